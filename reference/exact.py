@@ -1,0 +1,86 @@
+"""Exact values by quadrature of the original integral. The flux representation plays no part."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from reference.contractions import Grid, contraction_for
+from reference.model import InputError, Point
+from reference.observables import CORRELATORS, Key
+
+SOLVED = "a lone site, rings, 2x2, 2x3 and 2x2x2"
+TARGET = 1e-7
+# Above this relative error the grid is too coarse for the error itself to be trusted.
+ACCEPTED = 1e-4
+
+
+class Exact(NamedTuple):
+    """`errors` are the changes at the last refinement of the grid."""
+
+    values: dict[Key, float]
+    errors: dict[Key, float]
+    converged: bool
+
+
+def solve(point: Point) -> Exact:
+    """Every observable at `point`, on finer and finer grids until they stop changing."""
+    if contraction_for(point) is None:
+        raise InputError(f"exact cannot solve lattice {point.lattice}; it solves {SOLVED}")
+    finest = _finest_level(point)
+    stride = max(2, min(_expected_level(point), finest) // 8)
+    level = min(_expected_level(point), finest - stride)
+    with np.errstate(all="ignore"):
+        values = _on_grid(point, level)
+        while True:
+            level += stride
+            coarse, values = values, _on_grid(point, level)
+            errors = {key: abs(value - coarse[key]) for key, value in values.items()}
+            worst = np.max([errors[key] / max(1, abs(value)) for key, value in values.items()])
+            if worst < TARGET or level + stride > finest:
+                break
+    rounding = 1e-11 * point.lattice.volume
+    errors = {key: max(error, rounding * max(1, abs(values[key]))) for key, error in errors.items()}
+    return Exact(values, errors, bool(worst < ACCEPTED))
+
+
+def is_cheap(point: Point) -> bool:
+    """Whether `solve` can be expected to converge within seconds."""
+    return contraction_for(point) is not None and _expected_level(point) + 4 <= _finest_level(point)
+
+
+def _finest_level(point: Point) -> int:
+    """The finest grid that time and memory allow."""
+    extents = sorted(point.lattice.extents)
+    return {0: 600, 1: 40, 2: 40 if extents == [2, 2] else 17, 3: 20}[len(extents)]
+
+
+def _expected_level(point: Point) -> int:
+    """A peak of width 1/√field needs a grid that fine."""
+    field = point.eta + point.eta_bar + 8 * point.lattice.dimension * point.tau
+    return int(3 + 4 * math.sqrt(field))
+
+
+def _on_grid(point: Point, level: int) -> dict[Key, float]:
+    contraction = contraction_for(point)
+    assert contraction is not None
+    grid = Grid.of(point, level)
+    sums = contraction(grid)
+    volume = point.lattice.volume
+    polyakov, susceptibility = (cumulant / volume for cumulant in sums.loop.cumulants())
+    minus_energy, heat_capacity = (cumulant / volume for cumulant in sums.action.cumulants())
+    conjugate = float((sums.site @ grid.loop.conj() / sums.site.sum()).real)
+    values = {
+        Key("polyakov"): polyakov,
+        Key("polyakov_conj"): conjugate,
+        Key("density"): point.eta * polyakov - point.eta_bar * conjugate,
+        Key("energy"): -minus_energy,
+        Key("susceptibility"): susceptibility,
+        Key("heat_capacity"): heat_capacity,
+    }
+    for index, name in enumerate(CORRELATORS):
+        for distance in point.lattice.distances:
+            values[Key(name, distance)] = float(sums.pairs[min(distance, len(sums.pairs) - 1)][index])
+    return values

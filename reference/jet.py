@@ -1,0 +1,48 @@
+"""Second-order Taylor arithmetic, which turns a partition sum into a mean and a variance."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Jet:
+    """A function of ε by its value and first two derivatives at ε = 0."""
+
+    value: Any
+    first: Any
+    second: Any
+
+    @classmethod
+    def tilted(cls, weight: Any, source: Any) -> Jet:
+        """weight · exp(ε · source)."""
+        return cls(weight, weight * source, weight * source**2)
+
+    def times(self, other: Jet, product: Callable[[Any, Any], Any]) -> Jet:
+        """Leibniz's rule for any bilinear `product`."""
+        return Jet(
+            product(self.value, other.value),
+            product(self.first, other.value) + product(self.value, other.first),
+            product(self.second, other.value)
+            + 2 * product(self.first, other.first)
+            + product(self.value, other.second),
+        )
+
+    def __mul__(self, other: Jet) -> Jet:
+        return self.times(other, operator.mul)
+
+    def __matmul__(self, other: Jet) -> Jet:
+        return self.times(other, operator.matmul)
+
+    def map(self, linear: Callable[[Any], Any]) -> Jet:
+        return Jet(linear(self.value), linear(self.first), linear(self.second))
+
+    def cumulants(self) -> tuple[float, float]:
+        """The first two derivatives of the logarithm."""
+        mean = self.first / self.value
+        return float(np.real(mean)), float(np.real(self.second / self.value - mean**2))

@@ -1,0 +1,20 @@
+"""Numbers with their errors, as 0.2416(11)."""
+
+from __future__ import annotations
+
+import math
+
+
+def with_error(value: float, error: float) -> str:
+    """Two digits of the error. An error of zero, or one below the tenth digit, is left out."""
+    if not math.isfinite(value):
+        return "n/a"
+    if not math.isfinite(error):
+        return f"{value:.4g}(?)"
+    if error <= 1e-9 * max(1, abs(value)):
+        return f"{round(value, 9) + 0.0:.9g}"
+    decimals = 1 - math.floor(math.log10(float(f"{error:.1e}")))
+    if decimals <= 0:
+        return f"{value:.0f}({error:.0f})"
+    digits = f"{error:.1f}" if decimals == 1 else f"{error * 10**decimals:.0f}"
+    return f"{round(value, decimals) + 0.0:.{decimals}f}({digits})"
