@@ -1,0 +1,59 @@
+"""What makes a scalar loop fast under XLA on a CPU. None of it is physics."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.experimental.xla_metadata import set_xla_metadata
+
+T = TypeVar("T")
+
+
+def native(function: Callable[..., T], *arguments: Any) -> T:
+    """Run `function` as one piece of machine code, not as operations dispatched one by one.
+
+    XLA does not document the attribute. Without it the results are the same, only slower.
+    Pass tables as arguments: a constant of over 10,000 bytes in here aborts the compiler.
+    """
+
+    def inlined(*inner: Any) -> T:
+        # Marked too, each `jnp` call in here would stay a call, with its result in memory.
+        with set_xla_metadata(xla_cpu_small_call=None, inlineable=None):
+            return function(*inner)
+
+    with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):
+        return jax.jit(inlined)(*arguments)
+
+
+def before_writing(always: Array, decide: Callable[[], T]) -> T:
+    """Finish all of `decide`'s reads first. Otherwise XLA repeats them later, from a copy of the lattice.
+
+    `always` is true, but the compiler must not be able to tell.
+    """
+    shapes = jax.eval_shape(decide)
+    return lax.cond(always, decide, lambda: jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes))
+
+
+def read(array: Array, index: Array) -> Array:
+    return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+
+
+def write(array: Array, *entries: tuple[Array, Array]) -> Array:
+    for index, value in entries:
+        array = lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
+    return array
+
+
+def add(array: Array, index: Array, amount: Array) -> Array:
+    return write(array, (index, read(array, index) + amount))
+
+
+def compiled(function: Callable[..., T], *examples: Any) -> Callable[..., T]:
+    """Compile now, so that sampling time holds no compilation."""
+    # The YNNPACK library is slower than plain loops on arrays this small.
+    options = {"xla_cpu_experimental_ynn_fusion_type": ""} if jax.default_backend() == "cpu" else None
+    return jax.jit(function).lower(*examples).compile(compiler_options=options)

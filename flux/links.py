@@ -1,0 +1,108 @@
+"""The flux on the links, as the moves see it.
+
+One unit of flux puts a factor L on one site and a factor L* on its neighbour: a leg on each.
+`legs[x, kind, direction]` counts a site's legs, with kind 0 for L and 1 for L*, and directions
+2ν for +ν and 2ν + 1 for -ν. A site's counts (n, m) are stored as the table index n · size + m.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from flux.compiler import read, write
+from reference import Lattice
+
+
+class Links(NamedTuple):
+    """`legs` is flat. `sites` also counts the factors at the ends of a worm."""
+
+    legs: Array
+    sites: Array
+
+
+class LinkState(NamedTuple):
+    """The link from a site x to y. `along` is the flux with a given kind of leg on x, `against` the rest."""
+
+    y: Array
+    direction: Array
+    along: Array
+    against: Array
+    at_x: Array
+    at_y: Array
+
+
+class System(NamedTuple):
+    """The lattice and the couplings. `weights` is the flat table of `flux.weights`."""
+
+    lattice: Lattice
+    size: int
+    neighbours: Array
+    weights: Array
+    pair_ratios: Array
+    tau: Array
+
+    @property
+    def directions(self) -> int:
+        return 2 * self.lattice.dimension
+
+    @property
+    def always(self) -> Array:
+        return self.tau >= 0
+
+    def weight(self, index: Array) -> Array:
+        return read(self.weights, index)
+
+    def pair_ratio(self, index: Array) -> Array:
+        """W(n+1,m+1) / W(n,m), unscaled."""
+        return read(self.pair_ratios, index)
+
+    def neighbour(self, x: Array, direction: Array) -> Array:
+        return read(self.neighbours, x * self.directions + direction)
+
+    def factor(self, kind: Array) -> Array:
+        """What one more factor of this kind adds to a site's index."""
+        return jnp.where(kind == 0, self.size, 1).astype(jnp.int32)
+
+    def count(self, index: Array, kind: Array) -> Array:
+        """n or m."""
+        return jnp.where(kind == 0, index >> self.size.bit_length() - 1, index & self.size - 1)
+
+    def slot(self, x: Array, kind: Array | int, direction: Array | int) -> Array:
+        return (2 * x + kind) * self.directions + direction
+
+    def flux(self, links: Links, x: Array, kind: Array | int, direction: Array) -> Array:
+        return read(links.legs, self.slot(x, kind, direction))
+
+    def updated(self, links: Links, x: Array, kind: Array | int, new: LinkState) -> Links:
+        legs = write(
+            links.legs,
+            (self.slot(x, kind, new.direction), new.along),
+            (self.slot(x, 1 - kind, new.direction), new.against),
+            (self.slot(new.y, 1 - kind, new.direction ^ 1), new.along),
+            (self.slot(new.y, kind, new.direction ^ 1), new.against),
+        )
+        return Links(legs, write(links.sites, (x, new.at_x), (new.y, new.at_y)))
+
+    def links(self, legs: Array) -> Links:
+        n, m = legs.reshape(self.lattice.volume, 2, self.directions).sum(axis=2, dtype=jnp.int32).T
+        return Links(legs, n * self.size + m)
+
+
+def neighbour_table(lattice: Lattice) -> np.ndarray:
+    """Shaped (sites, directions)."""
+    sites = np.arange(lattice.volume, dtype=np.int32).reshape(lattice.extents)
+    table = [np.roll(sites, shift, axis).ravel() for axis in range(lattice.dimension) for shift in (-1, 1)]
+    return np.array(table, np.int32).reshape(-1, lattice.volume).T
+
+
+def legs_of(lattice: Lattice, flux: np.ndarray, antiflux: np.ndarray) -> np.ndarray:
+    """The flat `legs` for the paper's l and l̄, each shaped (sites, dimension)."""
+    behind = neighbour_table(lattice)[:, 1::2], np.arange(lattice.dimension)
+    legs = np.zeros((lattice.volume, 2, 2 * lattice.dimension), np.int32)
+    legs[:, 0, 0::2], legs[:, 0, 1::2] = flux, antiflux[behind]
+    legs[:, 1, 0::2], legs[:, 1, 1::2] = antiflux, flux[behind]
+    return legs.ravel()

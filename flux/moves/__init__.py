@@ -1,0 +1,1 @@
+"""The Monte Carlo moves, one kind in each file."""

@@ -1,0 +1,121 @@
+"""The worm with two ends of Prokof'ev and Svistunov, which needs no field.
+
+It samples Z + c Σ_{x,y} (Z[L_x L*_y] + Z[L*_x L_y] + r Z[L_x L_y] + r Z[L*_x L*_y]) / 2. Three
+Metropolis moves alternate with the hops: L L* appears or vanishes on one site, head and tail trade
+places, and the head turns from L to L* or back. The histogram of head minus tail, over the time
+spent closed, gives the correlators, as arXiv:1104.2503 proposes.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from flux.compiler import add, before_writing, read
+from flux.links import Links, System
+from flux.moves.field_worm import Tally
+from flux.moves.hop import hop, total_rate
+from flux.random import below, draw, uniform
+
+OPEN_WEIGHT = 0.05
+HOPS = 3
+
+
+class Ends(NamedTuple):
+    head: Array
+    head_kind: Array
+    tail: Array
+    tail_kind: Array
+
+
+class Worm(NamedTuple):
+    links: Links
+    counter: Array
+    ends: Ends
+    is_open: Array
+    closed: Array
+    tally: Tally
+
+
+def pair_worms(
+    system: System, links: Links, counter: Array, tally: Tally, count: Array, like_weight: Array
+) -> tuple[Links, Array, Tally]:
+    """`like_weight` is r. The tally's `time` is a flat histogram over (L L, L L*, L* L*) and displacements."""
+    volume = system.lattice.volume
+
+    def open_or_close(worm: Worm) -> Worm:
+        counter, place, chance = draw(worm.counter)
+        counter, coin, _ = draw(counter)
+
+        def decide() -> tuple[Ends, Array, Array, Array]:
+            site, kind = below(place, volume), below(coin, 2)
+            ends = _choose(worm.is_open, worm.ends, Ends(site, kind, site, 1 - kind))
+            index = read(worm.links.sites, ends.head)
+            with_pair = jnp.where(worm.is_open, index, index + system.size + 1)
+            rate = total_rate(system, with_pair, ends.head_kind)
+            ratio = OPEN_WEIGHT * rate * system.pair_ratio(with_pair - system.size - 1)
+            closes = (ends.head == ends.tail) & (ends.head_kind != ends.tail_kind) & (uniform(chance) * ratio < 1)
+            is_open = jnp.where(worm.is_open, ~closes, uniform(chance) < ratio)
+            return ends, is_open, (is_open.astype(jnp.int32) - worm.is_open) * (system.size + 1), is_open / rate
+
+        ends, is_open, change, time = before_writing(system.always, decide)
+        bin_ = (ends.head_kind + ends.tail_kind) * volume + _displacement(system, ends)
+        tally = Tally(add(worm.tally.time, bin_, time), worm.tally.steps + 1 + is_open * (1 + HOPS))
+        links = worm.links._replace(sites=add(worm.links.sites, ends.head, change))
+        return Worm(links, counter, ends, is_open, worm.closed + ~is_open, tally)
+
+    def wander(_: Array, carry: tuple[Links, Ends, Array]) -> tuple[Links, Ends, Array]:
+        links, before, counter = carry
+        counter, swap_chance, turn_chance = draw(counter)
+
+        def weight(index: Array, kind: Array, other_kind: Array) -> Array:
+            return (
+                system.weight(index) * total_rate(system, index, kind) * jnp.where(kind == other_kind, like_weight, 1)
+            )
+
+        def decide() -> tuple[Ends, Array]:
+            at_head, at_tail = read(links.sites, before.head), read(links.sites, before.tail)
+            head_rate = total_rate(system, at_head, before.head_kind)
+            swap = uniform(swap_chance) * head_rate < total_rate(system, at_tail, before.tail_kind)
+            ends = _choose(swap, Ends(*before[2:], *before[:2]), before)
+            index, kind = jnp.where(swap, at_tail, at_head), ends.head_kind
+            change = system.factor(1 - kind) - system.factor(kind)
+            old, new = weight(index, kind, ends.tail_kind), weight(index + change, 1 - kind, ends.tail_kind)
+            turn = uniform(turn_chance) * old < new
+            return ends._replace(head_kind=kind ^ turn), change * turn
+
+        ends, change = before_writing(system.always, decide)
+        links, head, counter = lax.fori_loop(
+            0,
+            HOPS,
+            lambda _, at: hop(system, at[0], at[1], ends.head_kind, at[2]),
+            (links._replace(sites=add(links.sites, ends.head, change)), ends.head, counter),
+        )
+        return links, ends._replace(head=head), counter
+
+    def cycle(worm: Worm) -> Worm:
+        worm = open_or_close(worm)
+        links, ends, counter = lax.fori_loop(
+            jnp.int32(0), worm.is_open.astype(jnp.int32), wander, (worm.links, worm.ends, worm.counter)
+        )
+        return worm._replace(links=links, ends=ends, counter=counter)
+
+    start = Worm(links, counter, Ends(*[jnp.int32(0)] * 4), jnp.bool_(False), jnp.int64(0), tally)
+    end = lax.while_loop(lambda worm: worm.closed < count, cycle, start)
+    return end.links, end.counter, end.tally
+
+
+def _choose(condition: Array, if_true: Ends, if_false: Ends) -> Ends:
+    return Ends(*(jnp.where(condition, a, b) for a, b in zip(if_true, if_false, strict=True)))
+
+
+def _displacement(system: System, ends: Ends) -> Array:
+    """Head minus tail, as the index of a site."""
+    index, stride = jnp.int32(0), 1
+    for extent in reversed(system.lattice.extents):
+        difference = lax.div(ends.head, jnp.int32(stride)) - lax.div(ends.tail, jnp.int32(stride))
+        index += stride * (difference % extent)
+        stride *= extent
+    return index
