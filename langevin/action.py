@@ -1,0 +1,123 @@
+"""The action and its drift, continued to complex angles.
+
+A site's state is p = Tr P and q = Tr P⁻¹, which takes the place of L*. Arrays are flat, with the
+independent walkers of a chain as the fastest index.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from langevin.compiler import Complex, Fence
+from reference import Lattice
+
+CASIMIR = 8 / 3
+
+
+class Loops(NamedTuple):
+    p: Complex
+    q: Complex
+
+
+class Fields(NamedTuple):
+    """What a site feels: its part of the action is -S = u p + v q."""
+
+    u: Complex
+    v: Complex
+
+
+class Couplings(NamedTuple):
+    tau: Array
+    eta: Array
+    eta_bar: Array
+
+
+class System(NamedTuple):
+    """`walkers` copies of a lattice, with their couplings."""
+
+    lattice: Lattice
+    walkers: int
+    couplings: Couplings
+    fence: Fence
+
+    def fields(self, loops: Loops) -> Fields:
+        """u = τ Σ q + η and v = τ Σ p + η̄, summed over the neighbours."""
+        tau, eta, eta_bar = self.couplings
+
+        def from_padded(padded: Loops) -> Fields:
+            near = jax.tree.map(self._neighbour_sum, padded)
+            return Fields(near.q * tau + eta, near.p * tau + eta_bar)
+
+        return self.fence(from_padded, self.fence(lambda: jax.tree.map(self._padded, loops)))
+
+    def action(self, loops: Loops, fields: Fields) -> Complex:
+        """S at each site, with each link counted once."""
+        return (loops.p * fields.u + loops.q * self.couplings.eta_bar) * -1.0
+
+    def largest_field(self) -> Array:
+        """A bound on |u| + |v| at real angles."""
+        tau, eta, eta_bar = self.couplings
+        return 12 * self.lattice.dimension * tau + eta + eta_bar
+
+    def by_walker(self, array: Array) -> Array:
+        return array.reshape(self.lattice.volume, self.walkers)
+
+    def _padded(self, array: Array) -> Array:
+        """With a periodic copy of one plane at each end, every neighbour is a fixed offset away."""
+        plane = array.size // (*self.lattice.extents, 1)[0]
+        return jnp.concatenate([array[-plane:], array, array[:plane]])
+
+    def _neighbour_sum(self, padded: Array) -> Array:
+        """Contiguous slices vectorise, and `roll` does not."""
+        shape = (*self.lattice.extents, self.walkers)
+        size = math.prod(shape)
+        start = (padded.size - size) // 2
+
+        def shifted(offset: int) -> Array:
+            return padded[start + offset : start + offset + size]
+
+        total = jnp.zeros(size)
+        for axis, extent in enumerate(self.lattice.extents):
+            stride = math.prod(shape[axis + 1 :])
+            up, down = shifted(stride), shifted(-stride)
+            if axis > 0:
+                position = np.arange(size) // stride % extent
+                up = jnp.where(position == extent - 1, shifted(stride * (1 - extent)), up)
+                down = jnp.where(position == 0, shifted(stride * (extent - 1)), down)
+            total += up + down
+        return total
+
+
+def flow(loops: Loops, fields: Fields) -> Loops:
+    """dp/dt and dq/dt under the drift of the action alone: ∇p·∇(-S) and ∇q·∇(-S) on the group.
+
+    The Haar measure and the noise together add -CASIMIR·p and -CASIMIR·q on average.
+    """
+    (p, q), (u, v) = loops, fields
+    pp, pq, qq = 2 * q - 2 / 3 * p * p, -1 / 3 * p * q + 3, 2 * p - 2 / 3 * q * q
+    return Loops(pp * u + pq * v, pq * u + qq * v)
+
+
+def loops_of(angles: Array) -> Loops:
+    """From two complex angles a site, shaped (2, sites). The third is -φ₁ - φ₂."""
+    a, b = jnp.exp(1j * angles)
+    return _traces(a, b, 1 / (a * b))
+
+
+def drift(system: System, angles: Array) -> Array:
+    """K = -∂/∂φ (S - ln Haar) for the two angles."""
+    a, b = system.fence(lambda: tuple(jnp.exp(1j * angles)))
+    c = 1 / (a * b)
+    u, v = (field.joined() for field in system.fields(_traces(a, b, c)))
+    ab, ac, bc = (a + b) / (a - b), (a + c) / (a - c), (b + c) / (b - c)
+    return 1j * jnp.stack([(a - c) * (u + v * b) + ab + 2 * ac + bc, (b - c) * (u + v * a) - ab + ac + 2 * bc])
+
+
+def _traces(a: Array, b: Array, c: Array) -> Loops:
+    return Loops(Complex.of(a + b + c), Complex.of(a * b + b * c + c * a))

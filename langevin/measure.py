@@ -1,0 +1,47 @@
+"""The observables on one configuration. Products are formed first, and the real part is taken last."""
+
+from __future__ import annotations
+
+import jax.numpy as jnp
+from jax import Array
+
+from langevin.action import Fields, Loops, System
+from langevin.compiler import column_means
+from reference.observables import CORRELATORS, MOMENTS, SLABS
+
+
+def moments(system: System, loops: Loops, fields: Fields) -> Array:
+    """The values of MOMENTS, shaped (moments, walkers)."""
+    action = system.fence(system.action, loops, fields)
+    p_re, p_im, q_re, s_re, s_im = column_means([system.by_walker(part) for part in (*loops.p, loops.q.re, *action)])
+    values = {
+        "polyakov": p_re,
+        "polyakov_conj": q_re,
+        "energy": s_re,
+        "polyakov_squared": p_re**2 - p_im**2,
+        "energy_squared": s_re**2 - s_im**2,
+    }
+    return jnp.stack([values[name] for name in MOMENTS])
+
+
+def correlators(system: System, loops: Loops) -> dict[str, Array]:
+    """Correlators of sites and of planes at each distance, by a Fourier transform along each axis."""
+    lattice = system.lattice
+    if not lattice.distances:
+        return {}
+    fields = jnp.stack([loops.p.joined(), loops.q.joined()]).reshape(2, *lattice.extents, system.walkers)
+    lines = jnp.stack(
+        [
+            jnp.moveaxis(fields, 1 + axis, -1).reshape(2, -1, system.walkers, lattice.longest)
+            for axis in lattice.long_axes
+        ],
+        axis=1,
+    )
+    modes = jnp.fft.fft(lines) / lattice.longest
+    reflected = -jnp.arange(lattice.longest) % lattice.longest
+    values = {}
+    for names, (p, q) in ((CORRELATORS, modes), (SLABS, modes.mean(axis=2, keepdims=True))):
+        spectra = [(a * b[..., reflected]).real.mean(axis=(0, 1, 2)) for a, b in ((p, q), (p, p), (q, q))]
+        # The real part of the transform of a real spectrum averages the two directions.
+        values |= dict(zip(names, jnp.fft.rfft(jnp.stack(spectra)).real, strict=True))
+    return values

@@ -1,0 +1,65 @@
+"""What the diagnostics need from one configuration. `comparison.diagnostics` judges the results."""
+
+from __future__ import annotations
+
+import jax.numpy as jnp
+from jax import Array
+
+from langevin.action import CASIMIR, Fields, Loops, System, flow
+from langevin.compiler import Complex, column_means
+from langevin.eigenvalues import eigenvalues
+from reference.probes import DRIFT_EDGES, IMAGINARY_EDGES, ORDERED_LOOP
+
+
+def probes(system: System, loops: Loops, fields: Fields) -> dict[str, Array]:
+    """The entries are described in `reference.probes`."""
+    fence = system.fence
+    z = fence(eigenvalues, fence, loops).astype(jnp.complex64)
+    u, v = (field.joined() for field in fields)
+
+    def sizes() -> tuple[Array, Array]:
+        force = u.astype(z.dtype) * z - v.astype(z.dtype) * z.conj() / _norm_squared(z)
+        drift = jnp.sqrt(_largest(_norm_squared(force - (force[0] + force[1] + force[2]) / 3)))
+        return drift / (system.largest_field() + 1e-30).astype(jnp.float32), _largest(
+            jnp.abs(jnp.log(_norm_squared(z)))
+        ) / 2
+
+    drift, height = fence(sizes)
+    velocity = flow(loops, fields)
+    generator_p, generator_q = velocity.p - CASIMIR * loops.p, velocity.q - CASIMIR * loops.q
+    generator_pq = generator_p * loops.q + loops.p * generator_q + (-2 / 3 * loops.p * loops.q + 6)
+    generated = fence(lambda: [generator_p.re, generator_q.re, generator_pq.re])
+    mean_p, mean_q = (Complex(*column_means([system.by_walker(part) for part in loop])) for loop in loops)
+    imaginary_tail, outside_p, outside_q = _beyond(height, IMAGINARY_EDGES, 1.0, *generated[:2])
+    return {
+        "drift_tail": _beyond(drift, DRIFT_EDGES, 1.0)[0],
+        "imaginary_tail": imaginary_tail,
+        "outside_p": outside_p,
+        "outside_q": outside_q,
+        "residuals": jnp.stack(column_means(generated)),
+        "sectors": _sectors((mean_p + mean_q.conj()).joined() / 2),
+        "scatter": jnp.stack([mean_p.re[0], mean_p.im[0]]),
+    }
+
+
+def _norm_squared(z: Array) -> Array:
+    return z.real**2 + z.imag**2
+
+
+def _largest(three: Array) -> Array:
+    return jnp.maximum(jnp.maximum(three[0], three[1]), three[2])
+
+
+def _beyond(values: Array, edges: tuple[float, ...], *weights: Array | float) -> list[Array]:
+    """For each weight, its mean over all sites, counting only those whose value passes each edge."""
+    passed = sum((values > edge).astype(jnp.int32) for edge in edges)
+    totals = [jnp.zeros(len(edges) + 1).at[passed].add(weight, mode="promise_in_bounds") for weight in weights]
+    return [jnp.cumsum(total[::-1])[-2::-1] / values.size for total in totals]
+
+
+def _sectors(loop: Array) -> Array:
+    ordered = jnp.abs(loop) > ORDERED_LOOP
+    real = ordered & (2 * loop.real > jnp.abs(loop))
+    return jnp.stack([real, ordered & ~real & (loop.imag > 0), ordered & ~real & (loop.imag <= 0)]).mean(
+        axis=1, dtype=float
+    )

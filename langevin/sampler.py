@@ -1,0 +1,175 @@
+"""Chains of complex Langevin walkers, from several starts and at several step sizes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.flatten_util import ravel_pytree
+
+from langevin import measure
+from langevin.action import Couplings, Fields, Loops, System, loops_of
+from langevin.compiler import Fence, compiled
+from langevin.noise import Noise
+from langevin.probes import probes
+from langevin.schemes import Scheme
+from reference import Lattice, Point
+from reference.observables import MOMENTS
+from reference.sampling import Chain, Measurements, State
+
+# Small lattices run as several independent walkers, to fill the vector units.
+FEWEST_SITES = 384
+# A measurement averages BLOCKS configurations, STEPS_PER_BLOCK steps apart.
+STEPS_PER_BLOCK, BLOCKS = 8, 16
+RUNAWAY_LOOP = 1e3
+RETRIES = 3
+SECTOR_OF_START = {"ordered": 0, "rotated": 1}
+
+
+class Kernels(NamedTuple):
+    start: Callable[..., Array]
+    run: Callable[..., tuple[Array, Array, Array]]
+    columns: dict[str, np.ndarray]
+
+
+class Sampler:
+    """Offers `reference.sampling.Sampler`."""
+
+    def __init__(self, point: Point, scheme: Scheme, chains: Sequence[Chain]) -> None:
+        self.chains = chains
+        self.walkers = walkers_for(point.lattice)
+        self._sites = point.lattice.volume * self.walkers
+        with jax.enable_x64(True):
+            self._kernels = _kernels(point.lattice, scheme)
+            self._couplings = jnp.array([point.tau, point.eta, point.eta_bar])
+            self._prepared = {chain.step: scheme.prepare(chain.step) for chain in chains}
+
+    def start(self, seed: np.random.SeedSequence) -> State:
+        random = np.random.default_rng(seed)
+        state: State = {"round": 0}
+        with jax.enable_x64(True):
+            for index, chain in enumerate(self.chains):
+                angles = starting_angles(chain.start, self._sites, random)
+                state[f"walkers_{index}"] = self._kernels.start(self._couplings, angles)
+                state[f"seeds_{index}"] = random.integers(2**64, size=self._sites, dtype=np.uint64)
+        return state
+
+    def advance(self, state: State) -> tuple[State, Measurements]:
+        after: State = {"round": state["round"] + 1}
+        rows, runaways = [], np.zeros(len(self.chains))
+        with jax.enable_x64(True):
+            for index, chain in enumerate(self.chains):
+                seeds = jnp.asarray(state[f"seeds_{index}"])
+                for _ in range(1 + RETRIES):
+                    walkers, row, lost = self._kernels.run(
+                        self._couplings, self._prepared[chain.step], state[f"walkers_{index}"], seeds, state["round"]
+                    )
+                    if not np.asarray(lost).any():
+                        break
+                    # Repeat with new noise for the lost walkers. The others retrace their paths.
+                    runaways[index] += np.count_nonzero(lost)
+                    seeds = seeds + np.resize(np.asarray(lost), self._sites).astype(np.uint64)
+                else:
+                    walkers, row = state[f"walkers_{index}"], row * np.nan
+                after[f"walkers_{index}"], after[f"seeds_{index}"] = walkers, seeds
+                rows.append(np.asarray(row))
+        table = np.array(rows)
+        values = {name: table[:, columns] for name, columns in self._kernels.columns.items()}
+        return after, values | {"runaways": runaways / self.walkers}
+
+
+def measure_angles(point: Point, angles: np.ndarray) -> dict[str, np.ndarray]:
+    """The observables and probes on one configuration that was sampled elsewhere."""
+    with jax.enable_x64(True):
+        couplings = np.array([point.tau, point.eta, point.eta_bar])
+        return jax.device_get(_measure_angles(point.lattice, couplings, np.asarray(angles, complex).reshape(2, -1)))
+
+
+@partial(jax.jit, static_argnums=0)
+def _measure_angles(lattice: Lattice, couplings: Array, angles: Array) -> dict[str, Array]:
+    system = _system(lattice, 1, couplings)
+    loops = loops_of(angles)
+    fields = system.fields(loops)
+    return _measurements(system, measure.moments(system, loops, fields), loops, fields)
+
+
+def _system(lattice: Lattice, walkers: int, couplings: Array) -> System:
+    return System(lattice, walkers, Couplings(*couplings), Fence(couplings[0] >= 0))
+
+
+def _measurements(system: System, moments: Array, loops: Loops, fields: Fields) -> dict[str, Array]:
+    values = dict(zip(MOMENTS, moments.mean(axis=1), strict=True))
+    return values | measure.correlators(system, loops) | probes(system, loops, fields)
+
+
+def walkers_for(lattice: Lattice) -> int:
+    return math.ceil(FEWEST_SITES / lattice.volume)
+
+
+def starting_angles(start: str, sites: int, random: np.random.Generator) -> np.ndarray:
+    """Real angles, well away from the Haar poles."""
+    jitter = random.uniform(-0.3, 0.3, (2, sites))
+    if start == "disordered":
+        gap, sector = 1.9, random.integers(3, size=sites)
+    else:
+        gap, sector = 0.9, np.full(sites, SECTOR_OF_START[start])
+    return np.array([[gap], [-gap]]) + jitter + 2 * np.pi / 3 * sector + 0j
+
+
+@lru_cache(maxsize=32)
+def _kernels(lattice: Lattice, scheme: Scheme) -> Kernels:
+    """Couplings and step size are arguments, so a scan compiles once."""
+    walkers = walkers_for(lattice)
+    sites = lattice.volume * walkers
+
+    def start(couplings: Array, angles: Array) -> Any:
+        return scheme.start(_system(lattice, walkers, couplings), angles)
+
+    couplings, angles = jnp.zeros(3), jnp.zeros((2, sites), complex)
+    layout = jax.tree.structure(jax.eval_shape(start, couplings, angles))
+    shapes: dict[str, Any] = {}
+
+    def run(couplings: Array, prepared: Any, packed: Array, seeds: Array, round_: Array) -> tuple[Array, ...]:
+        system = _system(lattice, walkers, couplings)
+
+        def step(number: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
+            state, protected = scheme.advance(system, carry[0], prepared, Noise(seeds, number))
+            return state, carry[1] + protected
+
+        def block(number: Array, carry: tuple[tuple[Any, Array], Array]) -> tuple[tuple[Any, Array], Array]:
+            first = (round_ * BLOCKS + number) * STEPS_PER_BLOCK
+            walk = scheme.loop(first, first + STEPS_PER_BLOCK, step, carry[0])
+            return walk, carry[1] + measure.moments(system, *scheme.observe(system, walk[0])) / BLOCKS
+
+        walk = (jax.tree.unflatten(layout, list(packed)), jnp.zeros(sites, jnp.int32))
+        (state, protected), moments = lax.fori_loop(0, BLOCKS, block, (walk, jnp.zeros((len(MOMENTS), walkers))))
+        loops, fields = scheme.observe(system, state)
+        values = _measurements(system, moments, loops, fields)
+        values["protected"] = protected.mean(dtype=float) / (BLOCKS * STEPS_PER_BLOCK)
+        shapes.update({name: value.shape for name, value in sorted(values.items())})
+        tame = system.by_walker(loops.p.norm_squared() + loops.q.norm_squared() < RUNAWAY_LOOP**2)
+        return _packed(state), ravel_pytree(values)[0], ~(tame.all(axis=0) & jnp.isfinite(moments).all(axis=0))
+
+    packed_start = compiled(lambda *arguments: _packed(start(*arguments)), couplings, angles)
+    examples = (couplings, scheme.prepare(0.01), packed_start(couplings, angles), jnp.zeros(sites, jnp.uint64), 0)
+    kernel: Any = compiled(run, *examples)
+    return Kernels(packed_start, kernel, _columns(shapes))
+
+
+def _packed(state: Any) -> Array:
+    return jnp.stack(jax.tree.leaves(state))
+
+
+def _columns(shapes: dict[str, tuple[int, ...]]) -> dict[str, np.ndarray]:
+    """Where each measurement lies in the kernel's one output row."""
+    columns, used = {}, 0
+    for name, shape in shapes.items():
+        columns[name] = used + np.arange(math.prod(shape)).reshape(shape)
+        used += math.prod(shape)
+    return columns

@@ -1,0 +1,29 @@
+"""Integrators of the Langevin equation. Each offers the `Scheme` interface."""
+
+from __future__ import annotations
+
+from typing import Any, Protocol
+
+from jax import Array
+
+from langevin.action import Fields, Loops, System
+from langevin.noise import Noise
+
+
+class Scheme(Protocol):
+    """A scheme is hashable, and its state is a tree of arrays whose last axis runs over the sites."""
+
+    def loop(self, first: Array, end: Array, body: Any, carry: Any, /) -> Any:
+        """`lax.fori_loop`, or a faster equal."""
+
+    def prepare(self, step: float) -> Any:
+        """What `advance` needs to know about the step size, as a tree of arrays."""
+
+    def start(self, system: System, angles: Array) -> Any:
+        """The state at these angles."""
+
+    def advance(self, system: System, state: Any, prepared: Any, noise: Noise) -> tuple[Any, Array]:
+        """The state one step later, and the sites where the step had to be protected."""
+
+    def observe(self, system: System, state: Any) -> tuple[Loops, Fields]:
+        """The configuration to measure."""

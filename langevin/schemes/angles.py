@@ -1,0 +1,107 @@
+"""Schemes in two complex angles a site: dφ = K dt + √2 dW, with the Haar poles in K.
+
+Each is a function `step(angles, drift, dt, noise) -> angles`, the form that users' steps take too.
+`angles` is shaped (2, sites, walkers), and `noise()` gives fresh standard normals of that shape.
+"""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from langevin import action
+from langevin.action import Fields, Loops, System
+from langevin.noise import DRAWS_PER_STEP, Noise
+
+Drift = Callable[[Array], Array]
+Step = Callable[[Array, Drift, Array, Callable[..., Array]], Array]
+
+# The furthest that the drift may move an angle in one step.
+LARGEST_JUMP = 0.5
+MOST_SUBSTEPS = 1000
+
+
+def sra1(angles: Array, drift: Drift, dt: Array, noise: Callable[..., Array]) -> Array:
+    """Rößler's SRA1 (SIAM J. Numer. Anal. 48 (2010) 922), of weak order 2 for a smooth drift."""
+    increment = jnp.sqrt(2 * dt) * noise()
+    area = (increment + jnp.sqrt(2 * dt / 3) * noise()) / 2
+    first = drift(angles)
+    second = drift(angles + 3 / 4 * dt * first + 3 / 2 * area)
+    return angles + dt * (first + 2 * second) / 3 + increment
+
+
+@dataclass(frozen=True)
+class _InAngles:
+    loop = staticmethod(lax.fori_loop)
+
+    def prepare(self, step: float) -> Array:
+        return jnp.asarray(step)
+
+    def start(self, system: System, angles: Array) -> Array:
+        return angles
+
+    def observe(self, system: System, state: Array) -> tuple[Loops, Fields]:
+        loops = action.loops_of(state)
+        return loops, system.fields(loops)
+
+
+@dataclass(frozen=True)
+class Tamed(_InAngles):
+    """A fixed step, given a drift whose size is capped at LARGEST_JUMP / dt."""
+
+    step: Step
+
+    def advance(self, system: System, state: Array, prepared: Array, noise: Noise) -> tuple[Array, Array]:
+        shape = (2, system.lattice.volume, system.walkers)
+        draws = itertools.count(0, 2)
+
+        def slowing(force: Array) -> Array:
+            return jnp.maximum(1, prepared * jnp.abs(force).max(axis=0) / LARGEST_JUMP)
+
+        def tamed_drift(angles: Array) -> Array:
+            force = action.drift(system, angles.reshape(2, -1))
+            return (force / slowing(force)).reshape(shape)
+
+        def normals(lag: int = 0) -> Array:
+            """With `lag`, what the first call gave that many steps ago."""
+            draw = 0 if lag else next(draws)
+            if draw >= DRAWS_PER_STEP:
+                raise ValueError(f"a step may call noise() at most {DRAWS_PER_STEP // 2} times")
+            source = noise._replace(step_number=noise.step_number - lag)
+            return jnp.stack([source.normal(draw), source.normal(draw + 1)]).reshape(shape)
+
+        moved = self.step(state.reshape(shape), tamed_drift, prepared, normals)
+        return moved.reshape(2, -1), slowing(action.drift(system, state)) > 1
+
+
+@dataclass(frozen=True)
+class AdaptiveEuler(_InAngles):
+    """Euler steps, shortened for a whole lattice at once, as in Aarts and James, arXiv:1112.4655.
+
+    The short steps add up to the nominal one, so measurements are evenly spaced in Langevin time.
+    """
+
+    def advance(self, system: System, state: Array, prepared: Array, noise: Noise) -> tuple[Array, Array]:
+        def substep(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
+            angles, left, seeds, count = carry
+            force = action.drift(system, angles)
+            largest = system.by_walker(jnp.abs(force).max(axis=0)).max(axis=0)
+            dt = jnp.minimum(left, LARGEST_JUMP / largest)
+            site_dt = jnp.tile(dt, system.lattice.volume)
+            source = noise._replace(seeds=seeds)
+            normals = jnp.stack([source.normal(0), source.normal(1)])
+            moved = angles + site_dt * force + jnp.sqrt(2 * site_dt) * normals
+            return moved, left - dt, source.bits(2), count + (left > 0)
+
+        def unfinished(carry: tuple[Array, Array, Array, Array]) -> Array:
+            return jnp.any(carry[1] > 0) & (carry[3].max() < MOST_SUBSTEPS)
+
+        zeros = jnp.zeros(system.walkers, int)
+        angles, left, _, count = lax.while_loop(unfinished, substep, (state, prepared + zeros, noise.seeds, zeros))
+        # A walker that cannot finish its step has run away.
+        angles = jnp.where(jnp.tile(left, system.lattice.volume) > 0, jnp.nan, angles)
+        return angles, jnp.tile(count > 1, system.lattice.volume)

@@ -1,0 +1,112 @@
+"""The default scheme: weak order 2, at the Haar poles too, for one neighbour sum a step.
+
+The poles belong to the angles, not to the group. Noise and Haar drift together are Brownian motion
+on SU(3), so a step multiplies the diagonal matrix P by a random unitary matrix and takes the traces
+again. It then follows the action's flow, which is a polynomial in the traces, by the midpoint rule.
+Measuring at that midpoint makes the splitting symmetric.
+
+As the step goes to zero this is the Langevin equation for the eigenvalues' angles, with real noise
+that treats all three alike.
+"""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from langevin.action import Fields, Loops, System, flow, loops_of
+from langevin.compiler import Complex, lookup, native_loop
+from langevin.eigenvalues import OMEGA, cardano
+from langevin.noise import Noise
+
+
+class State(NamedTuple):
+    loops: Loops
+    midpoint: Loops
+    fields: Fields
+
+
+class Prepared(NamedTuple):
+    step: Array
+    kicks: Array
+
+
+@dataclass(frozen=True)
+class Splitting:
+    loop = staticmethod(native_loop)
+
+    def prepare(self, step: float) -> Prepared:
+        return Prepared(jnp.asarray(step), jnp.asarray(kicks(step).astype("<c8").view("<u8")))
+
+    def start(self, system: System, angles: Array) -> State:
+        loops = loops_of(angles)
+        return State(loops, loops, system.fields(loops))
+
+    def advance(self, system: System, state: State, prepared: Prepared, noise: Noise) -> tuple[State, Array]:
+        fence = system.fence
+        choice = fence(lambda: noise.choice(prepared.kicks.shape[1]))
+        kick = lookup(fence, prepared.kicks, choice)
+        loops = fence(_diffused, state.loops, *cardano(fence, state.loops), kick)
+        limit = jnp.maximum(4.5 * (1 + system.largest_field()), 1.5 / prepared.step)
+        scale = fence(_confining_scale, loops, state.fields, limit)
+        # The last step's fields do for the predictor: their error enters at third order.
+        midpoint = fence(lambda: _moved(_scaled(loops, scale), _scaled(loops, scale), state.fields, prepared.step / 2))
+        fields = system.fields(midpoint)
+        loops = fence(lambda: _moved(_scaled(loops, scale), midpoint, fields, prepared.step))
+        return State(loops, midpoint, fields), scale < 1
+
+    def observe(self, system: System, state: State) -> tuple[Loops, Fields]:
+        return state.midpoint, state.fields
+
+
+def kicks(step: float) -> np.ndarray:
+    """Equally likely steps V = exp(iH) of Brownian motion, by the Fourier components of diag(V - 1).
+
+    H has a Gaussian's moments through the fifth: its diagonal is 0 or a corner of a hexagon, and each
+    off-diagonal entry is 0 or has a fixed size. Of their phases diag(V) sees only the sum.
+    """
+    hexagon = [np.sqrt(8 / 3) * np.cos(np.pi / 3 * (corner + 2 * np.arange(3))) for corner in range(6)]
+    matrices = []
+    for diagonal, (a, b, c), phase in itertools.product(
+        hexagon + 6 * [np.zeros(3)], itertools.product([0, np.sqrt(2)], repeat=3), [1, 1j, -1, -1j]
+    ):
+        upper = np.array([[0, a, b], [0, 0, c * phase], [0, 0, 0]])
+        matrices.append(np.diag(diagonal) + upper + upper.conj().T)
+    angles, vectors = np.linalg.eigh(np.array(matrices))
+    # The group's curvature makes a Gaussian of variance 2t act for the time t + t²/2.
+    width = np.sqrt(2 * np.log1p(step))
+    diagonals = np.einsum("nkj,nj->kn", np.abs(vectors) ** 2, np.expm1(1j * width * angles))
+    return np.array([OMEGA**0 / 3, OMEGA, OMEGA.conj()]) @ diagonals
+
+
+def _diffused(loops: Loops, a: Complex, b: Complex, kick: list[Complex]) -> Loops:
+    """Tr(P V) = Σ z_k V_kk and Tr(V† P⁻¹) = Σ V*_kk / z_k."""
+    p, q = loops.p.astype(jnp.float32), loops.q.astype(jnp.float32)
+    dp = p * kick[0] + a * kick[1] + b * kick[2]
+    dq = q * kick[0].conj() + (a * a - 1 / 3 * p * b) * kick[1].conj() + (b * b - 1 / 3 * p * a) * kick[2].conj()
+    return Loops(loops.p + dp, loops.q + dq)
+
+
+def _confining_scale(loops: Loops, fields: Fields, limit: Array) -> Array:
+    """The flow grows as |loops|² |fields|, so a step cannot follow it past |loops| |fields| ~ 1/step.
+
+    Loops are pulled back to that limit. No real angles reach it, and it recedes as the step shrinks.
+    """
+    size_squared = (loops.p.norm_squared() + loops.q.norm_squared()) * (
+        1 + fields.u.norm_squared() + fields.v.norm_squared()
+    )
+    return lax.rsqrt(jnp.maximum(1, (size_squared * limit**-2).astype(jnp.float32)))
+
+
+def _scaled(loops: Loops, scale: Array) -> Loops:
+    return Loops(loops.p * scale, loops.q * scale)
+
+
+def _moved(origin: Loops, loops: Loops, fields: Fields, time: Array) -> Loops:
+    velocity = flow(loops, fields)
+    return Loops(origin.p + velocity.p * time, origin.q + velocity.q * time)
