@@ -1,0 +1,33 @@
+"""Run methods on the same couplings and judge them against the truth. `docs/python.md` is the guide."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from reference import InputError
+
+if TYPE_CHECKING:
+    from comparison.api import analyse, compare, load
+    from comparison.methods.custom import CustomLangevin, CustomSampler
+    from comparison.outputs import Run
+    from comparison.shipped import reference_values
+
+__all__ = ["CustomLangevin", "CustomSampler", "InputError", "Run", "analyse", "compare", "load", "reference_values"]
+
+# Imported on first use, so that the command line answers at once.
+_MODULES = {
+    "analyse": "api",
+    "compare": "api",
+    "load": "api",
+    "CustomLangevin": "methods.custom",
+    "CustomSampler": "methods.custom",
+    "Run": "outputs",
+    "reference_values": "shipped",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

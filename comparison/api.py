@@ -1,0 +1,114 @@
+"""The three things to do with a study: run it, analyse it again, and load it."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from comparison import folder as run_folder
+from comparison import manifest
+from comparison.methods.base import Simulation
+from comparison.outputs import Run
+from comparison.plan import Job, plan
+from comparison.reading.studies import as_toml
+from comparison.request import resolve
+from comparison.running.campaign import run_campaign
+from comparison.running.executors import open_executor
+from comparison.running.progress import progress_display
+from comparison.study import Study, whole_number
+from comparison.tables import COLUMNS, Tables, make_tables, read_tables, write_tables
+from reference import InputError
+
+log = logging.getLogger("comparison")
+
+RESOLVED = "resolved.toml"
+OUTPUTS = [*(f"{name}.csv" for name in COLUMNS), "report.html", "report.pdf", RESOLVED]
+
+
+def compare(
+    study: str | Path | None = None,
+    *,
+    judge: str | Path | None = None,
+    out: str | Path | None = None,
+    report: bool = True,
+    progress: bool = True,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    executor: Any = None,
+    **settings: Any,
+) -> Run:
+    """Run a study, or go on with the one in `out`, and return its tables.
+
+    `study` is a TOML file or a built-in name, and `judge` a file of results made elsewhere. `settings` are
+    the keys of a study file, such as `lattice`, `tau`, `kappa`, `mu`, `methods` and `budget`; they override
+    `study`, and an unknown one is an error. `executor` is a Dask client or a `concurrent.futures.Executor`.
+    Bad input raises `InputError`.
+    """
+    resolved, name = resolve(study, judge, settings)
+    if workers is not None:
+        workers = whole_number(1, 10_000)("workers", workers)
+    if scheduler is not None and executor is not None:
+        raise InputError("give a scheduler or an executor, not both")
+    jobs = plan(resolved)
+    folder = Path("runs", name) if out is None else Path(out)
+    _check_folder(folder, judge)
+    with open_executor(workers, scheduler, executor) as (pool, slots), run_folder.sole_writer(folder):
+        manifest.write(folder, resolved, finished=False)
+        run_folder.write_atomically(folder / RESOLVED, as_toml(resolved.settings()))
+        with progress_display(progress) as show:
+            failures = run_campaign(resolved, jobs, folder, pool, slots, show)
+        if executor is None and scheduler is None:
+            # Free the workers' memory for the analysis.
+            pool.shutdown()
+        tables = _saved_tables(resolved, jobs, folder, failures)
+        manifest.write(folder, resolved, finished=True)
+        return _finished(resolved, jobs, folder, tables, report)
+
+
+def analyse(folder: str | Path, *, report: bool = True) -> Run:
+    """Rewrite the tables and the report of a finished or running folder from its samples. Samples nothing."""
+    folder = Path(folder)
+    study, _ = manifest.read(folder)
+    jobs = plan(study)
+    return _finished(study, jobs, folder, _saved_tables(study, jobs, folder, {}), report)
+
+
+def load(folder: str | Path) -> Run:
+    """Open a finished or running folder. Writes nothing."""
+    folder = Path(folder)
+    study, finished = manifest.read(folder)
+    jobs = plan(study)
+    saved = finished and all((folder / f"{name}.csv").exists() for name in COLUMNS)
+    return _finished(study, jobs, folder, read_tables(folder) if saved else make_tables(study, jobs, folder, {}), False)
+
+
+def _check_folder(folder: Path, judged: str | Path | None) -> None:
+    """Overwrite nothing but our own earlier outputs."""
+    if judged is not None and Path(judged).resolve() in [(folder / name).resolve() for name in OUTPUTS]:
+        raise InputError(f"the run would overwrite {judged}, the file to be judged; choose another --out")
+    if not manifest.exists(folder):
+        for name in [*OUTPUTS, manifest.NAME]:
+            if (folder / name).exists():
+                raise InputError(f"{folder} holds a {name} that is not from a run; move it, or choose another --out")
+
+
+def _saved_tables(study: Study, jobs: list[Job], folder: Path, failures: Mapping[Simulation, str]) -> Tables:
+    tables = make_tables(study, jobs, folder, failures)
+    write_tables(tables, folder)
+    # A report left from earlier would contradict the new tables.
+    for name in ("report.html", "report.pdf"):
+        (folder / name).unlink(missing_ok=True)
+    return tables
+
+
+def _finished(study: Study, jobs: list[Job], folder: Path, tables: Tables, report: bool) -> Run:
+    if report:
+        from reports import About, render
+
+        about = About(study.title, study.description, study.tolerance, as_toml(study.settings()), run_folder.versions())
+        for name, content in render(tables, about):
+            (folder / name).parent.mkdir(exist_ok=True)
+            run_folder.write_atomically(folder / name, content)
+    return Run(folder, **tables, _jobs=jobs, _seed=study.seed)

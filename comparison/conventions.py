@@ -1,0 +1,68 @@
+"""Recognises values that are right under another convention."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from comparison.statistics.difference import Difference
+from comparison.statistics.gamma import Estimate
+from reference import Point
+from reference.observables import Key
+
+MIRROR = {"polyakov": "polyakov_conj", "polyakov_conj": "polyakov", "corr_pp": "corr_qq", "corr_qq": "corr_pp"}
+LOOPS_IN = {
+    "polyakov": 1,
+    "polyakov_conj": 1,
+    "density": 1,
+    "susceptibility": 2,
+    "corr_pq": 2,
+    "corr_pp": 2,
+    "corr_qq": 2,
+}
+SWAPPED = "P and P* are swapped, or the sign of mu is"
+
+
+def convention_hint(
+    point: Point, estimates: Mapping[Key, Estimate], truth: Mapping[Key, Estimate], differing: list[Key]
+) -> str:
+    """A sentence on the conventions that would remove differences. Empty if they explain under half of them."""
+    explained = defaultdict(list)
+    for key in differing:
+        for convention, expected in _alternatives(point, key, truth):
+            difference = Difference.of(estimates[key], expected)
+            if abs(difference.pull) < 4 and difference.error < 0.1 * abs(expected.value):
+                explained[convention].append(key.observable)
+                break
+    if 2 * sum(map(len, explained.values())) < len(differing):
+        return ""
+    parts = [
+        f"{', '.join(dict.fromkeys(names))} would match if {convention}" for convention, names in explained.items()
+    ]
+    return "Check the conventions: " + "; ".join(parts)
+
+
+def _alternatives(point: Point, key: Key, truth: Mapping[Key, Estimate]) -> Iterator[tuple[str, Estimate]]:
+    """The true value of `key` under each usual convention, the simplest first."""
+    name, volume = key.observable, point.lattice.volume
+    forms = [("", truth[key])]
+    if name in MIRROR:
+        forms.append((SWAPPED, truth[Key(MIRROR[name], key.distance)]))
+    if name in ("energy", "density"):
+        forms.append((f"the sign of the {name} is reversed", replace(truth[key], value=-truth[key].value)))
+    factors: list[tuple[str, float]] = [("", 1)]
+    three = 3 ** LOOPS_IN.get(name, 1)
+    factors += [
+        (f"a factor of {three} is missing, as with Tr P / 3", 1 / three),
+        (f"there is an extra factor of {three}", three),
+    ]
+    if volume > 1:
+        factors += [
+            (f"there is an extra factor of the volume V = {volume}", volume),
+            (f"a factor of the volume V = {volume} is missing", 1 / volume),
+        ]
+    for scaling, factor in factors:
+        for form, value in forms:
+            if convention := " and ".join(filter(None, (form, scaling))):
+                yield convention, replace(value, value=value.value * factor, error=value.error * factor)

@@ -1,0 +1,127 @@
+"""What a Langevin run says about itself, without the truth. Verdicts never use any of this."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from comparison.methods.base import Rows
+from comparison.methods.chains import at_zero_step
+from comparison.series import Series
+from comparison.statistics.extrapolation import Order
+from comparison.statistics.gamma import Estimate, estimate
+from reference import Point
+from reference.observables import POINT_COLUMNS
+from reference.probes import DRIFT_EDGES, IMAGINARY_EDGES
+
+# The drift's tail is read between these multiples of its bound at real angles.
+TAIL_FROM, TAIL_TO = 1.0, 8.0
+BOUNDARY_CUT, WIDE_ANGLE = 2.0, 1.0
+SCATTER_POINTS = 200
+
+
+class Rule(NamedTuple):
+    """A diagnostic warns and fails when its number is above these."""
+
+    number: str
+    warn: float
+    fail: float
+
+    def result(self, value: float) -> str:
+        return "pass" if value <= self.warn else "warn" if value <= self.fail or math.isnan(value) else "fail"
+
+
+RULES = {
+    "drift_tail": Rule("1/α, where the share of sites with a drift above u falls as u^−α", 1 / 8, 1 / 5),
+    "boundary_term": Rule(f"|⟨L p⟩| or |⟨L q⟩| within |Im φ| ≤ {BOUNDARY_CUT:g}, in errors", 3.5, 5),
+    "schwinger_dyson": Rule("the largest of |⟨L p⟩|, |⟨L q⟩| and |⟨L pq⟩|, in errors", 3.5, 5),
+    "imaginary_spread": Rule(f"the share of sites with |Im φ| > {WIDE_ANGLE:g}", 1e-4, 1e-3),
+    "sectors": Rule("the share of time in the two complex Z(3) sectors; 0 if the action is real", 0.01, 0.05),
+}
+
+
+def diagnose(point: Point, warm: Mapping[float, Series], order: Order | None) -> tuple[Rows, Rows]:
+    """Rows for diagnostics.csv and curves.csv. Distributions come from the smallest step."""
+    finest = warm[min(warm)]
+
+    def components(name: str) -> list[Estimate]:
+        return [estimate(list(series)) for series in np.moveaxis(finest[name], 2, 0)]
+
+    def limits(measured: Callable[[Series], np.ndarray]) -> list[Estimate]:
+        arrays = {step: measured(part) for step, part in warm.items()}
+        return [
+            at_zero_step({step: estimate(list(array[:, :, index])) for step, array in arrays.items()}, order)
+            for index in range(arrays[min(warm)].shape[2])
+        ]
+
+    drift, heights, sectors = components("drift_tail"), components("imaginary_tail"), components("sectors")
+    residuals = limits(lambda part: part["residuals"])
+    boundary_p = limits(lambda part: part["residuals"][:, :, :1] - part["outside_p"])
+    boundary_q = limits(lambda part: part["residuals"][:, :, 1:2] - part["outside_q"])
+    cut = IMAGINARY_EDGES.index(BOUNDARY_CUT)
+    numbers = {
+        "drift_tail": _inverse_tail_exponent(drift),
+        "boundary_term": _largest_pull([boundary_p[cut], boundary_q[cut]]),
+        "schwinger_dyson": _largest_pull(residuals),
+        "imaginary_spread": heights[IMAGINARY_EDGES.index(WIDE_ANGLE)].value,
+        "sectors": 0.0 if point.eta == point.eta_bar else sectors[1].value + sectors[2].value,
+    }
+    rows = [
+        {"diagnostic": name, "value": numbers[name], "result": rule.result(numbers[name]), **rule._asdict()}
+        for name, rule in RULES.items()
+    ]
+
+    curves = _curve("drift_tail", "", DRIFT_EDGES, drift) + _curve("imaginary_spread", "", IMAGINARY_EDGES, heights)
+    curves += _curve("boundary_term", "p", IMAGINARY_EDGES, boundary_p) + _curve(
+        "boundary_term", "q", IMAGINARY_EDGES, boundary_q
+    )
+    curves += _curve("sectors", "", (0, 1, -1), sectors)
+    for index, name in enumerate(("p", "q", "pq")):
+        at_steps = [estimate(list(part["residuals"][:, :, index])) for part in warm.values()]
+        curves += _curve("schwinger_dyson", name, (0, *warm), [residuals[index], *at_steps])
+    loops = finest["scatter"].reshape(-1, 2)
+    curves += [{"curve": "scatter", "x": x, "y": y} for x, y in loops[:: math.ceil(len(loops) / SCATTER_POINTS)]]
+    return rows, curves
+
+
+def scores(diagnostics: pd.DataFrame, verdicts: pd.DataFrame) -> pd.DataFrame:
+    """How each diagnostic did at the points with a clear verdict. Only `fail` counts as an alarm."""
+    joined = diagnostics.merge(verdicts[["method", *POINT_COLUMNS, "verdict"]])
+    wrong, right = joined.verdict == "disagrees", joined.verdict == "agrees"
+    alarm, warning = joined.result == "fail", joined.result == "warn"
+    counts = joined[["method", "diagnostic"]].assign(
+        caught=wrong & alarm,
+        missed=wrong & ~alarm,
+        false_alarms=right & alarm,
+        rightly_quiet=right & ~alarm,
+        warned_when_wrong=wrong & warning,
+        warned_when_right=right & warning,
+    )
+    return counts.groupby(["method", "diagnostic"], sort=False, as_index=False).sum()
+
+
+def _inverse_tail_exponent(shares: list[Estimate]) -> float:
+    """From the last factor of two in u that is resolved. Zero if the tail ends sooner."""
+    resolved = [
+        share.value
+        for edge, share in zip(DRIFT_EDGES, shares, strict=True)
+        if TAIL_FROM <= edge <= TAIL_TO and share.value > 3 * share.error
+    ]
+    if len(resolved) < 3:
+        return math.nan if math.isnan(shares[0].value) else 0.0
+    return 1 / max(math.log2(resolved[-3] / resolved[-1]), 1e-3)
+
+
+def _largest_pull(estimates: list[Estimate]) -> float:
+    return float(np.max([abs(part.value) / part.error if part.error > 0 else math.nan for part in estimates]))
+
+
+def _curve(name: str, label: str, xs: tuple[float, ...], estimates: list[Estimate]) -> Rows:
+    return [
+        {"curve": name, "label": label, "x": x, "y": part.value, "error": part.error}
+        for x, part in zip(xs, estimates, strict=True)
+    ]

@@ -1,0 +1,51 @@
+"""Connected correlators at zero momentum, and their effective masses.
+
+C(t) = Σ_⊥ (⟨A_0 B_(t,⊥)⟩ - ⟨A⟩⟨B⟩),    C(t) / C(t+1) = cosh m(n/2 - t) / cosh m(n/2 - t - 1)
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.optimize import brentq
+
+from comparison.statistics.gamma import estimate
+from comparison.statistics.linear import Linear
+from reference import Point
+from reference.observables import Key
+
+LOOPS = {"p": Key("polyakov"), "q": Key("polyakov_conj")}
+# A mass is given as far as both correlators lie this many errors above zero.
+SIGNAL = 3
+
+
+def from_slabs(point: Point, means: Mapping[Key, Linear]) -> dict[Key, Linear]:
+    """`connected_pq`, `mass_pq` and so on, by t."""
+    lattice = point.lattice
+    results: dict[Key, Linear] = {}
+    for pair in ("pq", "pp", "qq"):
+        if Key(f"slab_{pair}", 0) not in means or not set(LOOPS.values()) <= set(means):
+            continue
+        disconnected = means[LOOPS[pair[0]]] * means[LOOPS[pair[1]]]
+        plane = lattice.volume // lattice.longest
+        connected = [plane * (means[Key(f"slab_{pair}", t)] - disconnected) for t in lattice.distances]
+        results |= {Key(f"connected_{pair}", t): value for t, value in enumerate(connected)}
+        for t, (near, far) in enumerate(zip(connected, connected[1:], strict=False)):
+            if not near.value > far.value > SIGNAL * estimate(list(far.series())).error > 0:
+                break
+            results[Key(f"mass_{pair}", t)] = effective_mass(near / far, lattice.longest / 2 - t)
+    return results
+
+
+def effective_mass(ratio: Linear, reach: float) -> Linear:
+    """The m at which cosh(m · reach) / cosh(m · (reach - 1)) is `ratio`, which must be above 1."""
+
+    def mismatch(mass: float) -> float:
+        near, far = mass * reach, mass * (reach - 1)
+        return np.logaddexp(near, -near) - np.logaddexp(far, -far) - math.log(ratio.value)
+
+    mass = brentq(mismatch, 0, math.log(2 * ratio.value) + 1)
+    slope = reach * math.tanh(mass * reach) - (reach - 1) * math.tanh(mass * (reach - 1))
+    return Linear(mass, ratio.delta / (ratio.value * slope))

@@ -1,0 +1,78 @@
+"""What the runner needs from a method: what to sample, and how to turn the samples into estimates."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from comparison.series import Series
+from comparison.statistics.gamma import Estimate
+from reference import Point
+from reference.observables import Key
+from reference.sampling import Sampler
+
+if TYPE_CHECKING:
+    from comparison.study import Study
+
+Rows = list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """One sampler at one point. Equal simulations run once, whichever methods and points ask for them.
+
+    `settings` holds all else that changes the samples, including a revision number to raise whenever
+    the sampler's code does. `rounds` is set for a computation that is complete after that many.
+    """
+
+    sampler: str
+    point: Point
+    settings: str
+    build: Callable[[], Sampler] = field(compare=False)
+    rounds: int | None = None
+
+    def description(self) -> dict[str, Any]:
+        return {"sampler": self.sampler, **self.point.columns(), "settings": self.settings}
+
+    def fingerprint(self, seed: int) -> str:
+        """Names the samples, and seeds them."""
+        return hashlib.sha256(json.dumps([self.description(), seed]).encode()).hexdigest()
+
+
+@dataclass
+class Outcome:
+    """`columns` go into results.csv beside the estimates; `tables` hold rows for the other tables."""
+
+    estimates: dict[Key, Estimate]
+    columns: dict[str, float] = field(default_factory=dict)
+    tables: dict[str, Rows] = field(default_factory=dict)
+
+
+class Method(ABC):
+    name: str
+    # The method of highest authority at a point is the truth there. Contenders have none.
+    authority = 0
+
+    def configured(self, study: Study) -> Method:
+        """This method with the study's options."""
+        return self
+
+    def refusal(self, point: Point) -> str | None:
+        """Why the method has no answer at this point, if it has none."""
+        return None
+
+    def description(self) -> dict[str, Any]:
+        """For a method that is not built in: enough to analyse its samples again, as JSON."""
+        return {"name": self.name}
+
+    @abstractmethod
+    def simulation(self, point: Point) -> Simulation | None:
+        """What to sample for this point, if anything."""
+
+    @abstractmethod
+    def analyse(self, point: Point, series: Series) -> Outcome:
+        """`series` is empty if there is no simulation."""

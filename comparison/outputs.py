@@ -1,0 +1,97 @@
+"""A run, as users hold it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from comparison.methods.flux import last_configuration
+from comparison.plan import Job
+from comparison.series import Series
+from comparison.store import Store
+from flux.configuration import Configuration
+from reference import InputError, Point
+from reference.observables import CORRELATORS, MOMENTS, from_moments
+
+
+@dataclass(frozen=True)
+class Run:
+    """The tables of a run, which are also its CSV files, and access to its samples.
+
+    Methods that take a point take it as keywords. Those that are the same throughout can be left out.
+    """
+
+    folder: Path
+    results: pd.DataFrame = field(repr=False)
+    verdicts: pd.DataFrame = field(repr=False)
+    steps: pd.DataFrame = field(repr=False)
+    masses: pd.DataFrame = field(repr=False)
+    diagnostics: pd.DataFrame = field(repr=False)
+    scores: pd.DataFrame = field(repr=False)
+    curves: pd.DataFrame = field(repr=False)
+    slices: pd.DataFrame = field(repr=False)
+    failures: pd.DataFrame = field(repr=False)
+    _jobs: list[Job] = field(repr=False)
+    _seed: int = field(repr=False)
+
+    @property
+    def unexpected(self) -> pd.DataFrame:
+        """The verdicts that differ from the study's `expect`."""
+        return self.verdicts[(self.verdicts.expected != "") & (self.verdicts.expected != self.verdicts.verdict)]
+
+    @property
+    def ok(self) -> bool:
+        """Whether the command would exit with 0."""
+        return self.failures.empty and self.unexpected.empty
+
+    def series(self, method: str, **point: Any) -> dict[str, np.ndarray]:
+        """Every measurement, warm-up included, shaped (chains, samples, ...); and each chain's `start` and `step`."""
+        _, series = self._load(method, point, binned=False)
+        starts, steps = zip(*series.chains, strict=True)
+        return series.data | {"start": np.array(starts), "step": np.array(steps)}
+
+    def pyerrors(self, method: str, *, step: float | None = None, **point: Any) -> dict[str, Any]:
+        """The observables as `pyerrors.Obs`, after warm-up, at one step size (by default the smallest)."""
+        try:
+            import pyerrors
+        except ImportError as error:
+            raise ImportError(f'this needs pyerrors ({error}); in a clone, run pip install ".[pyerrors]"') from None
+        job, series = self._load(method, point, binned=False)
+        by_step = series.by_step()
+        if step is not None and step not in by_step:
+            raise InputError(f"{method} did not run at step {step}, but at {', '.join(map(str, by_step))}")
+        step = min(by_step) if step is None else step
+        means = by_step[step].warmed_up().means(MOMENTS + CORRELATORS)
+        if not means:
+            raise InputError(f"{method} does not measure the observables directly; use series()")
+        ensemble = f"{method} at {job.point}, step={step:g}".replace("|", "/")
+        names = [f"{ensemble}|r{index:02}" for index in range(len(by_step[step].chains))]
+        observables = from_moments(
+            job.point, {key: pyerrors.Obs(list(mean.series()), names) for key, mean in means.items()}
+        )
+        return {str(key): value for key, value in observables.items()}
+
+    def configuration(self, **point: Any) -> Configuration:
+        """The last flux configuration of the first chain, in the paper's variables."""
+        job, series = self._load("flux", point, binned=True)
+        if (configuration := last_configuration(job.point, series)) is None:
+            raise InputError(f"no whole state of flux at {job.point} is stored")
+        return configuration
+
+    def _load(self, method: str, where: dict[str, Any], binned: bool) -> tuple[Job, Series]:
+        if unknown := set(where) - set(Point.__annotations__):
+            raise InputError(f"a point has a lattice, tau, kappa and mu, but no {', '.join(unknown)}")
+        matches = [
+            job for job in self._jobs if job.method.name == method and Point(**vars(job.point) | where) == job.point
+        ]
+        if len(matches) != 1:
+            raise InputError(f"{method} ran at {len(matches)} points that match {where}; name exactly one")
+        job = matches[0]
+        series = job.simulation and Store.of(self.folder, job.simulation, self._seed).load(job.samples, binned)
+        if not series:
+            raise InputError(f"{method} has no samples at {job.point}")
+        return job, series

@@ -1,0 +1,90 @@
+"""From a study to its jobs: one for each method and point."""
+
+from __future__ import annotations
+
+import logging
+import math
+from dataclasses import dataclass, replace
+
+from comparison.methods import built_in
+from comparison.methods.base import Method, Simulation
+from comparison.study import Scan, Study
+from reference import InputError, Point, exact
+
+log = logging.getLogger("comparison")
+
+
+@dataclass(frozen=True)
+class Job:
+    """Sampling ends at `seconds` of CPU time or `samples` measurements; the other is infinite."""
+
+    method: Method
+    point: Point
+    simulation: Simulation | None
+    seconds: float
+    samples: float
+    expect: str | None
+
+
+def plan(study: Study) -> list[Job]:
+    jobs: dict[tuple[str, Point], Job] = {}
+    names = [method.name for method in study.own_methods()]
+    if len(set(names)) < len(names):
+        raise InputError(f"two methods are named {max(names, key=names.count)}")
+    refusals: dict[str, str] = {}
+    for scan in study.scan:
+        for point in scan.points:
+            here = []
+            for choice in scan.methods or _default_methods(point):
+                method = built_in(choice, study) if isinstance(choice, str) else choice.configured(study)
+                if refusal := method.refusal(point):
+                    refusals.setdefault(method.name, refusal)
+                else:
+                    here.append(method)
+            for method in here:
+                limits = scan.budget or math.inf, scan.samples or math.inf
+                job = Job(method, point, method.simulation(point), *limits, _expectation(scan, method, here))
+                jobs[method.name, point] = _merged(jobs.get((method.name, point), job), job)
+
+    used = {name for name, _ in jobs}
+    for name, refusal in refusals.items():
+        if name not in used:
+            raise InputError(refusal)
+        log.warning("%s. It runs at the other points.", refusal)
+    _check_expectations(study, list(jobs.values()))
+    return list(jobs.values())
+
+
+def _default_methods(point: Point) -> list[str]:
+    return ["flux", "langevin"] + ["exact"] * exact.is_cheap(point)
+
+
+def _expectation(scan: Scan, method: Method, here: list[Method]) -> str | None:
+    """A single verdict is expected of the contenders. Flux is held to it if it is `agrees`, or if there are none."""
+    if isinstance(scan.expect, dict):
+        return scan.expect.get(method.name)
+    if not method.authority:
+        return scan.expect
+    judged = any(other.authority > method.authority for other in here)
+    return scan.expect if judged and (scan.expect == "agrees" or all(other.authority for other in here)) else None
+
+
+def _merged(first: Job, second: Job) -> Job:
+    """Where scans overlap, the point gets the larger share."""
+    if first.expect and second.expect and first.expect != second.expect:
+        raise InputError(f"two scans expect different verdicts of {first.method.name} at {first.point}")
+    larger = max(first, second, key=lambda job: (job.seconds, job.samples))
+    return replace(larger, expect=first.expect or second.expect)
+
+
+def _check_expectations(study: Study, jobs: list[Job]) -> None:
+    """An expectation that nothing is held to would be a check that cannot fail."""
+    held = {(job.method.name, job.point) for job in jobs if job.expect}
+    held_points = {point for _, point in held}
+    for scan in study.scan:
+        if isinstance(scan.expect, dict):
+            for name in scan.expect:
+                if not any((name, point) in held for point in scan.points):
+                    raise InputError(f"expect names {name}, which is not among the methods of its scan")
+        elif scan.expect and not held_points.issuperset(scan.points):
+            raise InputError("expect is given for a point where no method is judged; add one to methods")

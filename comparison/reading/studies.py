@@ -1,0 +1,55 @@
+"""Study files, and the built-in studies."""
+
+from __future__ import annotations
+
+import json
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from comparison.methods import REGISTRY
+from comparison.reading import text
+from reference import InputError
+
+BUILT_IN = Path(__file__).parent.parent / "studies"
+
+
+def built_in_names() -> list[str]:
+    return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
+
+
+def read_study(source: str | Path) -> dict[str, Any]:
+    """The settings in a TOML file, or of a built-in study."""
+    path = Path(source)
+    if isinstance(source, str) and source in built_in_names() and not path.is_file():
+        path = BUILT_IN / f"{source}.toml"
+    elif not path.exists():
+        raise InputError(
+            f"there is no file {source}, and it is an " + text.unknown("built-in study", str(source), built_in_names())
+        )
+    try:
+        return tomllib.loads(text.read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f'{path} is not valid TOML: {error}. Text needs straight quotes, as in lattice = "10^3".'
+        ) from None
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply to be a study") from None
+
+
+def as_toml(settings: dict[str, Any]) -> str:
+    """A study file that repeats these settings. Methods that are not built in are left out."""
+
+    def written(value: Any) -> str:
+        if isinstance(value, dict):
+            return "{ " + ", ".join(f"{written(key)} = {written(item)}" for key, item in value.items()) + " }"
+        return json.dumps(value, ensure_ascii=False)
+
+    def lines(table: dict[str, Any]) -> str:
+        if "methods" in table:
+            table = table | {"methods": [name for name in table["methods"] if name in REGISTRY]}
+        return "".join(
+            f"{key} = {written(value)}\n" for key, value in table.items() if key != "scan" and value not in ("", [])
+        )
+
+    return lines(settings) + "".join(f"\n[[scan]]\n{lines(scan)}" for scan in settings["scan"])

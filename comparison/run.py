@@ -1,0 +1,157 @@
+"""The command line: `python -m comparison.run`."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import os
+import re
+import signal
+import sys
+import textwrap
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NoReturn
+
+from comparison.methods import REGISTRY
+from comparison.reading.studies import built_in_names
+from comparison.request import resolve
+from reference import InputError
+
+if TYPE_CHECKING:
+    from comparison.outputs import Run
+
+MOST_LINES = 40
+GO_ON = "What was finished is saved; run the same command to go on."
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        # Left to itself, argparse takes -1e-3 and -inf for flags.
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf|nan)", re.IGNORECASE)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see --help)")
+
+
+class Stopped(BaseException):
+    """A signal asked the run to stop."""
+
+
+def parser() -> Parser:
+    parser = Parser(
+        prog="python -m comparison.run",
+        description="Run complex Langevin and other methods on the SU(3) Polyakov loop model, and judge them against the truth.",
+        epilog="Exit status: 0 finished; 1 a point failed or a verdict differs from the study's expect; 2 bad input.",
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add("study", nargs="?", metavar="STUDY", help=f"a TOML file, or one of: {', '.join(built_in_names())}")
+    add("--judge", metavar="CSV", help="score results made elsewhere")
+    add("--analyse", metavar="DIR", help="redo the tables and report of a finished or running folder, without sampling")
+
+    add = parser.add_argument_group("points (the study is their product)").add_argument
+    add("--lattice", nargs="+", action="extend", help="such as 10x10x10, 10^3, 6 (a ring) or 1 (a lone site)")
+    add("--tau", nargs="+", action="extend", help="the coupling of neighbours")
+    add("--kappa", nargs="+", action="extend", help="the strength of the field")
+    add("--mu", nargs="+", action="extend", help="the chemical potential")
+
+    add = parser.add_argument_group("sampling").add_argument
+    add(
+        "--methods",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help=f"from {', '.join(REGISTRY)} (default: flux, langevin, and exact where it is cheap)",
+    )
+    add("--budget", metavar="SECONDS", help="CPU time for each point and method (default 5)")
+    add("--samples", metavar="N", help="measurements for each point and method; the seed then fixes every number")
+    add(
+        "--precision", metavar="ERROR", help="stop early once polyakov, polyakov_conj and energy have errors this small"
+    )
+    add("--seed", metavar="N", help="default 0")
+    add("--tolerance", metavar="BOUND", help="the largest difference that `agrees` may leave open (default 0.05)")
+    add("--steps", nargs="+", action="extend", metavar="STEP", help="Langevin step sizes (default: from the couplings)")
+    add("--replica-exchange", metavar="WHEN", help="for flux: auto (default), always or never")
+
+    add = parser.add_argument_group("running").add_argument
+    add("--out", metavar="DIR", help="default runs/NAME; an existing run there is resumed or extended")
+    add("--no-report", dest="report", action="store_false", help="skip the HTML, the PDF and the figures")
+    add("--workers", metavar="N", help="processes (default: the cores available)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    notices = logging.getLogger("comparison")
+    notices.setLevel(logging.INFO)
+    notices.handlers, notices.propagate = [logging.StreamHandler(sys.stderr)], False
+    try:
+        run = _execute(vars(parser().parse_args(arguments)))
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except Stopped as stop:
+        print(f"Stopped. {GO_ON}", file=sys.stderr)
+        return 128 + stop.args[0]
+    except OSError as error:
+        cause = f"cannot write {error.filename}: {error.strerror}" if error.filename else error
+        print(f"error: {cause}. {GO_ON}", file=sys.stderr)
+        return 1
+    print(summary(run))
+    return 0 if run.ok else 1
+
+
+def _execute(options: dict[str, Any]) -> Run:
+    if (folder := options.pop("analyse")) is not None:
+        if others := [name for name, value in options.items() if value is not None and name != "report"]:
+            raise InputError(f"--analyse takes the study from its folder, and cannot be given {', '.join(others)}")
+        from comparison import analyse
+
+        return analyse(folder, report=options["report"])
+    if options["judge"] is None:
+        # Refuse bad input before the slow imports.
+        running = ("study", "judge", "out", "report", "workers", "scheduler")
+        resolve(options["study"], None, {key: value for key, value in options.items() if key not in running})
+    from comparison import compare
+
+    return compare(**options)
+
+
+def summary(run: Run) -> str:
+    """The verdicts as a short table, and what made the run fail."""
+    verdicts = run.verdicts
+    shown = verdicts if len(verdicts) <= MOST_LINES else verdicts[verdicts.verdict != "agrees"].head(MOST_LINES)
+    rows = [["method", "lattice", "tau", "kappa", "mu", "verdict", "reason"]] + [
+        [*row[:2], *(f"{coupling:g}" for coupling in row[2:5]), row[5], textwrap.shorten(row[6], 300)]
+        for row in shown.itertuples(index=False)
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows] if len(shown) else []
+    if len(shown) < len(verdicts):
+        lines.append(f"{len(verdicts) - len(shown)} more are in verdicts.csv.")
+    counts = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.verdict.value_counts().items())
+    lines += ["", f"Verdicts: {counts or 'none, since no method was judged'}."]
+    where = "{method} at {lattice}, tau={tau:g}, kappa={kappa:g}, mu={mu:g}"
+    lines += [f"FAILED: {where}: {{reason}}".format_map(row) for _, row in run.failures.iterrows()]
+    lines += [
+        f"UNEXPECTED: {where} is {{verdict}}, expected {{expected}}".format_map(row)
+        for _, row in run.unexpected.iterrows()
+    ]
+    report = run.folder / "report.html"
+    return "\n".join([*lines, f"Report: {report}" if report.exists() else f"Tables: {run.folder}"])
+
+
+def _stop(number: int, frame: object) -> None:
+    for name in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(name, signal.SIG_IGN)
+    raise Stopped(number)
+
+
+if __name__ == "__main__":
+    # The cores belong to the workers.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGINT, _stop)
+    signal.signal(signal.SIGTERM, _stop)
+    sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""Sampling on workers: loops, processes and progress."""

@@ -1,0 +1,126 @@
+"""Local worker processes.
+
+Unlike those of `multiprocessing`, they never import the caller's script, one death is charged to one
+task, and they end with their parent however it ends.
+"""
+
+from __future__ import annotations
+
+import os
+import pickle
+import queue
+import signal
+import socket
+import subprocess
+import sys
+import threading
+import traceback
+from collections.abc import Callable
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from multiprocessing.connection import Connection
+from typing import Any
+
+import cloudpickle
+
+ONE_THREAD = dict.fromkeys(("NPROC", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class WorkerDied(RuntimeError):
+    pass
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Worker:
+    def __init__(self) -> None:
+        ours, theirs = socket.socketpair()
+        with theirs:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({theirs.fileno()})"],
+                stdin=subprocess.PIPE,
+                pass_fds=[theirs.fileno()],
+                env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+                # Ctrl-C goes to the parent alone, which then ends the workers.
+                process_group=0,
+            )
+        self.connection = Connection(ours.detach())
+
+    def call(self, task: bytes) -> tuple[bool, Any]:
+        try:
+            self.connection.send_bytes(task)
+            return pickle.loads(self.connection.recv_bytes())
+        except (EOFError, OSError):
+            raise WorkerDied(f"its worker process died with status {self.process.wait()}") from None
+
+    def close(self) -> None:
+        self.connection.close()
+        self.process.communicate()
+
+
+class Pool(Executor):
+    """Workers start when they are first needed."""
+
+    def __init__(self, size: int) -> None:
+        self._threads = ThreadPoolExecutor(size)
+        self._idle: queue.LifoQueue[Worker] = queue.LifoQueue()
+        self._workers: list[Worker] = []
+        self._lock = threading.Lock()
+        self._closed = False
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Future:  # type: ignore[override]
+        return self._threads.submit(self._call, function, arguments)
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """Workers hold nothing that is not saved or cannot be made again, so they are simply killed."""
+        with self._lock:
+            self._closed = True
+        for worker in self._workers:
+            worker.process.kill()
+        self._threads.shutdown(cancel_futures=True)
+        for worker in self._workers:
+            worker.close()
+        self._workers.clear()
+
+    def _call(self, function: Callable[..., Any], arguments: tuple) -> Any:
+        task = cloudpickle.dumps((function, arguments))
+        with self._lock:
+            if self._closed:
+                raise WorkerDied("the pool is closed")
+            if self._idle.empty():
+                self._workers.append(Worker())
+                self._idle.put(self._workers[-1])
+            worker = self._idle.get()
+        succeeded, result = worker.call(task)
+        self._idle.put(worker)
+        if not succeeded:
+            raise RuntimeError(result)
+        return result
+
+
+def serve(descriptor: int) -> None:
+    def end_with_parent() -> None:
+        os.read(0, 1)
+        os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    connection = Connection(descriptor)
+    try:
+        while True:
+            connection.send_bytes(_answer(connection.recv_bytes()))
+    except (EOFError, OSError):
+        os._exit(0)
+
+
+def _answer(task: bytes) -> bytes:
+    try:
+        function, arguments = pickle.loads(task)
+        del task
+        return pickle.dumps((True, function(*arguments)))
+    except Exception as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        return pickle.dumps(
+            (False, f"{type(error).__name__}: {error} ({os.path.basename(place.filename)}, line {place.lineno})")
+        )

@@ -1,0 +1,62 @@
+"""What a simulation measured."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from comparison.statistics.linear import Linear
+from comparison.statistics.warmup import warm_up
+from reference.observables import Key
+from reference.sampling import Chain, State
+
+
+@dataclass(frozen=True)
+class Series:
+    """`data` holds arrays shaped (chains, samples, ...). A sample is the mean of `bin` measurements."""
+
+    chains: tuple[Chain, ...]
+    data: dict[str, np.ndarray]
+    cpu_seconds: float
+    bin: int = 1
+    last_state: Callable[[], State | None] = lambda: None
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.data[name]
+
+    @property
+    def length(self) -> int:
+        return next(iter(self.data.values())).shape[1]
+
+    def of_chains(self, indices: Iterable[int]) -> Series:
+        rows = list(indices)
+        data = {name: array[rows] for name, array in self.data.items()}
+        return replace(self, chains=tuple(self.chains[row] for row in rows), data=data)
+
+    def by_step(self) -> dict[float, Series]:
+        """The chains at each step size, from the smallest up."""
+        return {
+            step: self.of_chains(row for row, chain in enumerate(self.chains) if chain.step == step)
+            for step in sorted({chain.step for chain in self.chains})
+        }
+
+    def warmed_up(self, watched: Iterable[str] = ("energy", "polyakov")) -> Series:
+        """Without the sampler's own tuning, and without the approach to equilibrium after it."""
+        tuning = np.flatnonzero(self.data["tuning"].any(axis=0)) if "tuning" in self.data else []
+        start = min(tuning[-1] + 1, self.length - 1) if len(tuning) else 0
+        names = [name for name in watched if name in self.data] or list(self.data)[:1]
+        start += warm_up(self.data[name].reshape(len(self.chains), self.length, -1)[:, start:, 0] for name in names)
+        return replace(self, data={name: array[:, start:] for name, array in self.data.items()})
+
+    def means(self, names: Iterable[str]) -> dict[Key, Linear]:
+        """One entry for each of these measurements that exists, and for each of its components."""
+        means = {}
+        for name in filter(self.data.__contains__, names):
+            array = self.data[name]
+            if array.ndim == 2:
+                means[Key(name)] = Linear.mean(array)
+            else:
+                means |= {Key(name, index): Linear.mean(array[:, :, index]) for index in range(array.shape[2])}
+        return means

@@ -1,0 +1,37 @@
+"""The difference of two estimates, with Student's distribution for errors that are estimates too."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from scipy import special
+
+from comparison.statistics.gamma import Estimate
+
+# Differences this small, relative to the value or to 1, can be rounding.
+ROUNDING = 1e-6
+
+
+class Difference(NamedTuple):
+    value: float
+    error: float
+    dof: float
+
+    @classmethod
+    def of(cls, a: Estimate, b: Estimate) -> Difference:
+        """The degrees of freedom are Welch's."""
+        error = math.hypot(a.error, b.error, ROUNDING * max(1, abs(b.value)))
+        noise = (a.error / error) ** 4 / a.dof + (b.error / error) ** 4 / b.dof
+        return cls(a.value - b.value, error, 1 / max(noise, 1e-9))
+
+    @property
+    def pull(self) -> float:
+        return self.value / self.error
+
+    def chance(self, allowance: float = 0) -> float:
+        """The two-sided p-value of what is left after `allowance`."""
+        return float(2 * special.stdtr(self.dof, -max(0, abs(self.value) - allowance) / self.error))
+
+    def bound(self, confidence: float) -> float:
+        return abs(self.value) + float(special.stdtrit(self.dof, (1 + confidence) / 2)) * self.error

@@ -1,0 +1,100 @@
+"""The limit of zero step size."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from comparison.statistics.gamma import Estimate
+
+BAD_FIT = 1e-4
+
+
+class Order(NamedTuple):
+    """The bias goes as step^power, with the power known to ± doubt."""
+
+    power: float
+    doubt: float
+
+
+class Fit(NamedTuple):
+    limit: float
+    slope: float
+    shares: np.ndarray
+    chi_squared: float
+
+
+def extrapolate(by_step: Mapping[float, Estimate], order: Order) -> Estimate:
+    """Fit a + b·step^power. The error of a includes how far it moves with the power."""
+    steps = sorted(by_step)
+    parts = [by_step[step] for step in steps]
+    finest = replace(parts[0], status="ok", note="")
+    # A spike is the mildest fault, and must not hide another.
+    for step in sorted(steps, key=lambda step: by_step[step].status == "spiky"):
+        if by_step[step].status != "ok":
+            finest = finest.flagged(by_step[step].status, f"at step {step:.3g}, {by_step[step].note}")
+    _, values, errors = _columns(by_step)
+    if len(steps) == 1:
+        # Nothing is known of the bias, so it could explain any difference.
+        return replace(finest, shift=math.inf)
+    if not _can_fit(values, errors):
+        return finest
+
+    x = np.array(steps) / steps[-1]
+    low, fit, high = (_fit(x ** (order.power + sign * order.doubt), values, errors) for sign in (-1, 0, 1))
+    variances = (fit.shares * errors) ** 2
+    variance = variances.sum() + ((high.limit - low.limit) / 2) ** 2
+    noise = sum(part_variance**2 / part.dof for part_variance, part in zip(variances, parts, strict=True))
+    result = replace(
+        finest,
+        value=fit.limit,
+        error=math.sqrt(variance),
+        r_hat=float(np.max([part.r_hat for part in parts])),
+        dof=variance**2 / noise if noise else math.inf,
+        shift=fit.limit - parts[0].value,
+    )
+    spare, chi_squared = len(steps) - 2, min(low.chi_squared, fit.chi_squared, high.chi_squared)
+    if spare and special.fdtrc(spare, min(1e6, sum(part.dof for part in parts)), chi_squared / spare) < BAD_FIT:
+        return result.flagged("step_fit", f"the values do not follow step^{order.power:g} (chi² = {chi_squared:.0f})")
+    return result
+
+
+def slope(by_step: Mapping[float, Estimate], order: Order) -> float:
+    """b in the same fit."""
+    steps, values, errors = _columns(by_step)
+    return _fit(steps**order.power, values, errors).slope if _can_fit(values, errors) else math.nan
+
+
+def fitted_order(by_step: Mapping[float, Estimate]) -> Order:
+    """For an unknown scheme: the powers from 1 to 2 that fit. Two step sizes are taken to be linear."""
+    steps, values, errors = _columns(by_step)
+    if len(steps) < 3 or not _can_fit(values, errors):
+        return Order(1, 0.1)
+    powers = np.linspace(1, 2, 21)
+    chi_squared = np.array([_fit(steps**power, values, errors).chi_squared for power in powers])
+    low, high = powers[chi_squared <= chi_squared.min() + 1][[0, -1]]
+    return Order((low + high) / 2, max(0.05, (high - low) / 2))
+
+
+def _columns(by_step: Mapping[float, Estimate]) -> np.ndarray:
+    return np.array([[step, part.value, part.error] for step, part in sorted(by_step.items())]).T
+
+
+def _can_fit(values: np.ndarray, errors: np.ndarray) -> bool:
+    return len(values) > 1 and bool(np.isfinite(values).all() and (errors > 0).all())
+
+
+def _fit(x: np.ndarray, values: np.ndarray, errors: np.ndarray) -> Fit:
+    """`shares` are the weights of the values in the limit."""
+    weights = (errors.min() / errors) ** 2
+    weights /= weights.sum()
+    centred = x - weights @ x
+    slope_shares = weights * centred / (weights @ centred**2)
+    shares = weights - (weights @ x) * slope_shares
+    limit, gradient = float(shares @ values), float(slope_shares @ values)
+    return Fit(limit, gradient, shares, float((((values - limit - gradient * x) / errors) ** 2).sum()))

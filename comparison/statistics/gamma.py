@@ -1,0 +1,180 @@
+"""The error of a mean over several Markov chains, by the Gamma method (Wolff, hep-lat/0306017).
+
+Fluctuations are taken about the mean of all chains, so chains that disagree widen the error.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft, special
+
+FEWEST_INDEPENDENT = 50
+SHORTEST_CHAIN = 8
+# The error is trusted when the longest chain is this many tau_int long, or there are many chains.
+LENGTH_IN_TAU, MANY_CHAINS = 20, 30
+LARGEST_R_HAT = 1.1
+# Each check runs on dozens of series at every point, so a false alarm must be rare.
+FALSE_ALARM = 1e-6
+# One sample that holds more of the variance than this shows that the tail is not sampled.
+LARGEST_SPIKE = 0.5
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """`status` is `ok` where the error can be trusted; otherwise `note` says why not.
+
+    `dof` is the number of degrees of freedom of the error, which is itself an estimate. `shift` is how far
+    an extrapolation moved the value.
+    """
+
+    value: float
+    error: float
+    tau_int: float = math.nan
+    r_hat: float = math.nan
+    dof: float = math.inf
+    status: str = "ok"
+    note: str = ""
+    shift: float = 0.0
+
+    def flagged(self, status: str, note: str) -> Estimate:
+        """With this fault, unless it already has one."""
+        return replace(self, status=status, note=note) if self.status == "ok" else self
+
+
+def estimate(chains: Sequence[np.ndarray], constant_is_exact: bool = False) -> Estimate:
+    """The mean of all samples. Chains may differ in length."""
+    chains = [np.asarray(chain, float) for chain in chains if len(chain)]
+    samples = np.concatenate(chains) if chains else np.zeros(0)
+    if invalid := np.count_nonzero(~np.isfinite(samples)):
+        return Estimate(
+            math.nan, math.nan, status="invalid", note=f"{invalid} of {samples.size} samples are not finite"
+        )
+    mean = float(samples.mean()) if chains else math.nan
+    if chains and constant_is_exact and _is_constant(samples):
+        return Estimate(mean, 0.0)
+    if max(map(len, chains), default=0) < SHORTEST_CHAIN:
+        error = float(samples.std(ddof=1)) if samples.size > 1 else math.nan
+        return _short(Estimate(mean, error, dof=1), samples.size, 2 * FEWEST_INDEPENDENT)
+    if _is_constant(samples):
+        return Estimate(mean, 0.0, status="frozen", note="the series never changed")
+
+    variance, tau_int, dof = _variance_of_mean([chain - mean for chain in chains])
+    long_chains = [chain for chain in chains if len(chain) >= SHORTEST_CHAIN]
+    scatter, excess = _scatter_of_chains(long_chains)
+    if excess < 0.01 and scatter > variance:
+        variance, tau_int, dof = scatter, tau_int * scatter / variance, len(long_chains) - 1
+    result = Estimate(mean, math.sqrt(variance), tau_int, _r_hat(long_chains), dof)
+    return _checked(result, long_chains, samples, excess)
+
+
+def drift_significance(chains: Sequence[np.ndarray]) -> float:
+    """The chance that the first third of the chains differs from the rest as much as it does."""
+    early = np.concatenate([chain[: len(chain) // 3] for chain in chains])
+    late = [chain[len(chain) // 3 :] for chain in chains]
+    pooled = np.concatenate(late)
+    if not early.size or _is_constant(pooled):
+        return 1.0
+    variance, _, dof = _variance_of_mean([chain - chain.mean() for chain in late])
+    spread = math.sqrt(variance * (1 + pooled.size / early.size))
+    return float(2 * special.stdtr(dof, -abs(early.mean() - pooled.mean()) / spread)) if spread else 1.0
+
+
+def _checked(result: Estimate, chains: list[np.ndarray], samples: np.ndarray, excess: float) -> Estimate:
+    if frozen := sum(_is_constant(chain) for chain in chains):
+        result = result.flagged("frozen", f"{frozen} of {len(chains)} chains never changed")
+    apart = result.r_hat > LARGEST_R_HAT
+    if apart and excess < 1e-3 or excess < FALSE_ALARM:
+        result = result.flagged("unmixed", f"the chains disagree (R-hat {result.r_hat:.2f})")
+    if drift_significance(chains) < FALSE_ALARM or _trends(chains):
+        result = result.flagged("drifting", "the chains are still drifting")
+    needed = 2 * result.tau_int * FEWEST_INDEPENDENT
+    if len(chains) < MANY_CHAINS:
+        needed = max(needed, LENGTH_IN_TAU * result.tau_int * samples.size / max(map(len, chains)))
+    if samples.size < max(needed, FEWEST_INDEPENDENT):
+        result = _short(result, samples.size, max(needed, FEWEST_INDEPENDENT))
+    squares = (samples - result.value) ** 2
+    if squares.max() > LARGEST_SPIKE * squares.sum():
+        result = result.flagged("spiky", "one sample holds most of the variance")
+    # With heavy tails the variance is known less well than a Gaussian's.
+    return replace(result, dof=min(result.dof, max(1, 3 * squares.sum() ** 2 / (squares**2).sum())))
+
+
+def _short(result: Estimate, samples: int, needed: float) -> Estimate:
+    return result.flagged("short", f"{samples} samples are too few; at least {math.ceil(needed)} are needed")
+
+
+def _is_constant(series: np.ndarray) -> bool:
+    return bool(np.ptp(series) <= 1e-12 * np.abs(series).max())
+
+
+def _trends(chains: list[np.ndarray]) -> bool:
+    """Whether a straight line explains most of the variance of the average chain."""
+    length = min(map(len, chains))
+    average = np.mean([chain[np.arange(length) * len(chain) // length] for chain in chains], axis=0)
+    return length >= 30 and not _is_constant(average) and np.corrcoef(average, np.arange(length))[0, 1] ** 2 > 0.7
+
+
+def _variance_of_mean(fluctuations: list[np.ndarray]) -> tuple[float, float, float]:
+    """The variance of the mean, tau_int, and the degrees of freedom."""
+    lengths = np.array([len(chain) for chain in fluctuations])
+    total, longest = lengths.sum(), lengths.max()
+    padded = np.zeros((len(lengths), longest))
+    for row, chain in zip(padded, fluctuations, strict=True):
+        row[: len(chain)] = chain
+    size = fft.next_fast_len(2 * longest, real=True)
+    # Sums of products at each lag, not divided by their number: that keeps short chains' errors right.
+    products = fft.irfft((np.abs(fft.rfft(padded, size)) ** 2).sum(axis=0), size)[:longest]
+    if not products[0] > 0:
+        return 0.0, 0.5, float(total)
+    window = _window(products / products[0], total)
+    if len(lengths) == 1:
+        window = min(window, longest // 4)
+    reach = np.minimum(window, lengths - 1)
+    # The share of all pairs of samples inside the window, which the estimated mean removes (Wolff, eq. 49).
+    share = float((lengths * (2 * reach + 1) - reach * (reach + 1)).sum() / total**2)
+    variance = (2 * products[: window + 1].sum() - products[0]) / total**2 / (1 - share)
+    naive = products[0] / total**2
+    # Strong anticorrelation would leave nothing; the floor is that of Vehtari et al., arXiv:1903.08008.
+    variance = max(variance, naive / math.log10(max(total, 10)))
+    return float(variance), float(variance / (naive + variance / total) / 2), max(1.0, 1 / share - 1)
+
+
+def _window(rho: np.ndarray, total: int) -> int:
+    """Wolff's window (eq. 52, S = 2), or Geyer's if a weak slow mode keeps the correlation positive longer."""
+    lags = np.arange(1, len(rho))
+    tau_int = np.maximum(0.5 + np.cumsum(rho[1:]), 0.5 + 1e-9)
+    tau = 2 / np.log((2 * tau_int + 1) / (2 * tau_int - 1))
+    closed = np.exp(-lags / tau) < tau / np.sqrt(lags * total)
+    wolff = lags[closed][0] if closed.any() else len(rho) - 1
+    negative = np.flatnonzero(rho[:-1:2] + rho[1::2] <= 0)
+    return int(max(wolff, 2 * negative[0] - 1 if negative.size else len(rho) - 1))
+
+
+def _scatter_of_chains(chains: list[np.ndarray]) -> tuple[float, float]:
+    """The variance of the mean from the chains' means alone, and the chance of so large a scatter."""
+    if len(chains) < 2:
+        return 0.0, 1.0
+    means, lengths = np.array([chain.mean() for chain in chains]), np.array([len(chain) for chain in chains])
+    weights = lengths / lengths.sum()
+    scatter = float(weights @ (means - weights @ means) ** 2 / (len(chains) - 1))
+    within, _, dof = _variance_of_mean([chain - mean for chain, mean in zip(chains, means, strict=True)])
+    # Each chain's own mean takes its share of the variance, not just the common one.
+    removed = min(0.9, len(chains) / (dof + 1))
+    expected = within * (1 - 1 / (dof + 1)) / (1 - removed)
+    chance = special.fdtrc(len(chains) - 1, max(1, dof + 1 - len(chains)), scatter / expected) if expected else 0
+    return scatter, float(chance)
+
+
+def _r_hat(chains: list[np.ndarray]) -> float:
+    """Split R-hat (Gelman et al., Bayesian Data Analysis, 3rd ed., section 11.4)."""
+    halves = [half for chain in chains for half in np.array_split(chain, 2)]
+    lengths = np.array([len(half) for half in halves])
+    means = np.array([half.mean() for half in halves])
+    within = np.average([half.var(ddof=1) for half in halves], weights=lengths)
+    between = np.average((means - np.average(means, weights=lengths)) ** 2, weights=lengths)
+    between *= len(halves) / (len(halves) - 1)
+    return math.sqrt(1 - 1 / lengths.mean() + between / within) if within else math.inf

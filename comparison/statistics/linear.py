@@ -1,0 +1,50 @@
+"""Functions of mean values, carried to first order in the fluctuations (Wolff, hep-lat/0306017, eq. 37)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Linear:
+    """A value and the fluctuations of its time series, shaped (chains, samples)."""
+
+    value: float
+    delta: np.ndarray
+
+    # NumPy's scalars must leave arithmetic with this class to it.
+    __array_ufunc__ = None
+
+    @classmethod
+    def mean(cls, series: np.ndarray) -> Linear:
+        value = series.mean() if series.size else np.float64("nan")
+        # Leave the finite samples finite, so that the others can be counted.
+        return cls(value, series - value if np.isfinite(value) else series)
+
+    def series(self) -> np.ndarray:
+        """A time series with this mean and this error."""
+        return (
+            self.delta + self.value
+            if np.isfinite(self.value) or not np.isfinite(self.delta).all()
+            else self.delta * np.nan
+        )
+
+    def __add__(self, other: Linear | float) -> Linear:
+        if isinstance(other, Linear):
+            return Linear(self.value + other.value, self.delta + other.delta)
+        return Linear(self.value + other, self.delta)
+
+    def __mul__(self, other: Linear | float) -> Linear:
+        if isinstance(other, Linear):
+            return Linear(self.value * other.value, self.delta * other.value + self.value * other.delta)
+        return Linear(self.value * other, self.delta * other)
+
+    def __sub__(self, other: Linear | float) -> Linear:
+        return self + -1 * other
+
+    def __truediv__(self, other: Linear) -> Linear:
+        return self * Linear(1 / other.value, -other.delta / other.value**2)
+
+    __radd__, __rmul__ = __add__, __mul__

@@ -1,0 +1,184 @@
+"""The samples of one simulation, as append-only HDF5 files. `docs/formats.md` is the specification.
+
+Sampling is deterministic, so whatever is missing can be made again from the last whole state before it.
+"""
+
+from __future__ import annotations
+
+import io
+import json
+import logging
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+
+from comparison.folder import FORMAT_VERSION, check_version, write_atomically
+from comparison.methods.base import Simulation
+from comparison.running.segment import Segment
+from comparison.series import Series
+from reference import InputError
+from reference.sampling import Chain, State
+
+log = logging.getLogger("comparison")
+
+# Past either, neighbouring measurements are averaged on loading, so that memory does not grow with the run.
+MOST_SAMPLES, MOST_BYTES = 2**16, 150e6
+# What h5py raises for a file that is cut short or garbled.
+DAMAGE = (OSError, KeyError, RuntimeError, ValueError, TypeError)
+
+
+class Progress(NamedTuple):
+    rounds: int = 0
+    seconds: float = 0.0
+    chains: int = 0
+
+
+class Part(NamedTuple):
+    """The rounds from `first` up to `end`, of which those from `used` on are not in an earlier part."""
+
+    path: Path
+    first: int
+    used: int
+    end: int
+    seconds: np.ndarray
+    chains: tuple[Chain, ...]
+    bytes_per_round: float
+
+
+@dataclass
+class Store:
+    folder: Path
+    simulation: Simulation
+    seed: int
+
+    @classmethod
+    def of(cls, run_folder: Path, simulation: Simulation, seed: int) -> Store:
+        label = re.sub(r"[^A-Za-z0-9]+", "-", simulation.sampler)[:40]
+        point = "_".join(map(str, simulation.point.columns().values()))
+        return cls(run_folder / "samples" / f"{label}_{point}_{simulation.fingerprint(seed)[:12]}", simulation, seed)
+
+    def append(self, segment: Segment) -> None:
+        """The series goes first, so that no state is ever ahead of it."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        chains = {"start": [chain.start for chain in segment.chains], "step": [chain.step for chain in segment.chains]}
+        series = {f"measurements/{name}": array for name, array in segment.measurements.items()}
+        self._write(f"series-{segment.first:09}-{segment.end:09}.h5", series | {"cpu_seconds": segment.seconds}, chains)
+        self._write(f"state-{segment.end:09}.h5", {f"state/{name}": array for name, array in segment.state.items()}, {})
+        for _, path in [state for state in self._states() if state[0] <= segment.end][2:]:
+            path.unlink()
+
+    def progress(self, rounds: float = math.inf) -> Progress:
+        """How far the whole series files reach, up to `rounds`."""
+        parts = self._parts(report=rounds == math.inf)
+        if not parts:
+            return Progress()
+        seconds = np.concatenate([part.seconds[part.used - part.first :] for part in parts])
+        seconds = seconds[: int(min(rounds, len(seconds)))]
+        return Progress(len(seconds), float(seconds.sum()), len(parts[0].chains))
+
+    def state(self, rounds: int) -> tuple[int, State | None]:
+        """The latest whole state within `rounds`, and its round. (0, None) means starting again."""
+        for at, path in self._states():
+            if at <= rounds and (contents := self._read(path, "state", report=True)):
+                return at, contents[0]
+        return 0, None
+
+    def load(self, samples: float = math.inf, binned: bool = True) -> Series | None:
+        """The first `samples` measurements, rounded up to whole rounds."""
+        parts = self._parts(report=False)
+        if not parts:
+            return None
+        chains = parts[0].chains
+        rounds = math.ceil(min(parts[-1].end, samples / len(chains)))
+        size = 1
+        while (
+            binned
+            and (rounds * len(chains) > size * MOST_SAMPLES or rounds * parts[0].bytes_per_round > size * MOST_BYTES)
+            and 2 * size <= rounds
+        ):
+            size *= 2
+        seconds = sum(part.seconds[part.used - part.first : max(0, rounds - part.first)].sum() for part in parts)
+        blocks = list(self._binned(parts, rounds, size))
+        data = {name: np.concatenate([block.pop(name) for block in blocks]).swapaxes(0, 1) for name in list(blocks[0])}
+        return Series(chains, data, float(seconds), size, lambda: self.state(parts[-1].end)[1])
+
+    def _binned(self, parts: list[Part], rounds: int, size: int) -> Iterator[dict[str, np.ndarray]]:
+        """The rounds that do not fill a bin are the first ones, which are warm-up."""
+        pending: dict[str, np.ndarray] = {}
+        for part in parts:
+            start = max(part.used, rounds % size)
+            if start >= min(part.end, rounds):
+                continue
+            contents = self._read(part.path, "measurements", report=True)
+            if not contents:
+                raise OSError(f"{part.path} changed while it was being read")
+            block = {}
+            for name, array in contents[0].items():
+                array = array[start - part.first : rounds - part.first]
+                array = np.concatenate([pending[name], array]) if name in pending else array
+                whole = len(array) // size
+                pending[name] = array[whole * size :].copy()
+                block[name] = array[: whole * size].reshape(whole, size, *array.shape[1:]).mean(axis=1)
+            yield block
+
+    def _parts(self, report: bool) -> list[Part]:
+        """The whole files that cover the rounds from 0 on without a gap."""
+        parts: list[Part] = []
+        reached = 0
+        for path in sorted(self.folder.glob("series-*.h5")):
+            match = re.fullmatch(r"series-(\d+)-(\d+)", path.stem)
+            if (
+                match
+                and int(match[1]) <= reached < int(match[2])
+                and (contents := self._read(path, "measurements", report))
+            ):
+                arrays, seconds, attributes = contents
+                chains = tuple(map(Chain, attributes["start"], attributes["step"].tolist()))
+                size = sum(array[0].nbytes for array in arrays.values())
+                parts.append(Part(path, int(match[1]), reached, int(match[2]), seconds, chains, size))
+                reached = int(match[2])
+        return parts
+
+    def _states(self) -> list[tuple[int, Path]]:
+        """The latest first."""
+        matches = ((re.fullmatch(r"state-(\d+)", path.stem), path) for path in self.folder.glob("state-*.h5"))
+        return sorted(((int(match[1]), path) for match, path in matches if match), reverse=True)
+
+    def _write(self, name: str, arrays: dict[str, Any], attributes: dict[str, Any]) -> None:
+        # Built in memory, so that a full disk is an ordinary error and not one inside HDF5.
+        image = io.BytesIO()
+        with h5py.File(image, "w", libver=("v110", "v110")) as file:
+            file.attrs.update(
+                attributes, format_version=FORMAT_VERSION, fingerprint=self.simulation.fingerprint(self.seed)
+            )
+            file.attrs["simulation"] = json.dumps(self.simulation.description() | {"seed": self.seed})
+            for key, value in arrays.items():
+                array = np.asarray(value)
+                checksum = {"fletcher32": True, "chunks": array.shape} if array.ndim and array.size else {}
+                file.create_dataset(key, data=array, **checksum)
+        write_atomically(self.folder / name, image.getbuffer())
+
+    def _read(self, path: Path, group: str, report: bool) -> tuple[dict[str, Any], np.ndarray, dict[str, Any]] | None:
+        """The group's arrays, the CPU times and the attributes; None if the file is not whole or not ours."""
+        try:
+            with h5py.File(path, "r", locking=False) as file:
+                attributes = dict(file.attrs)
+                check_version(int(attributes["format_version"]), path)
+                if attributes["fingerprint"] != self.simulation.fingerprint(self.seed):
+                    raise ValueError("it was made with other settings")
+                arrays = {name: dataset[()] for name, dataset in file.get(group, {}).items()}
+                return arrays, file["cpu_seconds"][()] if group == "measurements" else np.zeros(0), attributes
+        except FileNotFoundError:
+            return None
+        except InputError:
+            raise
+        except DAMAGE as error:
+            if report:
+                log.warning("%s is damaged or truncated (%s). The last whole checkpoint is used.", path, error)
+            return None
