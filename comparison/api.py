@@ -25,6 +25,7 @@ log = logging.getLogger("comparison")
 
 RESOLVED = "resolved.toml"
 OUTPUTS = [*(f"{name}.csv" for name in COLUMNS), "report.html", "report.pdf", RESOLVED]
+FIGURES = ("verdicts", "map-[0-9]", "scan-[0-9]-*", "history-[0-9]", "configuration")
 
 
 def compare(
@@ -98,8 +99,11 @@ def _saved_tables(study: Study, jobs: list[Job], folder: Path, failures: Mapping
     tables = make_tables(study, jobs, folder, failures)
     write_tables(tables, folder)
     # A report left from earlier would contradict the new tables.
-    for name in ("report.html", "report.pdf"):
-        (folder / name).unlink(missing_ok=True)
+    figures = [
+        path for pattern in FIGURES for suffix in ("png", "pdf") for path in folder.glob(f"figures/{pattern}.{suffix}")
+    ]
+    for path in (folder / "report.html", folder / "report.pdf", *figures):
+        path.unlink(missing_ok=True)
     return tables
 
 
@@ -108,7 +112,7 @@ def _finished(study: Study, jobs: list[Job], folder: Path, tables: Tables, repor
         from reports import About, render
 
         about = About(study.title, study.description, study.tolerance, as_toml(study.settings()), run_folder.versions())
-        for name, content in render(tables, about):
+        for name, content in render(tables, about).items():
             (folder / name).parent.mkdir(exist_ok=True)
             run_folder.write_atomically(folder / name, content)
     return Run(folder, **tables, _jobs=jobs, _seed=study.seed)

@@ -15,7 +15,7 @@ from comparison.series import Series
 from comparison.store import Store
 from flux.configuration import Configuration
 from reference import InputError, Point
-from reference.observables import CORRELATORS, MOMENTS, from_moments
+from reference.observables import MEASURED, from_moments
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class Run:
     scores: pd.DataFrame = field(repr=False)
     curves: pd.DataFrame = field(repr=False)
     slices: pd.DataFrame = field(repr=False)
+    peaks: pd.DataFrame = field(repr=False)
     failures: pd.DataFrame = field(repr=False)
     _jobs: list[Job] = field(repr=False)
     _seed: int = field(repr=False)
@@ -65,7 +66,7 @@ class Run:
         if step is not None and step not in by_step:
             raise InputError(f"{method} did not run at step {step}, but at {', '.join(map(str, by_step))}")
         step = min(by_step) if step is None else step
-        means = by_step[step].warmed_up().means(MOMENTS + CORRELATORS)
+        means = by_step[step].warmed_up().controlled(MEASURED).means(MEASURED)
         if not means:
             raise InputError(f"{method} does not measure the observables directly; use series()")
         ensemble = f"{method} at {job.point}, step={step:g}".replace("|", "/")

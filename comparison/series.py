@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from comparison.statistics.controls import without_noise
+from comparison.statistics.gamma import estimate
 from comparison.statistics.linear import Linear
 from comparison.statistics.warmup import warm_up
 from reference.observables import Key
@@ -49,6 +51,23 @@ class Series:
         names = [name for name in watched if name in self.data] or list(self.data)[:1]
         start += warm_up(self.data[name].reshape(len(self.chains), self.length, -1)[:, start:, 0] for name in names)
         return replace(self, data={name: array[:, start:] for name, array in self.data.items()})
+
+    def controlled(self, names: Iterable[str]) -> Series:
+        """With the noise that `zero_mean` explains taken out of these measurements, if the chains are sound."""
+        if "zero_mean" not in self.data or not self.data["zero_mean"].any():
+            return self
+        energy = estimate(list(self.data["energy"]))
+        if (
+            energy.status != "ok"
+            or not energy.error
+            or not all(np.isfinite(array).all() for array in self.data.values())
+        ):
+            return self
+        present = filter(self.data.__contains__, names)
+        return replace(
+            self,
+            data=self.data | {name: without_noise(self[name], self["zero_mean"], energy.tau_int) for name in present},
+        )
 
     def means(self, names: Iterable[str]) -> dict[Key, Linear]:
         """One entry for each of these measurements that exists, and for each of its components."""

@@ -24,6 +24,7 @@ from comparison.store import Store
 from comparison.study import Study
 from comparison.verdicts import Verdict
 from reference import Point
+from reference.peaks import Peak, find_peak
 from reference.observables import BOUNDED, POINT_COLUMNS, Key
 
 log = logging.getLogger("comparison")
@@ -33,7 +34,7 @@ VALUE = ["observable", "distance", "value", "error"]
 COMPARED = ["truth", "truth_error", "pull"]
 COLUMNS = {
     "results": [*WHERE, *VALUE, "tau_int", "status", "cpu_seconds", "r_hat", "samples", *COMPARED, "note"]
-    + ["warm_up", "replicas", "protected_share", "runaway_share", "average_phase"],
+    + ["warm_up", "replicas", "protected_share", "runaway_share", "average_phase", "average_phase_error"],
     "verdicts": [
         *WHERE,
         "verdict",
@@ -59,6 +60,7 @@ COLUMNS = {
     ],
     "curves": [*WHERE, "curve", "label", "x", "y", "error"],
     "slices": [*WHERE, "x", "y", "l_1", "l_bar_1", "l_2", "l_bar_2", "s", "s_bar"],
+    "peaks": [*WHERE[:-1], "observable", *Peak._fields],
     "failures": [*WHERE, "reason"],
 }
 TEXT = {"method", "lattice", "observable", "status", "note", "verdict", "reason", "truth_method", "worst", "expected"}
@@ -89,6 +91,7 @@ def make_tables(study: Study, jobs: list[Job], folder: Path, failures: Mapping[S
                 rows[table] += [{"method": job.method.name, **job.point.columns(), **entry} for entry in entries]
     tables = {name: _typed(pd.DataFrame(rows[name], columns=columns)) for name, columns in COLUMNS.items()}
     tables["scores"] = diagnostics.scores(tables["diagnostics"], tables["verdicts"])
+    tables["peaks"] = _peaks(tables["results"])
     return tables
 
 
@@ -111,6 +114,17 @@ def read_tables(folder: Path) -> Tables:
         plain = {column: table[column].map(_without_apostrophe) for column in TEXT & set(table)}
         tables[name] = table if name == "scores" else _typed(table.assign(**plain))
     return tables
+
+
+def _peaks(results: pd.DataFrame) -> pd.DataFrame:
+    """The peaks in μ of the susceptibility and the heat capacity."""
+    trusted = results[results.observable.isin(["susceptibility", "heat_capacity"]) & (results.status == "ok")]
+    rows = [
+        (*scan, *peak)
+        for scan, curve in trusted.groupby(COLUMNS["peaks"][:5], sort=False)
+        if (peak := find_peak(curve.mu, curve.value, curve.error))
+    ]
+    return _typed(pd.DataFrame(rows, columns=COLUMNS["peaks"]))
 
 
 def _without_apostrophe(cell: str) -> str:

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from flux.compiler import read, write
+from flux.compiler import add, read, write
 from reference import Lattice
 
 
@@ -22,6 +22,22 @@ class Links(NamedTuple):
 
     legs: Array
     sites: Array
+
+
+class Walk(NamedTuple):
+    """What every move carries on.
+
+    `drift` adds up the changes of the number of links N that the moves were expected to make. Its mean is
+    zero in equilibrium and it follows N's slow fluctuations, so the analysis can subtract them.
+    """
+
+    links: Links
+    counter: Array
+    drift: Array
+
+    def with_factors(self, x: Array, change: Array, counter: Array) -> Walk:
+        """After a move at a worm's end."""
+        return Walk(self.links._replace(sites=add(self.links.sites, x, change)), counter, self.drift)
 
 
 class LinkState(NamedTuple):

@@ -6,9 +6,9 @@ from __future__ import annotations
 import jax
 import numpy as np
 
-from flux import kernel, replicas
+from flux import replicas
 from flux.estimators import CORRELATOR_ROWS
-from flux.kernel import Controls, Result, Tables
+from flux.kernel import Result, Tables, kernel_for, turns_for
 from flux.links import legs_of
 from flux.random import GAMMA
 from flux.weights import MARGIN, site_weights, table_size
@@ -21,9 +21,9 @@ from reference.sampling import Chain, Measurements, State
 TUNING_ROUNDS = 12
 # With "auto", the chains are compared at this round and at its doubles.
 FIRST_COMPARISON = 128
-STEPS_PER_SITE = 2.0
-SWEEPS = 1
-OPEN_WEIGHT = 1.0
+# The mix in one turn. Worms do most of the work; sweeps make sure that every link is visited.
+STEPS_PER_SITE, SWEEPS = 4.0, 0.25
+OPEN_WEIGHT = 0.7
 
 
 class Sampler:
@@ -37,7 +37,7 @@ class Sampler:
         self._exchange = "never" if point.uncoupled else replica_exchange
         with jax.enable_x64(True):
             self._tables = Tables.of(point, self.size)
-            kernel.kernel_for(point.lattice, self.size)
+            self._kernel = kernel_for(point.lattice, self.size)
 
         # A site whose triality the field must fix has about this weight, and its ratios are the inverse.
         weights = site_weights(point.eta, point.eta_bar, self.size)
@@ -51,7 +51,9 @@ class Sampler:
 
         field_share = 1.0 if point.kappa and not point.uncoupled else 0
         pair_share = 1.0 if self._loops_by_worm else 0.2 * self._correlators_by_worm
-        self._target_steps = np.array([field_share, pair_share]) * STEPS_PER_SITE * max(volume, 16)
+        turns = turns_for(point.lattice)
+        self._target_steps = np.array([field_share, pair_share]) * STEPS_PER_SITE * max(volume, 16) * turns
+        self._sweeps = round(SWEEPS * turns)
 
     def start(self, seed: np.random.SeedSequence) -> State:
         random = np.random.default_rng(seed)
@@ -59,7 +61,8 @@ class Sampler:
         state: State = {
             "round": 0,
             "seeds": random.integers(2**64, size=len(self.chains), dtype=np.uint64),
-            "worms": np.ceil(self._target_steps / 200),
+            "worms": np.ceil(self._target_steps / 2000),
+            "effort": np.zeros((2, 2)),
             "energy_sums": np.zeros((2, len(self.chains))),
             "exchanging": self._exchange == "always",
         }
@@ -72,24 +75,24 @@ class Sampler:
     def advance(self, state: State) -> tuple[State, Measurements]:
         after = dict(state, round=int(state["round"]) + 1)
         with jax.enable_x64(True):
-            results = [self._advance_chain(index, state, after) for index in range(len(self.chains))]
-        result = Result(*map(np.array, zip(*results, strict=True)))
+            rows = [self._advance_chain(index, state, after) for index in range(len(self.chains))]
+        result = Result.of(np.array(rows))
         values = self._estimates(result)
         tuning = after["round"] <= TUNING_ROUNDS
         if tuning:
-            growth = np.clip(self._target_steps / np.maximum(result.steps.mean(axis=0), 1), 0.1, 3)
-            after["worms"] = np.where(self._target_steps > 0, np.maximum(1, np.round(state["worms"] * growth)), 0)
+            self._tune(after, result.steps.mean(axis=0))
         if self._exchange == "auto" and not state["exchanging"]:
             self._compare_chains(after, values["energy"])
         ones = np.ones(len(self.chains))
         values["tuning"] = ones * (tuning or after["exchanging"] != state["exchanging"])
+        values["worm_steps"] = result.steps.sum(axis=1)
         values["replicas"] = ones * len(self._taus(state))
         return after, values
 
     def _taus(self, state: State) -> np.ndarray:
         return replicas.ladder(self.point) if state["exchanging"] else np.array([self.point.tau])
 
-    def _advance_chain(self, index: int, state: State, after: State) -> Result:
+    def _advance_chain(self, index: int, state: State, after: State) -> np.ndarray:
         """Move each of a chain's replicas, and return the measurement at the point's own τ."""
         taus, round_, seed = self._taus(state), int(state["round"]), int(state["seeds"][index])
         names = [f"legs_{index}_{rung - len(taus) // 2}" for rung in range(len(taus))]
@@ -97,26 +100,38 @@ class Sampler:
         for rung, (name, tau) in enumerate(zip(names, taus, strict=True)):
             # Each call has 2³² draws of the chain's stream to itself.
             counter = (seed + (round_ * 32 + rung << 32) * int(GAMMA)) % 2**64
-            controls = Controls(tau, *state["worms"], SWEEPS, *self._open_weights)  # type: ignore[call-arg]
+            controls = np.array([tau, *state["worms"], self._sweeps, *self._open_weights])
             legs = state.get(name, state[f"legs_{index}_0"])
-            moved.append(kernel.run(self.point.lattice, self._tables, controls, legs, counter))
-        if max(result.largest for _, result in moved) >= self.size - MARGIN:
+            moved.append(self._kernel(self._tables, controls, legs, np.uint64(counter)))
+        rows = np.array([row for _, row in moved])
+        result = Result.of(rows)
+        if result.largest.max() >= self.size - MARGIN:
             raise OverflowError(f"at {self.point}, the flux on one site outgrew the table of {self.size} weights")
         order = np.arange(1)
         if len(taus) > 1:
-            links = np.array([result.links for _, result in moved])
-            order = replicas.exchange(taus, links, round_ % 2, np.random.default_rng([seed, round_]))
+            order = replicas.exchange(taus, result.links, round_ % 2, np.random.default_rng([seed, round_]))
         after.update({name: moved[source][0] for name, source in zip(names, order, strict=True)})
-        return moved[len(taus) // 2][1]
+        return rows[len(taus) // 2]
 
     def _estimates(self, result: Result) -> dict[str, np.ndarray]:
         values = dict(zip(MOMENTS, result.moments.T, strict=True))
+        # Where both estimators of the loops are sound, their difference is a control variate.
+        both = not (self._loops_by_worm or self.point.uncoupled)
+        values["zero_mean"] = np.column_stack(
+            [result.drift, both * (result.worm_moments[:, :2] - result.moments[:, :2])]
+        )
         if self._loops_by_worm:
             values["polyakov"], values["polyakov_conj"], values["polyakov_squared"] = result.worm_moments.T
         correlators = result.worm_correlators if self._correlators_by_worm else result.correlators
         if self.point.lattice.distances:
             values |= dict(zip(CORRELATOR_ROWS, correlators.swapaxes(0, 1), strict=True))
         return values
+
+    def _tune(self, state: State, steps: np.ndarray) -> None:
+        """Aim at the target number of steps. Long worms are rare, so recent rounds are pooled."""
+        steps, worms = state["effort"] = 0.7 * state["effort"] + [steps, state["worms"]]
+        wanted = np.minimum(self._target_steps * worms / np.maximum(steps, 1), 4 * state["worms"])
+        state["worms"] = np.ceil(wanted)
 
     def _compare_chains(self, state: State, energy: np.ndarray) -> None:
         """Start exchanging if the chains stayed in different phases over the later half of the run."""

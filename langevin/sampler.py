@@ -24,9 +24,9 @@ from reference.observables import MOMENTS
 from reference.sampling import Chain, Measurements, State
 
 # Small lattices run as several independent walkers, to fill the vector units.
-FEWEST_SITES = 384
-# A measurement averages BLOCKS configurations, STEPS_PER_BLOCK steps apart.
-STEPS_PER_BLOCK, BLOCKS = 8, 16
+FEWEST_SITES = 128
+# A measurement averages configurations this many steps apart.
+STEPS_PER_BLOCK = 8
 RUNAWAY_LOOP = 1e3
 RETRIES = 3
 SECTOR_OF_START = {"ordered": 0, "rotated": 1}
@@ -96,20 +96,24 @@ def _measure_angles(lattice: Lattice, couplings: Array, angles: Array) -> dict[s
     system = _system(lattice, 1, couplings)
     loops = loops_of(angles)
     fields = system.fields(loops)
-    return _measurements(system, measure.moments(system, loops, fields), loops, fields)
+    return _observables(system, measure.moments(system, loops, fields), loops) | probes(system, loops, fields)
 
 
 def _system(lattice: Lattice, walkers: int, couplings: Array) -> System:
     return System(lattice, walkers, Couplings(*couplings), Fence(couplings[0] >= 0))
 
 
-def _measurements(system: System, moments: Array, loops: Loops, fields: Fields) -> dict[str, Array]:
-    values = dict(zip(MOMENTS, moments.mean(axis=1), strict=True))
-    return values | measure.correlators(system, loops) | probes(system, loops, fields)
+def _observables(system: System, moments: Array, loops: Loops) -> dict[str, Array]:
+    return dict(zip(MOMENTS, moments.mean(axis=1), strict=True)) | measure.correlators(system, loops)
 
 
 def walkers_for(lattice: Lattice) -> int:
     return math.ceil(FEWEST_SITES / lattice.volume)
+
+
+def blocks_for(lattice: Lattice) -> int:
+    """Enough configurations in a measurement to outweigh the cost of the correlators and the probes."""
+    return int(np.clip(2**15 // lattice.volume, 16, 48))
 
 
 def starting_angles(start: str, sites: int, random: np.random.Generator) -> np.ndarray:
@@ -126,7 +130,9 @@ def starting_angles(start: str, sites: int, random: np.random.Generator) -> np.n
 def _kernels(lattice: Lattice, scheme: Scheme) -> Kernels:
     """Couplings and step size are arguments, so a scan compiles once."""
     walkers = walkers_for(lattice)
-    sites = lattice.volume * walkers
+    sites, blocks = lattice.volume * walkers, blocks_for(lattice)
+    # The probes cost several steps, so large lattices, with many sites to average, take them less often.
+    looks = int(np.clip(1024 // lattice.volume, 1, 8))
 
     def start(couplings: Array, angles: Array) -> Any:
         return scheme.start(_system(lattice, walkers, couplings), angles)
@@ -143,15 +149,22 @@ def _kernels(lattice: Lattice, scheme: Scheme) -> Kernels:
             return state, carry[1] + protected
 
         def block(number: Array, carry: tuple[tuple[Any, Array], Array]) -> tuple[tuple[Any, Array], Array]:
-            first = (round_ * BLOCKS + number) * STEPS_PER_BLOCK
+            first = (round_ * blocks + number) * STEPS_PER_BLOCK
             walk = scheme.loop(first, first + STEPS_PER_BLOCK, step, carry[0])
-            return walk, carry[1] + measure.moments(system, *scheme.observe(system, walk[0])) / BLOCKS
+            return walk, carry[1] + measure.moments(system, *scheme.observe(system, walk[0])) / blocks
+
+        def look(carry: Any, number: Array) -> tuple[Any, dict[str, Array]]:
+            carry = lax.fori_loop(number * blocks // looks, (number + 1) * blocks // looks, block, carry)
+            return carry, probes(system, *scheme.observe(system, carry[0][0]))
 
         walk = (jax.tree.unflatten(layout, list(packed)), jnp.zeros(sites, jnp.int32))
-        (state, protected), moments = lax.fori_loop(0, BLOCKS, block, (walk, jnp.zeros((len(MOMENTS), walkers))))
-        loops, fields = scheme.observe(system, state)
-        values = _measurements(system, moments, loops, fields)
-        values["protected"] = protected.mean(dtype=float) / (BLOCKS * STEPS_PER_BLOCK)
+        ((state, protected), moments), probed = lax.scan(
+            look, (walk, jnp.zeros((len(MOMENTS), walkers))), jnp.arange(looks)
+        )
+        loops, _ = scheme.observe(system, state)
+        values = _observables(system, moments, loops) | {name: seen.mean(axis=0) for name, seen in probed.items()}
+        values["scatter"] = probed["scatter"][-1]
+        values["protected"] = protected.mean(dtype=float) / (blocks * STEPS_PER_BLOCK)
         shapes.update({name: value.shape for name, value in sorted(values.items())})
         tame = system.by_walker(loops.p.norm_squared() + loops.q.norm_squared() < RUNAWAY_LOOP**2)
         return _packed(state), ravel_pytree(values)[0], ~(tame.all(axis=0) & jnp.isfinite(moments).all(axis=0))

@@ -21,6 +21,7 @@ CORRELATORS = ("corr_pq", "corr_pp", "corr_qq")
 OBSERVABLES = BULK + CORRELATORS
 SLABS = ("slab_pq", "slab_pp", "slab_qq")
 MOMENTS = ("polyakov", "polyakov_conj", "energy", "polyakov_squared", "energy_squared")
+MEASURED = MOMENTS + CORRELATORS + SLABS
 # The observables whose differences from the truth an `agrees` bounds.
 BOUNDED = ("polyakov", "polyakov_conj", "energy")
 

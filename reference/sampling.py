@@ -33,5 +33,6 @@ class Sampler(Protocol):
     def advance(self, state: State) -> tuple[State, Measurements]:
         """One round: one more measurement from each chain.
 
-        A measurement named `tuning` is non-zero while the sampler still adapts itself.
+        A measurement named `tuning` is non-zero while the sampler still adapts itself. One named
+        `zero_mean` has components whose means are known to vanish.
         """

@@ -15,7 +15,7 @@ from comparison.statistics.extrapolation import Order, extrapolate, slope
 from comparison.statistics.gamma import Estimate, estimate
 from comparison.statistics.linear import Linear
 from reference import Point
-from reference.observables import BOUNDED, BULK, CORRELATORS, MOMENTS, SLABS, Key, from_moments
+from reference.observables import BOUNDED, BULK, CORRELATORS, MEASURED, Key, from_moments
 
 TRACE_POINTS = 100
 
@@ -27,10 +27,10 @@ def analyse_chains(
 
     `is_exact` names the observables whose series are constant by construction.
     """
-    warm = {step: part.warmed_up() for step, part in series.by_step().items()}
+    warm = {step: part.warmed_up().controlled(MEASURED) for step, part in series.by_step().items()}
     by_step: dict[Key, dict[float, Estimate]] = defaultdict(dict)
     for step, part in warm.items():
-        means = part.means(MOMENTS + CORRELATORS + SLABS)
+        means = part.means(MEASURED)
         for key, quantity in (from_moments(point, means) | masses.from_slabs(point, means)).items():
             exact = vanishes(point, key) or is_exact is not None and is_exact(key)
             by_step[key][step] = estimate_of(quantity, part, exact)

@@ -17,7 +17,7 @@ from comparison.reading.text import unknown
 from comparison.series import Series
 from comparison.statistics.extrapolation import Order
 from reference import InputError, Point
-from reference.observables import BOUNDED, CORRELATORS, MOMENTS, SLABS
+from reference.observables import BOUNDED, MEASURED, MOMENTS
 from reference.sampling import Chain, Measurements, Sampler, State
 
 if TYPE_CHECKING:
@@ -148,8 +148,8 @@ class _Chains:
                 raise ValueError(f"advance must give angles shaped (2, {lattice.volume}), not {np.shape(measured)}")
             return measure_angles(self.point, measured)
         for name, value in measured.items():
-            if name not in MOMENTS + CORRELATORS + SLABS:
-                raise ValueError(unknown("measurement", name, MOMENTS + CORRELATORS + SLABS))
+            if name not in MEASURED:
+                raise ValueError(unknown("measurement", name, MEASURED))
             if np.shape(value) != (shape := () if name in MOMENTS else (len(lattice.distances),)):
                 raise ValueError(f"the measurement {name} must be shaped {shape}, not {np.shape(value)}")
         if not set(BOUNDED) & set(measured):

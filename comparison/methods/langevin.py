@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 # Past this V(η + η̄) the rotated Z(3) sectors carry no weight, and a chain there could only be metastable.
 WEAK_FIELD = 10
+# Up to this volume slow tunnelling limits the error long before the step size does, so steps are longer.
+SMALL_VOLUME = 64
 # The share of measurements that may need repeating because a walker ran away.
 MOST_RUNAWAYS = 1e-3
 
@@ -58,7 +60,7 @@ class Langevin(Method):
 
 class Euler(Langevin):
     name = "langevin_euler"
-    bias = Order(1, 0.25)
+    bias = Order(1, 0.2)
     relative_steps = (0.02, 0.04, 0.08)
 
     def scheme(self) -> Scheme:
@@ -69,7 +71,7 @@ class Euler(Langevin):
 
 class SRA1(Langevin):
     name = "langevin_sra1"
-    bias = Order(1.25, 0.25)
+    bias = Order(1.1, 0.25)
     relative_steps = (0.03, 0.06, 0.12)
 
     def scheme(self) -> Scheme:
@@ -81,6 +83,8 @@ class SRA1(Langevin):
 def langevin_chains(point: Point, steps: Sequence[float] | None, relative_steps: Sequence[float]) -> list[Chain]:
     """The smallest step decides the error of the limit, so it gets twice the chains."""
     rate = 8 / 3 + 2 * (point.eta + point.eta_bar + 12 * point.lattice.dimension * point.tau)
+    if 1 < point.lattice.volume <= SMALL_VOLUME:
+        rate /= 1.5
     steps = sorted(steps or [float(f"{step / rate:.3g}") for step in relative_steps])
     weak = point.lattice.volume * (point.eta + point.eta_bar) < WEAK_FIELD
     starts = ["disordered", "ordered"] + ["rotated"] * weak

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft, special
 
-FEWEST_INDEPENDENT = 50
+FEWEST_INDEPENDENT = 30
 SHORTEST_CHAIN = 8
 # The error is trusted when the longest chain is this many tau_int long, or there are many chains.
 LENGTH_IN_TAU, MANY_CHAINS = 20, 30

@@ -17,13 +17,14 @@ and its estimators allow for. Reversing makes and breaks the vertices where thre
 from __future__ import annotations
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from flux.compiler import before_writing, read
-from flux.links import Links, LinkState, System
+from flux.links import Links, LinkState, System, Walk
 from flux.random import below, draw, uniform
 
 ADD, REVERSE = 0.8, 0.25
+TYPICAL_ACCEPTANCE = 0.8
 
 
 def total_rate(system: System, index: Array, kind: Array) -> Array:
@@ -31,12 +32,17 @@ def total_rate(system: System, index: Array, kind: Array) -> Array:
     return _rates(system, index, kind)[2]
 
 
-def hop(system: System, links: Links, x: Array, kind: Array, counter: Array) -> tuple[Links, Array, Array]:
-    """One attempt. Returns the links, the head's site and the random counter."""
-    counter, which_move, which_leg = draw(counter)
+def hops(system: System, walk: Walk, head: Array, kind: Array, count: Array | int) -> tuple[Walk, Array]:
+    """`count` attempts. Returns the head's site too."""
+    return lax.fori_loop(0, count, lambda _, at: _hop(system, *at, kind), (walk, head))
+
+
+def _hop(system: System, walk: Walk, x: Array, kind: Array) -> tuple[Walk, Array]:
+    links = walk.links
+    counter, which_move, which_leg = draw(walk.counter)
     counter, chance, _ = draw(counter)
 
-    def decide() -> tuple[Array, LinkState]:
+    def decide() -> tuple[Array, Array, LinkState]:
         at_x = read(links.sites, x)
         adding, removing, total = _rates(system, at_x, kind)
         choice = uniform(which_move) * total
@@ -62,17 +68,24 @@ def hop(system: System, links: Links, x: Array, kind: Array, counter: Array) -> 
         rate = ADD / 9 * system.pair_ratio(jnp.where(adds, at_x, at_y))
         new, old = jnp.where(adds | reverses, new, new * rate), jnp.where(adds, old * rate, old)
         accept = (possible & (uniform(chance) * old < new)).astype(jnp.int32)
-        return jnp.where(accept, y, x), LinkState(
-            y,
-            direction,
-            system.flux(links, x, kind, direction) + accept * along,
-            system.flux(links, x, 1 - kind, direction) + accept * against,
-            at_x + accept * change_x,
-            at_y + accept * change_y,
+        # The expected change of N, less most of the luck in choosing the move.
+        proposed, expected = along + against, (2 * adding - removing) / total
+        drift = proposed * possible * jnp.minimum(1, new / old) - TYPICAL_ACCEPTANCE * (proposed - expected)
+        return (
+            jnp.where(accept, y, x),
+            drift,
+            LinkState(
+                y,
+                direction,
+                system.flux(links, x, kind, direction) + accept * along,
+                system.flux(links, x, 1 - kind, direction) + accept * against,
+                at_x + accept * change_x,
+                at_y + accept * change_y,
+            ),
         )
 
-    head, link = before_writing(system.always, decide)
-    return system.updated(links, x, kind, link), head, counter
+    head, drift, link = before_writing(system.always, decide)
+    return Walk(system.updated(links, x, kind, link), counter, walk.drift + drift), head
 
 
 def _rates(system: System, index: Array, kind: Array) -> tuple[Array, Array, Array]:

@@ -14,9 +14,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from flux.compiler import add, before_writing, read
-from flux.links import Links, System
+from flux.links import System, Walk
 from flux.moves.field_worm import Tally
-from flux.moves.hop import hop, total_rate
+from flux.moves.hop import hops, total_rate
 from flux.random import below, draw, uniform
 
 OPEN_WEIGHT = 0.05
@@ -31,28 +31,25 @@ class Ends(NamedTuple):
 
 
 class Worm(NamedTuple):
-    links: Links
-    counter: Array
+    walk: Walk
     ends: Ends
     is_open: Array
     closed: Array
     tally: Tally
 
 
-def pair_worms(
-    system: System, links: Links, counter: Array, tally: Tally, count: Array, like_weight: Array
-) -> tuple[Links, Array, Tally]:
+def pair_worms(system: System, walk: Walk, tally: Tally, count: Array, like_weight: Array) -> tuple[Walk, Tally]:
     """`like_weight` is r. The tally's `time` is a flat histogram over (L L, L L*, L* L*) and displacements."""
     volume = system.lattice.volume
 
     def open_or_close(worm: Worm) -> Worm:
-        counter, place, chance = draw(worm.counter)
+        counter, place, chance = draw(worm.walk.counter)
         counter, coin, _ = draw(counter)
 
         def decide() -> tuple[Ends, Array, Array, Array]:
             site, kind = below(place, volume), below(coin, 2)
             ends = _choose(worm.is_open, worm.ends, Ends(site, kind, site, 1 - kind))
-            index = read(worm.links.sites, ends.head)
+            index = read(worm.walk.links.sites, ends.head)
             with_pair = jnp.where(worm.is_open, index, index + system.size + 1)
             rate = total_rate(system, with_pair, ends.head_kind)
             ratio = OPEN_WEIGHT * rate * system.pair_ratio(with_pair - system.size - 1)
@@ -63,12 +60,11 @@ def pair_worms(
         ends, is_open, change, time = before_writing(system.always, decide)
         bin_ = (ends.head_kind + ends.tail_kind) * volume + _displacement(system, ends)
         tally = Tally(add(worm.tally.time, bin_, time), worm.tally.steps + 1 + is_open * (1 + HOPS))
-        links = worm.links._replace(sites=add(worm.links.sites, ends.head, change))
-        return Worm(links, counter, ends, is_open, worm.closed + ~is_open, tally)
+        return Worm(worm.walk.with_factors(ends.head, change, counter), ends, is_open, worm.closed + ~is_open, tally)
 
-    def wander(_: Array, carry: tuple[Links, Ends, Array]) -> tuple[Links, Ends, Array]:
-        links, before, counter = carry
-        counter, swap_chance, turn_chance = draw(counter)
+    def wander(_: Array, carry: tuple[Walk, Ends]) -> tuple[Walk, Ends]:
+        walk, before = carry
+        counter, swap_chance, turn_chance = draw(walk.counter)
 
         def weight(index: Array, kind: Array, other_kind: Array) -> Array:
             return (
@@ -76,7 +72,7 @@ def pair_worms(
             )
 
         def decide() -> tuple[Ends, Array]:
-            at_head, at_tail = read(links.sites, before.head), read(links.sites, before.tail)
+            at_head, at_tail = read(walk.links.sites, before.head), read(walk.links.sites, before.tail)
             head_rate = total_rate(system, at_head, before.head_kind)
             swap = uniform(swap_chance) * head_rate < total_rate(system, at_tail, before.tail_kind)
             ends = _choose(swap, Ends(*before[2:], *before[:2]), before)
@@ -87,24 +83,17 @@ def pair_worms(
             return ends._replace(head_kind=kind ^ turn), change * turn
 
         ends, change = before_writing(system.always, decide)
-        links, head, counter = lax.fori_loop(
-            0,
-            HOPS,
-            lambda _, at: hop(system, at[0], at[1], ends.head_kind, at[2]),
-            (links._replace(sites=add(links.sites, ends.head, change)), ends.head, counter),
-        )
-        return links, ends._replace(head=head), counter
+        walk, head = hops(system, walk.with_factors(ends.head, change, counter), ends.head, ends.head_kind, HOPS)
+        return walk, ends._replace(head=head)
 
     def cycle(worm: Worm) -> Worm:
         worm = open_or_close(worm)
-        links, ends, counter = lax.fori_loop(
-            jnp.int32(0), worm.is_open.astype(jnp.int32), wander, (worm.links, worm.ends, worm.counter)
-        )
-        return worm._replace(links=links, ends=ends, counter=counter)
+        walk, ends = lax.fori_loop(jnp.int32(0), worm.is_open.astype(jnp.int32), wander, (worm.walk, worm.ends))
+        return worm._replace(walk=walk, ends=ends)
 
-    start = Worm(links, counter, Ends(*[jnp.int32(0)] * 4), jnp.bool_(False), jnp.int64(0), tally)
+    start = Worm(walk, Ends(*[jnp.int32(0)] * 4), jnp.bool_(False), jnp.int64(0), tally)
     end = lax.while_loop(lambda worm: worm.closed < count, cycle, start)
-    return end.links, end.counter, end.tally
+    return end.walk, end.tally
 
 
 def _choose(condition: Array, if_true: Ends, if_false: Ends) -> Ends:

@@ -4,7 +4,7 @@ With A = W(n+1,m+1)/W(n,m) at its two ends, a pair is added with the Metropolis 
 
     τ² A(x) A(y) / ((l+1) (l̄+1)).
 
-A link with no pair to lose always proposes to add one, and the ratio allows for that.
+Gain and loss are each proposed half of the time, but a link with no pair to lose always proposes a gain.
 """
 
 from __future__ import annotations
@@ -13,32 +13,37 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from flux.compiler import before_writing, read
-from flux.links import Links, LinkState, System
+from flux.links import LinkState, System, Walk
 from flux.random import draw, uniform
 
 
-def sweep(system: System, links: Links, counter: Array) -> tuple[Links, Array]:
-    pair = system.size + 1
-    volume = system.lattice.volume
+def sweep(system: System, walk: Walk) -> Walk:
+    def along(axis: Array, walk: Walk) -> Walk:
+        sites = jnp.int32(system.lattice.volume)
+        return lax.fori_loop(jnp.int32(0), sites, lambda x, at: _update(system, at, x, 2 * axis), walk)
 
-    def update(x: Array, direction: Array, links: Links, counter: Array) -> tuple[Links, Array]:
-        counter, coin, chance = draw(counter)
+    return lax.fori_loop(jnp.int32(0), jnp.int32(system.lattice.dimension), along, walk)
 
-        def decide() -> LinkState:
-            y = system.neighbour(x, direction)
-            flux, antiflux = (system.flux(links, x, kind, direction) for kind in (0, 1))
-            at_x, at_y = read(links.sites, x), read(links.sites, y)
-            pairs = jnp.minimum(flux, antiflux)
-            loses = ((pairs > 0) & (coin & 1 == 1)).astype(jnp.int32)
-            more = system.tau**2 * system.pair_ratio(at_x - loses * pair) * system.pair_ratio(at_y - loses * pair)
-            fewer = (flux + 1 - loses) * (antiflux + 1 - loses) * jnp.where(pairs == loses, 2.0, 1.0)
-            accept = uniform(chance) * jnp.where(loses, more, fewer) < jnp.where(loses, fewer, more)
-            change = accept * (1 - 2 * loses)
-            return LinkState(y, direction, flux + change, antiflux + change, at_x + change * pair, at_y + change * pair)
 
-        return system.updated(links, x, 0, before_writing(system.always, decide)), counter
+def _update(system: System, walk: Walk, x: Array, direction: Array) -> Walk:
+    links, pair = walk.links, system.size + 1
+    counter, chance, _ = draw(walk.counter)
 
-    def along(axis: Array, carry: tuple[Links, Array]) -> tuple[Links, Array]:
-        return lax.fori_loop(jnp.int32(0), jnp.int32(volume), lambda x, inner: update(x, 2 * axis, *inner), carry)
+    def decide() -> tuple[Array, LinkState]:
+        y = system.neighbour(x, direction)
+        flux, antiflux = (system.flux(links, x, kind, direction) for kind in (0, 1))
+        at_x, at_y = read(links.sites, x), read(links.sites, y)
+        pairs = jnp.minimum(flux, antiflux)
 
-    return lax.fori_loop(jnp.int32(0), jnp.int32(system.lattice.dimension), along, (links, counter))
+        def pair_weight(less: Array | int) -> Array:
+            return system.tau**2 * system.pair_ratio(at_x - less) * system.pair_ratio(at_y - less)
+
+        gain = jnp.minimum(1 - 0.5 * (pairs > 0), 0.5 * pair_weight(0) / ((flux + 1) * (antiflux + 1)))
+        ratio = flux * antiflux / (pair_weight(pair * (pairs > 0)) + 1e-300)
+        loss = jnp.minimum(0.5, (1 - 0.5 * (pairs > 1)) * ratio)
+        change = (uniform(chance) < gain).astype(jnp.int32) - (uniform(chance) > 1 - loss)
+        link = LinkState(y, direction, flux + change, antiflux + change, at_x + change * pair, at_y + change * pair)
+        return 2 * (gain - loss), link
+
+    drift, link = before_writing(system.always, decide)
+    return Walk(system.updated(links, x, 0, link), counter, walk.drift + drift)

@@ -1,0 +1,91 @@
+"""Sample at μ = iθ, where the action is real, fit in θ and continue to real μ.
+
+Z depends on μ only through cosh μ. So the parts of an observable that are even and odd in μ are fitted by
+a polynomial in 1 - cosh μ, and by sinh μ times one. A fit with one more term gives the truncation error.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from comparison.methods.base import Method, Outcome, Simulation
+from comparison.methods.chains import estimate_of, vanishes
+from comparison.series import Series
+from comparison.statistics.gamma import Estimate
+from comparison.statistics.linear import Linear
+from reference import Point
+from reference.observables import Key, from_moments
+from reference.sampling import Sampler
+
+# Short of π/3, where the Roberge-Weiss transition lies.
+ANGLES = np.array([0.0, 0.3, 0.5, 0.65, 0.8, 0.9])
+TERMS = 3
+NAMES = ("even", "odd", "bonds")
+
+
+class ImaginaryMu(Method):
+    name = "imaginary_mu"
+
+    def simulation(self, point: Point) -> Simulation:
+        origin = Point(point.lattice, point.tau, point.kappa, 0)
+
+        def build() -> Sampler:
+            from comparison.methods.spins import Sampler
+
+            return Sampler(origin, list(origin.kappa * np.exp(1j * ANGLES)), partial(_measure, origin))
+
+        return Simulation(self.name, origin, "revision 1", build)
+
+    def analyse(self, point: Point, series: Series) -> Outcome:
+        # Each round visits every angle, so a continued value is a time series like any other.
+        rounds = replace(
+            series,
+            chains=series.chains[:2],
+            data={
+                f"{name} {index}": series[name][2 * index : 2 * index + 2]
+                for name in NAMES
+                for index in range(len(ANGLES))
+            },
+        )
+        rounds = rounds.warmed_up(rounds.data)
+        kept, longer = (_continued(point, rounds, terms) for terms in (TERMS, TERMS + 1))
+        sampled = [estimate_of(mean, rounds, True) for mean in rounds.means(rounds.data).values()]
+        estimates = {}
+        for key, quantity in kept.items():
+            result = _with_truncation(
+                estimate_of(quantity, rounds, vanishes(point, key)), estimate_of(longer[key] - quantity, rounds, True)
+            )
+            for part in sampled:
+                result = result.flagged(part.status, f"at imaginary mu, {part.note}") if part.status != "ok" else result
+            estimates[key] = result
+        return Outcome(estimates)
+
+
+def _measure(origin: Point, loops: np.ndarray, bonds: np.ndarray) -> dict[str, np.ndarray]:
+    return {
+        name: values / origin.lattice.volume
+        for name, values in zip(NAMES, (loops.real, loops.imag, bonds), strict=True)
+    }
+
+
+def _continued(point: Point, rounds: Series, terms: int) -> dict[Key, Linear]:
+    def fitted(name: str, sampled_factor: np.ndarray, factor: float) -> Linear:
+        design = sampled_factor[:, None] * np.vander(1 - np.cos(ANGLES), terms)
+        shares = factor * np.vander([1 - math.cosh(point.mu)], terms)[0] @ np.linalg.pinv(design)
+        return Linear.mean(sum(share * rounds[f"{name} {index}"] for index, share in enumerate(shares)))
+
+    even, bonds = (fitted(name, np.ones(len(ANGLES)), 1) for name in ("even", "bonds"))
+    # i Im⟨L⟩ is a multiple of i sin θ = sinh μ.
+    odd = fitted("odd", np.sin(ANGLES), math.sinh(point.mu))
+    loop, conjugate = even + odd, even - odd
+    energy = -1 * (bonds + point.eta * loop + point.eta_bar * conjugate)
+    return from_moments(point, {Key("polyakov"): loop, Key("polyakov_conj"): conjugate, Key("energy"): energy})
+
+
+def _with_truncation(result: Estimate, next_term: Estimate) -> Estimate:
+    """A term lost in its noise may be as large as that noise."""
+    return replace(result, error=math.hypot(result.error, next_term.value, next_term.error))

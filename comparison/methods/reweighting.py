@@ -1,0 +1,53 @@
+"""Sample with Re S, and put the phase exp(-i Im S) into the observables: ⟨O⟩ = ⟨O e^{iθ}⟩ / ⟨e^{iθ}⟩."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from comparison.methods.base import Method, Outcome, Simulation
+from comparison.methods.chains import estimate_of, vanishes
+from comparison.series import Series
+from reference import Point
+from reference.notation import with_error
+from reference.observables import MOMENTS, Key, from_moments
+from reference.sampling import Sampler
+
+# Below this many errors, the ratio is too far from linear in the average phase for its error to hold.
+PHASE_SIGNAL = 10
+
+
+class Reweighting(Method):
+    name = "reweighting"
+
+    def simulation(self, point: Point) -> Simulation:
+        def build() -> Sampler:
+            from comparison.methods.spins import Sampler
+
+            return Sampler(point, 2 * [(point.eta + point.eta_bar) / 2], partial(_measure, point))
+
+        return Simulation(self.name, point, "revision 1", build)
+
+    def analyse(self, point: Point, series: Series) -> Outcome:
+        series = series.warmed_up(["real_energy"])
+        means = series.means([*MOMENTS, "phase", "real_energy"])
+        phase, sampled = means.pop(Key("phase")), estimate_of(means.pop(Key("real_energy")), series, True)
+        average = estimate_of(phase, series, constant_is_exact=True)
+        estimates = {}
+        for key, quantity in from_moments(point, {key: mean / phase for key, mean in means.items()}).items():
+            result = estimate_of(quantity, series, vanishes(point, key))
+            if not average.value > PHASE_SIGNAL * average.error:
+                note = f"the average phase, {with_error(average.value, average.error)}, is lost in the noise"
+                result = replace(result, status="sign_problem", note=note)
+            estimates[key] = result.flagged(sampled.status, sampled.note) if sampled.status != "ok" else result
+        return Outcome(estimates, {"average_phase": average.value, "average_phase_error": average.error})
+
+
+def _measure(point: Point, loops: np.ndarray, bonds: np.ndarray) -> dict[str, np.ndarray]:
+    action = -bonds - point.eta * loops - point.eta_bar * loops.conj()
+    phase = np.exp(-1j * action.imag)
+    loop, energy = loops / point.lattice.volume, action / point.lattice.volume
+    values = dict(zip(MOMENTS, (loop, loop.conj(), energy, loop**2, energy**2), strict=True))
+    return {name: value * phase for name, value in values.items()} | {"phase": phase, "real_energy": energy}

@@ -1,0 +1,37 @@
+"""The expansion in small τ through fourth order. The fifth goes into the error."""
+
+from __future__ import annotations
+
+from comparison.methods.base import Method, Outcome
+from comparison.series import Series
+from comparison.statistics.gamma import Estimate
+from comparison.statistics.truncation import truncated
+from reference import Point, small_tau
+from reference.observables import Key
+
+ROUNDING = 1e-10
+
+
+class SmallTau(Method):
+    name = "series"
+
+    def simulation(self, point: Point) -> None:
+        return None
+
+    def analyse(self, point: Point, series: Series) -> Outcome:
+        terms = small_tau.terms(point)
+        estimates = {}
+        for key in terms[0]:
+            value = sum(term[key] for term in terms[:-1])
+            result = Estimate(value, ROUNDING * max(1, abs(value)))
+            decay = max(_decay(terms, key), _decay(terms, Key("energy")))
+            # The fifth term may be small by accident, so the fourth predicts it too.
+            omitted = max(abs(terms[-1][key]), decay * abs(terms[-2][key]))
+            estimates[key] = truncated(result, omitted, decay) if omitted > result.error else result
+        return Outcome(estimates)
+
+
+def _decay(terms: list[dict[Key, float]], key: Key) -> float:
+    """The ratio of successive terms, from pairs of orders, since even and odd ones differ."""
+    earlier, later = (abs(terms[order][key]) + abs(terms[order + 1][key]) for order in (2, 4))
+    return (later / earlier) ** 0.5 if later > ROUNDING and earlier else 0.0

@@ -1,0 +1,94 @@
+"""The expansion in μ about 0 through fourth order. The fifth and sixth go into the error.
+
+Relative to μ = 0 a configuration weighs ρ(μ) = exp[κ (e^μ - 1) Σ L + κ (e^-μ - 1) Σ L*]. The simulation
+measures the Taylor coefficients of ρ, L ρ and the links' energy times ρ; the analysis divides the series.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import partial, reduce
+from operator import add
+from typing import Any
+
+import numpy as np
+
+from comparison.methods.base import Method, Outcome, Simulation
+from comparison.methods.chains import estimate_of, vanishes
+from comparison.series import Series
+from comparison.statistics.gamma import Estimate
+from comparison.statistics.linear import Linear
+from comparison.statistics.truncation import truncated
+from reference import Point
+from reference.observables import Key
+from reference.sampling import Sampler
+
+KEPT, MEASURED = 4, 6
+EXPONENTIAL = [1 / math.factorial(order) for order in range(MEASURED + 1)]
+
+
+class Taylor(Method):
+    name = "taylor"
+
+    def simulation(self, point: Point) -> Simulation:
+        origin = Point(point.lattice, point.tau, point.kappa, 0)
+
+        def build() -> Sampler:
+            from comparison.methods.spins import Sampler
+
+            return Sampler(origin, 2 * [origin.kappa], partial(_measure, origin))
+
+        return Simulation(self.name, origin, "revision 1", build)
+
+    def analyse(self, point: Point, series: Series) -> Outcome:
+        series = series.warmed_up(["bonds", "loop"])
+        weight, loop, bonds = (list(series.means([name]).values()) for name in ("weight", "loop", "bonds"))
+        polyakov = _quotient(loop, weight)
+        # μ → -μ exchanges L and L*, so the field term's odd part is the density and its even part is energy.
+        field = [point.kappa * term for term in _product(polyakov, EXPONENTIAL)]
+        coefficients = {
+            "polyakov": polyakov,
+            "polyakov_conj": [(-1) ** order * term for order, term in enumerate(polyakov)],
+            "density": [2 * (order % 2) * term for order, term in enumerate(field)],
+            "energy": [
+                -1 * link - 2 * (1 - order % 2) * field[order] for order, link in enumerate(_quotient(bonds, weight))
+            ],
+        }
+        return Outcome({Key(name): _summed(point, Key(name), terms, series) for name, terms in coefficients.items()})
+
+
+def _summed(point: Point, key: Key, coefficients: list[Linear], series: Series) -> Estimate:
+    terms = [point.mu**order * coefficient for order, coefficient in enumerate(coefficients)]
+    result = estimate_of(reduce(add, terms[: KEPT + 1]), series, vanishes(point, key))
+    # A term lost in its noise may be as large as that noise.
+    sizes = [math.hypot(term.value, estimate_of(term, series, True).error) for term in terms[KEPT - 1 :]]
+    last_kept, omitted = sum(sizes[:2]), sum(sizes[2:])
+    return truncated(result, omitted, omitted / last_kept) if omitted and last_kept else result
+
+
+def _measure(origin: Point, loops: np.ndarray, bonds: np.ndarray) -> dict[str, np.ndarray]:
+    exponent = [
+        origin.kappa * factor * (loops + (-1) ** order * loops.conj()) for order, factor in enumerate(EXPONENTIAL)
+    ]
+    weight = [np.ones_like(loops)]
+    for order in range(1, MEASURED + 1):
+        weight.append(sum(k * exponent[k] * weight[order - k] for k in range(1, order + 1)) / order)
+    stacked, volume = np.stack(weight, axis=-1), origin.lattice.volume
+    return {
+        "weight": stacked,
+        "loop": stacked * loops[..., None] / volume,
+        "bonds": stacked * bonds[..., None] / volume,
+    }
+
+
+def _product(a: Sequence[Any], b: Sequence[Any]) -> list[Any]:
+    return [reduce(add, (a[k] * b[order - k] for k in range(order + 1))) for order in range(len(a))]
+
+
+def _quotient(numerator: list[Linear], denominator: list[Linear]) -> list[Linear]:
+    """Of two power series, the second starting with 1."""
+    result: list[Linear] = []
+    for order, term in enumerate(numerator):
+        result.append(reduce(add, (-1 * result[k] * denominator[order - k] for k in range(order)), term))
+    return result

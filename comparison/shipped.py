@@ -1,0 +1,19 @@
+"""Reference values that ship with the package. No verdict ever looks them up."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from comparison.reading.studies import BUILT_IN
+
+ATLAS = BUILT_IN / "atlas.csv"
+
+
+def reference_values() -> pd.DataFrame:
+    """The bulk observables from the `atlas` study, with Langevin's verdicts. `attrs["origin"]` says how they were made."""
+    table = pd.read_csv(ATLAS, comment="#", dtype={"lattice": str, "distance": "Int64"})
+    comments = [
+        line.removeprefix("# ") for line in ATLAS.read_text(encoding="utf-8").splitlines() if line.startswith("#")
+    ]
+    table.attrs["origin"] = " ".join(comments)
+    return table
