@@ -1,0 +1,1 @@
+"""Measurements of the product itself: speed, memory and calibration."""

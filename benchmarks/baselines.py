@@ -1,0 +1,48 @@
+"""Builds and runs the two scalar C programs."""
+
+from __future__ import annotations
+
+import io
+import subprocess
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from reference import Point
+
+SOURCES = Path(__file__).parent / "baseline"
+EULER_STEP = 0.0005
+
+
+class Output(NamedTuple):
+    """`series` has a column for each of BOUNDED. Warm-up is left out of `seconds`."""
+
+    series: np.ndarray
+    seconds: float
+    steps: int
+
+
+class Baselines:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        for name in ("flux_local", "langevin_euler"):
+            flags = ["-O3", "-march=native", "-ffast-math"]
+            subprocess.run(["gcc", *flags, SOURCES / f"{name}.c", "-lm", "-o", folder / name], check=True)
+
+    def flux(self, point: Point, seconds: float) -> Output:
+        pilot = self._run("flux_local", point, 1000, 1000)[1][0]
+        sweeps = int(1000 * seconds / pilot)
+        counts, (spent,) = self._run("flux_local", point, sweeps // 10, sweeps)
+        columns = [counts[:, 1] / point.eta, counts[:, 2] / point.eta_bar, -counts.sum(axis=1)]
+        return Output(np.transpose(columns) / point.lattice.volume, spent, sweeps)
+
+    def langevin(self, point: Point, time: float, warm_up: float) -> Output:
+        """For this much Langevin time."""
+        series, (spent, steps) = self._run("langevin_euler", point, EULER_STEP, warm_up, time)
+        return Output(series[:, :3], spent, int(steps))
+
+    def _run(self, name: str, point: Point, *lengths: float) -> tuple[np.ndarray, list[float]]:
+        arguments = [*point.columns().values(), *lengths, 1]
+        done = subprocess.run([self.folder / name, *map(str, arguments)], check=True, capture_output=True, text=True)
+        return np.loadtxt(io.StringIO(done.stdout), ndmin=2), list(map(float, done.stderr.split()))

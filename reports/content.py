@@ -1,0 +1,215 @@
+"""The report, section by section. Both formats show these same blocks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from reference.notation import with_error
+from reference.observables import BOUNDED, CORRELATORS, POINT_COLUMNS
+from reports.document import About, Block, Tables, code, figure, heading, paragraph, table
+from reports.figures import diagnostics, observables
+from reports.figures.configuration import draw_configuration
+from reports.figures.style import LABELS, Styles, method_styles
+from reports.scans import SYMBOLS, Scan, describe, find_scans, spread
+from reports.summary import summary
+
+MOST_SCANS, MOST_TRACES, MOST_STUDY_LINES = 4, 2, 80
+WHERE = ["method", *POINT_COLUMNS]
+SEVERITY = {"disagrees": 0, "inconclusive": 1, "agrees": 2}
+
+
+def blocks(tables: Tables, about: About) -> Iterator[Block]:
+    results, verdicts = tables["results"], tables["verdicts"]
+    scans = find_scans(pd.concat([results[POINT_COLUMNS], verdicts[POINT_COLUMNS]]))
+    yield heading(about.title or "Where can each method be trusted?", 1)
+    if about.description:
+        yield paragraph(about.description)
+    yield from summary(tables, scans, about)
+    if len(tables["failures"]):
+        yield table(_named(tables["failures"]), "These runs failed.", source="failures.csv")
+
+    scans = [scan for scan in scans if len(scan.of(results))]
+    detailed = _most_telling(scans, tables)
+    if len(detailed) < len(scans):
+        yield paragraph(
+            f"Of the {len(scans)} scans, {len(detailed)} are shown in full. The CSV files hold all of them."
+        )
+    styles = method_styles(results.method)
+    for number, scan in enumerate(detailed, 1):
+        yield from _scan(
+            f"scan-{number}", scan, {name: scan.of(rows) for name, rows in tables.items() if "mu" in rows}, styles
+        )
+
+    yield from _peaks(tables["peaks"])
+    yield from _diagnostics(tables)
+    yield from _histories(tables["curves"])
+    yield from _configuration(tables["slices"])
+    if len(verdicts):
+        yield heading("Verdicts and their reasons")
+        yield table(
+            _named(_worst_first(verdicts)[[*WHERE, "verdict", "reason"]]),
+            "The worst come first.",
+            source="verdicts.csv",
+        )
+    yield from _repeating(about)
+
+
+def _most_telling(scans: list[Scan], tables: Tables) -> list[Scan]:
+    """On as many lattices as possible, the scans with the most failures, and then with the most points."""
+    ranked = sorted(
+        scans,
+        key=lambda scan: (
+            -(scan.of(tables["verdicts"]).verdict == "disagrees").sum(),
+            -len(scan.of(tables["results"])),
+        ),
+    )
+    lattices = [dict(scan.fixed)["lattice"] for scan in ranked]
+    chosen = sorted(range(len(ranked)), key=lambda index: lattices[:index].count(lattices[index]))[:MOST_SCANS]
+    return [scan for scan in scans if ranked.index(scan) in chosen]
+
+
+def _scan(name: str, scan: Scan, tables: Tables, styles: Styles) -> Iterator[Block]:
+    results, steps, masses, curves = (tables[table] for table in ("results", "steps", "masses", "curves"))
+    yield heading(f"On {scan}")
+    if results.observable.isin(observables.BULK_ORDER).any():
+        caption = (
+            "P is the mean of Tr P over the lattice. A pull is the distance from the truth in errors; the band is ±2."
+        )
+        yield figure(f"{name}-observables", observables.bulk(results, scan, styles), caption)
+        yield table(
+            _values(results, scan),
+            "A dagger marks an error that cannot be trusted; results.csv says why.",
+            source="results.csv",
+        )
+    if results.observable.isin(CORRELATORS).any():
+        drawn = observables.correlators(results, scan, styles, _highlights(scan, tables, results))
+        yield figure(
+            f"{name}-correlators",
+            drawn,
+            f"Correlators, with nothing subtracted, against distance and against {scan.symbol}.",
+        )
+    if len(masses):
+        caption = (
+            "Connected correlators at zero momentum, and the effective mass from t = 0 and 1 where there is a signal."
+        )
+        yield figure(
+            f"{name}-masses", observables.masses(masses, scan, styles, _highlights(scan, tables, masses)), caption
+        )
+    if len(steps := steps[steps.observable.isin(BOUNDED)]):
+        drawn = observables.extrapolations(steps, results, scan, styles, _highlights(scan, tables, steps))
+        yield figure(
+            f"{name}-steps", drawn, "Values at each step size (open marks) and the limit at zero step (filled)."
+        )
+    for number, (method, own) in enumerate(
+        list(curves[curves.method.isin(tables["diagnostics"].method)].groupby("method", sort=False))[:3], 1
+    ):
+        caption = f"Diagnostics of {method}, from its own run alone. L is the Langevin generator, and q = Tr P⁻¹."
+        yield figure(
+            f"{name}-diagnostics-{number}", diagnostics.diagnostics(own, scan, _highlights(scan, tables, own)), caption
+        )
+
+
+def _highlights(scan: Scan, tables: Tables, rows: pd.DataFrame) -> list[float]:
+    """Up to three points of a scan: its ends, and its worst failure or else its middle."""
+    shown = spread(rows[scan.axis], 3)
+    verdicts = tables["verdicts"]
+    wrong = verdicts[(verdicts.verdict == "disagrees") & verdicts[scan.axis].isin(rows[scan.axis])].dropna(
+        subset="bound"
+    )
+    if len(wrong) and (worst := wrong.loc[wrong.bound.idxmax(), scan.axis]) not in shown:
+        shown[1] = worst
+    return shown
+
+
+def _values(results: pd.DataFrame, scan: Scan) -> pd.DataFrame:
+    rows = []
+    for (position, method), own in results.groupby([scan.axis, "method"], sort=False):
+        cells = {
+            row.observable: with_error(row.value, max(row.error, 1e-7) if row.error else 0) + "†" * (row.status != "ok")
+            for row in own.itertuples()
+        }
+        rows.append(
+            {scan.symbol: position, "method": method}
+            | {LABELS[name]: cells.get(name) for name in observables.BULK_ORDER}
+        )
+    return pd.DataFrame(rows).dropna(axis=1, how="all")
+
+
+def _peaks(peaks: pd.DataFrame) -> Iterator[Block]:
+    if peaks.empty:
+        return
+    yield heading("Peaks")
+    shown = peaks[[*WHERE[:-1], "observable"]].assign(
+        mu=list(map(with_error, peaks.position, peaks.position_error)),
+        height=list(map(with_error, peaks.height, peaks.height_error)),
+    )
+    caption = "From a parabola through the highest points. The errors leave out the effect of a coarse scan."
+    yield table(_named(shown), caption, 30, "peaks.csv")
+
+
+def _diagnostics(tables: Tables) -> Iterator[Block]:
+    found = tables["diagnostics"]
+    if found.empty:
+        return
+    yield heading("Would Langevin's own diagnostics have told you?")
+    yield paragraph("The diagnostics see only the Langevin run, and the verdicts never see the diagnostics.")
+    scores = tables["scores"][["method", "diagnostic", "caught", "missed", "false_alarms", "rightly_quiet"]]
+    caption = "A failure is caught when the diagnostic says fail and the verdict is disagrees. Inconclusive points are not scored."
+    yield table(_named(scores), caption, source="scores.csv")
+    rules = found.drop_duplicates("diagnostic")[["diagnostic", "number", "warn", "fail"]]
+    yield table(rules.rename(columns={"warn": "warns above", "fail": "fails above"}), "The rules.")
+    cells = found.assign(cell=[f"{row.result} {row.value:.2g}" for row in found.itertuples()])
+    beside = cells.pivot(index=WHERE, columns="diagnostic", values="cell")[list(rules.diagnostic)].reset_index()
+    beside = _worst_first(tables["verdicts"])[[*WHERE, "verdict"]].merge(beside)
+    yield table(_named(beside), "Verdicts and diagnostics side by side.", source="diagnostics.csv")
+
+
+def _histories(curves: pd.DataFrame) -> Iterator[Block]:
+    unmixed = list(curves[curves.curve.str.startswith("trace")].groupby(WHERE, sort=False))
+    if unmixed:
+        yield heading("Chains that did not mix")
+    for number, (_, rows) in enumerate(unmixed[:MOST_TRACES], 1):
+        first = rows.iloc[0].to_dict()
+        yield figure(
+            f"history-{number}",
+            diagnostics.traces(rows),
+            f"Every chain of {first['method']} on {describe(first)}, warm-up included.",
+        )
+
+
+def _configuration(slices: pd.DataFrame) -> Iterator[Block]:
+    if slices.empty:
+        return
+    # A large slice with about one unit on each link and site reads best.
+    rows = min(
+        (rows for _, rows in slices.groupby(WHERE)),
+        key=lambda rows: (
+            -len(rows),
+            abs(rows[["l_1", "l_bar_1", "l_2", "l_bar_2", "s", "s_bar"]].sum(axis=1).mean() - 2),
+        ),
+    )
+    yield heading("A flux configuration")
+    caption = f"A plane of a sampled configuration on {describe(rows.iloc[0].to_dict())}. Flux that leaves the plane is not drawn."
+    yield figure("configuration", draw_configuration(rows), caption)
+
+
+def _repeating(about: About) -> Iterator[Block]:
+    yield heading("Repeating this run")
+    yield paragraph(
+        "The study below is saved as resolved.toml; run it with python -m comparison.run resolved.toml. With samples, "
+        "the seed fixes every number. With a budget, the number of samples depends on the machine. Results from a "
+        "file and code of your own must be given again."
+    )
+    lines = about.study.splitlines()
+    yield code("\n".join(lines[:MOST_STUDY_LINES] + ["# … and so on"] * (len(lines) > MOST_STUDY_LINES)))
+    yield paragraph("Versions: " + ", ".join(f"{name} {version}" for name, version in about.versions.items()) + ".")
+
+
+def _worst_first(verdicts: pd.DataFrame) -> pd.DataFrame:
+    return verdicts.sort_values("verdict", key=lambda column: column.map(SEVERITY), kind="stable")
+
+
+def _named(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.rename(columns=lambda name: SYMBOLS.get(name, name.replace("_", " ")))

@@ -1,0 +1,57 @@
+"""A report's content, free of any format. All strings in it are plain text."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+Tables = Mapping[str, pd.DataFrame]
+Block = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class About:
+    """What the tables do not say. `study` is the TOML that repeats the run."""
+
+    title: str
+    description: str
+    tolerance: float
+    study: str
+    versions: Mapping[str, str]
+
+
+def heading(text: str, level: int = 2) -> Block:
+    return {"kind": "heading", "text": text, "level": level}
+
+
+def paragraph(text: str) -> Block:
+    return {"kind": "paragraph", "text": text}
+
+
+def bullets(items: list[str]) -> Block:
+    return {"kind": "bullets", "entries": items}
+
+
+def code(text: str) -> Block:
+    return {"kind": "code", "text": text}
+
+
+def table(frame: pd.DataFrame, caption: str, most: int = 60, source: str = "") -> Block:
+    """At most `most` rows; `source` names the file that has them all."""
+    if len(frame) > most:
+        caption += f" These are {most} of {len(frame)} rows; {source} has them all."
+    shown = frame.head(most).astype(object)
+    rows = [[_cell(value) for value in row] for row in shown.itertuples(index=False)]
+    prose = [max((len(row[index]) for row in rows), default=0) > 36 for index in range(frame.shape[1])]
+    return {"kind": "table", "header": list(map(str, frame.columns)), "rows": rows, "prose": prose, "caption": caption}
+
+
+def figure(name: str, drawn: Any, caption: str) -> Block:
+    return {"kind": "figure", "name": name, "figure": drawn, "caption": caption}
+
+
+def _cell(value: Any) -> str:
+    return "" if pd.isna(value) else f"{value:g}" if isinstance(value, float) else str(value)

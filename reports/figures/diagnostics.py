@@ -1,0 +1,93 @@
+"""What Langevin runs say about themselves, and the histories of chains that disagree."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from reports.figures.style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    LABELS,
+    LINES,
+    MARKERS,
+    error_bars,
+    legend,
+    panels,
+    plain_log_axis,
+)
+from reports.scans import Scan
+
+
+def diagnostics(curves: pd.DataFrame, scan: Scan, shown: list[float]) -> Figure:
+    """For one method, at a few points of a scan."""
+    figure, grid = panels(2, 3, 4.7)
+    drift, boundary, residual, heights, scatter, sectors = grid.flat
+    entries = {}
+    for index, position in enumerate(shown):
+        style = {
+            "color": [BLUE, *COLOURS][index],
+            "marker": ("o" + MARKERS)[index],
+            "linestyle": LINES[index],
+            "markersize": 3,
+            "linewidth": 0.8,
+        }
+        entries[f"{scan.symbol} = {position:g}"] = style
+        own = dict(list(curves[curves[scan.axis] == position].groupby("curve")))
+        for axes, name in ((drift, "drift_tail"), (heights, "imaginary_spread")):
+            seen = own[name][own[name].y > 0]
+            axes.plot(seen.x, seen.y, **style)
+        for axes, name, line in ((boundary, "boundary_term", LINES[index]), (residual, "schwinger_dyson", "none")):
+            rows = own[name][own[name].label == "q"].sort_values("x")
+            error_bars(axes, rows.x, rows, style | {"linestyle": line}, "y")
+        scatter.plot(
+            own["scatter"].x,
+            own["scatter"].y,
+            **style | {"linestyle": "none", "markersize": 2, "alpha": 0.6, "markeredgewidth": 0},
+        )
+        rows = own["sectors"]
+        error_bars(
+            sectors,
+            rows.x + 0.15 * (index - (len(shown) - 1) / 2),
+            rows,
+            style | {"linestyle": "none", "markersize": 4},
+            "y",
+        )
+
+    for axes in (drift, heights):
+        axes.set_ylim(1e-8, 2)
+        plain_log_axis(axes, "y")
+    plain_log_axis(drift, "x")
+    drift.set(xlabel="drift u / its bound at real angles", ylabel="share of sites above u", xlim=(0.2, 20))
+    heights.set(xlabel="Y", ylabel="share of sites with |Im φ| > Y", xlim=(-0.1, 3.1))
+    boundary.set(xlabel="cut-off Y on |Im φ|", ylabel="boundary term ⟨L q⟩")
+    residual.set(xlabel="step size", ylabel="Schwinger-Dyson ⟨L q⟩")
+    residual.xaxis.set_major_locator(MaxNLocator(3))
+    for axes in (boundary, residual):
+        axes.axhline(0, color=GREY, linewidth=0.6)
+    turn = np.exp(2j * np.pi * np.linspace(0, 1, 200))
+    edge = 2 * turn + turn**-2
+    scatter.plot(edge.real, edge.imag, color=GREY, linewidth=0.6)
+    scatter.set(xlabel="Re P", ylabel="Im P", xlim=(-2.4, 3.4), ylim=(-2.9, 2.9), aspect="equal")
+    sectors.set(xlabel="Z(3) sector", ylabel="share of time", ylim=(-0.04, 1.04), xlim=(-1.5, 1.5))
+    sectors.set_xticks([-1, 0, 1], ["−2π/3", "0", "2π/3"])
+    legend(figure, entries)
+    return figure
+
+
+def traces(curves: pd.DataFrame) -> Figure:
+    """Every chain of one method at one point."""
+    figure, ((axes,),) = panels(1, 1, 2.4)
+    entries: dict[str, dict] = {}
+    for label, rows in curves.groupby("label", sort=False):
+        start = str(label).split()[0] + " start"
+        style = entries.setdefault(
+            start, {"color": [BLUE, *COLOURS][len(entries)], "linestyle": LINES[len(entries)], "linewidth": 0.9}
+        )
+        axes.plot(rows.x, rows.y, **style)
+    axes.set(xlabel="measurement", ylabel=LABELS[curves.curve.iloc[0].split()[1]])
+    legend(figure, entries)
+    return figure

@@ -1,0 +1,145 @@
+"""Values along a scan: the bulk observables, correlators, masses and step-size extrapolations."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from reference.observables import BOUNDED, CORRELATORS
+from reports.figures.style import GREY, LABELS, Styles, error_bars, legend, panels
+from reports.scans import Scan
+
+BULK_ORDER = ("polyakov", "polyakov_conj", "energy", "density", "susceptibility", "heat_capacity")
+MOST_DISTANCES = 33
+
+
+def bulk(results: pd.DataFrame, scan: Scan, styles: Styles) -> Figure:
+    figure, grid = panels(4, 3, 6.0, sharex=True, height_ratios=[3, 1.2, 3, 1.2])
+    for name, values, pulls in zip(BULK_ORDER, grid[::2].flat, grid[1::2].flat, strict=True):
+        rows = results[results.observable == name]
+        _by_method(values, rows, scan.axis, styles)
+        _fit_to_trusted(values, rows)
+        values.set_ylabel(LABELS[name])
+        _pulls(pulls, rows, scan.axis, styles)
+    for axes in grid[-1]:
+        axes.set_xlabel(scan.symbol)
+    figure.align_ylabels()
+    return _with_legend(figure, results, styles)
+
+
+def correlators(results: pd.DataFrame, scan: Scan, styles: Styles, shown: list[float]) -> Figure:
+    rows = results[results.observable.isin(CORRELATORS)]
+    farthest = rows.distance.max()
+    figure, grid = panels(3, 3, 5.4, height_ratios=[3, 3, 1.2])
+    for name, (by_distance, along, pulls) in zip(CORRELATORS, grid.T, strict=True):
+        own = rows[rows.observable == name]
+        _against_distance(by_distance, own, scan, styles, shown)
+        by_distance.set(xlabel="distance", ylabel=LABELS[name])
+        _by_method(along, own[own.distance == farthest], scan.axis, styles)
+        along.set_ylabel(f"{LABELS[name]} at distance {farthest}")
+        along.tick_params(labelbottom=False)
+        pulls.sharex(along)
+        _pulls(pulls, own[own.distance == farthest], scan.axis, styles)
+        pulls.set_xlabel(scan.symbol)
+    figure.align_ylabels()
+    return _with_legend(figure, rows, styles)
+
+
+def masses(table: pd.DataFrame, scan: Scan, styles: Styles, shown: list[float]) -> Figure:
+    figure, grid = panels(2, 3, 4.4)
+    for pair, (connected, mass) in zip(("pq", "pp", "qq"), grid.T, strict=True):
+        label = LABELS[f"corr_{pair}"]
+        _against_distance(connected, table[table.observable == f"connected_{pair}"], scan, styles, shown)
+        connected.set(xlabel="t", ylabel=f"C(t) of {label}")
+        _by_method(mass, table[(table.observable == f"mass_{pair}") & (table.distance == 0)], scan.axis, styles)
+        mass.set(xlabel=scan.symbol, ylabel=f"effective mass of {label}")
+    return _with_legend(figure, table, styles)
+
+
+def extrapolations(
+    steps: pd.DataFrame, results: pd.DataFrame, scan: Scan, styles: Styles, shown: list[float]
+) -> Figure:
+    figure, grid = panels(len(shown), 3, 0.7 + 1.6 * len(shown), sharex="row")
+    for position, row in zip(shown, grid, strict=True):
+        for name, axes in zip(BOUNDED, row, strict=True):
+            at_steps, limits = (
+                table[(table[scan.axis] == position) & (table.observable == name)] for table in (steps, results)
+            )
+            for method, points in at_steps.groupby("method", sort=False):
+                style, limit = styles[str(method)], limits[limits.method == method]
+                error_bars(axes, points.step, points, style)
+                error_bars(axes, [0], limit, style | {"markerfacecolor": style["color"]})
+                x = np.linspace(0, points.step.max())
+                axes.plot(
+                    x,
+                    limit.value.item() + points.slope.iloc[0] * x ** points.order.iloc[0],
+                    color=style["color"],
+                    linewidth=0.7,
+                )
+                truth, error = limit.truth.item(), limit.truth_error.item()
+                if np.isfinite(truth + error):
+                    axes.axhspan(truth - error, truth + error, color="0.88", linewidth=0, zorder=0)
+                    axes.axhline(truth, color="black", linewidth=0.7, linestyle=":")
+            axes.set_title(f"{LABELS[name]} at {scan.symbol} = {position:g}")
+            axes.xaxis.set_major_locator(MaxNLocator(3))
+    for axes in grid[-1]:
+        axes.set_xlabel("step size")
+    legend(
+        figure,
+        {method: styles[method] for method in steps.method.unique()} | {"truth": {"color": "black", "linestyle": ":"}},
+    )
+    return figure
+
+
+def _by_method(axes: Axes, rows: pd.DataFrame, x: str, styles: Styles) -> None:
+    for method, own in rows.groupby("method", sort=False):
+        error_bars(axes, own[x], own, styles[str(method)])
+
+
+def _against_distance(axes: Axes, rows: pd.DataFrame, scan: Scan, styles: Styles, shown: list[float]) -> None:
+    rows = rows[rows.distance < MOST_DISTANCES]
+    for position in shown:
+        own = rows[rows[scan.axis] == position].sort_values("distance", kind="stable").dropna(subset="value")
+        _by_method(axes, own, "distance", styles)
+        if len(own):
+            first = own.iloc[0]
+            axes.annotate(
+                f"{scan.symbol} = {position:g}",
+                (first.distance, first.value),
+                (5, 3),
+                textcoords="offset points",
+                fontsize=6.5,
+                color=GREY,
+            )
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.margins(y=0.12)
+
+
+def _pulls(axes: Axes, rows: pd.DataFrame, x: str, styles: Styles) -> None:
+    rows = rows.dropna(subset="pull")
+    axes.axhspan(-2, 2, color="0.9", linewidth=0)
+    for method, own in rows.groupby("method", sort=False):
+        axes.plot(own[x], own.pull, **styles[str(method)] | {"linestyle": "none", "markersize": 3.5})
+    largest = max([4.0, *rows.pull.abs()])
+    tick = 3 if largest < 10 else 10 ** int(np.log10(largest))
+    axes.set_yscale("symlog", linthresh=4, linscale=0.7)
+    axes.set_yticks([-tick, 0, tick], [f"−{tick:g}", "0", f"{tick:g}"])
+    axes.tick_params(axis="y", which="minor", left=False)
+    axes.set(ylabel="pull", ylim=(-1.7 * largest, 1.7 * largest))
+
+
+def _fit_to_trusted(axes: Axes, rows: pd.DataFrame) -> None:
+    """Keep a diverged series from squeezing all the other values into one line."""
+    truth = pd.concat([rows.truth.dropna(), rows.value[rows.pull.isna()].dropna()])
+    if len(truth) and (span := truth.max() - truth.min()) > 0:
+        low, high = axes.get_ylim()
+        if high - low > 4 * span and rows.method.nunique() > 3:
+            axes.set_ylim(max(low, truth.min() - span / 2), min(high, truth.max() + span / 2))
+
+
+def _with_legend(figure: Figure, rows: pd.DataFrame, styles: Styles) -> Figure:
+    legend(figure, {method: styles[method] for method in rows.method.unique()})
+    return figure

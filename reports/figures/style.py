@@ -1,0 +1,112 @@
+"""The look shared by all figures. Shape and line style repeat whatever colour says."""
+
+from __future__ import annotations
+
+import itertools
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+WIDTH = 7.2
+PALETTE = sns.color_palette("colorblind")
+BLUE, RED, GREY = PALETTE[0], PALETTE[3], "0.45"
+COLOURS = [PALETTE[index] for index in (3, 2, 4, 1, 5, 9, 7, 6)]
+MARKERS = "sD^vPX<>"
+LINES = ["-", "--", ":", "-."]
+LABELS = {
+    "polyakov": "⟨P⟩",
+    "polyakov_conj": "⟨P*⟩",
+    "energy": "energy",
+    "density": "density",
+    "susceptibility": "susceptibility",
+    "heat_capacity": "heat capacity",
+    "corr_pq": "⟨L L*⟩",
+    "corr_pp": "⟨L L⟩",
+    "corr_qq": "⟨L* L*⟩",
+}
+VERDICT_MARKS: dict[str, dict[str, Any]] = {
+    "agrees": {"marker": "o", "color": BLUE, "markersize": 5.5},
+    "disagrees": {"marker": "X", "color": RED, "markersize": 8, "markeredgewidth": 0},
+    "inconclusive": {"marker": "s", "color": GREY, "markerfacecolor": "white", "markersize": 5},
+}
+TRUTH_STYLES: dict[str, dict[str, Any]] = {
+    "exact": {"color": "black", "linestyle": "-", "marker": "_", "linewidth": 0.9},
+    "flux": {"color": BLUE, "linestyle": "--", "marker": "o", "markersize": 3, "linewidth": 0.9},
+}
+
+Styles = dict[str, dict[str, Any]]
+
+
+@contextmanager
+def theme() -> Iterator[None]:
+    """Leaves the caller's own settings alone. Dollar signs in users' names stay dollar signs."""
+    own = {
+        "text.parse_math": False,
+        "text.usetex": False,
+        "axes.formatter.use_mathtext": False,
+        "axes.formatter.useoffset": False,
+        "font.sans-serif": ["DejaVu Sans"],
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "legend.frameon": False,
+        "pdf.fonttype": 42,
+    }
+    settings: Any = sns.axes_style("ticks") | sns.plotting_context("paper", font_scale=0.9) | own
+    with mpl.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def method_styles(methods: Iterable[str]) -> Styles:
+    looks = zip(itertools.cycle(COLOURS), itertools.cycle(MARKERS))
+    styles = {}
+    for method in dict.fromkeys(methods):
+        if method in TRUTH_STYLES:
+            styles[method] = TRUTH_STYLES[method]
+        else:
+            colour, marker = next(looks)
+            styles[method] = {
+                "color": colour,
+                "marker": marker,
+                "markerfacecolor": "none",
+                "linestyle": "none",
+                "markersize": 4.5,
+            }
+    return styles
+
+
+def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, np.ndarray]:
+    figure = Figure((WIDTH, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def error_bars(axes: Axes, x: Any, rows: pd.DataFrame, style: dict[str, Any], y: str = "value") -> None:
+    """The table's own errors, never a plotting library's."""
+    axes.errorbar(np.asarray(x, float), rows[y], rows["error"].fillna(0), elinewidth=0.8, **style)
+
+
+def legend(figure: Figure, entries: Styles) -> None:
+    handles = [mpl.lines.Line2D([], [], **{"linestyle": "none"} | style) for style in entries.values()]
+    figure.legend(
+        handles, [shortened(label) for label in entries], loc="outside upper center", ncols=min(5, len(entries))
+    )
+
+
+def plain_log_axis(axes: Axes, which: str) -> None:
+    """Matplotlib's own labels for log axes need the math parser, which is off."""
+    getattr(axes, f"set_{which}scale")("log")
+    axis = getattr(axes, f"{which}axis")
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(mpl.ticker.NullFormatter())
+
+
+def shortened(label: str, length: int = 26) -> str:
+    return label if len(label) <= length else label[: length - 1] + "…"

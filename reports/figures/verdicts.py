@@ -1,0 +1,88 @@
+"""Verdicts at a glance: along scans, and on maps over two couplings."""
+
+from __future__ import annotations
+
+import math
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from reference.peaks import find_peak
+from reports.figures.style import GREY, VERDICT_MARKS, legend, panels, plain_log_axis, shortened
+from reports.scans import SYMBOLS, Scan, describe
+
+PEAK_LINE = {"color": "black", "linestyle": "--", "linewidth": 0.9, "marker": "|"}
+
+
+def strips(verdicts: pd.DataFrame, scans: list[Scan]) -> Figure:
+    """One row of marks for each method on each scan, with the CPU time that the row cost."""
+    counts = [scan.of(verdicts).method.nunique() for scan in scans]
+    figure, grid = panels(
+        len(scans),
+        2,
+        0.4 + sum(0.72 + 0.22 * count for count in counts),
+        width_ratios=[4, 1],
+        height_ratios=[count + 0.4 for count in counts],
+        sharey="row",
+    )
+    for scan, (marks, cost) in zip(scans, grid, strict=True):
+        rows = scan.of(verdicts)
+        seconds = (rows.cpu_seconds / rows.shared_by).astype(float).groupby(rows.method, sort=False).sum(min_count=1)
+        place = {method: -index for index, method in enumerate(seconds.index)}
+        _marks(marks, rows.assign(place=rows.method.map(place)), scan.axis, "place")
+        marks.set_yticks(list(place.values()), [shortened(str(method)) for method in place])
+        marks.set(xlabel=scan.symbol, ylim=(0.4 - len(place), 0.6))
+        marks.set_title(str(scan), loc="left")
+        bars = cost.barh(list(place.values()), seconds.fillna(0), 0.5, color="0.75")
+        cost.bar_label(
+            bars, ["no sampling" if pd.isna(value) else f"{value:.3g}" for value in seconds], padding=2, fontsize=7
+        )
+        cost.set(xlabel="CPU seconds", xlim=(0, 1.4 * max(1e-3, seconds.fillna(0).max())), xticks=[])
+        cost.tick_params(left=False)
+    legend(figure, VERDICT_MARKS)
+    return figure
+
+
+def planes(verdicts: pd.DataFrame) -> list[tuple[dict, str, str]]:
+    """The planes of two couplings that the points fill: what is fixed on each, and its two axes."""
+    found = []
+    left = verdicts
+    for x, y, third in (("mu", "tau", "kappa"), ("mu", "kappa", "tau"), ("tau", "kappa", "mu")):
+        for values, rows in left.groupby(["method", "lattice", third], sort=False):
+            if (rows.groupby(y)[x].nunique() > 1).sum() > 1:
+                found.append((dict(zip(("method", "lattice", third), values, strict=True)), x, y))
+                left = left.drop(rows.index)
+    return found
+
+
+def maps(verdicts: pd.DataFrame, results: pd.DataFrame, shown: list[tuple[dict, str, str]]) -> Figure:
+    columns = min(3, len(shown)) if len(shown) != 4 else 2
+    lines = math.ceil(len(shown) / columns)
+    figure, grid = panels(lines, columns, 0.5 + lines * (2.1 if columns == 3 else 2.8))
+    for axes in grid.flat[len(shown) :]:
+        axes.set_axis_off()
+    for (fixed, x, y), axes in zip(shown, grid.flat, strict=False):
+        rows, values = (table[(table[list(fixed)] == pd.Series(fixed)).all(axis=1)] for table in (verdicts, results))
+        _marks(axes, rows, x, y)
+        curves = values[values.observable == "susceptibility"].dropna(subset="truth").groupby(y)
+        peaks = [
+            (top.position, level)
+            for level, curve in curves
+            if (top := find_peak(curve[x], curve.truth, curve.truth_error))
+        ]
+        if peaks:
+            axes.plot(*zip(*peaks, strict=True), **PEAK_LINE, zorder=1)
+        if rows[y].min() > 0 and rows[y].max() > 20 * rows[y].min():
+            plain_log_axis(axes, "y")
+        axes.set(xlabel=SYMBOLS[x], ylabel=SYMBOLS[y])
+        axes.margins(0.08)
+        axes.set_title(f"{shortened(fixed['method'])}\n{describe(fixed)}", fontsize=8)
+    legend(figure, VERDICT_MARKS | {"susceptibility peak": PEAK_LINE})
+    return figure
+
+
+def _marks(axes: Axes, rows: pd.DataFrame, x: str, y: str) -> None:
+    axes.grid(color=GREY, alpha=0.15, linewidth=0.5)
+    for verdict, own in rows.groupby("verdict"):
+        axes.plot(own[x], own[y], linestyle="none", **VERDICT_MARKS[str(verdict)])

@@ -1,0 +1,111 @@
+"""The first screen: where each method can be trusted, in plain words."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator
+
+import pandas as pd
+
+from reports.document import About, Block, Tables, bullets, figure, paragraph, table
+from reports.figures import verdicts as verdict_figures
+from reports.scans import Scan, describe, lattice_name
+
+MOST_SCANS, MOST_LINES, MOST_STRIP_ROWS, MOST_MAPS = 6, 12, 30, 24
+PHRASES = {"agrees": "can be trusted", "disagrees": "is wrong", "inconclusive": "could not be judged"}
+
+
+def summary(tables: Tables, scans: list[Scan], about: About) -> Iterator[Block]:
+    verdicts = tables["verdicts"]
+    if verdicts.empty:
+        yield paragraph("No method was judged in this run. The values below are for reference.")
+        return
+    # Flux is judged only as a check on the truth. It leads when nothing else is judged.
+    contenders = verdicts[verdicts.method != "flux"] if (verdicts.method != "flux").any() else verdicts
+    scans = [scan for scan in scans if len(scan.of(contenders))]
+    yield bullets(_lines(contenders, scans))
+    checks = verdicts.drop(contenders.index)
+    yield paragraph(
+        "“Can be trusted” means that no observable differs significantly from the truth, and that ⟨P⟩, ⟨P*⟩ and the "
+        f"energy are within {about.tolerance:g} of it. The truth is the exact value where there is one, and otherwise "
+        "the flux representation, which has no sign problem."
+        + (f" Flux itself was checked against exact values: {_counts(checks)}." if len(checks) else "")
+    )
+    if len(scans) <= MOST_SCANS and sum(scan.of(contenders).method.nunique() for scan in scans) <= MOST_STRIP_ROWS:
+        caption = "How far each method stays right, and the CPU time that it took. Shared simulations count once."
+        yield figure("verdicts", verdict_figures.strips(contenders, scans), caption)
+    planes = verdict_figures.planes(contenders)
+    for number, first in enumerate(range(0, min(len(planes), MOST_MAPS), 12), 1):
+        caption = (
+            "Verdicts over two couplings. The dashed line joins the peaks of the true susceptibility along each row."
+        )
+        yield figure(
+            f"map-{number}", verdict_figures.maps(contenders, tables["results"], planes[first : first + 12]), caption
+        )
+    if contenders.method.nunique() > 1:
+        yield table(
+            _league(contenders),
+            "League table. A reach is the largest |μ| up to which a method agrees at every point of a scan.",
+        )
+
+
+def _lines(verdicts: pd.DataFrame, scans: list[Scan]) -> list[str]:
+    methods = list(verdicts.groupby("method", sort=False))
+    if len(scans) * len(methods) <= MOST_LINES and len(scans) <= MOST_SCANS:
+        return [
+            f"On {scan}, {_name(method)} {_along(scan, own)}."
+            for scan in scans
+            for method, rows in methods
+            if len(own := scan.of(rows))
+        ]
+    lines = [f"{_name(method)}: {_counts(rows)}.{_where_wrong(rows)}" for method, rows in methods[:MOST_LINES]]
+    return lines + ["The league table has the other methods."] * (len(methods) > MOST_LINES)
+
+
+def _name(method: object) -> str:
+    return "Langevin" if method == "langevin" else str(method)
+
+
+def _along(scan: Scan, rows: pd.DataFrame) -> str:
+    stretches: dict[str, list[str]] = {verdict: [] for verdict in PHRASES}
+    for verdict, run in itertools.groupby(zip(rows.verdict, rows[scan.axis], strict=True), key=lambda pair: pair[0]):
+        values = [f"{value:g}" for _, value in run]
+        stretches[verdict] += [f"{values[0]} to {values[-1]}"] if len(values) > 2 else values
+    clauses = [
+        f"{PHRASES[verdict]} at {scan.symbol} = {', '.join(parts)}" for verdict, parts in stretches.items() if parts
+    ]
+    return "; it ".join(clauses)
+
+
+def _counts(rows: pd.DataFrame) -> str:
+    counts = rows.verdict.value_counts()
+    clauses = [f"{phrase} at {counts[verdict]}" for verdict, phrase in PHRASES.items() if verdict in counts]
+    return f"it {', '.join(clauses)} of {len(rows)} points"
+
+
+def _where_wrong(rows: pd.DataFrame) -> str:
+    wrong = rows[rows.verdict == "disagrees"]
+    if len(wrong) < 2:
+        return f" It is wrong on {describe(wrong.iloc[0].to_dict())}." if len(wrong) else ""
+    lattices = ", ".join(map(lattice_name, wrong.lattice.unique()[:8]))
+    return f" It is wrong on {lattices}, at μ from {wrong.mu.min():g} to {wrong.mu.max():g}."
+
+
+def _league(verdicts: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for method, own in verdicts.groupby("method", sort=False):
+        reaches = []
+        for _, scan in own.assign(size=own.mu.abs()).groupby(["lattice", "tau", "kappa"]):
+            first_miss = scan["size"][scan.verdict != "agrees"].min()
+            reaches.append(scan["size"][~(scan["size"] >= first_miss)].max())
+        shortest, longest = (
+            "none" if pd.isna(reach) else f"{reach:g}"
+            for reach in (pd.Series(reaches).min(skipna=False), pd.Series(reaches).max())
+        )
+        seconds = (own.cpu_seconds / own.shared_by).sum(min_count=1)
+        counts = {verdict: int((own.verdict == verdict).sum()) for verdict in PHRASES}
+        cost = "no sampling" if pd.isna(seconds) else f"{seconds:.1f}"
+        rows.append(
+            {"method": method, **counts, "shortest reach": shortest, "longest reach": longest, "CPU seconds": cost}
+        )
+    return pd.DataFrame(rows).sort_values(["agrees", "disagrees"], ascending=[False, True], kind="stable")
