@@ -12,6 +12,9 @@ from jax.experimental.xla_metadata import set_xla_metadata
 
 T = TypeVar("T")
 
+# The YNNPACK library is slower than plain loops on arrays this small, and no minimum here meets a NaN.
+_CPU_OPTIONS = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_enable_fast_min_max": True}
+
 
 def native(function: Callable[..., T], *arguments: Any) -> T:
     """Run `function` as one piece of machine code, not as operations dispatched one by one.
@@ -39,12 +42,12 @@ def before_writing(always: Array, decide: Callable[[], T]) -> T:
 
 
 def read(array: Array, index: Array) -> Array:
-    return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+    return lax.dynamic_index_in_dim(array, _unsigned(index), keepdims=False)
 
 
 def write(array: Array, *entries: tuple[Array, Array]) -> Array:
     for index, value in entries:
-        array = lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
+        array = lax.dynamic_update_index_in_dim(array, value, _unsigned(index), 0)
     return array
 
 
@@ -52,8 +55,12 @@ def add(array: Array, index: Array, amount: Array) -> Array:
     return write(array, (index, read(array, index) + amount))
 
 
+def _unsigned(index: Array) -> Array:
+    """XLA bounds every index, and an unsigned one needs only one comparison."""
+    return jnp.asarray(index).astype(jnp.uint32)
+
+
 def compiled(function: Callable[..., T], *examples: Any) -> Callable[..., T]:
     """Compile now, so that sampling time holds no compilation."""
-    # The YNNPACK library is slower than plain loops on arrays this small.
-    options = {"xla_cpu_experimental_ynn_fusion_type": ""} if jax.default_backend() == "cpu" else None
+    options = _CPU_OPTIONS if jax.default_backend() == "cpu" else None
     return jax.jit(function).lower(*examples).compile(compiler_options=options)

@@ -6,13 +6,13 @@ import math
 
 
 def with_error(value: float, error: float) -> str:
-    """Two digits of the error. An error of zero, or one below the tenth digit, is left out."""
+    """Two digits of the error. An error of zero, or one below the seventh digit, is left out."""
     if not math.isfinite(value):
         return "n/a"
     if not math.isfinite(error):
         return f"{value:.4g}(?)"
-    if error <= 1e-9 * max(1, abs(value)):
-        return f"{round(value, 9) + 0.0:.9g}"
+    if error <= max(2e-9, 1e-7 * abs(value)):
+        return f"{round(value, 8) + 0.0:.7g}"
     decimals = 1 - math.floor(math.log10(float(f"{error:.1e}")))
     if decimals <= 0:
         return f"{value:.0f}({error:.0f})"

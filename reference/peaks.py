@@ -20,7 +20,8 @@ class Peak(NamedTuple):
 def find_peak(x: np.ndarray, y: np.ndarray, error: np.ndarray) -> Peak | None:
     """Fit a parabola to the highest point, its two neighbours and any others nearly as high.
 
-    The errors are statistical. None if the curve does not rise above both of its ends by two errors.
+    The errors include the difference from a Lorentzian through the same points, which grows as the scan
+    gets coarser. None if the curve does not rise above both of its ends by two errors.
     """
     x, y, error = (np.asarray(array, float)[np.argsort(np.asarray(x))] for array in (x, y, error))
     if len(x) < 3 or not np.isfinite(y + error).all():
@@ -31,10 +32,16 @@ def find_peak(x: np.ndarray, y: np.ndarray, error: np.ndarray) -> Peak | None:
     if not (below[0] and below[-1]):
         return None
     near = (y > (1 - NEAR_TOP) * y[top]) | ~below | (np.abs(np.arange(len(x)) - top) <= 1)
-    (a, b, c), covariance = np.polyfit(x[near] - x[top], y[near], 2, w=1 / error[near], cov="unscaled")
+    x, y, error = x[near] - (centre := x[top]), y[near], error[near]
+    (a, b, c), covariance = np.polyfit(x, y, 2, w=1 / error, cov="unscaled")
     offset = -b / (2 * a)
-    if a >= 0 or not x[0] < x[top] + offset < x[-1]:
+    if a >= 0 or not x[0] < offset < x[-1] or y.min() <= 0:
         return None
+    height = c + b * offset / 2
     gradients = np.array([[-offset / a, -1 / (2 * a), 0], [offset**2, offset, 1]])
-    errors = np.sqrt(np.abs(np.diag(gradients @ covariance @ gradients.T)))
-    return Peak(x[top] + offset, errors[0], c + b * offset / 2, errors[1])
+    noise = np.sqrt(np.abs(np.diag(gradients @ covariance @ gradients.T)))
+    lorentzian = np.polyfit(x, 1 / y, 2, w=y**2 / error)
+    other = -lorentzian[1] / (2 * lorentzian[0])
+    doubt = np.abs([other - offset, 1 / np.polyval(lorentzian, other) - height])
+    position_error, height_error = np.hypot(noise, doubt)
+    return Peak(centre + offset, position_error, height, height_error)

@@ -127,7 +127,7 @@ def _values(results: pd.DataFrame, scan: Scan) -> pd.DataFrame:
     rows = []
     for (position, method), own in results.groupby([scan.axis, "method"], sort=False):
         cells = {
-            row.observable: with_error(row.value, max(row.error, 1e-7) if row.error else 0) + "†" * (row.status != "ok")
+            row.observable: with_error(row.value, row.error) + "†" * (row.status != "ok")
             for row in own.itertuples()
         }
         rows.append(
@@ -145,7 +145,7 @@ def _peaks(peaks: pd.DataFrame) -> Iterator[Block]:
         mu=list(map(with_error, peaks.position, peaks.position_error)),
         height=list(map(with_error, peaks.height, peaks.height_error)),
     )
-    caption = "From a parabola through the highest points. The errors leave out the effect of a coarse scan."
+    caption = "From a parabola through the highest points. The errors include the difference from a Lorentzian."
     yield table(_named(shown), caption, 30, "peaks.csv")
 
 

@@ -21,6 +21,9 @@ from reports.figures.style import (
 )
 from reports.scans import Scan
 
+# Below this cut-off the boundary term is large for any complex action, and would hide its plateau.
+PLATEAU = 0.5
+
 
 def diagnostics(curves: pd.DataFrame, scan: Scan, shown: list[float]) -> Figure:
     """For one method, at a few points of a scan."""
@@ -42,6 +45,7 @@ def diagnostics(curves: pd.DataFrame, scan: Scan, shown: list[float]) -> Figure:
             axes.plot(seen.x, seen.y, **style)
         for axes, name, line in ((boundary, "boundary_term", LINES[index]), (residual, "schwinger_dyson", "none")):
             rows = own[name][own[name].label == "q"].sort_values("x")
+            rows = rows[rows.x >= PLATEAU] if axes is boundary else rows
             error_bars(axes, rows.x, rows, style | {"linestyle": line}, "y")
         scatter.plot(
             own["scatter"].x,
