@@ -67,7 +67,8 @@ class Bench:
         euler, langevin, flux, langevin_32, flux_32 = np.transpose(times)
         yield (
             "One Langevin step on 10³, measurements included",
-            f"{np.median(euler / langevin):.1f} times faster ({np.median(langevin):.0f} against {np.median(euler):.0f} ns a site)",
+            f"{np.median(euler / langevin):.1f} times faster "
+            f"({np.median(langevin):.0f} against {np.median(euler):.0f} ns a site)",
             "≥ 4",
         )
         yield "One worm step on 10³, sweeps and measurements included", f"{np.median(flux):.0f} ns", "about 60 ns"

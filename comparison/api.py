@@ -56,7 +56,7 @@ def compare(
     folder = Path("runs", name) if out is None else Path(out)
     _check_folder(folder, judge)
     with open_executor(workers, scheduler, executor) as (pool, slots), run_folder.sole_writer(folder):
-        manifest.write(folder, resolved, finished=False)
+        manifest.write(folder, resolved, jobs, finished=False)
         run_folder.write_atomically(folder / RESOLVED, as_toml(resolved.settings()))
         with progress_display(progress) as show:
             failures = run_campaign(resolved, jobs, folder, pool, slots, show)
@@ -64,23 +64,21 @@ def compare(
             # Free the workers' memory for the analysis.
             pool.shutdown()
         tables = _saved_tables(resolved, jobs, folder, failures)
-        manifest.write(folder, resolved, finished=True)
+        manifest.write(folder, resolved, jobs, finished=True)
         return _finished(resolved, jobs, folder, tables, report)
 
 
 def analyse(folder: str | Path, *, report: bool = True) -> Run:
     """Rewrite the tables and the report of a finished or running folder from its samples. Samples nothing."""
     folder = Path(folder)
-    study, _ = manifest.read(folder)
-    jobs = plan(study)
+    study, jobs, _ = manifest.read(folder)
     return _finished(study, jobs, folder, _saved_tables(study, jobs, folder, {}), report)
 
 
 def load(folder: str | Path) -> Run:
     """Open a finished or running folder. Writes nothing."""
     folder = Path(folder)
-    study, finished = manifest.read(folder)
-    jobs = plan(study)
+    study, jobs, finished = manifest.read(folder)
     saved = finished and all((folder / f"{name}.csv").exists() for name in COLUMNS)
     return _finished(study, jobs, folder, read_tables(folder) if saved else make_tables(study, jobs, folder, {}), False)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,26 +11,39 @@ from comparison.folder import FORMAT_VERSION, check_version, versions, write_ato
 from comparison.methods.base import Method
 from comparison.methods.custom import Stored
 from comparison.methods.given import Given
+from comparison.plan import Job, plan
 from comparison.reading.results import Entry
+from comparison.store import Store
 from comparison.study import Study
-from reference import InputError
+from reference import InputError, Point
+from reference.observables import POINT_COLUMNS
 
 NAME = "manifest.json"
 
 
-def write(folder: Path, study: Study, finished: bool) -> None:
+def write(folder: Path, study: Study, jobs: list[Job], finished: bool) -> None:
     manifest = {
         "format_version": FORMAT_VERSION,
         "finished": finished,
         "versions": versions(),
         "study": study.settings(),
         "own_methods": [method.description() for method in study.own_methods()],
+        "simulations": [
+            {
+                "method": job.method.name,
+                **job.point.columns(),
+                "settings": job.simulation.settings,
+                "folder": Store.of(folder, job.simulation, study.seed).folder.name,
+            }
+            for job in jobs
+            if job.simulation
+        ],
     }
     write_atomically(folder / NAME, json.dumps(manifest, indent=1))
 
 
-def read(folder: Path) -> tuple[Study, bool]:
-    """The study, and whether the folder's tables are up to date with it."""
+def read(folder: Path) -> tuple[Study, list[Job], bool]:
+    """The study, its jobs, and whether the folder's tables are up to date with it."""
     manifest = _parsed(folder)
     if manifest is None:
         raise InputError(f"{folder} has no whole {NAME}. If it is the folder of a run, run its study into it again.")
@@ -37,7 +51,19 @@ def read(folder: Path) -> tuple[Study, bool]:
     for scan in manifest["study"]["scan"]:
         if "methods" in scan:
             scan["methods"] = [own.get(name, name) for name in scan["methods"]]
-    return Study.of(manifest["study"]), manifest["finished"]
+    study = Study.of(manifest["study"])
+    # The samples are found by the settings that made them, which a later release may not choose itself.
+    settings = {
+        (entry["method"], Point(*map(entry.get, POINT_COLUMNS))): entry["settings"] for entry in manifest["simulations"]
+    }
+    jobs = [
+        replace(job, simulation=replace(job.simulation, settings=settings[job.method.name, job.point]))
+        if job.simulation
+        else job
+        for job in plan(study)
+        if not job.simulation or (job.method.name, job.point) in settings
+    ]
+    return study, jobs, manifest["finished"]
 
 
 def exists(folder: Path) -> bool:

@@ -41,7 +41,7 @@ class Stopped(BaseException):
 def parser() -> Parser:
     parser = Parser(
         prog="python -m comparison.run",
-        description="Run complex Langevin and other methods on the SU(3) Polyakov loop model, and judge them against the truth.",
+        description="Judge complex Langevin and other methods against the truth in the SU(3) Polyakov loop model.",
         epilog="Exit status: 0 finished; 1 a point failed or a verdict differs from the study's expect; 2 bad input.",
         allow_abbrev=False,
     )
@@ -83,15 +83,13 @@ def parser() -> Parser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    notices = logging.getLogger("comparison")
-    notices.setLevel(logging.INFO)
-    notices.handlers, notices.propagate = [logging.StreamHandler(sys.stderr)], False
     try:
         run = _execute(vars(parser().parse_args(arguments)))
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
     except Stopped as stop:
+        signal.alarm(0)
         print(f"Stopped. {GO_ON}", file=sys.stderr)
         return 128 + stop.args[0]
     except OSError as error:
@@ -143,14 +141,17 @@ def summary(run: Run) -> str:
 
 
 def _stop(number: int, frame: object) -> None:
-    for name in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(name, signal.SIG_IGN)
+    # An exception raised inside a finaliser is swallowed, so raise it again until it is caught.
+    signal.signal(signal.SIGALRM, lambda *_: _stop(number, None))
+    signal.alarm(2)
     raise Stopped(number)
 
 
 if __name__ == "__main__":
     # The cores belong to the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("comparison").setLevel(logging.INFO)
     signal.signal(signal.SIGINT, _stop)
     signal.signal(signal.SIGTERM, _stop)
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]

@@ -10,7 +10,7 @@ ATLAS = BUILT_IN / "atlas.csv"
 
 
 def reference_values() -> pd.DataFrame:
-    """The bulk observables from the `atlas` study, with Langevin's verdicts. `attrs["origin"]` says how they were made."""
+    """The bulk observables from the `atlas` study, with Langevin's verdicts. `attrs["origin"]` says more."""
     table = pd.read_csv(ATLAS, comment="#", dtype={"lattice": str, "distance": "Int64"})
     comments = [
         line.removeprefix("# ") for line in ATLAS.read_text(encoding="utf-8").splitlines() if line.startswith("#")

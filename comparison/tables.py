@@ -24,8 +24,8 @@ from comparison.store import Store
 from comparison.study import Study
 from comparison.verdicts import Verdict
 from reference import Point
-from reference.peaks import Peak, find_peak
 from reference.observables import BOUNDED, POINT_COLUMNS, Key
+from reference.peaks import Peak, find_peak
 
 log = logging.getLogger("comparison")
 
@@ -109,7 +109,6 @@ def read_tables(folder: Path) -> Tables:
             dtype=dict.fromkeys(TEXT, str),
             keep_default_na=False,
             na_values={column: [""] for column in columns if column not in TEXT},
-            float_precision="round_trip",
         )
         plain = {column: table[column].map(_without_apostrophe) for column in TEXT & set(table)}
         tables[name] = table if name == "scores" else _typed(table.assign(**plain))

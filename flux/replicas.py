@@ -12,8 +12,8 @@ import numpy as np
 
 from reference import Point
 
-# The ladder reaches this far in ln τ to each side, which is past both spinodals on lattices up to 10³.
-REACH = 0.03
+# The ladder reaches this far in ln τ to each side, where the other phase soon decays.
+REACH = 0.02
 MOST_PER_SIDE = 8
 
 
@@ -37,4 +37,4 @@ def exchange(taus: np.ndarray, links: np.ndarray, parity: int, random: np.random
 def phases_differ(count: float, sums: np.ndarray, squares: np.ndarray) -> bool:
     """Whether the chains' mean energies lie further apart than each chain's own energies do."""
     means = sums / count
-    return bool(np.var(means, ddof=1) > 2 * np.mean(squares / count - means**2) > 0)
+    return bool(np.var(means, ddof=1) > 3 * np.mean(squares / count - means**2) > 0)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-
 import jax
 import numpy as np
 
@@ -15,7 +14,6 @@ from flux.weights import MARGIN, site_weights, table_size
 from reference import Point
 from reference.observables import MOMENTS
 from reference.sampling import Chain, Measurements, State
-
 
 # The number of worms is tuned during these first rounds, and is fixed after them.
 TUNING_ROUNDS = 12

@@ -14,7 +14,7 @@ from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
 from langevin import measure
-from langevin.action import Couplings, Fields, Loops, System, loops_of
+from langevin.action import Couplings, Loops, System, loops_of
 from langevin.compiler import Fence, compiled
 from langevin.noise import Noise
 from langevin.probes import probes

@@ -127,8 +127,7 @@ def _values(results: pd.DataFrame, scan: Scan) -> pd.DataFrame:
     rows = []
     for (position, method), own in results.groupby([scan.axis, "method"], sort=False):
         cells = {
-            row.observable: with_error(row.value, row.error) + "†" * (row.status != "ok")
-            for row in own.itertuples()
+            row.observable: with_error(row.value, row.error) + "†" * (row.status != "ok") for row in own.itertuples()
         }
         rows.append(
             {scan.symbol: position, "method": method}
@@ -156,7 +155,7 @@ def _diagnostics(tables: Tables) -> Iterator[Block]:
     yield heading("Would Langevin's own diagnostics have told you?")
     yield paragraph("The diagnostics see only the Langevin run, and the verdicts never see the diagnostics.")
     scores = tables["scores"][["method", "diagnostic", "caught", "missed", "false_alarms", "rightly_quiet"]]
-    caption = "A failure is caught when the diagnostic says fail and the verdict is disagrees. Inconclusive points are not scored."
+    caption = "A diagnostic catches a failure by saying fail. Inconclusive points are not scored."
     yield table(_named(scores), caption, source="scores.csv")
     rules = found.drop_duplicates("diagnostic")[["diagnostic", "number", "warn", "fail"]]
     yield table(rules.rename(columns={"warn": "warns above", "fail": "fails above"}), "The rules.")
@@ -191,7 +190,7 @@ def _configuration(slices: pd.DataFrame) -> Iterator[Block]:
         ),
     )
     yield heading("A flux configuration")
-    caption = f"A plane of a sampled configuration on {describe(rows.iloc[0].to_dict())}. Flux that leaves the plane is not drawn."
+    caption = f"One plane of a sample on {describe(rows.iloc[0].to_dict())}. Flux out of the plane is not drawn."
     yield figure("configuration", draw_configuration(rows), caption)
 
 

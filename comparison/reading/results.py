@@ -115,7 +115,8 @@ def _by_method(rows: list[Row]) -> dict[str, list[Entry]]:
         line, earlier = methods.setdefault(name, {}).setdefault(entry[:7], (row.line, entry))
         if repr(earlier) != repr(entry):
             raise InputError(
-                f"line {row.line}: a second, different value for what line {line} gives; tell them apart by a method or step column"
+                f"line {row.line}: a second, different value for what line {line} gives; "
+                "tell them apart by a method or step column"
             )
     if len(methods) > MAX_METHODS:
         raise InputError(f"{len(methods)} methods are past the limit of {MAX_METHODS}")

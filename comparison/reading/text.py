@@ -23,7 +23,7 @@ _MARKS = (
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)"
 _EXPONENT = r"(?:\s*(?:[ed]|[x×*·]\s*10\^)([+-]?\d{1,3}))?"
 _GREEK = {"τ": "tau", "κ": "kappa", "μ": "mu", "µ": "mu", "β": "beta"}
-BETA = "papers use beta for both tau and 2·tau. Rename it to tau, the factor in -tau·Σ (L L* + L* L), and halve it if need be"
+BETA = "papers use it for both tau and 2·tau. Give tau, the factor in S = -tau·Σ (L L* + L* L)"
 
 
 def read_text(path: Path) -> str:

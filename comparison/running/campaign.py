@@ -20,6 +20,8 @@ from reference.sampling import State
 
 log = logging.getLogger("comparison")
 
+# CPU time between checkpoints.
+SEGMENT_SECONDS = 2.0
 MOST_DEATHS = 3
 
 
@@ -74,7 +76,8 @@ class Task:
     def request(self) -> Request:
         simulation, (first, spent, _) = self.store.simulation, self.progress
         rounds = simulation.rounds or (_next_check(first) if self.precision else math.inf)
-        return Request(simulation, self.store.seed, self.state, first, rounds, self.samples, self.seconds - spent)
+        seconds = min(SEGMENT_SECONDS, self.seconds - spent)
+        return Request(simulation, self.store.seed, self.state, first, rounds, self.samples, seconds)
 
     def absorb(self, segment: Segment) -> None:
         self.store.append(segment)

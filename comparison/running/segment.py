@@ -12,7 +12,6 @@ import numpy as np
 from comparison.methods.base import Simulation
 from reference.sampling import Chain, Sampler, State
 
-SEGMENT_SECONDS = 2.0
 MOST_ROUNDS = 20_000
 
 
@@ -46,7 +45,6 @@ def sample(request: Request) -> Segment:
         state = sampler.start(np.random.SeedSequence(int(request.simulation.fingerprint(request.seed), 16)))
     last = min(request.rounds, request.samples / len(sampler.chains), request.first + MOST_ROUNDS)
     measurements, seconds, spent = defaultdict(list), [], 0.0
-    began = time.monotonic()
     while True:
         cpu, wall = time.process_time(), time.monotonic()
         state, measured = sampler.advance(state)
@@ -55,11 +53,7 @@ def sample(request: Request) -> Segment:
         spent += seconds[-1]
         for name, values in measured.items():
             measurements[name].append(np.array(values, float))
-        if (
-            request.first + len(seconds) >= last
-            or spent >= request.seconds
-            or time.monotonic() - began >= SEGMENT_SECONDS
-        ):
+        if request.first + len(seconds) >= last or spent >= request.seconds:
             break
     return Segment(
         tuple(sampler.chains),

@@ -73,14 +73,12 @@ def estimate(chains: Sequence[np.ndarray], constant_is_exact: bool = False) -> E
 
 def drift_significance(chains: Sequence[np.ndarray]) -> float:
     """The chance that the first third of the chains differs from the rest as much as it does."""
-    early = np.concatenate([chain[: len(chain) // 3] for chain in chains])
-    late = [chain[len(chain) // 3 :] for chain in chains]
-    pooled = np.concatenate(late)
-    if not early.size or _is_constant(pooled):
+    parts = [[chain[: len(chain) // 3] for chain in chains], [chain[len(chain) // 3 :] for chain in chains]]
+    if not all(map(len, parts[0])):
         return 1.0
-    variance, _, dof = _variance_of_mean([chain - chain.mean() for chain in late])
-    spread = math.sqrt(variance * (1 + pooled.size / early.size))
-    return float(2 * special.stdtr(dof, -abs(early.mean() - pooled.mean()) / spread)) if spread else 1.0
+    (early, _, dof), (late, _, _) = (_variance_of_mean([chain - chain.mean() for chain in part]) for part in parts)
+    gap = np.concatenate(parts[0]).mean() - np.concatenate(parts[1]).mean()
+    return float(2 * special.stdtr(dof, -abs(gap) / math.sqrt(early + late))) if early + late else 1.0
 
 
 def _checked(result: Estimate, chains: list[np.ndarray], samples: np.ndarray, excess: float) -> Estimate:
@@ -112,10 +110,11 @@ def _is_constant(series: np.ndarray) -> bool:
 
 
 def _trends(chains: list[np.ndarray]) -> bool:
-    """Whether a straight line explains most of the variance of the average chain."""
-    length = min(map(len, chains))
-    average = np.mean([chain[np.arange(length) * len(chain) // length] for chain in chains], axis=0)
-    return length >= 30 and not _is_constant(average) and np.corrcoef(average, np.arange(length))[0, 1] ** 2 > 0.7
+    """Whether the average chain is a straight line with quick, smaller fluctuations about it."""
+    time = np.arange(min(map(len, chains)))
+    average = np.mean([chain[time * len(chain) // len(time)] for chain in chains], axis=0)
+    residual = average - np.polyval(np.polyfit(time, average, 1), time)
+    return bool(residual.var() < average.var() / 2) and len(time) > 60 * max(0.5, _variance_of_mean([residual])[1])
 
 
 def _variance_of_mean(fluctuations: list[np.ndarray]) -> tuple[float, float, float]:

@@ -25,11 +25,7 @@ class Linear:
 
     def series(self) -> np.ndarray:
         """A time series with this mean and this error."""
-        return (
-            self.delta + self.value
-            if np.isfinite(self.value) or not np.isfinite(self.delta).all()
-            else self.delta * np.nan
-        )
+        return self.delta + self.value if np.isfinite(self.delta).all() else self.delta
 
     def __add__(self, other: Linear | float) -> Linear:
         if isinstance(other, Linear):

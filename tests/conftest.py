@@ -1,0 +1,54 @@
+import os
+
+# The cores go to pytest's own workers.
+os.environ.update(NPROC="1", OPENBLAS_NUM_THREADS="1")
+
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+from comparison import compare
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    return Path(__file__).parent / "data"
+
+
+@pytest.fixture(scope="session")
+def exact_csv(data):
+    return pd.read_csv(data / "exact.csv", dtype={"lattice": str, "distance": "Int64"})
+
+
+@pytest.fixture(scope="session")
+def run(tmp_path_factory):
+    """`compare` in a thread of this process, where kernels stay compiled and faults can be planted."""
+
+    def run(*study, out=None, report=False, **options):
+        with ThreadPoolExecutor(1) as thread:
+            folder = out or tmp_path_factory.mktemp("run")
+            return compare(*study, out=folder, report=report, progress=False, executor=thread, workers=1, **options)
+
+    return run
+
+
+@pytest.fixture
+def recompiled():
+    """For tests that change a kernel: forget the compiled ones, before and after."""
+    from comparison.running import segment
+    from flux import kernel
+    from langevin import sampler
+
+    def forget():
+        for cached in (segment._sampler, kernel.kernel_for, sampler._kernels):
+            cached.cache_clear()
+
+    forget()
+    yield forget
+    forget()

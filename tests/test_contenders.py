@@ -1,0 +1,68 @@
+import numpy as np
+import pytest
+
+from comparison.methods import spins
+from reference import Lattice
+from reference.observables import BOUNDED
+
+CONTENDERS = ["reweighting", "taylor", "imaginary_mu", "series"]
+
+
+@pytest.fixture(scope="module")
+def scan(run):
+    return run(lattice=5, tau=0.08, kappa=0.1, mu=[-0.4, 0, 0.5, 3.5], methods=["exact", *CONTENDERS], samples=2400)
+
+
+@pytest.mark.parametrize("method", CONTENDERS)
+def test_each_contender_matches_exact_at_small_mu(scan, method):
+    assert list(scan.verdicts.query("method == @method and mu < 1").verdict) == ["agrees"] * 3
+    rows = scan.results.query("method == @method and mu < 1")
+    assert {*BOUNDED, "density"} <= set(rows.observable)
+    assert rows.pull.abs().max() < 4.5
+    assert rows[rows.observable.isin(BOUNDED)].error.max() < 0.005
+
+
+@pytest.mark.parametrize("method", ["taylor", "imaginary_mu"])
+def test_expansions_in_mu_know_when_they_are_out_of_reach(scan, method):
+    assert scan.verdicts.query("method == @method and mu == 3.5").verdict.item() == "inconclusive"
+
+
+def test_points_share_a_simulation_where_they_can(scan):
+    folders = [path.name.split("_")[0] for path in (scan.folder / "samples").iterdir()]
+    assert (folders.count("taylor"), folders.count("imaginary-mu"), folders.count("reweighting")) == (1, 1, 4)
+
+
+def test_reweighting_reports_its_phase_and_gives_up_when_it_is_lost(run):
+    done = run(lattice=40, tau=0.05, kappa=0.1, mu=[0, 3], methods=["exact", "reweighting"], samples=400)
+    phase = done.results.query("method == 'reweighting'").groupby("mu").average_phase.first()
+    assert phase[0] == 1
+    assert abs(phase[3]) < 0.03
+    assert list(done.verdicts.verdict) == ["agrees", "inconclusive"]
+    assert "phase" in done.verdicts.reason.iloc[1]
+
+
+@pytest.mark.parametrize("lattice, tau, kappa", [("3x4x5", 0.12, 0.05), ("2x3x2x3", 0.09, 0)])
+def test_reweighting_checks_flux_on_odd_lattices_at_zero_mu(run, lattice, tau, kappa):
+    done = run(
+        lattice=lattice, tau=tau, kappa=kappa, mu=0, methods=["flux", "reweighting"], samples=2000, tolerance=0.08
+    )
+    assert list(done.verdicts.verdict) == ["agrees"], done.verdicts.reason.item()
+
+
+def test_the_error_of_the_series_falls_as_the_fifth_power_and_covers_the_miss(run):
+    done = run(lattice="2x2", tau=[0.005, 0.01, 0.6], kappa=0.1, mu=1, methods=["exact", "series"])
+    rows = done.results.query("method == 'series' and observable == 'polyakov'")
+    assert np.log2(rows.error.iloc[1] / rows.error.iloc[0]) == pytest.approx(5, abs=0.3)
+    assert rows.pull.iloc[:2].abs().max() < 1.5
+    assert list(done.verdicts.verdict) == ["agrees", "agrees", "inconclusive"]
+
+
+@pytest.mark.parametrize("shape", ["1", "2", "3", "2x3", "3x4x5", "5x2x3x4"])
+def test_no_two_neighbours_share_a_colour(shape):
+    lattice = Lattice.parse(shape)
+    colour = np.full(lattice.volume, -1)
+    for number, sites in enumerate(spins._colours(lattice)):
+        colour[sites] = number
+    assert colour.min() == 0
+    colour = colour.reshape(lattice.extents)
+    assert all((colour != np.roll(colour, 1, axis)).all() for axis in range(lattice.dimension))

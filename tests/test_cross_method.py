@@ -1,0 +1,72 @@
+"""Whole studies, where the right verdict is known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from benchmarks.calibration import RIGHT, WRONG, coverage, repeat
+from reference.observables import BOUNDED, POINT_COLUMNS
+
+
+@pytest.fixture(scope="module")
+def crosscheck(run):
+    return run("crosscheck")
+
+
+def test_every_expected_verdict_holds(crosscheck):
+    assert crosscheck.ok, crosscheck.unexpected.reason.tolist()
+    langevin = crosscheck.verdicts[crosscheck.verdicts.method == "langevin"]
+    assert langevin.verdict.value_counts().to_dict() == {"agrees": 5, "disagrees": 2}
+    assert "flux" in set(langevin.truth_method)
+
+
+def test_langevin_reaches_the_wrong_values_that_other_integrators_found(crosscheck):
+    rows = crosscheck.results.query("method == 'langevin' and observable == 'polyakov_conj' and mu == 2").set_index(
+        "lattice"
+    )
+    for lattice, wrong in (("2x2x2", 1.04), ("4", 0.81)):
+        assert rows.error[lattice] < 0.015
+        assert abs(rows.value[lattice] - wrong) < 4.5 * np.hypot(rows.error[lattice], 0.01)
+
+
+def test_no_diagnostic_fails_at_zero_mu(crosscheck):
+    control = crosscheck.diagnostics[crosscheck.diagnostics.mu == 0]
+    assert len(control) == 5
+    assert "fail" not in set(control.result)
+
+
+def test_scores_count_every_clear_verdict(crosscheck):
+    scores = crosscheck.scores
+    assert (scores.caught + scores.missed == 2).all()
+    assert (scores.false_alarms + scores.rightly_quiet == 5).all()
+
+
+def test_both_methods_give_the_same_masses(crosscheck):
+    compared = crosscheck.masses.query("method == 'langevin' and lattice == '4x4x4'").dropna(subset="pull")
+    assert {"connected_pq", "connected_pp", "mass_pq"} <= set(compared.observable)
+    assert compared.pull.abs().max() < 4.5
+
+
+def test_on_a_ring_the_connected_correlator_is_the_exact_one(crosscheck):
+    exact = crosscheck.results.query("method == 'exact' and lattice == '4'").set_index("observable").value
+    flux = crosscheck.masses.query("method == 'flux' and lattice == '4' and observable == 'connected_pq'")
+    expected = exact["corr_pq"].to_numpy() - exact["polyakov"] * exact["polyakov_conj"]
+    assert (abs(flux.value - expected) < 4.5 * flux.error).all()
+    assert flux.error.max() < 0.02
+
+
+def test_published_langevin_values_agree_and_shifted_ones_do_not(run, data, tmp_path):
+    rows = pd.read_csv(data / "published.csv").query("method == 'published_langevin'")
+    pd.concat([rows, rows.assign(method="shifted", value=rows.value + 0.1)]).to_csv(tmp_path / "both.csv", index=False)
+    verdicts = run(judge=tmp_path / "both.csv", samples=1200).verdicts.groupby("method").verdict.agg(list)
+    assert verdicts.to_dict() == {"published_langevin": ["agrees"] * 2, "shifted": ["disagrees"] * 2}
+
+
+def test_quick_calibration():
+    results, verdicts = repeat(RIGHT[2:], ["flux", "langevin"], seeds=16, samples=240, workers=1)
+    assert "disagrees" not in set(verdicts.verdict)
+    # 32 runs with about three independent observables each: 68% ± 5%.
+    assert coverage(results.reset_index()).mean().between(0.68 - 4 * 0.05, 0.68 + 4 * 0.05).all()
+    assert results[results.observable.isin(BOUNDED)].groupby(POINT_COLUMNS).error.median().max() < 0.02
+    _, verdicts = repeat(WRONG[1:], ["langevin"], seeds=3, samples=1800, workers=1)
+    assert set(verdicts.verdict) == {"disagrees"}

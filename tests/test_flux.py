@@ -1,0 +1,129 @@
+"""The flux sampler as a whole, against exact values."""
+
+import numpy as np
+import pytest
+
+from comparison.statistics.gamma import estimate
+from flux import kernel
+from flux.configuration import Configuration
+from flux.sampler import TUNING_ROUNDS, Sampler
+from reference import Point
+from reference.observables import BOUNDED, MOMENTS, POINT_COLUMNS, Key
+
+
+def sample(point, rounds, **options):
+    sampler = Sampler(point, **options)
+    state = sampler.start(np.random.SeedSequence(0))
+    for _ in range(rounds):
+        state, measured = sampler.advance(state)
+        yield state, measured
+
+
+def test_flux_matches_every_exact_row(run, exact_csv):
+    points = exact_csv[POINT_COLUMNS].drop_duplicates().to_dict("records")
+    results = run(scan=points, methods="flux", samples=800).results
+    rows = exact_csv.merge(results, on=[*POINT_COLUMNS, "observable", "distance"], suffixes=("_exact", ""))
+    assert len(rows) == len(exact_csv)
+    assert (rows.status == "ok").all()
+    assert ((rows.value - rows.value_exact).abs() < 4.5 * np.hypot(rows.error, rows.error_exact)).all()
+    first = rows[rows.observable.isin(BOUNDED)]
+    assert (first.error <= 0.015 * first.value_exact.abs()).all()
+
+
+@pytest.mark.parametrize(
+    "point",
+    [
+        Point(5, 0.2, 1, 3),  # a field of 20
+        Point(5, 0.3, 1e-4, -1),  # too weak for the ratios
+        Point(5, 0, 0.1, 1),
+        Point(5, 0, 0, 0),
+        Point(4, 1.2, 0.01, 1),  # needs a larger table
+    ],
+    ids=str,
+)
+def test_flux_is_right_at_the_edges(run, point):
+    done = run(**point.columns(), methods=["flux", "exact"], samples=600, tolerance=0.1)
+    assert list(done.verdicts.verdict) == ["agrees"], done.verdicts.reason.item()
+    assert done.results.pull.abs().max() < 4.5
+
+
+def test_replica_exchange_keeps_the_distribution(run):
+    done = run(
+        lattice="2x2x2", tau=0.13, kappa=0.02, mu=2, methods=["flux", "exact"], samples=800, replica_exchange="always"
+    )
+    flux = done.results[done.results.method == "flux"].set_index("observable")
+    assert (flux.replicas == 3).all()
+    assert flux.pull.abs().max() < 4.5
+    assert flux.error["energy"] < 0.02
+
+
+def test_exchange_starts_by_itself_when_the_starts_disagree(monkeypatch):
+    estimates = Sampler._estimates
+
+    def stuck(self, result):
+        values = estimates(self, result)
+        return values | {"energy": values["energy"] + [0, 3, 0, 3]}
+
+    monkeypatch.setattr("flux.sampler.FIRST_COMPARISON", 32)
+    point = Point(4, 0.2, 0.02, 1)
+    assert {measured["replicas"][0] for _, measured in sample(point, 34)} == {1}
+    monkeypatch.setattr(Sampler, "_estimates", stuck)
+    rounds = [measured for _, measured in sample(point, 34)]
+    assert [measured["replicas"][0] for measured in rounds[31:]] == [1, 3, 3]
+    assert rounds[31]["tuning"].all()
+
+
+def test_flux_winds_and_forms_vertices_without_a_field():
+    point, random = Point("2x3", 0.2, 0, 0), np.random.default_rng(0)
+    drawn = [Configuration.draw(point, state["legs_0_0"], random) for state, _ in sample(point, 60)]
+    assert all(configuration.is_admissible() for configuration in drawn)
+    counts = [configuration.site_counts() for configuration in drawn]
+    assert any((n != m).any() for n, m in counts)
+    assert any((configuration.l - configuration.l_bar)[:, 0, 1].sum() % 3 for configuration in drawn)
+
+
+def test_counting_estimators_agree_with_the_improved_ones():
+    point, random = Point("2x3", 0.1, 0.6, 0.4), np.random.default_rng(0)
+    counted, improved = [], []
+    for state, measured in list(sample(point, 400))[TUNING_ROUNDS:]:
+        counted += [
+            Configuration.draw(point, state[f"legs_{chain}_0"], random).counting_estimators() for chain in range(4)
+        ]
+        improved.append(measured)
+    assert {Key(name) for name in MOMENTS} | {Key("corr_qq", 1)} <= set(counted[0])
+    for key in counted[0]:
+        plain = estimate(np.reshape([values[key] for values in counted], (-1, 4)).T)
+        series = np.array([measured[key.observable] for measured in improved])
+        better = estimate((series if key.distance is None else series[:, :, key.distance]).T)
+        assert abs(plain.value - better.value) < 4.5 * np.hypot(plain.error, better.error), key
+        assert better.error < plain.error < 0.06 * abs(better.value)
+
+
+def test_flux_that_outgrows_the_table_is_an_error(monkeypatch):
+    monkeypatch.setattr("flux.sampler.table_size", lambda point: 64)
+    with pytest.raises(OverflowError, match="outgrew"):
+        list(sample(Point(4, 4, 0.1, 0), 20))
+
+
+def test_a_planted_error_in_a_weight_is_caught(run, monkeypatch, recompiled):
+    weights = kernel.site_weights
+
+    def wrong(*arguments):
+        table = weights(*arguments).copy()
+        table[2, 2] *= 1.1
+        return table
+
+    monkeypatch.setattr(kernel, "site_weights", wrong)
+    done = run(lattice=4, tau=0.2, kappa=0.02, mu=3, methods=["flux", "exact"], samples=800)
+    assert list(done.verdicts.verdict) == ["disagrees"]
+
+
+def test_results_are_the_same_without_the_native_loop(monkeypatch, recompiled):
+    point = Point(4, 0.2, 0.02, 1)
+    *_, (fast, fast_values) = sample(point, 3)
+    recompiled()
+    monkeypatch.setattr(kernel, "native", lambda function, *arguments: function(*arguments))
+    *_, (slow, slow_values) = sample(point, 3)
+    assert np.array_equal(fast["legs_1_0"], slow["legs_1_0"])
+    for name, values in fast_values.items():
+        assert slow_values[name] == pytest.approx(values, rel=1e-10, abs=1e-12)

@@ -1,0 +1,160 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from comparison.methods.langevin import SRA1, Euler, Langevin
+from comparison.statistics.gamma import estimate
+from langevin import action, eigenvalues, sampler
+from langevin.compiler import Fence
+from langevin.schemes import splitting
+from langevin.schemes.angles import Tamed
+from reference import Lattice, Point, exact
+from reference.observables import Key
+from reference.sampling import Chain
+
+POINT = Point("2x3x4", 0.13, 0.3, 0.7)
+
+
+def plain_loops(angles):
+    z = jnp.exp(1j * jnp.stack([*angles, -angles[0] - angles[1]]))
+    return z, z.sum(axis=0), (1 / z).sum(axis=0)
+
+
+def plain_action(angles):
+    _, p, q = plain_loops(angles.reshape(2, *POINT.lattice.extents))
+    links = sum(p * jnp.roll(q, 1, axis) + q * jnp.roll(p, 1, axis) for axis in range(3))
+    return -(POINT.tau * links + POINT.eta * p + POINT.eta_bar * q).sum()
+
+
+def log_haar(angles):
+    a, b = angles
+    return jnp.log(jnp.sin((a - b) / 2) ** 2 * jnp.sin(a + b / 2) ** 2 * jnp.sin(a / 2 + b) ** 2).sum()
+
+
+@pytest.fixture
+def system():
+    with jax.enable_x64(True):
+        yield sampler._system(POINT.lattice, 1, jnp.array([POINT.tau, POINT.eta, POINT.eta_bar]))
+
+
+@pytest.fixture
+def angles(system):
+    random = np.random.default_rng(0)
+    return jnp.array(random.uniform(-3, 3, (2, 24)) + 0.4j * random.normal(size=(2, 24)))
+
+
+def measured(point, scheme, chains, rounds):
+    walkers = sampler.Sampler(point, scheme, chains)
+    state, rows = walkers.start(np.random.SeedSequence(0)), []
+    for _ in range(rounds):
+        state, values = walkers.advance(state)
+        rows.append(values)
+    return {name: np.stack([row[name] for row in rows], axis=1) for name in rows[0]}
+
+
+def test_the_drift_is_the_gradient_of_the_action_and_the_measure(system, angles):
+    expected = jax.grad(lambda phi: log_haar(phi) - plain_action(phi), holomorphic=True)(angles)
+    assert np.allclose(action.drift(system, angles), expected)
+
+
+def test_the_flow_is_the_gradient_on_the_group(system, angles):
+    metric = jnp.array([[2, -1], [-1, 2]]) / 3
+    velocity = -metric @ jax.grad(plain_action, holomorphic=True)(angles)
+    _, (_, dp, dq) = jax.jvp(plain_loops, (angles,), (velocity,))
+    loops = action.loops_of(angles)
+    flow = action.flow(loops, system.fields(loops))
+    assert np.allclose(flow.p.joined(), dp)
+    assert np.allclose(flow.q.joined(), dq)
+    assert np.isclose(system.action(loops, system.fields(loops)).joined().sum(), plain_action(angles))
+
+
+def test_cardano_finds_the_eigenvalues(system, angles):
+    for scaled in (angles, angles.real + 0j, 0.02 * angles):
+        found = eigenvalues.eigenvalues(Fence(jnp.bool_(True)), action.loops_of(scaled))
+        distances = np.abs(found[None] - plain_loops(scaled)[0][:, None])
+        assert distances.min(axis=1).max() < 2e-5
+
+
+def test_kicks_follow_the_heat_kernel_to_second_order():
+    def miss(step):
+        """In the characters of the fundamental and the adjoint representation."""
+        trace = 3 + 3 * splitting.kicks(step)[0]
+        return np.abs([trace.mean() - 3 * np.exp(-8 / 3 * step), (abs(trace) ** 2).mean() - 1 - 8 * np.exp(-6 * step)])
+
+    assert np.log2(miss(0.02) / miss(0.01)) == pytest.approx(3, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    "method, steps, rounds",
+    [(Langevin(), (0.04, 0.08), 500), (Euler(), (0.0025, 0.005), 160), (SRA1(), (0.008, 0.016), 160)],
+)
+def test_each_scheme_has_the_order_that_its_extrapolation_assumes(method, steps, rounds):
+    point = Point(4, 0.4, 0.3, 0.5)
+    energy = measured(point, method.scheme(), [Chain("ordered", step) for step in steps], rounds)["energy"]
+    fine, coarse = (estimate([series[10:]]) for series in energy)
+    truth = exact.solve(point).values[Key("energy")]
+    order = np.log2((coarse.value - truth) / (fine.value - truth))
+    error = np.hypot(fine.error / (fine.value - truth), coarse.error / (coarse.value - truth)) / np.log(2)
+    assert error < 0.12
+    assert abs(order - method.bias.power) < 4 * error
+
+
+def test_each_scheme_extrapolates_to_the_exact_value(run):
+    done = run(
+        lattice=4,
+        tau=0.1,
+        kappa=0.02,
+        mu=3,
+        methods=["exact", "langevin", "langevin_euler", "langevin_sra1"],
+        samples=480,
+        tolerance=0.1,
+    )
+    assert list(done.verdicts.verdict) == ["agrees"] * 3
+    assert done.results.pull.abs().max() < 4.5
+    assert done.steps.groupby("method").step.nunique().eq(3).all()
+
+
+def test_a_runaway_is_counted_and_leaves_the_other_walkers_alone():
+    def euler(angles, drift, dt, noise):
+        return angles + dt * drift(angles) + jnp.sqrt(2 * dt) * noise()
+
+    def unlucky(angles, drift, dt, noise):
+        """The last walker blows up about once in three measurements."""
+        moved = euler(angles, drift, dt, noise)
+        return moved.at[:, :, -1].add(jnp.where(noise()[0, 0, -1] > 3.1, jnp.nan, 0))
+
+    sound, hit = (measured(Point(1, 0, 0.1, 1), Tamed(step), [Chain("ordered", 0.01)], 8) for step in (euler, unlucky))
+    assert sound["runaways"].sum() == 0 < hit["runaways"].sum()
+    assert np.isfinite(hit["polyakov"]).all()
+    assert np.allclose(sound["scatter"], hit["scatter"]), "the first walker's path"
+
+
+def test_a_planted_error_in_the_drift_is_caught(run, monkeypatch, recompiled):
+    def wrong(loops, fields):
+        return action.flow(loops, fields._replace(u=fields.u * 1.03))
+
+    monkeypatch.setattr(splitting, "flow", wrong)
+    done = run(lattice=4, tau=0.1, kappa=0.02, mu=4, methods=["exact", "langevin"], samples=1200)
+    assert list(done.verdicts.verdict) == ["disagrees"]
+    assert done.diagnostics.set_index("diagnostic").result["schwinger_dyson"] == "fail"
+
+
+def test_results_are_the_same_without_the_native_loop(monkeypatch, recompiled):
+    arguments = (Point(4, 0.1, 0.1, 1), splitting.Splitting(), [Chain("ordered", 0.001)], 1)
+    fast = measured(*arguments)
+    recompiled()
+    monkeypatch.setattr(splitting.Splitting, "loop", staticmethod(jax.lax.fori_loop))
+    assert measured(*arguments)["energy"] == pytest.approx(fast["energy"], abs=1e-4)
+
+
+def test_a_scan_compiles_once_in_float64_and_leaves_the_callers_setting_alone(run):
+    from flux.kernel import kernel_for
+
+    run(lattice=4, tau=0.1, kappa=0.02, mu=0, methods=["flux", "langevin"], samples=1)
+    before = kernel_for.cache_info().misses, sampler._kernels.cache_info().misses
+    run(lattice=4, tau=[0.05, 0.2], kappa=0.1, mu=[-1, 1, 2], methods=["flux", "langevin"], samples=1)
+    assert (kernel_for.cache_info().misses, sampler._kernels.cache_info().misses) == before
+    walkers = sampler.Sampler(Point(Lattice((4,)), 0.1, 0.1, 1), splitting.Splitting(), [Chain("ordered", 0.01)])
+    assert walkers.start(np.random.SeedSequence(0))["walkers_0"].dtype == np.float64
+    assert jnp.zeros(1).dtype == np.float32

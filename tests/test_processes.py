@@ -1,0 +1,187 @@
+"""Real processes that are killed, stopped and replaced."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+
+from comparison import CustomSampler, compare, load
+
+STUDY = [
+    "--lattice",
+    "3",
+    "--tau",
+    "0.2",
+    "--kappa",
+    "0.02",
+    "--mu",
+    "1",
+    "2",
+    "--methods",
+    "flux",
+    "langevin",
+    "--no-report",
+]
+SAMPLES = ["--samples", "1200"]
+# Checkpoints as often as this put many of the kills inside a write.
+HASTY = """
+import runpy, comparison.running.campaign as campaign
+campaign.SEGMENT_SECONDS = 0.03
+runpy.run_module("comparison.run", run_name="__main__")
+"""
+
+
+@pytest.fixture(scope="module")
+def start(tmp_path_factory):
+    """Starts Python processes, and ends whichever are left. They share compiled kernels through JAX's own cache."""
+    cache = {
+        "JAX_COMPILATION_CACHE_DIR": str(tmp_path_factory.mktemp("jax")),
+        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
+    }
+    with ExitStack() as cleanup:
+
+        def start(*arguments, **options):
+            options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL} | options
+            process = cleanup.enter_context(
+                subprocess.Popen([sys.executable, *map(str, arguments)], env=os.environ | cache, text=True, **options)
+            )
+            cleanup.callback(process.kill)
+            return process
+
+        yield start
+
+
+def numbers(folder):
+    return pd.read_csv(folder / "results.csv", dtype=str)[["method", "mu", "observable", "distance", "value", "error"]]
+
+
+def checkpoints(folder):
+    return len(list(folder.glob("samples/*/series-*.h5")))
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def gone(processes):
+    def alive(process):
+        try:
+            return process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return not any(map(alive, processes))
+
+
+@pytest.fixture(scope="module")
+def unbroken(start, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("unbroken")
+    assert start("-m", "comparison.run", *STUDY, *SAMPLES, "--workers", 2, "--out", folder).wait() == 0
+    return numbers(folder)
+
+
+def test_twenty_kills_and_another_number_of_workers_change_no_digit(start, unbroken, tmp_path):
+    random = np.random.default_rng(0)
+    command = ["-c", HASTY, *STUDY, *SAMPLES, "--workers", 1, "--out", tmp_path]
+    for kill in range(20):
+        wanted = checkpoints(tmp_path) + random.integers(1, 12)
+        process = start(*command)
+        if kill % 2:
+            time.sleep(random.uniform(0, 2.5))
+        else:
+            wait_until(lambda: checkpoints(tmp_path) >= wanted or process.poll() is not None)  # noqa: B023
+            time.sleep(random.uniform(0, 0.02))
+        if process.poll() is None:
+            workers = psutil.Process(process.pid).children()
+            process.kill()
+            wait_until(lambda: gone(workers), 30)  # noqa: B023
+        assert process.wait() == -signal.SIGKILL or kill > 10
+    assert start(*command).wait() == 0
+    assert numbers(tmp_path).equals(unbroken)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_stops_the_run_saved_with_no_process_left(start, tmp_path, stop):
+    process = start(
+        "-m", "comparison.run", *STUDY, "--budget", 1000, "--workers", 1, "--out", tmp_path, stderr=subprocess.PIPE
+    )
+    wait_until(lambda: list(tmp_path.glob("samples/*/state-*")))
+    assert len(load(tmp_path).results), "a running study can be read"
+    workers = psutil.Process(process.pid).children(recursive=True)
+    process.send_signal(stop)
+    assert process.wait(60) == 128 + stop
+    assert "run the same command to go on" in process.stderr.read()
+    assert workers
+    assert gone(workers)
+
+
+def test_a_point_that_kills_its_worker_fails_alone_and_one_death_is_survived(tmp_path):
+    def advance(point, state, step, random):
+        if point.mu == 1 or point.mu == 2 and not (tmp_path / "died at 2").exists():
+            (tmp_path / f"died at {point.mu:g}").touch()
+            os._exit(3)
+        return state, {"polyakov": random.normal()}
+
+    method = CustomSampler("fragile", lambda point, angles, random: 0, advance)
+    done = compare(
+        lattice=1,
+        tau=0,
+        kappa=0,
+        mu=[0, 1, 2],
+        methods=method,
+        samples=100,
+        workers=1,
+        out=tmp_path / "run",
+        report=False,
+    )
+    assert not done.ok
+    assert list(done.failures.mu) == [1]
+    assert list(done.results.mu) == [0, 2]
+
+
+def test_dask_with_a_worker_killed_changes_no_digit(start, unbroken, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address, local = (
+        f"tcp://127.0.0.1:{port}",
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    )
+    start("-m", "distributed.cli.dask_scheduler", *local, "--port", port)
+    workers = {}
+    for name in ("a", "b"):
+        # Each works in an empty folder of its own, where the client's relative --out means nothing.
+        (tmp_path / name).mkdir()
+        workers[name] = start(
+            "-m",
+            "distributed.cli.dask_worker",
+            address,
+            *local,
+            "--name",
+            name,
+            "--nthreads",
+            1,
+            "--no-nanny",
+            cwd=tmp_path / name,
+        )
+    with distributed.Client(address, timeout=60) as client:
+        client.wait_for_workers(2, timeout=60)
+        study = start("-c", HASTY, *STUDY, *SAMPLES, "--scheduler", address, "--out", "run", cwd=tmp_path)
+        wait_until(lambda: checkpoints(tmp_path / "run") > 5)
+        assert study.poll() is None
+        workers["a"].kill()
+        assert study.wait(240) == 0
+    assert numbers(tmp_path / "run").equals(unbroken)
+    assert not list(tmp_path.glob("[ab]/run"))

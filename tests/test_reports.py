@@ -1,0 +1,140 @@
+import shutil
+import sys
+
+import matplotlib
+import numpy as np
+import pandas as pd
+import pypdf
+import pytest
+
+from comparison import analyse
+from reports import draw_configuration
+from reports.figures import observables, style
+from reports.scans import find_scans
+
+TITLE = '<script>alert(1)</script> #panic("x") $x^2$ *bold* @ref'
+NAME = r'=_<img src=x> $\frac{$ #read("a") ' + "long" * 20
+
+
+@pytest.fixture(scope="module")
+def done(run):
+    return run(
+        title=TITLE,
+        lattice="2x2",
+        tau=[0.05, 0.1],
+        kappa=0.02,
+        mu=[0, 3.5, 6],
+        methods=["flux", "langevin", "exact", "series"],
+        samples=240,
+        report=True,
+    )
+
+
+@pytest.fixture(scope="module")
+def judged(run, tmp_path_factory):
+    path = tmp_path_factory.mktemp("mine") / "mine.csv"
+    rows = {
+        "method": [NAME, "other"],
+        "lattice": 4,
+        "tau": 0.1,
+        "kappa": 0.02,
+        "mu": 1,
+        "observable": ["polyakov", "corr_pq"],
+    }
+    pd.DataFrame(rows | {"distance": [None, 1], "value": 0.5, "error": 0.01}).to_csv(path, index=False)
+    return run(judge=path, report=True)
+
+
+def pdf_text(run):
+    return " ".join(" ".join(page.extract_text() for page in pypdf.PdfReader(run.folder / "report.pdf").pages).split())
+
+
+def test_both_formats_hold_every_section_and_figures_are_saved(done):
+    html, pdf = (done.folder / "report.html").read_text(), pdf_text(done)
+    for phrase in (
+        "can be trusted",
+        "League table",
+        "A flux configuration",
+        "Verdicts and their reasons",
+        "Repeating this run",
+    ):
+        assert phrase in html
+        assert phrase in pdf
+    names = {path.stem for path in done.folder.glob("figures/*.pdf")}
+    assert {
+        "verdicts",
+        "map-1",
+        "configuration",
+        *(f"scan-2-{kind}" for kind in ("observables", "correlators", "masses", "steps", "diagnostics-1")),
+    } <= names
+    assert html.count("data:image/png") == len(names) == len(list(done.folder.glob("figures/*.png")))
+
+
+def test_users_text_stays_text(done, judged):
+    assert "<script>" not in (done.folder / "report.html").read_text()
+    assert "<img src=x>" not in (judged.folder / "report.html").read_text()
+    assert "$x^2$ *bold* @ref" in pdf_text(done)
+    assert r"<img src=x> $\frac{$ #read(" in pdf_text(judged)
+
+
+def test_error_bars_are_the_tables_errors(done):
+    scan = find_scans(done.results)[0]
+    rows = scan.of(done.results).query("method == 'langevin'")
+    with style.theme():
+        axes = observables.bulk(rows, scan, style.method_styles(rows.method)).axes[0]
+    lengths = [np.ptp(segment[:, 1]) / 2 for segment in axes.containers[0].lines[2][0].get_segments()]
+    assert lengths == pytest.approx(list(rows.query("observable == 'polyakov'").error))
+
+
+def test_rendering_needs_no_display_and_leaves_matplotlib_alone(judged, monkeypatch):
+    monkeypatch.setitem(matplotlib.rcParams, "backend", "TkAgg")
+    monkeypatch.delenv("DISPLAY", raising=False)
+    before = dict(matplotlib.rcParams)
+    analyse(judged.folder)
+    assert dict(matplotlib.rcParams) == before
+    assert "tkinter" not in sys.modules
+
+
+def test_results_are_saved_before_any_drawing(run, tmp_path, monkeypatch):
+    monkeypatch.setattr("reports.render", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        run(lattice=1, tau=0, kappa=0.1, mu=1, methods="exact", out=tmp_path, report=True)
+    assert len(pd.read_csv(tmp_path / "results.csv")) == 6
+
+
+def test_a_run_too_short_for_anything_still_renders(run):
+    short = run(lattice="2x2", tau=0.1, kappa=0.02, mu=1, methods=["flux", "langevin"], samples=1, report=True)
+    assert list(short.verdicts.verdict) == ["inconclusive"]
+    assert "could not be judged" in pdf_text(short)
+
+
+def test_the_picture_has_an_arrow_for_each_unit_of_flux_and_a_triangle_for_each_monomer():
+    site = {"x": 0, "y": 0, "l_1": 2, "l_bar_1": 1, "l_2": 0, "l_bar_2": 1, "s": 3, "s_bar": 1}
+    (axes,) = draw_configuration([site]).axes
+    assert len(axes.texts) == 4
+    assert [line.get_marker() for line in axes.lines if line.get_marker() in "^v"] == ["^", "^", "^", "v"]
+
+
+def test_the_page_loads_nothing_logs_nothing_and_fits_a_phone(done, judged):
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not chromium:
+        pytest.skip("no Chromium on PATH; install it to test the page in a browser")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=chromium, args=["--disable-background-networking", "--disable-component-update"]
+        )
+        page = browser.new_page(viewport={"width": 360, "height": 740})
+        trouble, requested = [], []
+        for event in ("console", "pageerror", "requestfailed", "dialog"):
+            page.on(event, lambda what: trouble.append(what))
+        page.on("request", lambda request: requested.append(request.url))
+        pages = [(run.folder / "report.html").as_uri() for run in (done, judged)]
+        for address in pages:
+            page.goto(address)
+            assert page.evaluate("document.documentElement.scrollWidth") <= 360
+            assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+        browser.close()
+    assert not trouble
+    assert [url for url in requested if not url.startswith("data:")] == pages

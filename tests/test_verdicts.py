@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+
+from comparison import CustomSampler
+from comparison.statistics.gamma import Estimate
+from comparison.verdicts import judge
+from reference import Point
+from reference.observables import Key
+
+POINT = Point("4x4x4", 0.1, 0.02, 2)
+TRUE = {"polyakov": 0.4, "polyakov_conj": 0.7, "energy": -1.1, "susceptibility": 3.0}
+
+
+def estimates(error, **changed):
+    return {Key(name): changed.get(name, Estimate(value, error)) for name, value in TRUE.items()}
+
+
+def verdict(mine, truth=None):
+    return judge(POINT, mine, truth or estimates(1e-4), "flux", 0.05)
+
+
+def test_agreement_states_its_bound():
+    result = verdict(estimates(0.002, energy=Estimate(-1.103, 0.002)))
+    assert result.verdict == "agrees"
+    assert result.bound == pytest.approx(0.009, rel=0.01)
+    assert "within 0.0091" in result.reason
+
+
+def test_a_huge_error_agrees_with_nothing():
+    result = verdict(estimates(0.1))
+    assert result.verdict == "inconclusive"
+    assert "--budget" in result.reason
+
+
+def test_a_significant_difference_in_any_observable_disagrees_however_small():
+    assert verdict(estimates(0.001, susceptibility=Estimate(3.01, 0.001))).verdict == "disagrees"
+
+
+def test_significance_allows_for_many_observables():
+    many = {Key("corr_pq", distance): Estimate(1, 0.01) for distance in range(300)}
+    off = {Key("energy"): Estimate(-1.1 + 0.0046, 0.001)}
+    assert verdict(estimates(0.001) | off).verdict == "disagrees"
+    assert verdict(estimates(0.001) | many | off, estimates(1e-4) | many).verdict != "disagrees"
+
+
+def test_significance_allows_for_an_error_that_is_poorly_known():
+    assert verdict(estimates(0.001, energy=Estimate(-1.11, 0.001, dof=3))).verdict != "disagrees"
+
+
+def test_a_difference_that_the_step_size_may_explain_is_inconclusive():
+    result = verdict(estimates(0.001, energy=Estimate(-1.12, 0.001, shift=0.03)))
+    assert result.verdict == "inconclusive"
+    assert "step" in result.reason
+
+
+@pytest.mark.parametrize("status", ["unmixed", "drifting", "short", "frozen", "invalid", "step_fit"])
+def test_a_fault_on_either_side_prevents_any_verdict(status):
+    faulty = Estimate(-1.1, 0.001, status=status, note="the note")
+    far = Estimate(0.9, 0.001)
+    for result in (
+        verdict(estimates(0.001, energy=faulty, polyakov=far)),
+        verdict(estimates(0.001, polyakov=far), estimates(1e-4, energy=faulty)),
+    ):
+        assert result.verdict == "inconclusive"
+        assert "the note" in result.reason
+
+
+def test_a_large_difference_with_an_untrusted_error_prevents_agreement():
+    assert verdict(estimates(0.001, susceptibility=Estimate(9, 0.1, status="spiky"))).verdict == "inconclusive"
+
+
+@pytest.mark.parametrize(
+    "changed, hint",
+    [
+        ({"polyakov": 0.4 / 3, "polyakov_conj": 0.7 / 3, "susceptibility": 3 / 9}, "factor of 3"),
+        ({"polyakov": 0.4 * 64, "polyakov_conj": 0.7 * 64, "energy": -1.1 * 64}, "volume"),
+        ({"energy": 1.1}, "sign of the energy"),
+        ({"polyakov": 0.7, "polyakov_conj": 0.4}, "swapped"),
+    ],
+)
+def test_conventions_are_named_and_the_verdict_stays(changed, hint):
+    result = verdict(estimates(0.001, **{name: Estimate(value, 0.001) for name, value in changed.items()}))
+    assert result.verdict == "disagrees"
+    assert hint in result.reason
+
+
+def test_no_convention_is_blamed_for_an_ordinary_miss():
+    assert "convention" not in verdict(estimates(0.001, polyakov=Estimate(0.5, 0.001))).reason
+
+
+def test_a_chain_stuck_in_a_sector_is_reported_by_start_and_never_disagrees(run):
+    def start(point, angles, random):
+        return np.exp(1j * angles).sum(axis=0).mean().real > 1
+
+    def advance(point, ordered, step, random):
+        return ordered, {"polyakov": (1.83 if ordered else -0.879) + 0.01 * random.normal()}
+
+    done = run(
+        lattice=20, tau=0.2, kappa=0.02, mu=1, methods=["exact", CustomSampler("stuck", start, advance)], samples=800
+    )
+    assert list(done.verdicts.verdict) == ["inconclusive"]
+    reason = done.verdicts.reason.item()
+    assert "disordered start -0.8" in reason
+    assert "; ordered start 1.8" in reason
+    assert len(done.curves)
