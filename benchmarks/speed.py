@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -157,7 +157,11 @@ class Bench:
         )
 
     def _gains(
-        self, method: str, points: list[tuple[float, float, float]], baseline: Callable[[Point], Output], target: str
+        self,
+        method: str,
+        points: Sequence[tuple[float, float, float]],
+        baseline: Callable[[Point], Output],
+        target: str,
     ) -> Rows:
         """Gain = error² × CPU seconds of the baseline over ours. The two run at once, on one core each."""
         gains = []
@@ -166,14 +170,14 @@ class Bench:
             with ThreadPoolExecutor(1) as beside:
                 running = beside.submit(baseline, point)
                 run = compare(
-                    **point.columns(),
+                    scan=point.columns(),
                     methods=method,
                     budget=self.seconds,
                     workers=1,
                     out=self.folder / method,
                     report=False,
                     progress=False,
-                )  # type: ignore[arg-type]
+                )
                 theirs = running.result()
             ours = run.results[run.results.observable.isin(BOUNDED)].set_index("observable").loc[list(BOUNDED)]
             errors = [estimate([column]) for column in theirs.series.T]

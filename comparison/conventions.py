@@ -31,8 +31,7 @@ def convention_hint(
     explained = defaultdict(list)
     for key in differing:
         for convention, expected in _alternatives(point, key, truth):
-            difference = Difference.of(estimates[key], expected)
-            if abs(difference.pull) < 4 and difference.error < 0.1 * abs(expected.value):
+            if _matches(estimates[key], expected) and _holds_for_mirror(convention, point, key, estimates, truth):
                 explained[convention].append(key.observable)
                 break
     if 2 * sum(map(len, explained.values())) < len(differing):
@@ -41,6 +40,21 @@ def convention_hint(
         f"{', '.join(dict.fromkeys(names))} would match if {convention}" for convention, names in explained.items()
     ]
     return "Check the conventions: " + "; ".join(parts)
+
+
+def _matches(value: Estimate, expected: Estimate) -> bool:
+    difference = Difference.of(value, expected)
+    return abs(difference.pull) < 4 and difference.error < 0.1 * abs(expected.value)
+
+
+def _holds_for_mirror(
+    convention: str, point: Point, key: Key, estimates: Mapping[Key, Estimate], truth: Mapping[Key, Estimate]
+) -> bool:
+    """A convention applies to P and P* alike. One of them alone can match by accident."""
+    mirror = Key(MIRROR.get(key.observable, ""), key.distance)
+    if mirror not in estimates:
+        return True
+    return abs(Difference.of(estimates[mirror], dict(_alternatives(point, mirror, truth))[convention]).pull) < 4
 
 
 def _alternatives(point: Point, key: Key, truth: Mapping[Key, Estimate]) -> Iterator[tuple[str, Estimate]]:

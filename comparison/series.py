@@ -46,7 +46,7 @@ class Series:
 
     def warmed_up(self, watched: Iterable[str] = ("energy", "polyakov")) -> Series:
         """Without the sampler's own tuning, and without the approach to equilibrium after it."""
-        tuning = np.flatnonzero(self.data["tuning"].any(axis=0)) if "tuning" in self.data else []
+        tuning = np.flatnonzero(self.data["tuning"].any(axis=0)) if "tuning" in self.data else np.zeros(0, int)
         start = min(tuning[-1] + 1, self.length - 1) if len(tuning) else 0
         names = [name for name in watched if name in self.data] or list(self.data)[:1]
         start += warm_up(self.data[name].reshape(len(self.chains), self.length, -1)[:, start:, 0] for name in names)

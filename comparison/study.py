@@ -77,7 +77,7 @@ class Study:
             raise InputError(f"{count} points are past the limit of {MAX_POINTS} in one study")
         for scan in scans:
             _ = scan.points
-        return cls(**{key: value for key, value in whole.items() if key in STUDY_KEYS} | {"scan": tuple(scans)})
+        return cls(tuple(scans), **{key: value for key, value in whole.items() if key in STUDY_KEYS and key != "scan"})
 
     def settings(self) -> dict[str, Any]:
         """The inverse of `of`, as plain lists, numbers and strings. Methods appear by name."""
@@ -205,7 +205,7 @@ def _exchange(key: str, value: Any) -> str:
 def _text(key: str, value: Any) -> str:
     if not isinstance(value, str) or len(value) > 5000:
         raise InputError(f"{key} must be text of at most 5000 characters")
-    return "".join(character if character.isprintable() else " " for character in value).strip()
+    return text.readable(key, value)
 
 
 def _scans(key: str, value: Any) -> list[dict[str, Any]]:

@@ -13,7 +13,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 T = TypeVar("T")
 
 # The YNNPACK library is slower than plain loops on arrays this small, and no minimum here meets a NaN.
-_CPU_OPTIONS = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_enable_fast_min_max": True}
+_CPU_OPTIONS: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_enable_fast_min_max": True}
 
 
 def native(function: Callable[..., T], *arguments: Any) -> T:

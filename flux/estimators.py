@@ -14,7 +14,6 @@ from jax import Array, lax
 
 from flux.compiler import read
 from reference import Lattice, Point
-from reference.observables import CORRELATORS, SLABS
 
 
 class Ratios(NamedTuple):
@@ -83,6 +82,3 @@ def worm_correlators(lattice: Lattice, histogram: Array) -> Array:
     forward = jnp.concatenate([lines[..., 0], lines.mean(axis=-1)], axis=1).mean(axis=0)
     distances = np.arange(n // 2 + 1)
     return (forward[:, distances] + forward[:, -distances]) / 2
-
-
-CORRELATOR_ROWS = CORRELATORS + SLABS

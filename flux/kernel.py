@@ -29,7 +29,7 @@ class Tables(NamedTuple):
 
     neighbours: Any
     weights: Any
-    ratios: Ratios
+    ratios: Any
     site_terms: Any
 
     @classmethod

@@ -83,14 +83,14 @@ class System(NamedTuple):
         """What one more factor of this kind adds to a site's index."""
         return jnp.where(kind == 0, self.size, 1).astype(jnp.int32)
 
-    def count(self, index: Array, kind: Array) -> Array:
+    def factors(self, index: Array, kind: Array) -> Array:
         """n or m."""
         return jnp.where(kind == 0, index >> self.size.bit_length() - 1, index & self.size - 1)
 
     def slot(self, x: Array, kind: Array | int, direction: Array | int) -> Array:
         return (2 * x + kind) * self.directions + direction
 
-    def flux(self, links: Links, x: Array, kind: Array | int, direction: Array) -> Array:
+    def flux(self, links: Links, x: Array, kind: Array | int, direction: Array | int) -> Array:
         return read(links.legs, self.slot(x, kind, direction))
 
     def updated(self, links: Links, x: Array, kind: Array | int, new: LinkState) -> Links:

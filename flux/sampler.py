@@ -6,13 +6,12 @@ import jax
 import numpy as np
 
 from flux import replicas
-from flux.estimators import CORRELATOR_ROWS
 from flux.kernel import Result, Tables, kernel_for, turns_for
 from flux.links import legs_of
 from flux.random import GAMMA
 from flux.weights import MARGIN, site_weights, table_size
 from reference import Point
-from reference.observables import MOMENTS
+from reference.observables import CORRELATORS, MOMENTS, SLABS
 from reference.sampling import Chain, Measurements, State
 
 # The number of worms is tuned during these first rounds, and is fixed after them.
@@ -122,7 +121,7 @@ class Sampler:
             values["polyakov"], values["polyakov_conj"], values["polyakov_squared"] = result.worm_moments.T
         correlators = result.worm_correlators if self._correlators_by_worm else result.correlators
         if self.point.lattice.distances:
-            values |= dict(zip(CORRELATOR_ROWS, correlators.swapaxes(0, 1), strict=True))
+            values |= dict(zip(CORRELATORS + SLABS, correlators.swapaxes(0, 1), strict=True))
         return values
 
     def _tune(self, state: State, steps: np.ndarray) -> None:

@@ -13,7 +13,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 T = TypeVar("T")
 
 # The YNNPACK library is slower than plain loops on arrays this small.
-_CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_experimental_ynn_fusion_type": ""}
+_CPU_OPTIONS: dict[str, Any] = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_experimental_ynn_fusion_type": ""}
 
 
 class Complex(NamedTuple):
@@ -39,7 +39,8 @@ class Complex(NamedTuple):
             return Complex(self.re * other.re - self.im * other.im, self.re * other.im + self.im * other.re)
         return Complex(self.re * other, self.im * other)
 
-    __rmul__ = __mul__  # type: ignore[assignment]
+    def __rmul__(self, other: float) -> Complex:  # type: ignore[override]
+        return self * other
 
     def conj(self) -> Complex:
         return Complex(self.re, -self.im)

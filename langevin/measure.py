@@ -39,7 +39,7 @@ def correlators(system: System, loops: Loops) -> dict[str, Array]:
     )
     modes = jnp.fft.fft(lines) / lattice.longest
     reflected = -jnp.arange(lattice.longest) % lattice.longest
-    values = {}
+    values: dict[str, Array] = {}
     for names, (p, q) in ((CORRELATORS, modes), (SLABS, modes.mean(axis=2, keepdims=True))):
         spectra = [(a * b[..., reflected]).real.mean(axis=(0, 1, 2)) for a, b in ((p, q), (p, p), (q, q))]
         # The real part of the transform of a real spectrum averages the two directions.

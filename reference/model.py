@@ -14,6 +14,7 @@ import numbers
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import cast
 
 MAX_DIMENSION = 4
 MAX_EXTENT = 10_000
@@ -135,6 +136,6 @@ def finite_number(name: str, value: object) -> float:
     """`value` as a float, so that 1, 1.0 and -0.0, 0 name the same couplings."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be a number, but is {value!r}")
-    if not (value < 1e300 and -value < 1e300):
+    if not abs(cast(float, value)) < 1e300:
         raise InputError(f"{name} must be a finite number, but is {value}")
     return float(value) + 0.0

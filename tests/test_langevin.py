@@ -87,10 +87,10 @@ def test_kicks_follow_the_heat_kernel_to_second_order():
 
 @pytest.mark.parametrize(
     "method, steps, rounds",
-    [(Langevin(), (0.04, 0.08), 500), (Euler(), (0.0025, 0.005), 160), (SRA1(), (0.008, 0.016), 160)],
+    [(Langevin(), (0.035, 0.07), 1500), (Euler(), (0.002, 0.004), 200), (SRA1(), (0.007, 0.014), 200)],
 )
 def test_each_scheme_has_the_order_that_its_extrapolation_assumes(method, steps, rounds):
-    point = Point(4, 0.4, 0.3, 0.5)
+    point = Point(4, 0.4, 1, 0.3)
     energy = measured(point, method.scheme(), [Chain("ordered", step) for step in steps], rounds)["energy"]
     fine, coarse = (estimate([series[10:]]) for series in energy)
     truth = exact.solve(point).values[Key("energy")]

@@ -49,6 +49,8 @@ FORMS = {
     "errors in brackets": re.sub(r",0\.00(\d+)\n", r"(\1)\n", CLEAN.replace(",error", "").replace("1.5", "1.5000")),
     "powers": CLEAN.replace("4x4x4", "4^3"),
     "a separator line": "sep=;\n" + CLEAN.replace(",", ";"),
+    "a comment in another code page": "# Петля Полякова\n".encode("cp1251") + CLEAN.encode(),
+    "UTF-8 with a stray byte": CLEAN.encode() + b"# caf\xe9\n",
     "two files joined": CLEAN + CLEAN,
     "trailing commas": CLEAN.replace("\n", ",,\n"),
 } | {encoding: CLEAN.encode(encoding) for encoding in ENCODINGS}
@@ -81,6 +83,7 @@ def test_every_form_reads_like_the_clean_file(saved, form):
         (CLEAN.replace("corr_pq,2", "polyakov,"), "line 3.*line 2"),
         (CLEAN.replace("0.125", "-0.125"), "line 2.*tau"),
         (CLEAN.replace("Müller", '"Müller', 1), "line 2.*quotation"),
+        (CLEAN.replace("Müller", "Петля").encode("cp1251"), "line 2.*code page"),
         (HEADER, "no rows"),
         ("", "no header"),
         (b"PK\x03\x04", "workbook"),
@@ -98,6 +101,11 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(saved, place, cut, 
         assert read_results(saved(CLEAN[:place] + inserted + CLEAN[place + cut :]))
     except InputError as error:
         assert "mine.txt" in str(error)
+
+
+@pytest.mark.parametrize("written", ["1,234.5", "1.234,5", "1 234,5", "１２３４．５", "1.2345×10^3"])
+def test_grouped_and_wide_digits(written):
+    assert text.number(written) == 1234.5
 
 
 @given(st.floats(-1e4, 1e4), st.floats(1e-2, 1e3))

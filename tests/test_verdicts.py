@@ -86,6 +86,7 @@ def test_conventions_are_named_and_the_verdict_stays(changed, hint):
 
 def test_no_convention_is_blamed_for_an_ordinary_miss():
     assert "convention" not in verdict(estimates(0.001, polyakov=Estimate(0.5, 0.001))).reason
+    assert "convention" not in verdict(estimates(0.001, polyakov_conj=Estimate(0.4, 0.001))).reason
 
 
 def test_a_chain_stuck_in_a_sector_is_reported_by_start_and_never_disagrees(run):

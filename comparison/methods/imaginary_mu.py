@@ -76,7 +76,7 @@ def _continued(point: Point, rounds: Series, terms: int) -> dict[Key, Linear]:
     def fitted(name: str, sampled_factor: np.ndarray, factor: float) -> Linear:
         design = sampled_factor[:, None] * np.vander(1 - np.cos(ANGLES), terms)
         shares = factor * np.vander([1 - math.cosh(point.mu)], terms)[0] @ np.linalg.pinv(design)
-        return Linear.mean(sum(share * rounds[f"{name} {index}"] for index, share in enumerate(shares)))
+        return Linear.mean(np.tensordot(shares, [rounds[f"{name} {index}"] for index in range(len(ANGLES))], 1))
 
     even, bonds = (fitted(name, np.ones(len(ANGLES)), 1) for name in ("even", "bonds"))
     # i Im⟨L⟩ is a multiple of i sin θ = sinh μ.

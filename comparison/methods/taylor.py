@@ -73,7 +73,7 @@ def _measure(origin: Point, loops: np.ndarray, bonds: np.ndarray) -> dict[str, n
     ]
     weight = [np.ones_like(loops)]
     for order in range(1, MEASURED + 1):
-        weight.append(sum(k * exponent[k] * weight[order - k] for k in range(1, order + 1)) / order)
+        weight.append(np.sum([k * exponent[k] * weight[order - k] for k in range(1, order + 1)], axis=0) / order)
     stacked, volume = np.stack(weight, axis=-1), origin.lattice.volume
     return {
         "weight": stacked,

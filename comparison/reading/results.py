@@ -95,7 +95,8 @@ def _fill_distance(header: list[str], cells: list[str]) -> list[str]:
 def _check_decimal_marks(rows: list[Row]) -> None:
     """1,234 is a thousand or so if other numbers in the file have decimal points, and the other way round."""
     cells = [(row.line, row.cells.get(name, "")) for row in rows for name in NUMERIC]
-    if any("," in cell for _, cell in cells) and any("." in cell for _, cell in cells):
+    last_marks = {re.sub("[^.,]", "", cell)[-1:] for _, cell in cells}
+    if {".", ","} <= last_marks:
         for line, cell in cells:
             if re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", cell):
                 raise InputError(
@@ -124,7 +125,7 @@ def _by_method(rows: list[Row]) -> dict[str, list[Entry]]:
 
 
 def _method_name(row: Row) -> str:
-    name = " ".join("".join(c if c.isprintable() else " " for c in row.cells.get("method", "user")).split())
+    name = text.readable("the method's name", row.cells.get("method", "user"))
     if not name:
         raise ValueError("the method is empty; fill it in, or drop the column")
     if len(name) > MAX_NAME:
@@ -193,7 +194,7 @@ def _distance(point: Point, observable: str, distance: float | None) -> int | No
         return None
     if not point.lattice.distances:
         raise ValueError("a lone site has no correlators")
-    if distance not in point.lattice.distances:
+    if distance is None or distance not in point.lattice.distances:
         raise ValueError(
             f"{observable} on lattice {point.lattice} needs a whole distance from 0 to {point.lattice.distances[-1]}"
         )

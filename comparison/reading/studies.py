@@ -27,12 +27,12 @@ def read_study(source: str | Path) -> dict[str, Any]:
         raise InputError(
             f"there is no file {source}, and it is an " + text.unknown("built-in study", str(source), built_in_names())
         )
+    content = text.read_text(path)
     try:
-        return tomllib.loads(text.read_text(path))
+        return tomllib.loads(content)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f'{path} is not valid TOML: {error}. Text needs straight quotes, as in lattice = "10^3".'
-        ) from None
+        advice = "Save it as UTF-8" if text.UNREADABLE in content else 'Text needs straight quotes: lattice = "10^3"'
+        raise InputError(f"{path} is not valid TOML: {error}. {advice}") from None
     except RecursionError:
         raise InputError(f"{path} is nested too deeply to be a study") from None
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Callable, Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from comparison.reading.text import name_of
 from reference import InputError
 
 DELIMITERS = (",", ";", "\t", "|", " ")
-COMMENT_MARKS = ("#", "%", "//", "!")
+COMMENT_MARKS = ("#", "%", "//", "!", "```")
 
 
 class Row(NamedTuple):
@@ -60,7 +60,7 @@ def _find_header(lines: list[str], columns: Mapping[str, str]) -> tuple[int, str
         bare = line.strip(" ").lstrip("".join(COMMENT_MARKS)) if _is_comment(line) else line
         for delimiter in DELIMITERS:
             try:
-                cells = next(_reader([bare], delimiter), [])
+                cells: list[str] = next(_reader([bare], delimiter), [])
             except csv.Error:
                 continue
             score = (len({columns[name] for name in map(name_of, cells) if name in columns}), not _is_comment(line))
@@ -82,7 +82,7 @@ def _records(lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int
         raise InputError(f"line {number}: {error}; check its quotation marks") from None
 
 
-def _reader(lines: list[str], delimiter: str) -> csv._reader:  # type: ignore[name-defined]
+def _reader(lines: list[str], delimiter: str) -> Any:
     if delimiter == " ":
         lines = [line.replace("\t", " ").strip() for line in lines]
     # Spaces after a closing quote are padding.

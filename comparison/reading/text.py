@@ -6,6 +6,7 @@ import codecs
 import difflib
 import logging
 import re
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from reference import InputError
 log = logging.getLogger("comparison")
 
 MAX_FILE_BYTES = 20_000_000
+UNREADABLE = "\ufffd"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -22,7 +24,8 @@ _MARKS = (
 )
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)"
 _EXPONENT = r"(?:\s*(?:[ed]|[x×*·]\s*10\^)([+-]?\d{1,3}))?"
-_GREEK = {"τ": "tau", "κ": "kappa", "μ": "mu", "µ": "mu", "β": "beta"}
+_WIDE = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_GREEK = {"τ": "tau", "κ": "kappa", "μ": "mu", "β": "beta"}
 BETA = "papers use it for both tau and 2·tau. Give tau, the factor in S = -tau·Σ (L L* + L* L)"
 
 
@@ -52,13 +55,30 @@ def _decode(raw: bytes, path: Path) -> str:
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(f"{path} starts as {encoding.upper()} but is cut short or damaged") from None
-    log.warning("%s is not UTF-8, so it was read as Windows-1252. If a name looks wrong, save it as UTF-8.", path)
-    return raw.decode("cp1252", errors="replace")
+    log.warning("%s is not UTF-8, so accents were read as Windows-1252. If one looks wrong, save it as UTF-8.", path)
+    return "".join(map(_decode_line, raw.splitlines(keepends=True)))
+
+
+def _decode_line(line: bytes) -> str:
+    """Western text has accents here and there. Runs of high bytes are another script, whose code page is unknown."""
+    foreign = re.search(rb"[\x80-\xff]{3}", line)
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda byte: UNREADABLE if foreign else bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"),
+        line.decode("utf-8", "surrogateescape"),
+    )
+
+
+def readable(what: str, text: str) -> str:
+    """A name or a title without control characters. Text in an unknown code page matters only in these."""
+    if UNREADABLE in text:
+        raise InputError(f"{what} is in a code page that the file does not name; save the file as UTF-8")
+    return " ".join("".join(" " if unicodedata.category(c) in ("Cc", "Cs") else c for c in text).split())
 
 
 def name_of(text: str) -> str:
     """A key, column or observable in its plain spelling."""
-    name = re.sub(r"[\s_-]+", "_", text.strip().strip("\"'“”").strip().lower())
+    name = re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", text).strip().strip("\"'“”").strip().lower())
     return _GREEK.get(name, name)
 
 
@@ -96,4 +116,8 @@ def number_with_error(text: str) -> tuple[float, float | None]:
 
 
 def _plain(text: str) -> str:
-    return text.strip().lstrip("'").lower().replace("−", "-").replace("–", "-").replace(",", ".")
+    text = text.translate(_WIDE).strip().lstrip("'").lower().replace("−", "-").replace("–", "-")
+    # Thousands are unambiguous when a different mark follows them.
+    if grouped := re.fullmatch(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+", text):
+        text = text.replace(grouped[1], "")
+    return text.replace(",", ".")

@@ -34,7 +34,7 @@ def total_rate(system: System, index: Array, kind: Array) -> Array:
 
 def hops(system: System, walk: Walk, head: Array, kind: Array, count: Array | int) -> tuple[Walk, Array]:
     """`count` attempts. Returns the head's site too."""
-    return lax.fori_loop(0, count, lambda _, at: _hop(system, *at, kind), (walk, head))
+    return lax.fori_loop(0, count, lambda _, at: _hop(system, at[0], at[1], kind), (walk, head))
 
 
 def _hop(system: System, walk: Walk, x: Array, kind: Array) -> tuple[Walk, Array]:
@@ -48,7 +48,7 @@ def _hop(system: System, walk: Walk, x: Array, kind: Array) -> tuple[Walk, Array
         choice = uniform(which_move) * total
         adds, reverses = choice < adding, choice >= removing
         leg_kind = jnp.where(reverses, kind, 1 - kind)
-        leg_direction = _direction_of_leg(system, links, x, leg_kind, below(which_leg, system.count(at_x, leg_kind)))
+        leg_direction = _direction_of_leg(system, links, x, leg_kind, below(which_leg, system.factors(at_x, leg_kind)))
         # The counts include the worm's own ends, which are no flux and cannot be chosen.
         possible = adds | (leg_direction < system.directions)
         direction = jnp.where(
@@ -91,8 +91,8 @@ def _hop(system: System, walk: Walk, x: Array, kind: Array) -> tuple[Walk, Array
 def _rates(system: System, index: Array, kind: Array) -> tuple[Array, Array, Array]:
     """Running sums of the rates to add, remove and reverse."""
     adding = system.directions * ADD * system.tau * system.pair_ratio(index)
-    removing = adding + system.count(index, 1 - kind)
-    return adding, removing, removing + REVERSE * system.count(index, kind)
+    removing = adding + system.factors(index, 1 - kind)
+    return adding, removing, removing + REVERSE * system.factors(index, kind)
 
 
 def _direction_of_leg(system: System, links: Links, x: Array, kind: Array, leg: Array) -> Array:

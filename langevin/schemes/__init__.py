@@ -13,6 +13,8 @@ from langevin.noise import Noise
 class Scheme(Protocol):
     """A scheme is hashable, and its state is a tree of arrays whose last axis runs over the sites."""
 
+    def __hash__(self) -> int: ...
+
     def loop(self, first: Array, end: Array, body: Any, carry: Any, /) -> Any:
         """`lax.fori_loop`, or a faster equal."""
 

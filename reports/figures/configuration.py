@@ -57,7 +57,8 @@ def _flux(axes: Axes, origin: np.ndarray, step: np.ndarray, forward: int, backwa
         }
         axes.annotate("", tuple(centre + 0.36 * sign * step), tuple(centre - 0.36 * sign * step), arrowprops=style)
         if count > 1:
-            axes.text(*(centre - 0.12 * sign * sideways), str(count), fontsize=6, ha="center", va="center")
+            x, y = centre - 0.12 * sign * sideways
+            axes.text(x, y, str(count), fontsize=6, ha="center", va="center")
 
 
 def _monomers(axes: Axes, origin: np.ndarray, outward: int, inward: int) -> None:

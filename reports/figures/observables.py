@@ -122,7 +122,7 @@ def _pulls(axes: Axes, rows: pd.DataFrame, x: str, styles: Styles) -> None:
     rows = rows.dropna(subset="pull")
     axes.axhspan(-2, 2, color="0.9", linewidth=0)
     for method, own in rows.groupby("method", sort=False):
-        axes.plot(own[x], own.pull, **styles[str(method)] | {"linestyle": "none", "markersize": 3.5})
+        axes.plot(own[x], own.pull, **styles[str(method)])[0].set(linestyle="none", markersize=3.5)
     largest = max([4.0, *rows.pull.abs()])
     tick = 3 if largest < 10 else 10 ** int(np.log10(largest))
     axes.set_yscale("symlog", linthresh=4, linscale=0.7)

@@ -94,7 +94,8 @@ def error_bars(axes: Axes, x: Any, rows: pd.DataFrame, style: dict[str, Any], y:
 
 
 def legend(figure: Figure, entries: Styles) -> None:
-    handles = [mpl.lines.Line2D([], [], **{"linestyle": "none"} | style) for style in entries.values()]
+    unjoined: dict[str, Any] = {"linestyle": "none"}
+    handles = [mpl.lines.Line2D([], [], **unjoined | style) for style in entries.values()]
     figure.legend(
         handles, [shortened(label) for label in entries], loc="outside upper center", ncols=min(5, len(entries))
     )

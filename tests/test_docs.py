@@ -1,0 +1,78 @@
+"""The manual's code runs, its links lead somewhere, and its tables name what the product has."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from comparison import reference_values
+from comparison.diagnostics import RULES
+from comparison.methods import REGISTRY
+from comparison.reading.studies import built_in_names, read_study
+from comparison.study import SCAN_KEYS, STUDY_KEYS, Study
+from comparison.tables import COLUMNS
+from reference import Point
+from reference.observables import POINT_COLUMNS
+
+ROOT = Path(__file__).parent.parent
+DOCS = ROOT / "docs"
+
+
+def blocks(page, language):
+    found = re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
+    assert found
+    return found
+
+
+def test_the_python_examples_run_as_a_script_with_no_main_guard(tmp_path):
+    (tmp_path / "examples.py").write_text("\n".join(blocks("python.md", "python")))
+    done = subprocess.run([sys.executable, "examples.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "slice.pdf").exists()
+
+
+def test_the_example_study_meets_its_expectations(run, tmp_path):
+    (tmp_path / "check.toml").write_text(*blocks("studies.md", "toml"))
+    done = run(tmp_path / "check.toml")
+    assert done.ok
+    assert len(done.verdicts) == 6
+
+
+def test_the_example_results_file_is_judged(run, tmp_path):
+    (tmp_path / "mine.csv").write_text(*blocks("studies.md", "csv"))
+    assert list(run(judge=tmp_path / "mine.csv").verdicts.verdict) == ["agrees"]
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *DOCS.glob("*.md")], ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            assert f"# {anchor.replace('-', ' ')}\n" in path.read_text().lower()
+
+
+@pytest.mark.parametrize(
+    "page, names",
+    [
+        ("studies.md", [*(set(SCAN_KEYS + STUDY_KEYS) - {"scan"}), *built_in_names()]),
+        ("methods.md", REGISTRY),
+        ("reports.md", RULES),
+        ("formats.md", {column for columns in COLUMNS.values() for column in columns}),
+    ],
+)
+def test_every_name_is_documented(page, names):
+    text = (DOCS / page).read_text()
+    assert [name for name in names if f"`{name}`" not in text] == []
+
+
+def test_the_shipped_values_cover_the_atlas_and_match_independent_ones(exact_csv):
+    shipped = reference_values()
+    points = {point for scan in Study.of(read_study("atlas")).scan for point in scan.points}
+    assert {Point(*row) for row in shipped[POINT_COLUMNS].itertuples(index=False)} == points
+    assert "atlas" in shipped.attrs["origin"]
+    common = shipped.merge(exact_csv, on=["method", *POINT_COLUMNS, "observable"])
+    assert len(common) > 30
+    assert common.value_x.to_numpy() == pytest.approx(common.value_y.to_numpy(), rel=1e-5, abs=1e-7)
