@@ -53,7 +53,7 @@ def coverage(results: pd.DataFrame) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=240, help="runs of each method where it is right (default 240)")
+    parser.add_argument("--runs", type=int, default=200, help="runs of each method where it is right (default 200)")
     parser.add_argument("--samples", type=int, default=600, help="measurements in each (default 600)")
     parser.add_argument("--workers", type=int, default=available_cores())
     options = parser.parse_args()

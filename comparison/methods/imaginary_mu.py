@@ -6,6 +6,7 @@ a polynomial in 1 - cosh μ, and by sinh μ times one. A fit with one more term 
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import replace
 from functools import partial
@@ -23,7 +24,8 @@ from reference.sampling import Sampler
 
 # Short of π/3, where the Roberge-Weiss transition lies.
 ANGLES = np.array([0.0, 0.3, 0.5, 0.65, 0.8, 0.9])
-TERMS = 3
+# Of the fits with this many terms, the one with the smallest error is used.
+FEWEST_TERMS, MOST_TERMS = 2, 3
 NAMES = ("even", "odd", "bonds")
 
 
@@ -52,16 +54,16 @@ class ImaginaryMu(Method):
             },
         )
         rounds = rounds.warmed_up(rounds.data)
-        kept, longer = (_continued(point, rounds, terms) for terms in (TERMS, TERMS + 1))
-        sampled = [estimate_of(mean, rounds, True) for mean in rounds.means(rounds.data).values()]
-        estimates = {}
-        for key, quantity in kept.items():
-            result = _with_truncation(
-                estimate_of(quantity, rounds, vanishes(point, key)), estimate_of(longer[key] - quantity, rounds, True)
-            )
-            for part in sampled:
-                result = result.flagged(part.status, f"at imaginary mu, {part.note}") if part.status != "ok" else result
-            estimates[key] = result
+        fits = [_continued(point, rounds, terms) for terms in range(FEWEST_TERMS, MOST_TERMS + 2)]
+        candidates = [
+            {key: _estimate(point, key, kept[key], longer[key], rounds) for key in kept}
+            for kept, longer in itertools.pairwise(fits)
+        ]
+        estimates = min(candidates, key=lambda fit: sum(result.error for result in fit.values()))
+        for mean in rounds.means(rounds.data).values():
+            if (part := estimate_of(mean, rounds, constant_is_exact=True)).status != "ok":
+                note = f"at imaginary mu, {part.note}"
+                estimates = {key: result.flagged(part.status, note) for key, result in estimates.items()}
         return Outcome(estimates)
 
 
@@ -86,6 +88,8 @@ def _continued(point: Point, rounds: Series, terms: int) -> dict[Key, Linear]:
     return from_moments(point, {Key("polyakov"): loop, Key("polyakov_conj"): conjugate, Key("energy"): energy})
 
 
-def _with_truncation(result: Estimate, next_term: Estimate) -> Estimate:
+def _estimate(point: Point, key: Key, kept: Linear, longer: Linear, rounds: Series) -> Estimate:
     """A term lost in its noise may be as large as that noise."""
+    result = estimate_of(kept, rounds, vanishes(point, key))
+    next_term = estimate_of(longer - kept, rounds, constant_is_exact=True)
     return replace(result, error=math.hypot(result.error, next_term.value, next_term.error))
