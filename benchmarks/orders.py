@@ -23,9 +23,8 @@ def main() -> None:
         rows = run.steps.query("observable == 'energy'")
         bias = (rows.value - run.results.query("method == 'exact' and observable == 'energy'").value.item()).to_numpy()
         order, error = np.log2(bias[1] / bias[0]), np.hypot(*(rows.error / bias)) / np.log(2)
-        print(
-            f"| `{method}` | {steps[0]}, {steps[1]} | {', '.join(map(with_error, bias, rows.error))} | {with_error(order, error)} |"
-        )
+        biases = ", ".join(map(with_error, bias, rows.error))
+        print(f"| `{method}` | {steps[0]}, {steps[1]} | {biases} | {with_error(order, error)} |")
 
 
 if __name__ == "__main__":

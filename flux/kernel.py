@@ -23,6 +23,9 @@ from flux.weights import site_weights
 from reference import Lattice, Point
 from reference.observables import MOMENTS
 
+# The ratios give correlators on enough configurations of a measurement to hold this many sites.
+SNAPSHOT_SITES = 2048
+
 
 class Tables(NamedTuple):
     """All that depends on the lattice and the fields. τ is apart, so that replicas share them."""
@@ -119,7 +122,7 @@ def _measure(lattice: Lattice, tables: Tables, packed: Array, legs: Array, count
 
 def _all_turns(lattice: Lattice, tables: Tables, controls: Controls, walk: Walk) -> Turn:
     system, volume, turns = tables.system(lattice, controls.tau), lattice.volume, turns_for(lattice)
-    kept = int(np.clip(2048 // volume, 1, turns))
+    kept = int(np.clip(SNAPSHOT_SITES // volume, 1, turns))
 
     def turn(number: Array, before: Turn) -> Turn:
         def share(total: Array) -> Array:

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 
 from flux import replicas
-from flux.kernel import Result, Tables, kernel_for, turns_for
+from flux.kernel import SNAPSHOT_SITES, Result, Tables, kernel_for, turns_for
 from flux.links import legs_of
 from flux.random import GAMMA
 from flux.weights import MARGIN, site_weights, table_size
@@ -42,7 +42,8 @@ class Sampler:
         volume = point.lattice.volume
         # Ratios have heavy tails where such sites, or pairs of them, are rare. The worms' do not.
         self._loops_by_worm = not point.uncoupled and volume * rarer < 0.5
-        self._correlators_by_worm = not point.uncoupled and volume * rarer**2 < 0.5
+        rare_pairs = max(volume, SNAPSHOT_SITES) * rarer**2 < 0.25
+        self._correlators_by_worm = self._loops_by_worm or not point.uncoupled and rare_pairs
         boost = 1 / max(volume * commoner, 1e-30) if point.kappa else 1
         self._open_weights = max(OPEN_WEIGHT, boost), max(1, boost)
 

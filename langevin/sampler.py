@@ -23,8 +23,6 @@ from reference import Lattice, Point
 from reference.observables import MOMENTS
 from reference.sampling import Chain, Measurements, State
 
-# Small lattices run as several independent walkers, to fill the vector units.
-FEWEST_SITES = 128
 # A measurement averages configurations this many steps apart.
 STEPS_PER_BLOCK = 8
 RUNAWAY_LOOP = 1e3
@@ -43,7 +41,7 @@ class Sampler:
 
     def __init__(self, point: Point, scheme: Scheme, chains: Sequence[Chain]) -> None:
         self.chains = chains
-        self.walkers = walkers_for(point.lattice)
+        self.walkers = _walkers(point.lattice, scheme)
         self._sites = point.lattice.volume * self.walkers
         with jax.enable_x64(True):
             self._kernels = _kernels(point.lattice, scheme)
@@ -107,8 +105,8 @@ def _observables(system: System, moments: Array, loops: Loops) -> dict[str, Arra
     return dict(zip(MOMENTS, moments.mean(axis=1), strict=True)) | measure.correlators(system, loops)
 
 
-def walkers_for(lattice: Lattice) -> int:
-    return math.ceil(FEWEST_SITES / lattice.volume)
+def _walkers(lattice: Lattice, scheme: Scheme) -> int:
+    return math.ceil(scheme.fewest_sites / lattice.volume)
 
 
 def blocks_for(lattice: Lattice) -> int:
@@ -129,7 +127,7 @@ def starting_angles(start: str, sites: int, random: np.random.Generator) -> np.n
 @lru_cache(maxsize=32)
 def _kernels(lattice: Lattice, scheme: Scheme) -> Kernels:
     """Couplings and step size are arguments, so a scan compiles once."""
-    walkers = walkers_for(lattice)
+    walkers = _walkers(lattice, scheme)
     sites, blocks = lattice.volume * walkers, blocks_for(lattice)
     # The probes cost several steps, so large lattices, with many sites to average, take them less often.
     looks = int(np.clip(1024 // lattice.volume, 1, 8))

@@ -29,7 +29,7 @@ def summary(tables: Tables, scans: list[Scan], about: About) -> Iterator[Block]:
         "“Can be trusted” means that no observable differs significantly from the truth, and that ⟨P⟩, ⟨P*⟩ and the "
         f"energy are within {about.tolerance:g} of it. The truth is the exact value where there is one, and otherwise "
         "the flux representation, which has no sign problem."
-        + (f" Flux itself was checked against exact values: {_counts(checks)}." if len(checks) else "")
+        + (f" Flux itself was checked against exact values, and {_counts(checks)}." if len(checks) else "")
     )
     if len(scans) <= MOST_SCANS and sum(scan.of(contenders).method.nunique() for scan in scans) <= MOST_STRIP_ROWS:
         caption = "How far each method stays right, and the CPU time that it took. Shared simulations count once."
@@ -58,7 +58,7 @@ def _lines(verdicts: pd.DataFrame, scans: list[Scan]) -> list[str]:
             for method, rows in methods
             if len(own := scan.of(rows))
         ]
-    lines = [f"{_name(method)}: {_counts(rows)}.{_where_wrong(rows)}" for method, rows in methods[:MOST_LINES]]
+    lines = [f"{_name(method)} {_counts(rows)}.{_where_wrong(rows)}" for method, rows in methods[:MOST_LINES]]
     return lines + ["The league table has the other methods."] * (len(methods) > MOST_LINES)
 
 
@@ -79,16 +79,20 @@ def _along(scan: Scan, rows: pd.DataFrame) -> str:
 
 def _counts(rows: pd.DataFrame) -> str:
     counts = rows.verdict.value_counts()
-    clauses = [f"{phrase} at {counts[verdict]}" for verdict, phrase in PHRASES.items() if verdict in counts]
-    return f"it {', '.join(clauses)} of {len(rows)} points"
+    first, *others = (f"{phrase} at {counts[verdict]}" for verdict, phrase in PHRASES.items() if verdict in counts)
+    return _listed([f"{first} of {len(rows)} points", *others])
 
 
 def _where_wrong(rows: pd.DataFrame) -> str:
     wrong = rows[rows.verdict == "disagrees"]
     if len(wrong) < 2:
-        return f" It is wrong on {describe(wrong.iloc[0].to_dict())}." if len(wrong) else ""
-    lattices = ", ".join(map(lattice_name, wrong.lattice.unique()[:8]))
-    return f" It is wrong on {lattices}, at μ from {wrong.mu.min():g} to {wrong.mu.max():g}."
+        return f" The failure is on {describe(wrong.iloc[0].to_dict())}." if len(wrong) else ""
+    lattices = _listed([lattice_name(shape) for shape in wrong.lattice.unique()])
+    return f" The failures are on {lattices}, at μ from {wrong.mu.min():g} to {wrong.mu.max():g}."
+
+
+def _listed(parts: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
 
 
 def _league(verdicts: pd.DataFrame) -> pd.DataFrame:

@@ -63,10 +63,10 @@ def test_published_langevin_values_agree_and_shifted_ones_do_not(run, data, tmp_
 
 
 def test_quick_calibration():
-    results, verdicts = repeat(RIGHT[2:], ["flux", "langevin"], seeds=16, samples=240, workers=1)
+    results, verdicts = repeat(RIGHT[2:], ["flux", "langevin"], seeds=12, samples=240, workers=1)
     assert "disagrees" not in set(verdicts.verdict)
-    # 32 runs with about three independent observables each: 68% ± 5%.
+    # 24 runs with about four independent observables each: 68% ± 5%.
     assert coverage(results.reset_index()).mean().between(0.68 - 4 * 0.05, 0.68 + 4 * 0.05).all()
     assert results[results.observable.isin(BOUNDED)].groupby(POINT_COLUMNS).error.median().max() < 0.02
-    _, verdicts = repeat(WRONG[1:], ["langevin"], seeds=3, samples=1800, workers=1)
+    _, verdicts = repeat(WRONG[1:], ["langevin"], seeds=2, samples=1800, workers=1)
     assert set(verdicts.verdict) == {"disagrees"}

@@ -87,7 +87,7 @@ def test_kicks_follow_the_heat_kernel_to_second_order():
 
 @pytest.mark.parametrize(
     "method, steps, rounds",
-    [(Langevin(), (0.035, 0.07), 1500), (Euler(), (0.002, 0.004), 200), (SRA1(), (0.007, 0.014), 200)],
+    [(Langevin(), (0.035, 0.07), 1500), (Euler(), (0.002, 0.004), 400), (SRA1(), (0.007, 0.014), 400)],
 )
 def test_each_scheme_has_the_order_that_its_extrapolation_assumes(method, steps, rounds):
     point = Point(4, 0.4, 1, 0.3)
@@ -107,10 +107,10 @@ def test_each_scheme_extrapolates_to_the_exact_value(run):
         kappa=0.02,
         mu=3,
         methods=["exact", "langevin", "langevin_euler", "langevin_sra1"],
-        samples=480,
+        samples=1080,
         tolerance=0.1,
     )
-    assert list(done.verdicts.verdict) == ["agrees"] * 3
+    assert list(done.verdicts.verdict) == ["agrees"] * 3, done.verdicts.reason.tolist()
     assert done.results.pull.abs().max() < 4.5
     assert done.steps.groupby("method").step.nunique().eq(3).all()
 

@@ -98,7 +98,7 @@ def test_twenty_kills_and_another_number_of_workers_change_no_digit(start, unbro
         wanted = checkpoints(tmp_path) + random.integers(1, 12)
         process = start(*command)
         if kill % 2:
-            time.sleep(random.uniform(0, 2.5))
+            time.sleep(random.uniform(0, 1.5))
         else:
             wait_until(lambda: checkpoints(tmp_path) >= wanted or process.poll() is not None)  # noqa: B023
             time.sleep(random.uniform(0, 0.02))

@@ -13,6 +13,10 @@ from langevin.noise import Noise
 class Scheme(Protocol):
     """A scheme is hashable, and its state is a tree of arrays whose last axis runs over the sites."""
 
+    @property
+    def fewest_sites(self) -> int:
+        """Small lattices run as several independent walkers, to fill arrays this long."""
+
     def __hash__(self) -> int: ...
 
     def loop(self, first: Array, end: Array, body: Any, carry: Any, /) -> Any:

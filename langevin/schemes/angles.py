@@ -36,6 +36,8 @@ def sra1(angles: Array, drift: Drift, dt: Array, noise: Callable[..., Array]) ->
 
 @dataclass(frozen=True)
 class _InAngles:
+    # Complex exponentials do not vectorise, so long chains are worth more than wide ones.
+    fewest_sites = 32
     loop = staticmethod(lax.fori_loop)
 
     def prepare(self, step: float) -> Array:

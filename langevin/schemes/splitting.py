@@ -38,6 +38,7 @@ class Prepared(NamedTuple):
 
 @dataclass(frozen=True)
 class Splitting:
+    fewest_sites = 128
     loop = staticmethod(native_loop)
 
     def prepare(self, step: float) -> Prepared:

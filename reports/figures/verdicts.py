@@ -73,7 +73,7 @@ def maps(verdicts: pd.DataFrame, results: pd.DataFrame, shown: list[tuple[dict, 
         ]
         if peaks:
             axes.plot(*zip(*peaks, strict=True), **PEAK_LINE, zorder=1)
-        if rows[y].min() > 0 and rows[y].max() > 20 * rows[y].min():
+        if rows[y].min() > 0 and rows[y].max() > 10 * rows[y].min():
             plain_log_axis(axes, "y")
         axes.set(xlabel=SYMBOLS[x], ylabel=SYMBOLS[y])
         axes.margins(0.08)
