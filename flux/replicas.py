@@ -25,6 +25,11 @@ def ladder(point: Point) -> np.ndarray:
     return point.tau * np.exp(spacing * np.arange(-per_side, per_side + 1))
 
 
+def can_help(point: Point) -> bool:
+    """On a large lattice the rungs lie so close that the ladder stays inside the metastable region."""
+    return ladder(point)[-1] > point.tau * math.exp(REACH / 2)
+
+
 def exchange(taus: np.ndarray, links: np.ndarray, parity: int, random: np.random.Generator) -> np.ndarray:
     """Try every other pair of rungs. Returns, for each rung, the rung whose configuration it now holds."""
     order = np.arange(len(taus))

@@ -31,7 +31,8 @@ class Sampler:
     def __init__(self, point: Point, replica_exchange: str = "auto") -> None:
         self.point = point
         self.size = table_size(point)
-        self._exchange = "never" if point.uncoupled else replica_exchange
+        useless = point.uncoupled or replica_exchange == "auto" and not replicas.can_help(point)
+        self._exchange = "never" if useless else replica_exchange
         with jax.enable_x64(True):
             self._tables = Tables.of(point, self.size)
             self._kernel = kernel_for(point.lattice, self.size)

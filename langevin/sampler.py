@@ -54,7 +54,7 @@ class Sampler:
         with jax.enable_x64(True):
             for index, chain in enumerate(self.chains):
                 angles = starting_angles(chain.start, self._sites, random)
-                state[f"walkers_{index}"] = self._kernels.start(self._couplings, angles)
+                state[f"walkers_{index}"] = self._kernels.start(angles)
                 state[f"seeds_{index}"] = random.integers(2**64, size=self._sites, dtype=np.uint64)
         return state
 
@@ -132,14 +132,9 @@ def _kernels(lattice: Lattice, scheme: Scheme) -> Kernels:
     # The probes cost several steps, so large lattices, with many sites to average, take them less often.
     looks = int(np.clip(1024 // lattice.volume, 1, 8))
 
-    def start(couplings: Array, angles: Array) -> Any:
-        return scheme.start(_system(lattice, walkers, couplings), angles)
-
-    couplings, angles = jnp.zeros(3), jnp.zeros((2, sites), complex)
-    layout = jax.tree.structure(jax.eval_shape(start, couplings, angles))
     shapes: dict[str, Any] = {}
 
-    def run(couplings: Array, prepared: Any, packed: Array, seeds: Array, round_: Array) -> tuple[Array, ...]:
+    def run(couplings: Array, prepared: Any, saved: Array, seeds: Array, round_: Array) -> tuple[Array, ...]:
         system = _system(lattice, walkers, couplings)
 
         def step(number: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
@@ -155,7 +150,7 @@ def _kernels(lattice: Lattice, scheme: Scheme) -> Kernels:
             carry = lax.fori_loop(number * blocks // looks, (number + 1) * blocks // looks, block, carry)
             return carry, probes(system, *scheme.observe(system, carry[0][0]))
 
-        walk = (jax.tree.unflatten(layout, list(packed)), jnp.zeros(sites, jnp.int32))
+        walk = (scheme.restore(system, saved), jnp.zeros(sites, jnp.int32))
         ((state, protected), moments), probed = lax.scan(
             look, (walk, jnp.zeros((len(MOMENTS), walkers))), jnp.arange(looks)
         )
@@ -165,16 +160,12 @@ def _kernels(lattice: Lattice, scheme: Scheme) -> Kernels:
         values["protected"] = protected.mean(dtype=float) / (blocks * STEPS_PER_BLOCK)
         shapes.update({name: value.shape for name, value in sorted(values.items())})
         tame = system.by_walker(loops.p.norm_squared() + loops.q.norm_squared() < RUNAWAY_LOOP**2)
-        return _packed(state), ravel_pytree(values)[0], ~(tame.all(axis=0) & jnp.isfinite(moments).all(axis=0))
+        return scheme.save(state), ravel_pytree(values)[0], ~(tame.all(axis=0) & jnp.isfinite(moments).all(axis=0))
 
-    packed_start = compiled(lambda *arguments: _packed(start(*arguments)), couplings, angles)
-    examples = (couplings, scheme.prepare(0.01), packed_start(couplings, angles), jnp.zeros(sites, jnp.uint64), 0)
-    kernel: Any = compiled(run, *examples)
-    return Kernels(packed_start, kernel, _columns(shapes))
-
-
-def _packed(state: Any) -> Array:
-    return jnp.stack(jax.tree.leaves(state))
+    angles = np.zeros((2, sites), complex)
+    start = compiled(scheme.start, angles)
+    kernel: Any = compiled(run, jnp.zeros(3), scheme.prepare(0.01), start(angles), np.zeros(sites, np.uint64), 0)
+    return Kernels(start, kernel, _columns(shapes))
 
 
 def _columns(shapes: dict[str, tuple[int, ...]]) -> dict[str, np.ndarray]:

@@ -109,12 +109,13 @@ def serve(descriptor: int) -> None:
     connection = Connection(descriptor)
     try:
         while True:
-            connection.send_bytes(_answer(connection.recv_bytes()))
+            connection.send_bytes(_answer(connection))
     except (EOFError, OSError):
         os._exit(0)
 
 
-def _answer(task: bytes) -> bytes:
+def _answer(connection: Connection) -> bytes:
+    task = connection.recv_bytes()
     try:
         function, arguments = pickle.loads(task)
         del task

@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from comparison.methods.base import Simulation
 from reference.sampling import Chain, Sampler, State
@@ -39,6 +40,12 @@ class Segment(NamedTuple):
 
 
 def sample(request: Request) -> Segment:
+    # The last digits of a matrix product depend on the number of threads.
+    with threadpool_limits(1):
+        return _sample(request)
+
+
+def _sample(request: Request) -> Segment:
     sampler = _sampler(request.simulation)
     state = request.state
     if state is None:

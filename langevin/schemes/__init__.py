@@ -25,8 +25,14 @@ class Scheme(Protocol):
     def prepare(self, step: float) -> Any:
         """What `advance` needs to know about the step size, as a tree of arrays."""
 
-    def start(self, system: System, angles: Array) -> Any:
-        """The state at these angles."""
+    def start(self, angles: Array) -> Array:
+        """The saved form of the state at these angles."""
+
+    def restore(self, system: System, saved: Array) -> Any:
+        """The state, from its saved form."""
+
+    def save(self, state: Any) -> Array:
+        """The least that is needed to go on, as one array."""
 
     def advance(self, system: System, state: Any, prepared: Any, noise: Noise) -> tuple[Any, Array]:
         """The state one step later, and the sites where the step had to be protected."""

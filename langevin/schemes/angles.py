@@ -43,8 +43,14 @@ class _InAngles:
     def prepare(self, step: float) -> Array:
         return jnp.asarray(step)
 
-    def start(self, system: System, angles: Array) -> Array:
+    def start(self, angles: Array) -> Array:
         return angles
+
+    def restore(self, system: System, saved: Array) -> Array:
+        return saved
+
+    def save(self, state: Array) -> Array:
+        return state
 
     def observe(self, system: System, state: Array) -> tuple[Loops, Fields]:
         loops = action.loops_of(state)

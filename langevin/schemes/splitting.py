@@ -15,6 +15,7 @@ import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -44,9 +45,15 @@ class Splitting:
     def prepare(self, step: float) -> Prepared:
         return Prepared(jnp.asarray(step), jnp.asarray(kicks(step).astype("<c8").view("<u8")))
 
-    def start(self, system: System, angles: Array) -> State:
-        loops = loops_of(angles)
+    def start(self, angles: Array) -> Array:
+        return jnp.stack(jax.tree.leaves(loops_of(angles)))
+
+    def restore(self, system: System, saved: Array) -> State:
+        loops = Loops(Complex(*saved[:2]), Complex(*saved[2:]))
         return State(loops, loops, system.fields(loops))
+
+    def save(self, state: State) -> Array:
+        return jnp.stack(jax.tree.leaves(state.loops))
 
     def advance(self, system: System, state: State, prepared: Prepared, noise: Noise) -> tuple[State, Array]:
         fence = system.fence
