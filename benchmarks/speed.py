@@ -95,7 +95,7 @@ class Bench:
                 "--methods",
                 method,
                 "--budget",
-                "40",
+                "20",
                 "--no-report",
             )
             yield f"64³ with {method}, all processes together", f"{peak:.2f} GB", "< 2 GB"
@@ -247,7 +247,7 @@ def main() -> None:
     sections = ["flux", "langevin", "steps", "memory", "workers", "scan", "default"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", default=sections, metavar="SECTION", help=", ".join(sections))
-    parser.add_argument("--seconds", type=float, default=30, help="CPU time for each side of a gain (default 30)")
+    parser.add_argument("--seconds", type=float, default=15, help="CPU time for each side of a gain (default 15)")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(sections):
         parser.error(f"unknown section {', '.join(unknown)}")
