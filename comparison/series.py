@@ -63,10 +63,12 @@ class Series:
             or not all(np.isfinite(array).all() for array in self.data.values())
         ):
             return self
+        # The pooled tau_int jumps when the chains' means happen to scatter, which says nothing about the bins.
+        tau_int = float(np.median([estimate([chain]).tau_int for chain in self["energy"]]))
         present = filter(self.data.__contains__, names)
         return replace(
             self,
-            data=self.data | {name: without_noise(self[name], self["zero_mean"], energy.tau_int) for name in present},
+            data=self.data | {name: without_noise(self[name], self["zero_mean"], tau_int) for name in present},
         )
 
     def means(self, names: Iterable[str]) -> dict[Key, Linear]:

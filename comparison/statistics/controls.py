@@ -18,7 +18,7 @@ def without_noise(series: np.ndarray, zero_mean: np.ndarray, tau_int: float) -> 
     flatter the error.
     """
     chains, length = series.shape[:2]
-    size = math.ceil(BIN_IN_TAU * tau_int)
+    size = math.ceil(BIN_IN_TAU * tau_int) if math.isfinite(tau_int) else length
     if (chains - 1) * (length // size) < FEWEST_BINS:
         return series
     flat = series.reshape(chains, length, -1)
