@@ -16,7 +16,7 @@ from comparison.statistics.linear import Linear
 from reference import Point
 from reference.observables import Key
 
-LOOPS = {"p": Key("polyakov"), "q": Key("polyakov_conj")}
+LOOPS = {"p": "polyakov", "q": "polyakov_conj"}
 # A mass is given as far as both correlators lie this many errors above zero.
 SIGNAL = 3
 
@@ -25,10 +25,13 @@ def from_slabs(point: Point, means: Mapping[Key, Linear]) -> dict[Key, Linear]:
     """`connected_pq`, `mass_pq` and so on, by t."""
     lattice = point.lattice
     results: dict[Key, Linear] = {}
+    # The loops on the slabs' own configurations share their noise, which then cancels.
+    loops = {kind: means.get(Key(f"slab_{kind}")) or means.get(Key(name)) for kind, name in LOOPS.items()}
     for pair in ("pq", "pp", "qq"):
-        if Key(f"slab_{pair}", 0) not in means or not set(LOOPS.values()) <= set(means):
+        left, right = loops[pair[0]], loops[pair[1]]
+        if Key(f"slab_{pair}", 0) not in means or left is None or right is None:
             continue
-        disconnected = means[LOOPS[pair[0]]] * means[LOOPS[pair[1]]]
+        disconnected = left * right
         plane = lattice.volume // lattice.longest
         connected = [plane * (means[Key(f"slab_{pair}", t)] - disconnected) for t in lattice.distances]
         results |= {Key(f"connected_{pair}", t): value for t, value in enumerate(connected)}

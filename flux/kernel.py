@@ -66,14 +66,16 @@ class Result(NamedTuple):
     drift: np.ndarray
     links: np.ndarray
     largest: np.ndarray
+    snapshot_p: np.ndarray
+    snapshot_q: np.ndarray
     correlators: np.ndarray
     worm_correlators: np.ndarray
 
     @classmethod
     def of(cls, rows: np.ndarray) -> Result:
         """From the kernel's output rows, with any leading axes."""
-        correlators = rows[..., 13:].reshape(*rows.shape[:-1], 2, 6, -1)
-        scalars = np.moveaxis(rows[..., 10:13], -1, 0)
+        correlators = rows[..., 15:].reshape(*rows.shape[:-1], 2, 6, -1)
+        scalars = np.moveaxis(rows[..., 10:15], -1, 0)
         return cls(rows[..., :5], rows[..., 5:8], rows[..., 8:10], *scalars, *np.moveaxis(correlators, -3, 0))
 
 
@@ -114,6 +116,7 @@ def _measure(lattice: Lattice, tables: Tables, packed: Array, legs: Array, count
     n, m = jnp.divmod(end.walk.links.sites, system.size)
     row = [end.moments, loops, histogram[0].mean(), end.field.steps, end.pair.steps]
     row += [end.walk.drift / lattice.volume, n.sum(), jnp.maximum(n, m).max()]
+    row += [table[end.snapshots].mean() for table in (tables.ratios.p, tables.ratios.q)]
     if lattice.distances:
         row.append(estimators.ratio_correlators(lattice, tables.ratios, end.snapshots))
         row.append(estimators.worm_correlators(lattice, histogram))

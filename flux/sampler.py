@@ -124,6 +124,8 @@ class Sampler:
         correlators = result.worm_correlators if self._correlators_by_worm else result.correlators
         if self.point.lattice.distances:
             values |= dict(zip(CORRELATORS + SLABS, correlators.swapaxes(0, 1), strict=True))
+            if not self._correlators_by_worm:
+                values["slab_p"], values["slab_q"] = result.snapshot_p, result.snapshot_q
         return values
 
     def _tune(self, state: State, steps: np.ndarray) -> None:

@@ -7,7 +7,7 @@ from jax import Array
 
 from langevin.action import Fields, Loops, System
 from langevin.compiler import column_means
-from reference.observables import CORRELATORS, MOMENTS, SLABS
+from reference.observables import CORRELATORS, MOMENTS, SLAB_LOOPS, SLABS
 
 
 def moments(system: System, loops: Loops, fields: Fields) -> Array:
@@ -39,7 +39,7 @@ def correlators(system: System, loops: Loops) -> dict[str, Array]:
     )
     modes = jnp.fft.fft(lines) / lattice.longest
     reflected = -jnp.arange(lattice.longest) % lattice.longest
-    values: dict[str, Array] = {}
+    values = dict(zip(SLAB_LOOPS, (loop.re.mean() for loop in loops), strict=True))
     for names, (p, q) in ((CORRELATORS, modes), (SLABS, modes.mean(axis=2, keepdims=True))):
         spectra = [(a * b[..., reflected]).real.mean(axis=(0, 1, 2)) for a, b in ((p, q), (p, p), (q, q))]
         # The real part of the transform of a real spectrum averages the two directions.

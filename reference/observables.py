@@ -6,6 +6,7 @@ A sampler measures, for each site or pair of sites:
     polyakov_squared, energy_squared   the squares of the first and the last
     corr_pq, corr_pp, corr_qq          the correlators, one entry for each distance
     slab_pq, slab_pp, slab_qq          the same, averaged over the sites of two parallel planes
+    slab_p, slab_q                     optionally, the loops on just the configurations that gave the slabs
 """
 
 from __future__ import annotations
@@ -21,7 +22,8 @@ CORRELATORS = ("corr_pq", "corr_pp", "corr_qq")
 OBSERVABLES = BULK + CORRELATORS
 SLABS = ("slab_pq", "slab_pp", "slab_qq")
 MOMENTS = ("polyakov", "polyakov_conj", "energy", "polyakov_squared", "energy_squared")
-MEASURED = MOMENTS + CORRELATORS + SLABS
+SLAB_LOOPS = ("slab_p", "slab_q")
+MEASURED = MOMENTS + CORRELATORS + SLABS + SLAB_LOOPS
 # The observables whose differences from the truth an `agrees` bounds.
 BOUNDED = ("polyakov", "polyakov_conj", "energy")
 

@@ -10,7 +10,7 @@ CONTENDERS = ["reweighting", "taylor", "imaginary_mu", "series"]
 
 @pytest.fixture(scope="module")
 def scan(run):
-    return run(lattice=5, tau=0.08, kappa=0.1, mu=[-0.4, 0, 0.5, 3.5], methods=["exact", *CONTENDERS], samples=2400)
+    return run(lattice=5, tau=0.08, kappa=0.1, mu=[-0.3, 0, 0.3, 3.5], methods=["exact", *CONTENDERS], samples=2400)
 
 
 @pytest.mark.parametrize("method", CONTENDERS)

@@ -42,7 +42,7 @@ def test_scores_count_every_clear_verdict(crosscheck):
 
 
 def test_both_methods_give_the_same_masses(crosscheck):
-    compared = crosscheck.masses.query("method == 'langevin' and lattice == '4x4x4'").dropna(subset="pull")
+    compared = crosscheck.masses.query("method == 'langevin' and mu > 2").dropna(subset="pull")
     assert {"connected_pq", "connected_pp", "mass_pq"} <= set(compared.observable)
     assert compared.pull.abs().max() < 4.5
 

@@ -87,7 +87,7 @@ def test_kicks_follow_the_heat_kernel_to_second_order():
 
 @pytest.mark.parametrize(
     "method, steps, rounds",
-    [(Langevin(), (0.035, 0.07), 1500), (Euler(), (0.002, 0.004), 400), (SRA1(), (0.007, 0.014), 400)],
+    [(Langevin(), (0.035, 0.07), 1500), (Euler(), (0.002, 0.004), 700), (SRA1(), (0.007, 0.014), 400)],
 )
 def test_each_scheme_has_the_order_that_its_extrapolation_assumes(method, steps, rounds):
     point = Point(4, 0.4, 1, 0.3)

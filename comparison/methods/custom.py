@@ -17,7 +17,7 @@ from comparison.reading.text import unknown
 from comparison.series import Series
 from comparison.statistics.extrapolation import Order
 from reference import InputError, Point
-from reference.observables import BOUNDED, MEASURED, MOMENTS
+from reference.observables import BOUNDED, CORRELATORS, MEASURED, SLABS
 from reference.sampling import Chain, Measurements, Sampler, State
 
 if TYPE_CHECKING:
@@ -150,7 +150,7 @@ class _Chains:
         for name, value in measured.items():
             if name not in MEASURED:
                 raise ValueError(unknown("measurement", name, MEASURED))
-            if np.shape(value) != (shape := () if name in MOMENTS else (len(lattice.distances),)):
+            if np.shape(value) != (shape := (len(lattice.distances),) if name in CORRELATORS + SLABS else ()):
                 raise ValueError(f"the measurement {name} must be shaped {shape}, not {np.shape(value)}")
         if not set(BOUNDED) & set(measured):
             raise ValueError(f"advance must measure at least one of {', '.join(BOUNDED)}")
