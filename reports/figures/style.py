@@ -97,7 +97,7 @@ def legend(figure: Figure, entries: Styles) -> None:
     unjoined: dict[str, Any] = {"linestyle": "none"}
     handles = [mpl.lines.Line2D([], [], **unjoined | style) for style in entries.values()]
     figure.legend(
-        handles, [shortened(label) for label in entries], loc="outside upper center", ncols=min(5, len(entries))
+        handles, [shortened(label) for label in entries], loc="outside upper center", ncols=min(6, len(entries))
     )
 
 
