@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: run test lint benchmark
+.PHONY: run test test-long lint benchmark
 
 run: .venv/installed
 	$(BIN)/python -m comparison.run $(ARGS)
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -rs $(ARGS)
+
+test-long: .venv/installed-dev
+	$(BIN)/python -m pytest -m long -n auto --maxprocesses 4 $(ARGS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

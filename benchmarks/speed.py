@@ -25,6 +25,9 @@ from reference.sampling import Chain, Sampler
 
 FLUX_POINTS = [(0.125, 0.02, 1), (0.125, 0.02, 3), (0.135, 0.02, 1), (0.15, 0.005, 1)]
 LANGEVIN_POINTS = [(0.1, 0.04, 0.5), (0.125, 0.02, 3), (0.14, 0.1, 1)]
+TRANSITION = (0.1352, 0.005, 1)
+# An error across the barrier needs about a hundred round trips to be known to a tenth.
+LONGER_AT_TRANSITION = 8
 COUPLINGS = ["--tau", "0.125", "--kappa", "0.02"]
 
 # What was measured, the result, and the target.
@@ -39,6 +42,11 @@ class Bench:
         yield from self._gains(
             "flux", FLUX_POINTS, lambda point: self.baselines.flux(point, self.seconds), "≥ 20, none below 1"
         )
+
+    def transition(self) -> Rows:
+        seconds = LONGER_AT_TRANSITION * self.seconds
+        rows = self._gains("flux", [TRANSITION], lambda point: self.baselines.spins(point, seconds), "", seconds)
+        yield "Gain of flux over multicanonical spins at the transition", next(rows)[1], "≥ 1"
 
     def langevin(self) -> Rows:
         pilot = self.baselines.langevin(Point("10^3", *LANGEVIN_POINTS[0]), 1, 0)
@@ -162,6 +170,7 @@ class Bench:
         points: Sequence[tuple[float, float, float]],
         baseline: Callable[[Point], Output],
         target: str,
+        seconds: float | None = None,
     ) -> Rows:
         """Gain = error² × CPU seconds of the baseline over ours. The two run at once, on one core each."""
         gains = []
@@ -172,7 +181,7 @@ class Bench:
                 run = compare(
                     scan=point.columns(),
                     methods=method,
-                    budget=self.seconds,
+                    budget=seconds or self.seconds,
                     workers=1,
                     out=self.folder / method,
                     report=False,
@@ -244,7 +253,7 @@ def _timer(method: str, point: Point) -> Timer:
 
 
 def main() -> None:
-    sections = ["flux", "langevin", "steps", "memory", "workers", "scan", "default"]
+    sections = ["flux", "transition", "langevin", "steps", "memory", "workers", "scan", "default"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", default=sections, metavar="SECTION", help=", ".join(sections))
     parser.add_argument("--seconds", type=float, default=15, help="CPU time for each side of a gain (default 15)")

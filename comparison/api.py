@@ -18,7 +18,7 @@ from comparison.running.campaign import run_campaign
 from comparison.running.executors import open_executor
 from comparison.running.progress import progress_display
 from comparison.study import Study, whole_number
-from comparison.tables import COLUMNS, Tables, make_tables, read_tables, write_tables
+from comparison.tables import COLUMNS, Tables, are_saved, make_tables, read_tables, write_tables
 from reference import InputError
 
 log = logging.getLogger("comparison")
@@ -79,7 +79,7 @@ def load(folder: str | Path) -> Run:
     """Open a finished or running folder. Writes nothing."""
     folder = Path(folder)
     study, jobs, finished = manifest.read(folder)
-    saved = finished and all((folder / f"{name}.csv").exists() for name in COLUMNS)
+    saved = finished and are_saved(folder)
     return _finished(study, jobs, folder, read_tables(folder) if saved else make_tables(study, jobs, folder, {}), False)
 
 

@@ -13,13 +13,15 @@ from comparison.methods.base import Rows
 from comparison.methods.chains import at_zero_step
 from comparison.series import Series
 from comparison.statistics.extrapolation import Order
-from comparison.statistics.gamma import Estimate, estimate
+from comparison.statistics.gamma import FEWEST_INDEPENDENT, Estimate, estimate
 from reference import Point
 from reference.observables import POINT_COLUMNS
-from reference.probes import DRIFT_EDGES, IMAGINARY_EDGES
+from reference.probes import DRIFT_EDGES, FEWEST_SITES, IMAGINARY_EDGES, looks_for
 
 # The drift's tail is read between these multiples of its bound at real angles.
 TAIL_FROM, TAIL_TO = 1.0, 8.0
+# A tail that was not seen counts as absent only if the run would have seen this share of sites beyond 2 TAIL_FROM.
+FAINTEST_TAIL = 1e-4
 BOUNDARY_CUT, WIDE_ANGLE = 2.0, 1.0
 SCATTER_POINTS = 200
 
@@ -64,12 +66,14 @@ def diagnose(point: Point, warm: Mapping[float, Series], order: Order | None) ->
     boundary_q = limits(lambda part: part["residuals"][:, :, 1:2] - part["outside_q"])
     cut = IMAGINARY_EDGES.index(BOUNDARY_CUT)
     numbers = {
-        "drift_tail": _inverse_tail_exponent(drift),
+        "drift_tail": _inverse_tail_exponent(drift, _sites_probed(point, finest)),
         "boundary_term": _largest_pull([boundary_p[cut], boundary_q[cut]]),
         "schwinger_dyson": _largest_pull(residuals),
         "imaginary_spread": heights[IMAGINARY_EDGES.index(WIDE_ANGLE)].value,
         "sectors": 0.0 if point.eta == point.eta_bar else sectors[1].value + sectors[2].value,
     }
+    if finest.length * finest.bin * len(finest.chains) < FEWEST_INDEPENDENT:
+        numbers = dict.fromkeys(numbers, math.nan)
     rows = [
         {"diagnostic": name, "value": numbers[name], "result": rule.result(numbers[name]), **rule._asdict()}
         for name, rule in RULES.items()
@@ -104,15 +108,26 @@ def scores(diagnostics: pd.DataFrame, verdicts: pd.DataFrame) -> pd.DataFrame:
     return counts.groupby(["method", "diagnostic"], sort=False, as_index=False).sum()
 
 
-def _inverse_tail_exponent(shares: list[Estimate]) -> float:
-    """From the last factor of two in u that is resolved. Zero if the tail ends sooner."""
+def _sites_probed(point: Point, series: Series) -> int:
+    """At least this many. A sampler that is not ours has no walkers, and is probed once in a measurement."""
+    volume = point.lattice.volume
+    each = max(volume, FEWEST_SITES) * looks_for(volume) if "runaways" in series.data else volume
+    return each * series.length * series.bin * len(series.chains)
+
+
+def _inverse_tail_exponent(shares: list[Estimate], sites: int) -> float:
+    """From the last factor of two in u that is resolved. Zero if the tail ends sooner, and NaN if that is not known."""
     resolved = [
         share.value
         for edge, share in zip(DRIFT_EDGES, shares, strict=True)
         if TAIL_FROM <= edge <= TAIL_TO and share.value > 3 * share.error
     ]
     if len(resolved) < 3:
-        return math.nan if math.isnan(shares[0].value) else 0.0
+        near, far = (shares[DRIFT_EDGES.index(edge)] for edge in (TAIL_FROM, 2 * TAIL_FROM))
+        # Even a share that was never seen may be three sites in all those probed.
+        at_most = far.value + 3 * max(far.error, 1 / sites)
+        steep = near.value * 2 ** (-1 / RULES["drift_tail"].warn)
+        return 0.0 if at_most < max(FAINTEST_TAIL, steep) else math.nan
     return 1 / max(math.log2(resolved[-3] / resolved[-1]), 1e-3)
 
 

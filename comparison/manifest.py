@@ -56,13 +56,13 @@ def read(folder: Path) -> tuple[Study, list[Job], bool]:
     settings = {
         (entry["method"], Point(*map(entry.get, POINT_COLUMNS))): entry["settings"] for entry in manifest["simulations"]
     }
-    jobs = [
-        replace(job, simulation=replace(job.simulation, settings=settings[job.method.name, job.point]))
-        if job.simulation
-        else job
-        for job in plan(study)
-        if not job.simulation or (job.method.name, job.point) in settings
-    ]
+    jobs = []
+    for job in plan(study):
+        if not job.simulation:
+            jobs.append(job)
+        elif stored := settings.get((job.method.name, job.point)):
+            method, simulation = job.method.as_stored(job.point, stored)
+            jobs.append(replace(job, method=method, simulation=simulation))
     return study, jobs, manifest["finished"]
 
 

@@ -42,6 +42,12 @@ def from_slabs(point: Point, means: Mapping[Key, Linear]) -> dict[Key, Linear]:
     return results
 
 
+def parts_of(mass: Key) -> list[Key]:
+    """The two connected correlators that an effective mass is made of."""
+    assert mass.distance is not None
+    return [Key(mass.observable.replace("mass", "connected"), mass.distance + step) for step in (0, 1)]
+
+
 def effective_mass(ratio: Linear, reach: float) -> Linear:
     """The m at which cosh(m · reach) / cosh(m · (reach - 1)) is `ratio`, which must be above 1."""
 

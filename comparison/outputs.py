@@ -36,6 +36,8 @@ class Run:
     slices: pd.DataFrame = field(repr=False)
     peaks: pd.DataFrame = field(repr=False)
     failures: pd.DataFrame = field(repr=False)
+    starts: pd.DataFrame = field(repr=False)
+    phases: pd.DataFrame = field(repr=False)
     _jobs: list[Job] = field(repr=False)
     _seed: int = field(repr=False)
 
@@ -95,4 +97,4 @@ class Run:
         series = job.simulation and Store.of(self.folder, job.simulation, self._seed).load(job.samples, binned)
         if not series:
             raise InputError(f"{method} has no samples at {job.point}")
-        return job, series
+        return job, job.method.measured_at(job.point, series)

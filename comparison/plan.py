@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
+from collections import defaultdict
 from dataclasses import dataclass, replace
 
 from comparison.methods import built_in
@@ -52,7 +53,21 @@ def plan(study: Study) -> list[Job]:
             raise InputError(refusal)
         log.warning("%s. It runs at the other points.", refusal)
     _check_expectations(study, list(jobs.values()))
-    return list(jobs.values())
+    return _pooled(list(jobs.values()))
+
+
+def _pooled(jobs: list[Job]) -> list[Job]:
+    """Jobs of one method with the same limits may share a simulation, which then has all of their time."""
+    alike: dict[tuple[str, float, float], dict[Point, Job]] = defaultdict(dict)
+    for job in jobs:
+        alike[job.method.name, job.seconds, job.samples][job.point] = job
+    pooled = {}
+    for by_point in alike.values():
+        for method, points in next(iter(by_point.values())).method.pooled(list(by_point)):
+            for job in map(by_point.__getitem__, points if len(points) > 1 else ()):
+                seconds = len(points) * job.seconds
+                pooled[id(job)] = replace(job, method=method, simulation=method.simulation(job.point), seconds=seconds)
+    return [pooled.get(id(job), job) for job in jobs]
 
 
 def _default_methods(point: Point) -> list[str]:

@@ -16,8 +16,11 @@ from comparison.methods import REGISTRY
 from comparison.reading.studies import built_in_names
 from comparison.request import resolve
 from reference import InputError
+from reference.observables import POINT_COLUMNS
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from comparison.outputs import Run
 
 MOST_LINES = 40
@@ -72,7 +75,11 @@ def parser() -> Parser:
     add("--seed", metavar="N", help="default 0")
     add("--tolerance", metavar="BOUND", help="the largest difference that `agrees` may leave open (default 0.05)")
     add("--steps", nargs="+", action="extend", metavar="STEP", help="Langevin step sizes (default: from the couplings)")
-    add("--replica-exchange", metavar="WHEN", help="for flux: auto (default), always or never")
+    add(
+        "--replica-exchange",
+        metavar="WHEN",
+        help="whether flux crosses to a second phase: auto (default), always or never",
+    )
 
     add = parser.add_argument_group("running").add_argument
     add("--out", metavar="DIR", help="default runs/NAME; an existing run there is resumed or extended")
@@ -118,16 +125,16 @@ def _execute(options: dict[str, Any]) -> Run:
 
 def summary(run: Run) -> str:
     """The verdicts as a short table, and what made the run fail."""
-    verdicts = run.verdicts
+    verdicts, starts = run.verdicts, run.starts
     shown = verdicts if len(verdicts) <= MOST_LINES else verdicts[verdicts.verdict != "agrees"].head(MOST_LINES)
-    rows = [["method", "lattice", "tau", "kappa", "mu", "verdict", "reason"]] + [
-        [*row[:2], *(f"{coupling:g}" for coupling in row[2:5]), row[5], textwrap.shorten(row[6], 300)]
-        for row in shown.itertuples(index=False)
-    ]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows] if len(shown) else []
+    lines = _columns(shown, ["verdict", "cause"])
     if len(shown) < len(verdicts):
         lines.append(f"{len(verdicts) - len(shown)} more are in verdicts.csv.")
+    # Where the method as a whole disagrees, so do its starts, which is no news.
+    undecided = starts.merge(verdicts.loc[verdicts.verdict != "disagrees", ["method", *POINT_COLUMNS]])
+    if len(wrong := undecided[undecided.verdict == "disagrees"]):
+        lines += ["", "From one start alone, these would have been wrong (starts.csv has every start):"]
+        lines += _columns(wrong.head(MOST_LINES), ["start", "verdict", "cause"])
     counts = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.verdict.value_counts().items())
     lines += ["", f"Verdicts: {counts or 'none, since no method was judged'}."]
     where = "{method} at {lattice}, tau={tau:g}, kappa={kappa:g}, mu={mu:g}"
@@ -138,6 +145,25 @@ def summary(run: Run) -> str:
     ]
     report = run.folder / "report.html"
     return "\n".join([*lines, f"Report: {report}" if report.exists() else f"Tables: {run.folder}"])
+
+
+def _columns(table: pd.DataFrame, words: list[str]) -> list[str]:
+    """Each row's point, these columns and its reason, lined up. A long reason loses its middle and keeps its advice."""
+
+    def shortened(reason: str) -> str:
+        finding, _, advice = reason.rpartition("; ")
+        return (
+            f"{textwrap.shorten(finding, 200, placeholder=' ...')}; {advice}"
+            if len(reason) > 300 and finding
+            else reason
+        )
+
+    rows = [["method", *POINT_COLUMNS, *words, "reason"]] + [
+        [row.method, row.lattice, *(f"{row[name]:g}" for name in POINT_COLUMNS[1:]), *row[words], shortened(row.reason)]
+        for _, row in table.iterrows()
+    ]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows] if len(table) else []
 
 
 def _stop(number: int, frame: object) -> None:

@@ -44,13 +44,26 @@ class Series:
             for step in sorted({chain.step for chain in self.chains})
         }
 
-    def warmed_up(self, watched: Iterable[str] = ("energy", "polyakov")) -> Series:
-        """Without the sampler's own tuning, and without the approach to equilibrium after it."""
+    def last(self, length: int) -> Series:
+        return replace(self, data={name: array[:, self.length - length :] for name, array in self.data.items()})
+
+    def binned(self, size: int) -> Series:
+        """Means of `size` samples. Those that do not fill a bin are the first ones."""
+        whole = self.last(self.length // size * size).data
+        data = {name: rows.reshape(len(rows), -1, size, *rows.shape[2:]).mean(axis=2) for name, rows in whole.items()}
+        return replace(self, data=data, bin=self.bin * size)
+
+    def tuned(self) -> Series:
+        """Without the sampler's own tuning, but with at least one sample."""
         tuning = np.flatnonzero(self.data["tuning"].any(axis=0)) if "tuning" in self.data else np.zeros(0, int)
-        start = min(tuning[-1] + 1, self.length - 1) if len(tuning) else 0
+        return self.last(max(1, self.length - tuning[-1] - 1)) if len(tuning) else self
+
+    def warmed_up(self, watched: Iterable[str] = ("energy", "polyakov")) -> Series:
+        """Without the tuning, and without the approach to equilibrium after it."""
+        tuned = self.tuned()
         names = [name for name in watched if name in self.data] or list(self.data)[:1]
-        start += warm_up(self.data[name].reshape(len(self.chains), self.length, -1)[:, start:, 0] for name in names)
-        return replace(self, data={name: array[:, start:] for name, array in self.data.items()})
+        histories = (tuned[name].reshape(len(self.chains), tuned.length, -1)[:, :, 0] for name in names)
+        return tuned.last(tuned.length - warm_up(histories))
 
     def controlled(self, names: Iterable[str]) -> Series:
         """With the noise that `zero_mean` explains taken out of these measurements, if the chains are sound."""

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from comparison import diagnostics, verdicts
+from comparison import advice, diagnostics, starts, verdicts
 from comparison.folder import write_atomically
 from comparison.methods.base import Outcome, Rows, Simulation
 from comparison.plan import Job
@@ -32,19 +32,28 @@ log = logging.getLogger("comparison")
 WHERE = ["method", *POINT_COLUMNS]
 VALUE = ["observable", "distance", "value", "error"]
 COMPARED = ["truth", "truth_error", "pull"]
+EXPLAINED = ["cause", "bounded", "loose"]
 COLUMNS = {
     "results": [*WHERE, *VALUE, "tau_int", "status", "cpu_seconds", "r_hat", "samples", *COMPARED, "note"]
-    + ["warm_up", "replicas", "protected_share", "runaway_share", "average_phase", "average_phase_error"],
+    + ["warm_up", "replicas", "protected_share", "runaway_share", "average_phase", "average_phase_error"]
+    + ["round_trips"],
     "verdicts": [
         *WHERE,
         "verdict",
         "reason",
         "truth_method",
-        *Verdict._fields[2:],
+        "bound",
+        "worst",
+        "pull",
+        "p_value",
         "expected",
         "cpu_seconds",
         "shared_by",
+        *EXPLAINED,
     ],
+    "starts": [*WHERE, "start", "verdict", "reason", *EXPLAINED, "bound", "worst", "pull", "p_value"]
+    + [*(f"{name}{suffix}" for name in BOUNDED for suffix in ("", "_error")), "phase", "phase_verdict", "phase_reason"],
+    "phases": [*WHERE, "phase", "observable", "value", "error", "status"],
     "steps": [*WHERE, *VALUE, "step", "status", "order", "slope"],
     "masses": [*WHERE, *VALUE, "status", *COMPARED],
     "diagnostics": [*WHERE, "diagnostic", "value", "result", "number", "warn", "fail"],
@@ -63,8 +72,20 @@ COLUMNS = {
     "peaks": [*WHERE[:-1], "observable", *Peak._fields],
     "failures": [*WHERE, "reason"],
 }
+LATER_TABLES = ("starts", "phases")
 TEXT = {"method", "lattice", "observable", "status", "note", "verdict", "reason", "truth_method", "worst", "expected"}
-TEXT |= {"diagnostic", "result", "number", "curve", "label"}
+TEXT |= {
+    "diagnostic",
+    "result",
+    "number",
+    "curve",
+    "label",
+    "start",
+    "phase",
+    "phase_verdict",
+    "phase_reason",
+    *EXPLAINED,
+}
 # A spreadsheet would run a cell that starts like this, unless an apostrophe comes first.
 FORMULA = re.compile(r"^(?='*[=+\-@\t\r])")
 
@@ -102,8 +123,12 @@ def write_tables(tables: Tables, folder: Path) -> None:
 
 
 def read_tables(folder: Path) -> Tables:
+    """Tables and columns that an earlier release did not write are empty."""
     tables = {}
     for name, columns in COLUMNS.items():
+        if name in LATER_TABLES and not (folder / f"{name}.csv").exists():
+            tables[name] = _typed(pd.DataFrame(columns=columns))
+            continue
         table = pd.read_csv(
             folder / f"{name}.csv",
             dtype=dict.fromkeys(TEXT, str),
@@ -111,8 +136,12 @@ def read_tables(folder: Path) -> Tables:
             na_values={column: [""] for column in columns if column not in TEXT},
         )
         plain = {column: table[column].map(_without_apostrophe) for column in TEXT & set(table)}
-        tables[name] = table if name == "scores" else _typed(table.assign(**plain))
+        tables[name] = table if name == "scores" else _typed(table.assign(**plain).reindex(columns=columns))
     return tables
+
+
+def are_saved(folder: Path) -> bool:
+    return all((folder / f"{name}.csv").exists() for name in COLUMNS if name not in LATER_TABLES)
 
 
 def _peaks(results: pd.DataFrame) -> pd.DataFrame:
@@ -133,7 +162,8 @@ def _without_apostrophe(cell: str) -> str:
 def _typed(table: pd.DataFrame) -> pd.DataFrame:
     whole = {"distance", "samples", "warm_up", "replicas", "shared_by"}
     types = {column: str if column in TEXT else "Int64" if column in whole else float for column in table}
-    return table.fillna(dict.fromkeys(TEXT & set(table), "")).astype(types)
+    text = TEXT & set(table)
+    return table.astype(dict.fromkeys(text, object)).fillna(dict.fromkeys(text, "")).astype(types)
 
 
 def _outcome(study: Study, job: Job, folder: Path, failures: Mapping[Simulation, str]) -> Outcome | str:
@@ -154,9 +184,9 @@ def _outcome(study: Study, job: Job, folder: Path, failures: Mapping[Simulation,
     outcome.columns |= {"cpu_seconds": series.cpu_seconds, "samples": series.length * series.bin * len(series.chains)}
     for key, result in outcome.estimates.items():
         if study.precision and key.observable in BOUNDED and result.error > study.precision and not result.note:
-            outcome.estimates[key] = replace(
-                result, note=f"the precision of {study.precision:g} was not reached; raise --budget"
-            )
+            remedy, _ = advice.to_reach(result, Estimate(result.value, 0), study.precision)
+            note = f"the precision of {study.precision:g} was not reached; {remedy}"
+            outcome.estimates[key] = replace(result, note=note)
     return outcome
 
 
@@ -183,7 +213,7 @@ def _rows(
     truth_name = truth.method.name if truth and truth is not job else ""
     if isinstance(outcome, str):
         rows: dict[str, Rows] = {"failures": [{"reason": outcome}]}
-        verdict, columns = Verdict("inconclusive", f"the run failed: {outcome}"), {}
+        verdict, columns = Verdict("inconclusive", f"the run failed: {outcome}", "failed"), {}
     else:
         rows, columns = dict(outcome.tables), outcome.columns
         rows["results"] = [
@@ -200,13 +230,13 @@ def _rows(
             for row in rows.get("masses", [])
         ]
         if not outcome.estimates:
-            verdict = Verdict("inconclusive", "it has no samples yet; let the study run on")
+            verdict = Verdict("inconclusive", "it has no samples yet; let the study run on", "short")
         elif not known.estimates:
-            verdict = Verdict(
-                "inconclusive", "there is no truth to compare with; add flux or exact to --methods, or let it run"
-            )
+            reason = "there is no truth to compare with; add flux or exact to --methods, or let it run"
+            verdict = Verdict("inconclusive", reason, "no_truth")
         else:
             verdict = verdicts.judge(job.point, outcome.estimates, known.estimates, truth_name, study.tolerance)
+            rows["starts"] = starts.rows(job.point, outcome, known, truth_name, study.tolerance)
     about = {"truth_method": truth_name, "expected": job.expect, "cpu_seconds": columns.get("cpu_seconds")}
     return rows | {"verdicts": [verdict._asdict() | about] if judged else []}
 

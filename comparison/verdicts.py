@@ -6,6 +6,8 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from comparison import advice
+from comparison.advice import Fault
 from comparison.conventions import convention_hint
 from comparison.statistics.difference import Difference
 from comparison.statistics.gamma import Estimate
@@ -18,46 +20,41 @@ SIGNIFICANT, SUSPECT = 1e-4, 1e-3
 # A bound on a difference holds with this confidence: three errors, if they are well known.
 CONFIDENCE = 0.9973
 
-MORE_SAMPLES = "raise --budget or --samples"
-ADVICE = {
-    "step_fit": "choose smaller --steps",
-    "runaway": "choose smaller --steps",
-    "invalid": "choose smaller --steps, or check the sampler",
-    "no_error": "give an error above zero",
-    "truncation": "choose couplings nearer the point of expansion",
-    "unconverged": "add flux to --methods",
-}
-
 
 class Verdict(NamedTuple):
-    """`bound` limits the differences in BOUNDED. `worst` has the largest pull among the trusted estimates."""
+    """`cause` is one of `reference.causes.CAUSES`, and empty for `agrees`. `worst` has the largest trusted pull.
+
+    `bound` limits the differences in the observables that `bounded` lists. For those in `loose`, their own bound
+    is larger than their true value.
+    """
 
     verdict: str
     reason: str
+    cause: str = ""
     bound: float = math.nan
     worst: str = ""
     pull: float = math.nan
     p_value: float = math.nan
+    bounded: str = ""
+    loose: str = ""
 
 
-def fault(estimates: Mapping[Key, Estimate], tolerated: tuple[str, ...] = ()) -> str | None:
-    """What is wrong with the estimates that a verdict rests on, and what to change."""
-    for key in _deciding(estimates):
-        result = estimates[key]
-        if result.status not in ("ok", *tolerated):
-            return f"{key}: {result.note}; {ADVICE.get(result.status, MORE_SAMPLES)}"
-    return None
+def fault(estimates: Mapping[Key, Estimate], tolerated: tuple[str, ...] = ()) -> Fault | None:
+    """What is wrong with the estimates that a verdict rests on. Of several faults, the hardest to mend."""
+    faulty = [key for key in _deciding(estimates) if estimates[key].status not in ("ok", *tolerated)]
+    worst = max(faulty, key=lambda key: estimates[key].shortfall, default=None)
+    return worst and advice.on_status(worst, estimates[worst])
 
 
 def judge(
     point: Point, estimates: Mapping[Key, Estimate], truth: Mapping[Key, Estimate], truth_name: str, tolerance: float
 ) -> Verdict:
-    if doubt := fault(truth):
-        own = f". This method's own {own_fault}" if (own_fault := fault(estimates)) else ""
-        return Verdict("inconclusive", f"{truth_name} does not qualify as the truth. Its {doubt}{own}")
     # A spike makes an error unreliable, but unlike poor mixing it cannot shift the other observables.
-    if doubt := fault(estimates, tolerated=("spiky",)):
-        return Verdict("inconclusive", doubt)
+    own_fault = fault(estimates, tolerated=("spiky",))
+    if true_fault := fault(truth):
+        return Verdict("inconclusive", *advice.on_truth(truth_name, true_fault, own_fault))
+    if own_fault:
+        return Verdict("inconclusive", *own_fault.told())
 
     compared = {
         key: Difference.of(value, truth[key])
@@ -65,11 +62,13 @@ def judge(
         if key in truth and truth[key].status == "ok"
     }
     trusted = {key: difference for key, difference in compared.items() if estimates[key].status == "ok"}
-    if not trusted:
-        return Verdict(
-            "inconclusive",
-            fault(estimates) or f"{truth_name} has no reliable value for these observables; {MORE_SAMPLES}",
-        )
+    deciding = [key for key in _deciding(estimates) if key in compared]
+    if not trusted or not deciding:
+        if own_fault := fault(estimates):
+            return Verdict("inconclusive", *own_fault.told())
+        if true_fault := fault({key: truth[key] for key in estimates if key in truth}):
+            return Verdict("inconclusive", *advice.on_truth(truth_name, true_fault, None))
+        return Verdict("inconclusive", f"{truth_name} gives none of these observables", "no_truth")
 
     def chance(key: Key, allowance: float = 0) -> float:
         """Bonferroni's bound holds however the observables are correlated."""
@@ -79,48 +78,56 @@ def judge(
         mine, true = (with_error(side[key].value, side[key].error) for side in (estimates, truth))
         return f"{key} is {mine} against {true} from {truth_name}, {abs(compared[key].pull):.1f} errors apart"
 
-    deciding = [key for key in _deciding(estimates) if key in compared]
-    width = {
-        key: compared[key].bound(CONFIDENCE) / (1 if key.observable in BOUNDED else max(1, abs(truth[key].value)))
-        for key in deciding
-    }
+    scale = {key: 1 if key.observable in BOUNDED else max(1, abs(truth[key].value)) for key in deciding}
+    width = {key: compared[key].bound(CONFIDENCE) / scale[key] for key in deciding}
+    # A value that vanishes by symmetry is smaller than any bound, which says nothing against the bound.
+    loose = [key for key in deciding if width[key] * scale[key] > abs(truth[key].value) > truth[key].error]
+    widest = max(width, key=width.__getitem__)
     worst = min(trusted, key=lambda key: (chance(key), -abs(trusted[key].pull)))
-    facts = (max(width.values(), default=math.nan), str(worst), trusted[worst].pull, chance(worst))
+    facts = (width[widest], str(worst), trusted[worst].pull, chance(worst), _names(deciding), _names(loose))
 
     # The step size explains a difference that is no larger than the extrapolation's own shift.
-    if unexplained := [key for key in trusted if chance(key, abs(estimates[key].shift)) < SIGNIFICANT]:
+    allowance = {key: abs(estimates[key].shift) + abs(truth[key].shift) for key in trusted}
+    if unexplained := [key for key in trusted if chance(key, allowance[key]) < SIGNIFICANT]:
         shown = max(unexplained, key=lambda key: (key.observable in BOUNDED, abs(trusted[key].pull)))
         hint = convention_hint(point, estimates, truth, unexplained)
-        return Verdict("disagrees", described(shown) + (f". {hint}" if hint else ""), *facts)
+        return Verdict("disagrees", described(shown) + (f". {hint}" if hint else ""), "bias", *facts)
     if chance(worst) < SIGNIFICANT:
-        return Verdict(
-            "inconclusive", f"{described(worst)}, which the step size may explain; use more and smaller steps", *facts
-        )
+        if abs(truth[worst].shift) > abs(estimates[worst].shift):
+            reason = f"{described(worst)}, which the overlap of the two phases may explain"
+            return Verdict("inconclusive", reason, "no_truth", *facts)
+        reason = f"{described(worst)}, which the step size may explain; use more and smaller steps"
+        return Verdict("inconclusive", reason, "step_size", *facts)
     for key in (worst, *(key for key in compared if estimates[key].error > 0)):
         if chance(key) < (SUSPECT if key in trusted else SIGNIFICANT):
-            return Verdict(
-                "inconclusive", f"{described(key)}, which is suspect but not established; {MORE_SAMPLES}", *facts
-            )
-    if doubt := fault(estimates):
-        return Verdict("inconclusive", doubt, *facts)
+            remedy, cause = advice.on_suspicion(estimates[key], truth[key])
+            reason = f"{described(key)}, which is suspect but not established; {remedy}"
+            return Verdict("inconclusive", reason, cause, *facts)
+    if own_fault := fault(estimates):
+        reason, cause = own_fault.told()
+        return Verdict("inconclusive", reason, cause, *facts)
 
-    widest = max(width, key=width.__getitem__)
     if width[widest] > tolerance:
-        return Verdict(
-            "inconclusive",
+        remedy, cause = advice.on_width(estimates[widest], truth[widest], tolerance * scale[widest])
+        reason = (
             f"no significant difference, but {widest} could be off by {width[widest]:.2g}, above the tolerance of "
-            f"{tolerance:g}; {estimates[widest].note or MORE_SAMPLES}, or raise --tolerance",
-            *facts,
+            f"{tolerance:g}; {remedy}, or raise --tolerance"
         )
-    names = ", ".join(dict.fromkeys(key.observable for key in deciding))
-    return Verdict(
-        "agrees", f"no significant difference from {truth_name}; {names} within {_rounded_up(width[widest])}", *facts
-    )
+        return Verdict("inconclusive", reason, cause, *facts)
+    reason = f"no significant difference from {truth_name}; {_names(deciding)} within {_rounded_up(width[widest])}"
+    if loose:
+        sizes = ", ".join(f"{key} is {truth[key].value:.3g}" for key in loose[:3])
+        reason += f". The bound is larger than the value itself, and shows only that it is small: {sizes}"
+    return Verdict("agrees", reason, "", *facts)
 
 
 def _deciding(estimates: Mapping[Key, Estimate]) -> list[Key]:
     """BOUNDED as far as given. A method that gives none of them is bounded on what it does give."""
     return [Key(name) for name in BOUNDED if Key(name) in estimates] or list(estimates)
+
+
+def _names(keys: list[Key]) -> str:
+    return ", ".join(dict.fromkeys(key.observable for key in keys))
 
 
 def _rounded_up(bound: float) -> str:

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
@@ -41,21 +42,21 @@ def before_writing(always: Array, decide: Callable[[], T]) -> T:
     return lax.cond(always, decide, lambda: jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes))
 
 
-def read(array: Array, index: Array) -> Array:
+def read(array: Array | np.ndarray, index: Array | int) -> Array:
     return lax.dynamic_index_in_dim(array, _unsigned(index), keepdims=False)
 
 
-def write(array: Array, *entries: tuple[Array, Array]) -> Array:
+def write(array: Array, *entries: tuple[Array | int, Array]) -> Array:
     for index, value in entries:
         array = lax.dynamic_update_index_in_dim(array, value, _unsigned(index), 0)
     return array
 
 
-def add(array: Array, index: Array, amount: Array) -> Array:
+def add(array: Array, index: Array | int, amount: Array) -> Array:
     return write(array, (index, read(array, index) + amount))
 
 
-def _unsigned(index: Array) -> Array:
+def _unsigned(index: Array | int) -> Array:
     """XLA bounds every index, and an unsigned one needs only one comparison."""
     return jnp.asarray(index).astype(jnp.uint32)
 
@@ -64,3 +65,19 @@ def compiled(function: Callable[..., T], *examples: Any) -> Callable[..., T]:
     """Compile now, so that sampling time holds no compilation."""
     options = _CPU_OPTIONS if jax.default_backend() == "cpu" else None
     return jax.jit(function).lower(*examples).compile(compiler_options=options)
+
+
+class Packing:
+    """Returns a tree of results from a kernel as one array, since each array that comes back costs microseconds."""
+
+    def pack(self, tree: Any) -> Array:
+        """Inside the kernel. It notes the tree's layout."""
+        leaves, self._structure = jax.tree.flatten(tree)
+        ends = np.cumsum([leaf.size for leaf in leaves]).tolist()
+        self._places = [(slice(end - leaf.size, end), leaf.shape) for leaf, end in zip(leaves, ends, strict=True)]
+        return jnp.concatenate([leaf.ravel().astype(float) for leaf in leaves])
+
+    def unpack(self, rows: np.ndarray) -> Any:
+        """The tree, with the rows as the first axis of every leaf."""
+        leaves = [rows[:, place].reshape(len(rows), *shape) for place, shape in self._places]
+        return jax.tree.unflatten(self._structure, leaves)

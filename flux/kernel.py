@@ -13,133 +13,176 @@ import numpy as np
 from jax import Array, lax
 
 from flux import estimators
-from flux.compiler import compiled, native
+from flux.compiler import Packing, compiled, native
+from flux.ensemble import Canonical, Ensemble, Multicanonical
 from flux.estimators import Ratios
 from flux.links import System, Walk, neighbour_table
-from flux.moves.field_worm import CLOSED, Tally, field_worms
-from flux.moves.pair_worm import OPEN_WEIGHT, pair_worms
+from flux.moves.field_worm import CLOSED, Quota, Tally, field_worms
+from flux.moves.hop import HopTables
+from flux.moves.pair_worm import ORDERS, UNLIKE, pair_worms
 from flux.moves.sweep import sweep
+from flux.rarity import expected_events, left_to_worms
+from flux.schedule import SWEEPS_PER_TURN, snapshots_for, turns_for
+from flux.tuning import separations
 from flux.weights import site_weights
 from reference import Lattice, Point
 from reference.observables import MOMENTS
 
-# The ratios give correlators on enough configurations of a measurement to hold this many sites.
-SNAPSHOT_SITES = 2048
-
 
 class Tables(NamedTuple):
-    """All that depends on the lattice and the fields. τ is apart, so that replicas share them."""
+    """All that depends on the point."""
 
+    tau: Any
+    fields: Any
     neighbours: Any
+    separations: Any
     weights: Any
     ratios: Any
+    hops: Any
     site_terms: Any
 
     @classmethod
     def of(cls, point: Point, size: int) -> Tables:
-        weights = site_weights(point.eta, point.eta_bar, size)
+        lattice, weights = point.lattice, site_weights(point.eta, point.eta_bar, size)
         ratios = Ratios.of(weights)
+        couplings = np.float64(point.tau), np.array([point.eta, point.eta_bar])
+        geometry = neighbour_table(lattice).ravel(), separations(lattice)
+        hops = HopTables.of(weights, point.tau, 2 * lattice.dimension, any(left_to_worms(expected_events(point))))
         terms = estimators.site_terms(point, ratios, size)
-        return jax.device_put(cls(neighbour_table(point.lattice).ravel(), weights.ravel(), ratios, terms))
+        return jax.device_put(cls(*couplings, *geometry, weights.ravel(), ratios, hops, terms))
 
-    def system(self, lattice: Lattice, tau: Array) -> System:
-        return System(lattice, math.isqrt(self.weights.size), self.neighbours, self.weights, self.ratios.pq, tau)
+    def system(self, lattice: Lattice, ensemble: Ensemble) -> System:
+        size = math.isqrt(self.weights.size)
+        return System(lattice, size, self.neighbours, self.weights, self.ratios.pq, self.hops, self.tau, ensemble)
 
 
 class Controls(NamedTuple):
-    """The whole numbers of worms and sweeps in one measurement, and the weights of open worms."""
+    """What `flux.tuning` and `flux.multicanonical` chose. `taus` has the coupling of each of the ensemble's targets."""
 
-    tau: Any
-    field_worms: Any
-    pair_worms: Any
-    sweeps: Any
-    open_weight: Any
-    like_weight: Any
+    worms: Any
+    most_steps: Any
+    field_weights: Any
+    pair_weights: Any
+    ensemble: Ensemble
+    taus: Any
 
 
-class Result(NamedTuple):
-    """Means over one measurement, except that `links` and `largest` describe its last configuration."""
+class Reading(NamedTuple):
+    """What one measurement found. The estimators are means of value times weight, with the targets as first axis."""
 
-    moments: np.ndarray
-    worm_moments: np.ndarray
-    steps: np.ndarray
-    drift: np.ndarray
-    links: np.ndarray
-    largest: np.ndarray
-    snapshot_p: np.ndarray
-    snapshot_q: np.ndarray
-    correlators: np.ndarray
-    worm_correlators: np.ndarray
+    by_ratio: dict[str, Any]
+    by_worm: dict[str, Any]
+    weight: Any
+    snapshot_weight: Any
+    pairs_by_separation: Any
+    steps: Any
+    worms: Any
+    trend: Any
+    links_by_turn: Any
+    largest_count: Any
 
-    @classmethod
-    def of(cls, rows: np.ndarray) -> Result:
-        """From the kernel's output rows, with any leading axes."""
-        correlators = rows[..., 15:].reshape(*rows.shape[:-1], 2, 6, -1)
-        scalars = np.moveaxis(rows[..., 10:15], -1, 0)
-        return cls(rows[..., :5], rows[..., 5:8], rows[..., 8:10], *scalars, *np.moveaxis(correlators, -3, 0))
+
+class Kernel(NamedTuple):
+    """`run` maps (tables, controls, legs, random counter) to (legs, a packed `Reading`, the ensemble's own record)."""
+
+    run: Callable[..., tuple[Array, Array, Array]]
+    packing: Packing
 
 
 class Turn(NamedTuple):
     walk: Walk
     field: Tally
     pair: Tally
-    moments: Array
+    moments: dict[str, Array]
+    links_by_turn: Array
     snapshots: Array
 
 
-def turns_for(lattice: Lattice) -> int:
-    """Enough turns that a measurement outweighs the cost of calling the kernel."""
-    return int(np.clip(2**13 // lattice.volume, 8, 256))
-
-
 @lru_cache(maxsize=32)
-def kernel_for(lattice: Lattice, size: int) -> Callable[..., tuple[Array, Array]]:
-    """(tables, controls as an array, legs, random counter) -> (legs, a row for `Result.of`).
+def kernel_for(lattice: Lattice, size: int, couplings: int = 1, rows: int = 0) -> Kernel:
+    """With `rows`, for a `Multicanonical` of that many rows and both phases at each of several `couplings`.
 
-    Couplings are arguments, so a scan compiles once.
+    Each coupling adds a measurement's worth of turns. All else is an argument, so a scan compiles once.
     """
+    ensemble = Multicanonical.of(np.zeros(rows), np.ones(rows), np.ones((rows, 2 * couplings))) if rows else Canonical()
+    pair_weights = np.ones((len(ORDERS), separations(lattice).max() + 1))
+    controls = Controls(np.ones(2), np.float64(np.inf), np.ones(2), pair_weights, ensemble, np.ones(ensemble.targets))
     legs = np.zeros(4 * lattice.dimension * lattice.volume, np.int32)
-    examples = (Tables.of(Point(lattice, 0, 0, 0), size), np.zeros(len(Controls._fields)), legs, np.uint64(0))
-    return compiled(lambda *arguments: _measure(lattice, *arguments), *examples)
+    packing = Packing()
+
+    def run(tables: Tables, controls: Controls, legs: Array, counter: Array) -> tuple[Array, Array, Array]:
+        links = tables.system(lattice, controls.ensemble).links(legs)
+        walk = Walk(links, counter, legs.sum(dtype=jnp.int32) // 2, controls.ensemble.no_trend())
+        controls = controls._replace(pair_weights=controls.pair_weights[:, tables.separations].ravel())
+        end = native(lambda *arguments: _all_turns(lattice, couplings, *arguments), tables, controls, walk)
+        return end.walk.links.legs, packing.pack(_reading(lattice, tables, controls, end)), end.walk.trend
+
+    return Kernel(compiled(run, Tables.of(Point(lattice, 0, 0, 0), size), controls, legs, np.uint64(0)), packing)
 
 
-def _measure(lattice: Lattice, tables: Tables, packed: Array, legs: Array, counter: Array) -> tuple[Array, Array]:
-    controls = Controls(*packed)
-    system = tables.system(lattice, controls.tau)
-    walk = Walk(system.links(legs), counter, jnp.zeros(()))
-    end = native(lambda *arguments: _all_turns(lattice, *arguments), tables, controls, walk)
-
-    like = 2 / controls.like_weight
-    histogram = end.pair.time.reshape(3, -1) * jnp.array([[like], [1], [like]])
-    histogram /= OPEN_WEIGHT * jnp.maximum(1, controls.pair_worms)
-    loops = end.field.time[:CLOSED] / (controls.open_weight * jnp.maximum(1, controls.field_worms))
-    n, m = jnp.divmod(end.walk.links.sites, system.size)
-    row = [end.moments, loops, histogram[0].mean(), end.field.steps, end.pair.steps]
-    row += [end.walk.drift / lattice.volume, n.sum(), jnp.maximum(n, m).max()]
-    row += [table[end.snapshots].mean() for table in (tables.ratios.p, tables.ratios.q)]
-    if lattice.distances:
-        row.append(estimators.ratio_correlators(lattice, tables.ratios, end.snapshots))
-        row.append(estimators.worm_correlators(lattice, histogram))
-    return end.walk.links.legs, jnp.concatenate([jnp.ravel(part) for part in row])
-
-
-def _all_turns(lattice: Lattice, tables: Tables, controls: Controls, walk: Walk) -> Turn:
-    system, volume, turns = tables.system(lattice, controls.tau), lattice.volume, turns_for(lattice)
-    kept = int(np.clip(SNAPSHOT_SITES // volume, 1, turns))
+def _all_turns(lattice: Lattice, couplings: int, tables: Tables, controls: Controls, walk: Walk) -> Turn:
+    system, targets = tables.system(lattice, controls.ensemble), controls.ensemble.targets
+    turns, kept = couplings * turns_for(lattice), couplings * snapshots_for(lattice)
 
     def turn(number: Array, before: Turn) -> Turn:
-        def share(total: Array) -> Array:
-            return jnp.int64(total) * (number + 1) // turns - jnp.int64(total) * number // turns
+        def so_far(total: Array | float, turns_done: Array = number + 1) -> Array:
+            return jnp.int64(couplings * total) * turns_done // turns
 
-        walk, field, pair, moments, snapshots = before
+        def quota(worms: Array) -> Quota:
+            return Quota(so_far(worms), controls.most_steps * (number + 1) / turns_for(lattice))
+
+        walk, field, pair, moments, links_by_turn, snapshots = before
         if lattice.dimension:
-            walk, field = field_worms(system, walk, field, share(controls.field_worms), controls.open_weight)
-            walk, pair = pair_worms(system, walk, pair, share(controls.pair_worms), controls.like_weight)
-            walk = lax.fori_loop(0, share(controls.sweeps), lambda _, at: sweep(system, at), walk)
-        moments += estimators.moments(tables.site_terms, walk.links.sites) / turns
+            walk, field = field_worms(system, walk, field, quota(controls.worms[0]), controls.field_weights)
+            walk, pair = pair_worms(system, walk, pair, quota(controls.worms[1]), controls.pair_weights)
+            sweeps = round(SWEEPS_PER_TURN * turns_for(lattice))
+            walk = lax.fori_loop(so_far(sweeps, number), so_far(sweeps), lambda _, at: sweep(system, at), walk)
+        weights = controls.ensemble.weights_at_end(walk.total) / turns
+        found = estimators.ratio_moments(tables.site_terms, walk.links.sites)
+        moments = {name: moments[name] + found[name] * weights for name in MOMENTS}
         snapshots = lax.dynamic_update_index_in_dim(snapshots, walk.links.sites, number * kept // turns, 0)
-        return Turn(walk, field, pair, moments, snapshots)
+        return Turn(walk, field, pair, moments, links_by_turn.at[number].set(walk.total), snapshots)
 
-    field, pair = (Tally(jnp.zeros(bins), jnp.int64(0)) for bins in (3, 3 * volume))
-    start = Turn(walk, field, pair, jnp.zeros(len(MOMENTS)), jnp.zeros((kept, volume), jnp.int32))
+    field = Tally(*jnp.zeros((2, CLOSED + 1, targets)), *jnp.zeros(2, jnp.int64))
+    pair = Tally(jnp.zeros((len(ORDERS) * lattice.volume, targets)), jnp.zeros(targets), *jnp.zeros(2, jnp.int64))
+    moments = dict.fromkeys(MOMENTS, jnp.zeros(targets))
+    start = Turn(walk, field, pair, moments, jnp.zeros(turns, jnp.int32), jnp.zeros((kept, lattice.volume), jnp.int32))
     return lax.fori_loop(0, turns, turn, start)
+
+
+def _reading(lattice: Lattice, tables: Tables, controls: Controls, end: Turn) -> Reading:
+    ensemble, system = controls.ensemble, tables.system(lattice, controls.ensemble)
+    worms = jnp.stack([end.field.closed, end.pair.closed])
+    field_count, pair_count = jnp.maximum(1, worms)
+    loops, link_loops = (
+        time[:CLOSED] / (field_count * controls.field_weights[:, None])
+        for time in (end.field.time, end.field.link_time)
+    )
+    exposure = pair_count * ORDERS[:, None] * controls.pair_weights.reshape(len(ORDERS), -1)
+    pairs = end.pair.time.reshape(*exposure.shape, -1) / exposure[..., None]
+    neighbours = tables.neighbours[: system.directions]
+    # Site 1 is a neighbour of site 0, and all of them have the same weight.
+    link_bonds = end.pair.link_time / exposure[UNLIKE, min(1, lattice.volume - 1)]
+    by_worm = estimators.worm_moments(
+        tables.fields, controls.taus, loops, link_loops, pairs, pairs[UNLIKE, neighbours].sum(axis=0), link_bonds
+    )
+
+    def weights_of(totals: Array) -> Array:
+        return jax.vmap(ensemble.weights_at_end)(totals) / len(totals)
+
+    by_ratio, snapshot_weights = end.moments, weights_of(system.factors(end.snapshots, 0).sum(axis=1))
+    if lattice.distances:
+        by_ratio = by_ratio | estimators.ratio_correlators(lattice, tables.ratios, end.snapshots, snapshot_weights)
+        by_worm |= estimators.worm_correlators(lattice, pairs)
+    return Reading(
+        by_ratio,
+        by_worm,
+        weights_of(end.links_by_turn).sum(axis=0),
+        snapshot_weights.sum(axis=0),
+        jax.ops.segment_sum(pairs[..., 0].T, tables.separations, separations(lattice).max() + 1).T,
+        jnp.stack([end.field.steps, end.pair.steps]),
+        worms,
+        ensemble.net(end.walk.trend) / lattice.volume,
+        end.links_by_turn,
+        jnp.maximum(*(system.factors(end.walk.links.sites, kind) for kind in (0, 1))).max(),
+    )

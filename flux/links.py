@@ -7,13 +7,14 @@ One unit of flux puts a factor L on one site and a factor L* on its neighbour: a
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from flux.compiler import add, read, write
+from flux.compiler import add, read
+from flux.ensemble import Ensemble
 from reference import Lattice
 
 
@@ -27,39 +28,31 @@ class Links(NamedTuple):
 class Walk(NamedTuple):
     """What every move carries on.
 
-    `drift` adds up the changes of the number of links N that the moves were expected to make. Its mean is
-    zero in equilibrium and it follows N's slow fluctuations, so the analysis can subtract them.
+    `total` is the number of links N. `trend` adds up the changes of N that the moves were expected to make. Its
+    mean is zero in equilibrium and it follows N's slow fluctuations, so the analysis can subtract them.
     """
 
     links: Links
     counter: Array
-    drift: Array
+    total: Array
+    trend: Array
 
     def with_factors(self, x: Array, change: Array, counter: Array) -> Walk:
         """After a move at a worm's end."""
-        return Walk(self.links._replace(sites=add(self.links.sites, x, change)), counter, self.drift)
-
-
-class LinkState(NamedTuple):
-    """The link from a site x to y. `along` is the flux with a given kind of leg on x, `against` the rest."""
-
-    y: Array
-    direction: Array
-    along: Array
-    against: Array
-    at_x: Array
-    at_y: Array
+        return self._replace(links=self.links._replace(sites=add(self.links.sites, x, change)), counter=counter)
 
 
 class System(NamedTuple):
-    """The lattice and the couplings. `weights` is the flat table of `flux.weights`."""
+    """The lattice and the couplings. `weights` is the flat table of `flux.weights`, and `hops` that of `moves.hop`."""
 
     lattice: Lattice
     size: int
     neighbours: Array
     weights: Array
     pair_ratios: Array
+    hops: Any
     tau: Array
+    ensemble: Ensemble
 
     @property
     def directions(self) -> int:
@@ -76,16 +69,16 @@ class System(NamedTuple):
         """W(n+1,m+1) / W(n,m), unscaled."""
         return read(self.pair_ratios, index)
 
-    def neighbour(self, x: Array, direction: Array) -> Array:
+    def neighbour(self, x: Array | int, direction: Array | int) -> Array:
         return read(self.neighbours, x * self.directions + direction)
 
     def factor(self, kind: Array) -> Array:
         """What one more factor of this kind adds to a site's index."""
         return jnp.where(kind == 0, self.size, 1).astype(jnp.int32)
 
-    def factors(self, index: Array, kind: Array) -> Array:
+    def factors(self, index: Array, kind: Array | int) -> Array:
         """n or m."""
-        return jnp.where(kind == 0, index >> self.size.bit_length() - 1, index & self.size - 1)
+        return index >> (1 - kind) * (self.size.bit_length() - 1) & self.size - 1
 
     def slot(self, x: Array, kind: Array | int, direction: Array | int) -> Array:
         return (2 * x + kind) * self.directions + direction
@@ -93,15 +86,17 @@ class System(NamedTuple):
     def flux(self, links: Links, x: Array, kind: Array | int, direction: Array | int) -> Array:
         return read(links.legs, self.slot(x, kind, direction))
 
-    def updated(self, links: Links, x: Array, kind: Array | int, new: LinkState) -> Links:
-        legs = write(
-            links.legs,
-            (self.slot(x, kind, new.direction), new.along),
-            (self.slot(x, 1 - kind, new.direction), new.against),
-            (self.slot(new.y, 1 - kind, new.direction ^ 1), new.along),
-            (self.slot(new.y, kind, new.direction ^ 1), new.against),
-        )
-        return Links(legs, write(links.sites, (x, new.at_x), (new.y, new.at_y)))
+    def changed(self, links: Links, x: Array, y: Array, direction: Array, kind: Array | int, *changes: Array) -> Links:
+        """After a move on the link from x to y.
+
+        The changes are to the flux with this kind of leg on x, to the flux against it, and to the indices of x and y.
+        """
+        along, against, at_x, at_y = changes
+        legs = add(links.legs, self.slot(x, kind, direction), along)
+        legs = add(legs, self.slot(x, 1 - kind, direction), against)
+        legs = add(legs, self.slot(y, 1 - kind, direction ^ 1), along)
+        legs = add(legs, self.slot(y, kind, direction ^ 1), against)
+        return Links(legs, add(add(links.sites, x, at_x), y, at_y))
 
     def links(self, legs: Array) -> Links:
         n, m = legs.reshape(self.lattice.volume, 2, self.directions).sum(axis=2, dtype=jnp.int32).T

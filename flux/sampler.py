@@ -1,144 +1,173 @@
-"""Chains of the flux model from disordered and ordered starts, and the choice among its estimators."""
+"""Chains of the flux model from disordered and ordered starts."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
 
-from flux import replicas
-from flux.kernel import SNAPSHOT_SITES, Result, Tables, kernel_for, turns_for
+from flux import controls, density
+from flux.controls import Setup
+from flux.ensemble import Multicanonical
+from flux.kernel import Reading, Tables, kernel_for
 from flux.links import legs_of
+from flux.multicanonical import REVIEW_ROUNDS, Search, Window, learned_share
 from flux.random import GAMMA
-from flux.weights import MARGIN, site_weights, table_size
+from flux.rarity import Estimators
+from flux.stages import Stage
+from flux.tuning import Found, Tuning
+from flux.weights import MARGIN, table_size
 from reference import Point
-from reference.observables import CORRELATORS, MOMENTS, SLABS
+from reference.observables import MOMENTS, SLAB_LOOPS
 from reference.sampling import Chain, Measurements, State
 
-# The number of worms is tuned during these first rounds, and is fixed after them.
-TUNING_ROUNDS = 12
-# With "auto", the chains are compared at this round and at its doubles.
-FIRST_COMPARISON = 128
-# The mix in one turn. Worms do most of the work; sweeps make sure that every link is visited.
-STEPS_PER_SITE, SWEEPS = 4.0, 0.25
-OPEN_WEIGHT = 0.7
+Part = TypeVar("Part", Tuning, Search)
+LOOPS = ("polyakov", "polyakov_conj")
 
 
 class Sampler:
-    """Offers `reference.sampling.Sampler`."""
+    """Offers `reference.sampling.Sampler`. `taus` are the couplings that share it, the point's own first.
+
+    Where `flux.multicanonical` has a part, the measurements are weighted; `docs/formats.md` lists both kinds.
+    """
 
     chains = (Chain("disordered"), Chain("ordered")) * 2
 
-    def __init__(self, point: Point, replica_exchange: str = "auto") -> None:
+    def __init__(self, point: Point, replica_exchange: str = "auto", taus: Sequence[float] = ()) -> None:
         self.point = point
         self.size = table_size(point)
-        useless = point.uncoupled or replica_exchange == "auto" and not replicas.can_help(point)
-        self._exchange = "never" if useless else replica_exchange
+        window = Window(point, taus or [point.tau], replica_exchange)
+        self._window = window if window.needs_search() else None
+        # The setup follows from the state. It is kept only because it is slow to build.
+        self._cached: tuple[Any, Setup] | None = None
         with jax.enable_x64(True):
             self._tables = Tables.of(point, self.size)
-            self._kernel = kernel_for(point.lattice, self.size)
-
-        # A site whose triality the field must fix has about this weight, and its ratios are the inverse.
-        weights = site_weights(point.eta, point.eta_bar, self.size)
-        rarer, commoner = sorted((3 * weights[1, 0], 3 * weights[0, 1]))
-        volume = point.lattice.volume
-        # Ratios have heavy tails where such sites, or pairs of them, are rare. The worms' do not.
-        self._loops_by_worm = not point.uncoupled and volume * rarer < 0.5
-        rare_pairs = max(volume, SNAPSHOT_SITES) * rarer**2 < 0.25
-        self._correlators_by_worm = self._loops_by_worm or not point.uncoupled and rare_pairs
-        boost = 1 / max(volume * commoner, 1e-30) if point.kappa else 1
-        self._open_weights = max(OPEN_WEIGHT, boost), max(1, boost)
-
-        field_share = 1.0 if point.kappa and not point.uncoupled else 0
-        pair_share = 1.0 if self._loops_by_worm else 0.2 * self._correlators_by_worm
-        turns = turns_for(point.lattice)
-        self._target_steps = np.array([field_share, pair_share]) * STEPS_PER_SITE * max(volume, 16) * turns
-        self._sweeps = round(SWEEPS * turns)
+            self._kernel = kernel_for(point.lattice, self.size, len(window.taus), window.rows if self._window else 0)
 
     def start(self, seed: np.random.SeedSequence) -> State:
         random = np.random.default_rng(seed)
-        lattice = self.point.lattice
-        state: State = {
-            "round": 0,
-            "seeds": random.integers(2**64, size=len(self.chains), dtype=np.uint64),
-            "worms": np.ceil(self._target_steps / 2000),
-            "effort": np.zeros((2, 2)),
-            "energy_sums": np.zeros((2, len(self.chains))),
-            "exchanging": self._exchange == "always",
-        }
+        lattice, count = self.point.lattice, len(self.chains)
+        state: State = {"round": 0, "seeds": random.integers(2**64, size=count, dtype=np.uint64)}
         for index, chain in enumerate(self.chains):
+            # Nearly as many links as a fully ordered lattice has at the transition.
             mean = 4 * self.point.tau * (chain.start == "ordered")
             pairs = random.poisson(mean, (lattice.volume, lattice.dimension))
             state[f"legs_{index}_0"] = legs_of(lattice, pairs, pairs)
-        return state
+        state |= _flat(Tuning.start(self.point, count))
+        return state | (_flat(self._window.start(count)) if self._window else {})
 
     def advance(self, state: State) -> tuple[State, Measurements]:
-        after = dict(state, round=int(state["round"]) + 1)
+        round_, tuning = int(state["round"]), _part(Tuning, state)
+        search = _part(Search, state) if self._window else None
         with jax.enable_x64(True):
-            rows = [self._advance_chain(index, state, after) for index in range(len(self.chains))]
-        result = Result.of(np.array(rows))
-        values = self._estimates(result)
-        tuning = after["round"] <= TUNING_ROUNDS
-        if tuning:
-            self._tune(after, result.steps.mean(axis=0))
-        if self._exchange == "auto" and not state["exchanging"]:
-            self._compare_chains(after, values["energy"])
-        ones = np.ones(len(self.chains))
-        values["tuning"] = ones * (tuning or after["exchanging"] != state["exchanging"])
-        values["worm_steps"] = result.steps.sum(axis=1)
-        values["replicas"] = ones * len(self._taus(state))
-        return after, values
-
-    def _taus(self, state: State) -> np.ndarray:
-        return replicas.ladder(self.point) if state["exchanging"] else np.array([self.point.tau])
-
-    def _advance_chain(self, index: int, state: State, after: State) -> np.ndarray:
-        """Move each of a chain's replicas, and return the measurement at the point's own τ."""
-        taus, round_, seed = self._taus(state), int(state["round"]), int(state["seeds"][index])
-        names = [f"legs_{index}_{rung - len(taus) // 2}" for rung in range(len(taus))]
-        moved = []
-        for rung, (name, tau) in enumerate(zip(names, taus, strict=True)):
-            # Each call has 2³² draws of the chain's stream to itself.
-            counter = (seed + (round_ * 32 + rung << 32) * int(GAMMA)) % 2**64
-            controls = np.array([tau, *state["worms"], self._sweeps, *self._open_weights])
-            legs = state.get(name, state[f"legs_{index}_0"])
-            moved.append(self._kernel(self._tables, controls, legs, np.uint64(counter)))
-        rows = np.array([row for _, row in moved])
-        result = Result.of(rows)
-        if result.largest.max() >= self.size - MARGIN:
+            setup = self._prepared(state, tuning, search)
+            # Each round has 2³² draws of a chain's stream to itself.
+            counters = state["seeds"] + np.uint64((round_ << 32) * int(GAMMA) % 2**64)
+            legs, rows, records = zip(
+                *(
+                    self._kernel.run(self._tables, own, state[f"legs_{index}_0"], counters[index])
+                    for index, own in enumerate(setup.controls)
+                ),
+                strict=True,
+            )
+        reading: Reading = self._kernel.packing.unpack(np.array([np.asarray(row) for row in rows]))
+        if reading.largest_count.max() >= self.size - MARGIN:
             raise OverflowError(f"at {self.point}, the flux on one site outgrew the table of {self.size} weights")
-        order = np.arange(1)
-        if len(taus) > 1:
-            order = replicas.exchange(taus, result.links, round_ % 2, np.random.default_rng([seed, round_]))
-        after.update({name: moved[source][0] for name, source in zip(names, order, strict=True)})
-        return rows[len(taus) // 2]
 
-    def _estimates(self, result: Result) -> dict[str, np.ndarray]:
-        values = dict(zip(MOMENTS, result.moments.T, strict=True))
-        # Where both estimators of the loops are sound, their difference is a control variate.
-        both = not (self._loops_by_worm or self.point.uncoupled)
-        values["zero_mean"] = np.column_stack(
-            [result.drift, both * (result.worm_moments[:, :2] - result.moments[:, :2])]
-        )
-        if self._loops_by_worm:
-            values["polyakov"], values["polyakov_conj"], values["polyakov_squared"] = result.worm_moments.T
-        correlators = result.worm_correlators if self._correlators_by_worm else result.correlators
-        if self.point.lattice.distances:
-            values |= dict(zip(CORRELATORS + SLABS, correlators.swapaxes(0, 1), strict=True))
-            if not self._correlators_by_worm:
-                values["slab_p"], values["slab_q"] = result.snapshot_p, result.snapshot_q
+        after = state | {"round": round_ + 1} | {f"legs_{index}_0": own for index, own in enumerate(legs)}
+        if not tuning.is_done or search is not None and search.stage == Stage.PROBING:
+            loops = np.column_stack([reading.by_worm[name][:, 0] for name in LOOPS])
+            found = Found(reading.steps, reading.worms, loops, reading.pairs_by_separation)
+            after |= _flat(tuning.after(self.point, found))
+        ones = np.ones(len(self.chains))
+        chosen, snapshot_weight, zero_mean = _chosen(reading, setup.by_worm)
+        values = {"zero_mean": zero_mean, "events": np.outer(ones, setup.events)}
+        values["by_worm"] = np.outer(ones, [group.any() for group in setup.by_worm])
+        values |= {"worm_steps": reading.steps.sum(axis=1), "tuning": ones * (not tuning.is_done), "replicas": ones}
+        if search is None:
+            return after, values | {name: value[:, 0] for name, value in chosen.items()}
+        values |= _by_coupling(chosen | {"weight": reading.weight, "snapshot_weight": snapshot_weight})
+        return after, values | self._searched(after, search, setup, reading.links_by_turn, records)
+
+    def _prepared(self, state: State, tuning: Tuning, search: Search | None) -> Setup:
+        """The tuning changes with every round at first, the search at its reviews, and after that nothing does."""
+        moment = search and (int(search.stage), int(search.rounds) // REVIEW_ROUNDS)
+        key = (state["seeds"].tobytes(), int(tuning.rounds), moment)
+        if self._cached is None or self._cached[0] != key:
+            if self._window and search:
+                self._cached = key, controls.multicanonical(self._window, tuning, search)
+            else:
+                self._cached = key, controls.canonical(self.point, tuning)
+        return self._cached[1]
+
+    def _searched(
+        self, after: State, search: Search, setup: Setup, links: np.ndarray, records: Sequence[Any]
+    ) -> dict[str, np.ndarray]:
+        """Take the search one round further in `after`, and return what it measured."""
+        window, span, ones = self._window, setup.span, np.ones(len(self.chains))
+        assert window is not None
+        if links.max() >= window.rows:
+            raise OverflowError(f"at {self.point}, the links outgrew the table of {window.rows} weights")
+        values: dict[str, np.ndarray] = {
+            name: np.zeros((len(ones), density.FLOW_BINS)) for name in ("net_flow", "flow", "passed")
+        }
+        values |= {"crossings": 0 * ones, "border_weight": np.zeros((len(ones), len(window.taus)))}
+        values |= {"stage": ones * search.stage} | ({"tuning": ones} if search.stage <= Stage.LEARNING else {})
+        values["learned"] = ones * (learned_share(search) if search.stage == Stage.LEARNING else 0)
+        evidence: np.ndarray | float = 0.0
+        if span and setup.border is not None and search.stage in (Stage.LEARNING, Stage.CROSSING):
+            record = [Multicanonical.by_links(np.asarray(own)) for own in records]
+            if search.stage == Stage.LEARNING:
+                evidence = density.gathered(search.ends, np.sum(record, axis=0), span.slopes)
+            else:
+                sides, values["crossings"] = density.crossings(span, search.sides, links)
+                search = search._replace(sides=sides)
+                values |= density.flows(span, record, links)
+                values["border_weight"] = setup.border[links.astype(int)].mean(axis=1)
+                values["replicas"] = ones * (2 + (span.high - span.low) // max(1, search.widths.sum()))
+        searched, side = window.after(search, links, evidence)
+        after |= _flat(searched)
+        if search.stage < Stage.SETTLED <= searched.stage:
+            # The worms were tuned at other couplings.
+            after |= _flat(Tuning.start(self.point, len(ones)))
+        if side is not None:
+            after |= {f"legs_{index}_0": after[f"legs_{side}_0"] for index in range(len(ones)) if index % 2 != side}
+            after["tuning_worms"] = np.tile(after["tuning_worms"][side], (len(ones), 1))
         return values
 
-    def _tune(self, state: State, steps: np.ndarray) -> None:
-        """Aim at the target number of steps. Long worms are rare, so recent rounds are pooled."""
-        steps, worms = state["effort"] = 0.7 * state["effort"] + [steps, state["worms"]]
-        wanted = np.minimum(self._target_steps * worms / np.maximum(steps, 1), 4 * state["worms"])
-        state["worms"] = np.ceil(wanted)
 
-    def _compare_chains(self, state: State, energy: np.ndarray) -> None:
-        """Start exchanging if the chains stayed in different phases over the later half of the run."""
-        round_ = state["round"]
-        state["energy_sums"] = state["energy_sums"] + [energy, energy**2]
-        if round_ & (round_ - 1) == 0:
-            if round_ >= FIRST_COMPARISON:
-                state["exchanging"] = replicas.phases_differ(round_ / 2, *state["energy_sums"])
-            state["energy_sums"] = np.zeros_like(state["energy_sums"])
+def _chosen(reading: Reading, by_worm: Estimators) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]:
+    """Each measurement from its chosen estimator, the weight that the correlators go with, and the control variates."""
+    values = {
+        name: np.where(by_worm.of(name).reshape(-1, *[1] * (worms.ndim - 2)), worms, reading.by_ratio[name])
+        for name, worms in reading.by_worm.items()
+    }
+    if "slab_p" in reading.by_ratio:
+        for slab, name in zip(SLAB_LOOPS, LOOPS, strict=True):
+            values[slab] = np.where(by_worm.correlators, values[name], reading.by_ratio[slab])
+    # Where both estimators of a loop are sound, their difference has mean zero.
+    worm_ran = reading.worms[:, 0] > 0
+    differences = [worm_ran * (reading.by_worm[name] - values[name]).sum(axis=1) for name in LOOPS]
+    weight = np.where(by_worm.correlators, reading.weight, reading.snapshot_weight)
+    return values, weight, np.column_stack([reading.trend, *differences])
+
+
+def _by_coupling(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Part the targets into couplings and phases. Only the moments and their weight keep the phases apart."""
+    parted = {}
+    for name, value in values.items():
+        value = value.reshape(len(value), -1, 2, *value.shape[2:])
+        parted[name if name.endswith("weight") else f"weighted_{name}"] = (
+            value if name in (*MOMENTS, "weight") else value.sum(axis=2)
+        )
+    return parted
+
+
+def _flat(part: Tuning | Search) -> State:
+    return {f"{type(part).__name__.lower()}_{name}": value for name, value in part._asdict().items()}
+
+
+def _part(kind: type[Part], state: State) -> Part:
+    return kind(*(state[f"{kind.__name__.lower()}_{name}"] for name in kind._fields))

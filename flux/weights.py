@@ -21,6 +21,8 @@ from reference import Point
 
 # Moves and estimators reach this far past a site's own entry.
 MARGIN = 6
+# Ratios to a site lighter than this could overflow. No worm is weighted strongly enough to reach one.
+LIGHTEST = 1e-150
 
 
 def table_size(point: Point) -> int:
@@ -36,6 +38,19 @@ def site_weights(eta: float, eta_bar: float, size: int) -> np.ndarray:
     labels = int(5 * math.sqrt(size + monomer_weights(max(eta, eta_bar)).size)) + 3
     table = _multiplicities(eta, size, labels) @ _multiplicities(eta_bar, size, labels).T
     return table / table[0, 0]
+
+
+def lone_loops(point: Point) -> tuple[float, float]:
+    """⟨L⟩ and ⟨L*⟩ of a site without neighbours. No coupled site has smaller ones."""
+    weights = site_weights(point.eta, point.eta_bar, table_size(point))
+    return 3 * weights[1, 0], 3 * weights[0, 1]
+
+
+def weight_ratio(weights: np.ndarray, dn: int, dm: int) -> np.ndarray:
+    """The table of W(n+dn,m+dm)/W(n,m), without the scaling. It is zero where either is off the table."""
+    reach, size = max(abs(dn), abs(dm)), len(weights)
+    moved = 3.0 ** (dn + dm) * np.pad(weights, reach)[reach + dn :, reach + dm :][:size, :size]
+    return np.divide(moved, weights, out=np.zeros_like(weights), where=weights > LIGHTEST)
 
 
 def monomer_weights(field: float) -> np.ndarray:

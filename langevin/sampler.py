@@ -21,6 +21,7 @@ from langevin.probes import probes
 from langevin.schemes import Scheme
 from reference import Lattice, Point
 from reference.observables import MOMENTS
+from reference.probes import looks_for
 from reference.sampling import Chain, Measurements, State
 
 # A measurement averages configurations this many steps apart.
@@ -129,8 +130,7 @@ def _kernels(lattice: Lattice, scheme: Scheme) -> Kernels:
     """Couplings and step size are arguments, so a scan compiles once."""
     walkers = _walkers(lattice, scheme)
     sites, blocks = lattice.volume * walkers, blocks_for(lattice)
-    # The probes cost several steps, so large lattices, with many sites to average, take them less often.
-    looks = int(np.clip(1024 // lattice.volume, 1, 8))
+    looks = looks_for(lattice.volume)
 
     shapes: dict[str, Any] = {}
 

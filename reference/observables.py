@@ -26,6 +26,15 @@ SLAB_LOOPS = ("slab_p", "slab_q")
 MEASURED = MOMENTS + CORRELATORS + SLABS + SLAB_LOOPS
 # The observables whose differences from the truth an `agrees` bounds.
 BOUNDED = ("polyakov", "polyakov_conj", "energy")
+# The measurements that each derived quantity is made of. Those with a distance are meant at the quantity's own.
+MADE_OF = {
+    "density": ("polyakov", "polyakov_conj"),
+    "susceptibility": ("polyakov", "polyakov_squared"),
+    "heat_capacity": ("energy", "energy_squared"),
+    "connected_pq": ("polyakov", "polyakov_conj", "slab_pq"),
+    "connected_pp": ("polyakov", "slab_pp"),
+    "connected_qq": ("polyakov_conj", "slab_qq"),
+}
 
 
 class Key(NamedTuple):

@@ -16,3 +16,10 @@ DRIFT_EDGES = tuple(2 ** (k / 2) for k in range(-4, 9))
 IMAGINARY_EDGES = (0.01, 0.1, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0)
 # A mean loop smaller than this belongs to no Z(3) sector.
 ORDERED_LOOP = 0.5
+# Every scheme runs enough walkers in a chain to have at least this many sites.
+FEWEST_SITES = 32
+
+
+def looks_for(volume: int) -> int:
+    """How often a measurement probes. That costs several steps, so a lattice with many sites does it less often."""
+    return min(max(1024 // volume, 1), 8)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
@@ -17,6 +17,7 @@ from reports.summary import summary
 
 MOST_SCANS, MOST_TRACES, MOST_STUDY_LINES = 4, 2, 80
 WHERE = ["method", *POINT_COLUMNS]
+DAGGER = "A dagger marks an error that cannot be trusted."
 SEVERITY = {"disagrees": 0, "inconclusive": 1, "agrees": 2}
 
 
@@ -42,6 +43,8 @@ def blocks(tables: Tables, about: About) -> Iterator[Block]:
             f"scan-{number}", scan, {name: scan.of(rows) for name, rows in tables.items() if "mu" in rows}, styles
         )
 
+    yield from _starts(tables["starts"])
+    yield from _phases(tables["phases"])
     yield from _peaks(tables["peaks"])
     yield from _diagnostics(tables)
     yield from _histories(tables["curves"])
@@ -49,7 +52,7 @@ def blocks(tables: Tables, about: About) -> Iterator[Block]:
     if len(verdicts):
         yield heading("Verdicts and their reasons")
         yield table(
-            _named(_worst_first(verdicts)[[*WHERE, "verdict", "reason"]]),
+            _named(_worst_first(verdicts)[[*WHERE, "verdict", "cause", "reason"]]),
             "The worst come first.",
             source="verdicts.csv",
         )
@@ -78,11 +81,7 @@ def _scan(name: str, scan: Scan, tables: Tables, styles: Styles) -> Iterator[Blo
             "P is the mean of Tr P over the lattice. A pull is the distance from the truth in errors; the band is ±2."
         )
         yield figure(f"{name}-observables", observables.bulk(results, scan, styles), caption)
-        yield table(
-            _values(results, scan),
-            "A dagger marks an error that cannot be trusted; results.csv says why.",
-            source="results.csv",
-        )
+        yield table(_values(results, scan), f"{DAGGER} results.csv says why.", source="results.csv")
     if results.observable.isin(CORRELATORS).any():
         drawn = observables.correlators(results, scan, styles, _highlights(scan, tables, results))
         yield figure(
@@ -124,16 +123,53 @@ def _highlights(scan: Scan, tables: Tables, rows: pd.DataFrame) -> list[float]:
 
 
 def _values(results: pd.DataFrame, scan: Scan) -> pd.DataFrame:
-    rows = []
-    for (position, method), own in results.groupby([scan.axis, "method"], sort=False):
-        cells = {
-            row.observable: with_error(row.value, row.error) + "†" * (row.status != "ok") for row in own.itertuples()
-        }
-        rows.append(
-            {scan.symbol: position, "method": method}
-            | {LABELS[name]: cells.get(name) for name in observables.BULK_ORDER}
-        )
+    rows = [
+        {scan.symbol: position, "method": method} | _cells(own, observables.BULK_ORDER)
+        for (position, method), own in results.groupby([scan.axis, "method"], sort=False)
+    ]
     return pd.DataFrame(rows).dropna(axis=1, how="all")
+
+
+def _starts(starts: pd.DataFrame) -> Iterator[Block]:
+    if starts.empty:
+        return
+    yield heading("What one start alone would have given")
+    yield paragraph(
+        "People usually run Langevin from a single start. Here the chains of each start are judged by themselves, so "
+        "a start that is steady in the wrong place disagrees."
+    )
+    doubtful = starts.merge(starts.loc[starts.verdict != "agrees", WHERE].drop_duplicates())
+    if doubtful.empty:
+        yield paragraph("Every start agrees with the truth at every point.")
+        return
+    # A point's starts stay together, and the points with a wrong one come first.
+    worst = doubtful.verdict.map(SEVERITY).groupby([doubtful[column] for column in WHERE]).transform("min")
+    doubtful = doubtful.loc[worst.sort_values(kind="stable").index]
+    shown = doubtful[[*WHERE, "start", "verdict", "cause"]].copy()
+    for name in BOUNDED:
+        shown[LABELS[name]] = list(map(with_error, doubtful[name], doubtful[f"{name}_error"]))
+    caption = "The points where some start does not agree."
+    if doubtful.phase.any():
+        shown["in its phase"] = [row.phase and f"{row.phase}: {row.phase_verdict}" for row in doubtful.itertuples()]
+        caption += " A start that stays in one of two coexisting phases is also set against flux in that phase."
+    yield table(_named(shown), caption, 36, "starts.csv")
+
+
+def _phases(phases: pd.DataFrame) -> Iterator[Block]:
+    if phases.empty:
+        return
+    yield heading("Two phases")
+    rows = [
+        dict(zip([*POINT_COLUMNS, "phase"], where, strict=True)) | _cells(own, ("weight", *BOUNDED))
+        for where, own in phases.groupby([*POINT_COLUMNS, "phase"], sort=False)
+    ]
+    caption = f"Flux in each phase alone, and the phase's share of the partition function. {DAGGER}"
+    yield table(_named(pd.DataFrame(rows)), caption, 36, "phases.csv")
+
+
+def _cells(rows: pd.DataFrame, names: Iterable[str]) -> dict[str, str | None]:
+    cells = {row.observable: with_error(row.value, row.error) + "†" * (row.status != "ok") for row in rows.itertuples()}
+    return {LABELS.get(name, name): cells.get(name) for name in names}
 
 
 def _peaks(peaks: pd.DataFrame) -> Iterator[Block]:
@@ -159,7 +195,12 @@ def _diagnostics(tables: Tables) -> Iterator[Block]:
     yield table(_named(scores), caption, source="scores.csv")
     rules = found.drop_duplicates("diagnostic")[["diagnostic", "number", "warn", "fail"]]
     yield table(rules.rename(columns={"warn": "warns above", "fail": "fails above"}), "The rules.")
-    cells = found.assign(cell=[f"{row.result} {row.value:.2g}" for row in found.itertuples()])
+    cells = found.assign(
+        cell=[
+            "warn: too few samples" if pd.isna(row.value) else f"{row.result} {row.value:.2g}"
+            for row in found.itertuples()
+        ]
+    )
     beside = cells.pivot(index=WHERE, columns="diagnostic", values="cell")[list(rules.diagnostic)].reset_index()
     beside = _worst_first(tables["verdicts"])[[*WHERE, "verdict"]].merge(beside)
     yield table(_named(beside), "Verdicts and diagnostics side by side.", source="diagnostics.csv")

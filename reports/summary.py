@@ -7,8 +7,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from reference.causes import CAUSES
+from reference.observables import BOUNDED, POINT_COLUMNS
 from reports.document import About, Block, Tables, bullets, figure, paragraph, table
 from reports.figures import verdicts as verdict_figures
+from reports.figures.style import LABELS
 from reports.scans import Scan, describe, lattice_name
 
 MOST_SCANS, MOST_LINES, MOST_STRIP_ROWS, MOST_MAPS = 6, 12, 30, 24
@@ -23,12 +26,12 @@ def summary(tables: Tables, scans: list[Scan], about: About) -> Iterator[Block]:
     # Flux is judged only as a check on the truth. It leads when nothing else is judged.
     contenders = verdicts[verdicts.method != "flux"] if (verdicts.method != "flux").any() else verdicts
     scans = [scan for scan in scans if len(scan.of(contenders))]
-    yield bullets(_lines(contenders, scans))
+    yield bullets(_lines(contenders, scans) + _causes(contenders) + _single_starts(tables["starts"], contenders))
     checks = verdicts.drop(contenders.index)
     yield paragraph(
-        "“Can be trusted” means that no observable differs significantly from the truth, and that ⟨P⟩, ⟨P*⟩ and the "
-        f"energy are within {about.tolerance:g} of it. The truth is the exact value where there is one, and otherwise "
-        "the flux representation, which has no sign problem."
+        "“Can be trusted” means that no observable differs significantly from the truth, and that "
+        f"{_bounded(contenders)} within {about.tolerance:g} of it.{_loose(contenders)} The truth is the exact value "
+        "where there is one, and otherwise the flux representation, which has no sign problem."
         + (f" Flux itself was checked against exact values, and {_counts(checks)}." if len(checks) else "")
     )
     if len(scans) <= MOST_SCANS and sum(scan.of(contenders).method.nunique() for scan in scans) <= MOST_STRIP_ROWS:
@@ -60,6 +63,47 @@ def _lines(verdicts: pd.DataFrame, scans: list[Scan]) -> list[str]:
         ]
     lines = [f"{_name(method)} {_counts(rows)}.{_where_wrong(rows)}" for method, rows in methods[:MOST_LINES]]
     return lines + ["The league table has the other methods."] * (len(methods) > MOST_LINES)
+
+
+def _causes(verdicts: pd.DataFrame) -> list[str]:
+    counts = verdicts.cause[verdicts.cause != ""].value_counts()
+    parts = [f"at {_points(count)}, {CAUSES[str(cause)]} ({cause})" for cause, count in counts.items()]
+    return [f"Why not trusted: {'; '.join(parts)}."] if parts else []
+
+
+def _single_starts(starts: pd.DataFrame, verdicts: pd.DataFrame) -> list[str]:
+    """The failures that the verdict on all starts together does not show."""
+    hidden = starts.merge(verdicts.loc[verdicts.verdict != "disagrees", ["method", *POINT_COLUMNS]])
+    lines = []
+    for (method, start), rows in hidden[hidden.verdict == "disagrees"].groupby(["method", "start"], sort=False):
+        where = f"on {describe(rows.iloc[0].to_dict())}" if len(rows) == 1 else f"at {len(rows)} further points"
+        within = (rows.phase_verdict == "agrees").sum()
+        lines.append(
+            f"Run from its {start} start alone, {_name(method)} looks steady and is wrong {where}."
+            + (f" At {_points(within)} it is right about the phase that it stays in." if within else "")
+        )
+    return lines[:MOST_LINES]
+
+
+def _bounded(verdicts: pd.DataFrame) -> str:
+    """The observables that the verdicts bound, with their verb."""
+    lists = set(verdicts.bounded) - {""} or {", ".join(BOUNDED)}
+    if len(lists) > 1:
+        return "the observables that each verdict names are"
+    names = [LABELS[name] for name in lists.pop().split(", ")]
+    return f"{_listed(names)} {'are' if len(names) > 1 else 'is'}"
+
+
+def _loose(verdicts: pd.DataFrame) -> str:
+    loose = verdicts.loose[(verdicts.verdict == "agrees") & (verdicts.loose != "")]
+    if loose.empty:
+        return ""
+    names = _listed([LABELS[name] for name in dict.fromkeys(", ".join(loose).split(", "))])
+    return f" At {_points(len(loose))} a bound on {names} is larger than the value, and shows only that it is small."
+
+
+def _points(count: int) -> str:
+    return "1 point" if count == 1 else f"{count} points"
 
 
 def _name(method: object) -> str:

@@ -8,12 +8,14 @@ from pathlib import Path
 import pytest
 
 from comparison import reference_values
+from comparison.advice import REMEDIES
 from comparison.diagnostics import RULES
 from comparison.methods import REGISTRY
 from comparison.reading.studies import built_in_names, read_study
 from comparison.study import SCAN_KEYS, STUDY_KEYS, Study
 from comparison.tables import COLUMNS
 from reference import Point
+from reference.causes import CAUSES
 from reference.observables import POINT_COLUMNS
 
 ROOT = Path(__file__).parent.parent
@@ -59,7 +61,7 @@ def test_links_lead_somewhere(page):
     [
         ("studies.md", [*(set(SCAN_KEYS + STUDY_KEYS) - {"scan"}), *built_in_names()]),
         ("methods.md", REGISTRY),
-        ("reports.md", RULES),
+        ("reports.md", [*RULES, *CAUSES, *(set(REMEDIES) - {"given"})]),
         ("formats.md", {column for columns in COLUMNS.values() for column in columns}),
     ],
 )

@@ -6,7 +6,8 @@ import pytest
 from comparison.statistics.gamma import estimate
 from flux import kernel
 from flux.configuration import Configuration
-from flux.sampler import TUNING_ROUNDS, Sampler
+from flux.sampler import Sampler
+from flux.tuning import TUNING_ROUNDS
 from reference import Point
 from reference.observables import BOUNDED, MOMENTS, POINT_COLUMNS, Key
 
@@ -45,32 +46,6 @@ def test_flux_is_right_at_the_edges(run, point):
     done = run(**point.columns(), methods=["flux", "exact"], samples=600, tolerance=0.1)
     assert list(done.verdicts.verdict) == ["agrees"], done.verdicts.reason.item()
     assert done.results.pull.abs().max() < 4.5
-
-
-def test_replica_exchange_keeps_the_distribution(run):
-    done = run(
-        lattice="2x2x2", tau=0.13, kappa=0.02, mu=2, methods=["flux", "exact"], samples=800, replica_exchange="always"
-    )
-    flux = done.results[done.results.method == "flux"].set_index("observable")
-    assert (flux.replicas == 3).all()
-    assert flux.pull.abs().max() < 4.5
-    assert flux.error["energy"] < 0.02
-
-
-def test_exchange_starts_by_itself_when_the_starts_disagree(monkeypatch):
-    estimates = Sampler._estimates
-
-    def stuck(self, result):
-        values = estimates(self, result)
-        return values | {"energy": values["energy"] + [0, 3, 0, 3]}
-
-    monkeypatch.setattr("flux.sampler.FIRST_COMPARISON", 32)
-    point = Point(4, 0.2, 0.02, 1)
-    assert {measured["replicas"][0] for _, measured in sample(point, 34)} == {1}
-    monkeypatch.setattr(Sampler, "_estimates", stuck)
-    rounds = [measured for _, measured in sample(point, 34)]
-    assert [measured["replicas"][0] for measured in rounds[31:]] == [1, 3, 3]
-    assert rounds[31]["tuning"].all()
 
 
 def test_flux_winds_and_forms_vertices_without_a_field():

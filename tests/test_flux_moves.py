@@ -1,38 +1,46 @@
 """Each fast piece of the flux sampler against a plain, slow one."""
 
+import itertools
 import math
 from collections import Counter
+from functools import cache
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from flux import replicas
 from flux.configuration import Configuration
+from flux.ensemble import Canonical, Multicanonical
 from flux.kernel import Tables
 from flux.links import Walk, legs_of
-from flux.moves import hop, sweep
+from flux.moves import field_worm, hop, pair_worm, sweep
 from flux.weights import site_weights
 from reference import Point
 from reference.haar import moment, quadrature
 
 POINT = Point(3, 0.3, 0.4, 0.5)
 TRIES = 200_000
+# A rough multicanonical weight, so that a wrong row of its tables shows.
+SLOPES, CHANCES = 0.5 * np.cos(2 * np.arange(32)), 0.6 + 0.4 * np.sin(np.arange(32))
+LEGS = legs_of(POINT.lattice, np.array([[2], [0], [1]]), np.array([[1], [1], [2]]))
 
 
+@cache
 def plain_site_weight(n, m, eta=POINT.eta, eta_bar=POINT.eta_bar):
     terms = ((s, t) for s in range(22) for t in range(22))
     return sum(eta**s * eta_bar**t * moment(n + s, m + t) / math.factorial(s) / math.factorial(t) for s, t in terms)
 
 
-def plain_weight(legs, head=None, kind=0):
+def plain_weight(system, legs, *ends):
+    """`ends` are the (site, kind) of extra factors."""
     legs = np.reshape(legs, (3, 2, 2))
     counts = legs.sum(axis=2)
-    if head is not None:
-        counts[head, kind] += 1
+    for site, kind in ends:
+        counts[site, kind] += 1
     links = math.prod(POINT.tau**count / math.factorial(count) for count in legs[:, 0].ravel())
-    return links * math.prod(plain_site_weight(int(n), int(m)) for n, m in counts)
+    tilt = math.exp(SLOPES[: legs.sum() // 2].sum()) if system.ensemble else 1
+    return tilt * links * math.prod(plain_site_weight(int(n), int(m)) for n, m in counts)
 
 
 @pytest.fixture(autouse=True)
@@ -41,9 +49,35 @@ def float64():
         yield
 
 
-@pytest.fixture
-def system():
-    return Tables.of(POINT, 64).system(POINT.lattice, jnp.float64(POINT.tau))
+@pytest.fixture(params=["canonical", "multicanonical"])
+def system(request):
+    tilted = jax.device_put(Multicanonical.of(SLOPES, CHANCES, np.ones((32, 1))))
+    return Tables.of(POINT, 64).system(POINT.lattice, Canonical() if request.param == "canonical" else tilted)
+
+
+def walk_of(system, legs, counter, *ends):
+    legs = jnp.asarray(legs, jnp.int32)
+    walk = Walk(system.links(legs), counter, legs.sum(dtype=jnp.int32) // 2, system.ensemble.no_trend())
+    for site, kind, present in ends:
+        walk = walk.with_factors(site, present * system.factor(kind), counter)
+    return walk
+
+
+def open_weight(system, legs, head, *others):
+    """With the sum of the head's rates, which open worms are sampled with."""
+    sites = walk_of(system, legs, None, *((*end, 1) for end in (head, *others))).links.sites
+    return plain_weight(system, legs, head, *others) * float(hop.total_rate(system, sites[head[0]], head[1]))
+
+
+def assert_all_balanced(move, start, weight, expected):
+    """`move` maps a counter and a state, a row of integers, to the next state."""
+    moves = jax.jit(jax.vmap(move, (0, None)))
+    reached = outcomes(moves, jnp.array(start, jnp.int32))
+    del reached[start]
+    assert len(reached) == expected
+    # Every fifth is enough where there are dozens.
+    for state, count in sorted(reached.items())[:: 1 if expected < 12 else 5]:
+        assert_balanced(count, outcomes(moves, jnp.array(state, jnp.int32))[start], weight(start), weight(state))
 
 
 def outcomes(move, *arguments):
@@ -77,51 +111,106 @@ def test_site_weights_in_a_very_strong_field():
 
 @pytest.mark.parametrize("kind", [0, 1])
 def test_every_hop_happens_and_is_in_detailed_balance(system, kind):
-    def with_head(legs, head):
-        return Walk(system.links(legs), None, 0.0).with_factors(head, system.factor(kind), None)
-
-    def one_hop(counter, legs, head):
-        walk, head = hop.hops(system, with_head(legs, head)._replace(counter=counter), head, jnp.int32(kind), 1)
+    def move(counter, state):
+        walk = walk_of(system, state[:-1], counter, (state[-1], kind, 1))
+        walk, head = hop.hops(system, walk, state[-1], jnp.int32(kind), 1)
         return jnp.append(walk.links.legs, head)
 
     def weight(state):
-        legs, head = jnp.array(state[:-1], jnp.int32), jnp.int32(state[-1])
-        rate = hop.total_rate(system, with_head(legs, head).links.sites[head], kind)
-        return plain_weight(state[:-1], state[-1], kind) * float(rate)
+        return open_weight(system, state[:-1], (state[-1], kind))
 
-    move = jax.jit(jax.vmap(one_hop, (0, None, None)))
+    # Add, remove and reverse, in both directions.
+    assert_all_balanced(move, (*LEGS.tolist(), 0), weight, 6)
 
-    def from_state(state):
-        return outcomes(move, jnp.array(state[:-1], jnp.int32), jnp.int32(state[-1]))
 
-    start = (*legs_of(POINT.lattice, np.array([[2], [0], [1]]), np.array([[1], [1], [2]])).tolist(), 0)
-    reached = from_state(start)
-    del reached[start]
-    assert len(reached) == 6, "add, remove and reverse, in both directions"
-    for state, count in reached.items():
-        assert_balanced(count, from_state(state)[start], weight(start), weight(state))
+@pytest.mark.parametrize("start, expected", [((field_worm.CLOSED, 0), 6), ((0, 1), 2)], ids=["closed", "open"])
+def test_the_field_worm_opens_closes_and_turns_in_detailed_balance(system, start, expected):
+    weights = jnp.array([0.05, 0.12])
+
+    def move(counter, state):
+        kind, head = state
+        walk = walk_of(system, LEGS, counter, (head, kind, kind != field_worm.CLOSED))
+        tally = field_worm.Tally(*jnp.zeros((2, 3, 1)), 0, 0)
+        worm = field_worm.move_end(system, field_worm.Worm(walk, head, kind, tally), weights)
+        return jnp.stack([worm.kind, worm.head * (worm.kind != field_worm.CLOSED)])
+
+    def weight(state):
+        kind, head = state
+        if kind == field_worm.CLOSED:
+            return plain_weight(system, LEGS)
+        return weights[kind] / 3 * open_weight(system, LEGS, (head, kind))
+
+    assert_all_balanced(move, start, weight, expected)
+
+
+PAIR_WEIGHTS = np.array([[0.02, 0.005, 0.005], [0.03, 0.012, 0.012], [0.01, 0.004, 0.004]])
+
+
+def pair_weight(system, legs, head, head_kind, tail, tail_kind):
+    extra = PAIR_WEIGHTS[head_kind + tail_kind, (head - tail) % 3] / 3
+    return extra * open_weight(system, legs, (head, head_kind), (tail, tail_kind))
+
+
+def with_pair(system, legs, counter, ends, present=1):
+    return walk_of(system, legs, counter, (*ends[:2], present), (*ends[2:], present)), pair_worm.Ends(*ends)
+
+
+def test_every_pair_of_ends_appears_and_vanishes_in_detailed_balance(system):
+    def move(counter, state):
+        tally = field_worm.Tally(jnp.zeros((9, 1)), jnp.zeros(1), 0, 0)
+        worm = pair_worm.Worm(*with_pair(system, LEGS, counter, state[1:], state[0]), state[0] > 0, tally)
+        worm = pair_worm.open_or_close(system, worm, jnp.ravel(PAIR_WEIGHTS))
+        return jnp.stack([1, *worm.ends]) * worm.is_open
+
+    def weight(state):
+        return pair_weight(system, LEGS, *state[1:]) if state[0] else plain_weight(system, LEGS)
+
+    assert_all_balanced(move, (0,) * 5, weight, (2 * 3) ** 2)
+
+
+def test_swapping_and_turning_keep_the_distribution_of_the_ends(system):
+    """One follows the other, so together they are not in detailed balance."""
+
+    def move(counter, state):
+        return jnp.stack(
+            pair_worm.swap_and_turn(system, *with_pair(system, LEGS, counter, state), jnp.ravel(PAIR_WEIGHTS))[1]
+        )
+
+    states = [(head, a, 1 - head, b) for head, a, b in itertools.product((0, 1), repeat=3)]
+    weights = np.array([pair_weight(system, LEGS, *state) for state in states])
+    moves = jax.jit(jax.vmap(move, (0, None)))
+    counts = [outcomes(moves, jnp.array(state, jnp.int32)) for state in states]
+    chances = np.array([[reached[state] for state in states] for reached in counts]) / TRIES
+    assert (chances.diagonal() < 0.9).all()
+    assert (abs(weights @ chances - weights) < 4.5 * (weights @ np.sqrt(chances * (1 - chances) / TRIES))).all()
+
+
+def test_a_pair_worms_hop_allows_for_the_distance_of_its_ends(system):
+    def move(counter, state):
+        walk, ends = with_pair(system, state[:-4], counter, state[-4:])
+        walk, ends = pair_worm.hop_ends(system, walk, ends, jnp.ravel(PAIR_WEIGHTS), 1)
+        return jnp.append(walk.links.legs, jnp.stack(ends))
+
+    assert_all_balanced(
+        move, (*LEGS.tolist(), 0, 0, 1, 1), lambda state: pair_weight(system, state[:-4], *state[-4:]), 6
+    )
 
 
 @pytest.mark.parametrize("flux, antiflux", [(0, 0), (1, 2), (2, 2)])
 def test_the_local_update_is_in_detailed_balance(system, flux, antiflux):
     def update(counter, legs):
-        return sweep._update(system, Walk(system.links(legs), counter, 0.0), jnp.int32(0), jnp.int32(0)).links.legs
+        return sweep._update(system, walk_of(system, legs, counter), jnp.int32(0), jnp.int32(0)).links.legs
 
     move = jax.jit(jax.vmap(update, (0, None)))
     fewer, more = (
         legs_of(POINT.lattice, np.array([[flux + k], [1], [0]]), np.array([[antiflux + k], [0], [1]])) for k in (0, 1)
     )
     up, down = outcomes(move, fewer)[tuple(more)], outcomes(move, more)[tuple(fewer)]
-    assert_balanced(up, down, plain_weight(fewer), plain_weight(more))
-
-
-def test_replica_swaps_are_in_detailed_balance():
-    random, taus = np.random.default_rng(0), np.array([0.130, 0.131])
-    forward, backward = (
-        sum(replicas.exchange(taus, np.array(links), 0, random)[0] for _ in range(5000))
-        for links in ([400, 500], [500, 400])
+    # Sweeps act where a run of worms has ended, which has the weight a(N) too.
+    weights = (
+        plain_weight(system, legs) * (CHANCES[legs.sum() // 2] if system.ensemble else 1) for legs in (fewer, more)
     )
-    assert_balanced(forward, backward, (taus[1] / taus[0]) ** 100, 1)
+    assert_balanced(up, down, *weights)
 
 
 def test_the_papers_weight_and_constraint():

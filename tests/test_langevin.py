@@ -3,6 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
+from comparison import CustomSampler
 from comparison.methods.langevin import SRA1, Euler, Langevin
 from comparison.statistics.gamma import estimate
 from langevin import action, eigenvalues, sampler
@@ -138,6 +139,20 @@ def test_a_planted_error_in_the_drift_is_caught(run, monkeypatch, recompiled):
     done = run(lattice=4, tau=0.1, kappa=0.02, mu=4, methods=["exact", "langevin"], samples=1200)
     assert list(done.verdicts.verdict) == ["disagrees"]
     assert done.diagnostics.set_index("diagnostic").result["schwinger_dyson"] == "fail"
+
+
+def test_the_drift_tail_warns_until_it_could_have_seen_a_tail(run):
+    def drift_tail(samples, methods="langevin"):
+        done = run(lattice=4, tau=0.1, kappa=0.02, mu=0, methods=methods, samples=samples)
+        return done.diagnostics.set_index("diagnostic").result["drift_tail"]
+
+    assert drift_tail(24) == "warn"
+    assert drift_tail(600) == "pass"
+    # As many measurements, but of four sites each.
+    few = CustomSampler(
+        "few", lambda point, angles, random: angles, lambda point, angles, step, random: (angles, angles)
+    )
+    assert drift_tail(600, [few]) == "warn"
 
 
 def test_results_are_the_same_without_the_native_loop(monkeypatch, recompiled):

@@ -51,6 +51,15 @@ def test_offset_chains_widen_the_error_and_are_flagged(random):
     assert result.status == "unmixed"
 
 
+def test_more_samples_are_promised_only_to_chains_that_meet(random):
+    noise = 0.1 * random.normal(size=(4, 1000))
+    stuck = noise + [[0], [0], [5], [5]]
+    assert (estimate(stuck).status, estimate(stuck).shortfall) == ("unmixed", math.inf)
+    stuck[0, 300:350] += 5
+    assert estimate(stuck).status == "unmixed"
+    assert 4 <= estimate(stuck).shortfall < 100
+
+
 def test_many_short_chains_give_the_right_error(random):
     lags = np.arange(1, 100)
     expected = math.sqrt((1 + 2 * ((1 - lags / 100) * 0.9**lags).sum()) / 20_000)

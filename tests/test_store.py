@@ -139,7 +139,7 @@ def test_long_series_are_averaged_on_loading(unbroken, monkeypatch, tmp_path):
 
 def test_a_run_loads_as_tables_series_and_pyerrors(unbroken):
     loaded = load(unbroken.folder)
-    for name in ("results", "verdicts", "steps", "masses", "diagnostics", "curves"):
+    for name in ("results", "verdicts", "steps", "masses", "diagnostics", "curves", "starts", "phases"):
         pd.testing.assert_frame_equal(getattr(loaded, name), getattr(unbroken, name))
     series = loaded.series("langevin", mu=1)
     assert series["corr_pq"].shape == (12, 20, 3)
@@ -155,7 +155,7 @@ def test_a_run_loads_as_tables_series_and_pyerrors(unbroken):
     assert theirs.dvalue == pytest.approx(ours.error, rel=0.4)
 
 
-def test_a_run_stored_in_format_1_opens_whole_and_can_be_extended(run, data, tmp_path):
+def test_a_run_stored_in_format_1_opens_whole_and_its_flux_is_not_extended(run, data, tmp_path):
     folder = shutil.copytree(data / "run-format-1", tmp_path / "old")
     stored = load(folder)
     assert set(stored.results.method) == {"flux", "langevin", "exact"}
@@ -164,8 +164,21 @@ def test_a_run_stored_in_format_1_opens_whole_and_can_be_extended(run, data, tmp
     again = analyse(folder, report=False)
     assert again.results.value.to_numpy() == pytest.approx(stored.results.value.to_numpy(), abs=1e-9)
     assert list(again.verdicts.verdict) == list(stored.verdicts.verdict)
+    assert set(again.starts.start) == {"disordered", "ordered", "rotated"}
+    old_flux = {path: path.read_bytes() for path in folder.glob("samples/flux*/*")}
     longer = run(folder / "resolved.toml", samples=300, out=folder)
-    assert np.array_equal(longer.series("flux")["energy"][:, :60], stored.series("flux")["energy"])
+    assert np.array_equal(longer.series("langevin")["energy"][:, :20], stored.series("langevin")["energy"])
+    assert not np.isin(longer.series("flux")["energy"], stored.series("flux")["energy"]).any()
+    assert {path: path.read_bytes() for path in next(iter(old_flux)).parent.iterdir()} == old_flux
+
+
+def test_tables_of_format_1_load_as_they_were_saved_even_without_their_samples(data, tmp_path):
+    folder = shutil.copytree(data / "run-format-1", tmp_path / "old", ignore=shutil.ignore_patterns("samples"))
+    stored = load(folder)
+    assert list(stored.verdicts.verdict) == ["agrees", "inconclusive"]
+    assert list(stored.verdicts.cause) == ["", ""]
+    assert len(stored.results) == 36
+    assert stored.starts.empty and "verdict" in stored.starts
 
 
 def test_a_later_format_is_refused_by_name(partial):

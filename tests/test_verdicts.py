@@ -1,7 +1,10 @@
+import re
+
 import numpy as np
 import pytest
 
 from comparison import CustomSampler
+from comparison.run import summary
 from comparison.statistics.gamma import Estimate
 from comparison.verdicts import judge
 from reference import Point
@@ -104,3 +107,85 @@ def test_a_chain_stuck_in_a_sector_is_reported_by_start_and_never_disagrees(run)
     assert "disordered start -0.8" in reason
     assert "; ordered start 1.8" in reason
     assert len(done.curves)
+    assert done.verdicts.cause.item() == "not_ergodic"
+    assert "--budget" not in reason
+    starts = done.starts.set_index("start")
+    assert list(starts.verdict) == ["disagrees"] * 2
+    assert list(starts.cause) == ["not_ergodic"] * 2
+    assert starts.polyakov["ordered"] == pytest.approx(1.83, abs=0.005)
+    assert "From one start alone" in summary(done)
+
+
+def test_each_verdict_but_agrees_has_a_cause():
+    cases = {
+        "": verdict(estimates(0.001)),
+        "bias": verdict(estimates(0.001, energy=Estimate(-1.2, 0.001))),
+        "step_size": verdict(estimates(0.001, energy=Estimate(-1.12, 0.001, shift=0.03))),
+        "short": verdict(estimates(0.1)),
+        "no_truth": verdict(estimates(0.001), estimates(1e-4, energy=Estimate(-1.1, 0.1, status="short", shortfall=3))),
+        "not_ergodic": verdict(estimates(0.001, energy=Estimate(-1.1, 0.1, status="unmixed"))),
+        "unstable": verdict(estimates(0.001, energy=Estimate(-1.1, 0.1, status="runaway"))),
+    }
+    assert {cause: result.cause for cause, result in cases.items()} == {cause: cause for cause in cases}
+
+
+def test_the_advised_budget_is_about_what_it_takes():
+    factor = int(re.search(r"about (\d+)-fold", verdict(estimates(0.1)).reason)[1])
+    assert verdict(estimates(0.1 / factor**0.5)).verdict == "agrees"
+    assert verdict(estimates(0.1 / (factor / 2) ** 0.5)).verdict == "inconclusive"
+
+
+@pytest.mark.parametrize(
+    "energy, cause, advice",
+    [
+        (Estimate(-1.1, 0.1, systematic=0.1, given=True), "given", "an error under"),
+        (Estimate(-1.1, 0.001, status="short", given=True), "given", "the program that wrote it"),
+        (Estimate(-1.1, 0.1, systematic=0.09), "truncation", "point of expansion"),
+        (Estimate(-1.1, 0.1, systematic=0.09, shift=0.3), "step_size", "--steps"),
+        (Estimate(-1.1, 0.1, status="sign_problem"), "sign_problem", "smaller lattice"),
+    ],
+)
+def test_no_budget_is_advised_where_none_would_help(energy, cause, advice):
+    result = verdict(estimates(0.001, energy=energy))
+    assert (result.verdict, result.cause) == ("inconclusive", cause)
+    assert advice in result.reason
+    assert "--budget" not in result.reason
+
+
+def test_a_short_truth_earns_no_advice_if_the_method_is_stuck_anyway():
+    short = estimates(1e-4, energy=Estimate(-1.1, 0.1, status="short", shortfall=3))
+    assert "about 3-fold" in verdict(estimates(0.001), short).reason
+    assert "--budget" not in verdict(estimates(0.001, energy=Estimate(-1.1, 0.1, status="unmixed")), short).reason
+
+
+def test_agreement_names_what_it_bounds_and_a_bound_that_exceeds_its_value():
+    truth = estimates(1e-9, polyakov=Estimate(0.0244, 1e-9))
+    result = verdict({Key("polyakov"): Estimate(0, 0.008)}, truth)
+    assert (result.verdict, result.bounded, result.loose) == ("agrees", "polyakov", "polyakov")
+    assert "larger than the value itself" in result.reason
+    assert "0.0244" in result.reason
+    tight = verdict(estimates(0.001, polyakov=Estimate(0.0244, 0.001)), truth)
+    assert (tight.bounded, tight.loose) == ("polyakov, polyakov_conj, energy", "")
+
+
+def test_a_derived_quantity_is_not_ok_while_a_part_is_not(run):
+    def advance(point, time, step, random):
+        loops = random.normal(size=2)
+        # The drift in the loop is far too small to show in the susceptibility or the density.
+        return time + 1, {
+            "polyakov": 1e-3 * (loops[0] + time / 20),
+            "polyakov_conj": 10 * loops[1],
+            "polyakov_squared": 10 * random.normal(),
+            "energy": loops[1],
+            "energy_squared": random.normal(),
+        }
+
+    drifting = CustomSampler("drifting", lambda point, angles, random: 0, advance)
+    status = (
+        run(lattice=4, tau=0.1, kappa=0.02, mu=1, methods=[drifting], samples=800)
+        .results.set_index("observable")
+        .status
+    )
+    assert status.to_dict() == dict.fromkeys(("polyakov", "density", "susceptibility"), "drifting") | dict.fromkeys(
+        ("polyakov_conj", "energy", "heat_capacity"), "ok"
+    )

@@ -5,8 +5,8 @@ from __future__ import annotations
 import hashlib
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from comparison.series import Series
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from comparison.study import Study
 
 Rows = list[dict[str, Any]]
+Estimates = dict[Key, Estimate]
 
 
 @dataclass(frozen=True)
@@ -45,11 +46,16 @@ class Simulation:
 
 @dataclass
 class Outcome:
-    """`columns` go into results.csv beside the estimates; `tables` hold rows for the other tables."""
+    """`columns` go into results.csv beside the estimates; `tables` hold rows for the other tables.
 
-    estimates: dict[Key, Estimate]
+    `starts` has the estimates from each start's chains alone. Where two phases coexist, `phases` has those of each.
+    """
+
+    estimates: Estimates
     columns: dict[str, float] = field(default_factory=dict)
     tables: dict[str, Rows] = field(default_factory=dict)
+    starts: dict[str, Estimates] = field(default_factory=dict)
+    phases: dict[str, Estimates] = field(default_factory=dict)
 
 
 class Method(ABC):
@@ -64,6 +70,19 @@ class Method(ABC):
     def refusal(self, point: Point) -> str | None:
         """Why the method has no answer at this point, if it has none."""
         return None
+
+    def pooled(self, points: Sequence[Point]) -> list[tuple[Method, list[Point]]]:
+        """The groups of these points that pool their budgets in one simulation, each with the method set up for it."""
+        return [(self, [point]) for point in points]
+
+    def as_stored(self, point: Point, settings: str) -> tuple[Method, Simulation | None]:
+        """The method and the simulation that made samples with these settings, which it may not choose today."""
+        simulation = self.simulation(point)
+        return self, simulation and replace(simulation, settings=settings)
+
+    def measured_at(self, point: Point, series: Series) -> Series:
+        """The series with measurements whose plain means are the observables at this point, if it has such."""
+        return series
 
     def description(self) -> dict[str, Any]:
         """For a method that is not built in: enough to analyse its samples again, as JSON."""

@@ -9,41 +9,73 @@ from dataclasses import replace
 import numpy as np
 
 from comparison import masses
-from comparison.methods.base import Outcome, Rows
+from comparison.methods.base import Estimates, Outcome, Rows
 from comparison.series import Series
 from comparison.statistics.extrapolation import Order, extrapolate, slope
 from comparison.statistics.gamma import Estimate, estimate
 from comparison.statistics.linear import Linear
 from reference import Point
-from reference.observables import BOUNDED, BULK, CORRELATORS, MEASURED, Key, from_moments
+from reference.observables import BOUNDED, MADE_OF, MEASURED, MOMENTS, OBSERVABLES, Key, from_moments
 
 TRACE_POINTS = 100
 
+Check = Callable[[Key, Estimate], Estimate]
 
-def analyse_chains(
-    point: Point, series: Series, order: Order | None = None, is_exact: Callable[[Key], bool] | None = None
-) -> tuple[Outcome, dict[float, Series]]:
-    """Every observable, at zero step if there is an `order`. Also returns the warm chains by step.
 
-    `is_exact` names the observables whose series are constant by construction.
-    """
-    warm = {step: part.warmed_up().controlled(MEASURED) for step, part in series.by_step().items()}
-    by_step: dict[Key, dict[float, Estimate]] = defaultdict(dict)
-    for step, part in warm.items():
-        means = part.means(MEASURED)
-        for key, quantity in (from_moments(point, means) | masses.from_slabs(point, means)).items():
-            exact = vanishes(point, key) or is_exact is not None and is_exact(key)
-            by_step[key][step] = estimate_of(quantity, part, exact)
-
-    limits = {key: at_zero_step(parts, order) for key, parts in by_step.items()}
-    outcome = Outcome({key: limit for key, limit in limits.items() if key.observable in BULK + CORRELATORS})
+def analyse_chains(point: Point, series: Series, order: Order | None = None) -> tuple[Outcome, dict[float, Series]]:
+    """Every observable, at zero step if there is an `order`, and each start's own. Also the warm chains by step."""
+    warm = _warm_by_step(series)
+    outcome = outcome_of(point, series, {step: estimates_of(point, part) for step, part in warm.items()}, order)
     outcome.columns["warm_up"] = series.bin * (series.length - min(part.length for part in warm.values()))
-    outcome.tables["masses"] = [_row(key, limit) for key, limit in limits.items() if key not in outcome.estimates]
+    moments = replace(series, data={name: series[name] for name in MOMENTS if name in series.data})
+    for start in dict.fromkeys(chain.start for chain in series.chains):
+        own = moments.of_chains(row for row, chain in enumerate(series.chains) if chain.start == start)
+        by_step = {step: estimates_of(point, part) for step, part in _warm_by_step(own).items()}
+        outcome.starts[start] = outcome_of(point, own, by_step, order).estimates
+    return outcome, warm
+
+
+def estimates_of(point: Point, warm: Series, check: Check | None = None) -> Estimates:
+    """Each mean and all that follows from the means, at one step size. No quantity is `ok` unless its parts are.
+
+    `check` sees the estimate of each mean first, and may flag it or clear it.
+    """
+    means = warm.means(MEASURED)
+    estimates: Estimates = {}
+    for key, quantity in (means | from_moments(point, means) | masses.from_slabs(point, means)).items():
+        estimates[key] = estimate_of(quantity, warm, vanishes(point, key))
+        if check:
+            estimates[key] = check(key, estimates[key])
+    return with_faults_of_parts(estimates)
+
+
+def with_faults_of_parts(estimates: Estimates) -> Estimates:
+    """Parts must come before what is made of them, except that means may stand anywhere."""
+    estimates = dict(estimates)
+    for key in estimates:
+        named = [Key(name, distance) for name in MADE_OF.get(key.observable, ()) for distance in (None, key.distance)]
+        for part in masses.parts_of(key) if key.observable.startswith("mass") else named:
+            if part in estimates:
+                estimates[key] = estimates[key].resting_on(estimates[part], f"in {part}")
+    return estimates
+
+
+def outcome_of(point: Point, series: Series, at_steps: Mapping[float, Estimates], order: Order | None) -> Outcome:
+    """The limits at zero step, with the tables of masses and steps, and the histories of chains that went wrong."""
+    by_step: dict[Key, dict[float, Estimate]] = defaultdict(dict)
+    for step, estimates in at_steps.items():
+        for key, result in estimates.items():
+            by_step[key][step] = result
+    shown = [key for name in OBSERVABLES for key in by_step if key.observable == name]
+    screening = [key for key in by_step if key.observable not in OBSERVABLES + MEASURED]
+    limits = with_faults_of_parts({key: at_zero_step(by_step[key], order) for key in shown + screening})
+    outcome = Outcome({key: limits[key] for key in shown})
+    outcome.tables["masses"] = [estimate_row(key, limits[key]) for key in screening]
     if order:
-        outcome.tables["steps"] = [row for key in outcome.estimates for row in step_rows(key, by_step[key], order)]
+        outcome.tables["steps"] = [row for key in shown for row in step_rows(key, by_step[key], order)]
     if any(limits[Key(name)].status in ("unmixed", "drifting") for name in BOUNDED if Key(name) in limits):
         outcome.tables["curves"] = _traces(series)
-    return outcome, warm
+    return outcome
 
 
 def at_zero_step(by_step: Mapping[float, Estimate], order: Order | None) -> Estimate:
@@ -67,16 +99,20 @@ def vanishes(point: Point, key: Key) -> bool:
     """Whether the observable is zero on every configuration, because its couplings are."""
     if key.observable == "density":
         return point.eta == point.eta_bar
-    return key.observable in ("energy", "heat_capacity") and point.kappa == 0 and point.uncoupled
+    return key.observable in ("energy", "energy_squared", "heat_capacity") and point.kappa == 0 and point.uncoupled
 
 
 def step_rows(key: Key, by_step: Mapping[float, Estimate], order: Order) -> Rows:
     fit = {"order": order.power, "slope": slope(by_step, order)}
-    return [_row(key, part) | {"step": step} | fit for step, part in by_step.items()]
+    return [estimate_row(key, part) | {"step": step} | fit for step, part in by_step.items()]
 
 
-def _row(key: Key, result: Estimate) -> dict[str, object]:
+def estimate_row(key: Key, result: Estimate) -> dict[str, object]:
     return key._asdict() | {"value": result.value, "error": result.error, "status": result.status}
+
+
+def _warm_by_step(series: Series) -> dict[float, Series]:
+    return {step: part.warmed_up() for step, part in series.by_step().items()}
 
 
 def _traces(series: Series) -> Rows:

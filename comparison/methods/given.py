@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from comparison.methods.base import Method, Outcome
-from comparison.methods.chains import step_rows, vanishes
+from comparison.methods.chains import step_rows, vanishes, with_faults_of_parts
 from comparison.reading.results import Entry
 from comparison.series import Series
 from comparison.statistics.extrapolation import extrapolate, fitted_order
@@ -50,4 +51,6 @@ class Given(Method):
                 order = fitted_order(by_step)
                 outcome.estimates[key] = extrapolate(by_step, order)
                 outcome.tables["steps"] += step_rows(key, by_step, order)
-        return outcome
+        # No budget of ours makes these errors smaller.
+        fixed = {key: replace(result, systematic=result.error, given=True) for key, result in outcome.estimates.items()}
+        return replace(outcome, estimates=with_faults_of_parts(fixed))

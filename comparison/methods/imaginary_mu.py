@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from comparison.methods.base import Method, Outcome, Simulation
-from comparison.methods.chains import estimate_of, vanishes
+from comparison.methods.chains import estimate_of, vanishes, with_faults_of_parts
 from comparison.series import Series
 from comparison.statistics.gamma import Estimate
 from comparison.statistics.linear import Linear
@@ -61,10 +61,9 @@ class ImaginaryMu(Method):
         ]
         estimates = min(candidates, key=lambda fit: sum(result.error for result in fit.values()))
         for mean in rounds.means(rounds.data).values():
-            if (part := estimate_of(mean, rounds, constant_is_exact=True)).status != "ok":
-                note = f"at imaginary mu, {part.note}"
-                estimates = {key: result.flagged(part.status, note) for key, result in estimates.items()}
-        return Outcome(estimates)
+            part = estimate_of(mean, rounds, constant_is_exact=True)
+            estimates = {key: result.resting_on(part, "at imaginary mu") for key, result in estimates.items()}
+        return Outcome(with_faults_of_parts(estimates))
 
 
 def _measure(origin: Point, loops: np.ndarray, bonds: np.ndarray) -> dict[str, np.ndarray]:
@@ -92,4 +91,6 @@ def _estimate(point: Point, key: Key, kept: Linear, longer: Linear, rounds: Seri
     """A term lost in its noise may be as large as that noise."""
     result = estimate_of(kept, rounds, vanishes(point, key))
     next_term = estimate_of(longer - kept, rounds, constant_is_exact=True)
-    return replace(result, error=math.hypot(result.error, next_term.value, next_term.error))
+    return replace(
+        result, error=math.hypot(result.error, next_term.value, next_term.error), systematic=abs(next_term.value)
+    )

@@ -103,7 +103,8 @@ def analyse_langevin(point: Point, series: Series, order: Order | None) -> Outco
         outcome.columns |= {"protected_share": series["protected"].mean(), "runaway_share": runaways}
         if runaways > MOST_RUNAWAYS:
             note = f"walkers ran away in {runaways:.2%} of their measurements"
-            outcome.estimates = {key: value.flagged("runaway", note) for key, value in outcome.estimates.items()}
+            for estimates in (outcome.estimates, *outcome.starts.values()):
+                estimates.update({key: value.flagged("runaway", note) for key, value in estimates.items()})
     if "drift_tail" in series.data:
         outcome.tables["diagnostics"], curves = diagnostics.diagnose(point, warm, order)
         outcome.tables.setdefault("curves", []).extend(curves)

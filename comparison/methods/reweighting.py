@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from comparison.methods.base import Method, Outcome, Simulation
-from comparison.methods.chains import estimate_of, vanishes
+from comparison.methods.chains import estimate_of, vanishes, with_faults_of_parts
 from comparison.series import Series
 from reference import Point
 from reference.notation import with_error
@@ -40,9 +41,14 @@ class Reweighting(Method):
             result = estimate_of(quantity, series, vanishes(point, key))
             if not average.value > PHASE_SIGNAL * average.error:
                 note = f"the average phase, {with_error(average.value, average.error)}, is lost in the noise"
-                result = replace(result, status="sign_problem", note=note)
-            estimates[key] = result.flagged(sampled.status, sampled.note) if sampled.status != "ok" else result
-        return Outcome(estimates, {"average_phase": average.value, "average_phase_error": average.error})
+                # A phase that cannot be told from zero may be exponentially small.
+                seen = average.value > 3 * average.error
+                shortfall = (PHASE_SIGNAL * average.error / average.value) ** 2 if seen else math.inf
+                result = replace(result, status="sign_problem", note=note, shortfall=shortfall)
+            estimates[key] = result.resting_on(sampled, "in the sampled energy")
+        return Outcome(
+            with_faults_of_parts(estimates), {"average_phase": average.value, "average_phase_error": average.error}
+        )
 
 
 def _measure(point: Point, loops: np.ndarray, bonds: np.ndarray) -> dict[str, np.ndarray]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from comparison.methods.base import Method, Outcome
+from comparison.methods.chains import with_faults_of_parts
 from comparison.series import Series
 from comparison.statistics.gamma import Estimate
 from comparison.statistics.truncation import truncated
@@ -28,7 +29,7 @@ class SmallTau(Method):
             # The fifth term may be small by accident, so the fourth predicts it too.
             omitted = max(abs(terms[-1][key]), decay * abs(terms[-2][key]))
             estimates[key] = truncated(result, omitted, decay) if omitted > result.error else result
-        return Outcome(estimates)
+        return Outcome(with_faults_of_parts(estimates))
 
 
 def _decay(terms: list[dict[Key, float]], key: Key) -> float:

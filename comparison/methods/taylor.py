@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from comparison.methods.base import Method, Outcome, Simulation
-from comparison.methods.chains import estimate_of, vanishes
+from comparison.methods.chains import estimate_of, vanishes, with_faults_of_parts
 from comparison.series import Series
 from comparison.statistics.gamma import Estimate
 from comparison.statistics.linear import Linear
@@ -55,7 +55,8 @@ class Taylor(Method):
                 -1 * link - 2 * (1 - order % 2) * field[order] for order, link in enumerate(_quotient(bonds, weight))
             ],
         }
-        return Outcome({Key(name): _summed(point, Key(name), terms, series) for name, terms in coefficients.items()})
+        estimates = {Key(name): _summed(point, Key(name), terms, series) for name, terms in coefficients.items()}
+        return Outcome(with_faults_of_parts(estimates))
 
 
 def _summed(point: Point, key: Key, coefficients: list[Linear], series: Series) -> Estimate:

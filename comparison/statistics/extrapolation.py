@@ -34,10 +34,9 @@ def extrapolate(by_step: Mapping[float, Estimate], order: Order) -> Estimate:
     steps = sorted(by_step)
     parts = [by_step[step] for step in steps]
     finest = replace(parts[0], status="ok", note="")
-    # A spike is the mildest fault, and must not hide another.
-    for step in sorted(steps, key=lambda step: by_step[step].status == "spiky"):
-        if by_step[step].status != "ok":
-            finest = finest.flagged(by_step[step].status, f"at step {step:.3g}, {by_step[step].note}")
+    # The fault that is hardest to mend comes first. A spike is the mildest, and must not hide another.
+    for step in sorted(steps, key=lambda step: (by_step[step].status == "spiky", -by_step[step].shortfall)):
+        finest = finest.resting_on(by_step[step], f"at step {step:.3g}")
     _, values, errors = _columns(by_step)
     if len(steps) == 1:
         # Nothing is known of the bias, so it could explain any difference.
@@ -48,7 +47,8 @@ def extrapolate(by_step: Mapping[float, Estimate], order: Order) -> Estimate:
     x = np.array(steps) / steps[-1]
     low, fit, high = (_fit(x ** (order.power + sign * order.doubt), values, errors) for sign in (-1, 0, 1))
     variances = (fit.shares * errors) ** 2
-    variance = variances.sum() + ((high.limit - low.limit) / 2) ** 2
+    doubt = abs(high.limit - low.limit) / 2
+    variance = variances.sum() + doubt**2
     noise = sum(part_variance**2 / part.dof for part_variance, part in zip(variances, parts, strict=True))
     result = replace(
         finest,
@@ -57,6 +57,7 @@ def extrapolate(by_step: Mapping[float, Estimate], order: Order) -> Estimate:
         r_hat=float(np.max([part.r_hat for part in parts])),
         dof=variance**2 / noise if noise else math.inf,
         shift=fit.limit - parts[0].value,
+        systematic=doubt,
     )
     spare, chi_squared = len(steps) - 2, min(low.chi_squared, fit.chi_squared, high.chi_squared)
     if spare and special.fdtrc(spare, min(1e6, sum(part.dof for part in parts)), chi_squared / spare) < BAD_FIT:

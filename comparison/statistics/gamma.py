@@ -21,6 +21,8 @@ LARGEST_R_HAT = 1.1
 FALSE_ALARM = 1e-6
 # One sample that holds more of the variance than this shows that the tail is not sampled.
 LARGEST_SPIKE = 0.5
+# The shortfall where a run shows that it is too short, but not by how much.
+SEVERAL_TIMES = 4
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,9 @@ class Estimate:
     """`status` is `ok` where the error can be trusted; otherwise `note` says why not.
 
     `dof` is the number of degrees of freedom of the error, which is itself an estimate. `shift` is how far
-    an extrapolation moved the value.
+    an extrapolation moved the value, and `systematic` is the part of the error that more samples would not reduce.
+    `shortfall` is about how many times as many samples would mend the fault; infinite if nothing shows that any would.
+    `given` marks a result that was made elsewhere.
     """
 
     value: float
@@ -39,10 +43,17 @@ class Estimate:
     status: str = "ok"
     note: str = ""
     shift: float = 0.0
+    systematic: float = 0.0
+    shortfall: float = math.inf
+    given: bool = False
 
-    def flagged(self, status: str, note: str) -> Estimate:
+    def flagged(self, status: str, note: str, shortfall: float = math.inf) -> Estimate:
         """With this fault, unless it already has one."""
-        return replace(self, status=status, note=note) if self.status == "ok" else self
+        return replace(self, status=status, note=note, shortfall=shortfall) if self.status == "ok" else self
+
+    def resting_on(self, part: Estimate, name: str) -> Estimate:
+        """With the fault of something that it is made of, unless it has one of its own."""
+        return self if part.status == "ok" else self.flagged(part.status, f"{name}, {part.note}", part.shortfall)
 
 
 def estimate(chains: Sequence[np.ndarray], constant_is_exact: bool = False) -> Estimate:
@@ -84,25 +95,43 @@ def drift_significance(chains: Sequence[np.ndarray]) -> float:
 def _checked(result: Estimate, chains: list[np.ndarray], samples: np.ndarray, excess: float) -> Estimate:
     if frozen := sum(_is_constant(chain) for chain in chains):
         result = result.flagged("frozen", f"{frozen} of {len(chains)} chains never changed")
-    apart = result.r_hat > LARGEST_R_HAT
-    if apart and excess < 1e-3 or excess < FALSE_ALARM:
-        result = result.flagged("unmixed", f"the chains disagree (R-hat {result.r_hat:.2f})")
-    if drift_significance(chains) < FALSE_ALARM or _trends(chains):
-        result = result.flagged("drifting", "the chains are still drifting")
     needed = 2 * result.tau_int * FEWEST_INDEPENDENT
     if len(chains) < MANY_CHAINS:
         needed = max(needed, LENGTH_IN_TAU * result.tau_int * samples.size / max(map(len, chains)))
+    # Chains that have not mixed or settled show only a lower limit of tau_int.
+    shortfall = max(SEVERAL_TIMES, needed / samples.size)
+    apart = result.r_hat > LARGEST_R_HAT
+    if apart and excess < 1e-3 or excess < FALSE_ALARM:
+        if _never_meet(chains):
+            result = result.flagged("unmixed", "the chains are steady, but in places that they never leave")
+        result = result.flagged("unmixed", f"the chains disagree (R-hat {result.r_hat:.2f})", shortfall)
+    if drift_significance(chains) < FALSE_ALARM or _trends(chains):
+        result = result.flagged("drifting", "the chains are still drifting", shortfall)
     if samples.size < max(needed, FEWEST_INDEPENDENT):
         result = _short(result, samples.size, max(needed, FEWEST_INDEPENDENT))
     squares = (samples - result.value) ** 2
     if squares.max() > LARGEST_SPIKE * squares.sum():
-        result = result.flagged("spiky", "one sample holds most of the variance")
+        result = result.flagged("spiky", "one sample holds most of the variance", SEVERAL_TIMES)
     # With heavy tails the variance is known less well than a Gaussian's.
     return replace(result, dof=min(result.dof, max(1, 3 * squares.sum() ** 2 / (squares**2).sum())))
 
 
 def _short(result: Estimate, samples: int, needed: float) -> Estimate:
-    return result.flagged("short", f"{samples} samples are too few; at least {math.ceil(needed)} are needed")
+    note = f"{samples} samples are too few; at least {math.ceil(needed)} are needed"
+    return result.flagged("short", note, needed / max(samples, 1))
+
+
+def _never_meet(chains: list[np.ndarray]) -> bool:
+    """Whether two steady chains lie far apart, and no chain ever goes from one to the other and back."""
+    steady = [chain for chain in chains if len(chain) >= FEWEST_INDEPENDENT and drift_significance([chain]) > 1e-4]
+    if len(steady) < 2:
+        return False
+    low, high = min(steady, key=np.mean), max(steady, key=np.mean)
+    middle, gap = (low.mean() + high.mean()) / 2, high.mean() - low.mean()
+    if low.max() > middle or high.min() < middle:
+        return False
+    sides = [np.sign(chain - middle)[np.abs(chain - middle) > gap / 4] for chain in chains]
+    return all(np.count_nonzero(np.diff(side)) < 2 for side in sides)
 
 
 def _is_constant(series: np.ndarray) -> bool:

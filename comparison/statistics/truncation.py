@@ -13,7 +13,7 @@ SLOWEST_DECAY = 0.9
 def truncated(result: Estimate, first_omitted: float, decay: float) -> Estimate:
     """With the omitted terms in the error, summed as a geometric series of ratio `decay`."""
     omitted = first_omitted / (1 - min(decay, SLOWEST_DECAY))
-    result = replace(result, error=math.hypot(result.error, omitted))
+    result = replace(result, error=math.hypot(result.error, omitted), systematic=omitted)
     if decay > SLOWEST_DECAY:
         return result.flagged("truncation", "the terms of the series do not fall")
     if omitted > result.error / 2 and not result.note:

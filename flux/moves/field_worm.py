@@ -1,8 +1,8 @@
 """A worm with one end, which the field creates and absorbs.
 
-It samples Z + c Σ_x (Z[L_x] + Z[L*_x]). Between hops, the factor at the head changes among
+It samples Z + Σ_x (c Z[L_x] + c̄ Z[L*_x]) / V. Between hops, the factor at the head changes among
 L, L* and nothing, with the Metropolis ratio of those weights; a closed worm first picks a new site.
-The time spent open, over the time spent closed, is c⟨L⟩ or c⟨L*⟩.
+The time spent open, over the time spent closed, is c⟨L⟩ or c̄⟨L*⟩.
 
 A run ends after a fixed number of closed states. Ending at the first one after a fixed number of
 steps would be biased.
@@ -21,53 +21,83 @@ from flux.moves.hop import hops, total_rate
 from flux.random import below, draw, uniform
 
 CLOSED = 2
-HOPS = 2
+# Hops between two moves at the head. Those moves are mostly refused, so more of them would waste time.
+HOPS = 3
 
 
 class Tally(NamedTuple):
-    """`time` is a histogram of the worm's states, and `steps` counts its hops and the moves at its ends."""
+    """`time` is a histogram of the worm's states, with a column for each target.
+
+    `link_time` counts the states that make up -S, each N times. `steps` counts hops and moves at the ends,
+    and `closed` the closed states that count towards the end of a run.
+    """
 
     time: Array
+    link_time: Array
     steps: Array
+    closed: Array
+
+
+class Quota(NamedTuple):
+    """Worms run until the tally reaches either. A limit on the steps biases the result, so it is for tuning alone."""
+
+    closed: Array
+    steps: Array
+
+    def is_left(self, tally: Tally) -> Array:
+        return (tally.closed < self.closed) & (tally.steps < self.steps)
 
 
 class Worm(NamedTuple):
     walk: Walk
     head: Array
     kind: Array
-    closed: Array
     tally: Tally
 
 
-def field_worms(system: System, walk: Walk, tally: Tally, count: Array, open_weight: Array) -> tuple[Walk, Tally]:
-    """`open_weight` is c. The tally's `time` is indexed by the head's kind."""
+def field_worms(system: System, walk: Walk, tally: Tally, quota: Quota, open_weights: Array) -> tuple[Walk, Tally]:
+    """`open_weights` are c and c̄. Both of the tally's histograms are indexed by the head's kind."""
+
+    def cycle(worm: Worm) -> Worm:
+        worm = move_end(system, worm, open_weights)
+        attempts = jnp.where(worm.kind == CLOSED, 0, HOPS)
+        walk, head = hops(system, worm.walk, worm.head, worm.kind, attempts)
+        return worm._replace(walk=walk, head=head, tally=worm.tally._replace(steps=worm.tally.steps + 1 + attempts))
+
+    start = Worm(walk, jnp.int32(0), jnp.int32(CLOSED), tally)
+    end = lax.while_loop(lambda worm: (worm.kind != CLOSED) | quota.is_left(worm.tally), cycle, start)
+    return end.walk, end.tally
+
+
+def move_end(system: System, worm: Worm, open_weights: Array) -> Worm:
+    """Try to open, close or turn the head, and tally the state that results."""
+    total = worm.walk.total
+    counter, place, chance = draw(worm.walk.counter)
+    counter, coin, count_chance = draw(counter)
+    head = jnp.where(worm.kind == CLOSED, below(place, system.lattice.volume), worm.head)
 
     def factor(kind: Array) -> Array:
         return jnp.where(kind == CLOSED, 0, system.factor(kind))
 
     def weight(index: Array, kind: Array) -> Array:
-        return system.weight(index) * jnp.where(kind == CLOSED, 1, 3 * open_weight * total_rate(system, index, kind))
+        # The table of weights lacks a factor of 3 for each L or L*.
+        when_open = 3 * read(open_weights, kind) * total_rate(system, index, kind)
+        return system.weight(index) * jnp.where(kind == CLOSED, 1, when_open)
 
-    def cycle(worm: Worm) -> Worm:
-        counter, place, chance = draw(worm.walk.counter)
-        counter, coin, _ = draw(counter)
-        head = jnp.where(worm.kind == CLOSED, below(place, system.lattice.volume), worm.head)
+    def decide() -> tuple[Array, Array, Array]:
+        proposed = worm.kind + 1 + below(coin, 2)
+        proposed = jnp.where(proposed > CLOSED, proposed - 3, proposed)
+        index = read(worm.walk.links.sites, head)
+        new_index = index + factor(proposed) - factor(worm.kind)
+        accept = uniform(chance) * weight(index, worm.kind) < weight(new_index, proposed)
+        kind, new_index = jnp.where(accept, proposed, worm.kind), jnp.where(accept, new_index, index)
+        return kind, new_index - index, jnp.where(kind == CLOSED, 1, 1 / total_rate(system, new_index, kind))
 
-        def decide() -> tuple[Array, Array, Array]:
-            proposed = worm.kind + 1 + below(coin, 2)
-            proposed = jnp.where(proposed > CLOSED, proposed - 3, proposed)
-            index = read(worm.walk.links.sites, head)
-            new_index = index + factor(proposed) - factor(worm.kind)
-            accept = uniform(chance) * weight(index, worm.kind) < weight(new_index, proposed)
-            kind, new_index = jnp.where(accept, proposed, worm.kind), jnp.where(accept, new_index, index)
-            return kind, new_index - index, jnp.where(kind == CLOSED, 1, 1 / total_rate(system, new_index, kind))
-
-        kind, change, time = before_writing(system.always, decide)
-        attempts = jnp.where(kind == CLOSED, 0, HOPS)
-        walk, head = hops(system, worm.walk.with_factors(head, change, counter), head, kind, attempts)
-        tally = Tally(add(worm.tally.time, kind, time), worm.tally.steps + 1 + attempts)
-        return Worm(walk, head, kind, worm.closed + (kind == CLOSED), tally)
-
-    start = Worm(walk, jnp.int32(0), jnp.int32(CLOSED), jnp.int64(0), tally)
-    end = lax.while_loop(lambda worm: worm.closed < count, cycle, start)
-    return end.walk, end.tally
+    kind, change, time = before_writing(system.always, decide)
+    time = time * system.ensemble.weights(total)
+    tally = worm.tally._replace(
+        time=add(worm.tally.time, kind, time),
+        link_time=add(worm.tally.link_time, kind, total * time),
+        closed=worm.tally.closed + ((kind == CLOSED) & system.ensemble.counts(total, count_chance)),
+    )
+    return Worm(worm.walk.with_factors(head, change, counter), head, kind, tally)

@@ -2,9 +2,9 @@
 
 Take a head L at x, where the counts are (n, m). It chooses among
 
-    add      new flux L_x L*_y, in each direction         with rate a(x) = ADD τ W(n+1,m+1)/W(n,m)
+    add      new flux L_x L*_y, in each direction         with rate a(x) = ADD_RATE τ W(n+1,m+1)/W(n,m)
     remove   each unit of flux L*_x L_y                   with rate 1
-    reverse  each unit of flux L_x L*_y                   with rate REVERSE
+    reverse  each unit of flux L_x L*_y                   with rate REVERSE_RATE
 
 and ends up on y. Choosing single units cancels the factorials l! and l̄!, which leaves
 
@@ -12,93 +12,141 @@ and ends up on y. Choosing single units cancels the factorials l! and l̄!, whic
 
 Open worms are sampled with an extra weight, the sum of the rates, which the moves at a worm's ends
 and its estimators allow for. Reversing makes and breaks the vertices where three lines meet.
+
+The ratio is one factor from x times one from y, and both are tabulated, so a hop divides nothing.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from flux.compiler import before_writing, read
-from flux.links import Links, LinkState, System, Walk
+from flux.links import Links, System, Walk
 from flux.random import below, draw, uniform
+from flux.weights import weight_ratio
 
-ADD, REVERSE = 0.8, 0.25
+ADD, REMOVE, REVERSE, STAY = range(4)
+# The speed changes little within a factor of two of these rates.
+ADD_RATE, REVERSE_RATE = 0.8, 0.4
 TYPICAL_ACCEPTANCE = 0.8
+# A worm whose weight favours long lines must also propose them. For that, 2dτ in the rate to add is at least this.
+LEAST_COUPLING = 0.4
+# What each move does to the flux that has a leg of the head's kind on x, and to the flux against it.
+ALONG, AGAINST = np.array([1, 0, -1, 0], np.int32), np.array([0, -1, 1, 0], np.int32)
+# What it does to a site's factors of the head's kind and of the other kind, with the head itself counted.
+AT_X = ALONG - np.array([1, 1, 1, 0], np.int32), AGAINST
+AT_Y = AGAINST + np.array([1, 1, 1, 0], np.int32), ALONG
+
+
+class HopTables(NamedTuple):
+    """Flat tables by a site's index and the head's kind. The last two are by the move as well."""
+
+    total_rate: Any
+    add_below: Any
+    remove_below: Any
+    leaving: Any
+    arriving: Any
+
+    @classmethod
+    def of(cls, weights: np.ndarray, tau: float, directions: int, dilute: bool) -> HopTables:
+        """In a `dilute` system, the rate to add is that of a larger τ."""
+        eagerness = max(1, LEAST_COUPLING / (directions * tau)) if dilute and directions * tau else 1
+
+        def for_loop(weights: np.ndarray) -> list[np.ndarray]:
+            """For a head L. The transposed weights give the transposed tables of L*."""
+            n, m = np.indices(weights.shape)
+            rate = eagerness * ADD_RATE * weight_ratio(weights, 1, 1)
+            adding = directions * tau * rate
+            total = adding + m + REVERSE_RATE * n
+            leaving, arriving = (
+                np.stack([weight_ratio(weights, *change) for change in zip(*changes, strict=True)], axis=-1)
+                for changes in (AT_X, AT_Y)
+            )
+            leaving[..., ADD] = _quotient(leaving[..., ADD], rate)
+            arriving[..., REMOVE] *= rate
+            return [total, _quotient(adding, total), _quotient(adding + m, total), leaving, arriving]
+
+        pairs = zip(for_loop(weights), for_loop(weights.T), strict=True)
+        return cls(*(np.stack([loop, conjugate.swapaxes(0, 1)], axis=2).ravel() for loop, conjugate in pairs))
 
 
 def total_rate(system: System, index: Array, kind: Array) -> Array:
     """The sum of the rates for a head of this kind, on a site with these counts."""
-    return _rates(system, index, kind)[2]
+    return read(system.hops.total_rate, 2 * index + kind)
 
 
 def hops(system: System, walk: Walk, head: Array, kind: Array, count: Array | int) -> tuple[Walk, Array]:
     """`count` attempts. Returns the head's site too."""
-    return lax.fori_loop(0, count, lambda _, at: _hop(system, at[0], at[1], kind), (walk, head))
+    return lax.fori_loop(0, count, lambda _, at: hop(system, at[0], at[1], kind)[:2], (walk, head))
 
 
-def _hop(system: System, walk: Walk, x: Array, kind: Array) -> tuple[Walk, Array]:
-    links = walk.links
+def hop(
+    system: System, walk: Walk, x: Array, kind: Array, preference: Callable[[Array], Array | float] = lambda _: 1.0
+) -> tuple[Walk, Array, Array]:
+    """One attempt. Returns the head's site, and the direction that it tried.
+
+    `preference` gives, for a direction, the factor by which the worm's own extra weight changes.
+    """
+    links, tables = walk.links, system.hops
     counter, which_move, which_leg = draw(walk.counter)
     counter, chance, _ = draw(counter)
 
-    def decide() -> tuple[Array, Array, LinkState]:
+    def propose() -> tuple[Array, Array]:
         at_x = read(links.sites, x)
-        adding, removing, total = _rates(system, at_x, kind)
-        choice = uniform(which_move) * total
-        adds, reverses = choice < adding, choice >= removing
-        leg_kind = jnp.where(reverses, kind, 1 - kind)
-        leg_direction = _direction_of_leg(system, links, x, leg_kind, below(which_leg, system.factors(at_x, leg_kind)))
-        # The counts include the worm's own ends, which are no flux and cannot be chosen.
-        possible = adds | (leg_direction < system.directions)
-        direction = jnp.where(
-            adds, below(which_leg, system.directions), jnp.minimum(leg_direction, system.directions - 1)
+        add_below, remove_below = (read(table, 2 * at_x + kind) for table in (tables.add_below, tables.remove_below))
+        move = (uniform(which_move) >= add_below).astype(jnp.int32) + (uniform(which_move) >= remove_below)
+        leg_kind = kind ^ (move == REMOVE)
+        to_leg = _direction_of_leg(system, links, x, leg_kind, below(which_leg, system.factors(at_x, leg_kind)))
+        direction = to_leg + (move == ADD) * (below(which_leg, system.directions) - to_leg)
+        # One number for both, since the compiler would repeat all of the above for each.
+        return 4 * direction + move, 2 * add_below - remove_below
+
+    proposal, mean_change = before_writing(system.always, propose)
+    move, direction = proposal & 3, jnp.minimum(proposal >> 2, system.directions - 1)
+    y, change = system.neighbour(x, direction), read(ALONG + AGAINST, move)
+
+    def ratio() -> Array:
+        leaving, arriving = (
+            read(table, 4 * (2 * read(links.sites, site) + kind) + move)
+            for table, site in ((tables.leaving, x), (tables.arriving, y))
         )
-        y = system.neighbour(x, direction)
-        at_y = read(links.sites, y)
+        # The counts include the worm's own ends, which are no flux and cannot be moved.
+        possible = direction == proposal >> 2
+        return possible * leaving * preference(direction) * system.ensemble.ratio(walk.total, change) * arriving
 
-        along = adds.astype(jnp.int32) - reverses
-        against = jnp.where(adds, 0, jnp.where(reverses, 1, -1)).astype(jnp.int32)
-        same, other = system.factor(kind), system.factor(1 - kind)
-        change_x = (along - 1) * same + against * other
-        change_y = (against + 1) * same + along * other
-
-        new = system.weight(at_x + change_x) * system.weight(at_y + change_y)
-        old = system.weight(at_x) * system.weight(at_y)
-        rate = ADD / 9 * system.pair_ratio(jnp.where(adds, at_x, at_y))
-        new, old = jnp.where(adds | reverses, new, new * rate), jnp.where(adds, old * rate, old)
-        accept = (possible & (uniform(chance) * old < new)).astype(jnp.int32)
-        # The expected change of N, less most of the luck in choosing the move.
-        proposed, expected = along + against, (2 * adding - removing) / total
-        drift = proposed * possible * jnp.minimum(1, new / old) - TYPICAL_ACCEPTANCE * (proposed - expected)
-        return (
-            jnp.where(accept, y, x),
-            drift,
-            LinkState(
-                y,
-                direction,
-                system.flux(links, x, kind, direction) + accept * along,
-                system.flux(links, x, 1 - kind, direction) + accept * against,
-                at_x + accept * change_x,
-                at_y + accept * change_y,
-            ),
-        )
-
-    head, drift, link = before_writing(system.always, decide)
-    return Walk(system.updated(links, x, kind, link), counter, walk.drift + drift), head
+    acceptance = before_writing(system.always, ratio)
+    made = move | STAY * (uniform(chance) >= acceptance)
+    at_x, at_y = (read(_index_changes(system, changes), 4 * kind + made) for changes in (AT_X, AT_Y))
+    links = system.changed(links, x, y, direction, kind, read(ALONG, made), read(AGAINST, made), at_x, at_y)
+    # Which move is proposed is a matter of luck, with a known mean. Taking that luck out of the
+    # expected change of N leaves its mean alone, and makes it far less noisy.
+    luck = TYPICAL_ACCEPTANCE * (change - mean_change)
+    trend = system.ensemble.after_hop(walk.trend, walk.total, change, jnp.minimum(1, acceptance), luck)
+    return (
+        Walk(links, counter, walk.total + read(ALONG + AGAINST, made), trend),
+        x + (made != STAY) * (y - x),
+        direction,
+    )
 
 
-def _rates(system: System, index: Array, kind: Array) -> tuple[Array, Array, Array]:
-    """Running sums of the rates to add, remove and reverse."""
-    adding = system.directions * ADD * system.tau * system.pair_ratio(index)
-    removing = adding + system.factors(index, 1 - kind)
-    return adding, removing, removing + REVERSE * system.factors(index, kind)
+def _index_changes(system: System, changes: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    same, other = changes
+    return np.concatenate([same * system.size + other, other * system.size + same])
 
 
 def _direction_of_leg(system: System, links: Links, x: Array, kind: Array, leg: Array) -> Array:
     """Where the site's leg number `leg` points; `directions` if it has too few."""
-    direction = jnp.int32(0)
+    direction, legs = jnp.int32(0), jnp.int32(0)
     for candidate in range(system.directions):
-        leg -= system.flux(links, x, kind, candidate)
-        direction += leg >= 0
+        legs += system.flux(links, x, kind, candidate)
+        direction += leg >= legs
     return direction
+
+
+def _quotient(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.divide(a, b, out=np.zeros_like(a), where=b > 0)

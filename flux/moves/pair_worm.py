@@ -1,9 +1,11 @@
 """The worm with two ends of Prokof'ev and Svistunov, which needs no field.
 
-It samples Z + c Σ_{x,y} (Z[L_x L*_y] + Z[L*_x L_y] + r Z[L_x L_y] + r Z[L*_x L*_y]) / 2. Three
-Metropolis moves alternate with the hops: L L* appears or vanishes on one site, head and tail trade
-places, and the head turns from L to L* or back. The histogram of head minus tail, over the time
-spent closed, gives the correlators, as arXiv:1104.2503 proposes.
+It samples Z + Σ_{x,y} Σ_{A,B} c_AB(x - y) Z[A_x B_y] / V, where A and B are each L or L*. Three Metropolis moves
+alternate with the hops: both ends appear or vanish, head and tail trade places, and the head turns from L to L* or
+back. The histogram of head minus tail, over the time spent closed, gives the correlators, as arXiv:1104.2503 proposes.
+
+The ends may appear on one site or on any two. In a weak field a correlator is the sum of a part where flux joins the
+ends and a part where the field absorbs each alone, and hops take very long to turn one into the other.
 """
 
 from __future__ import annotations
@@ -11,16 +13,22 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from flux.compiler import add, before_writing, read
 from flux.links import System, Walk
-from flux.moves.field_worm import Tally
-from flux.moves.hop import hops, total_rate
+from flux.moves.field_worm import Quota, Tally
+from flux.moves.hop import hop, total_rate
 from flux.random import below, draw, uniform
 
-OPEN_WEIGHT = 0.05
-HOPS = 3
+# The moves at the ends cost about two hops.
+HOPS = 4
+# The histogram's three parts, L L, L L* and L* L*, arise in this many orders of head and tail.
+ORDERS = np.array([1, 2, 1])
+UNLIKE = 1
+# Only unlike ends can appear without a field, so most proposals are for them.
+UNLIKE_SHARE, SAME_SITE_SHARE = 0.75, 0.5
 
 
 class Ends(NamedTuple):
@@ -34,66 +42,116 @@ class Worm(NamedTuple):
     walk: Walk
     ends: Ends
     is_open: Array
-    closed: Array
     tally: Tally
 
 
-def pair_worms(system: System, walk: Walk, tally: Tally, count: Array, like_weight: Array) -> tuple[Walk, Tally]:
-    """`like_weight` is r. The tally's `time` is a flat histogram over (L L, L L*, L* L*) and displacements."""
-    volume = system.lattice.volume
+def pair_worms(system: System, walk: Walk, tally: Tally, quota: Quota, open_weights: Array) -> tuple[Walk, Tally]:
+    """`open_weights` holds c. Like the tally's `time`, it is flat over (L L, L L*, L* L*) and the displacements.
 
-    def open_or_close(worm: Worm) -> Worm:
-        counter, place, chance = draw(worm.walk.counter)
-        counter, coin, _ = draw(counter)
-
-        def decide() -> tuple[Ends, Array, Array, Array]:
-            site, kind = below(place, volume), below(coin, 2)
-            ends = _choose(worm.is_open, worm.ends, Ends(site, kind, site, 1 - kind))
-            index = read(worm.walk.links.sites, ends.head)
-            with_pair = jnp.where(worm.is_open, index, index + system.size + 1)
-            rate = total_rate(system, with_pair, ends.head_kind)
-            ratio = OPEN_WEIGHT * rate * system.pair_ratio(with_pair - system.size - 1)
-            closes = (ends.head == ends.tail) & (ends.head_kind != ends.tail_kind) & (uniform(chance) * ratio < 1)
-            is_open = jnp.where(worm.is_open, ~closes, uniform(chance) < ratio)
-            return ends, is_open, (is_open.astype(jnp.int32) - worm.is_open) * (system.size + 1), is_open / rate
-
-        ends, is_open, change, time = before_writing(system.always, decide)
-        bin_ = (ends.head_kind + ends.tail_kind) * volume + _displacement(system, ends)
-        tally = Tally(add(worm.tally.time, bin_, time), worm.tally.steps + 1 + is_open * (1 + HOPS))
-        return Worm(worm.walk.with_factors(ends.head, change, counter), ends, is_open, worm.closed + ~is_open, tally)
+    c must be even in the displacement. `link_time` has one row, for L L* on the two ends of a link.
+    """
 
     def wander(_: Array, carry: tuple[Walk, Ends]) -> tuple[Walk, Ends]:
-        walk, before = carry
-        counter, swap_chance, turn_chance = draw(walk.counter)
-
-        def weight(index: Array, kind: Array, other_kind: Array) -> Array:
-            return (
-                system.weight(index) * total_rate(system, index, kind) * jnp.where(kind == other_kind, like_weight, 1)
-            )
-
-        def decide() -> tuple[Ends, Array]:
-            at_head, at_tail = read(walk.links.sites, before.head), read(walk.links.sites, before.tail)
-            head_rate = total_rate(system, at_head, before.head_kind)
-            swap = uniform(swap_chance) * head_rate < total_rate(system, at_tail, before.tail_kind)
-            ends = _choose(swap, Ends(*before[2:], *before[:2]), before)
-            index, kind = jnp.where(swap, at_tail, at_head), ends.head_kind
-            change = system.factor(1 - kind) - system.factor(kind)
-            old, new = weight(index, kind, ends.tail_kind), weight(index + change, 1 - kind, ends.tail_kind)
-            turn = uniform(turn_chance) * old < new
-            return ends._replace(head_kind=kind ^ turn), change * turn
-
-        ends, change = before_writing(system.always, decide)
-        walk, head = hops(system, walk.with_factors(ends.head, change, counter), ends.head, ends.head_kind, HOPS)
-        return walk, ends._replace(head=head)
+        return hop_ends(system, *swap_and_turn(system, *carry, open_weights), open_weights)
 
     def cycle(worm: Worm) -> Worm:
-        worm = open_or_close(worm)
+        worm = open_or_close(system, worm, open_weights)
         walk, ends = lax.fori_loop(jnp.int32(0), worm.is_open.astype(jnp.int32), wander, (worm.walk, worm.ends))
         return worm._replace(walk=walk, ends=ends)
 
-    start = Worm(walk, Ends(*[jnp.int32(0)] * 4), jnp.bool_(False), jnp.int64(0), tally)
-    end = lax.while_loop(lambda worm: worm.closed < count, cycle, start)
+    start = Worm(walk, Ends(*[jnp.int32(0)] * 4), jnp.bool_(False), tally)
+    end = lax.while_loop(lambda worm: worm.is_open | quota.is_left(worm.tally), cycle, start)
     return end.walk, end.tally
+
+
+def open_or_close(system: System, worm: Worm, open_weights: Array) -> Worm:
+    """Try to add both ends or to remove them, and tally the state that results."""
+    volume, sites, total = system.lattice.volume, worm.walk.links.sites, worm.walk.total
+    counter, place, other_place = draw(worm.walk.counter)
+    counter, kinds, together = draw(counter)
+    counter, chance, count_chance = draw(counter)
+
+    def propose() -> Ends:
+        tail, tail_kind = below(place, volume), (kinds & 1).astype(jnp.int32)
+        head = jnp.where(uniform(together) < SAME_SITE_SHARE, tail, below(other_place, volume))
+        return _choose(
+            worm.is_open, worm.ends, Ends(head, tail_kind ^ (uniform(kinds) < UNLIKE_SHARE), tail, tail_kind)
+        )
+
+    ends = before_writing(system.always, propose)
+    apart = before_writing(system.always, lambda: _displacement(system, ends))
+    bin_ = (ends.head_kind + ends.tail_kind) * volume + apart
+    for_head, for_tail, same_site = system.factor(ends.head_kind), system.factor(ends.tail_kind), apart == 0
+
+    def decide() -> tuple[Array, Array]:
+        on_head, on_tail = for_head + same_site * for_tail, for_tail * ~same_site
+        bare_head = read(sites, ends.head) - worm.is_open * on_head
+        bare_tail = read(sites, ends.tail) - worm.is_open * (for_tail + same_site * for_head)
+        rate = total_rate(system, bare_head + on_head, ends.head_kind)
+        # The table of weights lacks a factor of 3 for each end.
+        opened = 9 * read(open_weights, bin_) * rate * system.weight(bare_head + on_head)
+        opened *= system.weight(bare_tail + on_tail)
+        proposal = jnp.where(ends.head_kind == ends.tail_kind, 1 - UNLIKE_SHARE, UNLIKE_SHARE) / 2
+        proposal *= SAME_SITE_SHARE * same_site + (1 - SAME_SITE_SHARE) / volume
+        shut = proposal * system.weight(bare_head) * system.weight(bare_tail)
+        return jnp.where(worm.is_open, uniform(chance) * opened >= shut, uniform(chance) * shut < opened), rate
+
+    is_open, rate = before_writing(system.always, decide)
+    change = is_open.astype(jnp.int32) - worm.is_open
+    walk = worm.walk.with_factors(ends.head, change * for_head, counter)
+    walk = walk.with_factors(ends.tail, change * for_tail, counter)
+    time = jnp.where(is_open, 1 / rate, 0) * system.ensemble.weights(total)
+    links = jnp.sum(system.neighbours[: system.directions] == apart)
+    tally = Tally(
+        add(worm.tally.time, bin_, time),
+        worm.tally.link_time + total * links * (ends.head_kind != ends.tail_kind) * time,
+        worm.tally.steps + 1 + is_open * (1 + HOPS),
+        worm.tally.closed + (~is_open & system.ensemble.counts(total, count_chance)),
+    )
+    return Worm(walk, ends, is_open, tally)
+
+
+def swap_and_turn(system: System, walk: Walk, before: Ends, open_weights: Array) -> tuple[Walk, Ends]:
+    """Head and tail may trade places, and then the head may change its kind."""
+    counter, swap_chance, turn_chance = draw(walk.counter)
+    sites = walk.links.sites
+
+    def swaps() -> Array:
+        head_rate = total_rate(system, read(sites, before.head), before.head_kind)
+        return uniform(swap_chance) * head_rate < total_rate(system, read(sites, before.tail), before.tail_kind)
+
+    ends = _choose(before_writing(system.always, swaps), Ends(*before[2:], *before[:2]), before)
+    change = system.factor(1 - ends.head_kind) - system.factor(ends.head_kind)
+
+    def turns() -> Array:
+        index, apart = read(sites, ends.head), _displacement(system, ends)
+
+        def weight(index: Array, kind: Array) -> Array:
+            extra = read(open_weights, (kind + ends.tail_kind) * system.lattice.volume + apart)
+            return system.weight(index) * total_rate(system, index, kind) * extra
+
+        return uniform(turn_chance) * weight(index, ends.head_kind) < weight(index + change, 1 - ends.head_kind)
+
+    turn = before_writing(system.always, turns)
+    return walk.with_factors(ends.head, change * turn, counter), ends._replace(head_kind=ends.head_kind ^ turn)
+
+
+def hop_ends(system: System, walk: Walk, ends: Ends, open_weights: Array, count: int = HOPS) -> tuple[Walk, Ends]:
+    """Hops of the head, which allow for the change of c with the displacement."""
+    first_bin = (ends.head_kind + ends.tail_kind) * system.lattice.volume
+
+    def one(_: Array, carry: tuple[Walk, Array, Array]) -> tuple[Walk, Array, Array]:
+        walk, head, apart = carry
+
+        def preference(direction: Array) -> Array:
+            after = read(open_weights, first_bin + system.neighbour(apart, direction))
+            return after / read(open_weights, first_bin + apart)
+
+        walk, moved, direction = hop(system, walk, head, ends.head_kind, preference)
+        return walk, moved, apart + (moved != head) * (system.neighbour(apart, direction) - apart)
+
+    walk, head, _ = lax.fori_loop(0, count, one, (walk, ends.head, _displacement(system, ends)))
+    return walk, ends._replace(head=head)
 
 
 def _choose(condition: Array, if_true: Ends, if_false: Ends) -> Ends:

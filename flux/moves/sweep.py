@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from flux.compiler import before_writing, read
-from flux.links import LinkState, System, Walk
+from flux.links import System, Walk
 from flux.random import draw, uniform
 
 
@@ -28,22 +28,24 @@ def sweep(system: System, walk: Walk) -> Walk:
 def _update(system: System, walk: Walk, x: Array, direction: Array) -> Walk:
     links, pair = walk.links, system.size + 1
     counter, chance, _ = draw(walk.counter)
+    y = system.neighbour(x, direction)
 
-    def decide() -> tuple[Array, LinkState]:
-        y = system.neighbour(x, direction)
+    def decide() -> tuple[Array, Array]:
         flux, antiflux = (system.flux(links, x, kind, direction) for kind in (0, 1))
         at_x, at_y = read(links.sites, x), read(links.sites, y)
         pairs = jnp.minimum(flux, antiflux)
 
-        def pair_weight(less: Array | int) -> Array:
-            return system.tau**2 * system.pair_ratio(at_x - less) * system.pair_ratio(at_y - less)
+        def pair_weight(fewer: Array | int) -> Array:
+            """What a pair weighs when it is added to this link with `fewer` pairs on it."""
+            sites = system.pair_ratio(at_x - fewer * pair) * system.pair_ratio(at_y - fewer * pair)
+            return system.tau**2 * sites * system.ensemble.pair_ratio(walk.total - 2 * fewer)
 
         gain = jnp.minimum(1 - 0.5 * (pairs > 0), 0.5 * pair_weight(0) / ((flux + 1) * (antiflux + 1)))
-        ratio = flux * antiflux / (pair_weight(pair * (pairs > 0)) + 1e-300)
+        ratio = flux * antiflux / (pair_weight(jnp.minimum(pairs, 1)) + 1e-300)
         loss = jnp.minimum(0.5, (1 - 0.5 * (pairs > 1)) * ratio)
-        change = (uniform(chance) < gain).astype(jnp.int32) - (uniform(chance) > 1 - loss)
-        link = LinkState(y, direction, flux + change, antiflux + change, at_x + change * pair, at_y + change * pair)
-        return 2 * (gain - loss), link
+        return gain, loss
 
-    drift, link = before_writing(system.always, decide)
-    return Walk(system.updated(links, x, 0, link), counter, walk.drift + drift)
+    gain, loss = before_writing(system.always, decide)
+    change = (uniform(chance) < gain).astype(jnp.int32) - (uniform(chance) > 1 - loss)
+    links = system.changed(links, x, y, direction, 0, change, change, change * pair, change * pair)
+    return Walk(links, counter, walk.total + 2 * change, system.ensemble.after_sweep(walk.trend, 2 * (gain - loss)))

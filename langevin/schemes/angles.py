@@ -16,6 +16,7 @@ from jax import Array, lax
 from langevin import action
 from langevin.action import Fields, Loops, System
 from langevin.noise import DRAWS_PER_STEP, Noise
+from reference.probes import FEWEST_SITES
 
 Drift = Callable[[Array], Array]
 Step = Callable[[Array, Drift, Array, Callable[..., Array]], Array]
@@ -37,7 +38,7 @@ def sra1(angles: Array, drift: Drift, dt: Array, noise: Callable[..., Array]) ->
 @dataclass(frozen=True)
 class _InAngles:
     # Complex exponentials do not vectorise, so long chains are worth more than wide ones.
-    fewest_sites = 32
+    fewest_sites = FEWEST_SITES
     loop = staticmethod(lax.fori_loop)
 
     def prepare(self, step: float) -> Array:

@@ -1,0 +1,101 @@
+"""Is flux right where it is the truth? `python -m benchmarks.truth [SECTION ...]`
+
+On 10³ and 16³ no exact values exist. Runs with independent seeds are set against each other, and against the values
+in tests/data that a program with the original spins gave.
+"""
+
+from __future__ import annotations
+
+import argparse
+import tempfile
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from comparison import Run, compare
+from comparison.running.pool import Pool, available_cores
+from reference import Point
+from reference.observables import POINT_COLUMNS
+
+DATA = Path(__file__).parent.parent / "tests" / "data"
+QUANTITY = [*POINT_COLUMNS, "observable", "distance"]
+PLACES = {
+    "disordered": Point("10^3", 0.13, 0.005, 1),
+    "ordered": Point("10^3", 0.14, 0.02, 2),
+    "weak field": Point("10^3", 0.15, 0.00016, 2),
+}
+
+
+def repeated(seeds: Iterable[int], workers: int, **settings: Any) -> list[Run]:
+    """The same study with each seed. Only the tables outlive this call."""
+    with Pool(workers) as pool, ThreadPoolExecutor(workers) as threads, tempfile.TemporaryDirectory() as scratch:
+
+        def one(seed: int) -> Run:
+            running: dict[str, Any] = {"executor": pool, "workers": 1, "report": False, "progress": False}
+            return compare(seed=seed, out=Path(scratch, str(seed)), **running, **settings)
+
+        return list(threads.map(one, seeds))
+
+
+def flux_rows(runs: list[Run]) -> pd.DataFrame:
+    return pd.concat([run.results.query("method == 'flux'") for run in runs], ignore_index=True).fillna(
+        {"distance": -1}
+    )
+
+
+def against_each_other(rows: pd.DataFrame) -> pd.Series:
+    """Each `ok` value's distance from the mean of the other runs, in errors. Flagged runs count in that mean."""
+    groups = rows.groupby(QUANTITY)
+    others = groups.value.transform("count") - 1
+    mean = (groups.value.transform("sum") - rows.value) / others
+    error = np.sqrt(rows.error**2 + groups.value.transform("var") / others)
+    return ((rows.value - mean) / error)[(rows.status == "ok") & (rows.error > 0)]
+
+
+def against_file(rows: pd.DataFrame, name: str) -> pd.Series:
+    """Each `ok` value's distance from the file's, in their combined errors."""
+    given = pd.read_csv(DATA / name, dtype={"lattice": str}).fillna({"distance": -1})
+    joined = rows[rows.status == "ok"].merge(given, on=QUANTITY, suffixes=("", "_given"))
+    return (joined.value - joined.value_given) / np.hypot(joined.error, joined.error_given)
+
+
+def _line(place: str, rows: pd.DataFrame, name: str = "") -> str:
+    misses = against_each_other(rows).abs()
+    cells = [f"{(rows.status == 'ok').mean():.0%}", f"{(misses < 1).mean():.0%}", f"{misses.max():.1f}"]
+    cells.append(f"{against_file(rows, name).abs().max():.1f}" if name else "")
+    return "| " + " | ".join([place, *cells]) + " |"
+
+
+def main() -> None:
+    sections = ["transition", "phases"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", default=sections, metavar="SECTION", help=", ".join(sections))
+    parser.add_argument("--seeds", type=int, default=20, help="runs at each point (default 20)")
+    parser.add_argument("--workers", type=int, default=available_cores())
+    parser.add_argument("--save", type=Path, help="write the rows of flux to this folder")
+    options = parser.parse_args()
+    if unknown := set(options.sections) - set(sections):
+        parser.error(f"unknown section {', '.join(unknown)}")
+    print("| Where | `ok` | Within 1σ | Largest miss | Largest miss of the spins' values |\n|---|---|---|---|---|")
+    for section in options.sections:
+        if section == "transition":
+            runs = repeated(range(options.seeds), options.workers, judge=DATA / "transition.csv")
+            rows = flux_rows(runs)
+            lines = [_line(f"transition, {name}", own, "transition.csv") for name, own in rows.groupby("lattice")]
+            verdicts = pd.concat([run.verdicts for run in runs])
+            print(*lines, pd.crosstab(verdicts.lattice, verdicts.verdict).to_string(), sep="\n", flush=True)
+        else:
+            scan = [point.columns() for point in PLACES.values()]
+            rows = flux_rows(repeated(range(options.seeds), options.workers, scan=scan, methods="flux"))
+            for place, point in PLACES.items():
+                print(_line(place, rows[rows.tau == point.tau], "weak_field.csv" * (place == "weak field")), flush=True)
+        if options.save:
+            rows.to_csv(options.save / f"{section}.csv", index=False)
+
+
+if __name__ == "__main__":
+    main()

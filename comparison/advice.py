@@ -1,0 +1,92 @@
+"""Why a verdict is not `agrees`, and what would change it. More samples are advised only where they would help."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from comparison.statistics.gamma import SEVERAL_TIMES, Estimate
+from reference.observables import Key
+
+# For each status, where nothing shows that more samples would mend it: the cause, and what to do.
+REMEDIES = {
+    "short": ("short", ""),
+    "drifting": ("short", ""),
+    "spiky": ("short", ""),
+    "unmixed": ("not_ergodic", "starts.csv says what each start gives alone"),
+    "frozen": ("not_ergodic", "check the sampler"),
+    "step_fit": ("step_size", "choose smaller --steps"),
+    "runaway": ("unstable", "choose smaller --steps"),
+    "invalid": ("unstable", "choose smaller --steps, or check the sampler"),
+    "sign_problem": ("sign_problem", "choose a smaller lattice or a smaller mu"),
+    "truncation": ("truncation", "choose couplings nearer the point of expansion"),
+    "unconverged": ("no_truth", "add flux to --methods"),
+    "uncrossed": ("no_truth", ""),
+    "rare": ("no_truth", ""),
+    "no_phase": ("no_truth", ""),
+    "no_error": ("given", "give an error above zero"),
+    "given": ("given", "mend that in the program that wrote it"),
+}
+
+
+class Fault(NamedTuple):
+    """`shortfall` is as in `Estimate`."""
+
+    text: str
+    remedy: str
+    cause: str
+    shortfall: float
+
+    def told(self) -> tuple[str, str]:
+        """The reason and the cause of a verdict."""
+        return "; ".join(filter(None, (self.text, self.remedy))), self.cause
+
+
+def more_samples(factor: float) -> str:
+    """Rounded up to one digit, since it is a rough estimate."""
+    unit = 10 ** math.floor(math.log10(max(factor, 2)))
+    return f"raise --budget or --samples about {math.ceil(max(factor, 2) / unit) * unit}-fold"
+
+
+def on_status(key: Key, result: Estimate) -> Fault:
+    if math.isfinite(result.shortfall):
+        cause = "sign_problem" if result.status == "sign_problem" else "short"
+        return Fault(f"{key}: {result.note}", more_samples(result.shortfall), cause, result.shortfall)
+    from_file = result.given and result.status not in ("no_error", "step_fit")
+    cause, remedy = REMEDIES["given" if from_file else result.status]
+    return Fault(f"{key}: {result.note}", remedy, cause, result.shortfall)
+
+
+def on_truth(name: str, true: Fault, own: Fault | None) -> tuple[str, str]:
+    """The reason and the cause, where the truth has a fault and the method may have one too."""
+    lacking = f"{name} does not qualify as the truth. Its {true.text}"
+    if own is None:
+        return true._replace(text=lacking, cause="no_truth").told()
+    # Both must be mended, so the advice is that for the harder one.
+    if own.shortfall > true.shortfall or math.isinf(own.shortfall):
+        cause = own.cause if math.isinf(own.shortfall) else "no_truth"
+        return own._replace(text=f"{lacking}. This method's own {own.text}", cause=cause).told()
+    return true._replace(text=f"This method's {own.text}. Also, {lacking}", cause="no_truth").told()
+
+
+def on_width(mine: Estimate, true: Estimate, tolerance: float) -> tuple[str, str]:
+    """The remedy and the cause, where three errors and the difference add up to more than the tolerance."""
+    # A difference that is only noise shrinks with the error, so it is allowed half of the tolerance at most.
+    return to_reach(mine, true, (tolerance - min(abs(mine.value - true.value), tolerance / 2)) / 3)
+
+
+def on_suspicion(mine: Estimate, true: Estimate) -> tuple[str, str]:
+    """The same, where a difference is nearly significant. With half the error it would be settled either way."""
+    return to_reach(mine, true, math.hypot(mine.error, true.error) / math.sqrt(SEVERAL_TIMES))
+
+
+def to_reach(mine: Estimate, true: Estimate, error: float) -> tuple[str, str]:
+    """The remedy and the cause, where the error of a difference is larger than `error`."""
+    fixed = mine.systematic**2 + true.systematic**2
+    if fixed < error**2:
+        return more_samples((mine.error**2 + true.error**2 - fixed) / (error**2 - fixed)), "short"
+    if mine.given:
+        return f"give a value with an error under {error:.1g}", "given"
+    if mine.shift:
+        return "choose smaller --steps", "step_size"
+    return REMEDIES["truncation"][::-1]

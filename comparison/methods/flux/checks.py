@@ -1,0 +1,93 @@
+"""What a flux run must have seen before its errors can be trusted, beyond what any time series must show."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from comparison.methods.chains import Check
+from comparison.methods.flux.weighted import round_trips
+from comparison.series import Series
+from comparison.statistics.gamma import SEVERAL_TIMES, Estimate
+from flux.mean_field import may_coexist
+from flux.rarity import Estimators, expected_events
+from flux.stages import Stage
+from reference import Point
+from reference.observables import MEASURED, SLAB_LOOPS, Key
+
+# The averages with non-zero triality, which vanish without a field.
+CHARGED: tuple[str, ...] = ("polyakov", "polyakov_conj", "polyakov_squared", "density", "susceptibility", *SLAB_LOOPS)
+CHARGED += tuple(f"{kind}_{pair}" for kind in ("corr", "slab", "connected") for pair in ("pp", "qq"))
+# A count of rare events that comes out low has a small error too. With this many, it is five of its errors
+# too low less than once in 10⁴ times.
+FEWEST_EVENTS = 100
+# With fewer, the odds of the phases are not known to a quarter, and an error is no longer linear in them.
+FEWEST_ROUND_TRIPS = 8
+# The time that FEWEST_ROUND_TRIPS take, over the time to learn the weight.
+CROSSING_OVER_LEARNING = 5
+
+
+def checker(point: Point, warm: Series) -> Check:
+    """For `estimates_of`. `warm` has plain measurements."""
+    measurements = warm.length * warm.bin * len(warm.chains)
+    by_worm, events = _estimators(point, warm)
+    barrier = _barrier(point, warm)
+
+    def check(key: Key, result: Estimate) -> Estimate:
+        if point.uncoupled or point.kappa == 0 and key.observable in CHARGED:
+            # It is the same on every configuration.
+            return Estimate(result.value, 0.0) if math.isfinite(result.value) else result
+        if barrier.status != "ok":
+            return replace(result, status=barrier.status, note=barrier.note, shortfall=barrier.shortfall)
+        if key.observable not in MEASURED or key.observable in SLAB_LOOPS or result.status == "invalid":
+            return result
+        seen = measurements * events.of(key.observable)
+        if by_worm.of(key.observable):
+            # A sum of n like events has the relative error 1/√n. Slow changes of phase add to it, and are no events.
+            error = _quick_error(warm, key)
+            seen = min(seen, (result.value / error) ** 2 if error > 0 else 0)
+        if seen >= FEWEST_EVENTS or result.status not in ("ok", "frozen", "spiky"):
+            return result
+        note = f"it rests on rare configurations, of which the run has seen about {seen:.0f}, not {FEWEST_EVENTS}"
+        return replace(result, status="rare", note=note, shortfall=FEWEST_EVENTS / seen if seen > 0 else math.inf)
+
+    return check
+
+
+def _quick_error(warm: Series, key: Key) -> float:
+    """From the differences of neighbouring samples."""
+    samples = warm[key.observable] if key.distance is None else warm[key.observable][:, :, key.distance]
+    return float(np.sqrt(np.mean(np.diff(samples) ** 2) / (2 * samples.size)))
+
+
+def _barrier(point: Point, warm: Series) -> Estimate:
+    """A stand-in whose status says whether the run has dealt with a second phase."""
+    sound = Estimate(math.nan, math.nan)
+    if "events" not in warm.data and may_coexist(point):
+        note = "a second phase may carry weight, and these samples never looked for it; run the study again"
+        return sound.flagged("uncrossed", note)
+    stage = warm["stage"][0, -1] if "stage" in warm.data else Stage.SETTLED
+    if stage == Stage.BARRED:
+        return sound.flagged("uncrossed", "a second phase may carry weight; leave --replica-exchange at auto")
+    if stage != Stage.LEARNING and warm["tuning"].any():
+        return sound.flagged("short", "flux was still tuning itself", 2 * SEVERAL_TIMES)
+    if stage == Stage.LEARNING:
+        note = "a second phase may carry weight, and flux was still learning to cross to it"
+        return sound.flagged("uncrossed", note, CROSSING_OVER_LEARNING / max(warm["learned"].max(), 0.02))
+    if stage == Stage.CROSSING and (trips := round_trips(warm)) < FEWEST_ROUND_TRIPS:
+        note = f"flux made {trips:g} round trips between the phases, and {FEWEST_ROUND_TRIPS} are needed"
+        return sound.flagged("uncrossed", note, min(CROSSING_OVER_LEARNING, FEWEST_ROUND_TRIPS / max(trips, 1)))
+    return sound
+
+
+def _estimators(point: Point, warm: Series) -> tuple[Estimators, Estimators]:
+    """Whether the worms gave each group, and the events in a measurement where the ratios did."""
+    if "events" in warm.data:
+        return Estimators(*warm["by_worm"][0, -1] > 0), Estimators(*warm["events"][0, -1])
+    # Revision 1 did not record its choice, but it shows in what was measured.
+    loops = not warm["zero_mean"][:, :, 1].any()
+    by_worm = Estimators(loops, loops, loops, False, "slab_p" not in warm.data)
+    events = expected_events(point, warm["polyakov"].mean(), warm["polyakov_conj"].mean())
+    return by_worm, Estimators(*np.where(by_worm, math.inf, events))

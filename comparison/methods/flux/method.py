@@ -1,0 +1,120 @@
+"""Which points share a flux simulation, and how its samples become estimates."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from comparison.methods.base import Method, Outcome, Rows, Simulation
+from comparison.methods.chains import estimates_of, outcome_of
+from comparison.methods.flux import phases, weighted
+from comparison.methods.flux.checks import checker
+from comparison.series import Series
+from flux.configuration import LARGEST_FIELD, Configuration
+from reference import Point
+from reference.sampling import Sampler
+
+if TYPE_CHECKING:
+    from comparison.study import Study
+
+REVISION = 2
+SLICE_EXTENT = 6
+# Couplings share a simulation within this range of ln τ, or 1/√V if that is less. The number of links then
+# varies over about five of its standard deviations, and a wider range would take longer to roam than two narrow ones.
+WIDEST_SHARED = 0.02
+# Each coupling adds to the work of every worm step.
+MOST_SHARED = 16
+
+
+@dataclass(frozen=True)
+class Flux(Method):
+    """`taus` are the couplings that share the simulation, if there are several."""
+
+    replica_exchange: str = "auto"
+    taus: tuple[float, ...] = ()
+    name = "flux"
+    authority = 1
+
+    def configured(self, study: Study) -> Flux:
+        return Flux(study.replica_exchange)
+
+    def pooled(self, points: Sequence[Point]) -> list[tuple[Method, list[Point]]]:
+        scans: dict[Point, list[list[Point]]] = defaultdict(list)
+        for point in sorted(points):
+            groups = scans[_with_tau(point, 0)]
+            if groups and self._can_join(point, groups[-1]):
+                groups[-1].append(point)
+            else:
+                groups.append([point])
+        return [
+            (replace(self, taus=tuple(point.tau for point in group)), group)
+            for groups in scans.values()
+            for group in groups
+        ]
+
+    def _can_join(self, point: Point, group: list[Point]) -> bool:
+        if self.replica_exchange == "never" or group[0].uncoupled or len(group) == MOST_SHARED:
+            return False
+        return math.log(point.tau / group[0].tau) <= min(WIDEST_SHARED, point.lattice.volume**-0.5)
+
+    def simulation(self, point: Point) -> Simulation:
+        first = _with_tau(point, self.taus[0]) if self.taus else point
+
+        def build() -> Sampler:
+            from flux.sampler import Sampler
+
+            return Sampler(first, self.replica_exchange, self.taus)
+
+        shared = f", tau {json.dumps(self.taus)}" if self.taus else ""
+        settings = f"revision {REVISION}, replica exchange {self.replica_exchange}{shared}"
+        return Simulation(self.name, first, settings, build)
+
+    def as_stored(self, point: Point, settings: str) -> tuple[Method, Simulation]:
+        method = replace(self, taus=tuple(json.loads(settings.partition(", tau ")[2] or "[]")))
+        return method, replace(method.simulation(point), settings=settings)
+
+    def measured_at(self, point: Point, series: Series) -> Series:
+        return weighted.whole_history(series, self._index(point)) if "weight" in series.data else series
+
+    def analyse(self, point: Point, series: Series) -> Outcome:
+        history = self.measured_at(point, series)
+        if "weight" in series.data:
+            raw = weighted.warm(series, self._index(point))
+            warm = weighted.plain(raw, self._index(point))
+        else:
+            warm = series.warmed_up()
+        estimates = estimates_of(point, weighted.for_errors(warm), checker(point, warm))
+        outcome = outcome_of(point, history, {0: estimates}, None)
+        outcome.columns["warm_up"] = series.bin * (series.length - warm.length)
+        outcome.columns["replicas"] = round(series["replicas"][0, -1])
+        outcome.tables["slices"] = _slice(point, series)
+        if weighted.crosses(series):
+            outcome.columns["round_trips"] = weighted.round_trips(raw)
+            outcome.phases, outcome.tables["phases"] = phases.apart(point, raw, self._index(point))
+        return outcome
+
+    def _index(self, point: Point) -> int:
+        return self.taus.index(point.tau) if self.taus else 0
+
+
+def last_configuration(point: Point, series: Series) -> Configuration | None:
+    """Where the first chain stands, with monomers drawn for it."""
+    state = series.last_state()
+    return Configuration.draw(point, state["legs_0_0"], np.random.default_rng(state["seeds"])) if state else None
+
+
+def _with_tau(point: Point, tau: float) -> Point:
+    return Point(point.lattice, tau, point.kappa, point.mu)
+
+
+def _slice(point: Point, series: Series) -> Rows:
+    if point.lattice.dimension < 2 or max(point.eta, point.eta_bar) > LARGEST_FIELD:
+        return []
+    configuration = last_configuration(point, series)
+    return configuration.slice(SLICE_EXTENT) if configuration else []

@@ -1,0 +1,49 @@
+"""Each of two coexisting phases by itself."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from comparison.methods.base import Estimates, Rows
+from comparison.methods.chains import estimate_of, estimate_row, estimates_of
+from comparison.methods.flux import weighted
+from comparison.methods.flux.checks import checker
+from comparison.series import Series
+from comparison.statistics.linear import Linear
+from reference import Point
+from reference.observables import BULK, Key
+
+# A side with more of its weight than this near the split has no peak of its own. It is the other phase's tail.
+LARGEST_BORDER = 0.25
+
+
+def apart(point: Point, warm: Series, coupling: int) -> tuple[dict[str, Estimates], Rows]:
+    """The bulk observables of each phase, and the rows of phases.csv. Empty if the run found only one.
+
+    The phases are told apart by the number of links. Where the split lies is a convention, so each estimate's
+    `shift` is how far it would move if the configurations near the split changed sides.
+    """
+    weights = warm["weight"][:, :, coupling]
+    if not weights.any(axis=(0, 1)).all():
+        return {}, []
+    found = {}
+    for phase in weighted.PHASES:
+        own = weighted.plain(warm, coupling, phase)
+        estimates = estimates_of(point, weighted.for_errors(own), checker(point, own))
+        found[phase] = {Key(name): estimates[Key(name)] for name in BULK}
+    rows: Rows = []
+    for phase, index in weighted.PHASES.items():
+        border = min(1, warm["border_weight"][:, :, coupling].mean() / 2 / weights[:, :, index].mean())
+        for key, result in found[phase].items():
+            result = replace(result, shift=border * np.ptp([each[key].value for each in found.values()]) / 2)
+            if border > LARGEST_BORDER:
+                result = result.flagged("no_phase", "at this coupling it is only the tail of the other phase")
+            found[phase][key] = result
+        shares = {"share": weighted.ratio(warm, weights[:, :, index], weights.sum(axis=2))}
+        binned = weighted.for_errors(replace(warm, data=warm.data | shares))
+        share = estimate_of(Linear.mean(binned["share"]), binned)
+        listed = {Key("weight"): share.resting_on(found[phase][Key("energy")], "in energy")} | found[phase]
+        rows += [{"phase": phase} | estimate_row(key, result) for key, result in listed.items()]
+    return found, rows

@@ -1,0 +1,118 @@
+"""From what the tuning and the search have learned to the arguments of the kernel."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from flux import density
+from flux.density import Span
+from flux.ensemble import Canonical, Ensemble, Multicanonical
+from flux.kernel import Controls
+from flux.multicanonical import Search, Window
+from flux.rarity import Estimators, left_to_worms
+from flux.schedule import steps_for
+from flux.stages import Stage
+from flux.tuning import Tuning
+from reference import Point
+
+# A crossing takes thousands of turns, so measuring after each would waste a quarter of the time. They last longer.
+CROSSING_TURN = 4
+# Until the tuning is done, a measurement ends after this many times the wanted steps. A chain that orders while its
+# number of worms suits the disordered phase would otherwise take a thousand times as long.
+STEP_LIMIT = 3
+# Stands for any number of events that is more than enough, since stored measurements must be finite.
+PLENTY = 1e6
+
+
+class Setup(NamedTuple):
+    """`controls` is by chain. `border` weighs each N near the split between the phases, for each coupling.
+
+    `by_worm` says for each group of `Estimators`, and each of the ensemble's targets, whether the worms give it.
+    `events` has the fewest that a measurement meets for any target that the ratios give.
+    """
+
+    controls: list[Controls]
+    by_worm: Estimators
+    events: np.ndarray
+    span: Span | None = None
+    border: np.ndarray | None = None
+
+
+def canonical(point: Point, tuning: Tuning) -> Setup:
+    worms = [_in_one_phase(tuning.worms)] * len(tuning.worms) if tuning.is_done else tuning.worms
+    controls = [_controls(point, tuning, own, Canonical(), [point.tau], not tuning.is_done) for own in worms]
+    return Setup(controls, *_as_tuned(point, tuning))
+
+
+def multicanonical(window: Window, tuning: Tuning, search: Search) -> Setup:
+    chains, taus = len(tuning.worms), np.repeat(window.taus, 2).tolist()
+    worms, chances = _in_one_phase(tuning.worms), np.ones(window.rows)
+    if Stage.PROBING < search.stage < Stage.SETTLED:
+        worms, chances = _across_phases(tuning.worms, search.ends, window.rows)
+    if search.stage < Stage.LEARNING or not tuning.is_done:
+        # Nothing is reweighted yet, and all counts as the first phase.
+        unweighted = np.tile([1.0, 0.0], (window.rows, len(window.taus)))
+        controls = []
+        for chain in range(chains):
+            ensemble = Multicanonical.of(window.probe_slopes(search, chain), chances, unweighted)
+            own = worms if search.stage in (Stage.PINNING, Stage.RELEASING) else tuning.worms[chain]
+            controls.append(_controls(window.point, tuning, own, ensemble, taus, limited=True))
+        return Setup(controls, *_as_tuned(window.point, tuning))
+    if search.stage == Stage.CROSSING:
+        worms = CROSSING_TURN * worms
+    span = window.span(search)
+    weights = density.target_weights(span, window.offsets)
+    ensemble = Multicanonical.of(span.slopes, chances, weights.reshape(window.rows, -1))
+    border = weights.sum(axis=2) * (density.near_split(span) / chances)[:, None]
+    choice = (
+        _by_phase(window, tuning, search, span) if search.stage == Stage.CROSSING else _as_tuned(window.point, tuning)
+    )
+    return Setup(
+        [_controls(window.point, tuning, worms, ensemble, taus, limited=False)] * chains, *choice, span, border
+    )
+
+
+def _as_tuned(point: Point, tuning: Tuning) -> tuple[Estimators, np.ndarray]:
+    return _choice(tuning.by_worm[:, None], np.array(tuning.events(point))[:, None])
+
+
+def _by_phase(window: Window, tuning: Tuning, search: Search, span: Span) -> tuple[Estimators, np.ndarray]:
+    """A chain that roams a range of N is in a phase's peak for only part of the time, and meets fewer events there."""
+    events, by_worm = [], []
+    for side in (0, 1 if np.isfinite(span.split) else 0):
+        turns = len(window.taus) * min(1, 2 * max(1, search.widths[side]) / (span.high - span.low))
+        events.append(turns * np.array(tuning.events(window.point, slice(side, None, 2))))
+        wanted = left_to_worms(Estimators(*events[-1]))
+        # The field worm gives the loops. All else needs the pair worm, which runs only if the tuning asked for it.
+        possible = Estimators(True, True, *[tuning.by_worm.any()] * 3)
+        by_worm.append(np.logical_and(wanted._replace(energy=Estimators(*tuning.by_worm).energy), possible))
+    return _choice(*(np.tile(np.transpose(by_side), len(window.taus)) for by_side in (by_worm, events)))
+
+
+def _choice(by_worm: np.ndarray, events: np.ndarray) -> tuple[Estimators, np.ndarray]:
+    return Estimators(*by_worm), np.where(by_worm, PLENTY, np.minimum(events, PLENTY)).min(axis=1)
+
+
+def _controls(
+    point: Point, tuning: Tuning, worms: np.ndarray, ensemble: Ensemble, taus: list[float], limited: bool
+) -> Controls:
+    most_steps = np.float64(STEP_LIMIT * steps_for(point.lattice) if limited else np.inf)
+    weights = tuning.field_weights, tuning.pair_weights
+    return jax.device_put(Controls(worms, most_steps, *weights, ensemble, np.array(taus)))
+
+
+def _in_one_phase(worms: np.ndarray) -> np.ndarray:
+    """The numbers of worms that give the chains the wanted steps on average."""
+    return np.ceil(1 / np.mean(1 / np.maximum(worms, 1), axis=0)) * worms.any(axis=0)
+
+
+def _across_phases(worms: np.ndarray, ends: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray]:
+    """The ordered phase's numbers of worms, and the chances a(N) with which they take as long at any N."""
+    disordered, ordered = worms[0::2].mean(axis=0), np.ceil(worms[1::2].mean(axis=0))
+    main = 0 if ordered[0] else 1
+    at_low = min(1, ordered[main] / disordered[main])
+    # The length of a worm grows about as a power of N.
+    return ordered, np.exp(np.interp(np.log1p(np.arange(rows)), np.log1p(ends), [np.log(at_low), 0]))

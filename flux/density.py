@@ -1,0 +1,149 @@
+"""The distribution of the number of links N, from the hops' chances to change it, and weights that flatten it.
+
+In equilibrium the flow from N to N + 1 equals the flow back. So the chances to go up and down at N, summed over all
+hops tried there, give the slope of the distribution's logarithm, whether or not the chains have crossed the range yet.
+This is the transition-matrix method (Wang and Swendsen, cond-mat/0104418).
+
+Evidence is kept in BINS between two `ends`. It has two rows: the summed chances, and those times the slope that
+would make the distribution flat. Slopes are as in `flux.multicanonical`.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+# Enough to follow the barrier's shape, to a few tenths in ln g, on any lattice that can be crossed.
+BINS = 24
+# The bins in which the net flow is recorded for the analysis. Only its slow variation with N matters there.
+FLOW_BINS = 8
+# The odds of the phases are the main error, and only time spent between them reduces it. So the middle of the gap
+# is sampled 1 + ARCH times as densely as the peaks.
+ARCH = 2.0
+
+
+class Span(NamedTuple):
+    """`slopes` has one entry for each N. It flattens N from `low` to `high`. The ordered phase is above `split`."""
+
+    slopes: np.ndarray
+    low: float
+    high: float
+    split: float
+
+
+def gathered(ends: np.ndarray, record: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """The evidence in a record of `Multicanonical`, shaped (N, 3), that was sampled with these slopes."""
+    low, high = np.ceil(ends).astype(int)
+    down, luck, up = record[low:high].T
+    bins = np.minimum((np.arange(low, high) - ends[0]) * BINS / np.ptp(ends), BINS - 1).astype(int)
+    rows = up + down, (up + down) * slopes[low:high] - 2 * (up - down - luck)
+    return np.array([np.bincount(bins, row, BINS) for row in rows])
+
+
+def variance(ends: np.ndarray, evidence: np.ndarray) -> float:
+    """Of ln g from end to end. Each hop tells the slope to about ±2."""
+    width = np.ptp(ends) / BINS
+    # On a narrow range some bins hold no whole number.
+    chances = evidence[0] if width >= 1 else np.full(BINS, evidence[0].mean())
+    return float(np.sum(4 * max(width, 1) ** 2 / np.maximum(chances, 1e-9)))
+
+
+def exploring(ends: np.ndarray, evidence: np.ndarray, outer: np.ndarray, rows: int) -> Span:
+    """Flat from end to end, and leaning towards the bins with the least evidence."""
+    links = np.arange(rows)
+    lean = -np.log(evidence[0] + evidence[0].mean() / 4 + 1)
+    slopes = _flat_slopes(ends, evidence, outer, rows) + np.gradient(np.interp(links, _centres(ends), lean))
+    return Span(slopes, ends[0], ends[1], math.inf)
+
+
+def flat(
+    ends: np.ndarray, evidence: np.ndarray, outer: np.ndarray, wanted: np.ndarray, rows: int, widths: np.ndarray
+) -> Span:
+    """Flat between the outermost peaks that matter: those at the `wanted` slopes, and both of the transition's."""
+    slopes = _flat_slopes(ends, evidence, outer, rows)
+    links = np.arange(math.floor(ends[0]), math.ceil(ends[1]) + 1)
+
+    def mean_and_variance(slope: float, among: np.ndarray | slice = slice(None)) -> tuple[float, float]:
+        logarithm = np.cumsum(slope - slopes[links])[among]
+        weights = np.exp(logarithm - logarithm.max())
+        mean = np.average(links[among], weights=weights)
+        return mean, np.average((links[among] - mean) ** 2, weights=weights)
+
+    # One step between these changes the odds of the phases by well under a factor of e.
+    candidates = np.linspace(outer[0], outer[1], 2 + math.ceil(4 * np.ptp(outer) * np.ptp(ends)))
+    transition = max(candidates, key=lambda slope: mean_and_variance(slope)[1])
+    below = links <= np.clip(mean_and_variance(transition)[0], links[0], links[-2])
+
+    def peak(slope: float, side: np.ndarray) -> int:
+        """The side's mean stands for it. The highest point of so flat a curve would be mostly noise."""
+        return round(mean_and_variance(slope, side)[0])
+
+    least, most = min(wanted[0], transition), max(wanted[1], transition)
+    low, high = peak(least, below), peak(most, ~below)
+    slopes_used = np.concatenate([np.full(low, least), slopes[low:high], np.full(rows - high, most)])
+    peaks = peak(transition, below), peak(transition, ~below)
+    if peaks[1] - peaks[0] <= 2 * widths.sum():
+        return Span(slopes_used, low, high, math.inf)
+    way = np.clip((np.arange(rows + 1) - peaks[0]) / np.ptp(peaks), 0, 1)
+    return Span(slopes_used + np.diff(np.log1p(ARCH * np.sin(np.pi * way))), low, high, sum(peaks) / 2)
+
+
+def target_weights(span: Span, offsets: np.ndarray) -> np.ndarray:
+    """What undoes the weight, shaped (N, couplings, phases), for couplings at these offsets in ln τ."""
+    links = np.arange(len(span.slopes))
+    logarithm = np.outer(links, offsets) - (np.cumsum(span.slopes) - span.slopes)[:, None]
+    weights = np.exp(logarithm - logarithm.max(axis=0))
+    return weights[..., None] * np.column_stack([links < span.split, links >= span.split])[:, None]
+
+
+def near_split(span: Span) -> np.ndarray:
+    """Whether each N lies in the middle quarter of the range, where it might be counted to either phase."""
+    return np.abs(np.arange(len(span.slopes)) - span.split) < (span.high - span.low) / 8
+
+
+def side_of(links: np.ndarray, low: float, high: float) -> np.ndarray:
+    """-1 or 1 within an eighth of the range from an end, which is inside that phase's peak, and otherwise 0."""
+    return (links > high - (high - low) / 8).astype(int) - (links < low + (high - low) / 8)
+
+
+def crossings(span: Span, sides: np.ndarray, links: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The end that each chain reached last, and how often it went from one end to the other."""
+    reached = np.column_stack([sides, side_of(links, span.low, span.high)])
+    visits = [row[row != 0] for row in reached]
+    last = [row[-1] if row.size else 0 for row in visits]
+    return np.array(last, float), np.array([np.count_nonzero(np.diff(row)) for row in visits], float)
+
+
+def flows(span: Span, records: list[np.ndarray], links: np.ndarray) -> dict[str, np.ndarray]:
+    """What the analysis needs to correct the histogram of N, from each chain's record and its N at each turn.
+
+    In each bin: the net flow upwards, whose mean is zero; the flow one way across one value of N; and how much of
+    the bin lies below the chain.
+    """
+    edges = np.linspace(span.low, span.high, FLOW_BINS + 1).astype(int)
+    widths = np.maximum(np.diff(edges), 1)
+    inside = slice(edges[0], edges[-1] + 1)
+    down, luck, up = np.stack([record[inside].T for record in records], axis=1)
+
+    def by_bin(flow: np.ndarray) -> np.ndarray:
+        return np.diff(np.cumsum(np.pad(flow, ((0, 0), (1, 0))), axis=1)[:, edges - edges[0]], axis=1)
+
+    return {
+        "net_flow": by_bin(up[:, :-1] - down[:, 1:] - luck[:, :-1]),
+        "flow": by_bin(up[:, :-1] + down[:, 1:]) / (2 * widths),
+        "passed": np.clip((links[..., None] - edges[:-1]) / widths, 0, 1).mean(axis=1),
+    }
+
+
+def _centres(ends: np.ndarray) -> np.ndarray:
+    return ends[0] + (np.arange(BINS) + 0.5) * np.ptp(ends) / BINS
+
+
+def _flat_slopes(ends: np.ndarray, evidence: np.ndarray, outer: np.ndarray, rows: int) -> np.ndarray:
+    """Beyond the ends they are the probes' own. A bin with little evidence keeps the slope halfway between."""
+    # As much evidence as tells ln g across one bin to about ±1.
+    prior = 4 * (np.ptp(ends) / BINS) ** 2 + 1
+    by_bin = (evidence[1] + prior * outer.mean()) / (evidence[0] + prior)
+    return np.interp(np.arange(rows), [ends[0], *_centres(ends), ends[1]], [outer[0], *by_bin, outer[1]])

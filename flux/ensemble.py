@@ -1,0 +1,123 @@
+"""The weight in the number of links N, as the moves see it.
+
+At a coupling τ a configuration weighs τ^N times factors that do not depend on τ. `Canonical` samples just that.
+`Multicanonical` multiplies it by a factor g(N), and tells the estimators what to weigh each configuration by
+to undo g for each of several targets. `flux.multicanonical` chooses g.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from flux.compiler import add, read
+from flux.random import uniform
+
+
+class Canonical(NamedTuple):
+    """g = 1 and one target. The compiler removes every trace of these methods."""
+
+    @property
+    def targets(self) -> int:
+        return 1
+
+    def ratio(self, total: Array, change: Array) -> float:
+        return 1.0
+
+    def pair_ratio(self, total: Array) -> float:
+        return 1.0
+
+    def counts(self, total: Array, word: Array) -> bool:
+        return True
+
+    def weights(self, total: Array) -> Array:
+        return jnp.ones(1)
+
+    def weights_at_end(self, total: Array) -> Array:
+        return jnp.ones(1)
+
+    def no_trend(self) -> Array:
+        return jnp.zeros(())
+
+    def after_hop(self, trend: Array, total: Array, change: Array, chance: Array, luck: Array) -> Array:
+        return trend + change * chance - luck
+
+    def after_sweep(self, trend: Array, expected: Array) -> Array:
+        return trend + expected
+
+    def net(self, trend: Array) -> Array:
+        return trend
+
+
+class Multicanonical(NamedTuple):
+    """Tables with a row for each N.
+
+    A worm closes far more often in the disordered phase. So that a run of worms takes equally long in both, a closed
+    state counts towards the run's end only with the chance a(N). Runs therefore end on configurations that are
+    distributed with g(N) a(N), and that is the weight which the sweeps keep.
+    """
+
+    ratios: Any  # g(N-1)/g(N), 1 and g(N+1)/g(N)
+    pair_ratios: Any  # g(N+2) a(N+2) / (g(N) a(N))
+    chances: Any  # a(N)
+    target_weights: Any  # for each target, its weight over the sampled one
+
+    @classmethod
+    def of(cls, slopes: np.ndarray, chances: np.ndarray, target_weights: np.ndarray) -> Multicanonical:
+        """`slopes` are ln g(N+1)/g(N)."""
+        ratios = np.exp(np.column_stack([-np.roll(slopes, 1), 0 * slopes, slopes]))
+        return cls(
+            ratios.ravel(),
+            np.exp(slopes + np.roll(slopes, -1)) * np.roll(chances, -2) / chances,
+            chances,
+            target_weights,
+        )
+
+    @staticmethod
+    def by_links(trend: Any) -> Any:
+        """For each N: the hops' chances to lower it, their luck, and their chances to raise it."""
+        return trend[:-1].reshape(-1, 3)
+
+    @property
+    def targets(self) -> int:
+        return self.target_weights.shape[1]
+
+    def ratio(self, total: Array, change: Array) -> Array:
+        """g(N + change) / g(N), for a change of -1, 0 or 1."""
+        return read(self.ratios, 3 * total + change + 1)
+
+    def pair_ratio(self, total: Array) -> Array:
+        return read(self.pair_ratios, total)
+
+    def counts(self, total: Array, word: Array) -> Array:
+        """Whether this closed state counts towards the end of a run of worms."""
+        return uniform(word) < read(self.chances, total)
+
+    def weights(self, total: Array) -> Array:
+        """Of a state of a worm, for each target."""
+        return read(self.target_weights, total)
+
+    def weights_at_end(self, total: Array) -> Array:
+        """Of the configuration on which a run of worms ended."""
+        return self.weights(total) / read(self.chances, total)
+
+    def no_trend(self) -> Array:
+        """The record that `by_links` reads, and after it the sweeps' part."""
+        return jnp.zeros(3 * self.chances.size + 1)
+
+    def after_hop(self, trend: Array, total: Array, change: Array, chance: Array, luck: Array) -> Array:
+        middle = 3 * total + 1
+        return add(add(trend, middle + change, chance * (change != 0)), middle, luck)
+
+    def after_sweep(self, trend: Array, expected: Array) -> Array:
+        return add(trend, trend.size - 1, expected)
+
+    def net(self, trend: Array) -> Array:
+        down, luck, up = self.by_links(trend).sum(axis=0)
+        return up - down - luck + trend[-1]
+
+
+Ensemble = Canonical | Multicanonical

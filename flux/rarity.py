@@ -1,0 +1,69 @@
+"""Which estimator each observable can rely on.
+
+The ratios of `flux.estimators` are far more precise than the worms' histograms, but only if the run meets the
+configurations that carry them. In a weak field a site where flux ends is rare, and its ratio is as large as it is
+rare. A run that never meets one has a small error about a wrong value. So we predict how often each estimator's
+rarest relevant configuration turns up, and use the worms where that is too seldom. A worm builds the configuration
+itself, and its tally grows in bounded steps, so what it has not seen is smaller than its error.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+from flux.schedule import snapshots_for, turns_for
+from flux.weights import lone_loops
+from reference import Point
+
+# Below this ⟨L⟩ of a lone site, a product of two ratios is so much larger than one that it counts as its own kind.
+HEAVY_TAIL = 0.2
+# With this many events in a measurement, the shortest run that can give a verdict meets enough of them.
+EVENTS_IN_A_MEASUREMENT = 0.4
+# Where the worms give both loops, they also give a smaller error than counting fewer links than this does.
+FEW_LINKS = 30
+
+
+class Estimators(NamedTuple):
+    """One value for each group of measurements that share an estimator."""
+
+    polyakov: Any
+    polyakov_conj: Any
+    polyakov_squared: Any
+    energy: Any
+    correlators: Any
+
+    def of(self, measurement: str) -> Any:
+        return getattr(self, {"energy_squared": "energy"}.get(measurement, measurement), self.correlators)
+
+
+def expected_events(point: Point, polyakov: float = 0, polyakov_conj: float = 0) -> Estimators:
+    """How often one measurement meets the rare configurations on which each ratio estimator rests.
+
+    Flux that ends on a site gives it the weight of a lone site's loop, and the rest of the lattice the true loop's.
+    Without the true loops, the result is a lower limit.
+    """
+    if point.uncoupled:
+        return Estimators(*[math.inf] * len(Estimators._fields))
+    lattice, (lone, lone_conj) = point.lattice, lone_loops(point)
+    polyakov, polyakov_conj = max(lone, polyakov), max(lone_conj, polyakov_conj)
+    coupling, turns = 2 * lattice.dimension * point.tau, turns_for(lattice)
+    # The shares of sites on which the ratios for L and for L* are large.
+    for_loop, for_conj = coupling * lone_conj * polyakov, coupling * lone * polyakov_conj
+    anywhere, rarer = lattice.volume * for_loop, min(for_loop, for_conj)
+    return Estimators(
+        turns * anywhere,
+        turns * lattice.volume * for_conj,
+        turns * anywhere * (min(1, anywhere) if lone_conj < HEAVY_TAIL else 1),
+        turns * lattice.volume * coupling * (point.tau / 2 + polyakov * polyakov_conj),
+        snapshots_for(lattice)
+        * lattice.volume
+        * rarer
+        * (min(1, len(lattice.long_axes) * rarer) if min(lone, lone_conj) < HEAVY_TAIL else 1),
+    )
+
+
+def left_to_worms(events: Estimators) -> Estimators:
+    """Whether the worms give each group, if a measurement has this many events."""
+    rare = Estimators(*(count < EVENTS_IN_A_MEASUREMENT for count in events))
+    return rare._replace(energy=rare.energy or rare.polyakov and rare.polyakov_conj and events.energy < FEW_LINKS)

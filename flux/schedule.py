@@ -1,0 +1,27 @@
+"""How much work makes one measurement. A turn runs each kind of move, and then measures the configuration."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from reference import Lattice
+
+# The mix in one turn. Worms do most of the work; sweeps make sure that every link is visited.
+STEPS_PER_SITE, SWEEPS_PER_TURN = 4.0, 0.25
+# Measuring every site and correlator costs as much as a few worm steps, so a turn is no shorter than on this many.
+FEWEST_SITES = 16
+
+
+def turns_for(lattice: Lattice) -> int:
+    """Enough turns, about 2 ms of them, that a measurement outweighs the cost of calling the kernel."""
+    return int(np.clip(2**13 // lattice.volume, 8, 256))
+
+
+def snapshots_for(lattice: Lattice) -> int:
+    """The turns on which the ratios give correlators: few enough that their Fourier transforms cost little."""
+    return int(np.clip(2**11 // lattice.volume, 1, turns_for(lattice)))
+
+
+def steps_for(lattice: Lattice) -> float:
+    """The steps in one measurement of a worm that has a full share."""
+    return STEPS_PER_SITE * max(lattice.volume, FEWEST_SITES) * turns_for(lattice)

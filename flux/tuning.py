@@ -1,0 +1,121 @@
+"""How many worms make a measurement, and how strongly their open states are weighted. Both are learned at first."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flux.moves.pair_worm import ORDERS
+from flux.rarity import Estimators, expected_events, left_to_worms
+from flux.schedule import steps_for
+from flux.weights import lone_loops
+from reference import Lattice, Point
+
+# The weights and the estimators are fixed after this many rounds, and the numbers of worms a little later.
+WEIGHTING_ROUNDS, TUNING_ROUNDS = 12, 16
+# Long worms are rare, so each round is pooled with this share of the ones before.
+MEMORY = 0.7
+# The least weights of open states. With them, a worm in the ordered phase is open most of the time.
+FIELD_WEIGHT, PAIR_WEIGHT = 0.7, 0.01
+# Beyond those, weights grow until each kind of end, and all pairs of ends together, have this much of the closed time.
+FIELD_TIME, PAIR_TIME = 0.1, 1.5
+# A weight far too large would keep a worm open for ever, so they grow by steps. The largest keeps products in range.
+FASTEST_GROWTH, LARGEST_WEIGHT = 30, 1e60
+# The pair worm's steps, relative to the field worm's, where it is needed only for products of loops.
+LESSER_SHARE = 0.2
+
+
+class Found(NamedTuple):
+    """By chain: each worm's steps and closed states, the loops, and the correlators summed over each separation."""
+
+    steps: np.ndarray
+    worms: np.ndarray
+    loops: np.ndarray
+    pairs: np.ndarray
+
+
+class Tuning(NamedTuple):
+    """`worms` is by chain and worm. The sums pool recent rounds: what was seen, and what it was seen with."""
+
+    rounds: np.ndarray
+    by_worm: np.ndarray
+    worms: np.ndarray
+    field_weights: np.ndarray
+    pair_weights: np.ndarray
+    step_sums: np.ndarray
+    field_sums: np.ndarray
+    pair_sums: np.ndarray
+
+    @classmethod
+    def start(cls, point: Point, chains: int) -> Tuning:
+        by_worm, (field, pair) = np.array(left_to_worms(expected_events(point))), _least_weights(point)
+        # Few enough worms even if each takes thousands of steps.
+        worms = np.tile(np.ceil(_steps_wanted(point, by_worm) / 2000), (chains, 1))
+        sums = *np.zeros((2, 2, chains, 2)), np.zeros((2, *pair.shape))
+        return cls(np.zeros((), int), by_worm, worms, field, pair, *sums)
+
+    @property
+    def is_done(self) -> bool:
+        return bool(self.rounds >= TUNING_ROUNDS)
+
+    def events(self, point: Point, chains: slice = slice(None)) -> Estimators:
+        """From the smallest loops that any of these chains had, so that it holds for all of them."""
+        seen, exposure = self.field_sums[:, chains]
+        return expected_events(point, *(seen / np.maximum(exposure, 1e-300)).min(axis=0))
+
+    def after(self, point: Point, found: Found) -> Tuning:
+        tuning, round_ = self, self.rounds + 1
+        if round_ <= WEIGHTING_ROUNDS:
+            tuning = self._reweighted(point, found)
+        if round_ == WEIGHTING_ROUNDS:
+            tuning = tuning._replace(by_worm=np.array(left_to_worms(tuning.events(point))))
+        steps, worms = sums = MEMORY * self.step_sums + [found.steps, found.worms]
+        wanted = _steps_wanted(point, tuning.by_worm) * worms / np.maximum(steps, 1)
+        return tuning._replace(rounds=round_, worms=np.ceil(np.minimum(wanted, 4 * self.worms)), step_sums=sums)
+
+    def _reweighted(self, point: Point, found: Found) -> Tuning:
+        least_field, least_pair = _least_weights(point)
+        exposure = found.worms[:, :1] * self.field_weights
+        field_sums = MEMORY * self.field_sums + [exposure * found.loops, exposure]
+        field = _grown(self.field_weights, least_field, FIELD_TIME / _at_most(*field_sums.sum(axis=1)))
+
+        exposure = found.worms[:, 1, None, None] * self.pair_weights * ORDERS[:, None]
+        pair_sums = MEMORY * self.pair_sums + [(exposure * found.pairs).sum(axis=0), exposure.sum(axis=0)]
+        sites = np.bincount(separations(point.lattice))
+        # A correlator falls with distance, so one seen far out shows that the nearer ones are no smaller.
+        correlators = np.maximum.accumulate((_at_most(*pair_sums) / sites)[:, ::-1], axis=1)[:, ::-1]
+        pair = _grown(self.pair_weights, least_pair, PAIR_TIME / (correlators.size * sites * correlators))
+        return self._replace(field_weights=field, pair_weights=pair, field_sums=field_sums, pair_sums=pair_sums)
+
+
+def separations(lattice: Lattice) -> np.ndarray:
+    """For each site, the fewest links that join it to site 0."""
+    total = np.zeros(lattice.extents, np.int32)
+    for position, extent in zip(np.indices(lattice.extents), lattice.extents, strict=True):
+        total += np.minimum(position, extent - position)
+    return total.ravel()
+
+
+def _steps_wanted(point: Point, by_worm: np.ndarray) -> np.ndarray:
+    """Of the field worm and of the pair worm."""
+    needed = Estimators(*by_worm)
+    pair_share = 1 if needed.polyakov or needed.polyakov_conj else LESSER_SHARE * any(needed)
+    return np.array([point.kappa > 0 and not point.uncoupled, pair_share]) * steps_for(point.lattice)
+
+
+def _least_weights(point: Point) -> tuple[np.ndarray, np.ndarray]:
+    """Even a fully ordered lattice has a net charge of only about V times the field, so that much is always safe."""
+    charge = point.lattice.volume * max(lone_loops(point))
+    boost = 1 / np.clip(charge, 1 / LARGEST_WEIGHT, 1) if point.kappa else 1
+    distances = np.ones(separations(point.lattice).max() + 1)
+    return np.full(2, FIELD_WEIGHT * boost), PAIR_WEIGHT * np.outer([boost, 1, boost], distances)
+
+
+def _at_most(seen: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+    """A rate, as if it had been seen once more. That keeps one that was never seen from counting as zero."""
+    return (seen + 1) / np.maximum(exposure, 1e-100)
+
+
+def _grown(weights: np.ndarray, least: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    return np.maximum(least, np.minimum(wanted, np.minimum(FASTEST_GROWTH * weights, LARGEST_WEIGHT)))

@@ -1,0 +1,50 @@
+"""Dilute systems and weak fields, where rare configurations carry whole observables."""
+
+import numpy as np
+import pytest
+
+from benchmarks.sweep import pulls
+from flux.rarity import Estimators
+from reference import Point
+
+RING = Point(5, 0.006, 0.00017, -4.05)
+
+
+@pytest.mark.parametrize(
+    "point", [RING, Point(5, 0.1, 1e-4, 3), Point(5, 0.001, 0, 0), Point(5, 0.002, 2, 0.5)], ids=str
+)
+def test_every_observable_of_a_dilute_ring_is_right(run, point):
+    rows = pulls(run(**point.columns(), methods=["flux", "exact"], samples=600).results)
+    assert (rows.status == "ok").all()
+    assert rows.miss.abs().max() < 4.5
+    plain = rows[~rows.observable.isin(["susceptibility", "density", "heat_capacity"]) & (rows.truth.abs() > 1e-9)]
+    assert (plain.error < 0.05 * plain.truth.abs()).all()
+
+
+def test_a_dilute_cube_matches_the_series(run):
+    done = run(lattice="8^3", tau=0.002, kappa=0.002, mu=0, methods=["flux", "series"], samples=1200)
+    assert list(done.verdicts.verdict) == ["agrees"]
+    assert (done.results.status == "ok").mean() >= 0.9
+    series = done.results.query("method == 'series' and observable != 'density'")
+    assert ((series.value - series.truth).abs() < 4.5 * series.truth_error).all()
+    assert (series.truth_error < 0.01 * series.value.abs()).all()
+
+
+def test_ratios_that_never_met_their_rare_configurations_are_flagged(run, monkeypatch, recompiled):
+    monkeypatch.setattr("flux.tuning.left_to_worms", lambda *_: Estimators(*[False] * 5))
+    rows = pulls(run(**RING.columns(), methods=["flux", "exact"], samples=600).results)
+    assert rows.miss.abs().max() > 100, "the ratios alone are wrong here"
+    assert "ok" not in set(rows.status[~(rows.miss.abs() < 4.5)])
+    assert "rare configurations" in rows.set_index("observable").note["polyakov_conj"]
+
+
+def test_correlators_too_small_for_the_worm_to_reach_are_flagged(run):
+    rows = run(lattice=40, tau=0.001, kappa=0, mu=0, methods="flux", samples=400).results.query(
+        "observable == 'corr_pq'"
+    )
+    trusted = rows[rows.status == "ok"]
+    assert 3 < len(trusted) < len(rows)
+    assert rows.status.iloc[-1] == "rare"
+    # To leading order a line of flux joins the ends. The next order is smaller by τ.
+    expected = 0.001 ** trusted.distance.to_numpy(float)
+    assert (np.abs(trusted.value - expected) < 4.5 * trusted.error + 0.01 * expected).all()

@@ -1,0 +1,57 @@
+"""Flux as the truth, against values that it had no part in. These take minutes: `make test-long`."""
+
+import pandas as pd
+import pytest
+
+from benchmarks.sweep import coverage, draw_points, pulls
+from benchmarks.truth import against_file, flux_rows
+
+pytestmark = pytest.mark.long
+
+
+def test_flux_is_right_across_the_first_order_line(run, data, tmp_path):
+    given = pd.read_csv(data / "transition.csv").query("lattice == '10x10x10'")
+    given.to_csv(tmp_path / "spins.csv", index=False)
+    done = run(judge=tmp_path / "spins.csv", samples=800)
+    misses = against_file(flux_rows([done]), "transition.csv")
+    assert len(misses) == len(given), "every value is ok"
+    assert misses.abs().max() < 4.5
+    assert done.results.query("method == 'flux' and observable == 'polyakov'").error.max() < 0.06
+    assert "disagrees" not in set(done.verdicts.verdict)
+    assert len(list(done.folder.glob("samples/flux*"))) == 1
+    ordered = done.phases.query("phase == 'ordered' and observable == 'weight'").set_index("tau").value
+    assert ordered[0.1345] < 0.02 and ordered[0.1356] > 0.9
+
+
+def test_a_run_too_short_to_cross_the_barrier_says_so(run, data):
+    done = run(judge=data / "transition.csv", samples=200)
+    assert "ok" not in set(flux_rows([done]).query("observable == 'energy'").status)
+    assert set(done.verdicts.cause) == {"no_truth"}
+
+
+def test_langevin_from_an_ordered_start_is_wrong_in_a_weak_field(run):
+    done = run(lattice="10^3", tau=0.15, kappa=0.00004, mu=3, samples=2400)
+    misses = against_file(flux_rows([done]), "weak_field.csv")
+    assert len(misses) == 3
+    assert misses.abs().max() < 4.5
+    assert (done.verdicts.verdict.item(), done.verdicts.cause.item()) == ("inconclusive", "not_ergodic")
+    assert "--budget" not in done.verdicts.reason.item()
+    ordered = done.starts.set_index("start").loc["ordered"]
+    assert ordered.verdict == "disagrees"
+    assert ordered.polyakov == pytest.approx(1.816, abs=0.01)
+
+
+def test_langevin_from_an_ordered_start_is_right_in_a_stronger_field(run):
+    done = run(lattice="10^3", tau=0.15, kappa=0.005, mu=1, samples=2400)
+    assert done.starts.set_index("start").verdict["ordered"] == "agrees"
+
+
+def test_flux_holds_its_errors_at_random_points(run):
+    points = draw_points(48, seed=1, lattices=("1", "2", "6", "21", "2x2"))
+    rows = pulls(run(scan=[point.columns() for point in points], methods=["exact", "flux"], samples=400).results)
+    trusted = rows[rows.status == "ok"]
+    assert len(trusted) > 0.9 * len(rows)
+    assert trusted.miss.abs().max() < 5
+    share, error = coverage(rows)
+    assert error < 0.05
+    assert share == pytest.approx(0.683, abs=4 * error)
