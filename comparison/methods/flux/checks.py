@@ -23,10 +23,13 @@ CHARGED += tuple(f"{kind}_{pair}" for kind in ("corr", "slab", "connected") for 
 # A count of rare events that comes out low has a small error too. With this many, it is five of its errors
 # too low less than once in 10⁴ times.
 FEWEST_EVENTS = 100
-# With fewer, the odds of the phases are not known to a quarter, and an error is no longer linear in them.
-FEWEST_ROUND_TRIPS = 8
-# The time that FEWEST_ROUND_TRIPS take, over the time to learn the weight.
-CROSSING_OVER_LEARNING = 5
+# n round trips give the logarithm of the phases' odds to about 1.1/√n. Beyond a quarter or so, the observables are
+# too far from linear in it for their errors to hold.
+FEWEST_ROUND_TRIPS = 16
+# The time to learn the weight and then make FEWEST_ROUND_TRIPS, over the time to learn it, on 10³ and 16³.
+CROSSING_OVER_LEARNING = 6
+# Up to this volume plain chains change phase a hundred times a second, so samples of revision 1 are sound.
+TUNNELS_UNAIDED = 64
 
 
 def checker(point: Point, warm: Series) -> Check:
@@ -65,7 +68,7 @@ def _quick_error(warm: Series, key: Key) -> float:
 def _barrier(point: Point, warm: Series) -> Estimate:
     """A stand-in whose status says whether the run has dealt with a second phase."""
     sound = Estimate(math.nan, math.nan)
-    if "events" not in warm.data and may_coexist(point):
+    if "events" not in warm.data and point.lattice.volume > TUNNELS_UNAIDED and may_coexist(point):
         note = "a second phase may carry weight, and these samples never looked for it; run the study again"
         return sound.flagged("uncrossed", note)
     stage = warm["stage"][0, -1] if "stage" in warm.data else Stage.SETTLED
