@@ -1,7 +1,7 @@
 """Is flux right where it is the truth? `python -m benchmarks.truth [SECTION ...]`
 
 On 10³ and 16³ no exact values exist. Runs with independent seeds are set against each other, and against the values
-in tests/data that a program with the original spins gave.
+in tests/data that a program with the original spins gave. The table is for the bulk observables.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ import pandas as pd
 from comparison import Run, compare
 from comparison.running.pool import Pool, available_cores
 from reference import Point
-from reference.observables import POINT_COLUMNS
+from reference.observables import BULK, POINT_COLUMNS
 
 DATA = Path(__file__).parent.parent / "tests" / "data"
 QUANTITY = [*POINT_COLUMNS, "observable", "distance"]
@@ -64,6 +64,7 @@ def against_file(rows: pd.DataFrame, name: str) -> pd.Series:
 
 
 def _line(place: str, rows: pd.DataFrame, name: str = "") -> str:
+    rows = rows[rows.observable.isin(BULK)]
     misses = against_each_other(rows).abs()
     cells = [f"{(rows.status == 'ok').mean():.0%}", f"{(misses < 1).mean():.0%}", f"{misses.max():.1f}"]
     cells.append(f"{against_file(rows, name).abs().max():.1f}" if name else "")

@@ -39,7 +39,7 @@ def test_ratios_that_never_met_their_rare_configurations_are_flagged(run, monkey
 
 
 def test_correlators_too_small_for_the_worm_to_reach_are_flagged(run):
-    rows = run(lattice=40, tau=0.001, kappa=0, mu=0, methods="flux", samples=400).results.query(
+    rows = run(lattice=40, tau=0.001, kappa=0, mu=0, methods="flux", samples=800).results.query(
         "observable == 'corr_pq'"
     )
     trusted = rows[rows.status == "ok"]

@@ -23,6 +23,8 @@ CHARGED += tuple(f"{kind}_{pair}" for kind in ("corr", "slab", "connected") for 
 # A count of rare events that comes out low has a small error too. With this many, it is five of its errors
 # too low less than once in 10⁴ times.
 FEWEST_EVENTS = 100
+# A worm visits one distance in bursts of very unequal length, and there may be thousands of distances to get right.
+FEWEST_VISITS = 400
 # n round trips give the logarithm of the phases' odds to about 1.1/√n. Beyond a quarter or so, the observables are
 # too far from linear in it for their errors to hold.
 FEWEST_ROUND_TRIPS = 16
@@ -46,23 +48,27 @@ def checker(point: Point, warm: Series) -> Check:
             return replace(result, status=barrier.status, note=barrier.note, shortfall=barrier.shortfall)
         if key.observable not in MEASURED or key.observable in SLAB_LOOPS or result.status == "invalid":
             return result
-        seen = measurements * events.of(key.observable)
+        seen, needed = measurements * events.of(key.observable), FEWEST_EVENTS
         if by_worm.of(key.observable):
-            # A sum of n like events has the relative error 1/√n. Slow changes of phase add to it, and are no events.
-            error = _quick_error(warm, key)
-            seen = min(seen, (result.value / error) ** 2 if error > 0 else 0)
-        if seen >= FEWEST_EVENTS or result.status not in ("ok", "frozen", "spiky"):
+            seen = min(seen, _visits(warm, key))
+            needed = FEWEST_EVENTS if key.distance is None else FEWEST_VISITS
+        if seen >= needed or result.status not in ("ok", "frozen", "spiky"):
             return result
-        note = f"it rests on rare configurations, of which the run has seen about {seen:.0f}, not {FEWEST_EVENTS}"
-        return replace(result, status="rare", note=note, shortfall=FEWEST_EVENTS / seen if seen > 0 else math.inf)
+        note = f"it rests on rare configurations, of which the run has seen about {seen:.0f}, not {needed}"
+        return replace(result, status="rare", note=note, shortfall=needed / seen if seen > 0 else math.inf)
 
     return check
 
 
-def _quick_error(warm: Series, key: Key) -> float:
-    """From the differences of neighbouring samples."""
-    samples = warm[key.observable] if key.distance is None else warm[key.observable][:, :, key.distance]
-    return float(np.sqrt(np.mean(np.diff(samples) ** 2) / (2 * samples.size)))
+def _visits(warm: Series, key: Key) -> float:
+    """How many like events would give a worm's tally its noise, since n of them give the relative error 1/√n.
+
+    The noise is taken from neighbouring samples, because slow changes of phase are no events.
+    """
+    tally = warm.data.get(f"tally_{key.observable}", warm[key.observable])
+    tally = tally if key.distance is None else tally[:, :, key.distance]
+    variance = np.mean(np.diff(tally) ** 2) / (2 * tally.size) if warm.length > 1 else 0
+    return float(tally.mean() ** 2 / variance) if variance > 0 else 0
 
 
 def _barrier(point: Point, warm: Series) -> Estimate:

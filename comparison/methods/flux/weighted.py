@@ -45,16 +45,16 @@ def warm(series: Series, coupling: int) -> Series:
 
 
 def plain(series: Series, coupling: int, phase: str | None = None) -> Series:
-    """With the usual measurements at this coupling. For one `phase`, the moments alone."""
+    """With the usual measurements at this coupling, and their numerators. For one `phase`, the moments alone."""
     phases = [PHASES[phase]] if phase else list(PHASES.values())
     weight = series["weight"][:, :, coupling, phases].sum(axis=2)
     data = {name: array for name, array in series.data.items() if not name.startswith("weighted_")}
-    for name in MEASURED:
+    for name in MOMENTS if phase else MEASURED:
         if name in MOMENTS:
-            data[name] = ratio(series, series[f"weighted_{name}"][:, :, coupling, phases].sum(axis=2), weight)
-        elif f"weighted_{name}" in series.data and not phase:
-            own_weight = series["snapshot_weight"][:, :, coupling]
-            data[name] = ratio(series, series[f"weighted_{name}"][:, :, coupling], own_weight)
+            tally, own_weight = series[f"weighted_{name}"][:, :, coupling, phases].sum(axis=2), weight
+        else:
+            tally, own_weight = (series[stored][:, :, coupling] for stored in (f"weighted_{name}", "snapshot_weight"))
+        data |= {name: ratio(series, tally, own_weight), f"tally_{name}": tally}
     return replace(series, data=data)
 
 
