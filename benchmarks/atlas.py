@@ -42,7 +42,7 @@ def write_summary(run: Run) -> None:
 def biases(run: Run) -> pd.DataFrame:
     """Langevin's miss in `polyakov_conj` at each point, with x = κV sinh μ."""
     rows = run.results.query("method == 'langevin' and observable == 'polyakov_conj'")
-    rows = rows.merge(run.verdicts[["method", *POINT_COLUMNS, "verdict", "bound"]])
+    rows = rows.merge(run.verdicts[["method", *POINT_COLUMNS, "verdict", "cause", "bound"]])
     volume = rows.lattice.map(lambda shape: Lattice.parse(shape).volume)
     miss, error = rows.value - rows.truth, np.hypot(rows.error, rows.truth_error)
     return rows.assign(volume=volume, x=rows.kappa * volume * np.sinh(rows.mu), value=miss, error=error)
@@ -83,7 +83,7 @@ def main() -> None:
         rows[rows.verdict == "disagrees"].groupby("lattice")[["tau", "x", "value"]].agg(["min", "max"]),
         rows.query(f"tau == {WEAK_FIELD_TAU} and 0.39 < x < 0.6")[[*POINT_COLUMNS, "x", "truth", "value", "error"]],
         rows.query(f"tau == {WEAK_FIELD_TAU} and kappa == 0.02 and mu == 1")[["lattice", "x", "value", "error"]],
-        rows[rows.verdict == "inconclusive"].groupby("status").bound.agg(["size", "max"]),
+        rows[rows.verdict == "inconclusive"].groupby("cause").bound.agg(["size", "max"]),
         run.scores,
         pd.crosstab(run.diagnostics.mu == 0, run.diagnostics.result),
     ):

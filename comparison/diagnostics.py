@@ -21,7 +21,8 @@ from reference.probes import DRIFT_EDGES, FEWEST_SITES, IMAGINARY_EDGES, looks_f
 # The drift's tail is read between these multiples of its bound at real angles.
 TAIL_FROM, TAIL_TO = 1.0, 8.0
 # A tail that was not seen counts as absent only if the run would have seen this share of sites beyond 2 TAIL_FROM.
-FAINTEST_TAIL = 1e-4
+# The faintest tail at a failure in the atlas is about three times as large.
+FAINTEST_TAIL = 2e-5
 BOUNDARY_CUT, WIDE_ANGLE = 2.0, 1.0
 SCATTER_POINTS = 200
 
