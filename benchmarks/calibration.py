@@ -1,6 +1,6 @@
 """Do the errors and the verdicts mean what they say? `python -m benchmarks.calibration`
 
-Repeats whole studies with independent seeds, where the exact values are known.
+Repeats whole studies with independent seeds, where the exact values are known. `benchmarks.sweep` tests flux.
 """
 
 from __future__ import annotations
@@ -53,13 +53,13 @@ def coverage(results: pd.DataFrame) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200, help="runs of each method where it is right (default 200)")
+    parser.add_argument("--runs", type=int, default=200, help="runs where Langevin is right (default 200)")
     parser.add_argument("--samples", type=int, default=600, help="measurements in each (default 600)")
     parser.add_argument("--workers", type=int, default=available_cores())
     options = parser.parse_args()
     seeds = math.ceil(options.runs / len(RIGHT))
-    results, verdicts = repeat(RIGHT, ["flux", "langevin"], seeds, options.samples, options.workers)
-    print(f"Coverage of 1σ intervals in %, over {seeds * len(RIGHT)} runs of each method (target 60 to 76):")
+    results, verdicts = repeat(RIGHT, ["langevin"], seeds, options.samples, options.workers)
+    print(f"Coverage of 1σ intervals in %, over {seeds * len(RIGHT)} runs (target 60 to 76):")
     print(
         (100 * coverage(results.reset_index())).round(1),
         "\n\nVerdicts where the method is right (target: at most 1% disagree):",

@@ -76,7 +76,7 @@ def _single_starts(starts: pd.DataFrame, verdicts: pd.DataFrame) -> list[str]:
     hidden = starts.merge(verdicts.loc[verdicts.verdict != "disagrees", ["method", *POINT_COLUMNS]])
     lines = []
     for (method, start), rows in hidden[hidden.verdict == "disagrees"].groupby(["method", "start"], sort=False):
-        where = f"on {describe(rows.iloc[0].to_dict())}" if len(rows) == 1 else f"at {len(rows)} further points"
+        where = f"on {describe(rows.iloc[0].to_dict())}" if len(rows) == 1 else f"at {len(rows)} points"
         within = (rows.phase_verdict == "agrees").sum()
         lines.append(
             f"Run from its {start} start alone, {_name(method)} looks steady and is wrong {where}."
