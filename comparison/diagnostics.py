@@ -66,8 +66,10 @@ def diagnose(point: Point, warm: Mapping[float, Series], order: Order | None) ->
     boundary_p = limits(lambda part: part["residuals"][:, :, :1] - part["outside_p"])
     boundary_q = limits(lambda part: part["residuals"][:, :, 1:2] - part["outside_q"])
     cut = IMAGINARY_EDGES.index(BOUNDARY_CUT)
+    # With a real action and real angles the drift is bounded, however few the samples.
+    bounded = point.eta == point.eta_bar and heights[0].value == 0
     numbers = {
-        "drift_tail": _inverse_tail_exponent(drift, _sites_probed(point, finest)),
+        "drift_tail": 0.0 if bounded else _inverse_tail_exponent(drift, _sites_probed(point, finest)),
         "boundary_term": _largest_pull([boundary_p[cut], boundary_q[cut]]),
         "schwinger_dyson": _largest_pull(residuals),
         "imaginary_spread": heights[IMAGINARY_EDGES.index(WIDE_ANGLE)].value,

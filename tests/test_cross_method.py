@@ -62,6 +62,7 @@ def test_published_langevin_values_agree_and_shifted_ones_do_not(run, data, tmp_
     assert verdicts.to_dict() == {"published_langevin": ["agrees"] * 2, "shifted": ["disagrees"] * 2}
 
 
+@pytest.mark.long
 def test_quick_calibration():
     results, verdicts = repeat(RIGHT[2:], ["flux", "langevin"], seeds=12, samples=240, workers=1)
     assert "disagrees" not in set(verdicts.verdict)

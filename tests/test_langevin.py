@@ -143,16 +143,16 @@ def test_a_planted_error_in_the_drift_is_caught(run, monkeypatch, recompiled):
 
 def test_the_drift_tail_warns_until_it_could_have_seen_a_tail(run):
     def drift_tail(samples, methods="langevin"):
-        done = run(lattice=4, tau=0.1, kappa=0.02, mu=0, methods=methods, samples=samples)
+        done = run(lattice=4, tau=0.1, kappa=0.02, mu=0.1, methods=methods, samples=samples)
         return done.diagnostics.set_index("diagnostic").result["drift_tail"]
 
     assert drift_tail(24) == "warn"
-    assert drift_tail(600) == "pass"
+    assert drift_tail(1800) == "pass"
     # As many measurements, but of four sites each.
     few = CustomSampler(
         "few", lambda point, angles, random: angles, lambda point, angles, step, random: (angles, angles)
     )
-    assert drift_tail(600, [few]) == "warn"
+    assert drift_tail(1800, [few]) == "warn"
 
 
 def test_results_are_the_same_without_the_native_loop(monkeypatch, recompiled):

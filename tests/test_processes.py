@@ -91,6 +91,7 @@ def unbroken(start, tmp_path_factory):
     return numbers(folder)
 
 
+@pytest.mark.long
 def test_twenty_kills_and_another_number_of_workers_change_no_digit(start, unbroken, tmp_path):
     random = np.random.default_rng(0)
     command = ["-c", HASTY, *STUDY, *SAMPLES, "--workers", 1, "--out", tmp_path]
