@@ -13,12 +13,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from comparison import Run, load
-from comparison.folder import versions
 from comparison.shipped import ATLAS
+from comparison.storage.folder import versions
 from reference import Lattice
 from reference.observables import BULK, POINT_COLUMNS
 from reports.figures import style, verdicts
-from reports.scans import lattice_name
+from reports.lines import lattice_name
 
 FIGURES = Path(__file__).parent.parent / "docs" / "figures"
 WEAK_FIELD_TAU = 0.135

@@ -17,8 +17,8 @@ import psutil
 
 from benchmarks.baselines import EULER_STEP, Baselines, Output
 from comparison import compare
+from comparison.analysis.statistics.gamma import estimate
 from comparison.running.pool import ONE_THREAD
-from comparison.statistics.gamma import estimate
 from reference import Point
 from reference.observables import BOUNDED
 from reference.sampling import Chain, Sampler

@@ -9,7 +9,7 @@ from reference import InputError
 
 if TYPE_CHECKING:
     from comparison.api import analyse, compare, load
-    from comparison.methods.custom import CustomLangevin, CustomSampler
+    from comparison.methods.own.custom import CustomLangevin, CustomSampler
     from comparison.outputs import Run
     from comparison.shipped import reference_values
 
@@ -20,8 +20,8 @@ _MODULES = {
     "analyse": "api",
     "compare": "api",
     "load": "api",
-    "CustomLangevin": "methods.custom",
-    "CustomSampler": "methods.custom",
+    "CustomLangevin": "methods.own.custom",
+    "CustomSampler": "methods.own.custom",
     "Run": "outputs",
     "reference_values": "shipped",
 }

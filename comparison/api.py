@@ -7,18 +7,19 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from comparison import folder as run_folder
-from comparison import manifest
+from comparison.judging.tables import make_tables
 from comparison.methods.base import Simulation
 from comparison.outputs import Run
-from comparison.plan import Job, plan
-from comparison.reading.studies import as_toml
-from comparison.request import resolve
+from comparison.planning.files import as_toml
+from comparison.planning.plan import Job, plan
+from comparison.planning.request import resolve
+from comparison.planning.study import Study, whole_number
 from comparison.running.campaign import run_campaign
 from comparison.running.executors import open_executor
 from comparison.running.progress import progress_display
-from comparison.study import Study, whole_number
-from comparison.tables import COLUMNS, Tables, are_saved, make_tables, read_tables, write_tables
+from comparison.storage import folder as run_folder
+from comparison.storage import manifest
+from comparison.storage.tables import COLUMNS, Tables, are_saved, read_tables, write_tables
 from reference import InputError
 
 log = logging.getLogger("comparison")

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from comparison.analysis.history import Series
 from comparison.methods.flux import last_configuration
-from comparison.plan import Job
-from comparison.series import Series
-from comparison.store import Store
+from comparison.planning.plan import Job
+from comparison.storage.store import Store
 from flux.configuration import Configuration
 from reference import InputError, Point
 from reference.observables import MEASURED, from_moments

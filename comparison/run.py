@@ -13,8 +13,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from comparison.methods import REGISTRY
-from comparison.reading.studies import built_in_names
-from comparison.request import resolve
+from comparison.planning.files import built_in_names
+from comparison.planning.request import resolve
 from reference import InputError
 from reference.observables import POINT_COLUMNS
 

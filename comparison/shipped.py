@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from comparison.reading.studies import BUILT_IN
+from comparison.planning.files import BUILT_IN
 
 ATLAS = BUILT_IN / "atlas.csv"
 

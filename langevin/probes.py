@@ -1,4 +1,4 @@
-"""What the diagnostics need from one configuration. `comparison.diagnostics` judges the results."""
+"""What the diagnostics need from one configuration. `comparison.analysis.diagnostics` judges the results."""
 
 from __future__ import annotations
 

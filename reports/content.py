@@ -12,7 +12,7 @@ from reports.document import About, Block, Tables, code, figure, heading, paragr
 from reports.figures import diagnostics, observables
 from reports.figures.configuration import draw_configuration
 from reports.figures.style import LABELS, Styles, method_styles
-from reports.scans import SYMBOLS, Scan, describe, find_scans, spread
+from reports.lines import SYMBOLS, Scan, describe, find_scans, spread
 from reports.summary import summary
 
 MOST_SCANS, MOST_TRACES, MOST_STUDY_LINES = 4, 2, 80

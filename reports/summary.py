@@ -12,7 +12,7 @@ from reference.observables import BOUNDED, POINT_COLUMNS
 from reports.document import About, Block, Tables, bullets, figure, paragraph, table
 from reports.figures import verdicts as verdict_figures
 from reports.figures.style import LABELS
-from reports.scans import Scan, describe, lattice_name
+from reports.lines import Scan, describe, lattice_name
 
 MOST_SCANS, MOST_LINES, MOST_STRIP_ROWS, MOST_MAPS = 6, 12, 30, 24
 PHRASES = {"agrees": "can be trusted", "disagrees": "is wrong", "inconclusive": "could not be judged"}

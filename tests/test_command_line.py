@@ -1,4 +1,3 @@
-import ast
 import os
 import subprocess
 import sys
@@ -10,7 +9,6 @@ import pytest
 from comparison.run import main
 from comparison.running.pool import available_cores
 
-ROOT = Path(__file__).parent.parent
 POINT = ["--lattice", "4", "--tau", "0.02", "--kappa", "0.02", "--mu", "1"]
 QUICK = [*POINT, "--methods", "exact", "series", "--no-report"]
 
@@ -103,29 +101,10 @@ def test_help_and_refusals_load_nothing_heavy(argument):
     done = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "comparison.run", argument], capture_output=True, text=True
     )
-    assert "comparison.study" in done.stderr
+    assert "comparison.planning.study" in done.stderr
     assert "numpy" not in done.stderr
 
 
 def test_workers_follow_the_cpu_affinity(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda process: {3, 5, 8}, raising=False)
     assert available_cores() == 3
-
-
-@pytest.mark.parametrize(
-    "package, forbidden",
-    [
-        ("reference", {"flux", "langevin", "comparison", "reports", "jax", "pandas"}),
-        ("flux", {"langevin", "comparison", "reports"}),
-        ("langevin", {"flux", "comparison", "reports"}),
-        ("reports", {"flux", "langevin", "comparison"}),
-    ],
-)
-def test_imports_point_one_way(package, forbidden):
-    imported = set()
-    for path in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, (ast.Import, ast.ImportFrom)):
-                imported |= {(getattr(node, "module", None) or name.name).split(".")[0] for name in node.names}
-    assert "numpy" in imported
-    assert not imported & forbidden

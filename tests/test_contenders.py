@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from comparison.methods import spins
+from comparison.methods.metropolis import sampler as spins
 from reference import Lattice
 from reference.observables import BOUNDED
 

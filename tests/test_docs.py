@@ -8,12 +8,12 @@ from pathlib import Path
 import pytest
 
 from comparison import reference_values
-from comparison.advice import REMEDIES
-from comparison.diagnostics import RULES
+from comparison.analysis.diagnostics import RULES
+from comparison.judging.advice import REMEDIES
 from comparison.methods import REGISTRY
-from comparison.reading.studies import built_in_names, read_study
-from comparison.study import SCAN_KEYS, STUDY_KEYS, Study
-from comparison.tables import COLUMNS
+from comparison.planning.files import built_in_names, read_study
+from comparison.planning.study import SCAN_KEYS, STUDY_KEYS, Study
+from comparison.storage.tables import COLUMNS
 from reference import Point
 from reference.causes import CAUSES
 from reference.observables import POINT_COLUMNS

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from comparison.statistics.gamma import estimate
+from comparison.analysis.statistics.gamma import estimate
 from flux import kernel
 from flux.configuration import Configuration
 from flux.sampler import Sampler

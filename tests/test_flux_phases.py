@@ -6,9 +6,9 @@ import pytest
 
 from benchmarks.sweep import pulls
 from comparison import CustomSampler, analyse, load
-from comparison.plan import plan
+from comparison.planning.plan import plan
+from comparison.planning.study import Study
 from comparison.running import segment
-from comparison.study import Study
 from flux import density
 from flux.mean_field import may_coexist
 from flux.multicanonical import Window

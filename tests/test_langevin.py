@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from comparison import CustomSampler
+from comparison.analysis.statistics.gamma import estimate
 from comparison.methods.langevin import SRA1, Euler, Langevin
-from comparison.statistics.gamma import estimate
 from langevin import action, eigenvalues, sampler
 from langevin.compiler import Fence
 from langevin.schemes import splitting

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from comparison import CustomLangevin, CustomSampler, InputError, analyse, load
-from comparison.methods.fingerprint import fingerprint
+from comparison.methods.own.fingerprint import fingerprint
 
 POINT = {"lattice": 1, "tau": 0, "kappa": 0.5, "mu": 0}
 

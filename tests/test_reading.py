@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from comparison import InputError, analyse, load
+from comparison.planning.files import as_toml, built_in_names, read_study
+from comparison.planning.study import Study
 from comparison.reading import text
 from comparison.reading.results import read_results
-from comparison.reading.studies import as_toml, built_in_names, read_study
-from comparison.study import Study
 from reference import Point, exact
 from reference.notation import with_error
 from reference.observables import Key

@@ -10,7 +10,7 @@ import pytest
 from comparison import analyse
 from reports import draw_configuration
 from reports.figures import observables, style
-from reports.scans import find_scans
+from reports.lines import find_scans
 
 TITLE = '<script>alert(1)</script> #panic("x") $x^2$ *bold* @ref'
 NAME = r'=_<img src=x> $\frac{$ #read("a") ' + "long" * 20

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from comparison.masses import effective_mass
-from comparison.statistics.controls import without_noise
-from comparison.statistics.extrapolation import Order, extrapolate, fitted_order
-from comparison.statistics.gamma import Estimate, estimate
-from comparison.statistics.linear import Linear
-from comparison.statistics.warmup import warm_up
+from comparison.analysis.masses import effective_mass
+from comparison.analysis.statistics.controls import without_noise
+from comparison.analysis.statistics.extrapolation import Order, extrapolate, fitted_order
+from comparison.analysis.statistics.gamma import Estimate, estimate
+from comparison.analysis.statistics.linear import Linear
+from comparison.analysis.statistics.warmup import warm_up
 
 
 @pytest.fixture

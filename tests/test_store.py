@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from comparison import InputError, analyse, load, store
-from comparison.folder import sole_writer
+from comparison import InputError, analyse, load
 from comparison.run import main
 from comparison.running import segment
+from comparison.storage import store
+from comparison.storage.folder import sole_writer
 
 STUDY = {"lattice": 4, "tau": 0.2, "kappa": 0.02, "mu": 1, "methods": ["flux", "langevin"], "samples": 240}
 TIMELESS = ["method", "mu", "observable", "distance", "value", "error", "status", "samples"]

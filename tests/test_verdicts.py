@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from comparison import CustomSampler
+from comparison.analysis.statistics.gamma import Estimate
+from comparison.judging.verdicts import judge
 from comparison.run import summary
-from comparison.statistics.gamma import Estimate
-from comparison.verdicts import judge
 from reference import Point
 from reference.observables import Key
 

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from comparison.methods.base import Method
-    from comparison.study import Study
 
 # Paths, not classes, so that listing the names imports nothing.
 REGISTRY = {
@@ -16,13 +15,20 @@ REGISTRY = {
     "langevin": "langevin.Langevin",
     "langevin_euler": "langevin.Euler",
     "langevin_sra1": "langevin.SRA1",
-    "reweighting": "reweighting.Reweighting",
-    "taylor": "taylor.Taylor",
-    "imaginary_mu": "imaginary_mu.ImaginaryMu",
-    "series": "series.SmallTau",
+    "reweighting": "metropolis.reweighting.Reweighting",
+    "taylor": "metropolis.taylor.Taylor",
+    "imaginary_mu": "metropolis.imaginary_mu.ImaginaryMu",
+    "series": "small_tau.SmallTau",
 }
 
 
-def built_in(name: str, study: Study) -> Method:
-    module, _, title = REGISTRY[name].partition(".")
-    return getattr(import_module(f"{__name__}.{module}"), title)().configured(study)
+class Options(NamedTuple):
+    """The settings of a study that change how a method samples."""
+
+    steps: tuple[float, ...] | None = None
+    replica_exchange: str = "auto"
+
+
+def built_in(name: str, options: Options) -> Method:
+    module, _, title = REGISTRY[name].rpartition(".")
+    return getattr(import_module(f"{__name__}.{module}"), title)().configured(options)

@@ -7,19 +7,13 @@ import json
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from comparison.series import Series
-from comparison.statistics.gamma import Estimate
+from comparison.analysis.history import Series
+from comparison.analysis.outcome import Outcome
+from comparison.methods import Options
 from reference import Point
-from reference.observables import Key
 from reference.sampling import Sampler
-
-if TYPE_CHECKING:
-    from comparison.study import Study
-
-Rows = list[dict[str, Any]]
-Estimates = dict[Key, Estimate]
 
 
 @dataclass(frozen=True)
@@ -44,26 +38,12 @@ class Simulation:
         return hashlib.sha256(json.dumps([self.description(), seed]).encode()).hexdigest()
 
 
-@dataclass
-class Outcome:
-    """`columns` go into results.csv beside the estimates; `tables` hold rows for the other tables.
-
-    `starts` has the estimates from each start's chains alone. Where two phases coexist, `phases` has those of each.
-    """
-
-    estimates: Estimates
-    columns: dict[str, float] = field(default_factory=dict)
-    tables: dict[str, Rows] = field(default_factory=dict)
-    starts: dict[str, Estimates] = field(default_factory=dict)
-    phases: dict[str, Estimates] = field(default_factory=dict)
-
-
 class Method(ABC):
     name: str
     # The method of highest authority at a point is the truth there. Contenders have none.
     authority = 0
 
-    def configured(self, study: Study) -> Method:
+    def configured(self, options: Options) -> Method:
         """This method with the study's options."""
         return self
 

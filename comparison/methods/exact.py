@@ -7,9 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from comparison.methods.base import Method, Outcome, Simulation
-from comparison.series import Series
-from comparison.statistics.gamma import Estimate
+from comparison.analysis.history import Series
+from comparison.analysis.outcome import Outcome
+from comparison.analysis.statistics.gamma import Estimate
+from comparison.methods.base import Method, Simulation
 from reference import Point, exact
 from reference.contractions import contraction_for
 from reference.observables import BULK, CORRELATORS, Key

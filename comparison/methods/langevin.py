@@ -6,16 +6,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
-from comparison import diagnostics
-from comparison.methods.base import Method, Outcome, Simulation
-from comparison.methods.chains import analyse_chains
-from comparison.series import Series
-from comparison.statistics.extrapolation import Order
+from comparison.analysis import diagnostics
+from comparison.analysis.chains import analyse_chains
+from comparison.analysis.history import Series
+from comparison.analysis.outcome import Outcome
+from comparison.analysis.statistics.extrapolation import Order
+from comparison.methods import Options
+from comparison.methods.base import Method, Simulation
 from reference import Point
 from reference.sampling import Chain, Sampler
 
 if TYPE_CHECKING:
-    from comparison.study import Study
     from langevin.schemes import Scheme
 
 # Past this V(η + η̄) the rotated Z(3) sectors carry no weight, and a chain there could only be metastable.
@@ -36,8 +37,8 @@ class Langevin(Method):
     # In units of the fastest relaxation time.
     relative_steps = (0.2, 0.35, 0.5)
 
-    def configured(self, study: Study) -> Self:
-        return replace(self, steps=self.steps or study.steps)
+    def configured(self, options: Options) -> Self:
+        return replace(self, steps=self.steps or options.steps)
 
     def scheme(self) -> Scheme:
         from langevin.schemes.splitting import Splitting

@@ -7,7 +7,6 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from comparison.methods import REGISTRY
 from comparison.reading import text
 from comparison.reading.table import Row, read_table
 from reference import InputError, Point
@@ -130,7 +129,7 @@ def _method_name(row: Row) -> str:
         raise ValueError("the method is empty; fill it in, or drop the column")
     if len(name) > MAX_NAME:
         raise ValueError(f"the method's name is past the limit of {MAX_NAME} characters")
-    return f"user:{name.lower()}" if name.lower() in REGISTRY else name
+    return name
 
 
 def _entry(cells: dict[str, str]) -> Entry:

@@ -10,11 +10,11 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from pathlib import Path
 
 from comparison.methods.base import Simulation
-from comparison.plan import Job
+from comparison.planning.plan import Job
+from comparison.planning.study import Study
 from comparison.running.pool import WorkerDied
-from comparison.running.segment import Request, Segment, sample
-from comparison.store import Progress, Store
-from comparison.study import Study
+from comparison.running.segment import Request, sample
+from comparison.storage.store import Progress, Segment, Store
 from reference.observables import BOUNDED
 from reference.sampling import State
 

@@ -11,7 +11,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from comparison.methods.base import Simulation
-from reference.sampling import Chain, Sampler, State
+from comparison.storage.store import Segment
+from reference.sampling import Sampler, State
 
 MOST_ROUNDS = 20_000
 
@@ -26,17 +27,6 @@ class Request(NamedTuple):
     rounds: float
     samples: float
     seconds: float
-
-
-class Segment(NamedTuple):
-    """The arrays have one row for each round from `first` up to `end`."""
-
-    chains: tuple[Chain, ...]
-    first: int
-    end: int
-    measurements: dict[str, np.ndarray]
-    seconds: np.ndarray
-    state: State
 
 
 def sample(request: Request) -> Segment:

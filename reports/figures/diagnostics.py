@@ -19,7 +19,7 @@ from reports.figures.style import (
     panels,
     plain_log_axis,
 )
-from reports.scans import Scan
+from reports.lines import Scan
 
 # Below this cut-off the boundary term is large for any complex action, and would hide its plateau.
 PLATEAU = 0.5

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from reference.observables import BOUNDED, CORRELATORS
 from reports.figures.style import GREY, LABELS, Styles, error_bars, legend, panels
-from reports.scans import Scan
+from reports.lines import Scan
 
 BULK_ORDER = ("polyakov", "polyakov_conj", "energy", "density", "susceptibility", "heat_capacity")
 MOST_DISTANCES = 33

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from reference.peaks import find_peak
 from reports.figures.style import GREY, VERDICT_MARKS, legend, panels, plain_log_axis, shortened
-from reports.scans import SYMBOLS, Scan, describe
+from reports.lines import SYMBOLS, Scan, describe
 
 PEAK_LINE = {"color": "black", "linestyle": "--", "linewidth": 0.9, "marker": "|"}
 

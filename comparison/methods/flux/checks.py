@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from comparison.methods.chains import Check
+from comparison.analysis.chains import Check
+from comparison.analysis.history import Series
+from comparison.analysis.statistics.gamma import SEVERAL_TIMES, Estimate
 from comparison.methods.flux.weighted import round_trips
-from comparison.series import Series
-from comparison.statistics.gamma import SEVERAL_TIMES, Estimate
 from flux.mean_field import may_coexist
 from flux.rarity import Estimators, expected_events
 from flux.stages import Stage

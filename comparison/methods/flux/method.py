@@ -7,21 +7,19 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from comparison.methods.base import Method, Outcome, Rows, Simulation
-from comparison.methods.chains import estimates_of, outcome_of
+from comparison.analysis.chains import estimates_of, outcome_of
+from comparison.analysis.history import Series
+from comparison.analysis.outcome import Outcome, Rows
+from comparison.methods import Options
+from comparison.methods.base import Method, Simulation
 from comparison.methods.flux import phases, weighted
 from comparison.methods.flux.checks import checker
-from comparison.series import Series
 from flux.configuration import LARGEST_FIELD, Configuration
 from reference import Point
 from reference.sampling import Sampler
-
-if TYPE_CHECKING:
-    from comparison.study import Study
 
 REVISION = 2
 SLICE_EXTENT = 6
@@ -41,8 +39,8 @@ class Flux(Method):
     name = "flux"
     authority = 1
 
-    def configured(self, study: Study) -> Flux:
-        return Flux(study.replica_exchange)
+    def configured(self, options: Options) -> Flux:
+        return Flux(options.replica_exchange)
 
     def pooled(self, points: Sequence[Point]) -> list[tuple[Method, list[Point]]]:
         scans: dict[Point, list[list[Point]]] = defaultdict(list)

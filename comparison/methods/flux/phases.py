@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from comparison.methods.base import Estimates, Rows
-from comparison.methods.chains import estimate_of, estimate_row, estimates_of
+from comparison.analysis.chains import estimate_of, estimate_row, estimates_of
+from comparison.analysis.history import Series
+from comparison.analysis.outcome import Estimates, Rows
+from comparison.analysis.statistics.linear import Linear
 from comparison.methods.flux import weighted
 from comparison.methods.flux.checks import checker
-from comparison.series import Series
-from comparison.statistics.linear import Linear
 from reference import Point
 from reference.observables import BULK, Key
 

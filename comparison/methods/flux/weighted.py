@@ -15,7 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from comparison.series import Series
+from comparison.analysis.history import Series
 from flux.stages import Stage
 from reference.observables import MEASURED, MOMENTS
 

@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from comparison.statistics.difference import Difference
-from comparison.statistics.gamma import Estimate
+from comparison.analysis.statistics.difference import Difference
+from comparison.analysis.statistics.gamma import Estimate
 from reference import Point
 from reference.observables import Key
 

@@ -7,12 +7,13 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from comparison.methods.base import Method, Outcome
-from comparison.methods.chains import step_rows, vanishes, with_faults_of_parts
+from comparison.analysis.chains import step_rows, vanishes, with_faults_of_parts
+from comparison.analysis.history import Series
+from comparison.analysis.outcome import Outcome
+from comparison.analysis.statistics.extrapolation import extrapolate, fitted_order
+from comparison.analysis.statistics.gamma import Estimate
+from comparison.methods.base import Method
 from comparison.reading.results import Entry
-from comparison.series import Series
-from comparison.statistics.extrapolation import extrapolate, fitted_order
-from comparison.statistics.gamma import Estimate
 from reference import Point
 from reference.observables import Key
 

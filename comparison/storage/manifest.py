@@ -7,14 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from comparison.folder import FORMAT_VERSION, check_version, versions, write_atomically
 from comparison.methods.base import Method
-from comparison.methods.custom import Stored
-from comparison.methods.given import Given
-from comparison.plan import Job, plan
+from comparison.methods.own.custom import Stored
+from comparison.methods.own.given import Given
+from comparison.planning.plan import Job, plan
+from comparison.planning.study import Study
 from comparison.reading.results import Entry
-from comparison.store import Store
-from comparison.study import Study
+from comparison.storage.folder import FORMAT_VERSION, check_version, versions, write_atomically
+from comparison.storage.store import Store
 from reference import InputError, Point
 from reference.observables import POINT_COLUMNS
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from comparison.statistics.gamma import Estimate
+from comparison.analysis.statistics.gamma import Estimate
 
 BAD_FIT = 1e-4
 

@@ -7,15 +7,13 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from comparison.methods.base import Rows
-from comparison.methods.chains import at_zero_step
-from comparison.series import Series
-from comparison.statistics.extrapolation import Order
-from comparison.statistics.gamma import FEWEST_INDEPENDENT, Estimate, estimate
+from comparison.analysis.chains import at_zero_step
+from comparison.analysis.history import Series
+from comparison.analysis.outcome import Rows
+from comparison.analysis.statistics.extrapolation import Order
+from comparison.analysis.statistics.gamma import FEWEST_INDEPENDENT, Estimate, estimate
 from reference import Point
-from reference.observables import POINT_COLUMNS
 from reference.probes import DRIFT_EDGES, FEWEST_SITES, IMAGINARY_EDGES, looks_for
 
 # The drift's tail is read between these multiples of its bound at real angles.
@@ -93,22 +91,6 @@ def diagnose(point: Point, warm: Mapping[float, Series], order: Order | None) ->
     loops = finest["scatter"].reshape(-1, 2)
     curves += [{"curve": "scatter", "x": x, "y": y} for x, y in loops[:: math.ceil(len(loops) / SCATTER_POINTS)]]
     return rows, curves
-
-
-def scores(diagnostics: pd.DataFrame, verdicts: pd.DataFrame) -> pd.DataFrame:
-    """How each diagnostic did at the points with a clear verdict. Only `fail` counts as an alarm."""
-    joined = diagnostics.merge(verdicts[["method", *POINT_COLUMNS, "verdict"]])
-    wrong, right = joined.verdict == "disagrees", joined.verdict == "agrees"
-    alarm, warning = joined.result == "fail", joined.result == "warn"
-    counts = joined[["method", "diagnostic"]].assign(
-        caught=wrong & alarm,
-        missed=wrong & ~alarm,
-        false_alarms=right & alarm,
-        rightly_quiet=right & ~alarm,
-        warned_when_wrong=wrong & warning,
-        warned_when_right=right & warning,
-    )
-    return counts.groupby(["method", "diagnostic"], sort=False, as_index=False).sum()
 
 
 def _sites_probed(point: Point, series: Series) -> int:

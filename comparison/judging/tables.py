@@ -1,10 +1,9 @@
-"""From stored samples to the tables of a run, and those tables as CSV files."""
+"""From stored samples to the tables of a run."""
 
 from __future__ import annotations
 
 import logging
 import math
-import re
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,83 +12,22 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from comparison import advice, diagnostics, starts, verdicts
-from comparison.folder import write_atomically
-from comparison.methods.base import Outcome, Rows, Simulation
-from comparison.plan import Job
-from comparison.series import Series
-from comparison.statistics.difference import Difference
-from comparison.statistics.gamma import Estimate
-from comparison.store import Store
-from comparison.study import Study
-from comparison.verdicts import Verdict
+from comparison.analysis.history import Series
+from comparison.analysis.outcome import Outcome, Rows
+from comparison.analysis.statistics.difference import Difference
+from comparison.analysis.statistics.gamma import Estimate
+from comparison.judging import advice, scores, starts, verdicts
+from comparison.judging.verdicts import Verdict
+from comparison.methods.base import Simulation
+from comparison.planning.plan import Job
+from comparison.planning.study import Study
+from comparison.storage.store import Store
+from comparison.storage.tables import COLUMNS, Tables, typed
 from reference import Point
-from reference.observables import BOUNDED, POINT_COLUMNS, Key
-from reference.peaks import Peak, find_peak
+from reference.observables import BOUNDED, Key
+from reference.peaks import find_peak
 
 log = logging.getLogger("comparison")
-
-WHERE = ["method", *POINT_COLUMNS]
-VALUE = ["observable", "distance", "value", "error"]
-COMPARED = ["truth", "truth_error", "pull"]
-EXPLAINED = ["cause", "bounded", "loose"]
-COLUMNS = {
-    "results": [*WHERE, *VALUE, "tau_int", "status", "cpu_seconds", "r_hat", "samples", *COMPARED, "note"]
-    + ["warm_up", "replicas", "protected_share", "runaway_share", "average_phase", "average_phase_error"]
-    + ["round_trips"],
-    "verdicts": [
-        *WHERE,
-        "verdict",
-        "reason",
-        "truth_method",
-        "bound",
-        "worst",
-        "pull",
-        "p_value",
-        "expected",
-        "cpu_seconds",
-        "shared_by",
-        *EXPLAINED,
-    ],
-    "starts": [*WHERE, "start", "verdict", "reason", *EXPLAINED, "bound", "worst", "pull", "p_value"]
-    + [*(f"{name}{suffix}" for name in BOUNDED for suffix in ("", "_error")), "phase", "phase_verdict", "phase_reason"],
-    "phases": [*WHERE, "phase", "observable", "value", "error", "status"],
-    "steps": [*WHERE, *VALUE, "step", "status", "order", "slope"],
-    "masses": [*WHERE, *VALUE, "status", *COMPARED],
-    "diagnostics": [*WHERE, "diagnostic", "value", "result", "number", "warn", "fail"],
-    "scores": [
-        "method",
-        "diagnostic",
-        "caught",
-        "missed",
-        "false_alarms",
-        "rightly_quiet",
-        "warned_when_wrong",
-        "warned_when_right",
-    ],
-    "curves": [*WHERE, "curve", "label", "x", "y", "error"],
-    "slices": [*WHERE, "x", "y", "l_1", "l_bar_1", "l_2", "l_bar_2", "s", "s_bar"],
-    "peaks": [*WHERE[:-1], "observable", *Peak._fields],
-    "failures": [*WHERE, "reason"],
-}
-LATER_TABLES = ("starts", "phases")
-TEXT = {"method", "lattice", "observable", "status", "note", "verdict", "reason", "truth_method", "worst", "expected"}
-TEXT |= {
-    "diagnostic",
-    "result",
-    "number",
-    "curve",
-    "label",
-    "start",
-    "phase",
-    "phase_verdict",
-    "phase_reason",
-    *EXPLAINED,
-}
-# A spreadsheet would run a cell that starts like this, unless an apostrophe comes first.
-FORMULA = re.compile(r"^(?='*[=+\-@\t\r])")
-
-Tables = dict[str, pd.DataFrame]
 
 
 def make_tables(study: Study, jobs: list[Job], folder: Path, failures: Mapping[Simulation, str]) -> Tables:
@@ -110,38 +48,10 @@ def make_tables(study: Study, jobs: list[Job], folder: Path, failures: Mapping[S
                 row["shared_by"] = sharing[job.simulation] if job.simulation else 1
             for table, entries in found.items():
                 rows[table] += [{"method": job.method.name, **job.point.columns(), **entry} for entry in entries]
-    tables = {name: _typed(pd.DataFrame(rows[name], columns=columns)) for name, columns in COLUMNS.items()}
-    tables["scores"] = diagnostics.scores(tables["diagnostics"], tables["verdicts"])
+    tables = {name: typed(pd.DataFrame(rows[name], columns=columns)) for name, columns in COLUMNS.items()}
+    tables["scores"] = scores.score(tables["diagnostics"], tables["verdicts"])
     tables["peaks"] = _peaks(tables["results"])
     return tables
-
-
-def write_tables(tables: Tables, folder: Path) -> None:
-    for name, table in tables.items():
-        inert = {column: table[column].map(lambda cell: FORMULA.sub("'", cell)) for column in TEXT & set(table)}
-        write_atomically(folder / f"{name}.csv", table.assign(**inert).to_csv(index=False))
-
-
-def read_tables(folder: Path) -> Tables:
-    """Tables and columns that an earlier release did not write are empty."""
-    tables = {}
-    for name, columns in COLUMNS.items():
-        if name in LATER_TABLES and not (folder / f"{name}.csv").exists():
-            tables[name] = _typed(pd.DataFrame(columns=columns))
-            continue
-        table = pd.read_csv(
-            folder / f"{name}.csv",
-            dtype=dict.fromkeys(TEXT, str),
-            keep_default_na=False,
-            na_values={column: [""] for column in columns if column not in TEXT},
-        )
-        plain = {column: table[column].map(_without_apostrophe) for column in TEXT & set(table)}
-        tables[name] = table if name == "scores" else _typed(table.assign(**plain).reindex(columns=columns))
-    return tables
-
-
-def are_saved(folder: Path) -> bool:
-    return all((folder / f"{name}.csv").exists() for name in COLUMNS if name not in LATER_TABLES)
 
 
 def _peaks(results: pd.DataFrame) -> pd.DataFrame:
@@ -152,18 +62,7 @@ def _peaks(results: pd.DataFrame) -> pd.DataFrame:
         for scan, curve in trusted.groupby(COLUMNS["peaks"][:5], sort=False)
         if (peak := find_peak(curve.mu, curve.value, curve.error))
     ]
-    return _typed(pd.DataFrame(rows, columns=COLUMNS["peaks"]))
-
-
-def _without_apostrophe(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell
-
-
-def _typed(table: pd.DataFrame) -> pd.DataFrame:
-    whole = {"distance", "samples", "warm_up", "replicas", "shared_by"}
-    types = {column: str if column in TEXT else "Int64" if column in whole else float for column in table}
-    text = TEXT & set(table)
-    return table.astype(dict.fromkeys(text, object)).fillna(dict.fromkeys(text, "")).astype(types)
+    return typed(pd.DataFrame(rows, columns=COLUMNS["peaks"]))
 
 
 def _outcome(study: Study, job: Job, folder: Path, failures: Mapping[Simulation, str]) -> Outcome | str:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from scipy import special
 
-from comparison.statistics.gamma import Estimate
+from comparison.analysis.statistics.gamma import Estimate
 
 # Differences this small, relative to the value or to 1, can be rounding.
 ROUNDING = 1e-6

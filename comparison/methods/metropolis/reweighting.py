@@ -8,9 +8,10 @@ from functools import partial
 
 import numpy as np
 
-from comparison.methods.base import Method, Outcome, Simulation
-from comparison.methods.chains import estimate_of, vanishes, with_faults_of_parts
-from comparison.series import Series
+from comparison.analysis.chains import estimate_of, vanishes, with_faults_of_parts
+from comparison.analysis.history import Series
+from comparison.analysis.outcome import Outcome
+from comparison.methods.base import Method, Simulation
 from reference import Point
 from reference.notation import with_error
 from reference.observables import MOMENTS, Key, from_moments
@@ -25,7 +26,7 @@ class Reweighting(Method):
 
     def simulation(self, point: Point) -> Simulation:
         def build() -> Sampler:
-            from comparison.methods.spins import Sampler
+            from comparison.methods.metropolis.sampler import Sampler
 
             return Sampler(point, 2 * [(point.eta + point.eta_bar) / 2], partial(_measure, point))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
-from comparison.statistics.gamma import Estimate
+from comparison.analysis.statistics.gamma import Estimate
 
 SLOWEST_DECAY = 0.9
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from comparison.methods.base import Method, Outcome
-from comparison.methods.chains import with_faults_of_parts
-from comparison.series import Series
-from comparison.statistics.gamma import Estimate
-from comparison.statistics.truncation import truncated
+from comparison.analysis.chains import with_faults_of_parts
+from comparison.analysis.history import Series
+from comparison.analysis.outcome import Outcome
+from comparison.analysis.statistics.gamma import Estimate
+from comparison.analysis.statistics.truncation import truncated
+from comparison.methods.base import Method
 from reference import Point, small_tau
 from reference.observables import Key
 

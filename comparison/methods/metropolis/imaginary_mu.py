@@ -13,11 +13,12 @@ from functools import partial
 
 import numpy as np
 
-from comparison.methods.base import Method, Outcome, Simulation
-from comparison.methods.chains import estimate_of, vanishes, with_faults_of_parts
-from comparison.series import Series
-from comparison.statistics.gamma import Estimate
-from comparison.statistics.linear import Linear
+from comparison.analysis.chains import estimate_of, vanishes, with_faults_of_parts
+from comparison.analysis.history import Series
+from comparison.analysis.outcome import Outcome
+from comparison.analysis.statistics.gamma import Estimate
+from comparison.analysis.statistics.linear import Linear
+from comparison.methods.base import Method, Simulation
 from reference import Point
 from reference.observables import Key, from_moments
 from reference.sampling import Sampler
@@ -36,7 +37,7 @@ class ImaginaryMu(Method):
         origin = Point(point.lattice, point.tau, point.kappa, 0)
 
         def build() -> Sampler:
-            from comparison.methods.spins import Sampler
+            from comparison.methods.metropolis.sampler import Sampler
 
             return Sampler(origin, list(origin.kappa * np.exp(1j * ANGLES)), partial(_measure, origin))
 

@@ -11,8 +11,8 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.optimize import brentq
 
-from comparison.statistics.gamma import estimate
-from comparison.statistics.linear import Linear
+from comparison.analysis.statistics.gamma import estimate
+from comparison.analysis.statistics.linear import Linear
 from reference import Point
 from reference.observables import Key
 

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from comparison import masses
-from comparison.methods.base import Estimates, Outcome, Rows
-from comparison.series import Series
-from comparison.statistics.extrapolation import Order, extrapolate, slope
-from comparison.statistics.gamma import Estimate, estimate
-from comparison.statistics.linear import Linear
+from comparison.analysis import masses
+from comparison.analysis.history import Series
+from comparison.analysis.outcome import Estimates, Outcome, Rows
+from comparison.analysis.statistics.extrapolation import Order, extrapolate, slope
+from comparison.analysis.statistics.gamma import Estimate, estimate
+from comparison.analysis.statistics.linear import Linear
 from reference import Point
 from reference.observables import BOUNDED, MADE_OF, MEASURED, MOMENTS, OBSERVABLES, Key, from_moments
 

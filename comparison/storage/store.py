@@ -18,10 +18,9 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from comparison.folder import FORMAT_VERSION, check_version, write_atomically
+from comparison.analysis.history import Series
 from comparison.methods.base import Simulation
-from comparison.running.segment import Segment
-from comparison.series import Series
+from comparison.storage.folder import FORMAT_VERSION, check_version, write_atomically
 from reference import InputError
 from reference.sampling import Chain, State
 
@@ -31,6 +30,17 @@ log = logging.getLogger("comparison")
 MOST_SAMPLES, MOST_BYTES = 2**16, 150e6
 # What h5py raises for a file that is cut short or garbled.
 DAMAGE = (OSError, KeyError, RuntimeError, ValueError, TypeError)
+
+
+class Segment(NamedTuple):
+    """The arrays have one row for each round from `first` up to `end`."""
+
+    chains: tuple[Chain, ...]
+    first: int
+    end: int
+    measurements: dict[str, np.ndarray]
+    seconds: np.ndarray
+    state: State
 
 
 class Progress(NamedTuple):

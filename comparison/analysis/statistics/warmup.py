@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from comparison.statistics.gamma import SHORTEST_CHAIN, drift_significance, estimate
+from comparison.analysis.statistics.gamma import SHORTEST_CHAIN, drift_significance, estimate
 
 TAU_INTS = 8
 

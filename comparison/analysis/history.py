@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from comparison.statistics.controls import without_noise
-from comparison.statistics.gamma import estimate
-from comparison.statistics.linear import Linear
-from comparison.statistics.warmup import warm_up
+from comparison.analysis.statistics.controls import without_noise
+from comparison.analysis.statistics.gamma import estimate
+from comparison.analysis.statistics.linear import Linear
+from comparison.analysis.statistics.warmup import warm_up
 from reference.observables import Key
 from reference.sampling import Chain, State
 

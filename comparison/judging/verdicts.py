@@ -6,11 +6,11 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from comparison import advice
-from comparison.advice import Fault
-from comparison.conventions import convention_hint
-from comparison.statistics.difference import Difference
-from comparison.statistics.gamma import Estimate
+from comparison.analysis.statistics.difference import Difference
+from comparison.analysis.statistics.gamma import Estimate
+from comparison.judging import advice
+from comparison.judging.advice import Fault
+from comparison.judging.conventions import convention_hint
 from reference import Point
 from reference.notation import with_error
 from reference.observables import BOUNDED, Key

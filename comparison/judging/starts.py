@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from comparison.advice import REMEDIES
-from comparison.methods.base import Estimates, Outcome, Rows
-from comparison.verdicts import Verdict, fault, judge
+from comparison.analysis.outcome import Estimates, Outcome, Rows
+from comparison.judging.advice import REMEDIES
+from comparison.judging.verdicts import Verdict, fault, judge
 from reference import Point
 from reference.observables import BOUNDED, Key
 

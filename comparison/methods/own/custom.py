@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from comparison.analysis.history import Series
+from comparison.analysis.outcome import Outcome
+from comparison.analysis.statistics.extrapolation import Order
 from comparison.methods import REGISTRY
-from comparison.methods.base import Method, Outcome, Simulation
-from comparison.methods.fingerprint import fingerprint
+from comparison.methods.base import Method, Simulation
 from comparison.methods.langevin import analyse_langevin, langevin_chains
+from comparison.methods.own.fingerprint import fingerprint
 from comparison.reading.text import unknown
-from comparison.series import Series
-from comparison.statistics.extrapolation import Order
 from reference import InputError, Point
 from reference.observables import BOUNDED, CORRELATORS, MEASURED, SLABS
 from reference.sampling import Chain, Measurements, Sampler, State

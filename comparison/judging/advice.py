@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from comparison.statistics.gamma import SEVERAL_TIMES, Estimate
+from comparison.analysis.statistics.gamma import SEVERAL_TIMES, Estimate
 from reference.observables import Key
 
 # For each status, where nothing shows that more samples would mend it: the cause, and what to do.

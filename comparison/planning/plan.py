@@ -7,9 +7,9 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
-from comparison.methods import built_in
+from comparison.methods import Options, built_in
 from comparison.methods.base import Method, Simulation
-from comparison.study import Scan, Study
+from comparison.planning.study import Scan, Study
 from reference import InputError, Point, exact
 
 log = logging.getLogger("comparison")
@@ -33,11 +33,12 @@ def plan(study: Study) -> list[Job]:
     if len(set(names)) < len(names):
         raise InputError(f"two methods are named {max(names, key=names.count)}")
     refusals: dict[str, str] = {}
+    options = Options(study.steps, study.replica_exchange)
     for scan in study.scan:
         for point in scan.points:
             here = []
             for choice in scan.methods or _default_methods(point):
-                method = built_in(choice, study) if isinstance(choice, str) else choice.configured(study)
+                method = built_in(choice, options) if isinstance(choice, str) else choice.configured(options)
                 if refusal := method.refusal(point):
                     refusals.setdefault(method.name, refusal)
                 else:

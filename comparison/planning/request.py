@@ -7,9 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from comparison.methods import REGISTRY
+from comparison.planning.files import read_study
+from comparison.planning.study import Study
 from comparison.reading.results import read_results
-from comparison.reading.studies import read_study
-from comparison.study import Study
 from reference import InputError
 from reference.observables import POINT_COLUMNS
 
@@ -28,14 +29,18 @@ def resolve(source: str | Path | None, judge: str | Path | None, settings: Mappi
     return Study.of(read_study(source), settings), Path(source).stem
 
 
+def _apart_from_ours(name: str) -> str:
+    return f"user:{name.lower()}" if name.lower() in REGISTRY else name
+
+
 def _judging(path: Path, settings: dict[str, Any]) -> Study:
     """The file's methods, beside exact where that is cheap and flux where it is not."""
     entries = read_results(path)
 
-    from comparison.methods.given import Given
+    from comparison.methods.own.given import Given
     from reference.exact import is_cheap
 
-    given = [Given(name, rows) for name, rows in entries.items()]
+    given = [Given(_apart_from_ours(name), rows) for name, rows in entries.items()]
     points = list(dict.fromkeys(point for method in given for point in method.entries))
     study = Study.of({"scan": [point.columns() for point in points]}, settings)
     scans = []

@@ -14,12 +14,13 @@ from typing import Any
 
 import numpy as np
 
-from comparison.methods.base import Method, Outcome, Simulation
-from comparison.methods.chains import estimate_of, vanishes, with_faults_of_parts
-from comparison.series import Series
-from comparison.statistics.gamma import Estimate
-from comparison.statistics.linear import Linear
-from comparison.statistics.truncation import truncated
+from comparison.analysis.chains import estimate_of, vanishes, with_faults_of_parts
+from comparison.analysis.history import Series
+from comparison.analysis.outcome import Outcome
+from comparison.analysis.statistics.gamma import Estimate
+from comparison.analysis.statistics.linear import Linear
+from comparison.analysis.statistics.truncation import truncated
+from comparison.methods.base import Method, Simulation
 from reference import Point
 from reference.observables import Key
 from reference.sampling import Sampler
@@ -35,7 +36,7 @@ class Taylor(Method):
         origin = Point(point.lattice, point.tau, point.kappa, 0)
 
         def build() -> Sampler:
-            from comparison.methods.spins import Sampler
+            from comparison.methods.metropolis.sampler import Sampler
 
             return Sampler(origin, 2 * [origin.kappa], partial(_measure, origin))
 

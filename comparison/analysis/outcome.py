@@ -1,0 +1,26 @@
+"""What the analysis of one method at one point gives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from comparison.analysis.statistics.gamma import Estimate
+from reference.observables import Key
+
+Rows = list[dict[str, Any]]
+Estimates = dict[Key, Estimate]
+
+
+@dataclass
+class Outcome:
+    """`columns` go into results.csv beside the estimates; `tables` hold rows for the other tables.
+
+    `starts` has the estimates from each start's chains alone. Where two phases coexist, `phases` has those of each.
+    """
+
+    estimates: Estimates
+    columns: dict[str, float] = field(default_factory=dict)
+    tables: dict[str, Rows] = field(default_factory=dict)
+    starts: dict[str, Estimates] = field(default_factory=dict)
+    phases: dict[str, Estimates] = field(default_factory=dict)

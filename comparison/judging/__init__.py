@@ -1,0 +1,1 @@
+"""From estimates to verdicts, and the tables that hold them."""

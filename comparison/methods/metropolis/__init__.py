@@ -1,0 +1,1 @@
+"""The contenders that sample a real action, and their sampler."""

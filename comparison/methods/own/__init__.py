@@ -1,0 +1,1 @@
+"""Users' own code and files, as methods."""

@@ -1,0 +1,113 @@
+"""The columns of a run's tables, and those tables as CSV files."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from comparison.storage.folder import write_atomically
+from reference.observables import BOUNDED, POINT_COLUMNS
+from reference.peaks import Peak
+
+WHERE = ["method", *POINT_COLUMNS]
+VALUE = ["observable", "distance", "value", "error"]
+COMPARED = ["truth", "truth_error", "pull"]
+EXPLAINED = ["cause", "bounded", "loose"]
+COLUMNS = {
+    "results": [*WHERE, *VALUE, "tau_int", "status", "cpu_seconds", "r_hat", "samples", *COMPARED, "note"]
+    + ["warm_up", "replicas", "protected_share", "runaway_share", "average_phase", "average_phase_error"]
+    + ["round_trips"],
+    "verdicts": [
+        *WHERE,
+        "verdict",
+        "reason",
+        "truth_method",
+        "bound",
+        "worst",
+        "pull",
+        "p_value",
+        "expected",
+        "cpu_seconds",
+        "shared_by",
+        *EXPLAINED,
+    ],
+    "starts": [*WHERE, "start", "verdict", "reason", *EXPLAINED, "bound", "worst", "pull", "p_value"]
+    + [*(f"{name}{suffix}" for name in BOUNDED for suffix in ("", "_error")), "phase", "phase_verdict", "phase_reason"],
+    "phases": [*WHERE, "phase", "observable", "value", "error", "status"],
+    "steps": [*WHERE, *VALUE, "step", "status", "order", "slope"],
+    "masses": [*WHERE, *VALUE, "status", *COMPARED],
+    "diagnostics": [*WHERE, "diagnostic", "value", "result", "number", "warn", "fail"],
+    "scores": [
+        "method",
+        "diagnostic",
+        "caught",
+        "missed",
+        "false_alarms",
+        "rightly_quiet",
+        "warned_when_wrong",
+        "warned_when_right",
+    ],
+    "curves": [*WHERE, "curve", "label", "x", "y", "error"],
+    "slices": [*WHERE, "x", "y", "l_1", "l_bar_1", "l_2", "l_bar_2", "s", "s_bar"],
+    "peaks": [*WHERE[:-1], "observable", *Peak._fields],
+    "failures": [*WHERE, "reason"],
+}
+LATER_TABLES = ("starts", "phases")
+TEXT = {"method", "lattice", "observable", "status", "note", "verdict", "reason", "truth_method", "worst", "expected"}
+TEXT |= {
+    "diagnostic",
+    "result",
+    "number",
+    "curve",
+    "label",
+    "start",
+    "phase",
+    "phase_verdict",
+    "phase_reason",
+    *EXPLAINED,
+}
+# A spreadsheet would run a cell that starts like this, unless an apostrophe comes first.
+FORMULA = re.compile(r"^(?='*[=+\-@\t\r])")
+
+Tables = dict[str, pd.DataFrame]
+
+
+def write_tables(tables: Tables, folder: Path) -> None:
+    for name, table in tables.items():
+        inert = {column: table[column].map(lambda cell: FORMULA.sub("'", cell)) for column in TEXT & set(table)}
+        write_atomically(folder / f"{name}.csv", table.assign(**inert).to_csv(index=False))
+
+
+def read_tables(folder: Path) -> Tables:
+    """Tables and columns that an earlier release did not write are empty."""
+    tables = {}
+    for name, columns in COLUMNS.items():
+        if name in LATER_TABLES and not (folder / f"{name}.csv").exists():
+            tables[name] = typed(pd.DataFrame(columns=columns))
+            continue
+        table = pd.read_csv(
+            folder / f"{name}.csv",
+            dtype=dict.fromkeys(TEXT, str),
+            keep_default_na=False,
+            na_values={column: [""] for column in columns if column not in TEXT},
+        )
+        plain = {column: table[column].map(_without_apostrophe) for column in TEXT & set(table)}
+        tables[name] = table if name == "scores" else typed(table.assign(**plain).reindex(columns=columns))
+    return tables
+
+
+def are_saved(folder: Path) -> bool:
+    return all((folder / f"{name}.csv").exists() for name in COLUMNS if name not in LATER_TABLES)
+
+
+def _without_apostrophe(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell
+
+
+def typed(table: pd.DataFrame) -> pd.DataFrame:
+    whole = {"distance", "samples", "warm_up", "replicas", "shared_by"}
+    types = {column: str if column in TEXT else "Int64" if column in whole else float for column in table}
+    text = TEXT & set(table)
+    return table.astype(dict.fromkeys(text, object)).fillna(dict.fromkeys(text, "")).astype(types)
