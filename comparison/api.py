@@ -43,10 +43,21 @@ def compare(
 ) -> Run:
     """Run a study, or go on with the one in `out`, and return its tables.
 
-    `study` is a TOML file or a built-in name, and `judge` a file of results made elsewhere. `settings` are
-    the keys of a study file, such as `lattice`, `tau`, `kappa`, `mu`, `methods` and `budget`; they override
-    `study`, and an unknown one is an error. `executor` is a Dask client or a `concurrent.futures.Executor`.
-    Bad input raises `InputError`.
+    Args:
+        study: A TOML file, or the name of a built-in study. With neither it nor any points, `default` runs.
+        judge: A file of results made elsewhere. The study's points are then those of the file.
+        out: The run's folder, by default runs/NAME. A run that is already there is resumed or extended.
+        report: Whether to draw report.html, report.pdf and the figures. The tables are written either way.
+        progress: Whether to show the progress on standard error.
+        workers: How many simulations run at once: by default one on each core, or at least 32 on a cluster.
+            The numbers do not depend on it.
+        scheduler: The address of a Dask scheduler to run on.
+        executor: A Dask client or a `concurrent.futures.Executor` to run on. It is left open.
+        **settings: The keys of a study file, such as `lattice`, `tau`, `kappa`, `mu`, `methods` and `budget`.
+            They override `study`. docs/studies.md lists them.
+
+    Raises:
+        InputError: For bad input, such as an unknown key. Nothing has then been sampled.
     """
     resolved, name = resolve(study, judge, settings)
     if workers is not None:

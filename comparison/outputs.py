@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from comparison.analysis.history import Series
+from comparison.analysis.history import History
 from comparison.methods.flux import last_configuration
 from comparison.planning.plan import Job
 from comparison.storage.store import Store
@@ -53,9 +53,9 @@ class Run:
 
     def series(self, method: str, **point: Any) -> dict[str, np.ndarray]:
         """Every measurement, warm-up included, shaped (chains, samples, ...); and each chain's `start` and `step`."""
-        _, series = self._load(method, point, binned=False)
-        starts, steps = zip(*series.chains, strict=True)
-        return series.data | {"start": np.array(starts), "step": np.array(steps)}
+        _, history = self._load(method, point, binned=False)
+        starts, steps = zip(*history.chains, strict=True)
+        return history.data | {"start": np.array(starts), "step": np.array(steps)}
 
     def pyerrors(self, method: str, *, step: float | None = None, **point: Any) -> dict[str, Any]:
         """The observables as `pyerrors.Obs`, after warm-up, at one step size (by default the smallest)."""
@@ -63,8 +63,8 @@ class Run:
             import pyerrors
         except ImportError as error:
             raise ImportError(f'this needs pyerrors ({error}); in a clone, run pip install ".[pyerrors]"') from None
-        job, series = self._load(method, point, binned=False)
-        by_step = series.by_step()
+        job, history = self._load(method, point, binned=False)
+        by_step = history.by_step()
         if step is not None and step not in by_step:
             raise InputError(f"{method} did not run at step {step}, but at {', '.join(map(str, by_step))}")
         step = min(by_step) if step is None else step
@@ -74,18 +74,18 @@ class Run:
         ensemble = f"{method} at {job.point}, step={step:g}".replace("|", "/")
         names = [f"{ensemble}|r{index:02}" for index in range(len(by_step[step].chains))]
         observables = from_moments(
-            job.point, {key: pyerrors.Obs(list(mean.series()), names) for key, mean in means.items()}
+            job.point, {key: pyerrors.Obs(list(mean.samples()), names) for key, mean in means.items()}
         )
         return {str(key): value for key, value in observables.items()}
 
     def configuration(self, **point: Any) -> Configuration:
         """The last flux configuration of the first chain, in the paper's variables."""
-        job, series = self._load("flux", point, binned=True)
-        if (configuration := last_configuration(job.point, series)) is None:
+        job, history = self._load("flux", point, binned=True)
+        if (configuration := last_configuration(job.point, history)) is None:
             raise InputError(f"no whole state of flux at {job.point} is stored")
         return configuration
 
-    def _load(self, method: str, where: dict[str, Any], binned: bool) -> tuple[Job, Series]:
+    def _load(self, method: str, where: dict[str, Any], binned: bool) -> tuple[Job, History]:
         if unknown := set(where) - set(Point.__annotations__):
             raise InputError(f"a point has a lattice, tau, kappa and mu, but no {', '.join(unknown)}")
         matches = [
@@ -94,7 +94,7 @@ class Run:
         if len(matches) != 1:
             raise InputError(f"{method} ran at {len(matches)} points that match {where}; name exactly one")
         job = matches[0]
-        series = job.simulation and Store.of(self.folder, job.simulation, self._seed).load(job.samples, binned)
-        if not series:
+        history = job.simulation and Store.of(self.folder, job.simulation, self._seed).load(job.samples, binned)
+        if not history:
             raise InputError(f"{method} has no samples at {job.point}")
-        return job, job.method.measured_at(job.point, series)
+        return job, job.method.measured_at(job.point, history)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
     from comparison.outputs import Run
 
+# About one screen.
 MOST_LINES = 40
 GO_ON = "What was finished is saved; run the same command to go on."
 

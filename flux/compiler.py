@@ -46,14 +46,8 @@ def read(array: Array | np.ndarray, index: Array | int) -> Array:
     return lax.dynamic_index_in_dim(array, _unsigned(index), keepdims=False)
 
 
-def write(array: Array, *entries: tuple[Array | int, Array]) -> Array:
-    for index, value in entries:
-        array = lax.dynamic_update_index_in_dim(array, value, _unsigned(index), 0)
-    return array
-
-
 def add(array: Array, index: Array | int, amount: Array) -> Array:
-    return write(array, (index, read(array, index) + amount))
+    return lax.dynamic_update_index_in_dim(array, read(array, index) + amount, _unsigned(index), 0)
 
 
 def _unsigned(index: Array | int) -> Array:

@@ -53,7 +53,7 @@ class Canonical(NamedTuple):
 
 
 class Multicanonical(NamedTuple):
-    """Tables with a row for each N.
+    """Lookups with a row for each N.
 
     A worm closes far more often in the disordered phase. So that a run of worms takes equally long in both, a closed
     state counts towards the run's end only with the chance a(N). Runs therefore end on configurations that are

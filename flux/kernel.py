@@ -29,7 +29,7 @@ from reference import Lattice, Point
 from reference.observables import MOMENTS
 
 
-class Tables(NamedTuple):
+class Lookups(NamedTuple):
     """All that depends on the point."""
 
     tau: Any
@@ -42,7 +42,7 @@ class Tables(NamedTuple):
     site_terms: Any
 
     @classmethod
-    def of(cls, point: Point, size: int) -> Tables:
+    def of(cls, point: Point, size: int) -> Lookups:
         lattice, weights = point.lattice, site_weights(point.eta, point.eta_bar, size)
         ratios = Ratios.of(weights)
         couplings = np.float64(point.tau), np.array([point.eta, point.eta_bar])
@@ -83,7 +83,7 @@ class Reading(NamedTuple):
 
 
 class Kernel(NamedTuple):
-    """`run` maps (tables, controls, legs, random counter) to (legs, a packed `Reading`, the ensemble's own record)."""
+    """`run` maps (lookups, controls, legs, random counter) to (legs, a packed `Reading`, the ensemble's own record)."""
 
     run: Callable[..., tuple[Array, Array, Array]]
     packing: Packing
@@ -110,18 +110,18 @@ def kernel_for(lattice: Lattice, size: int, couplings: int = 1, rows: int = 0) -
     legs = np.zeros(4 * lattice.dimension * lattice.volume, np.int32)
     packing = Packing()
 
-    def run(tables: Tables, controls: Controls, legs: Array, counter: Array) -> tuple[Array, Array, Array]:
-        links = tables.system(lattice, controls.ensemble).links(legs)
+    def run(lookups: Lookups, controls: Controls, legs: Array, counter: Array) -> tuple[Array, Array, Array]:
+        links = lookups.system(lattice, controls.ensemble).links(legs)
         walk = Walk(links, counter, legs.sum(dtype=jnp.int32) // 2, controls.ensemble.no_trend())
-        controls = controls._replace(pair_weights=controls.pair_weights[:, tables.separations].ravel())
-        end = native(lambda *arguments: _all_turns(lattice, couplings, *arguments), tables, controls, walk)
-        return end.walk.links.legs, packing.pack(_reading(lattice, tables, controls, end)), end.walk.trend
+        controls = controls._replace(pair_weights=controls.pair_weights[:, lookups.separations].ravel())
+        end = native(lambda *arguments: _all_turns(lattice, couplings, *arguments), lookups, controls, walk)
+        return end.walk.links.legs, packing.pack(_reading(lattice, lookups, controls, end)), end.walk.trend
 
-    return Kernel(compiled(run, Tables.of(Point(lattice, 0, 0, 0), size), controls, legs, np.uint64(0)), packing)
+    return Kernel(compiled(run, Lookups.of(Point(lattice, 0, 0, 0), size), controls, legs, np.uint64(0)), packing)
 
 
-def _all_turns(lattice: Lattice, couplings: int, tables: Tables, controls: Controls, walk: Walk) -> Turn:
-    system, targets = tables.system(lattice, controls.ensemble), controls.ensemble.targets
+def _all_turns(lattice: Lattice, couplings: int, lookups: Lookups, controls: Controls, walk: Walk) -> Turn:
+    system, targets = lookups.system(lattice, controls.ensemble), controls.ensemble.targets
     turns, kept = couplings * turns_for(lattice), couplings * snapshots_for(lattice)
 
     def turn(number: Array, before: Turn) -> Turn:
@@ -138,7 +138,7 @@ def _all_turns(lattice: Lattice, couplings: int, tables: Tables, controls: Contr
             sweeps = round(SWEEPS_PER_TURN * turns_for(lattice))
             walk = lax.fori_loop(so_far(sweeps, number), so_far(sweeps), lambda _, at: sweep(system, at), walk)
         weights = controls.ensemble.weights_at_end(walk.total) / turns
-        found = estimators.ratio_moments(tables.site_terms, walk.links.sites)
+        found = estimators.ratio_moments(lookups.site_terms, walk.links.sites)
         moments = {name: moments[name] + found[name] * weights for name in MOMENTS}
         snapshots = lax.dynamic_update_index_in_dim(snapshots, walk.links.sites, number * kept // turns, 0)
         return Turn(walk, field, pair, moments, links_by_turn.at[number].set(walk.total), snapshots)
@@ -150,8 +150,8 @@ def _all_turns(lattice: Lattice, couplings: int, tables: Tables, controls: Contr
     return lax.fori_loop(0, turns, turn, start)
 
 
-def _reading(lattice: Lattice, tables: Tables, controls: Controls, end: Turn) -> Reading:
-    ensemble, system = controls.ensemble, tables.system(lattice, controls.ensemble)
+def _reading(lattice: Lattice, lookups: Lookups, controls: Controls, end: Turn) -> Reading:
+    ensemble, system = controls.ensemble, lookups.system(lattice, controls.ensemble)
     worms = jnp.stack([end.field.closed, end.pair.closed])
     field_count, pair_count = jnp.maximum(1, worms)
     loops, link_loops = (
@@ -160,11 +160,11 @@ def _reading(lattice: Lattice, tables: Tables, controls: Controls, end: Turn) ->
     )
     exposure = pair_count * ORDERS[:, None] * controls.pair_weights.reshape(len(ORDERS), -1)
     pairs = end.pair.time.reshape(*exposure.shape, -1) / exposure[..., None]
-    neighbours = tables.neighbours[: system.directions]
+    neighbours = lookups.neighbours[: system.directions]
     # Site 1 is a neighbour of site 0, and all of them have the same weight.
     link_bonds = end.pair.link_time / exposure[UNLIKE, min(1, lattice.volume - 1)]
     by_worm = estimators.worm_moments(
-        tables.fields, controls.taus, loops, link_loops, pairs, pairs[UNLIKE, neighbours].sum(axis=0), link_bonds
+        lookups.fields, controls.taus, loops, link_loops, pairs, pairs[UNLIKE, neighbours].sum(axis=0), link_bonds
     )
 
     def weights_of(totals: Array) -> Array:
@@ -172,14 +172,14 @@ def _reading(lattice: Lattice, tables: Tables, controls: Controls, end: Turn) ->
 
     by_ratio, snapshot_weights = end.moments, weights_of(system.factors(end.snapshots, 0).sum(axis=1))
     if lattice.distances:
-        by_ratio = by_ratio | estimators.ratio_correlators(lattice, tables.ratios, end.snapshots, snapshot_weights)
+        by_ratio = by_ratio | estimators.ratio_correlators(lattice, lookups.ratios, end.snapshots, snapshot_weights)
         by_worm |= estimators.worm_correlators(lattice, pairs)
     return Reading(
         by_ratio,
         by_worm,
         weights_of(end.links_by_turn).sum(axis=0),
         snapshot_weights.sum(axis=0),
-        jax.ops.segment_sum(pairs[..., 0].T, tables.separations, separations(lattice).max() + 1).T,
+        jax.ops.segment_sum(pairs[..., 0].T, lookups.separations, separations(lattice).max() + 1).T,
         jnp.stack([end.field.steps, end.pair.steps]),
         worms,
         ensemble.net(end.walk.trend) / lattice.volume,

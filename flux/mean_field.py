@@ -18,6 +18,8 @@ SMALLEST_VOLUME = 48
 FLUCTUATIONS = 1.08
 # Fields stay below 7 wherever this is used, and this grid resolves them to 10⁻⁶.
 LEVEL = 14
+# The couplings are then under 1% apart, which is finer than the range where both phases exist. Where the iteration
+# has not settled, the two starts still differ, so stopping early errs on the safe side.
 COUPLINGS, ITERATIONS = 32, 100
 
 

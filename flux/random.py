@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+# 2⁶⁴ over the golden ratio. It and the multipliers below are the paper's.
 GAMMA = np.uint64(0x9E3779B97F4A7C15)
 
 

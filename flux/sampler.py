@@ -11,7 +11,7 @@ import numpy as np
 from flux import controls, density
 from flux.controls import Setup
 from flux.ensemble import Multicanonical
-from flux.kernel import Reading, Tables, kernel_for
+from flux.kernel import Lookups, Reading, kernel_for
 from flux.links import legs_of
 from flux.multicanonical import REVIEW_ROUNDS, Search, Window, learned_share
 from flux.random import GAMMA
@@ -23,8 +23,8 @@ from reference import Point
 from reference.observables import MOMENTS, SLAB_LOOPS
 from reference.sampling import Chain, Measurements, State
 
-Part = TypeVar("Part", Tuning, Search)
-LOOPS = ("polyakov", "polyakov_conj")
+Learned = TypeVar("Learned", Tuning, Search)
+BOTH_LOOPS = ("polyakov", "polyakov_conj")
 
 
 class Sampler:
@@ -43,7 +43,7 @@ class Sampler:
         # The setup follows from the state. It is kept only because it is slow to build.
         self._cached: tuple[Any, Setup] | None = None
         with jax.enable_x64(True):
-            self._tables = Tables.of(point, self.size)
+            self._lookups = Lookups.of(point, self.size)
             self._kernel = kernel_for(point.lattice, self.size, len(window.taus), window.rows if self._window else 0)
 
     def start(self, seed: np.random.SeedSequence) -> State:
@@ -67,7 +67,7 @@ class Sampler:
             counters = state["seeds"] + np.uint64((round_ << 32) * int(GAMMA) % 2**64)
             legs, rows, records = zip(
                 *(
-                    self._kernel.run(self._tables, own, state[f"legs_{index}_0"], counters[index])
+                    self._kernel.run(self._lookups, own, state[f"legs_{index}_0"], counters[index])
                     for index, own in enumerate(setup.controls)
                 ),
                 strict=True,
@@ -78,7 +78,7 @@ class Sampler:
 
         after = state | {"round": round_ + 1} | {f"legs_{index}_0": own for index, own in enumerate(legs)}
         if not tuning.is_done or search is not None and search.stage == Stage.PROBING:
-            loops = np.column_stack([reading.by_worm[name][:, 0] for name in LOOPS])
+            loops = np.column_stack([reading.by_worm[name][:, 0] for name in BOTH_LOOPS])
             found = Found(reading.steps, reading.worms, loops, reading.pairs_by_separation)
             after |= _flat(tuning.after(self.point, found))
         ones = np.ones(len(self.chains))
@@ -145,17 +145,17 @@ def _chosen(reading: Reading, by_worm: Estimators) -> tuple[dict[str, np.ndarray
         for name, worms in reading.by_worm.items()
     }
     if "slab_p" in reading.by_ratio:
-        for slab, name in zip(SLAB_LOOPS, LOOPS, strict=True):
+        for slab, name in zip(SLAB_LOOPS, BOTH_LOOPS, strict=True):
             values[slab] = np.where(by_worm.correlators, values[name], reading.by_ratio[slab])
     # Where both estimators of a loop are sound, their difference has mean zero.
     worm_ran = reading.worms[:, 0] > 0
-    differences = [worm_ran * (reading.by_worm[name] - values[name]).sum(axis=1) for name in LOOPS]
+    differences = [worm_ran * (reading.by_worm[name] - values[name]).sum(axis=1) for name in BOTH_LOOPS]
     weight = np.where(by_worm.correlators, reading.weight, reading.snapshot_weight)
     return values, weight, np.column_stack([reading.trend, *differences])
 
 
 def _by_coupling(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Part the targets into couplings and phases. Only the moments and their weight keep the phases apart."""
+    """Learned the targets into couplings and phases. Only the moments and their weight keep the phases apart."""
     parted = {}
     for name, value in values.items():
         value = value.reshape(len(value), -1, 2, *value.shape[2:])
@@ -169,5 +169,5 @@ def _flat(part: Tuning | Search) -> State:
     return {f"{type(part).__name__.lower()}_{name}": value for name, value in part._asdict().items()}
 
 
-def _part(kind: type[Part], state: State) -> Part:
+def _part(kind: type[Learned], state: State) -> Learned:
     return kind(*(state[f"{kind.__name__.lower()}_{name}"] for name in kind._fields))

@@ -9,7 +9,7 @@ from reference import Lattice
 # The mix in one turn. Worms do most of the work; sweeps make sure that every link is visited.
 STEPS_PER_SITE, SWEEPS_PER_TURN = 4.0, 0.25
 # Measuring every site and correlator costs as much as a few worm steps, so a turn is no shorter than on this many.
-FEWEST_SITES = 16
+SHORTEST_TURN = 16
 
 
 def turns_for(lattice: Lattice) -> int:
@@ -24,4 +24,4 @@ def snapshots_for(lattice: Lattice) -> int:
 
 def steps_for(lattice: Lattice) -> float:
     """The steps in one measurement of a worm that has a full share."""
-    return STEPS_PER_SITE * max(lattice.volume, FEWEST_SITES) * turns_for(lattice)
+    return STEPS_PER_SITE * max(lattice.volume, SHORTEST_TURN) * turns_for(lattice)

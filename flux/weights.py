@@ -5,7 +5,7 @@ A site where the links put n factors L and m factors L* weighs
     W(n,m) = Σ_{s,s̄} η^s η̄^s̄ I(n+s | m+s̄) / (s! s̄!) = ∫ dP L^n e^{ηL} · L*^m e^{η̄L*}.
 
 Expanding both halves in characters turns this into a sum of positive terms, which floats keep to
-full relative precision however weak the field is. Tables hold W(n,m) / (3^{n+m} W(0,0)), which
+full relative precision however weak the field is. Lookups hold W(n,m) / (3^{n+m} W(0,0)), which
 stays in range; each link then weighs 9τ in place of τ.
 """
 

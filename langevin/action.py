@@ -17,6 +17,7 @@ from jax import Array
 from langevin.compiler import Complex, Fence
 from reference import Lattice
 
+# The Laplacian on SU(3) multiplies Tr P by minus this: (N² - 1)/N with N = 3.
 CASIMIR = 8 / 3
 
 
@@ -38,8 +39,8 @@ class Couplings(NamedTuple):
     eta_bar: Array
 
 
-class System(NamedTuple):
-    """`walkers` copies of a lattice, with their couplings."""
+class Action(NamedTuple):
+    """The action of `walkers` copies of a lattice."""
 
     lattice: Lattice
     walkers: int
@@ -56,7 +57,7 @@ class System(NamedTuple):
 
         return self.fence(from_padded, self.fence(lambda: jax.tree.map(self._padded, loops)))
 
-    def action(self, loops: Loops, fields: Fields) -> Complex:
+    def by_site(self, loops: Loops, fields: Fields) -> Complex:
         """S at each site, with each link counted once."""
         return (loops.p * fields.u + loops.q * self.couplings.eta_bar) * -1.0
 
@@ -110,11 +111,11 @@ def loops_of(angles: Array) -> Loops:
     return _traces(a, b, 1 / (a * b))
 
 
-def drift(system: System, angles: Array) -> Array:
+def drift_of(action: Action, angles: Array) -> Array:
     """K = -∂/∂φ (S - ln Haar) for the two angles."""
-    a, b = system.fence(lambda: tuple(jnp.exp(1j * angles)))
+    a, b = action.fence(lambda: tuple(jnp.exp(1j * angles)))
     c = 1 / (a * b)
-    u, v = (field.joined() for field in system.fields(_traces(a, b, c)))
+    u, v = (field.joined() for field in action.fields(_traces(a, b, c)))
     ab, ac, bc = (a + b) / (a - b), (a + c) / (a - c), (b + c) / (b - c)
     return 1j * jnp.stack([(a - c) * (u + v * b) + ab + 2 * ac + bc, (b - c) * (u + v * a) - ab + ac + 2 * bc])
 

@@ -17,6 +17,7 @@ from langevin.action import Loops
 from langevin.compiler import Complex, Fence
 
 OMEGA = np.exp(2j * np.pi / 3 * np.arange(3))
+# Keeps roots and logarithms finite where eigenvalues coincide, and is still a normal float32.
 _TINY = 1e-35
 
 

@@ -5,15 +5,15 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array
 
-from langevin.action import Fields, Loops, System
+from langevin.action import Action, Fields, Loops
 from langevin.compiler import column_means
 from reference.observables import CORRELATORS, MOMENTS, SLAB_LOOPS, SLABS
 
 
-def moments(system: System, loops: Loops, fields: Fields) -> Array:
+def moments(action: Action, loops: Loops, fields: Fields) -> Array:
     """The values of MOMENTS, shaped (moments, walkers)."""
-    action = system.fence(system.action, loops, fields)
-    p_re, p_im, q_re, s_re, s_im = column_means([system.by_walker(part) for part in (*loops.p, loops.q.re, *action)])
+    local = action.fence(action.by_site, loops, fields)
+    p_re, p_im, q_re, s_re, s_im = column_means([action.by_walker(part) for part in (*loops.p, loops.q.re, *local)])
     values = {
         "polyakov": p_re,
         "polyakov_conj": q_re,
@@ -24,15 +24,15 @@ def moments(system: System, loops: Loops, fields: Fields) -> Array:
     return jnp.stack([values[name] for name in MOMENTS])
 
 
-def correlators(system: System, loops: Loops) -> dict[str, Array]:
+def correlators(action: Action, loops: Loops) -> dict[str, Array]:
     """Correlators of sites and of planes at each distance, by a Fourier transform along each axis."""
-    lattice = system.lattice
+    lattice = action.lattice
     if not lattice.distances:
         return {}
-    fields = jnp.stack([loops.p.joined(), loops.q.joined()]).reshape(2, *lattice.extents, system.walkers)
+    fields = jnp.stack([loops.p.joined(), loops.q.joined()]).reshape(2, *lattice.extents, action.walkers)
     lines = jnp.stack(
         [
-            jnp.moveaxis(fields, 1 + axis, -1).reshape(2, -1, system.walkers, lattice.longest)
+            jnp.moveaxis(fields, 1 + axis, -1).reshape(2, -1, action.walkers, lattice.longest)
             for axis in lattice.long_axes
         ],
         axis=1,

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import ndtri
 
+# Each step has this stretch of a stream to itself, which is ample for a user's scheme of many stages.
 DRAWS_PER_STEP = 64
 
 

@@ -5,34 +5,34 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array
 
-from langevin.action import CASIMIR, Fields, Loops, System, flow
+from langevin.action import CASIMIR, Action, Fields, Loops, flow
 from langevin.compiler import Complex, column_means
 from langevin.eigenvalues import eigenvalues
 from reference.probes import DRIFT_EDGES, IMAGINARY_EDGES, ORDERED_LOOP
 
 
-def probes(system: System, loops: Loops, fields: Fields) -> dict[str, Array]:
+def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
     """The entries are described in `reference.probes`."""
-    fence = system.fence
+    fence = action.fence
     z = fence(eigenvalues, fence, loops).astype(jnp.complex64)
     u, v = (field.joined() for field in fields)
 
     def sizes() -> tuple[Array, Array]:
         force = u.astype(z.dtype) * z - v.astype(z.dtype) * z.conj() / _norm_squared(z)
-        drift = jnp.sqrt(_largest(_norm_squared(force - (force[0] + force[1] + force[2]) / 3)))
-        return drift / (system.largest_field() + 1e-30).astype(jnp.float32), _largest(
+        size = jnp.sqrt(_largest(_norm_squared(force - (force[0] + force[1] + force[2]) / 3)))
+        return size / (action.largest_field() + 1e-30).astype(jnp.float32), _largest(
             jnp.abs(jnp.log(_norm_squared(z)))
         ) / 2
 
-    drift, height = fence(sizes)
+    drift_size, height = fence(sizes)
     velocity = flow(loops, fields)
     generator_p, generator_q = velocity.p - CASIMIR * loops.p, velocity.q - CASIMIR * loops.q
     generator_pq = generator_p * loops.q + loops.p * generator_q + (-2 / 3 * loops.p * loops.q + 6)
     generated = fence(lambda: [generator_p.re, generator_q.re, generator_pq.re])
-    mean_p, mean_q = (Complex(*column_means([system.by_walker(part) for part in loop])) for loop in loops)
+    mean_p, mean_q = (Complex(*column_means([action.by_walker(part) for part in loop])) for loop in loops)
     imaginary_tail, outside_p, outside_q = _beyond(height, IMAGINARY_EDGES, 1.0, *generated[:2])
     return {
-        "drift_tail": _beyond(drift, DRIFT_EDGES, 1.0)[0],
+        "drift_tail": _beyond(drift_size, DRIFT_EDGES, 1.0)[0],
         "imaginary_tail": imaginary_tail,
         "outside_p": outside_p,
         "outside_q": outside_q,

@@ -14,7 +14,7 @@ from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
 from langevin import measure
-from langevin.action import Couplings, Loops, System, loops_of
+from langevin.action import Action, Couplings, Loops, loops_of
 from langevin.compiler import Fence, compiled
 from langevin.noise import Noise
 from langevin.probes import probes
@@ -26,7 +26,9 @@ from reference.sampling import Chain, Measurements, State
 
 # A measurement averages configurations this many steps apart.
 STEPS_PER_BLOCK = 8
+# Loops are at most 3 at real angles. No step size in use could follow the flow out here.
 RUNAWAY_LOOP = 1e3
+# A walker that runs away this often in a row is unstable, not unlucky.
 RETRIES = 3
 SECTOR_OF_START = {"ordered": 0, "rotated": 1}
 
@@ -92,18 +94,18 @@ def measure_angles(point: Point, angles: np.ndarray) -> dict[str, np.ndarray]:
 
 @partial(jax.jit, static_argnums=0)
 def _measure_angles(lattice: Lattice, couplings: Array, angles: Array) -> dict[str, Array]:
-    system = _system(lattice, 1, couplings)
+    action = _action(lattice, 1, couplings)
     loops = loops_of(angles)
-    fields = system.fields(loops)
-    return _observables(system, measure.moments(system, loops, fields), loops) | probes(system, loops, fields)
+    fields = action.fields(loops)
+    return _observables(action, measure.moments(action, loops, fields), loops) | probes(action, loops, fields)
 
 
-def _system(lattice: Lattice, walkers: int, couplings: Array) -> System:
-    return System(lattice, walkers, Couplings(*couplings), Fence(couplings[0] >= 0))
+def _action(lattice: Lattice, walkers: int, couplings: Array) -> Action:
+    return Action(lattice, walkers, Couplings(*couplings), Fence(couplings[0] >= 0))
 
 
-def _observables(system: System, moments: Array, loops: Loops) -> dict[str, Array]:
-    return dict(zip(MOMENTS, moments.mean(axis=1), strict=True)) | measure.correlators(system, loops)
+def _observables(action: Action, moments: Array, loops: Loops) -> dict[str, Array]:
+    return dict(zip(MOMENTS, moments.mean(axis=1), strict=True)) | measure.correlators(action, loops)
 
 
 def _walkers(lattice: Lattice, scheme: Scheme) -> int:
@@ -135,31 +137,31 @@ def _kernels(lattice: Lattice, scheme: Scheme) -> Kernels:
     shapes: dict[str, Any] = {}
 
     def run(couplings: Array, prepared: Any, saved: Array, seeds: Array, round_: Array) -> tuple[Array, ...]:
-        system = _system(lattice, walkers, couplings)
+        action = _action(lattice, walkers, couplings)
 
         def step(number: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
-            state, protected = scheme.advance(system, carry[0], prepared, Noise(seeds, number))
+            state, protected = scheme.advance(action, carry[0], prepared, Noise(seeds, number))
             return state, carry[1] + protected
 
         def block(number: Array, carry: tuple[tuple[Any, Array], Array]) -> tuple[tuple[Any, Array], Array]:
             first = (round_ * blocks + number) * STEPS_PER_BLOCK
             walk = scheme.loop(first, first + STEPS_PER_BLOCK, step, carry[0])
-            return walk, carry[1] + measure.moments(system, *scheme.observe(system, walk[0])) / blocks
+            return walk, carry[1] + measure.moments(action, *scheme.observe(action, walk[0])) / blocks
 
         def look(carry: Any, number: Array) -> tuple[Any, dict[str, Array]]:
             carry = lax.fori_loop(number * blocks // looks, (number + 1) * blocks // looks, block, carry)
-            return carry, probes(system, *scheme.observe(system, carry[0][0]))
+            return carry, probes(action, *scheme.observe(action, carry[0][0]))
 
-        walk = (scheme.restore(system, saved), jnp.zeros(sites, jnp.int32))
+        walk = (scheme.restore(action, saved), jnp.zeros(sites, jnp.int32))
         ((state, protected), moments), probed = lax.scan(
             look, (walk, jnp.zeros((len(MOMENTS), walkers))), jnp.arange(looks)
         )
-        loops, _ = scheme.observe(system, state)
-        values = _observables(system, moments, loops) | {name: seen.mean(axis=0) for name, seen in probed.items()}
+        loops, _ = scheme.observe(action, state)
+        values = _observables(action, moments, loops) | {name: seen.mean(axis=0) for name, seen in probed.items()}
         values["scatter"] = probed["scatter"][-1]
         values["protected"] = protected.mean(dtype=float) / (blocks * STEPS_PER_BLOCK)
         shapes.update({name: value.shape for name, value in sorted(values.items())})
-        tame = system.by_walker(loops.p.norm_squared() + loops.q.norm_squared() < RUNAWAY_LOOP**2)
+        tame = action.by_walker(loops.p.norm_squared() + loops.q.norm_squared() < RUNAWAY_LOOP**2)
         return scheme.save(state), ravel_pytree(values)[0], ~(tame.all(axis=0) & jnp.isfinite(moments).all(axis=0))
 
     angles = np.zeros((2, sites), complex)

@@ -12,12 +12,13 @@ from reference.model import InputError, Point
 from reference.observables import CORRELATORS, Key
 
 SOLVED = "a lone site, rings, 2x2, 2x3 and 2x2x2"
+# The grid is refined until values change by less than this, which is far below any sampled error.
 TARGET = 1e-7
 # Above this relative error the grid is too coarse for the error itself to be trusted.
 ACCEPTED = 1e-4
 
 
-class Exact(NamedTuple):
+class Solution(NamedTuple):
     """`errors` are the changes at the last refinement of the grid."""
 
     values: dict[Key, float]
@@ -25,7 +26,7 @@ class Exact(NamedTuple):
     converged: bool
 
 
-def solve(point: Point) -> Exact:
+def solve(point: Point) -> Solution:
     """Every observable at `point`, on finer and finer grids until they stop changing."""
     if contraction_for(point) is None:
         raise InputError(f"exact cannot solve lattice {point.lattice}; it solves {SOLVED}")
@@ -43,7 +44,7 @@ def solve(point: Point) -> Exact:
                 break
     rounding = 1e-11 * point.lattice.volume
     errors = {key: max(error, rounding * max(1, abs(values[key]))) for key, error in errors.items()}
-    return Exact(values, errors, bool(worst < ACCEPTED))
+    return Solution(values, errors, bool(worst < ACCEPTED))
 
 
 def is_cheap(point: Point) -> bool:

@@ -127,6 +127,11 @@ class Point:
         """Whether the sites are independent of each other."""
         return self.tau == 0 or self.lattice.volume == 1
 
+    @property
+    def largest_field(self) -> float:
+        """The most that multiplies L and L* on a site, both together. Each of 2d neighbours gives each up to 3τ."""
+        return self.eta + self.eta_bar + 12 * self.lattice.dimension * self.tau
+
     def columns(self) -> dict[str, str | float]:
         """The columns that name this point in every table."""
         return {"lattice": str(self.lattice), "tau": self.tau, "kappa": self.kappa, "mu": self.mu}

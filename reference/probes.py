@@ -1,11 +1,11 @@
 """The names and bins of what a Langevin run records for its diagnostics.
 
-With Y = max_k |Im φ_k| at a site, and L the Langevin generator:
+With Y = max_k |Im φ_k| at a site, and ℒ the Langevin generator:
 
     drift_tail            the share of sites where the action's drift passes each of DRIFT_EDGES
     imaginary_tail        the share of sites where Y passes each of IMAGINARY_EDGES
-    outside_p, outside_q  the part of ⟨L p⟩ and ⟨L q⟩ from the sites where Y passes each edge
-    residuals             ⟨L p⟩, ⟨L q⟩ and ⟨L pq⟩, which the Schwinger-Dyson equations set to zero
+    outside_p, outside_q  the part of ⟨ℒp⟩ and ⟨ℒq⟩ from the sites where Y passes each edge
+    residuals             ⟨ℒp⟩, ⟨ℒq⟩ and ⟨ℒpq⟩, which the Schwinger-Dyson equations set to zero
     sectors               the share of walkers ordered near the phases 0, 2π/3 and -2π/3
     scatter               the real and imaginary part of one walker's mean Polyakov loop
     protected, runaways   the share of steps that were protected, and the walkers that ran away
@@ -13,6 +13,7 @@ With Y = max_k |Im φ_k| at a site, and L the Langevin generator:
 
 # In units of 12 d τ + η + η̄, which bounds the fields at real angles.
 DRIFT_EDGES = tuple(2 ** (k / 2) for k in range(-4, 9))
+# From just off the real angles out to where the drift is e³ times its size there.
 IMAGINARY_EDGES = (0.01, 0.1, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0)
 # A mean loop smaller than this belongs to no Z(3) sector.
 ORDERED_LOOP = 0.5

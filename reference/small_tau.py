@@ -22,9 +22,11 @@ from reference.jet import Jet
 from reference.model import Point
 from reference.observables import Key, from_moments
 
+# Listing the graphs grows faster than factorially with the order, and this one still takes only seconds.
 HIGHEST_ORDER = 5
 
-Links = tuple[tuple[int, int], ...]
+# A graph's links by the numbers of their two vertices, or its vertices by their (n, m).
+Pairs = tuple[tuple[int, int], ...]
 
 
 def terms(point: Point) -> list[dict[Key, float]]:
@@ -82,20 +84,20 @@ def site_cumulants(point: Point, size: int) -> np.ndarray:
 
 
 @cache
-def _graphs(extents: tuple[int, ...], order: int) -> Counter[Links]:
+def _graphs(extents: tuple[int, ...], order: int) -> Counter[Pairs]:
     """For each list of vertices (n, m), the embeddings for each site of all graphs that have it."""
     if order == 0:
         return Counter({((0, 0),): 1})
-    totals: Counter[Links] = Counter()
+    totals: Counter[Pairs] = Counter()
     for (shape, vertices), count in _connected_graphs(order).items():
         totals[vertices] += count * _embeddings(extents, shape)
     return totals
 
 
 @cache
-def _connected_graphs(order: int) -> Counter[tuple[Links, Links]]:
+def _connected_graphs(order: int) -> Counter[tuple[Pairs, Pairs]]:
     """The number of labelled graphs with each undirected shape and each list of vertices."""
-    counts: Counter[tuple[Links, Links]] = Counter()
+    counts: Counter[tuple[Pairs, Pairs]] = Counter()
     for links in _joinings(order, (), 0):
         reached, size = {0}, 1 + max(map(max, links))
         for _ in links:
@@ -107,7 +109,7 @@ def _connected_graphs(order: int) -> Counter[tuple[Links, Links]]:
     return counts
 
 
-def _joinings(left: int, links: Links, vertices: int) -> Iterator[Links]:
+def _joinings(left: int, links: Pairs, vertices: int) -> Iterator[Pairs]:
     """Every way to put further links' ends on old or new vertices, the two ends on different ones."""
     if not left:
         yield links
@@ -120,7 +122,7 @@ def _joinings(left: int, links: Links, vertices: int) -> Iterator[Links]:
 
 
 @cache
-def _embeddings(extents: tuple[int, ...], shape: Links) -> int:
+def _embeddings(extents: tuple[int, ...], shape: Pairs) -> int:
     """The ways to lay a graph's links on the lattice's, with vertex 0 fixed. Vertices may coincide."""
     steps = [sign * unit for unit in np.eye(len(extents), dtype=int) for sign in (1, -1)]
     if not steps:

@@ -12,10 +12,11 @@ from reports.document import About, Block, Tables, code, figure, heading, paragr
 from reports.figures import diagnostics, observables
 from reports.figures.configuration import draw_configuration
 from reports.figures.style import LABELS, Styles, method_styles
-from reports.lines import SYMBOLS, Scan, describe, find_scans, spread
+from reports.lines import SYMBOLS, Line, describe, find_lines, spread
 from reports.summary import summary
 
-MOST_SCANS, MOST_TRACES, MOST_STUDY_LINES = 4, 2, 80
+# These keep the report of any study to about twenty pages.
+MOST_DRAWN_IN_FULL, MOST_TRACES, MOST_STUDY_LINES = 4, 2, 80
 WHERE = ["method", *POINT_COLUMNS]
 DAGGER = "A dagger marks an error that cannot be trusted."
 SEVERITY = {"disagrees": 0, "inconclusive": 1, "agrees": 2}
@@ -23,24 +24,24 @@ SEVERITY = {"disagrees": 0, "inconclusive": 1, "agrees": 2}
 
 def blocks(tables: Tables, about: About) -> Iterator[Block]:
     results, verdicts = tables["results"], tables["verdicts"]
-    scans = find_scans(pd.concat([results[POINT_COLUMNS], verdicts[POINT_COLUMNS]]))
+    lines = find_lines(pd.concat([results[POINT_COLUMNS], verdicts[POINT_COLUMNS]]))
     yield heading(about.title or "Where can each method be trusted?", 1)
     if about.description:
         yield paragraph(about.description)
-    yield from summary(tables, scans, about)
+    yield from summary(tables, lines, about)
     if len(tables["failures"]):
         yield table(_named(tables["failures"]), "These runs failed.", source="failures.csv")
 
-    scans = [scan for scan in scans if len(scan.of(results))]
-    detailed = _most_telling(scans, tables)
-    if len(detailed) < len(scans):
+    lines = [line for line in lines if len(line.of(results))]
+    detailed = _most_telling(lines, tables)
+    if len(detailed) < len(lines):
         yield paragraph(
-            f"Of the {len(scans)} scans, {len(detailed)} are shown in full. The CSV files hold all of them."
+            f"Of the {len(lines)} scans, {len(detailed)} are shown in full. The CSV files hold all of them."
         )
     styles = method_styles(results.method)
-    for number, scan in enumerate(detailed, 1):
-        yield from _scan(
-            f"scan-{number}", scan, {name: scan.of(rows) for name, rows in tables.items() if "mu" in rows}, styles
+    for number, line in enumerate(detailed, 1):
+        yield from _line(
+            f"scan-{number}", line, {name: line.of(rows) for name, rows in tables.items() if "mu" in rows}, styles
         )
 
     yield from _starts(tables["starts"])
@@ -59,73 +60,73 @@ def blocks(tables: Tables, about: About) -> Iterator[Block]:
     yield from _repeating(about)
 
 
-def _most_telling(scans: list[Scan], tables: Tables) -> list[Scan]:
+def _most_telling(lines: list[Line], tables: Tables) -> list[Line]:
     """On as many lattices as possible, the scans with the most failures, and then with the most points."""
     ranked = sorted(
-        scans,
-        key=lambda scan: (
-            -(scan.of(tables["verdicts"]).verdict == "disagrees").sum(),
-            -len(scan.of(tables["results"])),
+        lines,
+        key=lambda line: (
+            -(line.of(tables["verdicts"]).verdict == "disagrees").sum(),
+            -len(line.of(tables["results"])),
         ),
     )
-    lattices = [dict(scan.fixed)["lattice"] for scan in ranked]
-    chosen = sorted(range(len(ranked)), key=lambda index: lattices[:index].count(lattices[index]))[:MOST_SCANS]
-    return [scan for scan in scans if ranked.index(scan) in chosen]
+    lattices = [dict(line.fixed)["lattice"] for line in ranked]
+    chosen = sorted(range(len(ranked)), key=lambda index: lattices[:index].count(lattices[index]))[:MOST_DRAWN_IN_FULL]
+    return [line for line in lines if ranked.index(line) in chosen]
 
 
-def _scan(name: str, scan: Scan, tables: Tables, styles: Styles) -> Iterator[Block]:
+def _line(name: str, line: Line, tables: Tables, styles: Styles) -> Iterator[Block]:
     results, steps, masses, curves = (tables[table] for table in ("results", "steps", "masses", "curves"))
-    yield heading(f"On {scan}")
+    yield heading(f"On {line}")
     if results.observable.isin(observables.BULK_ORDER).any():
         caption = (
             "P is the mean of Tr P over the lattice. A pull is the distance from the truth in errors; the band is ±2."
         )
-        yield figure(f"{name}-observables", observables.bulk(results, scan, styles), caption)
-        yield table(_values(results, scan), f"{DAGGER} results.csv says why.", source="results.csv")
+        yield figure(f"{name}-observables", observables.bulk(results, line, styles), caption)
+        yield table(_values(results, line), f"{DAGGER} results.csv says why.", source="results.csv")
     if results.observable.isin(CORRELATORS).any():
-        drawn = observables.correlators(results, scan, styles, _highlights(scan, tables, results))
+        drawn = observables.correlators(results, line, styles, _highlights(line, tables, results))
         yield figure(
             f"{name}-correlators",
             drawn,
-            f"Correlators, with nothing subtracted, against distance and against {scan.symbol}.",
+            f"Correlators, with nothing subtracted, against distance and against {line.symbol}.",
         )
     if len(masses):
         caption = (
             "Connected correlators at zero momentum, and the effective mass from t = 0 and 1 where there is a signal."
         )
         yield figure(
-            f"{name}-masses", observables.masses(masses, scan, styles, _highlights(scan, tables, masses)), caption
+            f"{name}-masses", observables.masses(masses, line, styles, _highlights(line, tables, masses)), caption
         )
     if len(steps := steps[steps.observable.isin(BOUNDED)]):
-        drawn = observables.extrapolations(steps, results, scan, styles, _highlights(scan, tables, steps))
+        drawn = observables.extrapolations(steps, results, line, styles, _highlights(line, tables, steps))
         yield figure(
             f"{name}-steps", drawn, "Values at each step size (open marks) and the limit at zero step (filled)."
         )
     for number, (method, own) in enumerate(
         list(curves[curves.method.isin(tables["diagnostics"].method)].groupby("method", sort=False))[:3], 1
     ):
-        caption = f"Diagnostics of {method}, from its own run alone. L is the Langevin generator, and q = Tr P⁻¹."
+        caption = f"Diagnostics of {method}, from its own run alone. ℒ is the Langevin generator, and q = Tr P⁻¹."
         yield figure(
-            f"{name}-diagnostics-{number}", diagnostics.diagnostics(own, scan, _highlights(scan, tables, own)), caption
+            f"{name}-diagnostics-{number}", diagnostics.diagnostics(own, line, _highlights(line, tables, own)), caption
         )
 
 
-def _highlights(scan: Scan, tables: Tables, rows: pd.DataFrame) -> list[float]:
+def _highlights(line: Line, tables: Tables, rows: pd.DataFrame) -> list[float]:
     """Up to three points of a scan: its ends, and its worst failure or else its middle."""
-    shown = spread(rows[scan.axis], 3)
+    shown = spread(rows[line.axis], 3)
     verdicts = tables["verdicts"]
-    wrong = verdicts[(verdicts.verdict == "disagrees") & verdicts[scan.axis].isin(rows[scan.axis])].dropna(
+    wrong = verdicts[(verdicts.verdict == "disagrees") & verdicts[line.axis].isin(rows[line.axis])].dropna(
         subset="bound"
     )
-    if len(wrong) and (worst := wrong.loc[wrong.bound.idxmax(), scan.axis]) not in shown:
+    if len(wrong) and (worst := wrong.loc[wrong.bound.idxmax(), line.axis]) not in shown:
         shown[1] = worst
     return shown
 
 
-def _values(results: pd.DataFrame, scan: Scan) -> pd.DataFrame:
+def _values(results: pd.DataFrame, line: Line) -> pd.DataFrame:
     rows = [
-        {scan.symbol: position, "method": method} | _cells(own, observables.BULK_ORDER)
-        for (position, method), own in results.groupby([scan.axis, "method"], sort=False)
+        {line.symbol: position, "method": method} | _cells(own, observables.BULK_ORDER)
+        for (position, method), own in results.groupby([line.axis, "method"], sort=False)
     ]
     return pd.DataFrame(rows).dropna(axis=1, how="all")
 
@@ -242,8 +243,8 @@ def _repeating(about: About) -> Iterator[Block]:
         "the seed fixes every number. With a budget, the number of samples depends on the machine. Results from a "
         "file and code of your own must be given again."
     )
-    lines = about.study.splitlines()
-    yield code("\n".join(lines[:MOST_STUDY_LINES] + ["# … and so on"] * (len(lines) > MOST_STUDY_LINES)))
+    toml = about.study.splitlines()
+    yield code("\n".join(toml[:MOST_STUDY_LINES] + ["# … and so on"] * (len(toml) > MOST_STUDY_LINES)))
     yield paragraph("Versions: " + ", ".join(f"{name} {version}" for name, version in about.versions.items()) + ".")
 
 

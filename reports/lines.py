@@ -1,4 +1,4 @@
-"""Sorts a study's points into scans: sets of points along one coupling."""
+"""Sorts a study's points into lines: sets of points along one coupling, which the report shows as a scan."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ SYMBOLS = {"tau": "τ", "kappa": "κ", "mu": "μ"}
 
 
 @dataclass(frozen=True)
-class Scan:
+class Line:
     axis: str
     fixed: tuple[tuple[str, str | float], ...]
 
@@ -31,14 +31,14 @@ class Scan:
         return table.sort_values(self.axis, kind="stable")
 
 
-def find_scans(table: pd.DataFrame) -> list[Scan]:
-    """Each lattice is scanned along the coupling that gives the fewest scans, and along μ if that is no worse."""
-    scans = []
+def find_lines(table: pd.DataFrame) -> list[Line]:
+    """Each lattice is scanned along the coupling that gives the fewest lines, and along μ if that is no worse."""
+    lines = []
     for _, points in table[POINT_COLUMNS].drop_duplicates().groupby("lattice", sort=False):
         others = {axis: points.drop(columns=axis).drop_duplicates() for axis in ("mu", "tau", "kappa")}
         axis = "mu" if points.mu.nunique() > 2 else min(others, key=lambda name: len(others[name]))
-        scans += [Scan(axis, tuple(row.items())) for _, row in others[axis].iterrows()]
-    return scans
+        lines += [Line(axis, tuple(row.items())) for _, row in others[axis].iterrows()]
+    return lines
 
 
 def describe(where: dict) -> str:

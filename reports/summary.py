@@ -12,21 +12,22 @@ from reference.observables import BOUNDED, POINT_COLUMNS
 from reports.document import About, Block, Tables, bullets, figure, paragraph, table
 from reports.figures import verdicts as verdict_figures
 from reports.figures.style import LABELS
-from reports.lines import Scan, describe, lattice_name
+from reports.lines import Line, describe, lattice_name
 
-MOST_SCANS, MOST_LINES, MOST_STRIP_ROWS, MOST_MAPS = 6, 12, 30, 24
+# What fits on the first screens.
+MOST_NAMED, MOST_SENTENCES, MOST_STRIP_ROWS, MOST_MAPS = 6, 12, 30, 24
 PHRASES = {"agrees": "can be trusted", "disagrees": "is wrong", "inconclusive": "could not be judged"}
 
 
-def summary(tables: Tables, scans: list[Scan], about: About) -> Iterator[Block]:
+def summary(tables: Tables, lines: list[Line], about: About) -> Iterator[Block]:
     verdicts = tables["verdicts"]
     if verdicts.empty:
         yield paragraph("No method was judged in this run. The values below are for reference.")
         return
     # Flux is judged only as a check on the truth. It leads when nothing else is judged.
     contenders = verdicts[verdicts.method != "flux"] if (verdicts.method != "flux").any() else verdicts
-    scans = [scan for scan in scans if len(scan.of(contenders))]
-    yield bullets(_lines(contenders, scans) + _causes(contenders) + _single_starts(tables["starts"], contenders))
+    lines = [line for line in lines if len(line.of(contenders))]
+    yield bullets(_sentences(contenders, lines) + _causes(contenders) + _single_starts(tables["starts"], contenders))
     checks = verdicts.drop(contenders.index)
     yield paragraph(
         "“Can be trusted” means that no observable differs significantly from the truth, and that "
@@ -34,9 +35,9 @@ def summary(tables: Tables, scans: list[Scan], about: About) -> Iterator[Block]:
         "where there is one, and otherwise the flux representation, which has no sign problem."
         + (f" Flux itself was checked against exact values, and {_counts(checks)}." if len(checks) else "")
     )
-    if len(scans) <= MOST_SCANS and sum(scan.of(contenders).method.nunique() for scan in scans) <= MOST_STRIP_ROWS:
+    if len(lines) <= MOST_NAMED and sum(line.of(contenders).method.nunique() for line in lines) <= MOST_STRIP_ROWS:
         caption = "How far each method stays right, and the CPU time that it took. Shared simulations count once."
-        yield figure("verdicts", verdict_figures.strips(contenders, scans), caption)
+        yield figure("verdicts", verdict_figures.strips(contenders, lines), caption)
     planes = verdict_figures.planes(contenders)
     for number, first in enumerate(range(0, min(len(planes), MOST_MAPS), 12), 1):
         caption = (
@@ -52,17 +53,17 @@ def summary(tables: Tables, scans: list[Scan], about: About) -> Iterator[Block]:
         )
 
 
-def _lines(verdicts: pd.DataFrame, scans: list[Scan]) -> list[str]:
+def _sentences(verdicts: pd.DataFrame, lines: list[Line]) -> list[str]:
     methods = list(verdicts.groupby("method", sort=False))
-    if len(scans) * len(methods) <= MOST_LINES and len(scans) <= MOST_SCANS:
+    if len(lines) * len(methods) <= MOST_SENTENCES and len(lines) <= MOST_NAMED:
         return [
-            f"On {scan}, {_name(method)} {_along(scan, own)}."
-            for scan in scans
+            f"On {line}, {_name(method)} {_along(line, own)}."
+            for line in lines
             for method, rows in methods
-            if len(own := scan.of(rows))
+            if len(own := line.of(rows))
         ]
-    lines = [f"{_name(method)} {_counts(rows)}.{_where_wrong(rows)}" for method, rows in methods[:MOST_LINES]]
-    return lines + ["The league table has the other methods."] * (len(methods) > MOST_LINES)
+    sentences = [f"{_name(method)} {_counts(rows)}.{_where_wrong(rows)}" for method, rows in methods[:MOST_SENTENCES]]
+    return sentences + ["The league table has the other methods."] * (len(methods) > MOST_SENTENCES)
 
 
 def _causes(verdicts: pd.DataFrame) -> list[str]:
@@ -74,15 +75,15 @@ def _causes(verdicts: pd.DataFrame) -> list[str]:
 def _single_starts(starts: pd.DataFrame, verdicts: pd.DataFrame) -> list[str]:
     """The failures that the verdict on all starts together does not show."""
     hidden = starts.merge(verdicts.loc[verdicts.verdict != "disagrees", ["method", *POINT_COLUMNS]])
-    lines = []
+    sentences = []
     for (method, start), rows in hidden[hidden.verdict == "disagrees"].groupby(["method", "start"], sort=False):
         where = f"on {describe(rows.iloc[0].to_dict())}" if len(rows) == 1 else f"at {len(rows)} points"
         within = (rows.phase_verdict == "agrees").sum()
-        lines.append(
+        sentences.append(
             f"Run from its {start} start alone, {_name(method)} looks steady and is wrong {where}."
             + (f" At {_points(within)} it is right about the phase that it stays in." if within else "")
         )
-    return lines[:MOST_LINES]
+    return sentences[:MOST_SENTENCES]
 
 
 def _bounded(verdicts: pd.DataFrame) -> str:
@@ -110,13 +111,13 @@ def _name(method: object) -> str:
     return "Langevin" if method == "langevin" else str(method)
 
 
-def _along(scan: Scan, rows: pd.DataFrame) -> str:
+def _along(line: Line, rows: pd.DataFrame) -> str:
     stretches: dict[str, list[str]] = {verdict: [] for verdict in PHRASES}
-    for verdict, run in itertools.groupby(zip(rows.verdict, rows[scan.axis], strict=True), key=lambda pair: pair[0]):
+    for verdict, run in itertools.groupby(zip(rows.verdict, rows[line.axis], strict=True), key=lambda pair: pair[0]):
         values = [f"{value:g}" for _, value in run]
         stretches[verdict] += [f"{values[0]} to {values[-1]}"] if len(values) > 2 else values
     clauses = [
-        f"{PHRASES[verdict]} at {scan.symbol} = {', '.join(parts)}" for verdict, parts in stretches.items() if parts
+        f"{PHRASES[verdict]} at {line.symbol} = {', '.join(parts)}" for verdict, parts in stretches.items() if parts
     ]
     return "; it ".join(clauses)
 
@@ -143,9 +144,9 @@ def _league(verdicts: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for method, own in verdicts.groupby("method", sort=False):
         reaches = []
-        for _, scan in own.assign(size=own.mu.abs()).groupby(["lattice", "tau", "kappa"]):
-            first_miss = scan["size"][scan.verdict != "agrees"].min()
-            reaches.append(scan["size"][~(scan["size"] >= first_miss)].max())
+        for _, line in own.assign(size=own.mu.abs()).groupby(["lattice", "tau", "kappa"]):
+            first_miss = line["size"][line.verdict != "agrees"].min()
+            reaches.append(line["size"][~(line["size"] >= first_miss)].max())
         shortest, longest = (
             "none" if pd.isna(reach) else f"{reach:g}"
             for reach in (pd.Series(reaches).min(skipna=False), pd.Series(reaches).max())

@@ -12,7 +12,7 @@ import pytest
 
 from flux.configuration import Configuration
 from flux.ensemble import Canonical, Multicanonical
-from flux.kernel import Tables
+from flux.kernel import Lookups
 from flux.links import Walk, legs_of
 from flux.moves import field_worm, hop, pair_worm, sweep
 from flux.weights import site_weights
@@ -52,7 +52,7 @@ def float64():
 @pytest.fixture(params=["canonical", "multicanonical"])
 def system(request):
     tilted = jax.device_put(Multicanonical.of(SLOPES, CHANCES, np.ones((32, 1))))
-    return Tables.of(POINT, 64).system(POINT.lattice, Canonical() if request.param == "canonical" else tilted)
+    return Lookups.of(POINT, 64).system(POINT.lattice, Canonical() if request.param == "canonical" else tilted)
 
 
 def walk_of(system, legs, counter, *ends):
@@ -131,7 +131,7 @@ def test_the_field_worm_opens_closes_and_turns_in_detailed_balance(system, start
         kind, head = state
         walk = walk_of(system, LEGS, counter, (head, kind, kind != field_worm.CLOSED))
         tally = field_worm.Tally(*jnp.zeros((2, 3, 1)), 0, 0)
-        worm = field_worm.move_end(system, field_worm.Worm(walk, head, kind, tally), weights)
+        worm = field_worm.move_end(system, field_worm.FieldWorm(walk, head, kind, tally), weights)
         return jnp.stack([worm.kind, worm.head * (worm.kind != field_worm.CLOSED)])
 
     def weight(state):
@@ -158,7 +158,7 @@ def with_pair(system, legs, counter, ends, present=1):
 def test_every_pair_of_ends_appears_and_vanishes_in_detailed_balance(system):
     def move(counter, state):
         tally = field_worm.Tally(jnp.zeros((9, 1)), jnp.zeros(1), 0, 0)
-        worm = pair_worm.Worm(*with_pair(system, LEGS, counter, state[1:], state[0]), state[0] > 0, tally)
+        worm = pair_worm.PairWorm(*with_pair(system, LEGS, counter, state[1:], state[0]), state[0] > 0, tally)
         worm = pair_worm.open_or_close(system, worm, jnp.ravel(PAIR_WEIGHTS))
         return jnp.stack([1, *worm.ends]) * worm.is_open
 

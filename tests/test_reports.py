@@ -10,7 +10,7 @@ import pytest
 from comparison import analyse
 from reports import draw_configuration
 from reports.figures import observables, style
-from reports.lines import find_scans
+from reports.lines import find_lines
 
 TITLE = '<script>alert(1)</script> #panic("x") $x^2$ *bold* @ref'
 NAME = r'=_<img src=x> $\frac{$ #read("a") ' + "long" * 20
@@ -78,7 +78,7 @@ def test_users_text_stays_text(done, judged):
 
 
 def test_error_bars_are_the_tables_errors(done):
-    scan = find_scans(done.results)[0]
+    scan = find_lines(done.results)[0]
     rows = scan.of(done.results).query("method == 'langevin'")
     with style.theme():
         axes = observables.bulk(rows, scan, style.method_styles(rows.method)).axes[0]

@@ -32,7 +32,7 @@ def test_errors_match_pyerrors_for_a_derived_quantity(random, rho):
     names = [f"e|r{chain}" for chain in range(4)]
     theirs = pyerrors.Obs(list(a), names) * pyerrors.Obs(list(a), names) / pyerrors.Obs(list(b), names)
     theirs.gamma_method()
-    ours = estimate((Linear.mean(a) * Linear.mean(a) / Linear.mean(b)).series())
+    ours = estimate((Linear.mean(a) * Linear.mean(a) / Linear.mean(b)).samples())
     assert ours.status == "ok"
     assert ours.value == pytest.approx(theirs.value)
     assert ours.error == pytest.approx(theirs.dvalue, rel=0.04)
@@ -87,7 +87,7 @@ def test_constant_and_frozen_chains(random):
 def test_one_bad_number_invalidates_the_estimate(random, bad):
     chains = random.normal(size=(4, 100))
     chains[1, 7] = bad
-    for result in (estimate(chains), estimate(Linear.mean(chains).series())):
+    for result in (estimate(chains), estimate(Linear.mean(chains).samples())):
         assert result.status == "invalid"
         assert math.isnan(result.value)
         assert "1 of 400" in result.note

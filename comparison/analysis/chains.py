@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from comparison.analysis import masses
-from comparison.analysis.history import Series
+from comparison.analysis.history import History
 from comparison.analysis.outcome import Estimates, Outcome, Rows
 from comparison.analysis.statistics.extrapolation import Order, extrapolate, slope
 from comparison.analysis.statistics.gamma import Estimate, estimate
@@ -17,25 +17,26 @@ from comparison.analysis.statistics.linear import Linear
 from reference import Point
 from reference.observables import BOUNDED, MADE_OF, MEASURED, MOMENTS, OBSERVABLES, Key, from_moments
 
+# Enough to show a jump or a trend, and few enough to keep curves.csv small.
 TRACE_POINTS = 100
 
 Check = Callable[[Key, Estimate], Estimate]
 
 
-def analyse_chains(point: Point, series: Series, order: Order | None = None) -> tuple[Outcome, dict[float, Series]]:
+def analyse_chains(point: Point, history: History, order: Order | None = None) -> tuple[Outcome, dict[float, History]]:
     """Every observable, at zero step if there is an `order`, and each start's own. Also the warm chains by step."""
-    warm = _warm_by_step(series)
-    outcome = outcome_of(point, series, {step: estimates_of(point, part) for step, part in warm.items()}, order)
-    outcome.columns["warm_up"] = series.bin * (series.length - min(part.length for part in warm.values()))
-    moments = replace(series, data={name: series[name] for name in MOMENTS if name in series.data})
-    for start in dict.fromkeys(chain.start for chain in series.chains):
-        own = moments.of_chains(row for row, chain in enumerate(series.chains) if chain.start == start)
+    warm = _warm_by_step(history)
+    outcome = outcome_of(point, history, {step: estimates_of(point, part) for step, part in warm.items()}, order)
+    outcome.columns["warm_up"] = history.bin * (history.length - min(part.length for part in warm.values()))
+    moments = replace(history, data={name: history[name] for name in MOMENTS if name in history.data})
+    for start in dict.fromkeys(chain.start for chain in history.chains):
+        own = moments.of_chains(row for row, chain in enumerate(history.chains) if chain.start == start)
         by_step = {step: estimates_of(point, part) for step, part in _warm_by_step(own).items()}
         outcome.starts[start] = outcome_of(point, own, by_step, order).estimates
     return outcome, warm
 
 
-def estimates_of(point: Point, warm: Series, check: Check | None = None) -> Estimates:
+def estimates_of(point: Point, warm: History, check: Check | None = None) -> Estimates:
     """Each mean and all that follows from the means, at one step size. No quantity is `ok` unless its parts are.
 
     `check` sees the estimate of each mean first, and may flag it or clear it.
@@ -60,7 +61,7 @@ def with_faults_of_parts(estimates: Estimates) -> Estimates:
     return estimates
 
 
-def outcome_of(point: Point, series: Series, at_steps: Mapping[float, Estimates], order: Order | None) -> Outcome:
+def outcome_of(point: Point, history: History, at_steps: Mapping[float, Estimates], order: Order | None) -> Outcome:
     """The limits at zero step, with the tables of masses and steps, and the histories of chains that went wrong."""
     by_step: dict[Key, dict[float, Estimate]] = defaultdict(dict)
     for step, estimates in at_steps.items():
@@ -74,7 +75,7 @@ def outcome_of(point: Point, series: Series, at_steps: Mapping[float, Estimates]
     if order:
         outcome.tables["steps"] = [row for key in shown for row in step_rows(key, by_step[key], order)]
     if any(limits[Key(name)].status in ("unmixed", "drifting") for name in BOUNDED if Key(name) in limits):
-        outcome.tables["curves"] = _traces(series)
+        outcome.tables["curves"] = _traces(history)
     return outcome
 
 
@@ -82,17 +83,17 @@ def at_zero_step(by_step: Mapping[float, Estimate], order: Order | None) -> Esti
     return extrapolate(by_step, order) if order else next(iter(by_step.values()))
 
 
-def estimate_of(quantity: Linear, series: Series, constant_is_exact: bool = False) -> Estimate:
+def estimate_of(quantity: Linear, history: History, constant_is_exact: bool = False) -> Estimate:
     """With tau_int counted in measurements, and with what each start gave if the chains disagree."""
-    samples = quantity.series()
+    samples = quantity.samples()
     result = estimate(list(samples), constant_is_exact)
     if result.status in ("unmixed", "drifting", "short") and samples.size:
         by_start = defaultdict(list)
-        for chain, mean in zip(series.chains, samples.mean(axis=1), strict=True):
+        for chain, mean in zip(history.chains, samples.mean(axis=1), strict=True):
             by_start[chain.start].append(f"{mean:.4g}")
         gave = "; ".join(f"{start} start {', '.join(means)}" for start, means in by_start.items())
         result = replace(result, note=f"{result.note} [{gave}]")
-    return replace(result, tau_int=result.tau_int * series.bin)
+    return replace(result, tau_int=result.tau_int * history.bin)
 
 
 def vanishes(point: Point, key: Key) -> bool:
@@ -111,21 +112,21 @@ def estimate_row(key: Key, result: Estimate) -> dict[str, object]:
     return key._asdict() | {"value": result.value, "error": result.error, "status": result.status}
 
 
-def _warm_by_step(series: Series) -> dict[float, Series]:
-    return {step: part.warmed_up() for step, part in series.by_step().items()}
+def _warm_by_step(history: History) -> dict[float, History]:
+    return {step: part.warmed_up() for step, part in history.by_step().items()}
 
 
-def _traces(series: Series) -> Rows:
+def _traces(history: History) -> Rows:
     """The history of each chain, in at most TRACE_POINTS means."""
-    name = next(name for name in ("polyakov", "energy", "polyakov_conj") if name in series.data)
-    blocks = np.array_split(np.arange(series.length), min(series.length, TRACE_POINTS))
+    name = next(name for name in ("polyakov", "energy", "polyakov_conj") if name in history.data)
+    blocks = np.array_split(np.arange(history.length), min(history.length, TRACE_POINTS))
     return [
         {
             "curve": f"trace {name}",
             "label": f"{chain.start} {index}",
-            "x": block[0] * series.bin,
+            "x": block[0] * history.bin,
             "y": trace[block].mean(),
         }
-        for index, (chain, trace) in enumerate(zip(series.chains, series[name], strict=True))
+        for index, (chain, trace) in enumerate(zip(history.chains, history[name], strict=True))
         for block in blocks
     ]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from comparison.analysis.chains import at_zero_step
-from comparison.analysis.history import Series
+from comparison.analysis.history import History
 from comparison.analysis.outcome import Rows
 from comparison.analysis.statistics.extrapolation import Order
 from comparison.analysis.statistics.gamma import FEWEST_INDEPENDENT, Estimate, estimate
@@ -21,7 +21,9 @@ TAIL_FROM, TAIL_TO = 1.0, 8.0
 # A tail that was not seen counts as absent only if the run would have seen this share of sites beyond 2 TAIL_FROM.
 # The faintest tail at a failure in the atlas is about three times as large.
 FAINTEST_TAIL = 2e-5
+# The cut-off lies on the boundary term's plateau. At the wide angle, the drift is e times its size at real angles.
 BOUNDARY_CUT, WIDE_ANGLE = 2.0, 1.0
+# Enough to show the sectors in a small panel.
 SCATTER_POINTS = 200
 
 
@@ -38,21 +40,21 @@ class Rule(NamedTuple):
 
 RULES = {
     "drift_tail": Rule("1/α, where the share of sites with a drift above u falls as u^−α", 1 / 8, 1 / 5),
-    "boundary_term": Rule(f"|⟨L p⟩| or |⟨L q⟩| within |Im φ| ≤ {BOUNDARY_CUT:g}, in errors", 3.5, 5),
-    "schwinger_dyson": Rule("the largest of |⟨L p⟩|, |⟨L q⟩| and |⟨L pq⟩|, in errors", 3.5, 5),
+    "boundary_term": Rule(f"|⟨ℒp⟩| or |⟨ℒq⟩| within |Im φ| ≤ {BOUNDARY_CUT:g}, in errors", 3.5, 5),
+    "schwinger_dyson": Rule("the largest of |⟨ℒp⟩|, |⟨ℒq⟩| and |⟨ℒpq⟩|, in errors", 3.5, 5),
     "imaginary_spread": Rule(f"the share of sites with |Im φ| > {WIDE_ANGLE:g}", 1e-4, 1e-3),
     "sectors": Rule("the share of time in the two complex Z(3) sectors; 0 if the action is real", 0.01, 0.05),
 }
 
 
-def diagnose(point: Point, warm: Mapping[float, Series], order: Order | None) -> tuple[Rows, Rows]:
+def diagnose(point: Point, warm: Mapping[float, History], order: Order | None) -> tuple[Rows, Rows]:
     """Rows for diagnostics.csv and curves.csv. Distributions come from the smallest step."""
     finest = warm[min(warm)]
 
     def components(name: str) -> list[Estimate]:
-        return [estimate(list(series)) for series in np.moveaxis(finest[name], 2, 0)]
+        return [estimate(list(chains)) for chains in np.moveaxis(finest[name], 2, 0)]
 
-    def limits(measured: Callable[[Series], np.ndarray]) -> list[Estimate]:
+    def limits(measured: Callable[[History], np.ndarray]) -> list[Estimate]:
         arrays = {step: measured(part) for step, part in warm.items()}
         return [
             at_zero_step({step: estimate(list(array[:, :, index])) for step, array in arrays.items()}, order)
@@ -93,11 +95,11 @@ def diagnose(point: Point, warm: Mapping[float, Series], order: Order | None) ->
     return rows, curves
 
 
-def _sites_probed(point: Point, series: Series) -> int:
+def _sites_probed(point: Point, history: History) -> int:
     """At least this many. A sampler that is not ours has no walkers, and is probed once in a measurement."""
     volume = point.lattice.volume
-    each = max(volume, FEWEST_SITES) * looks_for(volume) if "runaways" in series.data else volume
-    return each * series.length * series.bin * len(series.chains)
+    each = max(volume, FEWEST_SITES) * looks_for(volume) if "runaways" in history.data else volume
+    return each * history.length * history.bin * len(history.chains)
 
 
 def _inverse_tail_exponent(shares: list[Estimate], sites: int) -> float:

@@ -16,7 +16,7 @@ from reference.sampling import Chain, State
 
 
 @dataclass(frozen=True)
-class Series:
+class History:
     """`data` holds arrays shaped (chains, samples, ...). A sample is the mean of `bin` measurements."""
 
     chains: tuple[Chain, ...]
@@ -32,40 +32,40 @@ class Series:
     def length(self) -> int:
         return next(iter(self.data.values())).shape[1]
 
-    def of_chains(self, indices: Iterable[int]) -> Series:
+    def of_chains(self, indices: Iterable[int]) -> History:
         rows = list(indices)
         data = {name: array[rows] for name, array in self.data.items()}
         return replace(self, chains=tuple(self.chains[row] for row in rows), data=data)
 
-    def by_step(self) -> dict[float, Series]:
+    def by_step(self) -> dict[float, History]:
         """The chains at each step size, from the smallest up."""
         return {
             step: self.of_chains(row for row, chain in enumerate(self.chains) if chain.step == step)
             for step in sorted({chain.step for chain in self.chains})
         }
 
-    def last(self, length: int) -> Series:
+    def last(self, length: int) -> History:
         return replace(self, data={name: array[:, self.length - length :] for name, array in self.data.items()})
 
-    def binned(self, size: int) -> Series:
+    def binned(self, size: int) -> History:
         """Means of `size` samples. Those that do not fill a bin are the first ones."""
         whole = self.last(self.length // size * size).data
         data = {name: rows.reshape(len(rows), -1, size, *rows.shape[2:]).mean(axis=2) for name, rows in whole.items()}
         return replace(self, data=data, bin=self.bin * size)
 
-    def tuned(self) -> Series:
+    def tuned(self) -> History:
         """Without the sampler's own tuning, but with at least one sample."""
         tuning = np.flatnonzero(self.data["tuning"].any(axis=0)) if "tuning" in self.data else np.zeros(0, int)
         return self.last(max(1, self.length - tuning[-1] - 1)) if len(tuning) else self
 
-    def warmed_up(self, watched: Iterable[str] = ("energy", "polyakov")) -> Series:
+    def warmed_up(self, watched: Iterable[str] = ("energy", "polyakov")) -> History:
         """Without the tuning, and without the approach to equilibrium after it."""
         tuned = self.tuned()
         names = [name for name in watched if name in self.data] or list(self.data)[:1]
         histories = (tuned[name].reshape(len(self.chains), tuned.length, -1)[:, :, 0] for name in names)
         return tuned.last(tuned.length - warm_up(histories))
 
-    def controlled(self, names: Iterable[str]) -> Series:
+    def controlled(self, names: Iterable[str]) -> History:
         """With the noise that `zero_mean` explains taken out of these measurements, if the chains are sound."""
         if "zero_mean" not in self.data or not self.data["zero_mean"].any():
             return self

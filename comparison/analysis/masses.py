@@ -36,7 +36,7 @@ def from_slabs(point: Point, means: Mapping[Key, Linear]) -> dict[Key, Linear]:
         connected = [plane * (means[Key(f"slab_{pair}", t)] - disconnected) for t in lattice.distances]
         results |= {Key(f"connected_{pair}", t): value for t, value in enumerate(connected)}
         for t, (near, far) in enumerate(zip(connected, connected[1:], strict=False)):
-            if not near.value > far.value > SIGNAL * estimate(list(far.series())).error > 0:
+            if not near.value > far.value > SIGNAL * estimate(list(far.samples())).error > 0:
                 break
             results[Key(f"mass_{pair}", t)] = effective_mass(near / far, lattice.longest / 2 - t)
     return results

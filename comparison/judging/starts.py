@@ -11,15 +11,11 @@ from reference.observables import BOUNDED, Key
 
 def rows(point: Point, outcome: Outcome, truth: Outcome, truth_name: str, tolerance: float) -> Rows:
     """For starts.csv. A start is judged like a method of its own, so one that is stuck in the wrong place disagrees."""
-    alone = {
-        start: judge(point, estimates, truth.estimates, truth_name, tolerance)
-        for start, estimates in outcome.starts.items()
-    }
     together = fault(outcome.estimates)
     stuck = together is not None and together.cause == "not_ergodic"
     found = []
     for start, estimates in outcome.starts.items():
-        row = {"start": start} | alone[start]._asdict()
+        row = {"start": start} | judge(point, estimates, truth.estimates, truth_name, tolerance)._asdict()
         for name in filter(lambda name: Key(name) in estimates, BOUNDED):
             row |= {name: estimates[Key(name)].value, f"{name}_error": estimates[Key(name)].error}
         phase = _phase_of(estimates, truth.phases)

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from comparison.analysis.history import Series
+from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome, Rows
 from comparison.analysis.statistics.difference import Difference
 from comparison.analysis.statistics.gamma import Estimate
@@ -68,19 +68,22 @@ def _peaks(results: pd.DataFrame) -> pd.DataFrame:
 def _outcome(study: Study, job: Job, folder: Path, failures: Mapping[Simulation, str]) -> Outcome | str:
     """The job's outcome, or why it has none."""
     if job.simulation is None:
-        return job.method.analyse(job.point, Series((), {}, math.nan))
+        return job.method.analyse(job.point, History((), {}, math.nan))
     if job.simulation in failures:
         return failures[job.simulation]
-    series = Store.of(folder, job.simulation, study.seed).load(job.samples)
-    if series is None:
+    history = Store.of(folder, job.simulation, study.seed).load(job.samples)
+    if history is None:
         return Outcome({})
     try:
         with np.errstate(all="ignore"):
-            outcome = job.method.analyse(job.point, series)
+            outcome = job.method.analyse(job.point, history)
     except Exception as error:
         log.error("%s at %s could not be analysed: %r", job.method.name, job.point, error)
         return f"its analysis raised {error!r}"
-    outcome.columns |= {"cpu_seconds": series.cpu_seconds, "samples": series.length * series.bin * len(series.chains)}
+    outcome.columns |= {
+        "cpu_seconds": history.cpu_seconds,
+        "samples": history.length * history.bin * len(history.chains),
+    }
     for key, result in outcome.estimates.items():
         if study.precision and key.observable in BOUNDED and result.error > study.precision and not result.note:
             remedy, _ = advice.to_reach(result, Estimate(result.value, 0), study.precision)

@@ -49,6 +49,15 @@ def fault(estimates: Mapping[Key, Estimate], tolerated: tuple[str, ...] = ()) ->
 def judge(
     point: Point, estimates: Mapping[Key, Estimate], truth: Mapping[Key, Estimate], truth_name: str, tolerance: float
 ) -> Verdict:
+    """The verdict on a method's `estimates` at one point, by the rules in docs/reports.md.
+
+    Args:
+        point: Where they were made. Its volume helps to recognise another convention.
+        estimates: The method's values, of any subset of the observables.
+        truth: The values to hold them against.
+        truth_name: What the reason calls those.
+        tolerance: The largest difference that `agrees` may leave open.
+    """
     # A spike makes an error unreliable, but unlike poor mixing it cannot shift the other observables.
     own_fault = fault(estimates, tolerated=("spiky",))
     if true_fault := fault(truth):

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from comparison.analysis.history import Series
+from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.methods import Options
 from reference import Point
@@ -20,8 +20,8 @@ from reference.sampling import Sampler
 class Simulation:
     """One sampler at one point. Equal simulations run once, whichever methods and points ask for them.
 
-    `settings` holds all else that changes the samples, including a revision number to raise whenever
-    the sampler's code does. `rounds` is set for a computation that is complete after that many.
+    `settings` holds all else that changes the samples.
+    `rounds` is set for a computation that is complete after that many.
     """
 
     sampler: str
@@ -42,10 +42,16 @@ class Method(ABC):
     name: str
     # The method of highest authority at a point is the truth there. Contenders have none.
     authority = 0
+    # Raise it with any change to what the sampler draws or measures, so that old samples are never extended.
+    revision = 1
 
     def configured(self, options: Options) -> Method:
         """This method with the study's options."""
         return self
+
+    def settings(self, *choices: str) -> str:
+        """For `Simulation`: the revision, and the choices that change the samples."""
+        return ", ".join([f"revision {self.revision}", *choices])
 
     def refusal(self, point: Point) -> str | None:
         """Why the method has no answer at this point, if it has none."""
@@ -60,9 +66,9 @@ class Method(ABC):
         simulation = self.simulation(point)
         return self, simulation and replace(simulation, settings=settings)
 
-    def measured_at(self, point: Point, series: Series) -> Series:
-        """The series with measurements whose plain means are the observables at this point, if it has such."""
-        return series
+    def measured_at(self, point: Point, history: History) -> History:
+        """The history with measurements whose plain means are the observables at this point, if it has such."""
+        return history
 
     def description(self) -> dict[str, Any]:
         """For a method that is not built in: enough to analyse its samples again, as JSON."""
@@ -73,5 +79,5 @@ class Method(ABC):
         """What to sample for this point, if anything."""
 
     @abstractmethod
-    def analyse(self, point: Point, series: Series) -> Outcome:
-        """`series` is empty if there is no simulation."""
+    def analyse(self, point: Point, history: History) -> Outcome:
+        """`history` is empty if there is no simulation."""

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from comparison.analysis.history import Series
+from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.methods.base import Method, Simulation
@@ -27,11 +27,11 @@ class Exact(Method):
         )
 
     def simulation(self, point: Point) -> Simulation:
-        return Simulation(self.name, point, "revision 1", partial(Quadrature, point), rounds=1)
+        return Simulation(self.name, point, self.settings(), partial(Quadrature, point), rounds=1)
 
-    def analyse(self, point: Point, series: Series) -> Outcome:
-        fault = {} if series["converged"].all() else {"status": "unconverged", "note": "the finest grid is too coarse"}
-        rows = zip(_keys(point), series["values"][0, 0], series["errors"][0, 0], strict=True)
+    def analyse(self, point: Point, history: History) -> Outcome:
+        fault = {} if history["converged"].all() else {"status": "unconverged", "note": "the finest grid is too coarse"}
+        rows = zip(_keys(point), history["values"][0, 0], history["errors"][0, 0], strict=True)
         return Outcome({key: Estimate(value, error, **fault) for key, value, error in rows})  # type: ignore[arg-type]
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Self
 
 from comparison.analysis import diagnostics
 from comparison.analysis.chains import analyse_chains
-from comparison.analysis.history import Series
+from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import Order
 from comparison.methods import Options
@@ -22,7 +22,10 @@ if TYPE_CHECKING:
 # Past this V(η + η̄) the rotated Z(3) sectors carry no weight, and a chain there could only be metastable.
 WEAK_FIELD = 10
 # Up to this volume slow tunnelling limits the error long before the step size does, so steps are longer.
-SMALL_VOLUME = 64
+SMALL_VOLUME, LONGER_STEPS = 64, 1.5
+# A free loop relaxes at this rate, the Casimir of SU(3). Fields u and v bend the action by up to 2(|u| + |v|) in an
+# angle, which adds as much to the rate.
+FREE_RATE = 8 / 3
 # The share of measurements that may need repeating because a walker ran away.
 MOST_RUNAWAYS = 1e-3
 
@@ -53,10 +56,10 @@ class Langevin(Method):
 
             return Sampler(point, self.scheme(), chains)
 
-        return Simulation(self.name, point, f"revision 1, steps {sorted({chain.step for chain in chains})}", build)
+        return Simulation(self.name, point, self.settings(steps_of(chains)), build)
 
-    def analyse(self, point: Point, series: Series) -> Outcome:
-        return analyse_langevin(point, series, self.bias)
+    def analyse(self, point: Point, history: History) -> Outcome:
+        return analyse_langevin(point, history, self.bias)
 
 
 class Euler(Langevin):
@@ -83,30 +86,34 @@ class SRA1(Langevin):
 
 def langevin_chains(point: Point, steps: Sequence[float] | None, relative_steps: Sequence[float]) -> list[Chain]:
     """The smallest step decides the error of the limit, so it gets twice the chains."""
-    rate = 8 / 3 + 2 * (point.eta + point.eta_bar + 12 * point.lattice.dimension * point.tau)
+    rate = FREE_RATE + 2 * point.largest_field
     if 1 < point.lattice.volume <= SMALL_VOLUME:
-        rate /= 1.5
+        rate /= LONGER_STEPS
     steps = sorted(steps or [float(f"{step / rate:.3g}") for step in relative_steps])
     weak = point.lattice.volume * (point.eta + point.eta_bar) < WEAK_FIELD
     starts = ["disordered", "ordered"] + ["rotated"] * weak
     return [Chain(start, step) for step in [steps[0], *steps] for start in starts]
 
 
-def analyse_langevin(point: Point, series: Series, order: Order | None) -> Outcome:
+def steps_of(chains: Sequence[Chain]) -> str:
+    return f"steps {sorted({chain.step for chain in chains})}"
+
+
+def analyse_langevin(point: Point, history: History, order: Order | None) -> Outcome:
     """The observables, the counts of protected steps and runaways, and the diagnostics."""
-    if point.eta == point.eta_bar and {"polyakov", "polyakov_conj"} <= set(series.data):
+    if point.eta == point.eta_bar and {"polyakov", "polyakov_conj"} <= set(history.data):
         # The two are equal by symmetry. Their difference is rounding, which has no meaningful error.
-        loop = (series["polyakov"] + series["polyakov_conj"]) / 2
-        series = replace(series, data=series.data | {"polyakov": loop, "polyakov_conj": loop})
-    outcome, warm = analyse_chains(point, series, order)
-    if "runaways" in series.data:
-        runaways = series["runaways"].mean()
-        outcome.columns |= {"protected_share": series["protected"].mean(), "runaway_share": runaways}
+        loop = (history["polyakov"] + history["polyakov_conj"]) / 2
+        history = replace(history, data=history.data | {"polyakov": loop, "polyakov_conj": loop})
+    outcome, warm = analyse_chains(point, history, order)
+    if "runaways" in history.data:
+        runaways = history["runaways"].mean()
+        outcome.columns |= {"protected_share": history["protected"].mean(), "runaway_share": runaways}
         if runaways > MOST_RUNAWAYS:
             note = f"walkers ran away in {runaways:.2%} of their measurements"
             for estimates in (outcome.estimates, *outcome.starts.values()):
                 estimates.update({key: value.flagged("runaway", note) for key, value in estimates.items()})
-    if "drift_tail" in series.data:
+    if "drift_tail" in history.data:
         outcome.tables["diagnostics"], curves = diagnostics.diagnose(point, warm, order)
         outcome.tables.setdefault("curves", []).extend(curves)
     return outcome

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from comparison.analysis.chains import with_faults_of_parts
-from comparison.analysis.history import Series
+from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.analysis.statistics.truncation import truncated
@@ -11,7 +11,8 @@ from comparison.methods.base import Method
 from reference import Point, small_tau
 from reference.observables import Key
 
-ROUNDING = 1e-10
+# Covers the quadrature and the rounding in the lone site's cumulants.
+LEAST_ERROR = 1e-10
 
 
 class SmallTau(Method):
@@ -20,12 +21,12 @@ class SmallTau(Method):
     def simulation(self, point: Point) -> None:
         return None
 
-    def analyse(self, point: Point, series: Series) -> Outcome:
+    def analyse(self, point: Point, history: History) -> Outcome:
         terms = small_tau.terms(point)
         estimates = {}
         for key in terms[0]:
             value = sum(term[key] for term in terms[:-1])
-            result = Estimate(value, ROUNDING * max(1, abs(value)))
+            result = Estimate(value, LEAST_ERROR * max(1, abs(value)))
             decay = max(_decay(terms, key), _decay(terms, Key("energy")))
             # The fifth term may be small by accident, so the fourth predicts it too.
             omitted = max(abs(terms[-1][key]), decay * abs(terms[-2][key]))
@@ -36,4 +37,4 @@ class SmallTau(Method):
 def _decay(terms: list[dict[Key, float]], key: Key) -> float:
     """The ratio of successive terms, from pairs of orders, since even and odd ones differ."""
     earlier, later = (abs(terms[order][key]) + abs(terms[order + 1][key]) for order in (2, 4))
-    return (later / earlier) ** 0.5 if later > ROUNDING and earlier else 0.0
+    return (later / earlier) ** 0.5 if later > LEAST_ERROR and earlier else 0.0

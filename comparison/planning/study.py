@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from comparison.methods.base import Method
 
 VERDICTS = ("agrees", "disagrees", "inconclusive")
+# A day's work on two cores at the default budget. More is most likely a slip in a range.
 MAX_POINTS = 10_000
+# The first decides most small points. With a precision, the budget is only a backstop.
 DEFAULT_BUDGET, BUDGET_WITH_PRECISION = 5.0, 600.0
 
 
@@ -43,6 +45,18 @@ class Scan:
 
 @dataclass(frozen=True)
 class Study:
+    """Checked settings, with the defaults filled in. Make one with `Study.of`.
+
+    Attributes:
+        scan: The points, with their methods and limits.
+        title, description: Plain text for the report.
+        seed: With a simulation's own settings, it fixes all random numbers.
+        tolerance: The largest difference from the truth that `agrees` may leave open.
+        precision: Sampling stops early once the errors of the bounded observables are this small.
+        replica_exchange: Whether flux crosses to a second phase: auto, always or never.
+        steps: Step sizes for the built-in Langevin schemes, in place of the automatic ones.
+    """
+
     scan: tuple[Scan, ...]
     title: str = ""
     description: str = ""

@@ -24,7 +24,7 @@ SPELLINGS = {
     "error": ("err", "stderr", "uncertainty"),
     "step": ("step_size", "stepsize", "dt", "epsilon", "eps"),
 }
-COLUMNS = {spelling: name for name, others in SPELLINGS.items() for spelling in (name, *others)}
+BY_SPELLING = {spelling: name for name, others in SPELLINGS.items() for spelling in (name, *others)}
 NUMERIC = ("tau", "kappa", "mu", "value", "error", "step")
 BLANK = ("", "-", "–", "—", "na", "n/a", "#n/a", "nan", "none", "null", "<na>", "\\n")
 # A status column is heeded where it holds one of our own faults.
@@ -41,6 +41,7 @@ FAULTS = (
     "truncation",
     "unconverged",
 )
+# What a report can still show.
 MAX_NAME, MAX_METHODS = 200, 50
 
 
@@ -67,7 +68,7 @@ def read_results(path: Path) -> dict[str, list[Entry]]:
     """The rows of each method in the file."""
     content = text.read_text(path)
     try:
-        header, rows = read_table(content, COLUMNS, _fill_distance)
+        header, rows = read_table(content, BY_SPELLING, _fill_distance)
         _check_header(header)
         if not rows:
             raise InputError(f"no rows follow the header on line {header.line}")

@@ -14,6 +14,7 @@ from reference import InputError
 
 log = logging.getLogger("comparison")
 
+# Tables are read whole, and a larger one is not a table of means.
 MAX_FILE_BYTES = 20_000_000
 UNREADABLE = "\ufffd"
 _MARKS = (

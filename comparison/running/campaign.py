@@ -22,6 +22,7 @@ log = logging.getLogger("comparison")
 
 # CPU time between checkpoints.
 SEGMENT_SECONDS = 2.0
+# One death may be the machine's fault. This many in a row are the point's.
 MOST_DEATHS = 3
 
 
@@ -59,13 +60,13 @@ class Task:
         if (
             not self.precision
             or _next_check(rounds - 1) != rounds
-            or not (series := self.store.load(rounds * self.progress.chains))
+            or not (history := self.store.load(rounds * self.progress.chains))
         ):
             return False
         return all(
             result.status == "ok" and result.error <= self.precision
             for job in self.jobs
-            for key, result in job.method.analyse(job.point, series).estimates.items()
+            for key, result in job.method.analyse(job.point, history).estimates.items()
             if key.observable in BOUNDED
         )
 

@@ -12,6 +12,7 @@ from reference import InputError
 
 # A cluster may grow while the study runs, so it is offered more simulations than it has workers.
 OFFERED_TO_A_CLUSTER = 32
+# A scheduler that is up answers in far less.
 CONNECT_SECONDS = 10
 
 

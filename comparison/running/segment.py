@@ -14,6 +14,7 @@ from comparison.methods.base import Simulation
 from comparison.storage.store import Segment
 from reference.sampling import Sampler, State
 
+# Bounds a segment's memory where rounds are very quick.
 MOST_ROUNDS = 20_000
 
 

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from comparison.analysis.history import Series
+from comparison.analysis.history import History
 from comparison.methods.base import Simulation
 from comparison.storage.folder import FORMAT_VERSION, check_version, write_atomically
 from reference import InputError
@@ -77,8 +77,8 @@ class Store:
         """The series goes first, so that no state is ever ahead of it."""
         self.folder.mkdir(parents=True, exist_ok=True)
         chains = {"start": [chain.start for chain in segment.chains], "step": [chain.step for chain in segment.chains]}
-        series = {f"measurements/{name}": array for name, array in segment.measurements.items()}
-        self._write(f"series-{segment.first:09}-{segment.end:09}.h5", series | {"cpu_seconds": segment.seconds}, chains)
+        arrays = {f"measurements/{name}": array for name, array in segment.measurements.items()}
+        self._write(f"series-{segment.first:09}-{segment.end:09}.h5", arrays | {"cpu_seconds": segment.seconds}, chains)
         self._write(f"state-{segment.end:09}.h5", {f"state/{name}": array for name, array in segment.state.items()}, {})
         for _, path in [state for state in self._states() if state[0] <= segment.end][2:]:
             path.unlink()
@@ -99,7 +99,7 @@ class Store:
                 return at, contents[0]
         return 0, None
 
-    def load(self, samples: float = math.inf, binned: bool = True) -> Series | None:
+    def load(self, samples: float = math.inf, binned: bool = True) -> History | None:
         """The first `samples` measurements, rounded up to whole rounds."""
         parts = self._parts(report=False)
         if not parts:
@@ -116,7 +116,7 @@ class Store:
         seconds = sum(part.seconds[part.used - part.first : max(0, rounds - part.first)].sum() for part in parts)
         blocks = list(self._binned(parts, rounds, size))
         data = {name: np.concatenate([block.pop(name) for block in blocks]).swapaxes(0, 1) for name in list(blocks[0])}
-        return Series(chains, data, float(seconds), size, lambda: self.state(parts[-1].end)[1])
+        return History(chains, data, float(seconds), size, lambda: self.state(parts[-1].end)[1])
 
     def _binned(self, parts: list[Part], rounds: int, size: int) -> Iterator[dict[str, np.ndarray]]:
         """The rounds that do not fill a bin are the first ones, which are warm-up."""

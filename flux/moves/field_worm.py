@@ -20,6 +20,7 @@ from flux.links import System, Walk
 from flux.moves.hop import hops, total_rate
 from flux.random import below, draw, uniform
 
+# The head's kind is 0 for L, 1 for L*, or this.
 CLOSED = 2
 # Hops between two moves at the head. Those moves are mostly refused, so more of them would waste time.
 HOPS = 3
@@ -48,7 +49,7 @@ class Quota(NamedTuple):
         return (tally.closed < self.closed) & (tally.steps < self.steps)
 
 
-class Worm(NamedTuple):
+class FieldWorm(NamedTuple):
     walk: Walk
     head: Array
     kind: Array
@@ -58,18 +59,18 @@ class Worm(NamedTuple):
 def field_worms(system: System, walk: Walk, tally: Tally, quota: Quota, open_weights: Array) -> tuple[Walk, Tally]:
     """`open_weights` are c and c̄. Both of the tally's histograms are indexed by the head's kind."""
 
-    def cycle(worm: Worm) -> Worm:
+    def cycle(worm: FieldWorm) -> FieldWorm:
         worm = move_end(system, worm, open_weights)
         attempts = jnp.where(worm.kind == CLOSED, 0, HOPS)
         walk, head = hops(system, worm.walk, worm.head, worm.kind, attempts)
         return worm._replace(walk=walk, head=head, tally=worm.tally._replace(steps=worm.tally.steps + 1 + attempts))
 
-    start = Worm(walk, jnp.int32(0), jnp.int32(CLOSED), tally)
+    start = FieldWorm(walk, jnp.int32(0), jnp.int32(CLOSED), tally)
     end = lax.while_loop(lambda worm: (worm.kind != CLOSED) | quota.is_left(worm.tally), cycle, start)
     return end.walk, end.tally
 
 
-def move_end(system: System, worm: Worm, open_weights: Array) -> Worm:
+def move_end(system: System, worm: FieldWorm, open_weights: Array) -> FieldWorm:
     """Try to open, close or turn the head, and tally the state that results."""
     total = worm.walk.total
     counter, place, chance = draw(worm.walk.counter)
@@ -100,4 +101,4 @@ def move_end(system: System, worm: Worm, open_weights: Array) -> Worm:
         link_time=add(worm.tally.link_time, kind, total * time),
         closed=worm.tally.closed + ((kind == CLOSED) & system.ensemble.counts(total, count_chance)),
     )
-    return Worm(worm.walk.with_factors(head, change, counter), head, kind, tally)
+    return FieldWorm(worm.walk.with_factors(head, change, counter), head, kind, tally)

@@ -33,6 +33,7 @@ from flux.weights import weight_ratio
 ADD, REMOVE, REVERSE, STAY = range(4)
 # The speed changes little within a factor of two of these rates.
 ADD_RATE, REVERSE_RATE = 0.8, 0.4
+# It scales a term whose mean is zero, so any value is right. One near the true acceptance removes the most noise.
 TYPICAL_ACCEPTANCE = 0.8
 # A worm whose weight favours long lines must also propose them. For that, 2dτ in the rate to add is at least this.
 LEAST_COUPLING = 0.4

@@ -38,7 +38,7 @@ class Ends(NamedTuple):
     tail_kind: Array
 
 
-class Worm(NamedTuple):
+class PairWorm(NamedTuple):
     walk: Walk
     ends: Ends
     is_open: Array
@@ -54,17 +54,17 @@ def pair_worms(system: System, walk: Walk, tally: Tally, quota: Quota, open_weig
     def wander(_: Array, carry: tuple[Walk, Ends]) -> tuple[Walk, Ends]:
         return hop_ends(system, *swap_and_turn(system, *carry, open_weights), open_weights)
 
-    def cycle(worm: Worm) -> Worm:
+    def cycle(worm: PairWorm) -> PairWorm:
         worm = open_or_close(system, worm, open_weights)
         walk, ends = lax.fori_loop(jnp.int32(0), worm.is_open.astype(jnp.int32), wander, (worm.walk, worm.ends))
         return worm._replace(walk=walk, ends=ends)
 
-    start = Worm(walk, Ends(*[jnp.int32(0)] * 4), jnp.bool_(False), tally)
+    start = PairWorm(walk, Ends(*[jnp.int32(0)] * 4), jnp.bool_(False), tally)
     end = lax.while_loop(lambda worm: worm.is_open | quota.is_left(worm.tally), cycle, start)
     return end.walk, end.tally
 
 
-def open_or_close(system: System, worm: Worm, open_weights: Array) -> Worm:
+def open_or_close(system: System, worm: PairWorm, open_weights: Array) -> PairWorm:
     """Try to add both ends or to remove them, and tally the state that results."""
     volume, sites, total = system.lattice.volume, worm.walk.links.sites, worm.walk.total
     counter, place, other_place = draw(worm.walk.counter)
@@ -108,7 +108,7 @@ def open_or_close(system: System, worm: Worm, open_weights: Array) -> Worm:
         worm.tally.steps + 1 + is_open * (1 + HOPS),
         worm.tally.closed + (~is_open & system.ensemble.counts(total, count_chance)),
     )
-    return Worm(walk, ends, is_open, tally)
+    return PairWorm(walk, ends, is_open, tally)
 
 
 def swap_and_turn(system: System, walk: Walk, before: Ends, open_weights: Array) -> tuple[Walk, Ends]:

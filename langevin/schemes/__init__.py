@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from jax import Array
 
-from langevin.action import Fields, Loops, System
+from langevin.action import Action, Fields, Loops
 from langevin.noise import Noise
 
 
@@ -28,14 +28,14 @@ class Scheme(Protocol):
     def start(self, angles: Array) -> Array:
         """The saved form of the state at these angles."""
 
-    def restore(self, system: System, saved: Array) -> Any:
+    def restore(self, action: Action, saved: Array) -> Any:
         """The state, from its saved form."""
 
     def save(self, state: Any) -> Array:
         """The least that is needed to go on, as one array."""
 
-    def advance(self, system: System, state: Any, prepared: Any, noise: Noise) -> tuple[Any, Array]:
+    def advance(self, action: Action, state: Any, prepared: Any, noise: Noise) -> tuple[Any, Array]:
         """The state one step later, and the sites where the step had to be protected."""
 
-    def observe(self, system: System, state: Any) -> tuple[Loops, Fields]:
+    def observe(self, action: Action, state: Any) -> tuple[Loops, Fields]:
         """The configuration to measure."""

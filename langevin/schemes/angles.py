@@ -13,8 +13,7 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array, lax
 
-from langevin import action
-from langevin.action import Fields, Loops, System
+from langevin.action import Action, Fields, Loops, drift_of, loops_of
 from langevin.noise import DRAWS_PER_STEP, Noise
 from reference.probes import FEWEST_SITES
 
@@ -23,6 +22,7 @@ Step = Callable[[Array, Drift, Array, Callable[..., Array]], Array]
 
 # The furthest that the drift may move an angle in one step.
 LARGEST_JUMP = 0.5
+# A close pass of a Haar pole takes a few substeps. Only a runaway needs this many.
 MOST_SUBSTEPS = 1000
 
 
@@ -47,15 +47,15 @@ class _InAngles:
     def start(self, angles: Array) -> Array:
         return angles
 
-    def restore(self, system: System, saved: Array) -> Array:
+    def restore(self, action: Action, saved: Array) -> Array:
         return saved
 
     def save(self, state: Array) -> Array:
         return state
 
-    def observe(self, system: System, state: Array) -> tuple[Loops, Fields]:
-        loops = action.loops_of(state)
-        return loops, system.fields(loops)
+    def observe(self, action: Action, state: Array) -> tuple[Loops, Fields]:
+        loops = loops_of(state)
+        return loops, action.fields(loops)
 
 
 @dataclass(frozen=True)
@@ -64,15 +64,15 @@ class Tamed(_InAngles):
 
     step: Step
 
-    def advance(self, system: System, state: Array, prepared: Array, noise: Noise) -> tuple[Array, Array]:
-        shape = (2, system.lattice.volume, system.walkers)
+    def advance(self, action: Action, state: Array, prepared: Array, noise: Noise) -> tuple[Array, Array]:
+        shape = (2, action.lattice.volume, action.walkers)
         draws = itertools.count(0, 2)
 
         def slowing(force: Array) -> Array:
             return jnp.maximum(1, prepared * jnp.abs(force).max(axis=0) / LARGEST_JUMP)
 
         def tamed_drift(angles: Array) -> Array:
-            force = action.drift(system, angles.reshape(2, -1))
+            force = drift_of(action, angles.reshape(2, -1))
             return (force / slowing(force)).reshape(shape)
 
         def normals(lag: int = 0) -> Array:
@@ -84,7 +84,7 @@ class Tamed(_InAngles):
             return jnp.stack([source.normal(draw), source.normal(draw + 1)]).reshape(shape)
 
         moved = self.step(state.reshape(shape), tamed_drift, prepared, normals)
-        return moved.reshape(2, -1), slowing(action.drift(system, state)) > 1
+        return moved.reshape(2, -1), slowing(drift_of(action, state)) > 1
 
 
 @dataclass(frozen=True)
@@ -94,13 +94,13 @@ class AdaptiveEuler(_InAngles):
     The short steps add up to the nominal one, so measurements are evenly spaced in Langevin time.
     """
 
-    def advance(self, system: System, state: Array, prepared: Array, noise: Noise) -> tuple[Array, Array]:
+    def advance(self, action: Action, state: Array, prepared: Array, noise: Noise) -> tuple[Array, Array]:
         def substep(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
             angles, left, seeds, count = carry
-            force = action.drift(system, angles)
-            largest = system.by_walker(jnp.abs(force).max(axis=0)).max(axis=0)
+            force = drift_of(action, angles)
+            largest = action.by_walker(jnp.abs(force).max(axis=0)).max(axis=0)
             dt = jnp.minimum(left, LARGEST_JUMP / largest)
-            site_dt = jnp.tile(dt, system.lattice.volume)
+            site_dt = jnp.tile(dt, action.lattice.volume)
             source = noise._replace(seeds=seeds)
             normals = jnp.stack([source.normal(0), source.normal(1)])
             moved = angles + site_dt * force + jnp.sqrt(2 * site_dt) * normals
@@ -109,8 +109,8 @@ class AdaptiveEuler(_InAngles):
         def unfinished(carry: tuple[Array, Array, Array, Array]) -> Array:
             return jnp.any(carry[1] > 0) & (carry[3].max() < MOST_SUBSTEPS)
 
-        zeros = jnp.zeros(system.walkers, int)
+        zeros = jnp.zeros(action.walkers, int)
         angles, left, _, count = lax.while_loop(unfinished, substep, (state, prepared + zeros, noise.seeds, zeros))
         # A walker that cannot finish its step has run away.
-        angles = jnp.where(jnp.tile(left, system.lattice.volume) > 0, jnp.nan, angles)
-        return angles, jnp.tile(count > 1, system.lattice.volume)
+        angles = jnp.where(jnp.tile(left, action.lattice.volume) > 0, jnp.nan, angles)
+        return angles, jnp.tile(count > 1, action.lattice.volume)

@@ -20,13 +20,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from langevin.action import Fields, Loops, System, flow, loops_of
+from langevin.action import Action, Fields, Loops, flow, loops_of
 from langevin.compiler import Complex, lookup, native_loop
 from langevin.eigenvalues import OMEGA, cardano
 from langevin.noise import Noise
 
 
-class State(NamedTuple):
+class Position(NamedTuple):
     loops: Loops
     midpoint: Loops
     fields: Fields
@@ -48,27 +48,27 @@ class Splitting:
     def start(self, angles: Array) -> Array:
         return jnp.stack(jax.tree.leaves(loops_of(angles)))
 
-    def restore(self, system: System, saved: Array) -> State:
+    def restore(self, action: Action, saved: Array) -> Position:
         loops = Loops(Complex(*saved[:2]), Complex(*saved[2:]))
-        return State(loops, loops, system.fields(loops))
+        return Position(loops, loops, action.fields(loops))
 
-    def save(self, state: State) -> Array:
+    def save(self, state: Position) -> Array:
         return jnp.stack(jax.tree.leaves(state.loops))
 
-    def advance(self, system: System, state: State, prepared: Prepared, noise: Noise) -> tuple[State, Array]:
-        fence = system.fence
+    def advance(self, action: Action, state: Position, prepared: Prepared, noise: Noise) -> tuple[Position, Array]:
+        fence = action.fence
         choice = fence(lambda: noise.choice(prepared.kicks.shape[1]))
         kick = lookup(fence, prepared.kicks, choice)
         loops = fence(_diffused, state.loops, *cardano(fence, state.loops), kick)
-        limit = jnp.maximum(4.5 * (1 + system.largest_field()), 1.5 / prepared.step)
+        limit = jnp.maximum(4.5 * (1 + action.largest_field()), 1.5 / prepared.step)
         scale = fence(_confining_scale, loops, state.fields, limit)
         # The last step's fields do for the predictor: their error enters at third order.
         midpoint = fence(lambda: _moved(_scaled(loops, scale), _scaled(loops, scale), state.fields, prepared.step / 2))
-        fields = system.fields(midpoint)
+        fields = action.fields(midpoint)
         loops = fence(lambda: _moved(_scaled(loops, scale), midpoint, fields, prepared.step))
-        return State(loops, midpoint, fields), scale < 1
+        return Position(loops, midpoint, fields), scale < 1
 
-    def observe(self, system: System, state: State) -> tuple[Loops, Fields]:
+    def observe(self, action: Action, state: Position) -> tuple[Loops, Fields]:
         return state.midpoint, state.fields
 
 

@@ -19,13 +19,13 @@ from reports.figures.style import (
     panels,
     plain_log_axis,
 )
-from reports.lines import Scan
+from reports.lines import Line
 
 # Below this cut-off the boundary term is large for any complex action, and would hide its plateau.
 PLATEAU = 0.5
 
 
-def diagnostics(curves: pd.DataFrame, scan: Scan, shown: list[float]) -> Figure:
+def diagnostics(curves: pd.DataFrame, line: Line, shown: list[float]) -> Figure:
     """For one method, at a few points of a scan."""
     figure, grid = panels(2, 3, 4.7)
     drift, boundary, residual, heights, scatter, sectors = grid.flat
@@ -38,15 +38,15 @@ def diagnostics(curves: pd.DataFrame, scan: Scan, shown: list[float]) -> Figure:
             "markersize": 3,
             "linewidth": 0.8,
         }
-        entries[f"{scan.symbol} = {position:g}"] = style
-        own = dict(list(curves[curves[scan.axis] == position].groupby("curve")))
+        entries[f"{line.symbol} = {position:g}"] = style
+        own = dict(list(curves[curves[line.axis] == position].groupby("curve")))
         for axes, name in ((drift, "drift_tail"), (heights, "imaginary_spread")):
             seen = own[name][own[name].y > 0]
             axes.plot(seen.x, seen.y, **style)
-        for axes, name, line in ((boundary, "boundary_term", LINES[index]), (residual, "schwinger_dyson", "none")):
+        for axes, name, dashes in ((boundary, "boundary_term", LINES[index]), (residual, "schwinger_dyson", "none")):
             rows = own[name][own[name].label == "q"].sort_values("x")
             rows = rows[rows.x >= PLATEAU] if axes is boundary else rows
-            error_bars(axes, rows.x, rows, style | {"linestyle": line}, "y")
+            error_bars(axes, rows.x, rows, style | {"linestyle": dashes}, "y")
         scatter.plot(
             own["scatter"].x,
             own["scatter"].y,
@@ -67,8 +67,8 @@ def diagnostics(curves: pd.DataFrame, scan: Scan, shown: list[float]) -> Figure:
     plain_log_axis(drift, "x")
     drift.set(xlabel="drift u / its bound at real angles", ylabel="share of sites above u", xlim=(0.2, 20))
     heights.set(xlabel="Y", ylabel="share of sites with |Im φ| > Y", xlim=(-0.1, 3.1))
-    boundary.set(xlabel="cut-off Y on |Im φ|", ylabel="boundary term ⟨L q⟩")
-    residual.set(xlabel="step size", ylabel="Schwinger-Dyson ⟨L q⟩")
+    boundary.set(xlabel="cut-off Y on |Im φ|", ylabel="boundary term ⟨ℒq⟩")
+    residual.set(xlabel="step size", ylabel="Schwinger-Dyson ⟨ℒq⟩")
     residual.xaxis.set_major_locator(MaxNLocator(3))
     for axes in (boundary, residual):
         axes.axhline(0, color=GREY, linewidth=0.6)

@@ -10,63 +10,64 @@ from matplotlib.ticker import MaxNLocator
 
 from reference.observables import BOUNDED, CORRELATORS
 from reports.figures.style import GREY, LABELS, Styles, error_bars, legend, panels
-from reports.lines import Scan
+from reports.lines import Line
 
 BULK_ORDER = ("polyakov", "polyakov_conj", "energy", "density", "susceptibility", "heat_capacity")
+# All those of an extent of 64. More marks would run together.
 MOST_DISTANCES = 33
 
 
-def bulk(results: pd.DataFrame, scan: Scan, styles: Styles) -> Figure:
+def bulk(results: pd.DataFrame, line: Line, styles: Styles) -> Figure:
     figure, grid = panels(4, 3, 6.0, sharex=True, height_ratios=[3, 1.2, 3, 1.2])
     for name, values, pulls in zip(BULK_ORDER, grid[::2].flat, grid[1::2].flat, strict=True):
         rows = results[results.observable == name]
-        _by_method(values, rows, scan.axis, styles)
+        _by_method(values, rows, line.axis, styles)
         _fit_to_trusted(values, rows)
         values.set_ylabel(LABELS[name])
-        _pulls(pulls, rows, scan.axis, styles)
+        _pulls(pulls, rows, line.axis, styles)
     for axes in grid[-1]:
-        axes.set_xlabel(scan.symbol)
+        axes.set_xlabel(line.symbol)
     figure.align_ylabels()
     return _with_legend(figure, results, styles)
 
 
-def correlators(results: pd.DataFrame, scan: Scan, styles: Styles, shown: list[float]) -> Figure:
+def correlators(results: pd.DataFrame, line: Line, styles: Styles, shown: list[float]) -> Figure:
     rows = results[results.observable.isin(CORRELATORS)]
     farthest = rows.distance.max()
     figure, grid = panels(3, 3, 5.4, height_ratios=[3, 3, 1.2])
     for name, (by_distance, along, pulls) in zip(CORRELATORS, grid.T, strict=True):
         own = rows[rows.observable == name]
-        _against_distance(by_distance, own, scan, styles, shown)
+        _against_distance(by_distance, own, line, styles, shown)
         by_distance.set(xlabel="distance", ylabel=LABELS[name])
-        _by_method(along, own[own.distance == farthest], scan.axis, styles)
+        _by_method(along, own[own.distance == farthest], line.axis, styles)
         along.set_ylabel(f"{LABELS[name]} at distance {farthest}")
         along.tick_params(labelbottom=False)
         pulls.sharex(along)
-        _pulls(pulls, own[own.distance == farthest], scan.axis, styles)
-        pulls.set_xlabel(scan.symbol)
+        _pulls(pulls, own[own.distance == farthest], line.axis, styles)
+        pulls.set_xlabel(line.symbol)
     figure.align_ylabels()
     return _with_legend(figure, rows, styles)
 
 
-def masses(table: pd.DataFrame, scan: Scan, styles: Styles, shown: list[float]) -> Figure:
+def masses(table: pd.DataFrame, line: Line, styles: Styles, shown: list[float]) -> Figure:
     figure, grid = panels(2, 3, 4.4)
     for pair, (connected, mass) in zip(("pq", "pp", "qq"), grid.T, strict=True):
         label = LABELS[f"corr_{pair}"]
-        _against_distance(connected, table[table.observable == f"connected_{pair}"], scan, styles, shown)
+        _against_distance(connected, table[table.observable == f"connected_{pair}"], line, styles, shown)
         connected.set(xlabel="t", ylabel=f"C(t) of {label}")
-        _by_method(mass, table[(table.observable == f"mass_{pair}") & (table.distance == 0)], scan.axis, styles)
-        mass.set(xlabel=scan.symbol, ylabel=f"effective mass of {label}")
+        _by_method(mass, table[(table.observable == f"mass_{pair}") & (table.distance == 0)], line.axis, styles)
+        mass.set(xlabel=line.symbol, ylabel=f"effective mass of {label}")
     return _with_legend(figure, table, styles)
 
 
 def extrapolations(
-    steps: pd.DataFrame, results: pd.DataFrame, scan: Scan, styles: Styles, shown: list[float]
+    steps: pd.DataFrame, results: pd.DataFrame, line: Line, styles: Styles, shown: list[float]
 ) -> Figure:
     figure, grid = panels(len(shown), 3, 0.7 + 1.6 * len(shown), sharex="row")
     for position, row in zip(shown, grid, strict=True):
         for name, axes in zip(BOUNDED, row, strict=True):
             at_steps, limits = (
-                table[(table[scan.axis] == position) & (table.observable == name)] for table in (steps, results)
+                table[(table[line.axis] == position) & (table.observable == name)] for table in (steps, results)
             )
             for method, points in at_steps.groupby("method", sort=False):
                 style, limit = styles[str(method)], limits[limits.method == method]
@@ -83,7 +84,7 @@ def extrapolations(
                 if np.isfinite(truth + error):
                     axes.axhspan(truth - error, truth + error, color="0.88", linewidth=0, zorder=0)
                     axes.axhline(truth, color="black", linewidth=0.7, linestyle=":")
-            axes.set_title(f"{LABELS[name]} at {scan.symbol} = {position:g}")
+            axes.set_title(f"{LABELS[name]} at {line.symbol} = {position:g}")
             axes.xaxis.set_major_locator(MaxNLocator(3))
     for axes in grid[-1]:
         axes.set_xlabel("step size")
@@ -99,15 +100,15 @@ def _by_method(axes: Axes, rows: pd.DataFrame, x: str, styles: Styles) -> None:
         error_bars(axes, own[x], own, styles[str(method)])
 
 
-def _against_distance(axes: Axes, rows: pd.DataFrame, scan: Scan, styles: Styles, shown: list[float]) -> None:
+def _against_distance(axes: Axes, rows: pd.DataFrame, line: Line, styles: Styles, shown: list[float]) -> None:
     rows = rows[rows.distance < MOST_DISTANCES]
     for position in shown:
-        own = rows[rows[scan.axis] == position].sort_values("distance", kind="stable").dropna(subset="value")
+        own = rows[rows[line.axis] == position].sort_values("distance", kind="stable").dropna(subset="value")
         _by_method(axes, own, "distance", styles)
         if len(own):
             first = own.iloc[0]
             axes.annotate(
-                f"{scan.symbol} = {position:g}",
+                f"{line.symbol} = {position:g}",
                 (first.distance, first.value),
                 (5, 3),
                 textcoords="offset points",

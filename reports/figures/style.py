@@ -15,6 +15,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+# Inches: the text width of a journal's page.
 WIDTH = 7.2
 PALETTE = sns.color_palette("colorblind")
 BLUE, RED, GREY = PALETTE[0], PALETTE[3], "0.45"

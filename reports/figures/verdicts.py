@@ -10,30 +10,30 @@ from matplotlib.figure import Figure
 
 from reference.peaks import find_peak
 from reports.figures.style import GREY, VERDICT_MARKS, legend, panels, plain_log_axis, shortened
-from reports.lines import SYMBOLS, Scan, describe
+from reports.lines import SYMBOLS, Line, describe
 
 PEAK_LINE = {"color": "black", "linestyle": "--", "linewidth": 0.9, "marker": "|"}
 
 
-def strips(verdicts: pd.DataFrame, scans: list[Scan]) -> Figure:
+def strips(verdicts: pd.DataFrame, lines: list[Line]) -> Figure:
     """One row of marks for each method on each scan, with the CPU time that the row cost."""
-    counts = [scan.of(verdicts).method.nunique() for scan in scans]
+    counts = [line.of(verdicts).method.nunique() for line in lines]
     figure, grid = panels(
-        len(scans),
+        len(lines),
         2,
         0.4 + sum(0.72 + 0.22 * count for count in counts),
         width_ratios=[4, 1],
         height_ratios=[count + 0.4 for count in counts],
         sharey="row",
     )
-    for scan, (marks, cost) in zip(scans, grid, strict=True):
-        rows = scan.of(verdicts)
+    for line, (marks, cost) in zip(lines, grid, strict=True):
+        rows = line.of(verdicts)
         seconds = (rows.cpu_seconds / rows.shared_by).astype(float).groupby(rows.method, sort=False).sum(min_count=1)
         place = {method: -index for index, method in enumerate(seconds.index)}
-        _marks(marks, rows.assign(place=rows.method.map(place)), scan.axis, "place")
+        _marks(marks, rows.assign(place=rows.method.map(place)), line.axis, "place")
         marks.set_yticks(list(place.values()), [shortened(str(method)) for method in place])
-        marks.set(xlabel=scan.symbol, ylim=(0.4 - len(place), 0.6))
-        marks.set_title(str(scan), loc="left")
+        marks.set(xlabel=line.symbol, ylim=(0.4 - len(place), 0.6))
+        marks.set_title(str(line), loc="left")
         bars = cost.barh(list(place.values()), seconds.fillna(0), 0.5, color="0.75")
         cost.bar_label(
             bars, ["no sampling" if pd.isna(value) else f"{value:.3g}" for value in seconds], padding=2, fontsize=7
@@ -58,8 +58,8 @@ def planes(verdicts: pd.DataFrame) -> list[tuple[dict, str, str]]:
 
 def maps(verdicts: pd.DataFrame, results: pd.DataFrame, shown: list[tuple[dict, str, str]]) -> Figure:
     columns = min(3, len(shown)) if len(shown) != 4 else 2
-    lines = math.ceil(len(shown) / columns)
-    figure, grid = panels(lines, columns, 0.5 + lines * (2.1 if columns == 3 else 2.8))
+    height = math.ceil(len(shown) / columns)
+    figure, grid = panels(height, columns, 0.5 + height * (2.1 if columns == 3 else 2.8))
     for axes in grid.flat[len(shown) :]:
         axes.set_axis_off()
     for (fixed, x, y), axes in zip(shown, grid.flat, strict=False):

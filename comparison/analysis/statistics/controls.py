@@ -8,6 +8,7 @@ import numpy as np
 
 # Regress on means over this many tau_int, since it is the fluctuations of long means that matter.
 BIN_IN_TAU = 10
+# Fitting k coefficients on n bins adds about k/n to the variance, which is then under a tenth.
 FEWEST_BINS = 40
 
 

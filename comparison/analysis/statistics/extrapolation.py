@@ -12,6 +12,7 @@ from scipy import special
 
 from comparison.analysis.statistics.gamma import Estimate
 
+# The chance of a fit's χ² below which the order is rejected. A point has dozens of fits, so it must be small.
 BAD_FIT = 1e-4
 
 

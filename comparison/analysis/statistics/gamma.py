@@ -12,13 +12,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft, special
 
+# An error from n independent samples is itself uncertain by 1/√(2n), which is 13% here.
 FEWEST_INDEPENDENT = 30
+# Each half or third of a chain then still has a variance.
 SHORTEST_CHAIN = 8
 # The error is trusted when the longest chain is this many tau_int long, or there are many chains.
 LENGTH_IN_TAU, MANY_CHAINS = 20, 30
+# The customary limit, from Gelman et al.
 LARGEST_R_HAT = 1.1
 # Each check runs on dozens of series at every point, so a false alarm must be rare.
 FALSE_ALARM = 1e-6
+# Below the first chance, the scatter of the chains' means replaces a smaller error, which costs little if it was luck.
+# The second confirms a large R-hat, which by itself is common in short chains.
+WIDENING, CONFIRMING = 0.01, 1e-3
 # One sample that holds more of the variance than this shows that the tail is not sampled.
 LARGEST_SPIKE = 0.5
 # The shortfall where a run shows that it is too short, but not by how much.
@@ -76,13 +82,13 @@ def estimate(chains: Sequence[np.ndarray], constant_is_exact: bool = False) -> E
     variance, tau_int, dof = _variance_of_mean([chain - mean for chain in chains])
     long_chains = [chain for chain in chains if len(chain) >= SHORTEST_CHAIN]
     scatter, excess = _scatter_of_chains(long_chains)
-    if excess < 0.01 and scatter > variance:
+    if excess < WIDENING and scatter > variance:
         variance, tau_int, dof = scatter, tau_int * scatter / variance, len(long_chains) - 1
     result = Estimate(mean, math.sqrt(variance), tau_int, _r_hat(long_chains), dof)
     return _checked(result, long_chains, samples, excess)
 
 
-def drift_significance(chains: Sequence[np.ndarray]) -> float:
+def chance_if_settled(chains: Sequence[np.ndarray]) -> float:
     """The chance that the first third of the chains differs from the rest as much as it does."""
     parts = [[chain[: len(chain) // 3] for chain in chains], [chain[len(chain) // 3 :] for chain in chains]]
     if not all(map(len, parts[0])):
@@ -101,11 +107,11 @@ def _checked(result: Estimate, chains: list[np.ndarray], samples: np.ndarray, ex
     # Chains that have not mixed or settled show only a lower limit of tau_int.
     shortfall = max(SEVERAL_TIMES, needed / samples.size)
     apart = result.r_hat > LARGEST_R_HAT
-    if apart and excess < 1e-3 or excess < FALSE_ALARM:
+    if apart and excess < CONFIRMING or excess < FALSE_ALARM:
         if _never_meet(chains):
             result = result.flagged("unmixed", "the chains are steady, but in places that they never leave")
         result = result.flagged("unmixed", f"the chains disagree (R-hat {result.r_hat:.2f})", shortfall)
-    if drift_significance(chains) < FALSE_ALARM or _trends(chains):
+    if chance_if_settled(chains) < FALSE_ALARM or _trends(chains):
         result = result.flagged("drifting", "the chains are still drifting", shortfall)
     if samples.size < max(needed, FEWEST_INDEPENDENT):
         result = _short(result, samples.size, max(needed, FEWEST_INDEPENDENT))
@@ -123,7 +129,7 @@ def _short(result: Estimate, samples: int, needed: float) -> Estimate:
 
 def _never_meet(chains: list[np.ndarray]) -> bool:
     """Whether two steady chains lie far apart, and no chain ever goes from one to the other and back."""
-    steady = [chain for chain in chains if len(chain) >= FEWEST_INDEPENDENT and drift_significance([chain]) > 1e-4]
+    steady = [chain for chain in chains if len(chain) >= FEWEST_INDEPENDENT and chance_if_settled([chain]) > 1e-4]
     if len(steady) < 2:
         return False
     low, high = min(steady, key=np.mean), max(steady, key=np.mean)
@@ -143,7 +149,8 @@ def _trends(chains: list[np.ndarray]) -> bool:
     time = np.arange(min(map(len, chains)))
     average = np.mean([chain[time * len(chain) // len(time)] for chain in chains], axis=0)
     residual = average - np.polyval(np.polyfit(time, average, 1), time)
-    return bool(residual.var() < average.var() / 2) and len(time) > 60 * max(0.5, _variance_of_mean([residual])[1])
+    independent = len(time) / max(1, 2 * _variance_of_mean([residual])[1])
+    return bool(residual.var() < average.var() / 2) and independent > FEWEST_INDEPENDENT
 
 
 def _variance_of_mean(fluctuations: list[np.ndarray]) -> tuple[float, float, float]:

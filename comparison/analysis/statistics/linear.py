@@ -23,7 +23,7 @@ class Linear:
         # Leave the finite samples finite, so that the others can be counted.
         return cls(value, series - value if np.isfinite(value) else series)
 
-    def series(self) -> np.ndarray:
+    def samples(self) -> np.ndarray:
         """A time series with this mean and this error."""
         return self.delta + self.value if np.isfinite(self.delta).all() else self.delta
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from comparison.analysis.statistics.gamma import Estimate
 
+# The rest of the series is then ten times its first term, and two measured ratios cannot tell that from divergence.
 SLOWEST_DECAY = 0.9
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from comparison.analysis.chains import Check
-from comparison.analysis.history import Series
+from comparison.analysis.history import History
 from comparison.analysis.statistics.gamma import SEVERAL_TIMES, Estimate
 from comparison.methods.flux.weighted import round_trips
 from flux.mean_field import may_coexist
@@ -34,7 +34,7 @@ CROSSING_OVER_LEARNING = 6
 TUNNELS_UNAIDED = 64
 
 
-def checker(point: Point, warm: Series) -> Check:
+def checker(point: Point, warm: History) -> Check:
     """For `estimates_of`. `warm` has plain measurements."""
     measurements = warm.length * warm.bin * len(warm.chains)
     by_worm, events = _estimators(point, warm)
@@ -60,7 +60,7 @@ def checker(point: Point, warm: Series) -> Check:
     return check
 
 
-def _visits(warm: Series, key: Key) -> float:
+def _visits(warm: History, key: Key) -> float:
     """How many like events would give a worm's tally its noise, since n of them give the relative error 1/√n.
 
     The noise is taken from neighbouring samples, because slow changes of phase are no events.
@@ -71,7 +71,7 @@ def _visits(warm: Series, key: Key) -> float:
     return float(tally.mean() ** 2 / variance) if variance > 0 else 0
 
 
-def _barrier(point: Point, warm: Series) -> Estimate:
+def _barrier(point: Point, warm: History) -> Estimate:
     """A stand-in whose status says whether the run has dealt with a second phase."""
     sound = Estimate(math.nan, math.nan)
     if "events" not in warm.data and point.lattice.volume > TUNNELS_UNAIDED and may_coexist(point):
@@ -91,7 +91,7 @@ def _barrier(point: Point, warm: Series) -> Estimate:
     return sound
 
 
-def _estimators(point: Point, warm: Series) -> tuple[Estimators, Estimators]:
+def _estimators(point: Point, warm: History) -> tuple[Estimators, Estimators]:
     """Whether the worms gave each group, and the events in a measurement where the ratios did."""
     if "events" in warm.data:
         return Estimators(*warm["by_worm"][0, -1] > 0), Estimators(*warm["events"][0, -1])

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from comparison.analysis.chains import estimates_of, outcome_of
-from comparison.analysis.history import Series
+from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome, Rows
 from comparison.methods import Options
 from comparison.methods.base import Method, Simulation
@@ -21,7 +21,7 @@ from flux.configuration import LARGEST_FIELD, Configuration
 from reference import Point
 from reference.sampling import Sampler
 
-REVISION = 2
+# The most sites a side whose arrows can be told apart in the report's figure.
 SLICE_EXTENT = 6
 # Couplings share a simulation within this range of ln τ, or 1/√V if that is less. The number of links then
 # varies over about five of its standard deviations, and a wider range would take longer to roam than two narrow ones.
@@ -38,6 +38,7 @@ class Flux(Method):
     taus: tuple[float, ...] = ()
     name = "flux"
     authority = 1
+    revision = 2
 
     def configured(self, options: Options) -> Flux:
         return Flux(options.replica_exchange)
@@ -69,30 +70,29 @@ class Flux(Method):
 
             return Sampler(first, self.replica_exchange, self.taus)
 
-        shared = f", tau {json.dumps(self.taus)}" if self.taus else ""
-        settings = f"revision {REVISION}, replica exchange {self.replica_exchange}{shared}"
+        shared = [f"tau {json.dumps(self.taus)}"] if self.taus else []
+        settings = self.settings(f"replica exchange {self.replica_exchange}", *shared)
         return Simulation(self.name, first, settings, build)
 
     def as_stored(self, point: Point, settings: str) -> tuple[Method, Simulation]:
         method = replace(self, taus=tuple(json.loads(settings.partition(", tau ")[2] or "[]")))
         return method, replace(method.simulation(point), settings=settings)
 
-    def measured_at(self, point: Point, series: Series) -> Series:
-        return weighted.whole_history(series, self._index(point)) if "weight" in series.data else series
+    def measured_at(self, point: Point, history: History) -> History:
+        return weighted.whole_history(history, self._index(point)) if "weight" in history.data else history
 
-    def analyse(self, point: Point, series: Series) -> Outcome:
-        history = self.measured_at(point, series)
-        if "weight" in series.data:
-            raw = weighted.warm(series, self._index(point))
+    def analyse(self, point: Point, history: History) -> Outcome:
+        if "weight" in history.data:
+            raw = weighted.warm(history, self._index(point))
             warm = weighted.plain(raw, self._index(point))
         else:
-            warm = series.warmed_up()
+            warm = history.warmed_up()
         estimates = estimates_of(point, weighted.for_errors(warm), checker(point, warm))
-        outcome = outcome_of(point, history, {0: estimates}, None)
-        outcome.columns["warm_up"] = series.bin * (series.length - warm.length)
-        outcome.columns["replicas"] = round(series["replicas"][0, -1])
-        outcome.tables["slices"] = _slice(point, series)
-        if weighted.crosses(series):
+        outcome = outcome_of(point, self.measured_at(point, history), {0: estimates}, None)
+        outcome.columns["warm_up"] = history.bin * (history.length - warm.length)
+        outcome.columns["replicas"] = round(history["replicas"][0, -1])
+        outcome.tables["slices"] = _slice(point, history)
+        if weighted.crosses(history):
             outcome.columns["round_trips"] = weighted.round_trips(raw)
             outcome.phases, outcome.tables["phases"] = phases.apart(point, raw, self._index(point))
         return outcome
@@ -101,9 +101,9 @@ class Flux(Method):
         return self.taus.index(point.tau) if self.taus else 0
 
 
-def last_configuration(point: Point, series: Series) -> Configuration | None:
+def last_configuration(point: Point, history: History) -> Configuration | None:
     """Where the first chain stands, with monomers drawn for it."""
-    state = series.last_state()
+    state = history.last_state()
     return Configuration.draw(point, state["legs_0_0"], np.random.default_rng(state["seeds"])) if state else None
 
 
@@ -111,8 +111,8 @@ def _with_tau(point: Point, tau: float) -> Point:
     return Point(point.lattice, tau, point.kappa, point.mu)
 
 
-def _slice(point: Point, series: Series) -> Rows:
+def _slice(point: Point, history: History) -> Rows:
     if point.lattice.dimension < 2 or max(point.eta, point.eta_bar) > LARGEST_FIELD:
         return []
-    configuration = last_configuration(point, series)
+    configuration = last_configuration(point, history)
     return configuration.slice(SLICE_EXTENT) if configuration else []

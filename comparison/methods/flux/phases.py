@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from comparison.analysis.chains import estimate_of, estimate_row, estimates_of
-from comparison.analysis.history import Series
+from comparison.analysis.history import History
 from comparison.analysis.outcome import Estimates, Rows
 from comparison.analysis.statistics.linear import Linear
 from comparison.methods.flux import weighted
@@ -19,7 +19,7 @@ from reference.observables import BULK, Key
 LARGEST_BORDER = 0.25
 
 
-def apart(point: Point, warm: Series, coupling: int) -> tuple[dict[str, Estimates], Rows]:
+def apart(point: Point, warm: History, coupling: int) -> tuple[dict[str, Estimates], Rows]:
     """The bulk observables of each phase, and the rows of phases.csv. Empty if the run found only one.
 
     The phases are told apart by the number of links. Where the split lies is a convention, so each estimate's

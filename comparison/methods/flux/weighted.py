@@ -15,7 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from comparison.analysis.history import Series
+from comparison.analysis.history import History
 from flux.stages import Stage
 from reference.observables import MEASURED, MOMENTS
 
@@ -25,73 +25,73 @@ BINS_IN_A_ROUND_TRIP = 8
 PHASES = {"disordered": 0, "ordered": 1}
 
 
-def crosses(series: Series) -> bool:
+def crosses(history: History) -> bool:
     """Whether the run ended with a frozen weight that spans a gap."""
-    return "stage" in series.data and series["stage"][0, -1] == Stage.CROSSING
+    return "stage" in history.data and history["stage"][0, -1] == Stage.CROSSING
 
 
-def round_trips(series: Series) -> float:
-    return float(np.round(series["crossings"].sum() * series.bin)) / 2
+def round_trips(history: History) -> float:
+    return float(np.round(history["crossings"].sum() * history.bin)) / 2
 
 
-def warm(series: Series, coupling: int) -> Series:
+def warm(history: History, coupling: int) -> History:
     """The samples to analyse, still weighted."""
-    if series["tuning"][0, -1]:
+    if history["tuning"][0, -1]:
         # Too early for any value to be trusted, but the later half gives an idea.
-        return series.last(max(1, int(np.sum(series["stage"][0] == series["stage"][0, -1])) // 2))
-    tuned = series.tuned()
+        return history.last(max(1, int(np.sum(history["stage"][0] == history["stage"][0, -1])) // 2))
+    tuned = history.tuned()
     # Chains that learned the weight have roamed its whole range already.
-    return tuned if crosses(series) else tuned.last(plain(tuned, coupling).warmed_up().length)
+    return tuned if crosses(history) else tuned.last(plain(tuned, coupling).warmed_up().length)
 
 
-def plain(series: Series, coupling: int, phase: str | None = None) -> Series:
+def plain(history: History, coupling: int, phase: str | None = None) -> History:
     """With the usual measurements at this coupling, and their numerators. For one `phase`, the moments alone."""
     phases = [PHASES[phase]] if phase else list(PHASES.values())
-    weight = series["weight"][:, :, coupling, phases].sum(axis=2)
-    data = {name: array for name, array in series.data.items() if not name.startswith("weighted_")}
+    weight = history["weight"][:, :, coupling, phases].sum(axis=2)
+    data = {name: array for name, array in history.data.items() if not name.startswith("weighted_")}
     for name in MOMENTS if phase else MEASURED:
         if name in MOMENTS:
-            tally, own_weight = series[f"weighted_{name}"][:, :, coupling, phases].sum(axis=2), weight
+            tally, own_weight = history[f"weighted_{name}"][:, :, coupling, phases].sum(axis=2), weight
         else:
-            tally, own_weight = (series[stored][:, :, coupling] for stored in (f"weighted_{name}", "snapshot_weight"))
-        data |= {name: ratio(series, tally, own_weight), f"tally_{name}": tally}
-    return replace(series, data=data)
+            tally, own_weight = (history[stored][:, :, coupling] for stored in (f"weighted_{name}", "snapshot_weight"))
+        data |= {name: ratio(history, tally, own_weight), f"tally_{name}": tally}
+    return replace(history, data=data)
 
 
-def for_errors(series: Series) -> Series:
-    """`series` is plain. If it crosses a gap it is binned, and otherwise its control variates are subtracted."""
-    if not crosses(series):
-        return series.controlled(MEASURED)
-    bins = BINS_IN_A_ROUND_TRIP * max(round_trips(series) / len(series.chains), 2)
-    return series.binned(max(1, int(series.length / bins)))
+def for_errors(history: History) -> History:
+    """`history` is plain. If it crosses a gap it is binned, and otherwise its control variates are subtracted."""
+    if not crosses(history):
+        return history.controlled(MEASURED)
+    bins = BINS_IN_A_ROUND_TRIP * max(round_trips(history) / len(history.chains), 2)
+    return history.binned(max(1, int(history.length / bins)))
 
 
-def whole_history(series: Series, coupling: int) -> Series:
+def whole_history(history: History, coupling: int) -> History:
     """Every round, with the usual measurements beside the stored ones. Those of the tuning are each its own mean."""
-    tuned = plain(series.tuned(), coupling)
-    data = dict(series.data)
+    tuned = plain(history.tuned(), coupling)
+    data = dict(history.data)
     for name in filter(tuned.data.__contains__, MEASURED):
-        early = slice(series.length - tuned.length)
-        weighted = series[f"weighted_{name}"][:, early, coupling]
+        early = slice(history.length - tuned.length)
+        weighted = history[f"weighted_{name}"][:, early, coupling]
         if name in MOMENTS:
-            weighted, weight = weighted.sum(axis=2), series["weight"][:, early, coupling].sum(axis=2)
+            weighted, weight = weighted.sum(axis=2), history["weight"][:, early, coupling].sum(axis=2)
         else:
-            weight = series["snapshot_weight"][:, early, coupling]
+            weight = history["snapshot_weight"][:, early, coupling]
         data[name] = np.concatenate([(weighted.T / weight.T).T, tuned[name]], axis=1)
-    return replace(series, data=data)
+    return replace(history, data=data)
 
 
-def ratio(series: Series, weighted: np.ndarray, weight: np.ndarray) -> np.ndarray:
+def ratio(history: History, weighted: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """The series that stands for ⟨weighted⟩/⟨weight⟩. `weighted` may have components as its last axis."""
     flat = weighted.reshape(*weight.shape, -1)
-    one_way = np.maximum(series["flow"].mean(axis=(0, 1)), 1e-300)
+    one_way = np.maximum(history["flow"].mean(axis=(0, 1)), 1e-300)
     # The fall of ε across each bin, and what each sample adds to it.
-    fall = series["net_flow"].mean(axis=(0, 1)) / one_way
-    fluctuation = (series["net_flow"] - fall * series["flow"]) / one_way
-    exponent = series["passed"] @ fall
+    fall = history["net_flow"].mean(axis=(0, 1)) / one_way
+    fluctuation = (history["net_flow"] - fall * history["flow"]) / one_way
+    exponent = history["passed"] @ fall
     correction = np.exp(exponent - exponent.max())[..., None]
     flat, corrected_weight = flat * correction, weight[..., None] * correction
     mean = flat.sum(axis=(0, 1)) / corrected_weight.sum()
     delta = (flat - mean * corrected_weight) / corrected_weight.mean()
-    response = np.tensordot(series["passed"], delta, axes=((0, 1), (0, 1))) / weight.size
+    response = np.tensordot(history["passed"], delta, axes=((0, 1), (0, 1))) / weight.size
     return (mean + delta + fluctuation @ response).reshape(weighted.shape)

@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from comparison.analysis.chains import estimate_of, vanishes, with_faults_of_parts
-from comparison.analysis.history import Series
+from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.analysis.statistics.linear import Linear
@@ -41,15 +41,15 @@ class ImaginaryMu(Method):
 
             return Sampler(origin, list(origin.kappa * np.exp(1j * ANGLES)), partial(_measure, origin))
 
-        return Simulation(self.name, origin, "revision 1", build)
+        return Simulation(self.name, origin, self.settings(), build)
 
-    def analyse(self, point: Point, series: Series) -> Outcome:
+    def analyse(self, point: Point, history: History) -> Outcome:
         # Each round visits every angle, so a continued value is a time series like any other.
         rounds = replace(
-            series,
-            chains=series.chains[:2],
+            history,
+            chains=history.chains[:2],
             data={
-                f"{name} {index}": series[name][2 * index : 2 * index + 2]
+                f"{name} {index}": history[name][2 * index : 2 * index + 2]
                 for name in NAMES
                 for index in range(len(ANGLES))
             },
@@ -74,7 +74,7 @@ def _measure(origin: Point, loops: np.ndarray, bonds: np.ndarray) -> dict[str, n
     }
 
 
-def _continued(point: Point, rounds: Series, terms: int) -> dict[Key, Linear]:
+def _continued(point: Point, rounds: History, terms: int) -> dict[Key, Linear]:
     def fitted(name: str, sampled_factor: np.ndarray, factor: float) -> Linear:
         design = sampled_factor[:, None] * np.vander(1 - np.cos(ANGLES), terms)
         shares = factor * np.vander([1 - math.cosh(point.mu)], terms)[0] @ np.linalg.pinv(design)
@@ -88,7 +88,7 @@ def _continued(point: Point, rounds: Series, terms: int) -> dict[Key, Linear]:
     return from_moments(point, {Key("polyakov"): loop, Key("polyakov_conj"): conjugate, Key("energy"): energy})
 
 
-def _estimate(point: Point, key: Key, kept: Linear, longer: Linear, rounds: Series) -> Estimate:
+def _estimate(point: Point, key: Key, kept: Linear, longer: Linear, rounds: History) -> Estimate:
     """A term lost in its noise may be as large as that noise."""
     result = estimate_of(kept, rounds, vanishes(point, key))
     next_term = estimate_of(longer - kept, rounds, constant_is_exact=True)

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from comparison.analysis.chains import estimate_of, vanishes, with_faults_of_parts
-from comparison.analysis.history import Series
+from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.methods.base import Method, Simulation
 from reference import Point
@@ -30,16 +30,16 @@ class Reweighting(Method):
 
             return Sampler(point, 2 * [(point.eta + point.eta_bar) / 2], partial(_measure, point))
 
-        return Simulation(self.name, point, "revision 1", build)
+        return Simulation(self.name, point, self.settings(), build)
 
-    def analyse(self, point: Point, series: Series) -> Outcome:
-        series = series.warmed_up(["real_energy"])
-        means = series.means([*MOMENTS, "phase", "real_energy"])
-        phase, sampled = means.pop(Key("phase")), estimate_of(means.pop(Key("real_energy")), series, True)
-        average = estimate_of(phase, series, constant_is_exact=True)
+    def analyse(self, point: Point, history: History) -> Outcome:
+        history = history.warmed_up(["real_energy"])
+        means = history.means([*MOMENTS, "phase", "real_energy"])
+        phase, sampled = means.pop(Key("phase")), estimate_of(means.pop(Key("real_energy")), history, True)
+        average = estimate_of(phase, history, constant_is_exact=True)
         estimates = {}
         for key, quantity in from_moments(point, {key: mean / phase for key, mean in means.items()}).items():
-            result = estimate_of(quantity, series, vanishes(point, key))
+            result = estimate_of(quantity, history, vanishes(point, key))
             if not average.value > PHASE_SIGNAL * average.error:
                 note = f"the average phase, {with_error(average.value, average.error)}, is lost in the noise"
                 # A phase that cannot be told from zero may be exponentially small.

@@ -19,7 +19,8 @@ from reference import Lattice, Point
 from reference.sampling import Chain, Measurements, State
 
 # Small lattices run as several independent walkers.
-FEWEST_SITES = 128
+VECTOR_SITES = 128
+# A second try at a site reuses its sum over the neighbours.
 HITS = 2
 OMEGA = np.exp(2j * np.pi / 3 * np.arange(3))
 
@@ -60,7 +61,7 @@ class Sampler:
 
 def _shape(lattice: Lattice) -> tuple[int, int, int]:
     """Two eigenvalues for each site and walker."""
-    return 2, lattice.volume, math.ceil(FEWEST_SITES / lattice.volume)
+    return 2, lattice.volume, math.ceil(VECTOR_SITES / lattice.volume)
 
 
 def _loop(z: Array) -> Array:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from comparison.analysis.chains import estimate_of, vanishes, with_faults_of_parts
-from comparison.analysis.history import Series
+from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.analysis.statistics.linear import Linear
@@ -25,8 +25,9 @@ from reference import Point
 from reference.observables import Key
 from reference.sampling import Sampler
 
-KEPT, MEASURED = 4, 6
-EXPONENTIAL = [1 / math.factorial(order) for order in range(MEASURED + 1)]
+# Fourth order is the usual one in QCD. Even and odd observables each need one more term for their error.
+LAST_KEPT, LAST_ORDER = 4, 6
+EXPONENTIAL = [1 / math.factorial(order) for order in range(LAST_ORDER + 1)]
 
 
 class Taylor(Method):
@@ -40,11 +41,11 @@ class Taylor(Method):
 
             return Sampler(origin, 2 * [origin.kappa], partial(_measure, origin))
 
-        return Simulation(self.name, origin, "revision 1", build)
+        return Simulation(self.name, origin, self.settings(), build)
 
-    def analyse(self, point: Point, series: Series) -> Outcome:
-        series = series.warmed_up(["bonds", "loop"])
-        weight, loop, bonds = (list(series.means([name]).values()) for name in ("weight", "loop", "bonds"))
+    def analyse(self, point: Point, history: History) -> Outcome:
+        history = history.warmed_up(["bonds", "loop"])
+        weight, loop, bonds = (list(history.means([name]).values()) for name in ("weight", "loop", "bonds"))
         polyakov = _quotient(loop, weight)
         # μ → -μ exchanges L and L*, so the field term's odd part is the density and its even part is energy.
         field = [point.kappa * term for term in _product(polyakov, EXPONENTIAL)]
@@ -56,15 +57,15 @@ class Taylor(Method):
                 -1 * link - 2 * (1 - order % 2) * field[order] for order, link in enumerate(_quotient(bonds, weight))
             ],
         }
-        estimates = {Key(name): _summed(point, Key(name), terms, series) for name, terms in coefficients.items()}
+        estimates = {Key(name): _summed(point, Key(name), terms, history) for name, terms in coefficients.items()}
         return Outcome(with_faults_of_parts(estimates))
 
 
-def _summed(point: Point, key: Key, coefficients: list[Linear], series: Series) -> Estimate:
+def _summed(point: Point, key: Key, coefficients: list[Linear], history: History) -> Estimate:
     terms = [point.mu**order * coefficient for order, coefficient in enumerate(coefficients)]
-    result = estimate_of(reduce(add, terms[: KEPT + 1]), series, vanishes(point, key))
+    result = estimate_of(reduce(add, terms[: LAST_KEPT + 1]), history, vanishes(point, key))
     # A term lost in its noise may be as large as that noise.
-    sizes = [math.hypot(term.value, estimate_of(term, series, True).error) for term in terms[KEPT - 1 :]]
+    sizes = [math.hypot(term.value, estimate_of(term, history, True).error) for term in terms[LAST_KEPT - 1 :]]
     last_kept, omitted = sum(sizes[:2]), sum(sizes[2:])
     return truncated(result, omitted, omitted / last_kept) if omitted and last_kept else result
 
@@ -74,7 +75,7 @@ def _measure(origin: Point, loops: np.ndarray, bonds: np.ndarray) -> dict[str, n
         origin.kappa * factor * (loops + (-1) ** order * loops.conj()) for order, factor in enumerate(EXPONENTIAL)
     ]
     weight = [np.ones_like(loops)]
-    for order in range(1, MEASURED + 1):
+    for order in range(1, LAST_ORDER + 1):
         weight.append(np.sum([k * exponent[k] * weight[order - k] for k in range(1, order + 1)], axis=0) / order)
     stacked, volume = np.stack(weight, axis=-1), origin.lattice.volume
     return {

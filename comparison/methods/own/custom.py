@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from comparison.analysis.history import Series
+from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import Order
 from comparison.methods import REGISTRY
 from comparison.methods.base import Method, Simulation
-from comparison.methods.langevin import analyse_langevin, langevin_chains
+from comparison.methods.langevin import analyse_langevin, langevin_chains, steps_of
 from comparison.methods.own.fingerprint import fingerprint
 from comparison.reading.text import unknown
 from reference import InputError, Point
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 # The Haar poles usually spoil a scheme's nominal order.
 ORDER_DOUBT = 0.25
+# Those of SRA1, the built-in scheme that has the same cap on its drift.
 RELATIVE_STEPS = (0.03, 0.06, 0.12)
 
 
@@ -50,14 +51,14 @@ class Stored(Method):
             chains = [Chain("disordered"), Chain("ordered")] * 2
         else:
             chains = langevin_chains(point, self.steps, RELATIVE_STEPS)
-        settings = f"revision 1, code {self.code}, steps {sorted({chain.step for chain in chains})}"
+        settings = self.settings(f"code {self.code}", steps_of(chains))
         return Simulation(self.name, point, settings, partial(self.build, point, chains))
 
     def build(self, point: Point, chains: list[Chain]) -> Sampler:
         raise InputError(f"the code of {self.name} is not stored; pass the method from Python")
 
-    def analyse(self, point: Point, series: Series) -> Outcome:
-        return analyse_langevin(point, series, Order(self.order, ORDER_DOUBT) if self.order else None)
+    def analyse(self, point: Point, history: History) -> Outcome:
+        return analyse_langevin(point, history, Order(self.order, ORDER_DOUBT) if self.order else None)
 
 
 class CustomLangevin(Stored):

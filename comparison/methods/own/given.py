@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from comparison.analysis.chains import step_rows, vanishes, with_faults_of_parts
-from comparison.analysis.history import Series
+from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import extrapolate, fitted_order
 from comparison.analysis.statistics.gamma import Estimate
@@ -34,7 +34,7 @@ class Given(Method):
     def simulation(self, point: Point) -> None:
         return None
 
-    def analyse(self, point: Point, series: Series) -> Outcome:
+    def analyse(self, point: Point, history: History) -> Outcome:
         by_key: dict[Key, dict[float, Estimate]] = defaultdict(dict)
         for entry in self.entries[point]:
             key, result = Key(entry.observable, entry.distance), Estimate(entry.value, entry.error)
