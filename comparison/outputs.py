@@ -15,7 +15,7 @@ from comparison.planning.plan import Job
 from comparison.storage.store import Store
 from flux.configuration import Configuration
 from reference import InputError, Point
-from reference.observables import MEASURED, from_moments
+from reference.observables import MEASURED, from_means
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Run:
             raise InputError(f"{method} does not measure the observables directly; use series()")
         ensemble = f"{method} at {job.point}, step={step:g}".replace("|", "/")
         names = [f"{ensemble}|r{index:02}" for index in range(len(by_step[step].chains))]
-        observables = from_moments(
+        observables = from_means(
             job.point, {key: pyerrors.Obs(list(mean.samples()), names) for key, mean in means.items()}
         )
         return {str(key): value for key, value in observables.items()}

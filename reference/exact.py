@@ -9,7 +9,7 @@ import numpy as np
 
 from reference.contractions import Grid, contraction_for
 from reference.model import InputError, Point
-from reference.observables import CORRELATORS, Key
+from reference.observables import CORRELATORS, Key, from_variances
 
 SOLVED = "a lone site, rings, 2x2, 2x3 and 2x2x2"
 # The grid is refined until values change by less than this, which is far below any sampled error.
@@ -44,7 +44,23 @@ def solve(point: Point) -> Solution:
                 break
     rounding = 1e-11 * point.lattice.volume
     errors = {key: max(error, rounding * max(1, abs(values[key]))) for key, error in errors.items()}
-    return Solution(values, errors, bool(worst < ACCEPTED))
+    return completed(point, Solution(values, errors, bool(worst < ACCEPTED)))
+
+
+def completed(point: Point, solution: Solution) -> Solution:
+    """With every other observable that follows. Its error is the sum of its changes as each value moves by its own."""
+    given = {key: np.float64(value) for key, value in solution.values.items()}
+    with np.errstate(all="ignore"):
+        values = from_variances(point, given)
+        errors = {key: solution.errors.get(key, 0.0) for key in values}
+        derived = [key for key in values if key not in given]
+        # A formula uses only one distance, so all distances of a correlator can move at once.
+        for name in dict.fromkeys(key.observable for key in given) if derived else ():
+            shifted = {key: given[key] + solution.errors[key] for key in given if key.observable == name}
+            moved = from_variances(point, given | shifted)
+            for key in derived:
+                errors[key] += float(abs(moved[key] - values[key]))
+    return Solution({key: float(value) for key, value in values.items()}, errors, solution.converged)
 
 
 def is_cheap(point: Point) -> bool:

@@ -1,9 +1,9 @@
-"""The names of the observables, and how they follow from what a sampler measures.
+"""The observables: each one's name, label and equation, and how it follows from what a sampler measures.
 
-A sampler measures, for each site or pair of sites:
+A new function of the means is one more entry in _ENTRIES. A sampler measures:
 
-    polyakov, polyakov_conj, energy    Σ L / V, Σ L* / V, S / V
-    polyakov_squared, energy_squared   the squares of the first and the last
+    polyakov, polyakov_conj, energy    the observables of those names
+    polyakov_squared, energy_squared   what makes the formulas of the susceptibility and the heat capacity hold
     corr_pq, corr_pp, corr_qq          the correlators, one entry for each distance
     slab_pq, slab_pp, slab_qq          the same, averaged over the sites of two parallel planes
     slab_p, slab_q                     optionally, the loops on just the configurations that gave the slabs
@@ -11,30 +11,20 @@ A sampler measures, for each site or pair of sites:
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from reference.model import Point
 
-POINT_COLUMNS = ["lattice", "tau", "kappa", "mu"]
-BULK = ("polyakov", "polyakov_conj", "density", "energy", "susceptibility", "heat_capacity")
-CORRELATORS = ("corr_pq", "corr_pp", "corr_qq")
-OBSERVABLES = BULK + CORRELATORS
-SLABS = ("slab_pq", "slab_pp", "slab_qq")
 MOMENTS = ("polyakov", "polyakov_conj", "energy", "polyakov_squared", "energy_squared")
+CORRELATORS = ("corr_pq", "corr_pp", "corr_qq")
+SLABS = ("slab_pq", "slab_pp", "slab_qq")
 SLAB_LOOPS = ("slab_p", "slab_q")
 MEASURED = MOMENTS + CORRELATORS + SLABS + SLAB_LOOPS
 # The observables whose differences from the truth an `agrees` bounds.
 BOUNDED = ("polyakov", "polyakov_conj", "energy")
-# The measurements that each derived quantity is made of. Those with a distance are meant at the quantity's own.
-MADE_OF = {
-    "density": ("polyakov", "polyakov_conj"),
-    "susceptibility": ("polyakov", "polyakov_squared"),
-    "heat_capacity": ("energy", "energy_squared"),
-    "connected_pq": ("polyakov", "polyakov_conj", "slab_pq"),
-    "connected_pp": ("polyakov", "slab_pp"),
-    "connected_qq": ("polyakov_conj", "slab_qq"),
-}
+POINT_COLUMNS = ["lattice", "tau", "kappa", "mu"]
 
 
 class Key(NamedTuple):
@@ -47,14 +37,110 @@ class Key(NamedTuple):
         return self.observable if self.distance is None else f"{self.observable}({self.distance})"
 
 
-def from_moments(point: Point, mean: Mapping[Key, Any]) -> dict[Key, Any]:
-    """Every observable that these mean values determine. The values may be of any numeric type."""
-    volume = point.lattice.volume
-    bulk = {key.observable: value for key, value in mean.items() if key.distance is None}
-    if "polyakov" in bulk and "polyakov_conj" in bulk:
-        bulk["density"] = point.eta * bulk["polyakov"] - point.eta_bar * bulk["polyakov_conj"]
-    for variance, name in (("susceptibility", "polyakov"), ("heat_capacity", "energy")):
-        if name in bulk and f"{name}_squared" in bulk:
-            bulk[variance] = volume * (bulk[f"{name}_squared"] - bulk[name] * bulk[name])
-    correlators = {key: value for key, value in mean.items() if key.observable in CORRELATORS}
-    return {Key(name): bulk[name] for name in BULK if name in bulk} | correlators
+class Observable(NamedTuple):
+    """Unless a method gives it directly, its value is `formula(point, *parts)`.
+
+    `parts` name measurements or earlier observables. If one of them has a distance, so has this. A formula may use
+    arithmetic and `log`, since its arguments also carry errors. `loops` counts its factors of L or L*, `mirror` is
+    what it becomes when they are swapped, and `vanishes` says where it is zero on every configuration.
+    """
+
+    name: str
+    label: str
+    equation: str
+    parts: tuple[str, ...] = ()
+    formula: Callable[..., Any] | None = None
+    loops: int = 1
+    mirror: str = ""
+    vanishes: Callable[[Point], bool] = lambda point: False
+
+
+def log(x: Any) -> Any:
+    """For formulas."""
+    return x.log() if hasattr(x, "log") else math.log(x) if x > 0 else math.nan
+
+
+def _variance(point: Point, mean: Any, square: Any) -> Any:
+    return point.lattice.volume * (square - mean * mean)
+
+
+def _has_no_action(point: Point) -> bool:
+    return point.kappa == 0 and point.uncoupled
+
+
+_ENTRIES = (
+    Observable("polyakov", "⟨P⟩", "⟨Σ L⟩/V", mirror="polyakov_conj"),
+    Observable("polyakov_conj", "⟨P*⟩", "⟨Σ L*⟩/V", mirror="polyakov"),
+    Observable(
+        "density",
+        "density",
+        "(∂ ln Z/∂μ)/V",
+        ("polyakov", "polyakov_conj"),
+        lambda point, p, q: point.eta * p - point.eta_bar * q,
+        vanishes=lambda point: point.eta == point.eta_bar,
+    ),
+    Observable("energy", "energy", "−(∂ ln Z/∂λ)/V", vanishes=_has_no_action),
+    Observable(
+        "susceptibility",
+        "susceptibility",
+        "(⟨(Σ L)²⟩ − ⟨Σ L⟩²)/V",
+        ("polyakov", "polyakov_squared"),
+        _variance,
+        loops=2,
+    ),
+    Observable(
+        "heat_capacity",
+        "heat capacity",
+        "(∂² ln Z/∂λ²)/V",
+        ("energy", "energy_squared"),
+        _variance,
+        vanishes=_has_no_action,
+    ),
+    Observable("corr_pq", "⟨L L*⟩", "⟨L_x L*_y⟩", loops=2),
+    Observable("corr_pp", "⟨L L⟩", "⟨L_x L_y⟩", loops=2, mirror="corr_qq"),
+    Observable("corr_qq", "⟨L* L*⟩", "⟨L*_x L*_y⟩", loops=2, mirror="corr_pp"),
+)
+OBSERVABLES = {entry.name: entry for entry in _ENTRIES}
+
+
+def has_distance(name: str) -> bool:
+    return name in CORRELATORS + SLABS or name in OBSERVABLES and any(map(has_distance, OBSERVABLES[name].parts))
+
+
+BULK = tuple(name for name in OBSERVABLES if not has_distance(name))
+
+
+def keys_at(point: Point) -> list[Key]:
+    """Every observable, in the order of the tables."""
+    return [Key(name, r) for name in OBSERVABLES for r in (point.lattice.distances if has_distance(name) else [None])]
+
+
+def parts_of(key: Key) -> list[Key]:
+    names = OBSERVABLES[key.observable].parts if key.observable in OBSERVABLES else ()
+    return [Key(name, key.distance if has_distance(name) else None) for name in names]
+
+
+def vanishes(point: Point, key: Key) -> bool:
+    """Whether an observable or a measurement is zero on every configuration, because its couplings are."""
+    entry = OBSERVABLES.get(key.observable.removesuffix("_squared"))
+    return entry is not None and entry.vanishes(point)
+
+
+def from_means(point: Point, means: Mapping[Key, Any]) -> dict[Key, Any]:
+    """Every observable that is among these values or follows from them. They may be of any numeric type."""
+    known, keys = dict(means), keys_at(point)
+    for key in keys:
+        formula, parts = OBSERVABLES[key.observable].formula, parts_of(key)
+        if key not in known and formula and all(part in known for part in parts):
+            known[key] = formula(point, *(known[part] for part in parts))
+    return {key: known[key] for key in keys if key in known}
+
+
+def from_variances(point: Point, values: Mapping[Key, Any]) -> dict[Key, Any]:
+    """The same, for a method that gives the variances directly, and not the squares that they are made of."""
+    squares = {}
+    for entry in OBSERVABLES.values():
+        if entry.formula is _variance and Key(entry.name) in values:
+            mean, square = map(Key, entry.parts)
+            squares[square] = values[Key(entry.name)] / point.lattice.volume + values[mean] * values[mean]
+    return from_means(point, squares | dict(values))

@@ -20,7 +20,7 @@ import numpy as np
 from reference.haar import quadrature
 from reference.jet import Jet
 from reference.model import Point
-from reference.observables import Key, from_moments
+from reference.observables import Key, from_variances
 
 # Listing the graphs grows faster than factorially with the order, and this one still takes only seconds.
 HIGHEST_ORDER = 5
@@ -54,11 +54,30 @@ def terms(point: Point) -> list[dict[Key, float]]:
         loop, conjugate = log_z(order, 1, 0), log_z(order, 0, 1)
         # Scaling all couplings by 1 + ε gives -⟨S⟩ and Var(S).
         action = log_z(order, point.eta, point.eta_bar) * Jet(1, order, order * (order - 1))
-        means = {Key("polyakov"): loop.first, Key("polyakov_conj"): conjugate.first, Key("energy"): -action.first}
         result.append(
-            from_moments(point, means) | {Key("susceptibility"): loop.second, Key("heat_capacity"): action.second}
+            {
+                Key("polyakov"): loop.first,
+                Key("polyakov_conj"): conjugate.first,
+                Key("density"): point.eta * loop.first - point.eta_bar * conjugate.first,
+                Key("energy"): -action.first,
+                Key("susceptibility"): loop.second,
+                Key("heat_capacity"): action.second,
+            }
         )
-    return result
+    return _with_derived(point, result)
+
+
+def _with_derived(point: Point, orders: list[dict[Key, float]]) -> list[dict[Key, float]]:
+    """A formula need not be linear, so its term of an order is how much it changes when that order is added."""
+    with np.errstate(all="ignore"):
+        sums = [
+            from_variances(point, {key: np.sum([term[key] for term in orders[:count]]) for key in orders[0]})
+            for count in range(1, len(orders) + 1)
+        ]
+        return [
+            {key: own.get(key, total[key] - before.get(key, 0)) for key in total}
+            for own, total, before in zip(orders, sums, [{}, *sums], strict=False)
+        ]
 
 
 def site_cumulants(point: Point, size: int) -> np.ndarray:

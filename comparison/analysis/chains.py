@@ -15,7 +15,7 @@ from comparison.analysis.statistics.extrapolation import Order, extrapolate, slo
 from comparison.analysis.statistics.gamma import Estimate, estimate
 from comparison.analysis.statistics.linear import Linear
 from reference import Point
-from reference.observables import BOUNDED, MADE_OF, MEASURED, MOMENTS, OBSERVABLES, Key, from_moments
+from reference.observables import BOUNDED, MEASURED, MOMENTS, OBSERVABLES, Key, from_means, parts_of, vanishes
 
 # Enough to show a jump or a trend, and few enough to keep curves.csv small.
 TRACE_POINTS = 100
@@ -43,10 +43,13 @@ def estimates_of(point: Point, warm: History, check: Check | None = None) -> Est
     """
     means = warm.means(MEASURED)
     estimates: Estimates = {}
-    for key, quantity in (means | from_moments(point, means) | masses.from_slabs(point, means)).items():
+    for key, quantity in (means | from_means(point, means) | masses.from_slabs(point, means)).items():
         estimates[key] = estimate_of(quantity, warm, vanishes(point, key))
         if check:
             estimates[key] = check(key, estimates[key])
+        parts = [estimates[part] for part in parts_of(key) if key not in means]
+        if parts and np.isfinite(quantity.value) and all(part.error == 0 and part.status == "ok" for part in parts):
+            estimates[key] = Estimate(quantity.value, 0.0)
     return with_faults_of_parts(estimates)
 
 
@@ -54,8 +57,7 @@ def with_faults_of_parts(estimates: Estimates) -> Estimates:
     """Parts must come before what is made of them, except that means may stand anywhere."""
     estimates = dict(estimates)
     for key in estimates:
-        named = [Key(name, distance) for name in MADE_OF.get(key.observable, ()) for distance in (None, key.distance)]
-        for part in masses.parts_of(key) if key.observable.startswith("mass") else named:
+        for part in parts_of(key) + masses.parts_of(key):
             if part in estimates:
                 estimates[key] = estimates[key].resting_on(estimates[part], f"in {part}")
     return estimates
@@ -68,7 +70,7 @@ def outcome_of(point: Point, history: History, at_steps: Mapping[float, Estimate
         for key, result in estimates.items():
             by_step[key][step] = result
     shown = [key for name in OBSERVABLES for key in by_step if key.observable == name]
-    screening = [key for key in by_step if key.observable not in OBSERVABLES + MEASURED]
+    screening = [key for key in by_step if key.observable not in (*OBSERVABLES, *MEASURED)]
     limits = with_faults_of_parts({key: at_zero_step(by_step[key], order) for key in shown + screening})
     outcome = Outcome({key: limits[key] for key in shown})
     outcome.tables["masses"] = [estimate_row(key, limits[key]) for key in screening]
@@ -94,13 +96,6 @@ def estimate_of(quantity: Linear, history: History, constant_is_exact: bool = Fa
         gave = "; ".join(f"{start} start {', '.join(means)}" for start, means in by_start.items())
         result = replace(result, note=f"{result.note} [{gave}]")
     return replace(result, tau_int=result.tau_int * history.bin)
-
-
-def vanishes(point: Point, key: Key) -> bool:
-    """Whether the observable is zero on every configuration, because its couplings are."""
-    if key.observable == "density":
-        return point.eta == point.eta_bar
-    return key.observable in ("energy", "energy_squared", "heat_capacity") and point.kappa == 0 and point.uncoupled
 
 
 def step_rows(key: Key, by_step: Mapping[float, Estimate], order: Order) -> Rows:

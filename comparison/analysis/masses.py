@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 from comparison.analysis.statistics.gamma import estimate
 from comparison.analysis.statistics.linear import Linear
 from reference import Point
-from reference.observables import Key
+from reference.observables import SLABS, Key
 
 LOOPS = {"p": "polyakov", "q": "polyakov_conj"}
 # A mass is given as far as both correlators lie this many errors above zero.
@@ -42,10 +42,14 @@ def from_slabs(point: Point, means: Mapping[Key, Linear]) -> dict[Key, Linear]:
     return results
 
 
-def parts_of(mass: Key) -> list[Key]:
-    """The two connected correlators that an effective mass is made of."""
-    assert mass.distance is not None
-    return [Key(mass.observable.replace("mass", "connected"), mass.distance + step) for step in (0, 1)]
+def parts_of(key: Key) -> list[Key]:
+    """What a connected correlator or an effective mass is made of. Empty for anything else."""
+    kind, _, pair = key.observable.partition("_")
+    if kind == "mass" and key.distance is not None:
+        return [Key(f"connected_{pair}", key.distance + step) for step in (0, 1)]
+    if kind == "connected" and f"slab_{pair}" in SLABS:
+        return [*(Key(LOOPS[loop]) for loop in dict.fromkeys(pair)), Key(f"slab_{pair}", key.distance)]
+    return []
 
 
 def effective_mass(ratio: Linear, reach: float) -> Linear:

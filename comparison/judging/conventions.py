@@ -9,18 +9,8 @@ from dataclasses import replace
 from comparison.analysis.statistics.difference import Difference
 from comparison.analysis.statistics.gamma import Estimate
 from reference import Point
-from reference.observables import Key
+from reference.observables import OBSERVABLES, Key
 
-MIRROR = {"polyakov": "polyakov_conj", "polyakov_conj": "polyakov", "corr_pp": "corr_qq", "corr_qq": "corr_pp"}
-LOOPS_IN = {
-    "polyakov": 1,
-    "polyakov_conj": 1,
-    "density": 1,
-    "susceptibility": 2,
-    "corr_pq": 2,
-    "corr_pp": 2,
-    "corr_qq": 2,
-}
 SWAPPED = "P and P* are swapped, or the sign of mu is"
 
 
@@ -51,7 +41,7 @@ def _holds_for_mirror(
     convention: str, point: Point, key: Key, estimates: Mapping[Key, Estimate], truth: Mapping[Key, Estimate]
 ) -> bool:
     """A convention applies to P and P* alike. One of them alone can match by accident."""
-    mirror = Key(MIRROR.get(key.observable, ""), key.distance)
+    mirror = Key(OBSERVABLES[key.observable].mirror, key.distance)
     if mirror not in estimates:
         return True
     return abs(Difference.of(estimates[mirror], dict(_alternatives(point, mirror, truth))[convention]).pull) < 4
@@ -61,12 +51,12 @@ def _alternatives(point: Point, key: Key, truth: Mapping[Key, Estimate]) -> Iter
     """The true value of `key` under each usual convention, the simplest first."""
     name, volume = key.observable, point.lattice.volume
     forms = [("", truth[key])]
-    if name in MIRROR:
-        forms.append((SWAPPED, truth[Key(MIRROR[name], key.distance)]))
+    if mirror := OBSERVABLES[name].mirror:
+        forms.append((SWAPPED, truth[Key(mirror, key.distance)]))
     if name in ("energy", "density"):
         forms.append((f"the sign of the {name} is reversed", replace(truth[key], value=-truth[key].value)))
     factors: list[tuple[str, float]] = [("", 1)]
-    three = 3 ** LOOPS_IN.get(name, 1)
+    three = 3 ** OBSERVABLES[name].loops
     factors += [
         (f"a factor of {three} is missing, as with Tr P / 3", 1 / three),
         (f"there is an extra factor of {three}", three),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -13,13 +13,18 @@ from comparison.analysis.statistics.gamma import Estimate
 from comparison.methods.base import Method, Simulation
 from reference import Point, exact
 from reference.contractions import contraction_for
-from reference.observables import BULK, CORRELATORS, Key
+from reference.observables import Key, keys_at
 from reference.sampling import Chain, Measurements, State
+
+# Revision 1 stored its values by position, in this order.
+FIRST_BULK = ("polyakov", "polyakov_conj", "density", "energy", "susceptibility", "heat_capacity")
+FIRST_CORRELATORS = ("corr_pq", "corr_pp", "corr_qq")
 
 
 class Exact(Method):
     name = "exact"
     authority = 2
+    revision = 2
 
     def refusal(self, point: Point) -> str | None:
         return (
@@ -29,10 +34,21 @@ class Exact(Method):
     def simulation(self, point: Point) -> Simulation:
         return Simulation(self.name, point, self.settings(), partial(Quadrature, point), rounds=1)
 
+    def measured_at(self, point: Point, history: History) -> History:
+        """With `values` and `errors`, in the order of results.csv."""
+        values, errors, _ = _stored(point, history)
+        rows = {"values": np.array([[list(values.values())]]), "errors": np.array([[list(errors.values())]])}
+        return replace(history, data=history.data | rows)
+
     def analyse(self, point: Point, history: History) -> Outcome:
-        fault = {} if history["converged"].all() else {"status": "unconverged", "note": "the finest grid is too coarse"}
-        rows = zip(_keys(point), history["values"][0, 0], history["errors"][0, 0], strict=True)
-        return Outcome({key: Estimate(value, error, **fault) for key, value, error in rows})  # type: ignore[arg-type]
+        values, errors, converged = _stored(point, history)
+        estimates = {key: Estimate(values[key], errors[key]) for key in values}
+        for key, result in estimates.items():
+            if not converged:
+                estimates[key] = result.flagged("unconverged", "the finest grid is too coarse")
+            elif not np.isfinite(result.value + result.error):
+                estimates[key] = result.flagged("invalid", "its formula has no finite value here")
+        return Outcome(estimates)
 
 
 @dataclass
@@ -45,13 +61,21 @@ class Quadrature:
 
     def advance(self, state: State) -> tuple[State, Measurements]:
         values, errors, converged = exact.solve(self.point)
-        keys = _keys(self.point)
-        return state, {
-            "values": [[values[key] for key in keys]],
-            "errors": [[errors[key] for key in keys]],
-            "converged": [converged],
-        }
+        measured: dict[str, list] = {"converged": [converged]}
+        for key in values:
+            for kind, numbers in (("value", values), ("error", errors)):
+                measured.setdefault(f"{kind}_{key.observable}", [[]])[0].append(numbers[key])
+        return state, measured
 
 
-def _keys(point: Point) -> list[Key]:
-    return [Key(name) for name in BULK] + [Key(name, r) for name in CORRELATORS for r in point.lattice.distances]
+def _stored(point: Point, history: History) -> exact.Solution:
+    """Observables that were added after the run was stored are worked out from the others."""
+    keys = [key for key in keys_at(point) if f"value_{key.observable}" in history.data]
+    values, errors = (
+        {key: history[f"{kind}_{key.observable}"][0, 0, key.distance or 0] for key in keys}
+        for kind in ("value", "error")
+    )
+    if "values" in history.data:
+        keys = [*map(Key, FIRST_BULK), *(Key(name, r) for name in FIRST_CORRELATORS for r in point.lattice.distances)]
+        values, errors = (dict(zip(keys, history[name][0, 0], strict=True)) for name in ("values", "errors"))
+    return exact.completed(point, exact.Solution(values, errors, bool(history["converged"].all())))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from comparison.analysis.chains import with_faults_of_parts
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
@@ -27,6 +29,8 @@ class SmallTau(Method):
         for key in terms[0]:
             value = sum(term[key] for term in terms[:-1])
             result = Estimate(value, LEAST_ERROR * max(1, abs(value)))
+            if not math.isfinite(value):
+                result = result.flagged("invalid", "its formula has no finite value here")
             decay = max(_decay(terms, key), _decay(terms, Key("energy")))
             # The fifth term may be small by accident, so the fourth predicts it too.
             omitted = max(abs(terms[-1][key]), decay * abs(terms[-2][key]))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from comparison.reading import text
 from comparison.reading.table import Row, read_table
 from reference import InputError, Point
-from reference.observables import CORRELATORS, OBSERVABLES, POINT_COLUMNS
+from reference.observables import OBSERVABLES, POINT_COLUMNS, has_distance
 
 SPELLINGS = {
     "method": (),
@@ -86,7 +86,7 @@ def _check_header(header: Row) -> None:
 
 
 def _fill_distance(header: list[str], cells: list[str]) -> list[str]:
-    if "distance" not in header or any(text.name_of(cell) in CORRELATORS for cell in cells):
+    if "distance" not in header or any(has_distance(text.name_of(cell)) for cell in cells):
         return cells
     gap = header.index("distance")
     return [*cells[:gap], "", *cells[gap:]]
@@ -188,7 +188,7 @@ def _value_and_error(cell: str, column: float | None) -> tuple[float, float]:
 
 
 def _distance(point: Point, observable: str, distance: float | None) -> int | None:
-    if observable not in CORRELATORS:
+    if not has_distance(observable):
         if distance:
             raise ValueError(f"{observable} has no distance; leave the cell empty")
         return None

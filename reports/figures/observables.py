@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from reference.observables import BOUNDED, CORRELATORS
+from reference.observables import BOUNDED, BULK, CORRELATORS
 from reports.figures.style import GREY, LABELS, Styles, error_bars, legend, panels
 from reports.lines import Line
 
-BULK_ORDER = ("polyakov", "polyakov_conj", "energy", "density", "susceptibility", "heat_capacity")
+BULK_ORDER = tuple(dict.fromkeys(BOUNDED + BULK))
 # All those of an extent of 64. More marks would run together.
 MOST_DISTANCES = 33
 
 
 def bulk(results: pd.DataFrame, line: Line, styles: Styles) -> Figure:
-    figure, grid = panels(4, 3, 6.0, sharex=True, height_ratios=[3, 1.2, 3, 1.2])
-    for name, values, pulls in zip(BULK_ORDER, grid[::2].flat, grid[1::2].flat, strict=True):
+    tiers = math.ceil(len(BULK_ORDER) / 3)
+    figure, grid = panels(2 * tiers, 3, 3.0 * tiers, sharex=True, height_ratios=[3, 1.2] * tiers)
+    for name, values, pulls in zip(BULK_ORDER, grid[::2].flat, grid[1::2].flat, strict=False):
         rows = results[results.observable == name]
         _by_method(values, rows, line.axis, styles)
         _fit_to_trusted(values, rows)

@@ -15,6 +15,8 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from reference.observables import OBSERVABLES
+
 # Inches: the text width of a journal's page.
 WIDTH = 7.2
 PALETTE = sns.color_palette("colorblind")
@@ -22,17 +24,7 @@ BLUE, RED, GREY = PALETTE[0], PALETTE[3], "0.45"
 COLOURS = [PALETTE[index] for index in (3, 2, 4, 1, 5, 9, 7, 6)]
 MARKERS = "sD^vPX<>"
 LINES = ["-", "--", ":", "-."]
-LABELS = {
-    "polyakov": "⟨P⟩",
-    "polyakov_conj": "⟨P*⟩",
-    "energy": "energy",
-    "density": "density",
-    "susceptibility": "susceptibility",
-    "heat_capacity": "heat capacity",
-    "corr_pq": "⟨L L*⟩",
-    "corr_pp": "⟨L L⟩",
-    "corr_qq": "⟨L* L*⟩",
-}
+LABELS = {name: entry.label for name, entry in OBSERVABLES.items()}
 VERDICT_MARKS: dict[str, dict[str, Any]] = {
     "agrees": {"marker": "o", "color": BLUE, "markersize": 5.5},
     "disagrees": {"marker": "X", "color": RED, "markersize": 8, "markeredgewidth": 0},

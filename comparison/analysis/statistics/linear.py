@@ -40,7 +40,25 @@ class Linear:
     def __sub__(self, other: Linear | float) -> Linear:
         return self + -1 * other
 
-    def __truediv__(self, other: Linear) -> Linear:
-        return self * Linear(1 / other.value, -other.delta / other.value**2)
+    def __rsub__(self, other: float) -> Linear:
+        return -self + other
+
+    def __neg__(self) -> Linear:
+        return -1 * self
+
+    def __truediv__(self, other: Linear | float) -> Linear:
+        return self * (1 / other)
+
+    def __rtruediv__(self, other: float) -> Linear:
+        return Linear(other / self.value, -other * self.delta / self.value**2)
+
+    def __pow__(self, power: float) -> Linear:
+        return Linear(self.value**power, power * self.value ** (power - 1) * self.delta)
+
+    def __abs__(self) -> Linear:
+        return self * np.sign(self.value)
+
+    def log(self) -> Linear:
+        return Linear(np.log(self.value), self.delta / self.value)
 
     __radd__, __rmul__ = __add__, __mul__

@@ -18,7 +18,7 @@ from reference import Point
 from reference.observables import MEASURED, SLAB_LOOPS, Key
 
 # The averages with non-zero triality, which vanish without a field.
-CHARGED: tuple[str, ...] = ("polyakov", "polyakov_conj", "polyakov_squared", "density", "susceptibility", *SLAB_LOOPS)
+CHARGED: tuple[str, ...] = ("polyakov", "polyakov_conj", "polyakov_squared", *SLAB_LOOPS)
 CHARGED += tuple(f"{kind}_{pair}" for kind in ("corr", "slab", "connected") for pair in ("pp", "qq"))
 # A count of rare events that comes out low has a small error too. With this many, it is five of its errors
 # too low less than once in 10⁴ times.

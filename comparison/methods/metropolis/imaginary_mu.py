@@ -13,14 +13,14 @@ from functools import partial
 
 import numpy as np
 
-from comparison.analysis.chains import estimate_of, vanishes, with_faults_of_parts
+from comparison.analysis.chains import estimate_of, with_faults_of_parts
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.analysis.statistics.linear import Linear
 from comparison.methods.base import Method, Simulation
 from reference import Point
-from reference.observables import Key, from_moments
+from reference.observables import Key, from_means, vanishes
 from reference.sampling import Sampler
 
 # Short of π/3, where the Roberge-Weiss transition lies.
@@ -85,7 +85,7 @@ def _continued(point: Point, rounds: History, terms: int) -> dict[Key, Linear]:
     odd = fitted("odd", np.sin(ANGLES), math.sinh(point.mu))
     loop, conjugate = even + odd, even - odd
     energy = -1 * (bonds + point.eta * loop + point.eta_bar * conjugate)
-    return from_moments(point, {Key("polyakov"): loop, Key("polyakov_conj"): conjugate, Key("energy"): energy})
+    return from_means(point, {Key("polyakov"): loop, Key("polyakov_conj"): conjugate, Key("energy"): energy})
 
 
 def _estimate(point: Point, key: Key, kept: Linear, longer: Linear, rounds: History) -> Estimate:

@@ -8,13 +8,13 @@ from functools import partial
 
 import numpy as np
 
-from comparison.analysis.chains import estimate_of, vanishes, with_faults_of_parts
+from comparison.analysis.chains import estimate_of, with_faults_of_parts
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.methods.base import Method, Simulation
 from reference import Point
 from reference.notation import with_error
-from reference.observables import MOMENTS, Key, from_moments
+from reference.observables import MOMENTS, Key, from_means, vanishes
 from reference.sampling import Sampler
 
 # Below this many errors, the ratio is too far from linear in the average phase for its error to hold.
@@ -38,7 +38,7 @@ class Reweighting(Method):
         phase, sampled = means.pop(Key("phase")), estimate_of(means.pop(Key("real_energy")), history, True)
         average = estimate_of(phase, history, constant_is_exact=True)
         estimates = {}
-        for key, quantity in from_moments(point, {key: mean / phase for key, mean in means.items()}).items():
+        for key, quantity in from_means(point, {key: mean / phase for key, mean in means.items()}).items():
             result = estimate_of(quantity, history, vanishes(point, key))
             if not average.value > PHASE_SIGNAL * average.error:
                 note = f"the average phase, {with_error(average.value, average.error)}, is lost in the noise"

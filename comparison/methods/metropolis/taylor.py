@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from comparison.analysis.chains import estimate_of, vanishes, with_faults_of_parts
+from comparison.analysis.chains import estimate_of, with_faults_of_parts
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import Estimate
@@ -22,7 +22,7 @@ from comparison.analysis.statistics.linear import Linear
 from comparison.analysis.statistics.truncation import truncated
 from comparison.methods.base import Method, Simulation
 from reference import Point
-from reference.observables import Key
+from reference.observables import Key, vanishes
 from reference.sampling import Sampler
 
 # Fourth order is the usual one in QCD. Even and odd observables each need one more term for their error.

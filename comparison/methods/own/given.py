@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from comparison.analysis.chains import step_rows, vanishes, with_faults_of_parts
+from comparison.analysis.chains import step_rows, with_faults_of_parts
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import extrapolate, fitted_order
@@ -15,7 +15,7 @@ from comparison.analysis.statistics.gamma import Estimate
 from comparison.methods.base import Method
 from comparison.reading.results import Entry
 from reference import Point
-from reference.observables import Key
+from reference.observables import Key, vanishes
 
 
 class Given(Method):
