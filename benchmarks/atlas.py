@@ -16,7 +16,8 @@ from comparison import Run, load
 from comparison.shipped import ATLAS
 from comparison.storage.folder import versions
 from reference import Lattice
-from reference.observables import BULK, POINT_COLUMNS
+from reference.observables import BULK
+from reference.point import COUPLINGS, POINT_COLUMNS
 from reports.figures import style, verdicts
 from reports.lines import lattice_name
 
@@ -35,7 +36,18 @@ def write_summary(run: Run) -> None:
         "# The rows of exact and flux are the reference values; trust an error only where the status is ok.\n"
         "# The rows of langevin are at zero step, and are wrong where the verdict is disagrees.\n"
     )
-    columns = ["method", *POINT_COLUMNS, "observable", "distance", "value", "error", "status", "verdict"]
+    columns = [
+        "method",
+        "lattice",
+        *COUPLINGS,
+        "observable",
+        "distance",
+        "value",
+        "error",
+        "status",
+        "verdict",
+        "model",
+    ]
     ATLAS.write_text(origin + rows[columns].to_csv(index=False), encoding="utf-8")
 
 

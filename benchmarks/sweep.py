@@ -12,7 +12,7 @@ from comparison import compare
 from comparison.running.pool import available_cores
 from reference import Point
 from reference.exact import is_cheap
-from reference.observables import POINT_COLUMNS
+from reference.point import POINT_COLUMNS
 
 # Few rings are drawn from, because each new lattice is compiled for two seconds.
 LATTICES = ("1", "2", "3", "4", "5", "8", "13", "40", "2x2", "2x3", "2x2x2")

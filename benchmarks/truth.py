@@ -19,7 +19,8 @@ import pandas as pd
 from comparison import Run, compare
 from comparison.running.pool import Pool, available_cores
 from reference import Point
-from reference.observables import BULK, POINT_COLUMNS
+from reference.observables import BULK
+from reference.point import POINT_COLUMNS
 
 DATA = Path(__file__).parent.parent / "tests" / "data"
 QUANTITY = [*POINT_COLUMNS, "observable", "distance"]
@@ -58,7 +59,7 @@ def against_each_other(rows: pd.DataFrame) -> pd.Series:
 
 def against_file(rows: pd.DataFrame, name: str) -> pd.Series:
     """Each `ok` value's distance from the file's, in their combined errors."""
-    given = pd.read_csv(DATA / name, dtype={"lattice": str}).fillna({"distance": -1})
+    given = pd.read_csv(DATA / name, dtype={"lattice": str}).fillna({"distance": -1}).assign(model="su3")
     joined = rows[rows.status == "ok"].merge(given, on=QUANTITY, suffixes=("", "_given"))
     return (joined.value - joined.value_given) / np.hypot(joined.error, joined.error_given)
 

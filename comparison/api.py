@@ -53,8 +53,8 @@ def compare(
             The numbers do not depend on it.
         scheduler: The address of a Dask scheduler to run on.
         executor: A Dask client or a `concurrent.futures.Executor` to run on. It is left open.
-        **settings: The keys of a study file, such as `lattice`, `tau`, `kappa`, `mu`, `methods` and `budget`.
-            They override `study`. docs/studies.md lists them.
+        **settings: The keys of a study file, such as `model`, `lattice`, `tau`, `kappa`, `mu`, `methods` and
+            `budget`. They override `study`. docs/studies.md lists them.
 
     Raises:
         InputError: For bad input, such as an unknown key. Nothing has then been sampled.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,10 @@ from comparison.methods.flux import last_configuration
 from comparison.planning.plan import Job
 from comparison.storage.store import Store
 from flux.configuration import Configuration
-from reference import InputError, Point
+from reference import InputError, Lattice, Point
+from reference.models import named
 from reference.observables import MEASURED, from_means
+from reference.point import coupling
 
 
 @dataclass(frozen=True)
@@ -87,10 +90,10 @@ class Run:
 
     def _load(self, method: str, where: dict[str, Any], binned: bool) -> tuple[Job, History]:
         if unknown := set(where) - set(Point.__annotations__):
-            raise InputError(f"a point has a lattice, tau, kappa and mu, but no {', '.join(unknown)}")
-        matches = [
-            job for job in self._jobs if job.method.name == method and Point(**vars(job.point) | where) == job.point
-        ]
+            raise InputError(f"a point has a model, lattice, tau, kappa and mu, but no {', '.join(unknown)}")
+        readers: dict[str, Any] = {"lattice": Lattice.parse, "model": named}
+        wanted = {name: readers.get(name, partial(coupling, name))(value) for name, value in where.items()}
+        matches = [job for job in self._jobs if job.method.name == method and wanted.items() <= vars(job.point).items()]
         if len(matches) != 1:
             raise InputError(f"{method} ran at {len(matches)} points that match {where}; name exactly one")
         job = matches[0]

@@ -15,8 +15,10 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from comparison.methods import REGISTRY
 from comparison.planning.files import built_in_names
 from comparison.planning.request import resolve
-from reference import InputError
-from reference.observables import POINT_COLUMNS
+from reference import InputError, Point
+from reference.causes import hidden_failures
+from reference.models import DEFAULT, MODELS
+from reference.point import COUPLINGS, POINT_COLUMNS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,7 +47,7 @@ class Stopped(BaseException):
 def parser() -> Parser:
     parser = Parser(
         prog="python -m comparison.run",
-        description="Judge complex Langevin and other methods against the truth in the SU(3) Polyakov loop model.",
+        description="Judge complex Langevin and other methods against the truth in Polyakov loop models.",
         epilog="Exit status: 0 finished; 1 a point failed or a verdict differs from the study's expect; 2 bad input.",
         allow_abbrev=False,
     )
@@ -55,6 +57,7 @@ def parser() -> Parser:
     add("--analyse", metavar="DIR", help="redo the tables and report of a finished or running folder, without sampling")
 
     add = parser.add_argument_group("points (the study is their product)").add_argument
+    add("--model", nargs="+", action="extend", help=f"from {', '.join(MODELS)} (default: {DEFAULT})")
     add("--lattice", nargs="+", action="extend", help="such as 10x10x10, 10^3, 6 (a ring) or 1 (a lone site)")
     add("--tau", nargs="+", action="extend", help="the coupling of neighbours")
     add("--kappa", nargs="+", action="extend", help="the strength of the field")
@@ -126,22 +129,21 @@ def _execute(options: dict[str, Any]) -> Run:
 
 def summary(run: Run) -> str:
     """The verdicts as a short table, and what made the run fail."""
-    verdicts, starts = run.verdicts, run.starts
+    verdicts = run.verdicts
     shown = verdicts if len(verdicts) <= MOST_LINES else verdicts[verdicts.verdict != "agrees"].head(MOST_LINES)
     lines = _columns(shown, ["verdict", "cause"])
     if len(shown) < len(verdicts):
         lines.append(f"{len(verdicts) - len(shown)} more are in verdicts.csv.")
-    # Where the method as a whole disagrees, so do its starts, which is no news.
-    undecided = starts.merge(verdicts.loc[verdicts.verdict != "disagrees", ["method", *POINT_COLUMNS]])
-    if len(wrong := undecided[undecided.verdict == "disagrees"]):
+    if len(wrong := hidden_failures(run.starts, verdicts)):
         lines += ["", "From one start alone, these would have been wrong (starts.csv has every start):"]
         lines += _columns(wrong.head(MOST_LINES), ["start", "verdict", "cause"])
     counts = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.verdict.value_counts().items())
     lines += ["", f"Verdicts: {counts or 'none, since no method was judged'}."]
-    where = "{method} at {lattice}, tau={tau:g}, kappa={kappa:g}, mu={mu:g}"
-    lines += [f"FAILED: {where}: {{reason}}".format_map(row) for _, row in run.failures.iterrows()]
     lines += [
-        f"UNEXPECTED: {where} is {{verdict}}, expected {{expected}}".format_map(row)
+        f"FAILED: {row.method} at {Point(*row[POINT_COLUMNS])}: {row.reason}" for _, row in run.failures.iterrows()
+    ]
+    lines += [
+        f"UNEXPECTED: {row.method} at {Point(*row[POINT_COLUMNS])} is {row.verdict}, expected {row.expected}"
         for _, row in run.unexpected.iterrows()
     ]
     report = run.folder / "report.html"
@@ -159,8 +161,9 @@ def _columns(table: pd.DataFrame, words: list[str]) -> list[str]:
             else reason
         )
 
-    rows = [["method", *POINT_COLUMNS, *words, "reason"]] + [
-        [row.method, row.lattice, *(f"{row[name]:g}" for name in POINT_COLUMNS[1:]), *row[words], shortened(row.reason)]
+    names = ["method", *["model"] * bool((table.model != DEFAULT).any()), "lattice"]
+    rows = [[*names, *COUPLINGS, *words, "reason"]] + [
+        [*row[names], *(f"{row[name]:g}" for name in COUPLINGS), *row[words], shortened(row.reason)]
         for _, row in table.iterrows()
     ]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

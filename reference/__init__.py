@@ -1,5 +1,7 @@
-"""The SU(3) Polyakov loop model, and what is known about it exactly."""
+"""The Polyakov loop models, and what is known about them exactly."""
 
-from reference.model import InputError, Lattice, Point
+from reference.errors import InputError
+from reference.lattice import Lattice
+from reference.point import Point
 
 __all__ = ["InputError", "Lattice", "Point"]

@@ -1,5 +1,12 @@
-"""The values of `cause` in the tables: why a verdict is not `agrees`."""
+"""Why a verdict is not `agrees`, as both the terminal and the report tell it."""
 
+from __future__ import annotations
+
+from typing import Any
+
+from reference.point import POINT_COLUMNS
+
+# The values of `cause` in the tables.
 CAUSES = {
     "bias": "the chains are sound, and converge to a wrong value",
     "not_ergodic": "chains stay where they started",
@@ -12,3 +19,9 @@ CAUSES = {
     "given": "the errors or statuses in the judged file allow no more",
     "failed": "the run ended with an error",
 }
+
+
+def hidden_failures(starts: Any, verdicts: Any) -> Any:
+    """The rows of `starts` that disagree where the verdict on all starts together does not."""
+    undecided = starts.merge(verdicts.loc[verdicts.verdict != "disagrees", ["method", *POINT_COLUMNS]])
+    return undecided[undecided.verdict == "disagrees"]

@@ -9,7 +9,7 @@ import numpy as np
 
 from reference.haar import quadrature
 from reference.jet import Jet
-from reference.model import Point
+from reference.point import Point
 
 
 class Grid(NamedTuple):

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from reference.contractions import Grid, contraction_for
-from reference.model import InputError, Point
+from reference.errors import InputError
 from reference.observables import CORRELATORS, Key, from_variances
+from reference.point import Point
 
 SOLVED = "a lone site, rings, 2x2, 2x3 and 2x2x2"
 # The grid is refined until values change by less than this, which is far below any sampled error.

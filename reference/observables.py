@@ -15,7 +15,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from reference.model import Point
+from reference.point import Point
 
 MOMENTS = ("polyakov", "polyakov_conj", "energy", "polyakov_squared", "energy_squared")
 CORRELATORS = ("corr_pq", "corr_pp", "corr_qq")
@@ -24,7 +24,6 @@ SLAB_LOOPS = ("slab_p", "slab_q")
 MEASURED = MOMENTS + CORRELATORS + SLABS + SLAB_LOOPS
 # The observables whose differences from the truth an `agrees` bounds.
 BOUNDED = ("polyakov", "polyakov_conj", "energy")
-POINT_COLUMNS = ["lattice", "tau", "kappa", "mu"]
 
 
 class Key(NamedTuple):
@@ -77,7 +76,7 @@ _ENTRIES = (
         "(∂ ln Z/∂μ)/V",
         ("polyakov", "polyakov_conj"),
         lambda point, p, q: point.eta * p - point.eta_bar * q,
-        vanishes=lambda point: point.eta == point.eta_bar,
+        vanishes=lambda point: point.is_real,
     ),
     Observable("energy", "energy", "−(∂ ln Z/∂λ)/V", vanishes=_has_no_action),
     Observable(

@@ -19,8 +19,8 @@ import numpy as np
 
 from reference.haar import quadrature
 from reference.jet import Jet
-from reference.model import Point
 from reference.observables import Key, from_variances
+from reference.point import Point
 
 # Listing the graphs grows faster than factorially with the order, and this one still takes only seconds.
 HIGHEST_ORDER = 5

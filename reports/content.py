@@ -6,8 +6,10 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
+from reference.models import DEFAULT
 from reference.notation import with_error
-from reference.observables import BOUNDED, CORRELATORS, POINT_COLUMNS
+from reference.observables import BOUNDED, CORRELATORS
+from reference.point import COUPLINGS, POINT_COLUMNS
 from reports.document import About, Block, Tables, code, figure, heading, paragraph, table
 from reports.figures import diagnostics, observables
 from reports.figures.configuration import draw_configuration
@@ -17,7 +19,7 @@ from reports.summary import summary
 
 # These keep the report of any study to about twenty pages.
 MOST_DRAWN_IN_FULL, MOST_TRACES, MOST_STUDY_LINES = 4, 2, 80
-WHERE = ["method", *POINT_COLUMNS]
+WHERE = ["method", "model", "lattice", *COUPLINGS]
 DAGGER = "A dagger marks an error that cannot be trusted."
 SEVERITY = {"disagrees": 0, "inconclusive": 1, "agrees": 2}
 
@@ -177,7 +179,7 @@ def _peaks(peaks: pd.DataFrame) -> Iterator[Block]:
     if peaks.empty:
         return
     yield heading("Peaks")
-    shown = peaks[[*WHERE[:-1], "observable"]].assign(
+    shown = peaks[["method", "model", "lattice", "tau", "kappa", "observable"]].assign(
         mu=list(map(with_error, peaks.position, peaks.position_error)),
         height=list(map(with_error, peaks.height, peaks.height_error)),
     )
@@ -253,4 +255,7 @@ def _worst_first(verdicts: pd.DataFrame) -> pd.DataFrame:
 
 
 def _named(rows: pd.DataFrame) -> pd.DataFrame:
+    """With symbols for the couplings, and without a model that goes without saying."""
+    if "model" in rows and (rows.model == DEFAULT).all():
+        rows = rows.drop(columns="model")
     return rows.rename(columns=lambda name: SYMBOLS.get(name, name.replace("_", " ")))

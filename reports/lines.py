@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from reference import Lattice
-from reference.observables import POINT_COLUMNS
+from reference.models import DEFAULT
+from reference.point import POINT_COLUMNS
 
 SYMBOLS = {"tau": "τ", "kappa": "κ", "mu": "μ"}
 
@@ -34,7 +35,7 @@ class Line:
 def find_lines(table: pd.DataFrame) -> list[Line]:
     """Each lattice is scanned along the coupling that gives the fewest lines, and along μ if that is no worse."""
     lines = []
-    for _, points in table[POINT_COLUMNS].drop_duplicates().groupby("lattice", sort=False):
+    for _, points in table[POINT_COLUMNS].drop_duplicates().groupby(["model", "lattice"], sort=False):
         others = {axis: points.drop(columns=axis).drop_duplicates() for axis in ("mu", "tau", "kappa")}
         axis = "mu" if points.mu.nunique() > 2 else min(others, key=lambda name: len(others[name]))
         lines += [Line(axis, tuple(row.items())) for _, row in others[axis].iterrows()]
@@ -44,6 +45,8 @@ def find_lines(table: pd.DataFrame) -> list[Line]:
 def describe(where: dict) -> str:
     """`2×2×2, τ = 0.13, κ = 0.02`, from whichever of those columns are given."""
     parts = [lattice_name(where["lattice"])] if "lattice" in where else []
+    if where.get("model", DEFAULT) != DEFAULT:
+        parts[0] += f" ({where['model']})"
     return ", ".join(parts + [f"{symbol} = {where[name]:g}" for name, symbol in SYMBOLS.items() if name in where])
 
 

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from reference.causes import CAUSES
-from reference.observables import BOUNDED, POINT_COLUMNS
+from reference.causes import CAUSES, hidden_failures
+from reference.observables import BOUNDED
 from reports.document import About, Block, Tables, bullets, figure, paragraph, table
 from reports.figures import verdicts as verdict_figures
 from reports.figures.style import LABELS
-from reports.lines import Line, describe, lattice_name
+from reports.lines import Line, describe
 
 # What fits on the first screens.
 MOST_NAMED, MOST_SENTENCES, MOST_STRIP_ROWS, MOST_MAPS = 6, 12, 30, 24
@@ -73,10 +73,8 @@ def _causes(verdicts: pd.DataFrame) -> list[str]:
 
 
 def _single_starts(starts: pd.DataFrame, verdicts: pd.DataFrame) -> list[str]:
-    """The failures that the verdict on all starts together does not show."""
-    hidden = starts.merge(verdicts.loc[verdicts.verdict != "disagrees", ["method", *POINT_COLUMNS]])
     sentences = []
-    for (method, start), rows in hidden[hidden.verdict == "disagrees"].groupby(["method", "start"], sort=False):
+    for (method, start), rows in hidden_failures(starts, verdicts).groupby(["method", "start"], sort=False):
         where = f"on {describe(rows.iloc[0].to_dict())}" if len(rows) == 1 else f"at {len(rows)} points"
         within = (rows.phase_verdict == "agrees").sum()
         sentences.append(
@@ -132,7 +130,7 @@ def _where_wrong(rows: pd.DataFrame) -> str:
     wrong = rows[rows.verdict == "disagrees"]
     if len(wrong) < 2:
         return f" The failure is on {describe(wrong.iloc[0].to_dict())}." if len(wrong) else ""
-    lattices = _listed([lattice_name(shape) for shape in wrong.lattice.unique()])
+    lattices = _listed([describe(row) for row in wrong[["model", "lattice"]].drop_duplicates().to_dict("records")])
     return f" The failures are on {lattices}, at μ from {wrong.mu.min():g} to {wrong.mu.max():g}."
 
 
@@ -144,7 +142,7 @@ def _league(verdicts: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for method, own in verdicts.groupby("method", sort=False):
         reaches = []
-        for _, line in own.assign(size=own.mu.abs()).groupby(["lattice", "tau", "kappa"]):
+        for _, line in own.assign(size=own.mu.abs()).groupby(["model", "lattice", "tau", "kappa"]):
             first_miss = line["size"][line.verdict != "agrees"].min()
             reaches.append(line["size"][~(line["size"] >= first_miss)].max())
         shortest, longest = (

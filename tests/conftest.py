@@ -23,7 +23,7 @@ def data():
 
 @pytest.fixture(scope="session")
 def exact_csv(data):
-    return pd.read_csv(data / "exact.csv", dtype={"lattice": str, "distance": "Int64"})
+    return pd.read_csv(data / "exact.csv", dtype={"lattice": str, "distance": "Int64"}).assign(model="su3")
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from benchmarks.calibration import RIGHT, WRONG, coverage, repeat
-from reference.observables import BOUNDED, POINT_COLUMNS
+from reference.observables import BOUNDED
+from reference.point import POINT_COLUMNS
 
 
 @pytest.fixture(scope="module")

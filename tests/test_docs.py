@@ -16,7 +16,7 @@ from comparison.planning.study import SCAN_KEYS, STUDY_KEYS, Study
 from comparison.storage.tables import COLUMNS
 from reference import Point
 from reference.causes import CAUSES
-from reference.observables import POINT_COLUMNS
+from reference.point import POINT_COLUMNS
 
 ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"

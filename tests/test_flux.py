@@ -9,7 +9,8 @@ from flux.configuration import Configuration
 from flux.sampler import Sampler
 from flux.tuning import TUNING_ROUNDS
 from reference import Point
-from reference.observables import BOUNDED, MOMENTS, POINT_COLUMNS, Key
+from reference.observables import BOUNDED, MOMENTS, Key
+from reference.point import POINT_COLUMNS
 
 
 def sample(point, rounds, **options):

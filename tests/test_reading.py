@@ -60,8 +60,8 @@ FORMS = {
 def test_every_form_reads_like_the_clean_file(saved, form):
     assert read_results(saved(FORMS[form])) == {
         "Müller": [
-            ("4x4x4", 0.125, 0.02, 1, "polyakov", None, 0, 0.2416, 0.0011, "ok"),
-            ("4x4x4", 0.125, 0.02, 1, "corr_pq", 2, 0, 1.5, 0.0012, "ok"),
+            ("4x4x4", 0.125, 0.02, 1, "polyakov", None, 0, 0.2416, 0.0011, "ok", "su3"),
+            ("4x4x4", 0.125, 0.02, 1, "corr_pq", 2, 0, 1.5, 0.0012, "ok", "su3"),
         ]
     }
 

@@ -67,13 +67,13 @@ def diagnose(point: Point, warm: Mapping[float, History], order: Order | None) -
     boundary_q = limits(lambda part: part["residuals"][:, :, 1:2] - part["outside_q"])
     cut = IMAGINARY_EDGES.index(BOUNDARY_CUT)
     # With a real action and real angles the drift is bounded, however few the samples.
-    bounded = point.eta == point.eta_bar and heights[0].value == 0
+    bounded = point.is_real and heights[0].value == 0
     numbers = {
         "drift_tail": 0.0 if bounded else _inverse_tail_exponent(drift, _sites_probed(point, finest)),
         "boundary_term": _largest_pull([boundary_p[cut], boundary_q[cut]]),
         "schwinger_dyson": _largest_pull(residuals),
         "imaginary_spread": heights[IMAGINARY_EDGES.index(WIDE_ANGLE)].value,
-        "sectors": 0.0 if point.eta == point.eta_bar else sectors[1].value + sectors[2].value,
+        "sectors": 0.0 if point.is_real else sectors[1].value + sectors[2].value,
     }
     if finest.length * finest.bin * len(finest.chains) < FEWEST_INDEPENDENT:
         numbers = dict.fromkeys(numbers, math.nan)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from reference.observables import POINT_COLUMNS
+from reference.point import POINT_COLUMNS
 
 
 def score(diagnostics: pd.DataFrame, verdicts: pd.DataFrame) -> pd.DataFrame:

@@ -56,10 +56,11 @@ def make_tables(study: Study, jobs: list[Job], folder: Path, failures: Mapping[S
 
 def _peaks(results: pd.DataFrame) -> pd.DataFrame:
     """The peaks in μ of the susceptibility and the heat capacity."""
+    fixed = ["method", "lattice", "tau", "kappa", "model", "observable"]
     trusted = results[results.observable.isin(["susceptibility", "heat_capacity"]) & (results.status == "ok")]
     rows = [
-        (*scan, *peak)
-        for scan, curve in trusted.groupby(COLUMNS["peaks"][:5], sort=False)
+        dict(zip(fixed, values, strict=True)) | peak._asdict()
+        for values, curve in trusted.groupby(fixed, sort=False)
         if (peak := find_peak(curve.mu, curve.value, curve.error))
     ]
     return typed(pd.DataFrame(rows, columns=COLUMNS["peaks"]))

@@ -13,6 +13,7 @@ from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.methods import Options
 from reference import Point
+from reference.models import DEFAULT
 from reference.sampling import Sampler
 
 
@@ -31,7 +32,11 @@ class Simulation:
     rounds: int | None = None
 
     def description(self) -> dict[str, Any]:
-        return {"sampler": self.sampler, **self.point.columns(), "settings": self.settings}
+        return {"sampler": self.sampler, **self.place(), "settings": self.settings}
+
+    def place(self) -> dict[str, Any]:
+        """The point's columns. The default model is left out, so that runs stored without one keep their names."""
+        return {name: value for name, value in self.point.columns().items() if (name, value) != ("model", DEFAULT)}
 
     def fingerprint(self, seed: int) -> str:
         """Names the samples, and seeds them."""

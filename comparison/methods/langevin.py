@@ -86,11 +86,11 @@ class SRA1(Langevin):
 
 def langevin_chains(point: Point, steps: Sequence[float] | None, relative_steps: Sequence[float]) -> list[Chain]:
     """The smallest step decides the error of the limit, so it gets twice the chains."""
-    rate = FREE_RATE + 2 * point.largest_field
+    rate = FREE_RATE + 2 * (point.field + 12 * point.lattice.dimension * point.tau)
     if 1 < point.lattice.volume <= SMALL_VOLUME:
         rate /= LONGER_STEPS
     steps = sorted(steps or [float(f"{step / rate:.3g}") for step in relative_steps])
-    weak = point.lattice.volume * (point.eta + point.eta_bar) < WEAK_FIELD
+    weak = point.lattice.volume * point.field < WEAK_FIELD
     starts = ["disordered", "ordered"] + ["rotated"] * weak
     return [Chain(start, step) for step in [steps[0], *steps] for start in starts]
 
@@ -101,7 +101,7 @@ def steps_of(chains: Sequence[Chain]) -> str:
 
 def analyse_langevin(point: Point, history: History, order: Order | None) -> Outcome:
     """The observables, the counts of protected steps and runaways, and the diagnostics."""
-    if point.eta == point.eta_bar and {"polyakov", "polyakov_conj"} <= set(history.data):
+    if point.is_real and {"polyakov", "polyakov_conj"} <= set(history.data):
         # The two are equal by symmetry. Their difference is rounding, which has no meaningful error.
         loop = (history["polyakov"] + history["polyakov_conj"]) / 2
         history = replace(history, data=history.data | {"polyakov": loop, "polyakov_conj": loop})

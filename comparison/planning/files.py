@@ -10,6 +10,7 @@ from typing import Any
 from comparison.methods import REGISTRY
 from comparison.reading import text
 from reference import InputError
+from reference.errors import unknown
 
 BUILT_IN = Path(__file__).parent.parent / "studies"
 
@@ -25,7 +26,7 @@ def read_study(source: str | Path) -> dict[str, Any]:
         path = BUILT_IN / f"{source}.toml"
     elif not path.exists():
         raise InputError(
-            f"there is no file {source}, and it is an " + text.unknown("built-in study", str(source), built_in_names())
+            f"there is no file {source}, and it is an " + unknown("built-in study", str(source), built_in_names())
         )
     content = text.read_text(path)
     try:

@@ -9,19 +9,18 @@ from typing import Any
 
 from comparison.methods import REGISTRY
 from comparison.planning.files import read_study
-from comparison.planning.study import Study
+from comparison.planning.study import REQUIRED, Study
 from comparison.reading.results import read_results
 from reference import InputError
-from reference.observables import POINT_COLUMNS
 
 
 def resolve(source: str | Path | None, judge: str | Path | None, settings: Mapping[str, Any]) -> tuple[Study, str]:
     """The study, and the name of its folder under runs/."""
     settings = {key: value for key, value in settings.items() if value is not None}
-    names_points = bool(set(settings) & {*POINT_COLUMNS, "scan"})
+    names_points = bool(set(settings) & {*REQUIRED, "scan"})
     if judge is not None:
-        if source is not None or names_points:
-            raise InputError("--judge takes its points from the file; give no study, lattice or couplings with it")
+        if source is not None or names_points or "model" in settings:
+            raise InputError("--judge takes its points from the file; give no study, model or points with it")
         return _judging(Path(judge), settings), f"judge-{Path(judge).stem}"
     if source is None and names_points:
         return Study.of(settings), "scan"

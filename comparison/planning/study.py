@@ -12,12 +12,14 @@ from typing import TYPE_CHECKING, Any
 from comparison.methods import REGISTRY
 from comparison.reading import text
 from reference import InputError, Lattice, Point
-from reference.model import finite_number
-from reference.observables import POINT_COLUMNS
+from reference.errors import unknown
+from reference.models import DEFAULT, MODELS
+from reference.point import COUPLINGS, POINT_COLUMNS, coupling, finite_number
 
 if TYPE_CHECKING:
     from comparison.methods.base import Method
 
+REQUIRED = ("lattice", *COUPLINGS)
 VERDICTS = ("agrees", "disagrees", "inconclusive")
 # A day's work on two cores at the default budget. More is most likely a slip in a range.
 MAX_POINTS = 10_000
@@ -27,12 +29,13 @@ DEFAULT_BUDGET, BUDGET_WITH_PRECISION = 5.0, 600.0
 
 @dataclass(frozen=True)
 class Scan:
-    """The product of four lists, and the settings that may differ between scans."""
+    """The product of five lists, and the settings that may differ between scans."""
 
     lattice: tuple[Lattice, ...]
     tau: tuple[float, ...]
     kappa: tuple[float, ...]
     mu: tuple[float, ...]
+    model: tuple[str, ...] = (DEFAULT,)
     methods: tuple[str | Method, ...] | None = None
     budget: float | None = None
     samples: int | None = None
@@ -40,7 +43,8 @@ class Scan:
 
     @property
     def points(self) -> list[Point]:
-        return list(itertools.starmap(Point, itertools.product(self.lattice, self.tau, self.kappa, self.mu)))
+        places = itertools.product(self.model, self.lattice, self.tau, self.kappa, self.mu)
+        return [Point(lattice, tau, kappa, mu, model) for model, lattice, tau, kappa, mu in places]
 
 
 @dataclass(frozen=True)
@@ -81,8 +85,8 @@ class Study:
                 if "budget" in layer or "samples" in layer:
                     merged |= {"budget": None, "samples": None}
                 merged |= {key: value for key, value in layer.items() if key in SCAN_KEYS}
-            if missing := [key for key in POINT_COLUMNS if key not in merged]:
-                raise InputError(f"the study gives no {', '.join(missing)}; it needs all of {', '.join(POINT_COLUMNS)}")
+            if missing := [key for key in REQUIRED if key not in merged]:
+                raise InputError(f"the study gives no {', '.join(missing)}; it needs all of {', '.join(REQUIRED)}")
             if not merged.get("budget") and not merged.get("samples"):
                 merged["budget"] = BUDGET_WITH_PRECISION if "precision" in whole else DEFAULT_BUDGET
             scans.append(Scan(**merged))
@@ -124,7 +128,7 @@ def _checked(settings: Mapping[str, Any], allowed: tuple[str, ...]) -> dict[str,
         if key == "beta":
             raise InputError(f"the key beta is ambiguous: {text.BETA}")
         if key not in allowed:
-            raise InputError(text.unknown("key", written, allowed))
+            raise InputError(unknown("key", written, allowed))
         if key in checked:
             raise InputError(f"the key {key} is given twice")
         if value is not None:
@@ -194,7 +198,7 @@ def _range(key: str, table: Mapping[str, Any]) -> list[float]:
 
 def _choice(kind: str, choices: Iterable[str], value: Any) -> str:
     if not isinstance(value, str) or text.name_of(value) not in choices:
-        raise InputError(text.unknown(kind, value, choices))
+        raise InputError(unknown(kind, value, choices))
     return text.name_of(value)
 
 
@@ -231,9 +235,7 @@ def _scans(key: str, value: Any) -> list[dict[str, Any]]:
 
 def _coupling(key: str, value: Any) -> float:
     """Check it alone first, so that a bad value is named even when the other couplings are missing."""
-    number = _number(key, value)
-    Point(1, **{"tau": 0, "kappa": 0, "mu": 0} | {key: number})
-    return number
+    return coupling(key, _number(key, value))
 
 
 _READERS: dict[str, Callable[[str, Any], Any]] = {
@@ -241,6 +243,7 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     "tau": _several(_coupling),
     "kappa": _several(_coupling),
     "mu": _several(_coupling),
+    "model": _several(lambda key, value: _choice(key, MODELS, value)),
     "methods": _several(_method),
     "budget": _between(1e-3, 1e7),
     "samples": whole_number(1, 10**9),

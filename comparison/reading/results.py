@@ -10,10 +10,14 @@ from typing import NamedTuple
 from comparison.reading import text
 from comparison.reading.table import Row, read_table
 from reference import InputError, Point
-from reference.observables import OBSERVABLES, POINT_COLUMNS, has_distance
+from reference.errors import unknown
+from reference.models import DEFAULT
+from reference.observables import OBSERVABLES, has_distance
+from reference.point import COUPLINGS
 
 SPELLINGS = {
     "method": (),
+    "model": (),
     "lattice": (),
     "tau": (),
     "kappa": (),
@@ -58,10 +62,11 @@ class Entry(NamedTuple):
     value: float
     error: float
     status: str
+    model: str = DEFAULT
 
     @property
     def point(self) -> Point:
-        return Point(*self[:4])
+        return Point(*self[:4], self.model)
 
 
 def read_results(path: Path) -> dict[str, list[Entry]]:
@@ -81,7 +86,7 @@ def read_results(path: Path) -> dict[str, list[Entry]]:
 def _check_header(header: Row) -> None:
     if "beta" in header.cells and "tau" not in header.cells:
         raise InputError(f"line {header.line}: the column beta is ambiguous: {text.BETA}")
-    if missing := [name for name in (*POINT_COLUMNS, "observable", "value") if name not in header.cells]:
+    if missing := [name for name in ("lattice", *COUPLINGS, "observable", "value") if name not in header.cells]:
         raise InputError(f"line {header.line}: the header has no column {', '.join(missing)}")
 
 
@@ -113,7 +118,7 @@ def _by_method(rows: list[Row]) -> dict[str, list[Entry]]:
         except ValueError as error:
             raise InputError(f"line {row.line}: {error}") from None
         name = spellings.setdefault(name.casefold(), name)
-        line, earlier = methods.setdefault(name, {}).setdefault(entry[:7], (row.line, entry))
+        line, earlier = methods.setdefault(name, {}).setdefault((*entry[:7], entry.model), (row.line, entry))
         if repr(earlier) != repr(entry):
             raise InputError(
                 f"line {row.line}: a second, different value for what line {line} gives; "
@@ -143,10 +148,12 @@ def _entry(cells: dict[str, str]) -> Entry:
         except ValueError as error:
             raise ValueError(f"{name} {error}") from None
 
-    point = Point(re.sub(r"[.,]0+$", "", cells["lattice"].lstrip("'")), *map(required, POINT_COLUMNS[1:]))
+    tau, kappa, mu = map(required, COUPLINGS)
+    lattice = re.sub(r"[.,]0+$", "", cells["lattice"].lstrip("'"))
+    point = Point(lattice, tau, kappa, mu, text.name_of(cells.get("model", DEFAULT)))
     observable = text.name_of(cells["observable"])
     if observable not in OBSERVABLES:
-        raise ValueError(text.unknown("observable", cells["observable"], OBSERVABLES))
+        raise ValueError(unknown("observable", cells["observable"], OBSERVABLES))
     step = optional("step") or 0.0
     if step < 0:
         raise ValueError("step must not be negative")
@@ -167,6 +174,7 @@ def _entry(cells: dict[str, str]) -> Entry:
         value,
         error,
         status if status in FAULTS else "ok",
+        str(point.model),
     )
 
 

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import codecs
-import difflib
 import logging
 import re
 import unicodedata
-from collections.abc import Iterable
 from pathlib import Path
 
 from reference import InputError
@@ -81,17 +79,6 @@ def name_of(text: str) -> str:
     """A key, column or observable in its plain spelling."""
     name = re.sub(r"[\s_-]+", "_", unicodedata.normalize("NFKC", text).strip().strip("\"'“”").strip().lower())
     return _GREEK.get(name, name)
-
-
-def unknown(kind: str, name: object, known: Iterable[str]) -> str:
-    """A message for a name that is not known, with the likeliest one."""
-    known = list(known)
-    close = difflib.get_close_matches(str(name), known, n=1)
-    return (
-        f"unknown {kind} {name!r}; "
-        + (f"did you mean {close[0]}? " if close else "")
-        + f"choose from {', '.join(known)}"
-    )
 
 
 def number(text: str) -> float:

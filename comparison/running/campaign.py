@@ -101,9 +101,7 @@ def run_campaign(
     if stored := sum(task.progress.rounds > 0 for task in tasks):
         log.info("Going on from the samples stored for %d of %d simulations.", stored, len(tasks))
     # Simulations that share a compiled kernel run one after another.
-    waiting = deque(
-        sorted(tasks, key=lambda task: (task.store.simulation.point.lattice, task.store.simulation.sampler))
-    )
+    waiting = deque(sorted(tasks, key=lambda task: _kernel_of(task.store.simulation)))
     running: dict[Future, Task] = {}
     failures: dict[Simulation, str] = {}
     try:
@@ -125,6 +123,10 @@ def run_campaign(
         for future in running:
             future.cancel()
     return failures
+
+
+def _kernel_of(simulation: Simulation) -> tuple:
+    return simulation.point.model, simulation.point.lattice, simulation.sampler
 
 
 def _goes_on(task: Task, future: Future, failures: dict[Simulation, str]) -> bool:

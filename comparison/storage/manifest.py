@@ -16,7 +16,7 @@ from comparison.reading.results import Entry
 from comparison.storage.folder import FORMAT_VERSION, check_version, versions, write_atomically
 from comparison.storage.store import Store
 from reference import InputError, Point
-from reference.observables import POINT_COLUMNS
+from reference.point import POINT_COLUMNS
 
 NAME = "manifest.json"
 
@@ -54,7 +54,8 @@ def read(folder: Path) -> tuple[Study, list[Job], bool]:
     study = Study.of(manifest["study"])
     # The samples are found by the settings that made them, which a later release may not choose itself.
     settings = {
-        (entry["method"], Point(*map(entry.get, POINT_COLUMNS))): entry["settings"] for entry in manifest["simulations"]
+        (entry["method"], Point(**{name: entry[name] for name in POINT_COLUMNS if name in entry})): entry["settings"]
+        for entry in manifest["simulations"]
     }
     jobs = []
     for job in plan(study):

@@ -70,7 +70,7 @@ class Store:
     @classmethod
     def of(cls, run_folder: Path, simulation: Simulation, seed: int) -> Store:
         label = re.sub(r"[^A-Za-z0-9]+", "-", simulation.sampler)[:40]
-        point = "_".join(map(str, simulation.point.columns().values()))
+        point = "_".join(map(str, simulation.place().values()))
         return cls(run_folder / "samples" / f"{label}_{point}_{simulation.fingerprint(seed)[:12]}", simulation, seed)
 
     def append(self, segment: Segment) -> None:

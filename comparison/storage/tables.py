@@ -8,14 +8,16 @@ from pathlib import Path
 import pandas as pd
 
 from comparison.storage.folder import write_atomically
-from reference.observables import BOUNDED, POINT_COLUMNS
+from reference.models import DEFAULT
+from reference.observables import BOUNDED
 from reference.peaks import Peak
+from reference.point import COUPLINGS
 
-WHERE = ["method", *POINT_COLUMNS]
+WHERE = ["method", "lattice", *COUPLINGS]
 VALUE = ["observable", "distance", "value", "error"]
 COMPARED = ["truth", "truth_error", "pull"]
 EXPLAINED = ["cause", "bounded", "loose"]
-COLUMNS = {
+_WITHOUT_MODEL = {
     "results": [*WHERE, *VALUE, "tau_int", "status", "cpu_seconds", "r_hat", "samples", *COMPARED, "note"]
     + ["warm_up", "replicas", "protected_share", "runaway_share", "average_phase", "average_phase_error"]
     + ["round_trips"],
@@ -54,8 +56,10 @@ COLUMNS = {
     "peaks": [*WHERE[:-1], "observable", *Peak._fields],
     "failures": [*WHERE, "reason"],
 }
+COLUMNS = {name: columns + ["model"] * (name != "scores") for name, columns in _WITHOUT_MODEL.items()}
 LATER_TABLES = ("starts", "phases")
-TEXT = {"method", "lattice", "observable", "status", "note", "verdict", "reason", "truth_method", "worst", "expected"}
+TEXT = {"model"}
+TEXT |= {"method", "lattice", "observable", "status", "note", "verdict", "reason", "truth_method", "worst", "expected"}
 TEXT |= {
     "diagnostic",
     "result",
@@ -81,7 +85,7 @@ def write_tables(tables: Tables, folder: Path) -> None:
 
 
 def read_tables(folder: Path) -> Tables:
-    """Tables and columns that an earlier release did not write are empty."""
+    """Tables and columns that an earlier release did not write are empty, except that the model is the default."""
     tables = {}
     for name, columns in COLUMNS.items():
         if name in LATER_TABLES and not (folder / f"{name}.csv").exists():
@@ -94,6 +98,7 @@ def read_tables(folder: Path) -> Tables:
             na_values={column: [""] for column in columns if column not in TEXT},
         )
         plain = {column: table[column].map(_without_apostrophe) for column in TEXT & set(table)}
+        plain.setdefault("model", DEFAULT)
         tables[name] = table if name == "scores" else typed(table.assign(**plain).reindex(columns=columns))
     return tables
 

@@ -49,9 +49,9 @@ def planes(verdicts: pd.DataFrame) -> list[tuple[dict, str, str]]:
     found = []
     left = verdicts
     for x, y, third in (("mu", "tau", "kappa"), ("mu", "kappa", "tau"), ("tau", "kappa", "mu")):
-        for values, rows in left.groupby(["method", "lattice", third], sort=False):
+        for values, rows in left.groupby(["method", "model", "lattice", third], sort=False):
             if (rows.groupby(y)[x].nunique() > 1).sum() > 1:
-                found.append((dict(zip(("method", "lattice", third), values, strict=True)), x, y))
+                found.append((dict(zip(("method", "model", "lattice", third), values, strict=True)), x, y))
                 left = left.drop(rows.index)
     return found
 

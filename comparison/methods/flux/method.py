@@ -46,7 +46,7 @@ class Flux(Method):
     def pooled(self, points: Sequence[Point]) -> list[tuple[Method, list[Point]]]:
         scans: dict[Point, list[list[Point]]] = defaultdict(list)
         for point in sorted(points):
-            groups = scans[_with_tau(point, 0)]
+            groups = scans[replace(point, tau=0)]
             if groups and self._can_join(point, groups[-1]):
                 groups[-1].append(point)
             else:
@@ -63,7 +63,7 @@ class Flux(Method):
         return math.log(point.tau / group[0].tau) <= min(WIDEST_SHARED, point.lattice.volume**-0.5)
 
     def simulation(self, point: Point) -> Simulation:
-        first = _with_tau(point, self.taus[0]) if self.taus else point
+        first = replace(point, tau=self.taus[0]) if self.taus else point
 
         def build() -> Sampler:
             from flux.sampler import Sampler
@@ -105,10 +105,6 @@ def last_configuration(point: Point, history: History) -> Configuration | None:
     """Where the first chain stands, with monomers drawn for it."""
     state = history.last_state()
     return Configuration.draw(point, state["legs_0_0"], np.random.default_rng(state["seeds"])) if state else None
-
-
-def _with_tau(point: Point, tau: float) -> Point:
-    return Point(point.lattice, tau, point.kappa, point.mu)
 
 
 def _slice(point: Point, history: History) -> Rows:

@@ -34,7 +34,7 @@ class ImaginaryMu(Method):
     name = "imaginary_mu"
 
     def simulation(self, point: Point) -> Simulation:
-        origin = Point(point.lattice, point.tau, point.kappa, 0)
+        origin = replace(point, mu=0)
 
         def build() -> Sampler:
             from comparison.methods.metropolis.sampler import Sampler

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial, reduce
 from operator import add
 from typing import Any
@@ -34,7 +35,7 @@ class Taylor(Method):
     name = "taylor"
 
     def simulation(self, point: Point) -> Simulation:
-        origin = Point(point.lattice, point.tau, point.kappa, 0)
+        origin = replace(point, mu=0)
 
         def build() -> Sampler:
             from comparison.methods.metropolis.sampler import Sampler

@@ -16,8 +16,8 @@ from comparison.methods import REGISTRY
 from comparison.methods.base import Method, Simulation
 from comparison.methods.langevin import analyse_langevin, langevin_chains, steps_of
 from comparison.methods.own.fingerprint import fingerprint
-from comparison.reading.text import unknown
 from reference import InputError, Point
+from reference.errors import unknown
 from reference.observables import BOUNDED, CORRELATORS, MEASURED, SLABS
 from reference.sampling import Chain, Measurements, Sampler, State
 

@@ -1,0 +1,71 @@
+"""A periodic lattice, and the ways to write one."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from reference.errors import InputError
+
+MAX_DIMENSION = 4
+# At these limits a simulation needs a few gigabytes, and correlators fill thousands of rows.
+MAX_EXTENT, MAX_VOLUME = 10_000, 2**20
+
+_SUPERSCRIPTS = str.maketrans({"¹": "^1", "²": "^2", "³": "^3", "⁴": "^4", "×": "x"})
+
+
+@dataclass(frozen=True, order=True)
+class Lattice:
+    """A periodic lattice. `extents` is empty for a lone site."""
+
+    extents: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        if self.dimension > MAX_DIMENSION:
+            raise InputError(f"lattice {self} has more than {MAX_DIMENSION} dimensions")
+        if any(extent < 2 for extent in self.extents):
+            raise InputError(f"lattice {self} has an extent below 2; a lone site is written 1")
+        if self.volume > MAX_VOLUME or self.longest > MAX_EXTENT:
+            raise InputError(f"lattice {self} is past the limit of {MAX_VOLUME} sites, {MAX_EXTENT} along one axis")
+
+    @classmethod
+    def parse(cls, shape: Lattice | str | int | Sequence[int]) -> Lattice:
+        """Read `10x10x10`, `10^3`, `6` (a ring), `1` (a lone site) or a tuple of extents."""
+        if isinstance(shape, Lattice):
+            return shape
+        written = "x".join(map(str, shape)) if isinstance(shape, (tuple, list)) else str(shape)
+        extents: list[int] = []
+        text = written.lower().translate(_SUPERSCRIPTS).replace("**", "^")
+        for factor in re.split(r"[x*]", text):
+            match = re.fullmatch(r"\s*([0-9]{1,18})\s*(?:\^\s*([1-9]))?\s*", factor)
+            if not match:
+                raise InputError(f"lattice {written!r} is not a shape such as 10x10x10, 10^3, 6 or 1")
+            extents += [int(match[1])] * int(match[2] or 1)
+        return cls(() if extents == [1] else tuple(extents))
+
+    def __str__(self) -> str:
+        return "x".join(map(str, self.extents)) or "1"
+
+    @property
+    def dimension(self) -> int:
+        return len(self.extents)
+
+    @property
+    def volume(self) -> int:
+        return math.prod(self.extents)
+
+    @property
+    def longest(self) -> int:
+        return max(self.extents, default=1)
+
+    @property
+    def long_axes(self) -> tuple[int, ...]:
+        """The axes along which correlators are measured."""
+        return tuple(axis for axis, extent in enumerate(self.extents) if extent == self.longest)
+
+    @property
+    def distances(self) -> range:
+        """The distances of the correlators. A lone site has none."""
+        return range(self.longest // 2 + 1 if self.extents else 0)

@@ -1,0 +1,83 @@
+"""Polynomials in h, L and L*, in which a model's site factor is written."""
+
+from __future__ import annotations
+
+import itertools
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+
+class Powers(NamedTuple):
+    """Of h, of p = L and of q = L*."""
+
+    h: int
+    p: int
+    q: int
+
+
+class Polynomial:
+    """Build one from H, L and L_STAR with +, * and **."""
+
+    def __init__(self, terms: Mapping[Powers, float]) -> None:
+        self.terms = {powers: coefficient for powers, coefficient in terms.items() if coefficient}
+
+    @classmethod
+    def of(cls, value: Polynomial | float) -> Polynomial:
+        return value if isinstance(value, Polynomial) else cls({Powers(0, 0, 0): value})
+
+    def __call__(self, h: Any, p: Any, q: Any) -> Any:
+        """`p` and `q` may be of any type that can be added and multiplied from the right."""
+        by_loops: dict[tuple[int, int], Any] = defaultdict(float)
+        for powers, coefficient in self.terms.items():
+            by_loops[powers.p, powers.q] += coefficient * h**powers.h
+        total: Any = 0.0
+        for (of_p, of_q), term in sorted(by_loops.items()):
+            for loop in [p] * of_p + [q] * of_q:
+                term = loop * term
+            total = term + total
+        return total
+
+    def derivative(self, variable: str) -> Polynomial:
+        """By "h", "p" or "q"."""
+        lowered = {}
+        for powers, coefficient in self.terms.items():
+            power = getattr(powers, variable)
+            lowered[powers._replace(**{variable: power - 1})] = power * coefficient
+        return Polynomial(lowered)
+
+    def in_h(self, order: int) -> Polynomial:
+        """h^order times that derivative by h."""
+        return self if order == 0 else H * self.derivative("h").in_h(order - 1)
+
+    def scaled(self, h: float, loop: float) -> Polynomial:
+        """With h multiplied by one number, and L and L* by the other."""
+        return Polynomial({at: value * h**at.h * loop ** (at.p + at.q) for at, value in self.terms.items()})
+
+    @property
+    def degree(self) -> int:
+        """In L and L* together."""
+        return max((powers.p + powers.q for powers in self.terms), default=0)
+
+    def __add__(self, other: Polynomial | float) -> Polynomial:
+        terms = dict(self.terms)
+        for powers, coefficient in self.of(other).terms.items():
+            terms[powers] = terms.get(powers, 0) + coefficient
+        return Polynomial(terms)
+
+    def __mul__(self, other: Polynomial | float) -> Polynomial:
+        terms: dict[Powers, float] = defaultdict(float)
+        for (left, a), (right, b) in itertools.product(self.terms.items(), self.of(other).terms.items()):
+            terms[Powers(left.h + right.h, left.p + right.p, left.q + right.q)] += a * b
+        return Polynomial(terms)
+
+    def __truediv__(self, number: float) -> Polynomial:
+        return self * (1 / number)
+
+    def __pow__(self, power: int) -> Polynomial:
+        return self * self ** (power - 1) if power else self.of(1)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+
+H, L, L_STAR = (Polynomial({Powers(*powers): 1}) for powers in ((1, 0, 0), (0, 1, 0), (0, 0, 1)))
