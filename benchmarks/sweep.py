@@ -12,20 +12,31 @@ from comparison import compare
 from comparison.running.pool import available_cores
 from reference import Point
 from reference.exact import is_cheap
+from reference.models import DEFAULT, MODELS, named
 from reference.point import POINT_COLUMNS
 
 # Few rings are drawn from, because each new lattice is compiled for two seconds.
 LATTICES = ("1", "2", "3", "4", "5", "8", "13", "40", "2x2", "2x3", "2x2x2")
 TAUS, KAPPAS, LARGEST_MU = (1e-3, 1.0), (1e-5, 1.0), 5
+# A determinant also has the saturated side. Its h is drawn from this range, and h̄ is smaller by a factor in the next.
+FILLINGS, IMBALANCES = (1e-4, 1e4), (1e-6, 1.0)
 
 
-def draw_points(count: int, seed: int, lattices: tuple[str, ...] = LATTICES) -> list[Point]:
+def draw_points(count: int, seed: int, lattices: tuple[str, ...] = LATTICES, model: str = DEFAULT) -> list[Point]:
     """τ and κ are log-uniform and μ is uniform. Points that `exact` cannot solve in seconds are drawn again."""
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng([seed, list(MODELS).index(model)])
+
+    def log_uniform(ends: tuple[float, float]) -> float:
+        return float(np.exp(random.uniform(*np.log(ends))))
+
     points: list[Point] = []
     while len(points) < count:
-        tau, kappa = (float(f"{np.exp(random.uniform(*np.log(ends))):.3g}") for ends in (TAUS, KAPPAS))
-        point = Point(str(random.choice(lattices)), tau, kappa, round(random.uniform(-LARGEST_MU, LARGEST_MU), 2))
+        tau, kappa = map(log_uniform, (TAUS, KAPPAS))
+        lattice, mu = str(random.choice(lattices)), random.uniform(-LARGEST_MU, LARGEST_MU)
+        if named(model).has_zeros:
+            h, imbalance = map(log_uniform, (FILLINGS, IMBALANCES))
+            kappa, mu = h * imbalance**0.5, np.copysign(np.log(imbalance) / 2, mu)
+        point = Point(lattice, float(f"{tau:.3g}"), float(f"{kappa:.3g}"), round(mu, 2), model)
         points += [point] * is_cheap(point)
     return points
 
@@ -52,7 +63,9 @@ def coverage(rows: pd.DataFrame) -> tuple[float, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--points", type=int, default=320)
+    parser.add_argument("--points", type=int, default=120, help="for each model")
+    parser.add_argument("--models", nargs="+", default=list(MODELS))
+    parser.add_argument("--lattices", nargs="+", default=LATTICES)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--samples", type=int, default=600)
     parser.add_argument("--workers", type=int, default=available_cores())
@@ -60,7 +73,11 @@ def main() -> None:
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         run = compare(
-            scan=[point.columns() for point in draw_points(options.points, options.seed)],
+            scan=[
+                point.columns()
+                for model in options.models
+                for point in draw_points(options.points, options.seed, tuple(options.lattices), model)
+            ],
             methods=["exact", "flux"],
             samples=options.samples,
             seed=options.seed,
@@ -70,7 +87,12 @@ def main() -> None:
         )
     rows = pulls(run.results)
     trusted = rows[rows.status == "ok"]
-    print(rows.status.value_counts().to_string(), run.verdicts.verdict.value_counts().to_string(), sep="\n\n")
+    for table, column in ((rows, "status"), (run.verdicts, "verdict")):
+        print(pd.crosstab(table.model, table[column]).to_string(), end="\n\n")
+    for model, own in trusted.groupby("model"):
+        print(
+            "{}: 1σ covers {:.1%} ± {:.1%},".format(model, *coverage(own)), f"largest miss {own.miss.abs().max():.1f}"
+        )
     print("\n1σ covers {:.1%} ± {:.1%} of the".format(*coverage(rows)), trusted.resolved.sum(), "testable `ok` values.")
     print((trusted[trusted.resolved].miss.abs() < 1).groupby(trusted.observable).mean().round(3).to_string())
     worst = trusted.loc[trusted.miss.abs().nlargest(8).index]

@@ -8,13 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from flux.weights import monomer_weights, site_weights
+from flux.weights import poisson, site_weights
 from reference import InputError, Point
 from reference.haar import moment
+from reference.models.su3 import SU3
 from reference.observables import Key
 
 # A site holds about 3η monomers, and drawing them needs a table of I(n|m) that wide.
 LARGEST_FIELD = 100
+
+
+def can_draw(point: Point) -> bool:
+    return point.model == SU3 and max(point.eta, point.eta_bar) <= LARGEST_FIELD
 
 
 @dataclass(frozen=True)
@@ -30,13 +35,13 @@ class Configuration:
     @classmethod
     def draw(cls, point: Point, legs: np.ndarray, random: np.random.Generator) -> Configuration:
         """Draw the monomers exactly, given the sampler's links."""
-        if max(point.eta, point.eta_bar) > LARGEST_FIELD:
-            raise InputError(f"monomers are drawn only for fields kappa·exp|mu| up to {LARGEST_FIELD}")
+        if not can_draw(point):
+            raise InputError(f"monomers are drawn only for {SU3}, and for fields kappa·exp|mu| up to {LARGEST_FIELD}")
         extents, volume = point.lattice.extents, point.lattice.volume
         legs = np.asarray(legs).reshape(volume, 2, 2 * len(extents))
         counts, kind_of_site = np.unique(legs.sum(axis=2), axis=0, return_inverse=True)
-        prior = np.outer(monomer_weights(point.eta), monomer_weights(point.eta_bar))
-        moments = site_weights(0.0, 0.0, 64 * math.ceil((counts.max() + max(prior.shape)) / 64))
+        prior = np.outer(poisson(3 * point.eta), poisson(3 * point.eta_bar))
+        moments = site_weights(point.model, 0.0, 0.0, 64 * math.ceil((counts.max() + max(prior.shape)) / 64))
         drawn = np.zeros(volume, int)
         for kind, (n, m) in enumerate(counts):
             weights = (prior * moments[n : n + prior.shape[0], m : m + prior.shape[1]]).ravel()

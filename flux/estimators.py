@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from flux import quarks
 from flux.compiler import read
 from flux.weights import weight_ratio
 from reference import Lattice, Point
@@ -29,13 +30,19 @@ class Ratios(NamedTuple):
     qq: np.ndarray
 
     @classmethod
-    def of(cls, weights: np.ndarray) -> Ratios:
-        return cls(*(weight_ratio(weights, *more).ravel() for more in ((1, 0), (0, 1), (1, 1), (2, 0), (0, 2))))
+    def of(cls, weights: np.ndarray, scale: int) -> Ratios:
+        return cls(*(weight_ratio(weights, scale, *more).ravel() for more in ((1, 0), (0, 1), (1, 1), (2, 0), (0, 2))))
 
 
 def site_terms(point: Point, ratios: Ratios, size: int) -> np.ndarray:
-    """What a site adds to Σ L, Σ L* and -S, and to (Σ L)² and S² beyond the squares of those sums."""
+    """What a site adds to Σ L, Σ L* and -S, and to (Σ L)² and S² beyond the squares of those sums.
+
+    If the model measures the density, that follows.
+    """
     links = np.arange(size * size) // size
+    if not point.model.is_linear:
+        field, contact, density = quarks.ratio_terms(point, size)
+        return np.stack([ratios.p, ratios.q, links + field, ratios.pp - ratios.p**2, contact - links, density], axis=1)
     eta, eta_bar = point.eta, point.eta_bar
     field = eta * ratios.p + eta_bar * ratios.q
     field_squared = eta**2 * ratios.pp + 2 * eta * eta_bar * ratios.pq + eta_bar**2 * ratios.qq
@@ -48,14 +55,14 @@ def ratio_moments(terms: Array, sites: Array) -> dict[str, Array]:
     """The moments on one configuration."""
     volume = sites.size
     sums = lax.fori_loop(0, volume, lambda x, total: total + read(terms, read(sites, x)), jnp.zeros(terms.shape[1]))
-    p, q, minus_action, p_contact, action_contact = sums / volume
+    p, q, minus_action, p_contact, action_contact, *density = sums / volume
     return {
         "polyakov": p,
         "polyakov_conj": q,
         "energy": -minus_action,
         "polyakov_squared": p**2 + p_contact / volume,
         "energy_squared": minus_action**2 + action_contact / volume,
-    }
+    } | ({"density": density[0]} if density else {})
 
 
 def ratio_correlators(lattice: Lattice, ratios: Ratios, snapshots: Array, weights: Array) -> dict[str, Array]:

@@ -1,4 +1,4 @@
-"""One measurement of one chain: worms and sweeps in turn, compiled once for each lattice."""
+"""One measurement of one chain: worms and sweeps in turn, compiled once for each model and lattice."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from flux import estimators
+from flux import estimators, quarks
 from flux.compiler import Packing, compiled, native
 from flux.ensemble import Canonical, Ensemble, Multicanonical
 from flux.estimators import Ratios
@@ -26,7 +26,8 @@ from flux.schedule import SWEEPS_PER_TURN, snapshots_for, turns_for
 from flux.tuning import separations
 from flux.weights import site_weights
 from reference import Lattice, Point
-from reference.observables import MOMENTS
+from reference.models import Model
+from reference.observables import moments_of
 
 
 class Lookups(NamedTuple):
@@ -40,20 +41,25 @@ class Lookups(NamedTuple):
     ratios: Any
     hops: Any
     site_terms: Any
+    quarks: Any
 
     @classmethod
     def of(cls, point: Point, size: int) -> Lookups:
-        lattice, weights = point.lattice, site_weights(point.eta, point.eta_bar, size)
-        ratios = Ratios.of(weights)
+        lattice, weights = point.lattice, site_weights(point.model, point.eta, point.eta_bar, size)
+        scale = point.model.group.largest_loop
+        ratios = Ratios.of(weights, scale)
         couplings = np.float64(point.tau), np.array([point.eta, point.eta_bar])
         geometry = neighbour_table(lattice).ravel(), separations(lattice)
-        hops = HopTables.of(weights, point.tau, 2 * lattice.dimension, any(left_to_worms(expected_events(point))))
+        dilute = any(left_to_worms(expected_events(point)))
+        hops = HopTables.of(weights, scale, point.tau, 2 * lattice.dimension, dilute)
         terms = estimators.site_terms(point, ratios, size)
-        return jax.device_put(cls(*couplings, *geometry, weights.ravel(), ratios, hops, terms))
+        counts = None if point.model.is_linear else quarks.QuarkTables.of(point, size)
+        return jax.device_put(cls(*couplings, *geometry, weights.ravel(), ratios, hops, terms, counts))
 
-    def system(self, lattice: Lattice, ensemble: Ensemble) -> System:
+    def system(self, model: Model, lattice: Lattice, ensemble: Ensemble) -> System:
         size = math.isqrt(self.weights.size)
-        return System(lattice, size, self.neighbours, self.weights, self.ratios.pq, self.hops, self.tau, ensemble)
+        tables = self.neighbours, self.weights, self.ratios.pq, self.hops, self.quarks
+        return System(lattice, model.group.largest_loop, size, *tables, self.tau, ensemble)
 
 
 class Controls(NamedTuple):
@@ -99,7 +105,7 @@ class Turn(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def kernel_for(lattice: Lattice, size: int, couplings: int = 1, rows: int = 0) -> Kernel:
+def kernel_for(model: Model, lattice: Lattice, size: int, couplings: int = 1, rows: int = 0) -> Kernel:
     """With `rows`, for a `Multicanonical` of that many rows and both phases at each of several `couplings`.
 
     Each coupling adds a measurement's worth of turns. All else is an argument, so a scan compiles once.
@@ -111,17 +117,21 @@ def kernel_for(lattice: Lattice, size: int, couplings: int = 1, rows: int = 0) -
     packing = Packing()
 
     def run(lookups: Lookups, controls: Controls, legs: Array, counter: Array) -> tuple[Array, Array, Array]:
-        links = lookups.system(lattice, controls.ensemble).links(legs)
+        links = lookups.system(model, lattice, controls.ensemble).links(legs)
         walk = Walk(links, counter, legs.sum(dtype=jnp.int32) // 2, controls.ensemble.no_trend())
         controls = controls._replace(pair_weights=controls.pair_weights[:, lookups.separations].ravel())
-        end = native(lambda *arguments: _all_turns(lattice, couplings, *arguments), lookups, controls, walk)
-        return end.walk.links.legs, packing.pack(_reading(lattice, lookups, controls, end)), end.walk.trend
+        end = native(lambda *arguments: _all_turns(model, lattice, couplings, *arguments), lookups, controls, walk)
+        return end.walk.links.legs, packing.pack(_reading(model, lattice, lookups, controls, end)), end.walk.trend
 
-    return Kernel(compiled(run, Lookups.of(Point(lattice, 0, 0, 0), size), controls, legs, np.uint64(0)), packing)
+    return Kernel(
+        compiled(run, Lookups.of(Point(lattice, 0, 0, 0, model), size), controls, legs, np.uint64(0)), packing
+    )
 
 
-def _all_turns(lattice: Lattice, couplings: int, lookups: Lookups, controls: Controls, walk: Walk) -> Turn:
-    system, targets = lookups.system(lattice, controls.ensemble), controls.ensemble.targets
+def _all_turns(
+    model: Model, lattice: Lattice, couplings: int, lookups: Lookups, controls: Controls, walk: Walk
+) -> Turn:
+    system, targets = lookups.system(model, lattice, controls.ensemble), controls.ensemble.targets
     turns, kept = couplings * turns_for(lattice), couplings * snapshots_for(lattice)
 
     def turn(number: Array, before: Turn) -> Turn:
@@ -139,19 +149,21 @@ def _all_turns(lattice: Lattice, couplings: int, lookups: Lookups, controls: Con
             walk = lax.fori_loop(so_far(sweeps, number), so_far(sweeps), lambda _, at: sweep(system, at), walk)
         weights = controls.ensemble.weights_at_end(walk.total) / turns
         found = estimators.ratio_moments(lookups.site_terms, walk.links.sites)
-        moments = {name: moments[name] + found[name] * weights for name in MOMENTS}
+        moments = {name: moments[name] + found[name] * weights for name in moments}
         snapshots = lax.dynamic_update_index_in_dim(snapshots, walk.links.sites, number * kept // turns, 0)
         return Turn(walk, field, pair, moments, links_by_turn.at[number].set(walk.total), snapshots)
 
     field = Tally(*jnp.zeros((2, CLOSED + 1, targets)), *jnp.zeros(2, jnp.int64))
     pair = Tally(jnp.zeros((len(ORDERS) * lattice.volume, targets)), jnp.zeros(targets), *jnp.zeros(2, jnp.int64))
-    moments = dict.fromkeys(MOMENTS, jnp.zeros(targets))
+    if not model.is_linear:
+        field, pair = field._replace(quarks=jnp.zeros((2, 2, targets))), pair._replace(quarks=jnp.zeros(targets))
+    moments = dict.fromkeys(moments_of(model), jnp.zeros(targets))
     start = Turn(walk, field, pair, moments, jnp.zeros(turns, jnp.int32), jnp.zeros((kept, lattice.volume), jnp.int32))
     return lax.fori_loop(0, turns, turn, start)
 
 
-def _reading(lattice: Lattice, lookups: Lookups, controls: Controls, end: Turn) -> Reading:
-    ensemble, system = controls.ensemble, lookups.system(lattice, controls.ensemble)
+def _reading(model: Model, lattice: Lattice, lookups: Lookups, controls: Controls, end: Turn) -> Reading:
+    ensemble, system = controls.ensemble, lookups.system(model, lattice, controls.ensemble)
     worms = jnp.stack([end.field.closed, end.pair.closed])
     field_count, pair_count = jnp.maximum(1, worms)
     loops, link_loops = (
@@ -163,13 +175,18 @@ def _reading(lattice: Lattice, lookups: Lookups, controls: Controls, end: Turn) 
     neighbours = lookups.neighbours[: system.directions]
     # Site 1 is a neighbour of site 0, and all of them have the same weight.
     link_bonds = end.pair.link_time / exposure[UNLIKE, min(1, lattice.volume - 1)]
-    by_worm = estimators.worm_moments(
-        lookups.fields, controls.taus, loops, link_loops, pairs, pairs[UNLIKE, neighbours].sum(axis=0), link_bonds
-    )
+    bonds = pairs[UNLIKE, neighbours].sum(axis=0)
+    by_worm = estimators.worm_moments(lookups.fields, controls.taus, loops, link_loops, pairs, bonds, link_bonds)
 
     def weights_of(totals: Array) -> Array:
         return jax.vmap(ensemble.weights_at_end)(totals) / len(totals)
 
+    weight = weights_of(end.links_by_turn).sum(axis=0)
+    if not model.is_linear:
+        counts, link_counts = end.field.quarks / field_count
+        means = quarks.WormMeans(counts, link_counts, end.pair.quarks / (pair_count * lattice.volume))
+        links = controls.taus * bonds, controls.taus * link_bonds
+        by_worm |= quarks.worm_moments(lookups.quarks, lattice.volume, weight, means, *links)
     by_ratio, snapshot_weights = end.moments, weights_of(system.factors(end.snapshots, 0).sum(axis=1))
     if lattice.distances:
         by_ratio = by_ratio | estimators.ratio_correlators(lattice, lookups.ratios, end.snapshots, snapshot_weights)
@@ -177,7 +194,7 @@ def _reading(lattice: Lattice, lookups: Lookups, controls: Controls, end: Turn) 
     return Reading(
         by_ratio,
         by_worm,
-        weights_of(end.links_by_turn).sum(axis=0),
+        weight,
         snapshot_weights.sum(axis=0),
         jax.ops.segment_sum(pairs[..., 0].T, lookups.separations, separations(lattice).max() + 1).T,
         jnp.stack([end.field.steps, end.pair.steps]),

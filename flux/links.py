@@ -43,14 +43,19 @@ class Walk(NamedTuple):
 
 
 class System(NamedTuple):
-    """The lattice and the couplings. `weights` is the flat table of `flux.weights`, and `hops` that of `moves.hop`."""
+    """The lattice and the couplings. `weights` is the flat table of `flux.weights`, and `hops` that of `moves.hop`.
+
+    `scale` is the factor that the weights lack for each L or L*. `quarks` is from `flux.quarks`, if the model needs it.
+    """
 
     lattice: Lattice
+    scale: int
     size: int
     neighbours: Array
     weights: Array
     pair_ratios: Array
     hops: Any
+    quarks: Any
     tau: Array
     ensemble: Ensemble
 

@@ -19,6 +19,7 @@ from flux.density import Span
 from flux.mean_field import margin, may_coexist
 from flux.stages import Stage
 from flux.tuning import TUNING_ROUNDS
+from flux.weights import links_at_most
 from reference import Point
 
 # This shift in ln τ leaves only one phase. It starts the probes in their phases, and holds pinned chains.
@@ -59,7 +60,7 @@ class Window:
 
     def outer(self, margins: float) -> np.ndarray:
         """The slopes this many margins below and above the couplings."""
-        reach = margins * margin(self.point.lattice)
+        reach = margins * margin(self.point)
         return np.array([self.offsets.min() - reach, self.offsets.max() + reach])
 
     @property
@@ -71,9 +72,9 @@ class Window:
 
     @cached_property
     def rows(self) -> int:
-        """More links than a chain will have. As |L| ≤ 3, their mean is below 18 d τ a site, and they are Poisson."""
-        lattice = self.point.lattice
-        mean = lattice.volume * math.ceil(18 * lattice.dimension * max(self.taus) * math.exp(margin(lattice)))
+        """More links than a chain will have. They are about Poisson."""
+        a_site = links_at_most(self.point) * max(self.taus) / self.point.tau if self.point.tau else 0
+        mean = self.point.lattice.volume * math.ceil(a_site * math.exp(margin(self.point)))
         return mean + 10 * math.isqrt(mean) + 64
 
     def start(self, chains: int) -> Search:

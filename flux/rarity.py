@@ -34,6 +34,9 @@ class Estimators(NamedTuple):
     correlators: Any
 
     def of(self, measurement: str) -> Any:
+        if measurement == "density":
+            # Where it is measured, it rests on the configurations of both loops. This is for choices, not for counts.
+            return self.polyakov | self.polyakov_conj
         return getattr(self, {"energy_squared": "energy"}.get(measurement, measurement), self.correlators)
 
 

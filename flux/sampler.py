@@ -44,15 +44,16 @@ class Sampler:
         self._cached: tuple[Any, Setup] | None = None
         with jax.enable_x64(True):
             self._lookups = Lookups.of(point, self.size)
-            self._kernel = kernel_for(point.lattice, self.size, len(window.taus), window.rows if self._window else 0)
+            rows = window.rows if self._window else 0
+            self._kernel = kernel_for(point.model, point.lattice, self.size, len(window.taus), rows)
 
     def start(self, seed: np.random.SeedSequence) -> State:
         random = np.random.default_rng(seed)
         lattice, count = self.point.lattice, len(self.chains)
         state: State = {"round": 0, "seeds": random.integers(2**64, size=count, dtype=np.uint64)}
         for index, chain in enumerate(self.chains):
-            # Nearly as many links as a fully ordered lattice has at the transition.
-            mean = 4 * self.point.tau * (chain.start == "ordered")
+            # Each way along a link, an ordered lattice has τ⟨L L*⟩, and L is about two thirds of its largest value.
+            mean = (2 * self.point.model.group.largest_loop / 3) ** 2 * self.point.tau * (chain.start == "ordered")
             pairs = random.poisson(mean, (lattice.volume, lattice.dimension))
             state[f"legs_{index}_0"] = legs_of(lattice, pairs, pairs)
         state |= _flat(Tuning.start(self.point, count))

@@ -7,7 +7,7 @@ independent walkers of a chain as the fastest index.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +15,9 @@ import numpy as np
 from jax import Array
 
 from langevin.compiler import Complex, Fence
+from langevin.site import Half
 from reference import Lattice
+from reference.models import Model
 
 # The Laplacian on SU(3) multiplies Tr P by minus this: (N² - 1)/N with N = 3.
 CASIMIR = 8 / 3
@@ -27,44 +29,75 @@ class Loops(NamedTuple):
 
 
 class Fields(NamedTuple):
-    """What a site feels: its part of the action is -S = u p + v q."""
+    """What a site feels: a change of its loops changes -S by u dp + v dq."""
 
     u: Complex
     v: Complex
 
 
 class Couplings(NamedTuple):
+    """The last two bound the force of the quarks and of the antiquarks at real angles."""
+
     tau: Array
     eta: Array
     eta_bar: Array
+    force: Array
+    force_bar: Array
 
 
 class Action(NamedTuple):
     """The action of `walkers` copies of a lattice."""
 
+    model: Model
     lattice: Lattice
     walkers: int
     couplings: Couplings
     fence: Fence
 
     def fields(self, loops: Loops) -> Fields:
-        """u = τ Σ q + η and v = τ Σ p + η̄, summed over the neighbours."""
-        tau, eta, eta_bar = self.couplings
+        """All that does not depend on a site's own loops: τ Σ q and τ Σ p over the neighbours, and for su3, η and η̄."""
+        tau, eta, eta_bar, *_ = self.couplings
 
         def from_padded(padded: Loops) -> Fields:
             near = jax.tree.map(self._neighbour_sum, padded)
-            return Fields(near.q * tau + eta, near.p * tau + eta_bar)
+            links = Fields(near.q * tau, near.p * tau)
+            return Fields(links.u + eta, links.v + eta_bar) if self.model.is_linear else links
 
         return self.fence(from_padded, self.fence(lambda: jax.tree.map(self._padded, loops)))
 
-    def by_site(self, loops: Loops, fields: Fields) -> Complex:
-        """S at each site, with each link counted once."""
-        return (loops.p * fields.u + loops.q * self.couplings.eta_bar) * -1.0
+    def halves(self, loops: Loops) -> tuple[Half, Half]:
+        couplings, (p, q) = self.couplings, loops
+        return Half(self.model, couplings.eta, p, q), Half(self.model, couplings.eta_bar, q, p)
+
+    def inverses(self, loops: Loops, nearest: Array | float = 0.0) -> list[Complex]:
+        """For `felt`, which takes no divisions of its own. See `Half.inverse`."""
+        return (
+            [] if self.model.is_linear else self.fence(lambda: [half.inverse(nearest) for half in self.halves(loops)])
+        )
+
+    def felt(self, loops: Loops, fields: Fields, inverses: list[Complex] | None = None) -> Fields:
+        """`fields`, with the part that depends on each site's own loops."""
+        if self.model.is_linear:
+            return fields
+        (quarks, antiquarks), (inverse, inverse_bar) = self.halves(loops), inverses or self.inverses(loops)
+        return Fields(
+            fields.u + quarks.slope("p", inverse) + antiquarks.slope("q", inverse_bar),
+            fields.v + quarks.slope("q", inverse) + antiquarks.slope("p", inverse_bar),
+        )
+
+    def by_site(self, loops: Loops, fields: Fields) -> tuple[Any, ...]:
+        """∂S/∂λ at each site, with each link counted once.
+
+        Unless the model is linear, the real parts of -∂²S/∂λ² and of -∂S/∂μ follow.
+        """
+        if self.model.is_linear:
+            return ((loops.p * fields.u + loops.q * self.couplings.eta_bar) * -1.0,)
+        (quarks, bend), (antiquarks, bend_bar) = (half.quarks() for half in self.halves(loops))
+        return (loops.p * fields.u + quarks + antiquarks) * -1.0, (bend + bend_bar).re, (quarks - antiquarks).re
 
     def largest_field(self) -> Array:
-        """A bound on |u| + |v| at real angles."""
-        tau, eta, eta_bar = self.couplings
-        return 12 * self.lattice.dimension * tau + eta + eta_bar
+        """As `reference.site.largest_field`."""
+        return 12 * self.lattice.dimension * self.couplings.tau + self.couplings.force + self.couplings.force_bar
 
     def by_walker(self, array: Array) -> Array:
         return array.reshape(self.lattice.volume, self.walkers)
@@ -115,7 +148,8 @@ def drift_of(action: Action, angles: Array) -> Array:
     """K = -∂/∂φ (S - ln Haar) for the two angles."""
     a, b = action.fence(lambda: tuple(jnp.exp(1j * angles)))
     c = 1 / (a * b)
-    u, v = (field.joined() for field in action.fields(_traces(a, b, c)))
+    loops = _traces(a, b, c)
+    u, v = (field.joined() for field in action.felt(loops, action.fields(loops)))
     ab, ac, bc = (a + b) / (a - b), (a + c) / (a - c), (b + c) / (b - c)
     return 1j * jnp.stack([(a - c) * (u + v * b) + ab + 2 * ac + bc, (b - c) * (u + v * a) - ab + ac + 2 * bc])
 

@@ -7,13 +7,14 @@ from jax import Array
 
 from langevin.action import Action, Fields, Loops
 from langevin.compiler import column_means
-from reference.observables import CORRELATORS, MOMENTS, SLAB_LOOPS, SLABS
+from reference.observables import CORRELATORS, SLAB_LOOPS, SLABS, moments_of
 
 
 def moments(action: Action, loops: Loops, fields: Fields) -> Array:
-    """The values of MOMENTS, shaped (moments, walkers)."""
-    local = action.fence(action.by_site, loops, fields)
-    p_re, p_im, q_re, s_re, s_im = column_means([action.by_walker(part) for part in (*loops.p, loops.q.re, *local)])
+    """The values of `moments_of` the model, shaped (moments, walkers)."""
+    energy, *others = action.fence(action.by_site, loops, fields)
+    parts = [action.by_walker(part) for part in (*loops.p, loops.q.re, *energy, *others)]
+    p_re, p_im, q_re, s_re, s_im, *others = column_means(parts)
     values = {
         "polyakov": p_re,
         "polyakov_conj": q_re,
@@ -21,7 +22,10 @@ def moments(action: Action, loops: Loops, fields: Fields) -> Array:
         "polyakov_squared": p_re**2 - p_im**2,
         "energy_squared": s_re**2 - s_im**2,
     }
-    return jnp.stack([values[name] for name in MOMENTS])
+    if others:
+        bend, values["density"] = others
+        values["energy_squared"] += bend / action.lattice.volume
+    return jnp.stack([values[name] for name in moments_of(action.model)])
 
 
 def correlators(action: Action, loops: Loops) -> dict[str, Array]:

@@ -8,12 +8,12 @@ from jax import Array
 from langevin.action import CASIMIR, Action, Fields, Loops, flow
 from langevin.compiler import Complex, column_means
 from langevin.eigenvalues import eigenvalues
-from reference.probes import DRIFT_EDGES, IMAGINARY_EDGES, ORDERED_LOOP
+from reference.probes import DRIFT_EDGES, IMAGINARY_EDGES, ORDERED_LOOP, ZERO_EDGES
 
 
 def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
     """The entries are described in `reference.probes`."""
-    fence = action.fence
+    fence, fields = action.fence, action.felt(loops, fields)
     z = fence(eigenvalues, fence, loops).astype(jnp.complex64)
     u, v = (field.joined() for field in fields)
 
@@ -31,7 +31,11 @@ def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
     generated = fence(lambda: [generator_p.re, generator_q.re, generator_pq.re])
     mean_p, mean_q = (Complex(*column_means([action.by_walker(part) for part in loop])) for loop in loops)
     imaginary_tail, outside_p, outside_q = _beyond(height, IMAGINARY_EDGES, 1.0, *generated[:2])
-    return {
+    found = {}
+    if action.model.has_zeros:
+        nearest = fence(lambda: jnp.minimum(*(half.size() for half in action.halves(loops))))
+        found["zero_tail"] = _beyond(-nearest, tuple(-edge for edge in ZERO_EDGES), 1.0)[0]
+    return found | {
         "drift_tail": _beyond(drift_size, DRIFT_EDGES, 1.0)[0],
         "imaginary_tail": imaginary_tail,
         "outside_p": outside_p,

@@ -20,9 +20,11 @@ from langevin.noise import Noise
 from langevin.probes import probes
 from langevin.schemes import Scheme
 from reference import Lattice, Point
-from reference.observables import MOMENTS
+from reference.models import Model
+from reference.observables import moments_of
 from reference.probes import looks_for
 from reference.sampling import Chain, Measurements, State
+from reference.site import largest_force
 
 # A measurement averages configurations this many steps apart.
 STEPS_PER_BLOCK = 8
@@ -47,8 +49,8 @@ class Sampler:
         self.walkers = _walkers(point.lattice, scheme)
         self._sites = point.lattice.volume * self.walkers
         with jax.enable_x64(True):
-            self._kernels = _kernels(point.lattice, scheme)
-            self._couplings = jnp.array([point.tau, point.eta, point.eta_bar])
+            self._kernels = _kernels(point.model, point.lattice, scheme)
+            self._couplings = jnp.array(_couplings(point))
             self._prepared = {chain.step: scheme.prepare(chain.step) for chain in chains}
 
     def start(self, seed: np.random.SeedSequence) -> State:
@@ -88,24 +90,31 @@ class Sampler:
 def measure_angles(point: Point, angles: np.ndarray) -> dict[str, np.ndarray]:
     """The observables and probes on one configuration that was sampled elsewhere."""
     with jax.enable_x64(True):
-        couplings = np.array([point.tau, point.eta, point.eta_bar])
-        return jax.device_get(_measure_angles(point.lattice, couplings, np.asarray(angles, complex).reshape(2, -1)))
+        angles = np.asarray(angles, complex).reshape(2, -1)
+        return jax.device_get(_measure_angles(point.model, point.lattice, np.array(_couplings(point)), angles))
 
 
-@partial(jax.jit, static_argnums=0)
-def _measure_angles(lattice: Lattice, couplings: Array, angles: Array) -> dict[str, Array]:
-    action = _action(lattice, 1, couplings)
-    loops = loops_of(angles)
+@partial(jax.jit, static_argnums=(0, 1))
+def _measure_angles(model: Model, lattice: Lattice, couplings: Array, angles: Array) -> dict[str, Array]:
+    action = _action(model, lattice, 1, couplings)
+    # Both angles of an element of Z(3) are its phase, and it has no drift to probe.
+    loops = Loops(*(loop * (model.group.largest_loop / 3) for loop in loops_of(angles)))
     fields = action.fields(loops)
-    return _observables(action, measure.moments(action, loops, fields), loops) | probes(action, loops, fields)
+    values = _observables(action, measure.moments(action, loops, fields), loops)
+    return values | (probes(action, loops, fields) if model.group.continuous else {})
 
 
-def _action(lattice: Lattice, walkers: int, couplings: Array) -> Action:
-    return Action(lattice, walkers, Couplings(*couplings), Fence(couplings[0] >= 0))
+def _couplings(point: Point) -> list[float]:
+    fields = point.eta, point.eta_bar
+    return [point.tau, *fields, *(largest_force(point.model, h) for h in fields)]
+
+
+def _action(model: Model, lattice: Lattice, walkers: int, couplings: Array) -> Action:
+    return Action(model, lattice, walkers, Couplings(*couplings), Fence(couplings[0] >= 0))
 
 
 def _observables(action: Action, moments: Array, loops: Loops) -> dict[str, Array]:
-    return dict(zip(MOMENTS, moments.mean(axis=1), strict=True)) | measure.correlators(action, loops)
+    return dict(zip(moments_of(action.model), moments.mean(axis=1), strict=True)) | measure.correlators(action, loops)
 
 
 def _walkers(lattice: Lattice, scheme: Scheme) -> int:
@@ -128,7 +137,7 @@ def starting_angles(start: str, sites: int, random: np.random.Generator) -> np.n
 
 
 @lru_cache(maxsize=32)
-def _kernels(lattice: Lattice, scheme: Scheme) -> Kernels:
+def _kernels(model: Model, lattice: Lattice, scheme: Scheme) -> Kernels:
     """Couplings and step size are arguments, so a scan compiles once."""
     walkers = _walkers(lattice, scheme)
     sites, blocks = lattice.volume * walkers, blocks_for(lattice)
@@ -137,7 +146,7 @@ def _kernels(lattice: Lattice, scheme: Scheme) -> Kernels:
     shapes: dict[str, Any] = {}
 
     def run(couplings: Array, prepared: Any, saved: Array, seeds: Array, round_: Array) -> tuple[Array, ...]:
-        action = _action(lattice, walkers, couplings)
+        action = _action(model, lattice, walkers, couplings)
 
         def step(number: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
             state, protected = scheme.advance(action, carry[0], prepared, Noise(seeds, number))
@@ -154,7 +163,7 @@ def _kernels(lattice: Lattice, scheme: Scheme) -> Kernels:
 
         walk = (scheme.restore(action, saved), jnp.zeros(sites, jnp.int32))
         ((state, protected), moments), probed = lax.scan(
-            look, (walk, jnp.zeros((len(MOMENTS), walkers))), jnp.arange(looks)
+            look, (walk, jnp.zeros((len(moments_of(model)), walkers))), jnp.arange(looks)
         )
         loops, _ = scheme.observe(action, state)
         values = _observables(action, moments, loops) | {name: seen.mean(axis=0) for name, seen in probed.items()}
@@ -166,7 +175,9 @@ def _kernels(lattice: Lattice, scheme: Scheme) -> Kernels:
 
     angles = np.zeros((2, sites), complex)
     start = compiled(scheme.start, angles)
-    kernel: Any = compiled(run, jnp.zeros(3), scheme.prepare(0.01), start(angles), np.zeros(sites, np.uint64), 0)
+    kernel: Any = compiled(
+        run, jnp.zeros(len(Couplings._fields)), scheme.prepare(0.01), start(angles), np.zeros(sites, np.uint64), 0
+    )
     return Kernels(start, kernel, _columns(shapes))
 
 

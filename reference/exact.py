@@ -7,16 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reference.contractions import Grid, contraction_for
+from reference.contractions import WIDEST_LAYER, Grid, contraction_for
 from reference.errors import InputError
 from reference.observables import CORRELATORS, Key, from_variances
 from reference.point import Point
 
-SOLVED = "a lone site, rings, 2x2, 2x3 and 2x2x2"
 # The grid is refined until values change by less than this, which is far below any sampled error.
 TARGET = 1e-7
 # Above this relative error the grid is too coarse for the error itself to be trusted.
 ACCEPTED = 1e-4
+# What rounding can add to a value for each site, relative to the value or to 1.
+ROUNDING_A_SITE = 1e-11
 
 
 class Solution(NamedTuple):
@@ -29,8 +30,31 @@ class Solution(NamedTuple):
 
 def solve(point: Point) -> Solution:
     """Every observable at `point`, on finer and finer grids until they stop changing."""
-    if contraction_for(point) is None:
-        raise InputError(f"exact cannot solve lattice {point.lattice}; it solves {SOLVED}")
+    if reason := refusal(point):
+        raise InputError(reason)
+    if point.model.group.continuous:
+        values, errors, converged = _refined(point)
+    else:
+        values = _on_grid(point, 0)
+        errors, converged = dict.fromkeys(values, 0.0), True
+    rounding = ROUNDING_A_SITE * point.lattice.volume
+    sizes = {key: max(1, abs(value)) for key, value in values.items()}
+    # A variance is the difference of two squares, each rounded to about 10⁻¹⁴ of itself.
+    sizes[Key("heat_capacity")] = max(sizes[Key("heat_capacity")], values[Key("energy")] ** 2 / 1000)
+    errors = {key: max(error, rounding * sizes[key]) for key, error in errors.items()}
+    return completed(point, Solution(values, errors, converged))
+
+
+def refusal(point: Point) -> str | None:
+    if contraction_for(point):
+        return None
+    solved = "a lone site, rings, 2x2, 2x3 and 2x2x2"
+    if not point.model.group.continuous:
+        solved = f"lattices of {point.model} with up to {WIDEST_LAYER} sites across their longest axis"
+    return f"exact cannot solve lattice {point.lattice}; it solves {solved}"
+
+
+def _refined(point: Point) -> Solution:
     finest = _finest_level(point)
     stride = max(2, min(_expected_level(point), finest) // 8)
     level = min(_expected_level(point), finest - stride)
@@ -43,9 +67,7 @@ def solve(point: Point) -> Solution:
             worst = np.max([errors[key] / max(1, abs(value)) for key, value in values.items()])
             if worst < TARGET or level + stride > finest:
                 break
-    rounding = 1e-11 * point.lattice.volume
-    errors = {key: max(error, rounding * max(1, abs(values[key]))) for key, error in errors.items()}
-    return completed(point, Solution(values, errors, bool(worst < ACCEPTED)))
+    return Solution(values, errors, bool(worst < ACCEPTED))
 
 
 def completed(point: Point, solution: Solution) -> Solution:
@@ -66,7 +88,12 @@ def completed(point: Point, solution: Solution) -> Solution:
 
 def is_cheap(point: Point) -> bool:
     """Whether `solve` can be expected to converge within seconds."""
-    return contraction_for(point) is not None and _expected_level(point) + 4 <= _finest_level(point)
+    if contraction_for(point) is None:
+        return False
+    if not point.model.group.continuous:
+        # A few dozen products of matrices with 3^layer rows, and a few more for each distance.
+        return 27 ** (point.lattice.volume // point.lattice.longest) * point.lattice.longest < 5e8
+    return _expected_level(point) + 4 <= _finest_level(point)
 
 
 def _finest_level(point: Point) -> int:
@@ -76,9 +103,10 @@ def _finest_level(point: Point) -> int:
 
 
 def _expected_level(point: Point) -> int:
-    """A peak of width 1/√field needs a grid that fine."""
-    field = point.eta + point.eta_bar + 8 * point.lattice.dimension * point.tau
-    return int(3 + 4 * math.sqrt(field))
+    """A peak of width 1/√field needs a grid that fine, and a polynomial factor adds half of its degree."""
+    model = point.model
+    field = sum(model.exponent(h, 1, 1) for h in (point.eta, point.eta_bar)) + 8 * point.lattice.dimension * point.tau
+    return int(3 + 4 * math.sqrt(field)) + model.power * model.polynomial.degree
 
 
 def _on_grid(point: Point, level: int) -> dict[Key, float]:
@@ -87,13 +115,14 @@ def _on_grid(point: Point, level: int) -> dict[Key, float]:
     grid = Grid.of(point, level)
     sums = contraction(grid)
     volume = point.lattice.volume
-    polyakov, susceptibility = (cumulant / volume for cumulant in sums.loop.cumulants())
-    minus_energy, heat_capacity = (cumulant / volume for cumulant in sums.action.cumulants())
+    (polyakov, susceptibility), (minus_energy, heat_capacity), *by_mu = (
+        [cumulant / volume for cumulant in total.cumulants()] for total in sums.totals
+    )
     conjugate = float((sums.site @ grid.loop.conj() / sums.site.sum()).real)
     values = {
         Key("polyakov"): polyakov,
         Key("polyakov_conj"): conjugate,
-        Key("density"): point.eta * polyakov - point.eta_bar * conjugate,
+        Key("density"): by_mu[0][0] if by_mu else point.eta * polyakov - point.eta_bar * conjugate,
         Key("energy"): -minus_energy,
         Key("susceptibility"): susceptibility,
         Key("heat_capacity"): heat_capacity,

@@ -33,6 +33,23 @@ class Jet:
             + product(self.value, other.second),
         )
 
+    @classmethod
+    def constant(cls, value: Any) -> Jet:
+        return cls.tilted(value, 0)
+
+    def __add__(self, other: Jet) -> Jet:
+        return Jet(self.value + other.value, self.first + other.first, self.second + other.second)
+
+    def __getitem__(self, index: Any) -> Jet:
+        return self.map(lambda array: array[index])
+
+    def scaled(self, factor: Any) -> Jet:
+        return self.map(lambda array: array * factor)
+
+    def inverse(self) -> Jet:
+        first, second = self.first / self.value, self.second / self.value
+        return Jet(1, -first, 2 * first**2 - second).scaled(1 / self.value)
+
     def __mul__(self, other: Jet) -> Jet:
         return self.times(other, operator.mul)
 

@@ -4,6 +4,7 @@ A new function of the means is one more entry in _ENTRIES. A sampler measures:
 
     polyakov, polyakov_conj, energy    the observables of those names
     polyakov_squared, energy_squared   what makes the formulas of the susceptibility and the heat capacity hold
+    density                            the observable, in the models where the loops do not give it
     corr_pq, corr_pp, corr_qq          the correlators, one entry for each distance
     slab_pq, slab_pp, slab_qq          the same, averaged over the sites of two parallel planes
     slab_p, slab_q                     optionally, the loops on just the configurations that gave the slabs
@@ -15,9 +16,10 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from reference.models import Model
 from reference.point import Point
 
-MOMENTS = ("polyakov", "polyakov_conj", "energy", "polyakov_squared", "energy_squared")
+MOMENTS = ("polyakov", "polyakov_conj", "energy", "polyakov_squared", "energy_squared", "density")
 CORRELATORS = ("corr_pq", "corr_pp", "corr_qq")
 SLABS = ("slab_pq", "slab_pp", "slab_qq")
 SLAB_LOOPS = ("slab_p", "slab_q")
@@ -37,7 +39,7 @@ class Key(NamedTuple):
 
 
 class Observable(NamedTuple):
-    """Unless a method gives it directly, its value is `formula(point, *parts)`.
+    """Unless a method gives it directly, its value is `formula(point, *parts)`, which is None where it does not hold.
 
     `parts` name measurements or earlier observables. If one of them has a distance, so has this. A formula may use
     arithmetic and `log`, since its arguments also carry errors. `loops` counts its factors of L or L*, `mirror` is
@@ -75,7 +77,7 @@ _ENTRIES = (
         "density",
         "(∂ ln Z/∂μ)/V",
         ("polyakov", "polyakov_conj"),
-        lambda point, p, q: point.eta * p - point.eta_bar * q,
+        lambda point, p, q: point.eta * p - point.eta_bar * q if point.model.is_linear else None,
         vanishes=lambda point: point.is_real,
     ),
     Observable("energy", "energy", "−(∂ ln Z/∂λ)/V", vanishes=_has_no_action),
@@ -109,6 +111,11 @@ def has_distance(name: str) -> bool:
 BULK = tuple(name for name in OBSERVABLES if not has_distance(name))
 
 
+def moments_of(model: Model) -> tuple[str, ...]:
+    """Those of MOMENTS that a sampler of this model measures."""
+    return tuple(name for name in MOMENTS if name != "density" or not model.is_linear)
+
+
 def keys_at(point: Point) -> list[Key]:
     """Every observable, in the order of the tables."""
     return [Key(name, r) for name in OBSERVABLES for r in (point.lattice.distances if has_distance(name) else [None])]
@@ -131,7 +138,8 @@ def from_means(point: Point, means: Mapping[Key, Any]) -> dict[Key, Any]:
     for key in keys:
         formula, parts = OBSERVABLES[key.observable].formula, parts_of(key)
         if key not in known and formula and all(part in known for part in parts):
-            known[key] = formula(point, *(known[part] for part in parts))
+            value = formula(point, *(known[part] for part in parts))
+            known |= {} if value is None else {key: value}
     return {key: known[key] for key in keys if key in known}
 
 

@@ -11,13 +11,13 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache, reduce
 from operator import mul
 
 import numpy as np
 
-from reference.haar import quadrature
+from reference import site
 from reference.jet import Jet
 from reference.observables import Key, from_variances
 from reference.point import Point
@@ -31,37 +31,42 @@ Pairs = tuple[tuple[int, int], ...]
 
 def terms(point: Point) -> list[dict[Key, float]]:
     """The bulk observables' terms of order τ^0 … τ^HIGHEST_ORDER."""
-    c = site_cumulants(point, HIGHEST_ORDER + 3)
+    model = point.model
+    exponent = sum(model.exponent(h, 1, 1) for h in (point.eta, point.eta_bar))
+    # As in `exact`, but fine enough for the highest cumulants and for ten digits.
+    loop, haar = site.nodes(model, int(20 + 7 * math.sqrt(exponent)) + model.power * model.polynomial.degree)
+    weight = haar * site.factor(point, loop).value
+    sources: dict[str, Callable[[float], Jet]] = {
+        "loop": lambda less: Jet.tilted(weight, loop - less),
+        "conjugate": lambda less: Jet.tilted(weight, loop.conj() - less),
+        "lambda": lambda less: site.factor(point, loop, site.ALONG_LAMBDA, less).scaled(haar),
+        "mu": lambda less: site.factor(point, loop, site.ALONG_MU, less).scaled(haar),
+    }
+    cumulants = {name: site_cumulants(loop, source) for name, source in sources.items()}
     # No closed path of HIGHEST_ORDER links can tell longer extents apart.
     extents = tuple(sorted(min(extent, HIGHEST_ORDER + 1) for extent in point.lattice.extents))
 
-    def log_z(order: int, a: float, b: float) -> Jet:
-        """The term of ln Z / V, with the fields moved to η + aε and η̄ + bε."""
-
-        def vertex(n: int, m: int) -> Jet:
-            second = a * a * c[n + 2, m] + 2 * a * b * c[n + 1, m + 1] + b * b * c[n, m + 2]
-            return Jet(c[n, m], a * c[n + 1, m] + b * c[n, m + 1], second)
-
-        products = [
-            (count, reduce(mul, (vertex(*legs) for legs in vertices)))
+    def log_z(order: int, source: str) -> Jet:
+        """The term of ln Z / V, as a function of the source's strength on the sites."""
+        products = (
+            reduce(mul, (cumulants[source][legs] for legs in vertices)).scaled(count)
             for vertices, count in _graphs(extents, order).items()
-        ]
-        total = sum((count * np.array([jet.value, jet.first, jet.second]) for count, jet in products), np.zeros(3))
-        return Jet(*total * point.tau**order / math.factorial(order))
+        )
+        return sum(products, Jet.constant(0.0)).scaled(point.tau**order / math.factorial(order))
 
     result = []
     for order in range(HIGHEST_ORDER + 1):
-        loop, conjugate = log_z(order, 1, 0), log_z(order, 0, 1)
-        # Scaling all couplings by 1 + ε gives -⟨S⟩ and Var(S).
-        action = log_z(order, point.eta, point.eta_bar) * Jet(1, order, order * (order - 1))
+        loops = log_z(order, "loop")
+        # λ also scales each of the term's links.
+        scaled = log_z(order, "lambda") * Jet(1, order, order * (order - 1))
         result.append(
             {
-                Key("polyakov"): loop.first,
-                Key("polyakov_conj"): conjugate.first,
-                Key("density"): point.eta * loop.first - point.eta_bar * conjugate.first,
-                Key("energy"): -action.first,
-                Key("susceptibility"): loop.second,
-                Key("heat_capacity"): action.second,
+                Key("polyakov"): loops.first,
+                Key("polyakov_conj"): log_z(order, "conjugate").first,
+                Key("density"): log_z(order, "mu").first,
+                Key("energy"): -scaled.first,
+                Key("susceptibility"): loops.second,
+                Key("heat_capacity"): scaled.second,
             }
         )
     return _with_derived(point, result)
@@ -80,26 +85,30 @@ def _with_derived(point: Point, orders: list[dict[Key, float]]) -> list[dict[Key
         ]
 
 
-def site_cumulants(point: Point, size: int) -> np.ndarray:
-    """c(n, m) for n, m < size, with c(0, 0) left at zero."""
-    loop, haar = quadrature(int(20 + 7 * math.sqrt(point.eta + point.eta_bar)))
-    field = point.eta * loop + point.eta_bar * loop.conj()
-    weight = haar * np.exp(field - field.real.max())
-    weight /= weight.sum()
-    p, q = weight @ loop, weight @ loop.conj()
-    powers = np.arange(size)[:, None]
-    moments = (((loop - p) ** powers * weight) @ ((loop.conj() - q) ** powers).T).real
+def site_cumulants(loop: np.ndarray, weight_less: Callable[[float], Jet]) -> dict[tuple[int, int], Jet]:
+    """c(n, m) for n + m ≤ HIGHEST_ORDER, where c(0, 0) is ln G less its value at ε = 0.
 
-    c = np.zeros((size, size))
-    for n, m in list(np.ndindex(size, size))[1:]:
+    `weight_less(x)` is the nodes' weight with a source ε, times exp(-xε). Taking the mean out keeps digits.
+    """
+    mean = weight_less(0).map(np.sum).cumulants()[0]
+    weight = weight_less(mean)
+    total = weight.map(np.sum)
+    p, q = (weight.value @ factor / total.value for factor in (loop, loop.conj()))
+    orders = [(n, m) for n, m in np.ndindex(HIGHEST_ORDER + 1, HIGHEST_ORDER + 1) if n + m <= HIGHEST_ORDER]
+    moments = {
+        (n, m): (weight.scaled((loop - p) ** n * (loop.conj() - q) ** m).map(np.sum) * total.inverse()).map(np.real)
+        for n, m in orders
+    }
+    c = {(0, 0): Jet(0.0, mean, total.cumulants()[1])}
+    for n, m in orders[1:]:
         # A moment is the sum, over the cumulants that hold one chosen factor, of that times the rest.
         dn, dm = (1, 0) if n else (0, 1)
-        c[n, m] = moments[n, m] - sum(
-            math.comb(n - dn, i) * math.comb(m - dm, j) * c[i + dn, j + dm] * moments[n - dn - i, m - dm - j]
+        others = (
+            (c[i + dn, j + dm] * moments[n - dn - i, m - dm - j]).scaled(-math.comb(n - dn, i) * math.comb(m - dm, j))
             for i, j in list(np.ndindex(n - dn + 1, m - dm + 1))[:-1]
         )
-    c[1, 0], c[0, 1] = p.real, q.real
-    return c
+        c[n, m] = sum(others, moments[n, m])
+    return c | {(1, 0): c[1, 0] + Jet.constant(p.real), (0, 1): c[0, 1] + Jet.constant(q.real)}
 
 
 @cache

@@ -10,6 +10,7 @@ from reference.models import DEFAULT
 from reference.notation import with_error
 from reference.observables import BOUNDED, CORRELATORS
 from reference.point import COUPLINGS, POINT_COLUMNS
+from reports import volumes
 from reports.document import About, Block, Tables, code, figure, heading, paragraph, table
 from reports.figures import diagnostics, observables
 from reports.figures.configuration import draw_configuration
@@ -35,6 +36,7 @@ def blocks(tables: Tables, about: About) -> Iterator[Block]:
         yield table(_named(tables["failures"]), "These runs failed.", source="failures.csv")
 
     lines = [line for line in lines if len(line.of(results))]
+    yield from _volumes(results, verdicts)
     detailed = _most_telling(lines, tables)
     if len(detailed) < len(lines):
         yield paragraph(
@@ -60,6 +62,17 @@ def blocks(tables: Tables, about: About) -> Iterator[Block]:
             source="verdicts.csv",
         )
     yield from _repeating(about)
+
+
+def _volumes(results: pd.DataFrame, verdicts: pd.DataFrame) -> Iterator[Block]:
+    panels = []
+    for _, own in volumes.biases(results, verdicts).groupby(["method", "model"], sort=False):
+        worst = volumes.clearest(own).iloc[0]
+        panels.append(own[(own.observable == worst.observable) & (own.tau == worst.tau) & (own.kappa == worst.kappa)])
+    if panels:
+        yield heading("The bias and the volume")
+        caption = "The method less the truth, on each lattice. Values whose errors cannot be trusted are left out."
+        yield figure("volumes", observables.biases(panels[:MOST_DRAWN_IN_FULL]), caption)
 
 
 def _most_telling(lines: list[Line], tables: Tables) -> list[Line]:
@@ -111,6 +124,14 @@ def _line(name: str, line: Line, tables: Tables, styles: Styles) -> Iterator[Blo
         yield figure(
             f"{name}-diagnostics-{number}", diagnostics.diagnostics(own, line, _highlights(line, tables, own)), caption
         )
+        if len(zeros := own[own.curve == "zero_distance"]):
+            caption = (
+                f"How near {method} comes to a zero of the determinant, where its drift has a pole. |det| is the "
+                "smaller of the quarks' and the antiquarks', without its power, over its mean on the group."
+            )
+            yield figure(
+                f"{name}-zeros-{number}", diagnostics.zeros(zeros, line, _highlights(line, tables, own)), caption
+            )
 
 
 def _highlights(line: Line, tables: Tables, rows: pd.DataFrame) -> list[float]:

@@ -9,13 +9,14 @@ import pandas as pd
 
 from reference.causes import CAUSES, hidden_failures
 from reference.observables import BOUNDED
+from reports import volumes
 from reports.document import About, Block, Tables, bullets, figure, paragraph, table
 from reports.figures import verdicts as verdict_figures
 from reports.figures.style import LABELS
 from reports.lines import Line, describe
 
 # What fits on the first screens.
-MOST_NAMED, MOST_SENTENCES, MOST_STRIP_ROWS, MOST_MAPS = 6, 12, 30, 24
+MOST_NAMED, MOST_SENTENCES, MOST_STRIP_ROWS, MOST_MAPS = 9, 12, 30, 24
 PHRASES = {"agrees": "can be trusted", "disagrees": "is wrong", "inconclusive": "could not be judged"}
 
 
@@ -27,7 +28,13 @@ def summary(tables: Tables, lines: list[Line], about: About) -> Iterator[Block]:
     # Flux is judged only as a check on the truth. It leads when nothing else is judged.
     contenders = verdicts[verdicts.method != "flux"] if (verdicts.method != "flux").any() else verdicts
     lines = [line for line in lines if len(line.of(contenders))]
-    yield bullets(_sentences(contenders, lines) + _causes(contenders) + _single_starts(tables["starts"], contenders))
+    by_volume = volumes.sentences(volumes.biases(tables["results"], contenders))
+    yield bullets(
+        _sentences(contenders, lines)
+        + [f"{_name(method)} {text}" for method, text in by_volume][:MOST_NAMED]
+        + _causes(contenders)
+        + _single_starts(tables["starts"], contenders)
+    )
     checks = verdicts.drop(contenders.index)
     yield paragraph(
         "“Can be trusted” means that no observable differs significantly from the truth, and that "

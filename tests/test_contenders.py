@@ -50,10 +50,13 @@ def test_reweighting_checks_flux_on_odd_lattices_at_zero_mu(run, lattice, tau, k
 
 
 def test_the_error_of_the_series_falls_as_the_fifth_power_and_covers_the_miss(run):
-    done = run(lattice="2x2", tau=[0.005, 0.01, 0.6], kappa=0.1, mu=1, methods=["exact", "series"])
+    done = run(lattice="2x2", tau=[0.01, 0.02, 0.6], kappa=0.1, mu=1, methods=["exact", "series"])
     rows = done.results.query("method == 'series' and observable == 'polyakov'")
     assert np.log2(rows.error.iloc[1] / rows.error.iloc[0]) == pytest.approx(5, abs=0.3)
-    assert rows.pull.iloc[:2].abs().max() < 1.5
+    # Not by the pull, whose floor for rounding is larger than these errors.
+    misses = (rows.value - rows.truth).abs().iloc[:2] / rows.error.iloc[:2]
+    assert misses.between(0.2, 1.5).all()
+    assert (rows.error > 100 * rows.truth_error).iloc[:2].all()
     assert list(done.verdicts.verdict) == ["agrees", "agrees", "inconclusive"]
 
 

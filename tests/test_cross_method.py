@@ -36,6 +36,12 @@ def test_no_diagnostic_fails_at_zero_mu(crosscheck):
     assert "fail" not in set(control.result)
 
 
+def test_the_drift_tail_and_the_imaginary_spread_catch_both_real_failures(crosscheck):
+    scores = crosscheck.scores.set_index("diagnostic").loc[["drift_tail", "imaginary_spread"]]
+    assert list(scores.caught) == [2, 2]
+    assert scores.false_alarms["imaginary_spread"] == 0
+
+
 def test_scores_count_every_clear_verdict(crosscheck):
     scores = crosscheck.scores
     assert (scores.caught + scores.missed == 2).all()
@@ -65,10 +71,14 @@ def test_published_langevin_values_agree_and_shifted_ones_do_not(run, data, tmp_
 
 @pytest.mark.long
 def test_quick_calibration():
-    results, verdicts = repeat(RIGHT[2:], ["flux", "langevin"], seeds=12, samples=240, workers=1)
+    results, verdicts = repeat(RIGHT[2:], ["flux", "langevin"], seeds=40, samples=240, workers=1)
     assert "disagrees" not in set(verdicts.verdict)
-    # 24 runs with about four independent observables each: 68% ± 5%.
-    assert coverage(results.reset_index()).mean().between(0.68 - 4 * 0.05, 0.68 + 4 * 0.05).all()
+    # 80 runs with about four independent observables each give the pulls' spread to 4%. That is far sharper than
+    # counting them: errors a fifth too small would still cover 58%.
+    sampled = results[(results.method != "exact") & (results.error > 0) & (results.status == "ok")]
+    spread = (sampled.pull**2).groupby(sampled.method.to_numpy()).mean() ** 0.5
+    assert spread.between(1 - 4 * 0.04, 1 + 4 * 0.04).all(), spread
+    assert coverage(results.reset_index()).mean().between(0.68 - 4 * 0.026, 0.68 + 4 * 0.026).all()
     assert results[results.observable.isin(BOUNDED)].groupby(POINT_COLUMNS).error.median().max() < 0.02
     _, verdicts = repeat(WRONG[1:], ["langevin"], seeds=2, samples=1800, workers=1)
     assert set(verdicts.verdict) == {"disagrees"}

@@ -9,7 +9,7 @@ from flux.configuration import Configuration
 from flux.sampler import Sampler
 from flux.tuning import TUNING_ROUNDS
 from reference import Point
-from reference.observables import BOUNDED, MOMENTS, Key
+from reference.observables import BOUNDED, Key, moments_of
 from reference.point import POINT_COLUMNS
 
 
@@ -66,7 +66,7 @@ def test_counting_estimators_agree_with_the_improved_ones():
             Configuration.draw(point, state[f"legs_{chain}_0"], random).counting_estimators() for chain in range(4)
         ]
         improved.append(measured)
-    assert {Key(name) for name in MOMENTS} | {Key("corr_qq", 1)} <= set(counted[0])
+    assert {Key(name) for name in moments_of(point.model)} | {Key("corr_qq", 1)} <= set(counted[0])
     for key in counted[0]:
         plain = estimate(np.reshape([values[key] for values in counted], (-1, 4)).T)
         series = np.array([measured[key.observable] for measured in improved])

@@ -52,7 +52,9 @@ def float64():
 @pytest.fixture(params=["canonical", "multicanonical"])
 def system(request):
     tilted = jax.device_put(Multicanonical.of(SLOPES, CHANCES, np.ones((32, 1))))
-    return Lookups.of(POINT, 64).system(POINT.lattice, Canonical() if request.param == "canonical" else tilted)
+    return Lookups.of(POINT, 64).system(
+        POINT.model, POINT.lattice, Canonical() if request.param == "canonical" else tilted
+    )
 
 
 def walk_of(system, legs, counter, *ends):
@@ -95,7 +97,7 @@ def assert_balanced(forward, backward, weight_before, weight_after):
 
 @pytest.mark.parametrize("eta, eta_bar", [(0, 0), (1e-9, 1e-12), (0.7, 0.2)])
 def test_site_weights_are_the_sum_over_monomers(eta, eta_bar):
-    table, norm = site_weights(eta, eta_bar, 64), plain_site_weight(0, 0, eta, eta_bar)
+    table, norm = site_weights(POINT.model, eta, eta_bar, 64), plain_site_weight(0, 0, eta, eta_bar)
     for n, m in [(0, 0), (1, 0), (0, 1), (4, 2), (30, 29), (63, 3)]:
         assert table[n, m] == pytest.approx(
             plain_site_weight(n, m, eta, eta_bar) / norm / 3 ** (n + m), rel=1e-9, abs=0
@@ -106,7 +108,7 @@ def test_site_weights_in_a_very_strong_field():
     loop, haar = quadrature(250)
     weight = haar * np.exp(400 * (loop - 3) + 0.01 * loop.conj())
     expected = (weight @ (loop**5 * loop.conj() ** 40) / weight.sum()).real / 3**45
-    assert site_weights(400.0, 0.01, 64)[5, 40] == pytest.approx(expected, rel=1e-6)
+    assert site_weights(POINT.model, 400.0, 0.01, 64)[5, 40] == pytest.approx(expected, rel=1e-6)
 
 
 @pytest.mark.parametrize("kind", [0, 1])

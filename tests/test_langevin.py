@@ -36,7 +36,7 @@ def log_haar(angles):
 @pytest.fixture
 def system():
     with jax.enable_x64(True):
-        yield sampler._action(POINT.lattice, 1, jnp.array([POINT.tau, POINT.eta, POINT.eta_bar]))
+        yield sampler._action(POINT.model, POINT.lattice, 1, jnp.array(sampler._couplings(POINT)))
 
 
 @pytest.fixture
@@ -67,7 +67,7 @@ def test_the_flow_is_the_gradient_on_the_group(system, angles):
     flow = action.flow(loops, system.fields(loops))
     assert np.allclose(flow.p.joined(), dp)
     assert np.allclose(flow.q.joined(), dq)
-    assert np.isclose(system.by_site(loops, system.fields(loops)).joined().sum(), plain_action(angles))
+    assert np.isclose(system.by_site(loops, system.fields(loops))[0].joined().sum(), plain_action(angles))
 
 
 def test_cardano_finds_the_eigenvalues(system, angles):

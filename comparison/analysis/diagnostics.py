@@ -14,7 +14,7 @@ from comparison.analysis.outcome import Rows
 from comparison.analysis.statistics.extrapolation import Order
 from comparison.analysis.statistics.gamma import FEWEST_INDEPENDENT, Estimate, estimate
 from reference import Point
-from reference.probes import DRIFT_EDGES, FEWEST_SITES, IMAGINARY_EDGES, looks_for
+from reference.probes import DRIFT_EDGES, FEWEST_SITES, IMAGINARY_EDGES, ZERO_EDGES, looks_for
 
 # The drift's tail is read between these multiples of its bound at real angles.
 TAIL_FROM, TAIL_TO = 1.0, 8.0
@@ -86,6 +86,8 @@ def diagnose(point: Point, warm: Mapping[float, History], order: Order | None) -
     curves += _curve("boundary_term", "p", IMAGINARY_EDGES, boundary_p) + _curve(
         "boundary_term", "q", IMAGINARY_EDGES, boundary_q
     )
+    if "zero_tail" in finest.data:
+        curves += _curve("zero_distance", "", ZERO_EDGES, components("zero_tail"))
     curves += _curve("sectors", "", (0, 1, -1), sectors)
     for index, name in enumerate(("p", "q", "pq")):
         at_steps = [estimate(list(part["residuals"][:, :, index])) for part in warm.values()]

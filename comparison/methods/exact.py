@@ -12,7 +12,6 @@ from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.methods.base import Method, Simulation
 from reference import Point, exact
-from reference.contractions import contraction_for
 from reference.observables import Key, keys_at
 from reference.sampling import Chain, Measurements, State
 
@@ -27,9 +26,7 @@ class Exact(Method):
     revision = 2
 
     def refusal(self, point: Point) -> str | None:
-        return (
-            None if contraction_for(point) else f"exact cannot solve lattice {point.lattice}; it solves {exact.SOLVED}"
-        )
+        return exact.refusal(point)
 
     def simulation(self, point: Point) -> Simulation:
         return Simulation(self.name, point, self.settings(), partial(Quadrature, point), rounds=1)

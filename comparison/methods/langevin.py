@@ -13,19 +13,24 @@ from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import Order
 from comparison.methods import Options
 from comparison.methods.base import Method, Simulation
-from reference import Point
+from reference import Point, site
+from reference.probes import ZERO_EDGES
 from reference.sampling import Chain, Sampler
 
 if TYPE_CHECKING:
     from langevin.schemes import Scheme
 
-# Past this V(η + η̄) the rotated Z(3) sectors carry no weight, and a chain there could only be metastable.
+# Past this V times the field, the rotated Z(3) sectors carry no weight, and a chain there could only be metastable.
 WEAK_FIELD = 10
 # Up to this volume slow tunnelling limits the error long before the step size does, so steps are longer.
 SMALL_VOLUME, LONGER_STEPS = 64, 1.5
 # A free loop relaxes at this rate, the Casimir of SU(3). Fields u and v bend the action by up to 2(|u| + |v|) in an
 # angle, which adds as much to the rate.
 FREE_RATE = 8 / 3
+# Steps that resolve the zeros any better would leave a large lattice too few independent samples.
+FASTEST_AT_ZEROS = 50
+# Where more than this share of sites comes close to a pole of the drift, the bias may be of first order only.
+AT_POLES, CLOSE = 1e-4, 1 / 16
 # The share of measurements that may need repeating because a walker ran away.
 MOST_RUNAWAYS = 1e-3
 
@@ -42,6 +47,9 @@ class Langevin(Method):
 
     def configured(self, options: Options) -> Self:
         return replace(self, steps=self.steps or options.steps)
+
+    def refusal(self, point: Point) -> str | None:
+        return discrete_refusal(self.name, point)
 
     def scheme(self) -> Scheme:
         from langevin.schemes.splitting import Splitting
@@ -86,7 +94,7 @@ class SRA1(Langevin):
 
 def langevin_chains(point: Point, steps: Sequence[float] | None, relative_steps: Sequence[float]) -> list[Chain]:
     """The smallest step decides the error of the limit, so it gets twice the chains."""
-    rate = FREE_RATE + 2 * (point.field + 12 * point.lattice.dimension * point.tau)
+    rate = FREE_RATE + 2 * site.largest_field(point) + _rate_at_zeros(point)
     if 1 < point.lattice.volume <= SMALL_VOLUME:
         rate /= LONGER_STEPS
     steps = sorted(steps or [float(f"{step / rate:.3g}") for step in relative_steps])
@@ -95,8 +103,29 @@ def langevin_chains(point: Point, steps: Sequence[float] | None, relative_steps:
     return [Chain(start, step) for step in [steps[0], *steps] for start in starts]
 
 
+def _rate_at_zeros(point: Point) -> float:
+    """The noise carries a site across the distance d to a zero in the time d², and the force there is n/d.
+
+    The weight keeps sites away as d^n, so for larger n it is enough to resolve n·d.
+    """
+    if not point.model.has_zeros:
+        return 0
+    force = max(site.largest_force(point.model, h) for h in (point.eta, point.eta_bar))
+    return min((force / point.model.power**2) ** 2, FASTEST_AT_ZEROS)
+
+
+def discrete_refusal(name: str, point: Point) -> str | None:
+    if point.model.group.continuous:
+        return None
+    return f"{name} does not apply to the model {point.model}, whose loops are discrete and have no drift"
+
+
 def steps_of(chains: Sequence[Chain]) -> str:
     return f"steps {sorted({chain.step for chain in chains})}"
+
+
+def _meets_poles(history: History) -> bool:
+    return "zero_tail" in history.data and history["zero_tail"][:, :, ZERO_EDGES.index(CLOSE)].mean() > AT_POLES
 
 
 def analyse_langevin(point: Point, history: History, order: Order | None) -> Outcome:
@@ -104,7 +133,10 @@ def analyse_langevin(point: Point, history: History, order: Order | None) -> Out
     if point.is_real and {"polyakov", "polyakov_conj"} <= set(history.data):
         # The two are equal by symmetry. Their difference is rounding, which has no meaningful error.
         loop = (history["polyakov"] + history["polyakov_conj"]) / 2
-        history = replace(history, data=history.data | {"polyakov": loop, "polyakov_conj": loop})
+        equal = {"polyakov": loop, "polyakov_conj": loop} | ({"density": 0 * loop} if "density" in history.data else {})
+        history = replace(history, data=history.data | equal)
+    if order and order.power > 1.5 and _meets_poles(history):
+        order = Order((order.power + 1) / 2, (order.power - 1) / 2)
     outcome, warm = analyse_chains(point, history, order)
     if "runaways" in history.data:
         runaways = history["runaways"].mean()

@@ -72,7 +72,7 @@ def _pooled(jobs: list[Job]) -> list[Job]:
 
 
 def _default_methods(point: Point) -> list[str]:
-    return ["flux", "langevin"] + ["exact"] * exact.is_cheap(point)
+    return ["flux"] + ["langevin"] * point.model.group.continuous + ["exact"] * exact.is_cheap(point)
 
 
 def _expectation(scan: Scan, method: Method, here: list[Method]) -> str | None:

@@ -10,7 +10,7 @@ steps would be biased.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -30,13 +30,15 @@ class Tally(NamedTuple):
     """`time` is a histogram of the worm's states, with a column for each target.
 
     `link_time` counts the states that make up -S, each N times. `steps` counts hops and moves at the ends,
-    and `closed` the closed states that count towards the end of a run.
+    and `closed` the closed states that count towards the end of a run. `quarks` sums the tables of `flux.quarks`
+    over the open states, each divided by its extra weight.
     """
 
     time: Array
     link_time: Array
     steps: Array
     closed: Array
+    quarks: Any = None
 
 
 class Quota(NamedTuple):
@@ -81,8 +83,7 @@ def move_end(system: System, worm: FieldWorm, open_weights: Array) -> FieldWorm:
         return jnp.where(kind == CLOSED, 0, system.factor(kind))
 
     def weight(index: Array, kind: Array) -> Array:
-        # The table of weights lacks a factor of 3 for each L or L*.
-        when_open = 3 * read(open_weights, kind) * total_rate(system, index, kind)
+        when_open = system.scale * read(open_weights, kind) * total_rate(system, index, kind)
         return system.weight(index) * jnp.where(kind == CLOSED, 1, when_open)
 
     def decide() -> tuple[Array, Array, Array]:
@@ -101,4 +102,14 @@ def move_end(system: System, worm: FieldWorm, open_weights: Array) -> FieldWorm:
         link_time=add(worm.tally.link_time, kind, total * time),
         closed=worm.tally.closed + ((kind == CLOSED) & system.ensemble.counts(total, count_chance)),
     )
-    return FieldWorm(worm.walk.with_factors(head, change, counter), head, kind, tally)
+    walk = worm.walk.with_factors(head, change, counter)
+    if system.quarks is not None:
+
+        def counts() -> Array:
+            at_end = read(system.quarks.at_end, 2 * read(walk.links.sites, head) + kind)
+            return at_end * (kind != CLOSED) / read(open_weights, kind)
+
+        # Plain and times N, for quarks and antiquarks, and for each target.
+        seen = before_writing(system.always, counts)[:, None] * time
+        tally = tally._replace(quarks=tally.quarks + jnp.array([1, total])[:, None, None] * seen)
+    return FieldWorm(walk, head, kind, tally)

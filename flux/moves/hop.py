@@ -54,18 +54,18 @@ class HopTables(NamedTuple):
     arriving: Any
 
     @classmethod
-    def of(cls, weights: np.ndarray, tau: float, directions: int, dilute: bool) -> HopTables:
+    def of(cls, weights: np.ndarray, scale: int, tau: float, directions: int, dilute: bool) -> HopTables:
         """In a `dilute` system, the rate to add is that of a larger τ."""
         eagerness = max(1, LEAST_COUPLING / (directions * tau)) if dilute and directions * tau else 1
 
         def for_loop(weights: np.ndarray) -> list[np.ndarray]:
             """For a head L. The transposed weights give the transposed tables of L*."""
             n, m = np.indices(weights.shape)
-            rate = eagerness * ADD_RATE * weight_ratio(weights, 1, 1)
+            rate = eagerness * ADD_RATE * weight_ratio(weights, scale, 1, 1)
             adding = directions * tau * rate
             total = adding + m + REVERSE_RATE * n
             leaving, arriving = (
-                np.stack([weight_ratio(weights, *change) for change in zip(*changes, strict=True)], axis=-1)
+                np.stack([weight_ratio(weights, scale, *change) for change in zip(*changes, strict=True)], axis=-1)
                 for changes in (AT_X, AT_Y)
             )
             leaving[..., ADD] = _quotient(leaving[..., ADD], rate)

@@ -88,8 +88,7 @@ def open_or_close(system: System, worm: PairWorm, open_weights: Array) -> PairWo
         bare_head = read(sites, ends.head) - worm.is_open * on_head
         bare_tail = read(sites, ends.tail) - worm.is_open * (for_tail + same_site * for_head)
         rate = total_rate(system, bare_head + on_head, ends.head_kind)
-        # The table of weights lacks a factor of 3 for each end.
-        opened = 9 * read(open_weights, bin_) * rate * system.weight(bare_head + on_head)
+        opened = system.scale**2 * read(open_weights, bin_) * rate * system.weight(bare_head + on_head)
         opened *= system.weight(bare_tail + on_tail)
         proposal = jnp.where(ends.head_kind == ends.tail_kind, 1 - UNLIKE_SHARE, UNLIKE_SHARE) / 2
         proposal *= SAME_SITE_SHARE * same_site + (1 - SAME_SITE_SHARE) / volume
@@ -108,6 +107,9 @@ def open_or_close(system: System, worm: PairWorm, open_weights: Array) -> PairWo
         worm.tally.steps + 1 + is_open * (1 + HOPS),
         worm.tally.closed + (~is_open & system.ensemble.counts(total, count_chance)),
     )
+    if system.quarks is not None:
+        product = before_writing(system.always, lambda: _quarks_at(system, walk, ends) / read(open_weights, bin_))
+        tally = tally._replace(quarks=worm.tally.quarks + product * time)
     return PairWorm(walk, ends, is_open, tally)
 
 
@@ -152,6 +154,15 @@ def hop_ends(system: System, walk: Walk, ends: Ends, open_weights: Array, count:
 
     walk, head, _ = lax.fori_loop(0, count, one, (walk, ends.head, _displacement(system, ends)))
     return walk, ends._replace(head=head)
+
+
+def _quarks_at(system: System, walk: Walk, ends: Ends) -> Array:
+    """The product of σa + σ̄ā at the two ends, or what stands for it on one site."""
+    tables, both = system.quarks, ends.head_kind + ends.tail_kind
+    head, tail = (2 * read(walk.links.sites, site) + kind for site, kind in (ends[:2], ends[2:]))
+    apart = jnp.sum(tables.signs * read(tables.at_end, head)) * jnp.sum(tables.signs * read(tables.at_end, tail))
+    together = read(tables.at_both_ends, 3 * read(walk.links.sites, ends.head) + both) / read(ORDERS, both)
+    return jnp.where(ends.head == ends.tail, together, apart)
 
 
 def _choose(condition: Array, if_true: Ends, if_false: Ends) -> Ends:

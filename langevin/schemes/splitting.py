@@ -2,7 +2,7 @@
 
 The poles belong to the angles, not to the group. Noise and Haar drift together are Brownian motion
 on SU(3), so a step multiplies the diagonal matrix P by a random unitary matrix and takes the traces
-again. It then follows the action's flow, which is a polynomial in the traces, by the midpoint rule.
+again. It then follows the action's flow, which depends on the traces alone, by the midpoint rule.
 Measuring at that midpoint makes the splitting symmetric.
 
 As the step goes to zero this is the Langevin equation for the eigenvalues' angles, with real noise
@@ -12,6 +12,7 @@ that treats all three alike.
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,6 +25,10 @@ from langevin.action import Action, Fields, Loops, flow, loops_of
 from langevin.compiler import Complex, lookup, native_loop
 from langevin.eigenvalues import OMEGA, cardano
 from langevin.noise import Noise
+
+# At the distance d from a zero of the determinant the drift is n/d. Within this many √(n·step) it is tamed, since a
+# step would otherwise throw the site further than the noise does. That region shrinks to nothing with the step.
+NEAREST_ZERO = 0.25
 
 
 class Position(NamedTuple):
@@ -62,11 +67,19 @@ class Splitting:
         loops = fence(_diffused, state.loops, *cardano(fence, state.loops), kick)
         limit = jnp.maximum(4.5 * (1 + action.largest_field()), 1.5 / prepared.step)
         scale = fence(_confining_scale, loops, state.fields, limit)
+        nearest = NEAREST_ZERO * jnp.sqrt(action.model.power * prepared.step)
+
+        def moved(at: Callable[[], Loops], fields: Fields, time: Array) -> Loops:
+            inverses = action.inverses(at(), nearest)
+            return fence(lambda: _moved(_scaled(loops, scale), at(), action.felt(at(), fields, inverses), time))
+
         # The last step's fields do for the predictor: their error enters at third order.
-        midpoint = fence(lambda: _moved(_scaled(loops, scale), _scaled(loops, scale), state.fields, prepared.step / 2))
+        midpoint = moved(lambda: _scaled(loops, scale), state.fields, prepared.step / 2)
         fields = action.fields(midpoint)
-        loops = fence(lambda: _moved(_scaled(loops, scale), midpoint, fields, prepared.step))
-        return Position(loops, midpoint, fields), scale < 1
+        protected = scale < 1
+        for half in action.halves(midpoint) if action.model.has_zeros else ():
+            protected |= half.is_within(nearest)
+        return Position(moved(lambda: midpoint, fields, prepared.step), midpoint, fields), protected
 
     def observe(self, action: Action, state: Position) -> tuple[Loops, Fields]:
         return state.midpoint, state.fields

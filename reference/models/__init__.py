@@ -10,6 +10,10 @@ from reference.models.model import Model
 DEFAULT = "su3"
 MODELS = {
     "su3": "su3.SU3",
+    "su3_det1": "determinant.DET1",
+    "su3_det2": "determinant.DET2",
+    "su3_det4": "determinant.DET4",
+    "z3": "z3.Z3",
 }
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -48,7 +49,7 @@ class Polynomial:
 
     def in_h(self, order: int) -> Polynomial:
         """h^order times that derivative by h."""
-        return self if order == 0 else H * self.derivative("h").in_h(order - 1)
+        return Polynomial({powers: math.perm(powers.h, order) * value for powers, value in self.terms.items()})
 
     def scaled(self, h: float, loop: float) -> Polynomial:
         """With h multiplied by one number, and L and L* by the other."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -31,13 +33,7 @@ def diagnostics(curves: pd.DataFrame, line: Line, shown: list[float]) -> Figure:
     drift, boundary, residual, heights, scatter, sectors = grid.flat
     entries = {}
     for index, position in enumerate(shown):
-        style = {
-            "color": [BLUE, *COLOURS][index],
-            "marker": ("o" + MARKERS)[index],
-            "linestyle": LINES[index],
-            "markersize": 3,
-            "linewidth": 0.8,
-        }
+        style = _style(index)
         entries[f"{line.symbol} = {position:g}"] = style
         own = dict(list(curves[curves[line.axis] == position].groupby("curve")))
         for axes, name in ((drift, "drift_tail"), (heights, "imaginary_spread")):
@@ -80,6 +76,31 @@ def diagnostics(curves: pd.DataFrame, line: Line, shown: list[float]) -> Figure:
     sectors.set_xticks([-1, 0, 1], ["−2π/3", "0", "2π/3"])
     legend(figure, entries)
     return figure
+
+
+def zeros(curves: pd.DataFrame, line: Line, shown: list[float]) -> Figure:
+    """The distribution of |det| at a few points of a scan, and its lower end all along the scan."""
+    figure, ((tail, nearest),) = panels(1, 2, 2.6)
+    entries = {}
+    for index, position in enumerate(shown):
+        entries[f"{line.symbol} = {position:g}"] = _style(index)
+        seen = curves[(curves[line.axis] == position) & (curves.y > 0)]
+        tail.plot(seen.x, seen.y, **_style(index))
+    # The lowest edge that some site was below.
+    reached = curves.x.where(curves.y > 0, curves.x.max()).groupby(curves[line.axis]).min()
+    nearest.plot(reached.index, reached, color="black", marker="o", markersize=3, linewidth=0.8)
+    for axes, which in ((tail, "x"), (tail, "y"), (nearest, "y")):
+        plain_log_axis(axes, which)
+    span = (curves.x.min() / 2, 2 * curves.x.max())
+    tail.set(xlabel="d", ylabel="share of sites with |det| < d", xlim=span, ylim=(1e-8, 2))
+    nearest.set(xlabel=line.symbol, ylabel="smallest |det| seen, at most", ylim=span)
+    legend(figure, entries)
+    return figure
+
+
+def _style(index: int) -> dict[str, Any]:
+    look = {"color": [BLUE, *COLOURS][index], "marker": ("o" + MARKERS)[index], "linestyle": LINES[index]}
+    return look | {"markersize": 3, "linewidth": 0.8}
 
 
 def traces(curves: pd.DataFrame) -> Figure:

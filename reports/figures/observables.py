@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from reference.observables import BOUNDED, BULK, CORRELATORS
-from reports.figures.style import GREY, LABELS, Styles, error_bars, legend, panels
-from reports.lines import Line
+from reports.figures.style import GREY, LABELS, Styles, error_bars, legend, method_styles, panels, shortened
+from reports.lines import Line, describe, lattice_name
 
 BULK_ORDER = tuple(dict.fromkeys(BOUNDED + BULK))
 # All those of an extent of 64. More marks would run together.
@@ -95,6 +95,23 @@ def extrapolations(
         figure,
         {method: styles[method] for method in steps.method.unique()} | {"truth": {"color": "black", "linestyle": ":"}},
     )
+    return figure
+
+
+def biases(groups: list[pd.DataFrame]) -> Figure:
+    """A panel for each group of `reports.volumes.biases`, against μ."""
+    figure, (grid,) = panels(1, len(groups), 2.8)
+    styles = method_styles(lattice_name(shape) for shape in pd.concat(groups).sort_values("volume").lattice)
+    for axes, rows in zip(grid, groups, strict=True):
+        first = rows.iloc[0]
+        for shape, own in rows.groupby("lattice", sort=False):
+            error_bars(axes, own.mu, own, styles[lattice_name(str(shape))])
+        axes.axhline(0, color=GREY, linewidth=0.6)
+        axes.set(xlabel="μ", ylabel=f"bias in {LABELS[first.observable]}")
+        axes.set_title(
+            f"{shortened(first.method)}, {first.model}\n{describe({'tau': first.tau, 'kappa': first.kappa})}"
+        )
+    legend(figure, styles)
     return figure
 
 

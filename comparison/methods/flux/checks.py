@@ -14,11 +14,12 @@ from comparison.methods.flux.weighted import round_trips
 from flux.mean_field import may_coexist
 from flux.rarity import Estimators, expected_events
 from flux.stages import Stage
+from flux.weights import lone_loops
 from reference import Point
 from reference.observables import MEASURED, SLAB_LOOPS, Key
 
 # The averages with non-zero triality, which vanish without a field.
-CHARGED: tuple[str, ...] = ("polyakov", "polyakov_conj", "polyakov_squared", *SLAB_LOOPS)
+CHARGED: tuple[str, ...] = ("polyakov", "polyakov_conj", "polyakov_squared", "density", *SLAB_LOOPS)
 CHARGED += tuple(f"{kind}_{pair}" for kind in ("corr", "slab", "connected") for pair in ("pp", "qq"))
 # A count of rare events that comes out low has a small error too. With this many, it is five of its errors
 # too low less than once in 10⁴ times.
@@ -32,6 +33,8 @@ FEWEST_ROUND_TRIPS = 16
 CROSSING_OVER_LEARNING = 6
 # Up to this volume plain chains change phase a hundred times a second, so samples of revision 1 are sound.
 TUNNELS_UNAIDED = 64
+# Loops this near to 1 vary too little for floats to show it.
+PINNED = 1e-10
 
 
 def checker(point: Point, warm: History) -> Check:
@@ -41,16 +44,15 @@ def checker(point: Point, warm: History) -> Check:
     barrier = _barrier(point, warm)
 
     def check(key: Key, result: Estimate) -> Estimate:
-        if point.uncoupled or point.kappa == 0 and key.observable in CHARGED:
-            # It is the same on every configuration.
+        if _is_fixed(point, key, result):
             return Estimate(result.value, 0.0) if math.isfinite(result.value) else result
         if barrier.status != "ok":
             return replace(result, status=barrier.status, note=barrier.note, shortfall=barrier.shortfall)
-        if key.observable not in MEASURED or key.observable in SLAB_LOOPS or result.status == "invalid":
+        if key.observable not in MEASURED or key.observable in (*SLAB_LOOPS, "density") or result.status == "invalid":
             return result
         seen, needed = measurements * events.of(key.observable), FEWEST_EVENTS
         if by_worm.of(key.observable):
-            seen = min(seen, _visits(warm, key))
+            seen = min(seen, _visits(point, warm, key))
             needed = FEWEST_EVENTS if key.distance is None else FEWEST_VISITS
         if seen >= needed or result.status not in ("ok", "frozen", "spiky"):
             return result
@@ -60,13 +62,30 @@ def checker(point: Point, warm: History) -> Check:
     return check
 
 
-def _visits(warm: History, key: Key) -> float:
+def _is_fixed(point: Point, key: Key, result: Estimate) -> bool:
+    """Whether the estimator is the same on every configuration, and rightly so."""
+    if point.uncoupled or point.kappa == 0 and key.observable in CHARGED:
+        return True
+    if point.model.group.continuous or key.observable in ("energy", "energy_squared", "heat_capacity"):
+        return False
+    # In Z(3), L L* is 1, and a strong field pins every L to 1.
+    on_one_site = key in (Key("corr_pq", 0), Key("slab_pq", 0)) and result.status == "frozen"
+    return on_one_site or all(abs(loop - 1) < PINNED for loop in lone_loops(point))
+
+
+def _visits(point: Point, warm: History, key: Key) -> float:
     """How many like events would give a worm's tally its noise, since n of them give the relative error 1/√n.
 
     The noise is taken from neighbouring samples, because slow changes of phase are no events.
     """
     tally = warm.data.get(f"tally_{key.observable}", warm[key.observable])
     tally = tally if key.distance is None else tally[:, :, key.distance]
+    full = point.model.filling(point.eta) + point.model.filling(point.eta_bar)
+    if full and key.observable.startswith("energy"):
+        # The quarks of full sites are no events.
+        tally = warm[key.observable] - (
+            -full if key.observable == "energy" else full * (full - 1 / point.lattice.volume)
+        )
     variance = np.mean(np.diff(tally) ** 2) / (2 * tally.size) if warm.length > 1 else 0
     return float(tally.mean() ** 2 / variance) if variance > 0 else 0
 

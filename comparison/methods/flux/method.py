@@ -17,7 +17,7 @@ from comparison.methods import Options
 from comparison.methods.base import Method, Simulation
 from comparison.methods.flux import phases, weighted
 from comparison.methods.flux.checks import checker
-from flux.configuration import LARGEST_FIELD, Configuration
+from flux.configuration import Configuration, can_draw
 from reference import Point
 from reference.sampling import Sampler
 
@@ -108,7 +108,7 @@ def last_configuration(point: Point, history: History) -> Configuration | None:
 
 
 def _slice(point: Point, history: History) -> Rows:
-    if point.lattice.dimension < 2 or max(point.eta, point.eta_bar) > LARGEST_FIELD:
+    if point.lattice.dimension < 2 or not can_draw(point):
         return []
     configuration = last_configuration(point, history)
     return configuration.slice(SLICE_EXTENT) if configuration else []

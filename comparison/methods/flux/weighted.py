@@ -50,6 +50,8 @@ def plain(history: History, coupling: int, phase: str | None = None) -> History:
     weight = history["weight"][:, :, coupling, phases].sum(axis=2)
     data = {name: array for name, array in history.data.items() if not name.startswith("weighted_")}
     for name in MOMENTS if phase else MEASURED:
+        if f"weighted_{name}" not in history.data:
+            continue
         if name in MOMENTS:
             tally, own_weight = history[f"weighted_{name}"][:, :, coupling, phases].sum(axis=2), weight
         else:

@@ -10,6 +10,7 @@ import itertools
 import math
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,9 +20,13 @@ from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.analysis.statistics.linear import Linear
 from comparison.methods.base import Method, Simulation
+from comparison.methods.metropolis import nonlinear_refusal
 from reference import Point
 from reference.observables import Key, from_means, vanishes
 from reference.sampling import Sampler
+
+if TYPE_CHECKING:
+    from comparison.methods.metropolis.sampler import Totals
 
 # Short of π/3, where the Roberge-Weiss transition lies.
 ANGLES = np.array([0.0, 0.3, 0.5, 0.65, 0.8, 0.9])
@@ -33,13 +38,17 @@ NAMES = ("even", "odd", "bonds")
 class ImaginaryMu(Method):
     name = "imaginary_mu"
 
+    def refusal(self, point: Point) -> str | None:
+        return nonlinear_refusal(self.name, point)
+
     def simulation(self, point: Point) -> Simulation:
         origin = replace(point, mu=0)
 
         def build() -> Sampler:
             from comparison.methods.metropolis.sampler import Sampler
 
-            return Sampler(origin, list(origin.kappa * np.exp(1j * ANGLES)), partial(_measure, origin))
+            fields = [(h, h.conjugate()) for h in origin.kappa * np.exp(1j * ANGLES)]
+            return Sampler(origin, fields, partial(_measure, origin))
 
         return Simulation(self.name, origin, self.settings(), build)
 
@@ -67,7 +76,8 @@ class ImaginaryMu(Method):
         return Outcome(with_faults_of_parts(estimates))
 
 
-def _measure(origin: Point, loops: np.ndarray, bonds: np.ndarray) -> dict[str, np.ndarray]:
+def _measure(origin: Point, totals: Totals) -> dict[str, np.ndarray]:
+    loops, bonds = totals.loops, totals.bonds
     return {
         name: values / origin.lattice.volume
         for name, values in zip(NAMES, (loops.real, loops.imag, bonds), strict=True)

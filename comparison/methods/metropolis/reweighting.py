@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,8 +15,11 @@ from comparison.analysis.outcome import Outcome
 from comparison.methods.base import Method, Simulation
 from reference import Point
 from reference.notation import with_error
-from reference.observables import MOMENTS, Key, from_means, vanishes
+from reference.observables import MOMENTS, Key, from_means, moments_of, vanishes
 from reference.sampling import Sampler
+
+if TYPE_CHECKING:
+    from comparison.methods.metropolis.sampler import Totals
 
 # Below this many errors, the ratio is too far from linear in the average phase for its error to hold.
 PHASE_SIGNAL = 10
@@ -28,7 +32,7 @@ class Reweighting(Method):
         def build() -> Sampler:
             from comparison.methods.metropolis.sampler import Sampler
 
-            return Sampler(point, 2 * [(point.eta + point.eta_bar) / 2], partial(_measure, point))
+            return Sampler(point, 2 * [(point.eta, point.eta_bar)], partial(_measure, point))
 
         return Simulation(self.name, point, self.settings(), build)
 
@@ -52,9 +56,15 @@ class Reweighting(Method):
         )
 
 
-def _measure(point: Point, loops: np.ndarray, bonds: np.ndarray) -> dict[str, np.ndarray]:
-    action = -bonds - point.eta * loops - point.eta_bar * loops.conj()
-    phase = np.exp(-1j * action.imag)
-    loop, energy = loops / point.lattice.volume, action / point.lattice.volume
-    values = dict(zip(MOMENTS, (loop, loop.conj(), energy, loop**2, energy**2), strict=True))
-    return {name: value * phase for name, value in values.items()} | {"phase": phase, "real_energy": energy}
+def _measure(point: Point, totals: Totals) -> dict[str, np.ndarray]:
+    volume, phase = point.lattice.volume, np.exp(1j * totals.angle.real)
+    loop, energy = totals.loops / volume, -(totals.bonds + totals.field) / volume
+    values = {
+        "polyakov": loop,
+        "polyakov_conj": loop.conj(),
+        "energy": energy,
+        "polyakov_squared": loop**2,
+        "energy_squared": energy**2 + totals.bend / volume**2,
+        "density": totals.density / volume,
+    }
+    return {name: values[name] * phase for name in moments_of(point.model)} | {"phase": phase, "real_energy": energy}

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial, reduce
 from operator import add
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,9 +22,13 @@ from comparison.analysis.statistics.gamma import Estimate
 from comparison.analysis.statistics.linear import Linear
 from comparison.analysis.statistics.truncation import truncated
 from comparison.methods.base import Method, Simulation
+from comparison.methods.metropolis import nonlinear_refusal
 from reference import Point
 from reference.observables import Key, vanishes
 from reference.sampling import Sampler
+
+if TYPE_CHECKING:
+    from comparison.methods.metropolis.sampler import Totals
 
 # Fourth order is the usual one in QCD. Even and odd observables each need one more term for their error.
 LAST_KEPT, LAST_ORDER = 4, 6
@@ -34,13 +38,16 @@ EXPONENTIAL = [1 / math.factorial(order) for order in range(LAST_ORDER + 1)]
 class Taylor(Method):
     name = "taylor"
 
+    def refusal(self, point: Point) -> str | None:
+        return nonlinear_refusal(self.name, point)
+
     def simulation(self, point: Point) -> Simulation:
         origin = replace(point, mu=0)
 
         def build() -> Sampler:
             from comparison.methods.metropolis.sampler import Sampler
 
-            return Sampler(origin, 2 * [origin.kappa], partial(_measure, origin))
+            return Sampler(origin, 2 * [(origin.kappa, origin.kappa)], partial(_measure, origin))
 
         return Simulation(self.name, origin, self.settings(), build)
 
@@ -71,7 +78,8 @@ def _summed(point: Point, key: Key, coefficients: list[Linear], history: History
     return truncated(result, omitted, omitted / last_kept) if omitted and last_kept else result
 
 
-def _measure(origin: Point, loops: np.ndarray, bonds: np.ndarray) -> dict[str, np.ndarray]:
+def _measure(origin: Point, totals: Totals) -> dict[str, np.ndarray]:
+    loops, bonds = totals.loops, totals.bonds
     exponent = [
         origin.kappa * factor * (loops + (-1) ** order * loops.conj()) for order, factor in enumerate(EXPONENTIAL)
     ]

@@ -14,7 +14,7 @@ from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import Order
 from comparison.methods import REGISTRY
 from comparison.methods.base import Method, Simulation
-from comparison.methods.langevin import analyse_langevin, langevin_chains, steps_of
+from comparison.methods.langevin import analyse_langevin, discrete_refusal, langevin_chains, steps_of
 from comparison.methods.own.fingerprint import fingerprint
 from reference import InputError, Point
 from reference.errors import unknown
@@ -78,6 +78,9 @@ class CustomLangevin(Stored):
         super().__init__(name, fingerprint(step, version), order, steps)
         self.step = step
 
+    def refusal(self, point: Point) -> str | None:
+        return discrete_refusal(self.name, point)
+
     def build(self, point: Point, chains: list[Chain]) -> Sampler:
         from langevin.sampler import Sampler
         from langevin.schemes.angles import Tamed
@@ -96,7 +99,7 @@ class CustomSampler(Stored):
     start that we suggest. `advance(point, state, step, random)` returns the next state and what to measure:
     either angles, from which we take every observable and diagnostic, or a dict of your own measurements.
     Draw all random numbers from `random`, a NumPy generator. With `steps`, results are extrapolated in
-    step^`order`; without, `step` is 0.
+    step^`order`; without, `step` is 0. In `z3`, both angles of a site are the phase of its L.
     """
 
     def __init__(
@@ -116,6 +119,10 @@ class CustomSampler(Stored):
         return _Chains(self, point, chains)
 
 
+def _nearest_centre(angles: np.ndarray) -> np.ndarray:
+    return np.tile(2 * np.pi / 3 * np.round(angles.real.mean(axis=0) * 3 / (2 * np.pi)), (2, 1)) + 0j
+
+
 @dataclass
 class _Chains:
     method: CustomSampler
@@ -129,6 +136,8 @@ class _Chains:
         state: State = {"round": 0, "seed": random.integers(2**63, size=2)}
         for index, chain in enumerate(self.chains):
             angles = starting_angles(chain.start, self.point.lattice.volume, random)
+            if not self.point.model.group.continuous:
+                angles = _nearest_centre(angles)
             state[f"chain_{index}"] = np.asarray(self.method.start(self.point, angles, random))
         return state
 
@@ -148,6 +157,10 @@ class _Chains:
 
             if np.size(measured) != 2 * lattice.volume or len(measured) != 2:
                 raise ValueError(f"advance must give angles shaped (2, {lattice.volume}), not {np.shape(measured)}")
+            if not self.point.model.group.continuous and not np.allclose(
+                np.exp(1j * np.asarray(measured)), np.exp(1j * _nearest_centre(np.asarray(measured)))
+            ):
+                raise ValueError(f"in {self.point.model}, both angles of a site must be the same multiple of 2π/3")
             return measure_angles(self.point, measured)
         for name, value in measured.items():
             if name not in MEASURED:
