@@ -74,7 +74,7 @@ def test_no_two_classes_share_a_name_unless_they_share_an_interface():
 def recipe(heading):
     """The blocks of code under a heading of the page."""
     section = (ROOT / "docs" / "architecture.md").read_text().split(f"## {heading}\n")[1].split("\n## ")[0]
-    return re.findall(r"```py\n(.*?)```", section, re.DOTALL)
+    return re.findall(r"```\w+\n(.*?)```", section, re.DOTALL)
 
 
 @pytest.fixture(scope="module")

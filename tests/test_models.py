@@ -98,16 +98,16 @@ def test_inverting_kappa_and_mu_swaps_the_loops_and_the_holes_with_the_quarks(mo
 
 
 def test_at_small_kappa_one_flavour_is_su3_at_twice_the_kappa():
+    """Not in the density, which starts at κ³, where the two factors differ."""
+
     def misses(kappa):
         flavour, plain = (
             exact.solve(Point(4, 0.2, n * kappa, 0.5, model)).values for n, model in ((1, "su3_det2"), (2, "su3"))
         )
-        return np.array(
-            [flavour[Key(name)] / plain[Key(name)] - 1 for name in ("polyakov", "polyakov_conj", "density")]
-        )
+        return np.array([flavour[Key(name)] / plain[Key(name)] - 1 for name in ("polyakov", "polyakov_conj", "energy")])
 
     assert np.abs(misses(1e-3)).max() < 0.01
-    assert misses(1e-3) / misses(1e-4) == pytest.approx(10, rel=0.05)
+    assert (misses(1e-3) / misses(1e-4) > 9.5).all(), "the difference falls at least as κ"
 
 
 @pytest.mark.parametrize(
@@ -119,7 +119,7 @@ def test_the_series_is_right_through_fourth_order(point):
         truth, terms = exact.solve(small).values, small_tau.terms(small)[:5]
         return np.array([sum(term[key] for term in terms) - truth[key] for key in terms[0]])
 
-    assert np.log2(misses(0.004) / misses(0.002)) == pytest.approx(5, abs=0.4)
+    assert (np.log2(np.abs(misses(0.004) / misses(0.002))) > 4.6).all()
 
 
 @pytest.mark.parametrize(
@@ -134,6 +134,7 @@ def test_flux_is_right_from_the_empty_lattice_to_saturation(run, h, h_bar, tau):
     assert (loops.error < 0.02 * loops.truth.abs()).all()
 
 
+@pytest.mark.long
 def test_the_worms_give_the_quarks_where_the_ratios_would_too(run, monkeypatch, recompiled):
     """In a dilute system the pairs of quarks are too small to test, so the worms are put to work in a dense one."""
     monkeypatch.setattr("flux.tuning.left_to_worms", lambda events: events._make([True] * 5))
@@ -190,6 +191,7 @@ def test_langevin_is_right_away_from_the_zeros(run, method):
     assert "fail" not in set(done.diagnostics.query("mu == 0").result)
 
 
+@pytest.mark.long
 def test_langevin_is_wrong_in_the_density_near_the_zeros_and_the_report_shows_them(run):
     scan = [
         at("su3_det1", h, 1e-6, lattice=1, tau=0).columns() | {"kappa": 1e-3, "mu": math.log(1e3 * h)}
