@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -90,6 +91,21 @@ class Bench:
             f"Langevin {timers['langevin', 10].compiling:.1f} s, flux {timers['flux', 10].compiling:.1f} s",
             "",
         )
+
+    def determinant(self) -> Rows:
+        from comparison.methods.langevin import SRA1, Euler, Langevin
+        from langevin.sampler import Sampler as Walkers
+
+        for method in (Langevin(), Euler(), SRA1()):
+            timers = [
+                Timer(
+                    partial(Walkers, Point("10^3", 0.05, 0.1, 1.5, model), method.scheme(), [Chain("ordered", 0.002)]),
+                    lambda _: 1,
+                )
+                for model in ("su3", "su3_det2")
+            ]
+            ratio = np.median([timers[1].nanoseconds() / timers[0].nanoseconds() for _ in range(9)])
+            yield f"A step of `{method.name}` on 10³, `su3_det2` over `su3`", f"{ratio:.2f}", "≤ 2"
 
     def memory(self) -> Rows:
         for method in ("flux", "langevin"):
@@ -253,7 +269,7 @@ def _timer(method: str, point: Point) -> Timer:
 
 
 def main() -> None:
-    sections = ["flux", "transition", "langevin", "steps", "memory", "workers", "scan", "default"]
+    sections = ["flux", "transition", "langevin", "steps", "determinant", "memory", "workers", "scan", "default"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", default=sections, metavar="SECTION", help=", ".join(sections))
     parser.add_argument("--seconds", type=float, default=15, help="CPU time for each side of a gain (default 15)")

@@ -30,7 +30,7 @@ FREE_RATE = 8 / 3
 # Steps that resolve the zeros any better would leave a large lattice too few independent samples.
 FASTEST_AT_ZEROS = 50
 # Where more than this share of sites comes close to a pole of the drift, the bias may be of first order only.
-AT_POLES, CLOSE = 1e-4, 1 / 16
+AT_POLES, CLOSE = 1e-6, 1 / 16
 # The share of measurements that may need repeating because a walker ran away.
 MOST_RUNAWAYS = 1e-3
 
