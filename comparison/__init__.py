@@ -5,7 +5,11 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from reference import InputError
+from comparison.packages import claim_names
+
+claim_names()
+
+from reference import InputError  # noqa: E402
 
 if TYPE_CHECKING:
     from comparison.api import analyse, compare, load

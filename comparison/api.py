@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from comparison.judging.tables import make_tables
 from comparison.methods.base import Simulation
 from comparison.outputs import Run
+from comparison.packages import hidden_files
 from comparison.planning.files import as_toml
 from comparison.planning.plan import Job, plan
-from comparison.planning.request import resolve
+from comparison.planning.request import Judged, resolve
 from comparison.planning.study import Study, whole_number
 from comparison.running.campaign import run_campaign
 from comparison.running.executors import open_executor
 from comparison.running.progress import progress_display
 from comparison.storage import folder as run_folder
 from comparison.storage import manifest
-from comparison.storage.tables import COLUMNS, Tables, are_saved, read_tables, write_tables
+from comparison.storage.tables import COLUMNS, Tables, are_saved, are_unchanged, read_tables, write_tables
 from reference import InputError
 
 log = logging.getLogger("comparison")
@@ -32,20 +33,27 @@ FIGURES = ("verdicts", "map-[0-9]", "scan-[0-9]-*", "history-[0-9]", "configurat
 def compare(
     study: str | Path | None = None,
     *,
-    judge: str | Path | None = None,
+    judge: Any = None,
+    columns: str | Sequence[str] | Mapping[Any, str] | None = None,
+    dimension: int | None = None,
     out: str | Path | None = None,
     report: bool = True,
     progress: bool = True,
     workers: int | None = None,
     scheduler: str | None = None,
     executor: Any = None,
+    lock: bool = True,
     **settings: Any,
 ) -> Run:
     """Run a study, or go on with the one in `out`, and return its tables.
 
     Args:
         study: A TOML file, or the name of a built-in study. With neither it nor any points, `default` runs.
-        judge: A file of results made elsewhere. The study's points are then those of the file.
+        judge: Means or histories made elsewhere: a file, a DataFrame, a dict of values or of arrays, or a list of
+            those. Values may be `pyerrors.Obs`. The points are then theirs, and `model`, `lattice` and the couplings
+            apply to rows that give none. docs/judging.md has the forms.
+        columns: For `judge`: the names of all columns in order, or renamings such as `{"h": "kappa"}`.
+        dimension: For `judge`, where a lattice is given by its extent alone.
         out: The run's folder, by default runs/NAME. A run that is already there is resumed or extended.
         report: Whether to draw report.html, report.pdf and the figures. The tables are written either way.
         progress: Whether to show the progress on standard error.
@@ -53,21 +61,28 @@ def compare(
             The numbers do not depend on it.
         scheduler: The address of a Dask scheduler to run on.
         executor: A Dask client or a `concurrent.futures.Executor` to run on. It is left open.
+        lock: Whether to lock the folder against a second run. Switch it off only where the file system cannot.
         **settings: The keys of a study file, such as `model`, `lattice`, `tau`, `kappa`, `mu`, `methods` and
             `budget`. They override `study`. docs/studies.md lists them.
 
     Raises:
         InputError: For bad input, such as an unknown key. Nothing has then been sampled.
     """
-    resolved, name = resolve(study, judge, settings)
+    run_folder.require_posix()
+    judged = Judged(judge, columns, dimension)
+    resolved, name = resolve(study, judged, settings)
+    for file in hidden_files():
+        log.warning("%s has the name of one of our packages, and ours is used. Rename it if you import it.", file)
+    for notice in resolved.notices:
+        log.log(logging.INFO if notice.kind == "read" else logging.WARNING, "%s", notice)
     if workers is not None:
         workers = whole_number(1, 10_000)("workers", workers)
     if scheduler is not None and executor is not None:
         raise InputError("give a scheduler or an executor, not both")
     jobs = plan(resolved)
     folder = Path("runs", name) if out is None else Path(out)
-    _check_folder(folder, judge)
-    with open_executor(workers, scheduler, executor) as (pool, slots), run_folder.sole_writer(folder):
+    _check_folder(folder, judged.paths)
+    with open_executor(workers, scheduler, executor) as (pool, slots), run_folder.sole_writer(folder, lock):
         manifest.write(folder, resolved, jobs, finished=False)
         run_folder.write_atomically(folder / RESOLVED, as_toml(resolved.settings()))
         with progress_display(progress) as show:
@@ -83,22 +98,25 @@ def compare(
 def analyse(folder: str | Path, *, report: bool = True) -> Run:
     """Rewrite the tables and the report of a finished or running folder from its samples. Samples nothing."""
     folder = Path(folder)
-    study, jobs, _ = manifest.read(folder)
+    study, jobs, *_ = manifest.read(folder)
     return _finished(study, jobs, folder, _saved_tables(study, jobs, folder, {}), report)
 
 
 def load(folder: str | Path) -> Run:
     """Open a finished or running folder. Writes nothing."""
     folder = Path(folder)
-    study, jobs, finished = manifest.read(folder)
+    study, jobs, finished, version = manifest.read(folder)
     saved = finished and are_saved(folder)
+    if saved and not are_unchanged(folder, version):
+        log.warning("The tables in %s are not as they were written, so they are made again from the samples.", folder)
+        saved = False
     return _finished(study, jobs, folder, read_tables(folder) if saved else make_tables(study, jobs, folder, {}), False)
 
 
-def _check_folder(folder: Path, judged: str | Path | None) -> None:
+def _check_folder(folder: Path, judged: list[Path]) -> None:
     """Overwrite nothing but our own earlier outputs."""
-    if judged is not None and Path(judged).resolve() in [(folder / name).resolve() for name in OUTPUTS]:
-        raise InputError(f"the run would overwrite {judged}, the file to be judged; choose another --out")
+    for path in filter(lambda path: path.resolve() in [(folder / name).resolve() for name in OUTPUTS], judged):
+        raise InputError(f"the run would overwrite {path}, the file to be judged; choose another --out")
     if not manifest.exists(folder):
         for name in [*OUTPUTS, manifest.NAME]:
             if (folder / name).exists():

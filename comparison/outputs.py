@@ -41,6 +41,7 @@ class Run:
     failures: pd.DataFrame = field(repr=False)
     starts: pd.DataFrame = field(repr=False)
     phases: pd.DataFrame = field(repr=False)
+    notices: pd.DataFrame = field(repr=False)
     _jobs: list[Job] = field(repr=False)
     _seed: int = field(repr=False)
 

@@ -14,10 +14,12 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 from comparison.methods import REGISTRY
 from comparison.planning.files import built_in_names
-from comparison.planning.request import resolve
+from comparison.planning.request import Judged, resolve
+from comparison.storage.folder import require_posix
 from reference import InputError, Point
 from reference.causes import hidden_failures
 from reference.models import DEFAULT, MODELS
+from reference.notation import exactly
 from reference.point import COUPLINGS, POINT_COLUMNS
 
 if TYPE_CHECKING:
@@ -53,7 +55,6 @@ def parser() -> Parser:
     )
     add = parser.add_argument
     add("study", nargs="?", metavar="STUDY", help=f"a TOML file, or one of: {', '.join(built_in_names())}")
-    add("--judge", metavar="CSV", help="score results made elsewhere")
     add("--analyse", metavar="DIR", help="redo the tables and report of a finished or running folder, without sampling")
 
     add = parser.add_argument_group("points (the study is their product)").add_argument
@@ -62,6 +63,12 @@ def parser() -> Parser:
     add("--tau", nargs="+", action="extend", help="the coupling of neighbours")
     add("--kappa", nargs="+", action="extend", help="the strength of the field")
     add("--mu", nargs="+", action="extend", help="the chemical potential")
+
+    add = parser.add_argument_group("judging (the flags above then apply to rows that give no such value)").add_argument
+    several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    add("--judge", **several, metavar="FILE", help="score means or histories: text, .xlsx, .npy, .npz or HDF5")
+    add("--columns", **several, metavar="NAME", help="all the columns in order, with - to skip one; or OLD=NEW ...")
+    add("--dimension", metavar="D", help="of lattices that are given by their extent alone")
 
     add = parser.add_argument_group("sampling").add_argument
     add(
@@ -88,6 +95,7 @@ def parser() -> Parser:
     add = parser.add_argument_group("running").add_argument
     add("--out", metavar="DIR", help="default runs/NAME; an existing run there is resumed or extended")
     add("--no-report", dest="report", action="store_false", help="skip the HTML, the PDF and the figures")
+    add("--no-lock", dest="lock", action="store_false", help="for a file system that cannot lock the folder")
     add("--workers", metavar="N", help="processes (default: the cores available)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     return parser
@@ -112,16 +120,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _execute(options: dict[str, Any]) -> Run:
+    require_posix()
     if (folder := options.pop("analyse")) is not None:
-        if others := [name for name, value in options.items() if value is not None and name != "report"]:
+        if others := [name for name, value in options.items() if value is not None and name not in ("report", "lock")]:
             raise InputError(f"--analyse takes the study from its folder, and cannot be given {', '.join(others)}")
         from comparison import analyse
 
         return analyse(folder, report=options["report"])
     if options["judge"] is None:
         # Refuse bad input before the slow imports.
-        running = ("study", "judge", "out", "report", "workers", "scheduler")
-        resolve(options["study"], None, {key: value for key, value in options.items() if key not in running})
+        running = ("study", "judge", "columns", "dimension", "out", "report", "lock", "workers", "scheduler")
+        judged = Judged(None, options["columns"], options["dimension"])
+        resolve(options["study"], judged, {key: value for key, value in options.items() if key not in running})
     from comparison import compare
 
     return compare(**options)
@@ -137,6 +147,8 @@ def summary(run: Run) -> str:
     if len(wrong := hidden_failures(run.starts, verdicts)):
         lines += ["", "From one start alone, these would have been wrong (starts.csv has every start):"]
         lines += _columns(wrong.head(MOST_LINES), ["start", "verdict", "cause"])
+    if count := (run.notices.kind == "notice").sum():
+        lines += ["", f"There {'is 1 notice' if count == 1 else f'are {count} notices'}, above and in notices.csv."]
     counts = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.verdict.value_counts().items())
     lines += ["", f"Verdicts: {counts or 'none, since no method was judged'}."]
     lines += [
@@ -163,7 +175,7 @@ def _columns(table: pd.DataFrame, words: list[str]) -> list[str]:
 
     names = ["method", *["model"] * bool((table.model != DEFAULT).any()), "lattice"]
     rows = [[*names, *COUPLINGS, *words, "reason"]] + [
-        [*row[names], *(f"{row[name]:g}" for name in COUPLINGS), *row[words], shortened(row.reason)]
+        [*row[names], *(exactly(row[name]) for name in COUPLINGS), *row[words], shortened(row.reason)]
         for _, row in table.iterrows()
     ]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

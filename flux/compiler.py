@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import jax
@@ -53,6 +54,20 @@ def add(array: Array, index: Array | int, amount: Array) -> Array:
 def _unsigned(index: Array | int) -> Array:
     """XLA bounds every index, and an unsigned one needs only one comparison."""
     return jnp.asarray(index).astype(jnp.uint32)
+
+
+@contextmanager
+def own_settings() -> Iterator[None]:
+    """The settings of JAX that the kernels need, whatever the caller's are. Those are left as they were."""
+    with (
+        jax.enable_x64(True),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.disable_jit(False),
+    ):
+        yield
 
 
 def compiled(function: Callable[..., T], *examples: Any) -> Callable[..., T]:

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
-import jax
 import numpy as np
 
 from flux import controls, density
+from flux.compiler import own_settings
 from flux.controls import Setup
 from flux.ensemble import Multicanonical
 from flux.kernel import Lookups, Reading, kernel_for
@@ -42,7 +42,7 @@ class Sampler:
         self._window = window if window.needs_search() else None
         # The setup follows from the state. It is kept only because it is slow to build.
         self._cached: tuple[Any, Setup] | None = None
-        with jax.enable_x64(True):
+        with own_settings():
             self._lookups = Lookups.of(point, self.size)
             rows = window.rows if self._window else 0
             self._kernel = kernel_for(point.model, point.lattice, self.size, len(window.taus), rows)
@@ -62,7 +62,7 @@ class Sampler:
     def advance(self, state: State) -> tuple[State, Measurements]:
         round_, tuning = int(state["round"]), _part(Tuning, state)
         search = _part(Search, state) if self._window else None
-        with jax.enable_x64(True):
+        with own_settings():
             setup = self._prepared(state, tuning, search)
             # Each round has 2³² draws of a chain's stream to itself.
             counters = state["seeds"] + np.uint64((round_ << 32) * int(GAMMA) % 2**64)

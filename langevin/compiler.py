@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -101,6 +102,20 @@ def lookup(fence: Fence, tables: Array, index: Array) -> list[Complex]:
         Complex(*(lax.bitcast_convert_type(half.astype(jnp.uint32), jnp.float32) for half in (both, both >> 32)))
         for both in entries
     ]
+
+
+@contextmanager
+def own_settings() -> Iterator[None]:
+    """The settings of JAX that the kernels need, whatever the caller's are. Those are left as they were."""
+    with (
+        jax.enable_x64(True),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.debug_nans(False),
+        jax.debug_infs(False),
+        jax.disable_jit(False),
+    ):
+        yield
 
 
 def compiled(function: Callable[..., T], *examples: Any) -> Callable[..., T]:

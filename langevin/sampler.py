@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
 from langevin import measure
-from langevin.action import Action, Couplings, Loops, loops_of
-from langevin.compiler import Fence, compiled
+from langevin.action import Action, Couplings, Loops
+from langevin.compiler import Fence, compiled, own_settings
 from langevin.noise import Noise
 from langevin.probes import probes
 from langevin.schemes import Scheme
@@ -48,15 +47,15 @@ class Sampler:
         self.chains = chains
         self.walkers = _walkers(point.lattice, scheme)
         self._sites = point.lattice.volume * self.walkers
-        with jax.enable_x64(True):
+        with own_settings():
             self._kernels = _kernels(point.model, point.lattice, scheme)
-            self._couplings = jnp.array(_couplings(point))
+            self._couplings = jnp.array(couplings_of(point))
             self._prepared = {chain.step: scheme.prepare(chain.step) for chain in chains}
 
     def start(self, seed: np.random.SeedSequence) -> State:
         random = np.random.default_rng(seed)
         state: State = {"round": 0}
-        with jax.enable_x64(True):
+        with own_settings():
             for index, chain in enumerate(self.chains):
                 angles = starting_angles(chain.start, self._sites, random)
                 state[f"walkers_{index}"] = self._kernels.start(angles)
@@ -66,7 +65,7 @@ class Sampler:
     def advance(self, state: State) -> tuple[State, Measurements]:
         after: State = {"round": state["round"] + 1}
         rows, runaways = [], np.zeros(len(self.chains))
-        with jax.enable_x64(True):
+        with own_settings():
             for index, chain in enumerate(self.chains):
                 seeds = jnp.asarray(state[f"seeds_{index}"])
                 for _ in range(1 + RETRIES):
@@ -87,33 +86,16 @@ class Sampler:
         return after, values | {"runaways": runaways / self.walkers}
 
 
-def measure_angles(point: Point, angles: np.ndarray) -> dict[str, np.ndarray]:
-    """The observables and probes on one configuration that was sampled elsewhere."""
-    with jax.enable_x64(True):
-        angles = np.asarray(angles, complex).reshape(2, -1)
-        return jax.device_get(_measure_angles(point.model, point.lattice, np.array(_couplings(point)), angles))
-
-
-@partial(jax.jit, static_argnums=(0, 1))
-def _measure_angles(model: Model, lattice: Lattice, couplings: Array, angles: Array) -> dict[str, Array]:
-    action = _action(model, lattice, 1, couplings)
-    # Both angles of an element of Z(3) are its phase, and it has no drift to probe.
-    loops = Loops(*(loop * (model.group.largest_loop / 3) for loop in loops_of(angles)))
-    fields = action.fields(loops)
-    values = _observables(action, measure.moments(action, loops, fields), loops)
-    return values | (probes(action, loops, fields) if model.group.continuous else {})
-
-
-def _couplings(point: Point) -> list[float]:
+def couplings_of(point: Point) -> list[float]:
     fields = point.eta, point.eta_bar
     return [point.tau, *fields, *(largest_force(point.model, h) for h in fields)]
 
 
-def _action(model: Model, lattice: Lattice, walkers: int, couplings: Array) -> Action:
+def action_of(model: Model, lattice: Lattice, walkers: int, couplings: Array) -> Action:
     return Action(model, lattice, walkers, Couplings(*couplings), Fence(couplings[0] >= 0))
 
 
-def _observables(action: Action, moments: Array, loops: Loops) -> dict[str, Array]:
+def observables_of(action: Action, moments: Array, loops: Loops) -> dict[str, Array]:
     return dict(zip(moments_of(action.model), moments.mean(axis=1), strict=True)) | measure.correlators(action, loops)
 
 
@@ -146,7 +128,7 @@ def _kernels(model: Model, lattice: Lattice, scheme: Scheme) -> Kernels:
     shapes: dict[str, Any] = {}
 
     def run(couplings: Array, prepared: Any, saved: Array, seeds: Array, round_: Array) -> tuple[Array, ...]:
-        action = _action(model, lattice, walkers, couplings)
+        action = action_of(model, lattice, walkers, couplings)
 
         def step(number: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
             state, protected = scheme.advance(action, carry[0], prepared, Noise(seeds, number))
@@ -166,7 +148,7 @@ def _kernels(model: Model, lattice: Lattice, scheme: Scheme) -> Kernels:
             look, (walk, jnp.zeros((len(moments_of(model)), walkers))), jnp.arange(looks)
         )
         loops, _ = scheme.observe(action, state)
-        values = _observables(action, moments, loops) | {name: seen.mean(axis=0) for name, seen in probed.items()}
+        values = observables_of(action, moments, loops) | {name: seen.mean(axis=0) for name, seen in probed.items()}
         values["scatter"] = probed["scatter"][-1]
         values["protected"] = protected.mean(dtype=float) / (blocks * STEPS_PER_BLOCK)
         shapes.update({name: value.shape for name, value in sorted(values.items())})

@@ -14,9 +14,10 @@ CAUSES = {
     "short": "the run was too short",
     "no_truth": "there is no value to compare with that can be trusted",
     "unstable": "walkers ran away, or samples are not finite",
+    "dependent": "chains share their random numbers",
     "sign_problem": "the average phase is lost in the noise",
     "truncation": "the terms left out of a series are too large",
-    "given": "the errors or statuses in the judged file allow no more",
+    "given": "the digits, errors or statuses in the judged file allow no more",
     "failed": "the run ended with an error",
 }
 

@@ -5,6 +5,11 @@ from __future__ import annotations
 import math
 
 
+def exactly(value: float) -> str:
+    """A coupling or a step, with enough digits to tell it from its neighbours, and not those of rounding."""
+    return f"{value:.12g}"
+
+
 def with_error(value: float, error: float) -> str:
     """Two digits of the error. An error of zero, or one below the seventh digit, is left out."""
     if not math.isfinite(value):

@@ -24,6 +24,8 @@ CORRELATORS = ("corr_pq", "corr_pp", "corr_qq")
 SLABS = ("slab_pq", "slab_pp", "slab_qq")
 SLAB_LOOPS = ("slab_p", "slab_q")
 MEASURED = MOMENTS + CORRELATORS + SLABS + SLAB_LOOPS
+# Ends the name of an imaginary part that a user gives. Its true value is zero.
+IMAGINARY = "_imag"
 # The observables whose differences from the truth an `agrees` bounds.
 BOUNDED = ("polyakov", "polyakov_conj", "energy")
 
@@ -33,6 +35,15 @@ class Key(NamedTuple):
 
     observable: str
     distance: int | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> Key:
+        name, _, distance = text.removesuffix(")").partition("(")
+        return cls(name, int(distance) if distance else None)
+
+    @property
+    def is_imaginary(self) -> bool:
+        return self.observable.endswith(IMAGINARY)
 
     def __str__(self) -> str:
         return self.observable if self.distance is None else f"{self.observable}({self.distance})"

@@ -11,6 +11,7 @@ from typing import cast
 from reference.errors import InputError
 from reference.lattice import Lattice
 from reference.models import DEFAULT, Model, named
+from reference.notation import exactly
 
 # The table of flux weights grows with τ. This is over thirty times the transition's.
 MAX_TAU = 5.0
@@ -47,13 +48,13 @@ class Point:
         object.__setattr__(self, "model", named(model))
         if max(self.eta, self.eta_bar) > self.model.largest_h:
             raise InputError(
-                f"kappa = {self.kappa:g} and mu = {self.mu:g} give a field kappa·exp|mu| of "
+                f"kappa = {exactly(self.kappa)} and mu = {exactly(self.mu)} give a field kappa·exp|mu| of "
                 f"{max(self.eta, self.eta_bar):.4g}, past the limit of {self.model.largest_h:g} for {self.model}"
             )
 
     def __str__(self) -> str:
         model = "" if self.model == DEFAULT else f"{self.model} on "
-        return f"{model}{self.lattice}, tau={self.tau:g}, kappa={self.kappa:g}, mu={self.mu:g}"
+        return f"{model}{self.lattice}, tau={exactly(self.tau)}, kappa={exactly(self.kappa)}, mu={exactly(self.mu)}"
 
     @property
     def eta(self) -> float:
@@ -90,11 +91,11 @@ def coupling(name: str, value: object) -> float:
     """τ, κ or μ, checked as far as it can be alone."""
     number = finite_number(name, value)
     if name != "mu" and number < 0:
-        raise InputError(f"{name} must not be negative, but is {number:g}")
+        raise InputError(f"{name} must not be negative, but is {exactly(number)}")
     if name == "tau" and number > MAX_TAU:
-        raise InputError(f"tau = {number:g} is past the limit of {MAX_TAU:g}")
+        raise InputError(f"tau = {exactly(number)} is past the limit of {MAX_TAU:g}")
     if name == "mu" and abs(number) > MAX_MU:
-        raise InputError(f"mu = {number:g} is past the limit of ±{MAX_MU:g}")
+        raise InputError(f"mu = {exactly(number)} is past the limit of ±{MAX_MU:g}")
     return number
 
 

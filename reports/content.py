@@ -11,7 +11,7 @@ from reference.notation import with_error
 from reference.observables import BOUNDED, CORRELATORS
 from reference.point import COUPLINGS, POINT_COLUMNS
 from reports import volumes
-from reports.document import About, Block, Tables, code, figure, heading, paragraph, table
+from reports.document import About, Block, Tables, bullets, code, figure, heading, paragraph, table
 from reports.figures import diagnostics, observables
 from reports.figures.configuration import draw_configuration
 from reports.figures.style import LABELS, Styles, method_styles
@@ -19,7 +19,7 @@ from reports.lines import SYMBOLS, Line, describe, find_lines, spread
 from reports.summary import summary
 
 # These keep the report of any study to about twenty pages.
-MOST_DRAWN_IN_FULL, MOST_TRACES, MOST_STUDY_LINES = 4, 2, 80
+MOST_DRAWN_IN_FULL, MOST_TRACES, MOST_STUDY_LINES, MOST_NOTICES = 4, 2, 80, 100
 WHERE = ["method", "model", "lattice", *COUPLINGS]
 DAGGER = "A dagger marks an error that cannot be trusted."
 SEVERITY = {"disagrees": 0, "inconclusive": 1, "agrees": 2}
@@ -35,6 +35,7 @@ def blocks(tables: Tables, about: About) -> Iterator[Block]:
     if len(tables["failures"]):
         yield table(_named(tables["failures"]), "These runs failed.", source="failures.csv")
 
+    yield from _notices(tables["notices"])
     lines = [line for line in lines if len(line.of(results))]
     yield from _volumes(results, verdicts)
     detailed = _most_telling(lines, tables)
@@ -62,6 +63,17 @@ def blocks(tables: Tables, about: About) -> Iterator[Block]:
             source="verdicts.csv",
         )
     yield from _repeating(about)
+
+
+def _notices(notices: pd.DataFrame) -> Iterator[Block]:
+    for kind, title in (("notice", "Notices"), ("read", "How the input was read")):
+        rows = notices[notices.kind == kind]
+        if len(rows):
+            texts = [
+                f"{row.source}: {row.text}" if row.source else row.text for row in rows.head(MOST_NOTICES).itertuples()
+            ]
+            yield heading(title)
+            yield bullets(texts + [f"notices.csv has {len(rows) - len(texts)} more."] * (len(rows) > len(texts)))
 
 
 def _volumes(results: pd.DataFrame, verdicts: pd.DataFrame) -> Iterator[Block]:

@@ -8,6 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from reference.notation import exactly
+
 Tables = Mapping[str, pd.DataFrame]
 Block = dict[str, Any]
 
@@ -54,4 +56,4 @@ def figure(name: str, drawn: Any, caption: str) -> Block:
 
 
 def _cell(value: Any) -> str:
-    return "" if pd.isna(value) else f"{value:g}" if isinstance(value, float) else str(value)
+    return "" if pd.isna(value) else exactly(value) if isinstance(value, float) else str(value)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from reference import Lattice
 from reference.models import DEFAULT
+from reference.notation import exactly
 from reference.point import POINT_COLUMNS
 
 SYMBOLS = {"tau": "τ", "kappa": "κ", "mu": "μ"}
@@ -47,7 +48,9 @@ def describe(where: dict) -> str:
     parts = [lattice_name(where["lattice"])] if "lattice" in where else []
     if where.get("model", DEFAULT) != DEFAULT:
         parts[0] += f" ({where['model']})"
-    return ", ".join(parts + [f"{symbol} = {where[name]:g}" for name, symbol in SYMBOLS.items() if name in where])
+    return ", ".join(
+        parts + [f"{symbol} = {exactly(where[name])}" for name, symbol in SYMBOLS.items() if name in where]
+    )
 
 
 def lattice_name(shape: str) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import io
 import json
+import logging
 import tempfile
 from pathlib import Path
 
@@ -12,8 +13,11 @@ import jinja2
 import typst
 
 from reports.content import blocks
-from reports.document import About, Block, Tables
+from reports.document import About, Block, Tables, paragraph
+from reports.figures.fonts import covering
 from reports.figures.style import theme
+
+log = logging.getLogger("comparison")
 
 TEMPLATES = Path(__file__).parent / "templates"
 
@@ -22,7 +26,10 @@ def render(tables: Tables, about: About) -> dict[str, bytes]:
     """report.html, report.pdf, and each figure as a PDF and a PNG under figures/, by relative path."""
     files: dict[str, bytes] = {}
     document = []
-    with theme():
+    fonts, missing = covering(
+        "".join([*tables["verdicts"].method.unique(), *tables["results"].method.unique(), about.title])
+    )
+    with theme(fonts):
         for block in blocks(tables, about):
             if drawn := block.pop("figure", None):
                 for suffix, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
@@ -31,6 +38,12 @@ def render(tables: Tables, about: About) -> dict[str, bytes]:
                     # The layout is the slow part, and the first format has settled it.
                     drawn.set_layout_engine("none")
             document.append(block)
+    if missing:
+        notice = (
+            f"No font on this machine has the characters {missing}, so the figures and the PDF show boxes for them."
+        )
+        log.warning("%s Install one that has, such as Noto Sans CJK, and run --analyse.", notice)
+        document.insert(1, paragraph(notice))
     return files | {"report.html": _html(document, files), "report.pdf": _pdf(document, files)}
 
 

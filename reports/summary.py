@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from reference.causes import CAUSES, hidden_failures
+from reference.notation import exactly
 from reference.observables import BOUNDED
 from reports import volumes
 from reports.document import About, Block, Tables, bullets, figure, paragraph, table
@@ -33,6 +34,7 @@ def summary(tables: Tables, lines: list[Line], about: About) -> Iterator[Block]:
         _sentences(contenders, lines)
         + [f"{_name(method)} {text}" for method, text in by_volume][:MOST_NAMED]
         + _causes(contenders)
+        + _noticed(tables)
         + _single_starts(tables["starts"], contenders)
     )
     checks = verdicts.drop(contenders.index)
@@ -91,6 +93,11 @@ def _single_starts(starts: pd.DataFrame, verdicts: pd.DataFrame) -> list[str]:
     return sentences[:MOST_SENTENCES]
 
 
+def _noticed(tables: Tables) -> list[str]:
+    count = (tables["notices"].kind == "notice").sum()
+    return [f"Something was left out or is in doubt; Notices lists {count}."] * bool(count)
+
+
 def _bounded(verdicts: pd.DataFrame) -> str:
     """The observables that the verdicts bound, with their verb."""
     lists = set(verdicts.bounded) - {""} or {", ".join(BOUNDED)}
@@ -119,7 +126,7 @@ def _name(method: object) -> str:
 def _along(line: Line, rows: pd.DataFrame) -> str:
     stretches: dict[str, list[str]] = {verdict: [] for verdict in PHRASES}
     for verdict, run in itertools.groupby(zip(rows.verdict, rows[line.axis], strict=True), key=lambda pair: pair[0]):
-        values = [f"{value:g}" for _, value in run]
+        values = [exactly(value) for _, value in run]
         stretches[verdict] += [f"{values[0]} to {values[-1]}"] if len(values) > 2 else values
     clauses = [
         f"{PHRASES[verdict]} at {line.symbol} = {', '.join(parts)}" for verdict, parts in stretches.items() if parts
@@ -138,7 +145,7 @@ def _where_wrong(rows: pd.DataFrame) -> str:
     if len(wrong) < 2:
         return f" The failure is on {describe(wrong.iloc[0].to_dict())}." if len(wrong) else ""
     lattices = _listed([describe(row) for row in wrong[["model", "lattice"]].drop_duplicates().to_dict("records")])
-    return f" The failures are on {lattices}, at μ from {wrong.mu.min():g} to {wrong.mu.max():g}."
+    return f" The failures are on {lattices}, at μ from {exactly(wrong.mu.min())} to {exactly(wrong.mu.max())}."
 
 
 def _listed(parts: list[str]) -> str:
@@ -153,7 +160,7 @@ def _league(verdicts: pd.DataFrame) -> pd.DataFrame:
             first_miss = line["size"][line.verdict != "agrees"].min()
             reaches.append(line["size"][~(line["size"] >= first_miss)].max())
         shortest, longest = (
-            "none" if pd.isna(reach) else f"{reach:g}"
+            "none" if pd.isna(reach) else exactly(reach)
             for reach in (pd.Series(reaches).min(skipna=False), pd.Series(reaches).max())
         )
         seconds = (own.cpu_seconds / own.shared_by).sum(min_count=1)

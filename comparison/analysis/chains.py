@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -11,14 +12,25 @@ import numpy as np
 from comparison.analysis import masses
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Estimates, Outcome, Rows
-from comparison.analysis.statistics.extrapolation import Order, extrapolate, slope
+from comparison.analysis.statistics.extrapolation import Order, extrapolate, settled, slope
 from comparison.analysis.statistics.gamma import Estimate, estimate
 from comparison.analysis.statistics.linear import Linear
 from reference import Point
-from reference.observables import BOUNDED, MEASURED, MOMENTS, OBSERVABLES, Key, from_means, parts_of, vanishes
+from reference.observables import (
+    BOUNDED,
+    IMAGINARY,
+    MEASURED,
+    MOMENTS,
+    OBSERVABLES,
+    Key,
+    from_means,
+    parts_of,
+    vanishes,
+)
 
 # Enough to show a jump or a trend, and few enough to keep curves.csv small.
 TRACE_POINTS = 100
+REPORTED = (*OBSERVABLES, *(name + IMAGINARY for name in OBSERVABLES))
 
 Check = Callable[[Key, Estimate], Estimate]
 
@@ -41,10 +53,10 @@ def estimates_of(point: Point, warm: History, check: Check | None = None) -> Est
 
     `check` sees the estimate of each mean first, and may flag it or clear it.
     """
-    means = warm.means(MEASURED)
+    means = warm.means(dict.fromkeys([*MEASURED, *REPORTED]))
     estimates: Estimates = {}
     for key, quantity in (means | from_means(point, means) | masses.from_slabs(point, means)).items():
-        estimates[key] = estimate_of(quantity, warm, vanishes(point, key))
+        estimates[key] = estimate_of(quantity, warm, vanishes(point, key) or key.is_imaginary)
         if check:
             estimates[key] = check(key, estimates[key])
         parts = [estimates[part] for part in parts_of(key) if key not in means]
@@ -69,8 +81,8 @@ def outcome_of(point: Point, history: History, at_steps: Mapping[float, Estimate
     for step, estimates in at_steps.items():
         for key, result in estimates.items():
             by_step[key][step] = result
-    shown = [key for name in OBSERVABLES for key in by_step if key.observable == name]
-    screening = [key for key in by_step if key.observable not in (*OBSERVABLES, *MEASURED)]
+    shown = [key for name in REPORTED for key in by_step if key.observable == name]
+    screening = [key for key in by_step if key.observable not in (*REPORTED, *MEASURED)]
     limits = with_faults_of_parts({key: at_zero_step(by_step[key], order) for key in shown + screening})
     outcome = Outcome({key: limits[key] for key in shown})
     outcome.tables["masses"] = [estimate_row(key, limits[key]) for key in screening]
@@ -87,18 +99,19 @@ def at_zero_step(by_step: Mapping[float, Estimate], order: Order | None) -> Esti
 
 def estimate_of(quantity: Linear, history: History, constant_is_exact: bool = False) -> Estimate:
     """With tau_int counted in measurements, and with what each start gave if the chains disagree."""
-    samples = quantity.samples()
-    result = estimate(list(samples), constant_is_exact)
-    if result.status in ("unmixed", "drifting", "short") and samples.size:
+    chains = history.split(quantity.samples())
+    result = estimate(chains, constant_is_exact)
+    if result.status in ("unmixed", "drifting", "short") and history.length:
         by_start = defaultdict(list)
-        for chain, mean in zip(history.chains, samples.mean(axis=1), strict=True):
-            by_start[chain.start].append(f"{mean:.4g}")
+        for chain, samples in zip(itertools.cycle(history.chains), chains):
+            by_start[chain.start].append(f"{samples.mean():.4g}")
         gave = "; ".join(f"{start} start {', '.join(means)}" for start, means in by_start.items())
         result = replace(result, note=f"{result.note} [{gave}]")
     return replace(result, tau_int=result.tau_int * history.bin)
 
 
 def step_rows(key: Key, by_step: Mapping[float, Estimate], order: Order) -> Rows:
+    order = settled(order, by_step)
     fit = {"order": order.power, "slope": slope(by_step, order)}
     return [estimate_row(key, part) | {"step": step} | fit for step, part in by_step.items()]
 
@@ -113,7 +126,9 @@ def _warm_by_step(history: History) -> dict[float, History]:
 
 def _traces(history: History) -> Rows:
     """The history of each chain, in at most TRACE_POINTS means."""
-    name = next(name for name in ("polyakov", "energy", "polyakov_conj") if name in history.data)
+    name = next((name for name in ("polyakov", "energy", "polyakov_conj") if name in history.data), None)
+    if name is None:
+        return []
     blocks = np.array_split(np.arange(history.length), min(history.length, TRACE_POINTS))
     return [
         {

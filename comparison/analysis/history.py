@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,13 +17,30 @@ from reference.sampling import Chain, State
 
 @dataclass(frozen=True)
 class History:
-    """`data` holds arrays shaped (chains, samples, ...). A sample is the mean of `bin` measurements."""
+    """`data` holds arrays shaped (chains, samples, ...). A sample is the mean of `bin` measurements.
+
+    Chains of unequal length are laid end to end as one, and `breaks` says where.
+    """
 
     chains: tuple[Chain, ...]
     data: dict[str, np.ndarray]
     cpu_seconds: float
     bin: int = 1
     last_state: Callable[[], State | None] = lambda: None
+    breaks: tuple[int, ...] = ()
+
+    @classmethod
+    def joined(cls, parts: Sequence[History]) -> History:
+        if len(parts) == 1:
+            return parts[0]
+        rows = {name: [row for part in parts for row in part[name]] for name in parts[0].data}
+        ends = np.cumsum([part.length for part in parts for _ in part.chains]).tolist()
+        data = {name: np.concatenate(own)[None] for name, own in rows.items()}
+        return replace(parts[0], chains=parts[0].chains[:1], data=data, breaks=tuple(ends[:-1]))
+
+    def split(self, samples: np.ndarray) -> list[np.ndarray]:
+        """An array shaped like the data, by chain."""
+        return np.split(samples[0], self.breaks) if self.breaks else list(samples)
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.data[name]
@@ -87,10 +104,10 @@ class History:
     def means(self, names: Iterable[str]) -> dict[Key, Linear]:
         """One entry for each of these measurements that exists, and for each of its components."""
         means = {}
-        for name in filter(self.data.__contains__, names):
+        for name in (stored for wanted in names for stored in self.data if stored.partition("(")[0] == wanted):
             array = self.data[name]
             if array.ndim == 2:
-                means[Key(name)] = Linear.mean(array)
+                means[Key.parse(name)] = Linear.mean(array)
             else:
                 means |= {Key(name, index): Linear.mean(array[:, :, index]) for index in range(array.shape[2])}
         return means

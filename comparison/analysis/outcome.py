@@ -17,6 +17,7 @@ class Outcome:
     """`columns` go into results.csv beside the estimates; `tables` hold rows for the other tables.
 
     `starts` has the estimates from each start's chains alone. Where two phases coexist, `phases` has those of each.
+    `notices` are shown on the terminal and in the report.
     """
 
     estimates: Estimates
@@ -24,3 +25,4 @@ class Outcome:
     tables: dict[str, Rows] = field(default_factory=dict)
     starts: dict[str, Estimates] = field(default_factory=dict)
     phases: dict[str, Estimates] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)

@@ -24,9 +24,12 @@ REMEDIES = {
     "uncrossed": ("no_truth", ""),
     "rare": ("no_truth", ""),
     "no_phase": ("no_truth", ""),
+    "dependent": ("dependent", "draw every random number from `random`, or seed each chain differently"),
     "no_error": ("given", "give an error above zero"),
     "given": ("given", "mend that in the program that wrote it"),
 }
+# Where our own flags and arguments cannot help.
+OWN_REMEDIES = {"step_fit": "run your program at smaller steps", "dependent": "seed each chain differently"}
 
 
 class Fault(NamedTuple):
@@ -42,18 +45,21 @@ class Fault(NamedTuple):
         return "; ".join(filter(None, (self.text, self.remedy))), self.cause
 
 
-def more_samples(factor: float) -> str:
+def more_samples(factor: float, given: bool = False) -> str:
     """Rounded up to one digit, since it is a rough estimate."""
     unit = 10 ** math.floor(math.log10(max(factor, 2)))
-    return f"raise --budget or --samples about {math.ceil(max(factor, 2) / unit) * unit}-fold"
+    action = "lengthen your own run" if given else "raise --budget or --samples"
+    return f"{action} about {math.ceil(max(factor, 2) / unit) * unit}-fold"
 
 
 def on_status(key: Key, result: Estimate) -> Fault:
     if math.isfinite(result.shortfall):
         cause = "sign_problem" if result.status == "sign_problem" else "short"
-        return Fault(f"{key}: {result.note}", more_samples(result.shortfall), cause, result.shortfall)
-    from_file = result.given and result.status not in ("no_error", "step_fit")
+        return Fault(f"{key}: {result.note}", more_samples(result.shortfall, result.given), cause, result.shortfall)
+    from_file = result.given and result.status not in ("no_error", "step_fit", "dependent")
     cause, remedy = REMEDIES["given" if from_file else result.status]
+    if result.given:
+        remedy = OWN_REMEDIES.get(result.status, remedy)
     return Fault(f"{key}: {result.note}", remedy, cause, result.shortfall)
 
 

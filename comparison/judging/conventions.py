@@ -24,7 +24,7 @@ def convention_hint(
             if _matches(estimates[key], expected) and _holds_for_mirror(convention, point, key, estimates, truth):
                 explained[convention].append(key.observable)
                 break
-    if 2 * sum(map(len, explained.values())) < len(differing):
+    if not explained or 2 * sum(map(len, explained.values())) < len(differing):
         return ""
     parts = [
         f"{', '.join(dict.fromkeys(names))} would match if {convention}" for convention, names in explained.items()

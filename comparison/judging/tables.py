@@ -21,6 +21,7 @@ from comparison.judging.verdicts import Verdict
 from comparison.methods.base import Simulation
 from comparison.planning.plan import Job
 from comparison.planning.study import Study
+from comparison.reading.notices import Notice
 from comparison.storage.store import Store
 from comparison.storage.tables import COLUMNS, Tables, typed
 from reference import Point
@@ -38,16 +39,22 @@ def make_tables(study: Study, jobs: list[Job], folder: Path, failures: Mapping[S
         by_point[job.point].append(job)
         sharing[job.simulation] += 1
     rows: dict[str, Rows] = defaultdict(list)
+    notices: dict[Notice, None] = {}
     for here in by_point.values():
         outcomes = {job.method.name: _outcome(study, job, folder, failures) for job in here}
         truth = _truth(here, outcomes)
         for job in here:
             outcome = outcomes[job.method.name]
+            for text in outcome.notices if isinstance(outcome, Outcome) else ():
+                notices[Notice(f"{job.method.name} at {job.point}", "notice", text)] = None
             found = _rows(study, job, outcome, truth, outcomes[truth.method.name] if truth else None)
             for row in found["verdicts"]:
                 row["shared_by"] = sharing[job.simulation] if job.simulation else 1
             for table, entries in found.items():
                 rows[table] += [{"method": job.method.name, **job.point.columns(), **entry} for entry in entries]
+    for notice in notices:
+        log.warning("%s", notice)
+    rows["notices"] = [notice._asdict() for notice in (*study.notices, *notices)]
     tables = {name: typed(pd.DataFrame(rows[name], columns=columns)) for name, columns in COLUMNS.items()}
     tables["scores"] = scores.score(tables["diagnostics"], tables["verdicts"])
     tables["peaks"] = _peaks(tables["results"])
@@ -72,15 +79,17 @@ def _outcome(study: Study, job: Job, folder: Path, failures: Mapping[Simulation,
         return job.method.analyse(job.point, History((), {}, math.nan))
     if job.simulation in failures:
         return failures[job.simulation]
-    history = Store.of(folder, job.simulation, study.seed).load(job.samples)
+    faults: list[str] = []
+    history = replace(Store.of(folder, job.simulation, study.seed), complain=faults.append).load(job.samples)
     if history is None:
-        return Outcome({})
+        return Outcome({}, notices=faults)
     try:
         with np.errstate(all="ignore"):
             outcome = job.method.analyse(job.point, history)
     except Exception as error:
         log.error("%s at %s could not be analysed: %r", job.method.name, job.point, error)
         return f"its analysis raised {error!r}"
+    outcome.notices += faults
     outcome.columns |= {
         "cpu_seconds": history.cpu_seconds,
         "samples": history.length * history.bin * len(history.chains),
@@ -119,6 +128,9 @@ def _rows(
         verdict, columns = Verdict("inconclusive", f"the run failed: {outcome}", "failed"), {}
     else:
         rows, columns = dict(outcome.tables), outcome.columns
+        if known.estimates:
+            zeros = {key: Estimate(0.0, 0.0) for key in outcome.estimates if key.is_imaginary}
+            known = replace(known, estimates=known.estimates | zeros)
         rows["results"] = [
             key._asdict() | vars(result) | columns | _compared(result, known.estimates.get(key))
             for key, result in outcome.estimates.items()

@@ -95,12 +95,15 @@ def judge(
     worst = min(trusted, key=lambda key: (chance(key), -abs(trusted[key].pull)))
     facts = (width[widest], str(worst), trusted[worst].pull, chance(worst), _names(deciding), _names(loose))
 
-    # The step size explains a difference that is no larger than the extrapolation's own shift.
-    allowance = {key: abs(estimates[key].shift) + abs(truth[key].shift) for key in trusted}
+    # The step size explains a difference that is no larger than the extrapolation's own shift, and so does rounding.
+    allowance = {key: abs(estimates[key].shift) + abs(truth[key].shift) + estimates[key].rounding for key in trusted}
     if unexplained := [key for key in trusted if chance(key, allowance[key]) < SIGNIFICANT]:
         shown = max(unexplained, key=lambda key: (key.observable in BOUNDED, abs(trusted[key].pull)))
-        hint = convention_hint(point, estimates, truth, unexplained)
+        hint = convention_hint(point, estimates, truth, [key for key in unexplained if not key.is_imaginary])
         return Verdict("disagrees", described(shown) + (f". {hint}" if hint else ""), "bias", *facts)
+    if (rounding := estimates[worst].rounding) and chance(worst) < SUSPECT and chance(worst, rounding) >= SIGNIFICANT:
+        reason = f"{described(worst)}, which rounding by up to {rounding:.1g} may explain; give the value more digits"
+        return Verdict("inconclusive", reason, "given", *facts)
     if chance(worst) < SIGNIFICANT:
         if abs(truth[worst].shift) > abs(estimates[worst].shift):
             reason = f"{described(worst)}, which the overlap of the two phases may explain"
@@ -132,7 +135,9 @@ def judge(
 
 def _deciding(estimates: Mapping[Key, Estimate]) -> list[Key]:
     """BOUNDED as far as given. A method that gives none of them is bounded on what it does give."""
-    return [Key(name) for name in BOUNDED if Key(name) in estimates] or list(estimates)
+    return [Key(name) for name in BOUNDED if Key(name) in estimates] or [
+        key for key in estimates if not key.is_imaginary
+    ]
 
 
 def _names(keys: list[Key]) -> str:

@@ -23,6 +23,7 @@ class Simulation:
 
     `settings` holds all else that changes the samples.
     `rounds` is set for a computation that is complete after that many.
+    `seeded_by` takes the place of `settings` in the seed, where they hold something that differs from run to run.
     """
 
     sampler: str
@@ -30,6 +31,7 @@ class Simulation:
     settings: str
     build: Callable[[], Sampler] = field(compare=False)
     rounds: int | None = None
+    seeded_by: str | None = None
 
     def description(self) -> dict[str, Any]:
         return {"sampler": self.sampler, **self.place(), "settings": self.settings}
@@ -39,8 +41,12 @@ class Simulation:
         return {name: value for name, value in self.point.columns().items() if (name, value) != ("model", DEFAULT)}
 
     def fingerprint(self, seed: int) -> str:
-        """Names the samples, and seeds them."""
+        """Names the samples."""
         return hashlib.sha256(json.dumps([self.description(), seed]).encode()).hexdigest()
+
+    def entropy(self, seed: int) -> int:
+        """Seeds the samples."""
+        return int(replace(self, settings=self.seeded_by or self.settings).fingerprint(seed), 16)
 
 
 class Method(ABC):
@@ -78,6 +84,10 @@ class Method(ABC):
     def description(self) -> dict[str, Any]:
         """For a method that is not built in: enough to analyse its samples again, as JSON."""
         return {"name": self.name}
+
+    def attachments(self) -> dict[str, bytes]:
+        """Files that its description refers to, by their names under samples/."""
+        return {}
 
     @abstractmethod
     def simulation(self, point: Point) -> Simulation | None:

@@ -34,11 +34,12 @@ def plan(study: Study) -> list[Job]:
         raise InputError(f"two methods are named {max(names, key=names.count)}")
     refusals: dict[str, str] = {}
     options = Options(study.steps, study.replica_exchange)
+    own = {id(method): method.configured(options) for method in study.own_methods()}
     for scan in study.scan:
         for point in scan.points:
             here = []
             for choice in scan.methods or _default_methods(point):
-                method = built_in(choice, options) if isinstance(choice, str) else choice.configured(options)
+                method = built_in(choice, options) if isinstance(choice, str) else own[id(choice)]
                 if refusal := method.refusal(point):
                     refusals.setdefault(method.name, refusal)
                 else:

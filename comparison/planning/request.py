@@ -1,49 +1,80 @@
-"""What the caller asked for, as a study. Loads nothing heavy unless a file is to be judged."""
+"""What the caller asked for, as a study. Loads nothing heavy unless something is to be judged."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from comparison.methods import REGISTRY
 from comparison.planning.files import read_study
-from comparison.planning.study import REQUIRED, Study
-from comparison.reading.results import read_results
+from comparison.planning.study import REQUIRED, Study, read_setting, whole_number
 from reference import InputError
+from reference.lattice import MAX_DIMENSION
+from reference.point import POINT_COLUMNS
 
 
-def resolve(source: str | Path | None, judge: str | Path | None, settings: Mapping[str, Any]) -> tuple[Study, str]:
+class Judged(NamedTuple):
+    """What is to be judged, and how to read it, as in `compare`."""
+
+    sources: Any
+    columns: Any = None
+    dimension: Any = None
+
+    @property
+    def paths(self) -> list[Path]:
+        listed = self.sources if isinstance(self.sources, (list, tuple)) else [self.sources]
+        return [Path(source) for source in listed if isinstance(source, (str, os.PathLike))]
+
+
+def resolve(source: str | Path | None, judged: Judged, settings: Mapping[str, Any]) -> tuple[Study, str]:
     """The study, and the name of its folder under runs/."""
     settings = {key: value for key, value in settings.items() if value is not None}
-    names_points = bool(set(settings) & {*REQUIRED, "scan"})
-    if judge is not None:
-        if source is not None or names_points or "model" in settings:
-            raise InputError("--judge takes its points from the file; give no study, model or points with it")
-        return _judging(Path(judge), settings), f"judge-{Path(judge).stem}"
-    if source is None and names_points:
+    if judged.sources is not None:
+        if source is not None or "scan" in settings:
+            raise InputError("--judge takes its points from the file; give no study with it")
+        return _judging(judged, settings), "-".join(["judge", *(path.stem for path in judged.paths[:1])])
+    if judged.columns is not None or judged.dimension is not None:
+        raise InputError("--columns and --dimension say how to read what --judge names; give that too")
+    if source is None and set(settings) & {*REQUIRED, "scan"}:
         return Study.of(settings), "scan"
     source = source or "default"
     return Study.of(read_study(source), settings), Path(source).stem
 
 
-def _apart_from_ours(name: str) -> str:
-    return f"user:{name.lower()}" if name.lower() in REGISTRY else name
-
-
-def _judging(path: Path, settings: dict[str, Any]) -> Study:
-    """The file's methods, beside exact where that is cheap and flux where it is not."""
-    entries = read_results(path)
+def _judging(judged: Judged, settings: dict[str, Any]) -> Study:
+    """The given methods, beside exact where that is cheap and flux where it is not."""
+    flags = {}
+    for key in filter(settings.__contains__, POINT_COLUMNS):
+        flags[key], *others = read_setting(key, settings.pop(key))
+        if others:
+            raise InputError(f"with --judge, --{key} takes one value, for all rows; put several in a column")
+    if judged.dimension is not None:
+        flags["dimension"] = whole_number(1, MAX_DIMENSION)("dimension", judged.dimension)
+    # Refuse bad settings before a long history is read.
+    Study.of(dict.fromkeys(REQUIRED, 1), settings)
 
     from comparison.methods.own.given import Given
+    from comparison.reading.sources import read
     from reference.exact import is_cheap
 
-    given = [Given(_apart_from_ours(name), rows) for name, rows in entries.items()]
-    points = list(dict.fromkeys(point for method in given for point in method.entries))
+    entries, chains, notices = read(judged.sources, judged.columns, **flags)
+    given = [
+        Given(
+            _apart_from_ours(name), entries.get(name, []), {at: own for at, own in chains.items() if at.method == name}
+        )
+        for name in dict.fromkeys([*entries, *(place.method for place in chains)])
+    ]
+    points = list(dict.fromkeys(point for method in given for point in method.points))
     study = Study.of({"scan": [point.columns() for point in points]}, settings)
     scans = []
     for scan, point in zip(study.scan, points, strict=True):
         ours = dict.fromkeys(["exact" if is_cheap(point) else "flux", *(scan.methods or ())])
-        scans.append(replace(scan, methods=(*ours, *(method for method in given if point in method.entries))))
-    return replace(study, scan=tuple(scans))
+        scans.append(replace(scan, methods=(*ours, *(method for method in given if point in method.points))))
+    return replace(study, scan=tuple(scans), notices=tuple(notices))
+
+
+def _apart_from_ours(name: str) -> str:
+    return f"user:{name.lower()}" if name.lower() in REGISTRY else name

@@ -10,7 +10,8 @@ from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 from comparison.methods import REGISTRY
-from comparison.reading import text
+from comparison.reading import numerals, text
+from comparison.reading.notices import Notice
 from reference import InputError, Lattice, Point
 from reference.errors import unknown
 from reference.models import DEFAULT, MODELS
@@ -59,6 +60,7 @@ class Study:
         precision: Sampling stops early once the errors of the bounded observables are this small.
         replica_exchange: Whether flux crosses to a second phase: auto, always or never.
         steps: Step sizes for the built-in Langevin schemes, in place of the automatic ones.
+        notices: How the input to be judged was read. It is no setting.
     """
 
     scan: tuple[Scan, ...]
@@ -69,6 +71,7 @@ class Study:
     precision: float | None = None
     replica_exchange: str = "auto"
     steps: tuple[float, ...] | None = None
+    notices: tuple[Notice, ...] = ()
 
     @classmethod
     def of(cls, settings: Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Study:
@@ -108,12 +111,18 @@ class Study:
 
 
 SCAN_KEYS = tuple(field.name for field in fields(Scan))
-STUDY_KEYS = tuple(field.name for field in fields(Study))
+STUDY_KEYS = tuple(field.name for field in fields(Study) if field.name != "notices")
+
+
+def read_setting(key: str, value: Any) -> Any:
+    """One setting by itself, checked."""
+    return _READERS[key](key, value)
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, (Study, Scan)):
-        return {field.name: _plain(item) for field in fields(value) if (item := getattr(value, field.name)) is not None}
+        keys = STUDY_KEYS if isinstance(value, Study) else SCAN_KEYS
+        return {key: _plain(item) for key in keys if (item := getattr(value, key)) is not None}
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     if isinstance(value, Lattice):
@@ -140,7 +149,7 @@ def _checked(settings: Mapping[str, Any], allowed: tuple[str, ...]) -> dict[str,
 
 def _number(key: str, value: Any) -> float:
     try:
-        return finite_number(key, text.number(value) if isinstance(value, str) else value)
+        return finite_number(key, numerals.number(value) if isinstance(value, str) else value)
     except ValueError:
         raise InputError(f"{key} must be a finite number, but is {value!r}") from None
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import asyncio
 import logging
 import math
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from pathlib import Path
 
 from comparison.methods.base import Simulation
@@ -24,6 +25,12 @@ log = logging.getLogger("comparison")
 SEGMENT_SECONDS = 2.0
 # One death may be the machine's fault. This many in a row are the point's.
 MOST_DEATHS = 3
+
+
+class WorkersLost(ConnectionError):
+    def __init__(self, cause: BaseException) -> None:
+        detail = " ".join(str(cause).split())[:200] or type(cause).__name__
+        super().__init__(f"the scheduler or executor was lost ({detail}); start it again")
 
 
 class Task:
@@ -104,17 +111,27 @@ def run_campaign(
     waiting = deque(sorted(tasks, key=lambda task: _kernel_of(task.store.simulation)))
     running: dict[Future, Task] = {}
     failures: dict[Simulation, str] = {}
+
+    def submit(task: Task) -> None:
+        request = task.request()
+        try:
+            running[executor.submit(sample, request)] = task
+        except Exception as error:
+            raise WorkersLost(error) from None
+
     try:
         while waiting or running:
             while waiting and len(running) < slots:
                 task = waiting.popleft()
                 if not task.is_done():
                     task.resume()
-                    running[executor.submit(sample, task.request())] = task
-            for future in wait(running, timeout=0.5, return_when=FIRST_COMPLETED).done:
+                    submit(task)
+            wait(running, timeout=0.5, return_when=FIRST_COMPLETED)
+            # `wait` does not count a future that was cancelled before it began.
+            for future in [future for future in running if future.done()]:
                 task = running.pop(future)
                 if _goes_on(task, future, failures):
-                    running[executor.submit(sample, task.request())] = task
+                    submit(task)
                 else:
                     task.state = None
             unfinished = len(waiting) + sum(1 - task.fraction for task in running.values())
@@ -131,7 +148,9 @@ def _kernel_of(simulation: Simulation) -> tuple:
 
 def _goes_on(task: Task, future: Future, failures: dict[Simulation, str]) -> bool:
     """Take in a segment's outcome, and say whether the task needs another."""
-    simulation, error = task.store.simulation, future.exception()
+    simulation, error = task.store.simulation, CancelledError() if future.cancelled() else future.exception()
+    if isinstance(error, (CancelledError, asyncio.CancelledError, BrokenExecutor)):
+        raise WorkersLost(error)
     if error is None:
         task.absorb(future.result())
         return not task.is_done()

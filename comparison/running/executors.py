@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterator
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
-from comparison.running.pool import Pool, available_cores
+from comparison.running.pool import Pickling, Pool, available_cores
 from reference import InputError
 
 # A cluster may grow while the study runs, so it is offered more simulations than it has workers.
@@ -20,17 +21,35 @@ CONNECT_SECONDS = 10
 def open_executor(workers: int | None, scheduler: str | None, executor: Any) -> Iterator[tuple[Executor, int]]:
     """The executor, and how many simulations to run on it at once."""
     if scheduler is not None:
-        with _connect(scheduler) as client, open_executor(workers, None, client) as opened:
+        with _quiet_dask(), _connect(scheduler) as client, open_executor(workers, None, client) as opened:
             yield opened
     elif hasattr(executor, "get_executor"):
         threads = sum(executor.nthreads().values())
         yield executor.get_executor(pure=False), workers or max(OFFERED_TO_A_CLUSTER, 2 * threads)
     elif executor is not None:
-        yield executor, workers or OFFERED_TO_A_CLUSTER
+        direct = isinstance(executor, (Pool, ThreadPoolExecutor)) or type(executor).__module__.startswith("distributed")
+        yield executor if direct else Pickling(executor), workers or OFFERED_TO_A_CLUSTER
     else:
         size = workers or available_cores()
         with Pool(size) as pool:
             yield pool, size
+
+
+@contextmanager
+def _quiet_dask() -> Iterator[None]:
+    """Our own client would log tracebacks when it loses its scheduler, which we report in one line."""
+    loggers = [
+        logging.getLogger(name)
+        for name in ("distributed.client", "distributed.batched", "tornado.application", "asyncio")
+    ]
+    before = [logger.disabled for logger in loggers]
+    for logger in loggers:
+        logger.disabled = True
+    try:
+        yield
+    finally:
+        for logger, disabled in zip(loggers, before, strict=True):
+            logger.disabled = disabled
 
 
 def _connect(address: str) -> Any:

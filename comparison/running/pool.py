@@ -6,6 +6,7 @@ task, and they end with their parent however it ends.
 
 from __future__ import annotations
 
+import math
 import os
 import pickle
 import queue
@@ -15,14 +16,20 @@ import subprocess
 import sys
 import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import suppress
+from functools import cache
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
 ONE_THREAD = dict.fromkeys(("NPROC", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# On a GPU, JAX would give three quarters of the memory to the first worker.
+SHARED_MEMORY = {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
+CONTROL_GROUPS, OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 
 class WorkerDied(RuntimeError):
@@ -30,7 +37,22 @@ class WorkerDied(RuntimeError):
 
 
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that the process may run on, or fewer if a container or a batch system allows it less CPU time."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min([cores, *(math.ceil(quota) for quota in _quotas())])
+
+
+def _quotas() -> Iterator[float]:
+    """In cores, of our control groups and their parents. Version 2 has one file for each, and version 1 has two."""
+    with suppress(OSError):
+        for line in OWN_GROUPS.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            for group in (Path(path), *Path(path).parents):
+                folder = CONTROL_GROUPS / controllers / group.relative_to("/")
+                names = ["cpu.cfs_quota_us", "cpu.cfs_period_us"] if controllers else ["cpu.max"]
+                with suppress(OSError, ValueError):
+                    quota, period = map(int, " ".join((folder / name).read_text() for name in names).split())
+                    yield from [quota / period] * (quota > 0)
 
 
 class Worker:
@@ -41,7 +63,10 @@ class Worker:
                 [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({theirs.fileno()})"],
                 stdin=subprocess.PIPE,
                 pass_fds=[theirs.fileno()],
-                env=os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+                env=SHARED_MEMORY
+                | os.environ
+                | ONE_THREAD
+                | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
                 # Ctrl-C goes to the parent alone, which then ends the workers.
                 process_group=0,
             )
@@ -97,6 +122,41 @@ class Pool(Executor):
         if not succeeded:
             raise RuntimeError(result)
         return result
+
+
+class Pickling(Executor):
+    """Around an executor of other processes, which could not send a closure by itself."""
+
+    def __init__(self, executor: Executor) -> None:
+        self._executor = executor
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Future:  # type: ignore[override]
+        try:
+            task = cloudpickle.dumps((function, arguments))
+        except Exception as error:
+            (failed := Future[Any]()).set_exception(error)
+            return failed
+        return self._executor.submit(_relay, task)
+
+
+def _relay(task: bytes) -> Any:
+    """In the other process. If that was forked from one with JAX, JAX would hang there, so a new one does the work."""
+    if _own_worker(os.getpid()) is None:
+        function, arguments = pickle.loads(task)
+        return function(*arguments)
+    try:
+        succeeded, result = _own_worker(os.getpid()).call(task)  # type: ignore[union-attr]
+    except WorkerDied:
+        _own_worker.cache_clear()
+        raise
+    if not succeeded:
+        raise RuntimeError(result)
+    return result
+
+
+@cache
+def _own_worker(process: int) -> Worker | None:
+    return Worker() if "jax" in sys.modules else None
 
 
 def serve(descriptor: int) -> None:

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import fcntl
+import errno
 import os
 import platform
+import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import metadata
 from pathlib import Path
+from typing import IO
 
 from reference import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DISTRIBUTION = "polyakov-testbed"
 
 
@@ -31,22 +32,62 @@ def write_atomically(path: Path, content: bytes | memoryview | str) -> None:
         partial.unlink(missing_ok=True)
 
 
+def require_posix() -> None:
+    try:
+        import fcntl  # noqa: F401
+    except ImportError:
+        pass
+    else:
+        if sys.platform != "win32":
+            return
+    raise InputError("this needs Linux or macOS; on Windows, use WSL")
+
+
 @contextmanager
-def sole_writer(folder: Path) -> Iterator[None]:
+def sole_writer(folder: Path, lock: bool = True) -> Iterator[None]:
     """The system drops the lock with the process, so a kill leaves none behind."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        lock = (folder / ".lock").open("a")
+        file = (folder / ".lock").open("a")
     except (PermissionError, NotADirectoryError, FileExistsError, FileNotFoundError) as error:
         raise InputError(f"cannot use {folder} as the output folder: {error.strerror}") from None
-    with lock:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"another run is writing to {folder}; wait for it, or choose another --out") from None
-        for leftover in folder.glob("samples/*/.*.partial"):
+    _LOCKS.add(file)
+    try:
+        if lock:
+            _lock(file, folder)
+        for leftover in folder.glob("samples/**/.*.partial"):
             leftover.unlink()
         yield
+    finally:
+        _LOCKS.discard(file)
+        file.close()
+
+
+def _lock(file: IO[str], folder: Path) -> None:
+    import fcntl
+
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise InputError(f"another run is writing to {folder}; wait for it, or choose another --out") from None
+    except OSError as error:
+        if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL):
+            raise
+        raise InputError(
+            f"the file system of {folder} does not support locking ({error.strerror}); choose an --out on another, "
+            "or give --no-lock and make sure that only one run writes there"
+        ) from None
+
+
+def _let_go() -> None:
+    """A forked worker inherits the lock, and would hold it for as long as it lives."""
+    for file in _LOCKS:
+        file.close()
+
+
+_LOCKS: set[IO[str]] = set()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_let_go)
 
 
 def check_version(version: int, path: Path) -> None:
@@ -57,6 +98,8 @@ def check_version(version: int, path: Path) -> None:
 
 
 def versions() -> dict[str, str]:
+    from importlib import metadata
+
     found = {"python": platform.python_version()}
     for name in (DISTRIBUTION, "jax", "jaxlib", "numpy", "scipy"):
         try:

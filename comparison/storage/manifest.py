@@ -2,23 +2,34 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from comparison.methods.base import Method
 from comparison.methods.own.custom import Stored
 from comparison.methods.own.given import Given
 from comparison.planning.plan import Job, plan
 from comparison.planning.study import Study
-from comparison.reading.results import Entry
+from comparison.reading.notices import Notice
 from comparison.storage.folder import FORMAT_VERSION, check_version, versions, write_atomically
 from comparison.storage.store import Store
+from comparison.storage.tables import CHECKSUMS
 from reference import InputError, Point
 from reference.point import POINT_COLUMNS
 
 NAME = "manifest.json"
+
+
+class Manifest(NamedTuple):
+    """`finished` says whether the folder's tables are up to date with the study."""
+
+    study: Study
+    jobs: list[Job]
+    finished: bool
+    format_version: int
 
 
 def write(folder: Path, study: Study, jobs: list[Job], finished: bool) -> None:
@@ -27,6 +38,7 @@ def write(folder: Path, study: Study, jobs: list[Job], finished: bool) -> None:
         "finished": finished,
         "versions": versions(),
         "study": study.settings(),
+        "notices": study.notices,
         "own_methods": [method.description() for method in study.own_methods()],
         "simulations": [
             {
@@ -39,19 +51,22 @@ def write(folder: Path, study: Study, jobs: list[Job], finished: bool) -> None:
             if job.simulation
         ],
     }
-    write_atomically(folder / NAME, json.dumps(manifest, indent=1))
+    for method in study.own_methods() if not finished else ():
+        for name, content in method.attachments().items():
+            (folder / "samples").mkdir(exist_ok=True)
+            write_atomically(folder / "samples" / name, content)
+    write_atomically(folder / NAME, json.dumps(manifest | {"checksum": _checksum(manifest)}, indent=1))
 
 
-def read(folder: Path) -> tuple[Study, list[Job], bool]:
-    """The study, its jobs, and whether the folder's tables are up to date with it."""
+def read(folder: Path) -> Manifest:
     manifest = _parsed(folder)
     if manifest is None:
         raise InputError(f"{folder} has no whole {NAME}. If it is the folder of a run, run its study into it again.")
-    own = {described["name"]: _rebuilt(described) for described in manifest["own_methods"]}
+    own = {described["name"]: _rebuilt(described, folder) for described in manifest["own_methods"]}
     for scan in manifest["study"]["scan"]:
         if "methods" in scan:
             scan["methods"] = [own.get(name, name) for name in scan["methods"]]
-    study = Study.of(manifest["study"])
+    study = replace(Study.of(manifest["study"]), notices=tuple(Notice(*entry) for entry in manifest.get("notices", [])))
     # The samples are found by the settings that made them, which a later release may not choose itself.
     settings = {
         (entry["method"], Point(**{name: entry[name] for name in POINT_COLUMNS if name in entry})): entry["settings"]
@@ -64,12 +79,12 @@ def read(folder: Path) -> tuple[Study, list[Job], bool]:
         elif stored := settings.get((job.method.name, job.point)):
             method, simulation = job.method.as_stored(job.point, stored)
             jobs.append(replace(job, method=method, simulation=simulation))
-    return study, jobs, manifest["finished"]
+    return Manifest(study, jobs, manifest["finished"], manifest["format_version"])
 
 
 def exists(folder: Path) -> bool:
     """Whether the folder is that of a run, even if its manifest is damaged."""
-    return _parsed(folder) is not None or any(folder.glob("samples/*/series-*.h5"))
+    return _parsed(folder) is not None or any(folder.glob("samples/*/series-*.h5")) or (folder / CHECKSUMS).exists()
 
 
 def _parsed(folder: Path) -> dict[str, Any] | None:
@@ -79,10 +94,17 @@ def _parsed(folder: Path) -> dict[str, Any] | None:
     except (OSError, ValueError, KeyError, TypeError):
         return None
     check_version(version, folder / NAME)
-    return manifest if "study" in manifest else None
+    # Format version 1 has no checksum.
+    stated = manifest.pop("checksum", None)
+    whole = stated == _checksum(manifest) or stated is None and version == 1
+    return manifest if whole and "study" in manifest else None
 
 
-def _rebuilt(described: dict[str, Any]) -> Method:
+def _checksum(manifest: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(manifest, indent=1).encode()).hexdigest()
+
+
+def _rebuilt(described: dict[str, Any], folder: Path) -> Method:
     if "entries" in described:
-        return Given(described["name"], [Entry(*entry) for entry in described["entries"]])
+        return Given.stored(described, folder / "samples")
     return Stored(**described)

@@ -10,7 +10,7 @@ import json
 import logging
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,6 +20,7 @@ import numpy as np
 
 from comparison.analysis.history import History
 from comparison.methods.base import Simulation
+from comparison.storage import seal
 from comparison.storage.folder import FORMAT_VERSION, check_version, write_atomically
 from reference import InputError
 from reference.sampling import Chain, State
@@ -30,6 +31,9 @@ log = logging.getLogger("comparison")
 MOST_SAMPLES, MOST_BYTES = 2**16, 150e6
 # What h5py raises for a file that is cut short or garbled.
 DAMAGE = (OSError, KeyError, RuntimeError, ValueError, TypeError)
+# All that format version 1 can hold. No checksum covers its strings.
+FIRST_STARTS = {"disordered", "ordered", "rotated", "none"}
+GOING_ON = "The last whole checkpoint is used."
 
 
 class Segment(NamedTuple):
@@ -63,9 +67,12 @@ class Part(NamedTuple):
 
 @dataclass
 class Store:
+    """`complain` is told of every file that is needed and cannot be used."""
+
     folder: Path
     simulation: Simulation
     seed: int
+    complain: Callable[[str], None] = log.warning
 
     @classmethod
     def of(cls, run_folder: Path, simulation: Simulation, seed: int) -> Store:
@@ -85,7 +92,7 @@ class Store:
 
     def progress(self, rounds: float = math.inf) -> Progress:
         """How far the whole series files reach, up to `rounds`."""
-        parts = self._parts(report=rounds == math.inf)
+        parts = self._parts(self.complain if rounds == math.inf else lambda text: None)
         if not parts:
             return Progress()
         seconds = np.concatenate([part.seconds[part.used - part.first :] for part in parts])
@@ -95,13 +102,16 @@ class Store:
     def state(self, rounds: int) -> tuple[int, State | None]:
         """The latest whole state within `rounds`, and its round. (0, None) means starting again."""
         for at, path in self._states():
-            if at <= rounds and (contents := self._read(path, "state", report=True)):
-                return at, contents[0]
+            if at <= rounds and (contents := self._read(path, "state", self.complain)):
+                # Format version 1 has no checksum on single numbers.
+                if contents[0].get("round", at) == at:
+                    return at, contents[0]
+                self.complain(_damaged(path, "its round is not that of its name"))
         return 0, None
 
     def load(self, samples: float = math.inf, binned: bool = True) -> History | None:
         """The first `samples` measurements, rounded up to whole rounds."""
-        parts = self._parts(report=False)
+        parts = self._parts(self.complain)
         if not parts:
             return None
         chains = parts[0].chains
@@ -125,7 +135,7 @@ class Store:
             start = max(part.used, rounds % size)
             if start >= min(part.end, rounds):
                 continue
-            contents = self._read(part.path, "measurements", report=True)
+            contents = self._read(part.path, "measurements", self.complain)
             if not contents:
                 raise OSError(f"{part.path} changed while it was being read")
             block = {}
@@ -137,22 +147,28 @@ class Store:
                 block[name] = array[: whole * size].reshape(whole, size, *array.shape[1:]).mean(axis=1)
             yield block
 
-    def _parts(self, report: bool) -> list[Part]:
+    def _parts(self, complain: Callable[[str], None]) -> list[Part]:
         """The whole files that cover the rounds from 0 on without a gap."""
         parts: list[Part] = []
+        faults: list[tuple[int, str]] = []
         reached = 0
         for path in sorted(self.folder.glob("series-*.h5")):
             match = re.fullmatch(r"series-(\d+)-(\d+)", path.stem)
-            if (
-                match
-                and int(match[1]) <= reached < int(match[2])
-                and (contents := self._read(path, "measurements", report))
-            ):
+            first, end = map(int, match.groups()) if match else (0, 0)
+            found: list[str] = []
+            if first > reached and not any(upto > reached for upto, _ in faults):
+                found.append(f"{self.folder.name} lacks the rounds from {reached} to {first}. Those before are used.")
+            elif first <= reached < end and (contents := self._read(path, "measurements", found.append)):
                 arrays, seconds, attributes = contents
                 chains = tuple(map(Chain, attributes["start"], attributes["step"].tolist()))
                 size = sum(array[0].nbytes for array in arrays.values())
-                parts.append(Part(path, int(match[1]), reached, int(match[2]), seconds, chains, size))
-                reached = int(match[2])
+                parts.append(Part(path, first, reached, end, seconds, chains, size))
+                reached = end
+            faults += [(end, text) for text in found]
+        # A damaged file whose rounds were sampled again is of no concern.
+        for end, text in faults:
+            if end > reached:
+                complain(text)
         return parts
 
     def _states(self) -> list[tuple[int, Path]]:
@@ -162,33 +178,49 @@ class Store:
 
     def _write(self, name: str, arrays: dict[str, Any], attributes: dict[str, Any]) -> None:
         # Built in memory, so that a full disk is an ordinary error and not one inside HDF5.
+        # `seal` knows the layout of HDF5's earliest superblock.
         image = io.BytesIO()
-        with h5py.File(image, "w", libver=("v110", "v110")) as file:
+        with h5py.File(image, "w", libver=("earliest", "v108"), userblock_size=seal.USER_BLOCK) as file:
             file.attrs.update(
                 attributes, format_version=FORMAT_VERSION, fingerprint=self.simulation.fingerprint(self.seed)
             )
             file.attrs["simulation"] = json.dumps(self.simulation.description() | {"seed": self.seed})
             for key, value in arrays.items():
-                array = np.asarray(value)
-                checksum = {"fletcher32": True, "chunks": array.shape} if array.ndim and array.size else {}
-                file.create_dataset(key, data=array, **checksum)
-        write_atomically(self.folder / name, image.getbuffer())
+                file.create_dataset(key, data=np.asarray(value))
+        write_atomically(self.folder / name, seal.sealed(image.getvalue()))
 
-    def _read(self, path: Path, group: str, report: bool) -> tuple[dict[str, Any], np.ndarray, dict[str, Any]] | None:
+    def _read(
+        self, path: Path, group: str, complain: Callable[[str], None]
+    ) -> tuple[dict[str, Any], np.ndarray, dict[str, Any]] | None:
         """The group's arrays, the CPU times and the attributes; None if the file is not whole or not ours."""
         try:
-            with h5py.File(path, "r", locking=False) as file:
+            # From a copy in memory, which is the one that was checked, and which no one else can have open.
+            content = path.read_bytes()
+        except FileNotFoundError:
+            return None
+        except OSError as error:
+            complain(f"{path.parent.name}/{path.name} cannot be read ({error.strerror}). {GOING_ON}")
+            return None
+        try:
+            with h5py.File(io.BytesIO(seal.checked(content)), "r") as file:
                 attributes = dict(file.attrs)
                 check_version(int(attributes["format_version"]), path)
                 if attributes["fingerprint"] != self.simulation.fingerprint(self.seed):
                     raise ValueError("it was made with other settings")
-                arrays = {name: dataset[()] for name, dataset in file.get(group, {}).items()}
+                if not seal.has_seal(content) and (
+                    attributes["format_version"] > 1 or set(attributes.get("start", ())) - FIRST_STARTS
+                ):
+                    raise ValueError("it is not as it was written")
+                # Not `get`, which would take a damaged group for none.
+                members = file[group] if group in list(file) else {}
+                arrays = {name: members[name][()] for name in members}
                 return arrays, file["cpu_seconds"][()] if group == "measurements" else np.zeros(0), attributes
-        except FileNotFoundError:
-            return None
         except InputError:
             raise
         except DAMAGE as error:
-            if report:
-                log.warning("%s is damaged or truncated (%s). The last whole checkpoint is used.", path, error)
+            complain(_damaged(path, error))
             return None
+
+
+def _damaged(path: Path, cause: object) -> str:
+    return f"{path.parent.name}/{path.name} is damaged or truncated ({cause}). {GOING_ON}"

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -57,8 +59,11 @@ _WITHOUT_MODEL = {
     "failures": [*WHERE, "reason"],
 }
 COLUMNS = {name: columns + ["model"] * (name != "scores") for name, columns in _WITHOUT_MODEL.items()}
-LATER_TABLES = ("starts", "phases")
-TEXT = {"model"}
+COLUMNS["notices"] = ["source", "kind", "text"]
+LATER_TABLES = ("starts", "phases", "notices")
+# In the format of sha256sum.
+CHECKSUMS = "tables.sha256"
+TEXT = {"model", "source", "kind", "text"}
 TEXT |= {"method", "lattice", "observable", "status", "note", "verdict", "reason", "truth_method", "worst", "expected"}
 TEXT |= {
     "diagnostic",
@@ -82,6 +87,7 @@ def write_tables(tables: Tables, folder: Path) -> None:
     for name, table in tables.items():
         inert = {column: table[column].map(lambda cell: FORMULA.sub("'", cell)) for column in TEXT & set(table)}
         write_atomically(folder / f"{name}.csv", table.assign(**inert).to_csv(index=False))
+    write_atomically(folder / CHECKSUMS, _checksums(folder))
 
 
 def read_tables(folder: Path) -> Tables:
@@ -91,12 +97,10 @@ def read_tables(folder: Path) -> Tables:
         if name in LATER_TABLES and not (folder / f"{name}.csv").exists():
             tables[name] = typed(pd.DataFrame(columns=columns))
             continue
-        table = pd.read_csv(
-            folder / f"{name}.csv",
-            dtype=dict.fromkeys(TEXT, str),
-            keep_default_na=False,
-            na_values={column: [""] for column in columns if column not in TEXT},
-        )
+        # Numbers are parsed apart, since pandas' own parser changes last digits in some versions.
+        table = pd.read_csv(folder / f"{name}.csv", dtype=str, keep_default_na=False)
+        number = int if name == "scores" else lambda cell: float(cell or "nan")
+        table = table.assign(**{column: table[column].map(number) for column in set(table) - TEXT})
         plain = {column: table[column].map(_without_apostrophe) for column in TEXT & set(table)}
         plain.setdefault("model", DEFAULT)
         tables[name] = table if name == "scores" else typed(table.assign(**plain).reindex(columns=columns))
@@ -105,6 +109,23 @@ def read_tables(folder: Path) -> Tables:
 
 def are_saved(folder: Path) -> bool:
     return all((folder / f"{name}.csv").exists() for name in COLUMNS if name not in LATER_TABLES)
+
+
+def are_unchanged(folder: Path, format_version: int) -> bool:
+    """Whether the tables are as they were written. Format version 1 kept no checksums, and is taken on trust."""
+    try:
+        stated = (folder / CHECKSUMS).read_bytes()
+        # A later release may write more tables than the one that saved these.
+        names = [line.rpartition(b" ")[2].decode().removesuffix(".csv") for line in stated.splitlines()]
+        return set(COLUMNS) - set(LATER_TABLES) <= set(names) and stated == _checksums(folder, names).encode()
+    except (OSError, ValueError):
+        return format_version == 1 and not (folder / CHECKSUMS).exists()
+
+
+def _checksums(folder: Path, names: Iterable[str] = COLUMNS) -> str:
+    return "".join(
+        f"{hashlib.sha256((folder / f'{name}.csv').read_bytes()).hexdigest()}  {name}.csv\n" for name in names
+    )
 
 
 def _without_apostrophe(cell: str) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from reference.notation import exactly
 from reports.figures.style import (
     BLUE,
     COLOURS,
@@ -34,7 +35,7 @@ def diagnostics(curves: pd.DataFrame, line: Line, shown: list[float]) -> Figure:
     entries = {}
     for index, position in enumerate(shown):
         style = _style(index)
-        entries[f"{line.symbol} = {position:g}"] = style
+        entries[f"{line.symbol} = {exactly(position)}"] = style
         own = dict(list(curves[curves[line.axis] == position].groupby("curve")))
         for axes, name in ((drift, "drift_tail"), (heights, "imaginary_spread")):
             seen = own[name][own[name].y > 0]
@@ -83,7 +84,7 @@ def zeros(curves: pd.DataFrame, line: Line, shown: list[float]) -> Figure:
     figure, ((tail, nearest),) = panels(1, 2, 2.6)
     entries = {}
     for index, position in enumerate(shown):
-        entries[f"{line.symbol} = {position:g}"] = _style(index)
+        entries[f"{line.symbol} = {exactly(position)}"] = _style(index)
         seen = curves[(curves[line.axis] == position) & (curves.y > 0)]
         tail.plot(seen.x, seen.y, **_style(index))
     # The lowest edge that some site was below.

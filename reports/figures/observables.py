@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from reference.notation import exactly
 from reference.observables import BOUNDED, BULK, CORRELATORS
 from reports.figures.style import GREY, LABELS, Styles, error_bars, legend, method_styles, panels, shortened
 from reports.lines import Line, describe, lattice_name
@@ -87,7 +88,7 @@ def extrapolations(
                 if np.isfinite(truth + error):
                     axes.axhspan(truth - error, truth + error, color="0.88", linewidth=0, zorder=0)
                     axes.axhline(truth, color="black", linewidth=0.7, linestyle=":")
-            axes.set_title(f"{LABELS[name]} at {line.symbol} = {position:g}")
+            axes.set_title(f"{LABELS[name]} at {line.symbol} = {exactly(position)}")
             axes.xaxis.set_major_locator(MaxNLocator(3))
     for axes in grid[-1]:
         axes.set_xlabel("step size")
@@ -128,7 +129,7 @@ def _against_distance(axes: Axes, rows: pd.DataFrame, line: Line, styles: Styles
         if len(own):
             first = own.iloc[0]
             axes.annotate(
-                f"{line.symbol} = {position:g}",
+                f"{line.symbol} = {exactly(position)}",
                 (first.distance, first.value),
                 (5, 3),
                 textcoords="offset points",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from reference.observables import OBSERVABLES
+from reports.figures.fonts import MAIN
 
 # Inches: the text width of a journal's page.
 WIDTH = 7.2
@@ -39,14 +40,14 @@ Styles = dict[str, dict[str, Any]]
 
 
 @contextmanager
-def theme() -> Iterator[None]:
+def theme(fonts: Sequence[str] = (MAIN,)) -> Iterator[None]:
     """Leaves the caller's own settings alone. Dollar signs in users' names stay dollar signs."""
     own = {
         "text.parse_math": False,
         "text.usetex": False,
         "axes.formatter.use_mathtext": False,
         "axes.formatter.useoffset": False,
-        "font.sans-serif": ["DejaVu Sans"],
+        "font.family": list(fonts),
         "axes.spines.top": False,
         "axes.spines.right": False,
         "legend.frameon": False,
@@ -54,6 +55,7 @@ def theme() -> Iterator[None]:
     }
     settings: Any = sns.axes_style("ticks") | sns.plotting_context("paper", font_scale=0.9) | own
     with mpl.rc_context(settings), warnings.catch_warnings():
+        # `render` has given one notice of these.
         warnings.filterwarnings("ignore", "Glyph .* missing")
         yield
 

@@ -23,6 +23,10 @@ class Order(NamedTuple):
     doubt: float
 
 
+# For a scheme that we know nothing of. Each observable then gets the powers that fit it.
+UNKNOWN = Order(math.nan, math.nan)
+
+
 class Fit(NamedTuple):
     limit: float
     slope: float
@@ -32,9 +36,9 @@ class Fit(NamedTuple):
 
 def extrapolate(by_step: Mapping[float, Estimate], order: Order) -> Estimate:
     """Fit a + b·step^power. The error of a includes how far it moves with the power."""
-    steps = sorted(by_step)
+    steps, order = sorted(by_step), settled(order, by_step)
     parts = [by_step[step] for step in steps]
-    finest = replace(parts[0], status="ok", note="")
+    finest = replace(parts[0], status="ok", note=parts[0].note * (parts[0].status == "ok"))
     # The fault that is hardest to mend comes first. A spike is the mildest, and must not hide another.
     for step in sorted(steps, key=lambda step: (by_step[step].status == "spiky", -by_step[step].shortfall)):
         finest = finest.resting_on(by_step[step], f"at step {step:.3g}")
@@ -59,6 +63,7 @@ def extrapolate(by_step: Mapping[float, Estimate], order: Order) -> Estimate:
         dof=variance**2 / noise if noise else math.inf,
         shift=fit.limit - parts[0].value,
         systematic=doubt,
+        rounding=float(np.abs(fit.shares) @ [part.rounding for part in parts]),
     )
     spare, chi_squared = len(steps) - 2, min(low.chi_squared, fit.chi_squared, high.chi_squared)
     if spare and special.fdtrc(spare, min(1e6, sum(part.dof for part in parts)), chi_squared / spare) < BAD_FIT:
@@ -72,8 +77,10 @@ def slope(by_step: Mapping[float, Estimate], order: Order) -> float:
     return _fit(steps**order.power, values, errors).slope if _can_fit(values, errors) else math.nan
 
 
-def fitted_order(by_step: Mapping[float, Estimate]) -> Order:
-    """For an unknown scheme: the powers from 1 to 2 that fit. Two step sizes are taken to be linear."""
+def settled(order: Order, by_step: Mapping[float, Estimate]) -> Order:
+    """If it is UNKNOWN, the powers from 1 to 2 that fit. Two step sizes are taken to be linear."""
+    if not math.isnan(order.power):
+        return order
     steps, values, errors = _columns(by_step)
     if len(steps) < 3 or not _can_fit(values, errors):
         return Order(1, 0.1)

@@ -29,6 +29,7 @@ WIDENING, CONFIRMING = 0.01, 1e-3
 LARGEST_SPIKE = 0.5
 # The shortfall where a run shows that it is too short, but not by how much.
 SEVERAL_TIMES = 4
+ANTICORRELATED = "the samples are anticorrelated, so tau_int is capped from below and the error may be too large"
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Estimate:
     `dof` is the number of degrees of freedom of the error, which is itself an estimate. `shift` is how far
     an extrapolation moved the value, and `systematic` is the part of the error that more samples would not reduce.
     `shortfall` is about how many times as many samples would mend the fault; infinite if nothing shows that any would.
-    `given` marks a result that was made elsewhere.
+    `given` marks a result that was made elsewhere, and `rounding` is how far printing it may have moved it.
     """
 
     value: float
@@ -52,10 +53,15 @@ class Estimate:
     systematic: float = 0.0
     shortfall: float = math.inf
     given: bool = False
+    rounding: float = 0.0
 
     def flagged(self, status: str, note: str, shortfall: float = math.inf) -> Estimate:
         """With this fault, unless it already has one."""
         return replace(self, status=status, note=note, shortfall=shortfall) if self.status == "ok" else self
+
+    def noted(self, note: str) -> Estimate:
+        """With a remark that is no fault."""
+        return replace(self, note="; ".join(filter(None, (self.note, note))))
 
     def resting_on(self, part: Estimate, name: str) -> Estimate:
         """With the fault of something that it is made of, unless it has one of its own."""
@@ -85,7 +91,9 @@ def estimate(chains: Sequence[np.ndarray], constant_is_exact: bool = False) -> E
     if excess < WIDENING and scatter > variance:
         variance, tau_int, dof = scatter, tau_int * scatter / variance, len(long_chains) - 1
     result = Estimate(mean, math.sqrt(variance), tau_int, _r_hat(long_chains), dof)
-    return _checked(result, long_chains, samples, excess)
+    result = _checked(result, long_chains, samples, excess)
+    capped = variance <= (1 + 1e-9) * _least_variance(float(samples.var()) / samples.size, samples.size)
+    return result.noted(ANTICORRELATED) if capped and result.status == "ok" else result
 
 
 def chance_if_settled(chains: Sequence[np.ndarray]) -> float:
@@ -173,9 +181,13 @@ def _variance_of_mean(fluctuations: list[np.ndarray]) -> tuple[float, float, flo
     share = float((lengths * (2 * reach + 1) - reach * (reach + 1)).sum() / total**2)
     variance = (2 * products[: window + 1].sum() - products[0]) / total**2 / (1 - share)
     naive = products[0] / total**2
-    # Strong anticorrelation would leave nothing; the floor is that of Vehtari et al., arXiv:1903.08008.
-    variance = max(variance, naive / math.log10(max(total, 10)))
+    variance = max(variance, _least_variance(naive, total))
     return float(variance), float(variance / (naive + variance / total) / 2), max(1.0, 1 / share - 1)
+
+
+def _least_variance(naive: float, total: int) -> float:
+    """Strong anticorrelation would leave nothing. The floor is that of Vehtari et al., arXiv:1903.08008."""
+    return naive / math.log10(max(total, 10))
 
 
 def _window(rho: np.ndarray, total: int) -> int:

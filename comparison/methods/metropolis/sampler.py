@@ -15,6 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from langevin.compiler import own_settings
 from reference import Lattice, Point
 from reference.models import Model
 from reference.sampling import Chain, Measurements, State
@@ -48,7 +49,7 @@ class Sampler:
     def __init__(self, point: Point, fields: Sequence[tuple[complex, complex]], measure: Measure) -> None:
         self.chains = (Chain("disordered"), Chain("ordered")) * len(fields)
         self._point, self._fields, self._measure = point, np.repeat(np.array(fields, complex), 2, axis=0), measure
-        with jax.enable_x64(True):
+        with own_settings():
             self._kernel = _kernel(point.model, point.lattice)
 
     def start(self, seed: np.random.SeedSequence) -> State:
@@ -65,7 +66,7 @@ class Sampler:
 
     def advance(self, state: State) -> tuple[State, Measurements]:
         after, totals = dict(state, round=int(state["round"]) + 1), []
-        with jax.enable_x64(True):
+        with own_settings():
             for index, (seed, field) in enumerate(zip(state["seeds"], self._fields, strict=True)):
                 name = f"eigenvalues_{index}"
                 after[name], row = self._kernel(

@@ -2,27 +2,32 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from comparison.analysis.foreign import checked, without_empty_parts
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import Order
-from comparison.methods import REGISTRY
+from comparison.methods import REGISTRY, Options
 from comparison.methods.base import Method, Simulation
 from comparison.methods.langevin import analyse_langevin, discrete_refusal, langevin_chains, steps_of
-from comparison.methods.own.fingerprint import fingerprint
+from comparison.methods.own.code import ChildrenClock, UserCode
+from comparison.reading.configurations import loops_from_angles
 from reference import InputError, Point
 from reference.errors import unknown
-from reference.observables import BOUNDED, CORRELATORS, MEASURED, SLABS
+from reference.observables import BOUNDED, CORRELATORS, IMAGINARY, MEASURED, OBSERVABLES, SLABS
 from reference.sampling import Chain, Measurements, Sampler, State
 
 if TYPE_CHECKING:
     from langevin.schemes.angles import Step
+
+log = logging.getLogger("comparison")
 
 # The Haar poles usually spoil a scheme's nominal order.
 ORDER_DOUBT = 0.25
@@ -52,47 +57,97 @@ class Stored(Method):
         else:
             chains = langevin_chains(point, self.steps, RELATIVE_STEPS)
         settings = self.settings(f"code {self.code}", steps_of(chains))
-        return Simulation(self.name, point, settings, partial(self.build, point, chains))
+        return Simulation(self.name, point, settings, partial(self.build, point, chains), seeded_by=steps_of(chains))
 
     def build(self, point: Point, chains: list[Chain]) -> Sampler:
         raise InputError(f"the code of {self.name} is not stored; pass the method from Python")
 
     def analyse(self, point: Point, history: History) -> Outcome:
-        return analyse_langevin(point, history, Order(self.order, ORDER_DOUBT) if self.order else None)
+        history = without_empty_parts(history)
+        outcome = analyse_langevin(point, history, Order(self.order, ORDER_DOUBT) if self.order else None)
+        return checked(outcome, {step: [part] for step, part in history.by_step().items()})
 
 
-class CustomLangevin(Stored):
+class _Runnable(Stored):
+    """The code is examined each time that a study is run, since it may have changed since the method was made."""
+
+    revision = 2
+
+    def __init__(self, name: str, order: float | None, steps: Sequence[float] | None, version: str) -> None:
+        super().__init__(name, "", order, steps)
+        self.version = version
+
+    def configured(self, options: Options) -> Method:
+        frozen = Frozen(self.name, "", self.order, self.steps)
+        frozen.user_code, frozen.kind = UserCode(self.functions(), self.version), type(self)
+        self.code = frozen.code = frozen.user_code.digest
+        if doubts := frozen.user_code.doubts:
+            log.warning(
+                "%s uses %s, so we cannot tell whether it has changed, and sample it anew. To resume or extend its "
+                'runs, pass version="1", and change that whenever what it relies on does.',
+                self.name,
+                ", ".join(doubts[:3]),
+            )
+        return frozen
+
+    def functions(self) -> tuple[Callable[..., Any], ...]:
+        raise NotImplementedError
+
+    @staticmethod
+    def sampler(code: UserCode, point: Point, chains: list[Chain]) -> Sampler:
+        raise NotImplementedError
+
+
+class Frozen(Stored):
+    """A user's method with its code as it was when the study began."""
+
+    revision = _Runnable.revision
+    user_code: UserCode
+    kind: type[_Runnable]
+
+    def refusal(self, point: Point) -> str | None:
+        return discrete_refusal(self.name, point) if issubclass(self.kind, CustomLangevin) else None
+
+    def build(self, point: Point, chains: list[Chain]) -> Sampler:
+        return self.kind.sampler(self.user_code, point, chains)
+
+
+class CustomLangevin(_Runnable):
     """Complex Langevin with your own `step(angles, drift, dt, noise) -> angles`, written in JAX.
 
     `angles` is complex and shaped (2, sites, walkers). `drift(angles)` is K in dφ = K dt + √2 dW, capped
     near the poles. `noise()` gives fresh standard normals of the same shape, and `noise(lag=1)` gives what
     the first call gave one step ago. The bias is taken to go as dt^`order`.
 
-    Samples are reused only while the code is unchanged. Change `version` if it depends on something that
-    the source does not show, such as a file.
+    Samples are reused only while the code is unchanged. Code that reads a file or runs a program is
+    sampled anew every time, unless you give a `version`, and change it when those do.
     """
 
     def __init__(
         self, name: str, step: Step, *, order: float = 1, steps: Sequence[float] | None = None, version: str = ""
     ) -> None:
-        super().__init__(name, fingerprint(step, version), order, steps)
+        super().__init__(name, order, steps, version)
         self.step = step
 
-    def refusal(self, point: Point) -> str | None:
-        return discrete_refusal(self.name, point)
+    def functions(self) -> tuple[Callable[..., Any], ...]:
+        return (self.step,)
 
-    def build(self, point: Point, chains: list[Chain]) -> Sampler:
+    @staticmethod
+    def sampler(code: UserCode, point: Point, chains: list[Chain]) -> Sampler:
         from langevin.sampler import Sampler
         from langevin.schemes.angles import Tamed
 
         # Each task unpickles a new function. Keep the first, so that a scan compiles once.
-        return Sampler(point, Tamed(_STEPS.setdefault(self.code, self.step)), chains)
+        # The partial is for JAX, whose caches would take changed code for the function that it was.
+        step = _STEPS.setdefault(code.digest, partial(code.functions()[0]))
+        with code.as_in_the_script():
+            return Sampler(point, Tamed(step), chains)
 
 
 _STEPS: dict[str, Step] = {}
 
 
-class CustomSampler(Stored):
+class CustomSampler(_Runnable):
     """Any Markov chain of your own, in any library.
 
     `start(point, angles, random)` returns a chain's state as one array. `angles`, shaped (2, sites), is the
@@ -100,6 +155,7 @@ class CustomSampler(Stored):
     either angles, from which we take every observable and diagnostic, or a dict of your own measurements.
     Draw all random numbers from `random`, a NumPy generator. With `steps`, results are extrapolated in
     step^`order`; without, `step` is 0. In `z3`, both angles of a site are the phase of its L.
+    `version` is as in `CustomLangevin`. The functions are called twice beforehand, so that compiling is not charged.
     """
 
     def __init__(
@@ -112,11 +168,19 @@ class CustomSampler(Stored):
         order: float = 1,
         version: str = "",
     ) -> None:
-        super().__init__(name, fingerprint((start, advance), version), None if steps is None else order, steps)
+        super().__init__(name, None if steps is None else order, steps, version)
         self.start, self.advance = start, advance
 
-    def build(self, point: Point, chains: list[Chain]) -> Sampler:
-        return _Chains(self, point, chains)
+    def functions(self) -> tuple[Callable[..., Any], ...]:
+        return self.start, self.advance
+
+    @staticmethod
+    def sampler(code: UserCode, point: Point, chains: list[Chain]) -> Sampler:
+        # Whatever is compiled on first use is compiled here, where it is not charged. The second call may see
+        # a state of another type than the first.
+        trial = _Chains(code, point, list({chain.step: chain for chain in chains}.values()))
+        trial.advance(trial.advance(trial.start(np.random.SeedSequence(0)))[0])
+        return _Chains(code, point, chains)
 
 
 def _nearest_centre(angles: np.ndarray) -> np.ndarray:
@@ -125,9 +189,10 @@ def _nearest_centre(angles: np.ndarray) -> np.ndarray:
 
 @dataclass
 class _Chains:
-    method: CustomSampler
+    code: UserCode
     point: Point
     chains: list[Chain]
+    children_seconds: ChildrenClock = field(default_factory=ChildrenClock)
 
     def start(self, seed: np.random.SeedSequence) -> State:
         from langevin.sampler import starting_angles
@@ -138,30 +203,30 @@ class _Chains:
             angles = starting_angles(chain.start, self.point.lattice.volume, random)
             if not self.point.model.group.continuous:
                 angles = _nearest_centre(angles)
-            state[f"chain_{index}"] = np.asarray(self.method.start(self.point, angles, random))
+            with self.code.as_in_the_script():
+                state[f"chain_{index}"] = np.asarray(self.code.functions()[0](self.point, angles, random))
         return state
 
     def advance(self, state: State) -> tuple[State, Measurements]:
         after, rows = dict(state, round=int(state["round"]) + 1), []
         random = np.random.default_rng([*state["seed"], after["round"]])
-        for index, chain in enumerate(self.chains):
-            moved, measured = self.method.advance(self.point, np.array(state[f"chain_{index}"]), chain.step, random)
-            after[f"chain_{index}"] = np.asarray(moved)
-            rows.append(self._checked(measured))
-        return after, {name: [np.real(row[name]) for row in rows] for name in rows[0]}
+        _, advance = self.code.functions()
+        with self.code.as_in_the_script():
+            for index, chain in enumerate(self.chains):
+                moved, measured = advance(self.point, np.array(state[f"chain_{index}"]), chain.step, random)
+                after[f"chain_{index}"] = np.asarray(moved)
+                rows.append(self._checked(measured))
+        return after, {name: [row[name] for row in rows] for name in rows[0]}
 
     def _checked(self, measured: Any) -> Mapping[str, Any]:
         lattice = self.point.lattice
         if not isinstance(measured, Mapping):
-            from langevin.sampler import measure_angles
+            from langevin.foreign import measure_loops
 
             if np.size(measured) != 2 * lattice.volume or len(measured) != 2:
                 raise ValueError(f"advance must give angles shaped (2, {lattice.volume}), not {np.shape(measured)}")
-            if not self.point.model.group.continuous and not np.allclose(
-                np.exp(1j * np.asarray(measured)), np.exp(1j * _nearest_centre(np.asarray(measured)))
-            ):
-                raise ValueError(f"in {self.point.model}, both angles of a site must be the same multiple of 2π/3")
-            return measure_angles(self.point, measured)
+            ((_, values),) = measure_loops(self.point, loops_from_angles(np.asarray(measured).reshape(1, 2, -1)))
+            return {name: value[0] for name, value in values.items()}
         for name, value in measured.items():
             if name not in MEASURED:
                 raise ValueError(unknown("measurement", name, MEASURED))
@@ -169,4 +234,6 @@ class _Chains:
                 raise ValueError(f"the measurement {name} must be shaped {shape}, not {np.shape(value)}")
         if not set(BOUNDED) & set(measured):
             raise ValueError(f"advance must measure at least one of {', '.join(BOUNDED)}")
-        return measured
+        return {name: np.real(value) for name, value in measured.items()} | {
+            name + IMAGINARY: np.imag(value) for name, value in measured.items() if name in OBSERVABLES
+        }

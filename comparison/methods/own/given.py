@@ -1,57 +1,138 @@
-"""Results that were made elsewhere."""
+"""Means and histories that were made elsewhere."""
 
 from __future__ import annotations
 
+import hashlib
+import io
+import json
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from comparison.analysis.chains import step_rows, with_faults_of_parts
+from comparison.analysis.foreign import analyse_histories
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
-from comparison.analysis.statistics.extrapolation import extrapolate, fitted_order
+from comparison.analysis.statistics.extrapolation import UNKNOWN, extrapolate
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.methods.base import Method
+from comparison.reading.histories import Binned, Chains
 from comparison.reading.results import Entry
 from reference import Point
 from reference.observables import Key, vanishes
 
+ByStep = dict[float, list[dict[str, Binned]]]
+
 
 class Given(Method):
-    def __init__(self, name: str, entries: Iterable[Entry]) -> None:
+    def __init__(self, name: str, entries: Iterable[Entry], chains: Chains | None = None) -> None:
         self.name = name
         self.entries: dict[Point, list[Entry]] = defaultdict(list)
         for entry in entries:
             self.entries[entry.point].append(entry)
+        self._histories: dict[Point, ByStep] = defaultdict(dict)
+        for place, own in (chains or {}).items():
+            self._histories[place.point][place.step] = own
+        self._files: dict[Point, Path] = {}
+
+    @classmethod
+    def stored(cls, described: dict[str, Any], samples: Path) -> Given:
+        """From its `description`. Histories are read from their files when they are needed."""
+        method = cls(described["name"], [Entry(*entry) for entry in described["entries"]])
+        method._files = {Point(**point): samples / name for point, name in described.get("histories", [])}
+        return method
+
+    @cached_property
+    def points(self) -> dict[Point, None]:
+        return dict.fromkeys([*self.entries, *self._histories, *self._files])
 
     def refusal(self, point: Point) -> str | None:
-        return None if point in self.entries else f"{self.name} has no rows at {point}"
+        return None if point in self.points else f"{self.name} has no rows at {point}"
 
     def description(self) -> dict[str, Any]:
-        return {"name": self.name, "entries": [entry for entries in self.entries.values() for entry in entries]}
+        return {
+            "name": self.name,
+            "entries": [entry for entries in self.entries.values() for entry in entries],
+            "histories": [(point.columns(), _file_name(content)) for point, content in self._packed.items()],
+        }
+
+    def attachments(self) -> dict[str, bytes]:
+        return {_file_name(content): content for content in self._packed.values()}
+
+    @cached_property
+    def _packed(self) -> dict[Point, bytes]:
+        return {point: _pack(by_step) for point, by_step in self._histories.items()}
 
     def simulation(self, point: Point) -> None:
         return None
 
     def analyse(self, point: Point, history: History) -> Outcome:
-        by_key: dict[Key, dict[float, Estimate]] = defaultdict(dict)
-        for entry in self.entries[point]:
-            key, result = Key(entry.observable, entry.distance), Estimate(entry.value, entry.error)
-            if entry.status != "ok":
-                result = result.flagged(entry.status, f"the file gives the status {entry.status}")
-            if entry.error == 0 and not (entry.value == 0 and vanishes(point, key)):
-                result = result.flagged("no_error", "the error is zero")
-            by_key[key][entry.step] = result
-        outcome = Outcome({}, tables={"steps": []})
-        for key, by_step in by_key.items():
-            # A row with no step is the user's own limit.
-            if 0 in by_step:
-                outcome.estimates[key] = by_step[0]
-            else:
-                order = fitted_order(by_step)
-                outcome.estimates[key] = extrapolate(by_step, order)
-                outcome.tables["steps"] += step_rows(key, by_step, order)
+        if point in self.entries:
+            outcome = _from_means(point, self.entries[point])
+        elif by_step := self._histories.get(point) or _unpack(self._files[point]):
+            with np.errstate(all="ignore"):
+                outcome = analyse_histories(point, by_step)
+        else:
+            return Outcome({}, notices=[f"{self._files[point].name} is missing or damaged; judge the history again"])
         # No budget of ours makes these errors smaller.
         fixed = {key: replace(result, systematic=result.error, given=True) for key, result in outcome.estimates.items()}
         return replace(outcome, estimates=with_faults_of_parts(fixed))
+
+
+def _from_means(point: Point, entries: list[Entry]) -> Outcome:
+    by_key: dict[Key, dict[float, Estimate]] = defaultdict(dict)
+    for entry in entries:
+        key = Key(entry.observable, entry.distance)
+        # Rounding that is small beside the error is covered by it.
+        rounding = entry.rounding * (entry.rounding > entry.error / 2)
+        result = Estimate(entry.value, entry.error, dof=entry.dof, rounding=rounding)
+        if entry.status != "ok":
+            result = result.flagged(entry.status, entry.note or f"the file gives the status {entry.status}")
+        if entry.error == 0 and not (entry.value == 0 and (key.is_imaginary or vanishes(point, key))):
+            result = result.flagged("no_error", "the error is zero")
+        by_key[key][entry.step] = result
+    outcome = Outcome({}, tables={"steps": []})
+    for key, by_step in by_key.items():
+        # A row with no step is the user's own limit.
+        if 0 in by_step:
+            outcome.estimates[key] = by_step[0]
+        else:
+            outcome.estimates[key] = extrapolate(by_step, UNKNOWN)
+            outcome.tables["steps"] += step_rows(key, by_step, UNKNOWN)
+    return outcome
+
+
+def _file_name(content: bytes) -> str:
+    """The name is also the checksum."""
+    return f"history-{hashlib.sha256(content).hexdigest()[:32]}.npz"
+
+
+def _pack(by_step: ByStep) -> bytes:
+    index, arrays = [], []
+    for step, chains in by_step.items():
+        for number, chain in enumerate(chains):
+            index += [(step, number, name, *binned[1:]) for name, binned in chain.items()]
+            arrays += [binned.means for binned in chain.values()]
+    np.savez(image := io.BytesIO(), *arrays, index=json.dumps(index))
+    return image.getvalue()
+
+
+def _unpack(path: Path) -> ByStep:
+    """Empty if the file is not whole."""
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return {}
+    if _file_name(content) != path.name:
+        return {}
+    by_step: ByStep = defaultdict(list)
+    with np.load(io.BytesIO(content)) as file:
+        for place, (step, number, name, *sizes) in enumerate(json.loads(str(file["index"]))):
+            by_step[step] += [{}] * (number == len(by_step[step]))
+            by_step[step][number][name] = Binned(file[f"arr_{place}"], *sizes)
+    return by_step

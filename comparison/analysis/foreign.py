@@ -1,0 +1,145 @@
+"""Chains that we did not sample: the faults that only they can have, and the analysis of histories from files."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from comparison.analysis import diagnostics
+from comparison.analysis.chains import estimates_of, outcome_of, with_faults_of_parts
+from comparison.analysis.history import History
+from comparison.analysis.outcome import Estimates, Outcome
+from comparison.analysis.statistics.extrapolation import UNKNOWN
+from comparison.analysis.statistics.gamma import ANTICORRELATED, FEWEST_INDEPENDENT, estimate
+from comparison.reading.histories import Binned
+from reference import Point
+from reference.notation import with_error
+from reference.observables import IMAGINARY, OBSERVABLES, Key
+from reference.sampling import Chain
+
+# Two chains share their noise if they move the same way this much more often than not, and by this many errors.
+# With thousands of pairs to choose from, luck reaches about four.
+IN_STEP, SURELY = 0.2, 6
+
+
+def without_empty_parts(history: History) -> History:
+    """Imaginary parts that are zero throughout say nothing."""
+    kept = {name: rows for name, rows in history.data.items() if not Key.parse(name).is_imaginary or rows.any()}
+    return replace(history, data=kept)
+
+
+def checked(outcome: Outcome, by_step: Mapping[float, Sequence[History]]) -> Outcome:
+    """With the faults and remarks that the whole chains, warm-up included, call for."""
+    estimates = dict(outcome.estimates)
+    lost: dict[str, int] = defaultdict(int)
+    for parts in by_step.values():
+        for name in filter(lambda name: Key.parse(name).observable in OBSERVABLES, parts[0].data):
+            chains = [row.reshape(len(row), -1) for part in parts for row in part[name]]
+            lost[Key.parse(name).observable] += sum(int((~np.isfinite(row)).any(axis=1).sum()) for row in chains)
+            if twins := _twins([row[:, 0] for row in chains]):
+                note = f"chains {twins[0]} and {twins[1]} share their random numbers, so they are not independent"
+                for own in (estimates, *outcome.starts.values()):
+                    own.update({key: result.flagged("dependent", note) for key, result in own.items()})
+    for key, result in estimates.items():
+        remarks = [ANTICORRELATED] * (ANTICORRELATED in result.note)
+        if lost[key.observable] and result.status != "invalid":
+            remarks.append(f"its warm-up has samples that are not finite ({lost[key.observable]})")
+        part = estimates.get(Key(key.observable + IMAGINARY, key.distance))
+        if part and abs(part.value) > SURELY * part.error + 1e-6:
+            remarks.append(f"its imaginary part is {with_error(part.value, part.error)}, where the true one is zero")
+        for remark in remarks:
+            estimates[key] = estimates[key] if remark in result.note else estimates[key].noted(remark)
+            outcome.notices.append(f"{key.observable}: {remark}")
+    return replace(outcome, estimates=estimates)
+
+
+def _twins(chains: list[np.ndarray]) -> tuple[int, int] | None:
+    """The two chains that move most alike, if that is beyond luck. Signs are used, so that spikes do not count."""
+    length = min(map(len, chains))
+    if len(chains) < 2 or length < FEWEST_INDEPENDENT:
+        return None
+    # Chains from different starts fall into step only after a while.
+    moves = np.nan_to_num(np.sign(np.diff([chain[length // 2 : length] for chain in chains])))
+    pairs = np.triu_indices(len(chains), 1)
+    first, second = np.transpose(pairs)[(moves @ moves.T)[pairs].argmax()]
+    agreement = estimate([moves[first] * moves[second]])
+    error = max(agreement.error, math.sqrt((1 - agreement.value**2) / moves.shape[1]))
+    same = np.array_equal(chains[first][length // 2 : length], chains[second][length // 2 : length])
+    sure = same or moves.shape[1] >= FEWEST_INDEPENDENT and agreement.value > SURELY * error
+    return (int(first), int(second)) if sure and agreement.value > IN_STEP else None
+
+
+def analyse_histories(point: Point, by_step: Mapping[float, list[dict[str, Binned]]]) -> Outcome:
+    """Measurements that were taken together are analysed together, so that what follows from them is given too."""
+    # Chains with no step size are the user's own limit.
+    by_step = {0.0: by_step[0]} if 0 in by_step else dict(sorted(by_step.items()))
+    chains = [chain for own in by_step.values() for chain in own]
+    together = defaultdict(list)
+    for name in dict.fromkeys(name for chain in chains for name in chain):
+        if not Key.parse(name).is_imaginary or any(name in chain and chain[name].means.any() for chain in chains):
+            together[tuple(chain[name].rows if name in chain else 0 for chain in chains)].append(name)
+    whole = Outcome({})
+    for rows, names in together.items():
+        outcome = _analysed(point, by_step, names)
+        whole.estimates |= outcome.estimates
+        whole.notices += outcome.notices
+        whole.columns = outcome.columns | {"samples": sum(rows)} | whole.columns
+        for table, entries in outcome.tables.items():
+            whole.tables.setdefault(table, []).extend(entries)
+    return replace(whole, estimates=with_faults_of_parts(whole.estimates))
+
+
+def _analysed(point: Point, by_step: Mapping[float, list[dict[str, Binned]]], names: list[str]) -> Outcome:
+    present = {step: own for step, chains in by_step.items() if (own := [one for one in chains if names[0] in one])}
+    parts = {step: _by_length(step, chains, names) for step, chains in present.items()}
+    trimmed = {step: [part.warmed_up() for part in own] for step, own in parts.items()}
+    warm = {step: History.joined(own) for step, own in trimmed.items()}
+    at_steps = {step: _in_rows(estimates_of(point, own), own, present[step]) for step, own in warm.items()}
+    order, finest = None if 0 in warm else UNKNOWN, min(warm)
+    outcome = outcome_of(point, max(parts[finest], key=lambda part: part.length), at_steps, order)
+    cuts = (own.bin * (own.length - kept.length) for own, kept in zip(parts[finest], trimmed[finest], strict=True))
+    outcome.columns["warm_up"] = max(cuts)
+    if "drift_tail" in names:
+        outcome.tables["diagnostics"], curves = diagnostics.diagnose(point, warm, order)
+        outcome.tables.setdefault("curves", []).extend(curves)
+    if short := sum(map(len, present.values())) - sum(len(part.chains) for own in parts.values() for part in own):
+        outcome.notices.append(f"{short} chains are shorter than one bin of the longest, and were left out")
+    return checked(outcome, parts)
+
+
+def _by_length(step: float, chains: list[dict[str, Binned]], names: list[str]) -> list[History]:
+    """The chains in bins of one size, with those of equal length side by side."""
+    size = max(chain[name].bin for chain in chains for name in names)
+    equal = defaultdict(list)
+    for chain in chains:
+        if length := chain[names[0]].rows // size:
+            equal[length].append({name: _rebinned(chain[name], size, length) for name in names})
+    return [
+        History(
+            (Chain("own", step),) * len(own),
+            {name: np.array([one[name] for one in own]) for name in names},
+            math.nan,
+            size,
+        )
+        for own in equal.values()
+    ]
+
+
+def _rebinned(binned: Binned, size: int, length: int) -> np.ndarray:
+    factor = size // binned.bin
+    return binned.means[: length * factor].reshape(length, factor, *binned.means.shape[1:]).mean(axis=1)
+
+
+def _in_rows(estimates: Estimates, warm: History, chains: list[dict[str, Binned]]) -> Estimates:
+    """Bins make tau_int look longer than it is. The variance within them gives it back."""
+    for key, result in estimates.items():
+        if warm.bin > 1 and str(key) in warm.data and result.error > 0:
+            own = [chain[str(key)] for chain in chains if chain[str(key)].rows >= warm.bin]
+            within = np.median([one.variance - _rebinned(one, warm.bin, one.rows // warm.bin).var() for one in own])
+            rows, variance = warm.length * warm.bin * len(warm.chains), warm[str(key)].var() + within
+            estimates[key] = replace(result, tau_int=result.error**2 * rows / (2 * variance)) if within > 0 else result
+    return estimates

@@ -1,0 +1,281 @@
+"""What each column of a table or a history is. A name that could mean two things is left for `--columns` to settle."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from comparison.reading.text import name_of
+from reference import InputError
+from reference.observables import MOMENTS, OBSERVABLES, has_distance
+
+SPELLINGS = {
+    "method": "",
+    "model": "",
+    "lattice": "shape",
+    "extent": "l ns n_s ls l_s",
+    "nx": "lx n_x l_x n1 l1",
+    "ny": "ly n_y l_y n2 l2",
+    "nz": "lz n_z l_z n3 l3",
+    "n4": "l4",
+    "dimension": "dim dims ndim ndims n_dim dimensions",
+    "volume": "v vol",
+    "tau": "",
+    "kappa": "",
+    "mu": "",
+    "observable": "obs quantity",
+    "distance": "dist separation r",
+    "step": "step_size stepsize dt d_t delta_t deltat dtau d_tau delta_tau deltatau dtheta epsilon eps ε δt δτ dτ "
+    "time_step timestep langevin_step langevin_dt",
+    "chain": "run seed replica stream walker repeat chain_id run_id",
+    "sweep": "sweeps iteration iter it i index time t langevin_time traj trajectory conf config configuration cfg "
+    "sample draw measurement meas count round mc_step mc_time istep step_number",
+    "site": "",
+    "status": "",
+}
+ROLES = {spelling: role for role, others in SPELLINGS.items() for spelling in (role, *others.split())}
+# Words that qualify an observable's name, or stand alone in a long table.
+KINDS = dict.fromkeys(["value", "val", "mean", "avg", "average", "estimate"], "value")
+KINDS |= dict.fromkeys(["error", "err", "stderr", "uncertainty", "unc", "se", "sem", "mcse", "dvalue", "stat"], "error")
+KINDS |= dict.fromkeys(["sys", "syst", "systematic"], "systematic")
+PARTS = {"re": False, "real": False, "im": True, "imag": True, "imaginary": True}
+ALIASES = {"polyakov_loop": "polyakov", "polyakov_loop_conj": "polyakov_conj", "polyakov_conjugate": "polyakov_conj"}
+ANGLES = ("phi1", "phi2", "phi3")
+ENTRIES = tuple(f"p{row}{column}" for row in "123" for column in "123")
+QUANTITIES = (*OBSERVABLES, *MOMENTS, *ANGLES, *ENTRIES)
+# Arrays that hold whole configurations.
+CONFIGURATIONS = {"angles": "angles", "phi": "angles", "matrices": "matrices"}
+# These say as plainly what they are, so a table that has two of a kind is refused.
+RIVALS = {"mean", "err", "stderr", "uncertainty", "dt", "eps", "epsilon", "step_size", "stepsize", "dist"}
+SKIPS = ("", "_", "skip", "ignore")
+
+
+class Quantity(NamedTuple):
+    """`name` is empty in a long table. `position` is a correlator's distance, or the site of an angle."""
+
+    name: str = ""
+    position: int | None = None
+    imaginary: bool = False
+
+    def __str__(self) -> str:
+        return f"{'Im ' * self.imaginary}{self.name or 'value'}{'' if self.position is None else f'({self.position})'}"
+
+
+class Column(NamedTuple):
+    """`role` is one of SPELLINGS, a value of KINDS if there is a `quantity`, or empty if the column is not used."""
+
+    written: str
+    role: str
+    quantity: Quantity | None = None
+
+    @property
+    def meaning(self) -> str:
+        if self.quantity is None or self.role == "value":
+            return str(self.quantity or self.role)
+        kind = "systematic error" if self.role == "systematic" else "error"
+        return kind if self.quantity == Quantity() else f"{kind} of {self.quantity}"
+
+
+class Naming:
+    """What `--columns` said: all the names in order, or renamings OLD=NEW, where OLD may be a column's number."""
+
+    def __init__(self, given: str | Sequence[str] | Mapping[Any, str] | None) -> None:
+        if isinstance(given, Mapping):
+            items = [f"{old}={new}" for old, new in given.items()]
+        else:
+            listed = [given] if isinstance(given, str) else list(given or ())
+            items = [item.strip() for text in listed for item in str(text).split("," if "," in str(text) else "\0")]
+            items = items[0].split() if len(items) == 1 and items[0].count("=") != 1 else items
+        pairs = [item.rpartition("=")[::2] for item in items if "=" in item]
+        if pairs and len(pairs) < len(items):
+            raise InputError("--columns takes either all the names in order, or renamings such as h=kappa, not both")
+        self.names = [] if pairs else items
+        self._renamed = {}
+        for old, new in pairs:
+            # kappa=h can only mean one thing too.
+            if not _is_target(new) and _is_target(old):
+                old, new = new, old
+            self._renamed[name_of(old)] = new
+        for name in [*self.names, *self._renamed.values()]:
+            if not _is_target(name) and name not in self.names:
+                close = difflib.get_close_matches(name, [*SPELLINGS, *OBSERVABLES, "value", "error"], 1)
+                hint = f"did you mean {close[0]}?" if close else "docs/judging.md lists the names"
+                raise InputError(f"--columns cannot make anything of {name!r}; {hint}")
+        self._unused = set(self._renamed)
+
+    def __call__(self, written: str, number: int = 0) -> str:
+        """The name to read in its place. Renaming P also renames P_err and dP."""
+        name = name_of(written)
+        for old in (str(number), name):
+            if old in self._renamed:
+                self._unused.discard(old)
+                return self._renamed[old]
+        for old, new in sorted(self._renamed.items(), key=lambda pair: -len(pair[0])):
+            if old and not old.isdecimal() and name_of(new) in QUANTITIES and not column_for(name).role:
+                replaced = (
+                    name.replace(old, f"_{new}_", 1)
+                    if name.count(old) == 1
+                    else re.sub(rf"(?<![^_]){re.escape(old)}(?![^_])", new, name)
+                )
+                if replaced != name and column_for(replaced).role:
+                    self._unused.discard(old)
+                    return replaced
+        return written
+
+    def skips(self, written: str, number: int) -> bool:
+        renamed = self(written, number)
+        return name_of(renamed) in SKIPS and (renamed != written or bool(self.names))
+
+    def check_used(self) -> None:
+        if self._unused:
+            raise InputError(
+                f"--columns renames {', '.join(sorted(self._unused))}, which nothing in the input is called"
+            )
+
+
+def _is_target(name: str) -> bool:
+    return name_of(name) in (*SKIPS, *CONFIGURATIONS) or bool(column_for(name).role)
+
+
+@lru_cache(maxsize=4096)
+def column_for(written: str) -> Column:
+    name = name_of(written)
+    if name in ROLES:
+        return Column(written, ROLES[name])
+    # pandas numbers the repeats of a name, as err.1.
+    name = re.sub(r"(std|standard)_?err(or)?", "error", re.sub(r"^(err(or)?)\.\d+$", r"\1", name))
+    words = [word for word in re.split(r"[_.()\[\]{}<>⟨⟩]", name) if word]
+    for split in (words, _unglued(words)):
+        kinds = {KINDS[word] for word in split if word in KINDS} | ({"error"} if split[:1] == ["d"] else set())
+        parts = {PARTS[word] for word in split if word in PARTS}
+        stem = "_".join(word for word in split[split[:1] == ["d"] :] if word not in KINDS and word not in PARTS)
+        named = _quantity(ALIASES.get(stem, stem))
+        # ddvalue is the error of an error.
+        twice = split[:1] == ["d"] and any(KINDS.get(word) == "error" for word in split)
+        if named is not None and len(parts) < 2 and split not in ([], ["d"]) and not twice:
+            role = next((kind for kind in ("systematic", "error") if kind in kinds), "value")
+            return Column(written, role, named._replace(imaginary=True in parts))
+    return Column(written, "")
+
+
+def _unglued(words: list[str]) -> list[str]:
+    """denergy and repolyakov, with their prefixes as words."""
+    glued = re.fullmatch(r"(d?)(re|im|)(.*)", words[0]) if words else None
+    return [*filter(None, glued.groups()), *words[1:]] if glued else words
+
+
+def _quantity(stem: str) -> Quantity | None:
+    stem = re.sub(r"^(phi|p)_(?=\d)", r"\1", stem)
+    if stem in ("", *QUANTITIES):
+        return Quantity(stem)
+    match = (
+        re.fullmatch(r"(.*?)_?r?(\d{1,7})", stem) if stem.startswith("corr") else re.fullmatch(r"(.*)_(\d{1,7})", stem)
+    )
+    if match and (match[1] in OBSERVABLES and has_distance(match[1]) or match[1] in ANGLES + ENTRIES):
+        return Quantity(match[1], int(match[2]))
+    return None
+
+
+class Layout:
+    """A header, understood.
+
+    `at` gives the place of each role, and `quantities` that of each quantity's value and errors. `unused` has the
+    places of the other columns, less those that `--columns` set aside.
+    """
+
+    def __init__(self, written: Sequence[str], naming: Naming) -> None:
+        columns = [column_for(naming(name, number))._replace(written=name) for number, name in enumerate(written, 1)]
+        long = any(column.role == "value" and column.quantity == Quantity() for column in columns)
+        self.columns = _without_seconds(_attached(columns, long))
+        self.at: dict[str, int] = {}
+        self.quantities: dict[Quantity, dict[str, int]] = {}
+        for place, column in enumerate(self.columns):
+            places = self.at if column.quantity is None else self.quantities.setdefault(column.quantity, {})
+            if column.role in places and column.role in ("sweep", "chain"):
+                # One count is enough, and every label of a chain is used.
+                self.columns[place] = column._replace(role="chain" * (column.role == "chain"))
+            elif column.role in places:
+                raise InputError(
+                    f"more than one column gives {column.meaning}; keep one, or give --columns {place + 1}=ignore"
+                )
+            elif column.role:
+                places[column.role] = place
+        for quantity in [quantity for quantity, places in self.quantities.items() if "value" not in places]:
+            whole = self.quantities.get(quantity._replace(imaginary=False), {})
+            # The error of an imaginary part can go with a complex value.
+            if not quantity.imaginary or "value" not in whole:
+                self.drop(self.quantities.pop(quantity).values())
+        self._naming = naming
+
+    def drop(self, places: Iterable[int]) -> None:
+        for place in places:
+            self.columns[place] = Column(self.columns[place].written, "")
+
+    def count_steps(self) -> None:
+        """For a column `step` that turns out to number the rows."""
+        self.at["sweep"] = place = self.at.pop("step")
+        self.columns[place] = self.columns[place]._replace(role="sweep")
+
+    @property
+    def unused(self) -> list[int]:
+        return [
+            place
+            for place, column in enumerate(self.columns)
+            if not column.role and not self._naming.skips(column.written, place + 1)
+        ]
+
+    @property
+    def has_errors(self) -> bool:
+        return any(column.role in ("error", "systematic") for column in self.columns)
+
+    def name(self, place: int) -> str:
+        """As `--columns` would be given it."""
+        written = self.columns[place].written
+        unique = [column.written for column in self.columns].count(written) == 1
+        return written if unique and re.fullmatch(r"[\w.]+", written) else str(place + 1)
+
+    def described(self) -> str:
+        return ", ".join(
+            column.meaning if name_of(column.written) == column.meaning else f"{column.written} as {column.meaning}"
+            for column in self.columns
+            if column.role
+        )
+
+
+def _without_seconds(columns: list[Column]) -> list[Column]:
+    """A column with its role's own name beats one with another spelling. Beside `stat`, `error` is the total."""
+    names = [name_of(column.written) for column in columns]
+    plain = {column.role for column, name in zip(columns, names, strict=True) if name == column.role}
+    kept = []
+    for column, name in zip(columns, names, strict=True):
+        rival = column.role in plain and name != column.role and column.quantity in (None, Quantity())
+        counted = column.role == "systematic" and "error" in plain and any("stat" in name.split("_") for name in names)
+        kept.append(
+            Column(column.written, "") if counted or rival and column.role != "chain" and name not in RIVALS else column
+        )
+    return kept
+
+
+def _attached(columns: list[Column], long: bool) -> list[Column]:
+    """In a wide table, a bare `err` belongs to the observable before it. A long one has no such columns."""
+    attached: list[Column] = []
+    last: Quantity | None = None
+    for column in columns:
+        quantity = column.quantity
+        if quantity is None:
+            last = None
+        elif long and quantity.name:
+            column = Column(column.written, "")
+        elif not long and not quantity.name:
+            own = last._replace(imaginary=last.imaginary or quantity.imaginary) if last else None
+            column = column._replace(quantity=own) if own else Column(column.written, "")
+        elif long and last and last.imaginary and name_of(column.written) in KINDS and column.role != "value":
+            # re err im err, unless this is the only error.
+            taken = any(other.role == column.role and other.quantity == Quantity() for other in attached)
+            column = column._replace(quantity=last) if taken else column
+        last = column.quantity
+        attached.append(column)
+    return attached

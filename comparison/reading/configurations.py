@@ -1,0 +1,59 @@
+"""Configurations made by another program, as angles or as matrices. We measure them as we do our own."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from reference import InputError, Lattice
+
+# How far single precision, or six printed digits, can leave a determinant from 1. It grows with the entries.
+DETERMINANT_SLACK = 1e-3
+
+
+def sample_axes(kind: str, shape: tuple[int, ...], lattice: Lattice) -> tuple[int, bool]:
+    """How many of an array's axes come before those of one configuration, and whether the angles' own axis is last."""
+    sites = dict.fromkeys([(lattice.volume,), lattice.extents])
+    if kind == "matrices":
+        forms = [((*own, 3, 3), True) for own in sites]
+    else:
+        forms = [((count, *own), False) for own in sites for count in (2, 3)]
+        forms += [((*own, count), True) for own in sites for count in (2, 3)]
+    for form, last in sorted(forms, key=lambda form: -len(form[0])):
+        if shape[-len(form) :] == form and 1 <= len(shape) - len(form) <= 2:
+            return len(shape) - len(form), last
+    wanted = (lattice.volume, 3, 3) if kind == "matrices" else (2, lattice.volume)
+    raise InputError(
+        f"{kind} on lattice {lattice} must be shaped (samples, {str(wanted)[1:]}, with chains before that if there "
+        f"are several, but are shaped {shape}"
+    )
+
+
+def loops_from_angles(angles: np.ndarray) -> np.ndarray:
+    """Tr P and Tr P⁻¹, shaped (samples, 2, sites), from angles shaped (samples, 2 or 3, sites)."""
+    with np.errstate(all="ignore"):
+        z = np.exp(1j * angles.astype(complex))
+        if z.shape[1] == 3 and (np.abs(z.prod(axis=1) - 1) > DETERMINANT_SLACK).any():
+            raise InputError("the three angles of a site must add up to a multiple of 2π, and be in radians")
+        a, b = z[:, 0], z[:, 1]
+        return np.stack([a + b + 1 / (a * b), 1 / a + 1 / b + a * b], axis=1)
+
+
+def loops_from_matrices(matrices: np.ndarray) -> np.ndarray:
+    """The same from matrices shaped (samples, sites, 3, 3). With det P = 1, Tr P⁻¹ = ((Tr P)² - Tr P²)/2."""
+    matrices = matrices.astype(complex)
+    with np.errstate(all="ignore"):
+        size = np.maximum(1, np.abs(matrices).max(axis=(2, 3))) ** 3
+        if (np.abs(np.linalg.det(matrices) - 1) > DETERMINANT_SLACK * size).any():
+            raise InputError("the matrices must have determinant 1; check their real and imaginary parts")
+        p = np.einsum("...ii", matrices)
+        return np.stack([p, (p * p - np.einsum("...ij,...ji", matrices, matrices)) / 2], axis=1)
+
+
+def loops_from(kind: str, array: np.ndarray, own_axis_last: bool) -> np.ndarray:
+    """From samples in any of the shapes that `sample_axes` allows."""
+    if kind == "matrices":
+        return loops_from_matrices(array.reshape(len(array), -1, 3, 3))
+    array = np.moveaxis(array, -1, 1) if own_axis_last else array
+    return loops_from_angles(array.reshape(*array.shape[:2], math.prod(array.shape[2:])))

@@ -1,0 +1,53 @@
+"""The account of how input was read. Every line and column is either used, or named here."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+# A notice names this many stretches of lines, and counts the rest.
+MOST_STRETCHES = 30
+
+
+class Notice(NamedTuple):
+    """`kind` is `read` for how something was understood, and `notice` for what was left out or is in doubt."""
+
+    source: str
+    kind: str
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.source}: {self.text}" if self.source else self.text
+
+
+class Account:
+    """Gathers notices about `source`, which moves on from file to file. Equal ones are joined."""
+
+    def __init__(self) -> None:
+        self.source = ""
+        self._stretches: dict[Notice, list[list[int]]] = {}
+
+    def read(self, text: str, line: int = 0) -> None:
+        self._add(Notice(self.source, "read", text), line)
+
+    def notice(self, text: str, line: int = 0) -> None:
+        self._add(Notice(self.source, "notice", text), line)
+
+    def notices(self) -> list[Notice]:
+        return [entry._replace(text=_named(lines) + entry.text) for entry, lines in self._stretches.items()]
+
+    def _add(self, entry: Notice, line: int) -> None:
+        stretches = self._stretches.setdefault(entry, [])
+        if stretches and stretches[-1][0] <= line <= stretches[-1][1] + 1:
+            stretches[-1][1] = max(line, stretches[-1][1])
+        elif line:
+            stretches.append([line, line])
+
+
+def _named(stretches: list[list[int]]) -> str:
+    if not stretches:
+        return ""
+    stretches = sorted(stretches)
+    parts = [f"{first}" if first == last else f"{first}-{last}" for first, last in stretches[:MOST_STRETCHES]]
+    more = sum(last - first + 1 for first, last in stretches[MOST_STRETCHES:])
+    single = len(stretches) == 1 and stretches[0][0] == stretches[0][1]
+    return f"line{'s' * (not single)} {', '.join(parts)}{f' and {more} more' * bool(more)}: "

@@ -1,0 +1,50 @@
+"""The observables and the probes on configurations that were sampled elsewhere."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+
+import jax
+import numpy as np
+from jax import Array
+
+from langevin import measure
+from langevin.action import Loops
+from langevin.compiler import Complex, own_settings
+from langevin.probes import probes
+from langevin.sampler import action_of, couplings_of, observables_of
+from reference import InputError, Lattice, Point
+from reference.models import Model
+
+# Configurations are measured in batches of about this many sites, which all have one shape and so compile once.
+BATCH_SITES = 2**14
+
+
+def measure_loops(point: Point, traces: np.ndarray) -> Iterator[tuple[slice, dict[str, np.ndarray]]]:
+    """For each batch, its rows and their measurements. `traces` are Tr P and Tr P⁻¹, shaped (samples, 2, sites)."""
+    if not point.model.group.continuous:
+        # An element of Z(3) is given as that multiple of the unit matrix.
+        traces = traces / 3
+        if (np.abs(traces**3 - 1) > 1e-3).any():
+            raise InputError(f"in {point.model}, both angles of a site must be the same multiple of 2π/3")
+    size = 1 if len(traces) == 1 else max(1, BATCH_SITES // point.lattice.volume)
+    for start in range(0, len(traces), size):
+        rows = slice(start, min(len(traces), start + size))
+        batch = np.resize(traces[rows], (size, *traces.shape[1:]))
+        with own_settings():
+            measured = jax.device_get(_measure(point.model, point.lattice, np.array(couplings_of(point)), batch))
+        yield rows, {name: values[: rows.stop - start] for name, values in measured.items()}
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _measure(model: Model, lattice: Lattice, couplings: Array, batch: Array) -> dict[str, Array]:
+    action = action_of(model, lattice, 1, couplings)
+
+    def one(traces: Array) -> dict[str, Array]:
+        loops = Loops(*map(Complex.of, traces))
+        fields = action.fields(loops)
+        values = observables_of(action, measure.moments(action, loops, fields), loops)
+        return values | (probes(action, loops, fields) if model.group.continuous else {})
+
+    return jax.vmap(one)(batch)
