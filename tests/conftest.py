@@ -1,7 +1,12 @@
 import os
+import tempfile
 
 # The cores go to pytest's own workers.
 os.environ.update(NPROC="1", OPENBLAS_NUM_THREADS="1")
+# All processes of one test run share their compiled kernels.
+if "PYTEST_XDIST_WORKER" not in os.environ:
+    KERNELS = tempfile.TemporaryDirectory()
+    os.environ.update(JAX_COMPILATION_CACHE_DIR=KERNELS.name, JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS="0.3")
 
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path

@@ -19,7 +19,19 @@ from reference.observables import Key
 ROOT = Path(__file__).parent.parent
 PACKAGES = ["reference", "flux", "langevin", "comparison", "reports"]
 # Each may import only those before it.
-LAYERS = ["reading", "analysis", "methods", "planning", "storage", "running", "judging", "outputs", "shipped", "api"]
+LAYERS = [
+    "packages",
+    "reading",
+    "analysis",
+    "methods",
+    "planning",
+    "storage",
+    "running",
+    "judging",
+    "outputs",
+    "shipped",
+    "api",
+]
 
 
 def imported_by(place):

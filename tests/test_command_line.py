@@ -38,7 +38,9 @@ def elsewhere(tmp_path, monkeypatch):
         ([*POINT, "--budgte", "1"], "--budgte"),
         (["atlass"], "did you mean atlas"),
         (["--judge", "missing.csv"], "cannot read missing.csv"),
-        (["--judge", "missing.csv", *POINT], "takes its points from the file"),
+        (["default", "--judge", "missing.csv"], "takes its points from the file"),
+        (["--judge", "missing.csv", "--mu", "1", "2"], "takes one value"),
+        ([*POINT, "--columns", "h=kappa"], "--judge"),
         (["--analyse", "nowhere"], "manifest.json"),
     ],
 )
@@ -107,4 +109,5 @@ def test_help_and_refusals_load_nothing_heavy(argument):
 
 def test_workers_follow_the_cpu_affinity(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda process: {3, 5, 8}, raising=False)
+    monkeypatch.setattr("comparison.running.pool._quotas", list)
     assert available_cores() == 3

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from comparison import reference_values
+from comparison import load, reference_values
 from comparison.analysis.diagnostics import RULES
 from comparison.judging.advice import REMEDIES
 from comparison.methods import REGISTRY
@@ -16,6 +16,7 @@ from comparison.planning.study import SCAN_KEYS, STUDY_KEYS, Study
 from comparison.storage.tables import COLUMNS
 from reference import Point
 from reference.causes import CAUSES
+from reference.observables import OBSERVABLES
 from reference.point import POINT_COLUMNS
 
 ROOT = Path(__file__).parent.parent
@@ -43,8 +44,21 @@ def test_the_example_study_meets_its_expectations(run, tmp_path):
 
 
 def test_the_example_results_file_is_judged(run, tmp_path):
-    (tmp_path / "mine.csv").write_text(*blocks("studies.md", "csv"))
+    (tmp_path / "mine.csv").write_text(*blocks("judging.md", "csv"))
     assert list(run(judge=tmp_path / "mine.csv").verdicts.verdict) == ["agrees"]
+
+
+def test_the_example_in_c_is_built_and_judged_as_the_page_says(tmp_path):
+    (tmp_path / "docs").symlink_to(DOCS)
+    script = blocks("program.md", "sh")[0].replace("python", f'"{sys.executable}"').strip() + " --no-report"
+    done = subprocess.run(["sh", "-ec", script], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "euler.dat").read_text().startswith(*blocks("program.md", "text"))
+    assert "every observable and diagnostic, from 80000 measurements in 4 chains, at step 0.004, 0.008" in done.stderr
+    judged = load(tmp_path / "runs/judge-euler")
+    assert list(judged.verdicts.verdict) == ["agrees"]
+    assert set(judged.results.query("method == 'euler'").observable) == set(OBSERVABLES)
+    assert set(judged.diagnostics.diagnostic) == set(RULES)
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *DOCS.glob("*.md")], ids=lambda page: page.name)
@@ -53,7 +67,7 @@ def test_links_lead_somewhere(page):
         path = page.parent / target if target else page
         assert path.exists()
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in path.read_text().lower()
+            assert f"# {anchor.replace('-', ' ')}\n" in path.read_text().lower().replace(",", "")
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,7 @@ def log_haar(angles):
 @pytest.fixture
 def system():
     with jax.enable_x64(True):
-        yield sampler._action(POINT.model, POINT.lattice, 1, jnp.array(sampler._couplings(POINT)))
+        yield sampler.action_of(POINT.model, POINT.lattice, 1, jnp.array(sampler.couplings_of(POINT)))
 
 
 @pytest.fixture

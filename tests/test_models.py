@@ -176,7 +176,7 @@ def test_the_determinants_drift_is_the_gradient_of_its_action():
     random = np.random.default_rng(0)
     with jax.enable_x64(True):
         angles = jnp.array(random.uniform(-3, 3, (2, 3)) + 0.4j * random.normal(size=(2, 3)))
-        own = sampler._action(point.model, point.lattice, 1, jnp.array(sampler._couplings(point)))
+        own = sampler.action_of(point.model, point.lattice, 1, jnp.array(sampler.couplings_of(point)))
         assert np.allclose(action.drift_of(own, angles), jax.grad(minus_action, holomorphic=True)(angles))
 
 

@@ -1,11 +1,18 @@
 """Users' steps and samplers, which also serve to plant a fault for each diagnostic."""
 
+import runpy
+import shutil
+import subprocess
+import sys
+import time
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from comparison import CustomLangevin, CustomSampler, InputError, analyse, load
+from comparison import CustomLangevin, CustomSampler, InputError, analyse, compare, load
 from comparison.methods.own.fingerprint import fingerprint
+from comparison.running.pool import Pool
 
 POINT = {"lattice": 1, "tau": 0, "kappa": 0.5, "mu": 0}
 
@@ -114,4 +121,163 @@ def test_changed_code_has_another_fingerprint():
         fingerprint(scaled(scaled(3)), ""),
         fingerprint(scaled(scaled(4)), ""),
     ]
-    assert len({fingerprint(scaled(1), ""), *others}) == 6
+    assert len({found.digest for found in (fingerprint(scaled(1), ""), *others)}) == 6
+
+
+def script(data, name, *arguments, cwd):
+    done = subprocess.run([sys.executable, "-B", str(data / name), *arguments], cwd=cwd, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+@pytest.mark.long
+def test_an_edited_helper_is_sampled_anew(data, tmp_path):
+    folder = shutil.copytree(data / "inputs/code/stale_helper", tmp_path / "mine")
+    assert "disagrees" in script(folder, "score.py", "out", cwd=tmp_path).stdout
+    (folder / "scheme.py").write_text((folder / "scheme.py").read_text().replace("1.0", "2.0"))
+    assert "2.0 agrees" in script(folder, "score.py", "out", cwd=tmp_path).stdout
+
+
+HELPER = """
+import functools, jax, numpy as np
+NOISE = 1
+TABLE = np.arange(3)
+KEY = jax.random.key(0)
+class Base:
+    rate = 2
+    @staticmethod
+    def kick(): return 3
+    @property
+    def size(self): return 4
+class Scheme(Base):
+    def __init__(self): self.own = 5
+    def __call__(self): return self.rate * self.kick() * self.size * self.own * 6
+@jax.jit
+def compiled(x): return 7 * x
+@functools.cache
+def cached(): return 8
+mapped = jax.vmap(lambda x: 9 * x)
+def step(): return NOISE, TABLE, KEY, Scheme()(), compiled, cached, mapped
+"""
+
+
+@pytest.mark.parametrize("digit", "0123456789")
+def test_any_edit_that_the_code_can_reach_changes_its_fingerprint(digit):
+    def found(source):
+        exec(source, namespace := {"__name__": "__main__"})
+        return fingerprint(namespace["step"])
+
+    assert found(HELPER) == found(HELPER + "unused = 1")
+    assert not found(HELPER).doubts
+    assert found(HELPER).digest != found(HELPER.replace(digit, "11")).digest
+
+
+def test_workers_get_a_helper_as_the_script_has_it_now(tmp_path, monkeypatch):
+    (tmp_path / "my_helper.py").write_text("MEAN = 1.0\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    import my_helper
+
+    mine = CustomSampler(
+        "mine", lambda *_: 0, lambda _, state, step, random: (0, {"polyakov": my_helper.MEAN + random.random() / 100})
+    )
+    with Pool(1) as pool:
+        for my_helper.MEAN in (1.0, 2.0):
+            done = compare(**POINT, methods=mine, samples=80, executor=pool, out=tmp_path / "run", report=False)
+            assert done.results.value.item() == pytest.approx(my_helper.MEAN, abs=0.02)
+
+
+def test_code_that_reads_a_file_is_sampled_anew_unless_it_has_a_version(run, tmp_path, caplog):
+    path = str(tmp_path / "mean.txt")
+
+    def value(mean, **version):
+        np.savetxt(path, [mean])
+        mine = CustomSampler(
+            "mine",
+            lambda *_: np.loadtxt(path),
+            lambda _, at, step, random: (at, {"polyakov": at + random.random() / 100}),
+            **version,
+        )
+        return run(**POINT, methods=mine, samples=40, out=tmp_path / "run").results.value.item()
+
+    first = value(1)
+    assert value(2) - first == pytest.approx(1, abs=1e-12), "new samples, from the same seed"
+    assert "loadtxt" in caplog.text and "version=" in caplog.text
+    assert value(3, version="a") == value(4, version="a") != value(4, version="b")
+
+
+def notes_of(run, advance, samples=800):
+    mine = CustomSampler("mine", lambda *_: np.zeros(1), advance)
+    done = run(lattice=4, tau=0.1, kappa=0.02, mu=2, methods=["exact", mine], samples=samples)
+    return done, " ".join(done.results.note), " ".join(done.notices.text)
+
+
+def test_chains_that_share_their_random_numbers_are_flagged(run, data):
+    done, notes, _ = notes_of(run, runpy.run_path(data / "inputs/code/same_seed_chains.py")["advance"], 400)
+    assert (done.verdicts.verdict.item(), done.verdicts.cause.item()) == ("inconclusive", "dependent")
+    assert "share their random numbers" in notes
+
+
+@pytest.mark.parametrize(
+    "name, said, verdict",
+    [
+        ("early_nan", "not finite", "agrees"),
+        ("antithetic", "capped", "agrees"),
+        ("imaginary", "imaginary part is 0.3", "disagrees"),
+    ],
+)
+def test_what_a_sampler_does_in_silence_is_reported(run, data, name, said, verdict):
+    done, notes, notices = notes_of(run, runpy.run_path(data / "inputs/code/silent_in_sampler.py")[name])
+    assert said in notes and said in notices
+    assert done.verdicts.verdict.item() == verdict
+
+
+def test_a_scripts_own_jax_settings_keys_and_langevin_py_reach_the_workers(tmp_path):
+    (tmp_path / "langevin.py").write_text("MEAN = 0.25\n")
+    (tmp_path / "mine.py").write_text("""
+import jax, jax.numpy as jnp, langevin
+jax.config.update("jax_enable_x64", True)
+from comparison import CustomSampler, compare
+KEY, TINY = jax.random.key(0), jnp.array(1 + 1e-12) - 1
+
+def advance(point, state, step, random):
+    assert (jnp.zeros(1) + 0j).dtype == jnp.complex128 and 1 + TINY > 1 and langevin.MEAN == 0.25
+    angles = random.uniform(-3, 3, (2, 1)) + jax.random.normal(KEY)
+    return state, angles
+
+mine = CustomSampler("mine", lambda *_: 0, advance)
+run = compare(lattice=1, tau=0, kappa=0, mu=0, methods=mine, samples=8, report=False)
+assert run.ok and len(run.results) == 6, run.failures.reason
+""")
+    assert "langevin.py has the name of one of our packages" in script(tmp_path, "mine.py", cwd=tmp_path).stderr
+
+
+@pytest.mark.parametrize("waits", [True, False], ids=["ended", "still running"])
+def test_a_programs_time_is_charged_and_a_first_call_is_not(run, waits):
+    burn = """
+import sys, time
+for _ in sys.stdin:
+    began = time.process_time()
+    while time.process_time() < began + 0.03: pass
+    print(flush=True)
+"""
+    running, calls = [], []
+
+    def advance(point, state, step, random):
+        if not calls:
+            began = time.process_time()
+            while time.process_time() < began + 1.5:
+                pass
+        calls.append(1)
+        if waits:
+            subprocess.run([sys.executable, "-S", "-c", burn], input=b"\n", capture_output=True)
+        else:
+            running[:] = running or [subprocess.Popen([sys.executable, "-c", burn], stdin=-1, stdout=-1, bufsize=0)]
+            running[0].stdin.write(b"\n")
+            running[0].stdout.readline()
+        return state, {"polyakov": random.normal()}
+
+    row = run(**POINT, methods=CustomSampler("mine", lambda *_: 0, advance, version="1"), budget=0.6).results.iloc[0]
+    for process in running:
+        process.communicate()
+    assert 8 <= row.samples <= 28
+    assert row.cpu_seconds > 0.03 * row.samples * 0.8

@@ -40,18 +40,14 @@ runpy.run_module("comparison.run", run_name="__main__")
 
 
 @pytest.fixture(scope="module")
-def start(tmp_path_factory):
-    """Starts Python processes, and ends whichever are left. They share compiled kernels through JAX's own cache."""
-    cache = {
-        "JAX_COMPILATION_CACHE_DIR": str(tmp_path_factory.mktemp("jax")),
-        "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0",
-    }
+def start():
+    """Starts Python processes, and ends whichever are left."""
     with ExitStack() as cleanup:
 
         def start(*arguments, **options):
             options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL} | options
             process = cleanup.enter_context(
-                subprocess.Popen([sys.executable, *map(str, arguments)], env=os.environ | cache, text=True, **options)
+                subprocess.Popen([sys.executable, *map(str, arguments)], text=True, **options)
             )
             cleanup.callback(process.kill)
             return process
@@ -186,3 +182,30 @@ def test_dask_with_a_worker_killed_changes_no_digit(start, unbroken, tmp_path):
         assert study.wait(240) == 0
     assert numbers(tmp_path / "run").equals(unbroken)
     assert not list(tmp_path.glob("[ab]/run"))
+
+
+def test_a_lost_scheduler_ends_with_a_message_and_its_pages_stay_on_this_machine(start, tmp_path):
+    pytest.importorskip("distributed")
+    # The scheduler has the options of the recipe for Slurm.
+    code = """
+import distributed, time
+options = {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+cluster = distributed.LocalCluster(n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", **options)
+print(cluster.scheduler_address, cluster.scheduler.http_server.port, flush=True)
+time.sleep(600)
+"""
+    cluster = start("-c", code, stdout=subprocess.PIPE)
+    address, pages = cluster.stdout.readline().split()
+    listening = [own.laddr for own in psutil.Process(cluster.pid).net_connections() if own.status == psutil.CONN_LISTEN]
+    assert int(pages) in [port for _, port in listening], "it serves pages even with the dashboard off"
+    assert {host for host, _ in listening} == {"127.0.0.1"}
+    command = ["-c", HASTY, *STUDY[:-2], "--no-report", "--budget", 1000, "--scheduler", address, "--out", tmp_path]
+    study = start(
+        *command, stderr=subprocess.PIPE, env=os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "2s"}
+    )
+    wait_until(lambda: checkpoints(tmp_path) > 2)
+    cluster.kill()
+    said = study.communicate(timeout=120)[1]
+    assert study.returncode == 1
+    assert "scheduler or executor was lost" in said and "run the same command" in said
+    assert "Traceback" not in said

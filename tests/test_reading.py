@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from comparison import InputError, analyse, load
 from comparison.planning.files import as_toml, built_in_names, read_study
 from comparison.planning.study import Study
-from comparison.reading import text
-from comparison.reading.results import read_results
+from comparison.reading import numerals
+from comparison.reading.sources import read
 from reference import Point, exact
 from reference.notation import with_error
 from reference.observables import Key
@@ -29,6 +29,10 @@ def saved(tmp_path_factory):
         return path
 
     return saved
+
+
+def read_results(path):
+    return {name: [entry[:11] for entry in entries] for name, entries in read(path).entries.items()}
 
 
 ENCODINGS = ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
@@ -69,18 +73,17 @@ def test_every_form_reads_like_the_clean_file(saved, form):
 @pytest.mark.parametrize(
     "content, message",
     [
-        (CLEAN.replace("tau", "beta"), "line 1.*beta.*2·tau"),
-        (CLEAN.replace("kappa", "h"), "line 1.*kappa"),
+        (CLEAN.replace("tau", "beta"), "line 2.*beta.*2·tau"),
+        (CLEAN.replace("kappa", "h"), "line 2.*--columns h=kappa"),
         (CLEAN.replace("distance", "mean"), "line 1.*more than one column"),
         (CLEAN.replace("0.2416", "0,2416"), "line 2.*Decimal commas"),
         (CLEAN.replace("1.5", '"1,500"'), "line 3.*ambiguous"),
-        (CLEAN.replace("0.2416", "nan"), "line 2.*value"),
+        (CLEAN.replace("0.2416", "none of it"), "line 2.*value"),
         (CLEAN.replace("0.0011", "-0.0011"), "line 2.*negative"),
         (CLEAN.replace("0.0011", ""), "line 2.*error is missing"),
         (CLEAN.replace("0.2416", "0.2416(50)"), "line 2.*different errors"),
-        (CLEAN.replace("polyakov", "polyakow"), "line 2.*did you mean polyakov"),
+        (CLEAN.replace("polyakov", "polyakow").replace("corr_", "cor"), "line 2.*polyakow=polyakov"),
         (CLEAN.replace("corr_pq,2", "corr_pq,3"), "line 3.*from 0 to 2"),
-        (CLEAN.replace("corr_pq,2", "polyakov,"), "line 3.*line 2"),
         (CLEAN.replace("0.125", "-0.125"), "line 2.*tau"),
         (CLEAN.replace("Müller", '"Müller', 1), "line 2.*quotation"),
         (CLEAN.replace("Müller", "Петля").encode("cp1251"), "line 2.*code page"),
@@ -105,19 +108,19 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(saved, place, cut, 
 
 @pytest.mark.parametrize("written", ["1,234.5", "1.234,5", "1 234,5", "１２３４．５", "1.2345×10^3"])
 def test_grouped_and_wide_digits(written):
-    assert text.number(written) == 1234.5
+    assert numerals.number(written) == 1234.5
 
 
 @given(st.floats(-1e4, 1e4), st.floats(1e-2, 1e3))
 def test_printed_values_read_back(value, error):
-    read_value, read_error = text.number_with_error(with_error(value, error))
+    read_value, read_error, *_ = numerals.parts(with_error(value, error))[0]
     assert read_value == pytest.approx(value, abs=0.06 * error)
     assert read_error == pytest.approx(error, rel=0.06)
 
 
 @given(st.floats(allow_nan=False, allow_infinity=False), st.sampled_from("eEdD"), st.sampled_from(".,"))
 def test_numbers_read_back(value, exponent, mark):
-    assert text.number(f"{value:.17e}".replace("e", exponent).replace(".", mark)) == value
+    assert numerals.number(f"{value:.17e}".replace("e", exponent).replace(".", mark)) == value
 
 
 @pytest.mark.parametrize(

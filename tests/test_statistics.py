@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 from comparison.analysis.masses import effective_mass
 from comparison.analysis.statistics.controls import without_noise
-from comparison.analysis.statistics.extrapolation import Order, extrapolate, fitted_order
+from comparison.analysis.statistics.extrapolation import UNKNOWN, Order, extrapolate, settled
 from comparison.analysis.statistics.gamma import Estimate, estimate
 from comparison.analysis.statistics.linear import Linear
 from comparison.analysis.statistics.warmup import warm_up
@@ -160,7 +160,7 @@ def test_extrapolation_flags_values_that_do_not_follow_the_order():
 
 @pytest.mark.parametrize("power", [1, 1.5, 2])
 def test_an_unknown_order_is_fitted(power):
-    assert fitted_order(biased(power)).power == pytest.approx(power, abs=0.05)
+    assert settled(UNKNOWN, biased(power)).power == pytest.approx(power, abs=0.05)
 
 
 def test_the_effective_mass_inverts_a_cosh():

@@ -1,8 +1,12 @@
 """Resuming, extending and loading, with nothing lost and nothing mixed."""
 
+import contextlib
 import errno
+import faulthandler
+import logging
 import os
 import shutil
+import sys
 
 import h5py
 import numpy as np
@@ -14,6 +18,7 @@ from comparison.run import main
 from comparison.running import segment
 from comparison.storage import store
 from comparison.storage.folder import sole_writer
+from comparison.storage.tables import COLUMNS
 
 STUDY = {"lattice": 4, "tau": 0.2, "kappa": 0.02, "mu": 1, "methods": ["flux", "langevin"], "samples": 240}
 TIMELESS = ["method", "mu", "observable", "distance", "value", "error", "status", "samples"]
@@ -91,11 +96,77 @@ def test_a_truncated_file_costs_nothing_but_a_notice(run, unbroken, partial, cap
 def test_a_flipped_bit_is_noticed(run, unbroken, partial):
     path = sorted(partial.glob("samples/flux*/series-*"))[-1]
     with h5py.File(path) as file:
-        offset = file["measurements/energy"].id.get_chunk_info(0).byte_offset
+        offset = file["measurements/energy"].id.get_offset()
     content = bytearray(path.read_bytes())
     content[offset + 6] ^= 1
     path.write_bytes(content)
     same_numbers(run(**STUDY, out=partial), unbroken)
+
+
+def test_a_file_that_the_user_has_open_is_read(unbroken, tmp_path, caplog):
+    folder = shutil.copytree(unbroken.folder, tmp_path / "copy")
+    for mode in ("r", "r+"):
+        with h5py.File(next(folder.glob("samples/flux*/series-*")), mode):
+            same_numbers(analyse(folder, report=False), unbroken)
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("harm", ["unreadable", "missing"])
+def test_samples_that_cannot_be_had_are_never_taken_for_none_in_silence(partial, harm):
+    path = sorted(partial.glob("samples/flux*/series-*"))[0]
+    path.unlink()
+    if harm == "unreadable":
+        path.mkdir()
+    assert {"unreadable": "cannot be read", "missing": "lacks the rounds"}[harm] in analyse(
+        partial, report=False
+    ).notices.text.item()
+
+
+def found_as_bytes(thing):
+    if isinstance(thing, (list, tuple, dict)):
+        return [found_as_bytes(item) for item in (thing.items() if isinstance(thing, dict) else thing)]
+    return thing.tobytes() if isinstance(thing, np.ndarray) else thing
+
+
+def all_that_is_read(folder):
+    """The tables, the samples and the states."""
+    stored = load(folder)
+    found = [getattr(stored, name).to_csv() for name in COLUMNS]
+    for job in filter(lambda job: not job.simulation, stored._jobs):
+        outcome = job.method.analyse(job.point, None)
+        found.append(repr(outcome.estimates))
+        for text in outcome.notices:
+            logging.warning(text)
+    for job in filter(lambda job: job.simulation, stored._jobs):
+        own = store.Store.of(folder, job.simulation, stored._seed)
+        history = own.load()
+        states = [own.state(rounds) for rounds, _ in own._states()]
+        found += [history and (history.chains, history.cpu_seconds, history.data), states]
+    return found_as_bytes(found)
+
+
+@pytest.mark.parametrize(
+    "version, flips",
+    [(2, 60), (1, 60), pytest.param(2, 500, marks=pytest.mark.long), pytest.param(1, 500, marks=pytest.mark.long)],
+)
+def test_no_flipped_bit_hangs_or_changes_a_number_in_silence(data, tmp_path, caplog, version, flips):
+    """Version 1 has no checksums for its tables and manifest, so there the flips are in its samples."""
+    folder = shutil.copytree(data / f"run-format-{version}", tmp_path / "copy")
+    paths = sorted(path for path in folder.rglob("*" if version > 1 else "*.h5") if path.is_file())
+    clean, random = all_that_is_read(folder), np.random.default_rng(flips)
+    faulthandler.dump_traceback_later(600, exit=True, file=sys.__stderr__)
+    for flip in range(flips):
+        path = paths[random.integers(len(paths))]
+        content = path.read_bytes()
+        # Every third goes for the heap of strings, where HDF5 is most easily hung.
+        heap = content.find(b"GCOL") if flip % 3 == 0 else -1
+        at = heap + random.integers(400) if heap >= 0 else random.integers(len(content))
+        path.write_bytes(content[:at] + bytes([content[at] ^ 1 << random.integers(8)]) + content[at + 1 :])
+        caplog.clear()
+        with contextlib.suppress(InputError):
+            assert all_that_is_read(folder) == clean or caplog.text, (path.name, at)
+        path.write_bytes(content)
+    faulthandler.cancel_dump_traceback_later()
 
 
 def test_a_full_disk_is_reported_and_loses_nothing(run, unbroken, partial, monkeypatch, capsys):
@@ -141,7 +212,7 @@ def test_long_series_are_averaged_on_loading(unbroken, monkeypatch, tmp_path):
 def test_a_run_loads_as_tables_series_and_pyerrors(unbroken):
     loaded = load(unbroken.folder)
     for name in ("results", "verdicts", "steps", "masses", "diagnostics", "curves", "starts", "phases"):
-        pd.testing.assert_frame_equal(getattr(loaded, name), getattr(unbroken, name))
+        pd.testing.assert_frame_equal(getattr(loaded, name), getattr(unbroken, name), check_exact=True)
     series = loaded.series("langevin", mu=1)
     assert series["corr_pq"].shape == (12, 20, 3)
     assert set(series["start"]) == {"disordered", "ordered", "rotated"}
@@ -179,11 +250,25 @@ def test_tables_of_format_1_load_as_they_were_saved_even_without_their_samples(d
     assert list(stored.verdicts.verdict) == ["agrees", "inconclusive"]
     assert list(stored.verdicts.cause) == ["", ""]
     assert len(stored.results) == 36
+    assert set(stored.results.model) == set(stored.verdicts.model) == {"su3"}
     assert stored.starts.empty and "verdict" in stored.starts
+
+
+def test_a_run_stored_in_format_2_opens_whole(data, tmp_path, caplog):
+    folder = shutil.copytree(data / "run-format-2", tmp_path / "old")
+    stored = load(folder)
+    assert set(stored.results.model) == {"su3_det2"}
+    assert set(stored.results.method) == {"flux", "langevin", "exact", "means", "history"}
+    assert stored.series("flux")["density"].shape == (4, 30)
+    again = analyse(folder, report=False)
+    assert again.results.value.to_numpy() == pytest.approx(stored.results.value.to_numpy(), abs=1e-9)
+    assert list(again.verdicts.verdict) == list(stored.verdicts.verdict)
+    assert again.notices.equals(stored.notices) and len(stored.notices)
+    assert not caplog.text
 
 
 def test_a_later_format_is_refused_by_name(partial):
     manifest = partial / "manifest.json"
-    manifest.write_text(manifest.read_text().replace('"format_version": 1', '"format_version": 99'))
+    manifest.write_text(manifest.read_text().replace('"format_version": 2', '"format_version": 99'))
     with pytest.raises(InputError, match="format version 99"):
         load(partial)
