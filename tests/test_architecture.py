@@ -115,6 +115,7 @@ def extended(tmp_path_factory):
     return command
 
 
+@pytest.mark.long
 def test_the_recipes_for_a_model_and_an_observable_give_right_values(extended, tmp_path):
     methods = ["exact", "flux", "langevin", "reweighting", "series"]
     point = "--model su3_adjoint --lattice 2 --tau 0.03 --kappa 0.3 --mu 0.4 --samples 600 --workers 1"

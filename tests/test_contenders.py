@@ -41,6 +41,7 @@ def test_reweighting_reports_its_phase_and_gives_up_when_it_is_lost(run):
     assert "phase" in done.verdicts.reason.iloc[1]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("lattice, tau, kappa", [("3x4x5", 0.12, 0.05), ("2x3x2x3", 0.09, 0)])
 def test_reweighting_checks_flux_on_odd_lattices_at_zero_mu(run, lattice, tau, kappa):
     done = run(

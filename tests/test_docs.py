@@ -36,6 +36,7 @@ def test_the_python_examples_run_as_a_script_with_no_main_guard(tmp_path):
     assert (tmp_path / "slice.pdf").exists()
 
 
+@pytest.mark.long
 def test_the_example_study_meets_its_expectations(run, tmp_path):
     (tmp_path / "check.toml").write_text(*blocks("studies.md", "toml"))
     done = run(tmp_path / "check.toml")

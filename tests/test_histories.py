@@ -115,6 +115,10 @@ TEXTS = {
     ),
     "complex": lambda: "# sweep polyakov\n" + "".join(f"{i} ({x},0)\n" for row in VALUES for i, x in enumerate(row)),
     "julia": lambda: "sweep\tpolyakov\n" + "".join(f"{i}\t{x} + 0.0im\n" for row in VALUES for i, x in enumerate(row)),
+    "numpy": lambda: (
+        "chain,sweep,polyakov,\n"
+        + "".join(f"{c},{i},({VALUES[c, i]:.8e}-1.0e-03j),\n" for c in (0, 1) for i in range(700))
+    ),
     "restart": lambda: (
         "# chain sweep polyakov\n"
         + "".join(f"{c} {i} {VALUES[c, i]}\n" for c in (0, 1) for i in [*range(400), *range(300, 700)])

@@ -105,12 +105,31 @@ def test_every_ordinary_file_is_read(data):
         ("# lattice=4 tau=0.1 kappa=0.02 mu = 1, 2\npolyakov\n0.0246(8)\n", "mu"),
         ("# lattice tau kappa mu polyakov err\n4 0.1 0.02 2 24.6 +- 1.2e-3\n", "ambiguous"),
         ("# lattice=4 tau=0.1 kappa=0.02\n# mu energy err\n2 -0.0271 0.0003\n# mu chi dchi\n1 1.02 0.01\n", "line 4"),
+        ("mu,err,polyakov,err,energy\n2,0.0008,0.0246,0.0001,-0.027\n", "comes before a value"),
+        (f"{HEAD},d_theta\n{AT},polyakov,0.0283,0.0004,0.01\n", "d_theta=step"),
+        (
+            "# lattice=4 tau=0.1 kappa=0.02 mu=2\nt dt polyakov\n"
+            + "".join(f"{i} {i / 1000} 0.1\n" for i in range(1, 40)),
+            "keeps changing",
+        ),
         ("it P Pbar\n1 0.1 0.2\n", "--columns Pbar=polyakov"),
     ],
 )
 def test_nothing_that_could_change_a_verdict_is_guessed(judged, content, message):
     with pytest.raises(InputError, match=message):
         judged(content)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "# Langevin step 0.01\n# 1: mu\n# 2: polyakov (mean)\n# 3: error",
+        "# step size: 0.01\n# mu(1) polyakov(2) err(3)",
+    ],
+)
+def test_legends_and_a_step_in_words_are_read(judged, header):
+    done = judged(f"{header}\n2 0.0283 0.0004\n", **FLAGS)
+    assert (done.verdicts.cause.item(), notices(done)) == ("step_size", "")
 
 
 def test_a_flag_fills_in_and_never_overrules(judged):

@@ -191,6 +191,7 @@ def test_a_second_writer_is_refused_and_a_reader_is_not(run, partial):
         same_numbers(analyse(partial, report=False), load(partial))
 
 
+@pytest.mark.long
 def test_precision_stops_early_and_a_finer_one_goes_on(run):
     study = STUDY | {"samples": None, "methods": "flux", "budget": 1000}
     coarse = run(**study, precision=0.01)

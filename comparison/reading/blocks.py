@@ -6,18 +6,16 @@ wins, and then the nearest.
 
 from __future__ import annotations
 
-import io
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
-import pandas as pd
 
-from comparison.reading import cells, numerals, text
+from comparison.reading import cells, text
+from comparison.reading.bulk import Bulk, number_in
 from comparison.reading.cells import Header
 from comparison.reading.columns import ROLES, Layout, column_for
-from comparison.reading.frames import labels_of
 from comparison.reading.intake import Block, Intake
 from comparison.reading.places import PLACING, Constant, constant_for
 from comparison.reading.results import check_decimal_marks
@@ -30,7 +28,6 @@ FEWEST_FOR_PANDAS = 4000
 BATCH = 20_000
 # Past these, a missing header or closing quote is not going to come.
 MOST_BEFORE_HEADER, MOST_IN_A_CELL = 1000, 50
-_IRREGULAR = re.compile(r"\n[ \t]*(?:[#%!\n]|//)")
 NOT_DATA = "not data, and not used"
 
 
@@ -39,7 +36,8 @@ class TextReader:
         self.intake, self.account = intake, intake.account
         self.number = self.table_size = 0
         self.block: Block | None = None
-        self.delimiter, self.header_line, self.indexed, self.plain = " ", 0, False, False
+        self.delimiter, self.header_line, self.indexed = " ", 0, False
+        self.bulk: Bulk | None = None
         self.headers: list[Header] = []
         self.legend: list[str] = []
         self.orphans: list[tuple[int, str]] = []
@@ -57,11 +55,8 @@ class TextReader:
             end = piece.rfind("\n") + 1
             rest, position = piece[end:], 0
             while position < end:
-                irregular = _IRREGULAR.search(piece, max(0, position - 1), end)
-                first = position == 0 and _IRREGULAR.match("\n" + piece[:80])
-                stop = position if first else irregular.start() + 1 if irregular else end
-                if stop == position or not self._can_hurry():
-                    stop = piece.index("\n", position) + 1
+                bulk = self._bulk_reader()
+                stop = max(bulk.end_of_run(piece, position, end) if bulk else 0, piece.index("\n", position) + 1)
                 self._lines(piece[position:stop])
                 position = stop
         if rest.strip():
@@ -72,50 +67,24 @@ class TextReader:
     def has_header(self) -> bool:
         return bool(self.block or self._candidates())
 
-    def _can_hurry(self) -> bool:
-        return self.plain and not self.headers and not self.unfinished
+    def _bulk_reader(self) -> Bulk | None:
+        """Within a history, unless the next row may start something else."""
+        return None if self.headers or self.unfinished else self.bulk
 
     def _lines(self, lines: str) -> None:
-        """Long runs of a history go through pandas. Where that fails, halving finds the line that needs care."""
-        middle = lines.find("\n", len(lines) // 2) + 1
+        """Where pandas fails on a long run, halving it finds the line that needs care."""
+        middle, bulk = lines.find("\n", len(lines) // 2) + 1, self._bulk_reader()
         if len(lines) < FEWEST_FOR_PANDAS or middle == len(lines):
             for line in lines.split("\n")[:-1]:
                 self._line(line)
-        elif not self._can_hurry() or not self._hurried(lines):
+        elif bulk and (columns := bulk.columns(lines)):
+            self._flush()
+            numbers = self.number + 1 + np.arange(lines.count("\n"))
+            bulk.block.add_columns(columns, self.constants, numbers)
+            self.last_row = self.number = int(numbers[-1])
+        else:
             self._lines(lines[:middle])
             self._lines(lines[middle:])
-
-    def _hurried(self, lines: str) -> bool:
-        assert self.block
-        block, shift, count = self.block, int(self.indexed), lines.count("\n")
-        try:
-            frame = pd.read_csv(
-                io.StringIO(
-                    re.sub(r"[dD](?=[+-]\d)", "e", lines) if re.search(r"\d[dD][+-]\d", lines[:2000]) else lines
-                ),
-                sep=r"\s+" if self.delimiter == " " else self.delimiter,
-                header=None,
-                dtype={at + shift: object for at in block.label_places},
-                na_filter=False,
-                skipinitialspace=True,
-                low_memory=False,
-            )
-            last = frame.iloc[:, -1]
-            if (
-                frame.shape != (count, len(block.layout.columns) + shift)
-                or last.dtype.kind not in "if"
-                and (last == "").any()
-            ):
-                return False
-            columns = {at: _numbers(frame[at + shift]) for at in block.number_places}
-        except ValueError:
-            return False
-        for at in block.label_places:
-            columns[at] = labels_of(frame[at + shift].to_numpy())
-        self._flush()
-        block.add_columns(columns, self.constants, self.number + 1 + np.arange(count))
-        self.last_row = self.number = self.number + count
-        return True
 
     def _line(self, line: str, is_cut: bool = False) -> None:
         self.number += 1
@@ -168,10 +137,15 @@ class TextReader:
     def _consider(self, line: str, number: int, comment: str) -> None:
         """A line that is no row. Whether it is a header shows at the next row."""
         naming, entry = self.intake.naming, cells.legend_entry(comment)
-        self.legend = [*self.legend, entry[1]] if entry and entry[0] == len(self.legend) + 1 else []
-        header = cells.header_of_legend(self.legend, number, naming) if len(self.legend) > 1 else None
+        earlier = self.legend if entry and entry[0] > 1 else []
+        self.legend = [*earlier, entry[1]] if entry and entry[0] == len(earlier) + 1 else []
+        header = cells.header_of_legend(self.legend, number, naming) if self.legend else None
         if header := header or cells.header_in(line, number, naming):
             self.headers.append(header)
+        elif cells.numeric_share(line)[0] >= 3:
+            self.account.notice(
+                "a comment, and not used. If it is a row whose method starts so, quote that name", number
+            )
         else:
             self.account.notice(NOT_DATA, number)
 
@@ -266,10 +240,9 @@ class TextReader:
                     self._close()
                     self._dismiss(header)
                     with _at_line(header.line):
-                        self.block = Block(self.intake, layout, row[0], header.line)
+                        self.block = Block(self.intake, layout, row[0], header.line, ordered=not header.line)
                     self.delimiter, self.header_line, self.indexed = delimiter, header.line, indexed
-                    simple = len(line.split(None if delimiter == " " else delimiter)) == len(layout.columns) + indexed
-                    self.plain = self.block.is_history and simple
+                    self.bulk = Bulk(self.block, row[0], delimiter, indexed) if self.block.is_history else None
                     if indexed:
                         self.account.notice("the rows start with their own numbers, which were not used", header.line)
                     self._row(*row, number, is_cut)
@@ -316,7 +289,7 @@ class TextReader:
         if is_cut:
             self._check_cut(row, number)
         if block.is_history:
-            values = {at: _number(row[at], block.layout.columns[at].written) for at in block.number_places}
+            values = {at: number_in(row[at], block.layout.columns[at].written) for at in block.number_places}
             if constants is not self.constants:
                 self._flush()
             self.batch.append((number, {at: row[at] for at in block.label_places} | values))
@@ -348,7 +321,7 @@ class TextReader:
     def _dismiss(self, chosen: Header | None) -> None:
         """Account for the lines since the last row that are not the header."""
         for header in self.headers:
-            if header is not chosen:
+            if not chosen or not chosen.line - chosen.lines < header.line <= chosen.line:
                 self.account.notice("a header that was not used" if header.known >= 3 else NOT_DATA, header.line)
         for number, line in self.orphans if chosen else ():
             numeric, words = cells.numeric_share(line)
@@ -407,24 +380,3 @@ def _misfit(line: str, delimiter: str, wanted: int, header_line: int) -> ValueEr
         advice = "Decimal commas need quotes, or semicolons between the columns"
     header = f"the header on line {header_line} has" if header_line else "--columns names"
     return ValueError(f"{count} cells, but {header} {wanted}. {advice}, or name every column with --columns")
-
-
-def _number(cell: str, column: str) -> complex:
-    """A cell of a history. It is a float unless it is written as a complex number."""
-    try:
-        return float(cell) if "_" not in cell else float("refused")
-    except ValueError:
-        pass
-    try:
-        real, imaginary = numerals.parts(cell)
-    except ValueError as error:
-        raise ValueError(f"{column} {error}; mend or remove the row") from None
-    if real.error is not None:
-        raise ValueError(f"{column} has an error here and none in the first row; give it one in all rows, or in none")
-    return real.value if imaginary is None else complex(real.value, imaginary.value)
-
-
-def _numbers(column: pd.Series) -> np.ndarray:
-    return (
-        column.to_numpy(float) if column.dtype.kind in "if" else np.array([_number(str(cell), "") for cell in column])
-    )

@@ -47,7 +47,10 @@ class OpenQuote(ValueError):
 
 
 class Header(NamedTuple):
-    """`known` counts the names that mean something. `sure` says whether that is enough to take it for a header."""
+    """`known` counts the names that mean something. `sure` says whether that is enough to take it for a header.
+
+    A legend with a line for each column takes several `lines`, and `line` is its last.
+    """
 
     line: int
     names: list[str]
@@ -56,6 +59,7 @@ class Header(NamedTuple):
     known: int
     sure: bool
     indented: bool = False
+    lines: int = 1
 
 
 def is_rule(line: str) -> bool:
@@ -130,13 +134,16 @@ def legend_entry(comment: str) -> tuple[int, str] | None:
     return (int(match[1]), match[2].rstrip(",;:")) if match else None
 
 
-def header_of_legend(names: list[str], number: int, naming: Naming) -> Header | None:
-    return _header(names, number, " ", True, naming)
+def header_of_legend(names: list[str], number: int, naming: Naming) -> Header:
+    header = _header(names, number, " ", True, naming) or Header(number, names, " ", True, 0, False)
+    return header._replace(lines=len(names), sure=header.sure and len(names) > 1)
 
 
 def _header(names: list[str], number: int, delimiter: str, commented: bool, naming: Naming) -> Header | None:
     if delimiter == " ":
         names = [name for name in names if not re.fullmatch(_SIGN, name)]
+    if len(names) > 1 and all(name.endswith(f"({place})") for place, name in enumerate(names, 1)):
+        names = [name.rpartition("(")[0] for name in names]
     columns = [column_for(naming(name, place)) for place, name in enumerate(names, 1)]
     known = sum(bool(column.role) for column in columns)
     numbers = sum(map(numerals.is_numeric, names))
@@ -151,6 +158,7 @@ def _header(names: list[str], number: int, delimiter: str, commented: bool, nami
 
 def assignments(text: str) -> tuple[list[tuple[str, str]], bool]:
     """The names and values in `tau = 0.1, kappa: 0.02` or `tau 0.1 kappa 0.02`, and whether other words come first."""
+    text = re.sub(r"(?i)\bstep(?:[ -]size)?(?:\s+of|\s+is|\s*[=:])?\s+(?=0?\.\d|\d[\d.]*e-)", "step=", text)
     matches = list(_ASSIGNMENT.finditer(text))
     if matches:
         ends = [match.start() for match in matches[1:]] + [len(text)]

@@ -147,7 +147,7 @@ def column_for(written: str) -> Column:
         return Column(written, ROLES[name])
     # pandas numbers the repeats of a name, as err.1.
     name = re.sub(r"(std|standard)_?err(or)?", "error", re.sub(r"^(err(or)?)\.\d+$", r"\1", name))
-    words = [word for word in re.split(r"[_.()\[\]{}<>⟨⟩]", name) if word]
+    words = [word for word in re.split(r"[_.()\[\]{}<>⟨⟩]", name) if word not in ("", "part")]
     for split in (words, _unglued(words)):
         kinds = {KINDS[word] for word in split if word in KINDS} | ({"error"} if split[:1] == ["d"] else set())
         parts = {PARTS[word] for word in split if word in PARTS}
@@ -271,6 +271,16 @@ def _attached(columns: list[Column], long: bool) -> list[Column]:
             column = Column(column.written, "")
         elif not long and not quantity.name:
             own = last._replace(imaginary=last.imaginary or quantity.imaginary) if last else None
+            following = columns[len(attached) + 1 : len(attached) + 2]
+            if (
+                not own
+                and column.role == "error"
+                and any(other.quantity and other.quantity.name for other in following)
+                and not any(other.quantity or not other.role for other in attached[-1:])
+            ):
+                raise InputError(
+                    f"{column.written} comes before a value; name it, as in --columns {len(attached) + 1}=energy_err"
+                )
             column = column._replace(quantity=own) if own else Column(column.written, "")
         elif long and last and last.imaginary and name_of(column.written) in KINDS and column.role != "value":
             # re err im err, unless this is the only error.

@@ -48,7 +48,7 @@ def read_columns(
         if block.is_history:
             chunk = {at: labels_of(columns[at][start : start + CHUNK]) for at in block.label_places}
             chunk |= {at: _numbers(columns[at][start : start + CHUNK], names[at]) for at in block.number_places}
-            block.add_columns(chunk | ({} if "sweep" in block.layout.at else {-1: numbers}), constants, numbers)
+            block.add_columns(chunk, constants, numbers)
             continue
         for number, *row in zip(numbers, *(column[start : start + CHUNK] for column in columns), strict=True):
             try:

@@ -19,6 +19,8 @@ MOST_BINS, MOST_NUMBERS = 2**16, 2 * 10**7
 MOST_STREAMS = 200_000
 # A count may fall at a restart. If it falls this often, and in over a tenth of the rows, they are unsorted.
 MOST_FALLS = 20
+# More step sizes than this at one point are those of an adaptive scheme, row by row.
+MOST_STEPS = 24
 
 
 class Binned(NamedTuple):
@@ -84,12 +86,19 @@ class Histories:
         self.account = account
         self._streams: dict[tuple[Place, str, str, str], list[Stream]] = defaultdict(list)
         self._falls: dict[tuple[Place, str, str, str], int] = defaultdict(int)
+        self._steps: dict[tuple, set[float]] = defaultdict(set)
         self._most_bins, self._size, self._count, self.rows = MOST_BINS, 0, 0, 0
 
     def add(
         self, place: Place, chain: str, name: str, counts: np.ndarray, values: np.ndarray, lines: np.ndarray
     ) -> None:
         """Rows of one measurement, in their order. `lines` are 0 where there are none."""
+        steps = self._steps[place.method, place.point]
+        steps.add(place.step)
+        if len(steps) > MOST_STEPS:
+            raise InputError(
+                "the step size keeps changing; give each chain its mean step, or set that column to ignore"
+            )
         key = place, self.account.source, chain, name
         streams, self.rows = self._streams[key], self.rows + len(counts)
         before = np.concatenate([[streams[-1].last if streams else np.inf], counts[:-1]])

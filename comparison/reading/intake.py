@@ -23,7 +23,7 @@ from reference.observables import IMAGINARY, Key
 Constants = Mapping[str, Constant]
 # The roles by which the rows of a history are sorted into streams.
 LABELS = (*PLACING, "observable", "distance")
-_MAY_BE_STEP = re.compile(r"step|eps|^(h|ds|delta|dt_.*)$")
+_MAY_BE_STEP = re.compile(r"step|stp|eps|^(h|delta|dt_.*|d_?[a-z]{1,5})$")
 
 
 class Intake:
@@ -76,10 +76,12 @@ class Block:
                 layout.drop(layout.quantities.pop(quantity).values())
         idle = ["status" if self.is_history else "site", *["observable"] * (Quantity() not in layout.quantities)]
         layout.drop([layout.at.pop(role) for role in idle if role in layout.at])
+        names = [name_of(column.written) for column in layout.columns]
         self._may_be_steps = {
             layout.name(at): numerals.number(str(first[at]))
             for at in layout.unused
-            if _MAY_BE_STEP.search(name_of(layout.columns[at].written)) and _is_small(first[at])
+            # dE beside E is its error.
+            if _MAY_BE_STEP.search(names[at]) and names[at][1:].lstrip("_") not in names and _is_small(first[at])
         }
         intake.account.read(f"{'a history' if self.is_history else 'a table'} of {layout.described()}", line)
         if "sweep" in layout.at and not self.is_history:
@@ -88,8 +90,8 @@ class Block:
             )
         unused = [at for at, column in enumerate(layout.columns) if not column.role and (column.written or first[at])]
         if unused:
-            names = ", ".join(layout.columns[at].written or f"number {at + 1}" for at in unused)
-            text = f"the columns {names} were" if len(unused) > 1 else f"the column {names} was"
+            listed = ", ".join(layout.columns[at].written or f"number {at + 1}" for at in unused)
+            text = f"the columns {listed} were" if len(unused) > 1 else f"the column {listed} was"
             intake.account.notice(f"{text} not used; --columns OLD=NEW can rename one", line)
 
     @property
@@ -145,11 +147,11 @@ class Block:
         self, place: Place, named: Mapping[str, str], numbers: Mapping[int, np.ndarray], lines: np.ndarray
     ) -> None:
         intake, chain = self.intake, named.get("chain", "")
-        counts = numbers[self.layout.at.get("sweep", -1)].real
+        counts = numbers[self.layout.at["sweep"]].real if "sweep" in self.layout.at else lines
         values = {quantity: numbers[places["value"]] for quantity, places in self.layout.quantities.items()}
         of_sites = {quantity: values.pop(quantity) for quantity in list(values) if quantity.name in ANGLES + ENTRIES}
         if of_sites:
-            self._add_sites(place, chain, counts, of_sites, numbers.get(self.layout.at.get("site", -2)), lines)
+            self._add_sites(place, chain, counts, of_sites, numbers.get(self.layout.at.get("site", -1)), lines)
             if values:
                 intake.account.notice(f"{', '.join(map(str, values))}: not used, since we measure the configurations")
             return

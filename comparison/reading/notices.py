@@ -36,6 +36,8 @@ class Account:
         return [entry._replace(text=_named(lines) + entry.text) for entry, lines in self._stretches.items()]
 
     def _add(self, entry: Notice, line: int) -> None:
+        # A notice quotes the input, whose control characters must not reach a terminal.
+        entry = entry._replace(text="".join(c if c.isprintable() else " " for c in entry.text))
         stretches = self._stretches.setdefault(entry, [])
         if stretches and stretches[-1][0] <= line <= stretches[-1][1] + 1:
             stretches[-1][1] = max(line, stretches[-1][1])

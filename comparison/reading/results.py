@@ -272,8 +272,8 @@ def _check_are_repeats(first: Found, row: Found) -> None:
         name = differing[0]
         raise InputError(
             f"{row.source}: line {row.line}: a second value for what line {first.line} gives, with another {name}. "
-            f"Give --columns {name}=method to judge them apart, {name}=step if it is the step size, or {name}=run if they "
-            "are independent runs"
+            f"Give --columns {name}=method to judge them apart, {name}=step if it is the step size, "
+            f"or {name}=run if they are independent runs"
         )
 
 
