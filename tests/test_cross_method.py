@@ -62,6 +62,7 @@ def test_on_a_ring_the_connected_correlator_is_the_exact_one(crosscheck):
     assert flux.error.max() < 0.02
 
 
+@pytest.mark.long
 def test_published_langevin_values_agree_and_shifted_ones_do_not(run, data, tmp_path):
     rows = pd.read_csv(data / "published.csv").query("method == 'published_langevin'")
     pd.concat([rows, rows.assign(method="shifted", value=rows.value + 0.1)]).to_csv(tmp_path / "both.csv", index=False)

@@ -29,6 +29,7 @@ def blocks(page, language):
     return found
 
 
+@pytest.mark.long
 def test_the_python_examples_run_as_a_script_with_no_main_guard(tmp_path):
     (tmp_path / "examples.py").write_text("\n".join(blocks("python.md", "python")))
     done = subprocess.run([sys.executable, "examples.py"], cwd=tmp_path, capture_output=True, text=True)

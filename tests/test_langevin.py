@@ -90,6 +90,7 @@ def test_kicks_follow_the_heat_kernel_to_second_order():
     "method, steps, rounds",
     [(Langevin(), (0.035, 0.07), 1500), (Euler(), (0.002, 0.004), 700), (SRA1(), (0.007, 0.014), 400)],
 )
+@pytest.mark.long
 def test_each_scheme_has_the_order_that_its_extrapolation_assumes(method, steps, rounds):
     point = Point(4, 0.4, 1, 0.3)
     energy = measured(point, method.scheme(), [Chain("ordered", step) for step in steps], rounds)["energy"]

@@ -180,10 +180,8 @@ def test_the_determinants_drift_is_the_gradient_of_its_action():
         assert np.allclose(action.drift_of(own, angles), jax.grad(minus_action, holomorphic=True)(angles))
 
 
-@pytest.mark.parametrize(
-    "method",
-    ["langevin", *(pytest.param(name, marks=pytest.mark.long) for name in ("langevin_euler", "langevin_sra1"))],
-)
+@pytest.mark.parametrize("method", ["langevin", "langevin_euler", "langevin_sra1"])
+@pytest.mark.long
 def test_langevin_is_right_away_from_the_zeros(run, method):
     scan = [at("su3_det2", h, h_bar).columns() for h, h_bar in ((0.3, 0.3), (0.3, 0.01), (4, 0.01), (1000, 0.01))]
     done = run(scan=scan, methods=["exact", method], samples=960, tolerance=0.1)

@@ -123,6 +123,7 @@ def test_a_signal_stops_the_run_saved_with_no_process_left(start, tmp_path, stop
     assert gone(workers)
 
 
+@pytest.mark.long
 def test_a_point_that_kills_its_worker_fails_alone_and_one_death_is_survived(tmp_path):
     def advance(point, state, step, random):
         if point.mu == 1 or point.mu == 2 and not (tmp_path / "died at 2").exists():
@@ -147,6 +148,7 @@ def test_a_point_that_kills_its_worker_fails_alone_and_one_death_is_survived(tmp
     assert list(done.results.mu) == [0, 2]
 
 
+@pytest.mark.long
 def test_dask_with_a_worker_killed_changes_no_digit(start, unbroken, tmp_path):
     distributed = pytest.importorskip("distributed")
     with socket.socket() as probe:

@@ -33,7 +33,7 @@ FAULTS: tuple[str, ...] = (
     "step_fit",
     "sign_problem",
 )
-FAULTS += ("truncation", "unconverged", "uncrossed", "rare", "dependent")
+FAULTS += ("truncation", "unconverged", "uncrossed", "rare", "dependent", "poor_reference")
 # Squares of anything larger would overflow.
 LARGEST = 1e100
 # If the scatter of repeated runs is less likely than the first, it replaces their own errors, as it does for chains.
@@ -71,7 +71,7 @@ class Entry(NamedTuple):
         return Point(*self[:4], self.model)
 
 
-class Found(NamedTuple):
+class Reported(NamedTuple):
     """A value as one row gives it. `run` labels it as a repeat, and `extras` are the row's unused cells, by column."""
 
     place: Place
@@ -90,7 +90,7 @@ class Results:
 
     def __init__(self, naming: Naming, account: Account) -> None:
         self.naming, self.account = naming, account
-        self.found: list[Found] = []
+        self.found: list[Reported] = []
 
     def add(self, layout: Layout, place: Place, named: Mapping[str, str], cells: Sequence[Cell], line: int) -> None:
         """`named` has the row's other cells by role. Raises ValueError."""
@@ -115,7 +115,9 @@ class Results:
                 name = meant.name + IMAGINARY * (imaginary or meant.imaginary)
                 distance = distance_of(place.point, meant, written)
                 origin = self.account.source, line, named.get("chain", ""), extras
-                self.found.append(Found(place, name, distance, number, status if status in FAULTS else "ok", *origin))
+                self.found.append(
+                    Reported(place, name, distance, number, status if status in FAULTS else "ok", *origin)
+                )
 
     def _numbers(
         self, layout: Layout, quantity: Quantity, meant: Quantity, cells: Sequence[Cell], faulty: bool, line: int
@@ -156,7 +158,7 @@ class Results:
 
     def entries(self, canonical: Callable[[Place], Place]) -> dict[str, list[Entry]]:
         """By method, with repeats combined."""
-        repeats: dict[tuple[Place, str, int | None], list[Found]] = defaultdict(list)
+        repeats: dict[tuple[Place, str, int | None], list[Reported]] = defaultdict(list)
         for found in self.found:
             repeats[canonical(found.place), found.observable, found.distance].append(found)
         blown_up = {
@@ -177,7 +179,7 @@ class Results:
             )
         return methods
 
-    def _combined(self, rows: list[Found]) -> tuple[Number, str, str]:
+    def _combined(self, rows: list[Reported]) -> tuple[Number, str, str]:
         """The weighted mean of independent runs, which must agree with each other."""
         distinct = list({repr(row.number[:3]): row for row in reversed(rows)}.values())[::-1]
         for row in rows:
@@ -265,7 +267,7 @@ def _is_finite(number: Number) -> bool:
     return math.isfinite(number.value + (number.error or 0) + number.systematic)
 
 
-def _check_are_repeats(first: Found, row: Found) -> None:
+def _check_are_repeats(first: Reported, row: Reported) -> None:
     """Rows that differ in a column that we do not know may be of different methods, or running means."""
     differing = [name for name, cell in row.extras.items() if first.extras.get(name, cell) != cell]
     if differing and row.run == first.run:
