@@ -132,6 +132,11 @@ def test_legends_and_a_step_in_words_are_read(judged, header):
     assert (done.verdicts.cause.item(), notices(done)) == ("step_size", "")
 
 
+def test_a_row_is_not_taken_for_couplings_because_of_one_cell(judged):
+    done = judged(f"method,{HEAD}\ndt=0.01,{AT},polyakov,0.0246,0.0008\ndt=0.02,{AT},polyakov,0.0446,0.0008\n")
+    assert list(done.verdicts.verdict) == ["agrees", "disagrees"]
+
+
 def test_a_flag_fills_in_and_never_overrules(judged):
     assert list(judged("polyakov err\n0.0246 0.0008\n", **FLAGS).verdicts.verdict) == ["agrees"]
     with pytest.raises(InputError, match="--tau is 0.2"):

@@ -145,6 +145,14 @@ def test_the_worms_give_the_quarks_where_the_ratios_would_too(run, monkeypatch, 
     assert done.results.query("observable == 'heat_capacity'").error.max() < 0.15
 
 
+@pytest.mark.long
+@pytest.mark.parametrize("model, kappa, mu", [("su3_det2", 0.1, 2), ("su3_det2", 0.1, 9), ("z3", 0.02, 1)])
+def test_couplings_that_share_a_simulation_are_right_in_every_model(run, model, kappa, mu):
+    done = run(model=model, lattice=4, tau=[0.15, 0.152], kappa=kappa, mu=mu, methods=["exact", "flux"], samples=600)
+    assert len(list(done.folder.glob("samples/flux*"))) == 1
+    assert_right(done.results)
+
+
 @pytest.mark.parametrize("kappa, mu", [(0, 0), (1e-4, 1), (0.2, 3), (10, 2)])
 def test_flux_is_right_for_z3_from_no_field_to_one_that_pins_it(run, kappa, mu):
     done = run(model="z3", lattice="3x3", tau=0.2, kappa=kappa, mu=mu, samples=600)

@@ -14,9 +14,10 @@ import h5py
 import numpy as np
 
 from comparison.reading import configurations
-from comparison.reading.columns import CONFIGURATIONS, ROLES, Layout, column_for
+from comparison.reading.columns import CONFIGURATIONS, ROLES, column_for
 from comparison.reading.frames import cell_of, read_columns
 from comparison.reading.intake import Constants, Intake
+from comparison.reading.layout import Layout
 from comparison.reading.places import PLACING, Constant, Placer
 from comparison.reading.text import name_of
 from reference import InputError

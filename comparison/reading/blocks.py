@@ -15,9 +15,11 @@ import numpy as np
 from comparison.reading import cells, text
 from comparison.reading.bulk import Bulk, number_in
 from comparison.reading.cells import Header
-from comparison.reading.columns import ROLES, Layout, column_for
+from comparison.reading.columns import column_for
+from comparison.reading.comments import Comments
 from comparison.reading.intake import Block, Intake
-from comparison.reading.places import PLACING, Constant, constant_for
+from comparison.reading.layout import Layout
+from comparison.reading.places import Constant
 from comparison.reading.results import check_decimal_marks
 from reference import InputError
 from reference.observables import has_distance
@@ -41,8 +43,7 @@ class TextReader:
         self.headers: list[Header] = []
         self.legend: list[str] = []
         self.orphans: list[tuple[int, str]] = []
-        self.constants: dict[str, Constant] = {}
-        self.assigned: list[tuple[str, Constant]] = []
+        self.comments = Comments(intake.naming, intake.account)
         self.last_row = 0
         self.unfinished: list[str] = []
         self.batch: list[tuple[int, dict[int, str | complex]]] = []
@@ -80,7 +81,7 @@ class TextReader:
         elif bulk and (columns := bulk.columns(lines)):
             self._flush()
             numbers = self.number + 1 + np.arange(lines.count("\n"))
-            bulk.block.add_columns(columns, self.constants, numbers)
+            bulk.block.add_columns(columns, self.comments.constants, numbers)
             self.last_row = self.number = int(numbers[-1])
         else:
             self._lines(lines[:middle])
@@ -151,40 +152,17 @@ class TextReader:
 
     def _assigns(self, line: str, number: int, commented: bool) -> bool:
         """Take the couplings from a line that sets some."""
-        found, others = self._constants_in(line, number)
-        # A row that only looks like names and values has more numbers than that.
-        if not found or not commented and self.block and cells.numeric_share(line)[0] > len(found) + len(others):
+        found, others = self.comments.found_in(line, number)
+        if not found:
+            return False
+        # A row with a cell such as dt=0.01 has more numbers than names.
+        if not commented and self.has_header and cells.numeric_share(line)[0] > len(found) + len(others):
             return False
         self._flush()
-        for role, constant in found.items():
-            earlier = self.constants.get(role)
-            if (
-                earlier
-                and earlier.value != constant.value
-                and (earlier.line > self.last_row or constant.in_sentence and not earlier.in_sentence)
-            ):
-                constant.doubt = f"lines {earlier.line} and {number} give different values of {role}; remove one"
-            self.constants[role] = constant
-        self.assigned += found.items()
+        self.comments.adopt(found, self.last_row)
         if others:
             self.account.notice(f"{', '.join(others)}: not used", number)
         return True
-
-    def _constants_in(self, line: str, number: int) -> tuple[dict[str, Constant], list[str]]:
-        pairs, in_sentence = cells.assignments(line)
-        found: dict[str, Constant] = {}
-        others = []
-        for name, value in pairs:
-            plain = text.name_of(self.intake.naming(name))
-            role = "dimension" if plain == "d" else ROLES.get(plain, "")
-            constant = constant_for(role, value, number, in_sentence) if role in (*PLACING, "observable") else None
-            if constant and role in found and found[role].value != constant.value:
-                constant.doubt = f"line {number} gives two values of {role}; remove one"
-            if constant:
-                found[role] = constant
-            else:
-                others.append(name)
-        return found, others
 
     def _candidates(self) -> list[Header]:
         return sorted((header for header in reversed(self.headers) if header.sure), key=lambda header: header.commented)
@@ -280,20 +258,16 @@ class TextReader:
 
     def _row(self, row: list[str], comment: str, number: int, is_cut: bool) -> None:
         assert self.block
-        block, constants = self.block, self.constants
-        if comment:
-            own = self._constants_in(comment, number)[0]
-            self.assigned += own.items()
-            constants = constants | own
-            self.account.notice("the comment after the row was not used" + " but for its couplings" * bool(own), number)
+        block = self.block
+        constants = self.comments.for_one_row(comment, number) if comment else self.comments.constants
         if is_cut:
             self._check_cut(row, number)
         if block.is_history:
             values = {at: number_in(row[at], block.layout.columns[at].written) for at in block.number_places}
-            if constants is not self.constants:
+            if comment:
                 self._flush()
             self.batch.append((number, {at: row[at] for at in block.label_places} | values))
-            if len(self.batch) >= BATCH or constants is not self.constants:
+            if len(self.batch) >= BATCH or comment:
                 self._flush(constants)
         else:
             block.add_row(row, constants, number)
@@ -316,7 +290,7 @@ class TextReader:
         if self.batch and self.block:
             (lines, rows), self.batch = zip(*self.batch, strict=True), []
             columns = {at: np.array([row[at] for row in rows]) for at in rows[0]}
-            self.block.add_columns(columns, constants or self.constants, np.array(lines))
+            self.block.add_columns(columns, constants or self.comments.constants, np.array(lines))
 
     def _dismiss(self, chosen: Header | None) -> None:
         """Account for the lines since the last row that are not the header."""
@@ -344,9 +318,7 @@ class TextReader:
         if not self.block:
             raise InputError(self._why_nothing())
         self._dismiss(None)
-        for role, constant in self.assigned:
-            if not constant.used:
-                self.account.notice(f"this value of {role} was not used", constant.line)
+        self.comments.close()
         check_decimal_marks(iter(self.numbers))
 
     def _why_nothing(self) -> str:

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from comparison.reading.columns import Layout
 from comparison.reading.intake import Block, Constants, Intake
+from comparison.reading.layout import Layout
 from comparison.reading.numerals import Number
 from comparison.reading.results import Cell
 from reference import InputError

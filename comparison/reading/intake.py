@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from comparison.reading import configurations, numerals
-from comparison.reading.columns import ANGLES, ENTRIES, Layout, Naming, Quantity
+from comparison.reading.columns import ANGLES, ENTRIES, Naming, Quantity
 from comparison.reading.histories import Histories
+from comparison.reading.layout import Layout
 from comparison.reading.notices import Account
 from comparison.reading.places import PLACING, Constant, Place, Placer
 from comparison.reading.results import Cell, Results, distance_of, observable_in

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from comparison.reading import numerals, text
-from comparison.reading.columns import Layout
+from comparison.reading.layout import Layout
 from comparison.reading.notices import Account
 from reference import InputError, Lattice, Point
 from reference.errors import unknown

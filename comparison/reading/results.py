@@ -12,7 +12,8 @@ from typing import NamedTuple
 from scipy.special import chdtrc
 
 from comparison.reading import numerals
-from comparison.reading.columns import Layout, Naming, Quantity, column_for
+from comparison.reading.columns import Naming, Quantity, column_for
+from comparison.reading.layout import Layout
 from comparison.reading.notices import Account
 from comparison.reading.numerals import Number, Parts
 from comparison.reading.places import Place
