@@ -18,6 +18,12 @@ from reference import Point
 
 RIGHT = [Point("2x2x2", 0.05, 0.02, 4), Point("2x2x2", 0.1, 0.02, 0), Point(4, 0.1, 0.02, 3), Point(4, 0.2, 0.3, -0.5)]
 WRONG = [Point("2x2x2", 0.13, 0.02, 2), Point(4, 0.4, 0.02, 2)]
+CURED = [
+    Point("2x2", 0.15, 0.02, 3),
+    Point(4, 0.4, 0.02, 2),
+    Point(4, 0.3, 0.1, -1),
+    Point(4, 0.05, 0.1, 2.2, "su3_det1"),
+]
 
 
 def repeat(
@@ -55,8 +61,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200, help="runs where Langevin is right (default 200)")
     parser.add_argument("--samples", type=int, default=600, help="measurements in each (default 600)")
+    parser.add_argument("--cure", action="store_true", help="calibrate langevin_reweighted, where Langevin is wrong")
     parser.add_argument("--workers", type=int, default=available_cores())
     options = parser.parse_args()
+    if options.cure:
+        seeds = math.ceil(options.runs / len(CURED))
+        results, verdicts = repeat(CURED, ["langevin_reweighted"], seeds, options.samples, options.workers)
+        print(
+            (100 * coverage(results.query("status == 'ok'").reset_index())).round(1),
+            verdicts.verdict.value_counts(),
+            sep="\n",
+        )
+        print(f"The largest miss is {results[results.status == 'ok'].pull.abs().max():.1f} errors.")
+        return
     seeds = math.ceil(options.runs / len(RIGHT))
     results, verdicts = repeat(RIGHT, ["langevin"], seeds, options.samples, options.workers)
     print(f"Coverage of 1σ intervals in %, over {seeds * len(RIGHT)} runs (target 60 to 76):")

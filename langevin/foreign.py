@@ -13,7 +13,7 @@ from langevin import measure
 from langevin.action import Loops
 from langevin.compiler import Complex, own_settings
 from langevin.probes import probes
-from langevin.sampler import action_of, couplings_of, observables_of
+from langevin.sampler import action_of, couplings_of
 from reference import InputError, Lattice, Point
 from reference.models import Model
 
@@ -44,7 +44,7 @@ def _measure(model: Model, lattice: Lattice, couplings: Array, batch: Array) -> 
     def one(traces: Array) -> dict[str, Array]:
         loops = Loops(*map(Complex.of, traces))
         fields = action.fields(loops)
-        values = observables_of(action, measure.moments(action, loops, fields), loops)
+        values = measure.observables(action, measure.moments(action, loops, fields), loops)
         return values | (probes(action, loops, fields) if model.group.continuous else {})
 
     return jax.vmap(one)(batch)

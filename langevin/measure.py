@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -28,8 +30,16 @@ def moments(action: Action, loops: Loops, fields: Fields) -> Array:
     return jnp.stack([values[name] for name in moments_of(action.model)])
 
 
-def correlators(action: Action, loops: Loops) -> dict[str, Array]:
-    """Correlators of sites and of planes at each distance, by a Fourier transform along each axis."""
+def observables(action: Action, moments: Array, loops: Loops) -> dict[str, Array]:
+    """The moments by name, and the correlators of this one configuration."""
+    return dict(zip(moments_of(action.model), moments.mean(axis=1), strict=True)) | correlators(action, loops)
+
+
+def correlators(action: Action, loops: Loops, weights: Mapping[int, Array] | None = None) -> dict[str, Array]:
+    """Correlators of sites and of planes at each distance, by a Fourier transform along each axis.
+
+    `weights` has a factor for each walker, by a product's number of p less its number of q.
+    """
     lattice = action.lattice
     if not lattice.distances:
         return {}
@@ -44,8 +54,14 @@ def correlators(action: Action, loops: Loops) -> dict[str, Array]:
     modes = jnp.fft.fft(lines) / lattice.longest
     reflected = -jnp.arange(lattice.longest) % lattice.longest
     values = dict(zip(SLAB_LOOPS, (loop.re.mean() for loop in loops), strict=True))
+    if weights:
+        for name, loop, charge in zip(SLAB_LOOPS, loops, (1, -1), strict=True):
+            values[name] = (action.by_walker(loop.joined()) * weights[charge]).real.mean()
     for names, (p, q) in ((CORRELATORS, modes), (SLABS, modes.mean(axis=2, keepdims=True))):
-        spectra = [(a * b[..., reflected]).real.mean(axis=(0, 1, 2)) for a, b in ((p, q), (p, p), (q, q))]
+        products = {charge: a * b[..., reflected] for charge, a, b in ((0, p, q), (2, p, p), (-2, q, q))}
+        if weights:
+            products = {charge: product * weights[charge][:, None] for charge, product in products.items()}
+        spectra = [product.real.mean(axis=(0, 1, 2)) for product in products.values()]
         # The real part of the transform of a real spectrum averages the two directions.
         values |= dict(zip(names, jnp.fft.rfft(jnp.stack(spectra)).real, strict=True))
     return values

@@ -41,7 +41,7 @@ def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
         "outside_p": outside_p,
         "outside_q": outside_q,
         "residuals": jnp.stack(column_means(generated)),
-        "sectors": _sectors((mean_p + mean_q.conj()).joined() / 2),
+        "sectors": sectors_of((mean_p + mean_q.conj()).joined() / 2).mean(axis=1, dtype=float),
         "scatter": jnp.stack([mean_p.re[0], mean_p.im[0]]),
     }
 
@@ -61,9 +61,8 @@ def _beyond(values: Array, edges: tuple[float, ...], *weights: Array | float) ->
     return [jnp.cumsum(total[::-1])[-2::-1] / values.size for total in totals]
 
 
-def _sectors(loop: Array) -> Array:
+def sectors_of(loop: Array) -> Array:
+    """Whether each mean loop is ordered near the phases 0, 2π/3 and -2π/3, along a new first axis."""
     ordered = jnp.abs(loop) > ORDERED_LOOP
     real = ordered & (2 * loop.real > jnp.abs(loop))
-    return jnp.stack([real, ordered & ~real & (loop.imag > 0), ordered & ~real & (loop.imag <= 0)]).mean(
-        axis=1, dtype=float
-    )
+    return jnp.stack([real, ordered & ~real & (loop.imag > 0), ordered & ~real & (loop.imag <= 0)])

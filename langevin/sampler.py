@@ -12,14 +12,15 @@ import numpy as np
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
-from langevin import measure
-from langevin.action import Action, Couplings, Loops
+from langevin import measure, symmetrised
+from langevin.action import Action, Couplings
 from langevin.compiler import Fence, compiled, own_settings
 from langevin.noise import Noise
 from langevin.probes import probes
 from langevin.schemes import Scheme
 from reference import Lattice, Point
 from reference.models import Model
+from reference.models.su3 import SU3
 from reference.observables import moments_of
 from reference.probes import looks_for
 from reference.sampling import Chain, Measurements, State
@@ -41,14 +42,14 @@ class Kernels(NamedTuple):
 
 
 class Sampler:
-    """Offers `reference.sampling.Sampler`."""
+    """Offers `reference.sampling.Sampler`. If `reweighted`, it runs at κ = 0, and measures as `symmetrised` says."""
 
-    def __init__(self, point: Point, scheme: Scheme, chains: Sequence[Chain]) -> None:
+    def __init__(self, point: Point, scheme: Scheme, chains: Sequence[Chain], reweighted: bool = False) -> None:
         self.chains = chains
         self.walkers = _walkers(point.lattice, scheme)
         self._sites = point.lattice.volume * self.walkers
         with own_settings():
-            self._kernels = _kernels(point.model, point.lattice, scheme)
+            self._kernels = _kernels(point.model, point.lattice, scheme, reweighted)
             self._couplings = jnp.array(couplings_of(point))
             self._prepared = {chain.step: scheme.prepare(chain.step) for chain in chains}
 
@@ -95,10 +96,6 @@ def action_of(model: Model, lattice: Lattice, walkers: int, couplings: Array) ->
     return Action(model, lattice, walkers, Couplings(*couplings), Fence(couplings[0] >= 0))
 
 
-def observables_of(action: Action, moments: Array, loops: Loops) -> dict[str, Array]:
-    return dict(zip(moments_of(action.model), moments.mean(axis=1), strict=True)) | measure.correlators(action, loops)
-
-
 def _walkers(lattice: Lattice, scheme: Scheme) -> int:
     return math.ceil(scheme.fewest_sites / lattice.volume)
 
@@ -119,16 +116,21 @@ def starting_angles(start: str, sites: int, random: np.random.Generator) -> np.n
 
 
 @lru_cache(maxsize=32)
-def _kernels(model: Model, lattice: Lattice, scheme: Scheme) -> Kernels:
+def _kernels(model: Model, lattice: Lattice, scheme: Scheme, reweighted: bool) -> Kernels:
     """Couplings and step size are arguments, so a scan compiles once."""
     walkers = _walkers(lattice, scheme)
     sites, blocks = lattice.volume * walkers, blocks_for(lattice)
     looks = looks_for(lattice.volume)
 
+    meter: Any = symmetrised if reweighted else measure
+    names = symmetrised.names_of(model) if reweighted else moments_of(model)
     shapes: dict[str, Any] = {}
 
     def run(couplings: Array, prepared: Any, saved: Array, seeds: Array, round_: Array) -> tuple[Array, ...]:
-        action = action_of(model, lattice, walkers, couplings)
+        action = target = action_of(model, lattice, walkers, couplings)
+        if reweighted:
+            # Without a field, every model of SU(3) has the same action.
+            action = action_of(SU3, lattice, walkers, couplings.at[1:].set(0))
 
         def step(number: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
             state, protected = scheme.advance(action, carry[0], prepared, Noise(seeds, number))
@@ -137,19 +139,19 @@ def _kernels(model: Model, lattice: Lattice, scheme: Scheme) -> Kernels:
         def block(number: Array, carry: tuple[tuple[Any, Array], Array]) -> tuple[tuple[Any, Array], Array]:
             first = (round_ * blocks + number) * STEPS_PER_BLOCK
             walk = scheme.loop(first, first + STEPS_PER_BLOCK, step, carry[0])
-            return walk, carry[1] + measure.moments(action, *scheme.observe(action, walk[0])) / blocks
+            return walk, carry[1] + meter.moments(target, *scheme.observe(action, walk[0])) / blocks
 
         def look(carry: Any, number: Array) -> tuple[Any, dict[str, Array]]:
             carry = lax.fori_loop(number * blocks // looks, (number + 1) * blocks // looks, block, carry)
-            return carry, probes(action, *scheme.observe(action, carry[0][0]))
+            return carry, {} if reweighted else probes(action, *scheme.observe(action, carry[0][0]))
 
         walk = (scheme.restore(action, saved), jnp.zeros(sites, jnp.int32))
         ((state, protected), moments), probed = lax.scan(
-            look, (walk, jnp.zeros((len(moments_of(model)), walkers))), jnp.arange(looks)
+            look, (walk, jnp.zeros((len(names), walkers))), jnp.arange(looks)
         )
         loops, _ = scheme.observe(action, state)
-        values = observables_of(action, moments, loops) | {name: seen.mean(axis=0) for name, seen in probed.items()}
-        values["scatter"] = probed["scatter"][-1]
+        values = meter.observables(target, moments, loops)
+        values |= {name: seen[-1] if name == "scatter" else seen.mean(axis=0) for name, seen in probed.items()}
         values["protected"] = protected.mean(dtype=float) / (blocks * STEPS_PER_BLOCK)
         shapes.update({name: value.shape for name, value in sorted(values.items())})
         tame = action.by_walker(loops.p.norm_squared() + loops.q.norm_squared() < RUNAWAY_LOOP**2)

@@ -15,6 +15,7 @@ CAUSES = {
     "no_truth": "there is no value to compare with that can be trusted",
     "unstable": "walkers ran away, or samples are not finite",
     "dependent": "chains share their random numbers",
+    "poor_reference": "no couplings where Langevin is safe are near enough to reweight from",
     "sign_problem": "the average phase is lost in the noise",
     "truncation": "the terms left out of a series are too large",
     "given": "the digits, errors or statuses in the judged file allow no more",

@@ -47,14 +47,14 @@ def test_langevin_from_an_ordered_start_is_right_in_a_stronger_field(run):
     assert done.starts.set_index("start").verdict["ordered"] == "agrees"
 
 
-@pytest.mark.parametrize("model", MODELS)
-def test_flux_holds_its_errors_at_random_points(run, model):
-    lattices = ("1", "2", "6", "21", "2x2") if model == "su3" else ("1", "5", "2x2")
-    points = draw_points(48 if model == "su3" else 24, seed=1, lattices=lattices, model=model)
+def test_flux_holds_its_errors_at_random_points_of_every_model(run):
+    points = draw_points(48, seed=1, lattices=("1", "2", "6", "21", "2x2"))
+    for model in list(MODELS)[1:]:
+        points += draw_points(24, seed=1, lattices=("1", "5", "2x2"), model=model)
     rows = pulls(run(scan=[point.columns() for point in points], methods=["exact", "flux"], samples=400).results)
-    trusted = rows[rows.status == "ok"]
-    assert len(trusted) > 0.9 * len(rows)
-    assert trusted.miss.abs().max() < 5
+    assert ((rows.status == "ok").groupby(rows.model).mean() > 0.9).all()
+    assert rows[rows.status == "ok"].miss.abs().max() < 5
+    # All models together: the scatter of one model's two dozen points gives the error of their share too roughly.
     share, error = coverage(rows)
-    assert error < 0.35 / len(points) ** 0.5
+    assert error < 0.03
     assert share == pytest.approx(0.683, abs=4 * error)

@@ -25,6 +25,7 @@ REMEDIES = {
     "rare": ("no_truth", ""),
     "no_phase": ("no_truth", ""),
     "dependent": ("dependent", "draw every random number from `random`, or seed each chain differently"),
+    "poor_reference": ("poor_reference", "no reference that it has can reach this point"),
     "no_error": ("given", "give an error above zero"),
     "given": ("given", "mend that in the program that wrote it"),
 }

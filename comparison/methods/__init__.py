@@ -15,6 +15,7 @@ REGISTRY = {
     "langevin": "langevin.Langevin",
     "langevin_euler": "langevin.Euler",
     "langevin_sra1": "langevin.SRA1",
+    "langevin_reweighted": "cure.Reweighted",
     "reweighting": "metropolis.reweighting.Reweighting",
     "taylor": "metropolis.taylor.Taylor",
     "imaginary_mu": "metropolis.imaginary_mu.ImaginaryMu",

@@ -124,8 +124,8 @@ def steps_of(chains: Sequence[Chain]) -> str:
     return f"steps {sorted({chain.step for chain in chains})}"
 
 
-def _meets_poles(history: History) -> bool:
-    return "zero_tail" in history.data and history["zero_tail"][:, :, ZERO_EDGES.index(CLOSE)].mean() > AT_POLES
+def meets_poles(history: History) -> bool:
+    return bool("zero_tail" in history.data and history["zero_tail"][:, :, ZERO_EDGES.index(CLOSE)].mean() > AT_POLES)
 
 
 def analyse_langevin(point: Point, history: History, order: Order | None) -> Outcome:
@@ -135,7 +135,7 @@ def analyse_langevin(point: Point, history: History, order: Order | None) -> Out
         loop = (history["polyakov"] + history["polyakov_conj"]) / 2
         equal = {"polyakov": loop, "polyakov_conj": loop} | ({"density": 0 * loop} if "density" in history.data else {})
         history = replace(history, data=history.data | equal)
-    if order and order.power > 1.5 and _meets_poles(history):
+    if order and order.power > 1.5 and meets_poles(history):
         order = Order((order.power + 1) / 2, (order.power - 1) / 2)
     outcome, warm = analyse_chains(point, history, order)
     if "runaways" in history.data:

@@ -22,7 +22,7 @@ EXPLAINED = ["cause", "bounded", "loose"]
 _WITHOUT_MODEL = {
     "results": [*WHERE, *VALUE, "tau_int", "status", "cpu_seconds", "r_hat", "samples", *COMPARED, "note"]
     + ["warm_up", "replicas", "protected_share", "runaway_share", "average_phase", "average_phase_error"]
-    + ["round_trips"],
+    + ["round_trips", "reference_kappa", "overlap"],
     "verdicts": [
         *WHERE,
         "verdict",

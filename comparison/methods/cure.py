@@ -1,0 +1,189 @@
+"""Langevin at couplings where it is safe, reweighted to the point. It sees no flux and no exact value.
+
+There are two references. At κ = 0 the action is real, so Langevin is exact, and `langevin.symmetrised` puts the
+field back. That needs V times the field to be small, which is just where the Z(3) sectors mislead complex Langevin.
+In a stronger field the other sectors have no weight, and the point is its own reference, however severe its phase.
+The couplings say which are worth running, and the runs say which can be trusted.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from comparison.analysis.chains import estimate_of, estimates_of, outcome_of
+from comparison.analysis.history import History
+from comparison.analysis.outcome import Estimates, Outcome
+from comparison.analysis.statistics.difference import Difference
+from comparison.analysis.statistics.gamma import SEVERAL_TIMES, Estimate
+from comparison.analysis.statistics.linear import Linear
+from comparison.methods.base import Simulation
+from comparison.methods.langevin import Langevin, analyse_langevin, langevin_chains, meets_poles, steps_of
+from reference import Point
+from reference.observables import BOUNDED, MEASURED, MOMENTS, Key
+from reference.sampling import Chain, Measurements, Sampler, State
+
+# In V times the field. Up to the first, the weights span about e^12 at most, and κ = 0 alone is run. Past the second
+# they could favour a phase that κ = 0 never visits, and only the point is run. Between them, both are.
+ONLY_FREE, NEVER_FREE = 4, 12
+# The least share of independent configurations that reweighting may leave effective, and the largest relative error
+# of the squared weight's mean. A larger one shows that rare configurations carry it, so that the share is not known.
+LEAST_OVERLAP, ROUGHEST_WEIGHTS = 0.005, 0.25
+# The diagnostics that catch a wrong convergence, and need no second sector to be visited.
+WATCHED = ("drift_tail", "imaginary_spread")
+
+
+class Reweighted(Langevin):
+    name = "langevin_reweighted"
+
+    def simulation(self, point: Point) -> Simulation:
+        field = point.lattice.volume * point.field
+        plain = Langevin(steps=self.steps).simulation(point)
+        # Without a field there is nothing to reweight.
+        if not 0 < field <= NEVER_FREE:
+            return plain
+        chains = langevin_chains(replace(point, kappa=0), self.steps, self.relative_steps)
+        free = [chain for chain in chains if chain.start != "rotated"]
+
+        def build() -> Sampler:
+            from langevin.sampler import Sampler
+
+            reweighted = Sampler(point, self.scheme(), free, reweighted=True)
+            return _SideBySide([reweighted, plain.build()]) if field > ONLY_FREE else reweighted
+
+        beside = [f"and at the point {plain.settings}"] * (field > ONLY_FREE)
+        return Simulation(self.name, point, self.settings(f"at kappa 0 {steps_of(free)}", *beside), build)
+
+    def analyse(self, point: Point, history: History) -> Outcome:
+        is_free = history["weight"].any(axis=1) if "weight" in history.data else np.zeros(len(history.chains), bool)
+        outcomes = [
+            analyse(point, history.of_chains(np.flatnonzero(rows)))
+            for analyse, rows in ((self._from_no_field, is_free), (self._at_the_point, ~is_free))
+            if rows.any()
+        ]
+        free, *others = outcomes
+        # κ = 0 is exact where it overlaps, so it decides where the two differ.
+        if others and not (_rank(free)[0] == 0 and _differ(free, *others)):
+            return min(outcomes, key=_rank)
+        return free
+
+    def _from_no_field(self, point: Point, history: History) -> Outcome:
+        warm = {step: part.warmed_up(["links", "order"]) for step, part in history.by_step().items()}
+        at_steps, overlaps = {}, []
+        for step, part in warm.items():
+            estimates = estimates_of(point, _plain(point, part))
+            links, weight, squared = (
+                estimate_of(Linear.mean(part[name]), part, constant_is_exact=True)
+                for name in ("links", "weight", "weight_squared")
+            )
+            overlaps.append(weight.value**2 / squared.value)
+            fault = _poor_overlap(overlaps[-1], squared).resting_on(links, "at kappa = 0, in the energy")
+            at_steps[step] = _with_fault(estimates, fault)
+        outcome = outcome_of(point, _plain(point, history), at_steps, self.bias)
+        outcome.columns["warm_up"] = history.bin * (history.length - min(part.length for part in warm.values()))
+        outcome.columns |= {"reference_kappa": 0, "overlap": min(overlaps)}
+        return outcome
+
+    def _at_the_point(self, point: Point, history: History) -> Outcome:
+        history = replace(history, data={name: rows for name, rows in history.data.items() if "weight" not in name})
+        outcome = analyse_langevin(point, history, self.bias)
+        # Its diagnostics are those of `langevin`, and are not scored twice.
+        diagnostics = outcome.tables.pop("diagnostics")
+        outcome.tables["curves"] = [row for row in outcome.tables["curves"] if row["curve"].startswith("trace")]
+        results = {row["diagnostic"]: row["result"] for row in diagnostics}
+        doubts = [name for name in WATCHED if results[name] == "fail"]
+        # Where the other sectors may still have weight, a mere warning of wide angles is enough.
+        if point.lattice.volume * point.field <= NEVER_FREE and results["imaginary_spread"] == "warn":
+            doubts.append("imaginary_spread")
+        doubts += ["its nearness to the determinant's zeros"] * meets_poles(history)
+        if doubts and not point.is_real:
+            note = f"kappa = 0 is too far away, and Langevin at the point itself is put in doubt by {doubts[0]}"
+            outcome.estimates = _with_fault(outcome.estimates, _SOUND.flagged("poor_reference", note))
+            outcome.starts = {}
+        outcome.columns |= {"reference_kappa": point.kappa, "overlap": 1}
+        return outcome
+
+
+_SOUND = Estimate(math.nan, math.nan)
+
+
+def _poor_overlap(overlap: float, squared: Estimate) -> Estimate:
+    """A stand-in whose status says whether the weights are tame enough for the errors to hold."""
+    if not overlap > LEAST_OVERLAP:
+        return _SOUND.flagged("poor_reference", f"the overlap with kappa = 0 is only {overlap:.1g}")
+    roughness = squared.error / squared.value / ROUGHEST_WEIGHTS
+    if not roughness < 1:
+        note = f"a few configurations carry the weights, so their overlap of {overlap:.1g} is not known"
+        return _SOUND.flagged("poor_reference", note, max(SEVERAL_TIMES, roughness**2))
+    return _SOUND
+
+
+def _with_fault(estimates: Estimates, fault: Estimate) -> Estimates:
+    if fault.status == "ok":
+        return estimates
+    told = {"status": fault.status, "note": fault.note, "shortfall": fault.shortfall}
+    return {key: replace(result, **told) for key, result in estimates.items()}  # type: ignore[arg-type]
+
+
+def _rank(outcome: Outcome) -> tuple[float, float]:
+    """How far it is from sound, and then its largest error."""
+    results = [outcome.estimates[Key(name)] for name in BOUNDED]
+    shortfall = max(0 if result.status == "ok" else result.shortfall for result in results)
+    return shortfall, max(result.error for result in results)
+
+
+def _differ(first: Outcome, second: Outcome) -> bool:
+    return any(abs(Difference.of(first.estimates[Key(name)], second.estimates[Key(name)]).pull) > 3 for name in BOUNDED)
+
+
+def _plain(point: Point, history: History) -> History:
+    """Each ratio ⟨w X⟩/⟨w⟩ as the series X̄ + (w X - X̄ w)/⟨w⟩, which has its mean and, to first order, its error."""
+    data = {}
+    for name in filter(lambda name: f"weighted_{name}" in history.data, MEASURED):
+        weighted = history[f"weighted_{name}"]
+        weight = history["weight" if name in MOMENTS else "snapshot_weight"].reshape(
+            *weighted.shape[:2], *[1] * (weighted.ndim - 2)
+        )
+        mean = weighted.sum(axis=(0, 1)) / weight.sum()
+        data[name] = mean + (weighted - mean * weight) / weight.mean()
+    if point.is_real:
+        # As in `analyse_langevin`: these differ by rounding alone.
+        data["polyakov"] = data["polyakov_conj"] = (data["polyakov"] + data["polyakov_conj"]) / 2
+        data |= {"density": 0 * data["density"]} if "density" in data else {}
+    return replace(history, data=data)
+
+
+@dataclass
+class _SideBySide:
+    """Several samplers as one. A chain has zeros for the measurements that its own sampler does not make."""
+
+    samplers: Sequence[Sampler]
+
+    @property
+    def chains(self) -> list[Chain]:
+        return [chain for sampler in self.samplers for chain in sampler.chains]
+
+    def start(self, seed: np.random.SeedSequence) -> State:
+        seeds = seed.spawn(len(self.samplers))
+        return _joined([sampler.start(own) for sampler, own in zip(self.samplers, seeds, strict=True)])
+
+    def advance(self, state: State) -> tuple[State, Measurements]:
+        states = []
+        measured: dict[str, np.ndarray] = {}
+        for number, sampler in enumerate(self.samplers):
+            own = {name.partition("_")[2]: array for name, array in state.items() if name.startswith(f"{number}_")}
+            after, values = sampler.advance(own)
+            states.append(after)
+            first = sum(len(earlier.chains) for earlier in self.samplers[:number])
+            for name, rows in values.items():
+                measured.setdefault(name, np.zeros((len(self.chains), *rows.shape[1:])))[first : first + len(rows)] = (
+                    rows
+                )
+        return _joined(states), measured
+
+
+def _joined(states: list[State]) -> State:
+    return {f"{number}_{name}": array for number, state in enumerate(states) for name, array in state.items()}
