@@ -50,13 +50,14 @@ def test_the_example_results_file_is_judged(run, tmp_path):
     assert list(run(judge=tmp_path / "mine.csv").verdicts.verdict) == ["agrees"]
 
 
+@pytest.mark.long
 def test_the_example_in_c_is_built_and_judged_as_the_page_says(tmp_path):
     (tmp_path / "docs").symlink_to(DOCS)
     script = blocks("program.md", "sh")[0].replace("python", f'"{sys.executable}"').strip() + " --no-report"
     done = subprocess.run(["sh", "-ec", script], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "euler.dat").read_text().startswith(*blocks("program.md", "text"))
-    assert "every observable and diagnostic, from 80000 measurements in 4 chains, at step 0.004, 0.008" in done.stderr
+    assert "every observable and diagnostic, from 120000 measurements in 4 chains, at step 0.002, 0.008" in done.stderr
     judged = load(tmp_path / "runs/judge-euler")
     assert list(judged.verdicts.verdict) == ["agrees"]
     assert set(judged.results.query("method == 'euler'").observable) == set(OBSERVABLES)

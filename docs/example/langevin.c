@@ -5,7 +5,7 @@
 #include <stdlib.h>
 
 #define SITES 4
-static const double tau = 0.1, kappa = 0.02, mu = 3;
+static const double tau = 0.1, kappa = 0.1, mu = 0.2;
 
 static double normal(void) { return sqrt(-2 * log(1 - drand48())) * cos(2 * M_PI * drand48()); }
 
@@ -36,11 +36,11 @@ int main(void) {
     printf("# step chain sweep site phi1_re phi1_im phi2_re phi2_im\n");
     srand48(1);
     for (int run = 0; run < 4; run++) {
-        int skip = run < 2 ? 50 : 25;
+        int skip = run < 2 ? 100 : 25;
         double dt = 0.2 / skip;
         double complex phi[SITES][2];
         for (int x = 0; x < SITES; x++) phi[x][0] = 1, phi[x][1] = -1;
-        for (int sweep = 0; sweep < 20000; sweep++) {
+        for (int sweep = 0; sweep < 30000; sweep++) {
             for (int i = 0; i < skip; i++) advance(phi, dt);
             for (int x = 0; x < SITES; x++)
                 printf("%g %d %d %d %.8f %.8f %.8f %.8f\n", dt, run, sweep, x,
