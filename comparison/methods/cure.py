@@ -21,7 +21,14 @@ from comparison.analysis.statistics.difference import Difference
 from comparison.analysis.statistics.gamma import SEVERAL_TIMES, Estimate
 from comparison.analysis.statistics.linear import Linear
 from comparison.methods.base import Simulation
-from comparison.methods.langevin import Langevin, analyse_langevin, langevin_chains, meets_poles, steps_of
+from comparison.methods.langevin import (
+    Langevin,
+    analyse_langevin,
+    langevin_chains,
+    meets_poles,
+    steps_of,
+    with_equal_loops,
+)
 from reference import Point
 from reference.observables import BOUNDED, MEASURED, MOMENTS, Key
 from reference.sampling import Chain, Measurements, Sampler, State
@@ -122,10 +129,7 @@ def _poor_overlap(overlap: float, squared: Estimate) -> Estimate:
 
 
 def _with_fault(estimates: Estimates, fault: Estimate) -> Estimates:
-    if fault.status == "ok":
-        return estimates
-    told = {"status": fault.status, "note": fault.note, "shortfall": fault.shortfall}
-    return {key: replace(result, **told) for key, result in estimates.items()}  # type: ignore[arg-type]
+    return {key: result.overruled_by(fault) for key, result in estimates.items()}
 
 
 def _rank(outcome: Outcome) -> tuple[float, float]:
@@ -149,11 +153,7 @@ def _plain(point: Point, history: History) -> History:
         )
         mean = weighted.sum(axis=(0, 1)) / weight.sum()
         data[name] = mean + (weighted - mean * weight) / weight.mean()
-    if point.is_real:
-        # As in `analyse_langevin`: these differ by rounding alone.
-        data["polyakov"] = data["polyakov_conj"] = (data["polyakov"] + data["polyakov_conj"]) / 2
-        data |= {"density": 0 * data["density"]} if "density" in data else {}
-    return replace(history, data=data)
+    return with_equal_loops(point, replace(history, data=data))
 
 
 @dataclass

@@ -128,13 +128,19 @@ def meets_poles(history: History) -> bool:
     return bool("zero_tail" in history.data and history["zero_tail"][:, :, ZERO_EDGES.index(CLOSE)].mean() > AT_POLES)
 
 
-def analyse_langevin(point: Point, history: History, order: Order | None) -> Outcome:
-    """The observables, the counts of protected steps and runaways, and the diagnostics."""
+def with_equal_loops(point: Point, history: History) -> History:
+    """With a real action, the mean of the two loops for both, and no density."""
     if point.is_real and {"polyakov", "polyakov_conj"} <= set(history.data):
         # The two are equal by symmetry. Their difference is rounding, which has no meaningful error.
         loop = (history["polyakov"] + history["polyakov_conj"]) / 2
         equal = {"polyakov": loop, "polyakov_conj": loop} | ({"density": 0 * loop} if "density" in history.data else {})
         history = replace(history, data=history.data | equal)
+    return history
+
+
+def analyse_langevin(point: Point, history: History, order: Order | None) -> Outcome:
+    """The observables, the counts of protected steps and runaways, and the diagnostics."""
+    history = with_equal_loops(point, history)
     if order and order.power > 1.5 and meets_poles(history):
         order = Order((order.power + 1) / 2, (order.power - 1) / 2)
     outcome, warm = analyse_chains(point, history, order)

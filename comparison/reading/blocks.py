@@ -7,8 +7,7 @@ wins, and then the nearest.
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -19,6 +18,7 @@ from comparison.reading.columns import column_for
 from comparison.reading.comments import Comments
 from comparison.reading.intake import Block, Intake
 from comparison.reading.layout import Layout
+from comparison.reading.notices import at_line
 from comparison.reading.places import Constant
 from comparison.reading.results import check_decimal_marks
 from reference import InputError
@@ -96,7 +96,7 @@ class TextReader:
             raise InputError(f"it is past the limit of {text.MAX_TABLE_BYTES // 10**6} MB for anything but a history")
         if not line.strip(' \t,;"'):
             return
-        with _at_line(number):
+        with at_line(number):
             try:
                 self._sort(line, number, is_cut)
             except cells.OpenQuote:
@@ -210,14 +210,14 @@ class TextReader:
             # Between numbers that spaces part, a comma is a decimal mark.
             if delimiter == "," != header.delimiter and re.search(r"\d\s+[-\d]", line):
                 continue
-            with _at_line(header.line):
+            with at_line(header.line):
                 layout = layout or Layout(header.names, self.intake.naming)
             # pandas and R put the row's number before each row, and no name above it.
             for indexed in (False, True)[: 1 + (header.indented and bool(re.match(r'\s*"?\d+"?[\s,;]', line)))]:
                 if row := self._fit(line, delimiter, layout, indexed):
                     self._close()
                     self._dismiss(header)
-                    with _at_line(header.line):
+                    with at_line(header.line):
                         self.block = Block(self.intake, layout, row[0], header.line, ordered=not header.line)
                     self.delimiter, self.header_line, self.indexed = delimiter, header.line, indexed
                     self.bulk = Bulk(self.block, row[0], delimiter, indexed) if self.block.is_history else None
@@ -333,16 +333,6 @@ class TextReader:
             rename = f"Rename some, as in --columns {unknown[-1]}=polyakov"
             return f"line {above[-1].line}: too few of these names are known. {rename}, or name {in_order}"
         return f"no header says what the {cells.numeric_share(line)[1]} columns of line {number} are. Name {in_order}"
-
-
-@contextmanager
-def _at_line(number: int) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise InputError(
-            f"line {number}: " * (bool(number) and not str(error).startswith("line ")) + str(error)
-        ) from None
 
 
 def _misfit(line: str, delimiter: str, wanted: int, header_line: int) -> ValueError:

@@ -15,6 +15,7 @@ import pandas as pd
 
 from comparison.reading.intake import Block, Constants, Intake
 from comparison.reading.layout import Layout
+from comparison.reading.notices import at_line
 from comparison.reading.numerals import Number
 from comparison.reading.results import Cell
 from reference import InputError
@@ -51,10 +52,8 @@ def read_columns(
             block.add_columns(chunk, constants, numbers)
             continue
         for number, *row in zip(numbers, *(column[start : start + CHUNK] for column in columns), strict=True):
-            try:
+            with at_line(int(number)):
                 block.add_row(list(map(cell_of, row)), constants, int(number))
-            except ValueError as error:
-                raise InputError(f"line {number}: {error}") from None
     block.close()
 
 

@@ -14,7 +14,7 @@ from comparison.reading import configurations, numerals
 from comparison.reading.columns import ANGLES, ENTRIES, Naming, Quantity
 from comparison.reading.histories import Histories
 from comparison.reading.layout import Layout
-from comparison.reading.notices import Account
+from comparison.reading.notices import Account, at_line
 from comparison.reading.places import PLACING, Constant, Place, Placer
 from comparison.reading.results import Cell, Results, distance_of, observable_in
 from comparison.reading.text import name_of
@@ -115,15 +115,10 @@ class Block:
             labels.groupby(list(labels), sort=False, observed=True, dropna=False).indices if labels.shape[1] else {}
         )
         for rows in sorted(groups.values(), key=lambda rows: rows[0]) or [np.arange(len(lines))]:
-            line = int(lines[rows[0]])
-            try:
+            with at_line(int(lines[rows[0]])):
                 named = self._named({at: str(labels[at].iloc[rows[0]]) for at in labels}, constants)
                 numbers = {at: columns[at][rows] for at in columns if at not in labels}
                 self._add_group(self._place(named, constants), named, numbers, lines[rows])
-            except ValueError as error:
-                raise InputError(
-                    f"line {line}: " * (bool(line) and not str(error).startswith("line ")) + str(error)
-                ) from None
 
     def close(self) -> None:
         for *_, lines in self._sites.values():

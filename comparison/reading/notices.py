@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
+
+from reference import InputError
 
 # A notice names this many stretches of lines, and counts the rest.
 MOST_STRETCHES = 30
@@ -43,6 +47,17 @@ class Account:
             stretches[-1][1] = max(line, stretches[-1][1])
         elif line:
             stretches.append([line, line])
+
+
+@contextmanager
+def at_line(number: int) -> Iterator[None]:
+    """Turns a ValueError into a refusal that names this line, unless it names one already or the number is 0."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(
+            f"line {number}: " * (bool(number) and not str(error).startswith("line ")) + str(error)
+        ) from None
 
 
 def _named(stretches: list[list[int]]) -> str:

@@ -141,11 +141,12 @@ class Pickling(Executor):
 
 def _relay(task: bytes) -> Any:
     """In the other process. If that was forked from one with JAX, JAX would hang there, so a new one does the work."""
-    if _own_worker(os.getpid()) is None:
+    worker = _own_worker(os.getpid())
+    if worker is None:
         function, arguments = pickle.loads(task)
         return function(*arguments)
     try:
-        succeeded, result = _own_worker(os.getpid()).call(task)  # type: ignore[union-attr]
+        succeeded, result = worker.call(task)
     except WorkerDied:
         _own_worker.cache_clear()
         raise

@@ -59,6 +59,14 @@ class Estimate:
         """With this fault, unless it already has one."""
         return replace(self, status=status, note=note, shortfall=shortfall) if self.status == "ok" else self
 
+    def overruled_by(self, fault: Estimate) -> Estimate:
+        """With the fault of the whole run, if there is one, in place of any of its own."""
+        return (
+            self
+            if fault.status == "ok"
+            else replace(self, status=fault.status, note=fault.note, shortfall=fault.shortfall)
+        )
+
     def noted(self, note: str) -> Estimate:
         """With a remark that is no fault."""
         return replace(self, note="; ".join(filter(None, (self.note, note))))

@@ -47,7 +47,7 @@ def checker(point: Point, warm: History) -> Check:
         if _is_fixed(point, key, result):
             return Estimate(result.value, 0.0) if math.isfinite(result.value) else result
         if barrier.status != "ok":
-            return replace(result, status=barrier.status, note=barrier.note, shortfall=barrier.shortfall)
+            return result.overruled_by(barrier)
         if key.observable not in MEASURED or key.observable in (*SLAB_LOOPS, "density") or result.status == "invalid":
             return result
         seen, needed = measurements * events.of(key.observable), FEWEST_EVENTS
