@@ -1,30 +1,42 @@
-"""Each scheme's bias against an exact value, and the order that it shows: `python -m benchmarks.orders`."""
+"""Each scheme's bias against an exact value, and the order that it shows: `python -m benchmarks.orders [METHOD ...]`."""
 
 from __future__ import annotations
 
+import sys
 import tempfile
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from comparison import compare
+from comparison import Run, compare
 from reference.notation import with_error
 
 POINT = {"lattice": 4, "tau": 0.4, "kappa": 1, "mu": 0.3}
+# Without cooling the matrices leave SU(3) for good at any μ but 0, which is a bias that no step size removes.
+OWN_MU = {"langevin_matrix": 0}
 STEPS = {"langevin": (0.03, 0.06), "langevin_euler": (0.002, 0.004), "langevin_sra1": (0.005, 0.01)}
+STEPS |= {f"langevin_{name}": (0.03, 0.06) for name in ("matrix", "cooled", "stabilised", "kernel")}
+
+
+def measure(method: str, run: Callable[..., Run], **limit: float) -> tuple[np.ndarray, np.ndarray, float, float]:
+    """The biases in the energy at the two steps, their errors, and the order with its error. `run` is like `compare`."""
+    scan = POINT | {"mu": OWN_MU.get(method, POINT["mu"]), "methods": ["exact", method]}
+    done = run(scan=scan, steps=STEPS[method], stabilisation=1, **limit)
+    rows = done.steps.query("observable == 'energy'")
+    bias = rows.value.to_numpy() - done.results.query("method == 'exact' and observable == 'energy'").value.item()
+    return bias, rows.error.to_numpy(), np.log2(bias[1] / bias[0]), np.hypot(*(rows.error / bias)) / np.log(2)
 
 
 def main() -> None:
     print("| Scheme | Steps | Bias in `energy` | Order |\n|---|---|---|---|")
-    for method, steps in STEPS.items():
+    for method in sys.argv[1:] or STEPS:
         with tempfile.TemporaryDirectory() as folder:
-            run = compare(
-                scan=POINT, methods=["exact", method], steps=steps, budget=20, out=folder, report=False, progress=False
+            bias, errors, *order = measure(
+                method, partial(compare, out=folder, report=False, progress=False), budget=20
             )
-        rows = run.steps.query("observable == 'energy'")
-        bias = (rows.value - run.results.query("method == 'exact' and observable == 'energy'").value.item()).to_numpy()
-        order, error = np.log2(bias[1] / bias[0]), np.hypot(*(rows.error / bias)) / np.log(2)
-        biases = ", ".join(map(with_error, bias, rows.error))
-        print(f"| `{method}` | {steps[0]}, {steps[1]} | {biases} | {with_error(order, error)} |")
+        steps, biases = ", ".join(map(str, STEPS[method])), ", ".join(map(with_error, bias, errors))
+        print(f"| `{method}` | {steps} | {biases} | {with_error(*order)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -14,10 +14,21 @@ from reference import InputError  # noqa: E402
 if TYPE_CHECKING:
     from comparison.api import analyse, compare, load
     from comparison.methods.own.custom import CustomLangevin, CustomSampler
+    from comparison.methods.own.remedy import CustomRemedy
     from comparison.outputs import Run
     from comparison.shipped import reference_values
 
-__all__ = ["CustomLangevin", "CustomSampler", "InputError", "Run", "analyse", "compare", "load", "reference_values"]
+__all__ = [
+    "CustomLangevin",
+    "CustomRemedy",
+    "CustomSampler",
+    "InputError",
+    "Run",
+    "analyse",
+    "compare",
+    "load",
+    "reference_values",
+]
 
 # Imported on first use, so that the command line answers at once.
 _MODULES = {
@@ -25,6 +36,7 @@ _MODULES = {
     "compare": "api",
     "load": "api",
     "CustomLangevin": "methods.own.custom",
+    "CustomRemedy": "methods.own.remedy",
     "CustomSampler": "methods.own.custom",
     "Run": "outputs",
     "reference_values": "shipped",

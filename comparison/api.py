@@ -27,7 +27,7 @@ log = logging.getLogger("comparison")
 
 RESOLVED = "resolved.toml"
 OUTPUTS = [*(f"{name}.csv" for name in COLUMNS), "report.html", "report.pdf", RESOLVED]
-FIGURES = ("verdicts", "map-[0-9]", "scan-[0-9]-*", "history-[0-9]", "configuration", "volumes")
+FIGURES = ("verdicts", "map-[0-9]", "scan-[0-9]-*", "history-[0-9]", "roc-[0-9]", "configuration", "volumes")
 
 
 def compare(

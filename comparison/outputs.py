@@ -42,6 +42,10 @@ class Run:
     starts: pd.DataFrame = field(repr=False)
     phases: pd.DataFrame = field(repr=False)
     notices: pd.DataFrame = field(repr=False)
+    start_diagnostics: pd.DataFrame = field(repr=False)
+    start_scores: pd.DataFrame = field(repr=False)
+    roc: pd.DataFrame = field(repr=False)
+    corrections: pd.DataFrame = field(repr=False)
     _jobs: list[Job] = field(repr=False)
     _seed: int = field(repr=False)
 

@@ -92,6 +92,11 @@ def parser() -> Parser:
         help="whether flux crosses to a second phase: auto (default), always or never",
     )
 
+    add = parser.add_argument_group("the remedies on matrices").add_argument
+    add("--cooling-steps", metavar="N", help="steps of gauge cooling after each Langevin step (default 1)")
+    add("--stabilisation", **several, metavar="ALPHA", help="strengths to extrapolate from (default 0.1 1 10)")
+    add("--kernel-phase", metavar="ANGLE", help="of the constant kernel, in radians (default 0.3)")
+
     add = parser.add_argument_group("running").add_argument
     add("--out", metavar="DIR", help="default runs/NAME; an existing run there is resumed or extended")
     add("--no-report", dest="report", action="store_false", help="skip the HTML, the PDF and the figures")

@@ -21,6 +21,8 @@ from reference.models import Model
 
 # The Laplacian on SU(3) multiplies Tr P by minus this: (N² - 1)/N with N = 3.
 CASIMIR = 8 / 3
+# An inverse phase of this size is lost in its own noise anyway, and its fourth power still fits a float.
+LARGEST_EXPONENT = 100
 
 
 class Loops(NamedTuple):
@@ -39,8 +41,8 @@ class Couplings(NamedTuple):
     """The last two bound the force of the quarks and of the antiquarks at real angles."""
 
     tau: Array
-    eta: Array
-    eta_bar: Array
+    eta: Array | float
+    eta_bar: Array | float
     force: Array
     force_bar: Array
 
@@ -95,6 +97,30 @@ class Action(NamedTuple):
         (quarks, bend), (antiquarks, bend_bar) = (half.quarks() for half in self.halves(loops))
         return (loops.p * fields.u + quarks + antiquarks) * -1.0, (bend + bend_bar).re, (quarks - antiquarks).re
 
+    def inverse_phase(self, loops: Loops) -> Array:
+        """|w|/w for each walker's weight w, continued from real angles, where swapping p and q conjugates w.
+
+        An odd power of a polynomial R has no holomorphic size, so its last factor gets (1 + |R|²)/2, a bound on it.
+        """
+        swapped = Loops(loops.q, loops.p)
+        (exponent, own), (exponent_bar, conjugate) = (self._site_factor(at) for at in (loops, swapped))
+        logarithm = (exponent_bar - exponent).joined() / 2
+        if self.model.has_zeros:
+            pairs, odd = divmod(self.model.power, 2)
+            ratio = (conjugate / own) ** pairs * ((1 + own * conjugate) / (2 * own)) ** odd
+            logarithm += jnp.log(ratio)
+        total = self.by_walker(logarithm).sum(axis=0)
+        return jnp.exp(jnp.minimum(total.real, LARGEST_EXPONENT)) * jnp.cos(total.imag)
+
+    def _site_factor(self, loops: Loops) -> tuple[Complex, Array]:
+        """The exponent and the polynomial of quarks and antiquarks together, the latter over its mean."""
+        quarks, antiquarks = self.halves(loops)
+        return quarks.exponent() + antiquarks.exponent(), (quarks.relative() * antiquarks.relative()).joined()
+
+    def unfenced(self) -> Action:
+        """For code that is differentiated, where fences would only slow the compiler."""
+        return self._replace(fence=Fence(None))
+
     def largest_field(self) -> Array:
         """As `reference.site.largest_field`."""
         return 12 * self.lattice.dimension * self.couplings.tau + self.couplings.force + self.couplings.force_bar
@@ -133,9 +159,14 @@ def flow(loops: Loops, fields: Fields) -> Loops:
 
     The Haar measure and the noise together add -CASIMIR·p and -CASIMIR·q on average.
     """
-    (p, q), (u, v) = loops, fields
-    pp, pq, qq = 2 * q - 2 / 3 * p * p, -1 / 3 * p * q + 3, 2 * p - 2 / 3 * q * q
+    (pp, pq, qq), (u, v) = metric(loops), fields
     return Loops(pp * u + pq * v, pq * u + qq * v)
+
+
+def metric(loops: Loops) -> tuple[Complex, Complex, Complex]:
+    """∇p·∇p, ∇p·∇q and ∇q·∇q on the group."""
+    p, q = loops
+    return 2 * q - 2 / 3 * p * p, -1 / 3 * p * q + 3, 2 * p - 2 / 3 * q * q
 
 
 def loops_of(angles: Array) -> Loops:

@@ -24,7 +24,7 @@ class Complex(NamedTuple):
     im: Array
 
     @classmethod
-    def of(cls, z: Array) -> Complex:
+    def of(cls, z: Any) -> Complex:
         return cls(z.real, z.imag)
 
     def __add__(self, other: Complex | Array | float) -> Complex:  # type: ignore[override]
@@ -59,15 +59,17 @@ class Complex(NamedTuple):
 class Fence(NamedTuple):
     """Computes a stage once and stores it. Unfenced, XLA recomputes it for every array that uses it.
 
-    `always` is true, but the compiler must not be able to tell.
+    `always` is true, but the compiler must not be able to tell. With None there is no fence.
     """
 
-    always: Array
+    always: Array | None
 
     def __call__(self, stage: Callable[..., T], *arguments: Any) -> T:
         def never(*_: Any) -> T:
             return jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
 
+        if self.always is None:
+            return stage(*arguments)
         shapes = jax.eval_shape(stage, *arguments)
         return lax.cond(self.always, stage, never, *arguments)
 

@@ -5,15 +5,16 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array
 
-from langevin.action import CASIMIR, Action, Fields, Loops, flow
+from langevin import generator
+from langevin.action import Action, Fields, Loops, metric
 from langevin.compiler import Complex, column_means
 from langevin.eigenvalues import eigenvalues
-from reference.probes import DRIFT_EDGES, IMAGINARY_EDGES, ORDERED_LOOP, ZERO_EDGES
+from reference.probes import CORRECTION_CUTS, DRIFT_EDGES, IMAGINARY_EDGES, ORDERED_LOOP, ZERO_EDGES
 
 
-def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
+def probes(action: Action, loops: Loops, links: Fields) -> dict[str, Array]:
     """The entries are described in `reference.probes`."""
-    fence, fields = action.fence, action.felt(loops, fields)
+    fence, fields = action.fence, action.felt(loops, links)
     z = fence(eigenvalues, fence, loops).astype(jnp.complex64)
     u, v = (field.joined() for field in fields)
 
@@ -25,16 +26,22 @@ def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
         ) / 2
 
     drift_size, height = fence(sizes)
-    velocity = flow(loops, fields)
-    generator_p, generator_q = velocity.p - CASIMIR * loops.p, velocity.q - CASIMIR * loops.q
-    generator_pq = generator_p * loops.q + loops.p * generator_q + (-2 / 3 * loops.p * loops.q + 6)
-    generated = fence(lambda: [generator_p.re, generator_q.re, generator_pq.re])
+    of_loops = fence(lambda: generator.once(action, loops, links))
+    generator_pq = of_loops.p * loops.q + loops.p * of_loops.q + 2 * metric(loops)[1]
+    generated = [of_loops.p.re, of_loops.q.re, fence(lambda: generator_pq.re)]
     mean_p, mean_q = (Complex(*column_means([action.by_walker(part) for part in loop])) for loop in loops)
     imaginary_tail, outside_p, outside_q = _beyond(height, IMAGINARY_EDGES, 1.0, *generated[:2])
-    found = {}
+    found, inside = {}, [height <= cut for cut, _ in CORRECTION_CUTS]
     if action.model.has_zeros:
-        nearest = fence(lambda: jnp.minimum(*(half.size() for half in action.halves(loops))))
+        nearest = fence(
+            lambda: jnp.sqrt(jnp.minimum(*(half.relative().norm_squared() for half in action.halves(loops))))
+        )
         found["zero_tail"] = _beyond(-nearest, tuple(-edge for edge in ZERO_EDGES), 1.0)[0]
+        inside = [(height <= cut) & (nearest >= distance) for cut, distance in CORRECTION_CUTS]
+    again = fence(lambda: [loop.re for loop in generator.twice(action, loops, links, of_loops)])
+    for name, parts in (("boundary_first", generated[:2]), ("boundary_second", again)):
+        found[name] = jnp.stack(column_means([jnp.where(kept, part, 0) for kept in inside for part in parts]))
+    gradients = fence(lambda: [part.re for part in generator.action_gradients(action, loops, links)])
     return found | {
         "drift_tail": _beyond(drift_size, DRIFT_EDGES, 1.0)[0],
         "imaginary_tail": imaginary_tail,
@@ -42,6 +49,9 @@ def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
         "outside_q": outside_q,
         "residuals": jnp.stack(column_means(generated)),
         "sectors": sectors_of((mean_p + mean_q.conj()).joined() / 2).mean(axis=1, dtype=float),
+        "unitarity": (_norm_squared(z).astype(float) - 1).mean(),
+        "gradients": jnp.stack(column_means(gradients)),
+        "inverse_phase": action.inverse_phase(loops).mean(),
         "scatter": jnp.stack([mean_p.re[0], mean_p.im[0]]),
     }
 

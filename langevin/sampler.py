@@ -143,7 +143,10 @@ def _kernels(model: Model, lattice: Lattice, scheme: Scheme, reweighted: bool) -
 
         def look(carry: Any, number: Array) -> tuple[Any, dict[str, Array]]:
             carry = lax.fori_loop(number * blocks // looks, (number + 1) * blocks // looks, block, carry)
-            return carry, {} if reweighted else probes(action, *scheme.observe(action, carry[0][0]))
+            state = carry[0][0]
+            return carry, {} if reweighted else probes(action, *scheme.observe(action, state)) | scheme.own_probes(
+                state
+            )
 
         walk = (scheme.restore(action, saved), jnp.zeros(sites, jnp.int32))
         ((state, protected), moments), probed = lax.scan(

@@ -20,7 +20,7 @@ class Half(NamedTuple):
     """The factor of the quarks. That of the antiquarks has h̄, and the loops swapped."""
 
     model: Model
-    h: Array
+    h: Array | float
     p: Complex
     q: Complex
 
@@ -32,9 +32,12 @@ class Half(NamedTuple):
     def is_within(self, distance: Array) -> Array:
         return self._at(self.model.polynomial).norm_squared() < (distance * self._steepness()) ** 2
 
-    def size(self) -> Array:
-        """|Q|, relative to its mean over the group. It keeps its value when h goes to 1/h."""
-        return jnp.sqrt(self._at(self.model.polynomial).norm_squared()) / self.model.polynomial(self.h, 0, 0)
+    def relative(self) -> Complex:
+        """Q over its mean on the group. It keeps its size when h goes to 1/h."""
+        return self._at(self.model.polynomial) * (1 / self.model.polynomial(self.h, 0, 0))
+
+    def exponent(self) -> Complex:
+        return self._at(self.model.exponent)
 
     def slope(self, loop: str, inverse: Complex) -> Complex:
         """∂ ln F by "p" or by "q"."""

@@ -6,23 +6,21 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
-from reference.models import DEFAULT
 from reference.notation import with_error
 from reference.observables import BOUNDED, CORRELATORS
-from reference.point import COUPLINGS, POINT_COLUMNS
-from reports import volumes
+from reference.point import POINT_COLUMNS
+from reports import criteria, volumes
 from reports.document import About, Block, Tables, bullets, code, figure, heading, paragraph, table
 from reports.figures import diagnostics, observables
 from reports.figures.configuration import draw_configuration
 from reports.figures.style import LABELS, Styles, method_styles
-from reports.lines import SYMBOLS, Line, describe, find_lines, spread
+from reports.lines import Line, describe, find_lines, spread
+from reports.rows import SEVERITY, WHERE, named, worst_first
 from reports.summary import summary
 
 # These keep the report of any study to about twenty pages.
 MOST_DRAWN_IN_FULL, MOST_TRACES, MOST_STUDY_LINES, MOST_NOTICES = 4, 2, 80, 100
-WHERE = ["method", "model", "lattice", *COUPLINGS]
 DAGGER = "A dagger marks an error that cannot be trusted."
-SEVERITY = {"disagrees": 0, "inconclusive": 1, "agrees": 2}
 
 
 def blocks(tables: Tables, about: About) -> Iterator[Block]:
@@ -33,7 +31,7 @@ def blocks(tables: Tables, about: About) -> Iterator[Block]:
         yield paragraph(about.description)
     yield from summary(tables, lines, about)
     if len(tables["failures"]):
-        yield table(_named(tables["failures"]), "These runs failed.", source="failures.csv")
+        yield table(named(tables["failures"]), "These runs failed.", source="failures.csv")
 
     yield from _notices(tables["notices"])
     lines = [line for line in lines if len(line.of(results))]
@@ -52,13 +50,13 @@ def blocks(tables: Tables, about: About) -> Iterator[Block]:
     yield from _starts(tables["starts"])
     yield from _phases(tables["phases"])
     yield from _peaks(tables["peaks"])
-    yield from _diagnostics(tables)
+    yield from criteria.sections(tables)
     yield from _histories(tables["curves"])
     yield from _configuration(tables["slices"])
     if len(verdicts):
         yield heading("Verdicts and their reasons")
         yield table(
-            _named(_worst_first(verdicts)[[*WHERE, "verdict", "cause", "reason"]]),
+            named(worst_first(verdicts)[[*WHERE, "verdict", "cause", "reason"]]),
             "The worst come first.",
             source="verdicts.csv",
         )
@@ -129,6 +127,10 @@ def _line(name: str, line: Line, tables: Tables, styles: Styles) -> Iterator[Blo
         yield figure(
             f"{name}-steps", drawn, "Values at each step size (open marks) and the limit at zero step (filled)."
         )
+    if len(strengths := curves[curves.curve == "stabilisation"]):
+        drawn = observables.strengths(strengths, results, line, _highlights(line, tables, strengths))
+        caption = "Dynamical stabilisation at each strength, and its limit at zero strength (the band)."
+        yield figure(f"{name}-stabilisation", drawn, caption)
     for number, (method, own) in enumerate(
         list(curves[curves.method.isin(tables["diagnostics"].method)].groupby("method", sort=False))[:3], 1
     ):
@@ -188,7 +190,7 @@ def _starts(starts: pd.DataFrame) -> Iterator[Block]:
     if doubtful.phase.any():
         shown["in its phase"] = [row.phase and f"{row.phase}: {row.phase_verdict}" for row in doubtful.itertuples()]
         caption += " A start that stays in one of two coexisting phases is also set against flux in that phase."
-    yield table(_named(shown), caption, 36, "starts.csv")
+    yield table(named(shown), caption, 36, "starts.csv")
 
 
 def _phases(phases: pd.DataFrame) -> Iterator[Block]:
@@ -200,7 +202,7 @@ def _phases(phases: pd.DataFrame) -> Iterator[Block]:
         for where, own in phases.groupby([*POINT_COLUMNS, "phase"], sort=False)
     ]
     caption = f"Flux in each phase alone, and the phase's share of the partition function. {DAGGER}"
-    yield table(_named(pd.DataFrame(rows)), caption, 36, "phases.csv")
+    yield table(named(pd.DataFrame(rows)), caption, 36, "phases.csv")
 
 
 def _cells(rows: pd.DataFrame, names: Iterable[str]) -> dict[str, str | None]:
@@ -217,29 +219,7 @@ def _peaks(peaks: pd.DataFrame) -> Iterator[Block]:
         height=list(map(with_error, peaks.height, peaks.height_error)),
     )
     caption = "From a parabola through the highest points. The errors include the difference from a Lorentzian."
-    yield table(_named(shown), caption, 30, "peaks.csv")
-
-
-def _diagnostics(tables: Tables) -> Iterator[Block]:
-    found = tables["diagnostics"]
-    if found.empty:
-        return
-    yield heading("Would Langevin's own diagnostics have told you?")
-    yield paragraph("The diagnostics see only the Langevin run, and the verdicts never see the diagnostics.")
-    scores = tables["scores"][["method", "diagnostic", "caught", "missed", "false_alarms", "rightly_quiet"]]
-    caption = "A diagnostic catches a failure by saying fail. Inconclusive points are not scored."
-    yield table(_named(scores), caption, source="scores.csv")
-    rules = found.drop_duplicates("diagnostic")[["diagnostic", "number", "warn", "fail"]]
-    yield table(rules.rename(columns={"warn": "warns above", "fail": "fails above"}), "The rules.")
-    cells = found.assign(
-        cell=[
-            "warn: too few samples" if pd.isna(row.value) else f"{row.result} {row.value:.2g}"
-            for row in found.itertuples()
-        ]
-    )
-    beside = cells.pivot(index=WHERE, columns="diagnostic", values="cell")[list(rules.diagnostic)].reset_index()
-    beside = _worst_first(tables["verdicts"])[[*WHERE, "verdict"]].merge(beside)
-    yield table(_named(beside), "Verdicts and diagnostics side by side.", source="diagnostics.csv")
+    yield table(named(shown), caption, 30, "peaks.csv")
 
 
 def _histories(curves: pd.DataFrame) -> Iterator[Block]:
@@ -281,14 +261,3 @@ def _repeating(about: About) -> Iterator[Block]:
     toml = about.study.splitlines()
     yield code("\n".join(toml[:MOST_STUDY_LINES] + ["# … and so on"] * (len(toml) > MOST_STUDY_LINES)))
     yield paragraph("Versions: " + ", ".join(f"{name} {version}" for name, version in about.versions.items()) + ".")
-
-
-def _worst_first(verdicts: pd.DataFrame) -> pd.DataFrame:
-    return verdicts.sort_values("verdict", key=lambda column: column.map(SEVERITY), kind="stable")
-
-
-def _named(rows: pd.DataFrame) -> pd.DataFrame:
-    """With symbols for the couplings, and without a model that goes without saying."""
-    if "model" in rows and (rows.model == DEFAULT).all():
-        rows = rows.drop(columns="model")
-    return rows.rename(columns=lambda name: SYMBOLS.get(name, name.replace("_", " ")))

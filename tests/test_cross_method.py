@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.calibration import RIGHT, WRONG, coverage, repeat
+from comparison.analysis.diagnostics import RULES
 from reference.observables import BOUNDED
 from reference.point import POINT_COLUMNS
 
@@ -32,7 +33,7 @@ def test_langevin_reaches_the_wrong_values_that_other_integrators_found(crossche
 
 def test_no_diagnostic_fails_at_zero_mu(crosscheck):
     control = crosscheck.diagnostics[crosscheck.diagnostics.mu == 0]
-    assert len(control) == 5
+    assert len(control) == len(RULES)
     assert "fail" not in set(control.result)
 
 

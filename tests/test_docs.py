@@ -61,7 +61,7 @@ def test_the_example_in_c_is_built_and_judged_as_the_page_says(tmp_path):
     judged = load(tmp_path / "runs/judge-euler")
     assert list(judged.verdicts.verdict) == ["agrees"]
     assert set(judged.results.query("method == 'euler'").observable) == set(OBSERVABLES)
-    assert set(judged.diagnostics.diagnostic) == set(RULES)
+    assert set(judged.diagnostics.diagnostic) == set(RULES) - {"starts"}
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *DOCS.glob("*.md")], ids=lambda page: page.name)

@@ -228,7 +228,7 @@ def test_a_run_loads_as_tables_series_and_pyerrors(unbroken):
     assert theirs.dvalue == pytest.approx(ours.error, rel=0.4)
 
 
-def test_a_run_stored_in_format_1_opens_whole_and_its_flux_is_not_extended(run, data, tmp_path):
+def test_a_run_stored_in_format_1_opens_whole_and_is_not_extended_by_a_later_kernel(run, data, tmp_path):
     folder = shutil.copytree(data / "run-format-1", tmp_path / "old")
     stored = load(folder)
     assert set(stored.results.method) == {"flux", "langevin", "exact"}
@@ -238,11 +238,12 @@ def test_a_run_stored_in_format_1_opens_whole_and_its_flux_is_not_extended(run, 
     assert again.results.value.to_numpy() == pytest.approx(stored.results.value.to_numpy(), abs=1e-9)
     assert list(again.verdicts.verdict) == list(stored.verdicts.verdict)
     assert set(again.starts.start) == {"disordered", "ordered", "rotated"}
-    old_flux = {path: path.read_bytes() for path in folder.glob("samples/flux*/*")}
+    assert again.diagnostics.value.to_numpy() == pytest.approx(stored.diagnostics.value.to_numpy(), nan_ok=True)
+    old = {path: path.read_bytes() for path in folder.glob("samples/*/*")}
     longer = run(folder / "resolved.toml", samples=300, out=folder)
-    assert np.array_equal(longer.series("langevin")["energy"][:, :20], stored.series("langevin")["energy"])
-    assert not np.isin(longer.series("flux")["energy"], stored.series("flux")["energy"]).any()
-    assert {path: path.read_bytes() for path in next(iter(old_flux)).parent.iterdir()} == old_flux
+    for method in ("flux", "langevin"):
+        assert not np.isin(longer.series(method)["energy"], stored.series(method)["energy"]).any()
+    assert {path: path.read_bytes() for path in old} == old
 
 
 def test_tables_of_format_1_load_as_they_were_saved_even_without_their_samples(data, tmp_path):

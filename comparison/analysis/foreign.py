@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from comparison.analysis import diagnostics
 from comparison.analysis.chains import estimates_of, outcome_of, with_faults_of_parts
+from comparison.analysis.diagnostics import diagnose
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Estimates, Outcome
 from comparison.analysis.statistics.extrapolation import UNKNOWN
@@ -104,8 +104,7 @@ def _analysed(point: Point, by_step: Mapping[float, list[dict[str, Binned]]], na
     cuts = (own.bin * (own.length - kept.length) for own, kept in zip(parts[finest], trimmed[finest], strict=True))
     outcome.columns["warm_up"] = max(cuts)
     if "drift_tail" in names:
-        outcome.tables["diagnostics"], curves = diagnostics.diagnose(point, warm, order)
-        outcome.tables.setdefault("curves", []).extend(curves)
+        diagnose(outcome, point, warm, order)
     if short := sum(map(len, present.values())) - sum(len(part.chains) for own in parts.values() for part in own):
         outcome.notices.append(f"{short} chains are shorter than one bin of the longest, and were left out")
     return checked(outcome, parts)

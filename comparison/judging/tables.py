@@ -23,7 +23,7 @@ from comparison.planning.plan import Job
 from comparison.planning.study import Study
 from comparison.reading.notices import Notice
 from comparison.storage.store import Store
-from comparison.storage.tables import COLUMNS, Tables, typed
+from comparison.storage.tables import COLUMNS, Tables, table_of
 from reference import Point
 from reference.observables import BOUNDED, Key
 from reference.peaks import find_peak
@@ -55,22 +55,26 @@ def make_tables(study: Study, jobs: list[Job], folder: Path, failures: Mapping[S
     for notice in notices:
         log.warning("%s", notice)
     rows["notices"] = [notice._asdict() for notice in (*study.notices, *notices)]
-    tables = {name: typed(pd.DataFrame(rows[name], columns=columns)) for name, columns in COLUMNS.items()}
-    tables["scores"] = scores.score(tables["diagnostics"], tables["verdicts"])
-    tables["peaks"] = _peaks(tables["results"])
-    return tables
+    tables = {name: table_of(name, rows[name]) for name in COLUMNS}
+    labelled = scores.labelled(tables["diagnostics"], tables["verdicts"], tables["starts"])
+    derived = {
+        "scores": scores.scores(labelled),
+        "roc": scores.roc(labelled),
+        "start_scores": scores.scores(scores.labelled(tables["start_diagnostics"], tables["starts"])),
+        "peaks": _peaks(tables["results"]),
+    }
+    return tables | {name: table_of(name, own) for name, own in derived.items()}
 
 
-def _peaks(results: pd.DataFrame) -> pd.DataFrame:
+def _peaks(results: pd.DataFrame) -> Rows:
     """The peaks in μ of the susceptibility and the heat capacity."""
     fixed = ["method", "lattice", "tau", "kappa", "model", "observable"]
     trusted = results[results.observable.isin(["susceptibility", "heat_capacity"]) & (results.status == "ok")]
-    rows = [
+    return [
         dict(zip(fixed, values, strict=True)) | peak._asdict()
         for values, curve in trusted.groupby(fixed, sort=False)
         if (peak := find_peak(curve.mu, curve.value, curve.error))
     ]
-    return typed(pd.DataFrame(rows, columns=COLUMNS["peaks"]))
 
 
 def _outcome(study: Study, job: Job, folder: Path, failures: Mapping[Simulation, str]) -> Outcome | str:
@@ -144,6 +148,10 @@ def _rows(
             | _compared(Estimate(row["value"], row["error"]), true_masses.get(Key(row["observable"], row["distance"])))
             for row in rows.get("masses", [])
         ]
+        for row in rows.get("corrections", []):
+            if (key := Key(row["observable"])) in known.estimates:
+                bias = Difference.of(outcome.estimates[key], known.estimates[key])
+                row |= {"bias": bias.value, "bias_error": bias.error}
         if not outcome.estimates:
             verdict = Verdict("inconclusive", "it has no samples yet; let the study run on", "short")
         elif not known.estimates:

@@ -16,6 +16,10 @@ REGISTRY = {
     "langevin_euler": "langevin.Euler",
     "langevin_sra1": "langevin.SRA1",
     "langevin_reweighted": "cure.Reweighted",
+    "langevin_matrix": "remedies.Uncooled",
+    "langevin_cooled": "remedies.Cooled",
+    "langevin_stabilised": "remedies.Stabilised",
+    "langevin_kernel": "remedies.WithKernel",
     "reweighting": "metropolis.reweighting.Reweighting",
     "taylor": "metropolis.taylor.Taylor",
     "imaginary_mu": "metropolis.imaginary_mu.ImaginaryMu",
@@ -28,6 +32,11 @@ class Options(NamedTuple):
 
     steps: tuple[float, ...] | None = None
     replica_exchange: str = "auto"
+    cooling_steps: int = 1
+    # The force is then as large as a field of 1 at unitarity norms of about 0.3, 0.16 and 0.08.
+    stabilisation: tuple[float, ...] = (0.1, 1.0, 10.0)
+    # The noise then has a fiftieth of its variance off the group.
+    kernel_phase: float = 0.3
 
 
 def built_in(name: str, options: Options) -> Method:

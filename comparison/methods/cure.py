@@ -9,8 +9,7 @@ The couplings say which are worth running, and the runs say which can be trusted
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,9 +28,10 @@ from comparison.methods.langevin import (
     steps_of,
     with_equal_loops,
 )
+from comparison.methods.together import SideBySide
 from reference import Point
 from reference.observables import BOUNDED, MEASURED, MOMENTS, Key
-from reference.sampling import Chain, Measurements, Sampler, State
+from reference.sampling import Sampler
 
 # In V times the field. Up to the first, the weights span about e^12 at most, and κ = 0 alone is run. Past the second
 # they could favour a phase that κ = 0 never visits, and only the point is run. Between them, both are.
@@ -45,6 +45,7 @@ WATCHED = ("drift_tail", "imaginary_spread")
 
 class Reweighted(Langevin):
     name = "langevin_reweighted"
+    revision = 1
 
     def simulation(self, point: Point) -> Simulation:
         field = point.lattice.volume * point.field
@@ -59,7 +60,7 @@ class Reweighted(Langevin):
             from langevin.sampler import Sampler
 
             reweighted = Sampler(point, self.scheme(), free, reweighted=True)
-            return _SideBySide([reweighted, plain.build()]) if field > ONLY_FREE else reweighted
+            return SideBySide([reweighted, plain.build()]) if field > ONLY_FREE else reweighted
 
         beside = [f"and at the point {plain.settings}"] * (field > ONLY_FREE)
         return Simulation(self.name, point, self.settings(f"at kappa 0 {steps_of(free)}", *beside), build)
@@ -98,7 +99,7 @@ class Reweighted(Langevin):
         history = replace(history, data={name: rows for name, rows in history.data.items() if "weight" not in name})
         outcome = analyse_langevin(point, history, self.bias)
         # Its diagnostics are those of `langevin`, and are not scored twice.
-        diagnostics = outcome.tables.pop("diagnostics")
+        diagnostics, *_ = map(outcome.tables.pop, ("diagnostics", "start_diagnostics", "corrections"))
         outcome.tables["curves"] = [row for row in outcome.tables["curves"] if row["curve"].startswith("trace")]
         results = {row["diagnostic"]: row["result"] for row in diagnostics}
         doubts = [name for name in WATCHED if results[name] == "fail"]
@@ -154,36 +155,3 @@ def _plain(point: Point, history: History) -> History:
         mean = weighted.sum(axis=(0, 1)) / weight.sum()
         data[name] = mean + (weighted - mean * weight) / weight.mean()
     return with_equal_loops(point, replace(history, data=data))
-
-
-@dataclass
-class _SideBySide:
-    """Several samplers as one. A chain has zeros for the measurements that its own sampler does not make."""
-
-    samplers: Sequence[Sampler]
-
-    @property
-    def chains(self) -> list[Chain]:
-        return [chain for sampler in self.samplers for chain in sampler.chains]
-
-    def start(self, seed: np.random.SeedSequence) -> State:
-        seeds = seed.spawn(len(self.samplers))
-        return _joined([sampler.start(own) for sampler, own in zip(self.samplers, seeds, strict=True)])
-
-    def advance(self, state: State) -> tuple[State, Measurements]:
-        states = []
-        measured: dict[str, np.ndarray] = {}
-        for number, sampler in enumerate(self.samplers):
-            own = {name.partition("_")[2]: array for name, array in state.items() if name.startswith(f"{number}_")}
-            after, values = sampler.advance(own)
-            states.append(after)
-            first = sum(len(earlier.chains) for earlier in self.samplers[:number])
-            for name, rows in values.items():
-                measured.setdefault(name, np.zeros((len(self.chains), *rows.shape[1:])))[first : first + len(rows)] = (
-                    rows
-                )
-        return _joined(states), measured
-
-
-def _joined(states: list[State]) -> State:
-    return {f"{number}_{name}": array for number, state in enumerate(states) for name, array in state.items()}

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
-from comparison.analysis import diagnostics
 from comparison.analysis.chains import analyse_chains
+from comparison.analysis.diagnostics import diagnose
+from comparison.analysis.diagnostics.criteria import NEAR_ZERO
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import Order
@@ -30,7 +31,7 @@ FREE_RATE = 8 / 3
 # Steps that resolve the zeros any better would leave a large lattice too few independent samples.
 FASTEST_AT_ZEROS = 50
 # Where more than this share of sites comes close to a pole of the drift, the bias may be of first order only.
-AT_POLES, CLOSE = 1e-6, 1 / 16
+AT_POLES = 1e-6
 # The share of measurements that may need repeating because a walker ran away.
 MOST_RUNAWAYS = 1e-3
 
@@ -41,9 +42,10 @@ class Langevin(Method):
 
     steps: tuple[float, ...] | None = None
     name = "langevin"
+    revision = 2
     bias = Order(2, 0.25)
     # In units of the fastest relaxation time.
-    relative_steps = (0.2, 0.35, 0.5)
+    relative_steps: ClassVar[tuple[float, ...]] = (0.2, 0.35, 0.5)
 
     def configured(self, options: Options) -> Self:
         return replace(self, steps=self.steps or options.steps)
@@ -125,7 +127,9 @@ def steps_of(chains: Sequence[Chain]) -> str:
 
 
 def meets_poles(history: History) -> bool:
-    return bool("zero_tail" in history.data and history["zero_tail"][:, :, ZERO_EDGES.index(CLOSE)].mean() > AT_POLES)
+    return bool(
+        "zero_tail" in history.data and history["zero_tail"][:, :, ZERO_EDGES.index(NEAR_ZERO)].mean() > AT_POLES
+    )
 
 
 def with_equal_loops(point: Point, history: History) -> History:
@@ -138,7 +142,9 @@ def with_equal_loops(point: Point, history: History) -> History:
     return history
 
 
-def analyse_langevin(point: Point, history: History, order: Order | None) -> Outcome:
+def analyse_langevin(
+    point: Point, history: History, order: Order | None, own_limits: Mapping[str, float] | None = None
+) -> Outcome:
     """The observables, the counts of protected steps and runaways, and the diagnostics."""
     history = with_equal_loops(point, history)
     if order and order.power > 1.5 and meets_poles(history):
@@ -152,6 +158,5 @@ def analyse_langevin(point: Point, history: History, order: Order | None) -> Out
             for estimates in (outcome.estimates, *outcome.starts.values()):
                 estimates.update({key: value.flagged("runaway", note) for key, value in estimates.items()})
     if "drift_tail" in history.data:
-        outcome.tables["diagnostics"], curves = diagnostics.diagnose(point, warm, order)
-        outcome.tables.setdefault("curves", []).extend(curves)
+        diagnose(outcome, point, warm, order, own_limits)
     return outcome

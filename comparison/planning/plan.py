@@ -7,7 +7,7 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
-from comparison.methods import Options, built_in
+from comparison.methods import built_in
 from comparison.methods.base import Method, Simulation
 from comparison.planning.study import Scan, Study
 from reference import InputError, Point, exact
@@ -33,7 +33,7 @@ def plan(study: Study) -> list[Job]:
     if len(set(names)) < len(names):
         raise InputError(f"two methods are named {max(names, key=names.count)}")
     refusals: dict[str, str] = {}
-    options = Options(study.steps, study.replica_exchange)
+    options = study.options()
     own = {id(method): method.configured(options) for method in study.own_methods()}
     for scan in study.scan:
         for point in scan.points:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
-from comparison.methods import REGISTRY
+from comparison.methods import REGISTRY, Options
 from comparison.reading import numerals, text
 from comparison.reading.notices import Notice
 from reference import InputError, Lattice, Point
@@ -60,6 +60,7 @@ class Study:
         precision: Sampling stops early once the errors of the bounded observables are this small.
         replica_exchange: Whether flux crosses to a second phase: auto, always or never.
         steps: Step sizes for the built-in Langevin schemes, in place of the automatic ones.
+        cooling_steps, stabilisation, kernel_phase: The settings of the remedies on matrices, if not those of `Options`.
         notices: How the input to be judged was read. It is no setting.
     """
 
@@ -72,6 +73,9 @@ class Study:
     replica_exchange: str = "auto"
     steps: tuple[float, ...] | None = None
     notices: tuple[Notice, ...] = ()
+    cooling_steps: int | None = None
+    stabilisation: tuple[float, ...] | None = None
+    kernel_phase: float | None = None
 
     @classmethod
     def of(cls, settings: Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Study:
@@ -103,6 +107,9 @@ class Study:
     def settings(self) -> dict[str, Any]:
         """The inverse of `of`, as plain lists, numbers and strings. Methods appear by name."""
         return _plain(self)
+
+    def options(self) -> Options:
+        return Options(**{name: value for name in Options._fields if (value := getattr(self, name)) is not None})
 
     def own_methods(self) -> list[Method]:
         """Those that are not built in."""
@@ -265,4 +272,8 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     "precision": _between(1e-12, 1e3),
     "replica_exchange": _exchange,
     "steps": _several(_between(1e-6, 1)),
+    "cooling_steps": whole_number(0, 1000),
+    "stabilisation": _several(_between(1e-12, 1e12)),
+    # At π/2 the kernel's real part, which makes the process relax, is gone.
+    "kernel_phase": _between(-1.5, 1.5),
 }

@@ -6,6 +6,7 @@ import hashlib
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -43,24 +44,25 @@ _WITHOUT_MODEL = {
     "steps": [*WHERE, *VALUE, "step", "status", "order", "slope"],
     "masses": [*WHERE, *VALUE, "status", *COMPARED],
     "diagnostics": [*WHERE, "diagnostic", "value", "result", "number", "warn", "fail"],
-    "scores": [
-        "method",
-        "diagnostic",
-        "caught",
-        "missed",
-        "false_alarms",
-        "rightly_quiet",
-        "warned_when_wrong",
-        "warned_when_right",
-    ],
+    "start_diagnostics": [*WHERE, "start", "diagnostic", "value", "result"],
+    "corrections": [*WHERE, "observable", "cut"]
+    + [f"{name}{suffix}" for name in ("first", "second", "predicted", "bias") for suffix in ("", "_error")],
     "curves": [*WHERE, "curve", "label", "x", "y", "error"],
     "slices": [*WHERE, "x", "y", "l_1", "l_bar_1", "l_2", "l_bar_2", "s", "s_bar"],
     "peaks": [*WHERE[:-1], "observable", *Peak._fields],
     "failures": [*WHERE, "reason"],
 }
-COLUMNS = {name: columns + ["model"] * (name != "scores") for name, columns in _WITHOUT_MODEL.items()}
-COLUMNS["notices"] = ["source", "kind", "text"]
-LATER_TABLES = ("starts", "phases", "notices")
+_RATES = [f"{rate}{end}" for rate in ("catch_rate", "false_alarm_rate") for end in ("", "_low", "_high")]
+_RATES += ["roc_area", "roc_area_error"]
+COUNTS = ["caught", "missed", "false_alarms", "rightly_quiet", "warned_when_wrong", "warned_when_right"]
+HIDDEN_COUNTS = ["hidden_caught", "hidden_missed"]
+COLUMNS = {name: [*columns, "model"] for name, columns in _WITHOUT_MODEL.items()} | {
+    "scores": ["method", "diagnostic", *COUNTS, *HIDDEN_COUNTS, *_RATES],
+    "start_scores": ["method", "diagnostic", *COUNTS, *_RATES],
+    "roc": ["method", "diagnostic", "threshold", "catch_rate", "false_alarm_rate"],
+    "notices": ["source", "kind", "text"],
+}
+LATER_TABLES = ("starts", "phases", "notices", "start_diagnostics", "start_scores", "roc", "corrections")
 # In the format of sha256sum.
 CHECKSUMS = "tables.sha256"
 TEXT = {"model", "source", "kind", "text"}
@@ -95,15 +97,14 @@ def read_tables(folder: Path) -> Tables:
     tables = {}
     for name, columns in COLUMNS.items():
         if name in LATER_TABLES and not (folder / f"{name}.csv").exists():
-            tables[name] = typed(pd.DataFrame(columns=columns))
+            tables[name] = table_of(name, [])
             continue
         # Numbers are parsed apart, since pandas' own parser changes last digits in some versions.
         table = pd.read_csv(folder / f"{name}.csv", dtype=str, keep_default_na=False)
-        number = int if name == "scores" else lambda cell: float(cell or "nan")
-        table = table.assign(**{column: table[column].map(number) for column in set(table) - TEXT})
+        table = table.assign(**{column: table[column].map(_number) for column in set(table) - TEXT})
         plain = {column: table[column].map(_without_apostrophe) for column in TEXT & set(table)}
         plain.setdefault("model", DEFAULT)
-        tables[name] = table if name == "scores" else typed(table.assign(**plain).reindex(columns=columns))
+        tables[name] = _typed(table.assign(**plain).reindex(columns=columns))
     return tables
 
 
@@ -132,8 +133,17 @@ def _without_apostrophe(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell
 
 
-def typed(table: pd.DataFrame) -> pd.DataFrame:
-    whole = {"distance", "samples", "warm_up", "replicas", "shared_by"}
-    types = {column: str if column in TEXT else "Int64" if column in whole else float for column in table}
+def _number(cell: str) -> float:
+    return float(cell or "nan")
+
+
+def table_of(name: str, rows: list[dict[str, Any]]) -> pd.DataFrame:
+    return _typed(pd.DataFrame(rows, columns=COLUMNS[name]))
+
+
+def _typed(table: pd.DataFrame) -> pd.DataFrame:
+    known: dict[str, Any] = dict.fromkeys(TEXT, str) | dict.fromkeys(COUNTS, int)
+    known |= dict.fromkeys(["distance", "samples", "warm_up", "replicas", "shared_by", *HIDDEN_COUNTS], "Int64")
+    types = {column: known.get(column, float) for column in table}
     text = TEXT & set(table)
     return table.astype(dict.fromkeys(text, object)).fillna(dict.fromkeys(text, "")).astype(types)

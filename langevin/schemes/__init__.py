@@ -39,3 +39,6 @@ class Scheme(Protocol):
 
     def observe(self, action: Action, state: Any) -> tuple[Loops, Fields]:
         """The configuration to measure."""
+
+    def own_probes(self, state: Any) -> dict[str, Array]:
+        """Probes that need more than the loops. They replace any of the same name."""

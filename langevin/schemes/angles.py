@@ -57,6 +57,9 @@ class _InAngles:
         loops = loops_of(state)
         return loops, action.fields(loops)
 
+    def own_probes(self, state: Array) -> dict[str, Array]:
+        return {}
+
 
 @dataclass(frozen=True)
 class Tamed(_InAngles):

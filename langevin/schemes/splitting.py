@@ -84,6 +84,9 @@ class Splitting:
     def observe(self, action: Action, state: Position) -> tuple[Loops, Fields]:
         return state.midpoint, state.fields
 
+    def own_probes(self, state: Position) -> dict[str, Array]:
+        return {}
+
 
 def kicks(step: float) -> np.ndarray:
     """Equally likely steps V = exp(iH) of Brownian motion, by the Fourier components of diag(V - 1).

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,12 @@ from reports.figures.style import (
     LABELS,
     LINES,
     MARKERS,
+    RED,
     error_bars,
     legend,
     panels,
     plain_log_axis,
+    shortened,
 )
 from reports.lines import Line
 
@@ -96,6 +99,28 @@ def zeros(curves: pd.DataFrame, line: Line, shown: list[float]) -> Figure:
     tail.set(xlabel="d", ylabel="share of sites with |det| < d", xlim=span, ylim=(1e-8, 2))
     nearest.set(xlabel=line.symbol, ylabel="smallest |det| seen, at most", ylim=span)
     legend(figure, entries)
+    return figure
+
+
+def roc(curves: pd.DataFrame, scores: pd.DataFrame) -> Figure:
+    """A small panel for each diagnostic of one method."""
+    rows = math.ceil(len(scores) / 4)
+    figure, grid = panels(rows, 4, 0.3 + 1.55 * rows, sharex=True, sharey=True)
+    for axes in grid.flat[len(scores) :]:
+        axes.set_axis_off()
+    for (_, score), axes in zip(scores.iterrows(), grid.flat, strict=False):
+        own = curves[curves.diagnostic == score.diagnostic]
+        axes.plot([0, 1], [0, 1], color=GREY, linewidth=0.6, linestyle=":")
+        axes.plot([*own.false_alarm_rate, 1], [*own.catch_rate, 1], color=BLUE, linewidth=1.1)
+        x, y = (
+            score[[f"{rate}_low", rate, f"{rate}_high"]].to_numpy(float) for rate in ("false_alarm_rate", "catch_rate")
+        )
+        axes.errorbar(
+            x[1], y[1], np.diff(y)[:, None], np.diff(x)[:, None], "o", color=RED, markersize=3, elinewidth=0.8
+        )
+        axes.set(title=shortened(score.diagnostic), xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
+    figure.supxlabel("share of false alarms", fontsize="medium")
+    figure.supylabel("share of failures caught", fontsize="medium")
     return figure
 
 

@@ -12,7 +12,18 @@ from matplotlib.ticker import MaxNLocator
 
 from reference.notation import exactly
 from reference.observables import BOUNDED, BULK, CORRELATORS
-from reports.figures.style import GREY, LABELS, Styles, error_bars, legend, method_styles, panels, shortened
+from reports.figures.style import (
+    GREY,
+    LABELS,
+    RED,
+    Styles,
+    error_bars,
+    legend,
+    method_styles,
+    panels,
+    plain_log_axis,
+    shortened,
+)
 from reports.lines import Line, describe, lattice_name
 
 BULK_ORDER = tuple(dict.fromkeys(BOUNDED + BULK))
@@ -96,6 +107,24 @@ def extrapolations(
         figure,
         {method: styles[method] for method in steps.method.unique()} | {"truth": {"color": "black", "linestyle": ":"}},
     )
+    return figure
+
+
+def strengths(curves: pd.DataFrame, results: pd.DataFrame, line: Line, shown: list[float]) -> Figure:
+    """The loop ⟨P*⟩ of dynamical stabilisation against its strength, at a few points of a scan."""
+    name = "polyakov_conj"
+    figure, (grid,) = panels(1, len(shown), 2.2)
+    for position, axes in zip(shown, grid, strict=True):
+        rows = curves[(curves[line.axis] == position) & (curves.label == name)]
+        limit = results[(results[line.axis] == position) & (results.observable == name)]
+        limit = limit[limit.method == rows.method.iloc[0]].iloc[0]
+        error_bars(axes, rows.x, rows, {"color": RED, "marker": "s", "markersize": 4, "linestyle": "none"}, "y")
+        if np.isfinite(limit.value + limit.error):
+            axes.axhspan(limit.value - limit.error, limit.value + limit.error, color=RED, alpha=0.15, linewidth=0)
+        axes.axhline(limit.truth, color="black", linewidth=0.7, linestyle=":")
+        plain_log_axis(axes, "x")
+        axes.set(xlabel="strength α", title=f"{LABELS[name]} at {line.symbol} = {exactly(position)}")
+    legend(figure, {"truth": {"color": "black", "linestyle": ":"}})
     return figure
 
 

@@ -1,4 +1,4 @@
-"""The limit of zero step size."""
+"""The limit of zero step size, and that of zero stabilisation."""
 
 from __future__ import annotations
 
@@ -14,6 +14,9 @@ from comparison.analysis.statistics.gamma import Estimate
 
 # The chance of a fit's χ² below which the order is rejected. A point has dozens of fits, so it must be small.
 BAD_FIT = 1e-4
+# Stabilisation is a wall at a distance of α^(-1/7) from SU(3). The bias is linear in α if the wall is never reached,
+# and goes as the lowest of these powers if it follows the wall's distance.
+STRENGTH_POWERS = np.linspace(1 / 7, 1, 25)
 
 
 class Order(NamedTuple):
@@ -68,6 +71,35 @@ def extrapolate(by_step: Mapping[float, Estimate], order: Order) -> Estimate:
     spare, chi_squared = len(steps) - 2, min(low.chi_squared, fit.chi_squared, high.chi_squared)
     if spare and special.fdtrc(spare, min(1e6, sum(part.dof for part in parts)), chi_squared / spare) < BAD_FIT:
         return result.flagged("step_fit", f"the values do not follow step^{order.power:g} (chi² = {chi_squared:.0f})")
+    return result
+
+
+def at_zero_strength(by_strength: Mapping[float, Estimate]) -> Estimate:
+    """Fit a + b·α^power. The error spans the limits of all powers that fit. One strength is taken as it is."""
+    weakest = by_strength[min(by_strength)]
+    for strength, part in sorted(by_strength.items(), key=lambda pair: (pair[1].status == "spiky", -pair[1].shortfall)):
+        weakest = weakest.resting_on(part, f"at strength {strength:g}")
+    strengths, values, errors = _columns(by_strength)
+    if not _can_fit(values, errors):
+        return weakest
+    fits = [_fit((strengths / strengths[-1]) ** power, values, errors) for power in STRENGTH_POWERS]
+    best = min(fits, key=lambda fit: fit.chi_squared)
+
+    def reach(sigmas: float) -> float:
+        """How far from the best limit the profile likelihood allows one, at this many σ."""
+        spare = [(fit, best.chi_squared + sigmas**2 - fit.chi_squared) for fit in fits]
+        return max(
+            abs(fit.limit - best.limit) + float(np.linalg.norm(fit.shares * errors)) * math.sqrt(left)
+            for fit, left in spare
+            if left >= 0
+        )
+
+    # The profile is far from a parabola, and verdicts rest on its tails.
+    error = max(reach(sigmas) / sigmas for sigmas in (1, 2, 3, 4))
+    shift = abs(weakest.shift) + abs(best.limit - weakest.value)
+    result = replace(weakest, value=best.limit, error=error, shift=shift)
+    if special.chdtrc(max(1, len(values) - 3), best.chi_squared) < BAD_FIT:
+        return result.flagged("step_fit", f"the values follow no power of the strength (chi² = {best.chi_squared:.0f})")
     return result
 
 

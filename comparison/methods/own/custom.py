@@ -38,7 +38,14 @@ RELATIVE_STEPS = (0.03, 0.06, 0.12)
 class Stored(Method):
     """A user's method as a run's folder knows it: it can be analysed, but not sampled."""
 
-    def __init__(self, name: str, code: str, order: float | None, steps: Sequence[float] | None) -> None:
+    def __init__(
+        self,
+        name: str,
+        code: str,
+        order: float | None,
+        steps: Sequence[float] | None,
+        limits: Mapping[str, float] | None = None,
+    ) -> None:
         if not isinstance(name, str) or not name.strip() or not name.isprintable() or name.lower() in REGISTRY:
             raise InputError(f"a method of your own needs a printable name that is not built in, not {name!r}")
         if order is not None and not 0.5 <= order <= 6:
@@ -47,15 +54,18 @@ class Stored(Method):
             raise InputError(f"steps must be above 0 and at most 1, but are {steps}")
         self.name, self.code, self.order = name, code, order
         self.steps = None if steps is None else sorted(set(map(float, steps)))
+        # Those of the user's own diagnostics, by name.
+        self.limits = dict(limits or {})
+        self.relative_steps: Sequence[float] = RELATIVE_STEPS
 
     def description(self) -> dict[str, Any]:
-        return {"name": self.name, "code": self.code, "order": self.order, "steps": self.steps}
+        return {"name": self.name, "code": self.code, "order": self.order, "steps": self.steps, "limits": self.limits}
 
     def simulation(self, point: Point) -> Simulation:
         if self.order is None:
             chains = [Chain("disordered"), Chain("ordered")] * 2
         else:
-            chains = langevin_chains(point, self.steps, RELATIVE_STEPS)
+            chains = langevin_chains(point, self.steps, self.relative_steps)
         settings = self.settings(f"code {self.code}", steps_of(chains))
         return Simulation(self.name, point, settings, partial(self.build, point, chains), seeded_by=steps_of(chains))
 
@@ -64,21 +74,24 @@ class Stored(Method):
 
     def analyse(self, point: Point, history: History) -> Outcome:
         history = without_empty_parts(history)
-        outcome = analyse_langevin(point, history, Order(self.order, ORDER_DOUBT) if self.order else None)
+        outcome = analyse_langevin(point, history, Order(self.order, ORDER_DOUBT) if self.order else None, self.limits)
         return checked(outcome, {step: [part] for step, part in history.by_step().items()})
 
 
-class _Runnable(Stored):
+class Runnable(Stored):
     """The code is examined each time that a study is run, since it may have changed since the method was made."""
 
-    revision = 2
+    revision = 3
+    # Whether it is a Langevin equation, which no discrete model has.
+    needs_drift = False
 
     def __init__(self, name: str, order: float | None, steps: Sequence[float] | None, version: str) -> None:
         super().__init__(name, "", order, steps)
         self.version = version
 
     def configured(self, options: Options) -> Method:
-        frozen = Frozen(self.name, "", self.order, self.steps)
+        frozen = Frozen(self.name, "", self.order, self.steps, self.limits)
+        frozen.relative_steps = self.relative_steps
         frozen.user_code, frozen.kind = UserCode(self.functions(), self.version), type(self)
         self.code = frozen.code = frozen.user_code.digest
         if doubts := frozen.user_code.doubts:
@@ -101,18 +114,18 @@ class _Runnable(Stored):
 class Frozen(Stored):
     """A user's method with its code as it was when the study began."""
 
-    revision = _Runnable.revision
+    revision = Runnable.revision
     user_code: UserCode
-    kind: type[_Runnable]
+    kind: type[Runnable]
 
     def refusal(self, point: Point) -> str | None:
-        return discrete_refusal(self.name, point) if issubclass(self.kind, CustomLangevin) else None
+        return discrete_refusal(self.name, point) if self.kind.needs_drift else None
 
     def build(self, point: Point, chains: list[Chain]) -> Sampler:
         return self.kind.sampler(self.user_code, point, chains)
 
 
-class CustomLangevin(_Runnable):
+class CustomLangevin(Runnable):
     """Complex Langevin with your own `step(angles, drift, dt, noise) -> angles`, written in JAX.
 
     `angles` is complex and shaped (2, sites, walkers). `drift(angles)` is K in dφ = K dt + √2 dW, capped
@@ -122,6 +135,8 @@ class CustomLangevin(_Runnable):
     Samples are reused only while the code is unchanged. Code that reads a file or runs a program is
     sampled anew every time, unless you give a `version`, and change it when those do.
     """
+
+    needs_drift = True
 
     def __init__(
         self, name: str, step: Step, *, order: float = 1, steps: Sequence[float] | None = None, version: str = ""
@@ -147,7 +162,7 @@ class CustomLangevin(_Runnable):
 _STEPS: dict[str, Step] = {}
 
 
-class CustomSampler(_Runnable):
+class CustomSampler(Runnable):
     """Any Markov chain of your own, in any library.
 
     `start(point, angles, random)` returns a chain's state as one array. `angles`, shaped (2, sites), is the

@@ -1,0 +1,96 @@
+"""A user's kernel, extra drift, cooling step or diagnostic, in Langevin on matrices."""
+
+from __future__ import annotations
+
+import cmath
+import math
+import numbers
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from comparison.analysis.diagnostics import RULES
+from comparison.methods.langevin import Langevin
+from comparison.methods.own.code import UserCode
+from comparison.methods.own.custom import Runnable
+from reference import InputError, Point
+from reference.sampling import Chain, Sampler
+
+if TYPE_CHECKING:
+    from langevin.schemes.matrix import Hooks
+
+
+class CustomRemedy(Runnable):
+    """`langevin_cooled` with changes of your own, written in JAX. Each function gets one site, with P a 3×3 matrix.
+
+    Args:
+        name: For the tables and the report.
+        kernel: K in dP = (K X dt + i√(2K) dW) P: a complex number with a positive real part, or a holomorphic
+            function `kernel(p, q)` of Tr P and Tr P⁻¹. We add the term with its gradient.
+        drift: `drift(P)` gives a 3×3 matrix, whose traceless part is added to X.
+        cooling: `cooling(P)` gives the matrix after each step. A number asks for that many steps of our own cooling.
+        diagnostics: By name, pairs of a function and a limit. The mean of `function(P)` fails above that limit.
+        order, steps: The power of the step in the bias, and the step sizes. By default the order is 2, or 1 with
+            a kernel that is a function, and the steps suit the order.
+        version: As in `CustomLangevin`.
+    """
+
+    needs_drift = True
+
+    def __init__(
+        self,
+        name: str,
+        *,
+        kernel: complex | Callable[..., Any] = 1,
+        drift: Callable[..., Any] | None = None,
+        cooling: int | Callable[..., Any] = 1,
+        diagnostics: Mapping[str, tuple[Callable[..., Any], float]] | None = None,
+        order: float | None = None,
+        steps: Sequence[float] | None = None,
+        version: str = "",
+    ) -> None:
+        super().__init__(name, (1 if callable(kernel) else 2) if order is None else order, steps, version)
+        if not callable(kernel) and not (
+            isinstance(kernel, numbers.Complex) and cmath.isfinite(kernel) and kernel.real > 0
+        ):
+            raise InputError(f"kernel must be a function, or a number with a positive real part, but is {kernel!r}")
+        if not callable(cooling) and not (isinstance(cooling, numbers.Integral) and 0 <= cooling <= 1000):
+            raise InputError(f"cooling must be a function, or a number of steps from 0 to 1000, but is {cooling!r}")
+        if drift is not None and not callable(drift):
+            raise InputError(f"drift must be a function of a matrix, but is {drift!r}")
+        self.kernel, self.drift, self.cooling = kernel, drift, cooling
+        self.diagnostics = {key: _checked(key, entry) for key, entry in (diagnostics or {}).items()}
+        self.limits = {key: limit for key, (_, limit) in self.diagnostics.items()}
+        if self.order and self.order >= 2:
+            # A kernel's size scales the time.
+            size = 1 if callable(kernel) else abs(kernel)
+            self.relative_steps = [step / size for step in Langevin.relative_steps]
+
+    def functions(self) -> tuple[Any, ...]:
+        return self.kernel, self.drift, self.cooling, *(function for function, _ in self.diagnostics.values())
+
+    @staticmethod
+    def sampler(code: UserCode, point: Point, chains: list[Chain]) -> Sampler:
+        from langevin.sampler import Sampler
+        from langevin.schemes.matrix import Hooks, Matrix
+
+        given: Any = code.functions()
+        # As for a user's step: the first copy is kept, behind a partial.
+        own: list[Any] = [partial(part) if callable(part) else None for part in given]
+        kernel, drift, cooling, *diagnostics = own
+        hooks = _HOOKS.setdefault(code.digest, Hooks(kernel, drift, cooling, tuple(diagnostics)))
+        scheme = Matrix(cooling_steps=0 if cooling else given[2], kernel=1 if kernel else given[0], hooks=hooks)
+        with code.as_in_the_script():
+            return Sampler(point, scheme, chains)
+
+
+_HOOKS: dict[str, Hooks] = {}
+
+
+def _checked(name: Any, entry: Any) -> tuple[Callable[..., Any], float]:
+    if not isinstance(name, str) or not name.strip() or not name.isprintable() or name in RULES:
+        raise InputError(f"a diagnostic of your own needs a printable name that is not built in, not {name!r}")
+    match entry:
+        case (function, numbers.Real() as limit) if callable(function) and math.isfinite(limit):
+            return function, float(limit)
+    raise InputError(f"the diagnostic {name} must be a pair of a function and a finite limit, but is {entry!r}")

@@ -1,0 +1,55 @@
+"""The Langevin generator ℒ = ∇² - ∇S·∇ on the group, applied to the loops, to those again, and to the action.
+
+A function f of a site's loops has ℒf = f_p ℒp + f_q ℒq + Σ_ab (∇a·∇b) f_ab, with a and b each p or q.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from langevin.action import CASIMIR, Action, Fields, Loops, flow, metric
+from langevin.compiler import Complex
+
+
+def once(action: Action, loops: Loops, fields: Fields) -> Loops:
+    """ℒp and ℒq. `fields` are those of `Action.fields`."""
+    velocity = flow(loops, action.unfenced().felt(loops, fields))
+    return Loops(velocity.p - CASIMIR * loops.p, velocity.q - CASIMIR * loops.q)
+
+
+def twice(action: Action, loops: Loops, fields: Fields, generated: Loops) -> Loops:
+    """ℒ²p and ℒ²q, from what `once` gave. The fields are linear in the neighbours' loops."""
+    of_fields = action._replace(couplings=action.couplings._replace(eta=0.0, eta_bar=0.0)).fields(generated)
+    _, moved = jax.jvp(lambda *at: once(action, *at), (loops, fields), (generated, of_fields))
+    zero = loops.p * 0.0
+
+    def slope(along: Loops) -> Callable[[Loops], Loops]:
+        return lambda at: jax.jvp(lambda near: once(action, near, fields), (at,), (along,))[1]
+
+    spread = _curvature(slope(Loops(zero + 1.0, zero)), slope(Loops(zero, zero + 1.0)), loops)
+    return jax.tree.map(jnp.add, moved, spread)
+
+
+def action_gradients(action: Action, loops: Loops, fields: Fields) -> tuple[Complex, Complex]:
+    """∇S·∇S and ∇²S at each site. Their means are equal, since ⟨ℒS⟩ = 0."""
+
+    def felt(at: Loops) -> Fields:
+        return action.unfenced().felt(at, fields)
+
+    u, v = felt(loops)
+    velocity = flow(loops, Fields(u, v))
+    laplacian = CASIMIR * (u * loops.p + v * loops.q)
+    if not action.model.is_linear:
+        laplacian -= _curvature(lambda at: felt(at).u, lambda at: felt(at).v, loops)
+    return u * velocity.p + v * velocity.q, laplacian
+
+
+def _curvature(by_p: Callable[[Loops], Any], by_q: Callable[[Loops], Any], loops: Loops) -> Any:
+    """Σ_ab (∇a·∇b) f_ab, from f's two first derivatives."""
+    pp, pq, qq = metric(loops)
+    first, second = jax.jvp(by_p, (loops,), (Loops(pp, pq),))[1], jax.jvp(by_q, (loops,), (Loops(pq, qq),))[1]
+    return jax.tree.map(jnp.add, first, second)
