@@ -1,4 +1,4 @@
-"""Each scheme's bias against an exact value, and the order that it shows: `python -m benchmarks.orders [METHOD ...]`."""
+"""Each scheme's bias against an exact value, and its order: `python -m benchmarks.orders [METHOD ...]`."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ STEPS |= {f"langevin_{name}": (0.03, 0.06) for name in ("matrix", "cooled", "sta
 
 
 def measure(method: str, run: Callable[..., Run], **limit: float) -> tuple[np.ndarray, np.ndarray, float, float]:
-    """The biases in the energy at the two steps, their errors, and the order with its error. `run` is like `compare`."""
+    """The biases in the energy at the two steps, their errors, and the order with its error. `run` runs a study."""
     scan = POINT | {"mu": OWN_MU.get(method, POINT["mu"]), "methods": ["exact", method]}
     done = run(scan=scan, steps=STEPS[method], stabilisation=1, **limit)
     rows = done.steps.query("observable == 'energy'")

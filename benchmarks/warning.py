@@ -19,7 +19,8 @@ from reference.probes import CORRECTION_CUTS
 from reports.figures import diagnostics, style
 
 FIGURE = Path(__file__).parent.parent / "docs" / "figures" / "roc.png"
-# Lattices, the range of τ times the dimension, the range of V(h + h̄), and the number of points. Order sets in near 0.41.
+# Lattices, the range of τ times the dimension, the range of V(h + h̄), and the number of points.
+# Order sets in near 0.41.
 FAMILIES = {
     "small": (["3", "5", "2x2", "2x3"], (0.15, 0.5), (0.1, 20), 110),
     "ordered": (["3x3x4", "5x5x5", "3x3x3x3"], (0.45, 0.55), (0.2, 100), 60),
@@ -55,9 +56,7 @@ def score_table(run: Run) -> str:
         return f"{hits} ({row[f'{name}_low']:.0%} to {row[f'{name}_high']:.0%})"
 
     alone = run.start_scores.set_index("diagnostic")
-    lines = [
-        "| Diagnostic | Converged wrongly | Stuck | Caught | False alarms | ROC area | One start: caught | False alarms |"
-    ]
+    lines = ["| Diagnostic | Wrong | Stuck | Caught | False alarms | ROC area | One start: caught | False alarms |"]
     lines.append("|---" * 8 + "|")
     for _, row in run.scores.iterrows():
         cells = [

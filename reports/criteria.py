@@ -25,7 +25,7 @@ def sections(tables: Tables) -> Iterator[Block]:
     yield heading("Would Langevin's own diagnostics have told you?")
     yield paragraph("The diagnostics see only the Langevin run, and the verdicts never see the diagnostics.")
     caption = (
-        "A diagnostic catches a failure by saying fail. Failures include the points where only a start alone shows one. "
+        "A diagnostic catches a failure by saying fail. Failures include those that only a start alone shows. "
         "Brackets hold 95% intervals. The area under the ROC curve is 1 for a perfect warning and 0.5 for a coin."
     )
     yield table(_scores(scores), caption, 36, "scores.csv")

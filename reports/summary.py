@@ -60,7 +60,7 @@ def summary(tables: Tables, lines: list[Line], about: About) -> Iterator[Block]:
         yield table(
             _league(contenders, tables["starts"]),
             "League table. A reach is the largest |μ| up to which a method agrees at every point of a scan."
-            + " To cure is to agree where Langevin, or one of its starts, is wrong. To spoil is to be wrong where it agrees."
+            + " To cure is to agree where Langevin or one of its starts is wrong. To spoil is the reverse."
             * bool((contenders.method == "langevin").any()),
         )
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +13,7 @@ from comparison.analysis import masses
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Estimates, Outcome, Rows
 from comparison.analysis.statistics.extrapolation import Order, extrapolate, settled, slope
-from comparison.analysis.statistics.gamma import Estimate, estimate
+from comparison.analysis.statistics.gamma import BATCH_SAMPLES, Estimate, estimate, estimate_all
 from comparison.analysis.statistics.linear import Linear
 from reference import Point
 from reference.observables import (
@@ -55,10 +55,9 @@ def estimates_of(point: Point, warm: History, check: Check | None = None) -> Est
     """
     means = warm.means(dict.fromkeys([*MEASURED, *REPORTED]))
     estimates: Estimates = {}
-    for key, quantity in (means | from_means(point, means) | masses.from_slabs(point, means)).items():
-        estimates[key] = estimate_of(quantity, warm, vanishes(point, key) or key.is_imaginary)
-        if check:
-            estimates[key] = check(key, estimates[key])
+    quantities = means | from_means(point, means) | masses.from_slabs(point, means)
+    for key, quantity, result in _estimated(quantities, warm, lambda key: vanishes(point, key) or key.is_imaginary):
+        estimates[key] = check(key, result) if check else result
         parts = [estimates[part] for part in parts_of(key) if key not in means]
         if parts and np.isfinite(quantity.value) and all(part.error == 0 and part.status == "ok" for part in parts):
             estimates[key] = Estimate(quantity.value, 0.0)
@@ -98,12 +97,27 @@ def at_zero_step(by_step: Mapping[float, Estimate], order: Order | None) -> Esti
 
 
 def estimate_of(quantity: Linear, history: History, constant_is_exact: bool = False) -> Estimate:
+    return _told(estimate(history.split(quantity.samples()), constant_is_exact), quantity, history)
+
+
+def _estimated(
+    quantities: Mapping[Key, Linear], history: History, constant_is_exact: Callable[[Key], bool]
+) -> Iterator[tuple[Key, Linear, Estimate]]:
+    """As `estimate_of`, several at a time."""
+    keys, together = list(quantities), max(1, BATCH_SAMPLES // max(1, history.length * len(history.chains)))
+    for first in range(0, len(keys), together):
+        some = keys[first : first + together]
+        chains = history.split(np.dstack([quantities[key].samples() for key in some]))
+        results = estimate_all([chain.T for chain in chains], [bool(constant_is_exact(key)) for key in some])
+        for key, result in zip(some, results, strict=True):
+            yield key, quantities[key], _told(result, quantities[key], history)
+
+
+def _told(result: Estimate, quantity: Linear, history: History) -> Estimate:
     """With tau_int counted in measurements, and with what each start gave if the chains disagree."""
-    chains = history.split(quantity.samples())
-    result = estimate(chains, constant_is_exact)
     if result.status in ("unmixed", "drifting", "short") and history.length:
         by_start = defaultdict(list)
-        for chain, samples in zip(itertools.cycle(history.chains), chains):
+        for chain, samples in zip(itertools.cycle(history.chains), history.split(quantity.samples())):
             by_start[chain.start].append(f"{samples.mean():.4g}")
         gave = "; ".join(f"{start} start {', '.join(means)}" for start, means in by_start.items())
         result = replace(result, note=f"{result.note} [{gave}]")

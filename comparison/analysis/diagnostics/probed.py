@@ -10,7 +10,7 @@ import numpy as np
 from comparison.analysis.chains import at_zero_step
 from comparison.analysis.history import History
 from comparison.analysis.statistics.extrapolation import Order
-from comparison.analysis.statistics.gamma import FEWEST_INDEPENDENT, Estimate, estimate
+from comparison.analysis.statistics.gamma import FEWEST_INDEPENDENT, Estimate, estimate_all
 from reference import Point
 from reference.probes import FEWEST_SITES, looks_for
 
@@ -74,4 +74,4 @@ class Probed:
 
 
 def _components(array: np.ndarray) -> list[Estimate]:
-    return [estimate(list(chains)) for chains in np.moveaxis(np.atleast_3d(array), 2, 0)]
+    return estimate_all(list(np.atleast_3d(array).swapaxes(1, 2)), checked=False)

@@ -14,7 +14,7 @@ from comparison.analysis.diagnostics.criteria import CRITERIA, FAILING_PULL, WAR
 COMBINED = Rule("the largest of the signs of failure, each over its limit", WARNING_PULL / FAILING_PULL, 1)
 # These raised no false alarm, and count at their own limits.
 SUFFICIENT = ("boundary_term", "schwinger_dyson", "temperature", "bounds", "starts", "unvisited")
-# A power law in the drift shows a bias only if enough sites take part. The failures had 3.6·10⁻⁴ or more at wide angles.
+# A power law in the drift shows a bias only if enough sites take part. At the failures, 3.6·10⁻⁴ or more did.
 LEAST_WIDE = 3e-4
 # In a strong field the bulk of the sites reaches wide angles, which is harmless. The failures' share was at least
 # 0.04 times their unitarity norm.

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from comparison.analysis.statistics.gamma import SHORTEST_CHAIN, chance_if_settled, estimate
+from comparison.analysis.statistics.gamma import SHORTEST_CHAIN, chance_if_settled, estimate_all
 
 # An initial offset has then fallen by e⁻⁸.
 TAU_INTS = 8
@@ -21,7 +21,7 @@ def warm_up(watched: Iterable[np.ndarray]) -> int:
 def _warm_up(series: np.ndarray) -> int:
     """Twice the time until every chain has crossed the late mean, or TAU_INTS tau_int; more while they drift."""
     half = series.shape[1] // 2
-    late = estimate(list(series[:, half:]))
+    (late,) = estimate_all(list(series[:, None, half:]), checked=False)
     if half < SHORTEST_CHAIN or not late.error > 0 or not np.isfinite(series).all():
         return half if half < SHORTEST_CHAIN else 1
     above = series > late.value
