@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import jaxlib
 import numpy as np
 from jax import Array, lax
+from jax.experimental.serialize_executable import deserialize_and_load, serialize
 from jax.experimental.xla_metadata import set_xla_metadata
+
+from reference import cache
 
 T = TypeVar("T")
 
 # The YNNPACK library is slower than plain loops on arrays this small, and no minimum here meets a NaN.
 _CPU_OPTIONS: dict[str, Any] = {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_enable_fast_min_max": True}
+# A turn of the loop in `loops_are_native` takes under 50 ns as machine code, and over 300 ns otherwise.
+SLOWEST_NATIVE_TURN = 2e-7
 
 
 def native(function: Callable[..., T], *arguments: Any) -> T:
@@ -32,6 +40,30 @@ def native(function: Callable[..., T], *arguments: Any) -> T:
 
     with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):
         return jax.jit(inlined)(*arguments)
+
+
+@lru_cache
+def loops_are_native() -> bool:
+    """Whether `native` still works in this release of JAX. Only a clock can tell."""
+
+    def loop(array: Array, count: Array) -> Array:
+        def turn(index: Array, array: Array) -> Array:
+            for _ in range(4):
+                array = add(array, before_writing(count > 0, partial(read, array, index % array.size)), index)
+            # Never run, but it makes the loop look too costly for XLA to join of its own accord.
+            return lax.fori_loop(count, 0, lambda _, whole: whole * whole, array)
+
+        return native(lambda start: lax.fori_loop(0, count, turn, start), array)
+
+    arguments = np.zeros(4096, np.int64), np.int64(5000)
+    kernel = kept("loop", lambda: compiled(loop, *arguments))
+
+    def seconds() -> float:
+        began = time.perf_counter()
+        kernel(*arguments).block_until_ready()
+        return time.perf_counter() - began
+
+    return min(seconds() for _ in range(5)) < SLOWEST_NATIVE_TURN * int(arguments[1])
 
 
 def before_writing(always: Array, decide: Callable[[], T]) -> T:
@@ -72,8 +104,20 @@ def own_settings() -> Iterator[None]:
 
 def compiled(function: Callable[..., T], *examples: Any) -> Callable[..., T]:
     """Compile now, so that sampling time holds no compilation."""
-    options = _CPU_OPTIONS if jax.default_backend() == "cpu" else None
-    return jax.jit(function).lower(*examples).compile(compiler_options=options)
+    lowered = jax.jit(function).lower(*examples)
+    if jax.default_backend() == "cpu":
+        # A later XLA may not know the options.
+        with suppress(jax.errors.JaxRuntimeError):
+            return lowered.compile(compiler_options=_CPU_OPTIONS)
+    return lowered.compile()
+
+
+def kept(key: Any, make: Callable[[], T]) -> T:
+    """What `make` compiles, from the disk if it is there. That saves the tracing too, unlike JAX's own cache."""
+    if jax.default_backend() != "cpu":
+        return make()
+    reducers: Any = {jax.stages.Compiled: lambda kernel: (deserialize_and_load, serialize(kernel))}
+    return cache.remembered("flux", (key, jax.__version__, jaxlib.__version__, jax.device_count()), make, reducers)
 
 
 class Packing:

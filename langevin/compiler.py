@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
+import jaxlib
 from jax import Array, lax
+from jax.experimental.serialize_executable import deserialize_and_load, serialize
 from jax.experimental.xla_metadata import set_xla_metadata
+
+from reference import cache
 
 T = TypeVar("T")
 
@@ -122,5 +126,17 @@ def own_settings() -> Iterator[None]:
 
 def compiled(function: Callable[..., T], *examples: Any) -> Callable[..., T]:
     """Compile now, so that sampling time holds no compilation."""
-    options = _CPU_OPTIONS if jax.default_backend() == "cpu" else None
-    return jax.jit(function).lower(*examples).compile(compiler_options=options)
+    lowered = jax.jit(function).lower(*examples)
+    if jax.default_backend() == "cpu":
+        # A later XLA may not know the options.
+        with suppress(jax.errors.JaxRuntimeError):
+            return lowered.compile(compiler_options=_CPU_OPTIONS)
+    return lowered.compile()
+
+
+def kept(key: Any, make: Callable[[], T]) -> T:
+    """What `make` compiles, from the disk if it is there. That saves the tracing too, unlike JAX's own cache."""
+    if jax.default_backend() != "cpu":
+        return make()
+    reducers: Any = {jax.stages.Compiled: lambda kernel: (deserialize_and_load, serialize(kernel))}
+    return cache.remembered("langevin", (key, jax.__version__, jaxlib.__version__, jax.device_count()), make, reducers)

@@ -1,15 +1,12 @@
 import os
-import tempfile
+from pathlib import Path
 
 # The cores go to pytest's own workers.
 os.environ.update(NPROC="1", OPENBLAS_NUM_THREADS="1")
-# All processes of one test run share their compiled kernels.
-if "PYTEST_XDIST_WORKER" not in os.environ:
-    KERNELS = tempfile.TemporaryDirectory()
-    os.environ.update(JAX_COMPILATION_CACHE_DIR=KERNELS.name, JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS="0.3")
+# Test runs share their compiled kernels with each other, and not with the user's studies.
+os.environ.setdefault("POLYAKOV_CACHE", str(Path(__file__).parent.parent / ".kernels"))
 
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -44,7 +41,7 @@ def run(tmp_path_factory):
 
 
 @pytest.fixture
-def recompiled():
+def recompiled(monkeypatch):
     """For tests that change a kernel: forget the compiled ones, before and after."""
     from comparison.running import segment
     from flux import kernel
@@ -54,6 +51,7 @@ def recompiled():
         for cached in (segment._sampler, kernel.kernel_for, sampler._kernels):
             cached.cache_clear()
 
+    monkeypatch.setenv("POLYAKOV_CACHE", "off")
     forget()
     yield forget
     forget()

@@ -17,6 +17,10 @@ class Scheme(Protocol):
     def fewest_sites(self) -> int:
         """Small lattices run as several independent walkers, to fill arrays this long."""
 
+    @property
+    def name(self) -> str | None:
+        """Under which its kernels are kept on disk. None if it runs code that is not ours."""
+
     def __hash__(self) -> int: ...
 
     def loop(self, first: Array, end: Array, body: Any, carry: Any, /) -> Any:

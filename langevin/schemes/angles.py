@@ -67,6 +67,10 @@ class Tamed(_InAngles):
 
     step: Step
 
+    @property
+    def name(self) -> str | None:
+        return "sra1" if self.step is sra1 else None
+
     def advance(self, action: Action, state: Array, prepared: Array, noise: Noise) -> tuple[Array, Array]:
         shape = (2, action.lattice.volume, action.walkers)
         draws = itertools.count(0, 2)
@@ -96,6 +100,8 @@ class AdaptiveEuler(_InAngles):
 
     The short steps add up to the nominal one, so measurements are evenly spaced in Langevin time.
     """
+
+    name = "euler"
 
     def advance(self, action: Action, state: Array, prepared: Array, noise: Noise) -> tuple[Array, Array]:
         def substep(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:

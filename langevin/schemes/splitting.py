@@ -14,7 +14,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -38,17 +38,18 @@ class Position(NamedTuple):
 
 
 class Prepared(NamedTuple):
-    step: Array
-    kicks: Array
+    step: Any
+    kicks: Any
 
 
 @dataclass(frozen=True)
 class Splitting:
+    name = "splitting"
     fewest_sites = 128
     loop = staticmethod(native_loop)
 
     def prepare(self, step: float) -> Prepared:
-        return Prepared(jnp.asarray(step), jnp.asarray(kicks(step).astype("<c8").view("<u8")))
+        return jax.device_put(Prepared(np.float64(step), kicks(step).astype("<c8").view("<u8")))
 
     def start(self, angles: Array) -> Array:
         return jnp.stack(jax.tree.leaves(loops_of(angles)))
