@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +18,11 @@ from comparison.planning.files import as_toml
 from comparison.planning.plan import Job, plan
 from comparison.planning.request import Judged, resolve
 from comparison.planning.study import Study, whole_number
-from comparison.running.campaign import run_campaign
+from comparison.reading.notices import Notice
+from comparison.running.campaign import Campaign
 from comparison.running.executors import open_executor
+from comparison.running.forks import call_all
+from comparison.running.pool import available_cores
 from comparison.running.progress import progress_display
 from comparison.storage import folder as run_folder
 from comparison.storage import manifest
@@ -43,6 +49,7 @@ def compare(
     scheduler: str | None = None,
     executor: Any = None,
     lock: bool = True,
+    cache: bool = True,
     **settings: Any,
 ) -> Run:
     """Run a study, or go on with the one in `out`, and return its tables.
@@ -57,11 +64,12 @@ def compare(
         out: The run's folder, by default runs/NAME. A run that is already there is resumed or extended.
         report: Whether to draw report.html, report.pdf and the figures. The tables are written either way.
         progress: Whether to show the progress on standard error.
-        workers: How many simulations run at once: by default one on each core, or at least 32 on a cluster.
+        workers: How many pieces of work run at once: by default one on each core, or at least 32 on a cluster.
             The numbers do not depend on it.
         scheduler: The address of a Dask scheduler to run on.
         executor: A Dask client or a `concurrent.futures.Executor` to run on. It is left open.
         lock: Whether to lock the folder against a second run. Switch it off only where the file system cannot.
+        cache: Whether workers read and keep compiled kernels on their disks.
         **settings: The keys of a study file, such as `model`, `lattice`, `tau`, `kappa`, `mu`, `methods` and
             `budget`. They override `study`. docs/studies.md lists them.
 
@@ -86,20 +94,29 @@ def compare(
         manifest.write(folder, resolved, jobs, finished=False)
         run_folder.write_atomically(folder / RESOLVED, as_toml(resolved.settings()))
         with progress_display(progress) as show:
-            failures = run_campaign(resolved, jobs, folder, pool, slots, show)
+            (campaign := Campaign(pool, slots, cache)).run(resolved, jobs, folder, show, _importer(report))
+        resolved = replace(
+            resolved, notices=(*resolved.notices, *(Notice("", "notice", text) for text in campaign.notices))
+        )
         if executor is None and scheduler is None:
             # Free the workers' memory for the analysis.
             pool.shutdown()
-        tables = _saved_tables(resolved, jobs, folder, failures)
+        processes = min(available_cores(), slots)
+        tables = _saved_tables(resolved, jobs, folder, campaign.failures, processes, report)
         manifest.write(folder, resolved, jobs, finished=True)
-        return _finished(resolved, jobs, folder, tables, report)
+        if report:
+            _write_report(resolved, folder, tables, processes)
+    return Run(folder, **tables, _jobs=jobs, _seed=resolved.seed)
 
 
 def analyse(folder: str | Path, *, report: bool = True) -> Run:
     """Rewrite the tables and the report of a finished or running folder from its samples. Samples nothing."""
     folder = Path(folder)
     study, jobs, *_ = manifest.read(folder)
-    return _finished(study, jobs, folder, _saved_tables(study, jobs, folder, {}), report)
+    tables = _saved_tables(study, jobs, folder, {}, available_cores(), report)
+    if report:
+        _write_report(study, folder, tables, available_cores())
+    return Run(folder, **tables, _jobs=jobs, _seed=study.seed)
 
 
 def load(folder: str | Path) -> Run:
@@ -110,7 +127,12 @@ def load(folder: str | Path) -> Run:
     if saved and not are_unchanged(folder, version):
         log.warning("The tables in %s are not as they were written, so they are made again from the samples.", folder)
         saved = False
-    return _finished(study, jobs, folder, read_tables(folder) if saved else make_tables(study, jobs, folder, {}), False)
+    tables = (
+        read_tables(folder)
+        if saved
+        else make_tables(study, jobs, folder, {}, partial(call_all, processes=available_cores()))
+    )
+    return Run(folder, **tables, _jobs=jobs, _seed=study.seed)
 
 
 def _check_folder(folder: Path, judged: list[Path]) -> None:
@@ -123,8 +145,12 @@ def _check_folder(folder: Path, judged: list[Path]) -> None:
                 raise InputError(f"{folder} holds a {name} that is not from a run; move it, or choose another --out")
 
 
-def _saved_tables(study: Study, jobs: list[Job], folder: Path, failures: Mapping[Simulation, str]) -> Tables:
-    tables = make_tables(study, jobs, folder, failures)
+def _saved_tables(
+    study: Study, jobs: list[Job], folder: Path, failures: Mapping[Simulation, str], processes: int, report: bool
+) -> Tables:
+    tables = make_tables(
+        study, jobs, folder, failures, partial(call_all, processes=processes, meanwhile=_importer(report))
+    )
     write_tables(tables, folder)
     # A report left from earlier would contradict the new tables.
     figures = [
@@ -135,12 +161,15 @@ def _saved_tables(study: Study, jobs: list[Job], folder: Path, failures: Mapping
     return tables
 
 
-def _finished(study: Study, jobs: list[Job], folder: Path, tables: Tables, report: bool) -> Run:
-    if report:
-        from reports import About, render
+def _importer(report: bool) -> Callable[[], object]:
+    """The report's libraries take over a second to load, which is best spent while other processes work."""
+    return partial(import_module, "reports") if report else tuple
 
-        about = About(study.title, study.description, study.tolerance, as_toml(study.settings()), run_folder.versions())
-        for name, content in render(tables, about).items():
-            (folder / name).parent.mkdir(exist_ok=True)
-            run_folder.write_atomically(folder / name, content)
-    return Run(folder, **tables, _jobs=jobs, _seed=study.seed)
+
+def _write_report(study: Study, folder: Path, tables: Tables, processes: int) -> None:
+    from reports import About, render
+
+    about = About(study.title, study.description, study.tolerance, as_toml(study.settings()), run_folder.versions())
+    for name, content in render(tables, about, partial(call_all, processes=processes)).items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        run_folder.write_atomically(folder / name, content)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import logging
 import os
 import re
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
 # About one screen.
 MOST_LINES = 40
+SWITCHES = ("report", "lock", "cache")
 GO_ON = "What was finished is saved; run the same command to go on."
 
 
@@ -83,6 +85,7 @@ def parser() -> Parser:
     add(
         "--precision", metavar="ERROR", help="stop early once polyakov, polyakov_conj and energy have errors this small"
     )
+    add("--chains", metavar="N", help="at least this many for flux and Langevin, so that one point can use N workers")
     add("--seed", metavar="N", help="default 0")
     add("--tolerance", metavar="BOUND", help="the largest difference that `agrees` may leave open (default 0.05)")
     add("--steps", nargs="+", action="extend", metavar="STEP", help="Langevin step sizes (default: from the couplings)")
@@ -94,13 +97,14 @@ def parser() -> Parser:
 
     add = parser.add_argument_group("the remedies on matrices").add_argument
     add("--cooling-steps", metavar="N", help="steps of gauge cooling after each Langevin step (default 1)")
-    add("--stabilisation", **several, metavar="ALPHA", help="strengths to extrapolate from (default 0.1 1 10)")
+    add("--stabilisation", **several, metavar="ALPHA", help="strengths to extrapolate from (default 0.001 0.1 10)")
     add("--kernel-phase", metavar="ANGLE", help="of the constant kernel, in radians (default 0.3)")
 
     add = parser.add_argument_group("running").add_argument
     add("--out", metavar="DIR", help="default runs/NAME; an existing run there is resumed or extended")
     add("--no-report", dest="report", action="store_false", help="skip the HTML, the PDF and the figures")
     add("--no-lock", dest="lock", action="store_false", help="for a file system that cannot lock the folder")
+    add("--no-cache", dest="cache", action="store_false", help="neither read nor keep compiled kernels on disk")
     add("--workers", metavar="N", help="processes (default: the cores available)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     return parser
@@ -127,14 +131,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _execute(options: dict[str, Any]) -> Run:
     require_posix()
     if (folder := options.pop("analyse")) is not None:
-        if others := [name for name, value in options.items() if value is not None and name not in ("report", "lock")]:
+        if others := [name for name, value in options.items() if value is not None and name not in SWITCHES]:
             raise InputError(f"--analyse takes the study from its folder, and cannot be given {', '.join(others)}")
         from comparison import analyse
 
         return analyse(folder, report=options["report"])
     if options["judge"] is None:
         # Refuse bad input before the slow imports.
-        running = ("study", "judge", "columns", "dimension", "out", "report", "lock", "workers", "scheduler")
+        running = ("study", "judge", "columns", "dimension", "out", "workers", "scheduler", *SWITCHES)
         judged = Judged(None, options["columns"], options["dimension"])
         resolve(options["study"], judged, {key: value for key, value in options.items() if key not in running})
     from comparison import compare
@@ -197,9 +201,14 @@ def _stop(number: int, frame: object) -> None:
 if __name__ == "__main__":
     # The cores belong to the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and figures make millions of objects that stay, and Python would search them for garbage again and again.
+    gc.set_threshold(100_000)
     logging.basicConfig(format="%(message)s")
     logging.getLogger("comparison").setLevel(logging.INFO)
     signal.signal(signal.SIGINT, _stop)
     signal.signal(signal.SIGTERM, _stop)
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
-    sys.exit(main())
+    status = main()
+    # Spares a last search for garbage.
+    gc.freeze()
+    sys.exit(status)

@@ -13,12 +13,13 @@ import numpy as np
 from jax import Array, lax
 
 from flux import estimators, quarks
-from flux.compiler import Packing, compiled, native
+from flux.compiler import Packing, compiled, kept, native
 from flux.ensemble import Canonical, Ensemble, Multicanonical
 from flux.estimators import Ratios
-from flux.links import System, Walk, neighbour_table
+from flux.links import Links, System, Walk, neighbour_table
+from flux.luck import Features, Luck
 from flux.moves.field_worm import CLOSED, Quota, Tally, field_worms
-from flux.moves.hop import HopTables
+from flux.moves.hop import AT_X, AT_Y, TYPICAL_ACCEPTANCE, HopTables
 from flux.moves.pair_worm import ORDERS, UNLIKE, pair_worms
 from flux.moves.sweep import sweep
 from flux.rarity import expected_events, left_to_worms
@@ -42,6 +43,7 @@ class Lookups(NamedTuple):
     hops: Any
     site_terms: Any
     quarks: Any
+    features: Any
 
     @classmethod
     def of(cls, point: Point, size: int) -> Lookups:
@@ -54,7 +56,8 @@ class Lookups(NamedTuple):
         hops = HopTables.of(weights, scale, point.tau, 2 * lattice.dimension, dilute)
         terms = estimators.site_terms(point, ratios, size)
         counts = None if point.model.is_linear else quarks.QuarkTables.of(point, size)
-        return jax.device_put(cls(*couplings, *geometry, weights.ravel(), ratios, hops, terms, counts))
+        features = Features.of((AT_X, AT_Y), TYPICAL_ACCEPTANCE, hops.add_below.reshape(size, size, -1))
+        return jax.device_put(cls(*couplings, *geometry, weights.ravel(), ratios, hops, terms, counts, features))
 
     def system(self, model: Model, lattice: Lattice, ensemble: Ensemble) -> System:
         size = math.isqrt(self.weights.size)
@@ -84,6 +87,7 @@ class Reading(NamedTuple):
     steps: Any
     worms: Any
     trend: Any
+    features: Any
     links_by_turn: Any
     largest_count: Any
 
@@ -110,6 +114,11 @@ def kernel_for(model: Model, lattice: Lattice, size: int, couplings: int = 1, ro
 
     Each coupling adds a measurement's worth of turns. All else is an argument, so a scan compiles once.
     """
+    key = str(model), str(lattice), size, couplings, rows
+    return kept(key, lambda: _compiled_kernel(model, lattice, size, couplings, rows))
+
+
+def _compiled_kernel(model: Model, lattice: Lattice, size: int, couplings: int, rows: int) -> Kernel:
     ensemble = Multicanonical.of(np.zeros(rows), np.ones(rows), np.ones((rows, 2 * couplings))) if rows else Canonical()
     pair_weights = np.ones((len(ORDERS), separations(lattice).max() + 1))
     controls = Controls(np.ones(2), np.float64(np.inf), np.ones(2), pair_weights, ensemble, np.ones(ensemble.targets))
@@ -118,10 +127,14 @@ def kernel_for(model: Model, lattice: Lattice, size: int, couplings: int = 1, ro
 
     def run(lookups: Lookups, controls: Controls, legs: Array, counter: Array) -> tuple[Array, Array, Array]:
         links = lookups.system(model, lattice, controls.ensemble).links(legs)
-        walk = Walk(links, counter, legs.sum(dtype=jnp.int32) // 2, controls.ensemble.no_trend())
+        walk = Walk(links, counter, legs.sum(dtype=jnp.int32) // 2, controls.ensemble.no_trend(), Luck.none())
         controls = controls._replace(pair_weights=controls.pair_weights[:, lookups.separations].ravel())
         end = native(lambda *arguments: _all_turns(model, lattice, couplings, *arguments), lookups, controls, walk)
-        return end.walk.links.legs, packing.pack(_reading(model, lattice, lookups, controls, end)), end.walk.trend
+        return (
+            end.walk.links.legs,
+            packing.pack(_reading(model, lattice, lookups, controls, links, end)),
+            end.walk.trend,
+        )
 
     return Kernel(
         compiled(run, Lookups.of(Point(lattice, 0, 0, 0, model), size), controls, legs, np.uint64(0)), packing
@@ -162,7 +175,7 @@ def _all_turns(
     return lax.fori_loop(0, turns, turn, start)
 
 
-def _reading(model: Model, lattice: Lattice, lookups: Lookups, controls: Controls, end: Turn) -> Reading:
+def _reading(model: Model, lattice: Lattice, lookups: Lookups, controls: Controls, start: Links, end: Turn) -> Reading:
     ensemble, system = controls.ensemble, lookups.system(model, lattice, controls.ensemble)
     worms = jnp.stack([end.field.closed, end.pair.closed])
     field_count, pair_count = jnp.maximum(1, worms)
@@ -200,6 +213,8 @@ def _reading(model: Model, lattice: Lattice, lookups: Lookups, controls: Control
         jnp.stack([end.field.steps, end.pair.steps]),
         worms,
         ensemble.net(end.walk.trend) / lattice.volume,
+        lookups.features.trends(end.walk.luck, system.bin(start.sites), system.bin(end.walk.links.sites))
+        / lattice.volume,
         end.links_by_turn,
         jnp.maximum(*(system.factors(end.walk.links.sites, kind) for kind in (0, 1))).max(),
     )

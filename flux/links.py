@@ -15,6 +15,7 @@ from jax import Array
 
 from flux.compiler import add, read
 from flux.ensemble import Ensemble
+from flux.luck import COUNTS, Luck
 from reference import Lattice
 
 
@@ -29,13 +30,15 @@ class Walk(NamedTuple):
     """What every move carries on.
 
     `total` is the number of links N. `trend` adds up the changes of N that the moves were expected to make. Its
-    mean is zero in equilibrium and it follows N's slow fluctuations, so the analysis can subtract them.
+    mean is zero in equilibrium and it follows N's slow fluctuations, so the analysis can subtract them. `luck` is
+    of the same use, for more features than N.
     """
 
     links: Links
     counter: Array
     total: Array
     trend: Array
+    luck: Luck
 
     def with_factors(self, x: Array, change: Array, counter: Array) -> Walk:
         """After a move at a worm's end."""
@@ -84,6 +87,12 @@ class System(NamedTuple):
     def factors(self, index: Array, kind: Array | int) -> Array:
         """n or m."""
         return index >> (1 - kind) * (self.size.bit_length() - 1) & self.size - 1
+
+    def bin(self, index: Array) -> Array:
+        """For `flux.luck`."""
+        return jnp.minimum(self.factors(index, 0), COUNTS - 1) * COUNTS + jnp.minimum(
+            self.factors(index, 1), COUNTS - 1
+        )
 
     def slot(self, x: Array, kind: Array | int, direction: Array | int) -> Array:
         return (2 * x + kind) * self.directions + direction

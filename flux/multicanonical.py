@@ -41,7 +41,7 @@ class Search(NamedTuple):
     probe_sums: np.ndarray  # of N and N², by chain, since the last review
     ends: np.ndarray  # the probes' mean N, by side
     widths: np.ndarray
-    sides: np.ndarray  # the end, -1 or 1, that each chain reached last
+    sides: np.ndarray  # the end, -1 or 1, that each released chain reached first
     evidence: np.ndarray  # for `density`
     estimate: np.ndarray  # the evidence at the last review, from which the weight is made
 

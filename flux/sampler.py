@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 
 from flux import controls, density
-from flux.compiler import own_settings
+from flux.compiler import loops_are_native, own_settings
 from flux.controls import Setup
 from flux.ensemble import Multicanonical
 from flux.kernel import Lookups, Reading, kernel_for
@@ -21,22 +21,28 @@ from flux.tuning import Found, Tuning
 from flux.weights import MARGIN, table_size
 from reference import Point
 from reference.observables import MOMENTS, SLAB_LOOPS
-from reference.sampling import Chain, Measurements, State
+from reference.sampling import Chain, Measurements, State, chains_in, child, posted, private
 
 Learned = TypeVar("Learned", Tuning, Search)
 BOTH_LOOPS = ("polyakov", "polyakov_conj")
+SLOW = (
+    "This release of JAX does not compile flux's loops to machine code, so flux is about 100 times slower than it "
+    "should be. Its results are still right. Install a release that pyproject.toml allows"
+)
 
 
 class Sampler:
-    """Offers `reference.sampling.Sampler`. `taus` are the couplings that share it, the point's own first.
+    """Offers `reference.sampling.Divisible`. `taus` are the couplings that share it, the point's own first.
 
-    Where `flux.multicanonical` has a part, the measurements are weighted; `docs/formats.md` lists both kinds.
+    While the chains tune their worms or learn a weight together, each posts what it found, and the next round starts
+    by pooling all posts. Where `flux.multicanonical` has a part, the measurements are weighted; `docs/formats.md`
+    lists both kinds.
     """
 
-    chains = (Chain("disordered"), Chain("ordered")) * 2
-
-    def __init__(self, point: Point, replica_exchange: str = "auto", taus: Sequence[float] = ()) -> None:
-        self.point = point
+    def __init__(
+        self, point: Point, replica_exchange: str = "auto", taus: Sequence[float] = (), pairs: int = 2
+    ) -> None:
+        self.point, self.chains = point, (Chain("disordered"), Chain("ordered")) * pairs
         self.size = table_size(point)
         window = Window(point, taus or [point.tau], replica_exchange)
         self._window = window if window.needs_search() else None
@@ -46,20 +52,25 @@ class Sampler:
             self._lookups = Lookups.of(point, self.size)
             rows = window.rows if self._window else 0
             self._kernel = kernel_for(point.model, point.lattice, self.size, len(window.taus), rows)
+            self.notices = [] if loops_are_native() else [SLOW]
 
-    def start(self, seed: np.random.SeedSequence) -> State:
-        random = np.random.default_rng(seed)
+    def start(self, seed: np.random.SeedSequence, chosen: Sequence[int] | None = None) -> State:
         lattice, count = self.point.lattice, len(self.chains)
-        state: State = {"round": 0, "seeds": random.integers(2**64, size=count, dtype=np.uint64)}
-        for index, chain in enumerate(self.chains):
+        seeds = np.random.default_rng(seed).integers(2**64, size=count, dtype=np.uint64)
+        state: State = {"round": 0, "seeds": seeds, "pooling": False}
+        for index in range(count) if chosen is None else chosen:
             # Each way along a link, an ordered lattice has τ⟨L L*⟩, and L is about two thirds of its largest value.
-            mean = (2 * self.point.model.group.largest_loop / 3) ** 2 * self.point.tau * (chain.start == "ordered")
-            pairs = random.poisson(mean, (lattice.volume, lattice.dimension))
-            state[f"legs_{index}_0"] = legs_of(lattice, pairs, pairs)
+            mean = (2 * self.point.model.group.largest_loop / 3) ** 2 * self.point.tau * (index % 2)
+            pairs = np.random.default_rng(child(seed, index)).poisson(mean, (lattice.volume, lattice.dimension))
+            state |= {private("legs", index): legs_of(lattice, pairs, pairs), private("side", index): 0.0}
         state |= _flat(Tuning.start(self.point, count))
         return state | (_flat(self._window.start(count)) if self._window else {})
 
+    def waits(self, state: State) -> bool:
+        return bool(state["pooling"])
+
     def advance(self, state: State) -> tuple[State, Measurements]:
+        state, chosen = self._pooled(state) if state["pooling"] else state, chains_in(state)
         round_, tuning = int(state["round"]), _part(Tuning, state)
         search = _part(Search, state) if self._window else None
         with own_settings():
@@ -68,8 +79,10 @@ class Sampler:
             counters = state["seeds"] + np.uint64((round_ << 32) * int(GAMMA) % 2**64)
             legs, rows, records = zip(
                 *(
-                    self._kernel.run(self._lookups, own, state[f"legs_{index}_0"], counters[index])
-                    for index, own in enumerate(setup.controls)
+                    self._kernel.run(
+                        self._lookups, setup.controls[index], state[private("legs", index)], counters[index]
+                    )
+                    for index in chosen
                 ),
                 strict=True,
             )
@@ -77,37 +90,62 @@ class Sampler:
         if reading.largest_count.max() >= self.size - MARGIN:
             raise OverflowError(f"at {self.point}, the flux on one site outgrew the table of {self.size} weights")
 
-        after = state | {"round": round_ + 1} | {f"legs_{index}_0": own for index, own in enumerate(legs)}
-        if not tuning.is_done or search is not None and search.stage == Stage.PROBING:
+        pooling = not tuning.is_done or search is not None and search.stage <= Stage.LEARNING
+        after = state | {"round": round_ + 1, "pooling": pooling} | _by_chain(private, chosen, legs=legs)
+        if pooling:
             loops = np.column_stack([reading.by_worm[name][:, 0] for name in BOTH_LOOPS])
             found = Found(reading.steps, reading.worms, loops, reading.pairs_by_separation)
-            after |= _flat(tuning.after(self.point, found))
-        ones = np.ones(len(self.chains))
-        chosen, snapshot_weight, zero_mean = _chosen(reading, setup.by_worm)
+            after |= _by_chain(posted, chosen, **found._asdict())
+        ones = np.ones(len(chosen))
+        measured, snapshot_weight, zero_mean = _chosen(reading, setup.by_worm)
         values = {"zero_mean": zero_mean, "events": np.outer(ones, setup.events)}
         values["by_worm"] = np.outer(ones, [group.any() for group in setup.by_worm])
         values |= {"worm_steps": reading.steps.sum(axis=1), "tuning": ones * (not tuning.is_done), "replicas": ones}
         if search is None:
-            return after, values | {name: value[:, 0] for name, value in chosen.items()}
-        values |= _by_coupling(chosen | {"weight": reading.weight, "snapshot_weight": snapshot_weight})
+            return after, values | {name: value[:, 0] for name, value in measured.items()}
+        values |= _by_coupling(measured | {"weight": reading.weight, "snapshot_weight": snapshot_weight})
         return after, values | self._searched(after, search, setup, reading.links_by_turn, records)
+
+    def _pooled(self, state: State) -> State:
+        """With the tuning and the search one round further, from the posts of all chains."""
+
+        def posts(name: str) -> np.ndarray:
+            return np.array([state[posted(name, index)] for index in range(len(self.chains))])
+
+        tuning, search = _part(Tuning, state), _part(Search, state) if self._window else None
+        after = dict(state)
+        if not tuning.is_done or search is not None and search.stage == Stage.PROBING:
+            after |= _flat(tuning.after(self.point, Found(*map(posts, Found._fields))))
+        if search is None or self._window is None or search.stage > Stage.LEARNING:
+            return after
+        searched, side = self._window.after(search, posts("links"), posts("evidence").sum(axis=0))
+        after |= _flat(searched)
+        if searched.stage >= Stage.SETTLED:
+            # The worms were tuned at other couplings.
+            after |= _flat(Tuning.start(self.point, len(self.chains)))
+        if side is not None:
+            moved = [index for index in chains_in(state) if index % 2 != side]
+            after |= {private("legs", index): state[posted("legs", side)] for index in moved}
+            after["tuning_worms"] = np.tile(after["tuning_worms"][side], (len(self.chains), 1))
+        return after
 
     def _prepared(self, state: State, tuning: Tuning, search: Search | None) -> Setup:
         """The tuning changes with every round at first, the search at its reviews, and after that nothing does."""
         moment = search and (int(search.stage), int(search.rounds) // REVIEW_ROUNDS)
         key = (state["seeds"].tobytes(), int(tuning.rounds), moment)
-        if self._cached is None or self._cached[0] != key:
+        if (cached := self._cached) is None or cached[0] != key:
             if self._window and search:
-                self._cached = key, controls.multicanonical(self._window, tuning, search)
+                cached = key, controls.multicanonical(self._window, tuning, search)
             else:
-                self._cached = key, controls.canonical(self.point, tuning)
-        return self._cached[1]
+                cached = key, controls.canonical(self.point, tuning)
+        self._cached = cached
+        return cached[1]
 
     def _searched(
         self, after: State, search: Search, setup: Setup, links: np.ndarray, records: Sequence[Any]
     ) -> dict[str, np.ndarray]:
-        """Take the search one round further in `after`, and return what it measured."""
-        window, span, ones = self._window, setup.span, np.ones(len(self.chains))
+        """Post in `after` what the search needs, and return what it measured."""
+        window, span, chosen, ones = self._window, setup.span, chains_in(after), np.ones(len(links))
         assert window is not None
         if links.max() >= window.rows:
             raise OverflowError(f"at {self.point}, the links outgrew the table of {window.rows} weights")
@@ -117,25 +155,23 @@ class Sampler:
         values |= {"crossings": 0 * ones, "border_weight": np.zeros((len(ones), len(window.taus)))}
         values |= {"stage": ones * search.stage} | ({"tuning": ones} if search.stage <= Stage.LEARNING else {})
         values["learned"] = ones * (learned_share(search) if search.stage == Stage.LEARNING else 0)
-        evidence: np.ndarray | float = 0.0
+        evidence = [np.zeros(())] * len(chosen)
         if span and setup.border is not None and search.stage in (Stage.LEARNING, Stage.CROSSING):
             record = [Multicanonical.by_links(np.asarray(own)) for own in records]
             if search.stage == Stage.LEARNING:
-                evidence = density.gathered(search.ends, np.sum(record, axis=0), span.slopes)
+                evidence = [density.gathered(search.ends, own, span.slopes) for own in record]
             else:
-                sides, values["crossings"] = density.crossings(span, search.sides, links)
-                search = search._replace(sides=sides)
+                sides = np.array([after[private("side", index)] for index in chosen])
+                sides, values["crossings"] = density.crossings(span, sides, links)
+                after |= _by_chain(private, chosen, side=sides)
                 values |= density.flows(span, record, links)
                 values["border_weight"] = setup.border[links.astype(int)].mean(axis=1)
                 values["replicas"] = ones * (2 + (span.high - span.low) // max(1, search.widths.sum()))
-        searched, side = window.after(search, links, evidence)
-        after |= _flat(searched)
-        if search.stage < Stage.SETTLED <= searched.stage:
-            # The worms were tuned at other couplings.
-            after |= _flat(Tuning.start(self.point, len(ones)))
-        if side is not None:
-            after |= {f"legs_{index}_0": after[f"legs_{side}_0"] for index in range(len(ones)) if index % 2 != side}
-            after["tuning_worms"] = np.tile(after["tuning_worms"][side], (len(ones), 1))
+        if search.stage <= Stage.LEARNING:
+            # Only in this stage may the others have to take over a configuration, from one of the first two chains.
+            shown = [index < 2 and search.stage == Stage.RELEASING for index in chosen]
+            legs = [after[private("legs", index)] if show else 0 for index, show in zip(chosen, shown, strict=True)]
+            after |= _by_chain(posted, chosen, links=links, evidence=evidence, legs=legs)
         return values
 
 
@@ -152,11 +188,13 @@ def _chosen(reading: Reading, by_worm: Estimators) -> tuple[dict[str, np.ndarray
     worm_ran = reading.worms[:, 0] > 0
     differences = [worm_ran * (reading.by_worm[name] - values[name]).sum(axis=1) for name in BOTH_LOOPS]
     weight = np.where(by_worm.correlators, reading.weight, reading.snapshot_weight)
-    return values, weight, np.column_stack([reading.trend, *differences])
+    # In a dilute system a feature's luck may rest on events that the run never meets, and then seems to have a mean.
+    features = reading.features * (not any(group.any() for group in by_worm[:-1]))
+    return values, weight, np.column_stack([reading.trend, *differences, features])
 
 
 def _by_coupling(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Learned the targets into couplings and phases. Only the moments and their weight keep the phases apart."""
+    """Part the targets into couplings and phases. Only the moments and their weight keep the phases apart."""
     parted = {}
     for name, value in values.items():
         value = value.reshape(len(value), -1, 2, *value.shape[2:])
@@ -164,6 +202,10 @@ def _by_coupling(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
             value if name in (*MOMENTS, "weight") else value.sum(axis=2)
         )
     return parted
+
+
+def _by_chain(key: Callable[[str, int], str], chosen: Sequence[int], **rows: Any) -> State:
+    return {key(name, index): row for name, own in rows.items() for index, row in zip(chosen, own, strict=True)}
 
 
 def _flat(part: Tuning | Search) -> State:

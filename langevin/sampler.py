@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -14,20 +15,19 @@ from jax.flatten_util import ravel_pytree
 
 from langevin import measure, symmetrised
 from langevin.action import Action, Couplings
-from langevin.compiler import Fence, compiled, own_settings
+from langevin.compiler import Fence, compiled, kept, own_settings
 from langevin.noise import Noise
 from langevin.probes import probes
 from langevin.schemes import Scheme
+from langevin.steps import strides
 from reference import Lattice, Point
 from reference.models import Model
 from reference.models.su3 import SU3
 from reference.observables import moments_of
 from reference.probes import looks_for
-from reference.sampling import Chain, Measurements, State
+from reference.sampling import Chain, Measurements, State, chains_in, child, private
 from reference.site import largest_force
 
-# A measurement averages configurations this many steps apart.
-STEPS_PER_BLOCK = 8
 # Loops are at most 3 at real angles. No step size in use could follow the flow out here.
 RUNAWAY_LOOP = 1e3
 # A walker that runs away this often in a row is unstable, not unlucky.
@@ -42,49 +42,58 @@ class Kernels(NamedTuple):
 
 
 class Sampler:
-    """Offers `reference.sampling.Sampler`. If `reweighted`, it runs at κ = 0, and measures as `symmetrised` says."""
+    """Offers `reference.sampling.Divisible`. If `reweighted`, it runs at κ = 0 and measures as in `symmetrised`."""
 
     def __init__(self, point: Point, scheme: Scheme, chains: Sequence[Chain], reweighted: bool = False) -> None:
         self.chains = chains
+        self._strides = strides(chain.step for chain in chains)
         self.walkers = _walkers(point.lattice, scheme)
         self._sites = point.lattice.volume * self.walkers
         with own_settings():
             self._kernels = _kernels(point.model, point.lattice, scheme, reweighted)
-            self._couplings = jnp.array(couplings_of(point))
+            self._couplings = jax.device_put(np.array(couplings_of(point)))
             self._prepared = {chain.step: scheme.prepare(chain.step) for chain in chains}
 
-    def start(self, seed: np.random.SeedSequence) -> State:
-        random = np.random.default_rng(seed)
+    def start(self, seed: np.random.SeedSequence, chosen: Sequence[int] | None = None) -> State:
         state: State = {"round": 0}
         with own_settings():
-            for index, chain in enumerate(self.chains):
-                angles = starting_angles(chain.start, self._sites, random)
-                state[f"walkers_{index}"] = self._kernels.start(angles)
-                state[f"seeds_{index}"] = random.integers(2**64, size=self._sites, dtype=np.uint64)
+            for index in range(len(self.chains)) if chosen is None else chosen:
+                random = np.random.default_rng(child(seed, index))
+                angles = starting_angles(self.chains[index].start, self._sites, random)
+                state[private("walkers", index)] = self._kernels.start(angles)
+                state[private("seeds", index)] = random.integers(2**64, size=self._sites, dtype=np.uint64)
         return state
+
+    def waits(self, state: State) -> bool:
+        return False
 
     def advance(self, state: State) -> tuple[State, Measurements]:
         after: State = {"round": state["round"] + 1}
-        rows, runaways = [], np.zeros(len(self.chains))
+        rows, runaways = [], []
         with own_settings():
-            for index, chain in enumerate(self.chains):
-                seeds = jnp.asarray(state[f"seeds_{index}"])
-                for _ in range(1 + RETRIES):
-                    walkers, row, lost = self._kernels.run(
-                        self._couplings, self._prepared[chain.step], state[f"walkers_{index}"], seeds, state["round"]
-                    )
-                    if not np.asarray(lost).any():
-                        break
-                    # Repeat with new noise for the lost walkers. The others retrace their paths.
-                    runaways[index] += np.count_nonzero(lost)
-                    seeds = seeds + np.resize(np.asarray(lost), self._sites).astype(np.uint64)
-                else:
-                    walkers, row = state[f"walkers_{index}"], row * np.nan
-                after[f"walkers_{index}"], after[f"seeds_{index}"] = walkers, seeds
-                rows.append(np.asarray(row))
+            for index in chains_in(state):
+                keys = private("walkers", index), private("seeds", index)
+                walkers, seeds, row, lost = self._measured(self.chains[index], state["round"], *map(state.get, keys))
+                after |= dict(zip(keys, (walkers, seeds), strict=True))
+                rows.append(row)
+                runaways.append(lost / self.walkers)
         table = np.array(rows)
         values = {name: table[:, columns] for name, columns in self._kernels.columns.items()}
-        return after, values | {"runaways": runaways / self.walkers}
+        return after, values | {"runaways": np.array(runaways)}
+
+    def _measured(self, chain: Chain, round_: int, saved: Any, seeds: Any) -> tuple[Any, Any, np.ndarray, int]:
+        """The walkers and their seeds after one measurement, its row, and how many walkers ran away."""
+        runaways = 0
+        for _ in range(1 + RETRIES):
+            walkers, row, lost = self._kernels.run(
+                self._couplings, self._prepared[chain.step], saved, seeds, round_, self._strides[chain.step]
+            )
+            if not (count := np.count_nonzero(np.asarray(lost))):
+                return walkers, seeds, np.asarray(row), runaways
+            # Repeat with new noise for the lost walkers. The others retrace their paths.
+            runaways += int(count)
+            seeds = seeds + np.resize(np.asarray(lost), self._sites).astype(np.uint64)
+        return saved, seeds, np.asarray(row) * np.nan, runaways
 
 
 def couplings_of(point: Point) -> list[float]:
@@ -118,6 +127,11 @@ def starting_angles(start: str, sites: int, random: np.random.Generator) -> np.n
 @lru_cache(maxsize=32)
 def _kernels(model: Model, lattice: Lattice, scheme: Scheme, reweighted: bool) -> Kernels:
     """Couplings and step size are arguments, so a scan compiles once."""
+    build = partial(_compiled_kernels, model, lattice, scheme, reweighted)
+    return kept((str(model), str(lattice), scheme.name, reweighted), build) if scheme.name else build()
+
+
+def _compiled_kernels(model: Model, lattice: Lattice, scheme: Scheme, reweighted: bool) -> Kernels:
     walkers = _walkers(lattice, scheme)
     sites, blocks = lattice.volume * walkers, blocks_for(lattice)
     looks = looks_for(lattice.volume)
@@ -126,7 +140,9 @@ def _kernels(model: Model, lattice: Lattice, scheme: Scheme, reweighted: bool) -
     names = symmetrised.names_of(model) if reweighted else moments_of(model)
     shapes: dict[str, Any] = {}
 
-    def run(couplings: Array, prepared: Any, saved: Array, seeds: Array, round_: Array) -> tuple[Array, ...]:
+    def run(
+        couplings: Array, prepared: Any, saved: Array, seeds: Array, round_: Array, stride: Array
+    ) -> tuple[Array, ...]:
         action = target = action_of(model, lattice, walkers, couplings)
         if reweighted:
             # Without a field, every model of SU(3) has the same action.
@@ -137,8 +153,8 @@ def _kernels(model: Model, lattice: Lattice, scheme: Scheme, reweighted: bool) -
             return state, carry[1] + protected
 
         def block(number: Array, carry: tuple[tuple[Any, Array], Array]) -> tuple[tuple[Any, Array], Array]:
-            first = (round_ * blocks + number) * STEPS_PER_BLOCK
-            walk = scheme.loop(first, first + STEPS_PER_BLOCK, step, carry[0])
+            first = (round_ * blocks + number) * stride
+            walk = scheme.loop(first, first + stride, step, carry[0])
             return walk, carry[1] + meter.moments(target, *scheme.observe(action, walk[0])) / blocks
 
         def look(carry: Any, number: Array) -> tuple[Any, dict[str, Array]]:
@@ -155,7 +171,7 @@ def _kernels(model: Model, lattice: Lattice, scheme: Scheme, reweighted: bool) -
         loops, _ = scheme.observe(action, state)
         values = meter.observables(target, moments, loops)
         values |= {name: seen[-1] if name == "scatter" else seen.mean(axis=0) for name, seen in probed.items()}
-        values["protected"] = protected.mean(dtype=float) / (blocks * STEPS_PER_BLOCK)
+        values["protected"] = protected.mean(dtype=float) / (blocks * stride)
         shapes.update({name: value.shape for name, value in sorted(values.items())})
         tame = action.by_walker(loops.p.norm_squared() + loops.q.norm_squared() < RUNAWAY_LOOP**2)
         return scheme.save(state), ravel_pytree(values)[0], ~(tame.all(axis=0) & jnp.isfinite(moments).all(axis=0))
@@ -163,7 +179,7 @@ def _kernels(model: Model, lattice: Lattice, scheme: Scheme, reweighted: bool) -
     angles = np.zeros((2, sites), complex)
     start = compiled(scheme.start, angles)
     kernel: Any = compiled(
-        run, jnp.zeros(len(Couplings._fields)), scheme.prepare(0.01), start(angles), np.zeros(sites, np.uint64), 0
+        run, np.zeros(len(Couplings._fields)), scheme.prepare(0.01), start(angles), np.zeros(sites, np.uint64), 0, 1
     )
     return Kernels(start, kernel, _columns(shapes))
 

@@ -51,7 +51,7 @@ def test_flux_is_right_at_the_edges(run, point):
 
 def test_flux_winds_and_forms_vertices_without_a_field():
     point, random = Point("2x3", 0.2, 0, 0), np.random.default_rng(0)
-    drawn = [Configuration.draw(point, state["legs_0_0"], random) for state, _ in sample(point, 60)]
+    drawn = [Configuration.draw(point, state["legs@0"], random) for state, _ in sample(point, 60)]
     assert all(configuration.is_admissible() for configuration in drawn)
     counts = [configuration.site_counts() for configuration in drawn]
     assert any((n != m).any() for n, m in counts)
@@ -63,7 +63,7 @@ def test_counting_estimators_agree_with_the_improved_ones():
     counted, improved = [], []
     for state, measured in list(sample(point, 400))[TUNING_ROUNDS:]:
         counted += [
-            Configuration.draw(point, state[f"legs_{chain}_0"], random).counting_estimators() for chain in range(4)
+            Configuration.draw(point, state[f"legs@{chain}"], random).counting_estimators() for chain in range(4)
         ]
         improved.append(measured)
     assert {Key(name) for name in moments_of(point.model)} | {Key("corr_qq", 1)} <= set(counted[0])
@@ -100,6 +100,15 @@ def test_results_are_the_same_without_the_native_loop(monkeypatch, recompiled):
     recompiled()
     monkeypatch.setattr(kernel, "native", lambda function, *arguments: function(*arguments))
     *_, (slow, slow_values) = sample(point, 3)
-    assert np.array_equal(fast["legs_1_0"], slow["legs_1_0"])
+    assert np.array_equal(fast["legs@1"], slow["legs@1"])
     for name, values in fast_values.items():
         assert slow_values[name] == pytest.approx(values, rel=1e-10, abs=1e-12)
+
+
+def test_the_luck_of_every_feature_has_mean_zero_and_takes_noise_out_of_the_energy():
+    rounds = [measured for _, measured in sample(Point(4, 0.3, 0.1, 1), 260)][20:]
+    controls, energy = (np.concatenate([own[name] for own in rounds]) for name in ("zero_mean", "energy"))
+    assert controls.shape[1] == 13
+    assert (np.abs(controls.mean(axis=0)) < 4.5 * controls.std(axis=0) / len(controls) ** 0.5).all()
+    first, every = (np.linalg.lstsq(controls[:, :count], energy - energy.mean())[1] for count in (3, 13))
+    assert every < 0.9 * first

@@ -14,6 +14,7 @@ from flux.configuration import Configuration
 from flux.ensemble import Canonical, Multicanonical
 from flux.kernel import Lookups
 from flux.links import Walk, legs_of
+from flux.luck import Luck
 from flux.moves import field_worm, hop, pair_worm, sweep
 from flux.weights import site_weights
 from reference import Point
@@ -59,7 +60,7 @@ def system(request):
 
 def walk_of(system, legs, counter, *ends):
     legs = jnp.asarray(legs, jnp.int32)
-    walk = Walk(system.links(legs), counter, legs.sum(dtype=jnp.int32) // 2, system.ensemble.no_trend())
+    walk = Walk(system.links(legs), counter, legs.sum(dtype=jnp.int32) // 2, system.ensemble.no_trend(), Luck.none())
     for site, kind, present in ends:
         walk = walk.with_factors(site, present * system.factor(kind), counter)
     return walk

@@ -5,6 +5,7 @@ import pytest
 
 from comparison import CustomSampler
 from comparison.analysis.statistics.gamma import estimate
+from comparison.methods import Options
 from comparison.methods.langevin import SRA1, Euler, Langevin
 from langevin import action, eigenvalues, sampler
 from langevin.compiler import Fence
@@ -102,6 +103,7 @@ def test_each_scheme_has_the_order_that_its_extrapolation_assumes(method, steps,
     assert abs(order - method.bias.power) < 4 * error
 
 
+@pytest.mark.long
 def test_each_scheme_extrapolates_to_the_exact_value(run):
     done = run(
         lattice=4,
@@ -122,11 +124,11 @@ def test_a_runaway_is_counted_and_leaves_the_other_walkers_alone():
         return angles + dt * drift(angles) + jnp.sqrt(2 * dt) * noise()
 
     def unlucky(angles, drift, dt, noise):
-        """The last walker blows up about once in three measurements."""
+        """The last walker blows up about once in six measurements."""
         moved = euler(angles, drift, dt, noise)
-        return moved.at[:, :, -1].add(jnp.where(noise()[0, 0, -1] > 3.1, jnp.nan, 0))
+        return moved.at[:, :, -1].add(jnp.where(noise()[0, 0, -1] > 3.4, jnp.nan, 0))
 
-    sound, hit = (measured(Point(1, 0, 0.1, 1), Tamed(step), [Chain("ordered", 0.01)], 8) for step in (euler, unlucky))
+    sound, hit = (measured(Point(1, 0, 0.1, 1), Tamed(step), [Chain("ordered", 0.01)], 24) for step in (euler, unlucky))
     assert sound["runaways"].sum() == 0 < hit["runaways"].sum()
     assert np.isfinite(hit["polyakov"]).all()
     assert np.allclose(sound["scatter"], hit["scatter"]), "the first walker's path"
@@ -172,5 +174,24 @@ def test_a_scan_compiles_once_in_float64_and_leaves_the_callers_setting_alone(ru
     run(lattice=4, tau=[0.05, 0.2], kappa=0.1, mu=[-1, 1, 2], methods=["flux", "langevin"], samples=1)
     assert (kernel_for.cache_info().misses, sampler._kernels.cache_info().misses) == before
     walkers = sampler.Sampler(Point(Lattice((4,)), 0.1, 0.1, 1), splitting.Splitting(), [Chain("ordered", 0.01)])
-    assert walkers.start(np.random.SeedSequence(0))["walkers_0"].dtype == np.float64
+    assert walkers.start(np.random.SeedSequence(0))["walkers@0"].dtype == np.float64
     assert jnp.zeros(1).dtype == np.float32
+
+
+@pytest.mark.long
+def test_the_wide_steps_of_large_lattices_reach_the_exact_values(run):
+    couplings = [(0.02, 0.01, 0), (0.1, 0.1, 1), (0.2, 0.5, 0.5), (0.05, 3, 1), (0.5, 0.3, 0), (2, 1, 0.2)]
+    scan = [{"lattice": 128, "tau": tau, "kappa": kappa, "mu": mu} for tau, kappa, mu in couplings]
+    done = run(scan=scan, methods=["exact", "langevin"], samples=1200)
+    rows = done.results.query("method == 'langevin' and observable in ['polyakov', 'polyakov_conj', 'energy']")
+    assert (rows.status == "ok").all() and rows.error.max() < 0.01
+    assert rows.pull.abs().max() < 4.5
+
+
+def test_steps_shrink_with_the_budget_but_no_further_than_the_precision_needs():
+    def smallest(**limits):
+        return min(chain.step for chain in Langevin(options=Options(**limits)).chains(Point("10^3", 0.1, 0.1, 1)))
+
+    assert smallest(budget=1) == smallest(budget=60) == smallest(samples=5000) == smallest(budget=1e5, precision=0.002)
+    assert smallest(budget=60) > smallest(budget=120) > smallest(budget=1e5, precision=2e-4) > smallest(budget=1e5)
+    assert smallest(budget=1e5, steps=(0.03, 0.05)) == 0.03

@@ -33,8 +33,8 @@ STUDY = [
 SAMPLES = ["--samples", "1200"]
 # Checkpoints as often as this put many of the kills inside a write.
 HASTY = """
-import runpy, comparison.running.campaign as campaign
-campaign.SEGMENT_SECONDS = 0.03
+import runpy, comparison.running.task as task
+task.SEGMENT_SECONDS = 0.03
 runpy.run_module("comparison.run", run_name="__main__")
 """
 

@@ -189,6 +189,7 @@ def differs_in_one_cell(found, clean):
     return len(changes) <= 1 or len(values) == 1 and all(at > 5 for at, *_ in changes)
 
 
+@pytest.mark.long
 def test_damage_is_noticed_or_changes_only_the_number_that_was_damaged(tmp_path):
     draw, outcomes = random.Random(0), []
     for case in draw.choices([case for case in CASES if case[3] != "complex cell"], k=1200):

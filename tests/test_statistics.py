@@ -170,3 +170,11 @@ def test_the_effective_mass_inverts_a_cosh():
     ratio = math.cosh(0.7 * 4.5) / math.cosh(0.7 * 3.5)
     assert mass(ratio).value == pytest.approx(0.7)
     assert mass(ratio).delta == pytest.approx((mass(ratio + 1e-6).value - 0.7) / 1e-6, rel=1e-3)
+
+
+def test_a_control_whose_mean_is_not_zero_is_left_out():
+    """As one would seem that rests on events too rare to have been seen."""
+    noise = np.random.default_rng(0).normal(size=(4, 2000, 4))
+    series = noise.sum(axis=2)
+    assert without_noise(series, noise, 0.5).std() < 0.01
+    assert abs(without_noise(series, noise + [0, 0, 0, 0.2], 0.5).mean()) < 4.5 / series.size**0.5

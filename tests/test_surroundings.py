@@ -49,6 +49,7 @@ def test_threads_leave_the_callers_blas_as_it_was(tmp_path):
     assert set(before.values()) == {2}
 
 
+@pytest.mark.long
 def test_our_packages_are_used_whatever_the_folder_holds_and_however_jax_is_set(tmp_path):
     for name in ("langevin", "flux", "reference"):
         (tmp_path / f"{name}.py").write_text("open('ran', 'w')")

@@ -9,7 +9,6 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.optimize import brentq
 
 from comparison.analysis.statistics.gamma import estimate
 from comparison.analysis.statistics.linear import Linear
@@ -54,6 +53,8 @@ def parts_of(key: Key) -> list[Key]:
 
 def effective_mass(ratio: Linear, reach: float) -> Linear:
     """The m at which cosh(m · reach) / cosh(m · (reach - 1)) is `ratio`, which must be above 1."""
+    # Slow to import, and workers never need it.
+    from scipy.optimize import brentq
 
     def mismatch(mass: float) -> float:
         near, far = mass * reach, mass * (reach - 1)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -31,8 +32,10 @@ from reference.peaks import find_peak
 log = logging.getLogger("comparison")
 
 
-def make_tables(study: Study, jobs: list[Job], folder: Path, failures: Mapping[Simulation, str]) -> Tables:
-    """One point at a time, so that only one simulation's samples are in memory."""
+def make_tables(
+    study: Study, jobs: list[Job], folder: Path, failures: Mapping[Simulation, str], call_all: Callable[[list], list]
+) -> Tables:
+    """`call_all` runs the analyses, each of which has one simulation's samples in memory."""
     by_point: dict[Point, list[Job]] = defaultdict(list)
     sharing: dict[Simulation | None, int] = defaultdict(int)
     for job in jobs:
@@ -40,8 +43,10 @@ def make_tables(study: Study, jobs: list[Job], folder: Path, failures: Mapping[S
         sharing[job.simulation] += 1
     rows: dict[str, Rows] = defaultdict(list)
     notices: dict[Notice, None] = {}
+    in_order = [job for here in by_point.values() for job in here]
+    analysed = iter(call_all([partial(_outcome, study, job, folder, failures) for job in in_order]))
     for here in by_point.values():
-        outcomes = {job.method.name: _outcome(study, job, folder, failures) for job in here}
+        outcomes = {job.method.name: next(analysed) for job in here}
         truth = _truth(here, outcomes)
         for job in here:
             outcome = outcomes[job.method.name]

@@ -32,11 +32,17 @@ class Options(NamedTuple):
 
     steps: tuple[float, ...] | None = None
     replica_exchange: str = "auto"
+    chains: int = 1
     cooling_steps: int = 1
-    # The force is then as large as a field of 1 at unitarity norms of about 0.3, 0.16 and 0.08.
-    stabilisation: tuple[float, ...] = (0.1, 1.0, 10.0)
+    # The strongest acts like a field of 1 at a unitarity norm of about 0.1. The bias may go as the seventh root of the
+    # strength, so they must lie this far apart for the limit to have a useful error.
+    stabilisation: tuple[float, ...] = (0.001, 0.1, 10.0)
     # The noise then has a fiftieth of its variance off the group.
     kernel_phase: float = 0.3
+    # How far the run will go: the study's precision, and the scan's budget or samples.
+    precision: float | None = None
+    budget: float | None = None
+    samples: int | None = None
 
 
 def built_in(name: str, options: Options) -> Method:

@@ -24,6 +24,7 @@ class Simulation:
     `settings` holds all else that changes the samples.
     `rounds` is set for a computation that is complete after that many.
     `seeded_by` takes the place of `settings` in the seed, where they hold something that differs from run to run.
+    `costs` has the relative cost of each chain, if the sampler is a `reference.sampling.Divisible`.
     """
 
     sampler: str
@@ -32,6 +33,7 @@ class Simulation:
     build: Callable[[], Sampler] = field(compare=False)
     rounds: int | None = None
     seeded_by: str | None = None
+    costs: tuple[float, ...] = field(default=(), compare=False)
 
     def description(self) -> dict[str, Any]:
         return {"sampler": self.sampler, **self.place(), "settings": self.settings}

@@ -23,11 +23,10 @@ from comparison.methods.base import Simulation
 from comparison.methods.langevin import (
     Langevin,
     analyse_langevin,
-    langevin_chains,
     meets_poles,
-    steps_of,
     with_equal_loops,
 )
+from comparison.methods.step_sizes import costs_of, steps_of
 from comparison.methods.together import SideBySide
 from reference import Point
 from reference.observables import BOUNDED, MEASURED, MOMENTS, Key
@@ -45,25 +44,31 @@ WATCHED = ("drift_tail", "imaginary_spread")
 
 class Reweighted(Langevin):
     name = "langevin_reweighted"
-    revision = 1
 
     def simulation(self, point: Point) -> Simulation:
         field = point.lattice.volume * point.field
-        plain = Langevin(steps=self.steps).simulation(point)
+        plain = (itself := Langevin(options=self.options)).simulation(point)
         # Without a field there is nothing to reweight.
         if not 0 < field <= NEVER_FREE:
             return plain
-        chains = langevin_chains(replace(point, kappa=0), self.steps, self.relative_steps)
+        chains = self.chains(replace(point, kappa=0))
         free = [chain for chain in chains if chain.start != "rotated"]
+        own = itself.chains(point) if field > ONLY_FREE else []
 
         def build() -> Sampler:
             from langevin.sampler import Sampler
 
             reweighted = Sampler(point, self.scheme(), free, reweighted=True)
-            return SideBySide([reweighted, plain.build()]) if field > ONLY_FREE else reweighted
+            return SideBySide([reweighted, Sampler(point, self.scheme(), own)]) if own else reweighted
 
-        beside = [f"and at the point {plain.settings}"] * (field > ONLY_FREE)
-        return Simulation(self.name, point, self.settings(f"at kappa 0 {steps_of(free)}", *beside), build)
+        beside = [f"and at the point {plain.settings}"] * bool(own)
+        return Simulation(
+            self.name,
+            point,
+            self.settings(f"at kappa 0 {steps_of(free)}", *beside),
+            build,
+            costs=costs_of(free) + costs_of(own),
+        )
 
     def analyse(self, point: Point, history: History) -> Outcome:
         is_free = history["weight"].any(axis=1) if "weight" in history.data else np.zeros(len(history.chains), bool)
@@ -97,7 +102,7 @@ class Reweighted(Langevin):
 
     def _at_the_point(self, point: Point, history: History) -> Outcome:
         history = replace(history, data={name: rows for name, rows in history.data.items() if "weight" not in name})
-        outcome = analyse_langevin(point, history, self.bias)
+        outcome = analyse_langevin(point, history, self.order(point, history))
         # Its diagnostics are those of `langevin`, and are not scored twice.
         diagnostics, *_ = map(outcome.tables.pop, ("diagnostics", "start_diagnostics", "corrections"))
         outcome.tables["curves"] = [row for row in outcome.tables["curves"] if row["curve"].startswith("trace")]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar, Self
 
@@ -14,22 +15,22 @@ from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import Order
 from comparison.methods import Options
 from comparison.methods.base import Method, Simulation
-from reference import Point, site
+from comparison.methods.step_sizes import (
+    WIDE_STEPS,
+    costs_of,
+    is_smooth,
+    langevin_chains,
+    shrinking,
+    smooth_order,
+    steps_of,
+)
+from reference import Point
 from reference.probes import ZERO_EDGES
 from reference.sampling import Chain, Sampler
 
 if TYPE_CHECKING:
     from langevin.schemes import Scheme
 
-# Past this V times the field, the rotated Z(3) sectors carry no weight, and a chain there could only be metastable.
-WEAK_FIELD = 10
-# Up to this volume slow tunnelling limits the error long before the step size does, so steps are longer.
-SMALL_VOLUME, LONGER_STEPS = 64, 1.5
-# A free loop relaxes at this rate, the Casimir of SU(3). Fields u and v bend the action by up to 2(|u| + |v|) in an
-# angle, which adds as much to the rate.
-FREE_RATE = 8 / 3
-# Steps that resolve the zeros any better would leave a large lattice too few independent samples.
-FASTEST_AT_ZEROS = 50
 # Where more than this share of sites comes close to a pole of the drift, the bias may be of first order only.
 AT_POLES = 1e-6
 # The share of measurements that may need repeating because a walker ran away.
@@ -38,17 +39,20 @@ MOST_RUNAWAYS = 1e-3
 
 @dataclass(frozen=True, kw_only=True)
 class Langevin(Method):
-    """`steps` replaces the automatic step sizes."""
-
-    steps: tuple[float, ...] | None = None
+    options: Options = Options()
     name = "langevin"
     revision = 2
     bias = Order(2, 0.25)
     # In units of the fastest relaxation time.
     relative_steps: ClassVar[tuple[float, ...]] = (0.2, 0.35, 0.5)
 
+    @property
+    def is_default(self) -> bool:
+        """Whether it runs the default scheme, whose bias is known best."""
+        return type(self).scheme is Langevin.scheme
+
     def configured(self, options: Options) -> Self:
-        return replace(self, steps=self.steps or options.steps)
+        return replace(self, options=options)
 
     def refusal(self, point: Point) -> str | None:
         return discrete_refusal(self.name, point)
@@ -58,18 +62,26 @@ class Langevin(Method):
 
         return Splitting()
 
+    def chains(self, point: Point) -> list[Chain]:
+        relative = WIDE_STEPS if self.is_default and is_smooth(point) else self.relative_steps
+        once = langevin_chains(point, self.options.steps, [shrinking(point, self.options) * step for step in relative])
+        return once * math.ceil(self.options.chains / len(once))
+
+    def order(self, point: Point, history: History) -> Order:
+        return smooth_order(point, history.chains) if self.is_default and is_smooth(point) else self.bias
+
     def simulation(self, point: Point) -> Simulation:
-        chains = langevin_chains(point, self.steps, self.relative_steps)
+        chains = self.chains(point)
 
         def build() -> Sampler:
             from langevin.sampler import Sampler
 
             return Sampler(point, self.scheme(), chains)
 
-        return Simulation(self.name, point, self.settings(steps_of(chains)), build)
+        return Simulation(self.name, point, self.settings(steps_of(chains)), build, costs=costs_of(chains))
 
     def analyse(self, point: Point, history: History) -> Outcome:
-        return analyse_langevin(point, history, self.bias)
+        return analyse_langevin(point, history, self.order(point, history))
 
 
 class Euler(Langevin):
@@ -94,36 +106,10 @@ class SRA1(Langevin):
         return Tamed(sra1)
 
 
-def langevin_chains(point: Point, steps: Sequence[float] | None, relative_steps: Sequence[float]) -> list[Chain]:
-    """The smallest step decides the error of the limit, so it gets twice the chains."""
-    rate = FREE_RATE + 2 * site.largest_field(point) + _rate_at_zeros(point)
-    if 1 < point.lattice.volume <= SMALL_VOLUME:
-        rate /= LONGER_STEPS
-    steps = sorted(steps or [float(f"{step / rate:.3g}") for step in relative_steps])
-    weak = point.lattice.volume * point.field < WEAK_FIELD
-    starts = ["disordered", "ordered"] + ["rotated"] * weak
-    return [Chain(start, step) for step in [steps[0], *steps] for start in starts]
-
-
-def _rate_at_zeros(point: Point) -> float:
-    """The noise carries a site across the distance d to a zero in the time d², and the force there is n/d.
-
-    The weight keeps sites away as d^n, so for larger n it is enough to resolve n·d.
-    """
-    if not point.model.has_zeros:
-        return 0
-    force = max(site.largest_force(point.model, h) for h in (point.eta, point.eta_bar))
-    return min((force / point.model.power**2) ** 2, FASTEST_AT_ZEROS)
-
-
 def discrete_refusal(name: str, point: Point) -> str | None:
     if point.model.group.continuous:
         return None
     return f"{name} does not apply to the model {point.model}, whose loops are discrete and have no drift"
-
-
-def steps_of(chains: Sequence[Chain]) -> str:
-    return f"steps {sorted({chain.step for chain in chains})}"
 
 
 def meets_poles(history: History) -> bool:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import cmath
 import json
 import re
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,9 +14,9 @@ from comparison.analysis.chains import with_faults_of_parts
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Estimates, Outcome
 from comparison.analysis.statistics.extrapolation import Order, at_zero_strength
-from comparison.methods import Options
 from comparison.methods.base import Method, Simulation
-from comparison.methods.langevin import Langevin, analyse_langevin, langevin_chains, steps_of
+from comparison.methods.langevin import Langevin, analyse_langevin
+from comparison.methods.step_sizes import costs_of, steps_of
 from comparison.methods.together import SideBySide
 from reference import Point
 from reference.observables import BOUNDED, Key
@@ -26,14 +26,9 @@ if TYPE_CHECKING:
     from langevin.schemes.matrix import Matrix
 
 
-@dataclass(frozen=True, kw_only=True)
 class Uncooled(Langevin):
-    options: Options = Options()
     name = "langevin_matrix"
     revision = 1
-
-    def configured(self, options: Options) -> Self:
-        return replace(super().configured(options), options=options)
 
     def scheme(self) -> Matrix:
         from langevin.schemes.matrix import Matrix
@@ -71,14 +66,20 @@ class Stabilised(Cooled):
     bias = Order(1.75, 0.5)
 
     def simulation(self, point: Point) -> Simulation:
-        chains, strengths = langevin_chains(point, self.steps, self.relative_steps), sorted(self.options.stabilisation)
+        chains, strengths = self.chains(point), sorted(self.options.stabilisation)
 
         def build() -> Sampler:
             from langevin.sampler import Sampler
 
             return SideBySide([Sampler(point, replace(self.scheme(), strength=alpha), chains) for alpha in strengths])
 
-        return Simulation(self.name, point, self.settings(steps_of(chains), f"strengths {strengths}"), build)
+        return Simulation(
+            self.name,
+            point,
+            self.settings(steps_of(chains), f"strengths {strengths}"),
+            build,
+            costs=costs_of(chains) * len(strengths),
+        )
 
     def as_stored(self, point: Point, settings: str) -> tuple[Method, Simulation | None]:
         strengths = json.loads(re.findall(r"strengths (\[.*?\])", settings)[0])

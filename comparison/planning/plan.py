@@ -33,9 +33,9 @@ def plan(study: Study) -> list[Job]:
     if len(set(names)) < len(names):
         raise InputError(f"two methods are named {max(names, key=names.count)}")
     refusals: dict[str, str] = {}
-    options = study.options()
-    own = {id(method): method.configured(options) for method in study.own_methods()}
+    own = {id(method): method.configured(study.options(study.scan[0])) for method in study.own_methods()}
     for scan in study.scan:
+        options = study.options(scan)
         for point in scan.points:
             here = []
             for choice in scan.methods or _default_methods(point):

@@ -60,6 +60,7 @@ class Study:
         precision: Sampling stops early once the errors of the bounded observables are this small.
         replica_exchange: Whether flux crosses to a second phase: auto, always or never.
         steps: Step sizes for the built-in Langevin schemes, in place of the automatic ones.
+        chains: The fewest chains that flux and the built-in Langevin methods run at a point.
         cooling_steps, stabilisation, kernel_phase: The settings of the remedies on matrices, if not those of `Options`.
         notices: How the input to be judged was read. It is no setting.
     """
@@ -73,6 +74,7 @@ class Study:
     replica_exchange: str = "auto"
     steps: tuple[float, ...] | None = None
     notices: tuple[Notice, ...] = ()
+    chains: int | None = None
     cooling_steps: int | None = None
     stabilisation: tuple[float, ...] | None = None
     kernel_phase: float | None = None
@@ -108,8 +110,9 @@ class Study:
         """The inverse of `of`, as plain lists, numbers and strings. Methods appear by name."""
         return _plain(self)
 
-    def options(self) -> Options:
-        return Options(**{name: value for name in Options._fields if (value := getattr(self, name)) is not None})
+    def options(self, scan: Scan) -> Options:
+        given = vars(self) | vars(scan)
+        return Options(**{name: given[name] for name in Options._fields if given[name] is not None})
 
     def own_methods(self) -> list[Method]:
         """Those that are not built in."""
@@ -272,6 +275,7 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     "precision": _between(1e-12, 1e3),
     "replica_exchange": _exchange,
     "steps": _several(_between(1e-6, 1)),
+    "chains": whole_number(1, 1024),
     "cooling_steps": whole_number(0, 1000),
     "stabilisation": _several(_between(1e-12, 1e12)),
     # At π/2 the kernel's real part, which makes the process relax, is gone.

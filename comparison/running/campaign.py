@@ -1,13 +1,14 @@
-"""Brings every simulation to its limit, one segment at a time, and saves each segment as it arrives."""
+"""Brings every simulation to its limit, one segment at a time. Where workers would idle, segments are divided."""
 
 from __future__ import annotations
 
 import asyncio
 import logging
-import math
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from comparison.methods.base import Simulation
@@ -15,14 +16,11 @@ from comparison.planning.plan import Job
 from comparison.planning.study import Study
 from comparison.running.pool import WorkerDied
 from comparison.running.segment import Request, sample
-from comparison.storage.store import Progress, Segment, Store
-from reference.observables import BOUNDED
-from reference.sampling import State
+from comparison.running.task import Task
+from comparison.storage.store import Store
 
 log = logging.getLogger("comparison")
 
-# CPU time between checkpoints.
-SEGMENT_SECONDS = 2.0
 # One death may be the machine's fault. This many in a row are the point's.
 MOST_DEATHS = 3
 
@@ -33,139 +31,117 @@ class WorkersLost(ConnectionError):
         super().__init__(f"the scheduler or executor was lost ({detail}); start it again")
 
 
-class Task:
-    """One simulation, with the jobs that share it."""
+@dataclass
+class Campaign:
+    """After `run`, `failures` says why each failed simulation failed, and `notices` has each of the samplers' once."""
 
-    def __init__(self, store: Store, jobs: list[Job], precision: float | None) -> None:
-        self.store, self.jobs, self.precision = store, jobs, precision
-        self.seconds = max(job.seconds for job in jobs)
-        self.samples = max(job.samples for job in jobs if job.seconds == self.seconds)
-        self.progress = store.progress()
-        self.state: State | None = None
-        self.deaths = 0
+    executor: Executor
+    slots: int
+    cache: bool = True
+    failures: dict[Simulation, str] = field(default_factory=dict)
+    notices: list[str] = field(default_factory=list)
+    _waiting: deque[Task] = field(default_factory=deque)
+    # For each task under way, the requests of its present segment by their futures.
+    _running: dict[Task, dict[Future, Request]] = field(default_factory=dict)
 
-    @property
-    def fraction(self) -> float:
-        rounds, seconds, chains = self.progress
-        return (
-            min(
-                1,
-                max(
-                    seconds / self.seconds,
-                    rounds * chains / self.samples,
-                    rounds / (self.store.simulation.rounds or math.inf),
-                ),
-            )
-            if rounds
-            else 0
-        )
-
-    def is_done(self) -> bool:
-        if self.fraction >= 1:
-            return True
-        rounds = self.progress.rounds
-        if (
-            not self.precision
-            or _next_check(rounds - 1) != rounds
-            or not (history := self.store.load(rounds * self.progress.chains))
-        ):
-            return False
-        return all(
-            result.status == "ok" and result.error <= self.precision
-            for job in self.jobs
-            for key, result in job.method.analyse(job.point, history).estimates.items()
-            if key.observable in BOUNDED
-        )
-
-    def resume(self) -> None:
-        rounds, self.state = self.store.state(self.progress.rounds)
-        self.progress = self.store.progress(rounds)
-
-    def request(self) -> Request:
-        simulation, (first, spent, _) = self.store.simulation, self.progress
-        rounds = simulation.rounds or (_next_check(first) if self.precision else math.inf)
-        seconds = min(SEGMENT_SECONDS, self.seconds - spent)
-        return Request(simulation, self.store.seed, self.state, first, rounds, self.samples, seconds)
-
-    def absorb(self, segment: Segment) -> None:
-        self.store.append(segment)
-        self.state, self.deaths = segment.state, 0
-        self.progress = Progress(segment.end, self.progress.seconds + segment.seconds.sum(), len(segment.chains))
-
-
-def run_campaign(
-    study: Study, jobs: list[Job], folder: Path, executor: Executor, slots: int, show: Callable[[float], None]
-) -> dict[Simulation, str]:
-    """Returns why each failed simulation failed. The others finish regardless."""
-    sharing: dict[Simulation, list[Job]] = {}
-    for job in jobs:
-        if job.simulation:
-            sharing.setdefault(job.simulation, []).append(job)
-    tasks = [
-        Task(Store.of(folder, simulation, study.seed), shared, study.precision)
-        for simulation, shared in sharing.items()
-    ]
-    if stored := sum(task.progress.rounds > 0 for task in tasks):
-        log.info("Going on from the samples stored for %d of %d simulations.", stored, len(tasks))
-    # Simulations that share a compiled kernel run one after another.
-    waiting = deque(sorted(tasks, key=lambda task: _kernel_of(task.store.simulation)))
-    running: dict[Future, Task] = {}
-    failures: dict[Simulation, str] = {}
-
-    def submit(task: Task) -> None:
-        request = task.request()
+    def run(
+        self,
+        study: Study,
+        jobs: list[Job],
+        folder: Path,
+        show: Callable[[float], None],
+        meanwhile: Callable[[], object],
+    ) -> None:
+        """`show` is told the fraction done. `meanwhile` is called once, while the workers start."""
+        sharing: dict[Simulation, list[Job]] = {}
+        for job in jobs:
+            if job.simulation:
+                sharing.setdefault(job.simulation, []).append(job)
+        tasks = [
+            Task(Store.of(folder, simulation, study.seed), shared, study.precision, self.cache)
+            for simulation, shared in sharing.items()
+        ]
+        if stored := sum(task.progress.rounds > 0 for task in tasks):
+            log.info("Going on from the samples stored for %d of %d simulations.", stored, len(tasks))
+        # Simulations that share a compiled kernel run one after another.
+        self._waiting.extend(task for task in sorted(tasks, key=_kernel_of) if task.fraction < 1)
         try:
-            running[executor.submit(sample, request)] = task
+            self._fill()
+            meanwhile()
+            while self._running:
+                self._collect()
+                self._fill()
+                unfinished = len(self._waiting) + sum(1 - task.fraction for task in self._running)
+                show(1 - unfinished / len(tasks))
+        finally:
+            for task, futures in self._running.items():
+                for future in futures:
+                    future.cancel()
+                # Whatever stopped the run is the error to report.
+                with suppress(OSError):
+                    task.save()
+
+    def _fill(self) -> None:
+        while self._waiting and len(self._running) < self.slots:
+            if not (task := self._waiting.popleft()).is_done():
+                task.resume()
+                self._begin(task)
+
+    def _collect(self) -> None:
+        # `wait` does not count a future that was cancelled before it began.
+        unfinished = [[future for future in futures if not future.done()] for futures in self._running.values()]
+        if all(unfinished):
+            wait([future for own in unfinished for future in own], timeout=0.5, return_when=FIRST_COMPLETED)
+        for task in [task for task, futures in self._running.items() if all(future.done() for future in futures)]:
+            if not self._goes_on(task):
+                task.save()
+                task.state = None
+                del self._running[task]
+
+    def _begin(self, task: Task) -> None:
+        self._running[task] = {}
+        for request in task.requests(max(1, self.slots // (len(self._running) + len(self._waiting)))):
+            self._submit(task, request)
+
+    def _submit(self, task: Task, request: Request) -> None:
+        try:
+            self._running[task][self.executor.submit(sample, request)] = request
         except Exception as error:
             raise WorkersLost(error) from None
 
-    try:
-        while waiting or running:
-            while waiting and len(running) < slots:
-                task = waiting.popleft()
-                if not task.is_done():
-                    task.resume()
-                    submit(task)
-            wait(running, timeout=0.5, return_when=FIRST_COMPLETED)
-            # `wait` does not count a future that was cancelled before it began.
-            for future in [future for future in running if future.done()]:
-                task = running.pop(future)
-                if _goes_on(task, future, failures):
-                    submit(task)
-                else:
-                    task.state = None
-            unfinished = len(waiting) + sum(1 - task.fraction for task in running.values())
-            show(1 - unfinished / len(tasks))
-    finally:
-        for future in running:
-            future.cancel()
-    return failures
-
-
-def _kernel_of(simulation: Simulation) -> tuple:
-    return simulation.point.model, simulation.point.lattice, simulation.sampler
-
-
-def _goes_on(task: Task, future: Future, failures: dict[Simulation, str]) -> bool:
-    """Take in a segment's outcome, and say whether the task needs another."""
-    simulation, error = task.store.simulation, CancelledError() if future.cancelled() else future.exception()
-    if isinstance(error, (CancelledError, asyncio.CancelledError, BrokenExecutor)):
-        raise WorkersLost(error)
-    if error is None:
-        task.absorb(future.result())
-        return not task.is_done()
-    task.deaths += 1
-    if isinstance(error, WorkerDied) and task.deaths < MOST_DEATHS:
-        log.warning("%s at %s: %s. Trying again.", simulation.sampler, simulation.point, error)
+    def _goes_on(self, task: Task) -> bool:
+        """Take in a segment's pieces, and start whatever the task needs next."""
+        futures = self._running[task]
+        errors = {future: CancelledError() if future.cancelled() else future.exception() for future in futures}
+        if failed := {future: error for future, error in errors.items() if error is not None}:
+            return self._tries_again(task, failed)
+        for notice in (notice for future in futures for notice in future.result().notices):
+            if notice not in self.notices:
+                log.warning("%s.", notice)
+                self.notices.append(notice)
+        task.absorb([(request.chosen, future.result().segment) for future, request in futures.items()])
+        if task.is_done():
+            return False
+        # The workers go on while the file is written.
+        self._begin(task)
+        task.save_if_due()
         return True
-    failures[simulation] = " ".join(str(error).split()) or type(error).__name__
-    log.error("%s at %s failed: %s", simulation.sampler, simulation.point, failures[simulation])
-    return False
+
+    def _tries_again(self, task: Task, errors: dict[Future, BaseException]) -> bool:
+        simulation = task.store.simulation
+        task.deaths += 1
+        for future, error in errors.items():
+            if isinstance(error, (CancelledError, asyncio.CancelledError, BrokenExecutor)):
+                raise WorkersLost(error)
+            if not isinstance(error, WorkerDied) or task.deaths >= MOST_DEATHS:
+                self.failures[simulation] = " ".join(str(error).split()) or type(error).__name__
+                log.error("%s at %s failed: %s", simulation.sampler, simulation.point, self.failures[simulation])
+                return False
+            log.warning("%s at %s: %s. Trying again.", simulation.sampler, simulation.point, error)
+            self._submit(task, self._running[task].pop(future))
+        return True
 
 
-def _next_check(rounds: int) -> int:
-    """Precision is checked at fixed rounds, so that where a run stops does not depend on timing."""
-    check = 64
-    while check <= rounds:
-        check += check // 2
-    return check
+def _kernel_of(task: Task) -> tuple:
+    simulation = task.store.simulation
+    return simulation.point.model, simulation.point.lattice, simulation.sampler

@@ -6,6 +6,7 @@ task, and they end with their parent however it ends.
 
 from __future__ import annotations
 
+import gc
 import math
 import os
 import pickle
@@ -165,6 +166,8 @@ def serve(descriptor: int) -> None:
         os.read(0, 1)
         os._exit(0)
 
+    # As in `comparison.run`.
+    gc.set_threshold(100_000)
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=end_with_parent, daemon=True).start()
     connection = Connection(descriptor)

@@ -2,26 +2,31 @@
 
 from __future__ import annotations
 
+import sys
 import threading
 import time
 from collections import defaultdict
 from contextlib import ExitStack
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from comparison.methods.base import Simulation
 from comparison.storage.store import Segment
-from reference.sampling import Sampler, State
+from reference import cache
+from reference.sampling import Sampler, State, written_by
 
 # Bounds a segment's memory where rounds are very quick.
 MOST_ROUNDS = 20_000
 
 
 class Request(NamedTuple):
-    """Go on from `state` at round `first`, and stop at whichever limit comes first."""
+    """Go on from `state` at round `first`, and stop at whichever limit comes first.
+
+    With `chosen`, only those chains run, and they stop sooner if they need the others.
+    """
 
     simulation: Simulation
     seed: int
@@ -30,6 +35,15 @@ class Request(NamedTuple):
     rounds: float
     samples: float
     seconds: float
+    chosen: tuple[int, ...] | None = None
+    cache: bool = True
+
+
+class Piece(NamedTuple):
+    """What a request gave. With `chosen`, the segment has the measurements and the state of those chains alone."""
+
+    segment: Segment
+    notices: list[str]
 
 
 class _OneThread:
@@ -44,7 +58,7 @@ class _OneThread:
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                self._limits.enter_context(threadpool_limits(1))
+                self._limits.enter_context(_libraries(len(sys.modules)).limit(limits=1))
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
@@ -54,19 +68,26 @@ class _OneThread:
                 self._limits.close()
 
 
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """Finding them takes milliseconds, so it is done again only after an import."""
+    return ThreadpoolController()
+
+
 _ONE_THREAD = _OneThread()
 
 
-def sample(request: Request) -> Segment:
-    with _ONE_THREAD:
-        return _sample(request)
+def sample(request: Request) -> Piece:
+    with _ONE_THREAD, cache.switched(request.cache):
+        sampler = _sampler(request.simulation)
+        return Piece(_sample(request, sampler), getattr(sampler, "notices", []))
 
 
-def _sample(request: Request) -> Segment:
-    sampler = _sampler(request.simulation)
-    state = request.state
+def _sample(request: Request, sampler: Any) -> Segment:
+    state, chosen = request.state, request.chosen
     if state is None:
-        state = sampler.start(np.random.SeedSequence(request.simulation.entropy(request.seed)))
+        seed = np.random.SeedSequence(request.simulation.entropy(request.seed))
+        state = sampler.start(seed, chosen) if chosen else sampler.start(seed)
     last = min(request.rounds, request.samples / len(sampler.chains), request.first + MOST_ROUNDS)
     measurements, seconds, spent = defaultdict(list), [], 0.0
     # A user's sampler may start other programs.
@@ -82,7 +103,7 @@ def _sample(request: Request) -> Segment:
         spent += seconds[-1]
         for name, values in measured.items():
             measurements[name].append(np.array(values, float))
-        if request.first + len(seconds) >= last or spent >= request.seconds:
+        if request.first + len(seconds) >= last or spent >= request.seconds or chosen and sampler.waits(state):
             break
     return Segment(
         tuple(sampler.chains),
@@ -90,10 +111,10 @@ def _sample(request: Request) -> Segment:
         request.first + len(seconds),
         {name: np.array(rows) for name, rows in measurements.items()},
         np.array(seconds),
-        {name: np.asarray(array) for name, array in state.items()},
+        {name: np.asarray(array) for name, array in (written_by(chosen, state) if chosen else state).items()},
     )
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=4)
 def _sampler(simulation: Simulation) -> Sampler:
     return simulation.build()

@@ -86,16 +86,18 @@ def move_end(system: System, worm: FieldWorm, open_weights: Array) -> FieldWorm:
         when_open = system.scale * read(open_weights, kind) * total_rate(system, index, kind)
         return system.weight(index) * jnp.where(kind == CLOSED, 1, when_open)
 
-    def decide() -> tuple[Array, Array, Array]:
+    def decide() -> tuple[Array, ...]:
         proposed = worm.kind + 1 + below(coin, 2)
         proposed = jnp.where(proposed > CLOSED, proposed - 3, proposed)
         index = read(worm.walk.links.sites, head)
         new_index = index + factor(proposed) - factor(worm.kind)
-        accept = uniform(chance) * weight(index, worm.kind) < weight(new_index, proposed)
+        acceptance = jnp.minimum(1, weight(new_index, proposed) / weight(index, worm.kind))
+        accept = uniform(chance) < acceptance
         kind, new_index = jnp.where(accept, proposed, worm.kind), jnp.where(accept, new_index, index)
-        return kind, new_index - index, jnp.where(kind == CLOSED, 1, 1 / total_rate(system, new_index, kind))
+        time = jnp.where(kind == CLOSED, 1, 1 / total_rate(system, new_index, kind))
+        return kind, new_index - index, time, index - factor(worm.kind), proposed, accept - acceptance
 
-    kind, change, time = before_writing(system.always, decide)
+    kind, change, time, bare, proposed, luck = before_writing(system.always, decide)
     time = time * system.ensemble.weights(total)
     tally = worm.tally._replace(
         time=add(worm.tally.time, kind, time),
@@ -103,6 +105,7 @@ def move_end(system: System, worm: FieldWorm, open_weights: Array) -> FieldWorm:
         closed=worm.tally.closed + ((kind == CLOSED) & system.ensemble.counts(total, count_chance)),
     )
     walk = worm.walk.with_factors(head, change, counter)
+    walk = walk._replace(luck=walk.luck.after_end(system.bin(bare), worm.kind, proposed, luck))
     if system.quarks is not None:
 
         def counts() -> Array:

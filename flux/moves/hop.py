@@ -105,31 +105,37 @@ def hop(
         to_leg = _direction_of_leg(system, links, x, leg_kind, below(which_leg, system.factors(at_x, leg_kind)))
         direction = to_leg + (move == ADD) * (below(which_leg, system.directions) - to_leg)
         # One number for both, since the compiler would repeat all of the above for each.
-        return 4 * direction + move, 2 * add_below - remove_below
+        return 4 * direction + move, at_x
 
-    proposal, mean_change = before_writing(system.always, propose)
+    proposal, index_x = before_writing(system.always, propose)
     move, direction = proposal & 3, jnp.minimum(proposal >> 2, system.directions - 1)
     y, change = system.neighbour(x, direction), read(ALONG + AGAINST, move)
 
-    def ratio() -> Array:
+    def ratio() -> tuple[Array, Array]:
         leaving, arriving = (
             read(table, 4 * (2 * read(links.sites, site) + kind) + move)
             for table, site in ((tables.leaving, x), (tables.arriving, y))
         )
         # The counts include the worm's own ends, which are no flux and cannot be moved.
         possible = direction == proposal >> 2
-        return possible * leaving * preference(direction) * system.ensemble.ratio(walk.total, change) * arriving
+        extra = preference(direction) * system.ensemble.ratio(walk.total, change)
+        return possible * leaving * extra * arriving, read(links.sites, y)
 
-    acceptance = before_writing(system.always, ratio)
+    acceptance, index_y = before_writing(system.always, ratio)
     made = move | STAY * (uniform(chance) >= acceptance)
     at_x, at_y = (read(_index_changes(system, changes), 4 * kind + made) for changes in (AT_X, AT_Y))
     links = system.changed(links, x, y, direction, kind, read(ALONG, made), read(AGAINST, made), at_x, at_y)
     # Which move is proposed is a matter of luck, with a known mean. Taking that luck out of the
     # expected change of N leaves its mean alone, and makes it far less noisy.
-    luck = TYPICAL_ACCEPTANCE * (change - mean_change)
-    trend = system.ensemble.after_hop(walk.trend, walk.total, change, jnp.minimum(1, acceptance), luck)
+    add_below, remove_below = (read(table, 2 * index_x + kind) for table in (tables.add_below, tables.remove_below))
+    in_links, acceptance = TYPICAL_ACCEPTANCE * (change - (2 * add_below - remove_below)), jnp.minimum(1, acceptance)
+    trend = system.ensemble.after_hop(walk.trend, walk.total, change, acceptance, in_links)
+    proposed = jnp.stack([(move == ADD) - add_below, (move != REVERSE) - remove_below])
+    luck = walk.luck.after_hop(
+        system.bin(index_x), system.bin(index_y), kind, move, (made != STAY) - acceptance, proposed
+    )
     return (
-        Walk(links, counter, walk.total + read(ALONG + AGAINST, made), trend),
+        Walk(links, counter, walk.total + read(ALONG + AGAINST, made), trend, luck),
         x + (made != STAY) * (y - x),
         direction,
     )

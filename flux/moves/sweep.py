@@ -48,4 +48,5 @@ def _update(system: System, walk: Walk, x: Array, direction: Array) -> Walk:
     gain, loss = before_writing(system.always, decide)
     change = (uniform(chance) < gain).astype(jnp.int32) - (uniform(chance) > 1 - loss)
     links = system.changed(links, x, y, direction, 0, change, change, change * pair, change * pair)
-    return Walk(links, counter, walk.total + 2 * change, system.ensemble.after_sweep(walk.trend, 2 * (gain - loss)))
+    trend = system.ensemble.after_sweep(walk.trend, 2 * (gain - loss))
+    return Walk(links, counter, walk.total + 2 * change, trend, walk.luck)

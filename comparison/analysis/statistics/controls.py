@@ -5,30 +5,42 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from scipy import special
 
 # Regress on means over this many tau_int, since it is the fluctuations of long means that matter.
-BIN_IN_TAU = 10
-# Fitting k coefficients on n bins adds about k/n to the variance, which is then under a tenth.
-FEWEST_BINS = 40
+BIN_IN_TAU = 6
+# Fitting k coefficients on n bins adds about k/n to the variance. With this many bins for each, that is under a tenth.
+BINS_FOR_EACH = 13
+# The first ones are sound wherever the chains are. Further ones are used only while their means could well be zero.
+FIRST_CONTROLS, LEAST_CHANCE = 3, 1e-4
 
 
 def without_noise(series: np.ndarray, zero_mean: np.ndarray, tau_int: float) -> np.ndarray:
-    """`series` is shaped (chains, samples, ...), and `zero_mean` (chains, samples, controls).
+    """`series` is shaped (chains, samples, ...), and `zero_mean` (chains, samples, controls), with the best first.
 
     Each chain's coefficients are fitted on the other chains, so the fit can neither bias the mean nor
     flatter the error.
     """
     chains, length = series.shape[:2]
     size = math.ceil(BIN_IN_TAU * tau_int) if math.isfinite(tau_int) else length
-    if (chains - 1) * (length // size) < FEWEST_BINS:
+    if (count := (chains - 1) * (length // size) // BINS_FOR_EACH) < FIRST_CONTROLS:
         return series
     flat = series.reshape(chains, length, -1)
     x, y = (
         array[:, length % size :].reshape(chains, -1, size, array.shape[2]).mean(axis=2) for array in (zero_mean, flat)
     )
+    if _chance_of_zero(np.concatenate(x[:, :, :count])) < LEAST_CHANCE:
+        count = FIRST_CONTROLS
     corrected = flat.copy()
     for chain in range(chains):
-        others_x, others_y = (np.concatenate(np.delete(array, chain, axis=0)) for array in (x, y))
+        others_x, others_y = (np.concatenate(np.delete(array, chain, axis=0)) for array in (x[:, :, :count], y))
         coefficients = np.linalg.lstsq(others_x - others_x.mean(axis=0), others_y - others_y[0])[0]
-        corrected[chain] -= zero_mean[chain] @ coefficients
+        corrected[chain] -= zero_mean[chain, :, :count] @ coefficients
     return corrected.reshape(series.shape)
+
+
+def _chance_of_zero(bins: np.ndarray) -> float:
+    """Hotelling's test that all columns have mean zero: how well a sum of them could pass for a constant."""
+    coefficients, _, rank, _ = np.linalg.lstsq(bins, np.ones(len(bins)))
+    explained = np.clip((bins @ coefficients).mean(), 0, 1)
+    return float(special.betaincc(rank / 2, (len(bins) - rank) / 2, explained)) if rank else 1.0

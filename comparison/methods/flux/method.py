@@ -19,7 +19,7 @@ from comparison.methods.flux import phases, weighted
 from comparison.methods.flux.checks import checker
 from flux.configuration import Configuration, can_draw
 from reference import Point
-from reference.sampling import Sampler
+from reference.sampling import Sampler, private
 
 # The most sites a side whose arrows can be told apart in the report's figure.
 SLICE_EXTENT = 6
@@ -28,6 +28,8 @@ SLICE_EXTENT = 6
 WIDEST_SHARED = 0.02
 # Each coupling adds to the work of every worm step.
 MOST_SHARED = 16
+# Of a disordered and an ordered start. The search for a second phase needs two.
+FEWEST_PAIRS = 2
 
 
 @dataclass(frozen=True)
@@ -36,12 +38,13 @@ class Flux(Method):
 
     replica_exchange: str = "auto"
     taus: tuple[float, ...] = ()
+    pairs: int = FEWEST_PAIRS
     name = "flux"
     authority = 1
-    revision = 2
+    revision = 3
 
     def configured(self, options: Options) -> Flux:
-        return Flux(options.replica_exchange)
+        return Flux(options.replica_exchange, pairs=max(FEWEST_PAIRS, math.ceil(options.chains / 2)))
 
     def pooled(self, points: Sequence[Point]) -> list[tuple[Method, list[Point]]]:
         scans: dict[Point, list[list[Point]]] = defaultdict(list)
@@ -68,11 +71,12 @@ class Flux(Method):
         def build() -> Sampler:
             from flux.sampler import Sampler
 
-            return Sampler(first, self.replica_exchange, self.taus)
+            return Sampler(first, self.replica_exchange, self.taus, self.pairs)
 
         shared = [f"tau {json.dumps(self.taus)}"] if self.taus else []
-        settings = self.settings(f"replica exchange {self.replica_exchange}", *shared)
-        return Simulation(self.name, first, settings, build)
+        more = [f"chains {2 * self.pairs}"] * (self.pairs > FEWEST_PAIRS)
+        settings = self.settings(f"replica exchange {self.replica_exchange}", *more, *shared)
+        return Simulation(self.name, first, settings, build, costs=(1,) * 2 * self.pairs)
 
     def as_stored(self, point: Point, settings: str) -> tuple[Method, Simulation]:
         method = replace(self, taus=tuple(json.loads(settings.partition(", tau ")[2] or "[]")))
@@ -104,7 +108,11 @@ class Flux(Method):
 def last_configuration(point: Point, history: History) -> Configuration | None:
     """Where the first chain stands, with monomers drawn for it."""
     state = history.last_state()
-    return Configuration.draw(point, state["legs_0_0"], np.random.default_rng(state["seeds"])) if state else None
+    if not state:
+        return None
+    # The second is its name up to revision 2.
+    legs = state.get(private("legs", 0), state.get("legs_0_0"))
+    return Configuration.draw(point, np.asarray(legs), np.random.default_rng(state["seeds"]))
 
 
 def _slice(point: Point, history: History) -> Rows:

@@ -16,8 +16,9 @@ from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import Order
 from comparison.methods import REGISTRY, Options
 from comparison.methods.base import Method, Simulation
-from comparison.methods.langevin import analyse_langevin, discrete_refusal, langevin_chains, steps_of
+from comparison.methods.langevin import analyse_langevin, discrete_refusal
 from comparison.methods.own.code import ChildrenClock, UserCode
+from comparison.methods.step_sizes import costs_of, langevin_chains, steps_of
 from comparison.reading.configurations import loops_from_angles
 from reference import InputError, Point
 from reference.errors import unknown
@@ -37,6 +38,9 @@ RELATIVE_STEPS = (0.03, 0.06, 0.12)
 
 class Stored(Method):
     """A user's method as a run's folder knows it: it can be analysed, but not sampled."""
+
+    # Whether it runs in our Langevin sampler, whose chains can be divided, and which no discrete model suits.
+    is_langevin = False
 
     def __init__(
         self,
@@ -67,7 +71,8 @@ class Stored(Method):
         else:
             chains = langevin_chains(point, self.steps, self.relative_steps)
         settings = self.settings(f"code {self.code}", steps_of(chains))
-        return Simulation(self.name, point, settings, partial(self.build, point, chains), seeded_by=steps_of(chains))
+        build, costs = partial(self.build, point, chains), costs_of(chains) if self.is_langevin else ()
+        return Simulation(self.name, point, settings, build, seeded_by=steps_of(chains), costs=costs)
 
     def build(self, point: Point, chains: list[Chain]) -> Sampler:
         raise InputError(f"the code of {self.name} is not stored; pass the method from Python")
@@ -82,8 +87,6 @@ class Runnable(Stored):
     """The code is examined each time that a study is run, since it may have changed since the method was made."""
 
     revision = 3
-    # Whether it is a Langevin equation, which no discrete model has.
-    needs_drift = False
 
     def __init__(self, name: str, order: float | None, steps: Sequence[float] | None, version: str) -> None:
         super().__init__(name, "", order, steps)
@@ -91,7 +94,7 @@ class Runnable(Stored):
 
     def configured(self, options: Options) -> Method:
         frozen = Frozen(self.name, "", self.order, self.steps, self.limits)
-        frozen.relative_steps = self.relative_steps
+        frozen.relative_steps, frozen.is_langevin = self.relative_steps, self.is_langevin
         frozen.user_code, frozen.kind = UserCode(self.functions(), self.version), type(self)
         self.code = frozen.code = frozen.user_code.digest
         if doubts := frozen.user_code.doubts:
@@ -119,7 +122,7 @@ class Frozen(Stored):
     kind: type[Runnable]
 
     def refusal(self, point: Point) -> str | None:
-        return discrete_refusal(self.name, point) if self.kind.needs_drift else None
+        return discrete_refusal(self.name, point) if self.is_langevin else None
 
     def build(self, point: Point, chains: list[Chain]) -> Sampler:
         return self.kind.sampler(self.user_code, point, chains)
@@ -136,7 +139,7 @@ class CustomLangevin(Runnable):
     sampled anew every time, unless you give a `version`, and change it when those do.
     """
 
-    needs_drift = True
+    is_langevin = True
 
     def __init__(
         self, name: str, step: Step, *, order: float = 1, steps: Sequence[float] | None = None, version: str = ""

@@ -35,7 +35,7 @@ class CustomRemedy(Runnable):
         version: As in `CustomLangevin`.
     """
 
-    needs_drift = True
+    is_langevin = True
 
     def __init__(
         self,

@@ -1,0 +1,190 @@
+"""One simulation on several workers, the files of a long run, the cache of kernels, and work in forks."""
+
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from comparison import CustomSampler, compare
+from comparison.running import campaign, segment, task
+from comparison.storage.store import Store
+from flux import compiler
+from flux.stages import Stage
+from reference import cache
+
+RING = {"lattice": 4, "tau": 0.2, "kappa": 0.02, "mu": 1}
+
+
+@pytest.fixture
+def divided(monkeypatch, tmp_path):
+    """Runs a study on three workers however little there is to do, and returns it with the groups of chains seen."""
+    monkeypatch.setattr(task, "WORTH_DIVIDING", 0)
+    monkeypatch.setattr(task, "SHORTEST_PIECE", 0)
+    seen = set()
+    monkeypatch.setattr(campaign, "sample", lambda request: seen.add(request.chosen) or segment.sample(request))
+
+    def divided(**study):
+        seen.clear()
+        with ThreadPoolExecutor(1) as thread:
+            return compare(**study, executor=thread, workers=3, out=tmp_path, report=False, progress=False), set(seen)
+
+    return divided
+
+
+def same_samples(first, second, method, **point):
+    ours, theirs = first.series(method, **point), second.series(method, **point)
+    assert ours.keys() == theirs.keys()
+    for name in ours:
+        np.testing.assert_array_equal(ours[name], theirs[name], name)
+
+
+@pytest.mark.parametrize(
+    "method, more", [("flux", {}), ("flux", {"chains": 5}), ("langevin", {}), ("langevin_reweighted", {"kappa": 0.5})]
+)
+def test_divided_chains_keep_every_digit(run, divided, method, more):
+    study = RING | more | {"methods": method, "samples": 200}
+    done, groups = divided(**study)
+    assert len(groups) == 3 and None not in groups
+    same_samples(done, run(**study), method)
+
+
+def test_multicanonical_walkers_learn_one_weight_on_any_number_of_workers(run, divided):
+    study = RING | {
+        "lattice": "2x2x2",
+        "tau": 0.13,
+        "mu": 2,
+        "methods": "flux",
+        "replica_exchange": "always",
+        "samples": 200,
+    }
+    done, groups = divided(**study)
+    assert None not in groups
+    assert {Stage.PROBING, Stage.LEARNING, Stage.CROSSING} <= set(done.series("flux")["stage"][0])
+    same_samples(done, run(**study), "flux")
+
+
+def test_a_divided_run_goes_on_whole_and_a_whole_one_divided(run, divided, tmp_path):
+    study = RING | {"methods": "flux"}
+    divided(**study, samples=30)
+    run(**study, samples=50, out=tmp_path)
+    same_samples(divided(**study, samples=120)[0], run(**study, samples=120), "flux")
+
+
+@pytest.mark.long
+def test_a_study_can_ask_for_more_chains(run):
+    done = run(**RING | {"tau": 0.1}, methods=["exact", "flux", "langevin"], chains=20, samples=1500)
+    assert [len(done.series(method)["start"]) for method in ("flux", "langevin")] == [20, 24]
+    assert list(done.verdicts.verdict) == ["agrees"] * 2
+
+
+def test_the_files_of_a_long_run_grow_as_the_logarithm_of_its_time(run, monkeypatch):
+    def advance(point, state, step, random):
+        return state, {"polyakov": random.normal()}
+
+    def two_seconds(request):
+        """One round, said to have lasted that long."""
+        piece = segment.sample(request._replace(rounds=request.first + 1))
+        return piece._replace(segment=piece.segment._replace(seconds=np.full(1, 2.0)))
+
+    monkeypatch.setattr(campaign, "sample", two_seconds)
+    done = run(**RING, methods=CustomSampler("slow", lambda *_: 0, advance), budget=3600)
+    assert done.series("slow")["polyakov"].shape == (4, 1800)
+    assert len(list(Store.of(done.folder, done._jobs[0].simulation, 0).folder.iterdir())) < 70
+
+
+@pytest.fixture
+def remembered(tmp_path, monkeypatch):
+    """Asks the cache for a key, and says whether its value had to be made."""
+    monkeypatch.setenv(cache.VARIABLE, str(tmp_path / "kernels"))
+
+    def remembered(key="key"):
+        made = []
+        assert cache.remembered("flux", key, lambda: made.append(1) or [key] * 100, {}) == [key] * 100
+        return bool(made)
+
+    return remembered
+
+
+def test_the_cache_tells_keys_sources_and_processors_apart(remembered, monkeypatch):
+    assert [remembered(), remembered(), remembered("other")] == [True, False, True]
+    for name in ("_source", "_machine"):
+        monkeypatch.setattr(cache, name, lambda *_: "changed")
+        assert [remembered(), remembered()] == [True, False]
+
+
+@pytest.mark.parametrize(
+    "harm", [lambda content: b"", lambda content: content[:-9], lambda content: content.replace(b"key", b"kez")]
+)
+def test_a_damaged_kernel_is_made_again(remembered, tmp_path, harm):
+    remembered()
+    (path,) = tmp_path.glob("kernels/*")
+    path.write_bytes(harm(path.read_bytes()))
+    assert [remembered(), remembered()] == [True, False]
+
+
+def test_the_cache_does_without_a_home_and_without_a_folder_that_others_can_write_to(remembered, tmp_path, monkeypatch):
+    remembered()
+    (tmp_path / "kernels").chmod(0o777)
+    assert remembered()
+    (tmp_path / "file").touch()
+    monkeypatch.delenv(cache.VARIABLE)
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    monkeypatch.setenv("HOME", str(tmp_path / "file"))
+    assert [remembered(), remembered()] == [True, True]
+
+
+def test_the_cache_can_be_switched_off_and_stays_within_its_size(remembered, tmp_path, monkeypatch):
+    with cache.switched(False):
+        assert [remembered(), remembered()] == [True, True]
+    assert not list(tmp_path.iterdir())
+    monkeypatch.setattr(cache, "MOST_BYTES", 1000)
+    assert all(map(remembered, "abcdefgh"))
+    assert 0 < sum(path.stat().st_size for path in tmp_path.glob("kernels/*")) <= 1000
+
+
+def test_kernels_from_the_disk_give_the_same_digits_with_no_tracing(run, recompiled, tmp_path, monkeypatch):
+    study = {"lattice": 1, "tau": 0, "kappa": 0.1, "mu": 1, "methods": ["flux", "langevin"], "samples": 60}
+    monkeypatch.setenv(cache.VARIABLE, str(tmp_path))
+    first = run(**study)
+    recompiled()
+    for module in ("flux.kernel", "langevin.sampler"):
+        monkeypatch.setattr(f"{module}.compiled", lambda *_: 1 / 0)
+    for method in study["methods"]:
+        same_samples(run(**study), first, method)
+    recompiled()
+    assert len(run(**study, cache=False).failures) == 2
+
+
+def test_a_release_without_native_loops_gets_one_notice(run, monkeypatch, caplog):
+    monkeypatch.setattr(compiler, "native", lambda function, *arguments: function(*arguments))
+    monkeypatch.setattr(compiler, "kept", lambda key, make: make())
+    monkeypatch.setattr("flux.sampler.loops_are_native", compiler.loops_are_native.__wrapped__)
+    done = run(**RING | {"mu": [0.123, 0.234]}, methods="flux", samples=4)
+    assert "100 times slower" in done.notices.text.item()
+    assert caplog.text.count("100 times slower") == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+def test_forks_share_the_calls_and_lose_none():
+    code = """
+import os, time
+from functools import partial
+from comparison.running.forks import call_all
+
+def call(index, parent=os.getpid(), fatal=False):
+    time.sleep(0.002)
+    if fatal and os.getpid() != parent:
+        os._exit(1)
+    return index, os.getpid()
+
+for fatal in (False, True):
+    indices, processes = zip(*call_all([partial(call, index, fatal=fatal) for index in range(300)], 3))
+    print(indices == tuple(range(300)), len(set(processes)) > 1)
+call_all([lambda: 1 / 0] * 4, 2)
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=os.environ)
+    assert done.stdout.split() == ["True", "True", "True", "False"]
+    assert done.stderr.count("Traceback") == 1 and "ZeroDivisionError" in done.stderr
