@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 import pandas as pd
 
@@ -82,7 +83,7 @@ def _volumes(results: pd.DataFrame, verdicts: pd.DataFrame) -> Iterator[Block]:
     if panels:
         yield heading("The bias and the volume")
         caption = "The method less the truth, on each lattice. Values whose errors cannot be trusted are left out."
-        yield figure("volumes", observables.biases(panels[:MOST_DRAWN_IN_FULL]), caption)
+        yield figure("volumes", partial(observables.biases, panels[:MOST_DRAWN_IN_FULL]), caption)
 
 
 def _most_telling(lines: list[Line], tables: Tables) -> list[Line]:
@@ -106,13 +107,13 @@ def _line(name: str, line: Line, tables: Tables, styles: Styles) -> Iterator[Blo
         caption = (
             "P is the mean of Tr P over the lattice. A pull is the distance from the truth in errors; the band is ±2."
         )
-        yield figure(f"{name}-observables", observables.bulk(results, line, styles), caption)
+        yield figure(f"{name}-observables", partial(observables.bulk, results, line, styles), caption)
         yield table(_values(results, line), f"{DAGGER} results.csv says why.", source="results.csv")
     if results.observable.isin(CORRELATORS).any():
-        drawn = observables.correlators(results, line, styles, _highlights(line, tables, results))
+        draw = partial(observables.correlators, results, line, styles, _highlights(line, tables, results))
         yield figure(
             f"{name}-correlators",
-            drawn,
+            draw,
             f"Correlators, with nothing subtracted, against distance and against {line.symbol}.",
         )
     if len(masses):
@@ -120,23 +121,27 @@ def _line(name: str, line: Line, tables: Tables, styles: Styles) -> Iterator[Blo
             "Connected correlators at zero momentum, and the effective mass from t = 0 and 1 where there is a signal."
         )
         yield figure(
-            f"{name}-masses", observables.masses(masses, line, styles, _highlights(line, tables, masses)), caption
+            f"{name}-masses",
+            partial(observables.masses, masses, line, styles, _highlights(line, tables, masses)),
+            caption,
         )
     if len(steps := steps[steps.observable.isin(BOUNDED)]):
-        drawn = observables.extrapolations(steps, results, line, styles, _highlights(line, tables, steps))
+        draw = partial(observables.extrapolations, steps, results, line, styles, _highlights(line, tables, steps))
         yield figure(
-            f"{name}-steps", drawn, "Values at each step size (open marks) and the limit at zero step (filled)."
+            f"{name}-steps", draw, "Values at each step size (open marks) and the limit at zero step (filled)."
         )
     if len(strengths := curves[curves.curve == "stabilisation"]):
-        drawn = observables.strengths(strengths, results, line, _highlights(line, tables, strengths))
+        draw = partial(observables.strengths, strengths, results, line, _highlights(line, tables, strengths))
         caption = "Dynamical stabilisation at each strength, and its limit at zero strength (the band)."
-        yield figure(f"{name}-stabilisation", drawn, caption)
+        yield figure(f"{name}-stabilisation", draw, caption)
     for number, (method, own) in enumerate(
         list(curves[curves.method.isin(tables["diagnostics"].method)].groupby("method", sort=False))[:3], 1
     ):
         caption = f"Diagnostics of {method}, from its own run alone. ℒ is the Langevin generator, and q = Tr P⁻¹."
         yield figure(
-            f"{name}-diagnostics-{number}", diagnostics.diagnostics(own, line, _highlights(line, tables, own)), caption
+            f"{name}-diagnostics-{number}",
+            partial(diagnostics.diagnostics, own, line, _highlights(line, tables, own)),
+            caption,
         )
         if len(zeros := own[own.curve == "zero_distance"]):
             caption = (
@@ -144,7 +149,9 @@ def _line(name: str, line: Line, tables: Tables, styles: Styles) -> Iterator[Blo
                 "smaller of the quarks' and the antiquarks', without its power, over its mean on the group."
             )
             yield figure(
-                f"{name}-zeros-{number}", diagnostics.zeros(zeros, line, _highlights(line, tables, own)), caption
+                f"{name}-zeros-{number}",
+                partial(diagnostics.zeros, zeros, line, _highlights(line, tables, own)),
+                caption,
             )
 
 
@@ -230,7 +237,7 @@ def _histories(curves: pd.DataFrame) -> Iterator[Block]:
         first = rows.iloc[0].to_dict()
         yield figure(
             f"history-{number}",
-            diagnostics.traces(rows),
+            partial(diagnostics.traces, rows),
             f"Every chain of {first['method']} on {describe(first)}, warm-up included.",
         )
 
@@ -248,7 +255,7 @@ def _configuration(slices: pd.DataFrame) -> Iterator[Block]:
     )
     yield heading("A flux configuration")
     caption = f"One plane of a sample on {describe(rows.iloc[0].to_dict())}. Flux out of the plane is not drawn."
-    yield figure("configuration", draw_configuration(rows), caption)
+    yield figure("configuration", partial(draw_configuration, rows), caption)
 
 
 def _repeating(about: About) -> Iterator[Block]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import pandas as pd
 
@@ -32,8 +33,8 @@ def sections(tables: Tables) -> Iterator[Block]:
     failures, right = _totals(scores)
     scored = scores.method[(failures >= FEWEST_FOR_ROC) & (right >= FEWEST_FOR_ROC)].unique()
     for number, method in enumerate(scored[:MOST_METHODS], 1):
-        drawn = diagnostics.roc(*(tables[name][tables[name].method == method] for name in ("roc", "scores")))
-        yield figure(f"roc-{number}", drawn, f"Each diagnostic of {method} at every threshold. The dot is its rule.")
+        draw = partial(diagnostics.roc, *(tables[name][tables[name].method == method] for name in ("roc", "scores")))
+        yield figure(f"roc-{number}", draw, f"Each diagnostic of {method} at every threshold. The dot is its rule.")
     if len(alone := tables["start_scores"]) and _totals(alone)[0].any():
         yield table(
             _scores(alone), "The same for each start alone, against that start's verdict.", 24, "start_scores.csv"

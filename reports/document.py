@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,8 +51,9 @@ def table(frame: pd.DataFrame, caption: str, most: int = 60, source: str = "") -
     return {"kind": "table", "header": list(map(str, frame.columns)), "rows": rows, "prose": prose, "caption": caption}
 
 
-def figure(name: str, drawn: Any, caption: str) -> Block:
-    return {"kind": "figure", "name": name, "figure": drawn, "caption": caption}
+def figure(name: str, draw: Callable[[], Any], caption: str) -> Block:
+    """It is drawn later, so that figures can be drawn side by side."""
+    return {"kind": "figure", "name": name, "draw": draw, "caption": caption}
 
 
 def _cell(value: Any) -> str:

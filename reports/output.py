@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import base64
-import io
 import json
 import logging
 import tempfile
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import jinja2
@@ -15,29 +17,37 @@ import typst
 from reports.content import blocks
 from reports.document import About, Block, Tables, paragraph
 from reports.figures.fonts import covering
+from reports.figures.formats import as_svg, from_svg
 from reports.figures.style import theme
 
 log = logging.getLogger("comparison")
 
 TEMPLATES = Path(__file__).parent / "templates"
 
+CallAll = Callable[[Sequence[Callable[[], bytes]]], list[bytes]]
+# Threads that turn the figures into PDF and PNG. Each needs only some tens of milliseconds.
+TYPESETTERS = 4
 
-def render(tables: Tables, about: About) -> dict[str, bytes]:
-    """report.html, report.pdf, and each figure as a PDF and a PNG under figures/, by relative path."""
-    files: dict[str, bytes] = {}
-    document = []
+
+def render(tables: Tables, about: About, call_all: CallAll | None = None) -> dict[str, bytes]:
+    """report.html, report.pdf, and each figure as a PDF and a PNG under figures/, by relative path.
+
+    `call_all` gives the results of some functions, and may call them side by side.
+    """
     fonts, missing = covering(
         "".join([*tables["verdicts"].method.unique(), *tables["results"].method.unique(), about.title])
     )
+    document = list(blocks(tables, about))
+    calls = {block["name"]: partial(as_svg, block.pop("draw")) for block in document if "draw" in block}
     with theme(fonts):
-        for block in blocks(tables, about):
-            if drawn := block.pop("figure", None):
-                for suffix, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
-                    drawn.savefig(image := io.BytesIO(), format=suffix, dpi=200, metadata=metadata)
-                    files[f"figures/{block['name']}.{suffix}"] = image.getvalue()
-                    # The layout is the slow part, and the first format has settled it.
-                    drawn.set_layout_engine("none")
-            document.append(block)
+        drawn = call_all(list(calls.values())) if call_all else [call() for call in calls.values()]
+    with ThreadPoolExecutor(TYPESETTERS) as threads:
+        converted = threads.map(partial(from_svg, own_fonts=len(fonts) == 1), drawn)
+        files = {
+            f"figures/{name}.{suffix}": content
+            for name, formats in zip(calls, converted, strict=True)
+            for suffix, content in formats.items()
+        }
     if missing:
         notice = (
             f"No font on this machine has the characters {missing}, so the figures and the PDF show boxes for them."

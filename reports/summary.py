@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator
+from functools import partial
 
 import pandas as pd
 
@@ -47,14 +48,16 @@ def summary(tables: Tables, lines: list[Line], about: About) -> Iterator[Block]:
     )
     if len(lines) <= MOST_NAMED and sum(line.of(contenders).method.nunique() for line in lines) <= MOST_STRIP_ROWS:
         caption = "How far each method stays right, and the CPU time that it took. Shared simulations count once."
-        yield figure("verdicts", verdict_figures.strips(contenders, lines), caption)
+        yield figure("verdicts", partial(verdict_figures.strips, contenders, lines), caption)
     planes = verdict_figures.planes(contenders)
     for number, first in enumerate(range(0, min(len(planes), MOST_MAPS), 12), 1):
         caption = (
             "Verdicts over two couplings. The dashed line joins the peaks of the true susceptibility along each row."
         )
         yield figure(
-            f"map-{number}", verdict_figures.maps(contenders, tables["results"], planes[first : first + 12]), caption
+            f"map-{number}",
+            partial(verdict_figures.maps, contenders, tables["results"], planes[first : first + 12]),
+            caption,
         )
     if contenders.method.nunique() > 1:
         yield table(

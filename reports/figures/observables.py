@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, NullLocator
 
 from reference.notation import exactly
 from reference.observables import BOUNDED, BULK, CORRELATORS
@@ -178,7 +178,7 @@ def _pulls(axes: Axes, rows: pd.DataFrame, x: str, styles: Styles) -> None:
     tick = 3 if largest < 10 else 10 ** int(np.log10(largest))
     axes.set_yscale("symlog", linthresh=4, linscale=0.7)
     axes.set_yticks([-tick, 0, tick], [f"−{tick:g}", "0", f"{tick:g}"])
-    axes.tick_params(axis="y", which="minor", left=False)
+    axes.yaxis.set_minor_locator(NullLocator())
     axes.set(ylabel="pull", ylim=(-1.7 * largest, 1.7 * largest))
 
 

@@ -52,6 +52,8 @@ def theme(fonts: Sequence[str] = (MAIN,)) -> Iterator[None]:
         "axes.spines.right": False,
         "legend.frameon": False,
         "pdf.fonttype": 42,
+        # Otherwise every tick is measured again to place the title.
+        "axes.titley": 1.0,
     }
     settings: Any = sns.axes_style("ticks") | sns.plotting_context("paper", font_scale=0.9) | own
     with mpl.rc_context(settings), warnings.catch_warnings():
@@ -80,7 +82,11 @@ def method_styles(methods: Iterable[str]) -> Styles:
 
 def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, np.ndarray]:
     figure = Figure((WIDTH, height), layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+    grid = figure.subplots(rows, columns, squeeze=False, **options)
+    # The panels are small, and ticks make most of the time that a figure takes.
+    for axes in grid.flat:
+        axes.locator_params(nbins=4)
+    return figure, grid
 
 
 def error_bars(axes: Axes, x: Any, rows: pd.DataFrame, style: dict[str, Any], y: str = "value") -> None:
@@ -101,7 +107,7 @@ def plain_log_axis(axes: Axes, which: str) -> None:
     getattr(axes, f"set_{which}scale")("log")
     axis = getattr(axes, f"{which}axis")
     axis.set_major_formatter("{x:g}")
-    axis.set_minor_formatter(mpl.ticker.NullFormatter())
+    axis.set_minor_locator(mpl.ticker.NullLocator())
 
 
 def shortened(label: str, length: int = 26) -> str:
