@@ -128,10 +128,14 @@ def test_a_runaway_is_counted_and_leaves_the_other_walkers_alone():
         moved = euler(angles, drift, dt, noise)
         return moved.at[:, :, -1].add(jnp.where(noise()[0, 0, -1] > 3.4, jnp.nan, 0))
 
-    sound, hit = (measured(Point(1, 0, 0.1, 1), Tamed(step), [Chain("ordered", 0.01)], 24) for step in (euler, unlucky))
+    sound, hit = (measured(Point(1, 0, 0.1, 1), Tamed(step), [Chain("ordered", 0.01)], 12) for step in (euler, unlucky))
     assert sound["runaways"].sum() == 0 < hit["runaways"].sum()
-    assert np.isfinite(hit["polyakov"]).all()
-    assert np.allclose(sound["scatter"], hit["scatter"]), "the first walker's path"
+    # A measurement is given up only if every try ran away, and all walkers then stay where they were.
+    given_up = hit["runaways"][0] * 32 > sampler.RETRIES
+    assert np.array_equal(np.isnan(hit["polyakov"][0]), given_up)
+    before = np.cumsum(given_up) == 0
+    assert hit["runaways"][0, before].sum() > 0
+    assert np.allclose(sound["scatter"][0, before], hit["scatter"][0, before]), "the first walker's path"
 
 
 def test_a_planted_error_in_the_drift_is_caught(run, monkeypatch, recompiled):

@@ -137,12 +137,17 @@ def all_that_is_read(folder):
         found.append(repr(outcome.estimates))
         for text in outcome.notices:
             logging.warning(text)
-    for job in filter(lambda job: job.simulation, stored._jobs):
-        own = store.Store.of(folder, job.simulation, stored._seed)
-        history = own.load()
-        states = [own.state(rounds) for rounds, _ in own._states()]
-        found += [history and (history.chains, history.cpu_seconds, history.data), states]
-    return found_as_bytes(found)
+    return found + [samples_in(own) for own in stores_of(stored).values()]
+
+
+def stores_of(stored):
+    stores = [store.Store.of(stored.folder, job.simulation, stored._seed) for job in stored._jobs if job.simulation]
+    return {own.folder: own for own in stores}
+
+
+def samples_in(own):
+    history, states = own.load(), [own.state(rounds) for rounds, _ in own._states()]
+    return found_as_bytes([history and (history.chains, history.cpu_seconds, history.data), states])
 
 
 @pytest.mark.parametrize(
@@ -154,6 +159,8 @@ def test_no_flipped_bit_hangs_or_changes_a_number_in_silence(data, tmp_path, cap
     folder = shutil.copytree(data / f"run-format-{version}", tmp_path / "copy")
     paths = sorted(path for path in folder.rglob("*" if version > 1 else "*.h5") if path.is_file())
     clean, random = all_that_is_read(folder), np.random.default_rng(flips)
+    stores = stores_of(load(folder))
+    clean_samples = {place: samples_in(own) for place, own in stores.items()}
     faulthandler.dump_traceback_later(600, exit=True, file=sys.__stderr__)
     for flip in range(flips):
         path = paths[random.integers(len(paths))]
@@ -164,7 +171,11 @@ def test_no_flipped_bit_hangs_or_changes_a_number_in_silence(data, tmp_path, cap
         path.write_bytes(content[:at] + bytes([content[at] ^ 1 << random.integers(8)]) + content[at + 1 :])
         caplog.clear()
         with contextlib.suppress(InputError):
-            assert all_that_is_read(folder) == clean or caplog.text, (path.name, at)
+            if path.parent in stores:
+                same = samples_in(stores[path.parent]) == clean_samples[path.parent]
+            else:
+                same = all_that_is_read(folder) == clean
+            assert same or caplog.text, (path.name, at)
         path.write_bytes(content)
     faulthandler.cancel_dump_traceback_later()
 

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import special
 
 # Regress on means over this many tau_int, since it is the fluctuations of long means that matter.
-BIN_IN_TAU = 6
+# Shorter bins fit a little worse, and are taken only to make room for more controls.
+BIN_IN_TAU, SHORTEST_BIN_IN_TAU = 10, 5
 # Fitting k coefficients on n bins adds about k/n to the variance. With this many bins for each, that is under a tenth.
 BINS_FOR_EACH = 13
 # The first ones are sound wherever the chains are. Further ones are used only while their means could well be zero.
@@ -22,7 +23,10 @@ def without_noise(series: np.ndarray, zero_mean: np.ndarray, tau_int: float) -> 
     flatter the error.
     """
     chains, length = series.shape[:2]
-    size = math.ceil(BIN_IN_TAU * tau_int) if math.isfinite(tau_int) else length
+    if not math.isfinite(tau_int):
+        return series
+    roomy = (chains - 1) * length // (BINS_FOR_EACH * zero_mean.shape[2])
+    size = math.ceil(np.clip(roomy, SHORTEST_BIN_IN_TAU * tau_int, BIN_IN_TAU * tau_int))
     if (count := (chains - 1) * (length // size) // BINS_FOR_EACH) < FIRST_CONTROLS:
         return series
     flat = series.reshape(chains, length, -1)

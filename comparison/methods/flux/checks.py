@@ -51,7 +51,8 @@ def checker(point: Point, warm: History) -> Check:
         if key.observable not in MEASURED or key.observable in (*SLAB_LOOPS, "density") or result.status == "invalid":
             return result
         seen, needed = measurements * events.of(key.observable), FEWEST_EVENTS
-        if by_worm.of(key.observable):
+        # The ratios' events can come in bursts too, and are then fewer than they were predicted to be.
+        if by_worm.of(key.observable) or key.distance is not None:
             seen = min(seen, _visits(point, warm, key))
             needed = FEWEST_EVENTS if key.distance is None else FEWEST_VISITS
         if seen >= needed or result.status not in ("ok", "frozen", "spiky"):
@@ -74,7 +75,7 @@ def _is_fixed(point: Point, key: Key, result: Estimate) -> bool:
 
 
 def _visits(point: Point, warm: History, key: Key) -> float:
-    """How many like events would give a worm's tally its noise, since n of them give the relative error 1/√n.
+    """How many like events would give a tally its noise, since n of them give the relative error 1/√n.
 
     The noise is taken from neighbouring samples, because slow changes of phase are no events.
     """
