@@ -58,6 +58,6 @@ class Baselines:
         return Output((means + (weighted - means * weight.real) / weight.real.mean()).T, spent, lengths[1])
 
     def _run(self, name: str, point: Point, *lengths: float) -> tuple[np.ndarray, list[float]]:
-        arguments = [*point.columns().values(), *lengths, 1]
+        arguments = [point.lattice, point.tau, point.kappa, point.mu, *lengths, 1]
         done = subprocess.run([self.folder / name, *map(str, arguments)], check=True, capture_output=True, text=True)
         return np.loadtxt(io.StringIO(done.stdout), ndmin=2), list(map(float, done.stderr.split()))
