@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -94,10 +95,9 @@ def compare(
         manifest.write(folder, resolved, jobs, finished=False)
         run_folder.write_atomically(folder / RESOLVED, as_toml(resolved.settings()))
         with progress_display(progress) as show:
-            (campaign := Campaign(pool, slots, cache)).run(resolved, jobs, folder, show, _importer(report))
-        resolved = replace(
-            resolved, notices=(*resolved.notices, *(Notice("", "notice", text) for text in campaign.notices))
-        )
+            (campaign := Campaign(pool, slots, cache)).run(resolved, jobs, folder, show, partial(_preload, report))
+        noticed = (Notice("", "notice", text) for text in campaign.notices)
+        resolved = replace(resolved, notices=(*resolved.notices, *noticed))
         if executor is None and scheduler is None:
             # Free the workers' memory for the analysis.
             pool.shutdown()
@@ -149,7 +149,7 @@ def _saved_tables(
     study: Study, jobs: list[Job], folder: Path, failures: Mapping[Simulation, str], processes: int, report: bool
 ) -> Tables:
     tables = make_tables(
-        study, jobs, folder, failures, partial(call_all, processes=processes, meanwhile=_importer(report))
+        study, jobs, folder, failures, partial(call_all, processes=processes, meanwhile=partial(_preload, report))
     )
     write_tables(tables, folder)
     # A report left from earlier would contradict the new tables.
@@ -161,9 +161,12 @@ def _saved_tables(
     return tables
 
 
-def _importer(report: bool) -> Callable[[], object]:
+def _preload(report: bool) -> None:
     """The report's libraries take over a second to load, which is best spent while other processes work."""
-    return partial(import_module, "reports") if report else tuple
+    # If one is broken, that is said once the results are saved.
+    with suppress(ImportError):
+        if report:
+            import_module("reports")
 
 
 def _write_report(study: Study, folder: Path, tables: Tables, processes: int) -> None:
