@@ -11,11 +11,11 @@ import pandas as pd
 from reference.causes import CAUSES, hidden_failures
 from reference.notation import exactly
 from reference.observables import BOUNDED
-from reference.point import POINT_COLUMNS
 from reports import volumes
-from reports.document import About, Block, Tables, bullets, figure, paragraph, table
+from reports.document import About, Block, Tables, bullets, figure, paragraph
 from reports.figures import verdicts as verdict_figures
 from reports.figures.style import LABELS
+from reports.league import league
 from reports.lines import Line, describe
 
 # What fits on the first screens.
@@ -60,12 +60,7 @@ def summary(tables: Tables, lines: list[Line], about: About) -> Iterator[Block]:
             caption,
         )
     if contenders.method.nunique() > 1:
-        yield table(
-            _league(contenders, tables["starts"]),
-            "League table. A reach is the largest |μ| up to which a method agrees at every point of a scan."
-            + " To cure is to agree where Langevin or one of its starts is wrong. To spoil is the reverse."
-            * bool((contenders.method == "langevin").any()),
-        )
+        yield league(contenders, tables)
 
 
 def _sentences(verdicts: pd.DataFrame, lines: list[Line]) -> list[str]:
@@ -156,28 +151,3 @@ def _where_wrong(rows: pd.DataFrame) -> str:
 
 def _listed(parts: list[str]) -> str:
     return " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
-
-
-def _league(verdicts: pd.DataFrame, starts: pd.DataFrame) -> pd.DataFrame:
-    rows, plain = [], verdicts[verdicts.method == "langevin"]
-    failures = pd.concat([plain[plain.verdict == "disagrees"], hidden_failures(starts, plain)])
-    against = {"cures": (failures, "agrees"), "spoils": (plain[plain.verdict == "agrees"], "disagrees")}
-    for method, own in verdicts.groupby("method", sort=False):
-        reaches = []
-        for _, line in own.assign(size=own.mu.abs()).groupby(["model", "lattice", "tau", "kappa"]):
-            first_miss = line["size"][line.verdict != "agrees"].min()
-            reaches.append(line["size"][~(line["size"] >= first_miss)].max())
-        shortest, longest = (
-            "none" if pd.isna(reach) else exactly(reach)
-            for reach in (pd.Series(reaches).min(skipna=False), pd.Series(reaches).max())
-        )
-        seconds = (own.cpu_seconds / own.shared_by).sum(min_count=1)
-        counts: dict[str, int | str] = {verdict: int((own.verdict == verdict).sum()) for verdict in PHRASES}
-        for word, (points, verdict) in against.items() if len(plain) else ():
-            there = own.merge(points[POINT_COLUMNS].drop_duplicates())
-            counts[word] = "" if method == "langevin" else f"{(there.verdict == verdict).sum()} of {len(there)}"
-        cost = "no sampling" if pd.isna(seconds) else f"{seconds:.1f}"
-        rows.append(
-            {"method": method, **counts, "shortest reach": shortest, "longest reach": longest, "CPU seconds": cost}
-        )
-    return pd.DataFrame(rows).sort_values(["agrees", "disagrees"], ascending=[False, True], kind="stable")

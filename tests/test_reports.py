@@ -8,8 +8,10 @@ import pypdf
 import pytest
 
 from comparison import analyse
+from comparison.storage.tables import table_of
 from reports import draw_configuration
 from reports.figures import observables, style
+from reports.league import league
 from reports.lines import find_lines
 
 TITLE = '<script>alert(1)</script> #panic("x") $x^2$ *bold* @ref'
@@ -138,3 +140,16 @@ def test_the_page_loads_nothing_logs_nothing_and_fits_a_phone(done, judged):
         browser.close()
     assert not trouble
     assert [url for url in requested if not url.startswith("data:")] == pages
+
+
+def test_the_league_counts_no_cure_for_agreeing_with_errors_too_large_to_tell():
+    where = {"lattice": "4", "tau": 0.4, "kappa": 0.02, "mu": 2.0, "model": "su3"}
+    methods = {"langevin": (0.98, 0.001, "disagrees"), "sharp": (1, 0.001, "agrees"), "blunt": (0.98, 0.01, "agrees")}
+    rows = [
+        where | {"method": name, "observable": "polyakov", "value": value, "error": error, "verdict": verdict}
+        for name, (value, error, verdict) in methods.items()
+    ]
+    tables = {name: table_of(name, rows if name != "starts" else []) for name in ("results", "verdicts", "starts")}
+    block = league(tables["verdicts"], tables)
+    cures = {row[0]: row[block["header"].index("cures")] for row in block["rows"]}
+    assert cures == {"sharp": "1 of 1", "blunt": "0 of 1", "langevin": ""}

@@ -20,6 +20,8 @@ from reports.figures.fonts import MAIN
 
 # Inches: the text width of a journal's page.
 WIDTH = 7.2
+# What fits across that width in a legend, and what an entry's mark and margin take of it.
+LEGEND_CHARACTERS, MARK_CHARACTERS = 112, 8
 PALETTE = sns.color_palette("colorblind")
 BLUE, RED, GREY = PALETTE[0], PALETTE[3], "0.45"
 COLOURS = [PALETTE[index] for index in (3, 2, 4, 1, 5, 9, 7, 6)]
@@ -97,9 +99,9 @@ def error_bars(axes: Axes, x: Any, rows: pd.DataFrame, style: dict[str, Any], y:
 def legend(figure: Figure, entries: Styles) -> None:
     unjoined: dict[str, Any] = {"linestyle": "none"}
     handles = [mpl.lines.Line2D([], [], **unjoined | style) for style in entries.values()]
-    figure.legend(
-        handles, [shortened(label) for label in entries], loc="outside upper center", ncols=min(6, len(entries))
-    )
+    labels = [shortened(label) for label in entries]
+    columns = LEGEND_CHARACTERS // (max(map(len, labels), default=0) + MARK_CHARACTERS)
+    figure.legend(handles, labels, loc="outside upper center", ncols=max(1, min(columns, len(labels))))
 
 
 def plain_log_axis(axes: Axes, which: str) -> None:
