@@ -13,7 +13,7 @@ from comparison import Run, compare
 from reference.notation import with_error
 
 POINT = {"lattice": 4, "tau": 0.4, "kappa": 1, "mu": 0.3}
-# Without cooling the matrices leave SU(3) for good at any μ but 0, which is a bias that no step size removes.
+# Without cooling the matrices may leave SU(3) unless μ = 0, which is a bias that no step size removes.
 OWN_MU = {"langevin_matrix": 0}
 STEPS = {"langevin": (0.03, 0.06), "langevin_euler": (0.002, 0.004), "langevin_sra1": (0.005, 0.01)}
 STEPS |= {f"langevin_{name}": (0.04, 0.08) for name in ("matrix", "cooled", "stabilised", "kernel")}
