@@ -46,6 +46,12 @@ class Run:
     start_scores: pd.DataFrame = field(repr=False)
     roc: pd.DataFrame = field(repr=False)
     corrections: pd.DataFrame = field(repr=False)
+    transitions: pd.DataFrame = field(repr=False)
+    reweighted: pd.DataFrame = field(repr=False)
+    histograms: pd.DataFrame = field(repr=False)
+    zeros: pd.DataFrame = field(repr=False)
+    scaling: pd.DataFrame = field(repr=False)
+    end_points: pd.DataFrame = field(repr=False)
     _jobs: list[Job] = field(repr=False)
     _seed: int = field(repr=False)
 

@@ -30,6 +30,9 @@ PLENTY = 1e6
 class Setup(NamedTuple):
     """`controls` is by chain. `border` weighs each N near the split between the phases, for each coupling.
 
+    `undoing` is the logarithm of the factor, for each N, that takes the configurations at the ends of turns to the
+    first coupling. `scales` are those of `density.target_weights`.
+
     `by_worm` says for each group of `Estimators`, and each of the ensemble's targets, whether the worms give it.
     `events` has the fewest that a measurement meets for any target that the ratios give.
     """
@@ -39,6 +42,8 @@ class Setup(NamedTuple):
     events: np.ndarray
     span: Span | None = None
     border: np.ndarray | None = None
+    undoing: np.ndarray | None = None
+    scales: np.ndarray | None = None
 
 
 def canonical(point: Point, tuning: Tuning) -> Setup:
@@ -64,15 +69,14 @@ def multicanonical(window: Window, tuning: Tuning, search: Search) -> Setup:
     if search.stage == Stage.CROSSING:
         worms = CROSSING_TURN * worms
     span = window.span(search)
-    weights = density.target_weights(span, window.offsets)
+    weights, scales = density.target_weights(span, window.offsets)
     ensemble = Multicanonical.of(span.slopes, chances, weights.reshape(window.rows, -1))
     border = weights.sum(axis=2) * (density.near_split(span) / chances)[:, None]
     choice = (
         _by_phase(window, tuning, search, span) if search.stage == Stage.CROSSING else _as_tuned(window.point, tuning)
     )
-    return Setup(
-        [_controls(window.point, tuning, worms, ensemble, taus, limited=False)] * chains, *choice, span, border
-    )
+    controls = [_controls(window.point, tuning, worms, ensemble, taus, limited=False)] * chains
+    return Setup(controls, *choice, span, border, -density.log_weight(span) - np.log(chances), scales)
 
 
 def _as_tuned(point: Point, tuning: Tuning) -> tuple[Estimators, np.ndarray]:

@@ -90,12 +90,21 @@ def flat(
     return Span(slopes_used + np.diff(np.log1p(ARCH * np.sin(np.pi * way))), low, high, sum(peaks) / 2)
 
 
-def target_weights(span: Span, offsets: np.ndarray) -> np.ndarray:
-    """What undoes the weight, shaped (N, couplings, phases), for couplings at these offsets in ln τ."""
+def log_weight(span: Span) -> np.ndarray:
+    """ln g for each N."""
+    return np.cumsum(span.slopes) - span.slopes
+
+
+def target_weights(span: Span, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What undoes the weight, shaped (N, couplings, phases), for couplings at these offsets in ln τ.
+
+    It is exp(offset · N - scale) / g within the phase. The scales, which keep it at most 1, are returned too.
+    """
     links = np.arange(len(span.slopes))
-    logarithm = np.outer(links, offsets) - (np.cumsum(span.slopes) - span.slopes)[:, None]
-    weights = np.exp(logarithm - logarithm.max(axis=0))
-    return weights[..., None] * np.column_stack([links < span.split, links >= span.split])[:, None]
+    logarithm = np.outer(links, offsets) - log_weight(span)[:, None]
+    scales = logarithm.max(axis=0)
+    in_phase = np.column_stack([links < span.split, links >= span.split])
+    return np.exp(logarithm - scales)[..., None] * in_phase[:, None], scales
 
 
 def near_split(span: Span) -> np.ndarray:
@@ -133,8 +142,14 @@ def flows(span: Span, records: list[np.ndarray], links: np.ndarray) -> dict[str,
     return {
         "net_flow": by_bin(up[:, :-1] - down[:, 1:] - luck[:, :-1]),
         "flow": by_bin(up[:, :-1] + down[:, 1:]) / (2 * widths),
-        "passed": np.clip((links[..., None] - edges[:-1]) / widths, 0, 1).mean(axis=1),
+        "passed": passed(edges, links).mean(axis=1),
+        "edges": np.tile(edges, (len(links), 1)),
     }
+
+
+def passed(edges: np.ndarray, links: np.ndarray) -> np.ndarray:
+    """How much of each bin lies below each N. The bins are the last axis."""
+    return np.clip((links[..., None] - edges[:-1]) / np.maximum(np.diff(edges), 1), 0, 1)
 
 
 def _centres(ends: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from flux.compiler import Packing, compiled, kept, native
 from flux.ensemble import Canonical, Ensemble, Multicanonical
 from flux.estimators import Ratios
 from flux.links import Links, System, Walk, neighbour_table
-from flux.luck import Features, Luck
+from flux.luck import Features, Luck, NoLuck
 from flux.moves.field_worm import CLOSED, Quota, Tally, field_worms
 from flux.moves.hop import AT_X, AT_Y, TYPICAL_ACCEPTANCE, HopTables
 from flux.moves.pair_worm import ORDERS, UNLIKE, pair_worms
@@ -109,16 +109,16 @@ class Turn(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def kernel_for(model: Model, lattice: Lattice, size: int, couplings: int = 1, rows: int = 0) -> Kernel:
+def kernel_for(model: Model, lattice: Lattice, size: int, couplings: int = 1, rows: int = 0, luck: bool = True) -> Kernel:
     """With `rows`, for a `Multicanonical` of that many rows and both phases at each of several `couplings`.
 
     Each coupling adds a measurement's worth of turns. All else is an argument, so a scan compiles once.
     """
-    key = str(model), str(lattice), size, couplings, rows
-    return kept(key, lambda: _compiled_kernel(model, lattice, size, couplings, rows))
+    key = str(model), str(lattice), size, couplings, rows, luck
+    return kept(key, lambda: _compiled_kernel(model, lattice, size, couplings, rows, luck))
 
 
-def _compiled_kernel(model: Model, lattice: Lattice, size: int, couplings: int, rows: int) -> Kernel:
+def _compiled_kernel(model: Model, lattice: Lattice, size: int, couplings: int, rows: int, luck: bool) -> Kernel:
     ensemble = Multicanonical.of(np.zeros(rows), np.ones(rows), np.ones((rows, 2 * couplings))) if rows else Canonical()
     pair_weights = np.ones((len(ORDERS), separations(lattice).max() + 1))
     controls = Controls(np.ones(2), np.float64(np.inf), np.ones(2), pair_weights, ensemble, np.ones(ensemble.targets))
@@ -127,7 +127,8 @@ def _compiled_kernel(model: Model, lattice: Lattice, size: int, couplings: int, 
 
     def run(lookups: Lookups, controls: Controls, legs: Array, counter: Array) -> tuple[Array, Array, Array]:
         links = lookups.system(model, lattice, controls.ensemble).links(legs)
-        walk = Walk(links, counter, legs.sum(dtype=jnp.int32) // 2, controls.ensemble.no_trend(), Luck.none())
+        total = legs.sum(dtype=jnp.int32) // 2
+        walk = Walk(links, counter, total, controls.ensemble.no_trend(), Luck.none() if luck else NoLuck())
         controls = controls._replace(pair_weights=controls.pair_weights[:, lookups.separations].ravel())
         end = native(lambda *arguments: _all_turns(model, lattice, couplings, *arguments), lookups, controls, walk)
         return (

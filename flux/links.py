@@ -15,7 +15,7 @@ from jax import Array
 
 from flux.compiler import add, read
 from flux.ensemble import Ensemble
-from flux.luck import COUNTS, Luck
+from flux.luck import COUNTS, Luck, NoLuck
 from reference import Lattice
 
 
@@ -38,7 +38,7 @@ class Walk(NamedTuple):
     counter: Array
     total: Array
     trend: Array
-    luck: Luck
+    luck: Luck | NoLuck
 
     def with_factors(self, x: Array, change: Array, counter: Array) -> Walk:
         """After a move at a worm's end."""

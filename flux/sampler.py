@@ -11,7 +11,7 @@ from flux import controls, density
 from flux.compiler import loops_are_native, own_settings
 from flux.controls import Setup
 from flux.ensemble import Multicanonical
-from flux.kernel import Lookups, Reading, kernel_for
+from flux.kernel import Kernel, Lookups, Reading, kernel_for
 from flux.links import legs_of
 from flux.multicanonical import REVIEW_ROUNDS, Search, Window, learned_share
 from flux.random import GAMMA
@@ -21,10 +21,12 @@ from flux.tuning import Found, Tuning
 from flux.weights import MARGIN, table_size
 from reference import Point
 from reference.observables import MOMENTS, SLAB_LOOPS
-from reference.sampling import Chain, Measurements, State, chains_in, child, posted, private
+from reference.sampling import DRAWN, Chain, Measurements, State, chains_in, child, posted, private
 
 Learned = TypeVar("Learned", Tuning, Search)
 BOTH_LOOPS = ("polyakov", "polyakov_conj")
+# The turns of a measurement whose N is kept for reweighting to any τ.
+DRAWS = 64
 SLOW = (
     "This release of JAX does not compile flux's loops to machine code, so flux is about 100 times slower than it "
     "should be. Its results are still right. Install a release that pyproject.toml allows"
@@ -48,11 +50,21 @@ class Sampler:
         self._window = window if window.needs_search() else None
         # The setup follows from the state. It is kept only because it is slow to build.
         self._cached: tuple[Any, Setup] | None = None
+        self._kernels: dict[tuple[Any, ...], Kernel] = {}
         with own_settings():
             self._lookups = Lookups.of(point, self.size)
-            rows = window.rows if self._window else 0
-            self._kernel = kernel_for(point.model, point.lattice, self.size, len(window.taus), rows)
             self.notices = [] if loops_are_native() else [SLOW]
+        self.prepare({})
+
+    def prepare(self, state: State) -> Kernel:
+        """The kernel of the next round. Few runs need the one for crossing, so it is compiled only when they do."""
+        window = self._window
+        roaming = state.get("search_stage") in (Stage.LEARNING, Stage.CROSSING)
+        shape = (len(window.taus), window.rows, not (roaming or window.wants_range)) if window else ()
+        if shape not in self._kernels:
+            with own_settings():
+                self._kernels[shape] = kernel_for(self.point.model, self.point.lattice, self.size, *shape)
+        return self._kernels[shape]
 
     def start(self, seed: np.random.SeedSequence, chosen: Sequence[int] | None = None) -> State:
         lattice, count = self.point.lattice, len(self.chains)
@@ -70,6 +82,7 @@ class Sampler:
         return bool(state["pooling"])
 
     def advance(self, state: State) -> tuple[State, Measurements]:
+        kernel = self.prepare(state)
         state, chosen = self._pooled(state) if state["pooling"] else state, chains_in(state)
         round_, tuning = int(state["round"]), _part(Tuning, state)
         search = _part(Search, state) if self._window else None
@@ -79,14 +92,14 @@ class Sampler:
             counters = state["seeds"] + np.uint64((round_ << 32) * int(GAMMA) % 2**64)
             legs, rows, records = zip(
                 *(
-                    self._kernel.run(
+                    kernel.run(
                         self._lookups, setup.controls[index], state[private("legs", index)], counters[index]
                     )
                     for index in chosen
                 ),
                 strict=True,
             )
-        reading: Reading = self._kernel.packing.unpack(np.array([np.asarray(row) for row in rows]))
+        reading: Reading = kernel.packing.unpack(np.array([np.asarray(row) for row in rows]))
         if reading.largest_count.max() >= self.size - MARGIN:
             raise OverflowError(f"at {self.point}, the flux on one site outgrew the table of {self.size} weights")
 
@@ -152,7 +165,9 @@ class Sampler:
         values: dict[str, np.ndarray] = {
             name: np.zeros((len(ones), density.FLOW_BINS)) for name in ("net_flow", "flow", "passed")
         }
+        values["edges"] = np.zeros((len(ones), density.FLOW_BINS + 1))
         values |= {"crossings": 0 * ones, "border_weight": np.zeros((len(ones), len(window.taus)))}
+        values |= _for_reweighting(links, setup, len(window.taus))
         values |= {"stage": ones * search.stage} | ({"tuning": ones} if search.stage <= Stage.LEARNING else {})
         values["learned"] = ones * (learned_share(search) if search.stage == Stage.LEARNING else 0)
         evidence = [np.zeros(())] * len(chosen)
@@ -191,6 +206,16 @@ def _chosen(reading: Reading, by_worm: Estimators) -> tuple[dict[str, np.ndarray
     # In a dilute system a feature's luck may rest on events that the run never meets, and then seems to have a mean.
     features = reading.features * (not any(group.any() for group in by_worm[:-1]))
     return values, weight, np.column_stack([reading.trend, *differences, features])
+
+
+def _for_reweighting(links: np.ndarray, setup: Setup, couplings: int) -> dict[str, np.ndarray]:
+    """N at evenly spaced turns, with its weight, and what the targets' weights are made of. Zero until there is one."""
+    drawn, ones = links[:, np.unique(np.arange(DRAWS) * links.shape[1] // DRAWS)], np.ones(len(links))
+    undoing, scales, split = 0 * drawn, np.zeros(couplings), 0.0
+    if setup.span and setup.undoing is not None and setup.scales is not None:
+        undoing, scales = setup.undoing[drawn.astype(int)], setup.scales
+        split = min(setup.span.split, len(setup.undoing))
+    return {f"{DRAWN}links": drawn, f"{DRAWN}log_weight": undoing, "scales": np.outer(ones, scales), "split": ones * split}
 
 
 def _by_coupling(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

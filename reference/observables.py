@@ -29,6 +29,9 @@ IMAGINARY = "_imag"
 # The observables whose differences from the truth an `agrees` bounds.
 BOUNDED = ("polyakov", "polyakov_conj", "energy")
 
+# The observables whose peaks mark a transition.
+PEAKED = ("susceptibility", "heat_capacity")
+
 
 class Key(NamedTuple):
     """One number at one point: an observable, with its distance if it is a correlator."""

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 State = dict[str, Any]
 # For each name, an array with one row for each chain that ran.
 Measurements = Mapping[str, Any]
+# Starts the name of a measurement that holds single values. Where others are averaged, it is thinned out.
+DRAWN = "drawn_"
 
 
 class Chain(NamedTuple):
@@ -22,7 +24,10 @@ class Chain(NamedTuple):
 
 
 class Sampler(Protocol):
-    """Building a sampler compiles it. Its two methods are pure."""
+    """Building a sampler compiles it. Its two methods are pure.
+
+    One that needs more code later compiles that in `prepare(state)`, which is called before each round and not timed.
+    """
 
     @property
     def chains(self) -> Sequence[Chain]: ...

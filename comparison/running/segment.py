@@ -92,8 +92,10 @@ def _sample(request: Request, sampler: Any) -> Segment:
     measurements, seconds, spent = defaultdict(list), [], 0.0
     # A user's sampler may start other programs.
     children = getattr(sampler, "children_seconds", float)
-    charged = children()
+    charged, prepare = children(), getattr(sampler, "prepare", lambda _: None)
     while True:
+        # Compiling is not charged.
+        prepare(state)
         cpu, wall = time.process_time(), time.monotonic()
         state, measured = sampler.advance(state)
         # In a process shared with other work, the CPU clock counts that too.

@@ -23,7 +23,7 @@ from comparison.methods.base import Simulation
 from comparison.storage import seal
 from comparison.storage.folder import FORMAT_VERSION, check_version, write_atomically
 from reference import InputError
-from reference.sampling import Chain, State
+from reference.sampling import DRAWN, Chain, State
 
 log = logging.getLogger("comparison")
 
@@ -144,7 +144,8 @@ class Store:
                 array = np.concatenate([pending[name], array]) if name in pending else array
                 whole = len(array) // size
                 pending[name] = array[whole * size :].copy()
-                block[name] = array[: whole * size].reshape(whole, size, *array.shape[1:]).mean(axis=1)
+                bins = array[: whole * size].reshape(whole, size, *array.shape[1:])
+                block[name] = bins[:, size // 2].copy() if name.startswith(DRAWN) else bins.mean(axis=1)
             yield block
 
     def _parts(self, complain: Callable[[str], None]) -> list[Part]:

@@ -56,16 +56,32 @@ _RATES = [f"{rate}{end}" for rate in ("catch_rate", "false_alarm_rate") for end 
 _RATES += ["roc_area", "roc_area_error"]
 COUNTS = ["caught", "missed", "false_alarms", "rightly_quiet", "warned_when_wrong", "warned_when_right"]
 HIDDEN_COUNTS = ["hidden_caught", "hidden_missed"]
+_ALONG_TAU = ["method", "lattice", "kappa", "mu"]
+_FIT = ["statistical", "systematic", "chi_squared", "dof"]
+
+
+def _with_errors(*names: str) -> list[str]:
+    return [f"{name}{suffix}" for name in names for suffix in ("", "_error")]
+
+
 COLUMNS = {name: [*columns, "model"] for name, columns in _WITHOUT_MODEL.items()} | {
     "scores": ["method", "diagnostic", *COUNTS, *HIDDEN_COUNTS, *_RATES],
     "start_scores": ["method", "diagnostic", *COUNTS, *_RATES],
     "roc": ["method", "diagnostic", "threshold", "catch_rate", "false_alarm_rate"],
     "notices": ["source", "kind", "text"],
+    "transitions": [*_ALONG_TAU, "observable", *Peak._fields, "source", "model"],
+    "reweighted": [*WHERE, "observable", "value", "error", "status", "model"],
+    "histograms": [*WHERE, "links", "value", "error", "model"],
+    "zeros": [*_ALONG_TAU, *_with_errors("position", "imaginary", "ratio"), "status", "round_trips", "model"],
+    "scaling": ["method", "kappa", "mu", "lattices", "transition", *_with_errors("exponent", "tau"), *_FIT]
+    + ["slope", "power", "model"],
+    "end_points": ["method", "along", "lattices", *_with_errors("kappa", "mu", "tau"), *_FIT, "model"],
 }
-LATER_TABLES = ("starts", "phases", "notices", "start_diagnostics", "start_scores", "roc", "corrections")
+LATER_TABLES: tuple[str, ...] = ("starts", "phases", "notices", "start_diagnostics", "start_scores", "roc", "corrections")
+LATER_TABLES += ("transitions", "reweighted", "histograms", "zeros", "scaling", "end_points")
 # In the format of sha256sum.
 CHECKSUMS = "tables.sha256"
-TEXT = {"model", "source", "kind", "text"}
+TEXT = {"model", "source", "kind", "text", "lattices", "transition", "along"}
 TEXT |= {"method", "lattice", "observable", "status", "note", "verdict", "reason", "truth_method", "worst", "expected"}
 TEXT |= {
     "diagnostic",

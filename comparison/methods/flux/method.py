@@ -15,7 +15,7 @@ from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome, Rows
 from comparison.methods import Options
 from comparison.methods.base import Method, Simulation
-from comparison.methods.flux import phases, weighted
+from comparison.methods.flux import phases, transition, weighted
 from comparison.methods.flux.checks import checker
 from flux.configuration import Configuration, can_draw
 from reference import Point
@@ -99,6 +99,8 @@ class Flux(Method):
         if weighted.crosses(history):
             outcome.columns["round_trips"] = weighted.round_trips(raw)
             outcome.phases, outcome.tables["phases"] = phases.apart(point, raw, self._index(point))
+            if not self._index(point):
+                outcome.tables |= transition.tables(point, self.taus or [point.tau], raw)
         return outcome
 
     def _index(self, point: Point) -> int:

@@ -64,8 +64,12 @@ def for_errors(history: History) -> History:
     """`history` is plain. If it crosses a gap it is binned, and otherwise its control variates are subtracted."""
     if not crosses(history):
         return history.controlled(MEASURED)
+    return history.binned(bin_size(history))
+
+
+def bin_size(history: History) -> int:
     bins = BINS_IN_A_ROUND_TRIP * max(round_trips(history) / len(history.chains), 2)
-    return history.binned(max(1, int(history.length / bins)))
+    return max(1, int(history.length / bins))
 
 
 def whole_history(history: History, coupling: int) -> History:
@@ -85,15 +89,18 @@ def whole_history(history: History, coupling: int) -> History:
 
 def ratio(history: History, weighted: np.ndarray, weight: np.ndarray) -> np.ndarray:
     """The series that stands for ⟨weighted⟩/⟨weight⟩. `weighted` may have components as its last axis."""
-    flat = weighted.reshape(*weight.shape, -1)
-    one_way = np.maximum(history["flow"].mean(axis=(0, 1)), 1e-300)
-    # The fall of ε across each bin, and what each sample adds to it.
-    fall = history["net_flow"].mean(axis=(0, 1)) / one_way
-    fluctuation = (history["net_flow"] - fall * history["flow"]) / one_way
+    fall, fluctuation = falls(history)
     exponent = history["passed"] @ fall
-    correction = np.exp(exponent - exponent.max())[..., None]
-    flat, corrected_weight = flat * correction, weight[..., None] * correction
+    factor = np.exp(exponent - exponent.max())
+    flat, corrected_weight = weighted.reshape(*weight.shape, -1) * factor[..., None], (weight * factor)[..., None]
     mean = flat.sum(axis=(0, 1)) / corrected_weight.sum()
     delta = (flat - mean * corrected_weight) / corrected_weight.mean()
     response = np.tensordot(history["passed"], delta, axes=((0, 1), (0, 1))) / weight.size
     return (mean + delta + fluctuation @ response).reshape(weighted.shape)
+
+
+def falls(history: History) -> tuple[np.ndarray, np.ndarray]:
+    """The fall of ε across each bin of N, and what each sample adds to it."""
+    one_way = np.maximum(history["flow"].mean(axis=(0, 1)), 1e-300)
+    fall = history["net_flow"].mean(axis=(0, 1)) / one_way
+    return fall, (history["net_flow"] - fall * history["flow"]) / one_way
