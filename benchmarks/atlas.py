@@ -85,7 +85,7 @@ def main() -> None:
     with style.theme():
         planes = [plane for plane in verdicts.planes(run.verdicts) if plane[0].get("kappa") == 0.02]
         planes = [plane for plane in planes if plane[0]["method"] == "langevin"]
-        verdicts.maps(run.verdicts, run.results, planes).savefig(FIGURES / "atlas-map.png", dpi=130)
+        verdicts.maps(run.verdicts, vars(run), planes).savefig(FIGURES / "atlas-map.png", dpi=130)
         draw_bias(rows).savefig(FIGURES / "atlas-bias.png", dpi=130)
 
     bands = pd.cut(rows.x, [-1, 0, 0.04, 1.7, np.inf], labels=["0", "to 0.04", "to 1.7", "above"])

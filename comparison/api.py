@@ -34,7 +34,8 @@ log = logging.getLogger("comparison")
 
 RESOLVED = "resolved.toml"
 OUTPUTS = [*(f"{name}.csv" for name in COLUMNS), "report.html", "report.pdf", RESOLVED]
-FIGURES = ("verdicts", "map-[0-9]", "scan-[0-9]-*", "history-[0-9]", "roc-[0-9]", "configuration", "volumes")
+FIGURES = ["headline", "verdicts", "scan-[0-9]-*", "configuration", "volumes", "end-points"]
+FIGURES += [f"{name}-[0-9]" for name in ("map", "history", "roc", "phase-diagram", "scaling", "transition")]
 
 
 def compare(

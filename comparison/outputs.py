@@ -52,6 +52,8 @@ class Run:
     zeros: pd.DataFrame = field(repr=False)
     scaling: pd.DataFrame = field(repr=False)
     end_points: pd.DataFrame = field(repr=False)
+    phase_lines: pd.DataFrame = field(repr=False)
+    histories: pd.DataFrame = field(repr=False)
     _jobs: list[Job] = field(repr=False)
     _seed: int = field(repr=False)
 

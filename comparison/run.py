@@ -20,7 +20,7 @@ from comparison.storage.folder import require_posix
 from reference import InputError, Point
 from reference.causes import hidden_failures
 from reference.models import DEFAULT, MODELS
-from reference.notation import exactly
+from reference.notation import exactly, with_error
 from reference.point import COUPLINGS, POINT_COLUMNS
 
 if TYPE_CHECKING:
@@ -156,6 +156,7 @@ def summary(run: Run) -> str:
     if len(wrong := hidden_failures(run.starts, verdicts)):
         lines += ["", "From one start alone, these would have been wrong (starts.csv has every start):"]
         lines += _columns(wrong.head(MOST_LINES), ["start", "verdict", "cause"])
+    lines += _transitions(run)
     if count := (run.notices.kind == "notice").sum():
         lines += ["", f"There {'is 1 notice' if count == 1 else f'are {count} notices'}, above and in notices.csv."]
     counts = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.verdict.value_counts().items())
@@ -169,6 +170,24 @@ def summary(run: Run) -> str:
     ]
     report = run.folder / "report.html"
     return "\n".join([*lines, f"Report: {report}" if report.exists() else f"Tables: {run.folder}"])
+
+
+def _transitions(run: Run) -> list[str]:
+    """The limits of infinite volume and the end points, or else the peaks in τ."""
+    lines = [
+        f"{row.model}, kappa={exactly(row.kappa)}, mu={exactly(row.mu)}: {row.transition} at "
+        f"tau={with_error(row.tau, row.tau_error)}, at infinite volume"
+        for _, row in run.scaling.iterrows()
+    ]
+    for _, row in run.end_points.iterrows():
+        place = ", ".join(f"{name}={with_error(row[name], row[f'{name}_error'])}" for name in COUPLINGS)
+        lines.append(f"{row.model}: end point at {place}")
+    lines = lines or [
+        f"{row.method} on {row.lattice}, kappa={exactly(row.kappa)}, mu={exactly(row.mu)}: {row.observable} peaks at "
+        f"tau={with_error(row.position, row.position_error)}"
+        for _, row in run.transitions.iterrows()
+    ]
+    return ["", *lines[:MOST_LINES]] if lines else []
 
 
 def _columns(table: pd.DataFrame, words: list[str]) -> list[str]:

@@ -109,7 +109,9 @@ class Turn(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def kernel_for(model: Model, lattice: Lattice, size: int, couplings: int = 1, rows: int = 0, luck: bool = True) -> Kernel:
+def kernel_for(
+    model: Model, lattice: Lattice, size: int, couplings: int = 1, rows: int = 0, luck: bool = True
+) -> Kernel:
     """With `rows`, for a `Multicanonical` of that many rows and both phases at each of several `couplings`.
 
     Each coupling adds a measurement's worth of turns. All else is an argument, so a scan compiles once.

@@ -92,9 +92,7 @@ class Sampler:
             counters = state["seeds"] + np.uint64((round_ << 32) * int(GAMMA) % 2**64)
             legs, rows, records = zip(
                 *(
-                    kernel.run(
-                        self._lookups, setup.controls[index], state[private("legs", index)], counters[index]
-                    )
+                    kernel.run(self._lookups, setup.controls[index], state[private("legs", index)], counters[index])
                     for index in chosen
                 ),
                 strict=True,
@@ -215,7 +213,12 @@ def _for_reweighting(links: np.ndarray, setup: Setup, couplings: int) -> dict[st
     if setup.span and setup.undoing is not None and setup.scales is not None:
         undoing, scales = setup.undoing[drawn.astype(int)], setup.scales
         split = min(setup.span.split, len(setup.undoing))
-    return {f"{DRAWN}links": drawn, f"{DRAWN}log_weight": undoing, "scales": np.outer(ones, scales), "split": ones * split}
+    return {
+        f"{DRAWN}links": drawn,
+        f"{DRAWN}log_weight": undoing,
+        "scales": np.outer(ones, scales),
+        "split": ones * split,
+    }
 
 
 def _by_coupling(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -2,57 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import pandas as pd
 
-from reference.notation import with_error
-from reference.observables import BOUNDED, CORRELATORS
+from reference.observables import BOUNDED
 from reference.point import POINT_COLUMNS
-from reports import criteria, volumes
+from reports import criteria, scans, summary, transitions, volumes
 from reports.document import About, Block, Tables, bullets, code, figure, heading, paragraph, table
 from reports.figures import diagnostics, observables
 from reports.figures.configuration import draw_configuration
-from reports.figures.style import LABELS, Styles, method_styles
-from reports.lines import Line, describe, find_lines, spread
-from reports.rows import SEVERITY, WHERE, named, worst_first
-from reports.summary import summary
+from reports.figures.style import LABELS, method_styles
+from reports.lines import describe, find_lines
+from reports.rows import DAGGER, SEVERITY, WHERE, cells, named, with_errors, with_pull_status, worst_first
 
 # These keep the report of any study to about twenty pages.
-MOST_DRAWN_IN_FULL, MOST_TRACES, MOST_STUDY_LINES, MOST_NOTICES = 4, 2, 80, 100
-DAGGER = "A dagger marks an error that cannot be trusted."
+MOST_PANELS, MOST_TRACES, MOST_STUDY_LINES, MOST_NOTICES = 4, 2, 80, 100
 
 
 def blocks(tables: Tables, about: About) -> Iterator[Block]:
+    tables = {**tables, **{name: with_pull_status(tables[name]) for name in ("results", "masses")}}
     results, verdicts = tables["results"], tables["verdicts"]
     lines = find_lines(pd.concat([results[POINT_COLUMNS], verdicts[POINT_COLUMNS]]))
-    yield heading(about.title or "Where can each method be trusted?", 1)
+    measured, styles = [line for line in lines if len(line.of(results))], method_styles(results.method)
+    misses, leading = volumes.biases(results, verdicts), summary.leading(measured, tables)
+    yield heading(about.title or ("Where can each method be trusted?" if len(verdicts) else "Reference values"), 1)
     if about.description:
         yield paragraph(about.description)
-    yield from summary(tables, lines, about)
+    yield from summary.first_page(tables, lines, leading, styles)
+    yield from summary.overview(tables, lines, misses, about)
     if len(tables["failures"]):
         yield table(named(tables["failures"]), "These runs failed.", source="failures.csv")
 
     yield from _notices(tables["notices"])
-    lines = [line for line in lines if len(line.of(results))]
-    yield from _volumes(results, verdicts)
-    detailed = _most_telling(lines, tables)
-    if len(detailed) < len(lines):
-        yield paragraph(
-            f"Of the {len(lines)} scans, {len(detailed)} are shown in full. The CSV files hold all of them."
-        )
-    styles = method_styles(results.method)
-    for number, line in enumerate(detailed, 1):
-        yield from _line(
-            f"scan-{number}", line, {name: line.of(rows) for name, rows in tables.items() if "mu" in rows}, styles
-        )
-
+    yield from transitions.sections(tables)
+    yield from _volumes(misses)
+    yield from scans.sections(measured, tables, styles, leading)
+    yield from transitions.peaks_in_mu(tables["peaks"])
     yield from _starts(tables["starts"])
     yield from _phases(tables["phases"])
-    yield from _peaks(tables["peaks"])
     yield from criteria.sections(tables)
-    yield from _histories(tables["curves"])
+    if tables["histories"].empty or len(results[POINT_COLUMNS].drop_duplicates()) > len(measured):
+        yield from _histories(tables["curves"])
     yield from _configuration(tables["slices"])
     if len(verdicts):
         yield heading("Verdicts and their reasons")
@@ -75,104 +67,17 @@ def _notices(notices: pd.DataFrame) -> Iterator[Block]:
             yield bullets(texts + [f"notices.csv has {len(rows) - len(texts)} more."] * (len(rows) > len(texts)))
 
 
-def _volumes(results: pd.DataFrame, verdicts: pd.DataFrame) -> Iterator[Block]:
+def _volumes(misses: pd.DataFrame) -> Iterator[Block]:
     panels = []
-    for _, own in volumes.biases(results, verdicts).groupby(["method", "model"], sort=False):
+    for _, own in misses.groupby(["method", "model"], sort=False):
         worst = volumes.clearest(own).iloc[0]
-        panels.append(own[(own.observable == worst.observable) & (own.tau == worst.tau) & (own.kappa == worst.kappa)])
+        rows = own[(own.observable == worst.observable) & (own.tau == worst.tau) & (own.kappa == worst.kappa)]
+        # A single μ is a scan in volume, which has its own figures.
+        panels += [rows] * (rows.mu.nunique() > 1)
     if panels:
         yield heading("The bias and the volume")
         caption = "The method less the truth, on each lattice. Values whose errors cannot be trusted are left out."
-        yield figure("volumes", partial(observables.biases, panels[:MOST_DRAWN_IN_FULL]), caption)
-
-
-def _most_telling(lines: list[Line], tables: Tables) -> list[Line]:
-    """On as many lattices as possible, the scans with the most failures, and then with the most points."""
-    ranked = sorted(
-        lines,
-        key=lambda line: (
-            -(line.of(tables["verdicts"]).verdict == "disagrees").sum(),
-            -len(line.of(tables["results"])),
-        ),
-    )
-    lattices = [dict(line.fixed)["lattice"] for line in ranked]
-    chosen = sorted(range(len(ranked)), key=lambda index: lattices[:index].count(lattices[index]))[:MOST_DRAWN_IN_FULL]
-    return [line for line in lines if ranked.index(line) in chosen]
-
-
-def _line(name: str, line: Line, tables: Tables, styles: Styles) -> Iterator[Block]:
-    results, steps, masses, curves = (tables[table] for table in ("results", "steps", "masses", "curves"))
-    yield heading(f"On {line}")
-    if results.observable.isin(observables.BULK_ORDER).any():
-        caption = (
-            "P is the mean of Tr P over the lattice. A pull is the distance from the truth in errors; the band is ±2."
-        )
-        yield figure(f"{name}-observables", partial(observables.bulk, results, line, styles), caption)
-        yield table(_values(results, line), f"{DAGGER} results.csv says why.", source="results.csv")
-    if results.observable.isin(CORRELATORS).any():
-        draw = partial(observables.correlators, results, line, styles, _highlights(line, tables, results))
-        yield figure(
-            f"{name}-correlators",
-            draw,
-            f"Correlators, with nothing subtracted, against distance and against {line.symbol}.",
-        )
-    if len(masses):
-        caption = (
-            "Connected correlators at zero momentum, and the effective mass from t = 0 and 1 where there is a signal."
-        )
-        yield figure(
-            f"{name}-masses",
-            partial(observables.masses, masses, line, styles, _highlights(line, tables, masses)),
-            caption,
-        )
-    if len(steps := steps[steps.observable.isin(BOUNDED)]):
-        draw = partial(observables.extrapolations, steps, results, line, styles, _highlights(line, tables, steps))
-        yield figure(
-            f"{name}-steps", draw, "Values at each step size (open marks) and the limit at zero step (filled)."
-        )
-    if len(strengths := curves[curves.curve == "stabilisation"]):
-        draw = partial(observables.strengths, strengths, results, line, _highlights(line, tables, strengths))
-        caption = "Dynamical stabilisation at each strength, and its limit at zero strength (the band)."
-        yield figure(f"{name}-stabilisation", draw, caption)
-    for number, (method, own) in enumerate(
-        list(curves[curves.method.isin(tables["diagnostics"].method)].groupby("method", sort=False))[:3], 1
-    ):
-        caption = f"Diagnostics of {method}, from its own run alone. ℒ is the Langevin generator, and q = Tr P⁻¹."
-        yield figure(
-            f"{name}-diagnostics-{number}",
-            partial(diagnostics.diagnostics, own, line, _highlights(line, tables, own)),
-            caption,
-        )
-        if len(zeros := own[own.curve == "zero_distance"]):
-            caption = (
-                f"How near {method} comes to a zero of the determinant, where its drift has a pole. |det| is the "
-                "smaller of the quarks' and the antiquarks', without its power, over its mean on the group."
-            )
-            yield figure(
-                f"{name}-zeros-{number}",
-                partial(diagnostics.zeros, zeros, line, _highlights(line, tables, own)),
-                caption,
-            )
-
-
-def _highlights(line: Line, tables: Tables, rows: pd.DataFrame) -> list[float]:
-    """Up to three points of a scan: its ends, and its worst failure or else its middle."""
-    shown = spread(rows[line.axis], 3)
-    verdicts = tables["verdicts"]
-    wrong = verdicts[(verdicts.verdict == "disagrees") & verdicts[line.axis].isin(rows[line.axis])].dropna(
-        subset="bound"
-    )
-    if len(wrong) and (worst := wrong.loc[wrong.bound.idxmax(), line.axis]) not in shown:
-        shown[1] = worst
-    return shown
-
-
-def _values(results: pd.DataFrame, line: Line) -> pd.DataFrame:
-    rows = [
-        {line.symbol: position, "method": method} | _cells(own, observables.BULK_ORDER)
-        for (position, method), own in results.groupby([line.axis, "method"], sort=False)
-    ]
-    return pd.DataFrame(rows).dropna(axis=1, how="all")
+        yield figure("volumes", partial(observables.biases, panels[:MOST_PANELS]), caption)
 
 
 def _starts(starts: pd.DataFrame) -> Iterator[Block]:
@@ -192,7 +97,7 @@ def _starts(starts: pd.DataFrame) -> Iterator[Block]:
     doubtful = doubtful.loc[worst.sort_values(kind="stable").index]
     shown = doubtful[[*WHERE, "start", "verdict", "cause"]].copy()
     for name in BOUNDED:
-        shown[LABELS[name]] = list(map(with_error, doubtful[name], doubtful[f"{name}_error"]))
+        shown[LABELS[name]] = with_errors(doubtful, name)
     caption = "The points where some start does not agree."
     if doubtful.phase.any():
         shown["in its phase"] = [row.phase and f"{row.phase}: {row.phase_verdict}" for row in doubtful.itertuples()]
@@ -205,28 +110,11 @@ def _phases(phases: pd.DataFrame) -> Iterator[Block]:
         return
     yield heading("Two phases")
     rows = [
-        dict(zip([*POINT_COLUMNS, "phase"], where, strict=True)) | _cells(own, ("weight", *BOUNDED))
+        dict(zip([*POINT_COLUMNS, "phase"], where, strict=True)) | cells(own, ("weight", *BOUNDED))
         for where, own in phases.groupby([*POINT_COLUMNS, "phase"], sort=False)
     ]
     caption = f"Flux in each phase alone, and the phase's share of the partition function. {DAGGER}"
     yield table(named(pd.DataFrame(rows)), caption, 36, "phases.csv")
-
-
-def _cells(rows: pd.DataFrame, names: Iterable[str]) -> dict[str, str | None]:
-    cells = {row.observable: with_error(row.value, row.error) + "†" * (row.status != "ok") for row in rows.itertuples()}
-    return {LABELS.get(name, name): cells.get(name) for name in names}
-
-
-def _peaks(peaks: pd.DataFrame) -> Iterator[Block]:
-    if peaks.empty:
-        return
-    yield heading("Peaks")
-    shown = peaks[["method", "model", "lattice", "tau", "kappa", "observable"]].assign(
-        mu=list(map(with_error, peaks.position, peaks.position_error)),
-        height=list(map(with_error, peaks.height, peaks.height_error)),
-    )
-    caption = "From a parabola through the highest points. The errors include the difference from a Lorentzian."
-    yield table(named(shown), caption, 30, "peaks.csv")
 
 
 def _histories(curves: pd.DataFrame) -> Iterator[Block]:

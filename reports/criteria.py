@@ -8,6 +8,7 @@ from functools import partial
 import pandas as pd
 
 from reference.notation import with_error
+from reference.point import POINT_COLUMNS
 from reference.probes import CORRECTION_CUTS
 from reports.document import Block, Tables, figure, heading, paragraph, table
 from reports.figures import diagnostics
@@ -20,17 +21,38 @@ MOST_METHODS = 2
 
 
 def sections(tables: Tables) -> Iterator[Block]:
-    found, scores = tables["diagnostics"], tables["scores"]
-    if found.empty:
+    if (found := tables["diagnostics"]).empty:
         return
     yield heading("Would Langevin's own diagnostics have told you?")
     yield paragraph("The diagnostics see only the Langevin run, and the verdicts never see the diagnostics.")
+    if len(found[POINT_COLUMNS].drop_duplicates()) == 1:
+        yield table(
+            _at_one_point(found), "Each diagnostic's result, with its number. It warns if it has too few samples."
+        )
+    else:
+        yield from _scored(tables)
+    yield from _corrections(tables["corrections"].merge(tables["verdicts"][[*WHERE, "verdict"]]))
+
+
+def _at_one_point(found: pd.DataFrame) -> pd.DataFrame:
+    shown = found.drop_duplicates("diagnostic")[["diagnostic", "number", "fail"]].rename(
+        columns={"fail": "fails above"}
+    )
+    for method, own in list(found.groupby("method", sort=False))[: 2 * MOST_METHODS]:
+        cells = {row.diagnostic: f"{row.result} ({row.value:.2g})".removesuffix(" (nan)") for row in own.itertuples()}
+        shown[str(method)] = shown.diagnostic.map(cells)
+    return shown
+
+
+def _scored(tables: Tables) -> Iterator[Block]:
+    found, scores = tables["diagnostics"], tables["scores"]
     caption = (
         "A diagnostic catches a failure by saying fail. Failures include those that only a start alone shows. "
         "Brackets hold 95% intervals. The area under the ROC curve is 1 for a perfect warning and 0.5 for a coin."
     )
-    yield table(_scores(scores), caption, 36, "scores.csv")
     failures, right = _totals(scores)
+    if (failures + right).any():
+        yield table(_scores(scores), caption, 36, "scores.csv")
     scored = scores.method[(failures >= FEWEST_FOR_ROC) & (right >= FEWEST_FOR_ROC)].unique()
     for number, method in enumerate(scored[:MOST_METHODS], 1):
         draw = partial(diagnostics.roc, *(tables[name][tables[name].method == method] for name in ("roc", "scores")))
@@ -43,7 +65,6 @@ def sections(tables: Tables) -> Iterator[Block]:
     yield table(rules.rename(columns={"warn": "warns above", "fail": "fails above"}), "The rules.")
     caption = "Verdicts and diagnostics side by side. A diagnostic also warns if it has too few samples."
     yield table(_beside(found, tables["verdicts"]), caption, 40, "diagnostics.csv")
-    yield from _corrections(tables["corrections"].merge(tables["verdicts"][[*WHERE, "verdict"]]))
 
 
 def _totals(scores: pd.DataFrame) -> tuple[pd.Series, pd.Series]:

@@ -1,4 +1,4 @@
-"""Sorts a study's points into lines: sets of points along one coupling, which the report shows as a scan."""
+"""Sorts a study's points into lines: sets of points along one coupling or the volume, which are shown as a scan."""
 
 from __future__ import annotations
 
@@ -12,42 +12,80 @@ from reference.notation import exactly
 from reference.point import POINT_COLUMNS
 
 SYMBOLS = {"tau": "τ", "kappa": "κ", "mu": "μ"}
+# The axis of a scan in volume. `Line.of` adds it to a table.
+INVERSE_VOLUME = "inverse_volume"
 
 
 @dataclass(frozen=True)
 class Line:
+    """`lattices` are those of a scan in volume."""
+
     axis: str
     fixed: tuple[tuple[str, str | float], ...]
+    lattices: tuple[str, ...] = ()
 
     def __str__(self) -> str:
-        return describe(dict(self.fixed))
+        fixed = dict(self.fixed)
+        if not self.lattices:
+            return describe(fixed)
+        model = f" ({fixed['model']})" * (fixed["model"] != DEFAULT)
+        return f"{len(self.lattices)} lattices{model}, {describe(fixed | {'model': DEFAULT})}"
 
     @property
     def symbol(self) -> str:
-        return SYMBOLS[self.axis]
+        return SYMBOLS.get(self.axis, "1/V")
+
+    def name(self, position: float) -> str:
+        """Of one point, without the axis' symbol."""
+        return {inverse_volume(shape): lattice_name(shape) for shape in self.lattices}.get(position, exactly(position))
+
+    def label(self, position: float) -> str:
+        return self.name(position) if self.lattices else f"{self.symbol} = {self.name(position)}"
 
     def of(self, table: pd.DataFrame) -> pd.DataFrame:
         """The table's rows on this scan, in order along it."""
         for column, value in self.fixed:
             table = table[table[column] == value]
-        return table.sort_values(self.axis, kind="stable")
+        if self.lattices:
+            table = table[table.lattice.isin(self.lattices)]
+            table = table.assign(**{INVERSE_VOLUME: table.lattice.map(inverse_volume).astype(float)})
+        return table.sort_values(self.axis, kind="stable", ascending=not self.lattices)
 
 
 def find_lines(table: pd.DataFrame) -> list[Line]:
-    """Each lattice is scanned along the coupling that gives the fewest lines, and along μ if that is no worse."""
-    lines = []
-    for _, points in table[POINT_COLUMNS].drop_duplicates().groupby(["model", "lattice"], sort=False):
-        others = {axis: points.drop(columns=axis).drop_duplicates() for axis in ("mu", "tau", "kappa")}
-        axis = "mu" if points.mu.nunique() > 2 else min(others, key=lambda name: len(others[name]))
+    """Each lattice is scanned along the coupling that gives the fewest lines, and along μ if that is no worse.
+
+    Where lattices have only a point or two on each line, they are scanned in volume if that gives fewer.
+    """
+    points, lines = table[POINT_COLUMNS].drop_duplicates(), []
+    for _, own in points.groupby(["model", "lattice"], sort=False):
+        others = {axis: own.drop(columns=axis).drop_duplicates() for axis in ("mu", "tau", "kappa")}
+        axis = "mu" if own.mu.nunique() > 2 else min(others, key=lambda name: len(others[name]))
         lines += [Line(axis, tuple(row.items())) for _, row in others[axis].iterrows()]
+    short = [line for line in lines if len(line.of(points)) <= 2]
+    in_volume = _in_volume(pd.concat([line.of(points) for line in short])) if short else []
+    return [line for line in lines if line not in short] + in_volume if 0 < len(in_volume) < len(short) else lines
+
+
+def _in_volume(points: pd.DataFrame) -> list[Line]:
+    """Empty unless every point has others at its couplings, each with a volume of its own."""
+    lines = []
+    for _, own in points.groupby([column for column in POINT_COLUMNS if column != "lattice"], sort=False):
+        if not own.lattice.map(inverse_volume).nunique() == len(own) > 1:
+            return []
+        lines.append(Line(INVERSE_VOLUME, tuple(own.iloc[0].drop("lattice").items()), tuple(own.lattice)))
     return lines
+
+
+def inverse_volume(shape: str) -> float:
+    return 1 / Lattice.parse(shape).volume
 
 
 def describe(where: dict) -> str:
     """`2×2×2, τ = 0.13, κ = 0.02`, from whichever of those columns are given."""
     parts = [lattice_name(where["lattice"])] if "lattice" in where else []
     if where.get("model", DEFAULT) != DEFAULT:
-        parts[0] += f" ({where['model']})"
+        parts = [f"{parts[0]} ({where['model']})" if parts else where["model"]]
     return ", ".join(
         parts + [f"{symbol} = {exactly(where[name])}" for name, symbol in SYMBOLS.items() if name in where]
     )

@@ -1,15 +1,51 @@
-"""The order and the headings of the report's tables."""
+"""Choosing rows for the report's tables, with their order, cells and headings."""
 
 from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import pandas as pd
 
 from reference.models import DEFAULT
-from reference.point import COUPLINGS
+from reference.notation import with_error
+from reference.point import COUPLINGS, POINT_COLUMNS
+from reports.figures.style import LABELS
 from reports.lines import SYMBOLS
 
 WHERE = ["method", "model", "lattice", *COUPLINGS]
+DAGGER = "A dagger marks an error that cannot be trusted."
 SEVERITY = {"disagrees": 0, "inconclusive": 1, "agrees": 2}
+
+
+def matching(table: pd.DataFrame, values: Mapping[Any, Any]) -> pd.DataFrame:
+    for column, value in values.items():
+        table = table[table[column] == value]
+    return table
+
+
+def with_pull_status(rows: pd.DataFrame) -> pd.DataFrame:
+    """A pull can be trusted only if both the value and the truth can."""
+    where = [*POINT_COLUMNS, "observable", "distance"]
+    doubtful = rows[rows.status != "ok"].rename(columns={"value": "truth", "truth": "other"})
+    of_truth = rows[[*where, "truth"]].merge(
+        doubtful[[*where, "truth", "status"]].drop_duplicates([*where, "truth"]), how="left"
+    )
+    return rows.assign(pull_status=rows.status.where(rows.truth.isna() | of_truth.status.isna().to_numpy(), "no_truth"))
+
+
+def cells(rows: pd.DataFrame, names: Iterable[str]) -> dict[str, str | None]:
+    """The values of these observables, by their labels."""
+    found = {row.observable: with_error(row.value, row.error) + "†" * (row.status != "ok") for row in rows.itertuples()}
+    return {LABELS.get(name, name): found.get(name) for name in names}
+
+
+def with_errors(rows: pd.DataFrame, name: str) -> list[str]:
+    return list(map(with_error, rows[name], rows[f"{name}_error"]))
+
+
+def listed(parts: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
 
 
 def worst_first(verdicts: pd.DataFrame) -> pd.DataFrame:

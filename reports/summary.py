@@ -1,4 +1,4 @@
-"""The first screen: where each method can be trusted, in plain words."""
+"""The first pages: where each method can be trusted, in plain words and in one picture."""
 
 from __future__ import annotations
 
@@ -11,56 +11,99 @@ import pandas as pd
 from reference.causes import CAUSES, hidden_failures
 from reference.notation import exactly
 from reference.observables import BOUNDED
-from reports import volumes
-from reports.document import About, Block, Tables, bullets, figure, paragraph
+from reports import scans, transitions, volumes
+from reports.document import About, Block, Tables, bullets, figure, heading, paragraph
+from reports.failures import failure_table
+from reports.figures import headline
 from reports.figures import verdicts as verdict_figures
-from reports.figures.style import LABELS
+from reports.figures.style import LABELS, Styles
 from reports.league import league
 from reports.lines import Line, describe
+from reports.rows import listed
 
-# What fits on the first screens.
-MOST_NAMED, MOST_SENTENCES, MOST_STRIP_ROWS, MOST_MAPS = 9, 12, 30, 24
+# What fits on the first page, and on the next.
+MOST_FIRST, MOST_NAMED, MOST_SENTENCES, MOST_STRIP_ROWS, MOST_MAPS = 6, 9, 12, 30, 24
 PHRASES = {"agrees": "can be trusted", "disagrees": "is wrong", "inconclusive": "could not be judged"}
+# Where nothing is wrong, the first of these is shown. Langevin's failures are plainest in it.
+HEADLINE = ("polyakov_conj", "polyakov", "energy", "density")
 
 
-def summary(tables: Tables, lines: list[Line], about: About) -> Iterator[Block]:
-    verdicts = tables["verdicts"]
-    if verdicts.empty:
-        yield paragraph("No method was judged in this run. The values below are for reference.")
+def leading(lines: list[Line], tables: Tables) -> Line | None:
+    """The scan of the first page's figure."""
+    compared = tables["results"].merge(_contenders(tables["verdicts"])[["method"]].drop_duplicates())
+    compared = compared[compared.observable.isin(HEADLINE) & compared.truth.notna()]
+    return next(iter(scans.most_telling([line for line in lines if len(line.of(compared))], tables)), None)
+
+
+def first_page(tables: Tables, lines: list[Line], leading: Line | None, styles: Styles) -> Iterator[Block]:
+    contenders, found = _contenders(tables["verdicts"]), transitions.sentences(tables)
+    if contenders.empty:
+        yield bullets(found) if found else paragraph("No method was judged in this run. The values are for reference.")
         return
-    # Flux is judged only as a check on the truth. It leads when nothing else is judged.
-    contenders = verdicts[verdicts.method != "flux"] if (verdicts.method != "flux").any() else verdicts
     lines = [line for line in lines if len(line.of(contenders))]
-    by_volume = volumes.sentences(volumes.biases(tables["results"], contenders))
-    yield bullets(
-        _sentences(contenders, lines)
-        + [f"{_name(method)} {text}" for method, text in by_volume][:MOST_NAMED]
-        + _causes(contenders)
-        + _noticed(tables)
-        + _single_starts(tables["starts"], contenders)
-    )
-    checks = verdicts.drop(contenders.index)
+    yield bullets(_findings(contenders, tables, lines)[:MOST_FIRST] + found[:1])
+    if leading:
+        yield _headline(leading, scans.on_line(leading, tables), styles)
+    yield from failure_table(contenders, tables, lines)
+
+
+def overview(tables: Tables, lines: list[Line], misses: pd.DataFrame, about: About) -> Iterator[Block]:
+    """`misses` are from `volumes.biases`."""
+    if (contenders := _contenders(tables["verdicts"])).empty:
+        return
+    lines = [line for line in lines if len(line.of(contenders))]
+    checks = tables["verdicts"].drop(contenders.index)
+    yield heading("The verdicts")
     yield paragraph(
         "“Can be trusted” means that no observable differs significantly from the truth, and that "
         f"{_bounded(contenders)} within {about.tolerance:g} of it.{_loose(contenders)} The truth is the exact value "
         "where there is one, and otherwise the flux representation, which has no sign problem."
         + (f" Flux itself was checked against exact values, and {_counts(checks)}." if len(checks) else "")
     )
-    if len(lines) <= MOST_NAMED and sum(line.of(contenders).method.nunique() for line in lines) <= MOST_STRIP_ROWS:
+    by_volume = volumes.sentences(misses[misses.method.isin(contenders.method)])
+    more = (
+        _findings(contenders, tables, lines)[MOST_FIRST:]
+        + [f"{_name(method)} {text}" for method, text in by_volume][:MOST_NAMED]
+    )
+    if more := more + _causes(contenders) + _noticed(tables):
+        yield bullets(more)
+    marks = verdict_figures.with_starts(contenders, tables["starts"])
+    strips = sum(line.of(contenders).method.nunique() for line in lines)
+    if len(lines) <= MOST_NAMED and strips <= MOST_STRIP_ROWS and strips < len(contenders):
         caption = "How far each method stays right, and the CPU time that it took. Shared simulations count once."
-        yield figure("verdicts", partial(verdict_figures.strips, contenders, lines), caption)
+        yield figure("verdicts", partial(verdict_figures.strips, marks, lines), caption)
     planes = verdict_figures.planes(contenders)
     for number, first in enumerate(range(0, min(len(planes), MOST_MAPS), 12), 1):
-        caption = (
-            "Verdicts over two couplings. The dashed line joins the peaks of the true susceptibility along each row."
-        )
-        yield figure(
-            f"map-{number}",
-            partial(verdict_figures.maps, contenders, tables["results"], planes[first : first + 12]),
-            caption,
-        )
+        draw = partial(verdict_figures.maps, marks, tables, planes[first : first + 12])
+        yield figure(f"map-{number}", draw, "Verdicts over two couplings.")
     if contenders.method.nunique() > 1:
         yield league(contenders, tables)
+
+
+def _contenders(verdicts: pd.DataFrame) -> pd.DataFrame:
+    """Flux is judged only as a check on the truth. It leads when nothing else is judged."""
+    return verdicts[verdicts.method != "flux"] if (verdicts.method != "flux").any() else verdicts
+
+
+def _headline(line: Line, own: Tables, styles: Styles) -> Block:
+    """In the observable with the plainest miss."""
+    if scans.is_single(line, own):
+        return scans.side_by_side("headline", own, styles)
+    results, verdicts = own["results"], own["verdicts"]
+    wrong, wrong_starts = verdicts[verdicts.verdict == "disagrees"], hidden_failures(own["starts"], verdicts)
+    compared = results[results.observable.isin(HEADLINE) & results.truth.notna()]
+    at_failures = compared.merge(wrong[["method", line.axis]])
+    sizes = [at_failures.pull[at_failures.observable == name].abs().sum() for name in HEADLINE]
+    for index, name in enumerate(HEADLINE[: len(BOUNDED)]):
+        alone = wrong_starts.merge(compared.loc[compared.observable == name, ["method", line.axis, "truth"]])
+        sizes[index] += ((alone[name] - alone.truth).abs() / alone[f"{name}_error"]).sum()
+    name = max(filter(set(compared.observable).__contains__, HEADLINE), key=lambda name: sizes[HEADLINE.index(name)])
+    draw = partial(headline.comparison, results[results.observable == name], wrong, wrong_starts, line, styles)
+    return figure("headline", draw, f"On {line}. P is the mean of Tr P over the lattice.")
+
+
+def _findings(verdicts: pd.DataFrame, tables: Tables, lines: list[Line]) -> list[str]:
+    return _sentences(verdicts, lines) + _single_starts(tables["starts"], verdicts)
 
 
 def _sentences(verdicts: pd.DataFrame, lines: list[Line]) -> list[str]:
@@ -105,14 +148,14 @@ def _bounded(verdicts: pd.DataFrame) -> str:
     if len(lists) > 1:
         return "the observables that each verdict names are"
     names = [LABELS[name] for name in lists.pop().split(", ")]
-    return f"{_listed(names)} {'are' if len(names) > 1 else 'is'}"
+    return f"{listed(names)} {'are' if len(names) > 1 else 'is'}"
 
 
 def _loose(verdicts: pd.DataFrame) -> str:
     loose = verdicts.loose[(verdicts.verdict == "agrees") & (verdicts.loose != "")]
     if loose.empty:
         return ""
-    names = _listed([LABELS[name] for name in dict.fromkeys(", ".join(loose).split(", "))])
+    names = listed([LABELS[name] for name in dict.fromkeys(", ".join(loose).split(", "))])
     return f" At {_points(len(loose))} a bound on {names} is larger than the value, and shows only that it is small."
 
 
@@ -125,29 +168,29 @@ def _name(method: object) -> str:
 
 
 def _along(line: Line, rows: pd.DataFrame) -> str:
+    """It names only values that were tried, or says how many lie in a range."""
+    names = [line.name(position) for position in rows[line.axis]]
+    what, sign = ("lattices", "on ") if line.lattices else (f"values of {line.symbol}", f"at {line.symbol} = ")
+    if len(names) > 2 and rows.verdict.nunique() == 1:
+        return (
+            f"{PHRASES[rows.verdict.iloc[0]]} {sign[:2]} all {len(names)} {what} tried, from {names[0]} to {names[-1]}"
+        )
     stretches: dict[str, list[str]] = {verdict: [] for verdict in PHRASES}
-    for verdict, run in itertools.groupby(zip(rows.verdict, rows[line.axis], strict=True), key=lambda pair: pair[0]):
-        values = [exactly(value) for _, value in run]
-        stretches[verdict] += [f"{values[0]} to {values[-1]}"] if len(values) > 2 else values
-    clauses = [
-        f"{PHRASES[verdict]} at {line.symbol} = {', '.join(parts)}" for verdict, parts in stretches.items() if parts
-    ]
-    return "; it ".join(clauses)
+    for verdict, run in itertools.groupby(zip(rows.verdict, names, strict=True), key=lambda pair: pair[0]):
+        values = [name for _, name in run]
+        stretches[verdict] += [f"{values[0]} to {values[-1]} ({len(values)} tried)"] if len(values) > 4 else values
+    return "; it ".join(f"{PHRASES[verdict]} {sign}{listed(parts)}" for verdict, parts in stretches.items() if parts)
 
 
 def _counts(rows: pd.DataFrame) -> str:
     counts = rows.verdict.value_counts()
     first, *others = (f"{phrase} at {counts[verdict]}" for verdict, phrase in PHRASES.items() if verdict in counts)
-    return _listed([f"{first} of {len(rows)} points", *others])
+    return listed([f"{first} of {len(rows)} points", *others])
 
 
 def _where_wrong(rows: pd.DataFrame) -> str:
     wrong = rows[rows.verdict == "disagrees"]
     if len(wrong) < 2:
         return f" The failure is on {describe(wrong.iloc[0].to_dict())}." if len(wrong) else ""
-    lattices = _listed([describe(row) for row in wrong[["model", "lattice"]].drop_duplicates().to_dict("records")])
+    lattices = listed([describe(row) for row in wrong[["model", "lattice"]].drop_duplicates().to_dict("records")])
     return f" The failures are on {lattices}, at μ from {exactly(wrong.mu.min())} to {exactly(wrong.mu.max())}."
-
-
-def _listed(parts: list[str]) -> str:
-    return " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))

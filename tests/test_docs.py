@@ -18,6 +18,7 @@ from reference import Point
 from reference.causes import CAUSES
 from reference.observables import OBSERVABLES
 from reference.point import POINT_COLUMNS
+from reports.transitions import KINDS
 
 ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"
@@ -43,6 +44,22 @@ def test_the_example_study_meets_its_expectations(run, tmp_path):
     done = run(tmp_path / "check.toml")
     assert done.ok
     assert len(done.verdicts) == 6
+
+
+@pytest.mark.long
+def test_the_walk_through_finds_the_failure_its_cause_and_the_cure(tmp_path):
+    printed = []
+    for block in blocks("walkthrough.md", "sh"):
+        script = block.replace("python", f'"{sys.executable}"')
+        done = subprocess.run(["sh", "-ec", script], cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        printed.append(done.stdout)
+    assert "Verdicts: 5 agrees, 1 disagrees." in printed[0]
+    assert all(f"2.0,{name}," in printed[1] for name in ("drift_tail", "sectors", "combined"))
+    verdicts = load(tmp_path / "runs/ring").verdicts.query("mu == 2").set_index("method")
+    assert (verdicts.cause["langevin"], verdicts.verdict["langevin_reweighted"]) == ("bias", "agrees")
+    page = (tmp_path / "runs/ring/report.html").read_text()
+    assert re.search(r"cannot give them their phases</td><td[^>]*>langevin_reweighted<", page)
 
 
 def test_the_example_results_file_is_judged(run, tmp_path):
@@ -78,6 +95,7 @@ def test_links_lead_somewhere(page):
     [
         ("studies.md", [*(set(SCAN_KEYS + STUDY_KEYS) - {"scan"}), *built_in_names()]),
         ("methods.md", REGISTRY),
+        ("transitions.md", KINDS),
         ("reports.md", [*RULES, *CAUSES, *(set(REMEDIES) - {"given"})]),
         ("formats.md", {column for columns in COLUMNS.values() for column in columns}),
     ],

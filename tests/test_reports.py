@@ -64,10 +64,11 @@ def test_both_formats_hold_every_section_and_figures_are_saved(done):
         assert phrase in pdf
     names = {path.stem for path in done.folder.glob("figures/*.pdf")}
     assert {
+        "headline",
         "verdicts",
         "map-1",
         "configuration",
-        *(f"scan-2-{kind}" for kind in ("observables", "correlators", "masses", "steps", "diagnostics-1")),
+        *(f"scan-2-{kind}" for kind in ("observables", "correlators", "steps", "diagnostics-1")),
     } <= names
     assert html.count("data:image/png") == len(names) == len(list(done.folder.glob("figures/*.png")))
 
@@ -110,6 +111,51 @@ def test_a_run_too_short_for_anything_still_renders(run):
     assert "could not be judged" in pdf_text(short)
 
 
+def test_a_single_point_has_its_own_layout_with_the_chains(run):
+    single = run(lattice="2x2", tau=0.1, kappa=0.02, mu=3.5, samples=240, report=True)
+    names = {path.stem for path in single.folder.glob("figures/*.png")}
+    assert {"headline", "scan-1-histories"} <= names
+    assert not {"verdicts", "scan-1-observables"} & names
+    shares = single.histories.query("kind == 'distribution'").groupby(["method", "observable", "start"]).y.sum()
+    assert len(shares) == 2 * (2 + 3)
+    assert shares.to_numpy() == pytest.approx(1)
+
+
+def test_page_one_has_the_comparison_and_counts_the_values_tried(done):
+    first = " ".join(pypdf.PdfReader(done.folder / "report.pdf").pages[0].extract_text().split())
+    assert "less the truth" in first
+    assert "all 3 values of μ tried" in first
+
+
+def test_connected_correlators_have_pulls_against_exact_values(done):
+    rows = done.masses[done.masses.observable.str.startswith("subtracted_")]
+    exact = done.results.query("method == 'exact' and tau == 0.1 and mu == 3.5").groupby("observable").value.last()
+    ours = rows.query("method == 'exact' and tau == 0.1 and mu == 3.5 and observable == 'subtracted_pq'").value
+    assert ours.iloc[-1] == pytest.approx(exact.corr_pq - exact.polyakov * exact.polyakov_conj)
+    flux = rows.query("method == 'flux' and status == 'ok'")
+    assert len(flux) > 30
+    assert flux.pull.abs().max() < 5
+    assert flux.error.max() < 0.02
+
+
+def test_values_that_cannot_be_trusted_are_faint_and_set_no_axis():
+    rows = pd.DataFrame({"value": [1, 2, 500], "error": [0.1, 0.1, 90], "status": ["ok", "ok", "short"]})
+    figure, ((axes,),) = style.panels(1, 1, 2)
+    style.error_bars(axes, [0, 1, 2], rows, {"marker": "o"})
+    style.legend(figure, {})
+    assert axes.get_ylim()[1] < 2.5 and axes.get_xlim()[1] > 2
+    assert [container.lines[0].get_alpha() for container in axes.containers] == [None, 0.35]
+    assert axes.lines[-1].get_marker() == "^"
+
+
+def test_lattices_at_the_same_couplings_are_a_scan_in_volume():
+    points = pd.DataFrame({"lattice": ["4x4", "2x2", "8x8"], "tau": 0.1, "kappa": 0.02, "mu": 1.0, "model": "su3"})
+    (line,) = find_lines(points)
+    assert list(line.of(points)[line.axis]) == [1 / 4, 1 / 16, 1 / 64]
+    assert (line.symbol, line.label(1 / 16)) == ("1/V", "4×4")
+    assert len(find_lines(points.replace("8x8", "2x8"))) == 3
+
+
 def test_the_picture_has_an_arrow_for_each_unit_of_flux_and_a_triangle_for_each_monomer():
     site = {"x": 0, "y": 0, "l_1": 2, "l_bar_1": 1, "l_2": 0, "l_bar_2": 1, "s": 3, "s_bar": 1}
     (axes,) = draw_configuration([site]).axes
@@ -136,6 +182,8 @@ def test_the_page_loads_nothing_logs_nothing_and_fits_a_phone(done, judged):
         for address in pages:
             page.goto(address)
             assert page.evaluate("document.documentElement.scrollWidth") <= 360
+            links = page.evaluate("[...document.links].map(link => document.querySelector(link.hash).tagName)")
+            assert links == ["H1"] + ["H2"] * page.locator("h2").count()
             assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
         browser.close()
     assert not trouble

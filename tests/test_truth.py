@@ -22,6 +22,10 @@ def test_flux_is_right_across_the_first_order_line(run, data, tmp_path):
     assert len(list(done.folder.glob("samples/flux*"))) == 1
     ordered = done.phases.query("phase == 'ordered' and observable == 'weight'").set_index("tau").value
     assert ordered[0.1345] < 0.02 and ordered[0.1356] > 0.9
+    assert list(done.transitions.query("method == 'flux'").source) == ["reweighted"] * 2
+    assert done.transitions.position.between(0.135, 0.1354).all()
+    valley = done.histograms.query("0.5 < links < 0.8").value.min()
+    assert valley < min(done.histograms.query(side).value.max() for side in ("links < 0.5", "links > 0.8")) / 3
 
 
 def test_a_run_too_short_to_cross_the_barrier_says_so(run, data):

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from comparison.analysis import masses
+from comparison.analysis import masses, portrait
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Estimates, Outcome, Rows
 from comparison.analysis.statistics.extrapolation import Order, extrapolate, settled, slope
@@ -28,8 +28,6 @@ from reference.observables import (
     vanishes,
 )
 
-# Enough to show a jump or a trend, and few enough to keep curves.csv small.
-TRACE_POINTS = 100
 REPORTED = (*OBSERVABLES, *(name + IMAGINARY for name in OBSERVABLES))
 
 Check = Callable[[Key, Estimate], Estimate]
@@ -55,7 +53,7 @@ def estimates_of(point: Point, warm: History, check: Check | None = None) -> Est
     """
     means = warm.means(dict.fromkeys([*MEASURED, *REPORTED]))
     estimates: Estimates = {}
-    quantities = means | from_means(point, means) | masses.from_slabs(point, means)
+    quantities = means | from_means(point, means) | masses.subtracted(point, means) | masses.from_slabs(point, means)
     for key, quantity, result in _estimated(quantities, warm, lambda key: vanishes(point, key) or key.is_imaginary):
         estimates[key] = check(key, result) if check else result
         parts = [estimates[part] for part in parts_of(key) if key not in means]
@@ -83,7 +81,7 @@ def outcome_of(point: Point, history: History, at_steps: Mapping[float, Estimate
     shown = [key for name in REPORTED for key in by_step if key.observable == name]
     screening = [key for key in by_step if key.observable not in (*REPORTED, *MEASURED)]
     limits = with_faults_of_parts({key: at_zero_step(by_step[key], order) for key in shown + screening})
-    outcome = Outcome({key: limits[key] for key in shown})
+    outcome = Outcome({key: limits[key] for key in shown}, history=history)
     outcome.tables["masses"] = [estimate_row(key, limits[key]) for key in screening]
     if order:
         outcome.tables["steps"] = [row for key in shown for row in step_rows(key, by_step[key], order)]
@@ -139,18 +137,5 @@ def _warm_by_step(history: History) -> dict[float, History]:
 
 
 def _traces(history: History) -> Rows:
-    """The history of each chain, in at most TRACE_POINTS means."""
-    name = next((name for name in ("polyakov", "energy", "polyakov_conj") if name in history.data), None)
-    if name is None:
-        return []
-    blocks = np.array_split(np.arange(history.length), min(history.length, TRACE_POINTS))
-    return [
-        {
-            "curve": f"trace {name}",
-            "label": f"{chain.start} {index}",
-            "x": block[0] * history.bin,
-            "y": trace[block].mean(),
-        }
-        for index, (chain, trace) in enumerate(zip(history.chains, history[name], strict=True))
-        for block in blocks
-    ]
+    names = [name for name in portrait.SHOWN if name in history.data][:1]
+    return [{"curve": f"trace {name}"} | row for name in names for row in portrait.traces(history, name)]

@@ -87,6 +87,7 @@ def analyse_histories(point: Point, by_step: Mapping[float, list[dict[str, Binne
         outcome = _analysed(point, by_step, names)
         whole.estimates |= outcome.estimates
         whole.notices += outcome.notices
+        whole.history = whole.history or outcome.history
         whole.columns = outcome.columns | {"samples": sum(rows)} | whole.columns
         for table, entries in outcome.tables.items():
             whole.tables.setdefault(table, []).extend(entries)

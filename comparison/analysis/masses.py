@@ -1,4 +1,4 @@
-"""Connected correlators at zero momentum, and their effective masses.
+"""Connected correlators, between two sites and at zero momentum, and the effective masses of the latter.
 
 C(t) = Σ_⊥ (⟨A_0 B_(t,⊥)⟩ - ⟨A⟩⟨B⟩),    C(t) / C(t+1) = cosh m(n/2 - t) / cosh m(n/2 - t - 1)
 """
@@ -6,11 +6,11 @@ C(t) = Σ_⊥ (⟨A_0 B_(t,⊥)⟩ - ⟨A⟩⟨B⟩),    C(t) / C(t+1) = cosh m(
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from comparison.analysis.statistics.gamma import estimate
+from comparison.analysis.statistics.gamma import Estimate, estimate
 from comparison.analysis.statistics.linear import Linear
 from reference import Point
 from reference.observables import SLABS, Key
@@ -18,27 +18,67 @@ from reference.observables import SLABS, Key
 LOOPS = {"p": "polyakov", "q": "polyakov_conj"}
 # A mass is given as far as both correlators lie this many errors above zero.
 SIGNAL = 3
+MADE_FROM = {"connected": "slab", "subtracted": "corr"}
+# What the difference of two exact correlators, each up to 9, loses to rounding.
+ROUNDING = 1e-13
 
 
-def from_slabs(point: Point, means: Mapping[Key, Linear]) -> dict[Key, Linear]:
+def subtracted(point: Point, means: Mapping[Key, Linear]) -> dict[Key, Linear]:
+    """`subtracted_pq` and its kin: ⟨A_x B_y⟩ - ⟨A⟩⟨B⟩, by distance."""
+    return {
+        Key(f"subtracted_{pair}", r): means[Key(f"corr_{pair}", r)] - product
+        for pair, product in _disconnected(means).items()
+        for r in point.lattice.distances
+        if Key(f"corr_{pair}", r) in means
+    }
+
+
+def of_exact(point: Point, values: Mapping[Key, Estimate]) -> dict[Key, Estimate]:
+    """All that exact correlators give. On a ring they are the slabs too."""
+    of_loops = ROUNDING + 2 * point.model.group.largest_loop * max(values[Key(name)].error for name in LOOPS.values())
+    # The correlators carry the loops' errors too, with the signs that are worst for the ratio of two neighbours.
+    means = {
+        key: Linear(
+            value.value, np.array(0 if key.distance is None else (-1) ** key.distance * (value.error + of_loops))
+        )
+        for key, value in values.items()
+    }
+
+    def error_of(value: Linear) -> float:
+        return abs(float(value.delta))
+
+    found = subtracted(point, means)
+    if point.lattice.dimension == 1:
+        slabs = {Key(key.observable.replace("corr", "slab"), key.distance): mean for key, mean in means.items()}
+        found |= from_slabs(point, slabs, error_of)
+    return {key: Estimate(value.value, error_of(value)) for key, value in found.items()}
+
+
+def from_slabs(
+    point: Point, means: Mapping[Key, Linear], error_of: Callable[[Linear], float] | None = None
+) -> dict[Key, Linear]:
     """`connected_pq`, `mass_pq` and so on, by t."""
     lattice = point.lattice
     results: dict[Key, Linear] = {}
-    # The loops on the slabs' own configurations share their noise, which then cancels.
-    loops = {kind: means.get(Key(f"slab_{kind}")) or means.get(Key(name)) for kind, name in LOOPS.items()}
-    for pair in ("pq", "pp", "qq"):
-        left, right = loops[pair[0]], loops[pair[1]]
-        if Key(f"slab_{pair}", 0) not in means or left is None or right is None:
+    error_of = error_of or (lambda series: estimate(list(series.samples())).error)
+    for pair, disconnected in _disconnected(means).items():
+        if Key(f"slab_{pair}", 0) not in means:
             continue
-        disconnected = left * right
         plane = lattice.volume // lattice.longest
         connected = [plane * (means[Key(f"slab_{pair}", t)] - disconnected) for t in lattice.distances]
         results |= {Key(f"connected_{pair}", t): value for t, value in enumerate(connected)}
         for t, (near, far) in enumerate(zip(connected, connected[1:], strict=False)):
-            if not near.value > far.value > SIGNAL * estimate(list(far.samples())).error > 0:
+            if not near.value > far.value > SIGNAL * error_of(far) > 0:
                 break
             results[Key(f"mass_{pair}", t)] = effective_mass(near / far, lattice.longest / 2 - t)
     return results
+
+
+def _disconnected(means: Mapping[Key, Linear]) -> dict[str, Linear]:
+    """⟨A⟩⟨B⟩ for each pair. The loops on the slabs' own configurations share their noise, which then cancels."""
+    loops = {kind: means.get(Key(f"slab_{kind}")) or means.get(Key(name)) for kind, name in LOOPS.items()}
+    factors = {pair: (loops[pair[0]], loops[pair[1]]) for pair in ("pq", "pp", "qq")}
+    return {pair: left * right for pair, (left, right) in factors.items() if left and right}
 
 
 def parts_of(key: Key) -> list[Key]:
@@ -46,8 +86,8 @@ def parts_of(key: Key) -> list[Key]:
     kind, _, pair = key.observable.partition("_")
     if kind == "mass" and key.distance is not None:
         return [Key(f"connected_{pair}", key.distance + step) for step in (0, 1)]
-    if kind == "connected" and f"slab_{pair}" in SLABS:
-        return [*(Key(LOOPS[loop]) for loop in dict.fromkeys(pair)), Key(f"slab_{pair}", key.distance)]
+    if kind in MADE_FROM and f"slab_{pair}" in SLABS:
+        return [*(Key(LOOPS[loop]) for loop in dict.fromkeys(pair)), Key(f"{MADE_FROM[kind]}_{pair}", key.distance)]
     return []
 
 

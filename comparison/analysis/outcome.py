@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+from comparison.analysis.history import History
 from comparison.analysis.statistics.gamma import Estimate
 from reference.observables import Key
 
@@ -17,7 +18,7 @@ class Outcome:
     """`columns` go into results.csv beside the estimates; `tables` hold rows for the other tables.
 
     `starts` has the estimates from each start's chains alone. Where two phases coexist, `phases` has those of each.
-    `notices` are shown on the terminal and in the report.
+    `notices` are shown on the terminal and in the report. `history` has the series whose means were taken.
     """
 
     estimates: Estimates
@@ -26,3 +27,4 @@ class Outcome:
     starts: dict[str, Estimates] = field(default_factory=dict)
     phases: dict[str, Estimates] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
+    history: History | None = None

@@ -11,8 +11,8 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
+from comparison.analysis import portrait, transitions
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome, Rows
 from comparison.analysis.statistics.difference import Difference
@@ -27,9 +27,11 @@ from comparison.storage.store import Store
 from comparison.storage.tables import COLUMNS, Tables, table_of
 from reference import Point
 from reference.observables import BOUNDED, Key
-from reference.peaks import find_peak
 
 log = logging.getLogger("comparison")
+
+# The chains' histories take thousands of rows at each point, and the report shows them only for lone points.
+MOST_PORTRAYED = 4
 
 
 def make_tables(
@@ -44,7 +46,8 @@ def make_tables(
     rows: dict[str, Rows] = defaultdict(list)
     notices: dict[Notice, None] = {}
     in_order = [job for here in by_point.values() for job in here]
-    analysed = iter(call_all([partial(_outcome, study, job, folder, failures) for job in in_order]))
+    portrayed = len(by_point) <= MOST_PORTRAYED
+    analysed = iter(call_all([partial(_outcome, study, job, folder, failures, portrayed) for job in in_order]))
     for here in by_point.values():
         outcomes = {job.method.name: next(analysed) for job in here}
         truth = _truth(here, outcomes)
@@ -53,7 +56,7 @@ def make_tables(
             for text in outcome.notices if isinstance(outcome, Outcome) else ():
                 notices[Notice(f"{job.method.name} at {job.point}", "notice", text)] = None
             found = _rows(study, job, outcome, truth, outcomes[truth.method.name] if truth else None)
-            for row in found["verdicts"]:
+            for row in found["verdicts"] + found.get("results", []):
                 row["shared_by"] = sharing[job.simulation] if job.simulation else 1
             for table, entries in found.items():
                 rows[table] += [{"method": job.method.name, **job.point.columns(), **entry} for entry in entries]
@@ -66,26 +69,16 @@ def make_tables(
         "scores": scores.scores(labelled),
         "roc": scores.roc(labelled),
         "start_scores": scores.scores(scores.labelled(tables["start_diagnostics"], tables["starts"])),
-        "peaks": _peaks(tables["results"]),
-    }
+    } | transitions.derived(tables, [row["shared_by"] for row in rows["results"]])
     return tables | {name: table_of(name, own) for name, own in derived.items()}
 
 
-def _peaks(results: pd.DataFrame) -> Rows:
-    """The peaks in μ of the susceptibility and the heat capacity."""
-    fixed = ["method", "lattice", "tau", "kappa", "model", "observable"]
-    trusted = results[results.observable.isin(["susceptibility", "heat_capacity"]) & (results.status == "ok")]
-    return [
-        dict(zip(fixed, values, strict=True)) | peak._asdict()
-        for values, curve in trusted.groupby(fixed, sort=False)
-        if (peak := find_peak(curve.mu, curve.value, curve.error))
-    ]
-
-
-def _outcome(study: Study, job: Job, folder: Path, failures: Mapping[Simulation, str]) -> Outcome | str:
+def _outcome(
+    study: Study, job: Job, folder: Path, failures: Mapping[Simulation, str], portrayed: bool
+) -> Outcome | str:
     """The job's outcome, or why it has none."""
     if job.simulation is None:
-        return job.method.analyse(job.point, History((), {}, math.nan))
+        return _without_samples(job.method.analyse(job.point, History((), {}, math.nan)), portrayed)
     if job.simulation in failures:
         return failures[job.simulation]
     faults: list[str] = []
@@ -108,7 +101,13 @@ def _outcome(study: Study, job: Job, folder: Path, failures: Mapping[Simulation,
             remedy, _ = advice.to_reach(result, Estimate(result.value, 0), study.precision)
             note = f"the precision of {study.precision:g} was not reached; {remedy}"
             outcome.estimates[key] = replace(result, note=note)
-    return outcome
+    return _without_samples(outcome, portrayed)
+
+
+def _without_samples(outcome: Outcome, portrayed: bool) -> Outcome:
+    if portrayed and outcome.history:
+        outcome.tables["histories"] = portrait.rows(outcome.history, outcome.columns.get("warm_up", 0))
+    return replace(outcome, history=None)
 
 
 def _truth(here: list[Job], outcomes: Mapping[str, Outcome | str]) -> Job | None:

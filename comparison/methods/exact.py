@@ -7,6 +7,8 @@ from functools import partial
 
 import numpy as np
 
+from comparison.analysis import masses
+from comparison.analysis.chains import estimate_row
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import Estimate
@@ -45,7 +47,8 @@ class Exact(Method):
                 estimates[key] = result.flagged("unconverged", "the finest grid is too coarse")
             elif not np.isfinite(result.value + result.error):
                 estimates[key] = result.flagged("invalid", "its formula has no finite value here")
-        return Outcome(estimates)
+        connected = masses.of_exact(point, estimates) if converged else {}
+        return Outcome(estimates, tables={"masses": [estimate_row(*each) for each in connected.items()]})
 
 
 @dataclass

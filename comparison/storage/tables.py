@@ -70,15 +70,27 @@ COLUMNS = {name: [*columns, "model"] for name, columns in _WITHOUT_MODEL.items()
     "roc": ["method", "diagnostic", "threshold", "catch_rate", "false_alarm_rate"],
     "notices": ["source", "kind", "text"],
     "transitions": [*_ALONG_TAU, "observable", *Peak._fields, "source", "model"],
-    "reweighted": [*WHERE, "observable", "value", "error", "status", "model"],
+    "reweighted": [*WHERE, "observable", "value", "error", "status", "first_tau", "model"],
     "histograms": [*WHERE, "links", "value", "error", "model"],
     "zeros": [*_ALONG_TAU, *_with_errors("position", "imaginary", "ratio"), "status", "round_trips", "model"],
     "scaling": ["method", "kappa", "mu", "lattices", "transition", *_with_errors("exponent", "tau"), *_FIT]
     + ["slope", "power", "model"],
-    "end_points": ["method", "along", "lattices", *_with_errors("kappa", "mu", "tau"), *_FIT, "model"],
+    "end_points": ["method", "along", "lattices", *_with_errors("kappa", "mu", "tau"), *_FIT]
+    + ["slope", "correction", "power", "model"],
+    "phase_lines": ["method", "kappa", "mu", "tau", "tau_error", "transition", "source", "lattices", "model"],
+    "histories": [*WHERE, "observable", "kind", "start", "x", "y", "label", "model"],
 }
-LATER_TABLES: tuple[str, ...] = ("starts", "phases", "notices", "start_diagnostics", "start_scores", "roc", "corrections")
-LATER_TABLES += ("transitions", "reweighted", "histograms", "zeros", "scaling", "end_points")
+LATER_TABLES: tuple[str, ...] = (
+    "starts",
+    "phases",
+    "notices",
+    "start_diagnostics",
+    "start_scores",
+    "roc",
+    "corrections",
+)
+LATER_TABLES += ("transitions", "reweighted", "histograms", "zeros", "scaling", "end_points", "phase_lines")
+LATER_TABLES += ("histories",)
 # In the format of sha256sum.
 CHECKSUMS = "tables.sha256"
 TEXT = {"model", "source", "kind", "text", "lattices", "transition", "along"}
@@ -159,7 +171,7 @@ def table_of(name: str, rows: list[dict[str, Any]]) -> pd.DataFrame:
 
 def _typed(table: pd.DataFrame) -> pd.DataFrame:
     known: dict[str, Any] = dict.fromkeys(TEXT, str) | dict.fromkeys(COUNTS, int)
-    known |= dict.fromkeys(["distance", "samples", "warm_up", "replicas", "shared_by", *HIDDEN_COUNTS], "Int64")
+    known |= dict.fromkeys(["distance", "samples", "warm_up", "replicas", "shared_by", "dof", *HIDDEN_COUNTS], "Int64")
     types = {column: known.get(column, float) for column in table}
     text = TEXT & set(table)
     return table.astype(dict.fromkeys(text, object)).fillna(dict.fromkeys(text, "")).astype(types)

@@ -3,26 +3,24 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from reference.notation import exactly
 from reports.figures.style import (
     BLUE,
     COLOURS,
     GREY,
     LABELS,
     LINES,
-    MARKERS,
     RED,
     error_bars,
     legend,
     panels,
     plain_log_axis,
+    series_style,
     shortened,
 )
 from reports.lines import Line
@@ -37,8 +35,8 @@ def diagnostics(curves: pd.DataFrame, line: Line, shown: list[float]) -> Figure:
     drift, boundary, residual, heights, scatter, sectors = grid.flat
     entries = {}
     for index, position in enumerate(shown):
-        style = _style(index)
-        entries[f"{line.symbol} = {exactly(position)}"] = style
+        style = series_style(index)
+        entries[line.label(position)] = style
         own = dict(list(curves[curves[line.axis] == position].groupby("curve")))
         for axes, name in ((drift, "drift_tail"), (heights, "imaginary_spread")):
             seen = own[name][own[name].y > 0]
@@ -84,20 +82,21 @@ def diagnostics(curves: pd.DataFrame, line: Line, shown: list[float]) -> Figure:
 
 def zeros(curves: pd.DataFrame, line: Line, shown: list[float]) -> Figure:
     """The distribution of |det| at a few points of a scan, and its lower end all along the scan."""
-    figure, ((tail, nearest),) = panels(1, 2, 2.6)
-    entries = {}
+    figure, (grid,) = panels(1, 1 + (curves[line.axis].nunique() > 1), 2.6)
+    entries, tail, span = {}, grid[0], (curves.x.min() / 2, 2 * curves.x.max())
     for index, position in enumerate(shown):
-        entries[f"{line.symbol} = {exactly(position)}"] = _style(index)
+        entries[line.label(position)] = series_style(index)
         seen = curves[(curves[line.axis] == position) & (curves.y > 0)]
-        tail.plot(seen.x, seen.y, **_style(index))
-    # The lowest edge that some site was below.
-    reached = curves.x.where(curves.y > 0, curves.x.max()).groupby(curves[line.axis]).min()
-    nearest.plot(reached.index, reached, color="black", marker="o", markersize=3, linewidth=0.8)
-    for axes, which in ((tail, "x"), (tail, "y"), (nearest, "y")):
-        plain_log_axis(axes, which)
-    span = (curves.x.min() / 2, 2 * curves.x.max())
+        tail.plot(seen.x, seen.y, **series_style(index))
+    for which in "xy":
+        plain_log_axis(tail, which)
     tail.set(xlabel="d", ylabel="share of sites with |det| < d", xlim=span, ylim=(1e-8, 2))
-    nearest.set(xlabel=line.symbol, ylabel="smallest |det| seen, at most", ylim=span)
+    for nearest in grid[1:]:
+        # The lowest edge that some site was below.
+        reached = curves.x.where(curves.y > 0, curves.x.max()).groupby(curves[line.axis]).min()
+        nearest.plot(reached.index, reached, color="black", marker="o", markersize=3, linewidth=0.8)
+        plain_log_axis(nearest, "y")
+        nearest.set(xlabel=line.symbol, ylabel="smallest |det| seen, at most", ylim=span)
     legend(figure, entries)
     return figure
 
@@ -122,11 +121,6 @@ def roc(curves: pd.DataFrame, scores: pd.DataFrame) -> Figure:
     figure.supxlabel("share of false alarms", fontsize="medium")
     figure.supylabel("share of failures caught", fontsize="medium")
     return figure
-
-
-def _style(index: int) -> dict[str, Any]:
-    look = {"color": [BLUE, *COLOURS][index], "marker": ("o" + MARKERS)[index], "linestyle": LINES[index]}
-    return look | {"markersize": 3, "linewidth": 0.8}
 
 
 def traces(curves: pd.DataFrame) -> Figure:

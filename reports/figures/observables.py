@@ -1,4 +1,4 @@
-"""Values along a scan: the bulk observables, correlators, masses and step-size extrapolations."""
+"""Values along a scan: the bulk observables, and the limits of step size and strength."""
 
 from __future__ import annotations
 
@@ -8,71 +8,76 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.ticker import MaxNLocator
 
-from reference.notation import exactly
-from reference.observables import BOUNDED, BULK, CORRELATORS
+from reference.observables import BOUNDED, BULK
 from reports.figures.style import (
     GREY,
     LABELS,
     RED,
+    TRUTH_LINE,
     Styles,
     error_bars,
     legend,
     method_styles,
     panels,
     plain_log_axis,
+    pulls,
     shortened,
+    truth_band,
 )
 from reports.lines import Line, describe, lattice_name
 
 BULK_ORDER = tuple(dict.fromkeys(BOUNDED + BULK))
-# All those of an extent of 64. More marks would run together.
-MOST_DISTANCES = 33
 
 
-def bulk(results: pd.DataFrame, line: Line, styles: Styles) -> Figure:
-    tiers = math.ceil(len(BULK_ORDER) / 3)
-    figure, grid = panels(2 * tiers, 3, 3.0 * tiers, sharex=True, height_ratios=[3, 1.2] * tiers)
-    for name, values, pulls in zip(BULK_ORDER, grid[::2].flat, grid[1::2].flat, strict=False):
+def bulk(results: pd.DataFrame, line: Line, styles: Styles, smooth: pd.DataFrame | None = None) -> Figure:
+    """`smooth` has reweighted curves along the scan."""
+    tiers, compared = math.ceil(len(BULK_ORDER) / 3), bool(results.pull.notna().any())
+    ratios = [3, 1.2] if compared else [3]
+    figure, grid = panels(len(ratios) * tiers, 3, 0.72 * sum(ratios) * tiers, sharex=True, height_ratios=ratios * tiers)
+    for index, name in enumerate(BULK_ORDER):
+        values, *below = grid[index // 3 * len(ratios) :, index % 3][: len(ratios)]
         rows = results[results.observable == name]
-        _by_method(values, rows, line.axis, styles)
-        _fit_to_trusted(values, rows)
+        curves = smooth[smooth.observable == name] if smooth is not None else rows[:0]
+        by_method(values, rows, line, styles, curves)
         values.set_ylabel(LABELS[name])
-        _pulls(pulls, rows, line.axis, styles)
+        for axes in below:
+            pulls(axes, ((own[line.axis], own, styles[str(method)]) for method, own in rows.groupby("method")))
     for axes in grid[-1]:
-        axes.set_xlabel(line.symbol)
+        along(axes, line)
     figure.align_ylabels()
-    return _with_legend(figure, results, styles)
+    legend(figure, {method: styles[method] for method in results.method.unique()})
+    return figure
 
 
-def correlators(results: pd.DataFrame, line: Line, styles: Styles, shown: list[float]) -> Figure:
-    rows = results[results.observable.isin(CORRELATORS)]
-    farthest = rows.distance.max()
-    figure, grid = panels(3, 3, 5.4, height_ratios=[3, 3, 1.2])
-    for name, (by_distance, along, pulls) in zip(CORRELATORS, grid.T, strict=True):
-        own = rows[rows.observable == name]
-        _against_distance(by_distance, own, line, styles, shown)
-        by_distance.set(xlabel="distance", ylabel=LABELS[name])
-        _by_method(along, own[own.distance == farthest], line.axis, styles)
-        along.set_ylabel(f"{LABELS[name]} at distance {farthest}")
-        along.tick_params(labelbottom=False)
-        pulls.sharex(along)
-        _pulls(pulls, own[own.distance == farthest], line.axis, styles)
-        pulls.set_xlabel(line.symbol)
-    figure.align_ylabels()
-    return _with_legend(figure, rows, styles)
+def by_method(axes: Axes, rows: pd.DataFrame, line: Line, styles: Styles, curves: pd.DataFrame | None = None) -> None:
+    """A method with smooth `curves` has those in place of straight lines."""
+    for method, own in rows.groupby("method", sort=False):
+        style = styles[str(method)]
+        if curves is not None and len(curve := curves[curves.method == method]):
+            band(axes, curve, style["color"])
+            style = style | {"linestyle": "none"}
+        error_bars(axes, own[line.axis], own, style)
+    _fit_to_truth(axes, rows)
 
 
-def masses(table: pd.DataFrame, line: Line, styles: Styles, shown: list[float]) -> Figure:
-    figure, grid = panels(2, 3, 4.4)
-    for pair, (connected, mass) in zip(("pq", "pp", "qq"), grid.T, strict=True):
-        label = LABELS[f"corr_{pair}"]
-        _against_distance(connected, table[table.observable == f"connected_{pair}"], line, styles, shown)
-        connected.set(xlabel="t", ylabel=f"C(t) of {label}")
-        _by_method(mass, table[(table.observable == f"mass_{pair}") & (table.distance == 0)], line.axis, styles)
-        mass.set(xlabel=line.symbol, ylabel=f"effective mass of {label}")
-    return _with_legend(figure, table, styles)
+def band(axes: Axes, curve: pd.DataFrame, colour: object, linestyle: str = "-") -> None:
+    """Rows of reweighted.csv, with their errors. Each simulation has its own stretch."""
+    for _, rows in curve.groupby("first_tau"):
+        tau, value, error = rows.tau, rows.value.where(rows.status == "ok"), rows.error
+        axes.plot(tau, value, color=colour, linewidth=0.9, linestyle=linestyle)
+        axes.fill_between(tau, value - error, value + error, color=colour, alpha=0.2, linewidth=0)
+
+
+def along(axes: Axes, line: Line) -> None:
+    """Label the scan's axis. One of 1/V starts at infinite volume."""
+    axes.set_xlabel(line.symbol)
+    if line.lattices:
+        axes.set_xlim(left=0)
+    if line.axis != "mu":
+        # Their labels are long.
+        axes.xaxis.set_major_locator(MaxNLocator(3))
 
 
 def extrapolations(
@@ -88,25 +93,16 @@ def extrapolations(
                 style, limit = styles[str(method)], limits[limits.method == method]
                 error_bars(axes, points.step, points, style)
                 error_bars(axes, [0], limit, style | {"markerfacecolor": style["color"]})
-                x = np.linspace(0, points.step.max())
-                axes.plot(
-                    x,
-                    limit.value.item() + points.slope.iloc[0] * x ** points.order.iloc[0],
-                    color=style["color"],
-                    linewidth=0.7,
-                )
-                truth, error = limit.truth.item(), limit.truth_error.item()
-                if np.isfinite(truth + error):
-                    axes.axhspan(truth - error, truth + error, color="0.88", linewidth=0, zorder=0)
-                    axes.axhline(truth, color="black", linewidth=0.7, linestyle=":")
-            axes.set_title(f"{LABELS[name]} at {line.symbol} = {exactly(position)}")
+                if limit.status.item() == "ok":
+                    x = np.linspace(0, points.step.max())
+                    fitted = limit.value.item() + points.slope.iloc[0] * x ** points.order.iloc[0]
+                    axes.plot(x, fitted, color=style["color"], linewidth=0.7)
+                truth_band(axes, limit.truth.item(), limit.truth_error.item())
+            axes.set_title(f"{LABELS[name]}, {line.label(position)}")
             axes.xaxis.set_major_locator(MaxNLocator(3))
     for axes in grid[-1]:
         axes.set_xlabel("step size")
-    legend(
-        figure,
-        {method: styles[method] for method in steps.method.unique()} | {"truth": {"color": "black", "linestyle": ":"}},
-    )
+    legend(figure, {method: styles[method] for method in steps.method.unique()} | {"truth": TRUTH_LINE})
     return figure
 
 
@@ -121,10 +117,10 @@ def strengths(curves: pd.DataFrame, results: pd.DataFrame, line: Line, shown: li
         error_bars(axes, rows.x, rows, {"color": RED, "marker": "s", "markersize": 4, "linestyle": "none"}, "y")
         if np.isfinite(limit.value + limit.error):
             axes.axhspan(limit.value - limit.error, limit.value + limit.error, color=RED, alpha=0.15, linewidth=0)
-        axes.axhline(limit.truth, color="black", linewidth=0.7, linestyle=":")
+        axes.axhline(limit.truth, **TRUTH_LINE)
         plain_log_axis(axes, "x")
-        axes.set(xlabel="strength α", title=f"{LABELS[name]} at {line.symbol} = {exactly(position)}")
-    legend(figure, {"truth": {"color": "black", "linestyle": ":"}})
+        axes.set(xlabel="strength α", title=f"{LABELS[name]}, {line.label(position)}")
+    legend(figure, {"truth": TRUTH_LINE})
     return figure
 
 
@@ -145,52 +141,10 @@ def biases(groups: list[pd.DataFrame]) -> Figure:
     return figure
 
 
-def _by_method(axes: Axes, rows: pd.DataFrame, x: str, styles: Styles) -> None:
-    for method, own in rows.groupby("method", sort=False):
-        error_bars(axes, own[x], own, styles[str(method)])
-
-
-def _against_distance(axes: Axes, rows: pd.DataFrame, line: Line, styles: Styles, shown: list[float]) -> None:
-    rows = rows[rows.distance < MOST_DISTANCES]
-    for position in shown:
-        own = rows[rows[line.axis] == position].sort_values("distance", kind="stable").dropna(subset="value")
-        _by_method(axes, own, "distance", styles)
-        if len(own):
-            first = own.iloc[0]
-            axes.annotate(
-                f"{line.symbol} = {exactly(position)}",
-                (first.distance, first.value),
-                (5, 3),
-                textcoords="offset points",
-                fontsize=6.5,
-                color=GREY,
-            )
-    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    axes.margins(y=0.12)
-
-
-def _pulls(axes: Axes, rows: pd.DataFrame, x: str, styles: Styles) -> None:
-    rows = rows.dropna(subset="pull")
-    axes.axhspan(-2, 2, color="0.9", linewidth=0)
-    for method, own in rows.groupby("method", sort=False):
-        axes.plot(own[x], own.pull, **styles[str(method)])[0].set(linestyle="none", markersize=3.5)
-    largest = max([4.0, *rows.pull.abs()])
-    tick = 3 if largest < 10 else 10 ** int(np.log10(largest))
-    axes.set_yscale("symlog", linthresh=4, linscale=0.7)
-    axes.set_yticks([-tick, 0, tick], [f"−{tick:g}", "0", f"{tick:g}"])
-    axes.yaxis.set_minor_locator(NullLocator())
-    axes.set(ylabel="pull", ylim=(-1.7 * largest, 1.7 * largest))
-
-
-def _fit_to_trusted(axes: Axes, rows: pd.DataFrame) -> None:
+def _fit_to_truth(axes: Axes, rows: pd.DataFrame) -> None:
     """Keep a diverged series from squeezing all the other values into one line."""
     truth = pd.concat([rows.truth.dropna(), rows.value[rows.pull.isna()].dropna()])
-    if len(truth) and (span := truth.max() - truth.min()) > 0:
+    if rows.method.nunique() > 3 and len(truth) and (span := truth.max() - truth.min()) > 0:
         low, high = axes.get_ylim()
-        if high - low > 4 * span and rows.method.nunique() > 3:
+        if high - low > 4 * span:
             axes.set_ylim(max(low, truth.min() - span / 2), min(high, truth.max() + span / 2))
-
-
-def _with_legend(figure: Figure, rows: pd.DataFrame, styles: Styles) -> Figure:
-    legend(figure, {method: styles[method] for method in rows.method.unique()})
-    return figure

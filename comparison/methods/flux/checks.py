@@ -20,7 +20,7 @@ from reference.observables import MEASURED, SLAB_LOOPS, Key
 
 # The averages with non-zero triality, which vanish without a field.
 CHARGED: tuple[str, ...] = ("polyakov", "polyakov_conj", "polyakov_squared", "density", *SLAB_LOOPS)
-CHARGED += tuple(f"{kind}_{pair}" for kind in ("corr", "slab", "connected") for pair in ("pp", "qq"))
+CHARGED += tuple(f"{kind}_{pair}" for kind in ("corr", "slab", "connected", "subtracted") for pair in ("pp", "qq"))
 # A count of rare events that comes out low has a small error too. With this many, it is five of its errors
 # too low less than once in 10⁴ times.
 FEWEST_EVENTS = 100

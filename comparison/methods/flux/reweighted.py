@@ -12,10 +12,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from comparison.analysis.history import History
+from comparison.analysis.statistics.gamma import estimate
 from comparison.analysis.statistics.linear import Linear
 from comparison.methods.flux import weighted
 from flux.density import passed
@@ -27,9 +29,9 @@ from reference.sampling import DRAWN
 # The run has seen enough of a distribution while the outermost TAIL of its values of N carry under LARGEST_TAIL of it.
 # For one Gaussian, that allows a shift by about its width.
 TAIL, LARGEST_TAIL = 0.001, 0.02
-# The weights' relative misfit, as a root mean square. It bounds the bias, in units of an observable's spread within a
-# phase. With two couplings or more the misfit has no part that is linear in N, and the bias is far smaller.
-LARGEST_MISFIT = 0.02
+# The weights' relative misfit, as a root mean square, bounds the bias in units of an observable's spread. It may be this
+# share of the statistical error of ⟨N⟩ in the same units, or of 1/√n with n independent samples.
+LARGEST_BIAS = 0.25
 # Combinations of the exponentials that are smaller than this are lost in rounding.
 SMALLEST_COMBINATION = 1e-7
 # Offsets that are tried for the reach. On 32³ the transition is still several of their steps wide.
@@ -99,7 +101,13 @@ class Reweighted:
         return tried[[(tails @ self.distribution(offset)).max() < LARGEST_TAIL for offset in tried]]
 
     def gives_moments(self, offset: float) -> bool:
-        return self._mixture(offset)[1] < LARGEST_MISFIT
+        return self._mixture(offset)[1] < LARGEST_BIAS * self._precision
+
+    @cached_property
+    def _precision(self) -> float:
+        middle = self._offsets.mean()
+        (mean,) = self.means(middle, self.links[None])
+        return estimate(list(mean.samples())).error / self.moments_of_links(middle)[1]
 
     def _weights(self, offset: float) -> np.ndarray:
         logarithm = self._undoing + offset * self.links

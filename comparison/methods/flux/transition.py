@@ -17,6 +17,7 @@ from comparison.methods.flux.checks import FEWEST_ROUND_TRIPS, checker
 from comparison.methods.flux.reweighted import Reweighted
 from reference import Point
 from reference.observables import BULK, MOMENTS, PEAKED, Key, from_means
+from reference.peaks import Peak
 from reference.sampling import DRAWN
 
 # Enough for a smooth line, since they are closest where the curves change fastest.
@@ -51,10 +52,10 @@ def _curves(run: Reweighted, reach: np.ndarray) -> dict[str, Rows]:
     offsets = np.interp(np.linspace(length[0], length[-1], CURVE_POINTS), length, reach)
     curves = _Curves(run)
     rows = [
-        {"tau": run.at(offset).tau} | estimate_row(Key(name), curves.estimates(offset)[Key(name)])
-        for offset in offsets
-        if run.gives_moments(offset)
-        for name in BULK
+        {"tau": run.at(offset).tau, "first_tau": run.point.tau} | estimate_row(key, result)
+        for offset in filter(run.gives_moments, offsets)
+        for key, result in curves.estimates(offset).items()
+        if key.observable in BULK
     ]
     return {"reweighted": rows, "transitions": [row for name in PEAKED for row in curves.peak(Key(name), offsets)]}
 
@@ -84,15 +85,16 @@ class _Curves:
             if not offsets[top - 1] <= (offset := vertex.value) <= offsets[top + 1]:
                 return []
         position, height, tau = _estimate(vertex), self.estimates(offset)[key], self.run.at(offset).tau
-        row = {"position": tau, "position_error": tau * position.error}
-        row |= {"height": height.value, "height_error": height.error, "observable": key.observable}
-        return [row | {"source": "reweighted"}] if position.status == height.status == "ok" else []
+        peak = Peak(tau, tau * position.error, height.value, height.error)
+        row = peak._asdict() | {"observable": key.observable, "source": "reweighted"}
+        return [row] if position.status == height.status == "ok" else []
 
 
 def _zeros_row(point: Point, nearest: list[zeros.Zero]) -> dict[str, object]:
     first, *others = nearest
     found = {"position": _estimate(first.real), "imaginary": _estimate(first.imaginary)}
-    found |= {"ratio": _estimate(second.imaginary / first.imaginary) for second in others}
+    if others:
+        found["ratio"] = _estimate(others[0].imaginary / first.imaginary)
     row = {name: part.value for name, part in found.items()} | {f"{name}_error": found[name].error for name in found}
     tau = point.tau * np.exp(row["position"])
     status = next((part.status for part in found.values() if part.status != "ok"), "ok")
