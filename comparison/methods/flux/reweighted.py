@@ -29,8 +29,8 @@ from reference.sampling import DRAWN
 # The run has seen enough of a distribution while the outermost TAIL of its values of N carry under LARGEST_TAIL of it.
 # For one Gaussian, that allows a shift by about its width.
 TAIL, LARGEST_TAIL = 0.001, 0.02
-# The weights' relative misfit, as a root mean square, bounds the bias in units of an observable's spread. It may be this
-# share of the statistical error of ⟨N⟩ in the same units, or of 1/√n with n independent samples.
+# The weights' relative misfit, as a root mean square, bounds the bias in units of an observable's spread. It may be
+# this share of the statistical error of ⟨N⟩ in the same units.
 LARGEST_BIAS = 0.25
 # Combinations of the exponentials that are smaller than this are lost in rounding.
 SMALLEST_COMBINATION = 1e-7
