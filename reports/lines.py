@@ -53,14 +53,18 @@ class Line:
 
 
 def find_lines(table: pd.DataFrame) -> list[Line]:
-    """Each lattice is scanned along the coupling that gives the fewest lines, and along μ if that is no worse.
+    """Each lattice is scanned along the coupling that gives the fewest lines, but along μ if that makes real scans.
 
     Where lattices have only a point or two on each line, they are scanned in volume if that gives fewer.
     """
     points, lines = table[POINT_COLUMNS].drop_duplicates(), []
     for _, own in points.groupby(["model", "lattice"], sort=False):
         others = {axis: own.drop(columns=axis).drop_duplicates() for axis in ("mu", "tau", "kappa")}
-        axis = "mu" if own.mu.nunique() > 2 else min(others, key=lambda name: len(others[name]))
+        axis = (
+            "mu"
+            if own.mu.nunique() > 2 and len(own) >= 2 * len(others["mu"])
+            else min(others, key=lambda name: len(others[name]))
+        )
         lines += [Line(axis, tuple(row.items())) for _, row in others[axis].iterrows()]
     short = [line for line in lines if len(line.of(points)) <= 2]
     in_volume = _in_volume(pd.concat([line.of(points) for line in short])) if short else []

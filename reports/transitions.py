@@ -25,7 +25,8 @@ KINDS = {
 
 def sentences(tables: Tables) -> list[str]:
     """For the first page. Of many limits, those whose order is decided."""
-    limits = _decided_first(tables["scaling"]).head(MOST_FIGURES)
+    limits = tables["scaling"]
+    limits = limits[(limits.transition != "undecided") | (limits.transition == "undecided").all()].head(MOST_FIGURES)
     found = [
         f"At {describe(row[SAME].to_dict())}, infinite volume has {KINDS[row.transition]}, at τ = "
         f"{with_error(row.tau, row.tau_error)}."

@@ -45,6 +45,11 @@ def correlators(rows: pd.DataFrame, masses: pd.DataFrame, line: Line, styles: St
             rows[(rows.observable == f"subtracted_{pair}") & (rows.distance < MOST_DISTANCES)],
             LABELS[f"corr_{pair}"],
         )
+        if not own.value.any():
+            # Without a field, the symmetry allows only ⟨L L*⟩.
+            for axes in column:
+                axes.set_axis_off()
+            continue
         groups = [
             _group(part, shown.index(position), len(shown), methods, styles)  # type: ignore[arg-type]
             for (position, _), part in own[own[line.axis].isin(shown)].groupby([line.axis, "method"], sort=False)

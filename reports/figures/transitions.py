@@ -95,7 +95,7 @@ def scaling(limit: pd.Series, zeros: pd.DataFrame, peaks: pd.DataFrame) -> Figur
     right.set_xticks(extents, [f"{extent:.3g}" for extent in extents])
     right.set_yticks(zeros.imaginary, [f"{value:.2g}" for value in zeros.imaginary])
     exponent = with_error(limit.exponent, limit.exponent_error)
-    right.set(xlabel="L", ylabel="Im ln τ of the nearest zero", title=f"It falls as L to the power {exponent}")
+    right.set(xlabel="L", ylabel="Im ln τ of the nearest zero", title=f"It falls with the exponent {exponent}")
     legend(figure, entries)
     return figure
 
@@ -127,10 +127,11 @@ def end_points(ends: pd.DataFrame, zeros: pd.DataFrame) -> Figure:
 
 
 def phase_diagram(lines: pd.DataFrame, ends: pd.DataFrame) -> Figure:
-    """Of one method and model, with a line for each κ."""
+    """Of one method and model, with a line for each κ that ran at several μ."""
     figure, ((axes,),) = panels(1, 1, 3.7)
     entries: Styles = {}
-    for index, (kappa, own) in enumerate(lines.groupby("kappa")):
+    scanned = lines[(lines.groupby("kappa").mu.transform("size") > 1) | (lines.kappa == 0)]
+    for index, (kappa, own) in enumerate((scanned if len(scanned) else lines).groupby("kappa")):
         style = series_style(index) | UNJOINED
         entries[f"κ = {exactly(own.kappa.iloc[0])}"] = style
         error_bars(axes, own.mu, own.assign(value=own.tau, error=own.tau_error), style)

@@ -18,7 +18,7 @@ from comparison.methods.flux.reweighted import Reweighted
 # Where zeros are looked for, in units of one over the width of N. Two sharp phases have theirs at 1.6i and 4.7i.
 # In a crossover Z sinks into the noise before 6i.
 REAL_PARTS, IMAGINARY_PARTS = np.linspace(-1.5, 1.5, 25), np.linspace(0.5, 6, 56)
-# In the same units. Noise has zeros too, but with errors of about a half.
+# Of the imaginary part, in the same units. Noise has zeros too, but with errors of about a half.
 LARGEST_ERROR = 0.15
 NEWTON_STEPS = 12
 
@@ -41,8 +41,8 @@ def nearest(run: Reweighted, reach: np.ndarray) -> list[Zero]:
         # To first order, noise in Z moves its zero by that noise over the slope.
         moves = -terms / (shares @ (scaled * terms))
         real, imaginary = run.means(centre, np.array([moves.real, moves.imag]))
-        errors = [estimate(list(part.samples())).error for part in (real, imaginary)]
-        if not (max(errors) < LARGEST_ERROR and reach[0] <= centre + root.real / width <= reach[-1]):
+        error = estimate(list(imaginary.samples())).error
+        if not (error < LARGEST_ERROR and reach[0] <= centre + root.real / width <= reach[-1]):
             break
         zeros.append(Zero(centre + (real + root.real) / width, (imaginary + root.imag) / width))
     return zeros
