@@ -23,7 +23,7 @@ def sample(point, rounds, **options):
 
 def test_flux_matches_every_exact_row(run, exact_csv):
     points = exact_csv[POINT_COLUMNS].drop_duplicates().to_dict("records")
-    results = run(scan=points, methods="flux", samples=800).results
+    results = run(scan=points, methods="flux", samples=1000).results
     rows = exact_csv.merge(results, on=[*POINT_COLUMNS, "observable", "distance"], suffixes=("_exact", ""))
     assert len(rows) == len(exact_csv)
     assert (rows.status == "ok").all()

@@ -13,6 +13,7 @@ from reports import draw_configuration
 from reports.figures import observables, style
 from reports.league import league
 from reports.lines import find_lines
+from reports.rows import with_pull_status
 
 TITLE = '<script>alert(1)</script> #panic("x") $x^2$ *bold* @ref'
 NAME = r'=_<img src=x> $\frac{$ #read("a") ' + "long" * 20
@@ -82,7 +83,7 @@ def test_users_text_stays_text(done, judged):
 
 def test_error_bars_are_the_tables_errors(done):
     scan = find_lines(done.results)[0]
-    rows = scan.of(done.results).query("method == 'langevin'")
+    rows = scan.of(with_pull_status(done.results)).query("method == 'langevin'")
     with style.theme():
         axes = observables.bulk(rows, scan, style.method_styles(rows.method)).axes[0]
     lengths = [np.ptp(segment[:, 1]) / 2 for segment in axes.containers[0].lines[2][0].get_segments()]

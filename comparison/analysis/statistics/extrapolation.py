@@ -30,7 +30,7 @@ class Order(NamedTuple):
 UNKNOWN = Order(math.nan, math.nan)
 
 
-class Fit(NamedTuple):
+class Intercept(NamedTuple):
     limit: float
     slope: float
     shares: np.ndarray
@@ -130,7 +130,7 @@ def _can_fit(values: np.ndarray, errors: np.ndarray) -> bool:
     return len(values) > 1 and bool(np.isfinite(values).all() and (errors > 0).all())
 
 
-def _fit(x: np.ndarray, values: np.ndarray, errors: np.ndarray) -> Fit:
+def _fit(x: np.ndarray, values: np.ndarray, errors: np.ndarray) -> Intercept:
     """`shares` are the weights of the values in the limit."""
     weights = (errors.min() / errors) ** 2
     weights /= weights.sum()
@@ -138,4 +138,4 @@ def _fit(x: np.ndarray, values: np.ndarray, errors: np.ndarray) -> Fit:
     slope_shares = weights * centred / (weights @ centred**2)
     shares = weights - (weights @ x) * slope_shares
     limit, gradient = float(shares @ values), float(slope_shares @ values)
-    return Fit(limit, gradient, shares, float((((values - limit - gradient * x) / errors) ** 2).sum()))
+    return Intercept(limit, gradient, shares, float((((values - limit - gradient * x) / errors) ** 2).sum()))

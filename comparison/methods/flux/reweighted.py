@@ -40,7 +40,7 @@ TRIED = 256
 BOOKKEEPING = ("flow", "net_flow", "passed", "crossings", "stage", "tuning", "by_worm", "events")
 
 
-class Reweighted:
+class AnyTau:
     """`warm` is the run after its weight was frozen. `links` has each value of N that it kept, in rising order."""
 
     def __init__(self, point: Point, taus: Sequence[float], warm: History) -> None:

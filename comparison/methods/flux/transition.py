@@ -14,7 +14,7 @@ from comparison.analysis.statistics.gamma import Estimate, estimate
 from comparison.analysis.statistics.linear import Linear
 from comparison.methods.flux import weighted, zeros
 from comparison.methods.flux.checks import FEWEST_ROUND_TRIPS, checker
-from comparison.methods.flux.reweighted import Reweighted
+from comparison.methods.flux.reweighted import AnyTau
 from reference import Point
 from reference.observables import BULK, MOMENTS, PEAKED, Key, from_means
 from reference.peaks import Peak
@@ -34,7 +34,7 @@ def tables(point: Point, taus: Sequence[float], warm: History) -> dict[str, Rows
     """`point` has the first of `taus`. Nothing comes of a run that has not crossed its range often enough."""
     if f"{DRAWN}links" not in warm.data or weighted.round_trips(warm) < FEWEST_ROUND_TRIPS:
         return {}
-    run = Reweighted(point, taus, warm)
+    run = AnyTau(point, taus, warm)
     if len(reach := run.reach()) < 2:
         return {}
     found = _curves(run, reach[list(map(run.gives_moments, reach))]) if len(taus) > 1 else {}
@@ -44,7 +44,7 @@ def tables(point: Point, taus: Sequence[float], warm: History) -> dict[str, Rows
     return found
 
 
-def _curves(run: Reweighted, reach: np.ndarray) -> dict[str, Rows]:
+def _curves(run: AnyTau, reach: np.ndarray) -> dict[str, Rows]:
     if len(reach) < 2:
         return {}
     # Equal steps in this length change the distribution of N equally.
@@ -61,7 +61,7 @@ def _curves(run: Reweighted, reach: np.ndarray) -> dict[str, Rows]:
 
 
 class _Curves:
-    def __init__(self, run: Reweighted) -> None:
+    def __init__(self, run: AnyTau) -> None:
         self.run, self._binned = run, cache(lambda offset: weighted.for_errors(run.plain(offset)))
 
     def values(self, offset: float) -> dict[Key, Linear]:
@@ -101,7 +101,7 @@ def _zeros_row(point: Point, nearest: list[zeros.Zero]) -> dict[str, object]:
     return row | {"position": tau, "position_error": tau * row["position_error"], "status": status}
 
 
-def _histogram(run: Reweighted, offset: float) -> Rows:
+def _histogram(run: AnyTau, offset: float) -> Rows:
     """The density of N/V. A bin holds a whole number of values of N, and its edges lie between them."""
     size = max(1, round(np.ptp(run.links) / HISTOGRAM_BINS))
     bins, volume = (run.links - run.links[0]) // size, run.point.lattice.volume

@@ -13,7 +13,7 @@ import numpy as np
 
 from comparison.analysis.statistics.gamma import estimate
 from comparison.analysis.statistics.linear import Linear
-from comparison.methods.flux.reweighted import Reweighted
+from comparison.methods.flux.reweighted import AnyTau
 
 # Where zeros are looked for, in units of one over the width of N. Two sharp phases have theirs at 1.6i and 4.7i.
 # In a crossover Z sinks into the noise before 6i.
@@ -28,7 +28,7 @@ class Zero(NamedTuple):
     imaginary: Linear
 
 
-def nearest(run: Reweighted, reach: np.ndarray) -> list[Zero]:
+def nearest(run: AnyTau, reach: np.ndarray) -> list[Zero]:
     """The two zeros nearest to the real axis, or as many of them as stand out from the noise."""
     centre = max(reach, key=lambda offset: run.moments_of_links(offset)[1])
     mean, width = run.moments_of_links(centre)
