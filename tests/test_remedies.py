@@ -147,6 +147,8 @@ def test_a_fault_at_any_strength_reaches_the_limit():
 @pytest.mark.long
 def test_each_remedy_is_exact_at_zero_mu_and_on_a_lone_site(run):
     scan = [{"lattice": 4, "tau": 0.1, "kappa": 0.2, "mu": 0}, LONE | {"mu": 0.3}]
+    # Stabilisation shares its samples among three strengths.
+    scan += [own | {"methods": "langevin_stabilised", "samples": 2160} for own in scan]
     done = run(scan=scan, methods=["exact", *REMEDIES], samples=1080)
     # Without cooling, any μ but 0 takes the matrices far from SU(3), and gives the loops a heavy tail.
     verdicts = done.verdicts.query("method != 'langevin_matrix' or mu == 0")
