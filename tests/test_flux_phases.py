@@ -34,7 +34,7 @@ def coexisting(run):
     ids=["ratios", "worms", "dilute"],
 )
 def test_couplings_that_share_a_simulation_each_get_their_exact_values(run, study):
-    done = run(**study, methods=["flux", "exact"], samples=400)
+    done = run(**study, methods=["flux", "exact"], samples=1000)
     assert len(list(done.folder.glob("samples/flux*"))) == 1
     assert list(done.verdicts.shared_by) == [2, 2]
     rows = pulls(done.results)
@@ -46,7 +46,7 @@ def test_couplings_that_share_a_simulation_each_get_their_exact_values(run, stud
     assert np.divide(*energy.value) == pytest.approx(np.divide(*energy.truth), rel=0.005)
     pd.testing.assert_frame_equal(analyse(done.folder, report=False).results, done.results)
     history = load(done.folder).series("flux", tau=study["tau"][1])["energy"]
-    assert history.shape == (4, 100)
+    assert history.shape == (4, 250)
     assert history[:, -40:].mean() == pytest.approx(energy.value.iloc[1], abs=5 * energy.error.iloc[1])
 
 

@@ -86,7 +86,9 @@ def test_error_bars_are_the_tables_errors(done):
     rows = scan.of(with_pull_status(done.results)).query("method == 'langevin'")
     with style.theme():
         axes = observables.bulk(rows, scan, style.method_styles(rows.method)).axes[0]
-    lengths = [np.ptp(segment[:, 1]) / 2 for segment in axes.containers[0].lines[2][0].get_segments()]
+    # Trusted values and the others are drawn apart.
+    bars = [segment for drawn in axes.containers for segment in drawn.lines[2][0].get_segments()]
+    lengths = [np.ptp(segment[:, 1]) / 2 for segment in sorted(bars, key=lambda segment: segment[0, 0])]
     assert lengths == pytest.approx(list(rows.query("observable == 'polyakov'").error))
 
 
