@@ -1,14 +1,17 @@
 """Reweighting in τ against a sum over all spins, and the fits against made-up lattices whose answer is known."""
 
 import itertools
+import shutil
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import minimize_scalar, newton
 
+from comparison import analyse
 from comparison.analysis.transitions import derived
 from comparison.methods.flux import zeros
+from comparison.methods.flux.reweighted import AnyTau
 from comparison.storage.tables import COLUMNS, table_of
 from reference import ising
 
@@ -75,6 +78,18 @@ def test_the_peak_the_zero_and_the_histogram_match_the_sum(shared, spins):
     weights = counts * np.exp(found.position * bonds + field)
     links = found.position * (weights @ bonds / weights.sum()).real / np.prod(SHAPE)
     assert shares @ histogram.links == pytest.approx(links, rel=0.04)
+
+
+def test_a_gap_in_a_curve_is_flagged_and_holds_no_peak(shared, spins, monkeypatch, tmp_path):
+    top, gives_moments = summit(spins).x, AnyTau.gives_moments
+    monkeypatch.setattr(
+        AnyTau, "gives_moments", lambda run, x: gives_moments(run, x) and abs(run.at(x).tau - top) > 0.004
+    )
+    done = analyse(shutil.copytree(shared.folder, tmp_path / "copy"), report=False)
+    in_gap = abs(done.reweighted.tau - top) < 0.004
+    assert set(done.reweighted.status[in_gap]) == {"truncation"}
+    assert set(done.reweighted.status[~in_gap]) == {"ok"}
+    assert done.transitions.query("observable == 'heat_capacity' and source == 'reweighted'").empty
 
 
 def ratio_of_zeros(x, density):

@@ -53,7 +53,7 @@ def _curves(run: AnyTau, reach: np.ndarray) -> dict[str, Rows]:
     curves = _Curves(run)
     rows = [
         {"tau": run.at(offset).tau, "first_tau": run.point.tau} | estimate_row(key, result)
-        for offset in filter(run.gives_moments, offsets)
+        for offset in offsets
         for key, result in curves.estimates(offset).items()
         if key.observable in BULK
     ]
@@ -69,7 +69,10 @@ class _Curves:
 
     def estimates(self, offset: float) -> dict[Key, Estimate]:
         point, binned = self.run.at(offset), self._binned(offset)
-        return estimates_of(point, binned, checker(point, binned))
+        found = estimates_of(point, binned, checker(point, binned))
+        if self.run.gives_moments(offset):
+            return found
+        return {key: own.flagged("truncation", "the sampled couplings lie too far apart") for key, own in found.items()}
 
     def peak(self, key: Key, offsets: np.ndarray) -> Rows:
         """The row of transitions.csv, if the curve has a peak. Its position is where the slope vanishes."""
