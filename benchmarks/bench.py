@@ -33,22 +33,33 @@ class Bench:
         self.folder, self.seconds, self.seed, self.full = folder, seconds, seed, full
         self.baselines = Baselines(folder)
 
-    def run(self, name: str, options: str) -> Cost:
-        """A study, into the folder `name`."""
-        return self.command(*options.split(), "--out", self.folder / name)
+    def study(self, name: str, options: str) -> list[object]:
+        """The arguments that run it into the folder `name`."""
+        return [*options.split(), "--out", self.folder / name]
 
-    def command(self, *arguments: object) -> Cost:
-        command = [sys.executable, "-m", "comparison.run", *map(str, arguments)]
-        began, peak = time.monotonic(), 0
-        process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-        while process.poll() is None:
-            with suppress(psutil.Error):
-                peak = max(peak, sum(map(_memory, [process, *process.children(recursive=True)])))
-            with suppress(psutil.TimeoutExpired):
-                process.wait(0.5)
-        if process.returncode:
-            raise RuntimeError(f"{' '.join(command)} ended with {process.returncode}")
-        return Cost(time.monotonic() - began, peak / 1e9)
+
+def timed(arguments: list[object]) -> float:
+    """The wall time of a command. Reading its memory as well would take time from a second worker."""
+    began = time.monotonic()
+    subprocess.run(_command(arguments), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, check=True)
+    return time.monotonic() - began
+
+
+def watched(arguments: list[object]) -> Cost:
+    began, peak = time.monotonic(), 0
+    process = psutil.Popen(_command(arguments), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            peak = max(peak, sum(map(_memory, [process, *process.children(recursive=True)])))
+        with suppress(psutil.TimeoutExpired):
+            process.wait(0.5)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, _command(arguments))
+    return Cost(time.monotonic() - began, peak / 1e9)
+
+
+def _command(arguments: list[object]) -> list[str]:
+    return [sys.executable, "-m", "comparison.run", *map(str, arguments)]
 
 
 def _memory(process: psutil.Process) -> int:

@@ -24,7 +24,9 @@ def main() -> None:
     parser.add_argument("sections", nargs="*", default=sections, metavar="SECTION", help=", ".join(sections))
     parser.add_argument("--seconds", type=float, default=15, help="CPU time for each side of a gain (default 15)")
     parser.add_argument("--seed", type=int, default=0, help="of the drawn couplings")
-    parser.add_argument("--full", action="store_true", help="measure the growth at whole budgets, in 40 minutes")
+    parser.add_argument(
+        "--full", action="store_true", help="measure the growth at whole budgets, which takes 25 minutes more"
+    )
     options = parser.parse_args()
     if unknown := set(options.sections) - set(sections):
         parser.error(f"unknown section {', '.join(unknown)}")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 
-from benchmarks.bench import Bench, Rows
+from benchmarks.bench import Bench, Rows, timed, watched
 from comparison import load
 from comparison.planning.files import as_toml, read_study
 from comparison.planning.plan import plan
@@ -21,15 +21,15 @@ SAMPLES_ON_24 = {"flux": 1400, "langevin": 1000}
 
 def waiting(bench: Bench) -> Rows:
     study = "--lattice 4x4x4 --tau 0.1 --kappa 0.02 --mu 2 --budget 1"
-    first, again = (bench.run(name, study).seconds for name in ("first", "again"))
+    first, again = (timed(bench.study(name, study)) for name in ("first", "again"))
     yield "One point on 4³ at `--budget 1`, with its report", f"{again:.1f} s, and {first:.1f} s the first time"
 
 
 def workers(bench: Bench) -> Rows:
     for method, samples in SAMPLES_ON_24.items():
         study = f"--lattice 24^3 {COUPLINGS} --mu 3 --methods {method} --no-report"
-        bench.run(f"{method}-compiled", f"{study} --samples 1")
-        one, two = (bench.run(f"{method}-{n}", f"{study} --samples {samples} --workers {n}").seconds for n in (1, 2))
+        timed(bench.study(f"{method}-compiled", f"{study} --samples 1"))
+        one, two = (timed(bench.study(f"{method}-{n}", f"{study} --samples {samples} --workers {n}")) for n in (1, 2))
         first, second = (load(bench.folder / f"{method}-{n}").results[["value", "error"]] for n in (1, 2))
         digits = "the same digits" if first.equals(second) else "OTHER DIGITS"
         yield (
@@ -57,22 +57,21 @@ def client(bench: Bench) -> Rows:
 
 
 def large(bench: Bench) -> Rows:
-    bench.run("32", f"--lattice 32^3 {COUPLINGS} --mu 1 3 --budget 60 --no-report")
+    timed(bench.study("32", f"--lattice 32^3 {COUPLINGS} --mu 1 3 --budget 60 --no-report"))
     verdicts = load(bench.folder / "32").verdicts
     yield (
         "32³ at (0.125, 0.02, 1) and (0.125, 0.02, 3), `--budget 60`",
         ", ".join(f"`{word}`" for word in verdicts.verdict),
     )
     for method in ("flux", "langevin"):
-        cost = bench.run(
-            f"64-{method}", f"--lattice 64^3 {COUPLINGS} --mu 3 --methods {method} --budget 12 --no-report"
-        )
+        study = f"--lattice 64^3 {COUPLINGS} --mu 3 --methods {method} --budget 12 --no-report"
+        cost = watched(bench.study(f"64-{method}", study))
         yield f"Memory on 64³ with {method}", f"{cost.gigabytes:.2f} GB"
 
 
 def default(bench: Bench) -> Rows:
-    yield "The default study with its report", str(bench.run("default", ""))
-    yield "`--analyse` on it", f"{bench.command('--analyse', bench.folder / 'default').seconds:.1f} s"
+    yield "The default study with its report", str(watched(bench.study("default", "")))
+    yield "`--analyse` on it", f"{timed(['--analyse', bench.folder / 'default']):.1f} s"
 
 
 def growth(bench: Bench) -> Rows:
@@ -88,5 +87,5 @@ def growth(bench: Bench) -> Rows:
             scan["mu"] = [round(mu + 0.01 * shift, 2) for mu in scan["mu"] for shift in range(points)]
             scan["budget"] *= share * samples
         (path := bench.folder / f"growth-{points}-{samples}.toml").write_text(as_toml(Study.of(settings).settings()))
-        cost = bench.command(path, "--out", path.with_suffix(""))
-        yield f"The default study at {share:g} of its budgets, {name}", str(cost)
+        cost = watched([path, "--out", path.with_suffix("")])
+        yield f"The default study{'' if bench.full else ' at a tenth of its budgets'}, {name}", str(cost)
