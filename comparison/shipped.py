@@ -5,20 +5,18 @@ from __future__ import annotations
 import pandas as pd
 
 from comparison.planning.files import BUILT_IN
-from reference.errors import InputError, unknown
+from reference.models import DEFAULT
 
-FILES = {"bulk": BUILT_IN / "atlas.csv"}
-FILES |= {name: BUILT_IN / f"atlas-{name}.csv" for name in ("correlators", "verdicts", "starts", "diagnostics")}
+ATLAS = BUILT_IN / "atlas.csv"
 
 
-def reference_values(table: str = "bulk") -> pd.DataFrame:
-    """From the `atlas` study: `bulk`, `correlators`, `verdicts`, `starts` or `diagnostics`.
-
-    `attrs["origin"]` says how they were made.
-    """
-    if table not in FILES:
-        raise InputError(unknown("table", table, FILES))
-    rows = pd.read_csv(FILES[table], comment="#", dtype={"lattice": str, "distance": "Int64"})
-    lines = FILES[table].read_text(encoding="utf-8").splitlines()
-    rows.attrs["origin"] = " ".join(line.removeprefix("# ") for line in lines if line.startswith("#"))
-    return rows
+def reference_values() -> pd.DataFrame:
+    """The bulk observables from the `atlas` study, with Langevin's verdicts. `attrs["origin"]` says more."""
+    table = pd.read_csv(ATLAS, comment="#", dtype={"lattice": str, "distance": "Int64"})
+    if "model" not in table:
+        table["model"] = DEFAULT
+    comments = [
+        line.removeprefix("# ") for line in ATLAS.read_text(encoding="utf-8").splitlines() if line.startswith("#")
+    ]
+    table.attrs["origin"] = " ".join(comments)
+    return table
