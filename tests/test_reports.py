@@ -10,7 +10,7 @@ import pytest
 from comparison import analyse
 from comparison.storage.tables import table_of
 from reports import draw_configuration
-from reports.figures import observables, style
+from reports.figures import observables, point, style
 from reports.league import league
 from reports.lines import find_lines
 from reports.rows import with_pull_status
@@ -90,6 +90,16 @@ def test_error_bars_are_the_tables_errors(done):
     bars = [segment for drawn in axes.containers for segment in drawn.lines[2][0].get_segments()]
     lengths = [np.ptp(segment[:, 1]) / 2 for segment in sorted(bars, key=lambda segment: segment[0, 0])]
     assert lengths == pytest.approx(list(rows.query("observable == 'polyakov'").error))
+
+
+@pytest.mark.parametrize(("status", "bands"), [("ok", 1), ("rare", 0)])
+def test_only_a_trusted_value_is_drawn_as_the_truth(done, status, bands):
+    rows = done.results.query("tau == 0.1 and mu == 3.5 and method in ['exact', 'langevin']")
+    rows = with_pull_status(rows.assign(status=rows.status.mask(rows.method == "exact", status)))
+    with style.theme():
+        figure = point.side_by_side(rows, pd.DataFrame(), style.method_styles(rows.method))
+    assert len(figure.axes[0].patches) == bands
+    assert [text.get_text() for key in figure.legends for text in key.texts].count("truth") == bands
 
 
 def test_rendering_needs_no_display_and_leaves_matplotlib_alone(judged, monkeypatch):

@@ -25,6 +25,8 @@ from reports.figures.style import (
     pulls,
     shortened,
     truth_band,
+    truth_entry,
+    without_doubtful_truth,
 )
 from reports.lines import Line, describe, lattice_name
 
@@ -83,6 +85,7 @@ def along(axes: Axes, line: Line) -> None:
 def extrapolations(
     steps: pd.DataFrame, results: pd.DataFrame, line: Line, styles: Styles, shown: list[float]
 ) -> Figure:
+    results = without_doubtful_truth(results)
     figure, grid = panels(len(shown), 3, 0.7 + 1.6 * len(shown), sharex="row")
     for position, row in zip(shown, grid, strict=True):
         for name, axes in zip(BOUNDED, row, strict=True):
@@ -102,12 +105,13 @@ def extrapolations(
             axes.xaxis.set_major_locator(MaxNLocator(3))
     for axes in grid[-1]:
         axes.set_xlabel("step size")
-    legend(figure, {method: styles[method] for method in steps.method.unique()} | {"truth": TRUTH_LINE})
+    legend(figure, {method: styles[method] for method in steps.method.unique()} | truth_entry(results))
     return figure
 
 
 def strengths(curves: pd.DataFrame, results: pd.DataFrame, line: Line, shown: list[float]) -> Figure:
     """The loop ⟨P*⟩ of dynamical stabilisation against its strength, at a few points of a scan."""
+    results = without_doubtful_truth(results)
     name = "polyakov_conj"
     figure, (grid,) = panels(1, len(shown), 2.2)
     for position, axes in zip(shown, grid, strict=True):
@@ -120,7 +124,7 @@ def strengths(curves: pd.DataFrame, results: pd.DataFrame, line: Line, shown: li
         axes.axhline(limit.truth, **TRUTH_LINE)
         plain_log_axis(axes, "x")
         axes.set(xlabel="strength α", title=f"{LABELS[name]}, {line.label(position)}")
-    legend(figure, {"truth": TRUTH_LINE})
+    legend(figure, truth_entry(results))
     return figure
 
 

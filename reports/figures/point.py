@@ -22,11 +22,14 @@ from reports.figures.style import (
     series_style,
     shortened,
     truth_band,
+    truth_entry,
+    without_doubtful_truth,
 )
 
 
 def side_by_side(results: pd.DataFrame, wrong_starts: pd.DataFrame, styles: Styles) -> Figure:
     """A panel for each observable, and in it a row for each method, and for each start that is wrong by itself."""
+    results = without_doubtful_truth(results)
     names = [name for name in BULK_ORDER if name in set(results.observable)]
     methods = list(results.method.unique())
     labels = [*map(shortened, methods), *(f"{row.start} start alone" for row in wrong_starts.itertuples())]
@@ -54,9 +57,8 @@ def side_by_side(results: pd.DataFrame, wrong_starts: pd.DataFrame, styles: Styl
         axes.locator_params(axis="x", nbins=3)
     grid[0, 0].set_yticks([-place for place in range(len(labels))], labels)
     grid[0, 0].set_ylim(0.4 - len(labels), 0.6)
-    entries = {"truth": TRUTH_LINE} if results.truth.notna().any() else {}
     doubtful = (results.status[results.observable.isin(names)] != "ok").any()
-    legend(figure, entries | (UNTRUSTED_ENTRY if doubtful else {}))
+    legend(figure, truth_entry(results) | (UNTRUSTED_ENTRY if doubtful else {}))
     return figure
 
 
@@ -67,6 +69,7 @@ def _mark(axes: Axes, row: pd.Series, place: int, style: dict[str, Any]) -> None
 
 def histories(rows: pd.DataFrame, results: pd.DataFrame) -> Figure:
     """A row for each method: its chains in two observables, each beside the distribution of the measurements."""
+    results = without_doubtful_truth(results)
     methods, starts = list(rows.method.unique()), list(rows.start.unique())
     styles = {start: series_style(index) | {"marker": "none"} for index, start in enumerate(starts)}
     figure, grid = panels(len(methods), 4, 0.6 + 1.4 * len(methods), width_ratios=[3, 1] * 2)
@@ -88,5 +91,5 @@ def histories(rows: pd.DataFrame, results: pd.DataFrame) -> Figure:
                 history.axvspan(0, warm_up, color="0.92", linewidth=0, zorder=0)
             history.set(ylabel=LABELS[str(name)], xlabel="measurement")
             history.set_title(shortened(method), loc="left")
-    legend(figure, {f"{start} start": style for start, style in styles.items()} | {"truth": TRUTH_LINE})
+    legend(figure, {f"{start} start": style for start, style in styles.items()} | truth_entry(results))
     return figure

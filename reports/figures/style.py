@@ -171,6 +171,15 @@ def series_style(index: int) -> dict[str, Any]:
     return look | {"linestyle": LINES[index % len(LINES)], "markersize": 3, "linewidth": 0.8}
 
 
+def without_doubtful_truth(results: pd.DataFrame) -> pd.DataFrame:
+    """A line or a band cannot show doubt, so a truth that cannot be trusted gets neither."""
+    return results.assign(truth=results.truth.mask(results.pull_status == "no_truth"))
+
+
+def truth_entry(results: pd.DataFrame) -> Styles:
+    return {"truth": TRUTH_LINE} if results.truth.notna().any() else {}
+
+
 def truth_band(axes: Axes, value: float, error: float, vertical: bool = False) -> None:
     span, line = (axes.axvspan, axes.axvline) if vertical else (axes.axhspan, axes.axhline)
     if np.isfinite(value + error):
