@@ -59,9 +59,10 @@ def loops_are_native() -> bool:
     kernel = kept("loop", lambda: compiled(loop, *arguments))
 
     def seconds() -> float:
-        began = time.perf_counter()
+        wall, cpu = time.perf_counter(), time.process_time()
         kernel(*arguments).block_until_ready()
-        return time.perf_counter() - began
+        # Other processes lengthen the first, and other threads the second.
+        return min(time.perf_counter() - wall, time.process_time() - cpu)
 
     return min(seconds() for _ in range(5)) < SLOWEST_NATIVE_TURN * int(arguments[1])
 
