@@ -66,6 +66,22 @@ def expected_events(point: Point, polyakov: float = 0, polyakov_conj: float = 0)
     )
 
 
+def baryons_met(point: Point, polyakov: float, polyakov_conj: float, measurements: int, error: float) -> float:
+    """How many baryons on three separate sites a run has met. Infinite if they add less than the density's `error`.
+
+    In a weak field most flux joins a quark to an antiquark, and those cancel in the density. The ratios sum over
+    baryons on one or two sites. The rest, a site and two neighbours joined by flux, must turn up in the run.
+    """
+    lattice, (lone, lone_conj) = point.lattice, lone_loops(point)
+    joined = math.comb(2 * lattice.dimension, 2) * point.tau**2 if lattice.volume >= 3 else 0
+    baryons, antibaryons = joined * lone_conj * polyakov_conj**2, joined * lone * polyakov**2
+    if 3 * abs(baryons - antibaryons) <= error:
+        return math.inf
+    sites = measurements * turns_for(lattice) * lattice.volume
+    # The prediction is too high on a small ordered lattice, so count from the noise too: n baryons give 3√n/sites.
+    return min(sites * abs(baryons + antibaryons), (error * sites / 3) ** 2)
+
+
 def left_to_worms(events: Estimators) -> Estimators:
     """Whether the worms give each group, if a measurement has this many events."""
     rare = Estimators(*(count < EVENTS_IN_A_MEASUREMENT for count in events))

@@ -38,6 +38,14 @@ def test_ratios_that_never_met_their_rare_configurations_are_flagged(run, monkey
     assert "rare configurations" in rows.set_index("observable").note["polyakov_conj"]
 
 
+@pytest.mark.parametrize("point", [Point(40, 0.186, 0.00935, 0.39), Point("2x2", 0.32, 0.007, -0.23)], ids=str)
+def test_a_density_that_rests_on_few_baryons_is_flagged(run, point):
+    """A run meets about one on separate sites, and without it misses by 10σ or more. On 2x2 over 100 are predicted."""
+    status = run(**point.columns(), methods="flux", samples=600).results.set_index("observable").status
+    assert status["density"] == "rare"
+    assert status["polyakov"] == status["polyakov_conj"] == "ok"
+
+
 def test_correlators_too_small_for_the_worm_to_reach_are_flagged(run):
     rows = run(lattice=40, tau=0.001, kappa=0, mu=0, methods="flux", samples=800).results.query(
         "observable == 'corr_pq'"

@@ -12,7 +12,7 @@ from comparison.analysis.history import History
 from comparison.analysis.statistics.gamma import SEVERAL_TIMES, Estimate
 from comparison.methods.flux.weighted import round_trips
 from flux.mean_field import may_coexist
-from flux.rarity import Estimators, expected_events
+from flux.rarity import Estimators, baryons_met, expected_events
 from flux.stages import Stage
 from flux.weights import lone_loops
 from reference import Point
@@ -48,6 +48,9 @@ def checker(point: Point, warm: History) -> Check:
             return Estimate(result.value, 0.0) if math.isfinite(result.value) else result
         if barrier.status != "ok":
             return result.overruled_by(barrier)
+        if key.observable == "density" and not by_worm.of("density"):
+            loops = warm["polyakov"].mean(), warm["polyakov_conj"].mean()
+            return _if_seen(result, baryons_met(point, *loops, measurements, result.error), FEWEST_EVENTS)
         if key.observable not in MEASURED or key.observable in (*SLAB_LOOPS, "density") or result.status == "invalid":
             return result
         seen, needed = measurements * events.of(key.observable), FEWEST_EVENTS
@@ -55,12 +58,16 @@ def checker(point: Point, warm: History) -> Check:
         if by_worm.of(key.observable) or key.distance is not None:
             seen = min(seen, _visits(point, warm, key))
             needed = FEWEST_EVENTS if key.distance is None else FEWEST_VISITS
-        if seen >= needed or result.status not in ("ok", "frozen", "spiky"):
-            return result
-        note = f"it rests on rare configurations, of which the run has seen about {seen:.0f}, not {needed}"
-        return replace(result, status="rare", note=note, shortfall=needed / seen if seen > 0 else math.inf)
+        return _if_seen(result, seen, needed)
 
     return check
+
+
+def _if_seen(result: Estimate, seen: float, needed: int) -> Estimate:
+    if seen >= needed or result.status not in ("ok", "frozen", "spiky"):
+        return result
+    note = f"it rests on rare configurations, of which the run has seen about {seen:.0f}, not {needed}"
+    return replace(result, status="rare", note=note, shortfall=needed / seen if seen > 0 else math.inf)
 
 
 def _is_fixed(point: Point, key: Key, result: Estimate) -> bool:
