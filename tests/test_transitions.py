@@ -86,9 +86,12 @@ def test_a_gap_in_a_curve_is_flagged_and_holds_no_peak(shared, spins, monkeypatc
         AnyTau, "gives_moments", lambda run, x: gives_moments(run, x) and abs(run.at(x).tau - top) > 0.004
     )
     done = analyse(shutil.copytree(shared.folder, tmp_path / "copy"), report=False)
-    in_gap = abs(done.reweighted.tau - top) < 0.004
-    assert set(done.reweighted.status[in_gap]) == {"truncation"}
-    assert set(done.reweighted.status[~in_gap]) == {"ok"}
+    # In so weak a field the density rests on about ten baryons, and is flagged for that at every τ.
+    assert set(done.reweighted.query("observable == 'density'").status) == {"rare"}
+    curves = done.reweighted.query("observable != 'density'")
+    in_gap = abs(curves.tau - top) < 0.004
+    assert set(curves.status[in_gap]) == {"truncation"}
+    assert set(curves.status[~in_gap]) == {"ok"}
     assert done.transitions.query("observable == 'heat_capacity' and source == 'reweighted'").empty
 
 
