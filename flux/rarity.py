@@ -75,7 +75,8 @@ def baryons_met(point: Point, polyakov: float, polyakov_conj: float, measurement
     lattice, (lone, lone_conj) = point.lattice, lone_loops(point)
     joined = math.comb(2 * lattice.dimension, 2) * point.tau**2 if lattice.volume >= 3 else 0
     baryons, antibaryons = joined * lone_conj * polyakov_conj**2, joined * lone * polyakov**2
-    if 3 * abs(baryons - antibaryons) <= error:
+    # At μ = 0 the two cancel, and differ here only by the noise of the measured loops.
+    if point.mu == 0 or 3 * abs(baryons - antibaryons) <= error:
         return math.inf
     sites = measurements * turns_for(lattice) * lattice.volume
     # The prediction is too high on a small ordered lattice, so count from the noise too: n baryons give 3√n/sites.
