@@ -102,6 +102,14 @@ def test_only_a_trusted_value_is_drawn_as_the_truth(done, status, bands):
     assert [text.get_text() for key in figure.legends for text in key.texts].count("truth") == bands
 
 
+def test_an_exact_value_alone_does_not_push_the_others_off_the_scale(done):
+    rows = done.results.query("tau == 0.1 and mu == 3.5 and method in ['exact', 'langevin']")
+    rows = with_pull_status(rows.assign(status=rows.status.mask(rows.method == "langevin", "short")))
+    with style.theme():
+        low, high = point.side_by_side(rows, pd.DataFrame(), style.method_styles(rows.method)).axes[0].get_xlim()
+    assert rows.query("observable == 'polyakov'").value.between(low, high).all()
+
+
 def test_rendering_needs_no_display_and_leaves_matplotlib_alone(judged, monkeypatch):
     monkeypatch.setitem(matplotlib.rcParams, "backend", "TkAgg")
     monkeypatch.delenv("DISPLAY", raising=False)

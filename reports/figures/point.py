@@ -46,7 +46,9 @@ def side_by_side(results: pd.DataFrame, wrong_starts: pd.DataFrame, styles: Styl
             axes.errorbar(row[name], -place, xerr=row[f"{name}_error"], elinewidth=0.8, **WRONG_START_MARK)
         for _, row in rows[rows.status == "ok"].iterrows():
             _mark(axes, row, -methods.index(row.method), styles[row.method])
-        low, high = axes.set_xlim(axes.get_xlim()) if (rows.status == "ok").any() else (-math.inf, math.inf)
+        # An exact value has no width to speak of, so by itself it would push all others off the scale.
+        has_scale = ((rows.status == "ok") & (rows.method != "exact")).any()
+        low, high = axes.set_xlim(axes.get_xlim()) if has_scale else (-math.inf, math.inf)
         for _, row in rows[rows.status != "ok"].iterrows():
             look = styles[row.method] | DOUBTFUL
             if row.value < low or row.value > high:
@@ -72,7 +74,7 @@ def histories(rows: pd.DataFrame, results: pd.DataFrame) -> Figure:
     results = without_doubtful_truth(results)
     methods, starts = list(rows.method.unique()), list(rows.start.unique())
     styles = {start: series_style(index) | {"marker": "none"} for index, start in enumerate(starts)}
-    figure, grid = panels(len(methods), 4, 0.6 + 1.4 * len(methods), width_ratios=[3, 1] * 2)
+    figure, grid = panels(len(methods), 4, 0.4 + 1.25 * len(methods), width_ratios=[3, 1] * 2)
     for method, row in zip(methods, grid, strict=True):
         observables = list(rows[rows.method == method].groupby("observable", sort=False))
         for axes in row[2 * len(observables) :]:
