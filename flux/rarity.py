@@ -12,6 +12,8 @@ from __future__ import annotations
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from flux.schedule import snapshots_for, turns_for
 from flux.weights import lone_loops
 from reference import Point
@@ -22,6 +24,12 @@ HEAVY_TAIL = 0.2
 EVENTS_IN_A_MEASUREMENT = 0.4
 # Where the worms give both loops, they also give a smaller error than counting fewer links than this does.
 FEW_LINKS = 30
+# A lattice counts as ordered once its loop passes this share of the largest. The jump at the transition ends near it.
+ORDERED = 0.4
+# With more quarks and antiquarks than this on the whole lattice, their steps of three no longer show.
+MANY_QUARKS = 20
+# Twice the squared skewness of a Gaussian's square, which every estimate of a variance has to live with.
+USUAL_SKEW = 16
 
 
 class Estimators(NamedTuple):
@@ -81,6 +89,34 @@ def baryons_met(point: Point, polyakov: float, polyakov_conj: float, measurement
     sites = measurements * turns_for(lattice) * lattice.volume
     # The prediction is too high on a small ordered lattice, so count from the noise too: n baryons give 3√n/sites.
     return min(sites * abs(baryons + antibaryons), (error * sites / 3) ** 2)
+
+
+def susceptibility_events(point: Point, polyakov: float, polyakov_conj: float, energy: float, visits: float) -> float:
+    """How many like events would skew the susceptibility as much as the quarks of an ordered lattice do.
+
+    With the loop m, n quarks and n̄ antiquarks weigh (Vmh)ⁿ (Vmh̄)ⁿ̄ / (n! n̄!) if 3 divides n - n̄. The ratios estimate
+    Σ L by n/h, and the susceptibility by (n - ⟨n⟩)² - n. Near ⟨n⟩ = 1 that is the same for no baryon and for one, so a
+    run that misses the rare second baryon has a wrong value and almost no error.
+    `visits` is ⟨L⟩² over its variance, and shows how often the run drew n anew.
+    """
+    model, lattice, (lone, lone_conj) = point.model, point.lattice, lone_loops(point)
+    largest = model.group.largest_loop
+    of_quarks = model.filling(point.eta) + model.filling(point.eta_bar) + lone_conj * polyakov + lone * polyakov_conj
+    loop = math.sqrt(np.clip((-energy - of_quarks) / (2 * lattice.dimension * point.tau), 0, largest**2))
+    quarks, antiquarks = lattice.volume * loop * np.array([lone_conj, lone])
+    if not (loop > ORDERED * largest and quarks > 0 and quarks + antiquarks < MANY_QUARKS):
+        return math.inf
+    n = np.arange(3 * MANY_QUARKS)
+    alone, anti_alone = (np.cumprod(np.append(1, mean / n[1:])) for mean in (quarks, antiquarks))
+    shares = alone * np.bincount(n % 3, anti_alone)[n % 3]
+    shares /= shares.sum()
+    mean = shares @ n
+    estimator = (n - mean) ** 2 - n
+    estimator -= shares @ estimator
+    skew = (shares @ estimator**3) ** 2 / (shares @ estimator**2) ** 3
+    draws = visits * (shares @ (n - mean) ** 2) / mean**2
+    # The mean of k like events has the squared skewness 1/k.
+    return float(draws / skew) if skew > USUAL_SKEW else math.inf
 
 
 def left_to_worms(events: Estimators) -> Estimators:

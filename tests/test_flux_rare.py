@@ -46,6 +46,13 @@ def test_a_density_that_rests_on_few_baryons_is_flagged(run, point):
     assert status["polyakov"] == status["polyakov_conj"] == "ok"
 
 
+def test_a_susceptibility_that_rests_on_a_rare_second_baryon_is_flagged(run):
+    """In the weaker field, one run in ten meets too few of them and misses by over 4σ."""
+    rows = run(lattice="6^3", tau=0.15, kappa=[0.000185, 0.0004], mu=3, methods="flux", samples=400).results
+    assert list(rows.query("observable == 'susceptibility'").status) == ["rare", "ok"]
+    assert list(rows.query("observable == 'polyakov'").status) == ["ok", "ok"]
+
+
 def test_correlators_too_small_for_the_worm_to_reach_are_flagged(run):
     rows = run(lattice=40, tau=0.001, kappa=0, mu=0, methods="flux", samples=800).results.query(
         "observable == 'corr_pq'"

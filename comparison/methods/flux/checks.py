@@ -12,7 +12,7 @@ from comparison.analysis.history import History
 from comparison.analysis.statistics.gamma import SEVERAL_TIMES, Estimate
 from comparison.methods.flux.weighted import round_trips
 from flux.mean_field import may_coexist
-from flux.rarity import Estimators, baryons_met, expected_events
+from flux.rarity import Estimators, baryons_met, expected_events, susceptibility_events
 from flux.stages import Stage
 from flux.weights import lone_loops
 from reference import Point
@@ -42,6 +42,7 @@ def checker(point: Point, warm: History) -> Check:
     measurements = warm.length * warm.bin * len(warm.chains)
     by_worm, events = _estimators(point, warm)
     barrier = _barrier(point, warm)
+    loops = warm["polyakov"].mean(), warm["polyakov_conj"].mean()
 
     def check(key: Key, result: Estimate) -> Estimate:
         if _is_fixed(point, key, result):
@@ -49,8 +50,10 @@ def checker(point: Point, warm: History) -> Check:
         if barrier.status != "ok":
             return result.overruled_by(barrier)
         if key.observable == "density" and not by_worm.of("density"):
-            loops = warm["polyakov"].mean(), warm["polyakov_conj"].mean()
             return _if_seen(result, baryons_met(point, *loops, measurements, result.error), FEWEST_EVENTS)
+        if key.observable == "susceptibility" and not by_worm.polyakov_squared:
+            seen = susceptibility_events(point, *loops, warm["energy"].mean(), _visits(point, warm, Key("polyakov")))
+            return _if_seen(result, seen, FEWEST_EVENTS)
         if key.observable not in MEASURED or key.observable in (*SLAB_LOOPS, "density") or result.status == "invalid":
             return result
         seen, needed = measurements * events.of(key.observable), FEWEST_EVENTS
