@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Points within this fraction of the top, or within two errors of it, lie on the peak's parabola.
-NEAR_TOP = 0.05
+# Points lie on the peak's parabola if they are below the top by less than this fraction plus this many errors.
+# With fewer errors, a top that is high by chance keeps only its neighbours, and the peak looks sharper than it is.
+NEAR_TOP, NEAR_IN_ERRORS = 0.05, 3
 
 
 class Peak(NamedTuple):
@@ -20,28 +21,43 @@ class Peak(NamedTuple):
 def find_peak(x: np.ndarray, y: np.ndarray, error: np.ndarray) -> Peak | None:
     """Fit a parabola to the highest point, its two neighbours and any others nearly as high.
 
-    The errors include the difference from a Lorentzian through the same points, which grows as the scan
-    gets coarser. None if the curve does not rise above both of its ends by two errors.
+    The errors include the larger difference from two other fits, which grows as the scan gets coarser: a Lorentzian,
+    and a lopsided one through a further point on each side. None if the curve does not rise above both of its ends
+    by two errors.
     """
     x, y, error = (np.asarray(array, float)[np.argsort(np.asarray(x))] for array in (x, y, error))
     if len(x) < 3 or not np.isfinite(y + error).all():
         return None
     top = int(np.argmax(y))
     error = np.maximum(error, 1e-9)
-    below = y[top] - y > 2 * np.hypot(error[top], error)
-    if not (below[0] and below[-1]):
+    fall, fall_error = y[top] - y, np.hypot(error[top], error)
+    if not (fall > 2 * fall_error)[[0, -1]].all():
         return None
-    near = (y > (1 - NEAR_TOP) * y[top]) | ~below | (np.abs(np.arange(len(x)) - top) <= 1)
-    x, y, error = x[near] - (centre := x[top]), y[near], error[near]
-    (a, b, c), covariance = np.polyfit(x, y, 2, w=1 / error, cov="unscaled")
+    centre, x = x[top], x - x[top]
+    near = _widened(x == 0) | (fall < NEAR_TOP * y[top] + NEAR_IN_ERRORS * fall_error)
+    (a, b, c), covariance = np.polyfit(x[near], y[near], 2, w=1 / error[near], cov="unscaled")
     offset = -b / (2 * a)
-    if a >= 0 or not x[0] < offset < x[-1] or y.min() <= 0:
+    if a >= 0 or not x[near][0] < offset < x[near][-1] or y[near].min() <= 0:
         return None
     height = c + b * offset / 2
     gradients = np.array([[-offset / a, -1 / (2 * a), 0], [offset**2, offset, 1]])
     noise = np.sqrt(np.abs(np.diag(gradients @ covariance @ gradients.T)))
-    lorentzian = np.polyfit(x, 1 / y, 2, w=y**2 / error)
-    other = -lorentzian[1] / (2 * lorentzian[0])
-    doubt = np.abs([other - offset, 1 / np.polyval(lorentzian, other) - height])
-    position_error, height_error = np.hypot(noise, doubt)
+    others = [
+        _lorentzian_top(x[points], y[points], error[points], degree, offset)
+        for points, degree in ((near, 2), (_widened(near) & (y > 0), 3))
+        if points.sum() > degree
+    ]
+    position_error, height_error = np.hypot(noise, np.abs(np.array(others) - [offset, height]).max(axis=0))
     return Peak(centre + offset, position_error, height, height_error)
+
+
+def _widened(chosen: np.ndarray) -> np.ndarray:
+    return np.convolve(chosen, np.ones(3), "same") > 0
+
+
+def _lorentzian_top(x: np.ndarray, y: np.ndarray, error: np.ndarray, degree: int, near: float) -> tuple[float, float]:
+    """The place and the height of the turning point nearest to `near`, if 1/y is a polynomial."""
+    inverse = np.polyfit(x, 1 / y, degree, w=y**2 / error)
+    turns = np.roots(np.polyder(inverse)).real
+    place = turns[np.argmin(np.abs(turns - near))]
+    return place, 1 / np.polyval(inverse, place)

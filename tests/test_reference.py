@@ -113,3 +113,17 @@ def test_a_peak_is_found_within_its_error_and_a_slope_has_none():
     peak = find_peak(x, 1 / np.cosh(x - 1.83), np.full(9, 1e-3))
     assert abs(peak.position - 1.83) < 2 * peak.position_error < 0.05
     assert find_peak(x, 1 + x, np.full(9, 1e-3)) is None
+
+
+@pytest.mark.parametrize(("spacing", "noise", "skew"), [(0.2, 0.024, 0), (0.4, 0.002, 0.5)], ids=["noisy", "lopsided"])
+def test_a_peak_is_seldom_three_errors_off(spacing, noise, skew):
+    """A parabola through the very top alone is, in 5% of the noisy scans and 58% of the lopsided ones."""
+    random, x, found = np.random.default_rng(0), spacing * np.arange(-3, 4), []
+    for centre in spacing * random.uniform(-0.5, 0.5, 500):
+        y = 1 / (1 + (x - centre) ** 2 * (1 + skew * np.tanh(x - centre)))
+        if peak := find_peak(x, y * random.normal(1, noise, len(x)), noise * y):
+            found.append((abs(peak.position - centre), peak.position_error))
+    misses, errors = np.transpose(found)
+    assert len(found) > 490
+    assert np.mean(misses > 3 * errors) < 0.025
+    assert np.median(errors) < spacing / 4
