@@ -53,7 +53,7 @@ def line(run: Run, point: Point) -> str:
 
     weights, shares = regions("weight", np.ones(BLOCKS)), blocks(own["sectors"][chosen]).T
     shares = np.array([*shares, 1 - shares.sum(axis=0)])
-    cells = [str(point.lattice), f"{point.mu:g}", "yes" if tunnels else "no"]
+    cells = [str(point.lattice), f"{point.mu:g}", "yes" if tunnels else "seldom" if shares[1:3].any() else "no"]
     cells += [shown(np.abs(weights[1])), shown(np.abs(np.angle(weights[1]))), shown((shares[1] + shares[2]) / 2)]
     for short, name in (("p", "polyakov"), ("q", "polyakov_conj")):
         truth = true(f"weighted_{name}")
