@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from comparison import CustomSampler
+from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import Estimate
+from comparison.judging.starts import unless_in_one_phase
 from comparison.judging.verdicts import judge
 from comparison.run import summary
 from reference import Point
@@ -39,11 +41,43 @@ def test_a_significant_difference_in_any_observable_disagrees_however_small():
     assert verdict(estimates(0.001, susceptibility=Estimate(3.01, 0.001))).verdict == "disagrees"
 
 
+@pytest.mark.parametrize(
+    ("in_phase", "polyakov", "has_starts", "expected"),
+    [(2.5, 0.4, True, "not_ergodic"), (3.0, 0.4, True, "bias"), (2.5, 0.45, True, "bias"), (2.5, 0.4, False, "bias")],
+    ids=["a rare phase", "a phase without weight", "wrong within the phase", "means without chains"],
+)
+def test_missing_a_rare_phase_is_no_bias(in_phase, polyakov, has_starts, expected):
+    mine = estimates(0.002, susceptibility=Estimate(2.4, 0.05), polyakov=Estimate(polyakov, 0.002))
+    phases = {
+        "disordered": estimates(1e-4, susceptibility=Estimate(in_phase, 0.01)),
+        "ordered": estimates(1e-4, energy=Estimate(-2, 0.01)),
+    }
+    outcome = Outcome(mine, starts={"ordered": mine} if has_starts else {})
+    result = unless_in_one_phase(verdict(mine), POINT, outcome, Outcome(estimates(1e-4), phases=phases), 0.05)
+    assert (result.cause, result.verdict == "disagrees") == (expected, expected == "bias")
+
+
 def test_significance_allows_for_many_observables():
     many = {Key("corr_pq", distance): Estimate(1, 0.01) for distance in range(300)}
     off = {Key("energy"): Estimate(-1.1 + 0.0046, 0.001)}
     assert verdict(estimates(0.001) | off).verdict == "disagrees"
     assert verdict(estimates(0.001) | many | off, estimates(1e-4) | many).verdict != "disagrees"
+
+
+@pytest.mark.parametrize(
+    ("in_phase", "polyakov", "has_starts", "expected"),
+    [(2.5, 0.4, True, "not_ergodic"), (3.0, 0.4, True, "bias"), (2.5, 0.45, True, "bias"), (2.5, 0.4, False, "bias")],
+    ids=["a rare phase", "a phase without weight", "wrong within the phase", "means without chains"],
+)
+def test_missing_a_rare_phase_is_no_bias(in_phase, polyakov, has_starts, expected):
+    mine = estimates(0.002, susceptibility=Estimate(2.4, 0.05), polyakov=Estimate(polyakov, 0.002))
+    phases = {
+        "disordered": estimates(1e-4, susceptibility=Estimate(in_phase, 0.01)),
+        "ordered": estimates(1e-4, energy=Estimate(-2, 0.01)),
+    }
+    outcome = Outcome(mine, starts={"ordered": mine} if has_starts else {})
+    result = unless_in_one_phase(verdict(mine), POINT, outcome, Outcome(estimates(1e-4), phases=phases), 0.05)
+    assert (result.cause, result.verdict == "disagrees") == (expected, expected == "bias")
 
 
 def test_significance_allows_for_an_error_that_is_poorly_known():

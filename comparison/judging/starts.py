@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from comparison.analysis.outcome import Estimates, Outcome, Rows
+from comparison.analysis.statistics.difference import Difference
 from comparison.judging.advice import REMEDIES
 from comparison.judging.verdicts import Verdict, fault, judge
 from reference import Point
@@ -28,6 +29,24 @@ def rows(point: Point, outcome: Outcome, truth: Outcome, truth_name: str, tolera
             row["cause"] = "not_ergodic"
         found.append(row)
     return found
+
+
+def unless_in_one_phase(verdict: Verdict, point: Point, outcome: Outcome, truth: Outcome, tolerance: float) -> Verdict:
+    """Chains that all stay in one phase are stuck, not biased, if they are right about it and the other one matters.
+
+    The other phase can carry much of a variance with a thousandth of the weight, and no chain need ever visit it.
+    """
+    estimates = outcome.estimates
+    phase = _phase_of(estimates, truth.phases) if verdict.verdict == "disagrees" and outcome.starts else None
+    if not phase or _judged_in(point, estimates, truth.phases[phase], phase, tolerance).verdict == "disagrees":
+        return verdict
+    other_matters = any(
+        abs(alone.value - truth.estimates[key].value) > Difference.of(estimates[key], truth.estimates[key]).error
+        for key, alone in truth.phases[phase].items()
+        if key in estimates
+    )
+    reason = f"{verdict.reason}, but all chains keep to the {phase} phase; {REMEDIES['unmixed'][1]}"
+    return verdict._replace(verdict="inconclusive", reason=reason, cause="not_ergodic") if other_matters else verdict
 
 
 def _judged_in(point: Point, estimates: Estimates, phase: Estimates, name: str, tolerance: float) -> Verdict:

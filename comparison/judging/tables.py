@@ -163,6 +163,7 @@ def _rows(
             verdict = Verdict("inconclusive", reason, "no_truth")
         else:
             verdict = verdicts.judge(job.point, outcome.estimates, known.estimates, truth_name, study.tolerance)
+            verdict = starts.unless_in_one_phase(verdict, job.point, outcome, known, study.tolerance)
             rows["starts"] = starts.rows(job.point, outcome, known, truth_name, study.tolerance)
     about = {"truth_method": truth_name, "expected": job.expect, "cpu_seconds": columns.get("cpu_seconds")}
     return rows | {"verdicts": [verdict._asdict() | about] if judged else []}
