@@ -6,58 +6,78 @@ python -m comparison.run atlas && python -m benchmarks.atlas runs/atlas
 from __future__ import annotations
 
 import argparse
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from benchmarks.phase_diagram import DATA, FIGURES
 from comparison import Run, load
-from comparison.shipped import ATLAS
+from comparison.shipped import FILES
 from comparison.storage.folder import versions
 from reference import Lattice
-from reference.observables import BULK
+from reference.observables import BOUNDED, BULK
 from reference.point import COUPLINGS, POINT_COLUMNS
 from reports.figures import style, verdicts
 from reports.lines import lattice_name
 
-FIGURES = Path(__file__).parent.parent / "docs" / "figures"
+CURE = "langevin_reweighted"
 WEAK_FIELD_TAU = 0.135
+# The lattice and κ of each plane: in the README, and in docs/atlas.md.
+TELLING_PLANES = [("2x2x2", 0.02), ("10x10x10", 0.00004), ("10x10x10", 0.005)]
+FURTHER_PLANES = [("4", 0.02), ("4x4x4", 0.02), ("10x10x10", 0.02)]
 
 
-def write_summary(run: Run) -> None:
-    rows = run.results[run.results.observable.isin(BULK)]
-    rows = rows.merge(run.verdicts[["method", *POINT_COLUMNS, "verdict"]], how="left")
-    rows = rows.assign(value=rows.value.map("{:.8g}".format), error=rows.error.map("{:.3g}".format))
+def ship(run: Run) -> None:
+    values = run.results.merge(run.verdicts[["method", *POINT_COLUMNS, "verdict"]], how="left")
+    of_values = ["observable", "distance", "value", "error", "status", "verdict"]
+    loops = [f"{name}{suffix}" for name in BOUNDED for suffix in ("", "_error")]
+    tables = {
+        "bulk": (values[values.observable.isin(BULK)], of_values),
+        "correlators": (values[~values.observable.isin(BULK)], of_values),
+        "verdicts": (run.verdicts, ["verdict", "cause", "truth_method", "bound", "worst", "pull"]),
+        "starts": (run.starts, ["start", "verdict", "cause", *loops, "phase", "phase_verdict"]),
+        "diagnostics": (run.diagnostics, ["diagnostic", "value", "result"]),
+    }
     libraries = ", ".join(f"{name} {version}" for name, version in versions().items())
     origin = (
         "# Made by `python -m comparison.run atlas` with seed 0, then `python -m benchmarks.atlas runs/atlas`.\n"
         f"# Versions: {libraries}.\n"
         "# The rows of exact and flux are the reference values; trust an error only where the status is ok.\n"
-        "# The rows of langevin are at zero step, and are wrong where the verdict is disagrees.\n"
+        "# The other methods are at zero step, and are right only where the verdict is agrees.\n"
     )
-    columns = [
-        "method",
-        "lattice",
-        *COUPLINGS,
-        "observable",
-        "distance",
-        "value",
-        "error",
-        "status",
-        "verdict",
-        "model",
-    ]
-    ATLAS.write_text(origin + rows[columns].to_csv(index=False), encoding="utf-8")
+    for name, (rows, columns) in tables.items():
+        rows = rows[["method", "lattice", *COUPLINGS, *columns, "model"]]
+        doubts = [column for column in columns if column.endswith(("error", "bound", "pull"))]
+        rows = rows.assign(**{column: rows[column].map(lambda value: float(f"{value:.3g}")) for column in doubts})
+        FILES[name].write_text(origin + rows.to_csv(index=False, float_format="%.8g"), encoding="utf-8")
 
 
-def biases(run: Run) -> pd.DataFrame:
-    """Langevin's miss in `polyakov_conj` at each point, with x = κV sinh μ."""
-    rows = run.results.query("method == 'langevin' and observable == 'polyakov_conj'")
-    rows = rows.merge(run.verdicts[["method", *POINT_COLUMNS, "verdict", "cause", "bound"]])
+def outcomes(run: Run) -> pd.DataFrame:
+    """A row for each point: what became of Langevin and of the cure, the miss in ⟨P*⟩, and x = κV sinh μ."""
+    rows = verdicts.with_starts(run.verdicts, run.starts).query("method == 'langevin'")
+    rows = rows[["method", *POINT_COLUMNS, "verdict", "cause"]].set_index(POINT_COLUMNS)
+    right_start = rows.index.isin(
+        run.starts.query("method == 'langevin' and verdict == 'agrees'").set_index(POINT_COLUMNS).index
+    )
+    rows.loc[right_start & (rows.verdict == "inconclusive"), "verdict"] = "right from one start"
+    rows["cure"] = run.verdicts[run.verdicts.method == CURE].set_index(POINT_COLUMNS).verdict
+    rows = rows.reset_index().merge(run.results.query("observable == 'polyakov_conj'"))
     volume = rows.lattice.map(lambda shape: Lattice.parse(shape).volume)
     miss, error = rows.value - rows.truth, np.hypot(rows.error, rows.truth_error)
     return rows.assign(volume=volume, x=rows.kappa * volume * np.sinh(rows.mu), value=miss, error=error)
+
+
+def draw_map(run: Run, planes: list[tuple[str, float]]) -> Figure:
+    """Over the lines that `benchmarks.phase_diagram` keeps."""
+    tables = {name: pd.read_csv(DATA / f"{name}.csv") for name in ("phase_lines", "end_points")}
+    shown = [
+        ({"method": "langevin", "model": "su3", "lattice": lattice, "kappa": kappa}, "mu", "tau")
+        for lattice, kappa in planes
+    ]
+    return verdicts.maps(verdicts.with_starts(run.verdicts, run.starts), tables | {"results": run.results[:0]}, shown)
 
 
 def draw_bias(rows: pd.DataFrame) -> Figure:
@@ -76,30 +96,35 @@ def draw_bias(rows: pd.DataFrame) -> Figure:
     return figure
 
 
+def summaries(run: Run, rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    spins = rows[rows.model == "su3"]
+    yield pd.crosstab([rows.model, rows.volume], rows.verdict, margins=True)
+    yield pd.crosstab(rows.verdict, rows.cure, margins=True)
+    yield pd.crosstab(run.verdicts.cause, run.verdicts.method)
+    yield pd.crosstab(pd.cut(spins.x, [-1, 0, 0.04, 1.7, np.inf]), spins.verdict)
+    yield rows.query("verdict != 'agrees'")[
+        [*POINT_COLUMNS, "verdict", "cause", "cure", "x", "truth", "value", "error"]
+    ]
+    yield spins.query(f"tau == {WEAK_FIELD_TAU} and kappa == 0.02 and mu == 1")[["lattice", "x", "value", "error"]]
+    yield run.starts.query("method == 'langevin' and phase_verdict != ''").drop(columns=["reason", "phase_reason"])
+    yield run.scores.query("method == 'langevin'")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     run = load(parser.parse_args().folder)
-    write_summary(run)
-    rows = biases(run)
+    ship(run)
+    rows = outcomes(run)
     with style.theme():
-        planes = [plane for plane in verdicts.planes(run.verdicts) if plane[0].get("kappa") == 0.02]
-        planes = [plane for plane in planes if plane[0]["method"] == "langevin"]
-        verdicts.maps(run.verdicts, vars(run), planes).savefig(FIGURES / "atlas-map.png", dpi=130)
+        telling = draw_map(run, TELLING_PLANES)
+        # Tall enough to part the points across the first-order line.
+        telling.set_figheight(4.2)
+        telling.savefig(FIGURES / "verdicts.png", dpi=150)
+        draw_map(run, FURTHER_PLANES).savefig(FIGURES / "atlas-map.png", dpi=130)
         draw_bias(rows).savefig(FIGURES / "atlas-bias.png", dpi=130)
-
-    bands = pd.cut(rows.x, [-1, 0, 0.04, 1.7, np.inf], labels=["0", "to 0.04", "to 1.7", "above"])
-    for table in (
-        pd.crosstab(rows.lattice, rows.verdict, margins=True),
-        pd.crosstab(bands, rows.verdict),
-        rows[rows.verdict == "disagrees"].groupby("lattice")[["tau", "x", "value"]].agg(["min", "max"]),
-        rows.query(f"tau == {WEAK_FIELD_TAU} and 0.39 < x < 0.6")[[*POINT_COLUMNS, "x", "truth", "value", "error"]],
-        rows.query(f"tau == {WEAK_FIELD_TAU} and kappa == 0.02 and mu == 1")[["lattice", "x", "value", "error"]],
-        rows[rows.verdict == "inconclusive"].groupby("cause").bound.agg(["size", "max"]),
-        run.scores,
-        pd.crosstab(run.diagnostics.mu == 0, run.diagnostics.result),
-    ):
-        print(table.round(3).to_string(), end="\n\n")
+    for table in summaries(run, rows):
+        print(table.to_string(float_format="{:.4g}".format), end="\n\n")
 
 
 if __name__ == "__main__":

@@ -1,22 +1,33 @@
-"""Reference values that ship with the package. No verdict ever looks them up."""
+"""The reference values that come with the package."""
 
 from __future__ import annotations
 
 import pandas as pd
 
 from comparison.planning.files import BUILT_IN
-from reference.models import DEFAULT
+from reference import models
+from reference.errors import InputError, unknown
 
-ATLAS = BUILT_IN / "atlas.csv"
+FILES = {"bulk": BUILT_IN / "atlas.csv"}
+FILES |= {name: BUILT_IN / f"atlas-{name}.csv" for name in ("correlators", "verdicts", "starts", "diagnostics")}
 
 
-def reference_values() -> pd.DataFrame:
-    """The bulk observables from the `atlas` study, with Langevin's verdicts. `attrs["origin"]` says more."""
-    table = pd.read_csv(ATLAS, comment="#", dtype={"lattice": str, "distance": "Int64"})
-    if "model" not in table:
-        table["model"] = DEFAULT
-    comments = [
-        line.removeprefix("# ") for line in ATLAS.read_text(encoding="utf-8").splitlines() if line.startswith("#")
-    ]
-    table.attrs["origin"] = " ".join(comments)
-    return table
+def reference_values(table: str = "bulk", model: str | None = models.DEFAULT) -> pd.DataFrame:
+    """A table from the `atlas` study. `attrs["origin"]` says how it was made.
+
+    Args:
+        table: `bulk`, `correlators`, `verdicts`, `starts` or `diagnostics`.
+        model: Whose rows to give, or None for all. Models share lattices and couplings, so only the column `model`
+            then tells their points apart.
+    """
+    if not isinstance(table, str) or table not in FILES:
+        raise InputError(unknown("table", table, FILES))
+    rows = pd.read_csv(FILES[table], comment="#", dtype={"lattice": str, "distance": "Int64"})
+    if model is not None:
+        name, covered = models.named(model), rows.model.unique()
+        if name not in covered:
+            raise InputError(f"the atlas has no points of {name}; it has {', '.join(covered)}")
+        rows = rows[rows.model == name].reset_index(drop=True)
+    lines = FILES[table].read_text(encoding="utf-8").splitlines()
+    rows.attrs["origin"] = " ".join(line.removeprefix("# ") for line in lines if line.startswith("#"))
+    return rows

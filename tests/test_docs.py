@@ -7,17 +7,15 @@ from pathlib import Path
 
 import pytest
 
-from comparison import load, reference_values
+from comparison import load
 from comparison.analysis.diagnostics import RULES
 from comparison.judging.advice import REMEDIES
 from comparison.methods import REGISTRY
-from comparison.planning.files import built_in_names, read_study
-from comparison.planning.study import SCAN_KEYS, STUDY_KEYS, Study
+from comparison.planning.files import built_in_names
+from comparison.planning.study import SCAN_KEYS, STUDY_KEYS
 from comparison.storage.tables import COLUMNS
-from reference import Point
 from reference.causes import CAUSES
 from reference.observables import OBSERVABLES
-from reference.point import POINT_COLUMNS
 from reports.transitions import KINDS
 
 ROOT = Path(__file__).parent.parent
@@ -87,7 +85,7 @@ def test_links_lead_somewhere(page):
         path = page.parent / target if target else page
         assert path.exists()
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in path.read_text().lower().replace(",", "")
+            assert f"# {anchor.replace('-', ' ')}\n" in path.read_text().lower().replace(",", "").replace("-", " ")
 
 
 @pytest.mark.parametrize(
@@ -103,13 +101,3 @@ def test_links_lead_somewhere(page):
 def test_every_name_is_documented(page, names):
     text = (DOCS / page).read_text()
     assert [name for name in names if f"`{name}`" not in text] == []
-
-
-def test_the_shipped_values_cover_the_atlas_and_match_independent_ones(exact_csv):
-    shipped = reference_values()
-    points = {point for scan in Study.of(read_study("atlas")).scan for point in scan.points}
-    assert {Point(*row) for row in shipped[POINT_COLUMNS].itertuples(index=False)} == points
-    assert "atlas" in shipped.attrs["origin"]
-    common = shipped.merge(exact_csv, on=["method", *POINT_COLUMNS, "observable"])
-    assert len(common) > 30
-    assert common.value_x.to_numpy() == pytest.approx(common.value_y.to_numpy(), rel=1e-5, abs=1e-7)

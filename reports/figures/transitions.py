@@ -171,7 +171,7 @@ def phase_line(axes: Axes, rows: pd.DataFrame, ends: pd.DataFrame, colour: Any, 
         stretches[-1][1].append(after[:2])
     for kind, corners in stretches:
         axes.plot(*zip(*corners, strict=True), color=colour, zorder=1, **KINDS[kind])
-        entries[kind] = KINDS[kind] | {"color": "black"}
+        entries[kind.replace("undecided", "order undecided")] = KINDS[kind] | {"color": "black"}
     return entries
 
 
