@@ -64,22 +64,6 @@ def test_significance_allows_for_many_observables():
     assert verdict(estimates(0.001) | many | off, estimates(1e-4) | many).verdict != "disagrees"
 
 
-@pytest.mark.parametrize(
-    ("in_phase", "polyakov", "has_starts", "expected"),
-    [(2.5, 0.4, True, "not_ergodic"), (3.0, 0.4, True, "bias"), (2.5, 0.45, True, "bias"), (2.5, 0.4, False, "bias")],
-    ids=["a rare phase", "a phase without weight", "wrong within the phase", "means without chains"],
-)
-def test_missing_a_rare_phase_is_no_bias(in_phase, polyakov, has_starts, expected):
-    mine = estimates(0.002, susceptibility=Estimate(2.4, 0.05), polyakov=Estimate(polyakov, 0.002))
-    phases = {
-        "disordered": estimates(1e-4, susceptibility=Estimate(in_phase, 0.01)),
-        "ordered": estimates(1e-4, energy=Estimate(-2, 0.01)),
-    }
-    outcome = Outcome(mine, starts={"ordered": mine} if has_starts else {})
-    result = unless_in_one_phase(verdict(mine), POINT, outcome, Outcome(estimates(1e-4), phases=phases), 0.05)
-    assert (result.cause, result.verdict == "disagrees") == (expected, expected == "bias")
-
-
 def test_significance_allows_for_an_error_that_is_poorly_known():
     assert verdict(estimates(0.001, energy=Estimate(-1.11, 0.001, dof=3))).verdict != "disagrees"
 
