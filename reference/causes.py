@@ -8,7 +8,7 @@ from reference.point import POINT_COLUMNS
 
 # The values of `cause` in the tables.
 CAUSES = {
-    "bias": "the chains are sound, and converge to a wrong value",
+    "bias": "it converges to a wrong value",
     "not_ergodic": "chains stay where they started",
     "step_size": "the step size leaves too much doubt",
     "short": "the run was too short",

@@ -52,7 +52,7 @@ def peaks_in_mu(peaks: pd.DataFrame) -> Iterator[Block]:
         yield heading("Peaks in μ")
         shown = peaks[["method", "model", "lattice", "tau", "kappa", "observable"]]
         shown = shown.assign(mu=with_errors(peaks, "position"), height=with_errors(peaks, "height"))
-        caption = "From a parabola through the highest points. The errors include the difference from a Lorentzian."
+        caption = "From a parabola through the highest points. The errors include the shift from fitting other shapes."
         yield table(named(shown), caption, MOST_ROWS, "peaks.csv")
 
 
