@@ -60,4 +60,4 @@ def _lorentzian_top(x: np.ndarray, y: np.ndarray, error: np.ndarray, degree: int
     inverse = np.polyfit(x, 1 / y, degree, w=y**2 / error)
     turns = np.roots(np.polyder(inverse)).real
     place = turns[np.argmin(np.abs(turns - near))]
-    return place, 1 / np.polyval(inverse, place)
+    return float(place), float(1 / np.polyval(inverse, place))
