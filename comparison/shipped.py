@@ -1,4 +1,4 @@
-"""The reference values that come with the package."""
+"""Reference values that ship with the package. No verdict ever looks them up."""
 
 from __future__ import annotations
 
