@@ -117,8 +117,15 @@ def kept(key: Any, make: Callable[[], T]) -> T:
     """What `make` compiles, from the disk if it is there. That saves the tracing too, unlike JAX's own cache."""
     if jax.default_backend() != "cpu":
         return make()
-    reducers: Any = {jax.stages.Compiled: lambda kernel: (deserialize_and_load, serialize(kernel))}
-    return cache.remembered("flux", (key, jax.__version__, jaxlib.__version__, jax.device_count()), make, reducers)
+    reducers: Any = {jax.stages.Compiled: lambda kernel: (_loaded, serialize(kernel))}
+    # A kernel that came from JAX's own cache would be saved without its machine code.
+    save = not jax.config.jax_compilation_cache_dir  # type: ignore[attr-defined]
+    return cache.remembered("flux", (key, jax.__version__, jaxlib.__version__), make, reducers, save)
+
+
+def _loaded(*serialized: Any) -> jax.stages.Compiled:
+    """For one device. Left to itself, JAX would expect a share of the arguments on each."""
+    return deserialize_and_load(*serialized, execution_devices=jax.devices()[:1])  # type: ignore[misc]
 
 
 class Packing:

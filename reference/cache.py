@@ -26,29 +26,67 @@ SUFFIX = ".kernel"
 _WANTED = ContextVar("wanted", default=True)
 
 
-def remembered(package: str, key: Any, make: Callable[[], T], reducers: Mapping[type, Callable[[Any], Any]]) -> T:
+def remembered(
+    package: str, key: Any, make: Callable[[], T], reducers: Mapping[type, Callable[[Any], Any]], save: bool = True
+) -> T:
     """What `make` gave before, for this key, this processor and the package's source as it is now.
 
-    `reducers` say how to pickle the types that cannot pickle themselves.
+    That is a kernel, or a named tuple with kernels in it. `reducers` say how to pickle the types that cannot pickle
+    themselves. Without `save`, the cache is only read.
     """
     if (place := folder()) is None:
         return make()
     name = repr((key, _source(package), _source("reference"), _machine(), os.environ.get("XLA_FLAGS")))
     path = place / (hashlib.sha256(name.encode()).hexdigest()[:32] + SUFFIX)
+
+    @cache
+    def remake() -> T:
+        made = make()
+        with suppress(Exception):
+            path.unlink(missing_ok=True)
+            if save:
+                pickler = pickle.Pickler(image := io.BytesIO())
+                pickler.dispatch_table = reducers
+                pickler.dump(made)
+                _write(path, _checksum(name, image.getvalue()) + b"\n" + image.getvalue())
+        return made
+
     with suppress(Exception):
         checksum, _, content = path.read_bytes().partition(b"\n")
         if checksum == _checksum(name, content):
-            found = pickle.loads(content)
+            found = _on_trial(pickle.loads(content), remake)
             with suppress(OSError):
                 path.touch()
             return found
-    made = make()
-    with suppress(Exception):
-        pickler = pickle.Pickler(image := io.BytesIO())
-        pickler.dispatch_table = reducers
-        pickler.dump(made)
-        _write(path, _checksum(name, image.getvalue()) + b"\n" + image.getvalue())
-    return made
+    return remake()
+
+
+def _on_trial(loaded: Any, remake: Callable[[], Any]) -> Any:
+    if callable(loaded):
+        return _OnTrial(loaded, remake)
+    if not hasattr(loaded, "_fields"):
+        return loaded
+    return loaded._make(_on_trial(part, lambda at=at: remake()[at]) for at, part in enumerate(loaded))  # type: ignore[misc]
+
+
+class _OnTrial:
+    """A kernel can load and still be unable to run. If its first call fails, it is compiled again."""
+
+    def __init__(self, kernel: Callable[..., Any], remake: Callable[[], Any]) -> None:
+        self._kernel, self._remake, self._has_run = kernel, remake, False
+
+    def __call__(self, *arguments: Any) -> Any:
+        if not self._has_run:
+            try:
+                results = self._kernel(*arguments)
+                # JAX reports a failure only to whoever waits for the result.
+                (results[0] if isinstance(results, tuple) else results).block_until_ready()
+                return results
+            except Exception:
+                self._kernel = self._remake()
+            finally:
+                self._has_run = True
+        return self._kernel(*arguments)
 
 
 @contextmanager

@@ -126,7 +126,7 @@ class Pool(Executor):
 
 
 class Pickling(Executor):
-    """Around an executor of other processes, which could not send a closure by itself."""
+    """Around an executor that may have other processes, to which it could not send a closure by itself."""
 
     def __init__(self, executor: Executor) -> None:
         self._executor = executor
@@ -137,28 +137,35 @@ class Pickling(Executor):
         except Exception as error:
             (failed := Future[Any]()).set_exception(error)
             return failed
-        return self._executor.submit(_relay, task)
+        return self._executor.submit(_relay, task, _this_process())
 
 
-def _relay(task: bytes) -> Any:
-    """In the other process. If that was forked from one with JAX, JAX would hang there, so a new one does the work."""
-    worker = _own_worker(os.getpid())
-    if worker is None:
+def _this_process() -> tuple[str, int]:
+    return socket.gethostname(), os.getpid()
+
+
+def _relay(task: bytes, sender: tuple[str, int]) -> Any:
+    """Wherever the executor runs it. In a fork of a process with JAX, JAX would hang, so a new one does the work."""
+    if sender == _this_process() or not _came_with_jax(os.getpid()):
         function, arguments = pickle.loads(task)
         return function(*arguments)
-    try:
-        succeeded, result = worker.call(task)
-    except WorkerDied:
-        _own_worker.cache_clear()
-        raise
+    # A connection carries one call at a time.
+    thread = os.getpid(), threading.get_ident()
+    worker = _RELAYS.pop(thread, None) or Worker()
+    succeeded, result = worker.call(task)
+    _RELAYS[thread] = worker
     if not succeeded:
         raise RuntimeError(result)
     return result
 
 
+_RELAYS: dict[tuple[int, int], Worker] = {}
+
+
 @cache
-def _own_worker(process: int) -> Worker | None:
-    return Worker() if "jax" in sys.modules else None
+def _came_with_jax(process: int) -> bool:
+    """Whether JAX was loaded before this process's first task."""
+    return "jax" in sys.modules
 
 
 def serve(descriptor: int) -> None:

@@ -55,8 +55,8 @@ def sole_writer(folder: Path, lock: bool = True) -> Iterator[None]:
     try:
         if lock:
             _lock(file, folder)
-        for leftover in folder.glob("samples/**/.*.partial"):
-            leftover.unlink()
+        for leftover in folder.glob(f"**/.{32 * '[0-9a-f]'}.partial"):
+            leftover.unlink(missing_ok=True)
         yield
     finally:
         _LOCKS.discard(file)
