@@ -25,17 +25,13 @@ from comparison.running.executors import open_executor
 from comparison.running.forks import call_all
 from comparison.running.pool import available_cores
 from comparison.running.progress import progress_display
+from comparison.storage import earlier, manifest
 from comparison.storage import folder as run_folder
-from comparison.storage import manifest
-from comparison.storage.tables import COLUMNS, Tables, are_saved, are_unchanged, read_tables, write_tables
+from comparison.storage.earlier import OUTPUTS, RESOLVED
+from comparison.storage.tables import Tables, are_saved, are_unchanged, read_tables, write_tables
 from reference import InputError
 
 log = logging.getLogger("comparison")
-
-RESOLVED = "resolved.toml"
-OUTPUTS = [*(f"{name}.csv" for name in COLUMNS), "report.html", "report.pdf", RESOLVED]
-FIGURES = ["headline", "verdicts", "scan-[0-9]-*", "configuration", "volumes", "end-points"]
-FIGURES += [f"{name}-[0-9]" for name in ("map", "history", "roc", "phase-diagram", "scaling", "transition")]
 
 
 def compare(
@@ -93,8 +89,10 @@ def compare(
     folder = Path("runs", name) if out is None else Path(out)
     _check_folder(folder, judged.paths)
     with open_executor(workers, scheduler, executor) as (pool, slots), run_folder.sole_writer(folder, lock):
+        if not manifest.is_of(folder, resolved, jobs) and (aside := earlier.set_aside(folder)):
+            log.warning("%s held another study. Its results are now in %s, and its samples stay.", folder, aside)
         manifest.write(folder, resolved, jobs, finished=False)
-        run_folder.write_atomically(folder / RESOLVED, as_toml(resolved.settings()))
+        run_folder.write_atomically(folder / RESOLVED, as_toml(resolved))
         with progress_display(progress) as show:
             (campaign := Campaign(pool, slots, cache)).run(resolved, jobs, folder, show, partial(_preload, report))
         noticed = (Notice("", "notice", text) for text in campaign.notices)
@@ -152,13 +150,11 @@ def _saved_tables(
     tables = make_tables(
         study, jobs, folder, failures, partial(call_all, processes=processes, meanwhile=partial(_preload, report))
     )
-    write_tables(tables, folder)
-    # A report left from earlier would contradict the new tables.
-    figures = [
-        path for pattern in FIGURES for suffix in ("png", "pdf") for path in folder.glob(f"figures/{pattern}.{suffix}")
-    ]
-    for path in (folder / "report.html", folder / "report.pdf", *figures):
-        path.unlink(missing_ok=True)
+    if write_tables(tables, folder) and (stale := earlier.reports_in(folder)):
+        for path in stale:
+            path.unlink(missing_ok=True)
+        if not report:
+            log.warning("The report in %s no longer matched the tables, and was removed. --analyse draws it.", folder)
     return tables
 
 
@@ -173,7 +169,7 @@ def _preload(report: bool) -> None:
 def _write_report(study: Study, folder: Path, tables: Tables, processes: int) -> None:
     from reports import About, render
 
-    about = About(study.title, study.description, study.tolerance, as_toml(study.settings()), run_folder.versions())
+    about = About(study.title, study.description, study.tolerance, as_toml(study), run_folder.versions())
     for name, content in render(tables, about, partial(call_all, processes=processes)).items():
         (folder / name).parent.mkdir(exist_ok=True)
         run_folder.write_atomically(folder / name, content)

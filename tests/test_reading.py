@@ -139,7 +139,7 @@ def test_study_files_in_every_form(saved, content):
 @pytest.mark.parametrize("name", built_in_names())
 def test_a_resolved_study_repeats_the_study(saved, name):
     study = Study.of(read_study(name))
-    assert Study.of(read_study(saved(as_toml(study.settings())))) == study
+    assert Study.of(read_study(saved(as_toml(study)))) == study
 
 
 @given(

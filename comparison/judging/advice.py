@@ -20,7 +20,7 @@ REMEDIES = {
     "invalid": ("unstable", "choose smaller --steps, or check the sampler"),
     "sign_problem": ("sign_problem", "choose a smaller lattice or a smaller mu"),
     "truncation": ("truncation", "choose couplings nearer the point of expansion"),
-    "unconverged": ("no_truth", "add flux to --methods"),
+    "unconverged": ("no_truth", "here only flux can be the truth; exact values need a smaller tau, kappa or lattice"),
     "uncrossed": ("no_truth", ""),
     "rare": ("no_truth", ""),
     "no_phase": ("no_truth", ""),
@@ -79,7 +79,10 @@ def on_truth(name: str, true: Fault, own: Fault | None) -> tuple[str, str]:
 def on_width(mine: Estimate, true: Estimate, tolerance: float) -> tuple[str, str]:
     """The remedy and the cause, where three errors and the difference add up to more than the tolerance."""
     # A difference that is only noise shrinks with the error, so it is allowed half of the tolerance at most.
-    return to_reach(mine, true, (tolerance - min(abs(mine.value - true.value), tolerance / 2)) / 3)
+    room = tolerance - min(abs(mine.value - true.value), tolerance / 2)
+    if mine.systematic >= room / 3 and 0 < mine.half_range < room:
+        return to_reach(mine.nearest(true.value), true, (room - mine.half_range) / 3)
+    return to_reach(mine, true, room / 3)
 
 
 def on_suspicion(mine: Estimate, true: Estimate) -> tuple[str, str]:
@@ -92,8 +95,15 @@ def to_reach(mine: Estimate, true: Estimate, error: float) -> tuple[str, str]:
     fixed = mine.systematic**2 + true.systematic**2
     if fixed < error**2:
         return more_samples((mine.error**2 + true.error**2 - fixed) / (error**2 - fixed)), "short"
+    # A range that is narrower than the statistical error is itself mostly noise.
+    if mine.half_range > max(error, mine.nearest(mine.value).error):
+        remedy = OWN_REMEDIES["step_fit"] if mine.given else REMEDIES["step_fit"][1]
+        limit = f"the order of the step's bias leaves a range of ±{mine.half_range:.2g}, which no longer run narrows"
+        return f"{limit}; {remedy}", "step_size"
     if mine.given:
         return f"give a value with an error under {error:.1g}", "given"
+    if mine.range:
+        return more_samples((mine.error**2 + true.error**2) / error**2), "short"
     if mine.shift:
         return "choose smaller --steps", "step_size"
     return REMEDIES["truncation"][::-1]

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+
 from comparison.analysis.outcome import Estimates, Outcome, Rows
-from comparison.analysis.statistics.difference import Difference
 from comparison.judging.advice import REMEDIES
 from comparison.judging.verdicts import Verdict, fault, judge
 from reference import Point
@@ -32,21 +34,22 @@ def rows(point: Point, outcome: Outcome, truth: Outcome, truth_name: str, tolera
 
 
 def unless_in_one_phase(verdict: Verdict, point: Point, outcome: Outcome, truth: Outcome, tolerance: float) -> Verdict:
-    """Chains that all stay in one phase are stuck, not biased, if they are right about it and the other one matters.
+    """Chains that never leave one of two phases sample that phase alone. They are biased only if they miss it too.
 
-    The other phase can carry much of a variance with a thousandth of the weight, and no chain need ever visit it.
+    Flux gives each phase's bulk observables. Any other mean differs from the phase's own by the other phase's weight
+    times the difference of the two, and a correlator is at most the square of the largest loop.
     """
     estimates = outcome.estimates
-    phase = _phase_of(estimates, truth.phases) if verdict.verdict == "disagrees" and outcome.starts else None
-    if not phase or _judged_in(point, estimates, truth.phases[phase], phase, tolerance).verdict == "disagrees":
+    phase = _phase_of(estimates, truth.phases) if verdict.verdict == "disagrees" else None
+    if not phase or math.isnan(estimates[Key("energy")].tau_int):
         return verdict
-    other_matters = any(
-        abs(alone.value - truth.estimates[key].value) > Difference.of(estimates[key], truth.estimates[key]).error
-        for key, alone in truth.phases[phase].items()
-        if key in estimates
-    )
-    reason = f"{verdict.reason}, but all chains keep to the {phase} phase; {REMEDIES['unmixed'][1]}"
-    return verdict._replace(verdict="inconclusive", reason=reason, cause="not_ergodic") if other_matters else verdict
+    alone = truth.phases[phase]
+    reach = 2 * point.model.group.largest_loop**2 * (1 - alone[Key("weight")].value)
+    others = {key: replace(true, shift=reach) for key, true in truth.estimates.items() if not key.is_imaginary}
+    if judge(point, estimates, truth.estimates | others | alone, phase, tolerance).verdict == "disagrees":
+        return verdict
+    reason = f"{verdict.reason}, but all chains keep to the {phase} phase, and do not miss its own values"
+    return verdict._replace(verdict="inconclusive", reason=reason, cause="not_ergodic")
 
 
 def _judged_in(point: Point, estimates: Estimates, phase: Estimates, name: str, tolerance: float) -> Verdict:

@@ -50,11 +50,11 @@ def make_tables(
     analysed = iter(call_all([partial(_outcome, study, job, folder, failures, portrayed) for job in in_order]))
     for here in by_point.values():
         outcomes = {job.method.name: next(analysed) for job in here}
-        truth = _truth(here, outcomes)
         for job in here:
             outcome = outcomes[job.method.name]
             for text in outcome.notices if isinstance(outcome, Outcome) else ():
                 notices[Notice(f"{job.method.name} at {job.point}", "notice", text)] = None
+            truth = _truth(job, here, outcomes)
             found = _rows(study, job, outcome, truth, outcomes[truth.method.name] if truth else None)
             for row in found["verdicts"] + found.get("results", []):
                 row["shared_by"] = sharing[job.simulation] if job.simulation else 1
@@ -110,14 +110,23 @@ def _without_samples(outcome: Outcome, portrayed: bool) -> Outcome:
     return replace(outcome, history=None)
 
 
-def _truth(here: list[Job], outcomes: Mapping[str, Outcome | str]) -> Job | None:
-    """The highest authority that qualifies, or else the highest that has values."""
-    candidates = [
-        (verdicts.fault(outcome.estimates) is None, job.method.authority, index)
-        for index, job in enumerate(here)
-        if job.method.authority and isinstance(outcome := outcomes[job.method.name], Outcome) and outcome.estimates
-    ]
-    return here[max(candidates)[2]] if candidates else None
+def _truth(job: Job, here: list[Job], outcomes: Mapping[str, Outcome | str]) -> Job | None:
+    """The highest authority that qualifies, or else the one that the shortest extension would mend.
+
+    An authority that does not qualify, or has a verdict expected of it, is held against a higher one if there is one.
+    """
+    shortfalls = {}
+    for index, other in enumerate(here):
+        if other.method.authority and isinstance(outcome := outcomes[other.method.name], Outcome) and outcome.estimates:
+            fault = verdicts.fault(outcome.estimates)
+            shortfalls[index] = fault.shortfall if fault else 0
+    if job.expect or shortfalls.get(here.index(job)):
+        higher = {
+            index: own for index, own in shortfalls.items() if here[index].method.authority > job.method.authority
+        }
+        shortfalls = higher or shortfalls
+    best = min(shortfalls, key=lambda index: (shortfalls[index], -here[index].method.authority), default=None)
+    return None if best is None else here[best]
 
 
 def _rows(
@@ -159,7 +168,8 @@ def _rows(
         if not outcome.estimates:
             verdict = Verdict("inconclusive", "it has no samples yet; let the study run on", "short")
         elif not known.estimates:
-            reason = "there is no truth to compare with; add flux or exact to --methods, or let it run"
+            missing = "exact" if job.method.authority else "flux or exact"
+            reason = f"there is no truth to compare with; add {missing} to --methods, or let it run"
             verdict = Verdict("inconclusive", reason, "no_truth")
         else:
             verdict = verdicts.judge(job.point, outcome.estimates, known.estimates, truth_name, study.tolerance)

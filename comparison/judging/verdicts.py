@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from comparison.analysis.statistics.difference import Difference
+from comparison.analysis.statistics.difference import Difference, largest_difference
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.judging import advice
 from comparison.judging.advice import Fault
@@ -66,7 +66,7 @@ def judge(
         return Verdict("inconclusive", *own_fault.told())
 
     compared = {
-        key: Difference.of(value, truth[key])
+        key: Difference.clearest(value, truth[key])
         for key, value in estimates.items()
         if key in truth and truth[key].status == "ok"
     }
@@ -83,21 +83,31 @@ def judge(
         """Bonferroni's bound holds however the observables are correlated."""
         return min(1.0, len(compared) * compared[key].chance(allowance))
 
+    def by_range(key: Key) -> bool:
+        return estimates[key].half_range > compared[key].error
+
     def described(key: Key) -> str:
+        own, apart = estimates[key], f"{abs(compared[key].pull):.1f} errors"
         mine, true = (with_error(side[key].value, side[key].error) for side in (estimates, truth))
-        return f"{key} is {mine} against {true} from {truth_name}, {abs(compared[key].pull):.1f} errors apart"
+        if not by_range(key):
+            return f"{key} is {mine} against {true} from {truth_name}, {apart} apart"
+        low, high = (with_error(own.value + end.offset, end.error) for end in own.range)
+        return (
+            f"{key} is {true} from {truth_name}, and every order that the bias may have misses that by {apart} or "
+            f"more, with limits from {low} to {high}"
+        )
 
     scale = {key: 1 if key.observable in BOUNDED else max(1, abs(truth[key].value)) for key in deciding}
-    width = {key: compared[key].bound(CONFIDENCE) / scale[key] for key in deciding}
+    width = {key: largest_difference(estimates[key], truth[key], CONFIDENCE) / scale[key] for key in deciding}
     # A value that vanishes by symmetry is smaller than any bound, which says nothing against the bound.
     loose = [key for key in deciding if width[key] * scale[key] > abs(truth[key].value) > truth[key].error]
     widest = max(width, key=width.__getitem__)
     worst = min(trusted, key=lambda key: (chance(key), -abs(trusted[key].pull)))
     facts = (width[widest], str(worst), trusted[worst].pull, chance(worst), _names(deciding), _names(loose))
 
-    # The step size explains a difference that is no larger than the extrapolation's own shift, and so does rounding.
-    allowance = {key: abs(estimates[key].shift) + abs(truth[key].shift) + estimates[key].rounding for key in trusted}
-    if unexplained := [key for key in trusted if chance(key, allowance[key]) < SIGNIFICANT]:
+    if unexplained := [
+        key for key in trusted if len(compared) * _unexplained(estimates[key], truth[key]) < SIGNIFICANT
+    ]:
         shown = max(unexplained, key=lambda key: (key.observable in BOUNDED, abs(trusted[key].pull)))
         hint = convention_hint(point, estimates, truth, [key for key in unexplained if not key.is_imaginary])
         return Verdict("disagrees", described(shown) + (f". {hint}" if hint else ""), "bias", *facts)
@@ -109,10 +119,12 @@ def judge(
             reason = f"{described(worst)}, which the overlap of the two phases may explain"
             return Verdict("inconclusive", reason, "no_truth", *facts)
         reason = f"{described(worst)}, which the step size may explain; use more and smaller steps"
+        if by_range(worst):
+            reason = f"{described(worst)}. A bias with terms of two orders may explain it; use more and smaller steps"
         return Verdict("inconclusive", reason, "step_size", *facts)
     for key in (worst, *(key for key in compared if estimates[key].error > 0)):
         if chance(key) < (SUSPECT if key in trusted else SIGNIFICANT):
-            remedy, cause = advice.on_suspicion(estimates[key], truth[key])
+            remedy, cause = advice.on_suspicion(estimates[key].nearest(truth[key].value), truth[key])
             reason = f"{described(key)}, which is suspect but not established; {remedy}"
             return Verdict("inconclusive", reason, cause, *facts)
     if own_fault := fault(estimates):
@@ -131,6 +143,22 @@ def judge(
         sizes = ", ".join(f"{key} is {truth[key].value:.3g}" for key in loose[:3])
         reason += f". The bound is larger than the value itself, and shows only that it is small: {sizes}"
     return Verdict("agrees", reason, "", *facts)
+
+
+def _unexplained(mine: Estimate, true: Estimate) -> float:
+    """The chance of so large a difference, once the step size and rounding have explained what they can.
+
+    The step explains as much as the extrapolation moved the value. Two orders of opposite sign can also take the
+    limit out of the range, so the range counts only where a fit with both misses too.
+    """
+
+    def chance(own: Estimate, shift: float) -> float:
+        return Difference.of(own, true).chance(abs(shift) + abs(true.shift) + mine.rounding)
+
+    if mine.both_orders is None:
+        return chance(mine, mine.shift)
+    nearest = mine.nearest(true.value)
+    return min(chance(mine, mine.shift), max(chance(nearest, nearest.shift), chance(mine.by(mine.both_orders), 0)))
 
 
 def _deciding(estimates: Mapping[Key, Estimate]) -> list[Key]:

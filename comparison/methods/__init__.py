@@ -26,6 +26,10 @@ REGISTRY = {
     "series": "small_tau.SmallTau",
 }
 
+# No user's method may have one of these names. The list never grows: a later built-in name stays free for users.
+RESERVED: tuple[str, ...] = ("exact", "flux", "langevin", "langevin_euler", "langevin_sra1")
+RESERVED += ("reweighting", "taylor", "imaginary_mu", "series")
+
 
 class Options(NamedTuple):
     """The settings of a study that change how a method samples."""

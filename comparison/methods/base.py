@@ -57,6 +57,8 @@ class Method(ABC):
     authority = 0
     # Raise it with any change to what the sampler draws or measures, so that old samples are never extended.
     revision = 1
+    # Other names by which `expect` may call it.
+    aliases: tuple[str, ...] = ()
 
     def configured(self, options: Options) -> Method:
         """This method with the study's options."""

@@ -7,7 +7,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from comparison.methods import REGISTRY
+from comparison.planning.study import Study
 from comparison.reading import text
 from reference import InputError
 from reference.errors import unknown
@@ -38,8 +38,9 @@ def read_study(source: str | Path) -> dict[str, Any]:
         raise InputError(f"{path} is nested too deeply to be a study") from None
 
 
-def as_toml(settings: dict[str, Any]) -> str:
-    """A study file that repeats these settings. Methods that are not built in are left out."""
+def as_toml(study: Study) -> str:
+    """A study file that repeats this study. Methods that are not built in are left out."""
+    settings, own = study.settings(), {method.name for method in study.own_methods()}
 
     def written(value: Any) -> str:
         if isinstance(value, dict):
@@ -48,7 +49,7 @@ def as_toml(settings: dict[str, Any]) -> str:
 
     def lines(table: dict[str, Any]) -> str:
         if "methods" in table:
-            table = table | {"methods": [name for name in table["methods"] if name in REGISTRY]}
+            table = table | {"methods": [name for name in table["methods"] if name not in own]}
         return "".join(
             f"{key} = {written(value)}\n" for key, value in table.items() if key != "scan" and value not in ("", [])
         )

@@ -8,8 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from comparison.methods import REGISTRY
 from comparison.planning.files import read_study
+from comparison.planning.names import with_distinct_names
 from comparison.planning.study import REQUIRED, Study, read_setting, whole_number
 from reference import InputError
 from reference.lattice import MAX_DIMENSION
@@ -31,6 +31,11 @@ class Judged(NamedTuple):
 
 def resolve(source: str | Path | None, judged: Judged, settings: Mapping[str, Any]) -> tuple[Study, str]:
     """The study, and the name of its folder under runs/."""
+    study, name = _as_asked(source, judged, settings)
+    return with_distinct_names(study), name
+
+
+def _as_asked(source: str | Path | None, judged: Judged, settings: Mapping[str, Any]) -> tuple[Study, str]:
     settings = {key: value for key, value in settings.items() if value is not None}
     if judged.sources is not None:
         if source is not None or "scan" in settings:
@@ -62,9 +67,7 @@ def _judging(judged: Judged, settings: dict[str, Any]) -> Study:
 
     entries, chains, notices = read(judged.sources, judged.columns, **flags)
     given = [
-        Given(
-            _apart_from_ours(name), entries.get(name, []), {at: own for at, own in chains.items() if at.method == name}
-        )
+        Given(name, entries.get(name, []), {at: own for at, own in chains.items() if at.method == name})
         for name in dict.fromkeys([*entries, *(place.method for place in chains)])
     ]
     points = list(dict.fromkeys(point for method in given for point in method.points))
@@ -74,7 +77,3 @@ def _judging(judged: Judged, settings: dict[str, Any]) -> Study:
         ours = dict.fromkeys(["exact" if is_cheap(point) else "flux", *(scan.methods or ())])
         scans.append(replace(scan, methods=(*ours, *(method for method in given if point in method.points))))
     return replace(study, scan=tuple(scans), notices=tuple(notices))
-
-
-def _apart_from_ours(name: str) -> str:
-    return f"user:{name.lower()}" if name.lower() in REGISTRY else name

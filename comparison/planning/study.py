@@ -228,10 +228,7 @@ def _method(key: str, value: Any) -> Any:
 def _expect(key: str, value: Any) -> str | dict[str, str]:
     if not isinstance(value, Mapping):
         return _choice("verdict in expect", VERDICTS, value)
-    return {
-        text.name_of(name) if text.name_of(name) in REGISTRY else name: _choice("verdict in expect", VERDICTS, verdict)
-        for name, verdict in value.items()
-    }
+    return {name: _choice("verdict in expect", VERDICTS, verdict) for name, verdict in value.items()}
 
 
 def _exchange(key: str, value: Any) -> str:

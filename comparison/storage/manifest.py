@@ -33,12 +33,24 @@ class Manifest(NamedTuple):
 
 
 def write(folder: Path, study: Study, jobs: list[Job], finished: bool) -> None:
-    manifest = {
-        "format_version": FORMAT_VERSION,
-        "finished": finished,
-        "versions": versions(),
+    manifest = {"format_version": FORMAT_VERSION, "finished": finished, "versions": versions()}
+    manifest |= _content(folder, study, jobs) | {"notices": study.notices}
+    for method in study.own_methods() if not finished else ():
+        for name, content in method.attachments().items():
+            (folder / "samples").mkdir(exist_ok=True)
+            write_atomically(folder / "samples" / name, content)
+    write_atomically(folder / NAME, json.dumps(manifest | {"checksum": _checksum(manifest)}, indent=1))
+
+
+def is_of(folder: Path, study: Study, jobs: list[Job]) -> bool:
+    """Whether the folder's latest study is this one, with the same methods, input and samples."""
+    stored = _parsed(folder) or {}
+    return all(json.dumps(stored.get(key)) == json.dumps(own) for key, own in _content(folder, study, jobs).items())
+
+
+def _content(folder: Path, study: Study, jobs: list[Job]) -> dict[str, Any]:
+    return {
         "study": study.settings(),
-        "notices": study.notices,
         "own_methods": [method.description() for method in study.own_methods()],
         "simulations": [
             {
@@ -51,11 +63,6 @@ def write(folder: Path, study: Study, jobs: list[Job], finished: bool) -> None:
             if job.simulation
         ],
     }
-    for method in study.own_methods() if not finished else ():
-        for name, content in method.attachments().items():
-            (folder / "samples").mkdir(exist_ok=True)
-            write_atomically(folder / "samples" / name, content)
-    write_atomically(folder / NAME, json.dumps(manifest | {"checksum": _checksum(manifest)}, indent=1))
 
 
 def read(folder: Path) -> Manifest:

@@ -113,11 +113,14 @@ FORMULA = re.compile(r"^(?='*[=+\-@\t\r])")
 Tables = dict[str, pd.DataFrame]
 
 
-def write_tables(tables: Tables, folder: Path) -> None:
+def write_tables(tables: Tables, folder: Path) -> bool:
+    """Returns whether they differ from those that were there."""
+    before = (folder / CHECKSUMS).read_bytes() if (folder / CHECKSUMS).exists() else b""
     for name, table in tables.items():
         inert = {column: table[column].map(lambda cell: FORMULA.sub("'", cell)) for column in TEXT & set(table)}
         write_atomically(folder / f"{name}.csv", table.assign(**inert).to_csv(index=False))
-    write_atomically(folder / CHECKSUMS, _checksums(folder))
+    write_atomically(folder / CHECKSUMS, after := _checksums(folder).encode())
+    return after != before
 
 
 def read_tables(folder: Path) -> Tables:

@@ -33,5 +33,16 @@ class Difference(NamedTuple):
         """The two-sided p-value of what is left after `allowance`."""
         return float(2 * special.stdtr(self.dof, -max(0, abs(self.value) - allowance) / self.error))
 
+    @classmethod
+    def clearest(cls, a: Estimate, b: Estimate) -> Difference:
+        """No value outside the range of `a` is possible, however few of its errors away that is."""
+        return min(cls.of(a, b), cls.of(a.nearest(b.value), b), key=cls.chance)
+
     def bound(self, confidence: float) -> float:
         return abs(self.value) + float(special.stdtrit(self.dof, (1 + confidence) / 2)) * self.error
+
+
+def largest_difference(a: Estimate, b: Estimate, confidence: float) -> float:
+    """A bound on |a - b|. The error of `a` gives one, and so do the ends of its range with the statistics on top."""
+    at_ends = [Difference.of(a.by(end), b).bound(confidence) for end in a.range]
+    return min(Difference.of(a, b).bound(confidence), max(at_ends, default=math.inf))

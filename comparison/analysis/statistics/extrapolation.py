@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from comparison.analysis.statistics.gamma import Estimate
+from comparison.analysis.statistics.gamma import Alternative, Estimate
 
 # The chance of a fit's χ² below which the order is rejected. A point has dozens of fits, so it must be small.
 BAD_FIT = 1e-4
@@ -28,6 +28,8 @@ class Order(NamedTuple):
 
 # For a scheme that we know nothing of. Each observable then gets the powers that fit it.
 UNKNOWN = Order(math.nan, math.nan)
+# Its power lies between those of Euler's scheme and of a second-order one.
+POSSIBLE_POWERS = (1, 2)
 
 
 class Intercept(NamedTuple):
@@ -39,7 +41,7 @@ class Intercept(NamedTuple):
 
 def extrapolate(by_step: Mapping[float, Estimate], order: Order) -> Estimate:
     """Fit a + b·step^power. The error of a includes how far it moves with the power."""
-    steps, order = sorted(by_step), settled(order, by_step)
+    steps, is_known, order = sorted(by_step), not math.isnan(order.power), settled(order, by_step)
     parts = [by_step[step] for step in steps]
     finest = replace(parts[0], status="ok", note=parts[0].note * (parts[0].status == "ok"))
     # The fault that is hardest to mend comes first. A spike is the mildest, and must not hide another.
@@ -54,19 +56,22 @@ def extrapolate(by_step: Mapping[float, Estimate], order: Order) -> Estimate:
 
     x = np.array(steps) / steps[-1]
     low, fit, high = (_fit(x ** (order.power + sign * order.doubt), values, errors) for sign in (-1, 0, 1))
-    variances = (fit.shares * errors) ** 2
-    doubt = abs(high.limit - low.limit) / 2
-    variance = variances.sum() + doubt**2
-    noise = sum(part_variance**2 / part.dof for part_variance, part in zip(variances, parts, strict=True))
+    central, doubt = _alternative(fit.shares, parts, fit.limit), abs(high.limit - low.limit) / 2
+    error = math.hypot(central.error, doubt)
+    powers = np.array([order.power - order.doubt, order.power + order.doubt])
+    if not is_known:
+        powers = np.array([min(powers[0], POSSIBLE_POWERS[0]), max(powers[1], POSSIBLE_POWERS[1])])
     result = replace(
         finest,
         value=fit.limit,
-        error=math.sqrt(variance),
+        error=error,
         r_hat=float(np.max([part.r_hat for part in parts])),
-        dof=variance**2 / noise if noise else math.inf,
+        dof=central.dof * (error / central.error) ** 4,
         shift=fit.limit - parts[0].value,
         systematic=doubt,
         rounding=float(np.abs(fit.shares) @ [part.rounding for part in parts]),
+        range=_range([fit, *(_fit(x**power, values, errors) for power in powers)], parts, fit.limit),
+        both_orders=_alternative(_two_terms(x, powers, errors), parts, fit.limit) if len(steps) > 2 else None,
     )
     spare, chi_squared = len(steps) - 2, min(low.chi_squared, fit.chi_squared, high.chi_squared)
     if spare and special.fdtrc(spare, min(1e6, sum(part.dof for part in parts)), chi_squared / spare) < BAD_FIT:
@@ -97,7 +102,9 @@ def at_zero_strength(by_strength: Mapping[float, Estimate]) -> Estimate:
     # The profile is far from a parabola, and verdicts rest on its tails.
     error = max(reach(sigmas) / sigmas for sigmas in (1, 2, 3, 4))
     shift = abs(weakest.shift) + abs(best.limit - weakest.value)
-    result = replace(weakest, value=best.limit, error=error, shift=shift)
+    # Each strength's error holds its own range, so that one is not carried over.
+    ends = _range(fits, [part for _, part in sorted(by_strength.items())], best.limit)
+    result = replace(weakest, value=best.limit, error=error, shift=shift, range=ends, both_orders=None)
     if special.chdtrc(max(1, len(values) - 3), best.chi_squared) < BAD_FIT:
         return result.flagged("step_fit", f"the values follow no power of the strength (chi² = {best.chi_squared:.0f})")
     return result
@@ -116,10 +123,29 @@ def settled(order: Order, by_step: Mapping[float, Estimate]) -> Order:
     steps, values, errors = _columns(by_step)
     if len(steps) < 3 or not _can_fit(values, errors):
         return Order(1, 0.1)
-    powers = np.linspace(1, 2, 21)
+    powers = np.linspace(*POSSIBLE_POWERS, 21)
     chi_squared = np.array([_fit(steps**power, values, errors).chi_squared for power in powers])
     low, high = powers[chi_squared <= chi_squared.min() + 1][[0, -1]]
     return Order((low + high) / 2, max(0.05, (high - low) / 2))
+
+
+def _range(fits: Iterable[Intercept], parts: Sequence[Estimate], centre: float) -> tuple[Alternative, ...]:
+    ranked = sorted(_alternative(fit.shares, parts, centre) for fit in fits)
+    return ranked[0], ranked[-1]
+
+
+def _alternative(shares: np.ndarray, parts: Sequence[Estimate], centre: float) -> Alternative:
+    """The limit that has these shares of the values. The degrees of freedom are Welch's."""
+    values, errors, dofs = np.array([(part.value, part.error, part.dof) for part in parts]).T
+    variances = (shares * errors) ** 2
+    noise = ((variances / variances.sum()) ** 2 / dofs).sum()
+    return Alternative(float(shares @ values - centre), math.sqrt(variances.sum()), 1 / noise if noise else math.inf)
+
+
+def _two_terms(x: np.ndarray, powers: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """The shares of the values in a, in the fit of a + b·x^powers[0] + c·x^powers[1]."""
+    weights = errors.min() / errors
+    return np.linalg.pinv(weights[:, None] * x[:, None] ** np.array([0, *powers]))[0] * weights
 
 
 def _columns(by_step: Mapping[float, Estimate]) -> np.ndarray:

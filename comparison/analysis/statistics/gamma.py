@@ -37,6 +37,14 @@ BATCH_SAMPLES = 2**16
 ANTICORRELATED = "the samples are anticorrelated, so tau_int is capped from below and the error may be too large"
 
 
+class Alternative(NamedTuple):
+    """What another fit gives: how far it lies from the estimate, and its statistical error."""
+
+    offset: float
+    error: float
+    dof: float
+
+
 @dataclass(frozen=True)
 class Estimate:
     """`status` is `ok` where the error can be trusted; otherwise `note` says why not.
@@ -45,6 +53,9 @@ class Estimate:
     an extrapolation moved the value, and `systematic` is the part of the error that more samples would not reduce.
     `shortfall` is about how many times as many samples would mend the fault; infinite if nothing shows that any would.
     `given` marks a result that was made elsewhere, and `rounding` is how far printing it may have moved it.
+
+    Where the order of an extrapolation is only bounded, `range` has the lowest and the highest limit that it allows.
+    `both_orders` is the fit with a term for each end of that order, if there are steps enough.
     """
 
     value: float
@@ -59,6 +70,27 @@ class Estimate:
     shortfall: float = math.inf
     given: bool = False
     rounding: float = 0.0
+    range: tuple[Alternative, ...] = ()
+    both_orders: Alternative | None = None
+
+    @property
+    def half_range(self) -> float:
+        return max((abs(end.offset) for end in self.range), default=0.0)
+
+    def by(self, fit: Alternative) -> Estimate:
+        """As that fit has it, with the statistical error alone."""
+        moved = replace(
+            self, value=self.value + fit.offset, error=fit.error, dof=fit.dof, shift=self.shift + fit.offset
+        )
+        return replace(moved, systematic=fit.error if self.given else 0.0, range=(), both_orders=None)
+
+    def nearest(self, target: float) -> Estimate:
+        """The value within the range that lies nearest to `target`."""
+        if not self.range:
+            return self
+        low, high = self.range
+        offset = min(max(target - self.value, low.offset), high.offset)
+        return self.by((low if offset < 0 else high)._replace(offset=offset))
 
     def flagged(self, status: str, note: str, shortfall: float = math.inf) -> Estimate:
         """With this fault, unless it already has one."""

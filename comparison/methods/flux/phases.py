@@ -20,7 +20,7 @@ LARGEST_BORDER = 0.25
 
 
 def apart(point: Point, warm: History, coupling: int) -> tuple[dict[str, Estimates], Rows]:
-    """The bulk observables of each phase, and the rows of phases.csv. Empty if the run found only one.
+    """The weight and the bulk observables of each phase, and the rows of phases.csv. Empty if the run found only one.
 
     The phases are told apart by the number of links. Where the split lies is a convention, so each estimate's
     `shift` is how far it would move if the configurations near the split changed sides.
@@ -33,7 +33,7 @@ def apart(point: Point, warm: History, coupling: int) -> tuple[dict[str, Estimat
         own = weighted.plain(warm, coupling, phase)
         estimates = estimates_of(point, weighted.for_errors(own), checker(point, own))
         found[phase] = {Key(name): estimates[Key(name)] for name in BULK}
-    rows: Rows = []
+    listed, rows = {}, []
     for phase, index in weighted.PHASES.items():
         border = min(1, warm["border_weight"][:, :, coupling].mean() / 2 / weights[:, :, index].mean())
         for key, result in found[phase].items():
@@ -44,6 +44,6 @@ def apart(point: Point, warm: History, coupling: int) -> tuple[dict[str, Estimat
         shares = {"share": weighted.ratio(warm, weights[:, :, index], weights.sum(axis=2))}
         binned = weighted.for_errors(replace(warm, data=warm.data | shares))
         share = estimate_of(Linear.mean(binned["share"]), binned)
-        listed = {Key("weight"): share.resting_on(found[phase][Key("energy")], "in energy")} | found[phase]
-        rows += [{"phase": phase} | estimate_row(key, result) for key, result in listed.items()]
-    return found, rows
+        listed[phase] = {Key("weight"): share.resting_on(found[phase][Key("energy")], "in energy")} | found[phase]
+        rows += [{"phase": phase} | estimate_row(key, result) for key, result in listed[phase].items()]
+    return listed, rows

@@ -14,7 +14,7 @@ from comparison.analysis.foreign import checked, without_empty_parts
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import Order
-from comparison.methods import REGISTRY, Options
+from comparison.methods import RESERVED, Options
 from comparison.methods.base import Method, Simulation
 from comparison.methods.langevin import analyse_langevin, discrete_refusal
 from comparison.methods.own.code import ChildrenClock, UserCode
@@ -50,8 +50,8 @@ class Stored(Method):
         steps: Sequence[float] | None,
         limits: Mapping[str, float] | None = None,
     ) -> None:
-        if not isinstance(name, str) or not name.strip() or not name.isprintable() or name.lower() in REGISTRY:
-            raise InputError(f"a method of your own needs a printable name that is not built in, not {name!r}")
+        if not isinstance(name, str) or not name.strip() or not name.isprintable() or name.lower() in RESERVED:
+            raise InputError(f"a method of your own needs a printable name other than {', '.join(RESERVED)}: {name!r}")
         if order is not None and not 0.5 <= order <= 6:
             raise InputError(f"order must be from 0.5 to 6, but is {order}")
         if steps is not None and not (len(steps) and all(0 < step <= 1 for step in steps)):
