@@ -86,6 +86,6 @@ def growth(bench: Bench) -> Rows:
         for scan in settings["scan"]:
             scan["mu"] = [round(mu + 0.01 * shift, 2) for mu in scan["mu"] for shift in range(points)]
             scan["budget"] *= share * samples
-        (path := bench.folder / f"growth-{points}-{samples}.toml").write_text(as_toml(Study.of(settings).settings()))
+        (path := bench.folder / f"growth-{points}-{samples}.toml").write_text(as_toml(Study.of(settings)))
         cost = watched([path, "--out", path.with_suffix("")])
         yield f"The default study{'' if bench.full else ' at a tenth of its budgets'}, {name}", str(cost)

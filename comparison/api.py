@@ -40,6 +40,7 @@ def compare(
     judge: Any = None,
     columns: str | Sequence[str] | Mapping[Any, str] | None = None,
     dimension: int | None = None,
+    resamples: str | None = None,
     out: str | Path | None = None,
     report: bool = True,
     progress: bool = True,
@@ -59,6 +60,7 @@ def compare(
             apply to rows that give none. docs/judging.md has the forms.
         columns: For `judge`: the names of all columns in order, or renamings such as `{"h": "kappa"}`.
         dimension: For `judge`, where a lattice is given by its extent alone.
+        resamples: For `judge`, where nothing else says that the rows are `jackknife` or `bootstrap` samples, or `none`.
         out: The run's folder, by default runs/NAME. A run that is already there is resumed or extended.
         report: Whether to draw report.html, report.pdf and the figures. The tables are written either way.
         progress: Whether to show the progress on standard error.
@@ -75,7 +77,7 @@ def compare(
         InputError: For bad input, such as an unknown key. Nothing has then been sampled.
     """
     run_folder.require_posix()
-    judged = Judged(judge, columns, dimension)
+    judged = Judged(judge, columns, dimension, resamples)
     resolved, name = resolve(study, judged, settings)
     for file in hidden_files():
         log.warning("%s has the name of one of our packages, and ours is used. Rename it if you import it.", file)

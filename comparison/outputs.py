@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from comparison.analysis.history import History
+from comparison.analysis.weights import unweighted
 from comparison.methods.flux import last_configuration
 from comparison.planning.plan import Job
 from comparison.storage.store import Store
@@ -84,7 +85,7 @@ class Run:
         if step is not None and step not in by_step:
             raise InputError(f"{method} did not run at step {step}, but at {', '.join(map(str, by_step))}")
         step = min(by_step) if step is None else step
-        means = by_step[step].warmed_up().controlled(MEASURED).means(MEASURED)
+        means = unweighted(by_step[step].warmed_up()).controlled(MEASURED).means(MEASURED)
         if not means:
             raise InputError(f"{method} does not measure the observables directly; use series()")
         ensemble = f"{method} at {job.point}, step={step:g}".replace("|", "/")

@@ -68,9 +68,15 @@ def parser() -> Parser:
 
     add = parser.add_argument_group("judging (the flags above then apply to rows that give no such value)").add_argument
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
-    add("--judge", **several, metavar="FILE", help="score means or histories: text, .xlsx, .npy, .npz or HDF5")
+    add(
+        "--judge",
+        **several,
+        metavar="FILE",
+        help="score means or histories: text, .xlsx, .npy, .npz, HDF5, ArviZ or pyerrors",
+    )
     add("--columns", **several, metavar="NAME", help="all the columns in order, with - to skip one; or OLD=NEW ...")
     add("--dimension", metavar="D", help="of lattices that are given by their extent alone")
+    add("--resamples", metavar="KIND", help="what the rows are, if nothing says so: jackknife, bootstrap or none")
 
     add = parser.add_argument_group("sampling").add_argument
     add(
@@ -138,8 +144,8 @@ def _execute(options: dict[str, Any]) -> Run:
         return analyse(folder, report=options["report"])
     if options["judge"] is None:
         # Refuse bad input before the slow imports.
-        running = ("study", "judge", "columns", "dimension", "out", "workers", "scheduler", *SWITCHES)
-        judged = Judged(None, options["columns"], options["dimension"])
+        running = ("study", "judge", "columns", "dimension", "resamples", "out", "workers", "scheduler", *SWITCHES)
+        judged = Judged(None, options["columns"], options["dimension"], options["resamples"])
         resolve(options["study"], judged, {key: value for key, value in options.items() if key not in running})
     from comparison import compare
 

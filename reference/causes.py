@@ -18,7 +18,7 @@ CAUSES = {
     "poor_reference": "no couplings where Langevin is safe are near enough to reweight from",
     "sign_problem": "the average phase is lost in the noise",
     "truncation": "the terms left out of a series are too large",
-    "given": "the digits, errors or statuses in the judged file allow no more",
+    "given": "the judged file allows no more, by its digits, errors or statuses, or by a second reading",
     "failed": "the run ended with an error",
 }
 

@@ -9,7 +9,7 @@ import pytest
 from scipy.signal import lfilter
 
 from comparison import InputError, analyse
-from comparison.reading import histories, text
+from comparison.reading import streams, text
 from comparison.reading.sources import read
 from reference import Lattice
 
@@ -144,9 +144,6 @@ def test_a_bad_row_deep_in_a_history_is_named(tmp_path):
         (tmp_path / "bad.dat").write_text("\n".join([*lines[:901], bad, *lines[902:]]))
         with pytest.raises(InputError, match="line 902"):
             chains_in(tmp_path / "bad.dat")
-    (tmp_path / "mixed.dat").write_text(TEXTS["wide"]().replace("chain", "copy"))
-    with pytest.raises(InputError, match="NAME=chain"):
-        chains_in(tmp_path / "mixed.dat")
 
 
 def test_every_form_of_array_gives_the_same_chains(tmp_path):
@@ -173,7 +170,7 @@ def test_every_form_of_array_gives_the_same_chains(tmp_path):
 
 
 def test_bins_are_the_same_however_the_rows_arrive(monkeypatch):
-    monkeypatch.setattr(histories, "MOST_BINS", 50)
+    monkeypatch.setattr(streams, "MOST_BINS", 50)
     monkeypatch.setattr("comparison.reading.frames.CHUNK", 37)
     (chain,), _ = chains_in({"polyakov": VALUES[0], "corr_pq": VALUES.T})
     assert chain["polyakov"].bin == 16

@@ -37,6 +37,8 @@ def notices(done):
         ("misread/step_named_dtau.csv", ["inconclusive"], "step size"),
         ("misread/rounded_value.csv", ["inconclusive"], "rounding"),
         ("misread/complex_value_imag.csv", ["disagrees"], "polyakov_imag is 0.30000(80) against 0"),
+        ("misread/cut_last_step.csv", ["inconclusive"], "may be cut off"),
+        ("misread/shared_exponent.csv", ["inconclusive"], "exponent may be meant for its value too"),
         ("misread/method_hash.csv", ["disagrees", "agrees"], ""),
         ("misread/float32_couplings.csv", ["agrees"], "differ only by rounding"),
         ("refused/nan_row.csv", ["agrees", "inconclusive"], "line 5"),
@@ -57,8 +59,6 @@ def test_the_verdicts_on_files_that_are_easy_to_misread(run, data, name, verdict
 @pytest.mark.parametrize(
     "name, message, cure",
     [
-        ("misread/cut_last_step.csv", "line 3", None),
-        ("misread/shared_exponent.csv", "ambiguous", None),
         ("misread/log_step_two.csv", "counts sweeps", None),
         ("refused/L_column.csv", "--dimension 3", {"dimension": 1}),
         ("refused/Ns_column.csv", "--columns Ns=lattice", {"columns": "Ns=lattice"}),
@@ -93,31 +93,44 @@ def test_every_ordinary_file_is_read(data):
 @pytest.mark.parametrize(
     "content, message",
     [
-        (f"{HEAD},step\n{AT},polyakov,0.0283,0.0004,0.01\n{AT},polyakov,0.0322,0.0004,0.0", "line 3.*cut off"),
-        (f"{HEAD},mean_step\n{AT},polyakov,0.0283,0.0004,0.01\n", "mean_step=step"),
-        (f"{HEAD},Nt\n{AT},polyakov,0.0283,0.0004,8\n", "Nt=n4"),
-        (f"{HEAD},V\n{AT},polyakov,0.0283,0.0004,64\n", "volume"),
         (f"{HEAD},scheme\n{AT},polyakov,0.0283,0.0004,a\n{AT},polyakov,0.0246,0.0004,b\n", "scheme=method"),
         (f"{HEAD},sweep\n{AT},polyakov,0.0283,0.0004,10\n{AT},polyakov,0.0246,0.0003,20\n", "line 3.*sweep=run"),
         (f"{HEAD[:-5]}sd\n{AT},polyakov,0.0283,0.4\n", "sd=error"),
         (f"{AT},polyakov,0.09,0.0004\n{HEAD}\n{AT},energy,-0.027,0.0004\n", "line 1.*before the header"),
         ("# lattice=4 tau=0.1 kappa=0.02\n# tau=0.2\nmu polyakov\n2 0.0246(8)\n", "lines 1 and 2"),
         ("# lattice=4 tau=0.1 kappa=0.02 mu = 1, 2\npolyakov\n0.0246(8)\n", "mu"),
-        ("# lattice tau kappa mu polyakov err\n4 0.1 0.02 2 24.6 +- 1.2e-3\n", "ambiguous"),
         ("# lattice=4 tau=0.1 kappa=0.02\n# mu energy err\n2 -0.0271 0.0003\n# mu chi dchi\n1 1.02 0.01\n", "line 4"),
         ("mu,err,polyakov,err,energy\n2,0.0008,0.0246,0.0001,-0.027\n", "comes before a value"),
-        (f"{HEAD},d_theta\n{AT},polyakov,0.0283,0.0004,0.01\n", "d_theta=step"),
-        (
-            "# lattice=4 tau=0.1 kappa=0.02 mu=2\nt dt polyakov\n"
-            + "".join(f"{i} {i / 1000} 0.1\n" for i in range(1, 40)),
-            "keeps changing",
-        ),
         ("it P Pbar\n1 0.1 0.2\n", "--columns Pbar=polyakov"),
     ],
 )
-def test_nothing_that_could_change_a_verdict_is_guessed(judged, content, message):
+def test_what_has_no_best_reading_is_refused(judged, content, message):
     with pytest.raises(InputError, match=message):
         judged(content)
+
+
+@pytest.mark.parametrize(
+    "content, said, settled",
+    [
+        (f"{HEAD},step\n{AT},polyakov,0.0283,0.0004,0.01\n{AT},polyakov,VALUE,0.0004,0.0", "cut off", None),
+        (f"{HEAD},mean_step\n{AT},polyakov,VALUE,0.0004,0.01\n", "mean_step=step", "mean_step=ignore"),
+        (f"{HEAD},d_theta\n{AT},polyakov,VALUE,0.0004,0.01\n", "d_theta=step", "d_theta=ignore"),
+        (f"{HEAD},Nt\n{AT},polyakov,VALUE,0.0004,8\n", "Nt=n4", "Nt=ignore"),
+        (f"{HEAD},V\n{AT},polyakov,VALUE,0.0004,64\n", "volume", "V=ignore"),
+        (f"{HEAD},model\n{AT},polyakov,VALUE,0.0004,B\n", "unknown model", "model=ignore"),
+        (f"# dt = 0.01, 0.02\n{HEAD}\n{AT},polyakov,VALUE,0.0004\n", "not one step size", "dt=ignore"),
+        (f"{HEAD},step\n{AT},energy,-0.027,0.0004,0.01\n{AT},polyakov,VALUE,0.0004,\n", "has no step", None),
+        ("# lattice tau kappa mu polyakov err\n4 0.1 0.02 2 VALUE +- 0.04e-2\n", "exponent", None),
+    ],
+)
+def test_a_guess_may_acquit_but_never_convicts(judged, content, said, settled):
+    assert judged(content.replace("VALUE", "0.0246")).verdicts.verdict.item() == "agrees"
+    done = judged(content.replace("VALUE", "0.0422"))
+    assert (done.verdicts.verdict.item(), done.verdicts.cause.item()) == ("inconclusive", "given")
+    assert said in done.verdicts.reason.item()
+    assert analyse(done.folder, report=False).verdicts.equals(done.verdicts)
+    if settled:
+        assert judged(content.replace("VALUE", "0.0422"), columns=settled).verdicts.verdict.item() == "disagrees"
 
 
 @pytest.mark.parametrize(

@@ -105,7 +105,7 @@ def test_a_misspelt_measurement_fails_with_its_name(run):
 
 
 def test_a_built_in_name_is_refused():
-    with pytest.raises(InputError, match="not built in"):
+    with pytest.raises(InputError, match="name other than"):
         CustomLangevin("Langevin", keep)
 
 

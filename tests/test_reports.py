@@ -119,6 +119,13 @@ def test_rendering_needs_no_display_and_leaves_matplotlib_alone(judged, monkeypa
     assert "tkinter" not in sys.modules
 
 
+def test_the_band_of_the_truth_leaves_the_other_axis_alone():
+    _, ((axes,),) = style.panels(1, 1, 2)
+    axes.plot([0, 0.04], [1, 2])
+    style.truth_band(axes, 1, 0.1)
+    assert axes.get_xlim()[1] < 0.05
+
+
 def test_results_are_saved_before_any_drawing(run, tmp_path, monkeypatch):
     monkeypatch.setattr("reports.render", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -12,6 +13,7 @@ from comparison import CustomSampler, compare
 from comparison.running import campaign, segment, task
 from comparison.storage.store import Store
 from flux import compiler
+from flux.kernel import Kernel
 from flux.stages import Stage
 from reference import cache
 
@@ -123,6 +125,27 @@ def test_a_damaged_kernel_is_made_again(remembered, tmp_path, harm):
     (path,) = tmp_path.glob("kernels/*")
     path.write_bytes(harm(path.read_bytes()))
     assert [remembered(), remembered()] == [True, False]
+
+
+def runs(number):
+    return jnp.negative(number)
+
+
+def cannot_run(*_):
+    raise RuntimeError("NOT_FOUND")
+
+
+@pytest.mark.parametrize("in_tuple", [False, True])
+def test_a_cached_kernel_that_cannot_run_is_compiled_again_and_replaced(tmp_path, monkeypatch, in_tuple):
+    monkeypatch.setenv(cache.VARIABLE, str(tmp_path / "kernels"))
+
+    def fetched(function):
+        found = cache.remembered("flux", "key", lambda: Kernel(function, None) if in_tuple else function, {})
+        return found.run if in_tuple else found
+
+    fetched(cannot_run)
+    assert fetched(runs)(2) == -2
+    assert fetched(cannot_run)(3) == -3
 
 
 def test_the_cache_does_without_a_home_and_without_a_folder_that_others_can_write_to(remembered, tmp_path, monkeypatch):

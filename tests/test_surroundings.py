@@ -5,14 +5,16 @@ import fcntl
 import os
 import subprocess
 import sys
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+import time
+from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
+import cloudpickle
 import jax.numpy as jnp
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from comparison import CustomSampler, InputError, compare
+from comparison import CustomSampler, InputError, compare, load
 from comparison.run import main, summary
 from comparison.running import pool
 from comparison.storage.folder import sole_writer
@@ -33,6 +35,62 @@ def test_a_process_pool_runs_closures_even_after_jax_and_does_not_keep_the_lock(
         assert done.ok and len(done.verdicts) == 3
         with sole_writer(tmp_path):
             pass
+
+
+class Wrapped(Executor):
+    def __init__(self, inner):
+        self.inner = inner
+
+    def submit(self, function, /, *arguments):
+        return self.inner.submit(function, *arguments)
+
+
+def test_an_executor_around_threads_gives_the_same_digits_with_jax_loaded(run, tmp_path):
+    study = POINT | {"methods": ["flux", "exact"], "samples": 40}
+    with ThreadPoolExecutor(3) as threads:
+        done = compare(**study, executor=Wrapped(threads), out=tmp_path, **QUIET)
+    assert done.ok and done.results.value.equals(run(**study).results.value)
+
+
+def test_threads_of_another_process_with_jax_each_get_a_worker():
+    tasks = [cloudpickle.dumps((lambda number: (time.sleep(0.3), number)[1], (number,))) for number in range(2)]
+    with ThreadPoolExecutor(2) as threads:
+        assert list(threads.map(pool._relay, tasks, [("elsewhere", 1)] * 2)) == [0, 1]
+    assert len(pool._RELAYS) == 2
+    while pool._RELAYS:
+        pool._RELAYS.popitem()[1].close()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "settings, runs",
+    [
+        ({"XLA_FLAGS": "--xla_force_host_platform_device_count=2"}, [[], []]),
+        (
+            {"JAX_COMPILATION_CACHE_DIR": "jax", "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"},
+            [["--no-cache"], [], []],
+        ),
+    ],
+    ids=["two devices", "JAX's own cache"],
+)
+def test_the_kernel_cache_works_however_jax_is_set(tmp_path, settings, runs):
+    command = [
+        sys.executable,
+        "-m",
+        "comparison.run",
+        *QUICK[:-2],
+        "flux",
+        "langevin",
+        "--no-report",
+        "--samples",
+        "12",
+    ]
+    environment = os.environ | settings | {"POLYAKOV_CACHE": str(tmp_path / "kernels")}
+    for number, flags in enumerate(runs):
+        arguments = [*command, *flags, "--workers", "1", "--out", str(number)]
+        done = subprocess.run(arguments, cwd=tmp_path, env=environment, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+    assert load(tmp_path / "0").results.value.equals(load(tmp_path / str(number)).results.value)
 
 
 def test_threads_leave_the_callers_blas_as_it_was(tmp_path):

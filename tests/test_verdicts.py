@@ -5,15 +5,17 @@ import pytest
 
 from comparison import CustomSampler
 from comparison.analysis.outcome import Outcome
+from comparison.analysis.statistics.extrapolation import Order, extrapolate
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.judging.starts import unless_in_one_phase
 from comparison.judging.verdicts import judge
 from comparison.run import summary
-from reference import Point
+from reference import Point, exact
 from reference.observables import Key
 
 POINT = Point("4x4x4", 0.1, 0.02, 2)
 TRUE = {"polyakov": 0.4, "polyakov_conj": 0.7, "energy": -1.1, "susceptibility": 3.0}
+ONE_TO_TWO = Order(1.5, 0.5)
 
 
 def estimates(error, **changed):
@@ -42,19 +44,62 @@ def test_a_significant_difference_in_any_observable_disagrees_however_small():
 
 
 @pytest.mark.parametrize(
-    ("in_phase", "polyakov", "has_starts", "expected"),
-    [(2.5, 0.4, True, "not_ergodic"), (3.0, 0.4, True, "bias"), (2.5, 0.45, True, "bias"), (2.5, 0.4, False, "bias")],
-    ids=["a rare phase", "a phase without weight", "wrong within the phase", "means without chains"],
+    ("in_phase", "wrong", "tau_int", "expected"),
+    [
+        (2.5, {}, 2, "not_ergodic"),
+        (2.5, {Key("corr_pq", 1): Estimate(1.01, 0.001)}, 2, "not_ergodic"),
+        (2.85, {}, 2, "bias"),
+        (2.5, {Key("polyakov"): Estimate(0.45, 0.002)}, 2, "bias"),
+        (2.5, {Key("corr_pq", 1): Estimate(1.1, 0.001)}, 2, "bias"),
+        (2.5, {}, np.nan, "bias"),
+    ],
+    ids=["a rare phase", "its correlator", "a part of the gap", "wrong within it", "past its weight", "no chains"],
 )
-def test_missing_a_rare_phase_is_no_bias(in_phase, polyakov, has_starts, expected):
-    mine = estimates(0.002, susceptibility=Estimate(2.4, 0.05), polyakov=Estimate(polyakov, 0.002))
+def test_chains_in_one_phase_are_held_to_that_phase(in_phase, wrong, tau_int, expected):
+    mine = estimates(0.002, susceptibility=Estimate(2.45, 0.05), energy=Estimate(-1.1, 0.002, tau_int)) | wrong
+    truth = estimates(1e-4) | {Key("corr_pq", 1): Estimate(1, 1e-4)}
     phases = {
-        "disordered": estimates(1e-4, susceptibility=Estimate(in_phase, 0.01)),
+        "disordered": estimates(1e-4, susceptibility=Estimate(in_phase, 0.01)) | {Key("weight"): Estimate(0.999, 0)},
         "ordered": estimates(1e-4, energy=Estimate(-2, 0.01)),
     }
-    outcome = Outcome(mine, starts={"ordered": mine} if has_starts else {})
-    result = unless_in_one_phase(verdict(mine), POINT, outcome, Outcome(estimates(1e-4), phases=phases), 0.05)
+    result = unless_in_one_phase(verdict(mine, truth), POINT, Outcome(mine), Outcome(truth, phases=phases), 0.05)
     assert (result.cause, result.verdict == "disagrees") == (expected, expected == "bias")
+
+
+def at_zero_step(bias, error, order=ONE_TO_TWO):
+    steps = (0.02, 0.035, 0.05)
+    return estimates(1e-5, energy=extrapolate({step: Estimate(-1.1 + bias(step), error) for step in steps}, order))
+
+
+@pytest.mark.parametrize("power", [1, 1.3, 2])
+def test_any_order_within_the_range_agrees(power):
+    assert verdict(at_zero_step(lambda step: 0.01 * (step / 0.05) ** power, 1e-5)).verdict == "agrees"
+
+
+def test_a_miss_at_every_order_of_the_range_does_not_agree_and_says_so():
+    """The bias of the density of su3_det2 on 4³ at (0.05, 0.1, 2.6). It is within three of its whole errors."""
+    mine = at_zero_step(lambda step: 0.048 * step - 1.8 * step**2, 7e-5)
+    assert abs(mine[Key("energy")].value + 1.1) < 3 * mine[Key("energy")].error
+    result = verdict(mine, estimates(1e-6))
+    assert (result.verdict, result.cause) == ("inconclusive", "step_size")
+    assert "every order that the bias may have misses" in result.reason
+
+
+@pytest.mark.parametrize(
+    "offset, expected", [(0, "agrees"), (0.5, "inconclusive"), (2, "disagrees"), (-1.2, "disagrees")]
+)
+def test_a_miss_disagrees_once_no_order_and_no_pair_of_orders_explains_it(offset, expected):
+    """The offset is in units of the bias at the smallest step. The last is within four whole errors of that step."""
+    mine = at_zero_step(lambda step: 4 * (offset * 0.02**2 + step**2), 1e-5, Order(2, 0.25))
+    assert verdict(mine, estimates(1e-6)).verdict == expected
+
+
+def test_a_range_wider_than_the_tolerance_is_named_and_no_longer_run_is_advised():
+    result = verdict(at_zero_step(lambda step: 0.4 * (step / 0.05) ** 1.5, 1e-3))
+    assert (result.verdict, result.cause) == ("inconclusive", "step_size")
+    assert "no longer run narrows" in result.reason and "--budget" not in result.reason
+    # The range fits within the tolerance, though three times it does not.
+    assert verdict(at_zero_step(lambda step: 0.12 * (step / 0.05) ** 1.5, 1e-4)).verdict == "agrees"
 
 
 def test_significance_allows_for_many_observables():
@@ -207,3 +252,12 @@ def test_a_derived_quantity_is_not_ok_while_a_part_is_not(run):
     assert status.to_dict() == dict.fromkeys(("polyakov", "density", "susceptibility"), "drifting") | dict.fromkeys(
         ("polyakov_conj", "energy", "heat_capacity"), "ok"
     )
+
+
+def test_flux_beside_an_unconverged_exact_value_gets_advice_that_helps(run, monkeypatch):
+    solve = exact.solve
+    monkeypatch.setattr(exact, "solve", lambda point: solve(point)._replace(converged=False))
+    done = run(lattice=4, tau=0.01, kappa=0.31, mu=1, methods=["exact", "flux", "series"], samples=8)
+    reasons = dict(zip(done.verdicts.method, done.verdicts.reason, strict=True))
+    assert "exact values need a smaller tau" in reasons["flux"] and "add flux" not in reasons["flux"].lower()
+    assert "flux does not qualify" in reasons["series"] and "--samples" in reasons["series"]

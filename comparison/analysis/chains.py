@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from comparison.analysis import masses, portrait
+from comparison.analysis import masses, portrait, weights
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Estimates, Outcome, Rows
 from comparison.analysis.statistics.extrapolation import Order, extrapolate, settled, slope
@@ -27,6 +27,7 @@ from reference.observables import (
     parts_of,
     vanishes,
 )
+from reference.weighted import LOG_WEIGHT, MODULUS, OF_THE_WEIGHT, imaginary
 
 REPORTED = (*OBSERVABLES, *(name + IMAGINARY for name in OBSERVABLES))
 
@@ -38,7 +39,9 @@ def analyse_chains(point: Point, history: History, order: Order | None = None) -
     warm = _warm_by_step(history)
     outcome = outcome_of(point, history, {step: estimates_of(point, part) for step, part in warm.items()}, order)
     outcome.columns["warm_up"] = history.bin * (history.length - min(part.length for part in warm.values()))
-    moments = replace(history, data={name: history[name] for name in MOMENTS if name in history.data})
+    outcome.columns |= weights.phase_columns(warm[min(warm)])
+    needed = {*MOMENTS, LOG_WEIGHT, *OF_THE_WEIGHT, *(map(imaginary, MOMENTS) if MODULUS in history.data else ())}
+    moments = replace(history, data={name: rows for name, rows in history.data.items() if name in needed})
     for start in dict.fromkeys(chain.start for chain in history.chains):
         own = moments.of_chains(row for row, chain in enumerate(history.chains) if chain.start == start)
         by_step = {step: estimates_of(point, part) for step, part in _warm_by_step(own).items()}
@@ -59,7 +62,8 @@ def estimates_of(point: Point, warm: History, check: Check | None = None) -> Est
         parts = [estimates[part] for part in parts_of(key) if key not in means]
         if parts and np.isfinite(quantity.value) and all(part.error == 0 and part.status == "ok" for part in parts):
             estimates[key] = Estimate(quantity.value, 0.0)
-    return with_faults_of_parts(estimates)
+    fault = weights.fault_of_weights(warm)
+    return with_faults_of_parts({key: result.overruled_by(fault) for key, result in estimates.items()})
 
 
 def with_faults_of_parts(estimates: Estimates) -> Estimates:
@@ -133,7 +137,7 @@ def estimate_row(key: Key, result: Estimate) -> dict[str, object]:
 
 
 def _warm_by_step(history: History) -> dict[float, History]:
-    return {step: part.warmed_up() for step, part in history.by_step().items()}
+    return {step: weights.unweighted(part.warmed_up()) for step, part in history.by_step().items()}
 
 
 def _traces(history: History) -> Rows:

@@ -9,17 +9,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from comparison.analysis import weights
 from comparison.analysis.chains import estimates_of, outcome_of, with_faults_of_parts
 from comparison.analysis.diagnostics import diagnose
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Estimates, Outcome
 from comparison.analysis.statistics.extrapolation import UNKNOWN
 from comparison.analysis.statistics.gamma import ANTICORRELATED, FEWEST_INDEPENDENT, estimate
-from comparison.reading.histories import Binned
+from comparison.reading.chains import Binned
 from reference import Point
 from reference.notation import with_error
 from reference.observables import IMAGINARY, OBSERVABLES, Key
 from reference.sampling import Chain
+from reference.weighted import MODULUS, OF_THE_WEIGHT, imaginary
 
 # Two chains share their noise if they move the same way this much more often than not, and by this many errors.
 # With thousands of pairs to choose from, luck reaches about four.
@@ -79,7 +81,7 @@ def analyse_histories(point: Point, by_step: Mapping[float, list[dict[str, Binne
     by_step = {0.0: by_step[0]} if 0 in by_step else dict(sorted(by_step.items()))
     chains = [chain for own in by_step.values() for chain in own]
     together = defaultdict(list)
-    for name in dict.fromkeys(name for chain in chains for name in chain):
+    for name in dict.fromkeys(name for chain in chains for name in chain if name not in OF_THE_WEIGHT):
         if not Key.parse(name).is_imaginary or any(name in chain and chain[name].means.any() for chain in chains):
             together[tuple(chain[name].rows if name in chain else 0 for chain in chains)].append(name)
     whole = Outcome({})
@@ -96,28 +98,41 @@ def analyse_histories(point: Point, by_step: Mapping[float, list[dict[str, Binne
 
 def _analysed(point: Point, by_step: Mapping[float, list[dict[str, Binned]]], names: list[str]) -> Outcome:
     present = {step: own for step, chains in by_step.items() if (own := [one for one in chains if names[0] in one])}
-    parts = {step: _by_length(step, chains, names) for step, chains in present.items()}
+    parts = {step: _by_length(step, chains, _with_weights(names, chains)) for step, chains in present.items()}
     trimmed = {step: [part.warmed_up() for part in own] for step, own in parts.items()}
-    warm = {step: History.joined(own) for step, own in trimmed.items()}
+    warm = {step: weights.unweighted(History.joined(own)) for step, own in trimmed.items()}
     at_steps = {step: _in_rows(estimates_of(point, own), own, present[step]) for step, own in warm.items()}
     order, finest = None if 0 in warm else UNKNOWN, min(warm)
     outcome = outcome_of(point, max(parts[finest], key=lambda part: part.length), at_steps, order)
     cuts = (own.bin * (own.length - kept.length) for own, kept in zip(parts[finest], trimmed[finest], strict=True))
     outcome.columns["warm_up"] = max(cuts)
-    if "drift_tail" in names:
+    outcome.columns |= weights.phase_columns(warm[finest])
+    if "drift_tail" in names and not any(map(weights.has_sign_problem, warm.values())):
         diagnose(outcome, point, warm, order)
     if short := sum(map(len, present.values())) - sum(len(part.chains) for own in parts.values() for part in own):
         outcome.notices.append(f"{short} chains are shorter than one bin of the longest, and were left out")
     return checked(outcome, parts)
 
 
+def _with_weights(names: list[str], chains: list[dict[str, Binned]]) -> list[str]:
+    """A ratio needs the weight, and both parts of each product."""
+    if MODULUS not in chains[0]:
+        return names
+    parts = (part for name in names for part in (name.replace(IMAGINARY, ""), imaginary(name)))
+    return [name for name in dict.fromkeys([*names, *parts, *OF_THE_WEIGHT]) if any(name in own for own in chains)]
+
+
 def _by_length(step: float, chains: list[dict[str, Binned]], names: list[str]) -> list[History]:
     """The chains in bins of one size, with those of equal length side by side."""
-    size = max(chain[name].bin for chain in chains for name in names)
+    size = max(chain[name].bin for chain in chains for name in names if name in chain)
     equal = defaultdict(list)
     for chain in chains:
         if length := chain[names[0]].rows // size:
-            equal[length].append({name: _rebinned(chain[name], size, length) for name in names})
+            own = {name: _rebinned(chain[name], size, length) for name in names if name in chain}
+            # Only an imaginary part can be missing.
+            equal[length].append(
+                own | {name: 0 * own[name.replace(IMAGINARY, "")] for name in names if name not in own}
+            )
     return [
         History(
             (Chain("own", step),) * len(own),
@@ -137,7 +152,7 @@ def _rebinned(binned: Binned, size: int, length: int) -> np.ndarray:
 def _in_rows(estimates: Estimates, warm: History, chains: list[dict[str, Binned]]) -> Estimates:
     """Bins make tau_int look longer than it is. The variance within them gives it back."""
     for key, result in estimates.items():
-        if warm.bin > 1 and str(key) in warm.data and result.error > 0:
+        if warm.bin > 1 and str(key) in warm.data and result.error > 0 and MODULUS not in warm.data:
             own = [chain[str(key)] for chain in chains if chain[str(key)].rows >= warm.bin]
             within = np.median([one.variance - _rebinned(one, warm.bin, one.rows // warm.bin).var() for one in own])
             rows, variance = warm.length * warm.bin * len(warm.chains), warm[str(key)].var() + within

@@ -13,6 +13,7 @@ from comparison.analysis.statistics.linear import Linear
 from comparison.analysis.statistics.warmup import warm_up
 from reference.observables import Key
 from reference.sampling import Chain, State
+from reference.weighted import LOG_WEIGHT, MODULUS, PHASE
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,8 @@ class History:
         """Without the tuning, and without the approach to equilibrium after it."""
         tuned = self.tuned()
         names = [name for name in watched if name in self.data] or list(self.data)[:1]
+        # A start shows in its weights too, even where they drown it in the observables.
+        names += [name for name in (LOG_WEIGHT, MODULUS, PHASE) if MODULUS in self.data and name in self.data]
         histories = (tuned[name].reshape(len(self.chains), tuned.length, -1)[:, :, 0] for name in names)
         return tuned.last(tuned.length - warm_up(histories))
 

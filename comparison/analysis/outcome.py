@@ -7,6 +7,7 @@ from typing import Any
 
 from comparison.analysis.history import History
 from comparison.analysis.statistics.gamma import Estimate
+from comparison.reading.notices import Guess
 from reference.observables import Key
 
 Rows = list[dict[str, Any]]
@@ -19,6 +20,7 @@ class Outcome:
 
     `starts` has the estimates from each start's chains alone. Where two phases coexist, `phases` has those of each.
     `notices` are shown on the terminal and in the report. `history` has the series whose means were taken.
+    `guesses` are those that went into reading a judged file.
     """
 
     estimates: Estimates
@@ -28,3 +30,4 @@ class Outcome:
     phases: dict[str, Estimates] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
     history: History | None = None
+    guesses: list[Guess] = field(default_factory=list)

@@ -17,7 +17,7 @@ from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome, Rows
 from comparison.analysis.statistics.difference import Difference
 from comparison.analysis.statistics.gamma import Estimate
-from comparison.judging import advice, scores, starts, verdicts
+from comparison.judging import advice, guesses, scores, starts, verdicts
 from comparison.judging.verdicts import Verdict
 from comparison.methods.base import Simulation
 from comparison.planning.plan import Job
@@ -174,6 +174,7 @@ def _rows(
         else:
             verdict = verdicts.judge(job.point, outcome.estimates, known.estimates, truth_name, study.tolerance)
             verdict = starts.unless_in_one_phase(verdict, job.point, outcome, known, study.tolerance)
+            verdict = guesses.unless_guessed(verdict, job.point, outcome, known, study.tolerance)
             rows["starts"] = starts.rows(job.point, outcome, known, truth_name, study.tolerance)
     about = {"truth_method": truth_name, "expected": job.expect, "cpu_seconds": columns.get("cpu_seconds")}
     return rows | {"verdicts": [verdict._asdict() | about] if judged else []}

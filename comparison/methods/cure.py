@@ -8,7 +8,6 @@ The couplings say which are worth running, and the runs say which can be trusted
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +18,7 @@ from comparison.analysis.outcome import Estimates, Outcome
 from comparison.analysis.statistics.difference import Difference
 from comparison.analysis.statistics.gamma import SEVERAL_TIMES, Estimate
 from comparison.analysis.statistics.linear import Linear
+from comparison.analysis.weights import SOUND
 from comparison.methods.base import Simulation
 from comparison.methods.langevin import (
     Langevin,
@@ -114,24 +114,21 @@ class Reweighted(Langevin):
         doubts += ["its nearness to the determinant's zeros"] * meets_poles(history)
         if doubts and not point.is_real:
             note = f"kappa = 0 is too far away, and Langevin at the point itself is put in doubt by {doubts[0]}"
-            outcome.estimates = _with_fault(outcome.estimates, _SOUND.flagged("poor_reference", note))
+            outcome.estimates = _with_fault(outcome.estimates, SOUND.flagged("poor_reference", note))
             outcome.starts = {}
         outcome.columns |= {"reference_kappa": point.kappa, "overlap": 1}
         return outcome
 
 
-_SOUND = Estimate(math.nan, math.nan)
-
-
 def _poor_overlap(overlap: float, squared: Estimate) -> Estimate:
     """A stand-in whose status says whether the weights are tame enough for the errors to hold."""
     if not overlap > LEAST_OVERLAP:
-        return _SOUND.flagged("poor_reference", f"the overlap with kappa = 0 is only {overlap:.1g}")
+        return SOUND.flagged("poor_reference", f"the overlap with kappa = 0 is only {overlap:.1g}")
     roughness = squared.error / squared.value / ROUGHEST_WEIGHTS
     if not roughness < 1:
         note = f"a few configurations carry the weights, so their overlap of {overlap:.1g} is not known"
-        return _SOUND.flagged("poor_reference", note, max(SEVERAL_TIMES, roughness**2))
-    return _SOUND
+        return SOUND.flagged("poor_reference", note, max(SEVERAL_TIMES, roughness**2))
+    return SOUND
 
 
 def _with_fault(estimates: Estimates, fault: Estimate) -> Estimates:

@@ -13,6 +13,7 @@ from comparison.analysis.diagnostics.criteria import NEAR_ZERO
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import Order
+from comparison.analysis.weights import has_sign_problem
 from comparison.methods import Options
 from comparison.methods.base import Method, Simulation
 from comparison.methods.step_sizes import (
@@ -143,6 +144,6 @@ def analyse_langevin(
             note = f"walkers ran away in {runaways:.2%} of their measurements"
             for estimates in (outcome.estimates, *outcome.starts.values()):
                 estimates.update({key: value.flagged("runaway", note) for key, value in estimates.items()})
-    if "drift_tail" in history.data:
+    if "drift_tail" in history.data and not any(map(has_sign_problem, warm.values())):
         diagnose(outcome, point, warm, order, own_limits)
     return outcome

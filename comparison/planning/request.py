@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 from comparison.planning.files import read_study
 from comparison.planning.names import with_distinct_names
-from comparison.planning.study import REQUIRED, Study, read_setting, whole_number
+from comparison.planning.study import REQUIRED, Study, one_of, read_setting, whole_number
+from comparison.reading.columns import RESAMPLES
 from reference import InputError
 from reference.lattice import MAX_DIMENSION
 from reference.point import POINT_COLUMNS
@@ -22,6 +23,7 @@ class Judged(NamedTuple):
     sources: Any
     columns: Any = None
     dimension: Any = None
+    resamples: Any = None
 
     @property
     def paths(self) -> list[Path]:
@@ -41,8 +43,8 @@ def _as_asked(source: str | Path | None, judged: Judged, settings: Mapping[str, 
         if source is not None or "scan" in settings:
             raise InputError("--judge takes its points from the file; give no study with it")
         return _judging(judged, settings), "-".join(["judge", *(path.stem for path in judged.paths[:1])])
-    if judged.columns is not None or judged.dimension is not None:
-        raise InputError("--columns and --dimension say how to read what --judge names; give that too")
+    if any(option is not None for option in judged[1:]):
+        raise InputError("--columns, --dimension and --resamples say how to read what --judge names; give that too")
     if source is None and set(settings) & {*REQUIRED, "scan"}:
         return Study.of(settings), "scan"
     source = source or "default"
@@ -58,18 +60,22 @@ def _judging(judged: Judged, settings: dict[str, Any]) -> Study:
             raise InputError(f"with --judge, --{key} takes one value, for all rows; put several in a column")
     if judged.dimension is not None:
         flags["dimension"] = whole_number(1, MAX_DIMENSION)("dimension", judged.dimension)
+    if judged.resamples is not None:
+        flags["resamples"] = one_of("kind of resamples", RESAMPLES, judged.resamples)
     # Refuse bad settings before a long history is read.
     Study.of(dict.fromkeys(REQUIRED, 1), settings)
 
     from comparison.methods.own.given import Given
+    from comparison.reading.places import UNNAMED
     from comparison.reading.sources import read
     from reference.exact import is_cheap
 
-    entries, chains, notices = read(judged.sources, judged.columns, **flags)
-    given = [
-        Given(name, entries.get(name, []), {at: own for at, own in chains.items() if at.method == name})
-        for name in dict.fromkeys([*entries, *(place.method for place in chains)])
-    ]
+    entries, chains, notices, guesses, unnamed = read(judged.sources, judged.columns, **flags)
+    given = []
+    for name in guesses:
+        histories = {place: own for place, own in chains.items() if place.method == name}
+        given.append(Given(name, entries.get(name, []), histories, guesses[name]))
+        given[-1].aliases = (UNNAMED,) if name in unnamed else ()
     points = list(dict.fromkeys(point for method in given for point in method.points))
     study = Study.of({"scan": [point.columns() for point in points]}, settings)
     scans = []

@@ -215,25 +215,25 @@ def _range(key: str, table: Mapping[str, Any]) -> list[float]:
     return [round(first + (last - first) * index / (count - 1), 12) for index in range(count)]
 
 
-def _choice(kind: str, choices: Iterable[str], value: Any) -> str:
+def one_of(kind: str, choices: Iterable[str], value: Any) -> str:
     if not isinstance(value, str) or text.name_of(value) not in choices:
         raise InputError(unknown(kind, value, choices))
     return text.name_of(value)
 
 
 def _method(key: str, value: Any) -> Any:
-    return value if hasattr(value, "analyse") else _choice("method", REGISTRY, value)
+    return value if hasattr(value, "analyse") else one_of("method", REGISTRY, value)
 
 
 def _expect(key: str, value: Any) -> str | dict[str, str]:
     if not isinstance(value, Mapping):
-        return _choice("verdict in expect", VERDICTS, value)
-    return {name: _choice("verdict in expect", VERDICTS, verdict) for name, verdict in value.items()}
+        return one_of("verdict in expect", VERDICTS, value)
+    return {name: one_of("verdict in expect", VERDICTS, verdict) for name, verdict in value.items()}
 
 
 def _exchange(key: str, value: Any) -> str:
     named = ("always" if value else "never") if isinstance(value, bool) else value
-    return _choice(key, ("auto", "always", "never"), named)
+    return one_of(key, ("auto", "always", "never"), named)
 
 
 def _text(key: str, value: Any) -> str:
@@ -259,7 +259,7 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     "tau": _several(_coupling),
     "kappa": _several(_coupling),
     "mu": _several(_coupling),
-    "model": _several(lambda key, value: _choice(key, MODELS, value)),
+    "model": _several(lambda key, value: one_of(key, MODELS, value)),
     "methods": _several(_method),
     "budget": _between(1e-3, 1e7),
     "samples": whole_number(1, 10**9),

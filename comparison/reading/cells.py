@@ -1,4 +1,4 @@
-"""One line of text, cut into cells: a row, a header, or couplings in a comment."""
+"""One line of text, cut into cells: a row or a header."""
 
 from __future__ import annotations
 
@@ -19,31 +19,12 @@ _BRACKETS = re.compile(r"""(?<![^\s,;|])(\w*[(\[{][^()\[\]{}"]*,[^()\[\]{}"]*[)\
 _SIGN = r"(?:±|\+-|\+/-)"
 _NUMBERING = re.compile(r"(?<![^\s,;|])(?:\$?\d+[:.=)]|\[\d+\]|\(\d+\))\s*(?=[^\W\d])")
 _LEGEND = re.compile(r"\s*(?:col(?:umn)?\.?\s*)?\$?(\d+)\s*[:.=)]?\s+([^\W\d]\S*).*", re.IGNORECASE)
-_ASSIGNMENT = re.compile(r"([^\W\d]\w*)\s*[=:]\s*")
 # A line with one of these is a sentence, whatever names it holds.
-_PROSE = {
-    "the",
-    "is",
-    "are",
-    "was",
-    "of",
-    "and",
-    "for",
-    "with",
-    "at",
-    "in",
-    "to",
-    "from",
-    "on",
-    "by",
-    "vs",
-    "now",
-    "we",
-}
+_PROSE = re.compile(r"the|is|are|was|of|and|for|with|at|in|to|from|on|by|vs|now|we", re.IGNORECASE)
 
 
-class OpenQuote(ValueError):
-    """The line ends inside a quoted cell."""
+class Unfinished(ValueError):
+    """The row goes on in the next line."""
 
 
 class Header(NamedTuple):
@@ -58,6 +39,7 @@ class Header(NamedTuple):
     commented: bool
     known: int
     sure: bool
+    gives_values: bool = False
     indented: bool = False
     lines: int = 1
 
@@ -70,19 +52,19 @@ def is_rule(line: str) -> bool:
 def split(line: str, delimiter: str) -> list[str]:
     if delimiter == "&":
         line = re.sub(r"\\\\(\s*\\\w+)*\s*$", "", line)
-    if delimiter in ", " and re.search(r"[(\[{]", line) and '"' not in line:
+    if delimiter in ", " and "," in line and ("(" in line or "[" in line or "{" in line) and '"' not in line:
         line = _BRACKETS.sub(r'"\1"', line)
     if delimiter == " ":
         line = line.replace("\t", " ").strip()
     if '"' not in line:
-        return line.split() if delimiter == " " else [cell.strip() for cell in line.split(delimiter)]
+        return line.split() if delimiter == " " else list(map(str.strip, line.split(delimiter)))
     if delimiter != " ":
         # Spaces after a closing quote are padding.
         line = re.sub(f'" +(?={re.escape(delimiter)}|$)', '"', line)
     try:
         rows = list(csv.reader(line.splitlines(True), delimiter=delimiter, skipinitialspace=True, strict=True))
     except csv.Error as error:
-        raise (OpenQuote if "end of data" in str(error) else ValueError)("check its quotation marks") from None
+        raise (Unfinished if "end of data" in str(error) else ValueError)("check its quotation marks") from None
     return [cell.strip() for row in rows for cell in row]
 
 
@@ -94,10 +76,9 @@ def readings(line: str, delimiter: str) -> Iterator[list[str]]:
     joined = re.sub(rf"\s*({_SIGN})\s*", r"\1", line)
     joined = re.sub(r"(?<=[\d.)])\s+([+-])\s+(?=\S*(im|i|j|I)\b)", r"\1", joined)
     yield split(re.sub(r"(?<=[\d)])\s+(?=\(\d+\.?\d*\))", "", joined), " ")
-    if pairs := re.findall(rf"(\S+)\s+{_SIGN}\s+(?=(\S+))", line):
-        for value, error in pairs:
-            numerals.check_exponents(value, error)
-        yield split(re.sub(rf"\s{_SIGN}\s", " ", line), " ")
+    if re.search(rf"\s{_SIGN}\s", line):
+        # The value keeps its error, so that their exponents are seen together.
+        yield split(re.sub(rf"\s{_SIGN}\s", " ", re.sub(rf"(\S+)\s+{_SIGN}\s+(\S+)", r"\1±\2 \2", line)), " ")
 
 
 def without_trailing_comment(line: str) -> tuple[str, str]:
@@ -145,27 +126,12 @@ def _header(names: list[str], number: int, delimiter: str, commented: bool, nami
     if len(names) > 1 and all(name.endswith(f"({place})") for place, name in enumerate(names, 1)):
         names = [name.rpartition("(")[0] for name in names]
     columns = [column_for(naming(name, place)) for place, name in enumerate(names, 1)]
-    known = sum(bool(column.role) for column in columns)
+    known = sum(column.gives_values or column.role not in ("", "value") for column in columns)
     numbers = sum(map(numerals.is_numeric, names))
     # Columns that are renamed by their numbers are known in any line, a row included.
     by_name = sum(bool(column_for(naming(name)).role) for name in names)
-    if not any(names) or numbers > max(0, by_name - 3) or delimiter == " " and _PROSE & set(map(str.lower, names)):
+    if not any(names) or numbers > max(0, by_name - 3) or delimiter == " " and any(map(_PROSE.fullmatch, names)):
         return None
-    gives_values = any(column.role == "value" for column in columns)
+    gives_values = any(column.gives_values for column in columns)
     sure = by_name > 0 and (known >= 3 or gives_values and known >= min(2, len(names)))
-    return Header(number, names, delimiter, commented, known, sure)
-
-
-def assignments(text: str) -> tuple[list[tuple[str, str]], bool]:
-    """The names and values in `tau = 0.1, kappa: 0.02` or `tau 0.1 kappa 0.02`, and whether other words come first."""
-    text = re.sub(r"(?i)\bstep(?:[ -]size)?(?:\s+of|\s+is|\s*[=:])?\s+(?=0?\.\d|\d[\d.]*e-)", "step=", text)
-    matches = list(_ASSIGNMENT.finditer(text))
-    if matches:
-        ends = [match.start() for match in matches[1:]] + [len(text)]
-        values = [text[match.end() : end].strip(" \t,;\"'") for match, end in zip(matches, ends, strict=True)]
-        in_sentence = bool(re.search(r"\w\s*$", text[: matches[0].start()]))
-        return [(match[1], value) for match, value in zip(matches, values, strict=True)], in_sentence
-    words = [word for word in re.split(r"[\s;]+|,(?!\d)|(?<!\d),", text) if word]
-    pairs = list(zip(words[::2], words[1::2], strict=False))
-    plain = len(words) % 2 == 0 and all(not name[0].isdigit() and value[0] in "-+.0123456789" for name, value in pairs)
-    return (pairs if plain else []), False
+    return Header(number, names, delimiter, commented, known, sure, gives_values)

@@ -32,10 +32,17 @@ SPELLINGS = {
     "time_step timestep langevin_step langevin_dt",
     "chain": "run seed replica stream walker repeat chain_id run_id",
     "sweep": "sweeps iteration iter it i index time t langevin_time traj trajectory conf config configuration cfg "
-    "sample draw measurement meas count round mc_step mc_time istep step_number",
+    "sample draw measurement meas count round mc_step mc_time istep step_number jackknife bootstrap",
     "site": "",
     "status": "",
+    "resamples": "",
 }
+AXES = ("nx", "ny", "nz", "n4")
+SIZES = ("extent", *AXES, "dimension", "volume")
+# The roles that say where a row belongs, and all that a comment or an attribute can give.
+PLACING = ("method", "model", "lattice", *SIZES, "tau", "kappa", "mu", "step")
+DECLARABLE = (*PLACING, "chain", "observable", "resamples")
+RESAMPLES = ("jackknife", "bootstrap", "none")
 ROLES = {spelling: role for role, others in SPELLINGS.items() for spelling in (role, *others.split())}
 # Words that qualify an observable's name, or stand alone in a long table.
 KINDS = dict.fromkeys(["value", "val", "mean", "avg", "average", "estimate"], "value")
@@ -45,7 +52,8 @@ PARTS = {"re": False, "real": False, "im": True, "imag": True, "imaginary": True
 ALIASES = {"polyakov_loop": "polyakov", "polyakov_loop_conj": "polyakov_conj", "polyakov_conjugate": "polyakov_conj"}
 ANGLES = ("phi1", "phi2", "phi3")
 ENTRIES = tuple(f"p{row}{column}" for row in "123" for column in "123")
-QUANTITIES = (*OBSERVABLES, *MOMENTS, *ANGLES, *ENTRIES)
+WEIGHTS = ("weight", "log_weight", "phase", "sign")
+QUANTITIES = (*OBSERVABLES, *MOMENTS, *ANGLES, *ENTRIES, *WEIGHTS)
 # Arrays that hold whole configurations.
 CONFIGURATIONS = {"angles": "angles", "phi": "angles", "matrices": "matrices"}
 SKIPS = ("", "_", "skip", "ignore")
@@ -68,6 +76,13 @@ class Column(NamedTuple):
     written: str
     role: str
     quantity: Quantity | None = None
+
+    def unused(self) -> Column:
+        return Column(self.written, "")
+
+    @property
+    def gives_values(self) -> bool:
+        return self.role == "value" and self.quantity is not None and self.quantity.name not in WEIGHTS
 
     @property
     def meaning(self) -> str:
@@ -97,11 +112,10 @@ class Naming:
             if not _is_target(new) and _is_target(old):
                 old, new = new, old
             self._renamed[name_of(old)] = new
-        for name in [*self.names, *self._renamed.values()]:
-            if not _is_target(name) and name not in self.names:
-                close = difflib.get_close_matches(name, [*SPELLINGS, *OBSERVABLES, "value", "error"], 1)
-                hint = f"did you mean {close[0]}?" if close else "docs/judging.md lists the names"
-                raise InputError(f"--columns cannot make anything of {name!r}; {hint}")
+        for name in filter(lambda name: not _is_target(name), self._renamed.values()):
+            close = difflib.get_close_matches(name, [*SPELLINGS, *OBSERVABLES, *WEIGHTS, "value", "error"], 1)
+            hint = f"did you mean {close[0]}?" if close else "docs/judging.md lists the names"
+            raise InputError(f"--columns cannot make anything of {name!r}; {hint}")
         self._unused = set(self._renamed)
 
     def __call__(self, written: str, number: int = 0) -> str:
@@ -142,7 +156,7 @@ def _is_target(name: str) -> bool:
 def column_for(written: str) -> Column:
     name = name_of(written)
     if name in ROLES:
-        return Column(written, ROLES[name])
+        return Column(written, "" if name == "resamples" else ROLES[name])
     # pandas numbers the repeats of a name, as err.1.
     name = re.sub(r"(std|standard)_?err(or)?", "error", re.sub(r"^(err(or)?)\.\d+$", r"\1", name))
     words = [word for word in re.split(r"[_.()\[\]{}<>⟨⟩]", name) if word not in ("", "part")]
@@ -153,7 +167,9 @@ def column_for(written: str) -> Column:
         named = _quantity(ALIASES.get(stem, stem))
         # ddvalue is the error of an error.
         twice = split[:1] == ["d"] and any(KINDS.get(word) == "error" for word in split)
-        if named is not None and len(parts) < 2 and split not in ([], ["d"]) and not twice:
+        # avg_phase is no row's weight.
+        is_about_weight = stem in WEIGHTS and kinds
+        if named is not None and len(parts) < 2 and split not in ([], ["d"]) and not twice and not is_about_weight:
             role = next((kind for kind in ("systematic", "error") if kind in kinds), "value")
             return Column(written, role, named._replace(imaginary=True in parts))
     return Column(written, "")

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 
+from comparison.reading.columns import ANGLES, ENTRIES, Quantity
+from comparison.reading.streams import Rows
 from reference import InputError, Lattice
 
 # How far single precision, or six printed digits, can leave a determinant from 1. It grows with the entries.
@@ -54,6 +57,44 @@ def loops_from_matrices(matrices: np.ndarray) -> np.ndarray:
 def loops_from(kind: str, array: np.ndarray, own_axis_last: bool) -> np.ndarray:
     """From samples in any of the shapes that `sample_axes` allows."""
     if kind == "matrices":
-        return loops_from_matrices(array.reshape(len(array), -1, 3, 3))
+        return loops_from_matrices(array.reshape(len(array), math.prod(array.shape[1:]) // 9, 3, 3))
     array = np.moveaxis(array, -1, 1) if own_axis_last else array
     return loops_from_angles(array.reshape(*array.shape[:2], math.prod(array.shape[2:])))
+
+
+class SiteRows:
+    """Configurations in columns: with all sites in one row, or with a row for each. Those may arrive in pieces."""
+
+    def __init__(self) -> None:
+        self._waiting: dict[Hashable, list] = {}
+
+    def loops(
+        self, chain: Hashable, volume: int, values: Mapping[Quantity, np.ndarray], sites: np.ndarray | None, rows: Rows
+    ) -> tuple[np.ndarray, Rows]:
+        """Of the configurations that are now complete, each with its first row."""
+        indices, present = sorted({own.position or 0 for own in values}), {own.name for own in values}
+        names = ENTRIES if present & set(ENTRIES) else ANGLES if ANGLES[2] in present else ANGLES[:2]
+        by_site = {(own.name, own.position or 0): array for own, array in values.items() if not own.imaginary}
+        is_complete = all((name, index) in by_site for name in names for index in indices)
+        if not is_complete or len(indices) != (volume if sites is None else 1):
+            raise ValueError(
+                f"a configuration needs {', '.join(names)} for each of {volume} sites: in a row each with a column "
+                f"site, or as {names[0]}_0, {names[0]}_1 and so on"
+            )
+        table = np.array([[by_site[name, index] for name in names] for index in indices]).transpose(2, 0, 1)
+        if sites is not None:
+            arrays = [table, sites.real, *(own for own in rows if own is not None)]
+            if chain in self._waiting:
+                arrays = [np.concatenate(pair) for pair in zip(self._waiting[chain], arrays, strict=True)]
+            end = len(arrays[0]) // volume * volume
+            self._waiting[chain] = [array[end:] for array in arrays]
+            table, sites, *others = (array[:end].reshape(-1, volume, *array.shape[2:]) for array in arrays)
+            rows = Rows(*others)
+            if (wrong := (np.diff(sites) != 1).any(axis=1) | np.diff(rows.counts).any(axis=1)).any():
+                raise InputError(f"line {rows.lines[wrong][0, 0]}: a configuration must list its sites in order")
+            rows = rows.of((slice(None), 0))
+        return loops_from("matrices" if names == ENTRIES else "angles", table, True), rows
+
+    def unfinished(self) -> list[int]:
+        """The lines where the configurations start that still lack sites."""
+        return [int(line) for _, _, *rows in self._waiting.values() for line in Rows(*rows).lines[:1]]

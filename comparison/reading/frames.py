@@ -1,60 +1,77 @@
-"""Columns that are already apart: a DataFrame's, a dict's or a binary file's, and the sheets of a workbook."""
+"""Columns that are already apart: a DataFrame's, a dict's or a binary file's."""
 
 from __future__ import annotations
 
 import copy
-import csv
-import io
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from comparison.reading.intake import Block, Constants, Intake
-from comparison.reading.layout import Layout
-from comparison.reading.notices import at_line
-from comparison.reading.numerals import Number
-from comparison.reading.results import Cell
+from comparison.reading.columns import Column
+from comparison.reading.declarations import Declared
+from comparison.reading.histories import HistoryBlock
+from comparison.reading.intake import Intake
+from comparison.reading.layout import Layout, named_columns
+from comparison.reading.numerals import Cell, Number
+from comparison.reading.tables import TableBlock
 from reference import InputError
 
-# The rows of a history that are in memory at once.
-CHUNK = 200_000
+# The rows of a history that are in memory at once, and the numbers of its configurations.
+CHUNK, CHUNK_NUMBERS = 100_000, 2**21
 # About as many as the limit on a table's size allows.
 MOST_ROWS = 400_000
 
 
-def read_frame(intake: Intake, frame: pd.DataFrame) -> None:
+def block_for(
+    intake: Intake, columns: Sequence[Column], first: Sequence[Cell], declared: Declared, line: int, ordered: bool
+) -> TableBlock | HistoryBlock:
+    """Rows that are `ordered` need no count to be a history, and neither do resamples."""
+    said = intake.flags.get("resamples") or "resamples" in declared and declared["resamples"].value
+    layout = Layout(columns, first, intake.naming, ordered or bool(said))
+    if not any(layout.columns[at].gives_values for at in layout.places("value")):
+        likely = next(map(layout.name, layout.unused), "NAME")
+        advice = f"name the observables as in --columns {likely}=polyakov, or NAME=value beside a column observable"
+        raise InputError(f"no column gives values; {advice}")
+    return HistoryBlock(intake, layout, line) if layout.is_history else TableBlock(intake, layout, line)
+
+
+def read_frame(intake: Intake, frame: pd.DataFrame, declared: Declared) -> None:
     frame = frame.reset_index() if any(frame.index.names) else frame
     names = ["_".join(filter(None, map(str, name))) if isinstance(name, tuple) else str(name) for name in frame]
     columns = [frame.iloc[:, at].to_numpy() for at in range(len(names))]
-    read_columns(intake, intake.naming.names or names, columns, {}, ordered=False)
+    read_columns(intake, intake.naming.names or names, columns, declared, ordered=False)
 
 
 def read_columns(
-    intake: Intake, names: Sequence[str], columns: Sequence[Any], constants: Constants, ordered: bool
+    intake: Intake, names: Sequence[str], columns: Sequence[Any], declared: Declared, ordered: bool, loops: Any = None
 ) -> None:
-    """The columns can be sliced, and have one length. In messages, a row's number stands for its line."""
+    """The columns can be sliced, and so can the configurations' `loops`. A row's number stands for its line."""
     if len(names) != len(columns):
         raise InputError(f"it has {len(columns)} columns, but --columns names {len(names)}")
-    if not (length := len(columns[0]) if columns else 0):
+    if not (length := len(loops) if loops is not None else len(columns[0]) if columns else 0):
         raise InputError("it has no rows")
-    block = Block(intake, Layout(names, intake.naming), [cell_of(column[:1][0]) for column in columns], 0, ordered)
-    if not block.is_history and length > MOST_ROWS:
+    named, first, size = named_columns(names, intake.naming), [cell_of(own[:1][0]) for own in columns], CHUNK
+    if loops is None:
+        block = block_for(intake, named, first, declared, 0, ordered)
+    else:
+        block = HistoryBlock(intake, Layout(named, first, intake.naming, ordered), 0)
+        size = max(1, CHUNK_NUMBERS // (9 * loops.shape[-1]))
+    if isinstance(block, TableBlock) and length > MOST_ROWS:
         raise InputError(f"it is past the limit of {MOST_ROWS} rows for anything but a history")
-    for start in range(0, length, CHUNK):
-        numbers = np.arange(start, min(length, start + CHUNK)) + 1
-        if block.is_history:
-            chunk = {at: labels_of(columns[at][start : start + CHUNK]) for at in block.label_places}
-            chunk |= {at: _numbers(columns[at][start : start + CHUNK], names[at]) for at in block.number_places}
-            block.add_columns(chunk, constants, numbers)
-            continue
-        for number, *row in zip(numbers, *(column[start : start + CHUNK] for column in columns), strict=True):
-            with at_line(int(number)):
-                block.add_row(list(map(cell_of, row)), constants, int(number))
-    block.close()
+    for start in range(0, length, size):
+        rows, numbers = slice(start, start + size), np.arange(start, min(length, start + size)) + 1
+        if isinstance(block, HistoryBlock):
+            chunk = {at: labels_of(columns[at][rows]) for at in block.label_places}
+            chunk |= {at: _numbers(columns[at][rows], names[at]) for at in block.number_places}
+            block.add(chunk, declared, numbers, None if loops is None else loops[rows])
+        else:
+            for number, *row in zip(numbers.tolist(), *(column[rows] for column in columns), strict=True):
+                block.add(list(map(cell_of, row)), declared, number)
+    if isinstance(block, HistoryBlock):
+        block.close()
 
 
 def cell_of(value: Any) -> Cell:
@@ -84,8 +101,9 @@ def _of_obs(value: Any) -> Number:
 def labels_of(column: np.ndarray) -> Any:
     """As categories of text, which are quick to group by."""
     # A lattice may be a list, which cannot be hashed.
-    listed = isinstance(column[0], (list, np.ndarray))
-    codes, distinct = pd.factorize(np.array(list(map(cell_of, column))) if listed else column, use_na_sentinel=False)
+    if isinstance(column[0], (list, np.ndarray)):
+        column = np.array(list(map(cell_of, column)))
+    codes, distinct = pd.factorize(column.astype(column.dtype.newbyteorder("=")), use_na_sentinel=False)
     texts, merged = np.unique([str(cell_of(value)) for value in distinct], return_inverse=True)
     return pd.Categorical.from_codes(merged[codes], texts)
 
@@ -98,42 +116,12 @@ def _numbers(column: np.ndarray, name: str) -> np.ndarray:
     return numbers.real if column.dtype == object and not numbers.imag.any() else numbers
 
 
-def sheets(path: Path) -> Iterator[tuple[str, Iterator[str]]]:
-    """Each sheet's name, and its rows as lines with tabs between the cells."""
-    try:
-        import openpyxl
-    except ImportError:
-        raise InputError(
-            'a workbook needs openpyxl; in a clone, run pip install ".[xlsx]", or save it as CSV'
-        ) from None
-    with path.open("rb") as file:
-        try:
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                # Some programs state a sheet's size wrongly.
-                sheet.reset_dimensions()
-                yield sheet.title, _lines(sheet)
-        except InputError:
-            raise
-        except Exception as error:
-            raise InputError(f"it is a workbook that cannot be read ({error}); save it as CSV") from None
-
-
-def _lines(sheet: Any) -> Iterator[str]:
-    width = 0
-    try:
-        for row in sheet.iter_rows(values_only=True):
-            # Empty cells at the end of a row are not stored.
-            width = max(width, len(row))
-            cells = ["" if cell is None else " ".join(str(cell).split()) for cell in row] + [""] * (width - len(row))
-            csv.writer(line := io.StringIO(), delimiter="\t", lineterminator="\n").writerow(cells)
-            yield line.getvalue()
-    except Exception as error:
-        raise InputError(f"it cannot be read ({error}); save it as CSV") from None
-
-
 def is_one_row(given: Mapping[Any, Any]) -> bool:
     """Whether a dict holds single values, as that of `Run.pyerrors` does, and not columns."""
-    return not any(
-        isinstance(value, (np.ndarray, list, pd.Series)) for name, value in given.items() if name != "lattice"
-    )
+    return not any(isinstance(own, (np.ndarray, list, pd.Series)) for name, own in given.items() if name != "lattice")
+
+
+def frame_of(rows: Sequence[Mapping[Any, Any]]) -> pd.DataFrame:
+    """A cell that a row lacks is empty, but a NaN stays one."""
+    cells = [{name: str(value) if isinstance(value, float) else value for name, value in row.items()} for row in rows]
+    return pd.DataFrame(cells, dtype=object).fillna("")

@@ -1,164 +1,155 @@
-"""Time series made by another program, gathered chain by chain in bounded memory."""
+"""The rows of a history, a batch at a time: which chain each belongs to, what it measures, and what it weighs."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from comparison.reading.notices import Account
-from comparison.reading.places import Place
-from reference import InputError
+from comparison.reading import configurations
+from comparison.reading.block import Block
+from comparison.reading.columns import ANGLES, ENTRIES, PLACING, RESAMPLES, WEIGHTS, Quantity
+from comparison.reading.declarations import Declared
+from comparison.reading.intake import Intake
+from comparison.reading.layout import Layout, size_of
+from comparison.reading.notices import Place, at_line
+from comparison.reading.streams import VARYING, Origin, Rows
+from comparison.reading.text import name_of
+from reference import weighted
+from reference.observables import IMAGINARY, Key
 
-# A chain is averaged over blocks of 2, 4, 8, … rows to stay within the first, and all together within the second.
-MOST_BINS, MOST_NUMBERS = 2**16, 2 * 10**7
-# Each measurement of each chain is analysed by itself, which for this many takes minutes.
-MOST_STREAMS = 200_000
-# A count may fall at a restart. If it falls this often, and in over a tenth of the rows, they are unsorted.
-MOST_FALLS = 20
-# More step sizes than this at one point are those of an adaptive scheme, row by row.
-MOST_STEPS = 24
-
-
-class Binned(NamedTuple):
-    """One measurement of one chain. `means` is shaped (bins, ...), and `variance` is that of the rows themselves."""
-
-    means: np.ndarray
-    bin: int
-    rows: int
-    variance: float
+# No one runs more step sizes than this at one point, and no run of one is as short as the second.
+MOST_STEPS, SHORTEST_RUN = 24, 8
+# Counts that say nothing of time, and so may number resamples.
+TIMELESS = ("sample", "index", "i")
 
 
-@dataclass
-class Stream:
-    """Means of `bin` rows each, the rows that do not fill a bin yet, and how far the count has got."""
+class HistoryBlock(Block):
+    def __init__(self, intake: Intake, layout: Layout, line: int) -> None:
+        super().__init__(intake, layout, line)
+        self.label_places = layout.places(*PLACING, "chain", "observable", "distance")
+        self.number_places = layout.places("value", "sweep", "site")
+        self._sites = configurations.SiteRows()
+        self._is_adaptive = False
 
-    first: float
-    last: float = -np.inf
-    bin: int = 1
-    rows: int = 0
-    blocks: list[np.ndarray] = field(default_factory=list)
-    pending: np.ndarray | float = 0.0
-    origin: float | None = None
-    sums: np.ndarray = field(default_factory=lambda: np.zeros(2))
+    def add(self, columns: Mapping[int, Any], declared: Declared, lines: np.ndarray, loops: Any = None) -> None:
+        """`columns` are categories at `label_places`, and arrays at `number_places`. `loops` are configurations."""
+        at_step, at_count = self.layout.at.get("step"), self.layout.at.get("sweep")
+        counts, steps = lines if at_count is None else columns[at_count].real, np.zeros(len(lines))
+        labels = {at: columns[at] for at in self.label_places if at != at_step}
+        if at_step is not None:
+            steps = np.array([size_of(cell) for cell in columns[at_step].categories])[columns[at_step].codes]
+            chains = _groups(labels, len(lines))
+            self._is_adaptive |= any(_is_adaptive(steps[rows], counts[rows]) for rows in chains)
+            labels |= {} if self._is_adaptive else {at_step: columns[at_step]}
+        for rows in _groups(labels, len(lines)):
+            cells = {at: own[rows[0]] for at, own in labels.items()}
+            numbers = {at: columns[at][rows] for at in self.number_places}
+            with at_line(int(lines[rows[0]])):
+                own = Rows(counts[rows], steps[rows], lines[rows])
+                self._add_chain(cells, declared, numbers, own, None if loops is None else loops[rows])
 
-    @property
-    def size(self) -> int:
-        return self.rows // self.bin * np.size(self.pending)
+    def close(self) -> None:
+        for line in self._sites.unfinished():
+            self.account.notice("the last configuration lacks some sites, and was left out", line)
 
-    def extend(self, values: np.ndarray) -> None:
-        if values.ndim == 1:
-            # About the first value, so that a large mean costs no digits.
-            self.origin = values[0] if self.origin is None else self.origin
-            self.sums += (values - self.origin).sum(), ((values - self.origin) ** 2).sum()
-        missing = -self.rows % self.bin
-        self.pending = self.pending + values[:missing].sum(axis=0)
-        self.rows += len(values)
-        if len(values) < missing:
-            return
-        if missing:
-            self.blocks.append(np.asarray(self.pending)[None] / self.bin)
-        whole = missing + (len(values) - missing) // self.bin * self.bin
-        self.blocks.append(values[missing:whole].reshape(-1, self.bin, *values.shape[1:]).mean(axis=1))
-        self.pending = values[whole:].sum(axis=0)
-
-    def coarsen(self, most_bins: int) -> None:
-        while self.rows // self.bin > most_bins:
-            means = np.concatenate(self.blocks)
-            if len(means) % 2:
-                means, self.pending = means[:-1], self.pending + self.bin * means[-1]
-            self.blocks, self.bin = [(means[0::2] + means[1::2]) / 2], 2 * self.bin
-
-    def binned(self) -> Binned:
-        mean, square = self.sums / self.rows
-        return Binned(np.concatenate(self.blocks), self.bin, self.rows, float(square - mean**2))
-
-
-# By place, then by chain, then by the measurement's name.
-Chains = dict[Place, list[dict[str, Binned]]]
-
-
-class Histories:
-    def __init__(self, account: Account) -> None:
-        self.account = account
-        self._streams: dict[tuple[Place, str, str, str], list[Stream]] = defaultdict(list)
-        self._falls: dict[tuple[Place, str, str, str], int] = defaultdict(int)
-        self._steps: dict[tuple, set[float]] = defaultdict(set)
-        self._most_bins, self._size, self._count, self.rows = MOST_BINS, 0, 0, 0
-
-    def add(
-        self, place: Place, chain: str, name: str, counts: np.ndarray, values: np.ndarray, lines: np.ndarray
+    def _add_chain(
+        self, cells: dict[int, str], declared: Declared, numbers: dict[int, np.ndarray], rows: Rows, loops: Any
     ) -> None:
-        """Rows of one measurement, in their order. `lines` are 0 where there are none."""
-        steps = self._steps[place.method, place.point]
-        steps.add(place.step)
-        if len(steps) > MOST_STEPS:
-            raise InputError(
-                "the step size keeps changing; give each chain its mean step, or set that column to ignore"
-            )
-        key = place, self.account.source, chain, name
-        streams, self.rows = self._streams[key], self.rows + len(counts)
-        before = np.concatenate([[streams[-1].last if streams else np.inf], counts[:-1]])
-        starts = np.union1d([0], np.flatnonzero(counts < before))
-        self._falls[key] += len(starts) - 1
-        if self._falls[key] > max(MOST_FALLS, (len(counts) + sum(stream.rows for stream in streams)) / 10):
-            raise InputError("the count falls again and again; sort the rows, or give --columns NAME=chain")
-        for start, end in zip(starts, [*starts[1:], len(counts)], strict=True):
-            own = slice(start, end)
-            self._extend(streams, counts[own], values[own], lines[own])
+        place, values = self.place(cells, declared), self._values(numbers)
+        origin = Origin(self.account.source, self.chain(cells, declared), *self._resamples(declared))
+        factors = {own.name: values.pop(own) for own in list(values) if own.name in WEIGHTS}
+        if self._is_adaptive:
+            self.account.read("the step varies from row to row, so each row is weighted by its step")
+            place, factors["step"] = place._replace(step=VARYING), rows.steps
+        if factors:
+            rows = rows._replace(log_weights=weighted.logarithm(factors, self._is_angle(place, factors.get("phase"))))
+        has_phase = rows.log_weights is not None and bool((abs(np.sin(rows.log_weights.imag)) > 1e-12).any())
+        if of_sites := {own: values.pop(own) for own in list(values) if own.name in ANGLES + ENTRIES}:
+            sites = numbers.get(self.layout.at.get("site", -1))
+            loops, rows = self._sites.loops((place, origin), place.point.lattice.volume, of_sites, sites, rows)
+        if loops is not None:
+            from langevin.foreign import measure_loops
 
-    def _extend(self, streams: list[Stream], counts: np.ndarray, values: np.ndarray, lines: np.ndarray) -> None:
-        """With rows whose count never falls."""
-        line = int(lines[0])
-        if not streams or counts[0] <= streams[-1].first < streams[-1].last:
-            if streams:
-                self.account.notice("the count starts again, so a new chain starts here", line)
-            streams.append(Stream(counts[0]))
-            self._count += 1
-            if self._count > MOST_STREAMS:
-                raise InputError(f"the input is past the limit of {MOST_STREAMS} histories of one measurement each")
-        elif counts[0] < streams[-1].last:
-            self.account.notice("the count goes back, as after a restart; the rows that it repeats were left out", line)
-            fresh = counts > streams[-1].last
-            counts, values, lines = counts[fresh], values[fresh], lines[fresh]
-        stream = streams[-1]
-        repeated = np.flatnonzero(counts == np.concatenate([[stream.last], counts[:-1]]))
-        if len(repeated) and counts[repeated[0]] == stream.first:
-            raise InputError(
-                f"{f'line {lines[repeated[0]]}: ' * bool(line)}a second row with the count {stream.first:g}. If a "
-                "column tells chains apart, give --columns NAME=chain; if these are means, give NAME=error"
-            )
-        if len(repeated):
-            self.account.notice("the count stands still; those rows were kept", int(lines[repeated[0]]))
-        if not len(counts):
+            if values:
+                self.account.notice(f"{', '.join(map(str, values))}: not used, since we measure the configurations")
+            for some, measured in measure_loops(place.point, loops, has_phase):
+                self.intake.streams.add(place, origin, rows.of(some), measured)
             return
-        self._size -= stream.size
-        with np.errstate(all="ignore"):
-            stream.extend(values)
-            stream.coarsen(self._most_bins)
-        stream.last = counts[-1]
-        self._size += stream.size
-        while self._size > MOST_NUMBERS and self._most_bins > 1:
-            self._most_bins //= 2
-            for other in self._all():
-                other.coarsen(self._most_bins)
-            self._size = sum(other.size for other in self._all())
+        measured = dict(filter(None, (self._named(place, *each, cells, declared, rows) for each in values.items())))
+        real = [name for name, own in measured.items() if not np.iscomplexobj(own)]
+        if has_phase and real and not place.point.is_real:
+            problem = f"the weight is complex, but {real[0]} may be only a real part"
+            self.account.guess(place, f"{problem}; add its imaginary part, even if that is zero")
+        if measured:
+            self.intake.streams.add(place, origin, rows, measured)
 
-    def places(self) -> list[Place]:
-        return [place for place, *_ in self._streams]
+    def _values(self, numbers: Mapping[int, np.ndarray]) -> dict[Quantity, np.ndarray]:
+        """With the columns of a real and an imaginary part as one."""
+        values = {quantity: numbers[places["value"]] for quantity, places in self.layout.quantities.items()}
+        for quantity in [quantity for quantity in values if quantity.imaginary]:
+            real = quantity._replace(imaginary=False)
+            if real in values or quantity.name in WEIGHTS:
+                values[real] = values.get(real, np.zeros(1)).real + 1j * values.pop(quantity).real
+        return values
 
-    def chains(self, canonical: Callable[[Place], Place]) -> Chains:
-        by_chain: dict[tuple, dict[str, Binned]] = defaultdict(dict)
-        for (place, source, chain, name), streams in self._streams.items():
-            for number, stream in enumerate(streams):
-                by_chain[place, source, chain, number][name] = stream.binned()
-        chains: Chains = defaultdict(list)
-        for (place, *_), measured in by_chain.items():
-            chains[canonical(place)].append(measured)
-        return chains
+    def _named(
+        self, place: Place, quantity: Quantity, values: np.ndarray, cells: dict, declared: Declared, rows: Rows
+    ) -> tuple[str, np.ndarray] | None:
+        meant = quantity if quantity.name else self.meant(written := self.observable(cells, declared))
+        if isinstance(meant, str):
+            self.account.notice(meant, int(rows.lines[0]))
+            if name_of(written).removesuffix("_re").removesuffix("_im") in WEIGHTS:
+                self.account.guess(place, f"the rows of {written} were not used; give a weight a column of its own")
+            return None
+        if meant.name in ANGLES + ENTRIES:
+            raise ValueError(f"give {meant.name} and its kin a column each")
+        name = meant.name + IMAGINARY if meant.imaginary or quantity.imaginary else meant.name
+        return str(Key(name, self.distance(place.point, meant, cells))), values
 
-    def _all(self) -> Iterator[Stream]:
-        return (stream for streams in self._streams.values() for stream in streams)
+    def _is_angle(self, place: Place, phase: np.ndarray | None) -> bool:
+        """A real `phase` is θ, unless it stays within ±1 and piles up at 1, as a sign and cos θ do."""
+        if phase is None or np.iscomplexobj(phase):
+            return False
+        is_factor = abs(phase).max() <= 1 and (phase > 0.99).mean() > 0.02 or (abs(phase) == 1).all()
+        is_angle = self.intake.phase_is_angle.setdefault(self.account.source, not is_factor)
+        self.account.read(f"phase is {'the angle of the weight, in radians' if is_angle else 'a factor of the weight'}")
+        if not is_angle and (abs(phase) != 1).any():
+            self.account.guess(place, "phase may be an angle; give --columns phase=weight, or phase=log_weight_im")
+        return is_angle
+
+    def _resamples(self, declared: Declared) -> tuple[str, tuple[str, ...]]:
+        """The kind of resamples that the rows are said to be, and else the kinds that they may be."""
+        at = self.layout.at.get("sweep")
+        count = "" if at is None else name_of(self.intake.naming(self.layout.columns[at].written, at + 1))
+        stated = declared.get("resamples")
+        said = self.intake.flags.get("resamples") or (count if count in RESAMPLES else "")
+        if not said and stated and stated.value:
+            said = self.placer.stated("resamples", declared).lower()
+        if said:
+            return ("" if said == "none" else said), ()
+        # Bootstrap samples look like any history of bins, so it takes a hint to suspect them.
+        return "", ("bootstrap", "jackknife") if stated or count in TIMELESS else () if count else ("jackknife",)
+
+
+def _groups(labels: Mapping[int, Any], length: int) -> list[np.ndarray]:
+    """The rows that have the same labels, in the order of their first."""
+    if not labels:
+        return [np.arange(length)]
+    groups = pd.DataFrame(labels).groupby(list(labels), sort=False, observed=True).indices
+    return sorted(groups.values(), key=lambda rows: rows[0])
+
+
+def _is_adaptive(steps: np.ndarray, counts: np.ndarray) -> bool:
+    """Whether the step changes along one chain, and not between several that follow each other or take turns."""
+    changes, distinct = np.flatnonzero(np.diff(steps)), len(np.unique(steps))
+    if len(changes) < 2 or np.diff(changes).min() >= SHORTEST_RUN and len(changes) < max(distinct, MOST_STEPS):
+        return False
+    rises = np.diff(counts)[changes]
+    if distinct > MOST_STEPS:
+        return (rises >= 0).mean() > 0.9
+    start = steps[: 4 * distinct]
+    takes_turns = len(set(start)) == distinct and np.array_equal(start[distinct:], start[:-distinct])
+    return (rises > 0).mean() > 0.9 and not takes_turns

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from reference import InputError
+from reference import InputError, Point
 
 # A notice names this many stretches of lines, and counts the rest.
 MOST_STRETCHES = 30
@@ -23,41 +25,71 @@ class Notice(NamedTuple):
         return f"{self.source}: {self.text}" if self.source else self.text
 
 
+class Place(NamedTuple):
+    """What a row belongs to. A step of zero means that there is none."""
+
+    method: str
+    point: Point
+    step: float
+
+
+class Guess(NamedTuple):
+    """The input has a second plain reading. `text` says how to settle it.
+
+    That reading would make the errors `widening` times larger. Infinity stands for any change at all.
+    """
+
+    text: str
+    widening: float = math.inf
+
+
 class Account:
     """Gathers notices about `source`, which moves on from file to file. Equal ones are joined."""
 
     def __init__(self) -> None:
         self.source = ""
-        self._stretches: dict[Notice, list[list[int]]] = {}
+        self.guesses: dict[Place, dict[Guess, None]] = defaultdict(dict)
+        self._stretches: dict[tuple[str, str, str], list[list[int]]] = defaultdict(list)
 
     def read(self, text: str, line: int = 0) -> None:
-        self._add(Notice(self.source, "read", text), line)
+        self._add("read", text, line)
 
     def notice(self, text: str, line: int = 0) -> None:
-        self._add(Notice(self.source, "notice", text), line)
+        self._add("notice", text, line)
+
+    def guess(self, place: Place, text: str, line: int = 0, widening: float = math.inf) -> None:
+        """A notice that also keeps this method from `disagrees` at this point."""
+        self.notice(text, line)
+        self.guesses[place][Guess(_printable(text), widening)] = None
 
     def notices(self) -> list[Notice]:
-        return [entry._replace(text=_named(lines) + entry.text) for entry, lines in self._stretches.items()]
+        stretches = self._stretches.items()
+        return [Notice(source, kind, _named(lines) + _printable(text)) for (source, kind, text), lines in stretches]
 
-    def _add(self, entry: Notice, line: int) -> None:
-        # A notice quotes the input, whose control characters must not reach a terminal.
-        entry = entry._replace(text="".join(c if c.isprintable() else " " for c in entry.text))
-        stretches = self._stretches.setdefault(entry, [])
+    def _add(self, kind: str, text: str, line: int) -> None:
+        stretches = self._stretches[self.source, kind, text]
         if stretches and stretches[-1][0] <= line <= stretches[-1][1] + 1:
             stretches[-1][1] = max(line, stretches[-1][1])
         elif line:
             stretches.append([line, line])
 
 
+def refusal(error: ValueError, line: int) -> InputError:
+    """It names the line, unless the error names one already or the line is 0."""
+    return InputError(f"line {line}: {error}" if line and not str(error).startswith("line ") else str(error))
+
+
 @contextmanager
-def at_line(number: int) -> Iterator[None]:
-    """Turns a ValueError into a refusal that names this line, unless it names one already or the number is 0."""
+def at_line(line: int) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise InputError(
-            f"line {number}: " * (bool(number) and not str(error).startswith("line ")) + str(error)
-        ) from None
+        raise refusal(error, line) from None
+
+
+def _printable(text: str) -> str:
+    """A notice quotes the input, whose control characters must not reach a terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
 
 
 def _named(stretches: list[list[int]]) -> str:
@@ -66,5 +98,5 @@ def _named(stretches: list[list[int]]) -> str:
     stretches = sorted(stretches)
     parts = [f"{first}" if first == last else f"{first}-{last}" for first, last in stretches[:MOST_STRETCHES]]
     more = sum(last - first + 1 for first, last in stretches[MOST_STRETCHES:])
-    single = len(stretches) == 1 and stretches[0][0] == stretches[0][1]
-    return f"line{'s' * (not single)} {', '.join(parts)}{f' and {more} more' * bool(more)}: "
+    word = "line" if len(stretches) == 1 and stretches[0][0] == stretches[0][1] else "lines"
+    return f"{word} {', '.join(parts)}{f' and {more} more' if more else ''}: "

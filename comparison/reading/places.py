@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
 
 from comparison.reading import numerals, text
-from comparison.reading.layout import Layout
-from comparison.reading.notices import Account
+from comparison.reading.columns import AXES, PLACING, SIZES
+from comparison.reading.declarations import Declared
+from comparison.reading.intake import Intake
+from comparison.reading.layout import Layout, size_of
+from comparison.reading.notices import Place
 from reference import InputError, Lattice, Point
 from reference.errors import unknown
 from reference.models import DEFAULT, MODELS
 from reference.point import COUPLINGS
 
-AXES = ("nx", "ny", "nz", "n4")
-# The roles that say where a row belongs. A comment or an attribute can give them too.
-PLACING = ("method", "model", "lattice", "extent", *AXES, "dimension", "volume", *COUPLINGS, "step", "chain")
+UNNAMED = "user"
 # What a report can still show.
 MAX_NAME = 200
 # Two ways of printing one single-precision number differ by no more than this.
@@ -28,201 +28,189 @@ _MAY_SHAPE = {"d": "dimension", "nd": "dimension", "nt": "n4", "n_t": "n4", "lt"
 _MAY_BE = {"kappa": ("h", "k", "field"), "tau": ("beta", "j", "coupling"), "mu": ("m", "chem", "chemical_potential")}
 
 
-class Place(NamedTuple):
-    """A step of zero means that there is none."""
-
-    method: str
-    point: Point
-    step: float
-
-
-@dataclass
-class Constant:
-    """A value for all the rows that follow. `doubt` says why it cannot be relied on, if it cannot."""
-
-    value: str
-    line: int
-    in_sentence: bool = False
-    doubt: str = ""
-    used: bool = False
-
-
-def constant_for(role: str, written: str, line: int, in_sentence: bool) -> Constant | None:
-    """None where the words after a name are only a remark, and the rows can do without that role."""
-    if role in ("method", "observable", "chain"):
-        return Constant(written, line, in_sentence) if written and len(written.split()) <= 3 else None
-    if role == "model":
-        return Constant(written, line, in_sentence) if re.search(r"det|z\W?3|su\W?3", written, re.I) else None
-    # Words may follow a value, but not more numbers, as in a list or a range.
-    value = re.sub(r"[\s,;]+\D*$", "", written).rstrip(".") or written
-    if role in ("lattice", *COUPLINGS):
-        return Constant(value, line, in_sentence)
-    if role == "step":
-        return Constant(value, line, in_sentence) if re.match(r"0?[.,]\d|\d[\d.]*[edED]-", value) else None
-    return Constant(value, line, in_sentence) if value.isdecimal() else None
-
-
 def are_close(a: float, b: float) -> bool:
     return math.isclose(a, b, rel_tol=SINGLE_PRECISION)
 
 
 class Placer:
-    """Places the rows of one block. `flags` hold what the caller gave for all rows."""
+    """Places the rows of one block. The lattice and the couplings must be beyond doubt; the rest may be guessed."""
 
-    def __init__(self, layout: Layout, flags: Mapping[str, Any], account: Account) -> None:
-        self.layout, self.flags, self.account = layout, flags, account
+    def __init__(self, intake: Intake, layout: Layout) -> None:
+        self.intake, self.layout, self.flags, self.account = intake, layout, intake.flags, intake.account
+        self._suspects, self._may_shape = layout.suspects(), layout.unused_called(*_MAY_SHAPE)
 
-    def __call__(self, cells: Mapping[str, str], constants: Mapping[str, Constant]) -> Place:
+    def __call__(self, cells: Mapping[str, str], declared: Declared) -> Place:
         """`cells` are by role. Raises ValueError."""
+        self._cells, self._declared, self._guesses = cells, declared, list[str]()
+        given = {role: self.stated(role, declared) for role in PLACING if role in declared and role not in cells}
+        given |= cells
+        tau, kappa, mu = (self._coupling(name, given.get(name)) for name in COUPLINGS)
+        point = Point(self._lattice(given), tau, kappa, mu, self._model(given.get("model")))
+        place = Place(self._method(given.get("method", UNNAMED)), point, self._step(given.get("step", "")))
+        for at, role in self._suspects.items():
+            name = self.layout.name(at)
+            is_field = name == "h" and math.isclose(size_of(self.layout.first[at]), point.eta, rel_tol=0.02)
+            if role == "weight" or not (place.step or is_field):
+                self._guesses.append(f"the column {name} may be a {role}; {_either(name, role)}")
+        for guess in self._guesses:
+            self.account.guess(place, guess)
+        return place
 
-        def given(role: str) -> str | None:
-            if role in cells or role not in constants:
-                return cells.get(role)
-            constant = constants[role]
-            if constant.doubt:
-                raise ValueError(constant.doubt)
-            if not constant.used:
-                self.account.read(f"{role} is {constant.value}", constant.line)
-            constant.used = True
-            return constant.value
+    def stated(self, role: str, declared: Declared) -> str:
+        stated = declared[role]
+        if stated.conflict and role in ("lattice", "observable", *COUPLINGS):
+            raise ValueError(stated.conflict)
+        if stated.conflict and role in ("model", "step"):
+            self._guesses.append(stated.conflict)
+        if not stated.used:
+            self.account.read(f"{role} is {stated.value}", stated.line)
+        stated.used = True
+        return stated.value
 
-        values = {role: value for role in PLACING if (value := given(role)) is not None}
-        tau, kappa, mu = (self._coupling(name, values.get(name)) for name in COUPLINGS)
-        point = Point(self._lattice(values), tau, kappa, mu, self._model(values.get("model")))
-        return Place(_method(values.get("method", "user")), point, self._step(values.get("step", "")))
+    def _name(self, role: str) -> str:
+        return self.layout.name(self.layout.at[role]) if role in self.layout.at else role
 
     def _coupling(self, name: str, written: str | None) -> float:
         flag = self.flags.get(name)
         if written is None and flag is None:
-            likely = self._unused(*_MAY_BE[name])
-            beta = f"The column beta is ambiguous: {text.BETA}. " * (text.name_of(likely or "") == "beta")
+            likely = next(map(self.layout.name, self.layout.unused_called(*_MAY_BE[name])), "")
+            beta = f"The column beta is ambiguous: {text.BETA}. " if text.name_of(likely) == "beta" else ""
             rename = f"If {likely} is {name}, give --columns {likely}={name}" if likely else f"Add a column {name}"
             raise ValueError(f"nothing gives {name}. {beta}{rename}; or give --{name} VALUE for all rows")
-        if written is None:
-            return float(self.flags[name])
-        value = _number(name, written)
+        value = self.flags[name] if written is None else numerals.number(written, name)
         if flag is not None and not are_close(value, flag):
             raise ValueError(f"{name} is {written}, but --{name} is {flag}; leave the flag out")
         return value if flag is None else flag
 
     def _model(self, written: str | None) -> str:
         flag = self.flags.get("model")
-        if written is None:
-            return flag or DEFAULT
-        name = re.sub(r"^(su|z)_?\(?3\)?", r"\g<1>3", text.name_of(written))
-        name = re.sub(r"_(spin|polyakov|polyakov_loop)?_?model$", "", name)
-        if name not in MODELS:
-            raise ValueError(f"{unknown('model', written, MODELS)}, or give --columns model=ignore")
-        if flag not in (None, name):
+        name = _model_in(written) if written is not None else None
+        if name in MODELS and flag not in (None, name):
             raise ValueError(f"the model is {written}, but --model is {flag}; leave the flag out")
+        if name is not None and name not in MODELS and not flag:
+            self._guesses.append(f"{DEFAULT} was taken for the {unknown('model', written, MODELS)}, with --model")
+        return name if name in MODELS else flag or DEFAULT
+
+    def _method(self, written: str) -> str:
+        name = text.readable("the method's name", written)
+        if not name:
+            raise ValueError("the method is empty; fill it in, or give --columns method=ignore")
+        if len(name) > MAX_NAME:
+            raise ValueError(f"the method's name is past the limit of {MAX_NAME} characters")
+        name = self.intake.spellings.setdefault(text.folded(name), name)
+        if "method" not in self._cells:
+            self.intake.unnamed.add(name)
         return name
 
     def _step(self, written: str) -> float:
-        step = 0.0 if numerals.is_blank(written) or written.lower() == "nan" else _number("step", written)
-        if not 0 <= step < 1:
-            column = self.layout.name(self.layout.at["step"]) if "step" in self.layout.at else "step"
+        step, name = size_of(written), self._name("step")
+        if 0 <= step < 1:
+            return step
+        if "step" not in self._cells:
+            self._guesses.append(f"{written} is not one step size, and was not used; {_either('NAME', 'step')}")
+            return 0.0
+        if not self.layout.is_plain(self.layout.at["step"]) and step >= 1:
+            self.account.notice(f"the column {name} was not used, since a step size is below 1")
+            return 0.0
+        # No one takes a step of ten, but many number their sweeps.
+        if not 1 <= numerals.number(written, name) < 10:
             raise ValueError(
                 f"a step size must be from 0 to below 1, but is {written}. If the column counts sweeps, keep one row "
-                f"for each point and give --columns {column}=ignore"
+                f"for each point and give --columns {name}=ignore"
             )
+        self._guesses.append(f"a step of 1 or more may count sweeps; rescale it, or give --columns {name}=ignore")
         return step
 
-    def _lattice(self, values: Mapping[str, str]) -> Lattice:
+    def _lattice(self, given: Mapping[str, str]) -> Lattice:
         flag: Lattice | None = self.flags.get("lattice")
-        whole = {
-            role: self._whole(role, values[role]) for role in ("extent", *AXES, "dimension", "volume") if role in values
-        }
+        sizes = {role: size_of(given[role]) for role in SIZES if role in given}
+        for role in [role for role, size in sizes.items() if not (0 < size < 1e9 and size.is_integer())]:
+            self.account.notice(f"{self._name(role)} is no whole number above 0, and was not used")
+            del sizes[role]
+        whole = {role: int(size) for role, size in sizes.items()}
         dimension = whole.get("dimension", self.flags.get("dimension"))
         if self.flags.get("dimension", dimension) != dimension:
             raise ValueError(f"the dimension is {dimension}, but --dimension is {self.flags['dimension']}")
         axes = [whole[axis] for axis in AXES if axis in whole]
-        if "lattice" in values:
-            lattice = _shape(values["lattice"])
+        if "lattice" in given:
+            lattice = _shape(given["lattice"])
             if lattice.dimension == 1 and dimension:
-                lattice = Lattice(lattice.extents * dimension)
+                lattice = self._cube(lattice, dimension)
         elif axes:
             lattice = Lattice.parse([extent for extent in axes if extent != 1] or 1)
-        elif "extent" in whole and (dimension or whole["extent"] == 1):
+        elif whole.get("extent") == 1 or "extent" in whole and dimension:
             lattice = Lattice.parse([whole["extent"]] * (dimension if whole["extent"] > 1 else 1))
         elif flag is not None:
             lattice = flag
         elif "extent" in whole:
-            name = self.layout.name(self.layout.at["extent"]) if "extent" in self.layout.at else "L"
             raise ValueError(
-                f"{name} gives an extent, but nothing gives the dimension. Give --dimension 3 for cubes, or "
-                f"--lattice with the whole shape; for rings, --dimension 1 or --columns {name}=lattice"
+                f"{self._name('extent')} gives an extent, but nothing gives the dimension. Give --dimension 3 for "
+                f"cubes, or --lattice with the whole shape; for rings, --columns {self._name('extent')}=lattice"
             )
         else:
             raise ValueError("nothing gives the lattice; add a column lattice, or give --lattice SHAPE for all rows")
-        spelt_out = dimension or flag is not None or lattice.dimension != 1 and not axes
-        if not spelt_out and (doubtful := self._unused(*_MAY_SHAPE)):
-            meaning = _MAY_SHAPE[text.name_of(doubtful)]
+        if flag not in (None, lattice):
             raise ValueError(
-                f"{doubtful} may change the lattice; give --columns {doubtful}={meaning}, or {doubtful}=ignore"
+                f"the lattice is {lattice}, but --lattice is {flag}; leave the flag out, and give --dimension if the "
+                "file has only the extent"
             )
-        self._check(lattice, whole, axes, dimension)
+        if not dimension and flag is None and (lattice.dimension == 1 or "lattice" not in given):
+            for at in self._may_shape:
+                name = self.layout.name(at)
+                if size_of(self.layout.first[at]).is_integer():
+                    meaning = _MAY_SHAPE[text.name_of(self.layout.columns[at].written)]
+                    self._guesses.append(f"{name} may change the lattice; {_either(name, meaning)}")
+        for role in _misfits(lattice, whole, dimension):
+            self._misfit(lattice, role)
         return lattice
 
-    def _check(self, lattice: Lattice, whole: Mapping[str, int], axes: list[int], dimension: int | None) -> None:
-        agreements = {
-            "dimension": not lattice.dimension or dimension in (None, lattice.dimension),
-            "extent": whole.get("extent", lattice.longest) in (lattice.extents or (1,)),
-            "volume": whole.get("volume", lattice.volume) == lattice.volume,
-            "extents": not axes or math.prod(axes) == lattice.volume,
-        }
-        for what, agrees in agreements.items():
-            if not agrees:
-                raise ValueError(
-                    f"the lattice reads as {lattice}, which does not fit its {what}; write the whole shape, "
-                    "such as 4x4x4, or give --dimension"
-                )
-        if self.flags.get("lattice", lattice) != lattice:
-            raise ValueError(
-                f"the lattice is {lattice}, but --lattice is {self.flags['lattice']}; leave the flag out, and give "
-                "--dimension if the file has only the extent"
-            )
+    def _cube(self, ring: Lattice, dimension: int) -> Lattice:
+        try:
+            return Lattice(ring.extents * min(dimension, 9))
+        except InputError:
+            if "dimension" in self.flags:
+                raise
+            return ring
 
-    def _whole(self, role: str, written: str) -> int:
-        value = numerals.number(written) if numerals.is_numeric(written) and "n" not in written.lower() else math.nan
-        if not 0 <= value < 1e9 or value != int(value):
-            name = self.layout.name(self.layout.at[role]) if role in self.layout.at else role
-            raise ValueError(
-                f"{name} is read as the {role}, but {written!r} is no whole number; give --columns {name}=NAME"
-            )
-        return int(value)
-
-    def _unused(self, *names: str) -> str | None:
-        written = (self.layout.columns[place].written for place in self.layout.unused)
-        return next((name for name in written if text.name_of(name) in names), None)
+    def _misfit(self, lattice: Lattice, role: str) -> None:
+        """A column `lattice` overrules the other sizes. Those of a ring may still say that a cube is meant."""
+        problem = f"the lattice reads as {lattice}, which does not fit its {role}"
+        advice = "write the whole shape, such as 4x4x4, or give --dimension"
+        if role in self._cells and "lattice" not in self._cells or role in self.flags:
+            raise ValueError(f"{problem}; {advice}")
+        if role == "extent" and "lattice" in self._cells or role not in self._cells and self._declared[role].is_prose:
+            self.account.notice(f"{problem}, so that was not used")
+        else:
+            self._guesses.append(f"{problem}; {advice}, or --columns {self._name(role)}=ignore")
 
 
-def _number(name: str, written: str) -> float:
-    try:
-        return numerals.number(written)
-    except ValueError as error:
-        raise ValueError(f"{name} {error}") from None
+def _either(name: str, role: str) -> str:
+    return f"give --columns {name}={role}, or {name}=ignore"
 
 
+def _misfits(lattice: Lattice, whole: Mapping[str, int], dimension: int | None) -> Iterator[str]:
+    axes = [axis for axis in AXES if axis in whole]
+    if lattice.dimension and dimension not in (None, lattice.dimension):
+        yield "dimension"
+    if whole.get("extent", lattice.longest) not in (lattice.extents or (1,)):
+        yield "extent"
+    if whole.get("volume", lattice.volume) != lattice.volume:
+        yield "volume"
+    if axes and math.prod(whole[axis] for axis in axes) != lattice.volume:
+        yield axes[0]
+
+
+def _model_in(written: str) -> str:
+    """`SU(3) Polyakov loop model` is su3."""
+    name = re.sub(r"^(su|z)_?\(?3\)?", r"\g<1>3", text.name_of(written))
+    return re.sub(r"_(spin|polyakov|loop|model)(?=_|$)", "", name)
+
+
+@lru_cache(maxsize=256)
 def _shape(written: str) -> Lattice:
     """Also 4.0e+00 and (2, 2, 2), as NumPy and pandas write them."""
     written = re.sub(r"\$|[{}](?<=\^.)|(?<=\^.\d)\}|(?<=\d)\}(?=.)", "", written.lstrip("'").replace("\\times", "x"))
-    if listed := re.fullmatch(r"[(\[{]([\d\s,]*)[)\]}]", written):
-        return Lattice.parse("x".join(listed[1].replace(",", " ").split()) or 1)
-    if re.fullmatch(r"\d+(\s+\d+)+", written):
-        return Lattice.parse("x".join(written.split()))
-    try:
-        extent = numerals.number(written)
-    except ValueError:
-        return Lattice.parse(written.removesuffix("}"))
-    if extent != int(extent):
-        raise InputError(f"lattice {written!r} is not a shape such as 10x10x10, 10^3, 6 or 1")
-    return Lattice.parse(int(extent))
-
-
-def _method(written: str) -> str:
-    name = text.readable("the method's name", written)
-    if not name:
-        raise ValueError("the method is empty; fill it in, or give --columns method=ignore")
-    if len(name) > MAX_NAME:
-        raise ValueError(f"the method's name is past the limit of {MAX_NAME} characters")
-    return name
+    if listed := re.fullmatch(r"[(\[{]([\d\s,]*)[)\]}]|(\d+(?:\s+\d+)+)", written):
+        return Lattice.parse("x".join((listed[1] or listed[2] or "").replace(",", " ").split()) or 1)
+    extent = size_of(written)
+    return Lattice.parse(int(extent) if extent and extent.is_integer() else written.removesuffix("}"))

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import zipfile
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,17 +16,20 @@ import h5py
 import numpy as np
 import pandas as pd
 
-from comparison.reading import arrays, frames, text
-from comparison.reading.blocks import TextReader
+from comparison.reading import containers, frames, pyerrors_json, repeats, resamples, text
+from comparison.reading.arrays import ArraySet, Sliced, declared_by
+from comparison.reading.chains import Chains, assembled
 from comparison.reading.columns import Naming
-from comparison.reading.histories import Chains
 from comparison.reading.intake import Intake
-from comparison.reading.notices import Account, Notice
-from comparison.reading.places import Place, are_close
-from comparison.reading.results import Entry
-from reference import InputError
+from comparison.reading.lines import TextReader
+from comparison.reading.notices import Account, Guess, Notice, Place
+from comparison.reading.places import are_close
+from comparison.reading.repeats import Entry
+from comparison.reading.workbooks import read_workbook
+from reference import InputError, Point
 from reference.notation import exactly
 from reference.point import COUPLINGS
+from reference.weighted import MODULUS, OF_THE_WEIGHT
 
 # What a report can still show.
 MAX_METHODS = 50
@@ -32,164 +38,157 @@ MOST_LISTED = 12
 
 
 class Submission(NamedTuple):
-    """The means and the histories of each method, and the account of how they were read."""
+    """Each method's means, histories and guesses, and the account of how they were read.
+
+    No column names the methods in `unnamed`, though a comment may.
+    """
 
     entries: dict[str, list[Entry]]
     chains: Chains
     notices: list[Notice]
-
-
-def listed(judged: Any) -> list[Any]:
-    """One source or several. A list of dicts is the rows of one table."""
-    if not isinstance(judged, (list, tuple)):
-        return [judged]
-    rows = judged and all(isinstance(item, Mapping) and frames.is_one_row(item) for item in judged)
-    return (
-        [
-            pd.DataFrame([{name: _boxed(value) for name, value in row.items()} for row in judged], dtype=object).fillna(
-                ""
-            )
-        ]
-        if rows
-        else list(judged)
-    )
+    guesses: dict[str, list[tuple[Point, Guess]]]
+    unnamed: set[str]
 
 
 def read(judged: Any, columns: Any = None, **flags: Any) -> Submission:
-    """`flags` are a model, a lattice, a dimension or couplings for the rows that give none."""
+    """`flags` are a model, a lattice, a dimension, couplings or a kind of resamples, for the rows that give none."""
     intake = Intake(Naming(columns), flags)
     account = intake.account
-    for number, source in enumerate(listed(judged), 1):
-        is_path = isinstance(source, (str, os.PathLike))
-        account.source = name = str(source) if is_path else f"{type(source).__name__} {number}"
-        before = len(intake.results.found), intake.histories.rows
-        try:
-            _read_file(intake, Path(source)) if is_path else _read_object(intake, source)
-            if before == (len(intake.results.found), intake.histories.rows):
-                reasons = [
-                    notice.text
-                    for notice in account.notices()
-                    if notice.kind == "notice" and notice.source.startswith(name)
-                ]
-                raise InputError("; ".join(["it has nothing that can be judged", *reasons[-3:]]))
-        except InputError as error:
-            raise InputError(str(error) if name in str(error) else f"{account.source}: {error}") from None
+    for number, source in enumerate(_listed(judged), 1):
+        _read_source(intake, source, number)
     intake.naming.check_used()
     account.source = ""
     if flags:
         account.read(f"For all rows: {', '.join(f'{name} is {value}' for name, value in flags.items())}")
-    canonical = _merger([*(found.place for found in intake.results.found), *intake.histories.places()], account)
-    entries, chains = intake.results.entries(canonical), intake.histories.chains(canonical)
+    canonical = _merger([*(row.place for row in intake.reported), *(key[0] for key in intake.streams.found)], account)
+    chains: Chains = defaultdict(list)
+    for place, by_origin in assembled(intake.streams, canonical).items():
+        for (origin, *_), chain in by_origin.items():
+            account.source = origin.source
+            if origin.resamples:
+                intake.reported += resamples.reported(place, origin, chain, account)
+            else:
+                resamples.suspect(place, origin, chain, account)
+                chains[place].append(chain)
+    entries, guesses = repeats.entries(intake.reported, canonical, account), defaultdict[str, dict](dict)
+    for place, own in account.guesses.items():
+        guesses[place.method] |= dict.fromkeys((canonical(place).point, guess) for guess in own)
     account.source = ""
     methods = dict.fromkeys([*entries, *(place.method for place in chains)])
     if not methods:
         raise InputError("there is nothing to judge; give a file")
     if len(methods) > MAX_METHODS:
         raise InputError(f"{len(methods)} methods are past the limit of {MAX_METHODS}; judge them in several runs")
-    for method in methods:
-        _describe(
-            account, method, entries.get(method, []), {at: own for at, own in chains.items() if at.method == method}
-        )
-    return Submission(entries, chains, account.notices())
+    for name in methods:
+        _describe(account, name, entries.get(name, []), {at: own for at, own in chains.items() if at.method == name})
+    return Submission(
+        entries, chains, account.notices(), {name: list(guesses[name]) for name in methods}, intake.unnamed
+    )
+
+
+def _listed(judged: Any) -> list[Any]:
+    """One source or several. A list of dicts is the rows of one table."""
+    listed = list(judged) if isinstance(judged, (list, tuple)) else [judged]
+    are_rows = listed and all(_is_row(item) for item in listed)
+    return [frames.frame_of(listed)] if are_rows else listed
+
+
+def _is_row(source: Any) -> bool:
+    return isinstance(source, Mapping) and not hasattr(source, containers.POSTERIOR) and frames.is_one_row(source)
+
+
+def _read_source(intake: Intake, source: Any, number: int) -> None:
+    account, is_path = intake.account, isinstance(source, (str, os.PathLike))
+    account.source = name = str(source) if is_path else f"{type(source).__name__} {number}"
+    before = len(intake.reported), intake.streams.rows
+    try:
+        _read_file(intake, Path(source)) if is_path else _read_object(intake, source)
+        if before == (len(intake.reported), intake.streams.rows):
+            reasons = [own.text for own in account.notices() if own.kind == "notice" and own.source.startswith(name)]
+            raise InputError("; ".join(["it has nothing that can be judged", *reasons[-3:]]))
+    except InputError as error:
+        raise InputError(str(error) if name in str(error) else f"{account.source}: {error}") from None
 
 
 def _read_file(intake: Intake, path: Path) -> None:
-    if not _read_binary(intake, path):
-        TextReader(intake).read(text.pieces(path, intake.account.notice))
-
-
-def _read_binary(intake: Intake, path: Path) -> bool:
-    """False if it is none of the binary kinds. They are told by their content, whatever their names."""
+    """Its kind is told by its content, whatever its name."""
     start = text.first_bytes(path)
     try:
         if start.startswith(b"\x93NUMPY"):
-            arrays.read_npy(intake, path)
-        elif start.startswith(b"PK\x03\x04"):
+            return containers.read_npy(intake, path)
+        if start.startswith(b"PK\x03\x04"):
             with zipfile.ZipFile(path) as archive:
                 is_workbook = "xl/workbook.xml" in archive.namelist()
-            _read_workbook(intake, path) if is_workbook else arrays.read_npz(intake, path)
-        elif path.is_file() and h5py.is_hdf5(path):
-            arrays.read_hdf5(intake, path)
-        else:
-            return False
+            return read_workbook(intake, path) if is_workbook else containers.read_npz(intake, path)
+        if path.is_file() and h5py.is_hdf5(path):
+            return containers.read_hdf5(intake, path)
     except InputError:
         raise
     except (OSError, EOFError, ValueError, TypeError, KeyError, RuntimeError, zipfile.BadZipFile) as error:
         raise InputError(
-            f"it is damaged, or a workbook or archive of a kind that we cannot read ({error}); save it again"
+            f"it is damaged, or a workbook or archive that we cannot read ({error}); save it again"
         ) from None
-    return True
-
-
-def _read_workbook(intake: Intake, path: Path) -> None:
-    for name, lines in frames.sheets(path):
-        intake.account.source = f"{path} [{name}]"
-        reader = TextReader(intake)
-        try:
-            reader.read(lines)
-        except InputError:
-            # A sheet of remarks or of a chart has no header.
-            if reader.has_header:
-                raise
-            intake.account.notice("this sheet has no header that we know, and was not used")
-    intake.account.source = str(path)
+    pieces = text.pieces(path, intake.account.notice)
+    pieces = itertools.chain([first := next(pieces, "")], pieces)
+    if pyerrors_json.STARTS_AS_JSON.match(first):
+        return pyerrors_json.read_json(intake, pieces)
+    TextReader(intake).read(pieces)
 
 
 def _read_object(intake: Intake, source: Any) -> None:
-    if isinstance(source, pd.DataFrame):
-        frames.read_frame(intake, source)
-    elif isinstance(source, Mapping) and frames.is_one_row(source):
-        frames.read_frame(intake, *listed([source]))
+    if isinstance(source, pd.DataFrame) or _is_row(source):
+        frames.read_frame(intake, _listed(source)[0], {})
+    elif hasattr(source, containers.POSTERIOR):
+        arrays = {str(name): Sliced.of(np.asarray(own)) for name, own in source.posterior.variables.items()}
+        ArraySet(intake, arrays, declared_by(intake, {**source.attrs, **source.posterior.attrs})).read()
     elif isinstance(source, Mapping):
-        arrays.read_named(intake, {str(name): arrays.Sliced.of(np.asarray(own)) for name, own in source.items()}, {})
+        ArraySet(intake, {str(name): Sliced.of(np.asarray(own)) for name, own in source.items()}, {}).read()
     else:
         raise InputError("give a path, a DataFrame, or a dict such as {'polyakov': value}, or a list of those")
 
 
-def _boxed(value: Any) -> Any:
-    return str(value) if isinstance(value, float) else value
-
-
-def _merger(places: list[Place], account: Account) -> Callable[[Place], Place]:
-    """Couplings that differ only as single precision prints them are one. So are names that differ only in case."""
-    places = list(dict.fromkeys(places))
+def _merger(listed: list[Place], account: Account) -> Callable[[Place], Place]:
+    """Couplings and steps that differ only as single precision prints them are one."""
+    places = list({id(place): place for place in listed}.values())
     values = {name: {getattr(place.point, name) for place in places} for name in COUPLINGS}
-    values["step"] = {place.step for place in places}
     shortest: dict[tuple[str, float], float] = {}
-    for name, own in values.items():
+    for name, own in (values | {"step": {place.step for place in places}}).items():
         groups: list[list[float]] = []
         for value in sorted(own):
             groups[-1].append(value) if groups and are_close(groups[-1][0], value) else groups.append([value])
-        for group in groups:
+        for group in filter(lambda group: len(group) > 1, groups):
             best = min(group, key=lambda value: len(repr(value)))
             shortest |= {(name, value): best for value in group}
-            if len(group) > 1:
-                account.notice(
-                    f"{name} = {', '.join(map(repr, group))} differ only by rounding, and were taken as {best!r}"
-                )
-    spellings = {place.method.casefold(): place.method for place in reversed(places)}
-    merged = {}
-    for place in places:
-        tau, kappa, mu = (shortest[name, getattr(place.point, name)] for name in COUPLINGS)
+            listing = ", ".join(map(repr, group))
+            account.notice(f"{name} = {listing} differ only by rounding, and were taken as {best!r}")
+
+    def canonical(place: Place) -> Place:
+        tau, kappa, mu = (shortest.get((name, value := getattr(place.point, name)), value) for name in COUPLINGS)
         point = replace(place.point, tau=tau, kappa=kappa, mu=mu)
-        merged[place] = Place(spellings[place.method.casefold()], point, shortest["step", place.step])
-    return merged.__getitem__
+        return Place(place.method, point, shortest.get(("step", place.step), place.step))
+
+    return cache(canonical) if shortest else lambda place: place
 
 
 def _describe(account: Account, method: str, entries: list[Entry], chains: Chains) -> None:
-    points = list(dict.fromkeys([*(entry.point for entry in entries), *(place.point for place in chains)]))
-    if both := {entry.point for entry in entries} & {place.point for place in chains}:
-        raise InputError(
-            f"{method} has both means and a history at {min(both)}; give them different names in a column method"
-        )
+    by_point = defaultdict(list)
+    for entry in entries:
+        by_point[entry[:4], entry.model].append(entry)
+    means = {own[0].point: own for own in by_point.values()}
+    if both := means.keys() & {place.point for place in chains}:
+        advice = "give them different names in a column method"
+        raise InputError(f"{method} has both means and a history at {min(both)}; {advice}")
+    points = list(dict.fromkeys([*means, *(place.point for place in chains)]))
     for point in points[:MOST_LISTED]:
-        own = [entry for entry in entries if entry.point == point]
+        own = means.get(point, [])
         runs = [(place.step, chain) for place, each in chains.items() if place.point == point for chain in each]
         names = [entry.observable for entry in own] + [name.partition("(")[0] for _, chain in runs for name in chain]
-        what = "every observable and diagnostic" if "slab_pq" in names or "scatter" in names else _joined(names)
+        what = _joined(name for name in names if name not in OF_THE_WEIGHT)
+        what = "every observable and diagnostic" if "slab_pq" in names or "scatter" in names else what
         if runs:
             rows = sum(max(binned.rows for binned in chain.values()) for _, chain in runs)
-            what += f", from {rows} measurements in {len(runs)} chain{'s' * (len(runs) > 1)}"
+            weighted = "weighted " if MODULUS in names else ""
+            what += f", from {rows} {weighted}measurements in {len(runs)} chain{'s' if len(runs) > 1 else ''}"
         steps = sorted({*(entry.step for entry in own), *(step for step, _ in runs)})
         sizes = f"at step {_joined(map(exactly, steps))}" if any(steps) else "with no step size"
         account.read(f"{method} at {point}: {what}, {sizes}")

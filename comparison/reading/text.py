@@ -10,6 +10,7 @@ import re
 import unicodedata
 import zlib
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from pathlib import Path
 
 from reference import InputError
@@ -131,6 +132,12 @@ def readable(what: str, text: str) -> str:
     return " ".join("".join(" " if unicodedata.category(c) in ("Cc", "Cs") else c for c in text).split())
 
 
+def folded(name: str) -> str:
+    """The same for every letter case and Unicode form."""
+    return unicodedata.normalize("NFKC", name).casefold()
+
+
+@lru_cache(maxsize=4096)
 def name_of(text: str) -> str:
     """A key, column or observable in its plain spelling."""
     bare = re.sub(r"[$\\]", "", unicodedata.normalize("NFKC", text))

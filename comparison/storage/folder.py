@@ -14,7 +14,7 @@ from typing import IO
 
 from reference import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 DISTRIBUTION = "polyakov-testbed"
 
 

@@ -24,6 +24,7 @@ from comparison.storage import seal
 from comparison.storage.folder import FORMAT_VERSION, check_version, write_atomically
 from reference import InputError
 from reference.sampling import DRAWN, Chain, State
+from reference.weighted import LOG_WEIGHT
 
 log = logging.getLogger("comparison")
 
@@ -138,15 +139,14 @@ class Store:
             contents = self._read(part.path, "measurements", self.complain)
             if not contents:
                 raise OSError(f"{part.path} changed while it was being read")
-            block = {}
+            bins = {}
             for name, array in contents[0].items():
                 array = array[start - part.first : rounds - part.first]
                 array = np.concatenate([pending[name], array]) if name in pending else array
                 whole = len(array) // size
                 pending[name] = array[whole * size :].copy()
-                bins = array[: whole * size].reshape(whole, size, *array.shape[1:])
-                block[name] = bins[:, size // 2].copy() if name.startswith(DRAWN) else bins.mean(axis=1)
-            yield block
+                bins[name] = array[: whole * size].reshape(whole, size, *array.shape[1:])
+            yield _averaged(bins)
 
     def _parts(self, complain: Callable[[str], None]) -> list[Part]:
         """The whole files that cover the rounds from 0 on without a gap."""
@@ -221,6 +221,19 @@ class Store:
         except DAMAGE as error:
             complain(_damaged(path, error))
             return None
+
+
+def _averaged(bins: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Over axis 1. Weighted rows are first brought to the largest weight of their bin."""
+    largest = {}
+    if LOG_WEIGHT in bins:
+        largest[LOG_WEIGHT] = (logs := bins.pop(LOG_WEIGHT)).max(axis=1)
+        factors = np.exp(logs - largest[LOG_WEIGHT][:, None])
+        bins = {name: (rows.T * factors.T).T for name, rows in bins.items()}
+    return {
+        name: rows[:, rows.shape[1] // 2].copy() if name.startswith(DRAWN) else rows.mean(axis=1)
+        for name, rows in bins.items()
+    } | largest
 
 
 def _damaged(path: Path, cause: object) -> str:

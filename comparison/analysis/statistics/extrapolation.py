@@ -73,10 +73,13 @@ def extrapolate(by_step: Mapping[float, Estimate], order: Order) -> Estimate:
         range=_range([fit, *(_fit(x**power, values, errors) for power in powers)], parts, fit.limit),
         both_orders=_alternative(_two_terms(x, powers, errors), parts, fit.limit) if len(steps) > 2 else None,
     )
-    spare, chi_squared = len(steps) - 2, min(low.chi_squared, fit.chi_squared, high.chi_squared)
-    if spare and special.fdtrc(spare, min(1e6, sum(part.dof for part in parts)), chi_squared / spare) < BAD_FIT:
-        return result.flagged("step_fit", f"the values do not follow step^{order.power:g} (chi² = {chi_squared:.0f})")
-    return result
+    spare, dof = len(steps) - 2, min(1e6, sum(part.dof for part in parts))
+    # The likeliest power first, since it nearly always fits.
+    trials = (order.power, *np.linspace(order.power - order.doubt, order.power + order.doubt, 41))
+    misfits = (_fit(x**power, values, errors).chi_squared for power in trials)
+    if not spare or any(special.fdtrc(spare, dof, chi_squared / spare) >= BAD_FIT for chi_squared in misfits):
+        return result
+    return result.flagged("step_fit", f"the values do not follow step^{order.power:g} (chi² = {fit.chi_squared:.0f})")
 
 
 def at_zero_strength(by_strength: Mapping[float, Estimate]) -> Estimate:

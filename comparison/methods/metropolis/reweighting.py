@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -12,17 +10,14 @@ import numpy as np
 from comparison.analysis.chains import estimate_of, with_faults_of_parts
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
+from comparison.analysis.weights import lost_phase
 from comparison.methods.base import Method, Simulation
 from reference import Point
-from reference.notation import with_error
 from reference.observables import MOMENTS, Key, from_means, moments_of, vanishes
 from reference.sampling import Sampler
 
 if TYPE_CHECKING:
     from comparison.methods.metropolis.sampler import Totals
-
-# Below this many errors, the ratio is too far from linear in the average phase for its error to hold.
-PHASE_SIGNAL = 10
 
 
 class Reweighting(Method):
@@ -44,13 +39,7 @@ class Reweighting(Method):
         estimates = {}
         for key, quantity in from_means(point, {key: mean / phase for key, mean in means.items()}).items():
             result = estimate_of(quantity, history, vanishes(point, key))
-            if not average.value > PHASE_SIGNAL * average.error:
-                note = f"the average phase, {with_error(average.value, average.error)}, is lost in the noise"
-                # A phase that cannot be told from zero may be exponentially small.
-                seen = average.value > 3 * average.error
-                shortfall = (PHASE_SIGNAL * average.error / average.value) ** 2 if seen else math.inf
-                result = replace(result, status="sign_problem", note=note, shortfall=shortfall)
-            estimates[key] = result.resting_on(sampled, "in the sampled energy")
+            estimates[key] = result.overruled_by(lost_phase(average)).resting_on(sampled, "in the sampled energy")
         return Outcome(
             with_faults_of_parts(estimates), {"average_phase": average.value, "average_phase_error": average.error}
         )

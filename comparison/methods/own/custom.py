@@ -18,11 +18,9 @@ from comparison.methods import RESERVED, Options
 from comparison.methods.base import Method, Simulation
 from comparison.methods.langevin import analyse_langevin, discrete_refusal
 from comparison.methods.own.code import ChildrenClock, UserCode
+from comparison.methods.own.measurements import measurements_of
 from comparison.methods.step_sizes import costs_of, langevin_chains, steps_of
-from comparison.reading.configurations import loops_from_angles
 from reference import InputError, Point
-from reference.errors import unknown
-from reference.observables import BOUNDED, CORRELATORS, IMAGINARY, MEASURED, OBSERVABLES, SLABS
 from reference.sampling import Chain, Measurements, Sampler, State
 
 if TYPE_CHECKING:
@@ -171,6 +169,7 @@ class CustomSampler(Runnable):
     `start(point, angles, random)` returns a chain's state as one array. `angles`, shaped (2, sites), is the
     start that we suggest. `advance(point, state, step, random)` returns the next state and what to measure:
     either angles, from which we take every observable and diagnostic, or a dict of your own measurements.
+    The dict may hold `angles`, and a `weight`, `log_weight`, `phase` or `sign`; every mean is then ⟨wO⟩/⟨w⟩.
     Draw all random numbers from `random`, a NumPy generator. With `steps`, results are extrapolated in
     step^`order`; without, `step` is 0. In `z3`, both angles of a site are the phase of its L.
     `version` is as in `CustomLangevin`. The functions are called twice beforehand, so that compiling is not charged.
@@ -222,7 +221,7 @@ class _Chains:
             if not self.point.model.group.continuous:
                 angles = _nearest_centre(angles)
             with self.code.as_in_the_script():
-                state[f"chain_{index}"] = np.asarray(self.code.functions()[0](self.point, angles, random))
+                state[f"chain_{index}"] = np.array(self.code.functions()[0](self.point, angles, random))
         return state
 
     def advance(self, state: State) -> tuple[State, Measurements]:
@@ -232,26 +231,9 @@ class _Chains:
         with self.code.as_in_the_script():
             for index, chain in enumerate(self.chains):
                 moved, measured = advance(self.point, np.array(state[f"chain_{index}"]), chain.step, random)
-                after[f"chain_{index}"] = np.asarray(moved)
-                rows.append(self._checked(measured))
+                # Both may be the caller's one work array, which the next chain overwrites.
+                after[f"chain_{index}"] = np.array(moved)
+                rows.append(measurements_of(self.point, measured))
+        if any(row.keys() != rows[0].keys() for row in rows):
+            raise ValueError("advance must give the same measurements and weights every time")
         return after, {name: [row[name] for row in rows] for name in rows[0]}
-
-    def _checked(self, measured: Any) -> Mapping[str, Any]:
-        lattice = self.point.lattice
-        if not isinstance(measured, Mapping):
-            from langevin.foreign import measure_loops
-
-            if np.size(measured) != 2 * lattice.volume or len(measured) != 2:
-                raise ValueError(f"advance must give angles shaped (2, {lattice.volume}), not {np.shape(measured)}")
-            ((_, values),) = measure_loops(self.point, loops_from_angles(np.asarray(measured).reshape(1, 2, -1)))
-            return {name: value[0] for name, value in values.items()}
-        for name, value in measured.items():
-            if name not in MEASURED:
-                raise ValueError(unknown("measurement", name, MEASURED))
-            if np.shape(value) != (shape := (len(lattice.distances),) if name in CORRELATORS + SLABS else ()):
-                raise ValueError(f"the measurement {name} must be shaped {shape}, not {np.shape(value)}")
-        if not set(BOUNDED) & set(measured):
-            raise ValueError(f"advance must measure at least one of {', '.join(BOUNDED)}")
-        return {name: np.real(value) for name, value in measured.items()} | {
-            name + IMAGINARY: np.imag(value) for name, value in measured.items() if name in OBSERVABLES
-        }

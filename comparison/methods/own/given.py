@@ -21,8 +21,9 @@ from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import UNKNOWN, extrapolate
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.methods.base import Method
-from comparison.reading.histories import Binned, Chains
-from comparison.reading.results import Entry
+from comparison.reading.chains import Binned, Chains
+from comparison.reading.notices import Guess
+from comparison.reading.repeats import Entry
 from reference import Point
 from reference.observables import Key, vanishes
 
@@ -30,20 +31,26 @@ ByStep = dict[float, list[dict[str, Binned]]]
 
 
 class Given(Method):
-    def __init__(self, name: str, entries: Iterable[Entry], chains: Chains | None = None) -> None:
+    def __init__(
+        self, name: str, entries: Iterable[Entry], chains: Chains, guesses: Iterable[tuple[Point, Guess]]
+    ) -> None:
         self.name = name
+        self._guesses: dict[Point, list[Guess]] = defaultdict(list)
+        for point, guess in guesses:
+            self._guesses[point].append(guess)
         self.entries: dict[Point, list[Entry]] = defaultdict(list)
         for entry in entries:
             self.entries[entry.point].append(entry)
         self._histories: dict[Point, ByStep] = defaultdict(dict)
-        for place, own in (chains or {}).items():
+        for place, own in chains.items():
             self._histories[place.point][place.step] = own
         self._files: dict[Point, Path] = {}
 
     @classmethod
     def stored(cls, described: dict[str, Any], samples: Path) -> Given:
         """From its `description`. Histories are read from their files when they are needed."""
-        method = cls(described["name"], [Entry(*entry) for entry in described["entries"]])
+        guesses = [(Point(**point), Guess(*guess)) for point, guess in described.get("guesses", [])]
+        method = cls(described["name"], [Entry(*entry) for entry in described["entries"]], {}, guesses)
         method._files = {Point(**point): samples / name for point, name in described.get("histories", [])}
         return method
 
@@ -59,6 +66,7 @@ class Given(Method):
             "name": self.name,
             "entries": [entry for entries in self.entries.values() for entry in entries],
             "histories": [(point.columns(), _file_name(content)) for point, content in self._packed.items()],
+            "guesses": [(point.columns(), guess) for point, own in self._guesses.items() for guess in own],
         }
 
     def attachments(self) -> dict[str, bytes]:
@@ -81,7 +89,7 @@ class Given(Method):
             return Outcome({}, notices=[f"{self._files[point].name} is missing or damaged; judge the history again"])
         # No budget of ours makes these errors smaller.
         fixed = {key: replace(result, systematic=result.error, given=True) for key, result in outcome.estimates.items()}
-        return replace(outcome, estimates=with_faults_of_parts(fixed))
+        return replace(outcome, estimates=with_faults_of_parts(fixed), guesses=self._guesses.get(point, []))
 
 
 def _from_means(point: Point, entries: list[Entry]) -> Outcome:

@@ -1,0 +1,59 @@
+"""What one call of a user's sampler gives, checked and laid out as it is stored."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from comparison.reading.columns import WEIGHTS
+from comparison.reading.configurations import loops_from_angles
+from reference import Point, weighted
+from reference.errors import unknown
+from reference.observables import BOUNDED, CORRELATORS, MEASURED, OBSERVABLES, SLABS
+
+
+def measurements_of(point: Point, returned: Any) -> dict[str, np.ndarray]:
+    """From angles, or a dict of angles or measurements with or without weights. Raises ValueError."""
+    given = returned if isinstance(returned, Mapping) else {"angles": returned}
+    given = _with_parts_joined({name: np.array(value) for name, value in given.items()})
+    for name, value in given.items():
+        if name not in (known := (*MEASURED, *WEIGHTS, "angles")):
+            raise ValueError(unknown("measurement", name, known))
+        shape = (len(point.lattice.distances),) if name in CORRELATORS + SLABS else ()
+        if name != "angles" and value.shape != shape:
+            raise ValueError(f"the measurement {name} must be shaped {shape}, not {value.shape}")
+    factors = {name: given.pop(name) for name in WEIGHTS if name in given}
+    if "angles" in given:
+        given = _from_angles(point, given, whole="phase" in factors or any(map(np.iscomplexobj, factors.values())))
+        if not factors:
+            return given
+    if not set(BOUNDED) & set(given):
+        raise ValueError(f"advance must measure at least one of {', '.join(BOUNDED)}")
+    if not factors:
+        return weighted.in_parts({name: own + 0j if name in OBSERVABLES else own.real for name, own in given.items()})
+    # A real phase is the angle θ, but no angle is exactly ±1.
+    phase = factors.get("phase", 1)
+    row = weighted.rows(given, weighted.logarithm(factors, not np.iscomplexobj(phase) and abs(phase) != 1))
+    # Whether a phase is complex may change from call to call, but the stored names must not.
+    return weighted.in_parts({name: own + 0j if name in (*MEASURED, "phase") else own for name, own in row.items()})
+
+
+def _with_parts_joined(given: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    for name in (*MEASURED, *WEIGHTS):
+        if f"{name}_re" in given or f"{name}_im" in given:
+            given[name] = given.pop(f"{name}_re", given.get(name, 0)) + 1j * given.pop(f"{name}_im", np.zeros(()))
+    return given
+
+
+def _from_angles(point: Point, given: dict[str, np.ndarray], whole: bool) -> dict[str, np.ndarray]:
+    from langevin.foreign import measure_loops
+
+    angles, volume = given.pop("angles"), point.lattice.volume
+    if angles.size != 2 * volume or len(angles) != 2:
+        raise ValueError(f"advance must give angles shaped (2, {volume}), not {angles.shape}")
+    if given:
+        raise ValueError(f"advance must give angles or measurements, but gives angles and {', '.join(given)}")
+    ((_, values),) = measure_loops(point, loops_from_angles(angles.reshape(1, 2, -1)), whole)
+    return {name: value[0] for name, value in values.items()}

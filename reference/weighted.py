@@ -1,0 +1,58 @@
+"""A weight w for each row, so that every mean is ⟨wO⟩/⟨w⟩.
+
+The modulus is held by its logarithm, since it may be far beyond the range of a float. A weighted row holds
+`log_weight` = ln|w|, `modulus` = 1, `phase` = w/|w|, and each measurement times that phase. All but the first are 0
+if w is. A mean of several rows has their largest `log_weight`, and all else relative to that.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from reference.observables import IMAGINARY, Key
+
+LOG_WEIGHT, MODULUS, PHASE = "log_weight", "modulus", "phase"
+OF_THE_WEIGHT = (MODULUS, PHASE, PHASE + IMAGINARY)
+# Stands for ln 0, and can still be subtracted from itself.
+NO_WEIGHT = -1e300
+
+
+def imaginary(name: str) -> str:
+    """The name of a measurement's imaginary part."""
+    key = Key.parse(name)
+    return str(key._replace(observable=key.observable + IMAGINARY))
+
+
+def logarithm(given: Mapping[str, Any], phase_is_angle: bool) -> np.ndarray:
+    """ln w, where w is the product of all that is given of `weight`, `log_weight`, `phase`, `sign` and `step`."""
+    total: Any = 0j
+    with np.errstate(all="ignore"):
+        for name, own in given.items():
+            if name == LOG_WEIGHT:
+                total = total + own
+            elif name == PHASE and phase_is_angle:
+                total = total + 1j * own
+            else:
+                total = total + np.log(own + 0j)
+    return total
+
+
+def rows(measured: Mapping[str, Any], log_weight: np.ndarray) -> dict[str, Any]:
+    """The rows as described above. The measurements may have more axes than the weight, after its own."""
+    # sin π is not quite zero, and a real weight must stay real.
+    is_real = (np.abs(np.sin(log_weight.imag)) < 1e-12).all()
+    phase = np.sign(np.cos(log_weight.imag)) if is_real else np.exp(1j * log_weight.imag)
+    modulus = np.where(log_weight.real == -np.inf, 0.0, 1.0)
+    phase = phase * modulus
+    products = {name: (np.transpose(own) * phase).T for name, own in measured.items()}
+    size = np.maximum(log_weight.real, NO_WEIGHT)
+    return {LOG_WEIGHT: size, MODULUS: modulus, PHASE: phase} | products
+
+
+def in_parts(measured: Mapping[str, Any]) -> dict[str, Any]:
+    """With each complex measurement as two real ones."""
+    parts = {imaginary(name): np.imag(own) for name, own in measured.items() if np.iscomplexobj(own)}
+    return {name: np.real(own) for name, own in measured.items()} | parts
