@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import re
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -142,8 +141,12 @@ class RowFormat:
         if self._complex:
             if any(re.search(r"[(),]|\d(im|i|j)\b", str(block.layout.first[at])) for at in block.label_places):
                 raise ValueError
-            apart = partial(_IMAGINARY_TERM.sub, lambda term: self.delimiter + term[1] + term[2])
-            parted = run.replace(",", self.delimiter) if self._in_pairs else apart(run)
+            if self._in_pairs:
+                parted, count = run.replace(",", self.delimiter), run.count("(")
+            else:
+                parted, count = _IMAGINARY_TERM.subn(lambda term: self.delimiter + term[1] + term[2], run)
+            if count != len(self._complex) * run.count("\n"):
+                raise ValueError
             run = parted.replace("(", "").replace(")", "")
         frame = pd.read_csv(
             io.StringIO(run),
