@@ -26,25 +26,31 @@ def imaginary(name: str) -> str:
     return str(key._replace(observable=key.observable + IMAGINARY))
 
 
-def logarithm(given: Mapping[str, Any], phase_is_angle: bool) -> np.ndarray:
-    """ln w, where w is the product of all that is given of `weight`, `log_weight`, `phase`, `sign` and `step`."""
+def logarithm(given: Mapping[str, Any]) -> np.ndarray:
+    """ln w, where w is the product of all that is given of `weight`, `log_weight`, `phase`, `sign` and `step`.
+
+    A real `phase` is an angle, unless it is ±1.
+    """
     total: Any = 0j
     with np.errstate(all="ignore"):
         for name, own in given.items():
             if name == LOG_WEIGHT:
                 total = total + own
-            elif name == PHASE and phase_is_angle:
+            elif name == PHASE and not np.iscomplexobj(own) and (np.abs(own) != 1).any():
                 total = total + 1j * own
             else:
                 total = total + np.log(own + 0j)
     return total
 
 
+def is_complex(log_weight: np.ndarray) -> bool:
+    """sin π is not quite zero, and a real weight must stay real."""
+    return not (np.abs(np.sin(log_weight.imag)) < 1e-12).all()
+
+
 def rows(measured: Mapping[str, Any], log_weight: np.ndarray) -> dict[str, Any]:
     """The rows as described above. The measurements may have more axes than the weight, after its own."""
-    # sin π is not quite zero, and a real weight must stay real.
-    is_real = (np.abs(np.sin(log_weight.imag)) < 1e-12).all()
-    phase = np.sign(np.cos(log_weight.imag)) if is_real else np.exp(1j * log_weight.imag)
+    phase = np.exp(1j * log_weight.imag) if is_complex(log_weight) else np.sign(np.cos(log_weight.imag))
     modulus = np.where(log_weight.real == -np.inf, 0.0, 1.0)
     phase = phase * modulus
     products = {name: (np.transpose(own) * phase).T for name, own in measured.items()}

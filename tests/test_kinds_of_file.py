@@ -67,8 +67,8 @@ def is_whole(source, expected=(LOOPS,)):
         ("attributes_per_dataset.h5", 0.0241, 0.00032, 4000, "mu=1: energy"),
         ("complex_last_axis.h5", 0.0237, 0.0037, 3000, "polyakov_imag"),
         ("many_walkers.npz", 0.0271, 0.0032, 40000, "400 chains of 100 samples"),
-        ("parts_lexical.dat", 0.0237, 0.0037, 3000, "put in order"),
-        ("restart_part1.dat restart_part2.dat", 0.0237, 0.0037, 3000, "rows that it repeats"),
+        ("parts_lexical.dat", 0.0237, 0.0037, 3000, "put in order, less"),
+        ("restart_part1.dat restart_part2.dat", 0.0237, 0.0037, 3000, "that it repeats"),
         ("time_rounded.dat", 0.0237, 0.0037, 3000, "stands still"),
         ("fortran_wrapped.dat", 0.0151, 0.0055, 1500, "each row takes 2 lines"),
         ("pyerrors_like.json.gz", 0.0239, 0.0036, None, "a table of"),
@@ -109,7 +109,10 @@ def test_resamples_are_declared_by_a_comment_a_column_an_attribute_or_the_flag(r
 def test_resamples_that_nothing_declares_are_not_convicted(run, saved):
     near = TRUE + 0.001 - LOOPS.mean()
     jackknife = TRUE + 0.001 + 3e-5 * np.random.default_rng(0).normal(size=200)
-    for source in ({"polyakov": jackknife}, saved(rows(range(2000), BOOTSTRAP + near, "# sample polyakov\n"))):
+    for source in (
+        {"polyakov": jackknife, "config": np.arange(200)},
+        saved(rows(range(2000), BOOTSTRAP + near, "# sample polyakov\n")),
+    ):
         verdicts = run(judge=source, **A).verdicts
         assert verdicts.verdict.item() == "inconclusive" and "--resamples" in verdicts.reason.item()
         assert run(judge=source, resamples="none", **A).verdicts.verdict.item() == "disagrees"
@@ -117,11 +120,14 @@ def test_resamples_that_nothing_declares_are_not_convicted(run, saved):
     assert run(judge=far, **A).verdicts.verdict.item() == "disagrees"
 
 
-def test_an_unfilled_end_is_cut_whatever_fills_it(saved, monkeypatch):
+def test_an_unfilled_end_is_cut(saved, monkeypatch):
     chains = np.zeros((2, 4000))
     chains[0, :3000], chains[1, :2000] = LOOPS, LOOPS[1000:]
     assert is_whole({"polyakov": chains}, [LOOPS, LOOPS[1000:]])
-    assert is_whole({"polyakov": np.append(LOOPS, [9.96921e36] * 40)})
+    padded = {"polyakov": LOOPS, "dt": np.full(3000, 0.01), "chain": np.ones(3000), "mu": np.full(3000, 2)}
+    for names in (["dt", "mu"], ["sweep", "chain", "dt"]):
+        columns = padded | {"sweep": np.arange(3000)}
+        assert is_whole({name: np.append(columns[name], [0] * 500) for name in ("polyakov", *names)})
     assert is_whole({"polyakov": np.append(LOOPS, [0] * 40), "sweep": np.append(np.arange(1, 3001), [0] * 40)})
     assert is_whole(saved(rows(range(3100), np.append(LOOPS, [0.0] * 100))))
     rare = np.append(np.random.default_rng(0).random(3000) < 0.02, [0] * 60)
@@ -129,6 +135,36 @@ def test_an_unfilled_end_is_cut_whatever_fills_it(saved, monkeypatch):
     monkeypatch.setattr(streams, "MOST_BINS", 300)
     (binned,) = chains_in({"polyakov": np.append(LOOPS, [0] * 1000)})
     assert binned.means == pytest.approx(LOOPS[: 187 * 16].reshape(-1, 16).mean(axis=1))
+
+
+@pytest.mark.parametrize("stuck_at", [np.inf, 2.9])
+def test_a_chain_that_runs_away_or_sticks_is_not_taken_for_unfilled(run, stuck_at):
+    assert run(judge={"polyakov": np.append(LOOPS, [stuck_at] * 2000)}, **A).verdicts.verdict.item() == "inconclusive"
+
+
+@pytest.mark.parametrize(
+    "prose", ["bootstrap samples: 1000", "Jackknife samples are formed later by analyse.py", "errors by jackknife"]
+)
+def test_prose_about_resampling_leaves_a_history_as_it_is(saved, prose):
+    assert is_whole(saved(f"# {prose}\n" + rows(range(1000)) + rows(range(1000, 3000), header=f"# {prose}\n")))
+    assert is_whole({"polyakov": LOOPS, "resamples": 1000})
+
+
+@pytest.mark.parametrize(
+    "source, message",
+    [
+        ({"polyakov": [LOOPS[:100], LOOPS[100:]]}, "a dict for each"),
+        ({"polyakov": np.ma.masked_less(LOOPS, 0)}, "masked"),
+        ({"step": np.arange(3000), "time": np.arange(3000) / 10, "polyakov": LOOPS}, "counts sweeps"),
+    ],
+)
+def test_what_cannot_be_a_history_is_refused_with_advice(source, message):
+    with pytest.raises(InputError, match=message):
+        chains_in(source)
+
+
+def test_an_index_that_is_also_a_column():
+    assert is_whole(pd.DataFrame({"sweep": range(3000), "polyakov": LOOPS}).set_index("sweep", drop=False))
 
 
 def test_of_arviz_only_the_posterior_is_read(saved):
@@ -233,6 +269,7 @@ def test_files_that_repeat_rows_are_one_chain_and_others_are_not(saved, monkeypa
     assert is_whole(files)
     other = series(3000, seed=1)
     assert is_whole([files[1], saved(rows(range(500, 3000), other))], [LOOPS[:1200], other[500:]])
+    assert is_whole(saved(rows(range(1200)) + rows(range(1, 3000), other)), [LOOPS[:1200], other[1:]])
     monkeypatch.setattr(streams, "MOST_BINS", 200)
     assert [own.rows for own in chains_in(files)] == [pytest.approx(3000, abs=16)]
 

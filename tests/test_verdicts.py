@@ -5,7 +5,7 @@ import pytest
 
 from comparison import CustomSampler
 from comparison.analysis.outcome import Outcome
-from comparison.analysis.statistics.extrapolation import Order, extrapolate
+from comparison.analysis.statistics.extrapolation import UNKNOWN, Order, extrapolate
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.judging.starts import unless_in_one_phase
 from comparison.judging.verdicts import judge
@@ -92,6 +92,12 @@ def test_a_miss_disagrees_once_no_order_and_no_pair_of_orders_explains_it(offset
     """The offset is in units of the bias at the smallest step. The last is within four whole errors of that step."""
     mine = at_zero_step(lambda step: 4 * (offset * 0.02**2 + step**2), 1e-5, Order(2, 0.25))
     assert verdict(mine, estimates(1e-6)).verdict == expected
+
+
+def test_a_range_that_holds_the_truth_is_not_said_to_miss_it():
+    mine = extrapolate({step: Estimate(-1.1 + 40 * step**2, 2e-4) for step in (0.01, 0.02)}, UNKNOWN)
+    result = verdict(estimates(1e-5, energy=mine))
+    assert result.cause == "step_size" and "every order" not in result.reason
 
 
 def test_a_range_wider_than_the_tolerance_is_named_and_no_longer_run_is_advised():

@@ -106,9 +106,12 @@ def test_a_sign(run):
     "columns, said",
     [
         (lambda loops, log: {"polyakov": loops.real, "phase": log.imag}, "may be only a real part"),
-        (lambda loops, log: {"polyakov": loops, "phase": np.cos(log.imag)}, "phase may be an angle"),
+        (lambda loops, log: {"polyakov": loops, "phase": np.cos(log.imag)}, "may be its cosine"),
         (lambda loops, log: {"polyakov": loops, "w": np.cos(log.imag)}, "--columns w=weight"),
-        (lambda loops, log: {"polyakov": loops, "phase_angle": log.imag}, "may be a weight"),
+        (lambda loops, log: {"polyakov": loops, "theta": log.imag}, "--columns theta=phase"),
+        (lambda loops, log: {"polyakov": loops, "logweight": log}, "--columns logweight=log_weight"),
+        (lambda loops, log: {"polyakov": loops, "weight": np.exp(log), "phase": log.imag}, "may repeat another"),
+        (lambda loops, log: {"polyakov": loops, "weight": np.exp(log)[:, None]}, "another shape"),
     ],
 )
 def test_a_weight_that_may_be_misread_convicts_nothing(run, columns, said):
@@ -116,9 +119,11 @@ def test_a_weight_that_may_be_misread_convicts_nothing(run, columns, said):
     assert verdicts.verdict.item() == "inconclusive" and said in verdicts.reason.item()
 
 
-def test_a_phase_that_is_a_word_or_stands_in_a_table_is_no_weight(run):
+def test_a_phase_that_is_a_word_or_the_loops_own_or_in_a_table_is_no_weight(run):
     loops, _ = drawn(Point(**B), 1)
     assert is_right(run(judge=pd.DataFrame({"sweep": range(len(loops)), "polyakov": loops.real, "phase": "hot"}), **B))
+    assert is_right(run(judge={"polyakov": loops.real, "phase": np.angle(loops)}, **B))
+    assert is_right(run(judge={"polyakov": loops.real, "sign": np.sign(loops.real)}, **B))
     assert is_right(run(judge={"polyakov": "0.2196(10)", "phase": 0.3, "weight": 2}, **B))
 
 
@@ -140,8 +145,14 @@ def test_weights_for_only_some_rows_are_refused(run):
     loops, log = drawn(POINT, 1)
     with pytest.raises(InputError, match="only some rows"):
         run(judge=[{"polyakov": loops, "log_weight": log}, {"polyakov": loops}], **AT)
-    with pytest.raises(InputError, match="weight is shaped"):
-        run(judge={"polyakov": loops, "weight": log[:100]}, **AT)
+
+
+def test_each_file_may_have_its_own_normalisation(run):
+    (first, one), (second, two) = (drawn(POINT, 0.5, seed=seed) for seed in (0, 1))
+    files = [{"polyakov": first, "log_weight": one + 800}, {"polyakov": second, "log_weight": two}]
+    assert is_right(run(judge=files, **AT))
+    files[1]["polyakov"] = second + 1
+    assert mine(run(judge=files, **AT)).status == "unmixed"
 
 
 def uniform_angles(point, random, count=()):
@@ -198,6 +209,12 @@ def test_a_step_that_varies_is_a_weight_and_its_runs_are_extrapolated(run, halve
     assert is_right(done) and len(done.steps) == 2
     assert done.steps.step[1] == pytest.approx(2 * done.steps.step[0], rel=0.03)
     assert run(judge=adaptive(0.02, halved), **B).verdicts.cause.item() == "step_size"
+
+
+def test_rows_at_equal_intervals_of_langevin_time_need_no_weight(run):
+    loops = drawn(Point(**B), 1)[0].real
+    done = run(judge={"time": np.arange(len(loops)) / 2, "dt": 0.01 / (1 + loops**2), "polyakov": loops}, **B)
+    assert is_right(done) and np.isnan(mine(done).average_phase)
 
 
 def test_steps_that_take_turns_or_follow_each_other_are_no_weight(run):

@@ -84,7 +84,8 @@ def judge(
         return min(1.0, len(compared) * compared[key].chance(allowance))
 
     def by_range(key: Key) -> bool:
-        return estimates[key].half_range > compared[key].error
+        is_plain = compared[key] == Difference.of(estimates[key], truth[key])
+        return not is_plain and estimates[key].half_range > compared[key].error
 
     def described(key: Key) -> str:
         own, apart = estimates[key], f"{abs(compared[key].pull):.1f} errors"
@@ -93,8 +94,8 @@ def judge(
             return f"{key} is {mine} against {true} from {truth_name}, {apart} apart"
         low, high = (with_error(own.value + end.offset, end.error) for end in own.range)
         return (
-            f"{key} is {true} from {truth_name}, and every order that the bias may have misses that by {apart} or "
-            f"more, with limits from {low} to {high}"
+            f"{key} is {mine} against {true} from {truth_name}, and every order that the bias may have misses, by "
+            f"{apart} or more: the limits run from {low} to {high}"
         )
 
     scale = {key: 1 if key.observable in BOUNDED else max(1, abs(truth[key].value)) for key in deciding}

@@ -31,7 +31,7 @@ def plan(study: Study) -> list[Job]:
     jobs: dict[tuple[str, Point], Job] = {}
     names = [method.name for method in study.own_methods()]
     if len(set(names)) < len(names):
-        raise InputError(f"two methods are named {max(names, key=names.count)}")
+        raise InputError(f"two methods are named {max(names, key=names.count)}; rename one")
     refusals: dict[str, str] = {}
     own = {id(method): method.configured(study.options(study.scan[0])) for method in study.own_methods()}
     for scan in study.scan:

@@ -11,7 +11,16 @@ from typing import Any
 import numpy as np
 
 from comparison.reading import configurations
-from comparison.reading.columns import CONFIGURATIONS, DECLARABLE, PLACING, ROLES, WEIGHTS, Column, column_for
+from comparison.reading.columns import (
+    CONFIGURATIONS,
+    DECLARABLE,
+    PLACING,
+    RESAMPLES,
+    ROLES,
+    WEIGHTS,
+    Column,
+    column_for,
+)
 from comparison.reading.declarations import Declared, Stated
 from comparison.reading.frames import cell_of, read_columns
 from comparison.reading.intake import Intake
@@ -66,7 +75,8 @@ def declared_by(intake: Intake, values: Mapping[str, Any]) -> dict[str, Stated]:
     """From attributes and single values."""
     declared = {}
     for name, value in values.items():
-        if (role := ROLES.get(name_of(intake.naming(name)), "")) in DECLARABLE:
+        role = ROLES.get(name_of(intake.naming(name)), "")
+        if role in DECLARABLE and (role != "resamples" or str(cell_of(np.ravel(value)[0])).lower() in RESAMPLES):
             array = np.asarray(value)
             declared[role] = Stated(str(cell_of(array.ravel()[0] if array.size == 1 else array)))
         elif not name.startswith("_") and name not in ("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST"):
@@ -138,8 +148,7 @@ class ArraySet:
             if not lead:
                 arrays, lead = {name: Sliced.of(array[()][None]) for name, array in arrays.items()}, (1,)
             for chain, labels in self._by_chain(lead, arrays, names[0]):
-                columns, own = self._as_columns(chain, len(chain[names[0]])), {**declared[names[0]], **labels}
-                read_columns(self.intake, list(columns), list(columns.values()), own, ordered=True)
+                self._read_chain(chain, len(chain[names[0]]), {**declared[names[0]], **labels})
 
     def _read_configurations(self, name: str, declared: Declared) -> None:
         kind, shape = CONFIGURATIONS[self.meant[name]], self.arrays[name].shape
@@ -155,25 +164,27 @@ class ArraySet:
         convert = partial(configurations.loops_from, kind, own_axis_last=own_axis_last)
         for chain, labels in self._by_chain(shape[:axes], arrays, name):
             array = chain.pop(name)
-            loops = array.map(convert, (len(array), 2, lattice.volume))
-            columns = self._as_columns(chain, len(array))
-            read_columns(self.intake, list(columns), list(columns.values()), {**declared, **labels}, True, loops)
+            self._read_chain(
+                chain, len(array), {**declared, **labels}, array.map(convert, (len(array), 2, lattice.volume))
+            )
 
     def _placing(self) -> dict[str, Column]:
         return {name: self.columns[name] for name in self.arrays if self.columns[name].role in PLACING}
 
-    def _as_columns(self, chain: Mapping[str, Sliced], length: int) -> dict[str, Sliced]:
-        columns: dict[str, Sliced] = {}
+    def _read_chain(self, chain: Mapping[str, Sliced], length: int, declared: Declared, loops: Any = None) -> None:
+        columns, guess = dict[str, Sliced](), ""
         for name, array in chain.items():
             if array.shape == (length,):
                 columns[name] = array
             elif array.shape[:-1] == (length,) and self._has_distances(name):
                 columns |= {f"{self.meant[name]}({r})": array.at(1, r) for r in range(array.shape[1])}
-            elif self.columns[name].role in (*PLACING, "chain") or _is_weight(self.columns[name]):
-                raise InputError(f"{name} is shaped {array.shape}, which does not fit {length} samples")
+            elif self.columns[name].role in (*PLACING, "chain"):
+                raise InputError(f"{name} is shaped {array.shape}; give one value, or one for each chain or sample")
+            elif _is_weight(self.columns[name]):
+                guess = f"{name} has another shape than the values; reshape it, or give --columns {name}=ignore"
             else:
                 _leave_out(self.intake, [name])
-        return columns
+        read_columns(self.intake, list(columns), list(columns.values()), declared, True, loops, guess)
 
     def _by_chain(self, lead: tuple[int, ...], arrays: Mapping[str, Sliced], first: str) -> list[tuple[dict, Declared]]:
         """Each chain's own arrays and values. `lead` is (samples,), or the chains and the samples in either order."""

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
+import warnings
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,6 +18,7 @@ from comparison.reading.streams import (
     SCALE,
     SIZE,
     STEP,
+    UNFILLED,
     VARYING,
     Origin,
     Shapes,
@@ -30,6 +32,10 @@ from reference.observables import OBSERVABLES, Key
 
 # Counts this many times further apart than usual have rows missing between them.
 GAP = 5
+# A part is tried against this many chains, so that thousands of files stay quick.
+MOST_TRIED = 64
+# The mean weights of chains that have this many effective samples do not differ by that factor by chance.
+WELL_KNOWN, OTHER_NORMALISATION = 100, 3
 # Adaptive chains whose mean steps lie closer than this factor are of one run.
 SAME_STEP = 1.2
 # A weight in the warm-up may exceed the later ones by any factor. Past e to this power its square would overflow.
@@ -51,116 +57,102 @@ Chains = dict[Place, list[dict[str, Binned]]]
 
 @dataclass
 class Whole:
-    """One chain, as bins of about `bin` rows in the order of their counts."""
+    """One chain, or a part of one, as bins of about `bin` rows in the order of their counts."""
 
-    origin: Origin
+    stream: Stream
     bins: np.ndarray
     bin: int
-
-    @classmethod
-    def of(cls, stream: Stream) -> Whole:
-        return cls(stream.origin, np.concatenate(stream.blocks), stream.bin)
 
     def mean(self, column: int | slice) -> np.ndarray:
         return (self.bins[:, column].T / self.bins[:, SIZE]).T
 
-    def absorb(self, other: Whole) -> bool:
-        """Add the rows of `other` that this lacks. Returns whether it had any of them already."""
-        for whole in (self, other):
-            whole.bins, whole.bin = summed(whole.bins, size := max(self.bin, other.bin)), size
-        own, theirs = self.mean(COUNT), other.mean(COUNT)
-        gaps, after = np.diff(own, prepend=-math.inf, append=math.inf), own.searchsorted(theirs)
-        usual = np.median(np.diff(np.unique(own))) if own[-1] > own[0] else 0
-        repeated = np.isin(theirs, own) | (gaps[after] <= GAP * usual)
-        order = np.concatenate([own, theirs[~repeated]]).argsort(kind="stable")
-        self.bins = np.concatenate([self.bins, other.bins[~repeated]])[order]
-        return bool(repeated.any())
-
-    def repeats(self, other: Whole) -> bool:
-        """Whether it starts within `other`, and differs less from that than from its own neighbouring bins."""
-        counts, theirs = self.mean(COUNT), other.mean(COUNT)
-        shared = counts <= theirs[-1]
-        if not theirs[0] < counts[0] or not shared.any() or len(counts) < 2:
-            return False
-        size = max(self.bin, other.bin)
-        own, other = (Whole(whole.origin, summed(whole.bins, size), size) for whole in (self, other))
-        counts, (values, known) = own.mean(COUNT), (one.mean(slice(MEASURED, None)).sum(axis=1) for one in (own, other))
-        misses = (values - np.interp(counts, other.mean(COUNT), known))[counts <= theirs[-1]]
-        return len(misses) > 0 and np.nanmean(misses**2) < np.nanmean(np.diff(values) ** 2) / 2
+    def joined(self, part: Whole) -> Whole | None:
+        """With the rows of `part` that it lacks. None unless that starts within it, and repeats its values."""
+        if not self.stream.first < part.stream.first <= self.mean(COUNT)[-1]:
+            return None
+        size = max(self.bin, part.bin)
+        both = [Whole(one.stream, summed(one.bins, size), size) for one in (self, part)]
+        (own, theirs), (known, values) = ([one.mean(at) for one in both] for at in (COUNT, slice(MEASURED, None)))
+        known, values, gaps = known.sum(axis=1), values.sum(axis=1), np.diff(own, prepend=-np.inf, append=np.inf)
+        shared = np.isin(theirs, own) | (gaps[own.searchsorted(theirs)] <= GAP * np.median(np.diff(np.unique(own))))
+        # Bins that are offset agree only roughly, but far better than neighbouring ones do.
+        misses = (values - np.interp(theirs, own, known))[shared]
+        if shared.any() and not np.mean(misses**2) <= np.mean(np.diff(known) ** 2) / 2:
+            return None
+        order = np.concatenate([own, theirs[~shared]]).argsort(kind="stable")
+        return Whole(self.stream, np.concatenate([both[0].bins, both[1].bins[~shared]])[order], size)
 
 
 def assembled(streams: Streams, canonical: Callable[[Place], Place]) -> dict[Place, dict[tuple, dict[str, Binned]]]:
     """By place, and then by the chain's origin and number."""
-    wholes: dict[tuple[Place, Shapes, str], list[Whole]] = defaultdict(list)
+    alike: dict[tuple[Place, Shapes, str], list[Stream]] = defaultdict(list)
     for (place, shapes, origin), own in streams.found.items():
-        streams.account.source = origin.source
-        wholes[canonical(place), shapes, origin.chain] += _of_one_source(own, shapes, streams.account)
+        alike[canonical(place), shapes, origin.chain] += own
     by_place: dict[Place, list[tuple[Shapes, int, Whole]]] = defaultdict(list)
-    for (place, shapes, _), found in wholes.items():
-        by_place[place] += [(shapes, *each) for each in enumerate(_across_sources(found, streams.account))]
+    for (place, shapes, _), own in alike.items():
+        numbers = Counter[Origin]()
+        for whole in _wholes(own, shapes, streams.account):
+            numbers[whole.stream.origin] += 1
+            by_place[place].append((shapes, numbers[whole.stream.origin], whole))
     chains: dict[Place, dict[tuple, dict[str, Binned]]] = defaultdict(lambda: defaultdict(dict))
     for place, parts in by_place.items():
-        if len({weighted.MODULUS in dict(shapes) for shapes, *_ in parts}) > 1:
+        wholes, is_weighted = [whole for *_, whole in parts], {weighted.MODULUS in dict(own) for own, *_ in parts}
+        if len(is_weighted) > 1:
             raise InputError(f"only some rows of {place.method} at {place.point} have weights; give all a weight")
-        steps = _mean_steps([whole for *_, whole in parts]) if place.step == VARYING else [place.step] * len(parts)
-        scale = max(np.nanmax(whole.bins[len(whole.bins) // 2 :, SCALE], initial=-np.inf) for *_, whole in parts)
-        for step, (shapes, number, whole) in zip(steps, parts, strict=True):
+        steps = _mean_steps(wholes) if place.step == VARYING else [place.step] * len(parts)
+        scales = _scales(wholes) if True in is_weighted else [0.0] * len(parts)
+        for step, scale, (shapes, number, whole) in zip(steps, scales, parts, strict=True):
             measured = _measured(whole, shapes, scale, streams.most_bins)
             # Measurements belong together only if they have the same weights.
-            weight = [measured[name].means.tobytes() for name in weighted.OF_THE_WEIGHT if name in measured]
-            chains[place._replace(step=step)][whole.origin, number, hash(tuple(weight))] |= measured
+            weight = tuple(measured[name].means.tobytes() for name in weighted.OF_THE_WEIGHT if name in measured)
+            chains[place._replace(step=step)][whole.stream.origin, number, hash(weight)] |= measured
     return chains
 
 
-def _of_one_source(streams: list[Stream], shapes: Shapes, account: Account) -> list[Whole]:
-    """Where the count falls back to its start, a new chain begins. Anywhere else, the same one goes on."""
-    wholes, first = [Whole.of(streams[0])], streams[0].first
-    for stream in streams[1:]:
-        whole = Whole.of(stream)
-        if stream.first == stream.last and not whole.bins[:, MEASURED:].any():
-            account.notice("the rows from here on hold only zeros, and were left out", stream.line)
-        elif stream.first <= first:
-            account.notice("the count starts again, so a new chain starts here", stream.line)
-            wholes, first = [*wholes, whole], stream.first
-        elif wholes[-1].absorb(whole):
-            account.notice(
-                "the count goes back, as after a restart; the rows that it repeats were left out", stream.line
-            )
-        else:
-            account.notice("the count goes back to rows that were missing, so the parts were put in order", stream.line)
-    for whole in wholes:
-        if tail := max((_unfilled(whole.mean(at)) for name, at, _ in _columns(shapes) if _is_judged(name)), default=0):
+def _wholes(streams: list[Stream], shapes: Shapes, account: Account) -> list[Whole]:
+    """A part that starts within a chain goes on with it, unless their values differ where their counts are the same."""
+    wholes: list[Whole] = []
+    for stream in sorted(streams, key=lambda stream: stream.first):
+        account.source, part = stream.origin.source, Whole(stream, np.concatenate(stream.blocks), stream.bin)
+        if unfilled := max(
+            _last_zeros(part.bins[:, at]) if _is_judged(name) else 0 for name, at, _ in _columns(shapes)
+        ):
             # The bin before them is filled only in part.
-            whole.bins = whole.bins[: max(1, len(whole.bins) - tail - (whole.bin > 1))]
-            account.notice("the last rows repeat one value, as the unfilled end of an array does, and were left out")
+            part.bins = part.bins[: max(1, len(part.bins) - unfilled - (part.bin > 1))]
+            account.notice(f"{stream.rows - part.bins[:, SIZE].sum():.0f} last rows hold zeros, {UNFILLED}")
+        for at in range(len(wholes))[-MOST_TRIED:]:
+            with warnings.catch_warnings(action="ignore"):
+                joined = wholes[at].joined(part)
+            if joined:
+                wholes[at] = joined
+                account.notice("the count goes back; the rows were put in order, less any that it repeats", stream.line)
+                break
+        else:
+            if any(own.stream.origin == stream.origin for own in wholes[-MOST_TRIED:]):
+                account.notice("the count starts again, so a new chain starts here", stream.line)
+            wholes.append(part)
     return wholes
-
-
-def _across_sources(wholes: list[Whole], account: Account) -> list[Whole]:
-    """A file that repeats rows of another goes on with its chain. With other values it is another chain."""
-    if len({whole.mean(COUNT)[0] for whole in wholes}) < 2 or len({whole.origin.source for whole in wholes}) < 2:
-        return wholes
-    kept: list[Whole] = []
-    for whole in sorted(wholes, key=lambda whole: whole.mean(COUNT)[0]):
-        earlier = next((own for own in kept if own.origin.source != whole.origin.source and whole.repeats(own)), None)
-        if earlier is None:
-            kept.append(whole)
-            continue
-        earlier.absorb(whole)
-        account.source = whole.origin.source
-        account.notice(f"it goes on with the chain of {earlier.origin.source}; the rows that it repeats were left out")
-    return kept
 
 
 def _is_judged(name: str) -> bool:
     return Key.parse(name).observable in OBSERVABLES
 
 
-def _unfilled(means: np.ndarray) -> int:
-    """The bins at the end that repeat one value, if they are over twice as many as ever did before."""
-    changed = ~np.isclose(means[1:], means[:-1], rtol=1e-13, atol=0).reshape(len(means) - 1, means[0].size).all(axis=1)
-    runs = np.diff(np.flatnonzero(changed), prepend=-1, append=len(means) - 1)
+def _last_zeros(bins: np.ndarray) -> int:
+    """How many end the history, if they are over twice as many in a row as ever before."""
+    runs = np.diff(np.flatnonzero(bins.any(axis=1)), prepend=-1, append=len(bins)) - 1
     return int(runs[-1]) if len(runs) > 1 and runs[-1] > 2 * runs[:-1].max() else 0
+
+
+def _scales(wholes: list[Whole]) -> list[float]:
+    """The logarithm of each chain's unit of weight. It is one for all, unless they plainly have different ones."""
+    levels, effective = [], []
+    for late in (whole.bins[len(whole.bins) // 2 :] for whole in wholes):
+        moduli = late[:, MEASURED] * np.exp(late[:, SCALE] - (largest := np.fmax.reduce(late[:, SCALE])))
+        levels.append(largest + np.nan_to_num(np.log(moduli.sum() / late[:, SIZE].sum()), neginf=0))
+        effective.append(moduli.sum() ** 2 / (moduli @ moduli))
+    are_apart = all(own >= WELL_KNOWN for own in effective) and np.ptp(levels) > math.log(OTHER_NORMALISATION)
+    return levels if are_apart else [max(levels)] * len(wholes)
 
 
 def _mean_steps(wholes: list[Whole]) -> list[float]:
@@ -181,10 +173,9 @@ def _measured(whole: Whole, shapes: Shapes, scale: float, most_bins: int) -> dic
     rows = int(whole.bins[:, SIZE].sum())
     size = max(min(whole.bin, bin_for(rows, 1)), bin_for(rows, most_bins))
     bins, width = summed(whole.bins, size), (whole.bins.shape[1] - MEASURED) // 2
-    with np.errstate(all="ignore"):
-        factors = np.exp(np.minimum(bins[:, SCALE] - scale, LARGEST_LOG)) / bins[:, SIZE]
-        means, totals = (bins * factors[:, None])[: rows // size], bins.sum(axis=0) / rows
-        variances = {name: totals[at.start + width] - totals[at.start] ** 2 for name, at, _ in _columns(shapes)}
+    factors = np.exp(np.minimum(bins[:, SCALE] - scale, LARGEST_LOG)) / bins[:, SIZE]
+    means, totals = (bins * factors[:, None])[: rows // size], bins.sum(axis=0) / rows
+    variances = {name: totals[at.start + width] - totals[at.start] ** 2 for name, at, _ in _columns(shapes)}
     return {
         name: Binned(means[:, at].reshape(-1, *shape).copy(), size, rows, 0.0 if shape else float(variances[name]))
         for name, at, shape in _columns(shapes)

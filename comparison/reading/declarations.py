@@ -21,8 +21,8 @@ _STEP_IN_WORDS = re.compile(r"\bstep(?:[ -]size)?(?:\s+of|\s+is|\s*[=:])?\s+(?=0
 _STEP_SIZE = re.compile(r"0?[.,]\d|\d[\d.]*[edED]-0*[1-6]\b|0$")
 _DIMENSION = re.compile(r"\d\W*(dim.*|lattices?|and|with|at)?", re.I)
 _KIND_OF_MODEL = re.compile(r"det|z\W?\d|s?u\W?\d|xy|potts", re.I)
-_RESAMPLING = re.compile(r"(jack-?knife|bootstrap)", re.I)
-_RESAMPLES = re.compile(rf"\W*(?:\d+\s+)?{_RESAMPLING.pattern}[ -](?:re)?(?:samples|replicas|replicates)\b.*", re.I)
+RESAMPLING = re.compile(r"(jack-?knife|bootstrap)", re.I)
+_RESAMPLES = re.compile(rf"\W*(?:\d+ )?{RESAMPLING.pattern}[ -](?:(?:re)?samples|replica\w+)(?: of .*|\W*)", re.I)
 # Rows that are said to be the limit have no step, whichever steps the prose then names.
 _LIMIT = re.compile(r"\bextrapolated\b|(?:->|→)\s*0(?![.,]?\d)", re.I)
 _NOT_YET = re.compile(r"\b(?:not?|non|never|without|be|before|yet|later)\b|n't\b", re.I)
@@ -81,11 +81,6 @@ class Comments:
                 stated.conflict = f"lines {earlier.line} and {stated.line} give different values of {role}; remove one"
         self.declared = {**self.declared, **found}
         self._all += found.items()
-
-    def remark(self, prose: str) -> None:
-        """A mention of resampling declares nothing, but is a reason to suspect it."""
-        if _RESAMPLING.search(prose) and "resamples" not in self.declared:
-            self.declared = {**self.declared, "resamples": Stated("", is_prose=True)}
 
     def for_rows(self, comment: str = "", line: int = 0) -> Declared:
         """With what the comment after a row gives, if it has one."""

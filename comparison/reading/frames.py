@@ -29,8 +29,7 @@ def block_for(
     intake: Intake, columns: Sequence[Column], first: Sequence[Cell], declared: Declared, line: int, ordered: bool
 ) -> TableBlock | HistoryBlock:
     """Rows that are `ordered` need no count to be a history, and neither do resamples."""
-    said = intake.flags.get("resamples") or "resamples" in declared and declared["resamples"].value
-    layout = Layout(columns, first, intake.naming, ordered or bool(said))
+    layout = Layout(columns, first, intake.naming, ordered or "resamples" in {**intake.flags, **declared})
     if not any(layout.columns[at].gives_values for at in layout.places("value")):
         likely = next(map(layout.name, layout.unused), "NAME")
         advice = f"name the observables as in --columns {likely}=polyakov, or NAME=value beside a column observable"
@@ -39,14 +38,20 @@ def block_for(
 
 
 def read_frame(intake: Intake, frame: pd.DataFrame, declared: Declared) -> None:
-    frame = frame.reset_index() if any(frame.index.names) else frame
+    frame = frame.reset_index([name for name in frame.index.names if name and name not in frame.columns])
     names = ["_".join(filter(None, map(str, name))) if isinstance(name, tuple) else str(name) for name in frame]
     columns = [frame.iloc[:, at].to_numpy() for at in range(len(names))]
     read_columns(intake, intake.naming.names or names, columns, declared, ordered=False)
 
 
 def read_columns(
-    intake: Intake, names: Sequence[str], columns: Sequence[Any], declared: Declared, ordered: bool, loops: Any = None
+    intake: Intake,
+    names: Sequence[str],
+    columns: Sequence[Any],
+    declared: Declared,
+    ordered: bool,
+    loops: Any = None,
+    guess: str = "",
 ) -> None:
     """The columns can be sliced, and so can the configurations' `loops`. A row's number stands for its line."""
     if len(names) != len(columns):
@@ -59,6 +64,7 @@ def read_columns(
     else:
         block = HistoryBlock(intake, Layout(named, first, intake.naming, ordered), 0)
         size = max(1, CHUNK_NUMBERS // (9 * loops.shape[-1]))
+    block.guess = guess
     if isinstance(block, TableBlock) and length > MOST_ROWS:
         raise InputError(f"it is past the limit of {MOST_ROWS} rows for anything but a history")
     for start in range(0, length, size):

@@ -15,15 +15,15 @@ from comparison.reading.declarations import Declared
 from comparison.reading.intake import Intake
 from comparison.reading.layout import Layout, size_of
 from comparison.reading.notices import Place, at_line
-from comparison.reading.streams import VARYING, Origin, Rows
+from comparison.reading.streams import UNFILLED, VARYING, Origin, Rows
 from comparison.reading.text import name_of
 from reference import weighted
 from reference.observables import IMAGINARY, Key
 
 # No one runs more step sizes than this at one point, and no run of one is as short as the second.
 MOST_STEPS, SHORTEST_RUN = 24, 8
-# Counts that say nothing of time, and so may number resamples.
-TIMELESS = ("sample", "index", "i")
+# Counts that say nothing of time, and so may number resamples; and those that may be the Langevin time itself.
+TIMELESS, TIMES = ("sample", "index", "i"), ("time", "t", "langevin_time")
 
 
 class HistoryBlock(Block):
@@ -33,18 +33,29 @@ class HistoryBlock(Block):
         self.number_places = layout.places("value", "sweep", "site")
         self._sites = configurations.SiteRows()
         self._is_adaptive = False
+        at = layout.at.get("sweep")
+        self._count = "" if at is None else name_of(intake.naming(layout.columns[at].written, at + 1))
+        if self._count in TIMELESS:
+            intake.may_be_resampled.add(self.account.source)
 
     def add(self, columns: Mapping[int, Any], declared: Declared, lines: np.ndarray, loops: Any = None) -> None:
         """`columns` are categories at `label_places`, and arrays at `number_places`. `loops` are configurations."""
         at_step, at_count = self.layout.at.get("step"), self.layout.at.get("sweep")
         counts, steps = lines if at_count is None else columns[at_count].real, np.zeros(len(lines))
         labels = {at: columns[at] for at in self.label_places if at != at_step}
+        is_unfilled = (counts == 0) & (at_count is not None)
         if at_step is not None:
             steps = np.array([size_of(cell) for cell in columns[at_step].categories])[columns[at_step].codes]
-            chains = _groups(labels, len(lines))
-            self._is_adaptive |= any(_is_adaptive(steps[rows], counts[rows]) for rows in chains)
+            is_unfilled |= (steps == 0) & (size_of(self.layout.first[at_step]) > 0)
+        for at in self.layout.places("value"):
+            is_unfilled &= columns[at] == 0
+        if loops is None and is_unfilled.sum() > 1:
+            self.account.notice(f"some rows hold nothing but zeros, {UNFILLED}", int(lines[is_unfilled][-1]))
+        filled = np.flatnonzero(~is_unfilled | (loops is not None))
+        if at_step is not None:
+            self._is_adaptive |= any(_is_adaptive(steps[rows], counts[rows]) for rows in _groups(labels, filled))
             labels |= {} if self._is_adaptive else {at_step: columns[at_step]}
-        for rows in _groups(labels, len(lines)):
+        for rows in _groups(labels, filled):
             cells = {at: own[rows[0]] for at, own in labels.items()}
             numbers = {at: columns[at][rows] for at in self.number_places}
             with at_line(int(lines[rows[0]])):
@@ -59,14 +70,11 @@ class HistoryBlock(Block):
         self, cells: dict[int, str], declared: Declared, numbers: dict[int, np.ndarray], rows: Rows, loops: Any
     ) -> None:
         place, values = self.place(cells, declared), self._values(numbers)
-        origin = Origin(self.account.source, self.chain(cells, declared), *self._resamples(declared))
+        origin = Origin(self.account.source, self.chain(cells, declared), self._resamples(declared))
         factors = {own.name: values.pop(own) for own in list(values) if own.name in WEIGHTS}
-        if self._is_adaptive:
-            self.account.read("the step varies from row to row, so each row is weighted by its step")
-            place, factors["step"] = place._replace(step=VARYING), rows.steps
-        if factors:
-            rows = rows._replace(log_weights=weighted.logarithm(factors, self._is_angle(place, factors.get("phase"))))
-        has_phase = rows.log_weights is not None and bool((abs(np.sin(rows.log_weights.imag)) > 1e-12).any())
+        rows = rows._replace(log_weights=self._log_weights(place, factors, values, rows))
+        place = place._replace(step=VARYING) if self._is_adaptive else place
+        has_phase = rows.log_weights is not None and weighted.is_complex(rows.log_weights)
         if of_sites := {own: values.pop(own) for own in list(values) if own.name in ANGLES + ENTRIES}:
             sites = numbers.get(self.layout.at.get("site", -1))
             loops, rows = self._sites.loops((place, origin), place.point.lattice.volume, of_sites, sites, rows)
@@ -109,43 +117,63 @@ class HistoryBlock(Block):
         name = meant.name + IMAGINARY if meant.imaginary or quantity.imaginary else meant.name
         return str(Key(name, self.distance(place.point, meant, cells))), values
 
-    def _is_angle(self, place: Place, phase: np.ndarray | None) -> bool:
-        """A real `phase` is θ, unless it stays within ±1 and piles up at 1, as a sign and cos θ do."""
-        if phase is None or np.iscomplexobj(phase):
+    def _log_weights(self, place: Place, factors: dict, values: Mapping, rows: Rows) -> np.ndarray | None:
+        for name in [name for name in ("phase", "sign") if name in factors]:
+            if any(_is_argument_of(own, weighted.logarithm({name: factors[name]}).imag) for own in values.values()):
+                self.account.notice(f"{name} is that of an observable, and so is no weight; it was not used")
+                del factors[name]
+            else:
+                self.account.read(f"{name} is that of the weight; if it is not, give --columns {name}=ignore")
+        phase, logs = factors.get("phase", np.ones(1)), [weighted.logarithm({name: factors[name]}) for name in factors]
+        if np.isrealobj(phase) and (abs(phase) != 1).any() and abs(phase).max() <= 1 and (phase > 0.99).mean() > 0.02:
+            self.account.guess(place, "phase was read as an angle, but may be its cosine; give --columns phase=sign")
+        if max(sum(np.ptp(part(own)) > 1e-3 for own in logs) for part in (np.real, np.imag)) > 1:
+            problem = f"{' and '.join(factors)} were multiplied, but one may repeat another"
+            self.account.guess(place, f"{problem}; give their product, or --columns NAME=ignore")
+        if self._is_adaptive and self._weighs_by_step(place, np.diff(rows.counts)):
+            self.account.read("the step varies from row to row, so each row is weighted by its step")
+            factors["step"] = rows.steps
+        return weighted.logarithm(factors) if factors else None
+
+    def _weighs_by_step(self, place: Place, gaps: np.ndarray) -> bool:
+        """Rows at equal intervals of Langevin time need no weight. Whole numbers may only count the steps, though."""
+        gap = float(np.median(gaps)) if len(gaps) else 0.0
+        if self._count not in TIMES or not gap or np.median(abs(gaps - gap)) > 0.02 * gap:
+            return True
+        if self._count == "langevin_time":
             return False
-        is_factor = abs(phase).max() <= 1 and (phase > 0.99).mean() > 0.02 or (abs(phase) == 1).all()
-        is_angle = self.intake.phase_is_angle.setdefault(self.account.source, not is_factor)
-        self.account.read(f"phase is {'the angle of the weight, in radians' if is_angle else 'a factor of the weight'}")
-        if not is_angle and (abs(phase) != 1).any():
-            self.account.guess(place, "phase may be an angle; give --columns phase=weight, or phase=log_weight_im")
-        return is_angle
+        advice = f"give --columns {self._count}=langevin_time, or {self._count}=sweep"
+        self.account.guess(place, f"the rows are evenly spaced, in Langevin time or in steps; {advice}")
+        return gap.is_integer()
 
-    def _resamples(self, declared: Declared) -> tuple[str, tuple[str, ...]]:
-        """The kind of resamples that the rows are said to be, and else the kinds that they may be."""
-        at = self.layout.at.get("sweep")
-        count = "" if at is None else name_of(self.intake.naming(self.layout.columns[at].written, at + 1))
-        stated = declared.get("resamples")
-        said = self.intake.flags.get("resamples") or (count if count in RESAMPLES else "")
-        if not said and stated and stated.value:
+    def _resamples(self, declared: Declared) -> str:
+        """The kind that the rows are said to be, if any."""
+        said = self.intake.flags.get("resamples") or (self._count if self._count in RESAMPLES else "")
+        if not said and "resamples" in declared:
             said = self.placer.stated("resamples", declared).lower()
-        if said:
-            return ("" if said == "none" else said), ()
-        # Bootstrap samples look like any history of bins, so it takes a hint to suspect them.
-        return "", ("bootstrap", "jackknife") if stated or count in TIMELESS else () if count else ("jackknife",)
+        return said
 
 
-def _groups(labels: Mapping[int, Any], length: int) -> list[np.ndarray]:
-    """The rows that have the same labels, in the order of their first."""
-    if not labels:
-        return [np.arange(length)]
-    groups = pd.DataFrame(labels).groupby(list(labels), sort=False, observed=True).indices
-    return sorted(groups.values(), key=lambda rows: rows[0])
+def _groups(labels: Mapping[int, Any], rows: np.ndarray) -> list[np.ndarray]:
+    """Those of these rows that have the same labels, in the order of their first."""
+    if not labels or not len(rows):
+        return [rows] if len(rows) else []
+    groups = pd.DataFrame(labels).iloc[rows].groupby(list(labels), sort=False, observed=True).indices
+    return sorted((rows[own] for own in groups.values()), key=lambda own: own[0])
+
+
+def _is_argument_of(values: np.ndarray, angles: np.ndarray) -> bool:
+    """Whether a column called phase or sign only describes these values. Of a real part, the sign can tell."""
+    has_its_sign = (np.cos(angles) < 0).sum() > 1 and (np.cos(angles) * values.real > -1e-3).all()
+    return has_its_sign or np.ptp(angles) > 1e-2 and (abs(np.angle(values * np.exp(-1j * angles))) < 1e-3).mean() > 0.9
 
 
 def _is_adaptive(steps: np.ndarray, counts: np.ndarray) -> bool:
     """Whether the step changes along one chain, and not between several that follow each other or take turns."""
     changes, distinct = np.flatnonzero(np.diff(steps)), len(np.unique(steps))
-    if len(changes) < 2 or np.diff(changes).min() >= SHORTEST_RUN and len(changes) < max(distinct, MOST_STEPS):
+    if len(changes) < 2 or not steps.max() < 1:
+        return False
+    if np.diff(changes).min() >= SHORTEST_RUN and len(changes) < max(distinct, MOST_STEPS):
         return False
     rises = np.diff(counts)[changes]
     if distinct > MOST_STEPS:

@@ -21,5 +21,5 @@ class Intake:
         # The first spelling of each method's name, and the methods that no column names.
         self.spellings: dict[str, str] = {}
         self.unnamed: set[str] = set()
-        # Whether a source's real column `phase` holds angles. It is settled once, for all its chains.
-        self.phase_is_angle: dict[str, bool] = {}
+        # The sources that mention resampling, or whose count says nothing of time.
+        self.may_be_resampled: set[str] = set()

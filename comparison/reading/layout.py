@@ -17,7 +17,7 @@ PLAIN = {"mean", "err", "stderr", "uncertainty", "dt", "eps", "epsilon", "step_s
 _WHOLE = re.compile(r"\d+(\.0*)?|[1-9]\.\d+e\+\d+|0\.0+e\+0+")
 # Unused columns with such names may change what the others mean.
 _MAY_BE_STEP = re.compile(r"step|stp|eps|^(h|delta|δ.*|dt_.*|d_?(t[a-z]*|s|l))$")
-_MAY_BE_WEIGHT = re.compile(r"weight|phase|(^|_)(w|wt|wgt|rwf?|sign|sgn|logw|lnw)(_|$)")
+_MAY_BE_WEIGHT = re.compile(r"weight|phase|factor|(^|_)(w|wt|wgt|rwf?|sign|sgn|logw|lnw|theta)(_|$)")
 
 
 class Layout:
@@ -76,9 +76,11 @@ class Layout:
             # dE beside E is its error.
             is_error = names[at][1:].lstrip("_") in names
             if self.is_history and _MAY_BE_WEIGHT.search(names[at]) and _is_number(self.first[at]):
-                found[at] = "weight"
-            elif "step" not in self.at and _MAY_BE_STEP.search(names[at]) and not is_error:
-                found |= {at: "step"} if 0 < size_of(self.first[at]) < 1 else {}
+                kind = "phase" if re.search("phase|theta", names[at]) else "weight"
+                found[at] = "log_weight" if names[at].startswith(("log", "ln")) else kind
+            is_small = 0 < size_of(self.first[at]) < 1
+            if "step" not in self.at and _MAY_BE_STEP.search(names[at]) and is_small and not is_error:
+                found[at] = "step"
         return found
 
     def _drop(self, places: Iterable[int]) -> None:

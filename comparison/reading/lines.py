@@ -14,7 +14,7 @@ from comparison.reading import cells, text
 from comparison.reading.batches import Batches, Section
 from comparison.reading.cells import Header, Unfinished
 from comparison.reading.columns import Quantity, column_for
-from comparison.reading.declarations import Comments
+from comparison.reading.declarations import RESAMPLING, Comments
 from comparison.reading.frames import block_for
 from comparison.reading.histories import HistoryBlock
 from comparison.reading.intake import Intake
@@ -116,6 +116,8 @@ class TextReader:
 
     def _declares(self, line: str, number: int, commented: bool) -> bool:
         found, others = self.comments.found_in(line, number)
+        if RESAMPLING.search(line):
+            self.intake.may_be_resampled.add(self.account.source)
         # A row with a cell such as dt=0.01 has more numbers than names.
         if not found or not commented and self.has_header and cells.numeric_share(line)[0] > len(found) + len(others):
             return False
@@ -126,7 +128,6 @@ class TextReader:
 
     def _consider(self, line: str, number: int, comment: str) -> None:
         """A line that is no row. Whether it is a header shows at the next row."""
-        self.comments.remark(line)
         entry = cells.legend_entry(comment)
         earlier = self.legend if entry and entry[0] > 1 else []
         self.legend = [*earlier, entry[1]] if entry and entry[0] == len(earlier) + 1 else []
@@ -260,6 +261,6 @@ class TextReader:
         unknown = [name for name in above[-1].names if not column_for(name).role] if above else []
         in_order = "them all in order, as in --columns mu polyakov polyakov_err, with - for one to skip"
         if unknown:
-            rename = f"Rename some, as in --columns {unknown[-1]}=polyakov"
+            rename = f"Rename some, as in --columns {unknown[-1]}={'sweep' if above[-1].gives_values else 'polyakov'}"
             return f"line {above[-1].line}: too few of these names are known. {rename}, or name {in_order}"
         return f"no header says what the {cells.numeric_share(line)[1]} columns of line {number} are. Name {in_order}"

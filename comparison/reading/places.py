@@ -50,7 +50,7 @@ class Placer:
         for at, role in self._suspects.items():
             name = self.layout.name(at)
             is_field = name == "h" and math.isclose(size_of(self.layout.first[at]), point.eta, rel_tol=0.02)
-            if role == "weight" or not (place.step or is_field):
+            if role != "step" or not (place.step or is_field):
                 self._guesses.append(f"the column {name} may be a {role}; {_either(name, role)}")
         for guess in self._guesses:
             self.account.guess(place, guess)

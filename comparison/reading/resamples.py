@@ -33,16 +33,19 @@ def reported(place: Place, origin: Origin, chain: Mapping[str, Binned], account:
             yield Reported(place, *key, number, "ok", origin.source, 0, origin.chain)
 
 
-def suspect(place: Place, origin: Origin, chain: Mapping[str, Binned], account: Account) -> None:
-    """Rows that nothing declares may be resamples if they scatter too little for single configurations."""
+def suspect(place: Place, chain: Mapping[str, Binned], is_hinted: bool, account: Account) -> None:
+    """Rows that nothing declares may be resamples if they scatter too little for single configurations.
+
+    Bootstrap samples look like any history of bins, so it takes a hint to suspect those.
+    """
     judged = [own for name, own in chain.items() if Key.parse(name).observable in OBSERVABLES and own.rows > 1]
     limit = ERROR_OF_A_MEAN / math.sqrt(place.point.lattice.volume)
-    kinds = [kind for kind in origin.suspected if judged and all(_error(own, kind) < limit for own in judged)]
-    if kinds and weighted.MODULUS not in chain:
-        # The error of a history's mean is at least its scatter over √n.
-        widening = judged[0].rows if "jackknife" in kinds else math.sqrt(judged[0].rows)
-        advice = f"give --resamples {' or '.join(kinds)}, or --resamples none"
-        account.guess(place, f"the rows were read as a history, but may be resamples; {advice}", widening=widening)
+    for kind in ("jackknife", "bootstrap")[: 1 + is_hinted] if judged and weighted.MODULUS not in chain else ():
+        if all(_error(own, kind) < limit for own in judged):
+            # The error of a history's mean is about its scatter over √n.
+            widening = judged[0].rows if kind == "jackknife" else math.sqrt(judged[0].rows)
+            problem = f"the rows were read as a history, but may be {kind} samples"
+            return account.guess(place, f"{problem}; give --resamples {kind}, or --resamples none", widening=widening)
 
 
 def _error(binned: Binned, kind: str) -> float:

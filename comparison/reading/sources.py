@@ -50,6 +50,8 @@ class Submission(NamedTuple):
     unnamed: set[str]
 
 
+# A history may hold infinities, which its status reports.
+@np.errstate(all="ignore")
 def read(judged: Any, columns: Any = None, **flags: Any) -> Submission:
     """`flags` are a model, a lattice, a dimension, couplings or a kind of resamples, for the rows that give none."""
     intake = Intake(Naming(columns), flags)
@@ -65,11 +67,12 @@ def read(judged: Any, columns: Any = None, **flags: Any) -> Submission:
     for place, by_origin in assembled(intake.streams, canonical).items():
         for (origin, *_), chain in by_origin.items():
             account.source = origin.source
-            if origin.resamples:
-                intake.reported += resamples.reported(place, origin, chain, account)
-            else:
-                resamples.suspect(place, origin, chain, account)
+            if not origin.resamples:
+                resamples.suspect(place, chain, origin.source in intake.may_be_resampled, account)
+            if origin.resamples in ("", "none"):
                 chains[place].append(chain)
+            else:
+                intake.reported += resamples.reported(place, origin, chain, account)
     entries, guesses = repeats.entries(intake.reported, canonical, account), defaultdict[str, dict](dict)
     for place, own in account.guesses.items():
         guesses[place.method] |= dict.fromkeys((canonical(place).point, guess) for guess in own)
@@ -139,12 +142,21 @@ def _read_object(intake: Intake, source: Any) -> None:
     if isinstance(source, pd.DataFrame) or _is_row(source):
         frames.read_frame(intake, _listed(source)[0], {})
     elif hasattr(source, containers.POSTERIOR):
-        arrays = {str(name): Sliced.of(np.asarray(own)) for name, own in source.posterior.variables.items()}
+        arrays = {str(name): _array(name, own) for name, own in source.posterior.variables.items()}
         ArraySet(intake, arrays, declared_by(intake, {**source.attrs, **source.posterior.attrs})).read()
     elif isinstance(source, Mapping):
-        ArraySet(intake, {str(name): Sliced.of(np.asarray(own)) for name, own in source.items()}, {}).read()
+        ArraySet(intake, {str(name): _array(name, own) for name, own in source.items()}, {}).read()
     else:
         raise InputError("give a path, a DataFrame, or a dict such as {'polyakov': value}, or a list of those")
+
+
+def _array(name: Any, given: Any) -> Sliced:
+    if np.ma.is_masked(given):
+        raise InputError(f"{name} has masked values; leave those rows out")
+    try:
+        return Sliced.of(np.asarray(given))
+    except ValueError:
+        raise InputError(f"{name} is no array; give chains of unequal length as a list with a dict for each") from None
 
 
 def _merger(listed: list[Place], account: Account) -> Callable[[Place], Place]:

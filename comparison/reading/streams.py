@@ -21,6 +21,7 @@ MOST_SERIES = 200_000
 MOST_FALLS = 20
 # The step of a place whose step changes from row to row.
 VARYING = -1.0
+UNFILLED = "as the unfilled end of an array does, and were left out"
 # A bin starts with these: its rows, the sums of their counts and of their steps, and the scale of all that follows.
 SIZE, COUNT, STEP, SCALE, MEASURED = range(5)
 
@@ -38,12 +39,11 @@ class Rows(NamedTuple):
 
 
 class Origin(NamedTuple):
-    """`resamples` is the kind that the rows are, and `suspected` has the kinds that they may be."""
+    """`resamples` is the kind that the rows are said to be, if any."""
 
     source: str
     chain: str
     resamples: str
-    suspected: tuple[str, ...]
 
 
 # The names and shapes of what a row measures. The squares of all these follow them.
@@ -87,12 +87,11 @@ class Streams:
 
     def add(self, place: Place, origin: Origin, rows: Rows, measured: Mapping[str, np.ndarray]) -> None:
         counts = rows.counts
-        with np.errstate(all="ignore"):
-            measured = dict(measured) if rows.log_weights is None else weighted.rows(measured, rows.log_weights)
-            scale = measured.pop(weighted.LOG_WEIGHT, np.zeros(len(counts)))
-            measured = weighted.in_parts(measured)
-            values = np.column_stack([own.reshape(len(own), -1) for own in measured.values()]).astype(float)
-            table = np.column_stack([np.ones(len(counts)), counts, rows.steps, scale, values, values**2])
+        measured = dict(measured) if rows.log_weights is None else weighted.rows(measured, rows.log_weights)
+        scale = measured.pop(weighted.LOG_WEIGHT, np.zeros(len(counts)))
+        measured = weighted.in_parts(measured)
+        values = np.column_stack([own.reshape(len(own), -1) for own in measured.values()]).astype(float)
+        table = np.column_stack([np.ones(len(counts)), counts, rows.steps, scale, values, values**2])
         streams = self.found[place, tuple((name, own.shape[1:]) for name, own in measured.items()), origin]
         self.rows += len(counts)
         falls = np.flatnonzero(np.diff(counts) < 0) + 1
@@ -141,10 +140,9 @@ def summed(bins: np.ndarray, size: int) -> np.ndarray:
     group = (np.cumsum(bins[:, SIZE]) - bins[:, SIZE]) // size
     starts = np.flatnonzero(np.diff(group, prepend=-1))
     scales = np.maximum.reduceat(bins[:, SCALE], starts)
-    with np.errstate(all="ignore"):
-        if bins[:, SCALE].any():
-            factors = np.exp(bins[:, SCALE] - np.repeat(scales, np.diff(starts, append=len(bins))))
-            bins = np.column_stack([bins[:, :MEASURED], bins[:, MEASURED:] * factors[:, None]])
-        sums = np.add.reduceat(bins, starts)
+    if bins[:, SCALE].any():
+        factors = np.exp(bins[:, SCALE] - np.repeat(scales, np.diff(starts, append=len(bins))))
+        bins = np.column_stack([bins[:, :MEASURED], bins[:, MEASURED:] * factors[:, None]])
+    sums = np.add.reduceat(bins, starts)
     sums[:, SCALE] = scales
     return sums

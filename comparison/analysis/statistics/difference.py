@@ -36,7 +36,7 @@ class Difference(NamedTuple):
     @classmethod
     def clearest(cls, a: Estimate, b: Estimate) -> Difference:
         """No value outside the range of `a` is possible, however few of its errors away that is."""
-        return min(cls.of(a, b), cls.of(a.nearest(b.value), b), key=cls.chance)
+        return min(cls.of(a, b), cls.of(a.nearest(b.value), b), key=lambda own: (own.chance(), -abs(own.pull)))
 
     def bound(self, confidence: float) -> float:
         return abs(self.value) + float(special.stdtrit(self.dof, (1 + confidence) / 2)) * self.error

@@ -33,9 +33,7 @@ def measurements_of(point: Point, returned: Any) -> dict[str, np.ndarray]:
         raise ValueError(f"advance must measure at least one of {', '.join(BOUNDED)}")
     if not factors:
         return weighted.in_parts({name: own + 0j if name in OBSERVABLES else own.real for name, own in given.items()})
-    # A real phase is the angle θ, but no angle is exactly ±1.
-    phase = factors.get("phase", 1)
-    row = weighted.rows(given, weighted.logarithm(factors, not np.iscomplexobj(phase) and abs(phase) != 1))
+    row = weighted.rows(given, weighted.logarithm(factors))
     # Whether a phase is complex may change from call to call, but the stored names must not.
     return weighted.in_parts({name: own + 0j if name in (*MEASURED, "phase") else own for name, own in row.items()})
 
