@@ -21,6 +21,7 @@ def sample(point, rounds, **options):
         yield state, measured
 
 
+@pytest.mark.long
 def test_flux_matches_every_exact_row(run, exact_csv):
     points = exact_csv[POINT_COLUMNS].drop_duplicates().to_dict("records")
     results = run(scan=points, methods="flux", samples=1000).results
@@ -94,6 +95,7 @@ def test_a_planted_error_in_a_weight_is_caught(run, monkeypatch, recompiled):
     assert list(done.verdicts.verdict) == ["disagrees"]
 
 
+@pytest.mark.long
 def test_results_are_the_same_without_the_native_loop(monkeypatch, recompiled):
     point = Point(4, 0.2, 0.02, 1)
     *_, (fast, fast_values) = sample(point, 3)

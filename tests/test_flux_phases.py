@@ -33,6 +33,7 @@ def coexisting(run):
     ],
     ids=["ratios", "worms", "dilute"],
 )
+@pytest.mark.long
 def test_couplings_that_share_a_simulation_each_get_their_exact_values(run, study):
     done = run(**study, methods=["flux", "exact"], samples=1000)
     assert len(list(done.folder.glob("samples/flux*"))) == 1

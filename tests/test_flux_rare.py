@@ -21,6 +21,7 @@ def test_every_observable_of_a_dilute_ring_is_right(run, point):
     assert (plain.error < 0.05 * plain.truth.abs()).all()
 
 
+@pytest.mark.long
 def test_a_dilute_cube_matches_the_series(run):
     done = run(lattice="8^3", tau=0.002, kappa=0.002, mu=0, methods=["flux", "series"], samples=1200)
     assert list(done.verdicts.verdict) == ["agrees"]
@@ -46,6 +47,7 @@ def test_a_density_that_rests_on_few_baryons_is_flagged(run, point):
     assert status["polyakov"] == status["polyakov_conj"] == "ok"
 
 
+@pytest.mark.long
 def test_a_susceptibility_that_rests_on_a_rare_second_baryon_is_flagged(run):
     """In the weaker field, one run in ten meets too few of them and misses by over 4σ."""
     rows = run(lattice="6^3", tau=0.15, kappa=[0.000185, 0.0004], mu=3, methods="flux", samples=400).results

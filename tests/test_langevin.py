@@ -119,6 +119,7 @@ def test_each_scheme_extrapolates_to_the_exact_value(run):
     assert done.steps.groupby("method").step.nunique().eq(3).all()
 
 
+@pytest.mark.long
 def test_a_runaway_is_counted_and_leaves_the_other_walkers_alone():
     def euler(angles, drift, dt, noise):
         return angles + dt * drift(angles) + jnp.sqrt(2 * dt) * noise()
@@ -148,6 +149,7 @@ def test_a_planted_error_in_the_drift_is_caught(run, monkeypatch, recompiled):
     assert done.diagnostics.set_index("diagnostic").result["schwinger_dyson"] == "fail"
 
 
+@pytest.mark.long
 def test_the_drift_tail_warns_until_it_could_have_seen_a_tail(run):
     def drift_tail(samples, methods="langevin"):
         done = run(lattice=4, tau=0.1, kappa=0.02, mu=0.1, methods=methods, samples=samples)
@@ -162,6 +164,7 @@ def test_the_drift_tail_warns_until_it_could_have_seen_a_tail(run):
     assert drift_tail(1800, [few]) == "warn"
 
 
+@pytest.mark.long
 def test_results_are_the_same_without_the_native_loop(monkeypatch, recompiled):
     arguments = (Point(4, 0.1, 0.1, 1), splitting.Splitting(), [Chain("ordered", 0.001)], 1)
     fast = measured(*arguments)

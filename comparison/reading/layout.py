@@ -75,7 +75,8 @@ class Layout:
         for at in self.unused:
             # dE beside E is its error.
             is_error = names[at][1:].lstrip("_") in names
-            if self.is_history and _MAY_BE_WEIGHT.search(names[at]) and _is_number(self.first[at]):
+            may_be_number = _is_number(self.first[at]) or numerals.is_blank(self.first[at])
+            if self.is_history and _MAY_BE_WEIGHT.search(names[at]) and may_be_number:
                 kind = "phase" if re.search("phase|theta", names[at]) else "weight"
                 found[at] = "log_weight" if names[at].startswith(("log", "ln")) else kind
             is_small = 0 < size_of(self.first[at]) < 1
@@ -162,8 +163,10 @@ def _suits(column: Column, cell: Cell) -> bool:
     quantity = column.quantity
     if column.role == "step" and name_of(column.written) not in ("step", *PLAIN):
         return size_of(cell) < 1 or numerals.is_formula(cell) or bool(_WHOLE.fullmatch(str(cell)))
-    is_optional = column.role == "systematic" or quantity and (quantity.imaginary or quantity.name in WEIGHTS)
-    return not is_optional or numerals.is_blank(cell) or numerals.is_formula(cell) or _is_number(cell)
+    if quantity and quantity.name in WEIGHTS:
+        return _is_number(cell)
+    is_optional = column.role == "systematic" or quantity and quantity.imaginary
+    return not is_optional or numerals.is_blank(cell) or _is_number(cell)
 
 
 def _is_number(cell: Cell) -> bool:
