@@ -10,6 +10,7 @@ import pytest
 from benchmarks import weights as calibration
 from comparison import CustomSampler, InputError, analyse
 from comparison.reading import streams
+from comparison.reading.sources import read
 from comparison.storage import store
 from reference import Point
 from reference.haar import quadrature
@@ -59,6 +60,14 @@ def test_every_form_of_a_complex_weight_gives_the_ratio(run, form):
     row, weight = mine(done), np.exp(log[int(mine(done).warm_up) :])
     assert row.value == pytest.approx(np.average(loops[-len(weight) :], weights=weight).real, rel=1e-9)
     assert row.average_phase == pytest.approx(abs(weight.mean()) / abs(weight).mean(), rel=1e-9)
+
+
+@pytest.mark.parametrize("other", [0.0, 1.0, -1e-5])
+def test_a_weight_is_kept_beside_a_column_of_one_sign(other):
+    loops, log = drawn(POINT, 1, 2000)
+    for weight in ({"phase": log.imag}, {"sign": np.where(np.arange(2000) % 50, 1, -1)}):
+        ((chain,),) = read({"polyakov": loops, "energy": np.full(2000, other)} | weight, **vars(POINT)).chains.values()
+        assert "modulus" in chain
 
 
 def test_without_its_weight_or_with_a_wrong_one_it_disagrees(run):

@@ -164,8 +164,11 @@ def _groups(labels: Mapping[int, Any], rows: np.ndarray) -> list[np.ndarray]:
 
 def _is_argument_of(values: np.ndarray, angles: np.ndarray) -> bool:
     """Whether a column called phase or sign only describes these values. Of a real part, the sign can tell."""
-    has_its_sign = (np.cos(angles) < 0).sum() > 1 and (np.cos(angles) * values.real > -1e-3).all()
-    return has_its_sign or np.ptp(angles) > 1e-2 and (abs(np.angle(values * np.exp(-1j * angles))) < 1e-3).mean() > 0.9
+    cosines, turned = np.cos(angles), abs(np.sin(angles)) > 1e-2
+    signs = np.sign(values.real) == np.sign(cosines)
+    if (cosines < 0).sum() > 1 and signs[abs(cosines) > 1e-2].all():
+        return True
+    return turned.sum() > 1 and bool((abs(np.angle(values) - angles)[turned] < 1e-3).all())
 
 
 def _is_adaptive(steps: np.ndarray, counts: np.ndarray) -> bool:
