@@ -19,6 +19,8 @@ from reference.observables import BOUNDED, Key
 SIGNIFICANT, SUSPECT = 1e-4, 1e-3
 # A bound on a difference holds with this confidence: three errors, if they are well known.
 CONFIDENCE = 0.9973
+# A reason speaks of the range only where that shows a miss this much more clearly than the whole error does.
+CLEARER = 1.25
 
 
 class Verdict(NamedTuple):
@@ -83,15 +85,17 @@ def judge(
         """Bonferroni's bound holds however the observables are correlated."""
         return min(1.0, len(compared) * compared[key].chance(allowance))
 
+    def pull(key: Key) -> float:
+        return Difference.of(estimates[key], truth[key]).pull
+
     def by_range(key: Key) -> bool:
-        is_plain = compared[key] == Difference.of(estimates[key], truth[key])
-        return not is_plain and estimates[key].half_range > compared[key].error
+        return abs(compared[key].pull) > CLEARER * abs(pull(key))
 
     def described(key: Key) -> str:
         own, apart = estimates[key], f"{abs(compared[key].pull):.1f} errors"
         mine, true = (with_error(side[key].value, side[key].error) for side in (estimates, truth))
         if not by_range(key):
-            return f"{key} is {mine} against {true} from {truth_name}, {apart} apart"
+            return f"{key} is {mine} against {true} from {truth_name}, {abs(pull(key)):.1f} errors apart"
         low, high = (with_error(own.value + end.offset, end.error) for end in own.range)
         return (
             f"{key} is {mine} against {true} from {truth_name}, and every order that the bias may have misses, by "
@@ -104,7 +108,7 @@ def judge(
     loose = [key for key in deciding if width[key] * scale[key] > abs(truth[key].value) > truth[key].error]
     widest = max(width, key=width.__getitem__)
     worst = min(trusted, key=lambda key: (chance(key), -abs(trusted[key].pull)))
-    facts = (width[widest], str(worst), trusted[worst].pull, chance(worst), _names(deciding), _names(loose))
+    facts = (width[widest], str(worst), pull(worst), chance(worst), _names(deciding), _names(loose))
 
     if unexplained := [
         key for key in trusted if len(compared) * _unexplained(estimates[key], truth[key]) < SIGNIFICANT
