@@ -99,7 +99,9 @@ class RowFormat:
         patterns = [rf'{pad}(?:"[^"\n]*+"{pad}|{word})'] * (self.skipped + len(first))
         for at in layout.places("value", "error", "sweep", *COUPLINGS):
             number = rf"(?:\([^()\n]*+\){pad}|{word}(?: [+-] {word})?)" if at in self._complex else word
-            patterns[self.skipped + at] = pad + _STARTS_AS_NUMBER + number
+            # The second form holds the first, which is much quicker to match.
+            usual = "" if at in self._complex else rf"[-+]?+[.0-9][-+.0-9eE]*+(?=[{self.delimiter}\n])|"
+            patterns[self.skipped + at] = f"{pad}(?>{usual}{_STARTS_AS_NUMBER}{number})"
         if self.delimiter == " ":
             gaps = [r"[ \t]*+\n[ \t]*+" if at in breaks else r"[ \t]++" for at in range(1, len(patterns))]
             row = r"[ \t]*+" + "".join(map(str.__add__, patterns, [*gaps, r"[ \t]*+"]))
