@@ -150,6 +150,12 @@ def test_a_row_is_not_taken_for_couplings_because_of_one_cell(judged):
     assert list(done.verdicts.verdict) == ["agrees", "disagrees"]
 
 
+@pytest.mark.parametrize("error", ["inf", "1e-200"])
+def test_steps_with_absurd_errors_get_a_verdict(judged, error):
+    rows = "".join(f"{AT},polyakov,{0.024383 + step},{error},{step}\n" for step in (0.01, 0.02, 0.04))
+    assert judged(f"{HEAD},step\n{rows}").verdicts.verdict.item() != "disagrees"
+
+
 def test_a_flag_fills_in_and_never_overrules(judged):
     assert list(judged("polyakov err\n0.0246 0.0008\n", **FLAGS).verdicts.verdict) == ["agrees"]
     with pytest.raises(InputError, match="--tau is 0.2"):

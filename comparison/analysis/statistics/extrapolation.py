@@ -66,7 +66,7 @@ def extrapolate(by_step: Mapping[float, Estimate], order: Order) -> Estimate:
         value=fit.limit,
         error=error,
         r_hat=float(np.max([part.r_hat for part in parts])),
-        dof=central.dof * (error / central.error) ** 4,
+        dof=central.dof / max((central.error / error) ** 4, 1e-12),
         shift=fit.limit - parts[0].value,
         systematic=doubt,
         rounding=float(np.abs(fit.shares) @ [part.rounding for part in parts]),
@@ -140,9 +140,9 @@ def _range(fits: Iterable[Intercept], parts: Sequence[Estimate], centre: float) 
 def _alternative(shares: np.ndarray, parts: Sequence[Estimate], centre: float) -> Alternative:
     """The limit that has these shares of the values. The degrees of freedom are Welch's."""
     values, errors, dofs = np.array([(part.value, part.error, part.dof) for part in parts]).T
-    variances = (shares * errors) ** 2
-    noise = ((variances / variances.sum()) ** 2 / dofs).sum()
-    return Alternative(float(shares @ values - centre), math.sqrt(variances.sum()), 1 / noise if noise else math.inf)
+    error = math.hypot(*(shares * errors))
+    noise = ((shares * errors / error) ** 4 / dofs).sum()
+    return Alternative(float(shares @ values - centre), error, 1 / noise if noise else math.inf)
 
 
 def _two_terms(x: np.ndarray, powers: np.ndarray, errors: np.ndarray) -> np.ndarray:
@@ -156,7 +156,7 @@ def _columns(by_step: Mapping[float, Estimate]) -> np.ndarray:
 
 
 def _can_fit(values: np.ndarray, errors: np.ndarray) -> bool:
-    return len(values) > 1 and bool(np.isfinite(values).all() and (errors > 0).all())
+    return len(values) > 1 and bool(np.isfinite(values + errors).all() and (errors > 0).all())
 
 
 def _fit(x: np.ndarray, values: np.ndarray, errors: np.ndarray) -> Intercept:
