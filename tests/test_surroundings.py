@@ -22,6 +22,7 @@ from comparison.storage.folder import sole_writer
 POINT = {"lattice": 4, "tau": 0.1, "kappa": 0.02, "mu": [1, 2, 3]}
 QUIET = {"report": False, "progress": False}
 QUICK = ["--lattice", "4", "--tau", "0.1", "--kappa", "0.02", "--mu", "1", "--methods", "exact", "--no-report"]
+COMMAND = [sys.executable, "-m", "comparison.run", "--samples", "12", "--workers", "1"]
 
 
 @pytest.mark.filterwarnings("ignore:.*fork")
@@ -74,20 +75,9 @@ def test_threads_of_another_process_with_jax_each_get_a_worker():
     ids=["two devices", "JAX's own cache"],
 )
 def test_the_kernel_cache_works_however_jax_is_set(tmp_path, settings, runs):
-    command = [
-        sys.executable,
-        "-m",
-        "comparison.run",
-        *QUICK[:-2],
-        "flux",
-        "langevin",
-        "--no-report",
-        "--samples",
-        "12",
-    ]
     environment = os.environ | settings | {"POLYAKOV_CACHE": str(tmp_path / "kernels")}
     for number, flags in enumerate(runs):
-        arguments = [*command, *flags, "--workers", "1", "--out", str(number)]
+        arguments = [*COMMAND, *QUICK[:-2], "flux", "langevin", "--no-report", *flags, "--out", str(number)]
         done = subprocess.run(arguments, cwd=tmp_path, env=environment, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
     assert load(tmp_path / "0").results.value.equals(load(tmp_path / str(number)).results.value)
@@ -113,20 +103,8 @@ def test_our_packages_are_used_whatever_the_folder_holds_and_however_jax_is_set(
         (tmp_path / f"{name}.py").write_text("open('ran', 'w')")
     (tmp_path / "reports").mkdir()
     strict = {"JAX_NUMPY_RANK_PROMOTION": "raise", "JAX_NUMPY_DTYPE_PROMOTION": "strict", "JAX_DEBUG_NANS": "1"}
-    command = [
-        sys.executable,
-        "-m",
-        "comparison.run",
-        *QUICK[:-1],
-        "flux",
-        "langevin",
-        "reweighting",
-        "--samples",
-        "12",
-    ]
-    done = subprocess.run(
-        [*command, "--workers", "1"], cwd=tmp_path, env=os.environ | strict, capture_output=True, text=True
-    )
+    command = [*COMMAND, *QUICK[:-1], "flux", "langevin", "reweighting"]
+    done = subprocess.run(command, cwd=tmp_path, env=os.environ | strict, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "runs/scan/report.pdf").exists()
     assert not (tmp_path / "ran").exists()

@@ -9,6 +9,7 @@ import numpy as np
 
 from comparison.analysis.history import History
 from comparison.analysis.statistics.gamma import SEVERAL_TIMES, Estimate, estimate
+from comparison.analysis.statistics.linear import ratio_series
 from reference.notation import with_error
 from reference.observables import IMAGINARY, Key
 from reference.weighted import LOG_WEIGHT, MODULUS, OF_THE_WEIGHT, PHASE, imaginary
@@ -21,7 +22,7 @@ SOUND = Estimate(math.nan, math.nan)
 
 
 def unweighted(warm: History) -> History:
-    """Each ratio r as the series r + (wO - rw)/⟨w⟩, which has its mean and, to first order, its error.
+    """With each measurement as the `ratio_series` of ⟨wO⟩/⟨w⟩.
 
     `phase` becomes such a series for the average phase |⟨w⟩|/⟨|w|⟩, and `modulus` becomes |w|/⟨|w|⟩.
     """
@@ -34,24 +35,19 @@ def unweighted(warm: History) -> History:
     def whole(name: str) -> np.ndarray:
         return ((data[name] + 1j * data.get(imaginary(name), 0)).T * scale.T).T
 
-    def ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
-        mean = numerator.sum(axis=(0, 1)) / denominator.sum()
-        denominator = denominator.reshape(*denominator.shape, *[1] * (numerator.ndim - 2))
-        return mean + (numerator - mean * denominator) / denominator.mean()
-
     weight, modulus, plain = whole(PHASE), whole(MODULUS).real, {}
     for name in data.keys() - set(OF_THE_WEIGHT):
         if not Key.parse(name).is_imaginary:
-            series = ratio(whole(name), weight)
+            series = ratio_series(whole(name), weight)
             plain[name] = series.real
             # An imaginary part of mere rounding has no meaningful error.
             if np.abs(series.imag).max() > 1e-10 * np.abs(series.real).max():
                 plain[imaginary(name)] = series.imag
         elif name.replace(IMAGINARY, "") not in data:
-            plain[name] = ratio(whole(name), weight).real
+            plain[name] = ratio_series(whole(name), weight).real
     along = (weight * np.exp(-1j * np.angle(weight.mean()))).real
     ordered = {name: plain[name] for name in [*data, *map(imaginary, data)] if name in plain}
-    return replace(warm, data=ordered | {PHASE: ratio(along, modulus), MODULUS: modulus / modulus.mean()})
+    return replace(warm, data=ordered | {PHASE: ratio_series(along, modulus), MODULUS: modulus / modulus.mean()})
 
 
 def average_phase(plain: History) -> Estimate:

@@ -17,7 +17,7 @@ from comparison.analysis.history import History
 from comparison.analysis.outcome import Estimates, Outcome
 from comparison.analysis.statistics.difference import Difference
 from comparison.analysis.statistics.gamma import SEVERAL_TIMES, Estimate
-from comparison.analysis.statistics.linear import Linear
+from comparison.analysis.statistics.linear import Linear, ratio_series
 from comparison.analysis.weights import SOUND
 from comparison.methods.base import Simulation
 from comparison.methods.langevin import (
@@ -147,13 +147,10 @@ def _differ(first: Outcome, second: Outcome) -> bool:
 
 
 def _plain(point: Point, history: History) -> History:
-    """Each ratio ⟨w X⟩/⟨w⟩ as the series X̄ + (w X - X̄ w)/⟨w⟩, which has its mean and, to first order, its error."""
-    data = {}
-    for name in filter(lambda name: f"weighted_{name}" in history.data, MEASURED):
-        weighted = history[f"weighted_{name}"]
-        weight = history["weight" if name in MOMENTS else "snapshot_weight"].reshape(
-            *weighted.shape[:2], *[1] * (weighted.ndim - 2)
-        )
-        mean = weighted.sum(axis=(0, 1)) / weight.sum()
-        data[name] = mean + (weighted - mean * weight) / weight.mean()
+    """With each measurement as the `ratio_series` of ⟨w X⟩/⟨w⟩."""
+    data = {
+        name: ratio_series(history[f"weighted_{name}"], history["weight" if name in MOMENTS else "snapshot_weight"])
+        for name in MEASURED
+        if f"weighted_{name}" in history.data
+    }
     return with_equal_loops(point, replace(history, data=data))

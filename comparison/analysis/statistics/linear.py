@@ -62,3 +62,13 @@ class Linear:
         return Linear(np.log(self.value), self.delta / self.value)
 
     __radd__, __rmul__ = __add__, __mul__
+
+
+def ratio_series(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
+    """r = ⟨a⟩/⟨b⟩ as the series r + (a - rb)/⟨b⟩, which has its mean and, to first order, its error.
+
+    Both are shaped (chains, samples), and the numerator may have components after that.
+    """
+    denominator = denominator.reshape(*denominator.shape, *[1] * (numerator.ndim - 2))
+    mean = numerator.sum(axis=(0, 1)) / denominator.sum()
+    return mean + (numerator - mean * denominator) / denominator.mean()

@@ -36,10 +36,10 @@ class Reweighting(Method):
         means = history.means([*MOMENTS, "phase", "real_energy"])
         phase, sampled = means.pop(Key("phase")), estimate_of(means.pop(Key("real_energy")), history, True)
         average = estimate_of(phase, history, constant_is_exact=True)
-        estimates = {}
+        estimates, fault = {}, lost_phase(average)
         for key, quantity in from_means(point, {key: mean / phase for key, mean in means.items()}).items():
             result = estimate_of(quantity, history, vanishes(point, key))
-            estimates[key] = result.overruled_by(lost_phase(average)).resting_on(sampled, "in the sampled energy")
+            estimates[key] = result.overruled_by(fault).resting_on(sampled, "in the sampled energy")
         return Outcome(
             with_faults_of_parts(estimates), {"average_phase": average.value, "average_phase_error": average.error}
         )
