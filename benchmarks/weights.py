@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from comparison.analysis.foreign import analyse_histories
+from comparison.analysis.external import analyse_histories
 from comparison.reading.sources import read
 from reference import Point, exact
 from reference.haar import quadrature

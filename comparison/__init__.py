@@ -12,38 +12,24 @@ claim_names()
 from reference import InputError  # noqa: E402
 
 if TYPE_CHECKING:
-    from comparison.api import analyse, compare, load
-    from comparison.methods.own.custom import CustomLangevin, CustomSampler
-    from comparison.methods.own.remedy import CustomRemedy
-    from comparison.outputs import Run
-    from comparison.shipped import reference_values
-
-__all__ = [
-    "CustomLangevin",
-    "CustomRemedy",
-    "CustomSampler",
-    "InputError",
-    "Run",
-    "analyse",
-    "compare",
-    "load",
-    "reference_values",
-]
+    from comparison.analysis.outcome import Estimate, Outcome  # noqa: F401
+    from comparison.api import Run, analyse, compare, load  # noqa: F401
+    from comparison.methods.own.custom import CustomLangevin, CustomSampler, Method  # noqa: F401
+    from comparison.methods.own.remedy import CustomRemedy  # noqa: F401
+    from comparison.shipped import reference_values  # noqa: F401
 
 # Imported on first use, so that the command line answers at once.
-_MODULES = {
-    "analyse": "api",
-    "compare": "api",
-    "load": "api",
-    "CustomLangevin": "methods.own.custom",
-    "CustomRemedy": "methods.own.remedy",
-    "CustomSampler": "methods.own.custom",
-    "Run": "outputs",
-    "reference_values": "shipped",
+_NAMES = {
+    "api": ("Run", "analyse", "compare", "load"),
+    "analysis.outcome": ("Estimate", "Outcome"),
+    "methods.own.custom": ("CustomLangevin", "CustomSampler", "Method"),
+    "methods.own.remedy": ("CustomRemedy",),
+    "shipped": ("reference_values",),
 }
+__all__ = ["InputError", *(name for names in _NAMES.values() for name in names)]
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+    for module in (module for module, names in _NAMES.items() if name in names):
+        return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

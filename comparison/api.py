@@ -18,13 +18,14 @@ from comparison.packages import hidden_files
 from comparison.planning.files import as_toml
 from comparison.planning.plan import Job, plan
 from comparison.planning.request import Judged, resolve
-from comparison.planning.study import Study, whole_number
+from comparison.planning.study import Study
 from comparison.reading.notices import Notice
 from comparison.running.campaign import Campaign
 from comparison.running.executors import open_executor
 from comparison.running.forks import call_all
 from comparison.running.pool import available_cores
 from comparison.running.progress import progress_display
+from comparison.settings import whole_number
 from comparison.storage import earlier, manifest
 from comparison.storage import folder as run_folder
 from comparison.storage.earlier import OUTPUTS, RESOLVED
@@ -111,7 +112,12 @@ def compare(
 
 
 def analyse(folder: str | Path, *, report: bool = True) -> Run:
-    """Rewrite the tables and the report of a finished or running folder from its samples. Samples nothing."""
+    """Rewrite the tables and the report of a finished or running folder from its samples. Samples nothing.
+
+    Args:
+        folder: That of a run. It needs no script, whatever models and methods the run had.
+        report: Whether to draw the report too.
+    """
     folder = Path(folder)
     study, jobs, *_ = manifest.read(folder)
     tables = _saved_tables(study, jobs, folder, {}, available_cores(), report)
@@ -121,18 +127,19 @@ def analyse(folder: str | Path, *, report: bool = True) -> Run:
 
 
 def load(folder: str | Path) -> Run:
-    """Open a finished or running folder. Writes nothing."""
+    """Open a finished or running folder. Writes nothing.
+
+    Args:
+        folder: That of a run, from this release or an earlier one.
+    """
     folder = Path(folder)
     study, jobs, finished, version = manifest.read(folder)
     saved = finished and are_saved(folder)
     if saved and not are_unchanged(folder, version):
         log.warning("The tables in %s are not as they were written, so they are made again from the samples.", folder)
         saved = False
-    tables = (
-        read_tables(folder)
-        if saved
-        else make_tables(study, jobs, folder, {}, partial(call_all, processes=available_cores()))
-    )
+    on_all_cores = partial(call_all, processes=available_cores())
+    tables = read_tables(folder) if saved else make_tables(study, jobs, folder, {}, on_all_cores)
     return Run(folder, **tables, _jobs=jobs, _seed=study.seed)
 
 
@@ -171,7 +178,7 @@ def _preload(report: bool) -> None:
 def _write_report(study: Study, folder: Path, tables: Tables, processes: int) -> None:
     from reports import About, render
 
-    about = About(study.title, study.description, study.tolerance, as_toml(study), run_folder.versions())
+    about = About(study.title, study.description, study.tolerance, as_toml(study), run_folder.versions(), study.models)
     for name, content in render(tables, about, partial(call_all, processes=processes)).items():
         (folder / name).parent.mkdir(exist_ok=True)
         run_folder.write_atomically(folder / name, content)

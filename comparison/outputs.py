@@ -17,7 +17,6 @@ from comparison.planning.plan import Job
 from comparison.storage.store import Store
 from flux.configuration import Configuration
 from reference import InputError, Lattice, Point
-from reference.models import named
 from reference.observables import MEASURED, from_means
 from reference.point import coupling
 
@@ -69,13 +68,23 @@ class Run:
         return self.failures.empty and self.unexpected.empty
 
     def series(self, method: str, **point: Any) -> dict[str, np.ndarray]:
-        """Every measurement, warm-up included, shaped (chains, samples, ...); and each chain's `start` and `step`."""
+        """Every measurement, warm-up included, shaped (chains, samples, ...); and each chain's `start` and `step`.
+
+        Args:
+            method: Its name in the tables.
+            **point: Those of `model`, `lattice`, `tau`, `kappa` and `mu` that tell the point from the others.
+        """
         _, history = self._load(method, point, binned=False)
         starts, steps = zip(*history.chains, strict=True)
         return history.data | {"start": np.array(starts), "step": np.array(steps)}
 
     def pyerrors(self, method: str, *, step: float | None = None, **point: Any) -> dict[str, Any]:
-        """The observables as `pyerrors.Obs`, after warm-up, at one step size (by default the smallest)."""
+        """The observables as `pyerrors.Obs`, after warm-up.
+
+        Args:
+            method, **point: As for `series`.
+            step: One of the method's step sizes. By default it is the smallest.
+        """
         try:
             import pyerrors
         except ImportError as error:
@@ -96,7 +105,11 @@ class Run:
         return {str(key): value for key, value in observables.items()}
 
     def configuration(self, **point: Any) -> Configuration:
-        """The last flux configuration of the first chain, in the paper's variables."""
+        """The last flux configuration of the first chain, in the variables of arXiv:1104.2503.
+
+        Args:
+            **point: As for `series`.
+        """
         job, history = self._load("flux", point, binned=True)
         if (configuration := last_configuration(job.point, history)) is None:
             raise InputError(f"no whole state of flux at {job.point} is stored")
@@ -105,9 +118,11 @@ class Run:
     def _load(self, method: str, where: dict[str, Any], binned: bool) -> tuple[Job, History]:
         if unknown := set(where) - set(Point.__annotations__):
             raise InputError(f"a point has a model, lattice, tau, kappa and mu, but no {', '.join(unknown)}")
-        readers: dict[str, Any] = {"lattice": Lattice.parse, "model": named}
-        wanted = {name: readers.get(name, partial(coupling, name))(value) for name, value in where.items()}
-        matches = [job for job in self._jobs if job.method.name == method and wanted.items() <= vars(job.point).items()]
+        readers = {"lattice": lambda shape: str(Lattice.parse(shape)), "model": str}
+        wanted = {name: readers.get(name, partial(coupling, name))(value) for name, value in where.items()}  # type: ignore[operator]
+        matches = [
+            job for job in self._jobs if job.method.name == method and wanted.items() <= job.point.columns().items()
+        ]
         if len(matches) != 1:
             raise InputError(f"{method} ran at {len(matches)} points that match {where}; name exactly one")
         job = matches[0]

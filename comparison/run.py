@@ -13,15 +13,16 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from comparison.methods import REGISTRY
 from comparison.planning.files import built_in_names
 from comparison.planning.request import Judged, resolve
+from comparison.planning.study import SETTINGS
+from comparison.settings import Several
 from comparison.storage.folder import require_posix
-from reference import InputError, Point
-from reference.causes import hidden_failures
-from reference.models import DEFAULT, MODELS
+from reference import InputError
+from reference.models import DEFAULT
 from reference.notation import exactly, with_error
-from reference.point import COUPLINGS, POINT_COLUMNS
+from reference.point import COUPLINGS, described
+from reference.statuses import hidden_failures
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,58 +60,25 @@ def parser() -> Parser:
     add("study", nargs="?", metavar="STUDY", help=f"a TOML file, or one of: {', '.join(built_in_names())}")
     add("--analyse", metavar="DIR", help="redo the tables and report of a finished or running folder, without sampling")
 
-    add = parser.add_argument_group("points (the study is their product)").add_argument
-    add("--model", nargs="+", action="extend", help=f"from {', '.join(MODELS)} (default: {DEFAULT})")
-    add("--lattice", nargs="+", action="extend", help="such as 10x10x10, 10^3, 6 (a ring) or 1 (a lone site)")
-    add("--tau", nargs="+", action="extend", help="the coupling of neighbours")
-    add("--kappa", nargs="+", action="extend", help="the strength of the field")
-    add("--mu", nargs="+", action="extend", help="the chemical potential")
-
-    add = parser.add_argument_group("judging (the flags above then apply to rows that give no such value)").add_argument
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
+    add = parser.add_argument_group("settings (the points are the product of the first five)").add_argument
+    for key, own in SETTINGS.items():
+        if own.flag:
+            flags = [f"--{name.replace('_', '-')}" for name in (key, own.alias) if name]
+            text = f"{own.meaning} (default: {own.by_default})" if own.by_default else own.meaning
+            add(*flags, metavar=own.flag, help=text, **several if isinstance(own.check, Several) else {})
+    add = parser.add_argument_group("judging (the flags above then apply to rows that give no such value)").add_argument
     add(
-        "--judge",
-        **several,
-        metavar="FILE",
-        help="score means or histories: text, .xlsx, .npy, .npz, HDF5, ArviZ or pyerrors",
+        "--judge", **several, metavar="FILE", help="score means or histories: text, .xlsx, NumPy, HDF5, ArviZ, pyerrors"
     )
     add("--columns", **several, metavar="NAME", help="all the columns in order, with - to skip one; or OLD=NEW ...")
     add("--dimension", metavar="D", help="of lattices that are given by their extent alone")
     add("--resamples", metavar="KIND", help="what the rows are, if nothing says so: jackknife, bootstrap or none")
-
-    add = parser.add_argument_group("sampling").add_argument
-    add(
-        "--methods",
-        nargs="+",
-        action="extend",
-        metavar="NAME",
-        help=f"from {', '.join(REGISTRY)} (default: flux, langevin, and exact where it is cheap)",
-    )
-    add("--budget", metavar="SECONDS", help="CPU time for each point and method (default 5)")
-    add("--samples", metavar="N", help="measurements for each point and method; the seed then fixes every number")
-    add(
-        "--precision", metavar="ERROR", help="stop early once polyakov, polyakov_conj and energy have errors this small"
-    )
-    add("--chains", metavar="N", help="at least this many for flux and Langevin, so that one point can use N workers")
-    add("--seed", metavar="N", help="default 0")
-    add("--tolerance", metavar="BOUND", help="the largest difference that `agrees` may leave open (default 0.05)")
-    add("--steps", nargs="+", action="extend", metavar="STEP", help="Langevin step sizes (default: from the couplings)")
-    add(
-        "--replica-exchange",
-        metavar="WHEN",
-        help="whether flux crosses to a second phase: auto (default), always or never",
-    )
-
-    add = parser.add_argument_group("the remedies on matrices").add_argument
-    add("--cooling-steps", metavar="N", help="steps of gauge cooling after each Langevin step (default 1)")
-    add("--stabilisation", **several, metavar="ALPHA", help="strengths to extrapolate from (default 0.001 0.1 10)")
-    add("--kernel-phase", metavar="ANGLE", help="of the constant kernel, in radians (default 0.3)")
-
     add = parser.add_argument_group("running").add_argument
     add("--out", metavar="DIR", help="default runs/NAME; an existing run there is resumed or extended")
     add("--no-report", dest="report", action="store_false", help="skip the HTML, the PDF and the figures")
     add("--no-lock", dest="lock", action="store_false", help="for a file system that cannot lock the folder")
-    add("--no-cache", dest="cache", action="store_false", help="neither read nor keep compiled kernels on disk")
+    add("--no-cache", dest="cache", action="store_false", help="neither read nor write the cache of compiled code")
     add("--workers", metavar="N", help="processes (default: the cores available)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     return parser
@@ -167,11 +135,9 @@ def summary(run: Run) -> str:
         lines += ["", f"There {'is 1 notice' if count == 1 else f'are {count} notices'}, above and in notices.csv."]
     counts = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.verdict.value_counts().items())
     lines += ["", f"Verdicts: {counts or 'none, since no method was judged'}."]
+    lines += [f"FAILED: {row.method} at {described(dict(row))}: {row.reason}" for _, row in run.failures.iterrows()]
     lines += [
-        f"FAILED: {row.method} at {Point(*row[POINT_COLUMNS])}: {row.reason}" for _, row in run.failures.iterrows()
-    ]
-    lines += [
-        f"UNEXPECTED: {row.method} at {Point(*row[POINT_COLUMNS])} is {row.verdict}, expected {row.expected}"
+        f"UNEXPECTED: {row.method} at {described(dict(row))} is {row.verdict}, expected {row.expected}"
         for _, row in run.unexpected.iterrows()
     ]
     report = run.folder / "report.html"
@@ -199,17 +165,13 @@ def _transitions(run: Run) -> list[str]:
 def _columns(table: pd.DataFrame, words: list[str]) -> list[str]:
     """Each row's point, these columns and its reason, lined up. A long reason loses its middle and keeps its advice."""
 
-    def shortened(reason: str) -> str:
-        finding, _, advice = reason.rpartition("; ")
-        return (
-            f"{textwrap.shorten(finding, 200, placeholder=' ...')}; {advice}"
-            if len(reason) > 300 and finding
-            else reason
-        )
+    def shortened(row: pd.Series) -> str:
+        is_long = len(row.reason) > 300 and row.advice
+        return f"{textwrap.shorten(row.reason, 200, placeholder=' ...')}; {row.advice}" if is_long else row.reason
 
-    names = ["method", *["model"] * bool((table.model != DEFAULT).any()), "lattice"]
+    names = ["method", "lattice"] if (table.model == DEFAULT).all() else ["method", "model", "lattice"]
     rows = [[*names, *COUPLINGS, *words, "reason"]] + [
-        [*row[names], *(exactly(row[name]) for name in COUPLINGS), *row[words], shortened(row.reason)]
+        [*row[names], *(exactly(row[name]) for name in COUPLINGS), *row[words], shortened(row)]
         for _, row in table.iterrows()
     ]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

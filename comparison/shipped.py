@@ -24,9 +24,9 @@ def reference_values(table: str = "bulk", model: str | None = models.DEFAULT) ->
         raise InputError(unknown("table", table, FILES))
     rows = pd.read_csv(FILES[table], comment="#", dtype={"lattice": str, "distance": "Int64"})
     if model is not None:
-        name, covered = models.named(model), rows.model.unique()
+        name, covered = models.named(model).identity, rows.model.unique()
         if name not in covered:
-            raise InputError(f"the atlas has no points of {name}; it has {', '.join(covered)}")
+            raise InputError(f"the atlas has no points of {model}; it has {', '.join(covered)}")
         rows = rows[rows.model == name].reset_index(drop=True)
     lines = FILES[table].read_text(encoding="utf-8").splitlines()
     rows.attrs["origin"] = " ".join(line.removeprefix("# ") for line in lines if line.startswith("#"))

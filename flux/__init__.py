@@ -1,1 +1,17 @@
-"""The model in its flux representation, sampled in JAX. The entry point is `flux.sampler.Sampler`."""
+"""The model in its flux representation, which has no sign problem (Gattringer, arXiv:1104.2503).
+
+Expand the two exponentials of each link, with l factors L_x L*_{x+ν} and l̄ factors L*_x L_{x+ν}. The integrals then
+part by site:
+
+    Z = Σ_{l,l̄} Π_{x,ν} τ₊ν^l τ₋ν^l̄ / (l! l̄!) · Π_x W(n_x, m_x)
+
+n_x and m_x count the factors L and L* on the site x. Each is a leg of a unit of flux, and N = Σ (l + l̄) counts the
+units. The model enters only through tables, so the compiled code serves every model.
+
+Read in this order:
+    weights, links                  W(n,m), and how l and l̄ are stored
+    moves/                          the worms and the sweep
+    estimators, quarks              the observables
+    measurement, tuning, sampler    one measurement of one chain, and all chains together
+    ensemble, multicanonical        crossing a first-order transition
+"""

@@ -1,25 +1,29 @@
-"""The paper's own form: fluxes l, l̄ and monomers s, s̄, with their weight and counting estimators."""
+"""A configuration as in Gattringer, arXiv:1104.2503: fluxes l, l̄ and monomers s, s̄, with the weight
+
+    Π_{x,ν} τ₊ν^l τ₋ν^l̄ / (l! l̄!) · Π_x h^s h̄^s̄ I(n|m) / (s! s̄!)
+
+n and m count the factors L and L* on a site, the monomers included, and I is the group's `moment`.
+"""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import gammaln, xlogy
 
 from flux.weights import poisson, site_weights
 from reference import InputError, Point
-from reference.haar import moment
-from reference.models.su3 import SU3
 from reference.observables import Key
 
-# A site holds about 3η monomers, and drawing them needs a table of I(n|m) that wide.
+# A site holds about 3h monomers, and drawing them needs a table of I(n|m) that wide.
 LARGEST_FIELD = 100
 
 
 def can_draw(point: Point) -> bool:
-    return point.model == SU3 and max(point.eta, point.eta_bar) <= LARGEST_FIELD
+    return point.model.is_linear and max(point.h, point.h_bar) <= LARGEST_FIELD
 
 
 @dataclass(frozen=True)
@@ -36,12 +40,12 @@ class Configuration:
     def draw(cls, point: Point, legs: np.ndarray, random: np.random.Generator) -> Configuration:
         """Draw the monomers exactly, given the sampler's links."""
         if not can_draw(point):
-            raise InputError(f"monomers are drawn only for {SU3}, and for fields kappa·exp|mu| up to {LARGEST_FIELD}")
+            raise InputError(f"monomers are drawn only for a factor exp(hL + h̄L*), with h and h̄ up to {LARGEST_FIELD}")
         extents, volume = point.lattice.extents, point.lattice.volume
         legs = np.asarray(legs).reshape(volume, 2, 2 * len(extents))
         counts, kind_of_site = np.unique(legs.sum(axis=2), axis=0, return_inverse=True)
-        prior = np.outer(poisson(3 * point.eta), poisson(3 * point.eta_bar))
-        moments = site_weights(point.model, 0.0, 0.0, 64 * math.ceil((counts.max() + max(prior.shape)) / 64))
+        prior = np.outer(*(poisson(point.model.group.largest_loop * h) for h in (point.h, point.h_bar)))
+        moments = site_weights(replace(point, kappa=0), 64 * math.ceil((counts.max() + max(prior.shape)) / 64))
         drawn = np.zeros(volume, int)
         for kind, (n, m) in enumerate(counts):
             weights = (prior * moments[n : n + prior.shape[0], m : m + prior.shape[1]]).ravel()
@@ -60,19 +64,21 @@ class Configuration:
         return self.s + count(self.l, self.l_bar), self.s_bar + count(self.l_bar, self.l)
 
     def is_admissible(self) -> bool:
-        """The triality constraint: the net flux on every site is a multiple of three."""
-        n, m = self.site_counts()
-        return bool(np.all((n - m) % 3 == 0))
+        """Whether every site can make a singlet. For SU(3), its net flux must be a multiple of three."""
+        return all(self._moments())
+
+    def _moments(self) -> Iterator[int]:
+        n, m = (np.ravel(count).tolist() for count in self.site_counts())
+        return map(self.point.model.group.moment, n, m)
 
     def log_weight(self) -> float:
-        """ln of τ^(l+l̄) η^s η̄^s̄ I(n|m) / (l! l̄! s! s̄!), multiplied over the lattice."""
+        """The logarithm of the weight above, or -inf if it is not admissible."""
         if not self.is_admissible():
             return -math.inf
-        point = self.point
-        factors = ((self.l, point.tau), (self.l_bar, point.tau), (self.s, point.eta), (self.s_bar, point.eta_bar))
+        point, taus = self.point, self.point.tau * np.array(self.point.link_factors)
+        factors = ((self.l, taus[0::2]), (self.l_bar, taus[1::2]), (self.s, point.h), (self.s_bar, point.h_bar))
         total = sum(np.sum(xlogy(count, coupling) - gammaln(count + 1)) for count, coupling in factors)
-        n, m = (np.ravel(count).tolist() for count in self.site_counts())
-        return float(total + sum(math.log(moment(*site)) for site in zip(n, m, strict=True)))
+        return float(total + sum(map(math.log, self._moments())))
 
     def counting_estimators(self) -> dict[Key, float]:
         """The paper's estimators, under the names in `reference.observables`. Those for L need κ > 0."""
@@ -81,11 +87,11 @@ class Configuration:
         values = {Key("energy"): -total / volume, Key("energy_squared"): total * (total - 1) / volume**2}
         if self.point.kappa == 0:
             return values
-        p, q = self.s / self.point.eta, self.s_bar / self.point.eta_bar
+        p, q = self.s / self.point.h, self.s_bar / self.point.h_bar
         values[Key("polyakov")], values[Key("polyakov_conj")] = p.mean(), q.mean()
-        values[Key("polyakov_squared")] = p.mean() * (self.s.sum() - 1) / (self.point.eta * volume)
+        values[Key("polyakov_squared")] = p.mean() * (self.s.sum() - 1) / (self.point.h * volume)
         # On one site, a monomer is not paired with itself.
-        pairs = {"pq": (p, q, 0), "pp": (p, p, p.mean() / self.point.eta), "qq": (q, q, q.mean() / self.point.eta_bar)}
+        pairs = {"pq": (p, q, 0), "pp": (p, p, p.mean() / self.point.h), "qq": (q, q, q.mean() / self.point.h_bar)}
         for name, (left, right, same) in pairs.items():
             for distance in lattice.distances:
                 shifted = [np.roll(right, sign * distance, axis) for axis in lattice.long_axes for sign in (1, -1)]
@@ -93,7 +99,11 @@ class Configuration:
         return values
 
     def slice(self, extent: int | None = None) -> list[dict[str, int]]:
-        """The 1-2 plane through the origin, one row for each site, for `reports.draw_configuration`."""
+        """The 1-2 plane through the origin, one row for each site, for `reports.draw_configuration`.
+
+        Args:
+            extent: The most sites along each side. By default the plane is whole.
+        """
         extents = self.point.lattice.extents
         if len(extents) < 2:
             raise InputError(f"lattice {self.point.lattice} has no plane to slice")

@@ -1,8 +1,10 @@
-"""The weight in the number of links N, as the moves see it.
+"""The weight in the number of units of flux N, as the moves see it.
 
 At a coupling τ a configuration weighs τ^N times factors that do not depend on τ. `Canonical` samples just that.
-`Multicanonical` multiplies it by a factor g(N), and tells the estimators what to weigh each configuration by
-to undo g for each of several targets. `flux.multicanonical` chooses g.
+`Multicanonical` multiplies it by a factor g(N), which `flux.multicanonical` chooses (Berg and Neuhaus, hep-lat/9202004).
+A target is an ensemble that the run is reweighted to: one phase at one τ. With w its weight over the sampled one,
+
+    ⟨O⟩ = ⟨w O⟩_g / ⟨w⟩_g,        w(N) = (τ_target/τ)^N / g(N) within that phase.
 """
 
 from __future__ import annotations
@@ -42,8 +44,8 @@ class Canonical(NamedTuple):
     def no_trend(self) -> Array:
         return jnp.zeros(())
 
-    def after_hop(self, trend: Array, total: Array, change: Array, chance: Array, luck: Array) -> Array:
-        return trend + change * chance - luck
+    def after_hop(self, trend: Array, total: Array, change: Array, acceptance: Array, variate: Array) -> Array:
+        return trend + change * acceptance - variate
 
     def after_sweep(self, trend: Array, expected: Array) -> Array:
         return trend + expected
@@ -56,29 +58,29 @@ class Multicanonical(NamedTuple):
     """Lookups with a row for each N.
 
     A worm closes far more often in the disordered phase. So that a run of worms takes equally long in both, a closed
-    state counts towards the run's end only with the chance a(N). Runs therefore end on configurations that are
+    state counts towards the run's end only with the probability a(N). Runs therefore end on configurations that are
     distributed with g(N) a(N), and that is the weight which the sweeps keep.
     """
 
     ratios: Any  # g(N-1)/g(N), 1 and g(N+1)/g(N)
     pair_ratios: Any  # g(N+2) a(N+2) / (g(N) a(N))
-    chances: Any  # a(N)
+    counting: Any  # a(N)
     target_weights: Any  # for each target, its weight over the sampled one
 
     @classmethod
-    def of(cls, slopes: np.ndarray, chances: np.ndarray, target_weights: np.ndarray) -> Multicanonical:
+    def of(cls, slopes: np.ndarray, counting: np.ndarray, target_weights: np.ndarray) -> Multicanonical:
         """`slopes` are ln g(N+1)/g(N)."""
         ratios = np.exp(np.column_stack([-np.roll(slopes, 1), 0 * slopes, slopes]))
         return cls(
             ratios.ravel(),
-            np.exp(slopes + np.roll(slopes, -1)) * np.roll(chances, -2) / chances,
-            chances,
+            np.exp(slopes + np.roll(slopes, -1)) * np.roll(counting, -2) / counting,
+            counting,
             target_weights,
         )
 
     @staticmethod
     def by_links(trend: Any) -> Any:
-        """For each N: the hops' chances to lower it, their luck, and their chances to raise it."""
+        """For each N: the hops' probabilities to lower it, their control variate, and their probabilities to raise it."""
         return trend[:-1].reshape(-1, 3)
 
     @property
@@ -94,7 +96,7 @@ class Multicanonical(NamedTuple):
 
     def counts(self, total: Array, word: Array) -> Array:
         """Whether this closed state counts towards the end of a run of worms."""
-        return uniform(word) < read(self.chances, total)
+        return uniform(word) < read(self.counting, total)
 
     def weights(self, total: Array) -> Array:
         """Of a state of a worm, for each target."""
@@ -102,22 +104,22 @@ class Multicanonical(NamedTuple):
 
     def weights_at_end(self, total: Array) -> Array:
         """Of the configuration on which a run of worms ended."""
-        return self.weights(total) / read(self.chances, total)
+        return self.weights(total) / read(self.counting, total)
 
     def no_trend(self) -> Array:
         """The record that `by_links` reads, and after it the sweeps' part."""
-        return jnp.zeros(3 * self.chances.size + 1)
+        return jnp.zeros(3 * self.counting.size + 1)
 
-    def after_hop(self, trend: Array, total: Array, change: Array, chance: Array, luck: Array) -> Array:
+    def after_hop(self, trend: Array, total: Array, change: Array, acceptance: Array, variate: Array) -> Array:
         middle = 3 * total + 1
-        return add(add(trend, middle + change, chance * (change != 0)), middle, luck)
+        return add(add(trend, middle + change, jnp.abs(change) * acceptance), middle, variate)
 
     def after_sweep(self, trend: Array, expected: Array) -> Array:
         return add(trend, trend.size - 1, expected)
 
     def net(self, trend: Array) -> Array:
-        down, luck, up = self.by_links(trend).sum(axis=0)
-        return up - down - luck + trend[-1]
+        down, variate, up = self.by_links(trend).sum(axis=0)
+        return up - down - variate + trend[-1]
 
 
 Ensemble = Canonical | Multicanonical

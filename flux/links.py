@@ -1,8 +1,8 @@
 """The flux on the links, as the moves see it.
 
 One unit of flux puts a factor L on one site and a factor L* on its neighbour: a leg on each.
-`legs[x, kind, direction]` counts a site's legs, with kind 0 for L and 1 for L*, and directions
-2ν for +ν and 2ν + 1 for -ν. A site's counts (n, m) are stored as the table index n · size + m.
+`legs[x, kind, direction]` counts a site's legs, with kind 0 for L and 1 for L*. The directions are 2ν for +ν and
+2ν + 1 for -ν, so `direction ^ 1` is the opposite one. A site's counts (n, m) are stored as the index n · size + m.
 """
 
 from __future__ import annotations
@@ -14,9 +14,10 @@ import numpy as np
 from jax import Array
 
 from flux.compiler import add, read
+from flux.control_variates import COUNTS, NoVariates, Variates
 from flux.ensemble import Ensemble
-from flux.luck import COUNTS, Luck, NoLuck
 from reference import Lattice
+from reference.compiler import OptimisationBarrier
 
 
 class Links(NamedTuple):
@@ -30,15 +31,15 @@ class Walk(NamedTuple):
     """What every move carries on.
 
     `total` is the number of links N. `trend` adds up the changes of N that the moves were expected to make. Its
-    mean is zero in equilibrium and it follows N's slow fluctuations, so the analysis can subtract them. `luck` is
-    of the same use, for more features than N.
+    mean is zero in equilibrium and it follows N's slow fluctuations, so the analysis can subtract them. `variates`
+    are of the same use, for more features than N. `counter` is the state of `flux.random`.
     """
 
     links: Links
     counter: Array
     total: Array
     trend: Array
-    luck: Luck | NoLuck
+    variates: Variates | NoVariates
 
     def with_factors(self, x: Array, change: Array, counter: Array) -> Walk:
         """After a move at a worm's end."""
@@ -49,10 +50,11 @@ class System(NamedTuple):
     """The lattice and the couplings. `weights` is the flat table of `flux.weights`, and `hops` that of `moves.hop`.
 
     `scale` is the factor that the weights lack for each L or L*. `quarks` is from `flux.quarks`, if the model needs it.
+    `link_factors` and `link_charges` are τ±ν/τ and ∂ ln τ±ν/∂μ, by the direction in which a leg L points.
     """
 
     lattice: Lattice
-    scale: int
+    scale: Array
     size: int
     neighbours: Array
     weights: Array
@@ -60,6 +62,8 @@ class System(NamedTuple):
     hops: Any
     quarks: Any
     tau: Array
+    link_factors: Array
+    link_charges: Array
     ensemble: Ensemble
 
     @property
@@ -67,8 +71,9 @@ class System(NamedTuple):
         return 2 * self.lattice.dimension
 
     @property
-    def always(self) -> Array:
-        return self.tau >= 0
+    def optimisation_barrier(self) -> OptimisationBarrier:
+        """A move finishes its reads behind this before it writes. Otherwise XLA would copy the lattice."""
+        return OptimisationBarrier(self.tau >= 0)
 
     def weight(self, index: Array) -> Array:
         return read(self.weights, index)
@@ -85,16 +90,16 @@ class System(NamedTuple):
         return jnp.where(kind == 0, self.size, 1).astype(jnp.int32)
 
     def factors(self, index: Array, kind: Array | int) -> Array:
-        """n or m."""
-        return index >> (1 - kind) * (self.size.bit_length() - 1) & self.size - 1
+        """n or m. `size` is a power of two, so each is some of the index's bits."""
+        return (index >> ((1 - kind) * (self.size.bit_length() - 1))) & (self.size - 1)
 
     def bin(self, index: Array) -> Array:
-        """For `flux.luck`."""
-        return jnp.minimum(self.factors(index, 0), COUNTS - 1) * COUNTS + jnp.minimum(
-            self.factors(index, 1), COUNTS - 1
-        )
+        """For `flux.control_variates`."""
+        n, m = (jnp.minimum(self.factors(index, kind), COUNTS - 1) for kind in (0, 1))
+        return n * COUNTS + m
 
     def slot(self, x: Array, kind: Array | int, direction: Array | int) -> Array:
+        """Where [x, kind, direction] lies in the flat `legs`."""
         return (2 * x + kind) * self.directions + direction
 
     def flux(self, links: Links, x: Array, kind: Array | int, direction: Array | int) -> Array:
@@ -117,16 +122,9 @@ class System(NamedTuple):
         return Links(legs, n * self.size + m)
 
 
-def neighbour_table(lattice: Lattice) -> np.ndarray:
-    """Shaped (sites, directions)."""
-    sites = np.arange(lattice.volume, dtype=np.int32).reshape(lattice.extents)
-    table = [np.roll(sites, shift, axis).ravel() for axis in range(lattice.dimension) for shift in (-1, 1)]
-    return np.array(table, np.int32).reshape(-1, lattice.volume).T
-
-
 def legs_of(lattice: Lattice, flux: np.ndarray, antiflux: np.ndarray) -> np.ndarray:
     """The flat `legs` for the paper's l and l̄, each shaped (sites, dimension)."""
-    behind = neighbour_table(lattice)[:, 1::2], np.arange(lattice.dimension)
+    behind = lattice.neighbours[:, 1::2], np.arange(lattice.dimension)
     legs = np.zeros((lattice.volume, 2, 2 * lattice.dimension), np.int32)
     legs[:, 0, 0::2], legs[:, 0, 1::2] = flux, antiflux[behind]
     legs[:, 1, 0::2], legs[:, 1, 1::2] = antiflux, flux[behind]

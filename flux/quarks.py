@@ -1,9 +1,10 @@
 """The density and the energy of a model whose loops do not give them.
 
-They come from the numbers of quarks and antiquarks on a site. We write each as c + σa: a counts the quarks and
-c = 0, σ = 1, or on a site that is nearly full, a counts the holes, c is the filling and σ = -1. With N links and
-Φ = Σ (c + σa + c̄ + σ̄ā), the weight goes as λ^(N+Φ). So -energy is ⟨N + Φ⟩/V, and energy_squared is
-⟨(N + Φ)(N + Φ - 1)⟩/V².
+They come from the numbers of quarks on a site. We write that of the species j as c + σa: a counts the quarks and
+c = 0, σ = 1, or on a site that is nearly full, a counts the holes, c is the filling and σ = -1. With Φ = Σ (c + σa)
+over the sites and the species, the weight goes as λ^(N+Φ). So
+
+    -energy = ⟨N + Φ⟩/V,    energy_squared = ⟨(N + Φ)(N + Φ - 1)⟩/V²,    density = ⟨Σ charge_j (c + σa)⟩/V.
 
 Given the links, the mean of a is a ratio of tables. Where such ratios rest on rare configurations the worms take
 over, as they do for the loops. A quark has the triality of L, and a hole that of L*. So a's table over the weight
@@ -12,86 +13,75 @@ of the site with that factor on it is never large, and its mean while a worm's e
 
 from __future__ import annotations
 
+import itertools
 from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from flux.weights import counted_weights, over, shifted
 from reference import Point
 
+# Three sums over the species are tabulated: the excess Σ σa, its charge Σ charge·σa, and the count Σ a.
+SUMS, EXCESS = 3, 0
+
 
 class QuarkTables(NamedTuple):
-    """`filling` and `signs` are c and σ for quarks and antiquarks. The other tables are flat, by a site's index.
+    """`filling` has Σ c and Σ charge·c. The other tables are flat, by a site's index.
 
-    `at_end` is by index and by the kind of the worm's end that the index includes, and gives a and ā. `at_both_ends`
-    is by index and by the kinds L L, L L* and L* L* of two ends on one site, and gives a(a-1) + 2σσ̄aā + ā(ā-1).
+    `at_end` is by index and by the kind of the worm's end that the index includes, and gives the three sums.
+    `at_both_ends` is by index and by the kinds L L, L L* and L* L* of two ends on one site, and gives (Σ σa)² - Σ a.
+    `given_links` has a site's part of Φ, its part of Φ(Φ-1) less the square of that, and its density.
     """
 
     filling: Any
-    signs: Any
     at_end: Any
     at_both_ends: Any
+    given_links: Any
 
     @classmethod
     def of(cls, point: Point, size: int) -> QuarkTables:
-        counted, scale = _counted(point, size), point.model.group.largest_loop
-        filling, signs = _fillings_and_signs(point)
-        kinds = int(signs[0] < 0), int(signs[1] > 0)
-        at_end, at_both_ends = np.zeros((size, size, 2, 2)), np.zeros((size, size, 3))
-        for half, table in enumerate((counted[1, 0], counted[0, 1])):
-            kind = kinds[half]
-            at_end[:, :, kind, half] = over(shifted(table, kind - 1, -kind), scale * counted[0, 0])
-        for (first, second), table in _pairs(counted, signs).items():
-            kind = kinds[first] + kinds[second]
-            at_both_ends[:, :, kind] += over(shifted(table, kind - 2, -kind), scale**2 * counted[0, 0])
-        return cls(filling, signs, at_end.reshape(-1, 2), at_both_ends.ravel())
+        species, scale = tuple(point.species), point.model.group.largest_loop
+        table = counted_weights(point.model.group, species, size)
+        signs = [-1 if own.filling else 1 for own in species]
+        # 0 if a counts what has the triality of L, and 1 for that of L*.
+        kinds = [int(own.is_anti != bool(own.filling)) for own in species]
+        singles, pairs, weights = np.zeros((2, 3, size, size)), np.zeros((3, size, size)), table()
+        for j, own in enumerate(species):
+            singles[kinds[j]] += np.multiply.outer([signs[j], signs[j] * own.charge, 1], table(j))
+        for j, k in itertools.combinations_with_replacement(range(len(species)), 2):
+            pairs[kinds[j] + kinds[k]] += (1 if j == k else 2) * signs[j] * signs[k] * table(j, k)
 
-
-def ratio_terms(point: Point, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """By a site's index: its part of Φ, its part of Φ(Φ-1) less the square of that, and its density."""
-    counted, (filling, signs) = _counted(point, size), _fillings_and_signs(point)
-    a, a_bar, pairs = (
-        over(table, counted[0, 0]).ravel()
-        for table in (counted[1, 0], counted[0, 1], sum(_pairs(counted, signs).values(), np.zeros((size, size))))
-    )
-    excess = signs[0] * a + signs[1] * a_bar
-    field = filling.sum() + excess
-    return field, pairs + a + a_bar - excess**2 - field, filling[0] - filling[1] + signs[0] * a - signs[1] * a_bar
+        at_end = [[over(shifted(own, kind - 1, -kind), scale * weights) for own in singles[kind]] for kind in (0, 1)]
+        at_both_ends = [over(shifted(own, kind - 2, -kind), scale**2 * weights) for kind, own in enumerate(pairs)]
+        full, full_charge = filling = np.array([[1, own.charge] for own in species]).T @ [
+            own.filling for own in species
+        ]
+        excess, charge, count = over(singles.sum(axis=0), weights)
+        on_one_site = over(pairs.sum(axis=0), weights) + count - excess**2 - (full + excess)
+        return cls(
+            filling,
+            np.transpose(at_end, (2, 3, 0, 1)).reshape(-1, 3),
+            np.transpose(at_both_ends, (1, 2, 0)).ravel(),
+            np.reshape([full + excess, on_one_site, full_charge + charge], (3, -1)),
+        )
 
 
 class WormMeans(NamedTuple):
-    """Means of value times weight for each target, all for one site: a and ā, N times those, and the pairs' sum."""
+    """Means of value times weight for each target, all for one site: the three sums, N times those, and the pairs'."""
 
-    counts: Array
-    link_counts: Array
+    sums: Array
+    link_sums: Array
     pairs: Array
 
 
-def worm_moments(
-    tables: QuarkTables, volume: int, weight: Array, means: WormMeans, links: Array, link_pairs: Array
-) -> dict[str, Array]:
-    """`links` and `link_pairs` are ⟨N⟩/V and ⟨N(N-1)⟩/V."""
-    full, excess = tables.filling.sum(), tables.signs @ means.counts
-    with_links = link_pairs + 2 * (volume * full * links + tables.signs @ means.link_counts)
-    same_site = means.counts.sum(axis=0) - full * weight - excess
-    sides = jnp.array([1, -1])
+def worm_moments(tables: QuarkTables, volume: int, weight: Array, means: WormMeans, links: Array) -> dict[str, Array]:
+    """`links` has ⟨N⟩/V, ⟨N(N-1)⟩/V, and the links' own part of the density."""
+    (full, full_charge), (excess, charge, count), (units, unit_pairs, current) = tables.filling, means.sums, links
+    with_links = unit_pairs + 2 * (volume * full * units + means.link_sums[EXCESS])
+    same_site = count - full * weight - excess
     return {
-        "energy": -(links + full * weight + excess),
+        "energy": -(units + full * weight + excess),
         "energy_squared": (with_links + same_site) / volume + full * (full * weight + 2 * excess) + means.pairs,
-        "density": sides @ tables.filling * weight + (sides * tables.signs) @ means.counts,
+        "density": full_charge * weight + charge + current,
     }
-
-
-def _counted(point: Point, size: int) -> np.ndarray:
-    return counted_weights(point.model, point.eta, point.eta_bar, size, 2)
-
-
-def _fillings_and_signs(point: Point) -> tuple[np.ndarray, np.ndarray]:
-    filling = np.array([point.model.filling(h) for h in (point.eta, point.eta_bar)], float)
-    return filling, np.where(filling > 0, -1.0, 1.0)
-
-
-def _pairs(counted: np.ndarray, signs: np.ndarray) -> dict[tuple[int, int], np.ndarray]:
-    return {(0, 0): counted[2, 0], (0, 1): 2 * signs.prod() * counted[1, 1], (1, 1): counted[0, 2]}

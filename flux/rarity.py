@@ -5,20 +5,23 @@ configurations that carry them. In a weak field a site where flux ends is rare, 
 rare. A run that never meets one has a small error about a wrong value. So we predict how often each estimator's
 rarest relevant configuration turns up, and use the worms where that is too seldom. A worm builds the configuration
 itself, and its tally grows in bounded steps, so what it has not seen is smaller than its error.
+
+The predictions for baryons are for a group whose centre is Z(3).
 """
 
 from __future__ import annotations
 
+import itertools
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from flux.schedule import snapshots_for, turns_for
-from flux.weights import lone_loops
+from flux.weights import one_site_loops
 from reference import Point
 
-# Below this ⟨L⟩ of a lone site, a product of two ratios is so much larger than one that it counts as its own kind.
+# Below this ⟨L⟩ of a single site, a product of two ratios is so much larger than one that it counts as its own kind.
 HEAVY_TAIL = 0.2
 # With this many events in a measurement, the shortest run that can give a verdict meets enough of them.
 EVENTS_IN_A_MEASUREMENT = 0.4
@@ -51,26 +54,27 @@ class Estimators(NamedTuple):
 def expected_events(point: Point, polyakov: float = 0, polyakov_conj: float = 0) -> Estimators:
     """How often one measurement meets the rare configurations on which each ratio estimator rests.
 
-    Flux that ends on a site gives it the weight of a lone site's loop, and the rest of the lattice the true loop's.
+    Flux that ends on a site gives it the weight of a single site's loop, and the rest of the lattice the true loop's.
     Without the true loops, the result is a lower limit.
     """
     if point.uncoupled:
         return Estimators(*[math.inf] * len(Estimators._fields))
-    lattice, (lone, lone_conj) = point.lattice, lone_loops(point)
-    polyakov, polyakov_conj = max(lone, polyakov), max(lone_conj, polyakov_conj)
-    coupling, turns = 2 * lattice.dimension * point.tau, turns_for(lattice)
+    lattice, (alone, alone_conj) = point.lattice, one_site_loops(point)
+    polyakov, polyakov_conj = max(alone, polyakov), max(alone_conj, polyakov_conj)
+    # Stronger links in time add no events to the correlators in space.
+    coupling, turns = min(2 * lattice.dimension * point.tau, point.neighbour_coupling), turns_for(lattice)
     # The shares of sites on which the ratios for L and for L* are large.
-    for_loop, for_conj = coupling * lone_conj * polyakov, coupling * lone * polyakov_conj
+    for_loop, for_conj = coupling * alone_conj * polyakov, coupling * alone * polyakov_conj
     anywhere, rarer = lattice.volume * for_loop, min(for_loop, for_conj)
     return Estimators(
         turns * anywhere,
         turns * lattice.volume * for_conj,
-        turns * anywhere * (min(1, anywhere) if lone_conj < HEAVY_TAIL else 1),
+        turns * anywhere * (min(1, anywhere) if alone_conj < HEAVY_TAIL else 1),
         turns * lattice.volume * coupling * (point.tau / 2 + polyakov * polyakov_conj),
         snapshots_for(lattice)
         * lattice.volume
         * rarer
-        * (min(1, len(lattice.long_axes) * rarer) if min(lone, lone_conj) < HEAVY_TAIL else 1),
+        * (min(1, len(lattice.long_axes) * rarer) if min(alone, alone_conj) < HEAVY_TAIL else 1),
     )
 
 
@@ -80,9 +84,10 @@ def baryons_met(point: Point, polyakov: float, polyakov_conj: float, measurement
     In a weak field most flux joins a quark to an antiquark, and those cancel in the density. The ratios sum over
     baryons on one or two sites. The rest, a site and two neighbours joined by flux, must turn up in the run.
     """
-    lattice, (lone, lone_conj) = point.lattice, lone_loops(point)
-    joined = math.comb(2 * lattice.dimension, 2) * point.tau**2 if lattice.volume >= 3 else 0
-    baryons, antibaryons = joined * lone_conj * polyakov_conj**2, joined * lone * polyakov**2
+    lattice, (alone, alone_conj) = point.lattice, one_site_loops(point)
+    two_links = sum(map(math.prod, itertools.combinations(point.link_factors, 2)))
+    joined = two_links * point.tau**2 if lattice.volume >= 3 else 0
+    baryons, antibaryons = joined * alone_conj * polyakov_conj**2, joined * alone * polyakov**2
     # At μ = 0 the two cancel, and differ here only by the noise of the measured loops.
     if point.mu == 0 or 3 * abs(baryons - antibaryons) <= error:
         return math.inf
@@ -99,16 +104,15 @@ def susceptibility_events(point: Point, polyakov: float, polyakov_conj: float, e
     run that misses the rare second baryon has a wrong value and almost no error.
     `visits` is ⟨L⟩² over its variance, and shows how often the run drew n anew.
     """
-    model, lattice, (lone, lone_conj) = point.model, point.lattice, lone_loops(point)
-    largest = model.group.largest_loop
-    of_quarks = model.filling(point.eta) + model.filling(point.eta_bar) + lone_conj * polyakov + lone * polyakov_conj
-    loop = math.sqrt(np.clip((-energy - of_quarks) / (2 * lattice.dimension * point.tau), 0, largest**2))
-    quarks, antiquarks = lattice.volume * loop * np.array([lone_conj, lone])
+    lattice, largest, (alone, alone_conj) = point.lattice, point.model.group.largest_loop, one_site_loops(point)
+    of_quarks = sum(own.filling for own in point.species) + alone_conj * polyakov + alone * polyakov_conj
+    loop = math.sqrt(np.clip((-energy - of_quarks) / point.neighbour_coupling, 0, largest**2))
+    quarks, antiquarks = lattice.volume * loop * np.array([alone_conj, alone])
     if not (loop > ORDERED * largest and quarks > 0 and quarks + antiquarks < MANY_QUARKS):
         return math.inf
     n = np.arange(3 * MANY_QUARKS)
-    alone, anti_alone = (np.cumprod(np.append(1, mean / n[1:])) for mean in (quarks, antiquarks))
-    shares = alone * np.bincount(n % 3, anti_alone)[n % 3]
+    of_n, of_anti = (np.cumprod(np.append(1, mean / n[1:])) for mean in (quarks, antiquarks))
+    shares = of_n * np.bincount(n % 3, of_anti)[n % 3]
     shares /= shares.sum()
     mean = shares @ n
     estimator = (n - mean) ** 2 - n

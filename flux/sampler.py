@@ -7,19 +7,20 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from flux import controls, density
-from flux.compiler import loops_are_native, own_settings
-from flux.controls import Setup
+from flux import transition_matrix
+from flux.compiler import loops_are_native
 from flux.ensemble import Multicanonical
-from flux.kernel import Kernel, Lookups, Reading, kernel_for
 from flux.links import legs_of
+from flux.measurement import Compiled, Lookups, Reading, compiled_for
 from flux.multicanonical import REVIEW_ROUNDS, Search, Window, learned_share
 from flux.random import GAMMA
 from flux.rarity import Estimators
+from flux.setup import Setup, canonical, multicanonical
 from flux.stages import Stage
 from flux.tuning import Found, Tuning
 from flux.weights import MARGIN, table_size
 from reference import Point
+from reference.compiler import own_settings
 from reference.observables import MOMENTS, SLAB_LOOPS
 from reference.sampling import DRAWN, Chain, Measurements, State, chains_in, child, posted, private
 
@@ -34,45 +35,47 @@ SLOW = (
 
 
 class Sampler:
-    """Offers `reference.sampling.Divisible`. `taus` are the couplings that share it, the point's own first.
+    """Offers `reference.sampling.Divisible`. `mode` is the setting `multicanonical`.
+
+    `taus` are the couplings that share it, the point's own first. It has this many `pairs` of the two starts.
 
     While the chains tune their worms or learn a weight together, each posts what it found, and the next round starts
     by pooling all posts. Where `flux.multicanonical` has a part, the measurements are weighted; `docs/formats.md`
     lists both kinds.
     """
 
-    def __init__(
-        self, point: Point, replica_exchange: str = "auto", taus: Sequence[float] = (), pairs: int = 2
-    ) -> None:
+    def __init__(self, point: Point, mode: str = "auto", taus: Sequence[float] = (), pairs: int = 2) -> None:
         self.point, self.chains = point, (Chain("disordered"), Chain("ordered")) * pairs
         self.size = table_size(point)
-        window = Window(point, taus or [point.tau], replica_exchange)
+        window = Window(point, taus or [point.tau], mode)
         self._window = window if window.needs_search() else None
-        # The setup follows from the state. It is kept only because it is slow to build.
+        # The setup follows from the state. It is cached only because it is slow to build.
         self._cached: tuple[Any, Setup] | None = None
-        self._kernels: dict[tuple[Any, ...], Kernel] = {}
+        self._compiled: dict[tuple[Any, ...], Compiled] = {}
         with own_settings():
             self._lookups = Lookups.of(point, self.size)
             self.notices = [] if loops_are_native() else [SLOW]
         self.prepare({})
 
-    def prepare(self, state: State) -> Kernel:
-        """The kernel of the next round. Few runs need the one for crossing, so it is compiled only when they do."""
+    def prepare(self, state: State) -> Compiled:
+        """The compiled code of the next round. Few runs need that for crossing, so it is compiled only when they do."""
         window = self._window
         roaming = state.get("search_stage") in (Stage.LEARNING, Stage.CROSSING)
         shape = (len(window.taus), window.rows, not (roaming or window.wants_range)) if window else ()
-        if shape not in self._kernels:
+        if shape not in self._compiled:
             with own_settings():
-                self._kernels[shape] = kernel_for(self.point.model, self.point.lattice, self.size, *shape)
-        return self._kernels[shape]
+                self._compiled[shape] = compiled_for(self.point.lattice, self._lookups.shapes(), *shape)
+        return self._compiled[shape]
 
     def start(self, seed: np.random.SeedSequence, chosen: Sequence[int] | None = None) -> State:
         lattice, count = self.point.lattice, len(self.chains)
         seeds = np.random.default_rng(seed).integers(2**64, size=count, dtype=np.uint64)
         state: State = {"round": 0, "seeds": seeds, "pooling": False}
+        # Each way along a link, an ordered lattice has τ⟨L L*⟩, and L is about two thirds of its largest value.
+        by_axis = np.sqrt(np.reshape(self.point.link_factors, (-1, 2)).prod(axis=1))
+        ordered = (2 * self.point.model.group.largest_loop / 3) ** 2 * self.point.tau * by_axis
         for index in range(count) if chosen is None else chosen:
-            # Each way along a link, an ordered lattice has τ⟨L L*⟩, and L is about two thirds of its largest value.
-            mean = (2 * self.point.model.group.largest_loop / 3) ** 2 * self.point.tau * (index % 2)
+            mean = ordered if self.chains[index].start == "ordered" else 0
             pairs = np.random.default_rng(child(seed, index)).poisson(mean, (lattice.volume, lattice.dimension))
             state |= {private("legs", index): legs_of(lattice, pairs, pairs), private("side", index): 0.0}
         state |= _flat(Tuning.start(self.point, count))
@@ -82,7 +85,7 @@ class Sampler:
         return bool(state["pooling"])
 
     def advance(self, state: State) -> tuple[State, Measurements]:
-        kernel = self.prepare(state)
+        code = self.prepare(state)
         state, chosen = self._pooled(state) if state["pooling"] else state, chains_in(state)
         round_, tuning = int(state["round"]), _part(Tuning, state)
         search = _part(Search, state) if self._window else None
@@ -92,12 +95,12 @@ class Sampler:
             counters = state["seeds"] + np.uint64((round_ << 32) * int(GAMMA) % 2**64)
             legs, rows, records = zip(
                 *(
-                    kernel.run(self._lookups, setup.controls[index], state[private("legs", index)], counters[index])
+                    code.run(self._lookups, setup.parameters[index], state[private("legs", index)], counters[index])
                     for index in chosen
                 ),
                 strict=True,
             )
-        reading: Reading = kernel.packing.unpack(np.array([np.asarray(row) for row in rows]))
+        reading: Reading = code.packing.unpack(np.array([np.asarray(row) for row in rows]))
         if reading.largest_count.max() >= self.size - MARGIN:
             raise OverflowError(f"at {self.point}, the flux on one site outgrew the table of {self.size} weights")
 
@@ -111,7 +114,11 @@ class Sampler:
         measured, snapshot_weight, zero_mean = _chosen(reading, setup.by_worm)
         values = {"zero_mean": zero_mean, "events": np.outer(ones, setup.events)}
         values["by_worm"] = np.outer(ones, [group.any() for group in setup.by_worm])
-        values |= {"worm_steps": reading.steps.sum(axis=1), "tuning": ones * (not tuning.is_done), "replicas": ones}
+        values |= {
+            "worm_steps": reading.steps.sum(axis=1),
+            "tuning": np.full(len(chosen), float(not tuning.is_done)),
+            "replicas": ones,
+        }
         if search is None:
             return after, values | {name: value[:, 0] for name, value in measured.items()}
         values |= _by_coupling(measured | {"weight": reading.weight, "snapshot_weight": snapshot_weight})
@@ -125,7 +132,7 @@ class Sampler:
 
         tuning, search = _part(Tuning, state), _part(Search, state) if self._window else None
         after = dict(state)
-        if not tuning.is_done or search is not None and search.stage == Stage.PROBING:
+        if not tuning.is_done or search is not None and search.stage == Stage.BRACKETING:
             after |= _flat(tuning.after(self.point, Found(*map(posts, Found._fields))))
         if search is None or self._window is None or search.stage > Stage.LEARNING:
             return after
@@ -146,9 +153,9 @@ class Sampler:
         key = (state["seeds"].tobytes(), int(tuning.rounds), moment)
         if (cached := self._cached) is None or cached[0] != key:
             if self._window and search:
-                cached = key, controls.multicanonical(self._window, tuning, search)
+                cached = key, multicanonical(self._window, tuning, search)
             else:
-                cached = key, controls.canonical(self.point, tuning)
+                cached = key, canonical(self.point, tuning)
         self._cached = cached
         return cached[1]
 
@@ -161,9 +168,9 @@ class Sampler:
         if links.max() >= window.rows:
             raise OverflowError(f"at {self.point}, the links outgrew the table of {window.rows} weights")
         values: dict[str, np.ndarray] = {
-            name: np.zeros((len(ones), density.FLOW_BINS)) for name in ("net_flow", "flow", "passed")
+            name: np.zeros((len(ones), transition_matrix.FLOW_BINS)) for name in ("net_flow", "flow", "passed")
         }
-        values["edges"] = np.zeros((len(ones), density.FLOW_BINS + 1))
+        values["edges"] = np.zeros((len(ones), transition_matrix.FLOW_BINS + 1))
         values |= {"crossings": 0 * ones, "border_weight": np.zeros((len(ones), len(window.taus)))}
         values |= _for_reweighting(links, setup, len(window.taus))
         values |= {"stage": ones * search.stage} | ({"tuning": ones} if search.stage <= Stage.LEARNING else {})
@@ -172,12 +179,12 @@ class Sampler:
         if span and setup.border is not None and search.stage in (Stage.LEARNING, Stage.CROSSING):
             record = [Multicanonical.by_links(np.asarray(own)) for own in records]
             if search.stage == Stage.LEARNING:
-                evidence = [density.gathered(search.ends, own, span.slopes) for own in record]
+                evidence = [transition_matrix.gathered(search.ends, own, span.slopes) for own in record]
             else:
                 sides = np.array([after[private("side", index)] for index in chosen])
-                sides, values["crossings"] = density.crossings(span, sides, links)
+                sides, values["crossings"] = transition_matrix.crossings(span, sides, links)
                 after |= _by_chain(private, chosen, side=sides)
-                values |= density.flows(span, record, links)
+                values |= transition_matrix.flows(span, record, links)
                 values["border_weight"] = setup.border[links.astype(int)].mean(axis=1)
                 values["replicas"] = ones * (2 + (span.high - span.low) // max(1, search.widths.sum()))
         if search.stage <= Stage.LEARNING:
@@ -199,23 +206,23 @@ def _chosen(reading: Reading, by_worm: Estimators) -> tuple[dict[str, np.ndarray
             values[slab] = np.where(by_worm.correlators, values[name], reading.by_ratio[slab])
     # Where both estimators of a loop are sound, their difference has mean zero.
     worm_ran = reading.worms[:, 0] > 0
-    differences = [worm_ran * (reading.by_worm[name] - values[name]).sum(axis=1) for name in BOTH_LOOPS]
+    differences = [np.where(worm_ran, (reading.by_worm[name] - values[name]).sum(axis=1), 0) for name in BOTH_LOOPS]
     weight = np.where(by_worm.correlators, reading.weight, reading.snapshot_weight)
-    # In a dilute system a feature's luck may rest on events that the run never meets, and then seems to have a mean.
-    features = reading.features * (not any(group.any() for group in by_worm[:-1]))
+    # In a dilute system a feature's variate may rest on events that the run never meets, and then seems to have a mean.
+    features = 0 * reading.features if np.any(by_worm[:-1]) else reading.features
     return values, weight, np.column_stack([reading.trend, *differences, features])
 
 
 def _for_reweighting(links: np.ndarray, setup: Setup, couplings: int) -> dict[str, np.ndarray]:
     """N at evenly spaced turns, with its weight, and what the targets' weights are made of. Zero until there is one."""
     drawn, ones = links[:, np.unique(np.arange(DRAWS) * links.shape[1] // DRAWS)], np.ones(len(links))
-    undoing, scales, split = 0 * drawn, np.zeros(couplings), 0.0
-    if setup.span and setup.undoing is not None and setup.scales is not None:
-        undoing, scales = setup.undoing[drawn.astype(int)], setup.scales
-        split = min(setup.span.split, len(setup.undoing))
+    log_weight, scales, split = 0 * drawn, np.zeros(couplings), 0.0
+    if setup.span and setup.log_weight is not None and setup.scales is not None:
+        log_weight, scales = setup.log_weight[drawn.astype(int)], setup.scales
+        split = min(setup.span.split, len(setup.log_weight))
     return {
         f"{DRAWN}links": drawn,
-        f"{DRAWN}log_weight": undoing,
+        f"{DRAWN}log_weight": log_weight,
         "scales": np.outer(ones, scales),
         "split": ones * split,
     }

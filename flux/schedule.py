@@ -13,7 +13,7 @@ SHORTEST_TURN = 16
 
 
 def turns_for(lattice: Lattice) -> int:
-    """Enough turns, about 2 ms of them, that a measurement outweighs the cost of calling the kernel."""
+    """Enough turns, about 2 ms of them, that a measurement outweighs the cost of calling compiled code."""
     return int(np.clip(2**13 // lattice.volume, 8, 256))
 
 

@@ -5,11 +5,11 @@ from enum import IntEnum
 
 class Stage(IntEnum):
     # The disordered starts run a little below the couplings, and the ordered starts a little above.
-    PROBING = 0
+    BRACKETING = 0
     # A gap in the number of links stayed between them, and two chains are held in the middle of it.
     PINNING = 1
     # Those two are let go, one at a lower coupling and one at a higher. If they fall to the same side, only that
-    # phase matters: the other chains are moved to it, and probing starts again.
+    # phase matters: the other chains are moved to it, and bracketing starts again.
     RELEASING = 2
     # All chains roam the gap, and gather evidence for the weight that makes it flat.
     LEARNING = 3

@@ -9,7 +9,7 @@ import numpy as np
 from flux.moves.pair_worm import ORDERS
 from flux.rarity import Estimators, expected_events, left_to_worms
 from flux.schedule import steps_for
-from flux.weights import lone_loops
+from flux.weights import one_site_loops
 from reference import Lattice, Point
 
 # The weights and the estimators are fixed after this many rounds, and the numbers of worms a little later.
@@ -100,13 +100,14 @@ def separations(lattice: Lattice) -> np.ndarray:
 def _steps_wanted(point: Point, by_worm: np.ndarray) -> np.ndarray:
     """Of the field worm and of the pair worm."""
     needed = Estimators(*by_worm)
-    pair_share = 1 if needed.polyakov or needed.polyakov_conj else LESSER_SHARE * any(needed)
-    return np.array([point.kappa > 0 and not point.uncoupled, pair_share]) * steps_for(point.lattice)
+    field_share = 1 if point.kappa > 0 and not point.uncoupled else 0
+    pair_share = 1 if needed.polyakov or needed.polyakov_conj else LESSER_SHARE if any(needed) else 0
+    return np.array([field_share, pair_share]) * steps_for(point.lattice)
 
 
 def _least_weights(point: Point) -> tuple[np.ndarray, np.ndarray]:
     """Even a fully ordered lattice has a net charge of only about V times the field, so that much is always safe."""
-    charge = point.lattice.volume * max(lone_loops(point))
+    charge = point.lattice.volume * max(one_site_loops(point))
     boost = 1 / np.clip(charge, 1 / LARGEST_WEIGHT, 1) if point.kappa else 1
     distances = np.ones(separations(point.lattice).max() + 1)
     return np.full(2, FIELD_WEIGHT * boost), PAIR_WEIGHT * np.outer([boost, 1, boost], distances)

@@ -1,27 +1,30 @@
 """The weight of a site once its monomers are summed out.
 
-A monomer is a power of h or of h̄. With F the model's factor, a site where the links put n factors L and m
-factors L* weighs
+A monomer is a power of a fugacity. With f the model's factor, a site where the links put n factors L and m factors L*
+weighs
 
-    W(n,m) = ∫ dP L^n F(h; L, L*) · L*^m F(h̄; L*, L).
+    W(n,m) = ∫ dP Lⁿ L*ᵐ f(L, L*).
 
-For su3 that is Σ_{s,s̄} η^s η̄^s̄ I(n+s | m+s̄) / (s! s̄!). Expanding both halves in characters turns it into a sum
-of positive terms, which floats keep to full relative precision however weak the field is. With b the group's largest
-loop, tables hold W(n,m) / (b^{n+m} W(0,0)), which stays in range; each link then weighs b²τ in place of τ.
+For su3 that is Σ_{s,s̄} h^s h̄^s̄ I(n+s | m+s̄) / (s! s̄!), as in arXiv:1104.2503. We expand Lⁿ times the quarks' part of f
+in characters, and likewise L*ᵐ times the antiquarks'. Characters are orthonormal, so W is a sum of positive terms, which
+floats keep to full relative precision however weak the field is. With b the group's largest loop, tables hold
+W(n,m) / (b^{n+m} W(0,0)), which stays in range; each unit of flux then weighs b²τ in place of τ.
 """
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from reference import Point
-from reference.models import Model
+from reference import Model, Point
+from reference.groups import Group
 from reference.models.polynomial import Polynomial, Powers
+from reference.models.quark import Species
 
 # Moves and estimators reach this far past a site's own entry.
 MARGIN = 6
@@ -30,48 +33,57 @@ LIGHTEST = 1e-150
 
 
 def links_at_most(point: Point) -> float:
-    """A bound on the mean number of links for each site. Each of its 2d directions has τ⟨L L*⟩ ≤ τb²."""
-    return 2 * point.model.group.largest_loop**2 * point.lattice.dimension * point.tau
+    """A bound on N/V. Each direction has τ±ν⟨L L*⟩ ≤ τ±ν b²."""
+    return point.model.group.largest_loop**2 * point.neighbour_coupling
 
 
 def table_size(point: Point) -> int:
     """A power of two that n and m will not reach. They are about Poisson, and a worm's ends add a little."""
-    mean = links_at_most(point) + point.lattice.dimension * point.tau
+    mean = links_at_most(point) + point.neighbour_coupling / 2
     return max(64, 2 ** math.ceil(math.log2(mean + 9 * math.sqrt(mean) + 2 * MARGIN)))
 
 
-@lru_cache(maxsize=8)
-def site_weights(model: Model, eta: float, eta_bar: float, size: int) -> np.ndarray:
+def site_weights(point: Point, size: int) -> np.ndarray:
     """The scaled W(n,m) for n, m < size."""
-    return counted_weights(model, eta, eta_bar, size, 0)[0, 0]
+    return _site_weights(point.model, tuple(point.species), size)
 
 
-def counted_weights(model: Model, eta: float, eta_bar: float, size: int, highest: int) -> np.ndarray:
-    """Entry (i, j) is that table with each term times a(a-1)…(a-i+1) and ā(ā-1)…(ā-j+1), up to `highest` factors.
+@lru_cache(maxsize=8)
+def _site_weights(model: Model, species: tuple[Species, ...], size: int) -> np.ndarray:
+    return counted_weights(model.group, species, size)()
 
-    a is the number of quarks on the site, or of holes where `Model.filling` says that it is nearly full.
+
+def counted_weights(group: Group, species: tuple[Species, ...], size: int) -> Callable[..., np.ndarray]:
+    """A function that gives that table, with each term times a_j for each species j that is named.
+
+    a_j is the number of that species on the site, or of its holes if it has a `filling`. One that is named twice
+    gives a_j(a_j - 1).
     """
-    halves = [_monomers(model, h) for h in (eta, eta_bar)]
-    if model.group.continuous:
-        # A product of N fundamentals has next to no weight on Dynkin labels above 5 √N.
-        shape: tuple[int, ...] = (int(5 * math.sqrt(size + 1 + max(half.degree for half in halves))) + 3,) * 2
-    else:
-        shape = (3,)
-    quark, antiquark = (
-        [_multiplicities(_counted(half, model.filling(h), order), size, shape) for order in range(highest + 1)]
-        for half, h in zip(halves, (eta, eta_bar), strict=True)
-    )
-    tables = np.array([[left @ right.T for right in antiquark] for left in quark])
-    return tables / tables[0, 0, 0, 0]
+    series = [_monomers(own, group.largest_loop) for own in species]
+    one = group.one(size + 1 + max(sum(own.degree for own in series[first::2]) for first in (0, 1)))
+
+    @lru_cache(maxsize=6)
+    def in_characters(first: int, orders: tuple[int, ...]) -> np.ndarray:
+        """Row n is (L/b)ⁿ times the series of the quarks. For the antiquarks, with `first` = 1, L stands for L*."""
+        product, rows = one, np.empty((size, one.size))
+        for own, monomers, order in zip(species[first::2], series[first::2], orders, strict=True):
+            product = _times_series(group, product, monomers, own.filling, order)
+        for row in rows:
+            row[:], product = product.ravel(), group.times_loop(product)
+        return rows
+
+    def table(*counted: int) -> np.ndarray:
+        orders = tuple(map(counted.count, range(len(species))))
+        return in_characters(0, orders[0::2]) @ in_characters(1, orders[1::2]).T
+
+    empty_site = table()[0, 0]
+    return lambda *counted: table(*counted) / empty_site
 
 
-def lone_loops(point: Point) -> tuple[float, float]:
+def one_site_loops(point: Point) -> tuple[float, float]:
     """⟨L⟩ and ⟨L*⟩ of a site without neighbours. No coupled site has smaller ones."""
-    weights, scale = (
-        site_weights(point.model, point.eta, point.eta_bar, table_size(point)),
-        point.model.group.largest_loop,
-    )
-    return scale * weights[1, 0], scale * weights[0, 1]
+    weights = point.model.group.largest_loop * site_weights(point, table_size(point))[:2, :2]
+    return weights[1, 0], weights[0, 1]
 
 
 def weight_ratio(weights: np.ndarray, scale: int, dn: int, dm: int) -> np.ndarray:
@@ -81,12 +93,13 @@ def weight_ratio(weights: np.ndarray, scale: int, dn: int, dm: int) -> np.ndarra
 
 def shifted(table: np.ndarray, dn: int, dm: int) -> np.ndarray:
     """Its entry (n,m) is the table's (n+dn,m+dm), or zero."""
-    reach, size = max(abs(dn), abs(dm)), len(table)
-    return np.pad(table, reach)[reach + dn :, reach + dm :][:size, :size]
+    margin, size = max(abs(dn), abs(dm)), len(table)
+    return np.pad(table, margin)[margin + dn :, margin + dm :][:size, :size]
 
 
 def over(table: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    return np.divide(table, weights, out=np.zeros_like(weights), where=weights > LIGHTEST)
+    """Their ratio, or zero on a site that is never met."""
+    return np.divide(table, weights, out=np.zeros_like(table), where=weights > LIGHTEST)
 
 
 def poisson(mean: float) -> np.ndarray:
@@ -95,54 +108,28 @@ def poisson(mean: float) -> np.ndarray:
     return np.exp(xlogy(count, mean) - gammaln(count + 1) - mean)
 
 
-def _monomers(model: Model, h: float) -> Polynomial:
+def _monomers(species: Species, scale: int) -> Polynomial:
     """F as a series in L/b and L*/b whose coefficients add up to 1. The powers of h are kept, to count the quarks."""
-    scale = model.group.largest_loop
-    exponent, polynomial = model.exponent.scaled(h, scale), model.polynomial.scaled(h, scale)
-    mean = exponent(1, 1, 1)
-    if model.is_linear:
-        return Polynomial({Powers(count, count, 0): weight for count, weight in enumerate(poisson(mean))})
-    series, power = Polynomial.of(0), Polynomial.of(1)
+    exponent, polynomial = (part.scaled(species.h, scale) for part in species.factor[:2])
+    mean, terms = exponent(1, 1, 1), defaultdict[Powers, float](float)
+    power, unit = Polynomial.of(1), Polynomial({at: value / mean for at, value in exponent.terms.items()})
     for weight in poisson(mean):
-        series, power = series + power * weight, power * exponent / (mean or 1)
-    return series * (polynomial / polynomial(1, 1, 1)) ** model.power
+        for at, value in power.terms.items():
+            terms[at] += value * weight
+        power *= unit
+    return Polynomial(terms) * (polynomial / polynomial(1, 1, 1)) ** species.factor.power
 
 
-def _counted(series: Polynomial, filling: int, order: int) -> dict[tuple[int, int], float]:
+def _times_series(group: Group, characters: np.ndarray, series: Polynomial, filling: int, order: int) -> np.ndarray:
+    """The coefficients of a function times the series, each of whose terms is counted a(a-1)… times, to this order."""
     by_loops: dict[tuple[int, int], float] = defaultdict(float)
     for powers, weight in series.terms.items():
         by_loops[powers.p, powers.q] += math.perm(abs(powers.h - filling), order) * weight
-    return by_loops
-
-
-def _multiplicities(series: dict[tuple[int, int], float], size: int, shape: tuple[int, ...]) -> np.ndarray:
-    """Row n holds the coefficients of the characters in (L/b)^n times the series."""
-    conjugates, total = np.zeros((2, *shape))
-    conjugates.flat[0] = 1
-    most_p, most_q = np.max(list(series), axis=0)
+    total, (most_p, most_q) = np.zeros_like(characters), np.max(list(by_loops), axis=0)
     for of_q in range(most_q + 1):
-        power = conjugates
+        power = characters
         for of_p in range(most_p + 1):
-            total += series.get((of_p, of_q), 0) * power
-            power = _times_loop(power)
-        conjugates = _conjugate(_times_loop(_conjugate(conjugates)))
-    rows = np.empty((size, total.size))
-    for row in rows:
-        row[:] = total.ravel()
-        total = _times_loop(total)
-    return rows
-
-
-def _conjugate(characters: np.ndarray) -> np.ndarray:
-    return characters.T if characters.ndim == 2 else characters[[0, 2, 1]]
-
-
-def _times_loop(characters: np.ndarray) -> np.ndarray:
-    """Multiply by L/b. Z(3) has the characters L^k, and in SU(3), (1,0) ⊗ (p,q) = (p+1,q) ⊕ (p-1,q+1) ⊕ (p,q-1)."""
-    if characters.ndim == 1:
-        return np.roll(characters, 1)
-    product = np.zeros_like(characters)
-    product[1:] += characters[:-1]
-    product[:-1, 1:] += characters[1:, :-1]
-    product[:, :-1] += characters[:, 1:]
-    return product / 3
+            total += by_loops.get((of_p, of_q), 0) * power
+            power = group.times_loop(power)
+        characters = group.conjugate(group.times_loop(group.conjugate(characters)))
+    return total

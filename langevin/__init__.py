@@ -1,1 +1,16 @@
-"""Complex Langevin for the original action, in JAX. The entry point is `langevin.sampler.Sampler`."""
+"""Complex Langevin for the original action on SU(3) (Parisi, Phys. Lett. B 131, 393; Aarts and James, arXiv:1112.4655).
+
+At μ ≠ 0 the action is complex, and its drift takes P out of SU(3) into SL(3,ℂ). So L and L* are continued to
+p = Tr P and q = Tr P⁻¹. With the local fields u = -∂S/∂p and v = -∂S/∂q, and real Hermitian noise W,
+
+    dP = (X dt + i√2 dW) P,        X = the traceless part of vP⁻¹ - uP.
+
+Read in this order:
+    action, quarks                  the local fields and the drift
+    schemes/                        the integrators; `splitting` is the default
+    measure, generator, probes      the observables, and what the diagnostics need
+    sampler                         the chains
+"""
+
+# The one group that its equations are written for.
+GROUP = "su3"

@@ -1,12 +1,17 @@
-"""The action and its drift, continued to complex angles.
+"""The local fields and the drift, continued to complex angles. They are tested against `reference.action`.
 
-A site's state is p = Tr P and q = Tr P⁻¹, which takes the place of L*. Arrays are flat, with the
-independent walkers of a chain as the fastest index.
+A change of a site's loops changes -S by u dp + v dq. With y its neighbour in each direction,
+
+    u = Σ_y τ_{x→y} q_y + ∂ ln f/∂p,        v = Σ_y τ_{y→x} p_y + ∂ ln f/∂q.
+
+A site's state is p = Tr P and q = Tr P⁻¹. Arrays are flat, with the independent walkers of a chain as the fastest index.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -14,15 +19,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from langevin.compiler import Complex, Fence
-from langevin.site import Half
-from reference import Lattice
-from reference.models import Model
+from langevin.bounds import link_force, quark_force
+from langevin.compiler import Complex
+from langevin.quarks import AtLoops
+from reference import Lattice, Model, Point
+from reference.action import site_derivatives
+from reference.compiler import OptimisationBarrier
+from reference.models.quark import Species
 
 # The Laplacian on SU(3) multiplies Tr P by minus this: (N² - 1)/N with N = 3.
 CASIMIR = 8 / 3
-# An inverse phase of this size is lost in its own noise anyway, and its fourth power still fits a float.
-LARGEST_EXPONENT = 100
 
 
 class Loops(NamedTuple):
@@ -31,20 +37,31 @@ class Loops(NamedTuple):
 
 
 class Fields(NamedTuple):
-    """What a site feels: a change of its loops changes -S by u dp + v dq."""
+    """The local fields, or a part of them."""
 
     u: Complex
     v: Complex
 
 
 class Couplings(NamedTuple):
-    """The last two bound the force of the quarks and of the antiquarks at real angles."""
+    """`forward` and `backward` are τ±t/τ. The forces are the bounds of `langevin.bounds`."""
 
-    tau: Array
-    eta: Array | float
-    eta_bar: Array | float
-    force: Array
-    force_bar: Array
+    tau: Any
+    forward: Any
+    backward: Any
+    h: Any
+    h_bar: Any
+    link_force: Any
+    quark_force: Any
+    is_real: Any
+    fugacities: Any
+
+    @staticmethod
+    def packed(point: Point) -> np.ndarray:
+        """As one array, which is quickest to pass to compiled code."""
+        links = point.tau, *(point.link_factors[-2:] or (1, 1))
+        forces = link_force(point), sum(map(quark_force, point.species))
+        return np.array([*links, point.h, point.h_bar, *forces, point.is_real, *(own.h for own in point.species)])
 
 
 class Action(NamedTuple):
@@ -54,86 +71,95 @@ class Action(NamedTuple):
     lattice: Lattice
     walkers: int
     couplings: Couplings
-    fence: Fence
+    barrier: OptimisationBarrier
+
+    @classmethod
+    def of(cls, model: Model, lattice: Lattice, walkers: int, packed: Array) -> Action:
+        single = len(Couplings._fields) - 1
+        couplings = Couplings._make([*packed[:single], tuple(packed[single:])])
+        return cls(model, lattice, walkers, couplings, OptimisationBarrier(couplings.tau >= 0))
+
+    @property
+    def species(self) -> list[Species]:
+        return self.model.species(self.couplings.fugacities)
 
     def fields(self, loops: Loops) -> Fields:
-        """All that does not depend on a site's own loops: τ Σ q and τ Σ p over the neighbours, and for su3, η and η̄."""
-        tau, eta, eta_bar, *_ = self.couplings
+        """The part of u and v that does not depend on a site's own loops: the neighbours', and h and h̄ if linear."""
 
         def from_padded(padded: Loops) -> Fields:
-            near = jax.tree.map(self._neighbour_sum, padded)
-            links = Fields(near.q * tau, near.p * tau)
-            return Fields(links.u + eta, links.v + eta_bar) if self.model.is_linear else links
+            factors = self._link_factors()
+            # The same links, as the neighbours see them.
+            opposite = [factors[direction ^ 1] for direction in range(len(factors))]
+            u, v = self._neighbour_sum(padded.q, factors), self._neighbour_sum(padded.p, opposite)
+            return Fields(u + self.couplings.h, v + self.couplings.h_bar) if self.model.is_linear else Fields(u, v)
 
-        return self.fence(from_padded, self.fence(lambda: jax.tree.map(self._padded, loops)))
+        return self.barrier(from_padded, self.barrier(lambda: jax.tree.map(self._padded, loops)))
 
-    def halves(self, loops: Loops) -> tuple[Half, Half]:
-        couplings, (p, q) = self.couplings, loops
-        return Half(self.model, couplings.eta, p, q), Half(self.model, couplings.eta_bar, q, p)
+    def local_fields(self, loops: Loops, fields: Fields, step: Array | float = 0.0) -> Fields:
+        """The whole of u and v, from the part that `fields` gave. With a `step`, their poles are tamed."""
+        return self.with_quarks(loops, fields, self.inverses(loops, step))
 
-    def inverses(self, loops: Loops, nearest: Array | float = 0.0) -> list[Complex]:
-        """For `felt`, which takes no divisions of its own. See `Half.inverse`."""
-        return (
-            [] if self.model.is_linear else self.fence(lambda: [half.inverse(nearest) for half in self.halves(loops)])
-        )
+    def inverses(self, loops: Loops, step: Array | float) -> list[Complex]:
+        """The divisions in `local_fields`. They are slow, so they are stored and not repeated."""
+        return self.barrier(lambda: [own.inverse(step) for own in self._at(loops)]) if self._at(loops) else []
 
-    def felt(self, loops: Loops, fields: Fields, inverses: list[Complex] | None = None) -> Fields:
-        """`fields`, with the part that depends on each site's own loops."""
+    def with_quarks(self, loops: Loops, fields: Fields, inverses: list[Complex]) -> Fields:
+        """The rest of `local_fields`."""
+        for own, inverse in zip(self._at(loops), inverses, strict=True):
+            u, v = own.local_fields(inverse)
+            fields = Fields(fields.u + u, fields.v + v)
+        return fields
+
+    def or_tamed(self, protected: Array, loops: Loops, step: Array) -> Array:
+        """`protected`, and the sites where this step tames a pole."""
+        for own in self._at(loops):
+            protected |= own.is_tamed(step)
+        return protected
+
+    def _at(self, loops: Loops) -> list[AtLoops]:
+        return [] if self.model.is_linear else [AtLoops(own, *loops) for own in self.species]
+
+    def derivatives(self, loops: Loops, fields: Fields) -> tuple[Complex, ...]:
+        """The `Derivatives` of -S at each site; only the first if the model is linear. p·u counts each link once."""
         if self.model.is_linear:
-            return fields
-        (quarks, antiquarks), (inverse, inverse_bar) = self.halves(loops), inverses or self.inverses(loops)
-        return Fields(
-            fields.u + quarks.slope("p", inverse) + antiquarks.slope("q", inverse_bar),
-            fields.v + quarks.slope("q", inverse) + antiquarks.slope("p", inverse_bar),
-        )
+            return (loops.p * fields.u + loops.q * self.couplings.h_bar,)
+        by_lambda, by_lambda_twice, by_mu = site_derivatives(self.species, *loops)
+        if self.model.link_charge:
+            charges = self.model.link_charges(self.lattice.dimension)
+            slopes = [charge * factor for charge, factor in zip(charges, self._link_factors(), strict=True)]
+            by_mu += loops.p * self._neighbour_sum(jax.tree.map(self._padded, loops.q), slopes)
+        return loops.p * fields.u + by_lambda, by_lambda_twice, by_mu
 
-    def by_site(self, loops: Loops, fields: Fields) -> tuple[Any, ...]:
-        """∂S/∂λ at each site, with each link counted once.
+    def without_quarks(self) -> Action:
+        """At κ = 0, for links that do not depend on μ."""
+        couplings = self.couplings._replace(h=0.0, h_bar=0.0, quark_force=0.0, fugacities=(0.0, 0.0))
+        return self._replace(model=Model("linear"), couplings=couplings)
 
-        Unless the model is linear, the real parts of -∂²S/∂λ² and of -∂S/∂μ follow.
-        """
-        if self.model.is_linear:
-            return ((loops.p * fields.u + loops.q * self.couplings.eta_bar) * -1.0,)
-        (quarks, bend), (antiquarks, bend_bar) = (half.quarks() for half in self.halves(loops))
-        return (loops.p * fields.u + quarks + antiquarks) * -1.0, (bend + bend_bar).re, (quarks - antiquarks).re
+    def without_barriers(self) -> Action:
+        """For code that is differentiated, where they would only slow the compiler."""
+        return self._replace(barrier=OptimisationBarrier(None))
 
-    def inverse_phase(self, loops: Loops) -> Array:
-        """|w|/w for each walker's weight w, continued from real angles, where swapping p and q conjugates w.
-
-        An odd power of a polynomial R has no holomorphic size, so its last factor gets (1 + |R|²)/2, a bound on it.
-        """
-        swapped = Loops(loops.q, loops.p)
-        (exponent, own), (exponent_bar, conjugate) = (self._site_factor(at) for at in (loops, swapped))
-        logarithm = (exponent_bar - exponent).joined() / 2
-        if self.model.has_zeros:
-            pairs, odd = divmod(self.model.power, 2)
-            ratio = (conjugate / own) ** pairs * ((1 + own * conjugate) / (2 * own)) ** odd
-            logarithm += jnp.log(ratio)
-        total = self.by_walker(logarithm).sum(axis=0)
-        return jnp.exp(jnp.minimum(total.real, LARGEST_EXPONENT)) * jnp.cos(total.imag)
-
-    def _site_factor(self, loops: Loops) -> tuple[Complex, Array]:
-        """The exponent and the polynomial of quarks and antiquarks together, the latter over its mean."""
-        quarks, antiquarks = self.halves(loops)
-        return quarks.exponent() + antiquarks.exponent(), (quarks.relative() * antiquarks.relative()).joined()
-
-    def unfenced(self) -> Action:
-        """For code that is differentiated, where fences would only slow the compiler."""
-        return self._replace(fence=Fence(None))
-
-    def largest_field(self) -> Array:
-        """As `reference.site.largest_field`."""
-        return 12 * self.lattice.dimension * self.couplings.tau + self.couplings.force + self.couplings.force_bar
+    def largest_force(self) -> Array:
+        return self.couplings.link_force + self.couplings.quark_force
 
     def by_walker(self, array: Array) -> Array:
         return array.reshape(self.lattice.volume, self.walkers)
+
+    def _link_factors(self) -> list[Any]:
+        """As `Point.link_factors`. The compiler drops those that it knows to be 1."""
+        in_time = [self.couplings.forward, self.couplings.backward] if self.lattice.has_time else [1.0, 1.0]
+        return ([1.0, 1.0] * self.lattice.dimension + in_time)[2:]
 
     def _padded(self, array: Array) -> Array:
         """With a periodic copy of one plane at each end, every neighbour is a fixed offset away."""
         plane = array.size // (*self.lattice.extents, 1)[0]
         return jnp.concatenate([array[-plane:], array, array[:plane]])
 
-    def _neighbour_sum(self, padded: Array) -> Array:
+    def _neighbour_sum(self, padded: Complex, factors: Sequence[Any]) -> Complex:
+        """τ times the neighbours' values, with a factor for each direction."""
+        return jax.tree.map(partial(self._real_sum, factors=factors), padded) * self.couplings.tau
+
+    def _real_sum(self, padded: Array, factors: Sequence[Any]) -> Array:
         """Contiguous slices vectorise, and `roll` does not."""
         shape = (*self.lattice.extents, self.walkers)
         size = math.prod(shape)
@@ -150,7 +176,7 @@ class Action(NamedTuple):
                 position = np.arange(size) // stride % extent
                 up = jnp.where(position == extent - 1, shifted(stride * (1 - extent)), up)
                 down = jnp.where(position == 0, shifted(stride * (extent - 1)), down)
-            total += up + down
+            total += up * factors[2 * axis] + down * factors[2 * axis + 1]
         return total
 
 
@@ -177,10 +203,11 @@ def loops_of(angles: Array) -> Loops:
 
 def drift_of(action: Action, angles: Array) -> Array:
     """K = -∂/∂φ (S - ln Haar) for the two angles."""
-    a, b = action.fence(lambda: tuple(jnp.exp(1j * angles)))
+    a, b = action.barrier(lambda: tuple(jnp.exp(1j * angles)))
     c = 1 / (a * b)
     loops = _traces(a, b, c)
-    u, v = (field.joined() for field in action.felt(loops, action.fields(loops)))
+    u, v = (field.joined() for field in action.local_fields(loops, action.fields(loops)))
+    # Each is a cotangent of half a difference of angles, over i. They come from the Haar measure.
     ab, ac, bc = (a + b) / (a - b), (a + c) / (a - c), (b + c) / (b - c)
     return 1j * jnp.stack([(a - c) * (u + v * b) + ab + 2 * ac + bc, (b - c) * (u + v * a) - ab + ac + 2 * bc])
 

@@ -14,23 +14,24 @@ import numpy as np
 from jax import Array
 
 from langevin.action import Loops
-from langevin.compiler import Complex, Fence
+from langevin.compiler import Complex
+from reference.compiler import OptimisationBarrier
 
 OMEGA = np.exp(2j * np.pi / 3 * np.arange(3))
 # Keeps roots and logarithms finite where eigenvalues coincide, and is still a normal float32.
 _TINY = 1e-35
 
 
-def cardano(fence: Fence, loops: Loops) -> tuple[Complex, Complex]:
+def cardano(barrier: OptimisationBarrier, loops: Loops) -> tuple[Complex, Complex]:
     """A and B."""
-    product, half_sum = fence(_invariants, loops)
-    cube = fence(_larger_cube, product, half_sum)
-    return fence(_cube_root_and_partner, cube, product)
+    product, half_sum = barrier(_invariants, loops)
+    cube = barrier(_larger_cube, product, half_sum)
+    return barrier(_cube_root_and_partner, cube, product)
 
 
-def eigenvalues(fence: Fence, loops: Loops) -> Array:
+def eigenvalues(barrier: OptimisationBarrier, loops: Loops) -> Array:
     """z_k, shaped (3, sites)."""
-    a, b = (root.joined() for root in cardano(fence, loops))
+    a, b = (root.joined() for root in cardano(barrier, loops))
     return loops.p.joined() / 3 + OMEGA[:, None] * a + OMEGA.conj()[:, None] * b
 
 

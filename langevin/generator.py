@@ -1,5 +1,6 @@
 """The Langevin generator ℒ = ∇² - ∇S·∇ on the group, applied to the loops, to those again, and to the action.
 
+The mean of a holomorphic O changes as ⟨ℒO⟩ (Aarts, Seiler and Stamatescu, arXiv:0912.3360).
 A function f of a site's loops has ℒf = f_p ℒp + f_q ℒq + Σ_ab (∇a·∇b) f_ab, with a and b each p or q.
 """
 
@@ -17,13 +18,13 @@ from langevin.compiler import Complex
 
 def once(action: Action, loops: Loops, fields: Fields) -> Loops:
     """ℒp and ℒq. `fields` are those of `Action.fields`."""
-    velocity = flow(loops, action.unfenced().felt(loops, fields))
+    velocity = flow(loops, action.without_barriers().local_fields(loops, fields))
     return Loops(velocity.p - CASIMIR * loops.p, velocity.q - CASIMIR * loops.q)
 
 
 def twice(action: Action, loops: Loops, fields: Fields, generated: Loops) -> Loops:
     """ℒ²p and ℒ²q, from what `once` gave. The fields are linear in the neighbours' loops."""
-    of_fields = action._replace(couplings=action.couplings._replace(eta=0.0, eta_bar=0.0)).fields(generated)
+    of_fields = action._replace(couplings=action.couplings._replace(h=0.0, h_bar=0.0)).fields(generated)
     _, moved = jax.jvp(lambda *at: once(action, *at), (loops, fields), (generated, of_fields))
     zero = loops.p * 0.0
 
@@ -37,14 +38,14 @@ def twice(action: Action, loops: Loops, fields: Fields, generated: Loops) -> Loo
 def action_gradients(action: Action, loops: Loops, fields: Fields) -> tuple[Complex, Complex]:
     """∇S·∇S and ∇²S at each site. Their means are equal, since ⟨ℒS⟩ = 0."""
 
-    def felt(at: Loops) -> Fields:
-        return action.unfenced().felt(at, fields)
+    def local_fields(at: Loops) -> Fields:
+        return action.without_barriers().local_fields(at, fields)
 
-    u, v = felt(loops)
+    u, v = local_fields(loops)
     velocity = flow(loops, Fields(u, v))
     laplacian = CASIMIR * (u * loops.p + v * loops.q)
     if not action.model.is_linear:
-        laplacian -= _curvature(lambda at: felt(at).u, lambda at: felt(at).v, loops)
+        laplacian -= _curvature(lambda at: local_fields(at).u, lambda at: local_fields(at).v, loops)
     return u * velocity.p + v * velocity.q, laplacian
 
 

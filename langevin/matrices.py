@@ -1,4 +1,4 @@
-"""A complex 3×3 matrix at each site, as a `Complex` shaped (3, 3, sites). Each product is fenced."""
+"""A complex 3×3 matrix at each site, as a `Complex` shaped (3, 3, sites). Each product is behind a barrier."""
 
 from __future__ import annotations
 
@@ -11,18 +11,19 @@ import numpy as np
 from jax import Array, lax
 
 from langevin.action import Loops
-from langevin.compiler import Complex, Fence
+from langevin.compiler import Complex
+from reference.compiler import OptimisationBarrier
 
 UNIT: Any = np.eye(3)[:, :, None]
 # With eigenvalues of up to 2, which no automatic step passes, the next term of the exponential is 4·10⁻¹².
 TERMS = 18
 
 
-def product(fence: Fence, a: Complex, b: Complex) -> Complex:
+def product(barrier: OptimisationBarrier, a: Complex, b: Complex) -> Complex:
     def term(k: int) -> Complex:
         return jax.tree.map(lambda part: part[:, k, None], a) * jax.tree.map(lambda part: part[None, k], b)
 
-    return fence(lambda: term(0) + term(1) + term(2))
+    return barrier(lambda: term(0) + term(1) + term(2))
 
 
 def adjoint(a: Complex) -> Complex:
@@ -43,33 +44,33 @@ def total(entries: Array) -> Array:
     return rows[0] + rows[1] + rows[2]
 
 
-def loops_and_inverse(fence: Fence, a: Complex) -> tuple[Loops, Complex]:
+def loops_and_inverse(barrier: OptimisationBarrier, a: Complex) -> tuple[Loops, Complex]:
     """For a determinant of 1, by Cayley and Hamilton: P⁻¹ = P² - pP + q."""
-    square = product(fence, a, a)
-    p, q = fence(lambda: (trace(a), (trace(a) * trace(a) - trace(square)) * 0.5))
+    square = product(barrier, a, a)
+    p, q = barrier(lambda: (trace(a), (trace(a) * trace(a) - trace(square)) * 0.5))
     return Loops(p, q), square - p * a + q * UNIT
 
 
-def exponential(fence: Fence, x: Complex) -> Complex:
+def exponential(barrier: OptimisationBarrier, x: Complex) -> Complex:
     """Of a traceless X. Each power is a sum of 1, X and X², so the series needs only one product of matrices."""
-    square, c1, c0 = _cubic(fence, x)
+    square, c1, c0 = _cubic(barrier, x)
     coefficients = jnp.array([1 / math.factorial(power) for power in range(TERMS, -1, -1)])
 
     def horner(index: Array, f: tuple[Complex, ...]) -> tuple[Complex, ...]:
         return f[2] * c0 + coefficients[index], f[0] + f[2] * c1, f[1]
 
     f0, f1, f2 = lax.fori_loop(0, TERMS + 1, horner, (c0 * 0.0,) * 3)
-    return fence(lambda: f0 * UNIT + f1 * x + f2 * square)
+    return barrier(lambda: f0 * UNIT + f1 * x + f2 * square)
 
 
-def inverse_of_one_plus(fence: Fence, x: Complex) -> Complex:
+def inverse_of_one_plus(barrier: OptimisationBarrier, x: Complex) -> Complex:
     """(1 + X)⁻¹ for a traceless, Hermitian X."""
-    square, c1, c0 = _cubic(fence, x)
-    scale = fence(lambda: 1 / (1 - c1.re + c0.re))
-    return fence(lambda: (square - x + (1 - c1.re) * UNIT) * scale)
+    square, c1, c0 = _cubic(barrier, x)
+    scale = barrier(lambda: 1 / (1 - c1.re + c0.re))
+    return barrier(lambda: (square - x + (1 - c1.re) * UNIT) * scale)
 
 
-def _cubic(fence: Fence, x: Complex) -> tuple[Complex, Complex, Complex]:
+def _cubic(barrier: OptimisationBarrier, x: Complex) -> tuple[Complex, Complex, Complex]:
     """X², and c₁ and c₀ in X³ = c₁X + c₀, which holds for a traceless X."""
-    square, transposed = product(fence, x, x), jax.tree.map(lambda part: part.swapaxes(0, 1), x)
-    return square, *fence(lambda: (trace(square) * 0.5, jax.tree.map(total, square * transposed) * (1 / 3)))
+    square, transposed = product(barrier, x, x), jax.tree.map(lambda part: part.swapaxes(0, 1), x)
+    return square, *barrier(lambda: (trace(square) * 0.5, jax.tree.map(total, square * transposed) * (1 / 3)))

@@ -1,33 +1,33 @@
-"""The observables on one configuration. Products are formed first, and the real part is taken last."""
+"""The observables on one configuration, such as Σ p/V for ⟨L⟩, and p_x q_y for ⟨L_x L*_y⟩.
+
+They are holomorphic in the loops, so products are formed first, and the real part is taken last.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from langevin.action import Action, Fields, Loops
 from langevin.compiler import column_means
+from reference.action import Derivatives, moments_from
 from reference.observables import CORRELATORS, SLAB_LOOPS, SLABS, moments_of
 
 
 def moments(action: Action, loops: Loops, fields: Fields) -> Array:
     """The values of `moments_of` the model, shaped (moments, walkers)."""
-    energy, *others = action.fence(action.by_site, loops, fields)
-    parts = [action.by_walker(part) for part in (*loops.p, loops.q.re, *energy, *others)]
+
+    def needed() -> list[Array]:
+        by_lambda, *others = action.derivatives(loops, fields)
+        return [*by_lambda, *(part.re for part in others)]
+
+    parts = [action.by_walker(part) for part in (*loops.p, loops.q.re, *action.barrier(needed))]
     p_re, p_im, q_re, s_re, s_im, *others = column_means(parts)
-    values = {
-        "polyakov": p_re,
-        "polyakov_conj": q_re,
-        "energy": s_re,
-        "polyakov_squared": p_re**2 - p_im**2,
-        "energy_squared": s_re**2 - s_im**2,
-    }
-    if others:
-        bend, values["density"] = others
-        values["energy_squared"] += bend / action.lattice.volume
-    return jnp.stack([values[name] for name in moments_of(action.model)])
+    derivatives = Derivatives(lax.complex(s_re, s_im), *others)
+    values = moments_from(action.lattice.volume, lax.complex(p_re, p_im), q_re, derivatives)
+    return jnp.stack([values[name].real for name in moments_of(action.model)])
 
 
 def observables(action: Action, moments: Array, loops: Loops) -> dict[str, Array]:
@@ -46,13 +46,13 @@ def correlators(action: Action, loops: Loops, weights: Mapping[int, Array] | Non
     fields = jnp.stack([loops.p.joined(), loops.q.joined()]).reshape(2, *lattice.extents, action.walkers)
     lines = jnp.stack(
         [
-            jnp.moveaxis(fields, 1 + axis, -1).reshape(2, -1, action.walkers, lattice.longest)
+            jnp.moveaxis(fields, 1 + axis, -1).reshape(2, -1, action.walkers, lattice.long_extent)
             for axis in lattice.long_axes
         ],
         axis=1,
     )
-    modes = jnp.fft.fft(lines) / lattice.longest
-    reflected = -jnp.arange(lattice.longest) % lattice.longest
+    modes = jnp.fft.fft(lines) / lattice.long_extent
+    reflected = -jnp.arange(lattice.long_extent) % lattice.long_extent
     values = dict(zip(SLAB_LOOPS, (loop.re.mean() for loop in loops), strict=True))
     if weights:
         for name, loop, charge in zip(SLAB_LOOPS, loops, (1, -1), strict=True):

@@ -1,6 +1,14 @@
-"""What the diagnostics need from one configuration. `comparison.analysis.diagnostics` judges the results."""
+"""What the diagnostics need from one configuration. `reference.probes` defines each entry.
+
+Langevin is right only if the drift's distribution falls fast enough (Nagata, Nishimura and Shimasaki,
+arXiv:1606.07627), so that ⟨ℒO⟩ leaves no boundary term (Scherzer, Seiler, Sexty and Stamatescu, arXiv:1808.05187).
+`comparison.analysis.diagnostics` judges the results.
+"""
 
 from __future__ import annotations
+
+from functools import reduce
+from operator import add
 
 import jax.numpy as jnp
 from jax import Array
@@ -11,37 +19,42 @@ from langevin.compiler import Complex, column_means
 from langevin.eigenvalues import eigenvalues
 from reference.probes import CORRECTION_CUTS, DRIFT_EDGES, IMAGINARY_EDGES, ORDERED_LOOP, ZERO_EDGES
 
+# An inverse phase of this size is lost in its own noise anyway, and its fourth power still fits a float.
+LARGEST_EXPONENT = 100
+
 
 def probes(action: Action, loops: Loops, links: Fields) -> dict[str, Array]:
-    """The entries are described in `reference.probes`."""
-    fence, fields = action.fence, action.felt(loops, links)
-    z = fence(eigenvalues, fence, loops).astype(jnp.complex64)
-    u, v = (field.joined() for field in fields)
+    """`links` is what `Action.fields` gave."""
+    barrier = action.barrier
+    z = barrier(eigenvalues, barrier, loops).astype(jnp.complex64)
+    u, v = (field.joined() for field in action.local_fields(loops, links))
 
     def sizes() -> tuple[Array, Array]:
+        """The largest force on an angle, over its bound at real angles, and the largest |Im φ| = |ln |z||."""
         force = u.astype(z.dtype) * z - v.astype(z.dtype) * z.conj() / _norm_squared(z)
         size = jnp.sqrt(_largest(_norm_squared(force - (force[0] + force[1] + force[2]) / 3)))
-        return size / (action.largest_field() + 1e-30).astype(jnp.float32), _largest(
-            jnp.abs(jnp.log(_norm_squared(z)))
-        ) / 2
+        bound = (action.largest_force() + 1e-30).astype(jnp.float32)
+        return size / bound, _largest(jnp.abs(jnp.log(_norm_squared(z)))) / 2
 
-    drift_size, height = fence(sizes)
-    of_loops = fence(lambda: generator.once(action, loops, links))
+    def smallest_determinant() -> Array:
+        with_zeros = [own.relative(*loops).norm_squared() for own in action.species if own.factor.has_zeros]
+        return jnp.sqrt(reduce(jnp.minimum, with_zeros))
+
+    drift_size, height = barrier(sizes)
+    of_loops = barrier(lambda: generator.once(action, loops, links))
     generator_pq = of_loops.p * loops.q + loops.p * of_loops.q + 2 * metric(loops)[1]
-    generated = [of_loops.p.re, of_loops.q.re, fence(lambda: generator_pq.re)]
+    generated = [of_loops.p.re, of_loops.q.re, barrier(lambda: generator_pq.re)]
     mean_p, mean_q = (Complex(*column_means([action.by_walker(part) for part in loop])) for loop in loops)
     imaginary_tail, outside_p, outside_q = _beyond(height, IMAGINARY_EDGES, 1.0, *generated[:2])
     found, inside = {}, [height <= cut for cut, _ in CORRECTION_CUTS]
     if action.model.has_zeros:
-        nearest = fence(
-            lambda: jnp.sqrt(jnp.minimum(*(half.relative().norm_squared() for half in action.halves(loops))))
-        )
+        nearest = barrier(smallest_determinant)
         found["zero_tail"] = _beyond(-nearest, tuple(-edge for edge in ZERO_EDGES), 1.0)[0]
         inside = [(height <= cut) & (nearest >= distance) for cut, distance in CORRECTION_CUTS]
-    again = fence(lambda: [loop.re for loop in generator.twice(action, loops, links, of_loops)])
+    again = barrier(lambda: [loop.re for loop in generator.twice(action, loops, links, of_loops)])
     for name, parts in (("boundary_first", generated[:2]), ("boundary_second", again)):
-        found[name] = jnp.stack(column_means([jnp.where(kept, part, 0) for kept in inside for part in parts]))
-    gradients = fence(lambda: [part.re for part in generator.action_gradients(action, loops, links)])
+        found[name] = jnp.stack(column_means([jnp.where(among, part, 0) for among in inside for part in parts]))
+    gradients = barrier(lambda: [part.re for part in generator.action_gradients(action, loops, links)])
     return found | {
         "drift_tail": _beyond(drift_size, DRIFT_EDGES, 1.0)[0],
         "imaginary_tail": imaginary_tail,
@@ -51,9 +64,28 @@ def probes(action: Action, loops: Loops, links: Fields) -> dict[str, Array]:
         "sectors": sectors_of((mean_p + mean_q.conj()).joined() / 2).mean(axis=1, dtype=float),
         "unitarity": (_norm_squared(z).astype(float) - 1).mean(),
         "gradients": jnp.stack(column_means(gradients)),
-        "inverse_phase": action.inverse_phase(loops).mean(),
+        "inverse_phase": inverse_phase(action, loops).mean(),
         "scatter": jnp.stack([mean_p.re[0], mean_p.im[0]]),
     }
+
+
+def inverse_phase(action: Action, loops: Loops) -> Array:
+    """|w|/w = √(w*/w) for each walker's weight w, continued from real angles, where swapping p and q conjugates w.
+
+    An odd power of a polynomial R has no holomorphic size, so its last factor gets (1 + |R|²)/2, a bound on it.
+    """
+    both, species = (loops, Loops(loops.q, loops.p)), action.species
+    exponents = [[own.at_each_site(own.factor.exponent, *at) for own in species] for at in both]
+    for terms, at in zip(exponents, both, strict=True) if action.model.link_charge else ():
+        terms.append(at.p * action.fields(at).u)
+    logarithm = (reduce(add, exponents[1]) - reduce(add, exponents[0])).joined() / 2
+    for quark, antiquark in zip(species[0::2], species[1::2], strict=True):
+        if quark.factor.has_zeros:
+            own, conjugate = ((quark.relative(*at) * antiquark.relative(*at)).joined() for at in both)
+            pairs, odd = divmod(quark.factor.power, 2)
+            logarithm += jnp.log((conjugate / own) ** pairs * ((1 + own * conjugate) / (2 * own)) ** odd)
+    total = action.by_walker(logarithm).sum(axis=0)
+    return jnp.exp(jnp.minimum(total.real, LARGEST_EXPONENT)) * jnp.cos(total.imag)
 
 
 def _norm_squared(z: Array) -> Array:

@@ -10,8 +10,6 @@ with f the model's site factor. The sectors' relative phases, which complex Lang
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 from jax import Array
 
@@ -20,17 +18,9 @@ from langevin.action import Action, Fields, Loops
 from langevin.compiler import Complex, column_means
 from langevin.eigenvalues import OMEGA
 from langevin.probes import sectors_of
-from reference.models import Model
+from reference import Model
+from reference.action import Derivatives, moments_from, site_derivatives
 from reference.observables import moments_of
-
-
-class Sectors(NamedTuple):
-    """Each is shaped (3, walkers): w_k, and the means over the sites of ∂ ln f/∂λ, ∂² ln f/∂λ² and ∂ ln f/∂μ."""
-
-    weight: Array
-    field: Array
-    bend: Array
-    density: Array
 
 
 def names_of(model: Model) -> tuple[str, ...]:
@@ -44,21 +34,14 @@ def names_of(model: Model) -> tuple[str, ...]:
 
 def moments(target: Action, loops: Loops, fields: Fields) -> Array:
     """Shaped (names, walkers). `fields` are those at κ = 0."""
-    p, q, links = _means(target, loops.p, loops.q, target.fence(lambda: loops.p * fields.u))
-    sectors = _sectors(target, loops, p, q)
-    turn, energy = OMEGA[:, None], -(links + sectors.field)
-    values = {
-        "polyakov": turn * p,
-        "polyakov_conj": turn.conj() * q,
-        "energy": energy,
-        "polyakov_squared": (turn * p) ** 2,
-        "energy_squared": energy**2 + sectors.bend / target.lattice.volume,
-        "density": sectors.density,
-    }
-    weight = sectors.weight.mean(axis=0)
-    weighted = [(sectors.weight * values[name]).mean(axis=0) for name in moments_of(target.model)]
-    inside = sectors_of(turn * p)[:2] * sectors.weight
-    parts = jnp.concatenate([(inside * factor).mean(axis=1) for factor in (1, turn * p, turn.conj() * q)])
+    p, q, links = _means(target, loops.p, loops.q, target.barrier(lambda: loops.p * fields.u))
+    weights, of_quarks = _sectors(target, loops, p, q)
+    phases, weight = OMEGA[:, None], weights.mean(axis=0)
+    derivatives = of_quarks._replace(by_lambda=links + of_quarks.by_lambda)
+    values = moments_from(target.lattice.volume, phases * p, phases.conj() * q, derivatives)
+    weighted = [(weights * values[name]).mean(axis=0) for name in moments_of(target.model)]
+    inside = sectors_of(phases * p)[:2] * weights
+    parts = jnp.concatenate([(inside * factor).mean(axis=1) for factor in (1, phases * p, phases.conj() * q)])
     return jnp.concatenate(
         [jnp.stack([*weighted, weight, weight * weight.conj(), -links, p * q]), parts, parts.imag]
     ).real
@@ -66,7 +49,7 @@ def moments(target: Action, loops: Loops, fields: Fields) -> Array:
 
 def observables(target: Action, moments: Array, loops: Loops) -> dict[str, Array]:
     """The moments by name, and the correlators of this one configuration with their own weight."""
-    weights = _sectors(target, loops, *_means(target, *loops)).weight
+    weights, _ = _sectors(target, loops, *_means(target, *loops))
     by_charge = {charge: (OMEGA[:, None] ** charge * weights).mean(axis=0) for charge in range(-2, 3)}
     weighted = {f"weighted_{name}": value for name, value in measure.correlators(target, loops, by_charge).items()}
     named = dict(zip(names_of(target.model), moments.mean(axis=1), strict=True))
@@ -78,26 +61,17 @@ def _means(target: Action, *fields: Complex) -> list[Array]:
     return [Complex(*means[at : at + 2]).joined() for at in range(0, len(means), 2)]
 
 
-def _sectors(target: Action, loops: Loops, mean_p: Array, mean_q: Array) -> Sectors:
-    model, (_, h, h_bar, *_) = target.model, target.couplings
-    if model.is_linear:
-        quarks, antiquarks = h * OMEGA[:, None] * mean_p, h_bar * OMEGA.conj()[:, None] * mean_q
-        field = quarks + antiquarks
-        return Sectors(jnp.exp(target.lattice.volume * field), field, 0 * field, quarks - antiquarks)
+def _sectors(target: Action, loops: Loops, mean_p: Array, mean_q: Array) -> tuple[Array, Derivatives]:
+    """w_k, and the means over the sites of the derivatives of ln f. Each is shaped (3, walkers)."""
+    if target.model.is_linear:
+        # ln f is then its own derivative by λ, and follows from the mean loops.
+        h, h_bar = target.couplings.h, target.couplings.h_bar
+        logarithm = h * OMEGA[:, None] * mean_p + h_bar * OMEGA.conj()[:, None] * mean_q
+        return jnp.exp(target.lattice.volume * logarithm), Derivatives(logarithm)
     p = OMEGA[:, None, None] * target.by_walker(loops.p.joined())
     q = OMEGA.conj()[:, None, None] * target.by_walker(loops.q.joined())
-    weight, halves = jnp.ones(()), []
-    for at in ((h, p, q), (h_bar, q, p)):
-        polynomial = model.polynomial(*at) + 0 * p
-        weight *= (polynomial / model.polynomial(at[0], 0, 0)).prod(axis=1) ** model.power
-        if model.exponent.terms:
-            weight *= jnp.exp((model.exponent(*at) + 0 * p).sum(axis=1))
-        first, second = (model.polynomial.in_h(order)(*at) / polynomial for order in (1, 2))
-        halves.append(
-            [
-                (model.power * own + model.exponent.in_h(order)(*at)).mean(axis=1)
-                for order, own in ((1, first), (2, second - first**2))
-            ]
-        )
-    (quarks, bend), (antiquarks, bend_bar) = halves
-    return Sectors(weight, quarks + antiquarks, bend + bend_bar, quarks - antiquarks)
+    weight = jnp.ones(())
+    for own in target.species:
+        weight *= own.relative(p, q).prod(axis=1) ** own.factor.power
+        weight *= jnp.exp(own.at_each_site(own.factor.exponent, p, q).sum(axis=1))
+    return weight, Derivatives(*(part.mean(axis=1) for part in site_derivatives(target.species, p, q)))

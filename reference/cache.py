@@ -26,7 +26,7 @@ SUFFIX = ".kernel"
 _WANTED = ContextVar("wanted", default=True)
 
 
-def remembered(
+def load_or_make(
     package: str, key: Any, make: Callable[[], T], reducers: Mapping[type, Callable[[Any], Any]], save: bool = True
 ) -> T:
     """What `make` gave before, for this key, this processor and the package's source as it is now.

@@ -1,4 +1,9 @@
-"""The original integral on the lattices small enough to sum over a quadrature grid."""
+"""The original integral as a sum over a quadrature grid, on the lattices that are small enough:
+
+    Z = Σ_{nodes} Π_x w_x f(L_x, L*_x) Π_{x,ν} exp(τ₊ν L_x L*_{x+ν} + τ₋ν L*_x L_{x+ν})
+
+w are the nodes' weights. Each factor is a `Jet` in the strength ε of a source, so Z comes with its two derivatives.
+"""
 
 from __future__ import annotations
 
@@ -11,44 +16,52 @@ import numpy as np
 
 from reference import site
 from reference.jet import Jet
+from reference.lattice import Lattice
 from reference.point import Point
 
-# Z(3) has three nodes, so a layer of this many sites has a transfer matrix of 729 rows.
-WIDEST_LAYER = 6
+# The rows of a transfer matrix between layers: six sites of Z(3).
+MOST_ROWS = 729
 
 
 class Source(NamedTuple):
-    """A deformation of the weight by ε: a site's factor on each node, and whether τ is scaled by 1 + ε too."""
+    """A deformation of the weight by ε: a site's factor on each node, and ∂ ln τ/∂ε for each direction."""
 
     site: Jet
-    scales_tau: bool = False
+    link_rates: np.ndarray
 
 
 class Grid(NamedTuple):
     """The Boltzmann factors on the nodes. `sources` are for Σ L, λ and, unless the loops give the density, μ."""
 
+    lattice: Lattice
     loop: np.ndarray
-    tau: float
+    couplings: np.ndarray
     sources: list[Source]
 
     @classmethod
     def of(cls, point: Point, level: int) -> Grid:
-        loop, haar = site.nodes(point.model, level)
-        scaled = site.factor(point, loop)
+        loop, haar = point.model.group.nodes(level)
+        scaled, couplings = site.factor(point, loop), point.tau * np.array(point.link_factors)
         haar = haar / np.abs(haar * scaled.value).sum()
-        sources = [Source(Jet.tilted(haar * scaled.value, loop)), Source(scaled.scaled(haar), scales_tau=True)]
+        rates = np.ones_like(couplings)
+        sources = [Source(Jet.tilted(haar * scaled.value, loop), 0 * rates), Source(scaled.scaled(haar), rates)]
         if not point.model.is_linear:
-            sources.append(Source(site.factor(point, loop, site.ALONG_MU).scaled(haar)))
-        return cls(loop, point.tau, sources)
+            charges = np.array(point.model.link_charges(point.lattice.dimension))
+            sources.append(Source(site.factor(point, loop, by_mu=True).scaled(haar), charges))
+        return cls(point.lattice, loop, couplings, sources)
 
-    @property
-    def site_weight(self) -> np.ndarray:
-        return self.sources[0].site.value
+    def link(self, source: Source, axis: int, double: bool = False) -> Jet:
+        """From a site to the next, scaled to stay in range. Along an extent of 2, `double` adds the link back."""
+        product = np.outer(self.loop, self.loop.conj())
 
-    def link(self, source: Source, count: int = 1) -> Jet:
-        """The factor of `count` parallel links, scaled to stay in range."""
-        bond = 2 * count * self.tau * np.outer(self.loop, self.loop.conj()).real
-        return Jet.tilted(np.exp(bond - bond.max()), bond * source.scales_tau)
+        def exponent(couplings: np.ndarray) -> np.ndarray:
+            forward, backward = couplings[2 * axis : 2 * axis + 2]
+            if double or forward == backward:
+                return (2 if double else 1) * (forward + backward) * product.real
+            return forward * product + backward * product.conj()
+
+        bond = exponent(self.couplings)
+        return Jet.tilted(np.exp(bond - bond.real.max()), exponent(self.couplings * source.link_rates))
 
 
 class Sums(NamedTuple):
@@ -59,41 +72,55 @@ class Sums(NamedTuple):
     pairs: list[np.ndarray]
 
 
-def lone_site(grid: Grid) -> Sums:
-    return Sums([source.site.map(np.sum) for source in grid.sources], grid.site_weight, [])
+def one_site(grid: Grid) -> Sums:
+    return Sums([source.site.map(np.sum) for source in grid.sources], grid.sources[0].site.value, [])
 
 
-def stack(grid: Grid, length: int, layer: tuple[int, ...] = (), links: int = 1) -> Sums:
-    """A transfer matrix between layers with these extents. With none it is a ring.
-
-    The list of pairs ends early where they no longer change with distance.
-    """
-    size, sites = len(grid.loop), np.arange(np.prod(layer, dtype=int)).reshape(layer)
+def stack(grid: Grid) -> Sums:
+    """A transfer matrix between the layers across the longest axis. A ring has layers of one site."""
+    lattice, size = grid.lattice, len(grid.loop)
+    along = max(range(lattice.dimension), key=lambda axis: (lattice.extents[axis], axis in lattice.long_axes))
+    length, shape = lattice.extents[along], [1 if axis == along else own for axis, own in enumerate(lattice.extents)]
+    sites = np.arange(np.prod(shape)).reshape(shape)
     node = np.indices([size] * sites.size).reshape(sites.size, -1)
-    inside = [
-        (x, y) for axis in range(len(layer)) for x, y in zip(sites.flat, np.roll(sites, 1, axis).flat, strict=True)
-    ]
     transfers = []
     for source in grid.sources:
-        link = grid.link(source, links)
-        own = reduce(mul, [*(source.site[at] for at in node), *(link[node[x], node[y]] for x, y in inside)])
-        transfers.append(reduce(mul, (link[np.ix_(at, at)] for at in node), own[:, None]))
+        factors = [source.site[at] for at in node]
+        for axis in set(range(lattice.dimension)) - {along}:
+            link = grid.link(source, axis)
+            factors += [link[node[x], node[y]] for x, y in zip(sites.flat, np.roll(sites, -1, axis).flat, strict=True)]
+        link = grid.link(source, along)
+        transfers.append(reduce(mul, (link[np.ix_(at, at)] for at in node), reduce(mul, factors)[:, None]))
     largest = np.abs(np.linalg.eigvals(transfers[0].value)).max()
     totals = [_power(transfer.scaled(1 / largest), length).map(np.trace) for transfer in transfers]
 
     transfer = transfers[0].value / largest
+    layer = np.diag(np.linalg.matrix_power(transfer, length))
+    # Whether each state of a layer has each of its sites on each node.
+    is_on = node[:, :, None] == np.arange(size)
     pairs, near = [], np.eye(len(transfer))
-    for distance in range(length // 2 + 1):
-        joint = near * np.linalg.matrix_power(transfer, length - distance).T
-        # Keep the first site of both layers.
-        joint = joint.reshape(size, -1, size, len(joint) // size).sum(axis=(1, 3))
-        if not distance:
-            one_site = np.diag(joint)
+    for distance in lattice.distances:
+        if along in lattice.long_axes:
+            joint = near * np.linalg.matrix_power(transfer, length - distance).T
+            # Keep the first site of both layers.
+            joint, near = joint.reshape(size, -1, size, len(joint) // size).sum(axis=(1, 3)), near @ transfer
+        else:
+            joint = (is_on[0].T * layer) @ is_on[np.take(sites, distance, lattice.long_axes[0]).flat[0]]
         pairs.append(_loop_products(grid, joint))
-        near = near @ transfer
+        # The list may end where the correlators no longer change.
         if distance and np.abs(pairs[-1] - pairs[-2]).max() < 1e-14:
             break
-    return Sums(totals, one_site, pairs)
+    return Sums(totals, layer @ is_on[0], pairs)
+
+
+def square(grid: Grid) -> Sums:
+    """2x2: a ring of four double links, which lie along each axis in turn."""
+    totals = []
+    for source in grid.sources:
+        first, second = (source.site[:, None] * grid.link(source, axis, double=True) for axis in (0, 1))
+        corner = first @ second
+        totals.append((corner * corner.map(np.transpose)).map(np.sum))
+    return _with_neighbours(grid, totals, first.value * (second.value @ corner.value).T)
 
 
 def prism(grid: Grid) -> Sums:
@@ -102,70 +129,79 @@ def prism(grid: Grid) -> Sums:
     def across(tensor: np.ndarray, matrix: np.ndarray) -> np.ndarray:
         return np.tensordot(tensor, matrix, axes=(0, 0))
 
-    totals = []
+    totals, around = [], grid.lattice.extents.index(3)
     for source in grid.sources:
-        side = source.site[:, None] * grid.link(source)
+        side, rung = source.site[:, None] * grid.link(source, around), grid.link(source, 1 - around, double=True)
         triangle = side[:, :, None] * side[None] * side.map(np.transpose)[:, None, :]
-        other = triangle
-        for _ in range(3):
-            other = other.times(grid.link(source, 2), across)
+        two_rungs = triangle.times(rung, across).times(rung, across)
+        other = two_rungs.times(rung, across)
         totals.append(triangle.times(other, lambda a, b: a.ravel() @ b.ravel()))
-    neighbours = (triangle.value * other.value).sum(axis=2)
-    return Sums(totals, neighbours.sum(axis=1), _near_pairs(grid, neighbours))
+    if around in grid.lattice.long_axes:
+        return _with_neighbours(grid, totals, (triangle.value * other.value).sum(axis=2))
+    return _with_neighbours(grid, totals, rung.value * np.tensordot(two_rungs.value, triangle.value))
 
 
 def cube(grid: Grid) -> Sums:
     """2x2x2: the even sites a, b, c, d form a tetrahedron, with one odd site summed on each face.
 
+    The face ab|c is linked to a and b in space, and to c in time, so Z = Σ F(ab|c) F(ab|d) F(cd|a) F(cd|b).
     Let x be a source's term on an even site, and y its terms on a face. By symmetry, their total X has
-    ⟨X⟩ = 4⟨x_d + y_abd⟩ and ⟨X²⟩ = 4⟨x_d² + y_abd²⟩ + 12⟨x_a x_b + y_abc y_abd⟩ + 24⟨x_d y_abd⟩ + 8⟨x_d y_abc⟩.
+
+        ⟨X⟩ = 4⟨x_d + y_ab|d⟩
+        ⟨X²⟩ = 4⟨(x_d + y_ab|d)² + x_a x_b + y_ab|c y_ab|d⟩ + 8⟨x_a x_d + 2 x_a y_ab|d + x_d y_ab|c + y_ab|c y_cd|a⟩
     """
-    weight, size = grid.site_weight, len(grid.loop)
-    links = [grid.link(source, 2) for source in grid.sources]
-    links = [link.scaled(1 / np.abs(weight @ link.value @ weight)) for link in links]
-    link = links[0].value
-    face = np.array([(weight * link[a] * link) @ link for a in range(size)])
-    totals = np.zeros((len(links), 3), complex)
+    weight, size = grid.sources[0].site.value, len(grid.loop)
+    # For each source: the site, and the links in space and in time.
+    parts = [[source.site, *(grid.link(source, axis, double=True) for axis in (0, 2))] for source in grid.sources]
+    parts = [[x, *(link.scaled(1 / abs(weight @ link.value @ weight)) for link in links)] for x, *links in parts]
+    _, space, time = (part.value for part in parts[0])
+    face = np.array([(weight * time[a] * space) @ space for a in range(size)])
+    totals = np.zeros((len(parts), 3), complex)
     neighbours = np.zeros((size, size), complex)
     for a in range(size):
         # Rows are b ≥ a; the pairs with b > a also stand for their mirror images.
         count = np.where(np.arange(a, size) > a, 2, 1)[:, None]
         pair = weight[a] * weight[a:, None]
-        faces = [(source.site * own[a] * own[a:]) @ own for source, own in zip(grid.sources, links, strict=True)]
-        plain = faces[0].value
-        vectors = weight * np.stack([plain, *(y.first for y in faces)], axis=1)
-        # Summed over c: the three faces that hold it, without and with each source's y_abc.
+        faces = [(x * in_space[a] * in_space[a:]) @ in_time for x, in_space, in_time in parts]
+        vectors = weight * np.stack([faces[0].value, *(y.first for y in faces)], axis=1)
+        # Summed over c: the three faces that hold it, without and with each source's y_ab|c.
         closed = np.array([vectors[b - a] @ (face[a] * face[b]) for b in range(a, size)]) * count[:, None]
         rest = closed[:, 0]
-        for index, ((x, _), y) in enumerate(zip(grid.sources, faces, strict=True)):
-            at_d, ends = x * y, x.first[a] * x.first[a:, None]
-            totals[index] += [
-                np.sum(pair * at_d.value * rest),
-                4 * np.sum(pair * at_d.first * rest),
-                np.sum((pair * (4 * at_d.second + 16 * x.first * y.first) + 12 * ends * at_d.value) * rest)
-                + np.sum(pair * (12 * weight * y.first + 8 * x.first * plain) * closed[:, 1 + index]),
-            ]
-        neighbours += (weight * link[a] * link[a:]).T @ (pair * rest * weight) * link
-    return Sums([Jet(*total) for total in totals], neighbours.sum(axis=1), _near_pairs(grid, neighbours))
+        for index, ((x, *links), y) in enumerate(zip(parts, faces, strict=True)):
+            at_d, both_ends = x * y, x.first[a] * x.first[a:, None]
+            one_end = (x.first[a] * weight[a:, None] + weight[a] * x.first[a:, None]) / 2
+            two_faces = np.sum(pair * weight * y.first * closed[:, 1 + index])
+            # Where time is like space, so is any pair of faces like any other.
+            crossed = _crossed_faces(a, x, *links, face=face) if grid.lattice.has_time else two_faces
+            at_ends = 4 * both_ends * at_d.value + 8 * one_end * (at_d.first + weight * y.first)
+            second = np.sum((4 * pair * at_d.second + at_ends) * rest) + 4 * two_faces + 8 * crossed
+            second += 8 * np.sum(pair * x.first * y.value * closed[:, 1 + index])
+            totals[index] += [np.sum(pair * at_d.value * rest), 4 * np.sum(pair * at_d.first * rest), second]
+        # The odd site of ab|d, beside a and beside b.
+        beside = weight * space[a] * space[a:] * ((pair * rest * weight) @ time) / 2
+        neighbours[a] += beside.sum(axis=0)
+        neighbours[a:] += beside
+    return _with_neighbours(grid, [Jet(*total) for total in totals], neighbours)
+
+
+def _crossed_faces(a: int, x: Jet, space: Jet, time: Jet, *, face: np.ndarray) -> complex:
+    """The part of Z ⟨y_ab|c y_cd|a⟩ from this a."""
+    weight, with_b, with_a = x.value, (x * space[a] * space) @ time, ((x * time[a] * space) @ space).first
+    rows = zip(weight * with_b.first, face, weight * with_b.value, strict=True)
+    return weight[a] * weight @ [at_c @ (with_a * other) @ at_d for at_c, other, at_d in rows]
 
 
 def contraction_for(point: Point) -> Callable[[Grid], Sums] | None:
     """The sum that solves this lattice, if there is one."""
-    lattice = point.lattice
-    match sorted(lattice.extents):
-        case []:
-            return lone_site
-        case [length]:
-            return lambda grid: stack(grid, length)
-        case [*layer, length] if not point.model.group.continuous and lattice.volume <= WIDEST_LAYER * length:
-            return lambda grid: stack(grid, length, tuple(layer))
-        case [2, 2]:
-            return lambda grid: stack(grid, 4, links=2)
-        case [2, 3]:
-            return prism
-        case [2, 2, 2]:
-            return cube
-    return None
+    if point.lattice.dimension == 1 or point.lattice.dimension and layer_states(point) <= MOST_ROWS:
+        return stack
+    return {(): one_site, (2, 2): square, (2, 3): prism, (2, 2, 2): cube}.get(tuple(sorted(point.lattice.extents)))
+
+
+def layer_states(point: Point) -> float:
+    """How many states a layer across the longest axis has. The count is infinite if the group is continuous."""
+    group, sites = point.model.group, point.lattice.volume // point.lattice.longest
+    return np.inf if group.continuous or sites > MOST_ROWS else len(group.nodes(0)[0]) ** sites
 
 
 def _power(jet: Jet, exponent: int) -> Jet:
@@ -175,11 +211,13 @@ def _power(jet: Jet, exponent: int) -> Jet:
     return half @ half @ jet if exponent % 2 else half @ half
 
 
-def _loop_products(grid: Grid, weight: np.ndarray) -> np.ndarray:
-    """⟨L L*⟩, ⟨L L⟩ and ⟨L* L*⟩ from the joint weight of two sites."""
+def _loop_products(grid: Grid, joint: np.ndarray) -> np.ndarray:
+    """⟨L L*⟩, ⟨L L⟩ and ⟨L* L*⟩ from the joint weight of two sites, averaged over both of their orders."""
     p, q = grid.loop, grid.loop.conj()
-    return (np.array([p @ weight @ q, p @ weight @ p, q @ weight @ q]) / weight.sum()).real
+    return (np.array([(p @ joint @ q + q @ joint @ p) / 2, p @ joint @ p, q @ joint @ q]) / joint.sum()).real
 
 
-def _near_pairs(grid: Grid, neighbours: np.ndarray) -> list[np.ndarray]:
-    return [_loop_products(grid, np.diag(neighbours.sum(axis=1))), _loop_products(grid, neighbours)]
+def _with_neighbours(grid: Grid, totals: list[Jet], joint: np.ndarray) -> Sums:
+    """From the joint weight of two neighbours along a long axis."""
+    alone = joint.sum(axis=1)
+    return Sums(totals, alone, [_loop_products(grid, np.diag(alone)), _loop_products(grid, joint)])

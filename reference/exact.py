@@ -1,4 +1,7 @@
-"""Exact values by quadrature of the original integral. The flux representation plays no part."""
+"""Exact values by quadrature of the original integral, Z = ∫ Π dP exp(-S), with S as in `reference.action`.
+
+The flux representation plays no part. `reference.contractions` does the sum on one grid.
+"""
 
 from __future__ import annotations
 
@@ -7,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reference.contractions import WIDEST_LAYER, Grid, contraction_for
+from reference import site
+from reference.contractions import MOST_ROWS, Grid, contraction_for, layer_states
 from reference.errors import InputError
-from reference.observables import CORRELATORS, Key, from_variances
+from reference.observables import CORRELATORS, Key, from_variances, linear_density
 from reference.point import Point
 
 # The grid is refined until values change by less than this, which is far below any sampled error.
@@ -29,7 +33,14 @@ class Solution(NamedTuple):
 
 
 def solve(point: Point) -> Solution:
-    """Every observable at `point`, on finer and finer grids until they stop changing."""
+    """Every observable, on finer and finer grids until they stop changing.
+
+    Args:
+        point: On a single site, a ring, 2x2, 2x3 or 2x2x2, or on a thin lattice of a discrete group.
+
+    Raises:
+        InputError: For any other lattice.
+    """
     if reason := refusal(point):
         raise InputError(reason)
     if point.model.group.continuous:
@@ -50,7 +61,8 @@ def refusal(point: Point) -> str | None:
         return None
     solved = "a lone site, rings, 2x2, 2x3 and 2x2x2"
     if not point.model.group.continuous:
-        solved = f"lattices of {point.model} with up to {WIDEST_LAYER} sites across their longest axis"
+        widest = round(math.log(MOST_ROWS, len(point.model.group.nodes(0)[0])))
+        solved = f"lattices of {point.model} with up to {widest} sites across their longest axis"
     return f"exact cannot solve lattice {point.lattice}; it solves {solved}"
 
 
@@ -91,8 +103,8 @@ def is_cheap(point: Point) -> bool:
     if contraction_for(point) is None:
         return False
     if not point.model.group.continuous:
-        # A few dozen products of matrices with 3^layer rows, and a few more for each distance.
-        return 27 ** (point.lattice.volume // point.lattice.longest) * point.lattice.longest < 5e8
+        # A few dozen products of transfer matrices, and a few more for each distance.
+        return layer_states(point) ** 3 * point.lattice.longest < 5e8
     return _expected_level(point) + 4 <= _finest_level(point)
 
 
@@ -104,9 +116,8 @@ def _finest_level(point: Point) -> int:
 
 def _expected_level(point: Point) -> int:
     """A peak of width 1/√field needs a grid that fine, and a polynomial factor adds half of its degree."""
-    model = point.model
-    field = sum(model.exponent(h, 1, 1) for h in (point.eta, point.eta_bar)) + 8 * point.lattice.dimension * point.tau
-    return int(3 + 4 * math.sqrt(field)) + model.power * model.polynomial.degree
+    exponent, degree = site.sharpness(point)
+    return int(3 + 4 * math.sqrt(exponent + 4 * point.neighbour_coupling)) + degree
 
 
 def _on_grid(point: Point, level: int) -> dict[Key, float]:
@@ -122,7 +133,7 @@ def _on_grid(point: Point, level: int) -> dict[Key, float]:
     values = {
         Key("polyakov"): polyakov,
         Key("polyakov_conj"): conjugate,
-        Key("density"): by_mu[0][0] if by_mu else point.eta * polyakov - point.eta_bar * conjugate,
+        Key("density"): by_mu[0][0] if by_mu else linear_density(point, polyakov, conjugate),
         Key("energy"): -minus_energy,
         Key("susceptibility"): susceptibility,
         Key("heat_capacity"): heat_capacity,

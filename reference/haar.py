@@ -1,4 +1,7 @@
-"""Integrals over one SU(3) matrix: closed forms from arXiv:1104.2503, and a quadrature rule."""
+"""Integrals over one SU(3) matrix: closed forms from Gattringer, arXiv:1104.2503, and a quadrature rule.
+
+I(n|m) = ∫ dP (Tr P)ⁿ (Tr P†)ᵐ,        G(u|v) = ∫ dP exp(u Tr P + v Tr P†)
+"""
 
 from __future__ import annotations
 

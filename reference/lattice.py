@@ -6,6 +6,8 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 from reference.errors import InputError
 
@@ -18,9 +20,13 @@ _SUPERSCRIPTS = str.maketrans({"¹": "^1", "²": "^2", "³": "^3", "⁴": "^4", 
 
 @dataclass(frozen=True, order=True)
 class Lattice:
-    """A periodic lattice. `extents` is empty for a lone site."""
+    """A periodic lattice. `extents` is empty for a single site, and sites are numbered in C order.
+
+    A point whose model has other links along the last axis, t, sets `has_time`.
+    """
 
     extents: tuple[int, ...]
+    has_time: bool = False
 
     def __post_init__(self) -> None:
         if self.dimension > MAX_DIMENSION:
@@ -62,10 +68,27 @@ class Lattice:
 
     @property
     def long_axes(self) -> tuple[int, ...]:
-        """The axes along which correlators are measured."""
-        return tuple(axis for axis, extent in enumerate(self.extents) if extent == self.longest)
+        """The axes along which correlators are measured: the longest ones, leaving out t unless it is the only one."""
+        return tuple(axis for axis, extent in enumerate(self._spatial) if extent == self.long_extent)
+
+    @property
+    def long_extent(self) -> int:
+        return max(self._spatial, default=1)
+
+    @property
+    def _spatial(self) -> tuple[int, ...]:
+        return self.extents[:-1] if self.has_time and self.dimension > 1 else self.extents
 
     @property
     def distances(self) -> range:
-        """The distances of the correlators. A lone site has none."""
-        return range(self.longest // 2 + 1 if self.extents else 0)
+        """The distances of the correlators. A single site has none."""
+        return range(self.long_extent // 2 + 1 if self.extents else 0)
+
+    @cached_property
+    def neighbours(self) -> Any:
+        """An array shaped (sites, directions). The directions are +1, -1, +2, -2 and so on."""
+        import numpy as np
+
+        sites = np.arange(self.volume, dtype=np.int32).reshape(self.extents)
+        table = [np.roll(sites, shift, axis).ravel() for axis in range(self.dimension) for shift in (-1, 1)]
+        return np.array(table, np.int32).reshape(-1, self.volume).T

@@ -75,6 +75,12 @@ def log(x: Any) -> Any:
     return x.log() if hasattr(x, "log") else math.log(x) if x > 0 else math.nan
 
 
+def linear_density(point: Point, p: Any, q: Any) -> Any:
+    """Where f = exp(hL + h̄L*), the density is ⟨L⟩ ∂h/∂μ + ⟨L*⟩ ∂h̄/∂μ."""
+    slope, slope_bar = (sum(own.charge * own.h for own in point.species[first::2]) for first in (0, 1))
+    return slope * p + slope_bar * q
+
+
 def _variance(point: Point, mean: Any, square: Any) -> Any:
     return point.lattice.volume * (square - mean * mean)
 
@@ -91,8 +97,8 @@ _ENTRIES = (
         "density",
         "(∂ ln Z/∂μ)/V",
         ("polyakov", "polyakov_conj"),
-        lambda point, p, q: point.eta * p - point.eta_bar * q if point.model.is_linear else None,
-        vanishes=lambda point: point.is_real,
+        lambda point, p, q: linear_density(point, p, q) if point.model.is_linear else None,
+        vanishes=lambda point: point.is_neutral,
     ),
     Observable("energy", "energy", "−(∂ ln Z/∂λ)/V", vanishes=_has_no_action),
     Observable(

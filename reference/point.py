@@ -1,16 +1,18 @@
-"""A model on a lattice, with its couplings. It loads no NumPy, so that bad input is refused at once."""
+"""A model on a lattice, with its couplings. Importing it loads no NumPy, so that `--help` answers at once."""
 
 from __future__ import annotations
 
 import math
-import numbers
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import cast
+from typing import Any
 
-from reference.errors import InputError
+from reference import action
+from reference.errors import InputError, finite_number
 from reference.lattice import Lattice
 from reference.models import DEFAULT, Model, named
+from reference.models.quark import Species
 from reference.notation import exactly
 
 # The table of flux weights grows with τ. This is over thirty times the transition's.
@@ -26,11 +28,14 @@ POINT_COLUMNS = ["lattice", *COUPLINGS, "model"]
 class Point:
     """Where a method runs.
 
-    Attributes:
-        lattice: Given as `"10x10x10"`, `"10^3"`, `6` for a ring, `1` for a lone site, or a tuple of extents.
+    Args:
+        lattice: `"10x10x10"`, `"10^3"`, `6` for a ring, `1` for a single site, or a tuple of extents.
         tau: The coupling of neighbours.
-        kappa, mu: The field and the chemical potential. A quark weighs `eta` and an antiquark `eta_bar`.
-        model: Given by name; `reference.models.MODELS` lists them.
+        kappa, mu: The hopping parameter and the chemical potential. A quark has the fugacity h = κe^μ by default.
+        model: A `Model`, or the name of a built-in one.
+
+    Raises:
+        InputError: For a coupling or a lattice past its limit.
     """
 
     lattice: Lattice
@@ -40,36 +45,93 @@ class Point:
     model: Model
 
     def __init__(
-        self, lattice: Lattice | str | int | Sequence[int], tau: float, kappa: float, mu: float, model: str = DEFAULT
+        self,
+        lattice: Lattice | str | int | Sequence[int],
+        tau: float,
+        kappa: float,
+        mu: float,
+        model: Model | str = DEFAULT,
     ) -> None:
-        object.__setattr__(self, "lattice", Lattice.parse(lattice))
-        for name, value in zip(COUPLINGS, (tau, kappa, mu), strict=True):
-            object.__setattr__(self, name, coupling(name, value))
-        object.__setattr__(self, "model", named(model))
-        if max(self.eta, self.eta_bar) > self.model.largest_h:
+        model, extents = named(model), Lattice.parse(lattice).extents
+        has_time = bool(extents) and (model.anisotropy != 1 or model.link_charge != 0)
+        couplings = {name: coupling(name, value) for name, value in zip(COUPLINGS, (tau, kappa, mu), strict=True)}
+        vars(self).update(lattice=Lattice(extents, has_time), **couplings, model=model)
+        for own in filter(lambda own: own.h > own.factor.largest_h, self.species):
             raise InputError(
-                f"kappa = {exactly(self.kappa)} and mu = {exactly(self.mu)} give a field kappa·exp|mu| of "
-                f"{max(self.eta, self.eta_bar):.4g}, past the limit of {self.model.largest_h:g} for {self.model}"
+                f"kappa = {exactly(self.kappa)} and mu = {exactly(self.mu)} give a quark the fugacity {own.h:.4g}, "
+                f"past the limit of {own.factor.largest_h:g} for {model}"
+            )
+        if has_time and (strongest := self.tau * max(self.link_factors)) > MAX_TAU:
+            raise InputError(
+                f"at {self}, the last axis has the coupling {strongest:.4g}, past the limit of {MAX_TAU:g}"
             )
 
     def __str__(self) -> str:
-        model = "" if self.model == DEFAULT else f"{self.model} on "
-        return f"{model}{self.lattice}, tau={exactly(self.tau)}, kappa={exactly(self.kappa)}, mu={exactly(self.mu)}"
+        return described(self.columns())
+
+    def columns(self) -> dict[str, Any]:
+        """The columns that name this point in every table."""
+        values = str(self.lattice), self.tau, self.kappa, self.mu, self.model.name
+        return dict(zip(POINT_COLUMNS, values, strict=True))
+
+    def action(self, angles: Any) -> Any:
+        """S, where the weight is exp(log_measure - S). It is holomorphic, and fit for `jax.jit`, `vmap` and `grad`.
+
+        Args:
+            angles: A real or complex array of NumPy or JAX, shaped (rank, sites), with the sites in C order.
+                The rank is 2 for SU(3). Further axes are kept, as separate configurations.
+        """
+        return action.action(self, angles)
+
+    def log_measure(self, angles: Any) -> Any:
+        """ln of the Haar density of the whole lattice, up to a constant.
+
+        Args:
+            angles: As for `action`.
+        """
+        return action.log_measure(self, angles)
+
+    def observables(self, angles: Any) -> dict[str, Any]:
+        """The complex `polyakov`, `polyakov_conj`, `density` and `energy` of one configuration.
+
+        Args:
+            angles: As for `action`.
+        """
+        return action.observables(self, angles)
 
     @property
-    def eta(self) -> float:
-        """h = κe^μ."""
-        return self.kappa * math.exp(self.mu)
+    def species(self) -> list[Species]:
+        """Each quark and its antiquark in turn."""
+        return self.model.species(self.model.fugacities(self.kappa, self.mu))
 
     @property
-    def eta_bar(self) -> float:
-        """h̄ = κe^-μ."""
-        return self.kappa * math.exp(-self.mu)
+    def h(self) -> float:
+        """κe^μ, or the sum of the fugacities of several quarks."""
+        return sum(self.model.fugacities(self.kappa, self.mu)[0::2])
 
     @property
-    def is_real(self) -> bool:
-        """Whether the action is real, so that there is no sign problem."""
-        return self.eta == self.eta_bar
+    def h_bar(self) -> float:
+        """κe^-μ, or that sum for the antiquarks."""
+        return sum(self.model.fugacities(self.kappa, self.mu)[1::2])
+
+    # Their names in arXiv:1104.2503.
+    eta, eta_bar = h, h_bar
+
+    @property
+    def field(self) -> float:
+        """How strongly quarks and antiquarks together pull on a site's loop. For su3 it is h + h̄."""
+        return sum(own.field for own in self.species)
+
+    @property
+    def link_factors(self) -> list[float]:
+        """τ±ν/τ, for the directions +1, -1, +2, -2 and so on."""
+        in_time = [self.model.anisotropy * math.exp(charge * self.mu) for charge in self.model.link_charges(1)]
+        return ([1.0, 1.0] * self.lattice.dimension + in_time)[2:]
+
+    @property
+    def neighbour_coupling(self) -> float:
+        """Σ τ±ν over a site's neighbours. With equal links it is 2dτ."""
+        return sum(self.link_factors) * self.tau
 
     @property
     def uncoupled(self) -> bool:
@@ -77,14 +139,26 @@ class Point:
         return self.tau == 0 or self.lattice.volume == 1
 
     @property
-    def field(self) -> float:
-        """How strongly quarks and antiquarks together pull on a site's loop. For su3 it is η + η̄."""
-        return self.model.field(self.eta) + self.model.field(self.eta_bar)
+    def is_real(self) -> bool:
+        """Whether swapping L and L* leaves the action alone. It is then real, and has no sign problem."""
+        quarks, antiquarks = (Counter(own[:2] for own in self.species[first::2]) for first in (0, 1))
+        return quarks == antiquarks and self._has_even_links
 
-    def columns(self) -> dict[str, str | float]:
-        """The columns that name this point in every table."""
-        values = str(self.lattice), self.tau, self.kappa, self.mu, str(self.model)
-        return dict(zip(POINT_COLUMNS, values, strict=True))
+    @property
+    def is_neutral(self) -> bool:
+        """Whether μ favours no quark and no link over its opposite, so that the density vanishes."""
+        fugacities = self.model.fugacities(self.kappa, self.mu)
+        return fugacities[0::2] == fugacities[1::2] and self._has_even_links
+
+    @property
+    def _has_even_links(self) -> bool:
+        return self.uncoupled or self.link_factors[-1] == self.link_factors[-2]
+
+
+def described(columns: Mapping[str, Any]) -> str:
+    """A point as messages name it, from its columns in a table."""
+    model = "" if columns["model"] == DEFAULT else f"{columns['model']} on "
+    return f"{model}{columns['lattice']}, " + ", ".join(f"{name}={exactly(columns[name])}" for name in COUPLINGS)
 
 
 def coupling(name: str, value: object) -> float:
@@ -97,12 +171,3 @@ def coupling(name: str, value: object) -> float:
     if name == "mu" and abs(number) > MAX_MU:
         raise InputError(f"mu = {exactly(number)} is past the limit of ±{MAX_MU:g}")
     return number
-
-
-def finite_number(name: str, value: object) -> float:
-    """`value` as a float, so that 1, 1.0 and -0.0, 0 name the same couplings."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise InputError(f"{name} must be a number, but is {value!r}")
-    if not abs(cast(float, value)) < 1e300:
-        raise InputError(f"{name} must be a finite number, but is {value}")
-    return float(value) + 0.0

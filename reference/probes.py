@@ -17,7 +17,7 @@ With Y = max_k |Im φ_k| at a site, and ℒ the Langevin generator:
     protected, runaways   the share of steps that were protected, and the walkers that ran away
 """
 
-# In units of `reference.site.largest_field`, which bounds the drift at real angles.
+# In units of `langevin.bounds.largest_force`, which bounds the drift at real angles.
 DRIFT_EDGES = tuple(2 ** (k / 2) for k in range(-4, 9))
 # From just off the real angles out to where the drift is e³ times its size there.
 IMAGINARY_EDGES = (0.01, 0.1, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0)
@@ -31,6 +31,6 @@ ORDERED_LOOP = 0.5
 FEWEST_SITES = 32
 
 
-def looks_for(volume: int) -> int:
+def probings_for(volume: int) -> int:
     """How often a measurement probes. That costs several steps, so a lattice with many sites does it less often."""
     return min(max(1024 // volume, 1), 8)

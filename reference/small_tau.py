@@ -4,13 +4,13 @@
 
 A graph joins the ends of k links L_x L*_y into vertices. c(n, m) is the lone site's cumulant of n factors
 L and m factors L*. Embeddings are counted on the periodic lattice itself, so short winding loops and
-double links are included.
+double links are included. Each weighs the product of τ±ν/τ over its links.
 """
 
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from functools import cache, reduce
 from operator import mul
@@ -27,30 +27,36 @@ HIGHEST_ORDER = 5
 
 # A graph's links by the numbers of their two vertices, or its vertices by their (n, m).
 Pairs = tuple[tuple[int, int], ...]
+# Embeddings are counted by how many of their links point forwards in t, and how many backwards.
+_BY_STEPS = (HIGHEST_ORDER + 1,) * 2
 
 
 def terms(point: Point) -> list[dict[Key, float]]:
     """The bulk observables' terms of order τ^0 … τ^HIGHEST_ORDER."""
-    model = point.model
-    exponent = sum(model.exponent(h, 1, 1) for h in (point.eta, point.eta_bar))
+    exponent, degree = site.sharpness(point)
     # As in `exact`, but fine enough for the highest cumulants and for ten digits.
-    loop, haar = site.nodes(model, int(20 + 7 * math.sqrt(exponent)) + model.power * model.polynomial.degree)
+    loop, haar = point.model.group.nodes(int(20 + 7 * math.sqrt(exponent)) + degree)
     weight = haar * site.factor(point, loop).value
     sources: dict[str, Callable[[float], Jet]] = {
         "loop": lambda less: Jet.tilted(weight, loop - less),
         "conjugate": lambda less: Jet.tilted(weight, loop.conj() - less),
-        "lambda": lambda less: site.factor(point, loop, site.ALONG_LAMBDA, less).scaled(haar),
-        "mu": lambda less: site.factor(point, loop, site.ALONG_MU, less).scaled(haar),
+        "lambda": lambda less: site.factor(point, loop, less=less).scaled(haar),
+        "mu": lambda less: site.factor(point, loop, by_mu=True, less=less).scaled(haar),
     }
     cumulants = {name: site_cumulants(loop, source) for name, source in sources.items()}
     # No closed path of HIGHEST_ORDER links can tell longer extents apart.
-    extents = tuple(sorted(min(extent, HIGHEST_ORDER + 1) for extent in point.lattice.extents))
+    capped = [min(extent, HIGHEST_ORDER + 1) for extent in point.lattice.extents]
+    extents = (*sorted(capped[:-1]), *capped[-1:])
+    forwards, backwards = np.indices(_BY_STEPS)
+    forward, backward = point.link_factors[-2:] or (1, 1)
+    links = Jet.tilted(forward**forwards * backward**backwards, point.model.link_charge * (forwards - backwards))
 
     def log_z(order: int, source: str) -> Jet:
-        """The term of ln Z / V, as a function of the source's strength on the sites."""
+        """The term of ln Z / V, as a function of the source's strength."""
+        weights = links if source == "mu" else Jet.constant(links.value)
         products = (
-            reduce(mul, (cumulants[source][legs] for legs in vertices)).scaled(count)
-            for vertices, count in _graphs(extents, order).items()
+            reduce(mul, (cumulants[source][legs] for legs in vertices), weights.scaled(counts).map(np.sum))
+            for vertices, counts in _graphs(extents, order).items()
         )
         return sum(products, Jet.constant(0.0)).scaled(point.tau**order / math.factorial(order))
 
@@ -112,19 +118,21 @@ def site_cumulants(loop: np.ndarray, weight_less: Callable[[float], Jet]) -> dic
 
 
 @cache
-def _graphs(extents: tuple[int, ...], order: int) -> Counter[Pairs]:
+def _graphs(extents: tuple[int, ...], order: int) -> dict[Pairs, np.ndarray]:
     """For each list of vertices (n, m), the embeddings for each site of all graphs that have it."""
+    totals: dict[Pairs, np.ndarray] = defaultdict(lambda: np.zeros(_BY_STEPS))
     if order == 0:
-        return Counter({((0, 0),): 1})
-    totals: Counter[Pairs] = Counter()
-    for (shape, vertices), count in _connected_graphs(order).items():
-        totals[vertices] += count * _embeddings(extents, shape)
+        totals[((0, 0),)][0, 0] = 1
+    for (links, vertices), count in _connected_graphs(order).items() if order and extents else ():
+        steps, embeddings = _embeddings(extents, tuple((min(link), max(link)) for link in links))
+        steps = steps * [np.sign(end - start) for start, end in links]
+        np.add.at(totals[vertices], ((steps > 0).sum(axis=1), (steps < 0).sum(axis=1)), count * embeddings)
     return totals
 
 
 @cache
 def _connected_graphs(order: int) -> Counter[tuple[Pairs, Pairs]]:
-    """The number of labelled graphs with each undirected shape and each list of vertices."""
+    """The number of labelled graphs with each list of links and of vertices."""
     counts: Counter[tuple[Pairs, Pairs]] = Counter()
     for links in _joinings(order, (), 0):
         reached, size = {0}, 1 + max(map(max, links))
@@ -133,7 +141,7 @@ def _connected_graphs(order: int) -> Counter[tuple[Pairs, Pairs]]:
         if len(reached) == size:
             starts, ends = zip(*links, strict=True)
             vertices = tuple(sorted((starts.count(vertex), ends.count(vertex)) for vertex in range(size)))
-            counts[tuple(sorted((min(link), max(link)) for link in links)), vertices] += 1
+            counts[tuple(sorted(links, key=sorted)), vertices] += 1
     return counts
 
 
@@ -150,21 +158,26 @@ def _joinings(left: int, links: Pairs, vertices: int) -> Iterator[Pairs]:
 
 
 @cache
-def _embeddings(extents: tuple[int, ...], shape: Pairs) -> int:
-    """The ways to lay a graph's links on the lattice's, with vertex 0 fixed. Vertices may coincide."""
-    steps = [sign * unit for unit in np.eye(len(extents), dtype=int) for sign in (1, -1)]
-    if not steps:
-        return 0
-    placed, places, waiting = [0], np.zeros((1, 1, len(extents)), int), list(shape)
+def _embeddings(extents: tuple[int, ...], shape: Pairs) -> tuple[np.ndarray, np.ndarray]:
+    """The ways to lay a graph's links on the lattice's, with vertex 0 fixed. Vertices may coincide.
+
+    Returns the distinct lists of the links' steps in t, and how many ways have each.
+    """
+    steps = np.array([sign * unit for unit in np.eye(len(extents), dtype=int) for sign in (1, -1)])
+    placed, places, waiting = [0], np.zeros((1, 1, len(extents)), int), dict(enumerate(shape))
+    in_time = np.zeros((1, len(shape)), int)
     while waiting:
-        link = next(link for link in waiting if set(link) & set(placed))
-        waiting.remove(link)
-        old, other = link if link[0] in placed else link[::-1]
+        link = waiting.pop(number := next(number for number, link in waiting.items() if set(link) & set(placed)))
+        sign = 1 if link[0] in placed else -1
+        old, other = link[::sign]
         arrivals = (places[:, None, placed.index(old)] + steps).reshape(-1, len(extents)) % extents
-        places = np.repeat(places, len(steps), axis=0)
+        places, in_time = (np.repeat(array, len(steps), axis=0) for array in (places, in_time))
+        in_time[:, number] = sign * np.resize(steps[:, -1], len(in_time))
         if other in placed:
-            places = places[(places[:, placed.index(other)] == arrivals).all(axis=1)]
+            closes = (places[:, placed.index(other)] == arrivals).all(axis=1)
+            places, in_time = places[closes], in_time[closes]
         else:
             placed.append(other)
             places = np.concatenate([places, arrivals[:, None]], axis=1)
-    return len(places)
+    _, first, counts = np.unique(in_time @ 3 ** np.arange(len(shape)), return_index=True, return_counts=True)
+    return in_time[first], counts

@@ -36,7 +36,7 @@ def blocks(tables: Tables, about: About) -> Iterator[Block]:
         yield table(named(tables["failures"]), "These runs failed.", source="failures.csv")
 
     yield from _notices(tables["notices"])
-    yield from transitions.sections(tables)
+    yield from transitions.sections(tables, about)
     yield from _volumes(misses)
     yield from scans.sections(measured, tables, styles, leading)
     yield from transitions.peaks_in_mu(tables["peaks"])

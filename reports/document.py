@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
+from reference import Model
 from reference.notation import exactly
 
 Tables = Mapping[str, pd.DataFrame]
@@ -16,13 +17,14 @@ Block = dict[str, Any]
 
 @dataclass(frozen=True)
 class About:
-    """What the tables do not say. `study` is the TOML that repeats the run."""
+    """What the tables do not say. `study` is the TOML that repeats the run, and `models` are the user's own."""
 
     title: str
     description: str
     tolerance: float
     study: str
     versions: Mapping[str, str]
+    models: Mapping[str, Model] = field(default_factory=dict)
 
 
 def heading(text: str, level: int = 2) -> Block:

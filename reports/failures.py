@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from reference.causes import CAUSES, hidden_failures
 from reference.notation import with_error
 from reference.observables import BOUNDED
 from reference.point import POINT_COLUMNS
+from reference.statuses import Cause, hidden_failures
 from reports.document import Block, Tables, table
 from reports.figures.style import LABELS
 from reports.lines import Line
@@ -73,8 +73,8 @@ def _why(failure: pd.Series, diagnostics: pd.DataFrame) -> str:
     raised = set(own.diagnostic[(own.result != "pass") & own.value.notna()])
     if failure.cause == "not_ergodic":
         ordered = raised & {"sectors", "unvisited"}
-        return ONE_PHASE if failure.phase else ONE_SECTOR if ordered else CAUSES[failure.cause]
-    return ZEROS if "zero_distance" in raised else SECTORS if "sectors" in raised else CAUSES[failure.cause]
+        return ONE_PHASE if failure.phase else ONE_SECTOR if ordered else Cause(failure.cause).meaning
+    return ZEROS if "zero_distance" in raised else SECTORS if "sectors" in raised else Cause(failure.cause).meaning
 
 
 def _row(line: Line, failed: pd.DataFrame, verdicts: pd.DataFrame, tables: Tables) -> dict[str, str]:

@@ -34,9 +34,8 @@ def render(tables: Tables, about: About, call_all: CallAll | None = None) -> dic
 
     `call_all` gives the results of some functions, and may call them side by side.
     """
-    fonts, missing = covering(
-        "".join([*tables["verdicts"].method.unique(), *tables["results"].method.unique(), about.title])
-    )
+    names = [*tables["verdicts"].method.unique(), *tables["results"].method.unique(), *about.models, about.title]
+    fonts, missing = covering("".join(names))
     document = list(blocks(tables, about))
     calls = {block["name"]: partial(as_svg, block.pop("draw")) for block in document if "draw" in block}
     with theme(fonts):

@@ -7,8 +7,8 @@ from functools import partial
 
 import pandas as pd
 
-from reference.causes import hidden_failures
 from reference.observables import BOUNDED
+from reference.statuses import hidden_failures
 from reports.document import Block, Tables, figure, heading, paragraph, table
 from reports.figures import correlators, diagnostics, observables, point
 from reports.figures.style import Styles

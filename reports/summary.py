@@ -8,9 +8,9 @@ from functools import partial
 
 import pandas as pd
 
-from reference.causes import CAUSES, hidden_failures
 from reference.notation import exactly
 from reference.observables import BOUNDED
+from reference.statuses import Cause, hidden_failures
 from reports import scans, transitions, volumes
 from reports.document import About, Block, Tables, bullets, figure, heading, paragraph
 from reports.failures import failure_table
@@ -121,7 +121,7 @@ def _sentences(verdicts: pd.DataFrame, lines: list[Line]) -> list[str]:
 
 def _causes(verdicts: pd.DataFrame) -> list[str]:
     counts = verdicts.cause[verdicts.cause != ""].value_counts()
-    parts = [f"at {_points(count)}, {CAUSES[str(cause)]} ({cause})" for cause, count in counts.items()]
+    parts = [f"at {_points(count)}, {Cause(str(cause)).meaning} ({cause})" for cause, count in counts.items()]
     return [f"Why not trusted: {'; '.join(parts)}."] if parts else []
 
 

@@ -8,7 +8,7 @@ from functools import partial
 import pandas as pd
 
 from reference.notation import with_error
-from reports.document import Block, Tables, figure, heading, paragraph, table
+from reports.document import About, Block, Tables, figure, heading, paragraph, table
 from reports.figures import transitions as figures
 from reports.lines import describe
 from reports.rows import matching, named, with_errors
@@ -41,8 +41,8 @@ def sentences(tables: Tables) -> list[str]:
     return found
 
 
-def sections(tables: Tables) -> Iterator[Block]:
-    yield from _diagram(tables)
+def sections(tables: Tables, about: About) -> Iterator[Block]:
+    yield from _diagram(tables, about)
     yield from _limits(tables)
     yield from _peaks_in_tau(tables)
 
@@ -56,7 +56,7 @@ def peaks_in_mu(peaks: pd.DataFrame) -> Iterator[Block]:
         yield table(named(shown), caption, MOST_ROWS, "peaks.csv")
 
 
-def _diagram(tables: Tables) -> Iterator[Block]:
+def _diagram(tables: Tables, about: About) -> Iterator[Block]:
     ends = tables["end_points"]
     drawn = [own for _, own in tables["phase_lines"].groupby(["method", "model"], sort=False) if own.mu.nunique() > 1]
     if drawn or len(ends):
@@ -76,7 +76,8 @@ def _diagram(tables: Tables) -> Iterator[Block]:
             "The ratio of the two zeros of Z that are nearest to the real τ axis. On large lattices it crosses the 3D "
             "Ising value (dotted) at the end point (the band). The fit allows for the mixing of fields."
         )
-        yield figure("end-points", partial(figures.end_points, ends.head(MOST_END_POINTS), tables["zeros"]), caption)
+        draw = partial(figures.end_points, ends.head(MOST_END_POINTS), tables["zeros"], about.models)
+        yield figure("end-points", draw, caption)
 
 
 def _limits(tables: Tables) -> Iterator[Block]:

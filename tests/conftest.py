@@ -48,7 +48,7 @@ def recompiled(monkeypatch):
     from langevin import sampler
 
     def forget():
-        for cached in (segment._sampler, kernel.kernel_for, sampler._kernels):
+        for cached in (segment._sampler, kernel.compiled_for, sampler._kernels):
             cached.cache_clear()
 
     monkeypatch.setenv("POLYAKOV_CACHE", "off")

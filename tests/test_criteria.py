@@ -12,7 +12,7 @@ from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.judging import scores
 from langevin import action, generator, sampler
-from langevin.foreign import measure_loops
+from langevin.external import measure_loops
 from reference import Point, site
 from reference.sampling import Chain
 
@@ -137,7 +137,7 @@ def test_the_generator_is_that_of_the_angles(model):
     with jax.enable_x64(True):
         random = np.random.default_rng(0)
         angles = jnp.array(random.uniform(-3, 3, (2, 3)) + 0.3j * random.normal(size=(2, 3)))
-        system = sampler.action_of(point.model, point.lattice, 1, jnp.array(sampler.couplings_of(point))).unfenced()
+        system = sampler.action_of(point.model, point.lattice, 1, jnp.array(sampler.couplings_of(point))).without_barriers()
         at = action.loops_of(angles)
         once = generator.once(system, at, system.fields(at))
         twice = generator.twice(system, at, system.fields(at), once)

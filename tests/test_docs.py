@@ -14,7 +14,7 @@ from comparison.methods import REGISTRY
 from comparison.planning.files import built_in_names
 from comparison.planning.study import SCAN_KEYS, STUDY_KEYS
 from comparison.storage.tables import COLUMNS
-from reference.causes import CAUSES
+from reference.statuses import CAUSES
 from reference.observables import OBSERVABLES
 from reports.transitions import KINDS
 

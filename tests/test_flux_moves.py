@@ -12,9 +12,9 @@ import pytest
 
 from flux.configuration import Configuration
 from flux.ensemble import Canonical, Multicanonical
-from flux.kernel import Lookups
+from flux.measurement import Lookups
 from flux.links import Walk, legs_of
-from flux.luck import Luck
+from flux.control_variates import Variates
 from flux.moves import field_worm, hop, pair_worm, sweep
 from flux.weights import site_weights
 from reference import Point
@@ -60,7 +60,7 @@ def system(request):
 
 def walk_of(system, legs, counter, *ends):
     legs = jnp.asarray(legs, jnp.int32)
-    walk = Walk(system.links(legs), counter, legs.sum(dtype=jnp.int32) // 2, system.ensemble.no_trend(), Luck.none())
+    walk = Walk(system.links(legs), counter, legs.sum(dtype=jnp.int32) // 2, system.ensemble.no_trend(), Variates.none())
     for site, kind, present in ends:
         walk = walk.with_factors(site, present * system.factor(kind), counter)
     return walk
@@ -176,7 +176,7 @@ def test_swapping_and_turning_keep_the_distribution_of_the_ends(system):
 
     def move(counter, state):
         return jnp.stack(
-            pair_worm.swap_and_turn(system, *with_pair(system, LEGS, counter, state), jnp.ravel(PAIR_WEIGHTS))[1]
+            pair_worm.swap_and_conjugate(system, *with_pair(system, LEGS, counter, state), jnp.ravel(PAIR_WEIGHTS))[1]
         )
 
     states = [(head, a, 1 - head, b) for head, a, b in itertools.product((0, 1), repeat=3)]

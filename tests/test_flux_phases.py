@@ -137,7 +137,7 @@ def test_a_second_phase_is_looked_for_all_along_the_first_order_line():
 
 @pytest.mark.parametrize(
     "released, stage, side",
-    [((200, 2000), Stage.LEARNING, None), ((2000, 2000), Stage.PROBING, 1), ((200, 200), Stage.PROBING, 0)],
+    [((200, 2000), Stage.LEARNING, None), ((2000, 2000), Stage.BRACKETING, 1), ((200, 200), Stage.BRACKETING, 0)],
 )
 def test_a_phase_that_is_only_metastable_is_left_and_one_that_matters_is_kept(released, stage, side):
     window = Window(Point("24^3", 0.135, 0.005, 1), [0.135], "auto")

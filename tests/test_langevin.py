@@ -8,7 +8,7 @@ from comparison.analysis.statistics.gamma import estimate
 from comparison.methods import Options
 from comparison.methods.langevin import SRA1, Euler, Langevin
 from langevin import action, eigenvalues, sampler
-from langevin.compiler import Fence
+from reference.compiler import OptimisationBarrier
 from langevin.schemes import splitting
 from langevin.schemes.angles import Tamed
 from reference import Lattice, Point, exact
@@ -73,7 +73,7 @@ def test_the_flow_is_the_gradient_on_the_group(system, angles):
 
 def test_cardano_finds_the_eigenvalues(system, angles):
     for scaled in (angles, angles.real + 0j, 0.02 * angles):
-        found = eigenvalues.eigenvalues(Fence(jnp.bool_(True)), action.loops_of(scaled))
+        found = eigenvalues.eigenvalues(OptimisationBarrier(jnp.bool_(True)), action.loops_of(scaled))
         distances = np.abs(found[None] - plain_loops(scaled)[0][:, None])
         assert distances.min(axis=1).max() < 2e-5
 
@@ -174,12 +174,12 @@ def test_results_are_the_same_without_the_native_loop(monkeypatch, recompiled):
 
 
 def test_a_scan_compiles_once_in_float64_and_leaves_the_callers_setting_alone(run):
-    from flux.kernel import kernel_for
+    from flux.measurement import compiled_for
 
     run(lattice=4, tau=0.1, kappa=0.02, mu=0, methods=["flux", "langevin"], samples=1)
-    before = kernel_for.cache_info().misses, sampler._kernels.cache_info().misses
+    before = compiled_for.cache_info().misses, sampler._kernels.cache_info().misses
     run(lattice=4, tau=[0.05, 0.2], kappa=0.1, mu=[-1, 1, 2], methods=["flux", "langevin"], samples=1)
-    assert (kernel_for.cache_info().misses, sampler._kernels.cache_info().misses) == before
+    assert (compiled_for.cache_info().misses, sampler._kernels.cache_info().misses) == before
     walkers = sampler.Sampler(Point(Lattice((4,)), 0.1, 0.1, 1), splitting.Splitting(), [Chain("ordered", 0.01)])
     assert walkers.start(np.random.SeedSequence(0))["walkers@0"].dtype == np.float64
     assert jnp.zeros(1).dtype == np.float32

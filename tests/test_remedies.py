@@ -13,7 +13,8 @@ from comparison import CustomRemedy, InputError, analyse, load
 from comparison.analysis.statistics.extrapolation import at_zero_strength
 from comparison.analysis.statistics.gamma import Estimate
 from langevin import matrices, sampler
-from langevin.compiler import Complex, Fence
+from reference.compiler import OptimisationBarrier
+from langevin.compiler import Complex
 from langevin.noise import Noise
 from langevin.schemes import matrix
 from langevin.schemes.matrix import Hooks, Matrix
@@ -21,7 +22,7 @@ from reference import Point
 
 REMEDIES = ["langevin_matrix", "langevin_cooled", "langevin_stabilised", "langevin_kernel"]
 LONE = {"lattice": 1, "tau": 0, "kappa": 0.2}
-NO_FENCE = Fence(None)
+NO_FENCE = OptimisationBarrier(None)
 
 
 @pytest.fixture(autouse=True)
@@ -63,10 +64,10 @@ def along_the_group(function, stack):
 
 
 def drift(point, scheme, stack):
-    action = sampler.action_of(point.model, point.lattice, 1, jnp.array(sampler.couplings_of(point))).unfenced()
+    action = sampler.action_of(point.model, point.lattice, 1, jnp.array(sampler.couplings_of(point))).without_barriers()
     loops, inverse = matrices.loops_and_inverse(NO_FENCE, ours(stack))
-    felt = action.felt(loops, action.fields(loops))
-    return plain(scheme.drift(action, ours(stack), loops, inverse, felt, scheme.prepare(0.01)))
+    local_fields = action.local_fields(loops, action.fields(loops))
+    return plain(scheme.drift(action, ours(stack), loops, inverse, local_fields, scheme.prepare(0.01)))
 
 
 @pytest.mark.parametrize("model, kernel", [("su3", 1), ("su3", np.exp(0.4j)), ("su3_det2", 1)])

@@ -13,7 +13,7 @@ from comparison import CustomSampler, compare
 from comparison.running import campaign, segment, task
 from comparison.storage.store import Store
 from flux import compiler
-from flux.kernel import Kernel
+from flux.measurement import Kernel
 from flux.stages import Stage
 from reference import cache
 
@@ -64,7 +64,7 @@ def test_multicanonical_walkers_learn_one_weight_on_any_number_of_workers(run, d
     }
     done, groups = divided(**study)
     assert None not in groups
-    assert {Stage.PROBING, Stage.LEARNING, Stage.CROSSING} <= set(done.series("flux")["stage"][0])
+    assert {Stage.BRACKETING, Stage.LEARNING, Stage.CROSSING} <= set(done.series("flux")["stage"][0])
     same_samples(done, run(**study), "flux")
 
 
@@ -98,33 +98,33 @@ def test_the_files_of_a_long_run_grow_as_the_logarithm_of_its_time(run, monkeypa
 
 
 @pytest.fixture
-def remembered(tmp_path, monkeypatch):
+def load_or_make(tmp_path, monkeypatch):
     """Asks the cache for a key, and says whether its value had to be made."""
     monkeypatch.setenv(cache.VARIABLE, str(tmp_path / "kernels"))
 
-    def remembered(key="key"):
+    def load_or_make(key="key"):
         made = []
-        assert cache.remembered("flux", key, lambda: made.append(1) or [key] * 100, {}) == [key] * 100
+        assert cache.load_or_make("flux", key, lambda: made.append(1) or [key] * 100, {}) == [key] * 100
         return bool(made)
 
-    return remembered
+    return load_or_make
 
 
-def test_the_cache_tells_keys_sources_and_processors_apart(remembered, monkeypatch):
-    assert [remembered(), remembered(), remembered("other")] == [True, False, True]
+def test_the_cache_tells_keys_sources_and_processors_apart(load_or_make, monkeypatch):
+    assert [load_or_make(), load_or_make(), load_or_make("other")] == [True, False, True]
     for name in ("_source", "_machine"):
         monkeypatch.setattr(cache, name, lambda *_: "changed")
-        assert [remembered(), remembered()] == [True, False]
+        assert [load_or_make(), load_or_make()] == [True, False]
 
 
 @pytest.mark.parametrize(
     "harm", [lambda content: b"", lambda content: content[:-9], lambda content: content.replace(b"key", b"kez")]
 )
-def test_a_damaged_kernel_is_made_again(remembered, tmp_path, harm):
-    remembered()
+def test_a_damaged_kernel_is_made_again(load_or_make, tmp_path, harm):
+    load_or_make()
     (path,) = tmp_path.glob("kernels/*")
     path.write_bytes(harm(path.read_bytes()))
-    assert [remembered(), remembered()] == [True, False]
+    assert [load_or_make(), load_or_make()] == [True, False]
 
 
 def runs(number):
@@ -140,7 +140,7 @@ def test_a_cached_kernel_that_cannot_run_is_compiled_again_and_replaced(tmp_path
     monkeypatch.setenv(cache.VARIABLE, str(tmp_path / "kernels"))
 
     def fetched(function):
-        found = cache.remembered("flux", "key", lambda: Kernel(function, None) if in_tuple else function, {})
+        found = cache.load_or_make("flux", "key", lambda: Kernel(function, None) if in_tuple else function, {})
         return found.run if in_tuple else found
 
     fetched(cannot_run)
@@ -148,23 +148,23 @@ def test_a_cached_kernel_that_cannot_run_is_compiled_again_and_replaced(tmp_path
     assert fetched(cannot_run)(3) == -3
 
 
-def test_the_cache_does_without_a_home_and_without_a_folder_that_others_can_write_to(remembered, tmp_path, monkeypatch):
-    remembered()
+def test_the_cache_does_without_a_home_and_without_a_folder_that_others_can_write_to(load_or_make, tmp_path, monkeypatch):
+    load_or_make()
     (tmp_path / "kernels").chmod(0o777)
-    assert remembered()
+    assert load_or_make()
     (tmp_path / "file").touch()
     monkeypatch.delenv(cache.VARIABLE)
     monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
     monkeypatch.setenv("HOME", str(tmp_path / "file"))
-    assert [remembered(), remembered()] == [True, True]
+    assert [load_or_make(), load_or_make()] == [True, True]
 
 
-def test_the_cache_can_be_switched_off_and_stays_within_its_size(remembered, tmp_path, monkeypatch):
+def test_the_cache_can_be_switched_off_and_stays_within_its_size(load_or_make, tmp_path, monkeypatch):
     with cache.switched(False):
-        assert [remembered(), remembered()] == [True, True]
+        assert [load_or_make(), load_or_make()] == [True, True]
     assert not list(tmp_path.iterdir())
     monkeypatch.setattr(cache, "MOST_BYTES", 1000)
-    assert all(map(remembered, "abcdefgh"))
+    assert all(map(load_or_make, "abcdefgh"))
     assert 0 < sum(path.stat().st_size for path in tmp_path.glob("kernels/*")) <= 1000
 
 
@@ -173,7 +173,7 @@ def test_kernels_from_the_disk_give_the_same_digits_with_no_tracing(run, recompi
     monkeypatch.setenv(cache.VARIABLE, str(tmp_path))
     first = run(**study)
     recompiled()
-    for module in ("flux.kernel", "langevin.sampler"):
+    for module in ("flux.measurement", "langevin.sampler"):
         monkeypatch.setattr(f"{module}.compiled", lambda *_: 1 / 0)
     for method in study["methods"]:
         same_samples(run(**study), first, method)

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from comparison.analysis.masses import effective_mass
-from comparison.analysis.statistics.controls import without_noise
+from comparison.analysis.statistics.control_variates import without_noise
 from comparison.analysis.statistics.extrapolation import UNKNOWN, Order, extrapolate, settled
 from comparison.analysis.statistics.gamma import Estimate, estimate
 from comparison.analysis.statistics.linear import Linear

@@ -11,7 +11,7 @@ from scipy.optimize import minimize_scalar, newton
 from comparison import analyse
 from comparison.analysis.transitions import derived
 from comparison.methods.flux import zeros
-from comparison.methods.flux.reweighted import AnyTau
+from comparison.methods.flux.any_tau import AnyTau
 from comparison.storage.tables import COLUMNS, table_of
 from reference import ising
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from comparison.analysis import masses, portrait, weights
+from comparison.analysis import masses, traces, weights
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Estimates, Outcome, Rows
 from comparison.analysis.statistics.extrapolation import Order, extrapolate, settled, slope
@@ -43,7 +43,7 @@ def analyse_chains(point: Point, history: History, order: Order | None = None) -
     needed = {*MOMENTS, LOG_WEIGHT, *OF_THE_WEIGHT, *(map(imaginary, MOMENTS) if MODULUS in history.data else ())}
     moments = replace(history, data={name: rows for name, rows in history.data.items() if name in needed})
     for start in dict.fromkeys(chain.start for chain in history.chains):
-        own = moments.of_chains(row for row, chain in enumerate(history.chains) if chain.start == start)
+        own = moments.of_start(start)
         by_step = {step: estimates_of(point, part) for step, part in _warm_by_step(own).items()}
         outcome.starts[start] = outcome_of(point, own, by_step, order).estimates
     return outcome, warm
@@ -141,5 +141,5 @@ def _warm_by_step(history: History) -> dict[float, History]:
 
 
 def _traces(history: History) -> Rows:
-    names = [name for name in portrait.SHOWN if name in history.data][:1]
-    return [{"curve": f"trace {name}"} | row for name in names for row in portrait.traces(history, name)]
+    names = [name for name in traces.SHOWN if name in history.data][:1]
+    return [{"curve": f"trace {name}"} | row for name in names for row in traces.of_chains(history, name)]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from comparison.analysis.statistics.controls import without_noise
+from comparison.analysis.statistics.control_variates import without_noise
 from comparison.analysis.statistics.gamma import estimate
 from comparison.analysis.statistics.linear import Linear
 from comparison.analysis.statistics.warmup import warm_up
@@ -49,6 +49,14 @@ class History:
     @property
     def length(self) -> int:
         return next(iter(self.data.values())).shape[1]
+
+    @property
+    def measurements(self) -> int:
+        """Of all chains together."""
+        return self.length * self.bin * len(self.chains)
+
+    def of_start(self, start: str) -> History:
+        return self.of_chains(row for row, chain in enumerate(self.chains) if chain.start == start)
 
     def of_chains(self, indices: Iterable[int]) -> History:
         rows = list(indices)

@@ -64,13 +64,13 @@ def from_slabs(
     for pair, disconnected in _disconnected(means).items():
         if Key(f"slab_{pair}", 0) not in means:
             continue
-        plane = lattice.volume // lattice.longest
+        plane = lattice.volume // lattice.long_extent
         connected = [plane * (means[Key(f"slab_{pair}", t)] - disconnected) for t in lattice.distances]
         results |= {Key(f"connected_{pair}", t): value for t, value in enumerate(connected)}
         for t, (near, far) in enumerate(zip(connected, connected[1:], strict=False)):
             if not near.value > far.value > SIGNAL * error_of(far) > 0:
                 break
-            results[Key(f"mass_{pair}", t)] = effective_mass(near / far, lattice.longest / 2 - t)
+            results[Key(f"mass_{pair}", t)] = effective_mass(near / far, lattice.long_extent / 2 - t)
     return results
 
 

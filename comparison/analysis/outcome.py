@@ -20,7 +20,7 @@ class Outcome:
 
     `starts` has the estimates from each start's chains alone. Where two phases coexist, `phases` has those of each.
     `notices` are shown on the terminal and in the report. `history` has the series whose means were taken.
-    `guesses` are those that went into reading a judged file.
+    `guesses` are those that went into reading a judged file. `failure` says why there is no result, if the run failed.
     """
 
     estimates: Estimates
@@ -31,3 +31,9 @@ class Outcome:
     notices: list[str] = field(default_factory=list)
     history: History | None = None
     guesses: list[Guess] = field(default_factory=list)
+    failure: str = ""
+
+    def flag(self, status: str, note: str) -> None:
+        """Give a fault of the whole run to every estimate, each start's too."""
+        for estimates in (self.estimates, *self.starts.values()):
+            estimates.update({key: result.flagged(status, note) for key, result in estimates.items()})

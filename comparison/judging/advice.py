@@ -1,83 +1,60 @@
-"""Why a verdict is not `agrees`, and what would change it. More samples are advised only where they would help."""
+"""What would change a verdict that is not `agrees`. More samples are advised only where they would help.
+
+A statistical error falls as 1/√samples, and a systematic one stays. So a difference with the variance σ² + s², of which
+s² is systematic, reaches the error e with σ²/(e² - s²) times as many samples.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from comparison.analysis.statistics.gamma import SEVERAL_TIMES, Estimate
+from comparison.judging.evidence import deciding
 from reference.observables import Key
+from reference.statuses import Cause, Status
 
-# For each status, where nothing shows that more samples would mend it: the cause, and what to do.
-REMEDIES = {
-    "short": ("short", ""),
-    "drifting": ("short", ""),
-    "spiky": ("short", ""),
-    "unmixed": ("not_ergodic", "starts.csv says what each start gives alone"),
-    "frozen": ("not_ergodic", "check the sampler"),
-    "step_fit": ("step_size", "choose smaller --steps"),
-    "runaway": ("unstable", "choose smaller --steps"),
-    "invalid": ("unstable", "choose smaller --steps, or check the sampler"),
-    "sign_problem": ("sign_problem", "choose a smaller lattice or a smaller mu"),
-    "truncation": ("truncation", "choose couplings nearer the point of expansion"),
-    "unconverged": ("no_truth", "here only flux can be the truth; exact values need a smaller tau, kappa or lattice"),
-    "uncrossed": ("no_truth", ""),
-    "rare": ("no_truth", ""),
-    "no_phase": ("no_truth", ""),
-    "dependent": ("dependent", "draw every random number from `random`, or seed each chain differently"),
-    "poor_reference": ("poor_reference", "no reference that it has can reach this point"),
-    "no_error": ("given", "give an error above zero"),
-    "given": ("given", "mend that in the program that wrote it"),
+# Our flags cannot help a judged file. For any other status, the advice is to mend it where it was written.
+FOR_FILES = {
+    Status.STEP_FIT: "run your program at smaller steps",
+    Status.DEPENDENT: "seed each chain differently",
+    Status.NO_ERROR: Status.NO_ERROR.advice,
 }
-# Where our own flags and arguments cannot help.
-OWN_REMEDIES = {"step_fit": "run your program at smaller steps", "dependent": "seed each chain differently"}
+
+
+class Advice(NamedTuple):
+    cause: Cause
+    text: str
 
 
 class Fault(NamedTuple):
-    """`shortfall` is as in `Estimate`."""
+    """What is wrong with an estimate. `shortfall` is as in `Estimate`."""
 
-    text: str
-    remedy: str
-    cause: str
+    finding: str
     shortfall: float
-
-    def told(self) -> tuple[str, str]:
-        """The reason and the cause of a verdict."""
-        return "; ".join(filter(None, (self.text, self.remedy))), self.cause
+    advice: Advice
 
 
-def more_samples(factor: float, given: bool = False) -> str:
-    """Rounded up to one digit, since it is a rough estimate."""
-    unit = 10 ** math.floor(math.log10(max(factor, 2)))
-    action = "lengthen your own run" if given else "raise --budget or --samples"
-    return f"{action} about {math.ceil(max(factor, 2) / unit) * unit}-fold"
+def fault(estimates: Mapping[Key, Estimate], tolerated: Status = Status.OK) -> Fault | None:
+    """Of the estimates that a verdict rests on. Of several faults, the hardest to mend."""
+    faulty = [key for key in deciding(estimates) if estimates[key].status not in (Status.OK, tolerated)]
+    key = max(faulty, key=lambda key: estimates[key].shortfall, default=None)
+    return key and Fault(f"{key}: {estimates[key].note}", estimates[key].shortfall, to_mend(estimates[key]))
 
 
-def on_status(key: Key, result: Estimate) -> Fault:
+def to_mend(result: Estimate) -> Advice:
+    status = Status(result.status)
     if math.isfinite(result.shortfall):
-        cause = "sign_problem" if result.status == "sign_problem" else "short"
-        return Fault(f"{key}: {result.note}", more_samples(result.shortfall, result.given), cause, result.shortfall)
-    from_file = result.given and result.status not in ("no_error", "step_fit", "dependent")
-    cause, remedy = REMEDIES["given" if from_file else result.status]
-    if result.given:
-        remedy = OWN_REMEDIES.get(result.status, remedy)
-    return Fault(f"{key}: {result.note}", remedy, cause, result.shortfall)
+        cause = Cause.SIGN_PROBLEM if status == Status.SIGN_PROBLEM else Cause.SHORT
+        return Advice(cause, more_samples(result.shortfall, result.given))
+    if result.given and status not in FOR_FILES:
+        return Advice(Cause.GIVEN, "mend that in the program that wrote it")
+    return Advice(status.cause, FOR_FILES[status] if result.given else status.advice)
 
 
-def on_truth(name: str, true: Fault, own: Fault | None) -> tuple[str, str]:
-    """The reason and the cause, where the truth has a fault and the method may have one too."""
-    lacking = f"{name} does not qualify as the truth. Its {true.text}"
-    if own is None:
-        return true._replace(text=lacking, cause="no_truth").told()
-    # Both must be mended, so the advice is that for the harder one.
-    if own.shortfall > true.shortfall or math.isinf(own.shortfall):
-        cause = own.cause if math.isinf(own.shortfall) else "no_truth"
-        return own._replace(text=f"{lacking}. This method's own {own.text}", cause=cause).told()
-    return true._replace(text=f"This method's {own.text}. Also, {lacking}", cause="no_truth").told()
-
-
-def on_width(mine: Estimate, true: Estimate, tolerance: float) -> tuple[str, str]:
-    """The remedy and the cause, where three errors and the difference add up to more than the tolerance."""
+def to_bound(mine: Estimate, true: Estimate, tolerance: float) -> Advice:
+    """Where three errors and the difference add up to more than the tolerance."""
     # A difference that is only noise shrinks with the error, so it is allowed half of the tolerance at most.
     room = tolerance - min(abs(mine.value - true.value), tolerance / 2)
     if mine.systematic >= room / 3 and 0 < mine.half_range < room:
@@ -85,25 +62,32 @@ def on_width(mine: Estimate, true: Estimate, tolerance: float) -> tuple[str, str
     return to_reach(mine, true, room / 3)
 
 
-def on_suspicion(mine: Estimate, true: Estimate) -> tuple[str, str]:
-    """The same, where a difference is nearly significant. With half the error it would be settled either way."""
+def to_settle(mine: Estimate, true: Estimate) -> Advice:
+    """Where a difference is nearly significant. With half the error it would be settled either way."""
+    mine = mine.nearest(true.value)
     return to_reach(mine, true, math.hypot(mine.error, true.error) / math.sqrt(SEVERAL_TIMES))
 
 
-def to_reach(mine: Estimate, true: Estimate, error: float) -> tuple[str, str]:
-    """The remedy and the cause, where the error of a difference is larger than `error`."""
-    fixed = mine.systematic**2 + true.systematic**2
+def to_reach(mine: Estimate, true: Estimate, error: float) -> Advice:
+    """Where the error of a difference is larger than `error`."""
+    variance, fixed = mine.error**2 + true.error**2, mine.systematic**2 + true.systematic**2
     if fixed < error**2:
-        return more_samples((mine.error**2 + true.error**2 - fixed) / (error**2 - fixed)), "short"
+        return Advice(Cause.SHORT, more_samples((variance - fixed) / (error**2 - fixed)))
     # A range that is narrower than the statistical error is itself mostly noise.
     if mine.half_range > max(error, mine.nearest(mine.value).error):
-        remedy = OWN_REMEDIES["step_fit"] if mine.given else REMEDIES["step_fit"][1]
+        text = FOR_FILES[Status.STEP_FIT] if mine.given else Status.STEP_FIT.advice
         limit = f"the order of the step's bias leaves a range of ±{mine.half_range:.2g}, which no longer run narrows"
-        return f"{limit}; {remedy}", "step_size"
+        return Advice(Cause.STEP_SIZE, f"{limit}; {text}")
     if mine.given:
-        return f"give a value with an error under {error:.1g}", "given"
+        return Advice(Cause.GIVEN, f"give a value with an error under {error:.1g}")
     if mine.range:
-        return more_samples((mine.error**2 + true.error**2) / error**2), "short"
-    if mine.shift:
-        return "choose smaller --steps", "step_size"
-    return REMEDIES["truncation"][::-1]
+        return Advice(Cause.SHORT, more_samples(variance / error**2))
+    limited_by = Status.STEP_FIT if mine.shift else Status.TRUNCATION
+    return Advice(limited_by.cause, limited_by.advice)
+
+
+def more_samples(factor: float, given: bool = False) -> str:
+    """Rounded up to one digit, since it is a rough estimate."""
+    unit = 10 ** math.floor(math.log10(max(factor, 2)))
+    action = "lengthen your own run" if given else "raise --budget or --samples"
+    return f"{action} about {math.ceil(max(factor, 2) / unit) * unit}-fold"

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import special
 
 from comparison.analysis.outcome import Rows
-from reference.causes import hidden_failures
 from reference.point import POINT_COLUMNS
+from reference.statuses import hidden_failures
 
 WHERE = ["method", *POINT_COLUMNS]
 CONFIDENCE = 0.95

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -12,51 +12,46 @@ from pathlib import Path
 
 import numpy as np
 
-from comparison.analysis import portrait, transitions
+from comparison.analysis import traces, transitions
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome, Rows
 from comparison.analysis.statistics.difference import Difference
 from comparison.analysis.statistics.gamma import Estimate
-from comparison.judging import advice, guesses, scores, starts, verdicts
-from comparison.judging.verdicts import Verdict
+from comparison.judging import advice, scores, starts
+from comparison.judging.evidence import Evidence
+from comparison.judging.verdicts import Verdict, verdict_on
 from comparison.methods.base import Simulation
 from comparison.planning.plan import Job
 from comparison.planning.study import Study
 from comparison.reading.notices import Notice
+from comparison.storage import outcomes as saved_outcomes
 from comparison.storage.store import Store
 from comparison.storage.tables import COLUMNS, Tables, table_of
-from reference import Point
 from reference.observables import BOUNDED, Key
+from reference.statuses import Cause
 
 log = logging.getLogger("comparison")
 
-# The chains' histories take thousands of rows at each point, and the report shows them only for lone points.
-MOST_PORTRAYED = 4
+# The chains' histories take thousands of rows at each point, and the report shows them only for single points.
+MOST_TRACED = 4
 
 
 def make_tables(
     study: Study, jobs: list[Job], folder: Path, failures: Mapping[Simulation, str], call_all: Callable[[list], list]
 ) -> Tables:
     """`call_all` runs the analyses, each of which has one simulation's samples in memory."""
-    by_point: dict[Point, list[Job]] = defaultdict(list)
-    sharing: dict[Simulation | None, int] = defaultdict(int)
-    for job in jobs:
-        by_point[job.point].append(job)
-        sharing[job.simulation] += 1
+    traced, sharing = len({job.point for job in jobs}) <= MOST_TRACED, Counter(job.simulation for job in jobs)
+    analysed = call_all([partial(_outcome, study, job, folder, failures, traced) for job in jobs])
+    by_point: dict[str, list[tuple[Job, Outcome]]] = defaultdict(list)
+    for job, outcome in zip(jobs, analysed, strict=True):
+        by_point[str(job.point.columns())].append((job, outcome))
     rows: dict[str, Rows] = defaultdict(list)
     notices: dict[Notice, None] = {}
-    in_order = [job for here in by_point.values() for job in here]
-    portrayed = len(by_point) <= MOST_PORTRAYED
-    analysed = iter(call_all([partial(_outcome, study, job, folder, failures, portrayed) for job in in_order]))
     for here in by_point.values():
-        outcomes = {job.method.name: next(analysed) for job in here}
-        for job in here:
-            outcome = outcomes[job.method.name]
-            for text in outcome.notices if isinstance(outcome, Outcome) else ():
-                notices[Notice(f"{job.method.name} at {job.point}", "notice", text)] = None
-            truth = _truth(job, here, outcomes)
-            found = _rows(study, job, outcome, truth, outcomes[truth.method.name] if truth else None)
-            for row in found["verdicts"] + found.get("results", []):
+        for job, outcome in here:
+            notices |= {Notice(f"{job.method.name} at {job.point}", "notice", text): None for text in outcome.notices}
+            found = _rows(job, outcome, *_truth(job, outcome, here), study.tolerance)
+            for row in found["verdicts"] + found["results"]:
                 row["shared_by"] = sharing[job.simulation] if job.simulation else 1
             for table, entries in found.items():
                 rows[table] += [{"method": job.method.name, **job.point.columns(), **entry} for entry in entries]
@@ -69,118 +64,103 @@ def make_tables(
         "scores": scores.scores(labelled),
         "roc": scores.roc(labelled),
         "start_scores": scores.scores(scores.labelled(tables["start_diagnostics"], tables["starts"])),
-    } | transitions.derived(tables, [row["shared_by"] for row in rows["results"]])
+    } | transitions.derived(tables, [row["shared_by"] for row in rows["results"]], study.models)
     return tables | {name: table_of(name, own) for name, own in derived.items()}
 
 
-def _outcome(
-    study: Study, job: Job, folder: Path, failures: Mapping[Simulation, str], portrayed: bool
-) -> Outcome | str:
-    """The job's outcome, or why it has none."""
-    if job.simulation is None:
-        return _without_samples(job.method.analyse(job.point, History((), {}, math.nan)), portrayed)
-    if job.simulation in failures:
-        return failures[job.simulation]
-    faults: list[str] = []
-    history = replace(Store.of(folder, job.simulation, study.seed), complain=faults.append).load(job.samples)
+def _outcome(study: Study, job: Job, folder: Path, failures: Mapping[Simulation, str], traced: bool) -> Outcome:
+    """One job's samples, analysed. The samples themselves stay behind."""
+    if job.simulation and job.simulation in failures:
+        return Outcome({}, failure=failures[job.simulation])
+    damage: list[str] = []
+    history: History | None = History((), {}, math.nan)
+    if job.simulation:
+        history = replace(Store.of(folder, job.simulation, study.seed), complain=damage.append).load(job.samples)
     if history is None:
-        return Outcome({}, notices=faults)
+        return Outcome({}, notices=damage)
     try:
         with np.errstate(all="ignore"):
-            outcome = job.method.analyse(job.point, history)
+            outcome = saved_outcomes.of(job, history, folder, study.seed)
     except Exception as error:
         log.error("%s at %s could not be analysed: %r", job.method.name, job.point, error)
-        return f"its analysis raised {error!r}"
-    outcome.notices += faults
-    outcome.columns |= {
-        "cpu_seconds": history.cpu_seconds,
-        "samples": history.length * history.bin * len(history.chains),
-    }
-    for key, result in outcome.estimates.items():
-        if study.precision and key.observable in BOUNDED and result.error > study.precision and not result.note:
-            remedy, _ = advice.to_reach(result, Estimate(result.value, 0), study.precision)
-            note = f"the precision of {study.precision:g} was not reached; {remedy}"
-            outcome.estimates[key] = replace(result, note=note)
-    return _without_samples(outcome, portrayed)
-
-
-def _without_samples(outcome: Outcome, portrayed: bool) -> Outcome:
-    if portrayed and outcome.history:
-        outcome.tables["histories"] = portrait.rows(outcome.history, outcome.columns.get("warm_up", 0))
+        return Outcome({}, failure=f"its analysis raised {error!r}")
+    outcome.notices += damage
+    if job.simulation:
+        outcome.columns |= {"cpu_seconds": history.cpu_seconds, "samples": history.measurements}
+        _note_precision(outcome, study.precision or math.inf)
+    if traced and outcome.history:
+        outcome.tables["histories"] = traces.rows(outcome.history, outcome.columns.get("warm_up", 0))
     return replace(outcome, history=None)
 
 
-def _truth(job: Job, here: list[Job], outcomes: Mapping[str, Outcome | str]) -> Job | None:
+def _note_precision(outcome: Outcome, precision: float) -> None:
+    for key, result in outcome.estimates.items():
+        if key.observable in BOUNDED and result.error > precision and not result.note:
+            _, text = advice.to_reach(result, Estimate(result.value, 0), precision)
+            outcome.estimates[key] = result.noted(f"the precision of {precision:g} was not reached; {text}")
+
+
+def _truth(job: Job, own: Outcome, here: list[tuple[Job, Outcome]]) -> tuple[Job | None, Outcome]:
     """The highest authority that qualifies, or else the one that the shortest extension would mend.
 
     An authority that does not qualify, or has a verdict expected of it, is held against a higher one if there is one.
     """
-    shortfalls = {}
-    for index, other in enumerate(here):
-        if other.method.authority and isinstance(outcome := outcomes[other.method.name], Outcome) and outcome.estimates:
-            fault = verdicts.fault(outcome.estimates)
-            shortfalls[index] = fault.shortfall if fault else 0
-    if job.expect or shortfalls.get(here.index(job)):
-        higher = {
-            index: own for index, own in shortfalls.items() if here[index].method.authority > job.method.authority
-        }
-        shortfalls = higher or shortfalls
-    best = min(shortfalls, key=lambda index: (shortfalls[index], -here[index].method.authority), default=None)
-    return None if best is None else here[best]
+
+    def rank(candidate: tuple[Job, Outcome]) -> tuple[float, int]:
+        fault = advice.fault(candidate[1].estimates)
+        return fault.shortfall if fault else 0, -candidate[0].method.authority
+
+    candidates = [(other, outcome) for other, outcome in here if other.method.authority and outcome.estimates]
+    if job.expect or job.method.authority and advice.fault(own.estimates):
+        candidates = [each for each in candidates if each[0].method.authority > job.method.authority] or candidates
+    truth, true = min(candidates, key=rank, default=(job, own))
+    return (None, Outcome({})) if truth is job else (truth, true)
 
 
-def _rows(
-    study: Study, job: Job, outcome: Outcome | str, truth: Job | None, true: Outcome | str | None
-) -> dict[str, Rows]:
-    judged = (
-        not job.method.authority
-        or bool(job.expect)
-        or truth is not None
-        and truth.method.authority > job.method.authority
-    )
-    known = true if isinstance(true, Outcome) and truth is not job else Outcome({})
-    truth_name = truth.method.name if truth and truth is not job else ""
-    if isinstance(outcome, str):
-        rows: dict[str, Rows] = {"failures": [{"reason": outcome}]}
-        verdict, columns = Verdict("inconclusive", f"the run failed: {outcome}", "failed"), {}
+def _rows(job: Job, outcome: Outcome, truth: Job | None, true: Outcome, tolerance: float) -> dict[str, Rows]:
+    """One job's rows in each table."""
+    # The true imaginary parts are zero.
+    known = true.estimates and true.estimates | {
+        key: Estimate(0.0, 0.0) for key in outcome.estimates if key.is_imaginary
+    }
+    rows: dict[str, Rows] = outcome.tables | {"failures": [{"reason": outcome.failure}] if outcome.failure else []}
+    rows["results"] = [
+        key._asdict() | vars(result) | outcome.columns | _compared(result, known.get(key))
+        for key, result in outcome.estimates.items()
+    ]
+    true_masses = dict(map(_estimate_in, true.tables.get("masses", [])))
+    for row in rows.get("masses", []):
+        key, result = _estimate_in(row)
+        row |= _compared(result, true_masses.get(key))
+    for row in rows.get("corrections", []):
+        if (key := Key(row["observable"])) in known:
+            row["bias"], row["bias_error"], _ = Difference.of(outcome.estimates[key], known[key])
+
+    truth_name = truth.method.name if truth else ""
+    if outcome.failure:
+        verdict = Verdict(f"the run failed: {outcome.failure}", Cause.FAILED)
+    elif not outcome.estimates:
+        verdict = Verdict("it has no samples yet", Cause.SHORT, "let the study run on")
+    elif not truth:
+        missing = "exact" if job.method.authority else "flux or exact"
+        verdict = Verdict(
+            "there is no truth to compare with", Cause.NO_TRUTH, f"add {missing} to --methods, or let it run"
+        )
     else:
-        rows, columns = dict(outcome.tables), outcome.columns
-        if known.estimates:
-            zeros = {key: Estimate(0.0, 0.0) for key in outcome.estimates if key.is_imaginary}
-            known = replace(known, estimates=known.estimates | zeros)
-        rows["results"] = [
-            key._asdict() | vars(result) | columns | _compared(result, known.estimates.get(key))
-            for key, result in outcome.estimates.items()
-        ]
-        true_masses = {
-            Key(row["observable"], row["distance"]): Estimate(row["value"], row["error"])
-            for row in known.tables.get("masses", [])
-        }
-        rows["masses"] = [
-            row
-            | _compared(Estimate(row["value"], row["error"]), true_masses.get(Key(row["observable"], row["distance"])))
-            for row in rows.get("masses", [])
-        ]
-        for row in rows.get("corrections", []):
-            if (key := Key(row["observable"])) in known.estimates:
-                bias = Difference.of(outcome.estimates[key], known.estimates[key])
-                row |= {"bias": bias.value, "bias_error": bias.error}
-        if not outcome.estimates:
-            verdict = Verdict("inconclusive", "it has no samples yet; let the study run on", "short")
-        elif not known.estimates:
-            missing = "exact" if job.method.authority else "flux or exact"
-            reason = f"there is no truth to compare with; add {missing} to --methods, or let it run"
-            verdict = Verdict("inconclusive", reason, "no_truth")
-        else:
-            verdict = verdicts.judge(job.point, outcome.estimates, known.estimates, truth_name, study.tolerance)
-            verdict = starts.unless_in_one_phase(verdict, job.point, outcome, known, study.tolerance)
-            verdict = guesses.unless_guessed(verdict, job.point, outcome, known, study.tolerance)
-            rows["starts"] = starts.rows(job.point, outcome, known, truth_name, study.tolerance)
-    about = {"truth_method": truth_name, "expected": job.expect, "cpu_seconds": columns.get("cpu_seconds")}
-    return rows | {"verdicts": [verdict._asdict() | about] if judged else []}
+        case = Evidence(job.point, outcome.estimates, known, truth_name, tolerance, true.phases, outcome.guesses)
+        verdict, rows["starts"] = verdict_on(case), starts.rows(case, outcome.starts)
+        if verdict.cause == Cause.NOT_ERGODIC and rows["starts"] and not verdict.advice:
+            verdict = verdict._replace(advice="starts.csv says what each start gives alone")
+    is_judged = not job.method.authority or job.expect or truth and truth.method.authority > job.method.authority
+    about = {"truth_method": truth_name, "expected": job.expect, "cpu_seconds": outcome.columns.get("cpu_seconds")}
+    return rows | {"verdicts": [verdict.row() | about] if is_judged else []}
+
+
+def _estimate_in(row: dict) -> tuple[Key, Estimate]:
+    return Key(row["observable"], row["distance"]), Estimate(row["value"], row["error"])
 
 
 def _compared(result: Estimate, truth: Estimate | None) -> dict[str, float]:
-    return (
-        {"truth": truth.value, "truth_error": truth.error, "pull": Difference.of(result, truth).pull} if truth else {}
-    )
+    if truth is None:
+        return {}
+    return {"truth": truth.value, "truth_error": truth.error, "pull": Difference.of(result, truth).pull}

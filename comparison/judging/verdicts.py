@@ -1,57 +1,55 @@
-"""Whether a method's estimates at one point agree with the truth."""
+"""Whether a method agrees with the truth at one point. The first of RULES that applies gives the verdict."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
-from comparison.analysis.statistics.difference import Difference, largest_difference
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.judging import advice
-from comparison.judging.advice import Fault
+from comparison.judging.advice import fault
 from comparison.judging.conventions import convention_hint
+from comparison.judging.evidence import ENERGY, SIGNIFICANT, SUSPECT, Evidence
+from comparison.reading.notices import Guess
 from reference import Point
-from reference.notation import with_error
 from reference.observables import BOUNDED, Key
-
-# The chances, over all observables at a point together, below which a difference is significant or suspect.
-SIGNIFICANT, SUSPECT = 1e-4, 1e-3
-# A bound on a difference holds with this confidence: three errors, if they are well known.
-CONFIDENCE = 0.9973
-# A reason speaks of the range only where that shows a miss this much more clearly than the whole error does.
-CLEARER = 1.25
+from reference.statuses import AGREES, DISAGREES, INCONCLUSIVE, Cause, Status
 
 
 class Verdict(NamedTuple):
-    """`cause` is one of `reference.causes.CAUSES`, and empty for `agrees`. `worst` has the largest trusted pull.
+    """What was found, its cause, and what to do about it. `facts` are the further columns of verdicts.csv."""
 
-    `bound` limits the differences in the observables that `bounded` lists. For those in `loose`, their own bound
-    is larger than their true value.
-    """
+    finding: str
+    cause: Cause | str
+    advice: str = ""
+    verdict: str = INCONCLUSIVE
+    facts: Mapping[str, Any] = {}
 
-    verdict: str
-    reason: str
-    cause: str = ""
-    bound: float = math.nan
-    worst: str = ""
-    pull: float = math.nan
-    p_value: float = math.nan
-    bounded: str = ""
-    loose: str = ""
+    @property
+    def reason(self) -> str:
+        return "; ".join(filter(None, (self.finding, self.advice)))
 
-
-def fault(estimates: Mapping[Key, Estimate], tolerated: tuple[str, ...] = ()) -> Fault | None:
-    """What is wrong with the estimates that a verdict rests on. Of several faults, the hardest to mend."""
-    faulty = [key for key in _deciding(estimates) if estimates[key].status not in ("ok", *tolerated)]
-    worst = max(faulty, key=lambda key: estimates[key].shortfall, default=None)
-    return worst and advice.on_status(worst, estimates[worst])
+    def row(self) -> dict[str, Any]:
+        return {
+            "verdict": self.verdict,
+            "reason": self.reason,
+            "cause": self.cause,
+            "advice": self.advice,
+            **self.facts,
+        }
 
 
 def judge(
-    point: Point, estimates: Mapping[Key, Estimate], truth: Mapping[Key, Estimate], truth_name: str, tolerance: float
+    point: Point,
+    estimates: Mapping[Key, Estimate],
+    truth: Mapping[Key, Estimate],
+    truth_name: str,
+    tolerance: float,
+    phases: Mapping[str, Mapping[Key, Estimate]] | None = None,
+    guesses: Sequence[Guess] = (),
 ) -> Verdict:
-    """The verdict on a method's `estimates` at one point, by the rules in docs/reports.md.
+    """The verdict on a method's `estimates` at one point.
 
     Args:
         point: Where they were made. Its volume helps to recognise another convention.
@@ -59,121 +57,156 @@ def judge(
         truth: The values to hold them against.
         truth_name: What the reason calls those.
         tolerance: The largest difference that `agrees` may leave open.
+        phases: Where two phases coexist, the true values in each.
+        guesses: Those that went into reading the estimates from a file.
     """
-    # A spike makes an error unreliable, but unlike poor mixing it cannot shift the other observables.
-    own_fault = fault(estimates, tolerated=("spiky",))
-    if true_fault := fault(truth):
-        return Verdict("inconclusive", *advice.on_truth(truth_name, true_fault, own_fault))
-    if own_fault:
-        return Verdict("inconclusive", *own_fault.told())
-
-    compared = {
-        key: Difference.clearest(value, truth[key])
-        for key, value in estimates.items()
-        if key in truth and truth[key].status == "ok"
-    }
-    trusted = {key: difference for key, difference in compared.items() if estimates[key].status == "ok"}
-    deciding = [key for key in _deciding(estimates) if key in compared]
-    if not trusted or not deciding:
-        if own_fault := fault(estimates):
-            return Verdict("inconclusive", *own_fault.told())
-        if true_fault := fault({key: truth[key] for key in estimates if key in truth}):
-            return Verdict("inconclusive", *advice.on_truth(truth_name, true_fault, None))
-        return Verdict("inconclusive", f"{truth_name} gives none of these observables", "no_truth")
-
-    def chance(key: Key, allowance: float = 0) -> float:
-        """Bonferroni's bound holds however the observables are correlated."""
-        return min(1.0, len(compared) * compared[key].chance(allowance))
-
-    def pull(key: Key) -> float:
-        return Difference.of(estimates[key], truth[key]).pull
-
-    def by_range(key: Key) -> bool:
-        return abs(compared[key].pull) > CLEARER * abs(pull(key))
-
-    def described(key: Key) -> str:
-        own, apart = estimates[key], f"{abs(compared[key].pull):.1f} errors"
-        mine, true = (with_error(side[key].value, side[key].error) for side in (estimates, truth))
-        if not by_range(key):
-            return f"{key} is {mine} against {true} from {truth_name}, {abs(pull(key)):.1f} errors apart"
-        low, high = (with_error(own.value + end.offset, end.error) for end in own.range)
-        return (
-            f"{key} is {mine} against {true} from {truth_name}, and every order that the bias may have misses, by "
-            f"{apart} or more: the limits run from {low} to {high}"
-        )
-
-    scale = {key: 1 if key.observable in BOUNDED else max(1, abs(truth[key].value)) for key in deciding}
-    width = {key: largest_difference(estimates[key], truth[key], CONFIDENCE) / scale[key] for key in deciding}
-    # A value that vanishes by symmetry is smaller than any bound, which says nothing against the bound.
-    loose = [key for key in deciding if width[key] * scale[key] > abs(truth[key].value) > truth[key].error]
-    widest = max(width, key=width.__getitem__)
-    worst = min(trusted, key=lambda key: (chance(key), -abs(trusted[key].pull)))
-    facts = (width[widest], str(worst), pull(worst), chance(worst), _names(deciding), _names(loose))
-
-    if unexplained := [
-        key for key in trusted if len(compared) * _unexplained(estimates[key], truth[key]) < SIGNIFICANT
-    ]:
-        shown = max(unexplained, key=lambda key: (key.observable in BOUNDED, abs(trusted[key].pull)))
-        hint = convention_hint(point, estimates, truth, [key for key in unexplained if not key.is_imaginary])
-        return Verdict("disagrees", described(shown) + (f". {hint}" if hint else ""), "bias", *facts)
-    if (rounding := estimates[worst].rounding) and chance(worst) < SUSPECT and chance(worst, rounding) >= SIGNIFICANT:
-        reason = f"{described(worst)}, which rounding by up to {rounding:.1g} may explain; give the value more digits"
-        return Verdict("inconclusive", reason, "given", *facts)
-    if chance(worst) < SIGNIFICANT:
-        if abs(truth[worst].shift) > abs(estimates[worst].shift):
-            reason = f"{described(worst)}, which the overlap of the two phases may explain"
-            return Verdict("inconclusive", reason, "no_truth", *facts)
-        reason = f"{described(worst)}, which the step size may explain; use more and smaller steps"
-        if by_range(worst):
-            reason = f"{described(worst)}. A bias with terms of two orders may explain it; use more and smaller steps"
-        return Verdict("inconclusive", reason, "step_size", *facts)
-    for key in (worst, *(key for key in compared if estimates[key].error > 0)):
-        if chance(key) < (SUSPECT if key in trusted else SIGNIFICANT):
-            remedy, cause = advice.on_suspicion(estimates[key].nearest(truth[key].value), truth[key])
-            reason = f"{described(key)}, which is suspect but not established; {remedy}"
-            return Verdict("inconclusive", reason, cause, *facts)
-    if own_fault := fault(estimates):
-        reason, cause = own_fault.told()
-        return Verdict("inconclusive", reason, cause, *facts)
-
-    if width[widest] > tolerance:
-        remedy, cause = advice.on_width(estimates[widest], truth[widest], tolerance * scale[widest])
-        reason = (
-            f"no significant difference, but {widest} could be off by {width[widest]:.2g}, above the tolerance of "
-            f"{tolerance:g}; {remedy}, or raise --tolerance"
-        )
-        return Verdict("inconclusive", reason, cause, *facts)
-    reason = f"no significant difference from {truth_name}; {_names(deciding)} within {_rounded_up(width[widest])}"
-    if loose:
-        sizes = ", ".join(f"{key} is {truth[key].value:.3g}" for key in loose[:3])
-        reason += f". The bound is larger than the value itself, and shows only that it is small: {sizes}"
-    return Verdict("agrees", reason, "", *facts)
+    return verdict_on(Evidence(point, estimates, truth, truth_name, tolerance, phases or {}, guesses))
 
 
-def _unexplained(mine: Estimate, true: Estimate) -> float:
-    """The chance of so large a difference, once the step size and rounding have explained what they can.
-
-    The step explains as much as the extrapolation moved the value. Two orders of opposite sign can also take the
-    limit out of the range, so the range counts only where a fit with both misses too.
-    """
-
-    def chance(own: Estimate, shift: float) -> float:
-        return Difference.of(own, true).chance(abs(shift) + abs(true.shift) + mine.rounding)
-
-    if mine.both_orders is None:
-        return chance(mine, mine.shift)
-    nearest = mine.nearest(true.value)
-    return min(chance(mine, mine.shift), max(chance(nearest, nearest.shift), chance(mine.by(mine.both_orders), 0)))
+def verdict_on(case: Evidence) -> Verdict:
+    for precondition in PRECONDITIONS:
+        if verdict := precondition(case):
+            return verdict
+    verdict = next(verdict for rule in RULES if (verdict := rule(case)))
+    facts = {"worst": str(case.worst), "pull": case.pull(case.worst), "p_value": case.p_value(case.worst)}
+    facts |= {"bound": max(case.bounds.values()), "bounded": _names(case.bounds), "loose": _names(case.loose)}
+    return verdict._replace(facts=facts)
 
 
-def _deciding(estimates: Mapping[Key, Estimate]) -> list[Key]:
-    """BOUNDED as far as given. A method that gives none of them is bounded on what it does give."""
-    return [Key(name) for name in BOUNDED if Key(name) in estimates] or [
-        key for key in estimates if not key.is_imaginary
-    ]
+def truth_is_unsound(case: Evidence, among: Iterable[Key] = ()) -> Verdict | None:
+    """The truth has a fault in `polyakov`, `polyakov_conj` or `energy`."""
+    if not (true := fault({key: case.truth[key] for key in among or case.truth if key in case.truth})):
+        return None
+    lacking = f"{case.truth_name} does not qualify as the truth. Its {true.finding}"
+    if not (own := fault(case.estimates, tolerated=Status.SPIKY)):
+        return Verdict(lacking, Cause.NO_TRUTH, true.advice.text)
+    # Both must be mended, so the advice is that for the harder one.
+    if own.shortfall > true.shortfall or math.isinf(own.shortfall):
+        cause = own.advice.cause if math.isinf(own.shortfall) else Cause.NO_TRUTH
+        return Verdict(f"{lacking}. This method's own {own.finding}", cause, own.advice.text)
+    return Verdict(f"This method's {own.finding}. Also, {lacking}", Cause.NO_TRUTH, true.advice.text)
 
 
-def _names(keys: list[Key]) -> str:
+def chains_are_unsound(case: Evidence) -> Verdict | None:
+    """The method has such a fault. A spike is left for later, since it cannot shift the other observables."""
+    own = fault(case.estimates, tolerated=Status.SPIKY)
+    return own and Verdict(own.finding, *own.advice)
+
+
+def nothing_to_compare(case: Evidence) -> Verdict | None:
+    """No observable can be trusted on both sides."""
+    if case.trusted and case.bounds:
+        return None
+    missing = Verdict(f"{case.truth_name} gives none of these observables", Cause.NO_TRUTH)
+    return has_a_spike(case) or truth_is_unsound(case, case.estimates) or missing
+
+
+def keeps_to_one_phase(case: Evidence) -> Verdict | None:
+    """Chains that never leave one of two phases sample that phase alone. Their miss is no bias, unless they miss it too."""
+    if not case.phase or math.isnan(case.estimates[ENERGY].tau_int):
+        return None
+    if verdict_on(case.in_phase(case.phase, every_observable=True)).verdict == DISAGREES:
+        return None
+    within = verdict_on(case.in_phase(case.phase)).facts.get("p_value", 1)
+    if not case.biased and not case.p_value(case.worst) < SIGNIFICANT <= within:
+        return None
+    finding = f"{_miss(case)}, but all chains keep to the {case.phase} phase, and do not miss its own values"
+    return Verdict(finding, Cause.NOT_ERGODIC)
+
+
+def rests_on_a_guess(case: Evidence) -> Verdict | None:
+    """A judged file would show no bias under another plain reading. A guess never convicts."""
+    for text, widening in case.guesses if case.biased else ():
+        if math.isinf(widening) or not case.widened(widening).biased:
+            return Verdict(f"{_miss(case)}. But that rests on a guess: {text}", Cause.GIVEN)
+    return None
+
+
+def is_biased(case: Evidence) -> Verdict | None:
+    """A difference is significant, and neither the step size nor rounding can explain it."""
+    return Verdict(_miss(case), Cause.BIAS, verdict=DISAGREES) if case.biased else None
+
+
+def rounding_may_explain(case: Evidence) -> Verdict | None:
+    """A difference is suspect or significant, but a judged value has too few digits to tell."""
+    rounding = case.estimates[case.worst].rounding
+    if not rounding or case.p_value(case.worst) >= SUSPECT or case.p_value(case.worst, rounding) < SIGNIFICANT:
+        return None
+    finding = f"{_miss(case)}, which rounding by up to {rounding:.1g} may explain"
+    return Verdict(finding, Cause.GIVEN, "give the value more digits")
+
+
+def a_shift_may_explain(case: Evidence) -> Verdict | None:
+    """A difference is significant, but within what the step size or the parting of two phases may have moved."""
+    if case.p_value(case.worst) >= SIGNIFICANT:
+        return None
+    mine, true = case.both(case.worst)
+    if abs(true.shift) > abs(mine.shift):
+        return Verdict(f"{_miss(case)}, which the overlap of the two phases may explain", Cause.NO_TRUTH)
+    two_orders = case.misses_range(case.worst)
+    how = ". A bias with terms of two orders may explain it" if two_orders else ", which the step size may explain"
+    return Verdict(_miss(case) + how, Cause.STEP_SIZE, "use more and smaller steps")
+
+
+def is_suspect(case: Evidence) -> Verdict | None:
+    """A difference is suspect, or it is significant but its error cannot be trusted."""
+    for key in (case.worst, *(key for key in case.compared if case.estimates[key].error > 0)):
+        if case.p_value(key) < (SUSPECT if key in case.trusted else SIGNIFICANT):
+            finding = f"{case.described(key)}, which is suspect but not established"
+            return Verdict(finding, *advice.to_settle(*case.both(key)))
+    return None
+
+
+def has_a_spike(case: Evidence) -> Verdict | None:
+    """No difference shows, but a spike leaves one of the bounded errors unknown."""
+    own = fault(case.estimates)
+    return own and Verdict(own.finding, *own.advice)
+
+
+def bound_is_too_wide(case: Evidence) -> Verdict | None:
+    """No difference shows, but the errors leave room for one beyond the tolerance."""
+    if (bound := case.bounds[key := max(case.bounds, key=case.bounds.__getitem__)]) <= case.tolerance:
+        return None
+    cause, text = advice.to_bound(*case.both(key), case.tolerance * case.scale(key))
+    finding = f"no significant difference, but {key} could be off by {bound:.2g}, above the tolerance of"
+    return Verdict(f"{finding} {case.tolerance:g}", cause, f"{text}, or raise --tolerance")
+
+
+def agrees(case: Evidence) -> Verdict:
+    """No difference shows, and those in `polyakov`, `polyakov_conj` and `energy` are bounded within the tolerance."""
+    bound = _rounded_up(max(case.bounds.values()))
+    finding = f"no significant difference from {case.truth_name}; {_names(case.bounds)} within {bound}"
+    if case.loose:
+        sizes = ", ".join(f"{key} is {case.truth[key].value:.3g}" for key in case.loose[:3])
+        finding += f". The bound is larger than the value itself, and shows only that it is small: {sizes}"
+    return Verdict(finding, "", verdict=AGREES)
+
+
+# Nothing is compared unless these pass. docs/reports.md lists both, by their docstrings.
+PRECONDITIONS = (truth_is_unsound, chains_are_unsound, nothing_to_compare)
+RULES = (
+    keeps_to_one_phase,
+    rests_on_a_guess,
+    is_biased,
+    rounding_may_explain,
+    a_shift_may_explain,
+    is_suspect,
+    has_a_spike,
+    bound_is_too_wide,
+    agrees,
+)
+
+
+def _miss(case: Evidence) -> str:
+    """The plainest one, and any convention that would remove it."""
+    if not case.biased:
+        return case.described(case.worst)
+    shown = max(case.biased, key=lambda key: (key.observable in BOUNDED, abs(case.compared[key].pull)))
+    hint = convention_hint(case.point, case.estimates, case.truth, [key for key in case.biased if not key.is_imaginary])
+    return ". ".join(filter(None, (case.described(shown), hint)))
+
+
+def _names(keys: Iterable[Key]) -> str:
     return ", ".join(dict.fromkeys(key.observable for key in keys))
 
 

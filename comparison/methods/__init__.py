@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from importlib import import_module
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any
+
+from comparison.settings import Several, between, one_of, setting, whole_number
 
 if TYPE_CHECKING:
     from comparison.methods.base import Method
@@ -31,24 +34,38 @@ RESERVED: tuple[str, ...] = ("exact", "flux", "langevin", "langevin_euler", "lan
 RESERVED += ("reweighting", "taylor", "imaginary_mu", "series")
 
 
-class Options(NamedTuple):
-    """The settings of a study that change how a method samples."""
+def _when(key: str, value: Any) -> str:
+    return one_of(key, ("auto", "always", "never"), {"True": "always", "False": "never"}.get(repr(value), value))
 
-    steps: tuple[float, ...] | None = None
-    replica_exchange: str = "auto"
-    chains: int = 1
-    cooling_steps: int = 1
+
+@dataclass(frozen=True)
+class Options:
+    """The settings of a study that change how a method samples. `budget` and `samples` are those of the scan."""
+
+    precision: float | None = setting(
+        between(1e-12, 1e3), "ERROR", "stop early once polyakov, polyakov_conj and energy have errors this small"
+    )
+    chains: int = setting(
+        whole_number(1, 1024), "N", "the fewest for flux and Langevin, so that more workers can help", 1
+    )
+    steps: tuple[float, ...] | None = setting(
+        Several(between(1e-6, 1)), "STEP", "the step sizes of the built-in Langevin methods", usual="from the couplings"
+    )
+    multicanonical: str = setting(
+        _when, "WHEN", "whether flux crosses to a second phase: auto, always or never", "auto", alias="replica_exchange"
+    )
+    cooling_steps: int = setting(whole_number(0, 1000), "N", "steps of gauge cooling after each Langevin step", 1)
     # The strongest acts like a field of 1 at a unitarity norm of about 0.1. The bias may go as the seventh root of the
     # strength, so they must lie this far apart for the limit to have a useful error.
-    stabilisation: tuple[float, ...] = (0.001, 0.1, 10.0)
-    # The noise then has a fiftieth of its variance off the group.
-    kernel_phase: float = 0.3
-    # How far the run will go: the study's precision, and the scan's budget or samples.
-    precision: float | None = None
+    stabilisation: tuple[float, ...] = setting(
+        Several(between(1e-12, 1e12)), "ALPHA", "the strengths of langevin_stabilised", (0.001, 0.1, 10.0)
+    )
+    # By default the noise has a fiftieth of its variance off the group. At π/2 the process would no longer relax.
+    kernel_phase: float = setting(between(-1.5, 1.5), "ANGLE", "of the kernel of langevin_kernel, in radians", 0.3)
     budget: float | None = None
     samples: int | None = None
 
 
-def built_in(name: str, options: Options) -> Method:
+def built_in(name: str) -> Method:
     module, _, title = REGISTRY[name].rpartition(".")
-    return getattr(import_module(f"{__name__}.{module}"), title)().configured(options)
+    return getattr(import_module(f"{__name__}.{module}"), title)()

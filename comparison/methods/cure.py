@@ -14,23 +14,18 @@ import numpy as np
 
 from comparison.analysis.chains import estimate_of, estimates_of, outcome_of
 from comparison.analysis.history import History
+from comparison.analysis.langevin import meets_poles, with_equal_loops
 from comparison.analysis.outcome import Estimates, Outcome
 from comparison.analysis.statistics.difference import Difference
 from comparison.analysis.statistics.gamma import SEVERAL_TIMES, Estimate
 from comparison.analysis.statistics.linear import Linear, ratio_series
 from comparison.analysis.weights import SOUND
 from comparison.methods.base import Simulation
-from comparison.methods.langevin import (
-    Langevin,
-    analyse_langevin,
-    meets_poles,
-    with_equal_loops,
-)
-from comparison.methods.step_sizes import costs_of, steps_of
-from comparison.methods.together import SideBySide
+from comparison.methods.langevin import Langevin, costs_of
+from comparison.methods.step_sizes import steps_of
 from reference import Point
 from reference.observables import BOUNDED, MEASURED, MOMENTS, Key
-from reference.sampling import Sampler
+from reference.sampling import Chain, Independent
 
 # In V times the field. Up to the first, the weights span about e^12 at most, and κ = 0 alone is run. Past the second
 # they could favour a phase that κ = 0 never visits, and only the point is run. Between them, both are.
@@ -45,30 +40,31 @@ WATCHED = ("drift_tail", "imaginary_spread")
 class Reweighted(Langevin):
     name = "langevin_reweighted"
 
-    def simulation(self, point: Point) -> Simulation:
+    def simulation(self, point: Point) -> Simulation | None:
+        free, _ = self._chains(point)
+        return super().simulation(point) if free else Langevin().configured(self.options).simulation(point)
+
+    def choices(self, point: Point) -> list[str]:
+        free, own = self._chains(point)
+        beside = [f"and at the point {self.settings(steps_of(own))}"] if own else []
+        return [f"at kappa 0 {steps_of(free)}", *beside]
+
+    def costs(self, point: Point) -> tuple[float, ...]:
+        return sum(map(costs_of, self._chains(point)), ())
+
+    def sampler(self, point: Point) -> Independent:
+        from langevin.sampler import Sampler
+
+        free, own = self._chains(point)
+        reweighted = Sampler(point, self.scheme(), free, reweighted=True)
+        return Independent.joined([reweighted, super().sampler(point)]) if own else reweighted
+
+    def _chains(self, point: Point) -> tuple[list[Chain], list[Chain]]:
+        """Those at κ = 0, and those at the point. With μ on the links, κ = 0 is no safer than the point."""
         field = point.lattice.volume * point.field
-        plain = (itself := Langevin(options=self.options)).simulation(point)
-        # Without a field there is nothing to reweight.
-        if not 0 < field <= NEVER_FREE:
-            return plain
-        chains = self.chains(replace(point, kappa=0))
-        free = [chain for chain in chains if chain.start != "rotated"]
-        own = itself.chains(point) if field > ONLY_FREE else []
-
-        def build() -> Sampler:
-            from langevin.sampler import Sampler
-
-            reweighted = Sampler(point, self.scheme(), free, reweighted=True)
-            return SideBySide([reweighted, Sampler(point, self.scheme(), own)]) if own else reweighted
-
-        beside = [f"and at the point {plain.settings}"] * bool(own)
-        return Simulation(
-            self.name,
-            point,
-            self.settings(f"at kappa 0 {steps_of(free)}", *beside),
-            build,
-            costs=costs_of(free) + costs_of(own),
-        )
+        is_near = 0 < field <= NEVER_FREE and not point.model.link_charge
+        free = [chain for chain in self.chains(replace(point, kappa=0)) if chain.start != "rotated"] if is_near else []
+        return free, self.chains(point) if field > ONLY_FREE else []
 
     def analyse(self, point: Point, history: History) -> Outcome:
         is_free = history["weight"].any(axis=1) if "weight" in history.data else np.zeros(len(history.chains), bool)
@@ -102,18 +98,19 @@ class Reweighted(Langevin):
 
     def _at_the_point(self, point: Point, history: History) -> Outcome:
         history = replace(history, data={name: rows for name, rows in history.data.items() if "weight" not in name})
-        outcome = analyse_langevin(point, history, self.order(point, history))
+        outcome = super().analyse(point, history)
         # Its diagnostics are those of `langevin`, and are not scored twice.
         diagnostics, *_ = map(outcome.tables.pop, ("diagnostics", "start_diagnostics", "corrections"))
         outcome.tables["curves"] = [row for row in outcome.tables["curves"] if row["curve"].startswith("trace")]
         results = {row["diagnostic"]: row["result"] for row in diagnostics}
-        doubts = [name for name in WATCHED if results[name] == "fail"]
+        warnings = [name for name in WATCHED if results[name] == "fail"]
         # Where the other sectors may still have weight, a mere warning of wide angles is enough.
         if point.lattice.volume * point.field <= NEVER_FREE and results["imaginary_spread"] == "warn":
-            doubts.append("imaginary_spread")
-        doubts += ["its nearness to the determinant's zeros"] * meets_poles(history)
-        if doubts and not point.is_real:
-            note = f"kappa = 0 is too far away, and Langevin at the point itself is put in doubt by {doubts[0]}"
+            warnings.append("imaginary_spread")
+        if meets_poles(history):
+            warnings.append("its nearness to the determinant's zeros")
+        if warnings and not point.is_real:
+            note = f"kappa = 0 is too far away, and Langevin at the point itself is put in doubt by {warnings[0]}"
             outcome.estimates = _with_fault(outcome.estimates, SOUND.flagged("poor_reference", note))
             outcome.starts = {}
         outcome.columns |= {"reference_kappa": point.kappa, "overlap": 1}

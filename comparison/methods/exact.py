@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from comparison.analysis.chains import estimate_row
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import Estimate
-from comparison.methods.base import Method, Simulation
+from comparison.methods.base import Method
 from reference import Point, exact
 from reference.observables import Key, keys_at
 from reference.sampling import Chain, Measurements, State
@@ -26,12 +25,19 @@ class Exact(Method):
     name = "exact"
     authority = 2
     revision = 2
+    rounds = 1
 
     def refusal(self, point: Point) -> str | None:
         return exact.refusal(point)
 
-    def simulation(self, point: Point) -> Simulation:
-        return Simulation(self.name, point, self.settings(), partial(Quadrature, point), rounds=1)
+    def choices(self, point: Point) -> list[str]:
+        return []
+
+    def chains(self, point: Point) -> list[Chain]:
+        return Quadrature.chains
+
+    def sampler(self, point: Point) -> Quadrature:
+        return Quadrature(point)
 
     def measured_at(self, point: Point, history: History) -> History:
         """With `values` and `errors`, in the order of results.csv."""
@@ -54,7 +60,7 @@ class Exact(Method):
 @dataclass
 class Quadrature:
     point: Point
-    chains = (Chain("none"),)
+    chains = [Chain("none")]
 
     def start(self, seed: np.random.SeedSequence) -> State:
         return {}

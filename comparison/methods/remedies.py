@@ -6,21 +6,19 @@ import cmath
 import json
 import re
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from comparison.analysis.chains import with_faults_of_parts
 from comparison.analysis.history import History
+from comparison.analysis.langevin import analyse_langevin
 from comparison.analysis.outcome import Estimates, Outcome
 from comparison.analysis.statistics.extrapolation import Order, at_zero_strength
-from comparison.methods.base import Method, Simulation
-from comparison.methods.langevin import Langevin, analyse_langevin
-from comparison.methods.step_sizes import costs_of, steps_of
-from comparison.methods.together import SideBySide
+from comparison.methods.langevin import Langevin
 from reference import Point
 from reference.observables import BOUNDED, Key
-from reference.sampling import Sampler
+from reference.sampling import Independent
 
 if TYPE_CHECKING:
     from langevin.schemes.matrix import Matrix
@@ -39,8 +37,8 @@ class Uncooled(Langevin):
 class Cooled(Uncooled):
     name = "langevin_cooled"
 
-    def settings(self, *choices: str) -> str:
-        return super().settings(*choices, f"cooling steps {self.options.cooling_steps}")
+    def choices(self, point: Point) -> list[str]:
+        return [*super().choices(point), f"cooling steps {self.options.cooling_steps}"]
 
     def scheme(self) -> Matrix:
         return replace(super().scheme(), cooling_steps=self.options.cooling_steps)
@@ -49,8 +47,9 @@ class Cooled(Uncooled):
 class WithKernel(Cooled):
     name = "langevin_kernel"
 
-    def settings(self, *choices: str) -> str:
-        return super().settings(*choices, f"kernel phase {self.options.kernel_phase}")
+    def choices(self, point: Point) -> list[str]:
+        steps, cooling = super().choices(point)
+        return [steps, f"kernel phase {self.options.kernel_phase}", cooling]
 
     def scheme(self) -> Matrix:
         return replace(super().scheme(), kernel=cmath.exp(1j * self.options.kernel_phase))
@@ -65,26 +64,22 @@ class Stabilised(Cooled):
     # The force is steep, and is tamed wherever it matters most.
     bias = Order(1.75, 0.5)
 
-    def simulation(self, point: Point) -> Simulation:
-        chains, strengths = self.chains(point), sorted(self.options.stabilisation)
+    def choices(self, point: Point) -> list[str]:
+        steps, cooling = super().choices(point)
+        return [steps, f"strengths {sorted(self.options.stabilisation)}", cooling]
 
-        def build() -> Sampler:
-            from langevin.sampler import Sampler
+    def costs(self, point: Point) -> tuple[float, ...]:
+        return super().costs(point) * len(self.options.stabilisation)
 
-            return SideBySide([Sampler(point, replace(self.scheme(), strength=alpha), chains) for alpha in strengths])
+    def sampler(self, point: Point) -> Independent:
+        from langevin.sampler import Sampler
 
-        return Simulation(
-            self.name,
-            point,
-            self.settings(steps_of(chains), f"strengths {strengths}"),
-            build,
-            costs=costs_of(chains) * len(strengths),
-        )
+        schemes = [replace(self.scheme(), strength=alpha) for alpha in sorted(self.options.stabilisation)]
+        return Independent.joined([Sampler(point, scheme, self.chains(point)) for scheme in schemes])
 
-    def as_stored(self, point: Point, settings: str) -> tuple[Method, Simulation | None]:
+    def as_stored(self, settings: str) -> Self:
         strengths = json.loads(re.findall(r"strengths (\[.*?\])", settings)[0])
-        method = replace(self, options=self.options._replace(stabilisation=tuple(strengths)))
-        return method, replace(method.simulation(point), settings=settings)
+        return self.configured(replace(self.options, stabilisation=tuple(strengths)))
 
     def analyse(self, point: Point, history: History) -> Outcome:
         strengths = sorted(self.options.stabilisation)

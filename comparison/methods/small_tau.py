@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 
-from comparison.analysis.chains import with_faults_of_parts
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import Estimate
@@ -20,7 +19,7 @@ LEAST_ERROR = 1e-10
 class SmallTau(Method):
     name = "series"
 
-    def simulation(self, point: Point) -> None:
+    def sampled_at(self, point: Point) -> None:
         return None
 
     def analyse(self, point: Point, history: History) -> Outcome:
@@ -35,7 +34,7 @@ class SmallTau(Method):
             # The fifth term may be small by accident, so the fourth predicts it too.
             omitted = max(abs(terms[-1][key]), decay * abs(terms[-2][key]))
             estimates[key] = truncated(result, omitted, decay) if omitted > result.error else result
-        return Outcome(with_faults_of_parts(estimates))
+        return Outcome(estimates)
 
 
 def _decay(terms: list[dict[Key, float]], key: Key) -> float:

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 from comparison.analysis.statistics.extrapolation import Order
 from comparison.methods import Options
-from langevin.steps import strides
-from reference import Point, site
+from langevin.bounds import largest_force, quark_force
+from reference import Point
 from reference.sampling import Chain, measurement_seconds
 
 # Past this V times the field, the rotated Z(3) sectors carry no weight, and a chain there could only be metastable.
@@ -25,11 +25,11 @@ FASTEST_AT_ZEROS = 50
 WIDE_STEPS = (0.28, 0.56, 0.84)
 # There the bias is b·s²(1 + γs), so its power differs from 2 by about γs. On 10³ in both phases γ is -0.1 to -0.15.
 LARGEST_CURVATURE = 0.2
-# The doubt about the power adds an error as s³, and the noise one as 1/√(sT), so the best step goes as T^(-1/7).
+# The uncertainty about the power adds an error as s³, and the noise one as 1/√(sT), so the best step goes as T^(-1/7).
 # Steps shrink only once for each tenfold time past the first, so that most runs can be extended.
 FIRST_SECONDS, SHRINKING = 60, 10 ** (-1 / 7)
-# What that doubt leaves of the energy's error at the longest steps, in the ordered phase.
-DOUBT_AT_LONGEST = 5e-4
+# What that uncertainty leaves of the energy's error at the longest steps, in the ordered phase.
+SYSTEMATIC_AT_LONGEST = 5e-4
 
 
 def shrinking(point: Point, options: Options) -> float:
@@ -37,7 +37,7 @@ def shrinking(point: Point, options: Options) -> float:
     seconds = options.budget or (options.samples or 0) * measurement_seconds(point.lattice.volume)
     decades = math.log10(max(1, seconds / FIRST_SECONDS))
     if options.precision:
-        decades = min(decades, math.log(min(1, options.precision / (2 * DOUBT_AT_LONGEST)), SHRINKING**3))
+        decades = min(decades, math.log(min(1, options.precision / (2 * SYSTEMATIC_AT_LONGEST)), SHRINKING**3))
     return SHRINKING ** math.ceil(decades)
 
 
@@ -54,14 +54,16 @@ def smooth_order(point: Point, chains: Sequence[Chain]) -> Order:
 def langevin_chains(point: Point, steps: Sequence[float] | None, relative_steps: Sequence[float]) -> list[Chain]:
     """The smallest step decides the error of the limit, so it gets twice the chains."""
     rate = _rate(point) / (LONGER_STEPS if 1 < point.lattice.volume <= SMALL_VOLUME else 1)
-    steps = sorted(steps or [float(f"{step / rate:.3g}") for step in relative_steps])
+    steps = sorted(
+        set(map(float, steps)) if steps is not None else [float(f"{own / rate:.3g}") for own in relative_steps]
+    )
     weak = point.lattice.volume * point.field < WEAK_FIELD
-    starts = ["disordered", "ordered"] + ["rotated"] * weak
+    starts = ["disordered", "ordered", "rotated"] if weak else ["disordered", "ordered"]
     return [Chain(start, step) for step in [steps[0], *steps] for start in starts]
 
 
 def _rate(point: Point) -> float:
-    return FREE_RATE + 2 * site.largest_field(point) + _rate_at_zeros(point)
+    return FREE_RATE + 2 * largest_force(point) + _rate_at_zeros(point)
 
 
 def _rate_at_zeros(point: Point) -> float:
@@ -69,19 +71,11 @@ def _rate_at_zeros(point: Point) -> float:
 
     The weight keeps sites away as d^n, so for larger n it is enough to resolve n·d.
     """
-    if not point.model.has_zeros:
-        return 0
-    force = max(site.largest_force(point.model, h) for h in (point.eta, point.eta_bar))
-    return min((force / point.model.power**2) ** 2, FASTEST_AT_ZEROS)
+    rates = [(quark_force(own) / own.factor.power**2) ** 2 for own in point.species if own.factor.has_zeros]
+    return min(max(rates, default=0), FASTEST_AT_ZEROS)
 
 
 def steps_of(chains: Sequence[Chain]) -> str:
     """For a simulation's settings. The smallest step has two chains of each start, unless the study asks for more."""
-    return f"steps {sorted({chain.step for chain in chains})}" + f" on {len(chains)} chains" * (
-        chains.count(chains[0]) > 2
-    )
-
-
-def costs_of(chains: Sequence[Chain]) -> tuple[float, ...]:
-    by_step = strides(chain.step for chain in chains)
-    return tuple(by_step[chain.step] for chain in chains)
+    steps = f"steps {sorted({chain.step for chain in chains})}"
+    return f"{steps} on {len(chains)} chains" if chains.count(chains[0]) > 2 else steps

@@ -45,13 +45,15 @@ def as_toml(study: Study) -> str:
     def written(value: Any) -> str:
         if isinstance(value, dict):
             return "{ " + ", ".join(f"{written(key)} = {written(item)}" for key, item in value.items()) + " }"
+        if isinstance(value, list):
+            return "[" + ", ".join(map(written, value)) + "]"
         return json.dumps(value, ensure_ascii=False)
 
     def lines(table: dict[str, Any]) -> str:
         if "methods" in table:
             table = table | {"methods": [name for name in table["methods"] if name not in own]}
-        return "".join(
-            f"{key} = {written(value)}\n" for key, value in table.items() if key != "scan" and value not in ("", [])
-        )
+        return "".join(f"{key} = {written(value)}\n" for key, value in table.items() if value not in ("", []))
 
-    return lines(settings) + "".join(f"\n[[scan]]\n{lines(scan)}" for scan in settings["scan"])
+    tables = [(f"[models.{written(name)}]", table) for name, table in settings.pop("models").items()]
+    tables += [("[[scan]]", scan) for scan in settings.pop("scan")]
+    return lines(settings) + "".join(f"\n{heading}\n{lines(table)}" for heading, table in tables)

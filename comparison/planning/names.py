@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -20,9 +19,9 @@ def with_distinct_names(study: Study) -> Study:
     ours = {choice for scan in study.scan for choice in scan.methods or () if isinstance(choice, str)}
     renamed, notices = {}, []
     for method in study.own_methods():
+        method.check()
         if method.name.lower() in (*RESERVED, *ours):
-            renamed[id(method)] = twin = copy.copy(method)
-            twin.name = _prefixed(method.name)
+            renamed[id(method)] = twin = method.changed(name=_prefixed(method.name))
             notices.append(Notice("", "read", f"{method.name} is one of ours, so yours is called {twin.name}"))
     scans = [
         replace(scan, methods=scan.methods and tuple(renamed.get(id(choice), choice) for choice in scan.methods))

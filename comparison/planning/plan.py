@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 from comparison.methods import built_in
 from comparison.methods.base import Method, Simulation
+from comparison.methods.own.code import UserCode
 from comparison.planning.study import Scan, Study
 from reference import InputError, Point, exact
 
@@ -28,28 +29,31 @@ class Job:
 
 
 def plan(study: Study) -> list[Job]:
-    jobs: dict[tuple[str, Point], Job] = {}
+    # Equal models of two names share their samples, but each has its own rows.
+    jobs: dict[tuple[str, Point, str], Job] = {}
     names = [method.name for method in study.own_methods()]
     if len(set(names)) < len(names):
         raise InputError(f"two methods are named {max(names, key=names.count)}; rename one")
     refusals: dict[str, str] = {}
-    own = {id(method): method.configured(study.options(study.scan[0])) for method in study.own_methods()}
+    own = {id(method): _with_its_code(method) for method in study.own_methods()}
     for scan in study.scan:
         options = study.options(scan)
         for point in scan.points:
             here = []
             for choice in scan.methods or _default_methods(point):
-                method = built_in(choice, options) if isinstance(choice, str) else own[id(choice)]
+                method = (built_in(choice) if isinstance(choice, str) else own[id(choice)]).configured(options)
                 if refusal := method.refusal(point):
                     refusals.setdefault(method.name, refusal)
                 else:
                     here.append(method)
             for method in here:
-                limits = scan.budget or math.inf, scan.samples or math.inf
-                job = Job(method, point, method.simulation(point), *limits, _expectation(scan, method, here))
-                jobs[method.name, point] = _merged(jobs.get((method.name, point), job), job)
-
-    used = {name for name, _ in jobs}
+                limits, key = (
+                    (scan.budget or math.inf, scan.samples or math.inf),
+                    (method.name, point, point.model.name),
+                )
+                job = Job(method, point, _simulation(method, point), *limits, _expectation(scan, method, here))
+                jobs[key] = _merged(jobs.get(key, job), job)
+    used = {name for name, *_ in jobs}
     for name, refusal in refusals.items():
         if name not in used:
             raise InputError(refusal)
@@ -58,22 +62,34 @@ def plan(study: Study) -> list[Job]:
     return _pooled(list(jobs.values()))
 
 
+def _with_its_code(method: Method) -> Method:
+    """The code is examined each time that a study is run, since it may have changed since the method was made."""
+    functions = method.functions()
+    return method.changed(user_code=UserCode(method.name, functions, method.version)) if functions else method
+
+
+def _simulation(method: Method, point: Point) -> Simulation | None:
+    simulation = method.simulation(point)
+    return method.user_code.stamped(simulation) if method.user_code and simulation else simulation
+
+
 def _pooled(jobs: list[Job]) -> list[Job]:
     """Jobs of one method with the same limits may share a simulation, which then has all of their time."""
-    alike: dict[tuple[str, float, float], dict[Point, Job]] = defaultdict(dict)
+    alike: dict[tuple[str, str, float, float], dict[Point, Job]] = defaultdict(dict)
     for job in jobs:
-        alike[job.method.name, job.seconds, job.samples][job.point] = job
+        alike[job.method.name, job.point.model.name, job.seconds, job.samples][job.point] = job
     pooled = {}
     for by_point in alike.values():
         for method, points in next(iter(by_point.values())).method.pooled(list(by_point)):
             for job in map(by_point.__getitem__, points if len(points) > 1 else ()):
-                seconds = len(points) * job.seconds
-                pooled[id(job)] = replace(job, method=method, simulation=method.simulation(job.point), seconds=seconds)
+                simulation, seconds = _simulation(method, job.point), len(points) * job.seconds
+                pooled[id(job)] = replace(job, method=method, simulation=simulation, seconds=seconds)
     return [pooled.get(id(job), job) for job in jobs]
 
 
 def _default_methods(point: Point) -> list[str]:
-    return ["flux"] + ["langevin"] * point.model.group.continuous + ["exact"] * exact.is_cheap(point)
+    suits = {"flux": True, "langevin": not built_in("langevin").refusal(point), "exact": exact.is_cheap(point)}
+    return [name for name in suits if suits[name]]
 
 
 def _expectation(scan: Scan, method: Method, here: list[Method]) -> str | None:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from comparison.reading import configurations
+from comparison.reading.collected import Collected
 from comparison.reading.columns import (
     CONFIGURATIONS,
     DECLARABLE,
@@ -23,7 +24,6 @@ from comparison.reading.columns import (
 )
 from comparison.reading.declarations import Declared, Stated
 from comparison.reading.frames import cell_of, read_columns
-from comparison.reading.intake import Intake
 from comparison.reading.layout import Layout
 from comparison.reading.notices import at_line
 from comparison.reading.places import Placer
@@ -71,40 +71,40 @@ class Sliced:
         return Sliced(self.shape[:axis] + self.shape[axis + 1 :], get)
 
 
-def declared_by(intake: Intake, values: Mapping[str, Any]) -> dict[str, Stated]:
+def declared_by(collected: Collected, values: Mapping[str, Any]) -> dict[str, Stated]:
     """From attributes and single values."""
     declared = {}
     for name, value in values.items():
-        role = ROLES.get(name_of(intake.naming(name)), "")
+        role = ROLES.get(name_of(collected.naming(name)), "")
         if role in DECLARABLE and (role != "resamples" or str(cell_of(np.ravel(value)[0])).lower() in RESAMPLES):
             array = np.asarray(value)
             declared[role] = Stated(str(cell_of(array.ravel()[0] if array.size == 1 else array)))
         elif not name.startswith("_") and name not in ("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST"):
             # The others are HDF5's and NetCDF's own.
-            _leave_out(intake, [name])
+            _leave_out(collected, [name])
     return declared
 
 
-def read_matrix(intake: Intake, array: Sliced, declared: Declared) -> None:
+def read_matrix(collected: Collected, array: Sliced, declared: Declared) -> None:
     """One array, whose columns `--columns` names."""
-    names = intake.naming.names
+    names = collected.naming.names
     if len(array.shape) != 2 or len(names) not in array.shape:
         raise InputError(f"--columns names {len(names)} columns, but the array is shaped {array.shape}")
     columns = [array.at(int(array.shape[1] == len(names)), at) for at in range(len(names))]
     # In a complex array the count and the couplings are complex too.
     real = [own if column_for(name).quantity else own.map(np.real) for name, own in zip(names, columns, strict=True)]
-    read_columns(intake, names, real, declared, ordered=True)
+    read_columns(collected, names, real, declared, ordered=True)
 
 
 class ArraySet:
     """Arrays that belong together. `declared` has what was inherited, and what the single values among them give."""
 
-    def __init__(self, intake: Intake, arrays: Mapping[str, Sliced], inherited: Declared) -> None:
-        self.intake, self.meant = intake, {name: name_of(intake.naming(name)) for name in arrays}
+    def __init__(self, collected: Collected, arrays: Mapping[str, Sliced], inherited: Declared) -> None:
+        self.collected, self.meant = collected, {name: name_of(collected.naming(name)) for name in arrays}
         self.columns = {name: column_for(meant) for name, meant in self.meant.items()}
-        _leave_out(intake, [name for name, array in arrays.items() if not all(array.shape)])
+        _leave_out(collected, [name for name, array in arrays.items() if not all(array.shape)])
         single = {name: array[()] for name, array in arrays.items() if self._is_single(name, arrays)}
-        self.declared = {**inherited, **declared_by(intake, single)}
+        self.declared = {**inherited, **declared_by(collected, single)}
         self.arrays = {name: array for name, array in arrays.items() if name not in single and all(array.shape)}
         self.whole = [name for name in self.arrays if self.meant[name] in CONFIGURATIONS][:1]
         self.values = self.whole or [name for name in self.arrays if self.columns[name].gives_values]
@@ -123,10 +123,10 @@ class ArraySet:
                 self._read_configurations(self.whole[0], declared[self.whole[0]])
         elif self.values:
             self._read_values(declared)
-        elif len(self.arrays) == 1 and self.intake.naming.names:
-            read_matrix(self.intake, next(iter(self.arrays.values())), self.declared)
+        elif len(self.arrays) == 1 and self.collected.naming.names:
+            read_matrix(self.collected, next(iter(self.arrays.values())), self.declared)
         else:
-            _leave_out(self.intake, list(self.arrays))
+            _leave_out(self.collected, list(self.arrays))
 
     def _has_distances(self, name: str) -> bool:
         own = self.columns[name].quantity
@@ -153,13 +153,15 @@ class ArraySet:
     def _read_configurations(self, name: str, declared: Declared) -> None:
         kind, shape = CONFIGURATIONS[self.meant[name]], self.arrays[name].shape
         first = {own.role: str(cell_of(self.arrays[other][:1].ravel()[0])) for other, own in self._placing().items()}
-        placer = Placer(self.intake, Layout([], [], self.intake.naming, True))
+        placer = Placer(self.collected, Layout([], [], self.collected.naming, True))
         lattice = placer(first | {"step": ""}, declared).point.lattice
         axes, own_axis_last = configurations.sample_axes(kind, shape, lattice)
         order = "(sites, 3, 3)" if kind == "matrices" else "(sites, angles)" if own_axis_last else "(angles, sites)"
-        self.intake.account.read(f"{name} as configurations, each of {kind} shaped {order}, with the sites in C order")
+        self.collected.account.read(
+            f"{name} as configurations, each of {kind} shaped {order}, with the sites in C order"
+        )
         others = [own for own in self.arrays if self.columns[own].quantity and not _is_weight(self.columns[own])]
-        _leave_out(self.intake, others)
+        _leave_out(self.collected, others)
         arrays = {own: array for own, array in self.arrays.items() if own not in others}
         convert = partial(configurations.loops_from, kind, own_axis_last=own_axis_last)
         for chain, labels in self._by_chain(shape[:axes], arrays, name):
@@ -183,15 +185,15 @@ class ArraySet:
             elif _is_weight(self.columns[name]):
                 guess = f"{name} has another shape than the values; reshape it, or give --columns {name}=ignore"
             else:
-                _leave_out(self.intake, [name])
-        read_columns(self.intake, list(columns), list(columns.values()), declared, True, loops, guess)
+                _leave_out(self.collected, [name])
+        read_columns(self.collected, list(columns), list(columns.values()), declared, True, loops, guess)
 
     def _by_chain(self, lead: tuple[int, ...], arrays: Mapping[str, Sliced], first: str) -> list[tuple[dict, Declared]]:
         """Each chain's own arrays and values. `lead` is (samples,), or the chains and the samples in either order."""
         if len(lead) == 1:
             return [(dict(arrays), {})]
         axis = self._axis_of_chains(lead, arrays, first)
-        self.intake.account.read(f"{lead[axis]} chains of {lead[1 - axis]} samples, in arrays shaped {lead}")
+        self.collected.account.read(f"{lead[axis]} chains of {lead[1 - axis]} samples, in arrays shaped {lead}")
         chains: list[tuple[dict, Declared]] = []
         for chain in range(lead[axis]):
             own, labels = {}, {"chain": Stated(str(chain), used=True)}
@@ -226,6 +228,6 @@ def _is_weight(column: Column) -> bool:
     return bool(column.quantity and column.quantity.name in WEIGHTS)
 
 
-def _leave_out(intake: Intake, names: list[str]) -> None:
+def _leave_out(collected: Collected, names: list[str]) -> None:
     if names:
-        intake.account.notice(f"{', '.join(names)}: not used; --columns OLD=NEW can rename one")
+        collected.account.notice(f"{', '.join(names)}: not used; --columns OLD=NEW can rename one")

@@ -6,9 +6,9 @@ import difflib
 from collections.abc import Mapping
 
 from comparison.reading import numerals, text
+from comparison.reading.collected import Collected
 from comparison.reading.columns import PLACING, WEIGHTS, Quantity, column_for
 from comparison.reading.declarations import Declared
-from comparison.reading.intake import Intake
 from comparison.reading.layout import Layout
 from comparison.reading.notices import Place
 from comparison.reading.places import Placer
@@ -19,9 +19,9 @@ from reference.observables import OBSERVABLES, has_distance
 class Block:
     """`line` is the header's. `guess` is a doubt about how all the rows were cut into cells."""
 
-    def __init__(self, intake: Intake, layout: Layout, line: int) -> None:
-        self.intake, self.layout, self.account, self.guess = intake, layout, intake.account, ""
-        self.placer = Placer(intake, layout)
+    def __init__(self, collected: Collected, layout: Layout, line: int) -> None:
+        self.collected, self.layout, self.account, self.guess = collected, layout, collected.account, ""
+        self.placer = Placer(collected, layout)
         self._chain_places = layout.places("chain")
         self.account.read(layout.described(), line)
         if unused := [at for at in layout.places("") if layout.columns[at].written or layout.first[at]]:
@@ -52,7 +52,7 @@ class Block:
 
     def meant(self, written: str) -> Quantity | str:
         """The quantity that a long table's cell names, or else a notice."""
-        column = column_for(self.intake.naming(written))
+        column = column_for(self.collected.naming(written))
         if column.role == "value" and column.quantity and column.quantity.name not in ("", *WEIGHTS):
             return column.quantity
         close = difflib.get_close_matches(text.name_of(written), OBSERVABLES, 1)

@@ -12,23 +12,23 @@ import h5py
 import numpy as np
 
 from comparison.reading.arrays import ArraySet, Sliced, declared_by, read_matrix
+from comparison.reading.collected import Collected
 from comparison.reading.declarations import Declared
 from comparison.reading.frames import read_columns
-from comparison.reading.intake import Intake
 from reference import InputError
 
 # ArviZ keeps the samples here. Its other groups have the prior, the warm-up and the sampler's own energy.
 POSTERIOR = "posterior"
 
 
-def read_npy(intake: Intake, path: Path) -> None:
-    array, names = _mapped(path), intake.naming.names
+def read_npy(collected: Collected, path: Path) -> None:
+    array, names = _mapped(path), collected.naming.names
     if fields := np.load(path, mmap_mode="r").dtype.names:
-        read_columns(intake, names or fields, [_mapped(path, field) for field in fields], {}, ordered=True)
+        read_columns(collected, names or fields, [_mapped(path, field) for field in fields], {}, ordered=True)
     elif len(names) == 1 or not names and len(array.shape) > 2 and array.shape[-2:] == (3, 3):
-        ArraySet(intake, {names[0] if names else "matrices": array}, {}).read()
+        ArraySet(collected, {names[0] if names else "matrices": array}, {}).read()
     elif names:
-        read_matrix(intake, array, {})
+        read_matrix(collected, array, {})
     else:
         raise InputError(
             f"nothing says what this array of shape {array.shape} holds. Name its columns, as in --columns sweep "
@@ -36,7 +36,7 @@ def read_npy(intake: Intake, path: Path) -> None:
         )
 
 
-def read_npz(intake: Intake, path: Path) -> None:
+def read_npz(collected: Collected, path: Path) -> None:
     with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory() as scratch:
         arrays = {}
         for number, member in enumerate(archive.namelist()):
@@ -46,8 +46,8 @@ def read_npz(intake: Intake, path: Path) -> None:
             try:
                 arrays[member.removesuffix(".npy")] = _mapped(copy)
             except (ValueError, EOFError):
-                intake.account.notice(f"{member} is no plain array, and was not used")
-        ArraySet(intake, arrays, {}).read()
+                collected.account.notice(f"{member} is no plain array, and was not used")
+        ArraySet(collected, arrays, {}).read()
 
 
 def _mapped(path: Path, field: str | None = None) -> Sliced:
@@ -60,12 +60,12 @@ def _mapped(path: Path, field: str | None = None) -> Sliced:
     return Sliced(whole().shape, lambda index: np.array(whole()[index]))
 
 
-def read_hdf5(intake: Intake, path: Path) -> None:
+def read_hdf5(collected: Collected, path: Path) -> None:
     """Each group with arrays in it is a block, and inherits its parents' attributes and single values."""
-    source = intake.account.source
+    source = collected.account.source
 
     def visit(group: h5py.Group, inherited: Declared, parents: list[h5py.Group]) -> None:
-        intake.account.source = f"{source} {group.name}" if parents else source
+        collected.account.source = f"{source} {group.name}" if parents else source
         members = {name: group.get(name) for name in group}
         datasets = {name: own for name, own in members.items() if isinstance(own, h5py.Dataset) and own.size}
         groups = {name: own for name, own in members.items() if isinstance(own, h5py.Group)}
@@ -73,8 +73,8 @@ def read_hdf5(intake: Intake, path: Path) -> None:
             groups = {POSTERIOR: groups[POSTERIOR]}
         groups = {name: own for name, own in groups.items() if own not in [*parents, group]}
         for name in [name for name in members if name not in datasets and name not in groups]:
-            intake.account.notice(f"{name} was not used")
-        declared = _read_datasets(intake, datasets, {**inherited, **declared_by(intake, group.attrs)})
+            collected.account.notice(f"{name} was not used")
+        declared = _read_datasets(collected, datasets, {**inherited, **declared_by(collected, group.attrs)})
         for member in groups.values():
             visit(member, declared, [*parents, group])
 
@@ -88,20 +88,20 @@ def read_hdf5(intake: Intake, path: Path) -> None:
         visit(file, {}, [])
 
 
-def _read_datasets(intake: Intake, datasets: dict[str, h5py.Dataset], inherited: Declared) -> Declared:
+def _read_datasets(collected: Collected, datasets: dict[str, h5py.Dataset], inherited: Declared) -> Declared:
     """A dataset's attributes are its own. They hold for the others only where nothing else says, and none differs."""
-    own = {name: declared_by(intake, dataset.attrs) for name, dataset in datasets.items()}
+    own = {name: declared_by(collected, dataset.attrs) for name, dataset in datasets.items()}
     stated = [pair for declared in own.values() for pair in declared.items()]
     shared = {role: one for role, one in stated if all(two.value == one.value for same, two in stated if same == role)}
     arrays = {}
     for name, dataset in datasets.items():
         if len(fields := dataset.dtype.names or ()) > 2 and dataset.ndim == 1:
             columns = [Sliced.of(dataset.fields(field)) for field in fields]
-            read_columns(intake, fields, columns, {**shared, **inherited, **own[name]}, ordered=True)
+            read_columns(collected, fields, columns, {**shared, **inherited, **own[name]}, ordered=True)
         else:
             # TRIQS and ALPS mark a last axis that holds the two parts.
             is_paired = "__complex__" in dataset.attrs and dataset.shape[-1:] == (2,)
             arrays[name] = Sliced.of(dataset).paired() if is_paired else Sliced.of(dataset)
-    together = ArraySet(intake, arrays, {**shared, **inherited})
+    together = ArraySet(collected, arrays, {**shared, **inherited})
     together.read(own)
     return together.declared

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from comparison.reading.collected import Collected
 from comparison.reading.columns import Column
 from comparison.reading.declarations import Declared
 from comparison.reading.histories import HistoryBlock
-from comparison.reading.intake import Intake
 from comparison.reading.layout import Layout, named_columns
 from comparison.reading.numerals import Cell, Number
 from comparison.reading.tables import TableBlock
@@ -26,26 +26,26 @@ MOST_ROWS = 400_000
 
 
 def block_for(
-    intake: Intake, columns: Sequence[Column], first: Sequence[Cell], declared: Declared, line: int, ordered: bool
+    collected: Collected, columns: Sequence[Column], first: Sequence[Cell], declared: Declared, line: int, ordered: bool
 ) -> TableBlock | HistoryBlock:
     """Rows that are `ordered` need no count to be a history, and neither do resamples."""
-    layout = Layout(columns, first, intake.naming, ordered or "resamples" in {**intake.flags, **declared})
+    layout = Layout(columns, first, collected.naming, ordered or "resamples" in {**collected.flags, **declared})
     if not any(layout.columns[at].gives_values for at in layout.places("value")):
         likely = next(map(layout.name, layout.unused), "NAME")
         advice = f"name the observables as in --columns {likely}=polyakov, or NAME=value beside a column observable"
         raise InputError(f"no column gives values; {advice}")
-    return HistoryBlock(intake, layout, line) if layout.is_history else TableBlock(intake, layout, line)
+    return HistoryBlock(collected, layout, line) if layout.is_history else TableBlock(collected, layout, line)
 
 
-def read_frame(intake: Intake, frame: pd.DataFrame, declared: Declared) -> None:
+def read_frame(collected: Collected, frame: pd.DataFrame, declared: Declared) -> None:
     frame = frame.reset_index([name for name in frame.index.names if name and name not in frame.columns])
     names = ["_".join(filter(None, map(str, name))) if isinstance(name, tuple) else str(name) for name in frame]
     columns = [frame.iloc[:, at].to_numpy() for at in range(len(names))]
-    read_columns(intake, intake.naming.names or names, columns, declared, ordered=False)
+    read_columns(collected, collected.naming.names or names, columns, declared, ordered=False)
 
 
 def read_columns(
-    intake: Intake,
+    collected: Collected,
     names: Sequence[str],
     columns: Sequence[Any],
     declared: Declared,
@@ -58,11 +58,11 @@ def read_columns(
         raise InputError(f"it has {len(columns)} columns, but --columns names {len(names)}")
     if not (length := len(loops) if loops is not None else len(columns[0]) if columns else 0):
         raise InputError("it has no rows")
-    named, first, size = named_columns(names, intake.naming), [cell_of(own[:1][0]) for own in columns], CHUNK
+    named, first, size = named_columns(names, collected.naming), [cell_of(own[:1][0]) for own in columns], CHUNK
     if loops is None:
-        block = block_for(intake, named, first, declared, 0, ordered)
+        block = block_for(collected, named, first, declared, 0, ordered)
     else:
-        block = HistoryBlock(intake, Layout(named, first, intake.naming, ordered), 0)
+        block = HistoryBlock(collected, Layout(named, first, collected.naming, ordered), 0)
         size = max(1, CHUNK_NUMBERS // (9 * loops.shape[-1]))
     block.guess = guess
     if isinstance(block, TableBlock) and length > MOST_ROWS:

@@ -10,9 +10,9 @@ import pandas as pd
 
 from comparison.reading import configurations
 from comparison.reading.block import Block
+from comparison.reading.collected import Collected
 from comparison.reading.columns import ANGLES, ENTRIES, PLACING, RESAMPLES, WEIGHTS, Quantity
 from comparison.reading.declarations import Declared
-from comparison.reading.intake import Intake
 from comparison.reading.layout import Layout, size_of
 from comparison.reading.notices import Place, at_line
 from comparison.reading.streams import UNFILLED, VARYING, Origin, Rows
@@ -27,16 +27,16 @@ TIMELESS, TIMES = ("sample", "index", "i"), ("time", "t", "langevin_time")
 
 
 class HistoryBlock(Block):
-    def __init__(self, intake: Intake, layout: Layout, line: int) -> None:
-        super().__init__(intake, layout, line)
+    def __init__(self, collected: Collected, layout: Layout, line: int) -> None:
+        super().__init__(collected, layout, line)
         self.label_places = layout.places(*PLACING, "chain", "observable", "distance")
         self.number_places = layout.places("value", "sweep", "site")
         self._sites = configurations.SiteRows()
         self._is_adaptive = False
         at = layout.at.get("sweep")
-        self._count = "" if at is None else name_of(intake.naming(layout.columns[at].written, at + 1))
+        self._count = "" if at is None else name_of(collected.naming(layout.columns[at].written, at + 1))
         if self._count in TIMELESS:
-            intake.may_be_resampled.add(self.account.source)
+            collected.may_be_resampled.add(self.account.source)
 
     def add(self, columns: Mapping[int, Any], declared: Declared, lines: np.ndarray, loops: Any = None) -> None:
         """`columns` are categories at `label_places`, and arrays at `number_places`. `loops` are configurations."""
@@ -79,12 +79,12 @@ class HistoryBlock(Block):
             sites = numbers.get(self.layout.at.get("site", -1))
             loops, rows = self._sites.loops((place, origin), place.point.lattice.volume, of_sites, sites, rows)
         if loops is not None:
-            from langevin.foreign import measure_loops
+            from langevin.external import measure_loops
 
             if values:
                 self.account.notice(f"{', '.join(map(str, values))}: not used, since we measure the configurations")
             for some, measured in measure_loops(place.point, loops, has_phase):
-                self.intake.streams.add(place, origin, rows.of(some), measured)
+                self.collected.streams.add(place, origin, rows.of(some), measured)
             return
         measured = dict(filter(None, (self._named(place, *each, cells, declared, rows) for each in values.items())))
         real = [name for name, own in measured.items() if not np.iscomplexobj(own)]
@@ -92,7 +92,7 @@ class HistoryBlock(Block):
             problem = f"the weight is complex, but {real[0]} may be only a real part"
             self.account.guess(place, f"{problem}; add its imaginary part, even if that is zero")
         if measured:
-            self.intake.streams.add(place, origin, rows, measured)
+            self.collected.streams.add(place, origin, rows, measured)
 
     def _values(self, numbers: Mapping[int, np.ndarray]) -> dict[Quantity, np.ndarray]:
         """With the columns of a real and an imaginary part as one."""
@@ -148,7 +148,7 @@ class HistoryBlock(Block):
 
     def _resamples(self, declared: Declared) -> str:
         """The kind that the rows are said to be, if any."""
-        said = self.intake.flags.get("resamples") or (self._count if self._count in RESAMPLES else "")
+        said = self.collected.flags.get("resamples") or (self._count if self._count in RESAMPLES else "")
         if not said and "resamples" in declared:
             said = self.placer.stated("resamples", declared).lower()
         return said

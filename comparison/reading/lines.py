@@ -13,11 +13,11 @@ from contextlib import suppress
 from comparison.reading import cells, text
 from comparison.reading.batches import Batches, Section
 from comparison.reading.cells import Header, Unfinished
+from comparison.reading.collected import Collected
 from comparison.reading.columns import Quantity, column_for
 from comparison.reading.declarations import RESAMPLING, Comments
 from comparison.reading.frames import block_for
 from comparison.reading.histories import HistoryBlock
-from comparison.reading.intake import Intake
 from comparison.reading.layout import named_columns
 from comparison.reading.notices import at_line
 from comparison.reading.rows import Cut, RowFormat, misfit
@@ -29,9 +29,9 @@ NOT_DATA = "not data, and not used"
 
 
 class TextReader:
-    def __init__(self, intake: Intake) -> None:
-        self.intake, self.account, self.naming = intake, intake.account, intake.naming
-        self.comments, self.batches = Comments(intake.naming, intake.account), Batches()
+    def __init__(self, collected: Collected) -> None:
+        self.collected, self.account, self.naming = collected, collected.account, collected.naming
+        self.comments, self.batches = Comments(collected.naming, collected.account), Batches()
         self.section: Section | None = None
         self.number = self.last_row = self.table_size = 0
         # Since the last row: the lines that may be headers, a legend so far, and numbers that no header explains.
@@ -117,7 +117,7 @@ class TextReader:
     def _declares(self, line: str, number: int, commented: bool) -> bool:
         found, others = self.comments.found_in(line, number)
         if RESAMPLING.search(line):
-            self.intake.may_be_resampled.add(self.account.source)
+            self.collected.may_be_resampled.add(self.account.source)
         # A row with a cell such as dt=0.01 has more numbers than names.
         if not found or not commented and self.has_header and cells.numeric_share(line)[0] > len(found) + len(others):
             return False
@@ -194,7 +194,7 @@ class TextReader:
         self._close()
         with at_line(header.line):
             declared = self.comments.for_rows()
-            block = block_for(self.intake, written.columns, cut.cells, declared, header.line, not header.line)
+            block = block_for(self.collected, written.columns, cut.cells, declared, header.line, not header.line)
         self._dismiss(header)
         written.settle(block.layout, line)
         self.section = Section(block, written, header.line)

@@ -8,14 +8,14 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache
 
 from comparison.reading import numerals, text
+from comparison.reading.collected import Collected
 from comparison.reading.columns import AXES, PLACING, SIZES
 from comparison.reading.declarations import Declared
-from comparison.reading.intake import Intake
 from comparison.reading.layout import Layout, size_of
 from comparison.reading.notices import Place
-from reference import InputError, Lattice, Point
+from reference import InputError, Lattice, Model, Point
 from reference.errors import unknown
-from reference.models import DEFAULT, MODELS
+from reference.models import DEFAULT, MODELS, named
 from reference.point import COUPLINGS
 
 UNNAMED = "user"
@@ -35,8 +35,8 @@ def are_close(a: float, b: float) -> bool:
 class Placer:
     """Places the rows of one block. The lattice and the couplings must be beyond doubt; the rest may be guessed."""
 
-    def __init__(self, intake: Intake, layout: Layout) -> None:
-        self.intake, self.layout, self.flags, self.account = intake, layout, intake.flags, intake.account
+    def __init__(self, collected: Collected, layout: Layout) -> None:
+        self.collected, self.layout, self.flags, self.account = collected, layout, collected.flags, collected.account
         self._suspects, self._may_shape = layout.suspects(), layout.unused_called(*_MAY_SHAPE)
 
     def __call__(self, cells: Mapping[str, str], declared: Declared) -> Place:
@@ -49,7 +49,7 @@ class Placer:
         place = Place(self._method(given.get("method", UNNAMED)), point, self._step(given.get("step", "")))
         for at, role in self._suspects.items():
             name = self.layout.name(at)
-            is_field = name == "h" and math.isclose(size_of(self.layout.first[at]), point.eta, rel_tol=0.02)
+            is_field = name == "h" and math.isclose(size_of(self.layout.first[at]), point.h, rel_tol=0.02)
             if role != "step" or not (place.step or is_field):
                 self._guesses.append(f"the column {name} may be a {role}; {_either(name, role)}")
         for guess in self._guesses:
@@ -82,14 +82,16 @@ class Placer:
             raise ValueError(f"{name} is {written}, but --{name} is {flag}; leave the flag out")
         return value if flag is None else flag
 
-    def _model(self, written: str | None) -> str:
-        flag = self.flags.get("model")
-        name = _model_in(written) if written is not None else None
-        if name in MODELS and flag not in (None, name):
+    def _model(self, written: str | None) -> Model | str:
+        flag, own = self.flags.get("model"), self.collected.models
+        name = written if written is None or written in own else _model_in(written)
+        if name in (*own, *MODELS) and flag not in (None, named(name, own)):
             raise ValueError(f"the model is {written}, but --model is {flag}; leave the flag out")
-        if name is not None and name not in MODELS and not flag:
-            self._guesses.append(f"{DEFAULT} was taken for the {unknown('model', written, MODELS)}, with --model")
-        return name if name in MODELS else flag or DEFAULT
+        if name not in (None, *own, *MODELS) and not flag:
+            self._guesses.append(
+                f"{DEFAULT} was taken for the {unknown('model', written, [*own, *MODELS])}, with --model"
+            )
+        return flag or named(name if name in (*own, *MODELS) else DEFAULT, own)
 
     def _method(self, written: str) -> str:
         name = text.readable("the method's name", written)
@@ -97,9 +99,9 @@ class Placer:
             raise ValueError("the method is empty; fill it in, or give --columns method=ignore")
         if len(name) > MAX_NAME:
             raise ValueError(f"the method's name is past the limit of {MAX_NAME} characters")
-        name = self.intake.spellings.setdefault(text.folded(name), name)
+        name = self.collected.spellings.setdefault(text.folded(name), name)
         if "method" not in self._cells:
-            self.intake.unnamed.add(name)
+            self.collected.unnamed.add(name)
         return name
 
     def _step(self, written: str) -> float:

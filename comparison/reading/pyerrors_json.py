@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from comparison.reading.arrays import declared_by
+from comparison.reading.collected import Collected
 from comparison.reading.declarations import Comments
 from comparison.reading.frames import frame_of, read_frame
-from comparison.reading.intake import Intake
 from reference import InputError
 
 STARTS_AS_JSON = re.compile(r'\s*(?:\[\s*)?\{\s*"[^"\n]*"\s*:')
 
 
-def read_json(intake: Intake, pieces: Iterable[str]) -> None:
+def read_json(collected: Collected, pieces: Iterable[str]) -> None:
     content = "".join(pieces)
     if '"obsdata"' not in content:
         raise InputError("it is JSON, but not that of pyerrors; save it as CSV, or pass it from Python as a DataFrame")
@@ -35,13 +35,13 @@ def read_json(intake: Intake, pieces: Iterable[str]) -> None:
     if isinstance(description, dict) and "OBSDICT" in description:
         keys, description = description["OBSDICT"], description.get("description", "")
     names = {value: name for name, value in keys.items() if isinstance(value, str) and value.startswith("DICTOBS")}
-    declared = declared_by(intake, {name: value for name, value in keys.items() if name not in names.values()})
+    declared = declared_by(collected, {name: value for name, value in keys.items() if name not in names.values()})
     if isinstance(description, dict):
-        declared |= declared_by(intake, description)
+        declared |= declared_by(collected, description)
     else:
-        declared |= Comments(intake.naming, intake.account).found_in(str(description), 0)[0]
+        declared |= Comments(collected.naming, collected.account).found_in(str(description), 0)[0]
     rows = [row for at, own in enumerate(whole["obsdata"]) for row in _rows(own, names.get(f"DICTOBS{at}"), at + 1)]
-    read_frame(intake, frame_of(rows), declared)
+    read_frame(collected, frame_of(rows), declared)
 
 
 def _rows(stored: Any, name: str | None, number: int) -> Iterator[dict[str, Any]]:

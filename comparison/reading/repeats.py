@@ -12,7 +12,7 @@ from scipy.special import chdtrc
 
 from comparison.reading.notices import Account, Place
 from comparison.reading.numerals import Number
-from reference import InputError, Point
+from reference import InputError, Model, Point
 from reference.models import DEFAULT
 
 # Squares of anything larger would overflow.
@@ -35,7 +35,7 @@ class Entry(NamedTuple):
     value: float
     error: float
     status: str
-    model: str = DEFAULT
+    model: Model | str = DEFAULT
     systematic: float = 0.0
     rounding: float = 0.0
     dof: float = math.inf
@@ -81,7 +81,7 @@ def entries(reported: Iterable[Reported], canonical: Callable[[Place], Place], a
                     blown_up[place[:2]] = f"{row.observable} is not finite on line {row.line} of {row.source}"
     methods = defaultdict(list)
     for place, by_key in repeats.items():
-        *where, model = place.point.columns().values()
+        *where, _ = place.point.columns().values()
         fault, with_steps = blown_up.get(place[:2]), set() if place.step else stepped[place[:2]]
         for key, rows in by_key.items():
             if with_steps and key[0] not in with_steps:
@@ -90,7 +90,7 @@ def entries(reported: Iterable[Reported], canonical: Callable[[Place], Place], a
             number, status, note = _combined(rows, account) if len(rows) > 1 else (rows[0].number, rows[0].status, "")
             value = number.value, math.hypot(number.error or 0, number.systematic), "invalid" if fault else status
             methods[place.method].append(
-                Entry._make((*where, *key, place.step, *value, model, *number[2:5], fault or note))
+                Entry._make((*where, *key, place.step, *value, place.point.model, *number[2:5], fault or note))
             )
     return methods
 

@@ -19,14 +19,14 @@ import pandas as pd
 from comparison.reading import containers, frames, pyerrors_json, repeats, resamples, text
 from comparison.reading.arrays import ArraySet, Sliced, declared_by
 from comparison.reading.chains import Chains, assembled
+from comparison.reading.collected import Collected
 from comparison.reading.columns import Naming
-from comparison.reading.intake import Intake
 from comparison.reading.lines import TextReader
 from comparison.reading.notices import Account, Guess, Notice, Place
 from comparison.reading.places import are_close
 from comparison.reading.repeats import Entry
 from comparison.reading.workbooks import read_workbook
-from reference import InputError, Point
+from reference import InputError, Model, Point
 from reference.notation import exactly
 from reference.point import COUPLINGS
 from reference.weighted import MODULUS, OF_THE_WEIGHT
@@ -46,34 +46,37 @@ class Submission(NamedTuple):
     entries: dict[str, list[Entry]]
     chains: Chains
     notices: list[Notice]
-    guesses: dict[str, list[tuple[Point, Guess]]]
+    guesses: Mapping[str, Iterable[tuple[Point, Guess]]]
     unnamed: set[str]
+    methods: list[str]
 
 
 # A history may hold infinities, which its status reports.
 @np.errstate(all="ignore")
-def read(judged: Any, columns: Any = None, **flags: Any) -> Submission:
+def read(judged: Any, columns: Any = None, models: Mapping[str, Model] | None = None, **flags: Any) -> Submission:
     """`flags` are a model, a lattice, a dimension, couplings or a kind of resamples, for the rows that give none."""
-    intake = Intake(Naming(columns), flags)
-    account = intake.account
+    collected = Collected(Naming(columns), flags, models or {})
+    account = collected.account
     for number, source in enumerate(_listed(judged), 1):
-        _read_source(intake, source, number)
-    intake.naming.check_used()
+        _read_source(collected, source, number)
+    collected.naming.check_used()
     account.source = ""
     if flags:
         account.read(f"For all rows: {', '.join(f'{name} is {value}' for name, value in flags.items())}")
-    canonical = _merger([*(row.place for row in intake.reported), *(key[0] for key in intake.streams.found)], account)
+    canonical = _merger(
+        [*(row.place for row in collected.reported), *(key[0] for key in collected.streams.found)], account
+    )
     chains: Chains = defaultdict(list)
-    for place, by_origin in assembled(intake.streams, canonical).items():
+    for place, by_origin in assembled(collected.streams, canonical).items():
         for (origin, *_), chain in by_origin.items():
             account.source = origin.source
             if not origin.resamples:
-                resamples.suspect(place, chain, origin.source in intake.may_be_resampled, account)
+                resamples.suspect(place, chain, origin.source in collected.may_be_resampled, account)
             if origin.resamples in ("", "none"):
                 chains[place].append(chain)
             else:
-                intake.reported += resamples.reported(place, origin, chain, account)
-    entries, guesses = repeats.entries(intake.reported, canonical, account), defaultdict[str, dict](dict)
+                collected.reported += resamples.reported(place, origin, chain, account)
+    entries, guesses = repeats.entries(collected.reported, canonical, account), defaultdict[str, dict](dict)
     for place, own in account.guesses.items():
         guesses[place.method] |= dict.fromkeys((canonical(place).point, guess) for guess in own)
     account.source = ""
@@ -84,9 +87,7 @@ def read(judged: Any, columns: Any = None, **flags: Any) -> Submission:
         raise InputError(f"{len(methods)} methods are past the limit of {MAX_METHODS}; judge them in several runs")
     for name in methods:
         _describe(account, name, entries.get(name, []), {at: own for at, own in chains.items() if at.method == name})
-    return Submission(
-        entries, chains, account.notices(), {name: list(guesses[name]) for name in methods}, intake.unnamed
-    )
+    return Submission(entries, chains, account.notices(), guesses, collected.unnamed, list(methods))
 
 
 def _listed(judged: Any) -> list[Any]:
@@ -100,52 +101,52 @@ def _is_row(source: Any) -> bool:
     return isinstance(source, Mapping) and not hasattr(source, containers.POSTERIOR) and frames.is_one_row(source)
 
 
-def _read_source(intake: Intake, source: Any, number: int) -> None:
-    account, is_path = intake.account, isinstance(source, (str, os.PathLike))
+def _read_source(collected: Collected, source: Any, number: int) -> None:
+    account, is_path = collected.account, isinstance(source, (str, os.PathLike))
     account.source = name = str(source) if is_path else f"{type(source).__name__} {number}"
-    before = len(intake.reported), intake.streams.rows
+    before = len(collected.reported), collected.streams.rows
     try:
-        _read_file(intake, Path(source)) if is_path else _read_object(intake, source)
-        if before == (len(intake.reported), intake.streams.rows):
+        _read_file(collected, Path(source)) if is_path else _read_object(collected, source)
+        if before == (len(collected.reported), collected.streams.rows):
             reasons = [own.text for own in account.notices() if own.kind == "notice" and own.source.startswith(name)]
             raise InputError("; ".join(["it has nothing that can be judged", *reasons[-3:]]))
     except InputError as error:
         raise InputError(str(error) if name in str(error) else f"{account.source}: {error}") from None
 
 
-def _read_file(intake: Intake, path: Path) -> None:
+def _read_file(collected: Collected, path: Path) -> None:
     """Its kind is told by its content, whatever its name."""
     start = text.first_bytes(path)
     try:
         if start.startswith(b"\x93NUMPY"):
-            return containers.read_npy(intake, path)
+            return containers.read_npy(collected, path)
         if start.startswith(b"PK\x03\x04"):
             with zipfile.ZipFile(path) as archive:
                 is_workbook = "xl/workbook.xml" in archive.namelist()
-            return read_workbook(intake, path) if is_workbook else containers.read_npz(intake, path)
+            return read_workbook(collected, path) if is_workbook else containers.read_npz(collected, path)
         if path.is_file() and h5py.is_hdf5(path):
-            return containers.read_hdf5(intake, path)
+            return containers.read_hdf5(collected, path)
     except InputError:
         raise
     except (OSError, EOFError, ValueError, TypeError, KeyError, RuntimeError, zipfile.BadZipFile) as error:
         raise InputError(
             f"it is damaged, or a workbook or archive that we cannot read ({error}); save it again"
         ) from None
-    pieces = text.pieces(path, intake.account.notice)
+    pieces = text.pieces(path, collected.account.notice)
     pieces = itertools.chain([first := next(pieces, "")], pieces)
     if pyerrors_json.STARTS_AS_JSON.match(first):
-        return pyerrors_json.read_json(intake, pieces)
-    TextReader(intake).read(pieces)
+        return pyerrors_json.read_json(collected, pieces)
+    TextReader(collected).read(pieces)
 
 
-def _read_object(intake: Intake, source: Any) -> None:
+def _read_object(collected: Collected, source: Any) -> None:
     if isinstance(source, pd.DataFrame) or _is_row(source):
-        frames.read_frame(intake, _listed(source)[0], {})
+        frames.read_frame(collected, _listed(source)[0], {})
     elif hasattr(source, containers.POSTERIOR):
         arrays = {str(name): _array(name, own) for name, own in source.posterior.variables.items()}
-        ArraySet(intake, arrays, declared_by(intake, {**source.attrs, **source.posterior.attrs})).read()
+        ArraySet(collected, arrays, declared_by(collected, {**source.attrs, **source.posterior.attrs})).read()
     elif isinstance(source, Mapping):
-        ArraySet(intake, {str(name): _array(name, own) for name, own in source.items()}, {}).read()
+        ArraySet(collected, {str(name): _array(name, own) for name, own in source.items()}, {}).read()
     else:
         raise InputError("give a path, a DataFrame, or a dict such as {'polyakov': value}, or a list of those")
 

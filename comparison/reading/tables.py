@@ -10,19 +10,18 @@ from typing import Any
 
 from comparison.reading import numerals
 from comparison.reading.block import Block
+from comparison.reading.collected import Collected
 from comparison.reading.columns import PLACING, Quantity
 from comparison.reading.declarations import Declared
-from comparison.reading.intake import Intake
 from comparison.reading.layout import Layout
 from comparison.reading.notices import Place, refusal
 from comparison.reading.numerals import Cell, Number, Parts
 from comparison.reading.repeats import LARGEST, Reported
 from comparison.reading.text import name_of
 from reference.observables import IMAGINARY, OBSERVABLES
+from reference.statuses import Status
 
-# A status column is heeded where it holds one of our own faults.
-FAULTS = {"short", "unmixed", "drifting", "frozen", "spiky", "invalid", "runaway", "step_fit", "sign_problem"}
-FAULTS |= {"truncation", "unconverged", "uncrossed", "rare", "dependent", "poor_reference"}
+STATUSES = set(Status)
 # Columns that differ between repeats of one run, without making them runs of different things.
 _STATISTICS = re.compile(
     r"|unnamed.*|tau_?int.*|ess.*|r_?hat|sd|std|ddvalue|n|n_?(conf|meas|sample|eff)s?|samples|.*seconds"
@@ -33,8 +32,8 @@ _ROLES = ("value", "error", "systematic")
 class TableBlock(Block):
     """Rows share their places and observables with many others, so those are worked out once."""
 
-    def __init__(self, intake: Intake, layout: Layout, line: int) -> None:
-        super().__init__(intake, layout, line)
+    def __init__(self, collected: Collected, layout: Layout, line: int) -> None:
+        super().__init__(collected, layout, line)
         if count := layout.places("sweep"):
             self.account.notice(f"the column {layout.name(count[0])} was not used: these rows have errors", line)
         others = [at for at in layout.unused + count if not _STATISTICS.fullmatch(name_of(layout.columns[at].written))]
@@ -70,10 +69,9 @@ class TableBlock(Block):
         if not (keys := self._keys.get(label := (self._naming(cells), place.point.lattice.extents))):
             keys = self._keys[label] = [self._key(own, place, cells, declared) for own in self._wanted]
         status = str(cells[self.layout.at["status"]]).lower() if "status" in self.layout.at else ""
-        if status not in FAULTS:
-            if status not in ("", "ok"):
-                self.account.notice(f"the status {status!r} is none of ours, and was not heeded", line)
-            status = "ok"
+        if status and status not in STATUSES:
+            self.account.notice(f"the status {status!r} is none of ours, and was not heeded", line)
+        status = status if status in STATUSES else "ok"
         origin = self.account.source, line, self.chain(cells, declared), self._others, cells
         for quantity, meant, distance in keys:
             if isinstance(meant, str):
@@ -81,7 +79,7 @@ class TableBlock(Block):
                 continue
             for is_imaginary, number in enumerate(self._numbers(quantity, meant, cells, status != "ok", line)):
                 name = meant.name + IMAGINARY if is_imaginary or meant.imaginary else meant.name
-                self.intake.reported.append(Reported(place, name, distance, number, status, *origin))
+                self.collected.reported.append(Reported(place, name, distance, number, status, *origin))
                 if guess or number.guess:
                     self.account.guess(place, guess or number.guess, line)
 

@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from comparison.reading.intake import Intake
+from comparison.reading.collected import Collected
 from comparison.reading.lines import TextReader
 from comparison.reading.numerals import FORMULA
 from reference import InputError
 
 
-def read_workbook(intake: Intake, path: Path) -> None:
+def read_workbook(collected: Collected, path: Path) -> None:
     try:
         import openpyxl
     except ImportError:
@@ -27,15 +27,15 @@ def read_workbook(intake: Intake, path: Path) -> None:
     except Exception as error:
         raise InputError(f"it is a workbook that cannot be read ({error}); save it as CSV") from None
     for sheet in values.worksheets:
-        intake.account.source, reader = f"{path} [{sheet.title}]", TextReader(intake)
+        collected.account.source, reader = f"{path} [{sheet.title}]", TextReader(collected)
         try:
             reader.read(_lines(sheet, formulas[sheet.title]))
         except InputError:
             # A sheet of remarks or of a chart has no header.
             if reader.has_header:
                 raise
-            intake.account.notice("this sheet has no header that we know, and was not used")
-    intake.account.source = str(path)
+            collected.account.notice("this sheet has no header that we know, and was not used")
+    collected.account.source = str(path)
 
 
 def _lines(values: Any, formulas: Any) -> Iterator[str]:

@@ -63,8 +63,8 @@ class Campaign:
         ]
         if stored := sum(task.progress.rounds > 0 for task in tasks):
             log.info("Going on from the samples stored for %d of %d simulations.", stored, len(tasks))
-        # Simulations that share a compiled kernel run one after another.
-        self._waiting.extend(task for task in sorted(tasks, key=_kernel_of) if task.fraction < 1)
+        # Simulations that share their compiled code run one after another.
+        self._waiting.extend(task for task in sorted(tasks, key=_code_of) if task.fraction < 1)
         try:
             self._fill()
             meanwhile()
@@ -115,6 +115,10 @@ class Campaign:
         errors = {future: CancelledError() if future.cancelled() else future.exception() for future in futures}
         if failed := {future: error for future, error in errors.items() if error is not None}:
             return self._tries_again(task, failed)
+        if not all(future.result() for future in futures):
+            task.is_divisible = False
+            self._begin(task)
+            return True
         for notice in (notice for future in futures for notice in future.result().notices):
             if notice not in self.notices:
                 log.warning("%s.", notice)
@@ -142,6 +146,6 @@ class Campaign:
         return True
 
 
-def _kernel_of(task: Task) -> tuple:
+def _code_of(task: Task) -> tuple:
     simulation = task.store.simulation
     return simulation.point.model, simulation.point.lattice, simulation.sampler

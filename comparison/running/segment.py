@@ -14,6 +14,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from comparison.methods.base import Simulation
+from comparison.methods.own.code import as_in_the_script
 from comparison.storage.store import Segment
 from reference import cache
 from reference.sampling import Sampler, State, written_by
@@ -77,9 +78,13 @@ def _libraries(modules: int) -> ThreadpoolController:
 _ONE_THREAD = _OneThread()
 
 
-def sample(request: Request) -> Piece:
-    with _ONE_THREAD, cache.switched(request.cache):
+def sample(request: Request) -> Piece | None:
+    """None if only some chains are chosen, and a user's sampler turns out not to be divisible."""
+    with _ONE_THREAD, cache.switched(request.cache), as_in_the_script(request.simulation):
         sampler = _sampler(request.simulation)
+        is_divisible = getattr(sampler, "is_divisible", hasattr(sampler, "waits"))
+        if request.chosen and not (is_divisible and len(sampler.chains) == len(request.simulation.costs)):
+            return None
         return Piece(_sample(request, sampler), getattr(sampler, "notices", []))
 
 

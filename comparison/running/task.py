@@ -20,7 +20,7 @@ SEGMENT_SECONDS = 2.0
 # as the logarithm of the time, until one of the next two limits is reached.
 LONG_RUN, GROWTH = 20, 10
 MOST_UNSAVED_SECONDS, MOST_UNSAVED_BYTES = 600, 32e6
-# With less CPU time left, a second worker would take longer to load the kernel than it saves.
+# With less CPU time left, a second worker would take longer to load the compiled code than it saves.
 WORTH_DIVIDING = 3.0
 # Chains that must meet after less time than this are better off on one worker.
 SHORTEST_PIECE = 0.02
@@ -35,7 +35,7 @@ class Task:
         self.samples = max(job.samples for job in jobs if job.seconds == self.seconds)
         self.progress = store.progress()
         self.state: State | None = None
-        self.deaths = 0
+        self.deaths, self.is_divisible = 0, bool(store.simulation.costs)
         self._unsaved: list[Segment] = []
         self._unsaved_seconds = self._unsaved_bytes = 0.0
         # The CPU time of a round of late, the rounds that it was timed on, and the rounds asked of each piece.
@@ -60,7 +60,7 @@ class Task:
         return all(
             result.status == "ok" and result.error <= self.precision
             for job in self.jobs
-            for key, result in job.method.analyse(job.point, history).estimates.items()
+            for key, result in job.method.outcome(job.point, history).estimates.items()
             if key.observable in BOUNDED
         )
 
@@ -73,17 +73,8 @@ class Task:
         simulation, (first, spent, _) = self.store.simulation, self.progress
         rounds = simulation.rounds or (_next_check(first) if self.precision else math.inf)
         left = self.seconds - spent
-        whole = Request(
-            simulation,
-            self.store.seed,
-            self.state,
-            first,
-            rounds,
-            self.samples,
-            min(SEGMENT_SECONDS, left),
-            None,
-            self.cache,
-        )
+        limits = rounds, self.samples, min(SEGMENT_SECONDS, left)
+        whole = Request(simulation, self.store.seed, self.state, first, *limits, cache=self.cache)
         self._pieces = min(workers, len(simulation.costs)) if self._is_worth_dividing() else 1
         if self._pieces == 1:
             return [whole]
@@ -123,8 +114,9 @@ class Task:
 
     def _is_worth_dividing(self) -> bool:
         simulation, (rounds, spent, _) = self.store.simulation, self.progress
-        if not (chains := len(simulation.costs)) or self._meets_often:
+        if not self.is_divisible or self._meets_often:
             return False
+        chains = len(simulation.costs)
         each = self._round_seconds or chains * measurement_seconds(simulation.point.lattice.volume)
         left = min(self.seconds - spent, (self.samples / chains - rounds) * each)
         return self._pieces > 1 or left >= WORTH_DIVIDING

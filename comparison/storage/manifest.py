@@ -9,15 +9,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from comparison.methods.base import Method
-from comparison.methods.own.custom import Stored
 from comparison.methods.own.given import Given
+from comparison.methods.own.stored import Stored
 from comparison.planning.plan import Job, plan
-from comparison.planning.study import Study
+from comparison.planning.study import SETTINGS, Study
 from comparison.reading.notices import Notice
 from comparison.storage.folder import FORMAT_VERSION, check_version, versions, write_atomically
 from comparison.storage.store import Store
 from comparison.storage.tables import CHECKSUMS
 from reference import InputError, Point
+from reference.models import DEFAULT
 from reference.point import POINT_COLUMNS
 
 NAME = "manifest.json"
@@ -35,7 +36,7 @@ class Manifest(NamedTuple):
 def write(folder: Path, study: Study, jobs: list[Job], finished: bool) -> None:
     manifest = {"format_version": FORMAT_VERSION, "finished": finished, "versions": versions()}
     manifest |= _content(folder, study, jobs) | {"notices": study.notices}
-    for method in study.own_methods() if not finished else ():
+    for method in _own_methods(study, jobs) if not finished else ():
         for name, content in method.attachments().items():
             (folder / "samples").mkdir(exist_ok=True)
             write_atomically(folder / "samples" / name, content)
@@ -44,24 +45,35 @@ def write(folder: Path, study: Study, jobs: list[Job], finished: bool) -> None:
 
 def is_of(folder: Path, study: Study, jobs: list[Job]) -> bool:
     """Whether the folder's latest study is this one, with the same methods, input and samples."""
-    stored = _parsed(folder) or {}
+    if stored := _parsed(folder) or {}:
+        # With the settings that an earlier release did not write.
+        stored["study"] = _study(stored, folder).settings()
     return all(json.dumps(stored.get(key)) == json.dumps(own) for key, own in _content(folder, study, jobs).items())
 
 
+def _own_methods(study: Study, jobs: list[Job]) -> list[Method]:
+    """As they were planned, with the digests of their code."""
+    planned = {job.method.name: job.method for job in jobs}
+    return [planned[method.name] for method in study.own_methods()]
+
+
 def _content(folder: Path, study: Study, jobs: list[Job]) -> dict[str, Any]:
+    def sampled(job: Job) -> dict[str, Any]:
+        if not (simulation := job.simulation):
+            return {}
+        entry: dict[str, Any] = {
+            "settings": simulation.settings,
+            "folder": Store.of(folder, simulation, study.seed).folder.name,
+        }
+        # Only the script knows where a user's method takes its samples from.
+        is_elsewhere = job.method.user_code and (simulation.sampler, simulation.point) != (job.method.name, job.point)
+        return entry | {"sampled_by": simulation.sampler, "at": simulation.point.columns()} if is_elsewhere else entry
+
+    listed = [job for job in jobs if job.simulation or job.method.user_code]
     return {
         "study": study.settings(),
-        "own_methods": [method.description() for method in study.own_methods()],
-        "simulations": [
-            {
-                "method": job.method.name,
-                **job.point.columns(),
-                "settings": job.simulation.settings,
-                "folder": Store.of(folder, job.simulation, study.seed).folder.name,
-            }
-            for job in jobs
-            if job.simulation
-        ],
+        "own_methods": [method.description() for method in _own_methods(study, jobs)],
+        "simulations": [{"method": job.method.name, **job.point.columns(), **sampled(job)} for job in listed],
     }
 
 
@@ -69,24 +81,40 @@ def read(folder: Path) -> Manifest:
     manifest = _parsed(folder)
     if manifest is None:
         raise InputError(f"{folder} has no whole {NAME}. If it is the folder of a run, run its study into it again.")
-    own = {described["name"]: _rebuilt(described, folder) for described in manifest["own_methods"]}
-    for scan in manifest["study"]["scan"]:
-        if "methods" in scan:
-            scan["methods"] = [own.get(name, name) for name in scan["methods"]]
-    study = replace(Study.of(manifest["study"]), notices=tuple(Notice(*entry) for entry in manifest.get("notices", [])))
-    # The samples are found by the settings that made them, which a later release may not choose itself.
-    settings = {
-        (entry["method"], Point(**{name: entry[name] for name in POINT_COLUMNS if name in entry})): entry["settings"]
+    study, jobs = _study(manifest, folder), []
+    # Format version 1 has no model.
+    entries = {
+        (entry["method"], *(entry.get(name, DEFAULT) for name in POINT_COLUMNS)): entry
         for entry in manifest["simulations"]
     }
-    jobs = []
     for job in plan(study):
-        if not job.simulation:
+        if entry := entries.get((job.method.name, *job.point.columns().values())):
+            jobs.append(_as_stored(job, entry))
+        elif not job.simulation:
             jobs.append(job)
-        elif stored := settings.get((job.method.name, job.point)):
-            method, simulation = job.method.as_stored(job.point, stored)
-            jobs.append(replace(job, method=method, simulation=simulation))
     return Manifest(study, jobs, manifest["finished"], manifest["format_version"])
+
+
+def _study(manifest: dict[str, Any], folder: Path) -> Study:
+    settings = manifest["study"]
+    models = SETTINGS["models"].check("models", settings.get("models", {}))
+    own = {
+        entry["name"]: Given.stored(entry, folder / "samples", models) if "entries" in entry else Stored(entry)
+        for entry in manifest["own_methods"]
+    }
+    for scan in filter(lambda scan: "methods" in scan, settings["scan"]):
+        scan["methods"] = [own.get(name, name) for name in scan["methods"]]
+    return replace(Study.of(settings), notices=tuple(Notice(*entry) for entry in manifest.get("notices", [])))
+
+
+def _as_stored(job: Job, entry: dict[str, Any]) -> Job:
+    """The samples are found by the settings that made them, which a later release may not choose itself."""
+    method = job.method.as_stored(entry.get("settings", ""))
+    if simulation := "settings" in entry and method.simulation(job.point) or None:
+        point = Point(**entry["at"] | {"model": job.point.model}) if "at" in entry else simulation.point
+        sampler = entry.get("sampled_by", simulation.sampler)
+        simulation = replace(simulation, sampler=sampler, point=point, settings=entry["settings"])
+    return replace(job, method=method, simulation=simulation)
 
 
 def exists(folder: Path) -> bool:
@@ -109,9 +137,3 @@ def _parsed(folder: Path) -> dict[str, Any] | None:
 
 def _checksum(manifest: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(manifest, indent=1).encode()).hexdigest()
-
-
-def _rebuilt(described: dict[str, Any], folder: Path) -> Method:
-    if "entries" in described:
-        return Given.stored(described, folder / "samples")
-    return Stored(**described)

@@ -20,7 +20,7 @@ import numpy as np
 
 from comparison.analysis.history import History
 from comparison.methods.base import Simulation
-from comparison.storage import seal
+from comparison.storage import checksums
 from comparison.storage.folder import FORMAT_VERSION, check_version, write_atomically
 from reference import InputError
 from reference.sampling import DRAWN, Chain, State
@@ -106,7 +106,8 @@ class Store:
             if at <= rounds and (contents := self._read(path, "state", self.complain)):
                 # Format version 1 has no checksum on single numbers.
                 if contents[0].get("round", at) == at:
-                    return at, contents[0]
+                    # Up to format version 2, the Metropolis chains could not be divided, and had plain names.
+                    return at, {re.sub("^eigenvalues_", "eigenvalues@", key): own for key, own in contents[0].items()}
                 self.complain(_damaged(path, "its round is not that of its name"))
         return 0, None
 
@@ -179,16 +180,16 @@ class Store:
 
     def _write(self, name: str, arrays: dict[str, Any], attributes: dict[str, Any]) -> None:
         # Built in memory, so that a full disk is an ordinary error and not one inside HDF5.
-        # `seal` knows the layout of HDF5's earliest superblock.
+        # `checksums` knows the layout of HDF5's earliest superblock.
         image = io.BytesIO()
-        with h5py.File(image, "w", libver=("earliest", "v108"), userblock_size=seal.USER_BLOCK) as file:
+        with h5py.File(image, "w", libver=("earliest", "v108"), userblock_size=checksums.USER_BLOCK) as file:
             file.attrs.update(
                 attributes, format_version=FORMAT_VERSION, fingerprint=self.simulation.fingerprint(self.seed)
             )
             file.attrs["simulation"] = json.dumps(self.simulation.description() | {"seed": self.seed})
             for key, value in arrays.items():
                 file.create_dataset(key, data=np.asarray(value))
-        write_atomically(self.folder / name, seal.sealed(image.getvalue()))
+        write_atomically(self.folder / name, checksums.with_checksum(image.getvalue()))
 
     def _read(
         self, path: Path, group: str, complain: Callable[[str], None]
@@ -203,12 +204,12 @@ class Store:
             complain(f"{path.parent.name}/{path.name} cannot be read ({error.strerror}). {GOING_ON}")
             return None
         try:
-            with h5py.File(io.BytesIO(seal.checked(content)), "r") as file:
+            with h5py.File(io.BytesIO(checksums.checked(content)), "r") as file:
                 attributes = dict(file.attrs)
                 check_version(int(attributes["format_version"]), path)
                 if attributes["fingerprint"] != self.simulation.fingerprint(self.seed):
                     raise ValueError("it was made with other settings")
-                if not seal.has_seal(content) and (
+                if not checksums.has_checksum(content) and (
                     attributes["format_version"] > 1 or set(attributes.get("start", ())) - FIRST_STARTS
                 ):
                     raise ValueError("it is not as it was written")

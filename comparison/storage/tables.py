@@ -16,55 +16,42 @@ from reference.observables import BOUNDED
 from reference.peaks import Peak
 from reference.point import COUPLINGS
 
-WHERE = ["method", "lattice", *COUPLINGS]
-VALUE = ["observable", "distance", "value", "error"]
-COMPARED = ["truth", "truth_error", "pull"]
-EXPLAINED = ["cause", "bounded", "loose"]
-_WITHOUT_MODEL = {
-    "results": [*WHERE, *VALUE, "tau_int", "status", "cpu_seconds", "r_hat", "samples", *COMPARED, "note"]
-    + ["warm_up", "replicas", "protected_share", "runaway_share", "average_phase", "average_phase_error"]
-    + ["round_trips", "reference_kappa", "overlap"],
-    "verdicts": [
-        *WHERE,
-        "verdict",
-        "reason",
-        "truth_method",
-        "bound",
-        "worst",
-        "pull",
-        "p_value",
-        "expected",
-        "cpu_seconds",
-        "shared_by",
-        *EXPLAINED,
-    ],
-    "starts": [*WHERE, "start", "verdict", "reason", *EXPLAINED, "bound", "worst", "pull", "p_value"]
-    + [*(f"{name}{suffix}" for name in BOUNDED for suffix in ("", "_error")), "phase", "phase_verdict", "phase_reason"],
-    "phases": [*WHERE, "phase", "observable", "value", "error", "status"],
-    "steps": [*WHERE, *VALUE, "step", "status", "order", "slope"],
-    "masses": [*WHERE, *VALUE, "status", *COMPARED],
-    "diagnostics": [*WHERE, "diagnostic", "value", "result", "number", "warn", "fail"],
-    "start_diagnostics": [*WHERE, "start", "diagnostic", "value", "result"],
-    "corrections": [*WHERE, "observable", "cut"]
-    + [f"{name}{suffix}" for name in ("first", "second", "predicted", "bias") for suffix in ("", "_error")],
-    "curves": [*WHERE, "curve", "label", "x", "y", "error"],
-    "slices": [*WHERE, "x", "y", "l_1", "l_bar_1", "l_2", "l_bar_2", "s", "s_bar"],
-    "peaks": [*WHERE[:-1], "observable", *Peak._fields],
-    "failures": [*WHERE, "reason"],
-}
-_RATES = [f"{rate}{end}" for rate in ("catch_rate", "false_alarm_rate") for end in ("", "_low", "_high")]
-_RATES += ["roc_area", "roc_area_error"]
-COUNTS = ["caught", "missed", "false_alarms", "rightly_quiet", "warned_when_wrong", "warned_when_right"]
-HIDDEN_COUNTS = ["hidden_caught", "hidden_missed"]
-_ALONG_TAU = ["method", "lattice", "kappa", "mu"]
-_FIT = ["statistical", "systematic", "chi_squared", "dof"]
-
 
 def _with_errors(*names: str) -> list[str]:
     return [f"{name}{suffix}" for name in names for suffix in ("", "_error")]
 
 
-COLUMNS = {name: [*columns, "model"] for name, columns in _WITHOUT_MODEL.items()} | {
+WHERE = ["method", "lattice", *COUPLINGS]
+VALUE = ["observable", "distance", "value", "error"]
+COMPARED = ["truth", "truth_error", "pull"]
+EXPLAINED = ["cause", "bounded", "loose"]
+COUNTS = ["caught", "missed", "false_alarms", "rightly_quiet", "warned_when_wrong", "warned_when_right"]
+HIDDEN_COUNTS = ["hidden_caught", "hidden_missed"]
+_SIZES = ["bound", "worst", "pull", "p_value"]
+_RATES = [f"{rate}{end}" for rate in ("catch_rate", "false_alarm_rate") for end in ("", "_low", "_high")]
+_RATES += _with_errors("roc_area")
+_ALONG_TAU = ["method", "lattice", "kappa", "mu"]
+_FIT = ["statistical", "systematic", "chi_squared", "dof"]
+
+# A new column goes at the end of its table.
+COLUMNS = {
+    "results": [*WHERE, *VALUE, "tau_int", "status", "cpu_seconds", "r_hat", "samples", *COMPARED, "note"]
+    + ["warm_up", "replicas", "protected_share", "runaway_share", "average_phase", "average_phase_error"]
+    + ["round_trips", "reference_kappa", "overlap", "model"],
+    "verdicts": [*WHERE, "verdict", "reason", "truth_method", *_SIZES, "expected", "cpu_seconds", "shared_by"]
+    + [*EXPLAINED, "model", "advice"],
+    "starts": [*WHERE, "start", "verdict", "reason", *EXPLAINED, *_SIZES, *_with_errors(*BOUNDED)]
+    + ["phase", "phase_verdict", "phase_reason", "model", "advice"],
+    "phases": [*WHERE, "phase", "observable", "value", "error", "status", "model"],
+    "steps": [*WHERE, *VALUE, "step", "status", "order", "slope", "model"],
+    "masses": [*WHERE, *VALUE, "status", *COMPARED, "model"],
+    "diagnostics": [*WHERE, "diagnostic", "value", "result", "number", "warn", "fail", "model"],
+    "start_diagnostics": [*WHERE, "start", "diagnostic", "value", "result", "model"],
+    "corrections": [*WHERE, "observable", "cut", *_with_errors("first", "second", "predicted", "bias"), "model"],
+    "curves": [*WHERE, "curve", "label", "x", "y", "error", "model"],
+    "slices": [*WHERE, "x", "y", "l_1", "l_bar_1", "l_2", "l_bar_2", "s", "s_bar", "model"],
+    "peaks": [*WHERE[:-1], "observable", *Peak._fields, "model"],
+    "failures": [*WHERE, "reason", "model"],
     "scores": ["method", "diagnostic", *COUNTS, *HIDDEN_COUNTS, *_RATES],
     "start_scores": ["method", "diagnostic", *COUNTS, *_RATES],
     "roc": ["method", "diagnostic", "threshold", "catch_rate", "false_alarm_rate"],
@@ -80,33 +67,34 @@ COLUMNS = {name: [*columns, "model"] for name, columns in _WITHOUT_MODEL.items()
     "phase_lines": ["method", "kappa", "mu", "tau", "tau_error", "transition", "source", "lattices", "model"],
     "histories": [*WHERE, "observable", "kind", "start", "x", "y", "label", "model"],
 }
-LATER_TABLES: tuple[str, ...] = (
-    "starts",
-    "phases",
-    "notices",
-    "start_diagnostics",
-    "start_scores",
-    "roc",
-    "corrections",
-)
-LATER_TABLES += ("transitions", "reweighted", "histograms", "zeros", "scaling", "end_points", "phase_lines")
-LATER_TABLES += ("histories",)
+# Every release has written these.
+FIRST_TABLES = {
+    "results",
+    "verdicts",
+    "steps",
+    "masses",
+    "diagnostics",
+    "scores",
+    "curves",
+    "slices",
+    "peaks",
+    "failures",
+}
 # In the format of sha256sum.
 CHECKSUMS = "tables.sha256"
-TEXT = {"model", "source", "kind", "text", "lattices", "transition", "along"}
-TEXT |= {"method", "lattice", "observable", "status", "note", "verdict", "reason", "truth_method", "worst", "expected"}
+TEXT = {"method", "model", "lattice", "lattices", "observable", "status", "note", "source", "kind", "text", "label"}
 TEXT |= {
-    "diagnostic",
-    "result",
-    "number",
-    "curve",
-    "label",
-    "start",
-    "phase",
+    "verdict",
+    "reason",
+    "advice",
+    "truth_method",
+    "worst",
+    "expected",
     "phase_verdict",
     "phase_reason",
     *EXPLAINED,
 }
+TEXT |= {"diagnostic", "result", "number", "curve", "start", "phase", "transition", "along"}
 # A spreadsheet would run a cell that starts like this, unless an apostrophe comes first.
 FORMULA = re.compile(r"^(?='*[=+\-@\t\r])")
 
@@ -127,7 +115,7 @@ def read_tables(folder: Path) -> Tables:
     """Tables and columns that an earlier release did not write are empty, except that the model is the default."""
     tables = {}
     for name, columns in COLUMNS.items():
-        if name in LATER_TABLES and not (folder / f"{name}.csv").exists():
+        if name not in FIRST_TABLES and not (folder / f"{name}.csv").exists():
             tables[name] = table_of(name, [])
             continue
         # Numbers are parsed apart, since pandas' own parser changes last digits in some versions.
@@ -140,7 +128,7 @@ def read_tables(folder: Path) -> Tables:
 
 
 def are_saved(folder: Path) -> bool:
-    return all((folder / f"{name}.csv").exists() for name in COLUMNS if name not in LATER_TABLES)
+    return all((folder / f"{name}.csv").exists() for name in FIRST_TABLES)
 
 
 def are_unchanged(folder: Path, format_version: int) -> bool:
@@ -149,7 +137,7 @@ def are_unchanged(folder: Path, format_version: int) -> bool:
         stated = (folder / CHECKSUMS).read_bytes()
         # A later release may write more tables than the one that saved these.
         names = [line.rpartition(b" ")[2].decode().removesuffix(".csv") for line in stated.splitlines()]
-        return set(COLUMNS) - set(LATER_TABLES) <= set(names) and stated == _checksums(folder, names).encode()
+        return set(names) >= FIRST_TABLES and stated == _checksums(folder, names).encode()
     except (OSError, ValueError):
         return format_version == 1 and not (folder / CHECKSUMS).exists()
 

@@ -13,7 +13,8 @@ and ends up on y. Choosing single units cancels the factorials l! and l̄!, whic
 Open worms are sampled with an extra weight, the sum of the rates, which the moves at a worm's ends
 and its estimators allow for. Reversing makes and breaks the vertices where three lines meet.
 
-The ratio is one factor from x times one from y, and both are tabulated, so a hop divides nothing.
+The ratio is one factor from x times one from y, and both are tabulated, so a hop divides nothing. Where links differ,
+each unit that is made or removed brings its τ±ν/τ too.
 """
 
 from __future__ import annotations
@@ -25,7 +26,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from flux.compiler import before_writing, read
+from flux.compiler import choose, read
 from flux.links import Links, System, Walk
 from flux.random import below, draw, uniform
 from flux.weights import weight_ratio
@@ -45,17 +46,24 @@ AT_Y = AGAINST + np.array([1, 1, 1, 0], np.int32), ALONG
 
 
 class HopTables(NamedTuple):
-    """Flat tables by a site's index and the head's kind. The last two are by the move as well."""
+    """Flat tables by a site's index and the head's kind. `leaving` and `arriving` are by the move as well.
+
+    A uniform number chooses to add if it is below `add_below`, and otherwise to remove if it is below `remove_below`.
+    `on_link` is by the direction in which a head L moves, and by the move.
+    """
 
     total_rate: Any
     add_below: Any
     remove_below: Any
     leaving: Any
     arriving: Any
+    on_link: Any
 
     @classmethod
-    def of(cls, weights: np.ndarray, scale: int, tau: float, directions: int, dilute: bool) -> HopTables:
+    def of(cls, weights: np.ndarray, scale: int, tau: float, link_factors: np.ndarray, dilute: bool) -> HopTables:
         """In a `dilute` system, the rate to add is that of a larger τ."""
+        directions = len(link_factors)
+        on_link = link_factors[:, None] ** ALONG * link_factors[np.arange(directions) ^ 1, None] ** AGAINST
         eagerness = max(1, LEAST_COUPLING / (directions * tau)) if dilute and directions * tau else 1
 
         def for_loop(weights: np.ndarray) -> list[np.ndarray]:
@@ -73,7 +81,8 @@ class HopTables(NamedTuple):
             return [total, _quotient(adding, total), _quotient(adding + m, total), leaving, arriving]
 
         pairs = zip(for_loop(weights), for_loop(weights.T), strict=True)
-        return cls(*(np.stack([loop, conjugate.swapaxes(0, 1)], axis=2).ravel() for loop, conjugate in pairs))
+        by_kind = (np.stack([loop, conjugate.swapaxes(0, 1)], axis=2).ravel() for loop, conjugate in pairs)
+        return cls._make([*by_kind, on_link.ravel()])
 
 
 def total_rate(system: System, index: Array, kind: Array) -> Array:
@@ -95,20 +104,25 @@ def hop(
     """
     links, tables = walk.links, system.hops
     counter, which_move, which_leg = draw(walk.counter)
-    counter, chance, _ = draw(counter)
+    counter, to_accept, _ = draw(counter)
+
+    def thresholds(index: Array) -> tuple[Array, Array]:
+        return read(tables.add_below, 2 * index + kind), read(tables.remove_below, 2 * index + kind)
 
     def propose() -> tuple[Array, Array]:
         at_x = read(links.sites, x)
-        add_below, remove_below = (read(table, 2 * at_x + kind) for table in (tables.add_below, tables.remove_below))
+        add_below, remove_below = thresholds(at_x)
+        # ADD, REMOVE or REVERSE, by the number of thresholds passed.
         move = (uniform(which_move) >= add_below).astype(jnp.int32) + (uniform(which_move) >= remove_below)
-        leg_kind = kind ^ (move == REMOVE)
+        leg_kind = choose(move == REMOVE, 1 - kind, kind)
         to_leg = _direction_of_leg(system, links, x, leg_kind, below(which_leg, system.factors(at_x, leg_kind)))
-        direction = to_leg + (move == ADD) * (below(which_leg, system.directions) - to_leg)
+        direction = choose(move == ADD, below(which_leg, system.directions), to_leg)
         # One number for both, since the compiler would repeat all of the above for each.
         return 4 * direction + move, at_x
 
-    proposal, index_x = before_writing(system.always, propose)
-    move, direction = proposal & 3, jnp.minimum(proposal >> 2, system.directions - 1)
+    proposal, index_x = system.optimisation_barrier(propose)
+    move, wanted = proposal & 3, proposal >> 2
+    direction = jnp.minimum(wanted, system.directions - 1)
     y, change = system.neighbour(x, direction), read(ALONG + AGAINST, move)
 
     def ratio() -> tuple[Array, Array]:
@@ -116,32 +130,31 @@ def hop(
             read(table, 4 * (2 * read(links.sites, site) + kind) + move)
             for table, site in ((tables.leaving, x), (tables.arriving, y))
         )
-        # The counts include the worm's own ends, which are no flux and cannot be moved.
-        possible = direction == proposal >> 2
         extra = preference(direction) * system.ensemble.ratio(walk.total, change)
-        return possible * leaving * extra * arriving, read(links.sites, y)
+        if system.lattice.has_time:
+            extra *= read(tables.on_link, 4 * (direction ^ kind) + move)
+        # The counts include the worm's own ends, which point in no direction and cannot be moved.
+        return jnp.where(wanted < system.directions, leaving, 0) * extra * arriving, read(links.sites, y)
 
-    acceptance, index_y = before_writing(system.always, ratio)
-    made = move | STAY * (uniform(chance) >= acceptance)
+    acceptance, index_y = system.optimisation_barrier(ratio)
+    made = choose(uniform(to_accept) < acceptance, move, STAY)
     at_x, at_y = (read(_index_changes(system, changes), 4 * kind + made) for changes in (AT_X, AT_Y))
     links = system.changed(links, x, y, direction, kind, read(ALONG, made), read(AGAINST, made), at_x, at_y)
-    # Which move is proposed is a matter of luck, with a known mean. Taking that luck out of the
-    # expected change of N leaves its mean alone, and makes it far less noisy.
-    add_below, remove_below = (read(table, 2 * index_x + kind) for table in (tables.add_below, tables.remove_below))
-    in_links, acceptance = TYPICAL_ACCEPTANCE * (change - (2 * add_below - remove_below)), jnp.minimum(1, acceptance)
+
+    # The rest is for the control variates. The proposed change of N has a known mean. Taking its deviation out of the
+    # expected change leaves the mean of that alone, and makes it far less noisy.
+    (add_below, remove_below), acceptance = thresholds(index_x), jnp.minimum(1, acceptance)
+    in_links = TYPICAL_ACCEPTANCE * (change - (2 * add_below - remove_below))
     trend = system.ensemble.after_hop(walk.trend, walk.total, change, acceptance, in_links)
+    accepted = (made != STAY) - acceptance
     proposed = jnp.stack([(move == ADD) - add_below, (move != REVERSE) - remove_below])
-    luck = walk.luck.after_hop(
-        system.bin(index_x), system.bin(index_y), kind, move, (made != STAY) - acceptance, proposed
-    )
-    return (
-        Walk(links, counter, walk.total + read(ALONG + AGAINST, made), trend, luck),
-        x + (made != STAY) * (y - x),
-        direction,
-    )
+    variates = walk.variates.after_hop(system.bin(index_x), system.bin(index_y), kind, move, accepted, proposed)
+    walk = Walk(links, counter, walk.total + read(ALONG + AGAINST, made), trend, variates)
+    return walk, choose(made != STAY, y, x), direction
 
 
 def _index_changes(system: System, changes: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+    """AT_X or AT_Y as changes of a site's index, by the head's kind and the move."""
     same, other = changes
     return np.concatenate([same * system.size + other, other * system.size + same])
 

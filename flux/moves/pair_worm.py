@@ -1,8 +1,8 @@
-"""The worm with two ends of Prokof'ev and Svistunov, which needs no field.
+"""The worm with two ends of Prokof'ev and Svistunov (cond-mat/0103146), which needs no field.
 
 It samples Z + Σ_{x,y} Σ_{A,B} c_AB(x - y) Z[A_x B_y] / V, where A and B are each L or L*. Three Metropolis moves
-alternate with the hops: both ends appear or vanish, head and tail trade places, and the head turns from L to L* or
-back. The histogram of head minus tail, over the time spent closed, gives the correlators, as arXiv:1104.2503 proposes.
+alternate with the hops: both ends appear or vanish, head and tail trade places, and the head is conjugated, from L to L*
+or back. The histogram of head minus tail, over the time spent closed, gives the correlators, as arXiv:1104.2503 proposes.
 
 The ends may appear on one site or on any two. In a weak field a correlator is the sum of a part where flux joins the
 ends and a part where the field absorbs each alone, and hops take very long to turn one into the other.
@@ -16,10 +16,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from flux.compiler import add, before_writing, read
+from flux.compiler import add, choose, read
 from flux.links import System, Walk
 from flux.moves.field_worm import Quota, Tally
 from flux.moves.hop import hop, total_rate
+from flux.quarks import EXCESS
 from flux.random import below, draw, uniform
 
 # The moves at the ends cost about two hops.
@@ -48,11 +49,11 @@ class PairWorm(NamedTuple):
 def pair_worms(system: System, walk: Walk, tally: Tally, quota: Quota, open_weights: Array) -> tuple[Walk, Tally]:
     """`open_weights` holds c. Like the tally's `time`, it is flat over (L L, L L*, L* L*) and the displacements.
 
-    c must be even in the displacement. `link_time` has one row, for L L* on the two ends of a link.
+    c must be even in the displacement. `link_time` is for L L* on the two ends of a link, as in `_on_link`.
     """
 
     def wander(_: Array, carry: tuple[Walk, Ends]) -> tuple[Walk, Ends]:
-        return hop_ends(system, *swap_and_turn(system, *carry, open_weights), open_weights)
+        return hop_ends(system, *swap_and_conjugate(system, *carry, open_weights), open_weights)
 
     def cycle(worm: PairWorm) -> PairWorm:
         worm = open_or_close(system, worm, open_weights)
@@ -69,73 +70,73 @@ def open_or_close(system: System, worm: PairWorm, open_weights: Array) -> PairWo
     volume, sites, total = system.lattice.volume, worm.walk.links.sites, worm.walk.total
     counter, place, other_place = draw(worm.walk.counter)
     counter, kinds, together = draw(counter)
-    counter, chance, count_chance = draw(counter)
+    counter, to_accept, to_count = draw(counter)
 
     def propose() -> Ends:
         tail, tail_kind = below(place, volume), (kinds & 1).astype(jnp.int32)
         head = jnp.where(uniform(together) < SAME_SITE_SHARE, tail, below(other_place, volume))
-        return _choose(
-            worm.is_open, worm.ends, Ends(head, tail_kind ^ (uniform(kinds) < UNLIKE_SHARE), tail, tail_kind)
-        )
+        head_kind = choose(uniform(kinds) < UNLIKE_SHARE, 1 - tail_kind, tail_kind)
+        return _either(worm.is_open, worm.ends, Ends(head, head_kind, tail, tail_kind))
 
-    ends = before_writing(system.always, propose)
-    apart = before_writing(system.always, lambda: _displacement(system, ends))
+    ends = system.optimisation_barrier(propose)
+    apart = system.optimisation_barrier(lambda: _displacement(system, ends))
     bin_ = (ends.head_kind + ends.tail_kind) * volume + apart
     for_head, for_tail, same_site = system.factor(ends.head_kind), system.factor(ends.tail_kind), apart == 0
 
     def decide() -> tuple[Array, Array]:
-        on_head, on_tail = for_head + same_site * for_tail, for_tail * ~same_site
-        bare_head = read(sites, ends.head) - worm.is_open * on_head
-        bare_tail = read(sites, ends.tail) - worm.is_open * (for_tail + same_site * for_head)
+        # Two ends on one site are both counted with the head.
+        on_head, on_tail = choose(same_site, for_head + for_tail, for_head), choose(same_site, 0, for_tail)
+        bare_head = read(sites, ends.head) - choose(worm.is_open, on_head, 0)
+        bare_tail = read(sites, ends.tail) - choose(worm.is_open, choose(same_site, on_head, on_tail), 0)
         rate = total_rate(system, bare_head + on_head, ends.head_kind)
         opened = system.scale**2 * read(open_weights, bin_) * rate * system.weight(bare_head + on_head)
         opened *= system.weight(bare_tail + on_tail)
         proposal = jnp.where(ends.head_kind == ends.tail_kind, 1 - UNLIKE_SHARE, UNLIKE_SHARE) / 2
-        proposal *= SAME_SITE_SHARE * same_site + (1 - SAME_SITE_SHARE) / volume
+        proposal *= jnp.where(same_site, SAME_SITE_SHARE, 0) + (1 - SAME_SITE_SHARE) / volume
         shut = proposal * system.weight(bare_head) * system.weight(bare_tail)
-        return jnp.where(worm.is_open, uniform(chance) * opened >= shut, uniform(chance) * shut < opened), rate
+        return jnp.where(worm.is_open, uniform(to_accept) * opened >= shut, uniform(to_accept) * shut < opened), rate
 
-    is_open, rate = before_writing(system.always, decide)
+    is_open, rate = system.optimisation_barrier(decide)
     change = is_open.astype(jnp.int32) - worm.is_open
     walk = worm.walk.with_factors(ends.head, change * for_head, counter)
     walk = walk.with_factors(ends.tail, change * for_tail, counter)
     time = jnp.where(is_open, 1 / rate, 0) * system.ensemble.weights(total)
-    links = jnp.sum(system.neighbours[: system.directions] == apart)
     tally = Tally(
         add(worm.tally.time, bin_, time),
-        worm.tally.link_time + total * links * (ends.head_kind != ends.tail_kind) * time,
-        worm.tally.steps + 1 + is_open * (1 + HOPS),
-        worm.tally.closed + (~is_open & system.ensemble.counts(total, count_chance)),
+        worm.tally.link_time + _on_link(system, ends, apart, total)[:, None] * time,
+        worm.tally.steps + choose(is_open, 2 + HOPS, 1),
+        worm.tally.closed + (~is_open & system.ensemble.counts(total, to_count)),
     )
     if system.quarks is not None:
-        product = before_writing(system.always, lambda: _quarks_at(system, walk, ends) / read(open_weights, bin_))
+        product = system.optimisation_barrier(lambda: _quarks_at(system, walk, ends) / read(open_weights, bin_))
         tally = tally._replace(quarks=worm.tally.quarks + product * time)
     return PairWorm(walk, ends, is_open, tally)
 
 
-def swap_and_turn(system: System, walk: Walk, before: Ends, open_weights: Array) -> tuple[Walk, Ends]:
+def swap_and_conjugate(system: System, walk: Walk, before: Ends, open_weights: Array) -> tuple[Walk, Ends]:
     """Head and tail may trade places, and then the head may change its kind."""
-    counter, swap_chance, turn_chance = draw(walk.counter)
+    counter, to_swap, to_conjugate = draw(walk.counter)
     sites = walk.links.sites
 
     def swaps() -> Array:
         head_rate = total_rate(system, read(sites, before.head), before.head_kind)
-        return uniform(swap_chance) * head_rate < total_rate(system, read(sites, before.tail), before.tail_kind)
+        return uniform(to_swap) * head_rate < total_rate(system, read(sites, before.tail), before.tail_kind)
 
-    ends = _choose(before_writing(system.always, swaps), Ends(*before[2:], *before[:2]), before)
+    ends = _either(system.optimisation_barrier(swaps), Ends(*before[2:], *before[:2]), before)
     change = system.factor(1 - ends.head_kind) - system.factor(ends.head_kind)
 
-    def turns() -> Array:
+    def conjugates() -> Array:
         index, apart = read(sites, ends.head), _displacement(system, ends)
 
         def weight(index: Array, kind: Array) -> Array:
             extra = read(open_weights, (kind + ends.tail_kind) * system.lattice.volume + apart)
             return system.weight(index) * total_rate(system, index, kind) * extra
 
-        return uniform(turn_chance) * weight(index, ends.head_kind) < weight(index + change, 1 - ends.head_kind)
+        return uniform(to_conjugate) * weight(index, ends.head_kind) < weight(index + change, 1 - ends.head_kind)
 
-    turn = before_writing(system.always, turns)
-    return walk.with_factors(ends.head, change * turn, counter), ends._replace(head_kind=ends.head_kind ^ turn)
+    accepted = system.optimisation_barrier(conjugates)
+    kind = choose(accepted, 1 - ends.head_kind, ends.head_kind)
+    return walk.with_factors(ends.head, choose(accepted, change, 0), counter), ends._replace(head_kind=kind)
 
 
 def hop_ends(system: System, walk: Walk, ends: Ends, open_weights: Array, count: int = HOPS) -> tuple[Walk, Ends]:
@@ -150,22 +151,34 @@ def hop_ends(system: System, walk: Walk, ends: Ends, open_weights: Array, count:
             return after / read(open_weights, first_bin + apart)
 
         walk, moved, direction = hop(system, walk, head, ends.head_kind, preference)
-        return walk, moved, apart + (moved != head) * (system.neighbour(apart, direction) - apart)
+        return walk, moved, choose(moved != head, system.neighbour(apart, direction), apart)
 
     walk, head, _ = lax.fori_loop(0, count, one, (walk, ends.head, _displacement(system, ends)))
     return walk, ends._replace(head=head)
 
 
+def _on_link(system: System, ends: Ends, apart: Array, total: Array) -> Array:
+    """Σ τ±ν/τ over the links whose term L L* the two ends make, then N times that, and its derivative by μ."""
+    joins = (system.neighbours[: system.directions] == apart) & (ends.head_kind != ends.tail_kind)
+    # A tail L* sees each link from its other end.
+    factors, charges = (
+        jnp.where(ends.tail_kind == 0, table, table.reshape(-1, 2)[:, ::-1].ravel())
+        for table in (system.link_factors, system.link_charges)
+    )
+    terms = jnp.where(joins, factors, 0)
+    return jnp.stack([terms.sum(), total * terms.sum(), (terms * charges).sum()])
+
+
 def _quarks_at(system: System, walk: Walk, ends: Ends) -> Array:
-    """The product of σa + σ̄ā at the two ends, or what stands for it on one site."""
+    """The product of Σ σa at the two ends, or what stands for it on one site. See `flux.quarks`."""
     tables, both = system.quarks, ends.head_kind + ends.tail_kind
     head, tail = (2 * read(walk.links.sites, site) + kind for site, kind in (ends[:2], ends[2:]))
-    apart = jnp.sum(tables.signs * read(tables.at_end, head)) * jnp.sum(tables.signs * read(tables.at_end, tail))
+    apart = read(tables.at_end, head)[EXCESS] * read(tables.at_end, tail)[EXCESS]
     together = read(tables.at_both_ends, 3 * read(walk.links.sites, ends.head) + both) / read(ORDERS, both)
     return jnp.where(ends.head == ends.tail, together, apart)
 
 
-def _choose(condition: Array, if_true: Ends, if_false: Ends) -> Ends:
+def _either(condition: Array, if_true: Ends, if_false: Ends) -> Ends:
     return Ends(*(jnp.where(condition, a, b) for a, b in zip(if_true, if_false, strict=True)))
 
 

@@ -19,7 +19,7 @@ class Scheme(Protocol):
 
     @property
     def name(self) -> str | None:
-        """Under which its kernels are kept on disk. None if it runs code that is not ours."""
+        """Under which its compiled code is cached. None if it runs code that is not ours."""
 
     def __hash__(self) -> int: ...
 

@@ -19,7 +19,7 @@ import numpy as np
 from jax import Array, lax
 
 from langevin.action import Action, Fields, Loops
-from langevin.compiler import Complex, Fence, native_loop
+from langevin.compiler import Complex, native_loop
 from langevin.matrices import (
     UNIT,
     adjoint,
@@ -31,7 +31,7 @@ from langevin.matrices import (
     traceless,
 )
 from langevin.noise import Noise
-from langevin.schemes.splitting import NEAREST_ZERO
+from reference.compiler import OptimisationBarrier
 from reference.probes import FEWEST_SITES
 
 # The furthest that the drift may move a matrix in one step. At real angles no automatic step gets there.
@@ -55,7 +55,7 @@ class Hooks(NamedTuple):
 
 
 class Remedies(NamedTuple):
-    """Arguments of the compiled kernel, so that the built-in methods share one."""
+    """Arguments of the compiled code, so that the built-in methods share it."""
 
     step: Array
     cooling_steps: Array
@@ -99,26 +99,28 @@ class Matrix:
         return UNIT * jnp.exp(1j * jnp.stack([*angles, -angles[0] - angles[1]]))
 
     def restore(self, action: Action, saved: Array) -> Matrices:
-        loops, _ = loops_and_inverse(action.fence, Complex.of(saved))
+        loops, _ = loops_and_inverse(action.barrier, Complex.of(saved))
         return Matrices(Complex.of(saved), Complex.of(saved), loops, action.fields(loops))
 
     def save(self, state: Matrices) -> Array:
         return state.current.joined()
 
     def advance(self, action: Action, state: Matrices, prepared: Remedies, noise: Noise) -> tuple[Matrices, Array]:
-        fence, kernel = action.fence, prepared.kernel
+        barrier, kernel = action.barrier, prepared.kernel
         if self.hooks.kernel:
-            kernel = self._kernel_at(loops_and_inverse(fence, state.current)[0])[0].joined()
+            kernel = self._kernel_at(loops_and_inverse(barrier, state.current)[0])[0].joined()
         # The group's curvature makes a Gaussian of variance 2t act for the time t + t²/2.
         width = Complex.of(1j * jnp.sqrt(2 * jnp.log1p(kernel * prepared.step)))
-        kicked = _turned(fence, fence(lambda: _hermitian_noise(fence, noise) * width), state.current)
+        kicked = _rotated(barrier, barrier(lambda: _hermitian_noise(barrier, noise) * width), state.current)
         # The last step's fields do for the predictor: their error enters at third order.
-        move, _ = self._move(action, kicked, *loops_and_inverse(fence, kicked), state.fields, prepared)
-        midpoint = _turned(fence, move * 0.5, kicked)
-        loops, inverse = loops_and_inverse(fence, midpoint)
+        move, _ = self._move(action, kicked, *loops_and_inverse(barrier, kicked), state.fields, prepared)
+        midpoint = _rotated(barrier, move * 0.5, kicked)
+        loops, inverse = loops_and_inverse(barrier, midpoint)
         fields = action.fields(loops)
         move, protected = self._move(action, midpoint, loops, inverse, fields, prepared)
-        moved = lax.fori_loop(0, prepared.cooling_steps, lambda _, at: cooled(fence, at), _turned(fence, move, kicked))
+        moved = lax.fori_loop(
+            0, prepared.cooling_steps, lambda _, at: cooled(barrier, at), _rotated(barrier, move, kicked)
+        )
         if self.hooks.cooling:
             moved = Complex.of(_at_each_site(self.hooks.cooling, moved, (3, 3)) + 0j)
         return Matrices(moved, midpoint, loops, fields), protected
@@ -135,38 +137,33 @@ class Matrix:
         return found
 
     def drift(
-        self, action: Action, at: Complex, loops: Loops, inverse: Complex, felt: Fields, given: Remedies
+        self, action: Action, at: Complex, loops: Loops, inverse: Complex, local: Fields, given: Remedies
     ) -> Complex:
         """X, at the matrices with these loops and this inverse."""
-        u, v = (part * Complex.of(given.kernel) for part in felt)
+        u, v = (part * Complex.of(given.kernel) for part in local)
         if self.hooks.kernel:
             kernel, by_p, by_q = self._kernel_at(loops)
-            u, v = felt.u * kernel + by_p, felt.v * kernel + by_q
-        u, v = action.fence(lambda: (u, v))
-        drift = action.fence(lambda: v * inverse - u * at)
+            u, v = local.u * kernel + by_p, local.v * kernel + by_q
+        u, v = action.barrier(lambda: (u, v))
+        drift = action.barrier(lambda: v * inverse - u * at)
         if not self.hooks.kernel:
             # A real action keeps P unitary, but would amplify its rounding errors, so QCD codes project them out.
-            real = (action.couplings.eta == action.couplings.eta_bar) & (given.kernel.imag == 0)
+            real = (action.couplings.is_real > 0) & (given.kernel.imag == 0)
             drift = lax.cond(real, lambda x: (x - adjoint(x)) * 0.5, lambda x: x, drift)
         drift = lax.cond(
-            given.strength > 0, lambda x: x + stabilising(action.fence, at) * given.strength, lambda x: x, drift
+            given.strength > 0, lambda x: x + stabilising(action.barrier, at) * given.strength, lambda x: x, drift
         )
         if self.hooks.drift:
             drift += Complex.of(_at_each_site(self.hooks.drift, at, (3, 3)) + 0j)
-        return action.fence(traceless, drift)
+        return action.barrier(traceless, drift)
 
     def _move(
         self, action: Action, at: Complex, loops: Loops, inverse: Complex, fields: Fields, given: Remedies
     ) -> tuple[Complex, Array]:
         """X times the step, and where it was tamed."""
-        nearest = NEAREST_ZERO * jnp.sqrt(action.model.power * given.step)
-        felt = action.felt(loops, fields, action.inverses(loops, nearest))
-        drift = self.drift(action, at, loops, inverse, felt, given)
-        time = action.fence(lambda: jnp.minimum(given.step, LARGEST_MOVE * lax.rsqrt(total(drift.norm_squared()))))
-        protected = time < given.step
-        for half in action.halves(loops) if action.model.has_zeros else ():
-            protected |= half.is_within(nearest)
-        return action.fence(lambda: drift * time), protected
+        drift = self.drift(action, at, loops, inverse, action.local_fields(loops, fields, given.step), given)
+        time = action.barrier(lambda: jnp.minimum(given.step, LARGEST_MOVE * lax.rsqrt(total(drift.norm_squared()))))
+        return action.barrier(lambda: drift * time), action.or_tamed(time < given.step, loops, given.step)
 
     def _kernel_at(self, loops: Loops) -> list[Complex]:
         """K, and its derivatives by p and q."""
@@ -177,32 +174,32 @@ class Matrix:
         return [Complex.of(part) for part in (value, *slopes)]
 
 
-def cooled(fence: Fence, at: Complex) -> Complex:
+def cooled(barrier: OptimisationBarrier, at: Complex) -> Complex:
     """A step of gauge cooling (Seiler, Sexty and Stamatescu, arXiv:1211.3709): ΩPΩ⁻¹, down the slope of Tr PP†."""
-    slope = product(fence, at, adjoint(at)) - product(fence, adjoint(at), at)
-    rate = fence(lambda: -COOLING_RATE / total(at.norm_squared()))
-    change = fence(lambda: slope * rate)
-    return product(fence, product(fence, change + UNIT, at), inverse_of_one_plus(fence, change))
+    slope = product(barrier, at, adjoint(at)) - product(barrier, adjoint(at), at)
+    rate = barrier(lambda: -COOLING_RATE / total(at.norm_squared()))
+    change = barrier(lambda: slope * rate)
+    return product(barrier, product(barrier, change + UNIT, at), inverse_of_one_plus(barrier, change))
 
 
-def stabilising(fence: Fence, at: Complex) -> Complex:
+def stabilising(barrier: OptimisationBarrier, at: Complex) -> Complex:
     """-(Tr B²)³ B, with B the traceless part of PP† (Attanasio and Jäger, arXiv:1808.04400). It is not holomorphic."""
-    excess = fence(traceless, product(fence, at, adjoint(at)))
-    return excess * fence(lambda: -(total(excess.norm_squared()) ** 3))
+    excess = barrier(traceless, product(barrier, at, adjoint(at)))
+    return excess * barrier(lambda: -(total(excess.norm_squared()) ** 3))
 
 
-def _turned(fence: Fence, by: Complex, at: Complex) -> Complex:
-    return product(fence, exponential(fence, by), at)
+def _rotated(barrier: OptimisationBarrier, by: Complex, at: Complex) -> Complex:
+    return product(barrier, exponential(barrier, by), at)
 
 
-def _hermitian_noise(fence: Fence, noise: Noise) -> Complex:
+def _hermitian_noise(barrier: OptimisationBarrier, noise: Noise) -> Complex:
     """Σ_a ξ_a T_a, with Tr T_a T_b = δ_ab and ξ of unit variance, from four complex numbers."""
-    choice = fence(lambda: noise.choice(len(GAUSSIAN) ** 4))
+    choice = barrier(lambda: noise.choice(len(GAUSSIAN) ** 4))
     drawn = [choice // len(GAUSSIAN) ** digit % len(GAUSSIAN) for digit in range(4)]
-    d, a, b, c = fence(lambda: [Complex(*(jnp.asarray(part)[i] for part in Complex.of(GAUSSIAN))) for i in drawn])
+    d, a, b, c = barrier(lambda: [Complex(*(jnp.asarray(part)[i] for part in Complex.of(GAUSSIAN))) for i in drawn])
     diagonal = np.diag(np.exp(2j * np.pi / 3 * np.arange(3)) / np.sqrt(3))[:, :, None]
     first, second, third = (np.outer(np.eye(3)[i], np.eye(3)[j])[:, :, None] for i, j in ((0, 1), (0, 2), (1, 2)))
-    half = fence(lambda: d * Complex.of(diagonal) + a * first + b * second + c * third)
+    half = barrier(lambda: d * Complex.of(diagonal) + a * first + b * second + c * third)
     return half + adjoint(half)
 
 

@@ -1,5 +1,9 @@
 """The default scheme: weak order 2, at the Haar poles too, for one neighbour sum a step.
 
+Split the generator into A = ∇² and the flow B = -∇S·∇ (Strang, SIAM J. Numer. Anal. 5, 506). With the step ε,
+
+    exp(εB/2) exp(εA) exp(εB/2) = exp(εℒ) + O(ε³).
+
 The poles belong to the angles, not to the group. Noise and Haar drift together are Brownian motion
 on SU(3), so a step multiplies the diagonal matrix P by a random unitary matrix and takes the traces
 again. It then follows the action's flow, which depends on the traces alone, by the midpoint rule.
@@ -26,12 +30,10 @@ from langevin.compiler import Complex, lookup, native_loop
 from langevin.eigenvalues import OMEGA, cardano
 from langevin.noise import Noise
 
-# At the distance d from a zero of the determinant the drift is n/d. Within this many √(n·step) it is tamed, since a
-# step would otherwise throw the site further than the noise does. That region shrinks to nothing with the step.
-NEAREST_ZERO = 0.25
-
 
 class Position(NamedTuple):
+    """`midpoint` is what is measured, and has the `fields`."""
+
     loops: Loops
     midpoint: Loops
     fields: Fields
@@ -62,24 +64,25 @@ class Splitting:
         return jnp.stack(jax.tree.leaves(state.loops))
 
     def advance(self, action: Action, state: Position, prepared: Prepared, noise: Noise) -> tuple[Position, Array]:
-        fence = action.fence
-        choice = fence(lambda: noise.choice(prepared.kicks.shape[1]))
-        kick = lookup(fence, prepared.kicks, choice)
-        loops = fence(_diffused, state.loops, *cardano(fence, state.loops), kick)
-        limit = jnp.maximum(4.5 * (1 + action.largest_field()), 1.5 / prepared.step)
-        scale = fence(_confining_scale, loops, state.fields, limit)
-        nearest = NEAREST_ZERO * jnp.sqrt(action.model.power * prepared.step)
+        barrier = action.barrier
+        choice = barrier(lambda: noise.choice(prepared.kicks.shape[1]))
+        kick = lookup(barrier, prepared.kicks, choice)
+        loops = barrier(_diffused, state.loops, *cardano(barrier, state.loops), kick)
+        # At real angles |loops| |fields| stays below the first of these.
+        limit = jnp.maximum(4.5 * (1 + action.largest_force()), 1.5 / prepared.step)
+        scale = barrier(_confining_scale, loops, state.fields, limit)
 
         def moved(at: Callable[[], Loops], fields: Fields, time: Array) -> Loops:
-            inverses = action.inverses(at(), nearest)
-            return fence(lambda: _moved(_scaled(loops, scale), at(), action.felt(at(), fields, inverses), time))
+            """`at` is a function so that it is computed behind each barrier, and not stored between them."""
+            inverses = action.inverses(at(), prepared.step)
+            return barrier(
+                lambda: _moved(_scaled(loops, scale), at(), action.with_quarks(at(), fields, inverses), time)
+            )
 
         # The last step's fields do for the predictor: their error enters at third order.
         midpoint = moved(lambda: _scaled(loops, scale), state.fields, prepared.step / 2)
         fields = action.fields(midpoint)
-        protected = scale < 1
-        for half in action.halves(midpoint) if action.model.has_zeros else ():
-            protected |= half.is_within(nearest)
+        protected = action.or_tamed(scale < 1, midpoint, prepared.step)
         return Position(moved(lambda: midpoint, fields, prepared.step), midpoint, fields), protected
 
     def observe(self, action: Action, state: Position) -> tuple[Loops, Fields]:

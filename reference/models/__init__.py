@@ -1,26 +1,29 @@
-"""The models that a study can name. Adding one takes a module here and a line in MODELS."""
+"""The built-in models. Each is defined as in a study file, so adding one takes a line in MODELS."""
 
 from __future__ import annotations
 
-from importlib import import_module
+from collections.abc import Mapping
+from functools import cache
 
 from reference.errors import InputError, unknown
-from reference.models.model import Model
+from reference.models.model import FIRST_MODELS, Model
 
 DEFAULT = "su3"
 MODELS = {
-    "su3": "su3.SU3",
-    "su3_det1": "determinant.DET1",
-    "su3_det2": "determinant.DET2",
-    "su3_det4": "determinant.DET4",
-    "z3": "z3.Z3",
+    **FIRST_MODELS,
 }
 
 
-def named(name: object) -> Model:
+def named(name: object, own: Mapping[str, Model] | None = None) -> Model:
+    """The model of this name. A user's `own` models come before the built-in ones."""
+    own = own or {}
     if isinstance(name, Model):
         return name
-    if not isinstance(name, str) or name not in MODELS:
-        raise InputError(unknown("model", name, MODELS))
-    module, _, constant = MODELS[name].partition(".")
-    return getattr(import_module(f"{__name__}.{module}"), constant)
+    if not isinstance(name, str) or name not in (*own, *MODELS):
+        raise InputError(unknown("model", name, {**own, **MODELS}))
+    return own.get(name) or _built_in(name)
+
+
+@cache
+def _built_in(name: str) -> Model:
+    return Model(name, **MODELS[name])

@@ -1,79 +1,169 @@
-"""What defines a model. With h = κe^μ and h̄ = κe^-μ, every model has
+"""A model is a group, its quarks and its links:
 
-    Z = ∫ Π_x dP_x F(h; L_x, L*_x) F(h̄; L*_x, L_x) exp[τ Σ_{x,ν} (L_x L*_{x+ν} + L*_x L_{x+ν})].
+    Z = ∫ Π_x dP_x f(L_x, L*_x) exp Σ_{x,ν} (τ₊ν L_x L*_{x+ν} + τ₋ν L*_x L_{x+ν})
 
-They differ in the group of P, and in the quarks' factor F = exp(exponent) · polynomial^power.
+L is the trace of P, and f is the product of the factors in `reference.models.quark`. Every τ±ν is τ, except along the
+last axis, t. There τ±t = τ · anisotropy · exp(±link_charge · μ).
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import hashlib
+import json
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
 
-from reference.models.polynomial import H, L, Polynomial, Powers
+from reference.errors import InputError, number_between, only_known
+from reference.groups import Group, group_named
+from reference.models.polynomial import Polynomial
+from reference.models.quark import LARGEST_CHARGE, Factor, Quark, Species
+from reference.models.released import LikeItsName
+
+# Flux tabulates a weight for each pair of quarks.
+MOST_QUARKS = 8
+# Past this ratio, the weaker links are too rarely touched for flux to sample them.
+LARGEST_ANISOTROPY = 100
+# What a report can still show.
+LONGEST_NAME = 60
+# The samples of these are stored under their names, and those of any other model under a digest. It never grows.
+FIRST_MODELS: dict[str, dict[str, Any]] = {
+    "su3": {},
+    **{f"su3_det{n}": {"quarks": [{"determinant": n}]} for n in (1, 2, 4)},
+    "z3": {"group": "z3"},
+}
 
 
-class Group(NamedTuple):
-    name: str
-    largest_loop: int
-    continuous: bool
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Model(LikeItsName):
+    """Models with the same group, quarks and links are equal. A model also equals its name.
 
+    Args:
+        name: Its label in tables and reports.
+        group: `su3` or `z3`.
+        quarks: A list of `Quark`. By default there is one, with the factor exp(hL + h̄L*).
+        anisotropy: Multiplies τ on the last axis.
+        link_charge: Puts μ on the links of the last axis, as exp(±link_charge · μ).
+        **factor: The arguments of `Factor.of`, for a single quark with that factor.
 
-SU3_GROUP, Z3_GROUP = Group("SU(3)", 3, True), Group("Z(3)", 1, False)
-
-
-class Model(str):
-    """A model is also its own name, so it can be compared, sorted and stored as text.
-
-    Attributes:
-        group: That of P. L is its trace.
-        exponent, polynomial, power: The parts of F. No coefficient may be negative, which is what keeps the flux
-            representation free of the sign problem, and F must be 1 at h = 0.
-        largest_h: The limit on h and h̄. Flux expands the exponential, so it needs about `exponent` terms.
+    Raises:
+        InputError: For a definition that cannot be used.
     """
 
+    name: str
     group: Group
-    exponent: Polynomial
-    polynomial: Polynomial
-    power: int
-    largest_h: float
+    quarks: tuple[Quark, ...]
+    anisotropy: float
+    link_charge: float
 
-    def __new__(
-        cls,
+    def __init__(
+        self,
         name: str,
-        group: Group = SU3_GROUP,
-        exponent: Polynomial | float = 0,
-        polynomial: Polynomial | float = 1,
-        power: int = 1,
-        largest_h: float = 3,
-    ) -> Model:
-        model = super().__new__(cls, name)
-        model.group, model.power, model.largest_h = group, power, largest_h
-        model.exponent, model.polynomial = Polynomial.of(exponent), Polynomial.of(polynomial)
-        terms = [*model.exponent.terms.items(), *model.polynomial.terms.items()]
-        if any(coefficient < 0 for _, coefficient in terms):
-            raise ValueError(f"the factor of {name} has a negative coefficient")
-        if [term for term in terms if not term[0].h] != [(Powers(0, 0, 0), 1)] or not model.polynomial(0, 0, 0):
-            raise ValueError(f"the factor of {name} must be 1 at h = 0")
-        return model
+        group: str | Group = "su3",
+        quarks: Sequence[Quark | Mapping[str, Any]] = (Quark(),),
+        anisotropy: float = 1.0,
+        link_charge: float = 0.0,
+        **factor: Any,
+    ) -> None:
+        if not (isinstance(name, str) and name.strip() and name.isprintable() and len(name) <= LONGEST_NAME):
+            raise InputError(f"a model needs a printable name of at most {LONGEST_NAME} characters, not {name!r}")
+        try:
+            if only_known("key", factor, Factor._fields, [field.name for field in fields(self)][1:]):
+                quarks = [Quark(factor=Factor.of(**factor))]
+            vars(self).update(
+                name=name,
+                group=group_named(group),
+                quarks=_in_order(quarks),
+                anisotropy=number_between("anisotropy", anisotropy, 1 / LARGEST_ANISOTROPY, LARGEST_ANISOTROPY),
+                link_charge=number_between("link_charge", link_charge, -LARGEST_CHARGE, LARGEST_CHARGE),
+            )
+            _ = self.factors
+        except InputError as error:
+            raise InputError(f"in the model {name}, {error}") from None
 
-    @property
+    def definition(self) -> dict[str, Any]:
+        """The arguments that make it again, as in a study file. Those at their defaults are left out."""
+        given: dict[str, Any] = {"group": self.group.name, "quarks": list(map(_described, self.quarks))}
+        given |= {"anisotropy": self.anisotropy, "link_charge": self.link_charge}
+        return _beyond(given, {"group": "su3", "quarks": [{}], "anisotropy": 1, "link_charge": 0})
+
+    @cached_property
+    def identity(self) -> str:
+        """Text that depends on the content alone. It names stored samples and compiled code."""
+        digest = hashlib.sha256(json.dumps(self.definition()).encode()).hexdigest()[:24]
+        return next((name for name, own in FIRST_MODELS.items() if own == self.definition()), f"model-{digest}")
+
+    def __eq__(self, other: object) -> bool:
+        return self.identity == other.identity if isinstance(other, Model) else self.name == other
+
+    def __hash__(self) -> int:
+        return hash(self.identity)
+
+    def __lt__(self, other: Model) -> bool:
+        return self.identity < other.identity
+
+    def __repr__(self) -> str:
+        arguments = [repr(self.name), *(f"{key}={value!r}" for key, value in self.definition().items())]
+        return f"Model({', '.join(arguments)})"
+
+    @cached_property
+    def factors(self) -> list[Factor]:
+        return [quark.factor_in(self.group) for quark in self.quarks]
+
+    @cached_property
     def is_linear(self) -> bool:
-        """Whether F = exp(hL). The density and the energy then follow from the loops."""
-        return self.exponent.terms == (H * L).terms and len(self.polynomial.terms) == 1
+        """Whether f = exp(hL + h̄L*), and μ enters only there. The loops then give the density."""
+        return not self.link_charge and all(factor.is_linear for factor in self.factors)
 
     @property
     def has_zeros(self) -> bool:
-        return self.polynomial.degree > 0
+        return any(factor.has_zeros for factor in self.factors)
 
-    def field(self, h: float) -> float:
-        """The slope of ln F along L and L* together, at the typical loop L = 1."""
+    def fugacities(self, kappa: float, mu: complex, exp: Callable[[Any], Any] = math.exp) -> list[Any]:
+        """h and h̄ of each quark in turn. A complex μ needs another `exp`."""
+        return [own.kappa_factor * kappa * exp(sign * own.charge * mu) for own in self.quarks for sign in (1, -1)]
 
-        def slope(part: Polynomial) -> float:
-            return (part.derivative("p") + part.derivative("q"))(h, 1, 1)
+    def species(self, fugacities: Iterable[Any]) -> list[Species]:
+        """Each quark and its antiquark in turn, at these fugacities."""
+        values = iter(fugacities)
+        return [
+            Species(factor, next(values), sign * quark.charge, sign < 0)
+            for quark, factor in zip(self.quarks, self.factors, strict=True)
+            for sign in (1, -1)
+        ]
 
-        return slope(self.exponent) + self.power * slope(self.polynomial) / self.polynomial(h, 1, 1)
+    def link_charges(self, dimension: int) -> list[float]:
+        """∂ ln τ±ν/∂μ, for the directions +1, -1, +2, -2 and so on."""
+        return ([0.0, 0.0] * dimension + [self.link_charge, -self.link_charge])[2:]
 
-    def filling(self, h: float) -> int:
-        """The number of quarks on a site that is full, if it is nearer to full than to empty. Otherwise 0."""
-        most = self.power * max(powers.h for powers in self.polynomial.terms)
-        return most if h > 1 and not self.exponent.terms else 0
+
+def _in_order(quarks: Any) -> tuple[Quark, ...]:
+    """The lightest first, so that the order in which they were written changes no digit."""
+    if not isinstance(quarks, (list, tuple)) or not 1 <= len(quarks) <= MOST_QUARKS:
+        raise InputError(f"quarks must be a list of 1 to {MOST_QUARKS} quarks, but is {quarks!r}")
+    return tuple(sorted(map(_quark, quarks), key=lambda own: (-own.kappa_factor, -own.charge, str(_described(own)))))
+
+
+def _quark(given: Any) -> Quark:
+    if isinstance(given, Quark):
+        return given
+    if not isinstance(given, Mapping):
+        raise InputError(f"each quark must be a Quark, or a table such as {{ determinant = 2 }}, not {given!r}")
+    arguments = only_known("key of a quark", given, vars(Quark()))
+    if "factor" in arguments:
+        arguments["factor"] = Factor.of(**only_known("key of a factor", arguments["factor"], Factor._fields))
+    return Quark(**arguments)
+
+
+def _described(quark: Quark) -> dict[str, Any]:
+    described = _beyond(vars(quark), vars(Quark()))
+    if quark.factor:
+        parts = quark.factor._asdict().items()
+        described["factor"] = {key: part.rows() if isinstance(part, Polynomial) else part for key, part in parts}
+    return described
+
+
+def _beyond(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in given.items() if value != defaults[key]}

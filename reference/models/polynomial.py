@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 
@@ -17,15 +17,28 @@ class Powers(NamedTuple):
     q: int
 
 
+@dataclass
 class Polynomial:
     """Build one from H, L and L_STAR with +, * and **."""
 
-    def __init__(self, terms: Mapping[Powers, float]) -> None:
-        self.terms = {powers: coefficient for powers, coefficient in terms.items() if coefficient}
+    terms: dict[Powers, float]
+
+    def __post_init__(self) -> None:
+        self.terms = {powers: coefficient for powers, coefficient in self.terms.items() if coefficient}
 
     @classmethod
-    def of(cls, value: Polynomial | float) -> Polynomial:
+    def of(cls, value: Any) -> Polynomial:
+        """From a number, from `rows`, or from itself."""
+        if isinstance(value, list):
+            return cls({Powers(*powers): coefficient for *powers, coefficient in value})
         return value if isinstance(value, Polynomial) else cls({Powers(0, 0, 0): value})
+
+    def rows(self) -> list[list[float]]:
+        """Each term's three powers and its coefficient, as they are stored."""
+        return [[*powers, float(coefficient)] for powers, coefficient in sorted(self.terms.items())]
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.terms.items()))
 
     def __call__(self, h: Any, p: Any, q: Any) -> Any:
         """`p` and `q` may be of any type that can be added and multiplied from the right."""
@@ -46,6 +59,10 @@ class Polynomial:
             power = getattr(powers, variable)
             lowered[powers._replace(**{variable: power - 1})] = power * coefficient
         return Polynomial(lowered)
+
+    def slope(self, h: Any) -> Any:
+        """Along L and L* together, at the typical loop L = 1."""
+        return (self.derivative("p") + self.derivative("q"))(h, 1, 1)
 
     def in_h(self, order: int) -> Polynomial:
         """h^order times that derivative by h."""

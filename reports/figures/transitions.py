@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from reference import Lattice, Point, ising
+from reference import Lattice, Model, Point, ising
+from reference.models import named
 from reference.notation import exactly, with_error
 from reference.observables import PEAKED
 from reports.figures.observables import band
@@ -100,7 +102,7 @@ def scaling(limit: pd.Series, zeros: pd.DataFrame, peaks: pd.DataFrame) -> Figur
     return figure
 
 
-def end_points(ends: pd.DataFrame, zeros: pd.DataFrame) -> Figure:
+def end_points(ends: pd.DataFrame, zeros: pd.DataFrame, models: Mapping[str, Model]) -> Figure:
     """A panel for each: the ratio of two zeros on each lattice, with the fit."""
     figure, (grid,) = panels(1, len(ends), 2.8, sharey=True)
     styles = _lattice_styles(pd.Series(" ".join(ends.lattices).split()))
@@ -109,11 +111,11 @@ def end_points(ends: pd.DataFrame, zeros: pd.DataFrame) -> Figure:
         same = (zeros[["method", "model", fixed]] == end[["method", "model", fixed]]).all(axis=1)
         rows = zeros[same & zeros.ratio.notna() & (zeros.kappa > 0) & zeros.lattice.isin(end.lattices.split())]
         x = np.linspace(rows[end.along].abs().min(), rows[end.along].abs().max())
-        fields = np.array([_field(end, value) for value in x])
+        fields = np.array([_field(end, value, models) for value in x])
         for shape, own in rows.groupby("lattice"):
             style, extent = styles[str(shape)], Lattice.parse(str(shape)).longest
             error_bars(axes, own[end.along].abs(), own.assign(value=own.ratio, error=own.ratio_error), style | UNJOINED)
-            distance = end.slope * ising.scaling_field(fields, _field(end, end[end.along]), extent)
+            distance = end.slope * ising.scaling_field(fields, _field(end, end[end.along], models), extent)
             distance += end.correction * extent**-end.power
             axes.plot(
                 x, np.where(np.abs(distance) < ising.NEAR, ising.ratio(distance), np.nan), **style | {"marker": ""}
@@ -184,6 +186,6 @@ def _volumes(rows: pd.DataFrame) -> np.ndarray:
     return np.array([Lattice.parse(shape).volume for shape in rows.lattice], float)
 
 
-def _field(end: pd.Series, value: float) -> float:
+def _field(end: pd.Series, value: float, models: Mapping[str, Model]) -> float:
     couplings = {"kappa": end.kappa, "mu": end.mu, end.along: value}
-    return Point(1, 0, couplings["kappa"], couplings["mu"], end.model).field
+    return Point(1, 0, couplings["kappa"], couplings["mu"], named(end.model, models)).field

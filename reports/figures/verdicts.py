@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from reference import Lattice
-from reference.causes import hidden_failures
 from reference.peaks import find_peak
 from reference.point import POINT_COLUMNS
+from reference.statuses import hidden_failures
 from reports.document import Tables
 from reports.figures.style import (
     GREY,

@@ -129,10 +129,10 @@ def starts(run: Probed) -> float:
         map(_average, run.of_start(start).at_steps(lambda part: np.dstack([part[name] for name in BOUNDED])))
         for start in run.starts
     ]
-    chances = [
-        Difference.of(*pair).chance() for own in zip(*means, strict=True) for pair in itertools.combinations(own, 2)
+    p_values = [
+        Difference.of(*pair).p_value() for own in zip(*means, strict=True) for pair in itertools.combinations(own, 2)
     ]
-    return float(np.minimum(LARGEST_PULL, abs(special.ndtri(np.min(chances) / 2))))
+    return float(np.minimum(LARGEST_PULL, abs(special.ndtri(np.min(p_values) / 2))))
 
 
 def unvisited(run: Probed) -> float:

@@ -12,7 +12,7 @@ from comparison.analysis.history import History
 from comparison.analysis.statistics.extrapolation import Order
 from comparison.analysis.statistics.gamma import FEWEST_INDEPENDENT, Estimate, estimate_all
 from reference import Point
-from reference.probes import FEWEST_SITES, looks_for
+from reference.probes import FEWEST_SITES, probings_for
 
 
 @dataclass(frozen=True)
@@ -34,28 +34,22 @@ class Probed:
 
     @property
     def is_too_short(self) -> bool:
-        return self._measurements < FEWEST_INDEPENDENT
+        return self.finest.measurements < FEWEST_INDEPENDENT
 
     @property
     def sites(self) -> int:
         """At least this many were probed. A user's sampler has no walkers, and is probed once a measurement."""
         volume = self.point.lattice.volume
-        return self._measurements * (max(volume, FEWEST_SITES) * looks_for(volume) if self.has("runaways") else volume)
-
-    @property
-    def _measurements(self) -> int:
-        return self.finest.length * self.finest.bin * len(self.finest.chains)
+        return self.finest.measurements * (
+            max(volume, FEWEST_SITES) * probings_for(volume) if self.has("runaways") else volume
+        )
 
     def has(self, name: str) -> bool:
         """Runs that an earlier release stored lack some probes."""
         return name in self.finest.data
 
     def of_start(self, start: str) -> Probed:
-        warm = {
-            step: part.of_chains(row for row, chain in enumerate(part.chains) if chain.start == start)
-            for step, part in self.warm.items()
-        }
-        return replace(self, warm=warm)
+        return replace(self, warm={step: part.of_start(start) for step, part in self.warm.items()})
 
     def means(self, name: str) -> list[Estimate]:
         """Of each component, at the smallest step."""

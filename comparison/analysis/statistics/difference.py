@@ -29,14 +29,14 @@ class Difference(NamedTuple):
     def pull(self) -> float:
         return self.value / self.error
 
-    def chance(self, allowance: float = 0) -> float:
+    def p_value(self, allowance: float = 0) -> float:
         """The two-sided p-value of what is left after `allowance`."""
         return float(2 * special.stdtr(self.dof, -max(0, abs(self.value) - allowance) / self.error))
 
     @classmethod
     def clearest(cls, a: Estimate, b: Estimate) -> Difference:
         """No value outside the range of `a` is possible, however few of its errors away that is."""
-        return min(cls.of(a, b), cls.of(a.nearest(b.value), b), key=lambda own: (own.chance(), -abs(own.pull)))
+        return min(cls.of(a, b), cls.of(a.nearest(b.value), b), key=lambda own: (own.p_value(), -abs(own.pull)))
 
     def bound(self, confidence: float) -> float:
         return abs(self.value) + float(special.stdtrit(self.dof, (1 + confidence) / 2)) * self.error

@@ -20,10 +20,10 @@ STRENGTH_POWERS = np.linspace(1 / 7, 1, 25)
 
 
 class Order(NamedTuple):
-    """The bias goes as step^power, with the power known to ± doubt."""
+    """The bias goes as step^power, with the power known to ± uncertainty."""
 
     power: float
-    doubt: float
+    uncertainty: float
 
 
 # For a scheme that we know nothing of. Each observable then gets the powers that fit it.
@@ -55,10 +55,10 @@ def extrapolate(by_step: Mapping[float, Estimate], order: Order) -> Estimate:
         return finest
 
     x = np.array(steps) / steps[-1]
-    low, fit, high = (_fit(x ** (order.power + sign * order.doubt), values, errors) for sign in (-1, 0, 1))
-    central, doubt = _alternative(fit.shares, parts, fit.limit), abs(high.limit - low.limit) / 2
-    error = math.hypot(central.error, doubt)
-    powers = np.array([order.power - order.doubt, order.power + order.doubt])
+    low, fit, high = (_fit(x ** (order.power + sign * order.uncertainty), values, errors) for sign in (-1, 0, 1))
+    central, uncertainty = _alternative(fit.shares, parts, fit.limit), abs(high.limit - low.limit) / 2
+    error = math.hypot(central.error, uncertainty)
+    powers = np.array([order.power - order.uncertainty, order.power + order.uncertainty])
     if not is_known:
         powers = np.array([min(powers[0], POSSIBLE_POWERS[0]), max(powers[1], POSSIBLE_POWERS[1])])
     result = replace(
@@ -68,14 +68,14 @@ def extrapolate(by_step: Mapping[float, Estimate], order: Order) -> Estimate:
         r_hat=float(np.max([part.r_hat for part in parts])),
         dof=central.dof / max((central.error / error) ** 4, 1e-12),
         shift=fit.limit - parts[0].value,
-        systematic=doubt,
+        systematic=uncertainty,
         rounding=float(np.abs(fit.shares) @ [part.rounding for part in parts]),
         range=_range([fit, *(_fit(x**power, values, errors) for power in powers)], parts, fit.limit),
         both_orders=_alternative(_two_terms(x, powers, errors), parts, fit.limit) if len(steps) > 2 else None,
     )
     spare, dof = len(steps) - 2, min(1e6, sum(part.dof for part in parts))
     # The likeliest power first, since it nearly always fits.
-    trials = (order.power, *np.linspace(order.power - order.doubt, order.power + order.doubt, 41))
+    trials = (order.power, *np.linspace(order.power - order.uncertainty, order.power + order.uncertainty, 41))
     misfits = (_fit(x**power, values, errors).chi_squared for power in trials)
     if not spare or any(special.fdtrc(spare, dof, chi_squared / spare) >= BAD_FIT for chi_squared in misfits):
         return result

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from comparison.analysis.statistics import series
-from comparison.analysis.statistics.series import Batch
+from comparison.analysis.statistics import autocorrelation
+from comparison.analysis.statistics.autocorrelation import Batch
 
 # An error from n independent samples is itself uncertain by 1/√(2n), which is 13% here.
 FEWEST_INDEPENDENT = 30
@@ -74,6 +74,10 @@ class Estimate:
     both_orders: Alternative | None = None
 
     @property
+    def is_ok(self) -> bool:
+        return self.status == "ok"
+
+    @property
     def half_range(self) -> float:
         return max((abs(end.offset) for end in self.range), default=0.0)
 
@@ -98,11 +102,7 @@ class Estimate:
 
     def overruled_by(self, fault: Estimate) -> Estimate:
         """With the fault of the whole run, if there is one, in place of any of its own."""
-        return (
-            self
-            if fault.status == "ok"
-            else replace(self, status=fault.status, note=fault.note, shortfall=fault.shortfall)
-        )
+        return self if fault.is_ok else replace(self, status=fault.status, note=fault.note, shortfall=fault.shortfall)
 
     def noted(self, note: str) -> Estimate:
         """With a remark that is no fault."""
@@ -115,9 +115,8 @@ class Estimate:
 
 def estimate(chains: Sequence[np.ndarray], constant_is_exact: bool = False) -> Estimate:
     """The mean of all samples. Chains may differ in length."""
-    return estimate_all([np.asarray(chain, float)[None] for chain in chains] or [np.zeros((1, 0))], constant_is_exact)[
-        0
-    ]
+    batch = [np.asarray(chain, float)[None] for chain in chains] or [np.zeros((1, 0))]
+    return estimate_all(batch, constant_is_exact)[0]
 
 
 def estimate_all(
@@ -137,8 +136,8 @@ def estimate_all(
     return results
 
 
-def chance_if_settled(chains: Sequence[np.ndarray]) -> float:
-    return float(series.chance_if_settled([chain[None] for chain in chains])[0])
+def p_value_if_settled(chains: Sequence[np.ndarray]) -> float:
+    return float(autocorrelation.p_value_if_settled([chain[None] for chain in chains])[0])
 
 
 def _degenerate(samples: np.ndarray, longest: int, constant_is_exact: bool) -> Estimate | None:
@@ -146,7 +145,7 @@ def _degenerate(samples: np.ndarray, longest: int, constant_is_exact: bool) -> E
     if invalid := np.count_nonzero(~np.isfinite(samples)):
         note = f"{invalid} of {samples.size} samples are not finite"
         return Estimate(math.nan, math.nan, status="invalid", note=note)
-    constant = samples.size and series.is_constant(samples[None])[0]
+    constant = samples.size and autocorrelation.is_constant(samples[None])[0]
     if longest >= SHORTEST_CHAIN and not constant:
         return None
     mean = float(samples.mean()) if samples.size else math.nan
@@ -171,29 +170,28 @@ class _Signs(NamedTuple):
 def _regular(chains: Batch, checked: bool) -> list[Estimate]:
     samples = np.hstack(chains)
     means, total = samples.mean(axis=1, keepdims=True), samples.shape[1]
-    variance, tau_int, dof = series.spread([chain - means for chain in chains])
+    variance, tau_int, dof = autocorrelation.spread([chain - means for chain in chains])
     long_chains = [chain for chain in chains if chain.shape[1] >= SHORTEST_CHAIN]
-    scatter, excess = series.scatter_of_chains(long_chains)
+    scatter, excess = autocorrelation.scatter_of_chains(long_chains)
     widened = (excess < WIDENING) & (scatter > variance)
-    tau_int, dof = (
-        np.where(widened, tau_int * scatter / variance, tau_int),
-        np.where(widened, len(long_chains) - 1, dof),
-    )
+    tau_int = np.where(widened, tau_int * scatter / variance, tau_int)
+    dof = np.where(widened, len(long_chains) - 1, dof)
     variance, squares = np.where(widened, scatter, variance), (samples - means) ** 2
     shares = squares / squares.sum(axis=1, keepdims=True)
     # With heavy tails the variance is known less well than a Gaussian's.
     dof = np.minimum(dof, np.maximum(1, 3 / (shares**2).sum(axis=1)))
-    r_hat = series.r_hat(long_chains) if checked else math.nan * dof
+    r_hat = autocorrelation.r_hat(long_chains) if checked else math.nan * dof
     results = [Estimate(*row) for row in np.column_stack([means, np.sqrt(variance), tau_int, r_hat, dof]).tolist()]
     if not checked:
         return results
     signs = map(
         _Signs,
         excess,
-        np.sum([series.is_constant(chain) for chain in long_chains], axis=0),
-        (series.chance_if_settled(long_chains) < FALSE_ALARM) | series.trends(long_chains, FEWEST_INDEPENDENT),
+        np.sum([autocorrelation.is_constant(chain) for chain in long_chains], axis=0),
+        (autocorrelation.p_value_if_settled(long_chains) < FALSE_ALARM)
+        | autocorrelation.trends(long_chains, FEWEST_INDEPENDENT),
         shares.max(axis=1) > LARGEST_SPIKE,
-        variance <= (1 + 1e-9) * series.least_variance(squares.mean(axis=1) / total, total),
+        variance <= (1 + 1e-9) * autocorrelation.least_variance(squares.mean(axis=1) / total, total),
     )
     own_chains = zip(*long_chains, strict=True)
     return [_checked(*each, total) for each in zip(results, signs, own_chains, strict=True)]
@@ -227,7 +225,7 @@ def _short(result: Estimate, samples: int, needed: float) -> Estimate:
 
 def _never_meet(chains: Sequence[np.ndarray]) -> bool:
     """Whether two steady chains lie far apart, and no chain ever goes from one to the other and back."""
-    steady = [chain for chain in chains if len(chain) >= FEWEST_INDEPENDENT and chance_if_settled([chain]) > 1e-4]
+    steady = [chain for chain in chains if len(chain) >= FEWEST_INDEPENDENT and p_value_if_settled([chain]) > 1e-4]
     if len(steady) < 2:
         return False
     low, high = min(steady, key=np.mean), max(steady, key=np.mean)

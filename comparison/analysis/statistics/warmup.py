@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from comparison.analysis.statistics.gamma import SHORTEST_CHAIN, chance_if_settled, estimate_all
+from comparison.analysis.statistics.gamma import SHORTEST_CHAIN, estimate_all, p_value_if_settled
 
 # An initial offset has then fallen by e⁻⁸.
 TAU_INTS = 8
@@ -28,6 +28,6 @@ def _warm_up(series: np.ndarray) -> int:
     crossed = above != above[:, :1]
     crossing = np.where(crossed.any(axis=1), crossed.argmax(axis=1), half).max()
     cut = max(2 * int(crossing), math.ceil(TAU_INTS * late.tau_int))
-    while cut < half and chance_if_settled(list(series[:, cut:])) < 1e-3:
+    while cut < half and p_value_if_settled(list(series[:, cut:])) < 1e-3:
         cut *= 2
     return min(cut, half)

@@ -11,10 +11,13 @@ from comparison.analysis.transitions.end_points import end_points
 from comparison.analysis.transitions.lines import phase_lines
 from comparison.analysis.transitions.peaks import ALONG_TAU, most_precise, scanned_peaks
 from comparison.analysis.transitions.scaling import infinite_volume
+from reference import Model
 
 
-def derived(tables: Mapping[str, pd.DataFrame], shared_by: list[int]) -> dict[str, Rows]:
-    """`shared_by` says for each row of the results how many points share its samples."""
+def derived(
+    tables: Mapping[str, pd.DataFrame], shared_by: list[int], models: Mapping[str, Model] | None = None
+) -> dict[str, Rows]:
+    """`shared_by` says for each row of the results how many points share its samples. `models` are the users'."""
     results = tables["results"]
     # The errors of points that share their samples move together, so all of them count as one.
     along_tau = scanned_peaks(results.assign(error=results.error * pd.Series(shared_by, dtype=float) ** 0.5), "tau")
@@ -24,9 +27,9 @@ def derived(tables: Mapping[str, pd.DataFrame], shared_by: list[int]) -> dict[st
     peaks = peaks.drop_duplicates([*ALONG_TAU, "observable"])
     zeros = most_precise(tables["zeros"], ALONG_TAU)
     sound = zeros[zeros.status == "ok"]
-    limits, ends = infinite_volume(sound, peaks), end_points(sound)
+    limits, ends = infinite_volume(sound, peaks), end_points(sound, models or {})
     found: dict[str, Rows] = {"peaks": scanned_peaks(results, "mu"), "scaling": limits, "end_points": ends}
-    found["phase_lines"] = phase_lines(peaks, sound, limits, ends)
+    found["phase_lines"] = phase_lines(peaks, sound, limits, ends, models or {})
     return found | {"transitions": _rows(peaks), "zeros": _rows(zeros)}
 
 

@@ -12,6 +12,7 @@ extreme is one of the fits that make the systematic error.
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -20,8 +21,8 @@ import pandas as pd
 
 from comparison.analysis.outcome import Rows
 from comparison.analysis.transitions.fits import FEWEST_LATTICES, Fit, linear, with_sizes
-from reference import Point, ising
-from reference.point import POINT_COLUMNS
+from reference import Model, Point, ising
+from reference.models import named
 
 CUBE = str([1.0] * 3)
 CORRECTION = (ising.MIXING + ising.IRRELEVANT) / 2
@@ -29,12 +30,11 @@ CORRECTION = (ising.MIXING + ising.IRRELEVANT) / 2
 ROUGHEST = 0.2
 
 
-def end_points(zeros: pd.DataFrame) -> Rows:
+def end_points(zeros: pd.DataFrame, models: Mapping[str, Model]) -> Rows:
     """For end_points.csv. The end point must lie within the couplings that were run."""
-    rows = with_sizes(zeros[zeros.ratio.notna() & (zeros.kappa > 0) & below_half_filling(zeros)]).query(
-        "proportions == @CUBE"
-    )
-    rows = rows.assign(field=[_point(row).field for _, row in rows.iterrows()])
+    rows = with_sizes(zeros[zeros.ratio.notna() & (zeros.kappa > 0)]).query("proportions == @CUBE")
+    rows = rows.assign(point=[point_of(row, models) for row in rows.to_dict("records")])
+    rows = rows.assign(field=[point.field for point in rows.point]).loc[list(map(below_half_filling, rows.point))]
     found = []
     for along, fixed in (("kappa", "mu"), ("mu", "kappa")):
         for (method, model, value), own in rows.groupby(["method", "model", fixed], sort=False):
@@ -45,9 +45,14 @@ def end_points(zeros: pd.DataFrame) -> Rows:
     return found
 
 
-def below_half_filling(row: Any) -> Any:
+def point_of(row: Any, models: Mapping[str, Model]) -> Point:
+    """A single site with the row's quarks."""
+    return Point(1, 0, row["kappa"], row["mu"], named(row["model"], models))
+
+
+def below_half_filling(point: Point) -> bool:
     """Up to there, κ and |μ| only strengthen the field. Beyond it that of a determinant falls again."""
-    return row["kappa"] * np.exp(np.abs(row["mu"])) < 1
+    return all(own.h < 1 for own in point.species)
 
 
 def _located(rows: pd.DataFrame, along: str) -> dict[str, object]:
@@ -105,10 +110,6 @@ def _tau(rows: pd.DataFrame, larger: pd.DataFrame, critical: float, field_error:
 
 def _coupling(rows: pd.DataFrame, along: str, field: float) -> float:
     """The κ or |μ| that gives this field, or 0 if even that gives more."""
-    largest = _point(rows.loc[rows.field.idxmax()])
+    largest = rows.point.iloc[rows.field.argmax()]
     couplings = np.linspace(0, abs(getattr(largest, along)), 1000)
     return float(np.interp(field, [replace(largest, **{along: value}).field for value in couplings], couplings))
-
-
-def _point(row: pd.Series) -> Point:
-    return Point(*(row["position"] if column == "tau" else row[column] for column in POINT_COLUMNS))

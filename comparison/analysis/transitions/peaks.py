@@ -25,5 +25,5 @@ def scanned_peaks(results: pd.DataFrame, axis: str) -> Rows:
 
 def most_precise(table: pd.DataFrame, same: list[str]) -> pd.DataFrame:
     """Neighbouring simulations may reach the same transition. Of their rows, a sound one with the least error stays."""
-    doubt = table.position_error + (table.status != "ok") if "status" in table else table.position_error
-    return table.loc[doubt.sort_values(kind="stable").index].drop_duplicates(same).sort_index()
+    error = table.position_error + (table.status != "ok") if "status" in table else table.position_error
+    return table.loc[error.sort_values(kind="stable").index].drop_duplicates(same).sort_index()

@@ -10,16 +10,17 @@ import numpy as np
 from comparison.analysis.chains import Check
 from comparison.analysis.history import History
 from comparison.analysis.statistics.gamma import SEVERAL_TIMES, Estimate
+from comparison.analysis.weights import SOUND
 from comparison.methods.flux.weighted import round_trips
 from flux.mean_field import may_coexist
 from flux.rarity import Estimators, baryons_met, expected_events, susceptibility_events
 from flux.stages import Stage
-from flux.weights import lone_loops
+from flux.weights import one_site_loops
 from reference import Point
-from reference.observables import MEASURED, SLAB_LOOPS, Key
+from reference.observables import MEASURED, SLAB_LOOPS, Key, vanishes
 
 # The averages with non-zero triality, which vanish without a field.
-CHARGED: tuple[str, ...] = ("polyakov", "polyakov_conj", "polyakov_squared", "density", *SLAB_LOOPS)
+CHARGED: tuple[str, ...] = ("polyakov", "polyakov_conj", "polyakov_squared", *SLAB_LOOPS)
 CHARGED += tuple(f"{kind}_{pair}" for kind in ("corr", "slab", "connected", "subtracted") for pair in ("pp", "qq"))
 # A count of rare events that comes out low has a small error too. With this many, it is five of its errors
 # too low less than once in 10⁴ times.
@@ -39,7 +40,7 @@ PINNED = 1e-10
 
 def checker(point: Point, warm: History) -> Check:
     """For `estimates_of`. `warm` has plain measurements."""
-    measurements = warm.length * warm.bin * len(warm.chains)
+    measurements = warm.measurements
     by_worm, events = _estimators(point, warm)
     barrier = _barrier(point, warm)
     loops = warm["polyakov"].mean(), warm["polyakov_conj"].mean()
@@ -49,6 +50,9 @@ def checker(point: Point, warm: History) -> Check:
             return Estimate(result.value, 0.0) if math.isfinite(result.value) else result
         if barrier.status != "ok":
             return result.overruled_by(barrier)
+        if key.observable == "density" and point.model.link_charge and not point.is_neutral:
+            # The flux that winds round the lattice in time may be rare, and only its noise tells how rare.
+            result = _if_seen(result, _visits(point, warm, key), FEWEST_EVENTS)
         if key.observable == "density" and not by_worm.of("density"):
             return _if_seen(result, baryons_met(point, *loops, measurements, result.error), FEWEST_EVENTS)
         if key.observable == "susceptibility" and not by_worm.polyakov_squared:
@@ -75,13 +79,13 @@ def _if_seen(result: Estimate, seen: float, needed: int) -> Estimate:
 
 def _is_fixed(point: Point, key: Key, result: Estimate) -> bool:
     """Whether the estimator is the same on every configuration, and rightly so."""
-    if point.uncoupled or point.kappa == 0 and key.observable in CHARGED:
+    if point.uncoupled or point.kappa == 0 and (key.observable in CHARGED or vanishes(point, key)):
         return True
-    if point.model.group.continuous or key.observable in ("energy", "energy_squared", "heat_capacity"):
+    if point.model.group.largest_loop > 1 or key.observable in ("energy", "energy_squared", "heat_capacity"):
         return False
-    # In Z(3), L L* is 1, and a strong field pins every L to 1.
+    # Where L is a phase, L L* is 1, and a strong field pins every L to 1.
     on_one_site = key in (Key("corr_pq", 0), Key("slab_pq", 0)) and result.status == "frozen"
-    return on_one_site or all(abs(loop - 1) < PINNED for loop in lone_loops(point))
+    return on_one_site or all(abs(loop - 1) < PINNED for loop in one_site_loops(point))
 
 
 def _visits(point: Point, warm: History, key: Key) -> float:
@@ -91,34 +95,32 @@ def _visits(point: Point, warm: History, key: Key) -> float:
     """
     tally = warm.data.get(f"tally_{key.observable}", warm[key.observable])
     tally = tally if key.distance is None else tally[:, :, key.distance]
-    full = point.model.filling(point.eta) + point.model.filling(point.eta_bar)
+    full = sum(own.filling for own in point.species)
     if full and key.observable.startswith("energy"):
         # The quarks of full sites are no events.
-        tally = warm[key.observable] - (
-            -full if key.observable == "energy" else full * (full - 1 / point.lattice.volume)
-        )
+        of_full_sites = -full if key.observable == "energy" else full * (full - 1 / point.lattice.volume)
+        tally = warm[key.observable] - of_full_sites
     variance = np.mean(np.diff(tally) ** 2) / (2 * tally.size) if warm.length > 1 else 0
     return float(tally.mean() ** 2 / variance) if variance > 0 else 0
 
 
 def _barrier(point: Point, warm: History) -> Estimate:
     """A stand-in whose status says whether the run has dealt with a second phase."""
-    sound = Estimate(math.nan, math.nan)
     if "events" not in warm.data and point.lattice.volume > TUNNELS_UNAIDED and may_coexist(point):
         note = "a second phase may carry weight, and these samples never looked for it; run the study again"
-        return sound.flagged("uncrossed", note)
+        return SOUND.flagged("uncrossed", note)
     stage = warm["stage"][0, -1] if "stage" in warm.data else Stage.SETTLED
     if stage == Stage.BARRED:
-        return sound.flagged("uncrossed", "a second phase may carry weight; leave --replica-exchange at auto")
+        return SOUND.flagged("uncrossed", "a second phase may carry weight; leave --multicanonical at auto")
     if stage != Stage.LEARNING and warm["tuning"].any():
-        return sound.flagged("short", "flux was still tuning itself", 2 * SEVERAL_TIMES)
+        return SOUND.flagged("short", "flux was still tuning itself", 2 * SEVERAL_TIMES)
     if stage == Stage.LEARNING:
         note = "a second phase may carry weight, and flux was still learning to cross to it"
-        return sound.flagged("uncrossed", note, CROSSING_OVER_LEARNING / max(warm["learned"].max(), 0.02))
+        return SOUND.flagged("uncrossed", note, CROSSING_OVER_LEARNING / max(warm["learned"].max(), 0.02))
     if stage == Stage.CROSSING and (trips := round_trips(warm)) < FEWEST_ROUND_TRIPS:
         note = f"flux made {trips:g} round trips between the phases, and {FEWEST_ROUND_TRIPS} are needed"
-        return sound.flagged("uncrossed", note, min(CROSSING_OVER_LEARNING, FEWEST_ROUND_TRIPS / max(trips, 1)))
-    return sound
+        return SOUND.flagged("uncrossed", note, min(CROSSING_OVER_LEARNING, FEWEST_ROUND_TRIPS / max(trips, 1)))
+    return SOUND
 
 
 def _estimators(point: Point, warm: History) -> tuple[Estimators, Estimators]:

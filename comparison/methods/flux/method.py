@@ -6,20 +6,20 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
 from comparison.analysis.chains import estimates_of, outcome_of
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome, Rows
-from comparison.methods import Options
-from comparison.methods.base import Method, Simulation
+from comparison.methods.base import Method
 from comparison.methods.flux import phases, transition, weighted
 from comparison.methods.flux.checks import checker
 from flux.configuration import Configuration, can_draw
 from reference import Point
-from reference.sampling import Sampler, private
+from reference.sampling import Chain, Sampler, private
 
 # The most sites a side whose arrows can be told apart in the report's figure.
 SLICE_EXTENT = 6
@@ -32,19 +32,15 @@ MOST_SHARED = 16
 FEWEST_PAIRS = 2
 
 
-@dataclass(frozen=True)
 class Flux(Method):
-    """`taus` are the couplings that share the simulation, if there are several."""
-
-    replica_exchange: str = "auto"
-    taus: tuple[float, ...] = ()
-    pairs: int = FEWEST_PAIRS
     name = "flux"
     authority = 1
     revision = 3
+    # The couplings that share the simulation, if there are several.
+    taus: tuple[float, ...] = ()
 
-    def configured(self, options: Options) -> Flux:
-        return Flux(options.replica_exchange, pairs=max(FEWEST_PAIRS, math.ceil(options.chains / 2)))
+    def chains(self, point: Point) -> list[Chain]:
+        return [Chain("disordered"), Chain("ordered")] * max(FEWEST_PAIRS, math.ceil(self.options.chains / 2))
 
     def pooled(self, points: Sequence[Point]) -> list[tuple[Method, list[Point]]]:
         scans: dict[Point, list[list[Point]]] = defaultdict(list)
@@ -55,32 +51,32 @@ class Flux(Method):
             else:
                 groups.append([point])
         return [
-            (replace(self, taus=tuple(point.tau for point in group)), group)
+            (self.changed(taus=tuple(point.tau for point in group)), group)
             for groups in scans.values()
             for group in groups
         ]
 
     def _can_join(self, point: Point, group: list[Point]) -> bool:
-        if self.replica_exchange == "never" or group[0].uncoupled or len(group) == MOST_SHARED:
+        if self.options.multicanonical == "never" or group[0].uncoupled or len(group) == MOST_SHARED:
             return False
         return math.log(point.tau / group[0].tau) <= min(WIDEST_SHARED, point.lattice.volume**-0.5)
 
-    def simulation(self, point: Point) -> Simulation:
-        first = replace(point, tau=self.taus[0]) if self.taus else point
+    def sampled_at(self, point: Point) -> Point:
+        return replace(point, tau=self.taus[0]) if self.taus else point
 
-        def build() -> Sampler:
-            from flux.sampler import Sampler
-
-            return Sampler(first, self.replica_exchange, self.taus, self.pairs)
-
+    def choices(self, point: Point) -> list[str]:
+        """The wording is part of the seed, and of the names of stored samples."""
+        more = [f"chains {count}"] if (count := len(self.chains(point))) > 2 * FEWEST_PAIRS else []
         shared = [f"tau {json.dumps(self.taus)}"] if self.taus else []
-        more = [f"chains {2 * self.pairs}"] * (self.pairs > FEWEST_PAIRS)
-        settings = self.settings(f"replica exchange {self.replica_exchange}", *more, *shared)
-        return Simulation(self.name, first, settings, build, costs=(1,) * 2 * self.pairs)
+        return [f"replica exchange {self.options.multicanonical}", *more, *shared]
 
-    def as_stored(self, point: Point, settings: str) -> tuple[Method, Simulation]:
-        method = replace(self, taus=tuple(json.loads(settings.partition(", tau ")[2] or "[]")))
-        return method, replace(method.simulation(point), settings=settings)
+    def sampler(self, point: Point) -> Sampler:
+        from flux.sampler import Sampler
+
+        return Sampler(point, self.options.multicanonical, self.taus, len(self.chains(point)) // 2)
+
+    def as_stored(self, settings: str) -> Self:
+        return self.changed(taus=tuple(json.loads(settings.partition(", tau ")[2] or "[]")))
 
     def measured_at(self, point: Point, history: History) -> History:
         return weighted.whole_history(history, self._index(point)) if "weight" in history.data else history

@@ -12,9 +12,9 @@ from comparison.analysis.history import History
 from comparison.analysis.outcome import Rows
 from comparison.analysis.statistics.gamma import Estimate, estimate
 from comparison.analysis.statistics.linear import Linear
-from comparison.methods.flux import weighted, zeros
+from comparison.methods.flux import fisher_zeros, weighted
+from comparison.methods.flux.any_tau import AnyTau
 from comparison.methods.flux.checks import FEWEST_ROUND_TRIPS, checker
-from comparison.methods.flux.reweighted import AnyTau
 from reference import Point
 from reference.observables import BULK, MOMENTS, PEAKED, Key, from_means
 from reference.peaks import Peak
@@ -38,7 +38,7 @@ def tables(point: Point, taus: Sequence[float], warm: History) -> dict[str, Rows
     if len(reach := run.reach()) < 2:
         return {}
     found = _curves(run, reach[list(map(run.gives_moments, reach))]) if len(taus) > 1 else {}
-    if nearest := zeros.nearest(run, reach):
+    if nearest := fisher_zeros.nearest(run, reach):
         found["zeros"] = [_zeros_row(point, nearest) | {"round_trips": weighted.round_trips(warm)}]
         found["histograms"] = _histogram(run, nearest[0].real.value)
     return found
@@ -93,7 +93,7 @@ class _Curves:
         return [row] if position.status == height.status == "ok" else []
 
 
-def _zeros_row(point: Point, nearest: list[zeros.Zero]) -> dict[str, object]:
+def _zeros_row(point: Point, nearest: list[fisher_zeros.Zero]) -> dict[str, object]:
     first, *others = nearest
     found = {"position": _estimate(first.real), "imaginary": _estimate(first.imaginary)}
     if others:

@@ -16,6 +16,7 @@ from dataclasses import replace
 import numpy as np
 
 from comparison.analysis.history import History
+from comparison.analysis.statistics.linear import ratio_series
 from flux.stages import Stage
 from reference.observables import MEASURED, MOMENTS
 
@@ -92,11 +93,10 @@ def ratio(history: History, weighted: np.ndarray, weight: np.ndarray) -> np.ndar
     fall, fluctuation = falls(history)
     exponent = history["passed"] @ fall
     factor = np.exp(exponent - exponent.max())
-    flat, corrected_weight = weighted.reshape(*weight.shape, -1) * factor[..., None], (weight * factor)[..., None]
-    mean = flat.sum(axis=(0, 1)) / corrected_weight.sum()
-    delta = (flat - mean * corrected_weight) / corrected_weight.mean()
-    response = np.tensordot(history["passed"], delta, axes=((0, 1), (0, 1))) / weight.size
-    return (mean + delta + fluctuation @ response).reshape(weighted.shape)
+    series = ratio_series(weighted.reshape(*weight.shape, -1) * factor[..., None], weight * factor)
+    # The correction has noise of its own, which moves the ratio by this much for each bin of N.
+    response = np.tensordot(history["passed"], series - series.mean(axis=(0, 1)), axes=((0, 1), (0, 1))) / weight.size
+    return (series + fluctuation @ response).reshape(weighted.shape)
 
 
 def falls(history: History) -> tuple[np.ndarray, np.ndarray]:

@@ -9,21 +9,18 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from comparison.analysis.chains import estimate_of, with_faults_of_parts
+from comparison.analysis.chains import estimate_of
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.analysis.statistics.linear import Linear
-from comparison.methods.base import Method, Simulation
-from comparison.methods.metropolis import nonlinear_refusal
+from comparison.methods.metropolis import Expansion
 from reference import Point
 from reference.observables import Key, from_means, vanishes
-from reference.sampling import Sampler
 
 if TYPE_CHECKING:
     from comparison.methods.metropolis.sampler import Totals
@@ -35,35 +32,25 @@ FEWEST_TERMS, MOST_TERMS = 2, 3
 NAMES = ("even", "odd", "bonds")
 
 
-class ImaginaryMu(Method):
+class ImaginaryMu(Expansion):
     name = "imaginary_mu"
 
     def refusal(self, point: Point) -> str | None:
-        return nonlinear_refusal(self.name, point)
+        if any(quark.charge not in (-1, 0, 1) for quark in point.model.quarks):
+            return f"{self.name} does not apply to the model {point.model}, since its fit needs charges of 0 or ±1"
+        return super().refusal(point)
 
-    def simulation(self, point: Point) -> Simulation:
-        origin = replace(point, mu=0)
+    def mus(self, point: Point) -> list[complex]:
+        return list(1j * ANGLES)
 
-        def build() -> Sampler:
-            from comparison.methods.metropolis.sampler import Sampler
-
-            fields = [(h, h.conjugate()) for h in origin.kappa * np.exp(1j * ANGLES)]
-            return Sampler(origin, fields, partial(_measure, origin))
-
-        return Simulation(self.name, origin, self.settings(), build)
+    def measure(self, point: Point, totals: Totals) -> dict[str, np.ndarray]:
+        sums = totals.loops.real, totals.loops.imag, totals.links
+        return {name: values / point.lattice.volume for name, values in zip(NAMES, sums, strict=True)}
 
     def analyse(self, point: Point, history: History) -> Outcome:
         # Each round visits every angle, so a continued value is a time series like any other.
-        rounds = replace(
-            history,
-            chains=history.chains[:2],
-            data={
-                f"{name} {index}": history[name][2 * index : 2 * index + 2]
-                for name in NAMES
-                for index in range(len(ANGLES))
-            },
-        )
-        rounds = rounds.warmed_up(rounds.data)
+        by_angle = {f"{name} {at}": history[name][2 * at : 2 * at + 2] for name in NAMES for at in range(len(ANGLES))}
+        rounds = replace(history, chains=history.chains[:2], data=by_angle).warmed_up(by_angle)
         fits = [_continued(point, rounds, terms) for terms in range(FEWEST_TERMS, MOST_TERMS + 2)]
         candidates = [
             {key: _estimate(point, key, kept[key], longer[key], rounds) for key in kept}
@@ -73,15 +60,7 @@ class ImaginaryMu(Method):
         for mean in rounds.means(rounds.data).values():
             part = estimate_of(mean, rounds, constant_is_exact=True)
             estimates = {key: result.resting_on(part, "at imaginary mu") for key, result in estimates.items()}
-        return Outcome(with_faults_of_parts(estimates))
-
-
-def _measure(origin: Point, totals: Totals) -> dict[str, np.ndarray]:
-    loops, bonds = totals.loops, totals.bonds
-    return {
-        name: values / origin.lattice.volume
-        for name, values in zip(NAMES, (loops.real, loops.imag, bonds), strict=True)
-    }
+        return Outcome(estimates)
 
 
 def _continued(point: Point, rounds: History, terms: int) -> dict[Key, Linear]:
@@ -94,7 +73,7 @@ def _continued(point: Point, rounds: History, terms: int) -> dict[Key, Linear]:
     # i Im⟨L⟩ is a multiple of i sin θ = sinh μ.
     odd = fitted("odd", np.sin(ANGLES), math.sinh(point.mu))
     loop, conjugate = even + odd, even - odd
-    energy = -1 * (bonds + point.eta * loop + point.eta_bar * conjugate)
+    energy = -1 * (bonds + point.h * loop + point.h_bar * conjugate)
     return from_means(point, {Key("polyakov"): loop, Key("polyakov_conj"): conjugate, Key("energy"): energy})
 
 
@@ -102,6 +81,5 @@ def _estimate(point: Point, key: Key, kept: Linear, longer: Linear, rounds: Hist
     """A term lost in its noise may be as large as that noise."""
     result = estimate_of(kept, rounds, vanishes(point, key))
     next_term = estimate_of(longer - kept, rounds, constant_is_exact=True)
-    return replace(
-        result, error=math.hypot(result.error, next_term.value, next_term.error), systematic=abs(next_term.value)
-    )
+    error = math.hypot(result.error, next_term.value, next_term.error)
+    return replace(result, error=error, systematic=abs(next_term.value))

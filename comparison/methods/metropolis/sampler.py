@@ -1,13 +1,15 @@
-"""Metropolis sampling in the original variables, with the modulus of the weight.
+"""Metropolis sampling in the original variables, with the modulus of the weight: Haar · exp(-Re S).
 
-Reweighting, the Taylor expansion and imaginary μ all sample this. They differ in h and h̄, and in what they measure.
+Reweighting, the Taylor expansion and imaginary μ all sample this. They differ in μ, and in what they measure.
 """
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from operator import mul
 from typing import Any, NamedTuple
 
 import jax
@@ -15,11 +17,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from langevin.compiler import own_settings
-from reference import Lattice, Point
-from reference.models import Model
-from reference.sampling import Chain, Measurements, State
-from reference.site import OMEGA
+from reference import Lattice, Model, Point
+from reference.action import Derivatives, log_factor, site_derivatives
+from reference.compiler import own_settings
+from reference.sampling import Chain, Measurements, State, chains_in, private
 
 # Small lattices run as several independent walkers.
 VECTOR_SITES = 128
@@ -28,93 +29,58 @@ HITS = 2
 
 
 class Totals(NamedTuple):
-    """Sums over the lattice, each shaped (chains, configurations). With f a site's factor, the last four are those of
-    ∂ ln f/∂λ, ∂² ln f/∂λ², ∂ ln f/∂μ and the phase of f.
-    """
+    """Sums over the lattice, each shaped (chains, configurations): L, the links' part of -S, all of -S, and Im(-S)."""
 
     loops: Any
-    bonds: Any
-    field: Any
-    bend: Any
-    density: Any
+    links: Any
+    derivatives: Derivatives
     angle: Any
 
 
-Measure = Callable[[Totals], dict[str, np.ndarray]]
-
-
 class Sampler:
-    """Offers `reference.sampling.Sampler`, with a disordered and an ordered chain for each (h, h̄) of `fields`."""
+    """Offers `reference.sampling.Divisible`, with a disordered and an ordered chain at each of `mus`."""
 
-    def __init__(self, point: Point, fields: Sequence[tuple[complex, complex]], measure: Measure) -> None:
-        self.chains = (Chain("disordered"), Chain("ordered")) * len(fields)
-        self._point, self._fields, self._measure = point, np.repeat(np.array(fields, complex), 2, axis=0), measure
+    def __init__(self, point: Point, mus: Sequence[complex], measure: Callable[[Point, Totals], Measurements]) -> None:
+        self.chains, self._point, self._measure = (Chain("disordered"), Chain("ordered")) * len(mus), point, measure
+        self._fugacities = np.repeat([point.model.fugacities(point.kappa, mu, cmath.exp) for mu in mus], 2, axis=0)
+        self._couplings = point.tau * np.array([1, *(point.link_factors[-2:] or (1, 1))])
         with own_settings():
-            self._kernel = _kernel(point.model, point.lattice)
+            self._run = _compiled_for(point.model, point.lattice)
 
-    def start(self, seed: np.random.SeedSequence) -> State:
-        random = np.random.default_rng(seed)
-        shape = _shape(self._point.lattice)
+    def start(self, seed: np.random.SeedSequence, chosen: Sequence[int] | None = None) -> State:
+        random, group = np.random.default_rng(seed), self._point.model.group
         state: State = {"round": 0, "seeds": random.integers(2**63, size=len(self.chains))}
         for index, chain in enumerate(self.chains):
             spread = np.pi if chain.start == "disordered" else 0.9
-            angles = random.uniform(-spread, spread, shape)
-            if not self._point.model.group.continuous:
-                angles = np.tile(2 * np.pi / 3 * np.round(angles[:1] * 3 / (2 * np.pi)), (2, 1, 1))
-            state[f"eigenvalues_{index}"] = np.exp(1j * angles)
+            z = np.exp(1j * random.uniform(-spread, spread, _shape(self._point.model, self._point.lattice)))
+            if not group.continuous:
+                z[:] = group.centre[np.abs(z[0, ..., None] - group.centre).argmin(axis=-1)]
+            if not chosen or index in chosen:
+                state[private("eigenvalues", index)] = z
         return state
 
+    def waits(self, state: State) -> bool:
+        return False
+
     def advance(self, state: State) -> tuple[State, Measurements]:
-        after, totals = dict(state, round=int(state["round"]) + 1), []
+        after, chosen, rows = dict(state, round=int(state["round"]) + 1), chains_in(state), []
         with own_settings():
-            for index, (seed, field) in enumerate(zip(state["seeds"], self._fields, strict=True)):
-                name = f"eigenvalues_{index}"
-                after[name], row = self._kernel(
-                    state[name], np.float64(self._point.tau), field, np.array([seed, after["round"]])
-                )
-                totals.append(np.asarray(row))
-        loops, bonds, *of_sites = np.swapaxes(totals, 0, 1)
+            for index in chosen:
+                name, seed = private("eigenvalues", index), np.array([state["seeds"][index], after["round"]])
+                after[name], row = self._run(state[name], self._couplings, self._fugacities[index], seed)
+                rows.append(np.asarray(row))
+        loops, links, *of_sites = np.swapaxes(rows, 0, 1)
         if self._point.model.is_linear:
-            quarks, antiquarks = self._fields[:, :1] * loops, self._fields[:, 1:] * loops.conj()
-            of_sites = [quarks + antiquarks, 0, quarks - antiquarks, (quarks + antiquarks).imag]
-        measured = self._measure(Totals(loops, bonds.real, *of_sites))
-        return after, {name: values.real.mean(axis=1) for name, values in measured.items()}
+            h, h_bar = (self._fugacities[chosen, first::2].sum(axis=1, keepdims=True) for first in (0, 1))
+            of_sites = [logarithm := h * loops + h_bar * loops.conj(), logarithm, 0, 0]
+        logarithm, by_lambda, by_lambda_twice, by_mu = of_sites
+        totals = Totals(loops, links, Derivatives(links + by_lambda, by_lambda_twice, by_mu), (links + logarithm).imag)
+        return after, {name: values.real.mean(axis=1) for name, values in self._measure(self._point, totals).items()}
 
 
-def _shape(lattice: Lattice) -> tuple[int, int, int]:
-    """Two eigenvalues for each site and walker."""
-    return 2, lattice.volume, math.ceil(VECTOR_SITES / lattice.volume)
-
-
-def _loop(model: Model, z: Array) -> Array:
-    """Both eigenvalues of an element of Z(3) are its L."""
-    return z[0] + z[1] + jnp.conj(z[0] * z[1]) if model.group.continuous else z[0]
-
-
-def _log_modulus(model: Model, fields: Array, loop: Array) -> Any:
-    """ln |f|, for a model that is not linear."""
-    halves = (fields[0], loop, loop.conj()), (fields[1], loop.conj(), loop)
-    return sum(jnp.real(model.exponent(*at)) + model.power * jnp.log(jnp.abs(model.polynomial(*at))) for at in halves)
-
-
-def _site_totals(model: Model, fields: Array, loop: Array) -> list[Array]:
-    """The last four of `Totals`, for a model that is not linear."""
-    exponent, polynomial, halves = model.exponent, model.polynomial, []
-    for at in (fields[0], loop, loop.conj()), (fields[1], loop.conj(), loop):
-        first, second = (polynomial.in_h(order)(*at) / polynomial(*at) for order in (1, 2))
-        of_polynomial = first, second - first**2, jnp.angle(polynomial(*at))
-        of_exponent = exponent.in_h(1)(*at), exponent.in_h(2)(*at), jnp.imag(exponent(*at))
-        halves.append(
-            [(model.power * a + b + 0 * loop).sum(axis=0) for a, b in zip(of_polynomial, of_exponent, strict=True)]
-        )
-    (quarks, bend, angle), (antiquarks, bend_bar, angle_bar) = halves
-    return [quarks + antiquarks, bend + bend_bar, quarks - antiquarks, angle + angle_bar]
-
-
-def _haar(loop: Array) -> Array:
-    """Π |z_j - z_k|², as a polynomial in L."""
-    size = loop.real**2 + loop.imag**2
-    return 27 - 18 * size + 8 * (loop**3).real - size**2
+def _shape(model: Model, lattice: Lattice) -> tuple[int, int, int]:
+    """The eigenvalues of each site and walker."""
+    return model.group.rank, lattice.volume, math.ceil(VECTOR_SITES / lattice.volume)
 
 
 def _colours(lattice: Lattice) -> list[np.ndarray]:
@@ -127,64 +93,84 @@ def _colours(lattice: Lattice) -> list[np.ndarray]:
 
 
 @lru_cache(maxsize=32)
-def _kernel(model: Model, lattice: Lattice) -> Callable[..., Any]:
-    sites = np.arange(lattice.volume).reshape(lattice.extents)
-    neighbours = [np.roll(sites, shift, axis).ravel() for axis in range(lattice.dimension) for shift in (1, -1)]
-    sweeps = int(np.clip(2**11 // lattice.volume, 4, 24))
+def _compiled_for(model: Model, lattice: Lattice) -> Callable[..., Any]:
+    group, neighbours, sweeps = model.group, lattice.neighbours.T, int(np.clip(2**11 // lattice.volume, 4, 24))
 
-    def run(z: Array, tau: Array, fields: Array, seed: Array) -> tuple[Array, Array]:
-        # A linear model has ln |f| = 2 Re(field · L). Any other is left to `_log_modulus`.
-        field = (fields[0] + fields[1].conj()) / 2 if model.is_linear else 0j
-        pull = 2 * jnp.abs(field) if model.is_linear else sum(model.field(size) for size in jnp.abs(fields))
+    def run(z: Array, couplings: Array, fugacities: Array, seed: Array) -> tuple[Array, Array]:
+        """`couplings` are τ, τ₊t and τ₋t."""
+        taus, species = ([couplings[0]] * len(neighbours) + [*couplings[1:]])[2:], model.species(fugacities)
+        # A linear model has ln |f| = 2 Re(field · L). Any other is left to `log_modulus`.
+        field = (fugacities[0::2].sum() + fugacities[1::2].sum().conj()) / 2 if model.is_linear else 0j
+        pull = 2 * jnp.abs(field) if model.is_linear else sum(own.field for own in model.species(jnp.abs(fugacities)))
         # The weight's peak is about this wide, so about half of the proposals are accepted.
-        width = 1.2 / jnp.sqrt(1 + pull + 8 * lattice.dimension * tau)
+        width = 1.2 / jnp.sqrt(1 + pull + 4 * sum(taus))
 
-        def update(z: Array, here: np.ndarray, key: Array) -> Array:
-            loops = _loop(model, z)
-            local = field + tau * jnp.conj(sum(loops[table[here]] for table in neighbours) + 0j)
-
-            def hit(old: Array, random: Array) -> tuple[Array, None]:
-                if model.group.continuous:
-                    # Cayley's map turns a symmetric number into a symmetric phase.
-                    t = width * (2 * random[:2] - 1)
-                    new = old * lax.complex((1 - t * t) / (1 + t * t), 2 * t / (1 + t * t))
-                else:
-                    new = old * jnp.asarray(OMEGA)[(3 * random[0]).astype(int)]
-                before, after = _loop(model, old), _loop(model, new)
-                gain = 2 * (local * (after - before)).real
-                if not model.is_linear:
-                    gain += _log_modulus(model, fields, after) - _log_modulus(model, fields, before)
-                measures = (_haar(before), _haar(after)) if model.group.continuous else (1, 1)
-                return jnp.where(random[2] * measures[0] < jnp.exp(gain) * measures[1], new, old), None
-
-            return z.at[:, here].set(
-                lax.scan(hit, z[:, here], jax.random.uniform(key, (HITS, 3, *z[0, here].shape)))[0]
+        def log_modulus(loop: Array) -> Any:
+            parts = (
+                [own.at(part, loop, loop.conj()) for part in own.factor[:2]] + [own.factor.power] for own in species
+            )
+            return sum(
+                jnp.real(exponent) + power * jnp.log(jnp.abs(polynomial)) for exponent, polynomial, power in parts
             )
 
+        def update(z: Array, here: np.ndarray, key: Array) -> Array:
+            loops = group.trace(z)
+            near = [loops[table[here]] for table in neighbours]
+            # The modulus has the mean of the two couplings along an axis.
+            in_time = (couplings[1] + couplings[2]) / 2 * sum(near[-2:])
+            local = field + jnp.conj(couplings[0] * sum(near[:-2]) + in_time + 0j)
+
+            def hit(old: Array, random: Array) -> tuple[Array, None]:
+                if group.continuous:
+                    # Cayley's map turns a symmetric number into a symmetric phase.
+                    t = width * (2 * random[:-1] - 1)
+                    new = old * lax.complex((1 - t * t) / (1 + t * t), 2 * t / (1 + t * t))
+                else:
+                    new = old * jnp.asarray(group.centre)[(len(group.centre) * random[0]).astype(int)]
+                before, after = group.trace(old), group.trace(new)
+                gain = 2 * (local * (after - before)).real
+                if not model.is_linear:
+                    gain += log_modulus(after) - log_modulus(before)
+                accept = random[-1] * group.haar_density(before) < jnp.exp(gain) * group.haar_density(after)
+                return jnp.where(accept, new, old), None
+
+            random = jax.random.uniform(key, (HITS, group.rank + 1, *z[0, here].shape))
+            return z.at[:, here].set(lax.scan(hit, z[:, here], random)[0])
+
         def rotate(z: Array, key: Array) -> Array:
-            """Draw the whole lattice's Z(3) sector, which only the field feels."""
+            """Draw the whole lattice's sector of the centre, on which only the quarks' factor depends."""
             if model.is_linear:
-                odds = 2 * (field * _loop(model, z).sum(axis=0)[:, None] * OMEGA).real
+                odds = 2 * (field * group.trace(z).sum(axis=0)[:, None] * group.centre).real
             else:
-                odds = _log_modulus(model, fields, _loop(model, z)[..., None] * OMEGA).sum(axis=0)
-            return z * jnp.asarray(OMEGA)[jax.random.categorical(key, odds)]
+                odds = log_modulus(group.trace(z)[..., None] * group.centre).sum(axis=0)
+            return z * jnp.asarray(group.centre)[jax.random.categorical(key, odds)]
+
+        def totals(loops: Array) -> Array:
+            """Σ L and the links' -S. Unless the model is linear, ln f and the derivatives follow."""
+            forwards = [(loops * loops[table].conj()).sum(axis=0) for table in neighbours[::2]]
+            by_direction = [part for forward in forwards for part in (forward, forward.conj())]
+            links = [tau * part for tau, part in zip(taus, by_direction, strict=True)]
+            rows = [loops.sum(axis=0), sum(links, 0 * loops[0])]
+            if not model.is_linear:
+                at = species, loops, loops.conj()
+                rows += [part.sum(axis=0) for part in (1j * log_factor(*at, jnp).imag, *site_derivatives(*at))]
+                rows[-1] += sum(map(mul, model.link_charges(lattice.dimension), links))
+            return jnp.stack(rows)
 
         def sweep(z: Array, key: Array) -> tuple[Array, Array]:
             keys = jax.random.split(key, 4)
             for here, colour_key in zip(_colours(lattice), keys, strict=False):
                 z = update(z, here, colour_key)
             z = rotate(z, keys[3])
-            loops = _loop(model, z)
-            bonds = sum((2 * tau * (loops * loops[table].conj()).real for table in neighbours[::2]), 0 * loops)
-            of_sites = [] if model.is_linear else _site_totals(model, fields, loops)
-            return z, jnp.stack([loops.sum(axis=0), bonds.sum(axis=0), *of_sites])
+            return z, totals(group.trace(z))
 
         key = jax.random.fold_in(jax.random.key(seed[0]), seed[1])
-        z, totals = lax.scan(sweep, z / jnp.abs(z), jax.random.split(key, sweeps))
-        return z, totals.swapaxes(0, 1).reshape(totals.shape[1], -1)
+        z, rows = lax.scan(sweep, z / jnp.abs(z), jax.random.split(key, sweeps))
+        return z, rows.swapaxes(0, 1).reshape(rows.shape[1], -1)
 
+    fugacities = np.zeros(2 * len(model.quarks), complex)
     return (
         jax.jit(run)
-        .lower(np.ones(_shape(lattice), complex), np.float64(0), np.zeros(2, complex), np.zeros(2, int))
+        .lower(np.ones(_shape(model, lattice), complex), np.zeros(3), fugacities, np.zeros(2, int))
         .compile()
     )

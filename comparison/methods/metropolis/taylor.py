@@ -1,6 +1,6 @@
 """The expansion in μ about 0 through fourth order. The fifth and sixth go into the error.
 
-Relative to μ = 0 a configuration weighs ρ(μ) = exp[κ (e^μ - 1) Σ L + κ (e^-μ - 1) Σ L*]. The simulation
+Relative to μ = 0 a configuration weighs ρ(μ) = exp[(h(μ) - h(0)) Σ L + (h(-μ) - h(0)) Σ L*]. The simulation
 measures the Taylor coefficients of ρ, L ρ and the links' energy times ρ; the analysis divides the series.
 """
 
@@ -9,64 +9,58 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial, reduce
+from functools import reduce
 from operator import add
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from comparison.analysis.chains import estimate_of, with_faults_of_parts
+from comparison.analysis.chains import estimate_of
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.analysis.statistics.linear import Linear
 from comparison.analysis.statistics.truncation import truncated
-from comparison.methods.base import Method, Simulation
-from comparison.methods.metropolis import nonlinear_refusal
+from comparison.methods.metropolis import Expansion
 from reference import Point
 from reference.observables import Key, vanishes
-from reference.sampling import Sampler
 
 if TYPE_CHECKING:
     from comparison.methods.metropolis.sampler import Totals
 
 # Fourth order is the usual one in QCD. Even and odd observables each need one more term for their error.
 LAST_KEPT, LAST_ORDER = 4, 6
-EXPONENTIAL = [1 / math.factorial(order) for order in range(LAST_ORDER + 1)]
 
 
-class Taylor(Method):
+class Taylor(Expansion):
     name = "taylor"
 
-    def refusal(self, point: Point) -> str | None:
-        return nonlinear_refusal(self.name, point)
-
-    def simulation(self, point: Point) -> Simulation:
-        origin = replace(point, mu=0)
-
-        def build() -> Sampler:
-            from comparison.methods.metropolis.sampler import Sampler
-
-            return Sampler(origin, 2 * [(origin.kappa, origin.kappa)], partial(_measure, origin))
-
-        return Simulation(self.name, origin, self.settings(), build)
+    def measure(self, point: Point, totals: Totals) -> dict[str, np.ndarray]:
+        loops, volume = totals.loops, point.lattice.volume
+        exponent = [term * (loops + (-1) ** order * loops.conj()) for order, term in enumerate(_fugacity(point))]
+        weight = [np.ones_like(loops)]
+        for order in range(1, LAST_ORDER + 1):
+            weight.append(np.sum([k * exponent[k] * weight[order - k] for k in range(1, order + 1)], axis=0) / order)
+        stacked = np.stack(weight, axis=-1)
+        sums = {"loop": loops, "bonds": totals.links}
+        return {"weight": stacked} | {name: stacked * total[..., None] / volume for name, total in sums.items()}
 
     def analyse(self, point: Point, history: History) -> Outcome:
         history = history.warmed_up(["bonds", "loop"])
         weight, loop, bonds = (list(history.means([name]).values()) for name in ("weight", "loop", "bonds"))
         polyakov = _quotient(loop, weight)
-        # μ → -μ exchanges L and L*, so the field term's odd part is the density and its even part is energy.
-        field = [point.kappa * term for term in _product(polyakov, EXPONENTIAL)]
+        # μ → -μ exchanges L and L*. So the density is twice the odd part of ⟨L⟩ ∂h/∂μ, and the quarks' -S twice the even
+        # part of ⟨L⟩ h.
+        charge, quarks = (_product(polyakov, _fugacity(point, derivative)) for derivative in (1, 0))
+        links = _quotient(bonds, weight)
         coefficients = {
             "polyakov": polyakov,
             "polyakov_conj": [(-1) ** order * term for order, term in enumerate(polyakov)],
-            "density": [2 * (order % 2) * term for order, term in enumerate(field)],
-            "energy": [
-                -1 * link - 2 * (1 - order % 2) * field[order] for order, link in enumerate(_quotient(bonds, weight))
-            ],
+            "density": [(1 - (-1) ** order) * term for order, term in enumerate(charge)],
+            "energy": [-links[order] - (1 + (-1) ** order) * term for order, term in enumerate(quarks)],
         }
         estimates = {Key(name): _summed(point, Key(name), terms, history) for name, terms in coefficients.items()}
-        return Outcome(with_faults_of_parts(estimates))
+        return Outcome(estimates)
 
 
 def _summed(point: Point, key: Key, coefficients: list[Linear], history: History) -> Estimate:
@@ -78,20 +72,13 @@ def _summed(point: Point, key: Key, coefficients: list[Linear], history: History
     return truncated(result, omitted, omitted / last_kept) if omitted and last_kept else result
 
 
-def _measure(origin: Point, totals: Totals) -> dict[str, np.ndarray]:
-    loops, bonds = totals.loops, totals.bonds
-    exponent = [
-        origin.kappa * factor * (loops + (-1) ** order * loops.conj()) for order, factor in enumerate(EXPONENTIAL)
+def _fugacity(point: Point, derivative: int = 0) -> list[float]:
+    """The Taylor coefficients of h(μ), or of that derivative of it."""
+    quarks = replace(point, mu=0).species[0::2]
+    orders = range(LAST_ORDER + 1)
+    return [
+        sum(own.h * own.charge ** (order + derivative) for own in quarks) / math.factorial(order) for order in orders
     ]
-    weight = [np.ones_like(loops)]
-    for order in range(1, LAST_ORDER + 1):
-        weight.append(np.sum([k * exponent[k] * weight[order - k] for k in range(1, order + 1)], axis=0) / order)
-    stacked, volume = np.stack(weight, axis=-1), origin.lattice.volume
-    return {
-        "weight": stacked,
-        "loop": stacked * loops[..., None] / volume,
-        "bonds": stacked * bonds[..., None] / volume,
-    }
 
 
 def _product(a: Sequence[Any], b: Sequence[Any]) -> list[Any]:

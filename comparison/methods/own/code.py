@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
+from dataclasses import dataclass, replace
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 import cloudpickle
 import psutil
 
 from comparison.methods.own.fingerprint import fingerprint
 
+if TYPE_CHECKING:
+    from comparison.methods.base import Simulation
+
+log = logging.getLogger("comparison")
+
 # The settings of JAX that change a function's numbers or whether it runs.
-JAX_SETTINGS: tuple[str, ...] = (
-    "enable_x64",
-    "default_prng_impl",
-    "threefry_partitionable",
-    "default_matmul_precision",
-)
-JAX_SETTINGS += ("numpy_rank_promotion", "numpy_dtype_promotion")
+JAX_SETTINGS = ["enable_x64", "default_prng_impl", "threefry_partitionable", "default_matmul_precision"]
+JAX_SETTINGS += ["numpy_rank_promotion", "numpy_dtype_promotion"]
 # Listing a process's children reads the whole process table, so it is done no more often than this.
 LISTING_SECONDS = 0.25
 # cloudpickle's list of modules to send whole is shared by all threads.
@@ -30,55 +33,74 @@ _PICKLING = threading.Lock()
 
 
 class UserCode:
-    """The functions as they are now. `digest` names that state, and is new every time if there are `doubts`."""
+    """A user's functions as they are now. `digest` names that state.
 
-    def __init__(self, functions: tuple[Callable[..., Any], ...], version: str) -> None:
+    It is new every time if the code relies on something `unseen`, such as a file, and the user gives no `version`.
+    """
+
+    def __init__(self, name: str, functions: tuple[Any, ...], version: str) -> None:
         jax = sys.modules.get("jax")
-        self.settings = {name: getattr(jax.config, f"jax_{name}") for name in JAX_SETTINGS} if jax else {}
+        self.settings = {key: getattr(jax.config, f"jax_{key}") for key in JAX_SETTINGS} if jax else {}
         # Having imported JAX is no change.
         usual = {"default_prng_impl": "threefry2x32", "threefry_partitionable": True}
-        changed = {
-            name: value
-            for name, value in self.settings.items()
-            if name in JAX_SETTINGS[:4] and (value or None) != usual.get(name)
-        }
-        found = fingerprint((functions, changed), version)
-        self.doubts = [] if version else found.doubts
-        self.digest = uuid.uuid4().hex[:16] if self.doubts else found.digest
-        self._functions, self._modules, self._payload = functions, found.modules, b""
+        numerical = {key: value for key, value in self.settings.items() if key in JAX_SETTINGS[:4]}
+        changed = {key: value for key, value in numerical.items() if (value or None) != usual.get(key)}
+        self.digest, self.unseen, modules = fingerprint((functions, changed), version)
+        self.modules = [module.__name__ for module in modules]
+        if self.unseen and not version:
+            self.digest = uuid.uuid4().hex[:16]
+            log.warning(
+                "%s uses %s, so we cannot tell whether it has changed, and sample it anew. To resume or extend its "
+                'runs, pass version="1", and change that whenever what it relies on does.',
+                name,
+                ", ".join(self.unseen[:3]),
+            )
 
-    def __getstate__(self) -> dict[str, Any]:
+    def stamped(self, simulation: Simulation) -> Simulation:
+        """With the digest in its name, but not in its seed. Chains that may share a file stay on one worker."""
+        revision, _, choices = simulation.settings.partition(", ")
+        return replace(
+            simulation,
+            settings=f"{revision}, code {self.digest}, {choices}",
+            seeded_by=simulation.seeded_by or choices or revision,
+            build=Parcel(self, simulation.build),
+            costs=() if self.unseen else simulation.costs,
+        )
+
+
+@dataclass
+class Parcel:
+    """A function that builds a user's sampler, or its pickle."""
+
+    code: UserCode
+    build: Any
+
+    def __call__(self) -> Any:
+        return (cloudpickle.loads(self.build) if isinstance(self.build, bytes) else self.build)()
+
+    def __reduce__(self) -> tuple[Any, ...]:
         with _PICKLING:
-            self._payload = self._payload or self._pickled()
-        return vars(self) | {"_functions": (), "_modules": []}
+            return Parcel, (self.code, self.build if isinstance(self.build, bytes) else self._pickled())
 
     def _pickled(self) -> bytes:
         """With the user's own modules whole, since a worker's import may find other values, or older code."""
-        others = cloudpickle.list_registry_pickle_by_value()
-        modules = [module for module in self._modules if module.__name__ in sys.modules.keys() - others]
+        names = set(self.code.modules) & sys.modules.keys() - cloudpickle.list_registry_pickle_by_value()
         with suppress(Exception), ExitStack() as registered:
-            for module in modules:
+            for module in map(sys.modules.__getitem__, names):
                 cloudpickle.register_pickle_by_value(module)
                 registered.callback(cloudpickle.unregister_pickle_by_value, module)
-            return cloudpickle.dumps(self._functions)
+            return cloudpickle.dumps(self.build)
         # A module that holds something like an open library can only be imported.
-        return cloudpickle.dumps(self._functions)
+        return cloudpickle.dumps(self.build)
 
-    def functions(self) -> tuple[Callable[..., Any], ...]:
-        if not self._functions:
-            with self.as_in_the_script():
-                self._functions = cloudpickle.loads(self._payload)
-        return self._functions
 
-    @contextmanager
-    def as_in_the_script(self) -> Iterator[None]:
-        with ExitStack() as stack:
-            if self.settings:
-                import jax
-
-                for name, value in self.settings.items():
-                    stack.enter_context(getattr(jax, name)(value))
-            yield
+@contextmanager
+def as_in_the_script(simulation: Simulation) -> Iterator[None]:
+    """With the settings of JAX that the user's script had, if the simulation is a user's."""
+    with ExitStack() as stack:
+        for name, value in simulation.build.code.settings.items() if isinstance(simulation.build, Parcel) else ():
+            stack.enter_context(getattr(import_module("jax"), name)(value))
+        yield
 
 
 class ChildrenClock:

@@ -1,7 +1,7 @@
 """Tells whether a user's code has changed, so that old samples are not mixed with new ones.
 
 It follows everything that the code refers to by name: values, helpers, classes and the user's own modules. Whatever
-it cannot see into, such as a file or another program, is a doubt.
+it cannot see into, such as a file or another program, is listed as unseen.
 """
 
 from __future__ import annotations
@@ -22,20 +22,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 # Through these, code can depend on what lies outside it.
-OUTSIDE_MODULES = {
-    "subprocess",
-    "os",
-    "posix",
-    "ctypes",
-    "_ctypes",
-    "cffi",
-    "importlib",
-    "pathlib",
-    "io",
-    "_io",
-    "socket",
-}
-OUTSIDE_MODULES |= {"shutil", "h5py", "pickle", "runpy", "juliacall", "multiprocessing", "builtins"}
+OUTSIDE_MODULES = {"subprocess", "os", "posix", "ctypes", "_ctypes", "cffi", "importlib", "pathlib", "io", "_io"}
+OUTSIDE_MODULES |= {"socket", "shutil", "h5py", "pickle", "runpy", "juliacall", "multiprocessing", "builtins"}
 OUTSIDE_NAMES = {"open", "eval", "exec", "__import__", "globals", "load", "loadtxt", "genfromtxt", "fromfile", "memmap"}
 OUTSIDE_NAMES |= {"read_csv", "read_table", "read_hdf", "read_text", "read_bytes", "load_library", "modules", "argv"}
 # With these, code can reach an attribute without naming it.
@@ -46,10 +34,10 @@ _OURS = Path(__file__).resolve().parents[3]
 
 
 class Fingerprint(NamedTuple):
-    """`doubts` name what could have changed unseen. `modules` are the user's own, which workers must get whole."""
+    """`unseen` names what could have changed without our knowing. `modules` are the user's own, which workers must get whole."""
 
     digest: str
-    doubts: list[str]
+    unseen: list[str]
     modules: list[ModuleType]
 
 
@@ -59,8 +47,8 @@ def fingerprint(code: Any, version: str = "") -> Fingerprint:
     try:
         essence = [walk.of(code), *walk.of_modules(), version]
     except RecursionError:
-        essence, walk.doubts = [version], {"objects that are nested very deeply": None}
-    return Fingerprint(hashlib.sha256(repr(essence).encode()).hexdigest()[:16], list(walk.doubts), list(walk.modules))
+        essence, walk.unseen = [version], {"objects that are nested very deeply": None}
+    return Fingerprint(hashlib.sha256(repr(essence).encode()).hexdigest()[:16], list(walk.unseen), list(walk.modules))
 
 
 class _Walk:
@@ -69,7 +57,7 @@ class _Walk:
         self.seen: dict[int, tuple[int, Any]] = {}
         self.names: set[str] = set()
         self.modules: dict[ModuleType, set[str]] = {}
-        self.doubts: dict[str, None] = {}
+        self.unseen: dict[str, None] = {}
 
     def of(self, thing: Any) -> Any:
         if thing is None or thing is ... or isinstance(thing, (numbers.Number, bytes)) or type(thing) is str:
@@ -80,13 +68,11 @@ class _Walk:
             return "again", self.seen[id(thing)][0]
         self.seen[id(thing)] = len(self.seen), thing
         if type(thing) in (list, set, dict, MappingProxyType):
-            items = (
-                thing.items() if hasattr(thing, "items") else sorted(thing, key=repr) if type(thing) is set else thing
-            )
+            items = sorted(thing, key=repr) if type(thing) is set else thing if type(thing) is list else thing.items()
             return type(thing).__name__, self.of(tuple(items))
         if isinstance(thing, CodeType):
             self.names.update(thing.co_names)
-            self.doubts |= dict.fromkeys(sorted(OUTSIDE_NAMES.intersection(thing.co_names)))
+            self.unseen |= dict.fromkeys(sorted(OUTSIDE_NAMES.intersection(thing.co_names)))
             imported = [
                 self._imported(step.argval) for step in dis.get_instructions(thing) if step.opname == "IMPORT_NAME"
             ]
@@ -123,7 +109,7 @@ class _Walk:
         try:
             return self.of(importlib.import_module(name)), self.of(sys.modules[name.partition(".")[0]])
         except Exception:
-            self.doubts[f"an import of {name or 'a sibling'}"] = None
+            self.unseen[f"an import of {name or 'a sibling'}"] = None
             return name
 
     def _module(self, module: ModuleType) -> Any:
@@ -138,7 +124,7 @@ class _Walk:
     def _installed(self, module: str, name: str = "") -> Any:
         top = module.partition(".")[0]
         if top in OUTSIDE_MODULES - ({"builtins"} if name else set()) or name in OUTSIDE_NAMES:
-            self.doubts[name if top == "builtins" else top] = None
+            self.unseen[name if top == "builtins" else top] = None
         loaded = sys.modules.get(top)
         known = top in VERSIONED or top in sys.stdlib_module_names
         return (
@@ -207,7 +193,7 @@ class _Walk:
             # What pickle would need to make it again.
             state = thing.__reduce_ex__(4)
         except Exception:
-            self.doubts[f"an object of type {kind.__name__}"] = None
+            self.unseen[f"an object of type {kind.__name__}"] = None
             return self.of(kind)
         parts = (state,) if isinstance(state, str) else (*state[1:3], *(tuple(items or ()) for items in state[3:5]))
         return self.of((kind, parts))
@@ -248,7 +234,7 @@ def _is_installed(module: str, file: str | None) -> bool:
 def _stamps(file: str | None) -> str:
     """The sizes and times of an installed package's files, which change when it is installed again."""
     path = Path(file or "")
-    files = sorted(path.parent.rglob("*")) if path.name == "__init__.py" else [path] * path.is_file()
+    files = sorted(path.parent.rglob("*")) if path.name == "__init__.py" else [path]
     stamps = [
         (own.name, own.stat().st_size, own.stat().st_mtime_ns)
         for own in files

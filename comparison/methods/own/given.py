@@ -6,16 +6,17 @@ import hashlib
 import io
 import json
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from comparison.analysis.chains import step_rows, with_faults_of_parts
-from comparison.analysis.foreign import analyse_histories
+from comparison.analysis.chains import step_rows
+from comparison.analysis.external import analyse_histories
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import UNKNOWN, extrapolate
@@ -24,7 +25,8 @@ from comparison.methods.base import Method
 from comparison.reading.chains import Binned, Chains
 from comparison.reading.notices import Guess
 from comparison.reading.repeats import Entry
-from reference import Point
+from reference import Model, Point
+from reference.models import named
 from reference.observables import Key, vanishes
 
 ByStep = dict[float, list[dict[str, Binned]]]
@@ -47,11 +49,18 @@ class Given(Method):
         self._files: dict[Point, Path] = {}
 
     @classmethod
-    def stored(cls, described: dict[str, Any], samples: Path) -> Given:
+    def stored(cls, described: dict[str, Any], samples: Path, models: Mapping[str, Model]) -> Given:
         """From its `description`. Histories are read from their files when they are needed."""
-        guesses = [(Point(**point), Guess(*guess)) for point, guess in described.get("guesses", [])]
-        method = cls(described["name"], [Entry(*entry) for entry in described["entries"]], {}, guesses)
-        method._files = {Point(**point): samples / name for point, name in described.get("histories", [])}
+
+        def point_of(columns: dict[str, Any]) -> Point:
+            return Point(
+                columns["lattice"], columns["tau"], columns["kappa"], columns["mu"], named(columns["model"], models)
+            )
+
+        entries = [entry._replace(model=named(entry.model, models)) for entry in starmap(Entry, described["entries"])]
+        guesses = [(point_of(point), Guess(*guess)) for point, guess in described.get("guesses", [])]
+        method = cls(described["name"], entries, {}, guesses)
+        method._files = {point_of(point): samples / name for point, name in described.get("histories", [])}
         return method
 
     @cached_property
@@ -64,7 +73,7 @@ class Given(Method):
     def description(self) -> dict[str, Any]:
         return {
             "name": self.name,
-            "entries": [entry for entries in self.entries.values() for entry in entries],
+            "entries": [entry._replace(model=str(entry.model)) for own in self.entries.values() for entry in own],
             "histories": [(point.columns(), _file_name(content)) for point, content in self._packed.items()],
             "guesses": [(point.columns(), guess) for point, own in self._guesses.items() for guess in own],
         }
@@ -76,7 +85,10 @@ class Given(Method):
     def _packed(self) -> dict[Point, bytes]:
         return {point: _pack(by_step) for point, by_step in self._histories.items()}
 
-    def simulation(self, point: Point) -> None:
+    def functions(self) -> tuple[Any, ...]:
+        return ()
+
+    def sampled_at(self, point: Point) -> None:
         return None
 
     def analyse(self, point: Point, history: History) -> Outcome:
@@ -89,7 +101,7 @@ class Given(Method):
             return Outcome({}, notices=[f"{self._files[point].name} is missing or damaged; judge the history again"])
         # No budget of ours makes these errors smaller.
         fixed = {key: replace(result, systematic=result.error, given=True) for key, result in outcome.estimates.items()}
-        return replace(outcome, estimates=with_faults_of_parts(fixed), guesses=self._guesses.get(point, []))
+        return replace(outcome, estimates=fixed, guesses=self._guesses.get(point, []))
 
 
 def _from_means(point: Point, entries: list[Entry]) -> Outcome:
@@ -97,7 +109,7 @@ def _from_means(point: Point, entries: list[Entry]) -> Outcome:
     for entry in entries:
         key = Key(entry.observable, entry.distance)
         # Rounding that is small beside the error is covered by it.
-        rounding = entry.rounding * (entry.rounding > entry.error / 2)
+        rounding = entry.rounding if entry.rounding > entry.error / 2 else 0.0
         result = Estimate(entry.value, entry.error, dof=entry.dof, rounding=rounding)
         if entry.status != "ok":
             result = result.flagged(entry.status, entry.note or f"the file gives the status {entry.status}")
@@ -141,6 +153,7 @@ def _unpack(path: Path) -> ByStep:
     by_step: ByStep = defaultdict(list)
     with np.load(io.BytesIO(content)) as file:
         for place, (step, number, name, *sizes) in enumerate(json.loads(str(file["index"]))):
-            by_step[step] += [{}] * (number == len(by_step[step]))
+            if number == len(by_step[step]):
+                by_step[step].append({})
             by_step[step][number][name] = Binned(file[f"arr_{place}"], *sizes)
     return by_step

@@ -13,40 +13,49 @@ from reference import Point, weighted
 from reference.errors import unknown
 from reference.observables import BOUNDED, CORRELATORS, MEASURED, OBSERVABLES, SLABS
 
+KNOWN = (*MEASURED, *WEIGHTS, "angles")
 
-def measurements_of(point: Point, returned: Any) -> dict[str, np.ndarray]:
-    """From angles, or a dict of angles or measurements with or without weights. Raises ValueError."""
+
+def measurements_of(point: Point, returned: Any, any_name: bool = False) -> dict[str, np.ndarray]:
+    """From angles, or a dict of angles or measurements with or without weights. Raises ValueError.
+
+    With `any_name`, the method has an analysis of its own, and may measure what it likes.
+    """
     given = returned if isinstance(returned, Mapping) else {"angles": returned}
     given = _with_parts_joined({name: np.array(value) for name, value in given.items()})
     for name, value in given.items():
-        if name not in (known := (*MEASURED, *WEIGHTS, "angles")):
-            raise ValueError(unknown("measurement", name, known))
+        if name not in KNOWN and not any_name:
+            raise ValueError(unknown("measurement", name, KNOWN))
         shape = (len(point.lattice.distances),) if name in CORRELATORS + SLABS else ()
-        if name != "angles" and value.shape != shape:
+        if name in KNOWN and name != "angles" and value.shape != shape:
             raise ValueError(f"the measurement {name} must be shaped {shape}, not {value.shape}")
     factors = {name: given.pop(name) for name in WEIGHTS if name in given}
     if "angles" in given:
         given = _from_angles(point, given, whole="phase" in factors or any(map(np.iscomplexobj, factors.values())))
         if not factors:
             return given
-    if not set(BOUNDED) & set(given):
+    if not any_name and not set(BOUNDED) & set(given):
         raise ValueError(f"advance must measure at least one of {', '.join(BOUNDED)}")
     if not factors:
-        return weighted.in_parts({name: own + 0j if name in OBSERVABLES else own.real for name, own in given.items()})
+        return weighted.in_parts(
+            {
+                name: own + 0j if name in OBSERVABLES else own.real if name in KNOWN else own
+                for name, own in given.items()
+            }
+        )
     row = weighted.rows(given, weighted.logarithm(factors))
     # Whether a phase is complex may change from call to call, but the stored names must not.
     return weighted.in_parts({name: own + 0j if name in (*MEASURED, "phase") else own for name, own in row.items()})
 
 
 def _with_parts_joined(given: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    for name in (*MEASURED, *WEIGHTS):
-        if f"{name}_re" in given or f"{name}_im" in given:
-            given[name] = given.pop(f"{name}_re", given.get(name, 0)) + 1j * given.pop(f"{name}_im", np.zeros(()))
+    for name in [key[:-3] for key in given if key.endswith(("_re", "_im")) and key[:-3] in KNOWN]:
+        given[name] = given.pop(f"{name}_re", given.get(name, 0)) + 1j * given.pop(f"{name}_im", np.zeros(()))
     return given
 
 
 def _from_angles(point: Point, given: dict[str, np.ndarray], whole: bool) -> dict[str, np.ndarray]:
-    from langevin.foreign import measure_loops
+    from langevin.external import measure_loops
 
     angles, volume = given.pop("angles"), point.lattice.volume
     if angles.size != 2 * volume or len(angles) != 2:

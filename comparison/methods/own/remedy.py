@@ -6,21 +6,21 @@ import cmath
 import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from comparison.analysis.diagnostics import RULES
 from comparison.methods.langevin import Langevin
-from comparison.methods.own.code import UserCode
-from comparison.methods.own.custom import Runnable
-from reference import InputError, Point
-from reference.sampling import Chain, Sampler
+from comparison.methods.own.custom import CustomScheme
+from reference import InputError
 
 if TYPE_CHECKING:
-    from langevin.schemes.matrix import Hooks
+    from langevin.schemes import Scheme
+
+# No user's diagnostic may have one of these names. The list never grows, and theirs takes the place of a later one.
+RESERVED = ["drift_tail", "boundary_term", "schwinger_dyson", "imaginary_spread", "sectors", "unitarity_norm"]
+RESERVED += ["temperature", "bounds", "zero_distance", "starts", "unvisited", "combined"]
 
 
-class CustomRemedy(Runnable):
+class CustomRemedy(CustomScheme):
     """`langevin_cooled` with changes of your own, written in JAX. Each function gets one site, with P a 3×3 matrix.
 
     Args:
@@ -32,10 +32,8 @@ class CustomRemedy(Runnable):
         diagnostics: By name, pairs of a function and a limit. The mean of `function(P)` fails above that limit.
         order, steps: The power of the step in the bias, and the step sizes. By default the order is 2, or 1 with
             a kernel that is a function, and the steps suit the order.
-        version: As in `CustomLangevin`.
+        version: As in `Method`.
     """
-
-    is_langevin = True
 
     def __init__(
         self,
@@ -50,9 +48,7 @@ class CustomRemedy(Runnable):
         version: str = "",
     ) -> None:
         super().__init__(name, (1 if callable(kernel) else 2) if order is None else order, steps, version)
-        if not callable(kernel) and not (
-            isinstance(kernel, numbers.Complex) and cmath.isfinite(kernel) and kernel.real > 0
-        ):
+        if not (callable(kernel) or isinstance(kernel, numbers.Complex) and cmath.isfinite(kernel) and kernel.real > 0):
             raise InputError(f"kernel must be a function, or a number with a positive real part, but is {kernel!r}")
         if not callable(cooling) and not (isinstance(cooling, numbers.Integral) and 0 <= cooling <= 1000):
             raise InputError(f"cooling must be a function, or a number of steps from 0 to 1000, but is {cooling!r}")
@@ -69,26 +65,16 @@ class CustomRemedy(Runnable):
     def functions(self) -> tuple[Any, ...]:
         return self.kernel, self.drift, self.cooling, *(function for function, _ in self.diagnostics.values())
 
-    @staticmethod
-    def sampler(code: UserCode, point: Point, chains: list[Chain]) -> Sampler:
-        from langevin.sampler import Sampler
+    def scheme_of(self, *functions: Any) -> Scheme:
         from langevin.schemes.matrix import Hooks, Matrix
 
-        given: Any = code.functions()
-        # As for a user's step: the first copy is kept, behind a partial.
-        own: list[Any] = [partial(part) if callable(part) else None for part in given]
-        kernel, drift, cooling, *diagnostics = own
-        hooks = _HOOKS.setdefault(code.digest, Hooks(kernel, drift, cooling, tuple(diagnostics)))
-        scheme = Matrix(cooling_steps=0 if cooling else given[2], kernel=1 if kernel else given[0], hooks=hooks)
-        with code.as_in_the_script():
-            return Sampler(point, scheme, chains)
-
-
-_HOOKS: dict[str, Hooks] = {}
+        kernel, drift, cooling, *diagnostics = (own if callable(own) else None for own in functions)
+        hooks = Hooks(kernel, drift, cooling, tuple(diagnostics))  # type: ignore[arg-type]
+        return Matrix(cooling_steps=0 if cooling else functions[2], kernel=1 if kernel else functions[0], hooks=hooks)
 
 
 def _checked(name: Any, entry: Any) -> tuple[Callable[..., Any], float]:
-    if not isinstance(name, str) or not name.strip() or not name.isprintable() or name in RULES:
+    if not isinstance(name, str) or not name.strip() or not name.isprintable() or name in RESERVED:
         raise InputError(f"a diagnostic of your own needs a printable name that is not built in, not {name!r}")
     match entry:
         case (function, numbers.Real() as limit) if callable(function) and math.isfinite(limit):

@@ -13,7 +13,7 @@ BIN_IN_TAU, SHORTEST_BIN_IN_TAU = 10, 5
 # Fitting k coefficients on n bins adds about k/n to the variance. With this many bins for each, that is under a tenth.
 BINS_FOR_EACH = 13
 # The first ones are sound wherever the chains are. Further ones are used only while their means could well be zero.
-FIRST_CONTROLS, LEAST_CHANCE = 3, 1e-4
+FIRST_CONTROLS, LEAST_P_VALUE = 3, 1e-4
 
 
 def without_noise(series: np.ndarray, zero_mean: np.ndarray, tau_int: float) -> np.ndarray:
@@ -33,7 +33,7 @@ def without_noise(series: np.ndarray, zero_mean: np.ndarray, tau_int: float) -> 
     x, y = (
         array[:, length % size :].reshape(chains, -1, size, array.shape[2]).mean(axis=2) for array in (zero_mean, flat)
     )
-    if _chance_of_zero(np.concatenate(x[:, :, :count])) < LEAST_CHANCE:
+    if _p_value_of_zero(np.concatenate(x[:, :, :count])) < LEAST_P_VALUE:
         count = FIRST_CONTROLS
     corrected = flat.copy()
     for chain in range(chains):
@@ -43,7 +43,7 @@ def without_noise(series: np.ndarray, zero_mean: np.ndarray, tau_int: float) -> 
     return corrected.reshape(series.shape)
 
 
-def _chance_of_zero(bins: np.ndarray) -> float:
+def _p_value_of_zero(bins: np.ndarray) -> float:
     """Hotelling's test that all columns have mean zero: how well a sum of them could pass for a constant."""
     coefficients, _, rank, _ = np.linalg.lstsq(bins, np.ones(len(bins)))
     explained = np.clip((bins @ coefficients).mean(), 0, 1)

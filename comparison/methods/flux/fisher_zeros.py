@@ -1,7 +1,7 @@
-"""The zeros of the partition function at complex τ, which say where a transition lies and how sharp it is.
+"""The Fisher zeros: those of the partition function at complex τ. They say where a transition lies and how sharp it is.
 
 With z = ln(τ/τ₀), Z(z) is the mean of exp(zN). Two phases that differ by ΔN links put zeros at Im z = π/ΔN, 3π/ΔN
-and so on (Lee and Yang, Phys. Rev. 87, 410). Any smooth background only multiplies Z, and moves no zero.
+and so on (as Lee and Yang found in the field, Phys. Rev. 87, 410). Any smooth background only multiplies Z, and moves no zero.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ import numpy as np
 
 from comparison.analysis.statistics.gamma import estimate
 from comparison.analysis.statistics.linear import Linear
-from comparison.methods.flux.reweighted import AnyTau
+from comparison.methods.flux.any_tau import AnyTau
 
 # Where zeros are looked for, in units of one over the width of N. Two sharp phases have theirs at 1.6i and 4.7i.
 # In a crossover Z sinks into the noise before 6i.

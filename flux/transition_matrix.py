@@ -1,10 +1,13 @@
-"""The distribution of the number of links N, from the hops' chances to change it, and weights that flatten it.
+"""The distribution P of the number of units of flux N, from the hops that change it, and weights that flatten it.
 
-In equilibrium the flow from N to N + 1 equals the flow back. So the chances to go up and down at N, summed over all
-hops tried there, give the slope of the distribution's logarithm, whether or not the chains have crossed the range yet.
-This is the transition-matrix method (Wang and Swendsen, cond-mat/0104418).
+In equilibrium the flow from N to N + 1 equals the flow back:
 
-Evidence is kept in BINS between two `ends`. It has two rows: the summed chances, and those times the slope that
+    P(N) T(N → N+1) = P(N+1) T(N+1 → N)
+
+So the probabilities T to go up and down at N, summed over all hops tried there, give the slope of ln P, whether or not
+the chains have crossed the range yet. This is the transition-matrix method (Wang and Swendsen, cond-mat/0104418).
+
+Evidence is kept in BINS between two `ends`. It has two rows: the summed probabilities, and those times the slope that
 would make the distribution flat. Slopes are as in `flux.multicanonical`.
 """
 
@@ -36,9 +39,9 @@ class Span(NamedTuple):
 def gathered(ends: np.ndarray, record: np.ndarray, slopes: np.ndarray) -> np.ndarray:
     """The evidence in a record of `Multicanonical`, shaped (N, 3), that was sampled with these slopes."""
     low, high = np.ceil(ends).astype(int)
-    down, luck, up = record[low:high].T
+    down, variate, up = record[low:high].T
     bins = np.minimum((np.arange(low, high) - ends[0]) * BINS / np.ptp(ends), BINS - 1).astype(int)
-    rows = up + down, (up + down) * slopes[low:high] - 2 * (up - down - luck)
+    rows = up + down, (up + down) * slopes[low:high] - 2 * (up - down - variate)
     return np.array([np.bincount(bins, row, BINS) for row in rows])
 
 
@@ -46,8 +49,8 @@ def variance(ends: np.ndarray, evidence: np.ndarray) -> float:
     """Of ln g from end to end. Each hop tells the slope to about ±2."""
     width = np.ptp(ends) / BINS
     # On a narrow range some bins hold no whole number.
-    chances = evidence[0] if width >= 1 else np.full(BINS, evidence[0].mean())
-    return float(np.sum(4 * max(width, 1) ** 2 / np.maximum(chances, 1e-9)))
+    probabilities = evidence[0] if width >= 1 else np.full(BINS, evidence[0].mean())
+    return float(np.sum(4 * max(width, 1) ** 2 / np.maximum(probabilities, 1e-9)))
 
 
 def exploring(ends: np.ndarray, evidence: np.ndarray, outer: np.ndarray, rows: int) -> Span:
@@ -134,13 +137,13 @@ def flows(span: Span, records: list[np.ndarray], links: np.ndarray) -> dict[str,
     edges = np.linspace(span.low, span.high, FLOW_BINS + 1).astype(int)
     widths = np.maximum(np.diff(edges), 1)
     inside = slice(edges[0], edges[-1] + 1)
-    down, luck, up = np.stack([record[inside].T for record in records], axis=1)
+    down, variate, up = np.stack([record[inside].T for record in records], axis=1)
 
     def by_bin(flow: np.ndarray) -> np.ndarray:
         return np.diff(np.cumsum(np.pad(flow, ((0, 0), (1, 0))), axis=1)[:, edges - edges[0]], axis=1)
 
     return {
-        "net_flow": by_bin(up[:, :-1] - down[:, 1:] - luck[:, :-1]),
+        "net_flow": by_bin(up[:, :-1] - down[:, 1:] - variate[:, :-1]),
         "flow": by_bin(up[:, :-1] + down[:, 1:]) / (2 * widths),
         "passed": passed(edges, links).mean(axis=1),
         "edges": np.tile(edges, (len(links), 1)),
@@ -157,7 +160,7 @@ def _centres(ends: np.ndarray) -> np.ndarray:
 
 
 def _flat_slopes(ends: np.ndarray, evidence: np.ndarray, outer: np.ndarray, rows: int) -> np.ndarray:
-    """Beyond the ends they are the probes' own. A bin with little evidence keeps the slope halfway between."""
+    """Beyond the ends they are those of the bracketing chains. A bin with little evidence keeps the slope halfway between."""
     # As much evidence as tells ln g across one bin to about ±1.
     prior = 4 * (np.ptp(ends) / BINS) ** 2 + 1
     by_bin = (evidence[1] + prior * outer.mean()) / (evidence[0] + prior)

@@ -1,9 +1,11 @@
-"""Control variates from the luck of the worms' random choices.
+"""Control variates from the worms' random choices.
 
-Whatever a choice did, less what it was expected to do, has mean zero. A run that is high in some observable got there
-by such luck, so the luck measures the run's own error. To tell how much a choice matters, we follow features: sums
-over the sites of functions of their counts. The moves only add their luck to histograms by the counts of the sites
-that they touch. Those are turned into the features' luck once in a measurement.
+Each choice gives one: what it did, less what it was expected to do. That has mean zero, and a run that is high in some
+observable got there by such choices, so the analysis can fit them to the run's own error and subtract it.
+
+To tell how much a choice matters, we follow features: sums over the sites of functions of their counts (n, m). The
+moves only add their variates to histograms, by the counts of the sites that they touch. Once in a measurement, those
+are turned into a variate for each feature.
 """
 
 from __future__ import annotations
@@ -24,7 +26,7 @@ KINDS, MOVES = 2, 3
 NO_HEAD = KINDS
 
 
-class Luck(NamedTuple):
+class Variates(NamedTuple):
     """Flat over the bin of a site and the head's kind, and then over the hop's move or the new kind of head.
 
     `leaving` and `arriving` are for the acceptance of hops, by the two sites. `proposed` is for the choice of move,
@@ -37,37 +39,37 @@ class Luck(NamedTuple):
     ends: Any
 
     @classmethod
-    def none(cls) -> Luck:
+    def none(cls) -> Variates:
         hops = jnp.zeros(BINS * KINDS * MOVES)
         return cls(hops, hops, jnp.zeros((BINS * KINDS, 2)), jnp.zeros(BINS * (KINDS + 1)))
 
-    def after_hop(self, x: Array, y: Array, kind: Array, move: Array, accepted: Array, proposed: Array) -> Luck:
-        """x and y are bins. `proposed` is the luck in coming to add, and to add or remove."""
+    def after_hop(self, x: Array, y: Array, kind: Array, move: Array, accepted: Array, proposed: Array) -> Variates:
+        """x and y are bins. `proposed` has the variates of choosing to add, and to add or remove."""
         return self._replace(
             leaving=add(self.leaving, (x * KINDS + kind) * MOVES + move, accepted),
             arriving=add(self.arriving, (y * KINDS + kind) * MOVES + move, accepted),
             proposed=add(self.proposed, x * KINDS + kind, proposed),
         )
 
-    def after_end(self, bare: Array, before: Array, offered: Array, luck: Array) -> Luck:
+    def after_end(self, bare: Array, before: Array, offered: Array, accepted: Array) -> Variates:
         first = bare * (KINDS + 1)
-        return self._replace(ends=add(add(self.ends, first + offered, luck), first + before, -luck))
+        return self._replace(ends=add(add(self.ends, first + offered, accepted), first + before, -accepted))
 
 
-class NoLuck(NamedTuple):
-    """Keeps nothing, and so saves a fifth of a step's time. Chains that roam a range of N have no use for the luck."""
+class NoVariates(NamedTuple):
+    """Keeps nothing, and so saves a fifth of a step's time. Chains that roam a range of N have no use for them."""
 
-    def after_hop(self, *_: Array) -> NoLuck:
+    def after_hop(self, *_: Array) -> NoVariates:
         return self
 
-    def after_end(self, *_: Array) -> NoLuck:
+    def after_end(self, *_: Array) -> NoVariates:
         return self
 
 
 class Features(NamedTuple):
-    """`of_luck` is what each entry of `Luck` adds to each feature, and `of_sites` what a site in each bin does."""
+    """`of_variates` is what each entry of `Variates` adds to each feature, and `of_sites` what a site in each bin does."""
 
-    of_luck: Any
+    of_variates: Any
     of_sites: Any
 
     @classmethod
@@ -94,15 +96,15 @@ class Features(NamedTuple):
         parts = (leaving, arriving, proposed, ends)
         return cls(np.concatenate([part.reshape(-1, values.shape[-1]) for part in parts]), values[NO_HEAD, n, m])
 
-    def trends(self, luck: Luck | NoLuck, bins_before: Array, bins_after: Array) -> Array:
-        """How each feature changed, less the luck in that. The mean is zero in equilibrium.
+    def trends(self, variates: Variates | NoVariates, bins_before: Array, bins_after: Array) -> Array:
+        """How each feature changed, less its variate. The mean is zero in equilibrium.
 
-        The luck alone would do for a long mean, but would add quick noise that hides the gain from the Gamma method.
+        The variate alone would do for a long mean, but would add quick noise that hides the gain from the Gamma method.
         """
-        if isinstance(luck, NoLuck):
+        if isinstance(variates, NoVariates):
             return jnp.zeros(self.of_sites.shape[1])
         more = jnp.zeros(BINS).at[bins_after].add(1).at[bins_before].add(-1)
-        return more @ self.of_sites - jnp.concatenate([part.ravel() for part in luck]) @ self.of_luck
+        return more @ self.of_sites - jnp.concatenate([part.ravel() for part in variates]) @ self.of_variates
 
 
 def _functions(head: int, add_shares: np.ndarray) -> np.ndarray:

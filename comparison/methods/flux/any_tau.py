@@ -20,8 +20,8 @@ from comparison.analysis.history import History
 from comparison.analysis.statistics.gamma import estimate
 from comparison.analysis.statistics.linear import Linear
 from comparison.methods.flux import weighted
-from flux.density import passed
 from flux.mean_field import margin
+from flux.transition_matrix import passed
 from reference import Point
 from reference.observables import MOMENTS
 from reference.sampling import DRAWN

@@ -102,7 +102,7 @@ def r_hat(chains: Batch) -> np.ndarray:
     return np.sqrt(1 - 1 / lengths.mean() + _ratio(between, within))
 
 
-def chance_if_settled(chains: Batch) -> np.ndarray:
+def p_value_if_settled(chains: Batch) -> np.ndarray:
     """The chance that the first third of the chains differs from the rest as much as it does."""
     parts = list(zip(*(np.split(chain, [chain.shape[1] // 3], axis=1) for chain in chains), strict=True))
     if not _lengths(parts[0]).all():

@@ -12,24 +12,24 @@ OPEN_MARK = USER_BLOCK + 20
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
-def sealed(image: bytes) -> bytes:
+def with_checksum(image: bytes) -> bytes:
     """With the SHA-256 of all that follows the user block written into it."""
     body = image[USER_BLOCK:]
     return f"sha256 {hashlib.sha256(body).hexdigest()}\n".encode().ljust(USER_BLOCK, b"\0") + body
 
 
-def has_seal(content: bytes) -> bool:
+def has_checksum(content: bytes) -> bool:
     """Format version 1 has none."""
     return not content.startswith(SIGNATURE)
 
 
 def checked(content: bytes) -> bytes:
     """The file as it was written. Raises ValueError if it is damaged."""
-    if not has_seal(content):
+    if not has_checksum(content):
         _check_heaps(content)
         return content
     closed = content[:OPEN_MARK] + b"\0" + content[OPEN_MARK + 1 :]
-    if sealed(closed) != closed:
+    if with_checksum(closed) != closed:
         raise ValueError("its checksum is wrong")
     return closed
 

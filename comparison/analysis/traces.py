@@ -19,7 +19,7 @@ def rows(history: History, warm_up: float) -> Rows:
     """For histories.csv: the chains at the smallest step, in the first two of SHOWN that they have."""
     finest, found = next(iter(history.by_step().values())), []
     for name in [name for name in SHOWN if name in finest.data][:2]:
-        found += [{"observable": name, "kind": "history"} | row for row in traces(finest, name)]
+        found += [{"observable": name, "kind": "history"} | row for row in of_chains(finest, name)]
         warm = finest[name][:, min(int(warm_up) // finest.bin, finest.length - 1) :]
         finite = warm[np.isfinite(warm)]
         # Rounding alone has no distribution.
@@ -34,7 +34,7 @@ def rows(history: History, warm_up: float) -> Rows:
     return found
 
 
-def traces(history: History, name: str) -> Iterator[dict[str, object]]:
+def of_chains(history: History, name: str) -> Iterator[dict[str, object]]:
     """The history of each chain, in at most TRACE_POINTS means."""
     blocks = np.array_split(np.arange(history.length), min(history.length, TRACE_POINTS))
     for index, (chain, trace) in enumerate(zip(history.chains, history[name], strict=True)):

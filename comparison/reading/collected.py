@@ -9,13 +9,17 @@ from comparison.reading.columns import Naming
 from comparison.reading.notices import Account
 from comparison.reading.repeats import Reported
 from comparison.reading.streams import Streams
+from reference import Model
 
 
-class Intake:
-    """`flags` are what the caller gave for all rows. Means end up in `reported`, and histories in `streams`."""
+class Collected:
+    """`flags` are what the caller gave for all rows, and `models` are the user's own.
 
-    def __init__(self, naming: Naming, flags: Mapping[str, Any]) -> None:
-        self.naming, self.flags, self.account = naming, flags, Account()
+    Means end up in `reported`, and histories in `streams`.
+    """
+
+    def __init__(self, naming: Naming, flags: Mapping[str, Any], models: Mapping[str, Model]) -> None:
+        self.naming, self.flags, self.models, self.account = naming, flags, models, Account()
         self.reported: list[Reported] = []
         self.streams = Streams(self.account)
         # The first spelling of each method's name, and the methods that no column names.

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from comparison.analysis import weights
-from comparison.analysis.chains import estimates_of, outcome_of, with_faults_of_parts
+from comparison.analysis.chains import estimates_of, outcome_of
 from comparison.analysis.diagnostics import diagnose
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Estimates, Outcome
@@ -36,7 +36,7 @@ def without_empty_parts(history: History) -> History:
 
 def checked(outcome: Outcome, by_step: Mapping[float, Sequence[History]]) -> Outcome:
     """With the faults and remarks that the whole chains, warm-up included, call for."""
-    estimates = dict(outcome.estimates)
+    estimates = outcome.estimates
     lost: dict[str, int] = defaultdict(int)
     for parts in by_step.values():
         for name in filter(lambda name: Key.parse(name).observable in OBSERVABLES, parts[0].data):
@@ -44,8 +44,7 @@ def checked(outcome: Outcome, by_step: Mapping[float, Sequence[History]]) -> Out
             lost[Key.parse(name).observable] += sum(int((~np.isfinite(row)).any(axis=1).sum()) for row in chains)
             if twins := _twins([row[:, 0] for row in chains]):
                 note = f"chains {twins[0]} and {twins[1]} share their random numbers, so they are not independent"
-                for own in (estimates, *outcome.starts.values()):
-                    own.update({key: result.flagged("dependent", note) for key, result in own.items()})
+                outcome.flag("dependent", note)
     for key, result in estimates.items():
         remarks = [ANTICORRELATED] * (ANTICORRELATED in result.note)
         if lost[key.observable] and result.status != "invalid":
@@ -56,7 +55,7 @@ def checked(outcome: Outcome, by_step: Mapping[float, Sequence[History]]) -> Out
         for remark in remarks:
             estimates[key] = estimates[key] if remark in result.note else estimates[key].noted(remark)
             outcome.notices.append(f"{key.observable}: {remark}")
-    return replace(outcome, estimates=estimates)
+    return outcome
 
 
 def _twins(chains: list[np.ndarray]) -> tuple[int, int] | None:
@@ -93,7 +92,7 @@ def analyse_histories(point: Point, by_step: Mapping[float, list[dict[str, Binne
         whole.columns = outcome.columns | {"samples": sum(rows)} | whole.columns
         for table, entries in outcome.tables.items():
             whole.tables.setdefault(table, []).extend(entries)
-    return replace(whole, estimates=with_faults_of_parts(whole.estimates))
+    return whole
 
 
 def _analysed(point: Point, by_step: Mapping[float, list[dict[str, Binned]]], names: list[str]) -> Outcome:
@@ -155,6 +154,6 @@ def _in_rows(estimates: Estimates, warm: History, chains: list[dict[str, Binned]
         if warm.bin > 1 and str(key) in warm.data and result.error > 0 and MODULUS not in warm.data:
             own = [chain[str(key)] for chain in chains if chain[str(key)].rows >= warm.bin]
             within = np.median([one.variance - _rebinned(one, warm.bin, one.rows // warm.bin).var() for one in own])
-            rows, variance = warm.length * warm.bin * len(warm.chains), warm[str(key)].var() + within
+            rows, variance = warm.measurements, warm[str(key)].var() + within
             estimates[key] = replace(result, tau_int=result.error**2 * rows / (2 * variance)) if within > 0 else result
     return estimates

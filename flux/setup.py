@@ -1,4 +1,4 @@
-"""From what the tuning and the search have learned to the arguments of the kernel."""
+"""From what the tuning and the search have learned to the parameters of a measurement."""
 
 from __future__ import annotations
 
@@ -7,14 +7,14 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
-from flux import density
-from flux.density import Span
+from flux import transition_matrix
 from flux.ensemble import Canonical, Ensemble, Multicanonical
-from flux.kernel import Controls
+from flux.measurement import Parameters
 from flux.multicanonical import Search, Window
 from flux.rarity import Estimators, left_to_worms
 from flux.schedule import steps_for
 from flux.stages import Stage
+from flux.transition_matrix import Span
 from flux.tuning import Tuning
 from reference import Point
 
@@ -28,55 +28,55 @@ PLENTY = 1e6
 
 
 class Setup(NamedTuple):
-    """`controls` is by chain. `border` weighs each N near the split between the phases, for each coupling.
+    """`parameters` is by chain. `border` weighs each N near the split between the phases, for each coupling.
 
-    `undoing` is the logarithm of the factor, for each N, that takes the configurations at the ends of turns to the
-    first coupling. `scales` are those of `density.target_weights`.
+    `log_weight` is the logarithm of the factor, for each N, that takes the configurations at the ends of turns to the
+    first coupling. `scales` are those of `transition_matrix.target_weights`.
 
     `by_worm` says for each group of `Estimators`, and each of the ensemble's targets, whether the worms give it.
     `events` has the fewest that a measurement meets for any target that the ratios give.
     """
 
-    controls: list[Controls]
+    parameters: list[Parameters]
     by_worm: Estimators
     events: np.ndarray
     span: Span | None = None
     border: np.ndarray | None = None
-    undoing: np.ndarray | None = None
+    log_weight: np.ndarray | None = None
     scales: np.ndarray | None = None
 
 
 def canonical(point: Point, tuning: Tuning) -> Setup:
     worms = [_in_one_phase(tuning.worms)] * len(tuning.worms) if tuning.is_done else tuning.worms
-    controls = [_controls(point, tuning, own, Canonical(), [point.tau], not tuning.is_done) for own in worms]
-    return Setup(controls, *_as_tuned(point, tuning))
+    parameters = [_parameters(point, tuning, own, Canonical(), [point.tau], not tuning.is_done) for own in worms]
+    return Setup(parameters, *_as_tuned(point, tuning))
 
 
 def multicanonical(window: Window, tuning: Tuning, search: Search) -> Setup:
     chains, taus = len(tuning.worms), np.repeat(window.taus, 2).tolist()
-    worms, chances = _in_one_phase(tuning.worms), np.ones(window.rows)
-    if Stage.PROBING < search.stage < Stage.SETTLED:
-        worms, chances = _across_phases(tuning.worms, search.ends, window.rows)
+    worms, counting = _in_one_phase(tuning.worms), np.ones(window.rows)
+    if Stage.BRACKETING < search.stage < Stage.SETTLED:
+        worms, counting = _across_phases(tuning.worms, search.ends, window.rows)
     if search.stage < Stage.LEARNING or not tuning.is_done:
         # Nothing is reweighted yet, and all counts as the first phase.
         unweighted = np.tile([1.0, 0.0], (window.rows, len(window.taus)))
-        controls = []
+        parameters = []
         for chain in range(chains):
-            ensemble = Multicanonical.of(window.probe_slopes(search, chain), chances, unweighted)
+            ensemble = Multicanonical.of(window.own_slopes(search, chain), counting, unweighted)
             own = worms if search.stage in (Stage.PINNING, Stage.RELEASING) else tuning.worms[chain]
-            controls.append(_controls(window.point, tuning, own, ensemble, taus, limited=True))
-        return Setup(controls, *_as_tuned(window.point, tuning))
+            parameters.append(_parameters(window.point, tuning, own, ensemble, taus, limited=True))
+        return Setup(parameters, *_as_tuned(window.point, tuning))
     if search.stage == Stage.CROSSING:
         worms = CROSSING_TURN * worms
     span = window.span(search)
-    weights, scales = density.target_weights(span, window.offsets)
-    ensemble = Multicanonical.of(span.slopes, chances, weights.reshape(window.rows, -1))
-    border = weights.sum(axis=2) * (density.near_split(span) / chances)[:, None]
+    weights, scales = transition_matrix.target_weights(span, window.offsets)
+    ensemble = Multicanonical.of(span.slopes, counting, weights.reshape(window.rows, -1))
+    border = weights.sum(axis=2) * (transition_matrix.near_split(span) / counting)[:, None]
     choice = (
         _by_phase(window, tuning, search, span) if search.stage == Stage.CROSSING else _as_tuned(window.point, tuning)
     )
-    controls = [_controls(window.point, tuning, worms, ensemble, taus, limited=False)] * chains
-    return Setup(controls, *choice, span, border, -density.log_weight(span) - np.log(chances), scales)
+    parameters = [_parameters(window.point, tuning, worms, ensemble, taus, limited=False)] * chains
+    return Setup(parameters, *choice, span, border, -transition_matrix.log_weight(span) - np.log(counting), scales)
 
 
 def _as_tuned(point: Point, tuning: Tuning) -> tuple[Estimators, np.ndarray]:
@@ -100,21 +100,21 @@ def _choice(by_worm: np.ndarray, events: np.ndarray) -> tuple[Estimators, np.nda
     return Estimators(*by_worm), np.where(by_worm, PLENTY, np.minimum(events, PLENTY)).min(axis=1)
 
 
-def _controls(
+def _parameters(
     point: Point, tuning: Tuning, worms: np.ndarray, ensemble: Ensemble, taus: list[float], limited: bool
-) -> Controls:
+) -> Parameters:
     most_steps = np.float64(STEP_LIMIT * steps_for(point.lattice) if limited else np.inf)
     weights = tuning.field_weights, tuning.pair_weights
-    return jax.device_put(Controls(worms, most_steps, *weights, ensemble, np.array(taus)))
+    return jax.device_put(Parameters(worms, most_steps, *weights, ensemble, np.array(taus)))
 
 
 def _in_one_phase(worms: np.ndarray) -> np.ndarray:
     """The numbers of worms that give the chains the wanted steps on average."""
-    return np.ceil(1 / np.mean(1 / np.maximum(worms, 1), axis=0)) * worms.any(axis=0)
+    return np.where(worms.any(axis=0), np.ceil(1 / np.mean(1 / np.maximum(worms, 1), axis=0)), 0)
 
 
 def _across_phases(worms: np.ndarray, ends: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray]:
-    """The ordered phase's numbers of worms, and the chances a(N) with which they take as long at any N."""
+    """The ordered phase's numbers of worms, and the probabilities a(N) with which they take as long at any N."""
     disordered, ordered = worms[0::2].mean(axis=0), np.ceil(worms[1::2].mean(axis=0))
     main = 0 if ordered[0] else 1
     at_low = min(1, ordered[main] / disordered[main])

@@ -1,0 +1,52 @@
+"""The results of a user's own `analyse`. No code is stored with a run, so these are, and it opens without the script."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import astuple
+from pathlib import Path
+
+from comparison.analysis.history import History
+from comparison.analysis.outcome import Estimates, Outcome
+from comparison.analysis.statistics.gamma import Alternative, Estimate
+from comparison.methods.own.stored import Stored
+from comparison.planning.plan import Job
+from comparison.storage.folder import write_atomically
+from reference.observables import Key
+
+
+def of(job: Job, history: History, folder: Path, seed: int) -> Outcome:
+    """The job's outcome. If its analysis is a user's, it is saved, or read back if only the run's folder has the method."""
+    if not job.method.has_own_analysis:
+        return job.method.outcome(job.point, history)
+    named_by = [job.method.description(), job.point.columns(), job.point.model.identity, seed, job.samples]
+    path = folder / "samples" / f"outcome-{hashlib.sha256(json.dumps(named_by).encode()).hexdigest()[:32]}.json"
+    if isinstance(job.method, Stored):
+        return _read(path)
+    outcome = job.method.outcome(job.point, history)
+    starts = {start: _rows(own) for start, own in outcome.starts.items()}
+    content = [_rows(outcome.estimates), outcome.columns, outcome.tables, starts]
+    path.parent.mkdir(exist_ok=True)
+    text = json.dumps(content, default=lambda number: number.item())
+    write_atomically(path, f"{hashlib.sha256(text.encode()).hexdigest()}\n{text}")
+    return outcome
+
+
+def _read(path: Path) -> Outcome:
+    checksum, _, content = path.read_bytes().partition(b"\n") if path.exists() else (b"", b"", b"")
+    if checksum != hashlib.sha256(content).hexdigest().encode():
+        return Outcome({}, notices=[f"{path.name} is missing or damaged, and only its script can analyse this method"])
+    estimates, columns, tables, starts = json.loads(content)
+    return Outcome(_estimates(estimates), columns, tables, {start: _estimates(own) for start, own in starts.items()})
+
+
+def _rows(estimates: Estimates) -> dict[str, tuple]:
+    return {str(key): astuple(result) for key, result in estimates.items()}
+
+
+def _estimates(rows: dict[str, list]) -> Estimates:
+    return {
+        Key.parse(key): Estimate(*plain, tuple(Alternative(*end) for end in ends), both and Alternative(*both))  # type: ignore[call-arg]
+        for key, (*plain, ends, both) in rows.items()
+    }

@@ -1,0 +1,72 @@
+"""SU(3). A site has two angles, and the third is φ₃ = -φ₁ - φ₂. By Weyl's integration formula,
+
+    L = Σ_j exp(iφ_j),        dP ∝ Π_{j<k} sin²((φ_j - φ_k)/2) dφ₁ dφ₂.
+
+Characters are labelled by their Dynkin labels (p,q), and L is that of (1,0).
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from reference import haar
+from reference.groups import Group
+from reference.models.polynomial import L_STAR, H, L
+
+
+class SU3(Group):
+    name, largest_loop, rank, continuous = "su3", 3, 2, True
+    centre = np.exp(2j * np.pi / 3 * np.arange(3))
+    # It vanishes where an eigenvalue of P is -1/h, which gives Langevin's drift poles. Dividing by h³ turns it into
+    # the same polynomial with 1/h for h, and with L and L* swapped.
+    determinant = 1 + H * L + H**2 * L_STAR + H**3
+    link_gaps = {3: 1.0, 4: 1.0}
+    # It is 2% on a cube, and more on a thin lattice.
+    mean_field_excess = 1.08
+    moment = staticmethod(haar.moment)
+
+    def trace(self, eigenvalues: Any) -> Any:
+        a, b = eigenvalues
+        return a + b + (a * b).conj()
+
+    def loops(self, angles: Any, xp: Any) -> tuple[Any, Any]:
+        a, b = xp.exp(1j * angles)
+        return a + b + 1 / (a * b), 1 / a + 1 / b + a * b
+
+    def log_measure(self, angles: Any, xp: Any) -> Any:
+        a, b = angles
+        return sum(xp.log(xp.sin(gap / 2) ** 2) for gap in (a - b, 2 * a + b, a + 2 * b))
+
+    def haar_density(self, loop: Any) -> Any:
+        """Π |z_j - z_k|² over the eigenvalues, as a polynomial in L."""
+        size = loop.real**2 + loop.imag**2
+        return 27 - 18 * size + 8 * (loop**3).real - size**2
+
+    def starting_angles(self, sector: int | None, sites: int, random: np.random.Generator) -> np.ndarray:
+        """Well away from where two angles meet, since the drift has poles there."""
+        jitter = random.uniform(-0.3, 0.3, (2, sites))
+        gap, sectors = (1.9, random.integers(3, size=sites)) if sector is None else (0.9, sector)
+        return np.array([[gap], [-gap]]) + jitter + 2 * np.pi / 3 * sectors
+
+    def nodes(self, level: int) -> tuple[np.ndarray, np.ndarray]:
+        return haar.quadrature(level)
+
+    def one(self, degree: int) -> np.ndarray:
+        # A product of N triplets has next to no weight on Dynkin labels above 5 √N.
+        coefficients = np.zeros((int(5 * math.sqrt(degree)) + 3,) * 2)
+        coefficients[0, 0] = 1
+        return coefficients
+
+    def times_loop(self, coefficients: np.ndarray) -> np.ndarray:
+        """(1,0) ⊗ (p,q) = (p+1,q) ⊕ (p-1,q+1) ⊕ (p,q-1)."""
+        product = np.zeros_like(coefficients)
+        product[1:] += coefficients[:-1]
+        product[:-1, 1:] += coefficients[1:, :-1]
+        product[:, :-1] += coefficients[:, 1:]
+        return product / 3
+
+    def conjugate(self, coefficients: np.ndarray) -> np.ndarray:
+        return coefficients.T

@@ -1,0 +1,128 @@
+"""A flavour of static quarks. With its fugacities h = k κ exp(cμ) and h̄ = k κ exp(-cμ), it gives each site the factor
+
+    F(h; L, L*) F(h̄; L*, L),        F = exp(hL)  or  F = det(1 + hP)ⁿ.
+
+The first is the leading term of the second in h (Gattringer, arXiv:1104.2503, eq. 1). One Wilson flavour has n = 2.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from reference.errors import InputError, number_between
+from reference.groups import Group
+from reference.models.polynomial import H, L, Polynomial, Powers
+
+# Past this the weight is so narrow that `exact` solves only a single site.
+LARGEST_POWER = 32
+# With |μ| up to 50, these keep every fugacity within the range of floats.
+LARGEST_CHARGE, LARGEST_FACTOR = 10, 1e12
+
+
+class Factor(NamedTuple):
+    """F = exp(`exponent`) · `polynomial`^`power`, for h up to `largest_h`. Flux needs about `exponent` terms of it."""
+
+    exponent: Polynomial
+    polynomial: Polynomial
+    power: int
+    largest_h: float
+
+    @classmethod
+    def of(cls, exponent: Any = 0, polynomial: Any = 1, power: int = 1, largest_h: float = 3) -> Factor:
+        """From polynomials, or their `rows`. A negative coefficient would give flux a sign problem."""
+        factor = cls(Polynomial.of(exponent), Polynomial.of(polynomial), power, largest_h)
+        terms = [*factor.exponent.terms.items(), *factor.polynomial.terms.items()]
+        if any(coefficient < 0 for _, coefficient in terms):
+            raise InputError("a quark's factor must have no negative coefficient")
+        if [term for term in terms if not term[0].h] != [(Powers(0, 0, 0), 1)] or not factor.polynomial(0, 0, 0):
+            raise InputError("a quark's factor must be 1 at h = 0")
+        return factor
+
+    @property
+    def has_zeros(self) -> bool:
+        return self.polynomial.degree > 0
+
+    @property
+    def is_linear(self) -> bool:
+        return self[:2] == LINEAR[:2]
+
+
+# The largest field takes seconds to tabulate, and leaves the loop within a thousandth of its largest value.
+LINEAR = Factor.of(exponent=H * L, largest_h=1000)
+
+
+@dataclass(frozen=True)
+class Quark:
+    """One flavour, with its antiquark.
+
+    Args:
+        determinant: The power n of the static determinant. Without it, the factor is exp(hL + h̄L*).
+        kappa_factor: k in h = k κ exp(cμ). A heavier quark has a smaller one.
+        charge: c there. Two quarks with the charges 1 and -1 make μ that of isospin.
+        factor: Any other F, in place of those two. docs/architecture.md has an example.
+
+    Raises:
+        InputError: If a number is out of its range.
+    """
+
+    determinant: int | None = None
+    kappa_factor: float = 1.0
+    charge: float = 1.0
+    factor: Factor | None = None
+
+    def __post_init__(self) -> None:
+        for name, low, high in (
+            ("kappa_factor", 1 / LARGEST_FACTOR, LARGEST_FACTOR),
+            ("charge", -LARGEST_CHARGE, LARGEST_CHARGE),
+        ):
+            object.__setattr__(self, name, number_between(name, getattr(self, name), low, high))
+        if self.determinant is not None:
+            if not number_between("determinant", self.determinant, 1, LARGEST_POWER).is_integer() or self.factor:
+                raise InputError(f"determinant must be a whole number, and the only factor, but is {self.determinant}")
+            object.__setattr__(self, "determinant", int(self.determinant))
+
+    def factor_in(self, group: Group) -> Factor:
+        if self.determinant is None:
+            return self.factor or LINEAR
+        if group.determinant is None:
+            raise InputError(f"the group {group.name} has no static determinant; leave determinant out")
+        # The limit keeps the determinant's square within the range of floats.
+        return Factor.of(0, group.determinant, self.determinant, 1e30)
+
+
+class Species(NamedTuple):
+    """The quarks of one flavour, or its antiquarks, at the fugacity h. `charge` is ∂ ln h/∂μ.
+
+    The loops p and q stand for L and L*. They and h may be numbers or arrays of any library.
+    """
+
+    factor: Factor
+    h: Any
+    charge: float
+    is_anti: bool
+
+    def at(self, polynomial: Polynomial, p: Any, q: Any) -> Any:
+        """A part of the factor, or a derivative of one. Antiquarks see the loops swapped."""
+        return polynomial(self.h, q, p) if self.is_anti else polynomial(self.h, p, q)
+
+    def at_each_site(self, polynomial: Polynomial, p: Any, q: Any) -> Any:
+        """The same, but shaped like p even where it does not depend on the loops."""
+        return self.at(polynomial, p, q) if polynomial.degree else p * 0.0 + self.at(polynomial, p, q)
+
+    def relative(self, p: Any, q: Any) -> Any:
+        """The polynomial over its value at L = 0. For a determinant that is its mean over the group."""
+        polynomial = self.factor.polynomial
+        return self.at_each_site(polynomial, p, q) * (1 / polynomial(self.h, 0, 0))
+
+    @property
+    def field(self) -> Any:
+        """The slope of ln F along L and L* together, at the typical loop L = 1."""
+        exponent, polynomial, power, _ = self.factor
+        return exponent.slope(self.h) + power * polynomial.slope(self.h) / polynomial(self.h, 1, 1)
+
+    @property
+    def filling(self) -> int:
+        """The number of them on a site that is full, if it is nearer to full than to empty. Otherwise 0."""
+        exponent, polynomial, power, _ = self.factor
+        return power * max(powers.h for powers in polynomial.terms) if self.h > 1 and not exponent.terms else 0
