@@ -20,7 +20,7 @@ from comparison.storage.folder import versions
 from reference import Lattice
 from reference.observables import BOUNDED, BULK
 from reference.point import COUPLINGS, POINT_COLUMNS
-from reports.figures import style, verdicts
+from reports.figures import drawing, style, verdicts
 from reports.lines import lattice_name
 
 CURE = "langevin_reweighted"
@@ -50,8 +50,8 @@ def ship(run: Run) -> None:
     )
     for name, (rows, columns) in tables.items():
         rows = rows[["method", "lattice", *COUPLINGS, *columns, "model"]]
-        doubts = [column for column in columns if column.endswith(("error", "bound", "pull"))]
-        rows = rows.assign(**{column: rows[column].map(lambda value: float(f"{value:.3g}")) for column in doubts})
+        rounded = [column for column in columns if column.endswith(("error", "bound", "pull"))]
+        rows = rows.assign(**{column: rows[column].map(lambda value: float(f"{value:.3g}")) for column in rounded})
         FILES[name].write_text(origin + rows.to_csv(index=False, float_format="%.8g"), encoding="utf-8")
 
 
@@ -82,17 +82,17 @@ def draw_map(run: Run, planes: list[tuple[str, float]]) -> Figure:
 
 def draw_bias(rows: pd.DataFrame) -> Figure:
     rows = rows[(rows.tau == WEAK_FIELD_TAU) & (rows.mu > 0)].sort_values("volume", kind="stable")
-    figure, ((left, right),) = style.panels(1, 2, 3.0, sharey=True)
+    figure, ((left, right),) = drawing.panels(1, 2, 3.0, sharey=True)
     styles = style.method_styles(rows.lattice.map(lattice_name))
     for lattice, own in rows.groupby("lattice", sort=False):
-        style.error_bars(left, own.x, own, styles[lattice_name(str(lattice))])
-        style.error_bars(right, own.kappa * np.sinh(own.mu), own, styles[lattice_name(str(lattice))])
+        drawing.error_bars(left, own.x, own, styles[lattice_name(str(lattice))])
+        drawing.error_bars(right, own.kappa * np.sinh(own.mu), own, styles[lattice_name(str(lattice))])
     for axes, label in ((left, "κV sinh μ"), (right, "κ sinh μ")):
-        style.plain_log_axis(axes, "x")
+        drawing.plain_log_axis(axes, "x")
         axes.axhline(0, color=style.GREY, linewidth=0.6)
         axes.set_xlabel(label)
     left.set_ylabel(f"⟨P*⟩, Langevin − truth, at τ = {WEAK_FIELD_TAU}")
-    style.legend(figure, styles)
+    drawing.legend(figure, styles)
     return figure
 
 

@@ -36,7 +36,7 @@ class Baselines:
         pilot = self._run("flux_local", point, 1000, 1000)[1][0]
         sweeps = int(1000 * seconds / pilot)
         counts, (spent,) = self._run("flux_local", point, sweeps // 10, sweeps)
-        columns = [counts[:, 1] / point.eta, counts[:, 2] / point.eta_bar, -counts.sum(axis=1)]
+        columns = [counts[:, 1] / point.h, counts[:, 2] / point.h_bar, -counts.sum(axis=1)]
         return Output(np.transpose(columns) / point.lattice.volume, spent, sweeps)
 
     def langevin(self, point: Point, time: float, warm_up: float) -> Output:
@@ -51,8 +51,8 @@ class Baselines:
         lengths = round(LEARNING_SHARE * sweeps), round((1 - LEARNING_SHARE) * sweeps)
         rows, (spent,) = self._run("spin_multicanonical", point, *FLAT_RANGE, *lengths)
         bonds, loop, bias = rows[:, 0], rows[:, 1] + 1j * rows[:, 2], rows[:, 3]
-        weight = np.exp(bias + 1j * (point.eta - point.eta_bar) * loop.imag)
-        action = -point.tau * bonds - point.eta * loop - point.eta_bar * loop.conj()
+        weight = np.exp(bias + 1j * (point.h - point.h_bar) * loop.imag)
+        action = -point.tau * bonds - point.h * loop - point.h_bar * loop.conj()
         weighted = (weight * np.array([loop, loop.conj(), action])).real / point.lattice.volume
         means = weighted.sum(axis=1, keepdims=True) / weight.real.sum()
         return Output((means + (weighted - means * weight.real) / weight.real.mean()).T, spent, lengths[1])

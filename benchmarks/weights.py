@@ -39,7 +39,7 @@ CASES = {
 
 def history(case: Case, random: np.random.Generator) -> dict[str, np.ndarray]:
     loops, haar = quadrature(24)
-    exponent = case.point.eta * loops + case.point.eta_bar * loops.conj()
+    exponent = case.point.h * loops + case.point.h_bar * loops.conj()
     shares = haar * np.exp(case.sampled * exponent.real)
     drawn = random.choice(len(loops), (case.rows // 2, case.point.lattice.volume), p=shares / shares.sum())
     moved = np.cumsum(random.random(case.rows) < 0.5).reshape(CHAINS, -1) % len(drawn)

@@ -31,8 +31,7 @@ from comparison.storage import folder as run_folder
 from comparison.storage.earlier import OUTPUTS, RESOLVED
 from comparison.storage.tables import Tables, are_saved, are_unchanged, read_tables, write_tables
 from reference import InputError
-
-log = logging.getLogger("comparison")
+from reference.errors import log
 
 
 def compare(
@@ -70,7 +69,7 @@ def compare(
         scheduler: The address of a Dask scheduler to run on.
         executor: A Dask client or a `concurrent.futures.Executor` to run on. It is left open.
         lock: Whether to lock the folder against a second run. Switch it off only where the file system cannot.
-        cache: Whether workers read and keep compiled kernels on their disks.
+        cache: Whether workers cache compiled code on their disks.
         **settings: The keys of a study file, such as `model`, `lattice`, `tau`, `kappa`, `mu`, `methods` and
             `budget`. They override `study`. docs/studies.md lists them.
 
@@ -156,9 +155,8 @@ def _check_folder(folder: Path, judged: list[Path]) -> None:
 def _saved_tables(
     study: Study, jobs: list[Job], folder: Path, failures: Mapping[Simulation, str], processes: int, report: bool
 ) -> Tables:
-    tables = make_tables(
-        study, jobs, folder, failures, partial(call_all, processes=processes, meanwhile=partial(_preload, report))
-    )
+    on_all_cores = partial(call_all, processes=processes, meanwhile=partial(_preload, report))
+    tables = make_tables(study, jobs, folder, failures, on_all_cores)
     if write_tables(tables, folder) and (stale := earlier.reports_in(folder)):
         for path in stale:
             path.unlink(missing_ok=True)

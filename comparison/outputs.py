@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -21,41 +20,22 @@ from reference.observables import MEASURED, from_means
 from reference.point import coupling
 
 
-@dataclass(frozen=True)
 class Run:
-    """The tables of a run, which are also its CSV files, and access to its samples.
+    """A run's `folder`, its samples, and its tables: each CSV file is an attribute, such as `results` or `verdicts`.
 
     Methods that take a point take it as keywords. Those that are the same throughout can be left out.
     """
 
-    folder: Path
-    results: pd.DataFrame = field(repr=False)
-    verdicts: pd.DataFrame = field(repr=False)
-    steps: pd.DataFrame = field(repr=False)
-    masses: pd.DataFrame = field(repr=False)
-    diagnostics: pd.DataFrame = field(repr=False)
-    scores: pd.DataFrame = field(repr=False)
-    curves: pd.DataFrame = field(repr=False)
-    slices: pd.DataFrame = field(repr=False)
-    peaks: pd.DataFrame = field(repr=False)
-    failures: pd.DataFrame = field(repr=False)
-    starts: pd.DataFrame = field(repr=False)
-    phases: pd.DataFrame = field(repr=False)
-    notices: pd.DataFrame = field(repr=False)
-    start_diagnostics: pd.DataFrame = field(repr=False)
-    start_scores: pd.DataFrame = field(repr=False)
-    roc: pd.DataFrame = field(repr=False)
-    corrections: pd.DataFrame = field(repr=False)
-    transitions: pd.DataFrame = field(repr=False)
-    reweighted: pd.DataFrame = field(repr=False)
-    histograms: pd.DataFrame = field(repr=False)
-    zeros: pd.DataFrame = field(repr=False)
-    scaling: pd.DataFrame = field(repr=False)
-    end_points: pd.DataFrame = field(repr=False)
-    phase_lines: pd.DataFrame = field(repr=False)
-    histories: pd.DataFrame = field(repr=False)
-    _jobs: list[Job] = field(repr=False)
-    _seed: int = field(repr=False)
+    def __init__(self, folder: Path, _jobs: list[Job], _seed: int, **tables: pd.DataFrame) -> None:
+        self.folder, self._jobs, self._seed = folder, _jobs, _seed
+        vars(self).update(tables)
+
+    def __repr__(self) -> str:
+        return f"Run(folder={self.folder!r})"
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, table: str) -> pd.DataFrame: ...
 
     @property
     def unexpected(self) -> pd.DataFrame:
@@ -94,15 +74,13 @@ class Run:
         if step is not None and step not in by_step:
             raise InputError(f"{method} did not run at step {step}, but at {', '.join(map(str, by_step))}")
         step = min(by_step) if step is None else step
-        means = unweighted(by_step[step].warmed_up()).controlled(MEASURED).means(MEASURED)
+        means = unweighted(by_step[step].warmed_up()).with_control_variates(MEASURED).means(MEASURED)
         if not means:
             raise InputError(f"{method} does not measure the observables directly; use series()")
         ensemble = f"{method} at {job.point}, step={step:g}".replace("|", "/")
         names = [f"{ensemble}|r{index:02}" for index in range(len(by_step[step].chains))]
-        observables = from_means(
-            job.point, {key: pyerrors.Obs(list(mean.samples()), names) for key, mean in means.items()}
-        )
-        return {str(key): value for key, value in observables.items()}
+        means = {key: pyerrors.Obs(list(mean.samples()), names) for key, mean in means.items()}
+        return {str(key): value for key, value in from_means(job.point, means).items()}
 
     def configuration(self, **point: Any) -> Configuration:
         """The last flux configuration of the first chain, in the variables of arXiv:1104.2503.

@@ -68,9 +68,7 @@ def parser() -> Parser:
             text = f"{own.meaning} (default: {own.by_default})" if own.by_default else own.meaning
             add(*flags, metavar=own.flag, help=text, **several if isinstance(own.check, Several) else {})
     add = parser.add_argument_group("judging (the flags above then apply to rows that give no such value)").add_argument
-    add(
-        "--judge", **several, metavar="FILE", help="score means or histories: text, .xlsx, NumPy, HDF5, ArviZ, pyerrors"
-    )
+    add("--judge", **several, metavar="FILE", help="means or histories: text, .xlsx, NumPy, HDF5, ArviZ or pyerrors")
     add("--columns", **several, metavar="NAME", help="all the columns in order, with - to skip one; or OLD=NEW ...")
     add("--dimension", metavar="D", help="of lattices that are given by their extent alone")
     add("--resamples", metavar="KIND", help="what the rows are, if nothing says so: jackknife, bootstrap or none")
@@ -136,10 +134,8 @@ def summary(run: Run) -> str:
     counts = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.verdict.value_counts().items())
     lines += ["", f"Verdicts: {counts or 'none, since no method was judged'}."]
     lines += [f"FAILED: {row.method} at {described(dict(row))}: {row.reason}" for _, row in run.failures.iterrows()]
-    lines += [
-        f"UNEXPECTED: {row.method} at {described(dict(row))} is {row.verdict}, expected {row.expected}"
-        for _, row in run.unexpected.iterrows()
-    ]
+    for _, row in run.unexpected.iterrows():
+        lines.append(f"UNEXPECTED: {row.method} at {described(dict(row))} is {row.verdict}, expected {row.expected}")
     report = run.folder / "report.html"
     return "\n".join([*lines, f"Report: {report}" if report.exists() else f"Tables: {run.folder}"])
 
@@ -170,10 +166,9 @@ def _columns(table: pd.DataFrame, words: list[str]) -> list[str]:
         return f"{textwrap.shorten(row.reason, 200, placeholder=' ...')}; {row.advice}" if is_long else row.reason
 
     names = ["method", "lattice"] if (table.model == DEFAULT).all() else ["method", "model", "lattice"]
-    rows = [[*names, *COUPLINGS, *words, "reason"]] + [
-        [*row[names], *(exactly(row[name]) for name in COUPLINGS), *row[words], shortened(row)]
-        for _, row in table.iterrows()
-    ]
+    rows = [[*names, *COUPLINGS, *words, "reason"]]
+    for _, row in table.iterrows():
+        rows.append([*row[names], *(exactly(row[name]) for name in COUPLINGS), *row[words], shortened(row)])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows] if len(table) else []
 

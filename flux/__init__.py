@@ -8,10 +8,16 @@ part by site:
 n_x and m_x count the factors L and L* on the site x. Each is a leg of a unit of flux, and N = Σ (l + l̄) counts the
 units. The model enters only through tables, so the compiled code serves every model.
 
+A worm is a configuration with one or two extra factors L or L*, its ends. A hop moves one end, the head, to a
+neighbour. A turn runs both kinds of worm and some sweeps, a measurement averages over many turns, and a round is one
+measurement by every chain.
+
 Read in this order:
+    configuration                   the paper's own form, which is plain and slow
     weights, links                  W(n,m), and how l and l̄ are stored
     moves/                          the worms and the sweep
     estimators, quarks              the observables
     measurement, tuning, sampler    one measurement of one chain, and all chains together
     ensemble, multicanonical        crossing a first-order transition
+    rarity, control_variates        which estimator is safe, and how noise is taken out of it
 """

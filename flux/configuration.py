@@ -110,8 +110,6 @@ class Configuration:
         rows = []
         for x, y in np.ndindex(*(min(length, extent or length) for length in extents[:2])):
             site = (x, y) + (0,) * (len(extents) - 2)
-            links = {
-                f"{name}_{axis + 1}": getattr(self, name)[site][axis] for name in ("l", "l_bar") for axis in (0, 1)
-            }
+            links = {f"{name}_{nu + 1}": getattr(self, name)[site][nu] for name in ("l", "l_bar") for nu in (0, 1)}
             rows.append({"x": x, "y": y, **links, "s": self.s[site], "s_bar": self.s_bar[site]})
         return rows

@@ -30,7 +30,7 @@ class Variates(NamedTuple):
     """Flat over the bin of a site and the head's kind, and then over the hop's move or the new kind of head.
 
     `leaving` and `arriving` are for the acceptance of hops, by the two sites. `proposed` is for the choice of move,
-    and `ends` for the opening, closing and turning of a field worm, by the counts without its head.
+    and `ends` for the opening, closing and conjugating of a field worm, by the counts without its head.
     """
 
     leaving: Any
@@ -67,7 +67,7 @@ class NoVariates(NamedTuple):
 
 
 class Features(NamedTuple):
-    """`of_variates` is what each entry of `Variates` adds to each feature, and `of_sites` what a site in each bin does."""
+    """What each entry of `Variates` adds to each feature, and what a site in each bin does."""
 
     of_variates: Any
     of_sites: Any

@@ -1,7 +1,9 @@
 """The weight in the number of units of flux N, as the moves see it.
 
 At a coupling τ a configuration weighs τ^N times factors that do not depend on τ. `Canonical` samples just that.
-`Multicanonical` multiplies it by a factor g(N), which `flux.multicanonical` chooses (Berg and Neuhaus, hep-lat/9202004).
+`Multicanonical` multiplies it by a factor g(N), which `flux.multicanonical` chooses (Berg and Neuhaus,
+hep-lat/9202004).
+
 A target is an ensemble that the run is reweighted to: one phase at one τ. With w its weight over the sampled one,
 
     ⟨O⟩ = ⟨w O⟩_g / ⟨w⟩_g,        w(N) = (τ_target/τ)^N / g(N) within that phase.
@@ -71,16 +73,12 @@ class Multicanonical(NamedTuple):
     def of(cls, slopes: np.ndarray, counting: np.ndarray, target_weights: np.ndarray) -> Multicanonical:
         """`slopes` are ln g(N+1)/g(N)."""
         ratios = np.exp(np.column_stack([-np.roll(slopes, 1), 0 * slopes, slopes]))
-        return cls(
-            ratios.ravel(),
-            np.exp(slopes + np.roll(slopes, -1)) * np.roll(counting, -2) / counting,
-            counting,
-            target_weights,
-        )
+        pair_ratios = np.exp(slopes + np.roll(slopes, -1)) * np.roll(counting, -2) / counting
+        return cls(ratios.ravel(), pair_ratios, counting, target_weights)
 
     @staticmethod
     def by_links(trend: Any) -> Any:
-        """For each N: the hops' probabilities to lower it, their control variate, and their probabilities to raise it."""
+        """For each N: the hops' probabilities to lower it, their control variate, and those to raise it."""
         return trend[:-1].reshape(-1, 3)
 
     @property

@@ -22,7 +22,7 @@ from flux.compiler import read
 from flux.quarks import QuarkTables
 from flux.weights import weight_ratio
 from reference import Lattice, Point
-from reference.observables import CORRELATORS, SLABS
+from reference.observables import CORRELATORS, MOMENTS, SLABS
 
 
 class Ratios(NamedTuple):
@@ -58,13 +58,8 @@ def ratio_moments(terms: Array, sites: Array) -> dict[str, Array]:
     volume = sites.size
     sums = lax.fori_loop(0, volume, lambda x, total: total + read(terms, read(sites, x)), jnp.zeros(terms.shape[1]))
     p, q, minus_action, p_contact, action_contact, *density = sums / volume
-    return {
-        "polyakov": p,
-        "polyakov_conj": q,
-        "energy": -minus_action,
-        "polyakov_squared": p**2 + p_contact / volume,
-        "energy_squared": minus_action**2 + action_contact / volume,
-    } | ({"density": density[0]} if density else {})
+    squares = p**2 + p_contact / volume, minus_action**2 + action_contact / volume
+    return dict(zip(MOMENTS, (p, q, -minus_action, *squares, *density), strict=False))
 
 
 def ratio_correlators(lattice: Lattice, ratios: Ratios, snapshots: Array, weights: Array) -> dict[str, Array]:

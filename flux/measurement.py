@@ -62,9 +62,8 @@ class Lookups(NamedTuple):
         counts = None if point.model.is_linear else quarks.QuarkTables.of(point, size)
         terms = estimators.site_terms(point, ratios, counts)
         features = Features.of((AT_X, AT_Y), TYPICAL_ACCEPTANCE, hops.add_below.reshape(size, size, -1))
-        return jax.device_put(
-            cls(*couplings, *links, *geometry, weights.ravel(), ratios, hops, terms, counts, features)
-        )
+        tables = weights.ravel(), ratios, hops, terms, counts, features
+        return jax.device_put(cls(*couplings, *links, *geometry, *tables))
 
     def system(self, lattice: Lattice, ensemble: Ensemble) -> System:
         tables = self.neighbours, self.weights, self.ratios.pq, self.hops, self.quarks
@@ -104,7 +103,7 @@ class Reading(NamedTuple):
 
 
 class Compiled(NamedTuple):
-    """`run` maps (lookups, parameters, legs, random counter) to (legs, a packed `Reading`, the ensemble's own record)."""
+    """`run` maps (lookups, parameters, legs, random counter) to (legs, a packed `Reading`, the walk's trend)."""
 
     run: Callable[..., tuple[Array, Array, Array]]
     packing: Packing
@@ -136,9 +135,8 @@ def compiled_for(
 def _compile(lattice: Lattice, shapes: Lookups, couplings: int, rows: int, variates: bool) -> Compiled:
     def run(lookups: Lookups, parameters: Parameters, legs: Array, counter: Array) -> tuple[Array, Array, Array]:
         links, total = lookups.system(lattice, parameters.ensemble).links(legs), legs.sum(dtype=jnp.int32) // 2
-        walk = Walk(
-            links, counter, total, parameters.ensemble.no_trend(), Variates.none() if variates else NoVariates()
-        )
+        no_sums = parameters.ensemble.no_trend(), Variates.none() if variates else NoVariates()
+        walk = Walk(links, counter, total, *no_sums)
         parameters = parameters._replace(pair_weights=parameters.pair_weights[:, lookups.separations].ravel())
         end = native(partial(_all_turns, lattice, couplings), lookups, parameters, walk)
         return end.walk.links.legs, packing.pack(_reading(lattice, lookups, parameters, links, end)), end.walk.trend
@@ -184,9 +182,8 @@ def _all_turns(lattice: Lattice, couplings: int, lookups: Lookups, parameters: P
         field = field._replace(quarks=jnp.zeros((2, quarks.SUMS, targets)))
         pair = pair._replace(quarks=jnp.zeros(targets))
     moments = {name: jnp.zeros(targets) for name in MOMENTS if name != "density" or lookups.quarks}
-    start = Turn(
-        walk, field, pair, moments, jnp.zeros(turns, jnp.int32), jnp.zeros((snapshot_count, lattice.volume), jnp.int32)
-    )
+    snapshots = jnp.zeros((snapshot_count, lattice.volume), jnp.int32)
+    start = Turn(walk, field, pair, moments, jnp.zeros(turns, jnp.int32), snapshots)
     return lax.fori_loop(0, turns, turn, start)
 
 
@@ -194,10 +191,9 @@ def _reading(lattice: Lattice, lookups: Lookups, parameters: Parameters, start: 
     ensemble, system = parameters.ensemble, lookups.system(lattice, parameters.ensemble)
     worms = jnp.stack([end.field.closed, end.pair.closed])
     field_count, pair_count = jnp.maximum(1, worms)
-    loops, link_loops = (
-        time[:CLOSED] / (field_count * parameters.field_weights[:, None])
-        for time in (end.field.time, end.field.link_time)
-    )
+    # The time open, over the time closed and the extra weight of open states.
+    exposure = field_count * parameters.field_weights[:, None]
+    loops, link_loops = end.field.time[:CLOSED] / exposure, end.field.link_time[:CLOSED] / exposure
     exposure = pair_count * ORDERS[:, None] * parameters.pair_weights.reshape(len(ORDERS), -1)
     pairs = end.pair.time.reshape(*exposure.shape, -1) / exposure[..., None]
     # Site 1 is a neighbour of site 0, and all of them have the same weight.

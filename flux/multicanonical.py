@@ -40,7 +40,7 @@ class Search(NamedTuple):
     stage: int
     rounds: int  # in this stage
     restarted: bool
-    probe_sums: np.ndarray  # of N and N², by chain, since the last review
+    probe_sums: np.ndarray  # of N and N², by chain, since the last review; the name is stored
     ends: np.ndarray  # the chains' mean N, by side
     widths: np.ndarray
     sides: np.ndarray  # the end, -1 or 1, that each released chain reached first
@@ -90,9 +90,8 @@ class Window:
         if search.stage == Stage.LEARNING:
             return transition_matrix.exploring(search.ends, search.estimate, self.outer(1), self.rows)
         if search.stage == Stage.CROSSING:
-            return transition_matrix.flat(
-                search.ends, search.estimate, self.outer(1), self.outer(0), self.rows, search.widths
-            )
+            outer, wanted = self.outer(1), self.outer(0)
+            return transition_matrix.flat(search.ends, search.estimate, outer, wanted, self.rows, search.widths)
         return Span(np.full(self.rows, self.outer(0).mean()), 0, 0, math.inf)
 
     def own_slopes(self, search: Search, chain: int) -> np.ndarray:

@@ -54,9 +54,7 @@ class QuarkTables(NamedTuple):
 
         at_end = [[over(shifted(own, kind - 1, -kind), scale * weights) for own in singles[kind]] for kind in (0, 1)]
         at_both_ends = [over(shifted(own, kind - 2, -kind), scale**2 * weights) for kind, own in enumerate(pairs)]
-        full, full_charge = filling = np.array([[1, own.charge] for own in species]).T @ [
-            own.filling for own in species
-        ]
+        full, full_charge = filling = np.sum([[own.filling, own.filling * own.charge] for own in species], axis=0)
         excess, charge, count = over(singles.sum(axis=0), weights)
         on_one_site = over(pairs.sum(axis=0), weights) + count - excess**2 - (full + excess)
         return cls(

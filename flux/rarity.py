@@ -66,16 +66,12 @@ def expected_events(point: Point, polyakov: float = 0, polyakov_conj: float = 0)
     # The shares of sites on which the ratios for L and for L* are large.
     for_loop, for_conj = coupling * alone_conj * polyakov, coupling * alone * polyakov_conj
     anywhere, rarer = lattice.volume * for_loop, min(for_loop, for_conj)
-    return Estimators(
-        turns * anywhere,
-        turns * lattice.volume * for_conj,
-        turns * anywhere * (min(1, anywhere) if alone_conj < HEAVY_TAIL else 1),
-        turns * lattice.volume * coupling * (point.tau / 2 + polyakov * polyakov_conj),
-        snapshots_for(lattice)
-        * lattice.volume
-        * rarer
-        * (min(1, len(lattice.long_axes) * rarer) if min(alone, alone_conj) < HEAVY_TAIL else 1),
-    )
+    # A product of two ratios needs two such sites.
+    twice = min(1, anywhere) if alone_conj < HEAVY_TAIL else 1
+    on_a_line = min(1, len(lattice.long_axes) * rarer) if min(alone, alone_conj) < HEAVY_TAIL else 1
+    links = turns * lattice.volume * coupling * (point.tau / 2 + polyakov * polyakov_conj)
+    pairs = snapshots_for(lattice) * lattice.volume * rarer * on_a_line
+    return Estimators(turns * anywhere, turns * lattice.volume * for_conj, turns * anywhere * twice, links, pairs)
 
 
 def baryons_met(point: Point, polyakov: float, polyakov_conj: float, measurements: int, error: float) -> float:

@@ -93,13 +93,8 @@ class Sampler:
             setup = self._prepared(state, tuning, search)
             # Each round has 2³² draws of a chain's stream to itself.
             counters = state["seeds"] + np.uint64((round_ << 32) * int(GAMMA) % 2**64)
-            legs, rows, records = zip(
-                *(
-                    code.run(self._lookups, setup.parameters[index], state[private("legs", index)], counters[index])
-                    for index in chosen
-                ),
-                strict=True,
-            )
+            given = [(setup.parameters[index], state[private("legs", index)], counters[index]) for index in chosen]
+            legs, rows, records = zip(*(code.run(self._lookups, *own) for own in given), strict=True)
         reading: Reading = code.packing.unpack(np.array([np.asarray(row) for row in rows]))
         if reading.largest_count.max() >= self.size - MARGIN:
             raise OverflowError(f"at {self.point}, the flux on one site outgrew the table of {self.size} weights")
@@ -114,11 +109,8 @@ class Sampler:
         measured, snapshot_weight, zero_mean = _chosen(reading, setup.by_worm)
         values = {"zero_mean": zero_mean, "events": np.outer(ones, setup.events)}
         values["by_worm"] = np.outer(ones, [group.any() for group in setup.by_worm])
-        values |= {
-            "worm_steps": reading.steps.sum(axis=1),
-            "tuning": np.full(len(chosen), float(not tuning.is_done)),
-            "replicas": ones,
-        }
+        values |= {"worm_steps": reading.steps.sum(axis=1), "tuning": 0 * ones if tuning.is_done else ones}
+        values["replicas"] = ones
         if search is None:
             return after, values | {name: value[:, 0] for name, value in measured.items()}
         values |= _by_coupling(measured | {"weight": reading.weight, "snapshot_weight": snapshot_weight})
@@ -167,10 +159,8 @@ class Sampler:
         assert window is not None
         if links.max() >= window.rows:
             raise OverflowError(f"at {self.point}, the links outgrew the table of {window.rows} weights")
-        values: dict[str, np.ndarray] = {
-            name: np.zeros((len(ones), transition_matrix.FLOW_BINS)) for name in ("net_flow", "flow", "passed")
-        }
-        values["edges"] = np.zeros((len(ones), transition_matrix.FLOW_BINS + 1))
+        values: dict[str, np.ndarray] = {"edges": np.zeros((len(ones), transition_matrix.FLOW_BINS + 1))}
+        values |= dict.fromkeys(("net_flow", "flow", "passed"), np.zeros((len(ones), transition_matrix.FLOW_BINS)))
         values |= {"crossings": 0 * ones, "border_weight": np.zeros((len(ones), len(window.taus)))}
         values |= _for_reweighting(links, setup, len(window.taus))
         values |= {"stage": ones * search.stage} | ({"tuning": ones} if search.stage <= Stage.LEARNING else {})
@@ -220,12 +210,8 @@ def _for_reweighting(links: np.ndarray, setup: Setup, couplings: int) -> dict[st
     if setup.span and setup.log_weight is not None and setup.scales is not None:
         log_weight, scales = setup.log_weight[drawn.astype(int)], setup.scales
         split = min(setup.span.split, len(setup.log_weight))
-    return {
-        f"{DRAWN}links": drawn,
-        f"{DRAWN}log_weight": log_weight,
-        "scales": np.outer(ones, scales),
-        "split": ones * split,
-    }
+    values = {f"{DRAWN}links": drawn, f"{DRAWN}log_weight": log_weight}
+    return values | {"scales": np.outer(ones, scales), "split": ones * split}
 
 
 def _by_coupling(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -233,9 +219,8 @@ def _by_coupling(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     parted = {}
     for name, value in values.items():
         value = value.reshape(len(value), -1, 2, *value.shape[2:])
-        parted[name if name.endswith("weight") else f"weighted_{name}"] = (
-            value if name in (*MOMENTS, "weight") else value.sum(axis=2)
-        )
+        stored = name if name.endswith("weight") else f"weighted_{name}"
+        parted[stored] = value if name in (*MOMENTS, "weight") else value.sum(axis=2)
     return parted
 
 

@@ -72,9 +72,8 @@ def multicanonical(window: Window, tuning: Tuning, search: Search) -> Setup:
     weights, scales = transition_matrix.target_weights(span, window.offsets)
     ensemble = Multicanonical.of(span.slopes, counting, weights.reshape(window.rows, -1))
     border = weights.sum(axis=2) * (transition_matrix.near_split(span) / counting)[:, None]
-    choice = (
-        _by_phase(window, tuning, search, span) if search.stage == Stage.CROSSING else _as_tuned(window.point, tuning)
-    )
+    is_crossing = search.stage == Stage.CROSSING
+    choice = _by_phase(window, tuning, search, span) if is_crossing else _as_tuned(window.point, tuning)
     parameters = [_parameters(window.point, tuning, worms, ensemble, taus, limited=False)] * chains
     return Setup(parameters, *choice, span, border, -transition_matrix.log_weight(span) - np.log(counting), scales)
 

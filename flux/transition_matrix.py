@@ -160,7 +160,7 @@ def _centres(ends: np.ndarray) -> np.ndarray:
 
 
 def _flat_slopes(ends: np.ndarray, evidence: np.ndarray, outer: np.ndarray, rows: int) -> np.ndarray:
-    """Beyond the ends they are those of the bracketing chains. A bin with little evidence keeps the slope halfway between."""
+    """Beyond the ends they are the bracketing chains'. A bin with little evidence has the mean of those two."""
     # As much evidence as tells ln g across one bin to about ±1.
     prior = 4 * (np.ptp(ends) / BINS) ** 2 + 1
     by_bin = (evidence[1] + prior * outer.mean()) / (evidence[0] + prior)

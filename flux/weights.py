@@ -5,10 +5,12 @@ weighs
 
     W(n,m) = ∫ dP Lⁿ L*ᵐ f(L, L*).
 
-For su3 that is Σ_{s,s̄} h^s h̄^s̄ I(n+s | m+s̄) / (s! s̄!), as in arXiv:1104.2503. We expand Lⁿ times the quarks' part of f
-in characters, and likewise L*ᵐ times the antiquarks'. Characters are orthonormal, so W is a sum of positive terms, which
-floats keep to full relative precision however weak the field is. With b the group's largest loop, tables hold
-W(n,m) / (b^{n+m} W(0,0)), which stays in range; each unit of flux then weighs b²τ in place of τ.
+For su3 that is Σ_{s,s̄} h^s h̄^s̄ I(n+s | m+s̄) / (s! s̄!), as in arXiv:1104.2503.
+
+We expand Lⁿ times the quarks' part of f in characters, and likewise L*ᵐ times the antiquarks'. Characters are
+orthonormal, so W is a sum of positive terms, which floats hold to full relative precision however weak the field is.
+With b the group's largest loop, tables hold W(n,m) / (b^{n+m} W(0,0)), which stays in range. Each unit of flux then
+weighs b²τ in place of τ.
 """
 
 from __future__ import annotations

@@ -4,7 +4,8 @@ A change of a site's loops changes -S by u dp + v dq. With y its neighbour in ea
 
     u = Σ_y τ_{x→y} q_y + ∂ ln f/∂p,        v = Σ_y τ_{y→x} p_y + ∂ ln f/∂q.
 
-A site's state is p = Tr P and q = Tr P⁻¹. Arrays are flat, with the independent walkers of a chain as the fastest index.
+A site's state is p = Tr P and q = Tr P⁻¹. A chain runs several independent copies of a small lattice, its walkers.
+Arrays are flat, with the walker as the fastest index.
 """
 
 from __future__ import annotations

@@ -51,8 +51,7 @@ def _measure(model: Model, lattice: Lattice, whole: bool, couplings: Array, batc
         complete = moments_from(lattice.volume, p, q, Derivatives(*derivatives))
         # Im z = Re(-iz).
         imaginary = measure.correlators(action, loops, dict.fromkeys(range(-2, 3), jax.numpy.full(1, -1j)))
-        return {
-            name: real + 1j * imaginary[name] if name in imaginary else complete[name] for name, real in values.items()
-        }
+        complete |= {name: values[name] + 1j * part for name, part in imaginary.items()}
+        return {name: complete[name] for name in values}
 
     return jax.vmap(one)(batch)

@@ -44,13 +44,8 @@ def correlators(action: Action, loops: Loops, weights: Mapping[int, Array] | Non
     if not lattice.distances:
         return {}
     fields = jnp.stack([loops.p.joined(), loops.q.joined()]).reshape(2, *lattice.extents, action.walkers)
-    lines = jnp.stack(
-        [
-            jnp.moveaxis(fields, 1 + axis, -1).reshape(2, -1, action.walkers, lattice.long_extent)
-            for axis in lattice.long_axes
-        ],
-        axis=1,
-    )
+    shape = 2, -1, action.walkers, lattice.long_extent
+    lines = jnp.stack([jnp.moveaxis(fields, 1 + axis, -1).reshape(shape) for axis in lattice.long_axes], axis=1)
     modes = jnp.fft.fft(lines) / lattice.long_extent
     reflected = -jnp.arange(lattice.long_extent) % lattice.long_extent
     values = dict(zip(SLAB_LOOPS, (loop.re.mean() for loop in loops), strict=True))

@@ -28,7 +28,7 @@ from reference.sampling import Chain, Independent, Measurements, State
 
 # Loops are at most 3 at real angles. No step size in use could follow the flow out here.
 RUNAWAY_LOOP = 1e3
-# A walker that runs away this often in a row is unstable, not unlucky.
+# A walker that runs away this often in a row is unstable.
 RETRIES = 3
 
 

@@ -42,9 +42,8 @@ def moments(target: Action, loops: Loops, fields: Fields) -> Array:
     weighted = [(weights * values[name]).mean(axis=0) for name in moments_of(target.model)]
     inside = sectors_of(phases * p)[:2] * weights
     parts = jnp.concatenate([(inside * factor).mean(axis=1) for factor in (1, phases * p, phases.conj() * q)])
-    return jnp.concatenate(
-        [jnp.stack([*weighted, weight, weight * weight.conj(), -links, p * q]), parts, parts.imag]
-    ).real
+    plain = jnp.stack([*weighted, weight, weight * weight.conj(), -links, p * q])
+    return jnp.concatenate([plain, parts, parts.imag]).real
 
 
 def observables(target: Action, moments: Array, loops: Loops) -> dict[str, Array]:

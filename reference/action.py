@@ -86,10 +86,8 @@ def moments_from(volume: int, p: Any, q: Any, derivatives: Derivatives) -> dict[
 
 def _links(point: Point, p: Any, q: Any) -> list[Any]:
     """Their part of -S, for each direction."""
-    return [
-        point.tau * factor * (p * q[neighbour]).sum(axis=0)
-        for factor, neighbour in zip(point.link_factors, point.lattice.neighbours.T, strict=True)
-    ]
+    directions = zip(point.link_factors, point.lattice.neighbours.T, strict=True)
+    return [point.tau * factor * (p * q[neighbour]).sum(axis=0) for factor, neighbour in directions]
 
 
 def _library(point: Point, angles: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Compiled kernels on disk. The cache only saves time, so whatever goes wrong with it, the kernel is made again."""
+"""Compiled code on disk. The cache only saves time, so whatever goes wrong with it, the code is compiled again."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ T = TypeVar("T")
 
 # Names the folder, or is "off".
 VARIABLE = "POLYAKOV_CACHE"
-# About a thousand kernels. Past it, those that were used least recently go.
+# About a thousand entries. Past it, those that were used least recently go.
 MOST_BYTES = 10**9
 SUFFIX = ".kernel"
 _WANTED = ContextVar("wanted", default=True)
@@ -31,8 +31,8 @@ def load_or_make(
 ) -> T:
     """What `make` gave before, for this key, this processor and the package's source as it is now.
 
-    That is a kernel, or a named tuple with kernels in it. `reducers` say how to pickle the types that cannot pickle
-    themselves. Without `save`, the cache is only read.
+    That is a compiled function, or a named tuple with some in it. `reducers` say how to pickle the types that cannot
+    pickle themselves. Without `save`, the cache is only read.
     """
     if (place := folder()) is None:
         return make()
@@ -70,23 +70,23 @@ def _on_trial(loaded: Any, remake: Callable[[], Any]) -> Any:
 
 
 class _OnTrial:
-    """A kernel can load and still be unable to run. If its first call fails, it is compiled again."""
+    """A compiled function can load and still be unable to run. If its first call fails, it is compiled again."""
 
-    def __init__(self, kernel: Callable[..., Any], remake: Callable[[], Any]) -> None:
-        self._kernel, self._remake, self._has_run = kernel, remake, False
+    def __init__(self, function: Callable[..., Any], remake: Callable[[], Any]) -> None:
+        self._function, self._remake, self._has_run = function, remake, False
 
     def __call__(self, *arguments: Any) -> Any:
         if not self._has_run:
             try:
-                results = self._kernel(*arguments)
+                results = self._function(*arguments)
                 # JAX reports a failure only to whoever waits for the result.
                 (results[0] if isinstance(results, tuple) else results).block_until_ready()
                 return results
             except Exception:
-                self._kernel = self._remake()
+                self._function = self._remake()
             finally:
                 self._has_run = True
-        return self._kernel(*arguments)
+        return self._function(*arguments)
 
 
 @contextmanager
@@ -120,9 +120,8 @@ def _write(path: Path, content: bytes) -> None:
     finally:
         partial.unlink(missing_ok=True)
     total = 0
-    for status, old in sorted(
-        ((old.stat(), old) for old in path.parent.glob(f"*{SUFFIX}")), key=lambda pair: -pair[0].st_mtime
-    ):
+    entries = [(old.stat(), old) for old in path.parent.glob(f"*{SUFFIX}")]
+    for status, old in sorted(entries, key=lambda entry: -entry[0].st_mtime):
         if (total := total + status.st_size) > MOST_BYTES:
             old.unlink()
 

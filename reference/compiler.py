@@ -94,7 +94,7 @@ def _loaded(*serialized: Any) -> jax.stages.Compiled:
 
 
 class Packing:
-    """Returns a tree of results from compiled code as one array, since each array that comes back costs microseconds."""
+    """Returns a tree of results from compiled code as one array, since each array costs microseconds."""
 
     def pack(self, tree: Any) -> Array:
         """Inside that code. It notes the tree's layout."""

@@ -1,11 +1,14 @@
-"""Bad input, and what to say about it."""
+"""Bad input, what to say about it, and the one logger for notices."""
 
 from __future__ import annotations
 
 import difflib
+import logging
 import numbers
 from collections.abc import Iterable, Mapping
 from typing import Any, cast
+
+log = logging.getLogger("comparison")
 
 
 class InputError(ValueError):

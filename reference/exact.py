@@ -13,7 +13,7 @@ import numpy as np
 from reference import site
 from reference.contractions import MOST_ROWS, Grid, contraction_for, layer_states
 from reference.errors import InputError
-from reference.observables import CORRELATORS, Key, from_variances, linear_density
+from reference.observables import CORRELATORS, SOLVED, Key, from_variances, linear_density
 from reference.point import Point
 
 # The grid is refined until values change by less than this, which is far below any sampled error.
@@ -59,7 +59,7 @@ def solve(point: Point) -> Solution:
 def refusal(point: Point) -> str | None:
     if contraction_for(point):
         return None
-    solved = "a lone site, rings, 2x2, 2x3 and 2x2x2"
+    solved = "a single site, rings, 2x2, 2x3 and 2x2x2"
     if not point.model.group.continuous:
         widest = round(math.log(MOST_ROWS, len(point.model.group.nodes(0)[0])))
         solved = f"lattices of {point.model} with up to {widest} sites across their longest axis"
@@ -126,18 +126,12 @@ def _on_grid(point: Point, level: int) -> dict[Key, float]:
     grid = Grid.of(point, level)
     sums = contraction(grid)
     volume = point.lattice.volume
-    (polyakov, susceptibility), (minus_energy, heat_capacity), *by_mu = (
-        [cumulant / volume for cumulant in total.cumulants()] for total in sums.totals
-    )
+    cumulants = [np.array(total.cumulants()) / volume for total in sums.totals]
+    (polyakov, susceptibility), (minus_energy, heat_capacity), *by_mu = np.array(cumulants).tolist()
     conjugate = float((sums.site @ grid.loop.conj() / sums.site.sum()).real)
-    values = {
-        Key("polyakov"): polyakov,
-        Key("polyakov_conj"): conjugate,
-        Key("density"): by_mu[0][0] if by_mu else linear_density(point, polyakov, conjugate),
-        Key("energy"): -minus_energy,
-        Key("susceptibility"): susceptibility,
-        Key("heat_capacity"): heat_capacity,
-    }
+    density = by_mu[0][0] if by_mu else linear_density(point, polyakov, conjugate)
+    bulk = polyakov, conjugate, density, -minus_energy, susceptibility, heat_capacity
+    values = dict(zip(map(Key, SOLVED), bulk, strict=True))
     for index, name in enumerate(CORRELATORS):
         for distance in point.lattice.distances:
             values[Key(name, distance)] = float(sums.pairs[min(distance, len(sums.pairs) - 1)][index])

@@ -25,13 +25,9 @@ class Jet:
 
     def times(self, other: Jet, product: Callable[[Any, Any], Any]) -> Jet:
         """Leibniz's rule for any bilinear `product`."""
-        return Jet(
-            product(self.value, other.value),
-            product(self.first, other.value) + product(self.value, other.first),
-            product(self.second, other.value)
-            + 2 * product(self.first, other.first)
-            + product(self.value, other.second),
-        )
+        first = product(self.first, other.value) + product(self.value, other.first)
+        second = product(self.second, other.value) + 2 * product(self.first, other.first)
+        return Jet(product(self.value, other.value), first, second + product(self.value, other.second))
 
     @classmethod
     def constant(cls, value: Any) -> Jet:

@@ -32,13 +32,13 @@ class Lattice:
         if self.dimension > MAX_DIMENSION:
             raise InputError(f"lattice {self} has more than {MAX_DIMENSION} dimensions")
         if any(extent < 2 for extent in self.extents):
-            raise InputError(f"lattice {self} has an extent below 2; a lone site is written 1")
+            raise InputError(f"lattice {self} has an extent below 2; a single site is written 1")
         if self.volume > MAX_VOLUME or self.longest > MAX_EXTENT:
             raise InputError(f"lattice {self} is past the limit of {MAX_VOLUME} sites, {MAX_EXTENT} along one axis")
 
     @classmethod
     def parse(cls, shape: Lattice | str | int | Sequence[int]) -> Lattice:
-        """Read `10x10x10`, `10^3`, `6` (a ring), `1` (a lone site) or a tuple of extents."""
+        """Read `10x10x10`, `10^3`, `6` (a ring), `1` (a single site) or a tuple of extents."""
         if isinstance(shape, Lattice):
             return shape
         written = "x".join(map(str, shape)) if isinstance(shape, (tuple, list)) else str(shape)

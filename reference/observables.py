@@ -1,4 +1,10 @@
-"""The observables: each one's name, label and equation, and how it follows from what a sampler measures.
+"""The observables: each one's name and label, and how it follows from what a sampler measures.
+
+With V sites, and λ a common factor on τ and κ that is then set to 1 (after Gattringer, arXiv:1104.2503):
+
+    polyakov = ⟨Σ L⟩/V              polyakov_conj = ⟨Σ L*⟩/V        susceptibility = (⟨(Σ L)²⟩ - ⟨Σ L⟩²)/V
+    density = (∂ ln Z/∂μ)/V         energy = -(∂ ln Z/∂λ)/V         heat_capacity = (∂² ln Z/∂λ²)/V
+    corr_pq = ⟨L_x L*_y⟩            corr_pp = ⟨L_x L_y⟩             corr_qq = ⟨L*_x L*_y⟩
 
 A new function of the means is one more entry in _ENTRIES. A sampler measures:
 
@@ -20,6 +26,8 @@ from reference.models import Model
 from reference.point import Point
 
 MOMENTS = ("polyakov", "polyakov_conj", "energy", "polyakov_squared", "energy_squared", "density")
+# What `exact` and the series work out directly, beside any correlators.
+SOLVED = ("polyakov", "polyakov_conj", "density", "energy", "susceptibility", "heat_capacity")
 CORRELATORS = ("corr_pq", "corr_pp", "corr_qq")
 SLABS = ("slab_pq", "slab_pp", "slab_qq")
 SLAB_LOOPS = ("slab_p", "slab_q")
@@ -62,7 +70,6 @@ class Observable(NamedTuple):
 
     name: str
     label: str
-    equation: str
     parts: tuple[str, ...] = ()
     formula: Callable[..., Any] | None = None
     loops: int = 1
@@ -78,11 +85,15 @@ def log(x: Any) -> Any:
 def linear_density(point: Point, p: Any, q: Any) -> Any:
     """Where f = exp(hL + h̄L*), the density is ⟨L⟩ ∂h/∂μ + ⟨L*⟩ ∂h̄/∂μ."""
     slope, slope_bar = (sum(own.charge * own.h for own in point.species[first::2]) for first in (0, 1))
-    return slope * p + slope_bar * q
+    return slope * p + slope_bar * q if point.model.is_linear else None
 
 
 def _variance(point: Point, mean: Any, square: Any) -> Any:
     return point.lattice.volume * (square - mean * mean)
+
+
+def _is_neutral(point: Point) -> bool:
+    return point.is_neutral
 
 
 def _has_no_action(point: Point) -> bool:
@@ -90,36 +101,15 @@ def _has_no_action(point: Point) -> bool:
 
 
 _ENTRIES = (
-    Observable("polyakov", "⟨P⟩", "⟨Σ L⟩/V", mirror="polyakov_conj"),
-    Observable("polyakov_conj", "⟨P*⟩", "⟨Σ L*⟩/V", mirror="polyakov"),
-    Observable(
-        "density",
-        "density",
-        "(∂ ln Z/∂μ)/V",
-        ("polyakov", "polyakov_conj"),
-        lambda point, p, q: linear_density(point, p, q) if point.model.is_linear else None,
-        vanishes=lambda point: point.is_neutral,
-    ),
-    Observable("energy", "energy", "−(∂ ln Z/∂λ)/V", vanishes=_has_no_action),
-    Observable(
-        "susceptibility",
-        "susceptibility",
-        "(⟨(Σ L)²⟩ − ⟨Σ L⟩²)/V",
-        ("polyakov", "polyakov_squared"),
-        _variance,
-        loops=2,
-    ),
-    Observable(
-        "heat_capacity",
-        "heat capacity",
-        "(∂² ln Z/∂λ²)/V",
-        ("energy", "energy_squared"),
-        _variance,
-        vanishes=_has_no_action,
-    ),
-    Observable("corr_pq", "⟨L L*⟩", "⟨L_x L*_y⟩", loops=2),
-    Observable("corr_pp", "⟨L L⟩", "⟨L_x L_y⟩", loops=2, mirror="corr_qq"),
-    Observable("corr_qq", "⟨L* L*⟩", "⟨L*_x L*_y⟩", loops=2, mirror="corr_pp"),
+    Observable("polyakov", "⟨P⟩", mirror="polyakov_conj"),
+    Observable("polyakov_conj", "⟨P*⟩", mirror="polyakov"),
+    Observable("density", "density", ("polyakov", "polyakov_conj"), linear_density, vanishes=_is_neutral),
+    Observable("energy", "energy", vanishes=_has_no_action),
+    Observable("susceptibility", "susceptibility", ("polyakov", "polyakov_squared"), _variance, loops=2),
+    Observable("heat_capacity", "heat capacity", ("energy", "energy_squared"), _variance, vanishes=_has_no_action),
+    Observable("corr_pq", "⟨L L*⟩", loops=2),
+    Observable("corr_pp", "⟨L L⟩", loops=2, mirror="corr_qq"),
+    Observable("corr_qq", "⟨L* L*⟩", loops=2, mirror="corr_pp"),
 )
 OBSERVABLES = {entry.name: entry for entry in _ENTRIES}
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 # Points lie on the peak's parabola if they are below the top by less than this fraction plus this many errors.
-# With fewer errors, a top that is high by chance keeps only its neighbours, and the peak looks sharper than it is.
+# With fewer errors, a top that is high by accident keeps only its neighbours, and the peak looks sharper than it is.
 NEAR_TOP, NEAR_IN_ERRORS = 0.05, 3
 
 

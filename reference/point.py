@@ -57,14 +57,10 @@ class Point:
         couplings = {name: coupling(name, value) for name, value in zip(COUPLINGS, (tau, kappa, mu), strict=True)}
         vars(self).update(lattice=Lattice(extents, has_time), **couplings, model=model)
         for own in filter(lambda own: own.h > own.factor.largest_h, self.species):
-            raise InputError(
-                f"kappa = {exactly(self.kappa)} and mu = {exactly(self.mu)} give a quark the fugacity {own.h:.4g}, "
-                f"past the limit of {own.factor.largest_h:g} for {model}"
-            )
+            given = f"kappa = {exactly(self.kappa)} and mu = {exactly(self.mu)} give a quark the fugacity {own.h:.4g}"
+            raise InputError(f"{given}, past the limit of {own.factor.largest_h:g} for {model}")
         if has_time and (strongest := self.tau * max(self.link_factors)) > MAX_TAU:
-            raise InputError(
-                f"at {self}, the last axis has the coupling {strongest:.4g}, past the limit of {MAX_TAU:g}"
-            )
+            raise InputError(f"at {self}, tau on the last axis is {strongest:.4g}, past the limit of {MAX_TAU:g}")
 
     def __str__(self) -> str:
         return described(self.columns())

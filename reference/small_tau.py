@@ -2,7 +2,7 @@
 
     ln Z = V ln G + Σ_k τ^k / k! Σ_graphs Π_vertices c(n, m) × embeddings
 
-A graph joins the ends of k links L_x L*_y into vertices. c(n, m) is the lone site's cumulant of n factors
+A graph joins the ends of k links L_x L*_y into vertices. c(n, m) is the single site's cumulant of n factors
 L and m factors L*. Embeddings are counted on the periodic lattice itself, so short winding loops and
 double links are included. Each weighs the product of τ±ν/τ over its links.
 """
@@ -19,7 +19,7 @@ import numpy as np
 
 from reference import site
 from reference.jet import Jet
-from reference.observables import Key, from_variances
+from reference.observables import SOLVED, Key, from_variances
 from reference.point import Point
 
 # Listing the graphs grows faster than factorially with the order, and this one still takes only seconds.
@@ -65,16 +65,8 @@ def terms(point: Point) -> list[dict[Key, float]]:
         loops = log_z(order, "loop")
         # λ also scales each of the term's links.
         scaled = log_z(order, "lambda") * Jet(1, order, order * (order - 1))
-        result.append(
-            {
-                Key("polyakov"): loops.first,
-                Key("polyakov_conj"): log_z(order, "conjugate").first,
-                Key("density"): log_z(order, "mu").first,
-                Key("energy"): -scaled.first,
-                Key("susceptibility"): loops.second,
-                Key("heat_capacity"): scaled.second,
-            }
-        )
+        values = loops.first, log_z(order, "conjugate").first, log_z(order, "mu").first, -scaled.first
+        result.append(dict(zip(map(Key, SOLVED), (*values, loops.second, scaled.second), strict=True)))
     return _with_derived(point, result)
 
 

@@ -58,6 +58,12 @@ def rows(measured: Mapping[str, Any], log_weight: np.ndarray) -> dict[str, Any]:
     return {LOG_WEIGHT: size, MODULUS: modulus, PHASE: phase} | products
 
 
+def common_scales(log_weights: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For bins that begin at these rows: the largest `log_weight` of each, and the factor that brings a row to it."""
+    largest = np.maximum.reduceat(log_weights, starts)
+    return largest, np.exp(log_weights - np.repeat(largest, np.diff(starts, append=len(log_weights)), axis=0))
+
+
 def in_parts(measured: Mapping[str, Any]) -> dict[str, Any]:
     """With each complex measurement as two real ones."""
     parts = {imaginary(name): np.imag(own) for name, own in measured.items() if np.iscomplexobj(own)}

@@ -48,11 +48,8 @@ def blocks(tables: Tables, about: About) -> Iterator[Block]:
     yield from _configuration(tables["slices"])
     if len(verdicts):
         yield heading("Verdicts and their reasons")
-        yield table(
-            named(worst_first(verdicts)[[*WHERE, "verdict", "cause", "reason"]]),
-            "The worst come first.",
-            source="verdicts.csv",
-        )
+        shown = named(worst_first(verdicts)[[*WHERE, "verdict", "cause", "reason"]])
+        yield table(shown, "The worst come first.", source="verdicts.csv")
     yield from _repeating(about)
 
 
@@ -60,11 +57,10 @@ def _notices(notices: pd.DataFrame) -> Iterator[Block]:
     for kind, title in (("notice", "Notices"), ("read", "How the input was read")):
         rows = notices[notices.kind == kind]
         if len(rows):
-            texts = [
-                f"{row.source}: {row.text}" if row.source else row.text for row in rows.head(MOST_NOTICES).itertuples()
-            ]
+            texts = [": ".join(filter(None, (row.source, row.text))) for row in rows.head(MOST_NOTICES).itertuples()]
+            more = len(rows) - len(texts)
             yield heading(title)
-            yield bullets(texts + [f"notices.csv has {len(rows) - len(texts)} more."] * (len(rows) > len(texts)))
+            yield bullets([*texts, f"notices.csv has {more} more."] if more else texts)
 
 
 def _volumes(misses: pd.DataFrame) -> Iterator[Block]:
@@ -88,19 +84,19 @@ def _starts(starts: pd.DataFrame) -> Iterator[Block]:
         "People usually run Langevin from a single start. Here the chains of each start are judged by themselves, so "
         "a start that is steady in the wrong place disagrees."
     )
-    doubtful = starts.merge(starts.loc[starts.verdict != "agrees", WHERE].drop_duplicates())
-    if doubtful.empty:
+    untrusted = starts.merge(starts.loc[starts.verdict != "agrees", WHERE].drop_duplicates())
+    if untrusted.empty:
         yield paragraph("Every start agrees with the truth at every point.")
         return
     # A point's starts stay together, and the points with a wrong one come first.
-    worst = doubtful.verdict.map(SEVERITY).groupby([doubtful[column] for column in WHERE]).transform("min")
-    doubtful = doubtful.loc[worst.sort_values(kind="stable").index]
-    shown = doubtful[[*WHERE, "start", "verdict", "cause"]].copy()
+    worst = untrusted.verdict.map(SEVERITY).groupby([untrusted[column] for column in WHERE]).transform("min")
+    untrusted = untrusted.loc[worst.sort_values(kind="stable").index]
+    shown = untrusted[[*WHERE, "start", "verdict", "cause"]].copy()
     for name in BOUNDED:
-        shown[LABELS[name]] = with_errors(doubtful, name)
+        shown[LABELS[name]] = with_errors(untrusted, name)
     caption = "The points where some start does not agree."
-    if doubtful.phase.any():
-        shown["in its phase"] = [row.phase and f"{row.phase}: {row.phase_verdict}" for row in doubtful.itertuples()]
+    if untrusted.phase.any():
+        shown["in its phase"] = [row.phase and f"{row.phase}: {row.phase_verdict}" for row in untrusted.itertuples()]
         caption += " A start that stays in one of two coexisting phases is also set against flux in that phase."
     yield table(named(shown), caption, 36, "starts.csv")
 
@@ -123,24 +119,16 @@ def _histories(curves: pd.DataFrame) -> Iterator[Block]:
         yield heading("Chains that did not mix")
     for number, (_, rows) in enumerate(unmixed[:MOST_TRACES], 1):
         first = rows.iloc[0].to_dict()
-        yield figure(
-            f"history-{number}",
-            partial(diagnostics.traces, rows),
-            f"Every chain of {first['method']} on {describe(first)}, warm-up included.",
-        )
+        caption = f"Every chain of {first['method']} on {describe(first)}, warm-up included."
+        yield figure(f"history-{number}", partial(diagnostics.traces, rows), caption)
 
 
 def _configuration(slices: pd.DataFrame) -> Iterator[Block]:
     if slices.empty:
         return
     # A large slice with about one unit on each link and site reads best.
-    rows = min(
-        (rows for _, rows in slices.groupby(WHERE)),
-        key=lambda rows: (
-            -len(rows),
-            abs(rows[["l_1", "l_bar_1", "l_2", "l_bar_2", "s", "s_bar"]].sum(axis=1).mean() - 2),
-        ),
-    )
+    slices = slices.assign(units=slices[["l_1", "l_bar_1", "l_2", "l_bar_2", "s", "s_bar"]].sum(axis=1))
+    rows = min((rows for _, rows in slices.groupby(WHERE)), key=lambda rows: (-len(rows), abs(rows.units.mean() - 2)))
     yield heading("A flux configuration")
     caption = f"One plane of a sample on {describe(rows.iloc[0].to_dict())}. Flux out of the plane is not drawn."
     yield figure("configuration", partial(draw_configuration, rows), caption)
@@ -154,5 +142,5 @@ def _repeating(about: About) -> Iterator[Block]:
         "file and code of your own must be given again."
     )
     toml = about.study.splitlines()
-    yield code("\n".join(toml[:MOST_STUDY_LINES] + ["# … and so on"] * (len(toml) > MOST_STUDY_LINES)))
+    yield code("\n".join([*toml[:MOST_STUDY_LINES], "# … and so on"] if len(toml) > MOST_STUDY_LINES else toml))
     yield paragraph("Versions: " + ", ".join(f"{name} {version}" for name, version in about.versions.items()) + ".")

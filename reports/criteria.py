@@ -7,17 +7,17 @@ from functools import partial
 
 import pandas as pd
 
-from reference.notation import with_error
 from reference.point import POINT_COLUMNS
 from reference.probes import CORRECTION_CUTS
 from reports.document import Block, Tables, figure, heading, paragraph, table
 from reports.figures import diagnostics
 from reports.figures.style import LABELS
-from reports.rows import WHERE, named, worst_first
+from reports.rows import WHERE, named, with_errors, worst_first
 
 # With fewer failures, or fewer points where the method is right, a ROC curve is a few bare steps.
 FEWEST_FOR_ROC = 5
 MOST_METHODS = 2
+LIMITS = {"warn": "warns above", "fail": "fails above"}
 
 
 def sections(tables: Tables) -> Iterator[Block]:
@@ -26,18 +26,15 @@ def sections(tables: Tables) -> Iterator[Block]:
     yield heading("Would Langevin's own diagnostics have told you?")
     yield paragraph("The diagnostics see only the Langevin run, and the verdicts never see the diagnostics.")
     if len(found[POINT_COLUMNS].drop_duplicates()) == 1:
-        yield table(
-            _at_one_point(found), "Each diagnostic's result, with its number. It warns if it has too few samples."
-        )
+        caption = "Each diagnostic's result, with its number. It warns if it has too few samples."
+        yield table(_at_one_point(found), caption)
     else:
         yield from _scored(tables)
     yield from _corrections(tables["corrections"].merge(tables["verdicts"][[*WHERE, "verdict"]]))
 
 
 def _at_one_point(found: pd.DataFrame) -> pd.DataFrame:
-    shown = found.drop_duplicates("diagnostic")[["diagnostic", "number", "fail"]].rename(
-        columns={"fail": "fails above"}
-    )
+    shown = found.drop_duplicates("diagnostic")[["diagnostic", "number", "fail"]].rename(columns=LIMITS)
     for method, own in list(found.groupby("method", sort=False))[: 2 * MOST_METHODS]:
         cells = {row.diagnostic: f"{row.result} ({row.value:.2g})".removesuffix(" (nan)") for row in own.itertuples()}
         shown[str(method)] = shown.diagnostic.map(cells)
@@ -58,11 +55,10 @@ def _scored(tables: Tables) -> Iterator[Block]:
         draw = partial(diagnostics.roc, *(tables[name][tables[name].method == method] for name in ("roc", "scores")))
         yield figure(f"roc-{number}", draw, f"Each diagnostic of {method} at every threshold. The dot is its rule.")
     if len(alone := tables["start_scores"]) and _totals(alone)[0].any():
-        yield table(
-            _scores(alone), "The same for each start alone, against that start's verdict.", 24, "start_scores.csv"
-        )
+        caption = "The same for each start alone, against that start's verdict."
+        yield table(_scores(alone), caption, 24, "start_scores.csv")
     rules = found.drop_duplicates("diagnostic")[["diagnostic", "number", "warn", "fail"]]
-    yield table(rules.rename(columns={"warn": "warns above", "fail": "fails above"}), "The rules.")
+    yield table(rules.rename(columns=LIMITS), "The rules.")
     caption = "Verdicts and diagnostics side by side. A diagnostic also warns if it has too few samples."
     yield table(_beside(found, tables["verdicts"]), caption, 40, "diagnostics.csv")
 
@@ -78,21 +74,16 @@ def _scores(scores: pd.DataFrame) -> pd.DataFrame:
 
     def cells(hits: pd.Series, totals: pd.Series, rate: str) -> list[str]:
         return [
-            f"{count} of {total}" + f" ({low:.0%} to {high:.0%})" * bool(total and pd.notna(low))
+            f"{count} of {total} ({low:.0%} to {high:.0%})" if total and pd.notna(low) else f"{count} of {total}"
             for count, total, low, high in zip(hits, totals, scores[f"{rate}_low"], scores[f"{rate}_high"], strict=True)
         ]
 
     failures, right = _totals(scores)
-    areas = [
-        with_error(*area) if pd.notna(area[0]) else "" for area in scores[["roc_area", "roc_area_error"]].to_numpy()
-    ]
-    return scores[["method", "diagnostic"]].assign(
-        **{
-            "failures caught": cells(scores.filter(like="caught").sum(axis=1), failures, "catch_rate"),
-            "false alarms": cells(scores.false_alarms, right, "false_alarm_rate"),
-            "ROC area": areas,
-        }
-    )
+    shown = scores[["method", "diagnostic"]].copy()
+    shown["failures caught"] = cells(scores.filter(like="caught").sum(axis=1), failures, "catch_rate")
+    shown["false alarms"] = cells(scores.false_alarms, right, "false_alarm_rate")
+    shown["ROC area"] = pd.Series(with_errors(scores, "roc_area"), scores.index).where(scores.roc_area.notna(), "")
+    return shown
 
 
 def _beside(found: pd.DataFrame, verdicts: pd.DataFrame) -> pd.DataFrame:
@@ -117,5 +108,5 @@ def _corrections(rows: pd.DataFrame) -> Iterator[Block]:
     if len(known):
         shown = known[WHERE].assign(observable=known.observable.map(LABELS))
         for name in ("bias", "predicted"):
-            shown[name] = list(map(with_error, known[name], known[f"{name}_error"]))
+            shown[name] = with_errors(known, name)
         yield table(named(shown), "The method less the truth, and the prediction.", 20, "corrections.csv")

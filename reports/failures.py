@@ -32,9 +32,8 @@ def failure_table(verdicts: pd.DataFrame, tables: Tables, lines: list[Line]) -> 
     # Of several wrong starts, the ordered one is what most people would have used.
     hidden = hidden_failures(tables["starts"], verdicts).sort_values("start", key=lambda names: names != "ordered")
     hidden = hidden.drop_duplicates(["method", *POINT_COLUMNS])
-    parts = [
-        part for part in (verdicts[verdicts.verdict == "disagrees"].assign(start="", phase=""), hidden) if len(part)
-    ]
+    plain = verdicts[verdicts.verdict == "disagrees"].assign(start="", phase="")
+    parts = [part for part in (plain, hidden) if len(part)]
     if not parts:
         return
     failed = pd.concat(parts, ignore_index=True)
@@ -43,22 +42,19 @@ def failure_table(verdicts: pd.DataFrame, tables: Tables, lines: list[Line]) -> 
     groups.sort(key=lambda group: (group[1].method.iloc[0] != "langevin", -len(group[1])))
     rows = [_row(line, own, verdicts, tables) for line, own in groups[:MOST_ROWS]]
     caption = "The failures. Their causes are read from the method's own diagnostics, where it has any."
-    more = len(groups) - len(rows)
-    yield table(pd.DataFrame(rows), caption + f" verdicts.csv and starts.csv have {more} more rows." * bool(more))
+    if more := len(groups) - len(rows):
+        caption += f" verdicts.csv and starts.csv have {more} more rows."
+    yield table(pd.DataFrame(rows), caption)
 
 
 def wrong_values(verdicts: pd.DataFrame, tables: Tables) -> pd.DataFrame:
     """What one method gave where it is wrong, or else what its wrong starts gave."""
-    columns = [*POINT_COLUMNS, "observable", "wrong", "wrong_error"]
     results = tables["results"].merge(verdicts.loc[verdicts.verdict == "disagrees", ["method", *POINT_COLUMNS]])
     together = results[results.observable.isin([*BOUNDED, "density"])]
     starts = hidden_failures(tables["starts"], verdicts)
-    alone = [
-        starts.assign(observable=name, wrong=starts[name], wrong_error=starts[f"{name}_error"]) for name in BOUNDED
-    ]
-    return pd.concat(
-        [part[columns] for part in (together.assign(wrong=together.value, wrong_error=together.error), *alone)]
-    )
+    alone = (starts.assign(observable=name, value=starts[name], error=starts[f"{name}_error"]) for name in BOUNDED)
+    wrong = pd.concat([part[[*POINT_COLUMNS, "observable", "value", "error"]] for part in (together, *alone)])
+    return wrong.rename(columns={"value": "wrong", "error": "wrong_error"})
 
 
 def cured(verdicts: pd.DataFrame, wrong: pd.DataFrame, results: pd.DataFrame) -> pd.Series:
@@ -84,8 +80,9 @@ def _row(line: Line, failed: pd.DataFrame, verdicts: pd.DataFrame, tables: Table
     wrong = wrong_values(here[here.method == method], {**tables, "starts": alone})
     names = [line.name(position) for position in failed[line.axis]]
     positions = listed(names) if len(names) <= MOST_POSITIONS else f"{len(names)} values from {names[0]} to {names[-1]}"
+    is_one_start = failed.start.all() and failed.start.nunique() == 1
     return {
-        "method": method + f", {failed.start.iloc[0]} start" * bool(failed.start.all() and failed.start.nunique() == 1),
+        "method": f"{method}, {failed.start.iloc[0]} start" if is_one_start else method,
         "where": f"{line}; " + (positions if line.lattices else f"{line.symbol} = {positions}"),
         "largest miss": _largest_miss(wrong.merge(matching(tables["results"], {"method": method}))),
         "why": why,
@@ -104,12 +101,12 @@ def _largest_miss(rows: pd.DataFrame) -> str:
 
 def _cures(others: pd.DataFrame, wrong: pd.DataFrame, results: pd.DataFrame, why: str) -> str:
     points = len(wrong[POINT_COLUMNS].drop_duplicates())
-    counts = {method: int(cured(own, wrong, results).sum()) for method, own in others.groupby("method", sort=False)}
+    counts = {
+        str(method): int(cured(own, wrong, results).sum()) for method, own in others.groupby("method", sort=False)
+    }
     best = sorted(filter(counts.__getitem__, counts), key=lambda method: -counts[method])[:2]
     if best:
-        return listed(
-            [f"{method}" + f" (at {counts[method]} of {points})" * (counts[method] < points) for method in best]
-        )
+        return listed([name if counts[name] >= points else f"{name} (at {counts[name]} of {points})" for name in best])
     if why in (SECTORS, ONE_SECTOR) and CURE not in counts:
         return f"try {CURE}"
     undecided = others.method[others.verdict == "inconclusive"]

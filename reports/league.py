@@ -6,19 +6,18 @@ import pandas as pd
 
 from reference.notation import exactly
 from reference.point import POINT_COLUMNS
+from reference.statuses import VERDICTS
 from reports.document import Block, Tables, table
 from reports.failures import cured, wrong_values
 
-VERDICTS = ("agrees", "disagrees", "inconclusive")
-
 
 def league(verdicts: pd.DataFrame, tables: Tables) -> Block:
-    caption = "League table. A reach is the largest |μ| up to which a method agrees at every point of a scan."
+    caption = "League table. A method is right up to the largest |μ| below which it agrees at every point of a scan."
     plain = verdicts[verdicts.method == "langevin"]
     if len(plain):
         caption += (
             " To cure is to agree where Langevin or one of its starts is wrong, with a value that differs from that"
-            " wrong one. To spoil is to be wrong where Langevin agrees."
+            " wrong one. A new failure is one where Langevin agrees."
         )
     wrong, right = wrong_values(plain, tables), plain.loc[plain.verdict == "agrees", POINT_COLUMNS]
     rows = []
@@ -26,23 +25,22 @@ def league(verdicts: pd.DataFrame, tables: Tables) -> Block:
         row = {"method": method} | {verdict: int((own.verdict == verdict).sum()) for verdict in VERDICTS}
         if len(plain):
             others = own[own.method != "langevin"]
-            spoilt = others.merge(right).verdict == "disagrees"
-            row |= {"cures": _share(cured(others, wrong, tables["results"])), "spoils": _share(spoilt)}
+            new = others.merge(right).verdict == "disagrees"
+            row |= {"cures": _share(cured(others, wrong, tables["results"])), "new failures": _share(new)}
         seconds = (own.cpu_seconds / own.shared_by).sum(min_count=1)
-        rows.append(row | _reaches(own) | {"CPU seconds": "no sampling" if pd.isna(seconds) else f"{seconds:.1f}"})
-    return table(
-        pd.DataFrame(rows).sort_values(["agrees", "disagrees"], ascending=[False, True], kind="stable"), caption
-    )
+        rows.append(row | _right_up_to(own) | {"CPU seconds": "no sampling" if pd.isna(seconds) else f"{seconds:.1f}"})
+    ranked = pd.DataFrame(rows).sort_values(["agrees", "disagrees"], ascending=[False, True], kind="stable")
+    return table(ranked, caption)
 
 
 def _share(flags: pd.Series) -> str:
     return f"{flags.sum()} of {len(flags)}" if len(flags) else ""
 
 
-def _reaches(verdicts: pd.DataFrame) -> dict[str, str]:
-    reaches = []
+def _right_up_to(verdicts: pd.DataFrame) -> dict[str, str]:
+    limits = []
     for _, line in verdicts.assign(size=verdicts.mu.abs()).groupby(["model", "lattice", "tau", "kappa"]):
         first_miss = line["size"][line.verdict != "agrees"].min()
-        reaches.append(line["size"][~(line["size"] >= first_miss)].max())
-    ends = {"shortest reach": pd.Series(reaches).min(skipna=False), "longest reach": pd.Series(reaches).max()}
-    return {name: "none" if pd.isna(reach) else exactly(reach) for name, reach in ends.items()}
+        limits.append(line["size"][~(line["size"] >= first_miss)].max())
+    ends = {"right up to, worst scan": pd.Series(limits).min(skipna=False), "best scan": pd.Series(limits).max()}
+    return {name: "none" if pd.isna(limit) else exactly(limit) for name, limit in ends.items()}

@@ -28,7 +28,7 @@ class Line:
         fixed = dict(self.fixed)
         if not self.lattices:
             return describe(fixed)
-        model = f" ({fixed['model']})" * (fixed["model"] != DEFAULT)
+        model = "" if fixed["model"] == DEFAULT else f" ({fixed['model']})"
         return f"{len(self.lattices)} lattices{model}, {describe(fixed | {'model': DEFAULT})}"
 
     @property
@@ -60,11 +60,8 @@ def find_lines(table: pd.DataFrame) -> list[Line]:
     points, lines = table[POINT_COLUMNS].drop_duplicates(), []
     for _, own in points.groupby(["model", "lattice"], sort=False):
         others = {axis: own.drop(columns=axis).drop_duplicates() for axis in ("mu", "tau", "kappa")}
-        axis = (
-            "mu"
-            if own.mu.nunique() > 2 and len(own) >= 2 * len(others["mu"])
-            else min(others, key=lambda name: len(others[name]))
-        )
+        is_scanned = own.mu.nunique() > 2 and len(own) >= 2 * len(others["mu"])
+        axis = "mu" if is_scanned else min(others, key=lambda name: len(others[name]))
         lines += [Line(axis, tuple(row.items())) for _, row in others[axis].iterrows()]
     short = [line for line in lines if len(line.of(points)) <= 2]
     in_volume = _in_volume(pd.concat([line.of(points) for line in short])) if short else []
@@ -90,14 +87,13 @@ def describe(where: dict) -> str:
     parts = [lattice_name(where["lattice"])] if "lattice" in where else []
     if where.get("model", DEFAULT) != DEFAULT:
         parts = [f"{parts[0]} ({where['model']})" if parts else where["model"]]
-    return ", ".join(
-        parts + [f"{symbol} = {exactly(where[name])}" for name, symbol in SYMBOLS.items() if name in where]
-    )
+    parts += [f"{symbol} = {exactly(where[name])}" for name, symbol in SYMBOLS.items() if name in where]
+    return ", ".join(parts)
 
 
 def lattice_name(shape: str) -> str:
     dimension = Lattice.parse(shape).dimension
-    return "a lone site" if not dimension else f"a ring of {shape}" if dimension == 1 else shape.replace("x", "×")
+    return "a single site" if not dimension else f"a ring of {shape}" if dimension == 1 else shape.replace("x", "×")
 
 
 def spread(values: pd.Series, count: int) -> list[float]:

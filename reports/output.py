@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import base64
 import json
-import logging
 import tempfile
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -14,13 +13,12 @@ from pathlib import Path
 import jinja2
 import typst
 
+from reference.errors import log
 from reports.content import blocks
 from reports.document import About, Block, Tables, paragraph
 from reports.figures.fonts import covering
 from reports.figures.formats import as_svg, from_svg
 from reports.figures.style import theme
-
-log = logging.getLogger("comparison")
 
 TEMPLATES = Path(__file__).parent / "templates"
 
@@ -41,28 +39,19 @@ def render(tables: Tables, about: About, call_all: CallAll | None = None) -> dic
     with theme(fonts):
         drawn = call_all(list(calls.values())) if call_all else [call() for call in calls.values()]
     with ThreadPoolExecutor(TYPESETTERS) as threads:
-        converted = threads.map(partial(from_svg, own_fonts=len(fonts) == 1), drawn)
-        files = {
-            f"figures/{name}.{suffix}": content
-            for name, formats in zip(calls, converted, strict=True)
-            for suffix, content in formats.items()
-        }
+        converted = zip(calls, threads.map(partial(from_svg, own_fonts=len(fonts) == 1), drawn), strict=True)
+        files = {f"figures/{name}.{suffix}": own[suffix] for name, own in converted for suffix in own}
     if missing:
-        notice = (
-            f"No font on this machine has the characters {missing}, so the figures and the PDF show boxes for them."
-        )
+        notice = f"No font on this machine has the characters {missing}, so the figures and the PDF show boxes."
         log.warning("%s Install one that has, such as Noto Sans CJK, and run --analyse.", notice)
         document.insert(1, paragraph(notice))
     return files | {"report.html": _html(document, files), "report.pdf": _pdf(document, files)}
 
 
 def _html(document: list[Block], files: dict[str, bytes]) -> bytes:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(TEMPLATES), autoescape=True, trim_blocks=True, lstrip_blocks=True
-    )
-    images = {
-        Path(name).stem: base64.b64encode(content).decode() for name, content in files.items() if name.endswith(".png")
-    }
+    loader = jinja2.FileSystemLoader(TEMPLATES)
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    images = {Path(name).stem: base64.b64encode(files[name]).decode() for name in files if name.endswith(".png")}
     return environment.get_template("report.html").render(blocks=document, images=images).encode()
 
 

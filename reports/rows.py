@@ -25,18 +25,22 @@ def matching(table: pd.DataFrame, values: Mapping[Any, Any]) -> pd.DataFrame:
 
 
 def with_pull_status(rows: pd.DataFrame) -> pd.DataFrame:
-    """A pull can be trusted only if both the value and the truth can."""
-    where = [*POINT_COLUMNS, "observable", "distance"]
-    doubtful = rows[rows.status != "ok"].rename(columns={"value": "truth", "truth": "other"})
-    of_truth = rows[[*where, "truth"]].merge(
-        doubtful[[*where, "truth", "status"]].drop_duplicates([*where, "truth"]), how="left"
-    )
-    return rows.assign(pull_status=rows.status.where(rows.truth.isna() | of_truth.status.isna().to_numpy(), "no_truth"))
+    """A pull can be trusted only if both the value and the truth can. `trusted_truth` is the truth where it can."""
+    same = [*POINT_COLUMNS, "observable", "distance", "truth"]
+    untrusted = rows.assign(truth=rows.value).loc[rows.status != "ok", [*same, "status"]].drop_duplicates(same)
+    is_sound = rows.truth.isna() | rows[same].merge(untrusted, how="left").status.isna().to_numpy()
+    return rows.assign(pull_status=rows.status.where(is_sound, "no_truth"), trusted_truth=rows.truth.where(is_sound))
+
+
+def misses_of(rows: pd.DataFrame) -> pd.DataFrame:
+    """With the value less the truth, and the error of that."""
+    return rows.assign(value=rows.value - rows.truth, error=(rows.error**2 + rows.truth_error**2) ** 0.5)
 
 
 def cells(rows: pd.DataFrame, names: Iterable[str]) -> dict[str, str | None]:
     """The values of these observables, by their labels."""
-    found = {row.observable: with_error(row.value, row.error) + "†" * (row.status != "ok") for row in rows.itertuples()}
+    found = {row.observable: with_error(row.value, row.error) for row in rows.itertuples()}
+    found |= {name: f"{found[name]}†" for name in rows.observable[rows.status != "ok"]}
     return {LABELS.get(name, name): found.get(name) for name in names}
 
 

@@ -60,9 +60,7 @@ def title(line: Line, own: Tables) -> str:
 
 def side_by_side(name: str, own: Tables, styles: Styles) -> Block:
     wrong_starts = hidden_failures(own["starts"], own["verdicts"])
-    caption = (
-        "Each method's values and errors. P is the mean of Tr P over the lattice, and a band is the truth's error."
-    )
+    caption = "Each method's values and errors. P is the mean of Tr P over the lattice; a band is the truth's error."
     return figure(name, partial(point.side_by_side, own["results"], wrong_starts, styles), caption)
 
 
@@ -72,9 +70,10 @@ def _values(name: str, line: Line, own: Tables, styles: Styles, drawn: bool) -> 
         return
     if not single:
         caption = "P is the mean of Tr P over the lattice."
-        caption += " A pull is the distance from the truth in errors; the band is ±2." * bool(results.pull.count())
+        if results.pull.count():
+            caption += " A pull is the distance from the truth in errors; the band is ±2."
         smooth = own["reweighted"] if line.axis == "tau" and len(own["reweighted"]) else None
-        caption += " The smooth curves are reweighted." * (smooth is not None)
+        caption += "" if smooth is None else " The smooth curves are reweighted."
         yield figure(f"{name}-observables", partial(observables.bulk, results, line, styles, smooth), caption)
     elif not drawn:
         yield side_by_side(f"{name}-observables", own, styles)
@@ -84,7 +83,7 @@ def _values(name: str, line: Line, own: Tables, styles: Styles, drawn: bool) -> 
         for (position, method), part in results.groupby([line.axis, "method"], sort=False)
     ]
     daggers = (results.status[results.observable.isin(observables.BULK_ORDER)] != "ok").any()
-    caption = "The values." + f" {DAGGER} results.csv says why." * bool(daggers)
+    caption = f"The values. {DAGGER} results.csv says why." if daggers else "The values."
     yield table(pd.DataFrame(rows).dropna(axis=1, how="all"), caption, source="results.csv")
     if single and len(chains := own["histories"]):
         chains = chains[chains.method.isin(chains.method.unique()[: MOST_METHODS + 1])]
@@ -101,7 +100,7 @@ def _correlators(name: str, line: Line, own: Tables, styles: Styles) -> Iterator
         return
     shown = _highlights(line, own, rows)
     caption = "Connected correlators ⟨A B⟩ − ⟨A⟩⟨B⟩ of two sites, by their size."
-    caption += " Below them are their pulls." * bool(rows.pull.count())
+    caption += " Below them are their pulls." if rows.pull.count() else ""
     if masses.observable.str.startswith("mass_").any():
         times = "t = 0 and 1" if len(shown) > 1 else "t and t + 1"
         caption += f" The screening masses are effective ones at zero momentum, from {times}, where there is a signal."
@@ -137,10 +136,9 @@ def _diagnostics(name: str, line: Line, own: Tables) -> Iterator[Block]:
 def _highlights(line: Line, own: Tables, rows: pd.DataFrame) -> list[float]:
     """Up to three points of a scan: its ends, and its worst failure or else its middle."""
     shown, verdicts = spread(rows[line.axis], 3), own["verdicts"]
-    wrong = verdicts[(verdicts.verdict == "disagrees") & verdicts[line.axis].isin(rows[line.axis])]
-    if (
-        len(wrong := wrong.dropna(subset="bound"))
-        and (worst := wrong.loc[wrong.bound.idxmax(), line.axis]) not in shown
-    ):
+    wrong = verdicts[(verdicts.verdict == "disagrees") & verdicts[line.axis].isin(rows[line.axis])].dropna(
+        subset="bound"
+    )
+    if len(wrong) and (worst := wrong.loc[wrong.bound.idxmax(), line.axis]) not in shown:
         shown[1] = worst
     return shown

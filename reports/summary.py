@@ -61,10 +61,8 @@ def overview(tables: Tables, lines: list[Line], misses: pd.DataFrame, about: Abo
         + (f" Flux itself was checked against exact values, and {_counts(checks)}." if len(checks) else "")
     )
     by_volume = volumes.sentences(misses[misses.method.isin(contenders.method)])
-    more = (
-        _findings(contenders, tables, lines)[MOST_FIRST:]
-        + [f"{_name(method)} {text}" for method, text in by_volume][:MOST_NAMED]
-    )
+    more = _findings(contenders, tables, lines)[MOST_FIRST:]
+    more += [f"{_name(method)} {text}" for method, text in by_volume][:MOST_NAMED]
     if more := more + _causes(contenders) + _noticed(tables):
         yield bullets(more)
     marks = verdict_figures.with_starts(contenders, tables["starts"])
@@ -109,14 +107,10 @@ def _findings(verdicts: pd.DataFrame, tables: Tables, lines: list[Line]) -> list
 def _sentences(verdicts: pd.DataFrame, lines: list[Line]) -> list[str]:
     methods = list(verdicts.groupby("method", sort=False))
     if len(lines) * len(methods) <= MOST_SENTENCES and len(lines) <= MOST_NAMED:
-        return [
-            f"On {line}, {_name(method)} {_along(line, own)}."
-            for line in lines
-            for method, rows in methods
-            if len(own := line.of(rows))
-        ]
+        parts = [(line, method, line.of(rows)) for line in lines for method, rows in methods]
+        return [f"On {line}, {_name(method)} {_along(line, own)}." for line, method, own in parts if len(own)]
     sentences = [f"{_name(method)} {_counts(rows)}.{_where_wrong(rows)}" for method, rows in methods[:MOST_SENTENCES]]
-    return sentences + ["The league table has the other methods."] * (len(methods) > MOST_SENTENCES)
+    return [*sentences, "The league table has the other methods."] if len(methods) > MOST_SENTENCES else sentences
 
 
 def _causes(verdicts: pd.DataFrame) -> list[str]:
@@ -130,16 +124,14 @@ def _single_starts(starts: pd.DataFrame, verdicts: pd.DataFrame) -> list[str]:
     for (method, start), rows in hidden_failures(starts, verdicts).groupby(["method", "start"], sort=False):
         where = f"on {describe(rows.iloc[0].to_dict())}" if len(rows) == 1 else f"at {len(rows)} points"
         within = (rows.phase_verdict == "agrees").sum()
-        sentences.append(
-            f"Run from its {start} start alone, {_name(method)} looks steady and is wrong {where}."
-            + (f" At {_points(within)} it is right about the phase that it stays in." if within else "")
-        )
+        also = f" At {_points(within)} it is right about the phase that it stays in." if within else ""
+        sentences.append(f"Run from its {start} start alone, {_name(method)} looks steady and is wrong {where}.{also}")
     return sentences[:MOST_SENTENCES]
 
 
 def _noticed(tables: Tables) -> list[str]:
     count = (tables["notices"].kind == "notice").sum()
-    return [f"Something was left out or is in doubt; Notices lists {count}."] * bool(count)
+    return [f"Something was left out or is uncertain; Notices lists {count}."] if count else []
 
 
 def _bounded(verdicts: pd.DataFrame) -> str:
@@ -172,9 +164,8 @@ def _along(line: Line, rows: pd.DataFrame) -> str:
     names = [line.name(position) for position in rows[line.axis]]
     what, sign = ("lattices", "on ") if line.lattices else (f"values of {line.symbol}", f"at {line.symbol} = ")
     if len(names) > 2 and rows.verdict.nunique() == 1:
-        return (
-            f"{PHRASES[rows.verdict.iloc[0]]} {sign[:2]} all {len(names)} {what} tried, from {names[0]} to {names[-1]}"
-        )
+        phrase = PHRASES[rows.verdict.iloc[0]]
+        return f"{phrase} {sign[:2]} all {len(names)} {what} tried, from {names[0]} to {names[-1]}"
     stretches: dict[str, list[str]] = {verdict: [] for verdict in PHRASES}
     for verdict, run in itertools.groupby(zip(rows.verdict, names, strict=True), key=lambda pair: pair[0]):
         values = [name for _, name in run]

@@ -73,8 +73,8 @@ def _diagram(tables: Tables, about: About) -> Iterator[Block]:
         caption = "The end points. The two parts of the error are for the coupling that was scanned."
         yield table(named(shown.join(_fit(ends))), caption, MOST_ROWS, "end_points.csv")
         caption = (
-            "The ratio of the two zeros of Z that are nearest to the real τ axis. On large lattices it crosses the 3D "
-            "Ising value (dotted) at the end point (the band). The fit allows for the mixing of fields."
+            "The ratio of the two Fisher zeros of Z that are nearest to the real τ axis. On large lattices it "
+            "crosses the 3D Ising value (dotted) at the end point (the band). The fit allows for the mixing of fields."
         )
         draw = partial(figures.end_points, ends.head(MOST_END_POINTS), tables["zeros"], about.models)
         yield figure("end-points", draw, caption)
@@ -88,7 +88,7 @@ def _limits(tables: Tables) -> Iterator[Block]:
         zeros, peaks = (matching(tables[name], limit[SAME].to_dict()) for name in ("zeros", "transitions"))
         caption = (
             f"Finite-size scaling at {describe(limit[SAME].to_dict())}. Left: where the transition lies on each "
-            "lattice, and the fit. Right: how fast the nearest zero of Z closes in on the real τ axis."
+            "lattice, and the fit. Right: how fast the nearest Fisher zero closes in on the real τ axis."
         )
         yield figure(f"scaling-{number}", partial(figures.scaling, limit, zeros, peaks), caption)
     shown = limits[["model", "kappa", "mu", "transition"]]
@@ -102,14 +102,13 @@ def _peaks_in_tau(tables: Tables) -> Iterator[Block]:
     if peaks.empty:
         return
     yield heading("Peaks in τ")
-    groups = sorted(
-        smooth.merge(peaks[SAME].drop_duplicates()).groupby(SAME), key=lambda group: -group[1].lattice.nunique()
-    )
+    with_peaks = smooth.merge(peaks[SAME].drop_duplicates())
+    groups = sorted(with_peaks.groupby(SAME), key=lambda group: -group[1].lattice.nunique())
     for number, (_, own) in enumerate(groups[:MOST_FIGURES], 1):
         where = own[SAME].iloc[0].to_dict()
         others = [matching(tables[name], where) for name in ("results", "transitions", "histograms")]
         caption = f"Reweighted curves with their errors at {describe(where)}, and the points that were asked for."
-        caption += " The histograms are at each lattice's transition." * bool(len(others[-1]))
+        caption += " The histograms are at each lattice's transition." if len(others[-1]) else ""
         yield figure(f"transition-{number}", partial(figures.curves, own, *others), caption)
     shown = peaks[["method", "model", "lattice", "kappa", "mu", "observable", "source"]]
     shown = shown.assign(tau=with_errors(peaks, "position"), height=with_errors(peaks, "height"))
@@ -135,6 +134,4 @@ def _fit(rows: pd.DataFrame) -> pd.DataFrame:
 def _extents(lattices: str) -> str:
     """`6x6x6 8x8x8` as `6³, 8³`."""
     shapes = [shape.split("x") for shape in lattices.split()]
-    return ", ".join(
-        f"{shape[0]}{' ¹²³⁴'[len(shape)]}" if len(set(shape)) == 1 else "×".join(shape) for shape in shapes
-    )
+    return ", ".join(own[0] + " ¹²³⁴"[len(own)] if len(set(own)) == 1 else "×".join(own) for own in shapes)

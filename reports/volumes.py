@@ -13,6 +13,7 @@ from reference.observables import BOUNDED
 from reference.point import COUPLINGS, POINT_COLUMNS
 from reports.figures.style import LABELS
 from reports.lines import describe, lattice_name
+from reports.rows import misses_of
 
 SAME_COUPLINGS = ["method", "model", *COUPLINGS]
 # A difference of this many errors is taken to be real.
@@ -29,11 +30,8 @@ def biases(results: pd.DataFrame, verdicts: pd.DataFrame) -> pd.DataFrame:
     rows = rows[(rows.status == "ok") & (rows.cause != "no_truth")]
     rows = rows[rows.groupby(SAME_COUPLINGS).lattice.transform("nunique") > 1]
     rows = rows.merge(rows.loc[rows.verdict == "disagrees", ["method", "model"]].drop_duplicates())
-    return rows.assign(
-        value=rows.value - rows.truth,
-        error=(rows.error**2 + rows.truth_error**2) ** 0.5,
-        volume=[Lattice.parse(shape).volume for shape in rows.lattice],
-    ).sort_values("volume", kind="stable")
+    volumes = [Lattice.parse(shape).volume for shape in rows.lattice]
+    return misses_of(rows).assign(volume=volumes).sort_values("volume", kind="stable")
 
 
 def clearest(rows: pd.DataFrame) -> pd.DataFrame:
@@ -55,10 +53,8 @@ def sentences(misses: pd.DataFrame) -> Iterator[tuple[str, str]]:
         first = rows.iloc[0]
         sizes = [f"{with_error(row.value, row.error)} on {lattice_name(row.lattice)}" for row in rows.itertuples()]
         where = describe(first[list(COUPLINGS)].to_dict())
-        yield (
-            str(method),
-            f"misses {LABELS[first.observable]} in {model} at {where} by {', '.join(sizes)}. {_trend(rows)}",
-        )
+        miss = f"misses {LABELS[first.observable]} in {model} at {where} by {', '.join(sizes)}"
+        yield str(method), f"{miss}. {_trend(rows)}"
 
 
 def _trend(rows: pd.DataFrame) -> str:

@@ -32,7 +32,7 @@ def results(*arguments):
     return diagnosed(*arguments)["diagnostics"].set_index("diagnostic").result
 
 
-def lone_sites(point, count=4000, seed=0):
+def single_sites(point, count=4000, seed=0):
     """Independent loops at real angles, drawn with the size of this point's weight."""
     loops, haar = site.nodes(point.model, 60)
     chances = haar * np.abs(site.factor(point, loops).value)
@@ -49,12 +49,12 @@ def off_the_group(traces, height):
 @pytest.mark.parametrize("model, kappa", [("su3", 0.3), ("su3_det1", 0.3), ("su3_det1", 1)])
 def test_every_criterion_passes_on_exact_samples_at_zero_mu(model, kappa):
     point = Point(1, 0, kappa, 0, model)
-    found = results(point, lone_sites(point), ("disordered", "ordered"))
+    found = results(point, single_sites(point), ("disordered", "ordered"))
     assert len(found) == 12 and set(found) == {"pass"}, found
 
 
 def test_the_temperature_reacts_to_samples_that_are_too_hot():
-    tables = diagnosed(Point(1, 0, 0.6, 0), lone_sites(Point(1, 0, 0.5, 0)))
+    tables = diagnosed(Point(1, 0, 0.6, 0), single_sites(Point(1, 0, 0.5, 0)))
     found = tables["diagnostics"].set_index("diagnostic").result
     assert found["temperature"] == "fail"
     hot = tables["curves"].query("curve == 'temperature'").iloc[0]
@@ -63,7 +63,7 @@ def test_the_temperature_reacts_to_samples_that_are_too_hot():
 
 def test_the_unitarity_norm_reacts_to_matrices_off_the_group():
     point = Point(1, 0, 0.3, 0)
-    found = diagnosed(point, off_the_group(lone_sites(point, 200), 0.4))["diagnostics"].set_index("diagnostic")
+    found = diagnosed(point, off_the_group(single_sites(point, 200), 0.4))["diagnostics"].set_index("diagnostic")
     assert found.result["unitarity_norm"] == "fail"
     assert found.value["unitarity_norm"] == pytest.approx(2 / 3 * (np.cosh(0.8) - 1), rel=1e-4)
 
@@ -71,7 +71,7 @@ def test_the_unitarity_norm_reacts_to_matrices_off_the_group():
 @pytest.mark.parametrize("model", ["su3", "su3_det2"])
 def test_the_bounds_react_to_a_dropped_phase(model):
     point = Point(1, 0, 0.1, 2, model)
-    assert results(point, lone_sites(point))["bounds"] == "fail"
+    assert results(point, single_sites(point))["bounds"] == "fail"
 
 
 @pytest.mark.parametrize("model", ["su3", "su3_det1", "su3_det2"])
@@ -87,13 +87,13 @@ def test_the_inverse_phase_takes_the_weight_to_its_size(model):
 
 def test_the_distance_to_the_zeros_reacts_to_sites_at_a_pole():
     far, near = (Point(1, 0, 0.1, mu, "su3_det1") for mu in (1, 2.3))
-    assert results(far, lone_sites(far))["zero_distance"] == "pass"
-    assert results(near, lone_sites(near))["zero_distance"] == "fail"
+    assert results(far, single_sites(far))["zero_distance"] == "pass"
+    assert results(near, single_sites(near))["zero_distance"] == "fail"
 
 
 def test_starts_in_different_sectors_are_caught_together_and_alone():
     point = Point(1, 0, 0.1, 0)
-    real = lone_sites(Point(1, 0, 8, 0), 400)
+    real = single_sites(Point(1, 0, 8, 0), 400)
     tables = diagnosed(point, np.concatenate([real, real[::-1] * [[OMEGA], [1 / OMEGA]]]), ("ordered", "rotated"))
     together = tables["diagnostics"].set_index("diagnostic").result
     assert together["starts"] == together["combined"] == "fail"
@@ -115,7 +115,7 @@ def test_the_generator_is_that_of_the_angles(model):
 
     def log_weight(angles):
         p, q = loops(angles)
-        halves = (point.eta, p, q), (point.eta_bar, q, p)
+        halves = (point.h, p, q), (point.h_bar, q, p)
         own = sum(
             point.model.exponent(*at) + point.model.power * jnp.log(point.model.polynomial(*at) + 0 * p)
             for at in halves
@@ -137,7 +137,9 @@ def test_the_generator_is_that_of_the_angles(model):
     with jax.enable_x64(True):
         random = np.random.default_rng(0)
         angles = jnp.array(random.uniform(-3, 3, (2, 3)) + 0.3j * random.normal(size=(2, 3)))
-        system = sampler.action_of(point.model, point.lattice, 1, jnp.array(sampler.couplings_of(point))).without_barriers()
+        system = sampler.action_of(
+            point.model, point.lattice, 1, jnp.array(sampler.couplings_of(point))
+        ).without_barriers()
         at = action.loops_of(angles)
         once = generator.once(system, at, system.fields(at))
         twice = generator.twice(system, at, system.fields(at), once)
@@ -148,7 +150,7 @@ def test_the_generator_is_that_of_the_angles(model):
 
 def test_the_correction_gives_the_bias_where_one_mode_makes_it():
     """Without an action ⟨ℒⁿp⟩ = (-8/3)ⁿ ⟨p⟩, and the true ⟨p⟩ is 0."""
-    traces = lone_sites(Point(1, 0, 0.3, 0))
+    traces = single_sites(Point(1, 0, 0.3, 0))
     rows = diagnosed(Point(1, 0, 0, 0), traces)["corrections"]
     assert rows.predicted.to_numpy() == pytest.approx(traces[:, 0].real.mean())
     assert (rows.predicted > 5 * rows.predicted_error).all()

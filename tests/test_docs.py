@@ -14,8 +14,8 @@ from comparison.methods import REGISTRY
 from comparison.planning.files import built_in_names
 from comparison.planning.study import SCAN_KEYS, STUDY_KEYS
 from comparison.storage.tables import COLUMNS
-from reference.statuses import CAUSES
 from reference.observables import OBSERVABLES
+from reference.statuses import CAUSES
 from reports.transitions import KINDS
 
 ROOT = Path(__file__).parent.parent

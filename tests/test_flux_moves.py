@@ -11,10 +11,10 @@ import numpy as np
 import pytest
 
 from flux.configuration import Configuration
-from flux.ensemble import Canonical, Multicanonical
-from flux.measurement import Lookups
-from flux.links import Walk, legs_of
 from flux.control_variates import Variates
+from flux.ensemble import Canonical, Multicanonical
+from flux.links import Walk, legs_of
+from flux.measurement import Lookups
 from flux.moves import field_worm, hop, pair_worm, sweep
 from flux.weights import site_weights
 from reference import Point
@@ -28,7 +28,7 @@ LEGS = legs_of(POINT.lattice, np.array([[2], [0], [1]]), np.array([[1], [1], [2]
 
 
 @cache
-def plain_site_weight(n, m, eta=POINT.eta, eta_bar=POINT.eta_bar):
+def plain_site_weight(n, m, eta=POINT.h, eta_bar=POINT.h_bar):
     terms = ((s, t) for s in range(22) for t in range(22))
     return sum(eta**s * eta_bar**t * moment(n + s, m + t) / math.factorial(s) / math.factorial(t) for s, t in terms)
 
@@ -60,7 +60,9 @@ def system(request):
 
 def walk_of(system, legs, counter, *ends):
     legs = jnp.asarray(legs, jnp.int32)
-    walk = Walk(system.links(legs), counter, legs.sum(dtype=jnp.int32) // 2, system.ensemble.no_trend(), Variates.none())
+    walk = Walk(
+        system.links(legs), counter, legs.sum(dtype=jnp.int32) // 2, system.ensemble.no_trend(), Variates.none()
+    )
     for site, kind, present in ends:
         walk = walk.with_factors(site, present * system.factor(kind), counter)
     return walk
@@ -219,7 +221,7 @@ def test_the_local_update_is_in_detailed_balance(system, flux, antiflux):
 def test_the_papers_weight_and_constraint():
     flux, none = np.array([[2], [0], [0]]), np.zeros((3, 1), int)
     allowed = Configuration(POINT, flux, none, np.array([1, 2, 0]), np.zeros(3, int))
-    expected = POINT.tau**2 / 2 * POINT.eta**3 / 2 * moment(3, 0) * moment(2, 2)
+    expected = POINT.tau**2 / 2 * POINT.h**3 / 2 * moment(3, 0) * moment(2, 2)
     assert allowed.is_admissible()
     assert allowed.log_weight() == pytest.approx(math.log(expected))
     forbidden = Configuration(POINT, flux, none, np.array([0, 2, 0]), np.zeros(3, int))

@@ -8,10 +8,10 @@ from comparison.analysis.statistics.gamma import estimate
 from comparison.methods import Options
 from comparison.methods.langevin import SRA1, Euler, Langevin
 from langevin import action, eigenvalues, sampler
-from reference.compiler import OptimisationBarrier
 from langevin.schemes import splitting
 from langevin.schemes.angles import Tamed
 from reference import Lattice, Point, exact
+from reference.compiler import OptimisationBarrier
 from reference.observables import Key
 from reference.sampling import Chain
 
@@ -26,7 +26,7 @@ def plain_loops(angles):
 def plain_action(angles):
     _, p, q = plain_loops(angles.reshape(2, *POINT.lattice.extents))
     links = sum(p * jnp.roll(q, 1, axis) + q * jnp.roll(p, 1, axis) for axis in range(3))
-    return -(POINT.tau * links + POINT.eta * p + POINT.eta_bar * q).sum()
+    return -(POINT.tau * links + POINT.h * p + POINT.h_bar * q).sum()
 
 
 def log_haar(angles):

@@ -62,7 +62,7 @@ def test_exact_for_z3_is_the_sum_over_all_configurations():
     point = Point("3x2", 0.2, 0.3, 0.7, "z3")
     loops = np.array(list(itertools.product(site.OMEGA, repeat=6))).reshape(-1, 3, 2)
     links = sum(2 * (loops * np.roll(loops, 1, axis).conj()).real for axis in (1, 2))
-    minus_action = (point.tau * links + point.eta * loops + point.eta_bar * loops.conj()).sum(axis=(1, 2))
+    minus_action = (point.tau * links + point.h * loops + point.h_bar * loops.conj()).sum(axis=(1, 2))
     weight = np.exp(minus_action) / np.exp(minus_action).sum()
     values = exact.solve(point).values
     assert values[Key("heat_capacity")] == pytest.approx((weight @ minus_action**2 - (weight @ minus_action) ** 2) / 6)
@@ -75,11 +75,11 @@ def test_the_flux_weights_are_the_integrals_that_they_stand_for(model, h):
     point = at(model, h, 0.2)
     loop, haar = site.nodes(point.model, 30)
     factor = site.factor(point, loop, along=(1, 0))
-    tables = counted_weights(point.model, point.eta, point.eta_bar, 64, 1)
+    tables = counted_weights(point.model, point.h, point.h_bar, 64, 1)
     for n, m in [(0, 0), (1, 0), (0, 1), (5, 3), (12, 20)]:
         legs = haar * loop**n * loop.conj() ** m / point.model.group.largest_loop ** (n + m) / (haar @ factor.value)
         assert tables[0, 0, n, m] == pytest.approx(legs @ factor.value, rel=1e-8)
-        quarks_or_holes = abs(legs @ (factor.first - point.model.filling(point.eta) * factor.value))
+        quarks_or_holes = abs(legs @ (factor.first - point.model.filling(point.h) * factor.value))
         assert tables[1, 0, n, m] == pytest.approx(quarks_or_holes, rel=1e-7)
 
 
@@ -178,7 +178,7 @@ def test_the_determinants_drift_is_the_gradient_of_its_action():
         z = jnp.exp(1j * jnp.stack([*angles, -angles.sum(axis=0)]))
         p, q = z.sum(axis=0), (1 / z).sum(axis=0)
         haar = jnp.log(((z - jnp.roll(z, 1, 0)) * (1 / z - jnp.roll(1 / z, 1, 0))).prod(axis=0))
-        quarks = 2 * jnp.log((1 + point.eta * z) * (1 + point.eta_bar / z)).sum(axis=0)
+        quarks = 2 * jnp.log((1 + point.h * z) * (1 + point.h_bar / z)).sum(axis=0)
         return (point.tau * (p * jnp.roll(q, 1) + q * jnp.roll(p, 1)) + quarks + haar).sum()
 
     random = np.random.default_rng(0)

@@ -13,12 +13,12 @@ from comparison import CustomRemedy, InputError, analyse, load
 from comparison.analysis.statistics.extrapolation import at_zero_strength
 from comparison.analysis.statistics.gamma import Estimate
 from langevin import matrices, sampler
-from reference.compiler import OptimisationBarrier
 from langevin.compiler import Complex
 from langevin.noise import Noise
 from langevin.schemes import matrix
 from langevin.schemes.matrix import Hooks, Matrix
 from reference import Point
+from reference.compiler import OptimisationBarrier
 
 REMEDIES = ["langevin_matrix", "langevin_cooled", "langevin_stabilised", "langevin_kernel"]
 LONE = {"lattice": 1, "tau": 0, "kappa": 0.2}
@@ -52,8 +52,8 @@ def log_weight(point, stack):
     p, q = (jnp.trace(one, axis1=1, axis2=2) for one in (stack, inverse))
     links = point.tau * (p * jnp.roll(q, 1) + q * jnp.roll(p, 1)).sum()
     if point.model == "su3":
-        return links + (point.eta * p + point.eta_bar * q).sum()
-    determinants = jnp.linalg.det(np.eye(3) + point.eta * stack) * jnp.linalg.det(np.eye(3) + point.eta_bar * inverse)
+        return links + (point.h * p + point.h_bar * q).sum()
+    determinants = jnp.linalg.det(np.eye(3) + point.h * stack) * jnp.linalg.det(np.eye(3) + point.h_bar * inverse)
     return links + point.model.power * jnp.log(determinants).sum()
 
 

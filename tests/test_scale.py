@@ -148,7 +148,9 @@ def test_a_cached_kernel_that_cannot_run_is_compiled_again_and_replaced(tmp_path
     assert fetched(cannot_run)(3) == -3
 
 
-def test_the_cache_does_without_a_home_and_without_a_folder_that_others_can_write_to(load_or_make, tmp_path, monkeypatch):
+def test_the_cache_does_without_a_home_and_without_a_folder_that_others_can_write_to(
+    load_or_make, tmp_path, monkeypatch
+):
     load_or_make()
     (tmp_path / "kernels").chmod(0o777)
     assert load_or_make()

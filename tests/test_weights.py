@@ -25,7 +25,7 @@ B = {"lattice": 1, "tau": 0, "kappa": 0.2, "mu": 0}
 def drawn(point, share, rows=24_000, seed=0):
     """Loops drawn with this share of Re S, and the rest of -S."""
     loops, haar = quadrature(24)
-    exponent = point.eta * loops + point.eta_bar * loops.conj()
+    exponent = point.h * loops + point.h_bar * loops.conj()
     chances = haar * np.exp(share * exponent.real)
     chosen = np.random.default_rng(seed).choice(len(loops), rows, p=chances / chances.sum())
     return loops[chosen], (exponent - share * exponent.real)[chosen]
@@ -170,7 +170,7 @@ def uniform_angles(point, random, count=()):
     z = np.exp(1j * np.stack([angles[..., 0, :], angles[..., 1, :], -angles.sum(axis=-2)]))
     loops, haar = z.sum(axis=0), abs((z[0] - z[1]) * (z[0] - z[2]) * (z[1] - z[2])) ** 2
     links = 2 * point.tau * (loops * np.roll(loops, 1, axis=-1).conj()).real
-    quarks = (1 + point.eta * z).prod(axis=0) * (1 + point.eta_bar / z).prod(axis=0)
+    quarks = (1 + point.h * z).prod(axis=0) * (1 + point.h_bar / z).prod(axis=0)
     return angles, (np.log(haar * quarks) + links).sum(axis=-1)
 
 

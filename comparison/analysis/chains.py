@@ -27,6 +27,7 @@ from reference.observables import (
     parts_of,
     vanishes,
 )
+from reference.statuses import Status
 from reference.weighted import LOG_WEIGHT, MODULUS, OF_THE_WEIGHT, imaginary
 
 REPORTED = (*OBSERVABLES, *(name + IMAGINARY for name in OBSERVABLES))
@@ -60,7 +61,7 @@ def estimates_of(point: Point, warm: History, check: Check | None = None) -> Est
     for key, quantity, result in _estimated(quantities, warm, lambda key: vanishes(point, key) or key.is_imaginary):
         estimates[key] = check(key, result) if check else result
         parts = [estimates[part] for part in parts_of(key) if key not in means]
-        if parts and np.isfinite(quantity.value) and all(part.error == 0 and part.status == "ok" for part in parts):
+        if parts and np.isfinite(quantity.value) and all(part.error == 0 and part.is_ok for part in parts):
             estimates[key] = Estimate(quantity.value, 0.0)
     fault = weights.fault_of_weights(warm)
     return with_faults_of_parts({key: result.overruled_by(fault) for key, result in estimates.items()})
@@ -89,7 +90,7 @@ def outcome_of(point: Point, history: History, at_steps: Mapping[float, Estimate
     outcome.tables["masses"] = [estimate_row(key, limits[key]) for key in screening]
     if order:
         outcome.tables["steps"] = [row for key in shown for row in step_rows(key, by_step[key], order)]
-    if any(limits[Key(name)].status in ("unmixed", "drifting") for name in BOUNDED if Key(name) in limits):
+    if any(limits[Key(name)].status in (Status.UNMIXED, Status.DRIFTING) for name in BOUNDED if Key(name) in limits):
         outcome.tables["curves"] = _traces(history)
     return outcome
 
@@ -117,7 +118,7 @@ def _estimated(
 
 def _told(result: Estimate, quantity: Linear, history: History) -> Estimate:
     """With tau_int counted in measurements, and with what each start gave if the chains disagree."""
-    if result.status in ("unmixed", "drifting", "short") and history.length:
+    if result.status in (Status.UNMIXED, Status.DRIFTING, Status.SHORT) and history.length:
         by_start = defaultdict(list)
         for chain, samples in zip(itertools.cycle(history.chains), history.split(quantity.samples())):
             by_start[chain.start].append(f"{samples.mean():.4g}")

@@ -21,10 +21,11 @@ from reference import Point
 from reference.notation import with_error
 from reference.observables import IMAGINARY, OBSERVABLES, Key
 from reference.sampling import Chain
+from reference.statuses import Status
 from reference.weighted import MODULUS, OF_THE_WEIGHT, imaginary
 
 # Two chains share their noise if they move the same way this much more often than not, and by this many errors.
-# With thousands of pairs to choose from, luck reaches about four.
+# With thousands of pairs to choose from, the largest is about four by accident.
 IN_STEP, SURELY = 0.2, 6
 
 
@@ -44,22 +45,22 @@ def checked(outcome: Outcome, by_step: Mapping[float, Sequence[History]]) -> Out
             lost[Key.parse(name).observable] += sum(int((~np.isfinite(row)).any(axis=1).sum()) for row in chains)
             if twins := _twins([row[:, 0] for row in chains]):
                 note = f"chains {twins[0]} and {twins[1]} share their random numbers, so they are not independent"
-                outcome.flag("dependent", note)
+                outcome.flag(Status.DEPENDENT, note)
     for key, result in estimates.items():
-        remarks = [ANTICORRELATED] * (ANTICORRELATED in result.note)
-        if lost[key.observable] and result.status != "invalid":
+        remarks = [ANTICORRELATED] if result.is_capped else []
+        if lost[key.observable] and result.status != Status.INVALID:
             remarks.append(f"its warm-up has samples that are not finite ({lost[key.observable]})")
         part = estimates.get(Key(key.observable + IMAGINARY, key.distance))
         if part and abs(part.value) > SURELY * part.error + 1e-6:
             remarks.append(f"its imaginary part is {with_error(part.value, part.error)}, where the true one is zero")
         for remark in remarks:
-            estimates[key] = estimates[key] if remark in result.note else estimates[key].noted(remark)
+            estimates[key] = estimates[key].noted(remark)
             outcome.notices.append(f"{key.observable}: {remark}")
     return outcome
 
 
 def _twins(chains: list[np.ndarray]) -> tuple[int, int] | None:
-    """The two chains that move most alike, if that is beyond luck. Signs are used, so that spikes do not count."""
+    """The two chains that move most alike, if that is significant. Signs are used, so that spikes do not count."""
     length = min(map(len, chains))
     if len(chains) < 2 or length < FEWEST_INDEPENDENT:
         return None
@@ -129,18 +130,10 @@ def _by_length(step: float, chains: list[dict[str, Binned]], names: list[str]) -
         if length := chain[names[0]].rows // size:
             own = {name: _rebinned(chain[name], size, length) for name in names if name in chain}
             # Only an imaginary part can be missing.
-            equal[length].append(
-                own | {name: 0 * own[name.replace(IMAGINARY, "")] for name in names if name not in own}
-            )
-    return [
-        History(
-            (Chain("own", step),) * len(own),
-            {name: np.array([one[name] for one in own]) for name in names},
-            math.nan,
-            size,
-        )
-        for own in equal.values()
-    ]
+            own = {name: own[name] if name in own else 0 * own[name.replace(IMAGINARY, "")] for name in names}
+            equal[length].append(own)
+    data = [{name: np.array([one[name] for one in own]) for name in names} for own in equal.values()]
+    return [History((Chain("own", step),) * len(own[names[0]]), own, math.nan, size) for own in data]
 
 
 def _rebinned(binned: Binned, size: int, length: int) -> np.ndarray:

@@ -93,24 +93,19 @@ class History:
         histories = (tuned[name].reshape(len(self.chains), tuned.length, -1)[:, :, 0] for name in names)
         return tuned.last(tuned.length - warm_up(histories))
 
-    def controlled(self, names: Iterable[str]) -> History:
+    def with_control_variates(self, names: Iterable[str]) -> History:
         """With the noise that `zero_mean` explains taken out of these measurements, if the chains are sound."""
         if "zero_mean" not in self.data or not self.data["zero_mean"].any():
             return self
         energy = estimate(list(self.data["energy"]))
-        if (
-            energy.status != "ok"
-            or not energy.error
-            or not all(np.isfinite(array).all() for array in self.data.values())
-        ):
+        is_finite = all(np.isfinite(array).all() for array in self.data.values())
+        if not energy.is_ok or not energy.error or not is_finite:
             return self
         # The pooled tau_int jumps when the chains' means happen to scatter, which says nothing about the bins.
         tau_int = float(np.median([estimate([chain]).tau_int for chain in self["energy"]]))
         present = filter(self.data.__contains__, names)
-        return replace(
-            self,
-            data=self.data | {name: without_noise(self[name], self["zero_mean"], tau_int) for name in present},
-        )
+        quieter = {name: without_noise(self[name], self["zero_mean"], tau_int) for name in present}
+        return replace(self, data=self.data | quieter)
 
     def means(self, names: Iterable[str]) -> dict[Key, Linear]:
         """One entry for each of these measurements that exists, and for each of its components."""

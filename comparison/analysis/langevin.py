@@ -14,6 +14,7 @@ from comparison.analysis.statistics.extrapolation import Order
 from comparison.analysis.weights import has_sign_problem
 from reference import Point
 from reference.probes import ZERO_EDGES
+from reference.statuses import Status
 
 # Where more than this share of sites comes close to a pole of the drift, the bias may be of first order only.
 AT_POLES = 1e-6
@@ -33,7 +34,7 @@ def analyse_langevin(
         runaways = history["runaways"].mean()
         outcome.columns |= {"protected_share": history["protected"].mean(), "runaway_share": runaways}
         if runaways > MOST_RUNAWAYS:
-            outcome.flag("runaway", f"walkers ran away in {runaways:.2%} of their measurements")
+            outcome.flag(Status.RUNAWAY, f"walkers ran away in {runaways:.2%} of their measurements")
     if "drift_tail" in history.data and not any(map(has_sign_problem, warm.values())):
         diagnose(outcome, point, warm, order, own_limits)
     return outcome

@@ -37,12 +37,8 @@ def of_exact(point: Point, values: Mapping[Key, Estimate]) -> dict[Key, Estimate
     """All that exact correlators give. On a ring they are the slabs too."""
     of_loops = ROUNDING + 2 * point.model.group.largest_loop * max(values[Key(name)].error for name in LOOPS.values())
     # The correlators carry the loops' errors too, with the signs that are worst for the ratio of two neighbours.
-    means = {
-        key: Linear(
-            value.value, np.array(0 if key.distance is None else (-1) ** key.distance * (value.error + of_loops))
-        )
-        for key, value in values.items()
-    }
+    signs = {key: 0 if key.distance is None else (-1) ** key.distance for key in values}
+    means = {key: Linear(own.value, np.array(signs[key] * (own.error + of_loops))) for key, own in values.items()}
 
     def error_of(value: Linear) -> float:
         return abs(float(value.delta))
@@ -91,15 +87,15 @@ def parts_of(key: Key) -> list[Key]:
     return []
 
 
-def effective_mass(ratio: Linear, reach: float) -> Linear:
-    """The m at which cosh(m · reach) / cosh(m · (reach - 1)) is `ratio`, which must be above 1."""
+def effective_mass(ratio: Linear, to_middle: float) -> Linear:
+    """The m at which cosh(m · to_middle) / cosh(m · (to_middle - 1)) is `ratio`, which must be above 1."""
     # Slow to import, and workers never need it.
     from scipy.optimize import brentq
 
     def mismatch(mass: float) -> float:
-        near, far = mass * reach, mass * (reach - 1)
+        near, far = mass * to_middle, mass * (to_middle - 1)
         return np.logaddexp(near, -near) - np.logaddexp(far, -far) - math.log(ratio.value)
 
     mass = brentq(mismatch, 0, math.log(2 * ratio.value) + 1)
-    slope = reach * math.tanh(mass * reach) - (reach - 1) * math.tanh(mass * (reach - 1))
+    slope = to_middle * math.tanh(mass * to_middle) - (to_middle - 1) * math.tanh(mass * (to_middle - 1))
     return Linear(mass, ratio.delta / (ratio.value * slope))

@@ -9,6 +9,7 @@ from comparison.analysis.history import History
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.reading.notices import Guess
 from reference.observables import Key
+from reference.statuses import Status
 
 Rows = list[dict[str, Any]]
 Estimates = dict[Key, Estimate]
@@ -33,7 +34,7 @@ class Outcome:
     guesses: list[Guess] = field(default_factory=list)
     failure: str = ""
 
-    def flag(self, status: str, note: str) -> None:
+    def flag(self, status: Status, note: str) -> None:
         """Give a fault of the whole run to every estimate, each start's too."""
         for estimates in (self.estimates, *self.starts.values()):
             estimates.update({key: result.flagged(status, note) for key, result in estimates.items()})

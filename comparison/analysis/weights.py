@@ -12,6 +12,7 @@ from comparison.analysis.statistics.gamma import SEVERAL_TIMES, Estimate, estima
 from comparison.analysis.statistics.linear import ratio_series
 from reference.notation import with_error
 from reference.observables import IMAGINARY, Key
+from reference.statuses import Status
 from reference.weighted import LOG_WEIGHT, MODULUS, OF_THE_WEIGHT, PHASE, imaginary
 
 # Below this many errors, a ratio is too far from linear in its denominator for its error to hold.
@@ -70,16 +71,18 @@ def fault_of_weights(plain: History) -> Estimate:
         return SOUND
     moduli = plain.split(plain[MODULUS])
     if not all(np.isfinite(own).all() for own in (plain[MODULUS], plain[PHASE])):
-        return SOUND.flagged("invalid", "some weights are not finite, or all are zero")
+        return SOUND.flagged(Status.INVALID, "some weights are not finite, or all are zero")
     # About each chain's own mean, since files may differ in their weights' normalisation.
     spread = estimate([own - own.mean() for own in moduli], constant_is_exact=True).error
     if (shortfall := (DENOMINATOR_SIGNAL * spread) ** 2) > 1:
         note = f"the weights leave only {spread**-2:.0f} independent samples, and {DENOMINATOR_SIGNAL**2} are needed"
-        return SOUND.flagged("short", note, max(SEVERAL_TIMES, shortfall))
-    if (fault := lost_phase(average_phase(plain))).status != "ok":
+        return SOUND.flagged(Status.SHORT, note, max(SEVERAL_TIMES, shortfall))
+    if not (fault := lost_phase(average_phase(plain))).is_ok:
         return fault
     if _tail_index(plain[MODULUS]) > HEAVIEST_TAIL:
-        return SOUND.flagged("spiky", "the weights have a heavy tail, which the run may not have seen", SEVERAL_TIMES)
+        return SOUND.flagged(
+            Status.SPIKY, "the weights have a heavy tail, which the run may not have seen", SEVERAL_TIMES
+        )
     return SOUND
 
 
@@ -90,7 +93,7 @@ def lost_phase(phase: Estimate) -> Estimate:
     # A phase that cannot be told from zero may be exponentially small.
     shortfall = (DENOMINATOR_SIGNAL * phase.error / phase.value) ** 2 if phase.value > 3 * phase.error else math.inf
     note = f"the average phase, {with_error(phase.value, phase.error)}, is lost in the noise"
-    return SOUND.flagged("sign_problem", note, shortfall)
+    return SOUND.flagged(Status.SIGN_PROBLEM, note, shortfall)
 
 
 def _tail_index(moduli: np.ndarray) -> float:

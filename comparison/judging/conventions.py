@@ -26,9 +26,7 @@ def convention_hint(
                 break
     if not explained or 2 * sum(map(len, explained.values())) < len(differing):
         return ""
-    parts = [
-        f"{', '.join(dict.fromkeys(names))} would match if {convention}" for convention, names in explained.items()
-    ]
+    parts = [f"{', '.join(dict.fromkeys(explained[own]))} would match if {own}" for own in explained]
     return "Check the conventions: " + "; ".join(parts)
 
 
@@ -57,15 +55,11 @@ def _alternatives(point: Point, key: Key, truth: Mapping[Key, Estimate]) -> Iter
         forms.append((f"the sign of the {name} is reversed", replace(truth[key], value=-truth[key].value)))
     factors: list[tuple[str, float]] = [("", 1)]
     three = 3 ** OBSERVABLES[name].loops
-    factors += [
-        (f"a factor of {three} is missing, as with Tr P / 3", 1 / three),
-        (f"there is an extra factor of {three}", three),
-    ]
+    factors.append((f"a factor of {three} is missing, as with Tr P / 3", 1 / three))
+    factors.append((f"there is an extra factor of {three}", three))
     if volume > 1:
-        factors += [
-            (f"there is an extra factor of the volume V = {volume}", volume),
-            (f"a factor of the volume V = {volume} is missing", 1 / volume),
-        ]
+        factors.append((f"there is an extra factor of the volume V = {volume}", volume))
+        factors.append((f"a factor of the volume V = {volume} is missing", 1 / volume))
     for scaling, factor in factors:
         for form, value in forms:
             if convention := " and ".join(filter(None, (form, scaling))):

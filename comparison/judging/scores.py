@@ -21,7 +21,7 @@ def labelled(diagnostics: pd.DataFrame, verdicts: pd.DataFrame, starts: pd.DataF
 
     Rows by start are matched with the verdicts by start.
     """
-    keys = WHERE + ["start"] * ("start" in diagnostics)
+    keys = [*WHERE, "start"] if "start" in diagnostics else WHERE
     truth = verdicts[keys].assign(truth=verdicts.verdict.map({"agrees": "right", "disagrees": "wrong"}))
     if starts is not None:
         hidden = hidden_failures(starts, verdicts[verdicts.verdict == "inconclusive"])[keys].drop_duplicates()
@@ -76,15 +76,13 @@ def _rate(name: str, alarms: pd.Series) -> dict[str, float]:
     hits, misses, tail = alarms.sum(), (~alarms).sum(), (1 - CONFIDENCE) / 2
     if alarms.empty:
         return {}
-    return {
-        name: alarms.mean(),
-        f"{name}_low": special.betaincinv(hits, misses + 1, tail) if hits else 0.0,
-        f"{name}_high": special.betaincinv(hits + 1, misses, 1 - tail) if misses else 1.0,
-    }
+    low = special.betaincinv(hits, misses + 1, tail) if hits else 0.0
+    high = special.betaincinv(hits + 1, misses, 1 - tail) if misses else 1.0
+    return {name: alarms.mean(), f"{name}_low": low, f"{name}_high": high}
 
 
 def _area(failures: np.ndarray, others: np.ndarray) -> dict[str, float]:
-    """The chance that a failure has the larger number, with the error of DeLong et al., Biometrics 44 (1988) 837."""
+    """The probability that a failure has the larger number. Its error is from DeLong et al., Biometrics 44, 837."""
     if min(len(failures), len(others)) < 2:
         return {}
 
@@ -93,7 +91,5 @@ def _area(failures: np.ndarray, others: np.ndarray) -> dict[str, float]:
         return (ranked.searchsorted(values, "left") + ranked.searchsorted(values, "right")) / (2 * len(among))
 
     above, below = placed(failures, others), placed(others, failures)
-    return {
-        "roc_area": above.mean(),
-        "roc_area_error": math.sqrt(sum(one.var(ddof=1) / len(one) for one in (above, below))),
-    }
+    variance = sum(one.var(ddof=1) / len(one) for one in (above, below))
+    return {"roc_area": above.mean(), "roc_area_error": math.sqrt(variance)}

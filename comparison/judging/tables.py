@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
@@ -27,10 +26,9 @@ from comparison.reading.notices import Notice
 from comparison.storage import outcomes as saved_outcomes
 from comparison.storage.store import Store
 from comparison.storage.tables import COLUMNS, Tables, table_of
+from reference.errors import log
 from reference.observables import BOUNDED, Key
 from reference.statuses import Cause
-
-log = logging.getLogger("comparison")
 
 # The chains' histories take thousands of rows at each point, and the report shows them only for single points.
 MOST_TRACED = 4
@@ -60,11 +58,9 @@ def make_tables(
     rows["notices"] = [notice._asdict() for notice in (*study.notices, *notices)]
     tables = {name: table_of(name, rows[name]) for name in COLUMNS}
     labelled = scores.labelled(tables["diagnostics"], tables["verdicts"], tables["starts"])
-    derived = {
-        "scores": scores.scores(labelled),
-        "roc": scores.roc(labelled),
-        "start_scores": scores.scores(scores.labelled(tables["start_diagnostics"], tables["starts"])),
-    } | transitions.derived(tables, [row["shared_by"] for row in rows["results"]], study.models)
+    by_start = scores.labelled(tables["start_diagnostics"], tables["starts"])
+    derived = {"scores": scores.scores(labelled), "roc": scores.roc(labelled), "start_scores": scores.scores(by_start)}
+    derived |= transitions.derived(tables, [row["shared_by"] for row in rows["results"]], study.models)
     return tables | {name: table_of(name, own) for name, own in derived.items()}
 
 
@@ -120,9 +116,8 @@ def _truth(job: Job, own: Outcome, here: list[tuple[Job, Outcome]]) -> tuple[Job
 def _rows(job: Job, outcome: Outcome, truth: Job | None, true: Outcome, tolerance: float) -> dict[str, Rows]:
     """One job's rows in each table."""
     # The true imaginary parts are zero.
-    known = true.estimates and true.estimates | {
-        key: Estimate(0.0, 0.0) for key in outcome.estimates if key.is_imaginary
-    }
+    zeros = {key: Estimate(0.0, 0.0) for key in outcome.estimates if key.is_imaginary}
+    known = true.estimates | zeros if truth else {}
     rows: dict[str, Rows] = outcome.tables | {"failures": [{"reason": outcome.failure}] if outcome.failure else []}
     rows["results"] = [
         key._asdict() | vars(result) | outcome.columns | _compared(result, known.get(key))
@@ -142,10 +137,8 @@ def _rows(job: Job, outcome: Outcome, truth: Job | None, true: Outcome, toleranc
     elif not outcome.estimates:
         verdict = Verdict("it has no samples yet", Cause.SHORT, "let the study run on")
     elif not truth:
-        missing = "exact" if job.method.authority else "flux or exact"
-        verdict = Verdict(
-            "there is no truth to compare with", Cause.NO_TRUTH, f"add {missing} to --methods, or let it run"
-        )
+        to_add = f"add {'exact' if job.method.authority else 'flux or exact'} to --methods, or let it run"
+        verdict = Verdict("there is no truth to compare with", Cause.NO_TRUTH, to_add)
     else:
         case = Evidence(job.point, outcome.estimates, known, truth_name, tolerance, true.phases, outcome.guesses)
         verdict, rows["starts"] = verdict_on(case), starts.rows(case, outcome.starts)

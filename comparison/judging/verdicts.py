@@ -31,13 +31,7 @@ class Verdict(NamedTuple):
         return "; ".join(filter(None, (self.finding, self.advice)))
 
     def row(self) -> dict[str, Any]:
-        return {
-            "verdict": self.verdict,
-            "reason": self.reason,
-            "cause": self.cause,
-            "advice": self.advice,
-            **self.facts,
-        }
+        return {name: getattr(self, name) for name in ("verdict", "reason", "cause", "advice")} | dict(self.facts)
 
 
 def judge(
@@ -102,7 +96,7 @@ def nothing_to_compare(case: Evidence) -> Verdict | None:
 
 
 def keeps_to_one_phase(case: Evidence) -> Verdict | None:
-    """Chains that never leave one of two phases sample that phase alone. Their miss is no bias, unless they miss it too."""
+    """All chains keep to one of two coexisting phases. Their miss is no bias, unless they miss that phase too."""
     if not case.phase or math.isnan(case.estimates[ENERGY].tau_int):
         return None
     if verdict_on(case.in_phase(case.phase, every_observable=True)).verdict == DISAGREES:

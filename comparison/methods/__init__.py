@@ -45,9 +45,7 @@ class Options:
     precision: float | None = setting(
         between(1e-12, 1e3), "ERROR", "stop early once polyakov, polyakov_conj and energy have errors this small"
     )
-    chains: int = setting(
-        whole_number(1, 1024), "N", "the fewest for flux and Langevin, so that more workers can help", 1
-    )
+    chains: int = setting(whole_number(1, 1024), "N", "the fewest chains of flux and Langevin at a point", 1)
     steps: tuple[float, ...] | None = setting(
         Several(between(1e-6, 1)), "STEP", "the step sizes of the built-in Langevin methods", usual="from the couplings"
     )

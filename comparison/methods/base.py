@@ -69,8 +69,8 @@ class Simulation:
 class Method:
     """A way to compute the observables. Subclass it, give it a `name`, and pass an instance to `compare`.
 
-    A Markov chain needs only `advance`. Override `analyse` for other estimates than means, `sampled_at` to share samples
-    between points, and `sampler` where chains must know of each other. docs/methods-of-your-own.md is the guide.
+    A Markov chain needs only `advance`. Override `analyse` for other estimates than means, `sampled_at` to share
+    samples between points, and `sampler` where chains must know of each other. docs/own-methods.md is the guide.
 
     Attributes:
         name: For the tables and the report.

@@ -18,7 +18,7 @@ from comparison.analysis.langevin import meets_poles, with_equal_loops
 from comparison.analysis.outcome import Estimates, Outcome
 from comparison.analysis.statistics.difference import Difference
 from comparison.analysis.statistics.gamma import SEVERAL_TIMES, Estimate
-from comparison.analysis.statistics.linear import Linear, ratio_series
+from comparison.analysis.statistics.linear import ratio_series
 from comparison.analysis.weights import SOUND
 from comparison.methods.base import Simulation
 from comparison.methods.langevin import Langevin, costs_of
@@ -26,6 +26,7 @@ from comparison.methods.step_sizes import steps_of
 from reference import Point
 from reference.observables import BOUNDED, MEASURED, MOMENTS, Key
 from reference.sampling import Chain, Independent
+from reference.statuses import Status
 
 # In V times the field. Up to the first, the weights span about e^12 at most, and κ = 0 alone is run. Past the second
 # they could favour a phase that κ = 0 never visits, and only the point is run. Between them, both are.
@@ -68,11 +69,8 @@ class Reweighted(Langevin):
 
     def analyse(self, point: Point, history: History) -> Outcome:
         is_free = history["weight"].any(axis=1) if "weight" in history.data else np.zeros(len(history.chains), bool)
-        outcomes = [
-            analyse(point, history.of_chains(np.flatnonzero(rows)))
-            for analyse, rows in ((self._from_no_field, is_free), (self._at_the_point, ~is_free))
-            if rows.any()
-        ]
+        parts = (self._from_no_field, is_free), (self._at_the_point, ~is_free)
+        outcomes = [analyse(point, history.of_chains(np.flatnonzero(rows))) for analyse, rows in parts if rows.any()]
         free, *others = outcomes
         # κ = 0 is exact where it overlaps, so it decides where the two differ.
         if others and not (_rank(free)[0] == 0 and _differ(free, *others)):
@@ -84,10 +82,8 @@ class Reweighted(Langevin):
         at_steps, overlaps = {}, []
         for step, part in warm.items():
             estimates = estimates_of(point, _plain(point, part))
-            links, weight, squared = (
-                estimate_of(Linear.mean(part[name]), part, constant_is_exact=True)
-                for name in ("links", "weight", "weight_squared")
-            )
+            means = part.means(["links", "weight", "weight_squared"]).values()
+            links, weight, squared = (estimate_of(mean, part, constant_is_exact=True) for mean in means)
             overlaps.append(weight.value**2 / squared.value)
             fault = _poor_overlap(overlaps[-1], squared).resting_on(links, "at kappa = 0, in the energy")
             at_steps[step] = _with_fault(estimates, fault)
@@ -110,8 +106,8 @@ class Reweighted(Langevin):
         if meets_poles(history):
             warnings.append("its nearness to the determinant's zeros")
         if warnings and not point.is_real:
-            note = f"kappa = 0 is too far away, and Langevin at the point itself is put in doubt by {warnings[0]}"
-            outcome.estimates = _with_fault(outcome.estimates, SOUND.flagged("poor_reference", note))
+            note = f"kappa = 0 is too far away, and Langevin at the point itself is suspect by {warnings[0]}"
+            outcome.estimates = _with_fault(outcome.estimates, SOUND.flagged(Status.POOR_REFERENCE, note))
             outcome.starts = {}
         outcome.columns |= {"reference_kappa": point.kappa, "overlap": 1}
         return outcome
@@ -120,11 +116,11 @@ class Reweighted(Langevin):
 def _poor_overlap(overlap: float, squared: Estimate) -> Estimate:
     """A stand-in whose status says whether the weights are tame enough for the errors to hold."""
     if not overlap > LEAST_OVERLAP:
-        return SOUND.flagged("poor_reference", f"the overlap with kappa = 0 is only {overlap:.1g}")
+        return SOUND.flagged(Status.POOR_REFERENCE, f"the overlap with kappa = 0 is only {overlap:.1g}")
     roughness = squared.error / squared.value / ROUGHEST_WEIGHTS
     if not roughness < 1:
         note = f"a few configurations carry the weights, so their overlap of {overlap:.1g} is not known"
-        return SOUND.flagged("poor_reference", note, max(SEVERAL_TIMES, roughness**2))
+        return SOUND.flagged(Status.POOR_REFERENCE, note, max(SEVERAL_TIMES, roughness**2))
     return SOUND
 
 
@@ -135,7 +131,7 @@ def _with_fault(estimates: Estimates, fault: Estimate) -> Estimates:
 def _rank(outcome: Outcome) -> tuple[float, float]:
     """How far it is from sound, and then its largest error."""
     results = [outcome.estimates[Key(name)] for name in BOUNDED]
-    shortfall = max(0 if result.status == "ok" else result.shortfall for result in results)
+    shortfall = max(0 if result.is_ok else result.shortfall for result in results)
     return shortfall, max(result.error for result in results)
 
 

@@ -15,6 +15,7 @@ from comparison.methods.base import Method
 from reference import Point, exact
 from reference.observables import Key, keys_at
 from reference.sampling import Chain, Measurements, State
+from reference.statuses import Status
 
 # Revision 1 stored its values by position, in this order.
 FIRST_BULK = ("polyakov", "polyakov_conj", "density", "energy", "susceptibility", "heat_capacity")
@@ -50,9 +51,9 @@ class Exact(Method):
         estimates = {key: Estimate(values[key], errors[key]) for key in values}
         for key, result in estimates.items():
             if not converged:
-                estimates[key] = result.flagged("unconverged", "the finest grid is too coarse")
+                estimates[key] = result.flagged(Status.UNCONVERGED, "the finest grid is too coarse")
             elif not np.isfinite(result.value + result.error):
-                estimates[key] = result.flagged("invalid", "its formula has no finite value here")
+                estimates[key] = result.flagged(Status.INVALID, "its formula has no finite value here")
         connected = masses.of_exact(point, estimates) if converged else {}
         return Outcome(estimates, tables={"masses": [estimate_row(*each) for each in connected.items()]})
 

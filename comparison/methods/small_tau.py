@@ -1,4 +1,7 @@
-"""The expansion in small τ through fourth order. The fifth goes into the error."""
+"""The expansion in τ of `reference.small_tau`, as a method: ⟨O⟩ = Σ_k O_k τ^k through fourth order.
+
+The fifth order goes into the error.
+"""
 
 from __future__ import annotations
 
@@ -11,8 +14,9 @@ from comparison.analysis.statistics.truncation import truncated
 from comparison.methods.base import Method
 from reference import Point, small_tau
 from reference.observables import Key
+from reference.statuses import Status
 
-# Covers the quadrature and the rounding in the lone site's cumulants.
+# Covers the quadrature and the rounding in the single site's cumulants.
 LEAST_ERROR = 1e-10
 
 
@@ -29,7 +33,7 @@ class SmallTau(Method):
             value = sum(term[key] for term in terms[:-1])
             result = Estimate(value, LEAST_ERROR * max(1, abs(value)))
             if not math.isfinite(value):
-                result = result.flagged("invalid", "its formula has no finite value here")
+                result = result.flagged(Status.INVALID, "its formula has no finite value here")
             decay = max(_decay(terms, key), _decay(terms, Key("energy")))
             # The fifth term may be small by accident, so the fourth predicts it too.
             omitted = max(abs(terms[-1][key]), decay * abs(terms[-2][key]))

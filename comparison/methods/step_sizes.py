@@ -15,8 +15,8 @@ from reference.sampling import Chain, measurement_seconds
 WEAK_FIELD = 10
 # Up to this volume slow tunnelling limits the error long before the step size does, so steps are longer.
 SMALL_VOLUME, LONGER_STEPS = 64, 1.5
-# A free loop relaxes at this rate, the Casimir of SU(3). Fields u and v bend the action by up to 2(|u| + |v|) in an
-# angle, which adds as much to the rate.
+# A free loop relaxes at this rate, the Casimir of SU(3). The local fields give the action a second derivative of up
+# to 2(|u| + |v|) in an angle, which adds as much to the rate.
 FREE_RATE = 8 / 3
 # Steps that resolve the zeros any better would leave a large lattice too few independent samples.
 FASTEST_AT_ZEROS = 50

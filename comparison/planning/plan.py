@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -12,8 +11,7 @@ from comparison.methods.base import Method, Simulation
 from comparison.methods.own.code import UserCode
 from comparison.planning.study import Scan, Study
 from reference import InputError, Point, exact
-
-log = logging.getLogger("comparison")
+from reference.errors import log
 
 
 @dataclass(frozen=True)

@@ -12,18 +12,9 @@ import numpy as np
 
 from comparison.reading import configurations
 from comparison.reading.collected import Collected
-from comparison.reading.columns import (
-    CONFIGURATIONS,
-    DECLARABLE,
-    PLACING,
-    RESAMPLES,
-    ROLES,
-    WEIGHTS,
-    Column,
-    column_for,
-)
+from comparison.reading.columns import CONFIGURATIONS, PLACING, WEIGHTS, Column, column_for
 from comparison.reading.declarations import Declared, Stated
-from comparison.reading.frames import cell_of, read_columns
+from comparison.reading.frames import cell_of, declared_by, read_columns
 from comparison.reading.layout import Layout
 from comparison.reading.notices import at_line
 from comparison.reading.places import Placer
@@ -71,20 +62,6 @@ class Sliced:
         return Sliced(self.shape[:axis] + self.shape[axis + 1 :], get)
 
 
-def declared_by(collected: Collected, values: Mapping[str, Any]) -> dict[str, Stated]:
-    """From attributes and single values."""
-    declared = {}
-    for name, value in values.items():
-        role = ROLES.get(name_of(collected.naming(name)), "")
-        if role in DECLARABLE and (role != "resamples" or str(cell_of(np.ravel(value)[0])).lower() in RESAMPLES):
-            array = np.asarray(value)
-            declared[role] = Stated(str(cell_of(array.ravel()[0] if array.size == 1 else array)))
-        elif not name.startswith("_") and name not in ("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST"):
-            # The others are HDF5's and NetCDF's own.
-            _leave_out(collected, [name])
-    return declared
-
-
 def read_matrix(collected: Collected, array: Sliced, declared: Declared) -> None:
     """One array, whose columns `--columns` names."""
     names = collected.naming.names
@@ -102,7 +79,7 @@ class ArraySet:
     def __init__(self, collected: Collected, arrays: Mapping[str, Sliced], inherited: Declared) -> None:
         self.collected, self.meant = collected, {name: name_of(collected.naming(name)) for name in arrays}
         self.columns = {name: column_for(meant) for name, meant in self.meant.items()}
-        _leave_out(collected, [name for name, array in arrays.items() if not all(array.shape)])
+        collected.leave_out([name for name, array in arrays.items() if not all(array.shape)])
         single = {name: array[()] for name, array in arrays.items() if self._is_single(name, arrays)}
         self.declared = {**inherited, **declared_by(collected, single)}
         self.arrays = {name: array for name, array in arrays.items() if name not in single and all(array.shape)}
@@ -126,7 +103,7 @@ class ArraySet:
         elif len(self.arrays) == 1 and self.collected.naming.names:
             read_matrix(self.collected, next(iter(self.arrays.values())), self.declared)
         else:
-            _leave_out(self.collected, list(self.arrays))
+            self.collected.leave_out(list(self.arrays))
 
     def _has_distances(self, name: str) -> bool:
         own = self.columns[name].quantity
@@ -153,22 +130,19 @@ class ArraySet:
     def _read_configurations(self, name: str, declared: Declared) -> None:
         kind, shape = CONFIGURATIONS[self.meant[name]], self.arrays[name].shape
         first = {own.role: str(cell_of(self.arrays[other][:1].ravel()[0])) for other, own in self._placing().items()}
-        placer = Placer(self.collected, Layout([], [], self.collected.naming, True))
-        lattice = placer(first | {"step": ""}, declared).point.lattice
+        no_columns = Layout([], [], self.collected.naming, True)
+        lattice = Placer(self.collected, no_columns, first | {"step": ""}, declared).place().point.lattice
         axes, own_axis_last = configurations.sample_axes(kind, shape, lattice)
         order = "(sites, 3, 3)" if kind == "matrices" else "(sites, angles)" if own_axis_last else "(angles, sites)"
-        self.collected.account.read(
-            f"{name} as configurations, each of {kind} shaped {order}, with the sites in C order"
-        )
+        self.collected.account.read(f"{name} as configurations of {kind} shaped {order}, with the sites in C order")
         others = [own for own in self.arrays if self.columns[own].quantity and not _is_weight(self.columns[own])]
-        _leave_out(self.collected, others)
+        self.collected.leave_out(others)
         arrays = {own: array for own, array in self.arrays.items() if own not in others}
         convert = partial(configurations.loops_from, kind, own_axis_last=own_axis_last)
         for chain, labels in self._by_chain(shape[:axes], arrays, name):
             array = chain.pop(name)
-            self._read_chain(
-                chain, len(array), {**declared, **labels}, array.map(convert, (len(array), 2, lattice.volume))
-            )
+            loops = array.map(convert, (len(array), 2, lattice.volume))
+            self._read_chain(chain, len(array), {**declared, **labels}, loops)
 
     def _placing(self) -> dict[str, Column]:
         return {name: self.columns[name] for name in self.arrays if self.columns[name].role in PLACING}
@@ -185,7 +159,7 @@ class ArraySet:
             elif _is_weight(self.columns[name]):
                 guess = f"{name} has another shape than the values; reshape it, or give --columns {name}=ignore"
             else:
-                _leave_out(self.collected, [name])
+                self.collected.leave_out([name])
         read_columns(self.collected, list(columns), list(columns.values()), declared, True, loops, guess)
 
     def _by_chain(self, lead: tuple[int, ...], arrays: Mapping[str, Sliced], first: str) -> list[tuple[dict, Declared]]:
@@ -226,8 +200,3 @@ class ArraySet:
 
 def _is_weight(column: Column) -> bool:
     return bool(column.quantity and column.quantity.name in WEIGHTS)
-
-
-def _leave_out(collected: Collected, names: list[str]) -> None:
-    if names:
-        collected.account.notice(f"{', '.join(names)}: not used; --columns OLD=NEW can rename one")

@@ -11,17 +11,16 @@ from comparison.reading.columns import PLACING, WEIGHTS, Quantity, column_for
 from comparison.reading.declarations import Declared
 from comparison.reading.layout import Layout
 from comparison.reading.notices import Place
-from comparison.reading.places import Placer
+from comparison.reading.places import Placer, stated
 from reference import Point
 from reference.observables import OBSERVABLES, has_distance
 
 
 class Block:
-    """`line` is the header's. `guess` is a doubt about how all the rows were cut into cells."""
+    """`line` is the header's. `guess` is another plain reading of how all the rows were cut into cells."""
 
     def __init__(self, collected: Collected, layout: Layout, line: int) -> None:
         self.collected, self.layout, self.account, self.guess = collected, layout, collected.account, ""
-        self.placer = Placer(collected, layout)
         self._chain_places = layout.places("chain")
         self.account.read(layout.described(), line)
         if unused := [at for at in layout.places("") if layout.columns[at].written or layout.first[at]]:
@@ -31,14 +30,14 @@ class Block:
 
     def place(self, cells: Mapping[int, str], declared: Declared) -> Place:
         by_role = {role: cells[at] for role, at in self.layout.at.items() if role in PLACING and at in cells}
-        place = self.placer(by_role, declared)
+        place = Placer(self.collected, self.layout, by_role, declared).place()
         if self.guess:
             self.account.guess(place, self.guess)
         return place
 
     def chain(self, cells: Mapping[int, str], declared: Declared) -> str:
         if not self._chain_places:
-            return text.folded(self.placer.stated("chain", declared)) if "chain" in declared else ""
+            return text.folded(stated("chain", declared, self.account)) if "chain" in declared else ""
         return text.folded(" ".join(cells[at] for at in self._chain_places))
 
     def observable(self, cells: Mapping[int, str], declared: Declared) -> str:
@@ -48,7 +47,7 @@ class Block:
         if "observable" not in declared:
             name = self.layout.name(self.layout.quantities[Quantity()]["value"])
             raise ValueError(f"nothing names the observable; add a column, or give --columns {name}=polyakov")
-        return self.placer.stated("observable", declared)
+        return stated("observable", declared, self.account)
 
     def meant(self, written: str) -> Quantity | str:
         """The quantity that a long table's cell names, or else a notice."""
@@ -69,7 +68,7 @@ class Block:
                 raise ValueError(f"{quantity.name} has no distance; leave the cell empty")
             return None
         if not point.lattice.distances:
-            raise ValueError("a lone site has no correlators; leave them out")
+            raise ValueError("a single site has no correlators; leave them out")
         distance = quantity.position if is_blank else numerals.number(written, "distance")
         if distance is None or distance not in point.lattice.distances or quantity.position not in (None, distance):
             raise ValueError(

@@ -11,22 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from comparison.reading.bins import COUNT, MEASURED, SCALE, SIZE, STEP, bin_for, summed
 from comparison.reading.notices import Account, Place
-from comparison.reading.streams import (
-    COUNT,
-    MEASURED,
-    SCALE,
-    SIZE,
-    STEP,
-    UNFILLED,
-    VARYING,
-    Origin,
-    Shapes,
-    Stream,
-    Streams,
-    bin_for,
-    summed,
-)
+from comparison.reading.streams import UNFILLED, VARYING, Origin, Shapes, Stream, Streams
 from reference import InputError, weighted
 from reference.observables import OBSERVABLES, Key
 
@@ -111,12 +98,10 @@ def assembled(streams: Streams, canonical: Callable[[Place], Place]) -> dict[Pla
 
 def _wholes(streams: list[Stream], shapes: Shapes, account: Account) -> list[Whole]:
     """A part that starts within a chain goes on with it, unless their values differ where their counts are the same."""
-    wholes: list[Whole] = []
+    wholes, columns = list[Whole](), list(_columns(shapes))
     for stream in sorted(streams, key=lambda stream: stream.first):
         account.source, part = stream.origin.source, Whole(stream, np.concatenate(stream.blocks), stream.bin)
-        if unfilled := max(
-            _last_zeros(part.bins[:, at]) if _is_judged(name) else 0 for name, at, _ in _columns(shapes)
-        ):
+        if unfilled := max(_last_zeros(part.bins[:, at]) if _is_judged(name) else 0 for name, at, _ in columns):
             # The bin before them is filled only in part.
             part.bins = part.bins[: max(1, len(part.bins) - unfilled - (part.bin > 1))]
             account.notice(f"{stream.rows - part.bins[:, SIZE].sum():.0f} last rows hold zeros, {UNFILLED}")

@@ -27,3 +27,7 @@ class Collected:
         self.unnamed: set[str] = set()
         # The sources that mention resampling, or whose count says nothing of time.
         self.may_be_resampled: set[str] = set()
+
+    def leave_out(self, names: list[str]) -> None:
+        if names:
+            self.account.notice(f"{', '.join(names)}: not used; --columns OLD=NEW can rename one")

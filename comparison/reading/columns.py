@@ -67,7 +67,8 @@ class Quantity(NamedTuple):
     imaginary: bool = False
 
     def __str__(self) -> str:
-        return f"{'Im ' * self.imaginary}{self.name or 'value'}{'' if self.position is None else f'({self.position})'}"
+        name = (self.name or "value") + ("" if self.position is None else f"({self.position})")
+        return f"Im {name}" if self.imaginary else name
 
 
 class Column(NamedTuple):
@@ -127,11 +128,8 @@ class Naming:
                 return self._renamed[old]
         for old, new in sorted(self._renamed.items(), key=lambda pair: -len(pair[0])):
             if old and not old.isdecimal() and name_of(new) in QUANTITIES and not column_for(name).role:
-                replaced = (
-                    name.replace(old, f"_{new}_", 1)
-                    if name.count(old) == 1
-                    else re.sub(rf"(?<![^_]){re.escape(old)}(?![^_])", new, name)
-                )
+                as_word = re.sub(rf"(?<![^_]){re.escape(old)}(?![^_])", new, name)
+                replaced = name.replace(old, f"_{new}_", 1) if name.count(old) == 1 else as_word
                 if replaced != name and column_for(replaced).role:
                     self._unused.discard(old)
                     return replaced
@@ -142,10 +140,8 @@ class Naming:
         return name_of(renamed) in SKIPS and (renamed != written or bool(self.names))
 
     def check_used(self) -> None:
-        if self._unused:
-            raise InputError(
-                f"--columns renames {', '.join(sorted(self._unused))}, which nothing in the input is called"
-            )
+        if unused := ", ".join(sorted(self._unused)):
+            raise InputError(f"--columns renames {unused}, which nothing in the input is called")
 
 
 def _is_target(name: str) -> bool:
@@ -185,9 +181,7 @@ def _quantity(stem: str) -> Quantity | None:
     stem = re.sub(r"^(phi|p)_(?=\d)", r"\1", stem)
     if stem in ("", *QUANTITIES):
         return Quantity(stem)
-    match = (
-        re.fullmatch(r"(.*?)_?r?(\d{1,7})", stem) if stem.startswith("corr") else re.fullmatch(r"(.*)_(\d{1,7})", stem)
-    )
+    match = re.fullmatch(r"(.*?)_?r?(\d{1,7})" if stem.startswith("corr") else r"(.*)_(\d{1,7})", stem)
     if match and (match[1] in OBSERVABLES and has_distance(match[1]) or match[1] in ANGLES + ENTRIES):
         return Quantity(match[1], int(match[2]))
     return None

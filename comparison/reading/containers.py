@@ -11,10 +11,10 @@ from typing import Any
 import h5py
 import numpy as np
 
-from comparison.reading.arrays import ArraySet, Sliced, declared_by, read_matrix
+from comparison.reading.arrays import ArraySet, Sliced, read_matrix
 from comparison.reading.collected import Collected
 from comparison.reading.declarations import Declared
-from comparison.reading.frames import read_columns
+from comparison.reading.frames import declared_by, read_columns
 from reference import InputError
 
 # ArviZ keeps the samples here. Its other groups have the prior, the warm-up and the sampler's own energy.

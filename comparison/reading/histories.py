@@ -15,6 +15,7 @@ from comparison.reading.columns import ANGLES, ENTRIES, PLACING, RESAMPLES, WEIG
 from comparison.reading.declarations import Declared
 from comparison.reading.layout import Layout, size_of
 from comparison.reading.notices import Place, at_line
+from comparison.reading.places import stated
 from comparison.reading.streams import UNFILLED, VARYING, Origin, Rows
 from comparison.reading.text import name_of
 from reference import weighted
@@ -150,7 +151,7 @@ class HistoryBlock(Block):
         """The kind that the rows are said to be, if any."""
         said = self.collected.flags.get("resamples") or (self._count if self._count in RESAMPLES else "")
         if not said and "resamples" in declared:
-            said = self.placer.stated("resamples", declared).lower()
+            said = stated("resamples", declared, self.account).lower()
         return said
 
 

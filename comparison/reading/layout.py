@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 
 from comparison.reading import numerals
 from comparison.reading.columns import KINDS, WEIGHTS, Column, Naming, Quantity, column_for
@@ -47,7 +48,7 @@ class Layout:
     def places(self, *roles: str) -> list[int]:
         return [at for at, column in enumerate(self.columns) if column.role in roles]
 
-    @property
+    @cached_property
     def unused(self) -> list[int]:
         """Less those that `--columns` set aside."""
         return [at for at in self.places("") if not self._naming.skips(self.columns[at].written, at + 1)]
@@ -69,6 +70,7 @@ class Layout:
         named = (meaning if name_of(written) == meaning else f"{written} as {meaning}" for written, meaning in used)
         return f"{'a history' if self.is_history else 'a table'} of {', '.join(named) or 'configurations'}"
 
+    @cached_property
     def suspects(self) -> dict[int, str]:
         """The unused columns that may be a step size or a weight, with that role."""
         names, found = [name_of(column.written) for column in self.columns], {}

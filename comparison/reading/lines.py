@@ -71,7 +71,7 @@ class TextReader:
     def _count(self, lines: str) -> None:
         self.table_size += 0 if self._in_history else len(lines)
         if self.table_size > text.MAX_TABLE_BYTES:
-            raise InputError(f"it is past the limit of {text.MAX_TABLE_BYTES // 10**6} MB for anything but a history")
+            raise InputError(f"it is past the limit of {text.TABLE_LIMIT} for anything but a history")
 
     def _line(self, line: str, is_cut: bool = False) -> None:
         """`is_cut` if it is the last, and has no line end."""

@@ -12,7 +12,7 @@ from comparison.reading.collected import Collected
 from comparison.reading.columns import AXES, PLACING, SIZES
 from comparison.reading.declarations import Declared
 from comparison.reading.layout import Layout, size_of
-from comparison.reading.notices import Place
+from comparison.reading.notices import Account, Place
 from reference import InputError, Lattice, Model, Point
 from reference.errors import unknown
 from reference.models import DEFAULT, MODELS, named
@@ -33,21 +33,21 @@ def are_close(a: float, b: float) -> bool:
 
 
 class Placer:
-    """Places the rows of one block. The lattice and the couplings must be beyond doubt; the rest may be guessed."""
+    """Places one row, from its `cells` by role. All but the lattice and the couplings may be guessed."""
 
-    def __init__(self, collected: Collected, layout: Layout) -> None:
+    def __init__(self, collected: Collected, layout: Layout, cells: Mapping[str, str], declared: Declared) -> None:
         self.collected, self.layout, self.flags, self.account = collected, layout, collected.flags, collected.account
-        self._suspects, self._may_shape = layout.suspects(), layout.unused_called(*_MAY_SHAPE)
-
-    def __call__(self, cells: Mapping[str, str], declared: Declared) -> Place:
-        """`cells` are by role. Raises ValueError."""
         self._cells, self._declared, self._guesses = cells, declared, list[str]()
-        given = {role: self.stated(role, declared) for role in PLACING if role in declared and role not in cells}
-        given |= cells
+
+    def place(self) -> Place:
+        """Raises ValueError."""
+        roles = [role for role in PLACING if role in self._declared and role not in self._cells]
+        given = {role: stated(role, self._declared, self.account) for role in roles} | dict(self._cells)
+        self._guesses += filter(None, (self._declared[role].conflict for role in roles if role in ("model", "step")))
         tau, kappa, mu = (self._coupling(name, given.get(name)) for name in COUPLINGS)
         point = Point(self._lattice(given), tau, kappa, mu, self._model(given.get("model")))
         place = Place(self._method(given.get("method", UNNAMED)), point, self._step(given.get("step", "")))
-        for at, role in self._suspects.items():
+        for at, role in self.layout.suspects.items():
             name = self.layout.name(at)
             is_field = name == "h" and math.isclose(size_of(self.layout.first[at]), point.h, rel_tol=0.02)
             if role != "step" or not (place.step or is_field):
@@ -55,17 +55,6 @@ class Placer:
         for guess in self._guesses:
             self.account.guess(place, guess)
         return place
-
-    def stated(self, role: str, declared: Declared) -> str:
-        stated = declared[role]
-        if stated.conflict and role in ("lattice", "observable", *COUPLINGS):
-            raise ValueError(stated.conflict)
-        if stated.conflict and role in ("model", "step"):
-            self._guesses.append(stated.conflict)
-        if not stated.used:
-            self.account.read(f"{role} is {stated.value}", stated.line)
-        stated.used = True
-        return stated.value
 
     def _name(self, role: str) -> str:
         return self.layout.name(self.layout.at[role]) if role in self.layout.at else role
@@ -88,9 +77,8 @@ class Placer:
         if name in (*own, *MODELS) and flag not in (None, named(name, own)):
             raise ValueError(f"the model is {written}, but --model is {flag}; leave the flag out")
         if name not in (None, *own, *MODELS) and not flag:
-            self._guesses.append(
-                f"{DEFAULT} was taken for the {unknown('model', written, [*own, *MODELS])}, with --model"
-            )
+            problem = unknown("model", written, [*own, *MODELS])
+            self._guesses.append(f"{DEFAULT} was taken for the {problem}, with --model")
         return flag or named(name if name in (*own, *MODELS) else DEFAULT, own)
 
     def _method(self, written: str) -> str:
@@ -157,7 +145,7 @@ class Placer:
                 "file has only the extent"
             )
         if not dimension and flag is None and (lattice.dimension == 1 or "lattice" not in given):
-            for at in self._may_shape:
+            for at in self.layout.unused_called(*_MAY_SHAPE):
                 name = self.layout.name(at)
                 if size_of(self.layout.first[at]).is_integer():
                     meaning = _MAY_SHAPE[text.name_of(self.layout.columns[at].written)]
@@ -184,6 +172,17 @@ class Placer:
             self.account.notice(f"{problem}, so that was not used")
         else:
             self._guesses.append(f"{problem}; {advice}, or --columns {self._name(role)}=ignore")
+
+
+def stated(role: str, declared: Declared, account: Account) -> str:
+    """A declared value, which thereby counts as used."""
+    own = declared[role]
+    if own.conflict and role in ("lattice", "observable", *COUPLINGS):
+        raise ValueError(own.conflict)
+    if not own.used:
+        account.read(f"{role} is {own.value}", own.line)
+    own.used = True
+    return own.value
 
 
 def _either(name: str, role: str) -> str:

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from comparison.reading.arrays import declared_by
 from comparison.reading.collected import Collected
 from comparison.reading.declarations import Comments
-from comparison.reading.frames import frame_of, read_frame
+from comparison.reading.frames import declared_by, frame_of, read_frame
 from reference import InputError
 
 STARTS_AS_JSON = re.compile(r'\s*(?:\[\s*)?\{\s*"[^"\n]*"\s*:')

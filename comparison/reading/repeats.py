@@ -89,9 +89,8 @@ def entries(reported: Iterable[Reported], canonical: Callable[[Place], Place], a
                 account.guess(place, f"{problem}; fill it in, or give it a method of its own", rows[0].line)
             number, status, note = _combined(rows, account) if len(rows) > 1 else (rows[0].number, rows[0].status, "")
             value = number.value, math.hypot(number.error or 0, number.systematic), "invalid" if fault else status
-            methods[place.method].append(
-                Entry._make((*where, *key, place.step, *value, place.point.model, *number[2:5], fault or note))
-            )
+            entry = *where, *key, place.step, *value, place.point.model, *number[2:5], fault or note
+            methods[place.method].append(Entry._make(entry))
     return methods
 
 
@@ -115,10 +114,10 @@ def _combined(rows: list[Reported], account: Account) -> tuple[Number, str, str]
     value, systematic, rounding = (float(np.average(own, weights=weights)) for own in (values, systematics, roundings))
     misses = np.minimum(np.maximum(0, abs(values - value) - roundings), LARGEST * errors) / errors
     chi_squared, spare = float(misses @ misses), len(numbers) - 1
-    chance = chdtrc(spare, chi_squared)
-    error = errors.min() / math.sqrt(weights.sum()) * (math.sqrt(chi_squared / spare) if chance < SCATTERED else 1)
+    p_value = chdtrc(spare, chi_squared)
+    error = errors.min() / math.sqrt(weights.sum()) * (math.sqrt(chi_squared / spare) if p_value < SCATTERED else 1)
     combined = Number(value, float(error), systematic, rounding, float(dofs.sum()))
-    if chance < INCONSISTENT and status == "ok":
+    if p_value < INCONSISTENT and status == "ok":
         listed = ", ".join(f"{own:.6g}" for own in values[:6])
         return combined, "unmixed", f"its {len(numbers)} runs disagree with each other: {listed}"
     return combined, status, ""

@@ -40,7 +40,8 @@ def suspect(place: Place, chain: Mapping[str, Binned], is_hinted: bool, account:
     """
     judged = [own for name, own in chain.items() if Key.parse(name).observable in OBSERVABLES and own.rows > 1]
     limit = ERROR_OF_A_MEAN / math.sqrt(place.point.lattice.volume)
-    for kind in ("jackknife", "bootstrap")[: 1 + is_hinted] if judged and weighted.MODULUS not in chain else ():
+    kinds = ("jackknife", "bootstrap") if is_hinted else ("jackknife",)
+    for kind in kinds if judged and weighted.MODULUS not in chain else ():
         if all(_error(own, kind) < limit for own in judged):
             # The error of a history's mean is about its scatter over √n.
             widening = judged[0].rows if kind == "jackknife" else math.sqrt(judged[0].rows)

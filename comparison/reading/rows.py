@@ -169,9 +169,8 @@ class RowFormat:
                 return column.to_numpy(float)
             return np.array([self._number(str(cell), self.columns[at]) for cell in column.tolist()])
 
-        found = {
-            at: numbers(at) + 1j * numbers(at, 1) if at in self._complex else numbers(at) for at in block.number_places
-        }
+        found = {at: numbers(at) for at in block.number_places}
+        found |= {at: found[at] + 1j * numbers(at, 1) for at in self._complex}
         return found | {at: frame[places[at]].to_numpy(object) for at in block.label_places}
 
     def _number(self, cell: str, column: Column) -> complex:
@@ -184,9 +183,7 @@ class RowFormat:
         except ValueError:
             real, imaginary = numerals.parts(cell, column.written)
         if real.error is not None:
-            raise ValueError(
-                f"{column.written} has an error here and none in the first row; give all rows one, or none"
-            )
+            raise ValueError(f"{column.written} has an error here and none in the first row; give all or none")
         return real.value if imaginary is None else complex(real.value, imaginary.value)
 
 

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from comparison.reading import containers, frames, pyerrors_json, repeats, resamples, text
-from comparison.reading.arrays import ArraySet, Sliced, declared_by
+from comparison.reading.arrays import ArraySet, Sliced
 from comparison.reading.chains import Chains, assembled
 from comparison.reading.collected import Collected
 from comparison.reading.columns import Naming
@@ -63,9 +63,8 @@ def read(judged: Any, columns: Any = None, models: Mapping[str, Model] | None = 
     account.source = ""
     if flags:
         account.read(f"For all rows: {', '.join(f'{name} is {value}' for name, value in flags.items())}")
-    canonical = _merger(
-        [*(row.place for row in collected.reported), *(key[0] for key in collected.streams.found)], account
-    )
+    places = [*(row.place for row in collected.reported), *(key[0] for key in collected.streams.found)]
+    canonical = _merger(places, account)
     chains: Chains = defaultdict(list)
     for place, by_origin in assembled(collected.streams, canonical).items():
         for (origin, *_), chain in by_origin.items():
@@ -129,9 +128,8 @@ def _read_file(collected: Collected, path: Path) -> None:
     except InputError:
         raise
     except (OSError, EOFError, ValueError, TypeError, KeyError, RuntimeError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"it is damaged, or a workbook or archive that we cannot read ({error}); save it again"
-        ) from None
+        problem = f"it is damaged, or a workbook or archive that we cannot read ({error})"
+        raise InputError(f"{problem}; save it again") from None
     pieces = text.pieces(path, collected.account.notice)
     pieces = itertools.chain([first := next(pieces, "")], pieces)
     if pyerrors_json.STARTS_AS_JSON.match(first):
@@ -144,7 +142,7 @@ def _read_object(collected: Collected, source: Any) -> None:
         frames.read_frame(collected, _listed(source)[0], {})
     elif hasattr(source, containers.POSTERIOR):
         arrays = {str(name): _array(name, own) for name, own in source.posterior.variables.items()}
-        ArraySet(collected, arrays, declared_by(collected, {**source.attrs, **source.posterior.attrs})).read()
+        ArraySet(collected, arrays, frames.declared_by(collected, {**source.attrs, **source.posterior.attrs})).read()
     elif isinstance(source, Mapping):
         ArraySet(collected, {str(name): _array(name, own) for name, own in source.items()}, {}).read()
     else:

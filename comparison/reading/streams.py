@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from comparison.reading.bins import COUNT, bin_for, summed
 from comparison.reading.notices import Account, Place
 from reference import InputError, weighted
 
@@ -22,8 +23,6 @@ MOST_FALLS = 20
 # The step of a place whose step changes from row to row.
 VARYING = -1.0
 UNFILLED = "as the unfilled end of an array does, and were left out"
-# A bin starts with these: its rows, the sums of their counts and of their steps, and the scale of all that follows.
-SIZE, COUNT, STEP, SCALE, MEASURED = range(5)
 
 
 class Rows(NamedTuple):
@@ -126,23 +125,3 @@ class Streams:
             for other in everything:
                 other.coarsen(self.most_bins)
             self._numbers = sum(other.numbers for other in everything)
-
-
-def bin_for(rows: float, most_bins: int) -> int:
-    """The least power of two that leaves no more whole bins."""
-    return 2 ** (int(rows) // (most_bins + 1)).bit_length()
-
-
-def summed(bins: np.ndarray, size: int) -> np.ndarray:
-    """Neighbouring bins as ones of `size` rows, each on the largest of its parts' scales."""
-    if size == 1:
-        return bins
-    group = (np.cumsum(bins[:, SIZE]) - bins[:, SIZE]) // size
-    starts = np.flatnonzero(np.diff(group, prepend=-1))
-    scales = np.maximum.reduceat(bins[:, SCALE], starts)
-    if bins[:, SCALE].any():
-        factors = np.exp(bins[:, SCALE] - np.repeat(scales, np.diff(starts, append=len(bins))))
-        bins = np.column_stack([bins[:, :MEASURED], bins[:, MEASURED:] * factors[:, None]])
-    sums = np.add.reduceat(bins, starts)
-    sums[:, SCALE] = scales
-    return sums

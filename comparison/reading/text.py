@@ -5,7 +5,6 @@ from __future__ import annotations
 import codecs
 import gzip
 import io
-import logging
 import re
 import unicodedata
 import zlib
@@ -14,20 +13,14 @@ from functools import lru_cache
 from pathlib import Path
 
 from reference import InputError
-
-log = logging.getLogger("comparison")
+from reference.errors import log
 
 # Tables are read whole, and a larger one is not a table of means.
-MAX_TABLE_BYTES = 20_000_000
+MAX_TABLE_BYTES, TABLE_LIMIT = 20_000_000, "20 MB"
 # A history is streamed, in pieces of this size. The limit is a few hours of reading.
 MAX_HISTORY_BYTES, PIECE_BYTES = 10**11, 2**23
 UNREADABLE = "\ufffd"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)}
 _GREEK = {"τ": "tau", "κ": "kappa", "μ": "mu", "β": "beta"}
 BETA = "papers use it for both tau and 2·tau. Give tau, the factor in S = -tau·Σ (L L* + L* L)"
 
@@ -38,7 +31,7 @@ def read_text(path: Path) -> str:
         whole = ""
         for piece in pieces(path, lambda notice: log.warning("%s: %s", path, notice)):
             if len(whole := whole + piece) > MAX_TABLE_BYTES:
-                raise InputError(f"it is past the limit of {MAX_TABLE_BYTES // 10**6} MB")
+                raise InputError(f"it is past the limit of {TABLE_LIMIT}")
     except InputError as error:
         raise InputError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
     return whole
@@ -70,9 +63,7 @@ def pieces(path: Path, notice: Callable[[str], None]) -> Iterator[str]:
                 # A last carriage return may be half of a line end.
                 end = max(raw.rfind(b"\n"), raw.rstrip(b"\r").rfind(b"\r")) + 1 if more else len(raw)
                 if total > MAX_HISTORY_BYTES or len(raw) - end > MAX_TABLE_BYTES:
-                    limits = (
-                        f"{MAX_HISTORY_BYTES // 10**9} GB for a history, or {MAX_TABLE_BYTES // 10**6} MB for a line"
-                    )
+                    limits = f"{MAX_HISTORY_BYTES // 10**9} GB for a history, or {TABLE_LIMIT} for a line"
                     raise InputError(f"it is past the limit of {limits}")
                 if end:
                     yield _tidy(_narrow_text(raw[:end], notice))
@@ -82,7 +73,7 @@ def pieces(path: Path, notice: Callable[[str], None]) -> Iterator[str]:
 
 
 def _encoding(raw: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    encoding = next((name for name, marks in _MARKS.items() if raw.startswith(marks)), "utf-8")
     if encoding == "utf-8" and raw.rstrip(b"\0").count(0) > len(raw) / 4:
         return "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
     return encoding
@@ -90,9 +81,7 @@ def _encoding(raw: bytes) -> str:
 
 def _wide_text(raw: bytes, encoding: str) -> str:
     if len(raw) > MAX_TABLE_BYTES:
-        raise InputError(
-            f"it is past the limit of {MAX_TABLE_BYTES // 10**6} MB for {encoding.upper()}; save it as UTF-8"
-        )
+        raise InputError(f"it is past the limit of {TABLE_LIMIT} for {encoding.upper()}; save it as UTF-8")
     try:
         return raw.decode(encoding)
     except UnicodeDecodeError:
@@ -117,10 +106,10 @@ def _tidy(text: str) -> str:
 
 def _decode_line(line: bytes) -> str:
     """Western text has accents here and there. Runs of high bytes are another script, whose code page is unknown."""
-    foreign = re.search(rb"[\x80-\xff]{3}", line)
+    is_other_script = re.search(rb"[\x80-\xff]{3}", line)
     return re.sub(
         "[\udc80-\udcff]",
-        lambda byte: UNREADABLE if foreign else bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"),
+        lambda byte: UNREADABLE if is_other_script else bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"),
         line.decode("utf-8", "surrogateescape"),
     )
 

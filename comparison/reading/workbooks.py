@@ -21,9 +21,8 @@ def read_workbook(collected: Collected, path: Path) -> None:
         raise InputError('a workbook needs openpyxl; in a clone, run pip install ".[xlsx]", or save as CSV') from None
     try:
         # openpyxl gives a cell's formula or its stored value, but not both.
-        values, formulas = (
-            openpyxl.load_workbook(io.BytesIO(path.read_bytes()), data_only=own) for own in (True, False)
-        )
+        content = path.read_bytes()
+        values, formulas = (openpyxl.load_workbook(io.BytesIO(content), data_only=own) for own in (True, False))
     except Exception as error:
         raise InputError(f"it is a workbook that cannot be read ({error}); save it as CSV") from None
     for sheet in values.worksheets:
@@ -40,11 +39,8 @@ def read_workbook(collected: Collected, path: Path) -> None:
 
 def _lines(values: Any, formulas: Any) -> Iterator[str]:
     """With tabs between the cells. A merged cell holds for all its rows."""
-    tops = {
-        (row, own.min_col): own.min_row
-        for own in values.merged_cells.ranges
-        for row in range(own.min_row, own.max_row + 1)
-    }
+    merged = values.merged_cells.ranges
+    tops = {(row, own.min_col): own.min_row for own in merged for row in range(own.min_row, own.max_row + 1)}
 
     def text(row: int, column: int) -> str:
         cell = values.cell(tops.get((row, column), row), column)
@@ -56,7 +52,6 @@ def _lines(values: Any, formulas: Any) -> Iterator[str]:
 
     width = values.max_column
     for row in range(1, values.max_row + 1):
-        csv.writer(line := io.StringIO(), delimiter="\t", lineterminator="\n").writerow(
-            text(row, column) for column in range(1, width + 1)
-        )
+        cells = [text(row, column) for column in range(1, width + 1)]
+        csv.writer(line := io.StringIO(), delimiter="\t", lineterminator="\n").writerow(cells)
         yield line.getvalue()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import logging
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
@@ -18,8 +17,7 @@ from comparison.running.pool import WorkerDied
 from comparison.running.segment import Request, sample
 from comparison.running.task import Task
 from comparison.storage.store import Store
-
-log = logging.getLogger("comparison")
+from reference.errors import log
 
 # One death may be the machine's fault. This many in a row are the point's.
 MOST_DEATHS = 3
@@ -57,10 +55,7 @@ class Campaign:
         for job in jobs:
             if job.simulation:
                 sharing.setdefault(job.simulation, []).append(job)
-        tasks = [
-            Task(Store.of(folder, simulation, study.seed), shared, study.precision, self.cache)
-            for simulation, shared in sharing.items()
-        ]
+        tasks = [Task(Store.of(folder, own, study.seed), sharing[own], study.precision, self.cache) for own in sharing]
         if stored := sum(task.progress.rounds > 0 for task in tasks):
             log.info("Going on from the samples stored for %d of %d simulations.", stored, len(tasks))
         # Simulations that share their compiled code run one after another.

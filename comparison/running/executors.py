@@ -38,10 +38,8 @@ def open_executor(workers: int | None, scheduler: str | None, executor: Any) -> 
 @contextmanager
 def _quiet_dask() -> Iterator[None]:
     """Our own client would log tracebacks when it loses its scheduler, which we report in one line."""
-    loggers = [
-        logging.getLogger(name)
-        for name in ("distributed.client", "distributed.batched", "tornado.application", "asyncio")
-    ]
+    names = "distributed.client", "distributed.batched", "tornado.application", "asyncio"
+    loggers = list(map(logging.getLogger, names))
     before = [logger.disabled for logger in loggers]
     for logger in loggers:
         logger.disabled = True

@@ -13,7 +13,6 @@ import pickle
 import queue
 import signal
 import socket
-import subprocess
 import sys
 import threading
 import traceback
@@ -23,6 +22,7 @@ from contextlib import suppress
 from functools import cache
 from multiprocessing.connection import Connection
 from pathlib import Path
+from subprocess import PIPE, Popen
 from typing import Any
 
 import cloudpickle
@@ -53,24 +53,18 @@ def _quotas() -> Iterator[float]:
                 names = ["cpu.cfs_quota_us", "cpu.cfs_period_us"] if controllers else ["cpu.max"]
                 with suppress(OSError, ValueError):
                     quota, period = map(int, " ".join((folder / name).read_text() for name in names).split())
-                    yield from [quota / period] * (quota > 0)
+                    yield from [quota / period] if quota > 0 else []
 
 
 class Worker:
     def __init__(self) -> None:
         ours, theirs = socket.socketpair()
         with theirs:
-            self.process = subprocess.Popen(
-                [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({theirs.fileno()})"],
-                stdin=subprocess.PIPE,
-                pass_fds=[theirs.fileno()],
-                env=SHARED_MEMORY
-                | os.environ
-                | ONE_THREAD
-                | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-                # Ctrl-C goes to the parent alone, which then ends the workers.
-                process_group=0,
-            )
+            command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({theirs.fileno()})"]
+            path = os.pathsep.join(map(os.path.abspath, sys.path))
+            env = SHARED_MEMORY | os.environ | ONE_THREAD | {"PYTHONPATH": path}
+            # In a group of its own, so that Ctrl-C goes to the parent alone, which then ends the workers.
+            self.process = Popen(command, stdin=PIPE, pass_fds=[theirs.fileno()], env=env, process_group=0)
         self.connection = Connection(ours.detach())
 
     def call(self, task: bytes) -> tuple[bool, Any]:
@@ -193,6 +187,5 @@ def _answer(connection: Connection) -> bytes:
         return pickle.dumps((True, function(*arguments)))
     except Exception as error:
         place = traceback.extract_tb(error.__traceback__)[-1]
-        return pickle.dumps(
-            (False, f"{type(error).__name__}: {error} ({os.path.basename(place.filename)}, line {place.lineno})")
-        )
+        where = f"{os.path.basename(place.filename)}, line {place.lineno}"
+        return pickle.dumps((False, f"{type(error).__name__}: {error} ({where})"))

@@ -112,14 +112,9 @@ def _sample(request: Request, sampler: Any) -> Segment:
             measurements[name].append(np.array(values, float))
         if request.first + len(seconds) >= last or spent >= request.seconds or chosen and sampler.waits(state):
             break
-    return Segment(
-        tuple(sampler.chains),
-        request.first,
-        request.first + len(seconds),
-        {name: np.array(rows) for name, rows in measurements.items()},
-        np.array(seconds),
-        {name: np.asarray(array) for name, array in (written_by(chosen, state) if chosen else state).items()},
-    )
+    arrays = {name: np.array(rows) for name, rows in measurements.items()}
+    state = {name: np.asarray(array) for name, array in (written_by(chosen, state) if chosen else state).items()}
+    return Segment(tuple(sampler.chains), request.first, request.first + len(seconds), arrays, np.array(seconds), state)
 
 
 @lru_cache(maxsize=4)

@@ -57,12 +57,8 @@ class Task:
         self.save()
         if not (history := self.store.load(rounds * self.progress.chains)):
             return False
-        return all(
-            result.status == "ok" and result.error <= self.precision
-            for job in self.jobs
-            for key, result in job.method.outcome(job.point, history).estimates.items()
-            if key.observable in BOUNDED
-        )
+        results = (each for job in self.jobs for each in job.method.outcome(job.point, history).estimates.items())
+        return all(own.is_ok and own.error <= self.precision for key, own in results if key.observable in BOUNDED)
 
     def resume(self) -> None:
         rounds, self.state = self.store.state(self.progress.rounds)
@@ -82,10 +78,8 @@ class Task:
         seconds = min(self._pieces * SEGMENT_SECONDS, left)
         self._asked = min(math.ceil(seconds / self._round_seconds), 16 * self._timed) if self._round_seconds else 1
         piece = whole._replace(rounds=min(rounds, first + self._asked), seconds=math.inf)
-        return [
-            piece._replace(chosen=chosen, state=self.state and needed_by(chosen, self.state))
-            for chosen in _shared_out(simulation.costs, self._pieces)
-        ]
+        groups = _shared_out(simulation.costs, self._pieces)
+        return [piece._replace(chosen=own, state=self.state and needed_by(own, self.state)) for own in groups]
 
     def absorb(self, pieces: list[tuple[tuple[int, ...] | None, Segment]]) -> None:
         """The answers to all of the last requests, each with the chains that it ran."""

@@ -92,9 +92,7 @@ if hasattr(os, "register_at_fork"):
 
 def check_version(version: int, path: Path) -> None:
     if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and this release reads up to {FORMAT_VERSION}; upgrade it"
-        )
+        raise InputError(f"{path} has format version {version}; this release reads up to {FORMAT_VERSION}, so upgrade")
 
 
 def versions() -> dict[str, str]:

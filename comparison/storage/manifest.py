@@ -61,10 +61,8 @@ def _content(folder: Path, study: Study, jobs: list[Job]) -> dict[str, Any]:
     def sampled(job: Job) -> dict[str, Any]:
         if not (simulation := job.simulation):
             return {}
-        entry: dict[str, Any] = {
-            "settings": simulation.settings,
-            "folder": Store.of(folder, simulation, study.seed).folder.name,
-        }
+        name = Store.of(folder, simulation, study.seed).folder.name
+        entry: dict[str, Any] = {"settings": simulation.settings, "folder": name}
         # Only the script knows where a user's method takes its samples from.
         is_elsewhere = job.method.user_code and (simulation.sampler, simulation.point) != (job.method.name, job.point)
         return entry | {"sampled_by": simulation.sampler, "at": simulation.point.columns()} if is_elsewhere else entry
@@ -83,10 +81,8 @@ def read(folder: Path) -> Manifest:
         raise InputError(f"{folder} has no whole {NAME}. If it is the folder of a run, run its study into it again.")
     study, jobs = _study(manifest, folder), []
     # Format version 1 has no model.
-    entries = {
-        (entry["method"], *(entry.get(name, DEFAULT) for name in POINT_COLUMNS)): entry
-        for entry in manifest["simulations"]
-    }
+    listed = manifest["simulations"]
+    entries = {(own["method"], *(own.get(key, DEFAULT) for key in POINT_COLUMNS)): own for own in listed}
     for job in plan(study):
         if entry := entries.get((job.method.name, *job.point.columns().values())):
             jobs.append(_as_stored(job, entry))

@@ -1,4 +1,4 @@
-"""The results of a user's own `analyse`. No code is stored with a run, so these are, and it opens without the script."""
+"""The results of a user's own `analyse`. A run stores no code, so it stores these, and opens without the script."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from reference.observables import Key
 
 
 def of(job: Job, history: History, folder: Path, seed: int) -> Outcome:
-    """The job's outcome. If its analysis is a user's, it is saved, or read back if only the run's folder has the method."""
+    """The job's outcome. That of a user's analysis is saved, or read back where the script is not at hand."""
     if not job.method.has_own_analysis:
         return job.method.outcome(job.point, history)
     named_by = [job.method.description(), job.point.columns(), job.point.model.identity, seed, job.samples]

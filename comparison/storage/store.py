@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import io
 import json
-import logging
 import math
 import re
 from collections.abc import Callable, Iterator
@@ -23,10 +22,9 @@ from comparison.methods.base import Simulation
 from comparison.storage import checksums
 from comparison.storage.folder import FORMAT_VERSION, check_version, write_atomically
 from reference import InputError
+from reference.errors import log
 from reference.sampling import DRAWN, Chain, State
-from reference.weighted import LOG_WEIGHT
-
-log = logging.getLogger("comparison")
+from reference.weighted import LOG_WEIGHT, common_scales
 
 # Past either, neighbouring measurements are averaged on loading, so that memory does not grow with the run.
 MOST_SAMPLES, MOST_BYTES = 2**16, 150e6
@@ -119,11 +117,8 @@ class Store:
         chains = parts[0].chains
         rounds = math.ceil(min(parts[-1].end, samples / len(chains)))
         size = 1
-        while (
-            binned
-            and (rounds * len(chains) > size * MOST_SAMPLES or rounds * parts[0].bytes_per_round > size * MOST_BYTES)
-            and 2 * size <= rounds
-        ):
+        most_rounds = min(MOST_SAMPLES / len(chains), MOST_BYTES / parts[0].bytes_per_round)
+        while binned and rounds > size * most_rounds and 2 * size <= rounds:
             size *= 2
         seconds = sum(part.seconds[part.used - part.first : max(0, rounds - part.first)].sum() for part in parts)
         blocks = list(self._binned(parts, rounds, size))
@@ -140,14 +135,13 @@ class Store:
             contents = self._read(part.path, "measurements", self.complain)
             if not contents:
                 raise OSError(f"{part.path} changed while it was being read")
-            bins = {}
+            whole = {}
             for name, array in contents[0].items():
                 array = array[start - part.first : rounds - part.first]
                 array = np.concatenate([pending[name], array]) if name in pending else array
-                whole = len(array) // size
-                pending[name] = array[whole * size :].copy()
-                bins[name] = array[: whole * size].reshape(whole, size, *array.shape[1:])
-            yield _averaged(bins)
+                end = len(array) // size * size
+                whole[name], pending[name] = array[:end], array[end:].copy()
+            yield dict(_averaged(whole, size))
 
     def _parts(self, complain: Callable[[str], None]) -> list[Part]:
         """The whole files that cover the rounds from 0 on without a gap."""
@@ -183,9 +177,8 @@ class Store:
         # `checksums` knows the layout of HDF5's earliest superblock.
         image = io.BytesIO()
         with h5py.File(image, "w", libver=("earliest", "v108"), userblock_size=checksums.USER_BLOCK) as file:
-            file.attrs.update(
-                attributes, format_version=FORMAT_VERSION, fingerprint=self.simulation.fingerprint(self.seed)
-            )
+            file.attrs.update(attributes, format_version=FORMAT_VERSION)
+            file.attrs["fingerprint"] = self.simulation.fingerprint(self.seed)
             file.attrs["simulation"] = json.dumps(self.simulation.description() | {"seed": self.seed})
             for key, value in arrays.items():
                 file.create_dataset(key, data=np.asarray(value))
@@ -209,9 +202,8 @@ class Store:
                 check_version(int(attributes["format_version"]), path)
                 if attributes["fingerprint"] != self.simulation.fingerprint(self.seed):
                     raise ValueError("it was made with other settings")
-                if not checksums.has_checksum(content) and (
-                    attributes["format_version"] > 1 or set(attributes.get("start", ())) - FIRST_STARTS
-                ):
+                is_first = attributes["format_version"] == 1 and set(attributes.get("start", ())) <= FIRST_STARTS
+                if not checksums.has_checksum(content) and not is_first:
                     raise ValueError("it is not as it was written")
                 # Not `get`, which would take a damaged group for none.
                 members = file[group] if group in list(file) else {}
@@ -224,17 +216,15 @@ class Store:
             return None
 
 
-def _averaged(bins: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Over axis 1. Weighted rows are first brought to the largest weight of their bin."""
-    largest = {}
-    if LOG_WEIGHT in bins:
-        largest[LOG_WEIGHT] = (logs := bins.pop(LOG_WEIGHT)).max(axis=1)
-        factors = np.exp(logs - largest[LOG_WEIGHT][:, None])
-        bins = {name: (rows.T * factors.T).T for name, rows in bins.items()}
-    return {
-        name: rows[:, rows.shape[1] // 2].copy() if name.startswith(DRAWN) else rows.mean(axis=1)
-        for name, rows in bins.items()
-    } | largest
+def _averaged(data: dict[str, np.ndarray], size: int) -> Iterator[tuple[str, np.ndarray]]:
+    """In bins of this many rounds. Weighted rows are first brought to the largest weight of their bin."""
+    if LOG_WEIGHT in data:
+        largest, factors = common_scales(logs := data.pop(LOG_WEIGHT), np.arange(0, len(logs), size))
+        data = {name: (rows.T * factors.T).T for name, rows in data.items()}
+        yield LOG_WEIGHT, largest
+    for name, rows in data.items():
+        bins = rows.reshape(len(rows) // size, size, *rows.shape[1:])
+        yield name, bins[:, size // 2].copy() if name.startswith(DRAWN) else bins.mean(axis=1)
 
 
 def _damaged(path: Path, cause: object) -> str:

@@ -68,33 +68,13 @@ COLUMNS = {
     "histories": [*WHERE, "observable", "kind", "start", "x", "y", "label", "model"],
 }
 # Every release has written these.
-FIRST_TABLES = {
-    "results",
-    "verdicts",
-    "steps",
-    "masses",
-    "diagnostics",
-    "scores",
-    "curves",
-    "slices",
-    "peaks",
-    "failures",
-}
+FIRST_TABLES = {"results", "verdicts", "steps", "masses", "diagnostics", "scores", "curves", "slices", "peaks"}
+FIRST_TABLES |= {"failures"}
 # In the format of sha256sum.
 CHECKSUMS = "tables.sha256"
 TEXT = {"method", "model", "lattice", "lattices", "observable", "status", "note", "source", "kind", "text", "label"}
-TEXT |= {
-    "verdict",
-    "reason",
-    "advice",
-    "truth_method",
-    "worst",
-    "expected",
-    "phase_verdict",
-    "phase_reason",
-    *EXPLAINED,
-}
-TEXT |= {"diagnostic", "result", "number", "curve", "start", "phase", "transition", "along"}
+TEXT |= {"verdict", "reason", "advice", "truth_method", "worst", "expected", "phase_verdict", "phase_reason"}
+TEXT |= {"diagnostic", "result", "number", "curve", "start", "phase", "transition", "along", *EXPLAINED}
 # A spreadsheet would run a cell that starts like this, unless an apostrophe comes first.
 FORMULA = re.compile(r"^(?='*[=+\-@\t\r])")
 
@@ -143,9 +123,8 @@ def are_unchanged(folder: Path, format_version: int) -> bool:
 
 
 def _checksums(folder: Path, names: Iterable[str] = COLUMNS) -> str:
-    return "".join(
-        f"{hashlib.sha256((folder / f'{name}.csv').read_bytes()).hexdigest()}  {name}.csv\n" for name in names
-    )
+    digests = {name: hashlib.sha256((folder / f"{name}.csv").read_bytes()).hexdigest() for name in names}
+    return "".join(f"{digest}  {name}.csv\n" for name, digest in digests.items())
 
 
 def _without_apostrophe(cell: str) -> str:

@@ -1,48 +1,55 @@
-"""Integrators of the Langevin equation. Each offers the `Scheme` interface."""
+"""Integrators of the Langevin equation. Each is a `Scheme`."""
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from typing import Any
 
-from jax import Array
+import jax.numpy as jnp
+from jax import Array, lax
 
-from langevin.action import Action, Fields, Loops
+from langevin.action import Action, Fields, Loops, loops_of
 from langevin.noise import Noise
+from reference.probes import FEWEST_SITES
 
 
-class Scheme(Protocol):
-    """A scheme is hashable, and its state is a tree of arrays whose last axis runs over the sites."""
+class Scheme:
+    """A scheme is hashable. Its state is a tree of arrays with the sites as last axis; by default, the angles."""
 
-    @property
-    def fewest_sites(self) -> int:
-        """Small lattices run as several independent walkers, to fill arrays this long."""
+    # Small lattices run as several independent walkers, to fill arrays this long. Complex exponentials do not
+    # vectorise, so in the angles long chains are worth more than wide ones.
+    fewest_sites = FEWEST_SITES
+    # Or a faster equal.
+    loop: Any = staticmethod(lax.fori_loop)
 
     @property
     def name(self) -> str | None:
         """Under which its compiled code is cached. None if it runs code that is not ours."""
-
-    def __hash__(self) -> int: ...
-
-    def loop(self, first: Array, end: Array, body: Any, carry: Any, /) -> Any:
-        """`lax.fori_loop`, or a faster equal."""
+        return None
 
     def prepare(self, step: float) -> Any:
         """What `advance` needs to know about the step size, as a tree of arrays."""
+        return jnp.asarray(step)
 
     def start(self, angles: Array) -> Array:
         """The saved form of the state at these angles."""
+        return angles
 
     def restore(self, action: Action, saved: Array) -> Any:
         """The state, from its saved form."""
+        return saved
 
     def save(self, state: Any) -> Array:
         """The least that is needed to go on, as one array."""
+        return state
 
     def advance(self, action: Action, state: Any, prepared: Any, noise: Noise) -> tuple[Any, Array]:
         """The state one step later, and the sites where the step had to be protected."""
+        raise NotImplementedError
 
     def observe(self, action: Action, state: Any) -> tuple[Loops, Fields]:
         """The configuration to measure."""
+        return (loops := loops_of(state)), action.fields(loops)
 
     def own_probes(self, state: Any) -> dict[str, Array]:
         """Probes that need more than the loops. They replace any of the same name."""
+        return {}

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 from jax import Array, lax
 
-from langevin.action import Action, Fields, Loops, drift_of, loops_of
+from langevin.action import Action, drift_of
 from langevin.noise import DRAWS_PER_STEP, Noise
-from reference.probes import FEWEST_SITES
+from langevin.schemes import Scheme
 
 Drift = Callable[[Array], Array]
 Step = Callable[[Array, Drift, Array, Callable[..., Array]], Array]
@@ -36,33 +36,7 @@ def sra1(angles: Array, drift: Drift, dt: Array, noise: Callable[..., Array]) ->
 
 
 @dataclass(frozen=True)
-class _InAngles:
-    # Complex exponentials do not vectorise, so long chains are worth more than wide ones.
-    fewest_sites = FEWEST_SITES
-    loop = staticmethod(lax.fori_loop)
-
-    def prepare(self, step: float) -> Array:
-        return jnp.asarray(step)
-
-    def start(self, angles: Array) -> Array:
-        return angles
-
-    def restore(self, action: Action, saved: Array) -> Array:
-        return saved
-
-    def save(self, state: Array) -> Array:
-        return state
-
-    def observe(self, action: Action, state: Array) -> tuple[Loops, Fields]:
-        loops = loops_of(state)
-        return loops, action.fields(loops)
-
-    def own_probes(self, state: Array) -> dict[str, Array]:
-        return {}
-
-
-@dataclass(frozen=True)
-class Tamed(_InAngles):
+class Tamed(Scheme):
     """A fixed step, given a drift whose size is capped at LARGEST_JUMP / dt."""
 
     step: Step
@@ -95,7 +69,7 @@ class Tamed(_InAngles):
 
 
 @dataclass(frozen=True)
-class AdaptiveEuler(_InAngles):
+class AdaptiveEuler(Scheme):
     """Euler steps, shortened for a whole lattice at once, as in Aarts and James, arXiv:1112.4655.
 
     The short steps add up to the nominal one, so measurements are evenly spaced in Langevin time.

@@ -18,21 +18,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from langevin import matrices
 from langevin.action import Action, Fields, Loops
 from langevin.compiler import Complex, native_loop
-from langevin.matrices import (
-    UNIT,
-    adjoint,
-    exponential,
-    inverse_of_one_plus,
-    loops_and_inverse,
-    product,
-    total,
-    traceless,
-)
+from langevin.matrices import UNIT, adjoint, exponential, loops_and_inverse, product, total, traceless
 from langevin.noise import Noise
+from langevin.schemes import Scheme
 from reference.compiler import OptimisationBarrier
-from reference.probes import FEWEST_SITES
 
 # The furthest that the drift may move a matrix in one step. At real angles no automatic step gets there.
 LARGEST_MOVE = 1.0
@@ -73,14 +65,13 @@ class Matrices(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Matrix:
+class Matrix(Scheme):
     """`strength` is the α of dynamical stabilisation, and `kernel` is a constant K."""
 
     cooling_steps: int = field(default=0, compare=False)
     strength: float = field(default=0, compare=False)
     kernel: complex = field(default=1, compare=False)
     hooks: Hooks = Hooks()
-    fewest_sites = FEWEST_SITES
 
     @property
     def name(self) -> str | None:
@@ -91,9 +82,8 @@ class Matrix:
         return (lax.fori_loop if any(self.hooks) else native_loop)(first, end, body, carry)
 
     def prepare(self, step: float) -> Remedies:
-        return Remedies(
-            *map(jnp.asarray, (float(step), int(self.cooling_steps), float(self.strength), complex(self.kernel)))
-        )
+        given = float(step), int(self.cooling_steps), float(self.strength), complex(self.kernel)
+        return Remedies._make(map(jnp.asarray, given))
 
     def start(self, angles: Array) -> Array:
         return UNIT * jnp.exp(1j * jnp.stack([*angles, -angles[0] - angles[1]]))
@@ -118,9 +108,8 @@ class Matrix:
         loops, inverse = loops_and_inverse(barrier, midpoint)
         fields = action.fields(loops)
         move, protected = self._move(action, midpoint, loops, inverse, fields, prepared)
-        moved = lax.fori_loop(
-            0, prepared.cooling_steps, lambda _, at: cooled(barrier, at), _rotated(barrier, move, kicked)
-        )
+        moved = _rotated(barrier, move, kicked)
+        moved = lax.fori_loop(0, prepared.cooling_steps, lambda _, at: cooled(barrier, at), moved)
         if self.hooks.cooling:
             moved = Complex.of(_at_each_site(self.hooks.cooling, moved, (3, 3)) + 0j)
         return Matrices(moved, midpoint, loops, fields), protected
@@ -150,9 +139,8 @@ class Matrix:
             # A real action keeps P unitary, but would amplify its rounding errors, so QCD codes project them out.
             real = (action.couplings.is_real > 0) & (given.kernel.imag == 0)
             drift = lax.cond(real, lambda x: (x - adjoint(x)) * 0.5, lambda x: x, drift)
-        drift = lax.cond(
-            given.strength > 0, lambda x: x + stabilising(action.barrier, at) * given.strength, lambda x: x, drift
-        )
+        alpha = given.strength
+        drift = lax.cond(alpha > 0, lambda x: x + stabilising(action.barrier, at) * alpha, lambda x: x, drift)
         if self.hooks.drift:
             drift += Complex.of(_at_each_site(self.hooks.drift, at, (3, 3)) + 0j)
         return action.barrier(traceless, drift)
@@ -168,9 +156,8 @@ class Matrix:
     def _kernel_at(self, loops: Loops) -> list[Complex]:
         """K, and its derivatives by p and q."""
         kernel: Any = self.hooks.kernel
-        value, slopes = jax.vmap(jax.value_and_grad(lambda p, q: kernel(p, q) + 0 * p, (0, 1), holomorphic=True))(
-            loops.p.joined(), loops.q.joined()
-        )
+        with_slopes = jax.value_and_grad(lambda p, q: kernel(p, q) + 0 * p, (0, 1), holomorphic=True)
+        value, slopes = jax.vmap(with_slopes)(loops.p.joined(), loops.q.joined())
         return [Complex.of(part) for part in (value, *slopes)]
 
 
@@ -179,7 +166,7 @@ def cooled(barrier: OptimisationBarrier, at: Complex) -> Complex:
     slope = product(barrier, at, adjoint(at)) - product(barrier, adjoint(at), at)
     rate = barrier(lambda: -COOLING_RATE / total(at.norm_squared()))
     change = barrier(lambda: slope * rate)
-    return product(barrier, product(barrier, change + UNIT, at), inverse_of_one_plus(barrier, change))
+    return product(barrier, product(barrier, change + UNIT, at), matrices.inverse_of_one_plus(barrier, change))
 
 
 def stabilising(barrier: OptimisationBarrier, at: Complex) -> Complex:

@@ -29,6 +29,7 @@ from langevin.action import Action, Fields, Loops, flow, loops_of
 from langevin.compiler import Complex, lookup, native_loop
 from langevin.eigenvalues import OMEGA, cardano
 from langevin.noise import Noise
+from langevin.schemes import Scheme
 
 
 class Position(NamedTuple):
@@ -45,7 +46,7 @@ class Prepared(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Splitting:
+class Splitting(Scheme):
     name = "splitting"
     fewest_sites = 128
     loop = staticmethod(native_loop)
@@ -72,24 +73,22 @@ class Splitting:
         limit = jnp.maximum(4.5 * (1 + action.largest_force()), 1.5 / prepared.step)
         scale = barrier(_confining_scale, loops, state.fields, limit)
 
+        def start() -> Loops:
+            return Loops(loops.p * scale, loops.q * scale)
+
         def moved(at: Callable[[], Loops], fields: Fields, time: Array) -> Loops:
             """`at` is a function so that it is computed behind each barrier, and not stored between them."""
             inverses = action.inverses(at(), prepared.step)
-            return barrier(
-                lambda: _moved(_scaled(loops, scale), at(), action.with_quarks(at(), fields, inverses), time)
-            )
+            return barrier(lambda: _moved(start(), at(), action.with_quarks(at(), fields, inverses), time))
 
         # The last step's fields do for the predictor: their error enters at third order.
-        midpoint = moved(lambda: _scaled(loops, scale), state.fields, prepared.step / 2)
+        midpoint = moved(start, state.fields, prepared.step / 2)
         fields = action.fields(midpoint)
         protected = action.or_tamed(scale < 1, midpoint, prepared.step)
         return Position(moved(lambda: midpoint, fields, prepared.step), midpoint, fields), protected
 
     def observe(self, action: Action, state: Position) -> tuple[Loops, Fields]:
         return state.midpoint, state.fields
-
-    def own_probes(self, state: Position) -> dict[str, Array]:
-        return {}
 
 
 def kicks(step: float) -> np.ndarray:
@@ -100,9 +99,8 @@ def kicks(step: float) -> np.ndarray:
     """
     hexagon = [np.sqrt(8 / 3) * np.cos(np.pi / 3 * (corner + 2 * np.arange(3))) for corner in range(6)]
     matrices = []
-    for diagonal, (a, b, c), phase in itertools.product(
-        hexagon + 6 * [np.zeros(3)], itertools.product([0, np.sqrt(2)], repeat=3), [1, 1j, -1, -1j]
-    ):
+    sizes = list(itertools.product([0, np.sqrt(2)], repeat=3))
+    for diagonal, (a, b, c), phase in itertools.product(hexagon + 6 * [np.zeros(3)], sizes, [1, 1j, -1, -1j]):
         upper = np.array([[0, a, b], [0, 0, c * phase], [0, 0, 0]])
         matrices.append(np.diag(diagonal) + upper + upper.conj().T)
     angles, vectors = np.linalg.eigh(np.array(matrices))
@@ -125,14 +123,9 @@ def _confining_scale(loops: Loops, fields: Fields, limit: Array) -> Array:
 
     Loops are pulled back to that limit. No real angles reach it, and it recedes as the step shrinks.
     """
-    size_squared = (loops.p.norm_squared() + loops.q.norm_squared()) * (
-        1 + fields.u.norm_squared() + fields.v.norm_squared()
-    )
+    of_fields = 1 + fields.u.norm_squared() + fields.v.norm_squared()
+    size_squared = (loops.p.norm_squared() + loops.q.norm_squared()) * of_fields
     return lax.rsqrt(jnp.maximum(1, (size_squared * limit**-2).astype(jnp.float32)))
-
-
-def _scaled(loops: Loops, scale: Array) -> Loops:
-    return Loops(loops.p * scale, loops.q * scale)
 
 
 def _moved(origin: Loops, loops: Loops, fields: Fields, time: Array) -> Loops:

@@ -15,10 +15,7 @@ if TYPE_CHECKING:
     from reference.models.polynomial import Polynomial
 
 # Paths, not classes, so that listing the names loads no NumPy.
-GROUPS = {
-    "su3": "su3.SU3",
-    "z3": "z3.Z3",
-}
+GROUPS = {"su3": "su3.SU3", "z3": "z3.Z3"}
 
 
 class Group(ABC):
@@ -29,7 +26,7 @@ class Group(ABC):
         largest_loop: L at P = 1.
         rank: The number of angles that give a site.
         continuous: Whether those angles vary continuously.
-        centre: The phases by which all loops can be turned at once, without changing the measure or the links.
+        centre: The phases by which all loops can be multiplied at once, without changing the measure or the links.
         determinant: det(1 + hP), if the group has static quarks.
         link_gaps: By dimension, the jump in the mean number of flux units on a site's links at a first-order
             transition in τ. A dimension with no such transition is left out.

@@ -29,11 +29,8 @@ LARGEST_ANISOTROPY = 100
 # What a report can still show.
 LONGEST_NAME = 60
 # The samples of these are stored under their names, and those of any other model under a digest. It never grows.
-FIRST_MODELS: dict[str, dict[str, Any]] = {
-    "su3": {},
-    **{f"su3_det{n}": {"quarks": [{"determinant": n}]} for n in (1, 2, 4)},
-    "z3": {"group": "z3"},
-}
+FIRST_MODELS: dict[str, dict[str, Any]] = {f"su3_det{n}": {"quarks": [{"determinant": n}]} for n in (1, 2, 4)}
+FIRST_MODELS = {"su3": {}, **FIRST_MODELS, "z3": {"group": "z3"}}
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -72,13 +69,10 @@ class Model(LikeItsName):
         try:
             if only_known("key", factor, Factor._fields, [field.name for field in fields(self)][1:]):
                 quarks = [Quark(factor=Factor.of(**factor))]
-            vars(self).update(
-                name=name,
-                group=group_named(group),
-                quarks=_in_order(quarks),
-                anisotropy=number_between("anisotropy", anisotropy, 1 / LARGEST_ANISOTROPY, LARGEST_ANISOTROPY),
-                link_charge=number_between("link_charge", link_charge, -LARGEST_CHARGE, LARGEST_CHARGE),
-            )
+            anisotropy = number_between("anisotropy", anisotropy, 1 / LARGEST_ANISOTROPY, LARGEST_ANISOTROPY)
+            link_charge = number_between("link_charge", link_charge, -LARGEST_CHARGE, LARGEST_CHARGE)
+            vars(self).update(name=name, group=group_named(group), quarks=_in_order(quarks))
+            vars(self).update(anisotropy=anisotropy, link_charge=link_charge)
             _ = self.factors
         except InputError as error:
             raise InputError(f"in the model {name}, {error}") from None

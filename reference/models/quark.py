@@ -60,7 +60,7 @@ class Quark:
         determinant: The power n of the static determinant. Without it, the factor is exp(hL + h̄L*).
         kappa_factor: k in h = k κ exp(cμ). A heavier quark has a smaller one.
         charge: c there. Two quarks with the charges 1 and -1 make μ that of isospin.
-        factor: Any other F, in place of those two. docs/architecture.md has an example.
+        factor: Any other F, in place of those two. docs/models.md has an example.
 
     Raises:
         InputError: If a number is out of its range.
@@ -72,11 +72,9 @@ class Quark:
     factor: Factor | None = None
 
     def __post_init__(self) -> None:
-        for name, low, high in (
-            ("kappa_factor", 1 / LARGEST_FACTOR, LARGEST_FACTOR),
-            ("charge", -LARGEST_CHARGE, LARGEST_CHARGE),
-        ):
-            object.__setattr__(self, name, number_between(name, getattr(self, name), low, high))
+        kappa_factor = number_between("kappa_factor", self.kappa_factor, 1 / LARGEST_FACTOR, LARGEST_FACTOR)
+        charge = number_between("charge", self.charge, -LARGEST_CHARGE, LARGEST_CHARGE)
+        vars(self).update(kappa_factor=kappa_factor, charge=charge)
         if self.determinant is not None:
             if not number_between("determinant", self.determinant, 1, LARGEST_POWER).is_integer() or self.factor:
                 raise InputError(f"determinant must be a whole number, and the only factor, but is {self.determinant}")

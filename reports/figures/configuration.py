@@ -9,12 +9,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from reports.figures.style import BLUE, GREY, RED, Styles, legend, theme
+from reports.figures.drawing import legend
+from reports.figures.style import BLUE, GREY, RED, Styles, theme
 
 # The plane is seen at an angle, which leaves the vertical for the monomers.
 AXES = np.array([[1.0, 0.0], [0.42, 0.62]])
 # More units than this on one link or site are drawn once, with their number.
 MOST_DRAWN = 3
+ARROW = {"arrowstyle": "-|>", "linewidth": 0.9, "mutation_scale": 7, "shrinkA": 0, "shrinkB": 0}
 LEGEND: Styles = {
     "flux l": {"marker": ">", "linestyle": "-", "color": BLUE, "markersize": 3},
     "flux l̄": {"marker": "<", "linestyle": "-", "color": RED, "markersize": 3},
@@ -47,14 +49,7 @@ def _flux(axes: Axes, origin: np.ndarray, step: np.ndarray, forward: int, backwa
     sideways = np.array([-step[1], step[0]]) / np.hypot(*step)
     for index, (sign, count) in enumerate(arrows):
         centre = origin + step / 2 + 0.075 * (index - (len(arrows) - 1) / 2) * sideways
-        style = {
-            "arrowstyle": "-|>",
-            "color": BLUE if sign > 0 else RED,
-            "linewidth": 0.9,
-            "mutation_scale": 7,
-            "shrinkA": 0,
-            "shrinkB": 0,
-        }
+        style = ARROW | {"color": BLUE if sign > 0 else RED}
         axes.annotate("", tuple(centre + 0.36 * sign * step), tuple(centre - 0.36 * sign * step), arrowprops=style)
         if count > 1:
             x, y = centre - 0.12 * sign * sideways
@@ -62,9 +57,8 @@ def _flux(axes: Axes, origin: np.ndarray, step: np.ndarray, forward: int, backwa
 
 
 def _monomers(axes: Axes, origin: np.ndarray, outward: int, inward: int) -> None:
-    stack = [("^", "black", count) for count in _grouped(outward)] + [
-        ("v", "white", count) for count in _grouped(inward)
-    ]
+    stack = [("^", "black", count) for count in _grouped(outward)]
+    stack += [("v", "white", count) for count in _grouped(inward)]
     for index, (marker, fill, count) in enumerate(stack):
         x, y = origin + [0, 0.12 * (index + 1)]
         axes.plot(x, y, marker, color="black", markerfacecolor=fill, markersize=5.5, markeredgewidth=0.7)

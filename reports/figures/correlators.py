@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator
 
+from reports.figures.drawing import error_bars, legend, panels, plain_log_axis, pulls
 from reports.figures.observables import along, by_method
-from reports.figures.style import GREY, LABELS, Styles, error_bars, legend, panels, plain_log_axis, pulls, series_style
+from reports.figures.style import GREY, LABELS, Styles, series_style
 from reports.lines import Line
 
 PAIRS = ("pq", "pp", "qq")
@@ -29,22 +30,19 @@ def connected(results: pd.DataFrame, masses: pd.DataFrame) -> pd.DataFrame:
     same = ["lattice", "tau", "kappa", "mu", "observable", "distance"]
     true = own[own.pull.isna()].drop_duplicates(same)[[*same, "value"]].rename(columns={"value": "connected"})
     plain = plain.merge(true, on=same)
-    return pd.concat(
-        [own, plain.assign(value=plain.value - plain.truth + plain.connected)[own.columns]] if len(plain) else [own]
-    )
+    plain = plain.assign(value=plain.value - plain.truth + plain.connected)[own.columns]
+    return pd.concat([own, plain]) if len(plain) else own
 
 
 def correlators(rows: pd.DataFrame, masses: pd.DataFrame, line: Line, styles: Styles, shown: list[float]) -> Figure:
     """`rows` are from `connected`. A point has a colour, and a method a mark."""
     masses = masses[masses.observable.str.startswith("mass_")]
-    ratios = [3, *[1.2] * bool(rows.pull.notna().any()), *[2.4] * bool(len(masses))]
+    ratios = [height for height, count in ((3, 1), (1.2, rows.pull.count()), (2.4, len(masses))) if count]
     figure, grid = panels(len(ratios), 3, 0.5 + 0.72 * sum(ratios), height_ratios=ratios)
     methods = list(rows.method.unique())
     for pair, column in zip(PAIRS, grid.T, strict=True):
-        own, label = (
-            rows[(rows.observable == f"subtracted_{pair}") & (rows.distance < MOST_DISTANCES)],
-            LABELS[f"corr_{pair}"],
-        )
+        own = rows[(rows.observable == f"subtracted_{pair}") & (rows.distance < MOST_DISTANCES)]
+        label = LABELS[f"corr_{pair}"]
         if not own.value.any():
             # Without a field, the symmetry allows only ⟨L L*⟩.
             for axes in column:

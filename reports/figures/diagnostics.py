@@ -9,24 +9,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from reports.figures.style import (
-    BLUE,
-    COLOURS,
-    GREY,
-    LABELS,
-    LINES,
-    RED,
-    error_bars,
-    legend,
-    panels,
-    plain_log_axis,
-    series_style,
-    shortened,
-)
+from reports.figures.drawing import error_bars, legend, panels, plain_log_axis, shortened
+from reports.figures.style import BLUE, GREY, LABELS, LINES, RED, UNJOINED, series_style
 from reports.lines import Line
 
 # Below this cut-off the boundary term is large for any complex action, and would hide its plateau.
 PLATEAU = 0.5
+RATES = ("false_alarm_rate", "catch_rate")
 
 
 def diagnostics(curves: pd.DataFrame, line: Line, shown: list[float]) -> Figure:
@@ -45,19 +34,10 @@ def diagnostics(curves: pd.DataFrame, line: Line, shown: list[float]) -> Figure:
             rows = own[name][own[name].label == "q"].sort_values("x")
             rows = rows[rows.x >= PLATEAU] if axes is boundary else rows
             error_bars(axes, rows.x, rows, style | {"linestyle": dashes}, "y")
-        scatter.plot(
-            own["scatter"].x,
-            own["scatter"].y,
-            **style | {"linestyle": "none", "markersize": 2, "alpha": 0.6, "markeredgewidth": 0},
-        )
-        rows = own["sectors"]
-        error_bars(
-            sectors,
-            rows.x + 0.15 * (index - (len(shown) - 1) / 2),
-            rows,
-            style | {"linestyle": "none", "markersize": 4},
-            "y",
-        )
+        dots = style | UNJOINED | {"markersize": 2, "alpha": 0.6, "markeredgewidth": 0}
+        scatter.plot(own["scatter"].x, own["scatter"].y, **dots)
+        aside = 0.15 * (index - (len(shown) - 1) / 2)
+        error_bars(sectors, own["sectors"].x + aside, own["sectors"], style | UNJOINED | {"markersize": 4}, "y")
 
     for axes in (drift, heights):
         axes.set_ylim(1e-8, 2)
@@ -111,12 +91,9 @@ def roc(curves: pd.DataFrame, scores: pd.DataFrame) -> Figure:
         own = curves[curves.diagnostic == score.diagnostic]
         axes.plot([0, 1], [0, 1], color=GREY, linewidth=0.6, linestyle=":")
         axes.plot([*own.false_alarm_rate, 1], [*own.catch_rate, 1], color=BLUE, linewidth=1.1)
-        x, y = (
-            score[[f"{rate}_low", rate, f"{rate}_high"]].to_numpy(float) for rate in ("false_alarm_rate", "catch_rate")
-        )
-        axes.errorbar(
-            x[1], y[1], np.diff(y)[:, None], np.diff(x)[:, None], "o", color=RED, markersize=3, elinewidth=0.8
-        )
+        x, y = (score[[f"{rate}_low", rate, f"{rate}_high"]].to_numpy(float) for rate in RATES)
+        across, up = np.diff([x, y])[..., None]
+        axes.errorbar(x[1], y[1], up, across, "o", color=RED, markersize=3, elinewidth=0.8)
         axes.set(title=shortened(score.diagnostic), xticks=[0, 0.5, 1], yticks=[0, 0.5, 1])
     figure.supxlabel("share of false alarms", fontsize="medium")
     figure.supylabel("share of failures caught", fontsize="medium")
@@ -129,9 +106,7 @@ def traces(curves: pd.DataFrame) -> Figure:
     entries: dict[str, dict] = {}
     for label, rows in curves.groupby("label", sort=False):
         start = str(label).split()[0] + " start"
-        style = entries.setdefault(
-            start, {"color": [BLUE, *COLOURS][len(entries)], "linestyle": LINES[len(entries)], "linewidth": 0.9}
-        )
+        style = entries.setdefault(start, series_style(len(entries)) | {"marker": "none"})
         axes.plot(rows.x, rows.y, **style)
     axes.set(xlabel="measurement", ylabel=LABELS[curves.curve.iloc[0].split()[1]])
     legend(figure, entries)

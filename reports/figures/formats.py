@@ -15,12 +15,8 @@ from matplotlib.figure import Figure
 PAGE = '#set document(date: none)\n#set page(width: auto, height: auto, margin: 0pt)\n#image("figure.svg")'
 DOTS_PER_INCH = 200
 # Text stays text, and the user's own settings bring no layout back.
-SETTINGS: Any = {
-    "svg.fonttype": "none",
-    "figure.autolayout": False,
-    "figure.constrained_layout.use": False,
-    "savefig.bbox": None,
-}
+SETTINGS: Any = {"svg.fonttype": "none", "savefig.bbox": None}
+SETTINGS |= {"figure.autolayout": False, "figure.constrained_layout.use": False}
 
 
 def as_svg(draw: Callable[[], Figure]) -> bytes:

@@ -6,19 +6,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from reports.figures.drawing import error_bars, legend, panels
 from reports.figures.observables import along, by_method
-from reports.figures.style import (
-    GREY,
-    LABELS,
-    VERDICT_MARKS,
-    WRONG_START,
-    WRONG_START_MARK,
-    Styles,
-    error_bars,
-    legend,
-    panels,
-)
+from reports.figures.style import GREY, LABELS, VERDICT_MARKS, WRONG_START, WRONG_START_MARK, Styles
 from reports.lines import Line
+from reports.rows import misses_of
 
 
 def comparison(
@@ -29,11 +21,7 @@ def comparison(
     figure, ((values, misses),) = panels(1, 2, 2.7)
     by_method(values, rows, line, styles)
     compared = rows[rows.truth.notna()]
-    compared = compared.assign(
-        value=compared.value - compared.truth,
-        error=np.hypot(compared.error, compared.truth_error),
-        status=compared.pull_status,
-    )
+    compared = misses_of(compared).assign(status=compared.pull_status)
     misses.axhline(0, color=GREY, linewidth=0.6)
     for method, own in compared.groupby("method", sort=False):
         error_bars(misses, own[line.axis], own, styles[str(method)] | {"linestyle": "none"})

@@ -11,24 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from reference.observables import BOUNDED, BULK
-from reports.figures.style import (
-    GREY,
-    LABELS,
-    RED,
-    TRUTH_LINE,
-    Styles,
-    error_bars,
-    legend,
-    method_styles,
-    panels,
-    plain_log_axis,
-    pulls,
-    shortened,
-    truth_band,
-    truth_entry,
-    without_doubtful_truth,
-)
+from reports.figures.drawing import error_bars, legend, panels, plain_log_axis, pulls, shortened, truth_band
+from reports.figures.style import GREY, LABELS, RED, TRUTH_LINE, Styles, method_styles, truth_entry
 from reports.lines import Line, describe, lattice_name
+from reports.rows import matching
 
 BULK_ORDER = tuple(dict.fromkeys(BOUNDED + BULK))
 
@@ -85,13 +71,11 @@ def along(axes: Axes, line: Line) -> None:
 def extrapolations(
     steps: pd.DataFrame, results: pd.DataFrame, line: Line, styles: Styles, shown: list[float]
 ) -> Figure:
-    results = without_doubtful_truth(results)
     figure, grid = panels(len(shown), 3, 0.7 + 1.6 * len(shown), sharex="row")
     for position, row in zip(shown, grid, strict=True):
         for name, axes in zip(BOUNDED, row, strict=True):
-            at_steps, limits = (
-                table[(table[line.axis] == position) & (table.observable == name)] for table in (steps, results)
-            )
+            here = {line.axis: position, "observable": name}
+            at_steps, limits = matching(steps, here), matching(results, here)
             for method, points in at_steps.groupby("method", sort=False):
                 style, limit = styles[str(method)], limits[limits.method == method]
                 error_bars(axes, points.step, points, style)
@@ -100,7 +84,7 @@ def extrapolations(
                     x = np.linspace(0, points.step.max())
                     fitted = limit.value.item() + points.slope.iloc[0] * x ** points.order.iloc[0]
                     axes.plot(x, fitted, color=style["color"], linewidth=0.7)
-                truth_band(axes, limit.truth.item(), limit.truth_error.item())
+                truth_band(axes, limit.trusted_truth.item(), limit.truth_error.item())
             axes.set_title(f"{LABELS[name]}, {line.label(position)}")
             axes.xaxis.set_major_locator(MaxNLocator(3))
     for axes in grid[-1]:
@@ -111,17 +95,15 @@ def extrapolations(
 
 def strengths(curves: pd.DataFrame, results: pd.DataFrame, line: Line, shown: list[float]) -> Figure:
     """The loop ⟨P*⟩ of dynamical stabilisation against its strength, at a few points of a scan."""
-    results = without_doubtful_truth(results)
     name = "polyakov_conj"
     figure, (grid,) = panels(1, len(shown), 2.2)
     for position, axes in zip(shown, grid, strict=True):
         rows = curves[(curves[line.axis] == position) & (curves.label == name)]
-        limit = results[(results[line.axis] == position) & (results.observable == name)]
-        limit = limit[limit.method == rows.method.iloc[0]].iloc[0]
+        limit = matching(results, {line.axis: position, "observable": name, "method": rows.method.iloc[0]}).iloc[0]
         error_bars(axes, rows.x, rows, {"color": RED, "marker": "s", "markersize": 4, "linestyle": "none"}, "y")
         if np.isfinite(limit.value + limit.error):
             axes.axhspan(limit.value - limit.error, limit.value + limit.error, color=RED, alpha=0.15, linewidth=0)
-        axes.axhline(limit.truth, **TRUTH_LINE)
+        axes.axhline(limit.trusted_truth, **TRUTH_LINE)
         plain_log_axis(axes, "x")
         axes.set(xlabel="strength α", title=f"{LABELS[name]}, {line.label(position)}")
     legend(figure, truth_entry(results))
@@ -138,9 +120,8 @@ def biases(groups: list[pd.DataFrame]) -> Figure:
             error_bars(axes, own.mu, own, styles[lattice_name(str(shape))])
         axes.axhline(0, color=GREY, linewidth=0.6)
         axes.set(xlabel="μ", ylabel=f"bias in {LABELS[first.observable]}")
-        axes.set_title(
-            f"{shortened(first.method)}, {first.model}\n{describe({'tau': first.tau, 'kappa': first.kappa})}"
-        )
+        couplings = describe({"tau": first.tau, "kappa": first.kappa})
+        axes.set_title(f"{shortened(first.method)}, {first.model}\n{couplings}")
     legend(figure, styles)
     return figure
 

@@ -14,20 +14,11 @@ from reference import Lattice, Model, Point, ising
 from reference.models import named
 from reference.notation import exactly, with_error
 from reference.observables import PEAKED
+from reports.figures.drawing import error_bars, legend, panels, plain_log_axis, truth_band
 from reports.figures.observables import band
-from reports.figures.style import (
-    GREY,
-    LABELS,
-    TRUTH_LINE,
-    Styles,
-    error_bars,
-    legend,
-    panels,
-    plain_log_axis,
-    series_style,
-    truth_band,
-)
+from reports.figures.style import GREY, LABELS, TRUTH_LINE, UNJOINED, Styles, series_style
 from reports.lines import SYMBOLS, lattice_name
+from reports.rows import matching
 
 KINDS: Styles = {
     "first order": {"linestyle": "-", "linewidth": 1.6},
@@ -36,7 +27,6 @@ KINDS: Styles = {
     "undecided": {"linestyle": ":", "linewidth": 1.0},
 }
 END_POINT: dict[str, Any] = {"marker": "*", "markersize": 10, "markeredgecolor": "white", "markeredgewidth": 0.5}
-UNJOINED = {"linestyle": "none"}
 
 
 def curves(smooth: pd.DataFrame, results: pd.DataFrame, peaks: pd.DataFrame, histograms: pd.DataFrame) -> Figure:
@@ -47,12 +37,9 @@ def curves(smooth: pd.DataFrame, results: pd.DataFrame, peaks: pd.DataFrame, his
     for shape, style in styles.items():
         volume = Lattice.parse(shape).volume
         for name, axes in zip(names, grid, strict=False):
-            curve, points, tops = (
-                table[(table.lattice == shape) & (table.observable == name)] for table in (smooth, results, peaks)
-            )
-            curve, points = (
-                part.assign(value=part.value / volume, error=part.error / volume) for part in (curve, points)
-            )
+            here = {"lattice": shape, "observable": name}
+            curve, points, tops = (matching(table, here) for table in (smooth, results, peaks))
+            curve, points = (own.assign(value=own.value / volume, error=own.error / volume) for own in (curve, points))
             band(axes, curve, style["color"], style["linestyle"])
             error_bars(axes, points.tau, points, style | UNJOINED)
             axes.plot(tops.position, tops.height / volume, "|", color="black", markersize=7)
@@ -79,9 +66,8 @@ def scaling(limit: pd.Series, zeros: pd.DataFrame, peaks: pd.DataFrame) -> Figur
     for rows, style in sets:
         error_bars(left, 1 / _volumes(rows), rows.assign(value=rows.position, error=rows.position_error), style)
     x = np.linspace(0, 1 / min(Lattice.parse(shape).volume for shape in limit.lattices.split()))
-    left.plot(
-        x, limit.tau + limit.slope * x ** (limit.power / dimension), color=series_style(0)["color"], linewidth=0.8
-    )
+    fitted = limit.tau + limit.slope * x ** (limit.power / dimension)
+    left.plot(x, fitted, color=series_style(0)["color"], linewidth=0.8)
     left.errorbar(0, limit.tau, limit.tau_error, color="black", marker="*", markersize=7, elinewidth=0.8)
     left.set(xlabel="1/V", ylabel="τ", title=f"τ = {with_error(limit.tau, limit.tau_error)} at infinite volume")
 
@@ -117,9 +103,8 @@ def end_points(ends: pd.DataFrame, zeros: pd.DataFrame, models: Mapping[str, Mod
             error_bars(axes, own[end.along].abs(), own.assign(value=own.ratio, error=own.ratio_error), style | UNJOINED)
             distance = end.slope * ising.scaling_field(fields, _field(end, end[end.along], models), extent)
             distance += end.correction * extent**-end.power
-            axes.plot(
-                x, np.where(np.abs(distance) < ising.NEAR, ising.ratio(distance), np.nan), **style | {"marker": ""}
-            )
+            fitted = np.where(np.abs(distance) < ising.NEAR, ising.ratio(distance), np.nan)
+            axes.plot(x, fitted, **style | {"marker": ""})
         truth_band(axes, end[end.along], end[f"{end.along}_error"], vertical=True)
         axes.axhline(ising.CRITICAL_RATIO, **TRUTH_LINE)
         axes.set(xlabel=SYMBOLS[end.along], title=f"{SYMBOLS[fixed]} = {exactly(end[fixed])}")

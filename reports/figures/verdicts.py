@@ -13,17 +13,8 @@ from reference.peaks import find_peak
 from reference.point import POINT_COLUMNS
 from reference.statuses import hidden_failures
 from reports.document import Tables
-from reports.figures.style import (
-    GREY,
-    VERDICT_MARKS,
-    WRONG_START,
-    WRONG_START_MARK,
-    Styles,
-    legend,
-    panels,
-    plain_log_axis,
-    shortened,
-)
+from reports.figures.drawing import legend, panels, plain_log_axis, shortened
+from reports.figures.style import GREY, VERDICT_MARKS, WRONG_START, WRONG_START_MARK, Styles
 from reports.figures.transitions import phase_line
 from reports.lines import SYMBOLS, Line, describe
 from reports.rows import matching
@@ -34,14 +25,8 @@ PEAK_LINE = {"color": "black", "linestyle": "--", "linewidth": 0.9, "marker": "|
 def strips(verdicts: pd.DataFrame, lines: list[Line]) -> Figure:
     """One row of marks for each method on each scan, with the CPU time that the row cost."""
     counts = [line.of(verdicts).method.nunique() for line in lines]
-    figure, grid = panels(
-        len(lines),
-        2,
-        0.4 + sum(0.72 + 0.22 * count for count in counts),
-        width_ratios=[4, 1],
-        height_ratios=[count + 0.4 for count in counts],
-        sharey="row",
-    )
+    height, ratios = 0.4 + sum(0.72 + 0.22 * count for count in counts), [count + 0.4 for count in counts]
+    figure, grid = panels(len(lines), 2, height, width_ratios=[4, 1], height_ratios=ratios, sharey="row")
     entries = dict(VERDICT_MARKS)
     for line, (marks, cost) in zip(lines, grid, strict=True):
         rows = line.of(verdicts)
@@ -52,9 +37,8 @@ def strips(verdicts: pd.DataFrame, lines: list[Line]) -> Figure:
         marks.set(xlabel=line.symbol, ylim=(0.4 - len(place), 0.6))
         marks.set_title(str(line), loc="left")
         bars = cost.barh(list(place.values()), seconds.fillna(0), 0.5, color="0.75")
-        cost.bar_label(
-            bars, ["no sampling" if pd.isna(value) else f"{value:.3g}" for value in seconds], padding=2, fontsize=7
-        )
+        labels = ["no sampling" if pd.isna(value) else f"{value:.3g}" for value in seconds]
+        cost.bar_label(bars, labels, padding=2, fontsize=7)
         cost.set(xlabel="CPU seconds", xlim=(0, 1.4 * max(1e-3, seconds.fillna(0).max())), xticks=[])
         cost.tick_params(left=False)
     legend(figure, entries)
@@ -116,11 +100,8 @@ def _peaks(results: pd.DataFrame, x: str, y: str) -> list[tuple[float, object]]:
 def _marks(axes: Axes, rows: pd.DataFrame, x: str, y: str) -> Styles:
     """Returns the marks that it used."""
     axes.grid(color=GREY, alpha=0.15, linewidth=0.5)
-    used = {
-        name: mark
-        for name, mark in (VERDICT_MARKS | {WRONG_START: WRONG_START_MARK}).items()
-        if (rows.verdict == name).any()
-    }
+    marks = VERDICT_MARKS | {WRONG_START: WRONG_START_MARK}
+    used = {name: mark for name, mark in marks.items() if (rows.verdict == name).any()}
     for name, mark in used.items():
         axes.plot(rows[x][rows.verdict == name], rows[y][rows.verdict == name], linestyle="none", **mark)
     return used

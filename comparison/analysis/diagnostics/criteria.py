@@ -28,7 +28,7 @@ BOUNDARY_CUT, WIDE_ANGLE = 2.0, 1.0
 NEAR_ZERO = 1 / 16
 # For a test of significance: a false alarm among a few hundred points is then unlikely.
 WARNING_PULL, FAILING_PULL = 3.5, 5
-# Student's chances underflow beyond this.
+# Student's p-values underflow beyond this.
 LARGEST_PULL = 37
 
 
@@ -44,11 +44,28 @@ class Rule(NamedTuple):
 
 
 class Criterion(NamedTuple):
+    """It is given only for runs that have the probe that it `needs`, and enough starts."""
+
     rule: Rule
     measure: Callable[[Probed], float]
-    applies: Callable[[Probed], bool] = lambda run: True
+    needs: str
+    fewest_starts: int
+
+    def applies(self, run: Probed) -> bool:
+        return run.has(self.needs) and len(run.starts) >= self.fewest_starts
 
 
+# In the order of the tables.
+CRITERIA: dict[str, Criterion] = {}
+
+
+def criterion(number: str, *limits: float, needs: str = "drift_tail", fewest_starts: int = 1) -> Callable:
+    """Enters a function under its name, with what its number is, and the limits of its `Rule`."""
+    rule = Rule(number, *limits)
+    return lambda measure: CRITERIA.setdefault(measure.__name__, Criterion(rule, measure, needs, fewest_starts))
+
+
+@criterion("1/α, where the share of sites with a drift above u falls as u^−α", 1 / 8, 1 / 5)
 def drift_tail(run: Probed) -> float:
     """From the last factor of two in u that is resolved. Zero if the tail ends sooner."""
     # With a real action and real angles the drift is bounded, however few the samples.
@@ -74,27 +91,34 @@ def inside(part: History, loop: str) -> np.ndarray:
     return part["residuals"][:, :, "pq".index(loop), None] - part[f"outside_{loop}"]
 
 
+@criterion(f"|⟨ℒp⟩| or |⟨ℒq⟩| within |Im φ| ≤ {BOUNDARY_CUT:g}, in errors")
 def boundary_term(run: Probed) -> float:
     cut = IMAGINARY_EDGES.index(BOUNDARY_CUT)
     return _largest_pull(run.limits(lambda part: np.dstack([inside(part, loop)[:, :, cut] for loop in "pq"])))
 
 
+@criterion("the largest of |⟨ℒp⟩|, |⟨ℒq⟩| and |⟨ℒpq⟩|, in errors")
 def schwinger_dyson(run: Probed) -> float:
     return _largest_pull(run.limits(lambda part: part["residuals"]))
 
 
+@criterion(f"the share of sites with |Im φ| > {WIDE_ANGLE:g}", 1e-4, 1e-3)
 def imaginary_spread(run: Probed) -> float:
     return run.finest["imaginary_tail"][:, :, IMAGINARY_EDGES.index(WIDE_ANGLE)].mean()
 
 
+@criterion("the share of time in the two complex Z(3) sectors; 0 if the action is real", 0.01, 0.05)
 def sectors(run: Probed) -> float:
     return 0.0 if run.point.is_real else run.finest["sectors"][:, :, 1:].sum(axis=2).mean()
 
 
+@criterion("⟨Tr PP†⟩/3 − 1", 0.03, 0.1, needs="unitarity")
 def unitarity_norm(run: Probed) -> float:
+    """QCD runs are commonly stopped at 0.1."""
     return max(run.finest["unitarity"].mean(), 0.0)
 
 
+@criterion("the distance of ⟨∇S·∇S⟩/⟨∇²S⟩ from 1, in errors", needs="gradients")
 def temperature(run: Probed) -> float:
     """T = ⟨∇S·∇S⟩/⟨∇²S⟩ is 1 at any volume. The form ⟨∇·(∇S/∇S·∇S)⟩ has poles if the action is complex."""
     if not run.finest["gradients"].any():
@@ -102,6 +126,7 @@ def temperature(run: Probed) -> float:
     return _largest_pull(run.limits(lambda part: part["gradients"] @ [1, -1]))
 
 
+@criterion("how far |⟨O⟩| passes its phase-quenched bound, for O = 1, p or q, in errors", needs="inverse_phase")
 def bounds(run: Probed) -> float:
     """|⟨O⟩| ≤ ⟨|O|⟩/⟨e^iφ⟩ for O = 1, p and q, with phase-quenched means on the right.
 
@@ -116,6 +141,7 @@ def bounds(run: Probed) -> float:
     return float(np.max([0, *(part.value / math.hypot(part.error, ROUNDING) for part in run.limits(excess))]))
 
 
+@criterion("the share of sites with |det| < 1/16; 0 if the action is real", 1e-6, 1e-4, needs="gradients")
 def zero_distance(run: Probed) -> float:
     """A real action may come as near as it likes: its weight vanishes at the zeros, and Langevin is exact."""
     if run.point.is_real or not run.has("zero_tail"):
@@ -123,18 +149,19 @@ def zero_distance(run: Probed) -> float:
     return run.finest["zero_tail"][:, :, ZERO_EDGES.index(NEAR_ZERO)].mean()
 
 
+@criterion("the largest difference between two starts, in errors", needs="gradients", fewest_starts=2)
 def starts(run: Probed) -> float:
     """All starts run at the same step sizes, so their plain means over those have the same bias."""
     means = [
         map(_average, run.of_start(start).at_steps(lambda part: np.dstack([part[name] for name in BOUNDED])))
         for start in run.starts
     ]
-    p_values = [
-        Difference.of(*pair).p_value() for own in zip(*means, strict=True) for pair in itertools.combinations(own, 2)
-    ]
+    pairs = [pair for own in zip(*means, strict=True) for pair in itertools.combinations(own, 2)]
+    p_values = [Difference.of(*pair).p_value() for pair in pairs]
     return float(np.minimum(LARGEST_PULL, abs(special.ndtri(np.min(p_values) / 2))))
 
 
+@criterion("the weight of the Z(3) sectors that an ordered run never reaches", 1e-4, 1e-3, needs="gradients")
 def unvisited(run: Probed) -> float:
     """An ordered lattice with the mean loop m gives sector k a weight of size exp(V·field·m·cos(2πk/3)).
 
@@ -152,52 +179,9 @@ def _average(by_step: dict[float, Estimate]) -> Estimate:
     values, errors, dof = np.transpose([[part.value, part.error, part.dof] for part in by_step.values()])
     # Welch's number of degrees of freedom.
     noise = (errors**4 / dof).sum()
-    return Estimate(
-        values.mean(), np.linalg.norm(errors) / len(errors), dof=(errors @ errors) ** 2 / noise if noise else 1
-    )
+    dof = (errors @ errors) ** 2 / noise if noise else 1
+    return Estimate(values.mean(), np.linalg.norm(errors) / len(errors), dof=dof)
 
 
 def _largest_pull(estimates: Iterable[Estimate]) -> float:
     return float(np.max([abs(part.value) / part.error if part.error > 0 else math.nan for part in estimates]))
-
-
-def _with(probe: str) -> Callable[[Probed], bool]:
-    return lambda run: run.has(probe)
-
-
-CRITERIA = {
-    "drift_tail": Criterion(
-        Rule("1/α, where the share of sites with a drift above u falls as u^−α", 1 / 8, 1 / 5), drift_tail
-    ),
-    "boundary_term": Criterion(Rule(f"|⟨ℒp⟩| or |⟨ℒq⟩| within |Im φ| ≤ {BOUNDARY_CUT:g}, in errors"), boundary_term),
-    "schwinger_dyson": Criterion(Rule("the largest of |⟨ℒp⟩|, |⟨ℒq⟩| and |⟨ℒpq⟩|, in errors"), schwinger_dyson),
-    "imaginary_spread": Criterion(
-        Rule(f"the share of sites with |Im φ| > {WIDE_ANGLE:g}", 1e-4, 1e-3), imaginary_spread
-    ),
-    "sectors": Criterion(
-        Rule("the share of time in the two complex Z(3) sectors; 0 if the action is real", 0.01, 0.05), sectors
-    ),
-    # QCD runs are commonly stopped at 0.1.
-    "unitarity_norm": Criterion(Rule("⟨Tr PP†⟩/3 − 1", 0.03, 0.1), unitarity_norm, _with("unitarity")),
-    "temperature": Criterion(Rule("the distance of ⟨∇S·∇S⟩/⟨∇²S⟩ from 1, in errors"), temperature, _with("gradients")),
-    "bounds": Criterion(
-        Rule("how far |⟨O⟩| passes its phase-quenched bound, for O = 1, p or q, in errors"),
-        bounds,
-        _with("inverse_phase"),
-    ),
-    "zero_distance": Criterion(
-        Rule("the share of sites with |det| < 1/16; 0 if the action is real", 1e-6, 1e-4),
-        zero_distance,
-        _with("gradients"),
-    ),
-    "starts": Criterion(
-        Rule("the largest difference between two starts, in errors"),
-        starts,
-        lambda run: len(run.starts) > 1 and run.has("gradients"),
-    ),
-    "unvisited": Criterion(
-        Rule("the weight that the field leaves to Z(3) sectors that an ordered run never reaches", 1e-4, 1e-3),
-        unvisited,
-        _with("gradients"),
-    ),
-}

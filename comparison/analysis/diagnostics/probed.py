@@ -40,9 +40,8 @@ class Probed:
     def sites(self) -> int:
         """At least this many were probed. A user's sampler has no walkers, and is probed once a measurement."""
         volume = self.point.lattice.volume
-        return self.finest.measurements * (
-            max(volume, FEWEST_SITES) * probings_for(volume) if self.has("runaways") else volume
-        )
+        each = max(volume, FEWEST_SITES) * probings_for(volume) if self.has("runaways") else volume
+        return self.finest.measurements * each
 
     def has(self, name: str) -> bool:
         """Runs that an earlier release stored lack some probes."""

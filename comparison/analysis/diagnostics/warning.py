@@ -1,6 +1,6 @@
 """One warning from all the criteria. It needs no truth.
 
-The rule was fixed on 149 points of the `atlas` study and the lone sites of `determinant`. Its score comes from other
+The rule was fixed on 149 points of the `atlas` study and the single sites of `determinant`. Its score comes from other
 points, so any change here needs a new seed for `benchmarks.warning`.
 """
 

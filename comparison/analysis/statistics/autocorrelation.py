@@ -44,17 +44,15 @@ def spread(fluctuations: Batch) -> Spread:
     window = _window(products / products[:, :1], total)
     if len(lengths) == 1:
         window = np.minimum(window, longest // 4)
-    reach = np.minimum(window[:, None], lengths - 1)
+    lags = np.minimum(window[:, None], lengths - 1)
     # The share of all pairs of samples inside the window, which the estimated mean removes (Wolff, eq. 49).
-    share = (lengths * (2 * reach + 1) - reach * (reach + 1)).sum(axis=1) / total**2
+    share = (lengths * (2 * lags + 1) - lags * (lags + 1)).sum(axis=1) / total**2
     inside = products[:, : window.max() + 1].cumsum(axis=1)[np.arange(len(window)), window]
     naive = products[:, 0] / total**2
     with np.errstate(divide="ignore", invalid="ignore"):
         variance = np.maximum((2 * inside - products[:, 0]) / total**2 / (1 - share), least_variance(naive, total))
         found = variance, variance / (naive + variance / total) / 2, np.maximum(1.0, 1 / share - 1)
-    return Spread(
-        *(np.where(varies, value, otherwise) for value, otherwise in zip(found, (0, 0.5, total), strict=True))
-    )
+    return Spread._make(np.where(varies, *pair) for pair in zip(found, (0, 0.5, total), strict=True))
 
 
 def least_variance(naive: np.ndarray, total: int) -> np.ndarray:
@@ -74,13 +72,12 @@ def _window(rho: np.ndarray, total: int) -> np.ndarray:
 
 
 def _first(flags: np.ndarray, otherwise: int) -> np.ndarray:
-    return (
-        np.where(flags.any(axis=1), flags.argmax(axis=1), otherwise) if flags.size else np.full(len(flags), otherwise)
-    )
+    """The place of each row's first flag."""
+    return np.where(flags, np.arange(flags.shape[1]), otherwise).min(axis=1, initial=otherwise)
 
 
 def scatter_of_chains(chains: Batch) -> tuple[np.ndarray, np.ndarray]:
-    """The variance of the mean from the chains' means alone, and the chance of so large a scatter."""
+    """The variance of the mean from the chains' means alone, and the p-value of their scatter."""
     if len(chains) < 2:
         return np.zeros(len(chains[0])), np.ones(len(chains[0]))
     means, weights = np.array([chain.mean(axis=1) for chain in chains]), _lengths(chains) / _lengths(chains).sum()
@@ -103,7 +100,7 @@ def r_hat(chains: Batch) -> np.ndarray:
 
 
 def p_value_if_settled(chains: Batch) -> np.ndarray:
-    """The chance that the first third of the chains differs from the rest as much as it does."""
+    """The p-value of the difference between the first third of the chains and the rest."""
     parts = list(zip(*(np.split(chain, [chain.shape[1] // 3], axis=1) for chain in chains), strict=True))
     if not _lengths(parts[0]).all():
         return np.ones(len(chains[0]))

@@ -8,16 +8,16 @@ import numpy as np
 from scipy import special
 
 # Regress on means over this many tau_int, since it is the fluctuations of long means that matter.
-# Shorter bins fit a little worse, and are taken only to make room for more controls.
+# Shorter bins fit a little worse, and are taken only to make room for more variates.
 BIN_IN_TAU, SHORTEST_BIN_IN_TAU = 10, 5
 # Fitting k coefficients on n bins adds about k/n to the variance. With this many bins for each, that is under a tenth.
 BINS_FOR_EACH = 13
 # The first ones are sound wherever the chains are. Further ones are used only while their means could well be zero.
-FIRST_CONTROLS, LEAST_P_VALUE = 3, 1e-4
+FIRST_VARIATES, LEAST_P_VALUE = 3, 1e-4
 
 
 def without_noise(series: np.ndarray, zero_mean: np.ndarray, tau_int: float) -> np.ndarray:
-    """`series` is shaped (chains, samples, ...), and `zero_mean` (chains, samples, controls), with the best first.
+    """`series` is shaped (chains, samples, ...), and `zero_mean` (chains, samples, variates), with the best first.
 
     Each chain's coefficients are fitted on the other chains, so the fit can neither bias the mean nor
     flatter the error.
@@ -27,14 +27,12 @@ def without_noise(series: np.ndarray, zero_mean: np.ndarray, tau_int: float) -> 
         return series
     roomy = (chains - 1) * length // (BINS_FOR_EACH * zero_mean.shape[2])
     size = math.ceil(np.clip(roomy, SHORTEST_BIN_IN_TAU * tau_int, BIN_IN_TAU * tau_int))
-    if (count := (chains - 1) * (length // size) // BINS_FOR_EACH) < FIRST_CONTROLS:
+    if (count := (chains - 1) * (length // size) // BINS_FOR_EACH) < FIRST_VARIATES:
         return series
     flat = series.reshape(chains, length, -1)
-    x, y = (
-        array[:, length % size :].reshape(chains, -1, size, array.shape[2]).mean(axis=2) for array in (zero_mean, flat)
-    )
+    x, y = (own[:, length % size :].reshape(chains, -1, size, own.shape[2]).mean(axis=2) for own in (zero_mean, flat))
     if _p_value_of_zero(np.concatenate(x[:, :, :count])) < LEAST_P_VALUE:
-        count = FIRST_CONTROLS
+        count = FIRST_VARIATES
     corrected = flat.copy()
     for chain in range(chains):
         others_x, others_y = (np.concatenate(np.delete(array, chain, axis=0)) for array in (x[:, :, :count], y))

@@ -11,8 +11,9 @@ import numpy as np
 from scipy import special
 
 from comparison.analysis.statistics.gamma import Alternative, Estimate
+from reference.statuses import Status
 
-# The chance of a fit's χ² below which the order is rejected. A point has dozens of fits, so it must be small.
+# The p-value of a fit's χ² below which the order is rejected. A point has dozens of fits, so it must be small.
 BAD_FIT = 1e-4
 # Stabilisation is a wall at a distance of α^(-1/7) from SU(3). The bias is linear in α if the wall is never reached,
 # and goes as the lowest of these powers if it follows the wall's distance.
@@ -43,9 +44,9 @@ def extrapolate(by_step: Mapping[float, Estimate], order: Order) -> Estimate:
     """Fit a + b·step^power. The error of a includes how far it moves with the power."""
     steps, is_known, order = sorted(by_step), not math.isnan(order.power), settled(order, by_step)
     parts = [by_step[step] for step in steps]
-    finest = replace(parts[0], status="ok", note=parts[0].note * (parts[0].status == "ok"))
+    finest = replace(parts[0], status=Status.OK, note=parts[0].note if parts[0].is_ok else "")
     # The fault that is hardest to mend comes first. A spike is the mildest, and must not hide another.
-    for step in sorted(steps, key=lambda step: (by_step[step].status == "spiky", -by_step[step].shortfall)):
+    for step in sorted(steps, key=lambda step: (by_step[step].status == Status.SPIKY, -by_step[step].shortfall)):
         finest = finest.resting_on(by_step[step], f"at step {step:.3g}")
     _, values, errors = _columns(by_step)
     if len(steps) == 1:
@@ -79,13 +80,17 @@ def extrapolate(by_step: Mapping[float, Estimate], order: Order) -> Estimate:
     misfits = (_fit(x**power, values, errors).chi_squared for power in trials)
     if not spare or any(special.fdtrc(spare, dof, chi_squared / spare) >= BAD_FIT for chi_squared in misfits):
         return result
-    return result.flagged("step_fit", f"the values do not follow step^{order.power:g} (chi² = {fit.chi_squared:.0f})")
+    return result.flagged(
+        Status.STEP_FIT, f"the values do not follow step^{order.power:g} (chi² = {fit.chi_squared:.0f})"
+    )
 
 
 def at_zero_strength(by_strength: Mapping[float, Estimate]) -> Estimate:
     """Fit a + b·α^power. The error spans the limits of all powers that fit. One strength is taken as it is."""
     weakest = by_strength[min(by_strength)]
-    for strength, part in sorted(by_strength.items(), key=lambda pair: (pair[1].status == "spiky", -pair[1].shortfall)):
+    for strength, part in sorted(
+        by_strength.items(), key=lambda pair: (pair[1].status == Status.SPIKY, -pair[1].shortfall)
+    ):
         weakest = weakest.resting_on(part, f"at strength {strength:g}")
     strengths, values, errors = _columns(by_strength)
     if not _can_fit(values, errors):
@@ -93,7 +98,7 @@ def at_zero_strength(by_strength: Mapping[float, Estimate]) -> Estimate:
     fits = [_fit((strengths / strengths[-1]) ** power, values, errors) for power in STRENGTH_POWERS]
     best = min(fits, key=lambda fit: fit.chi_squared)
 
-    def reach(sigmas: float) -> float:
+    def interval(sigmas: float) -> float:
         """How far from the best limit the profile likelihood allows one, at this many σ."""
         spare = [(fit, best.chi_squared + sigmas**2 - fit.chi_squared) for fit in fits]
         return max(
@@ -103,13 +108,15 @@ def at_zero_strength(by_strength: Mapping[float, Estimate]) -> Estimate:
         )
 
     # The profile is far from a parabola, and verdicts rest on its tails.
-    error = max(reach(sigmas) / sigmas for sigmas in (1, 2, 3, 4))
+    error = max(interval(sigmas) / sigmas for sigmas in (1, 2, 3, 4))
     shift = abs(weakest.shift) + abs(best.limit - weakest.value)
     # Each strength's error holds its own range, so that one is not carried over.
     ends = _range(fits, [part for _, part in sorted(by_strength.items())], best.limit)
     result = replace(weakest, value=best.limit, error=error, shift=shift, range=ends, both_orders=None)
     if special.chdtrc(max(1, len(values) - 3), best.chi_squared) < BAD_FIT:
-        return result.flagged("step_fit", f"the values follow no power of the strength (chi² = {best.chi_squared:.0f})")
+        return result.flagged(
+            Status.STEP_FIT, f"the values follow no power of the strength (chi² = {best.chi_squared:.0f})"
+        )
     return result
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from comparison.analysis.statistics import autocorrelation
 from comparison.analysis.statistics.autocorrelation import Batch
+from reference.statuses import Status
 
 # An error from n independent samples is itself uncertain by 1/√(2n), which is 13% here.
 FEWEST_INDEPENDENT = 30
@@ -25,7 +26,7 @@ LENGTH_IN_TAU, MANY_CHAINS = 20, 30
 LARGEST_R_HAT = 1.1
 # Each check runs on dozens of series at every point, so a false alarm must be rare.
 FALSE_ALARM = 1e-6
-# Below the first chance, the scatter of the chains' means replaces a smaller error, which costs little if it was luck.
+# Below the first p-value the scatter of the chains' means replaces a smaller error. A false alarm costs little there.
 # The second confirms a large R-hat, which by itself is common in short chains.
 WIDENING, CONFIRMING = 0.01, 1e-3
 # One sample that holds more of the variance than this shows that the tail is not sampled.
@@ -53,6 +54,7 @@ class Estimate:
     an extrapolation moved the value, and `systematic` is the part of the error that more samples would not reduce.
     `shortfall` is about how many times as many samples would mend the fault; infinite if nothing shows that any would.
     `given` marks a result that was made elsewhere, and `rounding` is how far printing it may have moved it.
+    `is_capped` says that the samples are so anticorrelated that tau_int is held at its lower limit.
 
     Where the order of an extrapolation is only bounded, `range` has the lowest and the highest limit that it allows.
     `both_orders` is the fit with a term for each end of that order, if there are steps enough.
@@ -63,19 +65,20 @@ class Estimate:
     tau_int: float = math.nan
     r_hat: float = math.nan
     dof: float = math.inf
-    status: str = "ok"
+    status: Status = Status.OK
     note: str = ""
     shift: float = 0.0
     systematic: float = 0.0
     shortfall: float = math.inf
     given: bool = False
     rounding: float = 0.0
+    is_capped: bool = False
     range: tuple[Alternative, ...] = ()
     both_orders: Alternative | None = None
 
     @property
     def is_ok(self) -> bool:
-        return self.status == "ok"
+        return self.status == Status.OK
 
     @property
     def half_range(self) -> float:
@@ -83,10 +86,9 @@ class Estimate:
 
     def by(self, fit: Alternative) -> Estimate:
         """As that fit has it, with the statistical error alone."""
-        moved = replace(
-            self, value=self.value + fit.offset, error=fit.error, dof=fit.dof, shift=self.shift + fit.offset
-        )
-        return replace(moved, systematic=fit.error if self.given else 0.0, range=(), both_orders=None)
+        moved = replace(self, value=self.value + fit.offset, shift=self.shift + fit.offset)
+        systematic = fit.error if self.given else 0.0
+        return replace(moved, error=fit.error, dof=fit.dof, systematic=systematic, range=(), both_orders=None)
 
     def nearest(self, target: float) -> Estimate:
         """The value within the range that lies nearest to `target`."""
@@ -96,9 +98,9 @@ class Estimate:
         offset = min(max(target - self.value, low.offset), high.offset)
         return self.by((low if offset < 0 else high)._replace(offset=offset))
 
-    def flagged(self, status: str, note: str, shortfall: float = math.inf) -> Estimate:
+    def flagged(self, status: Status, note: str, shortfall: float = math.inf) -> Estimate:
         """With this fault, unless it already has one."""
-        return replace(self, status=status, note=note, shortfall=shortfall) if self.status == "ok" else self
+        return replace(self, status=status, note=note, shortfall=shortfall) if self.status == Status.OK else self
 
     def overruled_by(self, fault: Estimate) -> Estimate:
         """With the fault of the whole run, if there is one, in place of any of its own."""
@@ -106,11 +108,11 @@ class Estimate:
 
     def noted(self, note: str) -> Estimate:
         """With a remark that is no fault."""
-        return replace(self, note="; ".join(filter(None, (self.note, note))))
+        return self if note == self.note else replace(self, note="; ".join(filter(None, (self.note, note))))
 
     def resting_on(self, part: Estimate, name: str) -> Estimate:
         """With the fault of something that it is made of, unless it has one of its own."""
-        return self if part.status == "ok" else self.flagged(part.status, f"{name}, {part.note}", part.shortfall)
+        return self if part.is_ok else self.flagged(part.status, f"{name}, {part.note}", part.shortfall)
 
 
 def estimate(chains: Sequence[np.ndarray], constant_is_exact: bool = False) -> Estimate:
@@ -144,7 +146,7 @@ def _degenerate(samples: np.ndarray, longest: int, constant_is_exact: bool) -> E
     """The result, if these samples have no autocorrelation to speak of."""
     if invalid := np.count_nonzero(~np.isfinite(samples)):
         note = f"{invalid} of {samples.size} samples are not finite"
-        return Estimate(math.nan, math.nan, status="invalid", note=note)
+        return Estimate(math.nan, math.nan, status=Status.INVALID, note=note)
     constant = samples.size and autocorrelation.is_constant(samples[None])[0]
     if longest >= SHORTEST_CHAIN and not constant:
         return None
@@ -154,13 +156,13 @@ def _degenerate(samples: np.ndarray, longest: int, constant_is_exact: bool) -> E
     if longest < SHORTEST_CHAIN:
         error = float(samples.std(ddof=1)) if samples.size > 1 else math.nan
         return _short(Estimate(mean, error, dof=1), samples.size, 2 * FEWEST_INDEPENDENT)
-    return Estimate(mean, 0.0, status="frozen", note="the series never changed")
+    return Estimate(mean, 0.0, status=Status.FROZEN, note="the series never changed")
 
 
 class _Signs(NamedTuple):
     """What the checks of one series go by."""
 
-    excess: float  # the chance of so large a scatter of the chains' means
+    excess: float  # the p-value of the scatter of the chains' means
     frozen: int  # chains that never changed
     drifting: bool
     spiky: bool
@@ -184,22 +186,18 @@ def _regular(chains: Batch, checked: bool) -> list[Estimate]:
     results = [Estimate(*row) for row in np.column_stack([means, np.sqrt(variance), tau_int, r_hat, dof]).tolist()]
     if not checked:
         return results
-    signs = map(
-        _Signs,
-        excess,
-        np.sum([autocorrelation.is_constant(chain) for chain in long_chains], axis=0),
-        (autocorrelation.p_value_if_settled(long_chains) < FALSE_ALARM)
-        | autocorrelation.trends(long_chains, FEWEST_INDEPENDENT),
-        shares.max(axis=1) > LARGEST_SPIKE,
-        variance <= (1 + 1e-9) * autocorrelation.least_variance(squares.mean(axis=1) / total, total),
-    )
+    frozen = np.sum([autocorrelation.is_constant(chain) for chain in long_chains], axis=0)
+    unsettled = autocorrelation.p_value_if_settled(long_chains) < FALSE_ALARM
+    drifting = unsettled | autocorrelation.trends(long_chains, FEWEST_INDEPENDENT)
+    capped = variance <= (1 + 1e-9) * autocorrelation.least_variance(squares.mean(axis=1) / total, total)
+    signs = map(_Signs, excess, frozen, drifting, shares.max(axis=1) > LARGEST_SPIKE, capped)
     own_chains = zip(*long_chains, strict=True)
     return [_checked(*each, total) for each in zip(results, signs, own_chains, strict=True)]
 
 
 def _checked(result: Estimate, signs: _Signs, chains: Sequence[np.ndarray], total: int) -> Estimate:
     if signs.frozen:
-        result = result.flagged("frozen", f"{signs.frozen} of {len(chains)} chains never changed")
+        result = result.flagged(Status.FROZEN, f"{signs.frozen} of {len(chains)} chains never changed")
     needed = 2 * result.tau_int * FEWEST_INDEPENDENT
     if len(chains) < MANY_CHAINS:
         needed = max(needed, LENGTH_IN_TAU * result.tau_int * total / max(map(len, chains)))
@@ -207,20 +205,20 @@ def _checked(result: Estimate, signs: _Signs, chains: Sequence[np.ndarray], tota
     shortfall = max(SEVERAL_TIMES, needed / total)
     if result.r_hat > LARGEST_R_HAT and signs.excess < CONFIRMING or signs.excess < FALSE_ALARM:
         if _never_meet(chains):
-            result = result.flagged("unmixed", "the chains are steady, but in places that they never leave")
-        result = result.flagged("unmixed", f"the chains disagree (R-hat {result.r_hat:.2f})", shortfall)
+            result = result.flagged(Status.UNMIXED, "the chains are steady, but in places that they never leave")
+        result = result.flagged(Status.UNMIXED, f"the chains disagree (R-hat {result.r_hat:.2f})", shortfall)
     if signs.drifting:
-        result = result.flagged("drifting", "the chains are still drifting", shortfall)
+        result = result.flagged(Status.DRIFTING, "the chains are still drifting", shortfall)
     if total < max(needed, FEWEST_INDEPENDENT):
         result = _short(result, total, max(needed, FEWEST_INDEPENDENT))
     if signs.spiky:
-        result = result.flagged("spiky", "one sample holds most of the variance", SEVERAL_TIMES)
-    return result.noted(ANTICORRELATED) if signs.capped and result.status == "ok" else result
+        result = result.flagged(Status.SPIKY, "one sample holds most of the variance", SEVERAL_TIMES)
+    return replace(result, note=ANTICORRELATED, is_capped=True) if signs.capped and result.is_ok else result
 
 
 def _short(result: Estimate, samples: int, needed: float) -> Estimate:
     note = f"{samples} samples are too few; at least {math.ceil(needed)} are needed"
-    return result.flagged("short", note, needed / max(samples, 1))
+    return result.flagged(Status.SHORT, note, needed / max(samples, 1))
 
 
 def _never_meet(chains: Sequence[np.ndarray]) -> bool:

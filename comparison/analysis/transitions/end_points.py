@@ -39,9 +39,8 @@ def end_points(zeros: pd.DataFrame, models: Mapping[str, Model]) -> Rows:
     for along, fixed in (("kappa", "mu"), ("mu", "kappa")):
         for (method, model, value), own in rows.groupby(["method", "model", fixed], sort=False):
             if own.field.nunique() > 1 and (end := _located(own, along)):
-                found.append(
-                    {"method": method, "model": model, "along": along, fixed: value, f"{fixed}_error": 0} | end
-                )
+                line = {"method": method, "model": model, "along": along, fixed: value, f"{fixed}_error": 0}
+                found.append(line | end)
     return found
 
 
@@ -89,7 +88,7 @@ def _fit(rows: pd.DataFrame, power: float, curved: bool = False) -> Fit:
         return (ising.ratio(distance + sum(square) * distance**2 + correction * extent**-power) - ratio) / error
 
     nearest = np.argmin(np.abs(ratio - ising.CRITICAL_RATIO) * extent**-ising.THERMAL)
-    start = [field[nearest], extent.max() ** -ising.THERMAL, 0, *[0] * curved]
+    start = [field[nearest], extent.max() ** -ising.THERMAL, 0, 0][: 4 if curved else 3]
     with np.errstate(all="ignore"):
         best = least_squares(residuals, start, x_scale="jac")
     fit = Fit.of(best.x, best.jac, best.fun)

@@ -25,10 +25,7 @@ def phase_lines(
         found = {"tau": row["position"], "tau_error": row["position_error"], "lattices": row["lattice"]}
         best[_place(row)] = {name: row[name] for name in (*SAME, "source")} | found
     best |= {_place(row): row | {"source": "scaling"} for row in limits}
-    return [
-        row | {"transition": _kind(row, ends if below_half_filling(point_of(row, models)) else [])}
-        for _, row in sorted(best.items())
-    ]
+    return [row | {"transition": _kind(row, ends, models)} for _, row in sorted(best.items())]
 
 
 def _place(row: Any) -> tuple[Any, ...]:
@@ -36,11 +33,11 @@ def _place(row: Any) -> tuple[Any, ...]:
     return lattice.dimension, *(row[name] for name in SAME)
 
 
-def _kind(row: dict[str, Any], ends: Rows) -> str:
+def _kind(row: dict[str, Any], ends: Rows, models: Mapping[str, Model]) -> str:
     """What its own scaling says, or else its place beside an end point."""
     if row.get("transition", "undecided") != "undecided":
         return row["transition"]
-    for end in ends:
+    for end in ends if below_half_filling(point_of(row, models)) else ():
         if _place(row)[:3] == _place(end)[:3]:
             beyond = [(abs(row[name]) - abs(end[name]), CLEAR * end[f"{name}_error"]) for name in ("kappa", "mu")]
             if all(distance >= error for distance, error in beyond):

@@ -26,7 +26,7 @@ SAME = ["method", "model", "kappa", "mu"]
 
 
 def infinite_volume(zeros: pd.DataFrame, peaks: pd.DataFrame) -> Rows:
-    """For scaling.csv. Chains and lone sites have no transition."""
+    """For scaling.csv. Chains and single sites have no transition."""
     rows = []
     for values, own in with_sizes(zeros).groupby([*SAME, "proportions"], sort=False):
         if len(own) >= FEWEST_LATTICES and own.dimension.iloc[0] > 1:

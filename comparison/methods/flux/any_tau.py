@@ -1,11 +1,12 @@
-"""A run that roamed a range of the number of links N, at any τ within its reach.
+"""A run that roamed a range of the number of links N, reweighted to any τ near its own (Ferrenberg and Swendsen,
+Phys. Rev. Lett. 61, 2635).
 
 Couplings are given by their offset ln(τ/τ₀) from the run's first. At an offset x a configuration weighs exp(xN)
 more, so the distribution of N, and the mean of any function of N, follow exactly from the values of N that were kept.
 
 The other measurements were summed during the run, with the weights exp(x_t N) of its own couplings, in each phase.
 Within a phase, a sum of those few exponentials comes very close to exp(xN). The same sum of the measurements then
-gives any observable at x, whichever estimator made it. How close it comes is known, and limits the reach.
+gives any observable at x, whichever estimator made it. How close it comes is known, and limits the range of x.
 """
 
 from __future__ import annotations
@@ -34,7 +35,7 @@ TAIL, LARGEST_TAIL = 0.001, 0.02
 LARGEST_BIAS = 0.25
 # Combinations of the exponentials that are smaller than this are lost in rounding.
 SMALLEST_COMBINATION = 1e-7
-# Offsets that are tried for the reach. On 32³ the transition is still several of their steps wide.
+# The offsets that `known_offsets` tries. On 32³ the transition is still several of their steps wide.
 TRIED = 256
 # What `weighted.plain` and the checks need besides the moments.
 BOOKKEEPING = ("flow", "net_flow", "passed", "crossings", "stage", "tuning", "by_worm", "events")
@@ -89,7 +90,7 @@ class AnyTau:
             data[name] = np.einsum("cstp,tp->csp", self._warm[name], mixture)[:, :, None]
         return weighted.plain(replace(self._warm, data=data), 0)
 
-    def reach(self) -> np.ndarray:
+    def known_offsets(self) -> np.ndarray:
         """Closely spaced offsets at which the distribution of N is known.
 
         They end where the search for a second phase did, since no sample can show a phase that was never visited.

@@ -18,6 +18,7 @@ from flux.stages import Stage
 from flux.weights import one_site_loops
 from reference import Point
 from reference.observables import MEASURED, SLAB_LOOPS, Key, vanishes
+from reference.statuses import Status
 
 # The averages with non-zero triality, which vanish without a field.
 CHARGED: tuple[str, ...] = ("polyakov", "polyakov_conj", "polyakov_squared", *SLAB_LOOPS)
@@ -48,7 +49,7 @@ def checker(point: Point, warm: History) -> Check:
     def check(key: Key, result: Estimate) -> Estimate:
         if _is_fixed(point, key, result):
             return Estimate(result.value, 0.0) if math.isfinite(result.value) else result
-        if barrier.status != "ok":
+        if not barrier.is_ok:
             return result.overruled_by(barrier)
         if key.observable == "density" and point.model.link_charge and not point.is_neutral:
             # The flux that winds round the lattice in time may be rare, and only its noise tells how rare.
@@ -58,7 +59,11 @@ def checker(point: Point, warm: History) -> Check:
         if key.observable == "susceptibility" and not by_worm.polyakov_squared:
             seen = susceptibility_events(point, *loops, warm["energy"].mean(), _visits(point, warm, Key("polyakov")))
             return _if_seen(result, seen, FEWEST_EVENTS)
-        if key.observable not in MEASURED or key.observable in (*SLAB_LOOPS, "density") or result.status == "invalid":
+        if (
+            key.observable not in MEASURED
+            or key.observable in (*SLAB_LOOPS, "density")
+            or result.status == Status.INVALID
+        ):
             return result
         seen, needed = measurements * events.of(key.observable), FEWEST_EVENTS
         # The ratios' events can come in bursts too, and are then fewer than they were predicted to be.
@@ -71,10 +76,10 @@ def checker(point: Point, warm: History) -> Check:
 
 
 def _if_seen(result: Estimate, seen: float, needed: int) -> Estimate:
-    if seen >= needed or result.status not in ("ok", "frozen", "spiky"):
+    if seen >= needed or result.status not in (Status.OK, Status.FROZEN, Status.SPIKY):
         return result
     note = f"it rests on rare configurations, of which the run has seen about {seen:.0f}, not {needed}"
-    return replace(result, status="rare", note=note, shortfall=needed / seen if seen > 0 else math.inf)
+    return replace(result, status=Status.RARE, note=note, shortfall=needed / seen if seen > 0 else math.inf)
 
 
 def _is_fixed(point: Point, key: Key, result: Estimate) -> bool:
@@ -84,7 +89,7 @@ def _is_fixed(point: Point, key: Key, result: Estimate) -> bool:
     if point.model.group.largest_loop > 1 or key.observable in ("energy", "energy_squared", "heat_capacity"):
         return False
     # Where L is a phase, L L* is 1, and a strong field pins every L to 1.
-    on_one_site = key in (Key("corr_pq", 0), Key("slab_pq", 0)) and result.status == "frozen"
+    on_one_site = key in (Key("corr_pq", 0), Key("slab_pq", 0)) and result.status == Status.FROZEN
     return on_one_site or all(abs(loop - 1) < PINNED for loop in one_site_loops(point))
 
 
@@ -108,18 +113,18 @@ def _barrier(point: Point, warm: History) -> Estimate:
     """A stand-in whose status says whether the run has dealt with a second phase."""
     if "events" not in warm.data and point.lattice.volume > TUNNELS_UNAIDED and may_coexist(point):
         note = "a second phase may carry weight, and these samples never looked for it; run the study again"
-        return SOUND.flagged("uncrossed", note)
+        return SOUND.flagged(Status.UNCROSSED, note)
     stage = warm["stage"][0, -1] if "stage" in warm.data else Stage.SETTLED
     if stage == Stage.BARRED:
-        return SOUND.flagged("uncrossed", "a second phase may carry weight; leave --multicanonical at auto")
+        return SOUND.flagged(Status.UNCROSSED, "a second phase may carry weight; leave --multicanonical at auto")
     if stage != Stage.LEARNING and warm["tuning"].any():
-        return SOUND.flagged("short", "flux was still tuning itself", 2 * SEVERAL_TIMES)
+        return SOUND.flagged(Status.SHORT, "flux was still tuning itself", 2 * SEVERAL_TIMES)
     if stage == Stage.LEARNING:
         note = "a second phase may carry weight, and flux was still learning to cross to it"
-        return SOUND.flagged("uncrossed", note, CROSSING_OVER_LEARNING / max(warm["learned"].max(), 0.02))
+        return SOUND.flagged(Status.UNCROSSED, note, CROSSING_OVER_LEARNING / max(warm["learned"].max(), 0.02))
     if stage == Stage.CROSSING and (trips := round_trips(warm)) < FEWEST_ROUND_TRIPS:
         note = f"flux made {trips:g} round trips between the phases, and {FEWEST_ROUND_TRIPS} are needed"
-        return SOUND.flagged("uncrossed", note, min(CROSSING_OVER_LEARNING, FEWEST_ROUND_TRIPS / max(trips, 1)))
+        return SOUND.flagged(Status.UNCROSSED, note, min(CROSSING_OVER_LEARNING, FEWEST_ROUND_TRIPS / max(trips, 1)))
     return SOUND
 
 

@@ -1,7 +1,8 @@
 """The Fisher zeros: those of the partition function at complex τ. They say where a transition lies and how sharp it is.
 
 With z = ln(τ/τ₀), Z(z) is the mean of exp(zN). Two phases that differ by ΔN links put zeros at Im z = π/ΔN, 3π/ΔN
-and so on (as Lee and Yang found in the field, Phys. Rev. 87, 410). Any smooth background only multiplies Z, and moves no zero.
+and so on, as Lee and Yang found in the field (Phys. Rev. 87, 410). A smooth background only multiplies Z, and moves
+no zero.
 """
 
 from __future__ import annotations
@@ -28,9 +29,9 @@ class Zero(NamedTuple):
     imaginary: Linear
 
 
-def nearest(run: AnyTau, reach: np.ndarray) -> list[Zero]:
+def nearest(run: AnyTau, known: np.ndarray) -> list[Zero]:
     """The two zeros nearest to the real axis, or as many of them as stand out from the noise."""
-    centre = max(reach, key=lambda offset: run.moments_of_links(offset)[1])
+    centre = max(known, key=lambda offset: run.moments_of_links(offset)[1])
     mean, width = run.moments_of_links(centre)
     if not width:
         return []
@@ -42,7 +43,7 @@ def nearest(run: AnyTau, reach: np.ndarray) -> list[Zero]:
         moves = -terms / (shares @ (scaled * terms))
         real, imaginary = run.means(centre, np.array([moves.real, moves.imag]))
         error = estimate(list(imaginary.samples())).error
-        if not (error < LARGEST_ERROR and reach[0] <= centre + root.real / width <= reach[-1]):
+        if not (error < LARGEST_ERROR and known[0] <= centre + root.real / width <= known[-1]):
             break
         zeros.append(Zero(centre + (real + root.real) / width, (imaginary + root.imag) / width))
     return zeros

@@ -50,11 +50,8 @@ class Flux(Method):
                 groups[-1].append(point)
             else:
                 groups.append([point])
-        return [
-            (self.changed(taus=tuple(point.tau for point in group)), group)
-            for groups in scans.values()
-            for group in groups
-        ]
+        groups = [group for own in scans.values() for group in own]
+        return [(self.changed(taus=tuple(point.tau for point in group)), group) for group in groups]
 
     def _can_join(self, point: Point, group: list[Point]) -> bool:
         if self.options.multicanonical == "never" or group[0].uncoupled or len(group) == MOST_SHARED:

@@ -14,6 +14,7 @@ from comparison.methods.flux import weighted
 from comparison.methods.flux.checks import checker
 from reference import Point
 from reference.observables import BULK, Key
+from reference.statuses import Status
 
 # A side with more of its weight than this near the split has no peak of its own. It is the other phase's tail.
 LARGEST_BORDER = 0.25
@@ -39,7 +40,7 @@ def apart(point: Point, warm: History, coupling: int) -> tuple[dict[str, Estimat
         for key, result in found[phase].items():
             result = replace(result, shift=border * np.ptp([each[key].value for each in found.values()]) / 2)
             if border > LARGEST_BORDER:
-                result = result.flagged("no_phase", "at this coupling it is only the tail of the other phase")
+                result = result.flagged(Status.NO_PHASE, "at this coupling it is only the tail of the other phase")
             found[phase][key] = result
         shares = {"share": weighted.ratio(warm, weights[:, :, index], weights.sum(axis=2))}
         binned = weighted.for_errors(replace(warm, data=warm.data | shares))

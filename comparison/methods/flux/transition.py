@@ -19,6 +19,7 @@ from reference import Point
 from reference.observables import BULK, MOMENTS, PEAKED, Key, from_means
 from reference.peaks import Peak
 from reference.sampling import DRAWN
+from reference.statuses import Status
 
 # Enough for a smooth line, since they are closest where the curves change fastest.
 CURVE_POINTS = 33
@@ -35,21 +36,21 @@ def tables(point: Point, taus: Sequence[float], warm: History) -> dict[str, Rows
     if f"{DRAWN}links" not in warm.data or weighted.round_trips(warm) < FEWEST_ROUND_TRIPS:
         return {}
     run = AnyTau(point, taus, warm)
-    if len(reach := run.reach()) < 2:
+    if len(known := run.known_offsets()) < 2:
         return {}
-    found = _curves(run, reach[list(map(run.gives_moments, reach))]) if len(taus) > 1 else {}
-    if nearest := fisher_zeros.nearest(run, reach):
+    found = _curves(run, known[list(map(run.gives_moments, known))]) if len(taus) > 1 else {}
+    if nearest := fisher_zeros.nearest(run, known):
         found["zeros"] = [_zeros_row(point, nearest) | {"round_trips": weighted.round_trips(warm)}]
         found["histograms"] = _histogram(run, nearest[0].real.value)
     return found
 
 
-def _curves(run: AnyTau, reach: np.ndarray) -> dict[str, Rows]:
-    if len(reach) < 2:
+def _curves(run: AnyTau, known: np.ndarray) -> dict[str, Rows]:
+    if len(known) < 2:
         return {}
     # Equal steps in this length change the distribution of N equally.
-    length = np.cumsum([run.moments_of_links(offset)[1] for offset in reach])
-    offsets = np.interp(np.linspace(length[0], length[-1], CURVE_POINTS), length, reach)
+    length = np.cumsum([run.moments_of_links(offset)[1] for offset in known])
+    offsets = np.interp(np.linspace(length[0], length[-1], CURVE_POINTS), length, known)
     curves = _Curves(run)
     rows = [
         {"tau": run.at(offset).tau, "first_tau": run.point.tau} | estimate_row(key, result)
@@ -72,7 +73,9 @@ class _Curves:
         found = estimates_of(point, binned, checker(point, binned))
         if self.run.gives_moments(offset):
             return found
-        return {key: own.flagged("truncation", "the sampled couplings lie too far apart") for key, own in found.items()}
+        return {
+            key: own.flagged(Status.TRUNCATION, "the sampled couplings lie too far apart") for key, own in found.items()
+        }
 
     def peak(self, key: Key, offsets: np.ndarray) -> Rows:
         """The row of transitions.csv, if the curve has a peak. Its position is where the slope vanishes."""
@@ -90,7 +93,7 @@ class _Curves:
         position, height, tau = _estimate(vertex), self.estimates(offset)[key], self.run.at(offset).tau
         peak = Peak(tau, tau * position.error, height.value, height.error)
         row = peak._asdict() | {"observable": key.observable, "source": "reweighted"}
-        return [row] if position.status == height.status == "ok" else []
+        return [row] if position.is_ok and height.is_ok else []
 
 
 def _zeros_row(point: Point, nearest: list[fisher_zeros.Zero]) -> dict[str, object]:
@@ -100,7 +103,7 @@ def _zeros_row(point: Point, nearest: list[fisher_zeros.Zero]) -> dict[str, obje
         found["ratio"] = _estimate(others[0].imaginary / first.imaginary)
     row = {name: part.value for name, part in found.items()} | {f"{name}_error": found[name].error for name in found}
     tau = point.tau * np.exp(row["position"])
-    status = next((part.status for part in found.values() if part.status != "ok"), "ok")
+    status = next((part.status for part in found.values() if not part.is_ok), "ok")
     return row | {"position": tau, "position_error": tau * row["position_error"], "status": status}
 
 

@@ -64,7 +64,7 @@ def plain(history: History, coupling: int, phase: str | None = None) -> History:
 def for_errors(history: History) -> History:
     """`history` is plain. If it crosses a gap it is binned, and otherwise its control variates are subtracted."""
     if not crosses(history):
-        return history.controlled(MEASURED)
+        return history.with_control_variates(MEASURED)
     return history.binned(bin_size(history))
 
 

@@ -1,4 +1,5 @@
-"""Sample at μ = iθ, where the action is real, fit in θ and continue to real μ.
+"""Sample at μ = iθ, where the action is real, fit in θ and continue to real μ (de Forcrand and Philipsen,
+hep-lat/0205016).
 
 Z depends on μ only through cosh μ. So the parts of an observable that are even and odd in μ are fitted by
 a polynomial in 1 - cosh μ, and by sinh μ times one. A fit with one more term gives the truncation error.

@@ -1,4 +1,7 @@
-"""Sample with Re S, and put the phase exp(-i Im S) into the observables: ⟨O⟩ = ⟨O e^{iθ}⟩ / ⟨e^{iθ}⟩."""
+"""Sample the phase-quenched theory, and put the phase into the observables (Ferrenberg and Swendsen, PRL 61, 2635):
+
+⟨O⟩ = ⟨O e^{iθ}⟩_pq / ⟨e^{iθ}⟩_pq,        θ = -Im S.
+"""
 
 from __future__ import annotations
 

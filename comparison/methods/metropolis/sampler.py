@@ -106,12 +106,9 @@ def _compiled_for(model: Model, lattice: Lattice) -> Callable[..., Any]:
         width = 1.2 / jnp.sqrt(1 + pull + 4 * sum(taus))
 
         def log_modulus(loop: Array) -> Any:
-            parts = (
-                [own.at(part, loop, loop.conj()) for part in own.factor[:2]] + [own.factor.power] for own in species
-            )
-            return sum(
-                jnp.real(exponent) + power * jnp.log(jnp.abs(polynomial)) for exponent, polynomial, power in parts
-            )
+            at = loop, loop.conj()
+            sizes = [own.factor.power * jnp.log(jnp.abs(own.at(own.factor.polynomial, *at))) for own in species]
+            return sum(sizes) + sum(jnp.real(own.at(own.factor.exponent, *at)) for own in species)
 
         def update(z: Array, here: np.ndarray, key: Array) -> Array:
             loops = group.trace(z)
@@ -169,8 +166,5 @@ def _compiled_for(model: Model, lattice: Lattice) -> Callable[..., Any]:
         return z, rows.swapaxes(0, 1).reshape(rows.shape[1], -1)
 
     fugacities = np.zeros(2 * len(model.quarks), complex)
-    return (
-        jax.jit(run)
-        .lower(np.ones(_shape(model, lattice), complex), np.zeros(3), fugacities, np.zeros(2, int))
-        .compile()
-    )
+    z = np.ones(_shape(model, lattice), complex)
+    return jax.jit(run).lower(z, np.zeros(3), fugacities, np.zeros(2, int)).compile()

@@ -1,7 +1,8 @@
 """The expansion in μ about 0 through fourth order. The fifth and sixth go into the error.
 
 Relative to μ = 0 a configuration weighs ρ(μ) = exp[(h(μ) - h(0)) Σ L + (h(-μ) - h(0)) Σ L*]. The simulation
-measures the Taylor coefficients of ρ, L ρ and the links' energy times ρ; the analysis divides the series.
+measures the Taylor coefficients of ρ, L ρ and the links' energy times ρ; the analysis divides the series
+(as in Allton et al., hep-lat/0204010).
 """
 
 from __future__ import annotations
@@ -49,8 +50,8 @@ class Taylor(Expansion):
         history = history.warmed_up(["bonds", "loop"])
         weight, loop, bonds = (list(history.means([name]).values()) for name in ("weight", "loop", "bonds"))
         polyakov = _quotient(loop, weight)
-        # μ → -μ exchanges L and L*. So the density is twice the odd part of ⟨L⟩ ∂h/∂μ, and the quarks' -S twice the even
-        # part of ⟨L⟩ h.
+        # μ → -μ exchanges L and L*. So the density is twice the odd part of ⟨L⟩ ∂h/∂μ, and the quarks' -S twice the
+        # even part of ⟨L⟩ h.
         charge, quarks = (_product(polyakov, _fugacity(point, derivative)) for derivative in (1, 0))
         links = _quotient(bonds, weight)
         coefficients = {
@@ -76,9 +77,7 @@ def _fugacity(point: Point, derivative: int = 0) -> list[float]:
     """The Taylor coefficients of h(μ), or of that derivative of it."""
     quarks = replace(point, mu=0).species[0::2]
     orders = range(LAST_ORDER + 1)
-    return [
-        sum(own.h * own.charge ** (order + derivative) for own in quarks) / math.factorial(order) for order in orders
-    ]
+    return [sum(own.h * own.charge ** (n + derivative) for own in quarks) / math.factorial(n) for n in orders]
 
 
 def _product(a: Sequence[Any], b: Sequence[Any]) -> list[Any]:

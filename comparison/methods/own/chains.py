@@ -48,10 +48,8 @@ class _OwnChain:
     def start(self, seed: np.random.SeedSequence) -> State:
         random = np.random.default_rng(seed)
         angles = self.point.model.group.starting_angles(self.chain.sector, self.point.lattice.volume, random) + 0j
-        return {
-            "seed": random.integers(2**63, size=2),
-            "chain": np.array(self.method.start(self.point, angles, random)),
-        }
+        state = np.array(self.method.start(self.point, angles, random))
+        return {"seed": random.integers(2**63, size=2), "chain": state}
 
     def advance(self, state: State, round_: int) -> tuple[State, Measurements]:
         random = np.random.default_rng([*state["seed"], round_])

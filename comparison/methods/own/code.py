@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import sys
 import threading
 import time
@@ -17,17 +16,19 @@ import cloudpickle
 import psutil
 
 from comparison.methods.own.fingerprint import fingerprint
+from reference.errors import log
 
 if TYPE_CHECKING:
     from comparison.methods.base import Simulation
 
-log = logging.getLogger("comparison")
 
 # The settings of JAX that change a function's numbers or whether it runs.
 JAX_SETTINGS = ["enable_x64", "default_prng_impl", "threefry_partitionable", "default_matmul_precision"]
 JAX_SETTINGS += ["numpy_rank_promotion", "numpy_dtype_promotion"]
 # Listing a process's children reads the whole process table, so it is done no more often than this.
 LISTING_SECONDS = 0.25
+SAMPLED_ANEW = "%s uses %s, so we cannot tell whether it has changed, and sample it anew. To resume or extend its "
+SAMPLED_ANEW += 'runs, pass version="1", and change that whenever what it relies on does.'
 # cloudpickle's list of modules to send whole is shared by all threads.
 _PICKLING = threading.Lock()
 
@@ -49,12 +50,7 @@ class UserCode:
         self.modules = [module.__name__ for module in modules]
         if self.unseen and not version:
             self.digest = uuid.uuid4().hex[:16]
-            log.warning(
-                "%s uses %s, so we cannot tell whether it has changed, and sample it anew. To resume or extend its "
-                'runs, pass version="1", and change that whenever what it relies on does.',
-                name,
-                ", ".join(self.unseen[:3]),
-            )
+            log.warning(SAMPLED_ANEW, name, ", ".join(self.unseen[:3]))
 
     def stamped(self, simulation: Simulation) -> Simulation:
         """With the digest in its name, but not in its seed. Chains that may share a file stay on one worker."""

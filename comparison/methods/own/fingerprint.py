@@ -34,7 +34,7 @@ _OURS = Path(__file__).resolve().parents[3]
 
 
 class Fingerprint(NamedTuple):
-    """`unseen` names what could have changed without our knowing. `modules` are the user's own, which workers must get whole."""
+    """`unseen` names what could change without our knowing. `modules` are the user's, which workers must get whole."""
 
     digest: str
     unseen: list[str]
@@ -73,12 +73,10 @@ class _Walk:
         if isinstance(thing, CodeType):
             self.names.update(thing.co_names)
             self.unseen |= dict.fromkeys(sorted(OUTSIDE_NAMES.intersection(thing.co_names)))
-            imported = [
-                self._imported(step.argval) for step in dis.get_instructions(thing) if step.opname == "IMPORT_NAME"
-            ]
-            return self.of(
-                (thing.co_code, thing.co_consts, thing.co_names, thing.co_varnames, thing.co_freevars)
-            ), imported
+            imports = [step.argval for step in dis.get_instructions(thing) if step.opname == "IMPORT_NAME"]
+            imported = list(map(self._imported, imports))
+            parts = thing.co_code, thing.co_consts, thing.co_names, thing.co_varnames, thing.co_freevars
+            return self.of(parts), imported
         if isinstance(thing, ModuleType):
             return self._module(thing)
         if isinstance(thing, FunctionType):
@@ -127,49 +125,32 @@ class _Walk:
             self.unseen[name if top == "builtins" else top] = None
         loaded = sys.modules.get(top)
         known = top in VERSIONED or top in sys.stdlib_module_names
-        return (
-            module,
-            name,
-            str(getattr(loaded, "__version__", "")),
-            not known and _stamps(getattr(loaded, "__file__", None)),
-        )
+        stamps = not known and _stamps(getattr(loaded, "__file__", None))
+        return module, name, str(getattr(loaded, "__version__", "")), stamps
 
     def _function(self, function: FunctionType) -> Any:
         module = function.__globals__.get("__name__", "")
         cells = tuple(_contents(cell) for cell in function.__closure__ or ())
         if _is_installed(module, function.__code__.co_filename):
             # A decorator's wrapper holds the user's function and its options.
-            wraps_own = not _is_installed_object(inspect.unwrap(function)) or not all(
-                _is_installed_object(cell) for cell in cells if callable(cell)
-            )
+            wraps_own = not all(map(_is_installed_object, [inspect.unwrap(function), *filter(callable, cells)]))
             return self._installed(module, function.__name__), wraps_own and self.of(cells)
         if module != "__main__" and vars(sys.modules.get(module, object)) is function.__globals__:
             self.modules.setdefault(sys.modules[module], set())
-        used = tuple(
-            (name, function.__globals__[name]) for name in _globals(function.__code__) if name in function.__globals__
-        )
+        space = function.__globals__
+        used = tuple((name, space[name]) for name in _globals(function.__code__) if name in space)
         return self.of((function.__code__, function.__defaults__, function.__kwdefaults__, vars(function), cells, used))
 
     def _class(self, kind: type) -> Any:
         if _is_installed_object(kind):
             return self._installed(kind.__module__, kind.__qualname__)
-        own = [
-            (name, value)
-            for name, value in vars(kind).items()
-            if isinstance(value, FunctionType)
-            or not (
-                name.startswith(("__", "_abc_")) or inspect.isdatadescriptor(value) and not isinstance(value, property)
-            )
-        ]
+        own = [(name, value) for name, value in vars(kind).items() if _is_written(name, value)]
         return kind.__qualname__, self.of((kind.__bases__, tuple(own)))
 
     def _object(self, thing: Any) -> Any:
         kind = type(thing)
-        if (
-            kind.__module__.partition(".")[0] in ("jax", "jaxlib")
-            and hasattr(thing, "dtype")
-            and hasattr(thing, "shape")
-        ):
+        is_of_jax = kind.__module__.partition(".")[0] in ("jax", "jaxlib")
+        if is_of_jax and hasattr(thing, "dtype") and hasattr(thing, "shape"):
             import jax
 
             is_key = jax.dtypes.issubdtype(thing.dtype, jax.dtypes.prng_key)
@@ -178,17 +159,14 @@ class _Walk:
             content = self.of(thing.tolist()) if thing.dtype == object else hashlib.sha256(thing.tobytes()).hexdigest()
             return str(thing.dtype), thing.shape, content
         # As jax.jit, functools.cache and Numba keep the function that they compile or wrap.
-        if _is_installed_object(kind) and (
-            inner := getattr(thing, "__wrapped__", None) or getattr(thing, "py_func", None)
-        ):
+        inner = _is_installed_object(kind) and (getattr(thing, "__wrapped__", None) or getattr(thing, "py_func", None))
+        if inner:
             return self.of((kind, inner))
         if inspect.isbuiltin(thing) and (thing.__self__ is None or isinstance(thing.__self__, ModuleType)):
-            module = sys.modules.get(thing.__module__ or "")
-            return (
-                self._installed(thing.__module__ or "", thing.__name__)
-                if _is_installed_object(thing)
-                else self.of(module)
-            )
+            name = thing.__module__ or ""
+            if _is_installed_object(thing):
+                return self._installed(name, thing.__name__)
+            return self.of(sys.modules.get(name))
         try:
             # What pickle would need to make it again.
             state = thing.__reduce_ex__(4)
@@ -197,6 +175,12 @@ class _Walk:
             return self.of(kind)
         parts = (state,) if isinstance(state, str) else (*state[1:3], *(tuple(items or ()) for items in state[3:5]))
         return self.of((kind, parts))
+
+
+def _is_written(name: str, value: Any) -> bool:
+    """Whether a class's attribute is the user's, and not one that Python adds."""
+    is_slot = inspect.isdatadescriptor(value) and not isinstance(value, property)
+    return isinstance(value, FunctionType) or not (name.startswith(("__", "_abc_")) or is_slot)
 
 
 def _contents(cell: Any) -> Any:
@@ -224,9 +208,8 @@ def _is_installed(module: str, file: str | None) -> bool:
     if not file or file.startswith("<"):
         return top in sys.stdlib_module_names or top in VERSIONED
     path = Path(file).resolve()
-    in_library = {"site-packages", "dist-packages"} & set(path.parts) or path.is_relative_to(
-        sysconfig.get_path("stdlib")
-    )
+    in_packages = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+    in_library = in_packages or path.is_relative_to(sysconfig.get_path("stdlib"))
     return module != "__main__" and bool(in_library or top in VERSIONED and path.is_relative_to(_OURS / top))
 
 
@@ -235,9 +218,6 @@ def _stamps(file: str | None) -> str:
     """The sizes and times of an installed package's files, which change when it is installed again."""
     path = Path(file or "")
     files = sorted(path.parent.rglob("*")) if path.name == "__init__.py" else [path]
-    stamps = [
-        (own.name, own.stat().st_size, own.stat().st_mtime_ns)
-        for own in files
-        if own.suffix != ".pyc" and own.is_file()
-    ]
+    files = [own for own in files if own.suffix != ".pyc" and own.is_file()]
+    stamps = [(own.name, own.stat().st_size, own.stat().st_mtime_ns) for own in files]
     return hashlib.sha256(repr(stamps).encode()).hexdigest()

@@ -28,6 +28,7 @@ from comparison.reading.repeats import Entry
 from reference import Model, Point
 from reference.models import named
 from reference.observables import Key, vanishes
+from reference.statuses import Status
 
 ByStep = dict[float, list[dict[str, Binned]]]
 
@@ -111,10 +112,10 @@ def _from_means(point: Point, entries: list[Entry]) -> Outcome:
         # Rounding that is small beside the error is covered by it.
         rounding = entry.rounding if entry.rounding > entry.error / 2 else 0.0
         result = Estimate(entry.value, entry.error, dof=entry.dof, rounding=rounding)
-        if entry.status != "ok":
-            result = result.flagged(entry.status, entry.note or f"the file gives the status {entry.status}")
+        if entry.status != Status.OK:
+            result = result.flagged(Status(entry.status), entry.note or f"the file gives the status {entry.status}")
         if entry.error == 0 and not (entry.value == 0 and (key.is_imaginary or vanishes(point, key))):
-            result = result.flagged("no_error", "the error is zero")
+            result = result.flagged(Status.NO_ERROR, "the error is zero")
         by_key[key][entry.step] = result
     outcome = Outcome({}, tables={"steps": []})
     for key, by_step in by_key.items():
