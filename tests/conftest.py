@@ -3,11 +3,12 @@ from pathlib import Path
 
 # The cores go to pytest's own workers.
 os.environ.update(NPROC="1", OPENBLAS_NUM_THREADS="1")
-# Test runs share their compiled kernels with each other, and not with the user's studies.
+# Test runs share their compiled code with each other, and not with the user's studies.
 os.environ.setdefault("POLYAKOV_CACHE", str(Path(__file__).parent.parent / ".kernels"))
 
 from concurrent.futures import ThreadPoolExecutor
 
+import h5py
 import pandas as pd
 import pytest
 from hypothesis import settings
@@ -30,7 +31,7 @@ def exact_csv(data):
 
 @pytest.fixture(scope="session")
 def run(tmp_path_factory):
-    """`compare` in a thread of this process, where kernels stay compiled and faults can be planted."""
+    """`compare` in a thread of this process, where code stays compiled and faults can be planted."""
 
     def run(*study, out=None, report=False, **options):
         with ThreadPoolExecutor(1) as thread:
@@ -42,16 +43,31 @@ def run(tmp_path_factory):
 
 @pytest.fixture
 def recompiled(monkeypatch):
-    """For tests that change a kernel: forget the compiled ones, before and after."""
+    """For tests that change compiled code: forget what was compiled, before and after."""
     from comparison.running import segment
-    from flux import kernel
+    from flux import measurement
     from langevin import sampler
 
     def forget():
-        for cached in (segment._sampler, kernel.compiled_for, sampler._kernels):
+        for cached in (segment._sampler, measurement.compiled_for, sampler._compiled_for):
             cached.cache_clear()
 
     monkeypatch.setenv("POLYAKOV_CACHE", "off")
     forget()
     yield forget
     forget()
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Writes text to a file, or a dict of arrays to an HDF5 file."""
+
+    def saved(content, name="mine.dat"):
+        if isinstance(content, dict):
+            with h5py.File(tmp_path / name, "w") as file:
+                file.update(content)
+        else:
+            (tmp_path / name).write_text(content, encoding="utf-8")
+        return tmp_path / name
+
+    return saved

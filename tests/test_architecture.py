@@ -12,8 +12,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from reference import Point, exact
+from comparison.planning.files import as_toml
+from comparison.planning.study import Study
+from reference import Model, Point, exact
 from reference.haar import quadrature
+from reference.models.polynomial import L_STAR, H, L
 from reference.observables import Key
 
 ROOT = Path(__file__).parent.parent
@@ -22,6 +25,7 @@ PACKAGES = ["reference", "flux", "langevin", "comparison", "reports"]
 LAYERS = [
     "packages",
     "reading",
+    "settings",
     "analysis",
     "methods",
     "planning",
@@ -51,7 +55,7 @@ def imported_by(place):
 @pytest.mark.parametrize(
     "package, forbidden",
     [
-        ("reference", {"flux", "langevin", "comparison", "reports", "jax", "pandas"}),
+        ("reference", {"flux", "langevin", "comparison", "reports", "pandas"}),
         ("flux", {"langevin", "comparison", "reports"}),
         ("langevin", {"flux", "comparison", "reports"}),
         ("reports", {"flux", "langevin", "comparison"}),
@@ -59,6 +63,17 @@ def imported_by(place):
 )
 def test_the_packages_import_one_way(package, forbidden):
     assert not {name.split(".")[0] for name in imported_by(package)} & forbidden
+
+
+def test_the_models_and_exact_values_need_no_jax():
+    parts = {path.stem for path in (ROOT / "reference").iterdir()} - {"compiler", "__pycache__"}
+    used = set().union(*(imported_by(f"reference/{part}") for part in parts - {"probes"}))
+    assert not [name for name in used if name.startswith(("jax", "reference.compiler"))]
+
+
+def test_nothing_outside_reference_asks_which_model_it_has():
+    for path in (path for package in PACKAGES[1:] for path in (ROOT / package).rglob("*.py")):
+        assert not re.search(r"""model(\.name)? (==|!=|in) \(?["']|su3_det""", path.read_text()), path
 
 
 @pytest.mark.parametrize("layer", LAYERS)
@@ -80,7 +95,7 @@ def test_no_two_classes_share_a_name_unless_they_share_an_interface():
         for node in ast.parse(path.read_text()).body
         if isinstance(node, ast.ClassDef)
     )
-    assert [name for name, count in names.items() if count > 1] == ["Sampler"]
+    assert sorted(name for name, count in names.items() if count > 1) == ["Compiled", "Sampler"]
 
 
 def recipe(heading):
@@ -91,7 +106,7 @@ def recipe(heading):
 
 @pytest.fixture(scope="module")
 def extended(tmp_path_factory):
-    """A copy of the source with both recipes followed, and a function that runs the command line in it."""
+    """A copy of the source with every recipe followed, and a function that runs the command line in it."""
     root = tmp_path_factory.mktemp("extended")
     for package in PACKAGES:
         shutil.copytree(ROOT / package, root / package)
@@ -101,10 +116,18 @@ def extended(tmp_path_factory):
         assert source.count(before) == 1
         (root / path).write_text(source.replace(before, text + before))
 
-    module, line = recipe("Adding a model")
-    (root / "reference/models/adjoint.py").write_text(module)
-    insert("reference/models/__init__.py", '    "z3":', line)
+    insert("reference/models/__init__.py", "    **FIRST_MODELS,", *recipe("Adding a model"))
     insert("reference/observables.py", '    Observable("corr_pq"', *recipe("Adding an observable"))
+    insert("comparison/analysis/diagnostics/criteria.py", "def inside(", *recipe("Adding a diagnostic"))
+    group, line = recipe("Adding a group")
+    insert("reference/groups/__init__.py", '    "z3":', line)
+    scheme, line = recipe("Adding a Langevin scheme")
+    insert("comparison/methods/__init__.py", '    "series":', line + recipe("Adding a method")[0])
+    method = (ROOT / "docs/own-methods.md").read_text().split("```python\n")[1].split("methods = [")[0]
+    method = method.replace("comparison import Method, compare", "comparison.methods.base import Method")
+    for path, source in (("reference/groups/z4", group), ("comparison/methods/heun", scheme)):
+        (root / f"{path}.py").write_text(source)
+    (root / "comparison/methods/mine.py").write_text(method)
 
     def command(*arguments):
         done = subprocess.run(
@@ -116,10 +139,35 @@ def extended(tmp_path_factory):
 
 
 @pytest.mark.long
-def test_the_recipes_for_a_model_and_an_observable_give_right_values(extended, tmp_path):
+def test_the_recipes_for_a_model_a_method_a_scheme_and_a_diagnostic_work(extended, tmp_path):
+    point = "--model two_masses --lattice 1 --tau 0 --kappa 0.1 --mu 0.5 --budget 1.5 --tolerance 0.1 --no-report"
+    extended(*point.split(), "--methods", "exact", "my_reweighting", "langevin_heun", "--out", tmp_path)
+    assert list(pd.read_csv(tmp_path / "verdicts.csv").verdict) == ["agrees"] * 2
+    assert "far_angles" in set(pd.read_csv(tmp_path / "diagnostics.csv").diagnostic)
+
+
+@pytest.mark.long
+def test_the_recipe_for_a_group_gives_right_values(extended, tmp_path):
+    study = "lattice = 3\ntau = 0.1\nkappa = 0.3\nmu = 0.5\nsamples = 1200\nmodel = 'z4'\nmodels.z4.group = 'z4'"
+    (tmp_path / "z4.toml").write_text(study)
+    methods = ["exact", "flux", "reweighting", "series"]
+    extended(tmp_path / "z4.toml", "--methods", *methods, "--out", tmp_path, "--no-report")
+    loops = 1j ** np.indices((4, 4, 4)).reshape(3, -1)
+    links = 0.2 * (loops * np.roll(loops, 1, axis=0).conj()).real
+    weight = np.exp((links + 0.3 * np.exp(0.5) * loops + 0.3 * np.exp(-0.5) * loops.conj()).sum(axis=0))
+    rows = pd.read_csv(tmp_path / "results.csv").query("observable == 'polyakov'")
+    assert len(rows) == 4 and rows.error.max() < 0.002
+    assert (abs(rows.value - (weight @ loops[0] / weight.sum()).real) < 4.5 * rows.error).all()
+    assert list(pd.read_csv(tmp_path / "verdicts.csv").verdict) == ["agrees"] * 3
+
+
+@pytest.mark.long
+def test_a_factor_of_ones_own_and_a_new_observable_give_right_values(extended, tmp_path):
     methods = ["exact", "flux", "langevin", "reweighting", "series"]
-    point = "--model su3_adjoint --lattice 2 --tau 0.03 --kappa 0.3 --mu 0.4 --samples 600 --workers 1"
-    extended(*point.split(), "--methods", *methods, "--out", tmp_path)
+    adjoint = Model("adjoint", exponent=H * L + H**2 * L * L_STAR / 2)
+    point = {"model": adjoint, "lattice": 2, "tau": 0.03, "kappa": 0.3, "mu": 0.4}
+    (tmp_path / "adjoint.toml").write_text(as_toml(Study.of(point | {"methods": methods, "samples": 600})))
+    extended(tmp_path / "adjoint.toml", "--workers", 1, "--out", tmp_path)
 
     loop, haar = quadrature(20)
     a, b = loop[:, None], loop[None]

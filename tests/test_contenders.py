@@ -10,16 +10,19 @@ CONTENDERS = ["reweighting", "taylor", "imaginary_mu", "series"]
 
 @pytest.fixture(scope="module")
 def scan(run):
-    return run(lattice=5, tau=0.08, kappa=0.1, mu=[-0.3, 0, 0.3, 3.5], methods=["exact", *CONTENDERS], samples=2400)
+    return run(lattice=5, tau=0.08, kappa=0.1, mu=[-0.6, 0, 0.3, 1, 3.5], methods=["exact", *CONTENDERS], samples=2400)
 
 
 @pytest.mark.parametrize("method", CONTENDERS)
-def test_each_contender_matches_exact_at_small_mu(scan, method):
-    assert list(scan.verdicts.query("method == @method and mu < 1").verdict) == ["agrees"] * 3
-    rows = scan.results.query("method == @method and mu < 1")
+def test_each_contender_matches_exact_at_moderate_mu(scan, method):
+    """At μ = 1 the loops differ by a factor of 3. The error of `imaginary_mu` is 0.07 there, but must still hold."""
+    verdicts = list(scan.verdicts.query("method == @method and mu <= 1").verdict)
+    assert verdicts == ["agrees"] * 3 + ["inconclusive" if method == "imaginary_mu" else "agrees"]
+    rows = scan.results.query("method == @method and mu <= 1")
     assert {*BOUNDED, "density"} <= set(rows.observable)
     assert rows.pull.abs().max() < 4.5
-    assert rows[rows.observable.isin(BOUNDED)].error.max() < 0.005
+    errors = rows[rows.observable.isin(BOUNDED)].groupby("mu").error.max()
+    assert errors[0.3] < 0.005 and errors[-0.6] < 0.015 and errors[1] < (0.1 if method == "imaginary_mu" else 0.015)
 
 
 @pytest.mark.parametrize("method", ["taylor", "imaginary_mu"])
@@ -29,7 +32,7 @@ def test_expansions_in_mu_know_when_they_are_out_of_reach(scan, method):
 
 def test_points_share_a_simulation_where_they_can(scan):
     folders = [path.name.split("_")[0] for path in (scan.folder / "samples").iterdir()]
-    assert (folders.count("taylor"), folders.count("imaginary-mu"), folders.count("reweighting")) == (1, 1, 4)
+    assert (folders.count("taylor"), folders.count("imaginary-mu"), folders.count("reweighting")) == (1, 1, 5)
 
 
 def test_reweighting_reports_its_phase_and_gives_up_when_it_is_lost(run):

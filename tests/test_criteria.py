@@ -5,13 +5,14 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import action_at
 from scipy import stats
 
 from comparison.analysis.diagnostics import diagnose
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.judging import scores
-from langevin import action, generator, sampler
+from langevin import action, generator
 from langevin.external import measure_loops
 from reference import Point, site
 from reference.sampling import Chain
@@ -34,9 +35,9 @@ def results(*arguments):
 
 def single_sites(point, count=4000, seed=0):
     """Independent loops at real angles, drawn with the size of this point's weight."""
-    loops, haar = site.nodes(point.model, 60)
-    chances = haar * np.abs(site.factor(point, loops).value)
-    drawn = np.random.default_rng(seed).choice(loops, count, p=chances / chances.sum())
+    loops, haar = point.model.group.nodes(60)
+    probabilities = haar * np.abs(site.factor(point, loops).value)
+    drawn = np.random.default_rng(seed).choice(loops, count, p=probabilities / probabilities.sum())
     return np.stack([drawn, drawn.conj()], axis=1)[:, :, None]
 
 
@@ -78,7 +79,7 @@ def test_the_bounds_react_to_a_dropped_phase(model):
 def test_the_inverse_phase_takes_the_weight_to_its_size(model):
     """Or, for an odd power of the determinant, to no less."""
     point = Point(1, 0, 0.2, 1.2, model)
-    loops, _ = site.nodes(point.model, 8)
+    loops, _ = point.model.group.nodes(8)
     weight = site.factor(point, loops).value
     ((_, values),) = measure_loops(point, np.stack([loops, loops.conj()], axis=1)[:, :, None])
     ratio = values["inverse_phase"] / np.cos(np.angle(weight))
@@ -114,32 +115,20 @@ def test_the_generator_is_that_of_the_angles(model):
         return z.sum(axis=0), (1 / z).sum(axis=0)
 
     def log_weight(angles):
-        p, q = loops(angles)
-        halves = (point.h, p, q), (point.h_bar, q, p)
-        own = sum(
-            point.model.exponent(*at) + point.model.power * jnp.log(point.model.polynomial(*at) + 0 * p)
-            for at in halves
-        )
-        return (point.tau * (p * jnp.roll(q, 1) + q * jnp.roll(p, 1)) + own).sum()
-
-    def log_haar(angles):
-        a, b = angles
-        return 2 * jnp.log(jnp.sin((a - b) / 2) * jnp.sin(a + b / 2) * jnp.sin(a / 2 + b)).sum()
+        return -point.action(angles)
 
     def generated(function, weight=log_weight):
         def value(angles):
-            drift = jax.grad(lambda at: weight(at) + log_haar(at), holomorphic=True)(angles)
-            slope, bend = jax.grad(function, holomorphic=True), jax.hessian(function, holomorphic=True)
-            return jnp.einsum("ab,axbx", metric, bend(angles)) + (drift * (metric @ slope(angles))).sum()
+            drift = jax.grad(lambda at: weight(at) + point.log_measure(at), holomorphic=True)(angles)
+            slope, second = jax.grad(function, holomorphic=True), jax.hessian(function, holomorphic=True)
+            return jnp.einsum("ab,axbx", metric, second(angles)) + (drift * (metric @ slope(angles))).sum()
 
         return value
 
     with jax.enable_x64(True):
         random = np.random.default_rng(0)
         angles = jnp.array(random.uniform(-3, 3, (2, 3)) + 0.3j * random.normal(size=(2, 3)))
-        system = sampler.action_of(
-            point.model, point.lattice, 1, jnp.array(sampler.couplings_of(point))
-        ).without_barriers()
+        system = action_at(point).without_barriers()
         at = action.loops_of(angles)
         once = generator.once(system, at, system.fields(at))
         twice = generator.twice(system, at, system.fields(at), once)

@@ -23,12 +23,16 @@ def test_every_expected_verdict_holds(crosscheck):
 
 
 def test_langevin_reaches_the_wrong_values_that_other_integrators_found(crosscheck):
-    rows = crosscheck.results.query("method == 'langevin' and observable == 'polyakov_conj' and mu == 2").set_index(
-        "lattice"
-    )
-    for lattice, wrong in (("2x2x2", 1.04), ("4", 0.81)):
-        assert rows.error[lattice] < 0.015
-        assert abs(rows.value[lattice] - wrong) < 4.5 * np.hypot(rows.error[lattice], 0.01)
+    """From benchmarks/baseline/langevin_euler.c, with the errors of 40 blocks. Its arguments were:
+
+    2x2x2 0.13 0.02 2 0.0005 20 40000 1
+    4 0.4 0.02 2 0.0005 20 80000 1
+    """
+    rows = crosscheck.results.query("method == 'langevin' and observable == 'polyakov_conj' and mu == 2")
+    for lattice, wrong, error in (("2x2x2", 1.039, 0.011), ("4", 0.790, 0.012)):
+        (row,) = rows[rows.lattice == lattice].itertuples()
+        assert row.error < 0.015
+        assert abs(row.value - wrong) < 4.5 * np.hypot(row.error, error) < abs(row.truth - wrong)
 
 
 def test_no_diagnostic_fails_at_zero_mu(crosscheck):

@@ -1,21 +1,22 @@
 """The manual's code runs, its links lead somewhere, and its tables name what the product has."""
 
 import re
+import runpy
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
 
 from comparison import load
 from comparison.analysis.diagnostics import RULES
-from comparison.judging.advice import REMEDIES
 from comparison.methods import REGISTRY
-from comparison.planning.files import built_in_names
-from comparison.planning.study import SCAN_KEYS, STUDY_KEYS
+from comparison.planning.files import built_in_names, read_study
+from comparison.planning.study import Study
 from comparison.storage.tables import COLUMNS
+from reference.models import MODELS
 from reference.observables import OBSERVABLES
-from reference.statuses import CAUSES
 from reports.transitions import KINDS
 
 ROOT = Path(__file__).parent.parent
@@ -28,12 +29,52 @@ def blocks(page, language):
     return found
 
 
+def run_script(folder, *parts):
+    (folder / "examples.py").write_text("\n".join(parts))
+    done = subprocess.run([sys.executable, "examples.py"], cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    (folder / "examples.py").unlink()
+
+
+def analysed_again(folder):
+    before = load(folder).verdicts
+    subprocess.run([sys.executable, "-m", "comparison.run", "--analyse", folder, "--no-report"], check=True, cwd=folder)
+    assert (done := load(folder)).verdicts.equals(before)
+    return done
+
+
 @pytest.mark.long
 def test_the_python_examples_run_as_a_script_with_no_main_guard(tmp_path):
-    (tmp_path / "examples.py").write_text("\n".join(blocks("python.md", "python")))
-    done = subprocess.run([sys.executable, "examples.py"], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+    run_script(tmp_path, *blocks("python.md", "python"))
     assert (tmp_path / "slice.pdf").exists()
+
+
+@pytest.mark.long
+def test_the_example_of_a_model_runs_and_loads_again(tmp_path):
+    example, *others = blocks("models.md", "python")
+    assert len(example.splitlines()) <= 10
+    run_script(tmp_path, example, *others)
+    done = analysed_again(tmp_path / "runs/two_masses")
+    assert list(done.verdicts.query("method == 'flux'").verdict) == ["agrees"] * 2
+    in_file = Study.of(tomllib.loads(*blocks("models.md", "toml"))).models["two_masses"]
+    assert Study.of(read_study(done.folder / "resolved.toml")).models["two_masses"] == in_file
+
+
+@pytest.mark.long
+def test_the_examples_of_methods_run_and_load_again(tmp_path):
+    example, *others = blocks("own-methods.md", "python")
+    assert len(example.splitlines()) <= 25
+    run_script(tmp_path, example, *others)
+    for name in ("formula", "my_reweighting"):
+        assert list((done := analysed_again(tmp_path / "runs" / name)).verdicts.verdict) == ["agrees"]
+    assert 0.5 < done.results.average_phase.max() < 1
+
+
+def test_the_generated_tables_are_up_to_date():
+    tables = runpy.run_path(str(DOCS / "tables.py"))
+    assert [page.name for page in DOCS.glob("*.md") if tables["updated"](page) != page.read_text()] == []
+    marked = {found[1] for page in DOCS.glob("*.md") for found in tables["MARKED"].findall(page.read_text())}
+    assert marked == set(tables["TABLES"])
 
 
 @pytest.mark.long
@@ -85,16 +126,19 @@ def test_links_lead_somewhere(page):
         path = page.parent / target if target else page
         assert path.exists()
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in path.read_text().lower().replace(",", "").replace("-", " ")
+            assert f"# {anchor.replace('-', ' ')}\n" in path.read_text().lower().replace(",", "").replace(
+                "`", ""
+            ).replace("-", " ")
 
 
 @pytest.mark.parametrize(
     "page, names",
     [
-        ("studies.md", [*(set(SCAN_KEYS + STUDY_KEYS) - {"scan"}), *built_in_names()]),
+        ("studies.md", built_in_names()),
+        ("models.md", [*MODELS, *OBSERVABLES]),
         ("methods.md", REGISTRY),
         ("transitions.md", KINDS),
-        ("reports.md", [*RULES, *CAUSES, *(set(REMEDIES) - {"given"})]),
+        ("reports.md", RULES),
         ("formats.md", {column for columns in COLUMNS.values() for column in columns}),
     ],
 )

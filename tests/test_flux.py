@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from comparison.analysis.statistics.gamma import estimate
-from flux import kernel
+from flux import measurement
 from flux.configuration import Configuration
 from flux.sampler import Sampler
 from flux.tuning import TUNING_ROUNDS
@@ -83,14 +83,14 @@ def test_flux_that_outgrows_the_table_is_an_error(monkeypatch):
 
 
 def test_a_planted_error_in_a_weight_is_caught(run, monkeypatch, recompiled):
-    weights = kernel.site_weights
+    weights = measurement.site_weights
 
     def wrong(*arguments):
         table = weights(*arguments).copy()
         table[2, 2] *= 1.1
         return table
 
-    monkeypatch.setattr(kernel, "site_weights", wrong)
+    monkeypatch.setattr(measurement, "site_weights", wrong)
     done = run(lattice=4, tau=0.2, kappa=0.02, mu=3, methods=["flux", "exact"], samples=800)
     assert list(done.verdicts.verdict) == ["disagrees"]
 
@@ -100,17 +100,17 @@ def test_results_are_the_same_without_the_native_loop(monkeypatch, recompiled):
     point = Point(4, 0.2, 0.02, 1)
     *_, (fast, fast_values) = sample(point, 3)
     recompiled()
-    monkeypatch.setattr(kernel, "native", lambda function, *arguments: function(*arguments))
+    monkeypatch.setattr(measurement, "native", lambda function, *arguments: function(*arguments))
     *_, (slow, slow_values) = sample(point, 3)
     assert np.array_equal(fast["legs@1"], slow["legs@1"])
     for name, values in fast_values.items():
         assert slow_values[name] == pytest.approx(values, rel=1e-10, abs=1e-12)
 
 
-def test_the_luck_of_every_feature_has_mean_zero_and_takes_noise_out_of_the_energy():
+def test_the_control_variate_of_every_feature_has_mean_zero_and_takes_noise_out_of_the_energy():
     rounds = [measured for _, measured in sample(Point(4, 0.3, 0.1, 1), 260)][20:]
-    controls, energy = (np.concatenate([own[name] for own in rounds]) for name in ("zero_mean", "energy"))
-    assert controls.shape[1] == 13
-    assert (np.abs(controls.mean(axis=0)) < 4.5 * controls.std(axis=0) / len(controls) ** 0.5).all()
-    first, every = (np.linalg.lstsq(controls[:, :count], energy - energy.mean())[1] for count in (3, 13))
+    variates, energy = (np.concatenate([own[name] for own in rounds]) for name in ("zero_mean", "energy"))
+    assert variates.shape[1] == 13
+    assert (np.abs(variates.mean(axis=0)) < 4.5 * variates.std(axis=0) / len(variates) ** 0.5).all()
+    first, every = (np.linalg.lstsq(variates[:, :count], energy - energy.mean())[1] for count in (3, 13))
     assert every < 0.9 * first

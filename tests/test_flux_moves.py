@@ -17,20 +17,21 @@ from flux.links import Walk, legs_of
 from flux.measurement import Lookups
 from flux.moves import field_worm, hop, pair_worm, sweep
 from flux.weights import site_weights
-from reference import Point
+from reference import Model, Point
 from reference.haar import moment, quadrature
 
-POINT = Point(3, 0.3, 0.4, 0.5)
+# Its links differ by direction, so that a factor for the wrong one shows.
+POINT = Point(3, 0.25, 0.4, 0.5, Model("directed", anisotropy=1.2, link_charge=0.6))
 TRIES = 200_000
 # A rough multicanonical weight, so that a wrong row of its tables shows.
-SLOPES, CHANCES = 0.5 * np.cos(2 * np.arange(32)), 0.6 + 0.4 * np.sin(np.arange(32))
+SLOPES, COUNTING = 0.5 * np.cos(2 * np.arange(32)), 0.6 + 0.4 * np.sin(np.arange(32))
 LEGS = legs_of(POINT.lattice, np.array([[2], [0], [1]]), np.array([[1], [1], [2]]))
 
 
 @cache
-def plain_site_weight(n, m, eta=POINT.h, eta_bar=POINT.h_bar):
+def plain_site_weight(n, m, h=POINT.h, h_bar=POINT.h_bar):
     terms = ((s, t) for s in range(22) for t in range(22))
-    return sum(eta**s * eta_bar**t * moment(n + s, m + t) / math.factorial(s) / math.factorial(t) for s, t in terms)
+    return sum(h**s * h_bar**t * moment(n + s, m + t) / math.factorial(s) / math.factorial(t) for s, t in terms)
 
 
 def plain_weight(system, legs, *ends):
@@ -39,7 +40,8 @@ def plain_weight(system, legs, *ends):
     counts = legs.sum(axis=2)
     for site, kind in ends:
         counts[site, kind] += 1
-    links = math.prod(POINT.tau**count / math.factorial(count) for count in legs[:, 0].ravel())
+    taus = 0.25 * 1.2 * np.exp([0.3, -0.3])
+    links = math.prod(taus[way] ** count / math.factorial(count) for (_, way), count in np.ndenumerate(legs[:, 0]))
     tilt = math.exp(SLOPES[: legs.sum() // 2].sum()) if system.ensemble else 1
     return tilt * links * math.prod(plain_site_weight(int(n), int(m)) for n, m in counts)
 
@@ -52,9 +54,11 @@ def float64():
 
 @pytest.fixture(params=["canonical", "multicanonical"])
 def system(request):
-    tilted = jax.device_put(Multicanonical.of(SLOPES, CHANCES, np.ones((32, 1))))
-    return Lookups.of(POINT, 64).system(
-        POINT.model, POINT.lattice, Canonical() if request.param == "canonical" else tilted
+    tilted = jax.device_put(Multicanonical.of(SLOPES, COUNTING, np.ones((32, 1))))
+    return (
+        Lookups.of(POINT, 64)
+        ._replace(quarks=None)
+        .system(POINT.lattice, Canonical() if request.param == "canonical" else tilted)
     )
 
 
@@ -98,20 +102,22 @@ def assert_balanced(forward, backward, weight_before, weight_after):
     )
 
 
-@pytest.mark.parametrize("eta, eta_bar", [(0, 0), (1e-9, 1e-12), (0.7, 0.2)])
-def test_site_weights_are_the_sum_over_monomers(eta, eta_bar):
-    table, norm = site_weights(POINT.model, eta, eta_bar, 64), plain_site_weight(0, 0, eta, eta_bar)
+def at_fugacities(h, h_bar):
+    return Point(1, 0, math.sqrt(h * h_bar), math.log(h / h_bar) / 2 if h else 0)
+
+
+@pytest.mark.parametrize("h, h_bar", [(0, 0), (1e-9, 1e-12), (0.7, 0.2)])
+def test_site_weights_are_the_sum_over_monomers(h, h_bar):
+    table, norm = site_weights(at_fugacities(h, h_bar), 64), plain_site_weight(0, 0, h, h_bar)
     for n, m in [(0, 0), (1, 0), (0, 1), (4, 2), (30, 29), (63, 3)]:
-        assert table[n, m] == pytest.approx(
-            plain_site_weight(n, m, eta, eta_bar) / norm / 3 ** (n + m), rel=1e-9, abs=0
-        )
+        assert table[n, m] == pytest.approx(plain_site_weight(n, m, h, h_bar) / norm / 3 ** (n + m), rel=1e-9, abs=0)
 
 
 def test_site_weights_in_a_very_strong_field():
     loop, haar = quadrature(250)
     weight = haar * np.exp(400 * (loop - 3) + 0.01 * loop.conj())
     expected = (weight @ (loop**5 * loop.conj() ** 40) / weight.sum()).real / 3**45
-    assert site_weights(POINT.model, 400.0, 0.01, 64)[5, 40] == pytest.approx(expected, rel=1e-6)
+    assert site_weights(at_fugacities(400, 0.01), 64)[5, 40] == pytest.approx(expected, rel=1e-6)
 
 
 @pytest.mark.parametrize("kind", [0, 1])
@@ -129,7 +135,7 @@ def test_every_hop_happens_and_is_in_detailed_balance(system, kind):
 
 
 @pytest.mark.parametrize("start, expected", [((field_worm.CLOSED, 0), 6), ((0, 1), 2)], ids=["closed", "open"])
-def test_the_field_worm_opens_closes_and_turns_in_detailed_balance(system, start, expected):
+def test_the_field_worm_opens_closes_and_conjugates_in_detailed_balance(system, start, expected):
     weights = jnp.array([0.05, 0.12])
 
     def move(counter, state):
@@ -162,7 +168,7 @@ def with_pair(system, legs, counter, ends, present=1):
 
 def test_every_pair_of_ends_appears_and_vanishes_in_detailed_balance(system):
     def move(counter, state):
-        tally = field_worm.Tally(jnp.zeros((9, 1)), jnp.zeros(1), 0, 0)
+        tally = field_worm.Tally(jnp.zeros((9, 1)), jnp.zeros((3, 1)), 0, 0)
         worm = pair_worm.PairWorm(*with_pair(system, LEGS, counter, state[1:], state[0]), state[0] > 0, tally)
         worm = pair_worm.open_or_close(system, worm, jnp.ravel(PAIR_WEIGHTS))
         return jnp.stack([1, *worm.ends]) * worm.is_open
@@ -173,7 +179,7 @@ def test_every_pair_of_ends_appears_and_vanishes_in_detailed_balance(system):
     assert_all_balanced(move, (0,) * 5, weight, (2 * 3) ** 2)
 
 
-def test_swapping_and_turning_keep_the_distribution_of_the_ends(system):
+def test_swapping_and_conjugating_keep_the_distribution_of_the_ends(system):
     """One follows the other, so together they are not in detailed balance."""
 
     def move(counter, state):
@@ -185,9 +191,11 @@ def test_swapping_and_turning_keep_the_distribution_of_the_ends(system):
     weights = np.array([pair_weight(system, LEGS, *state) for state in states])
     moves = jax.jit(jax.vmap(move, (0, None)))
     counts = [outcomes(moves, jnp.array(state, jnp.int32)) for state in states]
-    chances = np.array([[reached[state] for state in states] for reached in counts]) / TRIES
-    assert (chances.diagonal() < 0.9).all()
-    assert (abs(weights @ chances - weights) < 4.5 * (weights @ np.sqrt(chances * (1 - chances) / TRIES))).all()
+    probabilities = np.array([[reached[state] for state in states] for reached in counts]) / TRIES
+    assert (probabilities.diagonal() < 0.9).all()
+    assert (
+        abs(weights @ probabilities - weights) < 4.5 * (weights @ np.sqrt(probabilities * (1 - probabilities) / TRIES))
+    ).all()
 
 
 def test_a_pair_worms_hop_allows_for_the_distance_of_its_ends(system):
@@ -213,7 +221,7 @@ def test_the_local_update_is_in_detailed_balance(system, flux, antiflux):
     up, down = outcomes(move, fewer)[tuple(more)], outcomes(move, more)[tuple(fewer)]
     # Sweeps act where a run of worms has ended, which has the weight a(N) too.
     weights = (
-        plain_weight(system, legs) * (CHANCES[legs.sum() // 2] if system.ensemble else 1) for legs in (fewer, more)
+        plain_weight(system, legs) * (COUNTING[legs.sum() // 2] if system.ensemble else 1) for legs in (fewer, more)
     )
     assert_balanced(up, down, *weights)
 
@@ -221,7 +229,7 @@ def test_the_local_update_is_in_detailed_balance(system, flux, antiflux):
 def test_the_papers_weight_and_constraint():
     flux, none = np.array([[2], [0], [0]]), np.zeros((3, 1), int)
     allowed = Configuration(POINT, flux, none, np.array([1, 2, 0]), np.zeros(3, int))
-    expected = POINT.tau**2 / 2 * POINT.h**3 / 2 * moment(3, 0) * moment(2, 2)
+    expected = (0.25 * 1.2 * math.exp(0.3)) ** 2 / 2 * POINT.h**3 / 2 * moment(3, 0) * moment(2, 2)
     assert allowed.is_admissible()
     assert allowed.log_weight() == pytest.approx(math.log(expected))
     forbidden = Configuration(POINT, flux, none, np.array([0, 2, 0]), np.zeros(3, int))

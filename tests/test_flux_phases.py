@@ -9,7 +9,7 @@ from comparison import CustomSampler, analyse, load
 from comparison.planning.plan import plan
 from comparison.planning.study import Study
 from comparison.running import segment
-from flux import density
+from flux import transition_matrix
 from flux.mean_field import may_coexist
 from flux.multicanonical import Window
 from flux.stages import Stage
@@ -61,9 +61,9 @@ def test_only_near_couplings_with_equal_limits_share_and_they_pool_their_budgets
     assert len({job.simulation for job in plan(Study.of(study | {"scan": unequal}))}) == 4
 
 
-def test_replica_exchange_always_flattens_any_lattice(run):
+def test_multicanonical_always_flattens_any_lattice(run):
     done = run(
-        lattice="2x2x2", tau=0.13, kappa=0.02, mu=2, methods=["flux", "exact"], samples=400, replica_exchange="always"
+        lattice="2x2x2", tau=0.13, kappa=0.02, mu=2, methods=["flux", "exact"], samples=400, multicanonical="always"
     )
     flux = pulls(done.results).set_index("observable")
     assert (flux.replicas > 1).all()
@@ -97,7 +97,7 @@ def test_a_run_resumed_in_every_stage_keeps_every_digit(run, coexisting, monkeyp
 
 
 def test_where_crossing_is_forbidden_nothing_is_ok(run):
-    results = run(**COEXISTING, methods="flux", samples=400, replica_exchange="never").results
+    results = run(**COEXISTING, methods="flux", samples=400, multicanonical="never").results
     assert set(results.status) == {"uncrossed"}
     assert set(results.replicas) == {1}
 
@@ -157,8 +157,8 @@ def test_the_flows_of_a_known_distribution_give_the_weight_that_flattens_it():
     log_distribution = -4 * ((links - 600) ** 2 / 300**2 - 1) ** 2
     slope = np.gradient(log_distribution)
     record = 1e6 * np.column_stack([np.exp(-slope / 2), 0 * slope, np.exp(slope / 2)])
-    evidence = density.gathered(ends, record, np.zeros(len(links)))
-    span = density.flat(ends, evidence, outer, np.zeros(2), len(links), np.array([50, 50]))
+    evidence = transition_matrix.gathered(ends, record, np.zeros(len(links)))
+    span = transition_matrix.flat(ends, evidence, outer, np.zeros(2), len(links), np.array([50, 50]))
     assert (span.low, span.split, span.high) == pytest.approx((300, 600, 900), abs=40)
     sampled = np.exp(log_distribution + np.cumsum(span.slopes))
-    assert sampled[[600, 900]] / sampled[300] == pytest.approx([1 + density.ARCH, 1], rel=0.15)
+    assert sampled[[600, 900]] / sampled[300] == pytest.approx([1 + transition_matrix.ARCH, 1], rel=0.15)

@@ -135,7 +135,8 @@ def test_every_form_of_text_gives_the_same_chains(tmp_path, monkeypatch, form, p
     chains, notices = chains_in(tmp_path / "history.gz")
     assert np.allclose([chain["polyakov"].means for chain in chains], VALUES, rtol=0, atol=1e-12)
     said = {"long": "'rate'", "log lines": "lines 10-11, 313-314", "restart": "lines 402, 1202", "cut off": "line 1402"}
-    assert said.get(form, "") in notices
+    said |= dict.fromkeys(["fortran", "complex", "julia"], "line 702: the count") | {"blocks": "line 703: the count"}
+    assert said[form] in notices if form in said else not notices
 
 
 def test_a_bad_row_deep_in_a_history_is_named(tmp_path):

@@ -41,10 +41,10 @@ def notices(done):
         ("misread/shared_exponent.csv", ["inconclusive"], "exponent may be meant for its value too"),
         ("misread/method_hash.csv", ["disagrees", "agrees"], ""),
         ("misread/float32_couplings.csv", ["agrees"], "differ only by rounding"),
-        ("refused/nan_row.csv", ["agrees", "inconclusive"], "line 5"),
-        ("refused/extra_observable.csv", ["agrees"], "'acceptance' is not known"),
-        ("refused/two_seeds.csv", ["agrees"], "combined"),
-        ("refused/timeseries.csv", ["inconclusive"], "too few"),
+        ("ordinary/nan_row.csv", ["agrees", "inconclusive"], "line 5"),
+        ("ordinary/extra_observable.csv", ["agrees"], "'acceptance' is not known"),
+        ("misread/two_seeds.csv", ["agrees"], "combined"),
+        ("misread/timeseries.csv", ["inconclusive"], "too few"),
     ],
 )
 def test_the_verdicts_on_files_that_are_easy_to_misread(run, data, name, verdicts, said):
@@ -78,8 +78,7 @@ def test_a_refusal_shows_what_settles_it(run, data, name, message, cure):
 
 
 def test_every_ordinary_file_is_read(data):
-    apart = ("L_", "Ns_", "h_", "wide_no", "two_", "time")
-    paths = [path for path in (data / "inputs/refused").iterdir() if not path.name.startswith(apart)]
+    paths = list((data / "inputs/ordinary").iterdir())
     assert len(paths) == 26
     for path in paths:
         (first, *_) = read(path).entries["user"]

@@ -1,61 +1,16 @@
-"""Right results in files that are easy to misjudge. At A, polyakov is 0.024383; at B it is 0.21963."""
+"""Right results in text files and workbooks that are easy to misjudge."""
 
-import json
 import runpy
 import unicodedata
-from types import SimpleNamespace
 
-import h5py
 import numpy as np
-import pandas as pd
 import pytest
-from scipy.signal import lfilter
+from made_up import LOOPS, POINT, A, B, chains_in, is_whole, rows, series
 
 from comparison import CustomSampler, InputError
 from comparison.reading import streams, text
 from comparison.reading.sources import read
 from reference import Lattice
-
-A = {"lattice": 4, "tau": 0.1, "kappa": 0.02, "mu": 2}
-B = {"lattice": 1, "tau": 0, "kappa": 0.2, "mu": 0}
-TRUE = 0.024383
-POINT = "# lattice = 4, tau = 0.1, kappa = 0.02, mu = 2\n"
-
-
-def series(*shape, seed=0):
-    return np.round(TRUE + 0.05 * lfilter([0.8], [1, -0.6], np.random.default_rng(seed).normal(size=shape)), 6)
-
-
-LOOPS = series(3000)
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def saved(content, name="mine.dat"):
-        if isinstance(content, dict):
-            with h5py.File(tmp_path / name, "w") as file:
-                file.update(content)
-        else:
-            (tmp_path / name).write_text(content, encoding="utf-8")
-        return tmp_path / name
-
-    return saved
-
-
-def rows(counts, values=LOOPS, header="# sweep polyakov\n"):
-    return header + "".join(f"{count} {values[count]}\n" for count in counts)
-
-
-def chains_in(source, name="polyakov", **options):
-    (chains,) = read(source, **A | {"lattice": Lattice((4,))} | options).chains.values()
-    return [chain[name] for chain in chains]
-
-
-def is_whole(source, expected=(LOOPS,)):
-    found = chains_in(source)
-    return len(found) == len(expected) and all(
-        own.means == pytest.approx(values, abs=1e-7) for own, values in zip(found, expected, strict=True)
-    )
 
 
 @pytest.mark.parametrize(
@@ -83,113 +38,6 @@ def test_each_agrees(run, data, names, value, error, samples, said):
     row = done.results.query("method == 'user' and observable == 'polyakov'").iloc[0]
     assert row.value == pytest.approx(value, abs=1e-4) and row.error == pytest.approx(error, rel=0.05)
     assert samples is None or row.samples == samples
-
-
-BLOCKS = LOOPS.reshape(50, -1).mean(axis=1)
-JACKKNIFE = (BLOCKS.sum() - BLOCKS) / 49
-BOOTSTRAP = np.random.default_rng(0).choice(BLOCKS, (2000, 50)).mean(axis=1)
-
-
-def test_resamples_are_declared_by_a_comment_a_column_an_attribute_or_the_flag(run, saved):
-    for source, flag in (
-        (saved(rows(range(2000), BOOTSTRAP, "# 2000 bootstrap samples of the mean\n# i polyakov\n"), "a"), None),
-        (saved(rows(range(50), JACKKNIFE, "jackknife polyakov\n"), "b"), None),
-        (saved("# resamples = jackknife\npolyakov\n" + "".join(f"{own}\n" for own in JACKKNIFE), "c"), None),
-        ({"polyakov": BOOTSTRAP, "resamples": "bootstrap"}, None),
-        (pd.DataFrame({"polyakov": JACKKNIFE}), "Jackknife"),
-    ):
-        row = run(judge=source, resamples=flag, **A).results.iloc[-1]
-        assert row.value == pytest.approx(LOOPS.mean(), abs=1e-4)
-        assert row.error == pytest.approx(BLOCKS.std(ddof=1) / 50**0.5, rel=0.07)
-    assert run(judge={"polyakov": JACKKNIFE + 0.02}, resamples="jackknife", **A).verdicts.verdict.item() == "disagrees"
-    with pytest.raises(InputError, match="did you mean jackknife"):
-        run(judge={"polyakov": JACKKNIFE}, resamples="jacknife", **A)
-
-
-def test_resamples_that_nothing_declares_are_not_convicted(run, saved):
-    near = TRUE + 0.001 - LOOPS.mean()
-    jackknife = TRUE + 0.001 + 3e-5 * np.random.default_rng(0).normal(size=200)
-    for source in (
-        {"polyakov": jackknife, "config": np.arange(200)},
-        saved(rows(range(2000), BOOTSTRAP + near, "# sample polyakov\n")),
-    ):
-        verdicts = run(judge=source, **A).verdicts
-        assert verdicts.verdict.item() == "inconclusive" and "--resamples" in verdicts.reason.item()
-        assert run(judge=source, resamples="none", **A).verdicts.verdict.item() == "disagrees"
-    far = saved(rows(range(2000), BOOTSTRAP + 0.5, "# sample polyakov\n"))
-    assert run(judge=far, **A).verdicts.verdict.item() == "disagrees"
-
-
-def test_an_unfilled_end_is_cut(saved, monkeypatch):
-    chains = np.zeros((2, 4000))
-    chains[0, :3000], chains[1, :2000] = LOOPS, LOOPS[1000:]
-    assert is_whole({"polyakov": chains}, [LOOPS, LOOPS[1000:]])
-    padded = {"polyakov": LOOPS, "dt": np.full(3000, 0.01), "chain": np.ones(3000), "mu": np.full(3000, 2)}
-    for names in (["dt", "mu"], ["sweep", "chain", "dt"]):
-        columns = padded | {"sweep": np.arange(3000)}
-        assert is_whole({name: np.append(columns[name], [0] * 500) for name in ("polyakov", *names)})
-    assert is_whole({"polyakov": np.append(LOOPS, [0] * 40), "sweep": np.append(np.arange(1, 3001), [0] * 40)})
-    assert is_whole(saved(rows(range(3100), np.append(LOOPS, [0.0] * 100))))
-    rare = np.append(np.random.default_rng(0).random(3000) < 0.02, [0] * 60)
-    assert is_whole({"polyakov": rare}, [rare])
-    monkeypatch.setattr(streams, "MOST_BINS", 300)
-    (binned,) = chains_in({"polyakov": np.append(LOOPS, [0] * 1000)})
-    assert binned.means == pytest.approx(LOOPS[: 187 * 16].reshape(-1, 16).mean(axis=1))
-
-
-@pytest.mark.parametrize("stuck_at", [np.inf, 2.9])
-def test_a_chain_that_runs_away_or_sticks_is_not_taken_for_unfilled(run, stuck_at):
-    assert run(judge={"polyakov": np.append(LOOPS, [stuck_at] * 2000)}, **A).verdicts.verdict.item() == "inconclusive"
-
-
-@pytest.mark.parametrize(
-    "prose", ["bootstrap samples: 1000", "Jackknife samples are formed later by analyse.py", "errors by jackknife"]
-)
-def test_prose_about_resampling_leaves_a_history_as_it_is(saved, prose):
-    assert is_whole(saved(f"# {prose}\n" + rows(range(1000)) + rows(range(1000, 3000), header=f"# {prose}\n")))
-    assert is_whole({"polyakov": LOOPS, "resamples": 1000})
-
-
-@pytest.mark.parametrize(
-    "source, message",
-    [
-        ({"polyakov": [LOOPS[:100], LOOPS[100:]]}, "a dict for each"),
-        ({"polyakov": np.ma.masked_less(LOOPS, 0)}, "masked"),
-        ({"step": np.arange(3000), "time": np.arange(3000) / 10, "polyakov": LOOPS}, "counts sweeps"),
-    ],
-)
-def test_what_cannot_be_a_history_is_refused_with_advice(source, message):
-    with pytest.raises(InputError, match=message):
-        chains_in(source)
-
-
-def test_an_index_that_is_also_a_column():
-    assert is_whole(pd.DataFrame({"sweep": range(3000), "polyakov": LOOPS}).set_index("sweep", drop=False))
-
-
-def test_of_arviz_only_the_posterior_is_read(saved):
-    chains, groups = series(2, 500), ("prior", "warmup_posterior", "posterior_predictive", "fit/posterior")
-    others = {f"{group}/polyakov": series(2, 500, seed=1) + 1 for group in groups}
-    assert is_whole(saved(others | {"posterior/polyakov": chains, "posterior/draw": np.arange(500)}), chains)
-    assert is_whole(saved({"run/posterior/polyakov": chains, "run/sample_stats/energy": chains + 3}), chains)
-    posterior = SimpleNamespace(variables={"polyakov": chains, "chain": [0, 1], "draw": range(500)}, attrs={})
-    assert is_whole(SimpleNamespace(posterior=posterior, attrs={"tau": 0.1}), chains)
-
-
-@pytest.mark.parametrize(
-    "of_file, of_loop, of_energy, expected",
-    [
-        ({"mu": 1}, {"mu": 2}, {}, {(2, 0, "polyakov"), (1, 0, "energy")}),
-        ({}, {"mu": 2}, {}, {(2, 0, "polyakov"), (2, 0, "energy")}),
-        ({"mu": 2}, {"dt": 0.01}, {"dt": 0.02}, {(2, 0.01, "polyakov"), (2, 0.02, "energy")}),
-    ],
-)
-def test_a_datasets_attributes_are_its_own(saved, of_file, of_loop, of_energy, expected):
-    with h5py.File(path := saved({"polyakov": LOOPS, "energy": LOOPS}), "a") as file:
-        for own, attributes in ((file, of_file), (file["polyakov"], of_loop), (file["energy"], of_energy)):
-            own.attrs.update(attributes)
-    chains = read(path, lattice=Lattice((4,)), tau=0.1, kappa=0.02).chains
-    assert {(at.point.mu, at.step, name) for at in chains for chain in chains[at] for name in chain} == expected
 
 
 def test_a_formula_with_no_value_is_named_and_a_merged_cell_holds_for_its_rows(run, data, tmp_path):
@@ -227,25 +75,6 @@ def test_a_short_row_is_not_shifted(data, saved):
         assert read(saved(f"{POINT}{header}\n{row}\n")).entries["user"][0][6:9] == expected
     with pytest.raises(InputError, match="line 3: 4 cells"):
         read(saved(f"{POINT}observable distance value error step\ncorr_pq 1 0.0100 0.0002\n"))
-
-
-def test_a_last_axis_of_two_may_be_complex(run, saved):
-    parts = np.stack([series(2, 500), series(2, 500, seed=1) - TRUE], axis=-1)
-    assert is_whole({"polyakov": parts}, parts[..., 0])
-    with h5py.File(path := saved({"corr_pq": parts.swapaxes(0, 1)}), "a") as file:
-        file["corr_pq"].attrs["__complex__"] = "1"
-    assert chains_in(path, "corr_pq_imag(1)")[0].means == pytest.approx(parts[1, :, 1])
-    unmarked = np.stack([LOOPS, series(3000, seed=1) - TRUE], axis=-1)
-    assert run(judge={"polyakov": unmarked}, **A).verdicts.verdict.item() == "inconclusive"
-
-
-@pytest.mark.parametrize("shape", [(300, 40), (100, 400), (4, 3000)])
-def test_chains_and_samples_are_told_apart_in_either_order(shape):
-    chains = series(*shape)
-    assert is_whole({"polyakov": chains}, chains)
-    assert is_whole({"polyakov": chains.T, "chain": np.arange(shape[0])}, chains)
-    if shape[0] < shape[1]:
-        assert is_whole({"polyakov": chains.T}, chains)
 
 
 @pytest.mark.parametrize(
@@ -297,29 +126,6 @@ def test_rows_that_fortran_wrapped(saved, monkeypatch, piece):
         chains_in(saved("# sweep polyakov polyakov_conj energy\n1 0.1 0.2\n2 0.1 0.2\n"))
 
 
-def test_the_json_of_pyerrors_in_its_other_shapes(run, tmp_path, saved):
-    pyerrors = pytest.importorskip("pyerrors")
-    loop, energy, *correlator = (pyerrors.Obs([LOOPS - TRUE + mean], ["ring"]) for mean in (TRUE, -0.026987, 1, 0.1))
-    named = {"polyakov": loop, "corr_pq": pyerrors.Corr(correlator), "mu": 2}
-    pyerrors.input.json.dump_dict_to_json(
-        named, str(tmp_path / "a"), description="lattice = 4, tau = 0.1, kappa = 0.02"
-    )
-    entries = read(tmp_path / "a.json.gz").entries["user"]
-    assert [(entry.mu, *entry[4:6]) for entry in entries] == [
-        (2, "polyakov", None),
-        (2, "corr_pq", 0),
-        (2, "corr_pq", 1),
-    ]
-    pyerrors.input.json.dump_to_json([loop, energy], str(tmp_path / "b"), description=A, gz=False)
-    with pytest.raises(InputError, match="--columns obs1=NAME"):
-        read(tmp_path / "b.json")
-    done = run(judge=tmp_path / "b.json", columns="obs1=polyakov obs2=energy")
-    assert done.verdicts[["verdict", "bounded"]].values.tolist() == [["agrees", "polyakov, energy"]]
-    for other in ({"polyakov": 0.0246, "error": 0.0008}, [{"sweep": 1, "polyakov": 0.1}]):
-        with pytest.raises(InputError, match="JSON, but not that of pyerrors"):
-            read(saved(json.dumps(other, indent=1)))
-
-
 @pytest.mark.parametrize(
     "delimiter, thousands, decimal",
     [(" ", ",", "."), (";", ".", ","), (";", " ", ","), ("\t", "'", "."), (",", ",", ".")],
@@ -359,26 +165,11 @@ def test_a_sampler_may_hand_back_its_one_work_array(run, data):
         CustomSampler(name, script["start"], own)
         for name, own in (("a", script["in_place"]), ("b", script["Buffered"]()))
     ]
-    done = run(lattice=4, tau=0.1, kappa=0.1, mu=0, samples=2400, methods=["exact", *methods], tolerance=0.15)
+    done = run(lattice=4, tau=0.1, kappa=0.1, mu=0, samples=4800, methods=["exact", *methods], tolerance=0.15)
     assert list(done.verdicts.verdict) == ["agrees", "agrees"]
     other = run(**A, samples=2400, methods=[CustomSampler("c", start, advance)])
     for chains in (done.series("b")["polyakov"], other.series("c")["energy"]):
         assert abs(np.corrcoef(chains[:2])[0, 1]) < 0.4
-
-
-def test_valid_hdf5_is_never_called_damaged(saved):
-    odd = {"polyakov": LOOPS.astype(">f8"), "sweep": np.arange(3000, dtype=">i4"), "mu": np.full(3000, 2, ">f4")}
-    empty = {"polyakov": LOOPS, "energy": np.zeros(0), "nothing": h5py.Empty("f"), "group/density": np.zeros((4, 0))}
-    table = {
-        "rows": np.rec.fromarrays(
-            [np.arange(3000), np.zeros(3000), LOOPS], [("sweep", ">i8"), ("chain", ">i2"), ("polyakov", ">f8")]
-        )
-    }
-    for content in (odd, empty, table):
-        assert is_whole(path := saved(content))
-        for mode in ("r", "r+"):
-            with h5py.File(path, mode):
-                assert is_whole(path)
 
 
 def test_a_table_past_the_limit_is_refused_before_any_row_is_parsed(saved, monkeypatch):

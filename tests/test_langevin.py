@@ -2,6 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from helpers import action_at
 
 from comparison import CustomSampler
 from comparison.analysis.statistics.gamma import estimate
@@ -23,21 +24,10 @@ def plain_loops(angles):
     return z, z.sum(axis=0), (1 / z).sum(axis=0)
 
 
-def plain_action(angles):
-    _, p, q = plain_loops(angles.reshape(2, *POINT.lattice.extents))
-    links = sum(p * jnp.roll(q, 1, axis) + q * jnp.roll(p, 1, axis) for axis in range(3))
-    return -(POINT.tau * links + POINT.h * p + POINT.h_bar * q).sum()
-
-
-def log_haar(angles):
-    a, b = angles
-    return jnp.log(jnp.sin((a - b) / 2) ** 2 * jnp.sin(a + b / 2) ** 2 * jnp.sin(a / 2 + b) ** 2).sum()
-
-
 @pytest.fixture
 def system():
     with jax.enable_x64(True):
-        yield sampler.action_of(POINT.model, POINT.lattice, 1, jnp.array(sampler.couplings_of(POINT)))
+        yield action_at(POINT)
 
 
 @pytest.fixture
@@ -55,20 +45,15 @@ def measured(point, scheme, chains, rounds):
     return {name: np.stack([row[name] for row in rows], axis=1) for name in rows[0]}
 
 
-def test_the_drift_is_the_gradient_of_the_action_and_the_measure(system, angles):
-    expected = jax.grad(lambda phi: log_haar(phi) - plain_action(phi), holomorphic=True)(angles)
-    assert np.allclose(action.drift_of(system, angles), expected)
-
-
 def test_the_flow_is_the_gradient_on_the_group(system, angles):
     metric = jnp.array([[2, -1], [-1, 2]]) / 3
-    velocity = -metric @ jax.grad(plain_action, holomorphic=True)(angles)
+    velocity = -metric @ jax.grad(POINT.action, holomorphic=True)(angles)
     _, (_, dp, dq) = jax.jvp(plain_loops, (angles,), (velocity,))
     loops = action.loops_of(angles)
     flow = action.flow(loops, system.fields(loops))
     assert np.allclose(flow.p.joined(), dp)
     assert np.allclose(flow.q.joined(), dq)
-    assert np.isclose(system.by_site(loops, system.fields(loops))[0].joined().sum(), plain_action(angles))
+    assert np.isclose(system.derivatives(loops, system.fields(loops))[0].joined().sum(), -POINT.action(angles))
 
 
 def test_cardano_finds_the_eigenvalues(system, angles):
@@ -124,12 +109,14 @@ def test_a_runaway_is_counted_and_leaves_the_other_walkers_alone():
     def euler(angles, drift, dt, noise):
         return angles + dt * drift(angles) + jnp.sqrt(2 * dt) * noise()
 
-    def unlucky(angles, drift, dt, noise):
+    def unstable(angles, drift, dt, noise):
         """The last walker blows up about once in six measurements."""
         moved = euler(angles, drift, dt, noise)
         return moved.at[:, :, -1].add(jnp.where(noise()[0, 0, -1] > 3.4, jnp.nan, 0))
 
-    sound, hit = (measured(Point(1, 0, 0.1, 1), Tamed(step), [Chain("ordered", 0.01)], 12) for step in (euler, unlucky))
+    sound, hit = (
+        measured(Point(1, 0, 0.1, 1), Tamed(step), [Chain("ordered", 0.01)], 12) for step in (euler, unstable)
+    )
     assert sound["runaways"].sum() == 0 < hit["runaways"].sum()
     # A measurement is given up only if every try ran away, and all walkers then stay where they were.
     given_up = hit["runaways"][0] * 32 > sampler.RETRIES
@@ -177,9 +164,9 @@ def test_a_scan_compiles_once_in_float64_and_leaves_the_callers_setting_alone(ru
     from flux.measurement import compiled_for
 
     run(lattice=4, tau=0.1, kappa=0.02, mu=0, methods=["flux", "langevin"], samples=1)
-    before = compiled_for.cache_info().misses, sampler._kernels.cache_info().misses
+    before = compiled_for.cache_info().misses, sampler._compiled_for.cache_info().misses
     run(lattice=4, tau=[0.05, 0.2], kappa=0.1, mu=[-1, 1, 2], methods=["flux", "langevin"], samples=1)
-    assert (compiled_for.cache_info().misses, sampler._kernels.cache_info().misses) == before
+    assert (compiled_for.cache_info().misses, sampler._compiled_for.cache_info().misses) == before
     walkers = sampler.Sampler(Point(Lattice((4,)), 0.1, 0.1, 1), splitting.Splitting(), [Chain("ordered", 0.01)])
     assert walkers.start(np.random.SeedSequence(0))["walkers@0"].dtype == np.float64
     assert jnp.zeros(1).dtype == np.float32
@@ -197,7 +184,7 @@ def test_the_wide_steps_of_large_lattices_reach_the_exact_values(run):
 
 def test_steps_shrink_with_the_budget_but_no_further_than_the_precision_needs():
     def smallest(**limits):
-        return min(chain.step for chain in Langevin(options=Options(**limits)).chains(Point("10^3", 0.1, 0.1, 1)))
+        return min(chain.step for chain in Langevin().configured(Options(**limits)).chains(Point("10^3", 0.1, 0.1, 1)))
 
     assert smallest(budget=1) == smallest(budget=60) == smallest(samples=5000) == smallest(budget=1e5, precision=0.002)
     assert smallest(budget=60) > smallest(budget=120) > smallest(budget=1e5, precision=2e-4) > smallest(budget=1e5)

@@ -4,17 +4,14 @@ import dataclasses
 import itertools
 import math
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import OMEGA, assert_right
 
 from benchmarks.sweep import pulls
 from comparison import CustomLangevin, CustomSampler, InputError, analyse, load
-from flux.weights import counted_weights
-from langevin import action, sampler
-from reference import Point, exact, site, small_tau
+from reference import Point, exact, small_tau
 from reference.models import Model
 from reference.models.polynomial import H, L
 from reference.observables import BOUNDED, OBSERVABLES, Key
@@ -25,12 +22,6 @@ DETERMINANTS = ["su3_det1", "su3_det2", "su3_det4"]
 
 def at(model, h, h_bar, lattice=4, tau=0.1):
     return Point(lattice, tau, math.sqrt(h * h_bar), math.log(h / h_bar) / 2, model)
-
-
-def assert_right(results, method="flux", within=4.5):
-    rows = results[results.method == method]
-    assert len(rows) and (rows.status == "ok").all(), rows.note.unique()
-    assert ((rows.value - rows.truth).abs() < within * np.hypot(rows.error, rows.truth_error)).all()
 
 
 @pytest.fixture(scope="module")
@@ -60,27 +51,13 @@ def test_flux_matches_every_independent_value(run, independent):
 
 def test_exact_for_z3_is_the_sum_over_all_configurations():
     point = Point("3x2", 0.2, 0.3, 0.7, "z3")
-    loops = np.array(list(itertools.product(site.OMEGA, repeat=6))).reshape(-1, 3, 2)
+    loops = np.array(list(itertools.product(OMEGA, repeat=6))).reshape(-1, 3, 2)
     links = sum(2 * (loops * np.roll(loops, 1, axis).conj()).real for axis in (1, 2))
     minus_action = (point.tau * links + point.h * loops + point.h_bar * loops.conj()).sum(axis=(1, 2))
     weight = np.exp(minus_action) / np.exp(minus_action).sum()
     values = exact.solve(point).values
     assert values[Key("heat_capacity")] == pytest.approx((weight @ minus_action**2 - (weight @ minus_action) ** 2) / 6)
     assert values[Key("corr_pp", 1)] == pytest.approx(weight @ (loops[:, 0, 0] * loops[:, 1, 0]))
-
-
-@pytest.mark.parametrize("model", ["su3_det1", "su3_det4", "z3"])
-@pytest.mark.parametrize("h", [0.4, 1, 30])
-def test_the_flux_weights_are_the_integrals_that_they_stand_for(model, h):
-    point = at(model, h, 0.2)
-    loop, haar = site.nodes(point.model, 30)
-    factor = site.factor(point, loop, along=(1, 0))
-    tables = counted_weights(point.model, point.h, point.h_bar, 64, 1)
-    for n, m in [(0, 0), (1, 0), (0, 1), (5, 3), (12, 20)]:
-        legs = haar * loop**n * loop.conj() ** m / point.model.group.largest_loop ** (n + m) / (haar @ factor.value)
-        assert tables[0, 0, n, m] == pytest.approx(legs @ factor.value, rel=1e-8)
-        quarks_or_holes = abs(legs @ (factor.first - point.model.filling(point.h) * factor.value))
-        assert tables[1, 0, n, m] == pytest.approx(quarks_or_holes, rel=1e-7)
 
 
 @pytest.mark.parametrize("model", DETERMINANTS)
@@ -171,23 +148,6 @@ def test_the_contenders_are_right(run, model, methods):
     assert done.results.query("observable == 'density'").error.max() < 0.005
 
 
-def test_the_determinants_drift_is_the_gradient_of_its_action():
-    point = at("su3_det2", 0.8, 0.3, lattice=3)
-
-    def minus_action(angles):
-        z = jnp.exp(1j * jnp.stack([*angles, -angles.sum(axis=0)]))
-        p, q = z.sum(axis=0), (1 / z).sum(axis=0)
-        haar = jnp.log(((z - jnp.roll(z, 1, 0)) * (1 / z - jnp.roll(1 / z, 1, 0))).prod(axis=0))
-        quarks = 2 * jnp.log((1 + point.h * z) * (1 + point.h_bar / z)).sum(axis=0)
-        return (point.tau * (p * jnp.roll(q, 1) + q * jnp.roll(p, 1)) + quarks + haar).sum()
-
-    random = np.random.default_rng(0)
-    with jax.enable_x64(True):
-        angles = jnp.array(random.uniform(-3, 3, (2, 3)) + 0.4j * random.normal(size=(2, 3)))
-        own = sampler.action_of(point.model, point.lattice, 1, jnp.array(sampler.couplings_of(point)))
-        assert np.allclose(action.drift_of(own, angles), jax.grad(minus_action, holomorphic=True)(angles))
-
-
 @pytest.mark.parametrize("method", ["langevin", "langevin_euler", "langevin_sra1"])
 @pytest.mark.long
 def test_langevin_is_right_away_from_the_zeros(run, method):
@@ -226,7 +186,7 @@ def test_a_method_that_does_not_apply_is_refused_by_name(run, model, method):
 
 def test_a_users_sampler_of_z3_is_judged(run):
     def heat_bath(point, angles, step, random):
-        odds = np.exp(2 * point.kappa * site.OMEGA.real)
+        odds = np.exp(2 * point.kappa * OMEGA.real)
         angles = np.tile(2 * np.pi / 3 * random.choice(3, 4, p=odds / odds.sum()), (2, 1))
         return angles, angles
 
@@ -249,5 +209,5 @@ def test_a_file_of_several_models_is_judged_and_stored(run, independent, tmp_pat
 
 @pytest.mark.parametrize("factor", [{"exponent": H * L * -1}, {"exponent": L}, {"polynomial": 2 + H * L}])
 def test_a_factor_that_flux_cannot_take_is_refused(factor):
-    with pytest.raises(ValueError, match="factor of mine"):
+    with pytest.raises(ValueError, match="in the model mine, a quark's factor"):
         Model("mine", **factor)

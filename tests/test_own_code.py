@@ -168,7 +168,7 @@ def test_any_edit_that_the_code_can_reach_changes_its_fingerprint(digit):
         return fingerprint(namespace["step"])
 
     assert found(HELPER) == found(HELPER + "unused = 1")
-    assert not found(HELPER).doubts
+    assert not found(HELPER).unseen
     assert found(HELPER).digest != found(HELPER.replace(digit, "11")).digest
 
 

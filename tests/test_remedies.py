@@ -6,13 +6,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from helpers import action_at
 from scipy.linalg import expm
 
 from benchmarks.orders import measure
 from comparison import CustomRemedy, InputError, analyse, load
 from comparison.analysis.statistics.extrapolation import at_zero_strength
 from comparison.analysis.statistics.gamma import Estimate
-from langevin import matrices, sampler
+from langevin import matrices
 from langevin.compiler import Complex
 from langevin.noise import Noise
 from langevin.schemes import matrix
@@ -21,8 +22,8 @@ from reference import Point
 from reference.compiler import OptimisationBarrier
 
 REMEDIES = ["langevin_matrix", "langevin_cooled", "langevin_stabilised", "langevin_kernel"]
-LONE = {"lattice": 1, "tau": 0, "kappa": 0.2}
-NO_FENCE = OptimisationBarrier(None)
+SINGLE = {"lattice": 1, "tau": 0, "kappa": 0.2}
+NO_BARRIER = OptimisationBarrier(None)
 
 
 @pytest.fixture(autouse=True)
@@ -64,8 +65,8 @@ def along_the_group(function, stack):
 
 
 def drift(point, scheme, stack):
-    action = sampler.action_of(point.model, point.lattice, 1, jnp.array(sampler.couplings_of(point))).without_barriers()
-    loops, inverse = matrices.loops_and_inverse(NO_FENCE, ours(stack))
+    action = action_at(point).without_barriers()
+    loops, inverse = matrices.loops_and_inverse(NO_BARRIER, ours(stack))
     local_fields = action.local_fields(loops, action.fields(loops))
     return plain(scheme.drift(action, ours(stack), loops, inverse, local_fields, scheme.prepare(0.01)))
 
@@ -102,13 +103,13 @@ def test_the_exponential_holds_as_far_as_a_kick_goes():
     x = np.array([one - one.conj().T for one in random_matrices()])
     x -= np.trace(x, axis1=1, axis2=2)[:, None, None] / 3 * np.eye(3)
     x *= 2 / np.abs(np.linalg.eigvals(x)).max(axis=1)[:, None, None]
-    assert np.abs(plain(matrices.exponential(NO_FENCE, ours(x))) - expm(x)).max() < 1e-10
+    assert np.abs(plain(matrices.exponential(NO_BARRIER, ours(x))) - expm(x)).max() < 1e-10
 
 
 def test_the_noise_has_a_gaussians_moments_on_the_algebra():
     count = 400_000
     seeds = jnp.array(np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64))
-    noise = plain(matrix._hermitian_noise(NO_FENCE, Noise(seeds, jnp.array(0))))
+    noise = plain(matrix._hermitian_noise(NO_BARRIER, Noise(seeds, jnp.array(0))))
     assert np.allclose(noise, noise.conj().swapaxes(1, 2)) and np.allclose(np.trace(noise, axis1=1, axis2=2), 0)
     square = noise @ noise
     # Wick's theorem gives the Casimir, and twice its square less a third of it.
@@ -119,7 +120,7 @@ def test_the_noise_has_a_gaussians_moments_on_the_algebra():
 def test_cooling_keeps_the_eigenvalues_and_reaches_the_least_norm():
     stack = random_matrices(size=1)
     at, norms = ours(stack), []
-    step = jax.jit(lambda at: matrix.cooled(NO_FENCE, at))
+    step = jax.jit(lambda at: matrix.cooled(NO_BARRIER, at))
     for _ in range(300):
         norms.append(matrices.total(at.norm_squared()))
         at = step(at)
@@ -147,7 +148,7 @@ def test_a_fault_at_any_strength_reaches_the_limit():
 
 @pytest.mark.long
 def test_each_remedy_is_exact_at_zero_mu_and_on_a_lone_site(run):
-    scan = [{"lattice": 4, "tau": 0.1, "kappa": 0.2, "mu": 0}, LONE | {"mu": 0.3}]
+    scan = [{"lattice": 4, "tau": 0.1, "kappa": 0.2, "mu": 0}, SINGLE | {"mu": 0.3}]
     # Stabilisation shares its samples among three strengths.
     scan += [own | {"methods": "langevin_stabilised", "samples": 2160} for own in scan]
     done = run(scan=scan, methods=["exact", *REMEDIES], samples=1080)
@@ -189,14 +190,14 @@ def test_a_users_kernel_drift_cooling_and_diagnostic_are_each_used_and_scored(ru
     limits = {"norm": (lambda matrix: jnp.vdot(matrix, matrix) / 3 - 1, 0.1), "loop": (jnp.trace, 0.45)}
     sound = CustomRemedy("sound", kernel=lambda p, q: 1 + 0.1 * p * q, cooling=cooling, diagnostics=limits)
     pushed = CustomRemedy("pushed", drift=lambda matrix: -0.5 * matrix, diagnostics=limits)
-    done = run(**LONE, mu=1, methods=["exact", sound, pushed], samples=360)
+    done = run(**SINGLE, mu=1, methods=["exact", sound, pushed], samples=360)
     assert list(done.verdicts.verdict) == ["agrees", "disagrees"]
     values = done.diagnostics.set_index(["method", "diagnostic"]).value
     assert values["sound", "norm"] == pytest.approx(values["sound", "unitarity_norm"]) and values["sound", "norm"] < 0.1
     scores = done.scores.set_index(["method", "diagnostic"])
-    assert (
-        scores.rightly_quiet["sound", "norm"] == scores.missed["pushed", "loop"] + scores.caught["pushed", "loop"] == 1
-    )
+    assert values["sound", "loop"] < 0.45 and values["pushed", "loop"] < 0.45, "both stay below their limit"
+    assert scores.rightly_quiet["sound", "norm"] == scores.missed["pushed", "loop"] == 1
+    assert values["pushed", "norm"] > 0.1 and scores.caught["pushed", "norm"] == 1
     assert analyse(done.folder, report=False).diagnostics.equals(load(done.folder).diagnostics)
 
 
@@ -220,11 +221,11 @@ def test_a_function_of_the_wrong_shape_fails_with_its_name(run):
     def flat(matrix):
         return matrix[0]
 
-    done = run(**LONE, mu=1, methods=CustomRemedy("mine", drift=flat), samples=10)
+    done = run(**SINGLE, mu=1, methods=CustomRemedy("mine", drift=flat), samples=10)
     assert "flat must return an array shaped (3, 3)" in done.failures.reason.item()
 
 
 @pytest.mark.parametrize("settings", [{"kernel_phase": 2}, {"cooling_steps": -1}, {"stabilisation": [1, 0]}])
 def test_a_bad_setting_is_refused(run, settings):
     with pytest.raises(InputError, match=next(iter(settings))):
-        run(**LONE, mu=1, methods=REMEDIES, **settings)
+        run(**SINGLE, mu=1, methods=REMEDIES, **settings)

@@ -10,7 +10,7 @@ import pytest
 from comparison import analyse
 from comparison.storage.tables import table_of
 from reports import draw_configuration
-from reports.figures import observables, point, style
+from reports.figures import drawing, observables, point, style
 from reports.league import league
 from reports.lines import find_lines
 from reports.rows import with_pull_status
@@ -120,9 +120,9 @@ def test_rendering_needs_no_display_and_leaves_matplotlib_alone(judged, monkeypa
 
 
 def test_the_band_of_the_truth_leaves_the_other_axis_alone():
-    _, ((axes,),) = style.panels(1, 1, 2)
+    _, ((axes,),) = drawing.panels(1, 1, 2)
     axes.plot([0, 0.04], [1, 2])
-    style.truth_band(axes, 1, 0.1)
+    drawing.truth_band(axes, 1, 0.1)
     assert axes.get_xlim()[1] < 0.05
 
 
@@ -168,9 +168,9 @@ def test_connected_correlators_have_pulls_against_exact_values(done):
 
 def test_values_that_cannot_be_trusted_are_faint_and_set_no_axis():
     rows = pd.DataFrame({"value": [1, 2, 500], "error": [0.1, 0.1, 90], "status": ["ok", "ok", "short"]})
-    figure, ((axes,),) = style.panels(1, 1, 2)
-    style.error_bars(axes, [0, 1, 2], rows, {"marker": "o"})
-    style.legend(figure, {})
+    figure, ((axes,),) = drawing.panels(1, 1, 2)
+    drawing.error_bars(axes, [0, 1, 2], rows, {"marker": "o"})
+    drawing.legend(figure, {})
     assert axes.get_ylim()[1] < 2.5 and axes.get_xlim()[1] > 2
     assert [container.lines[0].get_alpha() for container in axes.containers] == [None, 0.35]
     assert axes.lines[-1].get_marker() == "^"

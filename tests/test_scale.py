@@ -13,7 +13,7 @@ from comparison import CustomSampler, compare
 from comparison.running import campaign, segment, task
 from comparison.storage.store import Store
 from flux import compiler
-from flux.measurement import Kernel
+from flux.measurement import Compiled
 from flux.stages import Stage
 from reference import cache
 
@@ -140,7 +140,7 @@ def test_a_cached_kernel_that_cannot_run_is_compiled_again_and_replaced(tmp_path
     monkeypatch.setenv(cache.VARIABLE, str(tmp_path / "kernels"))
 
     def fetched(function):
-        found = cache.load_or_make("flux", "key", lambda: Kernel(function, None) if in_tuple else function, {})
+        found = cache.load_or_make("flux", "key", lambda: Compiled(function, None) if in_tuple else function, {})
         return found.run if in_tuple else found
 
     fetched(cannot_run)
@@ -185,7 +185,7 @@ def test_kernels_from_the_disk_give_the_same_digits_with_no_tracing(run, recompi
 
 def test_a_release_without_native_loops_gets_one_notice(run, monkeypatch, caplog):
     monkeypatch.setattr(compiler, "native", lambda function, *arguments: function(*arguments))
-    monkeypatch.setattr(compiler, "kept", lambda key, make: make())
+    monkeypatch.setattr(compiler, "cached", lambda package, key, make: make())
     monkeypatch.setattr("flux.sampler.loops_are_native", compiler.loops_are_native.__wrapped__)
     done = run(**RING | {"mu": [0.123, 0.234]}, methods="flux", samples=4)
     assert "100 times slower" in done.notices.text.item()

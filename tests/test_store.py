@@ -93,7 +93,7 @@ def test_a_truncated_file_costs_nothing_but_a_notice(run, unbroken, partial, cap
     assert "damaged or truncated" in caplog.text
 
 
-def test_a_flipped_bit_is_noticed(run, unbroken, partial):
+def test_a_flipped_bit_is_noticed(run, unbroken, partial, caplog):
     path = sorted(partial.glob("samples/flux*/series-*"))[-1]
     with h5py.File(path) as file:
         offset = file["measurements/energy"].id.get_offset()
@@ -101,6 +101,7 @@ def test_a_flipped_bit_is_noticed(run, unbroken, partial):
     content[offset + 6] ^= 1
     path.write_bytes(content)
     same_numbers(run(**STUDY, out=partial), unbroken)
+    assert path.name in caplog.text and "damaged or truncated" in caplog.text
 
 
 def test_a_file_that_the_user_has_open_is_read(unbroken, tmp_path, caplog):

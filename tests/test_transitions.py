@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar, newton
 
 from comparison import analyse
 from comparison.analysis.transitions import derived
-from comparison.methods.flux import zeros
+from comparison.methods.flux import fisher_zeros
 from comparison.methods.flux.any_tau import AnyTau
 from comparison.storage.tables import COLUMNS, table_of
 from reference import ising
@@ -97,7 +97,7 @@ def test_a_gap_in_a_curve_is_flagged_and_holds_no_peak(shared, spins, monkeypatc
 
 def ratio_of_zeros(x, density):
     x = x - density @ x / density.sum()
-    found = sorted(root.imag for root in zeros._roots(density, x / np.sqrt(density @ x**2 / density.sum())))
+    found = sorted(root.imag for root in fisher_zeros._roots(density, x / np.sqrt(density @ x**2 / density.sum())))
     return found[1] / found[0]
 
 

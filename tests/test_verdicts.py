@@ -4,10 +4,8 @@ import numpy as np
 import pytest
 
 from comparison import CustomSampler
-from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import UNKNOWN, Order, extrapolate
 from comparison.analysis.statistics.gamma import Estimate
-from comparison.judging.starts import unless_in_one_phase
 from comparison.judging.verdicts import judge
 from comparison.run import summary
 from reference import Point, exact
@@ -29,7 +27,7 @@ def verdict(mine, truth=None):
 def test_agreement_states_its_bound():
     result = verdict(estimates(0.002, energy=Estimate(-1.103, 0.002)))
     assert result.verdict == "agrees"
-    assert result.bound == pytest.approx(0.009, rel=0.01)
+    assert result.facts["bound"] == pytest.approx(0.009, rel=0.01)
     assert "within 0.0091" in result.reason
 
 
@@ -62,7 +60,7 @@ def test_chains_in_one_phase_are_held_to_that_phase(in_phase, wrong, tau_int, ex
         "disordered": estimates(1e-4, susceptibility=Estimate(in_phase, 0.01)) | {Key("weight"): Estimate(0.999, 0)},
         "ordered": estimates(1e-4, energy=Estimate(-2, 0.01)),
     }
-    result = unless_in_one_phase(verdict(mine, truth), POINT, Outcome(mine), Outcome(truth, phases=phases), 0.05)
+    result = judge(POINT, mine, truth, "flux", 0.05, phases)
     assert (result.cause, result.verdict == "disagrees") == (expected, expected == "bias")
 
 
@@ -230,11 +228,11 @@ def test_a_short_truth_earns_no_advice_if_the_method_is_stuck_anyway():
 def test_agreement_names_what_it_bounds_and_a_bound_that_exceeds_its_value():
     truth = estimates(1e-9, polyakov=Estimate(0.0244, 1e-9))
     result = verdict({Key("polyakov"): Estimate(0, 0.008)}, truth)
-    assert (result.verdict, result.bounded, result.loose) == ("agrees", "polyakov", "polyakov")
+    assert (result.verdict, result.facts["bounded"], result.facts["loose"]) == ("agrees", "polyakov", "polyakov")
     assert "larger than the value itself" in result.reason
     assert "0.0244" in result.reason
     tight = verdict(estimates(0.001, polyakov=Estimate(0.0244, 0.001)), truth)
-    assert (tight.bounded, tight.loose) == ("polyakov, polyakov_conj, energy", "")
+    assert (tight.facts["bounded"], tight.facts["loose"]) == ("polyakov, polyakov_conj, energy", "")
 
 
 def test_a_derived_quantity_is_not_ok_while_a_part_is_not(run):

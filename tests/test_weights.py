@@ -26,8 +26,8 @@ def drawn(point, share, rows=24_000, seed=0):
     """Loops drawn with this share of Re S, and the rest of -S."""
     loops, haar = quadrature(24)
     exponent = point.h * loops + point.h_bar * loops.conj()
-    chances = haar * np.exp(share * exponent.real)
-    chosen = np.random.default_rng(seed).choice(len(loops), rows, p=chances / chances.sum())
+    probabilities = haar * np.exp(share * exponent.real)
+    chosen = np.random.default_rng(seed).choice(len(loops), rows, p=probabilities / probabilities.sum())
     return loops[chosen], (exponent - share * exponent.real)[chosen]
 
 
@@ -207,8 +207,8 @@ def adaptive(step, halved=False, chains=4, rows=3000, seed=0):
     """Rows come the more often the shorter their step is, and the bias is linear in the nominal step."""
     loops, haar = quadrature(24)
     sizes = step * (0.5 ** np.floor(abs(loops.real + 1)) if halved else 1 / (1 + abs(loops.real + 1)))
-    chances = haar * np.exp(0.4 * loops.real) / sizes
-    chosen = np.random.default_rng(seed).choice(len(loops), (chains, rows), p=chances / chances.sum())
+    probabilities = haar * np.exp(0.4 * loops.real) / sizes
+    chosen = np.random.default_rng(seed).choice(len(loops), (chains, rows), p=probabilities / probabilities.sum())
     return {"polyakov": loops.real[chosen] + 4 * step, "dt": sizes[chosen]}
 
 

@@ -75,7 +75,7 @@ class Scan:
     """The product of five lists, and the settings that may differ between scans."""
 
     lattice: tuple[Lattice, ...] = setting(
-        _lattices, "SHAPE", "such as 10x10x10, 10^3, 6 for a ring or 1 for a single site", MISSING
+        _lattices, "SHAPE", "a shape such as 10x10x10, 10^3, 6 for a ring or 1 for a single site", MISSING
     )
     tau: tuple[float, ...] = setting(_couplings, "TAU", "the coupling of neighbours", MISSING)
     kappa: tuple[float, ...] = setting(_couplings, "KAPPA", "the hopping parameter of the quarks", MISSING)
@@ -107,9 +107,9 @@ class Study(Options):
 
     scan: tuple[Scan, ...] = setting(_scans, "", "tables headed [[scan]], each with keys from lattice to expect")
     models: Mapping[str, Model] = setting(_models, "", "your own models, as tables headed [models.NAME]")
-    title: str = setting(plain_text, "", "of the report", "")
+    title: str = setting(plain_text, "", "the report's title", "")
     description: str = setting(plain_text, "", "plain text for the report", "")
-    seed: int = setting(whole_number(0, 2**128), "N", "of all random numbers", 0)
+    seed: int = setting(whole_number(0, 2**128), "N", "a whole number that fixes all random numbers", 0)
     tolerance: float = setting(between(1e-12, 1e3), "BOUND", "the largest difference that agrees may leave open", 0.05)
     notices: tuple[Notice, ...] = ()
 

@@ -15,7 +15,10 @@ if TYPE_CHECKING:
     from reference.models.polynomial import Polynomial
 
 # Paths, not classes, so that listing the names loads no NumPy.
-GROUPS = {"su3": "su3.SU3", "z3": "z3.Z3"}
+GROUPS = {
+    "su3": "su3.SU3",
+    "z3": "z3.Z3",
+}
 
 
 class Group(ABC):

@@ -9,7 +9,9 @@ from reference.errors import InputError, unknown
 from reference.models.model import FIRST_MODELS, Model
 
 DEFAULT = "su3"
-MODELS = {**FIRST_MODELS}
+MODELS = {
+    **FIRST_MODELS,
+}
 
 
 def named(name: object, own: Mapping[str, Model] | None = None) -> Model:
