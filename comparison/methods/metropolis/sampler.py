@@ -19,7 +19,7 @@ from jax import Array, lax
 
 from reference import Lattice, Model, Point
 from reference.action import Derivatives, log_factor, site_derivatives
-from reference.compiler import own_settings
+from reference.compiler import cached, compiled, own_settings
 from reference.sampling import Chain, Measurements, State, chains_in, private
 
 # Small lattices run as several independent walkers.
@@ -94,6 +94,10 @@ def _colours(lattice: Lattice) -> list[np.ndarray]:
 
 @lru_cache(maxsize=32)
 def _compiled_for(model: Model, lattice: Lattice) -> Callable[..., Any]:
+    return cached("comparison/methods/metropolis", (model.identity, lattice), lambda: _compile(model, lattice))
+
+
+def _compile(model: Model, lattice: Lattice) -> Callable[..., Any]:
     group, neighbours, sweeps = model.group, lattice.neighbours.T, int(np.clip(2**11 // lattice.volume, 4, 24))
 
     def run(z: Array, couplings: Array, fugacities: Array, seed: Array) -> tuple[Array, Array]:
@@ -167,4 +171,4 @@ def _compiled_for(model: Model, lattice: Lattice) -> Callable[..., Any]:
 
     fugacities = np.zeros(2 * len(model.quarks), complex)
     z = np.ones(_shape(model, lattice), complex)
-    return jax.jit(run).lower(z, np.zeros(3), fugacities, np.zeros(2, int)).compile()
+    return compiled(run, z, np.zeros(3), fugacities, np.zeros(2, int), xla_cpu_prefer_vector_width=512)
