@@ -54,7 +54,7 @@ def source_of(commit: str, folder: Path) -> Path:
 
 
 def ratios(commit: str, cases: list[tuple[str, dict[str, Any]]], repeats: int = 21) -> dict[str, float]:
-    """Today's time over that commit's, for a round or for a worm's step. The two take turns, and meet the same noise."""
+    """Today's time over that commit's, for a round or for a worm's step. They alternate, and meet the same noise."""
     found, pipes = {}, {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
     with tempfile.TemporaryDirectory() as folder:
         servers: list[Any] = [
@@ -72,7 +72,7 @@ def ratios(commit: str, cases: list[tuple[str, dict[str, Any]]], repeats: int = 
         for method, point in cases:
             timed(point | {"methods": method})
             label = f"`{method}` at {', '.join(map(str, point.values()))}"
-            found[label] = float(np.median([np.divide(*timed({})) for _ in range(repeats)]))
+            found[label] = float(np.median([now / then for now, then in map(timed, [{}] * repeats)]))
         for server in servers:
             server.communicate()
     return found

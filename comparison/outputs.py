@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import make_dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,28 +15,23 @@ from comparison.analysis.weights import unweighted
 from comparison.methods.flux import last_configuration
 from comparison.planning.plan import Job
 from comparison.storage.store import Store
+from comparison.storage.tables import COLUMNS
 from flux.configuration import Configuration
 from reference import InputError, Lattice, Point
 from reference.observables import MEASURED, from_means
 from reference.point import coupling
 
+_FIELDS = [("folder", Path), *((name, pd.DataFrame) for name in COLUMNS), ("_jobs", list), ("_seed", int)]
 
-class Run:
+
+class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
     """A run's `folder`, its samples, and its tables: each CSV file is an attribute, such as `results` or `verdicts`.
 
     Methods that take a point take it as keywords. Those that are the same throughout can be left out.
     """
 
-    def __init__(self, folder: Path, _jobs: list[Job], _seed: int, **tables: pd.DataFrame) -> None:
-        self.folder, self._jobs, self._seed = folder, _jobs, _seed
-        vars(self).update(tables)
-
     def __repr__(self) -> str:
         return f"Run(folder={self.folder!r})"
-
-    if TYPE_CHECKING:
-
-        def __getattr__(self, table: str) -> pd.DataFrame: ...
 
     @property
     def unexpected(self) -> pd.DataFrame:

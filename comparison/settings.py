@@ -76,8 +76,9 @@ class Several:
         items = [value] if single else list(itertools.islice(value, MAX_POINTS + 1))
         if not 0 < len(items) <= MAX_POINTS:
             raise InputError(f"{key} must have at least one value, and at most the limit of {MAX_POINTS}")
+        values = [self.check(key, item) for item in items]
         # Equal models of two names are no repeat.
-        return tuple({(own, str(own)): own for own in (self.check(key, item) for item in items)}.values())
+        return tuple({(own if own.__hash__ else id(own), str(own)): own for own in values}.values())
 
 
 def number(key: str, value: Any) -> float:

@@ -10,14 +10,17 @@ units. The model enters only through tables, so the compiled code serves every m
 
 A worm is a configuration with one or two extra factors L or L*, its ends. A hop moves one end, the head, to a
 neighbour. A turn runs both kinds of worm and some sweeps, a measurement averages over many turns, and a round is one
-measurement by every chain.
+measurement by every chain. Where the code counts links, it counts N. A target is one phase at one τ that a run is
+reweighted to; a plain run has only one.
 
 Read in this order:
     configuration                   the paper's own form, which is plain and slow
     weights, links                  W(n,m), and how l and l̄ are stored
     moves/                          the worms and the sweep
     estimators, quarks              the observables
-    measurement, tuning, sampler    one measurement of one chain, and all chains together
-    ensemble, multicanonical        crossing a first-order transition
+    measurement, tuning, setup      one measurement of one chain, and its parameters
+    sampler                         all chains together
+    ensemble, stages                crossing a first-order transition,
+    multicanonical                  with the weight from `transition_matrix`
     rarity, control_variates        which estimator is safe, and how noise is taken out of it
 """

@@ -80,7 +80,7 @@ def ratio_correlators(lattice: Lattice, ratios: Ratios, snapshots: Array, weight
 def worm_moments(fugacities: Array, loops: Array, link_loops: Array, pairs: Array, links: Array) -> dict[str, Array]:
     """The moments from the worms. Each argument but (h, h̄) has the targets as its last axis.
 
-    With F = hΣL + h̄ΣL* and B = Σ τ±ν L L* over the links, -S = B + F. In S² = B² + 2BF + F², one factor B is the
+    With M = hΣL + h̄ΣL* and B = Σ τ±ν L L* over the links, -S = B + M. In S² = B² + 2BM + M², one factor B is the
     number N in a configuration with the worm's ends in it. So `link_loops` are N times the `loops`, and `links` starts
     with B/V and N times that.
     """

@@ -30,7 +30,7 @@ class Links(NamedTuple):
 class Walk(NamedTuple):
     """What every move carries on.
 
-    `total` is the number of links N. `trend` adds up the changes of N that the moves were expected to make. Its
+    `total` is N, which counts the units. `trend` adds up the changes of N that the moves were expected to make. Its
     mean is zero in equilibrium and it follows N's slow fluctuations, so the analysis can subtract them. `variates`
     are of the same use, for more features than N. `counter` is the state of `flux.random`.
     """

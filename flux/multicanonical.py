@@ -41,7 +41,7 @@ class Search(NamedTuple):
     rounds: int  # in this stage
     restarted: bool
     probe_sums: np.ndarray  # of N and N², by chain, since the last review; the name is stored
-    ends: np.ndarray  # the chains' mean N, by side
+    ends: np.ndarray  # of the range of N: the chains' mean N, by side
     widths: np.ndarray
     sides: np.ndarray  # the end, -1 or 1, that each released chain reached first
     evidence: np.ndarray  # for `transition_matrix`

@@ -1,10 +1,10 @@
 """The density and the energy of a model whose loops do not give them.
 
-They come from the numbers of quarks on a site. We write that of the species j as c + σa: a counts the quarks and
-c = 0, σ = 1, or on a site that is nearly full, a counts the holes, c is the filling and σ = -1. With Φ = Σ (c + σa)
+They come from the numbers of quarks on a site. We write that of the species j as a₀ + σa: a counts the quarks and
+a₀ = 0, σ = 1, or on a site that is nearly full, a counts the holes, a₀ is the filling and σ = -1. With Φ = Σ (a₀ + σa)
 over the sites and the species, the weight goes as λ^(N+Φ). So
 
-    -energy = ⟨N + Φ⟩/V,    energy_squared = ⟨(N + Φ)(N + Φ - 1)⟩/V²,    density = ⟨Σ charge_j (c + σa)⟩/V.
+    -energy = ⟨N + Φ⟩/V,    energy_squared = ⟨(N + Φ)(N + Φ - 1)⟩/V²,    density = ⟨Σ charge_j (a₀ + σa)⟩/V.
 
 Given the links, the mean of a is a ratio of tables. Where such ratios rest on rare configurations the worms take
 over, as they do for the loops. A quark has the triality of L, and a hole that of L*. So a's table over the weight
@@ -27,7 +27,7 @@ SUMS, EXCESS = 3, 0
 
 
 class QuarkTables(NamedTuple):
-    """`filling` has Σ c and Σ charge·c. The other tables are flat, by a site's index.
+    """`filling` has Σ a₀ and Σ charge·a₀. The other tables are flat, by a site's index.
 
     `at_end` is by index and by the kind of the worm's end that the index includes, and gives the three sums.
     `at_both_ends` is by index and by the kinds L L, L L* and L* L* of two ends on one site, and gives (Σ σa)² - Σ a.

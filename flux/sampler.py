@@ -110,6 +110,7 @@ class Sampler:
         values = {"zero_mean": zero_mean, "events": np.outer(ones, setup.events)}
         values["by_worm"] = np.outer(ones, [group.any() for group in setup.by_worm])
         values |= {"worm_steps": reading.steps.sum(axis=1), "tuning": 0 * ones if tuning.is_done else ones}
+        # How many plain ensembles would cover the sampled range of N. It is a released column.
         values["replicas"] = ones
         if search is None:
             return after, values | {name: value[:, 0] for name, value in measured.items()}

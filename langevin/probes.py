@@ -23,11 +23,11 @@ from reference.probes import CORRECTION_CUTS, DRIFT_EDGES, IMAGINARY_EDGES, ORDE
 LARGEST_EXPONENT = 100
 
 
-def probes(action: Action, loops: Loops, links: Fields) -> dict[str, Array]:
-    """`links` is what `Action.fields` gave."""
+def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
+    """`fields` is the part of u and v that `Action.fields` gave."""
     barrier = action.barrier
     z = barrier(eigenvalues, barrier, loops).astype(jnp.complex64)
-    u, v = (field.joined() for field in action.local_fields(loops, links))
+    u, v = (field.joined() for field in action.local_fields(loops, fields))
 
     def sizes() -> tuple[Array, Array]:
         """The largest force on an angle, over its bound at real angles, and the largest |Im φ| = |ln |z||."""
@@ -41,7 +41,7 @@ def probes(action: Action, loops: Loops, links: Fields) -> dict[str, Array]:
         return jnp.sqrt(reduce(jnp.minimum, with_zeros))
 
     drift_size, height = barrier(sizes)
-    of_loops = barrier(lambda: generator.once(action, loops, links))
+    of_loops = barrier(lambda: generator.once(action, loops, fields))
     generator_pq = of_loops.p * loops.q + loops.p * of_loops.q + 2 * metric(loops)[1]
     generated = [of_loops.p.re, of_loops.q.re, barrier(lambda: generator_pq.re)]
     mean_p, mean_q = (Complex(*column_means([action.by_walker(part) for part in loop])) for loop in loops)
@@ -51,10 +51,10 @@ def probes(action: Action, loops: Loops, links: Fields) -> dict[str, Array]:
         nearest = barrier(smallest_determinant)
         found["zero_tail"] = _beyond(-nearest, tuple(-edge for edge in ZERO_EDGES), 1.0)[0]
         inside = [(height <= cut) & (nearest >= distance) for cut, distance in CORRECTION_CUTS]
-    again = barrier(lambda: [loop.re for loop in generator.twice(action, loops, links, of_loops)])
+    again = barrier(lambda: [loop.re for loop in generator.twice(action, loops, fields, of_loops)])
     for name, parts in (("boundary_first", generated[:2]), ("boundary_second", again)):
         found[name] = jnp.stack(column_means([jnp.where(among, part, 0) for among in inside for part in parts]))
-    gradients = barrier(lambda: [part.re for part in generator.action_gradients(action, loops, links)])
+    gradients = barrier(lambda: [part.re for part in generator.action_gradients(action, loops, fields)])
     return found | {
         "drift_tail": _beyond(drift_size, DRIFT_EDGES, 1.0)[0],
         "imaginary_tail": imaginary_tail,

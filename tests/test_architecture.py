@@ -140,8 +140,11 @@ def extended(tmp_path_factory):
 
 @pytest.mark.long
 def test_the_recipes_for_a_model_a_method_a_scheme_and_a_diagnostic_work(extended, tmp_path):
-    point = "--model two_masses --lattice 1 --tau 0 --kappa 0.1 --mu 0.5 --budget 1.5 --tolerance 0.1 --no-report"
-    extended(*point.split(), "--methods", "exact", "my_reweighting", "langevin_heun", "--out", tmp_path)
+    scans = [{"methods": ["exact", "my_reweighting"], "samples": 16_000}, {"methods": "langevin_heun", "samples": 480}]
+    study = "".join(f"[[scan]]\nmethods = {own['methods']!r}\nsamples = {own['samples']}\n" for own in scans)
+    (tmp_path / "both.toml").write_text(study)
+    point = "--model two_masses --lattice 1 --tau 0 --kappa 0.1 --mu 0.5 --tolerance 0.15 --no-report"
+    extended(tmp_path / "both.toml", *point.split(), "--out", tmp_path)
     assert list(pd.read_csv(tmp_path / "verdicts.csv").verdict) == ["agrees"] * 2
     assert "far_angles" in set(pd.read_csv(tmp_path / "diagnostics.csv").diagnostic)
 

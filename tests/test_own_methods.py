@@ -1,7 +1,8 @@
 """Users' methods on the public interface."""
 
 import shutil
-from dataclasses import replace
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import pytest
 from comparison import CustomSampler, Estimate, InputError, Method, Outcome, analyse, compare, load
 from comparison.planning.plan import plan
 from comparison.planning.study import Study
+from comparison.running import task
 from reference import Model, Quark
 
 SINGLE = {"lattice": 1, "tau": 0, "kappa": 0.2, "mu": 0.5}
@@ -81,21 +83,57 @@ def test_a_method_with_its_own_analysis_opens_without_its_script(run, tmp_path):
     assert "formula" not in set(damaged.results.method) and "only its script" in damaged.notices.text.iloc[0]
 
 
-@pytest.mark.long
-def test_its_chains_are_divided_among_workers_with_the_same_digits(run, tmp_path):
-    class Watched(Uniform):
-        version = "1"
-
-        def advance(self, *arguments):
-            import os
-
-            (tmp_path / f"worker-{os.getpid()}").touch()
-            return super().advance(*arguments)
-
-    study = SINGLE | {"methods": Watched(), "samples": 40_000}
-    divided = compare(**study, workers=2, out=tmp_path / "run", report=False, progress=False)
-    assert len(list(tmp_path.glob("worker-*"))) == 2
+def test_its_chains_are_divided_among_workers_with_the_same_digits(run, tmp_path, monkeypatch):
+    pieces, join = [], task._side_by_side
+    monkeypatch.setattr(task, "_side_by_side", lambda own: pieces.append(len(own)) or join(own))
+    study = SINGLE | {"methods": Uniform(), "samples": 2000}
+    with ThreadPoolExecutor(2) as threads:
+        divided = compare(**study, executor=threads, workers=2, out=tmp_path, report=False, progress=False)
+    assert set(pieces) == {2}
     assert np.array_equal(divided.series("uniform")["energy"], run(**study).series("uniform")["energy"])
+
+
+def returning(outcome):
+    return type("Fixed", (Formula,), {"analyse": lambda *_: outcome})()
+
+
+def test_an_analysis_sees_what_was_returned(run):
+    @dataclass
+    class Constant(Method):
+        name: str
+        rounds: int
+
+        def advance(self, point, state, step, random):
+            return state, {"x": 3 + 1j, "weight": -2.0}
+
+        def analyse(self, point, history):
+            assert history.length == 10 and (history["x"] == 3 + 1j).all() and (history["weight"] == -2).all()
+            return Outcome({"polyakov": Estimate(history["x"].real.mean(), 0.1)})
+
+    assert list(run(**SINGLE, methods=Constant("constant", 3), samples=40).results.value) == [3]
+
+
+@pytest.mark.parametrize("energy", [Estimate(50, np.nan), Estimate(np.nan, 0.1)])
+def test_a_value_that_is_not_finite_never_agrees(run, energy):
+    done = run(**SINGLE, methods=["exact", returning(Outcome({"polyakov": Estimate(0.18, 0.005), "energy": energy}))])
+    assert list(done.verdicts.verdict) == ["inconclusive"] and done.results.status.iloc[-1] == "invalid"
+
+
+@pytest.mark.parametrize(
+    "returned, message",
+    [
+        (None, "must return an Outcome"),
+        (Outcome({}), "must return an Outcome"),
+        (Outcome({"Energy": Estimate(1, 1)}), "did you mean energy"),
+        (Outcome({"energy": (1, 1)}), "must be an Estimate"),
+        (Outcome({"energy": Estimate(np.complex128(1), 1)}), "real value"),
+        (Outcome({"energy": Estimate(1, None)}), "real value"),
+        (Outcome({"energy": Estimate(1, -1)}), "error of 0 or more"),
+        (Outcome({"energy": Estimate(1, 1, status="bad")}), "'bad' is not a valid Status"),
+    ],
+)
+def test_what_an_analysis_returns_is_checked(run, returned, message):
+    assert message in run(**SINGLE, methods=returning(returned)).failures.reason.item()
 
 
 def test_a_sampler_with_a_generator_of_its_own_is_not_divided():
@@ -111,5 +149,8 @@ def test_mistakes_in_a_method_are_named(run):
         run(**SINGLE, methods=Uniform)
     with pytest.raises(InputError, match="printable name"):
         run(**SINGLE, methods=Method())
+    for attributes, message in (({"steps": 10}, "list of step"), ({"check": True}, "hides"), ({"analyze": 1}, "spelt")):
+        with pytest.raises(InputError, match=message):
+            run(**SINGLE, methods=Uniform().changed(**attributes))
     empty = type("Empty", (Method,), {"name": "empty"})
     assert "needs a method advance" in run(**SINGLE, methods=empty(), samples=4).failures.reason.item()

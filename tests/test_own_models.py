@@ -1,9 +1,11 @@
 """Models that users define, from a script and from a study file."""
 
+import dataclasses
 import json
 import pickle
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,6 +15,7 @@ from helpers import assert_right
 from comparison import InputError, analyse, load
 from comparison.planning.study import Study
 from reference import Model, Point, Quark, exact, small_tau
+from reference.models.polynomial import H, L
 from reference.observables import BOUNDED, OBSERVABLES, Key
 from reference.point import POINT_COLUMNS
 
@@ -186,6 +189,21 @@ def test_a_bad_definition_gets_a_clear_error(definition, message):
 
 
 @pytest.mark.parametrize(
+    "factor, message",
+    [
+        ({"quarks": [Quark(2)], "largest_h": 10}, "not both"),
+        ({"polynomial": 1 + H * L, "power": -1}, "power must be from 1"),
+        ({"polynomial": 1 + H * L, "power": 1.5}, "whole number"),
+        ({"exponent": H * L - H**2 * L}, "negative coefficient"),
+        ({"exponent": "H * L"}, "must be a number"),
+    ],
+)
+def test_a_bad_factor_gets_a_clear_error(factor, message):
+    with pytest.raises(InputError, match=message):
+        Model("mine", **factor)
+
+
+@pytest.mark.parametrize(
     "settings, message",
     [
         ({"model": "mine"}, "unknown model 'mine'"),
@@ -205,5 +223,8 @@ def test_programs_that_took_a_model_for_its_name_still_run():
     assert {"su3_det2": 2}[point.model] == int(point.model[-1]) == point.model.power
     assert point.model.startswith("su3") and "det" in point.model
     assert f"{point.model:>9}" == " " + point.model == " su3_det2"
+    assert json.loads(json.dumps(dataclasses.asdict(point)))["model"] == Path(point.model).name == "su3_det2"
+    assert pd.Series(["su3_det2"]).isin([point.model]).all() and sorted([point.model, "a"])[0] == "a"
+    assert pickle.loads(pickle.dumps(point)).model.quarks == point.model.quarks
     assert (point.eta, point.eta_bar) == (point.h, point.h_bar)
     assert Study.of(SINGLE | {"replica_exchange": "never"}).multicanonical == "never"

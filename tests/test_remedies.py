@@ -195,9 +195,9 @@ def test_a_users_kernel_drift_cooling_and_diagnostic_are_each_used_and_scored(ru
     values = done.diagnostics.set_index(["method", "diagnostic"]).value
     assert values["sound", "norm"] == pytest.approx(values["sound", "unitarity_norm"]) and values["sound", "norm"] < 0.1
     scores = done.scores.set_index(["method", "diagnostic"])
-    assert values["sound", "loop"] < 0.45 and values["pushed", "loop"] < 0.45, "both stay below their limit"
-    assert scores.rightly_quiet["sound", "norm"] == scores.missed["pushed", "loop"] == 1
-    assert values["pushed", "norm"] > 0.1 and scores.caught["pushed", "norm"] == 1
+    assert values["sound", "loop"] < 0.45 < values["pushed", "loop"]
+    assert scores.rightly_quiet["sound", "loop"] == scores.caught["pushed", "loop"] == 1
+    assert scores.false_alarms["sound", "loop"] == scores.missed["pushed", "loop"] == 0
     assert analyse(done.folder, report=False).diagnostics.equals(load(done.folder).diagnostics)
 
 

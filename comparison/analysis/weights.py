@@ -75,7 +75,7 @@ def fault_of_weights(plain: History) -> Estimate:
     # About each chain's own mean, since files may differ in their weights' normalisation.
     spread = estimate([own - own.mean() for own in moduli], constant_is_exact=True).error
     if (shortfall := (DENOMINATOR_SIGNAL * spread) ** 2) > 1:
-        note = f"the weights leave only {spread**-2:.0f} independent samples, and {DENOMINATOR_SIGNAL**2} are needed"
+        note = f"the weights leave only {int(spread**-2)} independent samples, and {DENOMINATOR_SIGNAL**2} are needed"
         return SOUND.flagged(Status.SHORT, note, max(SEVERAL_TIMES, shortfall))
     if not (fault := lost_phase(average_phase(plain))).is_ok:
         return fault

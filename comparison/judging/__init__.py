@@ -2,7 +2,7 @@
 
 Read in this order:
     evidence    the differences between a method and the truth at one point
-    verdicts    the rules that turn those into a verdict
+    verdicts    the rules that turn those into a verdict; `conventions` finds a likely slip behind a miss
     advice      what would change a verdict that is not `agrees`
     starts      the same for the chains of each start alone
     tables      which truth each method is held against, and the rows of the CSV files

@@ -2,6 +2,8 @@
 
 Each difference over its error follows Student's distribution. Of n observables, the point's p-value is n times the
 least of theirs. That is Bonferroni's bound, which holds however they are correlated.
+
+Where a value was extrapolated to zero step, its range is the limits that the uncertain order of the bias allows.
 """
 
 from __future__ import annotations
@@ -147,6 +149,6 @@ class Evidence:
 
 
 def deciding(estimates: Mapping[Key, Estimate]) -> list[Key]:
-    """BOUNDED as far as given. A method that gives none of them is bounded on what it does give."""
+    """The two loops and the energy, as far as given. A method with none of them is bounded on what it does give."""
     given = [Key(name) for name in BOUNDED if Key(name) in estimates]
     return given or [key for key in estimates if not key.is_imaginary]

@@ -82,7 +82,7 @@ def truth_is_unsound(case: Evidence, among: Iterable[Key] = ()) -> Verdict | Non
 
 
 def chains_are_unsound(case: Evidence) -> Verdict | None:
-    """The method has such a fault. A spike is left for later, since it cannot shift the other observables."""
+    """The method has such a fault. The status `spiky` is left for later, since it cannot shift other observables."""
     own = fault(case.estimates, tolerated=Status.SPIKY)
     return own and Verdict(own.finding, *own.advice)
 
@@ -152,7 +152,7 @@ def is_suspect(case: Evidence) -> Verdict | None:
 
 
 def has_a_spike(case: Evidence) -> Verdict | None:
-    """No difference shows, but a spike leaves one of the bounded errors unknown."""
+    """No difference shows, but a spike, one sample with most of the variance, leaves one of those errors unknown."""
     own = fault(case.estimates)
     return own and Verdict(own.finding, *own.advice)
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 import copy
 import hashlib
 import json
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence, Sized
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
@@ -21,11 +22,14 @@ from comparison.analysis.statistics.extrapolation import Order
 from comparison.methods import Options
 from comparison.methods.own.chains import OwnChains
 from comparison.methods.own.code import UserCode
+from comparison.methods.own.results import as_returned, checked_outcome
 from comparison.methods.step_sizes import langevin_chains, steps_of
+from comparison.reading.columns import WEIGHTS
 from reference import InputError, Point
 from reference.models import DEFAULT
-from reference.observables import Key
 from reference.sampling import Chain, Sampler
+from reference.statuses import Status
+from reference.weighted import in_parts
 
 # The Haar poles usually spoil a scheme's nominal order.
 ORDER_UNCERTAINTY = 0.25
@@ -147,7 +151,10 @@ class Method:
             point: Where they are wanted.
             history: All that was measured at `sampled_at`, warm-up included.
         """
-        history, has_steps = without_empty_parts(history), any(chain.step for chain in history.chains)
+        if self.has_own_analysis and set(WEIGHTS) & set(history.data):
+            raise ValueError("a method with an analyse of its own must apply its weights itself")
+        history = without_empty_parts(replace(history, data=in_parts(history.data)))
+        has_steps = any(chain.step for chain in history.chains)
         order = Order(self.order or 1, ORDER_UNCERTAINTY) if has_steps else None
         outcome = analyse_langevin(point, history, order, self.limits)
         return checked(outcome, {step: [part] for step, part in history.by_step().items()})
@@ -169,12 +176,18 @@ class Method:
         if (at := self.sampled_at(point)) is None:
             return None
         settings, build = self.settings(*self.choices(at)), partial(self.sampler, at)
-        return Simulation(self.name, at, settings, build, self.rounds, costs=self.costs(at))
+        return Simulation(self.name, at, settings, build, type(self).rounds, costs=self.costs(at))
 
     def outcome(self, point: Point, history: History) -> Outcome:
-        """What `analyse` gives, with no value `ok` unless those that it is made of are."""
-        outcome = self.analyse(point, history)
-        estimates = {Key.parse(str(key)): result for key, result in outcome.estimates.items()}
+        """What `analyse` gives, with no value `ok` unless it is finite, and those that it is made of are `ok` too."""
+        if self.has_own_analysis:
+            outcome = checked_outcome(point, self.analyse(point, as_returned(history)))
+        else:
+            outcome = self.analyse(point, history)
+        estimates = dict(outcome.estimates)
+        for key, own in estimates.items():
+            if own.is_ok and not math.isfinite(own.value + own.error):
+                estimates[key] = own.flagged(Status.INVALID, "it has no finite value and error here")
         return replace(outcome, estimates=with_faults_of_parts(estimates))
 
     def changed(self, **attributes: Any) -> Self:
@@ -204,12 +217,18 @@ class Method:
     def check(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip() or not self.name.isprintable():
             raise InputError(f"a method of your own needs a printable name, not {self.name!r}")
+        for name in filter(lambda name: callable(getattr(Method, name, None)), vars(self)):
+            if not callable(vars(self)[name]):
+                raise InputError(f"in {self.name}, the attribute {name} hides one of Method's own; rename it")
+        if hasattr(self, "analyze"):
+            raise InputError(f"in {self.name}, analyze must be spelt analyse")
         if type(self).simulation is not Method.simulation:
             return
         if self.order is not None and not 0.5 <= self.order <= 6:
             raise InputError(f"order must be from 0.5 to 6, but is {self.order}")
-        if self.steps is not None and not (len(self.steps) and all(0 < step <= 1 for step in self.steps)):
-            raise InputError(f"steps must be above 0 and at most 1, but are {self.steps}")
+        steps = self.steps
+        if steps is not None and not (isinstance(steps, Sized) and len(steps) and all(0 < step <= 1 for step in steps)):
+            raise InputError(f"steps must be a list of step sizes above 0 and at most 1, but are {self.steps}")
 
     @property
     def has_own_analysis(self) -> bool:

@@ -49,11 +49,8 @@ class Exact(Method):
     def analyse(self, point: Point, history: History) -> Outcome:
         values, errors, converged = _stored(point, history)
         estimates = {key: Estimate(values[key], errors[key]) for key in values}
-        for key, result in estimates.items():
-            if not converged:
-                estimates[key] = result.flagged(Status.UNCONVERGED, "the finest grid is too coarse")
-            elif not np.isfinite(result.value + result.error):
-                estimates[key] = result.flagged(Status.INVALID, "its formula has no finite value here")
+        if not converged:
+            Outcome(estimates).flag(Status.UNCONVERGED, "the finest grid is too coarse")
         connected = masses.of_exact(point, estimates) if converged else {}
         return Outcome(estimates, tables={"masses": [estimate_row(*each) for each in connected.items()]})
 

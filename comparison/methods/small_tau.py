@@ -5,8 +5,6 @@ The fifth order goes into the error.
 
 from __future__ import annotations
 
-import math
-
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import Estimate
@@ -14,7 +12,6 @@ from comparison.analysis.statistics.truncation import truncated
 from comparison.methods.base import Method
 from reference import Point, small_tau
 from reference.observables import Key
-from reference.statuses import Status
 
 # Covers the quadrature and the rounding in the single site's cumulants.
 LEAST_ERROR = 1e-10
@@ -32,8 +29,6 @@ class SmallTau(Method):
         for key in terms[0]:
             value = sum(term[key] for term in terms[:-1])
             result = Estimate(value, LEAST_ERROR * max(1, abs(value)))
-            if not math.isfinite(value):
-                result = result.flagged(Status.INVALID, "its formula has no finite value here")
             decay = max(_decay(terms, key), _decay(terms, Key("energy")))
             # The fifth term may be small by accident, so the fourth predicts it too.
             omitted = max(abs(terms[-1][key]), decay * abs(terms[-2][key]))

@@ -33,6 +33,8 @@ def read_study(source: str | Path) -> dict[str, Any]:
         return tomllib.loads(content)
     except tomllib.TOMLDecodeError as error:
         advice = "Save it as UTF-8" if text.UNREADABLE in content else 'Text needs straight quotes: lattice = "10^3"'
+        if "[model." in content:
+            advice = "A model's table is headed [models.NAME]"
         raise InputError(f"{path} is not valid TOML: {error}. {advice}") from None
     except RecursionError:
         raise InputError(f"{path} is nested too deeply to be a study") from None

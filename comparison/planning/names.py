@@ -19,7 +19,7 @@ def with_distinct_names(study: Study) -> Study:
     ours = {choice for scan in study.scan for choice in scan.methods or () if isinstance(choice, str)}
     renamed, notices = {}, []
     for method in study.own_methods():
-        method.check()
+        type(method).check(method)
         if method.name.lower() in (*RESERVED, *ours):
             renamed[id(method)] = twin = method.changed(name=_prefixed(method.name))
             notices.append(Notice("", "read", f"{method.name} is one of ours, so yours is called {twin.name}"))

@@ -41,7 +41,7 @@ def plan(study: Study) -> list[Job]:
             for choice in scan.methods or _default_methods(point):
                 method = (built_in(choice) if isinstance(choice, str) else own[id(choice)]).configured(options)
                 if refusal := method.refusal(point):
-                    refusals.setdefault(method.name, refusal)
+                    refusals.setdefault(method.name, refusal if isinstance(refusal, str) else f"{method.name} refuses")
                 else:
                     here.append(method)
             for method in here:

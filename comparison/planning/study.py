@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import MISSING, dataclass, fields, replace
+from dataclasses import MISSING, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from comparison.methods import REGISTRY, Options
@@ -26,6 +26,7 @@ from comparison.settings import (
 from reference import InputError, Lattice, Model, Point
 from reference.errors import only_known
 from reference.models import DEFAULT, MODELS, named
+from reference.models.model import KEYS
 from reference.point import COUPLINGS, POINT_COLUMNS, coupling
 from reference.statuses import VERDICTS
 
@@ -59,8 +60,7 @@ def _expect(key: str, value: Any) -> str | dict[str, str]:
 def _models(key: str, value: Any) -> dict[str, Model]:
     if not isinstance(value, Mapping) or not all(isinstance(table, Mapping) for table in value.values()):
         raise InputError("models must be tables, each headed [models.NAME]")
-    keys = [own.name for own in fields(Model)][1:]
-    return {name: Model(name, **only_known(f"key in the model {name}:", table, keys)) for name, table in value.items()}
+    return {name: Model(name, **only_known(f"key in the model {name}:", table, KEYS)) for name, table in value.items()}
 
 
 def _scans(key: str, value: Any) -> list[dict[str, Any]]:

@@ -6,7 +6,7 @@ Take a head L at x, where the counts are (n, m). It chooses among
     remove   each unit of flux L*_x L_y                   with rate 1
     reverse  each unit of flux L_x L*_y                   with rate REVERSE_RATE
 
-and ends up on y. Choosing single units cancels the factorials l! and l̄!, which leaves
+and ends up on y. Choosing single units cancels the factorials l! and l̄!. With a prime for after the move,
 
     accept = W'(x) W'(y) / (W(x) W(y)) × { τ/a(x) to add,  a'(y)/τ to remove,  1 to reverse }.
 

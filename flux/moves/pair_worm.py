@@ -1,9 +1,9 @@
 """The worm with two ends of Prokof'ev and Svistunov (cond-mat/0103146), which needs no field.
 
-It samples Z + Σ_{x,y} Σ_{A,B} c_AB(x - y) Z[A_x B_y] / V, where A and B are each L or L*. Three Metropolis moves
-alternate with the hops: both ends appear or vanish, head and tail trade places, and the head is conjugated, from L
-to L* or back. The histogram of head minus tail, over the time spent closed, gives the correlators, as
-arXiv:1104.2503 proposes.
+It samples Z + Σ_{x,y} Σ_{A,B} c_AB(x - y) Z[A_x B_y] / V, where Z[…] is Z with those factors inserted, and A and B
+are each L or L*. Three Metropolis moves alternate with the hops: both ends appear or vanish, head and tail trade
+places, and the head is conjugated, from L to L* or back. The histogram of head minus tail, over the time spent closed,
+gives the correlators, as arXiv:1104.2503 proposes.
 
 The ends may appear on one site or on any two. In a weak field a correlator is the sum of a part where flux joins the
 ends and a part where the field absorbs each alone, and hops take very long to turn one into the other.

@@ -2,9 +2,9 @@
 
     dP = (X dt + i√(2K) dW) P,    X = -K (uP - vP⁻¹) - (K_p P - K_q P⁻¹) + an extra drift,  made traceless
 
-W is Hermitian and traceless, u and v are the fields of `langevin.action`, and K is the kernel. A step is a kick by the
-noise, then the drift by the midpoint rule, then cooling. Every move is an exponential, so det P stays 1. As in
-`splitting`, measuring at the midpoint gives weak order 2, if K is constant.
+W is Hermitian and traceless, u and v are the fields of `langevin.action`, and here K is the kernel, with K_p = ∂K/∂p.
+A step is a kick by the noise, then the drift by the midpoint rule, then cooling. Every move is an exponential, so
+det P stays 1. As in `splitting`, measuring at the midpoint gives weak order 2, if K is constant.
 """
 
 from __future__ import annotations

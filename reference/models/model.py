@@ -12,7 +12,6 @@ import hashlib
 import json
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -20,7 +19,6 @@ from reference.errors import InputError, number_between, only_known
 from reference.groups import Group, group_named
 from reference.models.polynomial import Polynomial
 from reference.models.quark import LARGEST_CHARGE, Factor, Quark, Species
-from reference.models.released import LikeItsName
 
 # Flux tabulates a weight for each pair of quarks.
 MOST_QUARKS = 8
@@ -31,10 +29,10 @@ LONGEST_NAME = 60
 # The samples of these are stored under their names, and those of any other model under a digest. It never grows.
 FIRST_MODELS: dict[str, dict[str, Any]] = {f"su3_det{n}": {"quarks": [{"determinant": n}]} for n in (1, 2, 4)}
 FIRST_MODELS = {"su3": {}, **FIRST_MODELS, "z3": {"group": "z3"}}
+KEYS = ("group", "quarks", "anisotropy", "link_charge")
 
 
-@dataclass(frozen=True, init=False, eq=False, repr=False)
-class Model(LikeItsName):
+class Model:
     """Models with the same group, quarks and links are equal. A model also equals its name.
 
     Args:
@@ -59,7 +57,7 @@ class Model(LikeItsName):
         self,
         name: str,
         group: str | Group = "su3",
-        quarks: Sequence[Quark | Mapping[str, Any]] = (Quark(),),
+        quarks: Sequence[Quark | Mapping[str, Any]] | None = None,
         anisotropy: float = 1.0,
         link_charge: float = 0.0,
         **factor: Any,
@@ -67,8 +65,10 @@ class Model(LikeItsName):
         if not (isinstance(name, str) and name.strip() and name.isprintable() and len(name) <= LONGEST_NAME):
             raise InputError(f"a model needs a printable name of at most {LONGEST_NAME} characters, not {name!r}")
         try:
-            if only_known("key", factor, Factor._fields, [field.name for field in fields(self)][1:]):
-                quarks = [Quark(factor=Factor.of(**factor))]
+            if only_known("key", factor, Factor._fields, KEYS) and quarks is not None:
+                raise InputError(f"give quarks or {', '.join(factor)}, not both")
+            if quarks is None:
+                quarks = [Quark(factor=Factor.of(**factor)) if factor else Quark()]
             anisotropy = number_between("anisotropy", anisotropy, 1 / LARGEST_ANISOTROPY, LARGEST_ANISOTROPY)
             link_charge = number_between("link_charge", link_charge, -LARGEST_CHARGE, LARGEST_CHARGE)
             vars(self).update(name=name, group=group_named(group), quarks=_in_order(quarks))
@@ -95,8 +95,17 @@ class Model(LikeItsName):
     def __hash__(self) -> int:
         return hash(self.identity)
 
-    def __lt__(self, other: Model) -> bool:
-        return self.identity < other.identity
+    def __lt__(self, other: Any) -> bool:
+        return self.identity < getattr(other, "identity", other)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("a model cannot be changed; make another")
+
+    def __str__(self) -> str:
+        return self.name
+
+    def __format__(self, specification: str) -> str:
+        return format(self.name, specification)
 
     def __repr__(self) -> str:
         arguments = [repr(self.name), *(f"{key}={value!r}" for key, value in self.definition().items())]
@@ -131,6 +140,19 @@ class Model(LikeItsName):
     def link_charges(self, dimension: int) -> list[float]:
         """∂ ln τ±ν/∂μ, for the directions +1, -1, +2, -2 and so on."""
         return ([0.0, 0.0] * dimension + [self.link_charge, -self.link_charge])[2:]
+
+
+class FirstModel(Model, str):  # type: ignore[misc]
+    """One of FIRST_MODELS. Released programs take those for their names, with the parts of their one factor."""
+
+    def __new__(cls, name: str, **definition: Any) -> FirstModel:
+        return str.__new__(cls, name)
+
+    def __init__(self, name: str, **definition: Any) -> None:
+        super().__init__(name, **definition)
+        vars(self).update(self.factors[0]._asdict())
+
+    __repr__ = str.__repr__
 
 
 def _in_order(quarks: Any) -> tuple[Quark, ...]:

@@ -8,6 +8,8 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from reference.errors import finite_number
+
 
 class Powers(NamedTuple):
     """Of h, of p = L and of q = L*."""
@@ -31,7 +33,7 @@ class Polynomial:
         """From a number, from `rows`, or from itself."""
         if isinstance(value, list):
             return cls({Powers(*powers): coefficient for *powers, coefficient in value})
-        return value if isinstance(value, Polynomial) else cls({Powers(0, 0, 0): value})
+        return value if isinstance(value, Polynomial) else cls({Powers(0, 0, 0): finite_number("a coefficient", value)})
 
     def rows(self) -> list[list[float]]:
         """Each term's three powers and its coefficient, as they are stored."""
@@ -88,6 +90,9 @@ class Polynomial:
         for (left, a), (right, b) in itertools.product(self.terms.items(), self.of(other).terms.items()):
             terms[Powers(left.h + right.h, left.p + right.p, left.q + right.q)] += a * b
         return Polynomial(terms)
+
+    def __sub__(self, other: Polynomial | float) -> Polynomial:
+        return self + other * -1
 
     def __truediv__(self, number: float) -> Polynomial:
         return self * (1 / number)

@@ -18,6 +18,8 @@ from reference.models.polynomial import H, L, Polynomial, Powers
 LARGEST_POWER = 32
 # With |μ| up to 50, these keep every fugacity within the range of floats.
 LARGEST_CHARGE, LARGEST_FACTOR = 10, 1e12
+# It keeps a determinant's square within that range too.
+LARGEST_H = 1e30
 
 
 class Factor(NamedTuple):
@@ -31,7 +33,10 @@ class Factor(NamedTuple):
     @classmethod
     def of(cls, exponent: Any = 0, polynomial: Any = 1, power: int = 1, largest_h: float = 3) -> Factor:
         """From polynomials, or their `rows`. A negative coefficient would give flux a sign problem."""
-        factor = cls(Polynomial.of(exponent), Polynomial.of(polynomial), power, largest_h)
+        if not number_between("power", power, 1, LARGEST_POWER).is_integer():
+            raise InputError(f"power must be a whole number, but is {power}")
+        largest_h = number_between("largest_h", largest_h, 0, LARGEST_H)
+        factor = cls(Polynomial.of(exponent), Polynomial.of(polynomial), int(power), largest_h)
         terms = [*factor.exponent.terms.items(), *factor.polynomial.terms.items()]
         if any(coefficient < 0 for _, coefficient in terms):
             raise InputError("a quark's factor must have no negative coefficient")
@@ -75,6 +80,8 @@ class Quark:
         kappa_factor = number_between("kappa_factor", self.kappa_factor, 1 / LARGEST_FACTOR, LARGEST_FACTOR)
         charge = number_between("charge", self.charge, -LARGEST_CHARGE, LARGEST_CHARGE)
         vars(self).update(kappa_factor=kappa_factor, charge=charge)
+        if not isinstance(self.factor, Factor | None):
+            raise InputError("a quark's factor must be made by Factor.of(exponent=..., polynomial=...)")
         if self.determinant is not None:
             if not number_between("determinant", self.determinant, 1, LARGEST_POWER).is_integer() or self.factor:
                 raise InputError(f"determinant must be a whole number, and the only factor, but is {self.determinant}")
@@ -85,8 +92,7 @@ class Quark:
             return self.factor or LINEAR
         if group.determinant is None:
             raise InputError(f"the group {group.name} has no static determinant; leave determinant out")
-        # The limit keeps the determinant's square within the range of floats.
-        return Factor.of(0, group.determinant, self.determinant, 1e30)
+        return Factor.of(0, group.determinant, self.determinant, LARGEST_H)
 
 
 class Species(NamedTuple):

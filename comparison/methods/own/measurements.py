@@ -19,7 +19,7 @@ KNOWN = (*MEASURED, *WEIGHTS, "angles")
 def measurements_of(point: Point, returned: Any, any_name: bool = False) -> dict[str, np.ndarray]:
     """From angles, or a dict of angles or measurements with or without weights. Raises ValueError.
 
-    With `any_name`, the method has an analysis of its own, and may measure what it likes.
+    With `any_name`, the method has an analysis of its own, and may measure what it likes. That is stored as it is.
     """
     given = returned if isinstance(returned, Mapping) else {"angles": returned}
     given = _with_parts_joined({name: np.array(value) for name, value in given.items()})
@@ -29,20 +29,18 @@ def measurements_of(point: Point, returned: Any, any_name: bool = False) -> dict
         shape = (len(point.lattice.distances),) if name in CORRELATORS + SLABS else ()
         if name in KNOWN and name != "angles" and value.shape != shape:
             raise ValueError(f"the measurement {name} must be shaped {shape}, not {value.shape}")
+    if any_name:
+        angles = _from_angles(point, {"angles": given.pop("angles")}, whole=True) if "angles" in given else {}
+        return weighted.in_parts(given | angles)
     factors = {name: given.pop(name) for name in WEIGHTS if name in given}
     if "angles" in given:
         given = _from_angles(point, given, whole="phase" in factors or any(map(np.iscomplexobj, factors.values())))
         if not factors:
             return given
-    if not any_name and not set(BOUNDED) & set(given):
+    if not set(BOUNDED) & set(given):
         raise ValueError(f"advance must measure at least one of {', '.join(BOUNDED)}")
     if not factors:
-        return weighted.in_parts(
-            {
-                name: own + 0j if name in OBSERVABLES else own.real if name in KNOWN else own
-                for name, own in given.items()
-            }
-        )
+        return weighted.in_parts({name: own + 0j if name in OBSERVABLES else own.real for name, own in given.items()})
     row = weighted.rows(given, weighted.logarithm(factors))
     # Whether a phase is complex may change from call to call, but the stored names must not.
     return weighted.in_parts({name: own + 0j if name in (*MEASURED, "phase") else own for name, own in row.items()})
