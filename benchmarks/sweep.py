@@ -1,56 +1,64 @@
-"""Flux against exact values at random points, down to very dilute systems: `python -m benchmarks.sweep`."""
+"""Flux and reweighting against exact values at random points, corners included: `python -m benchmarks.sweep`."""
 
 from __future__ import annotations
 
 import argparse
 import tempfile
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from comparison import compare
+from comparison import Run, compare
 from comparison.running.pool import available_cores
-from reference import Point
+from reference import InputError, Model, Point, Quark
 from reference.exact import is_cheap
-from reference.models import DEFAULT, MODELS, named
+from reference.models import MODELS, named
+from reference.observables import BOUNDED
 from reference.point import POINT_COLUMNS
 
-# Few rings are drawn from, because each new lattice is compiled for two seconds.
-LATTICES = ("1", "2", "3", "4", "5", "8", "13", "40", "2x2", "2x3", "2x2x2")
-TAUS, KAPPAS, LARGEST_MU = (1e-3, 1.0), (1e-5, 1.0), 5
-# A determinant also has the saturated side. Its h is drawn from this range, and h̄ is smaller by a factor in the next.
-FILLINGS, IMBALANCES = (1e-4, 1e4), (1e-6, 1.0)
+USERS = [
+    Model("two_masses", quarks=[Quark(2), Quark(2, kappa_factor=0.5)]),
+    Model("isospin", quarks=[Quark(2), Quark(2, charge=-1)]),
+    Model("stretched", anisotropy=1.5),
+    Model("directed", quarks=[Quark(), Quark(1, kappa_factor=0.3, charge=0)], link_charge=0.3),
+]
+EVERY_MODEL = {model.name: model for model in (*map(named, MODELS), *USERS)}
+# There are few, because each is compiled anew for each kind of model. A discrete group gets the thin ones too.
+LATTICES, THIN = ("1", "3", "8", "40", "2x2", "2x2x2"), ("3x3", "4x40")
+TAUS, SAMPLES = (1e-5, 5.0), (200, 800)
+# Of the larger fugacity h. A linear model's loop is saturated at the first upper end, and a determinant at the second.
+FIELDS, FILLINGS = (1e-6, 100.0), (1e-6, 1e4)
+LARGEST_MU = 5
 
 
-def draw_points(count: int, seed: int, lattices: tuple[str, ...] = LATTICES, model: str = DEFAULT) -> list[Point]:
-    """τ and κ are log-uniform and μ is uniform. Points that `exact` cannot solve in seconds are drawn again."""
-    random = np.random.default_rng([seed, list(MODELS).index(model)])
-
-    def log_uniform(ends: tuple[float, float]) -> float:
-        return float(np.exp(random.uniform(*np.log(ends))))
-
-    points: list[Point] = []
+def draw_points(count: int, seed: int, models: list[Model]) -> list[Point]:
+    """τ and h are log-uniform, and μ is uniform. Points that `exact` cannot solve in seconds are drawn again."""
+    random, points = np.random.default_rng(seed), list[Point]()
     while len(points) < count:
-        tau, kappa = map(log_uniform, (TAUS, KAPPAS))
-        lattice, mu = str(random.choice(lattices)), random.uniform(-LARGEST_MU, LARGEST_MU)
-        if named(model).has_zeros:
-            h, imbalance = map(log_uniform, (FILLINGS, IMBALANCES))
-            kappa, mu = h * imbalance**0.5, np.copysign(np.log(imbalance) / 2, mu)
-        point = Point(lattice, float(f"{tau:.3g}"), float(f"{kappa:.3g}"), round(mu, 2), model)
-        points += [point] * is_cheap(point)
+        model, mu = models[len(points) % len(models)], round(random.uniform(-LARGEST_MU, LARGEST_MU), 2)
+        tau, h = (_log_uniform(random, ends) for ends in (TAUS, FIELDS if not model.has_zeros else FILLINGS))
+        lattice = str(random.choice(LATTICES if model.group.continuous else LATTICES + THIN))
+        with suppress(InputError):
+            point = Point(lattice, tau, float(f"{h * np.exp(-abs(mu)):.3g}"), mu, model)
+            points += [point] if is_cheap(point) else []
     return points
 
 
-def pulls(results: pd.DataFrame) -> pd.DataFrame:
-    """The rows of flux, with `miss` in units of their own error and the truth's. No allowance is made for rounding.
+def _log_uniform(random: np.random.Generator, ends: tuple[float, float]) -> float:
+    return float(f"{np.exp(random.uniform(*np.log(ends))):.3g}")
+
+
+def pulls(results: pd.DataFrame, method: str = "flux") -> pd.DataFrame:
+    """Its rows, with `miss` in units of their own error and the truth's. No allowance is made for rounding.
 
     `resolved` marks those whose error the exact value is precise enough to test.
     """
-    flux = results[results.method == "flux"]
     exact = results[(results.method == "exact") & (results.status == "ok")][POINT_COLUMNS].drop_duplicates()
-    flux = flux.merge(exact)
-    miss = (flux.value - flux.truth) / np.hypot(flux.error, flux.truth_error)
-    return flux.assign(miss=miss, resolved=flux.error > 5 * flux.truth_error)
+    own = results[results.method == method].merge(exact)
+    miss = (own.value - own.truth) / np.hypot(own.error, own.truth_error)
+    return own.assign(miss=miss, resolved=own.error > 5 * own.truth_error)
 
 
 def coverage(rows: pd.DataFrame) -> tuple[float, float]:
@@ -61,42 +69,51 @@ def coverage(rows: pd.DataFrame) -> tuple[float, float]:
     return share, float(np.linalg.norm(by_point["sum"] - share * by_point["size"]) / len(tested))
 
 
+def scans(points: list[Point], seed: int, timed_share: float) -> list[dict[str, Any]]:
+    """Flux runs for 2 s at that share of the points. All else has a number of samples that is drawn too."""
+    random, found = np.random.default_rng([seed, 1]), list[dict[str, Any]]()
+    # In this order, a worker seldom needs other compiled code than the last.
+    for point in sorted(points, key=lambda point: (point.model.name, point.lattice)):
+        where = point.columns() | {"model": point.model}
+        samples = {"samples": int(_log_uniform(random, SAMPLES))}
+        found.append(where | samples | {"methods": ["exact", "reweighting"]})
+        found.append(where | ({"budget": 2} if random.random() < timed_share else samples) | {"methods": "flux"})
+    return found
+
+
+def report(run: Run, timed: pd.DataFrame) -> None:
+    print("| Method | Values | `ok` | Within 1σ | Largest miss | `disagrees` |\n|---|---|---|---|---|---|")
+    worst = []
+    for method in ("flux", "reweighting"):
+        rows = pulls(pd.concat([run.results, run.masses], ignore_index=True), method)
+        trusted, wrong = rows[rows.status == "ok"], run.verdicts.query("method == @method and verdict == 'disagrees'")
+        covered = "{:.1%} ± {:.1%}".format(*coverage(rows))
+        cells = len(rows), f"{len(trusted) / len(rows):.1%}", covered, f"{trusted.miss.abs().max():.1f}σ", len(wrong)
+        print(f"| `{method}` |", " | ".join(map(str, cells)), "|")
+        worst.append(trusted.loc[trusted.miss.abs().nlargest(6).index])
+    if len(timed):
+        deciding = run.results.merge(timed).query("method == 'flux'")
+        is_ok = deciding[deciding.observable.isin(BOUNDED)].groupby(POINT_COLUMNS).status.agg(set) == {"ok"}
+        print(f"\nAt 2 s, flux gives the three deciding observables as ok at {is_ok.sum()} of {len(timed)} points.")
+    print(f"{len(run.failures)} runs failed. The largest misses:")
+    print(pd.concat(worst)[["method", *POINT_COLUMNS, "observable", "distance", "miss"]].to_string(index=False))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--points", type=int, default=120, help="for each model")
-    parser.add_argument("--models", nargs="+", default=list(MODELS))
-    parser.add_argument("--lattices", nargs="+", default=LATTICES)
+    parser.add_argument("--points", type=int, default=1000, help="of all models together")
+    parser.add_argument("--models", nargs="+", default=list(EVERY_MODEL), choices=EVERY_MODEL)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--samples", type=int, default=600)
+    parser.add_argument("--timed", type=float, default=0.2, help="the share of points at which flux runs for 2 s")
     parser.add_argument("--workers", type=int, default=available_cores())
     parser.add_argument("--out", help="keep the run in this folder")
     options = parser.parse_args()
+    points = draw_points(options.points, options.seed, [EVERY_MODEL[name] for name in options.models])
+    study = scans(points, options.seed, options.timed)
+    timed = [own | {"model": own["model"].name} for own in study if "budget" in own]
     with tempfile.TemporaryDirectory() as scratch:
-        run = compare(
-            scan=[
-                point.columns()
-                for model in options.models
-                for point in draw_points(options.points, options.seed, tuple(options.lattices), model)
-            ],
-            methods=["exact", "flux"],
-            samples=options.samples,
-            seed=options.seed,
-            workers=options.workers,
-            out=options.out or scratch,
-            report=False,
-        )
-    rows = pulls(run.results)
-    trusted = rows[rows.status == "ok"]
-    for table, column in ((rows, "status"), (run.verdicts, "verdict")):
-        print(pd.crosstab(table.model, table[column]).to_string(), end="\n\n")
-    for model, own in trusted.groupby("model"):
-        print(
-            "{}: 1σ covers {:.1%} ± {:.1%},".format(model, *coverage(own)), f"largest miss {own.miss.abs().max():.1f}"
-        )
-    print("\n1σ covers {:.1%} ± {:.1%} of the".format(*coverage(rows)), trusted.resolved.sum(), "testable `ok` values.")
-    print((trusted[trusted.resolved].miss.abs() < 1).groupby(trusted.observable).mean().round(3).to_string())
-    worst = trusted.loc[trusted.miss.abs().nlargest(8).index]
-    print("\nThe largest misses:", worst[[*POINT_COLUMNS, "observable", "distance", "miss"]].to_string(), sep="\n")
+        run = compare(scan=study, seed=options.seed, workers=options.workers, out=options.out or scratch, report=False)
+    report(run, pd.DataFrame(timed, columns=POINT_COLUMNS))
 
 
 if __name__ == "__main__":

@@ -18,6 +18,7 @@ import numpy as np
 from jax import Array
 
 from flux.compiler import add, read
+from flux.moves.exits import ADD, REMOVE
 from flux.random import uniform
 
 
@@ -43,17 +44,11 @@ class Canonical(NamedTuple):
     def weights_at_end(self, total: Array) -> Array:
         return jnp.ones(1)
 
-    def no_trend(self) -> Array:
-        return jnp.zeros(())
+    def no_flows(self) -> None:
+        return None
 
-    def after_hop(self, trend: Array, total: Array, change: Array, acceptance: Array, variate: Array) -> Array:
-        return trend + change * acceptance - variate
-
-    def after_sweep(self, trend: Array, expected: Array) -> Array:
-        return trend + expected
-
-    def net(self, trend: Array) -> Array:
-        return trend
+    def after_hop(self, flows: None, *_: Any) -> None:
+        return None
 
 
 class Multicanonical(NamedTuple):
@@ -75,11 +70,6 @@ class Multicanonical(NamedTuple):
         ratios = np.exp(np.column_stack([-np.roll(slopes, 1), 0 * slopes, slopes]))
         pair_ratios = np.exp(slopes + np.roll(slopes, -1)) * np.roll(counting, -2) / counting
         return cls(ratios.ravel(), pair_ratios, counting, target_weights)
-
-    @staticmethod
-    def by_links(trend: Any) -> Any:
-        """For each N: the hops' probabilities to lower it, their control variate, and those to raise it."""
-        return trend[:-1].reshape(-1, 3)
 
     @property
     def targets(self) -> int:
@@ -104,20 +94,13 @@ class Multicanonical(NamedTuple):
         """Of the configuration on which a run of worms ended."""
         return self.weights(total) / read(self.counting, total)
 
-    def no_trend(self) -> Array:
-        """The record that `by_links` reads, and after it the sweeps' part."""
-        return jnp.zeros(3 * self.counting.size + 1)
+    def no_flows(self) -> Array:
+        """For each N, the hops' summed probabilities to raise it and to lower it."""
+        return jnp.zeros((self.counting.size, 2))
 
-    def after_hop(self, trend: Array, total: Array, change: Array, acceptance: Array, variate: Array) -> Array:
-        middle = 3 * total + 1
-        return add(add(trend, middle + change, jnp.abs(change) * acceptance), middle, variate)
-
-    def after_sweep(self, trend: Array, expected: Array) -> Array:
-        return add(trend, trend.size - 1, expected)
-
-    def net(self, trend: Array) -> Array:
-        down, variate, up = self.by_links(trend).sum(axis=0)
-        return up - down - variate + trend[-1]
+    def after_hop(self, flows: Array, total: Array, shares: Array, taken: Array, crossing: Array) -> Array:
+        """The `shares` of adding and removing have less noise than the exit that was taken, and the same mean."""
+        return add(flows, total, shares + (taken == jnp.array([ADD, REMOVE])) * (crossing - 1))
 
 
 Ensemble = Canonical | Multicanonical

@@ -1,56 +1,18 @@
-"""Improved estimators: expectation values given the links, with the monomers summed out.
+"""The observables of one measurement: from the ratios of `flux.site_tables`, and from the time that the worms spend open.
 
-One more L on a site multiplies the weight by W(n+1,m)/W(n,m), so
-
-    ⟨L_x⟩ = ⟨W(n_x+1, m_x) / W(n_x, m_x)⟩.
-
-A product on one site has a ratio of its own. The weight goes as τ^N, so N estimates the links' part of -S, and N(N-1)
-its square. These replace the counts of monomers in arXiv:1104.2503, which `flux.configuration` has.
-The worms give the same quantities from the time that they spend open; `flux.rarity` chooses between the two.
+`flux.rarity` chooses between the two.
 """
 
 from __future__ import annotations
-
-import math
-from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from flux.compiler import read
-from flux.quarks import QuarkTables
-from flux.weights import weight_ratio
-from reference import Lattice, Point
+from flux.site_tables import Ratios
+from reference import Lattice
 from reference.observables import CORRELATORS, MOMENTS, SLABS
-
-
-class Ratios(NamedTuple):
-    """Flat tables that estimate L, L*, L L*, L² and L*² on a site."""
-
-    p: np.ndarray
-    q: np.ndarray
-    pq: np.ndarray
-    pp: np.ndarray
-    qq: np.ndarray
-
-    @classmethod
-    def of(cls, weights: np.ndarray, scale: int) -> Ratios:
-        return cls(*(weight_ratio(weights, scale, *more).ravel() for more in ((1, 0), (0, 1), (1, 1), (2, 0), (0, 2))))
-
-
-def site_terms(point: Point, ratios: Ratios, counts: QuarkTables | None) -> np.ndarray:
-    """What a site adds to Σ L, Σ L* and -S, and to (Σ L)² and S² beyond the squares of those sums.
-
-    With `counts`, the density follows.
-    """
-    links, h, h_bar = np.arange(ratios.p.size) // math.isqrt(ratios.p.size), point.h, point.h_bar
-    if counts:
-        quarks, contact, *density = counts.given_links
-    else:
-        quarks, density = h * ratios.p + h_bar * ratios.q, []
-        contact = h**2 * ratios.pp + 2 * h * h_bar * ratios.pq + h_bar**2 * ratios.qq - quarks**2
-    return np.stack([ratios.p, ratios.q, links + quarks, ratios.pp - ratios.p**2, contact - links, *density], axis=1)
 
 
 def ratio_moments(terms: Array, sites: Array) -> dict[str, Array]:

@@ -13,33 +13,40 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from flux.compiler import add, read
-from flux.control_variates import COUNTS, NoVariates, Variates
+from flux.compiler import add, choose, read
+from flux.control_variates import Choices, NoChoices
 from flux.ensemble import Ensemble
 from reference import Lattice
 from reference.compiler import OptimisationBarrier
 
+# The moves hold both kinds of leg in one number, with those of L* from this bit on. That halves their writes.
+KIND_BITS = 16
+
 
 class Links(NamedTuple):
-    """`legs` is flat. `sites` also counts the factors at the ends of a worm."""
+    """`legs` is flat over the sites and the directions. `sites` also counts the factors at the ends of a pair worm."""
 
     legs: Array
     sites: Array
+
+    def by_kind(self) -> Array:
+        """The legs, shaped (sites, kinds, directions)."""
+        both = self.legs.reshape(len(self.sites), 1, -1)
+        return jnp.concatenate([both & 2**KIND_BITS - 1, both >> KIND_BITS], axis=1)
 
 
 class Walk(NamedTuple):
     """What every move carries on.
 
-    `total` is N, which counts the units. `trend` adds up the changes of N that the moves were expected to make. Its
-    mean is zero in equilibrium and it follows N's slow fluctuations, so the analysis can subtract them. `variates`
-    are of the same use, for more features than N. `counter` is the state of `flux.random`.
+    `counter` is the state of `flux.random`, and `total` is N, which counts the units. `flows` is the ensemble's record
+    of the hops that change N, and `choices` counts the exits that were taken, for `flux.control_variates`.
     """
 
     links: Links
     counter: Array
     total: Array
-    trend: Array
-    variates: Variates | NoVariates
+    flows: Any
+    choices: Choices | NoChoices
 
     def with_factors(self, x: Array, change: Array, counter: Array) -> Walk:
         """After a move at a worm's end."""
@@ -47,7 +54,7 @@ class Walk(NamedTuple):
 
 
 class System(NamedTuple):
-    """The lattice and the couplings. `weights` is the flat table of `flux.weights`, and `hops` that of `moves.hop`.
+    """The lattice and the couplings. `weights` is the flat table of `flux.weights`.
 
     `scale` is the factor that the weights lack for each L or L*. `quarks` is from `flux.quarks`, if the model needs it.
     `link_factors` and `link_charges` are τ±ν/τ and ∂ ln τ±ν/∂μ, by the direction in which a leg L points.
@@ -59,7 +66,7 @@ class System(NamedTuple):
     neighbours: Array
     weights: Array
     pair_ratios: Array
-    hops: Any
+    directions_to_add: Array
     quarks: Any
     tau: Array
     link_factors: Array
@@ -93,33 +100,24 @@ class System(NamedTuple):
         """n or m. `size` is a power of two, so each is some of the index's bits."""
         return (index >> ((1 - kind) * (self.size.bit_length() - 1))) & (self.size - 1)
 
-    def bin(self, index: Array) -> Array:
-        """For `flux.control_variates`."""
-        n, m = (jnp.minimum(self.factors(index, kind), COUNTS - 1) for kind in (0, 1))
-        return n * COUNTS + m
-
-    def slot(self, x: Array, kind: Array | int, direction: Array | int) -> Array:
-        """Where [x, kind, direction] lies in the flat `legs`."""
-        return (2 * x + kind) * self.directions + direction
-
     def flux(self, links: Links, x: Array, kind: Array | int, direction: Array | int) -> Array:
-        return read(links.legs, self.slot(x, kind, direction))
+        return read(links.legs, x * self.directions + direction) >> KIND_BITS * kind & 2**KIND_BITS - 1
 
-    def changed(self, links: Links, x: Array, y: Array, direction: Array, kind: Array | int, *changes: Array) -> Links:
-        """After a move on the link from x to y.
-
-        The changes are to the flux with this kind of leg on x, to the flux against it, and to the indices of x and y.
-        """
-        along, against, at_x, at_y = changes
-        legs = add(links.legs, self.slot(x, kind, direction), along)
-        legs = add(legs, self.slot(x, 1 - kind, direction), against)
-        legs = add(legs, self.slot(y, 1 - kind, direction ^ 1), along)
-        legs = add(legs, self.slot(y, kind, direction ^ 1), against)
-        return Links(legs, add(add(links.sites, x, at_x), y, at_y))
+    def changed(
+        self, links: Links, x: Array, y: Array, direction: Array, kind: Array | int, along: Array, against: Array
+    ) -> Links:
+        """After a change on the link from x to y: of the flux with this kind of leg on x, and of that against it."""
+        # Of the legs L and L* on x. They are the legs L* and L on y.
+        n, m = choose(kind, against, along), choose(kind, along, against)
+        legs = add(links.legs, x * self.directions + direction, n + (m << KIND_BITS))
+        legs = add(legs, y * self.directions + (direction ^ 1), m + (n << KIND_BITS))
+        return Links(legs, add(add(links.sites, x, n * self.size + m), y, m * self.size + n))
 
     def links(self, legs: Array) -> Links:
-        n, m = legs.reshape(self.lattice.volume, 2, self.directions).sum(axis=2, dtype=jnp.int32).T
-        return Links(legs, n * self.size + m)
+        """From the flat `legs[x, kind, direction]`."""
+        of_loop, of_conjugate = legs.reshape(self.lattice.volume, 2, self.directions).swapaxes(0, 1)
+        sites = (of_loop * self.size + of_conjugate).sum(axis=1, dtype=jnp.int32)
+        return Links((of_loop + (of_conjugate << KIND_BITS)).ravel(), sites)
 
 
 def legs_of(lattice: Lattice, flux: np.ndarray, antiflux: np.ndarray) -> np.ndarray:

@@ -17,25 +17,28 @@ from jax import Array, lax
 
 from flux import estimators, quarks
 from flux.compiler import CPU_OPTIONS
-from flux.control_variates import Features, NoVariates, Variates
+from flux.control_variates import Choices, NoChoices, deviations
 from flux.ensemble import Canonical, Ensemble, Multicanonical
-from flux.estimators import Ratios
-from flux.links import Links, System, Walk
-from flux.moves.field_worm import CLOSED, Quota, Tally, field_worms
-from flux.moves.hop import AT_X, AT_Y, TYPICAL_ACCEPTANCE, HopTables
-from flux.moves.pair_worm import ORDERS, UNLIKE, pair_worms
+from flux.links import System, Walk
+from flux.moves.exits import Exits, directions_to_add
+from flux.moves.field_worm import Quota, Tally, field_worms
+from flux.moves.pair_worm import ORDERS, UNLIKE, PairTables, pair_worms
 from flux.moves.sweep import sweep
-from flux.rarity import expected_events, left_to_worms
+from flux.rarity import left_to_worms
 from flux.schedule import SWEEPS_PER_TURN, snapshots_for, turns_for
+from flux.site_tables import SiteTables
 from flux.tuning import separations
 from flux.weights import site_weights
 from reference import Lattice, Point
 from reference.compiler import Packing, cached, compiled, native
 from reference.observables import MOMENTS
 
+# A worm whose weight favours long lines must also try to draw them. For that, Σ τ±ν counts as at least this.
+LEAST_COUPLING = 0.4
+
 
 class Lookups(NamedTuple):
-    """All that depends on the point. `System` describes most of it."""
+    """All that depends on the point. `System`, `SiteTables` and `PairTables` describe it."""
 
     scale: Any
     tau: Any
@@ -46,10 +49,12 @@ class Lookups(NamedTuple):
     separations: Any
     weights: Any
     ratios: Any
-    hops: Any
-    site_terms: Any
     quarks: Any
-    features: Any
+    site_terms: Any
+    directions_to_add: Any
+    pair_exits: Any
+    pair_deviations: Any
+    corrections: Any
 
     @classmethod
     def of(cls, point: Point, size: int) -> Lookups:
@@ -57,16 +62,14 @@ class Lookups(NamedTuple):
         couplings = np.float64(scale), np.float64(point.tau), np.array([point.h, point.h_bar])
         links = np.array(point.link_factors), np.array(point.model.link_charges(lattice.dimension))
         geometry = lattice.neighbours.ravel(), separations(lattice)
-        ratios, dilute = Ratios.of(weights, scale), any(left_to_worms(expected_events(point)))
-        hops = HopTables.of(weights, scale, point.tau, links[0], dilute)
-        counts = None if point.model.is_linear else quarks.QuarkTables.of(point, size)
-        terms = estimators.site_terms(point, ratios, counts)
-        features = Features.of((AT_X, AT_Y), TYPICAL_ACCEPTANCE, hops.add_below.reshape(size, size, -1))
-        tables = weights.ravel(), ratios, hops, terms, counts, features
+        coupling = max(point.neighbour_coupling, LEAST_COUPLING if any(left_to_worms(point)) else 1e-300)
+        exits, to_add = Exits.of(weights, scale, coupling), directions_to_add(links[0]) if lattice.has_time else None
+        corrections = max(point.neighbour_coupling / coupling, 1e-300) ** np.array([-1.0, 0, 1])
+        tables = weights.ravel(), *SiteTables.of(point, size), to_add, exits, deviations(exits, False), corrections
         return jax.device_put(cls(*couplings, *links, *geometry, *tables))
 
     def system(self, lattice: Lattice, ensemble: Ensemble) -> System:
-        tables = self.neighbours, self.weights, self.ratios.pq, self.hops, self.quarks
+        tables = self.neighbours, self.weights, self.ratios.pq, self.directions_to_add, self.quarks
         links = self.tau, self.link_factors, self.link_charges
         return System(lattice, self.scale, math.isqrt(self.weights.size), *tables, *links, ensemble)
 
@@ -81,6 +84,8 @@ class Parameters(NamedTuple):
     worms: Any
     most_steps: Any
     field_weights: Any
+    field_exits: Any
+    field_deviations: Any
     pair_weights: Any
     ensemble: Ensemble
     taus: Any
@@ -96,14 +101,13 @@ class Reading(NamedTuple):
     pairs_by_separation: Any
     steps: Any
     worms: Any
-    trend: Any
-    features: Any
+    variates: Any
     links_by_turn: Any
     largest_count: Any
 
 
 class Compiled(NamedTuple):
-    """`run` maps (lookups, parameters, legs, random counter) to (legs, a packed `Reading`, the walk's trend)."""
+    """`run` maps (lookups, parameters, legs, random counter) to (legs, a packed `Reading`, the walk's flows)."""
 
     run: Callable[..., tuple[Array, Array, Array]]
     packing: Packing
@@ -135,15 +139,28 @@ def compiled_for(
 def _compile(lattice: Lattice, shapes: Lookups, couplings: int, rows: int, variates: bool) -> Compiled:
     def run(lookups: Lookups, parameters: Parameters, legs: Array, counter: Array) -> tuple[Array, Array, Array]:
         links, total = lookups.system(lattice, parameters.ensemble).links(legs), legs.sum(dtype=jnp.int32) // 2
-        no_sums = parameters.ensemble.no_trend(), Variates.none() if variates else NoVariates()
+        no_sums = parameters.ensemble.no_flows(), Choices.none() if variates else NoChoices()
         walk = Walk(links, counter, total, *no_sums)
         parameters = parameters._replace(pair_weights=parameters.pair_weights[:, lookups.separations].ravel())
         end = native(partial(_all_turns, lattice, couplings), lookups, parameters, walk)
-        return end.walk.links.legs, packing.pack(_reading(lattice, lookups, parameters, links, end)), end.walk.trend
+        return (
+            end.walk.links.by_kind().ravel(),
+            packing.pack(_reading(lattice, lookups, parameters, end)),
+            end.walk.flows,
+        )
 
     ensemble = Multicanonical.of(np.zeros(rows), np.ones(rows), np.ones((rows, 2 * couplings))) if rows else Canonical()
     pair_weights = np.ones((len(ORDERS), separations(lattice).max() + 1))
-    example = Parameters(np.ones(2), np.float64(np.inf), np.ones(2), pair_weights, ensemble, np.ones(ensemble.targets))
+    example = Parameters(
+        np.ones(2),
+        np.float64(np.inf),
+        np.ones(2),
+        shapes.pair_exits,
+        shapes.pair_deviations,
+        pair_weights,
+        ensemble,
+        np.ones(ensemble.targets),
+    )
     legs, packing = np.zeros(4 * lattice.dimension * lattice.volume, np.int32), Packing()
     return Compiled(compiled(run, shapes, example, legs, np.uint64(0), **CPU_OPTIONS), packing)
 
@@ -151,6 +168,8 @@ def _compile(lattice: Lattice, shapes: Lookups, couplings: int, rows: int, varia
 def _all_turns(lattice: Lattice, couplings: int, lookups: Lookups, parameters: Parameters, walk: Walk) -> Turn:
     system, targets = lookups.system(lattice, parameters.ensemble), parameters.ensemble.targets
     turns, snapshot_count = couplings * turns_for(lattice), couplings * snapshots_for(lattice)
+
+    pair_tables = PairTables(parameters.pair_weights, lookups.pair_exits, lookups.corrections)
 
     def turn(number: Array, before: Turn) -> Turn:
         def so_far(total: Array | float, turns_done: Array = number + 1) -> Array:
@@ -162,21 +181,22 @@ def _all_turns(lattice: Lattice, couplings: int, lookups: Lookups, parameters: P
 
         walk, field, pair, moments, links_by_turn, snapshots = before
         if lattice.dimension:
-            walk, field = field_worms(system, walk, field, quota(parameters.worms[0]), parameters.field_weights)
-            walk, pair = pair_worms(system, walk, pair, quota(parameters.worms[1]), parameters.pair_weights)
+            of_field = parameters.field_exits, parameters.field_weights
+            walk, field = field_worms(system, walk, field, quota(parameters.worms[0]), *of_field)
+            walk, pair = pair_worms(system, walk, pair, quota(parameters.worms[1]), pair_tables)
             sweeps = round(SWEEPS_PER_TURN * turns_for(lattice))
             walk = lax.fori_loop(so_far(sweeps, number), so_far(sweeps), lambda _, at: sweep(system, at), walk)
         weights = parameters.ensemble.weights_at_end(walk.total) / turns
         found = estimators.ratio_moments(lookups.site_terms, walk.links.sites)
         if lattice.has_time and lookups.quarks:
             # Each unit of flux has one leg L.
-            charges = walk.links.legs.reshape(lattice.volume, 2, -1)[:, 0] * lookups.link_charges
+            charges = walk.links.by_kind()[:, 0] * lookups.link_charges
             found["density"] += charges.sum() / lattice.volume
         moments = {name: moments[name] + found[name] * weights for name in moments}
         snapshots = lax.dynamic_update_index_in_dim(snapshots, walk.links.sites, number * snapshot_count // turns, 0)
         return Turn(walk, field, pair, moments, links_by_turn.at[number].set(walk.total), snapshots)
 
-    field = Tally(*jnp.zeros((2, CLOSED + 1, targets)), *jnp.zeros(2, jnp.int64))
+    field = Tally(*jnp.zeros((2, 2, targets)), *jnp.zeros(2, jnp.int64))
     pair = Tally(jnp.zeros((len(ORDERS) * lattice.volume, targets)), jnp.zeros((3, targets)), *jnp.zeros(2, int))
     if lookups.quarks:
         field = field._replace(quarks=jnp.zeros((2, quarks.SUMS, targets)))
@@ -187,13 +207,13 @@ def _all_turns(lattice: Lattice, couplings: int, lookups: Lookups, parameters: P
     return lax.fori_loop(0, turns, turn, start)
 
 
-def _reading(lattice: Lattice, lookups: Lookups, parameters: Parameters, start: Links, end: Turn) -> Reading:
+def _reading(lattice: Lattice, lookups: Lookups, parameters: Parameters, end: Turn) -> Reading:
     ensemble, system = parameters.ensemble, lookups.system(lattice, parameters.ensemble)
     worms = jnp.stack([end.field.closed, end.pair.closed])
     field_count, pair_count = jnp.maximum(1, worms)
     # The time open, over the time closed and the extra weight of open states.
-    exposure = field_count * parameters.field_weights[:, None]
-    loops, link_loops = end.field.time[:CLOSED] / exposure, end.field.link_time[:CLOSED] / exposure
+    exposure = field_count / 2 * parameters.field_weights[:, None]
+    loops, link_loops = end.field.time / exposure, end.field.link_time / exposure
     exposure = pair_count * ORDERS[:, None] * parameters.pair_weights.reshape(len(ORDERS), -1)
     pairs = end.pair.time.reshape(*exposure.shape, -1) / exposure[..., None]
     # Site 1 is a neighbour of site 0, and all of them have the same weight.
@@ -205,14 +225,13 @@ def _reading(lattice: Lattice, lookups: Lookups, parameters: Parameters, start: 
 
     weight = weights_of(end.links_by_turn).sum(axis=0)
     if lookups.quarks:
-        sums, link_sums = end.field.quarks / field_count
+        sums, link_sums = end.field.quarks / (field_count / 2)
         means = quarks.WormMeans(sums, link_sums, end.pair.quarks / (pair_count * lattice.volume))
         by_worm |= quarks.worm_moments(lookups.quarks, lattice.volume, weight, means, links)
     by_ratio, snapshot_weights = end.moments, weights_of(system.factors(end.snapshots, 0).sum(axis=1))
     if lattice.distances:
         by_ratio = by_ratio | estimators.ratio_correlators(lattice, lookups.ratios, end.snapshots, snapshot_weights)
         by_worm |= estimators.worm_correlators(lattice, pairs)
-    features = lookups.features.trends(end.walk.variates, system.bin(start.sites), system.bin(end.walk.links.sites))
     return Reading(
         by_ratio,
         by_worm,
@@ -221,8 +240,7 @@ def _reading(lattice: Lattice, lookups: Lookups, parameters: Parameters, start: 
         jax.ops.segment_sum(pairs[..., 0].T, lookups.separations, separations(lattice).max() + 1).T,
         jnp.stack([end.field.steps, end.pair.steps]),
         worms,
-        ensemble.net(end.walk.trend) / lattice.volume,
-        features / lattice.volume,
+        end.walk.choices.variates(parameters.field_deviations, lookups.pair_deviations) / lattice.volume,
         end.links_by_turn,
         jnp.maximum(*(system.factors(end.walk.links.sites, kind) for kind in (0, 1))).max(),
     )

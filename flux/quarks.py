@@ -14,13 +14,15 @@ of the site with that factor on it is never large, and its mean while a worm's e
 from __future__ import annotations
 
 import itertools
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from jax import Array
 
 from flux.weights import counted_weights, over, shifted
 from reference import Point
+
+if TYPE_CHECKING:
+    from jax import Array
 
 # Three sums over the species are tabulated: the excess Σ σa, its charge Σ charge·σa, and the count Σ a.
 SUMS, EXCESS = 3, 0

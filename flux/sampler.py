@@ -9,7 +9,6 @@ import numpy as np
 
 from flux import transition_matrix
 from flux.compiler import loops_are_native
-from flux.ensemble import Multicanonical
 from flux.links import legs_of
 from flux.measurement import Compiled, Lookups, Reading, compiled_for
 from flux.multicanonical import REVIEW_ROUNDS, Search, Window, learned_share
@@ -94,7 +93,7 @@ class Sampler:
             # Each round has 2³² draws of a chain's stream to itself.
             counters = state["seeds"] + np.uint64((round_ << 32) * int(GAMMA) % 2**64)
             given = [(setup.parameters[index], state[private("legs", index)], counters[index]) for index in chosen]
-            legs, rows, records = zip(*(code.run(self._lookups, *own) for own in given), strict=True)
+            legs, rows, flows = zip(*(code.run(self._lookups, *own) for own in given), strict=True)
         reading: Reading = code.packing.unpack(np.array([np.asarray(row) for row in rows]))
         if reading.largest_count.max() >= self.size - MARGIN:
             raise OverflowError(f"at {self.point}, the flux on one site outgrew the table of {self.size} weights")
@@ -107,7 +106,7 @@ class Sampler:
             after |= _by_chain(posted, chosen, **found._asdict())
         ones = np.ones(len(chosen))
         measured, snapshot_weight, zero_mean = _chosen(reading, setup.by_worm)
-        values = {"zero_mean": zero_mean, "events": np.outer(ones, setup.events)}
+        values = {"zero_mean": zero_mean}
         values["by_worm"] = np.outer(ones, [group.any() for group in setup.by_worm])
         values |= {"worm_steps": reading.steps.sum(axis=1), "tuning": 0 * ones if tuning.is_done else ones}
         # How many plain ensembles would cover the sampled range of N. It is a released column.
@@ -115,7 +114,7 @@ class Sampler:
         if search is None:
             return after, values | {name: value[:, 0] for name, value in measured.items()}
         values |= _by_coupling(measured | {"weight": reading.weight, "snapshot_weight": snapshot_weight})
-        return after, values | self._searched(after, search, setup, reading.links_by_turn, records)
+        return after, values | self._searched(after, search, setup, reading.links_by_turn, flows)
 
     def _pooled(self, state: State) -> State:
         """With the tuning and the search one round further, from the posts of all chains."""
@@ -153,29 +152,25 @@ class Sampler:
         return cached[1]
 
     def _searched(
-        self, after: State, search: Search, setup: Setup, links: np.ndarray, records: Sequence[Any]
+        self, after: State, search: Search, setup: Setup, links: np.ndarray, flows: Sequence[Any]
     ) -> dict[str, np.ndarray]:
         """Post in `after` what the search needs, and return what it measured."""
         window, span, chosen, ones = self._window, setup.span, chains_in(after), np.ones(len(links))
         assert window is not None
         if links.max() >= window.rows:
             raise OverflowError(f"at {self.point}, the links outgrew the table of {window.rows} weights")
-        values: dict[str, np.ndarray] = {"edges": np.zeros((len(ones), transition_matrix.FLOW_BINS + 1))}
-        values |= dict.fromkeys(("net_flow", "flow", "passed"), np.zeros((len(ones), transition_matrix.FLOW_BINS)))
-        values |= {"crossings": 0 * ones, "border_weight": np.zeros((len(ones), len(window.taus)))}
+        values = {"crossings": 0 * ones, "border_weight": np.zeros((len(ones), len(window.taus)))}
         values |= _for_reweighting(links, setup, len(window.taus))
         values |= {"stage": ones * search.stage} | ({"tuning": ones} if search.stage <= Stage.LEARNING else {})
         values["learned"] = ones * (learned_share(search) if search.stage == Stage.LEARNING else 0)
         evidence = [np.zeros(())] * len(chosen)
         if span and setup.border is not None and search.stage in (Stage.LEARNING, Stage.CROSSING):
-            record = [Multicanonical.by_links(np.asarray(own)) for own in records]
             if search.stage == Stage.LEARNING:
-                evidence = [transition_matrix.gathered(search.ends, own, span.slopes) for own in record]
+                evidence = [transition_matrix.gathered(search.ends, np.asarray(own), span.slopes) for own in flows]
             else:
                 sides = np.array([after[private("side", index)] for index in chosen])
                 sides, values["crossings"] = transition_matrix.crossings(span, sides, links)
                 after |= _by_chain(private, chosen, side=sides)
-                values |= transition_matrix.flows(span, record, links)
                 values["border_weight"] = setup.border[links.astype(int)].mean(axis=1)
                 values["replicas"] = ones * (2 + (span.high - span.low) // max(1, search.widths.sum()))
         if search.stage <= Stage.LEARNING:
@@ -199,9 +194,9 @@ def _chosen(reading: Reading, by_worm: Estimators) -> tuple[dict[str, np.ndarray
     worm_ran = reading.worms[:, 0] > 0
     differences = [np.where(worm_ran, (reading.by_worm[name] - values[name]).sum(axis=1), 0) for name in BOTH_LOOPS]
     weight = np.where(by_worm.correlators, reading.weight, reading.snapshot_weight)
-    # In a dilute system a feature's variate may rest on events that the run never meets, and then seems to have a mean.
-    features = 0 * reading.features if np.any(by_worm[:-1]) else reading.features
-    return values, weight, np.column_stack([reading.trend, *differences, features])
+    # In a dilute system a variate may rest on events that the run never meets, and then seems to have a mean.
+    links, others = np.split(reading.variates, [1], axis=1)
+    return values, weight, np.column_stack([links, *differences, 0 * others if np.any(by_worm[:-1]) else others])
 
 
 def _for_reweighting(links: np.ndarray, setup: Setup, couplings: int) -> dict[str, np.ndarray]:

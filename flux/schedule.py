@@ -14,7 +14,8 @@ SHORTEST_TURN = 16
 
 def turns_for(lattice: Lattice) -> int:
     """Enough turns, about 2 ms of them, that a measurement outweighs the cost of calling compiled code."""
-    return int(np.clip(2**13 // lattice.volume, 8, 256))
+    # Eight of them save storage. On a huge lattice they would make one round outlast a small budget.
+    return int(np.clip(2**13 // lattice.volume, np.clip(2**18 // lattice.volume, 1, 8), 256))
 
 
 def snapshots_for(lattice: Lattice) -> int:

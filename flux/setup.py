@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from flux import transition_matrix
+from flux.control_variates import deviations
 from flux.ensemble import Canonical, Ensemble, Multicanonical
 from flux.measurement import Parameters
+from flux.moves.exits import Exits
 from flux.multicanonical import Search, Window
 from flux.rarity import Estimators, left_to_worms
 from flux.schedule import steps_for
 from flux.stages import Stage
 from flux.transition_matrix import Span
 from flux.tuning import Tuning
+from flux.weights import site_weights, table_size
 from reference import Point
 
 # A crossing takes thousands of turns, so measuring after each would waste a quarter of the time. They last longer.
@@ -23,8 +27,6 @@ CROSSING_TURN = 4
 # Until the tuning is done, a measurement ends after this many times the wanted steps. A chain that orders while its
 # number of worms suits the disordered phase would otherwise take a thousand times as long.
 STEP_LIMIT = 3
-# Stands for any number of events that is more than enough, since stored measurements must be finite.
-PLENTY = 1e6
 
 
 class Setup(NamedTuple):
@@ -34,12 +36,10 @@ class Setup(NamedTuple):
     first coupling. `scales` are those of `transition_matrix.target_weights`.
 
     `by_worm` says for each group of `Estimators`, and each of the ensemble's targets, whether the worms give it.
-    `events` has the fewest that a measurement meets for any target that the ratios give.
     """
 
     parameters: list[Parameters]
     by_worm: Estimators
-    events: np.ndarray
     span: Span | None = None
     border: np.ndarray | None = None
     log_weight: np.ndarray | None = None
@@ -49,7 +49,7 @@ class Setup(NamedTuple):
 def canonical(point: Point, tuning: Tuning) -> Setup:
     worms = [_in_one_phase(tuning.worms)] * len(tuning.worms) if tuning.is_done else tuning.worms
     parameters = [_parameters(point, tuning, own, Canonical(), [point.tau], not tuning.is_done) for own in worms]
-    return Setup(parameters, *_as_tuned(point, tuning))
+    return Setup(parameters, _as_tuned(tuning))
 
 
 def multicanonical(window: Window, tuning: Tuning, search: Search) -> Setup:
@@ -65,7 +65,7 @@ def multicanonical(window: Window, tuning: Tuning, search: Search) -> Setup:
             ensemble = Multicanonical.of(window.own_slopes(search, chain), counting, unweighted)
             own = worms if search.stage in (Stage.PINNING, Stage.RELEASING) else tuning.worms[chain]
             parameters.append(_parameters(window.point, tuning, own, ensemble, taus, limited=True))
-        return Setup(parameters, *_as_tuned(window.point, tuning))
+        return Setup(parameters, _as_tuned(tuning))
     if search.stage == Stage.CROSSING:
         worms = CROSSING_TURN * worms
     span = window.span(search)
@@ -73,38 +73,40 @@ def multicanonical(window: Window, tuning: Tuning, search: Search) -> Setup:
     ensemble = Multicanonical.of(span.slopes, counting, weights.reshape(window.rows, -1))
     border = weights.sum(axis=2) * (transition_matrix.near_split(span) / counting)[:, None]
     is_crossing = search.stage == Stage.CROSSING
-    choice = _by_phase(window, tuning, search, span) if is_crossing else _as_tuned(window.point, tuning)
+    choice = _by_phase(window, tuning, search, span) if is_crossing else _as_tuned(tuning)
     parameters = [_parameters(window.point, tuning, worms, ensemble, taus, limited=False)] * chains
-    return Setup(parameters, *choice, span, border, -transition_matrix.log_weight(span) - np.log(counting), scales)
+    return Setup(parameters, choice, span, border, -transition_matrix.log_weight(span) - np.log(counting), scales)
 
 
-def _as_tuned(point: Point, tuning: Tuning) -> tuple[Estimators, np.ndarray]:
-    return _choice(tuning.by_worm[:, None], np.array(tuning.events(point))[:, None])
+def _as_tuned(tuning: Tuning) -> Estimators:
+    return Estimators(*tuning.by_worm[:, None])
 
 
-def _by_phase(window: Window, tuning: Tuning, search: Search, span: Span) -> tuple[Estimators, np.ndarray]:
+def _by_phase(window: Window, tuning: Tuning, search: Search, span: Span) -> Estimators:
     """A chain that roams a range of N is in a phase's peak for only part of the time, and meets fewer events there."""
-    events, by_worm = [], []
+    by_worm = []
     for side in (0, 1 if np.isfinite(span.split) else 0):
-        turns = len(window.taus) * min(1, 2 * max(1, search.widths[side]) / (span.high - span.low))
-        events.append(turns * np.array(tuning.events(window.point, slice(side, None, 2))))
-        wanted = left_to_worms(Estimators(*events[-1]))
+        share = len(window.taus) * min(1, 2 * max(1, search.widths[side]) / (span.high - span.low))
+        wanted = left_to_worms(window.point, *tuning.loops(slice(side, None, 2)), share)
         # The field worm gives the loops. All else needs the pair worm, which runs only if the tuning asked for it.
         possible = Estimators(True, True, *[tuning.by_worm.any()] * 3)
         by_worm.append(np.logical_and(wanted._replace(energy=Estimators(*tuning.by_worm).energy), possible))
-    return _choice(*(np.tile(np.transpose(by_side), len(window.taus)) for by_side in (by_worm, events)))
-
-
-def _choice(by_worm: np.ndarray, events: np.ndarray) -> tuple[Estimators, np.ndarray]:
-    return Estimators(*by_worm), np.where(by_worm, PLENTY, np.minimum(events, PLENTY)).min(axis=1)
+    return Estimators(*np.tile(np.transpose(by_worm), len(window.taus)))
 
 
 def _parameters(
     point: Point, tuning: Tuning, worms: np.ndarray, ensemble: Ensemble, taus: list[float], limited: bool
 ) -> Parameters:
     most_steps = np.float64(STEP_LIMIT * steps_for(point.lattice) if limited else np.inf)
-    weights = tuning.field_weights, tuning.pair_weights
+    weights = tuning.field_weights, *_field_tables(point, tuple(tuning.field_weights)), tuning.pair_weights
     return jax.device_put(Parameters(worms, most_steps, *weights, ensemble, np.array(taus)))
+
+
+@lru_cache(maxsize=4)
+def _field_tables(point: Point, open_weights: tuple[float, ...]) -> tuple[Exits, np.ndarray]:
+    weights = site_weights(point, table_size(point))
+    exits = Exits.of(weights, point.model.group.largest_loop, point.neighbour_coupling, open_weights)
+    return jax.device_put((exits, deviations(exits, can_close=True)))
 
 
 def _in_one_phase(worms: np.ndarray) -> np.ndarray:

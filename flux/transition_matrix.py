@@ -20,8 +20,6 @@ import numpy as np
 
 # Enough to follow the barrier's shape, to a few tenths in ln g, on any lattice that can be crossed.
 BINS = 24
-# The bins in which the net flow is recorded for the analysis. Only its slow variation with N matters there.
-FLOW_BINS = 8
 # The odds of the phases are the main error, and only time spent between them reduces it. So the middle of the gap
 # is sampled 1 + ARCH times as densely as the peaks.
 ARCH = 2.0
@@ -36,21 +34,21 @@ class Span(NamedTuple):
     split: float
 
 
-def gathered(ends: np.ndarray, record: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    """The evidence in a record of `Multicanonical`, shaped (N, 3), that was sampled with these slopes."""
+def gathered(ends: np.ndarray, flows: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """The evidence in the flows of a `Multicanonical`, which were sampled with these slopes."""
     low, high = np.ceil(ends).astype(int)
-    down, variate, up = record[low:high].T
+    up, down = flows[low:high].T
     bins = np.minimum((np.arange(low, high) - ends[0]) * BINS / np.ptp(ends), BINS - 1).astype(int)
-    rows = up + down, (up + down) * slopes[low:high] - 2 * (up - down - variate)
+    rows = up + down, (up + down) * slopes[low:high] - 2 * (up - down)
     return np.array([np.bincount(bins, row, BINS) for row in rows])
 
 
 def variance(ends: np.ndarray, evidence: np.ndarray) -> float:
-    """Of ln g from end to end. Each hop tells the slope to about ±2."""
+    """Of ln g from end to end. Each hop tells the slope to about ±1."""
     width = np.ptp(ends) / BINS
     # On a narrow range some bins hold no whole number.
     probabilities = evidence[0] if width >= 1 else np.full(BINS, evidence[0].mean())
-    return float(np.sum(4 * max(width, 1) ** 2 / np.maximum(probabilities, 1e-9)))
+    return float(np.sum(max(width, 1) ** 2 / np.maximum(probabilities, 1e-9)))
 
 
 def exploring(ends: np.ndarray, evidence: np.ndarray, outer: np.ndarray, rows: int) -> Span:
@@ -128,33 +126,6 @@ def crossings(span: Span, sides: np.ndarray, links: np.ndarray) -> tuple[np.ndar
     return np.array(last, float), np.array([np.count_nonzero(np.diff(row)) for row in visits], float)
 
 
-def flows(span: Span, records: list[np.ndarray], links: np.ndarray) -> dict[str, np.ndarray]:
-    """What the analysis needs to correct the histogram of N, from each chain's record and its N at each turn.
-
-    In each bin: the net flow upwards, whose mean is zero; the flow one way across one value of N; and how much of
-    the bin lies below the chain.
-    """
-    edges = np.linspace(span.low, span.high, FLOW_BINS + 1).astype(int)
-    widths = np.maximum(np.diff(edges), 1)
-    inside = slice(edges[0], edges[-1] + 1)
-    down, variate, up = np.stack([record[inside].T for record in records], axis=1)
-
-    def by_bin(flow: np.ndarray) -> np.ndarray:
-        return np.diff(np.cumsum(np.pad(flow, ((0, 0), (1, 0))), axis=1)[:, edges - edges[0]], axis=1)
-
-    return {
-        "net_flow": by_bin(up[:, :-1] - down[:, 1:] - variate[:, :-1]),
-        "flow": by_bin(up[:, :-1] + down[:, 1:]) / (2 * widths),
-        "passed": passed(edges, links).mean(axis=1),
-        "edges": np.tile(edges, (len(links), 1)),
-    }
-
-
-def passed(edges: np.ndarray, links: np.ndarray) -> np.ndarray:
-    """How much of each bin lies below each N. The bins are the last axis."""
-    return np.clip((links[..., None] - edges[:-1]) / np.maximum(np.diff(edges), 1), 0, 1)
-
-
 def _centres(ends: np.ndarray) -> np.ndarray:
     return ends[0] + (np.arange(BINS) + 0.5) * np.ptp(ends) / BINS
 
@@ -162,6 +133,6 @@ def _centres(ends: np.ndarray) -> np.ndarray:
 def _flat_slopes(ends: np.ndarray, evidence: np.ndarray, outer: np.ndarray, rows: int) -> np.ndarray:
     """Beyond the ends they are the bracketing chains'. A bin with little evidence has the mean of those two."""
     # As much evidence as tells ln g across one bin to about ±1.
-    prior = 4 * (np.ptp(ends) / BINS) ** 2 + 1
+    prior = (np.ptp(ends) / BINS) ** 2 + 1
     by_bin = (evidence[1] + prior * outer.mean()) / (evidence[0] + prior)
     return np.interp(np.arange(rows), [ends[0], *_centres(ends), ends[1]], [outer[0], *by_bin, outer[1]])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flux.moves.pair_worm import ORDERS
-from flux.rarity import Estimators, expected_events, left_to_worms
+from flux.rarity import Estimators, left_to_worms
 from flux.schedule import steps_for
 from flux.weights import one_site_loops
 from reference import Lattice, Point
@@ -17,7 +17,7 @@ WEIGHTING_ROUNDS, TUNING_ROUNDS = 12, 16
 # Long worms are rare, so each round is pooled with this share of the ones before.
 MEMORY = 0.7
 # The least weights of open states. With them, a worm in the ordered phase is open most of the time.
-FIELD_WEIGHT, PAIR_WEIGHT = 0.7, 0.01
+FIELD_WEIGHT, PAIR_WEIGHT = 4.0, 0.01
 # Beyond those, weights grow until each kind of end, and all pairs of ends together, have this much of the closed time.
 FIELD_TIME, PAIR_TIME = 0.1, 1.5
 # A weight far too large would keep a worm open for ever, so they grow by steps. The largest keeps products in range.
@@ -49,7 +49,7 @@ class Tuning(NamedTuple):
 
     @classmethod
     def start(cls, point: Point, chains: int) -> Tuning:
-        by_worm, (field, pair) = np.array(left_to_worms(expected_events(point))), _least_weights(point)
+        by_worm, (field, pair) = np.array(left_to_worms(point)), _least_weights(point)
         # Few enough worms even if each takes thousands of steps.
         worms = np.tile(np.ceil(_steps_wanted(point, by_worm) / 2000), (chains, 1))
         sums = *np.zeros((2, 2, chains, 2)), np.zeros((2, *pair.shape))
@@ -59,26 +59,28 @@ class Tuning(NamedTuple):
     def is_done(self) -> bool:
         return bool(self.rounds >= TUNING_ROUNDS)
 
-    def events(self, point: Point, chains: slice = slice(None)) -> Estimators:
-        """From the smallest loops that any of these chains had, so that it holds for all of them."""
+    def loops(self, chains: slice = slice(None)) -> tuple[float, float]:
+        """The smallest that any of these chains had, so that a choice of estimators holds for all of them."""
         seen, exposure = self.field_sums[:, chains]
-        return expected_events(point, *(seen / np.maximum(exposure, 1e-300)).min(axis=0))
+        return tuple((seen / np.maximum(exposure, 1e-300)).min(axis=0))
 
     def after(self, point: Point, found: Found) -> Tuning:
         tuning, round_ = self, self.rounds + 1
         if round_ <= WEIGHTING_ROUNDS:
             tuning = self._reweighted(point, found)
         if round_ == WEIGHTING_ROUNDS:
-            tuning = tuning._replace(by_worm=np.array(left_to_worms(tuning.events(point))))
+            tuning = tuning._replace(by_worm=np.array(left_to_worms(point, *tuning.loops())))
         steps, worms = sums = MEMORY * self.step_sums + [found.steps, found.worms]
         wanted = _steps_wanted(point, tuning.by_worm) * worms / np.maximum(steps, 1)
         return tuning._replace(rounds=round_, worms=np.ceil(np.minimum(wanted, 4 * self.worms)), step_sums=sums)
 
     def _reweighted(self, point: Point, found: Found) -> Tuning:
         least_field, least_pair = _least_weights(point)
-        exposure = found.worms[:, :1] * self.field_weights
+        exposure = found.worms[:, :1] * self.field_weights / 2
         field_sums = MEMORY * self.field_sums + [exposure * found.loops, exposure]
         field = _grown(self.field_weights, least_field, FIELD_TIME / _at_most(*field_sums.sum(axis=1)))
+        # In steps of 2, since each new weight needs new tables.
+        field = least_field * 2 ** np.round(np.log2(field / least_field))
 
         exposure = found.worms[:, 1, None, None] * self.pair_weights * ORDERS[:, None]
         pair_sums = MEMORY * self.pair_sums + [(exposure * found.pairs).sum(axis=0), exposure.sum(axis=0)]

@@ -23,7 +23,7 @@ from langevin.steps import strides
 from reference import Lattice, Model, Point
 from reference.compiler import Packing, cached, compiled, own_settings
 from reference.observables import moments_of
-from reference.probes import probings_for
+from reference.probes import FEWEST_BLOCKS, probings_for
 from reference.sampling import Chain, Independent, Measurements, State
 
 # Loops are at most 3 at real angles. No step size in use could follow the flow out here.
@@ -89,7 +89,7 @@ def _walkers(lattice: Lattice, scheme: Scheme) -> int:
 
 def blocks_for(lattice: Lattice) -> int:
     """Enough configurations in a measurement to outweigh the cost of the correlators and the probes."""
-    return int(np.clip(2**15 // lattice.volume, 16, 48))
+    return int(np.clip(2**15 // lattice.volume, FEWEST_BLOCKS, 48))
 
 
 @lru_cache(maxsize=32)

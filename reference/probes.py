@@ -29,6 +29,8 @@ CORRECTION_CUTS = ((1.5, 1 / 8), (2.0, 1 / 16), (2.5, 1 / 32))
 ORDERED_LOOP = 0.5
 # Every scheme runs enough walkers in a chain to have at least this many sites.
 FEWEST_SITES = 32
+# The moments in one of its measurements are means over at least this many configurations.
+FEWEST_BLOCKS = 16
 
 
 def probings_for(volume: int) -> int:

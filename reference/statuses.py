@@ -57,7 +57,7 @@ class Status(Explained):
     UNMIXED = "unmixed", "the chains disagree; the note says what each start gave", Cause.NOT_ERGODIC
     FROZEN = "frozen", "a chain never changed, though the value can", Cause.NOT_ERGODIC, "check the sampler"
     UNCROSSED = "uncrossed", "a second phase may carry weight, and flux has crossed to it too seldom", Cause.NO_TRUTH
-    RARE = "rare", "it rests on rare configurations, and flux has met too few", Cause.NO_TRUTH
+    RARE = "rare", "it rests on rare configurations, and the run has met too few", Cause.SHORT
     NO_PHASE = "no_phase", "in `phases.csv`, this phase is only the tail of the other", Cause.NO_TRUTH
     UNCONVERGED = "unconverged", "the quadrature grid is too coarse", Cause.NO_TRUTH, _ONLY_FLUX
     STEP_FIT = "step_fit", "the values do not follow the order of the step's bias", Cause.STEP_SIZE, _SMALLER_STEPS

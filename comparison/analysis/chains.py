@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from comparison.analysis import masses, traces, weights
+from comparison.analysis import masses, traces, unseen, weights
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Estimates, Outcome, Rows
 from comparison.analysis.statistics.extrapolation import Order, extrapolate, settled, slope
 from comparison.analysis.statistics.gamma import BATCH_SAMPLES, Estimate, estimate, estimate_all
 from comparison.analysis.statistics.linear import Linear
 from reference import Point
+from reference.events import of_spins
 from reference.observables import (
     BOUNDED,
     IMAGINARY,
@@ -27,12 +29,11 @@ from reference.observables import (
     parts_of,
     vanishes,
 )
+from reference.probes import FEWEST_BLOCKS, FEWEST_SITES
 from reference.statuses import Status
 from reference.weighted import LOG_WEIGHT, MODULUS, OF_THE_WEIGHT, imaginary
 
 REPORTED = (*OBSERVABLES, *(name + IMAGINARY for name in OBSERVABLES))
-
-Check = Callable[[Key, Estimate], Estimate]
 
 
 def analyse_chains(point: Point, history: History, order: Order | None = None) -> tuple[Outcome, dict[float, History]]:
@@ -50,21 +51,29 @@ def analyse_chains(point: Point, history: History, order: Order | None = None) -
     return outcome, warm
 
 
-def estimates_of(point: Point, warm: History, check: Check | None = None) -> Estimates:
+def estimates_of(point: Point, warm: History, predictions: Mapping[Key, unseen.Prediction] | None = None) -> Estimates:
     """Each mean and all that follows from the means, at one step size. No quantity is `ok` unless its parts are.
 
-    `check` sees the estimate of each mean first, and may flag it or clear it.
+    `predictions` say what the run may have missed of each mean. We know them if we measured its configurations.
     """
     means = warm.means(dict.fromkeys([*MEASURED, *REPORTED]))
-    estimates: Estimates = {}
     quantities = means | from_means(point, means) | masses.subtracted(point, means) | masses.from_slabs(point, means)
-    for key, quantity, result in _estimated(quantities, warm, lambda key: vanishes(point, key) or key.is_imaginary):
-        estimates[key] = check(key, result) if check else result
-        parts = [estimates[part] for part in parts_of(key) if key not in means]
-        if parts and np.isfinite(quantity.value) and all(part.error == 0 and part.is_ok for part in parts):
-            estimates[key] = Estimate(quantity.value, 0.0)
+    found = _estimated(quantities, warm, lambda key: vanishes(point, key) or key.is_imaginary)
+    estimates = unseen.allowing_for(point, dict(found), predictions or _of_configurations(point, warm, means))
     fault = weights.fault_of_weights(warm)
     return with_faults_of_parts({key: result.overruled_by(fault) for key, result in estimates.items()})
+
+
+def _of_configurations(point: Point, warm: History, keys: Iterable[Key]) -> dict[Key, unseen.Prediction]:
+    """A user's own measurements may be improved estimators, whose events we cannot know."""
+    if "residuals" not in warm.data:
+        return {}
+    # A measurement of our Langevin sampler has several walkers, and its moments are means over many configurations.
+    walkers, blocks = (
+        (math.ceil(FEWEST_SITES / point.lattice.volume), FEWEST_BLOCKS) if "protected" in warm.data else (1, 1)
+    )
+    counts = {key: warm.measurements * walkers * (blocks if key.observable in MOMENTS else 1) for key in keys}
+    return unseen.predicted(of_spins(point), counts)
 
 
 def with_faults_of_parts(estimates: Estimates) -> Estimates:
@@ -105,7 +114,7 @@ def estimate_of(quantity: Linear, history: History, constant_is_exact: bool = Fa
 
 def _estimated(
     quantities: Mapping[Key, Linear], history: History, constant_is_exact: Callable[[Key], bool]
-) -> Iterator[tuple[Key, Linear, Estimate]]:
+) -> Iterator[tuple[Key, Estimate]]:
     """As `estimate_of`, several at a time."""
     keys, together = list(quantities), max(1, BATCH_SAMPLES // max(1, history.length * len(history.chains)))
     for first in range(0, len(keys), together):
@@ -113,7 +122,7 @@ def _estimated(
         chains = history.split(np.dstack([quantities[key].samples() for key in some]))
         results = estimate_all([chain.T for chain in chains], [bool(constant_is_exact(key)) for key in some])
         for key, result in zip(some, results, strict=True):
-            yield key, quantities[key], _told(result, quantities[key], history)
+            yield key, _told(result, quantities[key], history)
 
 
 def _told(result: Estimate, quantity: Linear, history: History) -> Estimate:

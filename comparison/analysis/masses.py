@@ -14,10 +14,13 @@ from comparison.analysis.statistics.gamma import Estimate, estimate
 from comparison.analysis.statistics.linear import Linear
 from reference import Point
 from reference.observables import SLABS, Key
+from reference.statuses import Status
 
 LOOPS = {"p": "polyakov", "q": "polyakov_conj"}
 # A mass is given as far as both correlators lie this many errors above zero.
 SIGNAL = 3
+# Its error is trusted from this many on. A miss of 5 of its errors is then about as rare as a Gaussian's.
+RESOLVED = 10
 MADE_FROM = {"connected": "slab", "subtracted": "corr"}
 # What the difference of two exact correlators, each up to 9, loses to rounding.
 ROUNDING = 1e-13
@@ -68,6 +71,16 @@ def from_slabs(
                 break
             results[Key(f"mass_{pair}", t)] = effective_mass(near / far, lattice.long_extent / 2 - t)
     return results
+
+
+def if_resolved(mass: Estimate, near: Estimate, far: Estimate) -> Estimate:
+    """A mass goes as ln C(t+1) where C falls fast, and as √(C(t) - C(t+1)) where it falls slowly.
+
+    Its linearised error holds only while both stand well clear of their noise. The mass's own error tells the second.
+    """
+    shortfall = (RESOLVED * max(far.error / far.value, 2 * mass.error / mass.value)) ** 2
+    note = "the correlator's fall is not resolved well enough for a linear error"
+    return mass.flagged(Status.SHORT, note, shortfall) if not shortfall < 1 else mass
 
 
 def _disconnected(means: Mapping[Key, Linear]) -> dict[str, Linear]:

@@ -1,11 +1,10 @@
 """A worm with one end, which the field creates and absorbs (after Prokof'ev and Svistunov, cond-mat/0103146).
 
-It samples Z + Σ_x (c Z[L_x] + c̄ Z[L*_x]) / V. Between hops, the factor at the head changes among
-L, L* and nothing, with the Metropolis ratio of those weights; a closed worm first picks a new site.
-The time spent open, over the time spent closed, is c⟨L⟩ or c̄⟨L*⟩.
+It samples Z + Σ_x (c Z[L_x] + c̄ Z[L*_x]) / 2V, where Z[…] is Z with that factor inserted. Closing is one of the
+head's exits. The next worm starts on a random site, as L or as L*, and enters it by that same exit.
+Each hop adds 1/`Exits.total` to the time spent open, and that time for each worm is c⟨L⟩/2 or c̄⟨L*⟩/2.
 
-A run ends after a fixed number of closed states. Ending at the first one after a fixed number of
-steps would be biased.
+A run ends after a fixed number of worms. Ending with the first one after a fixed number of steps would be biased.
 """
 
 from __future__ import annotations
@@ -17,17 +16,13 @@ from jax import Array, lax
 
 from flux.compiler import add, read
 from flux.links import System, Walk
-from flux.moves.hop import hops, total_rate
-from flux.random import below, draw, uniform
-
-# The head's kind is 0 for L, 1 for L*, or this.
-CLOSED = 2
-# Hops between two moves at the head. Those moves are mostly refused, so more of them would waste time.
-HOPS = 3
+from flux.moves.exits import CLOSE, Exits
+from flux.moves.hop import Head, hop, new_head
+from flux.random import draw
 
 
 class Tally(NamedTuple):
-    """`time` is a histogram of the worm's states, with a column for each target.
+    """`time` is a histogram of the worm's open states, with a column for each target.
 
     `link_time` counts those states N times each. `steps` counts hops and moves at the ends,
     and `closed` the closed states that count towards the end of a run. `quarks` sums the tables of `flux.quarks`
@@ -53,67 +48,34 @@ class Quota(NamedTuple):
 
 class FieldWorm(NamedTuple):
     walk: Walk
-    head: Array
-    kind: Array
+    head: Head
     tally: Tally
 
 
-def field_worms(system: System, walk: Walk, tally: Tally, quota: Quota, open_weights: Array) -> tuple[Walk, Tally]:
-    """`open_weights` are c and c̄. Both of the tally's histograms are indexed by the head's kind."""
+def field_worms(
+    system: System, walk: Walk, tally: Tally, quota: Quota, exits: Exits, open_weights: Array
+) -> tuple[Walk, Tally]:
+    """`open_weights` are c and c̄, as in `exits`. Both of the tally's histograms are indexed by the head's kind."""
 
-    def cycle(worm: FieldWorm) -> FieldWorm:
-        worm = move_end(system, worm, open_weights)
-        attempts = jnp.where(worm.kind == CLOSED, 0, HOPS)
-        walk, head = hops(system, worm.walk, worm.head, worm.kind, attempts)
-        return worm._replace(walk=walk, head=head, tally=worm.tally._replace(steps=worm.tally.steps + 1 + attempts))
+    def goes_on(worm: FieldWorm) -> Array:
+        return (worm.head.entrance != CLOSE) | quota.is_left(worm.tally)
 
-    start = FieldWorm(walk, jnp.int32(0), jnp.int32(CLOSED), tally)
-    end = lax.while_loop(lambda worm: (worm.kind != CLOSED) | quota.is_left(worm.tally), cycle, start)
+    counter, word, _ = draw(walk.counter)
+    start = FieldWorm(walk._replace(counter=counter), new_head(system, word), tally)
+    end = lax.while_loop(goes_on, lambda worm: step(system, exits, worm, open_weights), start)
     return end.walk, end.tally
 
 
-def move_end(system: System, worm: FieldWorm, open_weights: Array) -> FieldWorm:
-    """Try to open, close or conjugate the head, and tally the state that results."""
-    total = worm.walk.total
-    counter, place, to_accept = draw(worm.walk.counter)
-    counter, coin, to_count = draw(counter)
-    head = jnp.where(worm.kind == CLOSED, below(place, system.lattice.volume), worm.head)
-
-    def factor(kind: Array) -> Array:
-        return jnp.where(kind == CLOSED, 0, system.factor(kind))
-
-    def weight(index: Array, kind: Array) -> Array:
-        when_open = system.scale * read(open_weights, kind) * total_rate(system, index, kind)
-        return system.weight(index) * jnp.where(kind == CLOSED, 1, when_open)
-
-    def decide() -> tuple[Array, ...]:
-        # One of the two other kinds.
-        proposed = worm.kind + 1 + below(coin, 2)
-        proposed = jnp.where(proposed > CLOSED, proposed - 3, proposed)
-        index = read(worm.walk.links.sites, head)
-        new_index = index + factor(proposed) - factor(worm.kind)
-        acceptance = jnp.minimum(1, weight(new_index, proposed) / weight(index, worm.kind))
-        accept = uniform(to_accept) < acceptance
-        kind, new_index = jnp.where(accept, proposed, worm.kind), jnp.where(accept, new_index, index)
-        time = jnp.where(kind == CLOSED, 1, 1 / total_rate(system, new_index, kind))
-        return kind, new_index - index, time, index - factor(worm.kind), proposed, accept - acceptance
-
-    kind, change, time, bare, proposed, accepted = system.optimisation_barrier(decide)
-    time = time * system.ensemble.weights(total)
-    tally = worm.tally._replace(
-        time=add(worm.tally.time, kind, time),
-        link_time=add(worm.tally.link_time, kind, total * time),
-        closed=worm.tally.closed + ((kind == CLOSED) & system.ensemble.counts(total, to_count)),
-    )
-    walk = worm.walk.with_factors(head, change, counter)
-    walk = walk._replace(variates=walk.variates.after_end(system.bin(bare), worm.kind, proposed, accepted))
+def step(system: System, exits: Exits, worm: FieldWorm, open_weights: Array) -> FieldWorm:
+    """One hop, and its tally."""
+    total, kind, before = worm.walk.total, worm.head.kind, worm.tally
+    counter, to_count, _ = draw(worm.walk.counter)
+    walk, head, row = hop(system, exits, worm.walk._replace(counter=counter), worm.head)
+    time = system.ensemble.weights(total) / read(exits.total, row)
+    closed = before.closed + ((head.entrance == CLOSE) & system.ensemble.counts(total, to_count))
+    tally = Tally(add(before.time, kind, time), add(before.link_time, kind, total * time), before.steps + 1, closed)
     if system.quarks is not None:
-
-        def counts() -> Array:
-            at_end = read(system.quarks.at_end, 2 * read(walk.links.sites, head) + kind)
-            return jnp.where(kind == CLOSED, 0, at_end) / read(open_weights, kind)
-
+        at_end = read(system.quarks.at_end, row + 2 * system.factor(kind)) / read(open_weights, kind)
         # Plain and times N, for each of the sums, and for each target.
-        seen = system.optimisation_barrier(counts)[:, None] * time
-        tally = tally._replace(quarks=tally.quarks + jnp.array([1, total])[:, None, None] * seen)
-    return FieldWorm(walk, head, kind, tally)
+        tally = tally._replace(quarks=before.quarks + jnp.array([1, total])[:, None, None] * at_end[:, None] * time)
+    return FieldWorm(walk, head, tally)

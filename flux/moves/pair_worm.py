@@ -11,7 +11,7 @@ ends and a part where the field absorbs each alone, and hops take very long to t
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -19,13 +19,17 @@ from jax import Array, lax
 
 from flux.compiler import add, choose, read
 from flux.links import System, Walk
+from flux.moves.exits import CLOSE, Exits
 from flux.moves.field_worm import Quota, Tally
-from flux.moves.hop import hop, total_rate
+from flux.moves.hop import Head, hop
 from flux.quarks import EXCESS
 from flux.random import below, draw, uniform
 
-# The moves at the ends cost about two hops.
-HOPS = 4
+# The moves at the ends cost about two hops. The number between them is drawn from this range, since a head that
+# never turns back could otherwise miss some separations altogether.
+FEWEST_HOPS, MOST_HOPS = 3, 6
+# A head that takes the tail's place forgets where it was going, so that is tried only this often.
+SWAP_SHARE = 0.25
 # The histogram's three parts, L L, L L* and L* L*, arise in this many orders of head and tail.
 ORDERS = np.array([1, 2, 1])
 UNLIKE = 1
@@ -34,10 +38,30 @@ UNLIKE_SHARE, SAME_SITE_SHARE = 0.75, 0.5
 
 
 class Ends(NamedTuple):
+    """`entrance` and `back` are those of `Head`. Whatever changes the head forgets them."""
+
     head: Array
     head_kind: Array
     tail: Array
     tail_kind: Array
+    entrance: Any = np.int32(CLOSE)
+    back: Any = np.int32(0)
+
+
+class PairTables(NamedTuple):
+    """`weights` holds c, flat over (L L, L L*, L* L*) and the displacements. It must be even in those.
+
+    Where c favours long lines, `exits` are those of a larger τ, so that the head tries to draw them. `corrections`
+    undo that when it crosses a link, for a change of N by -1, 0 and 1.
+    """
+
+    weights: Any
+    exits: Exits
+    corrections: Any
+
+    def total(self, system: System, index: Array, kind: Array) -> Array:
+        """`Exits.total`, on a site whose index counts the head too."""
+        return read(self.exits.total, 2 * (index - system.factor(kind)) + kind)
 
 
 class PairWorm(NamedTuple):
@@ -47,26 +71,26 @@ class PairWorm(NamedTuple):
     tally: Tally
 
 
-def pair_worms(system: System, walk: Walk, tally: Tally, quota: Quota, open_weights: Array) -> tuple[Walk, Tally]:
-    """`open_weights` holds c. Like the tally's `time`, it is flat over (L L, L L*, L* L*) and the displacements.
+def pair_worms(system: System, walk: Walk, tally: Tally, quota: Quota, tables: PairTables) -> tuple[Walk, Tally]:
+    """The tally's `time` is indexed like c. Its `link_time` is for L L* on a link, as in `_on_link`."""
 
-    c must be even in the displacement. `link_time` is for L L* on the two ends of a link, as in `_on_link`.
-    """
-
-    def wander(_: Array, carry: tuple[Walk, Ends]) -> tuple[Walk, Ends]:
-        return hop_ends(system, *swap_and_conjugate(system, *carry, open_weights), open_weights)
+    def wander(_: Array, worm: PairWorm) -> PairWorm:
+        counter, word, _ = draw(worm.walk.counter)
+        count = FEWEST_HOPS + below(word, MOST_HOPS + 1 - FEWEST_HOPS)
+        walk, ends = swap_and_conjugate(system, worm.walk._replace(counter=counter), worm.ends, tables)
+        tally = worm.tally._replace(steps=worm.tally.steps + count)
+        return PairWorm(*hop_ends(system, walk, ends, tables, count), worm.is_open, tally)
 
     def cycle(worm: PairWorm) -> PairWorm:
-        worm = open_or_close(system, worm, open_weights)
-        walk, ends = lax.fori_loop(jnp.int32(0), worm.is_open.astype(jnp.int32), wander, (worm.walk, worm.ends))
-        return worm._replace(walk=walk, ends=ends)
+        worm = open_or_close(system, worm, tables)
+        return lax.fori_loop(jnp.int32(0), worm.is_open.astype(jnp.int32), wander, worm)
 
     start = PairWorm(walk, Ends(*[jnp.int32(0)] * 4), jnp.bool_(False), tally)
     end = lax.while_loop(lambda worm: worm.is_open | quota.is_left(worm.tally), cycle, start)
     return end.walk, end.tally
 
 
-def open_or_close(system: System, worm: PairWorm, open_weights: Array) -> PairWorm:
+def open_or_close(system: System, worm: PairWorm, tables: PairTables) -> PairWorm:
     """Try to add both ends or to remove them, and tally the state that results."""
     volume, sites, total = system.lattice.volume, worm.walk.links.sites, worm.walk.total
     counter, place, other_place = draw(worm.walk.counter)
@@ -89,8 +113,8 @@ def open_or_close(system: System, worm: PairWorm, open_weights: Array) -> PairWo
         on_head, on_tail = choose(same_site, for_head + for_tail, for_head), choose(same_site, 0, for_tail)
         bare_head = read(sites, ends.head) - choose(worm.is_open, on_head, 0)
         bare_tail = read(sites, ends.tail) - choose(worm.is_open, choose(same_site, on_head, on_tail), 0)
-        rate = total_rate(system, bare_head + on_head, ends.head_kind)
-        opened = system.scale**2 * read(open_weights, bin_) * rate * system.weight(bare_head + on_head)
+        rate = tables.total(system, bare_head + on_head, ends.head_kind)
+        opened = system.scale**2 * read(tables.weights, bin_) * rate * system.weight(bare_head + on_head)
         opened *= system.weight(bare_tail + on_tail)
         proposal = jnp.where(ends.head_kind == ends.tail_kind, 1 - UNLIKE_SHARE, UNLIKE_SHARE) / 2
         proposal *= jnp.where(same_site, SAME_SITE_SHARE, 0) + (1 - SAME_SITE_SHARE) / volume
@@ -105,57 +129,62 @@ def open_or_close(system: System, worm: PairWorm, open_weights: Array) -> PairWo
     tally = Tally(
         add(worm.tally.time, bin_, time),
         worm.tally.link_time + _on_link(system, ends, apart, total)[:, None] * time,
-        worm.tally.steps + choose(is_open, 2 + HOPS, 1),
+        worm.tally.steps + choose(is_open, 2, 1),
         worm.tally.closed + (~is_open & system.ensemble.counts(total, to_count)),
     )
     if system.quarks is not None:
-        product = system.optimisation_barrier(lambda: _quarks_at(system, walk, ends) / read(open_weights, bin_))
+        product = system.optimisation_barrier(lambda: _quarks_at(system, walk, ends) / read(tables.weights, bin_))
         tally = tally._replace(quarks=worm.tally.quarks + product * time)
     return PairWorm(walk, ends, is_open, tally)
 
 
-def swap_and_conjugate(system: System, walk: Walk, before: Ends, open_weights: Array) -> tuple[Walk, Ends]:
+def swap_and_conjugate(system: System, walk: Walk, before: Ends, tables: PairTables) -> tuple[Walk, Ends]:
     """Head and tail may trade places, and then the head may change its kind."""
     counter, to_swap, to_conjugate = draw(walk.counter)
     sites = walk.links.sites
 
     def swaps() -> Array:
-        head_rate = total_rate(system, read(sites, before.head), before.head_kind)
-        return uniform(to_swap) * head_rate < total_rate(system, read(sites, before.tail), before.tail_kind)
+        head_rate = tables.total(system, read(sites, before.head), before.head_kind)
+        return uniform(to_swap) * head_rate < SWAP_SHARE * jnp.minimum(
+            head_rate, tables.total(system, read(sites, before.tail), before.tail_kind)
+        )
 
-    ends = _either(system.optimisation_barrier(swaps), Ends(*before[2:], *before[:2]), before)
+    ends = _either(system.optimisation_barrier(swaps), Ends(*before[2:4], *before[:2]), before)
     change = system.factor(1 - ends.head_kind) - system.factor(ends.head_kind)
 
     def conjugates() -> Array:
         index, apart = read(sites, ends.head), _displacement(system, ends)
 
         def weight(index: Array, kind: Array) -> Array:
-            extra = read(open_weights, (kind + ends.tail_kind) * system.lattice.volume + apart)
-            return system.weight(index) * total_rate(system, index, kind) * extra
+            extra = read(tables.weights, (kind + ends.tail_kind) * system.lattice.volume + apart)
+            return system.weight(index) * tables.total(system, index, kind) * extra
 
         return uniform(to_conjugate) * weight(index, ends.head_kind) < weight(index + change, 1 - ends.head_kind)
 
     accepted = system.optimisation_barrier(conjugates)
     kind = choose(accepted, 1 - ends.head_kind, ends.head_kind)
-    return walk.with_factors(ends.head, choose(accepted, change, 0), counter), ends._replace(head_kind=kind)
+    return walk.with_factors(ends.head, choose(accepted, change, 0), counter), ends._replace(
+        head_kind=kind, entrance=choose(accepted, CLOSE, ends.entrance)
+    )
 
 
-def hop_ends(system: System, walk: Walk, ends: Ends, open_weights: Array, count: int = HOPS) -> tuple[Walk, Ends]:
+def hop_ends(system: System, walk: Walk, ends: Ends, tables: PairTables, count: Array | int) -> tuple[Walk, Ends]:
     """Hops of the head, which allow for the change of c with the displacement."""
-    first_bin = (ends.head_kind + ends.tail_kind) * system.lattice.volume
+    first_bin, factor = (ends.head_kind + ends.tail_kind) * system.lattice.volume, system.factor(ends.head_kind)
 
-    def one(_: Array, carry: tuple[Walk, Array, Array]) -> tuple[Walk, Array, Array]:
+    def one(_: Array, carry: tuple[Walk, Head, Array]) -> tuple[Walk, Head, Array]:
         walk, head, apart = carry
 
-        def preference(direction: Array) -> Array:
-            after = read(open_weights, first_bin + system.neighbour(apart, direction))
-            return after / read(open_weights, first_bin + apart)
+        def preference(direction: Array, change: Array) -> Array:
+            after = read(tables.weights, first_bin + system.neighbour(apart, direction))
+            return after / read(tables.weights, first_bin + apart) * read(tables.corrections, change + 1)
 
-        walk, moved, direction = hop(system, walk, head, ends.head_kind, preference)
-        return walk, moved, choose(moved != head, system.neighbour(apart, direction), apart)
+        walk, moved, _ = hop(system, tables.exits, walk, head, preference)
+        return walk, moved, choose(moved.site != head.site, system.neighbour(apart, moved.back ^ 1), apart)
 
-    walk, head, _ = lax.fori_loop(0, count, one, (walk, ends.head, _displacement(system, ends)))
-    return walk, ends._replace(head=head)
+    walk, head = walk.with_factors(ends.head, -factor, walk.counter), Head(*ends[:2], *ends[4:])
+    walk, head, _ = lax.fori_loop(jnp.int32(0), count, one, (walk, head, _displacement(system, ends)))
+    return walk.with_factors(head.site, factor, walk.counter), Ends(head.site, *ends[1:4], *head[2:])
 
 
 def _on_link(system: System, ends: Ends, apart: Array, total: Array) -> Array:
@@ -173,7 +202,7 @@ def _on_link(system: System, ends: Ends, apart: Array, total: Array) -> Array:
 def _quarks_at(system: System, walk: Walk, ends: Ends) -> Array:
     """The product of Σ σa at the two ends, or what stands for it on one site. See `flux.quarks`."""
     tables, both = system.quarks, ends.head_kind + ends.tail_kind
-    head, tail = (2 * read(walk.links.sites, site) + kind for site, kind in (ends[:2], ends[2:]))
+    head, tail = (2 * read(walk.links.sites, site) + kind for site, kind in (ends[:2], ends[2:4]))
     apart = read(tables.at_end, head)[EXCESS] * read(tables.at_end, tail)[EXCESS]
     together = read(tables.at_both_ends, 3 * read(walk.links.sites, ends.head) + both) / read(ORDERS, both)
     return jnp.where(ends.head == ends.tail, together, apart)

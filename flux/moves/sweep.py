@@ -50,6 +50,5 @@ def _update(system: System, walk: Walk, x: Array, direction: Array) -> Walk:
     gain, loss = system.optimisation_barrier(decide)
     # 1, -1 or 0.
     change = (uniform(to_accept) < gain).astype(jnp.int32) - (uniform(to_accept) > 1 - loss)
-    links = system.changed(links, x, y, direction, 0, change, change, change * pair, change * pair)
-    trend = system.ensemble.after_sweep(walk.trend, 2 * (gain - loss))
-    return Walk(links, counter, walk.total + 2 * change, trend, walk.variates)
+    links = system.changed(links, x, y, direction, 0, change, change)
+    return walk._replace(links=links, counter=counter, total=walk.total + 2 * change)

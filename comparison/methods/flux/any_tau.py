@@ -22,7 +22,6 @@ from comparison.analysis.statistics.gamma import estimate
 from comparison.analysis.statistics.linear import Linear
 from comparison.methods.flux import weighted
 from flux.mean_field import margin
-from flux.transition_matrix import passed
 from reference import Point
 from reference.observables import MOMENTS
 from reference.sampling import DRAWN
@@ -38,7 +37,7 @@ SMALLEST_COMBINATION = 1e-7
 # The offsets that `known_offsets` tries. On 32³ the transition is still several of their steps wide.
 TRIED = 256
 # What `weighted.plain` and the checks need besides the moments.
-BOOKKEEPING = ("flow", "net_flow", "passed", "crossings", "stage", "tuning", "by_worm", "events")
+BOOKKEEPING = ("crossings", "stage", "tuning", "by_worm", "replicas")
 
 
 class AnyTau:
@@ -52,10 +51,6 @@ class AnyTau:
         self._undoing = np.zeros(len(self.links))
         self._undoing[self._places] = warm[f"{DRAWN}log_weight"]
         self._counts = np.bincount(places.ravel())
-        # The correction of `weighted.ratio`, for each N and not for each measurement, in which N moves far.
-        self._passed = passed(warm["edges"][0, -1], self.links)
-        fall, self._fluctuation = weighted.falls(warm)
-        self._undoing += self._passed @ fall
 
     def at(self, offset: float) -> Point:
         return replace(self.point, tau=self.point.tau * float(np.exp(offset)))
@@ -78,7 +73,7 @@ class AnyTau:
             mean = shares @ function
             by_links = shares * (function - mean)
             delta = (by_links / self._counts)[self._places].mean(axis=2) * self._places.size
-            series = History((), {"delta": delta + self._fluctuation @ (by_links @ self._passed)}, 0)
+            series = History((), {"delta": delta}, 0)
             found.append(Linear(mean, series.binned(weighted.bin_size(self._warm))["delta"]))
         return found
 

@@ -11,12 +11,12 @@ from typing import Self
 
 import numpy as np
 
-from comparison.analysis.chains import estimates_of, outcome_of
+from comparison.analysis.chains import outcome_of
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome, Rows
 from comparison.methods.base import Method
 from comparison.methods.flux import phases, transition, weighted
-from comparison.methods.flux.checks import checker
+from comparison.methods.flux.checks import checked_estimates
 from flux.configuration import Configuration, can_draw
 from reference import Point
 from reference.sampling import Chain, Sampler, private
@@ -35,7 +35,7 @@ FEWEST_PAIRS = 2
 class Flux(Method):
     name = "flux"
     authority = 1
-    revision = 3
+    revision = 4
     # The couplings that share the simulation, if there are several.
     taus: tuple[float, ...] = ()
 
@@ -84,7 +84,7 @@ class Flux(Method):
             warm = weighted.plain(raw, self._index(point))
         else:
             warm = history.warmed_up()
-        estimates = estimates_of(point, weighted.for_errors(warm), checker(point, warm))
+        estimates = checked_estimates(point, warm)
         outcome = outcome_of(point, self.measured_at(point, history), {0: estimates}, None)
         outcome.columns["warm_up"] = history.bin * (history.length - warm.length)
         outcome.columns["replicas"] = round(history["replicas"][0, -1])

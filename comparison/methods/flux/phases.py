@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from comparison.analysis.chains import estimate_of, estimate_row, estimates_of
+from comparison.analysis.chains import estimate_of, estimate_row
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Estimates, Rows
-from comparison.analysis.statistics.linear import Linear
+from comparison.analysis.statistics.linear import Linear, ratio_series
 from comparison.methods.flux import weighted
-from comparison.methods.flux.checks import checker
+from comparison.methods.flux.checks import checked_estimates
 from reference import Point
 from reference.observables import BULK, Key
 from reference.statuses import Status
@@ -31,8 +31,7 @@ def apart(point: Point, warm: History, coupling: int) -> tuple[dict[str, Estimat
         return {}, []
     found = {}
     for phase in weighted.PHASES:
-        own = weighted.plain(warm, coupling, phase)
-        estimates = estimates_of(point, weighted.for_errors(own), checker(point, own))
+        estimates = checked_estimates(point, weighted.plain(warm, coupling, phase))
         found[phase] = {Key(name): estimates[Key(name)] for name in BULK}
     listed, rows = {}, []
     for phase, index in weighted.PHASES.items():
@@ -42,7 +41,7 @@ def apart(point: Point, warm: History, coupling: int) -> tuple[dict[str, Estimat
             if border > LARGEST_BORDER:
                 result = result.flagged(Status.NO_PHASE, "at this coupling it is only the tail of the other phase")
             found[phase][key] = result
-        shares = {"share": weighted.ratio(warm, weights[:, :, index], weights.sum(axis=2))}
+        shares = {"share": ratio_series(weights[:, :, index], weights.sum(axis=2))}
         binned = weighted.for_errors(replace(warm, data=warm.data | shares))
         share = estimate_of(Linear.mean(binned["share"]), binned)
         listed[phase] = {Key("weight"): share.resting_on(found[phase][Key("energy")], "in energy")} | found[phase]

@@ -7,14 +7,14 @@ from functools import cache
 
 import numpy as np
 
-from comparison.analysis.chains import estimate_row, estimates_of
+from comparison.analysis.chains import estimate_row
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Rows
 from comparison.analysis.statistics.gamma import Estimate, estimate
 from comparison.analysis.statistics.linear import Linear
 from comparison.methods.flux import fisher_zeros, weighted
 from comparison.methods.flux.any_tau import AnyTau
-from comparison.methods.flux.checks import FEWEST_ROUND_TRIPS, checker
+from comparison.methods.flux.checks import FEWEST_ROUND_TRIPS, checked_estimates
 from reference import Point
 from reference.observables import BULK, MOMENTS, PEAKED, Key, from_means
 from reference.peaks import Peak
@@ -69,8 +69,7 @@ class _Curves:
         return from_means(self.run.at(offset), self._binned(offset).means(MOMENTS))
 
     def estimates(self, offset: float) -> dict[Key, Estimate]:
-        point, binned = self.run.at(offset), self._binned(offset)
-        found = estimates_of(point, binned, checker(point, binned))
+        found = checked_estimates(self.run.at(offset), self.run.plain(offset))
         if self.run.gives_moments(offset):
             return found
         return {

@@ -2,11 +2,6 @@
 
 An observable is a ratio ⟨w X⟩/⟨w⟩. We replace it by the series X̄ + (w X - X̄ w)/⟨w⟩, which has that ratio as its
 mean and, to first order, the same error. All the usual analysis then applies.
-
-Most of that error comes from the chains having spent too long in one phase by chance. The hops reveal such an
-excess: if N is overrepresented by a factor 1 + ε(N), the expected net flow from N to N + 1 is the flow one way
-times ε(N) - ε(N+1), where equilibrium has none. So each sample's weight is corrected by exp(-ε(N)).
-That halves the variance.
 """
 
 from __future__ import annotations
@@ -20,8 +15,8 @@ from comparison.analysis.statistics.linear import ratio_series
 from flux.stages import Stage
 from reference.observables import MEASURED, MOMENTS
 
-# The correction adds quick noise, behind which the Gamma method would miss the slow wandering between the phases.
-# In bins of this share of a round trip the noise has averaged out, and the wandering shows.
+# Behind quick noise the Gamma method would miss the slow wandering between the phases. In bins of this share of a
+# round trip that noise has averaged out.
 BINS_IN_A_ROUND_TRIP = 8
 PHASES = {"disordered": 0, "ordered": 1}
 
@@ -57,7 +52,7 @@ def plain(history: History, coupling: int, phase: str | None = None) -> History:
             tally, own_weight = history[f"weighted_{name}"][:, :, coupling, phases].sum(axis=2), weight
         else:
             tally, own_weight = (history[stored][:, :, coupling] for stored in (f"weighted_{name}", "snapshot_weight"))
-        data |= {name: ratio(history, tally, own_weight), f"tally_{name}": tally}
+        data |= {name: ratio_series(tally, own_weight), f"tally_{name}": tally}
     return replace(history, data=data)
 
 
@@ -86,21 +81,3 @@ def whole_history(history: History, coupling: int) -> History:
             weight = history["snapshot_weight"][:, early, coupling]
         data[name] = np.concatenate([(weighted.T / weight.T).T, tuned[name]], axis=1)
     return replace(history, data=data)
-
-
-def ratio(history: History, weighted: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """The series that stands for ⟨weighted⟩/⟨weight⟩. `weighted` may have components as its last axis."""
-    fall, fluctuation = falls(history)
-    exponent = history["passed"] @ fall
-    factor = np.exp(exponent - exponent.max())
-    series = ratio_series(weighted.reshape(*weight.shape, -1) * factor[..., None], weight * factor)
-    # The correction has noise of its own, which moves the ratio by this much for each bin of N.
-    response = np.tensordot(history["passed"], series - series.mean(axis=(0, 1)), axes=((0, 1), (0, 1))) / weight.size
-    return (series + fluctuation @ response).reshape(weighted.shape)
-
-
-def falls(history: History) -> tuple[np.ndarray, np.ndarray]:
-    """The fall of ε across each bin of N, and what each sample adds to it."""
-    one_way = np.maximum(history["flow"].mean(axis=(0, 1)), 1e-300)
-    fall = history["net_flow"].mean(axis=(0, 1)) / one_way
-    return fall, (history["net_flow"] - fall * history["flow"]) / one_way

@@ -2,14 +2,29 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING, Any
 
+from comparison.analysis import unseen
+from comparison.analysis.history import History
+from comparison.analysis.outcome import Estimates
 from comparison.methods.base import Method
-from reference import Point
+from reference import Lattice, Point
+from reference.events import of_sectors, of_spins
+from reference.observables import Key
 from reference.sampling import Sampler
 
 if TYPE_CHECKING:
     from comparison.methods.metropolis.sampler import Totals
+
+
+# Small lattices run as several independent walkers, to fill arrays this long.
+VECTOR_SITES = 128
+
+
+def walkers_and_sweeps(lattice: Lattice) -> tuple[int, int]:
+    """Of a chain, in one measurement."""
+    return math.ceil(VECTOR_SITES / lattice.volume), min(max(2**11 // lattice.volume, 4), 24)
 
 
 class Metropolis(Method):
@@ -20,6 +35,13 @@ class Metropolis(Method):
 
     def measure(self, point: Point, totals: Totals) -> dict[str, Any]:
         raise NotImplementedError
+
+    def allowing_for_unseen(self, point: Point, history: History, estimates: Estimates, phase: float = 1) -> Estimates:
+        """Reweighting makes every event larger by one over the average `phase`."""
+        sectors = of_sectors(point, min(abs(estimates[Key("polyakov")].value), point.model.group.largest_loop))
+        events = {name: of_spins(point)[name].joined(own) for name, own in sectors.items()}
+        count = history.measurements * math.prod(walkers_and_sweeps(point.lattice)) * min(1, abs(phase) + 1e-9)
+        return unseen.allowing_for(point, estimates, unseen.predicted(events, dict.fromkeys(estimates, count)))
 
     def choices(self, point: Point) -> list[str]:
         return []

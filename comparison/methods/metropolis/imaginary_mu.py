@@ -61,7 +61,7 @@ class ImaginaryMu(Expansion):
         for mean in rounds.means(rounds.data).values():
             part = estimate_of(mean, rounds, constant_is_exact=True)
             estimates = {key: result.resting_on(part, "at imaginary mu") for key, result in estimates.items()}
-        return Outcome(estimates)
+        return Outcome(self.allowing_for_unseen(point, rounds, estimates))
 
 
 def _continued(point: Point, rounds: History, terms: int) -> dict[Key, Linear]:

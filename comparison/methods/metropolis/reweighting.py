@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from comparison.analysis.chains import estimate_of
+from comparison.analysis.chains import estimate_of, with_faults_of_parts
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.weights import lost_phase
@@ -35,10 +35,17 @@ class Reweighting(Metropolis):
     def analyse(self, point: Point, history: History) -> Outcome:
         history = history.warmed_up(["real_energy"])
         means = history.means([*MOMENTS, "phase", "real_energy"])
-        phase, sampled = means.pop(Key("phase")), estimate_of(means.pop(Key("real_energy")), history, True)
+        phase, energy = means.pop(Key("phase")), means.pop(Key("real_energy"))
         average = estimate_of(phase, history, constant_is_exact=True)
-        estimates, fault = {}, lost_phase(average)
-        for key, quantity in from_means(point, {key: mean / phase for key, mean in means.items()}).items():
-            result = estimate_of(quantity, history, vanishes(point, key))
-            estimates[key] = result.overruled_by(fault).resting_on(sampled, "in the sampled energy")
+        ratios = {key: mean / phase for key, mean in means.items()}
+        quantities = ratios | from_means(point, ratios)
+        found = {key: estimate_of(quantity, history, vanishes(point, key)) for key, quantity in quantities.items()}
+        found = self.allowing_for_unseen(point, history, found, average.value)
+        sampled = {Key("polyakov"): found[Key("polyakov")], Key("energy"): estimate_of(energy, history, True)}
+        sampled_energy = self.allowing_for_unseen(point, history, sampled)[Key("energy")]
+        found = with_faults_of_parts(found)
+        estimates = {
+            key: found[key].overruled_by(lost_phase(average)).resting_on(sampled_energy, "in the sampled energy")
+            for key in from_means(point, ratios)
+        }
         return Outcome(estimates, {"average_phase": average.value, "average_phase_error": average.error})

@@ -6,7 +6,6 @@ Reweighting, the Taylor expansion and imaginary μ all sample this. They differ 
 from __future__ import annotations
 
 import cmath
-import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from operator import mul
@@ -17,13 +16,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from comparison.methods.metropolis import walkers_and_sweeps
 from reference import Lattice, Model, Point
 from reference.action import Derivatives, log_factor, site_derivatives
 from reference.compiler import cached, compiled, own_settings
 from reference.sampling import Chain, Measurements, State, chains_in, private
 
-# Small lattices run as several independent walkers.
-VECTOR_SITES = 128
 # A second try at a site reuses its sum over the neighbours.
 HITS = 2
 
@@ -80,7 +78,7 @@ class Sampler:
 
 def _shape(model: Model, lattice: Lattice) -> tuple[int, int, int]:
     """The eigenvalues of each site and walker."""
-    return model.group.rank, lattice.volume, math.ceil(VECTOR_SITES / lattice.volume)
+    return model.group.rank, lattice.volume, walkers_and_sweeps(lattice)[0]
 
 
 def _colours(lattice: Lattice) -> list[np.ndarray]:
@@ -98,7 +96,7 @@ def _compiled_for(model: Model, lattice: Lattice) -> Callable[..., Any]:
 
 
 def _compile(model: Model, lattice: Lattice) -> Callable[..., Any]:
-    group, neighbours, sweeps = model.group, lattice.neighbours.T, int(np.clip(2**11 // lattice.volume, 4, 24))
+    group, neighbours, sweeps = model.group, lattice.neighbours.T, walkers_and_sweeps(lattice)[1]
 
     def run(z: Array, couplings: Array, fugacities: Array, seed: Array) -> tuple[Array, Array]:
         """`couplings` are τ, τ₊t and τ₋t."""

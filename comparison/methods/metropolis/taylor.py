@@ -61,7 +61,7 @@ class Taylor(Expansion):
             "energy": [-links[order] - (1 + (-1) ** order) * term for order, term in enumerate(quarks)],
         }
         estimates = {Key(name): _summed(point, Key(name), terms, history) for name, terms in coefficients.items()}
-        return Outcome(estimates)
+        return Outcome(self.allowing_for_unseen(point, history, estimates))
 
 
 def _summed(point: Point, key: Key, coefficients: list[Linear], history: History) -> Estimate:

@@ -1,0 +1,85 @@
+"""The exits of a site, and which one a directed worm takes (Syljuåsen and Sandvik, cond-mat/0202316).
+
+Take a head L on a site whose other factors are (n, m). It leaves by changing the flux to a neighbour y, or it closes.
+Each way out weighs what the site will weigh afterwards:
+
+    add      a unit L_x L*_y, in any direction      τ±ν W(n+1, m)
+    remove   any of the m units L*_x L_y            W(n, m-1)
+    reverse  any of the n units L_x L*_y            REVERSE_WEIGHT · W(n-1, m+1)
+    close    if it is a field worm of weight c      W(n, m) / c
+
+Leaving x by adding a unit is entering y by the exit that would remove it, and both views give that state the same
+weight. So nothing is left to accept or reject, if each exit is taken as often as it is entered. For that the four
+kinds of exit are laid round a circle as arcs, and the head leaves opposite to where it entered (Suwa,
+arXiv:1703.03136). It then keeps on adding or removing, where a reversible worm would dither.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flux.weights import weight_ratio
+
+ADD, REMOVE, REVERSE, CLOSE = range(4)
+EXITS = 4
+# What each exit does to the flux that has a leg of the head's kind on x, and to the flux against it.
+ALONG, AGAINST = np.array([1, 0, -1, 0], np.int32), np.array([0, -1, 1, 0], np.int32)
+# The exit of y by which the head then enters it.
+ENTRANCE = np.array([REMOVE, ADD, REVERSE, CLOSE], np.int32)
+# Reversing makes and breaks the vertices where three lines meet. The speed changes little within a factor of two.
+REVERSE_WEIGHT = 0.3
+
+
+class Exits(NamedTuple):
+    """Flat tables by a site's index without the head, and by the head's kind.
+
+    `total` is the weight of all exits over W(n+1,m). Open worms are sampled with that extra weight.
+    `thresholds` are by the entrance too: a uniform number takes as many exits further as it passes of those three.
+    A head that has no entrance counts as having entered by CLOSE.
+    `shares` are those of adding and of removing, whatever the entrance.
+    """
+
+    total: Any
+    thresholds: Any
+    shares: Any
+
+    @classmethod
+    def of(cls, weights: np.ndarray, scale: int, coupling: float, open_weights: Any = (np.inf, np.inf)) -> Exits:
+        """`coupling` is Σ τ±ν over a site's neighbours, and `open_weights` are c for a head L and for a head L*."""
+        # The transposed weights give the transposed tables of L*.
+        arcs = _arcs(weights, scale, coupling, open_weights[0]), _arcs(weights.T, scale, coupling, open_weights[1])
+        by_kind = np.stack([arcs[0], arcs[1].swapaxes(0, 1)], axis=2)
+        total = by_kind.sum(axis=-1, keepdims=True)
+        shares = by_kind / np.maximum(total, 1e-300)
+        return cls(total.ravel(), opposite(shares).cumsum(axis=-1)[..., :-1].ravel(), shares[..., :2].reshape(-1, 2))
+
+
+def opposite(shares: np.ndarray) -> np.ndarray:
+    """P[entrance, exit] for arcs of these lengths. An entrance of no length gets the shares themselves."""
+    ends = np.cumsum(shares, axis=-1)
+    two_laps = np.concatenate([0 * ends[..., :1], ends, ends[..., -1:] + ends], axis=-1)
+    start = (ends - shares + 0.5)[..., None]
+    with np.errstate(over="ignore"):
+        overlaps = np.diff(np.clip((two_laps[..., None, :] - start) / np.maximum(shares, 1e-300)[..., None], 0, 1))
+    count = shares.shape[-1]
+    return np.where(shares[..., None] > 0, overlaps[..., :count] + overlaps[..., count:], shares[..., None, :])
+
+
+def directions_to_add(link_factors: np.ndarray) -> np.ndarray:
+    """Thresholds for the direction of a new unit, by the head's kind and the direction of such an entrance, or none."""
+    shares = np.array([link_factors[np.arange(len(link_factors)) ^ kind] for kind in (0, 1)]) / link_factors.sum()
+    return np.concatenate([opposite(shares), shares[:, None]], axis=1).cumsum(axis=-1).ravel()
+
+
+def _arcs(weights: np.ndarray, scale: int, coupling: float, open_weight: float) -> np.ndarray:
+    """For a head L, over W(n+1,m). They are shaped (n, m, exits)."""
+    n, m = np.indices(weights.shape)
+
+    def after(dn: int, dm: int) -> np.ndarray:
+        return np.pad(weight_ratio(weights, scale, dn - 1, dm)[1:], ((0, 1), (0, 0)))
+
+    possible = after(1, 0) > 0
+    closing = np.where(possible, after(0, 0), 1) / open_weight
+    return np.stack([coupling * possible, m * after(0, -1), REVERSE_WEIGHT * n * after(-1, 1), closing], axis=-1)
