@@ -16,7 +16,7 @@ from comparison.methods.base import Simulation
 from comparison.outputs import Run
 from comparison.packages import hidden_files
 from comparison.planning.files import as_toml
-from comparison.planning.plan import Job, plan
+from comparison.planning.plan import Job, plan, short_budgets
 from comparison.planning.request import Judged, resolve
 from comparison.planning.study import Study
 from comparison.reading.notices import Notice
@@ -88,6 +88,8 @@ def compare(
     if scheduler is not None and executor is not None:
         raise InputError("give a scheduler or an executor, not both")
     jobs = plan(resolved)
+    for text in (too_short := short_budgets(jobs)):
+        log.warning("%s", text)
     folder = Path("runs", name) if out is None else Path(out)
     _check_folder(folder, judged.paths)
     with open_executor(workers, scheduler, executor) as (pool, slots), run_folder.sole_writer(folder, lock):
@@ -97,7 +99,7 @@ def compare(
         run_folder.write_atomically(folder / RESOLVED, as_toml(resolved))
         with progress_display(progress) as show:
             (campaign := Campaign(pool, slots, cache)).run(resolved, jobs, folder, show, partial(_preload, report))
-        noticed = (Notice("", "notice", text) for text in campaign.notices)
+        noticed = (Notice("", "notice", text) for text in (*too_short, *campaign.notices))
         resolved = replace(resolved, notices=(*resolved.notices, *noticed))
         if executor is None and scheduler is None:
             # Free the workers' memory for the analysis.

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from flux.compiler import add, choose
-from flux.moves.exits import AGAINST, ALONG, CLOSE, EXITS, REVERSE, Exits
+from flux.moves.exits import AGAINST, ALONG, CERTAIN, CLOSE, EXITS, REVERSE, Exits
 
 # Choices on sites with more factors of a kind are not counted, which keeps the mean zero. It is a power of two.
 COUNTS = 16
@@ -23,7 +23,7 @@ ENTRIES = int(np.prod(SHAPE))
 
 
 class Choices(NamedTuple):
-    """Flat over the two worms and SHAPE, which is n, m, the head's kind, its entrance and its exit. The last is spare."""
+    """Flat over the two worms, n, m, the head's kind, its entrance and its exit. A last entry takes the rest."""
 
     counts: Any
 
@@ -37,7 +37,7 @@ class Choices(NamedTuple):
 
     def variates(self, of_field: Array, of_pair: Array) -> Array:
         """From each worm's `deviations`."""
-        return self.counts[:ENTRIES] @ of_field + self.counts[ENTRIES:-1] @ of_pair
+        return of_field @ self.counts[:ENTRIES] + of_pair @ self.counts[ENTRIES:-1]
 
 
 class NoChoices(NamedTuple):
@@ -47,13 +47,15 @@ class NoChoices(NamedTuple):
         return self
 
     def variates(self, of_field: Array, of_pair: Array) -> Array:
-        return jnp.zeros(of_field.shape[1])
+        return jnp.zeros(len(of_field))
 
 
 def deviations(exits: Exits, can_close: bool) -> np.ndarray:
-    """φ less its mean, for each entry of `Choices` and each φ. Those that helped most at four couplings come first."""
+    """φ less its mean, for each φ and each entry of `Choices`. Those that helped most at four couplings come first."""
     size = round((exits.total.size / 2) ** 0.5)
-    probabilities = np.diff(exits.thresholds.reshape(size, size, 2, EXITS, -1)[:COUNTS, :COUNTS], prepend=0, append=1)
+    probabilities = np.diff(
+        exits.thresholds.reshape(size, size, 2, EXITS, -1)[:COUNTS, :COUNTS] / CERTAIN, prepend=0, append=1
+    )
     n, m, kind, entrance, taken = np.indices(SHAPE)
     triality = (n - m + (1 - 2 * kind) * (ALONG - AGAINST)[taken]) % 3
     functions = [(ALONG + AGAINST)[taken], *((taken == CLOSE) & (kind == own) for own in (0, 1))]
@@ -62,4 +64,4 @@ def deviations(exits: Exits, can_close: bool) -> np.ndarray:
     values -= (probabilities[..., None] * values).sum(axis=-2, keepdims=True)
     # A new field worm is as likely L as L*.
     starts = can_close * (entrance == CLOSE) * (2.0 * kind - 1)
-    return np.concatenate([values, starts[..., None]], axis=-1).reshape(ENTRIES, -1)
+    return np.concatenate([values, starts[..., None]], axis=-1).reshape(ENTRIES, -1).T.copy()

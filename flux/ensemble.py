@@ -17,8 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from flux.compiler import add, read
-from flux.moves.exits import ADD, REMOVE
+from flux.compiler import read
 from flux.random import uniform
 
 
@@ -43,12 +42,6 @@ class Canonical(NamedTuple):
 
     def weights_at_end(self, total: Array) -> Array:
         return jnp.ones(1)
-
-    def no_flows(self) -> None:
-        return None
-
-    def after_hop(self, flows: None, *_: Any) -> None:
-        return None
 
 
 class Multicanonical(NamedTuple):
@@ -93,14 +86,6 @@ class Multicanonical(NamedTuple):
     def weights_at_end(self, total: Array) -> Array:
         """Of the configuration on which a run of worms ended."""
         return self.weights(total) / read(self.counting, total)
-
-    def no_flows(self) -> Array:
-        """For each N, the hops' summed probabilities to raise it and to lower it."""
-        return jnp.zeros((self.counting.size, 2))
-
-    def after_hop(self, flows: Array, total: Array, shares: Array, taken: Array, crossing: Array) -> Array:
-        """The `shares` of adding and removing have less noise than the exit that was taken, and the same mean."""
-        return add(flows, total, shares + (taken == jnp.array([ADD, REMOVE])) * (crossing - 1))
 
 
 Ensemble = Canonical | Multicanonical

@@ -1,4 +1,4 @@
-"""The observables of one measurement: from the ratios of `flux.site_tables`, and from the time that the worms spend open.
+"""The observables of one measurement: from the ratios of `flux.site_tables`, and from the worms' time open.
 
 `flux.rarity` chooses between the two.
 """

@@ -38,8 +38,8 @@ class Links(NamedTuple):
 class Walk(NamedTuple):
     """What every move carries on.
 
-    `counter` is the state of `flux.random`, and `total` is N, which counts the units. `flows` is the ensemble's record
-    of the hops that change N, and `choices` counts the exits that were taken, for `flux.control_variates`.
+    `counter` is the state of `flux.random`, and `total` is N, which counts the units. `flows` may sum the hops'
+    probabilities to raise and to lower each N, for `flux.transition_matrix`. `choices` is for `flux.control_variates`.
     """
 
     links: Links
@@ -108,7 +108,7 @@ class System(NamedTuple):
     ) -> Links:
         """After a change on the link from x to y: of the flux with this kind of leg on x, and of that against it."""
         # Of the legs L and L* on x. They are the legs L* and L on y.
-        n, m = choose(kind, against, along), choose(kind, along, against)
+        n, m = choose(jnp.int32(kind), against, along), choose(jnp.int32(kind), along, against)
         legs = add(links.legs, x * self.directions + direction, n + (m << KIND_BITS))
         legs = add(legs, y * self.directions + (direction ^ 1), m + (n << KIND_BITS))
         return Links(legs, add(add(links.sites, x, n * self.size + m), y, m * self.size + n))

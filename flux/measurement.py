@@ -126,20 +126,20 @@ class Turn(NamedTuple):
 
 @lru_cache(maxsize=32)
 def compiled_for(
-    lattice: Lattice, shapes: Lookups, couplings: int = 1, rows: int = 0, variates: bool = True
+    lattice: Lattice, shapes: Lookups, couplings: int = 1, rows: int = 0, records: bool = True
 ) -> Compiled:
     """With `rows`, for a `Multicanonical` of that many rows and both phases at each of several `couplings`.
 
-    Each coupling adds a measurement's worth of turns.
+    Each coupling adds a measurement's worth of turns. Without `records`, the walk keeps no flows and no choices.
     """
-    key = lattice, shapes, couplings, rows, variates
+    key = lattice, shapes, couplings, rows, records
     return cached("flux", key, partial(_compile, *key))
 
 
-def _compile(lattice: Lattice, shapes: Lookups, couplings: int, rows: int, variates: bool) -> Compiled:
+def _compile(lattice: Lattice, shapes: Lookups, couplings: int, rows: int, records: bool) -> Compiled:
     def run(lookups: Lookups, parameters: Parameters, legs: Array, counter: Array) -> tuple[Array, Array, Array]:
         links, total = lookups.system(lattice, parameters.ensemble).links(legs), legs.sum(dtype=jnp.int32) // 2
-        no_sums = parameters.ensemble.no_flows(), Choices.none() if variates else NoChoices()
+        no_sums = jnp.zeros((rows, 2)) if rows and records else None, Choices.none() if records else NoChoices()
         walk = Walk(links, counter, total, *no_sums)
         parameters = parameters._replace(pair_weights=parameters.pair_weights[:, lookups.separations].ravel())
         end = native(partial(_all_turns, lattice, couplings), lookups, parameters, walk)

@@ -18,9 +18,9 @@ import numpy as np
 
 from flux import transition_matrix
 from flux.mean_field import margin, may_coexist
+from flux.schedule import TUNING_ROUNDS
 from flux.stages import Stage
 from flux.transition_matrix import Span
-from flux.tuning import TUNING_ROUNDS
 from flux.weights import links_at_most
 from reference import Point
 
@@ -31,7 +31,7 @@ REVIEW_ROUNDS = 4
 # Chains this many of their widths apart never visit each other's N.
 GAP_IN_WIDTHS = 6
 # Learning ends when the variance of ln g across the whole gap is this small. A better weight would not repay its time.
-LEARNED_VARIANCE = 1.2
+LEARNED_VARIANCE = 1.0
 
 
 class Search(NamedTuple):
@@ -68,6 +68,10 @@ class Window:
     @property
     def wants_range(self) -> bool:
         return len(self.taus) > 1 or self.mode == "always"
+
+    def is_weighted(self, stage: int) -> bool:
+        """One coupling needs no weight once the search has settled."""
+        return stage < Stage.SETTLED or len(self.taus) > 1
 
     def needs_search(self) -> bool:
         return not self.point.uncoupled and (self.wants_range or may_coexist(self.point))

@@ -61,7 +61,7 @@ def events_of_ratios(point: Point, polyakov: float = 0, polyakov_conj: float = 0
     ratios, quarks, terms = SiteTables.of(point, size)
     p, q, pq, pp, qq = (table[met] for table in ratios)
     density = terms[met, -1] if quarks else sum(own.charge * own.h * (q if own.is_anti else p) for own in point.species)
-    site = Site(weights[met] / weights.sum(), p, q, terms[met, 2], density, (pq, pp, qq), terms[met, 4])
+    site = Site(weights[met] / weights.sum(), p, q, terms[met, 2], np.asarray(density), (pq, pp, qq), terms[met, 4])
     found = site.events(point)
     if point.model.link_charge and lattice.dimension:
         # Flux that winds round t carries charge. It has no more units than the lattice has.

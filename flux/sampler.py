@@ -54,13 +54,16 @@ class Sampler:
         with own_settings():
             self._lookups = Lookups.of(point, self.size)
             self.notices = [] if loops_are_native() else [SLOW]
-        self.prepare({})
+        self._code({})
 
-    def prepare(self, state: State) -> Compiled:
-        """The compiled code of the next round. Few runs need that for crossing, so it is compiled only when they do."""
-        window = self._window
-        roaming = state.get("search_stage") in (Stage.LEARNING, Stage.CROSSING)
-        shape = (len(window.taus), window.rows, not (roaming or window.wants_range)) if window else ()
+    def prepare(self, state: State) -> None:
+        """Compile what the next round needs."""
+        self._code(self._pooled(state))
+
+    def _code(self, state: State) -> Compiled:
+        """Each stage has the leanest code that it can."""
+        window, stage = self._window, state.get("search_stage", Stage.BRACKETING)
+        shape = (len(window.taus), window.rows, stage != Stage.CROSSING) if window and window.is_weighted(stage) else ()
         if shape not in self._compiled:
             with own_settings():
                 self._compiled[shape] = compiled_for(self.point.lattice, self._lookups.shapes(), *shape)
@@ -84,8 +87,8 @@ class Sampler:
         return bool(state["pooling"])
 
     def advance(self, state: State) -> tuple[State, Measurements]:
-        code = self.prepare(state)
-        state, chosen = self._pooled(state) if state["pooling"] else state, chains_in(state)
+        state, chosen = self._pooled(state), chains_in(state)
+        code = self._code(state)
         round_, tuning = int(state["round"]), _part(Tuning, state)
         search = _part(Search, state) if self._window else None
         with own_settings():
@@ -117,7 +120,9 @@ class Sampler:
         return after, values | self._searched(after, search, setup, reading.links_by_turn, flows)
 
     def _pooled(self, state: State) -> State:
-        """With the tuning and the search one round further, from the posts of all chains."""
+        """With the tuning and the search one round further, from the posts of all chains, if they made any."""
+        if not state["pooling"]:
+            return state
 
         def posts(name: str) -> np.ndarray:
             return np.array([state[posted(name, index)] for index in range(len(self.chains))])
@@ -214,6 +219,9 @@ def _by_coupling(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Part the targets into couplings and phases. Only the moments and their weight keep the phases apart."""
     parted = {}
     for name, value in values.items():
+        if value.shape[1] == 1:
+            # An unweighted run has all in its first phase.
+            value = np.concatenate([value, 0 * value], axis=1)
         value = value.reshape(len(value), -1, 2, *value.shape[2:])
         stored = name if name.endswith("weight") else f"weighted_{name}"
         parted[stored] = value if name in (*MOMENTS, "weight") else value.sum(axis=2)

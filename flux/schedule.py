@@ -10,6 +10,8 @@ from reference import Lattice
 STEPS_PER_SITE, SWEEPS_PER_TURN = 4.0, 0.25
 # Measuring every site and correlator costs as much as a few worm steps, so a turn is no shorter than on this many.
 SHORTEST_TURN = 16
+# The worms' weights and the estimators are fixed after this many rounds, and the numbers of worms a little later.
+WEIGHTING_ROUNDS, TUNING_ROUNDS = 12, 16
 
 
 def turns_for(lattice: Lattice) -> int:

@@ -18,7 +18,7 @@ from flux.rarity import Estimators, left_to_worms
 from flux.schedule import steps_for
 from flux.stages import Stage
 from flux.transition_matrix import Span
-from flux.tuning import Tuning
+from flux.tuning import Tuning, is_dilute
 from flux.weights import site_weights, table_size
 from reference import Point
 
@@ -53,6 +53,8 @@ def canonical(point: Point, tuning: Tuning) -> Setup:
 
 
 def multicanonical(window: Window, tuning: Tuning, search: Search) -> Setup:
+    if not window.is_weighted(search.stage):
+        return canonical(window.point, tuning)
     chains, taus = len(tuning.worms), np.repeat(window.taus, 2).tolist()
     worms, counting = _in_one_phase(tuning.worms), np.ones(window.rows)
     if Stage.BRACKETING < search.stage < Stage.SETTLED:
@@ -67,7 +69,7 @@ def multicanonical(window: Window, tuning: Tuning, search: Search) -> Setup:
             parameters.append(_parameters(window.point, tuning, own, ensemble, taus, limited=True))
         return Setup(parameters, _as_tuned(tuning))
     if search.stage == Stage.CROSSING:
-        worms = CROSSING_TURN * worms
+        worms = worms * (CROSSING_TURN if is_dilute(tuning.by_worm) else np.array([CROSSING_TURN, 1]))
     span = window.span(search)
     weights, scales = transition_matrix.target_weights(span, window.offsets)
     ensemble = Multicanonical.of(span.slopes, counting, weights.reshape(window.rows, -1))

@@ -8,22 +8,20 @@ import numpy as np
 
 from flux.moves.pair_worm import ORDERS
 from flux.rarity import Estimators, left_to_worms
-from flux.schedule import steps_for
+from flux.schedule import TUNING_ROUNDS, WEIGHTING_ROUNDS, steps_for
 from flux.weights import one_site_loops
 from reference import Lattice, Point
 
-# The weights and the estimators are fixed after this many rounds, and the numbers of worms a little later.
-WEIGHTING_ROUNDS, TUNING_ROUNDS = 12, 16
 # Long worms are rare, so each round is pooled with this share of the ones before.
 MEMORY = 0.7
 # The least weights of open states. With them, a worm in the ordered phase is open most of the time.
-FIELD_WEIGHT, PAIR_WEIGHT = 4.0, 0.01
+FIELD_WEIGHT, PAIR_WEIGHT = 1.5, 0.01
 # Beyond those, weights grow until each kind of end, and all pairs of ends together, have this much of the closed time.
 FIELD_TIME, PAIR_TIME = 0.1, 1.5
 # A weight far too large would keep a worm open for ever, so they grow by steps. The largest keeps products in range.
 FASTEST_GROWTH, LARGEST_WEIGHT = 30, 1e60
 # The pair worm's steps, relative to the field worm's, where it is needed only for products of loops.
-LESSER_SHARE = 0.2
+LESSER_SHARE = 0.1
 
 
 class Found(NamedTuple):
@@ -99,11 +97,15 @@ def separations(lattice: Lattice) -> np.ndarray:
     return total.ravel()
 
 
+def is_dilute(by_worm: np.ndarray) -> bool:
+    """Whether the field is so weak that the pair worm must do as much work as the field worm."""
+    return bool(Estimators(*by_worm).polyakov and Estimators(*by_worm).polyakov_conj)
+
+
 def _steps_wanted(point: Point, by_worm: np.ndarray) -> np.ndarray:
     """Of the field worm and of the pair worm."""
-    needed = Estimators(*by_worm)
     field_share = 1 if point.kappa > 0 and not point.uncoupled else 0
-    pair_share = 1 if needed.polyakov or needed.polyakov_conj else LESSER_SHARE if any(needed) else 0
+    pair_share = 1 if is_dilute(by_worm) else LESSER_SHARE if by_worm.any() else 0
     return np.array([field_share, pair_share]) * steps_for(point.lattice)
 
 

@@ -1,15 +1,17 @@
 """What a run may have missed: a bound on the part of a mean that rests on events too rare to have been seen.
 
-An event is something that happens on one site or two, such as flux ending there or a spin flipping. Its rate r is how
-many a configuration has on average, and its size Δ how far it moves that configuration's estimate. The model gives both.
+An event is something that happens on one site or two, such as flux ending there or a spin flipping. Its rate r is
+how many a configuration has on average, and its size Δ how far it moves that configuration's estimate.
+The model gives both.
 
 A run of n configurations that expects three events of a kind may well meet none. So of the part Σ rΔ of the mean that
 rests on events of size Δ or more, it can miss at most about 3Δ/n. The largest such amount is
 
     unseen = max over Δ of min(Σ_{Δ' ≥ Δ} r'Δ', 3Δ/n).
 
-That falls as 1/n, and the measured error as 1/√n. Once it is far the smaller of the two, no single kind of event matters
-and the mean is Gaussian: this is Lindeberg's condition. `comparison.analysis.unseen` applies it to every sampled value.
+That falls as 1/n, and the measured error as 1/√n. Once it is far the smaller of the two, no single kind of event
+matters and the mean is Gaussian: this is Lindeberg's condition.
+`comparison.analysis.unseen` applies it to every sampled value.
 """
 
 from __future__ import annotations

@@ -7,7 +7,7 @@ from comparison.analysis.statistics.gamma import estimate
 from flux import measurement
 from flux.configuration import Configuration
 from flux.sampler import Sampler
-from flux.tuning import TUNING_ROUNDS
+from flux.schedule import TUNING_ROUNDS
 from reference import Point
 from reference.observables import BOUNDED, Key, moments_of
 from reference.point import POINT_COLUMNS

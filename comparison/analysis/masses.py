@@ -73,7 +73,7 @@ def from_slabs(
     return results
 
 
-def if_resolved(mass: Estimate, near: Estimate, far: Estimate) -> Estimate:
+def if_resolved(mass: Estimate, far: Estimate) -> Estimate:
     """A mass goes as ln C(t+1) where C falls fast, and as √(C(t) - C(t+1)) where it falls slowly.
 
     Its linearised error holds only while both stand well clear of their noise. The mass's own error tells the second.

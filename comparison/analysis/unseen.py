@@ -1,7 +1,7 @@
-"""An error holds only if the run has seen the configurations that carry the variance. `reference.events` derives the test.
+"""An error holds only if the run has seen the configurations that carry the variance.
 
-Where the part that a run may have missed is not harmless, it goes into the error. Where it is most of the error and a
-tenth of the value, the status is `rare`.
+`reference.events` derives the test. Where the part that a run may have missed is not harmless, it goes into the
+error. Where it is most of the error and a tenth of the value, the status is `rare`.
 """
 
 from __future__ import annotations
@@ -60,7 +60,7 @@ def allowing_for(point: Point, estimates: Estimates, predictions: Mapping[Key, P
         if key.observable.startswith("mass_"):
             parts = masses.parts_of(key)
             widening = max(allowed[own].error / estimates[own].error for own in parts)
-            allowed[key] = masses.if_resolved(replace(result, error=widening * result.error), *map(allowed.get, parts))
+            allowed[key] = masses.if_resolved(replace(result, error=widening * result.error), allowed[parts[1]])
     return allowed
 
 

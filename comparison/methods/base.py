@@ -33,6 +33,8 @@ from reference.weighted import in_parts
 
 # The Haar poles usually spoil a scheme's nominal order.
 ORDER_UNCERTAINTY = 0.25
+# Even independent measurements give no error that is `ok` in fewer.
+FEWEST_ROUNDS = 12
 
 
 @dataclass(frozen=True)
@@ -168,6 +170,10 @@ class Method:
     def costs(self, point: Point) -> tuple[float, ...]:
         """The relative cost of each chain, for dividing them among workers."""
         return (1,) * len(self.chains(point))
+
+    def least_seconds(self, point: Point) -> float:
+        """About the CPU time of the shortest run that could give a value as `ok`, or 0 if that is not known."""
+        return 0
 
     def settings(self, *choices: str) -> str:
         return ", ".join([f"revision {self.revision}", *choices])

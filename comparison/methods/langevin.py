@@ -10,14 +10,19 @@ from comparison.analysis.langevin import analyse_langevin
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import Order
 from comparison.methods import step_sizes
-from comparison.methods.base import Method
+from comparison.methods.base import FEWEST_ROUNDS, Method
 from langevin import GROUP
 from langevin.steps import strides
 from reference import Point
+from reference.probes import FEWEST_BLOCKS
 from reference.sampling import Chain, Independent
 
 if TYPE_CHECKING:
     from langevin.schemes import Scheme
+
+
+# For one site, in the quickest scheme on a fast processor.
+STEP_SECONDS = 2e-8
 
 
 class OnGroup(Method):
@@ -37,6 +42,9 @@ class OnGroup(Method):
         from langevin.sampler import Sampler
 
         return Sampler(point, self.scheme(), self.chains(point))
+
+    def least_seconds(self, point: Point) -> float:
+        return STEP_SECONDS * point.lattice.volume * FEWEST_BLOCKS * sum(self.costs(point)) * FEWEST_ROUNDS
 
     def costs(self, point: Point) -> tuple[float, ...]:
         return costs_of(self.chains(point))

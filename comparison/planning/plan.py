@@ -60,6 +60,18 @@ def plan(study: Study) -> list[Job]:
     return _pooled(list(jobs.values()))
 
 
+def short_budgets(jobs: list[Job]) -> list[str]:
+    """For each method and lattice, a notice if the least useful run takes longer than the budget."""
+    notices = {}
+    for job in jobs:
+        if (least := job.method.least_seconds(job.point)) > job.seconds:
+            notices[job.method.name, job.point.lattice.extents] = (
+                f"{job.method.name} on {job.point.lattice} needs at least {float(f'{least:.2g}'):g} CPU seconds for any value to be "
+                f"ok, and the budget is {job.seconds:g}. It stops at the first whole round past that; raise --budget"
+            )
+    return list(notices.values())
+
+
 def _with_its_code(method: Method) -> Method:
     """The code is examined each time that a study is run, since it may have changed since the method was made."""
     functions = method.functions()

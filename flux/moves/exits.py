@@ -30,13 +30,15 @@ ALONG, AGAINST = np.array([1, 0, -1, 0], np.int32), np.array([0, -1, 1, 0], np.i
 ENTRANCE = np.array([REMOVE, ADD, REVERSE, CLOSE], np.int32)
 # Reversing makes and breaks the vertices where three lines meet. The speed changes little within a factor of two.
 REVERSE_WEIGHT = 0.3
+# Probabilities are stored as whole numbers out of this, which keeps the tables in the processor's cache.
+CERTAIN = 2**31
 
 
 class Exits(NamedTuple):
     """Flat tables by a site's index without the head, and by the head's kind.
 
     `total` is the weight of all exits over W(n+1,m). Open worms are sampled with that extra weight.
-    `thresholds` are by the entrance too: a uniform number takes as many exits further as it passes of those three.
+    `thresholds` are by the entrance too: the exit is the number of those three that a random number reaches.
     A head that has no entrance counts as having entered by CLOSE.
     `shares` are those of adding and of removing, whatever the entrance.
     """
@@ -53,7 +55,7 @@ class Exits(NamedTuple):
         by_kind = np.stack([arcs[0], arcs[1].swapaxes(0, 1)], axis=2)
         total = by_kind.sum(axis=-1, keepdims=True)
         shares = by_kind / np.maximum(total, 1e-300)
-        return cls(total.ravel(), opposite(shares).cumsum(axis=-1)[..., :-1].ravel(), shares[..., :2].reshape(-1, 2))
+        return cls(total.ravel(), _thresholds(opposite(shares)), shares[..., :2].reshape(-1, 2))
 
 
 def opposite(shares: np.ndarray) -> np.ndarray:
@@ -70,7 +72,11 @@ def opposite(shares: np.ndarray) -> np.ndarray:
 def directions_to_add(link_factors: np.ndarray) -> np.ndarray:
     """Thresholds for the direction of a new unit, by the head's kind and the direction of such an entrance, or none."""
     shares = np.array([link_factors[np.arange(len(link_factors)) ^ kind] for kind in (0, 1)]) / link_factors.sum()
-    return np.concatenate([opposite(shares), shares[:, None]], axis=1).cumsum(axis=-1).ravel()
+    return _thresholds(np.concatenate([opposite(shares), shares[:, None]], axis=1))
+
+
+def _thresholds(probabilities: np.ndarray) -> np.ndarray:
+    return np.round(CERTAIN * probabilities.cumsum(axis=-1)[..., :-1]).astype(np.uint32).ravel()
 
 
 def _arcs(weights: np.ndarray, scale: int, coupling: float, open_weight: float) -> np.ndarray:

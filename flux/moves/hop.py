@@ -14,13 +14,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from flux.compiler import choose, read
+from flux.compiler import add, choose, read
 from flux.links import Links, System, Walk
-from flux.moves.exits import ADD, AGAINST, ALONG, CLOSE, ENTRANCE, EXITS, REVERSE, Exits
+from flux.moves.exits import ADD, AGAINST, ALONG, CERTAIN, CLOSE, ENTRANCE, EXITS, REMOVE, REVERSE, Exits
 from flux.random import below, draw, uniform
 
 # As numbers to look up, which the compiler cannot turn into branches.
 IS_ADD, IS_CLOSE = np.eye(EXITS, dtype=np.int32)[[ADD, CLOSE]]
+# Later hops undo about this share of a random change of N, which is noise in the flows. The term that takes it out has
+# mean zero, so any value is right. This one leaves a fifth of their variance at the transition.
+UNDONE = 0.6
 
 
 class Head(NamedTuple):
@@ -45,8 +48,7 @@ def hop(
 
     def leave() -> tuple[Array, Array]:
         index = read(links.sites, x)
-        first = (EXITS - 1) * (EXITS * (2 * index + kind) + entrance)
-        taken = _passed(exits.thresholds, first, EXITS - 1, uniform(which_exit))
+        taken = _passed(exits.thresholds, _first(2 * index + kind, entrance), EXITS - 1, which_exit)
         # One number for both, since the compiler would repeat all of the above for each.
         return EXITS * _direction(system, links, head, index, taken, which_leg) + taken, index
 
@@ -71,18 +73,31 @@ def hop(
         crosses = uniform(to_cross) < crossing
         # Like closing, a bounce changes no link.
         made, arrived = choose(crosses, taken, CLOSE), _either(crosses, arrived, Head(x, kind, taken, wanted))
-        flows = system.ensemble.after_hop(flows, walk.total, read(exits.shares, row), taken, crossing)
+        if flows is not None:
+            flows = add(flows, walk.total, _flow(exits, row, entrance, taken, crossing))
     if not preference:
         arrived = _either(read(IS_CLOSE, taken), new_head(system, which_leg), arrived)
     links = system.changed(links, x, y, direction, kind, read(ALONG, made), read(AGAINST, made))
-    site = (system.factors(index, own) for own in (0, 1))
-    choices = walk.choices.after_hop(1 if preference else 0, *site, kind, entrance, taken)
+    n, m = (system.factors(index, own) for own in (0, 1))
+    choices = walk.choices.after_hop(1 if preference else 0, n, m, kind, entrance, taken)
     return Walk(links, counter, walk.total + read(ALONG + AGAINST, made), flows, choices), arrived, row
 
 
 def new_head(system: System, word: Array) -> Head:
     place = below(word, 2 * system.lattice.volume)
     return Head(place >> 1, place & 1, jnp.int32(CLOSE), jnp.int32(0))
+
+
+def _flow(exits: Exits, row: Array, entrance: Array, taken: Array, crossing: Array) -> Array:
+    """Estimates of the probabilities that a hop from this site raises N, and that it lowers it."""
+    add_below, remove_below = (read(exits.thresholds, _first(row, entrance) + own) / CERTAIN for own in (ADD, REMOVE))
+    surprise = read(ALONG + AGAINST, taken) - (2 * add_below - remove_below)
+    refused = (taken == jnp.array([ADD, REMOVE])) * (1 - crossing)
+    return read(exits.shares, row) - refused + UNDONE / 2 * jnp.array([surprise, -surprise])
+
+
+def _first(row: Array, entrance: Array) -> Array:
+    return (EXITS - 1) * (EXITS * row + entrance)
 
 
 def _either(condition: Array, if_true: Head, if_false: Head) -> Head:
@@ -102,9 +117,10 @@ def _direction(system: System, links: Links, head: Head, index: Array, taken: Ar
     if not system.lattice.has_time:
         return direction
     row = head.kind * (system.directions + 1) + choose(avoids, head.back, system.directions)
-    to_add = _passed(system.directions_to_add, row * system.directions, system.directions - 1, uniform(word))
+    to_add = _passed(system.directions_to_add, row * (system.directions - 1), system.directions - 1, word)
     return choose(adds, to_add, direction)
 
 
-def _passed(thresholds: Array | np.ndarray, first: Array, count: int, number: Array) -> Array:
+def _passed(thresholds: Array | np.ndarray, first: Array, count: int, word: Array) -> Array:
+    number = below(word, CERTAIN).astype(jnp.uint32)
     return sum((number >= read(thresholds, first + offset) for offset in range(count)), jnp.int32(0))

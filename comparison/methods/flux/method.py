@@ -14,10 +14,11 @@ import numpy as np
 from comparison.analysis.chains import outcome_of
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome, Rows
-from comparison.methods.base import Method
+from comparison.methods.base import FEWEST_ROUNDS, Method
 from comparison.methods.flux import phases, transition, weighted
 from comparison.methods.flux.checks import checked_estimates
 from flux.configuration import Configuration, can_draw
+from flux.schedule import TUNING_ROUNDS, steps_for
 from reference import Point
 from reference.sampling import Chain, Sampler, private
 
@@ -30,6 +31,8 @@ WIDEST_SHARED = 0.02
 MOST_SHARED = 16
 # Of a disordered and an ordered start. The search for a second phase needs two.
 FEWEST_PAIRS = 2
+# A worm's step on a fast processor.
+STEP_SECONDS = 6e-8
 
 
 class Flux(Method):
@@ -66,6 +69,10 @@ class Flux(Method):
         more = [f"chains {count}"] if (count := len(self.chains(point))) > 2 * FEWEST_PAIRS else []
         shared = [f"tau {json.dumps(self.taus)}"] if self.taus else []
         return [f"replica exchange {self.options.multicanonical}", *more, *shared]
+
+    def least_seconds(self, point: Point) -> float:
+        steps = 0 if point.uncoupled else steps_for(point.lattice) * len(self.taus or [point.tau])
+        return STEP_SECONDS * steps * len(self.chains(point)) * (TUNING_ROUNDS + FEWEST_ROUNDS)
 
     def sampler(self, point: Point) -> Sampler:
         from flux.sampler import Sampler

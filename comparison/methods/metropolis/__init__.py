@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from comparison.analysis import unseen
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Estimates
-from comparison.methods.base import Method
+from comparison.methods.base import FEWEST_ROUNDS, Method
 from reference import Lattice, Point
 from reference.events import of_sectors, of_spins
 from reference.observables import Key
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 # Small lattices run as several independent walkers, to fill arrays this long.
 VECTOR_SITES = 128
+# For one site, on a fast processor.
+UPDATE_SECONDS = 1e-7
 
 
 def walkers_and_sweeps(lattice: Lattice) -> tuple[int, int]:
@@ -48,6 +50,10 @@ class Metropolis(Method):
 
     def costs(self, point: Point) -> tuple[float, ...]:
         return (1, 1) * len(self.mus(point))
+
+    def least_seconds(self, point: Point) -> float:
+        updates = point.lattice.volume * math.prod(walkers_and_sweeps(point.lattice))
+        return UPDATE_SECONDS * updates * len(self.costs(point)) * FEWEST_ROUNDS
 
     def sampler(self, point: Point) -> Sampler:
         from comparison.methods.metropolis.sampler import Sampler
