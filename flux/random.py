@@ -12,11 +12,15 @@ GAMMA = np.uint64(0x9E3779B97F4A7C15)
 
 def draw(counter: Array) -> tuple[Array, Array, Array]:
     """The next counter, and two words of 32 random bits."""
-    counter = z = counter + GAMMA
+    return counter + GAMMA, *words(counter + GAMMA)
+
+
+def words(z: Array) -> tuple[Array, Array]:
+    """Those of the draw that gave this counter."""
     z = (z ^ z >> 30) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ z >> 27) * np.uint64(0x94D049BB133111EB)
     z = z ^ z >> 31
-    return counter, (z >> 32).astype(jnp.int64), (z & 0xFFFFFFFF).astype(jnp.int64)
+    return (z >> 32).astype(jnp.int64), (z & 0xFFFFFFFF).astype(jnp.int64)
 
 
 def uniform(word: Array) -> Array:

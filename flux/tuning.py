@@ -16,8 +16,9 @@ from reference import Lattice, Point
 MEMORY = 0.7
 # The least weights of open states. With them, a worm in the ordered phase is open most of the time.
 FIELD_WEIGHT, PAIR_WEIGHT = 1.5, 0.01
-# Beyond those, weights grow until each kind of end, and all pairs of ends together, have this much of the closed time.
-FIELD_TIME, PAIR_TIME = 0.1, 1.5
+# Beyond those, weights grow until c⟨L⟩ is the first of these, below which most field worms close before they have moved,
+# and until all pairs of ends together have the second times the closed time.
+FIELD_TIME, PAIR_TIME = 1.0, 1.5
 # A weight far too large would keep a worm open for ever, so they grow by steps. The largest keeps products in range.
 FASTEST_GROWTH, LARGEST_WEIGHT = 30, 1e60
 # The pair worm's steps, relative to the field worm's, where it is needed only for products of loops.
@@ -74,9 +75,10 @@ class Tuning(NamedTuple):
 
     def _reweighted(self, point: Point, found: Found) -> Tuning:
         least_field, least_pair = _least_weights(point)
-        exposure = found.worms[:, :1] * self.field_weights / 2
+        exposure = found.worms[:, :1] * self.field_weights
         field_sums = MEMORY * self.field_sums + [exposure * found.loops, exposure]
-        field = _grown(self.field_weights, least_field, FIELD_TIME / _at_most(*field_sums.sum(axis=1)))
+        # For the chain with the smallest loops, which has the shortest worms.
+        field = _grown(self.field_weights, least_field, FIELD_TIME / _at_most(*field_sums).min(axis=0))
         # In steps of 2, since each new weight needs new tables.
         field = least_field * 2 ** np.round(np.log2(field / least_field))
 

@@ -65,9 +65,10 @@ def short_budgets(jobs: list[Job]) -> list[str]:
     notices = {}
     for job in jobs:
         if (least := job.method.least_seconds(job.point)) > job.seconds:
-            notices[job.method.name, job.point.lattice.extents] = (
-                f"{job.method.name} on {job.point.lattice} needs at least {float(f'{least:.2g}'):g} CPU seconds for any value to be "
-                f"ok, and the budget is {job.seconds:g}. It stops at the first whole round past that; raise --budget"
+            name, lattice, rounded = job.method.name, job.point.lattice, float(f"{least:.2g}")
+            notices[name, lattice.extents] = (
+                f"{name} on {lattice} needs at least {rounded:g} CPU seconds for any value to be ok, and the budget "
+                f"is {job.seconds:g}. It stops at the first whole round past that; raise --budget"
             )
     return list(notices.values())
 

@@ -18,7 +18,7 @@ from flux.compiler import add, read
 from flux.links import System, Walk
 from flux.moves.exits import CLOSE, Exits
 from flux.moves.hop import Head, hop, new_head
-from flux.random import draw
+from flux.random import draw, words
 
 
 class Tally(NamedTuple):
@@ -69,8 +69,9 @@ def field_worms(
 def step(system: System, exits: Exits, worm: FieldWorm, open_weights: Array) -> FieldWorm:
     """One hop, and its tally."""
     total, kind, before = worm.walk.total, worm.head.kind, worm.tally
-    counter, to_count, _ = draw(worm.walk.counter)
-    walk, head, row = hop(system, exits, worm.walk._replace(counter=counter), worm.head)
+    walk, head, row = hop(system, exits, worm.walk, worm.head)
+    # In an ensemble that needs it, the hop leaves this word of its last draw unused.
+    to_count = words(walk.counter)[1]
     time = system.ensemble.weights(total) / read(exits.total, row)
     closed = before.closed + ((head.entrance == CLOSE) & system.ensemble.counts(total, to_count))
     tally = Tally(add(before.time, kind, time), add(before.link_time, kind, total * time), before.steps + 1, closed)
