@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from flux.compiler import add, choose
-from flux.moves.exits import AGAINST, ALONG, CERTAIN, CLOSE, EXITS, REVERSE, Exits
+from flux.moves.exits import AGAINST, ALONG, CERTAIN, CLOSE, CONJUGATE, EXITS, REVERSE, Exits
 
 # Choices on sites with more factors of a kind are not counted, which keeps the mean zero. It is a power of two.
 COUNTS = 16
@@ -60,6 +60,7 @@ def deviations(exits: Exits, can_close: bool) -> np.ndarray:
     triality = (n - m + (1 - 2 * kind) * (ALONG - AGAINST)[taken]) % 3
     functions = [(ALONG + AGAINST)[taken], *((taken == CLOSE) & (kind == own) for own in (0, 1))]
     functions += [triality == 2, triality == 1, *((taken == REVERSE) & (kind == own) for own in (0, 1))]
+    functions += [(taken == CONJUGATE) & (kind == own) for own in (0, 1)]
     values = np.stack(functions, axis=-1, dtype=float)
     values -= (probabilities[..., None] * values).sum(axis=-2, keepdims=True)
     # A new field worm is as likely L as L*.

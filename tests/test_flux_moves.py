@@ -22,7 +22,7 @@ from flux.ensemble import Canonical, Multicanonical
 from flux.links import Walk, legs_of
 from flux.measurement import Lookups
 from flux.moves import field_worm, pair_worm, sweep
-from flux.moves.exits import ADD, CLOSE, REMOVE, REVERSE, REVERSE_WEIGHT, Exits, opposite
+from flux.moves.exits import ADD, CLOSE, CONJUGATE, REMOVE, REVERSE, REVERSE_WEIGHT, Exits, conjugation, opposite
 from flux.moves.hop import Head
 from flux.weights import site_weights
 from reference import Model, Point
@@ -189,6 +189,8 @@ def test_a_field_worms_step_keeps_the_weights(case):
     weights = {}
     for legs, head in itertools.product(case.configurations(case.most), itertools.product(case.sites, (0, 1))):
         weights[legs, (*head, CLOSE, 0)] = case.weight(legs)
+        either = [FIELD_WEIGHTS[kind] * case.weight(legs, (head[0], kind)) for kind in (0, 1)]
+        weights[legs, (*head, CONJUGATE, 0)] = conjugation(*either)
         weights |= {(legs, head + way): FIELD_WEIGHTS[head[1]] * own for way, own in case.entrances(legs, head).items()}
     assert_leads_to(move, weights, up_to(case.most - 1, weights), least_moved=0.8)
 

@@ -1,15 +1,17 @@
 """The exits of a site, and which one a directed worm takes (Syljuåsen and Sandvik, cond-mat/0202316).
 
-Take a head L on a site whose other factors are (n, m). It leaves by changing the flux to a neighbour y, or it closes.
-Each way out weighs what the site will weigh afterwards:
+Take a head L on a site whose other factors are (n, m). It leaves by changing the flux to a neighbour y. A field worm,
+whose open states have the weight c for L and c̄ for L*, has two more ways out. Each weighs what the site will weigh
+afterwards:
 
-    add      a unit L_x L*_y, in any direction      τ±ν W(n+1, m)
-    remove   any of the m units L*_x L_y            W(n, m-1)
-    reverse  any of the n units L_x L*_y            REVERSE_WEIGHT · W(n-1, m+1)
-    close    if it is a field worm of weight c      W(n, m) / c
+    add        a unit L_x L*_y, in any direction      τ±ν W(n+1, m)
+    remove     any of the m units L*_x L_y            W(n, m-1)
+    reverse    any of the n units L_x L*_y            REVERSE_WEIGHT · W(n-1, m+1)
+    close                                             W(n, m) / c
+    conjugate  the head to L*                         conjugation(W(n+1, m), W(n, m+1) c̄/c)
 
 Leaving x by adding a unit is entering y by the exit that would remove it, and both views give that state the same
-weight. So nothing is left to accept or reject, if each exit is taken as often as it is entered. For that the four
+weight. So nothing is left to accept or reject, if each exit is taken as often as it is entered. For that the five
 kinds of exit are laid round a circle as arcs, and the head leaves opposite to where it entered (Suwa,
 arXiv:1703.03136). It then keeps on adding or removing, where a reversible worm would dither.
 """
@@ -22,14 +24,16 @@ import numpy as np
 
 from flux.weights import weight_ratio
 
-ADD, REMOVE, REVERSE, CLOSE = range(4)
-EXITS = 4
+ADD, REMOVE, REVERSE, CLOSE, CONJUGATE = range(5)
+EXITS = 5
 # What each exit does to the flux that has a leg of the head's kind on x, and to the flux against it.
-ALONG, AGAINST = np.array([1, 0, -1, 0], np.int32), np.array([0, -1, 1, 0], np.int32)
-# The exit of y by which the head then enters it.
-ENTRANCE = np.array([REMOVE, ADD, REVERSE, CLOSE], np.int32)
+ALONG, AGAINST = np.array([1, 0, -1, 0, 0], np.int32), np.array([0, -1, 1, 0, 0], np.int32)
+# The exit by which the head then enters its next site.
+ENTRANCE = np.array([REMOVE, ADD, REVERSE, CLOSE, CONJUGATE], np.int32)
 # Reversing makes and breaks the vertices where three lines meet. The speed changes little within a factor of two.
 REVERSE_WEIGHT = 0.3
+# The speed in weak and in strong fields is near its best with these, and changes little within a factor of two.
+CONJUGATE_WEIGHT, CONJUGATE_POWER = 2, 4
 # Probabilities are stored as whole numbers out of this, which keeps the tables in the processor's cache.
 CERTAIN = 2**31
 
@@ -38,7 +42,7 @@ class Exits(NamedTuple):
     """Flat tables by a site's index without the head, and by the head's kind.
 
     `total` is the weight of all exits over W(n+1,m). Open worms are sampled with that extra weight.
-    `thresholds` are by the entrance too: the exit is the number of those three that a random number reaches.
+    `thresholds` are by the entrance too: the exit is the number of those four that a random number reaches.
     A head that has no entrance counts as having entered by CLOSE.
     `shares` are those of adding and of removing, whatever the entrance.
     """
@@ -51,7 +55,7 @@ class Exits(NamedTuple):
     def of(cls, weights: np.ndarray, scale: int, coupling: float, open_weights: Any = (np.inf, np.inf)) -> Exits:
         """`coupling` is Σ τ±ν over a site's neighbours, and `open_weights` are c for a head L and for a head L*."""
         # The transposed weights give the transposed tables of L*.
-        arcs = _arcs(weights, scale, coupling, open_weights[0]), _arcs(weights.T, scale, coupling, open_weights[1])
+        arcs = _arcs(weights, scale, coupling, *open_weights), _arcs(weights.T, scale, coupling, *open_weights[::-1])
         by_kind = np.stack([arcs[0], arcs[1].swapaxes(0, 1)], axis=2)
         total = by_kind.sum(axis=-1, keepdims=True)
         shares = by_kind / np.maximum(total, 1e-300)
@@ -69,6 +73,16 @@ def opposite(shares: np.ndarray) -> np.ndarray:
     return np.where(shares[..., None] > 0, overlaps[..., :count] + overlaps[..., count:], shares[..., None, :])
 
 
+def conjugation(as_loop: Any, as_conjugate: Any) -> Any:
+    """The weight of conjugating, which may be any symmetric function of the site's weights with either head.
+
+    It leaves a quark behind, so that one worm can build a baryon on three sites. A weak field needs that, and there
+    the two weights differ widely. In a strong one they are alike, and it would only waste steps.
+    """
+    smaller, larger = np.minimum(as_loop, as_conjugate), np.maximum(as_loop, as_conjugate)
+    return CONJUGATE_WEIGHT * smaller * (1 - smaller / larger) ** CONJUGATE_POWER
+
+
 def directions_to_add(link_factors: np.ndarray) -> np.ndarray:
     """Thresholds for the direction of a new unit, by the head's kind and the direction of such an entrance, or none."""
     shares = np.array([link_factors[np.arange(len(link_factors)) ^ kind] for kind in (0, 1)]) / link_factors.sum()
@@ -79,7 +93,7 @@ def _thresholds(probabilities: np.ndarray) -> np.ndarray:
     return np.round(CERTAIN * probabilities.cumsum(axis=-1)[..., :-1]).astype(np.uint32).ravel()
 
 
-def _arcs(weights: np.ndarray, scale: int, coupling: float, open_weight: float) -> np.ndarray:
+def _arcs(weights: np.ndarray, scale: int, coupling: float, open_weight: float, other_weight: float) -> np.ndarray:
     """For a head L, over W(n+1,m). They are shaped (n, m, exits)."""
     n, m = np.indices(weights.shape)
 
@@ -88,4 +102,6 @@ def _arcs(weights: np.ndarray, scale: int, coupling: float, open_weight: float) 
 
     possible = after(1, 0) > 0
     closing = np.where(possible, after(0, 0), 1) / open_weight
-    return np.stack([coupling * possible, m * after(0, -1), REVERSE_WEIGHT * n * after(-1, 1), closing], axis=-1)
+    conjugating = conjugation(1, after(0, 1) * (other_weight / open_weight if np.isfinite(open_weight) else 0))
+    hops = coupling * possible, m * after(0, -1), REVERSE_WEIGHT * n * after(-1, 1)
+    return np.stack([*hops, closing, conjugating], axis=-1)

@@ -16,11 +16,11 @@ from jax import Array
 
 from flux.compiler import add, choose, read
 from flux.links import Links, System, Walk
-from flux.moves.exits import ADD, AGAINST, ALONG, CERTAIN, CLOSE, ENTRANCE, EXITS, REMOVE, REVERSE, Exits
+from flux.moves.exits import ADD, AGAINST, ALONG, CERTAIN, CLOSE, CONJUGATE, ENTRANCE, EXITS, REMOVE, REVERSE, Exits
 from flux.random import below, draw, uniform
 
 # As numbers to look up, which the compiler cannot turn into branches.
-IS_ADD, IS_CLOSE = np.eye(EXITS, dtype=np.int32)[[ADD, CLOSE]]
+IS_ADD, IS_CLOSE, IS_CONJUGATE = np.eye(EXITS, dtype=np.int32)[[ADD, CLOSE, CONJUGATE]]
 # Later hops undo about this share of a random change of N, which is noise in the flows. The term that takes it out has
 # mean zero, so any value is right. This one leaves a fifth of their variance at the transition.
 UNDONE = 0.6
@@ -50,10 +50,10 @@ def hop(
         index = read(links.sites, x)
         taken = _passed(exits.thresholds, _first(2 * index + kind, entrance), EXITS - 1, which_exit)
         # One number for both, since the compiler would repeat all of the above for each.
-        return EXITS * _direction(system, links, head, index, taken, which_leg) + taken, index
+        return 8 * _direction(system, links, head, index, taken, which_leg) + taken, index
 
     choice, index = system.optimisation_barrier(leave)
-    taken, wanted, row = choice & 3, choice >> 2, 2 * index + kind
+    taken, wanted, row = choice & 7, choice >> 3, 2 * index + kind
     direction = jnp.minimum(wanted, system.directions - 1)
     y, made, flows = system.neighbour(x, direction), taken, walk.flows
     arrived = Head(y, kind, read(ENTRANCE, taken), direction ^ 1)
@@ -76,7 +76,8 @@ def hop(
         if flows is not None:
             flows = add(flows, walk.total, _flow(exits, row, entrance, taken, crossing))
     if not preference:
-        arrived = _either(read(IS_CLOSE, taken), new_head(system, which_leg), arrived)
+        anew = _either(read(IS_CLOSE, taken), new_head(system, which_leg), Head(x, 1 - kind, taken, jnp.int32(0)))
+        arrived = _either(read(IS_CLOSE + IS_CONJUGATE, taken), anew, arrived)
     links = system.changed(links, x, y, direction, kind, read(ALONG, made), read(AGAINST, made))
     n, m = (system.factors(index, own) for own in (0, 1))
     choices = walk.choices.after_hop(1 if preference else 0, n, m, kind, entrance, taken)
