@@ -16,7 +16,7 @@ from reference import Lattice, Point
 MEMORY = 0.7
 # The least weights of open states. With them, a worm in the ordered phase is open most of the time.
 FIELD_WEIGHT, PAIR_WEIGHT = 1.5, 0.01
-# Beyond those, weights grow until c⟨L⟩ is the first of these, below which most field worms close before they have moved,
+# Beyond those, weights grow until c⟨L⟩ is the first of these, below which most field worms close without moving,
 # and until all pairs of ends together have the second times the closed time.
 FIELD_TIME, PAIR_TIME = 1.0, 1.5
 # A weight far too large would keep a worm open for ever, so they grow by steps. The largest keeps products in range.

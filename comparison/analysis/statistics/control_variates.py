@@ -12,8 +12,12 @@ from scipy import special
 BIN_IN_TAU, SHORTEST_BIN_IN_TAU = 10, 5
 # Fitting k coefficients on n bins adds about k/n to the variance. With this many bins for each, that is under a tenth.
 BINS_FOR_EACH = 13
-# The first ones are sound wherever the chains are. Further ones are used only while their means could well be zero.
-FIRST_VARIATES, LEAST_P_VALUE = 3, 1e-4
+# A fit with room for fewer than these is not worth making.
+FEWEST_VARIATES = 3
+# A variate that rests on events which the run has not met seems to have a mean, and subtracting it would add a bias.
+LEAST_P_VALUE = 1e-4
+# If only one chain met such an event, the fit on the others does not hold for it, and multiplies the variance.
+HARMFUL = 2
 
 
 def without_noise(series: np.ndarray, zero_mean: np.ndarray, tau_int: float) -> np.ndarray:
@@ -27,22 +31,28 @@ def without_noise(series: np.ndarray, zero_mean: np.ndarray, tau_int: float) -> 
         return series
     roomy = (chains - 1) * length // (BINS_FOR_EACH * zero_mean.shape[2])
     size = math.ceil(np.clip(roomy, SHORTEST_BIN_IN_TAU * tau_int, BIN_IN_TAU * tau_int))
-    if (count := (chains - 1) * (length // size) // BINS_FOR_EACH) < FIRST_VARIATES:
+    if (count := (chains - 1) * (length // size) // BINS_FOR_EACH) < FEWEST_VARIATES:
         return series
     flat = series.reshape(chains, length, -1)
-    x, y = (own[:, length % size :].reshape(chains, -1, size, own.shape[2]).mean(axis=2) for own in (zero_mean, flat))
-    if _p_value_of_zero(np.concatenate(x[:, :, :count])) < LEAST_P_VALUE:
-        count = FIRST_VARIATES
+
+    def binned(array: np.ndarray) -> np.ndarray:
+        return array[:, length % size :].reshape(chains, -1, size, array.shape[2]).mean(axis=2)
+
+    x, y = binned(zero_mean), binned(flat)
+    while count and _p_value_of_zero(np.concatenate(x[:, :, :count])) < LEAST_P_VALUE:
+        count -= 1
     corrected = flat.copy()
     for chain in range(chains):
         others_x, others_y = (np.concatenate(np.delete(array, chain, axis=0)) for array in (x[:, :, :count], y))
         coefficients = np.linalg.lstsq(others_x - others_x.mean(axis=0), others_y - others_y[0])[0]
         corrected[chain] -= zero_mean[chain, :, :count] @ coefficients
-    return corrected.reshape(series.shape)
+    is_harmed = binned(corrected).var(axis=(0, 1)) > HARMFUL * y.var(axis=(0, 1))
+    return np.where(is_harmed, flat, corrected).reshape(series.shape)
 
 
 def _p_value_of_zero(bins: np.ndarray) -> float:
     """Hotelling's test that all columns have mean zero: how well a sum of them could pass for a constant."""
+    bins = bins / np.maximum(np.abs(bins).max(axis=0), 1e-300)
     coefficients, _, rank, _ = np.linalg.lstsq(bins, np.ones(len(bins)))
     explained = np.clip((bins @ coefficients).mean(), 0, 1)
     return float(special.betaincc(rank / 2, (len(bins) - rank) / 2, explained)) if rank else 1.0
