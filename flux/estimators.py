@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from flux import baryons
 from flux.compiler import read
 from flux.site_tables import Ratios
 from reference import Lattice
@@ -16,12 +17,13 @@ from reference.observables import CORRELATORS, MOMENTS, SLABS
 
 
 def ratio_moments(terms: Array, sites: Array) -> dict[str, Array]:
-    """The moments on one configuration."""
+    """The moments on one configuration. For a linear model, `density` is only the rest that `flux.baryons` needs."""
     volume = sites.size
     sums = lax.fori_loop(0, volume, lambda x, total: total + read(terms, read(sites, x)), jnp.zeros(terms.shape[1]))
     p, q, minus_action, p_contact, action_contact, *density = sums / volume
     squares = p**2 + p_contact / volume, minus_action**2 + action_contact / volume
-    return dict(zip(MOMENTS, (p, q, -minus_action, *squares, *density), strict=False))
+    charge = baryons.rest(volume, *density) if len(density) > 1 else density[0]
+    return dict(zip(MOMENTS, (p, q, -minus_action, *squares, charge), strict=True))
 
 
 def ratio_correlators(lattice: Lattice, ratios: Ratios, snapshots: Array, weights: Array) -> dict[str, Array]:

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from flux import estimators, quarks
+from flux import baryons, estimators, quarks
 from flux.compiler import CPU_OPTIONS
 from flux.control_variates import Choices, NoChoices, deviations
 from flux.ensemble import Canonical, Ensemble, Multicanonical
@@ -43,6 +43,7 @@ class Lookups(NamedTuple):
     scale: Any
     tau: Any
     fugacities: Any
+    baryon_factors: Any
     link_factors: Any
     link_charges: Any
     neighbours: Any
@@ -66,7 +67,7 @@ class Lookups(NamedTuple):
         exits, to_add = Exits.of(weights, scale, coupling), directions_to_add(links[0]) if lattice.has_time else None
         corrections = max(point.neighbour_coupling / coupling, 1e-300) ** np.array([-1.0, 0, 1])
         tables = weights.ravel(), *SiteTables.of(point, size), to_add, exits, deviations(exits, False), corrections
-        return jax.device_put(cls(*couplings, *links, *geometry, *tables))
+        return jax.device_put(cls(*couplings, baryons.pair_factors(point), *links, *geometry, *tables))
 
     def system(self, lattice: Lattice, ensemble: Ensemble) -> System:
         tables = self.neighbours, self.weights, self.ratios.pq, self.directions_to_add, self.quarks
@@ -201,7 +202,7 @@ def _all_turns(lattice: Lattice, couplings: int, lookups: Lookups, parameters: P
     if lookups.quarks:
         field = field._replace(quarks=jnp.zeros((2, quarks.SUMS, targets)))
         pair = pair._replace(quarks=jnp.zeros(targets))
-    moments = {name: jnp.zeros(targets) for name in MOMENTS if name != "density" or lookups.quarks}
+    moments = {name: jnp.zeros(targets) for name in MOMENTS}
     snapshots = jnp.zeros((snapshot_count, lattice.volume), jnp.int32)
     start = Turn(walk, field, pair, moments, jnp.zeros(turns, jnp.int32), snapshots)
     return lax.fori_loop(0, turns, turn, start)
@@ -228,6 +229,8 @@ def _reading(lattice: Lattice, lookups: Lookups, parameters: Parameters, end: Tu
         sums, link_sums = end.field.quarks / (field_count / 2)
         means = quarks.WormMeans(sums, link_sums, end.pair.quarks / (pair_count * lattice.volume))
         by_worm |= quarks.worm_moments(lookups.quarks, lattice.volume, weight, means, links)
+    else:
+        by_worm["density"] = end.moments["density"] + lookups.baryon_factors @ pairs.sum(axis=1)
     by_ratio, snapshot_weights = end.moments, weights_of(system.factors(end.snapshots, 0).sum(axis=1))
     if lattice.distances:
         by_ratio = by_ratio | estimators.ratio_correlators(lattice, lookups.ratios, end.snapshots, snapshot_weights)

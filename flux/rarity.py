@@ -19,12 +19,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import gammaln, xlogy
 
+from flux import baryons
 from flux.schedule import snapshots_for, steps_for, turns_for
 from flux.site_tables import SiteTables
 from flux.weights import one_site_loops, site_weights, table_size
 from reference import Point
 from reference.events import HARMLESS, Events, Site
-from reference.observables import CORRELATORS, MOMENTS
+from reference.observables import CORRELATORS, MOMENTS, linear_density
 
 # The measurements of the shortest run that can give a verdict.
 SHORTEST_RUN = 200
@@ -33,17 +34,18 @@ STEPS_FOR_AN_EVENT = 10
 
 
 class Estimators(NamedTuple):
-    """One value for each group of measurements that share an estimator."""
+    """One value for each group of measurements that share an estimator. `baryons` is for `flux.baryons`."""
 
     polyakov: Any
     polyakov_conj: Any
     polyakov_squared: Any
     energy: Any
     correlators: Any
+    baryons: Any = False
 
     def of(self, measurement: str) -> Any:
         if measurement == "density":
-            return self.polyakov | self.polyakov_conj
+            return self.polyakov | self.polyakov_conj | self.baryons
         return getattr(self, {"energy_squared": "energy"}.get(measurement, measurement), self.correlators)
 
 
@@ -58,10 +60,10 @@ def events_of_ratios(point: Point, polyakov: float = 0, polyakov_conj: float = 0
     )
     weights = (legs * site_weights(point, size)).ravel()
     met = weights > 1e-150 * weights.max()
-    ratios, quarks, terms = SiteTables.of(point, size)
+    ratios, _, terms = SiteTables.of(point, size)
     p, q, pq, pp, qq = (table[met] for table in ratios)
-    density = terms[met, -1] if quarks else sum(own.charge * own.h * (q if own.is_anti else p) for own in point.species)
-    site = Site(weights[met] / weights.sum(), p, q, terms[met, 2], np.asarray(density), (pq, pp, qq), terms[met, 4])
+    _, _, minus_action, _, action_contact, density, *_ = terms[met].T
+    site = Site(weights[met] / weights.sum(), p, q, minus_action, density, (pq, pp, qq), action_contact)
     found = site.events(point)
     if point.model.link_charge and lattice.dimension:
         # Flux that winds round t carries charge. It has no more units than the lattice has.
@@ -81,7 +83,8 @@ def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, s
 
     `share` is that of its time which the run spends in the phase that has these loops.
     """
-    p, q = np.maximum([polyakov, polyakov_conj], one_site_loops(point))
+    alone = one_site_loops(point)
+    p, q = np.maximum([polyakov, polyakov_conj], alone)
     if point.uncoupled:
         return Estimators(*[False] * len(Estimators._fields))
     events, length = events_of_ratios(point, p, q), share * SHORTEST_RUN
@@ -95,4 +98,8 @@ def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, s
     links = point.neighbour_coupling * (point.tau / 2 + p * q)
     correlators = any(map(is_rare, CORRELATORS, (p * q, p * p, q * q)))
     loops = is_rare("polyakov", p), is_rare("polyakov_conj", q), is_rare("polyakov_squared", p * p)
-    return Estimators(*loops, is_rare("energy", links + point.field * min(p, q)), correlators)
+    # So much cancels in the density that the noise alone can be a reason.
+    count, density = length * configurations_in(point, "density"), abs(linear_density(point, *alone) or 0)
+    is_rough = events["density"].unseen(count) + events["density"].error(count) > precision * density
+    by_baryons = is_rough and baryons.are_dilute(point, p, q)
+    return Estimators(*loops, is_rare("energy", links + point.field * min(p, q)), correlators, by_baryons)

@@ -20,7 +20,7 @@ from flux.tuning import Found, Tuning
 from flux.weights import MARGIN, table_size
 from reference import Point
 from reference.compiler import own_settings
-from reference.observables import MOMENTS, SLAB_LOOPS
+from reference.observables import MOMENTS, SLAB_LOOPS, linear_density
 from reference.sampling import DRAWN, Chain, Measurements, State, chains_in, child, posted, private
 
 Learned = TypeVar("Learned", Tuning, Search)
@@ -108,7 +108,7 @@ class Sampler:
             found = Found(reading.steps, reading.worms, loops, reading.pairs_by_separation)
             after |= _by_chain(posted, chosen, **found._asdict())
         ones = np.ones(len(chosen))
-        measured, snapshot_weight, zero_mean = _chosen(reading, setup.by_worm)
+        measured, snapshot_weight, zero_mean = _chosen(self.point, reading, setup.by_worm)
         values = {"zero_mean": zero_mean}
         values["by_worm"] = np.outer(ones, [group.any() for group in setup.by_worm])
         values |= {"worm_steps": reading.steps.sum(axis=1), "tuning": 0 * ones if tuning.is_done else ones}
@@ -186,12 +186,15 @@ class Sampler:
         return values
 
 
-def _chosen(reading: Reading, by_worm: Estimators) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]:
+def _chosen(point: Point, reading: Reading, by_worm: Estimators) -> tuple[Measurements, np.ndarray, np.ndarray]:
     """Each measurement from its chosen estimator, the weight that the correlators go with, and the control variates."""
     values = {
         name: np.where(by_worm.of(name).reshape(-1, *[1] * (worms.ndim - 2)), worms, reading.by_ratio[name])
         for name, worms in reading.by_worm.items()
     }
+    if point.model.is_linear:
+        of_loops = linear_density(point, *(values[name] for name in BOTH_LOOPS))
+        values["density"] = np.where(by_worm.baryons, values["density"], of_loops)
     if "slab_p" in reading.by_ratio:
         for slab, name in zip(SLAB_LOOPS, BOTH_LOOPS, strict=True):
             values[slab] = np.where(by_worm.correlators, values[name], reading.by_ratio[slab])
@@ -199,9 +202,10 @@ def _chosen(reading: Reading, by_worm: Estimators) -> tuple[dict[str, np.ndarray
     worm_ran = reading.worms[:, 0] > 0
     differences = [np.where(worm_ran, (reading.by_worm[name] - values[name]).sum(axis=1), 0) for name in BOTH_LOOPS]
     weight = np.where(by_worm.correlators, reading.weight, reading.snapshot_weight)
-    # In a dilute system a variate may rest on events that the run never meets, and then seems to have a mean.
+    # Where the moments rest on rare events, so do most of the variates.
     links, others = np.split(reading.variates, [1], axis=1)
-    return values, weight, np.column_stack([links, *differences, 0 * others if np.any(by_worm[:-1]) else others])
+    is_dilute = np.any([by_worm.of(name) for name in MOMENTS if name != "density"])
+    return values, weight, np.column_stack([links, *differences, 0 * others if is_dilute else others])
 
 
 def _for_reweighting(links: np.ndarray, setup: Setup, couplings: int) -> dict[str, np.ndarray]:

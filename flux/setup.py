@@ -91,7 +91,9 @@ def _by_phase(window: Window, tuning: Tuning, search: Search, span: Span) -> Est
         share = len(window.taus) * min(1, 2 * max(1, search.widths[side]) / (span.high - span.low))
         wanted = left_to_worms(window.point, *tuning.loops(slice(side, None, 2)), share)
         # The field worm gives the loops. All else needs the pair worm, which runs only if the tuning asked for it.
-        possible = Estimators(True, True, *[tuning.by_worm.any()] * 3)
+        # `flux.baryons` needs one number of quarks, and two phases have two.
+        has_pairs = tuning.by_worm.any()
+        possible = Estimators(True, True, has_pairs, has_pairs, has_pairs, baryons=False)
         by_worm.append(np.logical_and(wanted._replace(energy=Estimators(*tuning.by_worm).energy), possible))
     return Estimators(*np.tile(np.transpose(by_worm), len(window.taus)))
 

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flux import baryons
 from flux.quarks import QuarkTables
 from flux.weights import site_weights, weight_ratio
 from reference import Point
@@ -34,6 +35,7 @@ class SiteTables(NamedTuple):
     """`terms` has what a site adds to Σ L, Σ L* and -S, and to (Σ L)² and S² beyond the squares of those sums.
 
     If the model is not linear it has `quarks`, and the density is a last term.
+    Otherwise the last three are those of `flux.baryons`.
     """
 
     ratios: Ratios
@@ -50,7 +52,7 @@ class SiteTables(NamedTuple):
         if counts := None if point.model.is_linear else QuarkTables.of(point, size):
             quarks, contact, *density = counts.given_links
         else:
-            quarks, density = h * p + h_bar * q, []
+            quarks, density = h * p + h_bar * q, list(baryons.site_terms(point, *ratios))
             contact = h**2 * pp + 2 * h * h_bar * pq + h_bar**2 * qq - quarks**2
         terms = p, q, links + quarks, pp - p**2, contact - links, *density
         return SiteTables(ratios, counts, np.stack(terms, axis=1))

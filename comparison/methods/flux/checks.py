@@ -13,9 +13,10 @@ from comparison.analysis.statistics.gamma import SEVERAL_TIMES, Estimate
 from comparison.analysis.unseen import Prediction, events_for
 from comparison.analysis.weights import SOUND
 from comparison.methods.flux import weighted
+from flux import baryons
 from flux.mean_field import may_coexist
 from flux.rarity import STEPS_FOR_AN_EVENT, Estimators, configurations_in, events_of_ratios
-from flux.schedule import steps_for
+from flux.schedule import steps_for, turns_for
 from flux.stages import Stage
 from reference import Point
 from reference.events import MISSED
@@ -43,8 +44,9 @@ def checked_estimates(point: Point, warm: History) -> Estimates:
 
 
 def _predictions(point: Point, warm: History) -> dict[Key, Prediction]:
-    """For each measured mean, and for the density."""
-    by_worm, events = _by_worm(warm), events_of_ratios(point, warm["polyakov"].mean(), warm["polyakov_conj"].mean())
+    """For each measured mean. A density that is made of the worms' loops has theirs."""
+    loops = warm["polyakov"].mean(), warm["polyakov_conj"].mean()
+    by_worm, events = _by_worm(warm), events_of_ratios(point, *loops)
     # A chain that roams a range of N spends only part of its time where it counts.
     length = warm.measurements * min(1, 2 / warm["replicas"][0, -1])
     # The loop's noise, over that of independent events, shows how many come together.
@@ -59,7 +61,10 @@ def _predictions(point: Point, warm: History) -> dict[Key, Prediction]:
         name = key.observable
         if not by_worm.of(name) and (own := events_for(key, events)):
             found[key] = Prediction.of(own.in_clusters(clusters.get(name, 1)), length * configurations_in(point, name))
-        elif name in warm.data:
+        elif name == "density" and by_worm.baryons:
+            rest = baryons.events_of_rest(point, *loops, warm[name].mean())
+            found[key] = Prediction(_unseen_by_worms(point, warm, key) + rest.unseen(length * turns_for(point.lattice)))
+        elif name != "density" or not point.model.is_linear:
             found[key] = Prediction(0 if _is_forbidden(point, name) else _unseen_by_worms(point, warm, key))
     return found
 
