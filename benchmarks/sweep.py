@@ -33,13 +33,13 @@ FIELDS, FILLINGS = (1e-6, 100.0), (1e-6, 1e4)
 LARGEST_MU = 5
 
 
-def draw_points(count: int, seed: int, models: list[Model]) -> list[Point]:
+def draw_points(count: int, seed: int, models: list[Model], lattices: tuple[str, ...] = ()) -> list[Point]:
     """τ and h are log-uniform, and μ is uniform. Points that `exact` cannot solve in seconds are drawn again."""
     random, points = np.random.default_rng(seed), list[Point]()
     while len(points) < count:
         model, mu = models[len(points) % len(models)], round(random.uniform(-LARGEST_MU, LARGEST_MU), 2)
         tau, h = (_log_uniform(random, ends) for ends in (TAUS, FIELDS if not model.has_zeros else FILLINGS))
-        lattice = str(random.choice(LATTICES if model.group.continuous else LATTICES + THIN))
+        lattice = str(random.choice(lattices or (LATTICES if model.group.continuous else LATTICES + THIN)))
         with suppress(InputError):
             point = Point(lattice, tau, float(f"{h * np.exp(-abs(mu)):.3g}"), mu, model)
             points += [point] if is_cheap(point) else []

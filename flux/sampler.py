@@ -186,7 +186,7 @@ class Sampler:
         return values
 
 
-def _chosen(point: Point, reading: Reading, by_worm: Estimators) -> tuple[Measurements, np.ndarray, np.ndarray]:
+def _chosen(point: Point, reading: Reading, by_worm: Estimators) -> tuple[dict[str, Any], np.ndarray, np.ndarray]:
     """Each measurement from its chosen estimator, the weight that the correlators go with, and the control variates."""
     values = {
         name: np.where(by_worm.of(name).reshape(-1, *[1] * (worms.ndim - 2)), worms, reading.by_ratio[name])

@@ -156,7 +156,7 @@ def test_the_flows_of_a_known_distribution_give_the_weight_that_flattens_it():
     # Peaks at 300 and 900, with a barrier of e^-4 between them.
     log_distribution = -4 * ((links - 600) ** 2 / 300**2 - 1) ** 2
     slope = np.gradient(log_distribution)
-    record = 1e6 * np.column_stack([np.exp(-slope / 2), 0 * slope, np.exp(slope / 2)])
+    record = 1e6 * np.column_stack([np.exp(slope / 2), np.exp(-slope / 2)])
     evidence = transition_matrix.gathered(ends, record, np.zeros(len(links)))
     span = transition_matrix.flat(ends, evidence, outer, np.zeros(2), len(links), np.array([50, 50]))
     assert (span.low, span.split, span.high) == pytest.approx((300, 600, 900), abs=40)

@@ -1,6 +1,7 @@
 """Dilute systems and weak fields, where rare configurations carry whole observables."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from benchmarks.sweep import pulls
@@ -32,19 +33,60 @@ def test_a_dilute_cube_matches_the_series(run):
 
 
 def test_ratios_that_never_met_their_rare_configurations_are_flagged(run, monkeypatch, recompiled):
-    monkeypatch.setattr("flux.tuning.left_to_worms", lambda *_: Estimators(*[False] * 5))
+    monkeypatch.setattr("flux.tuning.left_to_worms", lambda *_: Estimators(*[False] * 6))
     rows = pulls(run(**RING.columns(), methods=["flux", "exact"], samples=600).results)
     assert rows.miss.abs().max() > 100, "the ratios alone are wrong here"
     assert "ok" not in set(rows.status[~(rows.miss.abs() < 4.5)])
     assert "rare configurations" in rows.set_index("observable").note["polyakov_conj"]
 
 
-@pytest.mark.parametrize("point", [Point(40, 0.186, 0.00935, 0.39), Point("2x2", 0.32, 0.007, -0.23)], ids=str)
-def test_a_density_that_rests_on_few_baryons_is_flagged(run, point):
-    """A run meets about one on separate sites, and without it misses by 10σ or more. On 2x2 over 100 are predicted."""
-    status = run(**point.columns(), methods="flux", samples=600).results.set_index("observable").status
-    assert status["density"] == "rare"
-    assert status["polyakov"] == status["polyakov_conj"] == "ok"
+@pytest.mark.parametrize("point", [Point(5, 0.186, 0.0005, 0.39), Point(5, 0.32, 0.007, -0.23)], ids=str)
+def test_a_density_that_rests_on_rare_baryons_comes_from_the_pair_worm(run, point):
+    """The loops' difference would have an error as large as the density."""
+    done = run(**point.columns(), methods=["flux", "exact"], samples=600)
+    density = pulls(done.results).set_index("observable").loc["density"]
+    assert density.status == "ok"
+    assert abs(density.miss) < 4.5
+    assert density.error < 0.05 * abs(density.truth)
+
+
+@pytest.mark.parametrize(
+    "point",
+    [
+        # Only a worm that conjugates its head can spread a baryon over three sites.
+        Point(3, 1.43, 1.4e-4, 4.86, "z3"),
+        # The two estimators of a loop differ by events that a run never meets, so their difference is no variate.
+        Point(3, 0.000145, 0.000115, 1.76, "z3"),
+    ],
+    ids=str,
+)
+def test_a_short_run_is_right_where_all_flux_is_rare(run, point):
+    rows = pulls(run(**point.columns(), methods=["flux", "exact"], samples=400).results)
+    assert (rows.status == "ok").all()
+    assert rows.miss.abs().max() < 4.5
+
+
+@pytest.mark.parametrize(
+    ("methods", "lattice", "tau", "kappa", "mu", "samples", "seed"),
+    [
+        pytest.param("flux", "4x40", 3e-5, 3, 3, 400, 1, id="noise in a constant", marks=pytest.mark.long),
+        pytest.param("flux series", 3, 1e-4, 3, 3, 400, 1, id="noise in a constant on a ring"),
+        pytest.param("flux", 3, 0.001, 3, 3, 200, 3, id="a variance of zero"),
+        pytest.param("reweighting", 3, 2.5, 2.3e-5, 2, 400, 1, id="spins that never flip"),
+        pytest.param("flux", 3, 0.1, 20.62, 2.9, 200, 1, id="a mass of rounding errors"),
+        pytest.param("flux", 3, 3, 0, 1, 400, 2, id="a mass that is not resolved"),
+    ],
+)
+def test_no_value_of_nearly_frozen_spins_is_wrong_and_ok(run, methods, lattice, tau, kappa, mu, samples, seed):
+    where = {"model": "z3", "lattice": lattice, "tau": tau, "kappa": kappa, "mu": mu}
+    done = run(**where, methods=[*methods.split(), "exact"], samples=samples, seed=seed)
+    assert "disagrees" not in set(done.verdicts.verdict)
+    every = pd.concat([done.results, done.masses], ignore_index=True)
+    rows = pulls(every, methods.split()[0]).query("status == 'ok'")
+    assert (rows.miss.abs() < 4.5).all(), "a mass that has no true value is not ok either"
+    assert (rows.error > 0).all() or not kappa
+    if methods != "reweighting":
+        assert "energy" in set(rows.observable)
 
 
 @pytest.mark.long

@@ -11,6 +11,7 @@ from helpers import OMEGA, assert_right
 
 from benchmarks.sweep import pulls
 from comparison import CustomLangevin, CustomSampler, InputError, analyse, load
+from flux.rarity import Estimators
 from reference import Point, exact, small_tau
 from reference.models import Model
 from reference.models.polynomial import H, L
@@ -114,10 +115,10 @@ def test_flux_is_right_from_the_empty_lattice_to_saturation(run, h, h_bar, tau):
 @pytest.mark.long
 def test_the_worms_give_the_quarks_where_the_ratios_would_too(run, monkeypatch, recompiled):
     """In a dilute system the pairs of quarks are too small to test, so the worms are put to work in a dense one."""
-    monkeypatch.setattr("flux.tuning.left_to_worms", lambda events: events._make([True] * 5))
+    monkeypatch.setattr("flux.tuning.left_to_worms", lambda *_: Estimators(*[True] * 5))
     scan = [at("su3_det2", h, 0.4, tau=0.05).columns() for h in (0.7, 2)]
     done = run(scan=scan, methods=["exact", "flux"], samples=2000)
-    assert done.series("flux", mu=scan[0]["mu"])["by_worm"][:, -1].all()
+    assert done.series("flux", mu=scan[0]["mu"])["by_worm"][:, -1, :5].all()
     assert_right(done.results)
     assert done.results.query("observable == 'heat_capacity'").error.max() < 0.15
 

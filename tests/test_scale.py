@@ -213,3 +213,16 @@ call_all([lambda: 1 / 0] * 4, 2)
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=os.environ)
     assert done.stdout.split() == ["True", "True", "True", "False"]
     assert done.stderr.count("Traceback") == 1 and "ZeroDivisionError" in done.stderr
+
+
+def test_a_budget_below_the_least_useful_run_gets_a_notice_before_sampling(run, caplog, monkeypatch):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("comparison.api.open_executor", stop)
+    for lattice, is_short in (("100^3", True), ("10^3", False)):
+        caplog.clear()
+        with pytest.raises(KeyboardInterrupt):
+            run(lattice=lattice, tau=0.1, kappa=0.02, mu=1, methods="flux", budget=1 if is_short else 5)
+        assert ("flux on 100x100x100 needs at least" in caplog.text) == is_short
+        assert ("needs at least" in caplog.text) == is_short

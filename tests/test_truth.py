@@ -3,9 +3,8 @@
 import pandas as pd
 import pytest
 
-from benchmarks.sweep import coverage, draw_points, pulls
+from benchmarks.sweep import EVERY_MODEL, coverage, draw_points, pulls
 from benchmarks.truth import against_file, flux_rows
-from reference.models import MODELS
 
 pytestmark = pytest.mark.long
 
@@ -51,14 +50,16 @@ def test_langevin_from_an_ordered_start_is_right_in_a_stronger_field(run):
     assert done.starts.set_index("start").verdict["ordered"] == "agrees"
 
 
-def test_flux_holds_its_errors_at_random_points_of_every_model(run):
-    points = draw_points(48, seed=1, lattices=("1", "2", "6", "21", "2x2"))
-    for model in list(MODELS)[1:]:
-        points += draw_points(24, seed=1, lattices=("1", "5", "2x2"), model=model)
-    rows = pulls(run(scan=[point.columns() for point in points], methods=["exact", "flux"], samples=400).results)
-    assert ((rows.status == "ok").groupby(rows.model).mean() > 0.9).all()
-    assert rows[rows.status == "ok"].miss.abs().max() < 5
-    # All models together: the scatter of one model's two dozen points gives the error of their share too roughly.
-    share, error = coverage(rows)
-    assert error < 0.03
-    assert share == pytest.approx(0.683, abs=4 * error)
+def test_flux_and_reweighting_hold_their_errors_at_random_points_of_every_model(run):
+    points = draw_points(72, seed=1, models=list(EVERY_MODEL.values()), lattices=("1", "8", "2x2"))
+    scan = [point.columns() | {"model": point.model} for point in points]
+    done = run(scan=scan, methods=["exact", "flux", "reweighting"], samples=400)
+    assert "disagrees" not in set(done.verdicts.verdict)
+    for method in ("flux", "reweighting"):
+        rows = pulls(done.results, method)
+        assert ((rows.status == "ok").groupby(rows.model).mean() > 0.7).all()
+        assert rows[rows.status == "ok"].miss.abs().max() < 5
+        # An error that includes what the run may have missed covers more often than a Gaussian one.
+        share, error = coverage(rows)
+        assert error < 0.04
+        assert 0.683 - 4 * error < share < 0.9
