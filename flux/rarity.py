@@ -31,6 +31,8 @@ from reference.observables import CORRELATORS, MOMENTS, linear_density
 SHORTEST_RUN = 200
 # A worm's estimate has about the relative error of a count of one event in this many steps.
 STEPS_FOR_AN_EVENT = 10
+# The links are a small part of what the pair worm visits, so its energy is this many times rougher.
+ROUGHER_ENERGY = 5
 
 
 class Estimators(NamedTuple):
@@ -95,11 +97,15 @@ def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, s
         # Without a field no site is charged, and only a worm can bring L or L* to one.
         return not value or events[name].unseen(count) > max(HARMLESS * events[name].error(count), precision * value)
 
-    links = point.neighbour_coupling * (point.tau / 2 + p * q)
+    energy = point.neighbour_coupling * (point.tau / 2 + p * q) + point.field * min(p, q)
     correlators = any(map(is_rare, CORRELATORS, (p * q, p * p, q * q)))
     loops = is_rare("polyakov", p), is_rare("polyakov_conj", q), is_rare("polyakov_squared", p * p)
-    # So much cancels in the density that the noise alone can be a reason.
-    count, density = length * configurations_in(point, "density"), abs(linear_density(point, *alone) or 0)
-    is_rough = events["density"].unseen(count) + events["density"].error(count) > precision * density
-    by_baryons = is_rough and baryons.are_dilute(point, p, q)
-    return Estimators(*loops, is_rare("energy", links + point.field * min(p, q)), correlators, by_baryons)
+
+    def is_rough(name: str, value: float) -> bool:
+        count = length * configurations_in(point, name)
+        return events[name].unseen(count) + events[name].error(count) > precision * value
+
+    # Where the pair worm runs in any case, or so much cancels as in the density, noise alone is a reason.
+    by_links = is_rare("energy", energy) or all(loops[:2]) and is_rough("energy", ROUGHER_ENERGY * energy)
+    by_baryons = baryons.are_dilute(point, p, q) and is_rough("density", abs(linear_density(point, *alone)))
+    return Estimators(*loops, by_links, correlators, by_baryons)

@@ -77,12 +77,13 @@ def test_counting_estimators_agree_with_the_improved_ones():
 
 
 def test_flux_that_outgrows_the_table_is_an_error(monkeypatch):
-    monkeypatch.setattr("flux.sampler.table_size", lambda point: 64)
+    for module in ("sampler", "setup"):
+        monkeypatch.setattr(f"flux.{module}.table_size", lambda point: 64)
     with pytest.raises(OverflowError, match="outgrew"):
         list(sample(Point(4, 4, 0.1, 0), 20))
 
 
-def test_a_planted_error_in_a_weight_is_caught(run, monkeypatch, recompiled):
+def test_a_planted_error_in_a_weight_is_caught(run, monkeypatch):
     weights = measurement.site_weights
 
     def wrong(*arguments):
@@ -90,8 +91,10 @@ def test_a_planted_error_in_a_weight_is_caught(run, monkeypatch, recompiled):
         table[2, 2] *= 1.1
         return table
 
-    monkeypatch.setattr(measurement, "site_weights", wrong)
-    done = run(lattice=4, tau=0.2, kappa=0.02, mu=3, methods=["flux", "exact"], samples=800)
+    for module in ("measurement", "setup", "site_tables"):
+        monkeypatch.setattr(f"flux.{module}.site_weights", wrong)
+    # No other test has this point, whose tables stay in memory.
+    done = run(lattice=4, tau=0.2, kappa=0.0201, mu=3, methods=["flux", "exact"], samples=800)
     assert list(done.verdicts.verdict) == ["disagrees"]
 
 

@@ -35,9 +35,10 @@ def test_a_dilute_cube_matches_the_series(run):
 def test_ratios_that_never_met_their_rare_configurations_are_flagged(run, monkeypatch, recompiled):
     monkeypatch.setattr("flux.tuning.left_to_worms", lambda *_: Estimators(*[False] * 6))
     rows = pulls(run(**RING.columns(), methods=["flux", "exact"], samples=600).results)
-    assert rows.miss.abs().max() > 100, "the ratios alone are wrong here"
-    assert "ok" not in set(rows.status[~(rows.miss.abs() < 4.5)])
-    assert "rare configurations" in rows.set_index("observable").note["polyakov_conj"]
+    is_far = (rows.value / rows.truth - 1).abs() > 0.2
+    assert is_far.any(), "the ratios alone are wrong here"
+    assert set(rows.status[is_far]) == {"rare"}
+    assert rows.miss.abs().max() < 4.5, "the errors allow for what was missed"
 
 
 @pytest.mark.parametrize("point", [Point(5, 0.186, 0.0005, 0.39), Point(5, 0.32, 0.007, -0.23)], ids=str)

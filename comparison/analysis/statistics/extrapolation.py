@@ -56,7 +56,9 @@ def extrapolate(by_step: Mapping[float, Estimate], order: Order) -> Estimate:
         return finest
 
     x = np.array(steps) / steps[-1]
-    low, fit, high = (_fit(x ** (order.power + sign * order.uncertainty), values, errors) for sign in (-1, 0, 1))
+    # What a run may have missed is a bound, and no variance to weigh it by.
+    noise = np.array([part.measured or part.error for part in parts])
+    low, fit, high = (_fit(x ** (order.power + sign * order.uncertainty), values, noise) for sign in (-1, 0, 1))
     central, uncertainty = _alternative(fit.shares, parts, fit.limit), abs(high.limit - low.limit) / 2
     error = math.hypot(central.error, uncertainty)
     powers = np.array([order.power - order.uncertainty, order.power + order.uncertainty])
@@ -71,7 +73,7 @@ def extrapolate(by_step: Mapping[float, Estimate], order: Order) -> Estimate:
         shift=fit.limit - parts[0].value,
         systematic=uncertainty,
         rounding=float(np.abs(fit.shares) @ [part.rounding for part in parts]),
-        range=_range([fit, *(_fit(x**power, values, errors) for power in powers)], parts, fit.limit),
+        range=_range([fit, *(_fit(x**power, values, noise) for power in powers)], parts, fit.limit),
         both_orders=_alternative(_two_terms(x, powers, errors), parts, fit.limit) if len(steps) > 2 else None,
     )
     spare, dof = len(steps) - 2, min(1e6, sum(part.dof for part in parts))

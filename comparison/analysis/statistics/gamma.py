@@ -55,6 +55,7 @@ class Estimate:
     `shortfall` is about how many times as many samples would mend the fault; infinite if nothing shows that any would.
     `given` marks a result that was made elsewhere, and `rounding` is how far printing it may have moved it.
     `is_capped` says that the samples are so anticorrelated that tau_int is held at its lower limit.
+    `measured` is the error that the samples showed, if `error` also allows for what the run may have missed.
 
     Where the order of an extrapolation is only bounded, `range` has the lowest and the highest limit that it allows.
     `both_orders` is the fit with a term for each end of that order, if there are steps enough.
@@ -75,6 +76,7 @@ class Estimate:
     is_capped: bool = False
     range: tuple[Alternative, ...] = ()
     both_orders: Alternative | None = None
+    measured: float = 0.0
 
     @property
     def is_ok(self) -> bool:
