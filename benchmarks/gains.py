@@ -1,16 +1,23 @@
-"""Error² × CPU seconds of the scalar C programs over ours. The two run at once, on one core each."""
+"""Error² × CPU seconds of a scalar C program or an earlier release, over ours. They run at once, on one core each."""
 
 from __future__ import annotations
 
 import math
+import subprocess
+import sys
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from benchmarks import earlier
 from benchmarks.baselines import EULER_STEP, Output
 from benchmarks.bench import Bench, Rows
+from benchmarks.truth import flux_rows, repeated
 from comparison import compare
 from comparison.analysis.statistics.gamma import estimate
 from reference import Point
@@ -26,6 +33,29 @@ TRANSITION = (0.1352, 0.005, 1)
 # An error across the barrier needs about a hundred round trips to be known to a tenth.
 # Langevin's long runs last as long.
 LONGER = 8
+# The last one whose worms proposed a hop and then accepted or rejected it.
+RELEASE = "bef5aa3"
+SEEDS_AT_THE_TRANSITION = 10
+
+
+class Cost(NamedTuple):
+    """Error² × CPU seconds for each of BOUNDED, and the statuses among them."""
+
+    costs: np.ndarray
+    statuses: set[str]
+
+    @classmethod
+    def of_results(cls, results: pd.DataFrame) -> Cost:
+        rows = results[results.observable.isin(BOUNDED)].set_index("observable").loc[list(BOUNDED)]
+        return cls((rows.error**2 * rows.cpu_seconds).to_numpy(), set(rows.status))
+
+    @classmethod
+    def of_output(cls, output: Output) -> Cost:
+        means = [estimate([column]) for column in output.series.T]
+        return cls(np.array([mean.error**2 * output.seconds for mean in means]), {mean.status for mean in means})
+
+
+Rival = Callable[[Point], Cost]
 
 
 def drawn(seed: int, count: int) -> list[Couplings]:
@@ -38,15 +68,40 @@ def drawn(seed: int, count: int) -> list[Couplings]:
     ]
 
 
+def release(bench: Bench) -> Rows:
+    source, over = earlier.source_of(RELEASE, bench.folder), f"flux over {RELEASE}"
+
+    def rival(seconds: float, point: Point) -> Cost:
+        folder = bench.folder / f"{RELEASE}-{seconds}"
+        flags = [f"--{name}={value}" for name, value in point.columns().items()]
+        flags += f"--methods flux --budget {seconds} --seed {bench.seed} --workers 1 --no-report".split()
+        command = [sys.executable, "-m", "comparison.run", *flags, "--out", str(folder)]
+        subprocess.run(command, cwd=source, capture_output=True, check=True)
+        return Cost.of_results(pd.read_csv(folder / "results.csv"))
+
+    points, longer = drawn(bench.seed, DRAWN_FOR_FLUX), LONGER * bench.seconds
+    yield from _rows(bench, "flux", over, "drawn", points, partial(rival, bench.seconds), bench.seconds)
+    ((gains, faults),) = _gains(bench, "flux", [TRANSITION], partial(rival, longer), longer)
+    yield f"Gain of {over} at the transition, {longer:g} s", _shown(gains, faults)
+    seeds = range(SEEDS_AT_THE_TRANSITION * bench.seed, SEEDS_AT_THE_TRANSITION * (bench.seed + 1))
+    for lattice in ("10^3", "12^3"):
+        runs = repeated(seeds, 2, scan=Point(lattice, *TRANSITION).columns(), methods="flux")
+        count = sum(Cost.of_results(flux_rows([run])).statuses == {"ok"} for run in runs)
+        yield f"Seeds at the transition on {lattice} that are `ok` at the default budget", f"{count} of {len(runs)}"
+    (ratio,) = earlier.ratios(RELEASE, [("langevin", earlier.DENSE)]).values()
+    yield f"A round of `langevin`, time now over that of {RELEASE}", f"{ratio:.2f}"
+
+
 def flux(bench: Bench) -> Rows:
-    baseline = partial(bench.baselines.flux, seconds=bench.seconds)
-    yield from _rows(bench, "flux", "tuned", FLUX_POINTS, baseline, bench.seconds)
-    yield from _rows(bench, "flux", "drawn", drawn(bench.seed, DRAWN_FOR_FLUX), baseline, bench.seconds)
+    rival = _program(partial(bench.baselines.flux, seconds=bench.seconds))
+    for kind, points in (("tuned", FLUX_POINTS), ("drawn", drawn(bench.seed, DRAWN_FOR_FLUX))):
+        yield from _rows(bench, "flux", "flux", kind, points, rival, bench.seconds)
 
 
 def transition(bench: Bench) -> Rows:
     seconds = LONGER * bench.seconds
-    ((gains, faults),) = _gains(bench, "flux", [TRANSITION], partial(bench.baselines.spins, seconds=seconds), seconds)
+    rival = _program(partial(bench.baselines.spins, seconds=seconds))
+    ((gains, faults),) = _gains(bench, "flux", [TRANSITION], rival, seconds)
     yield "Gain of flux over multicanonical spins at the transition", _shown(gains, faults)
 
 
@@ -56,50 +111,39 @@ def langevin(bench: Bench) -> Rows:
     for kind, points, longer in (("tuned", LANGEVIN_POINTS, 1), ("drawn", new, 1), ("drawn", new, LONGER)):
         seconds = longer * bench.seconds
         span = seconds / pilot.seconds * pilot.steps * EULER_STEP
-        yield from _rows(
-            bench, "langevin", kind, points, partial(bench.baselines.langevin, time=span, warm_up=10), seconds
-        )
+        rival = _program(partial(bench.baselines.langevin, time=span, warm_up=10))
+        yield from _rows(bench, "langevin", "langevin", kind, points, rival, seconds)
+
+
+def _program(baseline: Callable[[Point], Output]) -> Rival:
+    return lambda point: Cost.of_output(baseline(point))
 
 
 def _rows(
-    bench: Bench,
-    method: str,
-    kind: str,
-    points: Sequence[Couplings],
-    baseline: Callable[[Point], Output],
-    seconds: float,
+    bench: Bench, method: str, label: str, kind: str, points: Sequence[Couplings], rival: Rival, seconds: float
 ) -> Rows:
     every = []
-    for couplings, (gains, faults) in zip(points, _gains(bench, method, points, baseline, seconds), strict=True):
+    for couplings, (gains, faults) in zip(points, _gains(bench, method, points, rival, seconds), strict=True):
         every.append(gains)
-        yield f"Gain of {method} at {couplings}, {seconds:g} s", _shown(gains, faults)
-    mean = np.exp(np.log(every).mean())
-    yield f"**Gain of {method} at the {kind} points, {seconds:g} s**", f"**{mean:.0f}**, lowest {np.min(every):.1f}"
+        yield f"Gain of {label} at {couplings}, {seconds:g} s", _shown(gains, faults)
+    means = np.exp(np.log(every).mean(axis=0))
+    summary = f"**{np.exp(np.log(means).mean()):.3g}**, lowest {np.min(every):.1f}; `energy` alone {means[-1]:.3g}"
+    yield f"**Gain of {label} at the {kind} points, {seconds:g} s**", summary
 
 
 def _gains(
-    bench: Bench, method: str, points: Sequence[Couplings], baseline: Callable[[Point], Output], seconds: float
+    bench: Bench, method: str, points: Sequence[Couplings], rival: Rival, seconds: float
 ) -> Iterator[tuple[np.ndarray, set[str]]]:
     """For each of BOUNDED, and the statuses of either side that are not ok."""
     for couplings in points:
-        point, folder = Point("10^3", *couplings), bench.folder / f"{method}-{seconds}"
-        with ThreadPoolExecutor(1) as beside:
-            running = beside.submit(baseline, point)
-            run = compare(
-                scan=point.columns(),
-                methods=method,
-                budget=seconds,
-                workers=1,
-                out=folder,
-                report=False,
-                progress=False,
-            )
-            theirs = running.result()
-        ours = run.results[run.results.observable.isin(BOUNDED)].set_index("observable").loc[list(BOUNDED)]
-        errors = [estimate([column]) for column in theirs.series.T]
-        costs = np.array([part.error**2 * theirs.seconds for part in errors])
-        faults = {*ours.status, *(f"baseline {part.status}" for part in errors)} - {"ok", "baseline ok"}
-        yield costs / (ours.error**2 * ours.cpu_seconds).to_numpy(), faults
+        point = Point("10^3", *couplings)
+        with ThreadPoolExecutor(1) as beside, tempfile.TemporaryDirectory(dir=bench.folder) as folder:
+            running = beside.submit(rival, point)
+            quietly: dict[str, Any] = {"out": folder, "workers": 1, "report": False, "progress": False}
+            run = compare(scan=point.columns(), methods=method, budget=seconds, seed=bench.seed, **quietly)
+            ours, theirs = Cost.of_results(run.results), running.result()
+        faults = (ours.statuses - {"ok"}) | {f"baseline {status}" for status in theirs.statuses - {"ok"}}
+        yield theirs.costs / ours.costs, faults
 
 
 def _shown(gains: np.ndarray, faults: set[str]) -> str:

@@ -1,4 +1,4 @@
-"""Speed and memory, side by side with scalar C: `python -m benchmarks.speed [SECTION ...]`."""
+"""Speed and memory, side by side with scalar C and an earlier release: `python -m benchmarks.speed [SECTION ...]`."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from comparison.running.pool import ONE_THREAD
 from reference import cache
 
 # Those that load JAX into this process come last.
-SECTIONS = [gains.flux, gains.transition, gains.langevin]
+SECTIONS = [gains.release, gains.flux, gains.transition, gains.langevin]
 SECTIONS += [studies.waiting, studies.workers, studies.client, studies.large, studies.default, studies.growth]
 SECTIONS += [kernels.steps, kernels.determinant, kernels.scan]
 

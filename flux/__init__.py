@@ -16,8 +16,9 @@ reweighted to; a plain run has only one.
 Read in this order:
     configuration                   the paper's own form, which is plain and slow
     weights, links                  W(n,m), and how l and l̄ are stored
-    moves/                          the worms and the sweep
-    estimators, quarks              the observables
+    moves/                          exits, hop, the two worms and the sweep
+    site_tables, estimators         the observables,
+    quarks, baryons                 and the density
     measurement, tuning, setup      one measurement of one chain, and its parameters
     sampler                         all chains together
     ensemble, stages                crossing a first-order transition,

@@ -110,10 +110,10 @@ def test_results_are_the_same_without_the_native_loop(monkeypatch, recompiled):
         assert slow_values[name] == pytest.approx(values, rel=1e-10, abs=1e-12)
 
 
-def test_the_control_variate_of_every_feature_has_mean_zero_and_takes_noise_out_of_the_energy():
-    rounds = [measured for _, measured in sample(Point(4, 0.3, 0.1, 1), 260)][20:]
-    variates, energy = (np.concatenate([own[name] for own in rounds]) for name in ("zero_mean", "energy"))
+def test_the_control_variates_have_mean_zero_and_take_noise_out_of_a_loop():
+    rounds = [measured for _, measured in sample(Point(4, 0.1, 0.1, 2), 260)][20:]
+    variates, loop = (np.concatenate([own[name] for own in rounds]) for name in ("zero_mean", "polyakov_conj"))
     assert variates.shape[1] == 12
     assert (np.abs(variates.mean(axis=0)) < 4.5 * variates.std(axis=0) / len(variates) ** 0.5).all()
-    first, every = (np.linalg.lstsq(variates[:, :count], energy - energy.mean())[1] for count in (3, 12))
-    assert every < 0.9 * first
+    first, every = (np.linalg.lstsq(variates[:, :count], loop - loop.mean())[1] for count in (3, 12))
+    assert every < 0.7 * first < 0.2 * loop.var() * len(loop)

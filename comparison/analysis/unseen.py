@@ -100,9 +100,8 @@ def _allowed(result: Estimate, prediction: Prediction) -> Estimate:
         return result
     # Only the measured part of the error is uncertain.
     error = math.hypot(result.error, unseen)
-    return replace(
-        result, error=error, measured=result.error, dof=result.dof * min(error / (result.error or 1e-300), 100) ** 4
-    )
+    dof = result.dof * min(error / (result.error or 1e-300), 100) ** 4
+    return replace(result, error=error, measured=result.error, dof=dof)
 
 
 def predicted(events: Mapping[str, Events], configurations: Mapping[Key, float]) -> dict[Key, Prediction]:
