@@ -21,6 +21,8 @@ from reference.observables import linear_density
 
 # With more quarks than this on the lattice, the rest is hardly smaller than the whole.
 MOST_QUARKS = 0.5
+# The pair worm is about this many times rougher than the loops, so more than that must cancel in their difference.
+LEAST_CANCELLATION = 10
 
 
 def pair_factors(point: Point) -> np.ndarray:
@@ -40,11 +42,13 @@ def rest(volume: int, charge: Any, count: Any, contact: Any) -> Any:
     return charge - volume * charge * count - contact
 
 
-def are_dilute(point: Point, p: float, q: float) -> bool:
-    """Whether single baryons carry the density, where the loops are p and q."""
+def are_better(point: Point, p: float, q: float) -> bool:
+    """Whether they give a sharper density than the loops p and q do."""
     like, unlike, conjugate = np.abs(pair_factors(point))
-    is_charged = not point.is_neutral and unlike < 1e-12 * np.sqrt(like * conjugate)
-    return bool(is_charged and _quarks(point, p, q) < MOST_QUARKS)
+    if point.is_neutral or not unlike < 1e-12 * np.sqrt(like * conjugate):
+        return False
+    cancels = LEAST_CANCELLATION * abs(linear_density(point, p, q)) < abs(linear_density(point, p, -q))
+    return bool(cancels and _quarks(point, p, q) < MOST_QUARKS)
 
 
 def events_of_rest(point: Point, p: float, q: float, density: float) -> Events:

@@ -31,8 +31,8 @@ from reference.observables import CORRELATORS, MOMENTS, linear_density
 SHORTEST_RUN = 200
 # A worm's estimate has about the relative error of a count of one event in this many steps.
 STEPS_FOR_AN_EVENT = 10
-# The links are a small part of what the pair worm visits, so its energy is this many times rougher.
-ROUGHER_ENERGY = 5
+# The pair worm's energy is this many times rougher. Its (Σ L)² needs every separation, and is so by √V times this.
+PAIRS_ROUGHER = 5
 
 
 class Estimators(NamedTuple):
@@ -99,13 +99,14 @@ def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, s
 
     energy = point.neighbour_coupling * (point.tau / 2 + p * q) + point.field * min(p, q)
     correlators = any(map(is_rare, CORRELATORS, (p * q, p * p, q * q)))
-    loops = is_rare("polyakov", p), is_rare("polyakov_conj", q), is_rare("polyakov_squared", p * p)
+    square = PAIRS_ROUGHER * math.sqrt(point.lattice.volume) * (p * p + q / point.lattice.volume)
+    loops = is_rare("polyakov", p), is_rare("polyakov_conj", q), is_rare("polyakov_squared", square)
 
     def is_rough(name: str, value: float) -> bool:
         count = length * configurations_in(point, name)
         return events[name].unseen(count) + events[name].error(count) > precision * value
 
     # Where the pair worm runs in any case, or so much cancels as in the density, noise alone is a reason.
-    by_links = is_rare("energy", energy) or all(loops[:2]) and is_rough("energy", ROUGHER_ENERGY * energy)
-    by_baryons = baryons.are_dilute(point, p, q) and is_rough("density", abs(linear_density(point, *alone)))
+    by_links = is_rare("energy", energy) or all(loops[:2]) and is_rough("energy", PAIRS_ROUGHER * energy)
+    by_baryons = baryons.are_better(point, p, q) and is_rough("density", abs(linear_density(point, *alone)))
     return Estimators(*loops, by_links, correlators, by_baryons)

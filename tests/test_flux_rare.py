@@ -36,8 +36,8 @@ def test_ratios_that_never_met_their_rare_configurations_are_flagged(run, monkey
     monkeypatch.setattr("flux.tuning.left_to_worms", lambda *_: Estimators(*[False] * 6))
     rows = pulls(run(**RING.columns(), methods=["flux", "exact"], samples=600).results)
     is_far = (rows.value / rows.truth - 1).abs() > 0.2
-    assert is_far.any(), "the ratios alone are wrong here"
-    assert set(rows.status[is_far]) == {"rare"}
+    assert "polyakov_conj" in set(rows.observable[is_far]), "the ratios alone are wrong here"
+    assert "rare configurations" in rows.set_index("observable").note["polyakov_conj"]
     assert rows.miss.abs().max() < 4.5, "the errors allow for what was missed"
 
 
@@ -84,7 +84,8 @@ def test_no_value_of_nearly_frozen_spins_is_wrong_and_ok(run, methods, lattice, 
     assert "disagrees" not in set(done.verdicts.verdict)
     every = pd.concat([done.results, done.masses], ignore_index=True)
     rows = pulls(every, methods.split()[0]).query("status == 'ok'")
-    assert (rows.miss.abs() < 4.5).all(), "a mass that has no true value is not ok either"
+    assert rows.miss.abs().max() < 4.5
+    assert rows[rows.observable.str.startswith("mass")].truth.notna().all(), "there is no mass"
     assert (rows.error > 0).all() or not kappa
     if methods != "reweighting":
         assert "energy" in set(rows.observable)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from pathlib import Path
 
 from comparison.analysis.history import History
@@ -46,7 +46,13 @@ def _rows(estimates: Estimates) -> dict[str, tuple]:
 
 
 def _estimates(rows: dict[str, list]) -> Estimates:
+    """A row has the fields in order, so a new one must come last."""
+    found = {Key.parse(key): Estimate(*row) for key, row in rows.items()}
     return {
-        Key.parse(key): Estimate(*plain, tuple(Alternative(*end) for end in ends), both and Alternative(*both))  # type: ignore[call-arg]
-        for key, (*plain, ends, both) in rows.items()
+        key: replace(
+            own,
+            range=tuple(Alternative(*end) for end in own.range),
+            both_orders=own.both_orders and Alternative(*own.both_orders),
+        )
+        for key, own in found.items()
     }
