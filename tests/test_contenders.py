@@ -14,6 +14,7 @@ def scan(run):
 
 
 @pytest.mark.parametrize("method", CONTENDERS)
+@pytest.mark.long
 def test_each_contender_matches_exact_at_moderate_mu(scan, method):
     """At μ = 1 the loops differ by a factor of 3. The error of `imaginary_mu` is 0.07 there, but must still hold."""
     verdicts = list(scan.verdicts.query("method == @method and mu <= 1").verdict)
@@ -26,10 +27,12 @@ def test_each_contender_matches_exact_at_moderate_mu(scan, method):
 
 
 @pytest.mark.parametrize("method", ["taylor", "imaginary_mu"])
+@pytest.mark.long
 def test_expansions_in_mu_know_when_they_are_out_of_reach(scan, method):
     assert scan.verdicts.query("method == @method and mu == 3.5").verdict.item() == "inconclusive"
 
 
+@pytest.mark.long
 def test_points_share_a_simulation_where_they_can(scan):
     folders = [path.name.split("_")[0] for path in (scan.folder / "samples").iterdir()]
     assert (folders.count("taylor"), folders.count("imaginary-mu"), folders.count("reweighting")) == (1, 1, 5)

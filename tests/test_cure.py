@@ -25,6 +25,7 @@ def test_it_is_right_in_every_observable_where_langevin_is_wrong(run):
     assert (rows.reference_kappa == 0).all() and rows.overlap.between(0.3, 1, inclusive="neither").all()
 
 
+@pytest.mark.long
 def test_it_is_right_at_the_zeros_of_the_determinant(run):
     done = run(model="su3_det1", lattice=1, tau=0, kappa=1e-3, mu=np.log(900), methods=["exact", CURE], samples=800)
     assert list(done.verdicts.verdict) == ["agrees"]

@@ -148,6 +148,7 @@ def test_a_name_in_two_forms_is_one(saved, second):
     assert list(read(table).entries) == ["Müller"]
 
 
+@pytest.mark.long
 def test_a_sampler_may_hand_back_its_one_work_array(run, data):
     script = runpy.run_path(str(data / "inputs/code/one_buffer.py"))
     buffer, results = np.zeros(()), {"energy": np.zeros(())}

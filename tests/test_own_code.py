@@ -62,6 +62,7 @@ def shifted(distribution):
     return advance
 
 
+@pytest.mark.long
 def test_the_drift_tail_reacts_to_a_power_law_and_not_to_a_bounded_shift(run):
     assert results_of(run, shifted(lambda random: random.exponential(0.5)))["drift_tail"] == "fail"
     assert results_of(run, shifted(lambda random: random.uniform(-0.3, 0.3)))["drift_tail"] == "pass"
@@ -231,6 +232,7 @@ def test_what_a_sampler_does_in_silence_is_reported(run, data, name, said, verdi
     assert done.verdicts.verdict.item() == verdict
 
 
+@pytest.mark.long
 def test_a_scripts_own_jax_settings_keys_and_langevin_py_reach_the_workers(tmp_path):
     (tmp_path / "langevin.py").write_text("MEAN = 0.25\n")
     (tmp_path / "mine.py").write_text("""

@@ -95,6 +95,7 @@ def test_a_script_and_a_study_file_match_them_on_two_workers(independent, tmp_pa
     assert "kappa_factor" in (tmp_path / "from_file/report.html").read_text()
 
 
+@pytest.mark.long
 def test_two_models_of_one_name_each_get_their_own_answer(run, tmp_path):
     found = []
     for quarks in ([Quark()], [Quark(kappa_factor=3)], [Quark(determinant=1)]):
@@ -121,6 +122,7 @@ def test_equal_models_share_their_samples_and_keep_their_names(run):
     assert len(list(done.folder.glob("samples/flux*"))) == 1
 
 
+@pytest.mark.long
 def test_a_run_holds_its_model_and_needs_no_script(run):
     model = Model("su3_det1", group="z3", quarks=[Quark(), Quark(kappa_factor=0.3, charge=-2)], link_charge=0.5)
     done = run(model=model, lattice="2x3", tau=0.1, kappa=0.2, mu=0.5, methods=METHODS[:3], samples=1200)
@@ -142,6 +144,7 @@ def test_a_file_is_judged_against_a_model_of_the_study(run, independent, tmp_pat
     assert done.verdicts.groupby("method").verdict.agg(set).to_dict() == {"right": {"agrees"}, "swapped": {"disagrees"}}
 
 
+@pytest.mark.long
 def test_the_expansions_in_mu_take_several_linear_quarks(run):
     model = Model("two", quarks=[Quark(), Quark(kappa_factor=0.5, charge=-1)], anisotropy=2)
     methods = ["exact", "taylor", "imaginary_mu", "series"]

@@ -53,6 +53,7 @@ def test_divided_chains_keep_every_digit(run, divided, method, more):
     same_samples(done, run(**study), method)
 
 
+@pytest.mark.long
 def test_multicanonical_walkers_learn_one_weight_on_any_number_of_workers(run, divided):
     study = RING | {
         "lattice": "2x2x2",
@@ -170,6 +171,7 @@ def test_the_cache_can_be_switched_off_and_stays_within_its_size(load_or_make, t
     assert 0 < sum(path.stat().st_size for path in tmp_path.glob("kernels/*")) <= 1000
 
 
+@pytest.mark.long
 def test_kernels_from_the_disk_give_the_same_digits_with_no_tracing(run, recompiled, tmp_path, monkeypatch):
     study = {"lattice": 1, "tau": 0, "kappa": 0.1, "mu": 1, "methods": ["flux", "langevin"], "samples": 60}
     monkeypatch.setenv(cache.VARIABLE, str(tmp_path))

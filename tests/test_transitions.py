@@ -50,6 +50,7 @@ def shared(run):
     return run(model="z3", lattice="2x2x3", **couplings, methods="flux", samples=520)
 
 
+@pytest.mark.long
 def test_curves_between_and_beyond_the_couplings_match_the_sum(shared, spins):
     curves = shared.reweighted[shared.reweighted.observable.isin(list(summed(spins, 0.1)))]
     assert (curves.status == "ok").all()
@@ -59,6 +60,7 @@ def test_curves_between_and_beyond_the_couplings_match_the_sum(shared, spins):
     assert curves.query("observable == 'heat_capacity'").eval("error / value").max() < 0.02
 
 
+@pytest.mark.long
 def test_the_peak_the_zero_and_the_histogram_match_the_sum(shared, spins):
     top = summit(spins)
     (peak,) = shared.transitions.query("observable == 'heat_capacity'").itertuples()
@@ -80,6 +82,7 @@ def test_the_peak_the_zero_and_the_histogram_match_the_sum(shared, spins):
     assert shares @ histogram.links == pytest.approx(links, rel=0.04)
 
 
+@pytest.mark.long
 def test_a_gap_in_a_curve_is_flagged_and_holds_no_peak(shared, spins, monkeypatch, tmp_path):
     top, gives_moments = summit(spins).x, AnyTau.gives_moments
     monkeypatch.setattr(

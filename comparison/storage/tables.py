@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import re
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -85,7 +86,8 @@ def write_tables(tables: Tables, folder: Path) -> bool:
     """Returns whether they differ from those that were there."""
     before = (folder / CHECKSUMS).read_bytes() if (folder / CHECKSUMS).exists() else b""
     for name, table in tables.items():
-        inert = {column: table[column].map(lambda cell: FORMULA.sub("'", cell)) for column in TEXT & set(table)}
+        text = TEXT & set(table) if len(table) else ()
+        inert = {column: table[column].map(lambda cell: FORMULA.sub("'", cell)) for column in text}
         write_atomically(folder / f"{name}.csv", table.assign(**inert).to_csv(index=False))
     write_atomically(folder / CHECKSUMS, after := _checksums(folder).encode())
     return after != before
@@ -100,10 +102,9 @@ def read_tables(folder: Path) -> Tables:
             continue
         # Numbers are parsed apart, since pandas' own parser changes last digits in some versions.
         table = pd.read_csv(folder / f"{name}.csv", dtype=str, keep_default_na=False)
-        table = table.assign(**{column: table[column].map(_number) for column in set(table) - TEXT})
-        plain = {column: table[column].map(_without_apostrophe) for column in TEXT & set(table)}
-        plain.setdefault("model", DEFAULT)
-        tables[name] = _typed(table.assign(**plain).reindex(columns=columns))
+        cells = {own: list(map(_without_apostrophe if own in TEXT else _number, table[own])) for own in table}
+        rows = pd.DataFrame({"model": DEFAULT} | cells, table.index)
+        tables[name] = _typed(rows.reindex(columns=columns)) if len(rows) else table_of(name, [])
     return tables
 
 
@@ -136,7 +137,13 @@ def _number(cell: str) -> float:
 
 
 def table_of(name: str, rows: list[dict[str, Any]]) -> pd.DataFrame:
-    return _typed(pd.DataFrame(rows, columns=COLUMNS[name]))
+    return _typed(pd.DataFrame(rows, columns=COLUMNS[name])) if len(rows) else _empty(name).copy()
+
+
+@cache
+def _empty(name: str) -> pd.DataFrame:
+    """Most tables of a small run are empty, and setting their types would take a third of its time."""
+    return _typed(pd.DataFrame([], columns=COLUMNS[name]))
 
 
 def _typed(table: pd.DataFrame) -> pd.DataFrame:
