@@ -9,7 +9,7 @@ n_x and m_x count the factors L and L* on the site x. Each is a leg of a unit of
 units. The model enters only through tables, so the compiled code serves every model.
 
 A worm is a configuration with one or two extra factors L or L*, its ends. A hop moves one end, the head, to a
-neighbour. A turn runs both kinds of worm and some sweeps, a measurement averages over many turns, and a round is one
+neighbour. A turn runs a batch of worms and perhaps a sweep, a measurement averages over many turns, and a round is one
 measurement by every chain. Where the code counts links, it counts N. A target is one phase at one τ that a run is
 reweighted to; a plain run has only one.
 

@@ -1,7 +1,8 @@
 """The density of a linear model in a weak field, from the baryons that the pair worm builds.
 
 Let M count the quarks and antiquarks, and Q their charge. The density ⟨Q⟩/V is a small difference of the two loops,
-since all that is neutral cancels in it. What is left rests on a rare baryon of b quarks, for which Q(M-1) = (b-1)Q. So
+since all that is neutral cancels in it. What is left rests on a rare baryon of b quarks, where b = 3 is the order of
+the centre. For that Q(M-1) = (b-1)Q, so
 
     ⟨Q⟩ = ⟨Q(M-1)⟩/(b-1) + the rest,      ⟨Q(M-1)⟩ = ⟨(h' ΣL + h̄' ΣL*)(h ΣL + h̄ ΣL*)⟩,
 

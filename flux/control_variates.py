@@ -52,7 +52,7 @@ class NoChoices(NamedTuple):
 
 def deviations(exits: Exits, can_close: bool) -> np.ndarray:
     """φ less its mean, for each φ and each entry of `Choices`. Those that helped most at four couplings come first."""
-    size = round((exits.total.size / 2) ** 0.5)
+    size = round((exits.weight.size / 2) ** 0.5)
     probabilities = np.diff(
         exits.thresholds.reshape(size, size, 2, EXITS, -1)[:COUNTS, :COUNTS] / CERTAIN, prepend=0, append=1
     )

@@ -1,4 +1,4 @@
-"""One measurement of one chain: several turns, each with a run of both worms, some sweeps, and the estimators.
+"""One measurement of one chain: several turns, each with a batch of either worm, perhaps a sweep, and the estimators.
 
 It is compiled once for each lattice. The model and the couplings are tables among its arguments.
 """

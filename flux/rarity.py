@@ -81,7 +81,7 @@ def configurations_in(point: Point, measurement: str) -> int:
 
 
 def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, share: float = 1) -> Estimators:
-    """Whether a short run could miss more of a ratio than both its own error and a worm's.
+    """Whether a short run could miss more of a ratio than a harmless share of its error, and than a worm's error.
 
     `share` is that of its time which the run spends in the phase that has these loops.
     """
@@ -97,9 +97,10 @@ def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, s
         # Without a field no site is charged, and only a worm can bring L or L* to one.
         return not value or events[name].unseen(count) > max(HARMLESS * events[name].error(count), precision * value)
 
+    # The energy and (Σ L/V)² to leading order. They serve only as scales.
     energy = point.neighbour_coupling * (point.tau / 2 + p * q) + point.field * min(p, q)
-    correlators = any(map(is_rare, CORRELATORS, (p * q, p * p, q * q)))
     square = PAIRS_ROUGHER * math.sqrt(point.lattice.volume) * (p * p + q / point.lattice.volume)
+    correlators = any(map(is_rare, CORRELATORS, (p * q, p * p, q * q)))
     loops = is_rare("polyakov", p), is_rare("polyakov_conj", q), is_rare("polyakov_squared", square)
 
     def is_rough(name: str, value: float) -> bool:
@@ -107,6 +108,6 @@ def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, s
         return events[name].unseen(count) + events[name].error(count) > precision * value
 
     # Where the pair worm runs in any case, or so much cancels as in the density, noise alone is a reason.
-    by_links = is_rare("energy", energy) or all(loops[:2]) and is_rough("energy", PAIRS_ROUGHER * energy)
+    energy_by_worm = is_rare("energy", energy) or all(loops[:2]) and is_rough("energy", PAIRS_ROUGHER * energy)
     by_baryons = baryons.are_better(point, p, q) and is_rough("density", abs(linear_density(point, *alone)))
-    return Estimators(*loops, by_links, correlators, by_baryons)
+    return Estimators(*loops, energy_by_worm, correlators, by_baryons)

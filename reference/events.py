@@ -56,7 +56,7 @@ class Events(NamedTuple):
         return float(np.minimum(beyond, MISSED * self.sizes / configurations).max(initial=0))
 
     def error(self, configurations: float) -> float:
-        """The error that a run should find, from the events that it is sure to meet."""
+        """The error that a run should find, from the events whose count is that many deviations above none."""
         is_met = configurations * self.parts > MISSED**2 * self.sizes
         return math.sqrt((self.parts * self.sizes)[is_met].sum() / configurations)
 
@@ -108,7 +108,8 @@ class Site(NamedTuple):
         for name, (left, right, same_site) in kinds.items() if partners else ():
             found |= {f"corr_{name}": pairs(left, right, partners), f"corr_{name}(0)": single(same_site)}
             found[f"slab_{name}"] = pairs(left, right, partners * plane)
-            found[f"slab_{name}(0)"] = found[f"slab_{name}"].joined(single(same_site, volume * plane))
+            on_one_site = single(same_site, volume * plane)
+            found[f"slab_{name}(0)"] = found[f"slab_{name}"].joined(on_one_site) if plane > 1 else on_one_site
         return found
 
     def _centred(self, term: np.ndarray) -> np.ndarray:
@@ -133,6 +134,7 @@ def of_spins(point: Point) -> dict[str, Events]:
         point
     )
     # On a thin lattice a whole domain flips as readily as one site. It is about as long as the walls are apart.
+    # Flips of each length up to that are equally likely, so they are that many times larger, and as many times more.
     domain = min(point.lattice.longest, max(1 - probabilities.max(), 1e-300) ** -0.5)
     return {name: Events(domain * own.sizes, domain**2 * own.parts) for name, own in found.items()}
 

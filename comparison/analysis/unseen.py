@@ -56,11 +56,13 @@ def allowing_for(point: Point, estimates: Estimates, predictions: Mapping[Key, P
             known[key] = Prediction(unseen + ROUNDING * abs(result.value), error)
         elif carried := _carried(point, key, estimates, known):
             known[key] = carried
-        allowed[key] = _allowed(result, known[key]) if key in known and not vanishes(point, key) else result
-        if key.observable.startswith("mass_"):
-            parts = masses.parts_of(key)
-            widening = max(allowed[own].error / estimates[own].error for own in parts)
-            allowed[key] = masses.if_resolved(replace(result, error=widening * result.error), allowed[parts[1]])
+        if not key.observable.startswith("mass_"):
+            allowed[key] = _allowed(result, known[key]) if key in known and not vanishes(point, key) else result
+            continue
+        parts = masses.parts_of(key)
+        far, widening = allowed[parts[1]], max(allowed[own].error / estimates[own].error for own in parts)
+        if far.value > masses.SIGNAL * far.error:
+            allowed[key] = masses.if_resolved(replace(result, error=widening * result.error), far)
     return allowed
 
 
@@ -98,8 +100,8 @@ def _allowed(result: Estimate, prediction: Prediction) -> Estimate:
         result = result.flagged(Status.RARE, note, (unseen / limit) ** 2 if result.value else math.inf)
     if math.isinf(unseen):
         return result
-    # Only the measured part of the error is uncertain.
     error = math.hypot(result.error, unseen)
+    # Welch's degrees of freedom, since only the measured part is uncertain. The cap keeps them in range.
     dof = result.dof * min(error / (result.error or 1e-300), 100) ** 4
     return replace(result, error=error, measured=result.error, dof=dof)
 

@@ -33,8 +33,8 @@ from reference.weighted import in_parts
 
 # The Haar poles usually spoil a scheme's nominal order.
 ORDER_UNCERTAINTY = 0.25
-# Even independent measurements give no error that is `ok` in fewer.
-FEWEST_ROUNDS = 12
+# Four chains give no error that is `ok` in fewer, after their warm-up.
+FEWEST_ROUNDS = 24
 
 
 @dataclass(frozen=True)

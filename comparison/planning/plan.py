@@ -68,7 +68,7 @@ def short_budgets(jobs: list[Job]) -> list[str]:
             name, lattice, rounded = job.method.name, job.point.lattice, float(f"{least:.2g}")
             notices[name, lattice.extents] = (
                 f"{name} on {lattice} needs at least {rounded:g} CPU seconds for any value to be ok, and the budget "
-                f"is {job.seconds:g}. It stops at the first whole round past that; raise --budget"
+                f"is {job.seconds:g}. It stops at the first whole round past the budget; raise --budget"
             )
     return list(notices.values())
 

@@ -41,13 +41,13 @@ CERTAIN = 2**31
 class Exits(NamedTuple):
     """Flat tables by a site's index without the head, and by the head's kind.
 
-    `total` is the weight of all exits over W(n+1,m). Open worms are sampled with that extra weight.
+    `weight` is that of all exits together, over W(n+1,m). Open worms are sampled with that extra weight.
     `thresholds` are by the entrance too: the exit is the number of those four that a random number reaches.
     A head that has no entrance counts as having entered by CLOSE.
     `shares` are those of adding and of removing, whatever the entrance.
     """
 
-    total: Any
+    weight: Any
     thresholds: Any
     shares: Any
 

@@ -2,9 +2,9 @@
 
 It samples Z + Σ_x (c Z[L_x] + c̄ Z[L*_x]) / 2V, where Z[…] is Z with that factor inserted. Closing is one of the
 head's exits. The next worm starts on a random site, as L or as L*, and enters it by that same exit.
-Each hop adds 1/`Exits.total` to the time spent open, and that time for each worm is c⟨L⟩/2 or c̄⟨L*⟩/2.
+Each hop adds 1/`Exits.weight` to the time spent open, and that time for each worm is c⟨L⟩/2 or c̄⟨L*⟩/2.
 
-A run ends after a fixed number of worms. Ending with the first one after a fixed number of steps would be biased.
+A batch ends after a fixed number of worms. Ending with the first one after a fixed number of steps would be biased.
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ class Tally(NamedTuple):
     """`time` is a histogram of the worm's open states, with a column for each target.
 
     `link_time` counts those states N times each. `steps` counts hops and moves at the ends,
-    and `closed` the closed states that count towards the end of a run. `quarks` sums the tables of `flux.quarks`
+    and `closed` the closed states that count towards the end of a batch. `quarks` sums the tables of `flux.quarks`
     over the open states, each divided by its extra weight.
     """
 
@@ -72,7 +72,7 @@ def step(system: System, exits: Exits, worm: FieldWorm, open_weights: Array) -> 
     walk, head, row = hop(system, exits, worm.walk, worm.head)
     # In an ensemble that needs it, the hop leaves this word of its last draw unused.
     to_count = words(walk.counter)[1]
-    time = system.ensemble.weights(total) / read(exits.total, row)
+    time = system.ensemble.weights(total) / read(exits.weight, row)
     closed = before.closed + ((head.entrance == CLOSE) & system.ensemble.counts(total, to_count))
     tally = Tally(add(before.time, kind, time), add(before.link_time, kind, total * time), before.steps + 1, closed)
     if system.quarks is not None:

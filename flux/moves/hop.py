@@ -2,7 +2,7 @@
 
 The tables cannot hold a factor that depends on more than the site: a multicanonical weight, the pair worm's weight of
 its separation, or τ∓ν/τ±ν for reversing a unit. Where there is one, the head crosses the link with the Metropolis
-probability of that factor. Otherwise it bounces, and enters its own site again by the exit that it tried.
+probability of that factor. If that test fails it bounces, and enters its own site again by the exit that it tried.
 """
 
 from __future__ import annotations
@@ -21,7 +21,8 @@ from flux.random import below, draw, uniform
 
 # As numbers to look up, which the compiler cannot turn into branches.
 IS_ADD, IS_CLOSE, IS_CONJUGATE = np.eye(EXITS, dtype=np.int32)[[ADD, CLOSE, CONJUGATE]]
-# Later hops undo about this share of a random change of N, which is noise in the flows. The term that takes it out has
+# The flows are the probabilities of raising and of lowering N, from which the multicanonical weight is learned.
+# Later hops undo about this share of a random change of N, which is noise in them. The term that takes it out has
 # mean zero, so any value is right. This one leaves a fifth of their variance at the transition.
 UNDONE = 0.6
 
@@ -107,8 +108,8 @@ def _either(condition: Array, if_true: Head, if_false: Head) -> Head:
 
 def _direction(system: System, links: Links, head: Head, index: Array, taken: Array, word: Array) -> Array:
     """Of one exit of the kind that is taken, at random. It is not the entrance, unless that is the only one."""
-    # Removing takes a leg of the other kind. Adding has one exit in each direction, whatever the legs.
-    leg_kind, adds = head.kind ^ taken & 1, read(IS_ADD, taken)
+    # REMOVE is odd, and takes a leg of the other kind. Adding has one exit in each direction, whatever the legs.
+    leg_kind, adds = head.kind ^ (taken & 1), read(IS_ADD, taken)
     count = choose(adds, system.directions, system.factors(index, leg_kind))
     avoids = ((taken == head.entrance) & (count > 1)).astype(jnp.int32)
     leg, direction, avoided = below(word, count - avoids), jnp.int32(0), avoids << head.back

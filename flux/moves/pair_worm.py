@@ -59,9 +59,9 @@ class PairTables(NamedTuple):
     exits: Exits
     corrections: Any
 
-    def total(self, system: System, index: Array, kind: Array) -> Array:
-        """`Exits.total`, on a site whose index counts the head too."""
-        return read(self.exits.total, 2 * (index - system.factor(kind)) + kind)
+    def exit_weight(self, system: System, index: Array, kind: Array) -> Array:
+        """`Exits.weight`, on a site whose index counts the head too."""
+        return read(self.exits.weight, 2 * (index - system.factor(kind)) + kind)
 
 
 class PairWorm(NamedTuple):
@@ -113,19 +113,21 @@ def open_or_close(system: System, worm: PairWorm, tables: PairTables) -> PairWor
         on_head, on_tail = choose(same_site, for_head + for_tail, for_head), choose(same_site, 0, for_tail)
         bare_head = read(sites, ends.head) - choose(worm.is_open, on_head, 0)
         bare_tail = read(sites, ends.tail) - choose(worm.is_open, choose(same_site, on_head, on_tail), 0)
-        rate = tables.total(system, bare_head + on_head, ends.head_kind)
-        opened = system.scale**2 * read(tables.weights, bin_) * rate * system.weight(bare_head + on_head)
+        exit_weight = tables.exit_weight(system, bare_head + on_head, ends.head_kind)
+        opened = system.scale**2 * read(tables.weights, bin_) * exit_weight * system.weight(bare_head + on_head)
         opened *= system.weight(bare_tail + on_tail)
         proposal = jnp.where(ends.head_kind == ends.tail_kind, 1 - UNLIKE_SHARE, UNLIKE_SHARE) / 2
         proposal *= jnp.where(same_site, SAME_SITE_SHARE, 0) + (1 - SAME_SITE_SHARE) / volume
         shut = proposal * system.weight(bare_head) * system.weight(bare_tail)
-        return jnp.where(worm.is_open, uniform(to_accept) * opened >= shut, uniform(to_accept) * shut < opened), rate
+        return jnp.where(
+            worm.is_open, uniform(to_accept) * opened >= shut, uniform(to_accept) * shut < opened
+        ), exit_weight
 
-    is_open, rate = system.optimisation_barrier(decide)
+    is_open, exit_weight = system.optimisation_barrier(decide)
     change = is_open.astype(jnp.int32) - worm.is_open
     walk = worm.walk.with_factors(ends.head, change * for_head, counter)
     walk = walk.with_factors(ends.tail, change * for_tail, counter)
-    time = jnp.where(is_open, 1 / rate, 0) * system.ensemble.weights(total)
+    time = jnp.where(is_open, 1 / exit_weight, 0) * system.ensemble.weights(total)
     tally = Tally(
         add(worm.tally.time, bin_, time),
         worm.tally.link_time + _on_link(system, ends, apart, total)[:, None] * time,
@@ -144,9 +146,9 @@ def swap_and_conjugate(system: System, walk: Walk, before: Ends, tables: PairTab
     sites = walk.links.sites
 
     def swaps() -> Array:
-        head_rate = tables.total(system, read(sites, before.head), before.head_kind)
-        return uniform(to_swap) * head_rate < SWAP_SHARE * jnp.minimum(
-            head_rate, tables.total(system, read(sites, before.tail), before.tail_kind)
+        at_head = tables.exit_weight(system, read(sites, before.head), before.head_kind)
+        return uniform(to_swap) * at_head < SWAP_SHARE * jnp.minimum(
+            at_head, tables.exit_weight(system, read(sites, before.tail), before.tail_kind)
         )
 
     ends = _either(system.optimisation_barrier(swaps), Ends(*before[2:4], *before[:2]), before)
@@ -157,7 +159,7 @@ def swap_and_conjugate(system: System, walk: Walk, before: Ends, tables: PairTab
 
         def weight(index: Array, kind: Array) -> Array:
             extra = read(tables.weights, (kind + ends.tail_kind) * system.lattice.volume + apart)
-            return system.weight(index) * tables.total(system, index, kind) * extra
+            return system.weight(index) * tables.exit_weight(system, index, kind) * extra
 
         return uniform(to_conjugate) * weight(index, ends.head_kind) < weight(index + change, 1 - ends.head_kind)
 

@@ -32,7 +32,7 @@ LARGEST_CLUSTER = 30
 FEWEST_ROUND_TRIPS = 16
 # The time to learn the weight and then make FEWEST_ROUND_TRIPS, over the time to learn it, on 10³ and 16³.
 CROSSING_OVER_LEARNING = 6
-# Up to this volume plain chains change phase a hundred times a second, so samples of revision 1 are sound.
+# Up to this volume plain chains change phase a hundred times a second, so samples of `Flux.revision` 1 are sound.
 TUNNELS_UNAIDED = 64
 
 
@@ -47,7 +47,7 @@ def _predictions(point: Point, warm: History) -> dict[Key, Prediction]:
     """For each measured mean. A density that is made of the worms' loops has theirs."""
     loops = warm["polyakov"].mean(), warm["polyakov_conj"].mean()
     by_worm, events = _by_worm(warm), events_of_ratios(point, *loops)
-    # A chain that roams a range of N spends only part of its time where it counts.
+    # A chain that roams a range of N spends only part of its time in the two peaks, where it counts.
     length = warm.measurements * min(1, 2 / warm["replicas"][0, -1])
     # The loop's noise, over that of independent events, shows how many come together.
     independent = events["polyakov"].error(length * configurations_in(point, "polyakov")) ** 2
@@ -119,6 +119,6 @@ def _barrier(point: Point, warm: History) -> Estimate:
 def _by_worm(warm: History) -> Estimators:
     if "by_worm" in warm.data:
         return Estimators(*warm["by_worm"][0, -1] > 0)
-    # Revision 1 did not record its choice, but it shows in what was measured.
+    # `Flux.revision` 1 did not record its choice, but it shows in what was measured.
     loops = not warm["zero_mean"][:, :, 1].any()
     return Estimators(loops, loops, loops, False, "slab_p" not in warm.data)
