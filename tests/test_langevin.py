@@ -74,7 +74,7 @@ def test_kicks_follow_the_heat_kernel_to_second_order():
 
 @pytest.mark.parametrize(
     "method, steps, rounds",
-    [(Langevin(), (0.035, 0.07), 1500), (Euler(), (0.002, 0.004), 700), (SRA1(), (0.007, 0.014), 400)],
+    [(Langevin(), (0.045, 0.09), 2500), (Euler(), (0.004, 0.008), 900), (SRA1(), (0.007, 0.014), 1500)],
 )
 @pytest.mark.long
 def test_each_scheme_has_the_order_that_its_extrapolation_assumes(method, steps, rounds):
@@ -84,8 +84,8 @@ def test_each_scheme_has_the_order_that_its_extrapolation_assumes(method, steps,
     truth = exact.solve(point).values[Key("energy")]
     order = np.log2((coarse.value - truth) / (fine.value - truth))
     error = np.hypot(fine.error / (fine.value - truth), coarse.error / (coarse.value - truth)) / np.log(2)
-    assert error < 0.12
-    assert abs(order - method.bias.power) < 4 * error
+    assert 4 * error < method.bias.uncertainty, "the test is as sharp as the claim"
+    assert abs(order - method.bias.power) < method.bias.uncertainty
 
 
 @pytest.mark.long
