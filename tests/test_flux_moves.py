@@ -186,12 +186,15 @@ def test_a_field_worms_step_keeps_the_weights(case):
         worm = field_worm.step(system, exits, worm, FIELD_WEIGHTS)
         return worm.walk, worm.head
 
-    weights = {}
+    weights, tabulated = {}, np.reshape(np.asarray(exits.weight), (SIZE, SIZE, 2))
     for legs, head in itertools.product(case.configurations(case.most), itertools.product(case.sites, (0, 1))):
-        weights[legs, (*head, CLOSE, 0)] = case.weight(legs)
-        either = [FIELD_WEIGHTS[kind] * case.weight(legs, (head[0], kind)) for kind in (0, 1)]
-        weights[legs, (*head, CONJUGATE, 0)] = conjugation(*either)
-        weights |= {(legs, head + way): FIELD_WEIGHTS[head[1]] * own for way, own in case.entrances(legs, head).items()}
+        (site, kind), either = head, [FIELD_WEIGHTS[own] * case.weight(legs, (head[0], own)) for own in (0, 1)]
+        ways = {way: FIELD_WEIGHTS[kind] * own for way, own in case.entrances(legs, head).items()}
+        ways |= {(CLOSE, 0): case.weight(legs), (CONJUGATE, 0): conjugation(*either)}
+        # Counting alone would miss an error of a few percent in one exit.
+        n, m = _links_and_counts(case, legs)[1][site]
+        assert math.isclose(sum(ways.values()), either[kind] * tabulated[n, m, kind], rel_tol=1e-9)
+        weights |= {(legs, head + way): own for way, own in ways.items()}
     assert_leads_to(move, weights, up_to(case.most - 1, weights), least_moved=0.8)
 
 
