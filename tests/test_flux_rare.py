@@ -58,6 +58,8 @@ def test_a_density_that_rests_on_rare_baryons_comes_from_the_pair_worm(run, poin
         Point(3, 1.43, 1.4e-4, 4.86, "z3"),
         # The two estimators of a loop differ by events that a run never meets, so their difference is no variate.
         Point(3, 0.000145, 0.000115, 1.76, "z3"),
+        # Where it is one, it brings what the ratios missed into the worms' energy.
+        Point(3, 0.000323, 0.000374, -4.85, "su3_det2"),
     ],
     ids=str,
 )

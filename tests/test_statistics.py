@@ -136,7 +136,9 @@ def test_control_variates_shrink_the_error_without_bias(random):
     results = []
     for _ in range(200):
         control = ar1(random, 0.5, 4, 300)
-        results.append(estimate(without_noise(1 + 3 * control + random.normal(size=(4, 300)), control[..., None], 1.5)))
+        results.append(
+            estimate(without_noise(1 + 3 * control + random.normal(size=(4, 300)), control[..., None], 1.5)[0])
+        )
     pulls = np.array([(result.value - 1) / result.error for result in results])
     assert max(result.error for result in results) < 0.06
     assert abs(pulls.mean()) < 0.3
@@ -176,17 +178,17 @@ def test_a_control_whose_mean_is_not_zero_is_left_out():
     """As one would seem that rests on events too rare to have been seen."""
     noise = np.random.default_rng(0).normal(size=(4, 2000, 4))
     series = noise.sum(axis=2)
-    assert without_noise(series, noise, 0.5).std() < 0.01
-    assert abs(without_noise(series, noise + [0, 0, 0, 0.2], 0.5).mean()) < 4.5 / series.size**0.5
+    assert without_noise(series, noise, 0.5)[0].std() < 0.01
+    assert abs(without_noise(series, noise + [0, 0, 0, 0.2], 0.5)[0].mean()) < 4.5 / series.size**0.5
 
 
 def test_a_first_control_variate_that_never_met_its_events_is_left_out(random):
     """It is then nearly constant, and any chance coefficient would shift the mean by many errors."""
     series, variates = random.normal(size=(4, 400)), random.normal(size=(4, 400, 3)) + [0, 1000, 0]
-    assert abs(without_noise(series, variates, 0.5).mean() - series.mean()) < 0.01
+    assert abs(without_noise(series, variates, 0.5)[0].mean() - series.mean()) < 0.01
 
 
 def test_a_control_variate_with_one_event_in_one_chain_does_no_harm(random):
     series, variates = random.normal(size=(4, 400)), random.normal(size=(4, 400, 3))
     variates[2, 100, 1] = 1e6
-    assert without_noise(series, variates, 0.5).std() < 1.5
+    assert without_noise(series, variates, 0.5)[0].std() < 1.5

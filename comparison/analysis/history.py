@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,6 +21,7 @@ class History:
     """`data` holds arrays shaped (chains, samples, ...). A sample is the mean of `bin` measurements.
 
     Chains of unequal length are laid end to end as one, and `breaks` says where.
+    `coefficients` are those of the control variates that were subtracted, by measurement.
     """
 
     chains: tuple[Chain, ...]
@@ -29,6 +30,7 @@ class History:
     bin: int = 1
     last_state: Callable[[], State | None] = lambda: None
     breaks: tuple[int, ...] = ()
+    coefficients: dict[str, np.ndarray] = field(default_factory=dict)
 
     @classmethod
     def joined(cls, parts: Sequence[History]) -> History:
@@ -104,8 +106,9 @@ class History:
         # The pooled tau_int jumps when the chains' means happen to scatter, which says nothing about the bins.
         tau_int = float(np.median([estimate([chain]).tau_int for chain in self["energy"]]))
         present = filter(self.data.__contains__, names)
-        quieter = {name: without_noise(self[name], self["zero_mean"], tau_int) for name in present}
-        return replace(self, data=self.data | quieter)
+        fits = {name: without_noise(self[name], self["zero_mean"], tau_int) for name in present}
+        quieter, coefficients = ({name: fit[part] for name, fit in fits.items()} for part in (0, 1))
+        return replace(self, data=self.data | quieter, coefficients=coefficients)
 
     def means(self, names: Iterable[str]) -> dict[Key, Linear]:
         """One entry for each of these measurements that exists, and for each of its components."""

@@ -20,20 +20,20 @@ LEAST_P_VALUE = 1e-4
 HARMFUL = 2
 
 
-def without_noise(series: np.ndarray, zero_mean: np.ndarray, tau_int: float) -> np.ndarray:
+def without_noise(series: np.ndarray, zero_mean: np.ndarray, tau_int: float) -> tuple[np.ndarray, np.ndarray]:
     """`series` is shaped (chains, samples, ...), and `zero_mean` (chains, samples, variates), with the best first.
 
     Each chain's coefficients are fitted on the other chains, so the fit can neither bias the mean nor
-    flatter the error.
+    flatter the error. Returns the quieter series, and the mean coefficients, shaped (variates, components).
     """
-    chains, length = series.shape[:2]
+    (chains, length, variates), flat = zero_mean.shape, series.reshape(*series.shape[:2], -1)
+    coefficients = np.zeros((chains, variates, flat.shape[2]))
     if not math.isfinite(tau_int):
-        return series
-    roomy = (chains - 1) * length // (BINS_FOR_EACH * zero_mean.shape[2])
+        return series, coefficients[0]
+    roomy = (chains - 1) * length // (BINS_FOR_EACH * variates)
     size = math.ceil(np.clip(roomy, SHORTEST_BIN_IN_TAU * tau_int, BIN_IN_TAU * tau_int))
     if (count := (chains - 1) * (length // size) // BINS_FOR_EACH) < FEWEST_VARIATES:
-        return series
-    flat = series.reshape(chains, length, -1)
+        return series, coefficients[0]
 
     def binned(array: np.ndarray) -> np.ndarray:
         return array[:, length % size :].reshape(chains, -1, size, array.shape[2]).mean(axis=2)
@@ -41,13 +41,11 @@ def without_noise(series: np.ndarray, zero_mean: np.ndarray, tau_int: float) -> 
     x, y = binned(zero_mean), binned(flat)
     while count and _p_value_of_zero(np.concatenate(x[:, :, :count])) < LEAST_P_VALUE:
         count -= 1
-    corrected = flat.copy()
     for chain in range(chains):
         others_x, others_y = (np.concatenate(np.delete(array, chain, axis=0)) for array in (x[:, :, :count], y))
-        coefficients = np.linalg.lstsq(others_x - others_x.mean(axis=0), others_y - others_y[0])[0]
-        corrected[chain] -= zero_mean[chain, :, :count] @ coefficients
-    is_harmed = binned(corrected).var(axis=(0, 1)) > HARMFUL * y.var(axis=(0, 1))
-    return np.where(is_harmed, flat, corrected).reshape(series.shape)
+        coefficients[chain, :count] = np.linalg.lstsq(others_x - others_x.mean(axis=0), others_y - others_y[0])[0]
+    coefficients *= (y - x @ coefficients).var(axis=(0, 1)) <= HARMFUL * y.var(axis=(0, 1))
+    return (flat - zero_mean @ coefficients).reshape(series.shape), coefficients.mean(axis=0)
 
 
 def _p_value_of_zero(bins: np.ndarray) -> float:

@@ -34,12 +34,14 @@ FEWEST_ROUND_TRIPS = 16
 CROSSING_OVER_LEARNING = 6
 # Up to this volume plain chains change phase a hundred times a second, so samples of `Flux.revision` 1 are sound.
 TUNNELS_UNAIDED = 64
+# The columns of `zero_mean` that hold the worm's estimate of a loop less that of the ratios.
+LOOP_VARIATES = {"polyakov": 1, "polyakov_conj": 2}
 
 
 def checked_estimates(point: Point, warm: History) -> Estimates:
     """`warm` has plain measurements."""
-    barrier = _barrier(point, warm)
-    found = estimates_of(point, weighted.for_errors(warm), _predictions(point, warm))
+    barrier, quieter = _barrier(point, warm), weighted.for_errors(warm)
+    found = estimates_of(point, quieter, _with_those_of_variates(_predictions(point, warm), quieter))
     return {key: result.overruled_by(barrier) for key, result in found.items()}
 
 
@@ -66,6 +68,20 @@ def _predictions(point: Point, warm: History) -> dict[Key, Prediction]:
             found[key] = Prediction(_unseen_by_worms(point, warm, key) + rest.unseen(length * turns_for(point.lattice)))
         elif name != "density" or not point.model.is_linear:
             found[key] = Prediction(0 if _is_forbidden(point, name) else _unseen_by_worms(point, warm, key))
+    return found
+
+
+def _with_those_of_variates(predictions: dict[Key, Prediction], quieter: History) -> dict[Key, Prediction]:
+    """A variate that holds a loop's ratios brings what they may have missed into each mean that it is taken from."""
+    found = dict(predictions)
+    for key, (unseen, error) in predictions.items():
+        if key.observable in quieter.coefficients:
+            coefficients = quieter.coefficients[key.observable][:, key.distance or 0]
+            for loop, column in LOOP_VARIATES.items():
+                # In the loop itself, it only takes the ratios' share away.
+                if coefficients[column] and loop != key.observable:
+                    unseen += abs(coefficients[column]) * predictions[Key(loop)].unseen
+            found[key] = Prediction(unseen, error)
     return found
 
 
