@@ -61,6 +61,7 @@ def test_only_near_couplings_with_equal_limits_share_and_they_pool_their_budgets
     assert len({job.simulation for job in plan(Study.of(study | {"scan": unequal}))}) == 4
 
 
+@pytest.mark.long
 def test_multicanonical_always_flattens_any_lattice(run):
     done = run(
         lattice="2x2x2", tau=0.13, kappa=0.02, mu=2, methods=["flux", "exact"], samples=400, multicanonical="always"

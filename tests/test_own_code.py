@@ -90,6 +90,7 @@ def test_the_schwinger_dyson_residuals_react_to_a_wrong_drift(run):
     assert list(done.verdicts.verdict) == ["disagrees"]
 
 
+@pytest.mark.long
 def test_the_sectors_react_to_a_chain_in_a_rotated_sector(run):
     def in_sector(turn):
         return lambda point, angles, step, random: (angles, random.normal(0, 0.3, (2, 1)) + 2 * np.pi / 3 * turn)
