@@ -35,9 +35,10 @@ def test_a_dilute_cube_matches_the_series(run):
 def test_ratios_that_never_met_their_rare_configurations_are_flagged(run, monkeypatch, recompiled):
     monkeypatch.setattr("flux.tuning.left_to_worms", lambda *_: Estimators(*[False] * 6))
     rows = pulls(run(**RING.columns(), methods=["flux", "exact"], samples=600).results)
-    is_far = (rows.value / rows.truth - 1).abs() > 0.2
-    assert "energy" in set(rows.observable[is_far]), "the ratios alone are wrong here"
-    assert "rare configurations" in rows.set_index("observable").note["energy"]
+    missed = rows[rows.value / rows.truth < 0.1]
+    assert "corr_pq" in set(missed.observable), "the ratios alone are wrong here"
+    assert set(missed.status) == {"rare"}
+    assert missed.note.str.contains("rare configurations").all()
     assert rows.miss.abs().max() < 4.5, "the errors allow for what was missed"
 
 
