@@ -124,5 +124,5 @@ def _timer(method: str, point: Point) -> Timer:
 
     if method == "flux":
         return Timer(lambda: flux.sampler.Sampler(point), lambda measured: measured["worm_steps"].sum())
-    steps = langevin.sampler.blocks_for(point.lattice) * LONGEST_STRIDE * point.lattice.volume
+    steps = langevin.sampler.blocks_for(point.lattice, Splitting()) * LONGEST_STRIDE * point.lattice.volume
     return Timer(lambda: langevin.sampler.Sampler(point, Splitting(), [Chain("ordered", 0.02)]), lambda _: steps)

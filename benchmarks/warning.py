@@ -86,7 +86,7 @@ def main() -> None:
     print(score_table(run), run.starts.verdict.value_counts(), sep="\n\n", end="\n\n")
     mistaken = rows.dropna(subset="truth").query("(truth == 'right') == (result == 'fail')")
     print(mistaken.drop(columns=["number", "warn", "fail"]).to_string(), end="\n\n")
-    wrong = run.corrections.merge(run.verdicts.query("verdict == 'disagrees'")).query(f"cut == {CORRECTION_CUTS[1][0]}")
+    wrong = run.corrections.merge(run.verdicts.query("verdict == 'disagrees'")).query(f"cut == {CORRECTION_CUTS[1]}")
     print(f"B₂ is resolved for {wrong.predicted.count()} of {len(wrong)} loops at the failures")
     with style.theme():
         diagnostics.roc(run.roc, run.scores).savefig(FIGURE, dpi=130)

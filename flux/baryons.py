@@ -46,7 +46,7 @@ def rest(volume: int, charge: Any, count: Any, contact: Any) -> Any:
 def are_better(point: Point, p: float, q: float) -> bool:
     """Whether they give a sharper density than the loops p and q do."""
     like, unlike, conjugate = np.abs(pair_factors(point))
-    if point.is_neutral or not unlike < 1e-12 * np.sqrt(like * conjugate):
+    if point.is_neutral or not point.model.group.has_baryons or not unlike < 1e-12 * np.sqrt(like * conjugate):
         return False
     cancels = LEAST_CANCELLATION * abs(linear_density(point, p, q)) < abs(linear_density(point, p, -q))
     return bool(cancels and _quarks(point, p, q) < MOST_QUARKS)
@@ -54,7 +54,7 @@ def are_better(point: Point, p: float, q: float) -> bool:
 
 def events_of_rest(point: Point, p: float, q: float, density: float) -> Events:
     """A baryon beside other quarks. The largest is a second baryon."""
-    size = len(point.model.group.centre) ** 2 * max(abs(own.charge) for own in point.species) / point.lattice.volume
+    size = point.model.group.baryon**2 * max(abs(own.charge) for own in point.species) / point.lattice.volume
     return Events.of(np.array(size), np.array(abs(density) * _quarks(point, p, q)))
 
 
@@ -63,4 +63,4 @@ def _quarks(point: Point, p: float, q: float) -> float:
 
 
 def _others(point: Point) -> int:
-    return max(1, len(point.model.group.centre) - 1)
+    return max(1, point.model.group.baryon - 1)

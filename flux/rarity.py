@@ -24,7 +24,7 @@ from flux.schedule import snapshots_for, steps_for, turns_for
 from flux.site_tables import SiteTables
 from flux.weights import one_site_loops, site_weights, table_size
 from reference import Point
-from reference.events import HARMLESS, Events, Site
+from reference.events import HARMLESS, MISSED, Events, Site
 from reference.observables import CORRELATORS, MOMENTS, linear_density
 
 # The measurements of the shortest run that can give a verdict.
@@ -36,18 +36,22 @@ PAIRS_ROUGHER = 5
 
 
 class Estimators(NamedTuple):
-    """One value for each group of measurements that share an estimator. `baryons` is for `flux.baryons`."""
+    """One value for each group of measurements that share an estimator.
+
+    `density` is for the worms' count of quarks and of flux along t, and `baryons` for `flux.baryons`.
+    """
 
     polyakov: Any
     polyakov_conj: Any
     polyakov_squared: Any
     energy: Any
     correlators: Any
-    baryons: Any = False
+    baryons: Any
+    density: Any
 
     def of(self, measurement: str) -> Any:
         if measurement == "density":
-            return self.polyakov | self.polyakov_conj | self.baryons
+            return self.density | self.baryons
         return getattr(self, {"energy_squared": "energy"}.get(measurement, measurement), self.correlators)
 
 
@@ -110,4 +114,13 @@ def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, s
     # Where the pair worm runs in any case, or so much cancels as in the density, noise alone is a reason.
     energy_by_worm = is_rare("energy", energy) or all(loops[:2]) and is_rough("energy", PAIRS_ROUGHER * energy)
     by_baryons = baryons.are_better(point, p, q) and is_rough("density", abs(linear_density(point, *alone)))
-    return Estimators(*loops, energy_by_worm, correlators, by_baryons)
+    density = any(loops[:2])
+    if point.model.link_charge and not any(own.charge and own.h for own in point.species):
+        density = _winding_rate(point) * SHORTEST_RUN * turns_for(point.lattice) < (MISSED / HARMLESS) ** 2
+    return Estimators(*loops, energy_by_worm, correlators, by_baryons, density)
+
+
+def _winding_rate(point: Point) -> float:
+    """About how many lines of flux wind round t. Each step forwards may come with any number of detours."""
+    forward = point.tau * max(point.link_factors[-2:])
+    return (forward / max(forward, 1 - (point.neighbour_coupling - forward))) ** point.lattice.extents[-1]

@@ -93,7 +93,7 @@ def _by_phase(window: Window, tuning: Tuning, search: Search, span: Span) -> Est
         # The field worm gives the loops. All else needs the pair worm, which runs only if the tuning asked for it.
         # `flux.baryons` needs one number of quarks, and two phases have two.
         has_pairs = tuning.by_worm.any()
-        possible = Estimators(True, True, has_pairs, has_pairs, has_pairs, baryons=False)
+        possible = Estimators(True, True, has_pairs, has_pairs, has_pairs, baryons=False, density=True)
         by_worm.append(np.logical_and(wanted._replace(energy=Estimators(*tuning.by_worm).energy), possible))
     return Estimators(*np.tile(np.transpose(by_worm), len(window.taus)))
 

@@ -20,16 +20,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from langevin.bounds import link_force, quark_force
+from langevin.bounds import link_force, quarks_force
 from langevin.compiler import Complex
 from langevin.quarks import AtLoops
 from reference import Lattice, Model, Point
 from reference.action import site_derivatives
 from reference.compiler import OptimisationBarrier
+from reference.groups import Group
 from reference.models.quark import Species
-
-# The Laplacian on SU(3) multiplies Tr P by minus this: (N² - 1)/N with N = 3.
-CASIMIR = 8 / 3
 
 
 class Loops(NamedTuple):
@@ -61,7 +59,7 @@ class Couplings(NamedTuple):
     def packed(point: Point) -> np.ndarray:
         """As one array, which is quickest to pass to compiled code."""
         links = point.tau, *(point.link_factors[-2:] or (1, 1))
-        forces = link_force(point), sum(map(quark_force, point.species))
+        forces = link_force(point), quarks_force(point)
         return np.array([*links, point.h, point.h_bar, *forces, point.is_real, *(own.h for own in point.species)])
 
 
@@ -85,14 +83,16 @@ class Action(NamedTuple):
         return self.model.species(self.couplings.fugacities)
 
     def fields(self, loops: Loops) -> Fields:
-        """The part of u and v that does not depend on a site's own loops: the neighbours', and h and h̄ if linear."""
+        """The part of u and v that does not depend on a site's own loops: the neighbours', and a linear factor's."""
 
         def from_padded(padded: Loops) -> Fields:
             factors = self._link_factors()
             # The same links, as the neighbours see them.
             opposite = [factors[direction ^ 1] for direction in range(len(factors))]
             u, v = self._neighbour_sum(padded.q, factors), self._neighbour_sum(padded.p, opposite)
-            return Fields(u + self.couplings.h, v + self.couplings.h_bar) if self.model.is_linear else Fields(u, v)
+            if self.model.has_linear_factor:
+                return Fields(u + self.couplings.h, v + self.couplings.h_bar)
+            return Fields(u, v)
 
         return self.barrier(from_padded, self.barrier(lambda: jax.tree.map(self._padded, loops)))
 
@@ -118,13 +118,15 @@ class Action(NamedTuple):
         return protected
 
     def _at(self, loops: Loops) -> list[AtLoops]:
-        return [] if self.model.is_linear else [AtLoops(own, *loops) for own in self.species]
+        return [] if self.model.has_linear_factor else [AtLoops(own, *loops) for own in self.species]
 
     def derivatives(self, loops: Loops, fields: Fields) -> tuple[Complex, ...]:
         """The `Derivatives` of -S at each site; only the first if the model is linear. p·u counts each link once."""
         if self.model.is_linear:
             return (loops.p * fields.u + loops.q * self.couplings.h_bar,)
         by_lambda, by_lambda_twice, by_mu = site_derivatives(self.species, *loops)
+        if self.model.has_linear_factor:
+            by_lambda = loops.q * self.couplings.h_bar
         if self.model.link_charge:
             charges = self.model.link_charges(self.lattice.dimension)
             slopes = [charge * factor for charge, factor in zip(charges, self._link_factors(), strict=True)]
@@ -132,9 +134,9 @@ class Action(NamedTuple):
         return loops.p * fields.u + by_lambda, by_lambda_twice, by_mu
 
     def without_quarks(self) -> Action:
-        """At κ = 0, for links that do not depend on μ."""
+        """At κ = 0. Its `derivatives` leave out that of the links by μ."""
         couplings = self.couplings._replace(h=0.0, h_bar=0.0, quark_force=0.0, fugacities=(0.0, 0.0))
-        return self._replace(model=Model("linear"), couplings=couplings)
+        return self._replace(model=Model("linear", self.model.group), couplings=couplings)
 
     def without_barriers(self) -> Action:
         """For code that is differentiated, where they would only slow the compiler."""
@@ -181,37 +183,23 @@ class Action(NamedTuple):
         return total
 
 
-def flow(loops: Loops, fields: Fields) -> Loops:
+def flow(group: Group, loops: Loops, fields: Fields) -> Loops:
     """dp/dt and dq/dt under the drift of the action alone: ∇p·∇(-S) and ∇q·∇(-S) on the group.
 
-    The Haar measure and the noise together add -CASIMIR·p and -CASIMIR·q on average.
+    The Haar measure and the noise together add -C·p and -C·q on average, with C the group's `casimir`.
     """
-    (pp, pq, qq), (u, v) = metric(loops), fields
+    (pp, pq, qq), (u, v) = group.metric(*loops), fields
     return Loops(pp * u + pq * v, pq * u + qq * v)
 
 
-def metric(loops: Loops) -> tuple[Complex, Complex, Complex]:
-    """∇p·∇p, ∇p·∇q and ∇q·∇q on the group."""
-    p, q = loops
-    return 2 * q - 2 / 3 * p * p, -1 / 3 * p * q + 3, 2 * p - 2 / 3 * q * q
-
-
-def loops_of(angles: Array) -> Loops:
-    """From two complex angles a site, shaped (2, sites). The third is -φ₁ - φ₂."""
-    a, b = jnp.exp(1j * angles)
-    return _traces(a, b, 1 / (a * b))
+def loops_of(group: Group, angles: Array) -> Loops:
+    """From complex angles shaped (rank, sites)."""
+    return Loops(*map(Complex.of, group.loops(angles, jnp)))
 
 
 def drift_of(action: Action, angles: Array) -> Array:
-    """K = -∂/∂φ (S - ln Haar) for the two angles."""
-    a, b = action.barrier(lambda: tuple(jnp.exp(1j * angles)))
-    c = 1 / (a * b)
-    loops = _traces(a, b, c)
+    """K = -∂/∂φ (S - ln Haar) for each angle."""
+    group = action.model.group
+    z, loops = action.barrier(lambda: (jnp.exp(1j * angles), loops_of(group, angles)))
     u, v = (field.joined() for field in action.local_fields(loops, action.fields(loops)))
-    # Each is a cotangent of half a difference of angles, over i. They come from the Haar measure.
-    ab, ac, bc = (a + b) / (a - b), (a + c) / (a - c), (b + c) / (b - c)
-    return 1j * jnp.stack([(a - c) * (u + v * b) + ab + 2 * ac + bc, (b - c) * (u + v * a) - ab + ac + 2 * bc])
-
-
-def _traces(a: Array, b: Array, c: Array) -> Loops:
-    return Loops(Complex.of(a + b + c), Complex.of(a * b + b * c + c * a))
+    return 1j * jnp.stack(group.drift(z, u, v))

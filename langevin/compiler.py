@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
@@ -58,6 +59,16 @@ class Complex(NamedTuple):
 
     def joined(self) -> Array:
         return lax.complex(self.re, self.im)
+
+
+def unit_phase(angle: Array) -> Complex:
+    """exp(i · angle) to 10⁻¹⁰, since XLA does not vectorise sin and cos. It is the series at a quarter of the angle."""
+    x = (angle - 2 * math.pi * jnp.round(angle / (2 * math.pi))) / 4
+    cosine, sine = jnp.ones_like(x), jnp.ones_like(x)
+    for order in range(12, 0, -2):
+        cosine, sine = 1 - x * x * (cosine * (1 / order / (order - 1))), 1 - x * x * (sine * (1 / order / (order + 1)))
+    half = Complex(cosine, x * sine) * Complex(cosine, x * sine)
+    return half * half
 
 
 def native_loop(first: Array, end: Array, body: Callable[[Array, T], T], carry: T) -> T:

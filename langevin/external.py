@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from langevin import GROUP, measure
+from langevin import measure
 from langevin.action import Action, Couplings, Loops
 from langevin.compiler import Complex
 from langevin.probes import probes
@@ -23,7 +23,7 @@ BATCH_SITES = 2**14
 
 
 def measure_loops(point: Point, traces: np.ndarray, whole: bool = False) -> Iterator[tuple[slice, dict[str, Any]]]:
-    """For each batch, its rows and their measurements. `traces` are Tr P and Tr P⁻¹, shaped (samples, 2, sites).
+    """For each batch, its rows and their measurements. `traces` are for `Group.from_traces`, with samples first.
 
     A complex weight needs the `whole` observables and not only their real parts. The probes are then left out.
     """
@@ -34,7 +34,7 @@ def measure_loops(point: Point, traces: np.ndarray, whole: bool = False) -> Iter
         batch = np.resize(traces[rows], (size, *traces.shape[1:]))
         with own_settings():
             measured = jax.device_get(_measure(point.model, point.lattice, whole, Couplings.packed(point), batch))
-        yield rows, {name: values[: rows.stop - start] for name, values in measured.items()}
+        yield rows, measure.over_common_phase(point, {name: own[: rows.stop - start] for name, own in measured.items()})
 
 
 @partial(jax.jit, static_argnums=(0, 1, 2))
@@ -46,7 +46,7 @@ def _measure(model: Model, lattice: Lattice, whole: bool, couplings: Array, batc
         fields = action.fields(loops)
         values = measure.observables(action, measure.moments(action, loops, fields), loops)
         if not whole:
-            return values | (probes(action, loops, fields) if model.group.name == GROUP else {})
+            return values | (probes(action, loops, fields) if model.group.casimir else {})
         p, q, *derivatives = (part.joined().mean() for part in (*loops, *action.derivatives(loops, fields)))
         complete = moments_from(lattice.volume, p, q, Derivatives(*derivatives))
         # Im z = Re(-iz).

@@ -12,26 +12,27 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from langevin.action import CASIMIR, Action, Fields, Loops, flow, metric
+from langevin.action import Action, Fields, Loops, flow
 from langevin.compiler import Complex
 
 
 def once(action: Action, loops: Loops, fields: Fields) -> Loops:
     """ℒp and ℒq. `fields` are those of `Action.fields`."""
-    velocity = flow(loops, action.without_barriers().local_fields(loops, fields))
-    return Loops(velocity.p - CASIMIR * loops.p, velocity.q - CASIMIR * loops.q)
+    group = action.model.group
+    velocity = flow(group, loops, action.without_barriers().local_fields(loops, fields))
+    return Loops(velocity.p - group.casimir * loops.p, velocity.q - group.casimir * loops.q)
 
 
 def twice(action: Action, loops: Loops, fields: Fields, generated: Loops) -> Loops:
     """ℒ²p and ℒ²q, from what `once` gave. The fields are linear in the neighbours' loops."""
-    of_fields = action._replace(couplings=action.couplings._replace(h=0.0, h_bar=0.0)).fields(generated)
+    of_fields = action.without_quarks().fields(generated)
     _, moved = jax.jvp(lambda *at: once(action, *at), (loops, fields), (generated, of_fields))
     zero = loops.p * 0.0
 
     def slope(along: Loops) -> Callable[[Loops], Loops]:
         return lambda at: jax.jvp(lambda near: once(action, near, fields), (at,), (along,))[1]
 
-    spread = _curvature(slope(Loops(zero + 1.0, zero)), slope(Loops(zero, zero + 1.0)), loops)
+    spread = _curvature(action, slope(Loops(zero + 1.0, zero)), slope(Loops(zero, zero + 1.0)), loops)
     return jax.tree.map(jnp.add, moved, spread)
 
 
@@ -42,15 +43,15 @@ def action_gradients(action: Action, loops: Loops, fields: Fields) -> tuple[Comp
         return action.without_barriers().local_fields(at, fields)
 
     u, v = local_fields(loops)
-    velocity = flow(loops, Fields(u, v))
-    laplacian = CASIMIR * (u * loops.p + v * loops.q)
-    if not action.model.is_linear:
-        laplacian -= _curvature(lambda at: local_fields(at).u, lambda at: local_fields(at).v, loops)
+    velocity = flow(action.model.group, loops, Fields(u, v))
+    laplacian = action.model.group.casimir * (u * loops.p + v * loops.q)
+    if not action.model.has_linear_factor:
+        laplacian -= _curvature(action, lambda at: local_fields(at).u, lambda at: local_fields(at).v, loops)
     return u * velocity.p + v * velocity.q, laplacian
 
 
-def _curvature(by_p: Callable[[Loops], Any], by_q: Callable[[Loops], Any], loops: Loops) -> Any:
+def _curvature(action: Action, by_p: Callable[[Loops], Any], by_q: Callable[[Loops], Any], loops: Loops) -> Any:
     """Σ_ab (∇a·∇b) f_ab, from f's two first derivatives."""
-    pp, pq, qq = metric(loops)
+    pp, pq, qq = action.model.group.metric(*loops)
     first, second = jax.jvp(by_p, (loops,), (Loops(pp, pq),))[1], jax.jvp(by_q, (loops,), (Loops(pq, qq),))[1]
     return jax.tree.map(jnp.add, first, second)

@@ -6,14 +6,17 @@ They are holomorphic in the loops, so products are formed first, and the real pa
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from langevin.action import Action, Fields, Loops
 from langevin.compiler import column_means
+from reference import Point
 from reference.action import Derivatives, moments_from
-from reference.observables import CORRELATORS, SLAB_LOOPS, SLABS, moments_of
+from reference.observables import CORRELATORS, SLAB_LOOPS, SLABS, is_averaged_out, moments_of
+from reference.probes import OF_THE_LOOPS
 
 
 def moments(action: Action, loops: Loops, fields: Fields) -> Array:
@@ -33,6 +36,13 @@ def moments(action: Action, loops: Loops, fields: Fields) -> Array:
 def observables(action: Action, moments: Array, loops: Loops) -> dict[str, Array]:
     """The moments by name, and the correlators of this one configuration."""
     return dict(zip(moments_of(action.model), moments.mean(axis=1), strict=True)) | correlators(action, loops)
+
+
+def over_common_phase(point: Point, measured: Mapping[str, Any]) -> dict[str, Any]:
+    """With zero for what `is_averaged_out`. Probes that would then be zero say nothing, and are left out."""
+    dropped = OF_THE_LOOPS if is_averaged_out(point, "polyakov") else ()
+    kept = {name: value for name, value in measured.items() if name not in dropped}
+    return {name: 0 * value if is_averaged_out(point, name) else value for name, value in kept.items()}
 
 
 def correlators(action: Action, loops: Loops, weights: Mapping[int, Array] | None = None) -> dict[str, Array]:

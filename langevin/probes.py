@@ -14,10 +14,18 @@ import jax.numpy as jnp
 from jax import Array
 
 from langevin import generator
-from langevin.action import Action, Fields, Loops, metric
+from langevin.action import Action, Fields, Loops
 from langevin.compiler import Complex, column_means
 from langevin.eigenvalues import eigenvalues
-from reference.probes import CORRECTION_CUTS, DRIFT_EDGES, IMAGINARY_EDGES, ORDERED_LOOP, ZERO_EDGES
+from reference.probes import (
+    BOUNDARY_CUTS,
+    CORRECTION_CUTS,
+    CUT_TERMS,
+    DRIFT_EDGES,
+    IMAGINARY_EDGES,
+    ORDERED_LOOP,
+    ZERO_EDGES,
+)
 
 # An inverse phase of this size is lost in its own noise anyway, and its fourth power still fits a float.
 LARGEST_EXPONENT = 100
@@ -25,14 +33,13 @@ LARGEST_EXPONENT = 100
 
 def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
     """`fields` is the part of u and v that `Action.fields` gave."""
-    barrier = action.barrier
-    z = barrier(eigenvalues, barrier, loops).astype(jnp.complex64)
+    barrier, group = action.barrier, action.model.group
+    z = (loops.p.joined()[None] if group.is_abelian else barrier(eigenvalues, barrier, loops)).astype(jnp.complex64)
     u, v = (field.joined() for field in action.local_fields(loops, fields))
 
     def sizes() -> tuple[Array, Array]:
         """The largest force on an angle, over its bound at real angles, and the largest |Im φ| = |ln |z||."""
-        force = u.astype(z.dtype) * z - v.astype(z.dtype) * z.conj() / _norm_squared(z)
-        size = jnp.sqrt(_largest(_norm_squared(force - (force[0] + force[1] + force[2]) / 3)))
+        size = jnp.sqrt(_largest(_norm_squared(group.forces(z, u.astype(z.dtype), v.astype(z.dtype)))))
         bound = (action.largest_force() + 1e-30).astype(jnp.float32)
         return size / bound, _largest(jnp.abs(jnp.log(_norm_squared(z)))) / 2
 
@@ -42,31 +49,47 @@ def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
 
     drift_size, height = barrier(sizes)
     of_loops = barrier(lambda: generator.once(action, loops, fields))
-    generator_pq = of_loops.p * loops.q + loops.p * of_loops.q + 2 * metric(loops)[1]
-    generated = [of_loops.p.re, of_loops.q.re, barrier(lambda: generator_pq.re)]
+    generator_pq = of_loops.p * loops.q + loops.p * of_loops.q + 2 * group.metric(*loops)[1]
+    # Where P is a number, pq is 1.
+    generated = [
+        of_loops.p.re,
+        of_loops.q.re,
+        jnp.zeros(len(height)) if group.is_abelian else barrier(lambda: generator_pq.re),
+    ]
     mean_p, mean_q = (Complex(*column_means([action.by_walker(part) for part in loop])) for loop in loops)
     imaginary_tail, outside_p, outside_q = _beyond(height, IMAGINARY_EDGES, 1.0, *generated[:2])
-    found, inside = {}, [height <= cut for cut, _ in CORRECTION_CUTS]
+    found, excursion = {}, height
     if action.model.has_zeros:
         nearest = barrier(smallest_determinant)
         found["zero_tail"] = _beyond(-nearest, tuple(-edge for edge in ZERO_EDGES), 1.0)[0]
-        inside = [(height <= cut) & (nearest >= distance) for cut, distance in CORRECTION_CUTS]
+        excursion = jnp.maximum(height, -jnp.log2(nearest.astype(height.dtype)) / 2)
+    inside = [excursion <= cut for cut in CORRECTION_CUTS]
     again = barrier(lambda: [loop.re for loop in generator.twice(action, loops, fields, of_loops)])
     for name, parts in (("boundary_first", generated[:2]), ("boundary_second", again)):
         found[name] = jnp.stack(column_means([jnp.where(among, part, 0) for among in inside for part in parts]))
     gradients = barrier(lambda: [part.re for part in generator.action_gradients(action, loops, fields)])
+    if group.has_baryons:
+        found["sectors"] = sectors_of((mean_p + mean_q.conj()).joined() / 2).mean(axis=1, dtype=float)
     return found | {
+        **_within_cuts(action, excursion, [*generated[:2], gradients[1] - gradients[0]]),
         "drift_tail": _beyond(drift_size, DRIFT_EDGES, 1.0)[0],
         "imaginary_tail": imaginary_tail,
         "outside_p": outside_p,
         "outside_q": outside_q,
         "residuals": jnp.stack(column_means(generated)),
-        "sectors": sectors_of((mean_p + mean_q.conj()).joined() / 2).mean(axis=1, dtype=float),
         "unitarity": (_norm_squared(z).astype(float) - 1).mean(),
         "gradients": jnp.stack(column_means(gradients)),
         "inverse_phase": inverse_phase(action, loops).mean(),
         "scatter": jnp.stack([mean_p.re[0], mean_p.im[0]]),
     }
+
+
+def _within_cuts(action: Action, excursion: Array, generated: list[Array]) -> dict[str, Array]:
+    """Each cut-off keeps or drops a walker's whole configuration."""
+    is_within = action.by_walker(excursion).max(axis=0)[:, None] <= jnp.array(BOUNDARY_CUTS)
+    means = jnp.stack(column_means([action.by_walker(part) for part in generated]))
+    terms = jnp.where(is_within, means[:, :, None], 0).mean(axis=1)
+    return {"within": is_within.mean(axis=0, dtype=float)} | dict(zip(CUT_TERMS, terms, strict=True))
 
 
 def inverse_phase(action: Action, loops: Loops) -> Array:
@@ -77,7 +100,7 @@ def inverse_phase(action: Action, loops: Loops) -> Array:
     both, species = (loops, Loops(loops.q, loops.p)), action.species
     exponents = [[own.at_each_site(own.factor.exponent, *at) for own in species] for at in both]
     for terms, at in zip(exponents, both, strict=True) if action.model.link_charge else ():
-        terms.append(at.p * action.fields(at).u)
+        terms.append(at.p * action.without_quarks().fields(at).u)
     logarithm = (reduce(add, exponents[1]) - reduce(add, exponents[0])).joined() / 2
     for quark, antiquark in zip(species[0::2], species[1::2], strict=True):
         if quark.factor.has_zeros:
@@ -92,8 +115,8 @@ def _norm_squared(z: Array) -> Array:
     return z.real**2 + z.imag**2
 
 
-def _largest(three: Array) -> Array:
-    return jnp.maximum(jnp.maximum(three[0], three[1]), three[2])
+def _largest(by_eigenvalue: Array) -> Array:
+    return reduce(jnp.maximum, by_eigenvalue)
 
 
 def _beyond(values: Array, edges: tuple[float, ...], *weights: Array | float) -> list[Array]:

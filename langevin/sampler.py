@@ -26,8 +26,6 @@ from reference.observables import moments_of
 from reference.probes import FEWEST_BLOCKS, probings_for
 from reference.sampling import Chain, Independent, Measurements, State
 
-# Loops are at most 3 at real angles. No step size in use could follow the flow out here.
-RUNAWAY_LOOP = 1e3
 # A walker that runs away this often in a row is unstable.
 RETRIES = 3
 
@@ -42,7 +40,7 @@ class Sampler(Independent):
     """The chains of one scheme. If `reweighted`, they run at κ = 0 and measure as in `symmetrised`."""
 
     def __init__(self, point: Point, scheme: Scheme, chains: Sequence[Chain], reweighted: bool = False) -> None:
-        by_step = strides(chain.step for chain in chains)
+        by_step, scheme = strides(chain.step for chain in chains), scheme.on(point.model.group)
         self.walkers = _walkers(point.lattice, scheme)
         with own_settings():
             code = _compiled_for(point.model, point.lattice, scheme, reweighted)
@@ -79,17 +77,17 @@ class _Walkers:
             seeds = seeds + np.resize(lost, len(seeds)).astype(np.uint64)
         else:
             walkers, row = state["walkers"], np.full(row.shape, np.nan)
-        measured = self.code.packing.unpack(np.asarray(row)) | {"runaways": runaways / self.count}
-        return {"walkers": walkers, "seeds": seeds}, measured
+        measured = measure.over_common_phase(self.point, self.code.packing.unpack(np.asarray(row)))
+        return {"walkers": walkers, "seeds": seeds}, measured | {"runaways": runaways / self.count}
 
 
 def _walkers(lattice: Lattice, scheme: Scheme) -> int:
     return math.ceil(scheme.fewest_sites / lattice.volume)
 
 
-def blocks_for(lattice: Lattice) -> int:
+def blocks_for(lattice: Lattice, scheme: Scheme) -> int:
     """Enough configurations in a measurement to outweigh the cost of the correlators and the probes."""
-    return int(np.clip(2**15 // lattice.volume, FEWEST_BLOCKS, 48))
+    return int(np.clip(2**15 // lattice.volume, FEWEST_BLOCKS, scheme.most_blocks))
 
 
 @lru_cache(maxsize=32)
@@ -102,7 +100,7 @@ def _compiled_for(model: Model, lattice: Lattice, scheme: Scheme, reweighted: bo
 def _compile(model: Model, lattice: Lattice, scheme: Scheme, reweighted: bool) -> Compiled:
     """A measurement is some probings, each after some blocks. A block is `stride` steps, and then the moments."""
     walkers, packing = _walkers(lattice, scheme), Packing()
-    sites, blocks, probings = lattice.volume * walkers, blocks_for(lattice), probings_for(lattice.volume)
+    sites, blocks, probings = lattice.volume * walkers, blocks_for(lattice, scheme), probings_for(lattice.volume)
     meter: Any = symmetrised if reweighted else measure
     names = symmetrised.names_of(model) if reweighted else moments_of(model)
 
@@ -131,10 +129,10 @@ def _compile(model: Model, lattice: Lattice, scheme: Scheme, reweighted: bool) -
         values = meter.observables(target, moments, loops)
         values |= {name: seen[-1] if name == "scatter" else seen.mean(axis=0) for name, seen in probed.items()}
         values["protected"] = protected.mean(dtype=float) / (blocks * stride)
-        tame = action.by_walker(loops.p.norm_squared() + loops.q.norm_squared() < RUNAWAY_LOOP**2)
+        tame = action.by_walker(loops.p.norm_squared() + loops.q.norm_squared() < scheme.runaway_loop**2)
         return scheme.save(state), packing.pack(values), ~(tame.all(axis=0) & jnp.isfinite(moments).all(axis=0))
 
-    angles, couplings = np.zeros((2, sites), complex), Couplings.packed(Point(lattice, 0, 0, 0, model))
-    start = compiled(scheme.start, angles, **CPU_OPTIONS)
+    angles, couplings = np.zeros((model.group.rank, sites), complex), Couplings.packed(Point(lattice, 0, 0, 0, model))
+    start = compiled(partial(scheme.start, model.group), angles, **CPU_OPTIONS)
     examples = couplings, scheme.prepare(0.01), 1, start(angles), np.zeros(sites, np.uint64), 0
     return Compiled(start, compiled(run, *examples, **CPU_OPTIONS), packing)

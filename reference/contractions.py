@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reference import site
+from reference import action, site
 from reference.jet import Jet
 from reference.lattice import Lattice
 from reference.point import Point
@@ -31,24 +31,40 @@ class Source(NamedTuple):
 
 
 class Grid(NamedTuple):
-    """The Boltzmann factors on the nodes. `sources` are for Σ L, λ and, unless the loops give the density, μ."""
+    """The Boltzmann factors on the nodes. `sources` are for Σ L, λ and, unless the loops give the density, μ.
+
+    `log_scale` is what their scaling took out of ln Z/V, and `distances` are those of the correlators.
+    """
 
     lattice: Lattice
     loop: np.ndarray
     couplings: np.ndarray
     sources: list[Source]
+    log_scale: float
+    distances: range
 
     @classmethod
     def of(cls, point: Point, level: int) -> Grid:
         loop, haar = point.model.group.nodes(level)
         scaled, couplings = site.factor(point, loop), point.tau * np.array(point.link_factors)
-        haar = haar / np.abs(haar * scaled.value).sum()
+        haar = haar / (norm := np.abs(haar * scaled.value).sum())
+        top = np.abs(scaled.value).argmax()
+        unscaled = action.log_factor(point.species, loop[top], loop[top].conj(), np).real
+        log_scale = unscaled + np.log(norm / abs(scaled.value[top])) + couplings.sum() * np.abs(loop).max() ** 2
         rates = np.ones_like(couplings)
         sources = [Source(Jet.tilted(haar * scaled.value, loop), 0 * rates), Source(scaled.scaled(haar), rates)]
         if not point.model.is_linear:
             charges = np.array(point.model.link_charges(point.lattice.dimension))
             sources.append(Source(site.factor(point, loop, by_mu=True).scaled(haar), charges))
-        return cls(point.lattice, loop, couplings, sources)
+        return cls(point.lattice, loop, couplings, sources, log_scale, point.lattice.distances)
+
+    def for_pressure(self, quenched: bool) -> Grid:
+        """For Z alone, or for Z_pq. The modulus of a link's factor has the mean of its two couplings."""
+        weights, couplings = self.sources[0].site.value, self.couplings
+        if quenched:
+            weights, couplings = np.abs(weights), np.repeat(couplings.reshape(-1, 2).mean(axis=1), 2)
+        sources = [Source(Jet.constant(weights), 0 * couplings)]
+        return self._replace(couplings=couplings, sources=sources, distances=range(0))
 
     def link(self, source: Source, axis: int, double: bool = False) -> Jet:
         """From a site to the next, scaled to stay in range. Along an extent of 2, `double` adds the link back."""
@@ -65,11 +81,15 @@ class Grid(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """Z with each of the grid's sources, the weights of one site's nodes, and correlators by distance."""
+    """Z with each of the grid's sources, the weights of one site's nodes, and correlators by distance.
+
+    `log_scale` is what the contraction's own scaling took out of ln Z.
+    """
 
     totals: list[Jet]
     site: np.ndarray
     pairs: list[np.ndarray]
+    log_scale: float = 0.0
 
 
 def one_site(grid: Grid) -> Sums:
@@ -99,7 +119,7 @@ def stack(grid: Grid) -> Sums:
     # Whether each state of a layer has each of its sites on each node.
     is_on = node[:, :, None] == np.arange(size)
     pairs, near = [], np.eye(len(transfer))
-    for distance in lattice.distances:
+    for distance in grid.distances:
         if along in lattice.long_axes:
             joint = near * np.linalg.matrix_power(transfer, length - distance).T
             # Keep the first site of both layers.
@@ -110,7 +130,7 @@ def stack(grid: Grid) -> Sums:
         # The list may end where the correlators no longer change.
         if distance and np.abs(pairs[-1] - pairs[-2]).max() < 1e-14:
             break
-    return Sums(totals, layer @ is_on[0], pairs)
+    return Sums(totals, layer @ is_on[0], pairs, length * np.log(largest))
 
 
 def square(grid: Grid) -> Sums:
@@ -153,7 +173,8 @@ def cube(grid: Grid) -> Sums:
     weight, size = grid.sources[0].site.value, len(grid.loop)
     # For each source: the site, and the links in space and in time.
     parts = [[source.site, *(grid.link(source, axis, double=True) for axis in (0, 2))] for source in grid.sources]
-    parts = [[x, *(link.scaled(1 / abs(weight @ link.value @ weight)) for link in links)] for x, *links in parts]
+    scales = [abs(weight @ link.value @ weight) for link in parts[0][1:]]
+    parts = [[x, *(link.scaled(1 / own) for link, own in zip(links, scales, strict=True))] for x, *links in parts]
     _, space, time = (part.value for part in parts[0])
     face = np.array([(weight * time[a] * space) @ space for a in range(size)])
     totals = np.zeros((len(parts), 3), complex)
@@ -181,7 +202,8 @@ def cube(grid: Grid) -> Sums:
         beside = weight * space[a] * space[a:] * ((pair * rest * weight) @ time) / 2
         neighbours[a] += beside.sum(axis=0)
         neighbours[a:] += beside
-    return _with_neighbours(grid, [Jet(*total) for total in totals], neighbours)
+    sums = _with_neighbours(grid, [Jet(*total) for total in totals], neighbours)
+    return sums._replace(log_scale=np.log(scales) @ [8, 4])
 
 
 def _crossed_faces(a: int, x: Jet, space: Jet, time: Jet, *, face: np.ndarray) -> complex:

@@ -102,7 +102,7 @@ class Site(NamedTuple):
         found["polyakov_squared"] = square(self.p, pp - self.p**2)
         found["energy_squared"] = square(self.action, self.action_contact)
         # Quarks and antiquarks cancel in it, which leaves whole baryons.
-        found["density"] = single(self.density).in_clusters(len(point.model.group.centre))
+        found["density"] = single(self.density).in_clusters(point.model.group.baryon)
         partners, plane = 2 * len(lattice.long_axes), volume // lattice.long_extent
         kinds = {"pq": (self.p, self.q, pq), "pp": (self.p, self.p, pp), "qq": (self.q, self.q, qq)}
         for name, (left, right, same_site) in kinds.items() if partners else ():

@@ -6,6 +6,9 @@ The flux representation plays no part. `reference.contractions` does the sum on 
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +16,7 @@ import numpy as np
 from reference import site
 from reference.contractions import MOST_ROWS, Grid, contraction_for, layer_states
 from reference.errors import InputError
+from reference.groups import Group
 from reference.observables import CORRELATORS, SOLVED, Key, from_variances, linear_density
 from reference.point import Point
 
@@ -22,6 +26,11 @@ TARGET = 1e-7
 ACCEPTED = 1e-4
 # What rounding can add to a value for each site, relative to the value or to 1.
 ROUNDING_A_SITE = 1e-11
+# By lattice, the nodes that a site can have in the time and the memory. A ring can have as many as 2x2.
+MOST_NODES = {(): 200_000, (2, 2): 870, (2, 3): 180, (2, 2, 2): 240}
+# It resolves the strongest field that a model allows.
+FINEST_LEVEL = 600
+PRESSURE, QUENCHED_PRESSURE = Key("pressure"), Key("quenched_pressure")
 
 
 class Solution(NamedTuple):
@@ -41,19 +50,24 @@ def solve(point: Point) -> Solution:
     Raises:
         InputError: For any other lattice.
     """
-    if reason := refusal(point):
-        raise InputError(reason)
-    if point.model.group.continuous:
-        values, errors, converged = _refined(point)
-    else:
-        values = _on_grid(point, 0)
-        errors, converged = dict.fromkeys(values, 0.0), True
+    values, errors, converged = _refined(point, _on_grid)
     rounding = ROUNDING_A_SITE * point.lattice.volume
     sizes = {key: max(1, abs(value)) for key, value in values.items()}
     # A variance is the difference of two squares, each rounded to about 10⁻¹⁴ of itself.
     sizes[Key("heat_capacity")] = max(sizes[Key("heat_capacity")], values[Key("energy")] ** 2 / 1000)
     errors = {key: max(error, rounding * sizes[key]) for key, error in errors.items()}
     return completed(point, Solution(values, errors, converged))
+
+
+def pressures(point: Point) -> Solution:
+    """ln Z/V as PRESSURE, and as QUENCHED_PRESSURE the same for the modulus of the weight.
+
+    Args:
+        point: As for `solve`.
+    """
+    values, errors, converged = _refined(point, _pressures_on_grid)
+    errors = {key: max(error, ROUNDING_A_SITE * max(1, abs(values[key]))) for key, error in errors.items()}
+    return Solution(values, errors, converged)
 
 
 def refusal(point: Point) -> str | None:
@@ -66,15 +80,19 @@ def refusal(point: Point) -> str | None:
     return f"exact cannot solve lattice {point.lattice}; it solves {solved}"
 
 
-def _refined(point: Point) -> Solution:
+def _refined(point: Point, on_grid: Callable[[Point, int], dict[Key, float]]) -> Solution:
+    if reason := refusal(point):
+        raise InputError(reason)
+    if not point.model.group.continuous:
+        return Solution(values := on_grid(point, 0), dict.fromkeys(values, 0.0), True)
     finest = _finest_level(point)
     stride = max(2, min(_expected_level(point), finest) // 8)
     level = min(_expected_level(point), finest - stride)
     with np.errstate(all="ignore"):
-        values = _on_grid(point, level)
+        values = on_grid(point, level)
         while True:
             level += stride
-            coarse, values = values, _on_grid(point, level)
+            coarse, values = values, on_grid(point, level)
             errors = {key: abs(value - coarse[key]) for key, value in values.items()}
             worst = np.max([errors[key] / max(1, abs(value)) for key, value in values.items()])
             if worst < TARGET or level + stride > finest:
@@ -110,14 +128,29 @@ def is_cheap(point: Point) -> bool:
 
 def _finest_level(point: Point) -> int:
     """The finest grid that time and memory allow."""
-    extents = sorted(point.lattice.extents)
-    return {0: 600, 1: 40, 2: 40 if extents == [2, 2] else 17, 3: 20}[len(extents)]
+    extents = tuple(sorted(point.lattice.extents))
+    return _level_with(point.model.group, MOST_NODES.get(extents, MOST_NODES[2, 2]))
+
+
+@cache
+def _level_with(group: Group, most_nodes: int) -> int:
+    return bisect_right(range(FINEST_LEVEL + 1), most_nodes, key=group.node_count) - 1
 
 
 def _expected_level(point: Point) -> int:
     """A peak of width 1/√field needs a grid that fine, and a polynomial factor adds half of its degree."""
     exponent, degree = site.sharpness(point)
     return int(3 + 4 * math.sqrt(exponent + 4 * point.neighbour_coupling)) + degree
+
+
+def _pressures_on_grid(point: Point, level: int) -> dict[Key, float]:
+    contraction, grid, values = contraction_for(point), Grid.of(point, level), {}
+    assert contraction is not None
+    for key in (PRESSURE, QUENCHED_PRESSURE):
+        sums = contraction(grid.for_pressure(quenched=key == QUENCHED_PRESSURE))
+        log_z = np.log(sums.totals[0].value.real) + sums.log_scale
+        values[key] = float(grid.log_scale + log_z / point.lattice.volume)
+    return values
 
 
 def _on_grid(point: Point, level: int) -> dict[Key, float]:

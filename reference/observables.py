@@ -136,10 +136,23 @@ def parts_of(key: Key) -> list[Key]:
     return [Key(name, key.distance if has_distance(name) else None) for name in names]
 
 
+def is_forbidden(point: Point, name: str) -> bool:
+    """Without a field, the centre symmetry leaves only what has as many factors L as L*."""
+    is_charged = name.startswith(("polyakov", "susceptibility")) or name.endswith(("_p", "_q", "_pp", "_qq"))
+    return is_charged and not point.kappa
+
+
+def is_averaged_out(point: Point, name: str) -> bool:
+    """Whether it is forbidden by a continuous centre. The lattice's common phase then walks at random, whatever else
+    happens, and no barrier can hold it. So a configuration is measured with its mean over that phase, which is zero.
+    """
+    return is_forbidden(point, name) and not point.model.group.has_baryons
+
+
 def vanishes(point: Point, key: Key) -> bool:
-    """Whether an observable or a measurement is zero on every configuration, because its couplings are."""
+    """Whether an observable or a measurement is zero on every configuration, because of the couplings."""
     entry = OBSERVABLES.get(key.observable.removesuffix("_squared"))
-    return entry is not None and entry.vanishes(point)
+    return entry is not None and entry.vanishes(point) or is_averaged_out(point, key.observable)
 
 
 def from_means(point: Point, means: Mapping[Key, Any]) -> dict[Key, Any]:

@@ -75,7 +75,7 @@ class Point:
 
         Args:
             angles: A real or complex array of NumPy or JAX, shaped (rank, sites), with the sites in C order.
-                The rank is 2 for SU(3). Further axes are kept, as separate configurations.
+                The rank is 2 for SU(3), and 1 for U(1). Further axes are kept, as separate configurations.
         """
         return action.action(self, angles)
 

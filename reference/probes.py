@@ -1,19 +1,23 @@
 """The names and bins of what a Langevin run records for its diagnostics.
 
-With Y = max_k |Im φ_k| at a site, and ℒ the Langevin generator:
+Y = max_k |Im φ_k| at a site, and ℒ is the Langevin generator. A site is inside the cut-off c while Y ≤ c and, if the
+model has zeros, |det| ≥ 4^-c.
 
     drift_tail            the share of sites where the action's drift passes each of DRIFT_EDGES
     imaginary_tail        the share of sites where Y passes each of IMAGINARY_EDGES
     outside_p, outside_q  the part of ⟨ℒp⟩ and ⟨ℒq⟩ from the sites where Y passes each edge
     residuals             ⟨ℒp⟩, ⟨ℒq⟩ and ⟨ℒpq⟩, which the Schwinger-Dyson equations set to zero
-    sectors               the share of walkers ordered near the phases 0, 2π/3 and -2π/3
+    sectors               the share of walkers ordered near the phases 0, 2π/3 and -2π/3, if the group has sectors
     scatter               the real and imaginary part of one walker's mean Polyakov loop
     zero_tail             the share of sites where |det| is below each of ZERO_EDGES, if the model has zeros
-    unitarity             Tr PP†/3 - 1, of the diagonal form unless the scheme evolves matrices
+    unitarity             Tr PP†/Tr 1 - 1, of the diagonal form unless the scheme evolves matrices
     gradients             ∇S·∇S and ∇²S for each site, whose ratio is the configurational temperature
     inverse_phase         the real part of |w|/w, continued from real angles, where w is the weight
     boundary_first        ⟨ℒp⟩ and ⟨ℒq⟩ over the sites inside each of CORRECTION_CUTS
     boundary_second       ⟨ℒ²p⟩ and ⟨ℒ²q⟩, likewise
+    within                the share of configurations whose sites are all inside each of BOUNDARY_CUTS
+    within_p, within_q    ⟨ℒp⟩ and ⟨ℒq⟩, counting only those configurations
+    within_action         ⟨ℒS⟩/V, likewise
     protected, runaways   the share of steps that were protected, and the walkers that ran away
 """
 
@@ -23,8 +27,13 @@ DRIFT_EDGES = tuple(2 ** (k / 2) for k in range(-4, 9))
 IMAGINARY_EDGES = (0.01, 0.1, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0)
 # The smaller of the two determinants, without their power and relative to their mean over the group.
 ZERO_EDGES = tuple(2.0**-k for k in range(15))
-# Upper limits on Y, each with a lower one on |det|. The middle pair is used, and the others show whether it matters.
-CORRECTION_CUTS = ((1.5, 1 / 8), (2.0, 1 / 16), (2.5, 1 / 32))
+# The middle one is used, and the others show whether it matters.
+CORRECTION_CUTS = (1.5, 2.0, 2.5)
+# A large lattice nearly always has some site far out, so these go much further.
+BOUNDARY_CUTS = tuple(k / 2 for k in range(1, 21))
+CUT_TERMS = ("within_p", "within_q", "within_action")
+# Those that are made of one loop, and so vanish with it.
+OF_THE_LOOPS = ("residuals", "outside_p", "outside_q", "boundary_first", "boundary_second", "within_p", "within_q")
 # A mean loop smaller than this belongs to no Z(3) sector.
 ORDERED_LOOP = 0.5
 # Every scheme runs enough walkers in a chain to have at least this many sites.

@@ -96,7 +96,7 @@ def _beside(found: pd.DataFrame, verdicts: pd.DataFrame) -> pd.DataFrame:
 
 
 def _corrections(rows: pd.DataFrame) -> Iterator[Block]:
-    rows = rows[(rows.verdict == "disagrees") & (rows.cut == CORRECTION_CUTS[1][0])]
+    rows = rows[(rows.verdict == "disagrees") & (rows.cut == CORRECTION_CUTS[1])]
     if rows.empty:
         return
     yield heading("Do the boundary terms predict the bias?")

@@ -66,7 +66,7 @@ def estimates_of(point: Point, warm: History, predictions: Mapping[Key, unseen.P
 
 def _of_configurations(point: Point, warm: History, keys: Iterable[Key]) -> dict[Key, unseen.Prediction]:
     """A user's own measurements may be improved estimators, whose events we cannot know."""
-    if "residuals" not in warm.data:
+    if "drift_tail" not in warm.data:
         return {}
     # A measurement of our Langevin sampler has several walkers, and its moments are means over many configurations.
     walkers, blocks = (

@@ -11,7 +11,6 @@ from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import Order
 from comparison.methods import step_sizes
 from comparison.methods.base import FEWEST_ROUNDS, Method
-from langevin import GROUP
 from langevin.steps import strides
 from reference import Point
 from reference.probes import FEWEST_BLOCKS
@@ -29,9 +28,9 @@ class OnGroup(Method):
     """A method that runs its `scheme` in `langevin.sampler`. JAX is imported only there, on a worker."""
 
     def refusal(self, point: Point) -> str | None:
-        if (group := point.model.group.name) == GROUP:
+        if (group := point.model.group).casimir:
             return None
-        return f"{self.name} does not apply to the model {point.model}, since it has a drift on {GROUP}, not on {group}"
+        return f"{self.name} does not apply to the model {point.model}, since the group {group.name} has no drift"
 
     def scheme(self) -> Scheme:
         from langevin.schemes.splitting import Splitting
@@ -50,9 +49,18 @@ class OnGroup(Method):
         return costs_of(self.chains(point))
 
 
+class OnMatrices(OnGroup):
+    """One whose scheme is that of `langevin.schemes.matrix`."""
+
+    def refusal(self, point: Point) -> str | None:
+        if point.model.group.casimir and point.model.group.largest_loop != 3:
+            return f"{self.name} does not apply to the model {point.model}, since it evolves 3×3 matrices"
+        return super().refusal(point)
+
+
 class Langevin(OnGroup):
     name = "langevin"
-    revision = 2
+    revision = 3
     bias = Order(2, 0.25)
     relative_steps: tuple[float, ...] = (0.2, 0.35, 0.5)
 
@@ -67,8 +75,9 @@ class Langevin(OnGroup):
         return analyse_langevin(point, history, order)
 
     def _is_smooth(self, point: Point) -> bool:
-        """Only the bias of the default scheme is known well enough for longer steps."""
-        return type(self).scheme is OnGroup.scheme and step_sizes.is_smooth(point)
+        """Only the bias of the splitting scheme is known well enough for longer steps."""
+        is_splitting = type(self).scheme is OnGroup.scheme and not point.model.group.is_abelian
+        return is_splitting and step_sizes.is_smooth(point)
 
 
 class Euler(Langevin):

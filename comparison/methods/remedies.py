@@ -15,7 +15,7 @@ from comparison.analysis.history import History
 from comparison.analysis.langevin import analyse_langevin
 from comparison.analysis.outcome import Estimates, Outcome
 from comparison.analysis.statistics.extrapolation import Order, at_zero_strength
-from comparison.methods.langevin import Langevin
+from comparison.methods.langevin import Langevin, OnMatrices
 from reference import Point
 from reference.observables import BOUNDED, Key
 from reference.sampling import Independent
@@ -24,9 +24,9 @@ if TYPE_CHECKING:
     from langevin.schemes.matrix import Matrix
 
 
-class Uncooled(Langevin):
+class Uncooled(Langevin, OnMatrices):
     name = "langevin_matrix"
-    revision = 1
+    revision = 2
 
     def scheme(self) -> Matrix:
         from langevin.schemes.matrix import Matrix

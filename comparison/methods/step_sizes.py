@@ -7,17 +7,15 @@ from collections.abc import Sequence
 
 from comparison.analysis.statistics.extrapolation import Order
 from comparison.methods import Options
-from langevin.bounds import largest_force, quark_force
+from langevin.bounds import largest_force, species_force
 from reference import Point
+from reference.observables import is_averaged_out
 from reference.sampling import Chain, measurement_seconds
 
 # Past this V times the field, the rotated Z(3) sectors carry no weight, and a chain there could only be metastable.
 WEAK_FIELD = 10
 # Up to this volume slow tunnelling limits the error long before the step size does, so steps are longer.
 SMALL_VOLUME, LONGER_STEPS = 64, 1.5
-# A free loop relaxes at this rate, the Casimir of SU(3). The local fields give the action a second derivative of up
-# to 2(|u| + |v|) in an angle, which adds as much to the rate.
-FREE_RATE = 8 / 3
 # Steps that resolve the zeros any better would leave a large lattice too few independent samples.
 FASTEST_AT_ZEROS = 50
 # The default scheme on a large lattice with no poles, in units of the fastest relaxation time. The error of the limit
@@ -57,13 +55,14 @@ def langevin_chains(point: Point, steps: Sequence[float] | None, relative_steps:
     steps = sorted(
         set(map(float, steps)) if steps is not None else [float(f"{own / rate:.3g}") for own in relative_steps]
     )
-    weak = point.lattice.volume * point.field < WEAK_FIELD
+    weak = point.lattice.volume * point.field < WEAK_FIELD and not is_averaged_out(point, "polyakov")
     starts = ["disordered", "ordered", "rotated"] if weak else ["disordered", "ordered"]
     return [Chain(start, step) for step in [steps[0], *steps] for start in starts]
 
 
 def _rate(point: Point) -> float:
-    return FREE_RATE + 2 * largest_force(point) + _rate_at_zeros(point)
+    """A free loop relaxes at the group's Casimir. The action's second derivative adds up to 2(|u| + |v|)."""
+    return point.model.group.casimir + 2 * largest_force(point) + _rate_at_zeros(point)
 
 
 def _rate_at_zeros(point: Point) -> float:
@@ -71,7 +70,8 @@ def _rate_at_zeros(point: Point) -> float:
 
     The weight keeps sites away as d^n, so for larger n it is enough to resolve n·d.
     """
-    rates = [(quark_force(own) / own.factor.power**2) ** 2 for own in point.species if own.factor.has_zeros]
+    with_zeros = [own for own in point.species if own.factor.has_zeros]
+    rates = [(species_force(point.model.group, own) / own.factor.power**2) ** 2 for own in with_zeros]
     return min(max(rates, default=0), FASTEST_AT_ZEROS)
 
 

@@ -131,8 +131,8 @@ class ArraySet:
         kind, shape = CONFIGURATIONS[self.meant[name]], self.arrays[name].shape
         first = {own.role: str(cell_of(self.arrays[other][:1].ravel()[0])) for other, own in self._placing().items()}
         no_columns = Layout([], [], self.collected.naming, True)
-        lattice = Placer(self.collected, no_columns, first | {"step": ""}, declared).place().point.lattice
-        axes, own_axis_last = configurations.sample_axes(kind, shape, lattice)
+        point = Placer(self.collected, no_columns, first | {"step": ""}, declared).place().point
+        axes, own_axis_last = configurations.sample_axes(kind, shape, point)
         order = "(sites, 3, 3)" if kind == "matrices" else "(sites, angles)" if own_axis_last else "(angles, sites)"
         self.collected.account.read(f"{name} as configurations of {kind} shaped {order}, with the sites in C order")
         others = [own for own in self.arrays if self.columns[own].quantity and not _is_weight(self.columns[own])]
@@ -141,7 +141,7 @@ class ArraySet:
         convert = partial(configurations.loops_from, kind, own_axis_last=own_axis_last)
         for chain, labels in self._by_chain(shape[:axes], arrays, name):
             array = chain.pop(name)
-            loops = array.map(convert, (len(array), 2, lattice.volume))
+            loops = array.map(convert, (len(array), 2, point.lattice.volume))
             self._read_chain(chain, len(array), {**declared, **labels}, loops)
 
     def _placing(self) -> dict[str, Column]:

@@ -9,24 +9,25 @@ import numpy as np
 
 from comparison.reading.columns import ANGLES, ENTRIES, Quantity
 from comparison.reading.streams import Rows
-from reference import InputError, Lattice
+from reference import InputError, Point
 
 # How far single precision, or six printed digits, can leave a determinant from 1. It grows with the entries.
 DETERMINANT_SLACK = 1e-3
 
 
-def sample_axes(kind: str, shape: tuple[int, ...], lattice: Lattice) -> tuple[int, bool]:
+def sample_axes(kind: str, shape: tuple[int, ...], point: Point) -> tuple[int, bool]:
     """How many of an array's axes come before those of one configuration, and whether the angles' own axis is last."""
-    sites = dict.fromkeys([(lattice.volume,), lattice.extents])
+    lattice, rank = point.lattice, point.model.group.rank
+    sites, counts = dict.fromkeys([(lattice.volume,), lattice.extents]), (2, 3) if rank > 1 else (1,)
     if kind == "matrices":
         forms = [((*own, 3, 3), True) for own in sites]
     else:
-        forms = [((count, *own), False) for own in sites for count in (2, 3)]
-        forms += [((*own, count), True) for own in sites for count in (2, 3)]
+        forms = [((count, *own), False) for own in sites for count in counts]
+        forms += [((*own, count), True) for own in sites for count in counts]
     for form, last in sorted(forms, key=lambda form: -len(form[0])):
         if shape[-len(form) :] == form and 1 <= len(shape) - len(form) <= 2:
             return len(shape) - len(form), last
-    wanted = (lattice.volume, 3, 3) if kind == "matrices" else (2, lattice.volume)
+    wanted = (lattice.volume, 3, 3) if kind == "matrices" else (rank, lattice.volume)
     raise InputError(
         f"{kind} on lattice {lattice} must be shaped (samples, {str(wanted)[1:]}, with chains before that if there "
         f"are several, but are shaped {shape}"
@@ -34,11 +35,16 @@ def sample_axes(kind: str, shape: tuple[int, ...], lattice: Lattice) -> tuple[in
 
 
 def loops_from_angles(angles: np.ndarray) -> np.ndarray:
-    """Tr P and Tr P⁻¹, shaped (samples, 2, sites), from angles shaped (samples, 2 or 3, sites)."""
+    """Tr P and Tr P⁻¹, shaped (samples, 2, sites), from angles shaped (samples, 2 or 3, sites).
+
+    A single angle gives exp(iφ) alone.
+    """
     with np.errstate(all="ignore"):
         z = np.exp(1j * angles.astype(complex))
         if z.shape[1] == 3 and (np.abs(z.prod(axis=1) - 1) > DETERMINANT_SLACK).any():
             raise InputError("the three angles of a site must add up to a multiple of 2π, and be in radians")
+        if z.shape[1] == 1:
+            return z
         a, b = z[:, 0], z[:, 1]
         return np.stack([a + b + 1 / (a * b), 1 / a + 1 / b + a * b], axis=1)
 
@@ -69,11 +75,13 @@ class SiteRows:
         self._waiting: dict[Hashable, list] = {}
 
     def loops(
-        self, chain: Hashable, volume: int, values: Mapping[Quantity, np.ndarray], sites: np.ndarray | None, rows: Rows
+        self, chain: Hashable, point: Point, values: Mapping[Quantity, np.ndarray], sites: np.ndarray | None, rows: Rows
     ) -> tuple[np.ndarray, Rows]:
         """Of the configurations that are now complete, each with its first row."""
         indices, present = sorted({own.position or 0 for own in values}), {own.name for own in values}
-        names = ENTRIES if present & set(ENTRIES) else ANGLES if ANGLES[2] in present else ANGLES[:2]
+        volume = point.lattice.volume
+        count = max([point.model.group.rank, *(number for number, own in enumerate(ANGLES, 1) if own in present)])
+        names = ENTRIES if present & set(ENTRIES) else ANGLES[:count]
         by_site = {(own.name, own.position or 0): array for own, array in values.items() if not own.imaginary}
         is_complete = all((name, index) in by_site for name in names for index in indices)
         if not is_complete or len(indices) != (volume if sites is None else 1):

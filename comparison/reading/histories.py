@@ -78,7 +78,7 @@ class HistoryBlock(Block):
         has_phase = rows.log_weights is not None and weighted.is_complex(rows.log_weights)
         if of_sites := {own: values.pop(own) for own in list(values) if own.name in ANGLES + ENTRIES}:
             sites = numbers.get(self.layout.at.get("site", -1))
-            loops, rows = self._sites.loops((place, origin), place.point.lattice.volume, of_sites, sites, rows)
+            loops, rows = self._sites.loops((place, origin), place.point, of_sites, sites, rows)
         if loops is not None:
             from langevin.external import measure_loops
 

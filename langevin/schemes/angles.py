@@ -1,7 +1,7 @@
-"""Schemes in two complex angles a site: dφ = K dt + √2 dW, with the Haar poles in K.
+"""Schemes in a site's complex angles: dφ = K dt + √2 dW, with the Haar poles in K.
 
 Each is a function `step(angles, drift, dt, noise) -> angles`, the form that users' steps take too.
-`angles` is shaped (2, sites, walkers), and `noise()` gives fresh standard normals of that shape.
+`angles` is shaped (rank, sites, walkers), and `noise()` gives fresh standard normals of that shape.
 """
 
 from __future__ import annotations
@@ -15,15 +15,13 @@ from jax import Array, lax
 
 from langevin.action import Action, drift_of
 from langevin.noise import DRAWS_PER_STEP, Noise
-from langevin.schemes import Scheme
+from langevin.schemes import ADAPTIVE_RUNAWAY, MOST_SUBSTEPS, Scheme
 
 Drift = Callable[[Array], Array]
 Step = Callable[[Array, Drift, Array, Callable[..., Array]], Array]
 
 # The furthest that the drift may move an angle in one step.
 LARGEST_JUMP = 0.5
-# A close pass of a Haar pole takes a few substeps. Only a runaway needs this many.
-MOST_SUBSTEPS = 1000
 
 
 def sra1(angles: Array, drift: Drift, dt: Array, noise: Callable[..., Array]) -> Array:
@@ -46,26 +44,26 @@ class Tamed(Scheme):
         return "sra1" if self.step is sra1 else None
 
     def advance(self, action: Action, state: Array, prepared: Array, noise: Noise) -> tuple[Array, Array]:
-        shape = (2, action.lattice.volume, action.walkers)
-        draws = itertools.count(0, 2)
+        shape = (rank := len(state), action.lattice.volume, action.walkers)
+        draws = itertools.count(0, rank)
 
         def slowing(force: Array) -> Array:
             return jnp.maximum(1, prepared * jnp.abs(force).max(axis=0) / LARGEST_JUMP)
 
         def tamed_drift(angles: Array) -> Array:
-            force = drift_of(action, angles.reshape(2, -1))
+            force = drift_of(action, angles.reshape(rank, -1))
             return (force / slowing(force)).reshape(shape)
 
         def normals(lag: int = 0) -> Array:
             """With `lag`, what the first call gave that many steps ago."""
             draw = 0 if lag else next(draws)
             if draw >= DRAWS_PER_STEP:
-                raise ValueError(f"a step may call noise() at most {DRAWS_PER_STEP // 2} times")
+                raise ValueError(f"a step may call noise() at most {DRAWS_PER_STEP // rank} times")
             source = noise._replace(step_number=noise.step_number - lag)
-            return jnp.stack([source.normal(draw), source.normal(draw + 1)]).reshape(shape)
+            return jnp.stack([source.normal(draw + own) for own in range(rank)]).reshape(shape)
 
         moved = self.step(state.reshape(shape), tamed_drift, prepared, normals)
-        return moved.reshape(2, -1), slowing(drift_of(action, state)) > 1
+        return moved.reshape(rank, -1), slowing(drift_of(action, state)) > 1
 
 
 @dataclass(frozen=True)
@@ -75,7 +73,7 @@ class AdaptiveEuler(Scheme):
     The short steps add up to the nominal one, so measurements are evenly spaced in Langevin time.
     """
 
-    name = "euler"
+    name, runaway_loop = "euler", ADAPTIVE_RUNAWAY
 
     def advance(self, action: Action, state: Array, prepared: Array, noise: Noise) -> tuple[Array, Array]:
         def substep(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
@@ -85,9 +83,9 @@ class AdaptiveEuler(Scheme):
             dt = jnp.minimum(left, LARGEST_JUMP / largest)
             site_dt = jnp.tile(dt, action.lattice.volume)
             source = noise._replace(seeds=seeds)
-            normals = jnp.stack([source.normal(0), source.normal(1)])
+            normals = jnp.stack([source.normal(own) for own in range(len(angles))])
             moved = angles + site_dt * force + jnp.sqrt(2 * site_dt) * normals
-            return moved, left - dt, source.bits(2), count + (left > 0)
+            return moved, left - dt, source.bits(len(angles)), count + (left > 0)
 
         def unfinished(carry: tuple[Array, Array, Array, Array]) -> Array:
             return jnp.any(carry[1] > 0) & (carry[3].max() < MOST_SUBSTEPS)

@@ -25,6 +25,7 @@ from langevin.matrices import UNIT, adjoint, exponential, loops_and_inverse, pro
 from langevin.noise import Noise
 from langevin.schemes import Scheme
 from reference.compiler import OptimisationBarrier
+from reference.groups import Group
 
 # The furthest that the drift may move a matrix in one step. At real angles no automatic step gets there.
 LARGEST_MOVE = 1.0
@@ -85,8 +86,8 @@ class Matrix(Scheme):
         given = float(step), int(self.cooling_steps), float(self.strength), complex(self.kernel)
         return Remedies._make(map(jnp.asarray, given))
 
-    def start(self, angles: Array) -> Array:
-        return UNIT * jnp.exp(1j * jnp.stack([*angles, -angles[0] - angles[1]]))
+    def start(self, group: Group, angles: Array) -> Array:
+        return UNIT * jnp.stack(group.eigenvalues(jnp.exp(1j * angles)))
 
     def restore(self, action: Action, saved: Array) -> Matrices:
         loops, _ = loops_and_inverse(action.barrier, Complex.of(saved))

@@ -30,6 +30,8 @@ from langevin.compiler import Complex, lookup, native_loop
 from langevin.eigenvalues import OMEGA, cardano
 from langevin.noise import Noise
 from langevin.schemes import Scheme
+from langevin.schemes.heun import AdaptiveHeun
+from reference.groups import Group
 
 
 class Position(NamedTuple):
@@ -51,11 +53,15 @@ class Splitting(Scheme):
     fewest_sites = 128
     loop = staticmethod(native_loop)
 
+    def on(self, group: Group) -> Scheme:
+        """Only non-abelian groups have the poles that it avoids."""
+        return AdaptiveHeun() if group.is_abelian else self
+
     def prepare(self, step: float) -> Prepared:
         return jax.device_put(Prepared(np.float64(step), kicks(step).astype("<c8").view("<u8")))
 
-    def start(self, angles: Array) -> Array:
-        return jnp.stack(jax.tree.leaves(loops_of(angles)))
+    def start(self, group: Group, angles: Array) -> Array:
+        return jnp.stack(jax.tree.leaves(loops_of(group, angles)))
 
     def restore(self, action: Action, saved: Array) -> Position:
         loops = Loops(Complex(*saved[:2]), Complex(*saved[2:]))
@@ -65,7 +71,7 @@ class Splitting(Scheme):
         return jnp.stack(jax.tree.leaves(state.loops))
 
     def advance(self, action: Action, state: Position, prepared: Prepared, noise: Noise) -> tuple[Position, Array]:
-        barrier = action.barrier
+        barrier, group = action.barrier, action.model.group
         choice = barrier(lambda: noise.choice(prepared.kicks.shape[1]))
         kick = lookup(barrier, prepared.kicks, choice)
         loops = barrier(_diffused, state.loops, *cardano(barrier, state.loops), kick)
@@ -79,7 +85,7 @@ class Splitting(Scheme):
         def moved(at: Callable[[], Loops], fields: Fields, time: Array) -> Loops:
             """`at` is a function so that it is computed behind each barrier, and not stored between them."""
             inverses = action.inverses(at(), prepared.step)
-            return barrier(lambda: _moved(start(), at(), action.with_quarks(at(), fields, inverses), time))
+            return barrier(lambda: _moved(start(), flow(group, at(), action.with_quarks(at(), fields, inverses)), time))
 
         # The last step's fields do for the predictor: their error enters at third order.
         midpoint = moved(start, state.fields, prepared.step / 2)
@@ -128,6 +134,5 @@ def _confining_scale(loops: Loops, fields: Fields, limit: Array) -> Array:
     return lax.rsqrt(jnp.maximum(1, (size_squared * limit**-2).astype(jnp.float32)))
 
 
-def _moved(origin: Loops, loops: Loops, fields: Fields, time: Array) -> Loops:
-    velocity = flow(loops, fields)
+def _moved(origin: Loops, velocity: Loops, time: Array) -> Loops:
     return Loops(origin.p + velocity.p * time, origin.q + velocity.q * time)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 GROUPS = {
     "su3": "su3.SU3",
     "z3": "z3.Z3",
+    "u1": "u1.U1",
 }
 
 
@@ -30,6 +31,8 @@ class Group(ABC):
         rank: The number of angles that give a site.
         continuous: Whether those angles vary continuously.
         centre: The phases by which all loops can be multiplied at once, without changing the measure or the links.
+        has_baryons: False if any phase will do, so that quarks alone never make a singlet. `centre` is then a few.
+        casimir: C in ∇²L = -C·L. Langevin runs on a group that has it, and then needs `metric` and `drift` too.
         determinant: det(1 + hP), if the group has static quarks.
         link_gaps: By dimension, the jump in the mean number of flux units on a site's links at a first-order
             transition in τ. A dimension with no such transition is left out.
@@ -41,9 +44,21 @@ class Group(ABC):
     rank: int
     continuous: bool
     centre: np.ndarray
+    has_baryons = True
+    casimir = 0.0
     determinant: Polynomial | None = None
     link_gaps: Mapping[int, float] = {}
     mean_field_excess = 1.0
+
+    @property
+    def baryon(self) -> int:
+        """How many quarks appear together in a weak field."""
+        return len(self.centre) if self.has_baryons else 1
+
+    @property
+    def is_abelian(self) -> bool:
+        """P is then a number, and its own trace."""
+        return self.largest_loop == 1
 
     @abstractmethod
     def trace(self, eigenvalues: Any) -> Any:
@@ -62,8 +77,26 @@ class Group(ABC):
         return 1
 
     def from_traces(self, traces: np.ndarray) -> np.ndarray:
-        """The loops, from Tr P and Tr P⁻¹ as a user's configurations give them."""
-        return traces
+        """The loops, from Tr P and Tr P⁻¹ as a user's configurations give them, or from exp(iφ) of a single angle."""
+        if (traces.shape[1] == 1) != (self.rank == 1):
+            raise InputError(f"a site of {self.name} has {'one angle' if self.rank == 1 else 'two angles'}")
+        return traces if self.rank > 1 else traces ** [[1], [-1]]
+
+    def eigenvalues(self, given: Any) -> list[Any]:
+        """All those of P, from exp(i · angles)."""
+        return list(given)
+
+    def forces(self, eigenvalues: Any, u: Any, v: Any) -> Any:
+        """The action's force on the angle of each eigenvalue, over i, if -S changes by u d(Tr P) + v d(Tr P⁻¹)."""
+        return u * eigenvalues - v * eigenvalues.conj() / (eigenvalues.real**2 + eigenvalues.imag**2)
+
+    def drift(self, given: Any, u: Any, v: Any) -> list[Any]:
+        """∂(ln Haar - S)/∂φ for each angle, over i, from exp(i · angles) and those same u and v."""
+        raise NotImplementedError
+
+    def metric(self, p: Any, q: Any) -> tuple[Any, Any, Any]:
+        """∇p·∇p, ∇p·∇q and ∇q·∇q on the group, for p = Tr P and q = Tr P⁻¹."""
+        raise NotImplementedError
 
     @abstractmethod
     def starting_angles(self, sector: int | None, sites: int, random: np.random.Generator) -> np.ndarray:
@@ -72,6 +105,9 @@ class Group(ABC):
     @abstractmethod
     def nodes(self, level: int) -> tuple[np.ndarray, np.ndarray]:
         """Values of L, and weights that integrate polynomials in L and L* up to degree 2·level + 1 exactly."""
+
+    def node_count(self, level: int) -> int:
+        return len(self.nodes(level)[0])
 
     @abstractmethod
     def moment(self, n: int, m: int) -> int:

@@ -20,6 +20,8 @@ from reference.models.polynomial import L_STAR, H, L
 class SU3(Group):
     name, largest_loop, rank, continuous = "su3", 3, 2, True
     centre = np.exp(2j * np.pi / 3 * np.arange(3))
+    # (N² - 1)/N, with generators normalised to Tr T_a T_b = δ_ab.
+    casimir = 8 / 3
     # It vanishes where an eigenvalue of P is -1/h, which gives Langevin's drift poles. Dividing by h³ turns it into
     # the same polynomial with 1/h for h, and with L and L* swapped.
     determinant = 1 + H * L + H**2 * L_STAR + H**3
@@ -33,8 +35,26 @@ class SU3(Group):
         return a + b + (a * b).conj()
 
     def loops(self, angles: Any, xp: Any) -> tuple[Any, Any]:
-        a, b = xp.exp(1j * angles)
-        return a + b + 1 / (a * b), 1 / a + 1 / b + a * b
+        a, b, c = self.eigenvalues(xp.exp(1j * angles))
+        return a + b + c, a * b + b * c + c * a
+
+    def eigenvalues(self, given: Any) -> list[Any]:
+        a, b = given
+        return [a, b, 1 / (a * b)]
+
+    def forces(self, eigenvalues: Any, u: Any, v: Any) -> Any:
+        """Less their mean, which would change det P."""
+        free = super().forces(eigenvalues, u, v)
+        return free - (free[0] + free[1] + free[2]) / 3
+
+    def drift(self, given: Any, u: Any, v: Any) -> list[Any]:
+        a, b, c = self.eigenvalues(given)
+        # Each is a cotangent of half a difference of angles, over i. They come from the Haar measure.
+        ab, ac, bc = (a + b) / (a - b), (a + c) / (a - c), (b + c) / (b - c)
+        return [(a - c) * (u + v * b) + ab + 2 * ac + bc, (b - c) * (u + v * a) - ab + ac + 2 * bc]
+
+    def metric(self, p: Any, q: Any) -> tuple[Any, Any, Any]:
+        return 2 * q - 2 / 3 * p * p, -1 / 3 * p * q + 3, 2 * p - 2 / 3 * q * q
 
     def log_measure(self, angles: Any, xp: Any) -> Any:
         a, b = angles
@@ -53,6 +73,9 @@ class SU3(Group):
 
     def nodes(self, level: int) -> tuple[np.ndarray, np.ndarray]:
         return haar.quadrature(level)
+
+    def node_count(self, level: int) -> int:
+        return (level + 1) * (level + 2) // 2
 
     def one(self, degree: int) -> np.ndarray:
         # A product of N triplets has next to no weight on Dynkin labels above 5 √N.

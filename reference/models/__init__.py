@@ -11,6 +11,7 @@ from reference.models.model import FIRST_MODELS, FirstModel, Model
 DEFAULT = "su3"
 MODELS = {
     **FIRST_MODELS,
+    "xy": {"group": "u1", "quarks": [{"charge": 0}], "link_charge": 1},
 }
 
 

@@ -37,7 +37,7 @@ class Model:
 
     Args:
         name: Its label in tables and reports.
-        group: `su3` or `z3`.
+        group: `su3`, `z3` or `u1`.
         quarks: A list of `Quark`. By default there is one, with the factor exp(hL + h̄L*).
         anisotropy: Multiplies τ on the last axis.
         link_charge: Puts μ on the links of the last axis, as exp(±link_charge · μ).
@@ -116,9 +116,14 @@ class Model:
         return [quark.factor_in(self.group) for quark in self.quarks]
 
     @cached_property
+    def has_linear_factor(self) -> bool:
+        """Whether f = exp(hL + h̄L*)."""
+        return all(factor.is_linear for factor in self.factors)
+
+    @property
     def is_linear(self) -> bool:
-        """Whether f = exp(hL + h̄L*), and μ enters only there. The loops then give the density."""
-        return not self.link_charge and all(factor.is_linear for factor in self.factors)
+        """Whether it has that factor, and μ enters only there. The loops then give the density."""
+        return self.has_linear_factor and not self.link_charge
 
     @property
     def has_zeros(self) -> bool:

@@ -24,7 +24,7 @@ def corrections(run: Probed) -> Rows:
     firsts, seconds = run.limits(lambda part: part["boundary_first"]), run.limits(lambda part: part["boundary_second"])
     places = itertools.product(CORRECTION_CUTS, ("polyakov", "polyakov_conj"))
     rows = []
-    for ((cut, _), name), first, second in zip(places, firsts, seconds, strict=True):
+    for (cut, name), first, second in zip(places, firsts, seconds, strict=True):
         row = {"observable": name, "cut": cut, "first": first.value, "first_error": first.error}
         row |= {"second": second.value, "second_error": second.error}
         if abs(second.value) > RESOLVED * second.error:

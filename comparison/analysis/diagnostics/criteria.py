@@ -15,7 +15,7 @@ from comparison.analysis.history import History
 from comparison.analysis.statistics.difference import ROUNDING, Difference
 from comparison.analysis.statistics.gamma import Estimate
 from reference.observables import BOUNDED
-from reference.probes import DRIFT_EDGES, IMAGINARY_EDGES, ORDERED_LOOP, ZERO_EDGES
+from reference.probes import CUT_TERMS, DRIFT_EDGES, IMAGINARY_EDGES, ORDERED_LOOP, ZERO_EDGES
 
 # The drift's tail is read between these multiples of its bound at real angles.
 TAIL_FROM, TAIL_TO = 1.0, 8.0
@@ -28,6 +28,10 @@ BOUNDARY_CUT, WIDE_ANGLE = 2.0, 1.0
 NEAR_ZERO = 1 / 16
 # For a test of significance: a false alarm among a few hundred points is then unlikely.
 WARNING_PULL, FAILING_PULL = 3.5, 5
+# A plateau is this many successive cut-offs, which span 1 in Y, with terms of one sign and within this factor.
+PLATEAU_CUTS, PLATEAU_FACTOR = 3, 2
+# A cut-off that drops more than the rest of the configurations lies in the bulk, where any run has a boundary term.
+MOST_CONFIGURATIONS = 0.9
 # Student's p-values underflow beyond this.
 LARGEST_PULL = 37
 
@@ -44,7 +48,7 @@ class Rule(NamedTuple):
 
 
 class Criterion(NamedTuple):
-    """It is given only for runs that have the probe that it `needs`, and enough starts."""
+    """It is given only for runs that have the probes that it `needs`, and enough starts."""
 
     rule: Rule
     measure: Callable[[Probed], float]
@@ -52,7 +56,7 @@ class Criterion(NamedTuple):
     fewest_starts: int
 
     def applies(self, run: Probed) -> bool:
-        return run.has(self.needs) and len(run.starts) >= self.fewest_starts
+        return all(map(run.has, self.needs.split())) and len(run.starts) >= self.fewest_starts
 
 
 # In the order of the tables.
@@ -91,15 +95,15 @@ def inside(part: History, loop: str) -> np.ndarray:
     return part["residuals"][:, :, "pq".index(loop), None] - part[f"outside_{loop}"]
 
 
-@criterion(f"|⟨ℒp⟩| or |⟨ℒq⟩| within |Im φ| ≤ {BOUNDARY_CUT:g}, in errors")
+@criterion(f"|⟨ℒp⟩| or |⟨ℒq⟩| within |Im φ| ≤ {BOUNDARY_CUT:g}, in errors", needs="residuals")
 def boundary_term(run: Probed) -> float:
     cut = IMAGINARY_EDGES.index(BOUNDARY_CUT)
     return _largest_pull(run.limits(lambda part: np.dstack([inside(part, loop)[:, :, cut] for loop in "pq"])))
 
 
-@criterion("the largest of |⟨ℒp⟩|, |⟨ℒq⟩| and |⟨ℒpq⟩|, in errors")
+@criterion("the largest of |⟨ℒp⟩|, |⟨ℒq⟩| and |⟨ℒpq⟩|, in errors", needs="residuals")
 def schwinger_dyson(run: Probed) -> float:
-    return _largest_pull(run.limits(lambda part: part["residuals"]))
+    return _largest_pull(run.limits(lambda part: part["residuals"])[: 2 if run.point.model.group.is_abelian else 3])
 
 
 @criterion(f"the share of sites with |Im φ| > {WIDE_ANGLE:g}", 1e-4, 1e-3)
@@ -107,12 +111,12 @@ def imaginary_spread(run: Probed) -> float:
     return run.finest["imaginary_tail"][:, :, IMAGINARY_EDGES.index(WIDE_ANGLE)].mean()
 
 
-@criterion("the share of time in the two complex Z(3) sectors; 0 if the action is real", 0.01, 0.05)
+@criterion("the share of time in the two complex Z(3) sectors; 0 if the action is real", 0.01, 0.05, needs="sectors")
 def sectors(run: Probed) -> float:
     return 0.0 if run.point.is_real else run.finest["sectors"][:, :, 1:].sum(axis=2).mean()
 
 
-@criterion("⟨Tr PP†⟩/3 − 1", 0.03, 0.1, needs="unitarity")
+@criterion("⟨Tr PP†⟩/Tr 1 − 1", 0.03, 0.1, needs="unitarity")
 def unitarity_norm(run: Probed) -> float:
     """QCD runs are commonly stopped at 0.1."""
     return max(run.finest["unitarity"].mean(), 0.0)
@@ -134,8 +138,8 @@ def bounds(run: Probed) -> float:
     """
 
     def excess(part: History) -> np.ndarray:
-        # A loop is at most 3 in size.
-        sizes = [1.0, *(np.sign(part[name].mean()) * part[name] / 3 for name in ("polyakov", "polyakov_conj"))]
+        loops = [part[name] / run.point.model.group.largest_loop for name in ("polyakov", "polyakov_conj")]
+        sizes = [1.0, *(np.sign(loop.mean()) * loop for loop in loops)]
         return np.dstack([size - part["inverse_phase"] for size in sizes])
 
     return float(np.max([0, *(part.value / math.hypot(part.error, ROUNDING) for part in run.limits(excess))]))
@@ -161,7 +165,7 @@ def starts(run: Probed) -> float:
     return float(np.minimum(LARGEST_PULL, abs(special.ndtri(np.min(p_values) / 2))))
 
 
-@criterion("the weight of the Z(3) sectors that an ordered run never reaches", 1e-4, 1e-3, needs="gradients")
+@criterion("the weight of the Z(3) sectors that an ordered run never reaches", 1e-4, 1e-3, needs="gradients sectors")
 def unvisited(run: Probed) -> float:
     """An ordered lattice with the mean loop m gives sector k a weight of size exp(V·field·m·cos(2πk/3)).
 
@@ -173,6 +177,36 @@ def unvisited(run: Probed) -> float:
     loop = max(ORDERED_LOOP, np.linalg.norm(run.finest["scatter"], axis=2).mean())
     turned = math.exp(-1.5 * run.point.lattice.volume * run.point.field * loop)
     return float((shares == 0) @ [1, turned, turned] / (1 + 2 * turned))
+
+
+@criterion("the height of a plateau of ⟨ℒp⟩, ⟨ℒq⟩ or ⟨ℒS⟩ over the cut-off, in errors", needs="within")
+def boundary_plateau(run: Probed) -> float:
+    """As Scherzer, Seiler, Sexty and Stamatescu measure it (arXiv:1910.09427), with a cut-off on whole configurations.
+
+    Where Langevin is right the term falls to zero as the cut-off grows. Where it is wrong it levels off, until it is
+    lost in the noise.
+    """
+    if len(cuts := far_cuts(run)) < PLATEAU_CUTS:
+        return math.nan
+    heights = [0.0]
+    for name in filter(run.has, CUT_TERMS):
+        terms = cut_terms(run, name, cuts)
+        for first in range(len(cuts) - PLATEAU_CUTS + 1):
+            values, errors = np.transpose([(own.value, own.error) for own in terms[first : first + PLATEAU_CUTS]])
+            if values.min() > values.max() / PLATEAU_FACTOR or values.max() < values.min() / PLATEAU_FACTOR:
+                heights.append(np.min(np.abs(values) / errors))
+    return float(max(heights))
+
+
+def far_cuts(run: Probed) -> list[int]:
+    """The places in BOUNDARY_CUTS of those that keep most configurations, until a plateau's width has kept all."""
+    shares = np.min([part["within"].mean(axis=(0, 1)) for part in run.warm.values()], axis=0)
+    far = np.flatnonzero(shares >= MOST_CONFIGURATIONS)
+    return far[: np.sum(shares[far] < 1) + PLATEAU_CUTS].tolist()
+
+
+def cut_terms(run: Probed, name: str, cuts: list[int]) -> list[Estimate]:
+    return run.limits(lambda part: part[name][:, :, cuts])
 
 
 def _average(by_step: dict[float, Estimate]) -> Estimate:

@@ -9,13 +9,13 @@ from functools import partial
 import numpy as np
 
 from comparison.analysis.chains import at_zero_step
-from comparison.analysis.diagnostics.criteria import inside
+from comparison.analysis.diagnostics.criteria import cut_terms, far_cuts, inside
 from comparison.analysis.diagnostics.probed import Probed
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Rows
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.analysis.statistics.linear import Linear
-from reference.probes import DRIFT_EDGES, IMAGINARY_EDGES, ZERO_EDGES
+from reference.probes import BOUNDARY_CUTS, CUT_TERMS, DRIFT_EDGES, IMAGINARY_EDGES, ZERO_EDGES
 
 # Enough to show the sectors in a small panel.
 SCATTER_POINTS = 200
@@ -24,13 +24,19 @@ SCATTER_POINTS = 200
 def curves(run: Probed) -> Rows:
     rows = _curve("drift_tail", "", DRIFT_EDGES, run.means("drift_tail"))
     rows += _curve("imaginary_spread", "", IMAGINARY_EDGES, run.means("imaginary_tail"))
-    for loop in "pq":
-        rows += _curve("boundary_term", loop, IMAGINARY_EDGES, run.limits(partial(inside, loop=loop)))
+    if run.has("residuals"):
+        for loop in "pq":
+            rows += _curve("boundary_term", loop, IMAGINARY_EDGES, run.limits(partial(inside, loop=loop)))
+        for label, by_step in zip(("p", "q", "pq"), run.at_steps(lambda part: part["residuals"]), strict=True):
+            rows += _towards_zero("schwinger_dyson", label, by_step, run)
+    if run.has("within") and (cuts := far_cuts(run)):
+        for name in filter(run.has, CUT_TERMS):
+            places = [BOUNDARY_CUTS[cut] for cut in cuts]
+            rows += _curve("boundary_plateau", name.removeprefix("within_"), places, cut_terms(run, name, cuts))
     if run.has("zero_tail"):
         rows += _curve("zero_distance", "", ZERO_EDGES, run.means("zero_tail"))
-    rows += _curve("sectors", "", (0, 1, -1), run.means("sectors"))
-    for label, by_step in zip(("p", "q", "pq"), run.at_steps(lambda part: part["residuals"]), strict=True):
-        rows += _towards_zero("schwinger_dyson", label, by_step, run)
+    if run.has("sectors"):
+        rows += _curve("sectors", "", (0, 1, -1), run.means("sectors"))
     if run.has("gradients") and run.finest["gradients"].any():
         rows += _towards_zero("temperature", "", run.at_steps(_temperature)[0], run)
     loops = run.finest["scatter"].reshape(-1, 2)

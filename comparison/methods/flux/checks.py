@@ -20,7 +20,7 @@ from flux.schedule import steps_for, turns_for
 from flux.stages import Stage
 from reference import Point
 from reference.events import MISSED
-from reference.observables import MEASURED, Key
+from reference.observables import MEASURED, Key, is_forbidden
 from reference.statuses import Status
 
 # A worm's visits come in bursts of very unequal length. The largest that matter are this many times the usual one.
@@ -56,7 +56,7 @@ def _predictions(point: Point, warm: History) -> dict[Key, Prediction]:
     cluster = (
         1 if by_worm.polyakov else np.clip(_noise(warm["polyakov"]) / (independent or math.inf), 1, LARGEST_CLUSTER)
     )
-    baryon = min(cluster, len(point.model.group.centre))
+    baryon = min(cluster, point.model.group.baryon)
     clusters = dict.fromkeys(("polyakov", "polyakov_conj"), cluster) | {"polyakov_squared": cluster * baryon}
     found = {}
     for key in warm.means(MEASURED).keys() | {Key("density")}:
@@ -67,7 +67,7 @@ def _predictions(point: Point, warm: History) -> dict[Key, Prediction]:
             rest = baryons.events_of_rest(point, *loops, warm[name].mean())
             found[key] = Prediction(_unseen_by_worms(point, warm, key) + rest.unseen(length * turns_for(point.lattice)))
         elif name != "density" or not point.model.is_linear:
-            found[key] = Prediction(0 if _is_forbidden(point, name) else _unseen_by_worms(point, warm, key))
+            found[key] = Prediction(0 if is_forbidden(point, name) else _unseen_by_worms(point, warm, key))
     return found
 
 
@@ -83,11 +83,6 @@ def _with_those_of_variates(predictions: dict[Key, Prediction], quieter: History
                     unseen += abs(coefficients[column]) * predictions[Key(loop)].unseen
             found[key] = Prediction(unseen, error)
     return found
-
-
-def _is_forbidden(point: Point, name: str) -> bool:
-    """Without a field, the centre symmetry leaves only what has as many factors L as L*."""
-    return not point.kappa and (name.startswith("polyakov") or name.endswith(("_p", "_q", "_pp", "_qq")))
 
 
 def _unseen_by_worms(point: Point, warm: History, key: Key) -> float:
@@ -134,7 +129,9 @@ def _barrier(point: Point, warm: History) -> Estimate:
 
 def _by_worm(warm: History) -> Estimators:
     if "by_worm" in warm.data:
-        return Estimators(*warm["by_worm"][0, -1] > 0)
+        stored = list(warm["by_worm"][0, -1] > 0)
+        # Up to `Flux.revision` 3 the density followed the loops.
+        return Estimators._make(stored if len(stored) > 5 else [*stored, False, any(stored[:2])])
     # `Flux.revision` 1 did not record its choice, but it shows in what was measured.
     loops = not warm["zero_mean"][:, :, 1].any()
-    return Estimators(loops, loops, loops, False, "slab_p" not in warm.data)
+    return Estimators(loops, loops, loops, False, "slab_p" not in warm.data, False, loops)

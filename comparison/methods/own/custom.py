@@ -35,7 +35,7 @@ class CustomSampler(Custom):
         advance: `advance(point, state, step, random)`, as `Method.advance`.
     """
 
-    revision = 4
+    revision = 5
 
     def __init__(
         self,
@@ -57,7 +57,7 @@ class CustomSampler(Custom):
 class CustomScheme(Custom, OnGroup):
     """A user's functions inside our Langevin sampler."""
 
-    revision = 3
+    revision = 4
 
     def scheme(self) -> Scheme:
         assert self.user_code
@@ -76,7 +76,7 @@ class CustomLangevin(CustomScheme):
 
     Args:
         name, order, steps, version: As in `Method`.
-        step: `step(angles, drift, dt, noise)` gives the next angles. They are complex, and shaped (2, sites, walkers).
+        step: `step(angles, drift, dt, noise)` gives the next angles. They are complex, shaped (rank, sites, walkers).
             `drift(angles)` is K in dφ = K dt + √2 dW, capped near the poles. `noise()` gives fresh standard normals
             of the same shape, and `noise(lag=1)` gives what the first call gave one step ago.
     """

@@ -55,10 +55,10 @@ def _with_parts_joined(given: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
 def _from_angles(point: Point, given: dict[str, np.ndarray], whole: bool) -> dict[str, np.ndarray]:
     from langevin.external import measure_loops
 
-    angles, volume = given.pop("angles"), point.lattice.volume
-    if angles.size != 2 * volume or len(angles) != 2:
-        raise ValueError(f"advance must give angles shaped (2, {volume}), not {angles.shape}")
+    angles, rank, volume = given.pop("angles"), point.model.group.rank, point.lattice.volume
+    if angles.size != rank * volume or len(angles) != rank:
+        raise ValueError(f"advance must give angles shaped ({rank}, {volume}), not {angles.shape}")
     if given:
         raise ValueError(f"advance must give angles or measurements, but gives angles and {', '.join(given)}")
-    ((_, values),) = measure_loops(point, loops_from_angles(angles.reshape(1, 2, -1)), whole)
+    ((_, values),) = measure_loops(point, loops_from_angles(angles.reshape(1, rank, -1)), whole)
     return {name: value[0] for name, value in values.items()}

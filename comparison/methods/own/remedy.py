@@ -8,7 +8,7 @@ import numbers
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from comparison.methods.langevin import Langevin
+from comparison.methods.langevin import Langevin, OnMatrices
 from comparison.methods.own.custom import CustomScheme
 from reference import InputError
 
@@ -20,7 +20,7 @@ RESERVED = ["drift_tail", "boundary_term", "schwinger_dyson", "imaginary_spread"
 RESERVED += ["temperature", "bounds", "zero_distance", "starts", "unvisited", "combined"]
 
 
-class CustomRemedy(CustomScheme):
+class CustomRemedy(CustomScheme, OnMatrices):
     """`langevin_cooled` with changes of your own, written in JAX. Each function gets one site, with P a 3×3 matrix.
 
     Args:
