@@ -11,8 +11,8 @@ from scipy.linalg import expm
 
 from benchmarks.orders import measure
 from comparison import CustomRemedy, InputError, analyse, load
-from comparison.analysis.statistics.extrapolation import at_zero_strength
 from comparison.analysis.statistics.gamma import Estimate
+from comparison.analysis.statistics.strength import at_zero_strength
 from langevin import matrices
 from langevin.compiler import Complex
 from langevin.noise import Noise
@@ -139,6 +139,26 @@ def test_the_limit_at_zero_strength_covers_the_truth_whatever_the_power(power):
         errors.append(limit.error)
     assert np.abs(pulls).max() < 4.5 and np.mean(np.abs(pulls) < 1) > 0.55
     assert np.median(errors) < 0.03, "a third of the bias at the largest strength"
+
+
+@pytest.mark.parametrize("power, middle", [(0.2, 1), (0.5, 100), (0.9, 0.1)])
+def test_a_sigmoid_gives_the_limit_where_the_bias_levels_off(power, middle):
+    random, strengths = np.random.default_rng(0), np.geomspace(1e-6, 1e6, 7)
+    noisy = 1 + 0.2 / (1 + (middle / strengths) ** power) + 0.002 * random.normal(size=(40, 7))
+    limits = [at_zero_strength({a: Estimate(y, 0.002) for a, y in zip(strengths, own, strict=True)}) for own in noisy]
+    assert all(own.is_ok and abs(own.value - 1) < 4.5 * own.error for own in limits)
+    assert np.median([own.error for own in limits]) < 0.01
+
+
+@pytest.mark.long
+def test_the_kernels_phase_is_chosen_by_the_unitarity_norm(run):
+    """With a real action, only the real kernel keeps the matrices unitary."""
+    done = run(**SINGLE, mu=0, methods=["exact", "langevin_kernel"], kernel_phase=[0.6, 0, -0.3], samples=2400)
+    assert set(done.results.query("method == 'langevin_kernel'").kernel_phase) == {0}
+    norms = done.curves.query("curve == 'kernel_phase' and label == 'unitarity_norm'").set_index("x").y
+    assert norms[0] < 1e-6 < norms[-0.3] < norms[0.6]
+    assert list(done.verdicts.verdict) == ["agrees"]
+    assert analyse(done.folder, report=False).results.equals(done.results)
 
 
 def test_a_fault_at_any_strength_reaches_the_limit():

@@ -59,7 +59,9 @@ class Options:
         Several(between(1e-12, 1e12)), "ALPHA", "the strengths of langevin_stabilised", (0.001, 0.1, 10.0)
     )
     # By default the noise has a fiftieth of its variance off the group. At π/2 the process would no longer relax.
-    kernel_phase: float = setting(between(-1.5, 1.5), "ANGLE", "the phase of the kernel of langevin_kernel", 0.3)
+    kernel_phase: tuple[float, ...] = setting(
+        Several(between(-1.5, 1.5)), "ANGLE", "the phases of the kernel that langevin_kernel chooses from", (0.3,)
+    )
     budget: float | None = None
     samples: int | None = None
 
