@@ -1,6 +1,6 @@
-"""Is flux right where it is the truth? `python -m benchmarks.truth [SECTION ...]`
+"""Is flux right where it is the truth? `python -m benchmarks.truth [PLACE ...]`
 
-On 10³ and 16³ no exact values exist. Runs with independent seeds are set against each other, and against the values
+On 10³ no exact values exist. Runs with independent seeds are set against each other, and against the values
 in tests/data that a program with the original spins gave. The table is for the bulk observables.
 """
 
@@ -28,7 +28,9 @@ PLACES = {
     "disordered": Point("10^3", 0.13, 0.005, 1),
     "ordered": Point("10^3", 0.14, 0.02, 2),
     "weak field": Point("10^3", 0.15, 0.00016, 2),
+    "transition": Point("10^3", 0.1353, 0.005, 1),
 }
+OF_THE_SPINS = {"weak field": "weak_field.csv", "transition": "transition.csv"}
 
 
 def repeated(seeds: Iterable[int], workers: int, **settings: Any) -> list[Run]:
@@ -73,30 +75,19 @@ def _line(place: str, rows: pd.DataFrame, name: str = "") -> str:
 
 
 def main() -> None:
-    sections = ["transition", "phases"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", default=sections, metavar="SECTION", help=", ".join(sections))
-    parser.add_argument("--seeds", type=int, default=20, help="runs at each point (default 20)")
+    parser.add_argument("places", nargs="*", default=PLACES, metavar="PLACE", help=", ".join(PLACES))
+    parser.add_argument("--runs", type=int, default=40, help="at each point (default 40)")
+    parser.add_argument("--seed", type=int, default=0, help="of the first run")
     parser.add_argument("--workers", type=int, default=available_cores())
-    parser.add_argument("--save", type=Path, help="write the rows of flux to this folder")
     options = parser.parse_args()
-    if unknown := set(options.sections) - set(sections):
-        parser.error(f"unknown section {', '.join(unknown)}")
+    if unknown := set(options.places) - set(PLACES):
+        parser.error(f"unknown place {', '.join(unknown)}")
     print("| Where | `ok` | Within 1σ | Largest miss | Largest miss of the spins' values |\n|---|---|---|---|---|")
-    for section in options.sections:
-        if section == "transition":
-            runs = repeated(range(options.seeds), options.workers, judge=DATA / "transition.csv")
-            rows = flux_rows(runs)
-            lines = [_line(f"transition, {name}", own, "transition.csv") for name, own in rows.groupby("lattice")]
-            verdicts = pd.concat([run.verdicts for run in runs])
-            print(*lines, pd.crosstab(verdicts.lattice, verdicts.verdict).to_string(), sep="\n", flush=True)
-        else:
-            scan = [point.columns() for point in PLACES.values()]
-            rows = flux_rows(repeated(range(options.seeds), options.workers, scan=scan, methods="flux"))
-            for place, point in PLACES.items():
-                print(_line(place, rows[rows.tau == point.tau], "weak_field.csv" * (place == "weak field")), flush=True)
-        if options.save:
-            rows.to_csv(options.save / f"{section}.csv", index=False)
+    for place in options.places:
+        seeds = range(options.seed, options.seed + options.runs)
+        runs = repeated(seeds, options.workers, scan=PLACES[place].columns(), methods="flux")
+        print(_line(place, flux_rows(runs), OF_THE_SPINS.get(place, "")), flush=True)
 
 
 if __name__ == "__main__":

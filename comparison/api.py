@@ -11,6 +11,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from comparison import passes
 from comparison.judging.tables import make_tables
 from comparison.methods.base import Simulation
 from comparison.outputs import Run
@@ -98,7 +99,8 @@ def compare(
         manifest.write(folder, resolved, jobs, finished=False)
         run_folder.write_atomically(folder / RESOLVED, as_toml(resolved))
         with progress_display(progress) as show:
-            (campaign := Campaign(pool, slots, cache)).run(resolved, jobs, folder, show, partial(_preload, report))
+            campaign = Campaign(pool, slots, cache)
+            jobs = passes.sample(campaign, resolved, jobs, folder, show, partial(_preload, report))
         noticed = (Notice("", "notice", text) for text in (*too_short, *campaign.notices))
         resolved = replace(resolved, notices=(*resolved.notices, *noticed))
         if executor is None and scheduler is None:

@@ -94,9 +94,8 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
             raise InputError(f"a point has a model, lattice, tau, kappa and mu, but no {', '.join(unknown)}")
         readers = {"lattice": lambda shape: str(Lattice.parse(shape)), "model": str}
         wanted = {name: readers.get(name, partial(coupling, name))(value) for name, value in where.items()}  # type: ignore[operator]
-        matches = [
-            job for job in self._jobs if job.method.name == method and wanted.items() <= job.point.columns().items()
-        ]
+        own = [job for job in self._jobs if job.method.name == method and not job.node]
+        matches = [job for job in own if wanted.items() <= job.point.columns().items()]
         if len(matches) != 1:
             raise InputError(f"{method} ran at {len(matches)} points that match {where}; name exactly one")
         job = matches[0]

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from comparison.planning.files import built_in_names
 from comparison.planning.request import Judged, resolve
 from comparison.planning.study import SETTINGS
-from comparison.settings import Several
+from comparison.settings import Several, switch
 from comparison.storage.folder import require_posix
 from reference import InputError
 from reference.models import DEFAULT
@@ -63,7 +63,9 @@ def parser() -> Parser:
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add = parser.add_argument_group("settings (the points are the product of the first five)").add_argument
     for key, own in SETTINGS.items():
-        if own.flag:
+        if own.check is switch:
+            add(f"--{key}", action=argparse.BooleanOptionalAction, help=own.meaning)
+        elif own.flag:
             flags = [f"--{name.replace('_', '-')}" for name in (key, own.alias) if name]
             text = f"{own.meaning} (default: {own.by_default})" if own.by_default else own.meaning
             add(*flags, metavar=own.flag, help=text, **several if isinstance(own.check, Several) else {})
@@ -128,7 +130,7 @@ def summary(run: Run) -> str:
     if len(wrong := hidden_failures(run.starts, verdicts)):
         lines += ["", "From one start alone, these would have been wrong (starts.csv has every start):"]
         lines += _columns(wrong.head(MOST_LINES), ["start", "verdict", "cause"])
-    lines += _transitions(run)
+    lines += _severity(run) + _transitions(run)
     if count := (run.notices.kind == "notice").sum():
         lines += ["", f"There {'is 1 notice' if count == 1 else f'are {count} notices'}, above and in notices.csv."]
     counts = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.verdict.value_counts().items())
@@ -138,6 +140,17 @@ def summary(run: Run) -> str:
         lines.append(f"UNEXPECTED: {row.method} at {described(dict(row))} is {row.verdict}, expected {row.expected}")
     report = run.folder / "report.html"
     return "\n".join([*lines, f"Report: {report}" if report.exists() else f"Tables: {run.folder}"])
+
+
+def _severity(run: Run) -> list[str]:
+    lines = [
+        f"{described(dict(row))}: log_phase={with_error(row.log_phase, row.log_phase_error)}, "
+        f"pressure={with_error(row.pressure, row.pressure_error)}" + ("" if row.status == "ok" else f" ({row.status})")
+        for _, row in run.severity.head(MOST_LINES).iterrows()
+    ]
+    if more := len(run.severity) - len(lines):
+        lines.append(f"{more} more are in severity.csv.")
+    return ["", *lines] if lines else []
 
 
 def _transitions(run: Run) -> list[str]:

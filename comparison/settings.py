@@ -110,6 +110,13 @@ def one_of(kind: str, choices: Iterable[str], value: Any) -> str:
     return text.name_of(value)
 
 
+def switch(key: str, value: Any) -> bool:
+    """Its flag takes no value, and has an opposite that starts with --no-."""
+    if not isinstance(value, bool):
+        raise InputError(f"{key} must be true or false, but is {value!r}")
+    return value
+
+
 def plain_text(key: str, value: Any) -> str:
     if not isinstance(value, str) or len(value) > 5000:
         raise InputError(f"{key} must be text of at most 5000 characters")

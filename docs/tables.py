@@ -11,6 +11,7 @@ from pathlib import Path
 
 from comparison.judging.verdicts import PRECONDITIONS, RULES
 from comparison.planning.study import SETTINGS
+from comparison.settings import switch
 from reference.statuses import Cause, Status
 
 DOCS = Path(__file__).parent
@@ -21,6 +22,7 @@ def settings() -> Iterable[list[str]]:
     yield ["Key", "Flag", "Meaning", "Default"]
     for key, own in SETTINGS.items():
         flag = f"`--{key.replace('_', '-')} {own.flag}`" if own.flag else ""
+        flag = f"`--{key}`, `--no-{key}`" if own.check is switch else flag
         yield [f"`{key}`" + (f", or `{own.alias}`" if own.alias else ""), flag, own.meaning, own.by_default]
 
 

@@ -202,8 +202,9 @@ def cube(grid: Grid) -> Sums:
         beside = weight * space[a] * space[a:] * ((pair * rest * weight) @ time) / 2
         neighbours[a] += beside.sum(axis=0)
         neighbours[a:] += beside
+    # It has 8 double links in space, and 4 in time.
     sums = _with_neighbours(grid, [Jet(*total) for total in totals], neighbours)
-    return sums._replace(log_scale=np.log(scales) @ [8, 4])
+    return sums._replace(log_scale=float(np.log(scales) @ [8, 4]))
 
 
 def _crossed_faces(a: int, x: Jet, space: Jet, time: Jet, *, face: np.ndarray) -> complex:

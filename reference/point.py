@@ -96,6 +96,11 @@ class Point:
         return action.observables(self, angles)
 
     @property
+    def one_site(self) -> Point:
+        """The same couplings on a single site."""
+        return Point(1, self.tau, self.kappa, self.mu, self.model)
+
+    @property
     def species(self) -> list[Species]:
         """Each quark and its antiquark in turn."""
         return self.model.species(self.model.fugacities(self.kappa, self.mu))

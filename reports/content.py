@@ -9,13 +9,13 @@ import pandas as pd
 
 from reference.observables import BOUNDED
 from reference.point import POINT_COLUMNS
-from reports import criteria, scans, summary, transitions, volumes
+from reports import criteria, scans, severity, summary, transitions, volumes
 from reports.document import About, Block, Tables, bullets, code, figure, heading, paragraph, table
 from reports.figures import diagnostics, observables
 from reports.figures.configuration import draw_configuration
 from reports.figures.style import LABELS, method_styles
 from reports.lines import describe, find_lines
-from reports.rows import DAGGER, SEVERITY, WHERE, cells, named, with_errors, with_pull_status, worst_first
+from reports.rows import DAGGER, WHERE, WORST_FIRST, cells, named, with_errors, with_pull_status, worst_first
 
 # These keep the report of any study to about twenty pages.
 MOST_PANELS, MOST_TRACES, MOST_STUDY_LINES, MOST_NOTICES = 4, 2, 80, 100
@@ -40,6 +40,7 @@ def blocks(tables: Tables, about: About) -> Iterator[Block]:
     yield from _volumes(misses)
     yield from scans.sections(measured, tables, styles, leading)
     yield from transitions.peaks_in_mu(tables["peaks"])
+    yield from severity.section(tables["severity"])
     yield from _starts(tables["starts"])
     yield from _phases(tables["phases"])
     yield from criteria.sections(tables)
@@ -89,7 +90,7 @@ def _starts(starts: pd.DataFrame) -> Iterator[Block]:
         yield paragraph("Every start agrees with the truth at every point.")
         return
     # A point's starts stay together, and the points with a wrong one come first.
-    worst = untrusted.verdict.map(SEVERITY).groupby([untrusted[column] for column in WHERE]).transform("min")
+    worst = untrusted.verdict.map(WORST_FIRST).groupby([untrusted[column] for column in WHERE]).transform("min")
     untrusted = untrusted.loc[worst.sort_values(kind="stable").index]
     shown = untrusted[[*WHERE, "start", "verdict", "cause"]].copy()
     for name in BOUNDED:

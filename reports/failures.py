@@ -15,6 +15,7 @@ from reports.document import Block, Tables, table
 from reports.figures.style import LABELS
 from reports.lines import Line
 from reports.rows import listed, matching
+from reports.severity import span
 
 # A method with large errors agrees with anything. To have cured a bias, it must be this many errors from it.
 APART = 3
@@ -24,6 +25,7 @@ CURE = "langevin_reweighted"
 SECTORS = "it visits the complex Z(3) sectors, and cannot give them their phases"
 ONE_SECTOR = "its chains stay in one Z(3) sector"
 ZEROS = "it meets the zeros of the determinant, where its drift has poles"
+FAR_OUT = "its angles wander far from the real axis"
 ONE_PHASE = "its chains stay in one of two phases"
 
 
@@ -70,11 +72,12 @@ def _why(failure: pd.Series, diagnostics: pd.DataFrame) -> str:
     if failure.cause == "not_ergodic":
         ordered = raised & {"sectors", "unvisited"}
         return ONE_PHASE if failure.phase else ONE_SECTOR if ordered else Cause(failure.cause).meaning
-    return ZEROS if "zero_distance" in raised else SECTORS if "sectors" in raised else Cause(failure.cause).meaning
+    signs = {"zero_distance": ZEROS, "sectors": SECTORS, "imaginary_spread": FAR_OUT}
+    return next((why for name, why in signs.items() if name in raised), Cause(failure.cause).meaning)
 
 
 def _row(line: Line, failed: pd.DataFrame, verdicts: pd.DataFrame, tables: Tables) -> dict[str, str]:
-    method, why = failed.method.iloc[0], failed.why.iloc[0]
+    method, why, severity = failed.method.iloc[0], failed.why.iloc[0], tables["severity"]
     here = verdicts.merge(failed[POINT_COLUMNS])
     alone = tables["starts"].merge(failed[["method", *POINT_COLUMNS, "start"]])
     wrong = wrong_values(here[here.method == method], {**tables, "starts": alone})
@@ -85,6 +88,7 @@ def _row(line: Line, failed: pd.DataFrame, verdicts: pd.DataFrame, tables: Table
         "method": f"{method}, {failed.start.iloc[0]} start" if is_one_start else method,
         "where": f"{line}; " + (positions if line.lattices else f"{line.symbol} = {positions}"),
         "largest miss": _largest_miss(wrong.merge(matching(tables["results"], {"method": method}))),
+        **({"average phase": span(failed[POINT_COLUMNS].merge(severity))} if len(severity) else {}),
         "why": why,
         "what cures it": _cures(here[here.method != method], wrong, tables["results"], why),
     }

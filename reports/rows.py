@@ -15,7 +15,7 @@ from reports.lines import SYMBOLS
 
 WHERE = ["method", "model", "lattice", *COUPLINGS]
 DAGGER = "A dagger marks an error that cannot be trusted."
-SEVERITY = {"disagrees": 0, "inconclusive": 1, "agrees": 2}
+WORST_FIRST = {"disagrees": 0, "inconclusive": 1, "agrees": 2}
 
 
 def matching(table: pd.DataFrame, values: Mapping[Any, Any]) -> pd.DataFrame:
@@ -53,7 +53,7 @@ def listed(parts: list[str]) -> str:
 
 
 def worst_first(verdicts: pd.DataFrame) -> pd.DataFrame:
-    return verdicts.sort_values("verdict", key=lambda column: column.map(SEVERITY), kind="stable")
+    return verdicts.sort_values("verdict", key=lambda column: column.map(WORST_FIRST), kind="stable")
 
 
 def named(rows: pd.DataFrame) -> pd.DataFrame:

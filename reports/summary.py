@@ -11,7 +11,7 @@ import pandas as pd
 from reference.notation import exactly
 from reference.observables import BOUNDED
 from reference.statuses import Cause, hidden_failures
-from reports import scans, transitions, volumes
+from reports import scans, severity, transitions, volumes
 from reports.document import About, Block, Tables, bullets, figure, heading, paragraph
 from reports.failures import failure_table
 from reports.figures import headline
@@ -42,6 +42,7 @@ def first_page(tables: Tables, lines: list[Line], leading: Line | None, styles: 
         return
     lines = [line for line in lines if len(line.of(contenders))]
     yield bullets(_findings(contenders, tables, lines)[:MOST_FIRST] + found[:1])
+    yield from severity.under_verdicts(contenders, tables, lines)
     if leading:
         yield _headline(leading, scans.on_line(leading, tables), styles)
     yield from failure_table(contenders, tables, lines)
@@ -72,7 +73,7 @@ def overview(tables: Tables, lines: list[Line], misses: pd.DataFrame, about: Abo
         yield figure("verdicts", partial(verdict_figures.strips, marks, lines), caption)
     planes = verdict_figures.planes(contenders)
     for number, first in enumerate(range(0, min(len(planes), MOST_MAPS), 12), 1):
-        draw = partial(verdict_figures.maps, marks, tables, planes[first : first + 12])
+        draw = partial(verdict_figures.maps, marks, tables, planes[first : first + 12], about.models)
         yield figure(f"map-{number}", draw, "Verdicts over two couplings.")
     if contenders.method.nunique() > 1:
         yield league(contenders, tables)
@@ -90,6 +91,9 @@ def _headline(line: Line, own: Tables, styles: Styles) -> Block:
     results, verdicts = own["results"], own["verdicts"]
     wrong, wrong_starts = verdicts[verdicts.verdict == "disagrees"], hidden_failures(own["starts"], verdicts)
     compared = results[results.observable.isin(HEADLINE) & results.truth.notna()]
+    # Not one that vanishes by symmetry, unless all do.
+    varies = compared.value.ne(0).groupby(compared.observable).transform("any")
+    compared = compared[varies] if varies.any() else compared
     at_failures = compared.merge(wrong[["method", line.axis]])
     sizes = [at_failures.pull[at_failures.observable == name].abs().sum() for name in HEADLINE]
     for index, name in enumerate(HEADLINE[: len(BOUNDED)]):
@@ -97,7 +101,9 @@ def _headline(line: Line, own: Tables, styles: Styles) -> Block:
         sizes[index] += ((alone[name] - alone.truth).abs() / alone[f"{name}_error"]).sum()
     name = max(filter(set(compared.observable).__contains__, HEADLINE), key=lambda name: sizes[HEADLINE.index(name)])
     draw = partial(headline.comparison, results[results.observable == name], wrong, wrong_starts, line, styles)
-    return figure("headline", draw, f"On {line}. P is the mean of Tr P over the lattice.")
+    return figure(
+        "headline", draw, f"On {line}." + (" P is the mean of Tr P over the lattice." if "polyakov" in name else "")
+    )
 
 
 def _findings(verdicts: pd.DataFrame, tables: Tables, lines: list[Line]) -> list[str]:

@@ -12,10 +12,12 @@ from helpers import action_at
 from flux.weights import counted_weights, site_weights
 from langevin.action import drift_of
 from reference import InputError, Model, Point, Quark, exact
+from reference.models.polynomial import L_STAR, H, L
 from reference.observables import Key
 
 MIXED = Model("mixed", quarks=[Quark(2, 0.5), Quark(charge=-2), Quark(1, 3, 0)], anisotropy=1.5, link_charge=0.4)
-MODELS = ["su3", "su3_det2", Model("stretched", anisotropy=0.5), MIXED]
+CHARGED = Model("charged", "u1", anisotropy=1.5, link_charge=0.4, exponent=H * L, polynomial=1 + H * L_STAR**2)
+MODELS = ["su3", "su3_det2", Model("stretched", anisotropy=0.5), MIXED, "xy", CHARGED]
 
 
 @pytest.fixture(autouse=True)
@@ -25,7 +27,7 @@ def float64():
 
 
 def complex_angles(point):
-    random, shape = np.random.default_rng(0), (2, point.lattice.volume)
+    random, shape = np.random.default_rng(0), (point.model.group.rank, point.lattice.volume)
     return random.uniform(-3, 3, shape) + 0.4j * random.normal(size=shape)
 
 
@@ -99,12 +101,13 @@ def test_the_drift_is_its_gradient(model):
     assert np.allclose(jax.jit(lambda at: drift_of(action_at(point), at))(angles), expected)
 
 
-@pytest.mark.parametrize("model", ["su3", "su3_det4", "z3", MIXED], ids=str)
+@pytest.mark.parametrize("model", ["su3", "su3_det4", "z3", MIXED, "xy"], ids=str)
 @pytest.mark.parametrize("kappa", [0.2, 1 / math.e, 1.5])
 def test_the_flux_weights_are_its_integrals(model, kappa):
     point = Point(1, 0, kappa, 1, model)
     group, species = point.model.group, tuple(point.species)
     angles = torus(160) if group.continuous else np.tile(2 * np.pi / 3 * np.arange(3), (2, 1, 1))
+    angles = angles[: group.rank]
     weight = np.exp(point.log_measure(angles) - point.action(angles))
     (p,), (q,) = np.divide(group.loops(angles, np), group.largest_loop)
     table, counted = site_weights(point, 64), counted_weights(group, species, 64)

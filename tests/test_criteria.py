@@ -9,12 +9,15 @@ from helpers import action_at
 from scipy import stats
 
 from comparison.analysis.diagnostics import diagnose
+from comparison.analysis.diagnostics.criteria import CRITERIA
+from comparison.analysis.diagnostics.probed import Probed
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.judging import scores
 from langevin import action, generator
 from langevin.external import measure_loops
 from reference import Point, site
+from reference.probes import BOUNDARY_CUTS
 from reference.sampling import Chain
 
 OMEGA = np.exp(2j * np.pi / 3)
@@ -51,7 +54,7 @@ def off_the_group(traces, height):
 def test_every_criterion_passes_on_exact_samples_at_zero_mu(model, kappa):
     point = Point(1, 0, kappa, 0, model)
     found = results(point, single_sites(point), ("disordered", "ordered"))
-    assert len(found) == 12 and set(found) == {"pass"}, found
+    assert len(found) == 13 and set(found) == {"pass"}, found
 
 
 def test_the_temperature_reacts_to_samples_that_are_too_hot():
@@ -129,7 +132,7 @@ def test_the_generator_is_that_of_the_angles(model):
         random = np.random.default_rng(0)
         angles = jnp.array(random.uniform(-3, 3, (2, 3)) + 0.3j * random.normal(size=(2, 3)))
         system = action_at(point).without_barriers()
-        at = action.loops_of(angles)
+        at = action.loops_of(point.model.group, angles)
         once = generator.once(system, at, system.fields(at))
         twice = generator.twice(system, at, system.fields(at), once)
         assert np.isclose(twice.q.joined()[0], jax.jit(generated(generated(lambda phi: loops(phi)[1][0])))(angles))
@@ -164,3 +167,15 @@ def test_scores_count_both_kinds_of_failure_with_their_intervals_and_area():
     assert abs(score["roc_area"] - stats.norm.cdf(2**-0.5)) < 4 * score["roc_area_error"] < 0.25
     curve = pd.DataFrame(scores.roc(rows))
     assert np.trapezoid(curve.catch_rate, curve.false_alarm_rate) == pytest.approx(score["roc_area"])
+
+
+def test_a_plateau_of_the_boundary_term_is_told_from_a_term_that_falls():
+    def height(term):
+        random, shape = np.random.default_rng(0), (2, 400, len(BOUNDARY_CUTS))
+        within = np.broadcast_to(1 - np.exp(-2 * np.array(BOUNDARY_CUTS)), shape)
+        data = {"within": within, "within_action": term(np.array(BOUNDARY_CUTS)) + 0.01 * random.normal(size=shape)}
+        run = Probed(Point(1, 0, 0.3, 1), {0: History((Chain("ordered"),) * 2, data, 0)}, None)
+        return CRITERIA["boundary_plateau"].rule.result(CRITERIA["boundary_plateau"].measure(run))
+
+    assert height(lambda cut: np.exp(-2 * cut) - 0.005) == "fail"
+    assert height(lambda cut: np.exp(-2 * cut)) == "pass"

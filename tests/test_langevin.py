@@ -49,8 +49,8 @@ def test_the_flow_is_the_gradient_on_the_group(system, angles):
     metric = jnp.array([[2, -1], [-1, 2]]) / 3
     velocity = -metric @ jax.grad(POINT.action, holomorphic=True)(angles)
     _, (_, dp, dq) = jax.jvp(plain_loops, (angles,), (velocity,))
-    loops = action.loops_of(angles)
-    flow = action.flow(loops, system.fields(loops))
+    loops = action.loops_of(POINT.model.group, angles)
+    flow = action.flow(POINT.model.group, loops, system.fields(loops))
     assert np.allclose(flow.p.joined(), dp)
     assert np.allclose(flow.q.joined(), dq)
     assert np.isclose(system.derivatives(loops, system.fields(loops))[0].joined().sum(), -POINT.action(angles))
@@ -58,7 +58,9 @@ def test_the_flow_is_the_gradient_on_the_group(system, angles):
 
 def test_cardano_finds_the_eigenvalues(system, angles):
     for scaled in (angles, angles.real + 0j, 0.02 * angles):
-        found = eigenvalues.eigenvalues(OptimisationBarrier(jnp.bool_(True)), action.loops_of(scaled))
+        found = eigenvalues.eigenvalues(
+            OptimisationBarrier(jnp.bool_(True)), action.loops_of(POINT.model.group, scaled)
+        )
         distances = np.abs(found[None] - plain_loops(scaled)[0][:, None])
         assert distances.min(axis=1).max() < 2e-5
 
@@ -127,8 +129,8 @@ def test_a_runaway_is_counted_and_leaves_the_other_walkers_alone():
 
 
 def test_a_planted_error_in_the_drift_is_caught(run, monkeypatch, recompiled):
-    def wrong(loops, fields):
-        return action.flow(loops, fields._replace(u=fields.u * 1.03))
+    def wrong(group, loops, fields):
+        return action.flow(group, loops, fields._replace(u=fields.u * 1.03))
 
     monkeypatch.setattr(splitting, "flow", wrong)
     done = run(lattice=4, tau=0.1, kappa=0.02, mu=4, methods=["exact", "langevin"], samples=1200)

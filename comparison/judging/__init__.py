@@ -6,5 +6,6 @@ Read in this order:
     advice      what would change a verdict that is not `agrees`
     starts      the same for the chains of each start alone
     tables      which truth each method is held against, and the rows of the CSV files
+    extension   which runs go on, where a verdict is still open
     scores      how well Langevin's own diagnostics foretold the verdicts
 """

@@ -13,7 +13,7 @@ import numpy as np
 
 from comparison.analysis import traces, transitions
 from comparison.analysis.history import History
-from comparison.analysis.outcome import Outcome, Rows
+from comparison.analysis.outcome import Estimates, Outcome, Rows
 from comparison.analysis.statistics.difference import Difference
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.judging import advice, scores, starts
@@ -23,6 +23,8 @@ from comparison.methods.base import Simulation
 from comparison.planning.plan import Job
 from comparison.planning.study import Study
 from comparison.reading.notices import Notice
+from comparison.severity import routes
+from comparison.severity.nodes import Node
 from comparison.storage import outcomes as saved_outcomes
 from comparison.storage.store import Store
 from comparison.storage.tables import COLUMNS, Tables, table_of
@@ -38,6 +40,32 @@ def make_tables(
     study: Study, jobs: list[Job], folder: Path, failures: Mapping[Simulation, str], call_all: Callable[[list], list]
 ) -> Tables:
     """`call_all` runs the analyses, each of which has one simulation's samples in memory."""
+    rows, notices = rows_of(study, [job for job in jobs if not job.node], folder, failures, call_all)
+    nodes = [job for job in jobs if job.node]
+    rows["severity"], faults = routes.rows(study, node_results(study, nodes, folder, failures, call_all))
+    for notice in (*notices, *faults):
+        log.warning("%s", notice)
+    rows["notices"] = [notice._asdict() for notice in (*study.notices, *notices, *faults)]
+    tables = {name: table_of(name, rows[name]) for name in COLUMNS}
+    labelled = scores.labelled(tables["diagnostics"], tables["verdicts"], tables["starts"])
+    by_start = scores.labelled(tables["start_diagnostics"], tables["starts"])
+    derived = {"scores": scores.scores(labelled), "roc": scores.roc(labelled), "start_scores": scores.scores(by_start)}
+    derived |= transitions.derived(tables, [row["shared_by"] for row in rows["results"]], study.models)
+    return tables | {name: table_of(name, own) for name, own in derived.items()}
+
+
+def node_results(
+    study: Study, nodes: list[Job], folder: Path, failures: Mapping[Simulation, str], call_all: Callable[[list], list]
+) -> dict[Node, Estimates]:
+    """What the severity's runs gave."""
+    analysed = call_all([partial(_outcome, study, job, folder, failures, False) for job in nodes])
+    return {Node(job.node, job.point): outcome.estimates for job, outcome in zip(nodes, analysed, strict=True)}
+
+
+def rows_of(
+    study: Study, jobs: list[Job], folder: Path, failures: Mapping[Simulation, str], call_all: Callable[[list], list]
+) -> tuple[dict[str, Rows], list[Notice]]:
+    """The rows of these jobs, by table, and what their analyses noticed."""
     traced, sharing = len({job.point for job in jobs}) <= MOST_TRACED, Counter(job.simulation for job in jobs)
     analysed = call_all([partial(_outcome, study, job, folder, failures, traced) for job in jobs])
     by_point: dict[str, list[tuple[Job, Outcome]]] = defaultdict(list)
@@ -53,15 +81,7 @@ def make_tables(
                 row["shared_by"] = sharing[job.simulation] if job.simulation else 1
             for table, entries in found.items():
                 rows[table] += [{"method": job.method.name, **job.point.columns(), **entry} for entry in entries]
-    for notice in notices:
-        log.warning("%s", notice)
-    rows["notices"] = [notice._asdict() for notice in (*study.notices, *notices)]
-    tables = {name: table_of(name, rows[name]) for name in COLUMNS}
-    labelled = scores.labelled(tables["diagnostics"], tables["verdicts"], tables["starts"])
-    by_start = scores.labelled(tables["start_diagnostics"], tables["starts"])
-    derived = {"scores": scores.scores(labelled), "roc": scores.roc(labelled), "start_scores": scores.scores(by_start)}
-    derived |= transitions.derived(tables, [row["shared_by"] for row in rows["results"]], study.models)
-    return tables | {name: table_of(name, own) for name, own in derived.items()}
+    return rows, list(notices)
 
 
 def _outcome(study: Study, job: Job, folder: Path, failures: Mapping[Simulation, str], traced: bool) -> Outcome:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -38,7 +39,7 @@ class Exact(Method):
         return Quadrature.chains
 
     def sampler(self, point: Point) -> Quadrature:
-        return Quadrature(point)
+        return Quadrature(point, exact.solve)
 
     def measured_at(self, point: Point, history: History) -> History:
         """With `values` and `errors`, in the order of results.csv."""
@@ -55,16 +56,36 @@ class Exact(Method):
         return Outcome(estimates, tables={"masses": [estimate_row(*each) for each in connected.items()]})
 
 
+class ExactPressure(Exact):
+    """ln Z/V, and the same for the modulus of the weight."""
+
+    name = "exact_pressure"
+    revision = 1
+
+    def sampler(self, point: Point) -> Quadrature:
+        return Quadrature(point, exact.pressures)
+
+    def analyse(self, point: Point, history: History) -> Outcome:
+        keys = exact.PRESSURE, exact.QUENCHED_PRESSURE
+        outcome = Outcome(
+            {key: Estimate(history[f"value_{key}"].item(), history[f"error_{key}"].item()) for key in keys}
+        )
+        if not history["converged"].all():
+            outcome.flag(Status.UNCONVERGED, "the finest grid is too coarse")
+        return outcome
+
+
 @dataclass
 class Quadrature:
     point: Point
+    solve: Callable[[Point], exact.Solution]
     chains = [Chain("none")]
 
     def start(self, seed: np.random.SeedSequence) -> State:
         return {}
 
     def advance(self, state: State) -> tuple[State, Measurements]:
-        values, errors, converged = exact.solve(self.point)
+        values, errors, converged = self.solve(self.point)
         measured: dict[str, list] = {"converged": [converged]}
         for key in values:
             for kind, numbers in (("value", values), ("error", errors)):

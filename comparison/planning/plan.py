@@ -16,7 +16,11 @@ from reference.errors import log
 
 @dataclass(frozen=True)
 class Job:
-    """Sampling ends at `seconds` of CPU time or `samples` measurements; the other is infinite."""
+    """Sampling ends at `seconds` of CPU time or `samples` measurements; the other is infinite.
+
+    While its verdict is open it may go on to `most_seconds`. `node` is set for one that only serves the severity,
+    which makes `fewest_samples` whatever its budget.
+    """
 
     method: Method
     point: Point
@@ -24,6 +28,9 @@ class Job:
     seconds: float
     samples: float
     expect: str | None
+    most_seconds: float = 0
+    node: str = ""
+    fewest_samples: int = 0
 
 
 def plan(study: Study) -> list[Job]:
@@ -45,11 +52,9 @@ def plan(study: Study) -> list[Job]:
                 else:
                     here.append(method)
             for method in here:
-                limits, key = (
-                    (scan.budget or math.inf, scan.samples or math.inf),
-                    (method.name, point, point.model.name),
-                )
-                job = Job(method, point, _simulation(method, point), *limits, _expectation(scan, method, here))
+                key, expect = (method.name, point, point.model.name), _expectation(scan, method, here)
+                limits = scan.budget or math.inf, scan.samples or math.inf
+                job = Job(method, point, _simulation(method, point), *limits, expect, scan.max_budget or 0)
                 jobs[key] = _merged(jobs.get(key, job), job)
     used = {name for name, *_ in jobs}
     for name, refusal in refusals.items():
@@ -93,8 +98,10 @@ def _pooled(jobs: list[Job]) -> list[Job]:
     for by_point in alike.values():
         for method, points in next(iter(by_point.values())).method.pooled(list(by_point)):
             for job in map(by_point.__getitem__, points if len(points) > 1 else ()):
-                simulation, seconds = _simulation(method, job.point), len(points) * job.seconds
-                pooled[id(job)] = replace(job, method=method, simulation=simulation, seconds=seconds)
+                own = replace(job, method=method, simulation=_simulation(method, job.point))
+                pooled[id(job)] = replace(
+                    own, seconds=len(points) * job.seconds, most_seconds=len(points) * job.most_seconds
+                )
     return [pooled.get(id(job), job) for job in jobs]
 
 
@@ -118,7 +125,9 @@ def _merged(first: Job, second: Job) -> Job:
     if first.expect and second.expect and first.expect != second.expect:
         raise InputError(f"two scans expect different verdicts of {first.method.name} at {first.point}")
     larger = max(first, second, key=lambda job: (job.seconds, job.samples))
-    return replace(larger, expect=first.expect or second.expect)
+    return replace(
+        larger, expect=first.expect or second.expect, most_seconds=max(first.most_seconds, second.most_seconds)
+    )
 
 
 def _check_expectations(study: Study, jobs: list[Job]) -> None:

@@ -21,6 +21,7 @@ from comparison.settings import (
     plain_text,
     setting,
     settings_of,
+    switch,
     whole_number,
 )
 from reference import InputError, Lattice, Model, Point
@@ -91,6 +92,9 @@ class Scan:
         whole_number(1, 10**9), "N", "measurements in place of a budget; the seed then fixes every number"
     )
     expect: str | dict[str, str] | None = setting(_expect, "", "a verdict, or a table of verdicts by method")
+    max_budget: float | None = setting(
+        between(1e-3, 1e7), "SECONDS", "go on past the budget where a verdict is still open, up to this CPU time"
+    )
 
     @property
     def points(self) -> list[Point]:
@@ -105,12 +109,13 @@ class Study(Options):
     `models` has those of its models that are not built in. `notices` say how the input was read.
     """
 
-    scan: tuple[Scan, ...] = setting(_scans, "", "tables headed [[scan]], each with keys from lattice to expect")
+    scan: tuple[Scan, ...] = setting(_scans, "", "tables headed [[scan]], each with keys from lattice to max_budget")
     models: Mapping[str, Model] = setting(_models, "", "your own models, as tables headed [models.NAME]")
     title: str = setting(plain_text, "", "the report's title", "")
     description: str = setting(plain_text, "", "plain text for the report", "")
     seed: int = setting(whole_number(0, 2**128), "N", "a whole number that fixes all random numbers", 0)
     tolerance: float = setting(between(1e-12, 1e3), "BOUND", "the largest difference that agrees may leave open", 0.05)
+    severity: bool = setting(switch, "", "measure ln(Z/Z_pq) and the pressure at each point", False, "off")
     notices: tuple[Notice, ...] = ()
 
     @classmethod
@@ -127,6 +132,10 @@ class Study(Options):
                 merged |= {key: value for key, value in layer.items() if key in SCAN_KEYS}
             if missing := [key for key in REQUIRED if key not in merged]:
                 raise InputError(f"the study gives no {', '.join(missing)}; it needs all of {', '.join(REQUIRED)}")
+            if merged.get("samples") and merged.get("max_budget"):
+                if "samples" not in overrides or "max_budget" in overrides:
+                    raise InputError("max_budget goes with a budget, not with samples")
+                del merged["max_budget"]
             merged["model"] = tuple(model_named(name, defined) for name in merged.get("model", [DEFAULT]))
             scans.append(Scan(**merged))
         if (count := sum(math.prod(len(getattr(scan, key)) for key in POINT_COLUMNS) for scan in scans)) > MAX_POINTS:

@@ -47,16 +47,16 @@ class Campaign:
         study: Study,
         jobs: list[Job],
         folder: Path,
-        show: Callable[[float], None],
-        meanwhile: Callable[[], object],
+        show: Callable[[float], None] | None = None,
+        meanwhile: Callable[[], object] = tuple,
     ) -> None:
-        """`show` is told the fraction done. `meanwhile` is called once, while the workers start."""
+        """In the first pass, `show` is told the fraction done. `meanwhile` is called once, while the workers start."""
         sharing: dict[Simulation, list[Job]] = {}
         for job in jobs:
-            if job.simulation:
+            if job.simulation and job.simulation not in self.failures:
                 sharing.setdefault(job.simulation, []).append(job)
         tasks = [Task(Store.of(folder, own, study.seed), sharing[own], study.precision, self.cache) for own in sharing]
-        if stored := sum(task.progress.rounds > 0 for task in tasks):
+        if show and (stored := sum(task.progress.rounds > 0 for task in tasks)):
             log.info("Going on from the samples stored for %d of %d simulations.", stored, len(tasks))
         # Simulations that share their compiled code run one after another.
         self._waiting.extend(task for task in sorted(tasks, key=_code_of) if task.fraction < 1)
@@ -67,7 +67,8 @@ class Campaign:
                 self._collect()
                 self._fill()
                 unfinished = len(self._waiting) + sum(1 - task.fraction for task in self._running)
-                show(1 - unfinished / len(tasks))
+                if show:
+                    show(1 - unfinished / len(tasks))
         finally:
             for task, futures in self._running.items():
                 for future in futures:

@@ -31,8 +31,8 @@ class Task:
 
     def __init__(self, store: Store, jobs: list[Job], precision: float | None, cache: bool) -> None:
         self.store, self.jobs, self.precision, self.cache = store, jobs, precision, cache
-        self.seconds = max(job.seconds for job in jobs)
-        self.samples = max(job.samples for job in jobs if job.seconds == self.seconds)
+        self._budget, self._fewest = max(job.seconds for job in jobs), max(job.fewest_samples for job in jobs)
+        self.samples = max(job.samples for job in jobs if job.seconds == self._budget)
         self.progress = store.progress()
         self.state: State | None = None
         self.deaths, self.is_divisible = 0, bool(store.simulation.costs)
@@ -41,6 +41,12 @@ class Task:
         # The CPU time of a round of late, the rounds that it was timed on, and the rounds asked of each piece.
         self._round_seconds, self._timed, self._asked = 0.0, 0, 0
         self._pieces, self._meets_often = 1, False
+
+    @property
+    def seconds(self) -> float:
+        """The budget, or the time that the fewest samples will take."""
+        rounds, spent, chains = self.progress
+        return max(self._budget, spent * self._fewest / (rounds * chains) if rounds else 0)
 
     @property
     def fraction(self) -> float:

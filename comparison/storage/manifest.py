@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from comparison.methods.own.stored import Stored
 from comparison.planning.plan import Job, plan
 from comparison.planning.study import SETTINGS, Study
 from comparison.reading.notices import Notice
+from comparison.severity.nodes import Node
 from comparison.storage.folder import FORMAT_VERSION, check_version, versions, write_atomically
 from comparison.storage.store import Store
 from comparison.storage.tables import CHECKSUMS
@@ -36,6 +38,7 @@ class Manifest(NamedTuple):
 def write(folder: Path, study: Study, jobs: list[Job], finished: bool) -> None:
     manifest = {"format_version": FORMAT_VERSION, "finished": finished, "versions": versions()}
     manifest |= _content(folder, study, jobs) | {"notices": study.notices}
+    manifest["nodes"] = [_described_node(job) for job in jobs if job.node]
     for method in _own_methods(study, jobs) if not finished else ():
         for name, content in method.attachments().items():
             (folder / "samples").mkdir(exist_ok=True)
@@ -53,7 +56,7 @@ def is_of(folder: Path, study: Study, jobs: list[Job]) -> bool:
 
 def _own_methods(study: Study, jobs: list[Job]) -> list[Method]:
     """As they were planned, with the digests of their code."""
-    planned = {job.method.name: job.method for job in jobs}
+    planned = {job.method.name: job.method for job in jobs if not job.node}
     return [planned[method.name] for method in study.own_methods()]
 
 
@@ -67,12 +70,18 @@ def _content(folder: Path, study: Study, jobs: list[Job]) -> dict[str, Any]:
         is_elsewhere = job.method.user_code and (simulation.sampler, simulation.point) != (job.method.name, job.point)
         return entry | {"sampled_by": simulation.sampler, "at": simulation.point.columns()} if is_elsewhere else entry
 
-    listed = [job for job in jobs if job.simulation or job.method.user_code]
+    listed = [job for job in jobs if (job.simulation or job.method.user_code) and not job.node]
     return {
         "study": study.settings(),
         "own_methods": [method.description() for method in _own_methods(study, jobs)],
         "simulations": [{"method": job.method.name, **job.point.columns(), **sampled(job)} for job in listed],
     }
+
+
+def _described_node(job: Job) -> dict[str, Any]:
+    assert job.simulation
+    samples = job.samples if math.isfinite(job.samples) else None
+    return {"node": job.node, "at": job.point.columns(), "settings": job.simulation.settings, "samples": samples}
 
 
 def read(folder: Path) -> Manifest:
@@ -88,6 +97,11 @@ def read(folder: Path) -> Manifest:
             jobs.append(_as_stored(job, entry))
         elif not job.simulation:
             jobs.append(job)
+    models = {model.name: model for scan in study.scan for model in scan.model}
+    for entry in manifest.get("nodes", []):
+        point = Point(**entry["at"] | {"model": models[entry["at"]["model"]]})
+        job = Node(entry["node"], point).job(study.options(study.scan[0]))
+        jobs.append(_as_stored(replace(job, samples=entry["samples"] or math.inf), entry))
     return Manifest(study, jobs, manifest["finished"], manifest["format_version"])
 
 

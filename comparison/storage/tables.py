@@ -38,7 +38,7 @@ _FIT = ["statistical", "systematic", "chi_squared", "dof"]
 COLUMNS = {
     "results": [*WHERE, *VALUE, "tau_int", "status", "cpu_seconds", "r_hat", "samples", *COMPARED, "note"]
     + ["warm_up", "replicas", "protected_share", "runaway_share", "average_phase", "average_phase_error"]
-    + ["round_trips", "reference_kappa", "overlap", "model"],
+    + ["round_trips", "reference_kappa", "overlap", "model", "kernel_phase"],
     "verdicts": [*WHERE, "verdict", "reason", "truth_method", *_SIZES, "expected", "cpu_seconds", "shared_by"]
     + [*EXPLAINED, "model", "advice"],
     "starts": [*WHERE, "start", "verdict", "reason", *EXPLAINED, *_SIZES, *_with_errors(*BOUNDED)]
@@ -67,6 +67,7 @@ COLUMNS = {
     + ["slope", "correction", "power", "model"],
     "phase_lines": ["method", "kappa", "mu", "tau", "tau_error", "transition", "source", "lattices", "model"],
     "histories": [*WHERE, "observable", "kind", "start", "x", "y", "label", "model"],
+    "severity": ["model", "lattice", *COUPLINGS, *_with_errors("log_phase", "pressure"), "status"],
 }
 # Every release has written these.
 FIRST_TABLES = {"results", "verdicts", "steps", "masses", "diagnostics", "scores", "curves", "slices", "peaks"}

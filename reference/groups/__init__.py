@@ -33,6 +33,7 @@ class Group(ABC):
         centre: The phases by which all loops can be multiplied at once, without changing the measure or the links.
         has_baryons: False if any phase will do, so that quarks alone never make a singlet. `centre` is then a few.
         casimir: C in ∇²L = -C·L. Langevin runs on a group that has it, and then needs `metric` and `drift` too.
+        beta: The literature's β over τ, if figures should show that too.
         determinant: det(1 + hP), if the group has static quarks.
         link_gaps: By dimension, the jump in the mean number of flux units on a site's links at a first-order
             transition in τ. A dimension with no such transition is left out.
@@ -45,7 +46,7 @@ class Group(ABC):
     continuous: bool
     centre: np.ndarray
     has_baryons = True
-    casimir = 0.0
+    casimir = beta = 0.0
     determinant: Polynomial | None = None
     link_gaps: Mapping[int, float] = {}
     mean_field_excess = 1.0

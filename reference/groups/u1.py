@@ -11,7 +11,7 @@ from reference.groups import Group
 
 class U1(Group):
     name, largest_loop, rank, continuous = "u1", 1, 1, True
-    has_baryons, casimir = False, 1.0
+    has_baryons, casimir, beta = False, 1.0, 2.0
     # These are enough to average away one factor L or two.
     centre = np.exp(2j * np.pi / 3 * np.arange(3))
 

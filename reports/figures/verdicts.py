@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from functools import partial
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from reference import Lattice
+from reference import Lattice, Model
+from reference.models import named
 from reference.peaks import find_peak
 from reference.point import POINT_COLUMNS
 from reference.statuses import hidden_failures
@@ -57,7 +61,12 @@ def planes(verdicts: pd.DataFrame) -> list[tuple[dict, str, str]]:
     return found
 
 
-def maps(verdicts: pd.DataFrame, tables: Tables, shown: list[tuple[dict, str, str]]) -> Figure:
+def maps(
+    verdicts: pd.DataFrame,
+    tables: Tables,
+    shown: list[tuple[dict, str, str]],
+    models: Mapping[str, Model] | None = None,
+) -> Figure:
     """Over the phase diagram where the tables have it, and otherwise with the peaks of the true susceptibility."""
     columns = min(3, len(shown)) if len(shown) != 4 else 2
     height = math.ceil(len(shown) / columns)
@@ -78,6 +87,9 @@ def maps(verdicts: pd.DataFrame, tables: Tables, shown: list[tuple[dict, str, st
         if rows[y].min() > 0 and rows[y].max() > 10 * rows[y].min():
             plain_log_axis(axes, "y")
         axes.set(xlabel=SYMBOLS[x], ylabel=SYMBOLS[y])
+        if y == "tau" and (beta := named(fixed["model"], models).group.beta):
+            scales = partial(np.multiply, beta), partial(np.multiply, 1 / beta)
+            axes.secondary_yaxis("right", functions=scales).set_ylabel(f"β = {beta:g}τ")
         axes.margins(0.08)
         axes.set_title(f"{shortened(fixed['method'])}\n{describe(fixed)}", fontsize=8)
     legend(figure, entries)

@@ -1,0 +1,137 @@
+"""The XY model, and with it the group U(1)."""
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_right
+from scipy import special
+
+from comparison import CustomSampler, InputError
+from comparison.analysis.statistics.gamma import estimate
+from comparison.methods.langevin import Langevin
+from langevin.compiler import unit_phase
+from langevin.sampler import Sampler
+from reference import Model, Point, exact
+from reference.observables import Key
+from reference.point import POINT_COLUMNS
+from reference.sampling import Chain
+
+
+@pytest.fixture(scope="module")
+def independent(data):
+    return pd.read_csv(data / "xy.csv", dtype={"lattice": str})
+
+
+def test_exact_reproduces_the_independent_values(independent):
+    for where, rows in independent.query("method == 'exact' and observable != 'log_phase'").groupby(POINT_COLUMNS):
+        values = exact.solve(Point(*where)).values
+        assert all(abs(values[Key(row.observable)] - row.value) < row.error for row in rows.itertuples())
+
+
+def test_a_ring_is_a_sum_of_bessel_functions():
+    """Without a field, all links carry the same net flux k."""
+    k = np.arange(-30, 31)
+    weights = (special.iv(k, 2 * 0.7) * np.exp(1.3 * k)) ** 9
+    point = Point(9, 0.7, 0, 1.3, "xy")
+    assert exact.solve(point).values[Key("density")] == pytest.approx(k @ weights / weights.sum(), abs=1e-7)
+    assert exact.pressures(point).values[exact.PRESSURE] == pytest.approx(np.log(weights.sum()) / 9, abs=1e-7)
+
+
+@pytest.mark.parametrize("tau, kappa, mu", [(0.3, 0.1, 0.8), (0.8, 0, 0.7), (0.1, 0, 0.5)])
+def test_flux_and_reweighting_are_right_on_a_ring(run, tau, kappa, mu):
+    methods = ["exact", "flux", "reweighting"]
+    done = run(model="xy", lattice=6, tau=tau, kappa=kappa, mu=mu, methods=methods, samples=400)
+    for method in methods[1:]:
+        assert_right(done.results, method)
+    assert done.results.query("observable in ('energy', 'density')").error.max() < 0.01
+
+
+@pytest.mark.long
+def test_flux_matches_an_independent_worm_on_a_cube(run, independent):
+    given = independent.query("method == 'worm'")
+    done = run(scan=given[POINT_COLUMNS].drop_duplicates().to_dict("records"), methods="flux", samples=800)
+    rows = done.results.merge(given, on=[*POINT_COLUMNS, "observable"])
+    assert len(rows) == len(given) and set(rows.status) == {"ok"}
+    assert ((rows.value_x - rows.value_y).abs() < 4.5 * np.hypot(rows.error_x, rows.error_y)).all()
+    assert rows.error_x.max() < 0.003
+
+
+@pytest.mark.long
+def test_langevin_misses_the_silver_blaze_and_is_right_in_the_ordered_phase(run):
+    done = run(model="xy", lattice="6^3", tau=[0.1, 0.4], kappa=0, mu=0.7, samples=1200)
+    assert list(done.verdicts.verdict) == ["disagrees", "agrees"]
+    true, wrong = (
+        done.results.query("tau == 0.1 and observable == 'density'").set_index("method").loc[name]
+        for name in ("flux", "langevin")
+    )
+    assert abs(true.value) + 4 * true.error < 0.002 < wrong.value / 5
+    assert list(done.diagnostics.query("diagnostic == 'drift_tail'").result) == ["fail", "pass"]
+    assert not {"sectors", "unvisited", "boundary_term"} & set(done.diagnostics.diagnostic)
+
+
+@pytest.mark.long
+def test_every_scheme_in_the_angles_is_right_in_a_strong_field(run):
+    methods = ["exact", "langevin", "langevin_euler", "langevin_sra1"]
+    done = run(model="xy", lattice=4, tau=0.3, kappa=3, mu=0.5, methods=methods, samples=800)
+    assert list(done.verdicts.verdict) == ["agrees"] * 3, done.verdicts.reason.tolist()
+    assert done.verdicts.bound.max() < 0.03
+    assert "fail" not in set(done.diagnostics.query("diagnostic in ('temperature', 'schwinger_dyson')").result)
+
+
+@pytest.mark.long
+def test_the_adaptive_scheme_has_the_order_that_its_extrapolation_assumes():
+    point, method = Point(4, 0.5, 1, 0, "xy"), Langevin()
+    walkers = Sampler(point, method.scheme(), [Chain("ordered", 0.06), Chain("ordered", 0.12)])
+    state, energies = walkers.start(np.random.SeedSequence(0)), []
+    for _ in range(8000):
+        state, measured = walkers.advance(state)
+        energies.append(measured["energy"])
+    fine, coarse = (estimate([series[10:]]) for series in np.transpose(energies))
+    truth = exact.solve(point).values[Key("energy")]
+    order = np.log2((coarse.value - truth) / (fine.value - truth))
+    error = np.hypot(fine.error / (fine.value - truth), coarse.error / (coarse.value - truth)) / np.log(2)
+    assert 4 * error < method.bias.uncertainty, "the test is as sharp as the claim"
+    assert abs(order - method.bias.power) < method.bias.uncertainty
+
+
+def test_the_vectorised_phase_is_the_exponential():
+    angles = np.random.default_rng(0).uniform(-1e3, 1e3, 1000)
+    with jax.enable_x64(True):
+        assert np.abs(unit_phase(jax.numpy.array(angles)).joined() - np.exp(1j * angles)).max() < 1e-10
+
+
+def test_a_users_angles_are_measured_from_a_sampler_and_from_a_file(run, tmp_path):
+    def advance(point, state, step, random):
+        return state, random.vonmises(0, 2 * point.kappa, (1, 1))
+
+    where = {"model": "xy", "lattice": 1, "tau": 0, "kappa": 1.5, "mu": 0}
+    own = CustomSampler("direct", lambda point, angles, random: angles, advance)
+    angles = np.random.default_rng(0).vonmises(0, 3, 3000)
+    np.savez(tmp_path / "mine.npz", angles=angles.reshape(-1, 1, 1))
+    pd.DataFrame({"sweep": range(len(angles)), "phi1": angles}).to_csv(tmp_path / "mine.csv", index=False)
+    files = [run(**where, judge=tmp_path / name, tolerance=0.1) for name in ("mine.npz", "mine.csv")]
+    for done in (run(**where, methods=["exact", own], samples=3000, tolerance=0.1), *files):
+        assert list(done.verdicts.verdict) == ["agrees"]
+
+
+@pytest.mark.parametrize("model, columns", [("xy", ["phi1", "phi2"]), ("su3", ["phi1"])])
+def test_the_angles_of_another_group_are_refused(run, tmp_path, model, columns):
+    table = pd.DataFrame(np.random.default_rng(0).random((50, len(columns))), columns=columns)
+    table.rename_axis("sweep").to_csv(tmp_path / "mine.csv")
+    with pytest.raises(InputError, match="one angle|needs phi1, phi2"):
+        run(judge=tmp_path / "mine.csv", model=model, lattice=1, tau=0, kappa=1, mu=0)
+
+
+@pytest.mark.parametrize("method, reason", [("langevin_cooled", "3×3 matrices"), ("taylor", "only in a factor")])
+def test_a_method_that_does_not_apply_says_why(run, method, reason):
+    with pytest.raises(InputError, match=reason):
+        run(model="xy", lattice=4, tau=0.1, kappa=0, mu=1, methods=method)
+
+
+def test_charged_quarks_on_u1_have_no_density(run):
+    """A common imaginary shift of all angles takes μ out of the action."""
+    done = run(model=Model("own", "u1"), lattice=6, tau=0.2, kappa=0.05, mu=1, methods=["exact", "flux"], samples=400)
+    assert list(done.verdicts.verdict) == ["agrees"]
+    assert_right(done.results.query("observable in ('polyakov', 'polyakov_conj', 'energy')"))
+    assert abs(done.results.query("observable == 'density'").truth.max()) < 1e-9
