@@ -160,6 +160,8 @@ def _transitions(run: Run) -> list[str]:
         f"tau={with_error(row.tau, row.tau_error)}, at infinite volume"
         for _, row in run.scaling.iterrows()
     ]
+    for _, row in run.phase_lines[run.phase_lines.source == "crossing"].iterrows():
+        lines.append(f"{row.model}, kappa=0, mu=0: the mass vanishes at tau={with_error(row.tau, row.tau_error)}")
     for _, row in run.end_points.iterrows():
         place = ", ".join(f"{name}={with_error(row[name], row[f'{name}_error'])}" for name in COUPLINGS)
         lines.append(f"{row.model}: end point at {place}")

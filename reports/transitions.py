@@ -32,6 +32,10 @@ def sentences(tables: Tables) -> list[str]:
         f"{with_error(row.tau, row.tau_error)}."
         for _, row in limits.iterrows()
     ]
+    for _, row in matching(tables["phase_lines"], {"source": "crossing"}).head(MOST_FIGURES).iterrows():
+        found.append(
+            f"At {describe(row[SAME].to_dict())}, the mass vanishes at τ = {with_error(row.tau, row.tau_error)}."
+        )
     for _, end in tables["end_points"].head(MOST_END_POINTS).iterrows():
         fixed, symbol = ("mu", "κ") if end.along == "kappa" else ("kappa", "μ")
         found.append(
@@ -67,6 +71,8 @@ def _diagram(tables: Tables, about: About) -> Iterator[Block]:
             f"The transition of {whose['model']} from {whose['method']}: at infinite volume where three lattices ran, "
             "and otherwise on the largest. A crossover is placed at the peak of the heat capacity or the nearest zero."
         )
+        if (own.source == "mass").any():
+            caption = f"The onset of {whose['model']} at zero temperature, where μ reaches the mass from flux at μ = 0."
         yield figure(f"phase-diagram-{number}", partial(figures.phase_diagram, own, matching(ends, whose)), caption)
     if len(ends):
         shown = ends[["model"]].assign(**{name: with_errors(ends, name) for name in ("kappa", "mu", "tau")})

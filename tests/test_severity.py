@@ -59,12 +59,14 @@ def test_the_quadrature_covers_a_smooth_function(end):
     assert abs(found.value - (math.cosh(end) - 1)) < found.error < 0.01
 
 
-@pytest.mark.parametrize("places, within", [(np.arange(8) / 2, 2.1), ([0, 0.5, 0.9, 1, 2.5, 2.6, 3, 3.5], 3)])
-def test_the_quadrature_covers_a_jump_wherever_it_lies(places, within):
-    """Two errors are derived for even nodes. Uneven ones do a little worse."""
-    for jump in np.arange(0.51, 3, 0.02):
-        found = integral(nodes_of(lambda x, jump=jump: float(x > jump), places), 3).estimate
-        assert abs(found.value - (3 - jump)) < within * found.error < 1.5
+@pytest.mark.parametrize("is_odd", [False, True])
+@pytest.mark.parametrize("places", [np.arange(8) / 2, [0, 0.5, 0.9, 1, 2.5, 2.6, 3, 3.5]], ids=["even", "uneven"])
+def test_the_quadrature_covers_a_jump_wherever_it_lies(places, is_odd):
+    for jump in np.arange(0.01, 3, 0.02):
+        found = integral(nodes_of(lambda x, jump=jump: float(x > jump), places), 3, is_odd).estimate
+        assert abs(found.value - (3 - jump)) < 3 * found.error < 1.5
+        sloped = integral(nodes_of(lambda x, jump=jump: x + 0.1 * (x > jump), places), 3, is_odd).estimate
+        assert abs(sloped.value - 4.5 - 0.1 * (3 - jump)) < 3 * sloped.error
 
 
 def test_the_quadratures_error_is_about_the_noise_where_that_is_all():

@@ -1,5 +1,7 @@
 """The XY model, and with it the group U(1)."""
 
+import itertools
+
 import jax
 import numpy as np
 import pandas as pd
@@ -9,6 +11,7 @@ from scipy import special
 
 from comparison import CustomSampler, InputError
 from comparison.analysis.statistics.gamma import estimate
+from comparison.analysis.transitions import gaps
 from comparison.methods.langevin import Langevin
 from langevin.compiler import unit_phase
 from langevin.sampler import Sampler
@@ -135,3 +138,20 @@ def test_charged_quarks_on_u1_have_no_density(run):
     assert list(done.verdicts.verdict) == ["agrees"]
     assert_right(done.results.query("observable in ('polyakov', 'polyakov_conj', 'energy')"))
     assert abs(done.results.query("observable == 'density'").truth.max()) < 1e-9
+
+
+def test_the_phase_boundary_follows_from_made_up_masses():
+    random, rows = np.random.default_rng(0), []
+    for extent, tau in itertools.product([8, 12, 16], [0.222, 0.225, 0.228, 0.231]):
+        rows.append((extent, tau, 1.7 * np.exp(-2.5 * (tau - 0.2271) * extent**1.49) / extent))
+    rows += [(8, 0.1, 1.8), (8, 0.15, 1.05), (16, 0.15, 1.0), (8, 0.2, 0.45)]
+    masses = pd.DataFrame(rows, columns=["extent", "tau", "value"]).assign(error=lambda own: own.value / 200)
+    masses = masses.assign(lattice=masses.extent.map("{0}x{0}x{0}".format), distance=masses.extent // 4)
+    masses = masses.assign(method="flux", observable="mass_pq", status="ok", kappa=0, mu=0, model="xy")
+    masses["value"] += random.normal(0, masses.error)
+    lines = pd.DataFrame(gaps.phase_lines(masses, {}))
+    critical = lines.query("source == 'crossing'").iloc[0]
+    assert abs(critical.tau - 0.2271) < 4 * critical.tau_error < 0.004
+    onsets = lines.query("source == 'mass'")
+    assert list(onsets.tau) == [0.1, 0.15] and list(onsets.mu) == pytest.approx([1.8, 1.0], rel=0.02)
+    assert gaps.phase_lines(masses.assign(model="su3"), {}) == []

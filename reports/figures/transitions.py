@@ -137,10 +137,10 @@ def phase_diagram(lines: pd.DataFrame, ends: pd.DataFrame) -> Figure:
 
 
 def phase_line(axes: Axes, rows: pd.DataFrame, ends: pd.DataFrame, colour: Any, span: tuple[float, float]) -> Styles:
-    """At one κ, and returns its entries for a legend. Without a field the line covers the whole `span` of μ."""
+    """At one κ, and returns its legend's entries. A single point without a field holds for the whole `span` of μ."""
     rows = rows.sort_values("mu")
     points = [(row.mu, row.tau, str(row.transition).replace("_", " ")) for row in rows.itertuples()]
-    if not rows.kappa.any():
+    if len(rows) == 1 and not rows.kappa.any():
         points = [(mu, *points[0][1:]) for mu in span]
     entries: Styles = {}
     for _, end in ends[ends.along == "mu"].head(1).iterrows():

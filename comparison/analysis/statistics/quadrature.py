@@ -1,11 +1,11 @@
 """The integral of a monotone function that is known only at some nodes, and there only within errors.
 
-Each interval gets the integral of the cubic through the four nodes around it. Its error is twice the larger change when
-those nodes are moved along by one. For a smooth function that is five times the true error. For a jump J anywhere in an
-interval of the width Δ it is about JΔ/4, and the true error is at most JΔ/2.
+A jump J somewhere in an interval of the width Δ leaves its integral open by ±JΔ/2. We take JΔ/4 as the error.
 
-Beside a jump the cubic may overshoot. But a monotone function that rises by J across an interval is no worse there
-than that jump, so where JΔ/4 is the smaller error, the interval gets a straight line.
+Each interval gets the integral of the cubic through the four nodes around it. That changes when the nodes are moved
+along by one, and J is the jump that would cause as large a change. For a smooth function on even nodes, this error is
+five times the true one. J is at most the function's whole rise across the interval. Where that is the better bound,
+as beside a jump, where a cubic overshoots, the interval gets a straight line.
 """
 
 from __future__ import annotations
@@ -49,9 +49,9 @@ def integral(nodes: Mapping[float, Estimate], end: float, is_odd: bool = False) 
 
     An odd function has each node's mirror image as a node too.
     """
-    x, values, errors = np.transpose([(place, own.value, own.error) for place, own in sorted(nodes.items())])
+    places, values, errors = np.transpose([(place, own.value, own.error) for place, own in sorted(nodes.items())])
     # Row k gives the function at the kth place from the measured values.
-    of_values = np.eye(len(x))
+    x, of_values = places, np.eye(len(places))
     if is_odd:
         x, of_values = np.append(-x[:0:-1], x), np.vstack([-of_values[:0:-1], of_values])
 
@@ -62,11 +62,14 @@ def integral(nodes: Mapping[float, Estimate], end: float, is_odd: bool = False) 
     for index in np.flatnonzero((x >= 0) & (x < end)).tolist():
         low, high, first = x[index], x[index + 1], min(max(index - 1, 0), len(x) - CUBIC)
         moved = [own for own in (first - 1, first + 1) if 0 <= own <= len(x) - CUBIC]
-        changes = 2 * np.array([weights(own, CUBIC, low, high) - weights(first, CUBIC, low, high) for own in moved])
+        changes = np.array([weights(own, CUBIC, low, high) - weights(first, CUBIC, low, high) for own in moved])
+        # Nodes that lie evenly about 0 show no change of an odd function, not even of a jump.
+        by_jump = np.abs(changes @ (places > low))
+        changes = (changes / np.maximum(by_jump, 1e-6 * (high - low))[:, None]) * (high - low) / 4
         # What the nodes' noise adds to a change is already in the statistical error.
         of_cubic = math.sqrt(max(0, *(changes @ values) ** 2 - changes**2 @ errors**2))
         of_line = abs((of_values[index + 1] - of_values[index]) @ values) * (high - low) / 4
-        total += weights(*((first, CUBIC) if of_cubic <= of_line else (index, 2)), low, min(high, end))
+        total += weights(*((first, CUBIC) if of_cubic < of_line else (index, 2)), low, min(high, end))
         used = x[min(first, *moved) : max(first, *moved) + CUBIC].tolist()
         intervals.append(Interval(low, high, min(of_cubic, of_line), used))
     return Integral(float(total @ values), float(np.linalg.norm(total * errors)), intervals)

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 import pandas as pd
 
 from comparison.analysis.outcome import Rows
+from comparison.analysis.transitions import gaps
 from comparison.analysis.transitions.end_points import end_points
 from comparison.analysis.transitions.lines import phase_lines
 from comparison.analysis.transitions.peaks import ALONG_TAU, most_precise, scanned_peaks
@@ -29,7 +30,10 @@ def derived(
     sound = zeros[zeros.status == "ok"]
     limits, ends = infinite_volume(sound, peaks), end_points(sound, models or {})
     found: dict[str, Rows] = {"peaks": scanned_peaks(results, "mu"), "scaling": limits, "end_points": ends}
-    found["phase_lines"] = phase_lines(peaks, sound, limits, ends, models or {})
+    by_mass = gaps.phase_lines(tables["masses"], models or {})
+    # The broad peaks of such a model lie beside its transition.
+    others = ~((peaks.kappa == 0) & peaks.model.isin([row["model"] for row in by_mass]))
+    found["phase_lines"] = phase_lines(peaks[others], sound, limits, ends, models or {}) + by_mass
     return found | {"transitions": _rows(peaks), "zeros": _rows(zeros)}
 
 
