@@ -40,6 +40,8 @@ def draw_points(count: int, seed: int, models: list[Model], lattices: tuple[str,
         model, mu = models[len(points) % len(models)], round(random.uniform(-LARGEST_MU, LARGEST_MU), 2)
         tau, h = (_log_uniform(random, ends) for ends in (TAUS, FIELDS if not model.has_zeros else FILLINGS))
         lattice = str(random.choice(lattices or (LATTICES if model.group.continuous else LATTICES + THIN)))
+        # With μ on the links, the case without a field has a sign problem too.
+        h = 0 if model.link_charge and random.random() < 1 / 3 else h
         with suppress(InputError):
             point = Point(lattice, tau, float(f"{h * np.exp(-abs(mu)):.3g}"), mu, model)
             points += [point] if is_cheap(point) else []

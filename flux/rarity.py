@@ -25,7 +25,7 @@ from flux.site_tables import SiteTables
 from flux.weights import one_site_loops, site_weights, table_size
 from reference import Point
 from reference.events import HARMLESS, MISSED, Events, Site
-from reference.observables import CORRELATORS, MOMENTS, linear_density
+from reference.observables import MOMENTS, linear_density
 
 # The measurements of the shortest run that can give a verdict.
 SHORTEST_RUN = 200
@@ -33,6 +33,7 @@ SHORTEST_RUN = 200
 STEPS_FOR_AN_EVENT = 10
 # The pair worm's energy is this many times rougher. Its (Σ L)² needs every separation, and is so by √V times this.
 PAIRS_ROUGHER = 5
+CONNECTED = ("subtracted_pq", "subtracted_pp", "subtracted_qq")
 
 
 class Estimators(NamedTuple):
@@ -104,7 +105,7 @@ def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, s
     # The energy and (Σ L/V)² to leading order. They serve only as scales.
     energy = point.neighbour_coupling * (point.tau / 2 + p * q) + point.field * min(p, q)
     square = PAIRS_ROUGHER * math.sqrt(point.lattice.volume) * (p * p + q / point.lattice.volume)
-    correlators = any(map(is_rare, CORRELATORS, (p * q, p * p, q * q)))
+    correlators = any(map(is_rare, CONNECTED, (p * q, p * p, q * q)))
     loops = is_rare("polyakov", p), is_rare("polyakov_conj", q), is_rare("polyakov_squared", square)
 
     def is_rough(name: str, value: float) -> bool:

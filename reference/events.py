@@ -47,6 +47,10 @@ class Events(NamedTuple):
     def joined(self, other: Events) -> Events:
         return self.of(np.append(self.sizes, other.sizes), np.append(self.parts, other.parts))
 
+    def times(self, factor: float) -> Events:
+        """For that multiple of the estimate."""
+        return Events(factor * self.sizes, factor * self.parts)
+
     def in_clusters(self, count: float) -> Events:
         """If they come this many at a time, or last this many configurations."""
         return self._replace(sizes=count * self.sizes)
@@ -76,7 +80,10 @@ class Site(NamedTuple):
     action_contact: np.ndarray
 
     def events(self, point: Point) -> dict[str, Events]:
-        """For each measurement. Those of two sites are for the connected part, and a name with (0) is for one site."""
+        """For each measurement and connected correlator.
+
+        The squares' are for their connected parts, and a name with (0) is for one site.
+        """
         lattice, (pq, pp, qq) = point.lattice, self.products
         volume, near = lattice.volume, 2 * lattice.dimension
 
@@ -106,10 +113,17 @@ class Site(NamedTuple):
         partners, plane = 2 * len(lattice.long_axes), volume // lattice.long_extent
         kinds = {"pq": (self.p, self.q, pq), "pp": (self.p, self.p, pp), "qq": (self.q, self.q, qq)}
         for name, (left, right, same_site) in kinds.items() if partners else ():
-            found |= {f"corr_{name}": pairs(left, right, partners), f"corr_{name}(0)": single(same_site)}
-            found[f"slab_{name}"] = pairs(left, right, partners * plane)
-            on_one_site = single(same_site, volume * plane)
-            found[f"slab_{name}(0)"] = found[f"slab_{name}"].joined(on_one_site) if plane > 1 else on_one_site
+            # What a site adds to the product of the two loops' means, which a connected correlator is without.
+            by_loops = left * (self.probabilities @ right) + right * (self.probabilities @ left)
+            for whole, connected, width in (("corr", "subtracted", 1), ("slab", "connected", plane)):
+                apart = pairs(left, right, partners * width)
+                together = single(same_site - by_loops, volume * width)
+                found[f"{whole}_{name}"] = apart.joined(single(by_loops))
+                found[f"{connected}_{name}"] = apart.times(width)
+                found[f"{whole}_{name}(0)"] = (
+                    found[f"{whole}_{name}"].joined(together) if width > 1 else single(same_site)
+                )
+                found[f"{connected}_{name}(0)"] = (apart.joined(together) if width > 1 else together).times(width)
         return found
 
     def _centred(self, term: np.ndarray) -> np.ndarray:

@@ -190,7 +190,10 @@ def test_a_field_worms_step_keeps_the_weights(case):
     for legs, head in itertools.product(case.configurations(case.most), itertools.product(case.sites, (0, 1))):
         (site, kind), either = head, [FIELD_WEIGHTS[own] * case.weight(legs, (head[0], own)) for own in (0, 1)]
         ways = {way: FIELD_WEIGHTS[kind] * own for way, own in case.entrances(legs, head).items()}
-        ways |= {(CLOSE, 0): case.weight(legs), (CONJUGATE, 0): conjugation(*either)}
+        # From the side of L for either head, so that the two sides are tested to agree.
+        open_ratio = FIELD_WEIGHTS[1] / FIELD_WEIGHTS[0]
+        conjugating = either[0] * conjugation(either[1] / either[0] / open_ratio, open_ratio)
+        ways |= {(CLOSE, 0): case.weight(legs), (CONJUGATE, 0): conjugating}
         # Counting alone would miss an error of a few percent in one exit.
         n, m = _links_and_counts(case, legs)[1][site]
         assert math.isclose(sum(ways.values()), either[kind] * tabulated[n, m, kind], rel_tol=1e-9)

@@ -33,7 +33,7 @@ def test_a_dilute_cube_matches_the_series(run):
 
 
 def test_ratios_that_never_met_their_rare_configurations_are_flagged(run, monkeypatch, recompiled):
-    monkeypatch.setattr("flux.tuning.left_to_worms", lambda *_: Estimators(*[False] * 6))
+    monkeypatch.setattr("flux.tuning.left_to_worms", lambda *_: Estimators(*[False] * 7))
     rows = pulls(run(**RING.columns(), methods=["flux", "exact"], samples=600).results)
     missed = rows[rows.value / rows.truth < 0.1]
     assert "corr_pq" in set(missed.observable), "the ratios alone are wrong here"
@@ -57,6 +57,9 @@ def test_a_density_that_rests_on_rare_baryons_comes_from_the_pair_worm(run, poin
     [
         # Only a worm that conjugates its head can spread a baryon over three sites.
         Point(3, 1.43, 1.4e-4, 4.86, "z3"),
+        # It must do so even where the tuning makes both kinds of head equally heavy.
+        Point(3, 1.05, 0.000323, 3.21, "z3"),
+        pytest.param(Point("3x3", 0.0012, 0.000382, 3.08, "z3"), marks=pytest.mark.long),
         # The two estimators of a loop differ by events that a run never meets, so their difference is no variate.
         Point(3, 0.000145, 0.000115, 1.76, "z3"),
         # Where it is one, it brings what the ratios missed into the worms' energy.
@@ -76,6 +79,9 @@ def test_a_short_run_is_right_where_all_flux_is_rare(run, point):
         pytest.param("flux", "4x40", 3e-5, 3, 3, 400, 1, id="noise in a constant", marks=pytest.mark.long),
         pytest.param("flux series", 3, 1e-4, 3, 3, 400, 1, id="noise in a constant on a ring"),
         pytest.param("flux", 3, 0.001, 3, 3, 200, 3, id="a variance of zero"),
+        pytest.param(
+            "flux", 40, 2.4e-5, 0.0886, 1.69, 268, 20969, id="noisy loops in a constant", marks=pytest.mark.long
+        ),
         pytest.param("reweighting", 3, 2.5, 2.3e-5, 2, 400, 1, id="spins that never flip"),
         pytest.param("flux", 3, 0.1, 20.62, 2.9, 200, 1, id="a mass of rounding errors"),
         pytest.param("flux", 3, 3, 0, 1, 400, 2, id="a mass that is not resolved"),

@@ -59,7 +59,9 @@ def estimates_of(point: Point, warm: History, predictions: Mapping[Key, unseen.P
     means = warm.means(dict.fromkeys([*MEASURED, *REPORTED]))
     quantities = means | from_means(point, means) | masses.subtracted(point, means) | masses.from_slabs(point, means)
     found = _estimated(quantities, warm, lambda key: vanishes(point, key) or key.is_imaginary)
-    estimates = unseen.allowing_for(point, dict(found), predictions or _of_configurations(point, warm, means))
+    estimates = unseen.allowing_for(
+        point, dict(found), predictions or _of_configurations(point, warm, [*means, *masses.connected_keys(means)])
+    )
     fault = weights.fault_of_weights(warm)
     return with_faults_of_parts({key: result.overruled_by(fault) for key, result in estimates.items()})
 

@@ -6,7 +6,7 @@ C(t) = Σ_⊥ (⟨A_0 B_(t,⊥)⟩ - ⟨A⟩⟨B⟩),    C(t) / C(t+1) = cosh m(
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -88,6 +88,22 @@ def _disconnected(means: Mapping[Key, Linear]) -> dict[str, Linear]:
     loops = {kind: means.get(Key(f"slab_{kind}")) or means.get(Key(name)) for kind, name in LOOPS.items()}
     factors = {pair: (loops[pair[0]], loops[pair[1]]) for pair in ("pq", "pp", "qq")}
     return {pair: left * right for pair, (left, right) in factors.items() if left and right}
+
+
+def sites_summed(point: Point, key: Key) -> int:
+    """The factor that `key` has beyond its measured part: a plane, for a correlator at zero momentum."""
+    return point.lattice.volume // point.lattice.long_extent if key.observable.startswith("connected") else 1
+
+
+def connected_keys(measured: Iterable[Key]) -> list[Key]:
+    """The connected correlators that these give."""
+    pairs = [(name, f"{whole}_") for name, whole in MADE_FROM.items()]
+    return [
+        Key(key.observable.replace(whole, f"{name}_"), key.distance)
+        for key in measured
+        for name, whole in pairs
+        if key.observable.startswith(whole) and key.distance is not None
+    ]
 
 
 def parts_of(key: Key) -> list[Key]:

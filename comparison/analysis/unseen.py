@@ -48,12 +48,12 @@ def events_for(key: Key, events: Mapping[str, Events]) -> Events | None:
 
 
 def allowing_for(point: Point, estimates: Estimates, predictions: Mapping[Key, Prediction]) -> Estimates:
-    """`predictions` are for the measured means. They are carried to all that is made of those."""
+    """`predictions` are for the measured means, and may be for more. They are carried to all that is made of those."""
     known, allowed = {}, {}
     for key, result in estimates.items():
         if key in predictions:
             unseen, error = predictions[key]
-            known[key] = Prediction(unseen + ROUNDING * abs(result.value), error)
+            known[key] = Prediction(unseen + ROUNDING * _size(key, estimates), error)
         elif carried := _carried(point, key, estimates, known):
             known[key] = carried
         if not key.observable.startswith("mass_"):
@@ -66,13 +66,23 @@ def allowing_for(point: Point, estimates: Estimates, predictions: Mapping[Key, P
     return allowed
 
 
+def _size(key: Key, estimates: Estimates) -> float:
+    """What its rounding is relative to. A difference keeps that of its terms."""
+    return max(abs(estimates[own].value) for own in (key, *masses.parts_of(key)[-1:]) if own in estimates)
+
+
 def _carried(point: Point, key: Key, estimates: Estimates, known: Mapping[Key, Prediction]) -> Prediction | None:
-    """The events of a square or a correlator are those of its connected part, so the loops add nothing to them."""
+    """The events of a square are those of its connected part, so the mean adds nothing to them."""
     if key.observable in SQUARES:
         factors = {Key(SQUARES[key.observable]): float(point.lattice.volume)}
     elif key.observable.partition("_")[0] in masses.MADE_FROM:
-        plane = point.lattice.volume // point.lattice.long_extent if key.observable.startswith("connected") else 1
-        factors = {masses.parts_of(key)[-1]: plane}
+        plane = masses.sites_summed(point, key)
+        *loops, whole = masses.parts_of(key)
+        # In a product of two loops, each comes with the other.
+        others = [abs(estimates[own].value) for own in reversed(loops)]
+        factors = {own: plane * other * 2 / len(loops) for own, other in zip(loops, others, strict=True)} | {
+            whole: plane
+        }
     else:
         factors = {part: _slope(point, key, part, estimates) for part in parts_of(key) if part in estimates}
     if not factors or not factors.keys() <= known.keys():

@@ -8,7 +8,7 @@ afterwards:
     remove     any of the m units L*_x L_y            W(n, m-1)
     reverse    any of the n units L_x L*_y            REVERSE_WEIGHT · W(n-1, m+1)
     close                                             W(n, m) / c
-    conjugate  the head to L*                         conjugation(W(n+1, m), W(n, m+1) c̄/c)
+    conjugate  the head to L*                         about min(W(n+1, m), W(n, m+1) c̄/c)
 
 Leaving x by adding a unit is entering y by the exit that would remove it, and both views give that state the same
 weight. So nothing is left to accept or reject, if each exit is taken as often as it is entered. For that the five
@@ -73,14 +73,15 @@ def opposite(shares: np.ndarray) -> np.ndarray:
     return np.where(shares[..., None] > 0, overlaps[..., :count] + overlaps[..., count:], shares[..., None, :])
 
 
-def conjugation(as_loop: Any, as_conjugate: Any) -> Any:
-    """The weight of conjugating, which may be any symmetric function of the site's weights with either head.
+def conjugation(site_ratio: Any, open_ratio: float) -> Any:
+    """The weight of conjugating a head L, from W(n,m+1)/W(n+1,m) and c̄/c. It must be the same from either side.
 
     It leaves a quark behind, so that one worm can build a baryon on three sites. A weak field needs that, and there
-    the two weights differ widely. In a strong one they are alike, and it would only waste steps.
+    the site's two weights differ widely. In a strong one they are alike, and it would only waste steps. That is told
+    without c and c̄, since the tuning makes the two kinds of worm alike in any field.
     """
-    smaller, larger = np.minimum(as_loop, as_conjugate), np.maximum(as_loop, as_conjugate)
-    return CONJUGATE_WEIGHT * smaller * (1 - smaller / larger) ** CONJUGATE_POWER
+    likeness = np.minimum(site_ratio, 1) / np.maximum(site_ratio, 1)
+    return CONJUGATE_WEIGHT * np.minimum(1, site_ratio * open_ratio) * (1 - likeness) ** CONJUGATE_POWER
 
 
 def directions_to_add(link_factors: np.ndarray) -> np.ndarray:
@@ -102,6 +103,6 @@ def _arcs(weights: np.ndarray, scale: int, coupling: float, open_weight: float, 
 
     possible = after(1, 0) > 0
     closing = np.where(possible, after(0, 0), 1) / open_weight
-    conjugating = conjugation(1, after(0, 1) * (other_weight / open_weight if np.isfinite(open_weight) else 0))
+    conjugating = conjugation(after(0, 1), other_weight / open_weight if np.isfinite(open_weight) else 0)
     hops = coupling * possible, m * after(0, -1), REVERSE_WEIGHT * n * after(-1, 1)
     return np.stack([*hops, closing, conjugating], axis=-1)

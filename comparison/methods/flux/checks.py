@@ -8,6 +8,7 @@ import numpy as np
 
 from comparison.analysis.chains import estimates_of
 from comparison.analysis.history import History
+from comparison.analysis.masses import connected_keys, parts_of, sites_summed
 from comparison.analysis.outcome import Estimates
 from comparison.analysis.statistics.gamma import SEVERAL_TIMES, Estimate
 from comparison.analysis.unseen import Prediction, events_for
@@ -41,7 +42,7 @@ LOOP_VARIATES = {"polyakov": 1, "polyakov_conj": 2}
 def checked_estimates(point: Point, warm: History) -> Estimates:
     """`warm` has plain measurements."""
     barrier, quieter = _barrier(point, warm), weighted.for_errors(warm)
-    found = estimates_of(point, quieter, _with_those_of_variates(_predictions(point, warm), quieter))
+    found = estimates_of(point, quieter, _with_those_of_variates(point, _predictions(point, warm), quieter))
     return {key: result.overruled_by(barrier) for key, result in found.items()}
 
 
@@ -59,7 +60,9 @@ def _predictions(point: Point, warm: History) -> dict[Key, Prediction]:
     baryon = min(cluster, point.model.group.baryon)
     clusters = dict.fromkeys(("polyakov", "polyakov_conj"), cluster) | {"polyakov_squared": cluster * baryon}
     found = {}
-    for key in warm.means(MEASURED).keys() | {Key("density")}:
+    measured = warm.means(MEASURED).keys() | {Key("density")}
+    # The ratios' loops and correlators have the same events, which partly cancel in the connected ones.
+    for key in [*measured, *(() if by_worm.correlators else connected_keys(measured))]:
         name = key.observable
         if not by_worm.of(name) and (own := events_for(key, events)):
             found[key] = Prediction.of(own.in_clusters(clusters.get(name, 1)), length * configurations_in(point, name))
@@ -71,12 +74,15 @@ def _predictions(point: Point, warm: History) -> dict[Key, Prediction]:
     return found
 
 
-def _with_those_of_variates(predictions: dict[Key, Prediction], quieter: History) -> dict[Key, Prediction]:
+def _with_those_of_variates(
+    point: Point, predictions: dict[Key, Prediction], quieter: History
+) -> dict[Key, Prediction]:
     """A variate that holds a loop's ratios brings what they may have missed into each mean that it is taken from."""
     found = dict(predictions)
     for key, (unseen, error) in predictions.items():
-        if key.observable in quieter.coefficients:
-            coefficients = quieter.coefficients[key.observable][:, key.distance or 0]
+        whole = (parts_of(key) or [key])[-1]
+        if whole.observable in quieter.coefficients:
+            coefficients = quieter.coefficients[whole.observable][:, key.distance or 0] * sites_summed(point, key)
             for loop, column in LOOP_VARIATES.items():
                 # In the loop itself, it only takes the ratios' share away.
                 if coefficients[column] and loop != key.observable:
