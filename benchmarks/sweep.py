@@ -31,6 +31,8 @@ TAUS, SAMPLES = (1e-5, 5.0), (200, 800)
 # Of the larger fugacity h. A linear model's loop is saturated at the first upper end, and a determinant at the second.
 FIELDS, FILLINGS = (1e-6, 100.0), (1e-6, 1e4)
 LARGEST_MU = 5
+# Past these Σ τ±ν, an exact value in SU(3) takes as long as thirty other points. The shorter lattices go all the way.
+STRONGEST = {"8": 4, "40": 4, "2x2x2": 1.2}
 
 
 def draw_points(count: int, seed: int, models: list[Model], lattices: tuple[str, ...] = ()) -> list[Point]:
@@ -44,7 +46,8 @@ def draw_points(count: int, seed: int, models: list[Model], lattices: tuple[str,
         h = 0 if model.link_charge and random.random() < 1 / 3 else h
         with suppress(InputError):
             point = Point(lattice, tau, float(f"{h * np.exp(-abs(mu)):.3g}"), mu, model)
-            points += [point] if is_cheap(point) else []
+            is_slow = not model.group.is_abelian and point.neighbour_coupling > STRONGEST.get(lattice, np.inf)
+            points += [point] if is_cheap(point) and not is_slow else []
     return points
 
 

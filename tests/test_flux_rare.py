@@ -100,6 +100,13 @@ def test_no_value_of_nearly_frozen_spins_is_wrong_and_ok(run, methods, lattice, 
         assert "energy" in set(rows.observable)
 
 
+def test_an_energy_that_rests_on_the_rare_direction_along_t_is_flagged(run):
+    done = run(**Point(8, 0.0042, 1.3e-5, -3.72, "xy").columns(), methods=["flux", "exact"], samples=360)
+    rows = pulls(done.results).set_index("observable")
+    assert rows.status["energy"] == "rare" and rows.status["polyakov"] == "ok"
+    assert rows.miss[rows.status == "ok"].abs().max() < 4.5
+
+
 @pytest.mark.long
 def test_a_susceptibility_that_rests_on_a_rare_second_baryon_is_flagged(run):
     """In the weaker field, one run in ten meets too few of them and misses by over 4σ."""

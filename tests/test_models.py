@@ -115,7 +115,7 @@ def test_flux_is_right_from_the_empty_lattice_to_saturation(run, h, h_bar, tau):
 @pytest.mark.long
 def test_the_worms_give_the_quarks_where_the_ratios_would_too(run, monkeypatch, recompiled):
     """In a dilute system the pairs of quarks are too small to test, so the worms are put to work in a dense one."""
-    monkeypatch.setattr("flux.tuning.left_to_worms", lambda *_: Estimators(*[True] * 5))
+    monkeypatch.setattr("flux.tuning.left_to_worms", lambda *_: Estimators(*[True] * 5, baryons=False, density=True))
     scan = [at("su3_det2", h, 0.4, tau=0.05).columns() for h in (0.7, 2)]
     done = run(scan=scan, methods=["exact", "flux"], samples=2000)
     assert done.series("flux", mu=scan[0]["mu"])["by_worm"][:, -1, :5].all()

@@ -106,7 +106,11 @@ def _unseen_by_worms(point: Point, warm: History, key: Key) -> float:
     # A difference of two tallies, such as the density, has events as large as theirs.
     events = np.mean(np.abs(tally)) ** 2 / (_noise(tally) or 1e-300)
     events = min(events, warm.measurements * steps_for(point.lattice) / STEPS_FOR_AN_EVENT)
-    return float(MISSED * LARGE_BURST * abs(values.mean()) / events)
+    size = LARGE_BURST * abs(values.mean()) / events
+    if key.observable in constants and point.lattice.dimension:
+        # Along t, a link's stronger term is seen as rarely as the weaker direction is taken.
+        size *= max(point.link_factors[-2:]) / min(point.link_factors[-2:])
+    return float(MISSED * size)
 
 
 def _noise(series: np.ndarray) -> float:
