@@ -19,9 +19,10 @@ Read in this order:
     moves/                          exits, hop, the two worms and the sweep
     site_tables, estimators         the observables,
     quarks, baryons                 and the density
-    measurement, tuning, setup      one measurement of one chain, and its parameters
-    sampler                         all chains together
-    ensemble, stages                crossing a first-order transition,
-    multicanonical                  with the weight from `transition_matrix`
     rarity, control_variates        which estimator is safe, and how noise is taken out of it
+    schedule, measurement,
+    tuning, setup                   one measurement of one chain, and its parameters
+    sampler                         all chains together
+    mean_field, ensemble, stages,   crossing a first-order transition,
+    multicanonical                  with the weight from `transition_matrix`
 """

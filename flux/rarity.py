@@ -122,6 +122,10 @@ def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, s
 
 
 def _winding_rate(point: Point) -> float:
-    """About how many lines of flux wind round t. Each step forwards may come with any number of detours."""
+    """About how many lines of flux wind round t: exp((μ - m) N_t), as for a free particle at rest.
+
+    Each step forwards may come with any number of other steps, which sum to a geometric series. That puts the onset a
+    little too early. A wrong guess costs precision or the status `ok`, and never the value.
+    """
     forward = point.tau * max(point.link_factors[-2:])
     return (forward / max(forward, 1 - (point.neighbour_coupling - forward))) ** point.lattice.extents[-1]

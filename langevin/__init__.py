@@ -9,7 +9,9 @@ A finite step takes P to exp(X dt + i√2 dW) P. On U(1), P is a number and no t
 
 Read in this order:
     action, quarks                  the local fields and the drift
+    bounds, steps, noise            the drift's size at real angles, which sets the steps, and the random numbers
     schemes/                        the integrators; the default is `splitting`, with `eigenvalues`, or on U(1) `heun`
+    matrices                        the algebra of `schemes/matrix`
     measure, generator, probes      the observables, and what the diagnostics need
     sampler                         the chains
     symmetrised                     reweighting from κ = 0

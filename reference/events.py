@@ -135,18 +135,19 @@ class Site(NamedTuple):
 @lru_cache(maxsize=4)
 def of_spins(point: Point) -> dict[str, Events]:
     """For estimates in the original variables. Events are rarest where all neighbours are ordered, so take them so."""
-    group, links = point.model.group, 2 * point.neighbour_coupling * point.model.group.largest_loop
-    loop, haar = group.nodes(min(int(12 + 4 * math.sqrt(point.field + links)), 60))
+    group, local_field = point.model.group, 2 * point.neighbour_coupling * point.model.group.largest_loop
+    loop, haar = group.nodes(min(int(12 + 4 * math.sqrt(point.field + local_field)), 60))
     with np.errstate(all="ignore"):
-        logarithm = np.log(haar) + (action.log_factor(point.species, loop, loop.conj(), np) + links * loop).real
+        logarithm = np.log(haar) + (action.log_factor(point.species, loop, loop.conj(), np) + local_field * loop).real
         weights = np.exp(logarithm - logarithm.max())
         loop, probabilities = loop[weights > 0], weights[weights > 0] / weights.sum()
         by_lambda, contact, by_mu = action.site_derivatives(point.species, loop, loop.conj())
     products = loop * loop.conj(), loop**2, loop.conj() ** 2
-    by_mu = by_mu + point.model.link_charge * links * loop / 2
-    found = Site(probabilities, loop, loop.conj(), by_lambda + links * loop.real, by_mu, products, contact).events(
-        point
-    )
+    # Where μ is on the links, one carries at most its share of that field.
+    by_mu = by_mu + point.model.link_charge * local_field * loop / 2
+    found = Site(
+        probabilities, loop, loop.conj(), by_lambda + local_field * loop.real, by_mu, products, contact
+    ).events(point)
     # On a thin lattice a whole domain flips as readily as one site. It is about as long as the walls are apart.
     # Flips of each length up to that are equally likely, so they are that many times larger, and as many times more.
     domain = min(point.lattice.longest, max(1 - probabilities.max(), 1e-300) ** -0.5)

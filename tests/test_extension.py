@@ -19,6 +19,7 @@ POINT = {"lattice": "4^3", "tau": 0.1, "kappa": 0.1, "mu": 1}
         ("short", (0.1, "ok"), (0.08, "ok"), ["flux", "langevin"]),
         ("no_truth", (0.1, "ok"), (0.001, "uncrossed"), ["flux"]),
         ("not_ergodic", (0.1, "unmixed"), (0.01, "ok"), []),
+        ("no_truth", (0.1, "short"), (0.01, "unmixed"), []),
         ("", (0.1, "ok"), (0.01, "ok"), []),
     ],
 )
@@ -26,7 +27,9 @@ def test_the_side_that_keeps_a_verdict_open_goes_on(cause, own, true, going_on):
     jobs = plan(Study.of(POINT | {"budget": 2, "max_budget": 10}))
     where = jobs[0].point.columns()
     results = [
-        where | {"method": method, "observable": "energy", "error": error, "status": status}
+        where
+        | {"method": method, "observable": "energy", "error": error, "status": status}
+        | {"shortfall": np.inf if status == "unmixed" else 4}
         for method, (error, status) in (("langevin", own), ("flux", true))
     ]
     rows = {"results": results, "verdicts": [where | {"method": "langevin", "truth_method": "flux", "cause": cause}]}

@@ -11,7 +11,7 @@ from benchmarks.sweep import EVERY_MODEL
 from comparison import InputError, analyse, load
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.analysis.statistics.quadrature import integral
-from comparison.methods.metropolis.phase_quenched import LINKS
+from comparison.methods.metropolis.phase_quenched import LINK_ACTION
 from comparison.severity.nodes import Results
 from comparison.severity.paths import Path
 from reference import Point, exact
@@ -78,7 +78,7 @@ def test_the_quadratures_error_is_about_the_noise_where_that_is_all():
 @pytest.mark.parametrize("transition", [0.1, 0.1234, 0.137, 0.149])
 def test_a_path_closes_in_on_a_first_order_transition_and_covers_its_gap(transition):
     """No run within 0.002 of the jump is `ok`, and those give the wrong phase."""
-    path, found = Path("links", Point("10^3", 0.15, 0, 0)), {}
+    path, found = Path("link_action", Point("10^3", 0.15, 0, 0)), {}
     while True:
         result = path.integrated(results := Results(found))
         if not results.wanted:
@@ -87,9 +87,17 @@ def test_a_path_closes_in_on_a_first_order_transition_and_covers_its_gap(transit
             tau = node.point.tau
             links = Estimate(tau * (6 * tau + 7 * (tau > transition)), 1e-4)
             is_stuck = abs(tau - transition) < 0.002
-            found[node] = {LINKS: Estimate(0, 1e-4, status=Status.UNMIXED) if is_stuck else links}
+            found[node] = {LINK_ACTION: Estimate(0, 1e-4, status=Status.UNMIXED) if is_stuck else links}
     assert result.is_ok and len(found) < 30
     assert abs(result.value - 3 * 0.15**2 - 7 * (0.15 - transition)) < 2.1 * result.error < 0.08
+
+
+@pytest.mark.parametrize("tau, mu", [(0.7, 1), (1.2, 0.3), (4.5, 0.1)])
+def test_a_path_finds_its_nodes_within_the_couplings_limits(tau, mu):
+    path = Path("density", Point("8^3", tau, 0, mu, "xy"))
+    path.integrated(results := Results({}))
+    found = {node: {Key("density"): Estimate(node.point.mu**3, 1e-6)} for node in results.wanted}
+    assert path.integrated(Results(found)).value == pytest.approx(mu**4 / 4)
 
 
 def test_a_path_whose_runs_all_fail_has_their_status():

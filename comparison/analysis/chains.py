@@ -34,6 +34,8 @@ from reference.statuses import Status
 from reference.weighted import LOG_WEIGHT, MODULUS, OF_THE_WEIGHT, imaginary
 
 REPORTED = (*OBSERVABLES, *(name + IMAGINARY for name in OBSERVABLES))
+# A run has one of these if we measured its configurations ourselves.
+FROM_CONFIGURATIONS = {"drift_tail", "protected"}
 
 
 def analyse_chains(point: Point, history: History, order: Order | None = None) -> tuple[Outcome, dict[float, History]]:
@@ -43,6 +45,7 @@ def analyse_chains(point: Point, history: History, order: Order | None = None) -
     outcome.columns["warm_up"] = history.bin * (history.length - min(part.length for part in warm.values()))
     outcome.columns |= weights.phase_columns(warm[min(warm)])
     needed = {*MOMENTS, LOG_WEIGHT, *OF_THE_WEIGHT, *(map(imaginary, MOMENTS) if MODULUS in history.data else ())}
+    needed |= FROM_CONFIGURATIONS
     moments = replace(history, data={name: rows for name, rows in history.data.items() if name in needed})
     for start in dict.fromkeys(chain.start for chain in history.chains):
         own = moments.of_start(start)
@@ -68,7 +71,7 @@ def estimates_of(point: Point, warm: History, predictions: Mapping[Key, unseen.P
 
 def _of_configurations(point: Point, warm: History, keys: Iterable[Key]) -> dict[Key, unseen.Prediction]:
     """A user's own measurements may be improved estimators, whose events we cannot know."""
-    if "drift_tail" not in warm.data:
+    if FROM_CONFIGURATIONS.isdisjoint(warm.data):
         return {}
     # A measurement of our Langevin sampler has several walkers, and its moments are means over many configurations.
     walkers, blocks = (

@@ -16,7 +16,7 @@ from reference.statuses import Cause, Status
 
 # Each look at a verdict is another chance of a false alarm, so the steps are few and large.
 GROWTH = 3
-# A longer run can mend these. Nothing shows that it would mend any other.
+# Nothing shows that a longer run would mend any other cause.
 OPEN = (Cause.SHORT, Cause.NO_TRUTH)
 
 
@@ -24,19 +24,23 @@ def extended(jobs: list[Job], rows: Mapping[str, Rows]) -> list[Job]:
     """Those of `jobs` that should go on, with their new budgets. `rows` are theirs, by table.
 
     Of a method and its truth, a side goes on if it is not `ok`, or if both are and its error is not much the smaller.
+    Neither does if one has a fault that no number of samples is known to mend.
     """
 
     def side(name: str, row: Mapping[str, Any]) -> tuple[Any, ...]:
         return name, *(row[column] for column in POINT_COLUMNS)
 
     errors: dict[tuple[Any, ...], float] = defaultdict(float)
+    hopeless = set()
     for row in filter(lambda row: row["observable"] in BOUNDED, rows["results"]):
         own = side(row["method"], row)
         errors[own] = max(errors[own], row["error"] if row["status"] == Status.OK else math.inf)
+        hopeless |= {own} if row["status"] != Status.OK and math.isinf(row["shortfall"]) else set()
     wanted = set()
-    for row in filter(lambda row: row["cause"] in OPEN, rows["verdicts"]):
+    for row in filter(lambda row: row["cause"] in OPEN and row["truth_method"], rows["verdicts"]):
         sides = [side(row[column], row) for column in ("method", "truth_method")]
-        wanted |= {own for own in sides if errors[own] >= max(map(errors.__getitem__, sides)) / 2}
+        if hopeless.isdisjoint(sides):
+            wanted |= {own for own in sides if errors[own] >= max(map(errors.__getitem__, sides)) / 2}
     return [
         replace(job, seconds=min(GROWTH * job.seconds, job.most_seconds))
         for job in jobs

@@ -43,6 +43,11 @@ def make_tables(
     rows, notices = rows_of(study, [job for job in jobs if not job.node], folder, failures, call_all)
     nodes = [job for job in jobs if job.node]
     rows["severity"], faults = routes.rows(study, node_results(study, nodes, folder, failures, call_all))
+    rows["failures"] += [
+        {"method": job.method.name, **job.point.columns(), "reason": failures[job.simulation]}
+        for job in nodes
+        if job.simulation and job.simulation in failures
+    ]
     for notice in (*notices, *faults):
         log.warning("%s", notice)
     rows["notices"] = [notice._asdict() for notice in (*study.notices, *notices, *faults)]

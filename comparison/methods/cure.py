@@ -146,4 +146,4 @@ def _plain(point: Point, history: History) -> History:
         for name in MEASURED
         if f"weighted_{name}" in history.data
     }
-    return with_equal_loops(point, replace(history, data=data))
+    return with_equal_loops(point, replace(history, data=data | {"protected": history["protected"]}))

@@ -24,6 +24,8 @@ MOST_UNSAVED_SECONDS, MOST_UNSAVED_BYTES = 600, 32e6
 WORTH_DIVIDING = 3.0
 # Chains that must meet after less time than this are better off on one worker.
 SHORTEST_PIECE = 0.02
+# What a precision applies to in the severity's runs.
+INTEGRATED = ("density", "link_action")
 
 
 class Task:
@@ -58,13 +60,17 @@ class Task:
         if self.fraction >= 1:
             return True
         rounds = self.progress.rounds
-        if not self.precision or _next_check(rounds - 1) != rounds:
+        if not self.precision or _next_check(rounds - 1) != rounds or rounds * self.progress.chains < self._fewest:
             return False
         self.save()
         if not (history := self.store.load(rounds * self.progress.chains)):
             return False
-        results = (each for job in self.jobs for each in job.method.outcome(job.point, history).estimates.items())
-        return all(own.is_ok and own.error <= self.precision for key, own in results if key.observable in BOUNDED)
+        return all(
+            own.is_ok and own.error <= self.precision
+            for job in self.jobs
+            for key, own in job.method.outcome(job.point, history).estimates.items()
+            if key.observable in (INTEGRATED if job.node else BOUNDED)
+        )
 
     def resume(self) -> None:
         rounds, self.state = self.store.state(self.progress.rounds)

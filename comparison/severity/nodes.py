@@ -28,7 +28,7 @@ class Kind(NamedTuple):
 KINDS = {
     "exact": Kind(ExactPressure(), 1),
     "phase": Kind(PhaseQuenched(), 0.25),
-    "links": Kind(PhaseQuenched(), 0.1),
+    "link_action": Kind(PhaseQuenched(), 0.1),
     "quenched_density": Kind(PhaseQuenched(), 0.5),
     "density": Kind(Flux(), 0.25),
 }

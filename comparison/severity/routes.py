@@ -50,7 +50,8 @@ def rows(study: Study, found: Mapping[Node, Estimates]) -> tuple[Rows, list[Noti
         fault = pressure if log_phase.is_ok else log_phase
         table.append(point.columns() | values | {"status": fault.status})
         if not fault.is_ok:
-            notices.append(Notice(f"The severity at {point}", "notice", f"{fault.note}; raise --budget or --samples"))
+            advice = ["raise --budget or --samples"] if math.isfinite(fault.shortfall) else []
+            notices.append(Notice(f"The severity at {point}", "notice", "; ".join([fault.note, *advice])))
     return table, notices
 
 
@@ -72,7 +73,7 @@ def sampled(point: Point, results: Results, sharp: float = SHARP_PHASE) -> Sever
     neutral, volume = replace(point, mu=0), point.lattice.volume
     one_site = exact.pressures(neutral.one_site)
     start = Estimate(one_site.values[exact.PRESSURE], one_site.errors[exact.PRESSURE])
-    at_zero_mu = _sum(start, Path("links", neutral).integrated(results))
+    at_zero_mu = _sum(start, Path("link_action", neutral).integrated(results))
     quenched = Path("quenched_density", point).integrated(results)
     if point.is_real:
         return Severity(Estimate(0.0, 0.0), _sum(at_zero_mu, quenched))

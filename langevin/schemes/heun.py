@@ -2,8 +2,8 @@
 
     K = i(up - vq),    φ̃ = φ + K(φ) dt + √(2 dt) η,    φ → φ + (K(φ) + K(φ̃)) dt/2 + √(2 dt) η
 
-The drift grows as exp|Im φ|, and no fixed step can follow it. So wherever |up| + |vq| passes the fastest rate at real
-angles, dt shrinks in proportion, for the whole lattice (after Aarts, James, Seiler and Stamatescu, arXiv:0912.0617).
+The drift grows as exp|Im φ|, and no fixed step can follow it. A site's rate r = √(2|up|² + 2|vq|²) bounds both K and
+its slope. Where some r passes the fastest rate at real angles, dt shrinks in proportion for that whole lattice.
 Every dt is then proportional to the nominal step ε, and the limit ε → 0 removes the bias of the excursions too.
 
 The short steps add up to ε, so measurements are evenly spaced in Langevin time. Each state is thereby weighted by the
@@ -49,23 +49,31 @@ class AdaptiveHeun(Scheme):
     def advance(self, action: Action, state: Angles, prepared: Array, noise: Noise) -> tuple[Angles, Array]:
         barrier, fastest = action.barrier, action.model.group.casimir + 2 * action.largest_force()
 
+        def on_sites(of_walkers: Array) -> Array:
+            return jnp.tile(of_walkers, action.lattice.volume)
+
         def substep(carry: tuple[Angles, Array, Array, Array]) -> tuple[Angles, Array, Array, Array]:
+            """`left` is the time that each walker still has to go."""
             at, left, seeds, count = carry
-            drift, size_squared = barrier(lambda: _drift(action, at, prepared))
-            dt = barrier(lambda: jnp.minimum(left, prepared * jnp.minimum(1, fastest * lax.rsqrt(size_squared.max()))))
-            source = noise._replace(seeds=seeds)
-            kicked = barrier(lambda: at.angles + jnp.sqrt(2 * dt) * _three_point(source))
-            predicted, _ = _drift(action, _at(action, kicked + drift * dt), prepared)
-            moved = barrier(lambda: kicked + (drift + predicted) * (dt / 2))
-            return _at(action, moved), left - dt, source.bits(1), count + 1
+            drift, rate_squared = barrier(lambda: _drift(action, at, prepared))
+            slowing = barrier(lambda: fastest * lax.rsqrt(action.by_walker(rate_squared).max(axis=0)))
+            dt, source = (
+                barrier(lambda: jnp.minimum(left, prepared * jnp.minimum(1, slowing))),
+                noise._replace(seeds=seeds),
+            )
+            kicked = barrier(lambda: at.angles + on_sites(jnp.sqrt(2 * dt)) * _three_point(source))
+            predicted, _ = _drift(action, _at(action, kicked + drift * on_sites(dt)), prepared)
+            moved = barrier(lambda: kicked + (drift + predicted) * on_sites(dt / 2))
+            return _at(action, moved), left - dt, source.bits(1), count + (left > 0)
 
         def unfinished(carry: tuple[Angles, Array, Array, Array]) -> Array:
-            return (carry[1] > 0) & (carry[3] < MOST_SUBSTEPS)
+            return jnp.any(carry[1] > 0) & (carry[3].max() < MOST_SUBSTEPS)
 
-        end, left, _, count = lax.while_loop(unfinished, substep, (state, prepared, noise.seeds, jnp.int32(0)))
-        # A lattice that cannot finish its step has run away.
-        end = end._replace(angles=end.angles + jnp.where(left > 0, jnp.nan, 0))
-        return end, action.or_tamed(jnp.full(len(noise.seeds), count > 1), end.loops, prepared)
+        zeros = jnp.zeros(action.walkers, jnp.int32)
+        end, left, _, count = lax.while_loop(unfinished, substep, (state, prepared + zeros, noise.seeds, zeros))
+        # A walker that cannot finish its step has run away.
+        end = end._replace(angles=end.angles + on_sites(jnp.where(left > 0, jnp.nan, 0)))
+        return end, action.or_tamed(on_sites(count > 1), end.loops, prepared)
 
     def observe(self, action: Action, state: Angles) -> tuple[Loops, Fields]:
         return state.loops, state.fields
@@ -78,7 +86,7 @@ def _at(action: Action, angles: Complex) -> Angles:
 
 
 def _drift(action: Action, at: Angles, step: Array) -> tuple[Complex, Array]:
-    """K, and a bound on the square of |up| + |vq|."""
+    """K and r²."""
     u, v = action.local_fields(at.loops, at.fields, step)
     up, vq = u * at.loops.p, v * at.loops.q
     # A real action keeps the angles real, but in the disordered phase it would amplify their rounding errors.

@@ -1,10 +1,13 @@
 """The integral of a monotone function that is known only at some nodes, and there only within errors.
 
-A jump J somewhere in an interval of the width Δ leaves its integral open by ±JΔ/2. We take JΔ/4 as the error.
+A jump J somewhere in an interval of the width Δ leaves its integral open by ±JΔ/2. We take JΔ/4 as the error, so
+that the worst case is two errors.
 
-Each interval gets the integral of the cubic through the four nodes around it. That changes when the nodes are moved
-along by one, and J is the jump that would cause as large a change. For a smooth function on even nodes, this error is
-five times the true one. J is at most the function's whole rise across the interval. Where that is the better bound,
+Each interval gets the integral of the cubic through the four nodes around it. Move those nodes along by one. If that
+changes the integral by δ, and would change that of a unit jump inside the interval by δ₁, then J = |δ/δ₁|. For a smooth
+function on even nodes, this error is five times the true one.
+
+J is at most the function's whole rise across the interval. Where that is the better bound,
 as beside a jump, where a cubic overshoots, the interval gets a straight line.
 """
 
@@ -63,9 +66,9 @@ def integral(nodes: Mapping[float, Estimate], end: float, is_odd: bool = False) 
         low, high, first = x[index], x[index + 1], min(max(index - 1, 0), len(x) - CUBIC)
         moved = [own for own in (first - 1, first + 1) if 0 <= own <= len(x) - CUBIC]
         changes = np.array([weights(own, CUBIC, low, high) - weights(first, CUBIC, low, high) for own in moved])
-        # Nodes that lie evenly about 0 show no change of an odd function, not even of a jump.
-        by_jump = np.abs(changes @ (places > low))
-        changes = (changes / np.maximum(by_jump, 1e-6 * (high - low))[:, None]) * (high - low) / 4
+        # Nodes that lie evenly about 0 show no change of any odd function. The floor keeps that from being 0/0.
+        of_unit_jump = np.abs(changes @ (places > low))
+        changes = (changes / np.maximum(of_unit_jump, 1e-6 * (high - low))[:, None]) * (high - low) / 4
         # What the nodes' noise adds to a change is already in the statistical error.
         of_cubic = math.sqrt(max(0, *(changes @ values) ** 2 - changes**2 @ errors**2))
         of_line = abs((of_values[index + 1] - of_values[index]) @ values) * (high - low) / 4

@@ -66,7 +66,7 @@ def at_zero_strength(by_strength: Mapping[float, Estimate]) -> Estimate:
 
 
 def _sigmoids(strengths: np.ndarray, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Those that fit. The middle must lie above the weakest strength, or the values would say nothing of the limit."""
+    """Those that fit. Unless two strengths lie up to the middle, the values say nothing of the limit."""
     logarithms = np.log(strengths)
     bounds = np.array([POWERS, (logarithms[1], logarithms[-1] + FAR_ABOVE)])
     for _ in range(ZOOMS):

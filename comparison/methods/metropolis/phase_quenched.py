@@ -23,7 +23,7 @@ from reference.observables import Key, linear_density, vanishes
 if TYPE_CHECKING:
     from comparison.methods.metropolis.sampler import Totals
 
-LINKS, PHASE = Key("links"), Key("phase")
+LINK_ACTION, PHASE = Key("link_action"), Key("phase")
 
 
 class PhaseQuenched(Metropolis):
@@ -31,21 +31,21 @@ class PhaseQuenched(Metropolis):
 
     def measure(self, point: Point, totals: Totals) -> dict[str, np.ndarray]:
         density = linear_density(point, totals.loops, totals.loops.conj())
-        sums = {"polyakov": totals.loops, "links": totals.links, "energy": -totals.derivatives.by_lambda}
+        sums = {"polyakov": totals.loops, "link_action": totals.links, "energy": -totals.derivatives.by_lambda}
         sums["density"] = totals.derivatives.by_mu if density is None else density
         return {name: own / point.lattice.volume for name, own in sums.items()} | {"phase": np.exp(1j * totals.angle)}
 
     def analyse(self, point: Point, history: History) -> Outcome:
-        warm = history.warmed_up(["links", "energy"])
+        warm = history.warmed_up(["link_action", "energy"])
         means = warm.means(warm.data)
         found = {key: estimate_of(mean, warm, key == PHASE or vanishes(point, key)) for key, mean in means.items()}
-        phase, found[Key("energy")] = found.pop(PHASE), found.pop(LINKS)
+        phase, found[Key("energy")] = found.pop(PHASE), found.pop(LINK_ACTION)
         # The links' events are among those of the energy.
         found = self.allowing_for_unseen(point, warm, found)
         links = found.pop(Key("energy"))
         # One configuration moves the sum of the phases by at most 2.
         unseen = 2 * MISSED / (warm.measurements * math.prod(walkers_and_sweeps(point.lattice)))
         phase = replace(phase, error=math.hypot(phase.error, unseen))
-        found |= {PHASE: phase.overruled_by(lost_phase(phase)), LINKS: links}
+        found |= {PHASE: phase.overruled_by(lost_phase(phase)), LINK_ACTION: links}
         # Chains that stay in different phases show most plainly there.
-        return Outcome({key: own.resting_on(links, "in the links") for key, own in found.items()})
+        return Outcome({key: own.resting_on(links, "in the links' action") for key, own in found.items()})
