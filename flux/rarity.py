@@ -72,12 +72,24 @@ def events_of_ratios(point: Point, polyakov: float = 0, polyakov_conj: float = 0
     _, _, minus_action, _, action_contact, density, *_ = terms[met].T
     site = Site(weights[met] / weights.sum(), p, q, minus_action, density, (pq, pp, qq), action_contact)
     found = site.events(point)
-    if point.model.link_charge and lattice.dimension:
-        # Flux that winds round t carries charge. It has no more units than the lattice has.
-        charge = np.array(abs(point.model.link_charge))
-        winding = Events.of(charge * lattice.extents[-1] / lattice.volume, charge * scale**2 * point.neighbour_coupling)
-        found["density"] = found["density"].joined(winding)
+    if link_asymmetry(point) > 1:
+        # Flux can then run forwards alone: round t, or as a baryon on one link. It carries charge, and has no more
+        # units than the lattice has.
+        group, coupling = point.model.group, point.neighbour_coupling
+        fewest = min(lattice.extents[-1], group.baryon if group.has_baryons else math.inf)
+        forwards = Events.of(
+            np.array(max(lattice.extents[-1], group.baryon) / lattice.volume), np.array(scale**2 * coupling)
+        )
+        found["density"] = found["density"].joined(forwards.times(abs(point.model.link_charge)))
+        forwards = forwards._replace(parts=forwards.parts * min(1, coupling) ** (fewest - 1))
+        found["energy"] = found["energy"].joined(forwards)
+        found["energy_squared"] = found["energy_squared"].joined(forwards.times(forwards.sizes.max(initial=0)))
     return found
+
+
+def link_asymmetry(point: Point) -> float:
+    """τ₊t/τ₋t or its inverse. The pair worm sees a link's stronger term that much more rarely than the weaker."""
+    return 1.0 if point.uncoupled else max(point.link_factors[-2:]) / min(point.link_factors[-2:])
 
 
 def configurations_in(point: Point, measurement: str) -> int:
@@ -113,11 +125,16 @@ def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, s
         return events[name].unseen(count) + events[name].error(count) > precision * value
 
     # Where the pair worm runs in any case, or so much cancels as in the density, noise alone is a reason.
+    energy *= (asymmetry := link_asymmetry(point))
     energy_by_worm = is_rare("energy", energy) or all(loops[:2]) and is_rough("energy", PAIRS_ROUGHER * energy)
     by_baryons = baryons.are_better(point, p, q) and is_rough("density", abs(linear_density(point, *alone)))
     density = any(loops[:2])
-    if point.model.link_charge and not any(own.charge and own.h for own in point.species):
-        density = _winding_rate(point) * SHORTEST_RUN * turns_for(point.lattice) < (MISSED / HARMLESS) ** 2
+    if asymmetry > 1:
+        # A baryon on one link may then outweigh the pairs, and the pair worm finds it too seldom.
+        energy_by_worm &= not point.model.group.has_baryons
+        is_winding = not point.model.group.has_baryons and not any(own.charge and own.h for own in point.species)
+        windings = _winding_rate(point) * SHORTEST_RUN * turns_for(point.lattice)
+        density = is_winding and windings < (MISSED / HARMLESS) ** 2
     return Estimators(*loops, energy_by_worm, correlators, by_baryons, density)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.sweep import pulls
+from benchmarks.sweep import EVERY_MODEL, pulls
 from flux.rarity import Estimators
 from reference import Point
 
@@ -100,11 +100,20 @@ def test_no_value_of_nearly_frozen_spins_is_wrong_and_ok(run, methods, lattice, 
         assert "energy" in set(rows.observable)
 
 
-def test_an_energy_that_rests_on_the_rare_direction_along_t_is_flagged(run):
-    done = run(**Point(8, 0.0042, 1.3e-5, -3.72, "xy").columns(), methods=["flux", "exact"], samples=360)
-    rows = pulls(done.results).set_index("observable")
-    assert rows.status["energy"] == "rare" and rows.status["polyakov"] == "ok"
+@pytest.mark.parametrize(
+    "point",
+    [
+        Point(8, 0.0042, 1.3e-5, -3.72, "xy"),
+        pytest.param(Point(40, 0.00707, 0, 3.93, EVERY_MODEL["directed"]), marks=pytest.mark.long),
+    ],
+    ids=["the rare direction", "a baryon on one link"],
+)
+def test_a_dilute_energy_is_right_or_flagged_where_mu_is_on_the_links(run, point):
+    rows = pulls(run(**point.columns() | {"model": point.model}, methods=["flux", "exact"], samples=360).results)
     assert rows.miss[rows.status == "ok"].abs().max() < 4.5
+    assert set(rows.status[rows.observable.isin(["polyakov", "corr_pq"]) & ~(rows.distance > 1).fillna(False)]) == {
+        "ok"
+    }
 
 
 @pytest.mark.long

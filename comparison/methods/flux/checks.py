@@ -16,7 +16,7 @@ from comparison.analysis.weights import SOUND
 from comparison.methods.flux import weighted
 from flux import baryons
 from flux.mean_field import may_coexist
-from flux.rarity import STEPS_FOR_AN_EVENT, Estimators, configurations_in, events_of_ratios
+from flux.rarity import STEPS_FOR_AN_EVENT, Estimators, configurations_in, events_of_ratios, link_asymmetry
 from flux.schedule import steps_for, turns_for
 from flux.stages import Stage
 from reference import Point
@@ -106,11 +106,8 @@ def _unseen_by_worms(point: Point, warm: History, key: Key) -> float:
     # A difference of two tallies, such as the density, has events as large as theirs.
     events = np.mean(np.abs(tally)) ** 2 / (_noise(tally) or 1e-300)
     events = min(events, warm.measurements * steps_for(point.lattice) / STEPS_FOR_AN_EVENT)
-    size = LARGE_BURST * abs(values.mean()) / events
-    if key.observable in constants and point.lattice.dimension:
-        # Along t, a link's stronger term is seen as rarely as the weaker direction is taken.
-        size *= max(point.link_factors[-2:]) / min(point.link_factors[-2:])
-    return float(MISSED * size)
+    burst = LARGE_BURST * (link_asymmetry(point) if key.observable in constants else 1)
+    return float(MISSED * burst * abs(values.mean()) / events)
 
 
 def _noise(series: np.ndarray) -> float:
