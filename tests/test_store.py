@@ -237,7 +237,10 @@ def test_a_run_loads_as_tables_series_and_pyerrors(unbroken):
     )
     theirs.gamma_method()
     assert theirs.value == pytest.approx(ours.value)
-    assert theirs.dvalue == pytest.approx(ours.error, rel=0.4)
+    # Where the chains' means scatter more than the Gamma method allows, we give that scatter, and pyerrors does not.
+    scatter = np.std(list(theirs.r_values.values()), ddof=1) / 2
+    is_scatter = theirs.dvalue < ours.error == pytest.approx(scatter, rel=0.02)
+    assert is_scatter or theirs.dvalue == pytest.approx(ours.error, rel=0.4)
 
 
 def test_a_run_stored_in_format_1_opens_whole_and_is_not_extended_by_a_later_kernel(run, data, tmp_path):
