@@ -36,7 +36,7 @@ def test_it_is_right_at_the_zeros_of_the_determinant(run):
 @pytest.mark.long
 def test_in_a_strong_field_the_point_is_its_own_reference_and_shares_langevins_samples(run):
     # V times the field is 5 and 20, so both references run at the first point and only its own at the second.
-    done = run(lattice=4, tau=0.1, kappa=[0.6, 2.4], mu=0.3, methods=["exact", "langevin", CURE], samples=800)
+    done = run(lattice=4, tau=0.1, kappa=[0.6, 2.4], mu=0.3, methods=["exact", "langevin", CURE], samples=2400)
     assert set(done.verdicts.verdict) == {"agrees"}
     assert rows_of(done).query("kappa > 1").reference_kappa.eq(2.4).all()
     assert len(list(done.folder.glob("samples/langevin-reweighted*"))) == 1
