@@ -70,7 +70,7 @@ def _sigmoids(strengths: np.ndarray, values: np.ndarray, errors: np.ndarray) -> 
     logarithms = np.log(strengths)
     bounds = np.array([POWERS, (logarithms[1], logarithms[-1] + FAR_ABOVE)])
     for _ in range(ZOOMS):
-        grid = np.reshape(np.meshgrid(*(np.linspace(*own, GRID) for own in bounds)), (2, -1, 1))
+        grid = np.reshape(np.meshgrid(*(np.linspace(low, high, GRID) for low, high in bounds)), (2, -1, 1))
         shapes = special.expit(grid[0] * (logarithms - grid[1]))
         shapes /= shapes[:, -1:]
         chi_squared = _fits(shapes, values, errors)[2]
