@@ -100,7 +100,7 @@ def test_two_models_of_one_name_each_get_their_own_answer(run, tmp_path):
     found = []
     for quarks in ([Quark()], [Quark(kappa_factor=3)], [Quark(determinant=1)]):
         model = Model("mine", quarks=quarks)
-        done = run(**SINGLE, model=model, methods=METHODS, samples=480, out=tmp_path)
+        done = run(**SINGLE, model=model, methods=METHODS, samples=1200, out=tmp_path)
         assert list(done.verdicts.verdict) == ["agrees"] * 3
         found.append(done.results.query("method == 'exact'").value.iloc[0])
         assert found[-1] == exact.solve(Point(**SINGLE, model=model)).values[Key("polyakov")]
