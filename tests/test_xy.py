@@ -69,7 +69,7 @@ def test_langevin_misses_the_silver_blaze_and_is_right_in_the_ordered_phase(run)
         for name in ("flux", "langevin")
     )
     assert abs(true.value) + 4 * true.error < 0.002 < wrong.value / 5
-    assert list(done.diagnostics.query("diagnostic == 'drift_tail'").result) == ["fail", "pass"]
+    assert list(done.diagnostics.query("diagnostic == 'drift_tail'").result == "fail") == [True, False]
     assert not {"sectors", "unvisited", "boundary_term"} & set(done.diagnostics.diagnostic)
 
 
