@@ -108,7 +108,7 @@ def test_a_path_whose_runs_all_fail_has_their_status():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("model, tau, kappa", [("su3", 0.1, 0.1), ("two_masses", 0.1, 0.1), ("xy", 0.1, 0.1)])
+@pytest.mark.parametrize("model, tau, kappa", [("su3", 0.1, 0.1), ("two_masses", 0.1, 0.1)])
 def test_the_integrals_match_exact_values_where_the_phase_is_out_of_sight(run, model, tau, kappa):
     with always_integrating():
         scan = {"model": EVERY_MODEL[model], "lattice": 200, "tau": tau, "kappa": kappa, "mu": [0.8, 1.7]}

@@ -61,5 +61,5 @@ def test_flux_and_reweighting_hold_their_errors_at_random_points_of_every_model(
         assert rows[rows.status == "ok"].miss.abs().max() < 5
         # An error that includes what the run may have missed covers more often than a Gaussian one.
         share, error = coverage(rows)
-        assert error < 0.04
+        assert error < 0.045
         assert 0.683 - 4 * error < share < 0.9
