@@ -52,6 +52,11 @@ def read(array: Array | np.ndarray, index: Array | int) -> Array:
     return lax.dynamic_index_in_dim(array, _unsigned(index), keepdims=False)
 
 
+def read_several(array: Array | np.ndarray, first: Array, count: int) -> list[Array]:
+    """array[first : first + count], whose bounds are checked only once."""
+    return list(lax.dynamic_slice_in_dim(array, _unsigned(first), count))
+
+
 def add(array: Array, index: Array | int, amount: Array) -> Array:
     """The array after array[index] += amount."""
     return lax.dynamic_update_index_in_dim(array, read(array, index) + amount, _unsigned(index), 0)

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from flux.compiler import add, choose, read
+from flux.compiler import add, choose, read, read_several
 from flux.control_variates import Choices, NoChoices
 from flux.ensemble import Ensemble
 from reference import Lattice
@@ -102,6 +102,11 @@ class System(NamedTuple):
 
     def flux(self, links: Links, x: Array, kind: Array | int, direction: Array | int) -> Array:
         return read(links.legs, x * self.directions + direction) >> KIND_BITS * kind & 2**KIND_BITS - 1
+
+    def fluxes(self, links: Links, x: Array, kind: Array) -> list[Array]:
+        """`flux` in every direction."""
+        both = read_several(links.legs, x * self.directions, self.directions)
+        return [own >> KIND_BITS * kind & 2**KIND_BITS - 1 for own in both]
 
     def changed(
         self, links: Links, x: Array, y: Array, direction: Array, kind: Array | int, along: Array, against: Array

@@ -25,7 +25,7 @@ from flux.moves.field_worm import Quota, Tally, field_worms
 from flux.moves.pair_worm import ORDERS, UNLIKE, PairTables, pair_worms
 from flux.moves.sweep import sweep
 from flux.rarity import left_to_worms
-from flux.schedule import SWEEPS_PER_TURN, snapshots_for, turns_for
+from flux.schedule import snapshots_for, turns_for
 from flux.site_tables import SiteTables
 from flux.tuning import separations
 from flux.weights import site_weights
@@ -64,7 +64,7 @@ class Lookups(NamedTuple):
         links = np.array(point.link_factors), np.array(point.model.link_charges(lattice.dimension))
         geometry = lattice.neighbours.ravel(), separations(lattice)
         coupling = max(point.neighbour_coupling, LEAST_COUPLING if any(left_to_worms(point)) else 1e-300)
-        exits, to_add = Exits.of(weights, scale, coupling), directions_to_add(links[0]) if lattice.has_time else None
+        exits, to_add = Exits.of(point, weights, coupling), directions_to_add(links[0]) if lattice.has_time else None
         corrections = max(point.neighbour_coupling / coupling, 1e-300) ** np.array([-1.0, 0, 1])
         tables = weights.ravel(), *SiteTables.of(point, size), to_add, exits, deviations(exits, False), corrections
         return jax.device_put(cls(*couplings, baryons.pair_factors(point), *links, *geometry, *tables))
@@ -83,6 +83,7 @@ class Parameters(NamedTuple):
     """What `flux.tuning` and `flux.multicanonical` chose. `taus` has the coupling of each of the ensemble's targets."""
 
     worms: Any
+    sweeps: Any
     most_steps: Any
     field_weights: Any
     field_exits: Any
@@ -154,6 +155,7 @@ def _compile(lattice: Lattice, shapes: Lookups, couplings: int, rows: int, recor
     pair_weights = np.ones((len(ORDERS), separations(lattice).max() + 1))
     example = Parameters(
         np.ones(2),
+        np.float64(0),
         np.float64(np.inf),
         np.ones(2),
         shapes.pair_exits,
@@ -185,8 +187,8 @@ def _all_turns(lattice: Lattice, couplings: int, lookups: Lookups, parameters: P
             of_field = parameters.field_exits, parameters.field_weights
             walk, field = field_worms(system, walk, field, quota(parameters.worms[0]), *of_field)
             walk, pair = pair_worms(system, walk, pair, quota(parameters.worms[1]), pair_tables)
-            sweeps = round(SWEEPS_PER_TURN * turns_for(lattice))
-            walk = lax.fori_loop(so_far(sweeps, number), so_far(sweeps), lambda _, at: sweep(system, at), walk)
+            sweeps = so_far(parameters.sweeps, number), so_far(parameters.sweeps)
+            walk = lax.fori_loop(*sweeps, lambda _, at: sweep(system, at), walk)
         weights = parameters.ensemble.weights_at_end(walk.total) / turns
         found = estimators.ratio_moments(lookups.site_terms, walk.links.sites)
         if lattice.has_time and lookups.quarks:

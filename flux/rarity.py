@@ -20,7 +20,7 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from flux import baryons
-from flux.schedule import snapshots_for, steps_for, turns_for
+from flux.schedule import configurations_for, snapshots_for, steps_for
 from flux.site_tables import SiteTables
 from flux.weights import one_site_loops, site_weights, table_size
 from reference import Point
@@ -50,6 +50,11 @@ class Estimators(NamedTuple):
     baryons: Any
     density: Any
 
+    @property
+    def any_moment(self) -> bool:
+        """Whether flux is so rare that a worm gives a loop or the energy."""
+        return bool(np.any([self.polyakov, self.polyakov_conj, self.polyakov_squared, self.energy]))
+
     def of(self, measurement: str) -> Any:
         if measurement == "density":
             return self.density | self.baryons
@@ -72,7 +77,7 @@ def events_of_ratios(point: Point, polyakov: float = 0, polyakov_conj: float = 0
     _, _, minus_action, _, action_contact, density, *_ = terms[met].T
     site = Site(weights[met] / weights.sum(), p, q, minus_action, density, (pq, pp, qq), action_contact)
     found = site.events(point)
-    if link_asymmetry(point) > 1:
+    if point.link_asymmetry > 1:
         # Flux can then run forwards alone: round t, or as a baryon on one link. It carries charge, and has no more
         # units than the lattice has.
         group, coupling = point.model.group, point.neighbour_coupling
@@ -87,14 +92,9 @@ def events_of_ratios(point: Point, polyakov: float = 0, polyakov_conj: float = 0
     return found
 
 
-def link_asymmetry(point: Point) -> float:
-    """τ₊t/τ₋t or its inverse. The pair worm sees a link's stronger term that much more rarely than the weaker."""
-    return 1.0 if point.uncoupled else max(point.link_factors[-2:]) / min(point.link_factors[-2:])
-
-
 def configurations_in(point: Point, measurement: str) -> int:
     """Those from which the ratios give it, in one measurement."""
-    return (turns_for if measurement in MOMENTS else snapshots_for)(point.lattice)
+    return (configurations_for if measurement in MOMENTS else snapshots_for)(point.lattice)
 
 
 def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, share: float = 1) -> Estimators:
@@ -125,7 +125,7 @@ def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, s
         return events[name].unseen(count) + events[name].error(count) > precision * value
 
     # Where the pair worm runs in any case, or so much cancels as in the density, noise alone is a reason.
-    energy *= (asymmetry := link_asymmetry(point))
+    energy *= (asymmetry := point.link_asymmetry)
     energy_by_worm = is_rare("energy", energy) or all(loops[:2]) and is_rough("energy", PAIRS_ROUGHER * energy)
     by_baryons = baryons.are_better(point, p, q) and is_rough("density", abs(linear_density(point, *alone)))
     density = any(loops[:2])
@@ -133,7 +133,7 @@ def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, s
         # A baryon on one link may then outweigh the pairs, and the pair worm finds it too seldom.
         energy_by_worm &= not point.model.group.has_baryons
         is_winding = not point.model.group.has_baryons and not any(own.charge and own.h for own in point.species)
-        windings = _winding_rate(point) * SHORTEST_RUN * turns_for(point.lattice)
+        windings = _winding_rate(point) * SHORTEST_RUN * configurations_for(point.lattice)
         density = is_winding and windings < (MISSED / HARMLESS) ** 2
     return Estimators(*loops, energy_by_worm, correlators, by_baryons, density)
 

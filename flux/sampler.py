@@ -204,8 +204,7 @@ def _chosen(point: Point, reading: Reading, by_worm: Estimators) -> tuple[dict[s
     weight = np.where(by_worm.correlators, reading.weight, reading.snapshot_weight)
     # Where the moments rest on rare events, so do most of the variates.
     links, others = np.split(reading.variates, [1], axis=1)
-    is_dilute = np.any([by_worm.of(name) for name in MOMENTS if name != "density"])
-    return values, weight, np.column_stack([links, *differences, 0 * others if is_dilute else others])
+    return values, weight, np.column_stack([links, *differences, 0 * others if by_worm.any_moment else others])
 
 
 def _for_reweighting(links: np.ndarray, setup: Setup, couplings: int) -> dict[str, np.ndarray]:

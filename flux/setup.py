@@ -15,7 +15,7 @@ from flux.measurement import Parameters
 from flux.moves.exits import Exits
 from flux.multicanonical import Search, Window
 from flux.rarity import Estimators, left_to_worms
-from flux.schedule import steps_for
+from flux.schedule import SWEEPS, configurations_for, steps_for
 from flux.stages import Stage
 from flux.transition_matrix import Span
 from flux.tuning import Tuning, is_dilute
@@ -103,13 +103,15 @@ def _parameters(
 ) -> Parameters:
     most_steps = np.float64(STEP_LIMIT * steps_for(point.lattice) if limited else np.inf)
     weights = tuning.field_weights, *_field_tables(point, tuple(tuning.field_weights)), tuning.pair_weights
-    return jax.device_put(Parameters(worms, most_steps, *weights, ensemble, np.array(taus)))
+    # Elsewhere they would add noise that the control variates know nothing of.
+    sweeps = np.round(SWEEPS * configurations_for(point.lattice)) * Estimators(*tuning.by_worm).any_moment
+    return jax.device_put(Parameters(worms, sweeps, most_steps, *weights, ensemble, np.array(taus)))
 
 
 @lru_cache(maxsize=4)
 def _field_tables(point: Point, open_weights: tuple[float, ...]) -> tuple[Exits, np.ndarray]:
     weights = site_weights(point, table_size(point))
-    exits = Exits.of(weights, point.model.group.largest_loop, point.neighbour_coupling, open_weights)
+    exits = Exits.of(point, weights, point.neighbour_coupling, open_weights)
     return jax.device_put((exits, deviations(exits, can_close=True)))
 
 

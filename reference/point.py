@@ -130,6 +130,11 @@ class Point:
         return ([1.0, 1.0] * self.lattice.dimension + in_time)[2:]
 
     @property
+    def link_asymmetry(self) -> float:
+        """τ₊t/τ₋t, or its inverse if that is larger."""
+        return 1.0 if self.uncoupled else max(self.link_factors[-2:]) / min(self.link_factors[-2:])
+
+    @property
     def neighbour_coupling(self) -> float:
         """Σ τ±ν over a site's neighbours. With equal links it is 2dτ."""
         return sum(self.link_factors) * self.tau

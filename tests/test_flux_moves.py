@@ -69,7 +69,7 @@ class Case(NamedTuple):
 
     def exits(self, eagerness, *open_weights):
         weights = site_weights(self.point, SIZE)
-        return jax.device_put(Exits.of(weights, 3, eagerness * self.point.neighbour_coupling, *open_weights))
+        return jax.device_put(Exits.of(self.point, weights, eagerness * self.point.neighbour_coupling, *open_weights))
 
     def configurations(self, most):
         lattice = self.point.lattice

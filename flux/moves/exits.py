@@ -6,7 +6,7 @@ afterwards:
 
     add        a unit L_x L*_y, in any direction      τ±ν W(n+1, m)
     remove     any of the m units L*_x L_y            W(n, m-1)
-    reverse    any of the n units L_x L*_y            REVERSE_WEIGHT · W(n-1, m+1)
+    reverse    any of the n units L_x L*_y            `reverse_weight` · W(n-1, m+1)
     close                                             W(n, m) / c
     conjugate  the head to L*                         about min(W(n+1, m), W(n, m+1) c̄/c)
 
@@ -23,6 +23,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flux.weights import weight_ratio
+from reference import Point
 
 ADD, REMOVE, REVERSE, CLOSE, CONJUGATE = range(5)
 EXITS = 5
@@ -32,6 +33,8 @@ ALONG, AGAINST = np.array([1, 0, -1, 0, 0], np.int32), np.array([0, -1, 1, 0, 0]
 ENTRANCE = np.array([REMOVE, ADD, REVERSE, CLOSE, CONJUGATE], np.int32)
 # Reversing makes and breaks the vertices where three lines meet. The speed changes little within a factor of two.
 REVERSE_WEIGHT = 0.3
+# A head that tries to reverse a unit against μ may bounce τ₊t/τ₋t times. Past this ratio it tries less often.
+MOST_BOUNCES = 30
 # The speed in weak and in strong fields is near its best with these, and changes little within a factor of two.
 CONJUGATE_WEIGHT, CONJUGATE_POWER = 2, 4
 # Probabilities are stored as whole numbers out of this, which keeps the tables in the processor's cache.
@@ -52,10 +55,10 @@ class Exits(NamedTuple):
     shares: Any
 
     @classmethod
-    def of(cls, weights: np.ndarray, scale: int, coupling: float, open_weights: Any = (np.inf, np.inf)) -> Exits:
+    def of(cls, point: Point, weights: np.ndarray, coupling: float, open_weights: Any = (np.inf, np.inf)) -> Exits:
         """`coupling` is Σ τ±ν over a site's neighbours, and `open_weights` are c for a head L and for a head L*."""
         # The transposed weights give the transposed tables of L*.
-        arcs = _arcs(weights, scale, coupling, *open_weights), _arcs(weights.T, scale, coupling, *open_weights[::-1])
+        arcs = _arcs(point, weights, coupling, *open_weights), _arcs(point, weights.T, coupling, *open_weights[::-1])
         by_kind = np.stack([arcs[0], arcs[1].swapaxes(0, 1)], axis=2)
         total = by_kind.sum(axis=-1, keepdims=True)
         shares = by_kind / np.maximum(total, 1e-300)
@@ -71,6 +74,11 @@ def opposite(shares: np.ndarray) -> np.ndarray:
         overlaps = np.diff(np.clip((two_laps[..., None, :] - start) / np.maximum(shares, 1e-300)[..., None], 0, 1))
     count = shares.shape[-1]
     return np.where(shares[..., None] > 0, overlaps[..., :count] + overlaps[..., count:], shares[..., None, :])
+
+
+def reverse_weight(point: Point) -> float:
+    """A group without baryons has no vertices to make."""
+    return REVERSE_WEIGHT * min(1, MOST_BOUNCES / point.link_asymmetry) if point.model.group.has_baryons else 0
 
 
 def conjugation(site_ratio: Any, open_ratio: float) -> Any:
@@ -94,9 +102,9 @@ def _thresholds(probabilities: np.ndarray) -> np.ndarray:
     return np.round(CERTAIN * probabilities.cumsum(axis=-1)[..., :-1]).astype(np.uint32).ravel()
 
 
-def _arcs(weights: np.ndarray, scale: int, coupling: float, open_weight: float, other_weight: float) -> np.ndarray:
+def _arcs(point: Point, weights: np.ndarray, coupling: float, open_weight: float, other_weight: float) -> np.ndarray:
     """For a head L, over W(n+1,m). They are shaped (n, m, exits)."""
-    n, m = np.indices(weights.shape)
+    (n, m), scale = np.indices(weights.shape), point.model.group.largest_loop
 
     def after(dn: int, dm: int) -> np.ndarray:
         return np.pad(weight_ratio(weights, scale, dn - 1, dm)[1:], ((0, 1), (0, 0)))
@@ -104,5 +112,5 @@ def _arcs(weights: np.ndarray, scale: int, coupling: float, open_weight: float, 
     possible = after(1, 0) > 0
     closing = np.where(possible, after(0, 0), 1) / open_weight
     conjugating = conjugation(after(0, 1), other_weight / open_weight if np.isfinite(open_weight) else 0)
-    hops = coupling * possible, m * after(0, -1), REVERSE_WEIGHT * n * after(-1, 1)
+    hops = coupling * possible, m * after(0, -1), reverse_weight(point) * n * after(-1, 1)
     return np.stack([*hops, closing, conjugating], axis=-1)

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from flux.compiler import add, choose, read
+from flux.compiler import add, choose, read, read_several
 from flux.links import Links, System, Walk
 from flux.moves.exits import ADD, AGAINST, ALONG, CERTAIN, CLOSE, CONJUGATE, ENTRANCE, EXITS, REMOVE, REVERSE, Exits
 from flux.random import below, draw, uniform
@@ -112,17 +112,19 @@ def _direction(system: System, links: Links, head: Head, index: Array, taken: Ar
     leg_kind, adds = head.kind ^ (taken & 1), read(IS_ADD, taken)
     count = choose(adds, system.directions, system.factors(index, leg_kind))
     avoids = ((taken == head.entrance) & (count > 1)).astype(jnp.int32)
-    leg, direction, avoided = below(word, count - avoids), jnp.int32(0), avoids << head.back
-    for candidate in range(system.directions):
-        leg -= choose(adds, 1, system.flux(links, head.site, leg_kind, candidate)) - (avoided >> candidate & 1)
+    leg = below(word, count - avoids)
+    if system.lattice.has_time:
+        row = head.kind * (system.directions + 1) + choose(avoids, head.back, system.directions)
+        to_add = _passed(system.directions_to_add, row * (system.directions - 1), system.directions - 1, word)
+    else:
+        to_add = leg + (avoids & (leg >= head.back))
+    direction, avoided = jnp.int32(0), avoids << head.back
+    for candidate, flux in enumerate(system.fluxes(links, head.site, leg_kind)):
+        leg -= flux - (avoided >> candidate & 1)
         direction += leg >= 0
-    if not system.lattice.has_time:
-        return direction
-    row = head.kind * (system.directions + 1) + choose(avoids, head.back, system.directions)
-    to_add = _passed(system.directions_to_add, row * (system.directions - 1), system.directions - 1, word)
     return choose(adds, to_add, direction)
 
 
 def _passed(thresholds: Array | np.ndarray, first: Array, count: int, word: Array) -> Array:
     number = below(word, CERTAIN).astype(jnp.uint32)
-    return sum((number >= read(thresholds, first + offset) for offset in range(count)), jnp.int32(0))
+    return sum((number >= threshold for threshold in read_several(thresholds, first, count)), jnp.int32(0))

@@ -16,8 +16,8 @@ from comparison.analysis.weights import SOUND
 from comparison.methods.flux import weighted
 from flux import baryons
 from flux.mean_field import may_coexist
-from flux.rarity import STEPS_FOR_AN_EVENT, Estimators, configurations_in, events_of_ratios, link_asymmetry
-from flux.schedule import steps_for, turns_for
+from flux.rarity import STEPS_FOR_AN_EVENT, Estimators, configurations_in, events_of_ratios
+from flux.schedule import steps_for
 from flux.stages import Stage
 from reference import Point
 from reference.events import MISSED
@@ -68,7 +68,8 @@ def _predictions(point: Point, warm: History) -> dict[Key, Prediction]:
             found[key] = Prediction.of(own.in_clusters(clusters.get(name, 1)), length * configurations_in(point, name))
         elif name == "density" and by_worm.baryons:
             rest = baryons.events_of_rest(point, *loops, warm[name].mean())
-            found[key] = Prediction(_unseen_by_worms(point, warm, key) + rest.unseen(length * turns_for(point.lattice)))
+            count = length * configurations_in(point, name)
+            found[key] = Prediction(_unseen_by_worms(point, warm, key) + rest.unseen(count))
         elif name != "density" or not point.model.is_linear:
             found[key] = Prediction(0 if is_forbidden(point, name) else _unseen_by_worms(point, warm, key))
     return found
@@ -106,7 +107,8 @@ def _unseen_by_worms(point: Point, warm: History, key: Key) -> float:
     # A difference of two tallies, such as the density, has events as large as theirs.
     events = np.mean(np.abs(tally)) ** 2 / (_noise(tally) or 1e-300)
     events = min(events, warm.measurements * steps_for(point.lattice) / STEPS_FOR_AN_EVENT)
-    burst = LARGE_BURST * (link_asymmetry(point) if key.observable in constants else 1)
+    # The pair worm sees the stronger term of a link along t that much more rarely than the weaker.
+    burst = LARGE_BURST * (point.link_asymmetry if key.observable in constants else 1)
     return float(MISSED * burst * abs(values.mean()) / events)
 
 

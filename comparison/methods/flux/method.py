@@ -38,7 +38,7 @@ STEP_SECONDS = 6e-8
 class Flux(Method):
     name = "flux"
     authority = 1
-    revision = 4
+    revision = 5
     # The couplings that share the simulation, if there are several.
     taus: tuple[float, ...] = ()
 
