@@ -33,6 +33,8 @@ SHORTEST_RUN = 200
 STEPS_FOR_AN_EVENT = 10
 # The pair worm's energy is this many times rougher. Its (Σ L)² needs every separation, and is so by √V times this.
 PAIRS_ROUGHER = 5
+# The pair worm gives the energy only while the baryons that it may miss hold less of it than this.
+FEW_BARYONS = 0.05
 CONNECTED = ("subtracted_pq", "subtracted_pp", "subtracted_qq")
 
 
@@ -67,9 +69,7 @@ def events_of_ratios(point: Point, polyakov: float = 0, polyakov_conj: float = 0
     p, q = np.clip([polyakov, polyakov_conj], one_site_loops(point), scale)
     counts, fields = np.arange(size), scale * point.neighbour_coupling * np.array([[q], [p]])
     legs = np.outer(*np.exp(xlogy(counts, fields) - gammaln(counts + 1) - fields))
-    legs[1:, 1:] += (
-        (scale * point.tau) ** 2 * 2 * np.reshape(point.link_factors, (-1, 2)).prod(1).sum() * legs[:-1, :-1]
-    )
+    legs[1:, 1:] += scale**2 * _pairs_on_links(point) * legs[:-1, :-1]
     weights = (legs * site_weights(point, size)).ravel()
     met = weights > 1e-150 * weights.max()
     ratios, _, terms = SiteTables.of(point, size)
@@ -130,12 +130,28 @@ def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, s
     by_baryons = baryons.are_better(point, p, q) and is_rough("density", abs(linear_density(point, *alone)))
     density = any(loops[:2])
     if asymmetry > 1:
-        # A baryon on one link may then outweigh the pairs, and the pair worm finds it too seldom.
-        energy_by_worm &= not point.model.group.has_baryons
+        energy_by_worm &= forward_baryons(point) < FEW_BARYONS * _pairs_on_links(point)
         is_winding = not point.model.group.has_baryons and not any(own.charge and own.h for own in point.species)
         windings = _winding_rate(point) * SHORTEST_RUN * configurations_for(point.lattice)
         density = is_winding and windings < (MISSED / HARMLESS) ** 2
     return Estimators(*loops, energy_by_worm, correlators, by_baryons, density)
+
+
+def forward_baryons(point: Point) -> float:
+    """Their part of -S/V to leading order: B units on one link along t, in excess of those that run backwards.
+
+    The pair worm's weights are even in t, so it builds them too seldom.
+    """
+    group = point.model.group
+    if point.uncoupled or not group.has_baryons:
+        return 0.0
+    forward, backward = ((point.tau * factor) ** group.baryon for factor in point.link_factors[-2:])
+    return abs(forward - backward) * group.moment(group.baryon, 0) ** 2 / math.factorial(group.baryon - 1)
+
+
+def _pairs_on_links(point: Point) -> float:
+    """Σ 2τ₊ν τ₋ν, the part of -S/V from pairs l, l̄ to leading order."""
+    return 2 * point.tau**2 * np.reshape(point.link_factors, (-1, 2)).prod(axis=1).sum()
 
 
 def _winding_rate(point: Point) -> float:

@@ -16,7 +16,7 @@ from comparison.analysis.weights import SOUND
 from comparison.methods.flux import weighted
 from flux import baryons
 from flux.mean_field import may_coexist
-from flux.rarity import STEPS_FOR_AN_EVENT, Estimators, configurations_in, events_of_ratios
+from flux.rarity import STEPS_FOR_AN_EVENT, Estimators, configurations_in, events_of_ratios, forward_baryons
 from flux.schedule import steps_for
 from flux.stages import Stage
 from reference import Point
@@ -109,7 +109,8 @@ def _unseen_by_worms(point: Point, warm: History, key: Key) -> float:
     events = min(events, warm.measurements * steps_for(point.lattice) / STEPS_FOR_AN_EVENT)
     # The pair worm sees the stronger term of a link along t that much more rarely than the weaker.
     burst = LARGE_BURST * (point.link_asymmetry if key.observable in constants else 1)
-    return float(MISSED * burst * abs(values.mean()) / events)
+    per_baryon = {"energy": 1, "energy_squared": point.model.group.baryon / point.lattice.volume}
+    return float(MISSED * burst * abs(values.mean()) / events + per_baryon.get(key[0], 0) * forward_baryons(point))
 
 
 def _noise(series: np.ndarray) -> float:
