@@ -57,6 +57,11 @@ class Baselines:
         means = weighted.sum(axis=1, keepdims=True) / weight.real.sum()
         return Output((means + (weighted - means * weight.real) / weight.real.mean()).T, spent, lengths[1])
 
+    def spin_update(self, point: Point, sweeps: int) -> float:
+        """The seconds for one site. With a single sweep to learn from, the weight stays off."""
+        _, (spent,) = self._run("spin_multicanonical", point, *FLAT_RANGE, 1, sweeps)
+        return spent / sweeps / point.lattice.volume
+
     def _run(self, name: str, point: Point, *lengths: float) -> tuple[np.ndarray, list[float]]:
         arguments = [point.lattice, point.tau, point.kappa, point.mu, *lengths, 1]
         done = subprocess.run([self.folder / name, *map(str, arguments)], check=True, capture_output=True, text=True)

@@ -51,6 +51,25 @@ def steps(bench: Bench) -> Rows:
     )
 
 
+def metropolis(bench: Bench) -> Rows:
+    """The phase-quenched sampler. Its update of a site makes two proposals, and the baseline's makes one."""
+    from comparison.methods.metropolis import SWEEPS
+    from comparison.methods.metropolis.reweighting import Reweighting
+
+    for lattice in ("6^3", "10^3", "16^3"):
+        point, method = Point(lattice, 0.125, 0.02, 1), Reweighting()
+        updates = len(method.costs(point)) * method.configurations(point) * SWEEPS * point.lattice.volume
+        timer = Timer(partial(method.sampler, point), lambda _, updates=updates: updates)  # type: ignore[misc]
+        sweeps = 3_000_000 // point.lattice.volume
+        theirs, ours = np.transpose(
+            [(1e9 * bench.baselines.spin_update(point, sweeps), timer.nanoseconds()) for _ in range(9)]
+        )
+        yield (
+            f"One Metropolis update on {lattice.replace('^3', '³')}, measurements included",
+            f"{np.median(theirs / ours):.1f} times faster ({np.median(ours):.0f} against {np.median(theirs):.0f} ns a site)",
+        )
+
+
 def determinant(bench: Bench) -> Rows:
     from comparison.methods.langevin import SRA1, Euler, Langevin
     from langevin.sampler import Sampler as Walkers

@@ -15,7 +15,7 @@ from reference import cache
 # Those that load JAX into this process come last.
 SECTIONS = [gains.release, gains.flux, gains.transition, gains.langevin]
 SECTIONS += [studies.waiting, studies.workers, studies.client, studies.large, studies.default, studies.growth]
-SECTIONS += [kernels.steps, kernels.determinant, kernels.scan]
+SECTIONS += [kernels.steps, kernels.metropolis, kernels.determinant, kernels.scan]
 
 
 def main() -> None:

@@ -21,10 +21,10 @@ import numpy as np
 from jax import Array
 
 from langevin.bounds import link_force, quarks_force
-from langevin.compiler import Complex
 from langevin.quarks import AtLoops
 from reference import Lattice, Model, Point
 from reference.action import site_derivatives
+from reference.arrays import Complex
 from reference.compiler import OptimisationBarrier
 from reference.groups import Group
 from reference.models.quark import Species

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array
 
 from langevin.action import Loops
-from langevin.compiler import Complex
+from reference.arrays import Complex
 from reference.compiler import OptimisationBarrier
 
 OMEGA = np.exp(2j * np.pi / 3 * np.arange(3))

@@ -12,10 +12,10 @@ from jax import Array
 
 from langevin import measure
 from langevin.action import Action, Couplings, Loops
-from langevin.compiler import Complex
 from langevin.probes import probes
 from reference import Lattice, Model, Point
 from reference.action import Derivatives, moments_from
+from reference.arrays import Complex
 from reference.compiler import own_settings
 
 # Configurations are measured in batches of about this many sites, which all have one shape and so compile once.

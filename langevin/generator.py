@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 
 from langevin.action import Action, Fields, Loops, flow
-from langevin.compiler import Complex
+from reference.arrays import Complex
 
 
 def once(action: Action, loops: Loops, fields: Fields) -> Loops:

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from langevin.action import Loops
-from langevin.compiler import Complex
+from reference.arrays import Complex
 from reference.compiler import OptimisationBarrier
 
 UNIT: Any = np.eye(3)[:, :, None]

@@ -12,9 +12,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from langevin.action import Action, Fields, Loops
-from langevin.compiler import column_means
 from reference import Point
 from reference.action import Derivatives, moments_from
+from reference.arrays import column_means
 from reference.observables import CORRELATORS, SLAB_LOOPS, SLABS, is_averaged_out, moments_of
 from reference.probes import OF_THE_LOOPS
 

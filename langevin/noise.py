@@ -1,4 +1,4 @@
-"""Random numbers: one SplitMix64 stream for each site (Steele, Lea and Flood, OOPSLA 2014).
+"""Random numbers: one SplitMix64 stream for each site.
 
 A draw is a function of the site's seed and the step's number, so no walker's noise depends on another's.
 """
@@ -8,9 +8,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.scipy.special import ndtri
+
+from reference.arrays import split_mix
 
 # Each step has this stretch of a stream to itself, which is ample for a user's scheme of many stages.
 DRAWS_PER_STEP = 64
@@ -23,11 +24,7 @@ class Noise(NamedTuple):
     step_number: Array
 
     def bits(self, draw: int) -> Array:
-        position = (self.step_number * DRAWS_PER_STEP + draw).astype(jnp.uint64)
-        z = self.seeds + position * np.uint64(0x9E3779B97F4A7C15)
-        z = (z ^ z >> 30) * np.uint64(0xBF58476D1CE4E5B9)
-        z = (z ^ z >> 27) * np.uint64(0x94D049BB133111EB)
-        return z ^ z >> 31
+        return split_mix(self.seeds, (self.step_number * DRAWS_PER_STEP + draw).astype(jnp.uint64))
 
     def choice(self, count: int) -> Array:
         """Uniform on 0 … count - 1."""

@@ -15,8 +15,8 @@ from jax import Array
 
 from langevin import generator
 from langevin.action import Action, Fields, Loops
-from langevin.compiler import Complex, column_means
 from langevin.eigenvalues import eigenvalues
+from reference.arrays import Complex, column_means
 from reference.probes import (
     BOUNDARY_CUTS,
     CORRECTION_CUTS,

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from langevin.compiler import Complex
+from reference.arrays import Complex
 from reference.models.quark import Species
 
 # At the distance d from a zero of Q the drift is n/d. Within this many √(n·step) it is tamed, since a step would

@@ -15,12 +15,12 @@ from jax import Array, lax
 
 from langevin import measure, symmetrised
 from langevin.action import Action, Couplings
-from langevin.compiler import CPU_OPTIONS
 from langevin.noise import Noise
 from langevin.probes import probes
 from langevin.schemes import Scheme
 from langevin.steps import strides
 from reference import Lattice, Model, Point
+from reference.arrays import CPU_OPTIONS
 from reference.compiler import Packing, cached, compiled, own_settings
 from reference.observables import moments_of
 from reference.probes import FEWEST_BLOCKS, probings_for

@@ -15,11 +15,11 @@ from jax import Array
 
 from langevin import measure
 from langevin.action import Action, Fields, Loops
-from langevin.compiler import Complex, column_means
 from langevin.eigenvalues import OMEGA
 from langevin.probes import sectors_of
 from reference import Model
 from reference.action import Derivatives, moments_from, site_derivatives
+from reference.arrays import Complex, column_means
 from reference.observables import moments_of
 
 

@@ -68,9 +68,9 @@ def test_the_packages_import_one_way(package, forbidden):
 
 
 def test_the_models_and_exact_values_need_no_jax():
-    parts = {path.stem for path in (ROOT / "reference").iterdir()} - {"compiler", "__pycache__"}
+    parts = {path.stem for path in (ROOT / "reference").iterdir()} - {"arrays", "compiler", "__pycache__"}
     used = set().union(*(imported_by(f"reference/{part}") for part in parts - {"probes"}))
-    assert not [name for name in used if name.startswith(("jax", "reference.compiler"))]
+    assert not [name for name in used if name.startswith(("jax", "reference.arrays", "reference.compiler"))]
 
 
 def test_nothing_outside_reference_asks_which_model_it_has():

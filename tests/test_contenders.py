@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from comparison.methods.metropolis import sampler as spins
+from comparison.methods.metropolis.colours import colours
 from reference import Lattice
 from reference.observables import BOUNDED
 
@@ -71,7 +71,7 @@ def test_the_error_of_the_series_falls_as_the_fifth_power_and_covers_the_miss(ru
 def test_no_two_neighbours_share_a_colour(shape):
     lattice = Lattice.parse(shape)
     colour = np.full(lattice.volume, -1)
-    for number, sites in enumerate(spins._colours(lattice)):
+    for number, sites in enumerate(colours(lattice)):
         colour[sites] = number
     assert colour.min() == 0
     colour = colour.reshape(lattice.extents)

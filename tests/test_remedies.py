@@ -14,11 +14,11 @@ from comparison import CustomRemedy, InputError, analyse, load
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.analysis.statistics.strength import at_zero_strength
 from langevin import matrices
-from langevin.compiler import Complex
 from langevin.noise import Noise
 from langevin.schemes import matrix
 from langevin.schemes.matrix import Hooks, Matrix
 from reference import Point
+from reference.arrays import Complex
 from reference.compiler import OptimisationBarrier
 
 REMEDIES = ["langevin_matrix", "langevin_cooled", "langevin_stabilised", "langevin_kernel"]

@@ -19,9 +19,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from langevin.action import Action, Fields, Loops
-from langevin.compiler import Complex, native_loop, unit_phase
+from langevin.compiler import unit_phase
 from langevin.noise import Noise
 from langevin.schemes import ADAPTIVE_RUNAWAY, MOST_SUBSTEPS, Scheme
+from reference.arrays import Complex, native_loop
 from reference.probes import FEWEST_BLOCKS
 
 

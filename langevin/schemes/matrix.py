@@ -20,10 +20,10 @@ from jax import Array, lax
 
 from langevin import matrices
 from langevin.action import Action, Fields, Loops
-from langevin.compiler import Complex, native_loop
 from langevin.matrices import UNIT, adjoint, exponential, loops_and_inverse, product, total, traceless
 from langevin.noise import Noise
 from langevin.schemes import Scheme
+from reference.arrays import Complex, native_loop
 from reference.compiler import OptimisationBarrier
 from reference.groups import Group
 

@@ -26,11 +26,12 @@ import numpy as np
 from jax import Array, lax
 
 from langevin.action import Action, Fields, Loops, flow, loops_of
-from langevin.compiler import Complex, lookup, native_loop
+from langevin.compiler import lookup
 from langevin.eigenvalues import OMEGA, cardano
 from langevin.noise import Noise
 from langevin.schemes import Scheme
 from langevin.schemes.heun import AdaptiveHeun
+from reference.arrays import Complex, native_loop
 from reference.groups import Group
 
 

@@ -73,9 +73,9 @@ class Group(ABC):
         """ln of the Haar density at each site, up to a constant. By default it is flat."""
         return 0 * angles[0]
 
-    def haar_density(self, loop: Any) -> Any:
-        """That density from L at real angles, which is quicker."""
-        return 1
+    def root_of_haar(self, eigenvalues: Any, are_unitary: bool = False) -> Any:
+        """That density is a constant times the square of this, from exp(i · angles). It needs no sines."""
+        return eigenvalues[0] * 0.0 + 1.0
 
     def from_traces(self, traces: np.ndarray) -> np.ndarray:
         """The loops, from Tr P and Tr P⁻¹ as a user's configurations give them, or from exp(iφ) of a single angle."""

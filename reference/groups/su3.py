@@ -60,10 +60,11 @@ class SU3(Group):
         a, b = angles
         return sum(xp.log(xp.sin(gap / 2) ** 2) for gap in (a - b, 2 * a + b, a + 2 * b))
 
-    def haar_density(self, loop: Any) -> Any:
-        """Π |z_j - z_k|² over the eigenvalues, as a polynomial in L."""
-        size = loop.real**2 + loop.imag**2
-        return 27 - 18 * size + 8 * (loop**3).real - size**2
+    def root_of_haar(self, eigenvalues: Any, are_unitary: bool = False) -> Any:
+        """Vandermonde's determinant."""
+        a, b = eigenvalues
+        c = (a * b).conj() if are_unitary else 1 / (a * b)
+        return (a - b) * (a - c) * (b - c)
 
     def starting_angles(self, sector: int | None, sites: int, random: np.random.Generator) -> np.ndarray:
         """Well away from where two angles meet, since the drift has poles there."""

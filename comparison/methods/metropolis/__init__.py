@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from comparison.analysis import unseen
 from comparison.analysis.history import History
@@ -15,22 +15,28 @@ from reference.observables import Key
 from reference.sampling import Sampler
 
 if TYPE_CHECKING:
-    from comparison.methods.metropolis.sampler import Totals
+    from comparison.methods.metropolis.totals import Totals
 
 
 # Small lattices run as several independent walkers, to fill arrays this long.
 VECTOR_SITES = 128
+# Between two measured configurations. Measuring one costs most of a sweep.
+SWEEPS = 4
 # For one site, on a fast processor.
-UPDATE_SECONDS = 1e-7
+UPDATE_SECONDS = 2e-8
+# Revision 1 measured this many times fewer configurations.
+GROWTH_SINCE_REVISION_1 = 4
 
 
-def walkers_and_sweeps(lattice: Lattice) -> tuple[int, int]:
-    """Of a chain, in one measurement."""
-    return math.ceil(VECTOR_SITES / lattice.volume), min(max(2**11 // lattice.volume, 4), 24)
+def walkers_and_configurations(lattice: Lattice) -> tuple[int, int]:
+    """Of a chain, in one measurement. They take about a millisecond, which outweighs calling compiled code."""
+    return math.ceil(VECTOR_SITES / lattice.volume), 4 * min(max(2**11 // lattice.volume, 4), 24)
 
 
 class Metropolis(Method):
     """A method that samples the modulus of the weight. A disordered and an ordered chain run at each of its `mus`."""
+
+    revision = 2
 
     def mus(self, point: Point) -> list[complex]:
         return [point.mu] * 2
@@ -42,8 +48,16 @@ class Metropolis(Method):
         """Reweighting makes every event larger by one over the average `phase`."""
         sectors = of_sectors(point, min(abs(estimates[Key("polyakov")].value), point.model.group.largest_loop))
         events = {name: of_spins(point)[name].joined(own) for name, own in sectors.items()}
-        count = history.measurements * math.prod(walkers_and_sweeps(point.lattice)) * min(1, abs(phase) + 1e-9)
+        count = history.measurements * self.configurations(point) * min(1, abs(phase) + 1e-9)
         return unseen.allowing_for(point, estimates, unseen.predicted(events, dict.fromkeys(estimates, count)))
+
+    def configurations(self, point: Point) -> int:
+        """In one measurement of one chain."""
+        count = math.prod(walkers_and_configurations(point.lattice))
+        return count // GROWTH_SINCE_REVISION_1 if self.revision == 1 else count
+
+    def as_stored(self, settings: str) -> Self:
+        return self if settings.startswith(self.settings()) else self.changed(revision=1)
 
     def choices(self, point: Point) -> list[str]:
         return []
@@ -52,7 +66,7 @@ class Metropolis(Method):
         return (1, 1) * len(self.mus(point))
 
     def least_seconds(self, point: Point) -> float:
-        updates = point.lattice.volume * math.prod(walkers_and_sweeps(point.lattice))
+        updates = point.lattice.volume * SWEEPS * self.configurations(point)
         return UPDATE_SECONDS * updates * len(self.costs(point)) * FEWEST_ROUNDS
 
     def sampler(self, point: Point) -> Sampler:

@@ -24,7 +24,7 @@ from reference import Point
 from reference.observables import Key, from_means, vanishes
 
 if TYPE_CHECKING:
-    from comparison.methods.metropolis.sampler import Totals
+    from comparison.methods.metropolis.totals import Totals
 
 # Short of π/3, where the Roberge-Weiss transition lies.
 ANGLES = np.array([0.0, 0.3, 0.5, 0.65, 0.8, 0.9])

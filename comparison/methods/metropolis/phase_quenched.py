@@ -15,13 +15,13 @@ from comparison.analysis.chains import estimate_of
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.weights import lost_phase
-from comparison.methods.metropolis import Metropolis, walkers_and_sweeps
+from comparison.methods.metropolis import Metropolis
 from reference import Point
 from reference.events import MISSED
 from reference.observables import Key, linear_density, vanishes
 
 if TYPE_CHECKING:
-    from comparison.methods.metropolis.sampler import Totals
+    from comparison.methods.metropolis.totals import Totals
 
 LINK_ACTION, PHASE = Key("link_action"), Key("phase")
 
@@ -30,7 +30,7 @@ class PhaseQuenched(Metropolis):
     name = "phase_quenched"
 
     def measure(self, point: Point, totals: Totals) -> dict[str, np.ndarray]:
-        density = linear_density(point, totals.loops, totals.loops.conj())
+        density = linear_density(point, totals.loops, totals.conjugates)
         sums = {"polyakov": totals.loops, "link_action": totals.links, "energy": -totals.derivatives.by_lambda}
         sums["density"] = totals.derivatives.by_mu if density is None else density
         return {name: own / point.lattice.volume for name, own in sums.items()} | {"phase": np.exp(1j * totals.angle)}
@@ -44,7 +44,7 @@ class PhaseQuenched(Metropolis):
         found = self.allowing_for_unseen(point, warm, found)
         links = found.pop(Key("energy"))
         # One configuration moves the sum of the phases by at most 2.
-        unseen = 2 * MISSED / (warm.measurements * math.prod(walkers_and_sweeps(point.lattice)))
+        unseen = 2 * MISSED / (warm.measurements * self.configurations(point))
         phase = replace(phase, error=math.hypot(phase.error, unseen))
         found |= {PHASE: phase.overruled_by(lost_phase(phase)), LINK_ACTION: links}
         # Chains that stay in different phases show most plainly there.

@@ -19,7 +19,7 @@ from reference.action import Derivatives, moments_from
 from reference.observables import MOMENTS, Key, from_means, moments_of, vanishes
 
 if TYPE_CHECKING:
-    from comparison.methods.metropolis.sampler import Totals
+    from comparison.methods.metropolis.totals import Totals
 
 
 class Reweighting(Metropolis):
@@ -27,8 +27,8 @@ class Reweighting(Metropolis):
 
     def measure(self, point: Point, totals: Totals) -> dict[str, np.ndarray]:
         volume, phase = point.lattice.volume, np.exp(1j * totals.angle)
-        loop = totals.loops / volume
-        values = moments_from(volume, loop, loop.conj(), Derivatives(*(part / volume for part in totals.derivatives)))
+        derivatives = Derivatives(*(part / volume for part in totals.derivatives))
+        values = moments_from(volume, totals.loops / volume, totals.conjugates / volume, derivatives)
         weighted = {name: values[name] * phase for name in moments_of(point.model)}
         return weighted | {"phase": phase, "real_energy": values["energy"]}
 

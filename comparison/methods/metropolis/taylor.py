@@ -27,7 +27,7 @@ from reference import Point
 from reference.observables import Key, vanishes
 
 if TYPE_CHECKING:
-    from comparison.methods.metropolis.sampler import Totals
+    from comparison.methods.metropolis.totals import Totals
 
 # Fourth order is the usual one in QCD. Even and odd observables each need one more term for their error.
 LAST_KEPT, LAST_ORDER = 4, 6

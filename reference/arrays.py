@@ -1,0 +1,102 @@
+"""Arithmetic on arrays of sites, in the forms that XLA vectorises. Langevin and the Metropolis methods use it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from reference.compiler import native
+
+T = TypeVar("T")
+
+CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+# Larger arrays gain nothing in a native loop, and their constants would abort the compiler.
+LARGEST_NATIVE = 8192
+
+
+class Complex(NamedTuple):
+    """A complex array as two real ones, because XLA does not vectorise its complex type."""
+
+    re: Array
+    im: Array
+
+    @classmethod
+    def of(cls, z: Any) -> Complex:
+        return cls(z.real, z.imag)
+
+    def __add__(self, other: Complex | Array | float) -> Complex:  # type: ignore[override]
+        if isinstance(other, Complex):
+            return Complex(self.re + other.re, self.im + other.im)
+        return Complex(self.re + other, self.im)
+
+    def __sub__(self, other: Complex) -> Complex:
+        return Complex(self.re - other.re, self.im - other.im)
+
+    def __mul__(self, other: Complex | Array | float) -> Complex:  # type: ignore[override]
+        if isinstance(other, Complex):
+            return Complex(self.re * other.re - self.im * other.im, self.re * other.im + self.im * other.re)
+        return Complex(self.re * other, self.im * other)
+
+    def __rmul__(self, other: float) -> Complex:  # type: ignore[override]
+        return self * other
+
+    def __rtruediv__(self, other: float) -> Complex:
+        return self.conj() * (other / self.norm_squared())
+
+    def conj(self) -> Complex:
+        return Complex(self.re, -self.im)
+
+    def norm_squared(self) -> Array:
+        return self.re * self.re + self.im * self.im
+
+    @staticmethod
+    def log(z: Any) -> Any:
+        """With this, the class can stand in for NumPy in `reference.action.log_factor`."""
+        if not isinstance(z, Complex):
+            return jnp.log(z)
+        return Complex(jnp.log(z.norm_squared()) / 2, jnp.arctan2(z.im, z.re))
+
+    def astype(self, dtype: Any) -> Complex:
+        return Complex(self.re.astype(dtype), self.im.astype(dtype))
+
+    def as_word(self) -> Array:
+        """Two numbers of single precision in 64 bits, so that one load fetches both."""
+        low, high = (lax.bitcast_convert_type(part, jnp.uint32).astype(jnp.uint64) for part in self)
+        return low | high << 32
+
+    @classmethod
+    def from_word(cls, both: Array) -> Complex:
+        return cls(*(lax.bitcast_convert_type(half.astype(jnp.uint32), jnp.float32) for half in (both, both >> 32)))
+
+    def joined(self) -> Array:
+        return lax.complex(self.re, self.im)
+
+
+def native_loop(first: Any, end: Any, body: Callable[[Array, T], T], carry: T, size: int = 0) -> T:
+    """`lax.fori_loop`, as one piece of machine code if the arrays are small. By default their `size` is the carry's."""
+    if (size or max(leaf.size for leaf in jax.tree.leaves(carry))) > LARGEST_NATIVE:
+        return lax.fori_loop(first, end, body, carry)
+    return native(lambda start: lax.fori_loop(first, end, body, start), carry)
+
+
+def column_sums(arrays: list[Array]) -> list[Array]:
+    """The sums over axis 0, in one pass."""
+    zeros = [np.zeros((), array.dtype) for array in arrays]
+    return lax.reduce(arrays, zeros, lambda a, b: [x + y for x, y in zip(a, b, strict=True)], (0,))
+
+
+def column_means(arrays: list[Array]) -> list[Array]:
+    return [total / len(arrays[0]) for total in column_sums(arrays)]
+
+
+def split_mix(seeds: Array, positions: Array) -> Array:
+    """64 random bits, from these positions in the SplitMix64 streams (Steele, Lea and Flood, OOPSLA 2014)."""
+    z = seeds + positions * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ z >> 30) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ z >> 27) * np.uint64(0x94D049BB133111EB)
+    return z ^ z >> 31
