@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -17,6 +18,8 @@ T = TypeVar("T")
 CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
 # Larger arrays gain nothing in a native loop, and their constants would abort the compiler.
 LARGEST_NATIVE = 8192
+# Enough for double precision at a tangent of √2 - 1.
+ARCTAN_TERMS = 19
 
 
 class Complex(NamedTuple):
@@ -59,7 +62,19 @@ class Complex(NamedTuple):
         """With this, the class can stand in for NumPy in `reference.action.log_factor`."""
         if not isinstance(z, Complex):
             return jnp.log(z)
-        return Complex(jnp.log(z.norm_squared()) / 2, jnp.arctan2(z.im, z.re))
+        return Complex(jnp.log(z.norm_squared()) / 2, z.angle())
+
+    def angle(self) -> Array:
+        """As `arctan2`, for which XLA calls the C library at each site."""
+        x, y = jnp.abs(self.re), jnp.abs(self.im)
+        low, high = jnp.minimum(x, y), jnp.maximum(x, y)
+        # Measured from the nearest multiple of π/4, the tangent is small enough for its series.
+        is_diagonal = low > high * np.tan(np.pi / 8)
+        t = jnp.where(is_diagonal, low - high, low) / jnp.where(is_diagonal, low + high, high + (high == 0))
+        series = reduce(lambda total, n: 1 / (2 * n + 1) - t * t * total, range(ARCTAN_TERMS - 1, -1, -1), 0 * t)
+        in_octant = t * series + is_diagonal * (np.pi / 4)
+        in_quadrant = jnp.where(y > x, np.pi / 2 - in_octant, in_octant)
+        return jnp.copysign(jnp.where(self.re < 0, np.pi - in_quadrant, in_quadrant), self.im)
 
     def astype(self, dtype: Any) -> Complex:
         return Complex(self.re.astype(dtype), self.im.astype(dtype))

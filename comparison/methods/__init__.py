@@ -27,6 +27,8 @@ REGISTRY = {
     "taylor": "metropolis.taylor.Taylor",
     "imaginary_mu": "metropolis.imaginary_mu.ImaginaryMu",
     "series": "small_tau.SmallTau",
+    "contour": "contour.Contour",
+    "density_of_states": "density_of_states.DensityOfStates",
 }
 
 # No user's method may have one of these names. The list never grows: a later built-in name stays free for users.

@@ -38,7 +38,7 @@ _FIT = ["statistical", "systematic", "chi_squared", "dof"]
 COLUMNS = {
     "results": [*WHERE, *VALUE, "tau_int", "status", "cpu_seconds", "r_hat", "samples", *COMPARED, "note"]
     + ["warm_up", "replicas", "protected_share", "runaway_share", "average_phase", "average_phase_error"]
-    + ["round_trips", "reference_kappa", "overlap", "model", "kernel_phase"],
+    + ["round_trips", "reference_kappa", "overlap", "model", "kernel_phase", *_with_errors("flat_log_phase")],
     "verdicts": [*WHERE, "verdict", "reason", "truth_method", *_SIZES, "expected", "cpu_seconds", "shared_by"]
     + [*EXPLAINED, "model", "advice"],
     "starts": [*WHERE, "start", "verdict", "reason", *EXPLAINED, *_SIZES, *_with_errors(*BOUNDED)]

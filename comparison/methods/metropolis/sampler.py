@@ -46,8 +46,8 @@ class Theory(Protocol):
     def totals(self, now: Any) -> Totals: ...
 
 
-def markov_chain(theory: Theory, z: Array, seed: Array, count: Any, rows: int = 0) -> tuple[Array, Array]:
-    """The eigenvalues after `count` configurations, and the packed totals of each. `seed` has the round too."""
+def markov_chain(theory: Theory, z: Array, seed: Array, count: Any, rows: int = 0) -> tuple[Any, Array, Array]:
+    """The last of `count` configurations, its eigenvalues, and the packed totals of each. `seed` has the round too."""
 
     def step(index: Array, carry: tuple[Any, Stream, Array]) -> tuple[Any, Stream, Array]:
         now, stream, rows = carry
@@ -57,7 +57,7 @@ def markov_chain(theory: Theory, z: Array, seed: Array, count: Any, rows: int = 
     first = theory.configuration([Complex.of(own) * lax.rsqrt(own.real**2 + own.imag**2) for own in z])
     rows = jnp.zeros((rows or count, *jax.eval_shape(lambda: theory.totals(first).packed()).shape))
     last, _, rows = native_loop(0, count, step, (first, Stream(seed[0], seed[1] * WORDS_PER_ROUND), rows), z[0].size)
-    return jnp.stack([own.joined() for own in theory.eigenvalues(last)]), rows.swapaxes(0, 1)
+    return last, jnp.stack([own.joined() for own in theory.eigenvalues(last)]), rows.swapaxes(0, 1)
 
 
 def starting_eigenvalues(group: Group, start: Chain, shape: tuple[int, int], random: np.random.Generator) -> np.ndarray:
@@ -113,7 +113,7 @@ def flat_chain(model: Model, lattice: Lattice, walkers: int, count: int, windowe
 
     def run(z: Array, seed: Array, couplings: Couplings, neighbours: Neighbours, windows: Windows | None) -> Any:
         barrier = OptimisationBarrier(couplings.width > 0)
-        return markov_chain(Flat(model, lattice, couplings, neighbours, barrier, windows), z, seed, count)
+        return markov_chain(Flat(model, lattice, couplings, neighbours, barrier, windows), z, seed, count)[1:]
 
     def make() -> Callable[..., Any]:
         z = np.ones((model.group.rank, lattice.volume, walkers), complex)
