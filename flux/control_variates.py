@@ -15,6 +15,7 @@ from jax import Array
 
 from flux.compiler import add, choose
 from flux.moves.exits import AGAINST, ALONG, CERTAIN, CLOSE, CONJUGATE, EXITS, REVERSE, Exits
+from reference import Lattice
 
 # Choices on sites with more factors of a kind are not counted, which keeps the mean zero. It is a power of two.
 COUNTS = 16
@@ -48,6 +49,17 @@ class NoChoices(NamedTuple):
 
     def variates(self, of_field: Array, of_pair: Array) -> Array:
         return jnp.zeros(len(of_field))
+
+
+def of_pairs(lattice: Lattice, taus: Array, ratios: Array, legs: Array) -> Array:
+    """One more variate, from a configuration. Pairs l, l̄ carry most of a disordered lattice's noise in N.
+
+    One more pair changes the weight by the two sites' `ratios` R = W(n+1,m+1)/W(n,m), so ⟨l l̄⟩ = τ₊ν τ₋ν ⟨R_x R_y⟩.
+    `legs` are shaped (sites, kinds, directions), and `taus` are τ±ν.
+    """
+    ratios = ratios.reshape(lattice.extents)
+    ahead = sum(taus[2 * nu] * taus[2 * nu + 1] * jnp.roll(ratios, -1, nu) for nu in range(lattice.dimension))
+    return ((legs[:, 0] * legs[:, 1]).sum(dtype=jnp.int32) / 2 - (ratios * ahead).sum()) / lattice.volume
 
 
 def deviations(exits: Exits, can_close: bool) -> np.ndarray:

@@ -17,7 +17,7 @@ from jax import Array, lax
 
 from flux import baryons, estimators, quarks
 from flux.compiler import CPU_OPTIONS
-from flux.control_variates import Choices, NoChoices, deviations
+from flux.control_variates import Choices, NoChoices, deviations, of_pairs
 from flux.ensemble import Canonical, Ensemble, Multicanonical
 from flux.links import System, Walk
 from flux.moves.exits import Exits, directions_to_add
@@ -104,6 +104,7 @@ class Reading(NamedTuple):
     steps: Any
     worms: Any
     variates: Any
+    pairs_variate: Any
     links_by_turn: Any
     largest_count: Any
 
@@ -124,6 +125,7 @@ class Turn(NamedTuple):
     moments: dict[str, Array]
     links_by_turn: Array
     snapshots: Array
+    pairs_variate: Array
 
 
 @lru_cache(maxsize=32)
@@ -182,7 +184,7 @@ def _all_turns(lattice: Lattice, couplings: int, lookups: Lookups, parameters: P
         def quota(worms: Array) -> Quota:
             return Quota(so_far(worms), parameters.most_steps * (number + 1) / turns_for(lattice))
 
-        walk, field, pair, moments, links_by_turn, snapshots = before
+        walk, field, pair, moments, links_by_turn, snapshots, pairs_variate = before
         if lattice.dimension:
             of_field = parameters.field_exits, parameters.field_weights
             walk, field = field_worms(system, walk, field, quota(parameters.worms[0]), *of_field)
@@ -197,7 +199,10 @@ def _all_turns(lattice: Lattice, couplings: int, lookups: Lookups, parameters: P
             found["density"] += charges.sum() / lattice.volume
         moments = {name: moments[name] + found[name] * weights for name in moments}
         snapshots = lax.dynamic_update_index_in_dim(snapshots, walk.links.sites, number * snapshot_count // turns, 0)
-        return Turn(walk, field, pair, moments, links_by_turn.at[number].set(walk.total), snapshots)
+        if isinstance(parameters.ensemble, Canonical) and lattice.dimension:
+            ratios = lookups.ratios.pq.at[walk.links.sites].get(mode="promise_in_bounds", wrap_negative_indices=False)
+            pairs_variate += of_pairs(lattice, lookups.tau * lookups.link_factors, ratios, walk.links.by_kind()) / turns
+        return Turn(walk, field, pair, moments, links_by_turn.at[number].set(walk.total), snapshots, pairs_variate)
 
     field = Tally(*jnp.zeros((2, 2, targets)), *jnp.zeros(2, jnp.int64))
     pair = Tally(jnp.zeros((len(ORDERS) * lattice.volume, targets)), jnp.zeros((3, targets)), *jnp.zeros(2, int))
@@ -206,7 +211,7 @@ def _all_turns(lattice: Lattice, couplings: int, lookups: Lookups, parameters: P
         pair = pair._replace(quarks=jnp.zeros(targets))
     moments = {name: jnp.zeros(targets) for name in MOMENTS}
     snapshots = jnp.zeros((snapshot_count, lattice.volume), jnp.int32)
-    start = Turn(walk, field, pair, moments, jnp.zeros(turns, jnp.int32), snapshots)
+    start = Turn(walk, field, pair, moments, jnp.zeros(turns, jnp.int32), snapshots, jnp.zeros(()))
     return lax.fori_loop(0, turns, turn, start)
 
 
@@ -246,6 +251,7 @@ def _reading(lattice: Lattice, lookups: Lookups, parameters: Parameters, end: Tu
         jnp.stack([end.field.steps, end.pair.steps]),
         worms,
         end.walk.choices.variates(parameters.field_deviations, lookups.pair_deviations) / lattice.volume,
+        end.pairs_variate,
         end.links_by_turn,
         jnp.maximum(*(system.factors(end.walk.links.sites, kind) for kind in (0, 1))).max(),
     )

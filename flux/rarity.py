@@ -149,6 +149,12 @@ def forward_baryons(point: Point) -> float:
     return abs(forward - backward) * group.moment(group.baryon, 0) ** 2 / math.factorial(group.baryon - 1)
 
 
+def has_many_pairs(point: Point) -> bool:
+    """Whether even a short run meets so many pairs l, l̄ that those it misses do no harm."""
+    expected = _pairs_on_links(point) / 2 * point.lattice.volume * SHORTEST_RUN * configurations_for(point.lattice)
+    return bool(expected > (MISSED / HARMLESS) ** 2)
+
+
 def _pairs_on_links(point: Point) -> float:
     """Σ 2τ₊ν τ₋ν, the part of -S/V from pairs l, l̄ to leading order."""
     return 2 * point.tau**2 * np.reshape(point.link_factors, (-1, 2)).prod(axis=1).sum()

@@ -13,7 +13,7 @@ from flux.links import legs_of
 from flux.measurement import Compiled, Lookups, Reading, compiled_for
 from flux.multicanonical import REVIEW_ROUNDS, Search, Window, learned_share
 from flux.random import GAMMA
-from flux.rarity import Estimators
+from flux.rarity import Estimators, has_many_pairs
 from flux.setup import Setup, canonical, multicanonical
 from flux.stages import Stage
 from flux.tuning import Found, Tuning
@@ -204,6 +204,7 @@ def _chosen(point: Point, reading: Reading, by_worm: Estimators) -> tuple[dict[s
     weight = np.where(by_worm.correlators, reading.weight, reading.snapshot_weight)
     # Where the moments rest on rare events, so do most of the variates.
     links, others = np.split(reading.variates, [1], axis=1)
+    others = np.column_stack([reading.pairs_variate * has_many_pairs(point), others])
     return values, weight, np.column_stack([links, *differences, 0 * others if by_worm.any_moment else others])
 
 

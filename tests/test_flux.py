@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from comparison.analysis.statistics.gamma import estimate
-from flux import measurement
+from flux import measurement, schedule
 from flux.configuration import Configuration
 from flux.sampler import Sampler
 from flux.schedule import TUNING_ROUNDS
@@ -113,7 +113,21 @@ def test_results_are_the_same_without_the_native_loop(monkeypatch, recompiled):
 def test_the_control_variates_have_mean_zero_and_take_noise_out_of_a_loop():
     rounds = [measured for _, measured in sample(Point(4, 0.1, 0.1, 2), 260)][20:]
     variates, loop = (np.concatenate([own[name] for own in rounds]) for name in ("zero_mean", "polyakov_conj"))
-    assert variates.shape[1] == 12
+    assert variates.shape[1] == 13
     assert (np.abs(variates.mean(axis=0)) < 4.5 * variates.std(axis=0) / len(variates) ** 0.5).all()
-    first, every = (np.linalg.lstsq(variates[:, :count], loop - loop.mean())[1] for count in (3, 12))
+    first, every = (np.linalg.lstsq(variates[:, :count], loop - loop.mean())[1] for count in (3, 13))
     assert every < 0.7 * first < 0.2 * loop.var() * len(loop)
+
+
+def test_the_count_of_pairs_takes_most_of_the_noise_out_of_a_disordered_energy():
+    rounds = [measured for _, measured in sample(Point("4x3x2", 0.07, 0.05, 0.3), 200)][20:]
+    variates, energy = (np.concatenate([own[name] for own in rounds]) for name in ("zero_mean", "energy"))
+    pairs = variates[:, 3]
+    assert abs(pairs.mean()) < 4.5 * pairs.std() / len(pairs) ** 0.5
+    assert np.corrcoef(pairs, energy)[0, 1] < -0.6
+
+
+def test_a_worm_does_not_bounce_against_mu_for_longer_than_the_budget():
+    point = Point(8, 1e-4, 1e-5, 4.8, "xy")
+    steps = [measured["worm_steps"].mean() for _, measured in sample(point, 30)]
+    assert np.mean(steps[20:]) < 10 * schedule.steps_for(point.lattice)
