@@ -52,7 +52,7 @@ def steps(bench: Bench) -> Rows:
 
 
 def metropolis(bench: Bench) -> Rows:
-    """The phase-quenched sampler. Its update of a site makes two proposals, and the baseline's makes one."""
+    """The phase-quenched sampler. An update of a site makes two proposals, on either side."""
     from comparison.methods.metropolis import SWEEPS
     from comparison.methods.metropolis.reweighting import Reweighting
 
@@ -64,9 +64,10 @@ def metropolis(bench: Bench) -> Rows:
         theirs, ours = np.transpose(
             [(1e9 * bench.baselines.spin_update(point, sweeps), timer.nanoseconds()) for _ in range(9)]
         )
+        times = f"{np.median(ours):.0f} against {np.median(theirs):.0f} ns a site"
         yield (
             f"One Metropolis update on {lattice.replace('^3', '³')}, measurements included",
-            f"{np.median(theirs / ours):.1f} times faster ({np.median(ours):.0f} against {np.median(theirs):.0f} ns a site)",
+            f"{np.median(theirs / ours):.1f} times faster ({times})",
         )
 
 

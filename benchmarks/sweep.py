@@ -32,7 +32,7 @@ TAUS, SAMPLES = (1e-5, 5.0), (200, 800)
 FIELDS, FILLINGS = (1e-6, 100.0), (1e-6, 1e4)
 LARGEST_MU = 5
 # Past these Σ τ±ν, an exact value in SU(3) takes as long as thirty other points. The shorter lattices go all the way.
-STRONGEST = {"8": 4, "40": 4, "2x2x2": 1.2}
+STRONGEST = {"8": 4, "40": 4, "64": 4, "300": 4, "2x2x2": 1.2}
 
 
 def draw_points(count: int, seed: int, models: list[Model], lattices: tuple[str, ...] = ()) -> list[Point]:
@@ -86,10 +86,10 @@ def scans(points: list[Point], seed: int, timed_share: float) -> list[dict[str, 
     return found
 
 
-def report(run: Run, timed: pd.DataFrame) -> None:
+def report(run: Run, timed: pd.DataFrame, methods: tuple[str, ...] = ("flux", "reweighting")) -> None:
     print("| Method | Values | `ok` | Within 1σ | Largest miss | `disagrees` |\n|---|---|---|---|---|---|")
     worst = []
-    for method in ("flux", "reweighting"):
+    for method in methods:
         rows = pulls(pd.concat([run.results, run.masses], ignore_index=True), method)
         trusted, wrong = rows[rows.status == "ok"], run.verdicts.query("method == @method and verdict == 'disagrees'")
         covered = "{:.1%} ± {:.1%}".format(*coverage(rows))

@@ -44,12 +44,13 @@ def run(tmp_path_factory):
 @pytest.fixture
 def recompiled(monkeypatch):
     """For tests that change compiled code: forget what was compiled, before and after."""
+    from comparison.methods.contour import kernels
     from comparison.running import segment
     from flux import measurement
     from langevin import sampler
 
     def forget():
-        for cached in (segment._sampler, measurement.compiled_for, sampler._compiled_for):
+        for cached in (segment._sampler, measurement.compiled_for, sampler._compiled_for, kernels._compiled):
             cached.cache_clear()
 
     monkeypatch.setenv("POLYAKOV_CACHE", "off")

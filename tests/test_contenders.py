@@ -3,6 +3,8 @@ import pytest
 
 from comparison.methods.metropolis.colours import colours
 from reference import Lattice
+from reference.arrays import Complex
+from reference.compiler import own_settings
 from reference.observables import BOUNDED
 
 CONTENDERS = ["reweighting", "taylor", "imaginary_mu", "series"]
@@ -76,3 +78,11 @@ def test_no_two_neighbours_share_a_colour(shape):
     assert colour.min() == 0
     colour = colour.reshape(lattice.extents)
     assert all((colour != np.roll(colour, 1, axis)).all() for axis in range(lattice.dimension))
+
+
+def test_the_vectorised_angle_is_that_of_arctan2():
+    z = np.append(
+        np.random.default_rng(0).normal(size=(1000, 2)) @ [1, 1j], [0, 1, -1, 1j, -1j, 1e-200 - 1j, 1 + 1e-30j]
+    )
+    with own_settings():
+        assert np.asarray(Complex.of(z).angle()) == pytest.approx(np.angle(z), rel=2e-15, abs=0)

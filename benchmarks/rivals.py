@@ -1,0 +1,122 @@
+"""The figures of `contour` and `density_of_states`: `python -m benchmarks.rivals {gains,sweep,cost}`."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from benchmarks import sweep
+from benchmarks.phase_diagram import FIGURES
+from benchmarks.warning import log_uniform
+from comparison import compare
+from reference import Lattice, Point
+from reference.notation import with_error
+from reference.point import POINT_COLUMNS
+from reports.figures import drawing, style
+
+RIVALS = "contour", "density_of_states"
+# The contour for the longest is learned on the middle one, which saves compiling.
+RINGS = "3", "64", "300"
+SWEPT_MODELS = "su3", "su3_det1", "su3_det2", "xy", "z3", "directed"
+# The cost is that of this error in the density, on cubes of these extents.
+ERROR, EXTENTS = 0.002, (2, 4, 6, 8, 12)
+LADDERS = {"su3": (0.1, 0.05, 2), "su3_det1": (0.03, 0.1, 2)}
+
+
+def severe(random: np.random.Generator, model: str, lattice: str) -> Point:
+    """A point at which the phase for each site is about as large as the model allows."""
+    kind, dimension = sweep.EVERY_MODEL[model], Lattice.parse(lattice).dimension
+    if kind.link_charge:
+        tau, kappa, mu = random.uniform(0.15, 1) / dimension, 0.1 * kind.has_zeros, random.uniform(0.3, 1.5)
+    else:
+        tau, mu = random.uniform(0.03, 0.24 if kind.has_zeros else 0.36) / dimension, random.uniform(1, 3)
+        kappa = log_uniform(random, 0.1, 1.5) / np.exp(mu)
+    return Point(lattice, *(float(f"{own:.3g}") for own in (tau, kappa, mu)), kind)
+
+
+def scan(point: Point, **settings: Any) -> dict[str, Any]:
+    return point.columns() | {"model": point.model} | settings
+
+
+def gains(seed: int, **options: Any) -> None:
+    """By what factor the contour shrinks |log_phase| on 8³."""
+    random, models = np.random.default_rng(seed), ["su3"] * 4 + ["su3_det1", "su3_det2", "su3_det4"] * 2 + ["xy"] * 4
+    scans = [scan(severe(random, model, "8^3")) for model in models]
+    run = compare(scan=scans, methods="contour", budget=6, seed=seed, **options)
+    rows = run.results.query("observable == 'energy'")
+    rows = rows.assign(after=np.log(rows.average_phase), after_error=rows.average_phase_error / rows.average_phase)
+    rows["factor"] = rows.flat_log_phase / rows.after
+    print("| Model | τ, κ, μ | `log_phase`, flat | Deformed | Factor |\n|---|---|---|---|---|")
+    for row in rows.itertuples():
+        logs = with_error(row.flat_log_phase, row.flat_log_phase_error), with_error(row.after, row.after_error)
+        print(f"| `{row.model}` | {row.tau}, {row.kappa}, {row.mu} |", " | ".join(logs), f"| {row.factor:.3g} |")
+    for is_xy, own in rows.groupby(rows.model == "xy").factor:
+        mean = np.exp(np.log(own).mean())
+        print(f"{'xy' if is_xy else 'SU(3)'}: geometric mean {mean:.3g} of {own.count()}, lowest {own.min():.3g}")
+
+
+def swept(seed: int, **options: Any) -> None:
+    """Against exact values at 200 points. Half are from all corners, and half where the phase is worst."""
+    random, models = np.random.default_rng([seed, 2]), [sweep.EVERY_MODEL[name] for name in SWEPT_MODELS]
+    points = sweep.draw_points(100, seed, models, RINGS)
+    points += [severe(random, SWEPT_MODELS[at % len(models)], str(random.choice(RINGS))) for at in range(100)]
+    scans = [
+        scan(
+            own,
+            samples=int(log_uniform(random, 250, 600)),
+            methods=["exact", *RIVALS[not own.model.group.continuous :]],
+        )
+        for own in sorted(points, key=lambda point: (point.model.name, point.lattice))
+    ]
+    run = compare(scan=scans, seed=seed, **options)
+    sweep.report(run, pd.DataFrame(columns=POINT_COLUMNS), RIVALS)
+    rows = run.results.query("observable == 'density' and method != 'exact'")
+    print(pd.crosstab([rows.method, rows.lattice], rows.status))
+    print(rows.query("status == 'ok'").groupby("method")[["average_phase", "flat_log_phase"]].min())
+
+
+def cost(seed: int, **options: Any) -> None:
+    """Each method's CPU time for one error in the density, against the volume."""
+    lattices, methods = [f"{extent}^3" for extent in EXTENTS], ["flux", "langevin", "reweighting", *RIVALS]
+    scans = [dict(zip(("tau", "kappa", "mu"), own, strict=True), model=model) for model, own in LADDERS.items()]
+    run = compare(scan=scans, lattice=lattices, methods=methods, budget=8, seed=seed, **options)
+    rows = run.results.query("observable == 'density'").merge(
+        run.verdicts[["method", *POINT_COLUMNS, "verdict"]], how="left"
+    )
+    rows["volume"] = [Lattice.parse(shape).volume for shape in rows.lattice]
+    rows["cost"] = (rows.cpu_seconds * (rows.error / ERROR) ** 2).where(rows.status == "ok")
+    print(rows.pivot(index=["model", "method"], columns="volume", values=["cost", "verdict"]).to_string())
+    with style.theme():
+        figure, (panels,) = drawing.panels(1, len(LADDERS), 3.2, sharey=True)
+        looks = {
+            name: look | {"linestyle": "-", "linewidth": 0.8} for name, look in style.method_styles(methods).items()
+        }
+        wrong = style.VERDICT_MARKS["disagrees"] | {"color": "black", "markersize": 6} | style.UNJOINED
+        for axes, (model, couplings) in zip(panels, LADDERS.items(), strict=True):
+            for method, own in rows[rows.model == model].groupby("method"):
+                axes.plot(own.volume, own.cost, **looks[str(method)])
+                axes.plot(own.volume, own.cost.where(own.verdict == "disagrees"), zorder=3, **wrong)
+            drawing.plain_log_axis(axes, "x")
+            drawing.plain_log_axis(axes, "y")
+            axes.set(xlabel="sites", title=f"{model} at (τ, κ, μ) = {couplings}")
+        panels[0].set_ylabel(f"CPU seconds for an error of {ERROR} in the density")
+        drawing.legend(figure, looks | {"disagrees": wrong})
+        figure.savefig(FIGURES / "cost-by-volume.png", dpi=130)
+
+
+def main() -> None:
+    parts = {"gains": gains, "sweep": swept, "cost": cost}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--out", help="by default runs/rivals-PART")
+    given = parser.parse_args()
+    parts[given.part](given.seed, workers=given.workers, out=given.out or f"runs/rivals-{given.part}", report=False)
+
+
+if __name__ == "__main__":
+    main()
