@@ -34,7 +34,8 @@ def severe(random: np.random.Generator, model: str, lattice: str) -> Point:
     else:
         tau, mu = random.uniform(0.03, 0.24 if kind.has_zeros else 0.36) / dimension, random.uniform(1, 3)
         kappa = log_uniform(random, 0.1, 1.5) / np.exp(mu)
-    return Point(lattice, *(float(f"{own:.3g}") for own in (tau, kappa, mu)), kind)
+    tau, kappa, mu = (float(f"{own:.3g}") for own in (tau, kappa, mu))
+    return Point(lattice, tau, kappa, mu, kind)
 
 
 def scan(point: Point, **settings: Any) -> dict[str, Any]:

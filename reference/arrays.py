@@ -25,8 +25,8 @@ ARCTAN_TERMS = 19
 class Complex(NamedTuple):
     """A complex array as two real ones, because XLA does not vectorise its complex type."""
 
-    re: Array
-    im: Array
+    re: Any
+    im: Any
 
     @classmethod
     def of(cls, z: Any) -> Complex:

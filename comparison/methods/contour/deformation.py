@@ -29,7 +29,7 @@ DEGREE, NEIGHBOUR_DEGREE = 4, 2
 TERMS = [(j, degree - j) for degree in range(DEGREE + 1) for j in range(degree + 1)]
 # The coefficients have a column for each term. Their rows are the even sites' B₀, and the odd sites' B₀ to B₄.
 SHAPE = 6, len(TERMS)
-IMAGINARY_UNIT = Complex(0.0, 1.0)  # type: ignore[arg-type]
+IMAGINARY_UNIT = Complex(0.0, 1.0)
 
 
 class Shift(NamedTuple):

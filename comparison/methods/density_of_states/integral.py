@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import mpmath
@@ -61,13 +64,17 @@ def means(fit: Fit, end: float) -> dict[Key, Linear] | None:
     deltas = {power: own - own.value for power, own in fit.log_density.items()}
 
     def moment(n: int) -> Linear:
-        return (
-            sum(own * (moments[n + power] - moments[n] * moments[power]) for power, own in deltas.items()) + moments[n]
-        )
+        """With the noise that it has from ln ρ."""
+        slopes = {power: moments[n + power] - moments[n] * moments[power] for power in deltas}
+        return _sum(own * slopes[power] for power, own in deltas.items()) + moments[n]
 
-    found = {Key(name): sum(own * moment(n) for n, own in terms.items()) for name, terms in fit.observables.items()}
-    change = sum(own * (moments[power] - quenched[power]) for power, own in deltas.items())
-    return found | {Key("phase"): change + (log_z - log_quenched)}  # type: ignore[return-value]
+    found = {Key(name): _sum(own * moment(n) for n, own in terms.items()) for name, terms in fit.observables.items()}
+    change = _sum(own * (moments[power] - quenched[power]) for power, own in deltas.items())
+    return found | {Key("phase"): change + (log_z - log_quenched)}
+
+
+def _sum(terms: Iterable[Linear]) -> Linear:
+    return reduce(add, terms)
 
 
 def _moments(fit: Fit, end: float, highest: int, frequency: int) -> tuple[float, list[float]]:

@@ -46,8 +46,11 @@ class Theory(Protocol):
     def totals(self, now: Any) -> Totals: ...
 
 
-def markov_chain(theory: Theory, z: Array, seed: Array, count: Any, rows: int = 0) -> tuple[Any, Array, Array]:
-    """The last of `count` configurations, its eigenvalues, and the packed totals of each. `seed` has the round too."""
+def markov_chain(theory: Theory, z: Array, seed: Array, count: Any, most: int = 0) -> tuple[Any, Array, Array]:
+    """The last of `count` configurations, its eigenvalues, and the packed totals of each. `seed` has the round too.
+
+    A `count` that is not known when compiling needs `most`, its upper limit.
+    """
 
     def step(index: Array, carry: tuple[Any, Stream, Array]) -> tuple[Any, Stream, Array]:
         now, stream, rows = carry
@@ -55,7 +58,7 @@ def markov_chain(theory: Theory, z: Array, seed: Array, count: Any, rows: int = 
         return now, stream, lax.dynamic_update_index_in_dim(rows, theory.totals(now).packed(), index, 0)
 
     first = theory.configuration([Complex.of(own) * lax.rsqrt(own.real**2 + own.imag**2) for own in z])
-    rows = jnp.zeros((rows or count, *jax.eval_shape(lambda: theory.totals(first).packed()).shape))
+    rows = jnp.zeros((most or count, *jax.eval_shape(lambda: theory.totals(first).packed()).shape))
     last, _, rows = native_loop(0, count, step, (first, Stream(seed[0], seed[1] * WORDS_PER_ROUND), rows), z[0].size)
     return last, jnp.stack([own.joined() for own in theory.eigenvalues(last)]), rows.swapaxes(0, 1)
 
