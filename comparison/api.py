@@ -13,6 +13,7 @@ from typing import Any
 
 from comparison import passes
 from comparison.judging.tables import make_tables
+from comparison.methods import is_built_in
 from comparison.methods.base import Simulation
 from comparison.outputs import Run
 from comparison.packages import hidden_files
@@ -110,7 +111,7 @@ def compare(
         tables = _saved_tables(resolved, jobs, folder, campaign.failures, processes, report)
         manifest.write(folder, resolved, jobs, finished=True)
         if report:
-            _write_report(resolved, folder, tables, processes)
+            _write_report(resolved, jobs, folder, tables, processes)
     return Run(folder, **tables, _jobs=jobs, _seed=resolved.seed)
 
 
@@ -125,7 +126,7 @@ def analyse(folder: str | Path, *, report: bool = True) -> Run:
     study, jobs, *_ = manifest.read(folder)
     tables = _saved_tables(study, jobs, folder, {}, available_cores(), report)
     if report:
-        _write_report(study, folder, tables, available_cores())
+        _write_report(study, jobs, folder, tables, available_cores())
     return Run(folder, **tables, _jobs=jobs, _seed=study.seed)
 
 
@@ -177,10 +178,12 @@ def _preload(report: bool) -> None:
             import_module("reports")
 
 
-def _write_report(study: Study, folder: Path, tables: Tables, processes: int) -> None:
+def _write_report(study: Study, jobs: list[Job], folder: Path, tables: Tables, processes: int) -> None:
     from reports import About, render
 
-    about = About(study.title, study.description, study.tolerance, as_toml(study), run_folder.versions(), study.models)
+    built_in = tuple(job.method.name for job in jobs if is_built_in(job.method))
+    given = as_toml(study), run_folder.versions(), study.models, built_in
+    about = About(study.title, study.description, study.tolerance, *given)
     for name, content in render(tables, about, partial(call_all, processes=processes)).items():
         (folder / name).parent.mkdir(exist_ok=True)
         run_folder.write_atomically(folder / name, content)

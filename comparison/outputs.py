@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import make_dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ from comparison.storage.store import Store
 from comparison.storage.tables import COLUMNS
 from flux.configuration import Configuration
 from reference import InputError, Lattice, Point
-from reference.observables import MEASURED, from_means
+from reference.observables import BOUNDED, MEASURED, from_means
 from reference.point import coupling
 
 _FIELDS = [("folder", Path), *((name, pd.DataFrame) for name in COLUMNS), ("_jobs", list), ("_seed", int)]
@@ -89,11 +89,48 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
             raise InputError(f"no whole state of flux at {job.point} is stored")
         return configuration
 
+    def plot(self, observable: str, x: str | None = None, ax: Any = None, **rows: Any) -> Any:
+        """Draw one observable with its errors, a curve for each method and scan, and return the Matplotlib axes.
+
+        Values that are not `ok` are faint.
+
+        Args:
+            observable: One in `results` or in `masses`, such as `density`, `corr_pq` or `mass_pq`.
+            x: `mu`, `tau`, `kappa`, `distance` or `volume`. By default it is the first of those that varies.
+            ax: The axes to draw on. By default they are those of a new pyplot figure.
+            **rows: Draw only those with this `method`, `distance`, `model`, `lattice`, `tau`, `kappa` or `mu`. Each
+                may be a list.
+        """
+        from reports import papers
+
+        return papers.plot(self._values(rows), observable, x, ax)
+
+    def to_latex(self, observables: str | Sequence[str] = (*BOUNDED, "density"), **rows: Any) -> str:
+        """A `tabular` in the notation 0.2416(11), with a row for each point and method. It needs no package.
+
+        A dagger marks a value that is not `ok`. What is the same in all rows stands in a comment above.
+
+        Args:
+            observables: One for each column.
+            **rows: As for `plot`.
+        """
+        from reports import papers
+
+        return papers.latex(self._values(rows), [observables] if isinstance(observables, str) else list(observables))
+
+    def _values(self, where: dict[str, Any]) -> pd.DataFrame:
+        found = pd.concat([self.results, self.masses], ignore_index=True) if len(self.masses) else self.results
+        for name, given in where.items():
+            values = list(given) if isinstance(given, list | tuple | set | range | np.ndarray) else [given]
+            values = values if name in ("method", "distance") else [_as_in_tables(name, own) for own in values]
+            if missing := [own for own in values if own not in set(found[name].dropna())]:
+                present = ", ".join(map(str, found[name].dropna().unique()))
+                raise InputError(f"no such row has {name} = {missing[0]}; they have {present}")
+            found = found[found[name].isin(values)]
+        return found
+
     def _load(self, method: str, where: dict[str, Any], binned: bool) -> tuple[Job, History]:
-        if unknown := set(where) - set(Point.__annotations__):
-            raise InputError(f"a point has a model, lattice, tau, kappa and mu, but no {', '.join(unknown)}")
-        readers = {"lattice": lambda shape: str(Lattice.parse(shape)), "model": str}
-        wanted = {name: readers.get(name, partial(coupling, name))(value) for name, value in where.items()}  # type: ignore[operator]
+        wanted = {name: _as_in_tables(name, value) for name, value in where.items()}
         own = [job for job in self._jobs if job.method.name == method and not job.node]
         matches = [job for job in own if wanted.items() <= job.point.columns().items()]
         if len(matches) != 1:
@@ -103,3 +140,10 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
         if not history:
             raise InputError(f"{method} has no samples at {job.point}")
         return job, job.method.measured_at(job.point, history)
+
+
+def _as_in_tables(name: str, value: Any) -> Any:
+    """One column of a point."""
+    if name not in Point.__annotations__:
+        raise InputError(f"a point has a model, lattice, tau, kappa and mu, but no {name}")
+    return str(value) if name == "model" else str(Lattice.parse(value)) if name == "lattice" else coupling(name, value)

@@ -17,7 +17,7 @@ from comparison.planning.files import built_in_names
 from comparison.planning.request import Judged, resolve
 from comparison.planning.study import SETTINGS
 from comparison.settings import Several, switch
-from comparison.storage.folder import require_posix
+from comparison.storage.folder import DISTRIBUTION, require_posix, versions
 from reference import InputError
 from reference.models import DEFAULT
 from reference.notation import exactly, with_error
@@ -58,6 +58,7 @@ def parser() -> Parser:
     )
     add = parser.add_argument
     add("study", nargs="?", metavar="STUDY", help=f"a TOML file, or one of: {', '.join(built_in_names())}")
+    add("--version", action="version", version=f"{DISTRIBUTION} {versions()[DISTRIBUTION]}")
     add("--analyse", metavar="DIR", help="redo the tables and report of a finished or running folder, without sampling")
 
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}

@@ -1,4 +1,4 @@
-"""Control variates from the worms' random choices of exit.
+"""Control variates from the worms' random choices of exit, and one from the pairs on the links.
 
 For any function φ of a site and the exit taken there, φ less its mean over the possible exits has mean zero. A run that
 is high in some observable got there by such choices, so the analysis can fit sums of them to the run's own error, and

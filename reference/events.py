@@ -154,13 +154,17 @@ def of_spins(point: Point) -> dict[str, Events]:
     return {name: Events(domain * own.sizes, domain**2 * own.parts) for name, own in found.items()}
 
 
-def of_sectors(point: Point, loop: float) -> dict[str, Events]:
-    """For a sampler that draws the sector of the whole lattice, where its loops have this size."""
+def of_sectors(point: Point, loop: float, largest_angle: float = math.inf) -> dict[str, Events]:
+    """For a sampler that draws the sector of the whole lattice, where its loops have this size.
+
+    If it keeps |Im S| below `largest_angle`, it never draws the sectors beyond that, and all of their part is unseen.
+    """
     turned, volume = loop * point.model.group.centre, point.lattice.volume
     with np.errstate(all="ignore"):
-        logarithm = volume * action.log_factor(point.species, turned, turned.conj(), np).real
+        logarithm = volume * action.log_factor(point.species, turned, turned.conj(), np)
         by_lambda, _, by_mu = action.site_derivatives(point.species, turned, turned.conj())
     terms = {"polyakov": turned, "polyakov_conj": turned, "energy": by_lambda, "density": by_mu}
     sizes = {name: np.nan_to_num(np.abs(term - term[0])) for name, term in terms.items()}
     sizes |= {f"{name}_squared": sizes[name] ** 2 for name in ("polyakov", "energy")}
-    return {name: Events.of(size, size * np.exp(logarithm - logarithm.max())) for name, size in sizes.items()}
+    weights, never = np.exp(logarithm.real - logarithm.real.max()), np.abs(logarithm.imag) > largest_angle
+    return {name: Events.of(np.where(never, np.inf, size), size * weights) for name, size in sizes.items()}

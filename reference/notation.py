@@ -23,3 +23,9 @@ def with_error(value: float, error: float) -> str:
         return f"{value:.0f}({error:.0f})"
     digits = f"{error:.1f}" if decimals == 1 else f"{error * 10**decimals:.0f}"
     return f"{round(value, decimals) + 0.0:.{decimals}f}({digits})"
+
+
+def rounded_up(bound: float) -> str:
+    """To two digits."""
+    unit = 10.0 ** (math.floor(math.log10(bound)) - 1)
+    return f"{math.ceil(bound / unit) * unit:.2g}"

@@ -35,7 +35,7 @@ class Cause(Explained):
     DEPENDENT = "dependent", "chains share their random numbers"
     POOR_REFERENCE = "poor_reference", "no couplings where Langevin is safe are near enough to reweight from"
     SIGN_PROBLEM = "sign_problem", "the average phase is lost in the noise"
-    TRUNCATION = "truncation", "the terms left out of a series are too large"
+    TRUNCATION = "truncation", "the terms left out of a series or a fit are too large"
     GIVEN = "given", "the judged file allows no more, by its digits, errors or statuses, or by a second reading"
     FAILED = "failed", "the run ended with an error"
 
@@ -44,7 +44,7 @@ _SMALLER_STEPS, _SMALLER_PHASE = "choose smaller --steps", "choose a smaller lat
 _OWN_NUMBERS = "draw every random number from `random`, or seed each chain differently"
 _ONLY_FLUX = "here only flux can be the truth; exact values need a smaller tau, kappa or lattice"
 _NO_REFERENCE = "no reference that it has can reach this point"
-_NEARER = "choose couplings nearer the point of expansion"
+_NEARER = "choose couplings nearer the point of expansion, or for a density of states a larger lattice"
 
 
 class Status(Explained):
@@ -63,8 +63,8 @@ class Status(Explained):
     STEP_FIT = "step_fit", "the values do not follow the order of the step's bias", Cause.STEP_SIZE, _SMALLER_STEPS
     RUNAWAY = "runaway", "walkers ran away in over 0.1% of their measurements", Cause.UNSTABLE, _SMALLER_STEPS
     INVALID = "invalid", "some samples are not finite", Cause.UNSTABLE, f"{_SMALLER_STEPS}, or check the sampler"
-    SIGN_PROBLEM = "sign_problem", "the average phase is within 10 errors of zero", Cause.SIGN_PROBLEM, _SMALLER_PHASE
-    TRUNCATION = "truncation", "a series does not converge, or sampled τ lie too far apart", Cause.TRUNCATION, _NEARER
+    SIGN_PROBLEM = "sign_problem", "the average phase is lost in the noise", Cause.SIGN_PROBLEM, _SMALLER_PHASE
+    TRUNCATION = "truncation", "a series or a fit fails, or sampled τ lie too far apart", Cause.TRUNCATION, _NEARER
     DEPENDENT = "dependent", "two chains move in step", Cause.DEPENDENT, _OWN_NUMBERS
     POOR_REFERENCE = "poor_reference", "no safe couplings are near enough", Cause.POOR_REFERENCE, _NO_REFERENCE
     NO_ERROR = "no_error", "a judged file gives an error of zero", Cause.GIVEN, "give an error above zero"

@@ -9,8 +9,8 @@ import pandas as pd
 
 from reference.observables import BOUNDED
 from reference.point import POINT_COLUMNS
-from reports import criteria, scans, severity, summary, transitions, volumes
-from reports.document import About, Block, Tables, bullets, code, figure, heading, paragraph, table
+from reports import criteria, definitions, scans, severity, summary, transitions, volumes
+from reports.document import About, Block, Tables, bullets, code, figure, heading, not_in_print, note, paragraph, table
 from reports.figures import diagnostics, observables
 from reports.figures.configuration import draw_configuration
 from reports.figures.style import LABELS, method_styles
@@ -27,9 +27,10 @@ def blocks(tables: Tables, about: About) -> Iterator[Block]:
     lines = find_lines(pd.concat([results[POINT_COLUMNS], verdicts[POINT_COLUMNS]]))
     measured, styles = [line for line in lines if len(line.of(results))], method_styles(results.method)
     misses, leading = volumes.biases(results, verdicts), summary.leading(measured, tables)
-    yield heading(about.title or ("Where can each method be trusted?" if len(verdicts) else "Reference values"), 1)
+    yield heading(about.title or ("Where is each method right?" if len(verdicts) else "Reference values"), 1)
     if about.description:
         yield paragraph(about.description)
+    yield from definitions.opening(pd.concat([results.model, verdicts.model]), about.models)
     yield from summary.first_page(tables, lines, leading, styles)
     yield from summary.overview(tables, lines, misses, about)
     if len(tables["failures"]):
@@ -39,14 +40,14 @@ def blocks(tables: Tables, about: About) -> Iterator[Block]:
     yield from transitions.sections(tables, about)
     yield from _volumes(misses)
     yield from scans.sections(measured, tables, styles, leading)
-    yield from transitions.peaks_in_mu(tables["peaks"])
-    yield from severity.section(tables["severity"])
-    yield from _starts(tables["starts"])
+    yield from not_in_print(transitions.peaks_in_mu(tables["peaks"]))
+    yield from not_in_print(severity.section(tables["severity"]))
+    yield from not_in_print(_starts(tables["starts"]))
     yield from _phases(tables["phases"])
     yield from criteria.sections(tables)
     if tables["histories"].empty or len(results[POINT_COLUMNS].drop_duplicates()) > len(measured):
         yield from _histories(tables["curves"])
-    yield from _configuration(tables["slices"])
+    yield from not_in_print(_configuration(tables["slices"]))
     if len(verdicts):
         yield heading("Verdicts and their reasons")
         shown = named(worst_first(verdicts)[[*WHERE, "verdict", "cause", "reason"]])
@@ -138,10 +139,15 @@ def _configuration(slices: pd.DataFrame) -> Iterator[Block]:
 def _repeating(about: About) -> Iterator[Block]:
     yield heading("Repeating this run")
     yield paragraph(
-        "The study below is saved as resolved.toml; run it with python -m comparison.run resolved.toml. With samples, "
+        "The study is saved as resolved.toml; run it with python -m comparison.run resolved.toml. With samples, "
         "the seed fixes every number. With a budget, the number of samples depends on the machine. Results from a "
         "file and code of your own must be given again."
     )
     toml = about.study.splitlines()
-    yield code("\n".join([*toml[:MOST_STUDY_LINES], "# … and so on"] if len(toml) > MOST_STUDY_LINES else toml))
-    yield paragraph("Versions: " + ", ".join(f"{name} {version}" for name, version in about.versions.items()) + ".")
+    shown = [*toml[:MOST_STUDY_LINES], "# … and so on"] if len(toml) > MOST_STUDY_LINES else toml
+    yield from not_in_print([code("\n".join(shown))])
+    yield note(
+        "report.html and the CSV files have every table. report.bib has the sources of the methods. Versions: "
+        + ", ".join(f"{name} {version}" for name, version in about.versions.items())
+        + "."
+    )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from reference.point import POINT_COLUMNS
 from reference.probes import CORRECTION_CUTS
-from reports.document import Block, Tables, figure, heading, paragraph, table
+from reports.document import Block, Tables, figure, heading, not_in_print, paragraph, table
 from reports.figures import diagnostics
 from reports.figures.style import LABELS
 from reports.rows import WHERE, named, with_errors, worst_first
@@ -56,11 +56,11 @@ def _scored(tables: Tables) -> Iterator[Block]:
         yield figure(f"roc-{number}", draw, f"Each diagnostic of {method} at every threshold. The dot is its rule.")
     if len(alone := tables["start_scores"]) and _totals(alone)[0].any():
         caption = "The same for each start alone, against that start's verdict."
-        yield table(_scores(alone), caption, 24, "start_scores.csv")
+        yield from not_in_print([table(_scores(alone), caption, 24, "start_scores.csv")])
     rules = found.drop_duplicates("diagnostic")[["diagnostic", "number", "warn", "fail"]]
-    yield table(rules.rename(columns=LIMITS), "The rules.")
+    yield from not_in_print([table(rules.rename(columns=LIMITS), "The rules.")])
     caption = "Verdicts and diagnostics side by side. A diagnostic also warns if it has too few samples."
-    yield table(_beside(found, tables["verdicts"]), caption, 40, "diagnostics.csv")
+    yield from not_in_print([table(_beside(found, tables["verdicts"]), caption, 40, "diagnostics.csv")])
 
 
 def _totals(scores: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
@@ -69,12 +69,17 @@ def _totals(scores: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
 
 
 def _scores(scores: pd.DataFrame) -> pd.DataFrame:
-    """The combined warnings come first."""
+    """The combined warnings come first. A diagnostic that had nothing to go by is left out."""
+    scores = scores[sum(_totals(scores)) > 0]
     scores = scores.sort_values("diagnostic", key=lambda names: names != "combined", kind="stable")
 
     def cells(hits: pd.Series, totals: pd.Series, rate: str) -> list[str]:
         return [
-            f"{count} of {total} ({low:.0%} to {high:.0%})" if total and pd.notna(low) else f"{count} of {total}"
+            f"{count} of {total} ({low:.0%} to {high:.0%})"
+            if total and pd.notna(low)
+            else f"{count} of {total}"
+            if total
+            else ""
             for count, total, low, high in zip(hits, totals, scores[f"{rate}_low"], scores[f"{rate}_high"], strict=True)
         ]
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,11 +13,16 @@ from reference.notation import exactly
 
 Tables = Mapping[str, pd.DataFrame]
 Block = dict[str, Any]
+# A longer table is no reading matter.
+MOST_PRINTED_ROWS = 14
 
 
 @dataclass(frozen=True)
 class About:
-    """What the tables do not say. `study` is the TOML that repeats the run, and `models` are the user's own."""
+    """What the tables do not say. `study` is the TOML that repeats the run, and `models` are the user's own.
+
+    `methods` are the built-in ones that ran.
+    """
 
     title: str
     description: str
@@ -25,6 +30,7 @@ class About:
     study: str
     versions: Mapping[str, str]
     models: Mapping[str, Model] = field(default_factory=dict)
+    methods: tuple[str, ...] = ()
 
 
 def heading(text: str, level: int = 2) -> Block:
@@ -33,6 +39,15 @@ def heading(text: str, level: int = 2) -> Block:
 
 def paragraph(text: str) -> Block:
     return {"kind": "paragraph", "text": text}
+
+
+def note(text: str) -> Block:
+    """A paragraph in small print."""
+    return {"kind": "note", "text": text}
+
+
+def formula(text: str) -> Block:
+    return {"kind": "formula", "text": text}
 
 
 def bullets(items: list[str]) -> Block:
@@ -56,6 +71,18 @@ def table(frame: pd.DataFrame, caption: str, most: int = 60, source: str = "") -
 def figure(name: str, draw: Callable[[], Any], caption: str) -> Block:
     """It is drawn later, so that figures can be drawn side by side."""
     return {"kind": "figure", "name": name, "draw": draw, "caption": caption}
+
+
+def not_in_print(blocks: Iterable[Block]) -> Iterator[Block]:
+    """The same, for the HTML alone."""
+    return (block | {"in_print": False} for block in blocks)
+
+
+def for_print(blocks: list[Block]) -> list[Block]:
+    """Without those, without long tables, and without the headings of sections that this leaves empty."""
+    kept = [own for own in blocks if own.get("in_print", True) and len(own.get("rows", ())) <= MOST_PRINTED_ROWS]
+    kinds = [own["kind"] for own in kept[1:]] + ["heading"]
+    return [own for own, after in zip(kept, kinds, strict=True) if own.get("level") != 2 or after != "heading"]
 
 
 def _cell(value: Any) -> str:

@@ -15,10 +15,11 @@ import typst
 
 from reference.errors import log
 from reports.content import blocks
-from reports.document import About, Block, Tables, paragraph
+from reports.document import About, Block, Tables, for_print, paragraph
 from reports.figures.fonts import covering
 from reports.figures.formats import as_svg, from_svg
 from reports.figures.style import theme
+from reports.sources import bibtex
 
 TEMPLATES = Path(__file__).parent / "templates"
 
@@ -28,7 +29,7 @@ TYPESETTERS = 4
 
 
 def render(tables: Tables, about: About, call_all: CallAll | None = None) -> dict[str, bytes]:
-    """report.html, report.pdf, and each figure as a PDF and a PNG under figures/, by relative path.
+    """report.html, report.pdf, report.bib, and each figure as a PDF and a PNG under figures/, by relative path.
 
     `call_all` gives the results of some functions, and may call them side by side.
     """
@@ -45,7 +46,8 @@ def render(tables: Tables, about: About, call_all: CallAll | None = None) -> dic
         notice = f"No font on this machine has the characters {missing}, so the figures and the PDF show boxes."
         log.warning("%s Install one that has, such as Noto Sans CJK, and run --analyse.", notice)
         document.insert(1, paragraph(notice))
-    return files | {"report.html": _html(document, files), "report.pdf": _pdf(document, files)}
+    pages = {"report.html": _html(document, files), "report.pdf": _pdf(for_print(document), files)}
+    return files | pages | {"report.bib": bibtex(about.methods).encode()}
 
 
 def _html(document: list[Block], files: dict[str, bytes]) -> bytes:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 
+import numpy as np
 import pandas as pd
 
 from reference.observables import BOUNDED
 from reference.statuses import hidden_failures
-from reports.document import Block, Tables, figure, heading, paragraph, table
+from reports.document import Block, Tables, figure, heading, not_in_print, paragraph, table
 from reports.figures import correlators, diagnostics, observables, point
 from reports.figures.style import Styles
 from reports.lines import Line, spread
@@ -17,20 +19,25 @@ from reports.rows import DAGGER, cells
 
 # These keep the report of any study to about twenty pages.
 MOST_DRAWN_IN_FULL, MOST_METHODS = 4, 3
+# The PDF has only the values of the others.
+MOST_PRINTED_IN_FULL = 2
 
 
 def sections(lines: list[Line], tables: Tables, styles: Styles, drawn: Line | None) -> Iterator[Block]:
     """If `drawn` is a single point, the first page has its values side by side already."""
-    detailed = sorted(most_telling(lines, tables)[:MOST_DRAWN_IN_FULL], key=lines.index)
+    ranked = most_telling(lines, tables)
+    detailed = sorted(ranked[:MOST_DRAWN_IN_FULL], key=lines.index)
     if len(detailed) < len(lines):
         yield paragraph(f"Of the {len(lines)} scans, {len(detailed)} are shown in full. The CSV files hold all.")
+    printed = [detailed.index(line) + 1 for line in ranked[:MOST_PRINTED_IN_FULL]]
     for number, line in enumerate(detailed, 1):
         own, name = on_line(line, tables), f"scan-{number}"
         yield heading(f"On {title(line, own)}")
         yield from _values(name, line, own, styles, line == drawn)
-        yield from _correlators(name, line, own, styles)
-        yield from _limits(name, line, own, styles)
-        yield from _diagnostics(name, line, own)
+        details = chain(
+            _correlators(name, line, own, styles), _limits(name, line, own, styles), _diagnostics(name, line, own)
+        )
+        yield from details if number in printed else not_in_print(details)
 
 
 def most_telling(lines: list[Line], tables: Tables) -> list[Line]:
@@ -60,7 +67,7 @@ def title(line: Line, own: Tables) -> str:
 
 def side_by_side(name: str, own: Tables, styles: Styles) -> Block:
     wrong_starts = hidden_failures(own["starts"], own["verdicts"])
-    caption = "Each method's values and errors. P is the mean of Tr P over the lattice; a band is the truth's error."
+    caption = "Each method's values and errors. A band is the truth's error."
     return figure(name, partial(point.side_by_side, own["results"], wrong_starts, styles), caption)
 
 
@@ -69,7 +76,7 @@ def _values(name: str, line: Line, own: Tables, styles: Styles, drawn: bool) -> 
     if not results.observable.isin(observables.BULK_ORDER).any():
         return
     if not single:
-        caption = "P is the mean of Tr P over the lattice."
+        caption = "The observables."
         if results.pull.count():
             caption += " A pull is the distance from the truth in errors; the band is ±2."
         smooth = own["reweighted"] if line.axis == "tau" and len(own["reweighted"]) else None
@@ -84,7 +91,8 @@ def _values(name: str, line: Line, own: Tables, styles: Styles, drawn: bool) -> 
     ]
     daggers = (results.status[results.observable.isin(observables.BULK_ORDER)] != "ok").any()
     caption = f"The values. {DAGGER} results.csv says why." if daggers else "The values."
-    yield table(pd.DataFrame(rows).dropna(axis=1, how="all"), caption, source="results.csv")
+    values = table(pd.DataFrame(rows).dropna(axis=1, how="all"), caption, source="results.csv")
+    yield from [values] if single else not_in_print([values])
     if single and len(chains := own["histories"]):
         chains = chains[chains.method.isin(chains.method.unique()[: MOST_METHODS + 1])]
         caption = (
@@ -110,7 +118,7 @@ def _correlators(name: str, line: Line, own: Tables, styles: Styles) -> Iterator
 def _limits(name: str, line: Line, own: Tables, styles: Styles) -> Iterator[Block]:
     results, steps, curves = own["results"], own["steps"], own["curves"]
     if len(steps := steps[steps.observable.isin(BOUNDED)]):
-        draw = partial(observables.extrapolations, steps, results, line, styles, _highlights(line, own, steps))
+        draw = partial(observables.extrapolations, steps, results, line, styles, _of_step_size(line, own, steps))
         caption = "Values at each step size (open marks) and the limit at zero step (filled)."
         yield figure(f"{name}-steps", draw, caption)
     if len(strengths := curves[curves.curve == "stabilisation"]):
@@ -123,7 +131,7 @@ def _diagnostics(name: str, line: Line, own: Tables) -> Iterator[Block]:
     curves = own["curves"][own["curves"].method.isin(own["diagnostics"].method)]
     for number, (method, rows) in enumerate(list(curves.groupby("method", sort=False))[:MOST_METHODS], 1):
         shown = _highlights(line, own, rows)
-        caption = f"Diagnostics of {method}, from its own run alone. ℒ is the Langevin generator, and q = Tr P⁻¹."
+        caption = f"Diagnostics of {method}, from its own run alone. ℒ is the Langevin generator."
         yield figure(f"{name}-diagnostics-{number}", partial(diagnostics.diagnostics, rows, line, shown), caption)
         if len(zeros := rows[rows.curve == "zero_distance"]):
             caption = (
@@ -131,6 +139,13 @@ def _diagnostics(name: str, line: Line, own: Tables) -> Iterator[Block]:
                 "smaller of the quarks' and the antiquarks', without its power, over its mean on the group."
             )
             yield figure(f"{name}-zeros-{number}", partial(diagnostics.zeros, zeros, line, shown), caption)
+
+
+def _of_step_size(line: Line, own: Tables, steps: pd.DataFrame) -> list[float]:
+    """The highlights, but first the points whose verdict the step size decided."""
+    decided = own["verdicts"][line.axis][own["verdicts"].cause == "step_size"]
+    shown = [*decided[decided.isin(steps[line.axis])], *np.roll(_highlights(line, own, steps), -1).tolist()]
+    return sorted(list(dict.fromkeys(shown))[:3])
 
 
 def _highlights(line: Line, own: Tables, rows: pd.DataFrame) -> list[float]:

@@ -1,4 +1,4 @@
-"""The first pages: where each method can be trusted, in plain words and in one picture."""
+"""The first pages: where each method is right, in plain words and in one picture."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from functools import partial
 
 import pandas as pd
 
-from reference.notation import exactly
+from reference.notation import exactly, rounded_up
 from reference.observables import BOUNDED
 from reference.statuses import Cause, hidden_failures
 from reports import scans, severity, transitions, volumes
@@ -23,7 +23,7 @@ from reports.rows import listed
 
 # What fits on the first page, and on the next.
 MOST_FIRST, MOST_NAMED, MOST_SENTENCES, MOST_STRIP_ROWS, MOST_MAPS = 6, 9, 12, 30, 24
-PHRASES = {"agrees": "can be trusted", "disagrees": "is wrong", "inconclusive": "could not be judged"}
+PHRASES = {"agrees": "shows no bias above {bound}", "disagrees": "is wrong", "inconclusive": "could not be judged"}
 # Where nothing is wrong, the first of these is shown. Langevin's failures are plainest in it.
 HEADLINE = ("polyakov_conj", "polyakov", "energy", "density")
 
@@ -56,8 +56,9 @@ def overview(tables: Tables, lines: list[Line], misses: pd.DataFrame, about: Abo
     checks = tables["verdicts"].drop(contenders.index)
     yield heading("The verdicts")
     yield paragraph(
-        "“Can be trusted” means that no observable differs significantly from the truth, and that "
-        f"{_bounded(contenders)} within {about.tolerance:g} of it.{_loose(contenders)} The truth is the exact value "
+        "“No bias above X” means that no observable differs significantly from the truth, and that "
+        f"{_bounded(contenders)} within X of it. It says nothing of points that were not tried. A method "
+        f"agrees if X is at most {about.tolerance:g}.{_loose(contenders)} The truth is the exact value "
         "where there is one, and otherwise the flux representation, which has no sign problem."
         + (f" Flux itself was checked against exact values, and {_counts(checks)}." if len(checks) else "")
     )
@@ -101,9 +102,7 @@ def _headline(line: Line, own: Tables, styles: Styles) -> Block:
         sizes[index] += ((alone[name] - alone.truth).abs() / alone[f"{name}_error"]).sum()
     name = max(filter(set(compared.observable).__contains__, HEADLINE), key=lambda name: sizes[HEADLINE.index(name)])
     draw = partial(headline.comparison, results[results.observable == name], wrong, wrong_starts, line, styles)
-    return figure(
-        "headline", draw, f"On {line}." + (" P is the mean of Tr P over the lattice." if "polyakov" in name else "")
-    )
+    return figure("headline", draw, f"On {line}.")
 
 
 def _findings(verdicts: pd.DataFrame, tables: Tables, lines: list[Line]) -> list[str]:
@@ -122,7 +121,7 @@ def _sentences(verdicts: pd.DataFrame, lines: list[Line]) -> list[str]:
 def _causes(verdicts: pd.DataFrame) -> list[str]:
     counts = verdicts.cause[verdicts.cause != ""].value_counts()
     parts = [f"at {_points(count)}, {Cause(str(cause)).meaning} ({cause})" for cause, count in counts.items()]
-    return [f"Why not trusted: {'; '.join(parts)}."] if parts else []
+    return [f"Why it does not agree: {'; '.join(parts)}."] if parts else []
 
 
 def _single_starts(starts: pd.DataFrame, verdicts: pd.DataFrame) -> list[str]:
@@ -165,23 +164,31 @@ def _name(method: object) -> str:
     return "Langevin" if method == "langevin" else str(method)
 
 
+def _phrase(verdict: str, rows: pd.DataFrame) -> str:
+    """With the widest bound among the rows that agree."""
+    bounds = rows.bound[rows.verdict == "agrees"]
+    return PHRASES[verdict].format(bound=rounded_up(bounds.max()) if len(bounds) else "")
+
+
 def _along(line: Line, rows: pd.DataFrame) -> str:
     """It names only values that were tried, or says how many lie in a range."""
     names = [line.name(position) for position in rows[line.axis]]
     what, sign = ("lattices", "on ") if line.lattices else (f"values of {line.symbol}", f"at {line.symbol} = ")
     if len(names) > 2 and rows.verdict.nunique() == 1:
-        phrase = PHRASES[rows.verdict.iloc[0]]
+        phrase = _phrase(rows.verdict.iloc[0], rows)
         return f"{phrase} {sign[:2]} all {len(names)} {what} tried, from {names[0]} to {names[-1]}"
     stretches: dict[str, list[str]] = {verdict: [] for verdict in PHRASES}
     for verdict, run in itertools.groupby(zip(rows.verdict, names, strict=True), key=lambda pair: pair[0]):
         values = [name for _, name in run]
         stretches[verdict] += [f"{values[0]} to {values[-1]} ({len(values)} tried)"] if len(values) > 4 else values
-    return "; it ".join(f"{PHRASES[verdict]} {sign}{listed(parts)}" for verdict, parts in stretches.items() if parts)
+    return "; it ".join(
+        f"{_phrase(verdict, rows)} {sign}{listed(parts)}" for verdict, parts in stretches.items() if parts
+    )
 
 
 def _counts(rows: pd.DataFrame) -> str:
     counts = rows.verdict.value_counts()
-    first, *others = (f"{phrase} at {counts[verdict]}" for verdict, phrase in PHRASES.items() if verdict in counts)
+    first, *others = (f"{_phrase(verdict, rows)} at {counts[verdict]}" for verdict in PHRASES if verdict in counts)
     return listed([f"{first} of {len(rows)} points", *others])
 
 

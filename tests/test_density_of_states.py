@@ -11,6 +11,7 @@ from comparison.analysis.statistics.linear import Linear
 from comparison.methods.density_of_states import WINDOWS, DensityOfStates, fits, integral
 from comparison.methods.density_of_states.sampler import range_for
 from reference import Model, Point
+from reference.events import of_sectors
 from reference.observables import Key
 from reference.sampling import Chain
 
@@ -73,3 +74,9 @@ def test_it_matches_exact_values_where_reweighting_has_lost_the_phase(run, model
     assert_right(done.results, "density_of_states")
     assert done.results.query("method == 'density_of_states'").error.max() < 0.03
     assert set(done.results.query("method == 'reweighting'").status) == {"sign_problem"}
+
+
+def test_a_sector_beyond_the_windows_is_unseen_however_long_the_run():
+    point = Point("4^3", 0.2, 0.015, 1)
+    drawn, never = (of_sectors(point, 2, angle)["polyakov"].unseen(1e9) for angle in (5, 1))
+    assert drawn < 1e-7 < 1e-4 < never < 1e-2

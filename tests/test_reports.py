@@ -52,17 +52,20 @@ def pdf_text(run):
     return " ".join(" ".join(page.extract_text() for page in pypdf.PdfReader(run.folder / "report.pdf").pages).split())
 
 
-def test_both_formats_hold_every_section_and_figures_are_saved(done):
+def test_the_pdf_leaves_long_tables_to_the_html_and_figures_are_saved(done):
     html, pdf = (done.folder / "report.html").read_text(), pdf_text(done)
     for phrase in (
-        "can be trusted",
+        "shows no bias above",
+        "In su3, L = Tr U",
         "League table",
-        "A flux configuration",
-        "Verdicts and their reasons",
         "Repeating this run",
     ):
         assert phrase in html
         assert phrase in pdf
+    for phrase in ("A flux configuration", "Verdicts and their reasons"):
+        assert phrase in html
+        assert phrase not in pdf
+    assert "0 of 0" not in html
     names = {path.stem for path in done.folder.glob("figures/*.pdf")}
     assert {
         "headline",

@@ -13,6 +13,7 @@ from comparison.judging.conventions import convention_hint
 from comparison.judging.evidence import ENERGY, SIGNIFICANT, SUSPECT, Evidence
 from comparison.reading.notices import Guess
 from reference import Point
+from reference.notation import rounded_up
 from reference.observables import BOUNDED, Key
 from reference.statuses import AGREES, DISAGREES, INCONCLUSIVE, Cause, Status
 
@@ -168,7 +169,7 @@ def bound_is_too_wide(case: Evidence) -> Verdict | None:
 
 def agrees(case: Evidence) -> Verdict:
     """No difference shows, and those in `polyakov`, `polyakov_conj` and `energy` are bounded within the tolerance."""
-    bound = _rounded_up(max(case.bounds.values()))
+    bound = rounded_up(max(case.bounds.values()))
     finding = f"no significant difference from {case.truth_name}; {_names(case.bounds)} within {bound}"
     if case.loose:
         sizes = ", ".join(f"{key} is {case.truth[key].value:.3g}" for key in case.loose[:3])
@@ -202,8 +203,3 @@ def _miss(case: Evidence) -> str:
 
 def _names(keys: Iterable[Key]) -> str:
     return ", ".join(dict.fromkeys(key.observable for key in keys))
-
-
-def _rounded_up(bound: float) -> str:
-    unit = 10.0 ** (math.floor(math.log10(bound)) - 1)
-    return f"{math.ceil(bound / unit) * unit:.2g}"

@@ -71,3 +71,8 @@ class Options:
 def built_in(name: str) -> Method:
     module, _, title = REGISTRY[name].rpartition(".")
     return getattr(import_module(f"{__name__}.{module}"), title)()
+
+
+def is_built_in(method: Method) -> bool:
+    """A user's method may have the name of a later built-in one."""
+    return method.name in REGISTRY and type(method) is type(built_in(method.name))

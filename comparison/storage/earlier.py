@@ -11,7 +11,7 @@ from comparison.storage import manifest
 from comparison.storage.tables import CHECKSUMS, COLUMNS
 
 EARLIER, RESOLVED = "earlier", "resolved.toml"
-TABLES, REPORTS = [f"{name}.csv" for name in COLUMNS], ["report.html", "report.pdf"]
+TABLES, REPORTS = [f"{name}.csv" for name in COLUMNS], ["report.html", "report.pdf", "report.bib"]
 OUTPUTS = [*TABLES, *REPORTS, RESOLVED]
 # By name, since users may keep figures of their own beside ours.
 FIGURES = ["headline", "severity", "verdicts", "scan-[0-9]-*", "configuration", "volumes", "end-points"]

@@ -93,9 +93,9 @@ def _sectors(axes: Axes, points: Points) -> None:
 # By the curve's name.
 PANELS: dict[str, Callable[[Axes, Points], None]] = {
     "drift_tail": partial(_tail, is_drift=True),
-    "boundary_term": partial(_term, label="q", ylabel="boundary term ⟨ℒq⟩"),
+    "boundary_term": partial(_term, label="q", ylabel="boundary term ⟨ℒL*⟩"),
     "boundary_plateau": partial(_term, label="action", ylabel="boundary term ⟨ℒS⟩/V"),
-    "schwinger_dyson": partial(_identity, label="q", ylabel="Schwinger-Dyson ⟨ℒq⟩", right=0),
+    "schwinger_dyson": partial(_identity, label="q", ylabel="Schwinger-Dyson ⟨ℒL*⟩", right=0),
     "temperature": partial(_identity, label="", ylabel="⟨∇S·∇S⟩/⟨∇²S⟩", right=1),
     "imaginary_spread": partial(_tail, is_drift=False),
     "scatter": _scatter,

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-import numpy as np
+from typing import Any
+
 import pandas as pd
 from matplotlib.figure import Figure
 
 from reports.figures.drawing import error_bars, legend, panels
 from reports.figures.observables import along, by_method
-from reports.figures.style import GREY, LABELS, VERDICT_MARKS, WRONG_START, WRONG_START_MARK, Styles
+from reports.figures.style import GREY, LABELS, WRONG_START, WRONG_START_MARK, Styles
 from reports.lines import Line
 from reports.rows import misses_of
+
+WRONG_BAND: dict[str, Any] = {"color": "0.88", "linewidth": 9, "linestyle": "-", "zorder": 0, "solid_capstyle": "butt"}
 
 
 def comparison(
@@ -27,11 +30,10 @@ def comparison(
         error_bars(misses, own[line.axis], own, styles[str(method)] | {"linestyle": "none"})
     entries = {method: styles[method] for method in rows.method.unique()}
     if len(wrong):
-        # Along the top, so that the mark hides no value.
-        mark = VERDICT_MARKS["disagrees"] | {"linestyle": "none", "markersize": 6}
-        places = wrong[line.axis].unique()
-        misses.plot(places, np.ones(len(places)), transform=misses.get_xaxis_transform(), clip_on=False, **mark)
-        entries["a method is wrong"] = mark
+        # Behind the values and as tall as the panel, so that it cannot pass for one.
+        for place in wrong[line.axis].unique():
+            misses.axvline(place, **WRONG_BAND)
+        entries["a method is wrong here"] = WRONG_BAND
     if name in wrong_starts and len(alone := wrong_starts.merge(rows[["method", line.axis, "truth"]])):
         values.plot(alone[line.axis], alone[name], linestyle="none", **WRONG_START_MARK)
         misses.plot(alone[line.axis], alone[name] - alone.truth, linestyle="none", **WRONG_START_MARK)

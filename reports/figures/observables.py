@@ -23,7 +23,7 @@ def bulk(results: pd.DataFrame, line: Line, styles: Styles, smooth: pd.DataFrame
     """`smooth` has reweighted curves along the scan."""
     tiers, compared = math.ceil(len(BULK_ORDER) / 3), bool(results.pull.notna().any())
     ratios = [3, 1.2] if compared else [3]
-    figure, grid = panels(len(ratios) * tiers, 3, 0.72 * sum(ratios) * tiers, sharex=True, height_ratios=ratios * tiers)
+    figure, grid = panels(len(ratios) * tiers, 3, 0.6 * sum(ratios) * tiers, sharex=True, height_ratios=ratios * tiers)
     for index, name in enumerate(BULK_ORDER):
         values, *below = grid[index // 3 * len(ratios) :, index % 3][: len(ratios)]
         rows = results[results.observable == name]

@@ -1,8 +1,8 @@
 // Every string comes from blocks.json, so none of it is read as markup.
 #let blocks = json("blocks.json")
 #set document(title: blocks.at(0).text, date: none)
-#set page(paper: "a4", margin: (x: 1.8cm, y: 2cm), numbering: "1")
-#set text(font: ("Libertinus Serif", "New Computer Modern Math", "DejaVu Sans Mono"), size: 10.5pt, lang: "en")
+#set page(paper: "a4", margin: (x: 1.8cm, y: 1.7cm), numbering: "1")
+#set text(font: ("Libertinus Serif", "New Computer Modern Math", "DejaVu Sans Mono"), size: 10pt, lang: "en")
 #show heading: set block(above: 1.5em, below: 0.9em)
 #show raw: set text(size: 7.5pt)
 
@@ -18,6 +18,10 @@
     heading(level: item.level, breakable(item.text))
   } else if item.kind == "paragraph" {
     par(breakable(item.text))
+  } else if item.kind == "note" {
+    par(caption(item.text))
+  } else if item.kind == "formula" {
+    align(center, item.text)
   } else if item.kind == "bullets" {
     block(width: 100%, inset: 9pt, fill: rgb("f2f7fb"), list(..item.entries.map(breakable)))
   } else if item.kind == "code" {
@@ -29,12 +33,12 @@
     })
   } else if item.kind == "table" {
     block(above: 1.4em, below: 0.5em, sticky: true, caption(item.caption))
-    text(size: 8pt, table(
+    block(breakable: false, text(size: 8pt, table(
       columns: item.prose.map(prose => if prose { 1fr } else { auto }),
       inset: (x: 4pt, y: 2.8pt),
       stroke: (_, row) => (bottom: if row == 0 { 0.7pt } else { 0.3pt + luma(215) }),
       table.header(..item.header.map(name => strong(name))),
       ..item.rows.flatten().map(cell),
-    ))
+    )))
   }
 }

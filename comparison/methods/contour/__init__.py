@@ -10,16 +10,13 @@ Read `deformation`, `theory`, `training` and `sampler`, in that order. `tables` 
 from __future__ import annotations
 
 import math
-from typing import Self
 
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
-from comparison.analysis.statistics.gamma import SEVERAL_TIMES, Estimate
-from comparison.methods.base import FEWEST_ROUNDS
 from comparison.methods.metropolis import SWEEPS
-from comparison.methods.metropolis.reweighting import Reweighting
+from comparison.methods.metropolis.reweighting import ImprovedReweighting
 from reference import Lattice, Point
-from reference.observables import BULK, Key
+from reference.observables import Key
 from reference.sampling import Sampler
 from reference.statuses import Status
 
@@ -36,8 +33,8 @@ def walkers_on(lattice: Lattice) -> int:
     return math.ceil(BATCH_SITES / lattice.volume)
 
 
-class Contour(Reweighting):
-    name, revision = "contour", 1
+class Contour(ImprovedReweighting):
+    name, tuning_rounds = "contour", TRAINING_ROUNDS + MOVING_ROUNDS
 
     def refusal(self, point: Point) -> str | None:
         if point.model.group.continuous:
@@ -50,9 +47,6 @@ class Contour(Reweighting):
         return Sampler(point, self.measure)
 
     def analyse(self, point: Point, history: History) -> Outcome:
-        if history["tuning"][0, -1]:
-            waiting = Estimate(math.nan, math.nan).flagged(Status.SHORT, "the contour is not ready yet", SEVERAL_TIMES)
-            return Outcome({Key(name): waiting for name in BULK})
         outcome = super().analyse(point, history)
         phase, error = outcome.columns["average_phase"], outcome.columns["average_phase_error"]
         if outcome.estimates[Key("energy")].status != Status.SIGN_PROBLEM and phase > 0:
@@ -63,13 +57,5 @@ class Contour(Reweighting):
     def configurations(self, point: Point) -> int:
         return walkers_on(point.lattice) * CONFIGURATIONS
 
-    def as_stored(self, settings: str) -> Self:
-        return self
-
-    def costs(self, point: Point) -> tuple[float, ...]:
-        """The chains share their training, so they stay on one worker."""
-        return ()
-
-    def least_seconds(self, point: Point) -> float:
-        updates = CHAINS * self.configurations(point) * SWEEPS * point.lattice.volume
-        return UPDATE_SECONDS * updates * (TRAINING_ROUNDS + MOVING_ROUNDS + FEWEST_ROUNDS)
+    def round_seconds(self, point: Point) -> float:
+        return UPDATE_SECONDS * CHAINS * self.configurations(point) * SWEEPS * point.lattice.volume

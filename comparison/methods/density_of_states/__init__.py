@@ -13,26 +13,22 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Self
-
-import numpy as np
 
 from comparison.analysis.chains import estimate_of
 from comparison.analysis.history import History
-from comparison.analysis.outcome import Estimates, Outcome
-from comparison.analysis.statistics.gamma import SEVERAL_TIMES, SHORTEST_CHAIN, Estimate
+from comparison.analysis.outcome import Outcome
+from comparison.analysis.statistics.gamma import Estimate
 from comparison.analysis.statistics.linear import Linear
-from comparison.methods.base import FEWEST_ROUNDS
 from comparison.methods.density_of_states import fits, integral
 from comparison.methods.metropolis import SWEEPS, UPDATE_SECONDS
-from comparison.methods.metropolis.reweighting import Reweighting
+from comparison.methods.metropolis.reweighting import ImprovedReweighting
 from reference import Lattice, Point
 from reference.observables import Key, from_means, vanishes
 from reference.sampling import Sampler
 from reference.statuses import Status
 
 CHAINS, WINDOWS = 4, 12
-# The first rounds measure the width of ρ. The next find the tilt that holds each window's mean at its centre.
+# The last free round measures the width of ρ. The next find the tilt that holds each window's mean at its centre.
 FREE_ROUNDS, TILTING_ROUNDS = 6, 10
 # The fit before the last is integrated to this share of the range, so that the cut's effect is in the error too.
 SHORTER_RANGE = 0.9
@@ -44,10 +40,8 @@ def configurations_on(lattice: Lattice) -> int:
     return min(max(2**13 // lattice.volume, 4), 16)
 
 
-class DensityOfStates(Reweighting):
-    """Where the action is real, ρ is a single point, and this is plain sampling."""
-
-    name, revision = "density_of_states", 1
+class DensityOfStates(ImprovedReweighting):
+    name, tuning_rounds = "density_of_states", FREE_ROUNDS + TILTING_ROUNDS
 
     def refusal(self, point: Point) -> str | None:
         if point.is_real or integral.spacing(point) is not None:
@@ -57,47 +51,35 @@ class DensityOfStates(Reweighting):
     def sampler(self, point: Point) -> Sampler:
         from comparison.methods.density_of_states.sampler import Sampler
 
-        return super().sampler(point) if point.is_real else Sampler(point)
+        return Sampler(point)
 
     def analyse(self, point: Point, history: History) -> Outcome:
-        if point.is_real:
-            return Reweighting().analyse(point, history)
         warm = history.warmed_up(["energy_re", "slope"])
-        if warm.length < SHORTEST_CHAIN:
-            return _without_values(Status.SHORT, "the windows have too few samples", SEVERAL_TIMES)
+        # Chains that have not mixed fit no polynomial either, and that would hide the cause.
+        if not (sampled := estimate_of(Linear.mean(warm["energy_re"].mean(axis=2)), warm)).is_ok:
+            return self.without_values(sampled.status, f"in the sampled energy, {sampled.note}", sampled.shortfall)
+        if (reach := warm["range"][0, 0]) > integral.LARGEST_RANGE:
+            return self.without_values(Status.SIGN_PROBLEM, "the average phase is too small even for its integral")
+        if not fits.is_smooth(point, warm):
+            return self.without_values(Status.TRUNCATION, "Im S takes too few values for a smooth density of states")
         if not (pair := fits.last_two(point, warm)):
-            return _without_values(Status.TRUNCATION, "no polynomial fits the density of states")
+            return self.without_values(Status.TRUNCATION, "no polynomial fits the density of states")
         before, last = map(integral.means, pair, (SHORTER_RANGE, 1))
-        if not (before and last) or (phase := estimate_of(last[PHASE], warm)).error > 1:
-            return _without_values(Status.SIGN_PROBLEM, "the fits do not determine the average phase")
-        found = _estimates(point, warm, from_means(point, last), from_means(point, before))
-        error = math.exp(phase.value) * math.hypot(phase.error, phase.value - before[PHASE].value)
-        columns = {"average_phase": math.exp(phase.value), "average_phase_error": error}
-        return Outcome(self.allowing_for_unseen(point, warm, found), columns)
+        if not (before and last) or (phase := _estimate(last[PHASE], before[PHASE], warm)).error > 1:
+            return self.without_values(Status.SIGN_PROBLEM, "the fits do not give the average phase within a factor e")
+        before, last = from_means(point, before), from_means(point, last)
+        found = {key: _estimate(last[key], before[key], warm, vanishes(point, key)) for key in last}
+        columns = {"average_phase": math.exp(phase.value), "average_phase_error": math.exp(phase.value) * phase.error}
+        return Outcome(self.allowing_for_unseen(point, warm, found, largest_angle=SHORTER_RANGE * reach), columns)
 
     def configurations(self, point: Point) -> int:
         return configurations_on(point.lattice)
 
-    def as_stored(self, settings: str) -> Self:
-        return self
-
-    def costs(self, point: Point) -> tuple[float, ...]:
-        """The chains share their windows, so they stay on one worker."""
-        return ()
-
-    def least_seconds(self, point: Point) -> float:
-        updates = CHAINS * WINDOWS * self.configurations(point) * SWEEPS * point.lattice.volume
-        return UPDATE_SECONDS * updates * (FREE_ROUNDS + TILTING_ROUNDS + FEWEST_ROUNDS)
+    def round_seconds(self, point: Point) -> float:
+        return UPDATE_SECONDS * CHAINS * WINDOWS * self.configurations(point) * SWEEPS * point.lattice.volume
 
 
-def _estimates(point: Point, warm: History, last: dict[Key, Linear], before: dict[Key, Linear]) -> Estimates:
-    found = {}
-    for key, mean in last.items():
-        own, shift = estimate_of(mean, warm, vanishes(point, key)), abs(mean.value - before[key].value)
-        found[key] = replace(own, error=math.hypot(own.error, shift))
-    return found
-
-
-def _without_values(status: Status, note: str, shortfall: float = math.inf) -> Outcome:
-    fault = Estimate(np.nan, np.nan).flagged(status, note, shortfall)
-    return Outcome({Key(name): fault for name in fits.MEASURED})
+def _estimate(last: Linear, before: Linear, warm: History, constant_is_exact: bool = False) -> Estimate:
+    """From the last fit, with its distance from the one before in the error."""
+    own = estimate_of(last, warm, constant_is_exact)
+    return replace(own, error=math.hypot(own.error, last.value - before.value))

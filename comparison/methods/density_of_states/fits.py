@@ -36,8 +36,6 @@ class Regression(NamedTuple):
 
 def last_two(point: Point, warm: History) -> tuple[Fit, Fit] | None:
     """The fit with the fewest terms that passes, and that with one more."""
-    if not all(np.isfinite(own).all() for own in warm.data.values()) or not _is_smooth(point, warm):
-        return None
     for terms in range(1, MOST_TERMS):
         fit, p_value = fitted(point, warm, terms)
         if p_value > SMALLEST_P_VALUE:
@@ -101,7 +99,7 @@ def _of_oscillations(fit: Fit, warm: History) -> list[float]:
     return p_values
 
 
-def _is_smooth(point: Point, warm: History) -> bool:
+def is_smooth(point: Point, warm: History) -> bool:
     """Integrating by parts needs windows that are wider than the steps of X."""
     variances = (warm["power_2"].mean(axis=(0, 1)) - warm["power_1"].mean(axis=(0, 1)) ** 2) * warm["range"][0, 0] ** 2
     return bool(variances.min() > (spacing(point) or 0) ** 2)

@@ -50,14 +50,12 @@ def spacing(point: Point) -> float | None:
 
 def nodes(fit: Fit, end: float) -> np.ndarray:
     """From X = 0 to this share of the range."""
-    return np.arange(0, end * min(fit.range, LARGEST_RANGE), fit.spacing or min(LARGEST_STEP, fit.range / FEWEST_NODES))
+    return np.arange(0, end * fit.range, fit.spacing or min(LARGEST_STEP, fit.range / FEWEST_NODES))
 
 
 def means(fit: Fit, end: float) -> dict[Key, Linear] | None:
     """The observables, and as `phase` the logarithm of the average phase. None if that is not positive."""
     highest = 2 * max(fit.log_density)
-    if fit.range > LARGEST_RANGE:
-        return None
     (log_z, moments), (log_quenched, quenched) = (_moments(fit, end, highest, frequency) for frequency in (1, 0))
     if math.isnan(log_z):
         return None

@@ -44,9 +44,12 @@ class Metropolis(Method):
     def measure(self, point: Point, totals: Totals) -> dict[str, Any]:
         raise NotImplementedError
 
-    def allowing_for_unseen(self, point: Point, history: History, estimates: Estimates, phase: float = 1) -> Estimates:
-        """Reweighting makes every event larger by one over the average `phase`."""
-        sectors = of_sectors(point, min(abs(estimates[Key("polyakov")].value), point.model.group.largest_loop))
+    def allowing_for_unseen(
+        self, point: Point, history: History, estimates: Estimates, phase: float = 1, largest_angle: float = math.inf
+    ) -> Estimates:
+        """Reweighting makes every event larger by one over the average `phase`. `of_sectors` takes the last."""
+        loop = min(abs(estimates[Key("polyakov")].value), point.model.group.largest_loop)
+        sectors = of_sectors(point, loop, largest_angle)
         events = {name: of_spins(point)[name].joined(own) for name, own in sectors.items()}
         count = history.measurements * self.configurations(point) * min(1, abs(phase) + 1e-9)
         return unseen.allowing_for(point, estimates, unseen.predicted(events, dict.fromkeys(estimates, count)))

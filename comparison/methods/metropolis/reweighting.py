@@ -5,18 +5,22 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+import math
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from comparison.analysis.chains import estimate_of, with_faults_of_parts
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
+from comparison.analysis.statistics.gamma import SHORTEST_CHAIN, Estimate
 from comparison.analysis.weights import lost_phase
+from comparison.methods.base import FEWEST_ROUNDS, Simulation
 from comparison.methods.metropolis import Metropolis
 from reference import Point
 from reference.action import Derivatives, moments_from
 from reference.observables import MOMENTS, Key, from_means, moments_of, vanishes
+from reference.statuses import Status
 
 if TYPE_CHECKING:
     from comparison.methods.metropolis.totals import Totals
@@ -49,3 +53,42 @@ class Reweighting(Metropolis):
             for key in from_means(point, ratios)
         }
         return Outcome(estimates, {"average_phase": average.value, "average_phase_error": average.error})
+
+
+class ImprovedReweighting(Reweighting):
+    """A method that eases the sign problem first. Where there is none it is `Reweighting`, and shares its samples.
+
+    Its chains learn something together, in the first `tuning_rounds`, so they stay on one worker.
+    """
+
+    revision, tuning_rounds = 1, 0
+
+    def simulation(self, point: Point) -> Simulation | None:
+        return Reweighting().simulation(point) if point.is_real else super().simulation(point)
+
+    def outcome(self, point: Point, history: History) -> Outcome:
+        if point.is_real:
+            return Reweighting().outcome(point, history)
+        if (rounds := history.length * history.bin) < self.tuning_rounds + SHORTEST_CHAIN:
+            note = f"{self.name} needs {self.tuning_rounds} rounds before it measures, and has made {rounds}"
+            return self.without_values(Status.SHORT, note, (self.tuning_rounds + FEWEST_ROUNDS) / max(rounds, 1))
+        return super().outcome(point, history)
+
+    def without_values(self, status: Status, note: str, shortfall: float = math.inf) -> Outcome:
+        fault = Estimate(math.nan, math.nan).flagged(status, note, shortfall)
+        return Outcome({Key(name): fault for name in ("polyakov", "polyakov_conj", "density", "energy")})
+
+    def round_seconds(self, point: Point) -> float:
+        """On a fast processor."""
+        raise NotImplementedError
+
+    def least_seconds(self, point: Point) -> float:
+        if point.is_real:
+            return Reweighting().least_seconds(point)
+        return self.round_seconds(point) * (self.tuning_rounds + FEWEST_ROUNDS)
+
+    def as_stored(self, settings: str) -> Self:
+        return self
+
+    def costs(self, point: Point) -> tuple[float, ...]:
+        return ()
