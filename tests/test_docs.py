@@ -126,7 +126,7 @@ def test_links_lead_somewhere(page):
         path = page.parent / target if target else page
         assert path.exists()
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in path.read_text().lower().replace(",", "").replace(
+            assert f"# {anchor.replace('-', ' ')}\n" in path.read_text().lower().replace(",", "").replace("(", "").replace(")", "").replace(
                 "`", ""
             ).replace("-", " ")
 
