@@ -126,9 +126,9 @@ def test_links_lead_somewhere(page):
         path = page.parent / target if target else page
         assert path.exists()
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in path.read_text().lower().replace(",", "").replace("(", "").replace(")", "").replace(
-                "`", ""
-            ).replace("-", " ")
+            assert f"# {anchor.replace('-', ' ')}\n" in path.read_text().lower().replace(",", "").replace(
+                "(", ""
+            ).replace(")", "").replace("`", "").replace("-", " ")
 
 
 @pytest.mark.parametrize(

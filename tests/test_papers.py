@@ -58,7 +58,7 @@ def test_a_table_has_a_row_for_each_point_and_method(done):
     assert lines[0] == "% lattice = 4, tau = 0.1, kappa = 0.02, model = su3"
     rows = [line for line in lines if line.endswith(r"\\")]
     assert len(rows) == 7 and {row.count("&") for row in rows} == {3}
-    assert rows[-2].startswith("$2$ & exact exact & $0.024383") $0.02438272$")
+    assert rows[-2].startswith("$2$ & exact & $0.02438272$")
     assert re.fullmatch(r"\$2\$ & series & \$0\.02\d+\(\d\d\)\$ & .*", rows[-1])
 
 
