@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks import sweep
+from benchmarks import manual, sweep
 from benchmarks.phase_diagram import FIGURES
 from benchmarks.warning import log_uniform
 from comparison import compare
 from reference import Lattice, Point
-from reference.notation import with_error
+from reference.notation import roughly, with_error
 from reference.point import POINT_COLUMNS
 from reports.figures import drawing, style
 
@@ -42,7 +42,7 @@ def scan(point: Point, **settings: Any) -> dict[str, Any]:
     return point.columns() | {"model": point.model} | settings
 
 
-def gains(seed: int, **options: Any) -> None:
+def gains(seed: int, **options: Any) -> manual.Table:
     """By what factor the contour shrinks |log_phase| on 8³."""
     random, models = np.random.default_rng(seed), ["su3"] * 4 + ["su3_det1", "su3_det2", "su3_det4"] * 2 + ["xy"] * 4
     scans = [scan(severe(random, model, "8^3")) for model in models]
@@ -50,16 +50,16 @@ def gains(seed: int, **options: Any) -> None:
     rows = run.results.query("observable == 'energy'")
     rows = rows.assign(after=np.log(rows.average_phase), after_error=rows.average_phase_error / rows.average_phase)
     rows["factor"] = rows.flat_log_phase / rows.after
-    print("| Model | τ, κ, μ | `log_phase`, flat | Deformed | Factor |\n|---|---|---|---|---|")
+    yield ["Model", "τ, κ, μ", "`log_phase`, flat", "Deformed", "Factor"]
     for row in rows.itertuples():
         logs = with_error(row.flat_log_phase, row.flat_log_phase_error), with_error(row.after, row.after_error)
-        print(f"| `{row.model}` | {row.tau}, {row.kappa}, {row.mu} |", " | ".join(logs), f"| {row.factor:.3g} |")
+        yield [f"`{row.model}`", f"{row.tau}, {row.kappa}, {row.mu}", *logs, roughly(row.factor)]
     for is_xy, own in rows.groupby(rows.model == "xy").factor:
         mean = np.exp(np.log(own).mean())
-        print(f"{'xy' if is_xy else 'SU(3)'}: geometric mean {mean:.3g} of {own.count()}, lowest {own.min():.3g}")
+        yield [f"**{'XY' if is_xy else 'SU(3)'}**", f"geometric mean of {own.count()}", "", "", f"**{mean:.3g}**"]
 
 
-def swept(seed: int, **options: Any) -> None:
+def swept(seed: int, **options: Any) -> manual.Table:
     """Against exact values at 200 points. Half are from all corners, and half where the phase is worst."""
     random, models = np.random.default_rng([seed, 2]), [sweep.EVERY_MODEL[name] for name in SWEPT_MODELS]
     points = sweep.draw_points(100, seed, models, RINGS)
@@ -73,13 +73,13 @@ def swept(seed: int, **options: Any) -> None:
         for own in sorted(points, key=lambda point: (point.model.name, point.lattice))
     ]
     run = compare(scan=scans, seed=seed, **options)
-    sweep.report(run, pd.DataFrame(columns=POINT_COLUMNS), RIVALS)
+    yield from sweep.summary(run, RIVALS)
     rows = run.results.query("observable == 'density' and method != 'exact'")
     print(pd.crosstab([rows.method, rows.lattice], rows.status))
     print(rows.query("status == 'ok'").groupby("method")[["average_phase", "flat_log_phase"]].min())
 
 
-def cost(seed: int, **options: Any) -> None:
+def cost(seed: int, **options: Any) -> manual.Table:
     """Each method's CPU time for one error in the density, against the volume."""
     lattices, methods = [f"{extent}^3" for extent in EXTENTS], ["flux", "langevin", "reweighting", *RIVALS]
     scans = [dict(zip(("tau", "kappa", "mu"), own, strict=True), model=model) for model, own in LADDERS.items()]
@@ -89,7 +89,10 @@ def cost(seed: int, **options: Any) -> None:
     )
     rows["volume"] = [Lattice.parse(shape).volume for shape in rows.lattice]
     rows["cost"] = (rows.cpu_seconds * (rows.error / ERROR) ** 2).where(rows.status == "ok")
-    print(rows.pivot(index=["model", "method"], columns="volume", values=["cost", "verdict"]).to_string())
+    yield ["Model", "Method", *(f"{extent}³" for extent in EXTENTS)]
+    for _, own in rows.sort_values("volume").groupby(["model", "method"]):
+        costs = own.cost.map(roughly).mask(own.verdict == "disagrees", "wrong")
+        yield [f"`{own.model.iloc[0]}`", f"`{own.method.iloc[0]}`", *costs]
     with style.theme():
         figure, (panels,) = drawing.panels(1, len(LADDERS), 3.2, sharey=True)
         looks = {
@@ -115,8 +118,11 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--workers", type=int)
     parser.add_argument("--out", help="by default runs/rivals-PART")
+    manual.add_flag(parser)
     given = parser.parse_args()
-    parts[given.part](given.seed, workers=given.workers, out=given.out or f"runs/rivals-{given.part}", report=False)
+    name = f"rivals-{given.part}"
+    table = parts[given.part](given.seed, workers=given.workers, out=given.out or f"runs/{name}", report=False)
+    manual.show(name, table, given.write)
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
+from benchmarks import manual
 from benchmarks.sweep import EVERY_MODEL
 from comparison import compare
 from comparison.severity import routes
@@ -60,16 +61,19 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scans", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
+    manual.add_flag(parser)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as out, always_integrating():
         scans = draw_scans(options.scans, options.seed)
         run = compare(scan=scans, methods="series", severity=True, budget=1, seed=options.seed, out=out, report=False)
     rows = with_misses(run.severity)
-    print(rows.to_string(), "\n\n| | `ok` | Within 1σ | Largest miss |\n|---|---|---|---|")
+    print(rows.to_string())
+    table = [["Value", "`ok`", "Within 1σ", "Largest miss"]]
     for name in ("log_phase", "pressure"):
         misses = rows[f"{name}_miss"][rows.status == "ok"].dropna().abs()
         sound = f"{(rows.status == 'ok').sum()} of {len(rows)}"
-        print(f"| `{name}` | {sound} | {(misses < 1).mean():.0%} | {misses.max():.1f}σ |")
+        table.append([f"`{name}`", sound, f"{(misses < 1).mean():.0%}", f"{misses.max():.1f}σ"])
+    manual.show("severity", table, options.write)
 
 
 if __name__ == "__main__":

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import argparse
 import os
+import re
 import tempfile
 from pathlib import Path
 
-from benchmarks import gains, kernels, studies
+from benchmarks import gains, kernels, manual, studies
 from benchmarks.bench import Bench
 from comparison.running.pool import ONE_THREAD
 from reference import cache
@@ -27,16 +28,19 @@ def main() -> None:
     parser.add_argument(
         "--full", action="store_true", help="measure the growth at whole budgets, which takes 25 minutes more"
     )
+    parser.add_argument("--write", metavar="TABLE", help="put all but the single points into this table of the manual")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(sections):
         parser.error(f"unknown section {', '.join(unknown)}")
-    print("| What | Measured |\n|---|---|")
+    rows = [("What", "Measured")]
     with tempfile.TemporaryDirectory() as folder:
         os.environ.update(ONE_THREAD | {cache.VARIABLE: f"{folder}/kernels"})
         bench = Bench(Path(folder), options.seconds, options.seed, options.full)
         for name in options.sections:
             for row in sections[name](bench):
-                print("|", " | ".join(row), "|", flush=True)
+                print(": ".join(row), flush=True)
+                rows += [] if re.match(r"Gain of .* at \(", row[0]) else [row]
+    manual.show(options.write, rows, bool(options.write))
 
 
 if __name__ == "__main__":

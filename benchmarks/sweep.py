@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from benchmarks import manual
 from comparison import Run, compare
 from comparison.running.pool import available_cores
 from reference import InputError, Model, Point, Quark
@@ -27,7 +28,7 @@ USERS = [
 EVERY_MODEL = {model.name: model for model in (*map(named, MODELS), *USERS)}
 # There are few, because each is compiled anew for each kind of model. A discrete group gets the thin ones too.
 LATTICES, THIN = ("1", "3", "8", "40", "2x2", "2x2x2"), ("3x3", "4x40")
-TAUS, SAMPLES = (1e-5, 5.0), (200, 800)
+TAUS, SAMPLES = (1e-5, 5.0), (200, 400)
 # Of the larger fugacity h. A linear model's loop is saturated at the first upper end, and a determinant at the second.
 FIELDS, FILLINGS = (1e-6, 100.0), (1e-6, 1e4)
 LARGEST_MU = 5
@@ -86,22 +87,32 @@ def scans(points: list[Point], seed: int, timed_share: float) -> list[dict[str, 
     return found
 
 
-def report(run: Run, timed: pd.DataFrame, methods: tuple[str, ...] = ("flux", "reweighting")) -> None:
-    print("| Method | Values | `ok` | Within 1σ | Largest miss | `disagrees` |\n|---|---|---|---|---|---|")
-    worst = []
+def summary(run: Run, methods: tuple[str, ...], timed: pd.DataFrame | None = None) -> manual.Table:
+    """It prints the largest misses as it goes. `timed` are the points at which flux ran for 2 s."""
+    column = [] if timed is None else ["Points where 2 s give both loops and the energy as `ok`"]
+    yield ["Method", "Values", "`ok`", "Within 1σ", "Largest miss of an `ok` value", "`disagrees`", *column]
+    print(f"{len(run.failures)} runs failed.")
     for method in methods:
         rows = pulls(pd.concat([run.results, run.masses], ignore_index=True), method)
         trusted, wrong = rows[rows.status == "ok"], run.verdicts.query("method == @method and verdict == 'disagrees'")
-        covered = "{:.1%} ± {:.1%}".format(*coverage(rows))
-        cells = len(rows), f"{len(trusted) / len(rows):.1%}", covered, f"{trusted.miss.abs().max():.1f}σ", len(wrong)
-        print(f"| `{method}` |", " | ".join(map(str, cells)), "|")
-        worst.append(trusted.loc[trusted.miss.abs().nlargest(6).index])
-    if len(timed):
-        deciding = run.results.merge(timed).query("method == 'flux'")
-        is_ok = deciding[deciding.observable.isin(BOUNDED)].groupby(POINT_COLUMNS).status.agg(set) == {"ok"}
-        print(f"\nAt 2 s, flux gives the three deciding observables as ok at {is_ok.sum()} of {len(timed)} points.")
-    print(f"{len(run.failures)} runs failed. The largest misses:")
-    print(pd.concat(worst)[["method", *POINT_COLUMNS, "observable", "distance", "miss"]].to_string(index=False))
+        worst = trusted.loc[trusted.miss.abs().nlargest(6).index]
+        print(worst[["method", *POINT_COLUMNS, "observable", "distance", "miss"]].to_string(index=False))
+        covered, largest = "{:.1%} ± {:.1%}".format(*coverage(rows)), f"{trusted.miss.abs().max():.1f}σ"
+        at_two_seconds = [] if timed is None else [_all_ok(run, timed) if method == "flux" else ""]
+        yield [
+            f"`{method}`",
+            len(rows),
+            f"{len(trusted) / len(rows):.0%}",
+            covered,
+            largest,
+            len(wrong),
+            *at_two_seconds,
+        ]
+
+
+def _all_ok(run: Run, timed: pd.DataFrame) -> str:
+    deciding = run.results[(run.results.method == "flux") & run.results.observable.isin(BOUNDED)].merge(timed)
+    return f"{(deciding.groupby(POINT_COLUMNS).status.agg(set) == {'ok'}).sum()} of {len(timed)}"
 
 
 def main() -> None:
@@ -112,13 +123,15 @@ def main() -> None:
     parser.add_argument("--timed", type=float, default=0.2, help="the share of points at which flux runs for 2 s")
     parser.add_argument("--workers", type=int, default=available_cores())
     parser.add_argument("--out", help="keep the run in this folder")
+    manual.add_flag(parser)
     options = parser.parse_args()
     points = draw_points(options.points, options.seed, [EVERY_MODEL[name] for name in options.models])
     study = scans(points, options.seed, options.timed)
     timed = [own | {"model": own["model"].name} for own in study if "budget" in own]
     with tempfile.TemporaryDirectory() as scratch:
         run = compare(scan=study, seed=options.seed, workers=options.workers, out=options.out or scratch, report=False)
-    report(run, pd.DataFrame(timed, columns=POINT_COLUMNS))
+    table = summary(run, ("flux", "reweighting"), pd.DataFrame(timed, columns=POINT_COLUMNS))
+    manual.show("sweep", table, options.write)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from benchmarks import manual
 from comparison import Run, compare
 from comparison.running.pool import Pool, available_cores
 from reference import Point
@@ -66,12 +67,12 @@ def against_file(rows: pd.DataFrame, name: str) -> pd.Series:
     return (joined.value - joined.value_given) / np.hypot(joined.error, joined.error_given)
 
 
-def _line(place: str, rows: pd.DataFrame, name: str = "") -> str:
+def _row(place: str, rows: pd.DataFrame, name: str = "") -> list[str]:
     rows = rows[rows.observable.isin(BULK)]
     misses = against_each_other(rows).abs()
     cells = [f"{(rows.status == 'ok').mean():.0%}", f"{(misses < 1).mean():.0%}", f"{misses.max():.1f}"]
     cells.append(f"{against_file(rows, name).abs().max():.1f}" if name else "")
-    return "| " + " | ".join([place, *cells]) + " |"
+    return [place, *cells]
 
 
 def main() -> None:
@@ -80,14 +81,16 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=40, help="at each point (default 40)")
     parser.add_argument("--seed", type=int, default=0, help="of the first run")
     parser.add_argument("--workers", type=int, default=available_cores())
+    manual.add_flag(parser)
     options = parser.parse_args()
     if unknown := set(options.places) - set(PLACES):
         parser.error(f"unknown place {', '.join(unknown)}")
-    print("| Where | `ok` | Within 1σ | Largest miss | Largest miss of the spins' values |\n|---|---|---|---|---|")
+    rows = [["Where", "`ok`", "Within 1σ", "Largest miss, in σ", "The same, of the spins' values"]]
     for place in options.places:
         seeds = range(options.seed, options.seed + options.runs)
         runs = repeated(seeds, options.workers, scan=PLACES[place].columns(), methods="flux")
-        print(_line(place, flux_rows(runs), OF_THE_SPINS.get(place, "")), flush=True)
+        rows.append(_row(place, flux_rows(runs), OF_THE_SPINS.get(place, "")))
+    manual.show("truth", rows, options.write)
 
 
 if __name__ == "__main__":

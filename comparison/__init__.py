@@ -13,14 +13,14 @@ from reference import InputError  # noqa: E402
 
 if TYPE_CHECKING:
     from comparison.analysis.outcome import Estimate, Outcome  # noqa: F401
-    from comparison.api import Run, analyse, compare, load  # noqa: F401
+    from comparison.api import Run, analyse, benchmark, compare, load  # noqa: F401
     from comparison.methods.own.custom import CustomLangevin, CustomSampler, Method  # noqa: F401
     from comparison.methods.own.remedy import CustomRemedy  # noqa: F401
     from comparison.shipped import reference_values  # noqa: F401
 
 # Imported on first use, so that the command line answers at once.
 _NAMES = {
-    "api": ("Run", "analyse", "compare", "load"),
+    "api": ("Run", "analyse", "benchmark", "compare", "load"),
     "analysis.outcome": ("Estimate", "Outcome"),
     "methods.own.custom": ("CustomLangevin", "CustomSampler", "Method"),
     "methods.own.remedy": ("CustomRemedy",),

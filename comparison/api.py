@@ -1,4 +1,4 @@
-"""The three things to do with a study: run it, analyse it again, and load it."""
+"""The things to do with a study: run it, analyse it again, and load it. The suite is one such study."""
 
 from __future__ import annotations
 
@@ -14,9 +14,10 @@ from typing import Any
 from comparison import passes
 from comparison.judging.tables import make_tables
 from comparison.methods import is_built_in
-from comparison.methods.base import Simulation
+from comparison.methods.base import Method, Simulation
 from comparison.outputs import Run
 from comparison.packages import hidden_files
+from comparison.planning import suite
 from comparison.planning.files import as_toml
 from comparison.planning.plan import Job, plan, short_budgets
 from comparison.planning.request import Judged, resolve
@@ -95,6 +96,7 @@ def compare(
     folder = Path("runs", name) if out is None else Path(out)
     _check_folder(folder, judged.paths)
     with open_executor(workers, scheduler, executor) as (pool, slots), run_folder.sole_writer(folder, lock):
+        resolved = replace(resolved, reference_seconds=manifest.unit_of_cost(folder))
         if not manifest.is_of(folder, resolved, jobs) and (aside := earlier.set_aside(folder)):
             log.warning("%s held another study. Its results are now in %s, and its samples stay.", folder, aside)
         manifest.write(folder, resolved, jobs, finished=False)
@@ -113,6 +115,25 @@ def compare(
         if report:
             _write_report(resolved, jobs, folder, tables, processes)
     return Run(folder, **tables, _jobs=jobs, _seed=resolved.seed)
+
+
+def benchmark(
+    method: Method | str | Sequence[Method | str] | None = None,
+    *,
+    tier: int | Sequence[int] | None = None,
+    **options: Any,
+) -> Run:
+    """Score a method on the suite. The run's `leaderboard` has it beside the built-in ones. No truth is computed.
+
+    Args:
+        method: One of your own, the name of a built-in one, or a list of those.
+        tier: 1 for one site and rings, 2 for small lattices, 3 for severe phases, 4 for transitions and the Silver
+            Blaze, or a list. By default all are run.
+        **options: As for `compare`, such as `budget` and `out`. With `judge`, your own program's files are scored.
+    """
+    if Path(suite.NAME).is_file():
+        raise InputError(f"the file {suite.NAME} in this folder would be taken for the study; rename it")
+    return compare(suite.NAME, methods=method, tier=tier, **options)
 
 
 def analyse(folder: str | Path, *, report: bool = True) -> Run:
@@ -182,7 +203,7 @@ def _write_report(study: Study, jobs: list[Job], folder: Path, tables: Tables, p
     from reports import About, render
 
     built_in = tuple(job.method.name for job in jobs if is_built_in(job.method))
-    given = as_toml(study), run_folder.versions(), study.models, built_in
+    given = as_toml(study), run_folder.versions(), study.models, built_in, study.reference_seconds
     about = About(study.title, study.description, study.tolerance, *given)
     for name, content in render(tables, about, partial(call_all, processes=processes)).items():
         (folder / name).parent.mkdir(exist_ok=True)

@@ -39,8 +39,8 @@ def sample(
         if going_on := extension.extended(here, rows):
             log.info("Going on with %d runs whose verdicts are still open.", len(going_on))
             campaign.run(study, going_on, folder)
-            longer = {(job.method.name, str(job.point.columns())): job for job in going_on}
-            jobs = [longer.get((job.method.name, str(job.point.columns())), job) for job in jobs]
+            longer = {extension.side_of(job): job for job in going_on}
+            jobs = [longer.get(extension.side_of(job), job) for job in jobs]
     latest = nodes
     while latest:
         found |= node_results(study, latest, folder, campaign.failures, _in_turn)

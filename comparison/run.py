@@ -13,6 +13,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
 
+from comparison.planning import suite
 from comparison.planning.files import built_in_names
 from comparison.planning.request import Judged, resolve
 from comparison.planning.study import SETTINGS
@@ -20,7 +21,7 @@ from comparison.settings import Several, switch
 from comparison.storage.folder import DISTRIBUTION, require_posix, versions
 from reference import InputError
 from reference.models import DEFAULT
-from reference.notation import exactly, with_error
+from reference.notation import exactly, roughly, with_error
 from reference.point import COUPLINGS, described
 from reference.statuses import hidden_failures
 
@@ -57,7 +58,7 @@ def parser() -> Parser:
         allow_abbrev=False,
     )
     add = parser.add_argument
-    add("study", nargs="?", metavar="STUDY", help=f"a TOML file, or one of: {', '.join(built_in_names())}")
+    add("study", nargs="?", metavar="STUDY", help=f"a TOML file, suite, or one of: {', '.join(built_in_names())}")
     add("--version", action="version", version=f"{DISTRIBUTION} {versions()[DISTRIBUTION]}")
     add("--analyse", metavar="DIR", help="redo the tables and report of a finished or running folder, without sampling")
 
@@ -75,6 +76,8 @@ def parser() -> Parser:
     add("--columns", **several, metavar="NAME", help="all the columns in order, with - to skip one; or OLD=NEW ...")
     add("--dimension", metavar="D", help="of lattices that are given by their extent alone")
     add("--resamples", metavar="KIND", help="what the rows are, if nothing says so: jackknife, bootstrap or none")
+    add = parser.add_argument_group("the suite (it takes --methods, or --judge, and ranks them with ours)").add_argument
+    add("--tier", **several, metavar="N", help="; ".join(f"{number}: {text}" for number, text in suite.TIERS.items()))
     add = parser.add_argument_group("running").add_argument
     add("--out", metavar="DIR", help="default runs/NAME; an existing run there is resumed or extended")
     add("--no-report", dest="report", action="store_false", help="skip the HTML, the PDF and the figures")
@@ -131,7 +134,7 @@ def summary(run: Run) -> str:
     if len(wrong := hidden_failures(run.starts, verdicts)):
         lines += ["", "From one start alone, these would have been wrong (starts.csv has every start):"]
         lines += _columns(wrong.head(MOST_LINES), ["start", "verdict", "cause"])
-    lines += _severity(run) + _transitions(run)
+    lines += _severity(run) + _transitions(run) + _leaderboard(run)
     if count := (run.notices.kind == "notice").sum():
         lines += ["", f"There {'is 1 notice' if count == 1 else f'are {count} notices'}, above and in notices.csv."]
     counts = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.verdict.value_counts().items())
@@ -174,6 +177,13 @@ def _transitions(run: Run) -> list[str]:
     return ["", *lines[:MOST_LINES]] if lines else []
 
 
+def _leaderboard(run: Run) -> list[str]:
+    rows = [list(run.leaderboard)]
+    for method, *counts, reach, cost, source in run.leaderboard.itertuples(index=False):
+        rows.append([method, *map(str, counts), roughly(reach), roughly(cost), source])
+    return ["", *_lined_up(rows)] if len(run.leaderboard) else []
+
+
 def _columns(table: pd.DataFrame, words: list[str]) -> list[str]:
     """Each row's point, these columns and its reason, lined up. A long reason loses its middle and keeps its advice."""
 
@@ -185,8 +195,12 @@ def _columns(table: pd.DataFrame, words: list[str]) -> list[str]:
     rows = [[*names, *COUPLINGS, *words, "reason"]]
     for _, row in table.iterrows():
         rows.append([*row[names], *(exactly(row[name]) for name in COUPLINGS), *row[words], shortened(row)])
+    return _lined_up(rows) if len(table) else []
+
+
+def _lined_up(rows: list[list[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows] if len(table) else []
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def _stop(number: int, frame: object) -> None:

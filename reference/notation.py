@@ -29,3 +29,10 @@ def rounded_up(bound: float) -> str:
     """To two digits."""
     unit = 10.0 ** (math.floor(math.log10(bound)) - 1)
     return f"{math.ceil(bound / unit) * unit:.2g}"
+
+
+def roughly(value: float) -> str:
+    """To two digits, or to whole units up to a thousand. Empty for NaN."""
+    if math.isnan(value):
+        return ""
+    return f"{value:.0f}" if 10 <= abs(value) < 1000 else f"{float(f'{value:.2g}') + 0.0:g}"

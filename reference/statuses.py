@@ -36,7 +36,10 @@ class Cause(Explained):
     POOR_REFERENCE = "poor_reference", "no couplings where Langevin is safe are near enough to reweight from"
     SIGN_PROBLEM = "sign_problem", "the average phase is lost in the noise"
     TRUNCATION = "truncation", "the terms left out of a series or a fit are too large"
-    GIVEN = "given", "the judged file allows no more, by its digits, errors or statuses, or by a second reading"
+    GIVEN = (
+        "given",
+        "the judged file allows no more, by its digits, errors, statuses or observables, or by a second reading",
+    )
     FAILED = "failed", "the run ended with an error"
 
 

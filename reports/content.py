@@ -9,7 +9,7 @@ import pandas as pd
 
 from reference.observables import BOUNDED
 from reference.point import POINT_COLUMNS
-from reports import criteria, definitions, scans, severity, summary, transitions, volumes
+from reports import criteria, definitions, scans, severity, suite, summary, transitions, volumes
 from reports.document import About, Block, Tables, bullets, code, figure, heading, not_in_print, note, paragraph, table
 from reports.figures import diagnostics, observables
 from reports.figures.configuration import draw_configuration
@@ -22,15 +22,25 @@ MOST_PANELS, MOST_TRACES, MOST_STUDY_LINES, MOST_NOTICES = 4, 2, 80, 100
 
 
 def blocks(tables: Tables, about: About) -> Iterator[Block]:
+    results, verdicts = tables["results"], tables["verdicts"]
+    yield heading(about.title or ("Where is each method right?" if len(verdicts) else "Reference values"), 1)
+    if about.description:
+        yield paragraph(about.description)
+    yield from definitions.opening(pd.concat([results.model, verdicts.model]), about.models)
+    if len(tables["suite"]):
+        yield from suite.sections(tables)
+        yield from _notices(tables["notices"])
+    else:
+        yield from _of_study(tables, about)
+    yield _closing(about)
+
+
+def _of_study(tables: Tables, about: About) -> Iterator[Block]:
     tables = {**tables, **{name: with_pull_status(tables[name]) for name in ("results", "masses")}}
     results, verdicts = tables["results"], tables["verdicts"]
     lines = find_lines(pd.concat([results[POINT_COLUMNS], verdicts[POINT_COLUMNS]]))
     measured, styles = [line for line in lines if len(line.of(results))], method_styles(results.method)
     misses, leading = volumes.biases(results, verdicts), summary.leading(measured, tables)
-    yield heading(about.title or ("Where is each method right?" if len(verdicts) else "Reference values"), 1)
-    if about.description:
-        yield paragraph(about.description)
-    yield from definitions.opening(pd.concat([results.model, verdicts.model]), about.models)
     yield from summary.first_page(tables, lines, leading, styles)
     yield from summary.overview(tables, lines, misses, about)
     if len(tables["failures"]):
@@ -146,7 +156,10 @@ def _repeating(about: About) -> Iterator[Block]:
     toml = about.study.splitlines()
     shown = [*toml[:MOST_STUDY_LINES], "# … and so on"] if len(toml) > MOST_STUDY_LINES else toml
     yield from not_in_print([code("\n".join(shown))])
-    yield note(
+
+
+def _closing(about: About) -> Block:
+    return note(
         "report.html and the CSV files have every table. report.bib has the sources of the methods. Versions: "
         + ", ".join(f"{name} {version}" for name, version in about.versions.items())
         + "."

@@ -12,7 +12,7 @@ from reports.document import Block, formula, note
 LOOPS = {"su3": "L = Tr U with U in SU(3)", "z3": "L³ = 1", "u1": "L = exp(iφ)"}
 POWERS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 # More would fill the first page.
-MOST_MODELS = 4
+MOST_MODELS = 6
 OBSERVABLES = (
     "⟨P⟩ and ⟨P*⟩ are the means of L and L* over the V sites, and the density is ∂ ln Z/∂μ over V. With λ multiplying "
     "τ and κ, the energy is −∂ ln Z/∂λ and the heat capacity ∂² ln Z/∂λ², over V at λ = 1. The susceptibility is "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -21,7 +22,7 @@ MOST_PRINTED_ROWS = 14
 class About:
     """What the tables do not say. `study` is the TOML that repeats the run, and `models` are the user's own.
 
-    `methods` are the built-in ones that ran.
+    `methods` are the built-in ones that ran. `reference_seconds` is the unit of cost.
     """
 
     title: str
@@ -31,6 +32,7 @@ class About:
     versions: Mapping[str, str]
     models: Mapping[str, Model] = field(default_factory=dict)
     methods: tuple[str, ...] = ()
+    reference_seconds: float = math.nan
 
 
 def heading(text: str, level: int = 2) -> Block:
@@ -78,9 +80,14 @@ def not_in_print(blocks: Iterable[Block]) -> Iterator[Block]:
     return (block | {"in_print": False} for block in blocks)
 
 
+def in_print(block: Block) -> Block:
+    """A table that the PDF has too, however long it is."""
+    return block | {"in_print": True}
+
+
 def for_print(blocks: list[Block]) -> list[Block]:
     """Without those, without long tables, and without the headings of sections that this leaves empty."""
-    kept = [own for own in blocks if own.get("in_print", True) and len(own.get("rows", ())) <= MOST_PRINTED_ROWS]
+    kept = [own for own in blocks if own.get("in_print", len(own.get("rows", ())) <= MOST_PRINTED_ROWS)]
     kinds = [own["kind"] for own in kept[1:]] + ["heading"]
     return [own for own, after in zip(kept, kinds, strict=True) if own.get("level") != 2 or after != "heading"]
 

@@ -77,7 +77,7 @@ def overview(tables: Tables, lines: list[Line], misses: pd.DataFrame, about: Abo
         draw = partial(verdict_figures.maps, marks, tables, planes[first : first + 12], about.models)
         yield figure(f"map-{number}", draw, "Verdicts over two couplings.")
     if contenders.method.nunique() > 1:
-        yield league(contenders, tables)
+        yield league(contenders, tables, about)
 
 
 def _contenders(verdicts: pd.DataFrame) -> pd.DataFrame:

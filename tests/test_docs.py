@@ -1,7 +1,6 @@
 """The manual's code runs, its links lead somewhere, and its tables name what the product has."""
 
 import re
-import runpy
 import subprocess
 import sys
 import tomllib
@@ -9,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks import manual
 from comparison import load
 from comparison.analysis.diagnostics import RULES
 from comparison.methods import REGISTRY
@@ -71,10 +71,11 @@ def test_the_examples_of_methods_run_and_load_again(tmp_path):
 
 
 def test_the_generated_tables_are_up_to_date():
-    tables = runpy.run_path(str(DOCS / "tables.py"))
-    assert [page.name for page in DOCS.glob("*.md") if tables["updated"](page) != page.read_text()] == []
-    marked = {found[1] for page in DOCS.glob("*.md") for found in tables["MARKED"].findall(page.read_text())}
-    assert marked == set(tables["TABLES"])
+    tables = {name: manual.markdown(table()) for name, table in manual.TABLES.items()}
+    assert [page.name for page in manual.PAGES if manual.updated(page, tables) != page.read_text()] == []
+    marked = {found[1:] for page in manual.PAGES for found in manual.MARKED.findall(page.read_text())}
+    assert {name for name, module in marked if module == "manual"} == set(tables)
+    assert all((ROOT / "benchmarks" / f"{module}.py").exists() for _, module in marked)
 
 
 @pytest.mark.long

@@ -22,6 +22,7 @@ class Outcome:
     `starts` has the estimates from each start's chains alone. Where two phases coexist, `phases` has those of each.
     `notices` are shown on the terminal and in the report. `history` has the series whose means were taken.
     `guesses` are those that went into reading a judged file. `failure` says why there is no result, if the run failed.
+    `targets` are the errors that a problem of the suite asks for.
     """
 
     estimates: Estimates
@@ -33,6 +34,7 @@ class Outcome:
     history: History | None = None
     guesses: list[Guess] = field(default_factory=list)
     failure: str = ""
+    targets: dict[Key, float] = field(default_factory=dict)
 
     def flag(self, status: Status, note: str) -> None:
         """Give a fault of the whole run to every estimate, each start's too."""

@@ -8,4 +8,5 @@ Read in this order:
     tables      which truth each method is held against, and the rows of the CSV files
     extension   which runs go on, where a verdict is still open
     scores      how well Langevin's own diagnostics foretold the verdicts
+    leaderboard the suite's scores
 """

@@ -32,7 +32,7 @@ ENERGY = Key("energy")
 
 @dataclass(frozen=True)
 class Evidence:
-    """The arguments are those of `verdicts.judge`."""
+    """The arguments are those of `verdicts.judge`. In the suite, `targets` take the place of the tolerance."""
 
     point: Point
     estimates: Mapping[Key, Estimate]
@@ -41,6 +41,7 @@ class Evidence:
     tolerance: float
     phases: Mapping[str, Mapping[Key, Estimate]] = field(default_factory=dict)
     guesses: Sequence[Guess] = ()
+    targets: Mapping[Key, float] = field(default_factory=dict)
 
     @cached_property
     def compared(self) -> dict[Key, Difference]:

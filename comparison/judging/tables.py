@@ -16,7 +16,7 @@ from comparison.analysis.history import History
 from comparison.analysis.outcome import Estimates, Outcome, Rows
 from comparison.analysis.statistics.difference import Difference
 from comparison.analysis.statistics.gamma import Estimate
-from comparison.judging import advice, scores, starts
+from comparison.judging import advice, leaderboard, scores, starts
 from comparison.judging.evidence import Evidence
 from comparison.judging.verdicts import Verdict, verdict_on
 from comparison.methods.base import Simulation
@@ -56,6 +56,7 @@ def make_tables(
     by_start = scores.labelled(tables["start_diagnostics"], tables["starts"])
     derived = {"scores": scores.scores(labelled), "roc": scores.roc(labelled), "start_scores": scores.scores(by_start)}
     derived |= transitions.derived(tables, [row["shared_by"] for row in rows["results"]], study.models)
+    derived |= leaderboard.derived(study, tables)
     return tables | {name: table_of(name, own) for name, own in derived.items()}
 
 
@@ -165,7 +166,9 @@ def _rows(job: Job, outcome: Outcome, truth: Job | None, true: Outcome, toleranc
         to_add = f"add {'exact' if job.method.authority else 'flux or exact'} to --methods, or let it run"
         verdict = Verdict("there is no truth to compare with", Cause.NO_TRUTH, to_add)
     else:
-        case = Evidence(job.point, outcome.estimates, known, truth_name, tolerance, true.phases, outcome.guesses)
+        case = Evidence(
+            job.point, outcome.estimates, known, truth_name, tolerance, true.phases, outcome.guesses, true.targets
+        )
         verdict, rows["starts"] = verdict_on(case), starts.rows(case, outcome.starts)
         if verdict.cause == Cause.NOT_ERGODIC and rows["starts"] and not verdict.advice:
             verdict = verdict._replace(advice="starts.csv says what each start gives alone")

@@ -158,9 +158,24 @@ def has_a_spike(case: Evidence) -> Verdict | None:
     return own and Verdict(own.finding, *own.advice)
 
 
+def misses_a_target(case: Evidence) -> Verdict | None:
+    """In the suite, an observable is missing, or its error is above the target or cannot be trusted."""
+    if missing := [key for key in case.targets if key not in case.estimates]:
+        return Verdict(f"no significant difference, but it gives no {_names(missing)}", Cause.GIVEN)
+    for key in case.targets:
+        if own := fault({key: case.estimates[key]}):
+            return Verdict(own.finding, *own.advice)
+    if not (rough := [key for key, target in case.targets.items() if case.estimates[key].error > target]):
+        return None
+    mine = case.estimates[key := max(rough, key=lambda key: case.estimates[key].error / case.targets[key])]
+    finding = f"no significant difference, but {key} has an error of {mine.error:.2g}, above the target of"
+    return Verdict(f"{finding} {case.targets[key]:g}", *advice.to_reach(mine, Estimate(0, 0), case.targets[key]))
+
+
 def bound_is_too_wide(case: Evidence) -> Verdict | None:
     """No difference shows, but the errors leave room for one beyond the tolerance."""
-    if (bound := case.bounds[key := max(case.bounds, key=case.bounds.__getitem__)]) <= case.tolerance:
+    bound = case.bounds[key := max(case.bounds, key=case.bounds.__getitem__)]
+    if case.targets or bound <= case.tolerance:
         return None
     cause, text = advice.to_bound(*case.both(key), case.tolerance * case.scale(key))
     finding = f"no significant difference, but {key} could be off by {bound:.2g}, above the tolerance of"
@@ -187,6 +202,7 @@ RULES = (
     a_shift_may_explain,
     is_suspect,
     has_a_spike,
+    misses_a_target,
     bound_is_too_wide,
     agrees,
 )

@@ -26,7 +26,8 @@ def read_study(source: str | Path) -> dict[str, Any]:
         path = BUILT_IN / f"{source}.toml"
     elif not path.exists():
         raise InputError(
-            f"there is no file {source}, and it is an " + unknown("built-in study", str(source), built_in_names())
+            f"there is no file {source}, and it is an "
+            + unknown("built-in study", str(source), [*built_in_names(), "suite"])
         )
     content = text.read_text(path)
     try:

@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from comparison.planning import suite
 from comparison.planning.files import read_study
 from comparison.planning.names import with_distinct_names
 from comparison.planning.study import REQUIRED, SETTINGS, Study, model_named
 from comparison.reading.columns import RESAMPLES
+from comparison.reading.notices import Notice
 from comparison.settings import one_of, whole_number
-from reference import InputError
+from reference import InputError, Point
 from reference.lattice import MAX_DIMENSION
 from reference.point import POINT_COLUMNS
+
+if TYPE_CHECKING:
+    from comparison.methods.own.given import Given
 
 
 class Judged(NamedTuple):
@@ -40,14 +45,19 @@ def resolve(source: str | Path | None, judged: Judged, settings: Mapping[str, An
 
 def _as_asked(source: str | Path | None, judged: Judged, settings: Mapping[str, Any]) -> tuple[Study, str]:
     settings = {key: value for key, value in settings.items() if value is not None}
+    if judged.sources is None and any(option is not None for option in judged[1:]):
+        raise InputError("--columns, --dimension and --resamples say how to read what --judge names; give that too")
+    first_file = [path.stem for path in judged.paths[:1]]
+    if suite.is_meant(source):
+        return _of_suite(judged, settings), "-".join([suite.NAME, *first_file])
+    if "tier" in settings:
+        raise InputError("--tier chooses among the problems of the suite; run python -m comparison.run suite")
     if judged.sources is not None:
         in_file = read_study(source) if source else {}
         if "scan" in {**in_file, **settings} or source and "models" not in in_file:
             raise InputError("--judge takes its points from the file; give no study with it, unless for its models")
         of_models = {key: value for key, value in in_file.items() if key == "models"}
-        return _judging(judged, of_models | settings), "-".join(["judge", *(path.stem for path in judged.paths[:1])])
-    if any(option is not None for option in judged[1:]):
-        raise InputError("--columns, --dimension and --resamples say how to read what --judge names; give that too")
+        return _judging(judged, of_models | settings), "-".join(["judge", *first_file])
     if source is None and set(settings) & {*REQUIRED, "scan"}:
         return Study.of(settings), "scan"
     source = source or "default"
@@ -56,6 +66,44 @@ def _as_asked(source: str | Path | None, judged: Judged, settings: Mapping[str, 
 
 def _judging(judged: Judged, settings: dict[str, Any]) -> Study:
     """The given methods, beside exact where that is cheap and flux where it is not."""
+    given, notices = _read(judged, settings)
+
+    from reference.exact import is_cheap
+
+    points = list(dict.fromkeys(point for method in given for point in method.points))
+    study = Study.of({"scan": _scans_at(points)}, settings)
+    scans = []
+    for scan, point in zip(study.scan, points, strict=True):
+        ours = dict.fromkeys(["exact" if is_cheap(point) else "flux", *(scan.methods or ())])
+        scans.append(replace(scan, methods=(*ours, *(method for method in given if point in method.points))))
+    return replace(study, scan=tuple(scans), notices=(*study.notices, *notices))
+
+
+def _of_suite(judged: Judged, settings: dict[str, Any]) -> Study:
+    """The methods that were named and those that were given, beside the shipped truth."""
+    truth = suite.truth_in(settings.pop("tier", None))
+    points = list(truth.points.values())
+    given, notices = ([], []) if judged.sources is None else _read(judged, settings, points)
+    for method in given:
+        others = [point for point in method.points if point not in points]
+        if len(others) == len(method.points):
+            problem = f"{method.name} has rows at {others[0]}, but at no problem of the chosen tiers"
+            raise InputError(f"{problem}; {suite.PROBLEMS} lists the problems")
+        notices += [Notice("", "notice", f"{method.name} at {own} is no problem of the chosen tiers") for own in others]
+    study = Study.of({"scan": _scans_at(points), **suite.defaults(settings)}, settings)
+    scans = []
+    for scan, point in zip(study.scan, points, strict=True):
+        named = scan.methods or (() if given else suite.METHODS)
+        scans.append(replace(scan, methods=(truth, *named, *(method for method in given if point in method.points))))
+    return replace(study, scan=tuple(scans), notices=(*study.notices, *notices))
+
+
+def _scans_at(points: list[Point]) -> list[dict[str, Any]]:
+    return [point.columns() | {"model": point.model} for point in points]
+
+
+def _read(judged: Judged, settings: dict[str, Any], near: Iterable[Point] = ()) -> tuple[list[Given], list[Notice]]:
+    """The settings that apply to the rows are taken out of `settings`."""
     flags = {}
     for key in filter(settings.__contains__, POINT_COLUMNS):
         flags[key], *others = SETTINGS[key].check(key, settings.pop(key))
@@ -75,17 +123,11 @@ def _judging(judged: Judged, settings: dict[str, Any]) -> Study:
     from comparison.methods.own.given import Given
     from comparison.reading.places import UNNAMED
     from comparison.reading.sources import read
-    from reference.exact import is_cheap
 
-    found, given = read(judged.sources, judged.columns, models, **flags), []
+    found, given = read(judged.sources, judged.columns, models, near, **flags), []
     for name in found.methods:
         histories = {place: own for place, own in found.chains.items() if place.method == name}
-        given.append(Given(name, found.entries.get(name, []), histories, found.guesses[name]))
+        entries = found.entries.get(name, [])
+        given.append(Given(name, entries, histories, found.guesses[name], found.cpu_seconds[name]))
         given[-1].aliases = (UNNAMED,) if name in found.unnamed else ()
-    points = list(dict.fromkeys(point for method in given for point in method.points))
-    study = Study.of({"scan": [point.columns() | {"model": point.model} for point in points]}, settings)
-    scans = []
-    for scan, point in zip(study.scan, points, strict=True):
-        ours = dict.fromkeys(["exact" if is_cheap(point) else "flux", *(scan.methods or ())])
-        scans.append(replace(scan, methods=(*ours, *(method for method in given if point in method.points))))
-    return replace(study, scan=tuple(scans), notices=(*study.notices, *found.notices))
+    return given, found.notices

@@ -107,6 +107,7 @@ class Study(Options):
     """Checked settings, with the defaults filled in. Make one with `Study.of`.
 
     `models` has those of its models that are not built in. `notices` say how the input was read.
+    `reference_seconds` is the unit of cost on the machine that runs it.
     """
 
     scan: tuple[Scan, ...] = setting(_scans, "", "tables headed [[scan]], each with keys from lattice to max_budget")
@@ -117,6 +118,7 @@ class Study(Options):
     tolerance: float = setting(between(1e-12, 1e3), "BOUND", "the largest difference that agrees may leave open", 0.05)
     severity: bool = setting(switch, "", "measure ln(Z/Z_pq) and the pressure at each point", False, "off")
     notices: tuple[Notice, ...] = ()
+    reference_seconds: float = math.nan
 
     @classmethod
     def of(cls, settings: Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Study:

@@ -23,7 +23,8 @@ class Block:
         self.collected, self.layout, self.account, self.guess = collected, layout, collected.account, ""
         self._chain_places = layout.places("chain")
         self.account.read(layout.described(), line)
-        if unused := [at for at in layout.places("") if layout.columns[at].written or layout.first[at]]:
+        filled = [at for at in layout.places("") if layout.columns[at].written or layout.first[at]]
+        if unused := [at for at in filled if at != layout.timed]:
             listed = ", ".join(layout.columns[at].written or f"number {at + 1}" for at in unused)
             named = f"the columns {listed} were" if len(unused) > 1 else f"the column {listed} was"
             self.account.notice(f"{named} not used; --columns OLD=NEW can rename one", line)

@@ -9,6 +9,7 @@ from comparison.reading.columns import Naming
 from comparison.reading.notices import Account
 from comparison.reading.repeats import Reported
 from comparison.reading.streams import Streams
+from comparison.reading.timings import Timings
 from reference import Model
 
 
@@ -21,7 +22,7 @@ class Collected:
     def __init__(self, naming: Naming, flags: Mapping[str, Any], models: Mapping[str, Model]) -> None:
         self.naming, self.flags, self.models, self.account = naming, flags, models, Account()
         self.reported: list[Reported] = []
-        self.streams = Streams(self.account)
+        self.streams, self.timings = Streams(self.account), Timings(self.account)
         # The first spelling of each method's name, and the methods that no column names.
         self.spellings: dict[str, str] = {}
         self.unnamed: set[str] = set()

@@ -42,6 +42,8 @@ SIZES = ("extent", *AXES, "dimension", "volume")
 # The roles that say where a row belongs, and all that a comment or an attribute can give.
 PLACING = ("method", "model", "lattice", *SIZES, "tau", "kappa", "mu", "step")
 DECLARABLE = (*PLACING, "chain", "observable", "resamples")
+# Kept apart from the roles, so that it has no say in how rows and headers are told.
+CPU_SECONDS = "cpu_seconds"
 RESAMPLES = ("jackknife", "bootstrap", "none")
 ROLES = {spelling: role for role, others in SPELLINGS.items() for spelling in (role, *others.split())}
 # Words that qualify an observable's name, or stand alone in a long table.
@@ -145,7 +147,7 @@ class Naming:
 
 
 def _is_target(name: str) -> bool:
-    return name_of(name) in (*SKIPS, *CONFIGURATIONS) or bool(column_for(name).role)
+    return name_of(name) in (*SKIPS, *CONFIGURATIONS, CPU_SECONDS) or bool(column_for(name).role)
 
 
 @lru_cache(maxsize=4096)

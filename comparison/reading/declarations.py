@@ -10,9 +10,10 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from comparison.reading.columns import DECLARABLE, RESAMPLES, ROLES, Naming
+from comparison.reading.columns import CPU_SECONDS, DECLARABLE, RESAMPLES, ROLES, Naming
 from comparison.reading.notices import Account
 from comparison.reading.text import name_of
+from comparison.reading.timings import Timings, seconds_in
 from reference.point import COUPLINGS
 
 _ASSIGNMENT = re.compile(r"([^\W\d]\w*)\s*[=:]\s*")
@@ -61,6 +62,7 @@ class Comments:
         for name, written in pairs:
             plain = name_of(self.naming(name))
             role = "dimension" if plain == "d" and _DIMENSION.fullmatch(written) else ROLES.get(plain, "")
+            role = plain if plain == CPU_SECONDS else role
             if not (value := _value(role, written)):
                 others.append(name)
                 continue
@@ -94,9 +96,11 @@ class Comments:
             return {role: stated for role, stated in declared.items() if role != "step"}
         return declared
 
-    def close(self) -> None:
+    def close(self, timings: Timings) -> None:
         for role, stated in self._all:
-            if not stated.used:
+            if role == CPU_SECONDS:
+                timings.declare(seconds_in(stated.value), stated.line)
+            elif not stated.used:
                 self.account.notice(f"this value of {role} was not used", stated.line)
 
 
@@ -116,6 +120,8 @@ def _pairs(text: str) -> tuple[list[tuple[str, str]], bool]:
 
 def _value(role: str, written: str) -> str:
     """Without the words that follow it. Empty if it cannot be a value of this role."""
+    if role == CPU_SECONDS:
+        return written if seconds_in(written) else ""
     if role not in DECLARABLE:
         return ""
     if role == "model":

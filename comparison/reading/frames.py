@@ -11,13 +11,14 @@ import numpy as np
 import pandas as pd
 
 from comparison.reading.collected import Collected
-from comparison.reading.columns import DECLARABLE, RESAMPLES, ROLES, Column
+from comparison.reading.columns import CPU_SECONDS, DECLARABLE, RESAMPLES, ROLES, Column
 from comparison.reading.declarations import Declared, Stated
 from comparison.reading.histories import HistoryBlock
 from comparison.reading.layout import Layout, named_columns
 from comparison.reading.numerals import Cell, Number
 from comparison.reading.tables import TableBlock
 from comparison.reading.text import name_of
+from comparison.reading.timings import seconds_in
 from reference import InputError
 
 # The rows of a history that are in memory at once, and the numbers of its configurations.
@@ -42,10 +43,12 @@ def declared_by(collected: Collected, values: Mapping[str, Any]) -> dict[str, St
     """From attributes and single values."""
     declared = {}
     for name, value in values.items():
-        role = ROLES.get(name_of(collected.naming(name)), "")
+        role = ROLES.get(meant := name_of(collected.naming(name)), "")
         if role in DECLARABLE and (role != "resamples" or str(cell_of(np.ravel(value)[0])).lower() in RESAMPLES):
             array = np.asarray(value)
             declared[role] = Stated(str(cell_of(array.ravel()[0] if array.size == 1 else array)))
+        elif meant == CPU_SECONDS and (seconds := seconds_in(np.squeeze(value))):
+            collected.timings.declare(seconds)
         elif not name.startswith("_") and name not in ("CLASS", "NAME", "DIMENSION_LIST", "REFERENCE_LIST"):
             # The others are HDF5's and NetCDF's own.
             collected.leave_out([name])

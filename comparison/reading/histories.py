@@ -72,6 +72,7 @@ class HistoryBlock(Block):
     ) -> None:
         place, values = self.place(cells, declared), self._values(numbers)
         origin = Origin(self.account.source, self.chain(cells, declared), self._resamples(declared))
+        self.collected.timings.add_rows(place, int(rows.lines[0]))
         factors = {own.name: values.pop(own) for own in list(values) if own.name in WEIGHTS}
         rows = rows._replace(log_weights=self._log_weights(place, factors, values, rows))
         place = place._replace(step=VARYING) if self._is_adaptive else place

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from comparison.reading import numerals
-from comparison.reading.columns import KINDS, WEIGHTS, Column, Naming, Quantity, column_for
+from comparison.reading.columns import CPU_SECONDS, KINDS, WEIGHTS, Column, Naming, Quantity, column_for
 from comparison.reading.numerals import Cell
 from comparison.reading.text import name_of
 from reference import InputError
@@ -52,6 +52,12 @@ class Layout:
     def unused(self) -> list[int]:
         """Less those that `--columns` set aside."""
         return [at for at in self.places("") if not self._naming.skips(self.columns[at].written, at + 1)]
+
+    @cached_property
+    def timed(self) -> int | None:
+        """The place of a table's `cpu_seconds`."""
+        meant = {name_of(self._naming(self.columns[at].written, at + 1)): at for at in self.unused}
+        return None if self.is_history else meant.get(CPU_SECONDS)
 
     def unused_called(self, *names: str) -> list[int]:
         return [at for at in self.unused if name_of(self.columns[at].written) in names]

@@ -250,7 +250,7 @@ class TextReader:
         self._close()
         self._dismiss(None)
         self.batches.finish()
-        self.comments.close()
+        self.comments.close(self.collected.timings)
 
     def _why_nothing(self) -> str:
         if not self.orphans:

@@ -38,7 +38,7 @@ MOST_LISTED = 12
 
 
 class Submission(NamedTuple):
-    """Each method's means, histories and guesses, and the account of how they were read.
+    """Each method's means, histories, guesses and CPU times, and the account of how they were read.
 
     No column names the methods in `unnamed`, though a comment may.
     """
@@ -49,12 +49,22 @@ class Submission(NamedTuple):
     guesses: Mapping[str, Iterable[tuple[Point, Guess]]]
     unnamed: set[str]
     methods: list[str]
+    cpu_seconds: Mapping[str, Mapping[Point, float]]
 
 
 # A history may hold infinities, which its status reports.
 @np.errstate(all="ignore")
-def read(judged: Any, columns: Any = None, models: Mapping[str, Model] | None = None, **flags: Any) -> Submission:
-    """`flags` are a model, a lattice, a dimension, couplings or a kind of resamples, for the rows that give none."""
+def read(
+    judged: Any,
+    columns: Any = None,
+    models: Mapping[str, Model] | None = None,
+    near: Iterable[Point] = (),
+    **flags: Any,
+) -> Submission:
+    """`flags` are a model, a lattice, a dimension, couplings or a kind of resamples, for the rows that give none.
+
+    A coupling that differs only by rounding from one of the points in `near` is taken for it.
+    """
     collected = Collected(Naming(columns), flags, models or {})
     account = collected.account
     for number, source in enumerate(_listed(judged), 1):
@@ -64,7 +74,7 @@ def read(judged: Any, columns: Any = None, models: Mapping[str, Model] | None = 
     if flags:
         account.read(f"For all rows: {', '.join(f'{name} is {value}' for name, value in flags.items())}")
     places = [*(row.place for row in collected.reported), *(key[0] for key in collected.streams.found)]
-    canonical = _merger(places, account)
+    canonical = _merger([*places, *(Place("", point, 0) for point in near)], account)
     chains: Chains = defaultdict(list)
     for place, by_origin in assembled(collected.streams, canonical).items():
         for (origin, *_), chain in by_origin.items():
@@ -86,7 +96,8 @@ def read(judged: Any, columns: Any = None, models: Mapping[str, Model] | None = 
         raise InputError(f"{len(methods)} methods are past the limit of {MAX_METHODS}; judge them in several runs")
     for name in methods:
         _describe(account, name, entries.get(name, []), {at: own for at, own in chains.items() if at.method == name})
-    return Submission(entries, chains, account.notices(), guesses, collected.unnamed, list(methods))
+    seconds = collected.timings.totals(canonical)
+    return Submission(entries, chains, account.notices(), guesses, collected.unnamed, list(methods), seconds)
 
 
 def _listed(judged: Any) -> list[Any]:

@@ -18,6 +18,7 @@ from comparison.reading.notices import Place, refusal
 from comparison.reading.numerals import Cell, Number, Parts
 from comparison.reading.repeats import LARGEST, Reported
 from comparison.reading.text import name_of
+from comparison.reading.timings import seconds_in
 from reference.observables import IMAGINARY, OBSERVABLES
 from reference.statuses import Status
 
@@ -37,7 +38,7 @@ class TableBlock(Block):
         if count := layout.places("sweep"):
             self.account.notice(f"the column {layout.name(count[0])} was not used: these rows have errors", line)
         others = [at for at in layout.unused + count if not _STATISTICS.fullmatch(name_of(layout.columns[at].written))]
-        self._others = {at: layout.name(at) for at in others}
+        self._others = {at: layout.name(at) for at in others if at != layout.timed}
         self._placing, self._naming = (
             itemgetter(*places) if (places := layout.places(*roles)) else lambda cells: ()
             for roles in (PLACING, ("observable", "distance"))
@@ -72,7 +73,9 @@ class TableBlock(Block):
         if status and status not in STATUSES:
             self.account.notice(f"the status {status!r} is none of ours, and was not heeded", line)
         status = status if status in STATUSES else "ok"
-        origin = self.account.source, line, self.chain(cells, declared), self._others, cells
+        run, timed = self.chain(cells, declared), self.layout.timed
+        self.collected.timings.add_rows(place, line, run, 0 if timed is None else seconds_in(cells[timed]))
+        origin = self.account.source, line, run, self._others, cells
         for quantity, meant, distance in keys:
             if isinstance(meant, str):
                 self.account.notice(meant, line)

@@ -14,7 +14,7 @@ EARLIER, RESOLVED = "earlier", "resolved.toml"
 TABLES, REPORTS = [f"{name}.csv" for name in COLUMNS], ["report.html", "report.pdf", "report.bib"]
 OUTPUTS = [*TABLES, *REPORTS, RESOLVED]
 # By name, since users may keep figures of their own beside ours.
-FIGURES = ["headline", "severity", "verdicts", "scan-[0-9]-*", "configuration", "volumes", "end-points"]
+FIGURES = ["headline", "severity", "verdicts", "scan-[0-9]-*", "configuration", "volumes", "end-points", "problems"]
 FIGURES += [f"{name}-[0-9]" for name in ("map", "history", "roc", "phase-diagram", "scaling", "transition")]
 
 

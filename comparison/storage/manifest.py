@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from comparison.methods.base import Method
 from comparison.methods.own.given import Given
 from comparison.methods.own.stored import Stored
+from comparison.methods.suite_truth import SuiteTruth
 from comparison.planning.plan import Job, plan
 from comparison.planning.study import SETTINGS, Study
 from comparison.reading.notices import Notice
@@ -20,6 +21,7 @@ from comparison.storage.folder import FORMAT_VERSION, check_version, versions, w
 from comparison.storage.store import Store
 from comparison.storage.tables import CHECKSUMS
 from reference import InputError, Point
+from reference.cost import reference_seconds
 from reference.models import DEFAULT
 from reference.point import POINT_COLUMNS
 
@@ -38,6 +40,7 @@ class Manifest(NamedTuple):
 def write(folder: Path, study: Study, jobs: list[Job], finished: bool) -> None:
     manifest = {"format_version": FORMAT_VERSION, "finished": finished, "versions": versions()}
     manifest |= _content(folder, study, jobs) | {"notices": study.notices}
+    manifest["reference_seconds"] = study.reference_seconds
     manifest["nodes"] = [_described_node(job) for job in jobs if job.node]
     for method in _own_methods(study, jobs) if not finished else ():
         for name, content in method.attachments().items():
@@ -52,6 +55,11 @@ def is_of(folder: Path, study: Study, jobs: list[Job]) -> bool:
         # With the settings that an earlier release did not write.
         stored["study"] = _study(stored, folder).settings()
     return all(json.dumps(stored.get(key)) == json.dumps(own) for key, own in _content(folder, study, jobs).items())
+
+
+def unit_of_cost(folder: Path) -> float:
+    """The folder's own if it has one, so that repeating a finished study changes no table."""
+    return (_parsed(folder) or {}).get("reference_seconds") or reference_seconds()
 
 
 def _own_methods(study: Study, jobs: list[Job]) -> list[Method]:
@@ -108,13 +116,17 @@ def read(folder: Path) -> Manifest:
 def _study(manifest: dict[str, Any], folder: Path) -> Study:
     settings = manifest["study"]
     models = SETTINGS["models"].check("models", settings.get("models", {}))
-    own = {
-        entry["name"]: Given.stored(entry, folder / "samples", models) if "entries" in entry else Stored(entry)
-        for entry in manifest["own_methods"]
-    }
+
+    def restored(entry: dict[str, Any]) -> Method:
+        if "problems" in entry:
+            return SuiteTruth(entry["problems"], entry["phases"])
+        return Given.stored(entry, folder / "samples", models) if "entries" in entry else Stored(entry)
+
+    own = {entry["name"]: restored(entry) for entry in manifest["own_methods"]}
     for scan in filter(lambda scan: "methods" in scan, settings["scan"]):
         scan["methods"] = [own.get(name, name) for name in scan["methods"]]
-    return replace(Study.of(settings), notices=tuple(Notice(*entry) for entry in manifest.get("notices", [])))
+    notices = tuple(Notice(*entry) for entry in manifest.get("notices", []))
+    return replace(Study.of(settings), notices=notices, reference_seconds=manifest.get("reference_seconds", math.nan))
 
 
 def _as_stored(job: Job, entry: dict[str, Any]) -> Job:

@@ -28,6 +28,7 @@ COMPARED = ["truth", "truth_error", "pull"]
 EXPLAINED = ["cause", "bounded", "loose"]
 COUNTS = ["caught", "missed", "false_alarms", "rightly_quiet", "warned_when_wrong", "warned_when_right"]
 HIDDEN_COUNTS = ["hidden_caught", "hidden_missed"]
+SCORES = ["solved", "wrong", "undecided", "not_applicable"]
 _SIZES = ["bound", "worst", "pull", "p_value"]
 _RATES = [f"{rate}{end}" for rate in ("catch_rate", "false_alarm_rate") for end in ("", "_low", "_high")]
 _RATES += _with_errors("roc_area")
@@ -68,6 +69,10 @@ COLUMNS = {
     "phase_lines": ["method", "kappa", "mu", "tau", "tau_error", "transition", "source", "lattices", "model"],
     "histories": [*WHERE, "observable", "kind", "start", "x", "y", "label", "model"],
     "severity": ["model", "lattice", *COUPLINGS, *_with_errors("log_phase", "pressure"), "status"],
+    "suite": ["problem", "tier", "model", "lattice", *COUPLINGS, "log_phase", "observable", "value", "error", "target"]
+    + ["made_by", "checked_by", *_with_errors("check"), "log_phase_error", "purpose"],
+    "problem_scores": ["method", "problem", "tier", "log_phase", "result", "cause", "cost", "source"],
+    "leaderboard": ["method", *SCORES, "reach", "cost", "source"],
 }
 # Every release has written these.
 FIRST_TABLES = {"results", "verdicts", "steps", "masses", "diagnostics", "scores", "curves", "slices", "peaks"}
@@ -77,6 +82,7 @@ CHECKSUMS = "tables.sha256"
 TEXT = {"method", "model", "lattice", "lattices", "observable", "status", "note", "source", "kind", "text", "label"}
 TEXT |= {"verdict", "reason", "advice", "truth_method", "worst", "expected", "phase_verdict", "phase_reason"}
 TEXT |= {"diagnostic", "result", "number", "curve", "start", "phase", "transition", "along", *EXPLAINED}
+TEXT |= {"problem", "made_by", "checked_by", "purpose"}
 # A spreadsheet would run a cell that starts like this, unless an apostrophe comes first.
 FORMULA = re.compile(r"^(?='*[=+\-@\t\r])")
 
@@ -148,7 +154,7 @@ def _empty(name: str) -> pd.DataFrame:
 
 
 def _typed(table: pd.DataFrame) -> pd.DataFrame:
-    known: dict[str, Any] = dict.fromkeys(TEXT, str) | dict.fromkeys(COUNTS, int)
+    known: dict[str, Any] = dict.fromkeys(TEXT, str) | dict.fromkeys([*COUNTS, *SCORES, "tier"], int)
     known |= dict.fromkeys(["distance", "samples", "warm_up", "replicas", "shared_by", "dof", *HIDDEN_COUNTS], "Int64")
     types = {column: known.get(column, float) for column in table}
     text = TEXT & set(table)

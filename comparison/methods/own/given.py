@@ -35,9 +35,14 @@ ByStep = dict[float, list[dict[str, Binned]]]
 
 class Given(Method):
     def __init__(
-        self, name: str, entries: Iterable[Entry], chains: Chains, guesses: Iterable[tuple[Point, Guess]]
+        self,
+        name: str,
+        entries: Iterable[Entry],
+        chains: Chains,
+        guesses: Iterable[tuple[Point, Guess]],
+        cpu_seconds: Mapping[Point, float],
     ) -> None:
-        self.name = name
+        self.name, self._cpu_seconds = name, cpu_seconds
         self._guesses: dict[Point, list[Guess]] = defaultdict(list)
         for point, guess in guesses:
             self._guesses[point].append(guess)
@@ -60,7 +65,8 @@ class Given(Method):
 
         entries = [entry._replace(model=named(entry.model, models)) for entry in starmap(Entry, described["entries"])]
         guesses = [(point_of(point), Guess(*guess)) for point, guess in described.get("guesses", [])]
-        method = cls(described["name"], entries, {}, guesses)
+        seconds = {point_of(point): own for point, own in described.get("cpu_seconds", [])}
+        method = cls(described["name"], entries, {}, guesses, seconds)
         method._files = {point_of(point): samples / name for point, name in described.get("histories", [])}
         return method
 
@@ -72,12 +78,13 @@ class Given(Method):
         return None if point in self.points else f"{self.name} has no rows at {point}"
 
     def description(self) -> dict[str, Any]:
+        seconds = [(point.columns(), self._cpu_seconds[point]) for point in self.points if point in self._cpu_seconds]
         return {
             "name": self.name,
             "entries": [entry._replace(model=str(entry.model)) for own in self.entries.values() for entry in own],
             "histories": [(point.columns(), _file_name(content)) for point, content in self._packed.items()],
             "guesses": [(point.columns(), guess) for point, own in self._guesses.items() for guess in own],
-        }
+        } | ({"cpu_seconds": seconds} if seconds else {})
 
     def attachments(self) -> dict[str, bytes]:
         return {_file_name(content): content for content in self._packed.values()}
@@ -100,6 +107,8 @@ class Given(Method):
                 outcome = analyse_histories(point, by_step)
         else:
             return Outcome({}, notices=[f"{self._files[point].name} is missing or damaged; judge the history again"])
+        if point in self._cpu_seconds:
+            outcome.columns["cpu_seconds"] = self._cpu_seconds[point]
         # No budget of ours makes these errors smaller.
         fixed = {key: replace(result, systematic=result.error, given=True) for key, result in outcome.estimates.items()}
         return replace(outcome, estimates=fixed, guesses=self._guesses.get(point, []))

@@ -1,0 +1,97 @@
+"""Writes the manual's tables. `python -m benchmarks.manual` does those that follow from the code and the shipped files.
+
+A page marks a table with the line `<!-- NAME, from benchmarks.MODULE -->`. It follows, up to the next empty line.
+"""
+
+from __future__ import annotations
+
+import argparse
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from comparison.judging.leaderboard import SHIPPED, ranking
+from comparison.judging.verdicts import PRECONDITIONS, RULES
+from comparison.planning import suite
+from comparison.planning.study import SETTINGS
+from comparison.settings import switch
+from comparison.storage.tables import SCORES, table_of
+from reference.notation import exactly, roughly
+from reference.point import COUPLINGS
+from reference.statuses import Cause, Status
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MARKED = re.compile(r"(<!-- ([\w-]+), from benchmarks\.(\w+) -->\n)(?:\|.*\n)*")
+
+# The head comes first.
+Table = Iterable[Sequence[object]]
+
+
+def settings() -> Table:
+    yield ["Key", "Flag", "Meaning", "Default"]
+    for key, own in SETTINGS.items():
+        flag = f"`--{key.replace('_', '-')} {own.flag}`" if own.flag else ""
+        flag = f"`--{key}`, `--no-{key}`" if own.check is switch else flag
+        yield [f"`{key}`" + (f", or `{own.alias}`" if own.alias else ""), flag, own.meaning, own.by_default]
+
+
+def rules() -> Table:
+    yield ["Rule", "It applies if"]
+    for rule in (*PRECONDITIONS, *RULES):
+        yield [f"`{rule.__name__}`", str(rule.__doc__)]
+
+
+def causes() -> Table:
+    yield ["`cause`", "The verdict is not `agrees` because"]
+    yield from ([f"`{cause}`", cause.meaning] for cause in Cause)
+
+
+def statuses() -> Table:
+    yield ["`status`", "Meaning", "Advice, if more samples would not help"]
+    yield from ([f"`{status}`", status.meaning, status.advice] for status in Status)
+
+
+def problems() -> Table:
+    yield ["Tier", "Problem", "Model", "Lattice", "τ, κ, μ", "`log_phase`", "Purpose"]
+    for row in {row["problem"]: row for row in suite.rows_in(suite.PROBLEMS)}.values():
+        couplings, phase = ", ".join(exactly(row[name]) for name in COUPLINGS), round(row["log_phase"], 2)
+        where = [f"`{row['problem']}`", f"`{row['model']}`", row["lattice"], couplings]
+        yield [int(row["tier"]), *where, roughly(phase), row["purpose"]]
+
+
+def leaderboard() -> Table:
+    yield ["Method", "Solved", "Wrong", "Undecided", "Not applicable", "Reach", "Cost"]
+    for row in ranking(table_of("problem_scores", suite.rows_in(suite.SCORES)).assign(source=SHIPPED)):
+        yield [f"`{row['method']}`", *map(row.get, SCORES), roughly(row["reach"]), roughly(row["cost"])]
+
+
+TABLES = {table.__name__: table for table in (settings, rules, causes, statuses, problems, leaderboard)}
+
+
+def markdown(rows: Table) -> str:
+    """With true minus signs."""
+    head, *body = ("| " + " | ".join(map(str, row)) + " |\n" for row in rows)
+    return re.sub(r"(?<= )-(?=\d)", "−", head + "|---" * (head.count("|") - 1) + "|\n" + "".join(body))
+
+
+def updated(page: Path, tables: Mapping[str, str]) -> str:
+    return MARKED.sub(lambda found: found[1] + tables[found[2]] if found[2] in tables else found[0], page.read_text())
+
+
+def add_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--write", action="store_true", help="put the table into the manual")
+
+
+def show(name: str, rows: Table, write: bool = True) -> None:
+    print(text := markdown(rows), flush=True)
+    if write:
+        pages = [page for page in PAGES if f"<!-- {name}, " in page.read_text()]
+        assert pages, f"no page has a table called {name}"
+        for page in pages:
+            page.write_text(updated(page, {name: text}))
+
+
+if __name__ == "__main__":
+    for name, table in TABLES.items():
+        show(name, table())

@@ -1,0 +1,62 @@
+"""The benchmark suite as a study: its problems, with the shipped truth beside the methods to be scored."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from comparison.planning.files import BUILT_IN
+from comparison.settings import Several, whole_number
+from reference import InputError
+from reference.point import POINT_COLUMNS
+
+if TYPE_CHECKING:
+    from comparison.methods.suite_truth import SuiteTruth
+
+NAME, VERSION = "suite", 1
+PROBLEMS, PHASES, SCORES = (BUILT_IN / f"{name}.csv" for name in (NAME, f"{NAME}-phases", f"{NAME}-scores"))
+TIERS = {1: "one site and rings", 2: "small lattices", 3: "severe phases", 4: "transitions and the Silver Blaze"}
+METHODS = ("flux", "langevin")
+# In CPU seconds. A run goes on to the second while its problem is open. Tier 1 then takes a few minutes at most.
+BUDGET, MAX_BUDGET = 1, 9
+# The problems fix these.
+FIXED = (*POINT_COLUMNS, "scan", "models", "tolerance", "severity")
+
+
+def is_meant(source: str | Path | None) -> bool:
+    """A user's file of that name comes first."""
+    return source == NAME and not Path(NAME).is_file()
+
+
+def truth_in(tiers: Any) -> SuiteTruth:
+    """Of these tiers, or of all if None."""
+    wanted = TIERS if tiers is None else Several(whole_number(1, len(TIERS)))("tier", tiers)
+
+    from comparison.methods.suite_truth import SuiteTruth
+
+    problems = [row for row in rows_in(PROBLEMS) if row["tier"] in wanted]
+    names = {row["problem"] for row in problems}
+    return SuiteTruth(problems, [row for row in rows_in(PHASES) if row["problem"] in names])
+
+
+def defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """For a study of the suite, given the caller's own settings."""
+    for key in filter(settings.__contains__, FIXED):
+        raise InputError(f"the suite's problems are fixed, so it takes no {key}; --tier chooses among them")
+    limits = {} if {"budget", "samples"} & set(settings) else {"budget": BUDGET, "max_budget": MAX_BUDGET}
+    return {"title": f"The sign-problem suite, version {VERSION}", **limits}
+
+
+def rows_in(path: Path) -> list[dict[str, Any]]:
+    """Of one of the suite's files."""
+    with path.open(encoding="utf-8", newline="") as file:
+        return [{name: _typed(name, cell) for name, cell in row.items()} for row in csv.DictReader(file)]
+
+
+def _typed(name: str, cell: str) -> str | float | None:
+    with suppress(ValueError):
+        return cell if name == "lattice" else float(cell)
+    return cell or None

@@ -1,0 +1,34 @@
+"""What an answer costs: CPU time × (bias² + error²)/target², in units of a reference computation."""
+
+from __future__ import annotations
+
+import math
+import timeit
+from collections.abc import Iterable
+from functools import cache
+
+import numpy as np
+
+# The unit of time is that of so many complex exponentials, which any language can repeat. It is some 30 ms.
+EXPONENTIALS = 10**6
+# They are timed in short parts and the fastest counts, so that other work on the machine does not.
+PARTS = 20
+
+
+@cache
+def reference_seconds() -> float:
+    """The unit of time on this machine."""
+    arguments = (0.1 + 1j) * np.linspace(-math.pi, math.pi, EXPONENTIALS // PARTS)
+    return PARTS * min(timeit.repeat(lambda: np.exp(arguments), repeat=PARTS, number=1))
+
+
+def cost(time: float, biases: Iterable[float], errors: Iterable[float], targets: Iterable[float]) -> float:
+    """About the time in which a run would reach every target, so the observable furthest from its own counts."""
+    triples = zip(biases, errors, targets, strict=True)
+    return time * max((bias**2 + error**2) / target**2 for bias, error, target in triples)
+
+
+def typical(costs: Iterable[float]) -> float:
+    """The geometric mean, since costs span many orders. It is NaN if there is none, or if one is not known."""
+    logarithms = [math.log(own) if own else -math.inf for own in costs]
+    return math.exp(sum(logarithms) / len(logarithms)) if logarithms else math.nan
