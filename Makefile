@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
 
-.PHONY: run test test-long lint benchmark
+.PHONY: run test test-long lint manual benchmark
 
 run: .venv/installed
 	$(BIN)/python -m comparison.run $(ARGS)
@@ -16,6 +16,9 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+manual: .venv/installed-dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks.speed $(ARGS)

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <time.h>
 
 #define SITES 4
 static const double tau = 0.1, kappa = 0.1, mu = 0.2;
@@ -47,4 +48,5 @@ int main(void) {
                        creal(phi[x][0]), cimag(phi[x][0]), creal(phi[x][1]), cimag(phi[x][1]));
         }
     }
+    printf("# cpu_seconds = %g\n", (double)clock() / CLOCKS_PER_SEC);
 }
