@@ -1,14 +1,15 @@
-"""Each scheme's bias against an exact value, and its order: `python -m benchmarks.orders [METHOD ...]`."""
+"""Each scheme's bias against an exact value, and its order: `python -m benchmarks.orders`."""
 
 from __future__ import annotations
 
-import sys
+import argparse
 import tempfile
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
+from benchmarks import manual
 from comparison import Run, compare
 from reference.notation import with_error
 
@@ -28,15 +29,21 @@ def measure(method: str, run: Callable[..., Run], **limit: float) -> tuple[np.nd
     return bias, rows.error.to_numpy(), np.log2(bias[1] / bias[0]), np.hypot(*(rows.error / bias)) / np.log(2)
 
 
-def main() -> None:
-    print("| Scheme | Steps | Bias in `energy` | Order |\n|---|---|---|---|")
-    for method in sys.argv[1:] or STEPS:
+def table(methods: list[str]) -> manual.Table:
+    yield ["Scheme", "Steps", "Bias in `energy`", "Order"]
+    for method in methods:
         with tempfile.TemporaryDirectory() as folder:
-            bias, errors, *order = measure(
-                method, partial(compare, out=folder, report=False, progress=False), budget=20
-            )
-        steps, biases = ", ".join(map(str, STEPS[method])), ", ".join(map(with_error, bias, errors))
-        print(f"| `{method}` | {steps} | {biases} | {with_error(*order)} |", flush=True)
+            bias, errors, *order = measure(method, partial(compare, out=folder, report=False), budget=20)
+        name = f"`{method}`" + (f", at μ = {OWN_MU[method]}" if method in OWN_MU else "")
+        yield [name, ", ".join(map(str, STEPS[method])), ", ".join(map(with_error, bias, errors)), with_error(*order)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("methods", nargs="*", default=list(STEPS))
+    manual.add_flag(parser)
+    options = parser.parse_args()
+    manual.show("orders", table(options.methods), options.write)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks import manual
 from comparison import Run, compare
 from reference import Point
 from reference.notation import with_error
@@ -34,7 +35,7 @@ def shown(values: np.ndarray) -> str:
     return with_error(values.mean(), values.std() * np.sqrt(BLOCKS - 1))
 
 
-def line(run: Run, point: Point) -> str:
+def line(run: Run, point: Point) -> list[str]:
     """Where the chains stay apart, it is for the ordered start alone."""
     where: dict[str, Any] = point.columns()
     free, own = run.series("langevin_reweighted", **where), run.series("langevin", **where)
@@ -59,22 +60,22 @@ def line(run: Run, point: Point) -> str:
         truth = true(f"weighted_{name}")
         loops = np.divide(regions(short, truth), weights, out=np.zeros_like(weights), where=np.abs(weights) > 1e-9)
         predicted, measured = (shares * loops).sum(axis=0).real - truth, blocks(own[name][chosen]) - truth
-        cells += [shown(measured), shown(predicted), shown(measured - predicted)]
-    return "| " + " | ".join(cells) + " |"
+        cells += [shown(measured), shown(measured - predicted)]
+    return cells
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--budget", type=float, default=12)
     parser.add_argument("--out", help="keep the run in this folder")
+    manual.add_flag(parser)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         scan, methods = [point.columns() for point in POINTS], ["langevin", "langevin_reweighted"]
         run = compare(scan=scan, methods=methods, budget=options.budget, out=options.out or scratch, report=False)
-        loops = " | ".join(f"Bias in {name} | Predicted | Left" for name in ("⟨P⟩", "⟨P*⟩"))
-        print(f"| Lattice | μ | Tunnels | Size of Z₁ | Its phase | ρ₁ | {loops} |\n" + "|---" * 12 + "|")
-        for point in POINTS:
-            print(line(run, point))
+        head = ["Lattice", "μ", "Tunnels", "Size of Z₁", "Its phase", "ρ₁"]
+        head += ["Bias in ⟨P⟩", "Left unexplained", "Bias in ⟨P*⟩", "Left unexplained"]
+        manual.show("sectors", [head, *(line(run, point) for point in POINTS)], options.write)
 
 
 if __name__ == "__main__":

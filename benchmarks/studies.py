@@ -46,7 +46,7 @@ def client(bench: Bench) -> Rows:
         )
         with Pool(2) as pool:
             began, (job,) = time.process_time(), plan(study)
-            Campaign(pool, 2).run(study, [job], bench.folder, lambda _: None, tuple)
+            Campaign(pool, 2, lambda *_: None).run(study, [job], bench.folder)
             spent = time.process_time() - began
         assert job.simulation
         share = spent / Store.of(bench.folder, job.simulation, study.seed).progress().seconds

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from benchmarks import manual
 from comparison.analysis.external import analyse_histories
 from comparison.reading.sources import read
 from reference import Point, exact
@@ -63,17 +64,22 @@ def coverage(case: Case, runs: int, seed: int) -> tuple[float, Counter, np.ndarr
     return float(np.mean(phases)), statuses, np.abs(pulls)
 
 
+def table(runs: int, seed: int) -> manual.Table:
+    yield ["Average phase", "Rows", "Statuses", "Within 1σ of the exact `polyakov`", "Largest miss"]
+    for case in CASES.values():
+        phase, statuses, pulls = coverage(case, runs, seed)
+        counts = ", ".join(f"{count} `{status}`" for status, count in statuses.most_common())
+        scores = (f"{(pulls < 1).mean():.0%}", f"{pulls.max():.1f}σ") if len(pulls) else ("", "")
+        yield [f"{phase:.2f}", f"{case.rows:,}", counts, *scores]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
+    manual.add_flag(parser)
     options = parser.parse_args()
-    print("| Average phase | Rows | Statuses | Within 1σ | Largest miss |\n|---|---|---|---|---|")
-    for case in CASES.values():
-        phase, statuses, pulls = coverage(case, options.runs, options.seed)
-        counts = ", ".join(f"{count} `{status}`" for status, count in statuses.most_common())
-        scores = f"{(pulls < 1).mean():.0%} | {pulls.max():.1f}σ" if len(pulls) else "|"
-        print(f"| {phase:.3f} | {case.rows:,} | {counts} | {scores} |", flush=True)
+    manual.show("weights", table(options.runs, options.seed), options.write)
 
 
 if __name__ == "__main__":

@@ -102,8 +102,8 @@ def compare(
         manifest.write(folder, resolved, jobs, finished=False)
         run_folder.write_atomically(folder / RESOLVED, as_toml(resolved))
         with progress_display(progress) as show:
-            campaign = Campaign(pool, slots, cache)
-            jobs = passes.sample(campaign, resolved, jobs, folder, show, partial(_preload, report))
+            campaign = Campaign(pool, slots, show, cache)
+            jobs = passes.sample(campaign, resolved, jobs, folder, partial(_preload, report))
         noticed = (Notice("", "notice", text) for text in (*too_short, *campaign.notices))
         resolved = replace(resolved, notices=(*resolved.notices, *noticed))
         if executor is None and scheduler is None:

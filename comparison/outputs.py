@@ -58,7 +58,7 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
         """The observables as `pyerrors.Obs`, after warm-up.
 
         Args:
-            method, **point: As for `series`.
+            method: As for `series`, and so are the keywords that choose the point.
             step: One of the method's step sizes. By default it is the smallest.
         """
         try:

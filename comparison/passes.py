@@ -18,19 +18,14 @@ from reference.errors import log
 
 
 def sample(
-    campaign: Campaign,
-    study: Study,
-    jobs: list[Job],
-    folder: Path,
-    show: Callable[[float], None],
-    meanwhile: Callable[[], object],
+    campaign: Campaign, study: Study, jobs: list[Job], folder: Path, meanwhile: Callable[[], object]
 ) -> list[Job]:
-    """Returns the jobs with the severity's nodes after them. `show` and `meanwhile` are for the first pass."""
+    """Returns the jobs with the severity's nodes after them. `meanwhile` is for the first pass."""
     found: dict[Node, Estimates] = {}
     nodes = routes.further_jobs(study, found)
     if nodes:
         manifest.write(folder, study, jobs + nodes, finished=False)
-    campaign.run(study, jobs + nodes, folder, show, meanwhile)
+    campaign.run(study, jobs + nodes, folder, meanwhile)
     going_on = [job for job in jobs if job.seconds < job.most_seconds]
     while going_on:
         points = {job.point for job in going_on}

@@ -80,7 +80,8 @@ class Method:
 
     Attributes:
         name: For the tables and the report.
-        steps, order: With either, the chains run at several step sizes, and are extrapolated in step^`order`.
+        steps: With these or an `order`, the chains run at several step sizes.
+        order: The values are extrapolated in step^`order`.
         version: Samples are reused only while your code is unchanged. Code that reads a file or runs a program is
             sampled anew every time, unless you give a version, and change it when those do.
         authority: The method of highest authority at a point is the truth there. Contenders have none.
@@ -132,9 +133,10 @@ class Method:
         The dict may hold `angles`, and a `weight`, `log_weight`, `phase` or `sign`; every mean is then ⟨wO⟩/⟨w⟩.
 
         Args:
-            point, random: As for `start`.
+            point: As for `start`.
             state: A copy of the chain's last state.
             step: The chain's step size, or 0 if there are none.
+            random: As for `start`.
         """
         raise NotImplementedError(f"{self.name} needs a method advance(point, state, step, random)")
 

@@ -14,6 +14,7 @@ from comparison.methods.base import Simulation
 from comparison.planning.plan import Job
 from comparison.planning.study import Study
 from comparison.running.pool import WorkerDied
+from comparison.running.progress import Show
 from comparison.running.segment import Request, sample
 from comparison.running.task import Task
 from comparison.storage.store import Store
@@ -35,28 +36,24 @@ class Campaign:
 
     executor: Executor
     slots: int
+    show: Show
     cache: bool = True
     failures: dict[Simulation, str] = field(default_factory=dict)
     notices: list[str] = field(default_factory=list)
+    _passes: int = 0
     _waiting: deque[Task] = field(default_factory=deque)
     # For each task under way, the requests of its present segment by their futures.
     _running: dict[Task, dict[Future, Request]] = field(default_factory=dict)
 
-    def run(
-        self,
-        study: Study,
-        jobs: list[Job],
-        folder: Path,
-        show: Callable[[float], None] | None = None,
-        meanwhile: Callable[[], object] = tuple,
-    ) -> None:
-        """In the first pass, `show` is told the fraction done. `meanwhile` is called once, while the workers start."""
+    def run(self, study: Study, jobs: list[Job], folder: Path, meanwhile: Callable[[], object] = tuple) -> None:
+        """One pass. `meanwhile` is called once, while the workers start."""
+        self._passes += 1
         sharing: dict[Simulation, list[Job]] = {}
         for job in jobs:
             if job.simulation and job.simulation not in self.failures:
                 sharing.setdefault(job.simulation, []).append(job)
         tasks = [Task(Store.of(folder, own, study.seed), sharing[own], study.precision, self.cache) for own in sharing]
-        if show and (stored := sum(task.progress.rounds > 0 for task in tasks)):
+        if self._passes == 1 and (stored := sum(task.progress.rounds > 0 for task in tasks)):
             log.info("Going on from the samples stored for %d of %d simulations.", stored, len(tasks))
         # Simulations that share their compiled code run one after another.
         self._waiting.extend(task for task in sorted(tasks, key=_code_of) if task.fraction < 1)
@@ -67,8 +64,7 @@ class Campaign:
                 self._collect()
                 self._fill()
                 unfinished = len(self._waiting) + sum(1 - task.fraction for task in self._running)
-                if show:
-                    show(1 - unfinished / len(tasks))
+                self.show(self._passes, 1 - unfinished / len(tasks))
         finally:
             for task, futures in self._running.items():
                 for future in futures:

@@ -29,8 +29,9 @@ class Custom(Method):
 class CustomSampler(Custom):
     """Any Markov chain of your own, in any library.
 
+    `name`, `steps`, `order` and `version` are as in `Method`. Without `steps` there is no extrapolation.
+
     Args:
-        name, steps, order, version: As in `Method`. Without `steps` there is no extrapolation.
         start: `start(point, angles, random)`, as `Method.start`.
         advance: `advance(point, state, step, random)`, as `Method.advance`.
     """
@@ -74,8 +75,9 @@ class CustomScheme(Custom, OnGroup):
 class CustomLangevin(CustomScheme):
     """Complex Langevin with your own step, written in JAX.
 
+    `name`, `order`, `steps` and `version` are as in `Method`.
+
     Args:
-        name, order, steps, version: As in `Method`.
         step: `step(angles, drift, dt, noise)` gives the next angles. They are complex, shaped (rank, sites, walkers).
             `drift(angles)` is K in dφ = K dt + √2 dW, capped near the poles. `noise()` gives fresh standard normals
             of the same shape, and `noise(lag=1)` gives what the first call gave one step ago.

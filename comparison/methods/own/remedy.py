@@ -30,8 +30,8 @@ class CustomRemedy(CustomScheme, OnMatrices):
         drift: `drift(P)` gives a 3×3 matrix, whose traceless part is added to X.
         cooling: `cooling(P)` gives the matrix after each step. A number asks for that many steps of our own cooling.
         diagnostics: By name, pairs of a function and a limit. The mean of `function(P)` fails above that limit.
-        order, steps: The power of the step in the bias, and the step sizes. By default the order is 2, or 1 with
-            a kernel that is a function, and the steps suit the order.
+        order: The power of the step in the bias. By default it is 2, or 1 with a kernel that is a function.
+        steps: The step sizes. By default they suit the order.
         version: As in `Method`.
     """
 
