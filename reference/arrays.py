@@ -20,6 +20,8 @@ CPU_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
 LARGEST_NATIVE = 8192
 # Enough for double precision at a tangent of √2 - 1.
 ARCTAN_TERMS = 19
+# The same for the inverse hyperbolic tangent at 3 - 2√2.
+ARTANH_TERMS = 10
 
 
 class Complex(NamedTuple):
@@ -62,7 +64,7 @@ class Complex(NamedTuple):
         """With this, the class can stand in for NumPy in `reference.action.log_factor`."""
         if not isinstance(z, Complex):
             return jnp.log(z)
-        return Complex(jnp.log(z.norm_squared()) / 2, z.angle())
+        return Complex(_log(z.norm_squared()) / 2, z.angle())
 
     def angle(self) -> Array:
         """As `arctan2`, for which XLA calls the C library at each site."""
@@ -90,6 +92,24 @@ class Complex(NamedTuple):
 
     def joined(self) -> Array:
         return lax.complex(self.re, self.im)
+
+
+@jax.custom_jvp
+def _log(x: Array) -> Array:
+    """As `jnp.log`, for which XLA calls the C library at each site in double precision."""
+    if x.dtype != np.float64:
+        return jnp.log(x)
+    # x = 2ⁿ m, with m within a factor √2 of 1. The exponent starts at bit 52.
+    bits = lax.bitcast_convert_type(x, np.int64)
+    n = (bits - np.sqrt(0.5).view(np.int64)) >> 52
+    m = lax.bitcast_convert_type(bits - (n << 52), np.float64)
+    t = (m - 1) / (m + 1)
+    series = reduce(lambda total, k: 1 / (2 * k + 1) + t * t * total, range(ARTANH_TERMS - 1, -1, -1), 0 * t)
+    finite = 2 * t * series + n.astype(np.int32) * np.log(2)
+    return jnp.where(x == 0, -jnp.inf, jnp.where(x < jnp.inf, finite, x))
+
+
+_log.defjvps(lambda change, _, x: change / x)
 
 
 def native_loop(first: Any, end: Any, body: Callable[[Array, T], T], carry: T, size: int = 0) -> T:

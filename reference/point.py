@@ -31,7 +31,8 @@ class Point:
     Args:
         lattice: `"10x10x10"`, `"10^3"`, `6` for a ring, `1` for a single site, or a tuple of extents.
         tau: The coupling of neighbours.
-        kappa, mu: The hopping parameter and the chemical potential. A quark has the fugacity h = κe^μ by default.
+        kappa: The hopping parameter. A quark has the fugacity h = κe^μ by default.
+        mu: The chemical potential.
         model: A `Model`, or the name of a built-in one.
 
     Raises:

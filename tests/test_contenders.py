@@ -80,6 +80,13 @@ def test_no_two_neighbours_share_a_colour(shape):
     assert all((colour != np.roll(colour, 1, axis)).all() for axis in range(lattice.dimension))
 
 
+def test_the_vectorised_logarithm_is_that_of_the_c_library():
+    moduli = np.append(np.geomspace(1e-150, 1e150, 2001), [*np.linspace(0.7, 1.5, 801), 0, np.inf, np.nan])
+    with own_settings(), np.errstate(divide="ignore"):
+        found = np.asarray(Complex.log(Complex(moduli, np.zeros_like(moduli))).re)
+        assert found == pytest.approx(np.log(moduli**2) / 2, rel=2e-15, abs=0, nan_ok=True)
+
+
 def test_the_vectorised_angle_is_that_of_arctan2():
     z = np.append(
         np.random.default_rng(0).normal(size=(1000, 2)) @ [1, 1j], [0, 1, -1, 1j, -1j, 1e-200 - 1j, 1 + 1e-30j]
