@@ -30,6 +30,8 @@ FIXED = ["problem", "tier", *POINT_COLUMNS, "observable", "target", "purpose"]
 SHARPER = 3
 # In CPU seconds: flux's first budget, that of a second route, and that of the severity.
 FIRST_BUDGET, CHECKING_BUDGET, SEVERITY_BUDGET = 4, 8, 2
+# Below this log_phase, plain reweighting gives no check. The methods that do first have to learn, and get this budget.
+SEVERE, SEVERE_BUDGET = -5, 40
 # No exact value is stated more sharply, since its own error leaves out rounding.
 SMALLEST_ERROR = 1e-7
 # Values from other programs, with other algorithms. tests/data/README.md has their origin.
@@ -45,14 +47,12 @@ def truth(folder: Path, **options: Any) -> None:
     made = sharpened(rows, points, out=folder / "values", **options)
     rows = rows.merge(_ok(made.results).rename(columns={"method": "made_by"}))
     rows["error"] = rows.error.clip(SMALLEST_ERROR)
+    rows = rows.merge(severities(points, out=folder / "severity", **options))
     rows = rows.merge(checks(rows, points, out=folder / "checks", **options), how="left")
-    scans = [point.columns() | {"methods": _maker(point)} for point in points.values()]
-    severity = compare(scan=scans, budget=SEVERITY_BUDGET, severity=True, out=folder / "severity", **options).severity
-    rows = rows.merge(severity.query("status == 'ok'"), how="left")
     pulls = (rows.value - rows.check) / np.hypot(rows.error, rows.check_error)
     print(rows.assign(pull=pulls).drop(columns=[*POINT_COLUMNS, "purpose"]).to_string())
-    if rows.log_phase.isna().any() or pulls.abs().max() > LARGEST_PULL:
-        raise SystemExit("A log_phase is not ok, or a value fails its check. Nothing was written.")
+    if pulls.abs().max() > LARGEST_PULL:
+        raise SystemExit("A value fails its check. Nothing was written.")
     _write(rows[COLUMNS["suite"]], suite.PROBLEMS)
     phases = made.phases.merge(places.reset_index())
     _write(phases[["problem", "phase", "observable", "value", "error", "status"]], suite.PHASES)
@@ -74,10 +74,22 @@ def sharpened(rows: pd.DataFrame, points: dict[Any, Point], **options: Any) -> R
         budgets *= (1.2 * shortfall).where(shortfall > 1, 1)
 
 
+def severities(points: dict[Any, Point], **options: Any) -> pd.DataFrame:
+    """One that is not `ok` gets more time."""
+    scans = [point.columns() | {"methods": _maker(point), "budget": SEVERITY_BUDGET} for point in points.values()]
+    while True:
+        found = compare(scan=scans, severity=True, **options).severity
+        if (found.status == "ok").all():
+            return found[[*POINT_COLUMNS, "log_phase", "log_phase_error"]]
+        for scan, status in zip(scans, found.status, strict=True):
+            scan["budget"] *= 1 if status == "ok" else 4
+
+
 def checks(rows: pd.DataFrame, points: dict[Any, Point], **options: Any) -> pd.DataFrame:
     """For each value, the sharpest from a route that shares no numerical code with the one that made it."""
-    scans = [point.columns() | {"methods": _checker(point)} for point in points.values()]
-    ours = _ok(compare(scan=scans, budget=CHECKING_BUDGET, **options).results)
+    phases = rows.groupby("problem").log_phase.first()
+    scans = [point.columns() | _checker(point, phases[name]) for name, point in points.items()]
+    ours = _ok(compare(scan=scans, **options).results)
     others = pd.concat(pd.read_csv(path, dtype={"lattice": str, "mu": float}) for path in ELSEWHERE)
     others = others.assign(model=others.model.fillna("su3"), method="a separate program: " + others.method)
     found = pd.concat([ours, others[ours.columns]]).merge(rows[[*POINT_COLUMNS, "observable"]])
@@ -89,9 +101,10 @@ def _maker(point: Point) -> str:
     return "exact" if is_cheap(point) else "flux"
 
 
-def _checker(point: Point) -> str:
-    """Each is exact in principle."""
-    return "flux" if is_cheap(point) else "contour" if point.model.group.continuous else "reweighting"
+def _checker(point: Point, log_phase: float) -> dict[str, Any]:
+    if is_cheap(point) or log_phase > SEVERE:
+        return {"methods": "flux" if is_cheap(point) else "reweighting", "budget": CHECKING_BUDGET}
+    return {"methods": "contour" if point.model.group.continuous else "density_of_states", "budget": SEVERE_BUDGET}
 
 
 def _ok(results: pd.DataFrame) -> pd.DataFrame:
