@@ -11,7 +11,7 @@ from comparison.methods.contour.tables import Tables
 from comparison.methods.contour.theory import Deformed
 from comparison.methods.contour.training import small_lattice
 from comparison.methods.metropolis.colours import colours
-from comparison.methods.metropolis.totals import Couplings
+from comparison.methods.metropolis.totals import PointArrays
 from reference import Lattice, Model, Point, Quark, exact
 from reference.arrays import Complex
 from reference.compiler import OptimisationBarrier, own_settings
@@ -25,7 +25,7 @@ def weight_by_both_routes(point):
     """ln w of two random configurations on a random contour: the sampler's, and that of the public action."""
     random, group, barrier = np.random.default_rng(1), point.model.group, OptimisationBarrier(None)
     coefficients = 0.1 * random.normal(size=deformation.SHAPE)
-    given = jax.device_put((Couplings.of(point, point.mu), Tables.of(point)))
+    given = jax.device_put((PointArrays.of(point, point.mu), Tables.of(point)))
     theory = Deformed(point.model, point.lattice, *given, barrier, coefficients)
     places = np.argsort(np.concatenate(colours(point.lattice)))
 

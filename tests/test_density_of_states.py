@@ -22,7 +22,7 @@ def test_a_phase_far_below_double_precision_is_integrated():
     """In a Gaussian, X is iσ² on average, so Im O = X has the mean -σ²."""
     variance, reach = 200.0, range_for(200**0.5)
     sure = {power: Linear(value, np.zeros(1)) for power, value in enumerate([0.0, reach, -(reach**2) / 2 / variance])}
-    found = integral.means(integral.Fit({2: sure[2]}, {"energy": {0: sure[0], 1: sure[1]}}, reach, 0), 1)
+    found = integral.means(integral.Polynomials({2: sure[2]}, {"energy": {0: sure[0], 1: sure[1]}}, reach, 0), 1)
     assert found[Key("phase")].value == pytest.approx(-variance / 2, rel=1e-9)
     assert found[Key("energy")].value == pytest.approx(-variance, rel=1e-9)
 

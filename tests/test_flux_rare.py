@@ -97,7 +97,8 @@ def test_no_value_of_nearly_frozen_spins_is_wrong_and_ok(run, methods, lattice, 
     assert rows[rows.observable.str.startswith("mass")].truth.notna().all(), "there is no mass"
     assert (rows.error > 0).all() or not kappa
     if methods != "reweighting":
-        assert "energy" in set(rows.observable)
+        assert pulls(done.results).query("observable == 'energy'").miss.abs().item() < 4.5
+        assert "energy" in set(rows.observable) or samples == 200, "only the shortest run may flag it"
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import pytest
 from comparison import analyse
 from comparison.storage.tables import table_of
 from reports import draw_configuration
+from reports.document import About
 from reports.figures import drawing, observables, point, style
 from reports.league import league
 from reports.lines import find_lines
@@ -221,14 +222,24 @@ def test_the_page_loads_nothing_logs_nothing_and_fits_a_phone(done, judged):
     assert [url for url in requested if not url.startswith("data:")] == pages
 
 
-def test_the_league_counts_no_cure_for_agreeing_with_errors_too_large_to_tell():
+def column_of_league(column):
     where = {"lattice": "4", "tau": 0.4, "kappa": 0.02, "mu": 2.0, "model": "su3"}
+    where |= {"truth": 1, "bounded": "polyakov", "cpu_seconds": 2, "shared_by": 1}
     methods = {"langevin": (0.98, 0.001, "disagrees"), "sharp": (1, 0.001, "agrees"), "blunt": (0.98, 0.01, "agrees")}
     rows = [
         where | {"method": name, "observable": "polyakov", "value": value, "error": error, "verdict": verdict}
         for name, (value, error, verdict) in methods.items()
     ]
     tables = {name: table_of(name, rows if name != "starts" else []) for name in ("results", "verdicts", "starts")}
-    block = league(tables["verdicts"], tables)
-    cures = {row[0]: row[block["header"].index("cures")] for row in block["rows"]}
-    assert cures == {"sharp": "1 of 1", "blunt": "0 of 1", "langevin": ""}
+    block = league(tables["verdicts"], tables, About("", "", 0.01, "", {}, reference_seconds=0.1))
+    return {row[0]: row[block["header"].index(column)] for row in block["rows"]}
+
+
+def test_the_league_counts_no_cure_for_agreeing_with_errors_too_large_to_tell():
+    assert column_of_league("cures") == {"sharp": "1 of 1", "blunt": "0 of 1", "langevin": ""}
+
+
+def test_the_league_has_the_cost_of_the_suite():
+    costs = column_of_league("cost")
+    # 2 s are 20 units. The blunt method has a bias of two tolerances and an error of one.
+    assert (float(costs["sharp"]), float(costs["blunt"])) == (0.2, 100)

@@ -15,7 +15,7 @@ from comparison.methods.contour.deformation import SHAPE
 from comparison.methods.contour.tables import Tables
 from comparison.methods.contour.theory import Deformed
 from comparison.methods.metropolis.sampler import markov_chain
-from comparison.methods.metropolis.totals import Couplings
+from comparison.methods.metropolis.totals import PointArrays
 from reference import Lattice, Model, Point
 from reference.arrays import CPU_OPTIONS, Complex
 from reference.compiler import OptimisationBarrier, cached, compiled
@@ -48,13 +48,13 @@ def gradient(theory: Deformed, z: Array) -> Array:
 def at(point: Point, kernel: Callable[..., Any]) -> Callable[..., Any]:
     """`chain` or `gradient`, compiled. It takes the contour's coefficients in place of the theory."""
     run = _compiled(kernel, point.model, point.lattice)
-    given = jax.device_put((Couplings.of(point, point.mu), Tables.of(point)))
+    given = jax.device_put((PointArrays.of(point, point.mu), Tables.of(point)))
     return lambda *arguments: run(*given, *arguments)
 
 
 @lru_cache(maxsize=16)
 def _compiled(kernel: Callable[..., Any], model: Model, lattice: Lattice) -> Callable[..., Any]:
-    def run(couplings: Couplings, tables: Tables, coefficients: Array, *others: Array) -> Any:
+    def run(couplings: PointArrays, tables: Tables, coefficients: Array, *others: Array) -> Any:
         barrier = OptimisationBarrier(couplings.width > 0)
         return kernel(Deformed(model, lattice, couplings, tables, barrier, coefficients), *others)
 
@@ -62,6 +62,6 @@ def _compiled(kernel: Callable[..., Any], model: Model, lattice: Lattice) -> Cal
         point = Point(lattice, 0, 0, 0, model)
         z = np.ones((model.group.rank, lattice.volume, walkers_on(lattice)), complex)
         others = (np.zeros(2, np.uint64), np.int32(0)) if kernel is chain else ()
-        return compiled(run, Couplings.of(point, 0), Tables.of(point), np.zeros(SHAPE), z, *others, **CPU_OPTIONS)
+        return compiled(run, PointArrays.of(point, 0), Tables.of(point), np.zeros(SHAPE), z, *others, **CPU_OPTIONS)
 
     return cached("comparison/methods", (kernel.__name__, model.identity, lattice), make)

@@ -16,7 +16,7 @@ from comparison.methods.metropolis.colours import Neighbours, ranges
 from reference import Point
 
 
-class Links(NamedTuple):
+class Bonds(NamedTuple):
     """To even sites, shaped (directions or passes, sites): which, and the couplings of p_x q_y and of q_x p_y."""
 
     sites: Any
@@ -31,10 +31,10 @@ class Tables(NamedTuple):
     """
 
     neighbours: Any
-    of_odd: Links
-    of_even: Links
+    of_odd: Bonds
+    of_even: Bonds
     passes: Any
-    by_pass: Links
+    by_pass: Bonds
     to_odd: tuple[Any, Any]
 
     @classmethod
@@ -42,12 +42,12 @@ class Tables(NamedTuple):
         table, odd = Neighbours.of(point.lattice).of_all, ranges(point.lattice)[0].stop
         taus = point.tau * np.reshape(point.link_factors, (-1, 2))
         is_even, passes = table >= odd, _passes(table, odd)
-        every = Links(np.maximum(table - odd, 0), *(own.reshape(-1, 1) * is_even for own in (taus, taus[:, ::-1])))
-        of_odd, of_even = (Links(*(part[:, own] for part in every)) for own in (slice(odd), slice(odd, None)))
+        every = Bonds(np.maximum(table - odd, 0), *(own.reshape(-1, 1) * is_even for own in (taus, taus[:, ::-1])))
+        of_odd, of_even = (Bonds(*(part[:, own] for part in every)) for own in (slice(odd), slice(odd, None)))
         chosen = passes[of_odd.sites] == np.arange(passes.max(initial=-1) + 1)[:, None, None]
         # On an extent of 2, two links lead to the same neighbour. Where none is in the pass, the site is -1.
         sites = np.where(chosen, of_odd.sites, -1).max(axis=1, initial=-1)
-        by_pass = Links(sites, *((chosen * own).sum(axis=1) for own in of_odd[1:]))
+        by_pass = Bonds(sites, *((chosen * own).sum(axis=1) for own in of_odd[1:]))
         near = table[:, odd:]
         to_odd = np.minimum(near, odd - 1), (near < odd) / (near[:, None] == near).sum(axis=0)
         return cls(table, of_odd, of_even, passes, by_pass, to_odd)

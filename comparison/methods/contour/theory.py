@@ -10,11 +10,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from comparison.methods.contour.deformation import Moved, Shift, combined, features, moved, shifts
-from comparison.methods.contour.tables import Links, Tables
+from comparison.methods.contour.tables import Bonds, Tables
 from comparison.methods.metropolis import update
 from comparison.methods.metropolis.colours import ranges
-from comparison.methods.metropolis.totals import Couplings, Totals, at, summed, totals
-from comparison.methods.metropolis.update import Eigenvalues, Stream, accepts, chosen
+from comparison.methods.metropolis.totals import PointArrays, Totals, at, summed, totals
+from comparison.methods.metropolis.update import Eigenvalues, RandomNumbers, accepts, chosen
 from reference import Lattice, Model
 from reference.arrays import Complex
 from reference.compiler import OptimisationBarrier
@@ -31,7 +31,7 @@ class Sites(NamedTuple):
     log_modulus: Array
 
 
-class Configuration(NamedTuple):
+class Sublattices(NamedTuple):
     """`shifts` and `field` are those of the odd sites."""
 
     odd: Sites
@@ -46,7 +46,7 @@ class Deformed:
 
     model: Model
     lattice: Lattice
-    couplings: Couplings
+    couplings: PointArrays
     tables: Tables
     barrier: OptimisationBarrier
     coefficients: Array
@@ -54,46 +54,46 @@ class Deformed:
     def on(self, coefficients: Array) -> Deformed:
         return replace(self, coefficients=coefficients)
 
-    def configuration(self, eigenvalues: Eigenvalues) -> Configuration:
+    def configuration(self, eigenvalues: Eigenvalues) -> Sublattices:
         count = ranges(self.lattice)[0].stop
         odd, even = (jax.tree.map(lambda z, own=own: z[own], eigenvalues) for own in (slice(count), slice(count, None)))
         even_sites, of_odd = self._even(even), self._shifts(odd)
         field = self._field(self.tables.of_odd, even_sites.moved)
-        return Configuration(self._odd(odd, of_odd, field), even_sites, of_odd, field)
+        return Sublattices(self._odd(odd, of_odd, field), even_sites, of_odd, field)
 
-    def eigenvalues(self, now: Configuration) -> Eigenvalues:
+    def eigenvalues(self, now: Sublattices) -> Eigenvalues:
         return _joined(now.odd.z, now.even.z)
 
-    def sweep(self, now: Configuration, stream: Stream) -> tuple[Configuration, Stream]:
+    def sweep(self, now: Sublattices, stream: RandomNumbers) -> tuple[Sublattices, RandomNumbers]:
         now, stream = self._update_odd(now, stream)
         return self._update_even(now, stream) if self.lattice.dimension else (now, stream)
 
-    def rotate(self, now: Configuration, stream: Stream) -> tuple[Configuration, Stream]:
+    def rotate(self, now: Sublattices, stream: RandomNumbers) -> tuple[Sublattices, RandomNumbers]:
         stream, words = stream.words(now.odd.log_modulus.shape[1:])
         new = self.configuration(update.turned(self.eigenvalues(now), update.of_centre(self.model.group, words)))
         is_accepted = self.barrier(accepts, words, self.log_modulus(new) - self.log_modulus(now))
         return chosen(is_accepted, new, now), stream
 
-    def totals(self, now: Configuration) -> Totals:
+    def totals(self, now: Sublattices) -> Totals:
         p, q, measure = _joined(now.odd.moved, now.even.moved)
         found = totals(self.model, self.couplings, self.tables.neighbours, p, q)
         # The measure's constant has the sign that it has on the real angles.
         root = self.model.group.root_of_haar(self.eigenvalues(now))
         return found._replace(angle=found.angle + summed(Complex.log(measure * (root * root).conj()).im))
 
-    def log_modulus(self, now: Configuration) -> Array:
+    def log_modulus(self, now: Sublattices) -> Array:
         """ln |w| of each walker."""
         of_even = now.even.log_modulus + self._among_even(now.even.moved, now.even.moved) / 2
         return now.odd.log_modulus.sum(axis=0) + of_even.sum(axis=0)
 
-    def _update_odd(self, now: Configuration, stream: Stream) -> tuple[Configuration, Stream]:
+    def _update_odd(self, now: Sublattices, stream: RandomNumbers) -> tuple[Sublattices, RandomNumbers]:
         stream, words, z = self._proposal(now.odd.z, stream)
         new = self._odd(z, of_new := self._shifts(z), now.field)
         is_accepted = self.barrier(accepts, words, new.log_modulus - now.odd.log_modulus)
         odd, of_odd = chosen(is_accepted, (new, of_new), (now.odd, now.shifts))
         return now._replace(odd=odd, shifts=of_odd), stream
 
-    def _update_even(self, now: Configuration, stream: Stream) -> tuple[Configuration, Stream]:
+    def _update_even(self, now: Sublattices, stream: RandomNumbers) -> tuple[Sublattices, RandomNumbers]:
         stream, words, z = self._proposal(now.even.z, stream)
         new, old = self._even(z), now.even
         change = self.barrier(lambda: Moved(new.moved.p - old.moved.p, new.moved.q - old.moved.q, new.moved.measure))
@@ -113,9 +113,9 @@ class Deformed:
 
         start = now.odd, now.field, jnp.zeros(old.log_modulus.shape, bool)
         odd, field, is_new = lax.fori_loop(0, len(self.tables.by_pass.sites), one_pass, start)
-        return Configuration(odd, chosen(is_new, new, old), now.shifts, field), stream
+        return Sublattices(odd, chosen(is_new, new, old), now.shifts, field), stream
 
-    def _proposal(self, z: Eigenvalues, stream: Stream) -> tuple[Stream, update.Words, Eigenvalues]:
+    def _proposal(self, z: Eigenvalues, stream: RandomNumbers) -> tuple[RandomNumbers, update.Words, Eigenvalues]:
         stream, words = self.barrier(lambda: stream.words(z[0].re.shape))
         return stream, words, self.barrier(lambda: update.proposal(self.model.group, z, words, self.couplings.width))
 
@@ -137,7 +137,7 @@ class Deformed:
     def _log_modulus(self, site: Moved) -> Array:
         return (Complex.log(site.measure) + self.couplings.log_factor(self.model, site.p, site.q)).re
 
-    def _field(self, links: Links, even: Moved, start: Field | None = None) -> Field:
+    def _field(self, links: Bonds, even: Moved, start: Field | None = None) -> Field:
         def total() -> Field:
             zeros = jnp.zeros((links.sites.shape[1], even.p.re.shape[1]))
             of_p, of_q = start or (Complex(zeros, zeros),) * 2

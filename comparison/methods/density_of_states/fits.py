@@ -17,7 +17,7 @@ from scipy import stats
 from comparison.analysis.history import History
 from comparison.analysis.statistics.gamma import estimate_all
 from comparison.analysis.statistics.linear import Linear
-from comparison.methods.density_of_states.integral import Fit, Polynomial, nodes, spacing
+from comparison.methods.density_of_states.integral import Polynomial, Polynomials, nodes, spacing
 from reference import Point
 from reference.observables import moments_of
 
@@ -34,7 +34,7 @@ class Regression(NamedTuple):
     p_value: float
 
 
-def last_two(point: Point, warm: History) -> tuple[Fit, Fit] | None:
+def last_two(point: Point, warm: History) -> tuple[Polynomials, Polynomials] | None:
     """The fit with the fewest terms that passes, and that with one more."""
     for terms in range(1, MOST_TERMS):
         fit, p_value = fitted(point, warm, terms)
@@ -43,7 +43,7 @@ def last_two(point: Point, warm: History) -> tuple[Fit, Fit] | None:
     return None
 
 
-def fitted(point: Point, warm: History, terms: int) -> tuple[Fit, float]:
+def fitted(point: Point, warm: History, terms: int) -> tuple[Polynomials, float]:
     """With the smallest p-value of its tests."""
     powers = [np.ones_like(warm["slope"]), *(warm[f"power_{power}"] for power in range(1, 2 * terms + 1))]
     even, odd = (dict(list(enumerate(powers))[first::2]) for first in (0, 1))
@@ -54,7 +54,7 @@ def fitted(point: Point, warm: History, terms: int) -> tuple[Fit, float]:
         if name in moments_of(point.model)
     }
     observables = {name: real.coefficients | imaginary.coefficients for name, (real, imaginary) in parts.items()}
-    fit = Fit(density.coefficients, observables, warm["range"][0, 0], spacing(point) or 0)
+    fit = Polynomials(density.coefficients, observables, warm["range"][0, 0], spacing(point) or 0)
     p_values = [own.p_value for pair in parts.values() for own in pair]
     return fit, min(density.p_value, *p_values, *_of_oscillations(fit, warm))
 
@@ -80,7 +80,7 @@ def _errors(series: np.ndarray, scale: float) -> np.ndarray:
     return np.hypot([own.error for own in found], ROUNDING * scale + 1e-100)
 
 
-def _of_oscillations(fit: Fit, warm: History) -> list[float]:
+def _of_oscillations(fit: Polynomials, warm: History) -> list[float]:
     """The p-values of ⟨cos X⟩ and ⟨sin X⟩ in the inner windows.
 
     A ripple in ρ with the period 2π would decide the integral, and the slopes average it out.

@@ -23,7 +23,7 @@ LARGEST_RANGE = 3000
 LARGEST_STEP, FEWEST_NODES = 1.0, 40
 
 
-class Fit(NamedTuple):
+class Polynomials(NamedTuple):
     """An observable's odd powers are imaginary. `spacing` is that of the values of X, or 0 if they are continuous."""
 
     log_density: Polynomial
@@ -48,12 +48,12 @@ def spacing(point: Point) -> float | None:
     return unit * abs(sum(own.h for own in point.species[0::2]) - sum(own.h for own in point.species[1::2]))
 
 
-def nodes(fit: Fit, end: float) -> np.ndarray:
+def nodes(fit: Polynomials, end: float) -> np.ndarray:
     """From X = 0 to this share of the range."""
     return np.arange(0, end * fit.range, fit.spacing or min(LARGEST_STEP, fit.range / FEWEST_NODES))
 
 
-def means(fit: Fit, end: float) -> dict[Key, Linear] | None:
+def means(fit: Polynomials, end: float) -> dict[Key, Linear] | None:
     """The observables, and as `phase` the logarithm of the average phase. None if that is not positive."""
     highest = 2 * max(fit.log_density)
     (log_z, moments), (log_quenched, quenched) = (_moments(fit, end, highest, frequency) for frequency in (1, 0))
@@ -75,7 +75,7 @@ def _sum(terms: Iterable[Linear]) -> Linear:
     return reduce(add, terms)
 
 
-def _moments(fit: Fit, end: float, highest: int, frequency: int) -> tuple[float, list[float]]:
+def _moments(fit: Polynomials, end: float, highest: int, frequency: int) -> tuple[float, list[float]]:
     """ln ∫ ρ exp(i · frequency · X), and the means of uⁿ with that weight, times i for odd n so that all are real."""
     x = nodes(fit, end)
     fall = np.ptp(sum(own.value * (x / fit.range) ** power for power, own in fit.log_density.items()))

@@ -16,7 +16,7 @@ from comparison.methods.density_of_states.fits import MEASURED, MOST_TERMS
 from comparison.methods.metropolis.colours import Neighbours
 from comparison.methods.metropolis.flat import Windows
 from comparison.methods.metropolis.sampler import STARTS, flat_chain, seed_for, starting_eigenvalues
-from comparison.methods.metropolis.totals import Couplings, Totals
+from comparison.methods.metropolis.totals import PointArrays, Totals
 from reference import Point
 from reference.compiler import own_settings
 from reference.sampling import Measurements, State
@@ -38,7 +38,7 @@ class Sampler:
     def __init__(self, point: Point) -> None:
         self._point = point
         with own_settings():
-            self._given = jax.device_put((Couplings.of(point, point.mu), Neighbours.of(point.lattice)))
+            self._given = jax.device_put((PointArrays.of(point, point.mu), Neighbours.of(point.lattice)))
             self._run = flat_chain(point.model, point.lattice, WINDOWS, configurations_on(point.lattice), windowed=True)
 
     def start(self, seed: np.random.SeedSequence) -> State:

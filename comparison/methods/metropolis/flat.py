@@ -17,8 +17,8 @@ from jax import Array
 
 from comparison.methods.metropolis import update
 from comparison.methods.metropolis.colours import Neighbours, ranges
-from comparison.methods.metropolis.totals import Couplings, Totals, summed, summed_at, totals
-from comparison.methods.metropolis.update import Eigenvalues, Stream, Words, accepts, chosen
+from comparison.methods.metropolis.totals import PointArrays, Totals, summed, summed_at, totals
+from comparison.methods.metropolis.update import Eigenvalues, RandomNumbers, Words, accepts, chosen
 from reference import Lattice, Model
 from reference.arrays import Complex
 from reference.compiler import OptimisationBarrier
@@ -41,7 +41,7 @@ class Windows(NamedTuple):
         return -self.stiffness * change * (angle - self.centre + change / 2)
 
 
-class Configuration(NamedTuple):
+class Spins(NamedTuple):
     """The eigenvalues by colour, and X if there are windows."""
 
     colours: list[Eigenvalues]
@@ -54,28 +54,28 @@ class Flat:
 
     model: Model
     lattice: Lattice
-    couplings: Couplings
+    couplings: PointArrays
     neighbours: Neighbours
     barrier: OptimisationBarrier
     windows: Windows | None = None
 
-    def configuration(self, eigenvalues: Eigenvalues) -> Configuration:
+    def configuration(self, eigenvalues: Eigenvalues) -> Spins:
         parts = [
             jax.tree.map(lambda array, own=own: array[own], self._rounded(eigenvalues)) for own in ranges(self.lattice)
         ]
-        start = Configuration(parts, jnp.zeros(eigenvalues[0].re.shape[1]))
+        start = Spins(parts, jnp.zeros(eigenvalues[0].re.shape[1]))
         return start._replace(angle=self.totals(start).angle) if self.windows else start
 
-    def eigenvalues(self, now: Configuration) -> Eigenvalues:
+    def eigenvalues(self, now: Spins) -> Eigenvalues:
         joined = jax.tree.map(lambda *parts: jnp.concatenate(parts), *now.colours)
         return [update.normalised(z.astype(float)) for z in joined]
 
-    def sweep(self, now: Configuration, stream: Stream) -> tuple[Configuration, Stream]:
+    def sweep(self, now: Spins, stream: RandomNumbers) -> tuple[Spins, RandomNumbers]:
         for colour in range(len(ranges(self.lattice))):
             now, stream = self._update(now, colour, stream)
         return now, stream
 
-    def rotate(self, now: Configuration, stream: Stream) -> tuple[Configuration, Stream]:
+    def rotate(self, now: Spins, stream: RandomNumbers) -> tuple[Spins, RandomNumbers]:
         stream, words = stream.words(now.angle.shape)
         phase, loops = self.barrier(lambda: update.of_centre(self.model.group, words)), self._loops(now.colours)
         if self.model.has_linear_factor:
@@ -85,13 +85,13 @@ class Flat:
         is_accepted = self.barrier(accepts, words, gain)
         phase = chosen(is_accepted, phase, Complex(1.0, 0.0))
         angle = now.angle + is_accepted * change.im if self.windows else now.angle
-        return Configuration([update.turned(own, phase) for own in now.colours], angle), stream
+        return Spins([update.turned(own, phase) for own in now.colours], angle), stream
 
-    def totals(self, now: Configuration) -> Totals:
+    def totals(self, now: Spins) -> Totals:
         unit = [[update.normalised(z.astype(float)) for z in own] for own in now.colours]
         return totals(self.model, self.couplings, self.neighbours.of_all, self._loops(unit))
 
-    def _update(self, now: Configuration, colour: int, stream: Stream) -> tuple[Configuration, Stream]:
+    def _update(self, now: Spins, colour: int, stream: RandomNumbers) -> tuple[Spins, RandomNumbers]:
         group, first = self.model.group, now.colours[colour]
         even, odd = self._local_fields(now, colour)
 
@@ -118,9 +118,9 @@ class Flat:
             change = summed((minus_action(group.trace(last)) - minus_action(group.trace(first))).im)
             is_accepted = self.barrier(accepts, words, self.windows.of_gaussian(angle, change))
             last, angle = chosen(is_accepted, last, first), angle + is_accepted * change
-        return Configuration([*now.colours[:colour], last, *now.colours[colour + 1 :]], angle), stream
+        return Spins([*now.colours[:colour], last, *now.colours[colour + 1 :]], angle), stream
 
-    def _local_fields(self, now: Configuration, colour: int) -> tuple[Complex, Complex]:
+    def _local_fields(self, now: Spins, colour: int) -> tuple[Complex, Complex]:
         """A + B* and A - B*, with the quarks' fields if their factor is linear."""
         (tau, forward, backward), (h, h_bar) = self._rounded((self.couplings.taus, self.couplings.fields))
         even, odd = (h + h_bar.conj(), h - h_bar.conj()) if self.model.has_linear_factor else [Complex(0.0, 0.0)] * 2

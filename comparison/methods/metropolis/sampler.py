@@ -17,8 +17,8 @@ from jax import Array, lax
 from comparison.methods.metropolis import SWEEPS, walkers_and_configurations
 from comparison.methods.metropolis.colours import Neighbours
 from comparison.methods.metropolis.flat import Flat, Windows
-from comparison.methods.metropolis.totals import Couplings, Totals
-from comparison.methods.metropolis.update import Eigenvalues, Stream
+from comparison.methods.metropolis.totals import PointArrays, Totals
+from comparison.methods.metropolis.update import Eigenvalues, RandomNumbers
 from reference import Lattice, Model, Point
 from reference.arrays import CPU_OPTIONS, Complex, native_loop
 from reference.compiler import OptimisationBarrier, cached, compiled, own_settings
@@ -37,10 +37,10 @@ class Theory(Protocol):
 
     def eigenvalues(self, now: Any) -> Eigenvalues: ...
 
-    def sweep(self, now: Any, stream: Stream) -> tuple[Any, Stream]:
+    def sweep(self, now: Any, stream: RandomNumbers) -> tuple[Any, RandomNumbers]:
         """Update every site."""
 
-    def rotate(self, now: Any, stream: Stream) -> tuple[Any, Stream]:
+    def rotate(self, now: Any, stream: RandomNumbers) -> tuple[Any, RandomNumbers]:
         """Try another sector of the centre for the whole lattice."""
 
     def totals(self, now: Any) -> Totals: ...
@@ -52,14 +52,16 @@ def markov_chain(theory: Theory, z: Array, seed: Array, count: Any, most: int = 
     A `count` that is not known when compiling needs `most`, its upper limit.
     """
 
-    def step(index: Array, carry: tuple[Any, Stream, Array]) -> tuple[Any, Stream, Array]:
+    def step(index: Array, carry: tuple[Any, RandomNumbers, Array]) -> tuple[Any, RandomNumbers, Array]:
         now, stream, rows = carry
         now, stream = theory.rotate(*lax.fori_loop(0, SWEEPS, lambda _, at: theory.sweep(*at), (now, stream)))
         return now, stream, lax.dynamic_update_index_in_dim(rows, theory.totals(now).packed(), index, 0)
 
     first = theory.configuration([Complex.of(own) * lax.rsqrt(own.real**2 + own.imag**2) for own in z])
     rows = jnp.zeros((most or count, *jax.eval_shape(lambda: theory.totals(first).packed()).shape))
-    last, _, rows = native_loop(0, count, step, (first, Stream(seed[0], seed[1] * WORDS_PER_ROUND), rows), z[0].size)
+    last, _, rows = native_loop(
+        0, count, step, (first, RandomNumbers(seed[0], seed[1] * WORDS_PER_ROUND), rows), z[0].size
+    )
     return last, jnp.stack([own.joined() for own in theory.eigenvalues(last)]), rows.swapaxes(0, 1)
 
 
@@ -82,7 +84,7 @@ class Sampler:
     def __init__(self, point: Point, mus: Sequence[complex], measure: Callable[[Point, Totals], Measurements]) -> None:
         self.chains, self._point, self._measure = STARTS * len(mus), point, measure
         with own_settings():
-            self._couplings = jax.device_put([Couplings.of(point, mu) for mu in mus for _ in STARTS])
+            self._couplings = jax.device_put([PointArrays.of(point, mu) for mu in mus for _ in STARTS])
             self._neighbours = jax.device_put(Neighbours.of(point.lattice))
             self._run = flat_chain(point.model, point.lattice, *walkers_and_configurations(point.lattice))
 
@@ -114,13 +116,13 @@ class Sampler:
 def flat_chain(model: Model, lattice: Lattice, walkers: int, count: int, windowed: bool = False) -> Callable[..., Any]:
     """`markov_chain` for `Flat`, compiled for any couplings."""
 
-    def run(z: Array, seed: Array, couplings: Couplings, neighbours: Neighbours, windows: Windows | None) -> Any:
+    def run(z: Array, seed: Array, couplings: PointArrays, neighbours: Neighbours, windows: Windows | None) -> Any:
         barrier = OptimisationBarrier(couplings.width > 0)
         return markov_chain(Flat(model, lattice, couplings, neighbours, barrier, windows), z, seed, count)[1:]
 
     def make() -> Callable[..., Any]:
         z = np.ones((model.group.rank, lattice.volume, walkers), complex)
-        couplings, windows = Couplings.of(Point(lattice, 0, 0, 0, model), 0), Windows(*np.zeros((3, walkers)))
+        couplings, windows = PointArrays.of(Point(lattice, 0, 0, 0, model), 0), Windows(*np.zeros((3, walkers)))
         examples = z, np.zeros(2, np.uint64), couplings, Neighbours.of(lattice), windows if windowed else None
         return compiled(run, *examples, **CPU_OPTIONS)
 

@@ -17,7 +17,7 @@ from reference.action import Derivatives, log_factor, site_derivatives
 from reference.arrays import Complex, column_sums
 
 
-class Couplings(NamedTuple):
+class PointArrays(NamedTuple):
     """`taus` are τ, τ₊t and τ₋t. `fugacities` are complex at imaginary μ, which only a linear model may have.
 
     `width` is that of the proposals.
@@ -28,7 +28,7 @@ class Couplings(NamedTuple):
     width: Any
 
     @classmethod
-    def of(cls, point: Point, mu: complex) -> Couplings:
+    def of(cls, point: Point, mu: complex) -> PointArrays:
         model, fugacities = point.model, np.array(point.model.fugacities(point.kappa, mu, cmath.exp))
         pull = sum(own.field for own in model.species(np.abs(fugacities)))
         # The weight's peak is about this wide, so about half of the proposals are accepted.
@@ -69,7 +69,7 @@ class Totals(NamedTuple):
         return cls(loops, conjugates, links, Derivatives(*derivatives), rows[-1])
 
 
-def totals(model: Model, couplings: Couplings, neighbours: Array, p: Complex, q: Complex | None = None) -> Totals:
+def totals(model: Model, couplings: PointArrays, neighbours: Array, p: Complex, q: Complex | None = None) -> Totals:
     """For loops shaped (sites, walkers). Without `q` the angles are real."""
 
     def ahead(tables: Array) -> tuple[Complex, Complex]:

@@ -26,13 +26,13 @@ class Words(NamedTuple):
     to_accept: Array
 
 
-class Stream(NamedTuple):
+class RandomNumbers(NamedTuple):
     """A chain's random numbers."""
 
     seed: Array
     position: Array
 
-    def words(self, shape: tuple[int, ...]) -> tuple[Stream, Words]:
+    def words(self, shape: tuple[int, ...]) -> tuple[RandomNumbers, Words]:
         count = np.uint64(np.prod(shape))
         bits = split_mix(self.seed, self.position + jnp.arange(count, dtype=jnp.uint64).reshape(shape))
         return self._replace(position=self.position + count), Words(
