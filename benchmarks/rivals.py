@@ -1,4 +1,4 @@
-"""The figures of `contour` and `density_of_states`: `python -m benchmarks.rivals {gains,sweep,cost}`."""
+"""The figures of `contour` and `density_of_states`: `python -m benchmarks.rivals {hardest,gains,sweep,cost}`."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from reference import Lattice, Point
 from reference.notation import roughly, with_error
 from reference.point import POINT_COLUMNS
 from reports.figures import drawing, style
+from reports.lines import lattice_name
 
 RIVALS = "contour", "density_of_states"
 # The contour for the longest is learned on the middle one, which saves compiling.
@@ -24,6 +25,7 @@ SWEPT_MODELS = "su3", "su3_det1", "su3_det2", "xy", "z3", "directed"
 # The cost is that of this error in the density, on cubes of these extents.
 ERROR, EXTENTS = 0.002, (2, 4, 6, 8, 12)
 LADDERS = {"su3": (0.1, 0.05, 2), "su3_det1": (0.03, 0.1, 2)}
+HARDEST = {"contour": Point("12^3", 0.03, 0.1, 2, "su3_det1"), "density_of_states": Point("8^3", 0.1, 0.06, 2)}
 
 
 def severe(random: np.random.Generator, model: str, lattice: str) -> Point:
@@ -40,6 +42,20 @@ def severe(random: np.random.Generator, model: str, lattice: str) -> Point:
 
 def scan(point: Point, **settings: Any) -> dict[str, Any]:
     return point.columns() | {"model": point.model} | settings
+
+
+def hardest(seed: int, **options: Any) -> manual.Table:
+    """A point for each rival that is beyond `reweighting`."""
+    scans = [scan(point, methods=["flux", "langevin", "reweighting", rival]) for rival, point in HARDEST.items()]
+    run = compare(scan=scans, budget=40, seed=seed, **options)
+    rows = run.results.query("observable == 'density'")
+    rows = rows.merge(run.verdicts[["method", *POINT_COLUMNS, "verdict"]], how="left")
+    yield ["Point", "Method", "CPU seconds", "Average phase", "`density`", "Status", "Verdict"]
+    for row in rows.sort_values("model", ascending=False, kind="stable").fillna({"verdict": "truth"}).itertuples():
+        where = f"`{row.model}`, {lattice_name(row.lattice)}, ({row.tau:g}, {row.kappa:g}, {row.mu:g})"
+        phase = "" if np.isnan(row.average_phase) else with_error(row.average_phase, row.average_phase_error)
+        numbers = roughly(row.cpu_seconds), phase
+        yield [where, f"`{row.method}`", *numbers, with_error(row.value, row.error), row.status, row.verdict]
 
 
 def gains(seed: int, **options: Any) -> manual.Table:
@@ -112,7 +128,7 @@ def cost(seed: int, **options: Any) -> manual.Table:
 
 
 def main() -> None:
-    parts = {"gains": gains, "sweep": swept, "cost": cost}
+    parts = {"hardest": hardest, "gains": gains, "sweep": swept, "cost": cost}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--seed", type=int, default=0)
