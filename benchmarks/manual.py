@@ -16,7 +16,7 @@ from comparison.planning import suite
 from comparison.planning.study import SETTINGS
 from comparison.settings import switch
 from comparison.storage.tables import SCORES, table_of
-from reference.notation import exactly, roughly
+from reference.notation import exactly, roughly, with_error
 from reference.point import COUPLINGS
 from reference.statuses import Cause, Status
 
@@ -55,9 +55,10 @@ def statuses() -> Table:
 def problems() -> Table:
     yield ["Tier", "Problem", "Model", "Lattice", "τ, κ, μ", "`log_phase`", "Purpose"]
     for row in {row["problem"]: row for row in suite.rows_in(suite.PROBLEMS)}.values():
-        couplings, phase = ", ".join(exactly(row[name]) for name in COUPLINGS), round(row["log_phase"], 2)
+        couplings, error = ", ".join(exactly(row[name]) for name in COUPLINGS), row["log_phase_error"]
+        phase = with_error(row["log_phase"], error) if error > 1e-4 else roughly(round(row["log_phase"], 2))
         where = [f"`{row['problem']}`", f"`{row['model']}`", row["lattice"], couplings]
-        yield [int(row["tier"]), *where, roughly(phase), row["purpose"]]
+        yield [int(row["tier"]), *where, phase, row["purpose"]]
 
 
 def leaderboard() -> Table:

@@ -14,6 +14,7 @@ from comparison.analysis.statistics.quadrature import integral
 from comparison.methods.metropolis.phase_quenched import LINK_ACTION
 from comparison.severity.nodes import Results
 from comparison.severity.paths import Path
+from comparison.severity.routes import _log_phase
 from reference import Point, exact
 from reference.observables import Key
 from reference.point import POINT_COLUMNS
@@ -135,6 +136,11 @@ def test_the_integral_agrees_with_the_measured_phase_and_the_run_opens_again(run
     assert set(direct.results.method) == {"reweighting"}
     for again in (load(direct.folder), analyse(direct.folder, report=False)):
         assert again.severity.equals(direct.severity)
+
+
+def test_noise_in_the_pressures_never_gives_an_average_phase_above_one():
+    found = _log_phase(Point("10^3", 0.1353, 0.005, 1), Estimate(0.103, 0.002), Estimate(0.101, 0.0))
+    assert (found.value, found.error) == (0, 2)
 
 
 def test_the_setting_is_a_switch(run):

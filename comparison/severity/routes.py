@@ -90,8 +90,9 @@ def sampled(point: Point, results: Results, sharp: float = SHARP_PHASE) -> Sever
 
 
 def _log_phase(point: Point, full: Estimate, quenched: Estimate) -> Estimate:
-    """From the two pressures."""
-    return Estimate(0.0, 0.0) if point.is_real else _times(_sum(full, _times(quenched, -1)), point.lattice.volume)
+    """From the two pressures. Z ≤ Z_pq, so zero is nearer the truth than anything above it."""
+    found = Estimate(0.0, 0.0) if point.is_real else _times(_sum(full, _times(quenched, -1)), point.lattice.volume)
+    return replace(found, value=min(found.value, 0.0))
 
 
 def _sum(*parts: Estimate) -> Estimate:
