@@ -102,6 +102,13 @@ def test_the_walk_through_finds_the_failure_its_cause_and_the_cure(tmp_path):
     assert re.search(r"cannot give them their phases</td><td[^>]*>langevin_reweighted<", page)
 
 
+@pytest.mark.long
+def test_the_example_of_the_suite_runs(tmp_path):
+    run_script(tmp_path, *blocks("suite.md", "python"))
+    own = load(next((tmp_path / "runs").iterdir())).leaderboard.query("source == 'this run'")
+    assert (own.wrong.item(), own.solved.item() > 0) == (0, True)
+
+
 def test_the_example_results_file_is_judged(run, tmp_path):
     (tmp_path / "mine.csv").write_text(*blocks("judging.md", "csv"))
     assert list(run(judge=tmp_path / "mine.csv").verdicts.verdict) == ["agrees"]
