@@ -132,7 +132,8 @@ def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, s
     if asymmetry > 1:
         energy_by_worm &= forward_baryons(point) < FEW_BARYONS * _pairs_on_links(point)
         is_winding = not point.model.group.has_baryons and not any(own.charge and own.h for own in point.species)
-        windings = _winding_rate(point) * SHORTEST_RUN * configurations_for(point.lattice)
+        # A wrong guess costs precision or the status `ok`, and never the value.
+        windings = point.forward_weight ** point.lattice.extents[-1] * SHORTEST_RUN * configurations_for(point.lattice)
         density = is_winding and windings < (MISSED / HARMLESS) ** 2
     return Estimators(*loops, energy_by_worm, correlators, by_baryons, density)
 
@@ -158,13 +159,3 @@ def has_many_pairs(point: Point) -> bool:
 def _pairs_on_links(point: Point) -> float:
     """Σ 2τ₊ν τ₋ν, the part of -S/V from pairs l, l̄ to leading order."""
     return 2 * point.tau**2 * np.reshape(point.link_factors, (-1, 2)).prod(axis=1).sum()
-
-
-def _winding_rate(point: Point) -> float:
-    """About how many lines of flux wind round t: exp((μ - m) N_t), as for a free particle at rest.
-
-    Each step forwards may come with any number of other steps, which sum to a geometric series. That puts the onset a
-    little too early. A wrong guess costs precision or the status `ok`, and never the value.
-    """
-    forward = point.tau * max(point.link_factors[-2:])
-    return (forward / max(forward, 1 - (point.neighbour_coupling - forward))) ** point.lattice.extents[-1]

@@ -136,6 +136,16 @@ class Point:
         return 1.0 if self.uncoupled else max(self.link_factors[-2:]) / min(self.link_factors[-2:])
 
     @property
+    def forward_weight(self) -> float:
+        """About exp(μ - m), but at most 1, for a free particle at rest. Its power N_t is how many wind round t.
+
+        Each step forwards may come with any number of other steps, which sum to a geometric series. That puts the
+        onset a little too early.
+        """
+        forward = self.tau * max(self.link_factors[-2:])
+        return forward / max(forward, 1 - (self.neighbour_coupling - forward))
+
+    @property
     def neighbour_coupling(self) -> float:
         """Σ τ±ν over a site's neighbours. With equal links it is 2dτ."""
         return sum(self.link_factors) * self.tau

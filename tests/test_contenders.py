@@ -69,6 +69,14 @@ def test_the_error_of_the_series_falls_as_the_fifth_power_and_covers_the_miss(ru
     assert list(done.verdicts.verdict) == ["agrees", "agrees", "inconclusive"]
 
 
+def test_the_series_allows_for_lines_that_wind_at_a_higher_order_than_its_own(run):
+    done = run(model="xy", lattice=[7, 12], tau=[0.05, 0.2], kappa=0, mu=[0.5, 1.3, 2.5], methods=["exact", "series"])
+    rows = done.results.query("method == 'series' and observable == 'density'")
+    sound = rows[rows.status == "ok"]
+    assert ((sound.value - sound.truth).abs() < 3 * sound.error).all()
+    assert (sound.truth.max() > 1e-3, set(rows.status)) == (True, {"ok", "truncation"})
+
+
 @pytest.mark.parametrize("shape", ["1", "2", "3", "2x3", "3x4x5", "5x2x3x4"])
 def test_no_two_neighbours_share_a_colour(shape):
     lattice = Lattice.parse(shape)

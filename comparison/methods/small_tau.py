@@ -25,13 +25,16 @@ class SmallTau(Method):
 
     def analyse(self, point: Point, history: History) -> Outcome:
         terms = small_tau.terms(point)
+        # With μ on the links, the leading effect of μ is a line that winds round t. It has no trace below order N_t.
+        forward = point.forward_weight if point.link_asymmetry > 1 else 0.0
+        winding = forward ** max([*point.lattice.extents[-1:], small_tau.HIGHEST_ORDER])
         estimates = {}
         for key in terms[0]:
             value = sum(term[key] for term in terms[:-1])
             result = Estimate(value, LEAST_ERROR * max(1, abs(value)))
-            decay = max(_decay(terms, key), _decay(terms, Key("energy")))
+            decay = max(_decay(terms, key), _decay(terms, Key("energy")), forward)
             # The fifth term may be small by accident, so the fourth predicts it too.
-            omitted = max(abs(terms[-1][key]), decay * abs(terms[-2][key]))
+            omitted = max(abs(terms[-1][key]), decay * abs(terms[-2][key]), winding)
             estimates[key] = truncated(result, omitted, decay) if omitted > result.error else result
         return Outcome(estimates)
 
