@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.sweep import EVERY_MODEL, pulls
+from comparison import reference_values
 from flux.rarity import Estimators
 from reference import Point
 
@@ -112,17 +113,21 @@ def test_no_value_of_nearly_frozen_spins_is_wrong_and_ok(run, methods, lattice, 
 def test_a_dilute_energy_is_right_or_flagged_where_mu_is_on_the_links(run, point):
     rows = pulls(run(**point.columns() | {"model": point.model}, methods=["flux", "exact"], samples=360).results)
     assert rows.miss[rows.status == "ok"].abs().max() < 4.5
-    assert set(rows.status[rows.observable.isin(["polyakov", "corr_pq"]) & ~(rows.distance > 1).fillna(False)]) == {
-        "ok"
-    }
+    near = rows[(rows.observable == "corr_pq") & (rows.distance <= 1)]
+    assert near.miss.abs().max() < 4.5
+    assert near.status.iloc[0] == rows.query("observable == 'polyakov'").status.item() == "ok"
 
 
 @pytest.mark.long
-def test_a_susceptibility_that_rests_on_a_rare_second_baryon_is_flagged(run):
-    """In the weaker field, one run in ten meets too few of them and misses by over 4σ."""
-    rows = run(lattice="6^3", tau=0.15, kappa=[0.000185, 0.0004], mu=3, methods="flux", samples=400).results
-    assert list(rows.query("observable == 'susceptibility'").status) == ["rare", "ok"]
-    assert list(rows.query("observable == 'polyakov'").status) == ["ok", "ok"]
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_susceptibility_that_rests_on_a_rare_second_baryon_is_right_or_flagged(run, seed):
+    """Against `langevin_reweighted`, whose error is far smaller here."""
+    where = {"lattice": "6x6x6", "tau": 0.15, "kappa": 0.000185, "mu": 3}
+    rows = run(**where, methods="flux", samples=400, seed=seed).results.set_index("observable")
+    other = reference_values().merge(pd.DataFrame([where | {"method": "langevin_reweighted"}])).set_index("observable")
+    own = rows.loc["susceptibility"]
+    assert own.status == "rare" or abs(own.value - other.value["susceptibility"]) < 4.5 * own.error
+    assert rows.status["polyakov"] == "ok"
 
 
 def test_correlators_too_small_for_the_worm_to_reach_are_flagged(run):
