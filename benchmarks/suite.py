@@ -76,7 +76,9 @@ def sharpened(rows: pd.DataFrame, points: dict[Any, Point], **options: Any) -> R
 
 def severities(points: dict[Any, Point], **options: Any) -> pd.DataFrame:
     """One that is not `ok` gets more time."""
-    scans = [point.columns() | {"methods": _maker(point), "budget": SEVERITY_BUDGET} for point in points.values()]
+    scans: list[dict[str, Any]] = [
+        point.columns() | {"methods": _maker(point), "budget": SEVERITY_BUDGET} for point in points.values()
+    ]
     while True:
         found = compare(scan=scans, severity=True, **options).severity
         if (found.status == "ok").all():
