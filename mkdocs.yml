@@ -9,6 +9,8 @@ theme:
   font: false
   features: [navigation.sections, navigation.footer, content.code.copy]
 
+extra_css: [manual.css]
+
 validation:
   omitted_files: warn
   absolute_links: warn
