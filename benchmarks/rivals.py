@@ -25,7 +25,7 @@ SWEPT_MODELS = "su3", "su3_det1", "su3_det2", "xy", "z3", "directed"
 # The cost is that of this error in the density, on cubes of these extents.
 ERROR, EXTENTS = 0.002, (2, 4, 6, 8, 12)
 LADDERS = {"su3": (0.1, 0.05, 2), "su3_det1": (0.03, 0.1, 2)}
-HARDEST = {"contour": Point("12^3", 0.03, 0.1, 2, "su3_det1"), "density_of_states": Point("8^3", 0.1, 0.06, 2)}
+HARDEST = {"contour": Point("12^3", 0.03, 0.1, 2, "su3_det1"), "density_of_states": Point("8^3", 0.05, 0.042, 2)}
 
 
 def severe(random: np.random.Generator, model: str, lattice: str) -> Point:

@@ -122,7 +122,7 @@ def test_a_dilute_energy_is_right_or_flagged_where_mu_is_on_the_links(run, point
 @pytest.mark.parametrize("seed", [0, 1])
 def test_a_susceptibility_that_rests_on_a_rare_second_baryon_is_right_or_flagged(run, seed):
     """Against `langevin_reweighted`, whose error is far smaller here."""
-    where = {"lattice": "6x6x6", "tau": 0.15, "kappa": 0.000185, "mu": 3}
+    where = {"lattice": "6x6x6", "tau": 0.15, "kappa": 0.000185, "mu": 3.0}
     rows = run(**where, methods="flux", samples=400, seed=seed).results.set_index("observable")
     other = reference_values().merge(pd.DataFrame([where | {"method": "langevin_reweighted"}])).set_index("observable")
     own = rows.loc["susceptibility"]
