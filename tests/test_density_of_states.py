@@ -76,6 +76,14 @@ def test_it_matches_exact_values_where_reweighting_has_lost_the_phase(run, model
     assert set(done.results.query("method == 'reweighting'").status) == {"sign_problem"}
 
 
+def test_lines_that_wind_round_t_are_unseen_where_their_ripple_is_below_the_noise():
+    """Past the onset a long ring has the density 1, and its ρ looks as smooth as before it."""
+    history = windows_on(lambda x: -(x**2) / 50, 5, seed=0)
+    before, past = (Point(64, tau, 0, 0.592, "xy") for tau in (0.2, 0.743))
+    statuses = [DensityOfStates().analyse(own, history).estimates[Key("energy")].status for own in (before, past)]
+    assert statuses == ["ok", "rare"]
+
+
 def test_a_sector_beyond_the_windows_is_unseen_however_long_the_run():
     point = Point("4^3", 0.2, 0.015, 1)
     drawn, never = (of_sectors(point, 2, angle)["polyakov"].unseen(1e9) for angle in (5, 1))

@@ -14,6 +14,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 
+from comparison.analysis import unseen
 from comparison.analysis.chains import estimate_of
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
@@ -23,6 +24,7 @@ from comparison.methods.density_of_states import fits, integral
 from comparison.methods.metropolis import SWEEPS, UPDATE_SECONDS
 from comparison.methods.metropolis.reweighting import ImprovedReweighting
 from reference import Lattice, Point
+from reference.events import MISSED
 from reference.observables import Key, from_means, vanishes
 from reference.sampling import Sampler
 from reference.statuses import Status
@@ -70,13 +72,30 @@ class DensityOfStates(ImprovedReweighting):
         before, last = from_means(point, before), from_means(point, last)
         found = {key: _estimate(last[key], before[key], warm, vanishes(point, key)) for key in last}
         columns = {"average_phase": math.exp(phase.value), "average_phase_error": math.exp(phase.value) * phase.error}
-        return Outcome(self.allowing_for_unseen(point, warm, found, largest_angle=SHORTER_RANGE * reach), columns)
+        found = self.allowing_for_unseen(point, warm, found, largest_angle=SHORTER_RANGE * reach)
+        hidden = unseen.Prediction(_hidden_by_winding(point, warm, columns["average_phase"]))
+        return Outcome(unseen.allowing_for(point, found, dict.fromkeys(found, hidden)), columns)
 
     def configurations(self, point: Point) -> int:
         return configurations_on(point.lattice)
 
     def round_seconds(self, point: Point) -> float:
         return UPDATE_SECONDS * CHAINS * WINDOWS * self.configurations(point) * SWEEPS * point.lattice.volume
+
+
+def _hidden_by_winding(point: Point, warm: History, phase: float) -> float:
+    """With μ on the links, what any mean may lack of the lines of flux that wind round t.
+
+    They are a ripple in ρ, which no polynomial has. The fits' tests see it only if its part of the average phase
+    stands out of the noise of ⟨cos X⟩. Each line changes N_t of the V sites.
+    """
+    if not point.link_asymmetry > 1:
+        return 0.0
+    extent, noise = point.lattice.extents[-1], estimate_of(Linear.mean(warm["cosine"][..., 0]), warm).error
+    weight = point.forward_weight**extent
+    # Bose's occupation, which has no bound past the onset.
+    lines = min(weight / (1 - weight) if weight < 1 else math.inf, MISSED * noise / phase if phase else math.inf)
+    return lines * point.model.group.largest_loop * extent / point.lattice.volume
 
 
 def _estimate(last: Linear, before: Linear, warm: History, constant_is_exact: bool = False) -> Estimate:
