@@ -22,8 +22,8 @@ RIVALS = "contour", "density_of_states"
 # The contour for the longest is learned on the middle one, which saves compiling.
 RINGS = "3", "64", "300"
 SWEPT_MODELS = "su3", "su3_det1", "su3_det2", "xy", "z3", "directed"
-# The cost is that of this error in the density, on cubes of these extents.
-ERROR, EXTENTS = 0.002, (2, 4, 6, 8, 12)
+# The cost is that of this error in the density, on cubes of these extents. Each has a budget that outlasts the tuning.
+ERROR, EXTENTS = 0.002, {2: 8, 4: 8, 6: 8, 8: 12, 12: 24}
 LADDERS = {"su3": (0.1, 0.05, 2), "su3_det1": (0.03, 0.1, 2)}
 HARDEST = {"contour": Point("12^3", 0.03, 0.1, 2, "su3_det1"), "density_of_states": Point("8^3", 0.05, 0.042, 2)}
 
@@ -97,9 +97,13 @@ def swept(seed: int, **options: Any) -> manual.Table:
 
 def cost(seed: int, **options: Any) -> manual.Table:
     """Each method's CPU time for one error in the density, against the volume."""
-    lattices, methods = [f"{extent}^3" for extent in EXTENTS], ["flux", "langevin", "reweighting", *RIVALS]
-    scans = [dict(zip(("tau", "kappa", "mu"), own, strict=True), model=model) for model, own in LADDERS.items()]
-    run = compare(scan=scans, lattice=lattices, methods=methods, budget=8, seed=seed, **options)
+    methods = ["flux", "langevin", "reweighting", *RIVALS]
+    scans = [
+        scan(Point(f"{extent}^3", *couplings, model), budget=budget)
+        for model, couplings in LADDERS.items()
+        for extent, budget in EXTENTS.items()
+    ]
+    run = compare(scan=scans, methods=methods, seed=seed, **options)
     rows = run.results.query("observable == 'density'").merge(
         run.verdicts[["method", *POINT_COLUMNS, "verdict"]], how="left"
     )
@@ -122,7 +126,7 @@ def cost(seed: int, **options: Any) -> manual.Table:
             drawing.plain_log_axis(axes, "x")
             drawing.plain_log_axis(axes, "y")
             axes.set(xlabel="sites", title=f"{model} at (τ, κ, μ) = {couplings}")
-        panels[0].set_ylabel(f"CPU seconds for an error of {ERROR} in the density")
+        panels[0].set_ylabel(f"CPU seconds for density ± {ERROR}")
         drawing.legend(figure, looks | {"disagrees": wrong})
         figure.savefig(FIGURES / "cost-by-volume.png", dpi=130)
 
