@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -14,6 +15,8 @@ from reports.lines import Line
 from reports.rows import misses_of
 
 WRONG_BAND: dict[str, Any] = {"color": "0.88", "linewidth": 9, "linestyle": "-", "zorder": 0, "solid_capstyle": "butt"}
+# An error above this share of the values' range would flatten all other misses, so it may run off the scale.
+ROUGH_SHARE = 0.05
 
 
 def comparison(
@@ -26,8 +29,12 @@ def comparison(
     compared = rows[rows.truth.notna()]
     compared = misses_of(compared).assign(status=compared.pull_status)
     misses.axhline(0, color=GREY, linewidth=0.6)
-    for method, own in compared.groupby("method", sort=False):
+    is_rough = (compared.error > ROUGH_SHARE * np.ptp(values.get_ylim())) & (compared.value.abs() < 3 * compared.error)
+    for (sets_no_limits, method), own in compared.groupby([is_rough & ~is_rough.all(), "method"], sort=False):
+        limits = misses.dataLim.intervaly.copy()
         error_bars(misses, own[line.axis], own, styles[str(method)] | {"linestyle": "none"})
+        if sets_no_limits:
+            misses.dataLim.intervaly = limits
     entries = {method: styles[method] for method in rows.method.unique()}
     if len(wrong):
         # Behind the values and as tall as the panel, so that it cannot pass for one.

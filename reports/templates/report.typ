@@ -28,7 +28,8 @@
     block(width: 100%, inset: 8pt, fill: luma(246), raw(item.text, block: true))
   } else if item.kind == "figure" {
     block(breakable: false, above: 1.4em, below: 1.4em, {
-      align(center, image("figures/" + item.name + ".pdf", width: 94%))
+      // At this width, two figures of a scan fit on a page.
+      align(center, image("figures/" + item.name + ".pdf", width: 90%))
       caption(item.caption)
     })
   } else if item.kind == "table" {
