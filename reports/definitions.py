@@ -22,7 +22,9 @@ OBSERVABLES = (
 
 def opening(names: Iterable[str], own_models: Mapping[str, Model]) -> Iterator[Block]:
     models = [own_models.get(name) or named(name) for name in dict.fromkeys(names)]
-    yield formula("Z = ∫ Π dU f(L, L*) exp(τ Σ (L L′* + L* L′)),    h = κ exp(μ),    h̄ = κ exp(−μ)")
+    equations = "Z = ∫ Π dU f(L, L*) exp(τ Σ (L L′* + L* L′))", "h = κ exp(μ)", "h̄ = κ exp(−μ)"
+    # A narrow page breaks the line only between the equations.
+    yield formula(",    ".join(own.replace(" ", "\N{NO-BREAK SPACE}") for own in equations))
     texts = ["The product is over the sites of a periodic lattice, and the sum over neighbours L and L′."]
     texts += map(_described, models[:MOST_MODELS])
     texts += ["resolved.toml defines the other models."] if len(models) > MOST_MODELS else []

@@ -121,7 +121,7 @@ def _sentences(verdicts: pd.DataFrame, lines: list[Line]) -> list[str]:
 def _causes(verdicts: pd.DataFrame) -> list[str]:
     counts = verdicts.cause[verdicts.cause != ""].value_counts()
     parts = [f"at {_points(count)}, {Cause(str(cause)).meaning} ({cause})" for cause, count in counts.items()]
-    return [f"Why it does not agree: {'; '.join(parts)}."] if parts else []
+    return [f"Where a method does not agree: {'; '.join(parts)}."] if parts else []
 
 
 def _single_starts(starts: pd.DataFrame, verdicts: pd.DataFrame) -> list[str]:

@@ -1,7 +1,7 @@
 // Every string comes from blocks.json, so none of it is read as markup.
 #let blocks = json("blocks.json")
 #set document(title: blocks.at(0).text, date: none)
-#set page(paper: "a4", margin: (x: 1.8cm, y: 1.7cm), numbering: "1")
+#set page(paper: "a4", margin: (x: 1.8cm, y: 1.3cm), numbering: "1")
 #set text(font: ("Libertinus Serif", "New Computer Modern Math", "DejaVu Sans Mono"), size: 10pt, lang: "en")
 #show heading: set block(above: 1.5em, below: 0.9em)
 #show raw: set text(size: 7.5pt)
