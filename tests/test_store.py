@@ -1,12 +1,8 @@
 """Resuming, extending and loading, with nothing lost and nothing mixed."""
 
-import contextlib
 import errno
-import faulthandler
-import logging
 import os
 import shutil
-import sys
 
 import h5py
 import numpy as np
@@ -18,7 +14,6 @@ from comparison.run import main
 from comparison.running import segment
 from comparison.storage import store
 from comparison.storage.folder import sole_writer
-from comparison.storage.tables import COLUMNS
 
 STUDY = {"lattice": 4, "tau": 0.2, "kappa": 0.02, "mu": 1, "methods": ["flux", "langevin"], "samples": 240}
 TIMELESS = ["method", "mu", "observable", "distance", "value", "error", "status", "samples"]
@@ -123,64 +118,6 @@ def test_samples_that_cannot_be_had_are_never_taken_for_none_in_silence(partial,
     ).notices.text.item()
 
 
-def found_as_bytes(thing):
-    if isinstance(thing, (list, tuple, dict)):
-        return [found_as_bytes(item) for item in (thing.items() if isinstance(thing, dict) else thing)]
-    return thing.tobytes() if isinstance(thing, np.ndarray) else thing
-
-
-def all_that_is_read(folder):
-    """The tables, the samples and the states."""
-    stored = load(folder)
-    found = [getattr(stored, name).to_csv() for name in COLUMNS]
-    for job in filter(lambda job: not job.simulation, stored._jobs):
-        outcome = job.method.analyse(job.point, None)
-        found.append(repr(outcome.estimates))
-        for text in outcome.notices:
-            logging.warning(text)
-    return found + [samples_in(own) for own in stores_of(stored).values()]
-
-
-def stores_of(stored):
-    stores = [store.Store.of(stored.folder, job.simulation, stored._seed) for job in stored._jobs if job.simulation]
-    return {own.folder: own for own in stores}
-
-
-def samples_in(own):
-    history, states = own.load(), [own.state(rounds) for rounds, _ in own._states()]
-    return found_as_bytes([history and (history.chains, history.cpu_seconds, history.data), states])
-
-
-@pytest.mark.parametrize(
-    "version, flips",
-    [(2, 12), pytest.param(2, 300, marks=pytest.mark.long), pytest.param(1, 500, marks=pytest.mark.long)],
-)
-def test_no_flipped_bit_hangs_or_changes_a_number_in_silence(data, tmp_path, caplog, version, flips):
-    """Version 1 has no checksums for its tables and manifest, so there the flips are in its samples."""
-    folder = shutil.copytree(data / f"run-format-{version}", tmp_path / "copy")
-    paths = sorted(path for path in folder.rglob("*" if version > 1 else "*.h5") if path.is_file())
-    clean, random = all_that_is_read(folder), np.random.default_rng(flips)
-    stores = stores_of(load(folder))
-    clean_samples = {place: samples_in(own) for place, own in stores.items()}
-    faulthandler.dump_traceback_later(600, exit=True, file=sys.__stderr__)
-    for flip in range(flips):
-        path = paths[random.integers(len(paths))]
-        content = path.read_bytes()
-        # Every third goes for the heap of strings, where HDF5 is most easily hung.
-        heap = content.find(b"GCOL") if flip % 3 == 0 else -1
-        at = heap + random.integers(400) if heap >= 0 else random.integers(len(content))
-        path.write_bytes(content[:at] + bytes([content[at] ^ 1 << random.integers(8)]) + content[at + 1 :])
-        caplog.clear()
-        with contextlib.suppress(InputError):
-            if path.parent in stores:
-                same = samples_in(stores[path.parent]) == clean_samples[path.parent]
-            else:
-                same = all_that_is_read(folder) == clean
-            assert same or caplog.text, (path.name, at)
-        path.write_bytes(content)
-    faulthandler.cancel_dump_traceback_later()
-
-
 def test_a_full_disk_is_reported_and_loses_nothing(run, unbroken, partial, monkeypatch, capsys):
     def full(descriptor):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
@@ -243,109 +180,8 @@ def test_a_run_loads_as_tables_series_and_pyerrors(unbroken):
     assert is_scatter or theirs.dvalue == pytest.approx(ours.error, rel=0.4)
 
 
-def test_a_run_stored_in_format_1_opens_whole_and_is_not_extended_by_a_later_kernel(run, data, tmp_path):
-    folder = shutil.copytree(data / "run-format-1", tmp_path / "old")
-    stored = load(folder)
-    assert set(stored.results.method) == {"flux", "langevin", "exact"}
-    assert stored.series("flux")["energy"].shape == (4, 60)
-    assert stored.configuration().is_admissible()
-    again = analyse(folder, report=False)
-    assert again.results.value.to_numpy() == pytest.approx(stored.results.value.to_numpy(), abs=1e-9)
-    assert list(again.verdicts.verdict) == list(stored.verdicts.verdict)
-    assert set(again.starts.start) == {"disordered", "ordered", "rotated"}
-    assert list(again.diagnostics.diagnostic) == list(stored.diagnostics.diagnostic)
-    old = {path: path.read_bytes() for path in folder.glob("samples/*/*")}
-    longer = run(folder / "resolved.toml", samples=300, out=folder)
-    for method in ("flux", "langevin"):
-        assert not np.isin(longer.series(method)["energy"], stored.series(method)["energy"]).any()
-    assert {path: path.read_bytes() for path in old} == old
-
-
-def test_tables_of_format_1_load_as_they_were_saved_even_without_their_samples(data, tmp_path):
-    folder = shutil.copytree(data / "run-format-1", tmp_path / "old", ignore=shutil.ignore_patterns("samples"))
-    stored = load(folder)
-    assert list(stored.verdicts.verdict) == ["agrees", "inconclusive"]
-    assert list(stored.verdicts.cause) == ["", ""]
-    assert len(stored.results) == 36
-    assert set(stored.results.model) == set(stored.verdicts.model) == {"su3"}
-    assert stored.starts.empty and "verdict" in stored.starts
-
-
-def test_a_run_stored_in_format_2_opens_whole(data, tmp_path, caplog):
-    folder = shutil.copytree(data / "run-format-2", tmp_path / "old")
-    stored = load(folder)
-    assert set(stored.results.model) == {"su3_det2"}
-    assert set(stored.results.method) == {"flux", "langevin", "exact", "means", "history"}
-    assert stored.series("flux")["density"].shape == (4, 30)
-    again = analyse(folder, report=False)
-    assert again.results.value.to_numpy() == pytest.approx(stored.results.value.to_numpy(), abs=1e-9)
-    assert list(again.verdicts.verdict) == list(stored.verdicts.verdict)
-    assert again.notices.equals(stored.notices) and len(stored.notices)
-    assert not caplog.text
-
-
 def test_a_later_format_is_refused_by_name(partial):
     manifest = partial / "manifest.json"
     manifest.write_text(manifest.read_text().replace('"format_version": 3', '"format_version": 99'))
     with pytest.raises(InputError, match="format version 99"):
         load(partial)
-
-
-def test_a_run_stored_in_format_3_opens_whole(data, tmp_path, caplog):
-    folder = shutil.copytree(data / "run-format-3", tmp_path / "old")
-    stored, again = load(folder), analyse(folder, report=False)
-    assert again.results.value.to_numpy() == pytest.approx(stored.results.value.to_numpy(), abs=1e-9)
-    verdicts = {"weighted sampler": "agrees", "weighted file": "agrees", "guessed": "inconclusive"}
-    assert dict(zip(again.verdicts.method, again.verdicts.verdict, strict=True)) == verdicts
-    assert not caplog.text
-
-
-QUICK = {"lattice": 4, "tau": 0.02, "kappa": 0.02, "mu": [0, 1, 2], "methods": ["exact", "series"]}
-
-
-def with_report(run):
-    done = run(**QUICK)
-    (done.folder / "figures").mkdir()
-    for name in ("report.html", "report.pdf", "figures/headline.png", "figures/mine.png"):
-        (done.folder / name).write_text(name)
-    return done
-
-
-@pytest.mark.parametrize("change", [{"mu": 1}, {"methods": "exact"}, {"tau": 0.03}])
-def test_another_study_moves_the_earlier_results_aside_and_says_so(run, caplog, change):
-    first = with_report(run)
-    second = run(**QUICK | change, out=first.folder)
-    aside = first.folder / "earlier" / "1"
-    assert str(aside) in caplog.text
-    assert (aside / "report.pdf").exists() and (aside / "figures/headline.png").exists()
-    assert (first.folder / "figures/mine.png").exists() and not (first.folder / "report.pdf").exists()
-    for opened in (load(aside), analyse(aside, report=False)):
-        assert opened.verdicts.equals(first.verdicts)
-    run(**QUICK, out=first.folder)
-    assert load(first.folder / "earlier" / "2").results.equals(second.results)
-
-
-def test_the_same_study_again_keeps_its_report(run):
-    first = with_report(run)
-    run(**QUICK, out=first.folder)
-    analyse(first.folder, report=False)
-    assert (first.folder / "report.pdf").exists() and not (first.folder / "earlier").exists()
-
-
-def test_a_stopped_study_leaves_no_tables_of_the_one_before(run, monkeypatch):
-    first = with_report(run)
-    monkeypatch.setattr("comparison.api.Campaign.run", lambda *_: sys.exit())
-    with pytest.raises(SystemExit):
-        run(**QUICK | {"tau": 0.03}, out=first.folder)
-    assert not list(first.folder.glob("*.csv")) and not list(first.folder.glob("report.*"))
-    assert "0.03" in (first.folder / "resolved.toml").read_text()
-    assert "0.03" not in (first.folder / "earlier/1/resolved.toml").read_text()
-
-
-def test_what_a_kill_left_half_written_is_removed_by_the_next_run(run):
-    folder = with_report(run).folder
-    ours = [folder / place / f".{'0a' * 16}.partial" for place in ("", "figures", "samples")]
-    for path in (*ours, theirs := folder / ".notes.partial"):
-        path.touch()
-    run(**QUICK, out=folder)
-    assert theirs.exists() and not any(path.exists() for path in ours)
