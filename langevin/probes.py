@@ -11,6 +11,7 @@ from functools import reduce
 from operator import add
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from langevin import generator
@@ -34,7 +35,7 @@ LARGEST_EXPONENT = 100
 def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
     """`fields` is the part of u and v that `Action.fields` gave."""
     barrier, group = action.barrier, action.model.group
-    z = (loops.p.joined()[None] if group.is_abelian else barrier(eigenvalues, barrier, loops)).astype(jnp.complex64)
+    z = _eigenvalues(action, loops).astype(jnp.complex64)
     u, v = (field.joined() for field in action.local_fields(loops, fields))
 
     def sizes() -> tuple[Array, Array]:
@@ -69,7 +70,7 @@ def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
         found[name] = jnp.stack(column_means([jnp.where(among, part, 0) for among in inside for part in parts]))
     gradients = barrier(lambda: [part.re for part in generator.action_gradients(action, loops, fields)])
     if group.has_baryons:
-        found["sectors"] = sectors_of((mean_p + mean_q.conj()).joined() / 2).mean(axis=1, dtype=float)
+        found["sectors"] = sectors_of((mean_p + mean_q.conj()).joined() / 2, group.centre).mean(axis=1, dtype=float)
     return found | {
         **_within_cuts(action, excursion, [*generated[:2], gradients[1] - gradients[0]]),
         "drift_tail": _beyond(drift_size, DRIFT_EDGES, 1.0)[0],
@@ -82,6 +83,12 @@ def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
         "inverse_phase": inverse_phase(action, loops).mean(),
         "scatter": jnp.stack([mean_p.re[0], mean_p.im[0]]),
     }
+
+
+def _eigenvalues(action: Action, loops: Loops) -> Array:
+    if (group := action.model.group).largest_loop == 3:
+        return action.barrier(eigenvalues, action.barrier, loops)
+    return jnp.stack(group.eigenvalues_at(loops.p.joined(), loops.q.joined()))
 
 
 def _within_cuts(action: Action, excursion: Array, generated: list[Array]) -> dict[str, Array]:
@@ -126,8 +133,7 @@ def _beyond(values: Array, edges: tuple[float, ...], *weights: Array | float) ->
     return [jnp.cumsum(total[::-1])[-2::-1] / values.size for total in totals]
 
 
-def sectors_of(loop: Array) -> Array:
-    """Whether each mean loop is ordered near the phases 0, 2π/3 and -2π/3, along a new first axis."""
-    ordered = jnp.abs(loop) > ORDERED_LOOP
-    real = ordered & (2 * loop.real > jnp.abs(loop))
-    return jnp.stack([real, ordered & ~real & (loop.imag > 0), ordered & ~real & (loop.imag <= 0)])
+def sectors_of(loop: Array, centre: np.ndarray) -> Array:
+    """Whether each mean loop is ordered, and nearest in phase to each element of the centre, along a new first axis."""
+    nearest = (loop[..., None] * centre.conj()).real.argmax(axis=-1)
+    return jnp.stack([nearest == sector for sector in range(len(centre))]) & (jnp.abs(loop) > ORDERED_LOOP)

@@ -40,7 +40,7 @@ def moments(target: Action, loops: Loops, fields: Fields) -> Array:
     derivatives = of_quarks._replace(by_lambda=links + of_quarks.by_lambda)
     values = moments_from(target.lattice.volume, phases * p, phases.conj() * q, derivatives)
     weighted = [(weights * values[name]).mean(axis=0) for name in moments_of(target.model)]
-    inside = sectors_of(phases * p)[:2] * weights
+    inside = sectors_of(phases * p, OMEGA)[:2] * weights
     parts = jnp.concatenate([(inside * factor).mean(axis=1) for factor in (1, phases * p, phases.conj() * q)])
     plain = jnp.stack([*weighted, weight, weight * weight.conj(), -links, p * q])
     return jnp.concatenate([plain, parts, parts.imag]).real

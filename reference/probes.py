@@ -7,7 +7,7 @@ model has zeros, |det| ≥ 4^-c.
     imaginary_tail        the share of sites where Y passes each of IMAGINARY_EDGES
     outside_p, outside_q  the part of ⟨ℒp⟩ and ⟨ℒq⟩ from the sites where Y passes each edge
     residuals             ⟨ℒp⟩, ⟨ℒq⟩ and ⟨ℒpq⟩, which the Schwinger-Dyson equations set to zero
-    sectors               the share of walkers ordered near the phases 0, 2π/3 and -2π/3, if the group has sectors
+    sectors               the share of walkers ordered near each element of the centre, if the group has sectors
     scatter               the real and imaginary part of one walker's mean Polyakov loop
     zero_tail             the share of sites where |det| is below each of ZERO_EDGES, if the model has zeros
     unitarity             Tr PP†/Tr 1 - 1, of the diagonal form unless the scheme evolves matrices
@@ -34,7 +34,7 @@ BOUNDARY_CUTS = tuple(k / 2 for k in range(1, 21))
 CUT_TERMS = ("within_p", "within_q", "within_action")
 # Those that are made of one loop, and so vanish with it.
 OF_THE_LOOPS = ("residuals", "outside_p", "outside_q", "boundary_first", "boundary_second", "within_p", "within_q")
-# A mean loop smaller than this belongs to no Z(3) sector.
+# A mean loop smaller than this belongs to no sector.
 ORDERED_LOOP = 0.5
 # Every scheme runs enough walkers in a chain to have at least this many sites.
 FEWEST_SITES = 32

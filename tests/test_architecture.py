@@ -2,6 +2,7 @@
 
 import ast
 import collections
+import math
 import re
 import shutil
 import subprocess
@@ -122,7 +123,8 @@ def extended(tmp_path_factory):
     insert("reference/observables.py", '    Observable("corr_pq"', *recipe("Adding an observable"))
     insert("comparison/analysis/diagnostics/criteria.py", "def inside(", *recipe("Adding a diagnostic"))
     group, line = recipe("Adding a group")
-    insert("reference/groups/__init__.py", '    "z3":', line)
+    insert("reference/groups/__init__.py", '    "z3":', line + line.replace("z4", "su2").replace("Z4", "SU2"))
+    shutil.copy(ROOT / "tests/data/su2.py", root / "reference/groups")
     scheme, line = recipe("Adding a Langevin scheme")
     insert("comparison/methods/__init__.py", '    "series":', line + recipe("Adding a method")[0])
     method = (ROOT / "docs/own-methods.md").read_text().split("```python\n")[1].split("methods = [")[0]
@@ -164,6 +166,26 @@ def test_the_recipe_for_a_group_gives_right_values(extended, tmp_path):
     assert len(rows) == 4 and rows.error.max() < 0.002
     assert (abs(rows.value - (weight @ loops[0] / weight.sum()).real) < 4.5 * rows.error).all()
     assert list(pd.read_csv(tmp_path / "verdicts.csv").verdict) == ["agrees"] * 3
+
+
+@pytest.mark.long
+def test_a_continuous_group_needs_only_its_own_file(extended, tmp_path):
+    study = "lattice = 2\ntau = 0.2\nkappa = 0.15\nmu = 0.8\nsamples = 600\nmodel = 'su2'\n"
+    (tmp_path / "su2.toml").write_text(study + "models.su2 = {group = 'su2', quarks = [{determinant = 2}]}")
+    with pytest.raises(AssertionError, match="use langevin_sra1"):
+        extended(tmp_path / "su2.toml", "--methods", "langevin", "--out", tmp_path)
+    methods = ["exact", "flux", "reweighting", "langevin_sra1"]
+    extended(tmp_path / "su2.toml", "--methods", *methods, "--workers", 1, "--out", tmp_path, "--no-report")
+    angles = 2 * np.pi / 40 * np.indices((40, 40))
+    loops = 2 * np.cos(angles)
+    quarks = math.prod((1 + h * loops + h * h) ** 2 for h in 0.15 * np.exp([0.8, -0.8]))
+    # A ring of 2 has two links, each with two terms.
+    weight = np.exp(4 * 0.2 * loops.prod(axis=0)) * (quarks * np.sin(angles) ** 2).prod(axis=0)
+    rows = pd.read_csv(tmp_path / "results.csv").query("observable == 'polyakov'")
+    assert len(rows) == 4 and rows.error.max() < 0.02
+    assert (abs(rows.value - np.average(loops[0], weights=weight)) < 4.5 * rows.error + 1e-9).all()
+    # The action is real, so the probes must find the eigenvalues on the unit circle.
+    assert pd.read_csv(tmp_path / "diagnostics.csv").set_index("diagnostic").value["unitarity_norm"] < 1e-4
 
 
 @pytest.mark.long

@@ -28,9 +28,16 @@ class OnGroup(Method):
     """A method that runs its `scheme` in `langevin.sampler`. JAX is imported only there, on a worker."""
 
     def refusal(self, point: Point) -> str | None:
-        if (group := point.model.group).casimir:
-            return None
-        return f"{self.name} does not apply to the model {point.model}, since the group {group.name} has no drift"
+        group, refused = point.model.group, f"{self.name} does not apply to the model {point.model}"
+        if not group.casimir:
+            return f"{refused}, since the group {group.name} has no drift"
+        if self._has_default_scheme and not group.is_abelian and group.largest_loop != 3:
+            return f"{refused}, since its scheme is for U(1) and SU(3); use langevin_sra1 or langevin_euler"
+        return None
+
+    @property
+    def _has_default_scheme(self) -> bool:
+        return type(self).scheme is OnGroup.scheme
 
     def scheme(self) -> Scheme:
         from langevin.schemes.splitting import Splitting
@@ -76,8 +83,7 @@ class Langevin(OnGroup):
 
     def _is_smooth(self, point: Point) -> bool:
         """Only the bias of the splitting scheme is known well enough for longer steps."""
-        is_splitting = type(self).scheme is OnGroup.scheme and not point.model.group.is_abelian
-        return is_splitting and step_sizes.is_smooth(point)
+        return self._has_default_scheme and not point.model.group.is_abelian and step_sizes.is_smooth(point)
 
 
 class Euler(Langevin):

@@ -81,11 +81,17 @@ class Group(ABC):
         """The loops, from Tr P and Tr P⁻¹ as a user's configurations give them, or from exp(iφ) of a single angle."""
         if (traces.shape[1] == 1) != (self.rank == 1):
             raise InputError(f"a site of {self.name} has {'one angle' if self.rank == 1 else 'two angles'}")
-        return traces if self.rank > 1 else traces ** [[1], [-1]]
+        return traces if self.rank > 1 else sum(own ** [[1], [-1]] for own in self.eigenvalues([traces]))
 
     def eigenvalues(self, given: Any) -> list[Any]:
         """All those of P, from exp(i · angles)."""
         return list(given)
+
+    def eigenvalues_at(self, p: Any, q: Any) -> list[Any]:
+        """The same from p = Tr P and q = Tr P⁻¹, for Langevin's probes. Those of a 3×3 matrix are built in."""
+        if not self.is_abelian:
+            raise NotImplementedError(f"Langevin on the group {self.name} needs its eigenvalues_at")
+        return [p]
 
     def forces(self, eigenvalues: Any, u: Any, v: Any) -> Any:
         """The action's force on the angle of each eigenvalue, over i, if -S changes by u d(Tr P) + v d(Tr P⁻¹)."""

@@ -86,7 +86,7 @@ def _sectors(axes: Axes, points: Points) -> None:
     for index, (rows, style) in enumerate(points):
         aside = 0.15 * (index - (len(points) - 1) / 2)
         error_bars(axes, rows.x + aside, rows, style | UNJOINED | {"markersize": 4}, "y")
-    axes.set(xlabel="Z(3) sector", ylabel="share of time", ylim=(-0.04, 1.04), xlim=(-1.5, 1.5))
+    axes.set(xlabel="phase of the sector", ylabel="share of time", ylim=(-0.04, 1.04), xlim=(-1.7, 1.7))
     axes.set_xticks([-1, 0, 1], ["−2π/3", "0", "2π/3"])
 
 

@@ -113,7 +113,8 @@ def imaginary_spread(run: Probed) -> float:
 
 @criterion("the share of time in the two complex Z(3) sectors; 0 if the action is real", 0.01, 0.05, needs="sectors")
 def sectors(run: Probed) -> float:
-    return 0.0 if run.point.is_real else run.finest["sectors"][:, :, 1:].sum(axis=2).mean()
+    is_complex = ~np.isclose(run.point.model.group.centre.imag, 0)
+    return 0.0 if run.point.is_real else run.finest["sectors"][:, :, is_complex].sum(axis=2).mean()
 
 
 @criterion("⟨Tr PP†⟩/Tr 1 − 1", 0.03, 0.1, needs="unitarity")
@@ -167,7 +168,7 @@ def starts(run: Probed) -> float:
 
 @criterion("the weight of the Z(3) sectors that an ordered run never reaches", 1e-4, 1e-3, needs="gradients sectors")
 def unvisited(run: Probed) -> float:
-    """An ordered lattice with the mean loop m gives sector k a weight of size exp(V·field·m·cos(2πk/3)).
+    """An ordered lattice with the mean loop m gives the sector at the phase θ a weight of size exp(V·field·m·cos θ).
 
     Where it never comes to a sector, it lacks that weight. This needs no second start.
     """
@@ -175,8 +176,8 @@ def unvisited(run: Probed) -> float:
     if shares.sum() < 1 / 2:
         return 0.0
     loop = max(ORDERED_LOOP, np.linalg.norm(run.finest["scatter"], axis=2).mean())
-    turned = math.exp(-1.5 * run.point.lattice.volume * run.point.field * loop)
-    return float((shares == 0) @ [1, turned, turned] / (1 + 2 * turned))
+    weights = np.exp(run.point.lattice.volume * run.point.field * loop * (run.point.model.group.centre.real - 1))
+    return float((shares == 0) @ weights / weights.sum())
 
 
 @criterion("the height of a plateau of ⟨ℒp⟩, ⟨ℒq⟩ or ⟨ℒS⟩ over the cut-off, in errors", needs="within")

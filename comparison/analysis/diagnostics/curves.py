@@ -36,7 +36,8 @@ def curves(run: Probed) -> Rows:
     if run.has("zero_tail"):
         rows += _curve("zero_distance", "", ZERO_EDGES, run.means("zero_tail"))
     if run.has("sectors"):
-        rows += _curve("sectors", "", (0, 1, -1), run.means("sectors"))
+        thirds = np.angle(run.point.model.group.centre) / (2 * np.pi / 3)
+        rows += _curve("sectors", "", thirds.round(6).tolist(), run.means("sectors"))
     if run.has("gradients") and run.finest["gradients"].any():
         rows += _towards_zero("temperature", "", run.at_steps(_temperature)[0], run)
     loops = run.finest["scatter"].reshape(-1, 2)
