@@ -9,7 +9,6 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from reference.observables import BOUNDED
 from reference.statuses import hidden_failures
 from reports.document import Block, Tables, figure, heading, not_in_print, paragraph, table
 from reports.figures import correlators, diagnostics, observables, point
@@ -117,7 +116,7 @@ def _correlators(name: str, line: Line, own: Tables, styles: Styles) -> Iterator
 
 def _limits(name: str, line: Line, own: Tables, styles: Styles) -> Iterator[Block]:
     results, steps, curves = own["results"], own["steps"], own["curves"]
-    if len(steps := steps[steps.observable.isin(BOUNDED)]):
+    if len(steps := steps[steps.observable.isin(observables.worth_drawing(steps)[:3])]):
         draw = partial(observables.extrapolations, steps, results, line, styles, _of_step_size(line, own, steps))
         caption = "Values at each step size (open marks) and the limit at zero step (filled)."
         yield figure(f"{name}-steps", draw, caption)

@@ -12,6 +12,7 @@ from comparison.storage.tables import table_of
 from reports import draw_configuration
 from reports.document import About
 from reports.figures import drawing, observables, point, style
+from reports.figures.observables import worth_drawing
 from reports.league import league
 from reports.lines import find_lines
 from reports.rows import with_pull_status
@@ -188,6 +189,13 @@ def test_lattices_at_the_same_couplings_are_a_scan_in_volume():
     assert len(find_lines(points.replace("8x8", "2x8"))) == 3
 
 
+def test_observables_that_vanish_by_symmetry_get_no_row_of_panels():
+    values = {"polyakov": 0, "polyakov_conj": 0, "energy": -1, "density": 0.1, "susceptibility": 0, "heat_capacity": 2}
+    rows = pd.DataFrame(values.items(), columns=["observable", "value"])
+    assert worth_drawing(rows) == ["energy", "density", "heat_capacity"]
+    assert worth_drawing(rows.assign(value=1)) == list(values)
+
+
 def test_the_picture_has_an_arrow_for_each_unit_of_flux_and_a_triangle_for_each_monomer():
     site = {"x": 0, "y": 0, "l_1": 2, "l_bar_1": 1, "l_2": 0, "l_bar_2": 1, "s": 3, "s_bar": 1}
     (axes,) = draw_configuration([site]).axes
@@ -216,7 +224,7 @@ def test_the_page_loads_nothing_logs_nothing_and_fits_a_phone(done, judged):
             assert page.evaluate("document.documentElement.scrollWidth") <= 360
             links = page.evaluate("[...document.links].map(link => document.querySelector(link.hash).tagName)")
             assert links == ["H1"] + ["H2"] * page.locator("h2").count()
-            assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+            assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0 && image.width > 500)")
         browser.close()
     assert not trouble
     assert [url for url in requested if not url.startswith("data:")] == pages

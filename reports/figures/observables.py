@@ -19,12 +19,20 @@ from reports.rows import matching
 BULK_ORDER = tuple(dict.fromkeys(BOUNDED + BULK))
 
 
+def worth_drawing(rows: pd.DataFrame) -> list[str]:
+    """The bulk observables for whole rows of three panels. Those that are zero throughout only fill up the last."""
+    given, nonzero = set(rows.observable), set(rows.observable[rows.value != 0]) & set(BULK_ORDER)
+    ranked = sorted(BULK_ORDER, key=lambda name: (name not in nonzero, name not in given))
+    return ranked[: 3 * max(1, math.ceil(len(nonzero) / 3))]
+
+
 def bulk(results: pd.DataFrame, line: Line, styles: Styles, smooth: pd.DataFrame | None = None) -> Figure:
     """`smooth` has reweighted curves along the scan."""
-    tiers, compared = math.ceil(len(BULK_ORDER) / 3), bool(results.pull.notna().any())
+    names = worth_drawing(results)
+    tiers, compared = math.ceil(len(names) / 3), bool(results.pull.notna().any())
     ratios = [3, 1.2] if compared else [3]
     figure, grid = panels(len(ratios) * tiers, 3, 0.6 * sum(ratios) * tiers, sharex=True, height_ratios=ratios * tiers)
-    for index, name in enumerate(BULK_ORDER):
+    for index, name in enumerate(names):
         values, *below = grid[index // 3 * len(ratios) :, index % 3][: len(ratios)]
         rows = results[results.observable == name]
         curves = smooth[smooth.observable == name] if smooth is not None else rows[:0]
@@ -73,7 +81,7 @@ def extrapolations(
 ) -> Figure:
     figure, grid = panels(len(shown), 3, 0.7 + 1.6 * len(shown), sharex="row")
     for position, row in zip(shown, grid, strict=True):
-        for name, axes in zip(BOUNDED, row, strict=True):
+        for name, axes in zip(worth_drawing(steps), row, strict=False):
             here = {line.axis: position, "observable": name}
             at_steps, limits = matching(steps, here), matching(results, here)
             for method, points in at_steps.groupby("method", sort=False):

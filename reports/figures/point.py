@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from reports.figures.drawing import legend, panels, shortened, truth_band
-from reports.figures.observables import BULK_ORDER
+from reports.figures.observables import worth_drawing
 from reports.figures.style import (
     FAINT,
     LABELS,
@@ -25,7 +25,7 @@ from reports.figures.style import (
 
 def side_by_side(results: pd.DataFrame, wrong_starts: pd.DataFrame, styles: Styles) -> Figure:
     """A panel for each observable, and in it a row for each method, and for each start that is wrong by itself."""
-    names = [name for name in BULK_ORDER if name in set(results.observable)]
+    names = [name for name in worth_drawing(results) if name in set(results.observable)]
     methods = list(results.method.unique())
     labels = [*map(shortened, methods), *(f"{row.start} start alone" for row in wrong_starts.itertuples())]
     tiers = math.ceil(len(names) / 3)
