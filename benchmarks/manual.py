@@ -10,6 +10,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
+from comparison.analysis.diagnostics import RULES as DIAGNOSTICS
 from comparison.judging.leaderboard import SHIPPED, ranking
 from comparison.judging.verdicts import PRECONDITIONS, RULES
 from comparison.planning import suite
@@ -52,6 +53,12 @@ def statuses() -> Table:
     yield from ([f"`{status}`", status.meaning, status.advice] for status in Status)
 
 
+def diagnostics() -> Table:
+    yield ["Diagnostic", "Its number", "Warns above", "Fails above"]
+    for name, rule in DIAGNOSTICS.items():
+        yield [f"`{name}`", rule.number.replace("|", r"\|"), exactly(rule.warn), exactly(rule.fail)]
+
+
 def problems() -> Table:
     yield ["Tier", "Problem", "Model", "Lattice", "τ, κ, μ", "`log_phase`", "Purpose"]
     for row in {row["problem"]: row for row in suite.rows_in(suite.PROBLEMS)}.values():
@@ -67,7 +74,7 @@ def leaderboard() -> Table:
         yield [f"`{row['method']}`", *map(row.get, SCORES), roughly(row["reach"]), roughly(row["cost"])]
 
 
-TABLES = {table.__name__: table for table in (settings, rules, causes, statuses, problems, leaderboard)}
+TABLES = {table.__name__: table for table in (settings, rules, causes, statuses, diagnostics, problems, leaderboard)}
 
 
 def markdown(rows: Table) -> str:
