@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -5,6 +6,8 @@ from pathlib import Path
 os.environ.update(NPROC="1", OPENBLAS_NUM_THREADS="1")
 # Test runs share their compiled code with each other, and not with the user's studies.
 os.environ.setdefault("POLYAKOV_CACHE", str(Path(__file__).parent.parent / ".kernels"))
+# As in `comparison.run`.
+gc.set_threshold(100_000)
 
 from concurrent.futures import ThreadPoolExecutor
 

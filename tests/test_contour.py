@@ -56,6 +56,7 @@ def is_same_weight(ours, plain):
     return np.allclose(ratios / abs(ratios[0]), 1, rtol=1e-9)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("point", [Point("2x3", 0.2, 0.3, 0.7, MIXED), Point("2x3", 0.3, 0.1, 1, "xy")], ids=str)
 def test_the_weight_is_that_of_the_public_action_with_the_full_jacobian(point, monkeypatch):
     with own_settings():

@@ -54,6 +54,7 @@ def test_a_poor_overlap_is_flagged(run, monkeypatch):
     assert set(rows_of(done).status) == {"poor_reference"}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("point", [Point(4, 0.4, 0.02, 2), Point(1, 0, 0.1, 2.2, "su3_det1")], ids=str)
 def test_a_point_that_is_no_safe_reference_is_flagged(run, monkeypatch, point):
     monkeypatch.setattr(cure, "NEVER_FREE", 0)

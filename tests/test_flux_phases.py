@@ -73,6 +73,7 @@ def test_multicanonical_always_flattens_any_lattice(run):
     assert flux.error["energy"] < 0.02
 
 
+@pytest.mark.long
 def test_crossing_switches_itself_on_and_the_phases_add_up(coexisting):
     results = coexisting.results.set_index("observable")
     assert results.status["energy"] == "ok"
@@ -97,6 +98,7 @@ def test_a_run_resumed_in_every_stage_keeps_every_digit(run, coexisting, monkeyp
     assert np.array_equal(resumed["weighted_energy"], coexisting.series("flux")["weighted_energy"][:, :75])
 
 
+@pytest.mark.long
 def test_where_crossing_is_forbidden_nothing_is_ok(run):
     results = run(**COEXISTING, methods="flux", samples=400, multicanonical="never").results
     assert set(results.status) == {"uncrossed"}

@@ -139,6 +139,7 @@ def test_flux_is_right_for_z3_from_no_field_to_one_that_pins_it(run, kappa, mu):
     assert list(done.verdicts.verdict) == ["agrees"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "model, methods", [("su3_det1", ["reweighting"]), ("z3", ["reweighting", "taylor", "imaginary_mu"])]
 )
@@ -185,6 +186,7 @@ def test_a_method_that_does_not_apply_is_refused_by_name(run, model, method):
         run(model=model, lattice=4, tau=0.1, kappa=0.1, mu=1, methods=["exact", method])
 
 
+@pytest.mark.long
 def test_a_users_sampler_of_z3_is_judged(run):
     def heat_bath(point, angles, step, random):
         odds = np.exp(2 * point.kappa * OMEGA.real)

@@ -68,10 +68,12 @@ def test_the_drift_tail_reacts_to_a_power_law_and_not_to_a_bounded_shift(run):
     assert results_of(run, shifted(lambda random: random.uniform(-0.3, 0.3)))["drift_tail"] == "pass"
 
 
+@pytest.mark.long
 def test_the_imaginary_spread_reacts_to_wide_excursions(run):
     assert results_of(run, shifted(lambda random: random.normal(0, 0.5)))["imaginary_spread"] == "fail"
 
 
+@pytest.mark.long
 def test_the_boundary_term_reacts_to_flow_through_the_cut_off(run):
     def advance(point, angles, step, random):
         """Sites that are not ordered have escaped past the cut-off."""
@@ -81,6 +83,7 @@ def test_the_boundary_term_reacts_to_flow_through_the_cut_off(run):
     assert results_of(run, advance)["boundary_term"] == "fail"
 
 
+@pytest.mark.long
 def test_the_schwinger_dyson_residuals_react_to_a_wrong_drift(run):
     def half_drift(angles, drift, dt, noise):
         return angles + dt * drift(angles) / 2 + jnp.sqrt(2 * dt) * noise()

@@ -16,6 +16,7 @@ from comparison.storage import store
 from comparison.storage.folder import sole_writer
 
 STUDY = {"lattice": 4, "tau": 0.2, "kappa": 0.02, "mu": 1, "methods": ["flux", "langevin"], "samples": 240}
+SEGMENT_ROUNDS = 7
 TIMELESS = ["method", "mu", "observable", "distance", "value", "error", "status", "samples"]
 
 
@@ -25,7 +26,7 @@ def same_numbers(a, b):
 
 @pytest.fixture(autouse=True)
 def short_segments(monkeypatch):
-    monkeypatch.setattr(segment, "MOST_ROUNDS", 7)
+    monkeypatch.setattr(segment, "MOST_ROUNDS", SEGMENT_ROUNDS)
 
 
 @pytest.fixture(scope="module")
@@ -33,9 +34,16 @@ def unbroken(run):
     return run(**STUDY)
 
 
+@pytest.fixture(scope="module")
+def begun(run):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(segment, "MOST_ROUNDS", SEGMENT_ROUNDS)
+        return run(**STUDY | {"samples": 130}).folder
+
+
 @pytest.fixture
-def partial(run):
-    return run(**STUDY | {"samples": 130}).folder
+def partial(begun, tmp_path_factory):
+    return shutil.copytree(begun, tmp_path_factory.mktemp("partial"), dirs_exist_ok=True)
 
 
 def files(folder):

@@ -103,6 +103,7 @@ def test_the_vectorised_phase_is_the_exponential():
         assert np.abs(unit_phase(jax.numpy.array(angles)).joined() - np.exp(1j * angles)).max() < 1e-10
 
 
+@pytest.mark.long
 def test_a_users_angles_are_measured_from_a_sampler_and_from_a_file(run, tmp_path):
     def advance(point, state, step, random):
         return state, random.vonmises(0, 2 * point.kappa, (1, 1))
