@@ -16,7 +16,7 @@ from comparison.judging.verdicts import PRECONDITIONS, RULES
 from comparison.planning import suite
 from comparison.planning.study import SETTINGS
 from comparison.settings import switch
-from comparison.storage.tables import SCORES, table_of
+from comparison.storage.tables import COLUMNS, SCORES, table_of
 from reference.notation import exactly, roughly, with_error
 from reference.point import COUPLINGS
 from reference.statuses import Cause, Status
@@ -59,6 +59,11 @@ def diagnostics() -> Table:
         yield [f"`{name}`", rule.number.replace("|", r"\|"), exactly(rule.warn), exactly(rule.fail)]
 
 
+def columns() -> Table:
+    yield ["File", "Columns"]
+    yield from ([f"`{name}.csv`", ", ".join(f"`{column}`" for column in own)] for name, own in COLUMNS.items())
+
+
 def problems() -> Table:
     yield ["Tier", "Problem", "Model", "Lattice", "τ, κ, μ", "`log_phase`", "Purpose"]
     for row in {row["problem"]: row for row in suite.rows_in(suite.PROBLEMS)}.values():
@@ -74,7 +79,9 @@ def leaderboard() -> Table:
         yield [f"`{row['method']}`", *map(row.get, SCORES), roughly(row["reach"]), roughly(row["cost"])]
 
 
-TABLES = {table.__name__: table for table in (settings, rules, causes, statuses, diagnostics, problems, leaderboard)}
+TABLES = {
+    table.__name__: table for table in (settings, rules, causes, statuses, diagnostics, columns, problems, leaderboard)
+}
 
 
 def markdown(rows: Table) -> str:

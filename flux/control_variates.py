@@ -3,6 +3,9 @@
 For any function φ of a site and the exit taken there, φ less its mean over the possible exits has mean zero. A run that
 is high in some observable got there by such choices, so the analysis can fit sums of them to the run's own error, and
 subtract it. The hops only count their choices. Once in a measurement, the counts become one variate for each φ.
+
+The pairs l, l̄ on the links, less the number that the sites' ratios predict, have mean zero too. So has the difference
+between each loop's two estimators. Chains that roam a range of N use no variates.
 """
 
 from __future__ import annotations

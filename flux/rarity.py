@@ -9,6 +9,13 @@ rare. A worm builds that configuration itself, and its tally grows in bounded st
     P(n,m) ∝ W(n,m) (Jq)ⁿ (Jp)ᵐ / (n! m!),
 
 and the same for one pair l, l̄ more, which needs no field, with the weight Σ τ₊ν τ₋ν.
+
+The worms give
+    a loop, (Σ L)², the correlators   if a short run of the ratios could miss more than a worm's statistical error
+    the energy                        likewise, or if they give both loops and have the smaller error here too
+    the density                       by `flux.baryons` if nine tenths of its two terms cancel in a dilute linear model;
+                                      if only the links carry μ, and lines that wind round t are too rare to count;
+                                      or by `flux.quarks`, if they give a loop and the links carry no μ
 """
 
 from __future__ import annotations

@@ -2,6 +2,9 @@
 
 `reference.events` derives the test. Where the part that a run may have missed is not harmless, it goes into the
 error. Where it is most of the error and a tenth of the value, the status is `rare`.
+
+Where it exceeds the measured and the predicted error, it also explains a series that looks frozen, spiky, unmixed,
+drifting or short, and replaces that status.
 """
 
 from __future__ import annotations

@@ -135,7 +135,8 @@ def temperature(run: Probed) -> float:
 def bounds(run: Probed) -> float:
     """|⟨O⟩| ≤ ⟨|O|⟩/⟨e^iφ⟩ for O = 1, p and q, with phase-quenched means on the right.
 
-    The run itself gives 1/⟨e^iφ⟩, as its mean of e^-iφ.
+    The run itself gives 1/⟨e^iφ⟩, as its mean of e^-iφ. With an odd power of the determinant, a slightly larger
+    holomorphic function stands for e^-iφ.
     """
 
     def excess(part: History) -> np.ndarray:

@@ -5,7 +5,8 @@ A strong force quenches the phase, so the bias levels off. Hansen and Sexty (arX
     O(α) = a + b / (1 + (α₀/α)^γ).
 
 Far below its middle α₀ that is a power law, which is all that fewer than five strengths can fix. Both are linear in a
-and b, so we try γ and α₀ on a grid, and take the error of a from its profile likelihood.
+and b, so we try γ and α₀ on a grid, and take the error of a from its profile likelihood. That error is the
+widest of the intervals at 1 to 4σ, each divided by its number of σ, so it errs on the large side.
 """
 
 from __future__ import annotations

@@ -3,7 +3,8 @@
     ln g = tilt · X - (X - centre)²/2σ²,
 
 where σ is the width of ρ itself. Integrating by parts, ⟨d ln ρ/dX⟩ = -⟨d ln g/dX⟩ in any window. That is `slope`.
-The walkers measure X in units of the windows' `range`, as u.
+The walkers measure X in units of the windows' `range`, as u. That range is σ√(1.7σ² + 24): a Gaussian's oscillating
+integral is exp(-σ²/2), and its tail beyond is far smaller.
 """
 
 from __future__ import annotations
