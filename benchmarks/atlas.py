@@ -6,25 +6,39 @@ python -m comparison.run atlas && python -m benchmarks.atlas runs/atlas
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from benchmarks import manual
 from benchmarks.phase_diagram import DATA, FIGURES
 from comparison import Run, load
 from comparison.shipped import FILES
 from comparison.storage.folder import versions
 from reference import Lattice
+from reference.notation import exactly, roughly, with_error
 from reference.observables import BOUNDED, BULK
 from reference.point import COUPLINGS, POINT_COLUMNS
+from reference.statuses import hidden_failures
 from reports.figures import drawing, style, verdicts
 from reports.lines import lattice_name
 
-CURE = "langevin_reweighted"
+CURE, CONTROL = SOLVERS = "langevin_reweighted", "reweighting"
+FAMILIES = {"su3": "su3", "the determinants": "su3_det.", "xy": "xy"}
+OUTCOMES = {
+    "agrees": "`agrees`",
+    "disagrees": "`disagrees`",
+    style.WRONG_START: "Wrong from one start",
+    "right from one start": "Right from one, wrong from none",
+    "inconclusive": "Undecided",
+}
+# The range of κV sinh μ that holds nearly all failures of su3.
+WINDOW = 0.04, 1.7
 WEAK_FIELD_TAU = 0.135
+# Points with a smaller −log_phase or a smaller miss are drawn at these, since the axes are logarithmic.
+MILDEST, SMALLEST_BIAS = 1e-4, 1e-5
 # The lattice and κ of each plane: in the README, and in docs/atlas.md.
 TELLING_PLANES = [("2x2x2", 0.02), ("10x10x10", 0.00004), ("10x10x10", 0.005)]
 FURTHER_PLANES = [("4", 0.02), ("4x4x4", 0.02), ("10x10x10", 0.02)]
@@ -40,6 +54,7 @@ def ship(run: Run) -> None:
         "verdicts": (run.verdicts, ["verdict", "cause", "truth_method", "bound", "worst", "pull"]),
         "starts": (run.starts, ["start", "verdict", "cause", *loops, "phase", "phase_verdict"]),
         "diagnostics": (run.diagnostics, ["diagnostic", "value", "result"]),
+        "severity": (run.severity, ["log_phase", "log_phase_error", "pressure", "pressure_error", "status"]),
     }
     libraries = ", ".join(f"{name} {version}" for name, version in versions().items())
     origin = (
@@ -49,25 +64,61 @@ def ship(run: Run) -> None:
         "# The other methods are at zero step, and are right only where the verdict is agrees.\n"
     )
     for name, (rows, columns) in tables.items():
-        rows = rows[["method", "lattice", *COUPLINGS, *columns, "model"]]
+        rows = rows[[*rows.columns.intersection(["method"]), "lattice", *COUPLINGS, *columns, "model"]]
         rounded = [column for column in columns if column.endswith(("error", "bound", "pull"))]
         rows = rows.assign(**{column: rows[column].map(lambda value: float(f"{value:.3g}")) for column in rounded})
         FILES[name].write_text(origin + rows.to_csv(index=False, float_format="%.8g"), encoding="utf-8")
 
 
 def outcomes(run: Run) -> pd.DataFrame:
-    """A row for each point: what became of Langevin and of the cure, the miss in ⟨P*⟩, and x = κV sinh μ."""
+    """A row for each point: what became of Langevin, the cure and the control, the miss in ⟨P*⟩, and x = κV sinh μ."""
     rows = verdicts.with_starts(run.verdicts, run.starts).query("method == 'langevin'")
     rows = rows[["method", *POINT_COLUMNS, "verdict", "cause"]].set_index(POINT_COLUMNS)
     right_start = rows.index.isin(
         run.starts.query("method == 'langevin' and verdict == 'agrees'").set_index(POINT_COLUMNS).index
     )
     rows.loc[right_start & (rows.verdict == "inconclusive"), "verdict"] = "right from one start"
-    rows["cure"] = run.verdicts[run.verdicts.method == CURE].set_index(POINT_COLUMNS).verdict
+    for name in SOLVERS:
+        rows[name] = run.verdicts[run.verdicts.method == name].set_index(POINT_COLUMNS).verdict
+    rows["log_phase"] = run.severity.query("status == 'ok'").set_index(POINT_COLUMNS).log_phase
+    rows["bias"] = largest_misses(run)
     rows = rows.reset_index().merge(run.results.query("observable == 'polyakov_conj'"))
     volume = rows.lattice.map(lambda shape: Lattice.parse(shape).volume)
     miss, error = rows.value - rows.truth, np.hypot(rows.error, rows.truth_error)
     return rows.assign(volume=volume, x=rows.kappa * volume * np.sinh(rows.mu), value=miss, error=error)
+
+
+def largest_misses(run: Run) -> pd.Series:
+    """By point, Langevin's largest in a loop, the energy or the density. If one start alone is wrong, that start's."""
+    own = run.results[(run.results.method == "langevin") & run.results.observable.isin([*BOUNDED, "density"])]
+    together = own.assign(miss=(own.value - own.truth).abs()).groupby(POINT_COLUMNS).miss.max()
+    starts = hidden_failures(run.starts, run.verdicts).query("method == 'langevin'")
+    alone = starts.melt(POINT_COLUMNS, list(BOUNDED), "observable", "alone").merge(own)
+    alone = alone.assign(miss=(alone.alone - alone.truth).abs()).groupby(POINT_COLUMNS).miss.max()
+    return alone.combine_first(together)
+
+
+def draw_severity(rows: pd.DataFrame) -> Figure:
+    looks = {"agrees": (style.BLUE, "o"), "disagrees": (style.RED, "s"), style.WRONG_START: (style.PALETTE[1], "v")}
+    figure, (panels,) = drawing.panels(1, len(FAMILIES), 3.3, sharex=True, sharey=True)
+    rows = rows.assign(verdict=rows.verdict.where(rows.verdict.isin(looks), "inconclusive"))
+    marks = {
+        verdict: {"color": colour, "marker": marker, "markersize": 4.5, "linestyle": "none"}
+        for verdict, (colour, marker) in (looks | {"inconclusive": (style.GREY, "D")}).items()
+    }
+    for axes, (title, models) in zip(panels, FAMILIES.items(), strict=True):
+        shown = rows[rows.model.str.fullmatch(models)]
+        for (verdict, is_solved), own in shown.groupby([shown.verdict, shown[CONTROL] == "agrees"]):
+            x, y = np.maximum(-own.log_phase, MILDEST), np.maximum(own.bias, SMALLEST_BIAS)
+            axes.plot(x, y, **marks[verdict], **{} if is_solved else {"markerfacecolor": "none"})
+        drawing.plain_log_axis(axes, "x")
+        drawing.plain_log_axis(axes, "y")
+        axes.set(title=title, xlabel="−log_phase")
+    panels[0].set_ylabel("Langevin's largest miss")
+    solved = {"color": "black", "marker": "o", "markersize": 4.5}
+    fills = {"reweighting solves it": solved, "it does not": solved | {"markerfacecolor": "none"}}
+    drawing.legend(figure, marks | fills)
+    return figure
 
 
 def draw_map(run: Run, planes: list[tuple[str, float]]) -> Figure:
@@ -96,18 +147,48 @@ def draw_bias(rows: pd.DataFrame) -> Figure:
     return figure
 
 
-def summaries(run: Run, rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    spins = rows[rows.model == "su3"]
-    yield pd.crosstab([rows.model, rows.volume], rows.verdict, margins=True)
-    yield pd.crosstab(rows.verdict, rows.cure, margins=True)
-    yield pd.crosstab(run.verdicts.cause, run.verdicts.method)
-    yield pd.crosstab(pd.cut(spins.x, [-1, 0, 0.04, 1.7, np.inf]), spins.verdict)
-    yield rows.query("verdict != 'agrees'")[
-        [*POINT_COLUMNS, "verdict", "cause", "cure", "x", "truth", "value", "error"]
-    ]
-    yield spins.query(f"tau == {WEAK_FIELD_TAU} and kappa == 0.02 and mu == 1")[["lattice", "x", "value", "error"]]
-    yield run.starts.query("method == 'langevin' and phase_verdict != ''").drop(columns=["reason", "phase_reason"])
-    yield run.scores.query("method == 'langevin'")
+def counted(rows: pd.DataFrame) -> list[object]:
+    return [(rows.verdict == outcome).sum() or "" for outcome in OUTCOMES]
+
+
+def by_lattice(rows: pd.DataFrame) -> manual.Table:
+    yield ["Model", "Lattice", *OUTCOMES.values(), "Lowest `log_phase`"]
+    for (model, _, lattice), own in rows.groupby(["model", "volume", "lattice"]):
+        yield [f"`{model}`", lattice_name(str(lattice)), *counted(own), roughly(own.log_phase.min())]
+    yield ["All", "", *counted(rows), roughly(rows.log_phase.min())]
+
+
+def by_field(rows: pd.DataFrame) -> manual.Table:
+    yield ["x, in `su3`", *OUTCOMES.values()]
+    spins, (low, high) = rows[rows.model == "su3"], WINDOW
+    names = [f"Up to {low}", f"{low} to {high}", f"Above {high}"]
+    for name, own in spins.groupby(pd.cut(spins.x, [-np.inf, low, high, np.inf], labels=names), observed=True):
+        yield [name, *counted(own)]
+
+
+def failures(rows: pd.DataFrame, run: Run) -> manual.Table:
+    """Each kind of failure: how severe it is, whether the warning catches it, and what solves it."""
+    yield ["Langevin is", "In", "Points", "`log_phase`", "`combined` fails", *(f"`{name}` agrees" for name in SOLVERS)]
+    warned = run.diagnostics.query("method == 'langevin' and diagnostic == 'combined'")
+    rows = rows.merge(warned[[*POINT_COLUMNS, "result"]], how="left")
+    for outcome, words in {"disagrees": "Wrong", style.WRONG_START: "Wrong from one start", "agrees": "Right"}.items():
+        for family, models in FAMILIES.items():
+            if len(own := rows[(rows.verdict == outcome) & rows.model.str.fullmatch(models)]):
+                phases = f"{roughly(own.log_phase.max())} to {roughly(own.log_phase.min())}"
+                solved = ((own[name] == "agrees").sum() for name in SOLVERS)
+                yield [words, family, len(own), phases, (own.result == "fail").sum(), *solved]
+
+
+def ordered(run: Run) -> manual.Table:
+    """⟨P⟩ on the large lattices in a weak field."""
+    yield ["Lattice", "μ", "Flux", f"`{CURE}`", "Langevin, ordered start", "Langevin, rotated start"]
+    loops = run.results.query("observable == 'polyakov'").set_index([*POINT_COLUMNS, "method"])
+    starts = run.starts.query("method == 'langevin' and tau == 0.15 and 0 < kappa < 0.001 and mu in [1, 3, 5]")
+    for point, own in starts.groupby(POINT_COLUMNS, sort=False):
+        together = (with_error(*loops.loc[(*point, name), ["value", "error"]]) for name in ("flux", CURE))
+        alone = own.set_index("start").loc[["ordered", "rotated"]]
+        where = lattice_name(own.lattice.iloc[0]), exactly(own.mu.iloc[0])
+        yield [*where, *together, *map(with_error, alone.polyakov, alone.polyakov_error)]
 
 
 def main() -> None:
@@ -122,9 +203,14 @@ def main() -> None:
         telling.set_figheight(4.2)
         telling.savefig(FIGURES / "verdicts.png", dpi=150)
         draw_map(run, FURTHER_PLANES).savefig(FIGURES / "atlas-map.png", dpi=130)
+        draw_severity(rows).savefig(FIGURES / "atlas-severity.png", dpi=150)
         draw_bias(rows).savefig(FIGURES / "atlas-bias.png", dpi=130)
-    for table in summaries(run, rows):
-        print(table.to_string(float_format="{:.4g}".format), end="\n\n")
+    manual.show("atlas-lattices", by_lattice(rows))
+    manual.show("atlas-failures", failures(rows, run))
+    manual.show("atlas-fields", by_field(rows))
+    manual.show("atlas-ordered", ordered(run))
+    shown = [*POINT_COLUMNS, "verdict", "cause", *SOLVERS, "log_phase", "bias", "x", "truth", "value", "error"]
+    print(rows.query("verdict != 'agrees'")[shown].to_string(float_format="{:.4g}".format))
 
 
 if __name__ == "__main__":

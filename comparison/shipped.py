@@ -9,14 +9,16 @@ from reference import models
 from reference.errors import InputError, unknown
 
 FILES = {"bulk": BUILT_IN / "atlas.csv"}
-FILES |= {name: BUILT_IN / f"atlas-{name}.csv" for name in ("correlators", "verdicts", "starts", "diagnostics")}
+FILES |= {
+    name: BUILT_IN / f"atlas-{name}.csv" for name in ("correlators", "verdicts", "starts", "diagnostics", "severity")
+}
 
 
 def reference_values(table: str = "bulk", model: str | None = models.DEFAULT) -> pd.DataFrame:
     """A table from the `atlas` study. `attrs["origin"]` says how it was made.
 
     Args:
-        table: `bulk`, `correlators`, `verdicts`, `starts` or `diagnostics`.
+        table: `bulk`, `correlators`, `verdicts`, `starts`, `diagnostics` or `severity`.
         model: Whose rows to give, or None for all. Models share lattices and couplings, so only the column `model`
             then tells their points apart.
     """

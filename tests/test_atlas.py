@@ -55,8 +55,7 @@ def test_nine_points_in_ten_have_a_verdict_or_one_by_start():
 
 def test_every_diagnostic_is_shipped_for_the_model_asked_for():
     rows = reference_values("diagnostics", model="su3_det2")
-    # The shipped run has no probe for that one.
-    assert (set(rows.diagnostic), set(rows.model)) == (set(RULES) - {"boundary_plateau"}, {"su3_det2"})
+    assert (set(rows.diagnostic), set(rows.model)) == (set(RULES), {"su3_det2"})
 
 
 @pytest.mark.parametrize(
