@@ -39,11 +39,12 @@ def test_the_exact_values_match_independent_ones(table, exact_csv):
     assert common.value_x.to_numpy() == pytest.approx(common.value_y.to_numpy(), rel=1e-5, abs=1e-7)
 
 
-def test_flux_and_the_cure_match_the_original_spins_in_a_weak_field(data):
+def test_flux_and_both_reweightings_match_the_original_spins_in_a_weak_field(data):
     spins = pd.read_csv(data / "weak_field.csv", dtype={"lattice": str, "mu": float})
     shipped = reference_values().query("method != 'langevin' and status == 'ok'")
     common = shipped.merge(spins, on=["lattice", "tau", "kappa", "mu", "observable"], suffixes=("", "_spins"))
-    assert set(common.query("observable == 'polyakov' and error < 0.05").method) == {"flux", "langevin_reweighted"}
+    sharp = common.query("observable == 'polyakov' and error < 0.05")
+    assert set(sharp.method) == {"flux", "langevin_reweighted", "reweighting"}
     assert (abs(common.value - common.value_spins) < 4.5 * np.hypot(common.error, common.error_spins)).all()
 
 
