@@ -6,6 +6,7 @@ python -m comparison.run atlas && python -m benchmarks.atlas runs/atlas
 from __future__ import annotations
 
 import argparse
+import json
 from pathlib import Path
 
 import numpy as np
@@ -15,8 +16,10 @@ from matplotlib.figure import Figure
 from benchmarks import manual
 from benchmarks.phase_diagram import DATA, FIGURES
 from comparison import Run, load
+from comparison.planning.files import read_study
+from comparison.planning.study import Study
 from comparison.shipped import FILES
-from comparison.storage.folder import versions
+from comparison.storage import manifest
 from reference import Lattice
 from reference.notation import exactly, roughly, with_error
 from reference.observables import BOUNDED, BULK
@@ -34,17 +37,20 @@ OUTCOMES = {
     "right from one start": "Right from one, wrong from none",
     "inconclusive": "Undecided",
 }
-# The range of κV sinh μ that holds nearly all failures of su3.
+# The range of κV sinh μ that holds the failures of su3.
 WINDOW = 0.04, 1.7
 WEAK_FIELD_TAU = 0.135
 # Points with a smaller −log_phase or a smaller miss are drawn at these, since the axes are logarithmic.
-MILDEST, SMALLEST_BIAS = 1e-4, 1e-5
+MILDEST, SMALLEST_MISS = 1e-4, 1e-5
 # The lattice and κ of each plane: in the README, and in docs/atlas.md.
-TELLING_PLANES = [("2x2x2", 0.02), ("10x10x10", 0.00004), ("10x10x10", 0.005)]
+README_PLANES = [("2x2x2", 0.02), ("10x10x10", 0.00004), ("10x10x10", 0.005)]
 FURTHER_PLANES = [("4", 0.02), ("4x4x4", 0.02), ("10x10x10", 0.02)]
 
 
 def ship(run: Run) -> None:
+    stored = json.loads((run.folder / manifest.NAME).read_bytes())
+    if not stored["finished"] or manifest.read(run.folder).study.settings() != Study.of(read_study("atlas")).settings():
+        raise SystemExit(f"{run.folder} is no finished run of the study atlas, so nothing was shipped.")
     values = run.results.merge(run.verdicts[["method", *POINT_COLUMNS, "verdict"]], how="left")
     of_values = ["observable", "distance", "value", "error", "status", "verdict"]
     loops = [f"{name}{suffix}" for name in BOUNDED for suffix in ("", "_error")]
@@ -56,7 +62,7 @@ def ship(run: Run) -> None:
         "diagnostics": (run.diagnostics, ["diagnostic", "value", "result"]),
         "severity": (run.severity, ["log_phase", "log_phase_error", "pressure", "pressure_error", "status"]),
     }
-    libraries = ", ".join(f"{name} {version}" for name, version in versions().items())
+    libraries = ", ".join(f"{name} {version}" for name, version in stored["versions"].items())
     origin = (
         "# Made by `python -m comparison.run atlas` with seed 0, then `python -m benchmarks.atlas runs/atlas`.\n"
         f"# Versions: {libraries}.\n"
@@ -81,7 +87,7 @@ def outcomes(run: Run) -> pd.DataFrame:
     for name in SOLVERS:
         rows[name] = run.verdicts[run.verdicts.method == name].set_index(POINT_COLUMNS).verdict
     rows["log_phase"] = run.severity.query("status == 'ok'").set_index(POINT_COLUMNS).log_phase
-    rows["bias"] = largest_misses(run)
+    rows["largest_miss"] = largest_misses(run)
     rows = rows.reset_index().merge(run.results.query("observable == 'polyakov_conj'"))
     volume = rows.lattice.map(lambda shape: Lattice.parse(shape).volume)
     miss, error = rows.value - rows.truth, np.hypot(rows.error, rows.truth_error)
@@ -109,7 +115,7 @@ def draw_severity(rows: pd.DataFrame) -> Figure:
     for axes, (title, models) in zip(panels, FAMILIES.items(), strict=True):
         shown = rows[rows.model.str.fullmatch(models)]
         for (verdict, is_solved), own in shown.groupby([shown.verdict, shown[CONTROL] == "agrees"]):
-            x, y = np.maximum(-own.log_phase, MILDEST), np.maximum(own.bias, SMALLEST_BIAS)
+            x, y = np.maximum(-own.log_phase, MILDEST), np.maximum(own.largest_miss, SMALLEST_MISS)
             axes.plot(x, y, **marks[verdict], **{} if is_solved else {"markerfacecolor": "none"})
         drawing.plain_log_axis(axes, "x")
         drawing.plain_log_axis(axes, "y")
@@ -171,11 +177,12 @@ def failures(rows: pd.DataFrame, run: Run) -> manual.Table:
     yield ["Langevin is", "In", "Points", "`log_phase`", "`combined` fails", *(f"`{name}` agrees" for name in SOLVERS)]
     warned = run.diagnostics.query("method == 'langevin' and diagnostic == 'combined'")
     rows = rows.merge(warned[[*POINT_COLUMNS, "result"]], how="left")
-    for outcome, words in {"disagrees": "Wrong", style.WRONG_START: "Wrong from one start", "agrees": "Right"}.items():
+    kinds = {"disagrees": "Wrong", style.WRONG_START: "Wrong from one start", "agrees": "In agreement"}
+    for outcome, words in kinds.items():
         for family, models in FAMILIES.items():
             if len(own := rows[(rows.verdict == outcome) & rows.model.str.fullmatch(models)]):
                 phases = f"{roughly(own.log_phase.max())} to {roughly(own.log_phase.min())}"
-                solved = ((own[name] == "agrees").sum() for name in SOLVERS)
+                solved = ((own[name] == "agrees").sum() if own[name].count() else "not run" for name in SOLVERS)
                 yield [words, family, len(own), phases, (own.result == "fail").sum(), *solved]
 
 
@@ -185,7 +192,7 @@ def ordered(run: Run) -> manual.Table:
     loops = run.results.query("observable == 'polyakov'").set_index([*POINT_COLUMNS, "method"])
     starts = run.starts.query("method == 'langevin' and tau == 0.15 and 0 < kappa < 0.001 and mu in [1, 3, 5]")
     for point, own in starts.groupby(POINT_COLUMNS, sort=False):
-        together = (with_error(*loops.loc[(*point, name), ["value", "error"]]) for name in ("flux", CURE))
+        together = (manual.valued(loops.loc[(*point, name)]) for name in ("flux", CURE))
         alone = own.set_index("start").loc[["ordered", "rotated"]]
         where = lattice_name(own.lattice.iloc[0]), exactly(own.mu.iloc[0])
         yield [*where, *together, *map(with_error, alone.polyakov, alone.polyakov_error)]
@@ -198,10 +205,10 @@ def main() -> None:
     ship(run)
     rows = outcomes(run)
     with style.theme():
-        telling = draw_map(run, TELLING_PLANES)
+        in_readme = draw_map(run, README_PLANES)
         # Tall enough to part the points across the first-order line.
-        telling.set_figheight(4.2)
-        telling.savefig(FIGURES / "verdicts.png", dpi=150)
+        in_readme.set_figheight(4.2)
+        in_readme.savefig(FIGURES / "verdicts.png", dpi=150)
         draw_map(run, FURTHER_PLANES).savefig(FIGURES / "atlas-map.png", dpi=130)
         draw_severity(rows).savefig(FIGURES / "atlas-severity.png", dpi=150)
         draw_bias(rows).savefig(FIGURES / "atlas-bias.png", dpi=130)
@@ -209,7 +216,7 @@ def main() -> None:
     manual.show("atlas-failures", failures(rows, run))
     manual.show("atlas-fields", by_field(rows))
     manual.show("atlas-ordered", ordered(run))
-    shown = [*POINT_COLUMNS, "verdict", "cause", *SOLVERS, "log_phase", "bias", "x", "truth", "value", "error"]
+    shown = [*POINT_COLUMNS, "verdict", "cause", *SOLVERS, "log_phase", "x", "truth", "value", "error"]
     print(rows.query("verdict != 'agrees'")[shown].to_string(float_format="{:.4g}".format))
 
 

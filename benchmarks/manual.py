@@ -9,6 +9,7 @@ import argparse
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from comparison.analysis.diagnostics import RULES as DIAGNOSTICS
 from comparison.judging.leaderboard import SHIPPED, ranking
@@ -82,6 +83,11 @@ def leaderboard() -> Table:
 TABLES = {
     table.__name__: table for table in (settings, rules, causes, statuses, diagnostics, columns, problems, leaderboard)
 }
+
+
+def valued(row: Any) -> str:
+    """A row's value and error, with its status unless that is `ok`."""
+    return with_error(row.value, row.error) + ("" if row.status == Status.OK else f", `{row.status}`")
 
 
 def markdown(rows: Table) -> str:

@@ -26,8 +26,10 @@ def reference_values(table: str = "bulk", model: str | None = models.DEFAULT) ->
         raise InputError(unknown("table", table, FILES))
     rows = pd.read_csv(FILES[table], comment="#", dtype={"lattice": str, "distance": "Int64"})
     if model is not None:
-        name, covered = models.named(model).identity, rows.model.unique()
-        if name not in covered:
+        wanted, covered = models.named(model), rows.model.unique()
+        # By content, since a user's model may have any name.
+        name = next((own for own in covered if models.named(own).identity == wanted.identity), None)
+        if name is None:
             raise InputError(f"the atlas has no points of {model}; it has {', '.join(covered)}")
         rows = rows[rows.model == name].reset_index(drop=True)
     lines = FILES[table].read_text(encoding="utf-8").splitlines()

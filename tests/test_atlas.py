@@ -9,7 +9,7 @@ from comparison.analysis.diagnostics import RULES
 from comparison.planning.files import read_study
 from comparison.planning.study import Study
 from comparison.shipped import FILES
-from reference import Point
+from reference import Model, Point, Quark
 from reference.point import POINT_COLUMNS
 
 
@@ -57,6 +57,12 @@ def test_nine_points_in_ten_have_a_verdict_or_one_by_start():
 def test_every_diagnostic_is_shipped_for_the_model_asked_for():
     rows = reference_values("diagnostics", model="su3_det2")
     assert (set(rows.diagnostic), set(rows.model)) == (set(RULES), {"su3_det2"})
+
+
+def test_each_model_is_found_by_its_content():
+    for name in reference_values("severity", model=None).model.unique():
+        assert set(reference_values("severity", model=name).model) == {name}
+    assert set(reference_values(model=Model("xy", quarks=[Quark(determinant=2)])).model) == {"su3_det2"}
 
 
 @pytest.mark.parametrize(
