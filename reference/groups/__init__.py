@@ -81,7 +81,9 @@ class Group(ABC):
         """The loops, from Tr P and Tr P⁻¹ as a user's configurations give them, or from exp(iφ) of a single angle."""
         if (traces.shape[1] == 1) != (self.rank == 1):
             raise InputError(f"a site of {self.name} has {'one angle' if self.rank == 1 else 'two angles'}")
-        return traces if self.rank > 1 else sum(own ** [[1], [-1]] for own in self.eigenvalues([traces]))
+        if self.rank > 1:
+            return traces
+        return np.sum([own ** [[1], [-1]] for own in self.eigenvalues([traces])], axis=0)
 
     def eigenvalues(self, given: Any) -> list[Any]:
         """All those of P, from exp(i · angles)."""
