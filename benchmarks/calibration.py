@@ -12,9 +12,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from benchmarks import manual
 from comparison import compare
 from comparison.running.pool import Pool, available_cores
 from reference import Point
+from reference.statuses import VERDICTS
 
 RIGHT = [Point("2x2x2", 0.05, 0.02, 4), Point("2x2x2", 0.1, 0.02, 0), Point(4, 0.1, 0.02, 3), Point(4, 0.2, 0.3, -0.5)]
 WRONG = [Point("2x2x2", 0.13, 0.02, 2), Point(4, 0.4, 0.02, 2)]
@@ -57,34 +59,31 @@ def coverage(results: pd.DataFrame) -> pd.DataFrame:
     return covered.groupby([sampled.observable, sampled.method], sort=False).mean().unstack()
 
 
+def table(runs: int, samples: int, workers: int) -> manual.Table:
+    head = [f"`{verdict}`" for verdict in VERDICTS]
+    yield ["Method", "Where Langevin is", "Measurements", *head, "Within 1σ, by observable", "Largest miss"]
+    for method, points, share, length in (
+        ("langevin", RIGHT, 1, samples),
+        ("langevin", WRONG, 1 / 4, 3 * samples),
+        ("langevin_reweighted", CURED, 1 / 2, samples),
+    ):
+        results, verdicts = repeat(points, [method], math.ceil(share * runs / len(points)), length, workers)
+        sound = results.query("status == 'ok'").reset_index()
+        shares = coverage(sound)[method]
+        scores = [f"{shares.min():.0%} to {shares.max():.0%}", f"{sound.pull.abs().max():.1f}σ"]
+        counts = [sum(verdicts.verdict == verdict) for verdict in VERDICTS]
+        where = "right" if points is RIGHT else "wrong"
+        yield [f"`{method}`", where, length, *counts, *(["", ""] if points is WRONG else scores)]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200, help="runs where Langevin is right (default 200)")
     parser.add_argument("--samples", type=int, default=600, help="measurements in each (default 600)")
-    parser.add_argument("--cure", action="store_true", help="calibrate langevin_reweighted, where Langevin is wrong")
     parser.add_argument("--workers", type=int, default=available_cores())
+    manual.add_flag(parser)
     options = parser.parse_args()
-    if options.cure:
-        seeds = math.ceil(options.runs / len(CURED))
-        results, verdicts = repeat(CURED, ["langevin_reweighted"], seeds, options.samples, options.workers)
-        print(
-            (100 * coverage(results.query("status == 'ok'").reset_index())).round(1),
-            verdicts.verdict.value_counts(),
-            sep="\n",
-        )
-        print(f"The largest miss is {results[results.status == 'ok'].pull.abs().max():.1f} errors.")
-        return
-    seeds = math.ceil(options.runs / len(RIGHT))
-    results, verdicts = repeat(RIGHT, ["langevin"], seeds, options.samples, options.workers)
-    print(f"Coverage of 1σ intervals in %, over {seeds * len(RIGHT)} runs (target 60 to 76):")
-    print(
-        (100 * coverage(results.reset_index())).round(1),
-        "\n\nVerdicts where the method is right (target: at most 1% disagree):",
-    )
-    print(verdicts.groupby("method").verdict.value_counts().to_string(), flush=True)
-    _, verdicts = repeat(WRONG, ["langevin"], math.ceil(seeds / 2), 3 * options.samples, options.workers)
-    print(f"\nVerdicts at the known failures, with {3 * options.samples} measurements (target: at least 95% disagree):")
-    print(verdicts.groupby("lattice").verdict.value_counts().to_string())
+    manual.show("calibration", table(options.runs, options.samples, options.workers), options.write)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
+from benchmarks import manual
 from reference import Point, exact
 from reference.observables import BOUNDED, Key
 
@@ -24,7 +25,7 @@ POINT = Point(4, 0.1, 0.02, 2)
 SPREAD, MEMORY = 0.3, 0.9
 
 
-def write(path: Path, rows: int) -> None:
+def make(path: Path, rows: int) -> None:
     random, truth = np.random.default_rng(0), exact.solve(POINT).values
     columns = {"sweep": np.arange(rows)} | {
         name: truth[Key(name)] + lfilter([SPREAD * math.sqrt(1 - MEMORY**2)], [1, -MEMORY], random.normal(size=rows))
@@ -42,37 +43,36 @@ def write(path: Path, rows: int) -> None:
                 file.write("%d %.8e %.8e %.8e\n" * len(block) % tuple(block.ravel().tolist()))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--write", nargs=2, metavar=("FILE", "ROWS"), help="only write one history")
-    if wanted := parser.parse_args().write:
-        return write(Path(wanted[0]), int(wanted[1]))
-    print("| File | Rows | Seconds | Peak memory | Error over the known one |\n|---|---|---|---|---|")
-    flags = [f"--{name}={value}" for name, value in POINT.columns().items()]
+def judged(path: Path, rows: int) -> list[str]:
+    """The seconds, the peak memory, and the error over the known one."""
+    # In another process, since a child's peak memory starts from its parent's.
+    subprocess.run([sys.executable, "-m", __spec__.name, "--make", str(path), str(rows)], check=True)
+    flags = [f"--{name}={value}" for name, value in (POINT.columns() | {"judge": path, "out": path.parent}).items()]
+    command = [sys.executable, "-m", "comparison.run", "--no-report", *flags]
+    began = time.monotonic()
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    peak, seconds = os.wait4(process.pid, 0)[2].ru_maxrss / 1e6, time.monotonic() - began
+    errors = pd.read_csv(path.parent / "results.csv").query("method == 'user' and observable in @BOUNDED").error
+    ratio = errors.mean() / (SPREAD * math.sqrt((1 + MEMORY) / (1 - MEMORY) / rows))
+    return [f"{seconds:.1f}", f"{peak:.2f} GB", f"{ratio:.3f}"]
+
+
+def table() -> manual.Table:
+    yield ["File", "Rows", "Seconds", "Peak memory", "Error over the known one"]
     for suffix, rows in (("dat", 10**3), ("dat", 10**6), ("dat", 10**7), ("npz", 10**7), ("h5", 10**7)):
         with tempfile.TemporaryDirectory() as scratch:
-            path = Path(scratch, f"history.{suffix}")
-            # In another process, since a child's peak memory starts from its parent's.
-            subprocess.run([sys.executable, "-m", __spec__.name, "--write", str(path), str(rows)], check=True)
-            command = [
-                sys.executable,
-                "-m",
-                "comparison.run",
-                "--judge",
-                str(path),
-                *flags,
-                "--no-report",
-                "--out",
-                scratch,
-            ]
-            began = time.monotonic()
-            process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-            peak, seconds = os.wait4(process.pid, 0)[2].ru_maxrss / 1e6, time.monotonic() - began
-            errors = (
-                pd.read_csv(Path(scratch, "results.csv")).query("method == 'user' and observable in @BOUNDED").error
-            )
-            ratio = errors.mean() / (SPREAD * math.sqrt((1 + MEMORY) / (1 - MEMORY) / rows))
-            print(f"| .{suffix} | {rows:,} | {seconds:.1f} | {peak:.2f} GB | {ratio:.3f} |", flush=True)
+            yield [f"`.{suffix}`", f"{rows:,}", *judged(Path(scratch, f"history.{suffix}"), rows)]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--make", nargs=2, metavar=("FILE", "ROWS"), help="only make one history")
+    manual.add_flag(parser)
+    options = parser.parse_args()
+    if options.make:
+        make(Path(options.make[0]), int(options.make[1]))
+    else:
+        manual.show("histories", table(), options.write)
 
 
 if __name__ == "__main__":

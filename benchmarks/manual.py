@@ -6,6 +6,7 @@ A page marks a table with the line `<!-- NAME, from benchmarks.MODULE -->`. It f
 from __future__ import annotations
 
 import argparse
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -87,7 +88,16 @@ TABLES = {
 
 def valued(row: Any) -> str:
     """A row's value and error, with its status unless that is `ok`."""
-    return with_error(row.value, row.error) + ("" if row.status == Status.OK else f", `{row.status}`")
+    return _with_status(row.value, row.error, row.status)
+
+
+def bias(row: Any) -> str:
+    """As `valued`, less the truth."""
+    return _with_status(row.value - row.truth, math.hypot(row.error, row.truth_error), row.status)
+
+
+def _with_status(value: float, error: float, status: str) -> str:
+    return with_error(value, error) + ("" if status == Status.OK else f", `{status}`")
 
 
 def markdown(rows: Table) -> str:

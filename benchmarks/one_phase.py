@@ -10,6 +10,7 @@ import argparse
 
 import numpy as np
 
+from benchmarks import manual
 from comparison import compare
 from reference.point import POINT_COLUMNS
 
@@ -22,6 +23,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--budget", type=float, default=10)
     parser.add_argument("--out", default="runs/one-phase")
+    manual.add_flag(parser)
     options = parser.parse_args()
     random, scans = np.random.default_rng(options.seed), []
     for lattice in ("8^3", "9^3", "10^3", "10^3"):
@@ -32,7 +34,9 @@ def main() -> None:
     verdicts = compare(scan=scans, budget=options.budget, seed=options.seed, out=options.out, report=False).verdicts
     excused = verdicts.reason.str.contains("all chains keep to")
     print(verdicts.groupby(["verdict", "cause"]).size().to_string(), end="\n\n")
-    print(f"Of {len(verdicts)} points, {excused.sum()} miss the truth and are called stuck in one phase.")
+    words = "agrees", "inconclusive", "disagrees"
+    head = [*(f"`{word}`" for word in words), "Misses that the rule puts down to one phase"]
+    manual.show("one-phase", [head, [*(sum(verdicts.verdict == word) for word in words), excused.sum()]], options.write)
     print(verdicts[excused | (verdicts.verdict == "disagrees")][[*POINT_COLUMNS, "verdict", "reason"]].to_string())
 
 

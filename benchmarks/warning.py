@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from benchmarks import manual
 from comparison import Run, compare
 from comparison.judging.scores import labelled
 from reference import Lattice
@@ -70,27 +71,27 @@ def determinants(random: np.random.Generator) -> Iterator[dict[str, Any]]:
 DRAWS = {draw.__name__: draw for draw in (in_family, xy, determinants)}
 
 
-def score_table(run: Run) -> str:
+def score_table(run: Run) -> manual.Table:
+    """Without the diagnostics that never fail."""
+
     def rate(row: pd.Series, hits: int, name: str) -> str:
         return f"{hits} ({row[f'{name}_low']:.0%} to {row[f'{name}_high']:.0%})"
 
-    alone = run.start_scores.set_index("diagnostic")
-    lines = ["| Diagnostic | Wrong | Stuck | Caught | False alarms | ROC area | One start: caught | False alarms |"]
-    lines.append("|---" * 8 + "|")
-    for _, row in run.scores.iterrows():
-        cells = [
-            f"`{row.diagnostic}`",
-            row.caught,
-            row.hidden_caught,
-            rate(row, row.caught + row.hidden_caught, "catch_rate"),
-        ]
-        cells += [rate(row, row.false_alarms, "false_alarm_rate"), with_error(row.roc_area, row.roc_area_error)]
-        cells += [
-            f"{alone[name][row.diagnostic]:.0%}" if row.diagnostic in alone.index else ""
-            for name in ("catch_rate", "false_alarm_rate")
-        ]
-        lines.append("| " + " | ".join(map(str, cells)) + " |")
-    return "\n".join(lines)
+    alone, (every,) = (
+        run.start_scores.set_index("diagnostic"),
+        run.scores.query("diagnostic == 'combined'").itertuples(),
+    )
+    wrong, stuck = every.caught + every.missed, every.hidden_caught + every.hidden_missed
+    head = ["Diagnostic", f"Of {wrong} wrong", f"Of {stuck} stuck", "Caught"]
+    head += [f"False alarms, of {every.false_alarms + every.rightly_quiet}", "ROC area"]
+    yield [*head, "One start: caught", "False alarms"]
+    for _, row in run.scores.sort_values("roc_area", ascending=False).iterrows():
+        caught = row.caught + row.hidden_caught
+        single = alone.reindex([row.diagnostic])[["catch_rate", "false_alarm_rate"]].iloc[0]
+        if caught or row.false_alarms or single.any():
+            cells = [f"`{row.diagnostic}`", row.caught, row.hidden_caught, rate(row, caught, "catch_rate")]
+            cells += [rate(row, row.false_alarms, "false_alarm_rate"), with_error(row.roc_area, row.roc_area_error)]
+            yield [*cells, *("" if math.isnan(share) else f"{share:.0%}" for share in single)]
 
 
 def main() -> None:
@@ -100,6 +101,7 @@ def main() -> None:
     parser.add_argument("--budget", type=float, default=4)
     parser.add_argument("--max-budget", type=float)
     parser.add_argument("--out", help="by default runs/warning-POINTS")
+    manual.add_flag(parser)
     options = parser.parse_args()
     scans, out = list(DRAWS[options.points](np.random.default_rng(options.seed))), f"runs/warning-{options.points}"
     run = compare(
@@ -107,12 +109,13 @@ def main() -> None:
     )
     rows = labelled(run.diagnostics, run.verdicts, run.starts).query("diagnostic == 'combined'")
     print(pd.crosstab([rows.model, rows.lattice], rows.truth.fillna("undecided"), margins=True), end="\n\n")
-    print(score_table(run), run.starts.verdict.value_counts(), sep="\n\n", end="\n\n")
+    print(run.starts.verdict.value_counts(), end="\n\n")
     mistaken = rows.dropna(subset="truth").query("(truth == 'right') == (result == 'fail')")
     print(mistaken.drop(columns=["number", "warn", "fail"]).to_string(), end="\n\n")
     wrong = run.corrections.merge(run.verdicts.query("verdict == 'disagrees'")).query(f"cut == {CORRECTION_CUTS[1]}")
     print(f"B₂ is resolved for {wrong.predicted.count()} of {len(wrong)} loops at the failures")
-    if options.points == "in_family":
+    manual.show(f"warning-{options.points}", score_table(run), options.write)
+    if options.write and options.points == "in_family":
         with style.theme():
             diagnostics.roc(run.roc, run.scores).savefig(FIGURE, dpi=130)
 
