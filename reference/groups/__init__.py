@@ -83,7 +83,8 @@ class Group(ABC):
             raise InputError(f"a site of {self.name} has {'one angle' if self.rank == 1 else 'two angles'}")
         if self.rank > 1:
             return traces
-        return np.sum([own ** [[1], [-1]] for own in self.eigenvalues([traces])], axis=0)
+        first, *others = (own ** [[1], [-1]] for own in self.eigenvalues([traces]))
+        return sum(others, first)
 
     def eigenvalues(self, given: Any) -> list[Any]:
         """All those of P, from exp(i · angles)."""
