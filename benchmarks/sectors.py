@@ -17,6 +17,7 @@ from benchmarks import manual
 from comparison import Run, compare
 from reference import Point
 from reference.notation import with_error
+from reports.lines import lattice_name
 
 # At μ = 3 these have κV sinh μ = 0.4, where the bias is largest. The last two have the same field and no sign problem.
 POINTS = [Point(f"{n}^3", 0.15, float(f"{0.04 / n**3:.3g}"), 3) for n in (2, 3, 4, 6, 10)]
@@ -54,8 +55,9 @@ def line(run: Run, point: Point) -> list[str]:
 
     weights, shares = regions("weight", np.ones(BLOCKS)), blocks(own["sectors"][chosen]).T
     shares = np.array([*shares, 1 - shares.sum(axis=0)])
-    cells = [str(point.lattice), f"{point.mu:g}", "yes" if tunnels else "seldom" if shares[1:3].any() else "no"]
-    cells += [shown(np.abs(weights[1])), shown(np.abs(np.angle(weights[1]))), shown((shares[1] + shares[2]) / 2)]
+    cells = [lattice_name(str(point.lattice)), f"{point.mu:g}"]
+    cells += ["yes" if tunnels else "seldom" if shares[1:3].any() else "no"]
+    cells += [shown(np.abs(weights[1])), f"{abs(np.angle(weights[1].mean())):.2f}", shown((shares[1] + shares[2]) / 2)]
     for short, name in (("p", "polyakov"), ("q", "polyakov_conj")):
         truth = true(f"weighted_{name}")
         loops = np.divide(regions(short, truth), weights, out=np.zeros_like(weights), where=np.abs(weights) > 1e-9)
