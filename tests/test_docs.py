@@ -7,6 +7,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from markdown import markdown
 
 from benchmarks import manual
 from comparison import load
@@ -137,6 +138,11 @@ def test_links_lead_somewhere(page):
             assert f"# {anchor.replace('-', ' ')}\n" in path.read_text().lower().replace(",", "").replace(
                 "(", ""
             ).replace(")", "").replace("`", "").replace("-", " ")
+
+
+def test_no_star_of_a_conjugate_is_taken_for_emphasis():
+    pages = {page.name: markdown(page.read_text(), extensions=["extra"]) for page in manual.PAGES}
+    assert [name for name, html in pages.items() if re.search(r"\w<em>", html)] == []
 
 
 @pytest.mark.parametrize(
