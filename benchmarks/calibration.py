@@ -28,6 +28,15 @@ CURED = [
 ]
 
 
+# A row of the table: the method, its points, and its runs and measurements as multiples of those asked for.
+Case = tuple[str, list[Point], float, int]
+CASES: list[Case] = [
+    ("langevin", RIGHT, 1, 1),
+    ("langevin", WRONG, 1 / 4, 3),
+    ("langevin_reweighted", CURED, 1 / 2, 1),
+]
+
+
 def repeat(
     points: Sequence[Point], methods: list[str], seeds: int, samples: int, workers: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -59,14 +68,11 @@ def coverage(results: pd.DataFrame) -> pd.DataFrame:
     return covered.groupby([sampled.observable, sampled.method], sort=False).mean().unstack()
 
 
-def table(runs: int, samples: int, workers: int) -> manual.Table:
+def table(cases: Sequence[Case], runs: int, samples: int, workers: int) -> manual.Table:
     head = [f"`{verdict}`" for verdict in VERDICTS]
     yield ["Method", "Where Langevin is", "Measurements", *head, "Within 1σ, by observable", "Largest miss"]
-    for method, points, share, length in (
-        ("langevin", RIGHT, 1, samples),
-        ("langevin", WRONG, 1 / 4, 3 * samples),
-        ("langevin_reweighted", CURED, 1 / 2, samples),
-    ):
+    for method, points, share, longer in cases:
+        length = longer * samples
         results, verdicts = repeat(points, [method], math.ceil(share * runs / len(points)), length, workers)
         sound = results.query("status == 'ok'").reset_index()
         shares = coverage(sound)[method]
@@ -81,9 +87,13 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=200, help="runs where Langevin is right (default 200)")
     parser.add_argument("--samples", type=int, default=600, help="measurements in each (default 600)")
     parser.add_argument("--workers", type=int, default=available_cores())
+    parser.add_argument("--cure", action="store_true", help="only langevin_reweighted, with all the runs")
     manual.add_flag(parser)
     options = parser.parse_args()
-    manual.show("calibration", table(options.runs, options.samples, options.workers), options.write)
+    if options.cure and options.write:
+        parser.error("--write needs the whole table, so leave out --cure")
+    cases: list[Case] = [("langevin_reweighted", CURED, 1, 1)] if options.cure else CASES
+    manual.show("calibration", table(cases, options.runs, options.samples, options.workers), options.write)
 
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ POINT = Point(4, 0.1, 0.02, 2)
 SPREAD, MEMORY = 0.3, 0.9
 
 
-def make(path: Path, rows: int) -> None:
+def write(path: Path, rows: int) -> None:
     random, truth = np.random.default_rng(0), exact.solve(POINT).values
     columns = {"sweep": np.arange(rows)} | {
         name: truth[Key(name)] + lfilter([SPREAD * math.sqrt(1 - MEMORY**2)], [1, -MEMORY], random.normal(size=rows))
@@ -46,7 +46,7 @@ def make(path: Path, rows: int) -> None:
 def judged(path: Path, rows: int) -> list[str]:
     """The seconds, the peak memory, and the error over the known one."""
     # In another process, since a child's peak memory starts from its parent's.
-    subprocess.run([sys.executable, "-m", __spec__.name, "--make", str(path), str(rows)], check=True)
+    subprocess.run([sys.executable, "-m", __spec__.name, "--write", str(path), str(rows)], check=True)
     flags = [f"--{name}={value}" for name, value in (POINT.columns() | {"judge": path, "out": path.parent}).items()]
     command = [sys.executable, "-m", "comparison.run", "--no-report", *flags]
     began = time.monotonic()
@@ -66,13 +66,16 @@ def table() -> manual.Table:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--make", nargs=2, metavar=("FILE", "ROWS"), help="only make one history")
-    manual.add_flag(parser)
-    options = parser.parse_args()
-    if options.make:
-        make(Path(options.make[0]), int(options.make[1]))
-    else:
-        manual.show("histories", table(), options.write)
+    parser.add_argument(
+        "--write", nargs="*", help="put the table into the manual; with FILE ROWS, only write one history"
+    )
+    match parser.parse_args().write:
+        case [file, rows]:
+            write(Path(file), int(rows))
+        case (None | []) as given:
+            manual.show("histories", table(), given is not None)
+        case _:
+            parser.error("--write takes FILE ROWS, or nothing")
 
 
 if __name__ == "__main__":
