@@ -16,7 +16,6 @@ from benchmarks import manual
 from comparison import compare
 from comparison.running.pool import Pool, available_cores
 from reference import Point
-from reference.statuses import VERDICTS
 
 RIGHT = [Point("2x2x2", 0.05, 0.02, 4), Point("2x2x2", 0.1, 0.02, 0), Point(4, 0.1, 0.02, 3), Point(4, 0.2, 0.3, -0.5)]
 WRONG = [Point("2x2x2", 0.13, 0.02, 2), Point(4, 0.4, 0.02, 2)]
@@ -69,15 +68,15 @@ def coverage(results: pd.DataFrame) -> pd.DataFrame:
 
 
 def table(cases: Sequence[Case], runs: int, samples: int, workers: int) -> manual.Table:
-    head = [f"`{verdict}`" for verdict in VERDICTS]
-    yield ["Method", "Where Langevin is", "Measurements", *head, "Within 1σ, by observable", "Largest miss"]
+    head = ["Method", "Where Langevin is", "Measurements", *manual.VERDICT_HEAD]
+    yield [*head, "Within 1σ, by observable", "Largest miss"]
     for method, points, share, longer in cases:
         length = longer * samples
         results, verdicts = repeat(points, [method], math.ceil(share * runs / len(points)), length, workers)
         sound = results.query("status == 'ok'").reset_index()
         shares = coverage(sound)[method]
         scores = [f"{shares.min():.0%} to {shares.max():.0%}", f"{sound.pull.abs().max():.1f}σ"]
-        counts = [sum(verdicts.verdict == verdict) for verdict in VERDICTS]
+        counts = manual.verdict_counts(verdicts)
         where = "right" if points is RIGHT else "wrong"
         yield [f"`{method}`", where, length, *counts, *(["", ""] if points is WRONG else scores)]
 

@@ -21,7 +21,7 @@ from comparison.settings import switch
 from comparison.storage.tables import COLUMNS, SCORES, table_of
 from reference.notation import exactly, roughly, with_error
 from reference.point import COUPLINGS
-from reference.statuses import Cause, Status
+from reference.statuses import VERDICTS, Cause, Status
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -29,6 +29,7 @@ MARKED = re.compile(r"(<!-- ([\w-]+), from benchmarks\.(\w+) -->\n)(?:\|.*\n)*")
 
 # The head comes first.
 Table = Iterable[Sequence[object]]
+VERDICT_HEAD = [f"`{verdict}`" for verdict in VERDICTS]
 
 
 def settings() -> Table:
@@ -84,6 +85,11 @@ def leaderboard() -> Table:
 TABLES = {
     table.__name__: table for table in (settings, rules, causes, statuses, diagnostics, columns, problems, leaderboard)
 }
+
+
+def verdict_counts(rows: Any) -> list[int]:
+    """The cells under `VERDICT_HEAD`."""
+    return [sum(rows.verdict == verdict) for verdict in VERDICTS]
 
 
 def valued(row: Any) -> str:

@@ -34,9 +34,8 @@ def main() -> None:
     verdicts = compare(scan=scans, budget=options.budget, seed=options.seed, out=options.out, report=False).verdicts
     excused = verdicts.reason.str.contains("all chains keep to")
     print(verdicts.groupby(["verdict", "cause"]).size().to_string(), end="\n\n")
-    words = "agrees", "inconclusive", "disagrees"
-    head = [*(f"`{word}`" for word in words), "Misses that the rule puts down to one phase"]
-    manual.show("one-phase", [head, [*(sum(verdicts.verdict == word) for word in words), excused.sum()]], options.write)
+    head = [*manual.VERDICT_HEAD, "Misses that the rule puts down to one phase"]
+    manual.show("one-phase", [head, [*manual.verdict_counts(verdicts), excused.sum()]], options.write)
     print(verdicts[excused | (verdicts.verdict == "disagrees")][[*POINT_COLUMNS, "verdict", "reason"]].to_string())
 
 

@@ -13,15 +13,15 @@ from pathlib import Path
 from benchmarks import manual
 from comparison import Run, load
 from reference.notation import exactly, with_error
+from reports.lines import SYMBOLS
 
-DOCS = Path(__file__).parent.parent / "docs"
+DOCS = manual.ROOT / "docs"
 FIGURES, DATA = DOCS / "figures", DOCS / "data"
 # From arXiv:1204.6074, with their errors. An end point is named by the coupling that is held fixed.
 PUBLISHED = {
     "μ = 0": {"κ": (0.016, 0.002), "τ": (0.1331, 0.0001)},
     "κ = 0.005": {"μ": (1.53, 0.1), "τ": (0.134, 0.001)},
 }
-SYMBOLS = {"kappa": "κ", "mu": "μ", "tau": "τ"}
 
 
 def table(run: Run) -> manual.Table:

@@ -11,7 +11,6 @@ from pathlib import Path
 from benchmarks import manual
 from comparison import Run, load
 from reference.notation import exactly, with_error
-from reference.statuses import VERDICTS
 from reports.failures import cured, wrong_values
 from reports.lines import lattice_name
 
@@ -24,13 +23,13 @@ SHOWN = {
 
 
 def remedies(run: Run) -> manual.Table:
-    yield ["Method", *(f"`{verdict}`" for verdict in VERDICTS), "Cures", *SHOWN]
+    yield ["Method", *manual.VERDICT_HEAD, "Cures", *SHOWN]
     tables = {"results": run.results, "starts": run.starts}
     wrong = wrong_values(run.verdicts.query("method == 'langevin'"), tables)
     for method, own in run.verdicts.query("method != 'flux'").groupby("method", sort=False):
         rows, cures = run.results.query("method == @method and mu == 2"), cured(own, wrong, run.results)
         biases = ["".join(map(manual.bias, rows.query(which).itertuples())) for which in SHOWN.values()]
-        counts = [sum(own.verdict == verdict) for verdict in VERDICTS]
+        counts = manual.verdict_counts(own)
         yield [f"`{method}`", *counts, "" if method == "langevin" else f"{cures.sum()} of {len(cures)}", *biases]
 
 

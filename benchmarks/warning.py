@@ -77,10 +77,8 @@ def score_table(run: Run) -> manual.Table:
     def rate(row: pd.Series, hits: int, name: str) -> str:
         return f"{hits} ({row[f'{name}_low']:.0%} to {row[f'{name}_high']:.0%})"
 
-    alone, (every,) = (
-        run.start_scores.set_index("diagnostic"),
-        run.scores.query("diagnostic == 'combined'").itertuples(),
-    )
+    alone = run.start_scores.set_index("diagnostic")
+    (every,) = run.scores.query("diagnostic == 'combined'").itertuples()
     wrong, stuck = every.caught + every.missed, every.hidden_caught + every.hidden_missed
     head = ["Diagnostic", f"Of {wrong} wrong", f"Of {stuck} stuck", "Caught"]
     head += [f"False alarms, of {every.false_alarms + every.rightly_quiet}", "ROC area"]
