@@ -77,6 +77,9 @@ def test_the_generated_tables_are_up_to_date():
     marked = {found[1:] for page in manual.PAGES for found in manual.MARKED.findall(page.read_text())}
     assert {name for name, module in marked if module == "manual"} == set(tables)
     assert all((ROOT / "benchmarks" / f"{module}.py").exists() for _, module in marked)
+    writers = {path.stem for path in (ROOT / "benchmarks").glob("*.py") if "manual.show(" in path.read_text()}
+    # The suite rewrites tables that are marked as from `manual`.
+    assert writers - {module for _, module in marked} == {"suite"}
 
 
 @pytest.mark.long
