@@ -14,7 +14,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from benchmarks import manual
-from benchmarks.phase_diagram import DATA, FIGURES
+from benchmarks.manual import DATA, FIGURES
 from comparison import Run, load
 from comparison.planning.files import read_study
 from comparison.planning.study import Study

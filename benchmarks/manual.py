@@ -8,10 +8,12 @@ from __future__ import annotations
 import argparse
 import math
 import re
+import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from comparison import Run
 from comparison.analysis.diagnostics import RULES as DIAGNOSTICS
 from comparison.judging.leaderboard import SHIPPED, ranking
 from comparison.judging.verdicts import PRECONDITIONS, RULES
@@ -24,6 +26,7 @@ from reference.point import COUPLINGS
 from reference.statuses import VERDICTS, Cause, Status
 
 ROOT = Path(__file__).parent.parent
+FIGURES, DATA = ROOT / "docs/figures", ROOT / "docs/data"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MARKED = re.compile(r"(<!-- ([\w-]+), from benchmarks\.(\w+) -->\n)(?:\|.*\n)*")
 
@@ -114,6 +117,11 @@ def markdown(rows: Table) -> str:
 
 def updated(page: Path, tables: Mapping[str, str]) -> str:
     return MARKED.sub(lambda found: found[1] + tables[found[2]] if found[2] in tables else found[0], page.read_text())
+
+
+def copy_figure(run: Run, figure: str, name: str) -> None:
+    """From the run's report into the manual."""
+    shutil.copyfile(run.folder / "figures" / f"{figure}.png", FIGURES / f"{name}.png")
 
 
 def add_flag(parser: argparse.ArgumentParser) -> None:

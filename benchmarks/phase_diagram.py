@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import argparse
 import math
-import shutil
 from pathlib import Path
 
 from benchmarks import manual
@@ -15,8 +14,6 @@ from comparison import Run, load
 from reference.notation import exactly, with_error
 from reports.lines import SYMBOLS
 
-DOCS = manual.ROOT / "docs"
-FIGURES, DATA = DOCS / "figures", DOCS / "data"
 # From arXiv:1204.6074, with their errors. An end point is named by the coupling that is held fixed.
 PUBLISHED = {
     "μ = 0": {"κ": (0.016, 0.002), "τ": (0.1331, 0.0001)},
@@ -44,10 +41,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     run = load(parser.parse_args().folder)
-    shutil.copyfile(run.folder / "figures" / "phase-diagram-1.png", FIGURES / "phase-diagram.png")
-    shutil.copyfile(run.folder / "figures" / "end-points.png", FIGURES / "end-points.png")
+    manual.copy_figure(run, "phase-diagram-1", "phase-diagram")
+    manual.copy_figure(run, "end-points", "end-points")
     for name in ("phase_lines", "end_points"):
-        getattr(run, name).to_csv(DATA / f"{name}.csv", index=False, float_format="%.7g")
+        getattr(run, name).to_csv(manual.DATA / f"{name}.csv", index=False, float_format="%.7g")
     print(run.scaling.query("kappa == 0").T.to_string(), run.end_points.T.to_string(), sep="\n\n")
     manual.show("published-transition", table(run))
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import manual, sweep
-from benchmarks.phase_diagram import FIGURES
+from benchmarks.manual import FIGURES
 from benchmarks.warning import log_uniform
 from comparison import compare
 from reference import Lattice, Point

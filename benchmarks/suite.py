@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import manual
-from benchmarks.phase_diagram import FIGURES
+from benchmarks.manual import FIGURES
 from comparison import Run, benchmark, compare
 from comparison.methods import REGISTRY
 from comparison.planning import suite

@@ -2,27 +2,22 @@
 
 from __future__ import annotations
 
-import shutil
 import tempfile
 from typing import Any
 
-from benchmarks.phase_diagram import FIGURES
-from comparison import Run, compare
+from benchmarks.manual import copy_figure
+from comparison import compare
 
 RING: dict[str, Any] = {"lattice": 4, "tau": 0.4, "kappa": 0.02, "mu": [0, 2, 5], "samples": 1200}
-
-
-def copy(run: Run, figure: str, name: str) -> None:
-    shutil.copy(run.folder / "figures" / f"{figure}.png", FIGURES / f"walkthrough-{name}.png")
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         first = compare(**RING, out=folder)
-        copy(first, "headline", "wrong")
-        copy(first, "scan-1-diagnostics-1", "diagnostics")
+        copy_figure(first, "headline", "walkthrough-wrong")
+        copy_figure(first, "scan-1-diagnostics-1", "walkthrough-diagnostics")
         cured = compare(**RING, methods=["flux", "langevin", "exact", "langevin_reweighted"], out=folder)
-        copy(cured, "headline", "cured")
+        copy_figure(cured, "headline", "walkthrough-cured")
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import math
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,6 @@ from reference.notation import with_error
 from reference.probes import CORRECTION_CUTS
 from reports.figures import diagnostics, style
 
-FIGURE = Path(__file__).parent.parent / "docs" / "figures" / "roc.png"
 # Lattices, the range of τ times the dimension, the range of V(h + h̄), and the number of points.
 # Order sets in near 0.41.
 FAMILIES = {
@@ -115,7 +113,7 @@ def main() -> None:
     manual.show(f"warning-{options.points}", score_table(run), options.write)
     if options.write and options.points == "in_family":
         with style.theme():
-            diagnostics.roc(run.roc, run.scores).savefig(FIGURE, dpi=130)
+            diagnostics.roc(run.roc, run.scores).savefig(manual.FIGURES / "roc.png", dpi=130)
 
 
 if __name__ == "__main__":

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import argparse
-import shutil
 from pathlib import Path
 
-from benchmarks.phase_diagram import FIGURES
+from benchmarks.manual import FIGURES, copy_figure
 from comparison import load
 from reports.figures import drawing, style
 
@@ -18,7 +17,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     run = load(parser.parse_args().folder)
-    shutil.copy(run.folder / "figures" / "map-1.png", FIGURES / "xy-map.png")
+    copy_figure(run, "map-1", "xy-map")
     with style.theme():
         figure, (panels,) = drawing.panels(1, len(SHOWN), 2.8)
         for axes, (tau, mus) in zip(panels, SHOWN.items(), strict=True):
