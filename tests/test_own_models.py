@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import pickle
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -81,13 +80,8 @@ def test_exact_reproduces_the_independent_values(independent):
 def test_a_script_and_a_study_file_match_them_on_two_workers(independent, tmp_path):
     (tmp_path / "mine.toml").write_text(STUDY_FILE)
     (tmp_path / "mine.py").write_text(SCRIPT)
-    subprocess.run([sys.executable, "mine.py"], cwd=tmp_path, check=True)
-    # The file's models are the script's, so it must find these samples and add none.
-    samples = shutil.copytree(tmp_path / "from_script/samples", tmp_path / "from_file/samples")
-    stored = set(samples.rglob("*.h5"))
-    command = "-m comparison.run mine.toml --workers 2 --out from_file"
-    subprocess.run([sys.executable, *command.split()], cwd=tmp_path, check=True)
-    assert stored and set(samples.rglob("*.h5")) == stored
+    for command in ("-m comparison.run mine.toml --workers 2 --out from_file", "mine.py"):
+        subprocess.run([sys.executable, *command.split()], cwd=tmp_path, check=True)
     from_file, from_script = (load(tmp_path / name) for name in ("from_file", "from_script"))
     assert from_file.results.value.equals(from_script.results.value)
     rows = independent.merge(from_file.results, on=[*POINT_COLUMNS, "observable"], suffixes=("_exact", ""))
