@@ -22,7 +22,7 @@ PROBLEMS, PHASES, SCORES = (BUILT_IN / f"{name}.csv" for name in (NAME, f"{NAME}
 TIERS = {1: "one site and rings", 2: "small lattices", 3: "severe phases", 4: "transitions and the Silver Blaze"}
 METHODS = ("flux", "langevin")
 # In CPU seconds. A run goes on to the second while its problem is open. With less, the slow schemes' counts of wrong
-# answers depend on the seed; with more, tier 1 could take over five minutes.
+# answers vary more with the seed; with more, tier 1 could take over five minutes.
 BUDGET, MAX_BUDGET = 1, 27
 # The problems fix these.
 FIXED = (*POINT_COLUMNS, "scan", "models", "tolerance", "severity")
