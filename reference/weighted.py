@@ -2,7 +2,7 @@
 
 The modulus is held by its logarithm, since it may be far beyond the range of a float. A weighted row holds
 `log_weight` = ln|w|, `modulus` = 1, `phase` = w/|w|, and each measurement times that phase. All but the first are 0
-if w is. A mean of several rows has their largest `log_weight`, and all else relative to that.
+if w is, whatever was measured. A mean of several rows has their largest `log_weight`, and all else relative to that.
 """
 
 from __future__ import annotations
@@ -29,17 +29,22 @@ def imaginary(name: str) -> str:
 def logarithm(given: Mapping[str, Any]) -> np.ndarray:
     """ln w, where w is the product of all that is given of `weight`, `log_weight`, `phase`, `sign` and `step`.
 
-    A real `phase` is an angle, unless it is ±1.
+    A real `phase` is an angle, unless it is ±1. If one factor is zero, so is w, whatever the others are.
     """
     total: Any = 0j
     with np.errstate(all="ignore"):
-        for name, own in given.items():
+        # The phase comes last, when the rows of weight zero are known.
+        for name in sorted(given, key=lambda name: name == PHASE):
+            # In single precision, NO_WEIGHT would overflow, and a negative weight would seem complex.
+            factor = np.asarray(given[name], dtype=complex)
+            is_zero = np.real(total) == -np.inf
             if name == LOG_WEIGHT:
-                total = total + own
-            elif name == PHASE and not np.iscomplexobj(own) and (np.abs(own) != 1).any():
-                total = total + 1j * own
+                term = factor
+            elif name == PHASE and not np.iscomplexobj(given[name]) and ((np.abs(factor) != 1) & ~is_zero).any():
+                term = 1j * factor
             else:
-                total = total + np.log(own + 0j)
+                term = np.log(factor)
+            total = np.where(is_zero | (term.real == -np.inf), -np.inf, total + term)
     return total
 
 
@@ -50,12 +55,13 @@ def is_complex(log_weight: np.ndarray) -> bool:
 
 def rows(measured: Mapping[str, Any], log_weight: np.ndarray) -> dict[str, Any]:
     """The rows as described above. The measurements may have more axes than the weight, after its own."""
+    has_weight = log_weight.real != -np.inf
     phase = np.exp(1j * log_weight.imag) if is_complex(log_weight) else np.sign(np.cos(log_weight.imag))
-    modulus = np.where(log_weight.real == -np.inf, 0.0, 1.0)
-    phase = phase * modulus
-    products = {name: (np.transpose(own) * phase).T for name, own in measured.items()}
-    size = np.maximum(log_weight.real, NO_WEIGHT)
-    return {LOG_WEIGHT: size, MODULUS: modulus, PHASE: phase} | products
+    phase = np.where(has_weight, phase, 0)
+    # Selected, since a measurement may be NaN or infinite where the weight is zero.
+    products = {name: (np.where(has_weight, np.transpose(own), 0) * phase).T for name, own in measured.items()}
+    size = np.maximum(log_weight.real, NO_WEIGHT, dtype=float)
+    return {LOG_WEIGHT: size, MODULUS: has_weight.astype(float), PHASE: phase} | products
 
 
 def common_scales(log_weights: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
