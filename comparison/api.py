@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -14,7 +14,7 @@ from typing import Any
 from comparison import passes
 from comparison.judging.tables import make_tables
 from comparison.methods import is_built_in
-from comparison.methods.base import Method, Simulation
+from comparison.methods.base import Method
 from comparison.outputs import Run
 from comparison.packages import hidden_files
 from comparison.planning import suite
@@ -32,6 +32,7 @@ from comparison.settings import whole_number
 from comparison.storage import earlier, manifest
 from comparison.storage import folder as run_folder
 from comparison.storage.earlier import OUTPUTS, RESOLVED
+from comparison.storage.saved import Irreplaceable, Saved
 from comparison.storage.tables import Tables, are_saved, are_unchanged, read_tables, write_tables
 from reference import InputError
 from reference.errors import log
@@ -97,8 +98,7 @@ def compare(
     _check_folder(folder, judged.paths)
     with open_executor(workers, scheduler, executor) as (pool, slots), run_folder.sole_writer(folder, lock):
         resolved = replace(resolved, reference_seconds=manifest.unit_of_cost(folder))
-        if not manifest.is_of(folder, resolved, jobs) and (aside := earlier.set_aside(folder)):
-            log.warning("%s held another study. Its results are now in %s, and its samples stay.", folder, aside)
+        _keep_earlier_results(folder, resolved, jobs)
         manifest.write(folder, resolved, jobs, finished=False)
         run_folder.write_atomically(folder / RESOLVED, as_toml(resolved))
         with progress_display(progress) as show:
@@ -110,7 +110,8 @@ def compare(
             # Free the workers' memory for the analysis.
             pool.shutdown()
         processes = min(available_cores(), slots)
-        tables = _saved_tables(resolved, jobs, folder, campaign.failures, processes, report)
+        tables = make_tables(resolved, jobs, folder, campaign.failures, _on_cores(processes, report))
+        _save_tables(tables, folder, report)
         manifest.write(folder, resolved, jobs, finished=True)
         if report:
             _write_report(resolved, jobs, folder, tables, processes)
@@ -142,10 +143,15 @@ def analyse(folder: str | Path, *, report: bool = True) -> Run:
     Args:
         folder: That of a run. It needs no script, whatever models and methods the run had.
         report: Whether to draw the report too.
+
+    Raises:
+        InputError: If samples that the saved results need are missing or damaged. Nothing is then changed.
     """
     folder = Path(folder)
-    study, jobs, *_ = manifest.read(folder)
-    tables = _saved_tables(study, jobs, folder, {}, available_cores(), report)
+    stored = manifest.read(folder)
+    study, jobs, *_ = stored
+    tables = _made_again(folder, stored, report)
+    _save_tables(tables, folder, report)
     if report:
         _write_report(study, jobs, folder, tables, available_cores())
     return Run(folder, **tables, _jobs=jobs, _seed=study.seed)
@@ -158,13 +164,18 @@ def load(folder: str | Path) -> Run:
         folder: That of a run, from this release or an earlier one.
     """
     folder = Path(folder)
-    study, jobs, finished, version = manifest.read(folder)
-    saved = finished and are_saved(folder)
-    if saved and not are_unchanged(folder, version):
+    stored = manifest.read(folder)
+    study, jobs, finished, version = stored
+    is_intact = are_saved(folder) and are_unchanged(folder, version)
+    if finished and are_saved(folder) and not is_intact:
         log.warning("The tables in %s are not as they were written, so they are made again from the samples.", folder)
-        saved = False
-    on_all_cores = partial(call_all, processes=available_cores())
-    tables = read_tables(folder) if saved else make_tables(study, jobs, folder, {}, on_all_cores)
+    try:
+        tables = read_tables(folder) if finished and is_intact else _made_again(folder, stored, report=False)
+    except Irreplaceable:
+        if not is_intact:
+            raise
+        log.warning("Samples in %s are missing or damaged, so these are the tables that were saved last.", folder)
+        tables = read_tables(folder)
     return Run(folder, **tables, _jobs=jobs, _seed=study.seed)
 
 
@@ -172,23 +183,48 @@ def _check_folder(folder: Path, judged: list[Path]) -> None:
     """Overwrite nothing but our own earlier outputs."""
     for path in filter(lambda path: path.resolve() in [(folder / name).resolve() for name in OUTPUTS], judged):
         raise InputError(f"the run would overwrite {path}, the file to be judged; choose another --out")
+    if (samples := folder / "samples").is_symlink() and not samples.exists():
+        raise InputError(f"{samples} is a link to a folder that is missing; restore that, or choose another --out")
     if not manifest.exists(folder):
         for name in [*OUTPUTS, manifest.NAME]:
             if (folder / name).exists():
                 raise InputError(f"{folder} holds a {name} that is not from a run; move it, or choose another --out")
 
 
-def _saved_tables(
-    study: Study, jobs: list[Job], folder: Path, failures: Mapping[Simulation, str], processes: int, report: bool
-) -> Tables:
-    on_all_cores = partial(call_all, processes=processes, meanwhile=partial(_preload, report))
-    tables = make_tables(study, jobs, folder, failures, on_all_cores)
+def _keep_earlier_results(folder: Path, study: Study, jobs: list[Job]) -> None:
+    """Set the folder's results aside, unless this run is sure to make them again."""
+    if not manifest.is_of(folder, study, jobs):
+        message = "%s held another study. Its results are now in %s, and its samples stay."
+    elif Saved(folder, manifest.read(folder)).without_samples(_on_cores(available_cores(), report=False)):
+        message = "Samples in %s are missing or damaged, and are made anew. The results that they gave are now in %s."
+    else:
+        return
+    if aside := earlier.set_aside(folder):
+        log.warning(message, folder, aside)
+
+
+def _made_again(folder: Path, stored: manifest.Manifest, report: bool) -> Tables:
+    """The tables from the samples. Raises Irreplaceable if they would hold less than the saved ones."""
+    saved, on_cores = Saved(folder, stored), _on_cores(available_cores(), report)
+    if lost := saved.without_samples(on_cores):
+        raise Irreplaceable(folder, lost)
+    tables = make_tables(stored.study, stored.jobs, folder, saved.failures, on_cores)
+    # A judged history and the outcome of a user's analysis are each one file, which is either whole or of no use.
+    if lost := saved.absent_from(tables):
+        raise Irreplaceable(folder, lost)
+    return tables
+
+
+def _on_cores(processes: int, report: bool) -> Callable[[list], list]:
+    return partial(call_all, processes=processes, meanwhile=partial(_preload, report))
+
+
+def _save_tables(tables: Tables, folder: Path, report: bool) -> None:
     if write_tables(tables, folder) and (stale := earlier.reports_in(folder)):
         for path in stale:
             path.unlink(missing_ok=True)
         if not report:
             log.warning("The report in %s no longer matched the tables, and was removed. --analyse draws it.", folder)
-    return tables
 
 
 def _preload(report: bool) -> None:

@@ -66,7 +66,7 @@ def test_a_method_is_judged_stored_and_loaded_like_ours(run):
     assert analyse(done.folder, report=False).results.equals(done.results)
 
 
-def test_a_method_with_its_own_analysis_opens_without_its_script(run, tmp_path):
+def test_a_method_with_its_own_analysis_opens_without_its_script(run, tmp_path, caplog):
     methods = ["exact", Linearised(), Formula()]
     done = run(**SINGLE | {"kappa": 0.001, "mu": [0, 0.5]}, methods=methods, samples=400)
     assert done.verdicts.groupby("method").verdict.agg(list).to_dict() == {
@@ -79,8 +79,9 @@ def test_a_method_with_its_own_analysis_opens_without_its_script(run, tmp_path):
     assert load(moved).series("linearised", mu=0.5)["slope"].shape == (4, 100)
     for path in moved.glob("samples/outcome-*"):
         path.write_text(path.read_text().replace("0.9", "0.8"))
-    damaged = analyse(moved, report=False)
-    assert "formula" not in set(damaged.results.method) and "only its script" in damaged.notices.text.iloc[0]
+    with pytest.raises(InputError, match="cannot be made again"):
+        analyse(moved, report=False)
+    assert "only its script" in caplog.text
 
 
 def test_its_chains_are_divided_among_workers_with_the_same_digits(run, tmp_path, monkeypatch):

@@ -116,14 +116,15 @@ def test_a_file_that_the_user_has_open_is_read(unbroken, tmp_path, caplog):
 
 
 @pytest.mark.parametrize("harm", ["unreadable", "missing"])
-def test_samples_that_cannot_be_had_are_never_taken_for_none_in_silence(partial, harm):
+def test_samples_that_cannot_be_had_are_never_taken_for_none_in_silence(run, partial, caplog, harm):
     path = sorted(partial.glob("samples/flux*/series-*"))[0]
     path.unlink()
     if harm == "unreadable":
         path.mkdir()
-    assert {"unreadable": "cannot be read", "missing": "lacks the rounds"}[harm] in analyse(
-        partial, report=False
-    ).notices.text.item()
+    with pytest.raises(InputError, match="missing or damaged"):
+        analyse(partial, report=False)
+    run(**STUDY | {"samples": 4}, out=partial)
+    assert {"unreadable": "cannot be read", "missing": "lacks the rounds"}[harm] in caplog.text
 
 
 def test_a_full_disk_is_reported_and_loses_nothing(run, unbroken, partial, monkeypatch, capsys):

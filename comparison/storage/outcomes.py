@@ -15,6 +15,9 @@ from comparison.planning.plan import Job
 from comparison.storage.folder import write_atomically
 from reference.observables import Key
 
+# Starts the reason of a failure that lies in the analysis, and not in the samples.
+RAISED = "its analysis raised"
+
 
 def of(job: Job, history: History, folder: Path, seed: int) -> Outcome:
     """The job's outcome. That of a user's analysis is saved, or read back where the script is not at hand."""
@@ -24,20 +27,32 @@ def of(job: Job, history: History, folder: Path, seed: int) -> Outcome:
     path = folder / "samples" / f"outcome-{hashlib.sha256(json.dumps(named_by).encode()).hexdigest()[:32]}.json"
     if isinstance(job.method, Stored):
         return _read(path)
-    outcome = job.method.outcome(job.point, history)
+    try:
+        outcome = job.method.outcome(job.point, history)
+    except Exception as error:
+        if not path.exists():
+            _write(path, f"{RAISED} {error!r}")
+        raise
     starts = {start: _rows(own) for start, own in outcome.starts.items()}
-    content = [_rows(outcome.estimates), outcome.columns, outcome.tables, starts]
+    _write(path, [_rows(outcome.estimates), outcome.columns, outcome.tables, starts])
+    return outcome
+
+
+def _write(path: Path, content: list | str) -> None:
+    """An outcome's parts, or the reason why there is none."""
     path.parent.mkdir(exist_ok=True)
     text = json.dumps(content, default=lambda number: number.item())
     write_atomically(path, f"{hashlib.sha256(text.encode()).hexdigest()}\n{text}")
-    return outcome
 
 
 def _read(path: Path) -> Outcome:
     checksum, _, content = path.read_bytes().partition(b"\n") if path.exists() else (b"", b"", b"")
     if checksum != hashlib.sha256(content).hexdigest().encode():
         return Outcome({}, notices=[f"{path.name} is missing or damaged, and only its script can analyse this method"])
-    estimates, columns, tables, starts = json.loads(content)
+    stored = json.loads(content)
+    if isinstance(stored, str):
+        return Outcome({}, failure=stored)
+    estimates, columns, tables, starts = stored
     return Outcome(_estimates(estimates), columns, tables, {start: _estimates(own) for start, own in starts.items()})
 
 

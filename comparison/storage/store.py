@@ -109,6 +109,10 @@ class Store:
                 self.complain(_damaged(path, "its round is not that of its name"))
         return 0, None
 
+    def last_round(self) -> int:
+        """How far the series once reached, by the names of the states."""
+        return max((at for at, _ in self._states()), default=0)
+
     def load(self, samples: float = math.inf, binned: bool = True) -> History | None:
         """The first `samples` measurements, rounded up to whole rounds."""
         parts = self._parts(self.complain)

@@ -101,18 +101,18 @@ def write_tables(tables: Tables, folder: Path) -> bool:
 
 
 def read_tables(folder: Path) -> Tables:
+    return {name: read_table(folder, name) for name in COLUMNS}
+
+
+def read_table(folder: Path, name: str) -> pd.DataFrame:
     """Tables and columns that an earlier release did not write are empty, except that the model is the default."""
-    tables = {}
-    for name, columns in COLUMNS.items():
-        if name not in FIRST_TABLES and not (folder / f"{name}.csv").exists():
-            tables[name] = table_of(name, [])
-            continue
-        # Numbers are parsed apart, since pandas' own parser changes last digits in some versions.
-        table = pd.read_csv(folder / f"{name}.csv", dtype=str, keep_default_na=False)
-        cells = {own: list(map(_without_apostrophe if own in TEXT else _number, table[own])) for own in table}
-        rows = pd.DataFrame({"model": DEFAULT} | cells, table.index)
-        tables[name] = _typed(rows.reindex(columns=columns)) if len(rows) else table_of(name, [])
-    return tables
+    if name not in FIRST_TABLES and not (folder / f"{name}.csv").exists():
+        return table_of(name, [])
+    # Numbers are parsed apart, since pandas' own parser changes last digits in some versions.
+    table = pd.read_csv(folder / f"{name}.csv", dtype=str, keep_default_na=False)
+    cells = {own: list(map(_without_apostrophe if own in TEXT else _number, table[own])) for own in table}
+    rows = pd.DataFrame({"model": DEFAULT} | cells, table.index)
+    return _typed(rows.reindex(columns=COLUMNS[name])) if len(rows) else table_of(name, [])
 
 
 def are_saved(folder: Path) -> bool:

@@ -1,0 +1,84 @@
+"""What a folder's tables were made from. No command replaces results that it cannot make again."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from comparison.methods.base import Simulation
+from comparison.planning.plan import Job
+from comparison.storage import outcomes
+from comparison.storage.manifest import Manifest
+from comparison.storage.store import Store
+from comparison.storage.tables import Tables, are_unchanged, read_table, table_of
+from reference import InputError
+from reference.point import POINT_COLUMNS
+
+
+class Irreplaceable(InputError):
+    def __init__(self, folder: Path, jobs: list[Job]) -> None:
+        others = f", and {len(jobs) - 1} more," if len(jobs) > 1 else ""
+        super().__init__(
+            f"the results of {jobs[0].method.name} at {jobs[0].point}{others} cannot be made again, since files in "
+            f"{folder / 'samples'} are missing or damaged. Nothing was changed. Restore them, or run the study again"
+        )
+
+
+class Saved:
+    """`failures` says why each simulation of a finished run failed, as the run recorded it."""
+
+    def __init__(self, folder: Path, manifest: Manifest) -> None:
+        self._folder, self._manifest = folder, manifest
+        results, is_intact = self._table("results"), are_unchanged(folder, manifest.format_version)
+        self._results = _by_job(results, "samples")
+        # The counts in a table that was edited or garbled prove nothing.
+        self._counts = _by_job(results.dropna(subset="samples"), "samples") if is_intact else {}
+        reasons = _by_job(self._table("failures"), "reason") if manifest.finished else {}
+        self.failures: dict[Simulation, str] = {}
+        for job in manifest.jobs:
+            reason = reasons.get(_name(job))
+            if job.simulation and reason and not reason.startswith(outcomes.RAISED):
+                self.failures[job.simulation] = reason
+
+    def without_samples(self, call_all: Callable[[list], list]) -> list[Job]:
+        """The jobs that have lost some of the samples behind their results."""
+        jobs = [job for job in self._manifest.jobs if job.simulation and job.simulation not in self.failures]
+        are_whole = call_all([partial(self._is_whole, job) for job in jobs])
+        return [job for job, is_whole in zip(jobs, are_whole, strict=True) if not is_whole]
+
+    def absent_from(self, tables: Tables) -> list[Job]:
+        """The jobs that had results, and have none in these tables."""
+        absent = self._results.keys() - _by_job(tables["results"], "samples").keys()
+        return [job for job in self._manifest.jobs if _name(job) in absent]
+
+    def _is_whole(self, job: Job) -> bool:
+        assert job.simulation
+        store = Store.of(self._folder, job.simulation, self._manifest.study.seed)
+        # The analysis or the run that follows reports each damaged file.
+        store.complain = lambda text: None
+        rounds, seconds, chains = store.progress()
+        if not job.node and _name(job) in self._counts:
+            return rounds * chains >= self._counts[_name(job)]
+        if not self._manifest.finished:
+            return True
+        # No table has the count. The run went on to its limit, or at least as far as its last state.
+        reaches_limit = seconds >= job.seconds or rounds * chains >= job.samples
+        return rounds > 0 and (reaches_limit or rounds >= store.last_round())
+
+    def _table(self, name: str) -> pd.DataFrame:
+        try:
+            return read_table(self._folder, name)
+        except (OSError, ValueError, TypeError):
+            return table_of(name, [])
+
+
+def _name(job: Job) -> tuple:
+    return job.method.name, *job.point.columns().values()
+
+
+def _by_job(table: pd.DataFrame, column: str) -> dict:
+    names = table[["method", *POINT_COLUMNS]].itertuples(index=False, name=None)
+    return dict(zip(names, table[column], strict=True))
