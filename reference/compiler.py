@@ -54,10 +54,16 @@ def native(function: Callable[..., T], *arguments: Any) -> T:
         return jax.jit(inlined)(*arguments)
 
 
+def _has_cpu() -> bool:
+    """False only in a process whose owner has named JAX's platforms, and left the CPU out."""
+    return "cpu" in (jax.config.jax_platforms or "cpu")  # type: ignore[attr-defined]
+
+
 @contextmanager
 def own_settings() -> Iterator[None]:
     """The settings of JAX that our code needs, whatever the caller's are. Those are left as they were."""
     with (
+        jax.default_device("cpu" if _has_cpu() else None),
         jax.enable_x64(True),
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),
@@ -71,7 +77,7 @@ def own_settings() -> Iterator[None]:
 def compiled(function: Callable[..., T], *examples: Any, **cpu_options: Any) -> Callable[..., T]:
     """Compile now, so that sampling time holds no compilation."""
     lowered = jax.jit(function).lower(*examples)
-    if jax.default_backend() == "cpu":
+    if _has_cpu():
         # A later XLA may not know the options. Its YNNPACK library is slower than plain loops on arrays this small.
         with suppress(jax.errors.JaxRuntimeError):
             return lowered.compile(compiler_options={"xla_cpu_experimental_ynn_fusion_type": "", **cpu_options})
@@ -80,7 +86,7 @@ def compiled(function: Callable[..., T], *examples: Any, **cpu_options: Any) -> 
 
 def cached(package: str, key: Any, make: Callable[[], T]) -> T:
     """What `make` compiles from this package, from the disk if it is there. Unlike JAX's cache, that saves tracing."""
-    if jax.default_backend() != "cpu":
+    if not _has_cpu():
         return make()
     reducers: Any = {jax.stages.Compiled: lambda code: (_loaded, serialize(code))}
     # Code that came from JAX's own cache would be saved without its machine code.
@@ -90,7 +96,7 @@ def cached(package: str, key: Any, make: Callable[[], T]) -> T:
 
 def _loaded(*serialized: Any) -> jax.stages.Compiled:
     """For one device. Left to itself, JAX would expect a share of the arguments on each."""
-    return deserialize_and_load(*serialized, execution_devices=jax.devices()[:1])  # type: ignore[misc]
+    return deserialize_and_load(*serialized, backend="cpu", execution_devices=jax.devices("cpu")[:1])  # type: ignore[misc]
 
 
 class Packing:

@@ -27,8 +27,10 @@ from typing import Any
 
 import cloudpickle
 
+from comparison.methods.own.code import asked_platforms
+
 ONE_THREAD = dict.fromkeys(("NPROC", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-# On a GPU, JAX would give three quarters of the memory to the first worker.
+# If the user asks for a GPU, JAX would give three quarters of its memory to the first worker.
 SHARED_MEMORY = {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
 CONTROL_GROUPS, OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
@@ -62,7 +64,9 @@ class Worker:
         with theirs:
             command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({theirs.fileno()})"]
             path = os.pathsep.join(map(os.path.abspath, sys.path))
-            env = SHARED_MEMORY | os.environ | ONE_THREAD | {"PYTHONPATH": path}
+            # JAX_PLATFORM_NAME is an older way to choose, and could name a platform that is left out here.
+            platforms = {"JAX_PLATFORMS": asked_platforms() or "cpu", "JAX_PLATFORM_NAME": ""}
+            env = SHARED_MEMORY | os.environ | ONE_THREAD | platforms | {"PYTHONPATH": path}
             # In a group of its own, so that Ctrl-C goes to the parent alone, which then ends the workers.
             self.process = Popen(command, stdin=PIPE, pass_fds=[theirs.fileno()], env=env, process_group=0)
         self.connection = Connection(ours.detach())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import threading
 import time
@@ -9,7 +10,6 @@ import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import cloudpickle
@@ -33,6 +33,13 @@ SAMPLED_ANEW += 'runs, pass version="1", and change that whenever what it relies
 _PICKLING = threading.Lock()
 
 
+def asked_platforms() -> str:
+    """JAX's platforms as the script or its environment names them, with the CPU for our samplers. Empty if unnamed."""
+    jax = sys.modules.get("jax")
+    named = jax.config.jax_platforms if jax else os.environ.get("JAX_PLATFORMS")
+    return ",".join(dict.fromkeys([*named.split(","), "cpu"])) if named else ""
+
+
 class UserCode:
     """A user's functions as they are now. `digest` names that state.
 
@@ -42,6 +49,7 @@ class UserCode:
     def __init__(self, name: str, functions: tuple[Any, ...], version: str) -> None:
         jax = sys.modules.get("jax")
         self.settings = {key: getattr(jax.config, f"jax_{key}") for key in JAX_SETTINGS} if jax else {}
+        self.platforms = asked_platforms()
         # Having imported JAX is no change.
         usual = {"default_prng_impl": "threefry2x32", "threefry_partitionable": True}
         numerical = {key: value for key, value in self.settings.items() if key in JAX_SETTINGS[:4]}
@@ -94,8 +102,17 @@ class Parcel:
 def as_in_the_script(simulation: Simulation) -> Iterator[None]:
     """With the settings of JAX that the user's script had, if the simulation is a user's."""
     with ExitStack() as stack:
-        for name, value in simulation.build.code.settings.items() if isinstance(simulation.build, Parcel) else ():
-            stack.enter_context(getattr(import_module("jax"), name)(value))
+        if isinstance(simulation.build, Parcel) and simulation.build.code.settings:
+            import jax
+
+            code = simulation.build.code
+            # For the workers of a cluster. Ours were started with it.
+            if code.platforms and not asked_platforms():
+                jax.config.update("jax_platforms", code.platforms)
+            platform = code.platforms.split(",")[0] or "cpu"
+            stack.enter_context(jax.default_device(jax.devices(platform)[0]))
+            for name, value in code.settings.items():
+                stack.enter_context(getattr(jax, name)(value))
         yield
 
 
