@@ -1,20 +1,35 @@
-"""The chains of a method that is written as `start` and `advance`."""
+"""The chains of a method that is written as `start` and `advance`.
+
+All chains call the same object and functions. What those keep between calls, on `self` or in a module, is therefore
+shared. That is harmless for a cache or a counter, and wrong for anything that belongs to one chain. So calls of a
+sampler that keeps something are repeated in another order, and must give the same.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import math
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from comparison.methods.own.code import ChildrenClock
+from comparison.methods.own.fingerprint import contents
 from comparison.methods.own.measurements import measurements_of
 from reference import Point
-from reference.sampling import Chain, Independent, Measurements, State
+from reference.sampling import Chain, Independent, Measurements, State, chains_in, needed_by
 
 if TYPE_CHECKING:
     from comparison.methods.base import Method
+
+# An entry of the state, once calls have failed to repeat in a sampler that keeps something.
+ENTANGLED = "entangled"
+SHARING = "on self, in a class, in a closure or in a module, which all chains share"
+REMEDY = "Keep what belongs to a chain in the state that start and advance return, and draw only from `random`"
+MAY_BE_ENTANGLED = f"advance changes values {SHARING}, and equal calls gave different results. {REMEDY}"
+# A cached value may differ by this much from one that is computed anew.
+ROUNDING = 1e-10
 
 
 class OwnChains(Independent):
@@ -27,15 +42,66 @@ class OwnChains(Independent):
     def __init__(self, method: Method, point: Point) -> None:
         members = [_OwnChain(method, point, chain) for chain in method.chains(point)]
         super().__init__([member.chain for member in members], members)
-        self.children_seconds, self.is_divisible = ChildrenClock(), True
+        self.children_seconds, self.is_divisible, self._trial_repeats = ChildrenClock(), True, True
+        self._code = method.functions()
+        untouched = contents(self._code)
         for trial in {member.chain.step: member for member in members}.values():
             start = trial.start(np.random.SeedSequence(0))
+            self._after_start = contents(self._code)
             (state, first), (_, again) = trial.advance(start, 0), trial.advance(start, 0)
-            self.is_divisible &= all(np.array_equal(first[name], again.get(name, 0), equal_nan=True) for name in first)
+            self.is_divisible &= _agree(first, again, within=0)
+            self._trial_repeats &= _agree(first, again, within=ROUNDING)
             # This call may see a state of another type than the first.
             trial.advance(state, 1)
         for member in members:
             member.names = set(first)
+        self._keeps_something = contents(self._code) != self._after_start
+        self._start_keeps_its_chain = self._after_start != untouched and self._tells_chains_apart(trial)
+        self.is_divisible &= not self._start_keeps_its_chain
+
+    def start(self, seed: np.random.SeedSequence, chosen: Sequence[int] | None = None) -> State:
+        state = super().start(seed, chosen)
+        self._after_start = contents(self._code)
+        return state
+
+    def advance(self, state: State) -> tuple[State, Measurements]:
+        round_ = int(state["round"])
+        # To show in N rounds, a fault must touch over √N of them. So about that many are checked.
+        is_checked = ENTANGLED not in state and round_ > 0 and math.isqrt(round_) ** 2 == round_
+        if is_checked and round_.bit_count() == 1 and not self._keeps_something:
+            self._keeps_something = contents(self._code) != self._after_start
+        after, measured = super().advance(state)
+        if is_checked and self._keeps_something and not self._repeats(state, measured):
+            if self._start_keeps_its_chain:
+                raise ValueError(f"start and advance keep values of one chain {SHARING}. {REMEDY}")
+            # It may be as harmless as a step size that adapts, or a counter beside a generator of the user's own.
+            after[ENTANGLED], self.is_divisible = True, False
+        if ENTANGLED in state:
+            after[ENTANGLED] = True
+        return after, measured
+
+    def _repeats(self, state: State, measured: Measurements) -> bool:
+        """Whether the round gives the same again, with the chains in the opposite order."""
+        if not self._trial_repeats:
+            return False
+        for row, index in reversed(list(enumerate(chains_in(state)))):
+            _, again = super().advance(needed_by([index], state))
+            if not _agree({name: rows[row] for name, rows in measured.items()}, again, within=ROUNDING):
+                return False
+        return True
+
+    def _tells_chains_apart(self, trial: _OwnChain) -> bool:
+        """Whether `start` keeps the same for the same chain, and something else for another."""
+        kept = []
+        for member, seed in (trial, 0), (self.members[0], 1), (trial, 0):
+            member.start(np.random.SeedSequence(seed))
+            kept.append(contents(self._code))
+        self._after_start = kept[2]
+        return kept[0] == kept[2] != kept[1]
+
+
+def _agree(first: Measurements, second: Measurements, within: float) -> bool:
+    return all(np.allclose(first[name], second.get(name, 0), within, within, equal_nan=True) for name in first)
 
 
 @dataclass

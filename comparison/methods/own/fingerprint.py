@@ -12,8 +12,10 @@ import importlib
 import inspect
 import numbers
 import os
+import random
 import sys
 import sysconfig
+import uuid
 from functools import lru_cache
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
@@ -44,11 +46,16 @@ class Fingerprint(NamedTuple):
 def fingerprint(code: Any, version: str = "") -> Fingerprint:
     walk = _Walk()
     _stamps.cache_clear()
+    return Fingerprint(walk.digest(code, version), list(walk.unseen), list(walk.modules))
+
+
+def contents(code: Any) -> str:
+    """A digest of what the code holds at this moment, apart from generators and keys of random numbers."""
     try:
-        essence = [walk.of(code), *walk.of_modules(), version]
-    except RecursionError:
-        essence, walk.unseen = [version], {"objects that are nested very deeply": None}
-    return Fingerprint(hashlib.sha256(repr(essence).encode()).hexdigest()[:16], list(walk.unseen), list(walk.modules))
+        return _WithoutGenerators().digest(code, "")
+    except Exception:
+        # Running code may hold anything, such as an array that JAX has freed. That counts as a change.
+        return uuid.uuid4().hex
 
 
 class _Walk:
@@ -58,6 +65,13 @@ class _Walk:
         self.names: set[str] = set()
         self.modules: dict[ModuleType, set[str]] = {}
         self.unseen: dict[str, None] = {}
+
+    def digest(self, code: Any, version: str) -> str:
+        try:
+            essence = [self.of(code), *self.of_modules(), version]
+        except RecursionError:
+            essence, self.unseen = [version], {"objects that are nested very deeply": None}
+        return hashlib.sha256(repr(essence).encode()).hexdigest()[:16]
 
     def of(self, thing: Any) -> Any:
         if thing is None or thing is ... or isinstance(thing, (numbers.Number, bytes)) or type(thing) is str:
@@ -175,6 +189,15 @@ class _Walk:
             return self.of(kind)
         parts = (state,) if isinstance(state, str) else (*state[1:3], *(tuple(items or ()) for items in state[3:5]))
         return self.of((kind, parts))
+
+
+class _WithoutGenerators(_Walk):
+    def _object(self, thing: Any) -> Any:
+        dtype, shape = str(getattr(thing, "dtype", "")), getattr(thing, "shape", ())
+        # JAX's keys are of a type of their own, or plain pairs.
+        is_key = dtype.startswith("key<") or (dtype == "uint32" and shape == (2,))
+        is_generator = isinstance(thing, (np.random.Generator, np.random.RandomState, random.Random))
+        return None if is_key or is_generator else super()._object(thing)
 
 
 def _is_written(name: str, value: Any) -> bool:
