@@ -36,6 +36,15 @@ from comparison.storage.saved import Irreplaceable, Saved
 from comparison.storage.tables import Tables, are_saved, are_unchanged, read_tables, write_tables
 from reference import InputError
 from reference.errors import log
+from reference.text import readable, system_path
+
+
+def _with_readable_names(record: logging.LogRecord) -> bool:
+    record.msg, record.args = readable(record.getMessage()), ()
+    return True
+
+
+log.addFilter(_with_readable_names)
 
 
 def compare(
@@ -81,8 +90,8 @@ def compare(
         InputError: For bad input, such as an unknown key. Nothing has then been sampled.
     """
     run_folder.require_posix()
-    judged = Judged(judge, columns, dimension, resamples)
-    resolved, name = resolve(study, judged, settings)
+    judged = Judged(_openable(judge), columns, dimension, resamples)
+    resolved, name = resolve(_openable(study), judged, settings)
     for file in hidden_files():
         log.warning("%s has the name of one of our packages, and ours is used. Rename it if you import it.", file)
     for notice in resolved.notices:
@@ -94,7 +103,7 @@ def compare(
     jobs = plan(resolved)
     for text in (too_short := short_budgets(jobs)):
         log.warning("%s", text)
-    folder = Path("runs", name) if out is None else Path(out)
+    folder = Path("runs", name) if out is None else system_path(out)
     _check_folder(folder, judged.paths)
     with open_executor(workers, scheduler, executor) as (pool, slots), run_folder.sole_writer(folder, lock):
         resolved = replace(resolved, reference_seconds=manifest.unit_of_cost(folder))
@@ -147,7 +156,7 @@ def analyse(folder: str | Path, *, report: bool = True) -> Run:
     Raises:
         InputError: If samples that the saved results need are missing or damaged. Nothing is then changed.
     """
-    folder = Path(folder)
+    folder = system_path(folder)
     stored = manifest.read(folder)
     study, jobs, *_ = stored
     tables = _made_again(folder, stored, report)
@@ -163,7 +172,7 @@ def load(folder: str | Path) -> Run:
     Args:
         folder: That of a run, from this release or an earlier one.
     """
-    folder = Path(folder)
+    folder = system_path(folder)
     stored = manifest.read(folder)
     study, jobs, finished, version = stored
     is_intact = are_saved(folder) and are_unchanged(folder, version)
@@ -177,6 +186,13 @@ def load(folder: str | Path) -> Run:
         log.warning("Samples in %s are missing or damaged, so these are the tables that were saved last.", folder)
         tables = read_tables(folder)
     return Run(folder, **tables, _jobs=jobs, _seed=study.seed)
+
+
+def _openable(source: Any) -> Any:
+    """A source or a list of them, with each file's name as the system takes it."""
+    if isinstance(source, (list, tuple)):
+        return list(map(_openable, source))
+    return system_path(source) if isinstance(source, (str, Path)) and not str(source).isascii() else source
 
 
 def _check_folder(folder: Path, judged: list[Path]) -> None:

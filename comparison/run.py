@@ -24,6 +24,7 @@ from reference.models import DEFAULT
 from reference.notation import exactly, roughly, with_error
 from reference.point import COUPLINGS, described
 from reference.statuses import hidden_failures
+from reference.text import readable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,10 +71,11 @@ def parser() -> Parser:
         elif own.flag:
             flags = [f"--{name.replace('_', '-')}" for name in (key, own.alias) if name]
             text = f"{own.meaning} (default: {own.by_default})" if own.by_default else own.meaning
-            add(*flags, metavar=own.flag, help=text, **several if isinstance(own.check, Several) else {})
+            add(*flags, type=readable, metavar=own.flag, help=text, **several if isinstance(own.check, Several) else {})
     add = parser.add_argument_group("judging (the flags above then apply to rows that give no such value)").add_argument
     add("--judge", **several, metavar="FILE", help="means or histories: text, .xlsx, NumPy, HDF5, ArviZ or pyerrors")
-    add("--columns", **several, metavar="NAME", help="all the columns in order, with - to skip one; or OLD=NEW ...")
+    text = "all the columns in order, with - to skip one; or OLD=NEW ..."
+    add("--columns", **several, type=readable, metavar="NAME", help=text)
     add("--dimension", metavar="D", help="of lattices that are given by their extent alone")
     add("--resamples", metavar="KIND", help="what the rows are, if nothing says so: jackknife, bootstrap or none")
     add = parser.add_argument_group("the suite (it takes --methods, or --judge, and ranks them with ours)").add_argument
@@ -97,7 +99,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return 0
         run = _execute(options)
     except InputError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(readable(f"error: {error}"), file=sys.stderr)
         return 2
     except Stopped as stop:
         signal.alarm(0)
@@ -105,9 +107,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 128 + stop.args[0]
     except OSError as error:
         cause = f"cannot write {error.filename}: {error.strerror}" if error.filename else error
-        print(f"error: {cause}. {GO_ON}", file=sys.stderr)
+        print(readable(f"error: {cause}. {GO_ON}"), file=sys.stderr)
         return 1
-    print(summary(run))
+    print(readable(summary(run)))
     return 0 if run.ok else 1
 
 

@@ -36,6 +36,7 @@ def bibtex(methods: Iterable[str]) -> str:
         for key in SOURCES.get(method, ()):
             users.setdefault(key, []).append(method)
     entries = {
-        text[text.index("{") + 1 : text.index(",")]: text for text in BIBLIOGRAPHY.read_text().strip().split("\n\n")
+        text[text.index("{") + 1 : text.index(",")]: text
+        for text in BIBLIOGRAPHY.read_text("utf-8").strip().split("\n\n")
     }
     return "\n".join(f"% For {', '.join(own) or 'every run'}\n{entries[key]}\n" for key, own in users.items())

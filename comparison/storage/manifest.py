@@ -24,6 +24,7 @@ from reference import InputError, Point
 from reference.cost import reference_seconds
 from reference.models import DEFAULT
 from reference.point import POINT_COLUMNS
+from reference.text import readable
 
 NAME = "manifest.json"
 
@@ -39,7 +40,8 @@ class Manifest(NamedTuple):
 
 def write(folder: Path, study: Study, jobs: list[Job], finished: bool) -> None:
     manifest = {"format_version": FORMAT_VERSION, "finished": finished, "versions": versions()}
-    manifest |= _content(folder, study, jobs) | {"notices": study.notices}
+    manifest |= _content(folder, study, jobs)
+    manifest["notices"] = [list(map(readable, notice)) for notice in study.notices]
     manifest["reference_seconds"] = study.reference_seconds
     manifest["nodes"] = [_described_node(job) for job in jobs if job.node]
     for method in _own_methods(study, jobs) if not finished else ():

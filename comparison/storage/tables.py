@@ -16,6 +16,7 @@ from reference.models import DEFAULT
 from reference.observables import BOUNDED
 from reference.peaks import Peak
 from reference.point import COUPLINGS
+from reference.text import readable
 
 
 def _with_errors(*names: str) -> list[str]:
@@ -144,7 +145,11 @@ def _number(cell: str) -> float:
 
 
 def table_of(name: str, rows: list[dict[str, Any]]) -> pd.DataFrame:
-    return _typed(pd.DataFrame(rows, columns=COLUMNS[name])) if len(rows) else _empty(name).copy()
+    if not len(rows):
+        return _empty(name).copy()
+    # Any text may quote a file's name. The CSV files and the report are made from these tables.
+    rows = [{column: readable(cell) if isinstance(cell, str) else cell for column, cell in row.items()} for row in rows]
+    return _typed(pd.DataFrame(rows, columns=COLUMNS[name]))
 
 
 @cache
