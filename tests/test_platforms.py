@@ -47,6 +47,8 @@ def test_workers_open_the_gpu_only_once_the_script_asks(python):
 assert ran_on_cpu(out="unasked") and not os.path.exists("gpu.log")
 jax.config.update("jax_platforms", "standin")
 assert not ran_on_cpu(out="asked")
+with concurrent.futures.ProcessPoolExecutor(1) as processes:
+    assert not ran_on_cpu(out="relayed", executor=processes)
 """
     assert python("-c", SCRIPT + steps, JAX_PLATFORM_NAME="standin") == {"opened", "compiled"}
 

@@ -56,7 +56,7 @@ def test_an_executor_around_threads_gives_the_same_digits_with_jax_loaded(run, t
 def test_threads_of_another_process_with_jax_each_get_a_worker():
     tasks = [cloudpickle.dumps((lambda number: (time.sleep(0.3), number)[1], (number,))) for number in range(2)]
     with ThreadPoolExecutor(2) as threads:
-        assert list(threads.map(pool._relay, tasks, [("elsewhere", 1)] * 2)) == [0, 1]
+        assert list(threads.map(pool._relay, tasks, [("elsewhere", 1)] * 2, ["", ""])) == [0, 1]
     assert len(pool._RELAYS) == 2
     while pool._RELAYS:
         pool._RELAYS.popitem()[1].close()

@@ -59,14 +59,16 @@ def _quotas() -> Iterator[float]:
 
 
 class Worker:
-    def __init__(self) -> None:
+    """`platforms` are those of JAX that the script asks for, if any."""
+
+    def __init__(self, platforms: str) -> None:
         ours, theirs = socket.socketpair()
         with theirs:
             command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({theirs.fileno()})"]
             path = os.pathsep.join(map(os.path.abspath, sys.path))
             # JAX_PLATFORM_NAME is an older way to choose, and could name a platform that is left out here.
-            platforms = {"JAX_PLATFORMS": asked_platforms() or "cpu", "JAX_PLATFORM_NAME": ""}
-            env = SHARED_MEMORY | os.environ | ONE_THREAD | platforms | {"PYTHONPATH": path}
+            devices = {"JAX_PLATFORMS": platforms or "cpu", "JAX_PLATFORM_NAME": ""}
+            env = SHARED_MEMORY | os.environ | ONE_THREAD | devices | {"PYTHONPATH": path}
             # In a group of its own, so that Ctrl-C goes to the parent alone, which then ends the workers.
             self.process = Popen(command, stdin=PIPE, pass_fds=[theirs.fileno()], env=env, process_group=0)
         self.connection = Connection(ours.detach())
@@ -113,7 +115,7 @@ class Pool(Executor):
             if self._closed:
                 raise WorkerDied("the pool is closed")
             if self._idle.empty():
-                self._workers.append(Worker())
+                self._workers.append(Worker(asked_platforms()))
                 self._idle.put(self._workers[-1])
             worker = self._idle.get()
         succeeded, result = worker.call(task)
@@ -135,21 +137,21 @@ class Pickling(Executor):
         except Exception as error:
             (failed := Future[Any]()).set_exception(error)
             return failed
-        return self._executor.submit(_relay, task, _this_process())
+        return self._executor.submit(_relay, task, _this_process(), asked_platforms())
 
 
 def _this_process() -> tuple[str, int]:
     return socket.gethostname(), os.getpid()
 
 
-def _relay(task: bytes, sender: tuple[str, int]) -> Any:
+def _relay(task: bytes, sender: tuple[str, int], platforms: str) -> Any:
     """Wherever the executor runs it. In a fork of a process with JAX, JAX would hang, so a new one does the work."""
     if sender == _this_process() or not _came_with_jax(os.getpid()):
         function, arguments = pickle.loads(task)
         return function(*arguments)
     # A connection carries one call at a time.
     thread = os.getpid(), threading.get_ident()
-    worker = _RELAYS.pop(thread, None) or Worker()
+    worker = _RELAYS.pop(thread, None) or Worker(platforms)
     succeeded, result = worker.call(task)
     _RELAYS[thread] = worker
     if not succeeded:
