@@ -89,7 +89,7 @@ def swept(seed: int, **options: Any) -> manual.Table:
         for own in sorted(points, key=lambda point: (point.model.name, point.lattice))
     ]
     run = compare(scan=scans, seed=seed, **options)
-    yield from sweep.summary(run, RIVALS)
+    yield from sweep.summary(run, sweep.misses_of(run, RIVALS))
     rows = run.results.query("observable == 'density' and method != 'exact'")
     print(pd.crosstab([rows.method, rows.lattice], rows.status))
     print(rows.query("status == 'ok'").groupby("method")[["average_phase", "flat_log_phase"]].min())

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import manual
-from benchmarks.sweep import EVERY_MODEL
+from benchmarks.sweep import EVERY_MODEL, USUAL_MODELS
 from comparison import compare
 from comparison.severity import routes
 from reference import Point, exact
@@ -40,7 +40,7 @@ def draw_scans(count: int, seed: int) -> list[dict]:
     """Each has three values of μ, which share their nodes."""
     random, scans = np.random.default_rng(seed), []
     for index in range(count):
-        model = list(EVERY_MODEL.values())[index % len(EVERY_MODEL)]
+        model = USUAL_MODELS[index % len(USUAL_MODELS)]
         lattice = LATTICES[model.group.name]
         tau = random.uniform(0.1, MOST_COUPLING) / Point(lattice, 1, 0, 0, model).neighbour_coupling
         couplings = {"tau": round(tau, 3), "kappa": round(math.exp(random.uniform(*np.log(KAPPAS))), 3)}

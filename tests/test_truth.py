@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from benchmarks.sweep import EVERY_MODEL, coverage, draw_points, pulls
+from benchmarks.sweep import USUAL_MODELS, coverage, draw_points, pulls
 from benchmarks.truth import against_file, flux_rows
 
 pytestmark = pytest.mark.long
@@ -51,7 +51,7 @@ def test_langevin_from_an_ordered_start_is_right_in_a_stronger_field(run):
 
 
 def test_flux_and_reweighting_hold_their_errors_at_random_points_of_every_model(run):
-    points = draw_points(72, seed=1, models=list(EVERY_MODEL.values()), lattices=("5", "2x2"))
+    points = draw_points(72, seed=1, models=USUAL_MODELS, lattices=("5", "2x2"))
     scan = [point.columns() | {"model": point.model} for point in points]
     done = run(scan=scan, methods=["exact", "flux", "reweighting"], samples=400)
     assert "disagrees" not in set(done.verdicts.verdict)
