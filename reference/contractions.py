@@ -34,6 +34,7 @@ class Grid(NamedTuple):
     """The Boltzmann factors on the nodes. `sources` are for Σ L, λ and, unless the loops give the density, μ.
 
     `log_scale` is what their scaling took out of ln Z/V, and `distances` are those of the correlators.
+    On a contour of radius r, the sites' factors are those at rL and L*/r, while `loop` stays L.
     """
 
     lattice: Lattice
@@ -44,18 +45,18 @@ class Grid(NamedTuple):
     distances: range
 
     @classmethod
-    def of(cls, point: Point, level: int) -> Grid:
+    def of(cls, point: Point, level: int, radius: float) -> Grid:
         loop, haar = point.model.group.nodes(level)
-        scaled, couplings = site.factor(point, loop), point.tau * np.array(point.link_factors)
+        scaled, couplings = site.factor(point, loop, radius), point.tau * np.array(point.link_factors)
         haar = haar / (norm := np.abs(haar * scaled.value).sum())
         top = np.abs(scaled.value).argmax()
-        unscaled = action.log_factor(point.species, loop[top], loop[top].conj(), np).real
+        unscaled = action.log_factor(point.species, loop[top] * radius, loop[top].conj() / radius, np).real
         log_scale = unscaled + np.log(norm / abs(scaled.value[top])) + couplings.sum() * np.abs(loop).max() ** 2
         rates = np.ones_like(couplings)
         sources = [Source(Jet.tilted(haar * scaled.value, loop), 0 * rates), Source(scaled.scaled(haar), rates)]
         if not point.model.is_linear:
             charges = np.array(point.model.link_charges(point.lattice.dimension))
-            sources.append(Source(site.factor(point, loop, by_mu=True).scaled(haar), charges))
+            sources.append(Source(site.factor(point, loop, radius, by_mu=True).scaled(haar), charges))
         return cls(point.lattice, loop, couplings, sources, log_scale, point.lattice.distances)
 
     def for_pressure(self, quenched: bool) -> Grid:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reference import site
+from reference import rounding, site
 from reference.contractions import MOST_ROWS, Grid, contraction_for, layer_states
 from reference.errors import InputError
 from reference.groups import Group
@@ -24,17 +24,17 @@ from reference.point import Point
 TARGET = 1e-7
 # Above this relative error the grid is too coarse for the error itself to be trusted.
 ACCEPTED = 1e-4
-# What rounding can add to a value for each site, relative to the value or to 1.
-ROUNDING_A_SITE = 1e-11
 # By lattice, the nodes that a site can have in the time and the memory. A ring can have as many as 2x2.
 MOST_NODES = {(): 200_000, (2, 2): 870, (2, 3): 180, (2, 2, 2): 240}
 # It resolves the strongest field that a model allows.
 FINEST_LEVEL = 600
+# The multiplications on one grid that take about ten seconds.
+CHEAP_WORK = 4e10
 PRESSURE, QUENCHED_PRESSURE = Key("pressure"), Key("quenched_pressure")
 
 
 class Solution(NamedTuple):
-    """`errors` are the changes at the last refinement of the grid."""
+    """`errors` are the changes at the last refinement of the grid, or the bound on rounding if that is larger."""
 
     values: dict[Key, float]
     errors: dict[Key, float]
@@ -50,13 +50,7 @@ def solve(point: Point) -> Solution:
     Raises:
         InputError: For any other lattice.
     """
-    values, errors, converged = _refined(point, _on_grid)
-    rounding = ROUNDING_A_SITE * point.lattice.volume
-    sizes = {key: max(1, abs(value)) for key, value in values.items()}
-    # A variance is the difference of two squares, each rounded to about 10⁻¹⁴ of itself.
-    sizes[Key("heat_capacity")] = max(sizes[Key("heat_capacity")], values[Key("energy")] ** 2 / 1000)
-    errors = {key: max(error, rounding * sizes[key]) for key, error in errors.items()}
-    return completed(point, Solution(values, errors, converged))
+    return completed(point, _refined(point, _on_grid, rounding.radius(point)))
 
 
 def pressures(point: Point) -> Solution:
@@ -65,9 +59,7 @@ def pressures(point: Point) -> Solution:
     Args:
         point: As for `solve`.
     """
-    values, errors, converged = _refined(point, _pressures_on_grid)
-    errors = {key: max(error, ROUNDING_A_SITE * max(1, abs(values[key]))) for key, error in errors.items()}
-    return Solution(values, errors, converged)
+    return _refined(point, _pressures_on_grid, radius=1)
 
 
 def refusal(point: Point) -> str | None:
@@ -80,24 +72,33 @@ def refusal(point: Point) -> str | None:
     return f"exact cannot solve lattice {point.lattice}; it solves {solved}"
 
 
-def _refined(point: Point, on_grid: Callable[[Point, int], dict[Key, float]]) -> Solution:
+def _refined(point: Point, on_grid: Callable[[Point, int], dict[Key, float]], radius: float) -> Solution:
+    """The grids must resolve f on the contour of this radius."""
     if reason := refusal(point):
         raise InputError(reason)
-    if not point.model.group.continuous:
-        return Solution(values := on_grid(point, 0), dict.fromkeys(values, 0.0), True)
-    finest = _finest_level(point)
-    stride = max(2, min(_expected_level(point), finest) // 8)
-    level = min(_expected_level(point), finest - stride)
     with np.errstate(all="ignore"):
-        values = on_grid(point, level)
-        while True:
-            level += stride
+        if not point.model.group.continuous:
+            values = on_grid(point, 0)
+            return with_rounding(point, values, dict.fromkeys(values, 0.0))
+        finest, expected = _finest_level(point), _expected_level(point, radius)
+        stride = max(2, min(expected, finest) // 8)
+        first = min(expected, finest - stride)
+        values = on_grid(point, first)
+        for level in [*range(first + stride, finest - 1, stride), finest]:
             coarse, values = values, on_grid(point, level)
-            errors = {key: abs(value - coarse[key]) for key, value in values.items()}
-            worst = np.max([errors[key] / max(1, abs(value)) for key, value in values.items()])
-            if worst < TARGET or level + stride > finest:
+            changes = {key: abs(value - coarse[key]) for key, value in values.items()}
+            # A finer grid cannot mend rounding.
+            noise = rounding.errors(point, values)
+            if not any(changes[key] > max(TARGET, TARGET * abs(values[key]), noise[key]) for key in values):
                 break
-    return Solution(values, errors, bool(worst < ACCEPTED))
+        return with_rounding(point, values, changes)
+
+
+def with_rounding(point: Point, values: dict[Key, float], errors: dict[Key, float]) -> Solution:
+    """With no error below what rounding may have done, and converged if all errors are small enough to be trusted."""
+    errors = {key: max(errors[key], noise) for key, noise in rounding.errors(point, values).items()}
+    is_sharp = all(errors[key] / max(1, abs(value)) < ACCEPTED for key, value in values.items())
+    return Solution(values, errors, is_sharp and all(map(math.isfinite, values.values())))
 
 
 def completed(point: Point, solution: Solution) -> Solution:
@@ -117,13 +118,22 @@ def completed(point: Point, solution: Solution) -> Solution:
 
 
 def is_cheap(point: Point) -> bool:
-    """Whether `solve` can be expected to converge within seconds."""
-    if contraction_for(point) is None:
+    """Whether `solve` and `pressures` can be expected to converge within seconds."""
+    if contraction_for(point) is None or not rounding.relative_error(point) < ACCEPTED:
         return False
     if not point.model.group.continuous:
         # A few dozen products of transfer matrices, and a few more for each distance.
         return layer_states(point) ** 3 * point.lattice.longest < 5e8
-    return _expected_level(point) + 4 <= _finest_level(point)
+    expected = _expected_level(point, radius=1)
+    level = expected + max(4, expected // 5)
+    return level <= _finest_level(point) and (point.lattice.dimension != 1 or _work_on_ring(point, level) < CHEAP_WORK)
+
+
+def _work_on_ring(point: Point, level: int) -> float:
+    """Each source takes 6 powers of the transfer matrix, and each distance one, until the correlators are flat."""
+    group = point.model.group
+    distances = min(len(point.lattice.distances), 30 * math.exp(group.largest_loop * point.neighbour_coupling))
+    return group.node_count(level) ** 3 * (18 + distances) * math.log2(point.lattice.volume)
 
 
 def _finest_level(point: Point) -> int:
@@ -137,16 +147,18 @@ def _level_with(group: Group, most_nodes: int) -> int:
     return bisect_right(range(FINEST_LEVEL + 1), most_nodes, key=group.node_count) - 1
 
 
-def _expected_level(point: Point) -> int:
+def _expected_level(point: Point, radius: float) -> int:
     """A peak of width 1/√field needs a grid that fine, and a polynomial factor adds half of its degree."""
-    exponent, degree = site.sharpness(point)
+    exponent, degree = site.sharpness(point, radius)
     return int(3 + 4 * math.sqrt(exponent + 4 * point.neighbour_coupling)) + degree
 
 
 def _pressures_on_grid(point: Point, level: int) -> dict[Key, float]:
-    contraction, grid, values = contraction_for(point), Grid.of(point, level), {}
+    """Z_pq depends on the contour, and is meant on the group itself."""
+    contraction, values = contraction_for(point), {}
     assert contraction is not None
-    for key in (PRESSURE, QUENCHED_PRESSURE):
+    for key, radius in ((PRESSURE, rounding.radius(point)), (QUENCHED_PRESSURE, 1)):
+        grid = Grid.of(point, level, radius)
         sums = contraction(grid.for_pressure(quenched=key == QUENCHED_PRESSURE))
         log_z = np.log(sums.totals[0].value.real) + sums.log_scale
         values[key] = float(grid.log_scale + log_z / point.lattice.volume)
@@ -156,16 +168,18 @@ def _pressures_on_grid(point: Point, level: int) -> dict[Key, float]:
 def _on_grid(point: Point, level: int) -> dict[Key, float]:
     contraction = contraction_for(point)
     assert contraction is not None
-    grid = Grid.of(point, level)
+    radius = rounding.radius(point)
+    grid = Grid.of(point, level, radius)
     sums = contraction(grid)
     volume = point.lattice.volume
     cumulants = [np.array(total.cumulants()) / volume for total in sums.totals]
     (polyakov, susceptibility), (minus_energy, heat_capacity), *by_mu = np.array(cumulants).tolist()
-    conjugate = float((sums.site @ grid.loop.conj() / sums.site.sum()).real)
+    conjugate = float((sums.site @ grid.loop.conj() / sums.site.sum()).real) / radius
+    polyakov *= radius
     density = by_mu[0][0] if by_mu else linear_density(point, polyakov, conjugate)
-    bulk = polyakov, conjugate, density, -minus_energy, susceptibility, heat_capacity
+    bulk = polyakov, conjugate, density, -minus_energy, susceptibility * radius**2, heat_capacity
     values = dict(zip(map(Key, SOLVED), bulk, strict=True))
-    for index, name in enumerate(CORRELATORS):
-        for distance in point.lattice.distances:
-            values[Key(name, distance)] = float(sums.pairs[min(distance, len(sums.pairs) - 1)][index])
+    for distance in point.lattice.distances:
+        pairs = sums.pairs[min(distance, len(sums.pairs) - 1)] * [1, radius**2, radius**-2]
+        values |= {Key(name, distance): float(pair) for name, pair in zip(CORRELATORS, pairs, strict=True)}
     return values

@@ -7,6 +7,7 @@ Unlike `reference.action`, it never divides by f, which may vanish on a node.
 
 from __future__ import annotations
 
+import math
 from functools import reduce
 from operator import mul
 
@@ -16,14 +17,17 @@ from reference.jet import Jet
 from reference.point import Point
 
 
-def factor(point: Point, loop: np.ndarray, by_mu: bool = False, less: float = 0) -> Jet:
-    """f exp(-less · ε), where ε moves λ, or with `by_mu` to first order μ. It is scaled to stay in range."""
+def factor(point: Point, loop: np.ndarray, radius: float = 1, by_mu: bool = False, less: float = 0) -> Jet:
+    """f exp(-less · ε), where ε moves λ, or with `by_mu` to first order μ. It is scaled to stay in range.
+
+    It is taken at L · `radius` and L*/`radius`, as `reference.rounding` explains.
+    """
+    p, q = loop * radius, loop.conj() / radius
     exponent, polynomials = Jet.constant(0 * loop), []
     for own in point.species:
         rate = own.charge if by_mu else 1
         in_exponent, polynomial = (
-            Jet(*(rate**order * own.at(part.in_h(order), loop, loop.conj()) for order in range(3)))
-            for part in own.factor[:2]
+            Jet(*(rate**order * own.at(part.in_h(order), p, q) for order in range(3))) for part in own.factor[:2]
         )
         exponent += in_exponent
         polynomials += [polynomial.scaled(1 / own.factor.polynomial(own.h, 0, 0))] * own.factor.power
@@ -31,7 +35,13 @@ def factor(point: Point, loop: np.ndarray, by_mu: bool = False, less: float = 0)
     return reduce(mul, polynomials, Jet(weight, weight * slope, weight * (slope**2 + exponent.second)))
 
 
-def sharpness(point: Point) -> tuple[float, int]:
-    """What a grid must resolve: the size of the exponent in f, and half of the degree of its polynomial."""
-    exponent = sum(own.at(own.factor.exponent, 1, 1) for own in point.species)
+def sharpness(point: Point, radius: float) -> tuple[float, int]:
+    """What a grid must resolve: the curvature of the exponent in f, and half of the degree of its polynomial."""
+    exponent = sum(own.at(own.factor.exponent.curvature(), radius, 1 / radius) for own in point.species)
     return exponent, sum(factor.power * factor.polynomial.degree for factor in point.model.factors)
+
+
+def fine_level(point: Point, radius: float) -> int:
+    """Of a grid that gives ten digits of one site's highest cumulants."""
+    exponent, degree = sharpness(point, radius)
+    return int(20 + 7 * math.sqrt(exponent)) + degree

@@ -17,7 +17,7 @@ from operator import mul
 
 import numpy as np
 
-from reference import site
+from reference import rounding, site
 from reference.jet import Jet
 from reference.observables import SOLVED, Key, from_variances
 from reference.point import Point
@@ -33,15 +33,15 @@ _BY_STEPS = (HIGHEST_ORDER + 1,) * 2
 
 def terms(point: Point) -> list[dict[Key, float]]:
     """The bulk observables' terms of order τ^0 … τ^HIGHEST_ORDER."""
-    exponent, degree = site.sharpness(point)
-    # As in `exact`, but fine enough for the highest cumulants and for ten digits.
-    loop, haar = point.model.group.nodes(int(20 + 7 * math.sqrt(exponent)) + degree)
-    weight = haar * site.factor(point, loop).value
+    # A graph has as many factors L as L*, so the contour's radius cancels, except in the sources.
+    radius = rounding.radius(point.one_site)
+    loop, haar = point.model.group.nodes(site.fine_level(point, radius))
+    weight = haar * site.factor(point, loop, radius).value
     sources: dict[str, Callable[[float], Jet]] = {
-        "loop": lambda less: Jet.tilted(weight, loop - less),
-        "conjugate": lambda less: Jet.tilted(weight, loop.conj() - less),
-        "lambda": lambda less: site.factor(point, loop, less=less).scaled(haar),
-        "mu": lambda less: site.factor(point, loop, by_mu=True, less=less).scaled(haar),
+        "loop": lambda less: Jet.tilted(weight, loop * radius - less),
+        "conjugate": lambda less: Jet.tilted(weight, loop.conj() / radius - less),
+        "lambda": lambda less: site.factor(point, loop, radius, less=less).scaled(haar),
+        "mu": lambda less: site.factor(point, loop, radius, by_mu=True, less=less).scaled(haar),
     }
     cumulants = {name: site_cumulants(loop, source) for name, source in sources.items()}
     # No closed path of HIGHEST_ORDER links can tell longer extents apart.

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.methods.base import Method
-from reference import Point, exact
+from reference import Point, exact, rounding
 from reference.observables import Key, keys_at
 from reference.sampling import Chain, Measurements, State
 from reference.statuses import Status
@@ -30,8 +31,10 @@ FIRST_CORRELATORS = ("corr_pq", "corr_pp", "corr_qq")
 class Exact(Method):
     name = "exact"
     authority = 2
-    revision = 2
+    revision = 3
     rounds = 1
+    # The last revision that integrated U(1) on the unit circle alone.
+    unshifted_until = 2
 
     def refusal(self, point: Point) -> str | None:
         return exact.refusal(point)
@@ -45,6 +48,9 @@ class Exact(Method):
     def sampler(self, point: Point) -> Quadrature:
         return Quadrature(point, exact.solve)
 
+    def as_stored(self, settings: str) -> Self:
+        return self if settings.startswith(self.settings()) else self.changed(revision=self.unshifted_until)
+
     def measured_at(self, point: Point, history: History) -> History:
         """With `values` and `errors`, in the order of results.csv."""
         values, errors, _ = _stored(point, history)
@@ -52,31 +58,36 @@ class Exact(Method):
         return replace(history, data=history.data | rows)
 
     def analyse(self, point: Point, history: History) -> Outcome:
-        values, errors, converged = _stored(point, history)
-        estimates = {key: Estimate(values[key], errors[key]) for key in values}
-        if not converged:
-            Outcome(estimates).flag(Status.UNCONVERGED, "the finest grid is too coarse")
-        connected = masses.of_exact(point, estimates) if converged else {}
-        return Outcome(estimates, tables={"masses": [estimate_row(*each) for each in connected.items()]})
+        outcome = self._outcome(point, _stored(point, history))
+        is_sound = outcome.estimates[Key("energy")].is_ok
+        connected = masses.of_exact(point, outcome.estimates) if is_sound else {}
+        return replace(outcome, tables={"masses": [estimate_row(*each) for each in connected.items()]})
+
+    def _outcome(self, point: Point, solution: exact.Solution) -> Outcome:
+        outcome = Outcome({key: Estimate(value, solution.errors[key]) for key, value in solution.values.items()})
+        if self.revision <= self.unshifted_until and rounding.radius(point) != 1:
+            outcome.flag(Status.UNCONVERGED, "an earlier release may have lost its digits here; run the study again")
+        if not rounding.relative_error(point) < exact.ACCEPTED:
+            outcome.flag(Status.UNCONVERGED, rounding.TOO_FEW_DIGITS)
+        if not solution.converged:
+            outcome.flag(Status.UNCONVERGED, "the finest grid is too coarse")
+        return outcome
 
 
 class ExactPressure(Exact):
     """ln Z/V, and the same for the modulus of the weight."""
 
     name = "exact_pressure"
-    revision = 1
+    revision = 2
+    unshifted_until = 1
 
     def sampler(self, point: Point) -> Quadrature:
         return Quadrature(point, exact.pressures)
 
     def analyse(self, point: Point, history: History) -> Outcome:
         keys = exact.PRESSURE, exact.QUENCHED_PRESSURE
-        outcome = Outcome(
-            {key: Estimate(history[f"value_{key}"].item(), history[f"error_{key}"].item()) for key in keys}
-        )
-        if not history["converged"].all():
-            outcome.flag(Status.UNCONVERGED, "the finest grid is too coarse")
-        return outcome
+        values, errors = ({key: history[f"{kind}_{key}"].item() for key in keys} for kind in ("value", "error"))
+        return self._outcome(point, exact.with_rounding(point, values, errors))
 
 
 @dataclass
@@ -107,4 +118,6 @@ def _stored(point: Point, history: History) -> exact.Solution:
     if "values" in history.data:
         keys = [*map(Key, FIRST_BULK), *(Key(name, r) for name in FIRST_CORRELATORS for r in point.lattice.distances)]
         values, errors = (dict(zip(keys, history[name][0, 0], strict=True)) for name in ("values", "errors"))
-    return exact.completed(point, exact.Solution(values, errors, bool(history["converged"].all())))
+    solution = exact.with_rounding(point, values, errors)
+    converged = solution.converged and bool(history["converged"].all())
+    return exact.completed(point, solution._replace(converged=converged))

@@ -10,10 +10,12 @@ from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.analysis.statistics.truncation import truncated
 from comparison.methods.base import Method
-from reference import Point, small_tau
-from reference.observables import Key
+from reference import Point, rounding, small_tau
+from reference.exact import ACCEPTED
+from reference.observables import PEAKED, Key
+from reference.statuses import Status
 
-# Covers the quadrature and the rounding in the single site's cumulants.
+# Covers the quadrature in the single site's cumulants, and their rounding where nothing cancels.
 LEAST_ERROR = 1e-10
 
 
@@ -27,16 +29,25 @@ class SmallTau(Method):
         terms = small_tau.terms(point)
         # With μ on the links, the leading effect of μ is a line that winds round t. It has no trace below order N_t.
         forward = point.forward_weight if point.link_asymmetry > 1 else 0.0
-        winding = forward ** max([*point.lattice.extents[-1:], small_tau.HIGHEST_ORDER])
+        length = max([*point.lattice.extents[-1:], small_tau.HIGHEST_ORDER])
+        winding = forward**length * max(1, abs(point.model.link_charge))
+        values = {key: sum(term[key] for term in terms[:-1]) for key in terms[0]}
+        noise = rounding.errors(point.one_site, values)
         estimates = {}
-        for key in terms[0]:
-            value = sum(term[key] for term in terms[:-1])
-            result = Estimate(value, LEAST_ERROR * max(1, abs(value)))
+        for key, value in values.items():
+            result = Estimate(value, max(LEAST_ERROR * max(1, abs(value)), noise[key]))
             decay = max(_decay(terms, key), _decay(terms, Key("energy")), forward)
-            # The fifth term may be small by accident, so the fourth predicts it too.
-            omitted = max(abs(terms[-1][key]), decay * abs(terms[-2][key]), winding)
+            third, fourth, fifth = (abs(term[key]) for term in terms[3:])
+            # A line counts once for each of its links in a mean, and once for each pair of them in a variance.
+            lines = winding * length if key.observable in PEAKED else winding
+            # The fifth term may be small by accident, so the fourth predicts it too. Where links carry flux one way
+            # only, both vanish, and the term after a baryon's third order is the sixth.
+            omitted = max(fifth, decay * fourth, decay**3 * third, lines)
             estimates[key] = truncated(result, omitted, decay) if omitted > result.error else result
-        return Outcome(estimates)
+        outcome = Outcome(estimates)
+        if not rounding.relative_error(point.one_site) < ACCEPTED:
+            outcome.flag(Status.UNCONVERGED, rounding.TOO_FEW_DIGITS)
+        return outcome
 
 
 def _decay(terms: list[dict[Key, float]], key: Key) -> float:

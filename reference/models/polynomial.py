@@ -70,6 +70,10 @@ class Polynomial:
         """h^order times that derivative by h."""
         return Polynomial({powers: math.perm(powers.h, order) * value for powers, value in self.terms.items()})
 
+    def curvature(self) -> Polynomial:
+        """A bound on the second derivative by an angle: each term times the square of its degree in the loops."""
+        return Polynomial({powers: (powers.p + powers.q) ** 2 * value for powers, value in self.terms.items()})
+
     def scaled(self, h: float, loop: float) -> Polynomial:
         """With h multiplied by one number, and L and L* by the other."""
         return Polynomial({at: value * h**at.h * loop ** (at.p + at.q) for at, value in self.terms.items()})

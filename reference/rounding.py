@@ -1,0 +1,72 @@
+"""What a quadrature loses to cancellation, and the contour that loses least.
+
+Terms as large as Z_pq add up to Z, so rounding grows by Z_pq/Z. In U(1) that can be exp(h) for each site. But there
+the links do not change if every L is multiplied by r and every L* by 1/r. By Cauchy's theorem neither does Z, so the
+integrals run over the circle |L| = r through the saddle point of f, where little cancels.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from reference import action, site
+from reference.observables import Key
+from reference.point import Point
+
+# What rounding can add to a value for each site, relative to the value or to 1, where nothing cancels.
+ROUNDING_A_SITE = 1e-11
+# What it adds for each site, relative to the terms of a sum.
+ROUNDING_OF_TERMS = 1e-14
+# The most sites whose phases turn together. This is the susceptibility of a ring at the largest τ.
+LARGEST_CLUSTER = 40
+# No fugacity moves the saddle point further than this in ln r.
+LARGEST_SHIFT = 128.0
+# A product of two transfer matrices sums over one layer, with those on both sides still open.
+OPEN_LAYERS = 3
+TOO_FEW_DIGITS = "the terms of the integral cancel, and rounding leaves too few digits"
+
+
+@lru_cache(maxsize=64)
+def radius(point: Point) -> float:
+    """The r that makes the largest term, r^±2 f(r, 1/r)ⁿ, smallest. A cluster has n sites, and r^±2 is a correlator."""
+    if point.model.group.has_baryons:
+        return 1.0
+    cluster = min(point.lattice.volume, LARGEST_CLUSTER)
+    shift = 0.0
+    # The logarithm of that term is convex in ln r, so each scan can zoom in on the best of the last.
+    for width in LARGEST_SHIFT / 8 ** np.arange(8):
+        shifts = shift + np.linspace(-width, width, 17)
+        with np.errstate(over="ignore"):
+            log_f = action.log_factor(point.species, np.exp(shifts), np.exp(-shifts), np)
+        shift = shifts[np.argmin(cluster * log_f + 2 * np.abs(shifts))]
+    return math.exp(shift)
+
+
+@lru_cache(maxsize=64)
+def relative_error(point: Point) -> float:
+    """That of Z, from what cancels on each of the sites that one sum holds. It is at most 1."""
+    loop, haar = point.model.group.nodes(site.fine_level(point, radius(point)))
+    weights = haar * site.factor(point, loop, radius(point)).value
+    average_phase = abs(weights.sum()) / np.abs(weights).sum()
+    volume = point.lattice.volume
+    open_sites = min(volume, OPEN_LAYERS * volume // point.lattice.longest)
+    lost = ROUNDING_OF_TERMS * volume
+    return float(lost / max(average_phase**open_sites, lost))
+
+
+def errors(point: Point, values: Mapping[Key, float]) -> dict[Key, float]:
+    """A bound on the rounding in each value. A variance has that of the two squares whose difference it is."""
+    p = max(radius(point), abs(values.get(Key("polyakov"), 0)))
+    q = max(1 / radius(point), abs(values.get(Key("polyakov_conj"), 0)))
+    energy = max(1, abs(values.get(Key("energy"), 0)))
+    terms = {"polyakov": p, "polyakov_conj": q, "susceptibility": p * p, "heat_capacity": energy * energy}
+    terms |= {"corr_pq": p * q, "corr_pp": p * p, "corr_qq": q * q}
+    least = ROUNDING_A_SITE * point.lattice.volume
+    return {
+        key: max(least * max(1, abs(value)), relative_error(point) * terms.get(key.observable, energy))
+        for key, value in values.items()
+    }
