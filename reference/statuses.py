@@ -62,7 +62,7 @@ class Status(Explained):
     UNCROSSED = "uncrossed", "a second phase may carry weight, and flux has crossed to it too seldom", Cause.NO_TRUTH
     RARE = "rare", "it rests on rare configurations, and the run has met too few", Cause.SHORT
     NO_PHASE = "no_phase", "in `phases.csv`, this phase is only the tail of the other", Cause.NO_TRUTH
-    UNCONVERGED = "unconverged", "the quadrature grid is too coarse", Cause.NO_TRUTH, _ONLY_FLUX
+    UNCONVERGED = "unconverged", "the grid is too coarse, or too many digits cancel", Cause.NO_TRUTH, _ONLY_FLUX
     STEP_FIT = "step_fit", "the values do not follow the order of the step's bias", Cause.STEP_SIZE, _SMALLER_STEPS
     RUNAWAY = "runaway", "walkers ran away in over 0.1% of their measurements", Cause.UNSTABLE, _SMALLER_STEPS
     INVALID = "invalid", "some samples are not finite", Cause.UNSTABLE, f"{_SMALLER_STEPS}, or check the sampler"
@@ -70,6 +70,7 @@ class Status(Explained):
     TRUNCATION = "truncation", "a series or a fit fails, or sampled τ lie too far apart", Cause.TRUNCATION, _NEARER
     DEPENDENT = "dependent", "two chains move in step", Cause.DEPENDENT, _OWN_NUMBERS
     POOR_REFERENCE = "poor_reference", "no safe couplings are near enough", Cause.POOR_REFERENCE, _NO_REFERENCE
+    OSCILLATING = "oscillating", "the correlator oscillates or turns negative, so it has no real mass", Cause.NO_TRUTH
     NO_ERROR = "no_error", "a judged file gives an error of zero", Cause.GIVEN, "give an error above zero"
 
 

@@ -100,6 +100,7 @@ def outcome_of(point: Point, history: History, at_steps: Mapping[float, Estimate
     shown = [key for name in REPORTED for key in by_step if key.observable == name]
     screening = [key for key in by_step if key.observable not in (*REPORTED, *MEASURED)]
     limits = with_faults_of_parts({key: at_zero_step(by_step[key], order) for key in shown + screening})
+    limits = masses.unless_oscillating(point, limits)
     outcome = Outcome({key: limits[key] for key in shown}, history=weights.unweighted(history))
     outcome.tables["masses"] = [estimate_row(key, limits[key]) for key in screening]
     if order:

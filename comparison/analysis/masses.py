@@ -7,6 +7,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,11 +18,16 @@ from reference import Point
 from reference.observables import SLABS, Key
 from reference.statuses import Status
 
+PAIRS = ("pq", "pp", "qq")
 LOOPS = {"p": "polyakov", "q": "polyakov_conj"}
 # A mass is given as far as both correlators lie this many errors above zero.
 SIGNAL = 3
 # Its error is trusted from this many on. A miss of 5 of its errors is then about as rare as a Gaussian's.
 RESOLVED = 10
+# A correlator is taken to be negative, or to rise, from this many errors on. A long ring has many chances.
+CLEARLY = 4
+# A complex mass passes for real while it turns the correlator by less than this angle, which lowers it by 5%.
+LARGEST_PHASE = 0.3
 MADE_FROM = {"connected": "slab", "subtracted": "corr"}
 # What the difference of two exact correlators, each up to 9, loses to rounding.
 ROUNDING = 1e-13
@@ -38,7 +45,10 @@ def subtracted(point: Point, means: Mapping[Key, Linear]) -> dict[Key, Linear]:
 
 def of_exact(point: Point, values: Mapping[Key, Estimate]) -> dict[Key, Estimate]:
     """All that exact correlators give. On a ring they are the slabs too."""
-    of_loops = ROUNDING + 2 * point.model.group.largest_loop * max(values[Key(name)].error for name in LOOPS.values())
+    loops = [values[Key(name)] for name in LOOPS.values()]
+    # In U(1) a complex weight can put a loop's mean far outside the unit circle.
+    largest = max(point.model.group.largest_loop, *(abs(loop.value) for loop in loops))
+    of_loops = ROUNDING + 2 * largest * max(loop.error for loop in loops)
     # The correlators carry the loops' errors too, with the signs that are worst for the ratio of two neighbours.
     signs = {key: 0 if key.distance is None else (-1) ** key.distance for key in values}
     means = {key: Linear(own.value, np.array(signs[key] * (own.error + of_loops))) for key, own in values.items()}
@@ -50,7 +60,7 @@ def of_exact(point: Point, values: Mapping[Key, Estimate]) -> dict[Key, Estimate
     if point.lattice.dimension == 1:
         slabs = {Key(key.observable.replace("corr", "slab"), key.distance): mean for key, mean in means.items()}
         found |= from_slabs(point, slabs, error_of)
-    return {key: Estimate(value.value, error_of(value)) for key, value in found.items()}
+    return unless_oscillating(point, {key: Estimate(value.value, error_of(value)) for key, value in found.items()})
 
 
 def from_slabs(
@@ -66,7 +76,7 @@ def from_slabs(
         plane = lattice.volume // lattice.long_extent
         connected = [plane * (means[Key(f"slab_{pair}", t)] - disconnected) for t in lattice.distances]
         results |= {Key(f"connected_{pair}", t): value for t, value in enumerate(connected)}
-        for t, (near, far) in enumerate(zip(connected, connected[1:], strict=False)):
+        for t, (near, far) in enumerate(pairwise(connected)):
             if not near.value > far.value > SIGNAL * error_of(far) > 0:
                 break
             results[Key(f"mass_{pair}", t)] = effective_mass(near / far, lattice.long_extent / 2 - t)
@@ -83,10 +93,51 @@ def if_resolved(mass: Estimate, far: Estimate) -> Estimate:
     return mass.flagged(Status.SHORT, note, shortfall) if not shortfall < 1 else mass
 
 
+def unless_oscillating(point: Point, estimates: Mapping[Key, Estimate]) -> dict[Key, Estimate]:
+    """With no mass `ok` unless its correlator can be a sum of falling exponentials."""
+    correlators = {
+        pair: [result for key, result in estimates.items() if key.observable == f"connected_{pair}"] for pair in PAIRS
+    }
+    # Along links that μ favours, ⟨L L*⟩ and ⟨L* L⟩ differ, and their mean does not give the eigenvalues.
+    is_directed = point.lattice.dimension == 1 and point.link_asymmetry > 1
+    is_complex = not is_directed and _final_phase(**correlators) > LARGEST_PHASE
+    without_mass = [f"mass_{pair}" for pair in PAIRS if is_complex or _turns(correlators[pair])]
+    fault = Status.OSCILLATING
+    return {
+        key: replace(result, status=fault, note=fault.meaning) if key.observable in without_mass else result
+        for key, result in estimates.items()
+    }
+
+
+def _final_phase(pq: list[Estimate], pp: list[Estimate], qq: list[Estimate]) -> float:
+    """About how far a complex mass has turned the correlators at their largest distance.
+
+    The matrix of the correlators of L and L* has the eigenvalues C_pq ± √(C_pp C_qq), whose phase grows as t + 1.
+    That shows an oscillation even where its first zero is lost in the noise.
+    """
+    rates = [
+        math.atan2(math.sqrt(max(-left.value * right.value, 0)), abs(mixed.value)) / (t + 1)
+        for t, (mixed, left, right) in enumerate(zip(pq, pp, qq, strict=False))
+        if _sign(left) and _sign(right)
+    ]
+    # The last one is that of the lightest states.
+    return max(rates) * len(pq) if rates and rates[-1] else 0.0
+
+
+def _turns(correlator: list[Estimate]) -> bool:
+    falls = [Estimate(near.value - far.value, near.error + far.error) for near, far in pairwise(correlator)]
+    return any(_sign(result) < 0 for result in correlator + falls)
+
+
+def _sign(result: Estimate) -> float:
+    """Zero unless it is clear of the noise."""
+    return math.copysign(1, result.value) if abs(result.value) > CLEARLY * result.error + ROUNDING else 0
+
+
 def _disconnected(means: Mapping[Key, Linear]) -> dict[str, Linear]:
     """⟨A⟩⟨B⟩ for each pair. The loops on the slabs' own configurations share their noise, which then cancels."""
     loops = {kind: means.get(Key(f"slab_{kind}")) or means.get(Key(name)) for kind, name in LOOPS.items()}
-    factors = {pair: (loops[pair[0]], loops[pair[1]]) for pair in ("pq", "pp", "qq")}
+    factors = {pair: (loops[pair[0]], loops[pair[1]]) for pair in PAIRS}
     return {pair: left * right for pair, (left, right) in factors.items() if left and right}
 
 

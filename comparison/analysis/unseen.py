@@ -63,10 +63,16 @@ def allowing_for(point: Point, estimates: Estimates, predictions: Mapping[Key, P
             allowed[key] = _allowed(result, known[key]) if key in known and not vanishes(point, key) else result
             continue
         parts = masses.parts_of(key)
-        far, widening = allowed[parts[1]], max(allowed[own].error / estimates[own].error for own in parts)
+        far = allowed[parts[1]]
         if far.value > masses.SIGNAL * far.error:
+            widening = _error_of_ratio(parts, allowed) / _error_of_ratio(parts, estimates)
             allowed[key] = masses.if_resolved(replace(result, error=widening * result.error), far)
     return allowed
+
+
+def _error_of_ratio(parts: list[Key], estimates: Estimates) -> float:
+    """Relative to it. One part may have no error: in U(1), L L* is 1 on every site."""
+    return math.hypot(*(estimates[part].error / estimates[part].value for part in parts))
 
 
 def _size(key: Key, estimates: Estimates) -> float:
