@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from benchmarks.sweep import EVERY_MODEL, pulls
 from comparison.methods.metropolis.colours import colours
 from reference import Lattice
 from reference.arrays import Complex
@@ -75,6 +76,44 @@ def test_the_series_allows_for_lines_that_wind_at_a_higher_order_than_its_own(ru
     sound = rows[rows.status == "ok"]
     assert ((sound.value - sound.truth).abs() < 3 * sound.error).all()
     assert (sound.truth.max() > 1e-3, set(rows.status)) == (True, {"ok", "truncation"})
+
+
+@pytest.mark.parametrize(
+    "model, lattice, tau, kappa, mu",
+    [("z3_directed", 40, 0.00303, 1e-6, -4.93), ("z3_directed", 9, 0.0247, 0, 2.88), ("xy", 8, 0.0205, 0.00165, 2.57)],
+)
+def test_the_series_allows_for_flux_that_runs_one_way(run, model, lattice, tau, kappa, mu):
+    done = run(model=EVERY_MODEL[model], lattice=lattice, tau=tau, kappa=kappa, mu=mu, methods=["exact", "series"])
+    rows = pulls(done.results, "series").query("observable in ('energy', 'heat_capacity')")
+    assert set(rows.status) == {"ok"}
+    assert rows.miss.abs().max() < 2
+    assert (rows.error < rows.truth.abs() / 2).all()
+
+
+@pytest.fixture(scope="module")
+def expanded(run):
+    scan = [
+        {"model": "z3", "lattice": 6, "tau": 0.0972, "kappa": 0.375, "mu": [0.3, 0.833, 1.97]},
+        {"lattice": 1, "tau": 0, "kappa": 0.67, "mu": [-1.32, -1.06, 0.3]},
+        {"lattice": 1, "tau": 0, "kappa": 0.00065, "mu": [-4.57, 0.3, 4.3]},
+    ]
+    scan = [own | {"methods": ["exact", "taylor"], "samples": 300} for own in scan]
+    return run(scan=[*scan, scan[1] | {"methods": "imaginary_mu", "samples": 1200}]).results
+
+
+@pytest.mark.parametrize("method", ["taylor", "imaginary_mu"])
+def test_an_expansion_is_not_misled_by_a_term_that_is_small_by_accident(expanded, method):
+    rows = pulls(expanded, method)
+    assert rows[rows.status == "ok"].miss.abs().max() < 4
+    near = rows[rows.mu == 0.3]
+    assert set(near.status) == {"ok"} and near.error.max() < 0.01
+
+
+def test_the_energy_of_taylor_is_ok_only_where_its_loops_are(expanded):
+    statuses = expanded.query("method == 'taylor'").pivot(index=["kappa", "mu"], columns="observable", values="status")
+    cut = statuses[(statuses.polyakov != "ok") | (statuses.polyakov_conj != "ok")]
+    assert (0.375, 1.97) in cut.index
+    assert set(cut.energy) == set(cut.density) == {"truncation"}
 
 
 @pytest.mark.parametrize("shape", ["1", "2", "3", "2x3", "3x4x5", "5x2x3x4"])
