@@ -110,3 +110,10 @@ def test_a_run_stopped_in_its_training_goes_on_with_the_same_digits(run, tmp_pat
 def test_a_contour_without_its_jacobian_is_convicted(run, recompiled, monkeypatch):
     monkeypatch.setattr(deformation, "jacobian", lambda slopes: Complex(1 + 0 * slopes[0][0], 0 * slopes[0][0]))
     assert run(**XY, samples=600).verdicts.verdict.item() == "disagrees"
+
+
+@pytest.mark.long
+def test_the_ring_of_two_compiles_and_is_right(run):
+    """Its one even site leaves a table unread, which aborted the compiler."""
+    done = run(model="xy", lattice=2, tau=0.3, kappa=0.4, mu=1, methods=["exact", "contour"], samples=400)
+    assert done.verdicts.verdict.item() == "agrees"

@@ -138,6 +138,10 @@ class Deformed:
         return (Complex.log(site.measure) + self.couplings.log_factor(self.model, site.p, site.q)).re
 
     def _field(self, links: Bonds, even: Moved, start: Field | None = None) -> Field:
+        # With one even site XLA needs no table, and it aborts on a native loop that is given one and never reads it.
+        if len(even.p.re) == 1:
+            links = links._replace(sites=jnp.zeros_like(links.sites))
+
         def total() -> Field:
             zeros = jnp.zeros((links.sites.shape[1], even.p.re.shape[1]))
             of_p, of_q = start or (Complex(zeros, zeros),) * 2
