@@ -45,6 +45,7 @@ class Cause(Explained):
 
 _SMALLER_STEPS, _SMALLER_PHASE = "choose smaller --steps", "choose a smaller lattice or a smaller mu"
 _OWN_NUMBERS = "draw every random number from `random`, or seed each chain differently"
+_EACH_ONCE = "give each measurement once, in the order in which it was made"
 _ONLY_FLUX = "here only flux can be the truth; exact values need a smaller tau, kappa or lattice"
 _NO_REFERENCE = "no reference that it has can reach this point"
 _NEARER = "choose couplings nearer the point of expansion, or for a density of states a larger lattice"
@@ -72,6 +73,7 @@ class Status(Explained):
     POOR_REFERENCE = "poor_reference", "no safe couplings are near enough", Cause.POOR_REFERENCE, _NO_REFERENCE
     OSCILLATING = "oscillating", "the correlator oscillates or turns negative, so it has no real mass", Cause.NO_TRUTH
     NO_ERROR = "no_error", "a judged file gives an error of zero", Cause.GIVEN, "give an error above zero"
+    REPEATED = "repeated", "a judged history is a few values, drawn again and again", Cause.GIVEN, _EACH_ONCE
 
 
 def hidden_failures(starts: Any, verdicts: Any) -> Any:

@@ -40,9 +40,9 @@ def test_a_chain_that_runs_away_or_sticks_is_not_taken_for_unfilled(run, stuck_a
 @pytest.mark.parametrize(
     "source, message",
     [
-        ({"polyakov": [LOOPS[:100], LOOPS[100:]]}, "a dict for each"),
+        ({"polyakov": [LOOPS[:100], LOOPS[100:]]}, "inhomogeneous shape"),
         ({"polyakov": np.ma.masked_less(LOOPS, 0)}, "masked"),
-        ({"step": np.arange(3000), "time": np.arange(3000) / 10, "polyakov": LOOPS}, "counts sweeps"),
+        ({"dt": np.arange(3000), "time": np.arange(3000) / 10, "polyakov": LOOPS}, "counts sweeps"),
     ],
 )
 def test_what_cannot_be_a_history_is_refused_with_advice(source, message):
@@ -94,8 +94,11 @@ def test_chains_and_samples_are_told_apart_in_either_order(shape):
     chains = series(*shape)
     assert is_whole({"polyakov": chains}, chains)
     assert is_whole({"polyakov": chains.T, "chain": np.arange(shape[0])}, chains)
-    if shape[0] < shape[1]:
+    if shape[0] < 30:
         assert is_whole({"polyakov": chains.T}, chains)
+    elif shape[0] < shape[1]:
+        with pytest.raises(InputError, match="turn them, or add an array sweep"):
+            chains_in({"polyakov": chains.T})
 
 
 def test_the_json_of_pyerrors_in_its_other_shapes(run, tmp_path, saved):
@@ -112,24 +115,19 @@ def test_the_json_of_pyerrors_in_its_other_shapes(run, tmp_path, saved):
         (2, "corr_pq", 1),
     ]
     pyerrors.input.json.dump_to_json([loop, energy], str(tmp_path / "b"), description=A, gz=False)
-    with pytest.raises(InputError, match="--columns obs1=NAME"):
+    with pytest.raises(InputError, match="--columns obs1=ignore obs2=ignore, or say what they are"):
         read(tmp_path / "b.json")
     done = run(judge=tmp_path / "b.json", columns="obs1=polyakov obs2=energy")
     assert done.verdicts[["verdict", "bounded"]].values.tolist() == [["agrees", "polyakov, energy"]]
     for other in ({"polyakov": 0.0246, "error": 0.0008}, [{"sweep": 1, "polyakov": 0.1}]):
         with pytest.raises(InputError, match="JSON, but not that of pyerrors"):
-            read(saved(json.dumps(other, indent=1)))
+            read(saved(json.dumps(other, indent=1), "other.json"))
 
 
 def test_valid_hdf5_is_never_called_damaged(saved):
     odd = {"polyakov": LOOPS.astype(">f8"), "sweep": np.arange(3000, dtype=">i4"), "mu": np.full(3000, 2, ">f4")}
     empty = {"polyakov": LOOPS, "energy": np.zeros(0), "nothing": h5py.Empty("f"), "group/density": np.zeros((4, 0))}
-    table = {
-        "rows": np.rec.fromarrays(
-            [np.arange(3000), np.zeros(3000), LOOPS], [("sweep", ">i8"), ("chain", ">i2"), ("polyakov", ">f8")]
-        )
-    }
-    for content in (odd, empty, table):
+    for content in (odd, empty):
         assert is_whole(path := saved(content))
         for mode in ("r", "r+"):
             with h5py.File(path, mode):

@@ -30,7 +30,7 @@ def known_error(rows, memory=0.8):
 def chains_in(source, columns=None):
     submission = read(source, columns, **PLACED)
     (chains,) = submission.chains.values()
-    return chains, " | ".join(notice.text for notice in submission.notices if notice.kind == "notice")
+    return chains, " | ".join(notice.text for notice in submission.gathered.notices() if notice.kind == "notice")
 
 
 def mine(done, observable="polyakov"):
@@ -130,12 +130,12 @@ TEXTS = {
 @pytest.mark.parametrize("piece", [997, 2**23])
 @pytest.mark.parametrize("form", TEXTS)
 def test_every_form_of_text_gives_the_same_chains(tmp_path, monkeypatch, form, piece):
-    monkeypatch.setattr(text, "PIECE_BYTES", piece)
+    monkeypatch.setattr(text, "PIECE", piece)
     (tmp_path / "history.gz").write_bytes(gzip.compress(TEXTS[form]().replace("\n", "\r\n").encode()))
     chains, notices = chains_in(tmp_path / "history.gz")
     assert np.allclose([chain["polyakov"].means for chain in chains], VALUES, rtol=0, atol=1e-12)
-    said = {"long": "'rate'", "log lines": "lines 10-11, 313-314", "restart": "lines 402, 1202", "cut off": "line 1402"}
-    said |= dict.fromkeys(["fortran", "complex", "julia"], "line 702: the count") | {"blocks": "line 703: the count"}
+    said = {"long": "rate was not used", "log lines": "line 10, 11, 313, 314", "restart": "the count goes back"}
+    said["cut off"] = "line 1402: the file ends"
     assert said[form] in notices if form in said else not notices
 
 
@@ -172,23 +172,23 @@ def test_every_form_of_array_gives_the_same_chains(tmp_path):
 
 def test_bins_are_the_same_however_the_rows_arrive(monkeypatch):
     monkeypatch.setattr(streams, "MOST_BINS", 50)
-    monkeypatch.setattr("comparison.reading.frames.CHUNK", 37)
+    monkeypatch.setattr("comparison.reading.arrays.NUMBERS_AT_ONCE", 37)
     (chain,), _ = chains_in({"polyakov": VALUES[0], "corr_pq": VALUES.T})
     assert chain["polyakov"].bin == 16
     assert np.allclose(chain["corr_pq(1)"].means, VALUES[1, :688].reshape(-1, 16).mean(axis=1))
 
 
-def test_angles_and_matrices_give_the_same_measurements(tmp_path):
+def test_angles_and_matrices_give_the_same_measurements():
     random = np.random.default_rng(0)
     angles = random.uniform(-3, 3, (40, 2, 4)) + 0.2j * random.normal(size=(40, 2, 4))
     z = np.exp(1j * np.concatenate([angles, -angles.sum(axis=1, keepdims=True)], axis=1)).swapaxes(1, 2)
     gauge = np.eye(3) + 0.3 * random.normal(size=(40, 4, 3, 3))
-    np.save(tmp_path / "matrices.npy", gauge * z[:, :, None] @ np.linalg.inv(gauge))
+    matrices = gauge * z[:, :, None] @ np.linalg.inv(gauge)
     wide = {f"phi{k + 1}_{site}": angles[:, k, site] for k in (0, 1) for site in range(4)}
     for source in (
         {"angles": angles},
         {"angles": angles.swapaxes(1, 2)},
-        tmp_path / "matrices.npy",
+        {"matrices": matrices},
         pd.DataFrame(wide).rename_axis("sweep"),
     ):
         (chain,), _ = chains_in(source)
@@ -197,7 +197,7 @@ def test_angles_and_matrices_give_the_same_measurements(tmp_path):
         assert np.allclose(chain["corr_pp"].means[:, 1], (p * np.roll(p, 1, axis=1)).mean(axis=1).real)
         assert "drift_tail" in chain
     for source, message in (
-        ({"matrices": 2 * np.load(tmp_path / "matrices.npy")}, "determinant 1"),
+        ({"matrices": 2 * matrices}, "determinant 1"),
         ({"angles": angles[:, :, :3]}, "shaped"),
     ):
         with pytest.raises(InputError, match=message):
@@ -208,6 +208,5 @@ def test_a_damaged_copy_of_a_history_is_noticed(run):
     done = run(judge={"polyakov": TRUE + 0.05 * ar1(4000)}, **FLAGS)
     (path,) = done.folder.glob("samples/history-*")
     path.write_bytes(path.read_bytes()[:-1] + b"?")
-    again = analyse(done.folder, report=False)
-    assert list(again.verdicts.verdict) == ["inconclusive"]
-    assert "damaged" in again.notices.text.iloc[-1]
+    with pytest.raises(InputError, match="cannot be made again"):
+        analyse(done.folder, report=False)

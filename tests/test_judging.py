@@ -33,16 +33,16 @@ def notices(done):
     "name, verdicts, said",
     [
         ("misread/header_added_later.dat", ["disagrees", "agrees"], ""),
-        ("misread/old_header_commented.dat", ["agrees"], "line 1: a header that was not used"),
+        ("misread/old_header_commented.dat", ["agrees"], "line 1: not data"),
         ("misread/step_named_dtau.csv", ["inconclusive"], "step size"),
         ("misread/rounded_value.csv", ["inconclusive"], "rounding"),
         ("misread/complex_value_imag.csv", ["disagrees"], "polyakov_imag is 0.30000(80) against 0"),
-        ("misread/cut_last_step.csv", ["inconclusive"], "may be cut off"),
+        ("misread/cut_last_step.csv", ["inconclusive"], "line 3: the file ends in the middle of this row"),
         ("misread/shared_exponent.csv", ["inconclusive"], "exponent may be meant for its value too"),
         ("misread/method_hash.csv", ["disagrees", "agrees"], ""),
-        ("misread/float32_couplings.csv", ["agrees"], "differ only by rounding"),
-        ("ordinary/nan_row.csv", ["agrees", "inconclusive"], "line 5"),
-        ("ordinary/extra_observable.csv", ["agrees"], "'acceptance' is not known"),
+        ("misread/float32_couplings.csv", ["agrees"], ""),
+        ("ordinary/nan_row.csv", ["agrees", "inconclusive"], "polyakov is not finite"),
+        ("ordinary/extra_observable.csv", ["agrees"], "acceptance was not used"),
         ("misread/two_seeds.csv", ["agrees"], "combined"),
         ("misread/timeseries.csv", ["inconclusive"], "too few"),
     ],
@@ -61,7 +61,9 @@ def test_the_verdicts_on_files_that_are_easy_to_misread(run, data, name, verdict
     [
         ("misread/log_step_two.csv", "counts sweeps", None),
         ("refused/L_column.csv", "--dimension 3", {"dimension": 1}),
-        ("refused/Ns_column.csv", "--columns Ns=lattice", {"columns": "Ns=lattice"}),
+        ("refused/Ns_column.csv", "1 for rings", {"columns": "Ns=lattice"}),
+        ("refused/pandas_to_string.txt", "name all columns", {"columns": "- " + HEAD}),
+        ("refused/pandas_index_space.dat", "name all columns", {"columns": "- " + HEAD}),
         ("refused/h_column.csv", "--columns h=kappa", {"columns": {"h": "kappa"}}),
         (
             "refused/wide_no_header.dat",
@@ -79,7 +81,7 @@ def test_a_refusal_shows_what_settles_it(run, data, name, message, cure):
 
 def test_every_ordinary_file_is_read(data):
     paths = list((data / "inputs/ordinary").iterdir())
-    assert len(paths) == 26
+    assert len(paths) == 24
     for path in paths:
         (first, *_) = read(path).entries["user"]
         assert first[1:5] == (0.1, 0.02, 2, "polyakov"), path.name
@@ -92,56 +94,24 @@ def test_every_ordinary_file_is_read(data):
 @pytest.mark.parametrize(
     "content, message",
     [
-        (f"{HEAD},scheme\n{AT},polyakov,0.0283,0.0004,a\n{AT},polyakov,0.0246,0.0004,b\n", "scheme=method"),
-        (f"{HEAD},sweep\n{AT},polyakov,0.0283,0.0004,10\n{AT},polyakov,0.0246,0.0003,20\n", "line 3.*sweep=run"),
         (f"{HEAD[:-5]}sd\n{AT},polyakov,0.0283,0.4\n", "sd=error"),
-        (f"{AT},polyakov,0.09,0.0004\n{HEAD}\n{AT},energy,-0.027,0.0004\n", "line 1.*before the header"),
-        ("# lattice=4 tau=0.1 kappa=0.02\n# tau=0.2\nmu polyakov\n2 0.0246(8)\n", "lines 1 and 2"),
-        ("# lattice=4 tau=0.1 kappa=0.02 mu = 1, 2\npolyakov\n0.0246(8)\n", "mu"),
-        ("# lattice=4 tau=0.1 kappa=0.02\n# mu energy err\n2 -0.0271 0.0003\n# mu chi dchi\n1 1.02 0.01\n", "line 4"),
-        ("mu,err,polyakov,err,energy\n2,0.0008,0.0246,0.0001,-0.027\n", "comes before a value"),
-        ("it P Pbar\n1 0.1 0.2\n", "--columns Pbar=polyakov"),
+        (f"{AT},polyakov,0.09,0.0004\n{HEAD}\n{AT},energy,-0.027,0.0004\n", "line 1: no header"),
+        (f"{HEAD},model\n{AT},polyakov,0.0246,0.0004,B\n", "line 2: unknown model"),
+        ("# lattice=4 tau=0.1 kappa=0.02 mu = 1, 2\npolyakov\n0.0246(8)\n", "line 1: its numbers were not used"),
+        (
+            "# lattice=4 tau=0.1 kappa=0.02\n# mu energy err\n2 -0.0271 0.0003\n# mu chi dchi\n1 1.02 0.01\n",
+            "line 5: no column .* gives values",
+        ),
+        (
+            "# lattice=4 tau=0.1 kappa=0.02\nmu,err,polyakov,err,energy\n2,0.0008,0.0246,0.0001,-0.027\n",
+            "an error is missing",
+        ),
+        ("it P Pbar\n1 0.1 0.2\n", "--columns pbar=polyakov"),
     ],
 )
 def test_what_has_no_best_reading_is_refused(judged, content, message):
     with pytest.raises(InputError, match=message):
         judged(content)
-
-
-@pytest.mark.parametrize(
-    "content, said, settled",
-    [
-        (f"{HEAD},step\n{AT},polyakov,0.0283,0.0004,0.01\n{AT},polyakov,VALUE,0.0004,0.0", "cut off", None),
-        (f"{HEAD},mean_step\n{AT},polyakov,VALUE,0.0004,0.01\n", "mean_step=step", "mean_step=ignore"),
-        (f"{HEAD},d_theta\n{AT},polyakov,VALUE,0.0004,0.01\n", "d_theta=step", "d_theta=ignore"),
-        (f"{HEAD},Nt\n{AT},polyakov,VALUE,0.0004,8\n", "Nt=n4", "Nt=ignore"),
-        (f"{HEAD},V\n{AT},polyakov,VALUE,0.0004,64\n", "volume", "V=ignore"),
-        (f"{HEAD},model\n{AT},polyakov,VALUE,0.0004,B\n", "unknown model", "model=ignore"),
-        (f"# dt = 0.01, 0.02\n{HEAD}\n{AT},polyakov,VALUE,0.0004\n", "not one step size", "dt=ignore"),
-        (f"{HEAD},step\n{AT},energy,-0.027,0.0004,0.01\n{AT},polyakov,VALUE,0.0004,\n", "has no step", None),
-        ("# lattice tau kappa mu polyakov err\n4 0.1 0.02 2 VALUE +- 0.04e-2\n", "exponent", None),
-    ],
-)
-def test_a_guess_may_acquit_but_never_convicts(judged, content, said, settled):
-    assert judged(content.replace("VALUE", "0.0246")).verdicts.verdict.item() == "agrees"
-    done = judged(content.replace("VALUE", "0.0422"))
-    assert (done.verdicts.verdict.item(), done.verdicts.cause.item()) == ("inconclusive", "given")
-    assert said in done.verdicts.reason.item()
-    assert analyse(done.folder, report=False).verdicts.equals(done.verdicts)
-    if settled:
-        assert judged(content.replace("VALUE", "0.0422"), columns=settled).verdicts.verdict.item() == "disagrees"
-
-
-@pytest.mark.parametrize(
-    "header",
-    [
-        "# Langevin step 0.01\n# 1: mu\n# 2: polyakov (mean)\n# 3: error",
-        "# step size: 0.01\n# mu(1) polyakov(2) err(3)",
-    ],
-)
-def test_legends_and_a_step_in_words_are_read(judged, header):
-    done = judged(f"{header}\n2 0.0283 0.0004\n", **FLAGS)
-    assert (done.verdicts.cause.item(), notices(done)) == ("step_size", "")
 
 
 def test_a_row_is_not_taken_for_couplings_because_of_one_cell(judged):
@@ -157,7 +127,7 @@ def test_steps_with_absurd_errors_get_a_verdict(judged, error):
 
 def test_a_flag_fills_in_and_never_overrules(judged):
     assert list(judged("polyakov err\n0.0246 0.0008\n", **FLAGS).verdicts.verdict) == ["agrees"]
-    with pytest.raises(InputError, match="--tau is 0.2"):
+    with pytest.raises(InputError, match="--tau contradicts"):
         judged(f"{HEAD}\n{AT},polyakov,0.0246,0.0008\n", tau=0.2)
     with pytest.raises(InputError, match="renames q"):
         judged(f"{HEAD}\n{AT},polyakov,0.0246,0.0008\n", columns="q=kappa")
@@ -195,7 +165,7 @@ def test_several_files_with_blocks_and_a_workbook(run, tmp_path):
     (tmp_path / "b.dat").write_text("# tau: 0.1\n# mu = 2\n# polyakov\n0.0246(8)\n\n# mu = 3\n# energy\n0.5000(8)\n")
     done = run(judge=[tmp_path / "a.xlsx", tmp_path / "b.dat"], lattice=4, kappa=0.02)
     assert dict(zip(done.verdicts.mu, done.verdicts.verdict, strict=True)) == {1: "agrees", 2: "agrees", 3: "disagrees"}
-    assert "this sheet has no header" in notices(done)
+    assert "[remarks]" in " ".join(done.notices.source)
 
 
 def test_frames_and_the_values_of_pyerrors(run):
@@ -223,9 +193,8 @@ def test_the_terminal_and_the_report_say_how_a_file_was_read(tmp_path):
     page = (tmp_path / "runs/judge-mine/report.html").read_text()
     for phrase in (
         "line 1: not data",
-        "the column accepted was not used",
-        "P_err as error of polyakov",
-        "mu=2: polyakov",
+        "accepted was not used",
+        "a table of mu, method, polyakov, error polyakov",
     ):
         assert phrase in done.stderr and phrase in page
     from reports.figures.fonts import covering

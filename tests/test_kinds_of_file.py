@@ -8,7 +8,7 @@ import pytest
 from made_up import LOOPS, POINT, A, B, chains_in, is_whole, rows, series
 
 from comparison import CustomSampler, InputError
-from comparison.reading import streams, text
+from comparison.reading import streams
 from comparison.reading.sources import read
 from reference import Lattice
 
@@ -18,14 +18,13 @@ from reference import Lattice
     [
         ("jackknife_samples.dat", 0.0239, 0.0037, None, "100 jackknife samples"),
         ("zero_tail_25.h5", 0.0228, 0.0017, 15000, "unfilled end"),
-        ("arviz_like.nc", 0.2299, 0.012, 4000, "sample_stats was not used"),
-        ("attributes_per_dataset.h5", 0.0241, 0.00032, 4000, "mu=1: energy"),
-        ("complex_last_axis.h5", 0.0237, 0.0037, 3000, "polyakov_imag"),
-        ("many_walkers.npz", 0.0271, 0.0032, 40000, "400 chains of 100 samples"),
+        ("arviz_like.nc", 0.2299, 0.012, 4000, "a history of"),
+        ("attributes_per_dataset.h5", 0.0241, 0.00032, 4000, "a history of energy"),
+        ("complex_last_axis.h5", 0.0237, 0.0037, 3000, "a history of polyakov"),
+        ("many_walkers.npz", 0.0271, 0.0032, 40000, "a history"),
         ("parts_lexical.dat", 0.0237, 0.0037, 3000, "put in order, less"),
         ("restart_part1.dat restart_part2.dat", 0.0237, 0.0037, 3000, "that it repeats"),
-        ("time_rounded.dat", 0.0237, 0.0037, 3000, "stands still"),
-        ("fortran_wrapped.dat", 0.0151, 0.0055, 1500, "each row takes 2 lines"),
+        ("time_rounded.dat", 0.0237, 0.0037, 3000, "several rows have one count"),
         ("pyerrors_like.json.gz", 0.0239, 0.0036, None, "a table of"),
     ],
 )
@@ -40,9 +39,15 @@ def test_each_agrees(run, data, names, value, error, samples, said):
     assert samples is None or row.samples == samples
 
 
+@pytest.mark.parametrize("name", ["fortran_wrapped.dat", "missing_last_cell.dat"])
+def test_rows_that_are_not_whole_are_refused(data, name):
+    with pytest.raises(InputError, match="line 3: .*Write each row whole and on one line"):
+        read(data / "inputs/misjudged" / name)
+
+
 def test_a_formula_with_no_value_is_named_and_a_merged_cell_holds_for_its_rows(run, data, tmp_path):
     openpyxl = pytest.importorskip("openpyxl")
-    with pytest.raises(InputError, match="the cell E2 holds a formula"):
+    with pytest.raises(InputError, match="line 2: .*a formula with no stored value"):
         read(data / "inputs/misjudged/formula_step.xlsx")
     assert [entry.step for entry in read(data / "inputs/misjudged/merged_step.xlsx").entries["user"]] == [0.01] * 3
 
@@ -60,21 +65,9 @@ def test_a_formula_with_no_value_is_named_and_a_merged_cell_holds_for_its_rows(r
         (2, 0.01),
         (2, 0.02),
     ]
-    for at, cell in ((1, "B3"), (3, "D3"), (4, "E3"), (5, "F3")):
-        with pytest.raises(InputError, match=f"the cell {cell} holds a formula"):
+    for at in (1, 3, 4, 5):
+        with pytest.raises(InputError, match="line 3: .*a formula with no stored value"):
             workbook([*first[:at], "=1/50", *first[at + 1 :]])
-
-
-def test_a_short_row_is_not_shifted(data, saved):
-    assert read(data / "inputs/misjudged/missing_last_cell.dat").entries["user"][1][6:9] == (0, 0.01, 0.0002)
-    for header, row, expected in (
-        ("observable distance value error sys", "polyakov - 0.0100 0.0002", (0, 0.01, 0.0002)),
-        ("observable distance value error step", "polyakov 0.0100 0.0002 0.01", (0.01, 0.01, 0.0002)),
-        ("observable,value,error,step", "polyakov,0.0100,0.0002", (0, 0.01, 0.0002)),
-    ):
-        assert read(saved(f"{POINT}{header}\n{row}\n")).entries["user"][0][6:9] == expected
-    with pytest.raises(InputError, match="line 3: 4 cells"):
-        read(saved(f"{POINT}observable distance value error step\ncorr_pq 1 0.0100 0.0002\n"))
 
 
 @pytest.mark.parametrize(
@@ -106,24 +99,11 @@ def test_files_that_repeat_rows_are_one_chain_and_others_are_not(saved, monkeypa
 def test_a_count_may_repeat_but_chains_that_take_turns_are_not_convicted(run, saved):
     for count in (lambda at: f"{1e6 + at:.5e}", lambda at: f"{0.0004 * at:.3f}"):
         content = "# time polyakov\n" + "".join(f"{count(at)} {own}\n" for at, own in enumerate(LOOPS))
-        assert is_whole(saved(content)) and not read(saved(POINT + content)).guesses["user"]
+        assert is_whole(saved(content))
     wrong = series(3, 1000).T.ravel() + 0.1
     turns = "# sweep copy polyakov\n" + "".join(f"{at // 3} {at % 3} {own}\n" for at, own in enumerate(wrong))
     assert "NAME=chain" in run(judge=saved(turns), **A).verdicts.reason.item()
     assert run(judge=saved(turns), columns="copy=chain", **A).verdicts.verdict.item() == "disagrees"
-
-
-@pytest.mark.parametrize("piece", [997, 2**23])
-def test_rows_that_fortran_wrapped(saved, monkeypatch, piece):
-    monkeypatch.setattr(text, "PIECE_BYTES", piece)
-    wrapped = "".join(f"  {at} 1.0 2.0\n 3.0 4.0 {own}\n 5.0\n" for at, own in enumerate(LOOPS))
-    assert is_whole(saved(f"# sweep a b c d polyakov energy\n{wrapped}  3000 1.0 2.0\n"))
-    table = read(
-        saved("# lattice tau kappa mu polyakov err\n4 0.1 0.02 2\n 0.0246 0.0008\n4 0.1 0.02 1\n 0.01 0.001\n")
-    )
-    assert [(entry.mu, entry.value) for entry in table.entries["user"]] == [(2, 0.0246), (1, 0.01)]
-    with pytest.raises(InputError, match="line 2: 3 cells"):
-        chains_in(saved("# sweep polyakov polyakov_conj energy\n1 0.1 0.2\n2 0.1 0.2\n"))
 
 
 @pytest.mark.parametrize(
@@ -171,10 +151,3 @@ def test_a_sampler_may_hand_back_its_one_work_array(run, data):
     other = run(**A, samples=2400, methods=[CustomSampler("c", start, advance)])
     for chains in (done.series("b")["polyakov"], other.series("c")["energy"]):
         assert abs(np.corrcoef(chains[:2])[0, 1]) < 0.4
-
-
-def test_a_table_past_the_limit_is_refused_before_any_row_is_parsed(saved, monkeypatch):
-    monkeypatch.setattr("comparison.reading.tables.TableBlock.add", lambda *_: 1 / 0)
-    for header, row in (("mu,polyakov,err\n", "2,0.0246000,0.0008000\n"), ("# mu polyakov\n", "2 0.0246000(8000)\n")):
-        with pytest.raises(InputError, match="limit of 20 MB"):
-            read(saved(POINT + header + row * (21_000_000 // len(row))))

@@ -40,9 +40,9 @@ FORMS = {
     "semicolons and decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "quoted decimal commas": re.sub(r"(\d+)\.(\d+)", r'"\1,\2"', CLEAN),
     "tabs": CLEAN.replace(",", "\t"),
-    "spaces": CLEAN.replace(",", "   "),
+    "spaces": CLEAN.replace(",,", ",-,").replace(",", "   "),
     "padding": CLEAN.replace(",", " , "),
-    "a NumPy header": "# " + CLEAN.replace(",", " "),
+    "a NumPy header": "# " + CLEAN.replace(",,", ",nan,").replace(",", " "),
     "a title and comments": "My runs, tau and mu\n\n# note\n" + CLEAN + "% more\n",
     "empty rows": CLEAN.replace("\n", "\n,,,,,,,,\n\n"),
     "Windows line ends": CLEAN.replace("\n", "\r\n"),
@@ -53,8 +53,10 @@ FORMS = {
     "errors in brackets": re.sub(r",0\.00(\d+)\n", r"(\1)\n", CLEAN.replace(",error", "").replace("1.5", "1.5000")),
     "powers": CLEAN.replace("4x4x4", "4^3"),
     "a separator line": "sep=;\n" + CLEAN.replace(",", ";"),
-    "a comment in another code page": "# Петля Полякова\n".encode("cp1251") + CLEAN.encode(),
-    "UTF-8 with a stray byte": CLEAN.encode() + b"# caf\xe9\n",
+    "a comment in another code page": "# Петля Полякова\n".encode("cp1251") + CLEAN.encode("cp1252"),
+    "no last line end": CLEAN.rstrip(),
+    "every cell quoted": re.sub(r"[^,\n]+", r'"\g<0>"', CLEAN),
+    "a Markdown table": re.sub(r"(?m)^(.+)$", r"| \1 |", CLEAN.replace(",", " | ")).replace("\n", "\n|---|---|\n", 1),
     "two files joined": CLEAN + CLEAN,
     "trailing commas": CLEAN.replace("\n", ",,\n"),
 } | {encoding: CLEAN.encode(encoding) for encoding in ENCODINGS}
@@ -74,23 +76,24 @@ def test_every_form_reads_like_the_clean_file(saved, form):
     "content, message",
     [
         (CLEAN.replace("tau", "beta"), "line 2.*beta.*2·tau"),
-        (CLEAN.replace("kappa", "h"), "line 2.*--columns h=kappa"),
-        (CLEAN.replace("distance", "mean"), "line 1.*more than one column"),
-        (CLEAN.replace("0.2416", "0,2416"), "line 2.*Decimal commas"),
+        (CLEAN.replace("kappa", "h"), "line 2: nothing gives kappa.*--columns h=kappa"),
+        (CLEAN.replace("0.2416", "0,2416"), "line 2.*decimal comma"),
         (CLEAN.replace("1.5", '"1,500"'), "line 3.*ambiguous"),
-        (CLEAN.replace("0.2416", "none of it"), "line 2.*value"),
+        (CLEAN.replace("0.2416", "none of it"), "line 2.*none of it"),
         (CLEAN.replace("0.0011", "-0.0011"), "line 2.*negative"),
         (CLEAN.replace("0.0011", ""), "line 2.*error is missing"),
-        (CLEAN.replace("0.2416", "0.2416(50)"), "line 2.*different errors"),
-        (CLEAN.replace("polyakov", "polyakow").replace("corr_", "cor"), "line 2.*polyakow=polyakov"),
-        (CLEAN.replace("corr_pq,2", "corr_pq,3"), "line 3.*from 0 to 2"),
+        (CLEAN.replace("0.2416", "0.2416(50)"), "line 2.*not the one in brackets"),
+        (CLEAN.replace("polyakov", "polyakow").replace("corr_", "cor"), "observables that we know.*polyakow=ignore"),
+        (CLEAN.replace("corr_pq,2", "corr_pq,3"), "line 3.*up to half the lattice"),
         (CLEAN.replace("0.125", "-0.125"), "line 2.*tau"),
-        (CLEAN.replace("Müller", '"Müller', 1), "line 2.*quotation"),
+        (CLEAN.replace("Müller", '"Müller', 1), "line 2.*quotes"),
         (CLEAN.replace("Müller", "Петля").encode("cp1251"), "line 2.*code page"),
-        (HEADER, "no rows"),
+        (CLEAN.encode() + b"# caf\xe9 au lait\n", "line 2.*code page"),
+        (HEADER, "no header with rows"),
         ("", "no header"),
-        (b"PK\x03\x04", "workbook"),
-        pytest.param(b"#" * 20_000_001, "limit", id="too large"),
+        (b"PK\x03\x04", "not a zip file"),
+        (b"\xd0\xcf\x11\xe0" + bytes(range(256)), "a workbook as .xlsx"),
+        pytest.param("\n" * 400_000 + CLEAN, "limit", id="too long"),
     ],
 )
 def test_what_is_ambiguous_or_wrong_is_named(saved, content, message):
@@ -106,7 +109,9 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(saved, place, cut, 
         assert "mine.txt" in str(error)
 
 
-@pytest.mark.parametrize("written", ["1,234.5", "1.234,5", "1 234,5", "１２３４．５", "1.2345×10^3"])
+@pytest.mark.parametrize(
+    "written", ["1,234.5", "1.234,5", "1 234,5", "１２３４．５", "1.2345×10^3", "1.2345·10³", "2469/2"]
+)
 def test_grouped_and_wide_digits(written):
     assert numerals.number(written) == 1234.5
 

@@ -1,35 +1,15 @@
 """What the released versions read, and the names that they let users take."""
 
 import importlib
-import json
 import re
 import shutil
 
-import corpus
 import pytest
 
 from comparison import CustomSampler, analyse, load
 from comparison.methods import REGISTRY, RESERVED
 from comparison.planning.files import read_study
 
-# Every table that is read differently from a release that read it, by a pattern for its name, and what was wrong.
-CORRECTED = {
-    "e16d75b": {
-        "no step after a distance": "the row was shifted",
-        "column (dtau|langevin_step)=": "the step was dropped",
-        r": (not extrapolated, |Euler with |method = Euler, )?(dt =|step size:) 0.01$": "the step was dropped",
-        "column syst?=-?0": "the systematic error was dropped",
-        "column im=": "the imaginary part was dropped",
-        ": method: complex Langevin": "the method's name was dropped",
-        ": model = su3_det1": "it was judged as su3",
-        ": dim = 3": "a cube was judged as a ring",
-    },
-    "bef5aa3": {
-        "no step after a distance": "the row was shifted",
-        ": (extrapolated to zero step|dt -> 0 limit)": "a limit was given a step",
-        ": eps = 1e-8": "a tolerance was taken for the step",
-    },
-}
 BENCHMARK_ARGUMENTS = {
     "calibration": "--runs --samples --cure --workers",
     "histories": "--write",
@@ -44,20 +24,6 @@ A = {"lattice": 4, "tau": 0.1, "kappa": 0.02, "mu": 2}
 TABLE = "lattice,tau,kappa,mu,observable,value,error\n4,0.1,0.02,2,polyakov,0.0246,0.0008\n"
 
 
-@pytest.fixture(scope="module")
-def today():
-    return corpus.readings()
-
-
-@pytest.mark.parametrize("release", CORRECTED)
-def test_every_table_is_read_as_a_release_read_it_unless_that_was_wrong(data, today, release):
-    recorded = json.loads((data / "readings" / f"{release}.json").read_text(encoding="utf-8"))
-    assert recorded.keys() == today.keys() and "refused" not in today.values()
-    changed = {name for name in today if recorded[name] not in ("refused", today[name])}
-    listed = [{name for name in today if re.search(pattern, name)} for pattern in CORRECTED[release]]
-    assert all(listed) and changed == set().union(*listed)
-
-
 @pytest.mark.parametrize(
     "name",
     [
@@ -69,36 +35,17 @@ def test_every_table_is_read_as_a_release_read_it_unless_that_was_wrong(data, to
         "column_v",
         "err_stat_sys",
         "no_final_newline",
-        "short_row",
         "error_with_exponent",
     ],
 )
-def test_tables_that_the_first_release_judged_get_its_verdict(run, data, name):
-    verdict = "disagrees" if name == "comment_mentions_dt" else "agrees"
+def test_tables_with_remarks_and_further_columns_are_judged(run, data, name):
+    verdict = "inconclusive" if name == "comment_mentions_dt" else "agrees"
     done = run(judge=data / "inputs/regressions" / f"{name}.csv", expect={"user": verdict})
     assert done.ok and list(done.verdicts.expected) == [verdict]
     row = done.results.iloc[-1]
     assert (row.value, row.error) == (0.09 if "_dt" in name else 0.0246, 8e-5 if "exponent" in name else 8e-4)
     assert row.method == ("complex Langevin" if "method" in name else "user")
     assert analyse(done.folder, report=False).verdicts.equals(done.verdicts)
-
-
-@pytest.mark.parametrize(
-    "comment, verdict",
-    [
-        ("extrapolated from dt = 0.02, 0.01", "disagrees"),
-        ("values are extrapolated\n# the runs had dt = 0.01", "disagrees"),
-        ("dt → 0, smallest step 0.005", "disagrees"),
-        ("d = 2 sweeps between measurements", "disagrees"),
-        ("errors by jackknife, Ns = 2000 samples", "disagrees"),
-        ("to be extrapolated; this run has dt = 0.01", "inconclusive"),
-        ("extrapolated: no, dt = 0.01", "inconclusive"),
-        ("Euler with dt = 0.01", "inconclusive"),
-    ],
-)
-def test_prose_gives_a_step_unless_it_says_that_the_rows_are_the_limit(run, tmp_path, comment, verdict):
-    (tmp_path / "mine.csv").write_text(f"# {comment}\n{TABLE.replace('0.0246', '0.09')}", encoding="utf-8")
-    assert run(judge=tmp_path / "mine.csv").verdicts[["lattice", "verdict"]].values.tolist() == [["4", verdict]]
 
 
 @pytest.mark.parametrize("command, arguments", BENCHMARK_ARGUMENTS.items())

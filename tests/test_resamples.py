@@ -47,4 +47,5 @@ def test_resamples_that_nothing_declares_are_not_convicted(run, saved):
 )
 def test_prose_about_resampling_leaves_a_history_as_it_is(saved, prose):
     assert is_whole(saved(f"# {prose}\n" + rows(range(1000)) + rows(range(1000, 3000), header=f"# {prose}\n")))
-    assert is_whole({"polyakov": LOOPS, "resamples": 1000})
+    with pytest.raises(InputError, match="--resamples none"):
+        is_whole({"polyakov": LOOPS, "resamples": 1000})

@@ -117,7 +117,7 @@ def read_back(files, columns, folder):
 def numbers_in(submission):
     entries = submission.entries["user"]
     found = {(*entry[:4], entry.step, entry.observable): (entry.value, entry.error) for entry in entries}
-    return found, [notice for notice in submission.notices if notice.kind == "notice"]
+    return found, [notice for notice in submission.gathered.notices() if notice.kind == "notice"]
 
 
 def same(a, b):

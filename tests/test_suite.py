@@ -201,6 +201,6 @@ def test_a_program_gives_its_time_in_a_column_or_a_comment(run, saved, text, sec
     assert list(verdicts.sort_values("mu").cpu_seconds) == seconds
 
 
-def test_a_time_that_is_none_gets_a_notice(run, saved):
-    notices = run(judge=saved(HEAD + "mu polyakov cpu_seconds\n1 0.1(1) 3\n2 0.1(1) -2\n")).notices
-    assert "line 4: cpu_seconds is no positive number, and was not used" in list(notices.text)
+def test_a_time_that_is_not_positive_gives_no_cost(run, saved):
+    verdicts = run(judge=saved(HEAD + "mu polyakov cpu_seconds\n1 0.1(1) 3\n2 0.1(1) -2\n3 0.1(1) 0\n")).verdicts
+    assert list(verdicts.cpu_seconds > 0) == [True, False, False]

@@ -66,14 +66,17 @@ def test_every_form_of_a_complex_weight_gives_the_ratio(run, form):
 def test_a_weight_is_kept_beside_a_column_of_one_sign(other):
     loops, log = drawn(POINT, 1, 2000)
     for weight in ({"phase": log.imag}, {"sign": np.where(np.arange(2000) % 50, 1, -1)}):
-        ((chain,),) = read({"polyakov": loops, "energy": np.full(2000, other)} | weight, **vars(POINT)).chains.values()
-        assert "modulus" in chain
+        chains = read({"polyakov": loops, "energy": np.full(2000, other)} | weight, **vars(POINT)).chains
+        assert {place.without_phase: "modulus" in chain for place, (chain,) in chains.items()} == {
+            False: True,
+            True: False,
+        }
 
 
 def test_without_its_weight_or_with_a_wrong_one_it_disagrees(run):
     loops, log = drawn(POINT, 1)
     for extra in ({}, {"phase": -log.imag}):
-        assert run(judge={"polyakov": loops} | extra, **AT).verdicts.verdict.item() == "disagrees"
+        assert run(judge={"polyakov": loops} | extra, **AT, resamples="none").verdicts.verdict.item() == "disagrees"
 
 
 def test_a_real_weight_in_a_file(run, data):
@@ -114,13 +117,13 @@ def test_a_sign(run):
 @pytest.mark.parametrize(
     "columns, said",
     [
-        (lambda loops, log: {"polyakov": loops.real, "phase": log.imag}, "may be only a real part"),
-        (lambda loops, log: {"polyakov": loops, "phase": np.cos(log.imag)}, "may be its cosine"),
-        (lambda loops, log: {"polyakov": loops, "w": np.cos(log.imag)}, "--columns w=weight"),
-        (lambda loops, log: {"polyakov": loops, "theta": log.imag}, "--columns theta=phase"),
-        (lambda loops, log: {"polyakov": loops, "logweight": log}, "--columns logweight=log_weight"),
-        (lambda loops, log: {"polyakov": loops, "weight": np.exp(log), "phase": log.imag}, "may repeat another"),
-        (lambda loops, log: {"polyakov": loops, "weight": np.exp(log)[:, None]}, "another shape"),
+        (lambda loops, log: {"polyakov": loops.real, "phase": log.imag}, "add its imaginary part"),
+        (lambda loops, log: {"polyakov": loops, "phase": np.cos(log.imag)}, "or its cosine"),
+        (lambda loops, log: {"polyakov": loops, "w": np.cos(log.imag)}, "--columns w=ignore"),
+        (lambda loops, log: {"polyakov": loops, "theta": log.imag}, "--columns theta=ignore"),
+        (lambda loops, log: {"polyakov": loops, "logweight": log}, "--columns logweight=ignore"),
+        (lambda loops, log: {"polyakov": loops, "weight": np.exp(log), "phase": log.imag}, "phase=ignore"),
+        (lambda loops, log: {"polyakov": loops, "weight": np.exp(log)[:, None]}, "weight=ignore"),
     ],
 )
 def test_a_weight_that_may_be_misread_convicts_nothing(run, columns, said):
@@ -128,11 +131,13 @@ def test_a_weight_that_may_be_misread_convicts_nothing(run, columns, said):
     assert verdicts.verdict.item() == "inconclusive" and said in verdicts.reason.item()
 
 
-def test_a_phase_that_is_a_word_or_the_loops_own_or_in_a_table_is_no_weight(run):
+def test_a_phase_that_is_no_weight_needs_a_flag_in_a_history_but_not_in_a_table(run):
     loops, _ = drawn(Point(**B), 1)
-    assert is_right(run(judge=pd.DataFrame({"sweep": range(len(loops)), "polyakov": loops.real, "phase": "hot"}), **B))
-    assert is_right(run(judge={"polyakov": loops.real, "phase": np.angle(loops)}, **B))
-    assert is_right(run(judge={"polyakov": loops.real, "sign": np.sign(loops.real)}, **B))
+    with pytest.raises(InputError, match="line 1: .*hot"):
+        run(judge=pd.DataFrame({"sweep": range(len(loops)), "polyakov": loops.real, "phase": "hot"}), **B)
+    for name, own in (("phase", np.angle(loops)), ("sign", np.sign(loops.real))):
+        assert run(judge={"polyakov": loops.real, name: own}, **B).verdicts.verdict.item() == "inconclusive"
+        assert is_right(run(judge={"polyakov": loops.real, name: own}, columns=f"{name}=ignore", **B))
     assert is_right(run(judge={"polyakov": "0.2196(10)", "phase": 0.3, "weight": 2}, **B))
 
 

@@ -19,7 +19,7 @@ from comparison.analysis.statistics.gamma import ANTICORRELATED, FEWEST_INDEPEND
 from comparison.reading.chains import Binned
 from reference import Point
 from reference.notation import with_error
-from reference.observables import IMAGINARY, OBSERVABLES, Key
+from reference.observables import BOUNDED, IMAGINARY, OBSERVABLES, Key
 from reference.sampling import Chain
 from reference.statuses import Status
 from reference.weighted import MODULUS, OF_THE_WEIGHT, imaginary
@@ -27,6 +27,12 @@ from reference.weighted import MODULUS, OF_THE_WEIGHT, imaginary
 # Two chains share their noise if they move the same way this much more often than not, and by this many errors.
 # With thousands of pairs to choose from, the largest is about four by accident.
 IN_STEP, SURELY = 0.2, 6
+# Single precision leaves this much noise in a sum of terms of order one, and double precision the second.
+SINGLE_ROUNDING, DOUBLE_ROUNDING = 1e-6, 1e-14
+# A chain that moves by under this share of its value is at rest, if rounding explains how it moves.
+AT_REST = 1e-2
+# A bootstrap sample of n rows from n repeats 37% of them.
+MOST_REPEATED = 0.3
 
 
 def without_empty_parts(history: History) -> History:
@@ -46,6 +52,9 @@ def checked(outcome: Outcome, by_step: Mapping[float, Sequence[History]]) -> Out
             if twins := _twins([row[:, 0] for row in chains]):
                 note = f"chains {twins[0]} and {twins[1]} share their random numbers, so they are not independent"
                 outcome.flag(Status.DEPENDENT, note)
+            # A density may be saturated, and a square or a correlator may be constant, in a chain that moves.
+            if name in BOUNDED and any(_is_at_rest(row[len(row) // 2 :, 0], parts[0].bin) for row in chains):
+                outcome.flag(Status.FROZEN, f"a chain's {name} changes by no more than rounding")
     for key, result in estimates.items():
         remarks = [ANTICORRELATED] if result.is_capped else []
         if lost[key.observable] and result.status != Status.INVALID:
@@ -57,6 +66,34 @@ def checked(outcome: Outcome, by_step: Mapping[float, Sequence[History]]) -> Out
             estimates[key] = estimates[key].noted(remark)
             outcome.notices.append(f"{key.observable}: {remark}")
     return outcome
+
+
+def _is_at_rest(chain: np.ndarray, rows_in_a_bin: int) -> bool:
+    """Whether it changes only by rounding, in the arithmetic or in the last printed digit.
+
+    A chain that never changes at all has its status already, unless its value is exact.
+    """
+    spread, size = chain.std() * math.sqrt(rows_in_a_bin), abs(chain.mean())
+    if len(chain) < FEWEST_INDEPENDENT or not np.ptp(chain) > 0:
+        return False
+    is_rounding = spread < SINGLE_ROUNDING * max(1, size) or len(np.unique(chain)) <= 3
+    return bool(is_rounding and spread < AT_REST * size or spread < DOUBLE_ROUNDING)
+
+
+def _is_drawn_again(chain: np.ndarray) -> bool:
+    """Whether it is a few values drawn with replacement, so that its error would be that of the drawing alone.
+
+    Three other things repeat values: a rejected move does so in the next row, rounding puts them on a grid, and
+    discrete states differ widely in how often they come.
+    """
+    moves = chain[np.diff(chain, prepend=np.nan) != 0]
+    values, counts = np.unique(moves, return_counts=True)
+    if not FEWEST_INDEPENDENT <= len(values) < (1 - MOST_REPEATED) * len(moves):
+        return False
+    # On a grid, the least of 20 neighbouring gaps is a typical one. Among random values it is 7% of that.
+    gaps = np.lib.stride_tricks.sliding_window_view(np.diff(values), 20)
+    is_on_a_grid = np.median(gaps.min(axis=1) / np.median(gaps, axis=1)) > 0.3
+    return not is_on_a_grid and counts.max() < counts.mean() + SURELY * (1 + math.sqrt(counts.mean()))
 
 
 def _twins(chains: list[np.ndarray]) -> tuple[int, int] | None:
@@ -111,7 +148,13 @@ def _analysed(point: Point, by_step: Mapping[float, list[dict[str, Binned]]], na
         diagnose(outcome, point, warm, order)
     if short := sum(map(len, present.values())) - sum(len(part.chains) for own in parts.values() for part in own):
         outcome.notices.append(f"{short} chains are shorter than one bin of the longest, and were left out")
-    return checked(outcome, parts)
+    outcome = checked(outcome, parts)
+    for name in filter(lambda name: Key.parse(name).observable in OBSERVABLES, names):
+        for chains in present.values():
+            rows = np.concatenate([chain[name].means for chain in chains])
+            if rows.ndim == 1 and point.model.group.continuous and _is_drawn_again(rows):
+                outcome.flag(Status.REPEATED, f"{len(rows)} rows repeat {len(np.unique(rows))} values of {name}")
+    return outcome
 
 
 def _with_weights(names: list[str], chains: list[dict[str, Binned]]) -> list[str]:

@@ -20,6 +20,7 @@ FOR_FILES = {
     Status.STEP_FIT: "run your program at smaller steps",
     Status.DEPENDENT: "seed each chain differently",
     Status.NO_ERROR: Status.NO_ERROR.advice,
+    Status.REPEATED: Status.REPEATED.advice,
 }
 
 

@@ -101,9 +101,10 @@ class Evidence:
         own = {key: result for key, result in self.estimates.items() if every_observable or key.observable in BOUNDED}
         return Evidence(self.point, own, {**others, **alone}, f"{self.truth_name} in the {phase} phase", self.tolerance)
 
-    def widened(self, factor: float) -> Evidence:
-        wider = {key: replace(own, error=factor * own.error, range=()) for key, own in self.estimates.items()}
-        return replace(self, estimates=wider)
+    def under(self, guess: Guess) -> Evidence:
+        """With the other reading of a judged file."""
+        wider = {key: replace(own, error=guess.widening * own.error, range=()) for key, own in self.estimates.items()}
+        return replace(self, estimates=guess.estimates or wider)
 
     def both(self, key: Key) -> tuple[Estimate, Estimate]:
         return self.estimates[key], self.truth[key]

@@ -113,11 +113,13 @@ def keeps_to_one_phase(case: Evidence) -> Verdict | None:
 
 
 def rests_on_a_guess(case: Evidence) -> Verdict | None:
-    """A judged file would show no bias under another plain reading. A guess never gives `disagrees`."""
-    for text, widening in case.guesses if case.biased else ():
-        if math.isinf(widening) or not case.widened(widening).biased:
-            return Verdict(f"{_miss(case)}. But that rests on a guess: {text}", Cause.GIVEN)
-    return None
+    """A judged file has numbers that were not used, or would show no bias if its rows or errors were read otherwise."""
+    if not case.biased:
+        return None
+    left_open = [guess.text for guess in case.guesses if math.isinf(guess.widening) or not case.under(guess).biased]
+    if not left_open:
+        return None
+    return Verdict(f"{_miss(case)}. But the input leaves something open", Cause.GIVEN, ". Also, ".join(left_open[:3]))
 
 
 def is_biased(case: Evidence) -> Verdict | None:

@@ -33,7 +33,7 @@ def read_study(source: str | Path) -> dict[str, Any]:
     try:
         return tomllib.loads(content)
     except tomllib.TOMLDecodeError as error:
-        advice = "Save it as UTF-8" if text.UNREADABLE in content else 'Text needs straight quotes: lattice = "10^3"'
+        advice = 'Text needs straight quotes: lattice = "10^3"'
         if "[model." in content:
             advice = "A model's table is headed [models.NAME]"
         raise InputError(f"{path} is not valid TOML: {error}. {advice}") from None

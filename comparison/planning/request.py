@@ -125,9 +125,14 @@ def _read(judged: Judged, settings: dict[str, Any], near: Iterable[Point] = ()) 
     from comparison.reading.sources import read
 
     found, given = read(judged.sources, judged.columns, models, near, **flags), []
+    gathered = found.gathered
     for name in found.methods:
         histories = {place: own for place, own in found.chains.items() if place.method == name}
-        entries = found.entries.get(name, [])
-        given.append(Given(name, entries, histories, found.guesses[name], found.cpu_seconds[name]))
-        given[-1].aliases = (UNNAMED,) if name in found.unnamed else ()
-    return given, found.notices
+        guesses = [
+            (point, guess) for (method, point), own in gathered.left_open.items() if method == name for guess in own
+        ]
+        totals = {point: sum(runs.values()) for (method, point), runs in gathered.cpu_seconds.items() if method == name}
+        seconds = {point: total for point, total in totals.items() if total}
+        given.append(Given(name, found.entries.get(name, []), histories, guesses, seconds))
+        given[-1].aliases = (UNNAMED,)
+    return given, gathered.notices()

@@ -1,14 +1,17 @@
 """Files as people save them. docs/judging.md gives the rules.
 
+Every source becomes frames: some rows under one header, with what was declared about them. A frame is either part of
+a table of means or part of a history. Whatever is not used is named in a notice, and if it holds numbers, a miss is
+`inconclusive`.
+
 Read in this order:
-    sources                             tells each input's kind, and gathers the result
-    text, lines, cells, rows,           from bytes to lines,
-    batches, declarations               and from those to headers, rows and declarations
-    frames, arrays, containers,
-    workbooks, pyerrors_json            the same for what is not text
-    columns, layout, numerals, places   what a name, a header, a cell and a row's labels mean
-    block, tables, repeats              from the rows of a table to one entry for each value
-    histories, configurations,
-    streams, chains, bins, resamples    from the rows of a history to binned chains
-    collected, notices                  what one call's files share; its notices and guesses
+    sources                     tells each input's kind, and gives the result
+    text, lines                 from bytes to text, and from text to frames
+    arrays, containers          the same for arrays, workbooks and pyerrors
+    columns, layout, numerals   what a name, a header and a cell mean
+    places                      which method, point and step a row belongs to
+    tables, means               from a table's rows to one entry for each value
+    histories, configurations   from a history's rows to weighted measurements
+    streams, chains, resamples  from those to whole chains, in bounded memory
+    gathered, notices           what the sources of one call share, and the account of how they were read
 """

@@ -1,28 +1,24 @@
-"""From the stretches of rows that were read to whole chains. No row counts twice, and none that was never written."""
+"""From the stretches of rows that were read to whole chains, in which no row counts twice."""
 
 from __future__ import annotations
 
 import math
-import warnings
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
-from comparison.reading.bins import COUNT, MEASURED, SCALE, SIZE, STEP, bin_for, summed
-from comparison.reading.notices import Account, Place
-from comparison.reading.streams import UNFILLED, VARYING, Origin, Shapes, Stream, Streams
+from comparison.reading.notices import Account
+from comparison.reading.places import Place
+from comparison.reading.streams import COUNT, MEASURED, SCALE, SIZE, STEP, Origin, Streams, Stretch
 from reference import InputError, weighted
-from reference.observables import OBSERVABLES, Key
 
+# The step of a place whose step changes from row to row.
+VARYING = -1.0
 # Counts this many times further apart than usual have rows missing between them.
 GAP = 5
-# A part is tried against this many chains, so that thousands of files stay quick.
-MOST_TRIED = 64
-# The mean weights of chains that have this many effective samples do not differ by that factor by chance.
-WELL_KNOWN, OTHER_NORMALISATION = 100, 3
+# The mean weights of chains that have this many effective samples do not differ by e to that power by chance.
+WELL_KNOWN, OTHER_NORMALISATION = 100, 1
 # Adaptive chains whose mean steps lie closer than this factor are of one run.
 SAME_STEP = 1.2
 # A weight in the warm-up may exceed the later ones by any factor. Past e to this power its square would overflow.
@@ -42,126 +38,80 @@ class Binned(NamedTuple):
 Chains = dict[Place, list[dict[str, Binned]]]
 
 
-@dataclass
-class Whole:
-    """One chain, or a part of one, as bins of about `bin` rows in the order of their counts."""
-
-    stream: Stream
-    bins: np.ndarray
-    bin: int
-
-    def mean(self, column: int | slice) -> np.ndarray:
-        return (self.bins[:, column].T / self.bins[:, SIZE]).T
-
-    def joined(self, part: Whole) -> Whole | None:
-        """With the rows of `part` that it lacks. None unless that starts within it, and repeats its values."""
-        if not self.stream.first < part.stream.first <= self.mean(COUNT)[-1]:
-            return None
-        size = max(self.bin, part.bin)
-        both = [Whole(one.stream, summed(one.bins, size), size) for one in (self, part)]
-        (own, theirs), (known, values) = ([one.mean(at) for one in both] for at in (COUNT, slice(MEASURED, None)))
-        known, values, gaps = known.sum(axis=1), values.sum(axis=1), np.diff(own, prepend=-np.inf, append=np.inf)
-        shared = np.isin(theirs, own) | (gaps[own.searchsorted(theirs)] <= GAP * np.median(np.diff(np.unique(own))))
-        # Bins that are offset agree only roughly, but far better than neighbouring ones do.
-        misses = (values - np.interp(theirs, own, known))[shared]
-        if shared.any() and not np.mean(misses**2) <= np.mean(np.diff(known) ** 2) / 2:
-            return None
-        order = np.concatenate([own, theirs[~shared]]).argsort(kind="stable")
-        return Whole(self.stream, np.concatenate([both[0].bins, both[1].bins[~shared]])[order], size)
-
-
-def assembled(streams: Streams, canonical: Callable[[Place], Place]) -> dict[Place, dict[tuple, dict[str, Binned]]]:
-    """By place, and then by the chain's origin and number."""
-    alike: dict[tuple[Place, Shapes, str], list[Stream]] = defaultdict(list)
-    for (place, shapes, origin), own in streams.found.items():
-        alike[canonical(place), shapes, origin.chain] += own
-    by_place: dict[Place, list[tuple[Shapes, int, Whole]]] = defaultdict(list)
-    for (place, shapes, _), own in alike.items():
-        numbers = Counter[Origin]()
-        for whole in _wholes(own, shapes, streams.account):
-            numbers[whole.stream.origin] += 1
-            by_place[place].append((shapes, numbers[whole.stream.origin], whole))
-    chains: dict[Place, dict[tuple, dict[str, Binned]]] = defaultdict(lambda: defaultdict(dict))
-    for place, parts in by_place.items():
-        wholes, is_weighted = [whole for *_, whole in parts], {weighted.MODULUS in dict(own) for own, *_ in parts}
-        if len(is_weighted) > 1:
+def assembled(streams: Streams, account: Account) -> dict[tuple[Place, Origin, float, int], dict[str, Binned]]:
+    """Each chain's measurements, by its place, its origin, its number there, and a hash of its weights."""
+    chains: dict[tuple, dict[str, Binned]] = defaultdict(dict)
+    for place, found in streams.found.items():
+        if len({weighted.MODULUS in dict(shapes) for shapes, _ in found}) > 1:
             raise InputError(f"only some rows of {place.method} at {place.point} have weights; give all a weight")
-        steps = _mean_steps(wholes) if place.step == VARYING else [place.step] * len(parts)
-        scales = _scales(wholes) if True in is_weighted else [0.0] * len(parts)
-        for step, scale, (shapes, number, whole) in zip(steps, scales, parts, strict=True):
-            measured = _measured(whole, shapes, scale, streams.most_bins)
+        wholes = [(key[0], *each) for key in found for each in enumerate(_wholes(found[key], account))]
+        bins = [whole.bins(streams.most_bins) for *_, whole in wholes]
+        steps = _mean_steps(bins) if place.step == VARYING else [place.step] * len(bins)
+        for step, scale, (shapes, number, whole) in zip(steps, _scales(bins), wholes, strict=True):
+            measured = _measured(whole, shapes, scale)
             # Measurements belong together only if they have the same weights.
-            weight = tuple(measured[name].means.tobytes() for name in weighted.OF_THE_WEIGHT if name in measured)
-            chains[place._replace(step=step)][whole.stream.origin, number, hash(weight)] |= measured
+            weights = hash(measured[weighted.PHASE].means.tobytes()) if weighted.PHASE in measured else 0
+            chains[place._replace(step=step), whole.origin, number, weights] |= measured
     return chains
 
 
-def _wholes(streams: list[Stream], shapes: Shapes, account: Account) -> list[Whole]:
-    """A part that starts within a chain goes on with it, unless their values differ where their counts are the same."""
-    wholes, columns = list[Whole](), list(_columns(shapes))
-    for stream in sorted(streams, key=lambda stream: stream.first):
-        account.source, part = stream.origin.source, Whole(stream, np.concatenate(stream.blocks), stream.bin)
-        if unfilled := max(_last_zeros(part.bins[:, at]) if _is_judged(name) else 0 for name, at, _ in columns):
-            # The bin before them is filled only in part.
-            part.bins = part.bins[: max(1, len(part.bins) - unfilled - (part.bin > 1))]
-            account.notice(f"{stream.rows - part.bins[:, SIZE].sum():.0f} last rows hold zeros, {UNFILLED}")
-        for at in range(len(wholes))[-MOST_TRIED:]:
-            with warnings.catch_warnings(action="ignore"):
-                joined = wholes[at].joined(part)
-            if joined:
-                wholes[at] = joined
-                account.notice("the count goes back; the rows were put in order, less any that it repeats", stream.line)
-                break
+def _wholes(stretches: list[Stretch], account: Account) -> list[Stretch]:
+    wholes: list[Stretch] = []
+    for stretch in sorted(stretches, key=lambda stretch: stretch.first):
+        if any(_goes_on(whole, stretch) for whole in wholes):
+            account.source = stretch.origin[0]
+            account.notice("the count goes back; the rows were put in order, less any that it repeats")
         else:
-            if any(own.stream.origin == stream.origin for own in wholes[-MOST_TRIED:]):
-                account.notice("the count starts again, so a new chain starts here", stream.line)
-            wholes.append(part)
+            wholes.append(stretch)
     return wholes
 
 
-def _is_judged(name: str) -> bool:
-    return Key.parse(name).observable in OBSERVABLES
+def _goes_on(whole: Stretch, part: Stretch) -> bool:
+    """Add the rows that `whole` lacks, if `part` starts within it and has its values wherever it has its counts."""
+    if not whole.first < part.first <= whole.blocks[-1][-1, COUNT]:
+        return False
+    old, new = whole.bins(size=part.bin), part.bins(size=whole.bin)
+    old_counts, new_counts = old[:, COUNT], new[:, COUNT]
+    old_values, new_values = (bins[:, MEASURED:].sum(axis=1) / bins[:, SIZE] for bins in (old, new))
+    gaps = np.diff(old_counts, prepend=-np.inf, append=np.inf)
+    shared = np.isin(new_counts, old_counts) | (gaps[old_counts.searchsorted(new_counts)] <= GAP * np.median(gaps))
+    # Bins that are offset agree only roughly, but far better than neighbouring ones do.
+    misses = (new_values - np.interp(new_counts, old_counts, old_values))[shared]
+    if np.mean(misses**2) > np.var(np.diff(old_values)) / 2:
+        return False
+    both = np.concatenate([old, new[~shared]])
+    whole.blocks = [both[both[:, COUNT].argsort(kind="stable")]]
+    return True
 
 
-def _last_zeros(bins: np.ndarray) -> int:
-    """How many end the history, if they are over twice as many in a row as ever before."""
-    runs = np.diff(np.flatnonzero(bins.any(axis=1)), prepend=-1, append=len(bins)) - 1
-    return int(runs[-1]) if len(runs) > 1 and runs[-1] > 2 * runs[:-1].max() else 0
-
-
-def _scales(wholes: list[Whole]) -> list[float]:
+def _scales(chains: list[np.ndarray]) -> list[float]:
     """The logarithm of each chain's unit of weight. It is one for all, unless they plainly have different ones."""
     levels, effective = [], []
-    for late in (whole.bins[len(whole.bins) // 2 :] for whole in wholes):
-        moduli = late[:, MEASURED] * np.exp(late[:, SCALE] - (largest := np.fmax.reduce(late[:, SCALE])))
-        levels.append(largest + np.nan_to_num(np.log(moduli.sum() / late[:, SIZE].sum()), neginf=0))
+    for bins in chains:
+        logs = np.nan_to_num(bins[len(bins) // 2 :, SCALE], nan=weighted.NO_WEIGHT)
+        moduli = np.exp(logs - logs.max())
+        levels.append(logs.max() + np.log(moduli.mean()))
         effective.append(moduli.sum() ** 2 / (moduli @ moduli))
-    are_apart = all(own >= WELL_KNOWN for own in effective) and np.ptp(levels) > math.log(OTHER_NORMALISATION)
-    return levels if are_apart else [max(levels)] * len(wholes)
+    are_apart = min(effective) >= WELL_KNOWN and np.ptp(levels) > OTHER_NORMALISATION
+    return levels if are_apart else [max(levels)] * len(chains)
 
 
-def _mean_steps(wholes: list[Whole]) -> list[float]:
+def _mean_steps(chains: list[np.ndarray]) -> list[float]:
     """For each adaptive chain, the mean step of its run."""
-    steps = np.array([whole.bins[:, STEP].sum() / whole.bins[:, SIZE].sum() for whole in wholes])
+    steps = np.array([bins[:, STEP].sum() / bins[:, SIZE].sum() for bins in chains])
     ranked = np.sort(steps)
     runs = ranked[1:][ranked[1:] > SAME_STEP * ranked[:-1]].searchsorted(steps, "right")
     return [float(f"{steps[runs == run].mean():.3g}") for run in runs]
 
 
-def _columns(shapes: Shapes) -> Iterator[tuple[str, slice, tuple[int, ...]]]:
-    at = MEASURED
+def _measured(whole: Stretch, shapes: tuple, scale: float) -> dict[str, Binned]:
+    (bins,) = whole.blocks
+    rows, sums = round(bins[:, SIZE].sum()), bins[:, MEASURED:].T
+    means = (sums * np.exp(np.minimum(bins[:, SCALE] - scale, LARGEST_LOG)) / bins[:, SIZE])[:, : rows // whole.bin]
+    values, squares = np.split(sums.sum(axis=1) / rows, 2)
+    measured, start = {}, 0
     for name, shape in shapes:
-        yield name, slice(at, at := at + math.prod(shape)), shape
-
-
-def _measured(whole: Whole, shapes: Shapes, scale: float, most_bins: int) -> dict[str, Binned]:
-    rows = int(whole.bins[:, SIZE].sum())
-    size = max(min(whole.bin, bin_for(rows, 1)), bin_for(rows, most_bins))
-    bins, width = summed(whole.bins, size), (whole.bins.shape[1] - MEASURED) // 2
-    factors = np.exp(np.minimum(bins[:, SCALE] - scale, LARGEST_LOG)) / bins[:, SIZE]
-    means, totals = (bins * factors[:, None])[: rows // size], bins.sum(axis=0) / rows
-    variances = {name: totals[at.start + width] - totals[at.start] ** 2 for name, at, _ in _columns(shapes)}
-    return {
-        name: Binned(means[:, at].reshape(-1, *shape).copy(), size, rows, 0.0 if shape else float(variances[name]))
-        for name, at, shape in _columns(shapes)
-    }
+        own = means[start : start + math.prod(shape)].T.reshape(-1, *shape)
+        measured[name] = Binned(own, whole.bin, rows, squares[start] - values[start] ** 2)
+        start += math.prod(shape)
+    return measured

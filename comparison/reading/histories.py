@@ -1,188 +1,160 @@
-"""The rows of a history, a batch at a time: which chain each belongs to, what it measures, and what it weighs."""
+"""The rows of a history, a frame at a time: which chain each belongs to, what it measures, and what it weighs."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from comparison.reading import configurations
-from comparison.reading.block import Block
-from comparison.reading.collected import Collected
-from comparison.reading.columns import ANGLES, ENTRIES, PLACING, RESAMPLES, WEIGHTS, Quantity
-from comparison.reading.declarations import Declared
-from comparison.reading.layout import Layout, size_of
-from comparison.reading.notices import Place, at_line
-from comparison.reading.places import stated
-from comparison.reading.streams import UNFILLED, VARYING, Origin, Rows
-from comparison.reading.text import name_of
+from comparison.reading import configurations, numerals
+from comparison.reading.chains import VARYING
+from comparison.reading.columns import CONFIGURATIONS, LABELS, OF_HISTORIES, RESAMPLES, Column
+from comparison.reading.configurations import SITE
+from comparison.reading.frames import COUNT, Frame
+from comparison.reading.gathered import Gathered
+from comparison.reading.notices import at_line
+from comparison.reading.places import Place
+from comparison.reading.text import folded
 from reference import weighted
-from reference.observables import IMAGINARY, Key
+from reference.observables import MOMENTS, OBSERVABLES
 
 # No one runs more step sizes than this at one point, and no run of one is as short as the second.
 MOST_STEPS, SHORTEST_RUN = 24, 8
-# Counts that say nothing of time, and so may number resamples; and those that may be the Langevin time itself.
-TIMELESS, TIMES = ("sample", "index", "i"), ("time", "t", "langevin_time")
+# What NetCDF holds where nothing was written.
+UNWRITTEN = 9.969209968386869e36
+STEP = Column("step")
+
+Numbers = dict[Column, np.ndarray]
 
 
-class HistoryBlock(Block):
-    def __init__(self, collected: Collected, layout: Layout, line: int) -> None:
-        super().__init__(collected, layout, line)
-        self.label_places = layout.places(*PLACING, "chain", "observable", "distance")
-        self.number_places = layout.places("value", "sweep", "site")
-        self._sites = configurations.SiteRows()
-        self._is_adaptive = False
-        at = layout.at.get("sweep")
-        self._count = "" if at is None else name_of(collected.naming(layout.columns[at].written, at + 1))
-        if self._count in TIMELESS:
-            collected.may_be_resampled.add(self.account.source)
-
-    def add(self, columns: Mapping[int, Any], declared: Declared, lines: np.ndarray, loops: Any = None) -> None:
-        """`columns` are categories at `label_places`, and arrays at `number_places`. `loops` are configurations."""
-        at_step, at_count = self.layout.at.get("step"), self.layout.at.get("sweep")
-        counts, steps = lines if at_count is None else columns[at_count].real, np.zeros(len(lines))
-        labels = {at: columns[at] for at in self.label_places if at != at_step}
-        is_unfilled = (counts == 0) & (at_count is not None)
-        if at_step is not None:
-            steps = np.array([size_of(cell) for cell in columns[at_step].categories])[columns[at_step].codes]
-            is_unfilled |= (steps == 0) & (size_of(self.layout.first[at_step]) > 0)
-        for at in self.layout.places("value"):
-            is_unfilled &= columns[at] == 0
-        if loops is None and is_unfilled.sum() > 1:
-            self.account.notice(f"some rows hold nothing but zeros, {UNFILLED}", int(lines[is_unfilled][-1]))
-        filled = np.flatnonzero(~is_unfilled | (loops is not None))
-        if at_step is not None:
-            self._is_adaptive |= any(_is_adaptive(steps[rows], counts[rows]) for rows in _groups(labels, filled))
-            labels |= {} if self._is_adaptive else {at_step: columns[at_step]}
-        for rows in _groups(labels, filled):
-            cells = {at: own[rows[0]] for at, own in labels.items()}
-            numbers = {at: columns[at][rows] for at in self.number_places}
-            with at_line(int(lines[rows[0]])):
-                own = Rows(counts[rows], steps[rows], lines[rows])
-                self._add_chain(cells, declared, numbers, own, None if loops is None else loops[rows])
-
-    def close(self) -> None:
-        for line in self._sites.unfinished():
-            self.account.notice("the last configuration lacks some sites, and was left out", line)
-
-    def _add_chain(
-        self, cells: dict[int, str], declared: Declared, numbers: dict[int, np.ndarray], rows: Rows, loops: Any
-    ) -> None:
-        place, values = self.place(cells, declared), self._values(numbers)
-        origin = Origin(self.account.source, self.chain(cells, declared), self._resamples(declared))
-        self.collected.timings.add_rows(place, int(rows.lines[0]))
-        factors = {own.name: values.pop(own) for own in list(values) if own.name in WEIGHTS}
-        rows = rows._replace(log_weights=self._log_weights(place, factors, values, rows))
-        place = place._replace(step=VARYING) if self._is_adaptive else place
-        has_phase = rows.log_weights is not None and weighted.is_complex(rows.log_weights)
-        if of_sites := {own: values.pop(own) for own in list(values) if own.name in ANGLES + ENTRIES}:
-            sites = numbers.get(self.layout.at.get("site", -1))
-            loops, rows = self._sites.loops((place, origin), place.point, of_sites, sites, rows)
-        if loops is not None:
-            from langevin.external import measure_loops
-
-            if values:
-                self.account.notice(f"{', '.join(map(str, values))}: not used, since we measure the configurations")
-            for some, measured in measure_loops(place.point, loops, has_phase):
-                self.collected.streams.add(place, origin, rows.of(some), measured)
-            return
-        measured = dict(filter(None, (self._named(place, *each, cells, declared, rows) for each in values.items())))
-        real = [name for name, own in measured.items() if not np.iscomplexobj(own)]
-        if has_phase and real and not place.point.is_real:
-            problem = f"the weight is complex, but {real[0]} may be only a real part"
-            self.account.guess(place, f"{problem}; add its imaginary part, even if that is zero")
-        if measured:
-            self.collected.streams.add(place, origin, rows, measured)
-
-    def _values(self, numbers: Mapping[int, np.ndarray]) -> dict[Quantity, np.ndarray]:
-        """With the columns of a real and an imaginary part as one."""
-        values = {quantity: numbers[places["value"]] for quantity, places in self.layout.quantities.items()}
-        for quantity in [quantity for quantity in values if quantity.imaginary]:
-            real = quantity._replace(imaginary=False)
-            if real in values or quantity.name in WEIGHTS:
-                values[real] = values.get(real, np.zeros(1)).real + 1j * values.pop(quantity).real
-        return values
-
-    def _named(
-        self, place: Place, quantity: Quantity, values: np.ndarray, cells: dict, declared: Declared, rows: Rows
-    ) -> tuple[str, np.ndarray] | None:
-        meant = quantity if quantity.name else self.meant(written := self.observable(cells, declared))
-        if isinstance(meant, str):
-            self.account.notice(meant, int(rows.lines[0]))
-            if name_of(written).removesuffix("_re").removesuffix("_im") in WEIGHTS:
-                self.account.guess(place, f"the rows of {written} were not used; give a weight a column of its own")
-            return None
-        if meant.name in ANGLES + ENTRIES:
-            raise ValueError(f"give {meant.name} and its kin a column each")
-        name = meant.name + IMAGINARY if meant.imaginary or quantity.imaginary else meant.name
-        return str(Key(name, self.distance(place.point, meant, cells))), values
-
-    def _log_weights(self, place: Place, factors: dict, values: Mapping, rows: Rows) -> np.ndarray | None:
-        for name in [name for name in ("phase", "sign") if name in factors]:
-            if any(_is_argument_of(own, weighted.logarithm({name: factors[name]}).imag) for own in values.values()):
-                self.account.notice(f"{name} is that of an observable, and so is no weight; it was not used")
-                del factors[name]
-            else:
-                self.account.read(f"{name} is that of the weight; if it is not, give --columns {name}=ignore")
-        phase, logs = factors.get("phase", np.ones(1)), [weighted.logarithm({name: factors[name]}) for name in factors]
-        if np.isrealobj(phase) and (abs(phase) != 1).any() and abs(phase).max() <= 1 and (phase > 0.99).mean() > 0.02:
-            self.account.guess(place, "phase was read as an angle, but may be its cosine; give --columns phase=sign")
-        if max(sum(np.ptp(part(own)) > 1e-3 for own in logs) for part in (np.real, np.imag)) > 1:
-            problem = f"{' and '.join(factors)} were multiplied, but one may repeat another"
-            self.account.guess(place, f"{problem}; give their product, or --columns NAME=ignore")
-        if self._is_adaptive and self._weighs_by_step(place, np.diff(rows.counts)):
-            self.account.read("the step varies from row to row, so each row is weighted by its step")
-            factors["step"] = rows.steps
-        return weighted.logarithm(factors) if factors else None
-
-    def _weighs_by_step(self, place: Place, gaps: np.ndarray) -> bool:
-        """Rows at equal intervals of Langevin time need no weight. Whole numbers may only count the steps, though."""
-        gap = float(np.median(gaps)) if len(gaps) else 0.0
-        if self._count not in TIMES or not gap or np.median(abs(gaps - gap)) > 0.02 * gap:
-            return True
-        if self._count == "langevin_time":
-            return False
-        advice = f"give --columns {self._count}=langevin_time, or {self._count}=sweep"
-        self.account.guess(place, f"the rows are evenly spaced, in Langevin time or in steps; {advice}")
-        return gap.is_integer()
-
-    def _resamples(self, declared: Declared) -> str:
-        """The kind that the rows are said to be, if any."""
-        said = self.collected.flags.get("resamples") or (self._count if self._count in RESAMPLES else "")
-        if not said and "resamples" in declared:
-            said = stated("resamples", declared, self.account).lower()
-        return said
+def add_history(gathered: Gathered, frame: Frame) -> None:
+    numbers: Numbers = {}
+    for column, cells in frame.having("value", "step", *OF_HISTORIES).items():
+        whole = column._replace(imaginary=False)
+        numbers[whole] = numbers.get(whole, 0) + _numbers(cells, column, frame.lines) * (1j if column.imaginary else 1)
+    counts, steps = numbers.setdefault(COUNT, frame.lines), numbers.setdefault(STEP, 0 * frame.lines)
+    chains = _groups(frame, *frame.having(*LABELS.keys() - {"step"}).values())
+    if 0 < steps.max() < 1:
+        gathered.is_adaptive |= any(_is_adaptive(steps[rows], counts[rows]) for rows in chains)
+    if steps.any() and not gathered.is_adaptive:
+        chains = _groups(frame, *frame.having(*LABELS).values())
+    for rows in chains:
+        own = {column: array[rows] for column, array in numbers.items()}
+        is_written = _is_written([own[column] for column in own if column.role in ("value", *CONFIGURATIONS)])
+        if not is_written.all():
+            gathered.notice("some rows are the unfilled end of an array, and were left out")
+        if is_written.any():
+            with at_line(frame.lines[rows[0]]):
+                _add_chain(gathered, frame, frame.labels(rows[0]), {column: own[column][is_written] for column in own})
 
 
-def _groups(labels: Mapping[int, Any], rows: np.ndarray) -> list[np.ndarray]:
-    """Those of these rows that have the same labels, in the order of their first."""
-    if not labels or not len(rows):
-        return [rows] if len(rows) else []
-    groups = pd.DataFrame(labels).iloc[rows].groupby(list(labels), sort=False, observed=True).indices
-    return sorted((rows[own] for own in groups.values()), key=lambda own: own[0])
+def _add_chain(gathered: Gathered, frame: Frame, labels: dict[str, str], numbers: Numbers) -> None:
+    names, place = set(frame.names), gathered.place(labels)
+    # A count may be called jackknife or bootstrap.
+    kind = min(names.intersection(RESAMPLES), default=labels.get("resamples", "").lower())
+    origin = gathered.source, folded(labels.get("chain", "")), gathered.placer.flags.get("resamples", kind)
+    if SITE in numbers:
+        numbers = configurations.by_site(gathered.unfinished[place, origin], numbers, place.point.lattice.volume)
+    counts, steps = numbers.pop(COUNT).real, numbers.pop(STEP).real
+    if not np.diff(counts).all():
+        gathered.guess("several rows have one count; give --columns NAME=chain, or add a column that numbers the rows")
+    factors = {column.quantity: numbers.pop(column) for column in list(numbers) if column.role == "weight"}
+    if gathered.is_adaptive:
+        place = place._replace(step=VARYING)
+        factors |= {} if _is_even_in_time(gathered, names, np.diff(counts)) else {"step": steps}
+    readings = _readings(gathered, place, factors)
+    for rows, measured in _measurements(gathered, place, labels, numbers, weighted.is_complex(readings[place])):
+        for reading, logs in readings.items():
+            laid_out = weighted.rows(measured, logs[rows]) if logs.ndim else measured
+            gathered.streams.add(reading, origin, counts[rows], steps[rows], laid_out)
 
 
-def _is_argument_of(values: np.ndarray, angles: np.ndarray) -> bool:
-    """Whether a column called phase or sign only describes these values. Of a real part, the sign can tell."""
-    cosines, turned = np.cos(angles), abs(np.sin(angles)) > 1e-2
-    signs = np.sign(values.real) == np.sign(cosines)
-    if (cosines < 0).sum() > 1 and signs[abs(cosines) > 1e-2].all():
-        return True
-    return turned.sum() > 1 and bool((abs(np.angle(values) - angles)[turned] < 1e-3).all())
+def _measurements(
+    gathered: Gathered, place: Place, labels: dict[str, str], numbers: Numbers, has_phase: bool
+) -> Iterable[tuple[slice, dict[str, np.ndarray]]]:
+    """Batches of rows with what they measure. Configurations give every observable, and replace any that are given."""
+    of_sites = {column: numbers[column] for column in numbers if configurations.holds_sites(column)}
+    if of_sites:
+        yield from configurations.measured(place.point, of_sites, has_phase)
+        return
+    measured = {}
+    for column, array in numbers.items():
+        if key := gathered.key(column, labels, place.point, {*OBSERVABLES, *MOMENTS}):
+            measured[str(key)] = array
+            if has_phase and np.isrealobj(array) and not place.point.is_real:
+                gathered.guess("the weight is complex, but an observable is real; add its imaginary part, even if zero")
+    if measured:
+        yield slice(None), measured
+
+
+def _readings(gathered: Gathered, place: Place, factors: dict[str, np.ndarray]) -> dict[Place, Any]:
+    """The logarithms of the weights. A `phase` or a `sign` may be no part of them, unless `--columns` says so."""
+    readings = {place: np.asarray(weighted.logarithm(factors))}
+    for name in factors.keys() & {"phase", "sign"} - set(gathered.naming.renamed.values()):
+        factor = factors.pop(name)
+        readings[place._replace(without_phase=True)] = np.asarray(weighted.logarithm(factors))
+        if name == "phase" and np.isrealobj(factor) and min(abs(factor)) < 0.99 < max(abs(factor)) <= 1:
+            gathered.guess("phase may be an angle or its cosine; give --columns phase=phase, or phase=sign")
+    return readings
+
+
+def _is_even_in_time(gathered: Gathered, names: set[str], gaps: np.ndarray) -> bool:
+    """Rows at equal intervals of Langevin time need no weight. Whole numbers may only count the steps, though."""
+    gap = np.median(gaps)
+    is_even = np.median(abs(gaps - gap)) < 0.02 * gap
+    if is_even and names & {"time", "t"}:
+        gathered.guess(
+            "the rows are evenly spaced, in time or in steps; give --columns time=langevin_time or time=sweep"
+        )
+        return not gap.is_integer()
+    return is_even and "langevin_time" in names
+
+
+def _numbers(cells: Any, column: Column, lines: np.ndarray) -> np.ndarray:
+    """Real, unless some are written as complex numbers."""
+    if cells.dtype.kind in "biufc":
+        return cells + np.float64(0)
+    text = "\n".join(np.asarray(cells))
+    with suppress(ValueError):
+        # C++ and Fortran write complex numbers as pairs, which NumPy parses several times quicker than the rest.
+        if text.count("(") == text.count(",") == len(cells):
+            return np.loadtxt(text.replace("(", "").replace(")", "").split("\n"), delimiter=",", ndmin=2) @ [1, 1j]
+    if column == COUNT and not re.search(r"(?m)^0[.,]|[.,](?!\d{3}\b)", text):
+        # Its marks can only part thousands.
+        text = re.sub("[,.' ]", "", text)
+    plain = numerals.in_python(text)
+    numbers = np.empty(len(cells), complex if "j" in plain else float)
+    for at, cell in enumerate(plain.split("\n")):
+        try:
+            numbers[at] = cell
+        except ValueError:
+            with at_line(lines[at]):
+                numbers[at] = 0 if column == STEP and cell in "-" else numerals.in_python(cells[at])
+    return numbers
+
+
+def _groups(frame: Frame, *labels: Any) -> list[np.ndarray]:
+    """The rows that have the same labels, in the order of their first."""
+    codes = [np.unique(getattr(cells, "codes", cells), return_inverse=True)[1] for cells in labels]
+    return sorted(pd.Series(frame.lines).groupby(codes or 0 * frame.lines).indices.values(), key=np.min)
+
+
+def _is_written(columns: list[np.ndarray]) -> np.ndarray:
+    """False for NetCDF's mark, and for last zeros that are over twice as many in a row as ever before."""
+    values = np.hstack([column.reshape(len(column), -1) for column in columns])
+    zeros = np.diff(np.flatnonzero(values.any(axis=1)), prepend=-1, append=len(values)) - 1
+    written = (values != UNWRITTEN).all(axis=1)
+    if zeros[-1] > 2 * zeros[:-1].max(initial=0):
+        written[-zeros[-1] :] = False
+    return written
 
 
 def _is_adaptive(steps: np.ndarray, counts: np.ndarray) -> bool:
     """Whether the step changes along one chain, and not between several that follow each other or take turns."""
     changes, distinct = np.flatnonzero(np.diff(steps)), len(np.unique(steps))
-    if len(changes) < 2 or not steps.max() < 1:
-        return False
-    if np.diff(changes).min() >= SHORTEST_RUN and len(changes) < max(distinct, MOST_STEPS):
-        return False
-    rises = np.diff(counts)[changes]
-    if distinct > MOST_STEPS:
-        return (rises >= 0).mean() > 0.9
-    start = steps[: 4 * distinct]
-    takes_turns = len(set(start)) == distinct and np.array_equal(start[distinct:], start[:-distinct])
-    return (rises > 0).mean() > 0.9 and not takes_turns
+    takes_turns = np.array_equal(steps[distinct:], steps[:-distinct]) or not np.diff(counts)[changes].all()
+    return distinct > MOST_STEPS or any(np.diff(changes) < SHORTEST_RUN) and not takes_turns

@@ -1,266 +1,175 @@
-"""A text file, line by line. Each is a row, a header, a declaration, or prose, which gets a notice.
+"""Text as frames. Each line is a row, a header, a declaration, or prose, which is not used.
 
-A header belongs to the rows that follow it, up to the next one. Of several before a row, one that is no comment
-wins, and then the nearest that the row fits.
+A pattern finds the runs of rows that fit the header, and pandas parses them. Other lines are looked at one by one.
 """
 
 from __future__ import annotations
 
+import csv
+import io
+import itertools
 import re
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Generator, Iterable, Iterator
+from typing import Any
 
-from comparison.reading import cells, text
-from comparison.reading.batches import Batches, Section
-from comparison.reading.cells import Header, Unfinished
-from comparison.reading.collected import Collected
-from comparison.reading.columns import Quantity, column_for
-from comparison.reading.declarations import RESAMPLING, Comments
-from comparison.reading.frames import block_for
-from comparison.reading.histories import HistoryBlock
-from comparison.reading.layout import named_columns
+import numpy as np
+import pandas as pd
+
+from comparison.reading import numerals, patterns
+from comparison.reading.columns import ERRORS, LABELS, PLACING
+from comparison.reading.frames import Frame
+from comparison.reading.gathered import Gathered
 from comparison.reading.notices import at_line
-from comparison.reading.rows import Cut, RowFormat, misfit
-from reference import InputError
-
-# Past these, a missing header or the end of a row is not going to come.
-MOST_BEFORE_HEADER, MOST_IN_A_ROW = 1000, 50
-NOT_DATA = "not data, and not used"
+from comparison.reading.patterns import SEPARATORS
 
 
 class TextReader:
-    def __init__(self, collected: Collected) -> None:
-        self.collected, self.account, self.naming = collected, collected.account, collected.naming
-        self.comments, self.batches = Comments(collected.naming, collected.account), Batches()
-        self.section: Section | None = None
-        self.number = self.last_row = self.table_size = 0
-        # Since the last row: the lines that may be headers, a legend so far, and numbers that no header explains.
-        self.headers: list[Header] = []
-        self.legend: list[str] = []
-        self.orphans: list[tuple[int, str]] = []
-        self.unfinished: list[str] = []
-        self._why_unfinished = ""
+    """Of one file or sheet.
 
-    def read(self, pieces: Iterable[str]) -> None:
-        """Each piece is whole lines, except that the last may lack its line end."""
-        rest = ""
-        for piece in pieces:
-            end = piece.rfind("\n") + 1
-            rest, position = piece[end:], 0
-            while position < end:
-                section = None if self.headers or self.unfinished else self.section
-                if section and (run := section.format.plain.match(piece, position, end)):
-                    self._count(run[0])
-                    self.batches.add(section, self.comments.for_rows(), run[0], self.number + 1)
-                    self.last_row = self.number = self.number + run[0].count("\n")
-                    position = run.end()
-                else:
-                    self._line(piece[position : (position := piece.index("\n", position) + 1) - 1])
-        if rest.strip():
-            self._line(rest, is_cut=True)
-        self._finish()
+    Attributes:
+        separator: That of the present block, whose columns have the `names`. Both are empty before the first.
+        prose: By line, the text since the last row that is no declaration. One may prove to be a header.
+        declarations: By line, those since the last row.
+        rows: By their first lines, the runs of rows that are not yet parsed.
+    """
 
-    @property
-    def has_header(self) -> bool:
-        return bool(self.section or self._candidates())
+    separator, names = "", list[str]()
 
-    @property
-    def _in_history(self) -> bool:
-        return self.section is not None and self.section.format.is_history
+    def __init__(self, gathered: Gathered) -> None:
+        self.gathered, self.naming = gathered, gathered.naming
+        self.declared: dict[str, str] = {}
+        self.prose: dict[int, str] = {}
+        self.declarations: dict[int, str] = {}
+        self.rows: dict[int, str] = {}
 
-    def _count(self, lines: str) -> None:
-        self.table_size += 0 if self._in_history else len(lines)
-        if self.table_size > text.MAX_TABLE_BYTES:
-            raise InputError(f"it is past the limit of {text.TABLE_LIMIT} for anything but a history")
+    def frames(self, pieces: Iterable[str]) -> Iterator[Frame]:
+        line = 1
+        for piece in map(patterns.with_cells_joined, pieces):
+            position = 0
+            while position < len(piece):
+                with at_line(line):
+                    if self.separator and not self.prose and (run := self.run.match(piece, position)):
+                        text = self._keep(run[0], line)
+                    else:
+                        text = yield from self._sort(piece, position, line)
+                position, line = position + len(text), line + text.count("\n")
+            yield from self._parsed()
+            if re.search(r"\b0\.0*\Z", piece[-20:]):
+                self.gathered.guess("the last number may be cut off; if it is whole, end the line", line)
+        for line, text in (self.prose | self.declarations).items():
+            self._leave_out(text, line)
 
-    def _line(self, line: str, is_cut: bool = False) -> None:
-        """`is_cut` if it is the last, and has no line end."""
-        self._count(line)
-        self.number += 1
-        number = self.number - len(self.unfinished)
-        line, self.unfinished = "\n".join([*self.unfinished, line]), []
-        with at_line(number):
-            try:
-                if line.strip(' \t,;"'):
-                    self._sort(line, number, is_cut)
-            except ValueError as error:
-                if isinstance(error, Unfinished) and not is_cut and line.count("\n") <= MOST_IN_A_ROW:
-                    self.unfinished, self._why_unfinished = line.split("\n"), str(error)
-                elif is_cut and self._in_history and self.last_row and not isinstance(error, InputError):
-                    self.account.notice("the file ends in the middle of this row, which was left out", number)
-                else:
-                    raise
+    def _sort(self, piece: str, position: int, line: int) -> Generator[Frame, None, str]:
+        """Take in the line at this position, and return its text."""
+        text = piece[position : piece.find("\n", position) + 1 or None]
+        if given := self._declaration(text):
+            yield from self._parsed()
+            if labels := self.gathered.declared(given):
+                self.declared, self.declarations[line] = self.declared | labels, text
+            return text
+        if patterns.MAY_BE_A_ROW.match(text):
+            header, separator, names = self._header_above(piece, position, "±" in text)
+            row = names and patterns.row(separator, names).match(piece, position)
+            # Only a method's name may start as a comment does.
+            if row and (text[0] != "#" or self.naming.role(names[0]) == "method"):
+                if header is not None:
+                    yield from self._parsed()
+                    self.separator, self.names = separator, names
+                    self.run = patterns.run_of_rows(separator, names)
+                    self.prose.pop(header, None)
+                return self._keep(row[0], line)
+            if names and not text.endswith("\n"):
+                self.gathered.notice("the file ends in the middle of this row, which was left out", line)
+                return text
+            self._refuse_numbers(text, names)
+        if patterns.WORD.search(text):
+            self.prose[line] = text
+        return text
 
-    def _sort(self, line: str, number: int, is_cut: bool) -> None:
-        if (mark := cells.COMMENT.match(line)) and not self._names_a_method(line):
-            if not self._declares(line[mark.end() :], number, True):
-                self._consider(line, number, line[mark.end() :])
+    def _declaration(self, text: str) -> dict[str, str]:
+        """Its names and values, if it is nothing else, and one of them is ours."""
+        given = patterns.names_and_values(text)
+        roles = {self.naming.role(name): value for name, value in given.items()}
+        is_plain = all(numerals.is_number(roles.get(role, "0")) for role in ("extent", "tau", "kappa", "mu", "step"))
+        return given if is_plain and roles.keys() & {*LABELS, "cpu_seconds", "ignore"} else {}
+
+    def _header_above(self, piece: str, position: int, has_error: bool) -> tuple[int | None, str, list[str]]:
+        """The line, the separator and the names for the row at this position. With no new header, the line is None.
+
+        A line whose names are mostly known is a header in any case. One with fewer is, if the row fits it. Of several,
+        one that is no comment wins, and then the one with the most known names, and then the last.
+        """
+        found: dict[tuple, Any] = {(): (None, self.separator, self.names)}
+        for line, separator in itertools.product([0] if self.naming.names else self.prose, SEPARATORS):
+            text = self.prose.get(line, "")
+            names = self.naming.names or _split(*patterns.bare_header(text, separator))
+            roles = [self.naming.column(name, number).role for number, name in enumerate(names, 1)]
+            known = sum(map(bool, roles)) * (not any(map(numerals.is_number, names)))
+            is_sure = known > max(1, len(names) / 2)
+            if has_error and not patterns.row(separator, names).match(piece, position):
+                # Under the two names value and error, a ± b is one cell.
+                names = [name for name in names if self.naming.role(name) not in ERRORS]
+            fits = bool(patterns.row(separator, names).match(piece, position))
+            if is_sure or known and fits and self.separator in separator:
+                found.setdefault((is_sure, fits, text[:1].isalpha(), known, line), (line, separator, names))
+        return found[max(found)]
+
+    def _refuse_numbers(self, text: str, names: list[str]) -> None:
+        """A line that fits no header is prose only if it is mostly words."""
+        words = patterns.WORD.findall(text)
+        if text[0] != "#" and 2 * sum(map(numerals.is_number, words)) >= len(words) + (not names):
+            raise ValueError(
+                f"no header with names that we know fits this row, under {names or 'none'}. Write each row whole and "
+                "on one line, with - in an empty cell and quotes round a decimal comma among commas; or name all "
+                "columns in order, as in --columns mu polyakov polyakov_err, with - for one to skip"
+            )
+
+    def _keep(self, rows: str, line: int) -> str:
+        for number, text in self.prose.items():
+            roles = set(map(self.naming.role, patterns.NAME_AND_SIGN.findall(text)))
+            if roles.intersection(PLACING, self.declared) and self.gathered.is_open(text):
+                raise ValueError(f"line {number}: it may change what is declared; write it as # mu = 2, or remove it")
+            self._leave_out(text, number)
+        self.prose, self.declarations, self.rows[line] = {}, {}, rows
+        return rows
+
+    def _leave_out(self, text: str, line: int) -> None:
+        if self.gathered.is_open(text):
+            advice = "declare what holds for the rows below as in # dt = 0.01, or give --columns unused=ignore"
+            self.gathered.guess(f"its numbers were not used; {advice}", line)
+        else:
+            self.gathered.notice("not data, and not used", line)
+
+    def _parsed(self) -> Iterator[Frame]:
+        """The rows that are waiting, if any. Cells beside errors stay text, since their digits count."""
+        if not self.rows:
             return
-        numeric, words = cells.numeric_share(line)
-        if cells.is_rule(line):
-            self.account.notice(NOT_DATA, number)
-        elif self._declares(line, number, False):
-            pass
-        elif not numeric or 2 * numeric < words and (own := cells.header_in(line, number, self.naming)) and own.sure:
-            self._consider(line, number, "")
-        else:
-            self._take(line, number, numeric >= 3 or 2 * numeric >= words or "\n" in line, is_cut)
+        lines = np.concatenate([first + np.arange(rows[:-1].count("\n") + 1) for first, rows in self.rows.items()])
+        text, self.rows = "".join(self.rows.values()), {}
+        if any(mark in text for mark in "#!%/"):
+            for found in patterns.TRAILING_COMMENT.finditer(text):
+                self._leave_out(found[0], lines[text.count("\n", 0, found.start())])
+            text = patterns.TRAILING_COMMENT.sub("", text)
+        roles = {at: self.naming.column(name, at + 1).role for at, name in enumerate(self.names)}
+        labels = {at: "category" for at in roles if roles[at] in LABELS.keys() - {"step"}}
+        rows = pd.read_csv(
+            io.BytesIO(text.encode()),
+            sep=self.separator.replace(" ", r"\s+"),
+            names=list(roles),
+            usecols=roles.keys(),
+            index_col=False,
+            dtype=object if ERRORS.keys() & roles.values() else labels,
+            decimal="," if self.separator != "," and re.search(r"\b0,\d", text[:1000]) else ".",
+            na_filter=False,
+            skipinitialspace=True,
+            low_memory=False,
+        )
+        given = [(name, rows[at].values) for at, name in enumerate(self.names)]
+        ordered = bool(self.naming.names) or "resamples" in self.declared | self.gathered.placer.flags
+        with at_line(lines[0]):
+            yield Frame(self.naming, given, lines[: len(rows)], self.declared, ordered)
 
-    def _names_a_method(self, line: str) -> bool:
-        """Whether a row starts with a method called #1 or the like. Any other # starts a comment."""
-        if not re.match(r"#\d", line):
-            return False
-        if candidates := self._candidates():
-            return column_for(self.naming(candidates[0].names[0], 1)).role == "method"
-        return self.section is not None and self.section.format.columns[0].role == "method"
 
-    def _declares(self, line: str, number: int, commented: bool) -> bool:
-        found, others = self.comments.found_in(line, number)
-        if RESAMPLING.search(line):
-            self.collected.may_be_resampled.add(self.account.source)
-        # A row with a cell such as dt=0.01 has more numbers than names.
-        if not found or not commented and self.has_header and cells.numeric_share(line)[0] > len(found) + len(others):
-            return False
-        self.comments.adopt(found, self.last_row)
-        if others:
-            self.account.notice(f"{', '.join(others)}: not used", number)
-        return True
-
-    def _consider(self, line: str, number: int, comment: str) -> None:
-        """A line that is no row. Whether it is a header shows at the next row."""
-        entry = cells.legend_entry(comment)
-        earlier = self.legend if entry and entry[0] > 1 else []
-        self.legend = [*earlier, entry[1]] if entry and entry[0] == len(earlier) + 1 else []
-        header = cells.header_of_legend(self.legend, number, self.naming) if self.legend else None
-        if header := header or cells.header_in(line, number, self.naming):
-            self.headers.append(header)
-        elif cells.numeric_share(line)[0] >= 3:
-            self.account.notice("a comment, and not used. If it is a row whose method starts so, quote that", number)
-        else:
-            self.account.notice(NOT_DATA, number)
-
-    def _candidates(self) -> list[Header]:
-        return sorted((header for header in reversed(self.headers) if header.sure), key=lambda header: header.commented)
-
-    def _take(self, line: str, number: int, must_be_a_row: bool, is_cut: bool) -> None:
-        """A line with numbers in it."""
-        section, sure, names = self.section, self._candidates(), self.naming.names
-        candidates = sure[:1] if sure and not sure[0].commented else sure
-        # A long table's rows name their observables, so a comment cannot change what they mean unnoticed.
-        is_long = section is not None and Quantity() in section.block.layout.quantities
-        if is_long:
-            candidates = [own for own in candidates if not own.commented or own.gives_values]
-        if names:
-            candidates = [] if section else [Header(0, names, ";", False, len(names), True)]
-        elif section and not is_long:
-            # It may head a block of things that we do not know, which must not be read as more of the last.
-            candidates += [own for own in self.headers[::-1] if own.known and own.delimiter == section.format.delimiter]
-        if any(self._opens(header, line, number, is_cut) for header in candidates):
-            return
-        insistent = [own for own in candidates if own.known >= 3 and not is_long or own.sure and not own.commented]
-        if section and not insistent and (cut := section.format.cut(line)):
-            self._dismiss(None)
-            return self._row(cut, number, is_cut)
-        if not must_be_a_row:
-            return self.account.notice(NOT_DATA, number)
-        numeric, words = cells.numeric_share(line)
-        if header := next(iter(insistent or ([] if section or numeric < 3 else candidates)), None):
-            error, may_wrap = misfit(line, header.delimiter, len(header.names), header.line), words < len(header.names)
-        elif section:
-            error = misfit(line, section.format.delimiter, len(section.format.columns), section.line)
-            may_wrap = line.count("\n") + 1 < section.format.lines
-        else:
-            self.orphans.append((number, line))
-            return self._finish() if len(self.orphans) > MOST_BEFORE_HEADER else None
-        raise Unfinished(error) if may_wrap and numeric == words and " " in line else error
-
-    def _opens(self, header: Header, line: str, number: int, is_cut: bool) -> bool:
-        """Start a block, if this row fits under this header. A comment's names may be parted in another way."""
-        columns = named_columns(header.names, self.naming)
-        others = [own for own in cells.DELIMITERS if header.commented or not header.line]
-        for delimiter in filter(lambda own: own in line + " ", dict.fromkeys([header.delimiter, *others])):
-            # Between numbers that spaces part, a comma is a decimal mark.
-            if delimiter == "," != header.delimiter and re.search(r"\d\s+[-\d]", line):
-                continue
-            for skipped in (0, 1) if header.indented and re.match(r'\s*"?\d+"?[\s,;]', line) else (0,):
-                written, cut = RowFormat(columns, delimiter, skipped), None
-                with suppress(*() if delimiter == header.delimiter else (ValueError,)):
-                    cut = written.cut(line)
-                if cut and (not cut.guess or delimiter == header.delimiter):
-                    return self._open(header, written, line, cut, number, is_cut)
-        return False
-
-    def _open(self, header: Header, written: RowFormat, line: str, cut: Cut, number: int, is_cut: bool) -> bool:
-        self._close()
-        with at_line(header.line):
-            declared = self.comments.for_rows()
-            block = block_for(self.collected, written.columns, cut.cells, declared, header.line, not header.line)
-        self._dismiss(header)
-        written.settle(block.layout, line)
-        self.section = Section(block, written, header.line)
-        if written.skipped:
-            self.account.notice("the rows start with their own numbers, which were not used", header.line)
-        if written.lines > 1:
-            self.account.read(f"each row takes {written.lines} lines", number)
-            if header.line and len({len(part.split()) for part in line.split("\n")}) == 1:
-                block.guess = "each line may be a row of its own; name every column with --columns"
-        self._row(cut, number, is_cut)
-        return True
-
-    def _row(self, cut: Cut, number: int, is_cut: bool) -> None:
-        assert self.section
-        role = self.section.format.columns[-1].role
-        if is_cut and role == "step" and not cut.cells[-1].strip("0."):
-            problem = "the file ends in this row's step, which may be cut off; if it is whole, end the line"
-            if self._in_history and self.last_row and cut.cells[-1] != self.section.block.layout.first[-1]:
-                raise ValueError(problem)
-            cut = cut._replace(guess=problem if self.section.block.layout.first[-1] != cut.cells[-1] else cut.guess)
-        if is_cut and not cut.guess and role not in ("", "method", "observable", "status"):
-            self.account.notice("the file ends with no line end; check that this row's last number is whole", number)
-        if cut.notice:
-            self.account.notice(cut.notice, number)
-        self.batches.add(self.section, self.comments.for_rows(cut.comment, number), cut, number)
-        self.last_row = self.number
-
-    def _dismiss(self, chosen: Header | None) -> None:
-        """Account for the lines since the last row that are not the header."""
-        for header in self.headers:
-            if not chosen or not chosen.line - chosen.lines < header.line <= chosen.line:
-                self.account.notice("a header that was not used" if header.known >= 3 else NOT_DATA, header.line)
-        for number, line in self.orphans:
-            numeric, words = cells.numeric_share(line)
-            if chosen and numeric >= 3 and abs(words - len(chosen.names)) <= 2:
-                raise InputError(f"line {number}: a row comes before the header on line {chosen.line}; move that up")
-            self.account.notice(NOT_DATA, number)
-        self.headers, self.legend, self.orphans = [], [], []
-
-    def _close(self) -> None:
-        self.batches.flush()
-        if self.section and isinstance(self.section.block, HistoryBlock):
-            self.section.block.close()
-
-    def _finish(self) -> None:
-        number = self.number - len(self.unfinished) + 1
-        if self.unfinished and not (self._in_history and self.section and self.section.format.lines > 1):
-            raise InputError(f"line {number}: {self._why_unfinished}")
-        if self.unfinished:
-            self.account.notice("the file ends in the middle of this row, which was left out", number)
-        if not self.section:
-            raise InputError(self._why_nothing())
-        self._close()
-        self._dismiss(None)
-        self.batches.finish()
-        self.comments.close(self.collected.timings)
-
-    def _why_nothing(self) -> str:
-        if not self.orphans:
-            sure = self._candidates()
-            return f"no rows follow the header on line {sure[0].line}" if sure else "it has no header and no rows"
-        number, line = self.orphans[0]
-        above = [header for header in self.headers if header.line < number]
-        unknown = [name for name in above[-1].names if not column_for(name).role] if above else []
-        in_order = "them all in order, as in --columns mu polyakov polyakov_err, with - for one to skip"
-        if unknown:
-            rename = f"Rename some, as in --columns {unknown[-1]}={'sweep' if above[-1].gives_values else 'polyakov'}"
-            return f"line {above[-1].line}: too few of these names are known. {rename}, or name {in_order}"
-        return f"no header says what the {cells.numeric_share(line)[1]} columns of line {number} are. Name {in_order}"
+def _split(text: str, separator: str) -> list[str]:
+    text = " ".join(text.split()) if separator == " " else text
+    return [cell.strip() for cell in next(csv.reader([text], delimiter=separator, skipinitialspace=True))]

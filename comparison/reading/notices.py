@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import NamedTuple
+from textwrap import shorten
+from typing import Any, NamedTuple
 
-from reference import InputError, Point
+from comparison.reading.text import printable
+from reference import InputError
 
-# A notice names this many stretches of lines, and counts the rest.
-MOST_STRETCHES = 30
+# A notice lists its lines in up to this many characters.
+WIDTH_OF_LINES = 60
 
 
 class Notice(NamedTuple):
@@ -25,78 +27,55 @@ class Notice(NamedTuple):
         return f"{self.source}: {self.text}" if self.source else self.text
 
 
-class Place(NamedTuple):
-    """What a row belongs to. A step of zero means that there is none."""
-
-    method: str
-    point: Point
-    step: float
-
-
 class Guess(NamedTuple):
-    """The input has a second plain reading. `text` says how to settle it.
+    """Something that we did not understand, or had to assume. `text` says how to settle it.
 
-    That reading would make the errors `widening` times larger. Infinity stands for any change at all.
+    Another reading would make the errors `widening` times larger, or give other `estimates`. An infinite widening
+    stands for any change at all.
     """
 
     text: str
     widening: float = math.inf
+    estimates: Mapping[Any, Any] = {}
 
 
 class Account:
-    """Gathers notices about `source`, which moves on from file to file. Equal ones are joined."""
+    """Gathers notices about `source`, which moves on from file to file. Equal ones are joined.
+
+    `guesses` are those of the present file, by their texts.
+    """
+
+    source = ""
 
     def __init__(self) -> None:
-        self.source = ""
-        self.guesses: dict[Place, dict[Guess, None]] = defaultdict(dict)
-        self._stretches: dict[tuple[str, str, str], list[list[int]]] = defaultdict(list)
+        self.guesses: dict[str, Guess] = {}
+        self._lines: dict[Notice, list[int]] = defaultdict(list)
 
-    def read(self, text: str, line: int = 0) -> None:
-        self._add("read", text, line)
+    def notice(self, text: str, *lines: int, kind: str = "notice") -> None:
+        self._lines[Notice(self.source, kind, printable(text))] += lines
 
-    def notice(self, text: str, line: int = 0) -> None:
-        self._add("notice", text, line)
+    def guess(self, text: str, *lines: int, widening: float = math.inf) -> None:
+        """A notice that also keeps the present file from `disagrees`."""
+        self.notice(text, *lines)
+        self.guesses.setdefault(text, Guess(_at(lines) + printable(text), widening))
 
-    def guess(self, place: Place, text: str, line: int = 0, widening: float = math.inf) -> None:
-        """A notice that also keeps this method from `disagrees` at this point."""
-        self.notice(text, line)
-        self.guesses[place][Guess(_printable(text), widening)] = None
+    def refusal(self, cause: object) -> InputError:
+        """It lists what was not understood before, which may be the real cause."""
+        left_open = [guess.text for guess in self.guesses.values()]
+        return InputError(". Also, ".join([f"{self.source}: {cause}", *left_open]))
 
     def notices(self) -> list[Notice]:
-        stretches = self._stretches.items()
-        return [Notice(source, kind, _named(lines) + _printable(text)) for (source, kind, text), lines in stretches]
-
-    def _add(self, kind: str, text: str, line: int) -> None:
-        stretches = self._stretches[self.source, kind, text]
-        if stretches and stretches[-1][0] <= line <= stretches[-1][1] + 1:
-            stretches[-1][1] = max(line, stretches[-1][1])
-        elif line:
-            stretches.append([line, line])
-
-
-def refusal(error: ValueError, line: int) -> InputError:
-    """It names the line, unless the error names one already or the line is 0."""
-    return InputError(f"line {line}: {error}" if line and not str(error).startswith("line ") else str(error))
+        return [notice._replace(text=_at(lines) + notice.text) for notice, lines in self._lines.items()]
 
 
 @contextmanager
 def at_line(line: int) -> Iterator[None]:
+    """Turns a ValueError into a refusal that names this line. An InputError that names a line stays as it is."""
     try:
         yield
     except ValueError as error:
-        raise refusal(error, line) from None
+        raise InputError(error if str(error).startswith("line ") else f"line {line}: {error}") from None
 
 
-def _printable(text: str) -> str:
-    """A notice quotes the input, whose control characters must not reach a terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
-
-
-def _named(stretches: list[list[int]]) -> str:
-    if not stretches:
-        return ""
-    stretches = sorted(stretches)
-    parts = [f"{first}" if first == last else f"{first}-{last}" for first, last in stretches[:MOST_STRETCHES]]
-    more = sum(last - first + 1 for first, last in stretches[MOST_STRETCHES:])
-    word = "line" if len(stretches) == 1 and stretches[0][0] == stretches[0][1] else "lines"
-    return f"{word} {', '.join(parts)}{f' and {more} more' if more else ''}: "
+def _at(lines: Any) -> str:
+    return f"line {shorten(', '.join(map(str, lines)), WIDTH_OF_LINES)}: " if lines else ""

@@ -6,49 +6,41 @@ import math
 from collections.abc import Iterator, Mapping
 
 from comparison.reading.chains import Binned
-from comparison.reading.notices import Account, Place
+from comparison.reading.gathered import Gathered
+from comparison.reading.notices import Guess
 from comparison.reading.numerals import Number
-from comparison.reading.repeats import Reported
-from comparison.reading.streams import Origin
-from reference import InputError, weighted
+from comparison.reading.places import Place
+from reference import weighted
 from reference.observables import IMAGINARY, OBSERVABLES, Key
 
-# One configuration's loop scatters by about 1/√V. A mean that is worth resampling has less than this share of that.
-ERROR_OF_A_MEAN = 0.2
+# The loops are of order one, so no one hands in the jackknife samples of a mean with a larger error than this. Those
+# of correlated rows are correlated too. Such rows are suspected only if they scatter far less than configurations do.
+LARGEST_ERROR, LARGEST_IF_CORRELATED = 1, 0.05
 
 
-def reported(place: Place, origin: Origin, chain: Mapping[str, Binned], account: Account) -> Iterator[Reported]:
-    """As the rows of a table."""
-    if weighted.MODULUS in chain:
-        raise InputError(f"{origin.source}: resamples have no weights; form each ratio first, or give NAME=ignore")
+def add_as_means(gathered: Gathered, place: Place, kind: str, chain: Mapping[str, Binned]) -> None:
     for name, binned in chain.items():
-        key = Key.parse(name)
-        if key.observable.removesuffix(IMAGINARY) not in OBSERVABLES or binned.means.ndim > 1:
-            account.notice(f"{name} can be judged only in a history, and was left out")
-        elif binned.rows < 2:
-            raise InputError(f"{origin.source}: one resample gives no error")
-        elif binned.means.any() or not key.is_imaginary:
-            account.read(f"{binned.rows} {origin.resamples} samples of {key.observable}")
-            number = Number(float(binned.means.mean()), _error(binned, origin.resamples), dof=binned.rows - 1)
-            yield Reported(place, *key, number, "ok", origin.source, 0, origin.chain)
+        key, errors = Key.parse(name), _errors(binned)
+        if key.observable.removesuffix(IMAGINARY) not in OBSERVABLES or kind not in errors:
+            raise gathered.refusal("resamples are jackknife or bootstrap, of observables alone; else --resamples none")
+        gathered.notice(f"{binned.rows} {kind} samples", kind="read")
+        gathered.add_mean(place, key, Number(binned.means.mean(), errors[kind], dof=binned.rows - 1), "ok")
 
 
-def suspect(place: Place, chain: Mapping[str, Binned], is_hinted: bool, account: Account) -> None:
-    """Rows that nothing declares may be resamples if they scatter too little for single configurations.
-
-    Bootstrap samples look like any history of bins, so it takes a hint to suspect those.
-    """
-    judged = [own for name, own in chain.items() if Key.parse(name).observable in OBSERVABLES and own.rows > 1]
-    limit = ERROR_OF_A_MEAN / math.sqrt(place.point.lattice.volume)
-    kinds = ("jackknife", "bootstrap") if is_hinted else ("jackknife",)
-    for kind in kinds if judged and weighted.MODULUS not in chain else ():
-        if all(_error(own, kind) < limit for own in judged):
-            # The error of a history's mean is about its scatter over √n.
-            widening = judged[0].rows if kind == "jackknife" else math.sqrt(judged[0].rows)
-            problem = f"the rows were read as a history, but may be {kind} samples"
-            return account.guess(place, f"{problem}; give --resamples {kind}, or --resamples none", widening=widening)
+def suspicions(chain: Mapping[str, Binned]) -> Iterator[Guess]:
+    """The kinds of resamples that a history may be, each with how much larger it would make the errors."""
+    text = "the rows were read as a history, but may be {0} samples; give --resamples {0}, or --resamples none"
+    for binned in [] if chain.keys() & {weighted.MODULUS, "drift_tail"} else chain.values():
+        # Whether means of neighbouring bins scatter as those of independent rows do, within three errors.
+        pairs = binned.means[1:] + binned.means[:-1]
+        is_independent = binned.bin * pairs.var() / 2 < binned.variance * (1 + 6 / math.sqrt(len(binned.means)))
+        # The error of a history's mean is about its scatter over √n.
+        if is_independent:
+            yield Guess(text.format("bootstrap"), math.sqrt(binned.rows))
+        if 0 < _errors(binned)["jackknife"] < (LARGEST_ERROR if is_independent else LARGEST_IF_CORRELATED):
+            yield Guess(text.format("jackknife"), binned.rows)
 
 
-def _error(binned: Binned, kind: str) -> float:
-    rows, variance = binned.rows, binned.means.var() if binned.bin == 1 else max(0, binned.variance)
-    return math.sqrt(variance * (rows - 1 if kind == "jackknife" else rows / (rows - 1)))
+def _errors(binned: Binned) -> dict[str, float]:
+    spread, spare = math.sqrt(abs(binned.variance)), binned.rows - 1
+    return {"jackknife": spread * math.sqrt(spare), "bootstrap": spread * math.sqrt(binned.rows / max(1, spare))}

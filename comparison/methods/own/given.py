@@ -23,14 +23,20 @@ from comparison.analysis.statistics.extrapolation import UNKNOWN, extrapolate
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.methods.base import Method
 from comparison.reading.chains import Binned, Chains
+from comparison.reading.means import Entry
 from comparison.reading.notices import Guess
-from comparison.reading.repeats import Entry
 from reference import Model, Point
 from reference.models import named
 from reference.observables import Key, vanishes
 from reference.statuses import Status
 
 ByStep = dict[float, list[dict[str, Binned]]]
+# The two readings of a history with a column `phase` or `sign`, by their keys in the manifest.
+AS_READ, WITHOUT_PHASE = "histories", "histories_without_phase"
+PHASE_MAY_BE_A_LABEL = (
+    "it shows no bias unless its phase or sign is part of the weight; give --columns phase=ignore or sign=ignore if "
+    "it is not, and phase=phase or sign=sign if it is"
+)
 
 
 class Given(Method):
@@ -43,16 +49,16 @@ class Given(Method):
         cpu_seconds: Mapping[Point, float],
     ) -> None:
         self.name, self._cpu_seconds = name, cpu_seconds
-        self._guesses: dict[Point, list[Guess]] = defaultdict(list)
+        self._guesses: dict[Point, dict[str, Guess]] = defaultdict(dict)
         for point, guess in guesses:
-            self._guesses[point].append(guess)
+            self._guesses[point].setdefault(guess.text, guess)
         self.entries: dict[Point, list[Entry]] = defaultdict(list)
         for entry in entries:
             self.entries[entry.point].append(entry)
-        self._histories: dict[Point, ByStep] = defaultdict(dict)
+        self._histories: dict[tuple[Point, str], ByStep] = defaultdict(dict)
         for place, own in chains.items():
-            self._histories[place.point][place.step] = own
-        self._files: dict[Point, Path] = {}
+            self._histories[place.point, WITHOUT_PHASE if place.without_phase else AS_READ][place.step] = own
+        self._files: dict[tuple[Point, str], Path] = {}
 
     @classmethod
     def stored(cls, described: dict[str, Any], samples: Path, models: Mapping[str, Model]) -> Given:
@@ -67,31 +73,39 @@ class Given(Method):
         guesses = [(point_of(point), Guess(*guess)) for point, guess in described.get("guesses", [])]
         seconds = {point_of(point): own for point, own in described.get("cpu_seconds", [])}
         method = cls(described["name"], entries, {}, guesses, seconds)
-        method._files = {point_of(point): samples / name for point, name in described.get("histories", [])}
+        for reading in (AS_READ, WITHOUT_PHASE):
+            method._files |= {(point_of(point), reading): samples / name for point, name in described.get(reading, [])}
         return method
 
     @cached_property
     def points(self) -> dict[Point, None]:
-        return dict.fromkeys([*self.entries, *self._histories, *self._files])
+        return dict.fromkeys([*self.entries, *(point for point, _ in [*self._histories, *self._files])])
 
     def refusal(self, point: Point) -> str | None:
         return None if point in self.points else f"{self.name} has no rows at {point}"
 
     def description(self) -> dict[str, Any]:
         seconds = [(point.columns(), self._cpu_seconds[point]) for point in self.points if point in self._cpu_seconds]
-        return {
+        described: dict[str, Any] = {
             "name": self.name,
             "entries": [entry._replace(model=str(entry.model)) for own in self.entries.values() for entry in own],
-            "histories": [(point.columns(), _file_name(content)) for point, content in self._packed.items()],
-            "guesses": [(point.columns(), guess) for point, own in self._guesses.items() for guess in own],
-        } | ({"cpu_seconds": seconds} if seconds else {})
+            AS_READ: [],
+            "guesses": [
+                (point.columns(), (guess.text, guess.widening))
+                for point, guesses in self._guesses.items()
+                for guess in guesses.values()
+            ],
+        }
+        for (point, reading), content in self._packed.items():
+            described.setdefault(reading, []).append((point.columns(), _file_name(content)))
+        return described | ({"cpu_seconds": seconds} if seconds else {})
 
     def attachments(self) -> dict[str, bytes]:
         return {_file_name(content): content for content in self._packed.values()}
 
     @cached_property
-    def _packed(self) -> dict[Point, bytes]:
-        return {point: _pack(by_step) for point, by_step in self._histories.items()}
+    def _packed(self) -> dict[tuple[Point, str], bytes]:
+        return {key: _pack(by_step) for key, by_step in self._histories.items()}
 
     def functions(self) -> tuple[Any, ...]:
         return ()
@@ -100,18 +114,23 @@ class Given(Method):
         return None
 
     def analyse(self, point: Point, history: History) -> Outcome:
-        if point in self.entries:
-            outcome = _from_means(point, self.entries[point])
-        elif by_step := self._histories.get(point) or _unpack(self._files[point]):
-            with np.errstate(all="ignore"):
-                outcome = analyse_histories(point, by_step)
-        else:
-            return Outcome({}, notices=[f"{self._files[point].name} is missing or damaged; judge the history again"])
+        readings = {}
+        for key in [(point, AS_READ), (point, WITHOUT_PHASE)]:
+            by_step = _unpack(self._files[key]) if key in self._files else self._histories.get(key)
+            if by_step:
+                with np.errstate(all="ignore"):
+                    readings[key[1]] = analyse_histories(point, by_step)
+            elif key in self._files:
+                return Outcome({}, notices=[f"{self._files[key].name} is missing or damaged; judge the history again"])
+        outcome = readings.get(AS_READ) or _from_means(point, self.entries[point])
+        guesses = list(self._guesses.get(point, {}).values())
+        if WITHOUT_PHASE in readings:
+            guesses.append(Guess(PHASE_MAY_BE_A_LABEL, 1, readings[WITHOUT_PHASE].estimates))
         if point in self._cpu_seconds:
             outcome.columns["cpu_seconds"] = self._cpu_seconds[point]
         # No budget of ours makes these errors smaller.
         fixed = {key: replace(result, systematic=result.error, given=True) for key, result in outcome.estimates.items()}
-        return replace(outcome, estimates=fixed, guesses=self._guesses.get(point, []))
+        return replace(outcome, estimates=fixed, guesses=guesses)
 
 
 def _from_means(point: Point, entries: list[Entry]) -> Outcome:
