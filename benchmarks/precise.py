@@ -59,7 +59,9 @@ def solve(point: Point) -> dict[Key, float]:
 
 
 def _exponent(point: Point) -> float:
-    return sum(own.at(own.factor.exponent, 1, 1) for own in point.species)
+    """How steep it is at its largest. For exp(hL + h̄L*) that is h + h̄."""
+    peak = point.model.group.largest_loop
+    return sum(own.at(own.factor.exponent.curvature(), peak, peak) for own in point.species) / peak
 
 
 def _highest_charge(point: Point) -> int:
@@ -71,10 +73,11 @@ def _nodes(point: Point) -> list[tuple[Any, Any]]:
     """Values of L with their Haar weights, by the trapezoid rule in the angles."""
     degree = sum(factor.power * factor.polynomial.degree for factor in point.model.factors)
     if point.model.group.is_abelian:
-        spread = max(factor.exponent.degree for factor in point.model.factors) * (4 * _exponent(point) + 30)
+        spread = 4 * _exponent(point) + 30 * max(factor.exponent.degree for factor in point.model.factors)
         count = int(spread + 2 * degree + 4 * _highest_charge(point) + 9) if point.model.group.continuous else 3
         return [(root, mpmath.mpf(1) / count) for root in mpmath.unitroots(count)]
-    count = int(11 + 6 * math.sqrt(_exponent(point) + 4 * point.neighbour_coupling)) + degree
+    least = 11 * max(1, *(factor.exponent.degree for factor in point.model.factors))
+    count = int(least + 6 * math.sqrt(_exponent(point) + 4 * point.neighbour_coupling)) + degree
     nodes = []
     # Half of the gaps between the three eigenvalues' angles, which add up to π.
     for first in range(1, count):

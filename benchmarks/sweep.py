@@ -55,6 +55,8 @@ FIELDS, FILLINGS = (1e-6, 100.0), (1e-6, 1e4)
 LARGEST_MU = 5
 # Of the points, this share has τ = 0, and as many have κ = 0 and μ = 0.
 SHARE_AT_ZERO = 0.03
+# This share has three times the μ at the same h, so that h̄ is smaller by far.
+SHARE_AT_LARGE_MU = 0.15
 LARGEST_MISS = 5
 # Past these Σ τ±ν, an exact value in SU(3) takes as long as thirty other points. The shorter lattices go all the way.
 STRONGEST = {"8": 4, "40": 4, "64": 4, "300": 4, "2x2x2": 1.2}
@@ -87,9 +89,12 @@ def points_by_method(count: int, seed: int, models: list[Model], methods: list[s
     """Each method takes the first points of one list at which it applies."""
     random, points = np.random.default_rng([seed, 3]), []
     for point in draw_points(10 * count, seed, models):
-        zeros: dict[str, Any] = {name: 0 for name in COUPLINGS if random.random() < SHARE_AT_ZERO}
+        corner: dict[str, Any] = {}
+        if random.random() < SHARE_AT_LARGE_MU:
+            corner = {"kappa": float(f"{point.kappa * np.exp(-2 * abs(point.mu)):.3g}"), "mu": round(3 * point.mu, 2)}
+        corner |= {name: 0 for name in COUPLINGS if random.random() < SHARE_AT_ZERO}
         with suppress(InputError):
-            points.append(replace(point, **zeros))
+            points.append(replace(point, **corner))
     return {method: [point for point in points if _applies(method, point)][:count] for method in methods}
 
 

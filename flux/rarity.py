@@ -73,11 +73,16 @@ class Estimators(NamedTuple):
 def events_of_ratios(point: Point, polyakov: float = 0, polyakov_conj: float = 0) -> dict[str, Events]:
     """By measurement. Without the true loops, the rates are lower limits."""
     size, scale, lattice = table_size(point), point.model.group.largest_loop, point.lattice
-    p, q = np.clip([polyakov, polyakov_conj], one_site_loops(point), scale)
+    # In U(1), μ stretches one loop's mean far past the unit circle, and shrinks the other.
+    largest = scale if point.model.group.has_baryons else math.inf
+    p, q = np.clip([polyakov, polyakov_conj], one_site_loops(point), largest)
     counts, fields = np.arange(size), scale * point.neighbour_coupling * np.array([[q], [p]])
-    legs = np.outer(*np.exp(xlogy(counts, fields) - gammaln(counts + 1) - fields))
-    legs[1:, 1:] += scale**2 * _pairs_on_links(point) * legs[:-1, :-1]
-    weights = (legs * site_weights(point, size)).ravel()
+    log_legs = np.add.outer(*(xlogy(counts, fields) - gammaln(counts + 1)))
+    with np.errstate(divide="ignore"):
+        with_pair = np.log(scale**2 * _pairs_on_links(point)) + log_legs[:-1, :-1]
+        log_legs[1:, 1:] = np.logaddexp(log_legs[1:, 1:], with_pair)
+        log_weights = (log_legs + np.log(site_weights(point, size))).ravel()
+    weights = np.exp(log_weights - log_weights.max())
     met = weights > 1e-150 * weights.max()
     ratios, _, terms = SiteTables.of(point, size)
     p, q, pq, pp, qq = (table[met] for table in ratios)

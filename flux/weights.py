@@ -23,7 +23,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from reference import Model, Point
+from reference import Model, Point, action, rounding
 from reference.groups import Group
 from reference.models.polynomial import Polynomial, Powers
 from reference.models.quark import Species
@@ -32,6 +32,8 @@ from reference.models.quark import Species
 MARGIN = 6
 # Ratios to a site lighter than this could overflow. No worm is weighted strongly enough to reach one.
 LIGHTEST = 1e-150
+# Past this ln of f(1, 1)/W(0,0), the terms of W come near the smallest floats.
+LARGEST_FALL = 400
 
 
 def links_at_most(point: Point) -> float:
@@ -61,7 +63,8 @@ def counted_weights(group: Group, species: tuple[Species, ...], size: int) -> Ca
     a_j is the number of that species on the site, or of its holes if it has a `filling`. One that is named twice
     gives a_j(a_j - 1).
     """
-    series = [_monomers(own, group.largest_loop) for own in species]
+    radius = _radius(group, species)
+    series = [_monomers(own, group.largest_loop, 1 / radius if own.is_anti else radius) for own in species]
     one = group.one(size + 1 + max(sum(own.degree for own in series[first::2]) for first in (0, 1)))
 
     @lru_cache(maxsize=6)
@@ -79,7 +82,18 @@ def counted_weights(group: Group, species: tuple[Species, ...], size: int) -> Ca
         return in_characters(0, orders[0::2]) @ in_characters(1, orders[1::2]).T
 
     empty_site = table()[0, 0]
-    return lambda *counted: table(*counted) / empty_site
+    # The series took rL for L and L*/r for L*. Each half of r^(n-m) stays in range.
+    half = radius ** (np.subtract.outer(range(size), range(size)) / 2)
+    return lambda *counted: table(*counted) / empty_site * half * half
+
+
+def _radius(group: Group, species: tuple[Species, ...]) -> float:
+    """In U(1), W(0,0) is exp(-h) of f(1, 1) if h̄ is small. Where that would underflow, the series are rescaled."""
+    if group.has_baryons:
+        return 1.0
+    radii = np.array([1, rounding.saddle(species, cluster=1)])
+    on_group, at_saddle = action.log_factor(species, radii, 1 / radii, np)
+    return radii[1] if on_group - at_saddle > LARGEST_FALL else 1.0
 
 
 def one_site_loops(point: Point) -> tuple[float, float]:
@@ -110,9 +124,9 @@ def poisson(mean: float) -> np.ndarray:
     return np.exp(xlogy(count, mean) - gammaln(count + 1) - mean)
 
 
-def _monomers(species: Species, scale: int) -> Polynomial:
+def _monomers(species: Species, scale: int, radius: float) -> Polynomial:
     """F as a series in L/b and L*/b whose coefficients add up to 1. The powers of h are kept, to count the quarks."""
-    exponent, polynomial = (part.scaled(species.h, scale) for part in species.factor[:2])
+    exponent, polynomial = (part.scaled(species.h, scale * radius, scale / radius) for part in species.factor[:2])
     mean, terms = exponent(1, 1, 1), defaultdict[Powers, float](float)
     power, unit = Polynomial.of(1), Polynomial({at: value / mean for at, value in exponent.terms.items()})
     for weight in poisson(mean):

@@ -8,12 +8,13 @@ integrals run over the circle |L| = r through the saddle point of f, where littl
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
 import numpy as np
 
 from reference import action, site
+from reference.models.quark import Species
 from reference.observables import Key
 from reference.point import Point
 
@@ -32,16 +33,20 @@ TOO_FEW_DIGITS = "the terms of the integral cancel, and rounding leaves too few 
 
 @lru_cache(maxsize=64)
 def radius(point: Point) -> float:
-    """The r that makes the largest term, r^±2 f(r, 1/r)ⁿ, smallest. A cluster has n sites, and r^±2 is a correlator."""
+    """Of the contour. Only U(1) has any other than 1."""
     if point.model.group.has_baryons:
         return 1.0
-    cluster = min(point.lattice.volume, LARGEST_CLUSTER)
+    return saddle(point.species, min(point.lattice.volume, LARGEST_CLUSTER))
+
+
+def saddle(species: Sequence[Species], cluster: int) -> float:
+    """The r that makes the largest term, r^±2 f(r, 1/r)ⁿ, smallest. A cluster has n sites, and r^±2 is a correlator."""
     shift = 0.0
     # The logarithm of that term is convex in ln r, so each scan can zoom in on the best of the last.
     for width in LARGEST_SHIFT / 8 ** np.arange(8):
         shifts = shift + np.linspace(-width, width, 17)
         with np.errstate(over="ignore"):
-            log_f = action.log_factor(point.species, np.exp(shifts), np.exp(-shifts), np)
+            log_f = action.log_factor(species, np.exp(shifts), np.exp(-shifts), np)
         shift = shifts[np.argmin(cluster * log_f + 2 * np.abs(shifts))]
     return math.exp(shift)
 

@@ -37,8 +37,9 @@ def factor(point: Point, loop: np.ndarray, radius: float = 1, by_mu: bool = Fals
 
 def sharpness(point: Point, radius: float) -> tuple[float, int]:
     """What a grid must resolve: the curvature of the exponent in f, and half of the degree of its polynomial."""
-    exponent = sum(own.at(own.factor.exponent.curvature(), radius, 1 / radius) for own in point.species)
-    return exponent, sum(factor.power * factor.polynomial.degree for factor in point.model.factors)
+    peak = point.model.group.largest_loop
+    curvature = sum(own.at(own.factor.exponent.curvature(), peak * radius, peak / radius) for own in point.species)
+    return curvature / peak, sum(factor.power * factor.polynomial.degree for factor in point.model.factors)
 
 
 def fine_level(point: Point, radius: float) -> int:

@@ -7,7 +7,7 @@ import pytest
 from scipy.special import iv
 
 from benchmarks import precise
-from benchmarks.sweep import EVERY_MODEL
+from benchmarks.sweep import EVERY_MODEL, pulls
 from comparison import analyse
 from comparison.methods.exact import Exact
 from reference import Model, Point, contractions, exact, rounding, small_tau
@@ -44,6 +44,7 @@ def test_one_site_of_u1_has_its_bessel_functions(run, data):
         Point(5, 0.001, 0.002, 10, FERMION["z3"]),
         Point(1, 0, 0.001, 15, FERMION["su3"]),
         Point(1, 0, 0.1, 5),
+        Point(1, 0, 0.2, 1, Model("cubic", exponent=H * L**3)),
         Point(2, 0.03, 0.3, 1, "su3_det2"),
     ],
     ids=str,
@@ -116,3 +117,13 @@ def test_values_that_an_earlier_release_took_on_the_unit_circle_are_not_ok(run, 
     statuses = analyse(folder, report=False).results.groupby("mu").status.agg(set)
     assert statuses.to_dict() == {0.5: {"ok"}, 5.57: {"unconverged"}}
     assert set(run(folder / "resolved.toml", out=folder).results.status) == {"ok"}
+
+
+@pytest.mark.parametrize("tau, kappa, mu", [(0.1, 2, -6.1), (0.001, 0.001, 10.31), (0.1, 0.001, 12.61)])
+def test_flux_is_right_where_a_loop_of_u1_lies_far_outside_the_unit_circle(run, tau, kappa, mu):
+    """At h = 890, exp(-h) is below the smallest float. At small κ, most of ⟨L*⟩ - h rests on rare events."""
+    done = run(model=U1, lattice=3, tau=tau, kappa=kappa, mu=mu, methods=["exact", "flux"], samples=200)
+    rows = pulls(done.results).query("status == 'ok'")
+    assert rows.miss.abs().max() < 4.5
+    larger = rows.set_index("observable").loc["polyakov_conj" if mu > 0 else "polyakov"]
+    assert larger.error < 0.05 * larger.truth

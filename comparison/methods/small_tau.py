@@ -33,6 +33,8 @@ class SmallTau(Method):
         winding = forward**length * max(1, abs(point.model.link_charge))
         values = {key: sum(term[key] for term in terms[:-1]) for key in terms[0]}
         noise = rounding.errors(point.one_site, values)
+        # All observables have the same singularities, though each shows them at other orders.
+        slowest = min(max(forward, *(_decay(terms, key) for key in values)), 1)
         estimates = {}
         for key, value in values.items():
             result = Estimate(value, max(LEAST_ERROR * max(1, abs(value)), noise[key]))
@@ -42,7 +44,7 @@ class SmallTau(Method):
             lines = winding * length if key.observable in PEAKED else winding
             # The fifth term may be small by accident, so the fourth predicts it too. Where links carry flux one way
             # only, both vanish, and the term after a baryon's third order is the sixth.
-            omitted = max(fifth, decay * fourth, decay**3 * third, lines)
+            omitted = max(fifth, decay * fourth, slowest**3 * third, lines)
             estimates[key] = truncated(result, omitted, decay) if omitted > result.error else result
         outcome = Outcome(estimates)
         if not rounding.relative_error(point.one_site) < ACCEPTED:

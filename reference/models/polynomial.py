@@ -74,9 +74,9 @@ class Polynomial:
         """A bound on the second derivative by an angle: each term times the square of its degree in the loops."""
         return Polynomial({powers: (powers.p + powers.q) ** 2 * value for powers, value in self.terms.items()})
 
-    def scaled(self, h: float, loop: float) -> Polynomial:
-        """With h multiplied by one number, and L and L* by the other."""
-        return Polynomial({at: value * h**at.h * loop ** (at.p + at.q) for at, value in self.terms.items()})
+    def scaled(self, h: float, p: float, q: float) -> Polynomial:
+        """With h, L and L* each multiplied by its number."""
+        return Polynomial({at: value * h**at.h * (p**at.p * q**at.q) for at, value in self.terms.items()})
 
     @property
     def degree(self) -> int:
