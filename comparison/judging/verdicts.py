@@ -113,13 +113,13 @@ def keeps_to_one_phase(case: Evidence) -> Verdict | None:
 
 
 def rests_on_a_guess(case: Evidence) -> Verdict | None:
-    """A judged file has numbers that were not used, or would show no bias if its rows or errors were read otherwise."""
+    """A file has unused numbers or a second reading with no bias, or a sampler's chains may disturb each other."""
     if not case.biased:
         return None
     left_open = [guess.text for guess in case.guesses if math.isinf(guess.widening) or not case.under(guess).biased]
     if not left_open:
         return None
-    return Verdict(f"{_miss(case)}. But the input leaves something open", Cause.GIVEN, ". Also, ".join(left_open[:3]))
+    return Verdict(f"{_miss(case)}. But something is left open", Cause.GIVEN, ". Also, ".join(left_open[:3]))
 
 
 def is_biased(case: Evidence) -> Verdict | None:

@@ -112,6 +112,6 @@ def _measured(whole: Stretch, shapes: tuple, scale: float) -> dict[str, Binned]:
     measured, start = {}, 0
     for name, shape in shapes:
         own = means[start : start + math.prod(shape)].T.reshape(-1, *shape)
-        measured[name] = Binned(own, whole.bin, rows, squares[start] - values[start] ** 2)
+        measured[name] = Binned(own, whole.bin, rows, max(own.var(), squares[start] - values[start] ** 2))
         start += math.prod(shape)
     return measured

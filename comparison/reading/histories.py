@@ -97,7 +97,7 @@ def _readings(gathered: Gathered, place: Place, factors: dict[str, np.ndarray]) 
     for name in factors.keys() & {"phase", "sign"} - set(gathered.naming.renamed.values()):
         factor = factors.pop(name)
         readings[place._replace(without_phase=True)] = np.asarray(weighted.logarithm(factors))
-        if name == "phase" and np.isrealobj(factor) and min(abs(factor)) < 0.99 < max(abs(factor)) <= 1:
+        if name == "phase" and np.isrealobj(factor) and abs(factor).min() < 0.99 < abs(factor).max() <= 1:
             gathered.guess("phase may be an angle or its cosine; give --columns phase=phase, or phase=sign")
     return readings
 

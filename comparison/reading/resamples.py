@@ -29,18 +29,24 @@ def add_as_means(gathered: Gathered, place: Place, kind: str, chain: Mapping[str
 
 def suspicions(chain: Mapping[str, Binned]) -> Iterator[Guess]:
     """The kinds of resamples that a history may be, each with how much larger it would make the errors."""
+    if chain.keys() & {weighted.MODULUS, "drift_tail"}:
+        return
     text = "the rows were read as a history, but may be {0} samples; give --resamples {0}, or --resamples none"
-    for binned in [] if chain.keys() & {weighted.MODULUS, "drift_tail"} else chain.values():
-        # Whether means of neighbouring bins scatter as those of independent rows do, within three errors.
-        pairs = binned.means[1:] + binned.means[:-1]
-        is_independent = binned.bin * pairs.var() / 2 < binned.variance * (1 + 6 / math.sqrt(len(binned.means)))
-        # The error of a history's mean is about its scatter over √n.
-        if is_independent:
-            yield Guess(text.format("bootstrap"), math.sqrt(binned.rows))
-        if 0 < _errors(binned)["jackknife"] < (LARGEST_ERROR if is_independent else LARGEST_IF_CORRELATED):
-            yield Guess(text.format("jackknife"), binned.rows)
+    first, *_ = chain.values()
+    is_independent = all(map(_is_independent, chain.values()))
+    # The error of a history's mean is about its scatter over √n.
+    if is_independent:
+        yield Guess(text.format("bootstrap"), math.sqrt(first.rows))
+    if _errors(first)["jackknife"] < (LARGEST_ERROR if is_independent else LARGEST_IF_CORRELATED):
+        yield Guess(text.format("jackknife"), first.rows)
+
+
+def _is_independent(binned: Binned) -> bool:
+    """Whether sums of neighbouring bins scatter no more than those of independent rows do, within three errors."""
+    pairs = binned.means[1:] + binned.means[:-1]
+    return not binned.bin * pairs.var() / 2 > binned.variance * (1 + 6 / math.sqrt(len(pairs) + 1))
 
 
 def _errors(binned: Binned) -> dict[str, float]:
-    spread, spare = math.sqrt(abs(binned.variance)), binned.rows - 1
+    spread, spare = math.sqrt(binned.variance), binned.rows - 1
     return {"jackknife": spread * math.sqrt(spare), "bootstrap": spread * math.sqrt(binned.rows / max(1, spare))}

@@ -27,7 +27,7 @@ def of(job: Job, history: History, folder: Path, seed: int) -> Outcome:
     is_users = job.method.user_code or isinstance(job.method, Stored)
     if is_users and ENTANGLED in (history.last_state() or {}):
         outcome.notices.append(MAY_BE_ENTANGLED)
-        outcome.guesses.append(Guess(f"that the chains do not disturb each other, though {MAY_BE_ENTANGLED}"))
+        outcome.guesses.append(Guess(MAY_BE_ENTANGLED))
     return outcome
 
 
