@@ -115,7 +115,7 @@ def test_the_json_of_pyerrors_in_its_other_shapes(run, tmp_path, saved):
         (2, "corr_pq", 1),
     ]
     pyerrors.input.json.dump_to_json([loop, energy], str(tmp_path / "b"), description=A, gz=False)
-    with pytest.raises(InputError, match="--columns obs1=ignore obs2=ignore, or say what they are"):
+    with pytest.raises(InputError, match="--columns obs2=polyakov"):
         read(tmp_path / "b.json")
     done = run(judge=tmp_path / "b.json", columns="obs1=polyakov obs2=energy")
     assert done.verdicts[["verdict", "bounded"]].values.tolist() == [["agrees", "polyakov, energy"]]

@@ -37,7 +37,7 @@ def elsewhere(tmp_path, monkeypatch):
         ([*POINT, "--workers", "0"], "workers"),
         ([*POINT, "--budgte", "1"], "--budgte"),
         (["atlass"], "did you mean atlas"),
-        (["--judge", "missing.csv"], "cannot read missing.csv"),
+        (["--judge", "missing.csv"], "missing.csv: No such file"),
         (["default", "--judge", "missing.csv"], "takes its points from the file"),
         (["--judge", "missing.csv", "--mu", "1", "2"], "takes one value"),
         ([*POINT, "--columns", "h=kappa"], "--judge"),

@@ -134,7 +134,7 @@ def test_every_form_of_text_gives_the_same_chains(tmp_path, monkeypatch, form, p
     (tmp_path / "history.gz").write_bytes(gzip.compress(TEXTS[form]().replace("\n", "\r\n").encode()))
     chains, notices = chains_in(tmp_path / "history.gz")
     assert np.allclose([chain["polyakov"].means for chain in chains], VALUES, rtol=0, atol=1e-12)
-    said = {"long": "rate was not used", "log lines": "line 10, 11, 313, 314", "restart": "the count goes back"}
+    said = {"long": "not used: rate", "log lines": "line 10, 11, 313, 314", "restart": "the count goes back"}
     said["cut off"] = "line 1402: the file ends"
     assert said[form] in notices if form in said else not notices
 

@@ -42,7 +42,7 @@ def notices(done):
         ("misread/method_hash.csv", ["disagrees", "agrees"], ""),
         ("misread/float32_couplings.csv", ["agrees"], ""),
         ("ordinary/nan_row.csv", ["agrees", "inconclusive"], "polyakov is not finite"),
-        ("ordinary/extra_observable.csv", ["agrees"], "acceptance was not used"),
+        ("ordinary/extra_observable.csv", ["agrees"], "not used: acceptance"),
         ("misread/two_seeds.csv", ["agrees"], "combined"),
         ("misread/timeseries.csv", ["inconclusive"], "too few"),
     ],
@@ -64,7 +64,7 @@ def test_the_verdicts_on_files_that_are_easy_to_misread(run, data, name, verdict
         ("refused/Ns_column.csv", "1 for rings", {"columns": "Ns=lattice"}),
         ("refused/pandas_to_string.txt", "name all columns", {"columns": "- " + HEAD}),
         ("refused/pandas_index_space.dat", "name all columns", {"columns": "- " + HEAD}),
-        ("refused/h_column.csv", "--columns h=kappa", {"columns": {"h": "kappa"}}),
+        ("refused/h_column.csv", "NAME=kappa.*h=ignore", {"columns": {"h": "kappa"}}),
         (
             "refused/wide_no_header.dat",
             "--columns",
@@ -94,10 +94,12 @@ def test_every_ordinary_file_is_read(data):
 @pytest.mark.parametrize(
     "content, message",
     [
+        (f"{HEAD},scheme\n{AT},polyakov,0.0283,0.0004,a\n{AT},polyakov,0.0246,0.0004,b\n", "scheme.*NAME=method"),
+        (f"{HEAD},sweep\n{AT},polyakov,0.0283,0.0004,10\n{AT},polyakov,0.0246,0.0003,20\n", "line 3.*sweep.*NAME=run"),
         (f"{HEAD[:-5]}sd\n{AT},polyakov,0.0283,0.4\n", "sd=error"),
         (f"{AT},polyakov,0.09,0.0004\n{HEAD}\n{AT},energy,-0.027,0.0004\n", "line 1: no header"),
         (f"{HEAD},model\n{AT},polyakov,0.0246,0.0004,B\n", "line 2: unknown model"),
-        ("# lattice=4 tau=0.1 kappa=0.02 mu = 1, 2\npolyakov\n0.0246(8)\n", "line 1: its numbers were not used"),
+        ("# lattice=4 tau=0.1 kappa=0.02 mu = 1, 2\npolyakov\n0.0246(8)\n", "line 1: it was not used"),
         (
             "# lattice=4 tau=0.1 kappa=0.02\n# mu energy err\n2 -0.0271 0.0003\n# mu chi dchi\n1 1.02 0.01\n",
             "line 5: no column .* gives values",
@@ -193,7 +195,8 @@ def test_the_terminal_and_the_report_say_how_a_file_was_read(tmp_path):
     page = (tmp_path / "runs/judge-mine/report.html").read_text()
     for phrase in (
         "line 1: not data",
-        "accepted was not used",
+        "not used: accepted",
+        "mu=2, step size: none",
         "a table of mu, method, polyakov, error polyakov",
     ):
         assert phrase in done.stderr and phrase in page

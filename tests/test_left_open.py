@@ -8,7 +8,7 @@ from made_up import LOOPS, POINT, TRUE, A, B, chains_in, is_whole, rows, series
 
 from comparison import InputError, analyse
 from comparison.reading.sources import read
-from reference import Point, exact
+from reference import Lattice, Point, exact
 from reference.observables import Key
 
 C = {"lattice": 4, "tau": 0.1, "kappa": 0.1, "mu": 1}
@@ -32,15 +32,15 @@ def loop_of(done):
     "content, said, settled",
     [
         (TABLE.format(",mean_step", ",0.01"), "--columns mean_step=ignore", "mean_step=ignore"),
-        (TABLE.format(",Nt,x y", ",8,3"), "--columns Nt=ignore x_y=ignore", "Nt=ignore x_y=ignore"),
+        (TABLE.format(",Nt,x y", ",8,3"), "--columns Nt=ignore 'x y'=ignore", ["Nt=ignore", "x y=ignore"]),
         (TABLE.format(",scheme", ",Euler 0.01"), "scheme=ignore", "scheme=ignore"),
         (TABLE.format(",se", ",0.04"), "se=ignore", "se=ignore"),
         (TABLE.format("", "\nacceptance,0.7,0.1"), "acceptance=ignore", "acceptance=ignore"),
         ("# model = su3, h = 0.01\n" + TABLE.format("", ""), "h=ignore", "h=ignore"),
-        ("# Euler with dt = 0.01\n" + TABLE.format("", ""), "line 2: its numbers", "unused=ignore"),
-        ("# dt = 0.01, 0.02\n" + TABLE.format("", ""), "line 2: its numbers", "unused=ignore"),
-        (TABLE.format("", "  # at step 0.01"), "line 3: its numbers", "unused=ignore"),
-        (TABLE.format("", "\n# dt = 0.01"), "line 4: its numbers", "unused=ignore"),
+        ("# Euler with dt = 0.01\n" + TABLE.format("", ""), "line 2: it was not used", "unused=ignore"),
+        ("# dt = 0.01, 0.02\n" + TABLE.format("", ""), "line 2: it was not used", "unused=ignore"),
+        (TABLE.format("", "  # at step 0.01"), "line 3: it was not used", "unused=ignore"),
+        (TABLE.format("", "\n# dt = 0.01"), "dt=ignore", "unused=ignore"),
         (TABLE.format(",step\nenergy,-0.027,0.0004,0.01", ","), "polyakov has no step", None),
         (TABLE.format(",step", ",0.0").rstrip(), "may be cut off", None),
         ("polyakov err\nVALUE +- 0.04e-2\n", "exponent", None),
@@ -279,5 +279,99 @@ def test_short_and_wrapped_rows_are_refused_by_their_line(saved, content, messag
 
 
 def test_a_coupling_in_prose_is_not_used_and_its_line_is_named(saved):
-    with pytest.raises(InputError, match="nothing gives mu.*line 2: its numbers were not used"):
+    with pytest.raises(InputError, match="nothing gives mu.*line 2: it was not used"):
         read(saved("# lattice = 4, tau = 0.1, kappa = 0.02\n# a run at mu = 2\npolyakov\n0.0246(8)\n"))
+
+
+@pytest.mark.parametrize(
+    "content, flags, expected",
+    [
+        ("polyakov\n0.02(1)\n", {"lattice": Lattice((2,)), "dimension": 2}, "2x2"),
+        ("# dim = 2\npolyakov\n0.02(1)\n", {"lattice": Lattice((2,))}, "2x2"),
+        ("nx ny nz polyakov\n4.0 4.0 1.0 0.02(1)\n", {}, "4x4"),
+        ("lattice polyakov\n[4, 4, 4] 0.02(1)\n", {}, "4x4x4"),
+        ("# lattice = 4\nL polyakov\n2 0.02(1)\n", {}, None),
+        ("# lattice = 4\npolyakov\n0.02(1)\n# nx = 2, ny = 2\n0.03(1)\n", {}, None),
+    ],
+)
+def test_all_that_gives_the_lattice_must_agree(saved, content, flags, expected):
+    path = saved("# tau = 0.1, kappa = 0.02, mu = 2\n" + content)
+    if expected:
+        assert read(path, **flags).entries["user"][0].lattice == expected
+    else:
+        with pytest.raises(InputError, match="two lattices are given"):
+            read(path, **flags)
+
+
+@pytest.mark.parametrize(
+    "content, columns",
+    [
+        ("lattice kappa tau mu polyakov\n4 0.1 0.02 2 0.0244(8)\n", "tau=kappa kappa=tau"),
+        (POINT + "P polyakov\n0.0244(8) 0.5(1)\n", "P=polyakov polyakov=ignore"),
+        (POINT + "polyakov err\n# -------- ---\n\t0.0244 0.0008\n", None),
+        (POINT + "| polyakov | err |\n|---|---|\n| 0.0244 | 0.0008 |\n", None),
+        (POINT + "polyakov & err \\\\ \\hline\n0.0244 & 0.0008 \\\\ % note\n", None),
+        (POINT + "polyakov\n0.0244 (8)\n", None),
+        (POINT + "polyakov err # of the ring\n( 2.44E-02, 1.0E-04) 0.0008\n", None),
+        ("# === lattice=4 tau=0.1 kappa=0.02 ===\n# mu=2  # ring\npolyakov\n0.0244 +-0.0008\n", None),
+        ("# Fri Jan  1 07:42:57 UTC 2027, or 1 January 2027\n" + POINT + "polyakov\n0.0244(8)\n", None),
+        (POINT + "thermalising\n" * 3000 + "polyakov\n0.0244(8)\n", None),
+    ],
+    ids=lambda given: str(given)[-30:],
+)
+def test_these_read_as_the_plain_row_does(saved, content, columns):
+    found = read(saved(content), columns)
+    assert found.entries["user"][0][:9] == ("4", 0.1, 0.02, 2, "polyakov", None, 0, 0.0244, 0.0008)
+    assert not any(found.gathered.left_open.values())
+
+
+@pytest.mark.parametrize("name", ["step size =", "time step:", "dt"])
+def test_a_step_may_be_declared_in_two_words(saved, name):
+    assert read(saved(f"{POINT}# {name} 0.01\npolyakov\n0.0244(8)\n")).entries["user"][0].step == 0.01
+
+
+@pytest.mark.parametrize("name", ["CL + Fermi", "10 % cooled", "fast ! safe", "a ± b", "Euler (2)", '"x #y"', "#1"])
+def test_a_methods_name_stays_as_it_is(saved, name):
+    found = read(saved(f"{POINT}method,polyakov,err\n{name},0.0244,0.0008\n{name},0.0245,0.0008 # again\n"))
+    assert found.methods == [name.strip('"')]
+
+
+def test_a_step_on_a_headers_line_is_refused(saved):
+    with pytest.raises(InputError, match="no header"):
+        read(saved(POINT + "polyakov err # dt = 0.01\n0.0292 0.0008\n"))
+
+
+@pytest.mark.parametrize("title", ["abs_P dabs_P", "energy"])
+def test_a_title_within_a_block_may_head_other_things(run, saved, title):
+    path = saved(f"{POINT}# polyakov err\n0.0244 0.0008\n# mu = 1\n# {title}\n0.5 0.0008\n")
+    assert list(run(judge=path).verdicts.verdict) == ["agrees", "inconclusive"]
+
+
+def test_a_declaration_that_meets_no_rows_is_left_open(run, saved):
+    path = saved({"polyakov": LOOPS + 0.05, "parameters/dt": 0.01})
+    assert "--columns dt=ignore" in run(judge=path, **A).verdicts.reason.item()
+    assert verdict(run(judge=path, **A, columns="dt=ignore")) == "disagrees"
+
+
+def test_columns_may_share_a_name_or_be_as_many_as_the_rows(run, saved, tmp_path):
+    cells = [[0.0244, 0.001, -0.027, 0.002]] * 4
+    np.save(tmp_path / "square.npy", cells)
+    frame = pd.DataFrame(cells, columns=["polyakov", "err", "energy", "err"])
+    for source, columns in ((tmp_path / "square.npy", list(frame)), (frame, None), (frame, "3=energy")):
+        rows = run(judge=source, columns=columns, **A).results.query("method == 'user'")
+        assert rows[["value", "error"]].to_numpy().ravel().tolist() == cells[0]
+    wrong = saved(POINT + "polyakov,err,plaq,err\n0.05,0.001,0.6,0.1\n")
+    assert "--columns plaq=ignore 4=ignore" in run(judge=wrong).verdicts.reason.item()
+    assert verdict(run(judge=wrong, columns="plaq=ignore 4=ignore")) == "disagrees"
+
+
+def test_equal_times_add_up(run, saved):
+    blocks = "".join(f"{step} 0.0244(8)\n# cpu_seconds = 12 s\n" for step in (0.01, 0.02))
+    assert run(judge=saved(f"{POINT}step polyakov\n{blocks}")).verdicts.cpu_seconds.item() == 24
+
+
+def test_a_count_may_overflow_and_be_an_index(saved):
+    overflowed = "".join(f"{at if at < 1000 else '***'} {value}\n" for at, value in enumerate(LOOPS))
+    assert is_whole(saved("# step = 100\nsweep polyakov\n" + overflowed))
+    assert is_whole(saved(pd.DataFrame({"polyakov": LOOPS}).to_csv()))
+    assert chains_in({"corr_pq": LOOPS[:, None], "distance": [1]}, "corr_pq(1)")

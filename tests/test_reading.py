@@ -76,7 +76,7 @@ def test_every_form_reads_like_the_clean_file(saved, form):
     "content, message",
     [
         (CLEAN.replace("tau", "beta"), "line 2.*beta.*2·tau"),
-        (CLEAN.replace("kappa", "h"), "line 2: nothing gives kappa.*--columns h=kappa"),
+        (CLEAN.replace("kappa", "h"), "line 2: nothing gives kappa.*NAME=kappa.*h=ignore"),
         (CLEAN.replace("0.2416", "0,2416"), "line 2.*decimal comma"),
         (CLEAN.replace("1.5", '"1,500"'), "line 3.*ambiguous"),
         (CLEAN.replace("0.2416", "none of it"), "line 2.*none of it"),

@@ -122,7 +122,7 @@ def test_a_users_angles_are_measured_from_a_sampler_and_from_a_file(run, tmp_pat
 def test_the_angles_of_another_group_are_refused(run, tmp_path, model, columns):
     table = pd.DataFrame(np.random.default_rng(0).random((50, len(columns))), columns=columns)
     table.rename_axis("sweep").to_csv(tmp_path / "mine.csv")
-    with pytest.raises(InputError, match="one angle|needs phi1, phi2"):
+    with pytest.raises(InputError, match="one angle|has two angles"):
         run(judge=tmp_path / "mine.csv", model=model, lattice=1, tau=0, kappa=1, mu=0)
 
 

@@ -6,9 +6,10 @@ a table of means or part of a history. Whatever is not used is named in a notice
 
 Read in this order:
     sources                     tells each input's kind, and gives the result
-    text, lines                 from bytes to text, and from text to frames
-    arrays, containers          the same for arrays, workbooks and pyerrors
-    columns, layout, numerals   what a name, a header and a cell mean
+    text, lines, patterns       from bytes to text, and from text to frames
+    workbooks                   a sheet as text
+    arrays, containers, objects frames from arrays, from files of arrays, and from what Python hands in
+    columns, frames, numerals   what a name, a header and a cell mean
     places                      which method, point and step a row belongs to
     tables, means               from a table's rows to one entry for each value
     histories, configurations   from a history's rows to weighted measurements

@@ -6,7 +6,7 @@ An array is anything with a shape that can be sliced, so it may be on disk.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,12 +32,23 @@ def single_values(gathered: Gathered, arrays: Arrays) -> dict[str, str]:
         role = gathered.naming.role(name)
         if role not in VALUES and (math.prod(array.shape) == 1 or role == "lattice" and shapes.count(array.shape) == 1):
             singles[name] = arrays.pop(name)[()]
-    return gathered.declared(singles)
+    return gathered.declare(singles)
 
 
-def frames_of_arrays(
-    gathered: Gathered, arrays: Arrays, declared: Mapping[str, str], ordered: bool = True
+def frames_of_columns(
+    gathered: Gathered, names: Sequence[str], columns: Sequence[Any], declared: Mapping[str, str], ordered: bool
 ) -> Iterator[Frame]:
+    """They have one length, and `--columns` may name them all. A row's number stands for its line."""
+    names = gathered.naming.names or names
+    if len(names) != len(columns) or np.ndim(columns[0]) != 1:
+        raise ValueError("name each column, as in --columns sweep polyakov, or a whole array, as in --columns angles")
+    for start in range(0, len(columns[0]), NUMBERS_AT_ONCE):
+        cells = [column[start : start + NUMBERS_AT_ONCE] for column in columns]
+        lines = start + 1 + np.arange(len(cells[0]))
+        yield Frame(gathered.naming, list(zip(names, cells, strict=True)), lines, declared, ordered)
+
+
+def frames_of_arrays(gathered: Gathered, arrays: Arrays, declared: Mapping[str, str]) -> Iterator[Frame]:
     """Values belong together if they have the same chains and samples. A row's number stands for its line."""
     roles = {name: gathered.naming.role(name) for name in arrays}
     shapes = {name: _rows_of(gathered, name, arrays[name].shape, declared) for name in arrays if roles[name] in VALUES}
@@ -62,7 +73,7 @@ def frames_of_arrays(
                     columns[name] = array[rows]
                 else:
                     gathered.leave_out(name)
-            yield Frame(gathered.naming, list(columns.items()), lines, {"chain": str(chain), **declared}, ordered)
+            yield Frame(gathered.naming, list(columns.items()), lines, {"chain": str(chain), **declared}, True)
 
 
 def _rows_of(gathered: Gathered, name: str, shape: tuple[int, ...], declared: Mapping[str, str]) -> tuple[int, ...]:
@@ -84,11 +95,14 @@ def _columns(gathered: Gathered, name: str, cells: np.ndarray, arrays: Arrays) -
         cells = cells @ [1, 1j]
     if not by_distance:
         return {name: cells}
+    if cells.shape[1] == 1:
+        # Its one distance is a single value.
+        return {name: cells[:, 0]}
     distances: Any = range(cells.shape[1])
     for other, array in arrays.items():
         if gathered.naming.role(other) == "distance" and (name in other or "corr" not in other):
             distances = array[()].astype(int)
-    return {f"{gathered.naming.name(name)}({r})": own for r, own in zip(distances, cells.T, strict=True)}
+    return {f"{name}({r})": own for r, own in zip(distances, cells.T, strict=True)}
 
 
 def _has_samples_first(values: Any, shapes: Mapping[str, tuple[int, ...]]) -> bool:

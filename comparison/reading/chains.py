@@ -10,7 +10,7 @@ import numpy as np
 
 from comparison.reading.notices import Account
 from comparison.reading.places import Place
-from comparison.reading.streams import COUNT, MEASURED, SCALE, SIZE, STEP, Origin, Streams, Stretch
+from comparison.reading.streams import FIRST_COUNT, MEASURED, SCALE, SIZE, STEP_SUM, Origin, Streams, Stretch
 from reference import InputError, weighted
 
 # The step of a place whose step changes from row to row.
@@ -59,7 +59,7 @@ def _wholes(stretches: list[Stretch], account: Account) -> list[Stretch]:
     wholes: list[Stretch] = []
     for stretch in sorted(stretches, key=lambda stretch: stretch.first):
         if any(_goes_on(whole, stretch) for whole in wholes):
-            account.source = stretch.origin[0]
+            account.source = stretch.origin.source
             account.notice("the count goes back; the rows were put in order, less any that it repeats")
         else:
             wholes.append(stretch)
@@ -68,10 +68,10 @@ def _wholes(stretches: list[Stretch], account: Account) -> list[Stretch]:
 
 def _goes_on(whole: Stretch, part: Stretch) -> bool:
     """Add the rows that `whole` lacks, if `part` starts within it and has its values wherever it has its counts."""
-    if not whole.first < part.first <= whole.blocks[-1][-1, COUNT]:
+    if not whole.first < part.first <= whole.blocks[-1][-1, FIRST_COUNT]:
         return False
     old, new = whole.bins(size=part.bin), part.bins(size=whole.bin)
-    old_counts, new_counts = old[:, COUNT], new[:, COUNT]
+    old_counts, new_counts = old[:, FIRST_COUNT], new[:, FIRST_COUNT]
     old_values, new_values = (bins[:, MEASURED:].sum(axis=1) / bins[:, SIZE] for bins in (old, new))
     gaps = np.diff(old_counts, prepend=-np.inf, append=np.inf)
     shared = np.isin(new_counts, old_counts) | (gaps[old_counts.searchsorted(new_counts)] <= GAP * np.median(gaps))
@@ -80,7 +80,7 @@ def _goes_on(whole: Stretch, part: Stretch) -> bool:
     if np.mean(misses**2) > np.var(np.diff(old_values)) / 2:
         return False
     both = np.concatenate([old, new[~shared]])
-    whole.blocks = [both[both[:, COUNT].argsort(kind="stable")]]
+    whole.blocks = [both[both[:, FIRST_COUNT].argsort(kind="stable")]]
     return True
 
 
@@ -98,7 +98,7 @@ def _scales(chains: list[np.ndarray]) -> list[float]:
 
 def _mean_steps(chains: list[np.ndarray]) -> list[float]:
     """For each adaptive chain, the mean step of its run."""
-    steps = np.array([bins[:, STEP].sum() / bins[:, SIZE].sum() for bins in chains])
+    steps = np.array([bins[:, STEP_SUM].sum() / bins[:, SIZE].sum() for bins in chains])
     ranked = np.sort(steps)
     runs = ranked[1:][ranked[1:] > SAME_STEP * ranked[:-1]].searchsorted(steps, "right")
     return [float(f"{steps[runs == run].mean():.3g}") for run in runs]

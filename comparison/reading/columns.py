@@ -81,10 +81,8 @@ class Column(NamedTuple):
     imaginary: bool = False
 
     def __str__(self) -> str:
-        return (
-            f"{self.role} {'Im ' * self.imaginary}{self.quantity} {self.position}".removeprefix("value ").strip()
-            or "value"
-        )
+        name = f"{self.role} {'Im ' * self.imaginary}{self.quantity} {self.position}"
+        return name.strip().removeprefix("value ")
 
 
 class Naming:
@@ -99,7 +97,7 @@ class Naming:
         self.renamed = {name_of(old): name_of(new) for old, new in pairs}
         self.never_met = self.renamed.keys() - {"unused"}
         for new in self.renamed.values():
-            if self.names or not self._meaning(new).role:
+            if self.names or not self._meaning(new, False).role:
                 raise InputError(
                     f"--columns takes all names in order, or renamings to ours such as h=kappa, not ={new}"
                 )
@@ -111,13 +109,14 @@ class Naming:
         return self.renamed.get(old, name_of(written))
 
     def column(self, written: str, number: int = 0) -> Column:
-        return self._meaning(self.name(written, number))
+        name = self.name(written, number)
+        return self._meaning(name, may_rename_part=name == name_of(written))
 
     def role(self, written: str) -> str:
         return self.column(written).role
 
     @cache  # noqa: B019
-    def _meaning(self, name: str) -> Column:
+    def _meaning(self, name: str, may_rename_part: bool) -> Column:
         if name in _ROLES:
             # Several columns may have these roles, and their names keep them apart.
             return Column(_ROLES[name], name if _ROLES[name] in ("chain", "remark", "weight") else "")
@@ -126,8 +125,10 @@ class Naming:
         # The second form is for denergy and ReP.
         for words in (spaced, re.sub("^(d?)(re|im|)", r"\1 \2 ", spaced)):
             stem = "_".join(_QUALIFIER.sub("", words).split())
-            # Renaming P also renames P_err.
-            if name not in ("", "d") and (found := _QUANTITY.fullmatch(self.name(stem))):
+            if may_rename_part:
+                # Renaming P also renames P_err and P(1).
+                stem = re.sub(r"^.+?(?=(_\d+)?$)", lambda found: self.name(found[0]), stem)
+            if name not in ("", "d") and (found := _QUANTITY.fullmatch(stem)):
                 role = next((role for role in ERRORS if re.search(rf"\b({ERRORS[role]})\b", words)), "value")
                 if found[3] in WEIGHTS:
                     # avg_phase is no row's weight.

@@ -35,7 +35,7 @@ def by_site(unfinished: dict[Column, Any], columns: dict[Column, np.ndarray], vo
         complete, unfinished[column] = np.split(array, [len(array) // volume * volume])
         whole[column] = complete.reshape(-1, volume)
     if (np.diff(whole.pop(SITE)) != 1).any() or np.diff(whole[COUNT]).any():
-        raise InputError("each configuration must list all its sites, in order")
+        raise InputError("each configuration must list all its sites in order; remove any that a restart cut off")
     return {column: array if holds_sites(column) else array.mean(axis=1) for column, array in whole.items()}
 
 

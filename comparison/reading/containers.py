@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
-from comparison.reading.arrays import VALUES, frames_of_arrays, single_values
+from comparison.reading.arrays import VALUES, frames_of_arrays, frames_of_columns, single_values
 from comparison.reading.frames import Frame
 from comparison.reading.gathered import Gathered
 from comparison.reading.histories import UNWRITTEN
@@ -45,16 +45,11 @@ class Dataset:
 
 def frames_of_npy(gathered: Gathered, path: Path) -> Iterator[Frame]:
     array, names = np.load(path, mmap_mode="r"), gathered.naming.names
-    columns = [array]
     if fields := array.dtype.names:
-        names, columns = names or fields, [array[field] for field in fields]
-    elif len(names) > 1:
-        columns = array if len(array) == len(names) else array.T
-    if len(names) != len(columns):
-        raise ValueError(
-            "name each column of the array, as in --columns sweep polyakov, or the whole: --columns angles"
-        )
-    return frames_of_arrays(gathered, dict(zip(names, columns, strict=True)), {})
+        return frames_of_columns(gathered, fields, [array[field] for field in fields], {}, True)
+    if len(names) == 1:
+        return frames_of_arrays(gathered, {names[0]: array}, {})
+    return frames_of_columns(gathered, names, array.T if array.shape[-1] == len(names) else array, {}, True)
 
 
 def frames_of_npz(gathered: Gathered, archive: zipfile.ZipFile) -> Iterator[Frame]:
@@ -71,9 +66,9 @@ def frames_of_npz(gathered: Gathered, archive: zipfile.ZipFile) -> Iterator[Fram
 
 def frames_of_group(gathered: Gathered, group: h5py.Group, inherited: Mapping[str, str]) -> Iterator[Frame]:
     """A group inherits its parents' attributes and single values. A dataset's own attributes come first."""
-    source, declared = gathered.source, {**inherited, **gathered.declared(group.attrs)}
+    source, declared = gathered.source, {**inherited, **gathered.declare(group.attrs)}
     arrays = {name: Dataset(member) for name, member in group.items() if getattr(member, "size", 0)}
-    own = {name: gathered.declared(group[name].attrs) for name in arrays}
+    own = {name: gathered.declare(group[name].attrs) for name in arrays}
     declared |= single_values(gathered, arrays)
     of_values = {name: own[name] for name in arrays if gathered.naming.role(name) in VALUES}
     for labels in {str(labels): labels for labels in of_values.values()}.values() or [{}]:

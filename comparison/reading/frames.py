@@ -28,7 +28,7 @@ class Frame:
     Attributes:
         names: The columns' names, as `--columns` renames them.
         used: The cells of the columns that are used.
-        unused: The names and the cells of the others.
+        unused: The names of the others, or their numbers where a name would not tell them, and their cells.
     """
 
     def __init__(
@@ -40,8 +40,9 @@ class Frame:
         ordered: bool,
     ) -> None:
         self.lines, self.declared = lines, declared
-        self.names = names = [naming.name(name, number) for number, (name, _) in enumerate(given, 1)]
-        columns = _with_errors_attached(list(map(naming.column, names)))
+        written, numbers = [name for name, _ in given], range(1, len(given) + 1)
+        self.names = names = list(map(naming.name, written, numbers))
+        columns = _with_errors_attached(list(map(naming.column, written, numbers)))
         first_row = [str(cells[0]) for _, cells in given]
         has_errors = any(
             column.role in ERRORS or column.role == "value" and _ATTACHED_ERROR.search(cell)
@@ -60,7 +61,8 @@ class Frame:
             if column not in self.used and self._is_of_use(column, columns):
                 self.used[column] = given[at][1]
             elif column.role != "ignore":
-                self.unused.append((given[at][0] or str(at + 1), given[at][1]))
+                is_named = written[at] and written.count(written[at]) == 1
+                self.unused.append((written[at] if is_named else str(at + 1), given[at][1]))
         if not self.having("value", *CONFIGURATIONS):
             raise ValueError(f"no column of {names} gives values; name them, as in --columns {names[-1]}=polyakov")
 

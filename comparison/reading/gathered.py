@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shlex
 from collections import defaultdict
 from collections.abc import Container, Mapping
 from typing import Any
@@ -11,21 +12,26 @@ import numpy as np
 
 from comparison.reading import numerals
 from comparison.reading.columns import LABELS, PLACING, Column, Naming
-from comparison.reading.frames import text_of
+from comparison.reading.frames import Frame, text_of
 from comparison.reading.notices import Account, Guess
-from comparison.reading.places import Place, Placer
+from comparison.reading.places import Place, Placer, Where
 from comparison.reading.streams import Streams
 from reference import Point
 from reference.observables import IMAGINARY, Key, has_distance
 
-# The cells of a column that show whether it holds numbers.
-CELLS_TO_LOOK_AT = 1000
-NOTHING_GIVES = (
-    "nothing gives {0}. Give --{0} for all rows, declare it as in # {0} = 2, or rename a column, as in --columns "
-    "h={0}. A column beta is not taken for tau, since papers use it for both tau and 2·tau"
+# The cells of a column that show whether it holds numbers, and the places that the account lists.
+CELLS_TO_LOOK_AT, MOST_LISTED = 1000, 12
+# It stands for the content of something that is known to hold numbers.
+NUMBERS = "0"
+# The digits in these are no numbers.
+_NO_NUMBERS = re.compile(
+    r"""(?x) \d+([-/.:])\d+\1\d\S* | \d+:\d\d                           # 2027-01-01, 1.2.3 and 12:30
+    | (\d+\s)?(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]*\s+\d+ # 1 January 2027, and what `date` prints
+      (,?\s(\d\d:\S+\s(\w+\s)?)?\d{4})?
+    | [^\W\d]\w*(\(\d\))?                                               # v2 and SU(3)"""
 )
-# A digit in a date, a time, a version or a word such as SU(3) is no number.
-_NO_NUMBERS = re.compile(r"\d+([-/.:])\d+\1\d\S*|\d+:\d\d|[^\W\d]\w*(?:\(\d\))?")
+# The attributes of HDF5 and NetCDF themselves.
+_IS_USERS = re.compile("(?!_|CLASS|NAME|[A-Z]+_LIST)").match
 
 
 class Gathered(Account):
@@ -42,58 +48,72 @@ class Gathered(Account):
     def __init__(self, naming: Naming, placer: Placer) -> None:
         super().__init__()
         self.naming, self.placer, self.streams = naming, placer, Streams()
-        self.means: dict[tuple[str, Point], dict[tuple[float, Key], dict]] = defaultdict(dict)
-        self.left_open: dict[tuple[str, Point], list[Guess]] = defaultdict(list)
-        self.cpu_seconds: dict[tuple[str, Point], dict[Any, float]] = defaultdict(dict)
+        self.means: dict[Where, dict[tuple[float, Key], dict]] = defaultdict(dict)
+        self.left_open: dict[Where, list[Guess]] = defaultdict(list)
+        self.cpu_seconds: dict[Where, dict[Any, float]] = defaultdict(dict)
         self._places: dict[tuple, Place] = {}
 
     def start_file(self, source: str) -> None:
         self.source, self.guesses, self.is_adaptive = source, {}, False
         self.unfinished: dict[Any, dict] = defaultdict(dict)
+        # The names whose numbers are not used, and by role and value those of declarations that have met no row yet.
         self._unused: dict[str, None] = {}
-        # The times that were declared, and the methods and points of the rows before, between and after them.
+        self._waiting: dict[tuple[str, str], str] = {}
+        # The times that were declared, and where the rows lie that come before, between and after them.
         self._times: list[float] = []
-        self._groups: list[set[tuple[str, Point]]] = [set()]
+        self._groups: list[set[Where]] = [set()]
+
+    def start_frame(self, frame: Frame) -> None:
+        self.notice(str(frame), kind="read")
+        for name, cells in frame.unused:
+            self.leave_out(name, cells)
+        for label in frame.declared.items():
+            self._waiting.pop(label, None)
 
     def finish_file(self) -> None:
         """What a file leaves open holds for all its rows. The rows that a declared time heads or ends share it."""
-        if self._unused:
-            flag = f"--columns {'=ignore '.join(self._unused)}=ignore"
-            self.guess(f"some numbers were not used; give {flag}, or say what they are, as in NAME=weight or NAME=step")
+        for (_, value), name in self._waiting.items():
+            self.leave_out(name, [value])
+        self._guess_at_unused()
         if not any(self._groups):
             raise ValueError("it has no header with rows below it, and no array that we know")
         for where in set.union(*self._groups):
             self.left_open[where] += self.guesses.values()
-        for seconds, group in zip(self._times, filter(None, self._groups), strict=False):
+        groups = self._groups if self._groups[0] else self._groups[1:]
+        for seconds, group in zip(self._times, groups, strict=False):
             for where in group:
-                self.cpu_seconds[where][self.source, seconds] = seconds / len(group)
+                self.cpu_seconds[where][object()] = seconds / len(group)
 
-    def add_mean(self, place: Place, key: Key, number: numerals.Number, status: str) -> None:
-        self.means[place[:2]].setdefault((place.step, key), {})[number] = status
+    def add_mean(self, place: Place, key: Key, number: numerals.Number, status: str) -> int:
+        """How many different numbers that value now has."""
+        runs = self.means[place.where].setdefault((place.step, key), {})
+        runs[number] = status
+        return len(runs)
 
     def is_open(self, written: str) -> bool:
         """Whether some unused text may matter: it holds numbers, and the user has not set all such text aside."""
         return bool(re.search(r"\d", _NO_NUMBERS.sub("", written))) and "unused" not in self.naming.renamed
 
-    def leave_out(self, name: str, cells: Any = "0") -> None:
-        """A column, an array, an observable or a declaration that is not used. By default it holds numbers."""
+    def leave_out(self, name: str, cells: Any = NUMBERS) -> None:
+        """A column, an array, an observable or a declaration that is not used."""
         written = " ".join(map(text_of, cells[:CELLS_TO_LOOK_AT]))
         if self.naming.role(name) == "ignore" or not written.strip():
             return
-        self.notice(f"{name} was not used")
+        self.notice(f"not used: {name}")
         if self.is_open(written):
-            self._unused[name.replace(" ", "_")] = None
+            self._unused[shlex.quote(name)] = None
 
-    def declared(self, given: Mapping[str, Any]) -> dict[str, str]:
-        """The labels among some names and single values, by role. HDF5 and NetCDF have attributes of their own."""
+    def declare(self, given: Mapping[str, Any]) -> dict[str, str]:
+        """Take in some names and single values, and give the labels among them by role."""
         labels = {}
-        for name in filter(re.compile("(?!_|CLASS|NAME|[A-Z]+_LIST)").match, given):
+        for name in filter(_IS_USERS, given):
             role, value = self.naming.role(name), text_of(np.array(given[name]).squeeze()[()])
-            if role in LABELS:
-                labels[role] = value
-            elif role == "cpu_seconds":
-                self._times.append(max(0, numerals.number(value)))
+            if role == "cpu_seconds":
+                self._times.append(max(0, numerals.number(value.rstrip(" s"))))
                 self._groups.append(set())
+            # A step of 100 counts sweeps.
+            elif role in LABELS and role not in labels and not re.fullmatch(r"step[1-9]\d*", role + value):
+                labels[role], self._waiting[role, value] = value, name
             else:
                 self.leave_out(name, [value])
         return labels
@@ -101,24 +121,33 @@ class Gathered(Account):
     def place(self, labels: Mapping[str, str]) -> Place:
         """Of a row with these labels. Raises ValueError."""
         key = tuple(map(labels.get, PLACING))
-        try:
-            place = self._places[key] = self._places.get(key) or self.placer.place(labels)
-        except KeyError as missing:
-            raise ValueError(NOTHING_GIVES.format(*missing.args)) from None
-        self._groups[-1].add(place[:2])
-        return place
+        if key not in self._places:
+            try:
+                self._places[key] = self.placer.place(labels)
+            except ValueError:
+                self._guess_at_unused()
+                raise
+            if len(self._places) <= MOST_LISTED:
+                self.notice(str(self._places[key]), kind="read")
+        self._groups[-1].add(self._places[key].where)
+        return self._places[key]
 
     def key(self, column: Column, labels: Mapping[str, str], point: Point, known: Container[str]) -> Key | None:
         """What a column of values holds in one row. None if it is not among the `known` quantities."""
         written = column.quantity or labels.get("observable", "value")
-        meant = self.naming.column(written)
+        meant = column if column.quantity else self.naming.column(written)
         if meant.role != "value" or meant.quantity not in known:
             self.leave_out(written)
             return None
         name = meant.quantity + IMAGINARY * (meant.imaginary or column.imaginary)
         if not has_distance(meant.quantity):
             return Key(name)
-        distance = column.position or meant.position or labels.get("distance", "")
+        distance = meant.position or labels.get("distance", "")
         if numerals.is_filled(distance) and (number := numerals.number(distance)) in point.lattice.distances:
             return Key(name, int(number))
         raise ValueError("a correlator needs a distance up to half the lattice, in a column or as in corr_pq(1)")
+
+    def _guess_at_unused(self) -> None:
+        if self._unused:
+            flag = f"--columns {'=ignore '.join(self._unused)}=ignore"
+            self.guess(f"some numbers were not used; give {flag}, or say what they are, as in NAME=weight or NAME=step")

@@ -18,6 +18,7 @@ from comparison.reading.frames import COUNT, Frame
 from comparison.reading.gathered import Gathered
 from comparison.reading.notices import at_line
 from comparison.reading.places import Place
+from comparison.reading.streams import Origin
 from comparison.reading.text import folded
 from reference import weighted
 from reference.observables import MOMENTS, OBSERVABLES
@@ -56,7 +57,7 @@ def _add_chain(gathered: Gathered, frame: Frame, labels: dict[str, str], numbers
     names, place = set(frame.names), gathered.place(labels)
     # A count may be called jackknife or bootstrap.
     kind = min(names.intersection(RESAMPLES), default=labels.get("resamples", "").lower())
-    origin = gathered.source, folded(labels.get("chain", "")), gathered.placer.flags.get("resamples", kind)
+    origin = Origin(gathered.source, folded(labels.get("chain", "")), gathered.placer.flags.get("resamples", kind))
     if SITE in numbers:
         numbers = configurations.by_site(gathered.unfinished[place, origin], numbers, place.point.lattice.volume)
     counts, steps = numbers.pop(COUNT).real, numbers.pop(STEP).real
@@ -133,8 +134,16 @@ def _numbers(cells: Any, column: Column, lines: np.ndarray) -> np.ndarray:
             numbers[at] = cell
         except ValueError:
             with at_line(lines[at]):
-                numbers[at] = 0 if column == STEP and cell in "-" else numerals.in_python(cells[at])
+                numbers[at] = _number(cells[at], column)
     return numbers
+
+
+def _number(cell: str, column: Column) -> Any:
+    if column == STEP and not numerals.is_filled(cell):
+        return 0
+    if not numerals.is_number(cell):
+        raise ValueError(f"{column} is {cell!r}; write a number, or give --columns NAME=ignore for that column")
+    return numerals.in_python(cell)
 
 
 def _groups(frame: Frame, *labels: Any) -> list[np.ndarray]:

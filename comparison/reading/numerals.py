@@ -16,8 +16,9 @@ _BLANK = re.compile(r"[-–—]?|#?n/?a|none|null|<na>|missing", re.IGNORECASE)
 _SPELLINGS = {
     "[−–]": "-",
     r"\\,|\$|`[\d.]*|(?<!\d)'": "",  # LaTeX, Mathematica's precision, a spreadsheet's mark for text
-    r"\((\S*[.e]\S*|-?0), *(\S*)\)": r"\1+\2j",  # C++ and Fortran
-    r"([,.' ])(?=\d{3}(?:\1\d{3})*(?!\1)[.,]\d)| (?!\d)| (?<![\d.,] )": "",  # thousands, and padding
+    r"\( *(\S*[.e]\S*|-?0) *, *(\S*) *\)": r"\1+\2j",  # C++ and Fortran
+    r"([,.' ])(?=\d{3}(?:\1\d{3})*(?!\1)[.,]\d)": "",  # a mark of thousands, as another mark follows it
+    r" (?!\d)| (?<![\d.,] )": "",  # any space but one between two numbers
     ",": ".",
     r"\*?im?\b": "j",
     r"\+-(?=[^\n+]*j)": "-",
@@ -103,7 +104,7 @@ def _measured(text: str) -> Number:
     written, denominator, bracketed, signed, exponent = found.groups("")
     value = Decimal(written + exponent)
     # A fraction is exact, and a bare 0 is meant as zero, not as anything below a half.
-    if denominator or not value.is_finite() or text in "-0.0":
+    if denominator or not value.is_finite() or text in ("0", "0.0"):
         return Number(float(value) / int(denominator or 1))
     last_digit = f"e{value.as_tuple().exponent}"
     errors = [digits + (exponent if "." in digits else last_digit) for digits in re.findall(r"[\d.]+", bracketed)]

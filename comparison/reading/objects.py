@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from comparison.reading.arrays import frames_of_arrays, single_values
+from comparison.reading.arrays import frames_of_arrays, frames_of_columns, single_values
 from comparison.reading.containers import POSTERIOR
 from comparison.reading.frames import Frame
 from comparison.reading.gathered import Gathered
@@ -24,22 +24,20 @@ LENGTH_IN_TAU = 20
 def frames_of_object(gathered: Gathered, source: Any) -> Iterator[Frame]:
     # A dict of single values, as that of `Run.pyerrors` is, is one row of a table.
     if isinstance(source, dict) and not any(_is_array(source[name]) for name in source if name != "lattice"):
-        source = _one_row(gathered, source)
-    declared = gathered.declared(getattr(source, "attrs", {}))
+        source = _one_row(source)
+    declared = gathered.declare(getattr(source, "attrs", {}))
     if hasattr(source, POSTERIOR):
         source = source.posterior
-        declared |= gathered.declared(source.attrs)
+        declared |= gathered.declare(source.attrs)
     if isinstance(source, pd.DataFrame):
         table = source.reset_index([name for name in source.index.names if name and name not in source])
-        columns = {
-            str(name): np.asarray(cells.map(partial(_cell, gathered)) if cells.dtype == object else cells)
-            for name, (_, cells) in zip(gathered.naming.names or table, table.items(), strict=True)
-        }
-        return frames_of_arrays(gathered, columns, declared, ordered="resamples" in gathered.placer.flags)
+        columns = [_array(gathered, cells) for _, cells in table.items()]
+        ordered = "resamples" in gathered.placer.flags
+        return frames_of_columns(gathered, list(map(str, table)), columns, declared, ordered)
     given = getattr(source, "variables", source)
     if not isinstance(given, Mapping) or any(map(np.ma.is_masked, given.values())):
         raise ValueError("give a path, a DataFrame, or a dict such as {'polyakov': value}, with nothing masked")
-    arrays = {name: np.atleast_1d(given[name]) for name in given}
+    arrays = {name: _array(gathered, given[name]) for name in given}
     return frames_of_arrays(gathered, arrays, declared | single_values(gathered, arrays))
 
 
@@ -60,16 +58,21 @@ def frames_of_json(gathered: Gathered, text: str) -> Iterator[Frame]:
         row[f"obs{len(row) + 1}" if value.tag is None or str(value.tag) in row else str(value.tag)] = value
     if not isinstance(description, dict):
         description = names_and_values(str(description)) or {"description": description}
-    table = _one_row(gathered, row)
+    table = _one_row(row)
     table.attrs = description
     return frames_of_object(gathered, table)
+
+
+def _array(gathered: Gathered, values: Any) -> np.ndarray:
+    array = np.atleast_1d(values)
+    return np.frompyfunc(partial(_cell, gathered), 1, 1)(array) if array.dtype == object else array
 
 
 def _is_array(value: Any) -> bool:
     return isinstance(value, list) or getattr(value, "ndim", 0) > 0
 
 
-def _one_row(gathered: Gathered, row: Mapping[str, Any]) -> pd.DataFrame:
+def _one_row(row: Mapping[str, Any]) -> pd.DataFrame:
     """A `pyerrors.Corr`, or a list of its values, becomes a cell for each distance."""
     cells = {}
     for name, value in row.items():
@@ -79,7 +82,7 @@ def _one_row(gathered: Gathered, row: Mapping[str, Any]) -> pd.DataFrame:
         elif getattr(value, "N", 1) > 1:
             raise ValueError(f"{name} is a matrix of correlators; give each element under its own name")
         else:
-            cells |= {f"{gathered.naming.name(name)}({r})": np.ravel(own)[0] for r, own in enumerate(values)}
+            cells |= {f"{name}({r})": np.ravel(own)[0] for r, own in enumerate(values)}
     return pd.DataFrame([cells])
 
 

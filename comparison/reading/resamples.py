@@ -29,10 +29,11 @@ def add_as_means(gathered: Gathered, place: Place, kind: str, chain: Mapping[str
 
 def suspicions(chain: Mapping[str, Binned]) -> Iterator[Guess]:
     """The kinds of resamples that a history may be, each with how much larger it would make the errors."""
-    if chain.keys() & {weighted.MODULUS, "drift_tail"}:
+    first, *_ = chain.values()
+    # Resamples have neither weights nor configurations, whose drift we would have measured.
+    if first.rows < 2 or chain.keys() & {weighted.MODULUS, "drift_tail"}:
         return
     text = "the rows were read as a history, but may be {0} samples; give --resamples {0}, or --resamples none"
-    first, *_ = chain.values()
     is_independent = all(map(_is_independent, chain.values()))
     # The error of a history's mean is about its scatter over √n.
     if is_independent:

@@ -60,7 +60,7 @@ def read(
         except ImportError as error:
             raise gathered.refusal(f'{error}; in a clone, run pip install ".[xlsx,pyerrors]"') from None
         except _UNREADABLE as error:
-            raise gathered.refusal(error) from None
+            raise gathered.refusal(getattr(error, "strerror", None) or error) from None
     for name in gathered.naming.never_met:
         raise InputError(f"--columns renames {name}, which nothing in the input is called")
     chains = _chains(gathered)
@@ -75,9 +75,7 @@ def _read_source(gathered: Gathered, source: Any, number: int) -> None:
     is_path = isinstance(source, str | os.PathLike)
     gathered.start_file(str(source) if is_path else f"{type(source).__name__} {number}")
     for frame in (_frames_of_file if is_path else objects.frames_of_object)(gathered, source):
-        gathered.notice(str(frame), kind="read")
-        for name, cells in frame.unused:
-            gathered.leave_out(name, cells)
+        gathered.start_frame(frame)
         (add_history if frame.is_history else add_table)(gathered, frame)
     gathered.finish_file()
 
@@ -115,8 +113,8 @@ def _chains(gathered: Gathered) -> Chains:
         else:
             resamples.add_as_means(gathered, place, kind, chain)
         if not kind and not place.without_phase:
-            gathered.left_open[place[:2]] += resamples.suspicions(chain)
+            gathered.left_open[place.where] += resamples.suspicions(chain)
     for place in chains:
-        if place[:2] in gathered.means:
+        if place.where in gathered.means:
             raise gathered.refusal("a method has both means and a history at one point; name them apart")
     return chains

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,11 +18,15 @@ MOST_BINS, MOST_NUMBERS = 65_536, 30_000_000
 MOST_FALLS = 20
 # A bin holds its number of rows, their first count, the sum of their steps, the logarithm of the scale of all that
 # follows, the sums of the measurements, and those of their squares.
-SIZE, COUNT, STEP, SCALE, MEASURED = range(5)
+SIZE, FIRST_COUNT, STEP_SUM, SCALE, MEASURED = range(5)
 
 
-# The source of a chain, its label there, and the kind of resamples that its rows are said to be, if any.
-Origin = tuple[str, str, str]
+class Origin(NamedTuple):
+    """Where a chain is from, its label there, and the kind of resamples that its rows are said to be, if any."""
+
+    source: str
+    label: str
+    resamples: str
 
 
 @dataclass
@@ -44,7 +48,7 @@ class Stretch:
         scales, factors = weighted.common_scales(bins[:, SCALE], starts)
         bins[:, MEASURED:] *= factors[:, None]
         sums = np.add.reduceat(bins, starts)
-        sums[:, SCALE], sums[:, COUNT] = scales, bins[starts, COUNT]
+        sums[:, SCALE], sums[:, FIRST_COUNT] = scales, bins[starts, FIRST_COUNT]
         self.blocks = [sums]
         return sums
 
@@ -63,17 +67,21 @@ class Streams:
     def add(self, place: Place, origin: Origin, counts: Any, steps: Any, measured: Mapping[str, np.ndarray]) -> None:
         """`measured` is laid out as `reference.weighted` says, if the rows have weights."""
         measured = weighted.in_parts(measured)
-        scale = measured.pop(weighted.LOG_WEIGHT, 0 * counts)
+        scale = measured.pop(weighted.LOG_WEIGHT, np.zeros(len(counts)))
         values = np.column_stack(list(measured.values()))
         table = np.column_stack([np.ones_like(counts), counts, steps, scale, values, values**2])
         shapes = tuple((name, array.shape[1:]) for name, array in measured.items())
-        stretches = self.found[place].setdefault((shapes, origin[1]), [])
+        stretches = self.found[place].setdefault((shapes, origin.label), [])
         blocks = np.split(table, np.flatnonzero(np.diff(counts) < 0) + 1)
         if len(blocks) > max(MOST_FALLS, len(counts) / 10):
             raise InputError("the count falls again and again; sort the rows, or give --columns NAME=chain")
         for block in blocks:
-            if not stretches or stretches[-1].origin != origin or block[0, COUNT] < stretches[-1].blocks[-1][-1, COUNT]:
-                stretches.append(Stretch(origin, block[0, COUNT], []))
+            if (
+                not stretches
+                or stretches[-1].origin != origin
+                or block[0, FIRST_COUNT] < stretches[-1].blocks[-1][-1, FIRST_COUNT]
+            ):
+                stretches.append(Stretch(origin, block[0, FIRST_COUNT], []))
                 self._all.append(stretches[-1])
             stretches[-1].blocks.append(block)
         self._room -= table.size

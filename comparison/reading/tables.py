@@ -37,14 +37,20 @@ def add_table(gathered: Gathered, frame: Frame) -> None:
                 raise ValueError("a comma before three digits is ambiguous among decimal points; use one decimal mark")
             if _EXPONENT_OF_ERROR.search(written):
                 gathered.guess("an error's exponent may be meant for its value too; write (2.46 ± 0.08)e-2", line)
-            _add_row(gathered, frame.labels(row), cells, line)
+            differing = [name for name, others in frame.unused if str(others[row]) != str(others[0])]
+            if _add_row(gathered, frame.labels(row), cells, line) and differing and "chain" not in frame.labels(row):
+                raise ValueError(
+                    f"a second row for one value, with another {differing[0]}. Give --columns NAME=method to judge "
+                    "them apart, NAME=step if it is the step size, or NAME=run if they are independent runs"
+                )
 
 
-def _add_row(gathered: Gathered, labels: dict[str, str], cells: dict[Column, Any], line: int) -> None:
-    place = gathered.place(labels)
+def _add_row(gathered: Gathered, labels: dict[str, str], cells: dict[Column, Any], line: int) -> bool:
+    """Whether it gives another number for a value that an earlier row gave."""
+    place, is_repeat = gathered.place(labels), False
     if numerals.is_filled(seconds := labels.get("cpu_seconds", "")):
         run = gathered.source, place.step, labels.get("chain")
-        gathered.cpu_seconds[place[:2]][run] = max(0, numerals.number(seconds))
+        gathered.cpu_seconds[place.where][run] = max(0, numerals.number(seconds))
     status = labels.get("status", "ok").lower()
     if status not in STATUSES:
         gathered.leave_out("status", [status])
@@ -56,7 +62,8 @@ def _add_row(gathered: Gathered, labels: dict[str, str], cells: dict[Column, Any
             if not numbers:
                 gathered.notice(f"{key} has no value, and was left out", line)
             for number, ending in zip(numbers, ("", IMAGINARY), strict=False):
-                gathered.add_mean(place, Key(key.observable + ending, key.distance), number, status)
+                is_repeat |= gathered.add_mean(place, Key(key.observable + ending, key.distance), number, status) > 1
+    return is_repeat
 
 
 def _with_errors(cells: dict[Column, Any], column: Column) -> list[Number]:
