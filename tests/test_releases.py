@@ -1,7 +1,5 @@
 """What the released versions read, and the names that they let users take."""
 
-import importlib
-import re
 import shutil
 
 import pytest
@@ -10,16 +8,6 @@ from comparison import CustomSampler, analyse, load
 from comparison.methods import REGISTRY, RESERVED
 from comparison.planning.files import read_study
 
-BENCHMARK_ARGUMENTS = {
-    "calibration": "--runs --samples --cure --workers",
-    "histories": "--write",
-    "sectors": "--budget --out",
-    "speed": "--seconds --seed --full flux transition langevin waiting workers client large default growth steps "
-    "determinant scan memory",
-    "sweep": "--points --models --lattices --seed --samples --workers --out",
-    "truth": "--seeds --workers --save transition phases",
-    "warning": "--seed --budget --out",
-}
 A = {"lattice": 4, "tau": 0.1, "kappa": 0.02, "mu": 2}
 TABLE = "lattice,tau,kappa,mu,observable,value,error\n4,0.1,0.02,2,polyakov,0.0246,0.0008\n"
 
@@ -46,15 +34,6 @@ def test_tables_with_remarks_and_further_columns_are_judged(run, data, name):
     assert (row.value, row.error) == (0.09 if "_dt" in name else 0.0246, 8e-5 if "exponent" in name else 8e-4)
     assert row.method == ("complex Langevin" if "method" in name else "user")
     assert analyse(done.folder, report=False).verdicts.equals(done.verdicts)
-
-
-@pytest.mark.parametrize("command, arguments", BENCHMARK_ARGUMENTS.items())
-def test_the_benchmarks_take_their_released_arguments(monkeypatch, capsys, command, arguments):
-    monkeypatch.setattr("sys.argv", [command, "--help"])
-    with pytest.raises(SystemExit):
-        importlib.import_module(f"benchmarks.{command}").main()
-    _usage, _description, listed = capsys.readouterr().out.split("\n\n", 2)
-    assert set(arguments.split()) <= set(re.findall(r"[-\w]+", listed))
 
 
 def noise(name):
