@@ -44,7 +44,9 @@ class SmallTau(Method):
             lines = winding * length if key.observable in PEAKED else winding
             # The fifth term may be small by accident, so the fourth predicts it too. Where links carry flux one way
             # only, both vanish, and the term after a baryon's third order is the sixth.
-            omitted = max(fifth, decay * fourth, slowest**3 * third, lines)
+            # A term of order k weighs k in a mean, and k(k − 1) in a variance.
+            sixth = max((6 * 5 / (3 * 2) if key.observable in PEAKED else 6 / 3) * decay**3, slowest**3) * third
+            omitted = max(fifth, decay * fourth, sixth, lines)
             estimates[key] = truncated(result, omitted, decay) if omitted > result.error else result
         outcome = Outcome(estimates)
         if not rounding.relative_error(point.one_site) < ACCEPTED:
