@@ -153,3 +153,48 @@ def test_a_right_sampler_with_a_counter_and_a_generator_of_its_own_agrees(run):
             return super().advance(*arguments)
 
     assert run(**STUDY, methods=["exact", Counted()]).verdicts.verdict.item() == "agrees"
+
+
+class WorkArray(Plain):
+    """Right, though `start` leaves its chain's value behind and no call repeats."""
+
+    def __init__(self, adapts):
+        self.adapts, self.calls, self.random = adapts, 0, np.random.default_rng(0)
+
+    def start(self, point, angles, random):
+        self.work = np.array([super().start(point, angles, random)])
+        return self.work[0]
+
+    def advance(self, point, x, step, random):
+        self.calls += 1
+        width = 0.1 + 1 / self.calls if self.adapts else 0.1
+        random = random if self.adapts else self.random
+        self.work[0] = x + random.uniform(-width, width)
+        x = self.work[0] if np.log(random.uniform()) < log_weight(self.work[0]) - log_weight(x) else x
+        return x, {"polyakov": x}
+
+
+@pytest.mark.parametrize("adapts", [False, True])
+def test_a_work_array_from_start_does_not_fail_a_sampler_that_never_repeats(run, adapts):
+    done = run(**STUDY | {"samples": 4000}, methods=["exact", WorkArray(adapts)])
+    assert done.verdicts.verdict.item() == "agrees" and "all chains share" in done.notices.text.item()
+
+
+def test_a_chains_value_in_a_python_generator_never_convicts(run):
+    def moves(random):
+        last = TRUE
+        while True:
+            x = yield last
+            miss, last = abs(x - last), random.normal(TRUE, 0.03)
+            yield last, miss
+
+    class InAGenerator(Plain):
+        def advance(self, point, x, step, random):
+            if not hasattr(self, "moves"):
+                self.moves = moves(random)
+            next(self.moves)
+            x, miss = self.moves.send(x)
+            return x, {"polyakov": x + miss}
+
+    verdict = run(**STUDY, methods=["exact", InAGenerator()]).verdicts.iloc[0]
+    assert verdict.pull > 10 and verdict.verdict == "inconclusive" and "all chains share" in verdict.reason

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -30,6 +31,8 @@ REMEDY = "Keep what belongs to a chain in the state that start and advance retur
 MAY_BE_ENTANGLED = f"advance changes values {SHARING}, and equal calls gave different results. {REMEDY}"
 # A cached value may differ by this much from one that is computed anew.
 ROUNDING = 1e-10
+# A wrong value need not change the outcome of any one call.
+TRIAL_CALLS = 50
 
 
 class OwnChains(Independent):
@@ -68,11 +71,12 @@ class OwnChains(Independent):
         round_ = int(state["round"])
         # To show in N rounds, a fault must touch over √N of them. So about that many are checked.
         is_checked = ENTANGLED not in state and round_ > 0 and math.isqrt(round_) ** 2 == round_
+        # A walk through all that the code holds costs more than a round, so it is made at powers of 4 only.
         if is_checked and round_.bit_count() == 1 and not self._keeps_something:
             self._keeps_something = contents(self._code) != self._after_start
         after, measured = super().advance(state)
         if is_checked and self._keeps_something and not self._repeats(state, measured):
-            if self._start_keeps_its_chain:
+            if self._start_keeps_its_chain and self._feels_other_starts():
                 raise ValueError(f"start and advance keep values of one chain {SHARING}. {REMEDY}")
             # It may be as harmless as a step size that adapts, or a counter beside a generator of the user's own.
             after[ENTANGLED], self.is_divisible = True, False
@@ -89,6 +93,23 @@ class OwnChains(Independent):
             if not _agree({name: rows[row] for name, rows in measured.items()}, again, within=ROUNDING):
                 return False
         return True
+
+    def _feels_other_starts(self) -> bool:
+        """Whether a chain repeats from its own start, but not if another is started between its calls."""
+        member = self.members[0]
+
+        def first_calls(is_disturbed: bool) -> list[Measurements]:
+            state, found = member.start(np.random.SeedSequence(0)), []
+            for round_ in range(TRIAL_CALLS):
+                if is_disturbed:
+                    member.start(np.random.SeedSequence(1 + round_))
+                state, measured = member.advance(state, round_)
+                found.append(measured)
+            return found
+
+        alone, again, disturbed = map(first_calls, (False, False, True))
+        agree = partial(_agree, within=ROUNDING)
+        return all(map(agree, alone, again)) and not all(map(agree, alone, disturbed))
 
     def _tells_chains_apart(self, trial: _OwnChain) -> bool:
         """Whether `start` keeps the same for the same chain, and something else for another."""

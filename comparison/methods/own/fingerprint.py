@@ -52,7 +52,7 @@ def fingerprint(code: Any, version: str = "") -> Fingerprint:
 def contents(code: Any) -> str:
     """A digest of what the code holds at this moment, apart from generators and keys of random numbers."""
     try:
-        return _WithoutGenerators().digest(code, "")
+        return _WithoutRandomNumbers().digest(code, "")
     except Exception:
         # Running code may hold anything, such as an array that JAX has freed. That counts as a change.
         return uuid.uuid4().hex
@@ -191,8 +191,10 @@ class _Walk:
         return self.of((kind, parts))
 
 
-class _WithoutGenerators(_Walk):
+class _WithoutRandomNumbers(_Walk):
     def _object(self, thing: Any) -> Any:
+        if inspect.isgenerator(thing):
+            return self.of(dict(inspect.getgeneratorlocals(thing)))
         dtype, shape = str(getattr(thing, "dtype", "")), getattr(thing, "shape", ())
         # JAX's keys are of a type of their own, or plain pairs.
         is_key = dtype.startswith("key<") or (dtype == "uint32" and shape == (2,))
