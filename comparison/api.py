@@ -209,13 +209,13 @@ def _check_folder(folder: Path, judged: list[Path]) -> None:
 
 def _keep_earlier_results(folder: Path, study: Study, jobs: list[Job]) -> None:
     """Set the folder's results aside, unless this run is sure to make them again."""
-    if not manifest.is_of(folder, study, jobs):
+    if is_of_another := not manifest.is_of(folder, study, jobs):
         message = "%s held another study. Its results are now in %s, and its samples stay."
     elif Saved(folder, manifest.read(folder)).without_samples(_on_cores(available_cores(), report=False)):
         message = "Samples in %s are missing or damaged, and are made anew. The results that they gave are now in %s."
     else:
         return
-    if aside := earlier.set_aside(folder):
+    if aside := earlier.set_aside(folder, with_samples=is_of_another):
         log.warning(message, folder, aside)
 
 

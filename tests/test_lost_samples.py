@@ -138,6 +138,8 @@ def test_running_again_sets_the_results_aside_before_it_samples(run, finished, f
     assert "are now in" in caplog.text and (folder / "earlier/1/report.html").exists()
     assert load(folder / "earlier/1").results.equals(finished.results)
     assert again.results.value.equals(finished.results.value)
+    # The new samples are not those that gave the earlier results.
+    assert_refused(folder / "earlier/1")
     run(**STUDY, out=folder)
     assert not (folder / "earlier/2").exists()
 

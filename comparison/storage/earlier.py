@@ -24,7 +24,7 @@ def reports_in(folder: Path) -> list[Path]:
     return [path for pattern in (*REPORTS, *figures) for path in folder.glob(pattern)]
 
 
-def set_aside(folder: Path) -> Path | None:
+def set_aside(folder: Path, with_samples: bool) -> Path | None:
     """Move the tables and the report, if there are any, to earlier/N. That folder opens like any other run's."""
     results = [path for name in (*TABLES, CHECKSUMS) if (path := folder / name).exists()] + reports_in(folder)
     if not results:
@@ -34,9 +34,10 @@ def set_aside(folder: Path) -> Path | None:
     # Copied, so that a kill at any moment leaves the folder with its manifest.
     for name in filter(lambda name: (folder / name).exists(), (manifest.NAME, RESOLVED)):
         shutil.copy2(folder / name, aside)
-    # Without links the tables still load.
-    with suppress(OSError):
-        (aside / "samples").symlink_to(Path("..", "..", "samples"))
+    if with_samples:
+        # Without links the tables still load.
+        with suppress(OSError):
+            (aside / "samples").symlink_to(Path("..", "..", "samples"))
     for path in results:
         (target := aside / path.relative_to(folder)).parent.mkdir(exist_ok=True)
         path.replace(target)
