@@ -206,7 +206,8 @@ def _columns(table: pd.DataFrame, words: list[str]) -> list[str]:
 
     def shortened(row: pd.Series) -> str:
         is_long = len(row.reason) > 300 and row.advice
-        return f"{textwrap.shorten(row.reason, 200, placeholder=' ...')}; {row.advice}" if is_long else row.reason
+        finding = row.reason.removesuffix(f"; {row.advice}")
+        return f"{textwrap.shorten(finding, 200, placeholder=' ...')}; {row.advice}" if is_long else row.reason
 
     names = ["method", "lattice"] if (table.model == DEFAULT).all() else ["method", "model", "lattice"]
     rows = [[*names, *COUPLINGS, *words, "reason"]]
