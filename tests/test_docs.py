@@ -124,7 +124,7 @@ def test_the_example_in_c_is_built_and_judged_as_the_page_says(tmp_path):
     done = subprocess.run(["sh", "-ec", script], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "euler.dat").read_text().startswith(*blocks("program.md", "text"))
-    assert "a history of step, site, sweep" in done.stderr
+    assert "a history of step, chain, sweep, site, phi1, Im phi1, phi2, Im phi2" in done.stderr
     judged = load(tmp_path / "runs/judge-euler")
     assert list(judged.verdicts.verdict) == ["agrees"]
     assert set(judged.results.query("method == 'euler'").observable) == set(OBSERVABLES)

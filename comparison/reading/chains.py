@@ -77,7 +77,7 @@ def _goes_on(whole: Stretch, part: Stretch) -> bool:
     shared = np.isin(new_counts, old_counts) | (gaps[old_counts.searchsorted(new_counts)] <= GAP * np.median(gaps))
     # Bins that are offset agree only roughly, but far better than neighbouring ones do.
     misses = (new_values - np.interp(new_counts, old_counts, old_values))[shared]
-    if np.mean(misses**2) > np.var(np.diff(old_values)) / 2:
+    if shared.any() and np.mean(misses**2) > np.var(np.diff(old_values)) / 2:
         return False
     both = np.concatenate([old, new[~shared]])
     whole.blocks = [both[both[:, FIRST_COUNT].argsort(kind="stable")]]

@@ -82,7 +82,7 @@ class Column(NamedTuple):
 
     def __str__(self) -> str:
         name = f"{self.role} {'Im ' * self.imaginary}{self.quantity} {self.position}"
-        return name.strip().removeprefix("value ")
+        return self.role if self.role == self.quantity else name.strip().removeprefix("value ")
 
 
 class Naming:
