@@ -162,7 +162,8 @@ def damaged(line, draw):
     end = min(len(line), start + draw.choice([1, 1, 2, 9]))
     return draw.choice(
         [
-            line[:start] or "#",
+            # A row that is gone altogether leaves a sound file.
+            line[: max(start, 1)],
             line[:start] + line[end:],
             line[:end] + line[start:],
             line[:start] + draw.choice('#,; "x7-.\n') + line[start + 1 :],
