@@ -117,9 +117,14 @@ def completed(point: Point, solution: Solution) -> Solution:
     return Solution({key: float(value) for key, value in values.items()}, errors, solution.converged)
 
 
+def keeps_enough_digits(point: Point) -> bool:
+    """Whether what cancels in the integral leaves an error that can be trusted."""
+    return rounding.relative_error(point) < ACCEPTED
+
+
 def is_cheap(point: Point) -> bool:
     """Whether `solve` and `pressures` can be expected to converge within seconds."""
-    if contraction_for(point) is None or not rounding.relative_error(point) < ACCEPTED:
+    if contraction_for(point) is None or not keeps_enough_digits(point):
         return False
     if not point.model.group.continuous:
         # A few dozen products of transfer matrices, and a few more for each distance.

@@ -67,7 +67,7 @@ class Exact(Method):
         outcome = Outcome({key: Estimate(value, solution.errors[key]) for key, value in solution.values.items()})
         if self.revision <= self.unshifted_until and rounding.radius(point) != 1:
             outcome.flag(Status.UNCONVERGED, "an earlier release may have lost its digits here; run the study again")
-        if not rounding.relative_error(point) < exact.ACCEPTED:
+        if not exact.keeps_enough_digits(point):
             outcome.flag(Status.UNCONVERGED, rounding.TOO_FEW_DIGITS)
         if not solution.converged:
             outcome.flag(Status.UNCONVERGED, "the finest grid is too coarse")

@@ -11,7 +11,7 @@ from comparison.analysis.statistics.gamma import Estimate
 from comparison.analysis.statistics.truncation import truncated
 from comparison.methods.base import Method
 from reference import Point, rounding, small_tau
-from reference.exact import ACCEPTED
+from reference.exact import keeps_enough_digits
 from reference.observables import PEAKED, Key
 from reference.statuses import Status
 
@@ -49,7 +49,7 @@ class SmallTau(Method):
             omitted = max(fifth, decay * fourth, sixth, lines)
             estimates[key] = truncated(result, omitted, decay) if omitted > result.error else result
         outcome = Outcome(estimates)
-        if not rounding.relative_error(point.one_site) < ACCEPTED:
+        if not keeps_enough_digits(point.one_site):
             outcome.flag(Status.UNCONVERGED, rounding.TOO_FEW_DIGITS)
         return outcome
 
