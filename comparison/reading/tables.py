@@ -37,8 +37,10 @@ def add_table(gathered: Gathered, frame: Frame) -> None:
                 raise ValueError("a comma before three digits is ambiguous among decimal points; use one decimal mark")
             if _EXPONENT_OF_ERROR.search(written):
                 gathered.guess("an error's exponent may be meant for its value too; write (2.46 ± 0.08)e-2", line)
-            differing = [name for name, others in frame.unused if str(others[row]) != str(others[0])]
-            if _add_row(gathered, frame.labels(row), cells, line) and differing and "chain" not in frame.labels(row):
+            labels = frame.labels(row)
+            if not _add_row(gathered, labels, cells, line) or "chain" in labels:
+                continue
+            if differing := [name for name, others in frame.unused if str(others[row]) != str(others[0])]:
                 raise ValueError(
                     f"a second row for one value, with another {differing[0]}. Give --columns NAME=method to judge "
                     "them apart, NAME=step if it is the step size, or NAME=run if they are independent runs"
