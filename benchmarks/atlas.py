@@ -21,9 +21,9 @@ from comparison.planning.study import Study
 from comparison.shipped import FILES
 from comparison.storage import manifest
 from reference import Lattice
+from reference.couplings import COUPLINGS, POINT_COLUMNS
 from reference.notation import exactly, roughly, with_error
 from reference.observables import BOUNDED, BULK
-from reference.point import COUPLINGS, POINT_COLUMNS
 from reference.statuses import hidden_failures
 from reports.figures import drawing, style, verdicts
 from reports.lines import lattice_name

@@ -21,8 +21,8 @@ from comparison.planning import suite
 from comparison.planning.study import SETTINGS
 from comparison.settings import switch
 from comparison.storage.tables import COLUMNS, SCORES, table_of
+from reference.couplings import COUPLINGS
 from reference.notation import exactly, roughly, with_error
-from reference.point import COUPLINGS
 from reference.statuses import VERDICTS, Cause, Status
 
 ROOT = Path(__file__).parent.parent

@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks import manual
 from comparison import compare
-from reference.point import POINT_COLUMNS
+from reference.couplings import POINT_COLUMNS
 
 # The line at μ = 0, from docs/data/phase_lines.csv, and the distances in τ from it.
 TAU_AT_NO_FIELD, SLOPE, DISTANCES = 0.13723, -0.255, (0.0005, 0.0018)

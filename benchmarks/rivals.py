@@ -13,8 +13,8 @@ from benchmarks.manual import FIGURES
 from benchmarks.warning import log_uniform
 from comparison import compare
 from reference import Lattice, Point
+from reference.couplings import POINT_COLUMNS
 from reference.notation import roughly, with_error
-from reference.point import POINT_COLUMNS
 from reports.figures import drawing, style
 from reports.lines import lattice_name
 

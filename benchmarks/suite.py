@@ -20,8 +20,8 @@ from comparison.methods import REGISTRY
 from comparison.planning import suite
 from comparison.storage.tables import COLUMNS, table_of
 from reference import Point
+from reference.couplings import POINT_COLUMNS
 from reference.exact import is_cheap
-from reference.point import POINT_COLUMNS
 from reports.figures import problems, style
 
 # Away from the seeds that users run, so that flux is never scored against its own samples.

@@ -21,11 +21,11 @@ from comparison.methods import built_in
 from comparison.methods.metropolis.imaginary_mu import ANGLES
 from comparison.running.pool import available_cores
 from reference import InputError, Model, Point, Quark
+from reference.couplings import COUPLINGS, POINT_COLUMNS
 from reference.exact import is_cheap, pressures
 from reference.models import MODELS, named
 from reference.models.polynomial import L_STAR, H, L
 from reference.observables import Key
-from reference.point import COUPLINGS, POINT_COLUMNS
 from reference.statuses import DISAGREES
 
 USERS = [

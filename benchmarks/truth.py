@@ -20,8 +20,8 @@ from benchmarks import manual
 from comparison import Run, compare
 from comparison.running.pool import Pool, available_cores
 from reference import Point
+from reference.couplings import POINT_COLUMNS
 from reference.observables import BULK
-from reference.point import POINT_COLUMNS
 
 DATA = Path(__file__).parent.parent / "tests" / "data"
 QUANTITY = [*POINT_COLUMNS, "observable", "distance"]

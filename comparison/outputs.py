@@ -18,8 +18,8 @@ from comparison.storage.store import Store
 from comparison.storage.tables import COLUMNS
 from flux.configuration import Configuration
 from reference import InputError, Lattice, Point
+from reference.couplings import coupling
 from reference.observables import BOUNDED, MEASURED, from_means
-from reference.point import coupling
 
 _FIELDS = [("folder", Path), *((name, pd.DataFrame) for name in COLUMNS), ("_jobs", list), ("_seed", int)]
 

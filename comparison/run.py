@@ -20,9 +20,9 @@ from comparison.planning.study import SETTINGS
 from comparison.settings import Several, switch
 from comparison.storage.folder import DISTRIBUTION, require_posix, versions
 from reference import InputError
+from reference.couplings import COUPLINGS, described
 from reference.models import DEFAULT
 from reference.notation import exactly, roughly, with_error
-from reference.point import COUPLINGS, described
 from reference.statuses import hidden_failures
 from reference.text import readable
 

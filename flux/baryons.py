@@ -18,7 +18,7 @@ import numpy as np
 
 from reference import Point
 from reference.events import Events
-from reference.observables import linear_density
+from reference.models.observables import linear_density
 
 # With more quarks than this on the lattice, the rest is hardly smaller than the whole.
 MOST_QUARKS = 0.5

@@ -32,7 +32,8 @@ from flux.site_tables import SiteTables
 from flux.weights import one_site_loops, site_weights, table_size
 from reference import Point
 from reference.events import HARMLESS, MISSED, Events, Site
-from reference.observables import MOMENTS, linear_density
+from reference.models.observables import linear_density
+from reference.observables import MOMENTS
 
 # The measurements of the shortest run that can give a verdict.
 SHORTEST_RUN = 200

@@ -20,7 +20,8 @@ from flux.tuning import Found, Tuning
 from flux.weights import MARGIN, table_size
 from reference import Point
 from reference.compiler import own_settings
-from reference.observables import MOMENTS, SLAB_LOOPS, linear_density
+from reference.models.observables import linear_density
+from reference.observables import MOMENTS, SLAB_LOOPS
 from reference.sampling import DRAWN, Chain, Measurements, State, chains_in, child, posted, private
 
 Learned = TypeVar("Learned", Tuning, Search)

@@ -17,7 +17,8 @@ from reference import rounding, site
 from reference.contractions import MOST_ROWS, Grid, contraction_for, layer_states
 from reference.errors import InputError
 from reference.groups import Group
-from reference.observables import CORRELATORS, SOLVED, Key, from_variances, linear_density
+from reference.models.observables import linear_density
+from reference.observables import CORRELATORS, SOLVED, Key, from_variances
 from reference.point import Point
 
 # The grid is refined until values change by less than this, which is far below any sampled error.

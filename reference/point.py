@@ -9,19 +9,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from reference import action
-from reference.errors import InputError, finite_number
+from reference.couplings import COUPLINGS, POINT_COLUMNS, coupling, described
+from reference.errors import InputError
 from reference.lattice import Lattice
 from reference.models import DEFAULT, Model, named
 from reference.models.quark import Species
 from reference.notation import exactly
-
-# The table of flux weights grows with τ. This is over thirty times the transition's.
-MAX_TAU = 5.0
-# Beyond this, one of the two fields is too small to have any effect in double precision.
-MAX_MU = 50.0
-
-COUPLINGS = ("tau", "kappa", "mu")
-POINT_COLUMNS = ["lattice", *COUPLINGS, "model"]
 
 
 @dataclass(frozen=True, order=True, init=False)
@@ -60,8 +53,19 @@ class Point:
         for own in filter(lambda own: own.h > own.factor.largest_h, self.species):
             given = f"kappa = {exactly(self.kappa)} and mu = {exactly(self.mu)} give a quark the fugacity {own.h:.4g}"
             raise InputError(f"{given}, past the limit of {own.factor.largest_h:g} for {model}")
-        if has_time and (strongest := self.tau * max(self.link_factors)) > MAX_TAU:
-            raise InputError(f"at {self}, tau on the last axis is {strongest:.4g}, past the limit of {MAX_TAU:g}")
+        if has_time and (strongest := self.tau * max(self.link_factors)) > (limit := COUPLINGS["tau"].limit):
+            raise InputError(f"at {self}, tau on the last axis is {strongest:.4g}, past the limit of {limit:g}")
+
+    @classmethod
+    def of(cls, row: Mapping[str, Any], models: Mapping[str, Model] | None = None) -> Point:
+        """The inverse of `columns`.
+
+        Args:
+            row: A row of a table, or any mapping with the columns of a point.
+            models: The user's own models by name, which come before the built-in ones.
+        """
+        couplings = {name: row[name] for name in COUPLINGS}
+        return cls(row["lattice"], **couplings, model=named(row["model"], models))
 
     def __str__(self) -> str:
         return described(self.columns())
@@ -116,9 +120,6 @@ class Point:
         """κe^-μ, or that sum for the antiquarks."""
         return sum(self.model.fugacities(self.kappa, self.mu)[1::2])
 
-    # Their names in arXiv:1104.2503.
-    eta, eta_bar = h, h_bar
-
     @property
     def field(self) -> float:
         """How strongly quarks and antiquarks together pull on a site's loop. For su3 it is h + h̄."""
@@ -170,21 +171,3 @@ class Point:
     @property
     def _has_even_links(self) -> bool:
         return self.uncoupled or self.link_factors[-1] == self.link_factors[-2]
-
-
-def described(columns: Mapping[str, Any]) -> str:
-    """A point as messages name it, from its columns in a table."""
-    model = "" if columns["model"] == DEFAULT else f"{columns['model']} on "
-    return f"{model}{columns['lattice']}, " + ", ".join(f"{name}={exactly(columns[name])}" for name in COUPLINGS)
-
-
-def coupling(name: str, value: object) -> float:
-    """τ, κ or μ, checked as far as it can be alone."""
-    number = finite_number(name, value)
-    if name != "mu" and number < 0:
-        raise InputError(f"{name} must not be negative, but is {exactly(number)}")
-    if name == "tau" and number > MAX_TAU:
-        raise InputError(f"tau = {exactly(number)} is past the limit of {MAX_TAU:g}")
-    if name == "mu" and abs(number) > MAX_MU:
-        raise InputError(f"mu = {exactly(number)} is past the limit of ±{MAX_MU:g}")
-    return number

@@ -7,8 +7,8 @@ from functools import partial
 
 import pandas as pd
 
+from reference.couplings import POINT_COLUMNS
 from reference.observables import BOUNDED
-from reference.point import POINT_COLUMNS
 from reports import criteria, definitions, scans, severity, suite, summary, transitions, volumes
 from reports.document import About, Block, Tables, bullets, code, figure, heading, not_in_print, note, paragraph, table
 from reports.figures import diagnostics, observables

@@ -7,7 +7,7 @@ from functools import partial
 
 import pandas as pd
 
-from reference.point import POINT_COLUMNS
+from reference.couplings import POINT_COLUMNS
 from reference.probes import CORRECTION_CUTS
 from reports.document import Block, Tables, figure, heading, not_in_print, paragraph, table
 from reports.figures import diagnostics

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from reference.couplings import POINT_COLUMNS
 from reference.notation import with_error
 from reference.observables import BOUNDED
-from reference.point import POINT_COLUMNS
 from reference.statuses import Cause, hidden_failures
 from reports.document import Block, Tables, table
 from reports.figures.style import LABELS

@@ -5,8 +5,8 @@ from __future__ import annotations
 import pandas as pd
 
 from reference.cost import cost, typical
+from reference.couplings import POINT_COLUMNS
 from reference.notation import exactly, roughly
-from reference.point import POINT_COLUMNS
 from reference.statuses import VERDICTS
 from reports.document import About, Block, Tables, table
 from reports.failures import cured, wrong_values

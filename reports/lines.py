@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from reference import Lattice
+from reference.couplings import POINT_COLUMNS
 from reference.models import DEFAULT
 from reference.notation import exactly
-from reference.point import POINT_COLUMNS
 
 SYMBOLS = {"tau": "τ", "kappa": "κ", "mu": "μ"}
 # The axis of a scan in volume. `Line.of` adds it to a table.

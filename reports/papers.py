@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from reference import InputError
+from reference.couplings import COUPLINGS, POINT_COLUMNS
 from reference.errors import unknown
 from reference.notation import exactly, with_error
-from reference.point import COUPLINGS, POINT_COLUMNS
 from reports.figures.drawing import error_bars
 from reports.figures.style import LABELS, method_styles, series_style
 from reports.lines import SYMBOLS, describe, inverse_volume

@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from reference.couplings import COUPLINGS, POINT_COLUMNS
 from reference.models import DEFAULT
 from reference.notation import with_error
-from reference.point import COUPLINGS, POINT_COLUMNS
 from reports.figures.style import LABELS
 from reports.lines import SYMBOLS
 

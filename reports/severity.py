@@ -8,7 +8,7 @@ from functools import partial
 
 import pandas as pd
 
-from reference.point import COUPLINGS
+from reference.couplings import COUPLINGS
 from reports.document import Block, Tables, figure, heading, paragraph, table
 from reports.figures import severity as figures
 from reports.figures.drawing import SUPERSCRIPTS

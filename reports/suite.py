@@ -7,8 +7,8 @@ from functools import partial
 
 import pandas as pd
 
+from reference.couplings import POINT_COLUMNS
 from reference.notation import exactly, roughly
-from reference.point import POINT_COLUMNS
 from reports.document import Block, Tables, figure, heading, in_print, paragraph, table
 from reports.figures import problems
 from reports.league import COST

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 import pandas as pd
 
 from reference import Lattice
+from reference.couplings import COUPLINGS, POINT_COLUMNS
 from reference.notation import with_error
 from reference.observables import BOUNDED
-from reference.point import COUPLINGS, POINT_COLUMNS
 from reports.figures.style import LABELS
 from reports.lines import describe, lattice_name
 from reports.rows import misses_of

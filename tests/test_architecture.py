@@ -120,7 +120,7 @@ def extended(tmp_path_factory):
         (root / path).write_text(source.replace(before, text + before))
 
     insert("reference/models/__init__.py", "    **FIRST_MODELS,", *recipe("Adding a model"))
-    insert("reference/observables.py", '    Observable("corr_pq"', *recipe("Adding an observable"))
+    insert("reference/models/observables.py", '    Observable("corr_pq"', *recipe("Adding an observable"))
     insert("comparison/analysis/diagnostics/criteria.py", "def inside(", *recipe("Adding a diagnostic"))
     group, line = recipe("Adding a group")
     insert("reference/groups/__init__.py", '    "z3":', line + line.replace("z4", "su2").replace("Z4", "SU2"))

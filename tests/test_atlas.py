@@ -10,7 +10,7 @@ from comparison.planning.files import read_study
 from comparison.planning.study import Study
 from comparison.shipped import FILES
 from reference import Model, Point, Quark
-from reference.point import POINT_COLUMNS
+from reference.couplings import POINT_COLUMNS
 
 
 def points(rows):

@@ -6,8 +6,8 @@ import pytest
 
 from benchmarks.calibration import RIGHT, WRONG, coverage, repeat
 from comparison.analysis.diagnostics import RULES
+from reference.couplings import POINT_COLUMNS
 from reference.observables import BOUNDED
-from reference.point import POINT_COLUMNS
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from comparison.methods import cure
-from reference.point import POINT_COLUMNS, Point
+from reference.couplings import POINT_COLUMNS
+from reference.point import Point
 
 CURE = "langevin_reweighted"
 

@@ -17,7 +17,7 @@ from comparison.planning.files import built_in_names, read_study
 from comparison.planning.study import Study
 from comparison.storage.tables import COLUMNS
 from reference.models import MODELS
-from reference.observables import OBSERVABLES
+from reference.models.observables import OBSERVABLES
 from reports.transitions import KINDS
 
 ROOT = Path(__file__).parent.parent

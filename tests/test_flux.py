@@ -13,8 +13,8 @@ from flux.schedule import TUNING_ROUNDS
 from flux.weights import table_size
 from reference import Point
 from reference.compiler import own_settings
+from reference.couplings import POINT_COLUMNS
 from reference.observables import BOUNDED, Key, moments_of
-from reference.point import POINT_COLUMNS
 
 
 def sample(point, rounds, **options):

@@ -13,10 +13,11 @@ from benchmarks.sweep import pulls
 from comparison import CustomLangevin, CustomSampler, InputError, analyse, load
 from flux.rarity import Estimators
 from reference import Point, exact, small_tau
+from reference.couplings import POINT_COLUMNS
 from reference.models import Model
+from reference.models.observables import OBSERVABLES
 from reference.models.polynomial import H, L
-from reference.observables import BOUNDED, OBSERVABLES, Key
-from reference.point import POINT_COLUMNS
+from reference.observables import BOUNDED, Key
 
 DETERMINANTS = ["su3_det1", "su3_det2", "su3_det4"]
 

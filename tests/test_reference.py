@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reference import InputError, Lattice, Point, exact, small_tau
+from reference.couplings import POINT_COLUMNS
 from reference.haar import generating_function, moment, quadrature
 from reference.notation import with_error
 from reference.observables import Key
 from reference.peaks import find_peak
-from reference.point import POINT_COLUMNS
 
 
 def test_moments_count_invariants():

@@ -16,8 +16,8 @@ from comparison.severity.nodes import Results
 from comparison.severity.paths import Path
 from comparison.severity.routes import _log_phase
 from reference import Point, exact
+from reference.couplings import POINT_COLUMNS
 from reference.observables import Key
-from reference.point import POINT_COLUMNS
 from reference.statuses import Status
 
 

@@ -17,9 +17,9 @@ from comparison.run import main
 from comparison.storage.tables import table_of
 from reference import Point, exact
 from reference.cost import reference_seconds
+from reference.couplings import POINT_COLUMNS
 from reference.models import MODELS
 from reference.observables import Key
-from reference.point import POINT_COLUMNS
 
 VALUES = [*POINT_COLUMNS, "observable", "value", "error"]
 

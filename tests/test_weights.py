@@ -14,7 +14,7 @@ from comparison.reading.sources import read
 from comparison.storage import store
 from reference import Point
 from reference.haar import quadrature
-from reference.observables import OBSERVABLES
+from reference.models.observables import OBSERVABLES
 
 # The ratio ⟨wL⟩/⟨w⟩ differs from ⟨L⟩ by 0.26 here, and the average phase is 0.90.
 AT = {"lattice": 1, "tau": 0, "kappa": 0.1, "mu": 2.3}

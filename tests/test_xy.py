@@ -16,8 +16,8 @@ from comparison.methods.langevin import Langevin
 from langevin.compiler import unit_phase
 from langevin.sampler import Sampler
 from reference import Model, Point, exact
+from reference.couplings import POINT_COLUMNS
 from reference.observables import Key
-from reference.point import POINT_COLUMNS
 from reference.sampling import Chain
 
 

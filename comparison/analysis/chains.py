@@ -18,17 +18,8 @@ from comparison.analysis.statistics.gamma import BATCH_SAMPLES, Estimate, estima
 from comparison.analysis.statistics.linear import Linear
 from reference import Point
 from reference.events import of_spins
-from reference.observables import (
-    BOUNDED,
-    IMAGINARY,
-    MEASURED,
-    MOMENTS,
-    OBSERVABLES,
-    Key,
-    from_means,
-    parts_of,
-    vanishes,
-)
+from reference.models.observables import OBSERVABLES
+from reference.observables import BOUNDED, IMAGINARY, MEASURED, MOMENTS, Key, from_means, parts_of, vanishes
 from reference.probes import FEWEST_BLOCKS, FEWEST_SITES
 from reference.statuses import Status
 from reference.weighted import LOG_WEIGHT, MODULUS, OF_THE_WEIGHT, imaginary

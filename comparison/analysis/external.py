@@ -18,8 +18,9 @@ from comparison.analysis.statistics.extrapolation import UNKNOWN
 from comparison.analysis.statistics.gamma import ANTICORRELATED, FEWEST_INDEPENDENT, estimate
 from comparison.reading.chains import Binned
 from reference import Point
+from reference.models.observables import OBSERVABLES
 from reference.notation import with_error
-from reference.observables import BOUNDED, IMAGINARY, OBSERVABLES, Key
+from reference.observables import BOUNDED, IMAGINARY, Key
 from reference.sampling import Chain
 from reference.statuses import Status
 from reference.weighted import MODULUS, OF_THE_WEIGHT, imaginary

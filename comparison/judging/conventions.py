@@ -9,7 +9,8 @@ from dataclasses import replace
 from comparison.analysis.statistics.difference import Difference
 from comparison.analysis.statistics.gamma import Estimate
 from reference import Point
-from reference.observables import OBSERVABLES, Key
+from reference.models.observables import OBSERVABLES
+from reference.observables import Key
 
 SWAPPED = "P and P* are swapped, or the sign of mu is"
 

@@ -10,8 +10,8 @@ from typing import Any
 
 from comparison.analysis.outcome import Rows
 from comparison.planning.plan import Job
+from reference.couplings import POINT_COLUMNS
 from reference.observables import BOUNDED
-from reference.point import POINT_COLUMNS
 from reference.statuses import Cause, Status
 
 # Each look at a verdict is another chance of a false alarm, so the steps are few and large.

@@ -14,7 +14,7 @@ from comparison.planning import suite
 from comparison.planning.study import Study
 from comparison.storage.tables import SCORES, Tables, table_of
 from reference.cost import cost, typical
-from reference.point import POINT_COLUMNS
+from reference.couplings import POINT_COLUMNS
 from reference.statuses import AGREES, DISAGREES
 
 SOLVED, WRONG, UNDECIDED, NOT_APPLICABLE = SCORES

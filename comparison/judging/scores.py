@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from comparison.analysis.outcome import Rows
-from reference.point import POINT_COLUMNS
+from reference.couplings import POINT_COLUMNS
 from reference.statuses import hidden_failures
 
 WHERE = ["method", *POINT_COLUMNS]

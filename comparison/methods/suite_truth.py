@@ -10,8 +10,8 @@ from comparison.analysis.outcome import Outcome, Rows
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.methods.base import Method
 from reference import Point
+from reference.couplings import POINT_COLUMNS
 from reference.observables import Key
-from reference.point import POINT_COLUMNS
 from reference.statuses import Status
 
 

@@ -16,8 +16,8 @@ from comparison.reading.columns import RESAMPLES
 from comparison.reading.notices import Notice
 from comparison.settings import one_of, whole_number
 from reference import InputError, Point
+from reference.couplings import POINT_COLUMNS
 from reference.lattice import MAX_DIMENSION
-from reference.point import POINT_COLUMNS
 
 if TYPE_CHECKING:
     from comparison.methods.own.given import Given

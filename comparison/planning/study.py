@@ -25,10 +25,10 @@ from comparison.settings import (
     whole_number,
 )
 from reference import InputError, Lattice, Model, Point
+from reference.couplings import COUPLINGS, POINT_COLUMNS, coupling
 from reference.errors import only_known
 from reference.models import DEFAULT, MODELS, named
 from reference.models.model import KEYS
-from reference.point import COUPLINGS, POINT_COLUMNS, coupling
 from reference.statuses import VERDICTS
 
 if TYPE_CHECKING:

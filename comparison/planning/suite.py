@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from comparison.planning.files import BUILT_IN
 from comparison.settings import Several, whole_number
 from reference import InputError
-from reference.point import POINT_COLUMNS
+from reference.couplings import POINT_COLUMNS
 
 if TYPE_CHECKING:
     from comparison.methods.suite_truth import SuiteTruth

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 from comparison.reading.text import name_of
 from reference import InputError
-from reference.observables import MOMENTS, OBSERVABLES
+from reference.models.observables import OBSERVABLES
+from reference.observables import MOMENTS
 
 # The labels say where a row belongs. A column or a declaration can give them. Each has its other names here.
 PLACING = {

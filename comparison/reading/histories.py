@@ -21,7 +21,8 @@ from comparison.reading.places import Place
 from comparison.reading.streams import Origin
 from comparison.reading.text import folded
 from reference import weighted
-from reference.observables import MOMENTS, OBSERVABLES
+from reference.models.observables import OBSERVABLES
+from reference.observables import MOMENTS
 
 # No one runs more step sizes than this at one point, and no run of one is as short as the second.
 MOST_STEPS, SHORTEST_RUN = 24, 8

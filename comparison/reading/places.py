@@ -10,8 +10,8 @@ import numpy as np
 
 from comparison.reading import numerals, text
 from reference import Lattice, Model, Point
+from reference.couplings import COUPLINGS
 from reference.models import DEFAULT, named
-from reference.point import COUPLINGS
 
 UNNAMED = "user"
 # What a report can still show.

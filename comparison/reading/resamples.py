@@ -11,7 +11,8 @@ from comparison.reading.notices import Guess
 from comparison.reading.numerals import Number
 from comparison.reading.places import Place
 from reference import weighted
-from reference.observables import IMAGINARY, OBSERVABLES, Key
+from reference.models.observables import OBSERVABLES
+from reference.observables import IMAGINARY, Key
 
 # The loops are of order one, so no one hands in the jackknife samples of a mean with a larger error than this. Those
 # of correlated rows are correlated too. Such rows are suspected only if they scatter far less than configurations do.

@@ -12,7 +12,8 @@ from comparison.reading.frames import Frame
 from comparison.reading.gathered import Gathered
 from comparison.reading.notices import at_line
 from comparison.reading.numerals import Number
-from reference.observables import IMAGINARY, OBSERVABLES, Key
+from reference.models.observables import OBSERVABLES
+from reference.observables import IMAGINARY, Key
 from reference.statuses import Status
 
 # A longer table is no table of means.

@@ -22,8 +22,8 @@ from comparison.storage.store import Store
 from comparison.storage.tables import CHECKSUMS
 from reference import InputError, Point
 from reference.cost import reference_seconds
+from reference.couplings import POINT_COLUMNS
 from reference.models import DEFAULT
-from reference.point import POINT_COLUMNS
 from reference.text import readable
 
 NAME = "manifest.json"

@@ -15,7 +15,7 @@ from comparison.storage.manifest import Manifest
 from comparison.storage.store import Store
 from comparison.storage.tables import Tables, are_unchanged, read_table, table_of
 from reference import InputError
-from reference.point import POINT_COLUMNS
+from reference.couplings import POINT_COLUMNS
 
 
 class Irreplaceable(InputError):

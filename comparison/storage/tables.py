@@ -12,10 +12,10 @@ from typing import Any
 import pandas as pd
 
 from comparison.storage.folder import write_atomically
+from reference.couplings import COUPLINGS
 from reference.models import DEFAULT
 from reference.observables import BOUNDED
 from reference.peaks import Peak
-from reference.point import COUPLINGS
 from reference.text import readable
 
 

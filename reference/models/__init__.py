@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from functools import cache
 
 from reference.errors import InputError, unknown
-from reference.models.model import FIRST_MODELS, FirstModel, Model
+from reference.models.model import FIRST_MODELS, Model
 
 DEFAULT = "su3"
 MODELS = {
@@ -27,4 +27,4 @@ def named(name: object, own: Mapping[str, Model] | None = None) -> Model:
 
 @cache
 def _built_in(name: str) -> Model:
-    return (FirstModel if name in FIRST_MODELS else Model)(name, **MODELS[name])
+    return Model(name, **MODELS[name])

@@ -17,6 +17,8 @@ from typing import Any
 
 from reference.errors import InputError, number_between, only_known
 from reference.groups import Group, group_named
+from reference.models.configurations import Angles
+from reference.models.observables import OBSERVABLES, Observable
 from reference.models.polynomial import Polynomial
 from reference.models.quark import LARGEST_CHARGE, Factor, Quark, Species
 
@@ -111,6 +113,26 @@ class Model:
         arguments = [repr(self.name), *(f"{key}={value!r}" for key, value in self.definition().items())]
         return f"Model({', '.join(arguments)})"
 
+    @property
+    def configuration(self) -> Angles:
+        """What one configuration of this model is: its name, its shape and how it starts."""
+        return Angles(self.group)
+
+    @property
+    def observables(self) -> dict[str, Observable]:
+        """Those that this model has, by name, in the order of the tables."""
+        return OBSERVABLES
+
+    @property
+    def deciding(self) -> list[str]:
+        """The observables whose differences from the truth decide a verdict."""
+        return [name for name, entry in self.observables.items() if entry.decides]
+
+    @property
+    def peaked(self) -> list[str]:
+        """The observables whose peaks mark a transition."""
+        return [name for name, entry in self.observables.items() if entry.peaks]
+
     @cached_property
     def factors(self) -> list[Factor]:
         return [quark.factor_in(self.group) for quark in self.quarks]
@@ -145,19 +167,6 @@ class Model:
     def link_charges(self, dimension: int) -> list[float]:
         """∂ ln τ±ν/∂μ, for the directions +1, -1, +2, -2 and so on."""
         return ([0.0, 0.0] * dimension + [self.link_charge, -self.link_charge])[2:]
-
-
-class FirstModel(Model, str):  # type: ignore[misc]
-    """One of FIRST_MODELS. Released programs take those for their names, with the parts of their one factor."""
-
-    def __new__(cls, name: str, **definition: Any) -> FirstModel:
-        return str.__new__(cls, name)
-
-    def __init__(self, name: str, **definition: Any) -> None:
-        super().__init__(name, **definition)
-        vars(self).update(self.factors[0]._asdict())
-
-    __repr__ = str.__repr__
 
 
 def _in_order(quarks: Any) -> tuple[Quark, ...]:

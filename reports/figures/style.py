@@ -14,7 +14,7 @@ import matplotlib.style
 import pandas as pd
 import seaborn as sns
 
-from reference.observables import OBSERVABLES
+from reference.models.observables import OBSERVABLES
 from reports.figures.fonts import MAIN
 
 Styles = dict[str, dict[str, Any]]

@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from reference import Lattice, Model
+from reference.couplings import POINT_COLUMNS
 from reference.models import named
 from reference.peaks import find_peak
-from reference.point import POINT_COLUMNS
 from reference.statuses import hidden_failures
 from reports.document import Tables
 from reports.figures.drawing import legend, panels, plain_log_axis, shortened

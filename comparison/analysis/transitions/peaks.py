@@ -5,9 +5,9 @@ from __future__ import annotations
 import pandas as pd
 
 from comparison.analysis.outcome import Rows
+from reference.couplings import POINT_COLUMNS
 from reference.observables import PEAKED
 from reference.peaks import find_peak
-from reference.point import POINT_COLUMNS
 
 # What is fixed along a scan in τ.
 ALONG_TAU = ["method", "lattice", "kappa", "mu", "model"]

@@ -20,7 +20,8 @@ from comparison.analysis.weights import lost_phase
 from comparison.methods.metropolis import Metropolis
 from reference import Point
 from reference.events import MISSED
-from reference.observables import Key, linear_density, vanishes
+from reference.models.observables import linear_density
+from reference.observables import Key, vanishes
 
 if TYPE_CHECKING:
     from comparison.methods.metropolis.totals import Totals

@@ -11,7 +11,8 @@ from comparison.reading.columns import WEIGHTS
 from comparison.reading.configurations import loops_from_angles
 from reference import Point, weighted
 from reference.errors import unknown
-from reference.observables import BOUNDED, CORRELATORS, MEASURED, OBSERVABLES, SLABS
+from reference.models.observables import OBSERVABLES
+from reference.observables import BOUNDED, CORRELATORS, MEASURED, SLABS
 
 KNOWN = (*MEASURED, *WEIGHTS, "angles")
 

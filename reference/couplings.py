@@ -1,0 +1,74 @@
+"""The couplings, and the columns that name a point in every table.
+
+Tables, judging and reports take their columns, symbols and wording from here, and spell out no coupling themselves.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from reference.errors import InputError, finite_number
+from reference.models import DEFAULT
+from reference.notation import exactly
+
+
+class Coupling(NamedTuple):
+    """A number that a point has beside its model and its lattice.
+
+    Attributes:
+        symbol: For figures and reports.
+        meaning: For `--help` and the manual.
+        limit: The largest modulus that is allowed.
+        has_sign: Whether it may be negative.
+    """
+
+    symbol: str
+    meaning: str
+    limit: float = math.inf
+    has_sign: bool = False
+
+
+COUPLINGS = {
+    # The table of flux weights grows with τ. The limit is over thirty times the transition's τ.
+    "tau": Coupling("τ", "the coupling of neighbours", limit=5),
+    # Its limit depends on μ and on the model, so `Point` checks it.
+    "kappa": Coupling("κ", "the hopping parameter of the quarks"),
+    # Past the limit, one of the two fugacities is too small to have any effect in double precision.
+    "mu": Coupling("μ", "the chemical potential", limit=50, has_sign=True),
+}
+POINT_COLUMNS = ["lattice", *COUPLINGS, "model"]
+
+# The coupling that brings the sign problem. Verdicts are read along it.
+SCANNED = "mu"
+# The coupling that orders the loops. Transitions are located along it.
+ORDERING = "tau"
+
+
+def columns_but(*left_out: str) -> list[str]:
+    """The columns that points share if they differ only in those `left_out`, as the points of one scan do."""
+    return [name for name in POINT_COLUMNS if name not in left_out]
+
+
+def described(columns: Mapping[str, Any]) -> str:
+    """A point as messages name it, such as `z3 on 4x4, tau=0.1, kappa=0.02, mu=1`.
+
+    Args:
+        columns: A row of a table. A lattice or a coupling that it lacks is left out, and so is the default model.
+    """
+    place = [] if columns["model"] == DEFAULT else [str(columns["model"])]
+    if "lattice" in columns:
+        place.append(columns["lattice"])
+    couplings = [f"{name}={exactly(columns[name])}" for name in COUPLINGS if name in columns]
+    return ", ".join(filter(None, [" on ".join(place), *couplings]))
+
+
+def coupling(name: str, value: object) -> float:
+    """The `value` of the coupling of this `name` as a float. Raises InputError if it is past its own limits."""
+    number, (_, _, limit, has_sign) = finite_number(name, value), COUPLINGS[name]
+    if number < 0 and not has_sign:
+        raise InputError(f"{name} must not be negative, but is {exactly(number)}")
+    if abs(number) > limit:
+        raise InputError(f"{name} = {exactly(number)} is past the limit of {'±' if has_sign else ''}{limit:g}")
+    return number

@@ -1,0 +1,30 @@
+"""What a configuration of a model is. A user's method moves configurations, and `Point.action` takes them."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from reference.groups import Group
+from reference.lattice import Lattice
+
+
+class Angles(NamedTuple):
+    """The configuration of a spin model: at each site, the phases of the independent eigenvalues of P."""
+
+    group: Group
+    # What messages and a user's measurements call it.
+    name: str = "angles"
+
+    def shape(self, lattice: Lattice) -> tuple[int, ...]:
+        """That of one configuration on this `lattice`: (rank, sites)."""
+        return self.group.rank, lattice.volume
+
+    def start(self, lattice: Lattice, sector: int | None, random: Any) -> Any:
+        """A real configuration for a chain to start from.
+
+        Args:
+            lattice: Gives the number of sites.
+            sector: The element of the group's centre at which all loops start, or None for a disordered start.
+            random: A NumPy generator.
+        """
+        return self.group.starting_angles(sector, lattice.volume, random)
