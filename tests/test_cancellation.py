@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from scipy.special import iv
 
-from benchmarks import precise
-from benchmarks.sweep import EVERY_MODEL, pulls
+from benchmarks.calibration import precise
+from benchmarks.calibration.misses import pulls
+from benchmarks.models import EVERY_MODEL
 from comparison import analyse
 from comparison.methods.exact import Exact
 from reference import Model, Point, contractions, exact, rounding, small_tau

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.sweep import EVERY_MODEL, pulls
+from benchmarks.calibration.misses import pulls
+from benchmarks.models import EVERY_MODEL
 from comparison.methods.metropolis.colours import colours
 from reference import Lattice
 from reference.arrays import Complex

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.calibration import RIGHT, WRONG, coverage, repeat
+from benchmarks.calibration.repeats import RIGHT, WRONG, coverage, repeat
 from comparison.analysis.diagnostics import RULES
 from reference.couplings import POINT_COLUMNS
 from reference.observables import BOUNDED

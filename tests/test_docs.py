@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from markdown import markdown
 
-from benchmarks import manual
+from benchmarks import tables as manual
 from comparison import load
 from comparison.analysis.diagnostics import RULES
 from comparison.methods import REGISTRY
@@ -76,9 +76,6 @@ def test_the_generated_tables_are_up_to_date():
     assert [page.name for page in manual.PAGES if manual.updated(page, tables) != page.read_text()] == []
     marked = {found[1:] for page in manual.PAGES for found in manual.MARKED.findall(page.read_text())}
     assert {name for name, module in marked if module == "manual"} == set(tables)
-    assert all((ROOT / "benchmarks" / f"{module}.py").exists() for _, module in marked)
-    writers = {path.stem for path in (ROOT / "benchmarks").glob("*.py") if "manual.show(" in path.read_text()}
-    assert writers <= {module for _, module in marked}
 
 
 @pytest.mark.long

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.sweep import pulls
+from benchmarks.calibration.misses import pulls
 from comparison import CustomSampler, analyse, load
 from comparison.planning.plan import plan
 from comparison.planning.study import Study

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.sweep import EVERY_MODEL, pulls
+from benchmarks.calibration.misses import pulls
+from benchmarks.models import EVERY_MODEL
 from comparison import reference_values
 from flux.rarity import Estimators
 from reference import Point

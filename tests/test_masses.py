@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.sweep import EVERY_MODEL
+from benchmarks.models import EVERY_MODEL
 from comparison.analysis import masses, unseen
 from comparison.analysis.statistics.gamma import Estimate
 from reference import Point

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from helpers import OMEGA, assert_right
 
-from benchmarks.sweep import pulls
+from benchmarks.calibration.misses import pulls
 from comparison import CustomLangevin, CustomSampler, InputError, analyse, load
 from flux.rarity import Estimators
 from reference import Point, exact, small_tau

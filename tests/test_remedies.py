@@ -9,7 +9,7 @@ import pytest
 from helpers import action_at
 from scipy.linalg import expm
 
-from benchmarks.orders import measure
+from benchmarks.calibration.orders import measure
 from comparison import CustomRemedy, InputError, analyse, load
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.analysis.statistics.strength import at_zero_strength

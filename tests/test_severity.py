@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.severity import always_integrating, with_misses
-from benchmarks.sweep import EVERY_MODEL
+from benchmarks.calibration.severity import always_integrating, with_misses
+from benchmarks.models import EVERY_MODEL
 from comparison import InputError, analyse, load
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.analysis.statistics.quadrature import integral

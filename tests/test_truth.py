@@ -3,8 +3,10 @@
 import pandas as pd
 import pytest
 
-from benchmarks.sweep import USUAL_MODELS, coverage, draw_points, pulls
-from benchmarks.truth import against_file, flux_rows
+from benchmarks.calibration.misses import coverage, pulls
+from benchmarks.calibration.sweep import draw_points
+from benchmarks.calibration.truth import against_file, flux_rows
+from benchmarks.models import USUAL_MODELS
 
 pytestmark = pytest.mark.long
 

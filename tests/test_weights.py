@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import weights as calibration
+from benchmarks.calibration import weights as calibration
 from comparison import CustomSampler, InputError, analyse
 from comparison.reading import streams
 from comparison.reading.sources import read

@@ -8,8 +8,9 @@ import re
 import tempfile
 from pathlib import Path
 
-from benchmarks import gains, kernels, manual, studies
-from benchmarks.bench import Bench
+from benchmarks import tables as manual
+from benchmarks.speed import gains, kernels, studies
+from benchmarks.speed.bench import Bench
 from comparison.running.pool import ONE_THREAD
 from reference import cache
 

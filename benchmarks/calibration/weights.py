@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks import manual
+from benchmarks import tables as manual
 from comparison.analysis.external import analyse_histories
 from comparison.reading.sources import read
 from reference import Point, exact

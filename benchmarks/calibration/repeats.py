@@ -12,7 +12,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from benchmarks import manual
+from benchmarks import tables as manual
 from comparison import compare
 from comparison.running.pool import Pool, available_cores
 from reference import Point

@@ -5,7 +5,7 @@ from __future__ import annotations
 import tempfile
 from typing import Any
 
-from benchmarks.manual import copy_figure
+from benchmarks.tables import copy_figure
 from comparison import compare
 
 RING: dict[str, Any] = {"lattice": 4, "tau": 0.4, "kappa": 0.02, "mu": [0, 2, 5], "samples": 1200}

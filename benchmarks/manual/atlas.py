@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from benchmarks import manual
-from benchmarks.manual import DATA, FIGURES
+from benchmarks import tables as manual
+from benchmarks.tables import DATA, FIGURES
 from comparison import Run, load
 from comparison.planning.files import read_study
 from comparison.planning.study import Study

@@ -15,7 +15,7 @@ import numpy as np
 
 from comparison.running.pool import ONE_THREAD
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parent.parent.parent
 DENSE = {"lattice": "10^3", "tau": 0.125, "kappa": 0.02, "mu": 3}
 DETERMINANT = {"lattice": "10^3", "tau": 0.05, "kappa": 0.1, "mu": 1.5, "model": "su3_det2"}
 CASES: list[tuple[str, dict[str, Any]]] = [

@@ -14,10 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from benchmarks import earlier
-from benchmarks.baselines import EULER_STEP, Output
-from benchmarks.bench import Bench, Rows
-from benchmarks.truth import flux_rows, repeated
+from benchmarks.calibration.truth import flux_rows, repeated
+from benchmarks.speed import earlier
+from benchmarks.speed.baselines import EULER_STEP, Output
+from benchmarks.speed.bench import Bench, Rows
 from comparison import compare
 from comparison.analysis.statistics.gamma import estimate
 from reference import Point

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from benchmarks import manual
+from benchmarks import tables as manual
 from comparison import Run, load
 from reference.notation import exactly, with_error
 

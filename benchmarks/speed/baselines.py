@@ -11,7 +11,7 @@ import numpy as np
 
 from reference import Point
 
-SOURCES = Path(__file__).parent / "baseline"
+SOURCES = Path(__file__).parent.parent / "baseline"
 EULER_STEP = 0.0005
 # As in the run that made tests/data/transition.csv: the flat range of the links' sum over V, and the learning's share.
 FLAT_RANGE, LEARNING_SHARE = (1.6, 11), 2 / 17

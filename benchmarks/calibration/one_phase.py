@@ -10,7 +10,7 @@ import argparse
 
 import numpy as np
 
-from benchmarks import manual
+from benchmarks import tables as manual
 from comparison import compare
 from reference.couplings import POINT_COLUMNS
 

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks import manual
+from benchmarks import tables as manual
 from comparison import Run, compare
 from reference.notation import with_error
 

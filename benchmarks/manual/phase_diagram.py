@@ -9,7 +9,7 @@ import argparse
 import math
 from pathlib import Path
 
-from benchmarks import manual
+from benchmarks import tables as manual
 from comparison import Run, load
 from reference.notation import exactly, with_error
 from reports.lines import SYMBOLS

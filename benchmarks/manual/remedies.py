@@ -8,7 +8,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from benchmarks import manual
+from benchmarks import tables as manual
 from comparison import Run, load
 from reference.notation import exactly, with_error
 from reports.failures import cured, wrong_values

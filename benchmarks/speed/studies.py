@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 
-from benchmarks.bench import Bench, Rows, timed, watched
+from benchmarks.speed.bench import Bench, Rows, timed, watched
 from comparison import load
 from comparison.planning.files import as_toml, read_study
 from comparison.planning.plan import plan

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import psutil
 
-from benchmarks.baselines import Baselines
+from benchmarks.speed.baselines import Baselines
 
 # What was measured, and the result.
 Rows = Iterator[tuple[str, str]]

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks import manual, sweep
-from benchmarks.manual import FIGURES
-from benchmarks.warning import log_uniform
+from benchmarks import tables as manual
+from benchmarks.calibration import sweep
+from benchmarks.calibration.warning import log_uniform
+from benchmarks.tables import FIGURES
 from comparison import compare
 from reference import Lattice, Point
 from reference.couplings import POINT_COLUMNS

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 import psutil
 
-from benchmarks.bench import Bench, Rows
+from benchmarks.speed.bench import Bench, Rows
 from comparison import compare
 from langevin.steps import LONGEST_STRIDE
 from reference import Point, cache

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks import manual
+from benchmarks import tables as manual
 from comparison import Run, compare
 from comparison.judging.scores import labelled
 from reference import Lattice

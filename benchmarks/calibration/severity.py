@@ -17,8 +17,8 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
-from benchmarks import manual
-from benchmarks.sweep import EVERY_MODEL, USUAL_MODELS
+from benchmarks import tables as manual
+from benchmarks.models import EVERY_MODEL, USUAL_MODELS
 from comparison import compare
 from comparison.severity import routes
 from reference import Point, exact

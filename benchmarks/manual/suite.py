@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks import manual
-from benchmarks.manual import FIGURES
+from benchmarks import tables as manual
+from benchmarks.tables import FIGURES
 from comparison import Run, benchmark, compare
 from comparison.judging.leaderboard import SHIPPED, ranking
 from comparison.methods import REGISTRY
@@ -36,7 +36,9 @@ SEVERE, SEVERE_BUDGET = -5, 40
 # No exact value is stated more sharply, since its own error leaves out rounding.
 SMALLEST_ERROR = 1e-7
 # Values from other programs, with other algorithms. tests/data/README.md has their origin.
-ELSEWHERE = [Path(__file__).parent.parent / f"tests/data/{name}.csv" for name in ("xy", "weak_field", "transition")]
+ELSEWHERE = [
+    Path(__file__).parent.parent.parent / f"tests/data/{name}.csv" for name in ("xy", "weak_field", "transition")
+]
 LARGEST_PULL = 4
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import manual
+from benchmarks import tables as manual
 from comparison import Run, compare
 from reference import Point
 from reference.notation import with_error

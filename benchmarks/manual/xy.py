@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from benchmarks.manual import FIGURES, copy_figure
+from benchmarks.tables import FIGURES, copy_figure
 from comparison import load
 from reports.figures import drawing, style
 

@@ -16,14 +16,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks import manual
+from benchmarks import tables as manual
 from comparison import Run, compare
 from comparison.running.pool import Pool, available_cores
 from reference import Point
 from reference.couplings import POINT_COLUMNS
 from reference.observables import BULK
 
-DATA = Path(__file__).parent.parent / "tests" / "data"
+DATA = Path(__file__).parent.parent.parent / "tests" / "data"
 QUANTITY = [*POINT_COLUMNS, "observable", "distance"]
 PLACES = {
     "disordered": Point("10^3", 0.13, 0.005, 1),

@@ -15,37 +15,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks import manual, precise
+from benchmarks import tables as manual
+from benchmarks.calibration import precise
+from benchmarks.calibration.misses import coverage, pulls
+from benchmarks.models import EVERY_MODEL
 from comparison import Run, compare
 from comparison.methods import built_in
 from comparison.methods.metropolis.imaginary_mu import ANGLES
 from comparison.running.pool import available_cores
-from reference import InputError, Model, Point, Quark
+from reference import InputError, Model, Point
 from reference.couplings import COUPLINGS, POINT_COLUMNS
 from reference.exact import is_cheap, pressures
-from reference.models import MODELS, named
-from reference.models.polynomial import L_STAR, H, L
 from reference.observables import Key
 from reference.statuses import DISAGREES
 
-USERS = [
-    Model("two_masses", quarks=[Quark(2), Quark(2, kappa_factor=0.5)]),
-    Model("isospin", quarks=[Quark(2), Quark(2, charge=-1)]),
-    Model("stretched", anisotropy=1.5),
-    Model("directed", quarks=[Quark(), Quark(1, kappa_factor=0.3, charge=0)], link_charge=0.3),
-]
-ABELIAN_USERS = [
-    Model("u1_quark", "u1"),
-    Model("u1_charges", "u1", [Quark(), Quark(charge=2, kappa_factor=0.3)]),
-    Model("u1_directed", "u1", link_charge=0.5),
-    Model("u1_pairs", "u1", exponent=H**2 * L**2 / 2, polynomial=1 + H * L, power=2, largest_h=10),
-    Model("z3_flavours", "z3", [Quark(), Quark(charge=-1, kappa_factor=0.4), Quark(charge=0)], anisotropy=0.6),
-    Model("z3_charges", "z3", [Quark(charge=0.5), Quark(charge=2, kappa_factor=0.1)]),
-    Model("z3_directed", "z3", link_charge=1),
-    Model("z3_fermions", "z3", exponent=H**2 * L_STAR / 4, polynomial=1 + H * L, largest_h=10),
-]
-USUAL_MODELS = [*map(named, MODELS), *USERS]
-EVERY_MODEL = {model.name: model for model in USUAL_MODELS + ABELIAN_USERS}
 METHODS = ("exact", "flux", "reweighting", "taylor", "imaginary_mu", "series", "contour", "density_of_states")
 # Code is compiled anew for each model and lattice, so a model gets only a few. A discrete group has thin ones too.
 LATTICES, THIN, LATTICES_A_MODEL = ("3", "8", "2x2", "1", "40", "2", "2x2x2"), ("3x3", "4x40"), 3
@@ -110,25 +93,6 @@ def _applies(method: str, point: Point) -> bool:
 
 def _log_uniform(random: np.random.Generator, ends: tuple[float, float]) -> float:
     return float(f"{np.exp(random.uniform(*np.log(ends))):.3g}")
-
-
-def pulls(results: pd.DataFrame, method: str = "flux") -> pd.DataFrame:
-    """Its rows, with `miss` in units of their own error and the truth's. No allowance is made for rounding.
-
-    `resolved` marks those whose error the exact value is precise enough to test.
-    """
-    exact = results[(results.method == "exact") & (results.status == "ok")][POINT_COLUMNS].drop_duplicates()
-    own = results[results.method == method].merge(exact)
-    miss = (own.value - own.truth) / np.hypot(own.error, own.truth_error)
-    return own.assign(miss=miss, resolved=own.error > 5 * own.truth_error)
-
-
-def coverage(rows: pd.DataFrame) -> tuple[float, float]:
-    """The share of `ok` values within 1σ, and its error. A point's values are correlated, so each point counts once."""
-    tested = rows[(rows.status == "ok") & rows.resolved]
-    by_point = (tested.miss.abs() < 1).groupby([tested[column] for column in POINT_COLUMNS]).agg(["sum", "size"])
-    share = by_point["sum"].sum() / len(tested)
-    return share, float(np.linalg.norm(by_point["sum"] - share * by_point["size"]) / len(tested))
 
 
 def scans(points: dict[str, list[Point]], seed: int, samples: int | None = None) -> list[dict[str, Any]]:

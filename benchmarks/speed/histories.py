@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from benchmarks import manual
+from benchmarks import tables as manual
 from reference import Point, exact
 from reference.observables import BOUNDED, Key
 

@@ -1,0 +1,1 @@
+"""Whether the errors and the verdicts mean what they say."""

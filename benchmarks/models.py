@@ -1,0 +1,24 @@
+"""The models at which the benchmarks draw their points."""
+
+from reference import Model, Quark
+from reference.models import MODELS, named
+from reference.models.polynomial import L_STAR, H, L
+
+USERS = [
+    Model("two_masses", quarks=[Quark(2), Quark(2, kappa_factor=0.5)]),
+    Model("isospin", quarks=[Quark(2), Quark(2, charge=-1)]),
+    Model("stretched", anisotropy=1.5),
+    Model("directed", quarks=[Quark(), Quark(1, kappa_factor=0.3, charge=0)], link_charge=0.3),
+]
+ABELIAN_USERS = [
+    Model("u1_quark", "u1"),
+    Model("u1_charges", "u1", [Quark(), Quark(charge=2, kappa_factor=0.3)]),
+    Model("u1_directed", "u1", link_charge=0.5),
+    Model("u1_pairs", "u1", exponent=H**2 * L**2 / 2, polynomial=1 + H * L, power=2, largest_h=10),
+    Model("z3_flavours", "z3", [Quark(), Quark(charge=-1, kappa_factor=0.4), Quark(charge=0)], anisotropy=0.6),
+    Model("z3_charges", "z3", [Quark(charge=0.5), Quark(charge=2, kappa_factor=0.1)]),
+    Model("z3_directed", "z3", link_charge=1),
+    Model("z3_fermions", "z3", exponent=H**2 * L_STAR / 4, polynomial=1 + H * L, largest_h=10),
+]
+USUAL_MODELS = [*map(named, MODELS), *USERS]
+EVERY_MODEL = {model.name: model for model in USUAL_MODELS + ABELIAN_USERS}
