@@ -14,7 +14,8 @@ from reference import InputError  # noqa: E402
 if TYPE_CHECKING:
     from comparison.analysis.outcome import Estimate, Outcome  # noqa: F401
     from comparison.api import Run, analyse, benchmark, compare, load  # noqa: F401
-    from comparison.methods.own.custom import CustomLangevin, CustomSampler, Method  # noqa: F401
+    from comparison.methods.base import Method  # noqa: F401
+    from comparison.methods.own.custom import CustomLangevin, CustomSampler  # noqa: F401
     from comparison.methods.own.remedy import CustomRemedy  # noqa: F401
     from comparison.shipped import reference_values  # noqa: F401
 
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
 _NAMES = {
     "api": ("Run", "analyse", "benchmark", "compare", "load"),
     "analysis.outcome": ("Estimate", "Outcome"),
-    "methods.own.custom": ("CustomLangevin", "CustomSampler", "Method"),
+    "methods.base": ("Method",),
+    "methods.own.custom": ("CustomLangevin", "CustomSampler"),
     "methods.own.remedy": ("CustomRemedy",),
     "shipped": ("reference_values",),
 }

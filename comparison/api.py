@@ -13,7 +13,6 @@ from typing import Any
 
 from comparison import passes
 from comparison.judging.tables import make_tables
-from comparison.methods import is_built_in
 from comparison.methods.base import Method
 from comparison.outputs import Run
 from comparison.packages import hidden_files
@@ -29,11 +28,11 @@ from comparison.running.forks import call_all
 from comparison.running.pool import available_cores
 from comparison.running.progress import progress_display
 from comparison.settings import whole_number
-from comparison.storage import earlier, manifest
+from comparison.storage import earlier, manifest, upgrade
 from comparison.storage import folder as run_folder
 from comparison.storage.earlier import OUTPUTS, RESOLVED
 from comparison.storage.saved import Irreplaceable, Saved
-from comparison.storage.tables import Tables, are_saved, are_unchanged, read_tables, write_tables
+from comparison.storage.tables import Tables, are_unchanged, read_tables, write_tables
 from reference import InputError
 from reference.errors import log
 from reference.text import readable, system_path
@@ -105,6 +104,7 @@ def compare(
         log.warning("%s", text)
     folder = Path("runs", name) if out is None else system_path(out)
     _check_folder(folder, judged.paths)
+    jobs = [upgrade.continuing(job, folder, resolved.seed) for job in jobs]
     with open_executor(workers, scheduler, executor) as (pool, slots), run_folder.sole_writer(folder, lock):
         resolved = replace(resolved, reference_seconds=manifest.unit_of_cost(folder))
         _keep_earlier_results(folder, resolved, jobs)
@@ -175,8 +175,8 @@ def load(folder: str | Path) -> Run:
     folder = system_path(folder)
     stored = manifest.read(folder)
     study, jobs, finished, version = stored
-    is_intact = are_saved(folder) and are_unchanged(folder, version)
-    if finished and are_saved(folder) and not is_intact:
+    is_intact = are_unchanged(folder, version)
+    if finished and not is_intact:
         log.warning("The tables in %s are not as they were written, so they are made again from the samples.", folder)
     try:
         tables = read_tables(folder) if finished and is_intact else _made_again(folder, stored, report=False)
@@ -254,7 +254,8 @@ def _preload(report: bool) -> None:
 def _write_report(study: Study, jobs: list[Job], folder: Path, tables: Tables, processes: int) -> None:
     from reports import About, render
 
-    built_in = tuple(job.method.name for job in jobs if is_built_in(job.method))
+    users = {method.name for method in study.own_methods()}
+    built_in = tuple(job.method.name for job in jobs if not job.node and job.method.name not in users)
     given = as_toml(study), run_folder.versions(), study.models, built_in, study.reference_seconds
     about = About(study.title, study.description, study.tolerance, *given)
     for name, content in render(tables, about, partial(call_all, processes=processes)).items():

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from comparison import CustomSampler, Estimate, InputError, Method, Outcome, analyse, compare, load
+from comparison.methods.algorithm import changed
 from comparison.planning.plan import plan
 from comparison.planning.study import Study
 from comparison.running import task
@@ -150,8 +151,8 @@ def test_mistakes_in_a_method_are_named(run):
         run(**SINGLE, methods=Uniform)
     with pytest.raises(InputError, match="printable name"):
         run(**SINGLE, methods=Method())
-    for attributes, message in (({"steps": 10}, "list of step"), ({"check": True}, "hides"), ({"analyze": 1}, "spelt")):
+    for attributes, message in (({"steps": 10}, "list of step"), ({"start": True}, "hides"), ({"analyze": 1}, "spelt")):
         with pytest.raises(InputError, match=message):
-            run(**SINGLE, methods=Uniform().changed(**attributes))
+            run(**SINGLE, methods=changed(Uniform(), **attributes))
     empty = type("Empty", (Method,), {"name": "empty"})
     assert "needs a method advance" in run(**SINGLE, methods=empty(), samples=4).failures.reason.item()

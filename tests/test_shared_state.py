@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from comparison import CustomSampler, Method, analyse, compare
+from comparison.methods.algorithm import changed
 from comparison.running import segment, task
 
 STUDY = {"lattice": 1, "tau": 0, "kappa": 0.2, "mu": 0, "samples": 1200}
@@ -141,7 +142,7 @@ class OwnGenerator(Plain):
 
 @pytest.mark.parametrize("kind", [Harmless, OwnGenerator])
 def test_a_wrong_sampler_that_keeps_such_things_is_still_convicted(run, kind):
-    assert run(**STUDY, methods=["exact", kind().changed(shift=0.05)]).verdicts.verdict.item() == "disagrees"
+    assert run(**STUDY, methods=["exact", changed(kind(), shift=0.05)]).verdicts.verdict.item() == "disagrees"
 
 
 def test_a_right_sampler_with_a_counter_and_a_generator_of_its_own_agrees(run):

@@ -191,6 +191,6 @@ def test_a_run_loads_as_tables_series_and_pyerrors(unbroken):
 
 def test_a_later_format_is_refused_by_name(partial):
     manifest = partial / "manifest.json"
-    manifest.write_text(manifest.read_text().replace('"format_version": 3', '"format_version": 99'))
+    manifest.write_text(manifest.read_text().replace(f'"format_version": {FORMAT_VERSION}', '"format_version": 99'))
     with pytest.raises(InputError, match="format version 99"):
         load(partial)

@@ -19,7 +19,7 @@ from comparison.analysis.statistics.gamma import Estimate
 from comparison.judging import advice, leaderboard, scores, starts
 from comparison.judging.evidence import Evidence
 from comparison.judging.verdicts import Verdict, verdict_on
-from comparison.methods.base import Simulation
+from comparison.methods.simulation import Simulation
 from comparison.planning.plan import Job
 from comparison.planning.study import Study
 from comparison.reading.notices import Notice

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from comparison.settings import Several, between, one_of, setting, whole_number
 
 if TYPE_CHECKING:
-    from comparison.methods.base import Method
+    from comparison.methods.algorithm import Algorithm
 
 # Paths, not classes, so that listing the names imports nothing.
 REGISTRY = {
@@ -36,10 +36,6 @@ RESERVED: tuple[str, ...] = ("exact", "flux", "langevin", "langevin_euler", "lan
 RESERVED += ("reweighting", "taylor", "imaginary_mu", "series")
 
 
-def _when(key: str, value: Any) -> str:
-    return one_of(key, ("auto", "always", "never"), {"True": "always", "False": "never"}.get(repr(value), value))
-
-
 @dataclass(frozen=True)
 class Options:
     """The settings of a study that change how a method samples. `budget` and `samples` are those of the scan."""
@@ -52,7 +48,11 @@ class Options:
         Several(between(1e-6, 1)), "STEP", "the step sizes of the built-in Langevin methods", usual="from the couplings"
     )
     multicanonical: str = setting(
-        _when, "WHEN", "whether flux crosses to a second phase: auto, always or never", "auto", alias="replica_exchange"
+        lambda key, value: one_of(key, ("auto", "always", "never"), value),
+        "WHEN",
+        "whether flux crosses to a second phase: auto, always or never",
+        "auto",
+        alias="replica_exchange",
     )
     cooling_steps: int = setting(whole_number(0, 1000), "N", "steps of gauge cooling after each Langevin step", 1)
     # The strongest acts like a field of 1 at a unitarity norm of about 0.1. The bias may go as the seventh root of the
@@ -68,11 +68,9 @@ class Options:
     samples: int | None = None
 
 
-def built_in(name: str) -> Method:
+def built_in(name: str) -> Algorithm:
+    """A new instance of the method of this `name`. The class in REGISTRY may also be a plain `Method`."""
+    from comparison.methods.own.adapter import as_algorithm
+
     module, _, title = REGISTRY[name].rpartition(".")
-    return getattr(import_module(f"{__name__}.{module}"), title)()
-
-
-def is_built_in(method: Method) -> bool:
-    """A user's method may have the name of a later built-in one."""
-    return method.name in REGISTRY and type(method) is type(built_in(method.name))
+    return as_algorithm(getattr(import_module(f"{__name__}.{module}"), title)())

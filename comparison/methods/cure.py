@@ -12,6 +12,7 @@ The chains at κ = 0 store `weighted_NAME`, `weight`, `snapshot_weight`, `weight
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -23,8 +24,8 @@ from comparison.analysis.statistics.difference import Difference
 from comparison.analysis.statistics.gamma import SEVERAL_TIMES, Estimate
 from comparison.analysis.statistics.linear import ratio_series
 from comparison.analysis.weights import SOUND
-from comparison.methods.base import Simulation
 from comparison.methods.langevin import Langevin, costs_of
+from comparison.methods.simulation import Simulation
 from comparison.methods.step_sizes import steps_of
 from reference import Point
 from reference.observables import BOUNDED, MEASURED, MOMENTS, Key
@@ -48,10 +49,12 @@ class Reweighted(Langevin):
         free, _ = self._chains(point)
         return super().simulation(point) if free else Langevin().configured(self.options).simulation(point)
 
-    def choices(self, point: Point) -> list[str]:
-        free, own = self._chains(point)
-        beside = [f"and at the point {self.settings(steps_of(own))}"] if own else []
-        return [f"at kappa 0 {steps_of(free)}", *beside]
+    def choices(self, point: Point) -> dict[str, Any]:
+        free, at_the_point = self._chains(point)
+        choices = {"at_kappa_0": steps_of(free)}
+        if at_the_point:
+            choices["and_at_the_point"] = {"revision": self.revision} | steps_of(at_the_point)
+        return choices
 
     def costs(self, point: Point) -> tuple[float, ...]:
         return sum(map(costs_of, self._chains(point)), ())

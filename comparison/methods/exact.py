@@ -1,14 +1,12 @@
 """Quadrature, run as a simulation of one round so that it is stored and shared out like the rest.
 
-It stores one round, with `value_NAME`, `error_NAME` and `converged`. `Run.series` adds `values` and `errors`, in the
-order of results.csv, which is how revision 1 stored them.
+It stores one round, with `value_NAME`, `error_NAME` and `converged`.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
 
@@ -17,45 +15,24 @@ from comparison.analysis.chains import estimate_row
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import Estimate
-from comparison.methods.base import Method
+from comparison.methods.algorithm import Algorithm
 from reference import Point, exact, rounding
 from reference.observables import Key, keys_at
 from reference.sampling import Chain, Measurements, State
 from reference.statuses import Status
 
-# Revision 1 stored its values by position, in this order.
-FIRST_BULK = ("polyakov", "polyakov_conj", "density", "energy", "susceptibility", "heat_capacity")
-FIRST_CORRELATORS = ("corr_pq", "corr_pp", "corr_qq")
 
-
-class Exact(Method):
+class Exact(Algorithm):
     name = "exact"
     authority = 2
     revision = 3
     rounds = 1
-    # The last revision that integrated U(1) on the unit circle alone.
-    unshifted_until = 2
 
     def refusal(self, point: Point) -> str | None:
         return exact.refusal(point)
 
-    def choices(self, point: Point) -> list[str]:
-        return []
-
-    def chains(self, point: Point) -> list[Chain]:
-        return Quadrature.chains
-
     def sampler(self, point: Point) -> Quadrature:
         return Quadrature(point, exact.solve)
-
-    def as_stored(self, settings: str) -> Self:
-        return self if settings.startswith(self.settings()) else self.changed(revision=self.unshifted_until)
-
-    def measured_at(self, point: Point, history: History) -> History:
-        """With `values` and `errors`, in the order of results.csv."""
-        values, errors, _ = _stored(point, history)
-        rows = {"values": np.array([[list(values.values())]]), "errors": np.array([[list(errors.values())]])}
-        return replace(history, data=history.data | rows)
 
     def analyse(self, point: Point, history: History) -> Outcome:
         outcome = self._outcome(point, _stored(point, history))
@@ -65,8 +42,6 @@ class Exact(Method):
 
     def _outcome(self, point: Point, solution: exact.Solution) -> Outcome:
         outcome = Outcome({key: Estimate(value, solution.errors[key]) for key, value in solution.values.items()})
-        if self.revision <= self.unshifted_until and rounding.radius(point) != 1:
-            outcome.flag(Status.UNCONVERGED, "an earlier release may have lost its digits here; run the study again")
         if not exact.keeps_enough_digits(point):
             outcome.flag(Status.UNCONVERGED, rounding.TOO_FEW_DIGITS)
         if not solution.converged:
@@ -79,7 +54,6 @@ class ExactPressure(Exact):
 
     name = "exact_pressure"
     revision = 2
-    unshifted_until = 1
 
     def sampler(self, point: Point) -> Quadrature:
         return Quadrature(point, exact.pressures)
@@ -115,9 +89,6 @@ def _stored(point: Point, history: History) -> exact.Solution:
         {key: history[f"{kind}_{key.observable}"][0, 0, key.distance or 0] for key in keys}
         for kind in ("value", "error")
     )
-    if "values" in history.data:
-        keys = [*map(Key, FIRST_BULK), *(Key(name, r) for name in FIRST_CORRELATORS for r in point.lattice.distances)]
-        values, errors = (dict(zip(keys, history[name][0, 0], strict=True)) for name in ("values", "errors"))
     solution = exact.with_rounding(point, values, errors)
     converged = solution.converged and bool(history["converged"].all())
     return exact.completed(point, solution._replace(converged=converged))

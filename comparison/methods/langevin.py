@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from comparison.analysis.history import History
 from comparison.analysis.langevin import analyse_langevin
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import Order
 from comparison.methods import step_sizes
-from comparison.methods.base import FEWEST_ROUNDS, Method
+from comparison.methods.algorithm import FEWEST_ROUNDS, Algorithm
 from langevin.steps import strides
 from reference import Point
 from reference.probes import FEWEST_BLOCKS
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 STEP_SECONDS = 2e-8
 
 
-class OnGroup(Method):
+class OnGroup(Algorithm):
     """A method that runs its `scheme` in `langevin.sampler`. JAX is imported only there, on a worker."""
 
     def refusal(self, point: Point) -> str | None:
@@ -34,6 +34,13 @@ class OnGroup(Method):
         if self._has_default_scheme and not group.is_abelian and group.largest_loop != 3:
             return f"{refused}, since its scheme is for U(1) and SU(3); use langevin_sra1 or langevin_euler"
         return None
+
+    def chains(self, point: Point) -> list[Chain]:
+        """The start and the step size of each chain at this `point`."""
+        raise NotImplementedError
+
+    def choices(self, point: Point) -> dict[str, Any]:
+        return step_sizes.steps_of(self.chains(point))
 
     @property
     def _has_default_scheme(self) -> bool:

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import cmath
-import json
 import math
-import re
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -18,6 +16,8 @@ from comparison.analysis.outcome import Estimates, Outcome
 from comparison.analysis.statistics.extrapolation import Order
 from comparison.analysis.statistics.strength import at_zero_strength
 from comparison.methods.langevin import Langevin, OnMatrices
+from comparison.methods.simulation import Settings
+from comparison.methods.step_sizes import steps_of
 from reference import Point
 from reference.observables import BOUNDED, Key
 from reference.sampling import Independent
@@ -41,8 +41,8 @@ class Uncooled(Langevin, OnMatrices):
 class Cooled(Uncooled):
     name = "langevin_cooled"
 
-    def choices(self, point: Point) -> list[str]:
-        return [*super().choices(point), f"cooling steps {self.options.cooling_steps}"]
+    def choices(self, point: Point) -> dict[str, Any]:
+        return super().choices(point) | {"cooling_steps": self.options.cooling_steps}
 
     def scheme(self) -> Matrix:
         return replace(super().scheme(), cooling_steps=self.options.cooling_steps)
@@ -66,9 +66,8 @@ class Scanned(Cooled):
     def combined(self, outcomes: dict[float, Outcome]) -> Outcome:
         raise NotImplementedError
 
-    def choices(self, point: Point) -> list[str]:
-        steps, cooling = super().choices(point)
-        return [steps, f"{self.label} {self.values}", cooling]
+    def choices(self, point: Point) -> dict[str, Any]:
+        return steps_of(self.chains(point)) | {self.label: self.values, "cooling_steps": self.options.cooling_steps}
 
     def costs(self, point: Point) -> tuple[float, ...]:
         return super().costs(point) * len(self.values)
@@ -78,10 +77,8 @@ class Scanned(Cooled):
 
         return Independent.joined([Sampler(point, self.scheme_at(value), self.chains(point)) for value in self.values])
 
-    def as_stored(self, settings: str) -> Self:
-        """Revision 1 had a single phase of the kernel, without brackets."""
-        stored = json.loads(re.findall(rf"{self.label} (\[.*?\]|[^,]*)", settings)[0])
-        values: Any = {self.setting: tuple(np.atleast_1d(stored).tolist())}
+    def restored(self, settings: Settings) -> Self:
+        values: Any = {self.setting: tuple(settings[self.label])}
         return self.configured(replace(self.options, **values))
 
     def analyse(self, point: Point, history: History) -> Outcome:
@@ -100,7 +97,7 @@ class Scanned(Cooled):
 class WithKernel(Scanned):
     """Of the phases whose chains are sound, it takes the one that stays nearest to SU(3). That needs no truth."""
 
-    name, setting, label = "langevin_kernel", "kernel_phase", "kernel phase"
+    name, setting, label = "langevin_kernel", "kernel_phase", "kernel_phase"
 
     def scheme_at(self, value: float) -> Matrix:
         return replace(self.scheme(), kernel=cmath.exp(1j * value))

@@ -9,7 +9,7 @@ from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.analysis.statistics.truncation import truncated
-from comparison.methods.base import Method
+from comparison.methods.algorithm import Algorithm
 from reference import Point, rounding, small_tau
 from reference.exact import keeps_enough_digits
 from reference.observables import PEAKED, Key
@@ -19,7 +19,7 @@ from reference.statuses import Status
 LEAST_ERROR = 1e-10
 
 
-class SmallTau(Method):
+class SmallTau(Algorithm):
     name = "series"
 
     def sampled_at(self, point: Point) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from comparison.analysis.statistics.extrapolation import Order
 from comparison.methods import Options
@@ -75,7 +76,7 @@ def _rate_at_zeros(point: Point) -> float:
     return min(max(rates, default=0), FASTEST_AT_ZEROS)
 
 
-def steps_of(chains: Sequence[Chain]) -> str:
-    """For a simulation's settings. The smallest step has two chains of each start, unless the study asks for more."""
-    steps = f"steps {sorted({chain.step for chain in chains})}"
-    return f"{steps} on {len(chains)} chains" if chains.count(chains[0]) > 2 else steps
+def steps_of(chains: Sequence[Chain]) -> dict[str, Any]:
+    """The settings that these `chains` stand for. Their number is one only if the study asked for more than usual."""
+    steps = {"steps": sorted({chain.step for chain in chains})}
+    return steps | {"chains": len(chains)} if chains.count(chains[0]) > 2 else steps

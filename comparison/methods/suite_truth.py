@@ -8,14 +8,14 @@ from typing import Any
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome, Rows
 from comparison.analysis.statistics.gamma import Estimate
-from comparison.methods.base import Method
+from comparison.methods.algorithm import Algorithm
 from reference import Point
 from reference.couplings import POINT_COLUMNS
 from reference.observables import Key
 from reference.statuses import Status
 
 
-class SuiteTruth(Method):
+class SuiteTruth(Algorithm):
     """`problems` and `phases` are rows of suite.csv and suite-phases.csv. A run stores them, and so keeps its truth."""
 
     name = "suite truth"
@@ -28,9 +28,6 @@ class SuiteTruth(Method):
 
     def description(self) -> dict[str, Any]:
         return {"name": self.name, "problems": self.problems, "phases": self.phases}
-
-    def functions(self) -> tuple[Any, ...]:
-        return ()
 
     def sampled_at(self, point: Point) -> None:
         return None

@@ -11,7 +11,7 @@ from comparison.reading.notices import Notice
 from comparison.reading.text import name_of
 
 if TYPE_CHECKING:
-    from comparison.methods.base import Method
+    from comparison.methods.algorithm import Algorithm
 
 
 def with_distinct_names(study: Study) -> Study:
@@ -19,9 +19,13 @@ def with_distinct_names(study: Study) -> Study:
     ours = {choice for scan in study.scan for choice in scan.methods or () if isinstance(choice, str)}
     renamed, notices = {}, []
     for method in study.own_methods():
-        type(method).check(method)
+        # Imported only if there is such a method, since it is slow.
+        from comparison.methods.algorithm import changed
+        from comparison.methods.own.adapter import as_algorithm
+
+        renamed[id(method)] = as_algorithm(method)
         if method.name.lower() in (*RESERVED, *ours):
-            renamed[id(method)] = twin = method.changed(name=_prefixed(method.name))
+            renamed[id(method)] = twin = as_algorithm(changed(method, name=_prefixed(method.name)))
             notices.append(Notice("", "read", f"{method.name} is one of ours, so yours is called {twin.name}"))
     scans = [
         replace(scan, methods=scan.methods and tuple(renamed.get(id(choice), choice) for choice in scan.methods))
@@ -39,7 +43,7 @@ def _expecting_by_name(scan: Scan) -> Scan:
     return replace(scan, expect=expect)
 
 
-def _meant(written: str, own: list[Method]) -> list[str]:
+def _meant(written: str, own: list[Algorithm]) -> list[str]:
     by_name = [method.name for method in own if written == method.name]
     by_alias = [method.name for method in own if written in (_prefixed(method.name), *method.aliases)]
     return by_name or by_alias or [name_of(written) if name_of(written) in REGISTRY else written]

@@ -7,8 +7,9 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 
 from comparison.methods import built_in
-from comparison.methods.base import Method, Simulation
-from comparison.methods.own.code import UserCode
+from comparison.methods.algorithm import Algorithm
+from comparison.methods.own.adapter import as_algorithm
+from comparison.methods.simulation import Simulation
 from comparison.planning.study import Scan, Study
 from reference import InputError, Point, exact
 from reference.errors import log
@@ -22,7 +23,7 @@ class Job:
     which makes `fewest_samples` whatever its budget.
     """
 
-    method: Method
+    method: Algorithm
     point: Point
     simulation: Simulation | None
     seconds: float
@@ -40,7 +41,7 @@ def plan(study: Study) -> list[Job]:
     if len(set(names)) < len(names):
         raise InputError(f"two methods are named {max(names, key=names.count)}; rename one")
     refusals: dict[str, str] = {}
-    own = {id(method): _with_its_code(method) for method in study.own_methods()}
+    own = {id(method): as_algorithm(method).with_code() for method in study.own_methods()}
     for scan in study.scan:
         options = study.options(scan)
         for point in scan.points:
@@ -54,7 +55,7 @@ def plan(study: Study) -> list[Job]:
             for method in here:
                 key, expect = (method.name, point, point.model.name), _expectation(scan, method, here)
                 limits = scan.budget or math.inf, scan.samples or math.inf
-                job = Job(method, point, _simulation(method, point), *limits, expect, scan.max_budget or 0)
+                job = Job(method, point, method.simulation(point), *limits, expect, scan.max_budget or 0)
                 jobs[key] = _merged(jobs.get(key, job), job)
     used = {name for name, *_ in jobs}
     for name, refusal in refusals.items():
@@ -85,17 +86,6 @@ def short_budgets(jobs: list[Job]) -> list[str]:
     return list(notices.values())
 
 
-def _with_its_code(method: Method) -> Method:
-    """The code is examined each time that a study is run, since it may have changed since the method was made."""
-    functions = method.functions()
-    return method.changed(user_code=UserCode(method.name, functions, method.version)) if functions else method
-
-
-def _simulation(method: Method, point: Point) -> Simulation | None:
-    simulation = method.simulation(point)
-    return method.user_code.stamped(simulation) if method.user_code and simulation else simulation
-
-
 def _pooled(jobs: list[Job]) -> list[Job]:
     """Jobs of one method with the same limits may share a simulation, which then has all of their time."""
     alike: dict[tuple[str, str, float, float], dict[Point, Job]] = defaultdict(dict)
@@ -105,7 +95,7 @@ def _pooled(jobs: list[Job]) -> list[Job]:
     for by_point in alike.values():
         for method, points in next(iter(by_point.values())).method.pooled(list(by_point)):
             for job in map(by_point.__getitem__, points if len(points) > 1 else ()):
-                own = replace(job, method=method, simulation=_simulation(method, job.point))
+                own = replace(job, method=method, simulation=method.simulation(job.point))
                 pooled[id(job)] = replace(
                     own, seconds=len(points) * job.seconds, most_seconds=len(points) * job.most_seconds
                 )
@@ -117,7 +107,7 @@ def _default_methods(point: Point) -> list[str]:
     return [name for name in suits if suits[name]]
 
 
-def _expectation(scan: Scan, method: Method, here: list[Method]) -> str | None:
+def _expectation(scan: Scan, method: Algorithm, here: list[Algorithm]) -> str | None:
     """A single verdict is expected of the contenders. Flux is held to it if it is `agrees`, or if there are none."""
     if isinstance(scan.expect, dict):
         return scan.expect.get(method.name)

@@ -32,7 +32,7 @@ from reference.models.model import KEYS
 from reference.statuses import VERDICTS
 
 if TYPE_CHECKING:
-    from comparison.methods.base import Method
+    pass
 
 REQUIRED = ("lattice", *COUPLINGS)
 # The first decides most small points. With a precision, the budget is only a backstop.
@@ -82,7 +82,7 @@ class Scan:
     kappa: tuple[float, ...] = setting(_couplings, "KAPPA", "the hopping parameter of the quarks", MISSING)
     mu: tuple[float, ...] = setting(_couplings, "MU", "the chemical potential", MISSING)
     model: tuple[Model, ...] = setting(_model_names, "NAME", f"yours, or from {', '.join(MODELS)}", (DEFAULT,))
-    methods: tuple[str | Method, ...] | None = setting(
+    methods: tuple[Any, ...] | None = setting(
         _methods, "NAME", f"from {', '.join(REGISTRY)}", usual="flux, langevin if it applies, and exact if it is cheap"
     )
     budget: float | None = setting(
@@ -157,7 +157,7 @@ class Study(Options):
         given = {key: getattr(self, key) for key in settings_of(Options)}
         return Options(**given, budget=scan.budget, samples=scan.samples)
 
-    def own_methods(self) -> list[Method]:
+    def own_methods(self) -> list[Any]:
         """Those that are not built in."""
         own = {id(method): method for scan in self.scan for method in scan.methods or () if not isinstance(method, str)}
         return list(own.values())

@@ -10,7 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from comparison.methods.base import Simulation
+from comparison.methods.simulation import Simulation
 from comparison.planning.plan import Job
 from comparison.planning.study import Study
 from comparison.running.pool import WorkerDied

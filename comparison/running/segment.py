@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from comparison.methods.base import Simulation
 from comparison.methods.own.code import as_in_the_script
+from comparison.methods.simulation import Simulation
 from comparison.storage.store import Segment
 from reference import cache
 from reference.sampling import Sampler, State, written_by

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from comparison.analysis.outcome import Estimates
 from comparison.methods import Options
-from comparison.methods.base import Method
+from comparison.methods.algorithm import Algorithm
 from comparison.methods.exact import ExactPressure
 from comparison.methods.flux import Flux
 from comparison.methods.metropolis.phase_quenched import PhaseQuenched
@@ -20,7 +20,7 @@ from reference import Point
 class Kind(NamedTuple):
     """`share` is that of the scan's budget or samples which one such run gets."""
 
-    method: Method
+    method: Algorithm
     share: float
 
 

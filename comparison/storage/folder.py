@@ -14,7 +14,7 @@ from typing import IO
 
 from reference import InputError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 DISTRIBUTION = "polyakov-testbed"
 
 

@@ -11,9 +11,10 @@ from comparison.analysis.history import History
 from comparison.analysis.outcome import Estimates, Outcome
 from comparison.analysis.statistics.gamma import Alternative, Estimate
 from comparison.methods.own.chains import ENTANGLED, MAY_BE_ENTANGLED
-from comparison.methods.own.stored import Stored
+from comparison.methods.own.scripted import Scripted, Stored
 from comparison.planning.plan import Job
 from comparison.reading.notices import Guess
+from comparison.storage import upgrade
 from comparison.storage.folder import write_atomically
 from reference.observables import Key
 
@@ -24,15 +25,16 @@ RAISED = "its analysis raised"
 def of(job: Job, history: History, folder: Path, seed: int) -> Outcome:
     """The job's outcome. That of a user's analysis is saved, or read back where the script is not at hand."""
     outcome = _analysed(job, history, folder, seed)
-    is_users = job.method.user_code or isinstance(job.method, Stored)
-    if is_users and ENTANGLED in (history.last_state() or {}):
+    if job.simulation:
+        upgrade.flag_faults(job.simulation, outcome)
+    if isinstance(job.method, Scripted) and ENTANGLED in (history.last_state() or {}):
         outcome.notices.append(MAY_BE_ENTANGLED)
         outcome.guesses.append(Guess(MAY_BE_ENTANGLED))
     return outcome
 
 
 def _analysed(job: Job, history: History, folder: Path, seed: int) -> Outcome:
-    if not job.method.has_own_analysis:
+    if not (isinstance(job.method, Scripted) and job.method.has_own_analysis):
         return job.method.outcome(job.point, history)
     named_by = [job.method.description(), job.point.columns(), job.point.model.identity, seed, job.samples]
     path = folder / "samples" / f"outcome-{hashlib.sha256(json.dumps(named_by).encode()).hexdigest()[:32]}.json"

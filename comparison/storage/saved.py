@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from comparison.methods.base import Simulation
+from comparison.methods.simulation import Simulation
 from comparison.planning.plan import Job
 from comparison.storage import outcomes
 from comparison.storage.manifest import Manifest

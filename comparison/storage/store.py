@@ -18,8 +18,8 @@ import h5py
 import numpy as np
 
 from comparison.analysis.history import History
-from comparison.methods.base import Simulation
-from comparison.storage import checksums
+from comparison.methods.simulation import Simulation
+from comparison.storage import checksums, upgrade
 from comparison.storage.folder import FORMAT_VERSION, check_version, write_atomically
 from reference import InputError
 from reference.errors import log
@@ -30,8 +30,6 @@ from reference.weighted import LOG_WEIGHT, common_scales
 MOST_SAMPLES, MOST_BYTES = 2**16, 150e6
 # What h5py raises for a file that is cut short or garbled.
 DAMAGE = (OSError, KeyError, RuntimeError, ValueError, TypeError)
-# All that format version 1 can hold. No checksum covers its strings.
-FIRST_STARTS = {"disordered", "ordered", "rotated", "none"}
 GOING_ON = "The last whole checkpoint is used."
 
 
@@ -75,9 +73,7 @@ class Store:
 
     @classmethod
     def of(cls, run_folder: Path, simulation: Simulation, seed: int) -> Store:
-        label = re.sub(r"[^A-Za-z0-9]+", "-", simulation.sampler)[:40]
-        point = "_".join(map(str, simulation.place().values()))
-        return cls(run_folder / "samples" / f"{label}_{point}_{simulation.fingerprint(seed)[:12]}", simulation, seed)
+        return cls(run_folder / "samples" / simulation.folder_name(seed), simulation, seed)
 
     def append(self, segment: Segment) -> None:
         """The series goes first, so that no state is ever ahead of it."""
@@ -102,10 +98,8 @@ class Store:
         """The latest whole state within `rounds`, and its round. (0, None) means starting again."""
         for at, path in self._states():
             if at <= rounds and (contents := self._read(path, "state", self.complain)):
-                # Format version 1 has no checksum on single numbers.
                 if contents[0].get("round", at) == at:
-                    # Up to format version 2, the Metropolis chains could not be divided, and had plain names.
-                    return at, {re.sub("^eigenvalues_", "eigenvalues@", key): own for key, own in contents[0].items()}
+                    return at, upgrade.state(contents[0])
                 self.complain(_damaged(path, "its round is not that of its name"))
         return 0, None
 
@@ -127,7 +121,13 @@ class Store:
         seconds = sum(part.seconds[part.used - part.first : max(0, rounds - part.first)].sum() for part in parts)
         blocks = list(self._binned(parts, rounds, size))
         data = {name: np.concatenate([block.pop(name) for block in blocks]).swapaxes(0, 1) for name in list(blocks[0])}
-        return History(chains, data, float(seconds), size, lambda: self.state(parts[-1].end)[1])
+        return History(
+            chains,
+            upgrade.measurements(self.simulation, data),
+            float(seconds),
+            size,
+            lambda: self.state(parts[-1].end)[1],
+        )
 
     def _binned(self, parts: list[Part], rounds: int, size: int) -> Iterator[dict[str, np.ndarray]]:
         """The rounds that do not fill a bin are the first ones, which are warm-up."""
@@ -206,9 +206,7 @@ class Store:
                 check_version(int(attributes["format_version"]), path)
                 if attributes["fingerprint"] != self.simulation.fingerprint(self.seed):
                     raise ValueError("it was made with other settings")
-                is_first = attributes["format_version"] == 1 and set(attributes.get("start", ())) <= FIRST_STARTS
-                if not checksums.has_checksum(content) and not is_first:
-                    raise ValueError("it is not as it was written")
+                upgrade.check_unchecked(content, attributes)
                 # Not `get`, which would take a damaged group for none.
                 members = file[group] if group in list(file) else {}
                 arrays = {name: members[name][()] for name in members}

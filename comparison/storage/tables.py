@@ -11,9 +11,9 @@ from typing import Any
 
 import pandas as pd
 
+from comparison.storage import upgrade
 from comparison.storage.folder import write_atomically
 from reference.couplings import COUPLINGS
-from reference.models import DEFAULT
 from reference.observables import BOUNDED
 from reference.peaks import Peak
 from reference.text import readable
@@ -75,9 +75,8 @@ COLUMNS = {
     "problem_scores": ["method", "problem", "tier", "log_phase", "result", "cause", "cost", "source"],
     "leaderboard": ["method", *SCORES, "reach", "cost", "source"],
 }
-# Every release has written these.
-FIRST_TABLES = {"results", "verdicts", "steps", "masses", "diagnostics", "scores", "curves", "slices", "peaks"}
-FIRST_TABLES |= {"failures"}
+# A run writes these even if they have no rows, and any other table only if it has some.
+ALWAYS_WRITTEN = ("results", "verdicts", "failures", "notices")
 # In the format of sha256sum.
 CHECKSUMS = "tables.sha256"
 TEXT = {"method", "model", "lattice", "lattices", "observable", "status", "note", "source", "kind", "text", "label"}
@@ -91,49 +90,58 @@ Tables = dict[str, pd.DataFrame]
 
 
 def write_tables(tables: Tables, folder: Path) -> bool:
-    """Returns whether they differ from those that were there."""
-    before = (folder / CHECKSUMS).read_bytes() if (folder / CHECKSUMS).exists() else b""
-    for name, table in tables.items():
-        text = TEXT & set(table) if len(table) else ()
-        inert = {column: table[column].map(lambda cell: FORMULA.sub("'", cell)) for column in text}
+    """Save the `tables` in a run's `folder`, in place of its earlier ones. Returns whether they differ from those."""
+    before = _listed(folder)
+    names = [name for name, table in tables.items() if len(table) or name in ALWAYS_WRITTEN]
+    for name in names:
+        table = tables[name]
+        inert = {column: table[column].map(lambda cell: FORMULA.sub("'", cell)) for column in TEXT & set(table)}
         write_atomically(folder / f"{name}.csv", table.assign(**inert).to_csv(index=False))
-    write_atomically(folder / CHECKSUMS, after := _checksums(folder).encode())
+    for name in before.keys() - names:
+        (folder / f"{name}.csv").unlink(missing_ok=True)
+    after = _checksums(folder, names)
+    write_atomically(folder / CHECKSUMS, "".join(f"{digest}  {name}.csv\n" for name, digest in after.items()))
     return after != before
 
 
 def read_tables(folder: Path) -> Tables:
-    return {name: read_table(folder, name) for name in COLUMNS}
+    """Every table of the run in this `folder`. Those that it did not write are empty."""
+    written = _listed(folder)
+    return {name: read_table(folder, name) if name in written else table_of(name, []) for name in COLUMNS}
 
 
 def read_table(folder: Path, name: str) -> pd.DataFrame:
-    """Tables and columns that an earlier release did not write are empty, except that the model is the default."""
-    if name not in FIRST_TABLES and not (folder / f"{name}.csv").exists():
-        return table_of(name, [])
+    """The table of this `name` from a run's `folder`, with all the columns that it has today."""
     # Numbers are parsed apart, since pandas' own parser changes last digits in some versions.
     table = pd.read_csv(folder / f"{name}.csv", dtype=str, keep_default_na=False)
-    cells = {own: list(map(_without_apostrophe if own in TEXT else _number, table[own])) for own in table}
-    rows = pd.DataFrame({"model": DEFAULT} | cells, table.index)
+    cells = {column: list(map(_without_apostrophe if column in TEXT else _number, table[column])) for column in table}
+    rows = pd.DataFrame(upgrade.ADDED_COLUMNS | cells, table.index)
     return _typed(rows.reindex(columns=COLUMNS[name])) if len(rows) else table_of(name, [])
 
 
-def are_saved(folder: Path) -> bool:
-    return all((folder / f"{name}.csv").exists() for name in FIRST_TABLES)
-
-
 def are_unchanged(folder: Path, format_version: int) -> bool:
-    """Whether the tables are as they were written. Format version 1 kept no checksums, and is taken on trust."""
+    """Whether the tables in the `folder` of a run of this `format_version` are all there, as they were written."""
+    listed = _listed(folder)
     try:
-        stated = (folder / CHECKSUMS).read_bytes()
-        # A later release may write more tables than the one that saved these.
-        names = [line.rpartition(b" ")[2].decode().removesuffix(".csv") for line in stated.splitlines()]
-        return set(names) >= FIRST_TABLES and stated == _checksums(folder, names).encode()
-    except (OSError, ValueError):
-        return format_version == 1 and not (folder / CHECKSUMS).exists()
+        actual = _checksums(folder, listed)
+    except OSError:
+        return False
+    if not (folder / CHECKSUMS).exists():
+        return not upgrade.has_checksums(format_version)
+    return actual == listed and listed.keys() >= set(ALWAYS_WRITTEN)
 
 
-def _checksums(folder: Path, names: Iterable[str] = COLUMNS) -> str:
-    digests = {name: hashlib.sha256((folder / f"{name}.csv").read_bytes()).hexdigest() for name in names}
-    return "".join(f"{digest}  {name}.csv\n" for name, digest in digests.items())
+def _listed(folder: Path) -> dict[str, str]:
+    """The tables that the run wrote, with their checksums. A file of the user's with such a name is not among them."""
+    if not (folder / CHECKSUMS).exists():
+        return dict.fromkeys(upgrade.FIRST_TABLES, "")
+    lines = (line.partition("  ") for line in (folder / CHECKSUMS).read_text("latin-1").splitlines())
+    stated = {file: digest for digest, _, file in lines}
+    return {name: stated[f"{name}.csv"] for name in COLUMNS if f"{name}.csv" in stated}
+
+
+def _checksums(folder: Path, names: Iterable[str]) -> dict[str, str]:
+    return {name: hashlib.sha256((folder / f"{name}.csv").read_bytes()).hexdigest() for name in names}
 
 
 def _without_apostrophe(cell: str) -> str:

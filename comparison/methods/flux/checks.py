@@ -15,7 +15,6 @@ from comparison.analysis.unseen import Prediction, events_for
 from comparison.analysis.weights import SOUND
 from comparison.methods.flux import weighted
 from flux import baryons
-from flux.mean_field import may_coexist
 from flux.rarity import STEPS_FOR_AN_EVENT, Estimators, configurations_in, events_of_ratios, forward_baryons
 from flux.schedule import steps_for
 from flux.stages import Stage
@@ -33,8 +32,6 @@ LARGEST_CLUSTER = 30
 FEWEST_ROUND_TRIPS = 16
 # The time to learn the weight and then make FEWEST_ROUND_TRIPS, over the time to learn it, on 10³ and 16³.
 CROSSING_OVER_LEARNING = 6
-# Up to this volume plain chains change phase a hundred times a second, so samples of `Flux.revision` 1 are sound.
-TUNNELS_UNAIDED = 64
 # The columns of `zero_mean` that hold the worm's estimate of a loop less that of the ratios.
 LOOP_VARIATES = {"polyakov": 1, "polyakov_conj": 2}
 
@@ -49,7 +46,7 @@ def checked_estimates(point: Point, warm: History) -> Estimates:
 def _predictions(point: Point, warm: History) -> dict[Key, Prediction]:
     """For each measured mean. A density that is made of the worms' loops has theirs."""
     loops = warm["polyakov"].mean(), warm["polyakov_conj"].mean()
-    by_worm, events = _by_worm(warm), events_of_ratios(point, *loops)
+    by_worm, events = Estimators._make(warm["by_worm"][0, -1] > 0), events_of_ratios(point, *loops)
     # A chain that roams a range of N spends only part of its time in the two peaks, where it counts.
     length = warm.measurements * min(1, 2 / warm["replicas"][0, -1])
     # The loop's noise, over that of independent events, shows how many come together.
@@ -120,9 +117,6 @@ def _noise(series: np.ndarray) -> float:
 
 def _barrier(point: Point, warm: History) -> Estimate:
     """A stand-in whose status says whether the run has dealt with a second phase."""
-    if "by_worm" not in warm.data and point.lattice.volume > TUNNELS_UNAIDED and may_coexist(point):
-        note = "a second phase may carry weight, and these samples never looked for it; run the study again"
-        return SOUND.flagged(Status.UNCROSSED, note)
     stage = warm["stage"][0, -1] if "stage" in warm.data else Stage.SETTLED
     if stage == Stage.BARRED:
         return SOUND.flagged(Status.UNCROSSED, "a second phase may carry weight; leave --multicanonical at auto")
@@ -135,13 +129,3 @@ def _barrier(point: Point, warm: History) -> Estimate:
         note = f"flux made {trips:g} round trips between the phases, and {FEWEST_ROUND_TRIPS} are needed"
         return SOUND.flagged(Status.UNCROSSED, note, min(CROSSING_OVER_LEARNING, FEWEST_ROUND_TRIPS / max(trips, 1)))
     return SOUND
-
-
-def _by_worm(warm: History) -> Estimators:
-    if "by_worm" in warm.data:
-        stored = list(warm["by_worm"][0, -1] > 0)
-        # Up to `Flux.revision` 3 the density followed the loops.
-        return Estimators._make(stored if len(stored) > 5 else [*stored, False, any(stored[:2])])
-    # `Flux.revision` 1 did not record its choice, but it shows in what was measured.
-    loops = not warm["zero_mean"][:, :, 1].any()
-    return Estimators(loops, loops, loops, False, "slab_p" not in warm.data, False, loops)

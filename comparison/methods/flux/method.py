@@ -1,28 +1,26 @@
 """Which points share a flux simulation, and how its samples become estimates.
 
 Beside the observables, a run stores `zero_mean` (the control variates), `replicas`, `worm_steps` and `by_worm`, which
-says for each group of estimators in `flux.rarity` whether the worms give it. Revision 1 has no `by_worm`, and no
-`slab_p` and `slab_q` where the worm gave the correlators. Revisions 2 and 3 also hold `events`, `net_flow`, `flow`,
-`passed` and `edges`, the records of their own worms, which the analysis does not use.
+says for each group of estimators in `flux.rarity` whether the worms give it.
 """
 
 from __future__ import annotations
 
-import json
 import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from comparison.analysis.chains import outcome_of
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome, Rows
-from comparison.methods.base import FEWEST_ROUNDS, Method
+from comparison.methods.algorithm import FEWEST_ROUNDS, Algorithm, changed
 from comparison.methods.flux import phases, transition, weighted
 from comparison.methods.flux.checks import checked_estimates
+from comparison.methods.simulation import Settings
 from flux.configuration import Configuration, can_draw
 from flux.schedule import TUNING_ROUNDS, steps_for
 from reference import Point
@@ -41,7 +39,7 @@ FEWEST_PAIRS = 2
 STEP_SECONDS = 6e-8
 
 
-class Flux(Method):
+class Flux(Algorithm):
     name = "flux"
     authority = 1
     revision = 5
@@ -51,7 +49,7 @@ class Flux(Method):
     def chains(self, point: Point) -> list[Chain]:
         return [Chain("disordered"), Chain("ordered")] * max(FEWEST_PAIRS, math.ceil(self.options.chains / 2))
 
-    def pooled(self, points: Sequence[Point]) -> list[tuple[Method, list[Point]]]:
+    def pooled(self, points: Sequence[Point]) -> list[tuple[Algorithm, list[Point]]]:
         scans: dict[Point, list[list[Point]]] = defaultdict(list)
         for point in sorted(points):
             groups = scans[replace(point, tau=0)]
@@ -60,7 +58,7 @@ class Flux(Method):
             else:
                 groups.append([point])
         groups = [group for own in scans.values() for group in own]
-        return [(self.changed(taus=tuple(point.tau for point in group)), group) for group in groups]
+        return [(changed(self, taus=tuple(point.tau for point in group)), group) for group in groups]
 
     def _can_join(self, point: Point, group: list[Point]) -> bool:
         if self.options.multicanonical == "never" or group[0].uncoupled or len(group) == MOST_SHARED:
@@ -70,11 +68,16 @@ class Flux(Method):
     def sampled_at(self, point: Point) -> Point:
         return replace(point, tau=self.taus[0]) if self.taus else point
 
-    def choices(self, point: Point) -> list[str]:
-        """The wording is part of the seed, and of the names of stored samples."""
-        more = [f"chains {count}"] if (count := len(self.chains(point))) > 2 * FEWEST_PAIRS else []
-        shared = [f"tau {json.dumps(self.taus)}"] if self.taus else []
-        return [f"replica exchange {self.options.multicanonical}", *more, *shared]
+    def choices(self, point: Point) -> dict[str, Any]:
+        choices: dict[str, Any] = {"replica_exchange": self.options.multicanonical}
+        if (chains := len(self.chains(point))) > 2 * FEWEST_PAIRS:
+            choices["chains"] = chains
+        if self.taus:
+            choices["tau"] = list(self.taus)
+        return choices
+
+    def costs(self, point: Point) -> tuple[float, ...]:
+        return (1,) * len(self.chains(point))
 
     def least_seconds(self, point: Point) -> float:
         steps = 0 if point.uncoupled else steps_for(point.lattice) * len(self.taus or [point.tau])
@@ -85,8 +88,8 @@ class Flux(Method):
 
         return Sampler(point, self.options.multicanonical, self.taus, len(self.chains(point)) // 2)
 
-    def as_stored(self, settings: str) -> Self:
-        return self.changed(taus=tuple(json.loads(settings.partition(", tau ")[2] or "[]")))
+    def restored(self, settings: Settings) -> Self:
+        return changed(self, taus=tuple(settings.get("tau", ())))
 
     def measured_at(self, point: Point, history: History) -> History:
         return weighted.whole_history(history, self._index(point)) if "weight" in history.data else history
@@ -118,8 +121,7 @@ def last_configuration(point: Point, history: History) -> Configuration | None:
     state = history.last_state()
     if not state:
         return None
-    # The second is its name up to revision 2.
-    legs = state.get(private("legs", 0), state.get("legs_0_0"))
+    legs = state[private("legs", 0)]
     return Configuration.draw(point, np.asarray(legs), np.random.default_rng(state["seeds"]))
 
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 from comparison.analysis import unseen
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Estimates
-from comparison.methods.base import FEWEST_ROUNDS, Method
+from comparison.methods.algorithm import FEWEST_ROUNDS, Algorithm
 from reference import Lattice, Point
 from reference.events import of_sectors, of_spins
 from reference.observables import Key
@@ -24,8 +24,6 @@ VECTOR_SITES = 128
 SWEEPS = 4
 # For one site, on a fast processor.
 UPDATE_SECONDS = 2e-8
-# Revision 1 measured this many times fewer configurations.
-GROWTH_SINCE_REVISION_1 = 4
 
 
 def walkers_and_configurations(lattice: Lattice) -> tuple[int, int]:
@@ -33,7 +31,7 @@ def walkers_and_configurations(lattice: Lattice) -> tuple[int, int]:
     return math.ceil(VECTOR_SITES / lattice.volume), 4 * min(max(2**11 // lattice.volume, 4), 24)
 
 
-class Metropolis(Method):
+class Metropolis(Algorithm):
     """A method that samples the modulus of the weight. A disordered and an ordered chain run at each of its `mus`."""
 
     revision = 2
@@ -56,14 +54,7 @@ class Metropolis(Method):
 
     def configurations(self, point: Point) -> int:
         """In one measurement of one chain."""
-        count = math.prod(walkers_and_configurations(point.lattice))
-        return count // GROWTH_SINCE_REVISION_1 if self.revision == 1 else count
-
-    def as_stored(self, settings: str) -> Self:
-        return self if settings.startswith(self.settings()) else self.changed(revision=1)
-
-    def choices(self, point: Point) -> list[str]:
-        return []
+        return math.prod(walkers_and_configurations(point.lattice))
 
     def costs(self, point: Point) -> tuple[float, ...]:
         return (1, 1) * len(self.mus(point))

@@ -8,7 +8,7 @@ It stores cos θ as `phase`, Re S/V as `real_energy`, and the bulk observables t
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,8 +17,9 @@ from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import SHORTEST_CHAIN, Estimate
 from comparison.analysis.weights import lost_phase
-from comparison.methods.base import FEWEST_ROUNDS, Simulation
+from comparison.methods.algorithm import FEWEST_ROUNDS
 from comparison.methods.metropolis import Metropolis
+from comparison.methods.simulation import Simulation
 from reference import Point
 from reference.action import Derivatives, moments_from
 from reference.observables import MOMENTS, Key, from_means, moments_of, vanishes
@@ -88,9 +89,6 @@ class ImprovedReweighting(Reweighting):
         if point.is_real:
             return Reweighting().least_seconds(point)
         return self.round_seconds(point) * (self.tuning_rounds + FEWEST_ROUNDS)
-
-    def as_stored(self, settings: str) -> Self:
-        return self
 
     def costs(self, point: Point) -> tuple[float, ...]:
         return ()

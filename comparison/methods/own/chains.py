@@ -11,18 +11,16 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
+from comparison.methods.base import Method
 from comparison.methods.own.code import ChildrenClock
 from comparison.methods.own.fingerprint import contents
 from comparison.methods.own.measurements import measurements_of
 from reference import Point
 from reference.sampling import Chain, Independent, Measurements, State, chains_in, needed_by
-
-if TYPE_CHECKING:
-    from comparison.methods.base import Method
 
 # An entry of the state, once calls have failed to repeat in a sampler that keeps something.
 ENTANGLED = "entangled"
@@ -42,11 +40,11 @@ class OwnChains(Independent):
     each worker the same numbers.
     """
 
-    def __init__(self, method: Method, point: Point) -> None:
-        members = [_OwnChain(method, point, chain) for chain in method.chains(point)]
-        super().__init__([member.chain for member in members], members)
+    def __init__(self, method: Method, point: Point, chains: list[Chain], code: Any, any_name: bool) -> None:
+        members = [_OwnChain(method, point, chain, any_name) for chain in chains]
+        super().__init__(chains, members)
         self.children_seconds, self.is_divisible, self._trial_repeats = ChildrenClock(), True, True
-        self._code = method.functions()
+        self._code = code
         untouched = contents(self._code)
         for trial in {member.chain.step: member for member in members}.values():
             start = trial.start(np.random.SeedSequence(0))
@@ -130,18 +128,19 @@ class _OwnChain:
     method: Method
     point: Point
     chain: Chain
+    any_name: bool
     names: Collection[str] = ()
 
     def start(self, seed: np.random.SeedSequence) -> State:
         random = np.random.default_rng(seed)
-        angles = self.point.model.group.starting_angles(self.chain.sector, self.point.lattice.volume, random) + 0j
+        angles = self.point.model.configuration.start(self.point.lattice, self.chain.sector, random) + 0j
         state = np.array(self.method.start(self.point, angles, random))
         return {"seed": random.integers(2**63, size=2), "chain": state}
 
     def advance(self, state: State, round_: int) -> tuple[State, Measurements]:
         random = np.random.default_rng([*state["seed"], round_])
         moved, returned = self.method.advance(self.point, np.array(state["chain"]), self.chain.step, random)
-        measured = measurements_of(self.point, returned, self.method.has_own_analysis)
+        measured = measurements_of(self.point, returned, self.any_name)
         if self.names and set(measured) != self.names:
             raise ValueError("advance must give the same measurements and weights every time")
         # A copy, since it may be the user's one work array, which the next chain overwrites.

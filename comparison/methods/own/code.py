@@ -10,17 +10,14 @@ import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import cloudpickle
 import psutil
 
 from comparison.methods.own.fingerprint import fingerprint
+from comparison.methods.simulation import Settings, Simulation
 from reference.errors import log
-
-if TYPE_CHECKING:
-    from comparison.methods.base import Simulation
-
 
 # The settings of JAX that change a function's numbers or whether it runs.
 JAX_SETTINGS = ["enable_x64", "default_prng_impl", "threefry_partitionable", "default_matmul_precision"]
@@ -62,11 +59,12 @@ class UserCode:
 
     def stamped(self, simulation: Simulation) -> Simulation:
         """With the digest in its name, but not in its seed. Chains that may share a file stay on one worker."""
-        revision, _, choices = simulation.settings.partition(", ")
+        choices = Settings(simulation.settings)
+        revision = choices.pop("revision")
         return replace(
             simulation,
-            settings=f"{revision}, code {self.digest}, {choices}",
-            seeded_by=simulation.seeded_by or choices or revision,
+            settings=Settings(revision=revision, code=self.digest, **choices),
+            seeded_by=choices,
             build=Parcel(self, simulation.build),
             costs=() if self.unseen else simulation.costs,
         )

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from comparison.methods import RESERVED
 from comparison.methods.base import Method
 from comparison.methods.langevin import OnGroup
+from comparison.methods.own.scripted import Scripted, check_attributes
 from reference import InputError
 
 if TYPE_CHECKING:
@@ -18,15 +19,14 @@ if TYPE_CHECKING:
 _SCHEMES: dict[str, Scheme] = {}
 
 
-class Custom(Method):
-    def __init__(self, name: str, order: float | None, steps: Sequence[float] | None, version: str) -> None:
-        self.name, self.order, self.steps, self.version = name, order, steps, version
-        self.check()
-        if name.lower() in RESERVED:
-            raise InputError(f"a method of your own needs a printable name other than {', '.join(RESERVED)}: {name!r}")
+def _check(method: Method | Scripted) -> None:
+    check_attributes(method)
+    if method.name.lower() in RESERVED:
+        reserved = ", ".join(RESERVED)
+        raise InputError(f"a method of your own needs a printable name other than {reserved}: {method.name!r}")
 
 
-class CustomSampler(Custom):
+class CustomSampler(Method):
     """Any Markov chain of your own, in any library.
 
     `name`, `steps`, `order` and `version` are as in `Method`. Without `steps` there is no extrapolation.
@@ -36,7 +36,8 @@ class CustomSampler(Custom):
         advance: `advance(point, state, step, random)`, as `Method.advance`.
     """
 
-    revision = 5
+    # As `Algorithm.revision`.
+    REVISION = 5
 
     def __init__(
         self,
@@ -48,17 +49,20 @@ class CustomSampler(Custom):
         order: float = 1,
         version: str = "",
     ) -> None:
-        super().__init__(name, None if steps is None else order, steps, version)
+        self.name, self.steps, self.version = name, steps, version
+        self.order = None if steps is None else order
         vars(self).update(start=start, advance=advance)
-
-    def functions(self) -> tuple[Any, ...]:
-        return self.start, self.advance
+        _check(self)
 
 
-class CustomScheme(Custom, OnGroup):
+class CustomScheme(Scripted, OnGroup):
     """A user's functions inside our Langevin sampler."""
 
     revision = 4
+
+    def __init__(self, name: str, order: float, steps: Sequence[float] | None, version: str) -> None:
+        self.name, self.order, self.steps, self.version = name, order, steps, version
+        _check(self)
 
     def scheme(self) -> Scheme:
         assert self.user_code

@@ -8,7 +8,7 @@ import json
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import starmap
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,7 @@ from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import UNKNOWN, extrapolate
 from comparison.analysis.statistics.gamma import Estimate
-from comparison.methods.base import Method
+from comparison.methods.algorithm import Algorithm
 from comparison.reading.chains import Binned, Chains
 from comparison.reading.means import Entry
 from comparison.reading.notices import Guess
@@ -39,7 +39,7 @@ PHASE_MAY_BE_A_LABEL = (
 )
 
 
-class Given(Method):
+class Given(Algorithm):
     def __init__(
         self,
         name: str,
@@ -64,13 +64,9 @@ class Given(Method):
     def stored(cls, described: dict[str, Any], samples: Path, models: Mapping[str, Model]) -> Given:
         """From its `description`. Histories are read from their files when they are needed."""
 
-        def point_of(columns: dict[str, Any]) -> Point:
-            return Point(
-                columns["lattice"], columns["tau"], columns["kappa"], columns["mu"], named(columns["model"], models)
-            )
-
+        point_of = partial(Point.of, models=models)
         entries = [entry._replace(model=named(entry.model, models)) for entry in starmap(Entry, described["entries"])]
-        guesses = [(point_of(point), Guess(*guess)) for point, guess in described.get("guesses", [])]
+        guesses = [(point_of(point), Guess(*guess)) for point, guess in described["guesses"]]
         seconds = {point_of(point): own for point, own in described.get("cpu_seconds", [])}
         method = cls(described["name"], entries, {}, guesses, seconds)
         for reading in (AS_READ, WITHOUT_PHASE):
@@ -106,9 +102,6 @@ class Given(Method):
     @cached_property
     def _packed(self) -> dict[tuple[Point, str], bytes]:
         return {key: _pack(by_step) for key, by_step in self._histories.items()}
-
-    def functions(self) -> tuple[Any, ...]:
-        return ()
 
     def sampled_at(self, point: Point) -> None:
         return None

@@ -1,0 +1,137 @@
+"""A method as the runner and the store see it: what to sample, and how the samples become estimates.
+
+The built-in methods subclass `Algorithm`. Users subclass the much smaller `Method`, and `own.adapter` makes an
+`Algorithm` of that.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self, TypeVar
+
+from comparison.analysis.chains import with_faults_of_parts
+from comparison.analysis.history import History
+from comparison.analysis.outcome import Outcome
+from comparison.methods import Options
+from comparison.methods.simulation import Settings, Simulation
+from reference import Point
+from reference.sampling import Sampler
+from reference.statuses import Status
+
+T = TypeVar("T")
+
+# With fewer rounds than this, four chains give no `ok` value after their warm-up.
+FEWEST_ROUNDS = 24
+
+
+def changed(original: T, **attributes: Any) -> T:
+    """A shallow copy of the `original`, with these `attributes` set."""
+    twin = copy.copy(original)
+    vars(twin).update(attributes)
+    return twin
+
+
+class Algorithm:
+    """A subclass needs a `name`, a `sampler` and `analyse`. The rest have defaults.
+
+    Attributes:
+        name: For the tables and the report.
+        authority: The method of highest authority at a point is the truth there. Contenders have none.
+        revision: Raise it with any change to what the sampler draws or measures, so that no samples are mixed.
+        rounds: Set for a computation that is complete after this many.
+        options: The study's settings, once it is `configured`.
+        aliases: Other names by which `expect` may call it.
+    """
+
+    name = ""
+    authority = 0
+    revision = 1
+    rounds: int | None = None
+    options = Options()
+    aliases: tuple[str, ...] = ()
+
+    # Planning.
+
+    def refusal(self, point: Point) -> str | None:
+        """Why the method has no answer at this `point`, or None if it has one."""
+        return None
+
+    def with_code(self) -> Self:
+        """Ready for a study. A user's method takes the digest of its code here."""
+        return self
+
+    def configured(self, options: Options) -> Self:
+        """A copy with the study's `options`."""
+        return changed(self, options=options)
+
+    def pooled(self, points: Sequence[Point]) -> list[tuple[Algorithm, list[Point]]]:
+        """The groups of `points` that pool their budgets in one simulation, each with the method set up for it."""
+        return []
+
+    def least_seconds(self, point: Point) -> float:
+        """About the CPU time of the shortest run that could give an `ok` value at this `point`, or 0 if unknown."""
+        return 0
+
+    # Sampling.
+
+    def sampled_at(self, point: Point) -> Point | None:
+        """The point whose samples give the answer at this `point`, or None if it needs no samples."""
+        return point
+
+    def sampler(self, point: Point) -> Sampler:
+        """All chains at this `point` together. It is built on a worker, and building is not charged."""
+        raise NotImplementedError
+
+    def choices(self, point: Point) -> dict[str, Any]:
+        """All that changes the samples at this `point` beside the revision, as numbers, words and lists."""
+        return {}
+
+    def costs(self, point: Point) -> tuple[float, ...]:
+        """The relative cost of each chain at this `point`. It is empty if they must all stay on one worker."""
+        return ()
+
+    def simulation(self, point: Point) -> Simulation | None:
+        """What must be sampled for the answer at this `point`, if anything."""
+        source = self.sampled_at(point)
+        if source is None:
+            return None
+        settings = Settings(revision=self.revision, **self.choices(source))
+        build = partial(self.sampler, source)
+        return Simulation(self.name, source, settings, build, self.rounds, costs=self.costs(source))
+
+    # Analysis.
+
+    def analyse(self, point: Point, history: History) -> Outcome:
+        """The estimates at this `point`, from the `history` of its simulation, which includes the warm-up."""
+        raise NotImplementedError
+
+    def outcome(self, point: Point, history: History) -> Outcome:
+        """What `analyse` gives for this `point` and `history`, where only finite values with sound parts are `ok`."""
+        outcome = self.analyse(point, history)
+        estimates = dict(outcome.estimates)
+        for key, estimate in estimates.items():
+            if estimate.is_ok and not math.isfinite(estimate.value + estimate.error):
+                estimates[key] = estimate.flagged(Status.INVALID, "it has no finite value and error here")
+        return replace(outcome, estimates=with_faults_of_parts(estimates))
+
+    def measured_at(self, point: Point, history: History) -> History:
+        """The `history`, with measurements added whose plain means are the observables at this `point`."""
+        return history
+
+    # Storage.
+
+    def restored(self, settings: Settings) -> Self:
+        """The method as it was set up when it made stored samples with these `settings`."""
+        return self
+
+    def description(self) -> dict[str, Any]:
+        """What the manifest must hold of a method that is not built in, as JSON."""
+        raise NotImplementedError
+
+    def attachments(self) -> dict[str, bytes]:
+        """The files that its description refers to, by their names in samples/."""
+        return {}
