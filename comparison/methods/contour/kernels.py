@@ -18,7 +18,7 @@ from comparison.methods.metropolis.sampler import markov_chain
 from comparison.methods.metropolis.totals import PointArrays
 from reference import Lattice, Model, Point
 from reference.arrays import CPU_OPTIONS, Complex
-from reference.compiler import OptimisationBarrier, cached, compiled
+from reference.compiler import OptimisationBarrier, compiled
 
 
 class Advanced(NamedTuple):
@@ -58,10 +58,7 @@ def _compiled(kernel: Callable[..., Any], model: Model, lattice: Lattice) -> Cal
         barrier = OptimisationBarrier(couplings.width > 0)
         return kernel(Deformed(model, lattice, couplings, tables, barrier, coefficients), *others)
 
-    def make() -> Callable[..., Any]:
-        point = Point(lattice, 0, 0, 0, model)
-        z = np.ones((model.group.rank, lattice.volume, walkers_on(lattice)), complex)
-        others = (np.zeros(2, np.uint64), np.int32(0)) if kernel is chain else ()
-        return compiled(run, PointArrays.of(point, 0), Tables.of(point), np.zeros(SHAPE), z, *others, **CPU_OPTIONS)
-
-    return cached("comparison/methods", (kernel.__name__, model.identity, lattice), make)
+    point = Point(lattice, 0, 0, 0, model)
+    z = np.ones((model.group.rank, lattice.volume, walkers_on(lattice)), complex)
+    others = (np.zeros(2, np.uint64), np.int32(0)) if kernel is chain else ()
+    return compiled(run, PointArrays.of(point, 0), Tables.of(point), np.zeros(SHAPE), z, *others, **CPU_OPTIONS)

@@ -21,7 +21,7 @@ from comparison.methods.metropolis.totals import PointArrays, Totals
 from comparison.methods.metropolis.update import Eigenvalues, RandomNumbers
 from reference import Lattice, Model, Point
 from reference.arrays import CPU_OPTIONS, Complex, native_loop
-from reference.compiler import OptimisationBarrier, cached, compiled, own_settings
+from reference.compiler import OptimisationBarrier, compiled, own_settings
 from reference.groups import Group
 from reference.sampling import Chain, Measurements, State, chains_in, private
 
@@ -120,10 +120,7 @@ def flat_chain(model: Model, lattice: Lattice, walkers: int, count: int, windowe
         barrier = OptimisationBarrier(couplings.width > 0)
         return markov_chain(Flat(model, lattice, couplings, neighbours, barrier, windows), z, seed, count)[1:]
 
-    def make() -> Callable[..., Any]:
-        z = np.ones((model.group.rank, lattice.volume, walkers), complex)
-        couplings, windows = PointArrays.of(Point(lattice, 0, 0, 0, model), 0), Windows(*np.zeros((3, walkers)))
-        examples = z, np.zeros(2, np.uint64), couplings, Neighbours.of(lattice), windows if windowed else None
-        return compiled(run, *examples, **CPU_OPTIONS)
-
-    return cached("comparison/methods/metropolis", (model.identity, lattice, walkers, count, windowed), make)
+    z = np.ones((model.group.rank, lattice.volume, walkers), complex)
+    couplings, windows = PointArrays.of(Point(lattice, 0, 0, 0, model), 0), Windows(*np.zeros((3, walkers)))
+    examples = z, np.zeros(2, np.uint64), couplings, Neighbours.of(lattice), windows if windowed else None
+    return compiled(run, *examples, **CPU_OPTIONS)
