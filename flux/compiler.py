@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from reference.compiler import OptimisationBarrier, cached, compiled, native
+from reference.compiler import OptimisationBarrier, compiled, native
 
 # No minimum here meets a NaN.
 CPU_OPTIONS = {"xla_cpu_enable_fast_min_max": True}
@@ -31,7 +31,7 @@ def loops_are_native() -> bool:
         return native(lambda start: lax.fori_loop(0, count, iteration, start), array)
 
     arguments = np.zeros(4096, np.int64), np.int64(5000)
-    run = cached("flux", "loop", lambda: compiled(loop, *arguments, **CPU_OPTIONS))
+    run = compiled(loop, *arguments, **CPU_OPTIONS)
 
     def seconds() -> float:
         wall, cpu = time.perf_counter(), time.process_time()

@@ -30,7 +30,7 @@ from flux.site_tables import SiteTables
 from flux.tuning import separations
 from flux.weights import site_weights
 from reference import Lattice, Point
-from reference.compiler import Packing, cached, compiled, native
+from reference.compiler import Packing, compiled, native
 from reference.observables import MOMENTS
 
 # A worm whose weight favours long lines must also try to draw them. For that, Σ τ±ν counts as at least this.
@@ -136,11 +136,7 @@ def compiled_for(
 
     Each coupling adds a measurement's worth of turns. Without `records`, the walk keeps no flows and no choices.
     """
-    key = lattice, shapes, couplings, rows, records
-    return cached("flux", key, partial(_compile, *key))
 
-
-def _compile(lattice: Lattice, shapes: Lookups, couplings: int, rows: int, records: bool) -> Compiled:
     def run(lookups: Lookups, parameters: Parameters, legs: Array, counter: Array) -> tuple[Array, Array, Array]:
         links, total = lookups.system(lattice, parameters.ensemble).links(legs), legs.sum(dtype=jnp.int32) // 2
         no_sums = jnp.zeros((rows, 2)) if rows and records else None, Choices.none() if records else NoChoices()

@@ -187,7 +187,6 @@ def test_kernels_from_the_disk_give_the_same_digits_with_no_tracing(run, recompi
 
 def test_a_release_without_native_loops_gets_one_notice(run, monkeypatch, caplog):
     monkeypatch.setattr(compiler, "native", lambda function, *arguments: function(*arguments))
-    monkeypatch.setattr(compiler, "cached", lambda package, key, make: make())
     monkeypatch.setattr("flux.sampler.loops_are_native", compiler.loops_are_native.__wrapped__)
     done = run(**RING | {"mu": [0.123, 0.234]}, methods="flux", samples=4)
     assert "100 times slower" in done.notices.text.item()
