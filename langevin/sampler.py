@@ -21,7 +21,7 @@ from langevin.schemes import Scheme
 from langevin.steps import strides
 from reference import Lattice, Model, Point
 from reference.arrays import CPU_OPTIONS
-from reference.compiler import Packing, cached, compiled, own_settings
+from reference.compiler import Packing, compiled, own_settings
 from reference.observables import moments_of
 from reference.probes import FEWEST_BLOCKS, probings_for
 from reference.sampling import Chain, Independent, Measurements, State
@@ -92,12 +92,6 @@ def blocks_for(lattice: Lattice, scheme: Scheme) -> int:
 
 @lru_cache(maxsize=32)
 def _compiled_for(model: Model, lattice: Lattice, scheme: Scheme, reweighted: bool) -> Compiled:
-    """Couplings and step size are arguments, so a scan compiles once."""
-    build = partial(_compile, model, lattice, scheme, reweighted)
-    return cached("langevin", (model.identity, lattice, scheme.name, reweighted), build) if scheme.name else build()
-
-
-def _compile(model: Model, lattice: Lattice, scheme: Scheme, reweighted: bool) -> Compiled:
     """A measurement is some probings, each after some blocks. A block is `stride` steps, and then the moments."""
     walkers, packing = _walkers(lattice, scheme), Packing()
     sites, blocks, probings = lattice.volume * walkers, blocks_for(lattice, scheme), probings_for(lattice.volume)

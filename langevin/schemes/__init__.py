@@ -31,11 +31,6 @@ class Scheme:
     # Or a faster equal.
     loop: Any = staticmethod(lax.fori_loop)
 
-    @property
-    def name(self) -> str | None:
-        """Under which its compiled code is cached. None if it runs code that is not ours."""
-        return None
-
     def on(self, group: Group) -> Scheme:
         """The scheme that takes its place on this group."""
         return self

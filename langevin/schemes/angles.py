@@ -39,10 +39,6 @@ class Tamed(Scheme):
 
     step: Step
 
-    @property
-    def name(self) -> str | None:
-        return "sra1" if self.step is sra1 else None
-
     def advance(self, action: Action, state: Array, prepared: Array, noise: Noise) -> tuple[Array, Array]:
         shape = (rank := len(state), action.lattice.volume, action.walkers)
         draws = itertools.count(0, rank)
@@ -73,7 +69,7 @@ class AdaptiveEuler(Scheme):
     The short steps add up to the nominal one, so measurements are evenly spaced in Langevin time.
     """
 
-    name, runaway_loop = "euler", ADAPTIVE_RUNAWAY
+    runaway_loop = ADAPTIVE_RUNAWAY
 
     def advance(self, action: Action, state: Array, prepared: Array, noise: Noise) -> tuple[Array, Array]:
         def substep(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:

@@ -36,7 +36,7 @@ class Angles(NamedTuple):
 
 @dataclass(frozen=True)
 class AdaptiveHeun(Scheme):
-    name, runaway_loop, fewest_sites = "heun", ADAPTIVE_RUNAWAY, 128
+    runaway_loop, fewest_sites = ADAPTIVE_RUNAWAY, 128
     # A step may have several short ones in it.
     most_blocks = FEWEST_BLOCKS
     loop = staticmethod(native_loop)

@@ -74,10 +74,6 @@ class Matrix(Scheme):
     kernel: complex = field(default=1, compare=False)
     hooks: Hooks = Hooks()
 
-    @property
-    def name(self) -> str | None:
-        return None if any(self.hooks) else "matrix"
-
     def loop(self, first: Array, end: Array, body: Any, carry: Any) -> Any:
         """A native loop cannot hold all that users may write, such as the inverse of a matrix."""
         return (lax.fori_loop if any(self.hooks) else native_loop)(first, end, body, carry)

@@ -50,7 +50,6 @@ class Prepared(NamedTuple):
 
 @dataclass(frozen=True)
 class Splitting(Scheme):
-    name = "splitting"
     fewest_sites = 128
     loop = staticmethod(native_loop)
 
