@@ -1,34 +1,47 @@
-"""How the samplers get fast code from XLA on a CPU. None of it is physics or numerics, so all of them share it."""
+"""How the samplers get fast code from XLA, which is JAX's compiler, on a CPU.
+
+Nothing here is physics or numerics, so all samplers share it. A sampler calls `compiled` inside `own_settings`.
+`native`, `OptimisationBarrier` and `Packing` only make the compiled code faster.
+"""
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
-import jaxlib
 import numpy as np
 from jax import Array, lax
-from jax.experimental.serialize_executable import deserialize_and_load, serialize
+from jax._src import config
+from jax.experimental.compilation_cache.compilation_cache import reset_cache
 from jax.experimental.xla_metadata import set_xla_metadata
 
 from reference import cache
 
 T = TypeVar("T")
 
+# A process has only one open cache in JAX, so its threads take turns to open ours.
+_CACHE_LOCK = threading.Lock()
+
 
 class OptimisationBarrier(NamedTuple):
-    """Computes a stage once, and stores it. Otherwise XLA repeats it for each use, from copies of what it read.
+    """Makes XLA compute a stage of a calculation once and store the result, in place of repeating it for each use.
 
-    XLA's own barrier is dropped before that happens, so this one is a branch. `always` is true, but the compiler
-    must not be able to tell. With None there is no barrier.
+    XLA drops its own barrier before it decides what to repeat, so this one is a branch that is always taken.
+
+    Attributes:
+        always: A value that is true, though the compiler must not be able to tell. With None there is no barrier.
     """
 
     always: Array | None
 
     def __call__(self, stage: Callable[..., T], *arguments: Any) -> T:
+        """The result of `stage` called with `arguments`."""
+
         def never(*_: Any) -> T:
             return jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
 
@@ -39,31 +52,28 @@ class OptimisationBarrier(NamedTuple):
 
 
 def native(function: Callable[..., T], *arguments: Any) -> T:
-    """Run `function` as one piece of machine code, not as operations dispatched one by one.
+    """Call `function` with `arguments` as one piece of machine code, and not as operations dispatched one by one.
 
-    XLA does not document the attribute. Without it the results are the same, only slower.
-    Pass tables as arguments: a constant of over 10,000 bytes in here aborts the compiler.
+    XLA does not document the attribute that asks for this. Without it the results are the same, only slower.
+    Pass tables as arguments, because a constant of over 10,000 bytes inside `function` aborts the compiler.
     """
 
-    def inlined(*inner: Any) -> T:
-        # Marked too, each `jnp` call in here would stay a call, with its result in memory.
+    def inlined(*inputs: Any) -> T:
+        # If the `jnp` calls inside had the attribute too, each would stay a call, with its result in memory.
         with set_xla_metadata(xla_cpu_small_call=None, inlineable=None):
-            return function(*inner)
+            return function(*inputs)
 
     with set_xla_metadata(xla_cpu_small_call="true", inlineable="false"):
         return jax.jit(inlined)(*arguments)
 
 
-def _has_cpu() -> bool:
-    """False only in a process whose owner has named JAX's platforms, and left the CPU out."""
-    return "cpu" in (jax.config.jax_platforms or "cpu")  # type: ignore[attr-defined]
-
-
 @contextmanager
 def own_settings() -> Iterator[None]:
-    """The settings of JAX that our code needs, whatever the caller's are. Those are left as they were."""
+    """Inside this context, the present thread has the settings of JAX that our code needs, and not the caller's."""
+    # The CPU is missing only if the user has named JAX's platforms and left it out.
+    has_cpu = "cpu" in (config.jax_platforms.value or "cpu")
     with (
-        jax.default_device("cpu" if _has_cpu() else None),
+        jax.default_device("cpu" if has_cpu else None),
         jax.enable_x64(True),
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),
@@ -75,41 +85,65 @@ def own_settings() -> Iterator[None]:
 
 
 def compiled(function: Callable[..., T], *examples: Any, **cpu_options: Any) -> Callable[..., T]:
-    """Compile now, so that sampling time holds no compilation."""
-    lowered = jax.jit(function).lower(*examples)
-    if _has_cpu():
-        # A later XLA may not know the options. Its YNNPACK library is slower than plain loops on arrays this small.
-        with suppress(jax.errors.JaxRuntimeError):
-            return lowered.compile(compiler_options={"xla_cpu_experimental_ynn_fusion_type": "", **cpu_options})
-    return lowered.compile()
+    """Compile a function now, or load it from the cache, so that no compiling is counted as sampling time.
+
+    Args:
+        function: A function that JAX can trace.
+        *examples: Arguments with the shapes and types that the function will get.
+        **cpu_options: Options for XLA that make the code faster.
+    """
+    program = jax.jit(function).lower(*examples)
+    # XLA's library YNNPACK is slower than plain loops on arrays as small as ours.
+    options = {"xla_cpu_experimental_ynn_fusion_type": "", **cpu_options}
+    if folder := cache.folder():
+        # The cache only saves time, so whatever goes wrong with it, the code is compiled without it.
+        with suppress(Exception), _cached_in(folder):
+            return program.compile(options)
+    # A later XLA may not know the options.
+    with suppress(jax.errors.JaxRuntimeError):
+        return program.compile(options)
+    return program.compile()
 
 
-def cached(package: str, key: Any, make: Callable[[], T]) -> T:
-    """What `make` compiles from this package, from the disk if it is there. Unlike JAX's cache, that saves tracing."""
-    if not _has_cpu():
-        return make()
-    reducers: Any = {jax.stages.Compiled: lambda code: (_loaded, serialize(code))}
-    # Code that came from JAX's own cache would be saved without its machine code.
-    save = not jax.config.jax_compilation_cache_dir  # type: ignore[attr-defined]
-    return cache.load_or_make(package, (key, jax.__version__, jaxlib.__version__), make, reducers, save)
+@contextmanager
+def _cached_in(folder: Path) -> Iterator[None]:
+    """Open JAX's persistent cache in `folder`, and close it again so that the user's script is left as it was.
 
-
-def _loaded(*serialized: Any) -> jax.stages.Compiled:
-    """For one device. Left to itself, JAX would expect a share of the arguments on each."""
-    return deserialize_and_load(*serialized, backend="cpu", execution_devices=jax.devices("cpu")[:1])  # type: ignore[misc]
+    JAX names an entry by the program, the options, its own version and the processor's instruction set. The settings
+    come from `jax._src`, because only there can they be changed for one thread.
+    """
+    with (
+        _CACHE_LOCK,
+        config.compilation_cache_dir(str(folder)),
+        config.compilation_cache_max_size(cache.MOST_BYTES),
+        config.persistent_cache_min_compile_time_secs(0),
+        config.raise_persistent_cache_errors(True),
+    ):
+        reset_cache()
+        try:
+            yield
+        except Exception as error:
+            # JAX never replaces a damaged entry and does not say which it is, so all are deleted.
+            # A timeout only means that other workers kept the cache busy.
+            if not isinstance(error, TimeoutError):
+                for entry in folder.glob("jit_*-cache"):
+                    entry.unlink()
+            raise
+        finally:
+            reset_cache()
 
 
 class Packing:
-    """Returns a tree of results from compiled code as one array, since each array costs microseconds."""
+    """Returns a tree of results from compiled code as one array, since each array returned costs microseconds."""
 
     def pack(self, tree: Any) -> Array:
-        """Inside that code. It notes the tree's layout."""
+        """Join the leaves of `tree` into one array, and note their layout. Call this inside the compiled code."""
         leaves, self._structure = jax.tree.flatten(tree)
         ends = np.cumsum([leaf.size for leaf in leaves]).tolist()
         self._places = [(slice(end - leaf.size, end), leaf.shape) for leaf, end in zip(leaves, ends, strict=True)]
         return jnp.concatenate([leaf.ravel().astype(float) for leaf in leaves])
 
     def unpack(self, packed: np.ndarray) -> Any:
-        """The tree. Any axes before the last go to the front of every leaf."""
+        """The tree that `packed` was made from. Any axes before its last go to the front of every leaf."""
         leaves = [packed[..., place].reshape(packed.shape[:-1] + shape) for place, shape in self._places]
         return jax.tree.unflatten(self._structure, leaves)
