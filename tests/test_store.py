@@ -13,7 +13,7 @@ from comparison import InputError, analyse, load
 from comparison.run import main
 from comparison.running import segment
 from comparison.storage import store
-from comparison.storage.folder import sole_writer
+from comparison.storage.folder import FORMAT_VERSION, sole_writer
 
 STUDY = {"lattice": 4, "tau": 0.2, "kappa": 0.02, "mu": 1, "methods": ["flux", "langevin"], "samples": 240}
 SEGMENT_ROUNDS = 7
