@@ -3,42 +3,39 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from comparison import passes
+from comparison import passes, results
 from comparison.judging.tables import make_tables
 from comparison.methods.base import Method
 from comparison.outputs import Run
 from comparison.packages import hidden_files
 from comparison.planning import suite
 from comparison.planning.files import as_toml
-from comparison.planning.plan import Job, plan, short_budgets
+from comparison.planning.plan import plan, short_budgets
 from comparison.planning.request import Judged, resolve
-from comparison.planning.study import Study
 from comparison.reading.notices import Notice
 from comparison.running.campaign import Campaign
 from comparison.running.executors import open_executor
-from comparison.running.forks import call_all
 from comparison.running.pool import available_cores
 from comparison.running.progress import progress_display
 from comparison.settings import whole_number
 from comparison.storage import earlier, manifest, upgrade
 from comparison.storage import folder as run_folder
-from comparison.storage.earlier import OUTPUTS, RESOLVED
-from comparison.storage.saved import Irreplaceable, Saved
-from comparison.storage.tables import Tables, are_unchanged, read_tables, write_tables
+from comparison.storage.csv_files import are_unchanged, read_tables
+from comparison.storage.earlier import RESOLVED
+from comparison.storage.saved import Irreplaceable
 from reference import InputError
 from reference.errors import log
 from reference.text import readable, system_path
 
 
 def _with_readable_names(record: logging.LogRecord) -> bool:
+    """Any notice may quote a file's name that the terminal could not print."""
     record.msg, record.args = readable(record.getMessage()), ()
     return True
 
@@ -100,30 +97,31 @@ def compare(
     if scheduler is not None and executor is not None:
         raise InputError("give a scheduler or an executor, not both")
     jobs = plan(resolved)
-    for text in (too_short := short_budgets(jobs)):
+    too_short = short_budgets(jobs)
+    for text in too_short:
         log.warning("%s", text)
     folder = Path("runs", name) if out is None else system_path(out)
-    _check_folder(folder, judged.paths)
+    earlier.check_folder(folder, judged.paths)
     jobs = [upgrade.continuing(job, folder, resolved.seed) for job in jobs]
     with open_executor(workers, scheduler, executor) as (pool, slots), run_folder.sole_writer(folder, lock):
         resolved = replace(resolved, reference_seconds=manifest.unit_of_cost(folder))
-        _keep_earlier_results(folder, resolved, jobs)
+        results.keep_earlier(folder, resolved, jobs)
         manifest.write(folder, resolved, jobs, finished=False)
         run_folder.write_atomically(folder / RESOLVED, as_toml(resolved))
         with progress_display(progress) as show:
             campaign = Campaign(pool, slots, show, cache)
-            jobs = passes.sample(campaign, resolved, jobs, folder, partial(_preload, report))
+            jobs = passes.sample(campaign, resolved, jobs, folder, partial(results.preload, report))
         noticed = (Notice("", "notice", text) for text in (*too_short, *campaign.notices))
         resolved = replace(resolved, notices=(*resolved.notices, *noticed))
         if executor is None and scheduler is None:
             # Free the workers' memory for the analysis.
             pool.shutdown()
         processes = min(available_cores(), slots)
-        tables = make_tables(resolved, jobs, folder, campaign.failures, _on_cores(processes, report))
-        _save_tables(tables, folder, report)
+        tables = make_tables(resolved, jobs, folder, campaign.failures, results.on_cores(report, processes))
+        results.save(tables, folder, report)
         manifest.write(folder, resolved, jobs, finished=True)
         if report:
-            _write_report(resolved, jobs, folder, tables, processes)
+            results.write_report(resolved, jobs, folder, tables, processes)
     return Run(folder, **tables, _jobs=jobs, _seed=resolved.seed)
 
 
@@ -158,12 +156,11 @@ def analyse(folder: str | Path, *, report: bool = True) -> Run:
     """
     folder = system_path(folder)
     stored = manifest.read(folder)
-    study, jobs, *_ = stored
-    tables = _made_again(folder, stored, report)
-    _save_tables(tables, folder, report)
+    tables = results.made_again(folder, stored, report)
+    results.save(tables, folder, report)
     if report:
-        _write_report(study, jobs, folder, tables, available_cores())
-    return Run(folder, **tables, _jobs=jobs, _seed=study.seed)
+        results.write_report(stored.study, stored.jobs, folder, tables)
+    return Run(folder, **tables, _jobs=stored.jobs, _seed=stored.study.seed)
 
 
 def load(folder: str | Path) -> Run:
@@ -179,7 +176,7 @@ def load(folder: str | Path) -> Run:
     if finished and not is_intact:
         log.warning("The tables in %s are not as they were written, so they are made again from the samples.", folder)
     try:
-        tables = read_tables(folder) if finished and is_intact else _made_again(folder, stored, report=False)
+        tables = read_tables(folder) if finished and is_intact else results.made_again(folder, stored, report=False)
     except Irreplaceable:
         if not is_intact:
             raise
@@ -192,72 +189,5 @@ def _openable(source: Any) -> Any:
     """A source or a list of them, with each file's name as the system takes it."""
     if isinstance(source, (list, tuple)):
         return list(map(_openable, source))
-    return system_path(source) if isinstance(source, (str, Path)) and not str(source).isascii() else source
-
-
-def _check_folder(folder: Path, judged: list[Path]) -> None:
-    """Overwrite nothing but our own earlier outputs."""
-    for path in filter(lambda path: path.resolve() in [(folder / name).resolve() for name in OUTPUTS], judged):
-        raise InputError(f"the run would overwrite {path}, the file to be judged; choose another --out")
-    if (samples := folder / "samples").is_symlink() and not samples.exists():
-        raise InputError(f"{samples} is a link to a folder that is missing; restore that, or choose another --out")
-    if not manifest.exists(folder):
-        for name in [*OUTPUTS, manifest.NAME]:
-            if (folder / name).exists():
-                raise InputError(f"{folder} holds a {name} that is not from a run; move it, or choose another --out")
-
-
-def _keep_earlier_results(folder: Path, study: Study, jobs: list[Job]) -> None:
-    """Set the folder's results aside, unless this run is sure to make them again."""
-    if is_of_another := not manifest.is_of(folder, study, jobs):
-        message = "%s held another study. Its results are now in %s, and its samples stay."
-    elif Saved(folder, manifest.read(folder)).without_samples(_on_cores(available_cores(), report=False)):
-        message = "Samples in %s are missing or damaged, and are made anew. The results that they gave are now in %s."
-    else:
-        return
-    if aside := earlier.set_aside(folder, with_samples=is_of_another):
-        log.warning(message, folder, aside)
-
-
-def _made_again(folder: Path, stored: manifest.Manifest, report: bool) -> Tables:
-    """The tables from the samples. Raises Irreplaceable if they would hold less than the saved ones."""
-    saved, on_cores = Saved(folder, stored), _on_cores(available_cores(), report)
-    if lost := saved.without_samples(on_cores):
-        raise Irreplaceable(folder, lost)
-    tables = make_tables(stored.study, stored.jobs, folder, saved.failures, on_cores)
-    # A judged history and the outcome of a user's analysis are each one file, which is either whole or of no use.
-    if lost := saved.absent_from(tables):
-        raise Irreplaceable(folder, lost)
-    return tables
-
-
-def _on_cores(processes: int, report: bool) -> Callable[[list], list]:
-    return partial(call_all, processes=processes, meanwhile=partial(_preload, report))
-
-
-def _save_tables(tables: Tables, folder: Path, report: bool) -> None:
-    if write_tables(tables, folder) and (stale := earlier.reports_in(folder)):
-        for path in stale:
-            path.unlink(missing_ok=True)
-        if not report:
-            log.warning("The report in %s no longer matched the tables, and was removed. --analyse draws it.", folder)
-
-
-def _preload(report: bool) -> None:
-    """The report's libraries take over a second to load, which is best spent while other processes work."""
-    # If one is broken, that is said once the results are saved.
-    with suppress(ImportError):
-        if report:
-            import_module("reports")
-
-
-def _write_report(study: Study, jobs: list[Job], folder: Path, tables: Tables, processes: int) -> None:
-    from reports import About, render
-
-    users = {method.name for method in study.own_methods()}
-    built_in = tuple(job.method.name for job in jobs if not job.node and job.method.name not in users)
-    given = as_toml(study), run_folder.versions(), study.models, built_in, study.reference_seconds
-    about = About(study.title, study.description, study.tolerance, *given)
-    for name, content in render(tables, about, partial(call_all, processes=processes)).items():
-        (folder / name).parent.mkdir(exist_ok=True)
-        run_folder.write_atomically(folder / name, content)
+    is_accented_name = isinstance(source, (str, Path)) and not str(source).isascii()
+    return system_path(source) if is_accented_name else source

@@ -17,10 +17,11 @@ from comparison.planning.plan import Job
 from comparison.storage.store import Store
 from comparison.storage.tables import COLUMNS
 from flux.configuration import Configuration
-from reference import InputError, Lattice, Point
-from reference.couplings import coupling
+from reference import InputError, Lattice
+from reference.couplings import COUPLINGS, POINT_COLUMNS, coupling
 from reference.observables import BOUNDED, MEASURED, from_means
 
+# `Run` has a field for each table, so a new table needs no line here.
 _FIELDS = [("folder", Path), *((name, pd.DataFrame) for name in COLUMNS), ("_jobs", list), ("_seed", int)]
 
 
@@ -58,8 +59,9 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
         """The observables as `pyerrors.Obs`, after warm-up.
 
         Args:
-            method: As for `series`, and so are the keywords that choose the point.
+            method: As for `series`.
             step: One of the method's step sizes. By default it is the smallest.
+            **point: As for `series`.
         """
         try:
             import pyerrors
@@ -85,7 +87,8 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
             **point: As for `series`.
         """
         job, history = self._load("flux", point, binned=True)
-        if (configuration := last_configuration(job.point, history)) is None:
+        configuration = last_configuration(job.point, history)
+        if configuration is None:
             raise InputError(f"no whole state of flux at {job.point} is stored")
         return configuration
 
@@ -119,20 +122,24 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
         return papers.latex(self._values(rows), [observables] if isinstance(observables, str) else list(observables))
 
     def _values(self, where: dict[str, Any]) -> pd.DataFrame:
-        found = pd.concat([self.results, self.masses], ignore_index=True) if len(self.masses) else self.results
-        for name, given in where.items():
-            values = list(given) if isinstance(given, list | tuple | set | range | np.ndarray) else [given]
-            values = values if name in ("method", "distance") else [_as_in_tables(name, own) for own in values]
-            if missing := [own for own in values if own not in set(found[name].dropna())]:
-                present = ", ".join(map(str, found[name].dropna().unique()))
-                raise InputError(f"no such row has {name} = {missing[0]}; they have {present}")
-            found = found[found[name].isin(values)]
-        return found
+        """The rows of `results` and `masses` whose columns have these values, or one of a list of them."""
+        rows = pd.concat([self.results, self.masses], ignore_index=True) if len(self.masses) else self.results
+        for name, wanted in where.items():
+            values = list(wanted) if isinstance(wanted, list | tuple | set | range | np.ndarray) else [wanted]
+            if name not in ("method", "distance"):
+                values = [_as_in_tables(name, value) for value in values]
+            present = list(rows[name].dropna().unique())
+            for value in values:
+                if value not in present:
+                    raise InputError(f"no such row has {name} = {value}; they have {', '.join(map(str, present))}")
+            rows = rows[rows[name].isin(values)]
+        return rows
 
     def _load(self, method: str, where: dict[str, Any], binned: bool) -> tuple[Job, History]:
+        """The one job of this method whose point has these columns, and its samples."""
         wanted = {name: _as_in_tables(name, value) for name, value in where.items()}
-        own = [job for job in self._jobs if job.method.name == method and not job.node]
-        matches = [job for job in own if wanted.items() <= job.point.columns().items()]
+        of_method = [job for job in self._jobs if job.method.name == method and not job.node]
+        matches = [job for job in of_method if wanted.items() <= job.point.columns().items()]
         if len(matches) != 1:
             raise InputError(f"{method} ran at {len(matches)} points that match {where}; name exactly one")
         job = matches[0]
@@ -143,7 +150,9 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
 
 
 def _as_in_tables(name: str, value: Any) -> Any:
-    """One column of a point."""
-    if name not in Point.__annotations__:
-        raise InputError(f"a point has a model, lattice, tau, kappa and mu, but no {name}")
-    return str(value) if name == "model" else str(Lattice.parse(value)) if name == "lattice" else coupling(name, value)
+    """One column of a point, however the user wrote it."""
+    if name not in POINT_COLUMNS:
+        raise InputError(f"a point has the columns {', '.join(POINT_COLUMNS)}, but no {name}")
+    if name in COUPLINGS:
+        return coupling(name, value)
+    return str(Lattice.parse(value) if name == "lattice" else value)

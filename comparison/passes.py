@@ -20,32 +20,45 @@ from reference.errors import log
 def sample(
     campaign: Campaign, study: Study, jobs: list[Job], folder: Path, meanwhile: Callable[[], object]
 ) -> list[Job]:
-    """Returns the jobs with the severity's nodes after them. `meanwhile` is for the first pass."""
-    found: dict[Node, Estimates] = {}
-    nodes = routes.further_jobs(study, found)
+    """Run every pass, and return the jobs as they ended, followed by the severity's nodes.
+
+    Args:
+        campaign: Does the sampling.
+        study: The one that is run.
+        jobs: Its jobs as they were planned.
+        folder: That of the run.
+        meanwhile: Called once, while the workers start.
+    """
+    node_estimates: dict[Node, Estimates] = {}
+    nodes = routes.further_jobs(study, node_estimates)
     if nodes:
         manifest.write(folder, study, jobs + nodes, finished=False)
     campaign.run(study, jobs + nodes, folder, meanwhile)
+
+    # With `max_budget`, runs go on for as long as their verdicts are open.
     going_on = [job for job in jobs if job.seconds < job.most_seconds]
     while going_on:
         points = {job.point for job in going_on}
-        here = [job for job in jobs if job.point in points]
-        rows, _ = rows_of(study, here, folder, campaign.failures, _in_turn)
-        if going_on := extension.extended(here, rows):
+        at_those_points = [job for job in jobs if job.point in points]
+        rows, _ = rows_of(study, at_those_points, folder, campaign.failures, _in_turn)
+        if going_on := extension.extended(at_those_points, rows):
             log.info("Going on with %d runs whose verdicts are still open.", len(going_on))
             campaign.run(study, going_on, folder)
             longer = {extension.side_of(job): job for job in going_on}
             jobs = [longer.get(extension.side_of(job), job) for job in jobs]
+
+    # The severity's integrals ask for nodes until they are resolved.
     latest = nodes
     while latest:
-        found |= node_results(study, latest, folder, campaign.failures, _in_turn)
-        if latest := routes.further_jobs(study, found):
+        node_estimates |= node_results(study, latest, folder, campaign.failures, _in_turn)
+        if latest := routes.further_jobs(study, node_estimates):
             log.info("The severity needs %d more runs.", len(latest))
-            manifest.write(folder, study, jobs + (nodes := nodes + latest), finished=False)
+            nodes = nodes + latest
+            manifest.write(folder, study, jobs + nodes, finished=False)
             campaign.run(study, latest, folder)
     return jobs + nodes
 
 
 def _in_turn(calls: list[Callable]) -> list:
-    """The workers' threads forbid forks."""
+    """Makes the calls one by one. While the workers run, this process has threads, so it must not fork."""
     return [call() for call in calls]

@@ -9,7 +9,6 @@ import os
 import re
 import signal
 import sys
-import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -19,25 +18,21 @@ from comparison.planning.request import Judged, resolve
 from comparison.planning.study import SETTINGS
 from comparison.settings import Several, switch
 from comparison.storage.folder import DISTRIBUTION, require_posix, versions
+from comparison.summary import summary
 from reference import InputError
-from reference.couplings import COUPLINGS, described
-from reference.models import DEFAULT
-from reference.notation import exactly, roughly, with_error
-from reference.statuses import hidden_failures
 from reference.text import readable
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from comparison.outputs import Run
 
-# About one screen.
-MOST_LINES = 40
+# The flags that are on unless --no-NAME is given.
 SWITCHES = ("report", "lock", "cache")
 GO_ON = "What was finished is saved; run the same command to go on."
 
 
-class Parser(argparse.ArgumentParser):
+class _Parser(argparse.ArgumentParser):
+    """Raises InputError in place of printing its usage, and takes any negative number for a value."""
+
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         # Left to itself, argparse takes -1e-3 and -inf for flags.
@@ -51,8 +46,9 @@ class Stopped(BaseException):
     """A signal asked the run to stop."""
 
 
-def parser() -> Parser:
-    parser = Parser(
+def parser() -> argparse.ArgumentParser:
+    """Of all flags. Those of the settings follow from their declarations."""
+    parser = _Parser(
         prog="python -m comparison.run",
         description="Judge complex Langevin and other methods against the truth in Polyakov loop models.",
         epilog="Exit status: 0 finished; 1 a point failed or a verdict differs from the study's expect; 2 bad input.",
@@ -65,13 +61,15 @@ def parser() -> Parser:
 
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add = parser.add_argument_group("settings (the points are the product of the first five)").add_argument
-    for key, own in SETTINGS.items():
-        if own.check is switch:
-            add(f"--{key}", action=argparse.BooleanOptionalAction, help=own.meaning)
-        elif own.flag:
-            flags = [f"--{name.replace('_', '-')}" for name in (key, own.alias) if name]
-            text = f"{own.meaning} (default: {own.by_default})" if own.by_default else own.meaning
-            add(*flags, type=readable, metavar=own.flag, help=text, **several if isinstance(own.check, Several) else {})
+    for key, declared in SETTINGS.items():
+        if declared.check is switch:
+            add(f"--{key}", action=argparse.BooleanOptionalAction, help=declared.meaning)
+        elif declared.flag:
+            flags = [f"--{name.replace('_', '-')}" for name in (key, declared.alias) if name]
+            default = f" (default: {declared.by_default})" if declared.by_default else ""
+            count = several if isinstance(declared.check, Several) else {}
+            add(*flags, type=readable, metavar=declared.flag, help=declared.meaning + default, **count)
+
     add = parser.add_argument_group("judging (the flags above then apply to rows that give no such value)").add_argument
     add("--judge", **several, metavar="FILE", help="means or histories: text, .xlsx, NumPy, HDF5, ArviZ or pyerrors")
     text = "all the columns in order, with - to skip one; or OLD=NEW ..."
@@ -92,6 +90,7 @@ def parser() -> Parser:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Do what the command line's `arguments` ask, and return the exit status."""
     try:
         options = vars(parser().parse_args(arguments))
         if options.pop("template"):
@@ -120,12 +119,14 @@ def _template(options: dict[str, Any]) -> str:
 
 
 def _given(options: dict[str, Any]) -> list[str]:
+    """The names of the flags with a value."""
     return [name for name, value in options.items() if value is not None and name not in SWITCHES]
 
 
 def _execute(options: dict[str, Any]) -> Run:
     require_posix()
-    if (folder := options.pop("analyse")) is not None:
+    folder = options.pop("analyse")
+    if folder is not None:
         if others := _given(options):
             raise InputError(f"--analyse takes the study from its folder, and cannot be given {', '.join(others)}")
         from comparison import analyse
@@ -141,87 +142,8 @@ def _execute(options: dict[str, Any]) -> Run:
     return compare(**options)
 
 
-def summary(run: Run) -> str:
-    """The verdicts as a short table, and what made the run fail."""
-    verdicts = run.verdicts
-    shown = verdicts if len(verdicts) <= MOST_LINES else verdicts[verdicts.verdict != "agrees"].head(MOST_LINES)
-    lines = _columns(shown, ["verdict", "cause"])
-    if len(shown) < len(verdicts):
-        lines.append(f"{len(verdicts) - len(shown)} more are in verdicts.csv.")
-    if len(wrong := hidden_failures(run.starts, verdicts)):
-        lines += ["", "From one start alone, these would have been wrong (starts.csv has every start):"]
-        lines += _columns(wrong.head(MOST_LINES), ["start", "verdict", "cause"])
-    lines += _severity(run) + _transitions(run) + _leaderboard(run)
-    if count := (run.notices.kind == "notice").sum():
-        lines += ["", f"There {'is 1 notice' if count == 1 else f'are {count} notices'}, above and in notices.csv."]
-    counts = ", ".join(f"{count} {verdict}" for verdict, count in verdicts.verdict.value_counts().items())
-    lines += ["", f"Verdicts: {counts or 'none, since no method was judged'}."]
-    lines += [f"FAILED: {row.method} at {described(dict(row))}: {row.reason}" for _, row in run.failures.iterrows()]
-    for _, row in run.unexpected.iterrows():
-        lines.append(f"UNEXPECTED: {row.method} at {described(dict(row))} is {row.verdict}, expected {row.expected}")
-    report = run.folder / "report.html"
-    return "\n".join([*lines, f"Report: {report}" if report.exists() else f"Tables: {run.folder}"])
-
-
-def _severity(run: Run) -> list[str]:
-    lines = [
-        f"{described(dict(row))}: log_phase={with_error(row.log_phase, row.log_phase_error)}, "
-        f"pressure={with_error(row.pressure, row.pressure_error)}" + ("" if row.status == "ok" else f" ({row.status})")
-        for _, row in run.severity.head(MOST_LINES).iterrows()
-    ]
-    if more := len(run.severity) - len(lines):
-        lines.append(f"{more} more are in severity.csv.")
-    return ["", *lines] if lines else []
-
-
-def _transitions(run: Run) -> list[str]:
-    """The limits of infinite volume and the end points, or else the peaks in τ."""
-    lines = [
-        f"{row.model}, kappa={exactly(row.kappa)}, mu={exactly(row.mu)}: {row.transition} at "
-        f"tau={with_error(row.tau, row.tau_error)}, at infinite volume"
-        for _, row in run.scaling.iterrows()
-    ]
-    for _, row in run.phase_lines[run.phase_lines.source == "crossing"].iterrows():
-        lines.append(f"{row.model}, kappa=0, mu=0: the mass vanishes at tau={with_error(row.tau, row.tau_error)}")
-    for _, row in run.end_points.iterrows():
-        place = ", ".join(f"{name}={with_error(row[name], row[f'{name}_error'])}" for name in COUPLINGS)
-        lines.append(f"{row.model}: end point at {place}")
-    lines = lines or [
-        f"{row.method} on {row.lattice}, kappa={exactly(row.kappa)}, mu={exactly(row.mu)}: {row.observable} peaks at "
-        f"tau={with_error(row.position, row.position_error)}"
-        for _, row in run.transitions.iterrows()
-    ]
-    return ["", *lines[:MOST_LINES]] if lines else []
-
-
-def _leaderboard(run: Run) -> list[str]:
-    rows = [list(run.leaderboard)]
-    for method, *counts, reach, cost, source in run.leaderboard.itertuples(index=False):
-        rows.append([method, *map(str, counts), roughly(reach), roughly(cost), source])
-    return ["", *_lined_up(rows)] if len(run.leaderboard) else []
-
-
-def _columns(table: pd.DataFrame, words: list[str]) -> list[str]:
-    """Each row's point, these columns and its reason, lined up. A long reason loses its middle and keeps its advice."""
-
-    def shortened(row: pd.Series) -> str:
-        is_long = len(row.reason) > 300 and row.advice
-        finding = row.reason.removesuffix(f"; {row.advice}")
-        return f"{textwrap.shorten(finding, 200, placeholder=' ...')}; {row.advice}" if is_long else row.reason
-
-    names = ["method", "lattice"] if (table.model == DEFAULT).all() else ["method", "model", "lattice"]
-    rows = [[*names, *COUPLINGS, *words, "reason"]]
-    for _, row in table.iterrows():
-        rows.append([*row[names], *(exactly(row[name]) for name in COUPLINGS), *row[words], shortened(row)])
-    return _lined_up(rows) if len(table) else []
-
-
-def _lined_up(rows: list[list[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-
-
 def _stop(number: int, frame: object) -> None:
+    """The handler of Ctrl-C and SIGTERM."""
     # An exception raised inside a finaliser is swallowed, so raise it again until it is caught.
     signal.signal(signal.SIGALRM, lambda *_: _stop(number, None))
     signal.alarm(2)

@@ -1,53 +1,71 @@
 """How a setting is declared, and the checks of its value.
 
-A setting is a field of `Scan`, `Study` or `Options`. Its key, its flag, its check and its row in docs/studies.md all
-follow from that one declaration.
+A setting is a field of `Scan`, `Study` or `Options`, made by `setting`. Its key in a study file, its flag, its check
+and its row in docs/studies.md all follow from that one declaration. pydantic checks and converts the values.
 """
 
 from __future__ import annotations
 
 import itertools
-import numbers
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, dataclass, field, fields
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
 
 from comparison.reading import numerals, text
 from reference import InputError
-from reference.errors import finite_number, number_between, unknown
+from reference.errors import unknown
 
 # A day's work on two cores at the default budget. More is most likely a slip in a range.
 MAX_POINTS = 10_000
-# From a key and what was given for it, to the value.
+
+# Takes a key and what the user gave for it. Returns the value, or raises InputError.
 Check = Callable[[str, Any], Any]
 
 
 class Setting(NamedTuple):
-    """`flag` names the value in `--help`; without it there is no flag. `usual` says what a default of None means."""
+    """The declaration of one setting.
+
+    Attributes:
+        check: Turns what the user gave into the value.
+        flag: What `--help` calls the value, such as SECONDS. If this is empty, there is no flag.
+        meaning: For `--help` and the manual.
+        default: The value if none is given. MISSING makes the setting required.
+        usual: Says in words what a default of None means.
+        alias: A second key for the same setting.
+    """
 
     check: Check
     flag: str
     meaning: str
-    default: Any
-    usual: str
-    alias: str
+    default: Any = None
+    usual: str = ""
+    alias: str = ""
 
     @property
     def by_default(self) -> str:
-        values = self.default if isinstance(self.default, tuple) else [self.default]
-        return self.usual or ("" if self.default in (None, MISSING) else " ".join(map(str, values)))
+        """The default as `--help` and the manual show it."""
+        if self.usual or self.default in (None, MISSING):
+            return self.usual
+        return " ".join(map(str, self.default)) if isinstance(self.default, tuple) else str(self.default)
 
 
-def setting(check: Check, flag: str, meaning: str, default: Any = None, usual: str = "", alias: str = "") -> Any:
-    return field(default=default, metadata={"setting": Setting(check, flag, meaning, default, usual, alias)})
+def setting(*arguments: Any, **keywords: Any) -> Any:
+    """A field of a dataclass that is a setting. The `arguments` and `keywords` are those of `Setting`."""
+    declared = Setting(*arguments, **keywords)
+    return field(default=declared.default, metadata={"setting": declared})
 
 
 def settings_of(*classes: type) -> dict[str, Setting]:
-    return {own.name: own.metadata["setting"] for kind in classes for own in fields(kind) if own.metadata}
+    """The settings that these `classes` declare, by key."""
+    return {entry.name: entry.metadata["setting"] for kind in classes for entry in fields(kind) if entry.metadata}
 
 
 def checked(given: Mapping[str, Any], allowed: Mapping[str, Setting]) -> dict[str, Any]:
-    values, aliases = {}, {own.alias: key for key, own in allowed.items() if own.alias}
+    """The checked values of the `given` settings, under their keys in `allowed`. Those that are None are left out."""
+    aliases = {declared.alias: key for key, declared in allowed.items() if declared.alias}
+    values = {}
     for written, value in given.items():
         key = aliases.get(text.name_of(written), text.name_of(written))
         if key == "beta":
@@ -63,64 +81,75 @@ def checked(given: Mapping[str, Any], allowed: Mapping[str, Setting]) -> dict[st
     return values
 
 
+def _of_type(wanted: str, *annotations: Any) -> Check:
+    """The check that pydantic makes of `Annotated[annotations]`. `wanted` says in words what passes."""
+
+    def check(key: str, value: Any) -> Any:
+        try:
+            return adapter.validate_python(value)
+        except ValidationError:
+            raise InputError(f"{key} must be {wanted}, but is {value!r}") from None
+
+    annotated: Any = Annotated[annotations]
+    adapter = TypeAdapter(annotated, config={"defer_build": True})
+    return check
+
+
+@BeforeValidator
+def _as_people_type_numbers(value: Any) -> Any:
+    """Text may have a decimal comma or Fortran's exponent. Digits alone stay, since a float would merge large seeds."""
+    if isinstance(value, bool):
+        raise ValueError
+    return numerals.number(value) if isinstance(value, str) and not value.isdecimal() else value
+
+
+number = _of_type("a finite number", float, Field(allow_inf_nan=False), _as_people_type_numbers)
+# The flag of a switch takes no value, and has an opposite that starts with --no-.
+switch = _of_type("true or false", bool, Field(strict=True))
+_short_text = _of_type("text of at most 5000 characters", str, Field(max_length=5000))
+
+
+def between(low: float, high: float) -> Check:
+    """The check of a number from `low` to `high`."""
+    return _of_type(f"a number from {low:g} to {high:g}", float, Field(ge=low, le=high), _as_people_type_numbers)
+
+
+def whole_number(low: int, high: int) -> Check:
+    """The check of a whole number from `low` to `high`."""
+    return _of_type(f"a whole number from {low} to {high}", int, Field(ge=low, le=high), _as_people_type_numbers)
+
+
+def plain_text(key: str, value: Any) -> str:
+    """The `value` of this `key` as printable text on one line."""
+    return text.readable(key, _short_text(key, value))
+
+
+def one_of(kind: str, choices: Iterable[str], value: Any) -> str:
+    """The one of the `choices` that this `value` spells. `kind` is what the message for any other value calls it."""
+    if not isinstance(value, str) or text.name_of(value) not in choices:
+        raise InputError(unknown(kind, value, choices))
+    return text.name_of(value)
+
+
 @dataclass
 class Several:
-    """The check of one value, a list, or a range {from, to, count}. Repeats are dropped."""
+    """The check of one value, a list, or a range {from, to, count}. It applies `check` to each, and drops repeats."""
 
     check: Check
 
     def __call__(self, key: str, value: Any) -> tuple:
         if isinstance(value, Mapping):
             value = _range(key, value)
-        single = isinstance(value, str) or not isinstance(value, Iterable)
-        items = [value] if single else list(itertools.islice(value, MAX_POINTS + 1))
+        is_single = isinstance(value, str) or not isinstance(value, Iterable)
+        items = [value] if is_single else list(itertools.islice(value, MAX_POINTS + 1))
         if not 0 < len(items) <= MAX_POINTS:
             raise InputError(f"{key} must have at least one value, and at most the limit of {MAX_POINTS}")
-        values = [self.check(key, item) for item in items]
-        # Equal models of two names are no repeat.
-        return tuple({(own if own.__hash__ else id(own), str(own)): own for own in values}.values())
-
-
-def number(key: str, value: Any) -> float:
-    try:
-        return finite_number(key, numerals.number(value) if isinstance(value, str) else value)
-    except ValueError:
-        raise InputError(f"{key} must be a finite number, but is {value!r}") from None
-
-
-def between(low: float, high: float) -> Check:
-    return lambda key, value: number_between(key, number(key, value), low, high)
-
-
-def whole_number(low: int, high: int) -> Check:
-    def check(key: str, value: Any) -> int:
-        # Not by way of a float, which would merge large seeds.
-        is_whole = value.isdecimal() if isinstance(value, str) else isinstance(value, numbers.Integral)
-        found = int(value) if is_whole and not isinstance(value, bool) else number(key, value)
-        if found != int(found) or not low <= found <= high:
-            raise InputError(f"{key} must be a whole number from {low} to {high}, but is {value}")
-        return int(found)
-
-    return check
-
-
-def one_of(kind: str, choices: Iterable[str], value: Any) -> str:
-    if not isinstance(value, str) or text.name_of(value) not in choices:
-        raise InputError(unknown(kind, value, choices))
-    return text.name_of(value)
-
-
-def switch(key: str, value: Any) -> bool:
-    """Its flag takes no value, and has an opposite that starts with --no-."""
-    if not isinstance(value, bool):
-        raise InputError(f"{key} must be true or false, but is {value!r}")
-    return value
-
-
-def plain_text(key: str, value: Any) -> str:
-    if not isinstance(value, str) or len(value) > 5000:
-        raise InputError(f"{key} must be text of at most 5000 characters")
-    return text.readable(key, value)
+        distinct = {}
+        for item in items:
+            result = self.check(key, item)
+            # A user's method may not be hashable. Equal models of two names are no repeat.
+            distinct[result if result.__hash__ else id(result), str(result)] = result
+        return tuple(distinct.values())
 
 
 def _range(key: str, table: Mapping[str, Any]) -> list[float]:

@@ -28,7 +28,7 @@ def reference_values(table: str = "bulk", model: str | None = models.DEFAULT) ->
     if model is not None:
         wanted, covered = models.named(model), rows.model.unique()
         # By content, since a user's model may have any name.
-        name = next((own for own in covered if models.named(own).identity == wanted.identity), None)
+        name = next((name for name in covered if models.named(name) == wanted), None)
         if name is None:
             raise InputError(f"the atlas has no points of {model}; it has {', '.join(covered)}")
         rows = rows[rows.model == name].reset_index(drop=True)

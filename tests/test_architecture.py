@@ -35,9 +35,11 @@ LAYERS = [
     "running",
     "judging",
     "passes",
+    "results",
     "outputs",
     "shipped",
     "api",
+    "summary",
 ]
 
 

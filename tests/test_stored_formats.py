@@ -90,7 +90,7 @@ def stores_of(stored):
 
 
 def samples_in(own):
-    history, states = own.load(), [own.state(rounds) for rounds, _ in own._states()]
+    history, states = own.load(), [own.state(rounds) for rounds, _ in own._state_files()]
     return found_as_bytes([history and (history.chains, history.cpu_seconds, history.data), states])
 
 

@@ -36,6 +36,10 @@ RESERVED: tuple[str, ...] = ("exact", "flux", "langevin", "langevin_euler", "lan
 RESERVED += ("reweighting", "taylor", "imaginary_mu", "series")
 
 
+def _when(key: str, value: object) -> str:
+    return one_of(key, ("auto", "always", "never"), value)
+
+
 @dataclass(frozen=True)
 class Options:
     """The settings of a study that change how a method samples. `budget` and `samples` are those of the scan."""
@@ -48,11 +52,7 @@ class Options:
         Several(between(1e-6, 1)), "STEP", "the step sizes of the built-in Langevin methods", usual="from the couplings"
     )
     multicanonical: str = setting(
-        lambda key, value: one_of(key, ("auto", "always", "never"), value),
-        "WHEN",
-        "whether flux crosses to a second phase: auto, always or never",
-        "auto",
-        alias="replica_exchange",
+        _when, "WHEN", "whether flux crosses to a second phase: auto, always or never", "auto", alias="replica_exchange"
     )
     cooling_steps: int = setting(whole_number(0, 1000), "N", "steps of gauge cooling after each Langevin step", 1)
     # The strongest acts like a field of 1 at a unitarity norm of about 0.1. The bias may go as the seventh root of the

@@ -10,7 +10,6 @@ from comparison.analysis.outcome import Outcome, Rows
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.methods.algorithm import Algorithm
 from reference import Point
-from reference.couplings import POINT_COLUMNS
 from reference.observables import Key
 from reference.statuses import Status
 
@@ -24,7 +23,7 @@ class SuiteTruth(Algorithm):
 
     def __init__(self, problems: Rows, phases: Rows) -> None:
         self.problems, self.phases = problems, phases
-        self.points = {row["problem"]: Point(**{key: row[key] for key in POINT_COLUMNS}) for row in problems}
+        self.points = {row["problem"]: Point.of(row) for row in problems}
 
     def description(self) -> dict[str, Any]:
         return {"name": self.name, "problems": self.problems, "phases": self.phases}

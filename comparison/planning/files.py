@@ -2,33 +2,34 @@
 
 from __future__ import annotations
 
-import json
 import tomllib
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
 from comparison.planning.study import Study
 from comparison.reading import text
 from reference import InputError
+from reference.couplings import POINT_COLUMNS
 from reference.errors import unknown
 
 BUILT_IN = Path(__file__).parent.parent / "studies"
 
 
 def built_in_names() -> list[str]:
+    """Of the studies that ship with the package."""
     return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
 
 
 def read_study(source: str | Path) -> dict[str, Any]:
-    """The settings in a TOML file, or of a built-in study."""
+    """The unchecked settings of a study. `source` is a TOML file, or the name of a built-in study."""
     path = Path(source)
     if isinstance(source, str) and source in built_in_names() and not path.is_file():
         path = BUILT_IN / f"{source}.toml"
     elif not path.exists():
-        raise InputError(
-            f"there is no file {source}, and it is an "
-            + unknown("built-in study", str(source), [*built_in_names(), "suite"])
-        )
+        not_built_in = unknown("built-in study", str(source), [*built_in_names(), "suite"])
+        raise InputError(f"there is no file {source}, and it is an {not_built_in}")
     content = text.read_text(path)
     try:
         return tomllib.loads(content)
@@ -42,21 +43,12 @@ def read_study(source: str | Path) -> dict[str, Any]:
 
 
 def as_toml(study: Study) -> str:
-    """A study file that repeats this study. Methods that are not built in are left out."""
-    settings, own = study.settings(), {method.name for method in study.own_methods()}
-
-    def written(value: Any) -> str:
-        if isinstance(value, dict):
-            return "{ " + ", ".join(f"{written(key)} = {written(item)}" for key, item in value.items()) + " }"
-        if isinstance(value, list):
-            return "[" + ", ".join(map(written, value)) + "]"
-        return json.dumps(value, ensure_ascii=False)
-
-    def lines(table: dict[str, Any]) -> str:
-        if "methods" in table:
-            table = table | {"methods": [name for name in table["methods"] if name not in own]}
-        return "".join(f"{key} = {written(value)}\n" for key, value in table.items() if value not in ("", []))
-
-    tables = [(f"[models.{written(name)}]", table) for name, table in settings.pop("models").items()]
-    tables += [("[[scan]]", scan) for scan in settings.pop("scan")]
-    return lines(settings) + "".join(f"\n{heading}\n{lines(table)}" for heading, table in tables)
+    """A study file that repeats this `study`. Methods that are not built in are left out."""
+    settings = study.settings()
+    users = {method.name for method in study.own_methods()}
+    for scan in settings["scan"]:
+        # A list takes a line for each value, so a single value is written without one.
+        scan |= {key: scan[key][0] for key in POINT_COLUMNS if len(scan[key]) == 1}
+        if built_in := [name for name in scan.pop("methods", []) if name not in users]:
+            scan["methods"] = built_in
+    return tomli_w.dumps({key: value for key, value in settings.items() if value not in ("", {})})

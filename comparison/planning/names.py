@@ -15,37 +15,40 @@ if TYPE_CHECKING:
 
 
 def with_distinct_names(study: Study) -> Study:
-    """A user's method becomes `user:NAME` only if the name is reserved, or one of ours has it in this study."""
-    ours = {choice for scan in study.scan for choice in scan.methods or () if isinstance(choice, str)}
-    renamed, notices = {}, []
+    """The `study` with each user's method checked and made an `Algorithm`, under the name that the tables will show.
+
+    That is `user:NAME` if the name is reserved, or if a built-in method of that name is in this study.
+    """
+    built_in = {choice for scan in study.scan for choice in scan.methods or () if isinstance(choice, str)}
+    algorithms, notices = {}, []
     for method in study.own_methods():
         # Imported only if there is such a method, since it is slow.
         from comparison.methods.algorithm import changed
         from comparison.methods.own.adapter import as_algorithm
 
-        renamed[id(method)] = as_algorithm(method)
-        if method.name.lower() in (*RESERVED, *ours):
-            renamed[id(method)] = twin = as_algorithm(changed(method, name=_prefixed(method.name)))
-            notices.append(Notice("", "read", f"{method.name} is one of ours, so yours is called {twin.name}"))
-    scans = [
-        replace(scan, methods=scan.methods and tuple(renamed.get(id(choice), choice) for choice in scan.methods))
-        for scan in study.scan
-    ]
-    return replace(study, scan=tuple(map(_expecting_by_name, scans)), notices=(*study.notices, *notices))
+        algorithms[id(method)] = as_algorithm(method)
+        if method.name.lower() in (*RESERVED, *built_in):
+            name = _prefixed(method.name)
+            algorithms[id(method)] = as_algorithm(changed(method, name=name))
+            notices.append(Notice("", "read", f"{method.name} is one of ours, so yours is called {name}"))
+    scans = tuple(_with_methods(scan, algorithms) for scan in study.scan)
+    return replace(study, scan=scans, notices=(*study.notices, *notices))
 
 
-def _expecting_by_name(scan: Scan) -> Scan:
-    """With each key of `expect` spelt as its method is in the tables."""
-    if not isinstance(scan.expect, dict):
-        return scan
-    own = [choice for choice in scan.methods or () if not isinstance(choice, str)]
-    expect = {name: verdict for written, verdict in scan.expect.items() for name in _meant(str(written), own)}
-    return replace(scan, expect=expect)
+def _with_methods(scan: Scan, algorithms: dict[int, Algorithm]) -> Scan:
+    """With these in place of the user's objects, and with each key of `expect` spelt as in the tables."""
+    methods = tuple(algorithms.get(id(choice), choice) for choice in scan.methods or ())
+    users = [choice for choice in methods if not isinstance(choice, str)]
+    expect = scan.expect
+    if isinstance(expect, dict):
+        expect = {name: verdict for written, verdict in expect.items() for name in _meant(str(written), users)}
+    return replace(scan, methods=methods or None, expect=expect)
 
 
-def _meant(written: str, own: list[Algorithm]) -> list[str]:
-    by_name = [method.name for method in own if written == method.name]
-    by_alias = [method.name for method in own if written in (_prefixed(method.name), *method.aliases)]
+def _meant(written: str, users: list[Algorithm]) -> list[str]:
+    """The methods that a key of `expect` means: a user's by its name, users' by an alias, or else a built-in one."""
+    by_name = [method.name for method in users if written == method.name]
+    by_alias = [method.name for method in users if written in (_prefixed(method.name), *method.aliases)]
     return by_name or by_alias or [name_of(written) if name_of(written) in REGISTRY else written]
 
 

@@ -17,10 +17,16 @@ from reference.errors import log
 
 @dataclass(frozen=True)
 class Job:
-    """Sampling ends at `seconds` of CPU time or `samples` measurements; the other is infinite.
+    """One method at one point.
 
-    While its verdict is open it may go on to `most_seconds`. `node` is set for one that only serves the severity,
-    which makes `fewest_samples` whatever its budget.
+    Attributes:
+        simulation: What must be sampled for it, if anything. Jobs may share one.
+        seconds: The CPU time at which sampling ends. Either this or `samples` is infinite.
+        samples: The number of measurements at which it ends.
+        expect: The verdict that the study expects.
+        most_seconds: The CPU time up to which it may go on while its verdict is open.
+        node: The kind of a job that only serves the severity, and otherwise empty.
+        fewest_samples: The measurements that such a job makes whatever its budget.
     """
 
     method: Algorithm
@@ -35,31 +41,32 @@ class Job:
 
 
 def plan(study: Study) -> list[Job]:
-    # Equal models of two names share their samples, but each has its own rows.
-    jobs: dict[tuple[str, Point, str], Job] = {}
+    """The jobs of this `study`. Raises InputError if a method applies nowhere, or an expectation holds for nothing."""
     names = [method.name for method in study.own_methods()]
     if len(set(names)) < len(names):
         raise InputError(f"two methods are named {max(names, key=names.count)}; rename one")
+    users = {id(method): as_algorithm(method).with_code() for method in study.own_methods()}
+    # The key has the model's name, since equal models of two names share their samples, but each has its own rows.
+    jobs: dict[tuple[str, Point, str], Job] = {}
     refusals: dict[str, str] = {}
-    own = {id(method): as_algorithm(method).with_code() for method in study.own_methods()}
     for scan in study.scan:
         options = study.options(scan)
+        limits = scan.budget or math.inf, scan.samples or math.inf
         for point in scan.points:
-            here = []
+            applying = []
             for choice in scan.methods or _default_methods(point):
-                method = (built_in(choice) if isinstance(choice, str) else own[id(choice)]).configured(options)
+                method = (built_in(choice) if isinstance(choice, str) else users[id(choice)]).configured(options)
                 if refusal := method.refusal(point):
                     refusals.setdefault(method.name, _refusal_of(method.name, point, refusal))
                 else:
-                    here.append(method)
-            for method in here:
-                key, expect = (method.name, point, point.model.name), _expectation(scan, method, here)
-                limits = scan.budget or math.inf, scan.samples or math.inf
+                    applying.append(method)
+            for method in applying:
+                expect = _expectation(scan, method, applying)
                 job = Job(method, point, method.simulation(point), *limits, expect, scan.max_budget or 0)
+                key = method.name, point, point.model.name
                 jobs[key] = _merged(jobs.get(key, job), job)
-    used = {name for name, *_ in jobs}
     for name, refusal in refusals.items():
-        if name not in used:
+        if not any(job.method.name == name for job in jobs.values()):
             raise InputError(refusal)
         log.warning("%s. It runs at the other points.", refusal)
     _check_expectations(study, list(jobs.values()))
@@ -74,11 +81,13 @@ def _refusal_of(name: str, point: Point, reason: object) -> str:
 
 
 def short_budgets(jobs: list[Job]) -> list[str]:
-    """For each method and lattice, a notice if the least useful run takes longer than the budget."""
+    """For each method and lattice of these `jobs`, a notice if the least useful run takes longer than the budget."""
     notices = {}
     for job in jobs:
-        if (least := job.method.least_seconds(job.point)) > job.seconds:
-            name, lattice, rounded = job.method.name, job.point.lattice, float(f"{least:.2g}")
+        least = job.method.least_seconds(job.point)
+        if least > job.seconds:
+            name, lattice = job.method.name, job.point.lattice
+            rounded = float(f"{least:.2g}")
             notices[name, lattice.extents] = (
                 f"{name} on {lattice} needs at least {rounded:g} CPU seconds for any value to be ok, and the budget "
                 f"is {job.seconds:g}. It stops at the first whole round past the budget; raise --budget"
@@ -93,12 +102,15 @@ def _pooled(jobs: list[Job]) -> list[Job]:
         alike[job.method.name, job.point.model.name, job.seconds, job.samples][job.point] = job
     pooled = {}
     for by_point in alike.values():
-        for method, points in next(iter(by_point.values())).method.pooled(list(by_point)):
-            for job in map(by_point.__getitem__, points if len(points) > 1 else ()):
-                own = replace(job, method=method, simulation=method.simulation(job.point))
-                pooled[id(job)] = replace(
-                    own, seconds=len(points) * job.seconds, most_seconds=len(points) * job.most_seconds
-                )
+        first, *_ = by_point.values()
+        for method, points in first.method.pooled(list(by_point)):
+            if len(points) == 1:
+                continue
+            seconds = len(points) * first.seconds
+            for point in points:
+                job = by_point[point]
+                sharing = replace(job, method=method, simulation=method.simulation(point))
+                pooled[id(job)] = replace(sharing, seconds=seconds, most_seconds=len(points) * job.most_seconds)
     return [pooled.get(id(job), job) for job in jobs]
 
 
@@ -107,14 +119,16 @@ def _default_methods(point: Point) -> list[str]:
     return [name for name in suits if suits[name]]
 
 
-def _expectation(scan: Scan, method: Algorithm, here: list[Algorithm]) -> str | None:
-    """A single verdict is expected of the contenders. Flux is held to it if it is `agrees`, or if there are none."""
+def _expectation(scan: Scan, method: Algorithm, beside: list[Algorithm]) -> str | None:
+    """The verdict that is expected of a method. `beside` has all methods at its point."""
     if isinstance(scan.expect, dict):
         return scan.expect.get(method.name)
     if not method.authority:
         return scan.expect
-    judged = any(other.authority > method.authority for other in here)
-    return scan.expect if judged and (scan.expect == "agrees" or all(other.authority for other in here)) else None
+    # A single verdict is meant for the contenders. Flux is held to it only if it is `agrees`, or if there are none.
+    is_judged = any(other.authority > method.authority for other in beside)
+    has_contenders = not all(other.authority for other in beside)
+    return scan.expect if is_judged and (scan.expect == "agrees" or not has_contenders) else None
 
 
 def _merged(first: Job, second: Job) -> Job:

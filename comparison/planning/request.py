@@ -38,7 +38,13 @@ class Judged(NamedTuple):
 
 
 def resolve(source: str | Path | None, judged: Judged, settings: Mapping[str, Any]) -> tuple[Study, str]:
-    """The study, and the name of its folder under runs/."""
+    """The checked study, and the name of its folder under runs/.
+
+    Args:
+        source: A study file, the name of a built-in study, or None.
+        judged: What is to be judged. Its sources may be None.
+        settings: Those of the flags or the keywords, which override the file's.
+    """
     study, name = _as_asked(source, judged, settings)
     return with_distinct_names(study), name
 
@@ -54,7 +60,8 @@ def _as_asked(source: str | Path | None, judged: Judged, settings: Mapping[str, 
         raise InputError("--tier chooses among the problems of the suite; run python -m comparison.run suite")
     if judged.sources is not None:
         in_file = read_study(source) if source else {}
-        if "scan" in {**in_file, **settings} or source and "models" not in in_file:
+        has_points = "scan" in in_file or "scan" in settings
+        if has_points or (source and "models" not in in_file):
             raise InputError("--judge takes its points from the file; give no study with it, unless for its models")
         of_models = {key: value for key, value in in_file.items() if key == "models"}
         return _judging(judged, of_models | settings), "-".join(["judge", *first_file])
@@ -89,7 +96,8 @@ def _of_suite(judged: Judged, settings: dict[str, Any]) -> Study:
         if len(others) == len(method.points):
             problem = f"{method.name} has rows at {others[0]}, but at no problem of the chosen tiers"
             raise InputError(f"{problem}; python -m comparison.run suite --template lists the problems")
-        notices += [Notice("", "notice", f"{method.name} at {own} is no problem of the chosen tiers") for own in others]
+        for point in others:
+            notices.append(Notice("", "notice", f"{method.name} at {point} is no problem of the chosen tiers"))
     study = Study.of({"scan": _scans_at(points), **suite.defaults(settings)}, settings)
     scans = []
     for scan, point in zip(study.scan, points, strict=True):
@@ -103,7 +111,10 @@ def _scans_at(points: list[Point]) -> list[dict[str, Any]]:
 
 
 def _read(judged: Judged, settings: dict[str, Any], near: Iterable[Point] = ()) -> tuple[list[Given], list[Notice]]:
-    """The settings that apply to the rows are taken out of `settings`."""
+    """The methods in the judged sources, and how those were read. A point is matched to one `near` it, if there is one.
+
+    The settings that apply to the rows are taken out of `settings`.
+    """
     flags = {}
     for key in filter(settings.__contains__, POINT_COLUMNS):
         flags[key], *others = SETTINGS[key].check(key, settings.pop(key))
@@ -121,18 +132,7 @@ def _read(judged: Judged, settings: dict[str, Any], near: Iterable[Point] = ()) 
     Study.of(dict.fromkeys(REQUIRED, 1), settings)
 
     from comparison.methods.own.given import Given
-    from comparison.reading.places import UNNAMED
     from comparison.reading.sources import read
 
-    found, given = read(judged.sources, judged.columns, models, near, **flags), []
-    gathered = found.gathered
-    for name in found.methods:
-        histories = {place: own for place, own in found.chains.items() if place.method == name}
-        guesses = [
-            (point, guess) for (method, point), own in gathered.left_open.items() if method == name for guess in own
-        ]
-        totals = {point: sum(runs.values()) for (method, point), runs in gathered.cpu_seconds.items() if method == name}
-        seconds = {point: total for point, total in totals.items() if total}
-        given.append(Given(name, found.entries.get(name, []), histories, guesses, seconds))
-        given[-1].aliases = (UNNAMED,)
-    return given, gathered.notices()
+    content = read(judged.sources, judged.columns, models, near, **flags)
+    return [Given.of(name, content, models) for name in content.methods], content.gathered.notices()

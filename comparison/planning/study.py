@@ -49,6 +49,7 @@ _model_names = Several(lambda key, value: value if isinstance(value, str) else n
 def _methods(key: str, value: Any) -> Any:
     if isinstance(value, type):
         raise InputError(f"methods takes an instance of your class: {value.__name__}()")
+    # Told without importing `Method`, which is slow.
     return value if hasattr(value, "analyse") else one_of("method", REGISTRY, value)
 
 
@@ -78,9 +79,9 @@ class Scan:
     lattice: tuple[Lattice, ...] = setting(
         _lattices, "SHAPE", "a shape such as 10x10x10, 10^3, 6 for a ring or 1 for a single site", MISSING
     )
-    tau: tuple[float, ...] = setting(_couplings, "TAU", "the coupling of neighbours", MISSING)
-    kappa: tuple[float, ...] = setting(_couplings, "KAPPA", "the hopping parameter of the quarks", MISSING)
-    mu: tuple[float, ...] = setting(_couplings, "MU", "the chemical potential", MISSING)
+    tau: tuple[float, ...] = setting(_couplings, "TAU", COUPLINGS["tau"].meaning, MISSING)
+    kappa: tuple[float, ...] = setting(_couplings, "KAPPA", COUPLINGS["kappa"].meaning, MISSING)
+    mu: tuple[float, ...] = setting(_couplings, "MU", COUPLINGS["mu"].meaning, MISSING)
     model: tuple[Model, ...] = setting(_model_names, "NAME", f"yours, or from {', '.join(MODELS)}", (DEFAULT,))
     methods: tuple[Any, ...] | None = setting(
         _methods, "NAME", f"from {', '.join(REGISTRY)}", usual="flux, langevin if it applies, and exact if it is cheap"
@@ -98,8 +99,9 @@ class Scan:
 
     @property
     def points(self) -> list[Point]:
-        places = itertools.product(self.model, self.lattice, self.tau, self.kappa, self.mu)
-        return [Point(lattice, tau, kappa, mu, model) for model, lattice, tau, kappa, mu in places]
+        """With the models outermost, and the last coupling innermost."""
+        places = itertools.product(self.model, self.lattice, *(getattr(self, name) for name in COUPLINGS))
+        return [Point(*place, model=model) for model, *place in places]  # type: ignore[misc]
 
 
 @dataclass(frozen=True)
@@ -122,57 +124,71 @@ class Study(Options):
 
     @classmethod
     def of(cls, settings: Mapping[str, Any], overrides: Mapping[str, Any] | None = None) -> Study:
-        """Top-level settings are defaults for each `scan`, and `overrides` beat both."""
+        """From unchecked `settings`. Those at the top level are defaults for each scan, and `overrides` beat both."""
         settings, overrides = checked(settings, SETTINGS), checked(overrides or {}, SETTINGS)
-        whole, scans = settings | overrides, []
-        defined = whole.get("models", {})
-        for own in whole.get("scan", [{}]):
-            merged: dict[str, Any] = {"budget": BUDGET_WITH_PRECISION if "precision" in whole else DEFAULT_BUDGET}
-            for layer in (settings, own, overrides):
-                if "budget" in layer or "samples" in layer:
-                    merged |= {"budget": None, "samples": None}
-                merged |= {key: value for key, value in layer.items() if key in SCAN_KEYS}
-            if missing := [key for key in REQUIRED if key not in merged]:
-                raise InputError(f"the study gives no {', '.join(missing)}; it needs all of {', '.join(REQUIRED)}")
-            if merged.get("samples") and merged.get("max_budget"):
-                if "samples" not in overrides or "max_budget" in overrides:
-                    raise InputError("max_budget goes with a budget, not with samples")
-                del merged["max_budget"]
-            merged["model"] = tuple(model_named(name, defined) for name in merged.get("model", [DEFAULT]))
-            scans.append(Scan(**merged))
-        if (count := sum(math.prod(len(getattr(scan, key)) for key in POINT_COLUMNS) for scan in scans)) > MAX_POINTS:
+        top_level = settings | overrides
+        scans = [_scan_of(settings, table, overrides) for table in top_level.get("scan", [{}])]
+        count = sum(math.prod(len(getattr(scan, key)) for key in POINT_COLUMNS) for scan in scans)
+        if count > MAX_POINTS:
             raise InputError(f"{count} points are past the limit of {MAX_POINTS} in one study")
-        used = {point.model.name: point.model for scan in scans for point in scan.points}
-        for model in (model for scan in scans for model in scan.model if used[model.name] != model):
-            raise InputError(f"two different models are named {model}; rename one")
-        own_models = {name: model for name, model in used.items() if name not in MODELS or named(name) != model}
-        study = cls(**{key: value for key, value in whole.items() if key not in SCAN_KEYS})
-        return replace(study, scan=tuple(scans), models=own_models, notices=_about(defined, own_models))
+        models = _own_models(scans)
+        study = cls(**{key: value for key, value in top_level.items() if key not in SCAN_KEYS})
+        return replace(study, scan=tuple(scans), models=models, notices=_about(top_level.get("models", {}), models))
 
     def settings(self) -> dict[str, Any]:
         """The inverse of `of`, as plain lists, numbers and strings. Methods appear by name."""
         return _plain(self) | {"models": {name: model.definition() for name, model in self.models.items()}}
 
     def options(self, scan: Scan) -> Options:
-        given = {key: getattr(self, key) for key in settings_of(Options)}
-        return Options(**given, budget=scan.budget, samples=scan.samples)
+        """What the methods of this `scan` are told of the study."""
+        common = {key: getattr(self, key) for key in settings_of(Options)}
+        return Options(**common, budget=scan.budget, samples=scan.samples)
 
     def own_methods(self) -> list[Any]:
         """Those that are not built in."""
-        own = {id(method): method for scan in self.scan for method in scan.methods or () if not isinstance(method, str)}
-        return list(own.values())
+        choices = (choice for scan in self.scan for choice in scan.methods or ())
+        return list({id(choice): choice for choice in choices if not isinstance(choice, str)}.values())
 
 
 SETTINGS, SCAN_KEYS = settings_of(Scan, Study), tuple(settings_of(Scan))
 
 
-def model_named(name: str | Model, own: Mapping[str, Model]) -> Model:
-    """A built-in name may be written in capitals, or with hyphens."""
-    is_built_in = isinstance(name, str) and name not in own and text.name_of(name) in MODELS
-    return named(text.name_of(name) if is_built_in else name, own)
+def model_named(name: str | Model, defined: Mapping[str, Model]) -> Model:
+    """The model of this `name`. Those that the study has `defined` come first. A built-in name may have capitals."""
+    is_built_in = isinstance(name, str) and name not in defined and text.name_of(name) in MODELS
+    return named(text.name_of(name) if is_built_in else name, defined)
+
+
+def _scan_of(settings: dict[str, Any], table: dict[str, Any], overrides: dict[str, Any]) -> Scan:
+    """One scan, from three layers of checked settings, of which each beats those before it."""
+    top_level = settings | overrides
+    merged: dict[str, Any] = {"budget": BUDGET_WITH_PRECISION if "precision" in top_level else DEFAULT_BUDGET}
+    for layer in (settings, table, overrides):
+        if "budget" in layer or "samples" in layer:
+            merged |= {"budget": None, "samples": None}
+        merged |= {key: value for key, value in layer.items() if key in SCAN_KEYS}
+    if missing := [key for key in REQUIRED if key not in merged]:
+        raise InputError(f"the study gives no {', '.join(missing)}; it needs all of {', '.join(REQUIRED)}")
+    if merged.get("samples") and merged.get("max_budget"):
+        if "samples" not in overrides or "max_budget" in overrides:
+            raise InputError("max_budget goes with a budget, not with samples")
+        # --samples on a study file replaces its budgets altogether.
+        del merged["max_budget"]
+    merged["model"] = tuple(model_named(name, top_level.get("models", {})) for name in merged.get("model", [DEFAULT]))
+    return Scan(**merged)
+
+
+def _own_models(scans: list[Scan]) -> dict[str, Model]:
+    """The models of these scans that are not built in, by name. Making the points checks their limits too."""
+    used: dict[str, Model] = {}
+    for point in (point for scan in scans for point in scan.points):
+        if used.setdefault(point.model.name, point.model) != point.model:
+            raise InputError(f"two different models are named {point.model}; rename one")
+    return {name: model for name, model in used.items() if name not in MODELS or named(name) != model}
 
 
 def _about(defined: Mapping[str, Model], used: Mapping[str, Model]) -> tuple[Notice, ...]:
+    """Notices about the models that a study defines, and those of its own that it uses."""
     texts = [f"{name} is your own model here, and not the built-in one" for name in used if name in MODELS]
     if defined and not used:
         texts.append(f'no scan uses a model that the study defines; name one, as in model = "{next(iter(defined))}"')
@@ -180,8 +196,10 @@ def _about(defined: Mapping[str, Model], used: Mapping[str, Model]) -> tuple[Not
 
 
 def _plain(value: Any) -> Any:
+    """As JSON and TOML can hold it. A model or a user's method becomes its name."""
     if isinstance(value, (Study, Scan)):
-        return {key: _plain(item) for key in settings_of(type(value)) if (item := getattr(value, key)) is not None}
+        items = {key: getattr(value, key) for key in settings_of(type(value))}
+        return {key: _plain(item) for key, item in items.items() if item is not None}
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     return str(value) if isinstance(value, Lattice) else getattr(value, "name", value)

@@ -30,12 +30,12 @@ ANSWERS = ("value", "error", "cpu_seconds")
 
 
 def is_meant(source: str | Path | None) -> bool:
-    """A user's file of that name comes first."""
+    """Whether this `source` of a study names the suite. A user's file of that name comes first."""
     return source == NAME and not Path(NAME).is_file()
 
 
 def truth_in(tiers: Any) -> SuiteTruth:
-    """Of these tiers, or of all if None."""
+    """The shipped truth of these `tiers`, or of all if that is None."""
     problems = _problems_in(tiers)
 
     from comparison.methods.suite_truth import SuiteTruth
@@ -45,11 +45,12 @@ def truth_in(tiers: Any) -> SuiteTruth:
 
 
 def template(tiers: Any) -> str:
-    """A CSV table for a program to read its tasks from, and to fill in and hand back. It has no truth."""
+    """A CSV table of the problems in these `tiers`, for a program to fill in and hand back. It has no truth."""
     asked = ["problem", *POINT_COLUMNS, "observable", "target"]
-    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
-    writer.writerow([*asked, *ANSWERS])
-    writer.writerows([*map(row.get, asked), *[""] * len(ANSWERS)] for row in _problems_in(tiers))
+    text = io.StringIO()
+    writer = csv.DictWriter(text, [*asked, *ANSWERS], lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({name: row[name] for name in asked} for row in _problems_in(tiers))
     return text.getvalue()
 
 
@@ -59,15 +60,15 @@ def _problems_in(tiers: Any) -> list[dict[str, Any]]:
 
 
 def defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """For a study of the suite, given the caller's own settings."""
-    for key in filter(settings.__contains__, FIXED):
-        raise InputError(f"the suite's problems are fixed, so it takes no {key}; --tier chooses among them")
+    """The title and the budgets of a study of the suite, as far as the caller's own `settings` leave them open."""
+    if fixed := [key for key in FIXED if key in settings]:
+        raise InputError(f"the suite's problems are fixed, so it takes no {fixed[0]}; --tier chooses among them")
     limits = {} if {"budget", "samples"} & set(settings) else {"budget": BUDGET, "max_budget": MAX_BUDGET}
     return {"title": f"The sign-problem suite, version {VERSION}", **limits}
 
 
 def rows_in(path: Path) -> list[dict[str, Any]]:
-    """Of one of the suite's files."""
+    """Those of the suite's file at this `path`, read without pandas, which is slow to import."""
     with path.open(encoding="utf-8", newline="") as file:
         return [{name: _typed(name, cell) for name, cell in row.items()} for row in csv.DictReader(file)]
 

@@ -1,4 +1,4 @@
-"""What an earlier study left in a folder. A new one neither overwrites it, nor lets it pass for its own."""
+"""What a folder holds before a run. The run neither overwrites that, nor lets it pass for its own results."""
 
 from __future__ import annotations
 
@@ -8,7 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from comparison.storage import manifest
-from comparison.storage.tables import CHECKSUMS, COLUMNS
+from comparison.storage.csv_files import CHECKSUMS
+from comparison.storage.tables import COLUMNS
+from reference import InputError
 
 EARLIER, RESOLVED = "earlier", "resolved.toml"
 TABLES, REPORTS = [f"{name}.csv" for name in COLUMNS], ["report.html", "report.pdf", "report.bib"]
@@ -18,27 +20,49 @@ FIGURES = ["headline", "severity", "verdicts", "scan-[0-9]-*", "configuration", 
 FIGURES += [f"{name}-[0-9]" for name in ("map", "history", "roc", "phase-diagram", "scaling", "transition")]
 
 
+def check_folder(folder: Path, judged: list[Path]) -> None:
+    """Raises InputError if a run in this `folder` would overwrite a `judged` file, or anything but its own outputs."""
+    outputs = {(folder / name).resolve() for name in OUTPUTS}
+    for path in judged:
+        if path.resolve() in outputs:
+            raise InputError(f"the run would overwrite {path}, the file to be judged; choose another --out")
+    samples = folder / "samples"
+    if samples.is_symlink() and not samples.exists():
+        raise InputError(f"{samples} is a link to a folder that is missing; restore that, or choose another --out")
+    present = [name for name in (*OUTPUTS, manifest.NAME) if (folder / name).exists()]
+    if present and not manifest.exists(folder):
+        raise InputError(f"{folder} holds a {present[0]} that is not from a run; move it, or choose another --out")
+
+
 def reports_in(folder: Path) -> list[Path]:
-    """With their figures."""
+    """The report's files that are in a run's `folder`, with its figures."""
     figures = (f"figures/{name}.{suffix}" for name in FIGURES for suffix in ("png", "pdf"))
     return [path for pattern in (*REPORTS, *figures) for path in folder.glob(pattern)]
 
 
 def set_aside(folder: Path, with_samples: bool) -> Path | None:
-    """Move the tables and the report, if there are any, to earlier/N. That folder opens like any other run's."""
-    results = [path for name in (*TABLES, CHECKSUMS) if (path := folder / name).exists()] + reports_in(folder)
+    """Move the tables and the report to earlier/N, which opens like any other run, and return that. None if none.
+
+    Args:
+        folder: That of the run.
+        with_samples: Whether the samples that gave the results are still there, so that the new folder links to them.
+    """
+    results = [folder / name for name in (*TABLES, CHECKSUMS) if (folder / name).exists()] + reports_in(folder)
     if not results:
         return None
-    aside = next(path for number in itertools.count(1) if not (path := folder / EARLIER / str(number)).exists())
+    candidates = (folder / EARLIER / str(number) for number in itertools.count(1))
+    aside = next(itertools.filterfalse(Path.exists, candidates))
     aside.mkdir(parents=True)
     # Copied, so that a kill at any moment leaves the folder with its manifest.
-    for name in filter(lambda name: (folder / name).exists(), (manifest.NAME, RESOLVED)):
-        shutil.copy2(folder / name, aside)
+    for name in (manifest.NAME, RESOLVED):
+        with suppress(FileNotFoundError):
+            shutil.copy2(folder / name, aside)
     if with_samples:
         # Without links the tables still load.
         with suppress(OSError):
             (aside / "samples").symlink_to(Path("..", "..", "samples"))
     for path in results:
-        (target := aside / path.relative_to(folder)).parent.mkdir(exist_ok=True)
+        target = aside / path.relative_to(folder)
+        target.parent.mkdir(exist_ok=True)
         path.replace(target)
     return aside

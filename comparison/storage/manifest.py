@@ -18,8 +18,8 @@ from comparison.planning.study import SETTINGS, Study
 from comparison.reading.notices import Notice
 from comparison.severity.nodes import Node
 from comparison.storage import upgrade
+from comparison.storage.csv_files import CHECKSUMS
 from comparison.storage.folder import FORMAT_VERSION, check_version, versions, write_atomically
-from comparison.storage.tables import CHECKSUMS
 from reference import InputError, Point
 from reference.cost import reference_seconds
 from reference.couplings import POINT_COLUMNS
@@ -38,15 +38,24 @@ class Manifest(NamedTuple):
 
 
 def write(folder: Path, study: Study, jobs: list[Job], finished: bool) -> None:
+    """Write the manifest, and at the start of a run the files that it refers to.
+
+    Args:
+        folder: That of the run.
+        study: The one that is run.
+        jobs: Its jobs, with the severity's nodes so far.
+        finished: Whether the folder's tables are up to date with the study.
+    """
     manifest = {"format_version": FORMAT_VERSION, "finished": finished, "versions": versions()}
     manifest |= _content(study, jobs)
     manifest["notices"] = [list(map(readable, notice)) for notice in study.notices]
     manifest["reference_seconds"] = study.reference_seconds
     manifest["nodes"] = [_described_node(job) for job in jobs if job.node]
-    for method in _own_methods(study, jobs) if not finished else ():
-        for name, content in method.attachments().items():
-            (folder / "samples").mkdir(exist_ok=True)
-            write_atomically(folder / "samples" / name, content)
+    if not finished:
+        for method in study.own_methods():
+            for name, content in method.attachments().items():
+                (folder / "samples").mkdir(exist_ok=True)
+                write_atomically(folder / "samples" / name, content)
     write_atomically(folder / NAME, json.dumps(manifest | {"checksum": _checksum(manifest)}, indent=1))
 
 
@@ -108,10 +117,12 @@ def _described_node(job: Job) -> dict[str, Any]:
 
 
 def read(folder: Path) -> Manifest:
+    """The study in a run's `folder`, and its jobs as they were run. Raises InputError if the manifest is damaged."""
     manifest = _parsed(folder)
     if manifest is None:
         raise InputError(f"{folder} has no whole {NAME}. If it is the folder of a run, run its study into it again.")
-    study, jobs = _study(manifest, folder), []
+    study = _study(manifest, folder)
+    jobs = []
     entries = {_name_of(entry): entry for entry in manifest["simulations"]}
     for job in plan(study):
         if entry := entries.get((job.method.name, *job.point.columns().values())):
@@ -131,15 +142,14 @@ def _study(manifest: dict[str, Any], folder: Path) -> Study:
     def restored(entry: dict[str, Any]) -> Algorithm:
         if "problems" in entry:
             return SuiteTruth(entry["problems"], entry["phases"])
-        return (
-            Given.stored(upgrade.judged_file(entry), folder / "samples", models)
-            if "entries" in entry
-            else Stored(entry)
-        )
+        if "entries" in entry:
+            return Given(upgrade.judged_file(entry), models, folder / "samples")
+        return Stored(entry)
 
-    own = {entry["name"]: restored(entry) for entry in manifest["own_methods"]}
-    for scan in filter(lambda scan: "methods" in scan, settings["scan"]):
-        scan["methods"] = [own.get(name, name) for name in scan["methods"]]
+    by_name = {entry["name"]: restored(entry) for entry in manifest["own_methods"]}
+    for scan in settings["scan"]:
+        if "methods" in scan:
+            scan["methods"] = [by_name.get(name, name) for name in scan["methods"]]
     notices = tuple(Notice(*entry) for entry in manifest["notices"])
     return replace(Study.of(settings), notices=notices, reference_seconds=manifest["reference_seconds"])
 
@@ -159,11 +169,12 @@ def _as_stored(job: Job, entry: dict[str, Any]) -> Job:
 
 
 def exists(folder: Path) -> bool:
-    """Whether the folder is that of a run, even if its manifest is damaged."""
+    """Whether the `folder` is that of a run, even if its manifest is damaged."""
     return _parsed(folder) is not None or any(folder.glob("samples/*/series-*.h5")) or (folder / CHECKSUMS).exists()
 
 
 def _parsed(folder: Path) -> dict[str, Any] | None:
+    """None if the manifest is missing or damaged."""
     try:
         manifest = json.loads((folder / NAME).read_bytes())
         version = int(manifest["format_version"])

@@ -23,7 +23,14 @@ RAISED = "its analysis raised"
 
 
 def of(job: Job, history: History, folder: Path, seed: int) -> Outcome:
-    """The job's outcome. That of a user's analysis is saved, or read back where the script is not at hand."""
+    """A job's outcome. That of a user's analysis is saved, or read back where the script is not at hand.
+
+    Args:
+        job: The method and the point.
+        history: Its samples.
+        folder: That of the run.
+        seed: The study's.
+    """
     outcome = _analysed(job, history, folder, seed)
     if job.simulation:
         upgrade.flag_faults(job.simulation, outcome)
@@ -46,7 +53,7 @@ def _analysed(job: Job, history: History, folder: Path, seed: int) -> Outcome:
         if not path.exists():
             _write(path, f"{RAISED} {error!r}")
         raise
-    starts = {start: _rows(own) for start, own in outcome.starts.items()}
+    starts = {start: _rows(estimates) for start, estimates in outcome.starts.items()}
     _write(path, [_rows(outcome.estimates), outcome.columns, outcome.tables, starts])
     return outcome
 
@@ -59,28 +66,27 @@ def _write(path: Path, content: list | str) -> None:
 
 
 def _read(path: Path) -> Outcome:
-    checksum, _, content = path.read_bytes().partition(b"\n") if path.exists() else (b"", b"", b"")
+    checksum, _, content = (path.read_bytes() if path.exists() else b"").partition(b"\n")
     if checksum != hashlib.sha256(content).hexdigest().encode():
         return Outcome({}, notices=[f"{path.name} is missing or damaged, and only its script can analyse this method"])
     stored = json.loads(content)
     if isinstance(stored, str):
         return Outcome({}, failure=stored)
     estimates, columns, tables, starts = stored
-    return Outcome(_estimates(estimates), columns, tables, {start: _estimates(own) for start, own in starts.items()})
+    return Outcome(_estimates(estimates), columns, tables, {start: _estimates(rows) for start, rows in starts.items()})
 
 
 def _rows(estimates: Estimates) -> dict[str, tuple]:
-    return {str(key): astuple(result) for key, result in estimates.items()}
+    """A row has the fields of an `Estimate` in their order, so a new field must come last."""
+    return {str(key): astuple(estimate) for key, estimate in estimates.items()}
 
 
 def _estimates(rows: dict[str, list]) -> Estimates:
-    """A row has the fields in order, so a new one must come last."""
-    found = {Key.parse(key): Estimate(*row) for key, row in rows.items()}
-    return {
-        key: replace(
-            own,
-            range=tuple(Alternative(*end) for end in own.range),
-            both_orders=own.both_orders and Alternative(*own.both_orders),
-        )
-        for key, own in found.items()
-    }
+    estimates = {}
+    for key, row in rows.items():
+        # JSON has turned each `Alternative` into a list.
+        plain = Estimate(*row)
+        ends = tuple(Alternative(*end) for end in plain.range)
+        both_orders = Alternative(*plain.both_orders) if plain.both_orders else None
+        estimates[Key.parse(key)] = replace(plain, range=ends, both_orders=both_orders)
+    return estimates

@@ -11,14 +11,17 @@ import pandas as pd
 from comparison.methods.simulation import Simulation
 from comparison.planning.plan import Job
 from comparison.storage import outcomes
+from comparison.storage.csv_files import are_unchanged, read_table
 from comparison.storage.manifest import Manifest
 from comparison.storage.store import Store
-from comparison.storage.tables import Tables, are_unchanged, read_table, table_of
+from comparison.storage.tables import Tables, table_of
 from reference import InputError
 from reference.couplings import POINT_COLUMNS
 
 
 class Irreplaceable(InputError):
+    """The saved results of these jobs rest on samples that are gone."""
+
     def __init__(self, folder: Path, jobs: list[Job]) -> None:
         others = f", and {len(jobs) - 1} more," if len(jobs) > 1 else ""
         super().__init__(
@@ -28,11 +31,16 @@ class Irreplaceable(InputError):
 
 
 class Saved:
-    """`failures` says why each simulation of a finished run failed, as the run recorded it."""
+    """The saved tables of a run, held against its samples.
+
+    Attributes:
+        failures: Why each simulation of a finished run failed, as the run recorded it.
+    """
 
     def __init__(self, folder: Path, manifest: Manifest) -> None:
         self._folder, self._manifest = folder, manifest
-        results, is_intact = self._table("results"), are_unchanged(folder, manifest.format_version)
+        results = self._table("results")
+        is_intact = are_unchanged(folder, manifest.format_version)
         self._results = _by_job(results, "samples")
         # The counts in a table that was edited or garbled prove nothing.
         self._counts = _by_job(results.dropna(subset="samples"), "samples") if is_intact else {}
@@ -44,13 +52,13 @@ class Saved:
                 self.failures[job.simulation] = reason
 
     def without_samples(self, call_all: Callable[[list], list]) -> list[Job]:
-        """The jobs that have lost some of the samples behind their results."""
+        """The jobs that have lost some of the samples behind their results. `call_all` makes a list of calls."""
         jobs = [job for job in self._manifest.jobs if job.simulation and job.simulation not in self.failures]
         are_whole = call_all([partial(self._is_whole, job) for job in jobs])
         return [job for job, is_whole in zip(jobs, are_whole, strict=True) if not is_whole]
 
     def absent_from(self, tables: Tables) -> list[Job]:
-        """The jobs that had results, and have none in these tables."""
+        """The jobs that had results, and have none in these new `tables`."""
         absent = self._results.keys() - _by_job(tables["results"], "samples").keys()
         return [job for job in self._manifest.jobs if _name(job) in absent]
 
@@ -80,5 +88,6 @@ def _name(job: Job) -> tuple:
 
 
 def _by_job(table: pd.DataFrame, column: str) -> dict:
+    """The cells of one column, by the method and the point of their rows."""
     names = table[["method", *POINT_COLUMNS]].itertuples(index=False, name=None)
     return dict(zip(names, table[column], strict=True))

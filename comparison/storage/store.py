@@ -1,40 +1,36 @@
-"""The samples of one simulation, as append-only HDF5 files. `docs/formats.md` is the specification.
+"""The samples of one simulation, as a folder of files that only grows. `docs/formats.md` is the specification.
 
-Sampling is deterministic, so whatever is missing can be made again from the last whole state before it.
+A series file has the measurements of a range of rounds, and a state file has the chains after one round. Sampling is
+deterministic, so whatever is missing can be made again from the last whole state before it.
 """
 
 from __future__ import annotations
 
-import io
 import json
 import math
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import h5py
 import numpy as np
 
 from comparison.analysis.history import History
 from comparison.methods.simulation import Simulation
-from comparison.storage import checksums, upgrade
-from comparison.storage.folder import FORMAT_VERSION, check_version, write_atomically
-from reference import InputError
+from comparison.storage import hdf5, upgrade
 from reference.errors import log
 from reference.sampling import DRAWN, Chain, State
 from reference.weighted import LOG_WEIGHT, common_scales
 
 # Past either, neighbouring measurements are averaged on loading, so that memory does not grow with the run.
 MOST_SAMPLES, MOST_BYTES = 2**16, 150e6
-# What h5py raises for a file that is cut short or garbled.
-DAMAGE = (OSError, KeyError, RuntimeError, ValueError, TypeError)
-GOING_ON = "The last whole checkpoint is used."
+# The latest state may be damaged, so the one before it is kept too.
+KEPT_STATES = 2
 
 
 class Segment(NamedTuple):
-    """The arrays have one row for each round from `first` up to `end`."""
+    """What a stretch of sampling gave. `measurements` and `seconds` have a row for each round from `first` to `end`."""
 
     chains: tuple[Chain, ...]
     first: int
@@ -45,13 +41,18 @@ class Segment(NamedTuple):
 
 
 class Progress(NamedTuple):
+    """How far a simulation has come: its rounds, their CPU time, and the number of its chains."""
+
     rounds: int = 0
     seconds: float = 0.0
     chains: int = 0
 
 
-class Part(NamedTuple):
-    """The rounds from `first` up to `end`, of which those from `used` on are not in an earlier part."""
+class _SeriesFile(NamedTuple):
+    """A whole file with the rounds from `first` up to `end`.
+
+    Files may overlap after a kill. The rounds from `used` on are in no earlier file, and `seconds` has their times.
+    """
 
     path: Path
     first: int
@@ -64,7 +65,7 @@ class Part(NamedTuple):
 
 @dataclass
 class Store:
-    """`complain` is told of every file that is needed and cannot be used."""
+    """The files of one `simulation` with one `seed`. `complain` is told of each that is needed and cannot be used."""
 
     folder: Path
     simulation: Simulation
@@ -73,161 +74,138 @@ class Store:
 
     @classmethod
     def of(cls, run_folder: Path, simulation: Simulation, seed: int) -> Store:
+        """The store of this `simulation` in a `run_folder`, for the study's `seed`."""
         return cls(run_folder / "samples" / simulation.folder_name(seed), simulation, seed)
 
     def append(self, segment: Segment) -> None:
-        """The series goes first, so that no state is ever ahead of it."""
+        """Save a `segment`. Its series goes first, so that no state is ever ahead of the series."""
         self.folder.mkdir(parents=True, exist_ok=True)
+        described = json.dumps(self.simulation.description() | {"seed": self.seed})
+        about = {"fingerprint": self.simulation.fingerprint(self.seed), "simulation": described}
         chains = {"start": [chain.start for chain in segment.chains], "step": [chain.step for chain in segment.chains]}
-        arrays = {f"measurements/{name}": array for name, array in segment.measurements.items()}
-        self._write(f"series-{segment.first:09}-{segment.end:09}.h5", arrays | {"cpu_seconds": segment.seconds}, chains)
-        self._write(f"state-{segment.end:09}.h5", {f"state/{name}": array for name, array in segment.state.items()}, {})
-        for _, path in [state for state in self._states() if state[0] <= segment.end][2:]:
+        series = {f"measurements/{name}": array for name, array in segment.measurements.items()}
+        series["cpu_seconds"] = segment.seconds
+        state = {f"state/{name}": array for name, array in segment.state.items()}
+        hdf5.write(self.folder / f"series-{segment.first:09}-{segment.end:09}.h5", series, chains | about)
+        hdf5.write(self.folder / f"state-{segment.end:09}.h5", state, about)
+        for _, path in self._state_files(segment.end)[KEPT_STATES:]:
             path.unlink()
 
     def progress(self, rounds: float = math.inf) -> Progress:
-        """How far the whole series files reach, up to `rounds`."""
-        parts = self._parts(self.complain if rounds == math.inf else lambda text: None)
-        if not parts:
-            return Progress()
-        seconds = np.concatenate([part.seconds[part.used - part.first :] for part in parts])
-        seconds = seconds[: int(min(rounds, len(seconds)))]
-        return Progress(len(seconds), float(seconds.sum()), len(parts[0].chains))
+        """How far the whole series files reach, counting at most so many `rounds`."""
+        # A limit is given only after a first call without one, which has complained already.
+        files = self._series_files(self.complain if rounds == math.inf else lambda text: None)
+        return _progress_of(files, rounds) if files else Progress()
 
     def state(self, rounds: int) -> tuple[int, State | None]:
-        """The latest whole state within `rounds`, and its round. (0, None) means starting again."""
-        for at, path in self._states():
-            if at <= rounds and (contents := self._read(path, "state", self.complain)):
-                if contents[0].get("round", at) == at:
-                    return at, upgrade.state(contents[0])
-                self.complain(_damaged(path, "its round is not that of its name"))
+        """The latest whole state within so many `rounds`, after the round that it follows. (0, None) is the start."""
+        for end, path in self._state_files(rounds):
+            if contents := self._read(path, "state", self.complain):
+                if contents.arrays.get("round", end) == end:
+                    return end, upgrade.state(contents.arrays)
+                self.complain(str(hdf5.Unusable(path, "is damaged or truncated (its round is not that of its name)")))
         return 0, None
 
     def last_round(self) -> int:
         """How far the series once reached, by the names of the states."""
-        return max((at for at, _ in self._states()), default=0)
+        return max((end for end, _ in self._state_files()), default=0)
 
     def load(self, samples: float = math.inf, binned: bool = True) -> History | None:
-        """The first `samples` measurements, rounded up to whole rounds."""
-        parts = self._parts(self.complain)
-        if not parts:
+        """The measurements, or None if there are none.
+
+        Args:
+            samples: The most to take, of all chains together. It is rounded up to whole rounds.
+            binned: Whether to average a long series over bins of 2, 4, 8, ... rounds.
+        """
+        files = self._series_files(self.complain)
+        if not files:
             return None
-        chains = parts[0].chains
-        rounds = math.ceil(min(parts[-1].end, samples / len(chains)))
+        chains = files[0].chains
+        rounds, seconds, _ = _progress_of(files, samples / len(chains))
+        most_bins = min(MOST_SAMPLES / len(chains), MOST_BYTES / files[0].bytes_per_round)
         size = 1
-        most_rounds = min(MOST_SAMPLES / len(chains), MOST_BYTES / parts[0].bytes_per_round)
-        while binned and rounds > size * most_rounds and 2 * size <= rounds:
+        while binned and rounds > size * most_bins and 2 * size <= rounds:
             size *= 2
-        seconds = sum(part.seconds[part.used - part.first : max(0, rounds - part.first)].sum() for part in parts)
-        blocks = list(self._binned(parts, rounds, size))
+        blocks = list(self._binned(files, rounds, size))
+        # Each block lets go of an array as soon as that is copied.
         data = {name: np.concatenate([block.pop(name) for block in blocks]).swapaxes(0, 1) for name in list(blocks[0])}
-        return History(
-            chains,
-            upgrade.measurements(self.simulation, data),
-            float(seconds),
-            size,
-            lambda: self.state(parts[-1].end)[1],
-        )
+        data = upgrade.measurements(self.simulation, data)
+        return History(chains, data, seconds, size, lambda: self.state(files[-1].end)[1])
 
-    def _binned(self, parts: list[Part], rounds: int, size: int) -> Iterator[dict[str, np.ndarray]]:
-        """The rounds that do not fill a bin are the first ones, which are warm-up."""
-        pending: dict[str, np.ndarray] = {}
-        for part in parts:
-            start = max(part.used, rounds % size)
-            if start >= min(part.end, rounds):
+    def _binned(self, files: list[_SeriesFile], rounds: int, size: int) -> Iterator[dict[str, np.ndarray]]:
+        """The whole bins that end in each file. The rounds that fill no bin are the first ones, which are warm-up."""
+        left_over: dict[str, np.ndarray] = {}
+        for file in files:
+            start = max(file.used, rounds % size)
+            if start >= min(file.end, rounds):
                 continue
-            contents = self._read(part.path, "measurements", self.complain)
+            contents = self._read(file.path, "measurements", self.complain)
             if not contents:
-                raise OSError(f"{part.path} changed while it was being read")
-            whole = {}
-            for name, array in contents[0].items():
-                array = array[start - part.first : rounds - part.first]
-                array = np.concatenate([pending[name], array]) if name in pending else array
-                end = len(array) // size * size
-                whole[name], pending[name] = array[:end], array[end:].copy()
-            yield dict(_averaged(whole, size))
+                raise OSError(f"{file.path} changed while it was being read")
+            in_bins = {}
+            for name, array in contents.arrays.items():
+                rows = array[start - file.first : rounds - file.first]
+                if name in left_over:
+                    rows = np.concatenate([left_over[name], rows])
+                end = len(rows) // size * size
+                in_bins[name] = rows[:end]
+                left_over[name] = rows[end:].copy()
+            yield dict(_averaged(in_bins, size))
 
-    def _parts(self, complain: Callable[[str], None]) -> list[Part]:
+    def _series_files(self, complain: Callable[[str], None]) -> list[_SeriesFile]:
         """The whole files that cover the rounds from 0 on without a gap."""
-        parts: list[Part] = []
-        faults: list[tuple[int, str]] = []
+        files: list[_SeriesFile] = []
+        # By the round at which the file ends.
+        faults: dict[int, str] = {}
         reached = 0
-        for path in sorted(self.folder.glob("series-*.h5")):
-            match = re.fullmatch(r"series-(\d+)-(\d+)", path.stem)
-            first, end = map(int, match.groups()) if match else (0, 0)
-            found: list[str] = []
-            if first > reached and not any(upto > reached for upto, _ in faults):
-                found.append(f"{self.folder.name} lacks the rounds from {reached} to {first}. Those before are used.")
-            elif first <= reached < end and (contents := self._read(path, "measurements", found.append)):
+        for (first, end), path in self._numbered(r"series-(\d+)-(\d+)\.h5"):
+            if first > reached and max(faults, default=0) <= reached:
+                faults[end] = f"{self.folder.name} lacks the rounds from {reached} to {first}. Those before are used."
+            if not first <= reached < end:
+                continue
+            if contents := self._read(path, "measurements", lambda text: faults.update({end: text})):  # noqa: B023
                 arrays, seconds, attributes = contents
                 chains = tuple(map(Chain, attributes["start"], attributes["step"].tolist()))
                 size = sum(array[0].nbytes for array in arrays.values())
-                parts.append(Part(path, first, reached, end, seconds, chains, size))
+                files.append(_SeriesFile(path, first, reached, end, seconds[reached - first :], chains, size))
                 reached = end
-            faults += [(end, text) for text in found]
         # A damaged file whose rounds were sampled again is of no concern.
-        for end, text in faults:
+        for end, text in faults.items():
             if end > reached:
                 complain(text)
-        return parts
+        return files
 
-    def _states(self) -> list[tuple[int, Path]]:
-        """The latest first."""
-        matches = ((re.fullmatch(r"state-(\d+)", path.stem), path) for path in self.folder.glob("state-*.h5"))
-        return sorted(((int(match[1]), path) for match, path in matches if match), reverse=True)
+    def _state_files(self, rounds: float = math.inf) -> list[tuple[int, Path]]:
+        """Those within so many rounds, each after its round, with the latest first."""
+        return [(end, path) for (end,), path in reversed(self._numbered(r"state-(\d+)\.h5")) if end <= rounds]
 
-    def _write(self, name: str, arrays: dict[str, Any], attributes: dict[str, Any]) -> None:
-        # Built in memory, so that a full disk is an ordinary error and not one inside HDF5.
-        # `checksums` knows the layout of HDF5's earliest superblock.
-        image = io.BytesIO()
-        with h5py.File(image, "w", libver=("earliest", "v108"), userblock_size=checksums.USER_BLOCK) as file:
-            file.attrs.update(attributes, format_version=FORMAT_VERSION)
-            file.attrs["fingerprint"] = self.simulation.fingerprint(self.seed)
-            file.attrs["simulation"] = json.dumps(self.simulation.description() | {"seed": self.seed})
-            for key, value in arrays.items():
-                file.create_dataset(key, data=np.asarray(value))
-        write_atomically(self.folder / name, checksums.with_checksum(image.getvalue()))
+    def _numbered(self, pattern: str) -> list[tuple[list[int], Path]]:
+        """The files whose names match, each after the numbers in its name, in the order of those."""
+        matches = {path: re.fullmatch(pattern, path.name) for path in self.folder.glob("*.h5")}
+        return sorted((list(map(int, match.groups())), path) for path, match in matches.items() if match)
 
-    def _read(
-        self, path: Path, group: str, complain: Callable[[str], None]
-    ) -> tuple[dict[str, Any], np.ndarray, dict[str, Any]] | None:
-        """The group's arrays, the CPU times and the attributes; None if the file is not whole or not ours."""
+    def _read(self, path: Path, group: str, complain: Callable[[str], None]) -> hdf5.Contents | None:
         try:
-            # From a copy in memory, which is the one that was checked, and which no one else can have open.
-            content = path.read_bytes()
-        except FileNotFoundError:
+            return hdf5.read(path, group, self.simulation.fingerprint(self.seed))
+        except hdf5.Unusable as error:
+            complain(str(error))
             return None
-        except OSError as error:
-            complain(f"{path.parent.name}/{path.name} cannot be read ({error.strerror}). {GOING_ON}")
-            return None
-        try:
-            with h5py.File(io.BytesIO(checksums.checked(content)), "r") as file:
-                attributes = dict(file.attrs)
-                check_version(int(attributes["format_version"]), path)
-                if attributes["fingerprint"] != self.simulation.fingerprint(self.seed):
-                    raise ValueError("it was made with other settings")
-                upgrade.check_unchecked(content, attributes)
-                # Not `get`, which would take a damaged group for none.
-                members = file[group] if group in list(file) else {}
-                arrays = {name: members[name][()] for name in members}
-                return arrays, file["cpu_seconds"][()] if group == "measurements" else np.zeros(0), attributes
-        except InputError:
-            raise
-        except DAMAGE as error:
-            complain(_damaged(path, error))
-            return None
+
+
+def _progress_of(files: list[_SeriesFile], most_rounds: float) -> Progress:
+    rounds = math.ceil(min(most_rounds, files[-1].end))
+    seconds = np.concatenate([file.seconds for file in files])[:rounds].sum()
+    return Progress(rounds, float(seconds), len(files[0].chains))
 
 
 def _averaged(data: dict[str, np.ndarray], size: int) -> Iterator[tuple[str, np.ndarray]]:
-    """In bins of this many rounds. Weighted rows are first brought to the largest weight of their bin."""
+    """Each measurement in bins of this many rounds. Single drawn values are thinned out, and not averaged."""
     if LOG_WEIGHT in data:
-        largest, factors = common_scales(logs := data.pop(LOG_WEIGHT), np.arange(0, len(logs), size))
+        # Weighted rows are first brought to the largest weight of their bin.
+        log_weights = data.pop(LOG_WEIGHT)
+        largest, factors = common_scales(log_weights, np.arange(0, len(log_weights), size))
         data = {name: (rows.T * factors.T).T for name, rows in data.items()}
         yield LOG_WEIGHT, largest
     for name, rows in data.items():
         bins = rows.reshape(len(rows) // size, size, *rows.shape[1:])
         yield name, bins[:, size // 2].copy() if name.startswith(DRAWN) else bins.mean(axis=1)
-
-
-def _damaged(path: Path, cause: object) -> str:
-    return f"{path.parent.name}/{path.name} is damaged or truncated ({cause}). {GOING_ON}"

@@ -121,7 +121,7 @@ def is_sound_without_checksum(content: bytes) -> bool:
     return content.startswith(_HDF5_SIGNATURE) and all(map(is_filled, heaps))
 
 
-def check_unchecked(content: bytes, attributes: dict[str, Any]) -> None:
+def check_attributes(content: bytes, attributes: dict[str, Any]) -> None:
     """Raises ValueError if the `content` of an HDF5 file has no checksum, and its `attributes` show damage."""
     is_first = attributes["format_version"] == 1 and set(attributes.get("start", ())) <= _FIRST_STARTS
     if content.startswith(_HDF5_SIGNATURE) and not is_first:

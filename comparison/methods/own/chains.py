@@ -22,41 +22,52 @@ from comparison.methods.own.measurements import measurements_of
 from reference import Point
 from reference.sampling import Chain, Independent, Measurements, State, chains_in, needed_by
 
-# An entry of the state, once calls have failed to repeat in a sampler that keeps something.
+# The state gets this entry once a round has failed to repeat, in a sampler that keeps values between its calls.
 ENTANGLED = "entangled"
 SHARING = "on self, in a class, in a closure or in a module, which all chains share"
 REMEDY = "Keep what belongs to a chain in the state that start and advance return, and draw only from `random`"
 MAY_BE_ENTANGLED = f"advance changes values {SHARING}, and equal calls gave different results. {REMEDY}"
 # A cached value may differ by this much from one that is computed anew.
 ROUNDING = 1e-10
-# A wrong value need not change the outcome of any one call.
+# A value from the wrong chain need not change any one call, so this many are compared.
 TRIAL_CALLS = 50
 
 
 class OwnChains(Independent):
-    """Each chain is first tried, so that whatever is compiled on first use is not charged.
+    """Runs a user's chains. Each is first tried, so that whatever is compiled on first use is not charged.
 
-    `is_divisible` says whether a call depends on its arguments alone. A generator of the user's own, say, would give
-    each worker the same numbers.
+    Args:
+        method: The user's.
+        point: Where the chains run.
+        chains: Their starts and step sizes.
+        code: The user's object or functions, whose contents are watched for values that the chains share.
+        any_name: Whether the method has an analysis of its own, and so may measure what it likes.
+
+    Attributes:
+        is_divisible: Whether a call depends on its arguments alone. A generator of the user's own, say, would give
+            each worker the same numbers.
     """
 
     def __init__(self, method: Method, point: Point, chains: list[Chain], code: Any, any_name: bool) -> None:
         members = [_OwnChain(method, point, chain, any_name) for chain in chains]
         super().__init__(chains, members)
-        self.children_seconds, self.is_divisible, self._trial_repeats = ChildrenClock(), True, True
+        self.children_seconds = ChildrenClock()
+        self.is_divisible = self._trial_repeats = True
         self._code = code
-        untouched = contents(self._code)
+        untouched = contents(code)
+        # One chain of each step size is tried.
         for trial in {member.chain.step: member for member in members}.values():
             start = trial.start(np.random.SeedSequence(0))
-            self._after_start = contents(self._code)
-            (state, first), (_, again) = trial.advance(start, 0), trial.advance(start, 0)
+            self._after_start = contents(code)
+            state, first = trial.advance(start, 0)
+            _, again = trial.advance(start, 0)
             self.is_divisible &= _agree(first, again, within=0)
             self._trial_repeats &= _agree(first, again, within=ROUNDING)
-            # This call may see a state of another type than the first.
+            # This call may see a state of another type than the first did, and so compile again.
             trial.advance(state, 1)
         for member in members:
             member.names = set(first)
-        self._keeps_something = contents(self._code) != self._after_start
+        self._keeps_something = contents(code) != self._after_start
         self._start_keeps_its_chain = self._after_start != untouched and self._tells_chains_apart(trial)
         self.is_divisible &= not self._start_keeps_its_chain
 
@@ -67,7 +78,7 @@ class OwnChains(Independent):
 
     def advance(self, state: State) -> tuple[State, Measurements]:
         round_ = int(state["round"])
-        # To show in N rounds, a fault must touch over √N of them. So about that many are checked.
+        # A fault that touches under √N of N rounds is lost in the noise. So rounds 1, 4, 9, ... are checked.
         is_checked = ENTANGLED not in state and round_ > 0 and math.isqrt(round_) ** 2 == round_
         # A walk through all that the code holds costs more than a round, so it is made at powers of 4 only.
         if is_checked and round_.bit_count() == 1 and not self._keeps_something:
@@ -97,13 +108,14 @@ class OwnChains(Independent):
         member = self.members[0]
 
         def first_calls(is_disturbed: bool) -> list[Measurements]:
-            state, found = member.start(np.random.SeedSequence(0)), []
+            state = member.start(np.random.SeedSequence(0))
+            rows = []
             for round_ in range(TRIAL_CALLS):
                 if is_disturbed:
                     member.start(np.random.SeedSequence(1 + round_))
                 state, measured = member.advance(state, round_)
-                found.append(measured)
-            return found
+                rows.append(measured)
+            return rows
 
         alone, again, disturbed = map(first_calls, (False, False, True))
         agree = partial(_agree, within=ROUNDING)
@@ -125,6 +137,8 @@ def _agree(first: Measurements, second: Measurements, within: float) -> bool:
 
 @dataclass
 class _OwnChain:
+    """One chain. Its generator is seeded anew from its seed and the round, so the state need not hold a generator."""
+
     method: Method
     point: Point
     chain: Chain

@@ -19,9 +19,15 @@ from comparison.methods.own.fingerprint import fingerprint
 from comparison.methods.simulation import Settings, Simulation
 from reference.errors import log
 
-# The settings of JAX that change a function's numbers or whether it runs.
-JAX_SETTINGS = ["enable_x64", "default_prng_impl", "threefry_partitionable", "default_matmul_precision"]
-JAX_SETTINGS += ["numpy_rank_promotion", "numpy_dtype_promotion"]
+# The settings of JAX that change a function's numbers, with their defaults.
+NUMERICAL_SETTINGS = {
+    "enable_x64": False,
+    "default_prng_impl": "threefry2x32",
+    "threefry_partitionable": True,
+    "default_matmul_precision": None,
+}
+# With those that decide only whether it runs.
+JAX_SETTINGS = [*NUMERICAL_SETTINGS, "numpy_rank_promotion", "numpy_dtype_promotion"]
 # Listing a process's children reads the whole process table, so it is done no more often than this.
 LISTING_SECONDS = 0.25
 SAMPLED_ANEW = "%s uses %s, so we cannot tell whether it has changed, and sample it anew. To resume or extend its "
@@ -38,19 +44,25 @@ def asked_platforms() -> str:
 
 
 class UserCode:
-    """A user's functions as they are now. `digest` names that state.
+    """A user's functions, and the settings of JAX in their script, as they are now.
 
-    It is new every time if the code relies on something `unseen`, such as a file, and the user gives no `version`.
+    Args:
+        name: That of the method, for a notice.
+        functions: The user's object, or their functions.
+        version: As in `Method`.
+
+    Attributes:
+        digest: Names this state of the code. It is new every time if anything is `unseen` and there is no `version`.
+        unseen: What the code relies on that we cannot see into, such as a file.
+        modules: The names of the user's own modules that it uses.
     """
 
     def __init__(self, name: str, functions: tuple[Any, ...], version: str) -> None:
         jax = sys.modules.get("jax")
         self.settings = {key: getattr(jax.config, f"jax_{key}") for key in JAX_SETTINGS} if jax else {}
         self.platforms = asked_platforms()
-        # Having imported JAX is no change.
-        usual = {"default_prng_impl": "threefry2x32", "threefry_partitionable": True}
-        numerical = {key: value for key, value in self.settings.items() if key in JAX_SETTINGS[:4]}
-        changed = {key: value for key, value in numerical.items() if (value or None) != usual.get(key)}
+        # Only settings off their defaults count, so that importing JAX changes no digest.
+        changed = {key: value for key, value in self.settings.items() if value != NUMERICAL_SETTINGS.get(key, value)}
         self.digest, self.unseen, modules = fingerprint((functions, changed), version)
         self.modules = [module.__name__ for module in modules]
         if self.unseen and not version:
@@ -58,7 +70,7 @@ class UserCode:
             log.warning(SAMPLED_ANEW, name, ", ".join(self.unseen[:3]))
 
     def stamped(self, simulation: Simulation) -> Simulation:
-        """With the digest in its name, but not in its seed. Chains that may share a file stay on one worker."""
+        """The `simulation` with the digest in its name but not its seed. Chains that may share a file stay together."""
         choices = Settings(simulation.settings)
         revision = choices.pop("revision")
         return replace(
@@ -72,13 +84,14 @@ class UserCode:
 
 @dataclass
 class Parcel:
-    """A function that builds a user's sampler, or its pickle."""
+    """Carries `build`, the function that makes a user's sampler, to a worker. There `build` is its pickle."""
 
     code: UserCode
     build: Any
 
     def __call__(self) -> Any:
-        return (cloudpickle.loads(self.build) if isinstance(self.build, bytes) else self.build)()
+        build = cloudpickle.loads(self.build) if isinstance(self.build, bytes) else self.build
+        return build()
 
     def __reduce__(self) -> tuple[Any, ...]:
         with _PICKLING:
@@ -98,13 +111,13 @@ class Parcel:
 
 @contextmanager
 def as_in_the_script(simulation: Simulation) -> Iterator[None]:
-    """With the settings of JAX that the user's script had, if the simulation is a user's."""
+    """With the settings of JAX that the user's script had, if this `simulation` is a user's."""
     with ExitStack() as stack:
         if isinstance(simulation.build, Parcel) and simulation.build.code.settings:
             import jax
 
             code = simulation.build.code
-            # For the workers of a cluster. Ours were started with it.
+            # A cluster's workers need this. Our own were started with these platforms.
             if code.platforms and not asked_platforms():
                 jax.config.update("jax_platforms", code.platforms)
             platform = code.platforms.split(",")[0] or "cpu"

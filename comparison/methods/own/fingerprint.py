@@ -44,13 +44,14 @@ class Fingerprint(NamedTuple):
 
 
 def fingerprint(code: Any, version: str = "") -> Fingerprint:
+    """Of this `code`, which is any object or function, together with the user's `version` of it."""
     walk = _Walk()
     _stamps.cache_clear()
     return Fingerprint(walk.digest(code, version), list(walk.unseen), list(walk.modules))
 
 
 def contents(code: Any) -> str:
-    """A digest of what the code holds at this moment, apart from generators and keys of random numbers."""
+    """A digest of what the `code` holds at this moment, apart from its generators and keys of random numbers."""
     try:
         return _WithoutRandomNumbers().digest(code, "")
     except Exception:
@@ -59,6 +60,15 @@ def contents(code: Any) -> str:
 
 
 class _Walk:
+    """Visits all that some code refers to. `of` gives a thing's essence: nested lists whose `repr` can be hashed.
+
+    Attributes:
+        seen: By identity, the number of each object that was visited, which ends any cycle.
+        names: All names of attributes and globals in the code so far.
+        modules: The user's own, each with the names of its attributes that were visited.
+        unseen: As in `Fingerprint`, in the order in which they were met.
+    """
+
     def __init__(self) -> None:
         # The objects are kept too, so that no other can take the identity of one.
         self.seen: dict[int, tuple[int, Any]] = {}
@@ -76,21 +86,19 @@ class _Walk:
     def of(self, thing: Any) -> Any:
         if thing is None or thing is ... or isinstance(thing, (numbers.Number, bytes)) or type(thing) is str:
             return repr(thing)
-        if type(thing) in (tuple, frozenset):
-            return [self.of(item) for item in (thing if isinstance(thing, tuple) else sorted(thing, key=repr))]
+        if type(thing) is tuple:
+            return [self.of(item) for item in thing]
+        if type(thing) is frozenset:
+            return self.of(tuple(sorted(thing, key=repr)))
         if id(thing) in self.seen:
             return "again", self.seen[id(thing)][0]
         self.seen[id(thing)] = len(self.seen), thing
-        if type(thing) in (list, set, dict, MappingProxyType):
-            items = sorted(thing, key=repr) if type(thing) is set else thing if type(thing) is list else thing.items()
-            return type(thing).__name__, self.of(tuple(items))
+        if type(thing) in (list, set):
+            return type(thing).__name__, self.of(tuple(thing) if type(thing) is list else frozenset(thing))
+        if type(thing) in (dict, MappingProxyType):
+            return type(thing).__name__, self.of(tuple(thing.items()))
         if isinstance(thing, CodeType):
-            self.names.update(thing.co_names)
-            self.unseen |= dict.fromkeys(sorted(OUTSIDE_NAMES.intersection(thing.co_names)))
-            imports = [step.argval for step in dis.get_instructions(thing) if step.opname == "IMPORT_NAME"]
-            imported = list(map(self._imported, imports))
-            parts = thing.co_code, thing.co_consts, thing.co_names, thing.co_varnames, thing.co_freevars
-            return self.of(parts), imported
+            return self._code(thing)
         if isinstance(thing, ModuleType):
             return self._module(thing)
         if isinstance(thing, FunctionType):
@@ -105,17 +113,28 @@ class _Walk:
 
     def of_modules(self) -> list[Any]:
         """The attributes of the user's modules that any of the code names. They may lead to more of both."""
-        found: list[Any] = []
-        while waiting := [
-            (module, name)
-            for module, done in self.modules.items()
-            for name in sorted(vars(module))
-            if name not in done and not name.startswith("__") and (name in self.names or self.names & BY_ANY_NAME)
-        ]:
+        essences = []
+        while waiting := self._unvisited_attributes():
             for module, name in waiting:
                 self.modules[module].add(name)
-                found.append((name, self.of(vars(module)[name])))
-        return found
+                essences.append((name, self.of(vars(module)[name])))
+        return essences
+
+    def _unvisited_attributes(self) -> list[tuple[ModuleType, str]]:
+        may_reach_any = bool(self.names & BY_ANY_NAME)
+        return [
+            (module, name)
+            for module, visited in self.modules.items()
+            for name in sorted(vars(module).keys() - visited)
+            if not name.startswith("__") and (may_reach_any or name in self.names)
+        ]
+
+    def _code(self, code: CodeType) -> Any:
+        """The body of a function, with the modules that it imports when it runs."""
+        self.names.update(code.co_names)
+        self.unseen |= dict.fromkeys(sorted(OUTSIDE_NAMES.intersection(code.co_names)))
+        imported = [self._imported(step.argval) for step in dis.get_instructions(code) if step.opname == "IMPORT_NAME"]
+        return self.of((code.co_code, code.co_consts, code.co_names, code.co_varnames, code.co_freevars)), imported
 
     def _imported(self, name: str) -> Any:
         try:
@@ -134,21 +153,25 @@ class _Walk:
         return module.__name__, on_disk and hashlib.sha256(Path(str(file)).read_bytes()).hexdigest()
 
     def _installed(self, module: str, name: str = "") -> Any:
+        """A library's module, or one name in it. It counts by its version, and by its files if it is little known."""
         top = module.partition(".")[0]
-        if top in OUTSIDE_MODULES - ({"builtins"} if name else set()) or name in OUTSIDE_NAMES:
+        # Of the built-in functions only a few, such as `open`, reach outside.
+        is_a_builtin = top == "builtins" and name
+        if name in OUTSIDE_NAMES or (top in OUTSIDE_MODULES and not is_a_builtin):
             self.unseen[name if top == "builtins" else top] = None
         loaded = sys.modules.get(top)
-        known = top in VERSIONED or top in sys.stdlib_module_names
-        stamps = not known and _stamps(getattr(loaded, "__file__", None))
+        is_known = top in VERSIONED or top in sys.stdlib_module_names
+        stamps = False if is_known else _stamps(getattr(loaded, "__file__", None))
         return module, name, str(getattr(loaded, "__version__", "")), stamps
 
     def _function(self, function: FunctionType) -> Any:
+        """With its defaults, its closure, and the globals that it names."""
         module = function.__globals__.get("__name__", "")
         cells = tuple(_contents(cell) for cell in function.__closure__ or ())
         if _is_installed(module, function.__code__.co_filename):
             # A decorator's wrapper holds the user's function and its options.
-            wraps_own = not all(map(_is_installed_object, [inspect.unwrap(function), *filter(callable, cells)]))
-            return self._installed(module, function.__name__), wraps_own and self.of(cells)
+            wraps_users = not all(map(_is_installed_object, [inspect.unwrap(function), *filter(callable, cells)]))
+            return self._installed(module, function.__name__), self.of(cells) if wraps_users else False
         if module != "__main__" and vars(sys.modules.get(module, object)) is function.__globals__:
             self.modules.setdefault(sys.modules[module], set())
         space = function.__globals__
@@ -158,10 +181,11 @@ class _Walk:
     def _class(self, kind: type) -> Any:
         if _is_installed_object(kind):
             return self._installed(kind.__module__, kind.__qualname__)
-        own = [(name, value) for name, value in vars(kind).items() if _is_written(name, value)]
-        return kind.__qualname__, self.of((kind.__bases__, tuple(own)))
+        attributes = tuple((name, value) for name, value in vars(kind).items() if _is_written(name, value))
+        return kind.__qualname__, self.of((kind.__bases__, attributes))
 
     def _object(self, thing: Any) -> Any:
+        """An array by its content, a wrapper by what it wraps, and anything else by what pickle would store."""
         kind = type(thing)
         is_of_jax = kind.__module__.partition(".")[0] in ("jax", "jaxlib")
         if is_of_jax and hasattr(thing, "dtype") and hasattr(thing, "shape"):
@@ -187,11 +211,15 @@ class _Walk:
         except Exception:
             self.unseen[f"an object of type {kind.__name__}"] = None
             return self.of(kind)
-        parts = (state,) if isinstance(state, str) else (*state[1:3], *(tuple(items or ()) for items in state[3:5]))
-        return self.of((kind, parts))
+        if isinstance(state, str):
+            return self.of((kind, (state,)))
+        # After the constructor come its arguments, the attributes, and iterators over a list's and a dict's items.
+        return self.of((kind, (*state[1:3], *(tuple(items or ()) for items in state[3:5]))))
 
 
 class _WithoutRandomNumbers(_Walk):
+    """Passes over random generators, which change with every call and hold nothing of one chain."""
+
     def _object(self, thing: Any) -> Any:
         if inspect.isgenerator(thing):
             return self.of(dict(inspect.getgeneratorlocals(thing)))
@@ -216,8 +244,9 @@ def _contents(cell: Any) -> Any:
 
 
 def _globals(code: CodeType) -> list[str]:
-    own = [step.argval for step in dis.get_instructions(code) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
-    return own + [name for inner in code.co_consts if isinstance(inner, CodeType) for name in _globals(inner)]
+    """The global names that the code reads, in its inner functions too."""
+    names = [step.argval for step in dis.get_instructions(code) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
+    return names + [name for inner in code.co_consts if isinstance(inner, CodeType) for name in _globals(inner)]
 
 
 def _is_installed_object(thing: Any) -> bool:
@@ -235,7 +264,8 @@ def _is_installed(module: str, file: str | None) -> bool:
     path = Path(file).resolve()
     in_packages = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
     in_library = in_packages or path.is_relative_to(sysconfig.get_path("stdlib"))
-    return module != "__main__" and bool(in_library or top in VERSIONED and path.is_relative_to(_OURS / top))
+    is_ours = top in VERSIONED and path.is_relative_to(_OURS / top)
+    return module != "__main__" and (in_library or is_ours)
 
 
 @lru_cache(maxsize=64)
@@ -243,6 +273,6 @@ def _stamps(file: str | None) -> str:
     """The sizes and times of an installed package's files, which change when it is installed again."""
     path = Path(file or "")
     files = sorted(path.parent.rglob("*")) if path.name == "__init__.py" else [path]
-    files = [own for own in files if own.suffix != ".pyc" and own.is_file()]
-    stamps = [(own.name, own.stat().st_size, own.stat().st_mtime_ns) for own in files]
+    files = [entry for entry in files if entry.suffix != ".pyc" and entry.is_file()]
+    stamps = [(entry.name, entry.stat().st_size, entry.stat().st_mtime_ns) for entry in files]
     return hashlib.sha256(repr(stamps).encode()).hexdigest()

@@ -1,4 +1,7 @@
-"""Means and histories that were made elsewhere."""
+"""Means and histories that were made elsewhere, as a method that needs no sampling.
+
+The run's manifest holds the means, and each history is a file in samples/. So the judged files are not needed again.
+"""
 
 from __future__ import annotations
 
@@ -6,9 +9,8 @@ import hashlib
 import io
 import json
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property, partial
 from itertools import starmap
 from pathlib import Path
 from typing import Any
@@ -22,15 +24,17 @@ from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import UNKNOWN, extrapolate
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.methods.algorithm import Algorithm
-from comparison.reading.chains import Binned, Chains
+from comparison.reading.chains import Binned
 from comparison.reading.means import Entry
 from comparison.reading.notices import Guess
+from comparison.reading.places import UNNAMED
+from comparison.reading.sources import Submission
 from reference import Model, Point
-from reference.models import named
 from reference.observables import Key, vanishes
 from reference.statuses import Status
 
-ByStep = dict[float, list[dict[str, Binned]]]
+# The chains at each step size, each with its measurements by name.
+_ByStep = dict[float, list[dict[str, Binned]]]
 # The two readings of a history with a column `phase` or `sign`, by their keys in the manifest.
 AS_READ, WITHOUT_PHASE = "histories", "histories_without_phase"
 PHASE_MAY_BE_A_LABEL = (
@@ -40,93 +44,96 @@ PHASE_MAY_BE_A_LABEL = (
 
 
 class Given(Algorithm):
+    """One method of the judged input.
+
+    Args:
+        description: As in the manifest. Beside the `entries`, which are the means, it lists pairs of a point and the
+            name of a history's file, a guess, or a CPU time.
+        models: The user's own, by name.
+        files: The folder with the histories' files, or their content by name if they are not stored yet.
+    """
+
+    aliases = (UNNAMED,)
+
     def __init__(
-        self,
-        name: str,
-        entries: Iterable[Entry],
-        chains: Chains,
-        guesses: Iterable[tuple[Point, Guess]],
-        cpu_seconds: Mapping[Point, float],
+        self, description: dict[str, Any], models: Mapping[str, Model], files: Path | dict[str, bytes]
     ) -> None:
-        self.name, self._cpu_seconds = name, cpu_seconds
-        self._guesses: dict[Point, dict[str, Guess]] = defaultdict(dict)
-        for point, guess in guesses:
-            self._guesses[point].setdefault(guess.text, guess)
-        self.entries: dict[Point, list[Entry]] = defaultdict(list)
-        for entry in entries:
-            self.entries[entry.point].append(entry)
-        self._histories: dict[tuple[Point, str], ByStep] = defaultdict(dict)
-        for place, own in chains.items():
-            self._histories[place.point, WITHOUT_PHASE if place.without_phase else AS_READ][place.step] = own
-        self._files: dict[tuple[Point, str], Path] = {}
+        self.name, self._description, self._files = description["name"], description, files
+        # For each point, what each key of the description says about it.
+        self._at: dict[Point, dict[str, list]] = defaultdict(lambda: defaultdict(list))
+        for entry in starmap(Entry, description["entries"]):
+            self._at[Point.of(entry._asdict(), models)]["entries"].append(entry)
+        for key in (AS_READ, WITHOUT_PHASE):
+            for columns, file in description.get(key, []):
+                self._at[Point.of(columns, models)][key].append(file)
+        self.points = dict.fromkeys(self._at)
+        for key in ("guesses", "cpu_seconds"):
+            for columns, item in description.get(key, []):
+                self._at[Point.of(columns, models)][key].append(item)
 
     @classmethod
-    def stored(cls, described: dict[str, Any], samples: Path, models: Mapping[str, Model]) -> Given:
-        """From its `description`. Histories are read from their files when they are needed."""
-
-        point_of = partial(Point.of, models=models)
-        entries = [entry._replace(model=named(entry.model, models)) for entry in starmap(Entry, described["entries"])]
-        guesses = [(point_of(point), Guess(*guess)) for point, guess in described["guesses"]]
-        seconds = {point_of(point): own for point, own in described.get("cpu_seconds", [])}
-        method = cls(described["name"], entries, {}, guesses, seconds)
-        for reading in (AS_READ, WITHOUT_PHASE):
-            method._files |= {(point_of(point), reading): samples / name for point, name in described.get(reading, [])}
-        return method
-
-    @cached_property
-    def points(self) -> dict[Point, None]:
-        return dict.fromkeys([*self.entries, *(point for point, _ in [*self._histories, *self._files])])
+    def of(cls, name: str, submission: Submission, models: Mapping[str, Model]) -> Given:
+        """The method of this `name` in a `submission` that has just been read, with the user's own `models`."""
+        entries = [entry._replace(model=str(entry.model)) for entry in submission.entries.get(name, [])]
+        description: dict[str, Any] = defaultdict(list, {"name": name, "entries": entries, AS_READ: [], "guesses": []})
+        histories: dict[tuple[Point, str], _ByStep] = defaultdict(dict)
+        for place, chains in submission.chains.items():
+            if place.method == name:
+                histories[place.point, WITHOUT_PHASE if place.without_phase else AS_READ][place.step] = chains
+        files = {}
+        for (point, reading), by_step in histories.items():
+            content = _pack(by_step)
+            files[_file_name(content)] = content
+            description[reading].append((point.columns(), _file_name(content)))
+        for (method, point), guesses in submission.gathered.left_open.items():
+            distinct = dict.fromkeys((guess.text, guess.widening) for guess in guesses if method == name)
+            description["guesses"] += [(point.columns(), guess) for guess in distinct]
+        for (method, point), runs in submission.gathered.cpu_seconds.items():
+            if method == name and any(runs.values()):
+                description["cpu_seconds"].append((point.columns(), sum(runs.values())))
+        return cls(dict(description), models, files)
 
     def refusal(self, point: Point) -> str | None:
         return None if point in self.points else f"{self.name} has no rows at {point}"
 
     def description(self) -> dict[str, Any]:
-        seconds = [(point.columns(), self._cpu_seconds[point]) for point in self.points if point in self._cpu_seconds]
-        described: dict[str, Any] = {
-            "name": self.name,
-            "entries": [entry._replace(model=str(entry.model)) for own in self.entries.values() for entry in own],
-            AS_READ: [],
-            "guesses": [
-                (point.columns(), (guess.text, guess.widening))
-                for point, guesses in self._guesses.items()
-                for guess in guesses.values()
-            ],
-        }
-        for (point, reading), content in self._packed.items():
-            described.setdefault(reading, []).append((point.columns(), _file_name(content)))
-        return described | ({"cpu_seconds": seconds} if seconds else {})
+        # The study may have given it another name.
+        return self._description | {"name": self.name}
 
     def attachments(self) -> dict[str, bytes]:
-        return {_file_name(content): content for content in self._packed.values()}
-
-    @cached_property
-    def _packed(self) -> dict[tuple[Point, str], bytes]:
-        return {key: _pack(by_step) for key, by_step in self._histories.items()}
+        return self._files if isinstance(self._files, dict) else {}
 
     def sampled_at(self, point: Point) -> None:
         return None
 
     def analyse(self, point: Point, history: History) -> Outcome:
-        readings = {}
-        for key in [(point, AS_READ), (point, WITHOUT_PHASE)]:
-            by_step = _unpack(self._files[key]) if key in self._files else self._histories.get(key)
-            if by_step:
-                with np.errstate(all="ignore"):
-                    readings[key[1]] = analyse_histories(point, by_step)
-            elif key in self._files:
-                return Outcome({}, notices=[f"{self._files[key].name} is missing or damaged; judge the history again"])
-        outcome = readings.get(AS_READ) or _from_means(point, self.entries[point])
-        guesses = list(self._guesses.get(point, {}).values())
+        here, readings = self._at[point], {}
+        for reading in (AS_READ, WITHOUT_PHASE):
+            for file in here[reading]:
+                content = self._content(file)
+                if _file_name(content) != file:
+                    return Outcome({}, notices=[f"{file} is missing or damaged; judge the history again"])
+                readings[reading] = analyse_histories(point, _unpack(content))
+        outcome = readings.get(AS_READ) or _from_means(point, here["entries"])
+        guesses = list(starmap(Guess, here["guesses"]))
         if WITHOUT_PHASE in readings:
             guesses.append(Guess(PHASE_MAY_BE_A_LABEL, 1, readings[WITHOUT_PHASE].estimates))
-        if point in self._cpu_seconds:
-            outcome.columns["cpu_seconds"] = self._cpu_seconds[point]
+        if here["cpu_seconds"]:
+            outcome.columns["cpu_seconds"] = here["cpu_seconds"][0]
         # No budget of ours makes these errors smaller.
         fixed = {key: replace(result, systematic=result.error, given=True) for key, result in outcome.estimates.items()}
         return replace(outcome, estimates=fixed, guesses=guesses)
 
+    def _content(self, file: str) -> bytes:
+        """Empty if the file cannot be read."""
+        try:
+            return self._files[file] if isinstance(self._files, dict) else (self._files / file).read_bytes()
+        except OSError:
+            return b""
+
 
 def _from_means(point: Point, entries: list[Entry]) -> Outcome:
+    """The estimates from the user's own means and errors, taken to zero step if they have steps."""
     by_key: dict[Key, dict[float, Estimate]] = defaultdict(dict)
     for entry in entries:
         key = Key(entry.observable, entry.distance)
@@ -135,7 +142,8 @@ def _from_means(point: Point, entries: list[Entry]) -> Outcome:
         result = Estimate(entry.value, entry.error, dof=entry.dof, rounding=rounding)
         if entry.status != Status.OK:
             result = result.flagged(Status(entry.status), entry.note or f"the file gives the status {entry.status}")
-        if entry.error == 0 and not (entry.value == 0 and (key.is_imaginary or vanishes(point, key))):
+        is_known_zero = entry.value == 0 and (key.is_imaginary or vanishes(point, key))
+        if entry.error == 0 and not is_known_zero:
             result = result.flagged(Status.NO_ERROR, "the error is zero")
         by_key[key][entry.step] = result
     outcome = Outcome({}, tables={"steps": []})
@@ -154,25 +162,20 @@ def _file_name(content: bytes) -> str:
     return f"history-{hashlib.sha256(content).hexdigest()[:32]}.npz"
 
 
-def _pack(by_step: ByStep) -> bytes:
+def _pack(by_step: _ByStep) -> bytes:
+    """An .npz with an array for each chain and measurement, and an `index` that says in JSON what each is."""
     index, arrays = [], []
     for step, chains in by_step.items():
         for number, chain in enumerate(chains):
             index += [(step, number, name, *binned[1:]) for name, binned in chain.items()]
             arrays += [binned.means for binned in chain.values()]
-    np.savez(image := io.BytesIO(), *arrays, index=json.dumps(index))
+    image = io.BytesIO()
+    np.savez(image, *arrays, index=json.dumps(index))
     return image.getvalue()
 
 
-def _unpack(path: Path) -> ByStep:
-    """Empty if the file is not whole."""
-    try:
-        content = path.read_bytes()
-    except OSError:
-        return {}
-    if _file_name(content) != path.name:
-        return {}
-    by_step: ByStep = defaultdict(list)
+def _unpack(content: bytes) -> _ByStep:
+    by_step: _ByStep = defaultdict(list)
     with np.load(io.BytesIO(content)) as file:
         for place, (step, number, name, *sizes) in enumerate(json.loads(str(file["index"]))):
             if number == len(by_step[step]):

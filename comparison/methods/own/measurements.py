@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,55 +12,66 @@ from comparison.reading.columns import WEIGHTS
 from comparison.reading.configurations import loops_from_angles
 from reference import Point, weighted
 from reference.errors import unknown
-from reference.models.observables import OBSERVABLES
-from reference.observables import BOUNDED, CORRELATORS, MEASURED, SLABS
+from reference.observables import CORRELATORS, MEASURED, SLABS
 
 KNOWN = (*MEASURED, *WEIGHTS, "angles")
 
 
 def measurements_of(point: Point, returned: Any, any_name: bool = False) -> dict[str, np.ndarray]:
-    """From angles, or a dict of angles or measurements with or without weights. Raises ValueError.
+    """The real arrays to store for one call. Raises ValueError.
 
-    With `any_name`, the method has an analysis of its own, and may measure what it likes. That is stored as it is.
+    Args:
+        point: Where the sampler runs.
+        returned: Angles, or a dict of angles or of measurements, with or without weights.
+        any_name: Whether the method has an analysis of its own. It may then measure what it likes, and its weights
+            are stored as they are.
     """
-    given = returned if isinstance(returned, Mapping) else {"angles": returned}
-    given = _with_parts_joined({name: np.array(value) for name, value in given.items()})
-    for name, value in given.items():
+    items = returned.items() if isinstance(returned, Mapping) else [("angles", returned)]
+    measured = _with_parts_joined({name: np.array(value) for name, value in items})
+    for name, value in measured.items():
         if name not in KNOWN and not any_name:
             raise ValueError(unknown("measurement", name, KNOWN))
         shape = (len(point.lattice.distances),) if name in CORRELATORS + SLABS else ()
         if name in KNOWN and name != "angles" and value.shape != shape:
             raise ValueError(f"the measurement {name} must be shaped {shape}, not {value.shape}")
+    angles = measured.pop("angles", None)
     if any_name:
-        angles = _from_angles(point, {"angles": given.pop("angles")}, whole=True) if "angles" in given else {}
-        return weighted.in_parts(given | angles)
-    factors = {name: given.pop(name) for name in WEIGHTS if name in given}
-    if "angles" in given:
-        given = _from_angles(point, given, whole="phase" in factors or any(map(np.iscomplexobj, factors.values())))
+        return weighted.in_parts(measured if angles is None else measured | _from_angles(point, angles, True))
+
+    factors = {name: measured.pop(name) for name in WEIGHTS if name in measured}
+    if angles is not None:
+        if measured:
+            raise ValueError(f"advance must give angles or measurements, but gives angles and {', '.join(measured)}")
+        has_complex_weight = "phase" in factors or any(map(np.iscomplexobj, factors.values()))
+        measured = _from_angles(point, angles, has_complex_weight)
         if not factors:
-            return given
-    if not set(BOUNDED) & set(given):
-        raise ValueError(f"advance must measure at least one of {', '.join(BOUNDED)}")
-    if not factors:
-        return weighted.in_parts({name: own + 0j if name in OBSERVABLES else own.real for name, own in given.items()})
-    row = weighted.rows(given, weighted.logarithm(factors))
-    # Whether a phase is complex may change from call to call, but the stored names must not.
-    return weighted.in_parts({name: own + 0j if name in (*MEASURED, "phase") else own for name, own in row.items()})
+            return measured
+    if measured.keys().isdisjoint(point.model.deciding):
+        raise ValueError(f"advance must measure at least one of {', '.join(point.model.deciding)}")
+
+    # Whether a number is complex may change from call to call, but the stored names must not. So it is fixed here.
+    if factors:
+        row = weighted.rows(measured, weighted.logarithm(factors))
+        row = {name: value + 0j if name in (*MEASURED, "phase") else value for name, value in row.items()}
+    else:
+        row = {name: value + 0j if name in point.model.observables else value.real for name, value in measured.items()}
+    return weighted.in_parts(row)
 
 
-def _with_parts_joined(given: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    for name in [key[:-3] for key in given if key.endswith(("_re", "_im")) and key[:-3] in KNOWN]:
-        given[name] = given.pop(f"{name}_re", given.get(name, 0)) + 1j * given.pop(f"{name}_im", np.zeros(()))
-    return given
+def _with_parts_joined(measured: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """With NAME_re and NAME_im as one complex NAME."""
+    for name in [key[:-3] for key in measured if key.endswith(("_re", "_im")) and key[:-3] in KNOWN]:
+        real = measured.pop(f"{name}_re", measured.get(name, 0))
+        measured[name] = real + 1j * measured.pop(f"{name}_im", np.zeros(()))
+    return measured
 
 
-def _from_angles(point: Point, given: dict[str, np.ndarray], whole: bool) -> dict[str, np.ndarray]:
+def _from_angles(point: Point, angles: np.ndarray, keep_complex: bool) -> dict[str, np.ndarray]:
+    """Every observable and diagnostic of one configuration."""
     from langevin.external import measure_loops
 
-    angles, rank, volume = given.pop("angles"), point.model.group.rank, point.lattice.volume
-    if angles.size != rank * volume or len(angles) != rank:
-        raise ValueError(f"advance must give angles shaped ({rank}, {volume}), not {angles.shape}")
-    if given:
-        raise ValueError(f"advance must give angles or measurements, but gives angles and {', '.join(given)}")
-    ((_, values),) = measure_loops(point, loops_from_angles(angles.reshape(1, rank, -1)), whole)
+    shape = point.model.configuration.shape(point.lattice)
+    if angles.size != math.prod(shape) or len(angles) != shape[0]:
+        raise ValueError(f"advance must give angles shaped {shape}, not {angles.shape}")
+    ((_, values),) = measure_loops(point, loops_from_angles(angles.reshape(1, *shape)), keep_complex)
     return {name: value[0] for name, value in values.items()}

@@ -15,25 +15,28 @@ from reference.weighted import imaginary
 
 
 def as_returned(history: History) -> History:
-    """With complex measurements whole again. They are stored as two real ones."""
+    """The `history` with each complex measurement whole again. It is stored as two real ones."""
     data = dict(history.data)
-    for name in [name for name in data if imaginary(name) in data]:
-        data[name] = data[name] + 1j * data.pop(imaginary(name))
+    for name in history.data:
+        if imaginary(name) in data:
+            data[name] = data[name] + 1j * data.pop(imaginary(name))
     return replace(history, data=data)
 
 
 def checked_outcome(point: Point, outcome: Any) -> Outcome:
-    """Raises ValueError, unless it has real estimates of known observables."""
+    """A user's `outcome` at this `point`. Raises ValueError unless it has real estimates of known observables."""
     if not isinstance(outcome, Outcome) or not outcome.estimates:
         raise ValueError(f'analyse must return an Outcome({{"polyakov": Estimate(value, error)}}), not {outcome!r}')
-    estimates, known = {}, list(map(str, keys_at(point)))
-    for key, own in outcome.estimates.items():
+    known = list(map(str, keys_at(point)))
+    estimates = {}
+    for key, result in outcome.estimates.items():
         if str(key) not in (*known, *map(imaginary, known)):
             raise ValueError(unknown("observable", key, known))
-        if not isinstance(own, Estimate) or not all(map(_is_real, (own.value, own.error))) or own.error < 0:
-            raise ValueError(f"{key} must be an Estimate with a real value, and an error of 0 or more, but is {own!r}")
-        numbers = {"value": float(own.value), "error": float(own.error), "status": Status(own.status)}
-        estimates[Key.parse(str(key))] = replace(own, **numbers)  # type: ignore[arg-type]
+        if not (isinstance(result, Estimate) and _is_real(result.value) and _is_real(result.error)) or result.error < 0:
+            wanted = "an Estimate with a real value, and an error of 0 or more"
+            raise ValueError(f"{key} must be {wanted}, but is {result!r}")
+        plain = replace(result, value=float(result.value), error=float(result.error), status=Status(result.status))
+        estimates[Key.parse(str(key))] = plain
     return replace(outcome, estimates=estimates)
 
 
