@@ -11,68 +11,119 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import reduce
 from operator import add
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from reference.errors import InputError
+from reference.lattice import Lattice
+from reference.models import Model
 from reference.models.quark import Species
-
-if TYPE_CHECKING:
-    from reference.point import Point
 
 
 class Derivatives(NamedTuple):
-    """Of ln f or of -S: by λ, twice by λ, and by μ."""
+    """The derivatives of ln f or of -S: by λ, twice by λ, and by μ."""
 
     by_lambda: Any
     by_lambda_twice: Any = 0
     by_mu: Any = 0
 
 
-def action(point: Point, angles: Any) -> Any:
-    p, q = point.model.group.loops(angles, xp := _library(point, angles))
-    return -(sum(_links(point, p, q)) + log_factor(point.species, p, q, xp).sum(axis=0))
+class SpinAction(NamedTuple):
+    """The action of a model on one lattice. `Point` offers its three functions to users.
 
+    Attributes:
+        model: Gives the group, and the charges of the links.
+        lattice: Gives each site's neighbours.
+        species: The quarks and antiquarks at their fugacities, which make up f.
+        link_couplings: τ±ν, for the directions +1, -1, +2, -2 and so on.
+    """
 
-def log_measure(point: Point, angles: Any) -> Any:
-    return point.model.group.log_measure(angles, _library(point, angles)).sum(axis=0)
+    model: Model
+    lattice: Lattice
+    species: Sequence[Species]
+    link_couplings: Sequence[float]
 
+    def value(self, angles: Any) -> Any:
+        """S at these `angles`."""
+        xp = self._library(angles)
+        p, q = self.model.group.loops(angles, xp)
+        return -(sum(self._links(p, q)) + log_factor(self.species, p, q, xp).sum(axis=0))
 
-def observables(point: Point, angles: Any) -> dict[str, Any]:
-    p, q = point.model.group.loops(angles, _library(point, angles))
-    volume, links = point.lattice.volume, _links(point, p, q)
-    by_lambda, _, by_mu = (part.sum(axis=0) for part in site_derivatives(point.species, p, q))
-    charges = point.model.link_charges(point.lattice.dimension)
-    return {
-        "polyakov": p.mean(axis=0),
-        "polyakov_conj": q.mean(axis=0),
-        "density": (by_mu + sum(charge * link for charge, link in zip(charges, links, strict=True))) / volume,
-        "energy": -(by_lambda + sum(links)) / volume,
-    }
+    def log_measure(self, angles: Any) -> Any:
+        """ln of the Haar density at these `angles`, up to a constant."""
+        return self.model.group.log_measure(angles, self._library(angles)).sum(axis=0)
+
+    def observables(self, angles: Any) -> dict[str, Any]:
+        """The two loops, the density and the energy at these `angles`."""
+        p, q = self.model.group.loops(angles, self._library(angles))
+        volume, links = self.lattice.volume, self._links(p, q)
+        by_lambda, _, by_mu = (part.sum(axis=0) for part in site_derivatives(self.species, p, q))
+        charges = self.model.link_charges(self.lattice.dimension)
+        return {
+            "polyakov": p.mean(axis=0),
+            "polyakov_conj": q.mean(axis=0),
+            "density": (by_mu + sum(charge * link for charge, link in zip(charges, links, strict=True))) / volume,
+            "energy": -(by_lambda + sum(links)) / volume,
+        }
+
+    def _links(self, p: Any, q: Any) -> list[Any]:
+        """The links' part of -S, for each direction."""
+        directions = zip(self.link_couplings, self.lattice.neighbours.T, strict=True)
+        return [tau * (p * q[neighbour]).sum(axis=0) for tau, neighbour in directions]
+
+    def _library(self, angles: Any) -> Any:
+        """NumPy or `jax.numpy`, whichever made the array. Raises InputError if it is no configuration."""
+        shape = self.model.configuration.shape(self.lattice)
+        if getattr(angles, "shape", ())[: len(shape)] != shape:
+            wanted = f"{self.model.configuration.name} must be an array of NumPy or JAX shaped {shape}"
+            actual = getattr(angles, "shape", type(angles).__name__)
+            raise InputError(f"for {self.model} on {self.lattice}, {wanted}, not {actual}")
+        return angles.__array_namespace__()
 
 
 def log_factor(species: Sequence[Species], p: Any, q: Any, xp: Any) -> Any:
-    """ln f at each site. The logarithm's branch changes it by multiples of 2πi, and so leaves f alone."""
+    """ln f at each site. The logarithm's branch changes it by multiples of 2πi, and so leaves f alone.
+
+    Args:
+        species: The quarks and antiquarks. Each brings a factor F = exp(E) Qⁿ.
+        p: Tr P at each site.
+        q: Tr P⁻¹ at each site.
+        xp: The library whose `log` is used.
+    """
     total = 0 * p
-    for own in species:
-        exponent, polynomial, power, _ = own.factor
-        total = total + own.at(exponent, p, q) + power * xp.log(own.at(polynomial, p, q))
+    for kind in species:
+        exponent, polynomial, power, _ = kind.factor
+        total = total + kind.at(exponent, p, q) + power * xp.log(kind.at(polynomial, p, q))
     return total
 
 
 def site_derivatives(species: Sequence[Species], p: Any, q: Any) -> Derivatives:
-    """Those of ln f at each site. With F = exp(E) Qⁿ and ′ = h ∂/∂h, the number of quarks is (ln F)′ = E′ + n Q′/Q."""
+    """The derivatives of ln f at each site. With ′ = h ∂/∂h, the number of quarks is (ln F)′ = E′ + n Q′/Q.
+
+    Args:
+        species: The quarks and antiquarks. Each brings a factor F = exp(E) Qⁿ.
+        p: Tr P at each site.
+        q: Tr P⁻¹ at each site.
+    """
     terms = []
-    for own in species:
-        exponent, polynomial, power, _ = own.factor
-        inverse = 1 / own.at_each_site(polynomial, p, q)
-        first, second = (inverse * own.at(polynomial.in_h(order), p, q) for order in (1, 2))
-        quarks = first * power + own.at(exponent.in_h(1), p, q)
-        terms.append((quarks, (second - first * first) * power + own.at(exponent.in_h(2), p, q), quarks * own.charge))
+    for kind in species:
+        exponent, polynomial, power, _ = kind.factor
+        inverse = 1 / kind.at_each_site(polynomial, p, q)
+        first, second = (inverse * kind.at(polynomial.in_h(order), p, q) for order in (1, 2))
+        quarks = first * power + kind.at(exponent.in_h(1), p, q)
+        twice = (second - first * first) * power + kind.at(exponent.in_h(2), p, q)
+        terms.append((quarks, twice, quarks * kind.charge))
     return Derivatives(*(reduce(add, parts) for parts in zip(*terms, strict=True)))
 
 
 def moments_from(volume: int, p: Any, q: Any, derivatives: Derivatives) -> dict[str, Any]:
-    """`reference.observables.MOMENTS` on one configuration, from the means over its sites of the loops and of -S."""
+    """`reference.observables.MOMENTS` on one configuration.
+
+    Args:
+        volume: The number of sites, V.
+        p: The mean of Tr P over the sites.
+        q: The mean of Tr P⁻¹ over the sites.
+        derivatives: Those of -S/V.
+    """
     by_lambda, by_lambda_twice, by_mu = derivatives
     return {
         "polyakov": p,
@@ -82,17 +133,3 @@ def moments_from(volume: int, p: Any, q: Any, derivatives: Derivatives) -> dict[
         "energy_squared": by_lambda * by_lambda + by_lambda_twice * (1 / volume),
         "density": by_mu,
     }
-
-
-def _links(point: Point, p: Any, q: Any) -> list[Any]:
-    """Their part of -S, for each direction."""
-    directions = zip(point.link_factors, point.lattice.neighbours.T, strict=True)
-    return [point.tau * factor * (p * q[neighbour]).sum(axis=0) for factor, neighbour in directions]
-
-
-def _library(point: Point, angles: Any) -> Any:
-    """NumPy or `jax.numpy`, once the shape is checked."""
-    if getattr(angles, "shape", ())[:2] != (shape := (point.model.group.rank, point.lattice.volume)):
-        given = getattr(angles, "shape", type(angles).__name__)
-        raise InputError(f"at {point}, angles must be an array of NumPy or JAX shaped {shape}, not {given}")
-    return angles.__array_namespace__()

@@ -23,14 +23,21 @@ def reference_seconds() -> float:
 
 
 def cost(time: float, biases: Iterable[float], errors: Iterable[float], targets: Iterable[float]) -> float:
-    """About the time in which a run would reach every target, so the observable furthest from its own counts."""
+    """About the time in which a run would reach every target. The observable that is furthest from its target counts.
+
+    Args:
+        time: What the run took.
+        biases: For each observable, how far it is from the truth.
+        errors: For each, its statistical error.
+        targets: For each, the precision that is asked for.
+    """
     triples = zip(biases, errors, targets, strict=True)
     return time * max((bias**2 + error**2) / target**2 for bias, error, target in triples)
 
 
 def typical(costs: Iterable[float]) -> float:
-    """The median, since a method that is exact at one point costs next to nothing there, which would decide a mean.
+    """The median of the `costs`. It is NaN if there are none, or if one is not known.
 
-    It is NaN if there is no cost, or if one is not known.
+    A method that is exact at one point costs next to nothing there, which would decide a geometric mean.
     """
-    return float(np.median(known)) if (known := list(costs)) else math.nan
+    return float(np.median(list(costs) or math.nan))

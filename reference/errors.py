@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import logging
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, cast
 
 log = logging.getLogger("comparison")
@@ -16,23 +16,37 @@ class InputError(ValueError):
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
-    """A message for a name that is not known, with the likeliest one."""
+    """The message for a name that is not known. It suggests the likeliest one.
+
+    Args:
+        kind: What the name stands for, such as "model".
+        name: What the user wrote.
+        known: The names that would do.
+    """
     known = list(known)
     guess = "".join(f"did you mean {close}? " for close in difflib.get_close_matches(str(name), known, n=1))
     return f"unknown {kind} {name!r}; {guess}choose from {', '.join(known)}"
 
 
-def only_known(kind: str, given: Any, known: Iterable[str], others: Iterable[str] = ()) -> dict[str, Any]:
-    """A table whose keys are all `known`. The message for one that is not also offers the `others`."""
-    if not isinstance(given, Mapping):
-        raise InputError(f"{given!r} is no table; a {kind} may be {', '.join([*others, *known])}")
-    for key in given.keys() - set(known):
-        raise InputError(unknown(kind, key, others or known))
-    return dict(given)
+def only_known(kind: str, table: Any, known: Collection[str], others: Collection[str] = ()) -> dict[str, Any]:
+    """A copy of a user's table. Raises InputError if it is no table, or has a key that is not known.
+
+    Args:
+        kind: What a message calls a key, such as "key of a quark".
+        table: What the user wrote.
+        known: The keys that it may have.
+        others: The keys that a message offers, if those are others.
+    """
+    if not isinstance(table, Mapping):
+        raise InputError(f"{table!r} is no table; a {kind} may be {', '.join([*others, *known])}")
+    for key in table:
+        if key not in known:
+            raise InputError(unknown(kind, key, others or known))
+    return dict(table)
 
 
 def finite_number(name: str, value: Any) -> float:
-    """`value` as a float, so that 1, 1.0 and -0.0, 0 name the same couplings."""
+    """The `value` as a float, so that 1 and 1.0, or -0.0 and 0, are the same. A message calls it by its `name`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be a number, but is {value!r}")
     if not abs(cast(float, value)) < 1e300:
@@ -41,6 +55,8 @@ def finite_number(name: str, value: Any) -> float:
 
 
 def number_between(name: str, value: Any, low: float, high: float) -> float:
-    if not low <= (number := finite_number(name, value)) <= high:
+    """The `value` as a float, if it lies from `low` to `high`. A message calls it by its `name`."""
+    number = finite_number(name, value)
+    if not low <= number <= high:
         raise InputError(f"{name} must be from {low:g} to {high:g}, but is {number:g}")
     return number

@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reference import action
+from reference.action import log_factor, site_derivatives
 from reference.point import Point
 
 # With this many expected, a run meets none one time in twenty.
@@ -32,43 +32,61 @@ HARMLESS = 1 / 3
 
 
 class Events(NamedTuple):
-    """By kind: the `sizes` Δ, and the `parts` rΔ of the mean that rest on them."""
+    """The kinds of event that move one estimate.
+
+    Attributes:
+        sizes: For each kind Δ, in rising order.
+        parts: For each kind rΔ, the part of the mean that rests on it.
+    """
 
     sizes: np.ndarray
     parts: np.ndarray
 
     @classmethod
     def of(cls, sizes: np.ndarray, parts: np.ndarray) -> Events:
-        """With the sizes in rising order, and merged where they are within a factor of √2."""
-        sizes, parts = (np.ravel(own)[np.ravel((sizes > 0) & (parts > 0))] for own in (sizes, parts))
-        exponents, kinds = np.unique(np.ceil(2 * np.log2(np.minimum(sizes, 1e150))), return_inverse=True)
-        return cls(2 ** (exponents / 2), np.bincount(kinds, parts, len(exponents)))
+        """The events with these `sizes` and `parts`, in any shape. Each size is rounded up to a power of √2."""
+        matters = (sizes > 0) & (parts > 0)
+        exponents = np.ceil(2 * np.log2(np.minimum(np.extract(matters, sizes), 1e150)))
+        exponents, kinds = np.unique(exponents, return_inverse=True)
+        return cls(2 ** (exponents / 2), np.bincount(kinds, np.extract(matters, parts), len(exponents)))
 
     def joined(self, other: Events) -> Events:
+        """These events together with the `other` ones."""
         return self.of(np.append(self.sizes, other.sizes), np.append(self.parts, other.parts))
 
     def times(self, factor: float) -> Events:
-        """For that multiple of the estimate."""
+        """The events of the estimate multiplied by this `factor`."""
         return Events(factor * self.sizes, factor * self.parts)
 
     def in_clusters(self, count: float) -> Events:
-        """If they come this many at a time, or last this many configurations."""
+        """The events if they come `count` at a time, or last for that many configurations."""
         return self._replace(sizes=count * self.sizes)
 
     def unseen(self, configurations: float) -> float:
+        """The most of the mean that a run of so many independent `configurations` may have missed."""
         beyond = np.cumsum(self.parts[::-1])[::-1]
         return float(np.minimum(beyond, MISSED * self.sizes / configurations).max(initial=0))
 
     def error(self, configurations: float) -> float:
-        """The error that a run should find, from the events whose count is that many deviations above none."""
+        """The error that a run of so many `configurations` should measure.
+
+        Only those kinds count that it is sure to meet, since their expected number is three deviations above zero.
+        """
         is_met = configurations * self.parts > MISSED**2 * self.sizes
         return math.sqrt((self.parts * self.sizes)[is_met].sum() / configurations)
 
 
 class Site(NamedTuple):
-    """The states of one site: their probabilities, and what each adds to the estimates of Σ L, Σ L*, -S and V·density.
+    """The states that one site can be in. Each attribute has an entry for each state.
 
-    `products` has its estimates of L L*, L² and L*², and `action_contact` what it adds to S² beyond the square.
+    Attributes:
+        probabilities: They sum to 1.
+        p: What the site adds to the estimate of Σ L.
+        q: What it adds to Σ L*.
+        action: What it adds to -S.
+        density: What it adds to V · density.
+        products: Its estimates of L L*, L² and L*² on this one site.
+        action_contact: What it adds to S², beyond the square of `action`.
     """
 
     probabilities: np.ndarray
@@ -80,91 +98,108 @@ class Site(NamedTuple):
     action_contact: np.ndarray
 
     def events(self, point: Point) -> dict[str, Events]:
-        """For each measurement and connected correlator.
+        """The events of each estimate at this `point`, by name.
 
-        The squares' are for their connected parts, and a name with (0) is for one site.
+        Those of `polyakov_squared` and `energy_squared` are for their connected parts. `subtracted_pq` is `corr_pq`
+        less the product of the two loops, and `connected_pq` is the same for `slab_pq`, times the sites of a plane.
+        A name that ends in (0) is for the distance 0.
         """
-        lattice, (pq, pp, qq) = point.lattice, self.products
-        volume, near = lattice.volume, 2 * lattice.dimension
+        lattice, volume = point.lattice, point.lattice.volume
+        pq, pp, qq = self.products
 
-        def single(term: np.ndarray, count: float = volume) -> Events:
-            """For its sum over the sites, divided by `count`."""
+        def single(term: np.ndarray, divisor: float = volume) -> Events:
+            """The events of Σ_x term_x / divisor."""
             change = np.abs(self._centred(term))
-            return Events.of(change / count, self.probabilities * change * volume / count)
+            return Events.of(change / divisor, self.probabilities * change * volume / divisor)
 
         def pairs(left: np.ndarray, right: np.ndarray, partners: int) -> Events:
-            """For the mean product of a site's term and those of its partners."""
-            (sizes, parts), (other_sizes, other_parts) = single(left, 1), single(right, 1)
-            if volume == 1 or not (len(sizes) and len(other_sizes)):
+            """The events of the mean of left_x right_y, over all sites x and so many partners y of each."""
+            first, second = single(left, 1), single(right, 1)
+            if volume == 1 or not len(first.sizes) or not len(second.sizes):
                 return Events(np.zeros(0), np.zeros(0))
             # Neighbours may have their events together. Their connected correlator is of the order of Σ τ±ν at most.
-            together = min(point.neighbour_coupling, 1) * min(1, near / partners) / parts.sum() / other_parts.sum()
-            products = np.outer(parts, other_parts) * (together + 1 / volume**2)
-            return Events.of(2 * np.outer(sizes, other_sizes) / (volume * partners), products)
+            correlator = min(point.neighbour_coupling, 1) * min(1, 2 * lattice.dimension / partners)
+            together = correlator / first.parts.sum() / second.parts.sum()
+            parts = np.outer(first.parts, second.parts) * (together + 1 / volume**2)
+            return Events.of(2 * np.outer(first.sizes, second.sizes) / (volume * partners), parts)
 
         def square(term: np.ndarray, contact: np.ndarray) -> Events:
+            """The events of (Σ_x term_x / V)², from two different sites and from one."""
             return pairs(term, term, volume).joined(single(self._centred(term) ** 2 + contact, volume**2))
 
-        found = {"polyakov": single(self.p), "polyakov_conj": single(self.q), "energy": single(self.action)}
-        found["polyakov_squared"] = square(self.p, pp - self.p**2)
-        found["energy_squared"] = square(self.action, self.action_contact)
-        # Quarks and antiquarks cancel in it, which leaves whole baryons.
-        found["density"] = single(self.density).in_clusters(point.model.group.baryon)
-        partners, plane = 2 * len(lattice.long_axes), volume // lattice.long_extent
-        kinds = {"pq": (self.p, self.q, pq), "pp": (self.p, self.p, pp), "qq": (self.q, self.q, qq)}
-        for name, (left, right, same_site) in kinds.items() if partners else ():
-            # What a site adds to the product of the two loops' means, which a connected correlator is without.
+        events = {
+            "polyakov": single(self.p),
+            "polyakov_conj": single(self.q),
+            "energy": single(self.action),
+            "polyakov_squared": square(self.p, pp - self.p**2),
+            "energy_squared": square(self.action, self.action_contact),
+            # Quarks and antiquarks cancel in the density, which leaves whole baryons.
+            "density": single(self.density).in_clusters(point.model.group.baryon),
+        }
+        if not lattice.long_axes:
+            return events
+
+        plane = volume // lattice.long_extent
+        correlators = {"pq": (self.p, self.q, pq), "pp": (self.p, self.p, pp), "qq": (self.q, self.q, qq)}
+        for name, (left, right, same_site) in correlators.items():
+            # What a site adds to the product of the two loops' means, which a connected correlator leaves out.
             by_loops = left * (self.probabilities @ right) + right * (self.probabilities @ left)
+            # A correlator pairs a site with one site in each direction, and a slab pairs it with a whole plane.
             for whole, connected, width in (("corr", "subtracted", 1), ("slab", "connected", plane)):
-                apart = pairs(left, right, partners * width)
-                together = single(same_site - by_loops, volume * width)
-                found[f"{whole}_{name}"] = apart.joined(single(by_loops))
-                found[f"{connected}_{name}"] = apart.times(width)
-                found[f"{whole}_{name}(0)"] = (
-                    found[f"{whole}_{name}"].joined(together) if width > 1 else single(same_site)
-                )
-                found[f"{connected}_{name}(0)"] = (apart.joined(together) if width > 1 else together).times(width)
-        return found
+                apart = pairs(left, right, 2 * len(lattice.long_axes) * width)
+                contact = single(same_site - by_loops, volume * width)
+                with_loops = apart.joined(single(by_loops))
+                events[f"{whole}_{name}"] = with_loops
+                events[f"{connected}_{name}"] = apart.times(width)
+                # At the distance 0 a site is paired with itself, and in a slab also with the rest of its plane.
+                events[f"{whole}_{name}(0)"] = with_loops.joined(contact) if width > 1 else single(same_site)
+                events[f"{connected}_{name}(0)"] = apart.joined(contact).times(width) if width > 1 else contact
+        return events
 
     def _centred(self, term: np.ndarray) -> np.ndarray:
-        # From the likeliest state first, so that rounding does not pass for an event.
+        """The term less its mean."""
+        # The likeliest state's value is taken out first, so that rounding does not pass for an event.
         change = term - term[self.probabilities.argmax()]
         return change - self.probabilities @ change
 
 
 @lru_cache(maxsize=4)
 def of_spins(point: Point) -> dict[str, Events]:
-    """For estimates in the original variables. Events are rarest where all neighbours are ordered, so take them so."""
-    group, local_field = point.model.group, 2 * point.neighbour_coupling * point.model.group.largest_loop
+    """The events at this `point` for a sampler of the original variables, by name as in `Site.events`."""
+    group = point.model.group
+    # Events are rarest where all neighbours are ordered, so a site is taken in the field of such neighbours.
+    local_field = 2 * point.neighbour_coupling * group.largest_loop
     loop, haar = group.nodes(min(int(12 + 4 * math.sqrt(point.field + local_field)), 60))
     with np.errstate(all="ignore"):
-        logarithm = np.log(haar) + (action.log_factor(point.species, loop, loop.conj(), np) + local_field * loop).real
+        logarithm = np.log(haar) + (log_factor(point.species, loop, loop.conj(), np) + local_field * loop).real
         weights = np.exp(logarithm - logarithm.max())
-        loop, probabilities = loop[weights > 0], weights[weights > 0] / weights.sum()
-        by_lambda, contact, by_mu = action.site_derivatives(point.species, loop, loop.conj())
-    products = loop * loop.conj(), loop**2, loop.conj() ** 2
-    # Where μ is on the links, one carries at most its share of that field.
-    by_mu = by_mu + point.model.link_charge * local_field * loop / 2
-    found = Site(
-        probabilities, loop, loop.conj(), by_lambda + local_field * loop.real, by_mu, products, contact
-    ).events(point)
+        p, probabilities = loop[weights > 0], weights[weights > 0] / weights.sum()
+        q = p.conj()
+        by_lambda, contact, by_mu = site_derivatives(point.species, p, q)
+    # Where μ is on the links, a link carries at most its share of the local field.
+    density = by_mu + point.model.link_charge * local_field * p / 2
+    site = Site(probabilities, p, q, by_lambda + local_field * p.real, density, (p * q, p**2, q**2), contact)
     # On a thin lattice a whole domain flips as readily as one site. It is about as long as the walls are apart.
     # Flips of each length up to that are equally likely, so they are that many times larger, and as many times more.
     domain = min(point.lattice.longest, max(1 - probabilities.max(), 1e-300) ** -0.5)
-    return {name: Events(domain * own.sizes, domain**2 * own.parts) for name, own in found.items()}
+    return {name: Events(domain * sizes, domain**2 * parts) for name, (sizes, parts) in site.events(point).items()}
 
 
 def of_sectors(point: Point, loop: float, largest_angle: float = math.inf) -> dict[str, Events]:
-    """For a sampler that draws the sector of the whole lattice, where its loops have this size.
+    """The events of a sampler that turns the whole lattice from one sector of the centre to another, by name.
 
-    If it keeps |Im S| below `largest_angle`, it never draws the sectors beyond that, and all of their part is unseen.
+    Args:
+        point: The model and its couplings.
+        loop: The modulus of the mean loop.
+        largest_angle: The sampler keeps |Im S| below this. The sectors beyond it are never drawn, so wholly unseen.
     """
     turned, volume = loop * point.model.group.centre, point.lattice.volume
     with np.errstate(all="ignore"):
-        logarithm = volume * action.log_factor(point.species, turned, turned.conj(), np)
-        by_lambda, _, by_mu = action.site_derivatives(point.species, turned, turned.conj())
+        logarithm = volume * log_factor(point.species, turned, turned.conj(), np)
+        by_lambda, _, by_mu = site_derivatives(point.species, turned, turned.conj())
     terms = {"polyakov": turned, "polyakov_conj": turned, "energy": by_lambda, "density": by_mu}
     sizes = {name: np.nan_to_num(np.abs(term - term[0])) for name, term in terms.items()}
     sizes |= {f"{name}_squared": sizes[name] ** 2 for name in ("polyakov", "energy")}
-    weights, never = np.exp(logarithm.real - logarithm.real.max()), np.abs(logarithm.imag) > largest_angle
+    weights = np.exp(logarithm.real - logarithm.real.max())
+    never = np.abs(logarithm.imag) > largest_angle
     return {name: Events.of(np.where(never, np.inf, size), size * weights) for name, size in sizes.items()}

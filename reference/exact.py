@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reference import rounding, site
-from reference.contractions import MOST_ROWS, Grid, contraction_for, layer_states
+from reference.contractions import MOST_ROWS, contraction_for, layer_states
+from reference.contractions.grid import Grid, Sums
 from reference.errors import InputError
 from reference.groups import Group
 from reference.models.observables import linear_density
@@ -25,9 +26,9 @@ from reference.point import Point
 TARGET = 1e-7
 # Above this relative error the grid is too coarse for the error itself to be trusted.
 ACCEPTED = 1e-4
-# By lattice, the nodes that a site can have in the time and the memory. A ring can have as many as 2x2.
+# By lattice, the most nodes that time and memory allow a site. A ring can have as many as 2x2.
 MOST_NODES = {(): 200_000, (2, 2): 870, (2, 3): 180, (2, 2, 2): 240}
-# It resolves the strongest field that a model allows.
+# A grid of this level resolves the strongest field that a model allows.
 FINEST_LEVEL = 600
 # The multiplications on one grid that take about ten seconds.
 CHEAP_WORK = 4e10
@@ -35,7 +36,13 @@ PRESSURE, QUENCHED_PRESSURE = Key("pressure"), Key("quenched_pressure")
 
 
 class Solution(NamedTuple):
-    """`errors` are the changes at the last refinement of the grid, or the bound on rounding if that is larger."""
+    """The values at one point.
+
+    Attributes:
+        values: By observable and distance.
+        errors: The changes at the last refinement of the grid, or the bound on rounding if that is larger.
+        converged: Whether all errors are small enough to be trusted.
+    """
 
     values: dict[Key, float]
     errors: dict[Key, float]
@@ -64,6 +71,7 @@ def pressures(point: Point) -> Solution:
 
 
 def refusal(point: Point) -> str | None:
+    """Why `solve` cannot take the lattice of this `point`, or None if it can."""
     if contraction_for(point):
         return None
     solved = "a single site, rings, 2x2, 2x3 and 2x2x2"
@@ -74,9 +82,7 @@ def refusal(point: Point) -> str | None:
 
 
 def _refined(point: Point, on_grid: Callable[[Point, int], dict[Key, float]], radius: float) -> Solution:
-    """The grids must resolve f on the contour of this radius."""
-    if reason := refusal(point):
-        raise InputError(reason)
+    """Call `on_grid` at higher and higher levels, starting with one that resolves f on the contour of this radius."""
     with np.errstate(all="ignore"):
         if not point.model.group.continuous:
             values = on_grid(point, 0)
@@ -86,7 +92,8 @@ def _refined(point: Point, on_grid: Callable[[Point, int], dict[Key, float]], ra
         first = min(expected, finest - stride)
         values = on_grid(point, first)
         for level in [*range(first + stride, finest - 1, stride), finest]:
-            coarse, values = values, on_grid(point, level)
+            coarse = values
+            values = on_grid(point, level)
             changes = {key: abs(value - coarse[key]) for key, value in values.items()}
             # A finer grid cannot mend rounding.
             noise = rounding.errors(point, values)
@@ -96,47 +103,61 @@ def _refined(point: Point, on_grid: Callable[[Point, int], dict[Key, float]], ra
 
 
 def with_rounding(point: Point, values: dict[Key, float], errors: dict[Key, float]) -> Solution:
-    """With no error below what rounding may have done, and converged if all errors are small enough to be trusted."""
+    """The solution, with no error below what rounding may have done.
+
+    Args:
+        point: Where the values were computed.
+        values: Those on the finest grid.
+        errors: Their changes at the last refinement.
+    """
     errors = {key: max(errors[key], noise) for key, noise in rounding.errors(point, values).items()}
     is_sharp = all(errors[key] / max(1, abs(value)) < ACCEPTED for key, value in values.items())
     return Solution(values, errors, is_sharp and all(map(math.isfinite, values.values())))
 
 
 def completed(point: Point, solution: Solution) -> Solution:
-    """With every other observable that follows. Its error is the sum of its changes as each value moves by its own."""
-    given = {key: np.float64(value) for key, value in solution.values.items()}
+    """The `solution` at this `point`, with every observable that is a formula of its values.
+
+    The error of such an observable is the sum of its changes, as each value in turn moves by its error.
+    """
+    solved = {key: np.float64(value) for key, value in solution.values.items()}
     with np.errstate(all="ignore"):
-        values = from_variances(point, given)
+        values = from_variances(point, solved)
         errors = {key: solution.errors.get(key, 0.0) for key in values}
-        derived = [key for key in values if key not in given]
-        # A formula uses only one distance, so all distances of a correlator can move at once.
-        for name in dict.fromkeys(key.observable for key in given) if derived else ():
-            shifted = {key: given[key] + solution.errors[key] for key in given if key.observable == name}
-            moved = from_variances(point, given | shifted)
-            for key in derived:
-                errors[key] += float(abs(moved[key] - values[key]))
+        derived = values.keys() - solved.keys()
+        if derived:
+            # A formula uses only one distance, so all distances of a correlator can move at once.
+            for name in point.model.observables:
+                shifted = {key: solved[key] + solution.errors[key] for key in solved if key.observable == name}
+                moved = from_variances(point, solved | shifted)
+                for key in derived:
+                    errors[key] += float(abs(moved[key] - values[key]))
     return Solution({key: float(value) for key, value in values.items()}, errors, solution.converged)
 
 
 def keeps_enough_digits(point: Point) -> bool:
-    """Whether what cancels in the integral leaves an error that can be trusted."""
+    """Whether the integral at this `point` cancels so little that its rounding error can be trusted."""
     return rounding.relative_error(point) < ACCEPTED
 
 
 def is_cheap(point: Point) -> bool:
-    """Whether `solve` and `pressures` can be expected to converge within seconds."""
+    """Whether `solve` and `pressures` can be expected to converge within seconds at this `point`."""
     if contraction_for(point) is None or not keeps_enough_digits(point):
         return False
     if not point.model.group.continuous:
-        # A few dozen products of transfer matrices, and a few more for each distance.
+        # The work is a few dozen products of transfer matrices, and a few more for each distance.
         return layer_states(point) ** 3 * point.lattice.longest < 5e8
     expected = _expected_level(point, radius=1)
+    # Convergence usually takes a grid that is a little finer than the first.
     level = expected + max(4, expected // 5)
     return level <= _finest_level(point) and (point.lattice.dimension != 1 or _work_on_ring(point, level) < CHEAP_WORK)
 
 
 def _work_on_ring(point: Point, level: int) -> float:
-    """Each source takes 6 powers of the transfer matrix, and each distance one, until the correlators are flat."""
+    """The number of multiplications on one grid.
+
+    Three sources take 6 powers of the transfer matrix each. Each distance takes one, until the correlators are flat.
+    """
     group = point.model.group
     distances = min(len(point.lattice.distances), 30 * math.exp(group.largest_loop * point.neighbour_coupling))
     return group.node_count(level) ** 3 * (18 + distances) * math.log2(point.lattice.volume)
@@ -150,6 +171,7 @@ def _finest_level(point: Point) -> int:
 
 @cache
 def _level_with(group: Group, most_nodes: int) -> int:
+    """The highest level that has at most so many nodes."""
     return bisect_right(range(FINEST_LEVEL + 1), most_nodes, key=group.node_count) - 1
 
 
@@ -159,10 +181,16 @@ def _expected_level(point: Point, radius: float) -> int:
     return int(3 + 4 * math.sqrt(exponent + 4 * point.neighbour_coupling)) + degree
 
 
+def _contraction(point: Point) -> Callable[[Grid], Sums]:
+    contraction = contraction_for(point)
+    if contraction is None:
+        raise InputError(refusal(point))
+    return contraction
+
+
 def _pressures_on_grid(point: Point, level: int) -> dict[Key, float]:
-    """Z_pq depends on the contour, and is meant on the group itself."""
-    contraction, values = contraction_for(point), {}
-    assert contraction is not None
+    """Z is the same on any contour. Z_pq is not, and is meant on the group itself, where the radius is 1."""
+    contraction, values = _contraction(point), {}
     for key, radius in ((PRESSURE, rounding.radius(point)), (QUENCHED_PRESSURE, 1)):
         grid = Grid.of(point, level, radius)
         sums = contraction(grid.for_pressure(quenched=key == QUENCHED_PRESSURE))
@@ -172,20 +200,20 @@ def _pressures_on_grid(point: Point, level: int) -> dict[Key, float]:
 
 
 def _on_grid(point: Point, level: int) -> dict[Key, float]:
-    contraction = contraction_for(point)
-    assert contraction is not None
-    radius = rounding.radius(point)
+    """The observables in SOLVED, and the correlators."""
+    contraction, radius = _contraction(point), rounding.radius(point)
     grid = Grid.of(point, level, radius)
     sums = contraction(grid)
-    volume = point.lattice.volume
-    cumulants = [np.array(total.cumulants()) / volume for total in sums.totals]
-    (polyakov, susceptibility), (minus_energy, heat_capacity), *by_mu = np.array(cumulants).tolist()
-    conjugate = float((sums.site @ grid.loop.conj() / sums.site.sum()).real) / radius
+    # For each source, the mean and the variance per site.
+    cumulants = np.array([total.cumulants() for total in sums.totals]) / point.lattice.volume
+    (polyakov, susceptibility), (minus_energy, heat_capacity), *by_mu = cumulants
+    # The grid's loops lie on the group. On the contour, each L is larger by the radius, and each L* smaller.
     polyakov *= radius
+    conjugate = (sums.site @ grid.loop.conj() / sums.site.sum()).real / radius
     density = by_mu[0][0] if by_mu else linear_density(point, polyakov, conjugate)
     bulk = polyakov, conjugate, density, -minus_energy, susceptibility * radius**2, heat_capacity
     values = dict(zip(map(Key, SOLVED), bulk, strict=True))
     for distance in point.lattice.distances:
         pairs = sums.pairs[min(distance, len(sums.pairs) - 1)] * [1, radius**2, radius**-2]
-        values |= {Key(name, distance): float(pair) for name, pair in zip(CORRELATORS, pairs, strict=True)}
+        values |= {Key(name, distance): pair for name, pair in zip(CORRELATORS, pairs, strict=True)}
     return values

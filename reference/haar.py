@@ -15,7 +15,7 @@ import numpy as np
 
 @cache
 def moment(n: int, m: int) -> int:
-    """I(n|m) = ∫ dP (Tr P)^n (Tr P†)^m, by the paper's finite sum."""
+    """I(`n`|`m`) = ∫ dP (Tr P)^n (Tr P†)^m, by the paper's finite sum."""
     if n < 0 or m < 0:
         raise ValueError(f"I(n|m) needs n, m >= 0, but got ({n}|{m})")
     baryons, triality = divmod(n - m, 3)
@@ -29,10 +29,11 @@ def moment(n: int, m: int) -> int:
 
 
 def generating_function(u: complex, v: complex) -> complex:
-    """G(u|v) = ∫ dP exp(u Tr P + v Tr P†), by the paper's double series in uv and u³ + v³."""
+    """G(`u`|`v`) = ∫ dP exp(u Tr P + v Tr P†), by the paper's double series in uv and u³ + v³."""
     mesons, baryons = u * v, u**3 + v**3
     orders = range(int(3 * (abs(u) + abs(v))) + 30)
     total = 0j
+    # Each term is formed as its logarithm, since the factorials would overflow. Zero has only its 0th power.
     for p in orders if mesons else [0]:
         for q in orders if baryons else [0]:
             size = log(2 * comb(3 * (p + q + 1), p)) - lgamma(p + q + 2) - lgamma(p + q + 3) - lgamma(q + 1)
@@ -41,11 +42,12 @@ def generating_function(u: complex, v: complex) -> complex:
 
 
 def quadrature(level: int) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes L and weights that integrate polynomials in L and L* up to degree 2·level + 1 exactly.
+    """Nodes L and weights that integrate polynomials in L and L* up to degree 2 · `level` + 1 exactly.
 
     This is the trapezoid rule on the torus of eigenvalues, folded into one Weyl chamber.
     """
     gaps = np.array([(a, b) for a in range(1, level + 2) for b in range(1, level + 3 - a)])
+    # a and b are half of the gaps between neighbouring angles.
     a, b = gaps.T * np.pi / (level + 3)
     angles = np.array([2 * a + b, b - a, -a - 2 * b]) * 2 / 3
     weights = (np.sin(a) * np.sin(b) * np.sin(a + b)) ** 2

@@ -19,10 +19,19 @@ NEAR = 1.0
 
 
 def ratio(distance: Any) -> Any:
-    """A smooth step, from 3 deep on the first-order side, through the critical ratio at 0, to 1 in the crossover."""
+    """Im z₂ / Im z₁ for the two nearest zeros of Z, at a `distance` from the end point as `scaling_field` gives it.
+
+    It is a smooth step, from 3 deep on the first-order side, through the critical ratio at 0, to 1 in the crossover.
+    """
     return 1 + 2 / (1 + (3 - CRITICAL_RATIO) / (CRITICAL_RATIO - 1) * np.exp(distance))
 
 
 def scaling_field(field: Any, critical: float, extent: Any) -> Any:
-    """How far a lattice is from the end point, as it appears on the lattice's own scale."""
+    """How far a lattice is from the end point, as it appears on the lattice's own scale.
+
+    Args:
+        field: The coupling that moves along the first-order line.
+        critical: Its value at the end point.
+        extent: The lattice's linear size.
+    """
     return (field / critical - 1) * extent**THERMAL

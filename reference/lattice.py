@@ -38,7 +38,7 @@ class Lattice:
 
     @classmethod
     def parse(cls, shape: Lattice | str | int | Sequence[int]) -> Lattice:
-        """Read `10x10x10`, `10^3`, `6` (a ring), `1` (a single site) or a tuple of extents."""
+        """Read a `shape` such as `10x10x10`, `10^3`, `6` (a ring), `1` (a single site) or a tuple of extents."""
         if isinstance(shape, Lattice):
             return shape
         written = "x".join(map(str, shape)) if isinstance(shape, (tuple, list)) else str(shape)
@@ -56,14 +56,17 @@ class Lattice:
 
     @property
     def dimension(self) -> int:
+        """The number of axes, which is 0 for a single site."""
         return len(self.extents)
 
     @property
     def volume(self) -> int:
+        """The number of sites."""
         return math.prod(self.extents)
 
     @property
     def longest(self) -> int:
+        """The largest extent."""
         return max(self.extents, default=1)
 
     @property
@@ -73,6 +76,7 @@ class Lattice:
 
     @property
     def long_extent(self) -> int:
+        """The extent of the `long_axes`."""
         return max(self._spatial, default=1)
 
     @property
@@ -86,7 +90,8 @@ class Lattice:
 
     @cached_property
     def neighbours(self) -> Any:
-        """An array shaped (sites, directions). The directions are +1, -1, +2, -2 and so on."""
+        """Each site's neighbours, shaped (sites, directions). The directions are +1, -1, +2, -2 and so on."""
+        # Imported here, so that `import reference` loads no NumPy.
         import numpy as np
 
         sites = np.arange(self.volume, dtype=np.int32).reshape(self.extents)

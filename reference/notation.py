@@ -6,18 +6,19 @@ import math
 
 
 def exactly(value: float) -> str:
-    """A coupling or a step, with enough digits to tell it from its neighbours, and not those of rounding."""
+    """The `value` of a coupling or a step to 12 digits, which tell it from its neighbours but hide rounding."""
     return f"{value:.12g}"
 
 
 def with_error(value: float, error: float) -> str:
-    """Two digits of the error. An error of zero, or one below the seventh digit, is left out."""
+    """A `value` with two digits of its `error`. An error of zero, or one below the seventh digit, is left out."""
     if not math.isfinite(value):
         return "n/a"
     if not math.isfinite(error):
         return f"{value:.4g}(?)"
     if error <= max(2e-9, 1e-7 * abs(value)):
         return f"{round(value, 8) + 0.0:.7g}"
+    # The error is rounded first, since 0.00996 has the two digits 0.010. Adding 0.0 below turns -0.0 into 0.0.
     decimals = 1 - math.floor(math.log10(float(f"{error:.1e}")))
     if decimals <= 0:
         return f"{value:.0f}({error:.0f})"
@@ -26,13 +27,13 @@ def with_error(value: float, error: float) -> str:
 
 
 def rounded_up(bound: float) -> str:
-    """To two digits."""
+    """A positive `bound`, rounded up to two digits."""
     unit = 10.0 ** (math.floor(math.log10(bound)) - 1)
     return f"{math.ceil(bound / unit) * unit:.2g}"
 
 
 def roughly(value: float) -> str:
-    """To two digits, or to whole units up to a thousand. Empty for NaN."""
+    """A `value` to two digits, or to whole units up to a thousand. NaN gives an empty string."""
     if math.isnan(value):
         return ""
     return f"{value:.0f}" if 10 <= abs(value) < 1000 else f"{float(f'{value:.2g}') + 0.0:g}"

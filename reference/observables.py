@@ -41,11 +41,13 @@ class Key(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> Key:
+        """The key whose `text` is such as `energy` or `corr_pq(2)`."""
         name, _, distance = text.removesuffix(")").partition("(")
         return cls(name, int(distance) if distance else None)
 
     @property
     def is_imaginary(self) -> bool:
+        """Whether it names an imaginary part."""
         return self.observable.endswith(IMAGINARY)
 
     def __str__(self) -> str:
@@ -53,60 +55,71 @@ class Key(NamedTuple):
 
 
 def has_distance(name: str) -> bool:
-    return name in CORRELATORS + SLABS or name in OBSERVABLES and any(map(has_distance, OBSERVABLES[name].parts))
+    """Whether the observable or measurement of this `name` is a correlator, or is made of one."""
+    return name in CORRELATORS + SLABS or any(map(has_distance, _parts(name)))
 
 
+def _parts(name: str) -> tuple[str, ...]:
+    return OBSERVABLES[name].parts if name in OBSERVABLES else ()
+
+
+# The observables that are one number at a point.
 BULK = tuple(name for name in OBSERVABLES if not has_distance(name))
 
 
 def moments_of(model: Model) -> tuple[str, ...]:
-    """Those of MOMENTS that a sampler of this model measures."""
+    """The MOMENTS that a sampler of this `model` measures."""
     return tuple(name for name in MOMENTS if name != "density" or not model.is_linear)
 
 
 def keys_at(point: Point) -> list[Key]:
-    """Every observable, in the order of the tables."""
+    """Every observable at this `point`, in the order of the tables."""
     names, distances = point.model.observables, point.lattice.distances
     return [Key(name, distance) for name in names for distance in (distances if has_distance(name) else [None])]
 
 
 def parts_of(key: Key) -> list[Key]:
-    names = OBSERVABLES[key.observable].parts if key.observable in OBSERVABLES else ()
-    return [Key(name, key.distance if has_distance(name) else None) for name in names]
+    """What the formula of this `key` is made of. It is empty if there is no formula."""
+    return [Key(name, key.distance if has_distance(name) else None) for name in _parts(key.observable)]
 
 
 def is_forbidden(point: Point, name: str) -> bool:
-    """Without a field, the centre symmetry leaves only what has as many factors L as L*."""
+    """Whether the centre symmetry makes the mean of this `name` zero at this `point`.
+
+    Without quarks it does so for all that has unequal numbers of factors L and L*.
+    """
     is_charged = name.startswith(("polyakov", "susceptibility")) or name.endswith(("_p", "_q", "_pp", "_qq"))
     return is_charged and not point.kappa
 
 
 def is_averaged_out(point: Point, name: str) -> bool:
-    """Whether it is forbidden by a continuous centre. The lattice's common phase then walks at random, whatever else
-    happens, and no barrier can hold it. So a configuration is measured with its mean over that phase, which is zero.
+    """Whether a continuous centre, as in U(1), makes the mean of this `name` zero at this `point`.
+
+    The common phase of all loops then walks at random, and no barrier can hold it. So samplers measure each
+    configuration with its mean over that phase, which is exactly zero.
     """
     return is_forbidden(point, name) and not point.model.group.has_baryons
 
 
 def vanishes(point: Point, key: Key) -> bool:
-    """Whether an observable or a measurement is zero on every configuration, because of the couplings."""
+    """Whether the couplings of this `point` make the observable or measurement `key` zero on every configuration."""
     entry = OBSERVABLES.get(key.observable.removesuffix("_squared"))
-    return entry is not None and entry.vanishes(point) or is_averaged_out(point, key.observable)
+    return (entry is not None and entry.vanishes(point)) or is_averaged_out(point, key.observable)
 
 
 def from_means(point: Point, means: Mapping[Key, Any]) -> dict[Key, Any]:
-    """Every observable that is among these values or follows from them. They may be of any numeric type."""
+    """Every observable at this `point` that is among the `means` or follows from them, in any numeric type."""
     known, keys = dict(means), keys_at(point)
     for key in keys:
-        formula, parts = OBSERVABLES[key.observable].formula, parts_of(key)
-        if key not in known and formula and all(part in known for part in parts):
-            value = formula(point, *(known[part] for part in parts))
-            known |= {} if value is None else {key: value}
-    return {key: known[key] for key in keys if key in known}
+        formula = OBSERVABLES[key.observable].formula
+        parts = [known.get(part) for part in parts_of(key)]
+        if key not in known and formula and all(part is not None for part in parts):
+            known[key] = formula(point, *parts)
+    return {key: known[key] for key in keys if known.get(key) is not None}
 
 
 def from_variances(point: Point, values: Mapping[Key, Any]) -> dict[Key, Any]:
-    """The same, for a method that gives the variances directly, and not the squares that they are made of."""
+    """As `from_means`, for `values` at this `point` that hold the variances, and not the squares in their formulas."""
     squares = {}
     for entry in OBSERVABLES.values():
         if entry.formula is variance and Key(entry.name) in values:

@@ -1,8 +1,8 @@
-"""Where a sampled curve peaks."""
+"""Where a sampled curve peaks, and how high, with errors. Transitions are located by it."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,8 @@ NEAR_TOP, NEAR_IN_ERRORS = 0.05, 3
 
 
 class Peak(NamedTuple):
+    """The top of a curve."""
+
     position: float
     position_error: float
     height: float
@@ -22,24 +24,36 @@ def find_peak(x: np.ndarray, y: np.ndarray, error: np.ndarray) -> Peak | None:
     """Fit a parabola to the highest point, its two neighbours and any others nearly as high.
 
     The errors include the larger difference from two other fits, which grows as the scan gets coarser: a Lorentzian,
-    and a lopsided one through a further point on each side. None if the curve does not rise above both of its ends
-    by two errors.
+    and a lopsided one through a further point on each side.
+
+    Args:
+        x: The positions, in any order.
+        y: The heights there.
+        error: The errors of the heights.
+
+    Returns:
+        None if the curve does not rise above both of its ends by two errors, or if the parabola has no top there.
     """
-    x, y, error = (np.asarray(array, float)[np.argsort(np.asarray(x))] for array in (x, y, error))
+    x, y, error = np.array([x, y, error], float)[:, np.argsort(np.asarray(x))]
     if len(x) < 3 or not np.isfinite(y + error).all():
         return None
-    top = int(np.argmax(y))
+    top = np.argmax(y)
     error = np.maximum(error, 1e-9)
     fall, fall_error = y[top] - y, np.hypot(error[top], error)
     if not (fall > 2 * fall_error)[[0, -1]].all():
         return None
-    centre, x = x[top], x - x[top]
+
+    # From here on, positions are measured from the highest point.
+    centre = x[top]
+    x = x - centre
     near = _widened(x == 0) | (fall < NEAR_TOP * y[top] + NEAR_IN_ERRORS * fall_error)
     (a, b, c), covariance = np.polyfit(x[near], y[near], 2, w=1 / error[near], cov="unscaled")
     offset = -b / (2 * a)
     if a >= 0 or not x[near][0] < offset < x[near][-1] or y[near].min() <= 0:
         return None
     height = c + b * offset / 2
+
+    # The derivatives of the offset and the height by a, b and c carry the fit's errors over to them.
     gradients = np.array([[-offset / a, -1 / (2 * a), 0], [offset**2, offset, 1]])
     noise = np.sqrt(np.abs(np.diag(gradients @ covariance @ gradients.T)))
     others = [
@@ -52,12 +66,13 @@ def find_peak(x: np.ndarray, y: np.ndarray, error: np.ndarray) -> Peak | None:
 
 
 def _widened(chosen: np.ndarray) -> np.ndarray:
+    """The chosen points and their neighbours."""
     return np.convolve(chosen, np.ones(3), "same") > 0
 
 
-def _lorentzian_top(x: np.ndarray, y: np.ndarray, error: np.ndarray, degree: int, near: float) -> tuple[float, float]:
+def _lorentzian_top(x: np.ndarray, y: np.ndarray, error: np.ndarray, degree: int, near: float) -> tuple[Any, Any]:
     """The place and the height of the turning point nearest to `near`, if 1/y is a polynomial."""
     inverse = np.polyfit(x, 1 / y, degree, w=y**2 / error)
     turns = np.roots(np.polyder(inverse)).real
     place = turns[np.argmin(np.abs(turns - near))]
-    return float(place), float(1 / np.polyval(inverse, place))
+    return place, 1 / np.polyval(inverse, place)

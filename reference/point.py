@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from reference import action
+from reference.action import SpinAction
 from reference.couplings import COUPLINGS, POINT_COLUMNS, coupling, described
 from reference.errors import InputError
 from reference.lattice import Lattice
@@ -50,10 +50,14 @@ class Point:
         has_time = bool(extents) and (model.anisotropy != 1 or model.link_charge != 0)
         couplings = {name: coupling(name, value) for name, value in zip(COUPLINGS, (tau, kappa, mu), strict=True)}
         vars(self).update(lattice=Lattice(extents, has_time), **couplings, model=model)
-        for own in filter(lambda own: own.h > own.factor.largest_h, self.species):
-            given = f"kappa = {exactly(self.kappa)} and mu = {exactly(self.mu)} give a quark the fugacity {own.h:.4g}"
-            raise InputError(f"{given}, past the limit of {own.factor.largest_h:g} for {model}")
-        if has_time and (strongest := self.tau * max(self.link_factors)) > (limit := COUPLINGS["tau"].limit):
+        for kind in self.species:
+            if kind.h > kind.factor.largest_h:
+                raise InputError(
+                    f"kappa = {exactly(self.kappa)} and mu = {exactly(self.mu)} give a quark the fugacity "
+                    f"{kind.h:.4g}, past the limit of {kind.factor.largest_h:g} for {model}"
+                )
+        strongest, limit = max(self.link_couplings, default=0), COUPLINGS["tau"].limit
+        if strongest > limit:
             raise InputError(f"at {self}, tau on the last axis is {strongest:.4g}, past the limit of {limit:g}")
 
     @classmethod
@@ -82,7 +86,7 @@ class Point:
             angles: A real or complex array of NumPy or JAX, shaped (rank, sites), with the sites in C order.
                 The rank is 2 for SU(3), and 1 for U(1). Further axes are kept, as separate configurations.
         """
-        return action.action(self, angles)
+        return self._action.value(angles)
 
     def log_measure(self, angles: Any) -> Any:
         """ln of the Haar density of the whole lattice, up to a constant.
@@ -90,7 +94,7 @@ class Point:
         Args:
             angles: As for `action`.
         """
-        return action.log_measure(self, angles)
+        return self._action.log_measure(angles)
 
     def observables(self, angles: Any) -> dict[str, Any]:
         """The complex `polyakov`, `polyakov_conj`, `density` and `energy` of one configuration.
@@ -98,7 +102,11 @@ class Point:
         Args:
             angles: As for `action`.
         """
-        return action.observables(self, angles)
+        return self._action.observables(angles)
+
+    @property
+    def _action(self) -> SpinAction:
+        return SpinAction(self.model, self.lattice, self.species, self.link_couplings)
 
     @property
     def one_site(self) -> Point:
@@ -108,22 +116,26 @@ class Point:
     @property
     def species(self) -> list[Species]:
         """Each quark and its antiquark in turn."""
-        return self.model.species(self.model.fugacities(self.kappa, self.mu))
+        return self.model.species(self._fugacities)
+
+    @property
+    def _fugacities(self) -> list[float]:
+        return self.model.fugacities(self.kappa, self.mu)
 
     @property
     def h(self) -> float:
         """κe^μ, or the sum of the fugacities of several quarks."""
-        return sum(self.model.fugacities(self.kappa, self.mu)[0::2])
+        return sum(self._fugacities[0::2])
 
     @property
     def h_bar(self) -> float:
         """κe^-μ, or that sum for the antiquarks."""
-        return sum(self.model.fugacities(self.kappa, self.mu)[1::2])
+        return sum(self._fugacities[1::2])
 
     @property
     def field(self) -> float:
         """How strongly quarks and antiquarks together pull on a site's loop. For su3 it is h + h̄."""
-        return sum(own.field for own in self.species)
+        return sum(kind.field for kind in self.species)
 
     @property
     def link_factors(self) -> list[float]:
@@ -132,18 +144,23 @@ class Point:
         return ([1.0, 1.0] * self.lattice.dimension + in_time)[2:]
 
     @property
+    def link_couplings(self) -> list[float]:
+        """τ±ν, in the same order."""
+        return [self.tau * factor for factor in self.link_factors]
+
+    @property
     def link_asymmetry(self) -> float:
         """τ₊t/τ₋t, or its inverse if that is larger."""
         return 1.0 if self.uncoupled else max(self.link_factors[-2:]) / min(self.link_factors[-2:])
 
     @property
     def forward_weight(self) -> float:
-        """About exp(μ - m), but at most 1, for a free particle at rest. Its power N_t is how many wind round t.
+        """The weight with which a free particle at rest moves one step forwards in t: about exp(μ - m), and at most 1.
 
-        Each step forwards may come with any number of other steps, which sum to a geometric series. That puts the
-        onset a little too early.
+        Its power N_t is about the number of lines that wind round t. Each step forwards may come with any number of
+        other steps, which sum to a geometric series. That estimate puts the onset at slightly too small a μ.
         """
-        forward = self.tau * max(self.link_factors[-2:])
+        forward = max(self.link_couplings[-2:])
         return forward / max(forward, 1 - (self.neighbour_coupling - forward))
 
     @property
@@ -159,15 +176,15 @@ class Point:
     @property
     def is_real(self) -> bool:
         """Whether swapping L and L* leaves the action alone. It is then real, and has no sign problem."""
-        quarks, antiquarks = (Counter(own[:2] for own in self.species[first::2]) for first in (0, 1))
+        quarks, antiquarks = (Counter((kind.factor, kind.h) for kind in self.species[first::2]) for first in (0, 1))
         return quarks == antiquarks and self._has_even_links
 
     @property
     def is_neutral(self) -> bool:
         """Whether μ favours no quark and no link over its opposite, so that the density vanishes."""
-        fugacities = self.model.fugacities(self.kappa, self.mu)
-        return fugacities[0::2] == fugacities[1::2] and self._has_even_links
+        return self._fugacities[0::2] == self._fugacities[1::2] and self._has_even_links
 
     @property
     def _has_even_links(self) -> bool:
-        return self.uncoupled or self.link_factors[-1] == self.link_factors[-2]
+        """Whether τ₊t = τ₋t."""
+        return self.link_asymmetry == 1

@@ -21,27 +21,27 @@ model has zeros, |det| ≥ 4^-c.
     protected, runaways   the share of steps that were protected, and the walkers that ran away
 """
 
-# In units of `langevin.bounds.largest_force`, which bounds the drift at real angles.
+# These are in units of `langevin.bounds.largest_force`, which bounds the drift at real angles.
 DRIFT_EDGES = tuple(2 ** (k / 2) for k in range(-4, 9))
-# From just off the real angles out to where the drift is e³ times its size there.
+# These run from just off the real angles out to where the drift is e³ times its size there.
 IMAGINARY_EDGES = (0.01, 0.1, 0.25, 0.5, 0.75, 1.0, 1.25, 1.5, 2.0, 2.5, 3.0)
-# The smaller of the two determinants, without their power and relative to their mean over the group.
+# These apply to the smaller of the two determinants, without its power and relative to its mean over the group.
 ZERO_EDGES = tuple(2.0**-k for k in range(15))
-# The middle one is used, and the others show whether it matters.
+# The correction uses the middle cut-off, and the other two show whether that choice matters.
 CORRECTION_CUTS = (1.5, 2.0, 2.5)
 # A large lattice nearly always has some site far out, so these go much further.
 BOUNDARY_CUTS = tuple(k / 2 for k in range(1, 21))
 CUT_TERMS = ("within_p", "within_q", "within_action")
-# Those that are made of one loop, and so vanish with it.
+# The probes that are made of one loop, and so vanish where the centre symmetry makes the loop vanish.
 OF_THE_LOOPS = ("residuals", "outside_p", "outside_q", "boundary_first", "boundary_second", "within_p", "within_q")
 # A mean loop smaller than this belongs to no sector.
 ORDERED_LOOP = 0.5
 # Every scheme runs enough walkers in a chain to have at least this many sites.
 FEWEST_SITES = 32
-# The moments in one of its measurements are means over at least this many configurations.
+# The moments in one measurement of a chain are means over at least this many configurations.
 FEWEST_BLOCKS = 16
 
 
 def probings_for(volume: int) -> int:
-    """How often a measurement probes. That costs several steps, so a lattice with many sites does it less often."""
+    """How often a measurement probes a lattice of this `volume`. Each costs several steps, so a large one has few."""
     return min(max(1024 // volume, 1), 8)

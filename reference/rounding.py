@@ -13,14 +13,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from reference import action, site
+from reference import site
+from reference.action import log_factor
 from reference.models.quark import Species
 from reference.observables import Key
 from reference.point import Point
 
 # What rounding can add to a value for each site, relative to the value or to 1, where nothing cancels.
 ROUNDING_A_SITE = 1e-11
-# What it adds for each site, relative to the terms of a sum.
+# What rounding adds for each site, relative to the terms of a sum.
 ROUNDING_OF_TERMS = 1e-14
 # The most sites whose phases turn together. This is the susceptibility of a ring at the largest τ.
 LARGEST_CLUSTER = 40
@@ -33,27 +34,35 @@ TOO_FEW_DIGITS = "the terms of the integral cancel, and rounding leaves too few 
 
 @lru_cache(maxsize=64)
 def radius(point: Point) -> float:
-    """Of the contour. Only U(1) has any other than 1."""
+    """The radius of the contour at this `point`. It is 1 in any group but U(1)."""
     if point.model.group.has_baryons:
         return 1.0
     return saddle(point.species, min(point.lattice.volume, LARGEST_CLUSTER))
 
 
 def saddle(species: Sequence[Species], cluster: int) -> float:
-    """The r that makes the largest term, r^±2 f(r, 1/r)ⁿ, smallest. A cluster has n sites, and r^±2 is a correlator."""
+    """The radius r that makes the largest term of the integral, r^±2 f(r, 1/r)ⁿ, smallest.
+
+    Args:
+        species: The quarks and antiquarks, which make up f.
+        cluster: n, the number of sites whose phases turn together. The factor r^±2 is that of a correlator.
+    """
     shift = 0.0
     # The logarithm of that term is convex in ln r, so each scan can zoom in on the best of the last.
     for width in LARGEST_SHIFT / 8 ** np.arange(8):
         shifts = shift + np.linspace(-width, width, 17)
         with np.errstate(over="ignore"):
-            log_f = action.log_factor(species, np.exp(shifts), np.exp(-shifts), np)
+            log_f = log_factor(species, np.exp(shifts), np.exp(-shifts), np)
         shift = shifts[np.argmin(cluster * log_f + 2 * np.abs(shifts))]
     return math.exp(shift)
 
 
 @lru_cache(maxsize=64)
 def relative_error(point: Point) -> float:
-    """That of Z, from what cancels on each of the sites that one sum holds. It is at most 1."""
+    """The relative error of Z at this `point`, and at most 1.
+
+    The error is divided by the average phase |∫f| / ∫|f| once for each site that a partial sum holds open.
+    """
     loop, haar = point.model.group.nodes(site.fine_level(point, radius(point)))
     weights = haar * site.factor(point, loop, radius(point)).value
     average_phase = abs(weights.sum()) / np.abs(weights).sum()
@@ -64,7 +73,10 @@ def relative_error(point: Point) -> float:
 
 
 def errors(point: Point, values: Mapping[Key, float]) -> dict[Key, float]:
-    """A bound on the rounding in each value. A variance has that of the two squares whose difference it is."""
+    """A bound on the rounding in each of the `values` at this `point`.
+
+    It grows with the terms that are summed. For a variance, those are the two squares whose difference it is.
+    """
     p = max(radius(point), abs(values.get(Key("polyakov"), 0)))
     q = max(1 / radius(point), abs(values.get(Key("polyakov_conj"), 0)))
     energy = max(1, abs(values.get(Key("energy"), 0)))

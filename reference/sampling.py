@@ -1,4 +1,11 @@
-"""The interface that every sampler offers."""
+"""The interface that every sampler offers, and how the entries of a state are shared out among chains.
+
+A state is a dict of arrays. An entry's name says who needs it:
+
+    round       common to all chains
+    links@3     private to chain 3
+    phase#3     posted by chain 3: only that chain writes it, but any may read it
+"""
 
 from __future__ import annotations
 
@@ -29,6 +36,7 @@ class Chain(NamedTuple):
 
     @property
     def sector(self) -> int | None:
+        """The element of the group's centre at which the loops start, or None for a disordered start."""
         return {"ordered": 0, "rotated": 1}.get(self.start)
 
 
@@ -39,13 +47,14 @@ class Sampler(Protocol):
     """
 
     @property
-    def chains(self) -> Sequence[Chain]: ...
+    def chains(self) -> Sequence[Chain]:
+        """The chains that it runs, in the order of the measurements' rows."""
 
     def start(self, seed: np.random.SeedSequence) -> State:
-        """The state of all chains before the first measurement."""
+        """The state of all chains before the first measurement, from this `seed`."""
 
     def advance(self, state: State) -> tuple[State, Measurements]:
-        """One round: one more measurement from each chain.
+        """One round from this `state`: the next state, and one more measurement from each chain.
 
         A measurement named `tuning` is non-zero while the sampler still adapts itself. One named
         `zero_mean` has components whose means are known to vanish.
@@ -60,24 +69,29 @@ class Divisible(Sampler, Protocol):
     """
 
     def start(self, seed: np.random.SeedSequence, chosen: Sequence[int] | None = None) -> State:
-        """The common entries, and those of the chosen chains."""
+        """The common entries of the first state from this `seed`, and those of the `chosen` chains, by default all."""
 
     def waits(self, state: State) -> bool:
-        """Whether the next round needs what the other chains posted in the last one."""
+        """Whether the round after this `state` needs what the other chains posted in the last one."""
 
 
 class MarkovChain(Protocol):
     """One chain that needs no other. Its state has plain names."""
 
-    def start(self, seed: np.random.SeedSequence) -> State: ...
+    def start(self, seed: np.random.SeedSequence) -> State:
+        """The chain's first state, from its own `seed`."""
 
-    def advance(self, state: State, round_: int) -> tuple[State, Measurements]: ...
+    def advance(self, state: State, round_: int) -> tuple[State, Measurements]:
+        """The next state and one measurement, from the `state` before the round with the number `round_`."""
 
 
 class Independent:
-    """Offers `Divisible`, for chains that never meet. A chain has zeros for the measurements that only others make.
+    """A `Divisible` sampler made of chains that never meet. A chain has zeros for what only the others measure.
 
-    `members` run the `chains`. Each is seeded by its number, or by its entry in `streams`.
+    Args:
+        chains: How each chain starts.
+        members: The code that runs each chain.
+        streams: For each chain, the numbers that `child` makes its seed from. By default that is the chain's number.
     """
 
     def __init__(
@@ -88,6 +102,7 @@ class Independent:
 
     @staticmethod
     def joined(parts: Sequence[Independent]) -> Independent:
+        """One sampler with the chains of all `parts`. The number of a part's first chain keeps its seeds apart."""
         firsts = itertools.accumulate((len(part.chains) for part in parts), initial=0)
         return Independent(
             [chain for part in parts for chain in part.chains],
@@ -98,8 +113,7 @@ class Independent:
     def start(self, seed: np.random.SeedSequence, chosen: Sequence[int] | None = None) -> State:
         state: State = {"round": 0}
         for index in chosen or range(len(self.chains)):
-            own = self.members[index].start(child(seed, *self._streams[index]))
-            state |= {private(name, index): value for name, value in own.items()}
+            state |= _as_private(self.members[index].start(child(seed, *self._streams[index])), index)
         return state
 
     def waits(self, state: State) -> bool:
@@ -109,9 +123,9 @@ class Independent:
         after, rows = {"round": state["round"] + 1}, []
         for index in chains_in(state):
             mark = private("", index)
-            own = {key.removesuffix(mark): value for key, value in state.items() if key.endswith(mark)}
-            own, row = self.members[index].advance(own, int(state["round"]))
-            after |= {private(name, index): value for name, value in own.items()}
+            entries = {key.removesuffix(mark): value for key, value in state.items() if key.endswith(mark)}
+            entries, row = self.members[index].advance(entries, int(state["round"]))
+            after |= _as_private(entries, index)
             rows.append(row)
         examples = {name: value for row in rows for name, value in row.items()}
         return after, {
@@ -120,37 +134,46 @@ class Independent:
         }
 
 
+def _as_private(entries: State, chain: int) -> State:
+    return {private(name, chain): value for name, value in entries.items()}
+
+
 def measurement_seconds(volume: int) -> float:
-    """About what one measurement of flux or Langevin costs. It stands in where none has been timed."""
+    """About what one measurement of flux or Langevin costs at this `volume`, for use where none has been timed."""
     return 3e-6 * max(volume, 1000)
 
 
 def private(name: str, chain: int) -> str:
+    """The key of an entry of this `name` that only this `chain` reads and writes."""
     return f"{name}@{chain}"
 
 
 def posted(name: str, chain: int) -> str:
+    """The key of an entry of this `name` that this `chain` writes, and any chain may read."""
     return f"{name}#{chain}"
 
 
 def owner(key: str) -> int | None:
-    """The chain that an entry of a state belongs to, if any."""
+    """The chain that writes the entry with this `key`, or None if it is common to all."""
     _, mark, chain = key.replace("#", "@").partition("@")
     return int(chain) if mark else None
 
 
 def chains_in(state: State) -> list[int]:
+    """The numbers of the chains whose private entries this `state` holds."""
     return sorted({int(key.partition("@")[2]) for key in state if "@" in key})
 
 
 def needed_by(chosen: Sequence[int], state: State) -> State:
+    """The entries of a `state` that the `chosen` chains read: all but the private ones of the others."""
     return {key: value for key, value in state.items() if "@" not in key or owner(key) in chosen}
 
 
 def written_by(chosen: Sequence[int], state: State) -> State:
+    """The entries of a `state` that the `chosen` chains write: their own, and the common ones."""
     return {key: value for key, value in state.items() if owner(key) in (None, *chosen)}
 
 
 def child(seed: np.random.SeedSequence, *numbers: int) -> np.random.SeedSequence:
-    """As `seed.spawn`, but the same however often and in whatever order it is called."""
+    """The child of a `seed` with these `numbers`. Unlike `seed.spawn`, it does not depend on earlier calls."""
     return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, *numbers))

@@ -18,31 +18,40 @@ from reference.point import Point
 
 
 def factor(point: Point, loop: np.ndarray, radius: float = 1, by_mu: bool = False, less: float = 0) -> Jet:
-    """f exp(-less · ε), where ε moves λ, or with `by_mu` to first order μ. It is scaled to stay in range.
+    """f on each node, times a constant that keeps it within the range of floats, as a function of a source ε.
 
-    It is taken at L · `radius` and L*/`radius`, as `reference.rounding` explains.
+    Args:
+        point: The model and its couplings.
+        loop: L on each node.
+        radius: f is taken at L · radius and L*/radius, as `reference.rounding` explains.
+        by_mu: Whether ε is added to μ, and not to λ. Only the first derivative is then that by μ.
+        less: The result is multiplied by exp(-less · ε). Taking out the source's mean in this way keeps digits.
     """
     p, q = loop * radius, loop.conj() / radius
     exponent, polynomials = Jet.constant(0 * loop), []
-    for own in point.species:
-        rate = own.charge if by_mu else 1
+    for kind in point.species:
+        rate = kind.charge if by_mu else 1
         in_exponent, polynomial = (
-            Jet(*(rate**order * own.at(part.in_h(order), p, q) for order in range(3))) for part in own.factor[:2]
+            Jet(*(rate**order * kind.at(part.in_h(order), p, q) for order in range(3))) for part in kind.factor[:2]
         )
         exponent += in_exponent
-        polynomials += [polynomial.scaled(1 / own.factor.polynomial(own.h, 0, 0))] * own.factor.power
+        polynomials += [polynomial.scaled(1 / kind.factor.polynomial(kind.h, 0, 0))] * kind.factor.power
     weight, slope = np.exp(exponent.value - exponent.value.real.max()), exponent.first - less
     return reduce(mul, polynomials, Jet(weight, weight * slope, weight * (slope**2 + exponent.second)))
 
 
 def sharpness(point: Point, radius: float) -> tuple[float, int]:
-    """What a grid must resolve: the curvature of the exponent in f, and half of the degree of its polynomial."""
+    """What a grid must resolve at this `point`, on the contour of this `radius`.
+
+    Returns:
+        The curvature of the exponent in f, and half of the degree of its polynomial.
+    """
     peak = point.model.group.largest_loop
-    curvature = sum(own.at(own.factor.exponent.curvature(), peak * radius, peak / radius) for own in point.species)
+    curvature = sum(kind.at(kind.factor.exponent.curvature(), peak * radius, peak / radius) for kind in point.species)
     return curvature / peak, sum(factor.power * factor.polynomial.degree for factor in point.model.factors)
 
 
 def fine_level(point: Point, radius: float) -> int:
-    """Of a grid that gives ten digits of one site's highest cumulants."""
+    """The level of a grid that gives ten digits of one site's highest cumulants, at this `point` and `radius`."""
     exponent, degree = sharpness(point, radius)
     return int(20 + 7 * math.sqrt(exponent)) + degree

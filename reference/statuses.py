@@ -11,7 +11,13 @@ AGREES, DISAGREES, INCONCLUSIVE = VERDICTS = ("agrees", "disagrees", "inconclusi
 
 
 class Explained(StrEnum):
-    """A word in the tables, with its meaning. `advice` is for where nothing shows that more samples would help."""
+    """A word in the tables.
+
+    Attributes:
+        meaning: What the manual says of it.
+        cause: For a status, the cause that it gives a verdict.
+        advice: For a status, what to do if nothing shows that more samples would help.
+    """
 
     meaning: str
     cause: Cause
@@ -77,6 +83,9 @@ class Status(Explained):
 
 
 def hidden_failures(starts: Any, verdicts: Any) -> Any:
-    """The rows of `starts` that disagree where the verdict on all starts together does not."""
+    """The rows of the table `starts` that disagree, at points whose row in `verdicts` does not.
+
+    There a method is wrong from one start, which the verdict on all starts together would hide.
+    """
     undecided = starts.merge(verdicts.loc[verdicts.verdict != DISAGREES, ["method", *POINT_COLUMNS]])
     return undecided[undecided.verdict == DISAGREES]

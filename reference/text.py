@@ -10,7 +10,7 @@ _UNDECODED = re.compile("[\udc80-\udcff]+")
 
 
 def readable(text: str) -> str:
-    """With such bytes read as UTF-8, or else as Latin-1. It can then be written out, but may open no file."""
+    """The `text` with such bytes read as UTF-8, or else as Latin-1. It can then be printed, but may open no file."""
 
     def decoded(match: re.Match[str]) -> str:
         content = match[0].encode(errors="surrogateescape")
@@ -23,7 +23,7 @@ def readable(text: str) -> str:
 
 
 def system_path(name: str | os.PathLike[str]) -> Path:
-    """A path that the system can open. If the locale lacks one of its characters, the name is taken to be UTF-8."""
+    """A path that the system can open. If the locale lacks a character of the `name`, it is taken to be UTF-8."""
     try:
         os.fsencode(name)
     except UnicodeEncodeError:

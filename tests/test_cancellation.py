@@ -11,7 +11,8 @@ from benchmarks.calibration.misses import pulls
 from benchmarks.models import EVERY_MODEL
 from comparison import analyse
 from comparison.methods.exact import Exact
-from reference import Model, Point, contractions, exact, rounding, small_tau
+from reference import Model, Point, exact, rounding, small_tau
+from reference.contractions.grid import Grid
 from reference.models.polynomial import H, L
 from reference.observables import SOLVED, Key
 
@@ -94,8 +95,13 @@ def test_digits_that_no_contour_saves_are_not_ok(run, point):
 
 
 def test_exact_stops_at_its_second_grid_where_only_rounding_is_left(run, data, monkeypatch):
-    levels, grid_of = [], contractions.Grid.of
-    monkeypatch.setattr(contractions.Grid, "of", lambda *given: levels.append(given[1]) or grid_of(*given))
+    levels, grid_of = [], Grid.of
+
+    def counted(point, level, radius):
+        levels.append(level)
+        return grid_of(point, level, radius)
+
+    monkeypatch.setattr(Grid, "of", counted)
     assert set(run(data / "inputs/studies/u1_slow.toml").results.status) == {"ok"}
     assert max(levels) < 30
     for point in (Point(6, 1e-4, 1e-3, 20, FERMION["su3"]), Point("2x2", 0.1, 5, 5, U1)):

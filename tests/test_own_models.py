@@ -96,15 +96,15 @@ def test_a_script_and_a_study_file_match_them_on_two_workers(independent, tmp_pa
 
 @pytest.mark.long
 def test_two_models_of_one_name_each_get_their_own_answer(run, tmp_path):
-    found = []
+    loops = []
     for quarks in ([Quark()], [Quark(kappa_factor=3)], [Quark(determinant=1)]):
         model = Model("mine", quarks=quarks)
         done = run(**SINGLE, model=model, methods=METHODS, samples=1200, out=tmp_path)
         assert list(done.verdicts.verdict) == ["agrees"] * 3
-        found.append(done.results.query("method == 'exact'").value.iloc[0])
-        assert found[-1] == exact.solve(Point(**SINGLE, model=model)).values[Key("polyakov")]
-    assert len(set(found)) == 3
-    assert load(tmp_path / "earlier/2").results.value.iloc[0] == found[1]
+        loops.append(done.results.query("method == 'exact'").value.iloc[0])
+        assert loops[-1] == exact.solve(Point(**SINGLE, model=model)).values[Key("polyakov")]
+    assert len(set(loops)) == 3
+    assert load(tmp_path / "earlier/2").results.value.iloc[0] == loops[1]
 
 
 def test_a_model_is_compared_by_its_content():

@@ -1,4 +1,9 @@
+import ast
+import graphlib
 import math
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +16,25 @@ from reference.haar import generating_function, moment, quadrature
 from reference.notation import with_error
 from reference.observables import Key
 from reference.peaks import find_peak
+
+
+def test_importing_the_package_loads_no_numpy():
+    """`--help` and the check of a study import it, and should answer at once."""
+    subprocess.run([sys.executable, "-c", "import sys, reference; assert 'numpy' not in sys.modules"], check=True)
+
+
+def test_the_modules_import_each_other_in_no_circle():
+    root, imports = Path(__file__).parent.parent, {}
+    paths = {
+        ".".join(path.relative_to(root).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (root / "reference").rglob("*.py")
+    }
+    for module, path in paths.items():
+        statements = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
+        names = [(f"{node.module}.{name.name}", node.module) for node in statements for name in node.names]
+        imports[module] = {submodule if submodule in paths else source for submodule, source in names}
+    assert "reference.action" in imports["reference.point"]
+    graphlib.TopologicalSorter(imports).prepare()
 
 
 def test_moments_count_invariants():
@@ -44,8 +68,10 @@ def test_exact_reproduces_the_independent_values(exact_csv):
 
 
 def test_exact_admits_that_its_grid_is_too_coarse(monkeypatch):
-    monkeypatch.setattr(exact, "_finest_level", lambda point: 6)
-    assert not exact.solve(Point(4, 1, 1, 1)).converged
+    point = Point("2x2", 0.3, 1, 1)
+    assert exact.solve(point).converged
+    monkeypatch.setitem(exact.MOST_NODES, (2, 2), 28)
+    assert not exact.solve(point).converged
 
 
 def test_a_long_ring_forgets_its_length():
@@ -118,12 +144,12 @@ def test_a_peak_is_found_within_its_error_and_a_slope_has_none():
 @pytest.mark.parametrize(("spacing", "noise", "skew"), [(0.2, 0.024, 0), (0.4, 0.002, 0.5)], ids=["noisy", "lopsided"])
 def test_a_peak_is_seldom_three_errors_off(spacing, noise, skew):
     """A parabola through the very top alone is, in 5% of the noisy scans and 58% of the lopsided ones."""
-    random, x, found = np.random.default_rng(0), spacing * np.arange(-3, 4), []
+    random, x, peaks = np.random.default_rng(0), spacing * np.arange(-3, 4), []
     for centre in spacing * random.uniform(-0.5, 0.5, 500):
         y = 1 / (1 + (x - centre) ** 2 * (1 + skew * np.tanh(x - centre)))
         if peak := find_peak(x, y * random.normal(1, noise, len(x)), noise * y):
-            found.append((abs(peak.position - centre), peak.position_error))
-    misses, errors = np.transpose(found)
-    assert len(found) > 490
+            peaks.append((abs(peak.position - centre), peak.position_error))
+    misses, errors = np.transpose(peaks)
+    assert len(peaks) > 490
     assert np.mean(misses > 3 * errors) < 0.025
     assert np.median(errors) < spacing / 4

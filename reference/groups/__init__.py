@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
     from reference.models.polynomial import Polynomial
 
-# Paths, not classes, so that listing the names loads no NumPy.
+# Each value is a module of this folder and a class in it. They are not imported here, since that would load NumPy.
 GROUPS = {
     "su3": "su3.SU3",
     "z3": "z3.Z3",
@@ -58,85 +58,117 @@ class Group(ABC):
 
     @property
     def is_abelian(self) -> bool:
-        """P is then a number, and its own trace."""
+        """Whether P is a number, and so its own trace."""
         return self.largest_loop == 1
 
     @abstractmethod
     def trace(self, eigenvalues: Any) -> Any:
-        """L of a unitary P, from exp(i · angles), whose first axis is the rank."""
+        """L of a unitary P, from its independent `eigenvalues` exp(i · angles), whose first axis is the rank."""
 
     def loops(self, angles: Any, xp: Any) -> tuple[Any, Any]:
-        """Tr P and Tr P⁻¹, which are L and L* at real angles, and holomorphic at complex ones."""
+        """Tr P and Tr P⁻¹ at these `angles`, computed with `xp`. At real angles they are L and L*."""
         return self.trace(xp.exp(1j * angles)), self.trace(xp.exp(-1j * angles))
 
     def log_measure(self, angles: Any, xp: Any) -> Any:
-        """ln of the Haar density at each site, up to a constant. By default it is flat."""
+        """ln of the Haar density at each site's `angles`, up to a constant, using `xp`. By default it is flat."""
         return 0 * angles[0]
 
     def root_of_haar(self, eigenvalues: Any, are_unitary: bool = False) -> Any:
-        """That density is a constant times the square of this, from exp(i · angles). It needs no sines."""
+        """A function whose square is the Haar density, up to a constant. Unlike `log_measure`, it needs no sines.
+
+        Args:
+            eigenvalues: The independent ones, exp(i · angles).
+            are_unitary: Whether the angles are real, so that a conjugate can stand for an inverse.
+        """
         return eigenvalues[0] * 0.0 + 1.0
 
     def from_traces(self, traces: np.ndarray) -> np.ndarray:
-        """The loops, from Tr P and Tr P⁻¹ as a user's configurations give them, or from exp(iφ) of a single angle."""
+        """The loops p and q of a user's configurations, shaped (configurations, 2, sites).
+
+        Args:
+            traces: Tr P and Tr P⁻¹ in that same shape. For a single angle φ it holds only exp(iφ).
+        """
         if (traces.shape[1] == 1) != (self.rank == 1):
             raise InputError(f"a site of {self.name} has {'one angle' if self.rank == 1 else 'two angles'}")
         if self.rank > 1:
             return traces
-        first, *others = (own ** [[1], [-1]] for own in self.eigenvalues([traces]))
+        first, *others = (eigenvalue ** [[1], [-1]] for eigenvalue in self.eigenvalues([traces]))
         return sum(others, first)
 
-    def eigenvalues(self, given: Any) -> list[Any]:
-        """All those of P, from exp(i · angles)."""
-        return list(given)
+    def eigenvalues(self, independent: Any) -> list[Any]:
+        """All eigenvalues of P, from the `independent` ones, exp(i · angles)."""
+        return list(independent)
 
     def eigenvalues_at(self, p: Any, q: Any) -> list[Any]:
-        """The same from p = Tr P and q = Tr P⁻¹, for Langevin's probes. Those of a 3×3 matrix are built in."""
+        """All eigenvalues of P, from `p` = Tr P and `q` = Tr P⁻¹.
+
+        Langevin's probes need them, but work out those of a 3×3 matrix themselves.
+        """
         if not self.is_abelian:
             raise NotImplementedError(f"Langevin on the group {self.name} needs its eigenvalues_at")
         return [p]
 
     def forces(self, eigenvalues: Any, u: Any, v: Any) -> Any:
-        """The action's force on the angle of each eigenvalue, over i, if -S changes by u d(Tr P) + v d(Tr P⁻¹)."""
+        """The action's force on the angle of each eigenvalue, divided by i.
+
+        Args:
+            eigenvalues: All those of P, along the first axis.
+            u: The derivative of -S by Tr P.
+            v: The derivative of -S by Tr P⁻¹.
+        """
         return u * eigenvalues - v * eigenvalues.conj() / (eigenvalues.real**2 + eigenvalues.imag**2)
 
-    def drift(self, given: Any, u: Any, v: Any) -> list[Any]:
-        """∂(ln Haar - S)/∂φ for each angle, over i, from exp(i · angles) and those same u and v."""
+    def drift(self, independent: Any, u: Any, v: Any) -> list[Any]:
+        """∂(ln Haar - S)/∂φ for each angle φ, divided by i.
+
+        Args:
+            independent: The independent eigenvalues, exp(i · angles).
+            u: The derivative of -S by Tr P.
+            v: The derivative of -S by Tr P⁻¹.
+        """
         raise NotImplementedError
 
     def metric(self, p: Any, q: Any) -> tuple[Any, Any, Any]:
-        """∇p·∇p, ∇p·∇q and ∇q·∇q on the group, for p = Tr P and q = Tr P⁻¹."""
+        """∇p·∇p, ∇p·∇q and ∇q·∇q on the group, for `p` = Tr P and `q` = Tr P⁻¹."""
         raise NotImplementedError
 
     @abstractmethod
     def starting_angles(self, sector: int | None, sites: int, random: np.random.Generator) -> np.ndarray:
-        """Real angles: ordered near the element of the centre with this number, or disordered."""
+        """Real angles for a chain to start from, shaped (rank, sites).
+
+        Args:
+            sector: The number of the element of the centre near which all sites start, or None for a disordered start.
+            sites: How many there are.
+            random: The source of random numbers.
+        """
 
     @abstractmethod
     def nodes(self, level: int) -> tuple[np.ndarray, np.ndarray]:
-        """Values of L, and weights that integrate polynomials in L and L* up to degree 2·level + 1 exactly."""
+        """Values of L, and weights that integrate polynomials in L and L* up to degree 2 · `level` + 1 exactly."""
 
     def node_count(self, level: int) -> int:
+        """How many nodes this `level` has. A group overrides it if making them is slow."""
         return len(self.nodes(level)[0])
 
     @abstractmethod
     def moment(self, n: int, m: int) -> int:
-        """I(n|m) = ∫ dP Lⁿ L*ᵐ."""
+        """I(`n`|`m`) = ∫ dP Lⁿ L*ᵐ."""
 
     @abstractmethod
     def one(self, degree: int) -> np.ndarray:
-        """The function 1 by its coefficients in the characters, with room for this many more factors L or L*."""
+        """The function 1 by its coefficients in the characters, with room for `degree` more factors L or L*."""
 
     @abstractmethod
     def times_loop(self, coefficients: np.ndarray) -> np.ndarray:
-        """Those of a function times L / `largest_loop`."""
+        """The coefficients of f · L / `largest_loop`, from the `coefficients` of f."""
 
     @abstractmethod
     def conjugate(self, coefficients: np.ndarray) -> np.ndarray:
-        """Those of a function with L and L* swapped."""
+        """The coefficients of f with L and L* swapped, from the `coefficients` of f."""
 
 
 def group_named(name: object) -> Group:
+    """The group of this `name`, or the group itself if it is one."""
     if isinstance(name, Group):
         return name
     if not isinstance(name, str) or name.lower() not in GROUPS:

@@ -22,11 +22,11 @@ class SU3(Group):
     centre = np.exp(2j * np.pi / 3 * np.arange(3))
     # (N² - 1)/N, with generators normalised to Tr T_a T_b = δ_ab.
     casimir = 8 / 3
-    # It vanishes where an eigenvalue of P is -1/h, which gives Langevin's drift poles. Dividing by h³ turns it into
-    # the same polynomial with 1/h for h, and with L and L* swapped.
+    # The determinant vanishes where an eigenvalue of P is -1/h, which gives Langevin's drift poles. Dividing by h³
+    # turns it into the same polynomial with 1/h for h, and with L and L* swapped.
     determinant = 1 + H * L + H**2 * L_STAR + H**3
     link_gaps = {3: 1.0, 4: 1.0}
-    # It is 2% on a cube, and more on a thin lattice.
+    # The transition lies 2% above mean field on a cube, and further on a thin lattice.
     mean_field_excess = 1.08
     moment = staticmethod(haar.moment)
 
@@ -38,17 +38,17 @@ class SU3(Group):
         a, b, c = self.eigenvalues(xp.exp(1j * angles))
         return a + b + c, a * b + b * c + c * a
 
-    def eigenvalues(self, given: Any) -> list[Any]:
-        a, b = given
+    def eigenvalues(self, independent: Any) -> list[Any]:
+        a, b = independent
         return [a, b, 1 / (a * b)]
 
     def forces(self, eigenvalues: Any, u: Any, v: Any) -> Any:
-        """Less their mean, which would change det P."""
+        """The mean of the three forces is taken out, since it would change det P."""
         free = super().forces(eigenvalues, u, v)
         return free - (free[0] + free[1] + free[2]) / 3
 
-    def drift(self, given: Any, u: Any, v: Any) -> list[Any]:
-        a, b, c = self.eigenvalues(given)
+    def drift(self, independent: Any, u: Any, v: Any) -> list[Any]:
+        a, b, c = self.eigenvalues(independent)
         # Each is a cotangent of half a difference of angles, over i. They come from the Haar measure.
         ab, ac, bc = (a + b) / (a - b), (a + c) / (a - c), (b + c) / (b - c)
         return [(a - c) * (u + v * b) + ab + 2 * ac + bc, (b - c) * (u + v * a) - ab + ac + 2 * bc]
@@ -67,9 +67,10 @@ class SU3(Group):
         return (a - b) * (a - c) * (b - c)
 
     def starting_angles(self, sector: int | None, sites: int, random: np.random.Generator) -> np.ndarray:
-        """Well away from where two angles meet, since the drift has poles there."""
+        """They keep well away from where two angles meet, since the drift has poles there."""
         jitter = random.uniform(-0.3, 0.3, (2, sites))
-        gap, sectors = (1.9, random.integers(3, size=sites)) if sector is None else (0.9, sector)
+        gap = 1.9 if sector is None else 0.9
+        sectors = random.integers(3, size=sites) if sector is None else sector
         return np.array([[gap], [-gap]]) + jitter + 2 * np.pi / 3 * sectors
 
     def nodes(self, level: int) -> tuple[np.ndarray, np.ndarray]:

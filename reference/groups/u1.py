@@ -12,14 +12,14 @@ from reference.groups import Group
 class U1(Group):
     name, largest_loop, rank, continuous = "u1", 1, 1, True
     has_baryons, casimir, beta = False, 1.0, 2.0
-    # These are enough to average away one factor L or two.
+    # Every phase is in the centre. These three are enough to average away one factor L or two.
     centre = np.exp(2j * np.pi / 3 * np.arange(3))
 
     def trace(self, eigenvalues: Any) -> Any:
         return eigenvalues[0]
 
-    def drift(self, given: Any, u: Any, v: Any) -> list[Any]:
-        return [u * given[0] - v / given[0]]
+    def drift(self, independent: Any, u: Any, v: Any) -> list[Any]:
+        return [u * independent[0] - v / independent[0]]
 
     def metric(self, p: Any, q: Any) -> tuple[Any, Any, Any]:
         return -1 * p * p, p * q, -1 * q * q

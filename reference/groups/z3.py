@@ -19,7 +19,7 @@ class Z3(Group):
     centre = np.exp(2j * np.pi / 3 * np.arange(3))
     # The transition is weak. The latent heat of the Potts model gives the first gap, and mean-field theory the second.
     link_gaps = {3: 0.09, 4: 0.23}
-    # It is 19% on a cube, and more on a thin lattice.
+    # The transition lies 19% above mean field on a cube, and further on a thin lattice.
     mean_field_excess = 1.27
 
     def trace(self, eigenvalues: Any) -> Any:

@@ -15,14 +15,14 @@ MODELS = {
 }
 
 
-def named(name: object, own: Mapping[str, Model] | None = None) -> Model:
-    """The model of this name. A user's `own` models come before the built-in ones."""
-    own = own or {}
+def named(name: object, defined: Mapping[str, Model] | None = None) -> Model:
+    """The model of this `name`, or the model itself if it is one. Those that a user has `defined` come first."""
     if isinstance(name, Model):
         return name
-    if not isinstance(name, str) or name not in (*own, *MODELS):
-        raise InputError(unknown("model", name, {**own, **MODELS}))
-    return own.get(name) or _built_in(name)
+    defined = defined or {}
+    if not isinstance(name, str) or name not in (*defined, *MODELS):
+        raise InputError(unknown("model", name, {**defined, **MODELS}))
+    return defined[name] if name in defined else _built_in(name)
 
 
 @cache

@@ -26,11 +26,16 @@ from reference.models.quark import LARGEST_CHARGE, Factor, Quark, Species
 MOST_QUARKS = 8
 # Past this ratio, the weaker links are too rarely touched for flux to sample them.
 LARGEST_ANISOTROPY = 100
-# What a report can still show.
+# A longer name would not fit in a report.
 LONGEST_NAME = 60
-# The samples of these are stored under their names, and those of any other model under a digest. It never grows.
-FIRST_MODELS: dict[str, dict[str, Any]] = {f"su3_det{n}": {"quarks": [{"determinant": n}]} for n in (1, 2, 4)}
-FIRST_MODELS = {"su3": {}, **FIRST_MODELS, "z3": {"group": "z3"}}
+# The `identity` of these five is their name, and that of any other model is a digest of its definition. Stored samples
+# are found by that identity, so a model that is added here loses its samples. Add it to MODELS instead.
+FIRST_MODELS: dict[str, dict[str, Any]] = {
+    "su3": {},
+    **{f"su3_det{n}": {"quarks": [{"determinant": n}]} for n in (1, 2, 4)},
+    "z3": {"group": "z3"},
+}
+# What a model's table in a study file may hold.
 KEYS = ("group", "quarks", "anisotropy", "link_charge")
 
 
@@ -54,6 +59,8 @@ class Model:
     quarks: tuple[Quark, ...]
     anisotropy: float
     link_charge: float
+    # Each quark's factor F in this group.
+    factors: list[Factor]
 
     def __init__(
         self,
@@ -67,29 +74,40 @@ class Model:
         if not (isinstance(name, str) and name.strip() and name.isprintable() and len(name) <= LONGEST_NAME):
             raise InputError(f"a model needs a printable name of at most {LONGEST_NAME} characters, not {name!r}")
         try:
-            if only_known("key", factor, Factor._fields, KEYS) and quarks is not None:
-                raise InputError(f"give quarks or {', '.join(factor)}, not both")
+            only_known("key", factor, Factor._fields, KEYS)
             if quarks is None:
-                quarks = [Quark(factor=Factor.of(**factor)) if factor else Quark()]
-            anisotropy = number_between("anisotropy", anisotropy, 1 / LARGEST_ANISOTROPY, LARGEST_ANISOTROPY)
-            link_charge = number_between("link_charge", link_charge, -LARGEST_CHARGE, LARGEST_CHARGE)
-            vars(self).update(name=name, group=group_named(group), quarks=_in_order(quarks))
-            vars(self).update(anisotropy=anisotropy, link_charge=link_charge)
-            _ = self.factors
+                quarks = [{"factor": factor} if factor else {}]
+            elif factor:
+                raise InputError(f"give quarks or {', '.join(factor)}, not both")
+            # `__setattr__` refuses every change, so the attributes are set past it.
+            vars(self).update(
+                name=name,
+                anisotropy=number_between("anisotropy", anisotropy, 1 / LARGEST_ANISOTROPY, LARGEST_ANISOTROPY),
+                link_charge=number_between("link_charge", link_charge, -LARGEST_CHARGE, LARGEST_CHARGE),
+                group=group_named(group),
+                quarks=_in_order(quarks),
+            )
+            vars(self).update(factors=[quark.factor_in(self.group) for quark in self.quarks])
         except InputError as error:
             raise InputError(f"in the model {name}, {error}") from None
 
     def definition(self) -> dict[str, Any]:
         """The arguments that make it again, as in a study file. Those at their defaults are left out."""
-        given: dict[str, Any] = {"group": self.group.name, "quarks": list(map(_described, self.quarks))}
-        given |= {"anisotropy": self.anisotropy, "link_charge": self.link_charge}
-        return _beyond(given, {"group": "su3", "quarks": [{}], "anisotropy": 1, "link_charge": 0})
+        arguments = {
+            "group": self.group.name,
+            "quarks": list(map(_as_table, self.quarks)),
+            "anisotropy": self.anisotropy,
+            "link_charge": self.link_charge,
+        }
+        return _without_defaults(arguments, {"group": "su3", "quarks": [{}], "anisotropy": 1, "link_charge": 0})
 
     @cached_property
     def identity(self) -> str:
         """Text that depends on the content alone. It names stored samples and compiled code."""
-        digest = hashlib.sha256(json.dumps(self.definition()).encode()).hexdigest()[:24]
-        return next((name for name, own in FIRST_MODELS.items() if own == self.definition()), f"model-{digest}")
+        for name, definition in FIRST_MODELS.items():
+            if definition == self.definition():
+                return name
+        return "model-" + hashlib.sha256(json.dumps(self.definition()).encode()).hexdigest()[:24]
 
     def __eq__(self, other: object) -> bool:
         return self.identity == other.identity if isinstance(other, Model) else self.name == other
@@ -97,17 +115,15 @@ class Model:
     def __hash__(self) -> int:
         return hash(self.identity)
 
-    def __lt__(self, other: Any) -> bool:
-        return self.identity < getattr(other, "identity", other)
+    def __lt__(self, other: Model) -> bool:
+        """Any fixed order will do. It lets points be sorted."""
+        return self.identity < other.identity
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("a model cannot be changed; make another")
 
     def __str__(self) -> str:
         return self.name
-
-    def __format__(self, specification: str) -> str:
-        return format(self.name, specification)
 
     def __repr__(self) -> str:
         arguments = [repr(self.name), *(f"{key}={value!r}" for key, value in self.definition().items())]
@@ -134,29 +150,32 @@ class Model:
         return [name for name, entry in self.observables.items() if entry.peaks]
 
     @cached_property
-    def factors(self) -> list[Factor]:
-        return [quark.factor_in(self.group) for quark in self.quarks]
-
-    @cached_property
     def has_linear_factor(self) -> bool:
         """Whether f = exp(hL + h̄L*)."""
         return all(factor.is_linear for factor in self.factors)
 
     @property
     def is_linear(self) -> bool:
-        """Whether it has that factor, and μ enters only there. The loops then give the density."""
+        """Whether f = exp(hL + h̄L*), and μ is not on the links. The loops then give the density."""
         return self.has_linear_factor and not self.link_charge
 
     @property
     def has_zeros(self) -> bool:
+        """Whether f has a polynomial factor, whose zeros are poles of Langevin's drift."""
         return any(factor.has_zeros for factor in self.factors)
 
     def fugacities(self, kappa: float, mu: complex, exp: Callable[[Any], Any] = math.exp) -> list[Any]:
-        """h and h̄ of each quark in turn. A complex μ needs another `exp`."""
-        return [own.kappa_factor * kappa * exp(sign * own.charge * mu) for own in self.quarks for sign in (1, -1)]
+        """h and h̄ of each quark in turn.
+
+        Args:
+            kappa: The hopping parameter.
+            mu: The chemical potential.
+            exp: The exponential function. A complex μ or an array needs another than the default.
+        """
+        return [quark.kappa_factor * kappa * exp(sign * quark.charge * mu) for quark in self.quarks for sign in (1, -1)]
 
     def species(self, fugacities: Iterable[Any]) -> list[Species]:
-        """Each quark and its antiquark in turn, at these fugacities."""
+        """Each quark and its antiquark in turn, at these `fugacities`, which are in the same order."""
         values = iter(fugacities)
         return [
             Species(factor, next(values), sign * quark.charge, sign < 0)
@@ -165,35 +184,38 @@ class Model:
         ]
 
     def link_charges(self, dimension: int) -> list[float]:
-        """∂ ln τ±ν/∂μ, for the directions +1, -1, +2, -2 and so on."""
+        """∂ ln τ±ν/∂μ on a lattice of this `dimension`, for the directions +1, -1, +2, -2 and so on."""
         return ([0.0, 0.0] * dimension + [self.link_charge, -self.link_charge])[2:]
 
 
 def _in_order(quarks: Any) -> tuple[Quark, ...]:
-    """The lightest first, so that the order in which they were written changes no digit."""
+    """The quarks with the lightest first, so that the order in which they were written changes no digit."""
     if not isinstance(quarks, (list, tuple)) or not 1 <= len(quarks) <= MOST_QUARKS:
         raise InputError(f"quarks must be a list of 1 to {MOST_QUARKS} quarks, but is {quarks!r}")
-    return tuple(sorted(map(_quark, quarks), key=lambda own: (-own.kappa_factor, -own.charge, str(_described(own)))))
+    parsed = map(_from_table, quarks)
+    return tuple(sorted(parsed, key=lambda quark: (-quark.kappa_factor, -quark.charge, str(_as_table(quark)))))
 
 
-def _quark(given: Any) -> Quark:
-    if isinstance(given, Quark):
-        return given
-    if not isinstance(given, Mapping):
-        raise InputError(f"each quark must be a Quark, or a table such as {{ determinant = 2 }}, not {given!r}")
-    arguments = only_known("key of a quark", given, vars(Quark()))
+def _from_table(table: Any) -> Quark:
+    """A quark from its table in a study file. A `Quark` is taken as it is."""
+    if isinstance(table, Quark):
+        return table
+    if not isinstance(table, Mapping):
+        raise InputError(f"each quark must be a Quark, or a table such as {{ determinant = 2 }}, not {table!r}")
+    arguments = only_known("key of a quark", table, vars(Quark()))
     if "factor" in arguments:
         arguments["factor"] = Factor.of(**only_known("key of a factor", arguments["factor"], Factor._fields))
     return Quark(**arguments)
 
 
-def _described(quark: Quark) -> dict[str, Any]:
-    described = _beyond(vars(quark), vars(Quark()))
+def _as_table(quark: Quark) -> dict[str, Any]:
+    """The inverse of `_from_table`."""
+    table = _without_defaults(vars(quark), vars(Quark()))
     if quark.factor:
         parts = quark.factor._asdict().items()
-        described["factor"] = {key: part.rows() if isinstance(part, Polynomial) else part for key, part in parts}
-    return described
+        table["factor"] = {key: part.rows() if isinstance(part, Polynomial) else part for key, part in parts}
+    return table
 
 
-def _beyond(given: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in given.items() if value != defaults[key]}
+def _without_defaults(arguments: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in arguments.items() if value != defaults[key]}

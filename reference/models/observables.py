@@ -52,7 +52,13 @@ def log(x: Any) -> Any:
 
 
 def linear_density(point: Any, p: Any, q: Any) -> Any:
-    """The density p ∂h/∂μ + q ∂h̄/∂μ from p = ⟨L⟩ and q = ⟨L*⟩. It is None unless the `point`'s model is linear."""
+    """The density p ∂h/∂μ + q ∂h̄/∂μ, or None unless the model is linear.
+
+    Args:
+        point: The model and its couplings.
+        p: ⟨L⟩.
+        q: ⟨L*⟩.
+    """
     slope, slope_bar = (sum(kind.charge * kind.h for kind in point.species[first::2]) for first in (0, 1))
     return slope * p + slope_bar * q if point.model.is_linear else None
 

@@ -6,13 +6,14 @@ import itertools
 import math
 from collections import defaultdict
 from dataclasses import dataclass
+from operator import add
 from typing import Any, NamedTuple
 
 from reference.errors import finite_number
 
 
 class Powers(NamedTuple):
-    """Of h, of p = L and of q = L*."""
+    """The powers of h, of p = L and of q = L* in one term."""
 
     h: int
     p: int
@@ -21,7 +22,7 @@ class Powers(NamedTuple):
 
 @dataclass
 class Polynomial:
-    """Build one from H, L and L_STAR with +, * and **."""
+    """A polynomial by the coefficients of its `terms`. Build one from H, L and L_STAR with +, -, *, / and **."""
 
     terms: dict[Powers, float]
 
@@ -30,7 +31,7 @@ class Polynomial:
 
     @classmethod
     def of(cls, value: Any) -> Polynomial:
-        """From a number, from `rows`, or from itself."""
+        """The polynomial for a `value` that is a number, a list as `rows` gives it, or already a polynomial."""
         if isinstance(value, list):
             return cls({Powers(*powers): coefficient for *powers, coefficient in value})
         return value if isinstance(value, Polynomial) else cls({Powers(0, 0, 0): finite_number("a coefficient", value)})
@@ -43,7 +44,7 @@ class Polynomial:
         return hash(frozenset(self.terms.items()))
 
     def __call__(self, h: Any, p: Any, q: Any) -> Any:
-        """`p` and `q` may be of any type that can be added and multiplied from the right."""
+        """The value. The loops may be of any type that can be added, and multiplied by a number on their right."""
         by_loops: dict[tuple[int, int], Any] = defaultdict(float)
         for powers, coefficient in self.terms.items():
             by_loops[powers.p, powers.q] += coefficient * h**powers.h
@@ -55,7 +56,7 @@ class Polynomial:
         return total
 
     def derivative(self, variable: str) -> Polynomial:
-        """By "h", "p" or "q"."""
+        """The derivative by a `variable`, which is "h", "p" or "q"."""
         lowered = {}
         for powers, coefficient in self.terms.items():
             power = getattr(powers, variable)
@@ -63,11 +64,11 @@ class Polynomial:
         return Polynomial(lowered)
 
     def slope(self, h: Any) -> Any:
-        """Along L and L* together, at the typical loop L = 1."""
+        """∂/∂L + ∂/∂L* at the fugacity `h` and the typical loop L = L* = 1."""
         return (self.derivative("p") + self.derivative("q"))(h, 1, 1)
 
     def in_h(self, order: int) -> Polynomial:
-        """h^order times that derivative by h."""
+        """hⁿ ∂ⁿ/∂hⁿ of the polynomial, where n is the `order`."""
         return Polynomial({powers: math.perm(powers.h, order) * value for powers, value in self.terms.items()})
 
     def curvature(self) -> Polynomial:
@@ -75,24 +76,24 @@ class Polynomial:
         return Polynomial({powers: (powers.p + powers.q) ** 2 * value for powers, value in self.terms.items()})
 
     def scaled(self, h: float, p: float, q: float) -> Polynomial:
-        """With h, L and L* each multiplied by its number."""
+        """The polynomial with h, L and L* multiplied by the numbers `h`, `p` and `q`."""
         return Polynomial({at: value * h**at.h * (p**at.p * q**at.q) for at, value in self.terms.items()})
 
     @property
     def degree(self) -> int:
-        """In L and L* together."""
+        """The degree in L and L* together."""
         return max((powers.p + powers.q for powers in self.terms), default=0)
 
     def __add__(self, other: Polynomial | float) -> Polynomial:
-        terms = dict(self.terms)
+        terms = defaultdict(int, self.terms)
         for powers, coefficient in self.of(other).terms.items():
-            terms[powers] = terms.get(powers, 0) + coefficient
+            terms[powers] += coefficient
         return Polynomial(terms)
 
     def __mul__(self, other: Polynomial | float) -> Polynomial:
         terms: dict[Powers, float] = defaultdict(float)
         for (left, a), (right, b) in itertools.product(self.terms.items(), self.of(other).terms.items()):
-            terms[Powers(left.h + right.h, left.p + right.p, left.q + right.q)] += a * b
+            terms[Powers(*map(add, left, right))] += a * b
         return Polynomial(terms)
 
     def __sub__(self, other: Polynomial | float) -> Polynomial:

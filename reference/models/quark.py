@@ -18,12 +18,18 @@ from reference.models.polynomial import H, L, Polynomial, Powers
 LARGEST_POWER = 32
 # With |μ| up to 50, these keep every fugacity within the range of floats.
 LARGEST_CHARGE, LARGEST_FACTOR = 10, 1e12
-# It keeps a determinant's square within that range too.
+# This limit on h keeps a determinant's square within that range too.
 LARGEST_H = 1e30
 
 
+def _whole_power(name: str, value: Any) -> int:
+    if not number_between(name, value, 1, LARGEST_POWER).is_integer():
+        raise InputError(f"{name} must be a whole number, but is {value}")
+    return int(value)
+
+
 class Factor(NamedTuple):
-    """F = exp(`exponent`) · `polynomial`^`power`, for h up to `largest_h`. Flux needs about `exponent` terms of it."""
+    """A quark's factor F = exp(`exponent`) · `polynomial`^`power`, for fugacities up to `largest_h`."""
 
     exponent: Polynomial
     polynomial: Polynomial
@@ -32,24 +38,33 @@ class Factor(NamedTuple):
 
     @classmethod
     def of(cls, exponent: Any = 0, polynomial: Any = 1, power: int = 1, largest_h: float = 3) -> Factor:
-        """From polynomials, or their `rows`. A negative coefficient would give flux a sign problem."""
-        if not number_between("power", power, 1, LARGEST_POWER).is_integer():
-            raise InputError(f"power must be a whole number, but is {power}")
+        """A factor that is checked. It must be 1 at h = 0, and a negative coefficient would give flux a sign problem.
+
+        Args:
+            exponent: A `Polynomial`, its `rows`, or a number.
+            polynomial: Likewise.
+            power: A whole number.
+            largest_h: The largest fugacity that a point may have. Flux's tables grow with the exponent there.
+        """
+        power = _whole_power("power", power)
         largest_h = number_between("largest_h", largest_h, 0, LARGEST_H)
-        factor = cls(Polynomial.of(exponent), Polynomial.of(polynomial), int(power), largest_h)
-        terms = [*factor.exponent.terms.items(), *factor.polynomial.terms.items()]
+        exponent, polynomial = Polynomial.of(exponent), Polynomial.of(polynomial)
+        terms = [*exponent.terms.items(), *polynomial.terms.items()]
         if any(coefficient < 0 for _, coefficient in terms):
             raise InputError("a quark's factor must have no negative coefficient")
-        if [term for term in terms if not term[0].h] != [(Powers(0, 0, 0), 1)] or not factor.polynomial(0, 0, 0):
+        without_h = [(powers, coefficient) for powers, coefficient in terms if not powers.h]
+        if without_h != [(Powers(0, 0, 0), 1)] or not polynomial(0, 0, 0):
             raise InputError("a quark's factor must be 1 at h = 0")
-        return factor
+        return cls(exponent, polynomial, power, largest_h)
 
     @property
     def has_zeros(self) -> bool:
+        """Whether the polynomial depends on the loops."""
         return self.polynomial.degree > 0
 
     @property
     def is_linear(self) -> bool:
+        """Whether F = exp(hL)."""
         return self[:2] == LINEAR[:2]
 
 
@@ -79,15 +94,17 @@ class Quark:
     def __post_init__(self) -> None:
         kappa_factor = number_between("kappa_factor", self.kappa_factor, 1 / LARGEST_FACTOR, LARGEST_FACTOR)
         charge = number_between("charge", self.charge, -LARGEST_CHARGE, LARGEST_CHARGE)
+        # The class is frozen, so the checked numbers are set past its `__setattr__`.
         vars(self).update(kappa_factor=kappa_factor, charge=charge)
         if not isinstance(self.factor, Factor | None):
             raise InputError("a quark's factor must be made by Factor.of(exponent=..., polynomial=...)")
         if self.determinant is not None:
-            if not number_between("determinant", self.determinant, 1, LARGEST_POWER).is_integer() or self.factor:
-                raise InputError(f"determinant must be a whole number, and the only factor, but is {self.determinant}")
-            object.__setattr__(self, "determinant", int(self.determinant))
+            vars(self).update(determinant=_whole_power("determinant", self.determinant))
+            if self.factor:
+                raise InputError("give a quark a determinant or a factor, not both")
 
     def factor_in(self, group: Group) -> Factor:
+        """The quark's factor F in this `group`. Raises InputError if it needs a determinant that the group lacks."""
         if self.determinant is None:
             return self.factor or LINEAR
         if group.determinant is None:
@@ -107,15 +124,18 @@ class Species(NamedTuple):
     is_anti: bool
 
     def at(self, polynomial: Polynomial, p: Any, q: Any) -> Any:
-        """A part of the factor, or a derivative of one. Antiquarks see the loops swapped."""
+        """A `polynomial` at this fugacity and the loops `p` and `q`. Antiquarks see the loops swapped."""
         return polynomial(self.h, q, p) if self.is_anti else polynomial(self.h, p, q)
 
     def at_each_site(self, polynomial: Polynomial, p: Any, q: Any) -> Any:
-        """The same, but shaped like p even where it does not depend on the loops."""
+        """As `at`, but shaped like `p` even if the `polynomial` depends on neither `p` nor `q`."""
         return self.at(polynomial, p, q) if polynomial.degree else p * 0.0 + self.at(polynomial, p, q)
 
     def relative(self, p: Any, q: Any) -> Any:
-        """The polynomial over its value at L = 0. For a determinant that is its mean over the group."""
+        """The factor's polynomial at the loops `p` and `q`, over its value at L = 0.
+
+        For a determinant, that value is its mean over the group.
+        """
         polynomial = self.factor.polynomial
         return self.at_each_site(polynomial, p, q) * (1 / polynomial(self.h, 0, 0))
 
@@ -127,6 +147,6 @@ class Species(NamedTuple):
 
     @property
     def filling(self) -> int:
-        """The number of them on a site that is full, if it is nearer to full than to empty. Otherwise 0."""
+        """How many such quarks a full site holds, if h > 1 makes sites nearer to full than to empty. Otherwise 0."""
         exponent, polynomial, power, _ = self.factor
         return power * max(powers.h for powers in polynomial.terms) if self.h > 1 and not exponent.terms else 0

@@ -1,0 +1,135 @@
+"""What a contraction starts from, `Grid`, and what it returns, `Sums`.
+
+Each factor of the weight is a `Jet` in the strength ε of a source. So Z comes with its first two derivatives, which
+give the mean and the variance of whatever the source couples to.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reference import site
+from reference.action import log_factor
+from reference.jet import Jet
+from reference.lattice import Lattice
+from reference.point import Point
+
+
+class Source(NamedTuple):
+    """A deformation of the weight by ε.
+
+    Attributes:
+        site: w f on each node, as a function of ε.
+        link_rates: ∂ ln τ±ν/∂ε for each direction, or one number for all.
+    """
+
+    site: Jet
+    link_rates: np.ndarray | float = 0
+
+
+class Sums(NamedTuple):
+    """The result of a contraction.
+
+    Attributes:
+        totals: Z, with each of the grid's sources.
+        site: The weight with which one site lies on each node.
+        pairs: ⟨L L*⟩, ⟨L L⟩ and ⟨L* L*⟩ at the distances 0, 1, … The list may end where they no longer change.
+        log_scale: What the contraction took out of ln Z to stay within the range of floats.
+    """
+
+    totals: list[Jet]
+    site: np.ndarray
+    pairs: list[np.ndarray]
+    log_scale: float = 0.0
+
+
+class Grid(NamedTuple):
+    """The Boltzmann factors on the nodes of one quadrature rule.
+
+    Attributes:
+        lattice: The lattice to sum over.
+        loop: L on each node. On a contour of radius r, the sites' factors are taken at rL and L*/r, but this stays L.
+        couplings: τ±ν, for the directions +1, -1, +2, -2 and so on.
+        sources: Those that couple to Σ L and to λ, and also to μ unless the loops give the density.
+        log_scale: What was taken out of ln Z/V to keep the factors within the range of floats.
+        distances: Those at which correlators are wanted.
+    """
+
+    lattice: Lattice
+    loop: np.ndarray
+    couplings: np.ndarray
+    sources: list[Source]
+    log_scale: float
+    distances: range
+
+    @classmethod
+    def of(cls, point: Point, level: int, radius: float) -> Grid:
+        """The grid for all observables.
+
+        Args:
+            point: The model, the lattice and the couplings.
+            level: How fine the grid is, as in `Group.nodes`.
+            radius: That of the contour, from `reference.rounding`.
+        """
+        loop, haar = point.model.group.nodes(level)
+        couplings, factor = np.array(point.link_couplings), site.factor(point, loop, radius)
+        norm = np.abs(haar * factor.value).sum()
+        haar = haar / norm
+        sources = [Source(Jet.tilted(haar * factor.value, loop)), Source(factor.scaled(haar), 1)]
+        if not point.model.is_linear:
+            charges = np.array(point.model.link_charges(point.lattice.dimension))
+            sources.append(Source(site.factor(point, loop, radius, by_mu=True).scaled(haar), charges))
+
+        # `site.factor` is f times some constant. Comparing the two on the node where f is largest gives that constant.
+        top = np.abs(factor.value).argmax()
+        log_f = log_factor(point.species, loop[top] * radius, loop[top].conj() / radius, np).real
+        # The last term is the largest exponent of a site's links, which `link` takes out.
+        log_scale = log_f + np.log(norm / abs(factor.value[top])) + couplings.sum() * np.abs(loop).max() ** 2
+        return cls(point.lattice, loop, couplings, sources, log_scale, point.lattice.distances)
+
+    def for_pressure(self, quenched: bool) -> Grid:
+        """The grid for Z alone, or if `quenched` for Z_pq, which integrates the modulus of the weight."""
+        weights, couplings = self.sources[0].site.value, self.couplings
+        if quenched:
+            weights = np.abs(weights)
+            # The modulus of a link's factor has the mean of τ₊ν and τ₋ν in both directions.
+            couplings = np.repeat(couplings.reshape(-1, 2).mean(axis=1), 2)
+        return self._replace(couplings=couplings, sources=[Source(Jet.constant(weights))], distances=range(0))
+
+    def link(self, source: Source, axis: int, double: bool = False) -> Jet:
+        """A link's factor over its largest modulus, as a matrix from the nodes of one site to those of the next.
+
+        Args:
+            source: Says how τ changes with ε.
+            axis: The link's axis.
+            double: Whether to include the link back, which joins the same two sites along an extent of 2.
+        """
+        product = np.outer(self.loop, self.loop.conj())
+
+        def exponent(couplings: np.ndarray) -> np.ndarray:
+            forward, backward = couplings.reshape(-1, 2)[axis]
+            # Real matrices multiply faster, so the exponent is kept real where it is.
+            if double or forward == backward:
+                return (2 if double else 1) * (forward + backward) * product.real
+            return forward * product + backward * product.conj()
+
+        bond = exponent(self.couplings)
+        return Jet.tilted(np.exp(bond - bond.real.max()), exponent(self.couplings * source.link_rates))
+
+    def loop_products(self, joint: np.ndarray) -> np.ndarray:
+        """⟨L L*⟩, ⟨L L⟩ and ⟨L* L*⟩ from the `joint` weight of two sites' nodes, averaged over both orders."""
+        p, q = self.loop, self.loop.conj()
+        return (np.array([(p @ joint @ q + q @ joint @ p) / 2, p @ joint @ p, q @ joint @ q]) / joint.sum()).real
+
+    def sums(self, totals: list[Jet], neighbours: np.ndarray, log_scale: float = 0.0) -> Sums:
+        """The result on a lattice whose correlators have only the distances 0 and 1.
+
+        Args:
+            totals: As in `Sums`.
+            neighbours: The joint weight of the nodes of two neighbours along a long axis.
+            log_scale: As in `Sums`.
+        """
+        alone = neighbours.sum(axis=1)
+        return Sums(totals, alone, [self.loop_products(np.diag(alone)), self.loop_products(neighbours)], log_scale)
