@@ -1,16 +1,17 @@
-"""The models at which the benchmarks draw their points."""
+"""The models at which the benchmarks and the tests draw points: the built-in ones, and some that users might define."""
 
 from reference import Model, Quark
 from reference.models import MODELS, named
 from reference.models.polynomial import L_STAR, H, L
 
-USERS = [
+USUAL_MODELS = [
+    *map(named, MODELS),
     Model("two_masses", quarks=[Quark(2), Quark(2, kappa_factor=0.5)]),
     Model("isospin", quarks=[Quark(2), Quark(2, charge=-1)]),
     Model("stretched", anisotropy=1.5),
     Model("directed", quarks=[Quark(), Quark(1, kappa_factor=0.3, charge=0)], link_charge=0.3),
 ]
-ABELIAN_USERS = [
+_ABELIAN_MODELS = [
     Model("u1_quark", "u1"),
     Model("u1_charges", "u1", [Quark(), Quark(charge=2, kappa_factor=0.3)]),
     Model("u1_directed", "u1", link_charge=0.5),
@@ -20,5 +21,4 @@ ABELIAN_USERS = [
     Model("z3_directed", "z3", link_charge=1),
     Model("z3_fermions", "z3", exponent=H**2 * L_STAR / 4, polynomial=1 + H * L, largest_h=10),
 ]
-USUAL_MODELS = [*map(named, MODELS), *USERS]
-EVERY_MODEL = {model.name: model for model in USUAL_MODELS + ABELIAN_USERS}
+EVERY_MODEL = {model.name: model for model in USUAL_MODELS + _ABELIAN_MODELS}

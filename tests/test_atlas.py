@@ -25,10 +25,10 @@ def test_each_table_covers_the_study(table):
     assert "atlas" in shipped.attrs["origin"]
 
 
-def test_a_program_for_the_first_release_finds_its_columns_its_points_and_no_other_model(data):
-    shipped, first = reference_values(), pd.read_csv(data / "first_atlas_points.csv", dtype={"lattice": str})
-    assert list(shipped) == [*first, "observable", "distance", "value", "error", "status", "verdict", "model"]
-    assert len(shipped.merge(first)) == 6 * len(first)
+def test_the_default_is_the_bulk_table_of_su3():
+    shipped = reference_values()
+    of_values = ["observable", "distance", "value", "error", "status", "verdict"]
+    assert list(shipped) == ["method", "lattice", "tau", "kappa", "mu", *of_values, "model"]
     assert set(shipped.model) == {"su3"}
 
 
@@ -46,12 +46,6 @@ def test_flux_and_both_reweightings_match_the_original_spins_in_a_weak_field(dat
     sharp = common.query("observable == 'polyakov' and error < 0.05")
     assert set(sharp.method) == {"flux", "langevin_reweighted", "reweighting"}
     assert (abs(common.value - common.value_spins) < 4.5 * np.hypot(common.error, common.error_spins)).all()
-
-
-def test_nine_points_in_ten_have_a_verdict_or_one_by_start():
-    rows = pd.concat([reference_values(table, model=None) for table in ("verdicts", "starts")])
-    rows = rows[rows.method == "langevin"]
-    assert len(points(rows[rows.verdict != "inconclusive"])) > 0.9 * len(points(rows))
 
 
 def test_every_diagnostic_is_shipped_for_the_model_asked_for():

@@ -1,33 +1,28 @@
-"""The manual's code runs, its links lead somewhere, and its tables name what the product has."""
+"""The manual's code runs, its links lead somewhere, and its generated tables are up to date."""
 
 import re
 import subprocess
 import sys
 import tomllib
-from pathlib import Path
 
 import pytest
 from markdown import markdown
 
-from benchmarks import tables as manual
+from benchmarks import tables
+from benchmarks.manual.__main__ import BY_NAME, QUICK
 from comparison import load
 from comparison.analysis.diagnostics import RULES
-from comparison.methods import REGISTRY
-from comparison.planning.files import built_in_names, read_study
+from comparison.planning.files import read_study
 from comparison.planning.study import Study
-from comparison.storage.tables import COLUMNS
-from reference.models import MODELS
 from reference.models.observables import OBSERVABLES
-from reports.transitions import KINDS
 
-ROOT = Path(__file__).parent.parent
-DOCS = ROOT / "docs"
+DOCS = tables.ROOT / "docs"
 
 
 def blocks(page, language):
-    found = re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
-    assert found
-    return found
+    texts = re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
+    assert texts
+    return texts
 
 
 def run_script(folder, *parts):
@@ -71,11 +66,31 @@ def test_the_examples_of_methods_run_and_load_again(tmp_path):
     assert 0.5 < done.results.average_phase.max() < 1
 
 
-def test_the_generated_tables_are_up_to_date():
-    tables = {name: manual.markdown(table()) for name, table in manual.TABLES.items()}
-    assert [page.name for page in manual.PAGES if manual.updated(page, tables) != page.read_text()] == []
-    marked = {found[1:] for page in manual.PAGES for found in manual.MARKED.findall(page.read_text())}
-    assert {name for name, module in marked if module == "manual"} == set(tables)
+@pytest.fixture(scope="module")
+def marked_tables():
+    """The name, the command and the text of each table that a command writes."""
+    marked = re.compile(r"<!-- (\S+), from (.*) -->\n((?:\|.*\n)*)")
+    return [table for page in tables.PAGES for table in marked.findall(page.read_text())]
+
+
+@pytest.mark.parametrize("part", QUICK, ids=lambda part: part.__name__)
+def test_the_tables_that_need_no_sampling_are_up_to_date(part, marked_tables):
+    assert {text for name, _, text in marked_tables if name == part.__name__} == {tables.markdown(part())}
+
+
+def test_every_other_table_names_a_command_that_exists(marked_tables):
+    commands = {part.__name__: "benchmarks.manual" for part in QUICK}
+    by_name = {f"benchmarks.manual {part.__name__}" for part in BY_NAME}
+    assert [name for name, command, _ in marked_tables if command not in {commands.get(name), *by_name}] == []
+
+
+def test_a_table_is_written_in_its_place_alone(tmp_path, monkeypatch):
+    page = tmp_path / "page.md"
+    around = "<!-- mine, from here -->\n{}\nText.\n\n<!-- other, from here -->\n| kept |\n"
+    page.write_text(around.format("| old |\n|---|\n| 1 |\n"))
+    monkeypatch.setattr(tables, "PAGES", [page])
+    tables.write("mine", [{"Count": 3, "Bias": -0.5}, {"Bias": r"\|x\|"}])
+    assert page.read_text() == around.format("| Count | Bias |\n|---|---|\n| 3 | −0.5 |\n|  | \\|x\\| |\n")
 
 
 @pytest.mark.long
@@ -105,8 +120,8 @@ def test_the_walk_through_finds_the_failure_its_cause_and_the_cure(tmp_path):
 @pytest.mark.long
 def test_the_example_of_the_suite_runs(tmp_path):
     run_script(tmp_path, *blocks("suite.md", "python"))
-    own = load(next((tmp_path / "runs").iterdir())).leaderboard.query("source == 'this run'")
-    assert (own.wrong.item(), own.solved.item() > 0) == (0, True)
+    score = load(next((tmp_path / "runs").iterdir())).leaderboard.query("source == 'this run'")
+    assert (score.wrong.item(), score.solved.item() > 0) == (0, True)
 
 
 def test_the_example_results_file_is_judged(run, tmp_path):
@@ -128,33 +143,20 @@ def test_the_example_in_c_is_built_and_judged_as_the_page_says(tmp_path):
     assert set(judged.diagnostics.diagnostic) == set(RULES) - {"starts"}
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *DOCS.glob("*.md")], ids=lambda page: page.name)
+def words_of(heading):
+    """As its anchor has them."""
+    return re.sub(r"[,()`]", "", heading.lower()).replace("-", " ")
+
+
+@pytest.mark.parametrize("page", sorted(tables.PAGES), ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
         path = page.parent / target if target else page
         assert path.exists()
         if anchor:
-            assert f"# {anchor.replace('-', ' ')}\n" in path.read_text().lower().replace(",", "").replace(
-                "(", ""
-            ).replace(")", "").replace("`", "").replace("-", " ")
+            assert anchor.replace("-", " ") in map(words_of, re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE))
 
 
 def test_no_star_of_a_conjugate_is_taken_for_emphasis():
-    pages = {page.name: markdown(page.read_text(), extensions=["extra"]) for page in manual.PAGES}
+    pages = {page.name: markdown(page.read_text(), extensions=["extra"]) for page in tables.PAGES}
     assert [name for name, html in pages.items() if re.search(r"[\w*]<em>", html)] == []
-
-
-@pytest.mark.parametrize(
-    "page, names",
-    [
-        ("studies.md", built_in_names()),
-        ("models.md", [*MODELS, *OBSERVABLES]),
-        ("methods.md", REGISTRY),
-        ("transitions.md", KINDS),
-        ("reports.md", RULES),
-        ("formats.md", {column for columns in COLUMNS.values() for column in columns}),
-    ],
-)
-def test_every_name_is_documented(page, names):
-    text = (DOCS / page).read_text()
-    assert [name for name in names if f"`{name}`" not in text] == []

@@ -4,19 +4,19 @@ import pandas as pd
 import pytest
 
 from benchmarks.calibration.misses import coverage, pulls
-from benchmarks.calibration.sweep import draw_points
-from benchmarks.calibration.truth import against_file, flux_rows
+from benchmarks.calibration.truth import against_other_programs
 from benchmarks.models import USUAL_MODELS
+from benchmarks.points import draw_points, scan_of
 
 pytestmark = pytest.mark.long
 
 
 def test_flux_is_right_across_the_first_order_line(run, data, tmp_path):
-    given = pd.read_csv(data / "transition.csv").query("lattice == '10x10x10'")
-    given.to_csv(tmp_path / "spins.csv", index=False)
+    spins = pd.read_csv(data / "transition.csv").query("lattice == '10x10x10'")
+    spins.to_csv(tmp_path / "spins.csv", index=False)
     done = run(judge=tmp_path / "spins.csv", samples=800)
-    misses = against_file(flux_rows([done]), "transition.csv")
-    assert len(misses) == len(given), "every value is ok"
+    misses = against_other_programs(done.results)
+    assert len(misses) == len(spins), "every value is ok"
     assert misses.abs().max() < 4.5
     assert done.results.query("method == 'flux' and observable == 'polyakov'").error.max() < 0.06
     assert "disagrees" not in set(done.verdicts.verdict)
@@ -31,13 +31,13 @@ def test_flux_is_right_across_the_first_order_line(run, data, tmp_path):
 
 def test_a_run_too_short_to_cross_the_barrier_says_so(run, data):
     done = run(judge=data / "transition.csv", samples=200)
-    assert "ok" not in set(flux_rows([done]).query("observable == 'energy'").status)
+    assert "ok" not in set(done.results.query("method == 'flux' and observable == 'energy'").status)
     assert set(done.verdicts.cause) == {"no_truth"}
 
 
 def test_langevin_from_an_ordered_start_is_wrong_in_a_weak_field(run):
     done = run(lattice="10^3", tau=0.15, kappa=0.00004, mu=3, samples=2400)
-    misses = against_file(flux_rows([done]), "weak_field.csv")
+    misses = against_other_programs(done.results)
     assert len(misses) == 3
     assert misses.abs().max() < 4.5
     assert (done.verdicts.verdict.item(), done.verdicts.cause.item()) == ("inconclusive", "not_ergodic")
@@ -54,8 +54,7 @@ def test_langevin_from_an_ordered_start_is_right_in_a_stronger_field(run):
 
 def test_flux_and_reweighting_hold_their_errors_at_random_points_of_every_model(run):
     points = draw_points(72, seed=1, models=USUAL_MODELS, lattices=("5", "2x2"))
-    scan = [point.columns() | {"model": point.model} for point in points]
-    done = run(scan=scan, methods=["exact", "flux", "reweighting"], samples=400)
+    done = run(scan=list(map(scan_of, points)), methods=["exact", "flux", "reweighting"], samples=400)
     assert "disagrees" not in set(done.verdicts.verdict)
     for method in ("flux", "reweighting"):
         rows = pulls(done.results, method)

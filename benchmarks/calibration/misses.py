@@ -1,25 +1,38 @@
-"""How far values lie from the truth, in units of their errors."""
+"""How far values lie from the truth. A miss is the difference in units of its error."""
+
+from __future__ import annotations
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.tables import Row
 from reference.couplings import POINT_COLUMNS
 
 
 def pulls(results: pd.DataFrame, method: str = "flux") -> pd.DataFrame:
-    """Its rows, with `miss` in units of their own error and the truth's. No allowance is made for rounding.
+    """The rows of one `method` in `results`, at the points with exact values, and with two more columns.
 
-    `resolved` marks those whose error the exact value is precise enough to test.
+    `miss` is in units of the value's error and the truth's together, with no allowance for rounding.
+    `resolved` marks the rows whose error is over five times the truth's, so that the miss tests that error.
     """
-    exact = results[(results.method == "exact") & (results.status == "ok")][POINT_COLUMNS].drop_duplicates()
-    own = results[results.method == method].merge(exact)
-    miss = (own.value - own.truth) / np.hypot(own.error, own.truth_error)
-    return own.assign(miss=miss, resolved=own.error > 5 * own.truth_error)
+    solved = results.query("method == 'exact' and status == 'ok'")[POINT_COLUMNS].drop_duplicates()
+    rows = results[results.method == method].merge(solved)
+    miss = (rows.value - rows.truth) / np.hypot(rows.error, rows.truth_error)
+    return rows.assign(miss=miss, resolved=rows.error > 5 * rows.truth_error)
 
 
 def coverage(rows: pd.DataFrame) -> tuple[float, float]:
-    """The share of `ok` values within 1σ, and its error. A point's values are correlated, so each point counts once."""
-    tested = rows[(rows.status == "ok") & rows.resolved]
-    by_point = (tested.miss.abs() < 1).groupby([tested[column] for column in POINT_COLUMNS]).agg(["sum", "size"])
-    share = by_point["sum"].sum() / len(tested)
-    return share, float(np.linalg.norm(by_point["sum"] - share * by_point["size"]) / len(tested))
+    """The share within 1σ of the `rows` from `pulls` that are `ok` and resolved, and the error of that share.
+
+    The values at one point are correlated, so the error takes only the points as independent.
+    """
+    tested = rows.query("status == 'ok' and resolved")
+    is_covered = tested.miss.abs() < 1
+    by_point = tested.assign(excess=is_covered - is_covered.mean()).groupby(POINT_COLUMNS).excess.sum()
+    return is_covered.mean(), np.linalg.norm(by_point) / len(tested)
+
+
+def scores(misses: pd.Series) -> Row:
+    """The cells of a table that sum up these `misses`. There are none if there are no misses."""
+    sizes = misses.dropna().abs()
+    return {"Within 1σ": f"{(sizes < 1).mean():.0%}", "Largest miss": f"{sizes.max():.1f}σ"} if len(sizes) else {}

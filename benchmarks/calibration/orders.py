@@ -1,50 +1,60 @@
-"""Each scheme's bias against an exact value, and its order: `python -m benchmarks.orders`."""
+"""The order of each Langevin scheme. Its bias goes as step^order, so order = log₂(bias at 2·step / bias at step)."""
 
 from __future__ import annotations
 
-import argparse
-import tempfile
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Sequence
 
 import numpy as np
+import pandas as pd
 
-from benchmarks import tables as manual
-from comparison import Run, compare
+from benchmarks.running import fresh
+from benchmarks.tables import Table, code
+from comparison import Run
 from reference.notation import with_error
 
-POINT = {"lattice": 4, "tau": 0.4, "kappa": 1, "mu": 0.3}
-# Without cooling the matrices may leave SU(3) unless μ = 0, which is a bias that no step size removes.
-OWN_MU = {"langevin_matrix": 0}
-STEPS = {"langevin": (0.03, 0.06), "langevin_euler": (0.002, 0.004), "langevin_sra1": (0.005, 0.01)}
-STEPS |= {f"langevin_{name}": (0.04, 0.08) for name in ("matrix", "cooled", "stabilised", "kernel")}
+POINT = {"lattice": 4, "tau": 0.4, "kappa": 1}
+# The smaller of each method's two steps. The other is twice as large.
+STEPS = {
+    "langevin": 0.03,
+    "langevin_euler": 0.002,
+    "langevin_sra1": 0.005,
+    "langevin_matrix": 0.04,
+    "langevin_cooled": 0.04,
+    "langevin_stabilised": 0.04,
+    "langevin_kernel": 0.04,
+}
 
 
-def measure(method: str, run: Callable[..., Run], **limit: float) -> tuple[np.ndarray, np.ndarray, float, float]:
-    """The biases in the energy at the two steps, their errors, and the order with its error. `run` runs a study."""
-    scan = POINT | {"mu": OWN_MU.get(method, POINT["mu"]), "methods": ["exact", method]}
-    done = run(scan=scan, steps=STEPS[method], stabilisation=1, **limit)
-    rows = done.steps.query("observable == 'energy'")
-    bias = rows.value.to_numpy() - done.results.query("method == 'exact' and observable == 'energy'").value.item()
-    return bias, rows.error.to_numpy(), np.log2(bias[1] / bias[0]), np.hypot(*(rows.error / bias)) / np.log(2)
+def orders(methods: Sequence[str] = tuple(STEPS), budget: float = 20.0) -> Table:
+    """Each Langevin scheme's bias against an exact value, and the order of that bias.
 
-
-def table(methods: list[str]) -> manual.Table:
-    yield ["Scheme", "Steps", "Bias in `energy`", "Order"]
+    Args:
+        methods: Those to measure.
+        budget: The CPU seconds of each.
+    """
     for method in methods:
-        with tempfile.TemporaryDirectory() as folder:
-            bias, errors, *order = measure(method, partial(compare, out=folder, report=False), budget=20)
-        name = f"`{method}`" + (f", at μ = {OWN_MU[method]}" if method in OWN_MU else "")
-        yield [name, ", ".join(map(str, STEPS[method])), ", ".join(map(with_error, bias, errors)), with_error(*order)]
+        biases, errors, order, order_error = measure(method, fresh, budget=budget)
+        yield {
+            "Scheme": code(method),
+            "Steps": f"{STEPS[method]}, {2 * STEPS[method]}",
+            "Bias in `energy`": ", ".join(map(with_error, biases, errors)),
+            "Order": with_error(order, order_error),
+        }
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("methods", nargs="*", default=list(STEPS))
-    manual.add_flag(parser)
-    options = parser.parse_args()
-    manual.show("orders", table(options.methods), options.write)
+def measure(method: str, run: Callable[..., Run], **length: float) -> tuple[pd.Series, pd.Series, float, float]:
+    """The biases in the energy at the two steps, their errors, the order, and its error.
 
-
-if __name__ == "__main__":
-    main()
+    Args:
+        method: A name in STEPS.
+        run: Runs a study, as `compare` does.
+        **length: A `budget` or a number of `samples`.
+    """
+    # Without cooling, the matrices may leave SU(3) unless μ = 0. No step size removes that bias.
+    mu = 0 if method == "langevin_matrix" else 0.3
+    steps = STEPS[method], 2 * STEPS[method]
+    done = run(**POINT, mu=mu, methods=["exact", method], steps=steps, stabilisation=1, **length)
+    rows = done.steps.query("observable == 'energy'")
+    biases = rows.value - done.results.query("method == 'exact' and observable == 'energy'").value.item()
+    smaller, larger = biases
+    return biases, rows.error, np.log2(larger / smaller), np.hypot(*rows.error / biases) / np.log(2)

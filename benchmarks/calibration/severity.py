@@ -1,80 +1,69 @@
-"""The integrated severity against exact values, at random points: `python -m benchmarks.severity`.
+"""The integrated `log_phase` and pressure against exact values, at random points.
 
-A study would take the exact value on these lattices, and the average phase itself on any that allows it. Here each is
-made to integrate, as a large lattice has to.
+On these lattices a study would take the exact value, or else the average phase itself. Here it is made to integrate
+over μ and τ, as it has to on a large lattice.
 """
 
 from __future__ import annotations
 
-import argparse
-import math
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from unittest import mock
 
 import numpy as np
 import pandas as pd
 
-from benchmarks import tables as manual
+from benchmarks.calibration.misses import scores
 from benchmarks.models import EVERY_MODEL, USUAL_MODELS
-from comparison import compare
+from benchmarks.points import log_uniform
+from benchmarks.running import fresh
+from benchmarks.tables import Table, code
 from comparison.severity import routes
 from reference import Point, exact
 
-# The largest Σ τ±ν at μ = 0, and the ranges of κ and of μ.
-MOST_COUPLING, KAPPAS, MUS = 1.2, (0.01, 0.3), (0.3, 2.5)
+# By the model's group.
 LATTICES = {"su3": "24", "z3": "2x2x16", "u1": "24"}
 
 
-@contextmanager
-def always_integrating() -> Iterator[None]:
-    with mock.patch.object(
-        routes, "severity_at", lambda at, found: routes.sampled(replace(at, mu=abs(at.mu)), found, 0)
-    ):
-        yield
+def severity(seed: int = 0, count: int = 20) -> Table:
+    """The integrated `log_phase` and pressure against exact values, at random points.
 
-
-def draw_scans(count: int, seed: int) -> list[dict]:
-    """Each has three values of μ, which share their nodes."""
+    Args:
+        seed: Of the points and of the runs.
+        count: The number of scans. Each has three values of μ, which share the nodes of their integrals.
+    """
     random, scans = np.random.default_rng(seed), []
     for index in range(count):
         model = USUAL_MODELS[index % len(USUAL_MODELS)]
         lattice = LATTICES[model.group.name]
-        tau = random.uniform(0.1, MOST_COUPLING) / Point(lattice, 1, 0, 0, model).neighbour_coupling
-        couplings = {"tau": round(tau, 3), "kappa": round(math.exp(random.uniform(*np.log(KAPPAS))), 3)}
-        scans.append({"model": model, "lattice": lattice, "mu": random.uniform(*MUS, 3).round(2).tolist()} | couplings)
-    return scans
+        # Σ τ±ν at μ = 0 is from 0.1 to 1.2.
+        tau = round(random.uniform(0.1, 1.2) / Point(lattice, 1, 0, 0, model).neighbour_coupling, 3)
+        kappa = round(log_uniform(random, (0.01, 0.3)), 3)
+        mus = random.uniform(0.3, 2.5, 3).round(2).tolist()
+        scans.append({"model": model, "lattice": lattice, "tau": tau, "kappa": kappa, "mu": mus})
+    with always_integrating():
+        rows = with_misses(fresh(scan=scans, methods="series", severity=True, budget=1, seed=seed).severity)
+    print(rows.to_string())
+    trusted = rows.query("status == 'ok'")
+    for name in ("log_phase", "pressure"):
+        yield {"Value": code(name), "`ok`": f"{len(trusted)} of {len(rows)}"} | scores(trusted[f"{name}_miss"])
+
+
+def always_integrating() -> AbstractContextManager:
+    """While this holds, a study finds the severity by integrals alone."""
+    return mock.patch.object(
+        routes, "severity_at", lambda point, results: routes.sampled(replace(point, mu=abs(point.mu)), results, 0)
+    )
 
 
 def with_misses(rows: pd.DataFrame) -> pd.DataFrame:
-    """`log_phase_miss` and `pressure_miss` are in errors."""
-    points = [Point(row.lattice, row.tau, row.kappa, row.mu, EVERY_MODEL[row.model]) for _, row in rows.iterrows()]
-    pressure, quenched = np.transpose([list(exact.pressures(point).values.values()) for point in points])
-    true = {"log_phase": (pressure - quenched) * [point.lattice.volume for point in points], "pressure": pressure}
-    errors = {name: rows[f"{name}_error"].where(rows[f"{name}_error"] > 0) for name in true}
-    return rows.assign(**{f"{name}_miss": (rows[name] - true[name]) / errors[name] for name in true})
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scans", type=int, default=20)
-    parser.add_argument("--seed", type=int, default=0)
-    manual.add_flag(parser)
-    options = parser.parse_args()
-    with tempfile.TemporaryDirectory() as out, always_integrating():
-        scans = draw_scans(options.scans, options.seed)
-        run = compare(scan=scans, methods="series", severity=True, budget=1, seed=options.seed, out=out, report=False)
-    rows = with_misses(run.severity)
-    print(rows.to_string())
-    table = [["Value", "`ok`", "Within 1σ", "Largest miss"]]
-    for name in ("log_phase", "pressure"):
-        misses = rows[f"{name}_miss"][rows.status == "ok"].dropna().abs()
-        sound = f"{(rows.status == 'ok').sum()} of {len(rows)}"
-        table.append([f"`{name}`", sound, f"{(misses < 1).mean():.0%}", f"{misses.max():.1f}σ"])
-    manual.show("severity", table, options.write)
-
-
-if __name__ == "__main__":
-    main()
+    """The `rows` of a run's `severity`, with `log_phase_miss` and `pressure_miss` from the exact values, in errors."""
+    points = [Point.of(row, EVERY_MODEL) for row in rows.to_dict("records")]
+    solved = pd.DataFrame(exact.pressures(point).values for point in points)
+    pressure, quenched = solved[exact.PRESSURE], solved[exact.QUENCHED_PRESSURE]
+    log_phase = (pressure - quenched) * [point.lattice.volume for point in points]
+    # A real action has a `log_phase` of zero with no error, and so no miss.
+    return rows.assign(
+        log_phase_miss=(rows.log_phase - log_phase) / rows.log_phase_error.replace(0, np.nan),
+        pressure_miss=(rows.pressure - pressure) / rows.pressure_error,
+    )

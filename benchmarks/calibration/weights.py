@@ -1,18 +1,19 @@
-"""Do the errors of weighted histories hold? `python -m benchmarks.weights`
+"""Do the errors of a judged history with weights hold?
 
-Independent sites are drawn with the modulus of their weight, or with none of it, and the rest is handed in as
-the weight. Each chain keeps its last configuration half of the time, so it is autocorrelated.
+At τ = 0 the sites are independent, so they can be drawn directly, with a part of their Boltzmann factor. The rest of
+that factor is handed in as the weight. A chain keeps its last configuration half of the time, so it is autocorrelated.
 """
 
 from __future__ import annotations
 
-import argparse
 from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from benchmarks import tables as manual
+from benchmarks.calibration.misses import scores
+from benchmarks.tables import Table
 from comparison.analysis.external import analyse_histories
 from comparison.reading.sources import read
 from reference import Point, exact
@@ -20,16 +21,24 @@ from reference.haar import quadrature
 from reference.observables import Key
 
 CHAINS = 4
+LOOP = Key("polyakov")
 
 
 class Case(NamedTuple):
-    """`sampled` is the share of Re S that goes into the sampling."""
+    """One kind of history.
+
+    Attributes:
+        point: Where it is drawn.
+        sampled: The share of Re S with which the sites are drawn.
+        rows: Its length, over all chains.
+    """
 
     point: Point
     sampled: float
     rows: int
 
 
+# By their average phase.
 CASES = {
     "1": Case(Point(4, 0, 0.2, 0), 0, 4000),
     "0.3": Case(Point(6, 0, 0.05, 3.6), 1, 8000),
@@ -38,49 +47,47 @@ CASES = {
 }
 
 
-def history(case: Case, random: np.random.Generator) -> dict[str, np.ndarray]:
-    loops, haar = quadrature(24)
-    exponent = case.point.h * loops + case.point.h_bar * loops.conj()
-    shares = haar * np.exp(case.sampled * exponent.real)
-    drawn = random.choice(len(loops), (case.rows // 2, case.point.lattice.volume), p=shares / shares.sum())
-    moved = np.cumsum(random.random(case.rows) < 0.5).reshape(CHAINS, -1) % len(drawn)
-    rest = (exponent - case.sampled * exponent.real)[drawn].sum(axis=1)
-    return {"polyakov": loops[drawn].mean(axis=1)[moved], "log_weight": rest[moved]}
+def weights(runs: int = 200, seed: int = 0) -> Table:
+    """The error of `polyakov` in judged histories with weights, against the exact value.
 
-
-def coverage(case: Case, runs: int, seed: int) -> tuple[float, Counter, np.ndarray]:
-    """The mean of the measured phases, the statuses, and the pulls of the `ok` values."""
-    point, key = case.point, Key("polyakov")
-    truth = exact.solve(Point(1, 0, point.kappa, point.mu)).values[key]
-    phases, statuses, pulls = [], Counter[str](), []
-    for run in range(runs):
-        (chains,) = read(history(case, np.random.default_rng([seed, run])), **vars(point)).chains.values()
-        outcome = analyse_histories(point, {0: chains})
-        result = outcome.estimates[key]
-        phases.append(outcome.columns["average_phase"])
-        statuses[result.status] += 1
-        if result.status == "ok":
-            pulls.append((result.value - truth) / result.error)
-    return float(np.mean(phases)), statuses, np.abs(pulls)
-
-
-def table(runs: int, seed: int) -> manual.Table:
-    yield ["Average phase", "Rows", "Statuses", "Within 1σ of the exact `polyakov`", "Largest miss"]
+    Args:
+        runs: The number of histories of each kind.
+        seed: Of the histories.
+    """
     for case in CASES.values():
-        phase, statuses, pulls = coverage(case, runs, seed)
+        phase, statuses, misses = coverage(case, runs, seed)
         counts = ", ".join(f"{count} `{status}`" for status, count in statuses.most_common())
-        scores = (f"{(pulls < 1).mean():.0%}", f"{pulls.max():.1f}σ") if len(pulls) else ("", "")
-        yield [f"{phase:.2f}", f"{case.rows:,}", counts, *scores]
+        yield {"Average phase": f"{phase:.2f}", "Rows": f"{case.rows:,}", "Statuses": counts} | scores(misses)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200)
-    parser.add_argument("--seed", type=int, default=0)
-    manual.add_flag(parser)
-    options = parser.parse_args()
-    manual.show("weights", table(options.runs, options.seed), options.write)
+def coverage(case: Case, runs: int, seed: int) -> tuple[float, Counter, pd.Series]:
+    """The mean of the measured phases, the count of each status, and the sizes of the `ok` values' misses.
+
+    Args:
+        case: The kind of history.
+        runs: The number of histories.
+        seed: Of the histories.
+    """
+    truth = exact.solve(case.point.one_site).values[LOOP]
+    outcomes = []
+    for run in range(runs):
+        # `compare` takes the same two steps, but all else that it does would make this ten times slower.
+        (chains,) = read(_history(case, np.random.default_rng([seed, run])), **vars(case.point)).chains.values()
+        outcomes.append(analyse_histories(case.point, {0: chains}))
+    loops = pd.DataFrame(outcome.estimates[LOOP] for outcome in outcomes)
+    misses = (loops.value - truth).abs() / loops.error
+    phase = np.mean([outcome.columns["average_phase"] for outcome in outcomes])
+    return phase, Counter(loops.status), misses[loops.status == "ok"]
 
 
-if __name__ == "__main__":
-    main()
+def _history(case: Case, random: np.random.Generator) -> dict[str, np.ndarray]:
+    # A site's loop takes the values on a grid over the group.
+    loops, haar_weights = quadrature(24)
+    exponent = case.point.h * loops + case.point.h_bar * loops.conj()
+    sampled_part = case.sampled * exponent.real
+    chances = haar_weights * np.exp(sampled_part)
+    configurations = random.choice(len(loops), (case.rows // 2, case.point.lattice.volume), p=chances / chances.sum())
+    # For each chain and row, the number of the configuration that it holds.
+    held = np.cumsum(random.random(case.rows) < 0.5).reshape(CHAINS, -1) % len(configurations)
+    log_weights = (exponent - sampled_part)[configurations].sum(axis=1)
+    return {"polyakov": loops[configurations].mean(axis=1)[held], "log_weight": log_weights[held]}
