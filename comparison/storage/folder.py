@@ -1,4 +1,4 @@
-"""A run's folder: its format version, its lock, and writes that are whole or not at all."""
+"""What all the files of a run's folder share: the format's version, the lock, and writes that are whole or absent."""
 
 from __future__ import annotations
 
@@ -8,17 +8,20 @@ import platform
 import sys
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from importlib.util import find_spec
 from pathlib import Path
-from typing import IO
 
 from reference import InputError
 
 FORMAT_VERSION = 4
 DISTRIBUTION = "polyakov-testbed"
+# A file system without locks answers with one of these errors.
+_NO_LOCKS = errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL
 
 
 def write_atomically(path: Path, content: bytes | memoryview | str) -> None:
+    """Write `content` to a temporary file and rename that to `path`, so that a kill never leaves half a file there."""
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         with partial.open("wb") as file:
@@ -33,45 +36,42 @@ def write_atomically(path: Path, content: bytes | memoryview | str) -> None:
 
 
 def require_posix() -> None:
-    try:
-        import fcntl  # noqa: F401
-    except ImportError:
-        pass
-    else:
-        if sys.platform != "win32":
-            return
-    raise InputError("this needs Linux or macOS; on Windows, use WSL")
+    """Refuse a system that lacks the locks and the signals of Unix."""
+    if sys.platform == "win32" or not find_spec("fcntl"):
+        raise InputError("this needs Linux or macOS; on Windows, use WSL")
 
 
 @contextmanager
 def sole_writer(folder: Path, lock: bool = True) -> Iterator[None]:
-    """The system drops the lock with the process, so a kill leaves none behind."""
+    """Make a run's folder, keep other runs out of it, and delete the temporary files that a killed run has left.
+
+    Args:
+        folder: The run's folder.
+        lock: Whether to lock it. The system drops the lock with the process, and no child process keeps it.
+    """
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        file = (folder / ".lock").open("a")
+        # This shows whether we may write there, with or without a lock.
+        (folder / ".lock").open("a").close()
     except (PermissionError, NotADirectoryError, FileExistsError, FileNotFoundError) as error:
         raise InputError(f"cannot use {folder} as the output folder: {error.strerror}") from None
-    _LOCKS.add(file)
-    try:
-        if lock:
-            _lock(file, folder)
+    with _locked(folder) if lock else nullcontext():
         for leftover in folder.glob(f"**/.{32 * '[0-9a-f]'}.partial"):
             leftover.unlink(missing_ok=True)
         yield
-    finally:
-        _LOCKS.discard(file)
-        file.close()
 
 
-def _lock(file: IO[str], folder: Path) -> None:
-    import fcntl
+def _locked(folder: Path) -> AbstractContextManager:
+    # The command line imports this file even for --help, which should answer at once.
+    from filelock import FileLock, Timeout
 
     try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
+        # A soft lock is a mere file, which a killed run would leave behind.
+        return FileLock(folder / ".lock", fallback_to_soft=False).acquire(blocking=False)
+    except Timeout:
         raise InputError(f"another run is writing to {folder}; wait for it, or choose another --out") from None
     except OSError as error:
-        if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.EINVAL):
+        if error.errno not in _NO_LOCKS:
             raise
         raise InputError(
             f"the file system of {folder} does not support locking ({error.strerror}); choose an --out on another, "
@@ -79,29 +79,18 @@ def _lock(file: IO[str], folder: Path) -> None:
         ) from None
 
 
-def _let_go() -> None:
-    """A forked worker inherits the lock, and would hold it for as long as it lives."""
-    for file in _LOCKS:
-        file.close()
-
-
-_LOCKS: set[IO[str]] = set()
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_let_go)
-
-
 def check_version(version: int, path: Path) -> None:
+    """Refuse the file at `path` if its format `version` is later than this release can read."""
     if version > FORMAT_VERSION:
         raise InputError(f"{path} has format version {version}; this release reads up to {FORMAT_VERSION}, so upgrade")
 
 
 def versions() -> dict[str, str]:
+    """The versions of Python and of the packages that a run's numbers depend on."""
     from importlib import metadata
 
-    found = {"python": platform.python_version()}
-    for name in (DISTRIBUTION, "jax", "jaxlib", "numpy", "scipy"):
-        try:
-            found[name] = metadata.version(name)
-        except metadata.PackageNotFoundError:
-            found[name] = "not installed"
-    return found
+    packages = dict.fromkeys((DISTRIBUTION, "jax", "jaxlib", "numpy", "scipy"), "not installed")
+    for name in packages:
+        with suppress(metadata.PackageNotFoundError):
+            packages[name] = metadata.version(name)
+    return {"python": platform.python_version(), **packages}
