@@ -1,5 +1,6 @@
 import gc
 import os
+import sys
 from pathlib import Path
 
 # The cores go to pytest's own workers.
@@ -50,18 +51,19 @@ def run(tmp_path_factory):
 
 
 @pytest.fixture
-def recompiled(monkeypatch):
-    """For tests that change compiled code: forget what was compiled, before and after."""
-    from comparison.methods.contour import kernels
-    from comparison.running import segment
-    from flux import measurement
-    from langevin import sampler
+def recompiled():
+    """For tests that change compiled code: forget what this process has compiled, before and after.
+
+    The cache on disk needs no clearing, since it tells the changed program from the true one.
+    """
 
     def forget():
-        for cached in (segment._sampler, measurement.compiled_for, sampler._compiled_for, kernels._compiled):
-            cached.cache_clear()
+        for name, module in list(sys.modules.items()):
+            if name.startswith(("flux.", "langevin.", "comparison.methods.", "comparison.running.")):
+                for function in vars(module).values():
+                    if hasattr(function, "cache_clear"):
+                        function.cache_clear()
 
-    monkeypatch.setenv("POLYAKOV_CACHE", "off")
     forget()
     yield forget
     forget()
