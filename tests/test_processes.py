@@ -1,5 +1,6 @@
 """Real processes that are killed, stopped and replaced."""
 
+import multiprocessing.connection
 import os
 import signal
 import socket
@@ -14,27 +15,17 @@ import psutil
 import pytest
 
 from comparison import CustomSampler, compare, load
+from comparison.running.pool import Pool
+from comparison.storage.folder import sole_writer
 
-STUDY = [
-    "--lattice",
-    "3",
-    "--tau",
-    "0.2",
-    "--kappa",
-    "0.02",
-    "--mu",
-    "1",
-    "2",
-    "--methods",
-    "flux",
-    "langevin",
-    "--no-report",
-]
+POINTS = ["--lattice", "3", "--tau", "0.2", "--kappa", "0.02", "--mu", "1", "2"]
+FLUX_ONLY = [*POINTS, "--no-report", "--methods", "flux"]
+STUDY = [*FLUX_ONLY, "langevin"]
 SAMPLES = ["--samples", "1200"]
 # Checkpoints as often as this put many of the kills inside a write.
 HASTY = """
 import runpy, comparison.running.task as task
-task.SEGMENT_SECONDS = 0.03
+task.SEGMENT_SECONDS, task.GROWTH = 0.03, 0
 runpy.run_module("comparison.run", run_name="__main__")
 """
 
@@ -108,19 +99,93 @@ def test_twenty_kills_and_another_number_of_workers_change_no_digit(start, unbro
     assert numbers(tmp_path).equals(unbroken)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_stops_the_run_saved_with_no_process_left(start, tmp_path, stop):
-    process = start(
-        "-m", "comparison.run", *STUDY, "--budget", 1000, "--workers", 1, "--out", tmp_path, stderr=subprocess.PIPE
-    )
+@pytest.mark.parametrize("stop, send", [(signal.SIGINT, os.killpg), (signal.SIGTERM, os.kill)], ids=["Ctrl-C", "TERM"])
+def test_a_signal_stops_the_run_saved_with_no_process_left(start, tmp_path, stop, send):
+    """A terminal sends Ctrl-C to the whole group of processes, the workers included."""
+    command = ["-c", HASTY, *FLUX_ONLY, "--budget", 1000, "--workers", 1, "--out", tmp_path]
+    process = start(*command, stderr=subprocess.PIPE, process_group=0)
     wait_until(lambda: list(tmp_path.glob("samples/*/state-*")))
     assert len(load(tmp_path).results), "a running study can be read"
-    workers = psutil.Process(process.pid).children(recursive=True)
-    process.send_signal(stop)
+    children = psutil.Process(process.pid).children(recursive=True)
+    send(process.pid, stop)
     assert process.wait(60) == 128 + stop
-    assert "run the same command to go on" in process.stderr.read()
-    assert workers
-    assert gone(workers)
+    said = process.stderr.read()
+    assert "run the same command to go on" in said
+    assert not any(noise in said for noise in ("KeyboardInterrupt", "died", "leaked")), said
+    assert children
+    wait_until(lambda: gone(children), 10)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+def test_a_killed_script_leaves_no_worker_no_fork_and_no_lock(start, tmp_path):
+    """The script has no `if __name__ == "__main__"`, so a worker that imported it would fail at the lock."""
+    (tmp_path / "script.py").write_text("""
+import os, pathlib, time
+from comparison.running.forks import call_all
+from comparison.running.pool import Pool
+from comparison.storage.folder import sole_writer
+
+def start_a_worker():
+    workers = Pool(1)
+    worker = workers.submit(os.getpid).result()
+    workers.submit(time.sleep, 600)
+    print(worker, flush=True)
+
+with sole_writer(pathlib.Path("run")):
+    call_all([lambda: time.sleep(600)] * 2, 2, meanwhile=start_a_worker)
+""")
+    path = os.pathsep.join(map(os.path.abspath, sys.path))
+    script = start("script.py", cwd=tmp_path, stdout=subprocess.PIPE, env=os.environ | {"PYTHONPATH": path})
+    worker = psutil.Process(int(script.stdout.readline()))
+    children = psutil.Process(script.pid).children()
+    assert worker in children
+    script.kill()
+    script.wait()
+    with sole_writer(tmp_path / "run"):
+        wait_until(lambda: gone(children), 10)
+
+
+def test_a_worker_ignores_ctrl_c_names_the_line_of_an_error_and_is_replaced_if_it_dies_idle():
+    def divide():
+        return 1 / 0
+
+    with Pool(1) as pool:
+        worker = psutil.Process(pool.submit(os.getpid).result())
+        worker.send_signal(signal.SIGINT)
+        line = divide.__code__.co_firstlineno + 1
+        with pytest.raises(RuntimeError, match=rf"ZeroDivisionError: .* \(test_processes.py, line {line}\)"):
+            pool.submit(divide).result()
+        assert pool.submit(os.getpid).result() == worker.pid
+        worker.kill()
+        assert pool.submit(os.getpid).result() != worker.pid
+
+
+def test_a_worker_that_dies_while_it_sends_its_result_costs_no_other_task(tmp_path):
+    def dies_once():
+        if (tmp_path / "died").exists():
+            return "done"
+        (tmp_path / "died").touch()
+
+        def send_only_the_start(connection, content):
+            os.write(connection.fileno(), content[:10])
+            os._exit(1)
+
+        multiprocessing.connection.Connection._send = send_only_the_start
+        return "lost"
+
+    def waits_for_the_death():
+        with open(tmp_path / "calls", "a") as file:
+            file.write("x")
+        while not (tmp_path / "over").exists():
+            time.sleep(0.01)
+
+    with Pool(2) as pool:
+        bystander = pool.submit(waits_for_the_death)
+        wait_until((tmp_path / "calls").exists)
+        assert pool.submit(dies_once).result(60) == "done"
+        (tmp_path / "over").touch()
+        bystander.result(60)
+    assert (tmp_path / "calls").read_text() == "x"
 
 
 @pytest.mark.long
@@ -144,7 +209,7 @@ def test_a_point_that_kills_its_worker_fails_alone_and_one_death_is_survived(tmp
         report=False,
     )
     assert not done.ok
-    assert list(done.failures.mu) == [1]
+    assert list(done.failures.mu) == [1] and "died 3 times" in done.failures.reason.item()
     assert list(done.results.mu) == [0, 2]
 
 
@@ -198,10 +263,11 @@ time.sleep(600)
 """
     cluster = start("-c", code, stdout=subprocess.PIPE)
     address, pages = cluster.stdout.readline().split()
-    listening = [own.laddr for own in psutil.Process(cluster.pid).net_connections() if own.status == psutil.CONN_LISTEN]
+    connections = psutil.Process(cluster.pid).net_connections()
+    listening = [connection.laddr for connection in connections if connection.status == psutil.CONN_LISTEN]
     assert int(pages) in [port for _, port in listening], "it serves pages even with the dashboard off"
     assert {host for host, _ in listening} == {"127.0.0.1"}
-    command = ["-c", HASTY, *STUDY[:-2], "--no-report", "--budget", 1000, "--scheduler", address, "--out", tmp_path]
+    command = ["-c", HASTY, *FLUX_ONLY, "--budget", 1000, "--scheduler", address, "--out", tmp_path]
     study = start(
         *command, stderr=subprocess.PIPE, env=os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "2s"}
     )

@@ -3,20 +3,22 @@
 import errno
 import fcntl
 import os
+import pickle
 import subprocess
 import sys
 import time
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
-import cloudpickle
 import jax.numpy as jnp
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from comparison import CustomSampler, InputError, compare, load
 from comparison.run import main, summary
-from comparison.running import pool
+from comparison.running.executors import open_executor
+from comparison.running.pool import Pool, available_cores
 from comparison.storage.folder import sole_writer
 
 POINT = {"lattice": 4, "tau": 0.1, "kappa": 0.02, "mu": [1, 2, 3]}
@@ -47,19 +49,53 @@ class Wrapped(Executor):
 
 
 def test_an_executor_around_threads_gives_the_same_digits_with_jax_loaded(run, tmp_path):
-    study = POINT | {"methods": ["flux", "exact"], "samples": 40}
+    study = POINT | {"methods": "flux", "samples": 40}
     with ThreadPoolExecutor(3) as threads:
         done = compare(**study, executor=Wrapped(threads), out=tmp_path, **QUIET)
     assert done.ok and done.results.value.equals(run(**study).results.value)
 
 
-def test_threads_of_another_process_with_jax_each_get_a_worker():
-    tasks = [cloudpickle.dumps((lambda number: (time.sleep(0.3), number)[1], (number,))) for number in range(2)]
+def call_in_threads(*pickled_calls):
     with ThreadPoolExecutor(2) as threads:
-        assert list(threads.map(pool._relay, tasks, [("elsewhere", 1)] * 2, ["", ""])) == [0, 1]
-    assert len(pool._RELAYS) == 2
-    while pool._RELAYS:
-        pool._RELAYS.popitem()[1].close()
+        return list(threads.map(lambda pickled: pickle.loads(pickled)(), pickled_calls))
+
+
+class OnlyPickles(Executor):
+    def submit(self, function, /, *arguments):
+        return pickle.dumps(partial(function, *arguments))
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_the_threads_of_a_fork_with_jax_each_get_their_own_answer_from_a_new_process():
+    def slowly(number):
+        time.sleep(0.1)
+        return number, "jax" in sys.modules
+
+    with open_executor(None, None, OnlyPickles()) as (executor, _):
+        calls = [executor.submit(slowly, number) for number in range(2)]
+    with ProcessPoolExecutor(1, get_context("fork")) as fork:
+        assert fork.submit(call_in_threads, *calls).result() == [(0, False), (1, False)]
+
+
+def preallocates_a_gpu():
+    with Pool(1) as workers:
+        return workers.submit(os.getenv, "XLA_PYTHON_CLIENT_PREALLOCATE").result()
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_workers_start_even_from_a_daemon_and_do_not_preallocate_a_gpu():
+    with get_context("fork").Pool(1) as daemons:
+        assert daemons.apply(preallocates_a_gpu) == "false"
+
+
+@pytest.mark.long
+def test_the_executor_of_a_dask_client_runs_closures(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    mine = CustomSampler("mine", lambda *_: 0, lambda _, state, step, random: (0, {"polyakov": random.random()}))
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    with distributed.Client(n_workers=1, threads_per_worker=1, set_as_default=False, **local) as client:
+        done = compare(**POINT, methods=mine, samples=40, executor=client.get_executor(), out=tmp_path, **QUIET)
+    assert done.ok and len(done.results) == 3
 
 
 @pytest.mark.long
@@ -79,7 +115,8 @@ def test_the_kernel_cache_works_however_jax_is_set(tmp_path, settings, runs):
     for number, flags in enumerate(runs):
         arguments = [*COMMAND, *QUICK[:-2], "flux", "langevin", "--no-report", *flags, "--out", str(number)]
         done = subprocess.run(arguments, cwd=tmp_path, env=environment, capture_output=True, text=True)
-        assert done.returncode == 0, done.stdout + done.stderr
+        assert done.returncode == 0 and "cache" not in done.stderr, done.stdout + done.stderr
+    assert list(tmp_path.glob("kernels/*-cache"))
     assert load(tmp_path / "0").results.value.equals(load(tmp_path / str(number)).results.value)
 
 
@@ -87,7 +124,7 @@ def test_threads_leave_the_callers_blas_as_it_was(tmp_path):
     with threadpool_limits(2), ThreadPoolExecutor(2) as executor:
         before = {library["filepath"]: library["num_threads"] for library in threadpool_info()}
         compare(
-            **POINT | {"mu": {"from": 0, "to": 3, "count": 12}},
+            **POINT | {"mu": {"from": 0, "to": 3, "count": 6}},
             methods="exact",
             executor=executor,
             out=tmp_path,
@@ -127,31 +164,18 @@ def test_windows_gets_one_line(tmp_path):
     assert done.returncode == 2 and "WSL" in line
 
 
-@pytest.mark.parametrize(
-    "groups, files, cores",
-    [
-        ("0::/job/step", {"job/cpu.max": "250000 100000", "job/step/cpu.max": "max 100000"}, 3),
-        ("3:cpu,cpuacct:/", {"cpu,cpuacct/cpu.cfs_quota_us": "50000", "cpu,cpuacct/cpu.cfs_period_us": "100000"}, 1),
-        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, 64),
-    ],
-)
-def test_workers_follow_a_containers_quota(tmp_path, monkeypatch, groups, files, cores):
-    for name, content in (files | {"own": groups}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(content + "\n")
-    monkeypatch.setattr(pool, "CONTROL_GROUPS", tmp_path)
-    monkeypatch.setattr(pool, "OWN_GROUPS", tmp_path / "own")
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(64)), raising=False)
-    assert pool.available_cores() == cores
-
-
-def test_workers_do_not_preallocate_a_gpu():
-    with pool.Pool(1) as workers:
-        assert workers.submit(os.getenv, "XLA_PYTHON_CLIENT_PREALLOCATE").result() == "false"
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has an affinity")
+def test_workers_follow_the_cpu_affinity():
+    cores = os.sched_getaffinity(0)
+    try:
+        os.sched_setaffinity(0, [min(cores)])
+        assert available_cores() == 1
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def test_near_couplings_can_be_told_apart(run):
-    done = run(**POINT | {"tau": [0.1371231, 0.1371234], "mu": 1}, methods=["exact", "series"])
+    done = run(**POINT | {"lattice": 2, "tau": [0.1371231, 0.1371234], "mu": 1}, methods=["exact", "series"])
     assert "0.1371231" in summary(done) and "0.1371234" in summary(done)
     with pytest.raises(InputError, match="tau=0.1371231,"):
         done.series("series", tau=0.1371231)

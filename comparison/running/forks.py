@@ -1,92 +1,83 @@
-"""Analysis and drawing on all cores. A forked process needs no imports and no copy of its input."""
+"""Runs the analyses or the drawings of a study on all cores, in forks of this process.
+
+A fork already has the libraries and the data of its parent. A new worker would need seconds to import the libraries,
+which is longer than the whole analysis of a small study.
+"""
 
 from __future__ import annotations
 
+import mmap
+import multiprocessing
 import os
-import pickle
-import signal
 import sys
-import tempfile
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
-from typing import IO, Any, NoReturn, TypeVar
+from functools import partial
+from multiprocessing.connection import Connection
+from typing import Any, TypeVar
+
+from comparison.running.pool import set_up_child
 
 T = TypeVar("T")
 
-# Each holds one point's samples, so more would cost memory for little gain.
+# Each process holds the samples of one point, so more processes would cost much memory for little gain.
 MOST_PROCESSES = 8
-# The numbers of the calls wait in a pipe, which holds no more than this for sure.
-MOST_TICKETS = 256
 
 
 def call_all(calls: Sequence[Callable[[], T]], processes: int, meanwhile: Callable[[], object] = tuple) -> list[T]:
-    """The results, in order. Whatever a fork does not deliver is done again here, where its error is then raised.
+    """The results of some calls, in order. What a fork fails to deliver is done again here, where any error is raised.
 
-    If there are forks, this process calls `meanwhile` before it joins them.
+    Args:
+        calls: Functions without arguments. It must do no harm to call one twice.
+        processes: How many processes may work at once, this one included.
+        meanwhile: If there are forks, this process calls it before it joins in their work.
     """
-    found: dict[int, T] = {}
-    if (forks := min(processes, MOST_PROCESSES, len(calls)) - 1) > 0 and _can_fork():
-        with ExitStack() as stack:
-            tickets = stack.enter_context(_tickets(min(len(calls), MOST_TICKETS)))
-            children = [child for _ in range(forks) if (child := _forked(calls, tickets, stack))]
+    results: dict[int, T] = {}
+    forks = min(processes, MOST_PROCESSES, len(calls)) - 1
+    if forks > 0 and _can_fork():
+        # All the processes share this memory. It has one byte for each call, which is set once a process has taken it.
+        work = partial(_call_untaken, calls, mmap.mmap(-1, len(calls)))
+        with ExitStack() as cleanup:
+            receivers = [_fork(work, cleanup) for _ in range(forks)]
             meanwhile()
-            found.update(_drawn(calls, tickets))
-            for finished, file in children:
-                finished.read()
-                file.seek(0)
-                with suppress(EOFError, pickle.UnpicklingError):
-                    found |= pickle.load(file)
-    return [found[index] if index in found else call() for index, call in enumerate(calls)]
+            results = work()
+            for receiver in receivers:
+                with receiver, suppress(EOFError, OSError):
+                    results |= receiver.recv()
+    return [results[index] if index in results else call() for index, call in enumerate(calls)]
 
 
 def _can_fork() -> bool:
-    """A lock that another thread holds would stay locked in the fork, and macOS forbids much there."""
-    return sys.platform == "linux" and threading.active_count() == 1 and "jax" not in sys.modules
+    """A lock that another thread holds would stay locked in the fork. JAX has threads, and macOS forbids much there."""
+    is_alone = threading.active_count() == 1 and "jax" not in sys.modules
+    return is_alone and sys.platform == "linux" and not multiprocessing.current_process().daemon
 
 
-def _tickets(count: int) -> IO[bytes]:
-    reading, writing = os.pipe()
-    with open(writing, "wb") as pipe:
-        pipe.write(bytes(range(count)))
-    return open(reading, "rb", buffering=0)
+def _call_untaken(calls: Sequence[Callable[[], T]], is_taken: mmap.mmap) -> dict[int, T]:
+    results = {}
+    for index, call in enumerate(calls):
+        if not is_taken[index]:
+            is_taken[index] = True
+            results[index] = call()
+    return results
 
 
-def _drawn(calls: Sequence[Callable[[], T]], tickets: IO[bytes]) -> Iterator[tuple[int, T]]:
-    while ticket := tickets.read(1):
-        for index in range(ticket[0], len(calls), MOST_TICKETS):
-            yield index, calls[index]()
+def _fork(work: Callable[[], Any], cleanup: ExitStack) -> Connection:
+    """Start `work` in a fork, and return the pipe that brings its result. `cleanup` kills the fork if it still runs."""
 
+    def deliver(parent: int) -> None:
+        # The parent reports errors and Ctrl-C, so the fork stays silent.
+        with suppress(BaseException):
+            set_up_child(parent)
+            sender.send(work())
 
-def _forked(
-    calls: Sequence[Callable[[], Any]], tickets: IO[bytes], stack: ExitStack
-) -> tuple[IO[bytes], IO[bytes]] | None:
-    """A pipe that closes when the new process ends, and the file with its results. `stack` ends it at the latest."""
-    try:
-        file, parent = stack.enter_context(tempfile.TemporaryFile()), os.getpid()  # noqa: SIM115
-        reading, writing = os.pipe()
-        finished = stack.enter_context(open(reading, "rb"))  # noqa: SIM115
-        with open(writing, "wb"), warnings.catch_warnings():
-            # Python also counts the idle threads of the BLAS, which looks after itself.
-            warnings.simplefilter("ignore", DeprecationWarning)
-            if not (child := os.fork()):
-                _work(calls, tickets, file, parent)
-    except OSError:
-        return None
-    stack.callback(os.waitpid, child, 0)
-    stack.callback(os.kill, child, signal.SIGKILL)
-    return finished, file
-
-
-def _work(calls: Sequence[Callable[[], Any]], tickets: IO[bytes], file: IO[bytes], parent: int) -> NoReturn:
-    try:
-        found = {}
-        for index, result in _drawn(calls, tickets):
-            found[index] = result
-            if os.getppid() != parent:
-                break
-        pickle.dump(found, file)
-        file.flush()
-    finally:
-        os._exit(0)
+    receiver, sender = multiprocessing.Pipe(duplex=False)
+    fork = multiprocessing.get_context("fork").Process(target=deliver, args=[os.getpid()])
+    # Python warns of forking beside the idle threads of the BLAS, but that library looks after them itself.
+    with sender, suppress(OSError), warnings.catch_warnings(action="ignore"):
+        fork.start()
+        cleanup.callback(fork.join)
+        cleanup.callback(fork.kill)
+    return receiver

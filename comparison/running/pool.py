@@ -1,197 +1,145 @@
-"""Local worker processes.
+"""Worker processes on this machine. They are loky's, which never import the user's script.
 
-Unlike those of `multiprocessing`, they never import the caller's script, one death is charged to one
-task, and they end with their parent however it ends.
+When a process dies, loky fails every task of its executor. So each worker here is an executor with a single process,
+and a death costs only the task that was running on it.
 """
 
 from __future__ import annotations
 
 import gc
-import math
+import multiprocessing
 import os
 import pickle
-import queue
 import signal
-import socket
-import sys
 import threading
+import time
 import traceback
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
 from contextlib import suppress
-from functools import cache
-from multiprocessing.connection import Connection
-from pathlib import Path
-from subprocess import PIPE, Popen
+from functools import partial
+from multiprocessing import resource_tracker
 from typing import Any
 
 import cloudpickle
+import loky
 
 from comparison.methods.own.code import asked_platforms
+from reference.errors import log
 
 ONE_THREAD = dict.fromkeys(("NPROC", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-# If the user asks for a GPU, JAX would give three quarters of its memory to the first worker.
-SHARED_MEMORY = {"XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
-CONTROL_GROUPS, OWN_GROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
-
-
-class WorkerDied(RuntimeError):
-    pass
+# One death may be the machine's fault. After this many in a row, the task is taken to be the cause.
+MOST_DEATHS = 3
 
 
 def available_cores() -> int:
-    """Those that the process may run on, or fewer if a container or a batch system allows it less CPU time."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min([cores, *(math.ceil(quota) for quota in _quotas())])
+    """The cores that this process may run on, or fewer if its container allows it less CPU time."""
+    return loky.cpu_count()
 
 
-def _quotas() -> Iterator[float]:
-    """In cores, of our control groups and their parents. Version 2 has one file for each, and version 1 has two."""
-    with suppress(OSError):
-        for line in OWN_GROUPS.read_text().splitlines():
-            _, controllers, path = line.split(":", 2)
-            for group in (Path(path), *Path(path).parents):
-                folder = CONTROL_GROUPS / controllers / group.relative_to("/")
-                names = ["cpu.cfs_quota_us", "cpu.cfs_period_us"] if controllers else ["cpu.max"]
-                with suppress(OSError, ValueError):
-                    quota, period = map(int, " ".join((folder / name).read_text() for name in names).split())
-                    yield from [quota / period] if quota > 0 else []
+class Pool(ThreadPoolExecutor):
+    """An executor whose threads each hand a task to a worker process, and wait for the result.
 
+    Args:
+        size: The largest number of workers. Each starts when it is first needed.
+        platforms: JAX's platforms on the workers. By default they are those that this process names, or else the CPU.
+    """
 
-class Worker:
-    """`platforms` are those of JAX that the script asks for, if any."""
-
-    def __init__(self, platforms: str) -> None:
-        ours, theirs = socket.socketpair()
-        with theirs:
-            command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({theirs.fileno()})"]
-            path = os.pathsep.join(map(os.path.abspath, sys.path))
-            # JAX_PLATFORM_NAME is an older way to choose, and could name a platform that is left out here.
-            devices = {"JAX_PLATFORMS": platforms or "cpu", "JAX_PLATFORM_NAME": ""}
-            env = SHARED_MEMORY | os.environ | ONE_THREAD | devices | {"PYTHONPATH": path}
-            # In a group of its own, so that Ctrl-C goes to the parent alone, which then ends the workers.
-            self.process = Popen(command, stdin=PIPE, pass_fds=[theirs.fileno()], env=env, process_group=0)
-        self.connection = Connection(ours.detach())
-
-    def call(self, task: bytes) -> tuple[bool, Any]:
-        try:
-            self.connection.send_bytes(task)
-            return pickle.loads(self.connection.recv_bytes())
-        except (EOFError, OSError):
-            raise WorkerDied(f"its worker process died with status {self.process.wait()}") from None
-
-    def close(self) -> None:
-        self.connection.close()
-        self.process.communicate()
-
-
-class Pool(Executor):
-    """Workers start when they are first needed."""
-
-    def __init__(self, size: int) -> None:
-        self._threads = ThreadPoolExecutor(size)
-        self._idle: queue.LifoQueue[Worker] = queue.LifoQueue()
-        self._workers: list[Worker] = []
+    def __init__(self, size: int, platforms: str = "") -> None:
+        super().__init__(size)
+        self._platforms = platforms or asked_platforms() or "cpu"
+        self._workers: list[loky.ProcessPoolExecutor] = []
+        self._idle: list[loky.ProcessPoolExecutor] = []
         self._lock = threading.Lock()
-        self._closed = False
+        self._is_closed = False
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Future:  # type: ignore[override]
-        return self._threads.submit(self._call, function, arguments)
+        return super().submit(self._call, partial(function, *arguments))
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        """Workers hold nothing that is not saved or cannot be made again, so they are simply killed."""
+        """Kills the workers, since they hold nothing that cannot be made again."""
         with self._lock:
-            self._closed = True
+            self._is_closed = True
         for worker in self._workers:
-            worker.process.kill()
-        self._threads.shutdown(cancel_futures=True)
-        for worker in self._workers:
-            worker.close()
-        self._workers.clear()
+            worker.shutdown(kill_workers=True)
+        super().shutdown(cancel_futures=True)
 
-    def _call(self, function: Callable[..., Any], arguments: tuple) -> Any:
-        task = cloudpickle.dumps((function, arguments))
+    def _call(self, task: Callable[[], Any]) -> Any:
+        # If loky did the pickling, a task that cannot be unpickled would count as a death.
+        pickled = cloudpickle.dumps(task)
+        for _ in range(MOST_DEATHS):
+            worker = self._free_worker()
+            # A worker that died while it was idle raises the error at once. Otherwise the future holds it.
+            with suppress(BrokenExecutor):
+                future = worker.submit(run_pickled, pickled)
+                if not isinstance(future.exception(), BrokenExecutor):
+                    self._idle.append(worker)
+                    return future.result()
+            log.warning("A worker process died, and is replaced.")
+        raise RuntimeError(f"its worker process died {MOST_DEATHS} times in a row, by a crash or for lack of memory")
+
+    def _free_worker(self) -> loky.ProcessPoolExecutor:
         with self._lock:
-            if self._closed:
-                raise WorkerDied("the pool is closed")
-            if self._idle.empty():
-                self._workers.append(Worker(asked_platforms()))
-                self._idle.put(self._workers[-1])
-            worker = self._idle.get()
-        succeeded, result = worker.call(task)
-        self._idle.put(worker)
-        if not succeeded:
-            raise RuntimeError(result)
-        return result
+            if self._is_closed:
+                raise CancelledError
+            if self._idle:
+                return self._idle.pop()
+            self._workers.append(_start_worker(self._platforms))
+            return self._workers[-1]
 
 
-class Pickling(Executor):
-    """Around an executor that may have other processes, to which it could not send a closure by itself."""
+def _start_worker(platforms: str) -> loky.ProcessPoolExecutor:
+    # Windows lacks this module, and must get as far as the message that says to use WSL.
+    import resource
 
-    def __init__(self, executor: Executor) -> None:
-        self._executor = executor
-
-    def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Future:  # type: ignore[override]
-        try:
-            task = cloudpickle.dumps((function, arguments))
-        except Exception as error:
-            (failed := Future[Any]()).set_exception(error)
-            return failed
-        return self._executor.submit(_relay, task, _this_process(), asked_platforms())
-
-
-def _this_process() -> tuple[str, int]:
-    return socket.gethostname(), os.getpid()
-
-
-def _relay(task: bytes, sender: tuple[str, int], platforms: str) -> Any:
-    """Wherever the executor runs it. In a fork of a process with JAX, JAX would hang, so a new one does the work."""
-    if sender == _this_process() or not _came_with_jax(os.getpid()):
-        function, arguments = pickle.loads(task)
-        return function(*arguments)
-    # A connection carries one call at a time.
-    thread = os.getpid(), threading.get_ident()
-    worker = _RELAYS.pop(thread, None) or Worker(platforms)
-    succeeded, result = worker.call(task)
-    _RELAYS[thread] = worker
-    if not succeeded:
-        raise RuntimeError(result)
-    return result
-
-
-_RELAYS: dict[tuple[int, int], Worker] = {}
+    # A worker keeps six files open in this process, so the usual limit of 1024 would allow only about 160 workers.
+    _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
+    # The user may call us inside a `multiprocessing.Pool`. Its daemons may not have children, in case those outlive
+    # them, but ours end with their parent.
+    multiprocessing.current_process().daemon = False
+    # Ctrl-C is for the client alone, so this thread blocks it and the worker inherits that. Python's resource tracker
+    # is started first, because starting it unblocks the signal.
+    resource_tracker.ensure_running()
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    environment = {
+        **ONE_THREAD,
+        "JAX_PLATFORMS": platforms,
+        # This older way to choose could name a platform that is left out above.
+        "JAX_PLATFORM_NAME": "",
+        # JAX would give three quarters of a GPU's memory to the first worker.
+        "XLA_PYTHON_CLIENT_PREALLOCATE": os.environ.get("XLA_PYTHON_CLIENT_PREALLOCATE", "false"),
+        # loky would restart a worker that has grown by 300 MB, as ours do when they compile.
+        "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",
+    }
+    worker = loky.ProcessPoolExecutor(1, initializer=set_up_child, initargs=[os.getpid()], env=environment)
+    # A first task starts the process. Then we close our copy of its end of the pipe, or else loky would wait for ever
+    # for the rest of a result whose sender has died.
+    worker.submit(os.getpid)
+    worker._result_queue._writer.close()
+    return worker
 
 
-@cache
-def _came_with_jax(process: int) -> bool:
-    """Whether JAX was loaded before this process's first task."""
-    return "jax" in sys.modules
+def set_up_child(parent: int) -> None:
+    """Prepare a new process, and have it end once the process with the id `parent` has ended, even by SIGKILL."""
 
-
-def serve(descriptor: int) -> None:
     def end_with_parent() -> None:
-        os.read(0, 1)
+        while os.getppid() == parent:
+            time.sleep(0.1)
         os._exit(0)
 
-    # As in `comparison.run`.
-    gc.set_threshold(100_000)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=end_with_parent, daemon=True).start()
-    connection = Connection(descriptor)
-    try:
-        while True:
-            connection.send_bytes(_answer(connection))
-    except (EOFError, OSError):
-        os._exit(0)
+    # Imports make millions of objects that stay, and Python would search them for garbage again and again.
+    gc.set_threshold(100_000)
 
 
-def _answer(connection: Connection) -> bytes:
-    task = connection.recv_bytes()
+def run_pickled(pickled: bytes) -> Any:
+    """Call the function that is `pickled`. An error becomes a RuntimeError that names the file and the line."""
     try:
-        function, arguments = pickle.loads(task)
-        del task
-        return pickle.dumps((True, function(*arguments)))
-    except Exception as error:
-        place = traceback.extract_tb(error.__traceback__)[-1]
-        where = f"{os.path.basename(place.filename)}, line {place.lineno}"
-        return pickle.dumps((False, f"{type(error).__name__}: {error} ({where})"))
+        return pickle.loads(pickled)()
+    except (Exception, SystemExit) as error:
+        *_, (frame, line) = traceback.walk_tb(error.__traceback__)
+        # cloudpickle erases the file's name from a user's code, but keeps it among the globals.
+        file = os.path.basename(frame.f_globals.get("__file__", frame.f_code.co_filename))
+        raise RuntimeError(f"{type(error).__name__}: {error} ({file}, line {line})") from None

@@ -1,4 +1,4 @@
-"""A progress bar on a terminal, and a few plain lines in a log file."""
+"""Shows how far the sampling is: as a bar on a terminal, and as a few plain lines in a log file."""
 
 from __future__ import annotations
 
@@ -10,31 +10,42 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 
-# Takes the number of the pass, from 1, and the fraction of it that is done.
+# Takes the number of the pass, which starts at 1, and the fraction of that pass that is done.
 Show = Callable[[int, float], None]
-# Most passes after the first are short, so a log gets their lines at most this often.
+# Most passes after the first are short, so a log gets a line about them at most this often.
 QUIET_SECONDS = 10
 
 
 @contextmanager
 def progress_display(shown: bool) -> Iterator[Show]:
+    """The function that shows the progress on standard error. It does nothing unless `shown` is true."""
     if not shown:
         yield lambda number, fraction: None
     elif sys.stderr.isatty():
         with Progress(*Progress.get_default_columns(), TimeElapsedColumn(), console=Console(stderr=True)) as bar:
-            task = bar.add_task(_label(1), total=1)
-            yield lambda number, fraction: bar.update(task, completed=fraction, description=_label(number))
+            row = bar.add_task(_label(1), total=1)
+            yield lambda number, fraction: bar.update(row, completed=fraction, description=_label(number))
     else:
-        began, printed, printed_after = time.monotonic(), (1, 0), 0.0
+        yield _line_printer()
 
-        def print_tenths(number: int, fraction: float) -> None:
-            nonlocal printed, printed_after
-            tenths, seconds = int(10 * fraction + 1e-9), time.monotonic() - began
-            if (number, tenths) > printed and (number == 1 or seconds > printed_after + QUIET_SECONDS):
-                printed, printed_after = (number, tenths), seconds
-                print(f"{_label(number)}: {10 * tenths}% after {seconds:.0f} s", file=sys.stderr, flush=True)
 
-        yield print_tenths
+def _line_printer() -> Show:
+    """Prints a line for each tenth of a pass."""
+    began = time.monotonic()
+    # The pass and the tenths of the last line, and the seconds after which it was printed.
+    printed = 1, 0
+    printed_after = 0.0
+
+    def show(number: int, fraction: float) -> None:
+        nonlocal printed, printed_after
+        tenths = int(10 * fraction + 1e-9)
+        seconds = time.monotonic() - began
+        if (number, tenths) > printed and (number == 1 or seconds > printed_after + QUIET_SECONDS):
+            printed = number, tenths
+            printed_after = seconds
+            print(f"{_label(number)}: {10 * tenths}% after {seconds:.0f} s", file=sys.stderr, flush=True)
+
+    return show
 
 
 def _label(number: int) -> str:

@@ -1,12 +1,15 @@
-"""A few seconds of sampling. It touches no file, so it can run on any worker, and again if that one dies."""
+"""What a worker does: a few seconds of sampling, from one state of a simulation to a later one.
+
+It touches no file of the run, so it can be done on any worker, and done again if that worker dies.
+"""
 
 from __future__ import annotations
 
 import sys
 import threading
 import time
-from collections import defaultdict
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -19,14 +22,26 @@ from comparison.storage.store import Segment
 from reference import cache
 from reference.sampling import Sampler, State, written_by
 
-# Bounds a segment's memory where rounds are very quick.
+# Bounds the memory of a segment whose rounds are very quick. A round is one measurement from each chain.
 MOST_ROUNDS = 20_000
+
+_BLAS_LOCK = threading.Lock()
+_BLAS_LIMITS: list[Any] = []
 
 
 class Request(NamedTuple):
-    """Go on from `state` at round `first`, and stop at whichever limit comes first.
+    """One piece of work. It stops at whichever of its limits comes first.
 
-    With `chosen`, only those chains run, and they stop sooner if they need the others.
+    Attributes:
+        simulation: What to sample.
+        seed: The study's seed.
+        state: Where to go on from. With None, the chains are started.
+        first: The number of rounds that led to `state`.
+        rounds: The limit on the rounds of the whole simulation.
+        samples: The limit on its measurements, counted over all chains.
+        seconds: The limit on the CPU time of this piece.
+        cache: Whether to use the cache of compiled code.
+        chosen: If given, only these chains run, and they stop sooner if they need to hear from the others.
     """
 
     simulation: Simulation
@@ -36,87 +51,91 @@ class Request(NamedTuple):
     rounds: float
     samples: float
     seconds: float
+    cache: bool
     chosen: tuple[int, ...] | None = None
-    cache: bool = True
 
 
 class Piece(NamedTuple):
-    """What a request gave. With `chosen`, the segment has the measurements and the state of those chains alone."""
+    """The answer to a request.
+
+    Attributes:
+        segment: The measurements and the last state of the chains that ran.
+        chosen: As in the request.
+        notices: What the sampler has to tell the user.
+    """
 
     segment: Segment
+    chosen: tuple[int, ...] | None
     notices: list[str]
 
 
-class _OneThread:
-    """The last digits of a matrix product depend on the number of threads.
-
-    That number belongs to the process. Where segments run in its threads, the last to finish puts the caller's back.
-    """
-
-    def __init__(self) -> None:
-        self._lock, self._users, self._limits = threading.Lock(), 0, ExitStack()
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if not self._users:
-                self._limits.enter_context(_libraries(len(sys.modules)).limit(limits=1))
-            self._users += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if not self._users:
-                self._limits.close()
-
-
-@lru_cache(maxsize=1)
-def _libraries(modules: int) -> ThreadpoolController:
-    """Finding them takes milliseconds, so it is done again only after an import."""
-    return ThreadpoolController()
-
-
-_ONE_THREAD = _OneThread()
-
-
 def sample(request: Request) -> Piece | None:
-    """None if only some chains are chosen, and a user's sampler turns out not to be divisible."""
-    with _ONE_THREAD, cache.switched(request.cache), as_in_the_script(request.simulation):
+    """Carry out the `request`. Returns None if it chooses some chains of a sampler that cannot be divided after all."""
+    with _one_blas_thread(), cache.switched(request.cache), as_in_the_script(request.simulation):
         sampler = _sampler(request.simulation)
         is_divisible = getattr(sampler, "is_divisible", hasattr(sampler, "waits"))
         if request.chosen and not (is_divisible and len(sampler.chains) == len(request.simulation.costs)):
             return None
-        return Piece(_sample(request, sampler), getattr(sampler, "notices", []))
+        return Piece(_sample(request, sampler), request.chosen, getattr(sampler, "notices", []))
 
 
 def _sample(request: Request, sampler: Any) -> Segment:
-    state, chosen = request.state, request.chosen
+    state = request.state
+    chosen = request.chosen
     if state is None:
         seed = np.random.SeedSequence(request.simulation.entropy(request.seed))
         state = sampler.start(seed, chosen) if chosen else sampler.start(seed)
     last = min(request.rounds, request.samples / len(sampler.chains), request.first + MOST_ROUNDS)
-    measurements, seconds, spent = defaultdict(list), [], 0.0
-    # A user's sampler may start other programs.
-    children = getattr(sampler, "children_seconds", float)
-    charged, prepare = children(), getattr(sampler, "prepare", lambda _: None)
+    prepare = getattr(sampler, "prepare", lambda _: None)
+    # A user's sampler may start other programs, whose CPU time is charged too.
+    children_seconds = getattr(sampler, "children_seconds", float)
+    charged = children_seconds()
+    rows, seconds = [], []
+    spent = 0.0
     while True:
-        # Compiling is not charged.
+        # This may compile code, which is not charged.
         prepare(state)
         cpu, wall = time.process_time(), time.monotonic()
         state, measured = sampler.advance(state)
-        # In a process shared with other work, the CPU clock counts that too.
-        seconds.append(min(time.process_time() - cpu, time.monotonic() - wall))
-        used = max(charged, children())
-        seconds[-1], charged = seconds[-1] + used - charged, used
+        # The CPU clock also counts the other threads of a shared process, so the wall clock caps it.
+        elapsed = min(time.process_time() - cpu, time.monotonic() - wall)
+        in_children = max(0, children_seconds() - charged)
+        charged += in_children
+        seconds.append(elapsed + in_children)
         spent += seconds[-1]
-        for name, values in measured.items():
-            measurements[name].append(np.array(values, float))
-        if request.first + len(seconds) >= last or spent >= request.seconds or chosen and sampler.waits(state):
+        rows.append({name: np.array(values, float) for name, values in measured.items()})
+        end = request.first + len(rows)
+        if end >= last or spent >= request.seconds or (chosen and sampler.waits(state)):
             break
-    arrays = {name: np.array(rows) for name, rows in measurements.items()}
-    state = {name: np.asarray(array) for name, array in (written_by(chosen, state) if chosen else state).items()}
-    return Segment(tuple(sampler.chains), request.first, request.first + len(seconds), arrays, np.array(seconds), state)
+    if chosen:
+        state = written_by(chosen, state)
+    measurements = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+    state = {name: np.asarray(array) for name, array in state.items()}
+    return Segment(tuple(sampler.chains), request.first, end, measurements, np.array(seconds), state)
 
 
 @lru_cache(maxsize=4)
 def _sampler(simulation: Simulation) -> Sampler:
     return simulation.build()
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """The last digits of a matrix product depend on the number of threads of the BLAS, so we always use one.
+
+    That number belongs to the whole process, where several segments may run at once. Each undoes the latest limit,
+    whoever set it, so the user's own number comes back only when the last segment has finished.
+    """
+    with _BLAS_LOCK:
+        _BLAS_LIMITS.append(_libraries(len(sys.modules)).limit(limits=1))
+    try:
+        yield
+    finally:
+        with _BLAS_LOCK:
+            _BLAS_LIMITS.pop().restore_original_limits()
+
+
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> ThreadpoolController:
+    """Finding the loaded libraries takes milliseconds, so it is done again only when more modules are imported."""
+    return ThreadpoolController()

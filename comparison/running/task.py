@@ -1,4 +1,4 @@
-"""One simulation on its way to its limit: what to ask of the workers next, and when to save."""
+"""One simulation on its way to its limit: what to ask of the workers next, and when to save what they return."""
 
 from __future__ import annotations
 
@@ -9,155 +9,199 @@ import numpy as np
 
 from comparison.planning.plan import Job
 from comparison.running import segment as segments
-from comparison.running.segment import Request
+from comparison.running.segment import Piece, Request
 from comparison.storage.store import Progress, Segment, Store
-from reference.observables import BOUNDED
 from reference.sampling import State, measurement_seconds, needed_by
 
 # The CPU time of one piece of work.
 SEGMENT_SECONDS = 2.0
-# After this many seconds, a run is saved only when it has grown by one part in GROWTH. The number of files then grows
-# as the logarithm of the time, until one of the next two limits is reached.
-LONG_RUN, GROWTH = 20, 10
-MOST_UNSAVED_SECONDS, MOST_UNSAVED_BYTES = 600, 32e6
-# With less CPU time left, a second worker would take longer to load the compiled code than it saves.
+# A simulation is saved whenever it has grown by this share, so the number of its files grows as the logarithm of the
+# time. It is saved sooner if one of the next two limits is reached.
+GROWTH = 0.1
+MOST_UNSAVED_SECONDS = 600
+MOST_UNSAVED_BYTES = 32e6
+# With fewer seconds of CPU time left, a second worker would take longer to load the compiled code than it saves.
 WORTH_DIVIDING = 3.0
-# Chains that must meet after less time than this are better off on one worker.
+# Chains that must hear from each other after fewer seconds than this are better off on one worker.
 SHORTEST_PIECE = 0.02
-# What a precision applies to in the severity's runs.
+# The severity integrates these over a coupling, so a precision applies to them in its runs.
 INTEGRATED = ("density", "link_action")
 
 
 class Task:
-    """With the jobs that share the simulation. `state` is kept only while it runs."""
+    """The client's record of one simulation.
+
+    Args:
+        store: Where its samples are kept.
+        jobs: All the jobs that share the simulation. It runs as far as the most demanding one needs.
+        precision: If given, it stops once the errors of the deciding observables are this small.
+        cache: Whether the workers use the cache of compiled code.
+    """
 
     def __init__(self, store: Store, jobs: list[Job], precision: float | None, cache: bool) -> None:
-        self.store, self.jobs, self.precision, self.cache = store, jobs, precision, cache
-        self._budget, self._fewest = max(job.seconds for job in jobs), max(job.fewest_samples for job in jobs)
-        self.samples = max(job.samples for job in jobs if job.seconds == self._budget)
-        self.progress = store.progress()
-        self.state: State | None = None
-        self.deaths, self.is_divisible = 0, bool(store.simulation.costs)
+        self.simulation = store.simulation
+        self.progress = self._saved = store.progress()
+        self.is_divisible = bool(self.simulation.costs)
+        self._store = store
+        self._jobs = jobs
+        self._precision = precision
+        self._cache = cache
+        self._budget, self._most_samples = max((job.seconds, job.samples) for job in jobs)
+        self._fewest_samples = max(job.fewest_samples for job in jobs)
+        self._state: State | None = None
         self._unsaved: list[Segment] = []
-        self._unsaved_seconds = self._unsaved_bytes = 0.0
-        # The CPU time of a round of late, the rounds that it was timed on, and the rounds asked of each piece.
-        self._round_seconds, self._timed, self._asked = 0.0, 0, 0
-        self._pieces, self._meets_often = 1, False
-
-    @property
-    def seconds(self) -> float:
-        """The budget, or the time that the fewest samples will take."""
-        rounds, spent, chains = self.progress
-        return max(self._budget, spent * self._fewest / (rounds * chains) if rounds else 0)
+        self._unsaved_bytes = 0
+        # The number of pieces in the latest segment, its rounds, and the CPU time of one of them.
+        self._pieces = 1
+        self._timed_rounds = 0
+        self._round_seconds = 0.0
+        # The rounds that were asked of each piece, and whether the chains stopped well short of that to meet.
+        self._asked_rounds = 0
+        self._meets_often = False
 
     @property
     def fraction(self) -> float:
-        rounds, seconds, chains = self.progress
-        limit = self.store.simulation.rounds or math.inf
-        return min(1, max(seconds / self.seconds, rounds * chains / self.samples, rounds / limit)) if rounds else 0
+        """How much of the work is done, by whichever limit is nearest."""
+        rounds, spent, chains = self.progress
+        if not rounds:
+            return 0
+        most_rounds = min(self._most_samples / chains, self.simulation.rounds or math.inf)
+        return min(1, max(spent / self._most_seconds(), rounds / most_rounds))
 
     def is_done(self) -> bool:
+        """Whether the simulation has reached a limit, or else its precision."""
         if self.fraction >= 1:
             return True
-        rounds = self.progress.rounds
-        if not self.precision or _next_check(rounds - 1) != rounds or rounds * self.progress.chains < self._fewest:
+        rounds, _, chains = self.progress
+        if not self._precision or _next_check(rounds - 1) != rounds or rounds * chains < self._fewest_samples:
             return False
         self.save()
-        if not (history := self.store.load(rounds * self.progress.chains)):
-            return False
-        return all(
-            own.is_ok and own.error <= self.precision
-            for job in self.jobs
-            for key, own in job.method.outcome(job.point, history).estimates.items()
-            if key.observable in (INTEGRATED if job.node else BOUNDED)
+        history = self._store.load(rounds * chains)
+        return history is not None and all(
+            estimate.is_ok and estimate.error <= self._precision
+            for job in self._jobs
+            for key, estimate in job.method.outcome(job.point, history).estimates.items()
+            if key.observable in (INTEGRATED if job.node else job.point.model.deciding)
         )
 
     def resume(self) -> None:
-        rounds, self.state = self.store.state(self.progress.rounds)
-        self.progress = self.store.progress(rounds)
+        """Load the latest whole state from the store."""
+        rounds, self._state = self._store.state(self.progress.rounds)
+        self.progress = self._saved = self._store.progress(rounds)
 
     def requests(self, workers: int) -> list[Request]:
-        """The next segment, in up to this many pieces."""
-        simulation, (first, spent, _) = self.store.simulation, self.progress
-        rounds = simulation.rounds or (_next_check(first) if self.precision else math.inf)
-        left = self.seconds - spent
-        limits = rounds, self.samples, min(SEGMENT_SECONDS, left)
-        whole = Request(simulation, self.store.seed, self.state, first, *limits, cache=self.cache)
-        self._pieces = min(workers, len(simulation.costs)) if self._is_worth_dividing() else 1
+        """The next segment, in at most as many pieces as there are `workers`."""
+        first, spent, _ = self.progress
+        last = self.simulation.rounds or (_next_check(first) if self._precision else math.inf)
+        seconds_left = self._most_seconds() - spent
+        self._pieces = min(workers, len(self.simulation.costs)) if self._is_worth_dividing(seconds_left) else 1
+        seconds = min(self._pieces * SEGMENT_SECONDS, seconds_left)
+        whole = Request(
+            self.simulation, self._store.seed, self._state, first, last, self._most_samples, seconds, self._cache
+        )
         if self._pieces == 1:
             return [whole]
-        # All pieces must make the same number of rounds, so that is fixed here. A short timing is not trusted far.
-        seconds = min(self._pieces * SEGMENT_SECONDS, left)
-        self._asked = min(math.ceil(seconds / self._round_seconds), 16 * self._timed) if self._round_seconds else 1
-        piece = whole._replace(rounds=min(rounds, first + self._asked), seconds=math.inf)
-        groups = _shared_out(simulation.costs, self._pieces)
-        return [piece._replace(chosen=own, state=self.state and needed_by(own, self.state)) for own in groups]
+        # All pieces must make the same number of rounds, so that number is fixed here in place of a time.
+        # A timing is trusted for at most 16 times the rounds that it was made on.
+        self._asked_rounds = 1
+        if self._round_seconds:
+            self._asked_rounds = min(math.ceil(seconds / self._round_seconds), 16 * self._timed_rounds)
+        piece = whole._replace(rounds=min(last, first + self._asked_rounds), seconds=math.inf)
+        return [
+            piece._replace(chosen=chains, state=needed_by(chains, self._state) if self._state else None)
+            for chains in _shared_out(self.simulation.costs, self._pieces)
+        ]
 
-    def absorb(self, pieces: list[tuple[tuple[int, ...] | None, Segment]]) -> None:
-        """The answers to all of the last requests, each with the chains that it ran."""
-        segment = _side_by_side(pieces) if len(pieces) > 1 else pieces[0][1]
-        seconds, rounds = float(segment.seconds.sum()), len(segment.seconds)
-        self.state, self.deaths = segment.state, 0
-        self.progress = Progress(segment.end, self.progress.seconds + seconds, len(segment.chains))
-        self._round_seconds, self._timed = float(segment.seconds[rounds // 2 :].mean()), rounds
-        self._meets_often = len(pieces) > 1 and rounds < self._asked and seconds < SHORTEST_PIECE * len(pieces)
-        # Only the last state is kept. In one assignment, since a signal may come at any moment.
-        self._unsaved = [*self._unsaved[:-1], *(last._replace(state={}) for last in self._unsaved[-1:]), segment]
-        self._unsaved_seconds += seconds / len(pieces)
+    def absorb(self, pieces: list[Piece]) -> None:
+        """Take in the `pieces` that answer the latest requests."""
+        is_divided = len(pieces) > 1
+        segment = _side_by_side(pieces) if is_divided else pieces[0].segment
+        seconds = segment.seconds.sum()
+        rounds = len(segment.seconds)
+        self._unsaved.append(segment)
+        if len(self._unsaved) > 1:
+            # Only the last state is saved. The one before is dropped second, since a signal may come at any moment.
+            self._unsaved[-2].state.clear()
         self._unsaved_bytes += sum(array.nbytes for array in segment.measurements.values())
+        self._state = segment.state
+        self.progress = Progress(segment.end, self.progress.seconds + seconds, len(segment.chains))
+        self._timed_rounds = rounds
+        self._round_seconds = segment.seconds[rounds // 2 :].mean()
+        self._meets_often = is_divided and rounds < self._asked_rounds and seconds < SHORTEST_PIECE * len(pieces)
 
     def save_if_due(self) -> None:
-        lasted = self.progress.seconds / self._pieces
-        patience = min(lasted / GROWTH, MOST_UNSAVED_SECONDS) if lasted > LONG_RUN else SEGMENT_SECONDS
-        full = self._unsaved and self._unsaved[-1].end - self._unsaved[0].first >= segments.MOST_ROUNDS
-        if full or self._unsaved_seconds >= patience or self._unsaved_bytes >= MOST_UNSAVED_BYTES:
+        """Save if enough has come in since the last time. The limits in seconds are for each worker."""
+        rounds = self.progress.rounds - self._saved.rounds
+        seconds = self.progress.seconds - self._saved.seconds
+        patience = np.clip(GROWTH * self.progress.seconds / self._pieces, SEGMENT_SECONDS, MOST_UNSAVED_SECONDS)
+        is_large = rounds >= segments.MOST_ROUNDS or self._unsaved_bytes >= MOST_UNSAVED_BYTES
+        if is_large or seconds / self._pieces >= patience:
             self.save()
 
     def save(self) -> None:
+        """Write all the segments that are not yet saved, as one."""
         if self._unsaved:
-            self.store.append(_end_to_end(self._unsaved))
-        self._unsaved, self._unsaved_seconds, self._unsaved_bytes = [], 0, 0
+            self._store.append(_end_to_end(self._unsaved))
+        self._unsaved = []
+        self._unsaved_bytes = 0
+        self._saved = self.progress
 
-    def _is_worth_dividing(self) -> bool:
-        simulation, (rounds, spent, _) = self.store.simulation, self.progress
+    def finish(self) -> None:
+        """Save what is left, and free the memory of the state."""
+        self.save()
+        self._state = None
+
+    def _most_seconds(self) -> float:
+        """The budget, or the time that the fewest useful samples will take if that is longer."""
+        rounds, spent, chains = self.progress
+        return max(self._budget, spent * self._fewest_samples / (rounds * chains) if rounds else 0)
+
+    def _is_worth_dividing(self, seconds_left: float) -> bool:
         if not self.is_divisible or self._meets_often:
             return False
-        chains = len(simulation.costs)
-        each = self._round_seconds or chains * measurement_seconds(simulation.point.lattice.volume)
-        left = min(self.seconds - spent, (self.samples / chains - rounds) * each)
-        return self._pieces > 1 or left >= WORTH_DIVIDING
+        chains = len(self.simulation.costs)
+        round_seconds = self._round_seconds or chains * measurement_seconds(self.simulation.point.lattice.volume)
+        rounds_left = self._most_samples / chains - self.progress.rounds
+        # Once it is divided, the other workers have already loaded the code.
+        return self._pieces > 1 or min(seconds_left, rounds_left * round_seconds) >= WORTH_DIVIDING
 
 
 def _shared_out(costs: tuple[float, ...], count: int) -> list[tuple[int, ...]]:
-    """The chains in groups of about equal cost. Each gets both kinds of start where it can."""
+    """The chains in `count` groups of about equal cost. The dearest chain left goes to the cheapest group so far.
+
+    Even and odd chains start differently. The even ones are dealt first, so that a group gets both kinds if it can.
+    """
     groups: list[list[int]] = [[] for _ in range(count)]
     for chain in sorted(range(len(costs)), key=lambda chain: (-costs[chain], chain % 2)):
-        min(groups, key=lambda group: sum(costs[own] for own in group)).append(chain)
+        cheapest = min(groups, key=lambda group: sum(costs[member] for member in group))
+        cheapest.append(chain)
     return [tuple(sorted(group)) for group in groups]
 
 
-def _side_by_side(pieces: list[tuple[Any, Segment]]) -> Segment:
-    """A chain has zeros for the measurements that only others make."""
-    _, first = pieces[0]
-    measurements: dict[str, np.ndarray] = {}
-    for chosen, piece in pieces:
-        for name, rows in piece.measurements.items():
+def _side_by_side(pieces: list[Piece]) -> Segment:
+    """Joins pieces that ran different chains. A chain has zeros for the measurements that only other chains make."""
+    first = pieces[0].segment
+    measurements: dict[str, Any] = {}
+    state: State = {}
+    for segment, chosen, _ in pieces:
+        state |= segment.state
+        for name, rows in segment.measurements.items():
             if name not in measurements:
-                measurements[name] = np.zeros((first.end - first.first, len(first.chains), *rows.shape[2:]))
-            measurements[name][:, list(chosen)] = rows
-    state = {key: value for _, piece in pieces for key, value in piece.state.items()}
-    seconds = np.sum([piece.seconds for _, piece in pieces], axis=0)
+                measurements[name] = np.zeros((len(rows), len(first.chains), *rows.shape[2:]))
+            measurements[name][:, chosen] = rows
+    seconds = sum(piece.segment.seconds for piece in pieces)
     return first._replace(measurements=measurements, seconds=seconds, state=state)
 
 
 def _end_to_end(parts: list[Segment]) -> Segment:
+    """Joins segments that follow one another."""
     measurements = {name: np.concatenate([part.measurements[name] for part in parts]) for name in parts[0].measurements}
     seconds = np.concatenate([part.seconds for part in parts])
     return parts[-1]._replace(first=parts[0].first, measurements=measurements, seconds=seconds)
 
 
 def _next_check(rounds: int) -> int:
-    """Precision is checked at fixed rounds, so that where a run stops does not depend on timing."""
+    """Precision is checked at the rounds 64, 96, 144 and so on, so that where a run stops does not depend on timing."""
     check = 64
     while check <= rounds:
         check += check // 2

@@ -1,0 +1,61 @@
+"""Adapts an executor of the user's, which may run its tasks in threads or in other processes.
+
+Other processes bring two problems. Plain pickle cannot send a user's closures to them, so we use cloudpickle. And JAX
+hangs in a fork of a process that had loaded it, so such a fork relays its tasks to a new process.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass
+from functools import cache, partial
+from multiprocessing.util import Finalize
+from typing import Any
+
+import cloudpickle
+
+from comparison.methods.own.code import asked_platforms
+from comparison.running.pool import Pool, available_cores, run_pickled
+
+
+@dataclass
+class Relaying(Executor):
+    """Passes each task on to the user's `executor`, in a form that any of its workers can run."""
+
+    executor: Executor
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Future:  # type: ignore[override]
+        return self.executor.submit(_Portable(partial(function, *arguments)))
+
+
+@dataclass
+class _Portable:
+    """A call that a thread runs as it is. If it is pickled for another process, it arrives as a call of `_relay`."""
+
+    call: Callable[[], Any]
+
+    def __call__(self) -> Any:
+        return self.call()
+
+    def __reduce__(self) -> Any:
+        return partial, (_relay, cloudpickle.dumps(self.call), asked_platforms())
+
+
+def _relay(pickled: bytes, platforms: str) -> Any:
+    if pool := _pool_if_needed(os.getpid(), platforms):
+        return pool.submit(run_pickled, pickled).result()
+    return run_pickled(pickled)
+
+
+@cache
+def _pool_if_needed(process: int, platforms: str) -> Pool | None:
+    """Decided once for each process. If JAX was loaded before its first task, the process may be a fork."""
+    if "jax" not in sys.modules:
+        return None
+    pool = Pool(available_cores(), platforms)
+    # When a process of `multiprocessing` ends, it waits for its children, and runs no `atexit` function before that.
+    Finalize(None, pool.shutdown, exitpriority=20)
+    return pool
