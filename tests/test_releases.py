@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from comparison import CustomSampler, analyse, load
-from comparison.methods import REGISTRY, RESERVED
+from comparison.methods import REGISTRY
 from comparison.planning.files import read_study
 
 A = {"lattice": 4, "tau": 0.1, "kappa": 0.02, "mu": 2}
@@ -42,13 +42,9 @@ def noise(name):
     )
 
 
-def test_the_reserved_names_are_those_of_the_first_release():
-    first = "exact flux langevin langevin_euler langevin_sra1 reweighting taylor imaginary_mu series"
-    assert tuple(first.split()) == RESERVED
-
-
 def test_a_users_method_may_take_any_later_built_in_name(run):
-    names = [*(name for name in REGISTRY if name not in RESERVED), "Langevin Cooled"]
+    first = "exact flux langevin langevin_euler langevin_sra1 reweighting taylor imaginary_mu series"
+    names = [*(name for name in REGISTRY if name not in first.split()), "Langevin Cooled"]
     done = run(**A, methods=["exact", *map(noise, names)], samples=400, expect=dict.fromkeys(names, "agrees"))
     assert done.ok and list(done.verdicts.method) == names
     assert analyse(done.folder, report=False).verdicts.equals(done.verdicts)

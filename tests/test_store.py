@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from comparison import InputError, analyse, load
+from comparison import CustomSampler, InputError, analyse, load
 from comparison.run import main
 from comparison.running import segment
 from comparison.storage import store
 from comparison.storage.folder import FORMAT_VERSION, sole_writer
+from comparison.storage.tables import COLUMNS
 
 STUDY = {"lattice": 4, "tau": 0.2, "kappa": 0.02, "mu": 1, "methods": ["flux", "langevin"], "samples": 240}
 SEGMENT_ROUNDS = 7
@@ -177,16 +178,52 @@ def test_a_run_loads_as_tables_series_and_pyerrors(unbroken):
     assert set(series["start"]) == {"disordered", "ordered", "rotated"}
     assert loaded.configuration().is_admissible()
     pytest.importorskip("pyerrors")
-    theirs, ours = (
-        loaded.pyerrors("flux")["heat_capacity"],
-        loaded.results.query("observable == 'heat_capacity'").iloc[0],
-    )
+    ours = loaded.results.query("observable == 'heat_capacity'").iloc[0]
+    assert loaded.pyerrors("flux")["heat_capacity"].value == pytest.approx(ours.value)
+
+
+def test_pyerrors_and_we_give_the_known_error_of_a_correlated_chain(run):
+    pytest.importorskip("pyerrors")
+    memory, samples = 0.6, 20_000
+
+    def advance(point, x, step, random):
+        x = memory * x + (1 - memory**2) ** 0.5 * random.normal()
+        return x, {"energy": x}
+
+    done = run(**STUDY | {"methods": CustomSampler("chain", lambda *_: 0.0, advance), "samples": samples})
+    theirs, ours = done.pyerrors("chain")["energy"], done.results.query("observable == 'energy'").iloc[0]
     theirs.gamma_method()
+    known = ((1 + memory) / (1 - memory) / samples) ** 0.5
+    # Each error is itself uncertain by 3%. Without the autocorrelation it would be half as large.
     assert theirs.value == pytest.approx(ours.value)
-    # Where the chains' means scatter more than the Gamma method allows, we give that scatter, and pyerrors does not.
-    scatter = np.std(list(theirs.r_values.values()), ddof=1) / 2
-    is_scatter = theirs.dvalue < ours.error == pytest.approx(scatter, rel=0.02)
-    assert is_scatter or theirs.dvalue == pytest.approx(ours.error, rel=0.4)
+    assert theirs.dvalue == pytest.approx(known, rel=0.15)
+    assert ours.error > 0.85 * known
+
+
+def test_only_tables_with_rows_are_written_and_all_are_loaded(run, tmp_path):
+    def written():
+        return {path.stem for path in tmp_path.glob("*.csv")}
+
+    always = {"results", "verdicts", "failures", "notices"}
+    study = {"lattice": 1, "tau": 0, "kappa": 0.1, "mu": 1, "methods": "exact"}
+    run(**study | {"lattice": 4}, out=tmp_path)
+    assert written() == always | {"masses"}
+    run(**study, out=tmp_path)
+    assert written() == always and (tmp_path / "earlier/1/masses.csv").exists()
+    # A file of the user's may now have the name of a table that the run lacks.
+    (tmp_path / "zeros.csv").write_text("mine")
+    for done in (load(tmp_path), analyse(tmp_path, report=False)):
+        assert {name: list(getattr(done, name)) for name in COLUMNS} == COLUMNS
+        assert done.zeros.empty and len(done.results)
+    run(**study, out=tmp_path)
+    assert (tmp_path / "zeros.csv").read_text() == "mine"
+
+
+def test_a_deleted_table_is_made_again_and_not_taken_for_an_empty_one(unbroken, tmp_path, caplog):
+    folder = shutil.copytree(unbroken.folder, tmp_path / "copy")
+    (folder / "steps.csv").unlink()
+    pd.testing.assert_frame_equal(load(folder).steps, unbroken.steps)
+    assert len(unbroken.steps) and "made again" in caplog.text
 
 
 def test_a_later_format_is_refused_by_name(partial):

@@ -11,7 +11,7 @@ import pytest
 
 from comparison import InputError, analyse, load
 from comparison.running import segment
-from comparison.storage import store
+from comparison.storage import store, upgrade
 from comparison.storage.tables import COLUMNS
 
 
@@ -64,6 +64,40 @@ def test_a_run_stored_in_format_3_opens_whole(data, tmp_path, caplog):
     verdicts = {"weighted sampler": "agrees", "weighted file": "agrees", "guessed": "inconclusive"}
     assert dict(zip(again.verdicts.method, again.verdicts.verdict, strict=True)) == verdicts
     assert not caplog.text
+
+
+def test_a_run_stored_in_format_3_is_extended_from_its_own_samples(run, data, tmp_path):
+    """Flux shares its simulation between two τ, and Langevin has further chains, whose settings were worded apart."""
+    folder = shutil.copytree(data / "run-format-3-samplers", tmp_path / "old")
+    stored, simulations = load(folder), sorted(folder.glob("samples/*"))
+    before = {method: stored.series(method, tau=0.101)["energy"] for method in ("flux", "langevin", "reweighting")}
+    run(folder / "resolved.toml", samples=96, out=folder)
+    assert sorted(folder.glob("samples/*")) == simulations
+    for method, old in before.items():
+        new = load(folder).series(method, tau=0.101)["energy"]
+        assert new.shape[1] == 2 * old.shape[1]
+        assert np.array_equal(new[:, : old.shape[1]], old, equal_nan=True)
+
+
+def test_flux_of_format_1_is_not_trusted_where_a_second_phase_may_lie(data, tmp_path):
+    folder = shutil.copytree(data / "run-format-1-transition", tmp_path / "old")
+    stored, again = load(folder), analyse(folder, report=False)
+    assert len(again.results) == len(stored.results)
+    for table in (again.results, again.masses):
+        assert set(table.status[table.method == "flux"]) == {"uncrossed"}
+
+
+@pytest.mark.parametrize(
+    "sentence, values",
+    [
+        ("revision 1, steps [0.04, 0.07], kernel phase -0.3, cooling steps 1", {"kernel_phase": [-0.3]}),
+        ("revision 1, steps [0.02], strengths [1e-05, 10.0], cooling steps 1", {"strengths": [1e-5, 10]}),
+        ("revision 1, replica exchange auto, chains 24, tau [0.1, 0.101]", {"tau": [0.1, 0.101]}),
+    ],
+)
+def test_settings_that_were_a_sentence_give_their_values_and_keep_their_name(sentence, values):
+    settings = upgrade.settings(sentence)
+    assert settings == {"revision": 1} | values and str(settings) == sentence
 
 
 def found_as_bytes(thing):
