@@ -30,7 +30,7 @@ def chains_in(source, name="polyakov", **options):
 
 
 def is_whole(source, expected=(LOOPS,)):
-    found = chains_in(source)
-    return len(found) == len(expected) and all(
-        own.means == pytest.approx(values, abs=1e-7) for own, values in zip(found, expected, strict=True)
+    chains = chains_in(source)
+    return len(chains) == len(expected) and all(
+        chain.means == pytest.approx(values, abs=1e-7) for chain, values in zip(chains, expected, strict=True)
     )

@@ -73,8 +73,8 @@ def test_of_arviz_only_the_posterior_is_read(saved):
 )
 def test_a_datasets_attributes_are_its_own(saved, of_file, of_loop, of_energy, expected):
     with h5py.File(path := saved({"polyakov": LOOPS, "energy": LOOPS}), "a") as file:
-        for own, attributes in ((file, of_file), (file["polyakov"], of_loop), (file["energy"], of_energy)):
-            own.attrs.update(attributes)
+        for holder, attributes in ((file, of_file), (file["polyakov"], of_loop), (file["energy"], of_energy)):
+            holder.attrs.update(attributes)
     chains = read(path, lattice=Lattice((4,)), tau=0.1, kappa=0.02).chains
     assert {(at.point.mu, at.step, name) for at in chains for chain in chains[at] for name in chain} == expected
 

@@ -121,10 +121,17 @@ def test_a_row_is_not_taken_for_couplings_because_of_one_cell(judged):
     assert list(done.verdicts.verdict) == ["agrees", "disagrees"]
 
 
-@pytest.mark.parametrize("error", ["inf", "1e-200"])
-def test_steps_with_absurd_errors_get_a_verdict(judged, error):
-    rows = "".join(f"{AT},polyakov,{0.024383 + step},{error},{step}\n" for step in (0.01, 0.02, 0.04))
-    assert judged(f"{HEAD},step\n{rows}").verdicts.verdict.item() != "disagrees"
+@pytest.mark.parametrize("offset", [0, 0.02], ids=["right", "wrong"])
+@pytest.mark.parametrize("error, cause, said", [("inf", "given", "not finite"), ("1e-200", "step_size", "not follow")])
+def test_steps_with_absurd_errors_neither_acquit_nor_convict(judged, offset, error, cause, said):
+    def verdict(error):
+        rows = "".join(f"{AT},polyakov,{0.024383 + offset + step},{error},{step}\n" for step in (0.01, 0.02, 0.04))
+        return judged(f"{HEAD},step\n{rows}").verdicts.iloc[0]
+
+    absurd = verdict(error)
+    assert (absurd.verdict, absurd.cause) == ("inconclusive", cause)
+    assert said in absurd.reason
+    assert verdict("1e-4").verdict == ("disagrees" if offset else "agrees")
 
 
 def test_a_flag_fills_in_and_never_overrules(judged):

@@ -93,15 +93,15 @@ def test_files_that_repeat_rows_are_one_chain_and_others_are_not(saved, monkeypa
     assert is_whole([files[1], saved(rows(range(500, 3000), other))], [LOOPS[:1200], other[500:]])
     assert is_whole(saved(rows(range(1200)) + rows(range(1, 3000), other)), [LOOPS[:1200], other[1:]])
     monkeypatch.setattr(streams, "MOST_BINS", 200)
-    assert [own.rows for own in chains_in(files)] == [pytest.approx(3000, abs=16)]
+    assert [chain.rows for chain in chains_in(files)] == [pytest.approx(3000, abs=16)]
 
 
 def test_a_count_may_repeat_but_chains_that_take_turns_are_not_convicted(run, saved):
     for count in (lambda at: f"{1e6 + at:.5e}", lambda at: f"{0.0004 * at:.3f}"):
-        content = "# time polyakov\n" + "".join(f"{count(at)} {own}\n" for at, own in enumerate(LOOPS))
+        content = "# time polyakov\n" + "".join(f"{count(at)} {loop}\n" for at, loop in enumerate(LOOPS))
         assert is_whole(saved(content))
     wrong = series(3, 1000).T.ravel() + 0.1
-    turns = "# sweep copy polyakov\n" + "".join(f"{at // 3} {at % 3} {own}\n" for at, own in enumerate(wrong))
+    turns = "# sweep copy polyakov\n" + "".join(f"{at // 3} {at % 3} {loop}\n" for at, loop in enumerate(wrong))
     assert "NAME=chain" in run(judge=saved(turns), **A).verdicts.reason.item()
     assert run(judge=saved(turns), columns="copy=chain", **A).verdicts.verdict.item() == "disagrees"
 
@@ -113,15 +113,15 @@ def test_a_count_may_repeat_but_chains_that_take_turns_are_not_convicted(run, sa
 def test_a_count_with_thousands(saved, delimiter, thousands, decimal):
     counts = [f"{at:,}".replace(",", thousands) for at in range(3000)]
     cells = [
-        (f'"{at}"' if delimiter in at else at, str(own).replace(".", decimal))
-        for at, own in zip(counts, LOOPS, strict=True)
+        (f'"{at}"' if delimiter in at else at, str(loop).replace(".", decimal))
+        for at, loop in zip(counts, LOOPS, strict=True)
     ]
     assert is_whole(saved("".join(delimiter.join(row) + "\n" for row in [("sweep", "polyakov"), *cells])))
 
 
 @pytest.mark.parametrize("second", [unicodedata.normalize("NFD", "Müller"), "MÜLLER", "Ｍüller"])
 def test_a_name_in_two_forms_is_one(saved, second):
-    lines = [f"{'Müller' if at < 1500 else second} {at} {own}\n" for at, own in enumerate(LOOPS)]
+    lines = [f"{'Müller' if at < 1500 else second} {at} {loop}\n" for at, loop in enumerate(LOOPS)]
     for role in ("method", "chain"):
         assert is_whole(saved(f"{role} sweep polyakov\n" + "".join(lines)))
     table = saved(f"{POINT}method,observable,value\nMüller,polyakov,0.0246(8)\n{second},energy,-0.0271(3)\n")
@@ -143,8 +143,8 @@ def test_a_sampler_may_hand_back_its_one_work_array(run, data):
         return buffer, results
 
     methods = [
-        CustomSampler(name, script["start"], own)
-        for name, own in (("a", script["in_place"]), ("b", script["Buffered"]()))
+        CustomSampler(name, script["start"], advance)
+        for name, advance in (("a", script["in_place"]), ("b", script["Buffered"]()))
     ]
     done = run(lattice=4, tau=0.1, kappa=0.1, mu=0, samples=4800, methods=["exact", *methods], tolerance=0.15)
     assert list(done.verdicts.verdict) == ["agrees", "agrees"]

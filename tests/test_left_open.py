@@ -73,7 +73,7 @@ def test_words_dates_and_our_own_columns_leave_nothing_open(run, saved, content)
 
 def test_what_one_file_leaves_open_does_not_protect_another(run, saved):
     clean, with_more = TABLE.format(",method", ",clean"), TABLE.format(",method,x", ",other,1")
-    paths = [saved(POINT + own.replace("VALUE", "0.0422"), name) for name, own in (("a", clean), ("b", with_more))]
+    paths = [saved(POINT + table.replace("VALUE", "0.0422"), name) for name, table in (("a", clean), ("b", with_more))]
     assert list(run(judge=paths).verdicts.verdict) == ["disagrees", "inconclusive"]
 
 
@@ -187,7 +187,7 @@ def test_an_error_that_pyerrors_did_not_store(run, files, tmp_path):
     pyerrors.input.json.dump_dict_to_json({"polyakov": loop}, str(tmp_path / "near"))
     pyerrors.input.json.dump_dict_to_json({"polyakov": loop + 0.05}, str(tmp_path / "far"))
     sources = {"polyakov": loop}, tmp_path / "near.json.gz", tmp_path / "far.json.gz"
-    assert [verdict(run(judge=own, **C)) for own in sources] == ["inconclusive", "inconclusive", "disagrees"]
+    assert [verdict(run(judge=source, **C)) for source in sources] == ["inconclusive", "inconclusive", "disagrees"]
     loop.gamma_method()
     assert verdict(run(judge={"polyakov": loop}, **C)) == "disagrees"
 

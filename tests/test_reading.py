@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from comparison import InputError, analyse, load
 from comparison.planning.files import as_toml, built_in_names, read_study
 from comparison.planning.study import Study
-from comparison.reading import numerals
+from comparison.reading import numerals, tables
 from comparison.reading.sources import read
 from reference import Point, exact
 from reference.notation import with_error
@@ -93,12 +93,18 @@ def test_every_form_reads_like_the_clean_file(saved, form):
         ("", "no header"),
         (b"PK\x03\x04", "not a zip file"),
         (b"\xd0\xcf\x11\xe0" + bytes(range(256)), "a workbook as .xlsx"),
-        pytest.param("\n" * 400_000 + CLEAN, "limit", id="too long"),
     ],
 )
 def test_what_is_ambiguous_or_wrong_is_named(saved, content, message):
     with pytest.raises(InputError, match=message):
         read_results(saved(content))
+
+
+def test_a_table_past_the_limit_of_rows_is_refused(saved, monkeypatch):
+    monkeypatch.setattr(tables, "MOST_LINES", 100)
+    assert read_results(saved("\n" * 97 + CLEAN))
+    with pytest.raises(InputError, match="limit of 100 rows"):
+        read_results(saved("\n" * 98 + CLEAN))
 
 
 @given(st.integers(0, len(CLEAN)), st.integers(0, 5), st.text(max_size=6))

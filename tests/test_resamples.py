@@ -16,7 +16,7 @@ def test_resamples_are_declared_by_a_comment_a_column_an_attribute_or_the_flag(r
     for source, flag in (
         (saved(rows(range(2000), BOOTSTRAP, "# 2000 bootstrap samples of the mean\n# i polyakov\n"), "a"), None),
         (saved(rows(range(50), JACKKNIFE, "jackknife polyakov\n"), "b"), None),
-        (saved("# resamples = jackknife\npolyakov\n" + "".join(f"{own}\n" for own in JACKKNIFE), "c"), None),
+        (saved("# resamples = jackknife\npolyakov\n" + "".join(f"{mean}\n" for mean in JACKKNIFE), "c"), None),
         ({"polyakov": BOOTSTRAP, "resamples": "bootstrap"}, None),
         (pd.DataFrame({"polyakov": JACKKNIFE}), "Jackknife"),
     ):

@@ -88,11 +88,11 @@ def written(table, draw, shape, delimiter, numbers, errors):
     for (lattice, *couplings), values in table.items():
         place = {"lattice": lattice} | dict(zip(("tau", "kappa", "mu", "dt"), map(write, couplings), strict=True))
         if shape == "long":
-            rows = [place | {"observable": name} | value_cells("", own, write, errors) for name, own in values.items()]
+            rows = [place | {"observable": name} | value_cells("", row, write, errors) for name, row in values.items()]
         else:
             rows = [
                 place
-                | dict(pair for name, own in values.items() for pair in value_cells(name, own, write, errors).items())
+                | dict(pair for name, row in values.items() for pair in value_cells(name, row, write, errors).items())
             ]
         if shape == "comments":
             files[-1].append("# " + ", ".join(f"{name} = {rows[0].pop(name)}" for name in ("lattice", "tau", "kappa")))
@@ -174,8 +174,8 @@ def damaged(line, draw):
 def differs_in_one_cell(found, clean):
     """In one value or error, or in the one coupling, name or step of the rows that a cell or a comment stands for."""
     gone, new = (
-        [(*key, *own[key]) for key in own if key not in other or own[key] != other[key]]
-        for own, other in ((clean, found), (found, clean))
+        [(*key, *this[key]) for key in this if key not in other or this[key] != other[key]]
+        for this, other in ((clean, found), (found, clean))
     )
     if len(gone) != len(new):
         return False

@@ -89,8 +89,8 @@ def test_weights_in_text_in_a_long_table_and_in_arrays_of_chains(run, tmp_path, 
     monkeypatch.setattr(streams, "MOST_BINS", 500)
     loops, log = drawn(POINT, 0.5)
     rows = [
-        f"{at} ({own.real},{own.imag}) {ln.real + 900} {ln.imag}\n"
-        for at, (own, ln) in enumerate(zip(loops, log, strict=True))
+        f"{at} ({loop.real},{loop.imag}) {ln.real + 900} {ln.imag}\n"
+        for at, (loop, ln) in enumerate(zip(loops, log, strict=True))
     ]
     (tmp_path / "mine.dat").write_text("# sweep polyakov log_weight phase\n" + "".join(rows))
     wide = pd.DataFrame(
@@ -135,9 +135,9 @@ def test_a_phase_that_is_no_weight_needs_a_flag_in_a_history_but_not_in_a_table(
     loops, _ = drawn(Point(**B), 1)
     with pytest.raises(InputError, match="line 1: .*hot"):
         run(judge=pd.DataFrame({"sweep": range(len(loops)), "polyakov": loops.real, "phase": "hot"}), **B)
-    for name, own in (("phase", np.angle(loops)), ("sign", np.sign(loops.real))):
-        assert run(judge={"polyakov": loops.real, name: own}, **B).verdicts.verdict.item() == "inconclusive"
-        assert is_right(run(judge={"polyakov": loops.real, name: own}, columns=f"{name}=ignore", **B))
+    for name, labels in (("phase", np.angle(loops)), ("sign", np.sign(loops.real))):
+        assert run(judge={"polyakov": loops.real, name: labels}, **B).verdicts.verdict.item() == "inconclusive"
+        assert is_right(run(judge={"polyakov": loops.real, name: labels}, columns=f"{name}=ignore", **B))
     assert is_right(run(judge={"polyakov": "0.2196(10)", "phase": 0.3, "weight": 2}, **B))
 
 

@@ -17,8 +17,10 @@ from reference import InputError, weighted
 VARYING = -1.0
 # Counts this many times further apart than usual have rows missing between them.
 GAP = 5
-# The mean weights of chains that have this many effective samples do not differ by e to that power by chance.
-WELL_KNOWN, OTHER_NORMALISATION = 100, 1
+# With this many effective samples, a chain's mean weight is known to about 10%.
+WELL_KNOWN = 100
+# If the logarithms of such mean weights differ by more than this, the chains have different normalisations.
+OTHER_NORMALISATION = 1
 # Adaptive chains whose mean steps lie closer than this factor are of one run.
 SAME_STEP = 1.2
 # A weight in the warm-up may exceed the later ones by any factor. Past e to this power its square would overflow.
@@ -26,7 +28,14 @@ LARGEST_LOG = 200
 
 
 class Binned(NamedTuple):
-    """One measurement of one chain. `means` is shaped (bins, ...), and `variance` is that of the rows themselves."""
+    """One measurement of one chain.
+
+    Attributes:
+        means: Shaped (bins, ...).
+        bin: The number of rows in a bin.
+        rows: The number of rows in all.
+        variance: That of the single rows.
+    """
 
     means: np.ndarray
     bin: int
@@ -38,27 +47,35 @@ class Binned(NamedTuple):
 Chains = dict[Place, list[dict[str, Binned]]]
 
 
-def assembled(streams: Streams, account: Account) -> dict[tuple[Place, Origin, float, int], dict[str, Binned]]:
-    """Each chain's measurements, by its place, its origin, its number there, and a hash of its weights."""
+def assembled(streams: Streams, account: Account) -> dict[tuple[Place, Origin, int, int], dict[str, Binned]]:
+    """The measurements of each whole chain in the `streams`. The `account` is told of rows that were put in order.
+
+    A chain is known by its place, its origin, its number among those of that origin, and a hash of its weights.
+    """
     chains: dict[tuple, dict[str, Binned]] = defaultdict(dict)
-    for place, found in streams.found.items():
-        if len({weighted.MODULUS in dict(shapes) for shapes, _ in found}) > 1:
+    for place, by_kind in streams.stretches.items():
+        if len({weighted.MODULUS in dict(shapes) for shapes, _ in by_kind}) > 1:
             raise InputError(f"only some rows of {place.method} at {place.point} have weights; give all a weight")
-        wholes = [(key[0], *each) for key in found for each in enumerate(_wholes(found[key], account))]
-        bins = [whole.bins(streams.most_bins) for *_, whole in wholes]
+        wholes = [
+            (shapes, number, whole)
+            for (shapes, _), stretches in by_kind.items()
+            for number, whole in enumerate(_wholes(stretches, account))
+        ]
+        bins = [whole.rebin(streams.most_bins) for _, _, whole in wholes]
         steps = _mean_steps(bins) if place.step == VARYING else [place.step] * len(bins)
         for step, scale, (shapes, number, whole) in zip(steps, _scales(bins), wholes, strict=True):
             measured = _measured(whole, shapes, scale)
-            # Measurements belong together only if they have the same weights.
+            # Measurements from different frames belong to one chain only if they have the same weights.
             weights = hash(measured[weighted.PHASE].means.tobytes()) if weighted.PHASE in measured else 0
             chains[place._replace(step=step), whole.origin, number, weights] |= measured
     return chains
 
 
 def _wholes(stretches: list[Stretch], account: Account) -> list[Stretch]:
+    """Join each stretch to an earlier one that it continues. Any other stretch is a chain of its own."""
     wholes: list[Stretch] = []
     for stretch in sorted(stretches, key=lambda stretch: stretch.first):
-        if any(_goes_on(whole, stretch) for whole in wholes):
+        if any(_absorb(whole, stretch) for whole in wholes):
             account.source = stretch.origin.source
             account.notice("the count goes back; the rows were put in order, less any that it repeats")
         else:
@@ -66,20 +83,25 @@ def _wholes(stretches: list[Stretch], account: Account) -> list[Stretch]:
     return wholes
 
 
-def _goes_on(whole: Stretch, part: Stretch) -> bool:
-    """Add the rows that `whole` lacks, if `part` starts within it and has its values wherever it has its counts."""
-    if not whole.first < part.first <= whole.blocks[-1][-1, FIRST_COUNT]:
+def _absorb(whole: Stretch, part: Stretch) -> bool:
+    """If `part` is a restart of `whole`, add its new rows to `whole` and give True.
+
+    A restart begins within `whole`, and has the same values at the counts that both cover.
+    """
+    if not whole.first < part.first <= whole.last:
         return False
-    old, new = whole.bins(size=part.bin), part.bins(size=whole.bin)
+    old, new = whole.rebin(size=part.bin), part.rebin(size=whole.bin)
     old_counts, new_counts = old[:, FIRST_COUNT], new[:, FIRST_COUNT]
+    # The sum of all measurements is enough to compare two bins by.
     old_values, new_values = (bins[:, MEASURED:].sum(axis=1) / bins[:, SIZE] for bins in (old, new))
+    # A new bin is covered if it has the count of an old one, or lies between two with no rows missing.
     gaps = np.diff(old_counts, prepend=-np.inf, append=np.inf)
-    shared = np.isin(new_counts, old_counts) | (gaps[old_counts.searchsorted(new_counts)] <= GAP * np.median(gaps))
+    covered = np.isin(new_counts, old_counts) | (gaps[old_counts.searchsorted(new_counts)] <= GAP * np.median(gaps))
     # Bins that are offset agree only roughly, but far better than neighbouring ones do.
-    misses = (new_values - np.interp(new_counts, old_counts, old_values))[shared]
-    if shared.any() and np.mean(misses**2) > np.var(np.diff(old_values)) / 2:
+    misses = (new_values - np.interp(new_counts, old_counts, old_values))[covered]
+    if covered.any() and np.mean(misses**2) > np.var(np.diff(old_values)) / 2:
         return False
-    both = np.concatenate([old, new[~shared]])
+    both = np.concatenate([old, new[~covered]])
     whole.blocks = [both[both[:, FIRST_COUNT].argsort(kind="stable")]]
     return True
 
@@ -88,6 +110,7 @@ def _scales(chains: list[np.ndarray]) -> list[float]:
     """The logarithm of each chain's unit of weight. It is one for all, unless they plainly have different ones."""
     levels, effective = [], []
     for bins in chains:
+        # Only the second half counts, since the warm-up may have any weights.
         logs = np.nan_to_num(bins[len(bins) // 2 :, SCALE], nan=weighted.NO_WEIGHT)
         moduli = np.exp(logs - logs.max())
         levels.append(logs.max() + np.log(moduli.mean()))
@@ -100,18 +123,23 @@ def _mean_steps(chains: list[np.ndarray]) -> list[float]:
     """For each adaptive chain, the mean step of its run."""
     steps = np.array([bins[:, STEP_SUM].sum() / bins[:, SIZE].sum() for bins in chains])
     ranked = np.sort(steps)
-    runs = ranked[1:][ranked[1:] > SAME_STEP * ranked[:-1]].searchsorted(steps, "right")
+    # A new run starts at each step that is well above the next smaller one.
+    starts = ranked[1:][ranked[1:] > SAME_STEP * ranked[:-1]]
+    runs = starts.searchsorted(steps, "right")
     return [float(f"{steps[runs == run].mean():.3g}") for run in runs]
 
 
 def _measured(whole: Stretch, shapes: tuple, scale: float) -> dict[str, Binned]:
+    """The means over a chain's full bins, in units of exp(scale), cut into measurements of these names and shapes."""
     (bins,) = whole.blocks
     rows, sums = round(bins[:, SIZE].sum()), bins[:, MEASURED:].T
     means = (sums * np.exp(np.minimum(bins[:, SCALE] - scale, LARGEST_LOG)) / bins[:, SIZE])[:, : rows // whole.bin]
-    values, squares = np.split(sums.sum(axis=1) / rows, 2)
+    overall, squares = np.split(sums.sum(axis=1) / rows, 2)
     measured, start = {}, 0
     for name, shape in shapes:
-        own = means[start : start + math.prod(shape)].T.reshape(-1, *shape)
-        measured[name] = Binned(own, whole.bin, rows, max(own.var(), squares[start] - values[start] ** 2))
-        start += math.prod(shape)
+        end = start + math.prod(shape)
+        series = means[start:end].T.reshape(-1, *shape)
+        # Rounding can spoil the difference of the squares, but the rows vary at least as much as the bins do.
+        measured[name] = Binned(series, whole.bin, rows, max(series.var(), squares[start] - overall[start] ** 2))
+        start = end
     return measured

@@ -1,4 +1,7 @@
-"""What the name of a column means. A name that could mean two things is left for `--columns` to settle."""
+"""What the name of a column means. A name that could mean two things is left for `--columns` to settle.
+
+Each name has a role, such as `step` or `error`. The tables below give each role with its other spellings.
+"""
 
 from __future__ import annotations
 
@@ -9,13 +12,14 @@ from typing import Any, NamedTuple
 
 from comparison.reading.text import name_of
 from reference import InputError
+from reference.couplings import POINT_COLUMNS
 from reference.models.observables import OBSERVABLES
 from reference.observables import MOMENTS
 
-# The labels say where a row belongs. A column or a declaration can give them. Each has its other names here.
+# These roles say to which method, point and step size a row belongs.
 PLACING = {
     "method": "",
-    "model": "",
+    **dict.fromkeys(POINT_COLUMNS, ""),
     "lattice": "shape",
     "extent": "l ns n_s ls l_s",
     "nx": "lx n_x l_x n1 l1",
@@ -23,12 +27,10 @@ PLACING = {
     "nz": "lz n_z l_z n3 l3",
     "n4": "l4",
     "dimension": "dim dims ndim ndims n_dim dimensions",
-    "tau": "",
-    "kappa": "",
-    "mu": "",
     "step": "step_size stepsize dt d_t delta_t deltat dtau d_tau delta_tau deltatau dtheta epsilon eps ε δt δτ dτ "
     "time_step timestep langevin_step langevin_dt",
 }
+# A label describes a row, and can come from a column or from a declaration.
 LABELS = PLACING | {
     "chain": "run seed replica stream walker repeat chain_id run_id",
     "observable": "obs quantity",
@@ -36,6 +38,7 @@ LABELS = PLACING | {
     "resamples": "",
 }
 CONFIGURATIONS = {"angles": "phi", "matrices": ""}
+# Only a history has these roles, and only a table of means has the next.
 OF_HISTORIES = CONFIGURATIONS | {
     "sweep": "sweeps iteration iter it i index time t langevin_time traj trajectory conf config configuration cfg "
     "sample draw measurement meas count round mc_step mc_time istep step_number jackknife bootstrap",
@@ -52,10 +55,13 @@ OF_TABLES = {
 }
 _SPELLINGS = LABELS | OF_HISTORIES | OF_TABLES | {"ignore": "skip _"}
 _ROLES = {name: role for role, others in _SPELLINGS.items() for name in [role, *others.split()]}
+# What `--resamples` may say of a history's rows.
 RESAMPLES = ("jackknife", "bootstrap", "none")
+# The factors that a row's weight may have.
 WEIGHTS = ("weight", "log_weight", "phase", "sign")
 
-# The words that may stand beside a quantity's name, or alone in a long table. The first role that has one wins.
+# Qualifiers are the words that may stand beside a quantity's name, as in polyakov_stat_err, or alone in a long table.
+# A name with the words of several errors has the first of those roles.
 ERRORS = {
     "systematic": "sys|syst|systematic",
     "statistical": "stat",
@@ -65,15 +71,19 @@ _QUALIFIERS = ERRORS | {"value": "val(ue)?|mean|avg|average|estimate|re(al)?|im(
 _QUALIFIER = re.compile(rf"\b({'|'.join(_QUALIFIERS.values())})\b")
 # A correlator's distance, or the site of an angle or of a matrix's entry, may follow its name.
 _QUANTITY = re.compile(
-    rf"(corr_[pq]+|phi[123]|p[123][123])(?:_?r?(\d+))?|({'|'.join([*OBSERVABLES, *MOMENTS, *WEIGHTS])}|)"
+    r"(?P<placed>corr_[pq]+|phi[123]|p[123][123])(?:_?r?(?P<position>\d+))?"
+    rf"|(?P<plain>{'|'.join([*OBSERVABLES, *MOMENTS, *WEIGHTS])}|)"
 )
 
 
 class Column(NamedTuple):
-    """`role` is one of those above, `value` or `weight`. It is empty if the name means nothing to us.
+    """What a column holds.
 
-    `quantity` is what a value, an error or a weight is of. It is empty in a long table, whose rows name it.
-    `position` is a correlator's distance, or a site.
+    Attributes:
+        role: One of those above, or `value`. It is empty if the name means nothing to us.
+        quantity: What a value, an error or a weight is of. It is empty in a long table, whose rows name it.
+        position: A correlator's distance, or a site.
+        imaginary: Whether it is for the imaginary part.
     """
 
     role: str
@@ -87,52 +97,74 @@ class Column(NamedTuple):
 
 
 class Naming:
-    """What `--columns` said: all the `names` in order, or `renamed` columns, by their names or numbers."""
+    """Gives the meaning of names, after the renamings in `--columns`.
 
-    def __init__(self, given: str | Sequence[str] | Mapping[Any, str] | None) -> None:
-        if isinstance(given, Mapping):
-            given = [f"{old}={new}" for old, new in given.items()]
-        items = given.replace(",", " ").split() if isinstance(given, str) else list(given or [])
+    Args:
+        columns: What `--columns` said: all the names in order, or renamings such as h=kappa.
+
+    Attributes:
+        names: All the names in order, or none.
+        renamed: The new names, by the old names or the columns' numbers.
+        never_met: The old names that no input has had so far.
+    """
+
+    def __init__(self, columns: str | Sequence[str] | Mapping[Any, str] | None) -> None:
+        if isinstance(columns, Mapping):
+            columns = [f"{old}={new}" for old, new in columns.items()]
+        items = columns.replace(",", " ").split() if isinstance(columns, str) else list(columns or [])
         self.names = [item for item in items if "=" not in item]
         pairs = [item.rsplit("=", 1) for item in items if "=" in item]
         self.renamed = {name_of(old): name_of(new) for old, new in pairs}
         self.never_met = self.renamed.keys() - {"unused"}
         for new in self.renamed.values():
-            if self.names or not self._meaning(new, False).role:
+            if self.names or not self._meaning(new, may_rename_stem=False).role:
                 raise InputError(
                     f"--columns takes all names in order, or renamings to ours such as h=kappa, not ={new}"
                 )
 
     def name(self, written: str, number: int = 0) -> str:
-        """The name to read in its place."""
+        """The name to read in place of the one that is `written`, over the column of this `number` if it has one."""
         old = str(number) if str(number) in self.renamed else name_of(written)
         self.never_met.discard(old)
         return self.renamed.get(old, name_of(written))
 
     def column(self, written: str, number: int = 0) -> Column:
+        """The meaning of the name that is `written`, over the column of this `number` if it has one."""
         name = self.name(written, number)
-        return self._meaning(name, may_rename_part=name == name_of(written))
+        return self._meaning(name, may_rename_stem=name == name_of(written))
 
     def role(self, written: str) -> str:
+        """The role of the name that is `written`."""
         return self.column(written).role
 
     @cache  # noqa: B019
-    def _meaning(self, name: str, may_rename_part: bool) -> Column:
+    def _meaning(self, name: str, may_rename_stem: bool) -> Column:
+        """A name is a role, or else a stem with qualifiers. In `re_polyakov_err`, the stem is `polyakov`."""
         if name in _ROLES:
-            # Several columns may have these roles, and their names keep them apart.
-            return Column(_ROLES[name], name if _ROLES[name] in ("chain", "remark", "weight") else "")
-        # pandas numbers the repeats of a name, as in err.1.
+            role = _ROLES[name]
+            # Several columns may have one of these roles, and their names keep them apart.
+            return Column(role, name if role in ("chain", "remark", "weight") else "")
+        if name in ("", "d"):
+            return Column("")
+        # Brackets and marks part the words. pandas numbers the repeats of a name, as in err.1.
         spaced = re.sub(r"\.\d+$|[_.()\[\]{}<>⟨⟩]|(?<=conj)ugate", " ", name)
-        # The second form is for denergy and ReP.
+        # The second try parts a prefix from the stem, for names such as denergy and ReP.
         for words in (spaced, re.sub("^(d?)(re|im|)", r"\1 \2 ", spaced)):
             stem = "_".join(_QUALIFIER.sub("", words).split())
-            if may_rename_part:
+            if may_rename_stem:
                 # Renaming P also renames P_err and P(1).
-                stem = re.sub(r"^.+?(?=(_\d+)?$)", lambda found: self.name(found[0]), stem)
-            if name not in ("", "d") and (found := _QUANTITY.fullmatch(stem)):
-                role = next((role for role in ERRORS if re.search(rf"\b({ERRORS[role]})\b", words)), "value")
-                if found[3] in WEIGHTS:
-                    # avg_phase is no row's weight.
-                    role = "" if role in ERRORS or re.search("mean|av", words) else "weight"
-                return Column(role, found[1] or found[3], found[2] or "", bool(re.search(r"\bim", words)))
+                stem = re.sub(r"^.+?(?=(_\d+)?$)", lambda match: self.name(match[0]), stem)
+            match = _QUANTITY.fullmatch(stem)
+            if match:
+                quantity, is_imaginary = match["placed"] or match["plain"], bool(re.search(r"\bim", words))
+                return Column(_role_of(quantity, words), quantity, match["position"] or "", is_imaginary)
         return Column("")
+
+
+def _role_of(quantity: str, words: str) -> str:
+    """Whether the words of a name make it a value, an error or a weight."""
+    role = next((role for role in ERRORS if re.search(rf"\b({ERRORS[role]})\b", words)), "value")
+    if quantity not in WEIGHTS:
+        return role
+    # A name such as avg_phase or phase_err is no row's weight.
+    return "" if role in ERRORS or re.search("mean|av", words) else "weight"

@@ -24,11 +24,18 @@ WANTED = (
 
 
 def holds_sites(column: Column) -> bool:
+    """Whether a `column` is part of a configuration: `angles`, `matrices`, an angle as phi1 or an entry as p12."""
     return bool(re.match(r"angles|matrices|p(hi|\d)\d", column.quantity or column.role))
 
 
 def by_site(unfinished: dict[Column, Any], columns: dict[Column, np.ndarray], volume: int) -> dict[Column, np.ndarray]:
-    """From a row for each site to a row for each configuration. Those that still lack sites wait in `unfinished`."""
+    """Turn a row for each site into a row for each configuration.
+
+    Args:
+        unfinished: The rows left over from this chain's last frame. It is updated with those that are left now.
+        columns: The frame's numbers.
+        volume: The number of sites.
+    """
     whole = {}
     for column, array in columns.items():
         array = np.append(unfinished.get(column, []), array)
@@ -39,31 +46,42 @@ def by_site(unfinished: dict[Column, Any], columns: dict[Column, np.ndarray], vo
     return {column: array if holds_sites(column) else array.mean(axis=1) for column, array in whole.items()}
 
 
-def measured(point: Point, columns: dict[Column, np.ndarray], whole: bool) -> Iterable[tuple[slice, dict[str, Any]]]:
-    """Batches of rows with their measurements. `columns` has one array, or a column for each angle or entry."""
+def measured(
+    point: Point, columns: dict[Column, np.ndarray], has_phase: bool
+) -> Iterable[tuple[slice, dict[str, Any]]]:
+    """Batches of rows with their measurements.
+
+    Args:
+        point: The model and the lattice.
+        columns: One array of angles or of matrices, or a column for each angle or entry.
+        has_phase: Whether the weights are complex, so that the imaginary parts of the measurements are needed too.
+    """
     # JAX is slow to import.
     from langevin.external import measure_loops
 
+    # The sites may have one axis, or those of the lattice.
+    site_shapes = (point.lattice.volume,), point.lattice.extents
+    in_order = sorted(columns, key=lambda column: int(column.position or 0))
+    role, array = in_order[0].role, columns[in_order[0]]
     # Each kind is brought to the shape (samples, sites..., angles or entries).
-    (first, array), *_ = by_position = sorted(columns.items(), key=lambda item: int(item[0].position or 0))
-    sites = (point.lattice.volume,), point.lattice.extents
-    if first.role == "matrices":
+    if role == "matrices":
         array = array.reshape(*array.shape[:-2], -1)
-    elif first.role == "value":
+    elif role == "value":
         names = sorted({column.quantity for column in columns})
-        array = np.dstack([np.column_stack([own for at, own in by_position if at.quantity == name]) for name in names])
-    elif array.shape[2:] in sites:
+        by_name = [[columns[column] for column in in_order if column.quantity == name] for name in names]
+        array = np.dstack(list(map(np.column_stack, by_name)))
+    elif array.shape[2:] in site_shapes:
         array = np.moveaxis(array, 1, -1)
-    if array.shape[1:-1] not in sites or array.shape[-1] not in (1, 2, 3, 9):
+    if array.shape[1:-1] not in site_shapes or array.shape[-1] not in (1, 2, 3, 9):
         raise ValueError(WANTED)
-    array = array.reshape(-1, *sites[0], array.shape[-1]) + 0j
+    array = array.reshape(-1, point.lattice.volume, array.shape[-1]) + 0j
     traces = _loops_from_matrices(array) if array.shape[2] == 9 else loops_from_angles(array.swapaxes(1, 2))
-    return measure_loops(point, traces, whole)
+    return measure_loops(point, traces, has_phase)
 
 
 @np.errstate(all="ignore")
 def loops_from_angles(angles: np.ndarray) -> np.ndarray:
-    """Tr P and Tr P⁻¹, shaped (samples, 2, sites), from angles shaped (samples, 2 or 3, sites).
+    """Tr P and Tr P⁻¹, shaped (samples, 2, sites), from `angles` shaped (samples, 2 or 3, sites).
 
     A single angle gives exp(iφ) alone.
     """
@@ -75,7 +93,7 @@ def loops_from_angles(angles: np.ndarray) -> np.ndarray:
 
 
 def _loops_from_matrices(entries: np.ndarray) -> np.ndarray:
-    """The same from the entries, shaped (samples, sites, 9)."""
+    """Tr P and Tr P⁻¹ in that same shape, from the matrices' entries, shaped (samples, sites, 9)."""
     matrices = entries.reshape(*entries.shape[:2], 3, 3)
     if (abs(np.linalg.det(matrices) - 1) > DETERMINANT_SLACK * abs(entries).max(axis=2) ** 3).any():
         raise InputError("the matrices must have determinant 1; check their real and imaginary parts")

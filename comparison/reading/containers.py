@@ -1,4 +1,4 @@
-"""Files of arrays: .npy, .npz and HDF5, which NetCDF is too."""
+"""The frames in files of arrays: .npy, .npz and HDF5, which NetCDF is too. `arrays` decides what the axes mean."""
 
 from __future__ import annotations
 
@@ -23,11 +23,16 @@ POSTERIOR = "posterior"
 
 
 class Dataset:
-    """One of HDF5, with complex numbers whole, and with NetCDF's mark wherever it has its fill value."""
+    """A `dataset` of HDF5, as an array that is read a slice at a time.
+
+    Complex numbers come whole, however they were stored, and every fill value becomes UNWRITTEN.
+    """
 
     def __init__(self, dataset: h5py.Dataset) -> None:
-        # TRIQS and ALPS mark a last axis that holds the two parts.
-        self._dataset, self.shape = dataset, dataset.shape[: dataset.ndim - ("__complex__" in dataset.attrs)] or (1,)
+        self._dataset = dataset
+        # TRIQS and ALPS set this attribute if the last axis holds the real and the imaginary part.
+        self._is_split = "__complex__" in dataset.attrs
+        self.shape = dataset.shape[: dataset.ndim - self._is_split] or (1,)
 
     def __getitem__(self, index: Any) -> np.ndarray:
         dataset = self._dataset
@@ -38,22 +43,26 @@ class Dataset:
         # Languages differ in what they call the two fields of a complex number.
         if values.dtype.names:
             return structured_to_unstructured(values) @ [1, 1j]
-        if values.dtype.kind == "f" and (fill := dataset.attrs.get("_FillValue", dataset.fillvalue)):
+        fill = dataset.attrs.get("_FillValue", dataset.fillvalue)
+        if values.dtype.kind == "f" and fill:
             values = np.where(values == fill, np.float64(UNWRITTEN), values)
-        return values @ [1, 1j] if "__complex__" in dataset.attrs else values
+        return values @ [1, 1j] if self._is_split else values
 
 
 def frames_of_npy(gathered: Gathered, path: Path) -> Iterator[Frame]:
+    """The frames of the one array at this `path`. Its fields name its columns, or else the naming in `gathered`."""
     array, names = np.load(path, mmap_mode="r"), gathered.naming.names
-    if fields := array.dtype.names:
-        return frames_of_columns(gathered, fields, [array[field] for field in fields], {}, True)
+    fields = array.dtype.names
+    if fields:
+        return frames_of_columns(gathered, fields, [array[field] for field in fields], {}, is_ordered=True)
     if len(names) == 1:
         return frames_of_arrays(gathered, {names[0]: array}, {})
-    return frames_of_columns(gathered, names, array.T if array.shape[-1] == len(names) else array, {}, True)
+    return frames_of_columns(gathered, names, array.T if array.shape[-1] == len(names) else array, {}, is_ordered=True)
 
 
 def frames_of_npz(gathered: Gathered, archive: zipfile.ZipFile) -> Iterator[Frame]:
-    # A member may be compressed, so it cannot be mapped where it lies.
+    """The frames of the arrays in an `archive`. `gathered` is told of any member that is no plain array."""
+    # A member may be compressed, so it is extracted before it is mapped into memory.
     with tempfile.TemporaryDirectory() as scratch:
         arrays = {}
         for path in map(Path, archive.namelist()):
@@ -65,16 +74,24 @@ def frames_of_npz(gathered: Gathered, archive: zipfile.ZipFile) -> Iterator[Fram
 
 
 def frames_of_group(gathered: Gathered, group: h5py.Group, inherited: Mapping[str, str]) -> Iterator[Frame]:
-    """A group inherits its parents' attributes and single values. A dataset's own attributes come first."""
+    """The frames of a group of HDF5, and of the groups within it.
+
+    Args:
+        gathered: Takes the declarations, which are the attributes and the single values.
+        group: The group, or the whole file.
+        inherited: The labels that its parents declare. The group's come before them, and a dataset's before those.
+    """
     source, declared = gathered.source, {**inherited, **gathered.declare(group.attrs)}
-    arrays = {name: Dataset(member) for name, member in group.items() if getattr(member, "size", 0)}
-    own = {name: gathered.declare(group[name].attrs) for name in arrays}
+    arrays = {name: Dataset(item) for name, item in group.items() if isinstance(item, h5py.Dataset) and item.size}
+    attributes = {name: gathered.declare(group[name].attrs) for name in arrays}
     declared |= single_values(gathered, arrays)
-    of_values = {name: own[name] for name in arrays if gathered.naming.role(name) in VALUES}
-    for labels in {str(labels): labels for labels in of_values.values()}.values() or [{}]:
+    # Arrays of values are read together if their attributes give the same labels. Other arrays go with each such set.
+    of_values = {name: attributes[name] for name in arrays if gathered.naming.role(name) in VALUES}
+    distinct = {str(labels): labels for labels in of_values.values()}
+    for labels in distinct.values() or [{}]:
         together = {name: arrays[name] for name in arrays if of_values.get(name, labels) == labels}
         # One dataset's attributes hold for the others where nothing else says.
-        yield from frames_of_arrays(gathered, together, ChainMap(labels, declared, *own.values()))
+        yield from frames_of_arrays(gathered, together, ChainMap(labels, declared, *attributes.values()))
     for name in [POSTERIOR] if POSTERIOR in group else group:
         if isinstance(group.get(name), h5py.Group):
             gathered.source = f"{source}/{name}"

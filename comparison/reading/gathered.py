@@ -1,4 +1,8 @@
-"""What all the sources of one call share."""
+"""`Gathered` holds what has been read so far from all the inputs of one call, and what was left unused.
+
+Unused text that holds numbers is called open. It may say something that changes the meaning of the rows, so it
+becomes a `Guess`, which keeps the file from the verdict `disagrees`.
+"""
 
 from __future__ import annotations
 
@@ -19,30 +23,36 @@ from comparison.reading.streams import Streams
 from reference import Point
 from reference.observables import IMAGINARY, Key, has_distance
 
-# The cells of a column that show whether it holds numbers, and the places that the account lists.
-CELLS_TO_LOOK_AT, MOST_LISTED = 1000, 12
-# It stands for the content of something that is known to hold numbers.
+# So many cells of an unused column are searched for numbers.
+CELLS_TO_LOOK_AT = 1000
+# The notices list so many places.
+MOST_LISTED = 12
+# This text stands for content that is not at hand, but must count as holding numbers.
 NUMBERS = "0"
-# The digits in these are no numbers.
+# The digits in dates, versions and names are no numbers.
 _NO_NUMBERS = re.compile(
     r"""(?x) \d+([-/.:])\d+\1\d\S* | \d+:\d\d                           # 2027-01-01, 1.2.3 and 12:30
     | (\d+\s)?(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]*\s+\d+ # 1 January 2027, and what `date` prints
       (,?\s(\d\d:\S+\s(\w+\s)?)?\d{4})?
     | [^\W\d]\w*(\(\d\))?                                               # v2 and SU(3)"""
 )
-# The attributes of HDF5 and NetCDF themselves.
+# This leaves out the attributes that HDF5 and NetCDF write for themselves.
 _IS_USERS = re.compile("(?!_|CLASS|NAME|[A-Z]+_LIST)").match
 
 
 class Gathered(Account):
-    """A table's rows end up in `means`, and a history's in `streams`.
+    """The rows of tables end up in `means`, and those of histories in `streams`.
+
+    Args:
+        naming: Gives the meaning of names.
+        placer: Gives the place of a row.
 
     Attributes:
-        means: By method and point, and then by step and key, the status of each number that was given.
+        means: By method and point, and then by step and key, each `Number` that was given, with its status.
         left_open: By method and point, the guesses that went into reading it.
         cpu_seconds: By method and point, the time of each run.
         is_adaptive: Whether the step varies along a chain of the present file.
-        unfinished: By chain of that file, the rows of a configuration that still lacks sites.
+        unfinished: By chain of the present file, the rows of a configuration that still lacks sites.
     """
 
     def __init__(self, naming: Naming, placer: Placer) -> None:
@@ -54,16 +64,21 @@ class Gathered(Account):
         self._places: dict[tuple, Place] = {}
 
     def start_file(self, source: str) -> None:
-        self.source, self.guesses, self.is_adaptive = source, {}, False
+        """Begin an input, which notices will call `source`."""
+        self.source = source
+        self.guesses = {}
+        self.is_adaptive = False
         self.unfinished: dict[Any, dict] = defaultdict(dict)
-        # The names whose numbers are not used, and by role and value those of declarations that have met no row yet.
+        # The names whose numbers are not used, in the order in which they were met.
         self._unused: dict[str, None] = {}
+        # The names of the declarations that no row has used yet, by their roles and values.
         self._waiting: dict[tuple[str, str], str] = {}
-        # The times that were declared, and where the rows lie that come before, between and after them.
+        # The declared CPU times cut the file into sections. Each section lists the methods and points of its rows.
         self._times: list[float] = []
-        self._groups: list[set[Where]] = [set()]
+        self._sections: list[set[Where]] = [set()]
 
     def start_frame(self, frame: Frame) -> None:
+        """Note how this `frame` is read, and what of it is not used."""
         self.notice(str(frame), kind="read")
         for name, cells in frame.unused:
             self.leave_out(name, cells)
@@ -71,31 +86,40 @@ class Gathered(Account):
             self._waiting.pop(label, None)
 
     def finish_file(self) -> None:
-        """What a file leaves open holds for all its rows. The rows that a declared time heads or ends share it."""
+        """End an input. Its guesses hold for all its rows, and its declared times are shared out."""
         for (_, value), name in self._waiting.items():
             self.leave_out(name, [value])
         self._guess_at_unused()
-        if not any(self._groups):
+        if not any(self._sections):
             raise ValueError("it has no header with rows below it, and no array that we know")
-        for where in set.union(*self._groups):
+        for where in set.union(*self._sections):
             self.left_open[where] += self.guesses.values()
-        groups = self._groups if self._groups[0] else self._groups[1:]
-        for seconds, group in zip(self._times, groups, strict=False):
-            for where in group:
-                self.cpu_seconds[where][object()] = seconds / len(group)
+        # If rows come before the first time, each time ends its section. Otherwise each heads one.
+        sections = self._sections if self._sections[0] else self._sections[1:]
+        for seconds, section in zip(self._times, sections, strict=False):
+            for where in section:
+                # Each time is that of another run, so it gets a new key.
+                self.cpu_seconds[where][object()] = seconds / len(section)
 
     def add_mean(self, place: Place, key: Key, number: numerals.Number, status: str) -> int:
-        """How many different numbers that value now has."""
+        """Add one mean, and say how many different numbers that value now has.
+
+        Args:
+            place: Where it belongs.
+            key: The observable and its distance.
+            number: The value with its errors.
+            status: What its row says of it.
+        """
         runs = self.means[place.where].setdefault((place.step, key), {})
         runs[number] = status
         return len(runs)
 
     def is_open(self, written: str) -> bool:
-        """Whether some unused text may matter: it holds numbers, and the user has not set all such text aside."""
+        """Whether what is `written`, and not used, holds numbers. It never does after `--columns unused=ignore`."""
         return bool(re.search(r"\d", _NO_NUMBERS.sub("", written))) and "unused" not in self.naming.renamed
 
     def leave_out(self, name: str, cells: Any = NUMBERS) -> None:
-        """A column, an array, an observable or a declaration that is not used."""
+        """Note that the column, array, observable or declaration of this `name` is not used. `cells` is its content."""
         written = " ".join(map(text_of, cells[:CELLS_TO_LOOK_AT]))
         if self.naming.role(name) == "ignore" or not written.strip():
             return
@@ -103,49 +127,61 @@ class Gathered(Account):
         if self.is_open(written):
             self._unused[shlex.quote(name)] = None
 
-    def declare(self, given: Mapping[str, Any]) -> dict[str, str]:
-        """Take in some names and single values, and give the labels among them by role."""
+    def declare(self, declaration: Mapping[str, Any]) -> dict[str, str]:
+        """Take in the names and single values of a `declaration`, and give the labels among them by role."""
         labels = {}
-        for name in filter(_IS_USERS, given):
-            role, value = self.naming.role(name), text_of(np.array(given[name]).squeeze()[()])
+        for name in filter(_IS_USERS, declaration):
+            role = self.naming.role(name)
+            value = text_of(np.array(declaration[name]).squeeze()[()])
+            # A step of 100 counts sweeps, and is no step size.
+            is_count = role == "step" and re.fullmatch(r"[1-9]\d*", value)
             if role == "cpu_seconds":
                 self._times.append(max(0, numerals.number(value.rstrip(" s"))))
-                self._groups.append(set())
-            # A step of 100 counts sweeps.
-            elif role in LABELS and role not in labels and not re.fullmatch(r"step[1-9]\d*", role + value):
-                labels[role], self._waiting[role, value] = value, name
+                self._sections.append(set())
+            elif role in LABELS and role not in labels and not is_count:
+                labels[role] = value
+                self._waiting[role, value] = name
             else:
                 self.leave_out(name, [value])
         return labels
 
     def place(self, labels: Mapping[str, str]) -> Place:
-        """Of a row with these labels. Raises ValueError."""
+        """The place of a row with these `labels`. Raises ValueError if they do not give one."""
         key = tuple(map(labels.get, PLACING))
         if key not in self._places:
             try:
                 self._places[key] = self.placer.place(labels)
             except ValueError:
+                # An unused column may hold what is missing, so the refusal should name it.
                 self._guess_at_unused()
                 raise
             if len(self._places) <= MOST_LISTED:
                 self.notice(str(self._places[key]), kind="read")
-        self._groups[-1].add(self._places[key].where)
+        self._sections[-1].add(self._places[key].where)
         return self._places[key]
 
     def key(self, column: Column, labels: Mapping[str, str], point: Point, known: Container[str]) -> Key | None:
-        """What a column of values holds in one row. None if it is not among the `known` quantities."""
+        """The quantity that a column of values holds in one row, or None if it is not known.
+
+        Args:
+            column: In a wide table it names the quantity.
+            labels: The row's. In a long table they name the quantity.
+            point: Its lattice limits a correlator's distance.
+            known: The quantities that can be used.
+        """
         written = column.quantity or labels.get("observable", "value")
         meant = column if column.quantity else self.naming.column(written)
         if meant.role != "value" or meant.quantity not in known:
             self.leave_out(written)
             return None
-        name = meant.quantity + IMAGINARY * (meant.imaginary or column.imaginary)
+        name = meant.quantity + IMAGINARY if meant.imaginary or column.imaginary else meant.quantity
         if not has_distance(meant.quantity):
             return Key(name)
-        distance = meant.position or labels.get("distance", "")
-        if numerals.is_filled(distance) and (number := numerals.number(distance)) in point.lattice.distances:
-            return Key(name, int(number))
-        raise ValueError("a correlator needs a distance up to half the lattice, in a column or as in corr_pq(1)")
+        cell = meant.position or labels.get("distance", "")
+        distance = numerals.number(cell) if numerals.is_filled(cell) else -1
+        if distance not in point.lattice.distances:
+            raise ValueError("a correlator needs a distance up to half the lattice, in a column or as in corr_pq(1)")
+        return Key(name, int(distance))
 
     def _guess_at_unused(self) -> None:
         if self._unused:

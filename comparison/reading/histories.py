@@ -24,39 +24,49 @@ from reference import weighted
 from reference.models.observables import OBSERVABLES
 from reference.observables import MOMENTS
 
-# No one runs more step sizes than this at one point, and no run of one is as short as the second.
-MOST_STEPS, SHORTEST_RUN = 24, 8
+# A step with more values than this at one point is adaptive.
+MOST_STEPS = 24
+# So is one that changes again within fewer rows than this.
+SHORTEST_RUN = 8
 # What NetCDF holds where nothing was written.
 UNWRITTEN = 9.969209968386869e36
 STEP = Column("step")
+MEASURED_ROLES = ("value", *CONFIGURATIONS)
 
 Numbers = dict[Column, np.ndarray]
 
 
 def add_history(gathered: Gathered, frame: Frame) -> None:
+    """Add the rows of this `frame` to the streams of `gathered`, a chain at a time."""
     numbers: Numbers = {}
     for column, cells in frame.having("value", "step", *OF_HISTORIES).items():
+        # The columns of a real and an imaginary part are added up as one.
         whole = column._replace(imaginary=False)
         numbers[whole] = numbers.get(whole, 0) + _numbers(cells, column, frame.lines) * (1j if column.imaginary else 1)
-    counts, steps = numbers.setdefault(COUNT, frame.lines), numbers.setdefault(STEP, 0 * frame.lines)
-    chains = _groups(frame, *frame.having(*LABELS.keys() - {"step"}).values())
+    counts = numbers.setdefault(COUNT, frame.lines)
+    steps = numbers.setdefault(STEP, 0 * frame.lines)
+
+    # A fixed step tells chains apart, as any label does. An adaptive step changes along one chain.
+    chains = _groups(frame, LABELS.keys() - {"step"})
     if 0 < steps.max() < 1:
         gathered.is_adaptive |= any(_is_adaptive(steps[rows], counts[rows]) for rows in chains)
     if steps.any() and not gathered.is_adaptive:
-        chains = _groups(frame, *frame.having(*LABELS).values())
+        chains = _groups(frame, LABELS)
+
     for rows in chains:
-        own = {column: array[rows] for column, array in numbers.items()}
-        is_written = _is_written([own[column] for column in own if column.role in ("value", *CONFIGURATIONS)])
+        is_written = _is_written([numbers[column][rows] for column in numbers if column.role in MEASURED_ROLES])
         if not is_written.all():
             gathered.notice("some rows are the unfilled end of an array, and were left out")
         if is_written.any():
+            chain = {column: array[rows[is_written]] for column, array in numbers.items()}
             with at_line(frame.lines[rows[0]]):
-                _add_chain(gathered, frame, frame.labels(rows[0]), {column: own[column][is_written] for column in own})
+                _add_chain(gathered, frame, frame.labels(rows[0]), chain)
 
 
 def _add_chain(gathered: Gathered, frame: Frame, labels: dict[str, str], numbers: Numbers) -> None:
+    """Add the rows of one chain. The columns that are no measurements are taken out of `numbers` one by one."""
     names, place = set(frame.names), gathered.place(labels)
-    # A count may be called jackknife or bootstrap.
+    # The flag says what kind of resamples the rows are. Or the count is called jackknife or bootstrap, or a label says.
     kind = min(names.intersection(RESAMPLES), default=labels.get("resamples", "").lower())
     origin = Origin(gathered.source, folded(labels.get("chain", "")), gathered.placer.flags.get("resamples", kind))
     if SITE in numbers:
@@ -64,14 +74,17 @@ def _add_chain(gathered: Gathered, frame: Frame, labels: dict[str, str], numbers
     counts, steps = numbers.pop(COUNT).real, numbers.pop(STEP).real
     if not np.diff(counts).all():
         gathered.guess("several rows have one count; give --columns NAME=chain, or add a column that numbers the rows")
+
     factors = {column.quantity: numbers.pop(column) for column in list(numbers) if column.role == "weight"}
     if gathered.is_adaptive:
         place = place._replace(step=VARYING)
-        factors |= {} if _is_even_in_time(gathered, names, np.diff(counts)) else {"step": steps}
+        # A row stands for as much Langevin time as its step, unless the rows were taken at equal times.
+        if not _is_even_in_time(gathered, names, np.diff(counts)):
+            factors["step"] = steps
     readings = _readings(gathered, place, factors)
     for rows, measured in _measurements(gathered, place, labels, numbers, weighted.is_complex(readings[place])):
-        for reading, logs in readings.items():
-            laid_out = weighted.rows(measured, logs[rows]) if logs.ndim else measured
+        for reading, log_weights in readings.items():
+            laid_out = weighted.rows(measured, log_weights[rows]) if log_weights.ndim else measured
             gathered.streams.add(reading, origin, counts[rows], steps[rows], laid_out)
 
 
@@ -85,7 +98,8 @@ def _measurements(
         return
     measured = {}
     for column, array in numbers.items():
-        if key := gathered.key(column, labels, place.point, {*OBSERVABLES, *MOMENTS}):
+        key = gathered.key(column, labels, place.point, {*OBSERVABLES, *MOMENTS})
+        if key:
             measured[str(key)] = array
             if has_phase and np.isrealobj(array) and not place.point.is_real:
                 gathered.guess("the weight is complex, but an observable is real; add its imaginary part, even if zero")
@@ -94,18 +108,26 @@ def _measurements(
 
 
 def _readings(gathered: Gathered, place: Place, factors: dict[str, np.ndarray]) -> dict[Place, Any]:
-    """The logarithms of the weights. A `phase` or a `sign` may be no part of them, unless `--columns` says so."""
+    """ln w of each row, for each way to read the weight. It is a single 0 if the weight has no factors.
+
+    A column `phase` or `sign` may be just a label. So unless `--columns` names it, a second reading leaves it out.
+    """
     readings = {place: np.asarray(weighted.logarithm(factors))}
-    for name in factors.keys() & {"phase", "sign"} - set(gathered.naming.renamed.values()):
+    doubtful = {"phase", "sign"}.difference(gathered.naming.renamed.values())
+    for name in doubtful.intersection(factors):
         factor = factors.pop(name)
         readings[place._replace(without_phase=True)] = np.asarray(weighted.logarithm(factors))
+        # Real numbers that reach up to 1 but never pass it look like a cosine.
         if name == "phase" and np.isrealobj(factor) and abs(factor).min() < 0.99 < abs(factor).max() <= 1:
             gathered.guess("phase may be an angle or its cosine; give --columns phase=phase, or phase=sign")
     return readings
 
 
 def _is_even_in_time(gathered: Gathered, names: set[str], gaps: np.ndarray) -> bool:
-    """Rows at equal intervals of Langevin time need no weight. Whole numbers may only count the steps, though."""
+    """Whether the rows lie at equal intervals of Langevin time, given the gaps between their counts.
+
+    A count called `time` or `t` may be either that time or a number of steps. Whole gaps are taken for steps.
+    """
     gap = np.median(gaps)
     is_even = np.median(abs(gaps - gap)) < 0.02 * gap
     if is_even and names & {"time", "t"}:
@@ -117,7 +139,7 @@ def _is_even_in_time(gathered: Gathered, names: set[str], gaps: np.ndarray) -> b
 
 
 def _numbers(cells: Any, column: Column, lines: np.ndarray) -> np.ndarray:
-    """Real, unless some are written as complex numbers."""
+    """A column's cells as an array, which is real unless some are written as complex numbers."""
     if cells.dtype.kind in "biufc":
         return cells + np.float64(0)
     text = "\n".join(np.asarray(cells))
@@ -126,7 +148,7 @@ def _numbers(cells: Any, column: Column, lines: np.ndarray) -> np.ndarray:
         if text.count("(") == text.count(",") == len(cells):
             return np.loadtxt(text.replace("(", "").replace(")", "").split("\n"), delimiter=",", ndmin=2) @ [1, 1j]
     if column == COUNT and not re.search(r"(?m)^0[.,]|[.,](?!\d{3}\b)", text):
-        # Its marks can only part thousands.
+        # Every mark in this count stands before three digits, so it parts thousands.
         text = re.sub("[,.' ]", "", text)
     plain = numerals.in_python(text)
     numbers = np.empty(len(cells), complex if "j" in plain else float)
@@ -140,6 +162,7 @@ def _numbers(cells: Any, column: Column, lines: np.ndarray) -> np.ndarray:
 
 
 def _number(cell: str, column: Column) -> Any:
+    """The slow way, for a cell that NumPy could not convert."""
     if column == STEP and not numerals.is_filled(cell):
         return 0
     if not numerals.is_number(cell):
@@ -147,17 +170,20 @@ def _number(cell: str, column: Column) -> Any:
     return numerals.in_python(cell)
 
 
-def _groups(frame: Frame, *labels: Any) -> list[np.ndarray]:
-    """The rows that have the same labels, in the order of their first."""
-    codes = [np.unique(getattr(cells, "codes", cells), return_inverse=True)[1] for cells in labels]
+def _groups(frame: Frame, roles: Iterable[str]) -> list[np.ndarray]:
+    """The groups of rows that have the same labels in these roles, in the order of their first rows."""
+    # Labels from text are categorical, and sorting their codes is far quicker than sorting the text.
+    labels = [cells.codes if isinstance(cells, pd.Categorical) else cells for cells in frame.having(*roles).values()]
+    codes = [np.unique(cells, return_inverse=True)[1] for cells in labels]
     return sorted(pd.Series(frame.lines).groupby(codes or 0 * frame.lines).indices.values(), key=np.min)
 
 
 def _is_written(columns: list[np.ndarray]) -> np.ndarray:
-    """False for NetCDF's mark, and for last zeros that are over twice as many in a row as ever before."""
+    """Whether each row holds a measurement. An array that was made too long ends in NetCDF's mark, or in zeros."""
     values = np.hstack([column.reshape(len(column), -1) for column in columns])
-    zeros = np.diff(np.flatnonzero(values.any(axis=1)), prepend=-1, append=len(values)) - 1
     written = (values != UNWRITTEN).all(axis=1)
+    # The lengths of the runs of rows that are all zero. The last is unfilled if it is over twice as long as any other.
+    zeros = np.diff(np.flatnonzero(values.any(axis=1)), prepend=-1, append=len(values)) - 1
     if zeros[-1] > 2 * zeros[:-1].max(initial=0):
         written[-zeros[-1] :] = False
     return written
@@ -166,5 +192,7 @@ def _is_written(columns: list[np.ndarray]) -> np.ndarray:
 def _is_adaptive(steps: np.ndarray, counts: np.ndarray) -> bool:
     """Whether the step changes along one chain, and not between several that follow each other or take turns."""
     changes, distinct = np.flatnonzero(np.diff(steps)), len(np.unique(steps))
+    changes_often = any(np.diff(changes) < SHORTEST_RUN)
+    # Chains that take turns repeat their steps in a cycle, or change the step while the count stands still.
     takes_turns = np.array_equal(steps[distinct:], steps[:-distinct]) or not np.diff(counts)[changes].all()
-    return distinct > MOST_STEPS or any(np.diff(changes) < SHORTEST_RUN) and not takes_turns
+    return distinct > MOST_STEPS or (changes_often and not takes_turns)

@@ -16,15 +16,17 @@ from reference import Model, Point
 from reference.models import DEFAULT
 from reference.statuses import Status
 
-# If the scatter of repeated runs is less likely than the first, it replaces their own errors, as it does for chains.
-# If it is less likely than the second, they disagree.
-SCATTERED, INCONSISTENT = 0.01, 1e-3
+# If the scatter of repeated runs has a p-value below this, it replaces their own errors, as it does for chains.
+SCATTERED = 0.01
+# Below this p-value, the runs disagree.
+INCONSISTENT = 1e-3
 
 
 class Entry(NamedTuple):
-    """One value, as a run stores it. A step of zero means that there is none.
+    """One value, with its fields in the order in which a run stores them.
 
-    `error` includes `systematic`, and `note` explains a `status`.
+    Most are the columns of a point, or the fields of a `Number`. But `error` here includes `systematic`. A `step` of
+    zero means that there is none, and `note` explains a `status`.
     """
 
     lattice: str
@@ -45,43 +47,46 @@ class Entry(NamedTuple):
 
     @property
     def point(self) -> Point:
-        return Point(*self[:4], self.model)
+        """The point at which the value was measured."""
+        return Point.of(self._asdict())
 
 
 def entries(gathered: Gathered) -> dict[str, list[Entry]]:
-    """By method. A value that is not finite spoils all others at its point."""
+    """The means that have been `gathered`, by method."""
     methods = defaultdict(list)
     for (method, point), values in gathered.means.items():
-        combined = {where: _combined(runs, gathered) for where, runs in values.items()}
-        fault, stepped = None, {key for step, key in values if step}
+        combined = {step_and_key: _combined(runs, gathered) for step_and_key, runs in values.items()}
+        with_steps = {key for step, key in values if step}
+        # A value that is not finite, and has no status to say so, spoils all others at its point.
+        spoiled: dict[str, Any] = {}
         for (_, key), (number, status, _) in combined.items():
             if status == Status.OK and not math.isfinite(number.value + number.error):
-                fault = Status.INVALID, f"{key} is not finite"
-            if stepped and key not in stepped:
+                spoiled = {"status": Status.INVALID, "note": f"{key} is not finite"}
+            if with_steps and key not in with_steps:
                 gathered.left_open[method, point].append(Guess(f"{key} has no step, though other rows do; fill it in"))
-        *where, _ = point.columns().values()
-        for (step, key), (number, *finding) in combined.items():
-            status, note = fault or finding
+        for (step, key), (number, status, note) in combined.items():
+            entry = Entry(**point.columns(), **key._asdict(), **number._asdict(), step=step, status=status, note=note)
             error = math.hypot(number.error, number.systematic)
-            row = *where, *key, step, number.value, error, status, point.model, *number[2:], note
-            methods[method].append(Entry._make(row))
+            methods[method].append(entry._replace(model=point.model, error=error, **spoiled))
     return methods
 
 
 def _combined(runs: dict[Any, str], gathered: Gathered) -> tuple[Any, str, str]:
-    """The weighted mean of independent runs, with its status and a note."""
+    """The weighted mean of independent runs, with its status and a note. `runs` has each `Number`'s status."""
+    # Any other status comes before `ok`.
     status = min(runs.values(), key=lambda status: status == Status.OK)
-    least = min(runs, key=lambda number: number.error)
-    if len(runs) == 1 or not least.error:
-        return least, status, ""
+    sharpest = min(runs, key=lambda number: number.error)
+    if len(runs) == 1 or not sharpest.error:
+        return sharpest, status, ""
     gathered.notice("rows for one value were combined as independent runs; a column method can name them apart")
     values, errors, systematics, roundings, dofs = np.array(list(runs)).T
-    weights = (least.error / errors) ** 2
+    weights = (sharpest.error / errors) ** 2
     value, systematic, rounding = [values, systematics, roundings] @ weights / weights.sum()
-    chi_squared, spare = np.sum((np.maximum(0, abs(values - value) - roundings) / errors) ** 2), len(runs) - 1
-    p_value = chdtrc(spare, chi_squared)
-    error = least.error * math.sqrt((chi_squared / spare if p_value < SCATTERED else 1) / weights.sum())
-    combined = Number(value, error, systematic, rounding, dofs.sum())
+    # A run is allowed to differ from the mean by its rounding.
+    chi_squared = np.sum((np.maximum(0, abs(values - value) - roundings) / errors) ** 2)
+    p_value = chdtrc(len(runs) - 1, chi_squared)
+    inflation = chi_squared / (len(runs) - 1) if p_value < SCATTERED else 1
+    combined = Number(value, sharpest.error * math.sqrt(inflation / weights.sum()), systematic, rounding, dofs.sum())
     if p_value < INCONSISTENT:
         return combined, Status.UNMIXED, f"its runs disagree with each other: {values[:6]}"
     return combined, status, ""

@@ -17,7 +17,13 @@ WIDTH_OF_LINES = 60
 
 
 class Notice(NamedTuple):
-    """`kind` is `read` for how something was understood, and `notice` for what was left out or is in doubt."""
+    """Something to tell the user.
+
+    Attributes:
+        source: The input that it is about, if any.
+        kind: `read` for how something was understood, or `notice` for what was left out or is in doubt.
+        text: The message.
+    """
 
     source: str
     kind: str
@@ -28,10 +34,12 @@ class Notice(NamedTuple):
 
 
 class Guess(NamedTuple):
-    """Something that we did not understand, or had to assume. `text` says how to settle it.
+    """Something that we did not understand, or had to assume. A miss that it could explain is `inconclusive`.
 
-    Another reading would make the errors `widening` times larger, or give other `estimates`. An infinite widening
-    stands for any change at all.
+    Attributes:
+        text: What it is, and how to settle it.
+        widening: How many times larger another reading would make the errors. Infinity stands for any change at all.
+        estimates: Those that the other reading gives, if it has been worked out.
     """
 
     text: str
@@ -40,9 +48,11 @@ class Guess(NamedTuple):
 
 
 class Account:
-    """Gathers notices about `source`, which moves on from file to file. Equal ones are joined.
+    """Collects notices. Equal ones are joined into one, which lists all their lines.
 
-    `guesses` are those of the present file, by their texts.
+    Attributes:
+        source: The input that is being read. New notices are about it.
+        guesses: Those about the present file, by their texts.
     """
 
     source = ""
@@ -52,25 +62,27 @@ class Account:
         self._lines: dict[Notice, list[int]] = defaultdict(list)
 
     def notice(self, text: str, *lines: int, kind: str = "notice") -> None:
+        """Note a `text` of this `kind` about the present source, or about these `lines` of it."""
         self._lines[Notice(self.source, kind, printable(text))] += lines
 
     def guess(self, text: str, *lines: int, widening: float = math.inf) -> None:
-        """A notice that also keeps the present file from `disagrees`."""
+        """Note a `text` about these `lines`, and keep it as a `Guess` with this `widening`."""
         self.notice(text, *lines)
         self.guesses.setdefault(text, Guess(_at(lines) + printable(text), widening))
 
     def refusal(self, cause: object) -> InputError:
-        """It lists what was not understood before, which may be the real cause."""
+        """The error to raise for this `cause`. It also lists the guesses so far, since one may be the real cause."""
         left_open = [guess.text for guess in self.guesses.values()]
         return InputError(". Also, ".join([f"{self.source}: {cause}", *left_open]))
 
     def notices(self) -> list[Notice]:
+        """All notices so far, each with its lines."""
         return [notice._replace(text=_at(lines) + notice.text) for notice, lines in self._lines.items()]
 
 
 @contextmanager
 def at_line(line: int) -> Iterator[None]:
-    """Turns a ValueError into a refusal that names this line. An InputError that names a line stays as it is."""
+    """Turn a ValueError into an InputError that names this `line`, unless it already names one."""
     try:
         yield
     except ValueError as error:
@@ -78,4 +90,5 @@ def at_line(line: int) -> Iterator[None]:
 
 
 def _at(lines: Any) -> str:
+    """The start of a message about these lines."""
     return f"line {shorten(', '.join(map(str, lines)), WIDTH_OF_LINES)}: " if lines else ""

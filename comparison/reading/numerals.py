@@ -1,4 +1,4 @@
-"""Numbers as programs and people write them."""
+"""From a cell to a number with its errors, in any of the ways that programs and people write them."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import unicodedata
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-# It stands in a workbook's cell whose formula has no stored value.
+# The text given to a workbook's cell whose formula has no stored value. It is no number, so a refusal quotes it.
 FORMULA = "=a formula with no stored value (open the workbook in a spreadsheet program, and save it)"
 
 _BLANK = re.compile(r"[-–—]?|#?n/?a|none|null|<na>|missing", re.IGNORECASE)
@@ -19,29 +19,35 @@ _SPELLINGS = {
     r"\( *(\S*[.e]\S*|-?0) *, *(\S*) *\)": r"\1+\2j",  # C++ and Fortran
     r"([,.' ])(?=\d{3}(?:\1\d{3})*(?!\1)[.,]\d)": "",  # a mark of thousands, as another mark follows it
     r" (?!\d)| (?<![\d.,] )": "",  # any space but one between two numbers
-    ",": ".",
-    r"\*?im?\b": "j",
-    r"\+-(?=[^\n+]*j)": "-",
+    ",": ".",  # a decimal comma
+    r"\*?im?\b": "j",  # 2i, 2im and 2*I
+    r"\+-(?=[^\n+]*j)": "-",  # 1+-2j, from a format that always writes the plus
     r"\+/?-|\\pm": "±",
-    r"(?:d|\*\^|(?:[x×*·]|\\times|\\cdot)10\^)\{?([+-]?\d+)\}?": r"e\1",
+    r"(?:d|\*\^|(?:[x×*·]|\\times|\\cdot)10\^)\{?([+-]?\d+)\}?": r"e\1",  # 1d-3, 1*^-3 and 1×10^{-3}
     r"(\.\d+)(?=[+-]\d{3}(?!.))": r"\1e",  # Fortran drops the E from an exponent of three digits
     r"nan\(\w*\)|1\.#\w+|\*{3,}|indeterminate|#num!|#div/0!": "nan",  # a run that blew up
 }
-# A value, a denominator, errors in brackets or after ±, and an exponent for all of them.
 _MEASURED = re.compile(
-    r"(?:\((?=.*±))?"
-    r"([+-]?(?:[\d.]+(?:e[+-]?\d+)?|nan|inf\w*))"
-    r"(?:/([1-9]\d*))?"
-    r"((?:\([\d.]+\))*)"
-    r"((?:±[-+.\denaif]+)*)\)?"
-    r"(e[+-]?\d+)?"
+    r"""(?x) (?:\((?=.*±))?                                # the bracket that opens (2.4±0.1)e-2
+             ([+-]?(?:[\d.]+(?:e[+-]?\d+)?|nan|inf\w*))    # the value
+             (?:/([1-9]\d*))?                              # a denominator
+             ((?:\([\d.]+\))*)                             # errors in brackets
+             ((?:±[-+.\denaif]+)*)\)?                      # errors after ±
+             (e[+-]?\d+)?                                  # an exponent for all of them"""
 )
+# The real part, if there is one, and the imaginary part. They meet at a sign that is not an exponent's or an error's.
+_COMPLEX = re.compile(r"\(?(?:(.*[^e(±])(?=[+-]))?(.*)j\)?")
 
 
 class Number(NamedTuple):
-    """A real value. `error` is the statistical one, if any, and `rounding` is half a unit of the last digit.
+    """A real value, with what its cell says of its precision.
 
-    `dof` is the number of degrees of freedom of the error.
+    Attributes:
+        value: The number itself.
+        error: The statistical error, or None if the cell gives none.
+        systematic: All further errors, added in quadrature.
+        rounding: Half a unit of the last digit.
+        dof: The number of degrees of freedom of the error.
     """
 
     value: float
@@ -52,18 +58,22 @@ class Number(NamedTuple):
 
 
 def in_python(text: str) -> str:
-    """With Python's spellings, but with ± before an error. In a long text, only those that its start shows."""
+    """The `text` of a cell, or of a column with a cell to a line, as Python spells numbers. Errors follow a ±.
+
+    For speed, a spelling is rewritten only if the first 1000 characters show it.
+    """
     # Unicode's normal form has plain digits for wide ones, but it would make 10³ into 103.
     text = unicodedata.normalize("NFKC", re.sub("10(?=[⁻⁰¹²³⁴-⁹])", "10^", text)).lower()
     for spelling, plain in _SPELLINGS.items():
-        text = re.sub(spelling, plain, text) if re.search(spelling, text[:1000]) else text
+        if re.search(spelling, text[:1000]):
+            text = re.sub(spelling, plain, text)
     return text
 
 
 def parts(cell: Any) -> list[Number]:
-    """The real part, and the imaginary part if there is one. Empty for a blank cell. Raises ValueError.
+    """The real part of a `cell`, and its imaginary part if it has one. A blank cell has no parts.
 
-    A cell is anything that prints as a number, or is already such a list.
+    A cell is anything that prints as a number, or is already such a list. Raises ValueError for any other.
     """
     if isinstance(cell, list):
         return cell
@@ -71,7 +81,7 @@ def parts(cell: Any) -> list[Number]:
     if _BLANK.fullmatch(text):
         return []
     plain = text if _MEASURED.fullmatch(text) else in_python(text)
-    both = re.fullmatch(r"\(?(?:(.*[^e(±])(?=[+-]))?(.*)j\)?", plain)
+    both = _COMPLEX.fullmatch(plain)
     try:
         return list(map(_measured, both.groups("0") if both else [plain]))
     except (ValueError, ArithmeticError):
@@ -79,7 +89,7 @@ def parts(cell: Any) -> list[Number]:
 
 
 def number(text: str) -> float:
-    """A finite real number with no error. Raises ValueError."""
+    """The finite real number that a `text` holds. Raises ValueError if it holds anything else, or has an error."""
     match parts(text):
         case [Number(value, None)] if math.isfinite(value):
             return value
@@ -87,6 +97,7 @@ def number(text: str) -> float:
 
 
 def is_number(cell: Any) -> bool:
+    """Whether a `cell` holds a number of any kind."""
     try:
         return bool(parts(cell))
     except ValueError:
@@ -94,18 +105,20 @@ def is_number(cell: Any) -> bool:
 
 
 def is_filled(label: str) -> bool:
-    """pandas writes nan in an empty cell."""
+    """Whether a `label` says anything. pandas writes nan in an empty cell."""
     return label != "nan" and not _BLANK.fullmatch(label)
 
 
 def _measured(text: str) -> Number:
-    if not (found := _MEASURED.fullmatch(text)):
+    match = _MEASURED.fullmatch(text)
+    if not match:
         raise ValueError
-    written, denominator, bracketed, signed, exponent = found.groups("")
+    written, denominator, bracketed, signed, exponent = match.groups("")
     value = Decimal(written + exponent)
     # A fraction is exact, and a bare 0 is meant as zero, not as anything below a half.
     if denominator or not value.is_finite() or text in ("0", "0.0"):
         return Number(float(value) / int(denominator or 1))
+    # The error in 0.2416(11) is in units of the last digit, but that in 12.3(1.2) is not.
     last_digit = f"e{value.as_tuple().exponent}"
     errors = [digits + (exponent if "." in digits else last_digit) for digits in re.findall(r"[\d.]+", bracketed)]
     errors += [error + exponent for error in signed.split("±")[1:]]

@@ -1,16 +1,22 @@
-"""What rows, headers and declarations look like as text."""
+"""The regular expressions by which `lines` tells rows, headers and declarations apart.
+
+Those for rows use possessive repeats, such as `++`, which never go back and so keep long files fast.
+"""
 
 from __future__ import annotations
 
 import re
+from functools import cache
 
-# In the order to try them. A comma comes last, since it may be a decimal mark.
+# They are tried in this order. A comma comes last, since it may be a decimal mark.
 SEPARATORS = ";\t|& ,"
 WORD = re.compile(r'[^\s;|&,"#%!]+')
+# The start of an assignment, such as `mu = ` or `mu: `.
 NAME_AND_SIGN = re.compile(r"([^\W\d]\w*)\s*[=:]\s*")
-# No comment, but a line with a digit or one that opens a quotation. #1 may name a method.
+# A line that is no comment, and has a digit or opens a quotation. #1 is no comment, since it may name a method.
 MAY_BE_A_ROW = re.compile(r'(?!\s*(?:#(?!\d)|%|!|//))(?:.*\d|")')
-# #N/A and #DIV/0! are a spreadsheet's cells. A mark is part of a name if a quote or a number's cell follows it.
+# A comment after a row. #N/A and #DIV/0! are cells of a spreadsheet instead. And if a quote or a cell with a number
+# follows the comment's mark, the mark is part of a name.
 TRAILING_COMMENT = re.compile(r'[ \t]++(?:#(?![\dN]|DIV)|!|//|%)(?!.*(?:"|\D[,;\t|]-?\d)).*')
 # A file that ends in 0.0, or in a number with no exponent below one that has one.
 MAY_BE_CUT_OFF = re.compile(r"\b0\.0*\Z|[eE][-+]\d+\n.*[\s,;][-\d.]+\Z")
@@ -44,53 +50,63 @@ _DECLARATIONS = {
     r"\b(step|time) (size|step)\b": r"\1_\2",
     r"(?i)^\W*(?:\d+ )?(jackknife|bootstrap) (?:re)?samples(?: of \D*)?\W*$": r"resamples = \1",
 }
-# tau 0.1, as two cells of a spreadsheet have it.
+# A name and a value with no sign between them, such as `tau 0.1`, as two cells of a spreadsheet have it.
 _PAIR = r"([^\W\d]\w*)[\s,;]+([-.\d][\w.^+-]*(?:,\d+)?)"
-# A word before the first name, or one that runs on into a later name.
+# Text is a sentence, and no declaration, if a word stands before its first name or between a value and the next name.
 _SENTENCE = re.compile(r"^\W*\w+[^\w=:]+\w|[=:] *\w+ +\w+ +\w+ *[=:]|, *\w+ +\w+ *[=:]")
 
 
 def with_cells_joined(text: str) -> str:
-    """So that no separator cuts a number."""
+    """The `text` with each number written as one cell, so that no separator can cut it."""
     for marks, pattern, replacement in _JOINS:
         if any(mark in text for mark in marks):
             text = re.sub(pattern, replacement, text)
     return text
 
 
+@cache
 def row(separator: str, width: int) -> re.Pattern[str]:
-    """It has this many cells, with a number in one of them. The file may end with it, but not within a number."""
+    """The pattern of one row: `width` cells with this `separator`, and a number in at least one of them."""
+    # A cell starts with a digit, after any sign or bracket. Or a quotation runs on into the next line.
     has_number = r"""(?=[^\n]*?(?<![^\s,;|&"])[-+−($']*[.\d]|"[^"]*\n)"""
     if separator == " ":
         start, gap = r"[ \t]*+", r"[ \t]++"
+        # A word that starts no comment and ends in no comma, a name such as #1, or a quotation.
         cell = r'(?:[^\s"%!#][^ \t\n]*+(?<!,)|#\d\S*|"[^"]*+")'
     else:
         start, gap = "", f"[{separator}]"
+        # Anything up to the next separator, or a quotation.
         cell = rf'(?:[^\n"{separator}]*+|(?: *+"[^"]*+")++ *+)'
+    # A comment or empty cells may follow. The file may end with the row, but not after a sign or the E of an exponent.
     end = rf"(?:{TRAILING_COMMENT.pattern}|[ \t{separator}]*+)(?:\n|(?<![-+])(?<!\d[eE])\Z)"
     return re.compile(has_number + start + gap.join([cell] * width) + end)
 
 
+@cache
 def run_of_rows(separator: str, width: int) -> re.Pattern[str]:
-    """It stops at a line that starts as a comment or a declaration does."""
+    """The pattern of many rows of this `separator` and `width`, up to a line that may be a comment or a declaration."""
     # Most rows are bare words that end in a number, and those are three times quicker to match.
     word = "[-+.,()0-9A-Za-z_]++".replace(separator, "")
     gap = " ++" if separator == " " else f"[{separator}]"
     bare = rf" *+{(word + gap) * (width - 1)}(?=[-(0-9]){word}\n"
+    # Any other row must not start with a comment's mark, or with a name and a sign.
     other = r'(?! *(?:[#%!]|//|"?[^\W\d]\w* *[=:]))' + row(separator, width).pattern
     return re.compile(f"(?:{bare}|{other})++")
 
 
 def bare_header(text: str) -> str:
-    """Without a comment's mark, a word `columns:`, the columns' numbers, and a remark with no digits."""
+    """A header's `text` without a comment's mark, the word `columns:`, column numbers, and a remark with no digits."""
     return re.sub(r"(?i)^ *(#+|%+|//|!) *(columns?:)?|(?<![^\s,])\d+[:.)]\s*(?=[a-z])| #\D*$|±", " ", text)
 
 
 def names_and_values(text: str) -> dict[str, str]:
-    """Those of `tau = 0.1, kappa: 0.02`. Empty for a sentence."""
+    """The values by name in a `text` such as `tau = 0.1, kappa: 0.02`. A sentence has none."""
     for spelling, plain in _DECLARATIONS.items():
         text = re.sub(spelling, plain, text)
     if re.fullmatch(rf"\W*({_PAIR}[\s,;]*)+", text):
         text = re.sub(_PAIR, r"\1=\2", text)
-    _, *parts = [""] if _SENTENCE.search(text) else NAME_AND_SIGN.split(text)
-    return {name: value.strip(SEPARATORS + "\n") for name, value in zip(parts[::2], parts[1::2], strict=True)}
+    if _SENTENCE.search(text):
+        return {}
+    # After what stands before the first name, the parts are names and values in turn.
+    parts = NAME_AND_SIGN.split(text)
+    return {name: value.strip(SEPARATORS + "\n") for name, value in zip(parts[1::2], parts[2::2], strict=True)}

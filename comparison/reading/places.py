@@ -10,11 +10,12 @@ import numpy as np
 
 from comparison.reading import numerals, text
 from reference import Lattice, Model, Point
-from reference.couplings import COUPLINGS
+from reference.couplings import COUPLINGS, ORDERING
 from reference.models import DEFAULT, named
 
+# The name of the method whose rows name none.
 UNNAMED = "user"
-# What a report can still show.
+# A longer name would not fit in a report.
 LONGEST_NAME = 200
 
 # A method at a point.
@@ -22,7 +23,14 @@ Where = tuple[str, Point]
 
 
 class Place(NamedTuple):
-    """A step of zero means that there is none. `without_phase` marks the second reading of a weighted history."""
+    """Where a row belongs.
+
+    Attributes:
+        method: The method's name.
+        point: The model, the lattice and the couplings.
+        step: The step size, or 0 if there is none.
+        without_phase: Marks the second reading of a history, in which its `phase` or `sign` is no part of the weight.
+    """
 
     method: str
     point: Point
@@ -31,6 +39,7 @@ class Place(NamedTuple):
 
     @property
     def where(self) -> Where:
+        """The method and the point."""
         return self[:2]
 
     def __str__(self) -> str:
@@ -38,64 +47,83 @@ class Place(NamedTuple):
 
 
 class Placer:
-    """`flags` are what the caller gave for all rows, and `models` are the user's own.
+    """Finds the places of rows. Numbers that are equal in single precision are one, since programs print them so.
 
-    A coupling is taken for one in the flags, in `near` or in an earlier row, if they are equal in single precision.
+    Args:
+        flags: What the caller gave for all rows.
+        models: The user's own, by name.
+        near: Points whose couplings are used for any that equal them in that precision.
     """
 
     def __init__(self, flags: dict[str, Any], models: Mapping[str, Model], near: Iterable[Point]) -> None:
         self.flags, self._models = flags, models
-        known = [given.get(name, 0.0) for given in [*map(vars, near), flags] for name in COUPLINGS]
-        # The first spelling of each number and of each method's name.
+        known = [couplings.get(name, 0.0) for couplings in [*map(vars, near), flags] for name in COUPLINGS]
+        # The first spelling of each number and of each method's name, which stands for all later ones.
         self._first: dict[Any, Any] = {np.float32(value): value for value in known}
 
     def place(self, labels: Mapping[str, str]) -> Place:
-        """Raises ValueError."""
-        given = {name: self._coupling(labels[name]) for name in COUPLINGS if name in labels}
-        if written := labels.get("model"):
-            # SU(3) Polyakov loop model is su3.
-            plain = re.sub(r"_?\((3)\)|_(?:spin|polyakov|loop|model)", r"\1", text.name_of(written))
-            given["model"] = named(written if written in self._models else plain, self._models)
-        for name, value in given.items():
-            if self.flags.get(name, value) != value:
-                raise ValueError(f"{name} is {value}, which --{name} contradicts; leave the flag out")
-        given = self.flags | given
-        for name in set(COUPLINGS).difference(given):
-            raise ValueError(_nothing_gives(name) + f". As for beta, {text.BETA}" * (name == "tau"))
+        """The place of a row with these `labels`. Raises ValueError if they do not give one."""
+        columns = self._model_and_couplings(labels)
         method = text.readable("the method's name", labels.get("method", UNNAMED))
         if not 0 < len(method) <= LONGEST_NAME:
             raise ValueError(f"a method's name must have 1 to {LONGEST_NAME} characters")
-        step = self._coupling(labels["step"]) if numerals.is_filled(labels.get("step", "")) else 0.0
+        step = self._number(labels["step"]) if numerals.is_filled(labels.get("step", "")) else 0.0
         if not 0 <= step < 1:
             raise ValueError("a step size must be from 0 to below 1. If it counts sweeps, give --columns NAME=sweep")
-        point = Point(self.lattice(labels), given["tau"], given["kappa"], given["mu"], given.get("model", DEFAULT))
+        point = Point.of({"model": DEFAULT, **columns, "lattice": self.lattice(labels)})
         return Place(self._first.setdefault(text.folded(method), method), point, step)
 
     def lattice(self, labels: Mapping[str, str]) -> Lattice:
-        """All that gives it must agree. A single number is a ring, or a cube if something gives the dimension."""
+        """The lattice that the `labels` and the flags give. Raises ValueError unless all that give one agree.
+
+        A single number is a ring, or a cube if something gives the dimension.
+        """
         dimension = int(numerals.number(labels.get("dimension", "0"))) or self.flags.get("dimension")
         along_axes = "x".join(labels[axis] for axis in ("nx", "ny", "nz", "n4") if axis in labels)
-        whole = [labels.get("lattice"), along_axes, self.flags.get("lattice")]
-        if "extent" in labels and not dimension and not any(whole):
+        shapes = [labels.get("lattice"), along_axes, self.flags.get("lattice")]
+        if "extent" in labels and not dimension and not any(shapes):
             raise ValueError("an extent L needs the dimension; give --dimension 3 for cubes, or 1 for rings")
-        found = set()
-        for written in filter(None, [*whole, labels.get("extent")]):
+        lattices = set()
+        for written in filter(None, [*shapes, labels.get("extent")]):
             lattice = _shape(str(written))
-            found.add(Lattice(lattice.extents * dimension) if dimension and lattice.dimension == 1 else lattice)
-        if len(found) != 1:
-            conflict = "two lattices are given; give --dimension, or leave out --lattice, or give --columns NAME=ignore"
-            raise ValueError(conflict if found else _nothing_gives("lattice"))
-        return found.pop()
+            lattices.add(Lattice(lattice.extents * dimension) if dimension and lattice.dimension == 1 else lattice)
+        if not lattices:
+            raise ValueError(_nothing_gives("lattice"))
+        if len(lattices) > 1:
+            raise ValueError(
+                "two lattices are given; give --dimension, or leave out --lattice, or give --columns NAME=ignore"
+            )
+        return lattices.pop()
 
-    def _coupling(self, written: str) -> Any:
+    def _model_and_couplings(self, labels: Mapping[str, str]) -> dict[str, Any]:
+        """Those in the labels, with the flags for the rest. A flag must not contradict a label."""
+        columns = {name: self._number(labels[name]) for name in COUPLINGS if name in labels}
+        written = labels.get("model")
+        if written:
+            # `SU(3) Polyakov loop model` is su3.
+            plain = re.sub(r"_?\((3)\)|_(?:spin|polyakov|loop|model)", r"\1", text.name_of(written))
+            columns["model"] = named(written if written in self._models else plain, self._models)
+        for name, value in columns.items():
+            if self.flags.get(name, value) != value:
+                raise ValueError(f"{name} is {value}, which --{name} contradicts; leave the flag out")
+        columns = self.flags | columns
+        for name in COUPLINGS:
+            if name not in columns:
+                raise ValueError(_nothing_gives(name) + (f". As for beta, {text.BETA}" if name == ORDERING else ""))
+        return columns
+
+    def _number(self, written: str) -> Any:
         value = numerals.number(written)
         return self._first.setdefault(np.float32(value), value)
 
 
 def _shape(written: str) -> Lattice:
-    """Also 4.0e+00, (2, 2, 1) and $4^{3}$, as NumPy, pandas and LaTeX write them."""
-    written = re.sub(r"\d+\.\d*(e\+\d\d)?", lambda found: f"{float(found[0]):g}", written)
+    """As `Lattice.parse`, but also for the spellings of NumPy, pandas and LaTeX."""
+    # 4.0e+00 is 4.
+    written = re.sub(r"\d+\.\d*(e\+\d\d)?", lambda match: f"{float(match[0]):g}", written)
+    # $4^{3}$ is 4^3, and (4,) is 4.
     written = re.sub(r"[$'(){}\[\]]|,\)", "", written).strip()
+    # 2, 2, 1 is 2x2x1, which is 2x2.
     written = re.sub(r"(?<=\d)[\s,]+(?=\d)|\\times", "x", written)
     return Lattice.parse(re.sub(r"x1\b", "", written))
 

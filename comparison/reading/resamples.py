@@ -14,12 +14,22 @@ from reference import weighted
 from reference.models.observables import OBSERVABLES
 from reference.observables import IMAGINARY, Key
 
-# The loops are of order one, so no one hands in the jackknife samples of a mean with a larger error than this. Those
-# of correlated rows are correlated too. Such rows are suspected only if they scatter far less than configurations do.
-LARGEST_ERROR, LARGEST_IF_CORRELATED = 1, 0.05
+# The loops are of order one, so no one hands in the jackknife samples of a mean with a larger error than this.
+LARGEST_ERROR = 1
+# Jackknife samples of correlated measurements are correlated too, as an honest history is. Correlated rows are
+# suspected only if they scatter far less than configurations do, so that the mean's error would be below this.
+LARGEST_IF_CORRELATED = 0.05
 
 
 def add_as_means(gathered: Gathered, place: Place, kind: str, chain: Mapping[str, Binned]) -> None:
+    """Add the mean and the error of each observable in a chain of resamples.
+
+    Args:
+        gathered: Takes the means.
+        place: Where they belong.
+        kind: `jackknife` or `bootstrap`.
+        chain: The rows, by observable.
+    """
     for name, binned in chain.items():
         key, errors = Key.parse(name), _errors(binned)
         if key.observable.removesuffix(IMAGINARY) not in OBSERVABLES or kind not in errors:
@@ -29,14 +39,14 @@ def add_as_means(gathered: Gathered, place: Place, kind: str, chain: Mapping[str
 
 
 def suspicions(chain: Mapping[str, Binned]) -> Iterator[Guess]:
-    """The kinds of resamples that a history may be, each with how much larger it would make the errors."""
+    """A guess for each kind of resamples that this `chain` may be, with how much larger it would make the errors."""
     first, *_ = chain.values()
     # Resamples have neither weights nor configurations, whose drift we would have measured.
     if first.rows < 2 or chain.keys() & {weighted.MODULUS, "drift_tail"}:
         return
     text = "the rows were read as a history, but may be {0} samples; give --resamples {0}, or --resamples none"
     is_independent = all(map(_is_independent, chain.values()))
-    # The error of a history's mean is about its scatter over √n.
+    # As a history, the error is about the scatter over √n. A bootstrap's is √n times that, and a jackknife's n times.
     if is_independent:
         yield Guess(text.format("bootstrap"), math.sqrt(first.rows))
     if _errors(first)["jackknife"] < (LARGEST_ERROR if is_independent else LARGEST_IF_CORRELATED):
@@ -50,5 +60,6 @@ def _is_independent(binned: Binned) -> bool:
 
 
 def _errors(binned: Binned) -> dict[str, float]:
-    spread, spare = math.sqrt(binned.variance), binned.rows - 1
-    return {"jackknife": spread * math.sqrt(spare), "bootstrap": spread * math.sqrt(binned.rows / max(1, spare))}
+    """The error of the mean, for each kind of resamples that the rows might be."""
+    spread, dof = math.sqrt(binned.variance), binned.rows - 1
+    return {"jackknife": spread * math.sqrt(dof), "bootstrap": spread * math.sqrt(binned.rows / max(1, dof))}

@@ -1,4 +1,4 @@
-"""All that was given to be judged: files of any kind, frames and dicts."""
+"""The reader's one entry, `read`. It tells the kind of each input, and hands its frames to `tables` or `histories`."""
 
 from __future__ import annotations
 
@@ -24,14 +24,21 @@ from comparison.reading.places import Placer
 from comparison.reading.tables import add_table
 from reference import InputError, Model, Point
 
-# What a report can still show.
+# More methods would not fit in a report.
 MOST_METHODS = 50
 # What the libraries raise for a file that is missing, damaged or of another kind.
 _UNREADABLE = (ValueError, LookupError, OSError, EOFError, RuntimeError, SyntaxError, zlib.error, zipfile.BadZipFile)
 
 
 class Submission(NamedTuple):
-    """The `methods`, their means by method, their histories by place, and all else that was gathered about them."""
+    """All that was handed in to be judged.
+
+    Attributes:
+        methods: The names of the methods.
+        entries: Their means, by method.
+        chains: Their histories, by place.
+        gathered: The notices, the guesses and the CPU times.
+    """
 
     methods: list[str]
     entries: dict[str, list[means.Entry]]
@@ -61,8 +68,8 @@ def read(
             raise gathered.refusal(f'{error}; in a clone, run pip install ".[xlsx,pyerrors]"') from None
         except _UNREADABLE as error:
             raise gathered.refusal(getattr(error, "strerror", None) or error) from None
-    for name in gathered.naming.never_met:
-        raise InputError(f"--columns renames {name}, which nothing in the input is called")
+    if gathered.naming.never_met:
+        raise InputError(f"--columns renames {min(gathered.naming.never_met)}, which nothing in the input is called")
     chains = _chains(gathered)
     entries = means.entries(gathered)
     methods = list(dict.fromkeys([*entries, *(place.method for place in chains)]))
@@ -72,49 +79,58 @@ def read(
 
 
 def _read_source(gathered: Gathered, source: Any, number: int) -> None:
-    is_path = isinstance(source, str | os.PathLike)
-    gathered.start_file(str(source) if is_path else f"{type(source).__name__} {number}")
-    for frame in (_frames_of_file if is_path else objects.frames_of_object)(gathered, source):
+    if isinstance(source, str | os.PathLike):
+        gathered.start_file(str(source))
+        frames = _frames_of_file(gathered, Path(source))
+    else:
+        gathered.start_file(f"{type(source).__name__} {number}")
+        frames = objects.frames_of_object(gathered, source)
+    for frame in frames:
         gathered.start_frame(frame)
-        (add_history if frame.is_history else add_table)(gathered, frame)
+        if frame.is_history:
+            add_history(gathered, frame)
+        else:
+            add_table(gathered, frame)
     gathered.finish_file()
 
 
 def _frames_of_file(gathered: Gathered, path: Path) -> Iterator[Frame]:
-    """A binary file is told by its content, whatever its name."""
+    """A binary file is told by the signature at its start, whatever its name."""
     file: Any
     with open(path, "rb", text.PIECE) as file:
         start = file.peek()
         if start.startswith(b"\x93NUMPY"):
             yield from containers.frames_of_npy(gathered, path)
-        elif start.startswith(b"PK\x03\x04") and "xl/workbook.xml" in zipfile.ZipFile(file).namelist():
-            for title, lines in workbooks.sheets(file):
-                gathered.source = f"{path} [{title}]"
-                yield from TextReader(gathered).frames([lines])
         elif start.startswith(b"PK\x03\x04"):
-            yield from containers.frames_of_npz(gathered, zipfile.ZipFile(file))
+            # A workbook and a .npz are both zip archives.
+            archive, source = zipfile.ZipFile(file), gathered.source
+            if "xl/workbook.xml" in archive.namelist():
+                for title, lines in workbooks.sheets(file):
+                    gathered.source = f"{source} [{title}]"
+                    yield from TextReader(gathered).frames([lines])
+            else:
+                yield from containers.frames_of_npz(gathered, archive)
         elif b"\x89HDF\r\n" in start:
-            # Opened by Python, it needs no lock, so another program may still be writing it.
+            # h5py takes no lock on a file that Python opened, so another program may still be writing it.
             with h5py.File(file) as root:
                 yield from containers.frames_of_group(gathered, root, {})
-        elif ".json" in Path(path).suffixes:
+        elif ".json" in path.suffixes:
             yield from objects.frames_of_json(gathered, "".join(text.pieces(file)))
         else:
             yield from TextReader(gathered).frames(text.pieces(file))
 
 
 def _chains(gathered: Gathered) -> Chains:
-    """The histories. Resamples go to the means."""
+    """The whole histories. Those that are said to be resamples are added to the means instead."""
     chains: Chains = defaultdict(list)
     for (place, origin, *_), chain in assembled(gathered.streams, gathered).items():
-        gathered.source, _, kind = origin
-        if kind in ("", "none"):
+        gathered.source = origin.source
+        if origin.resamples in ("", "none"):
             chains[place].append(chain)
         else:
-            resamples.add_as_means(gathered, place, kind, chain)
-        if not kind and not place.without_phase:
+            resamples.add_as_means(gathered, place, origin.resamples, chain)
+        if not origin.resamples and not place.without_phase:
             gathered.left_open[place.where] += resamples.suspicions(chain)
-    for place in chains:
-        if place.where in gathered.means:
-            raise gathered.refusal("a method has both means and a history at one point; name them apart")
+    if any(place.where in gathered.means for place in chains):
+        raise gathered.refusal("a method has both means and a history at one point; name them apart")
     return chains

@@ -1,4 +1,8 @@
-"""Histories in bounded memory: each stretch of rows whose count never falls, summed over bins."""
+"""Histories in bounded memory, as they are read.
+
+A stretch is a run of one chain's rows whose count never falls. A restart from a checkpoint begins a new one, and
+`chains` joins them at the end. Each stretch is summed over bins, which grow as more rows come.
+"""
 
 from __future__ import annotations
 
@@ -12,12 +16,14 @@ import numpy as np
 from comparison.reading.places import Place
 from reference import InputError, weighted
 
-# A chain is averaged over bins of 2, 4, 8, … rows to stay within the first, and all together within the second.
-MOST_BINS, MOST_NUMBERS = 65_536, 30_000_000
+# A stretch is summed over bins of 2, 4, 8, … rows, so that it has at most this many.
+MOST_BINS = 65_536
+# That limit is lowered if all stretches together hold more numbers than this.
+MOST_NUMBERS = 30_000_000
 # A count may fall at a restart. If it falls this often, and in over a tenth of the rows, they are unsorted.
 MOST_FALLS = 20
-# A bin holds its number of rows, their first count, the sum of their steps, the logarithm of the scale of all that
-# follows, the sums of the measurements, and those of their squares.
+# The columns of a table of bins. A bin holds its number of rows, their first count, and the sum of their steps. From
+# MEASURED on come the sums of the measurements, and then those of their squares, all in units of exp(SCALE).
 SIZE, FIRST_COUNT, STEP_SUM, SCALE, MEASURED = range(5)
 
 
@@ -31,15 +37,30 @@ class Origin(NamedTuple):
 
 @dataclass
 class Stretch:
-    """It starts at the count `first`. Its first block has bins of `bin` rows, and the others have single rows."""
+    """Rows of one chain whose count never falls.
+
+    Attributes:
+        origin: Where the chain is from.
+        first: The count of the first row.
+        blocks: Tables of bins. The first has bins of `bin` rows, and those that came since have one row to a bin.
+        bin: A power of 2.
+    """
 
     origin: Origin
     first: float
     blocks: list[np.ndarray]
     bin: int = 1
 
-    def bins(self, most: float = np.inf, size: int = 1) -> np.ndarray:
-        """Join its blocks as one, of at `most` so many bins of at least `size` rows. The last may have fewer."""
+    @property
+    def last(self) -> float:
+        """The count at which the last bin starts."""
+        return self.blocks[-1][-1, FIRST_COUNT]
+
+    def rebin(self, most: float = np.inf, size: int = 1) -> np.ndarray:
+        """Join the blocks as one table, and give it. It has at `most` so many bins, of at least `size` rows.
+
+        The last bin may be short.
+        """
         bins = np.concatenate(self.blocks)
         rows_before = np.cumsum(bins[:, SIZE]) - bins[:, SIZE]
         self.bin = max(size, self.bin, 2 ** int(rows_before[-1] // most).bit_length())
@@ -48,44 +69,58 @@ class Stretch:
         scales, factors = weighted.common_scales(bins[:, SCALE], starts)
         bins[:, MEASURED:] *= factors[:, None]
         sums = np.add.reduceat(bins, starts)
-        sums[:, SCALE], sums[:, FIRST_COUNT] = scales, bins[starts, FIRST_COUNT]
+        sums[:, SCALE] = scales
+        sums[:, FIRST_COUNT] = bins[starts, FIRST_COUNT]
         self.blocks = [sums]
         return sums
 
 
 class Streams:
-    """`found` has the stretches by their place, and then by their measurements' names and shapes and their label."""
+    """All the stretches that have been read.
 
-    # How many more numbers may come before the next averaging.
-    _room = 0.0
+    Attributes:
+        stretches: By place, and then by the names and shapes of the measurements and the chain's label.
+        most_bins: The present limit for each stretch.
+    """
 
     def __init__(self) -> None:
-        self.found: dict[Place, dict[tuple, list[Stretch]]] = defaultdict(dict)
-        self._all: list[Stretch] = []
+        self.stretches: dict[Place, dict[tuple, list[Stretch]]] = defaultdict(dict)
         self.most_bins = MOST_BINS
+        self._all: list[Stretch] = []
+        # How many more numbers may come before all stretches are binned again.
+        self._room = 0.0
 
     def add(self, place: Place, origin: Origin, counts: Any, steps: Any, measured: Mapping[str, np.ndarray]) -> None:
-        """`measured` is laid out as `reference.weighted` says, if the rows have weights."""
+        """Add the next rows of one chain.
+
+        Args:
+            place: Where the chain belongs.
+            origin: Where it is from.
+            counts: Each row's count.
+            steps: Each row's step size.
+            measured: Arrays by name. If the rows have weights, they are laid out as `reference.weighted` says.
+        """
         measured = weighted.in_parts(measured)
         scale = measured.pop(weighted.LOG_WEIGHT, np.zeros(len(counts)))
         values = np.column_stack(list(measured.values()))
         table = np.column_stack([np.ones_like(counts), counts, steps, scale, values, values**2])
         shapes = tuple((name, array.shape[1:]) for name, array in measured.items())
-        stretches = self.found[place].setdefault((shapes, origin.label), [])
+        stretches = self.stretches[place].setdefault((shapes, origin.label), [])
+
         blocks = np.split(table, np.flatnonzero(np.diff(counts) < 0) + 1)
         if len(blocks) > max(MOST_FALLS, len(counts) / 10):
             raise InputError("the count falls again and again; sort the rows, or give --columns NAME=chain")
         for block in blocks:
-            if (
-                not stretches
-                or stretches[-1].origin != origin
-                or block[0, FIRST_COUNT] < stretches[-1].blocks[-1][-1, FIRST_COUNT]
-            ):
-                stretches.append(Stretch(origin, block[0, FIRST_COUNT], []))
+            first = block[0, FIRST_COUNT]
+            if not stretches or stretches[-1].origin != origin or first < stretches[-1].last:
+                stretches.append(Stretch(origin, first, []))
                 self._all.append(stretches[-1])
             stretches[-1].blocks.append(block)
+
         self._room -= table.size
         if self._room < 0:
-            kept = sum(stretch.bins(self.most_bins).size for stretch in self._all)
+            kept = sum(stretch.rebin(self.most_bins).size for stretch in self._all)
+            # The room grows with what is kept, so that binning takes a fixed share of the time.
             self._room = (kept + MOST_NUMBERS / 8) / 3
-            self.most_bins //= 2 if kept > MOST_NUMBERS else 1
+            if kept > MOST_NUMBERS:
+                self.most_bins //= 2

@@ -1,4 +1,4 @@
-"""Text and names, however they were encoded or typed."""
+"""From bytes to text, whatever the encoding, and from a name as it was typed to its plain spelling."""
 
 from __future__ import annotations
 
@@ -14,31 +14,37 @@ from typing import Any
 from charset_normalizer import from_bytes
 
 from reference import InputError
+from reference.couplings import COUPLINGS
 
 # Text is read in pieces of this many characters, and its encoding is told from as many bytes.
 PIECE = 2_000_000
+# A study file may have this many bytes.
 LARGEST_STUDY = 20_000_000
 # With every code page to choose from, a short Western file is often taken for an Eastern one.
 ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+# Why the name beta is not taken for a coupling.
 BETA = "papers use it for both tau and 2·tau. Give tau, the factor in S = -tau·Σ (L L* + L* L)"
-_GREEK = {"τ": "tau", "κ": "kappa", "μ": "mu", "β": "beta"}
+_GREEK = {coupling.symbol: name for name, coupling in COUPLINGS.items()} | {"β": "beta"}
+# Spaces that do not break become plain ones. Marks that show nothing, such as that of the byte order, are dropped.
+_PLAIN_SPACES = str.maketrans("\u00a0\u202f\u2009", "   ", "\ufeff\u200b\x1a\0")
 
 
 def pieces(file: Any) -> Iterator[str]:
-    """The text of a buffered binary file in whole lines, with plain spaces. It may be compressed with gzip."""
+    """The text of a buffered binary `file`, in pieces of whole lines. The file may be compressed with gzip."""
     if file.peek().startswith(b"\x1f\x8b"):
         file = io.BufferedReader(gzip.GzipFile(fileobj=file), PIECE)
     # The sample must not end within a character.
-    found = from_bytes(re.sub(rb"[\x80-\xff]+\Z", b"", file.peek()), cp_isolation=ENCODINGS, threshold=1).best()
-    if not found:
+    sample = re.sub(rb"[\x80-\xff]+\Z", b"", file.peek())
+    likeliest = from_bytes(sample, cp_isolation=ENCODINGS, threshold=1).best()
+    if not likeliest:
         raise InputError("it is not text that we can read; give UTF-8 text, a workbook as .xlsx, .npy, .npz or HDF5")
-    text = io.TextIOWrapper(file, found.encoding, errors="replace")
+    text = io.TextIOWrapper(file, likeliest.encoding, errors="replace")
     while piece := text.read(PIECE) + text.readline():
-        yield piece.translate(str.maketrans("\u00a0\u202f\u2009", "   ", "\ufeff\u200b\x1a\0"))
+        yield piece.translate(_PLAIN_SPACES)
 
 
 def read_text(path: Path) -> str:
-    """That of a study file."""
+    """The text of the study file at this `path`."""
     try:
         with open(path, "rb", PIECE) as file:
             if path.stat().st_size > LARGEST_STUDY:
@@ -49,24 +55,27 @@ def read_text(path: Path) -> str:
 
 
 def printable(text: str) -> str:
-    """On one line, and without control characters, which must not reach a terminal."""
+    """The `text` on one line, and without control characters, which must not reach a terminal."""
     return re.sub(r"[\s\0-\x1f\x7f-\x9f]+", " ", text).strip()
 
 
 def readable(what: str, text: str) -> str:
-    """A name or a title. An unknown code page matters only in these, where it shows as a run of accents."""
+    """The `text` of a name or a title, made printable. A message calls it `what`.
+
+    Raises InputError if it was decoded with the wrong code page, which shows as a run of accented letters.
+    """
     if re.search("\ufffd|[\xc0-\xff]{3}|Ã[\xa0-\xbf]", text):
         raise InputError(f"{what} is in a code page that the file does not name; save the file as UTF-8")
     return printable(text)
 
 
 def folded(name: str) -> str:
-    """The same for every letter case and Unicode form."""
+    """A form of the `name` that is the same for every letter case and Unicode form."""
     return unicodedata.normalize("NFKC", name).casefold()
 
 
 @cache
 def name_of(text: str) -> str:
-    """A key, column or observable in its plain spelling."""
+    """The plain spelling of the `text` of a key, a column or an observable. `Step Size` becomes `step_size`."""
     name = re.sub(r"[\s_-]+", "_", re.sub(r"""[$\\#"'“”]""", "", folded(text)).strip())
     return _GREEK.get(name, name)
