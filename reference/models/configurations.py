@@ -8,7 +8,7 @@ from reference.groups import Group
 from reference.lattice import Lattice
 
 
-class Angles(NamedTuple):
+class SiteAngles(NamedTuple):
     """The configuration of a spin model: at each site, the phases of the independent eigenvalues of P."""
 
     group: Group

@@ -17,7 +17,7 @@ from typing import Any
 
 from reference.errors import InputError, number_between, only_known
 from reference.groups import Group, group_named
-from reference.models.configurations import Angles
+from reference.models.configurations import SiteAngles
 from reference.models.observables import OBSERVABLES, Observable
 from reference.models.polynomial import Polynomial
 from reference.models.quark import LARGEST_CHARGE, Factor, Quark, Species
@@ -130,9 +130,9 @@ class Model:
         return f"Model({', '.join(arguments)})"
 
     @property
-    def configuration(self) -> Angles:
+    def configuration(self) -> SiteAngles:
         """What one configuration of this model is: its name, its shape and how it starts."""
-        return Angles(self.group)
+        return SiteAngles(self.group)
 
     @property
     def observables(self) -> dict[str, Observable]:
