@@ -13,15 +13,12 @@ from comparison import Run
 from reference.notation import with_error
 
 POINT = {"lattice": 4, "tau": 0.4, "kappa": 1}
-# The smaller of each method's two steps. The other is twice as large.
+# The second step must be twice the first.
 STEPS = {
-    "langevin": 0.03,
-    "langevin_euler": 0.002,
-    "langevin_sra1": 0.005,
-    "langevin_matrix": 0.04,
-    "langevin_cooled": 0.04,
-    "langevin_stabilised": 0.04,
-    "langevin_kernel": 0.04,
+    "langevin": (0.03, 0.06),
+    "langevin_euler": (0.002, 0.004),
+    "langevin_sra1": (0.005, 0.01),
+    **dict.fromkeys(["langevin_matrix", "langevin_cooled", "langevin_stabilised", "langevin_kernel"], (0.04, 0.08)),
 }
 
 
@@ -36,7 +33,7 @@ def orders(methods: Sequence[str] = tuple(STEPS), budget: float = 20.0) -> Table
         biases, errors, order, order_error = measure(method, fresh, budget=budget)
         yield {
             "Scheme": code(method),
-            "Steps": f"{STEPS[method]}, {2 * STEPS[method]}",
+            "Steps": ", ".join(map(str, STEPS[method])),
             "Bias in `energy`": ", ".join(map(with_error, biases, errors)),
             "Order": with_error(order, order_error),
         }
@@ -52,8 +49,7 @@ def measure(method: str, run: Callable[..., Run], **length: float) -> tuple[pd.S
     """
     # Without cooling, the matrices may leave SU(3) unless μ = 0. No step size removes that bias.
     mu = 0 if method == "langevin_matrix" else 0.3
-    steps = STEPS[method], 2 * STEPS[method]
-    done = run(**POINT, mu=mu, methods=["exact", method], steps=steps, stabilisation=1, **length)
+    done = run(**POINT, mu=mu, methods=["exact", method], steps=STEPS[method], stabilisation=1, **length)
     rows = done.steps.query("observable == 'energy'")
     biases = rows.value - done.results.query("method == 'exact' and observable == 'energy'").value.item()
     smaller, larger = biases

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import pandas as pd
 
+from benchmarks.points import scan_of
 from benchmarks.running import repeated
 from benchmarks.tables import Table, code, verdict_counts
 from reference import Point
@@ -22,19 +22,19 @@ CURED = [
 ]
 
 
-def repeats(runs: int = 200, workers: int = 2) -> Table:
+def repeats(seeds: int = 25, workers: int = 2) -> Table:
     """Langevin's errors and verdicts over many seeds, where it is right and where it is wrong.
 
     Args:
-        runs: In the first row. The second has a quarter as many, and the third half. A run is one seed at one point.
+        seeds: How often each point runs. Those where Langevin is right run twice as often.
         workers: The number of processes.
     """
-    for method, points, share, samples in [
-        ("langevin", RIGHT, 1, 600),
-        ("langevin", WRONG, 0.25, 1800),
-        ("langevin_reweighted", CURED, 0.5, 600),
+    for method, points, count, samples in [
+        ("langevin", RIGHT, 2 * seeds, 600),
+        ("langevin", WRONG, seeds, 1800),
+        ("langevin_reweighted", CURED, seeds, 600),
     ]:
-        results, verdicts = repeat(points, [method], math.ceil(share * runs / len(points)), samples, workers)
+        results, verdicts = repeat(points, [method], count, samples, workers)
         where = "right" if points is RIGHT else "wrong"
         row = {"Method": code(method), "Where Langevin is": where, "Measurements": samples} | verdict_counts(verdicts)
         if points is not WRONG:
@@ -57,8 +57,9 @@ def repeat(
         samples: The number of measurements of a method at a point.
         workers: The number of processes.
     """
-    scans = [point.columns() for point in points]
-    return repeated(range(seeds), workers, scan=scans, methods=["exact", *methods], samples=samples)
+    return repeated(
+        range(seeds), workers, scan=list(map(scan_of, points)), methods=["exact", *methods], samples=samples
+    )
 
 
 def coverage(results: pd.DataFrame) -> pd.DataFrame:

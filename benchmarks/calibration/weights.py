@@ -7,6 +7,7 @@ that factor is handed in as the weight. A chain keeps its last configuration hal
 from __future__ import annotations
 
 from collections import Counter
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -76,7 +77,7 @@ def coverage(case: Case, runs: int, seed: int) -> tuple[float, Counter, pd.Serie
         outcomes.append(analyse_histories(case.point, {0: chains}))
     loops = pd.DataFrame(outcome.estimates[LOOP] for outcome in outcomes)
     misses = (loops.value - truth).abs() / loops.error
-    phase = np.mean([outcome.columns["average_phase"] for outcome in outcomes])
+    phase = fmean(outcome.columns["average_phase"] for outcome in outcomes)
     return phase, Counter(loops.status), misses[loops.status == "ok"]
 
 

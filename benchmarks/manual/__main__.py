@@ -1,6 +1,5 @@
 """The command `python -m benchmarks.manual`."""
 
-from benchmarks import speed
 from benchmarks.calibration import __main__ as calibration
 from benchmarks.command import Part, main
 from benchmarks.manual.atlas import atlas, atlas_maps
@@ -12,6 +11,7 @@ from benchmarks.manual.rivals import costs
 from benchmarks.manual.sectors import sectors
 from benchmarks.manual.studies import determinant, remedies, walkthrough, xy
 from benchmarks.manual.suite import leaderboard, problems, suite_scores, suite_truth
+from benchmarks.speed import __main__ as speed
 from benchmarks.tables import write
 
 # These tables need no sampling, and a test checks that they are up to date.

@@ -12,7 +12,7 @@ from benchmarks.manual.files import DATA, save_figure, ship
 from benchmarks.running import kept, with_verdicts
 from comparison import reference_values
 from comparison.shipped import FILES
-from comparison.storage.tables import COLUMNS
+from comparison.storage.tables import table_of
 from reports.figures import style, verdicts
 
 ORIGIN = """\
@@ -58,7 +58,7 @@ def _map(planes: list[tuple[str, float]]) -> Figure:
     """Langevin's verdicts, over the lines of the phase diagram in docs/data."""
     tables = {name: pd.read_csv(DATA / f"{name}.csv") for name in ("phase_lines", "end_points")}
     # With no results, no peaks of the susceptibility are drawn.
-    tables["results"] = pd.DataFrame(columns=COLUMNS["results"])
+    tables["results"] = table_of("results", [])
     shown = [
         ({"method": "langevin", "model": "su3", "lattice": lattice, "kappa": kappa}, "mu", "tau")
         for lattice, kappa in planes

@@ -1,4 +1,4 @@
-"""Writes the manual's figures, and the CSV files that ship with the package."""
+"""Writes the manual's figures, and the CSV files that ship with it or with the package."""
 
 from __future__ import annotations
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from benchmarks.manual.files import DATA, copy_figure
+from benchmarks.manual.files import DATA, copy_figure, ship
 from benchmarks.running import kept
 from benchmarks.tables import ROOT, Row, Table, code, measured, valued, write
 from comparison import Run, compare
@@ -35,8 +35,8 @@ def phase_diagram() -> None:
     run = compare("phase_diagram")
     copy_figure(run, "phase-diagram-1", "phase-diagram")
     copy_figure(run, "end-points", "end-points")
-    run.phase_lines.to_csv(DATA / "phase_lines.csv", index=False, float_format="%.7g")
-    run.end_points.to_csv(DATA / "end_points.csv", index=False, float_format="%.7g")
+    ship(run.phase_lines, DATA / "phase_lines.csv")
+    ship(run.end_points, DATA / "end_points.csv")
     write("published_transition", _transition(run))
 
 

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from benchmarks.points import rounded
+from benchmarks.points import rounded, scan_of
 from benchmarks.running import kept
 from benchmarks.tables import Row, Table
 from comparison import Run
@@ -29,8 +29,7 @@ LOOPS = [("⟨P⟩", "polyakov", "p"), ("⟨P*⟩", "polyakov_conj", "q")]
 
 def sectors() -> Table:
     """How much of Langevin's bias the weights of the Z(3) sectors explain, for docs/cure.md."""
-    scans = [point.columns() for point in POINTS]
-    run = kept("sectors", scan=scans, methods=["langevin", "langevin_reweighted"], budget=12)
+    run = kept("sectors", scan=list(map(scan_of, POINTS)), methods=["langevin", "langevin_reweighted"], budget=12)
     return [_row(run, point) for point in POINTS]
 
 

@@ -78,7 +78,10 @@ def suite_scores() -> None:
 
 
 def suite_truth() -> None:
-    """Compute the answers to the suite's problems, check them by a second route, and ship them."""
+    """Compute the answers to the suite's problems, check them by a second route, and ship them.
+
+    Each file keeps the columns that it has now.
+    """
     shipped = _shipped_problems()
     rows = shipped[["problem", "tier", *QUANTITY, "target", "purpose"]]
     # Each problem is one scan.
@@ -94,8 +97,7 @@ def suite_truth() -> None:
     if rows.pull.abs().max() > LARGEST_PULL:
         sys.exit("A value fails its check. Nothing was written.")
     ship(rows[shipped.columns], PROBLEMS)
-    phases = run.phases.merge(scans.reset_index())
-    ship(phases[["problem", "phase", "observable", "value", "error", "status"]], PHASES)
+    ship(run.phases.merge(scans.reset_index())[pd.read_csv(PHASES).columns], PHASES)
     write("problems", problems())
 
 
@@ -103,8 +105,8 @@ def _shipped_problems() -> pd.DataFrame:
     return pd.read_csv(PROBLEMS, dtype={"lattice": str})
 
 
-def _run(name: str, scans: Any, **settings: Any) -> Run:
-    return kept(f"suite-truth/{name}", scan=scans, seed=SEED, **settings)
+def _run(name: str, scans: pd.DataFrame, **settings: Any) -> Run:
+    return kept(f"suite-truth/{name}", scan=scans.to_dict("records"), seed=SEED, **settings)
 
 
 def _ok_values(run: Run) -> pd.DataFrame:
@@ -114,7 +116,7 @@ def _ok_values(run: Run) -> pd.DataFrame:
 def _sharp_values(scans: pd.DataFrame, targets: pd.DataFrame) -> Run:
     """Raises the budgets until every value is `ok`, and SHARPER times as precise as its target."""
     while True:
-        run = _run("values", scans.to_dict("records"))
+        run = _run("values", scans)
         rows = targets.merge(_ok_values(run), how="left")
         # The factor by which each problem's time falls short. It is 2 where a value is not `ok`.
         shortfall = ((SHARPER * rows.error / rows.target) ** 2).fillna(2).groupby(rows.problem).max()
@@ -126,7 +128,7 @@ def _sharp_values(scans: pd.DataFrame, targets: pd.DataFrame) -> Run:
 def _severities(scans: pd.DataFrame) -> pd.DataFrame:
     """Raises the budgets until every `log_phase` is `ok`."""
     while True:
-        rows = _run("severity", scans.to_dict("records"), severity=True).severity
+        rows = _run("severity", scans, severity=True).severity
         is_ok = rows.status == "ok"
         if is_ok.all():
             return rows[[*POINT_COLUMNS, "log_phase", "log_phase_error"]]
@@ -135,18 +137,18 @@ def _severities(scans: pd.DataFrame) -> pd.DataFrame:
 
 def _checks(problems: pd.DataFrame) -> pd.DataFrame:
     """For each quantity, the sharpest value from a route that shares no numerical code with the one that made it."""
-    ours = _ok_values(_run("checks", [_checking_scan(problem) for problem in problems.to_dict("records")]))
+    ours = _ok_values(_run("checks", problems.apply(_checking_scan, axis=1, result_type="expand")))
     others = values_of_other_programs()[ours.columns]
     others["method"] = "a separate program: " + others.method
     sharpest = pd.concat([ours, others]).sort_values("error").drop_duplicates(QUANTITY)
     return sharpest.rename(columns={"method": "checked_by", "value": "check", "error": "check_error"})
 
 
-def _checking_scan(problem: dict[str, Any]) -> dict[str, Any]:
+def _checking_scan(problem: pd.Series) -> dict[str, Any]:
     point = Point.of(problem)
-    if is_cheap(point):
+    if problem.methods == "exact":
         method, budget = "flux", 8
-    elif problem["log_phase"] > SEVERE:
+    elif problem.log_phase > SEVERE:
         method, budget = "reweighting", 8
     else:
         # These two first have to learn, and so get more time.

@@ -1,7 +1,14 @@
 """The command `python -m benchmarks.speed`."""
 
-from benchmarks.command import main
-from benchmarks.speed import PARTS
+from benchmarks.command import Part, main
+from benchmarks.speed.gains import gains
+from benchmarks.speed.histories import histories
+from benchmarks.speed.kernels import kernels
+from benchmarks.speed.whole_runs import whole_runs
 from benchmarks.tables import show
 
-main("Speed and memory, side by side with scalar C. All parts run unless one is named.", show, PARTS)
+# `kernels` comes last, since it loads JAX into this process.
+PARTS: list[Part] = [gains, whole_runs, histories, kernels]
+
+if __name__ == "__main__":
+    main("Speed and memory, side by side with scalar C. All parts run unless one is named.", show, PARTS)

@@ -28,7 +28,7 @@ def flux(point: Point, seconds: float) -> tuple[np.ndarray, float]:
 
 def langevin(point: Point, seconds: float) -> tuple[np.ndarray, float]:
     """The time series of Euler's scheme at a `point`, for about these CPU `seconds`, and the true time."""
-    steps = seconds / (euler_step_seconds(point) * point.lattice.volume)
+    steps = seconds / euler_step_seconds(point) / point.lattice.volume
     series, (spent, _) = _run("langevin_euler", point, EULER_STEP, EULER_WARM_UP, steps * EULER_STEP)
     return series[: len(MEASURED)], spent
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 from scipy.stats import gmean
 
 from benchmarks.points import log_uniform
@@ -53,15 +54,15 @@ def _draw_points(seed: int, count: int) -> list[Point]:
     ]
 
 
-def _gains_at(point: Point, method: str, seconds: float, seed: int) -> np.ndarray:
+def _gains_at(point: Point, method: str, seconds: float, seed: int) -> pd.Series:
     """The gain in each observable. The two sides run at once on one core each, and so meet the same load."""
     with ThreadPoolExecutor() as thread:
         baseline = thread.submit(BASELINES[method], point, seconds)
         run = fresh(scan=point.columns(), methods=method, budget=seconds, seed=seed, workers=1)
     ours = run.results.set_index("observable").loc[baselines.MEASURED]
     series, spent = baseline.result()
-    theirs = [estimate([chain]) for chain in series]
-    ratios = np.array([mean.error**2 * spent for mean in theirs]) / (ours.error**2 * ours.cpu_seconds)
+    theirs = pd.DataFrame((estimate([chain]) for chain in series), index=ours.index)
+    ratios = theirs.error**2 * spent / (ours.error**2 * ours.cpu_seconds)
     # A gain means little unless both errors are `ok`.
-    print(point, ours[["status"]].assign(baseline=[mean.status for mean in theirs], gain=ratios), sep="\n")
-    return ratios.to_numpy()
+    print(point, ours[["status"]].assign(baseline=theirs.status, gain=ratios), sep="\n")
+    return ratios

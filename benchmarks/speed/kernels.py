@@ -22,26 +22,23 @@ from reference.sampling import Chain, Measurements, Sampler
 Timer = Callable[[], float]
 
 
-def kernels(turns: int = 15) -> Table:
-    """The time of one step of Langevin, of the worm and of Metropolis, beside that of scalar C.
-
-    Args:
-        turns: How often each side is timed. The sides take turns, and the table has the medians.
-    """
+def kernels() -> Table:
+    """The time of one step of Langevin, of the worm and of Metropolis, beside that of scalar C."""
     # JAX reads this as it loads. A worker has one thread too.
     os.environ["NPROC"] = "1"
     point = Point("10^3", 0.125, 0.02, 3)
-    yield _row("A Langevin step on 10³", turns, _langevin_timer(point), partial(baselines.euler_step_seconds, point))
+    yield _row("A Langevin step on 10³", _langevin_timer(point), partial(baselines.euler_step_seconds, point))
     # No baseline has a worm.
-    yield _row("A worm's step on 10³, with the sweeps", turns, _worm_timer(point), lambda: np.nan)
+    yield _row("A worm's step on 10³, with the sweeps", _worm_timer(point), lambda: np.nan)
     for extent in (6, 10, 16):
         point = Point(f"{extent}^3", 0.125, 0.02, 1)
         baseline = partial(baselines.metropolis_update_seconds, point)
-        yield _row(f"A Metropolis update on {extent}³", turns, _metropolis_timer(point), baseline)
+        yield _row(f"A Metropolis update on {extent}³", _metropolis_timer(point), baseline)
 
 
-def _row(what: str, turns: int, timer: Timer, baseline: Timer) -> Row:
-    ours, theirs = 1e9 * np.transpose([(timer(), baseline()) for _ in range(turns)])
+def _row(what: str, timer: Timer, baseline: Timer) -> Row:
+    """The two sides take turns, so that both meet the same load."""
+    ours, theirs = 1e9 * np.transpose([(timer(), baseline()) for _ in range(15)])
     return {
         "What": what,
         "Ours, in ns": roughly(np.median(ours)),
