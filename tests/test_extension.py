@@ -12,7 +12,7 @@ POINT = {"lattice": "4^3", "tau": 0.1, "kappa": 0.1, "mu": 1}
 
 
 @pytest.mark.parametrize(
-    "cause, own, true, going_on",
+    "cause, mine, true, going_on",
     [
         ("short", (0.1, "ok"), (0.01, "ok"), ["langevin"]),
         ("short", (0.01, "ok"), (0.1, "ok"), ["flux"]),
@@ -23,19 +23,20 @@ POINT = {"lattice": "4^3", "tau": 0.1, "kappa": 0.1, "mu": 1}
         ("", (0.1, "ok"), (0.01, "ok"), []),
     ],
 )
-def test_the_side_that_keeps_a_verdict_open_goes_on(cause, own, true, going_on):
+def test_the_side_that_keeps_a_verdict_open_goes_on(cause, mine, true, going_on):
     jobs = plan(Study.of(POINT | {"budget": 2, "max_budget": 10}))
     where = jobs[0].point.columns()
     results = [
         where
         | {"method": method, "observable": "energy", "error": error, "status": status}
         | {"shortfall": np.inf if status == "unmixed" else 4}
-        for method, (error, status) in (("langevin", own), ("flux", true))
+        for method, (error, status) in (("langevin", mine), ("flux", true))
     ]
     rows = {"results": results, "verdicts": [where | {"method": "langevin", "truth_method": "flux", "cause": cause}]}
     for seconds in (6, 10):
-        jobs = extended(jobs, rows)
-        assert [(job.method.name, job.seconds) for job in jobs] == [(name, seconds) for name in going_on]
+        longer = {job.method.name: job for job in extended(jobs, rows)}
+        assert {name: job.seconds for name, job in longer.items()} == dict.fromkeys(going_on, seconds)
+        jobs = [longer.get(job.method.name, job) for job in jobs]
     assert extended(jobs, rows) == []
 
 

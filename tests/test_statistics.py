@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 from comparison.analysis.masses import effective_mass
 from comparison.analysis.statistics.control_variates import without_noise
 from comparison.analysis.statistics.extrapolation import UNKNOWN, Order, extrapolate, settled
-from comparison.analysis.statistics.gamma import Estimate, estimate
+from comparison.analysis.statistics.gamma import Estimate, estimate, estimate_all
 from comparison.analysis.statistics.linear import Linear
 from comparison.analysis.statistics.warmup import warm_up
 
@@ -40,9 +40,20 @@ def test_errors_match_pyerrors_for_a_derived_quantity(random, rho):
 
 
 def test_errors_cover_the_mean_and_sound_chains_are_rarely_flagged(random):
-    results = [estimate(ar1(random, 0.8, 4, 400)) for _ in range(600)]
+    results = estimate_all(np.stack([ar1(random, 0.8, 4, 400) for _ in range(600)], axis=1))
     assert 0.62 < np.mean([abs(result.value) < result.error for result in results]) < 0.75
     assert np.mean([result.status != "ok" for result in results]) < 0.01
+
+
+def test_a_series_gets_the_same_estimate_among_others_as_alone(random):
+    """They fill more than one batch, and those that need no autocorrelation lie between the rest."""
+    series = np.stack([ar1(random, 0.5, 4, 5000) for _ in range(7)], axis=1)
+    series[:, 1], series[0, 3, 9], series[2:, 5] = 0.3, math.nan, series[2:, 5] + 9
+    together = estimate_all(series)
+    assert [result.status for result in together] == ["ok", "frozen", "ok", "invalid", "ok", "unmixed", "ok"]
+    for index, result in enumerate(together):
+        alone = estimate(series[:, index])
+        assert (result.value, result.error) == pytest.approx((alone.value, alone.error), nan_ok=True)
 
 
 def test_offset_chains_widen_the_error_and_are_flagged(random):
@@ -127,18 +138,17 @@ def test_one_spike_is_flagged(random):
 
 def test_warm_up_removes_a_transient_and_little_else(random):
     steady = ar1(random, 0.5, 4, 4000)
-    assert warm_up([steady]) < 100
+    assert warm_up(steady) < 100
     relaxing = steady + np.array([[20], [-10], [20], [-10]]) * np.exp(-np.arange(4000) / 100)
-    assert 400 < warm_up([relaxing]) < 1500
+    assert 400 < warm_up(relaxing) < 1500
 
 
 def test_control_variates_shrink_the_error_without_bias(random):
-    results = []
+    quieter = []
     for _ in range(200):
         control = ar1(random, 0.5, 4, 300)
-        results.append(
-            estimate(without_noise(1 + 3 * control + random.normal(size=(4, 300)), control[..., None], 1.5)[0])
-        )
+        quieter.append(without_noise(1 + 3 * control + random.normal(size=(4, 300)), control[..., None], 1.5)[0])
+    results = estimate_all(np.stack(quieter, axis=1))
     pulls = np.array([(result.value - 1) / result.error for result in results])
     assert max(result.error for result in results) < 0.06
     assert abs(pulls.mean()) < 0.3

@@ -4,7 +4,6 @@ import itertools
 import shutil
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy.optimize import minimize_scalar, newton
 
@@ -12,7 +11,7 @@ from comparison import analyse
 from comparison.analysis.transitions import derived
 from comparison.methods.flux import fisher_zeros
 from comparison.methods.flux.any_tau import AnyTau
-from comparison.storage.tables import COLUMNS, table_of
+from comparison.storage.tables import table_of
 from reference import ising
 
 SHAPE, KAPPA, MU = (2, 2, 3), 0.004, 0.5
@@ -21,10 +20,17 @@ SHAPE, KAPPA, MU = (2, 2, 3), 0.004, 0.5
 @pytest.fixture(scope="module")
 def spins():
     """The links' sum B, Σ L and the field's term of every configuration of Z(3), with their multiplicities."""
-    loops = np.exp(2j * np.pi / 3 * np.indices([3] * np.prod(SHAPE), dtype=np.int8).reshape(*SHAPE, -1))
-    bonds = sum(2 * (loops * np.roll(loops, 1, axis).conj()).real.sum(axis=(0, 1, 2)) for axis in range(3))
-    (bonds, total), counts = np.unique(np.round([bonds, loops.sum(axis=(0, 1, 2))], 9), axis=1, return_counts=True)
-    return bonds.real, total, KAPPA * (np.exp(MU) * total + np.exp(-MU) * total.conj()), counts
+    volume, sites = np.prod(SHAPE), (0, 1, 2)
+    states = np.indices([3] * volume, dtype=np.int8).reshape(*SHAPE, -1)
+    # All that matters is the number of links with equal ends, and the numbers of sites in the states 1 and 2.
+    equal = sum((states == np.roll(states, 1, axis)).sum(axis=sites) for axis in sites)
+    kinds = np.zeros((3 * volume + 1, volume + 1, volume + 1))
+    np.add.at(kinds, (equal, (states == 1).sum(axis=sites), (states == 2).sum(axis=sites)), 1)
+    equal, ones, twos = np.nonzero(kinds)
+    # L L* + L* L is 2 on a link with equal ends, and -1 on any other.
+    bonds = 2 * equal - (3 * volume - equal)
+    total = volume - ones - twos + ones * np.exp(2j * np.pi / 3) + twos * np.exp(-2j * np.pi / 3)
+    return bonds, total, KAPPA * (np.exp(MU) * total + np.exp(-MU) * total.conj()), kinds[kinds > 0]
 
 
 def summed(spins, tau):
@@ -117,10 +123,10 @@ def test_the_ratio_is_three_for_two_phases_and_the_ising_one_at_the_critical_poi
 
 
 def fitted(rows):
-    tables = {name: table_of(name, []) for name in COLUMNS}
+    tables = {name: table_of(name, []) for name in ("results", "transitions", "masses")}
     common = {"method": "flux", "model": "su3", "status": "ok", "kappa": 0, "mu": 0}
     tables["zeros"] = table_of("zeros", [common | row for row in rows])
-    return {name: table_of(name, own) for name, own in derived(tables, []).items()}
+    return {name: table_of(name, rows) for name, rows in derived(tables, [], {}).items()}
 
 
 def lattice(random, extent, tau, imaginary, ratio=np.nan, dimension=3):
@@ -139,24 +145,16 @@ def lattice(random, extent, tau, imaginary, ratio=np.nan, dimension=3):
     [(3, 0, 3, "first_order"), (2.48, 0.01, 3, "undecided"), (1, 0.03, 3, "crossover"), (1.2, 0, 2, "continuous")],
 )
 def test_the_order_and_the_coupling_at_infinite_volume(exponent, kappa, dimension, transition):
-    random, pulls = np.random.default_rng(0), []
+    random, rows = np.random.default_rng(0), []
     power = dimension if transition == "crossover" else exponent
-    for _ in range(8):
-        rows = [
-            lattice(
-                random,
-                n,
-                0.137 - 0.001 * (6 / n) ** power * (1 + 0.2 * (6 / n) ** 3),
-                n**-exponent,
-                dimension=dimension,
-            )
-            for n in (6, 8, 12, 16)
-        ]
-        (limit,) = fitted([row | {"kappa": kappa} for row in rows])["scaling"].itertuples()
-        assert limit.transition == transition
-        assert limit.tau_error < (7e-4 if dimension == 2 else 2e-4)
-        pulls.append((limit.tau - 0.137) / limit.tau_error)
-    assert np.sqrt(np.mean(np.square(pulls))) < 1.5
+    for repeat, extent in itertools.product(range(8), (6, 8, 12, 16)):
+        tau = 0.137 - 0.001 * (6 / extent) ** power * (1 + 0.2 * (6 / extent) ** 3)
+        row = lattice(random, extent, tau, extent**-exponent, dimension=dimension)
+        rows.append(row | {"kappa": kappa, "method": f"repeat {repeat}"})
+    limits = fitted(rows)["scaling"]
+    assert list(limits.transition) == [transition] * 8
+    assert limits.tau_error.max() < (7e-4 if dimension == 2 else 2e-4)
+    assert np.sqrt(np.mean(((limits.tau - 0.137) / limits.tau_error) ** 2)) < 1.5
 
 
 def test_no_limit_comes_of_two_lattices_of_unlike_shapes_or_of_doubtful_rows():
@@ -166,22 +164,22 @@ def test_no_limit_comes_of_two_lattices_of_unlike_shapes_or_of_doubtful_rows():
         assert fitted(rows[:2] + last)["scaling"].empty
 
 
-def near_an_end(random, places, correction=1.5, power=ising.MIXING):
+def near_an_end(random, places, correction=1.5, power=ising.MIXING, repeats=1):
     """The end point is at 2κ cosh μ = 0.03. The ratio has another shape than the one that is fitted."""
     rows = []
-    for extent, (kappa, mu) in itertools.product((6, 8, 12, 16), places):
+    for repeat, extent, (kappa, mu) in itertools.product(range(repeats), (6, 8, 12, 16), places):
         field = 2 * kappa * np.cosh(mu)
         distance = 0.025 * ising.scaling_field(field, 0.03, extent) + 0.15 * correction * (6 / extent) ** power
         ratio = ising.CRITICAL_RATIO - 0.6 * np.tanh(distance)
         row = lattice(random, extent, 0.137 - 0.13 * field + 0.05 / extent**3, extent**-2.5, ratio)
-        rows.append(row | {"kappa": kappa, "mu": mu})
+        rows.append(row | {"kappa": kappa, "mu": mu, "method": f"repeat {repeat}"})
     return fitted(rows)
 
 
 @pytest.mark.parametrize("power", [ising.MIXING, ising.IRRELEVANT])
 def test_an_end_point_is_found_in_kappa_despite_the_corrections(power):
     random, places = np.random.default_rng(0), [(kappa, 0) for kappa in (0.012, 0.014, 0.016, 0.018)]
-    ends = pd.concat([near_an_end(random, places, power=power)["end_points"] for _ in range(8)])
+    ends = near_an_end(random, places, power=power, repeats=8)["end_points"]
     assert list(ends.along) == ["kappa"] * 8
     assert ends.kappa_error.max() < 0.001
     for name, true in (("kappa", 0.015), ("tau", 0.1331)):

@@ -3,12 +3,13 @@ import re
 import numpy as np
 import pytest
 
-from comparison import CustomSampler
+from comparison import CustomSampler, Method
 from comparison.analysis.statistics.extrapolation import UNKNOWN, Order, extrapolate
 from comparison.analysis.statistics.gamma import Estimate
-from comparison.judging.verdicts import judge
+from comparison.judging.evidence import Evidence
+from comparison.judging.verdicts import verdict_on
 from comparison.run import summary
-from reference import Point, exact
+from reference import Model, Point, exact
 from reference.observables import Key
 
 POINT = Point("4x4x4", 0.1, 0.02, 2)
@@ -20,8 +21,8 @@ def estimates(error, **changed):
     return {Key(name): changed.get(name, Estimate(value, error)) for name, value in TRUE.items()}
 
 
-def verdict(mine, truth=None):
-    return judge(POINT, mine, truth or estimates(1e-4), "flux", 0.05)
+def verdict(mine, truth=None, **more):
+    return verdict_on(Evidence(POINT, mine, truth or estimates(1e-4), "flux", 0.05, **more))
 
 
 def test_agreement_states_its_bound():
@@ -29,6 +30,17 @@ def test_agreement_states_its_bound():
     assert result.verdict == "agrees"
     assert result.facts["bound"] == pytest.approx(0.009, rel=0.01)
     assert "within 0.0091" in result.reason
+
+
+def test_the_model_says_which_observables_decide(monkeypatch):
+    """As in a gauge theory, where the plaquette decides and the energy does not."""
+    rough_energy = estimates(0.001, energy=Estimate(-1.1, 0.5, status="short"))
+    assert verdict(rough_energy).verdict == "inconclusive"
+    monkeypatch.setattr(Model, "deciding", ["polyakov", "polyakov_conj", "plaquette"])
+    truth = estimates(1e-4) | {Key("plaquette"): Estimate(0.4, 1e-4)}
+    result = verdict(rough_energy | {Key("plaquette"): Estimate(0.4, 0.001)}, truth)
+    assert (result.verdict, result.facts["bounded"]) == ("agrees", "polyakov, polyakov_conj, plaquette")
+    assert "plaquette could be off" in verdict(rough_energy | {Key("plaquette"): Estimate(0.4, 0.1)}, truth).reason
 
 
 def test_a_huge_error_agrees_with_nothing():
@@ -60,7 +72,7 @@ def test_chains_in_one_phase_are_held_to_that_phase(in_phase, wrong, tau_int, ex
         "disordered": estimates(1e-4, susceptibility=Estimate(in_phase, 0.01)) | {Key("weight"): Estimate(0.999, 0)},
         "ordered": estimates(1e-4, energy=Estimate(-2, 0.01)),
     }
-    result = judge(POINT, mine, truth, "flux", 0.05, phases)
+    result = verdict(mine, truth, phases=phases)
     assert (result.cause, result.verdict == "disagrees") == (expected, expected == "bias")
 
 
@@ -80,7 +92,7 @@ def test_a_miss_at_every_order_of_the_range_does_not_agree_and_says_so():
     assert abs(mine[Key("energy")].value + 1.1) < 3 * mine[Key("energy")].error
     result = verdict(mine, estimates(1e-6))
     assert (result.verdict, result.cause) == ("inconclusive", "step_size")
-    assert "every order that the bias may have misses" in result.reason
+    assert "misses at every order that the step's bias may have" in result.reason
 
 
 @pytest.mark.parametrize(
@@ -101,7 +113,7 @@ def test_a_range_that_holds_the_truth_is_not_said_to_miss_it():
 def test_a_range_wider_than_the_tolerance_is_named_and_no_longer_run_is_advised():
     result = verdict(at_zero_step(lambda step: 0.4 * (step / 0.05) ** 1.5, 1e-3))
     assert (result.verdict, result.cause) == ("inconclusive", "step_size")
-    assert "no longer run narrows" in result.reason and "--budget" not in result.reason
+    assert "a longer run will not narrow" in result.reason and "--budget" not in result.reason
     # The range fits within the tolerance, though three times it does not.
     assert verdict(at_zero_step(lambda step: 0.12 * (step / 0.05) ** 1.5, 1e-4)).verdict == "agrees"
 
@@ -145,6 +157,7 @@ def test_a_large_difference_with_an_untrusted_error_prevents_agreement():
         ({"polyakov": 0.4 / 3, "polyakov_conj": 0.7 / 3, "susceptibility": 3 / 9}, "factor of 3"),
         ({"polyakov": 0.4 * 64, "polyakov_conj": 0.7 * 64, "energy": -1.1 * 64}, "volume"),
         ({"energy": 1.1}, "sign of the energy"),
+        ({"energy": 1.1 * 64}, "the sign of the energy is reversed and there is an extra factor of the volume"),
         ({"polyakov": 0.7, "polyakov_conj": 0.4}, "swapped"),
     ],
 )
@@ -258,10 +271,19 @@ def test_a_derived_quantity_is_not_ok_while_a_part_is_not(run):
     )
 
 
-def test_flux_beside_an_unconverged_exact_value_gets_advice_that_helps(run, monkeypatch):
+class Sampled(Method):
+    """Stands in for flux, with its authority but nothing to compile."""
+
+    name, authority = "sampled", 1
+
+    def advance(self, point, state, step, random):
+        return state, {"polyakov": random.normal()}
+
+
+def test_a_short_truth_beside_an_unconverged_exact_value_gets_advice_that_helps(run, monkeypatch):
     solve = exact.solve
     monkeypatch.setattr(exact, "solve", lambda point: solve(point)._replace(converged=False))
-    done = run(lattice=4, tau=0.01, kappa=0.31, mu=1, methods=["exact", "flux", "series"], samples=8)
+    done = run(lattice=4, tau=0.01, kappa=0.31, mu=1, methods=["exact", Sampled(), "series"], samples=8)
     reasons = dict(zip(done.verdicts.method, done.verdicts.reason, strict=True))
-    assert "exact values need a smaller tau" in reasons["flux"] and "add flux" not in reasons["flux"].lower()
-    assert "flux does not qualify" in reasons["series"] and "--samples" in reasons["series"]
+    assert "exact values need a smaller tau" in reasons["sampled"] and "add flux" not in reasons["sampled"].lower()
+    assert "sampled does not qualify" in reasons["series"] and "--samples" in reasons["series"]

@@ -1,4 +1,4 @@
-"""What a simulation measured."""
+"""`History`: all that a simulation measured, as the store loads it and as every analysis takes it."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from comparison.analysis.statistics.control_variates import without_noise
+from comparison.analysis.statistics.control_variates import in_bins, without_noise
 from comparison.analysis.statistics.gamma import estimate
 from comparison.analysis.statistics.linear import Linear
 from comparison.analysis.statistics.warmup import warm_up
@@ -18,10 +18,16 @@ from reference.weighted import LOG_WEIGHT, MODULUS, PHASE
 
 @dataclass(frozen=True)
 class History:
-    """`data` holds arrays shaped (chains, samples, ...). A sample is the mean of `bin` measurements.
+    """The time series of all chains. `history[name]` is that of one measurement.
 
-    Chains of unequal length are laid end to end as one, and `breaks` says where.
-    `coefficients` are those of the control variates that were subtracted, by measurement.
+    Attributes:
+        chains: The start and the step size of each chain.
+        data: Each measurement by its name, shaped (chains, samples, ...).
+        cpu_seconds: What the sampling took.
+        bin: The number of measurements whose mean is one sample.
+        last_state: Loads the sampler's last state, if that is stored.
+        breaks: Chains of unequal length are laid end to end as one. These are the samples at which a new one starts.
+        coefficients: Those of the control variates that were subtracted, by measurement.
     """
 
     chains: tuple[Chain, ...]
@@ -34,15 +40,16 @@ class History:
 
     @classmethod
     def joined(cls, parts: Sequence[History]) -> History:
-        if len(parts) == 1:
-            return parts[0]
-        rows = {name: [row for part in parts for row in part[name]] for name in parts[0].data}
-        ends = np.cumsum([part.length for part in parts for _ in part.chains]).tolist()
-        data = {name: np.concatenate(own)[None] for name, own in rows.items()}
-        return replace(parts[0], chains=parts[0].chains[:1], data=data, breaks=tuple(ends[:-1]))
+        """One history with the chains of all these `parts`, which differ in length."""
+        first, *others = parts
+        if not others:
+            return first
+        data = {name: np.concatenate([chain for part in parts for chain in part[name]])[None] for name in first.data}
+        ends = np.cumsum([part.length for part in parts for _ in part.chains])
+        return replace(first, chains=first.chains[:1], data=data, breaks=tuple(ends[:-1]))
 
     def split(self, samples: np.ndarray) -> list[np.ndarray]:
-        """An array shaped like the data, by chain."""
+        """The `samples` of each chain, from an array that is shaped like the data."""
         return np.split(samples[0], self.breaks) if self.breaks else list(samples)
 
     def __getitem__(self, name: str) -> np.ndarray:
@@ -50,73 +57,86 @@ class History:
 
     @property
     def length(self) -> int:
+        """The number of samples in each chain."""
         return next(iter(self.data.values())).shape[1]
 
     @property
     def measurements(self) -> int:
-        """Of all chains together."""
+        """The number of measurements in all chains together."""
         return self.length * self.bin * len(self.chains)
 
     def of_start(self, start: str) -> History:
+        """Only the chains that began from this `start`."""
         return self.of_chains(row for row, chain in enumerate(self.chains) if chain.start == start)
 
     def of_chains(self, indices: Iterable[int]) -> History:
+        """Only the chains with these `indices`."""
         rows = list(indices)
-        data = {name: array[rows] for name, array in self.data.items()}
+        data = {name: series[rows] for name, series in self.data.items()}
         return replace(self, chains=tuple(self.chains[row] for row in rows), data=data)
 
     def by_step(self) -> dict[float, History]:
         """The chains at each step size, from the smallest up."""
-        return {
-            step: self.of_chains(row for row, chain in enumerate(self.chains) if chain.step == step)
-            for step in sorted({chain.step for chain in self.chains})
-        }
+        steps = [chain.step for chain in self.chains]
+        return {step: self.of_chains(np.flatnonzero(np.equal(steps, step))) for step in sorted(set(steps))}
 
     def last(self, length: int) -> History:
-        return replace(self, data={name: array[:, self.length - length :] for name, array in self.data.items()})
+        """Only the last `length` samples of each chain."""
+        return replace(self, data={name: series[:, self.length - length :] for name, series in self.data.items()})
 
     def binned(self, size: int) -> History:
-        """Means of `size` samples. Those that do not fill a bin are the first ones."""
-        whole = self.last(self.length // size * size).data
-        data = {name: rows.reshape(len(rows), -1, size, *rows.shape[2:]).mean(axis=2) for name, rows in whole.items()}
+        """With the means of `size` samples as its samples. Any left over at the start are dropped."""
+        data = {name: in_bins(series, size) for name, series in self.data.items()}
         return replace(self, data=data, bin=self.bin * size)
 
     def tuned(self) -> History:
-        """Without the sampler's own tuning, but with at least one sample."""
-        tuning = np.flatnonzero(self.data["tuning"].any(axis=0)) if "tuning" in self.data else np.zeros(0, int)
-        return self.last(max(1, self.length - tuning[-1] - 1)) if len(tuning) else self
+        """Without the samples up to the end of the sampler's own tuning, but with at least one."""
+        if "tuning" not in self.data:
+            return self
+        last_tuning = np.flatnonzero(self["tuning"].any(axis=0)).max(initial=-1)
+        return self.last(max(1, self.length - 1 - last_tuning))
 
     def warmed_up(self, watched: Iterable[str] = ("energy", "polyakov")) -> History:
-        """Without the tuning, and without the approach to equilibrium after it."""
+        """Without the tuning, and without the approach to equilibrium after it.
+
+        That approach is sought in the `watched` measurements, or in the first one if it has none of those.
+        """
         tuned = self.tuned()
         names = [name for name in watched if name in self.data] or list(self.data)[:1]
-        # A start shows in its weights too, even where they drown it in the observables.
-        names += [name for name in (LOG_WEIGHT, MODULUS, PHASE) if MODULUS in self.data and name in self.data]
-        histories = (tuned[name].reshape(len(self.chains), tuned.length, -1)[:, :, 0] for name in names)
-        return tuned.last(tuned.length - warm_up(histories))
+        if MODULUS in self.data:
+            # A start shows in its weights too, even where they drown it in the observables.
+            names += self.data.keys() & {LOG_WEIGHT, MODULUS, PHASE}
+        # Of a measurement with several components, the first is watched.
+        cut = max(warm_up(tuned[name].reshape(len(self.chains), tuned.length, -1)[:, :, 0]) for name in names)
+        return tuned.last(tuned.length - cut)
 
     def with_control_variates(self, names: Iterable[str]) -> History:
-        """With the noise that `zero_mean` explains taken out of these measurements, if the chains are sound."""
-        if "zero_mean" not in self.data or not self.data["zero_mean"].any():
+        """With the noise that the variates `zero_mean` explain taken out of the measurements of these `names`.
+
+        Nothing is changed unless all samples are finite, and the energy shows that the chains are sound.
+        """
+        if not np.any(self.data.get("zero_mean")):
             return self
-        energy = estimate(list(self.data["energy"]))
-        is_finite = all(np.isfinite(array).all() for array in self.data.values())
-        if not energy.is_ok or not energy.error or not is_finite:
+        energy = estimate(self["energy"])
+        if not (energy.is_ok and energy.error and all(np.isfinite(series).all() for series in self.data.values())):
             return self
-        # The pooled tau_int jumps when the chains' means happen to scatter, which says nothing about the bins.
-        tau_int = float(np.median([estimate([chain]).tau_int for chain in self["energy"]]))
-        present = filter(self.data.__contains__, names)
-        fits = {name: without_noise(self[name], self["zero_mean"], tau_int) for name in present}
-        quieter, coefficients = ({name: fit[part] for name, fit in fits.items()} for part in (0, 1))
-        return replace(self, data=self.data | quieter, coefficients=coefficients)
+        # The tau_int of all chains together jumps when their means happen to scatter, so each chain's own is used.
+        tau_int = np.median([estimate([chain]).tau_int for chain in self["energy"]])
+        quieter = replace(self, data=dict(self.data), coefficients={})
+        for name in self.data.keys() & names:
+            quieter.data[name], quieter.coefficients[name] = without_noise(self[name], self["zero_mean"], tau_int)
+        return quieter
 
     def means(self, names: Iterable[str]) -> dict[Key, Linear]:
-        """One entry for each of these measurements that exists, and for each of its components."""
+        """The mean of each measurement of these `names` that it has. A correlator has one for each distance."""
         means = {}
-        for name in (stored for wanted in names for stored in self.data if stored.partition("(")[0] == wanted):
-            array = self.data[name]
-            if array.ndim == 2:
-                means[Key.parse(name)] = Linear.mean(array)
-            else:
-                means |= {Key(name, index): Linear.mean(array[:, :, index]) for index in range(array.shape[2])}
+        for name in names:
+            for stored, series in self.data.items():
+                # A judged file may have one column for each distance, with names such as corr_pq(1).
+                if stored.partition("(")[0] != name:
+                    continue
+                if series.ndim == 2:
+                    means[Key.parse(stored)] = Linear.mean(series)
+                else:
+                    means |= {Key(name, index): Linear.mean(series[:, :, index]) for index in range(series.shape[2])}
         return means

@@ -1,4 +1,4 @@
-"""What the analysis of one method at one point gives."""
+"""`Outcome`: what the analysis of one method at one point gives, and what `comparison.judging` makes tables of."""
 
 from __future__ import annotations
 
@@ -11,18 +11,26 @@ from comparison.reading.notices import Guess
 from reference.observables import Key
 from reference.statuses import Status
 
+# The rows of a table, each with its cells by column.
 Rows = list[dict[str, Any]]
 Estimates = dict[Key, Estimate]
 
 
 @dataclass
 class Outcome:
-    """`columns` go into results.csv beside the estimates; `tables` hold rows for the other tables.
+    """The result of one method at one point. Only the estimates must be given.
 
-    `starts` has the estimates from each start's chains alone. Where two phases coexist, `phases` has those of each.
-    `notices` are shown on the terminal and in the report. `history` has the series whose means were taken.
-    `guesses` are those that went into reading a judged file. `failure` says why there is no result, if the run failed.
-    `targets` are the errors that a problem of the suite asks for.
+    Attributes:
+        estimates: The value of each observable.
+        columns: Further columns of results.csv, which are the same for all observables.
+        tables: Rows for the other tables, by the table's name.
+        starts: The estimates from each start's chains alone.
+        phases: Where two phases coexist, the estimates in each.
+        notices: Remarks that are shown on the terminal and in the report.
+        history: The time series whose means were taken.
+        guesses: What had to be assumed in reading a judged file.
+        failure: Why there is no result, if the run failed.
+        targets: The errors that a problem of the suite asks for.
     """
 
     estimates: Estimates
@@ -37,6 +45,7 @@ class Outcome:
     targets: dict[Key, float] = field(default_factory=dict)
 
     def flag(self, status: Status, note: str) -> None:
-        """Give a fault of the whole run to every estimate, each start's too."""
+        """Give the `status` and `note` of a fault of the whole run to every estimate that has no fault yet."""
         for estimates in (self.estimates, *self.starts.values()):
-            estimates.update({key: result.flagged(status, note) for key, result in estimates.items()})
+            for key, result in estimates.items():
+                estimates[key] = result.flagged(status, note)

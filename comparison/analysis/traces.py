@@ -1,43 +1,70 @@
-"""What the chains of one point look like: their histories, and the distribution of their measurements."""
+"""The rows from which the report draws the chains of one point: their histories, and how their samples spread."""
 
 from __future__ import annotations
-
-from collections.abc import Iterator
 
 import numpy as np
 
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Rows
 
-# Enough to show a jump or a trend, and few enough to keep the tables small.
+# A trace has enough points to show a jump or a trend, and few enough to keep the tables small.
 TRACE_POINTS = 100
 BINS = 30
+# The measurements to draw, with the most telling first.
 SHOWN = ("polyakov", "energy", "polyakov_conj")
 
 
-def rows(history: History, warm_up: float) -> Rows:
-    """For histories.csv: the chains at the smallest step, in the first two of SHOWN that they have."""
-    finest, found = next(iter(history.by_step().values())), []
-    for name in [name for name in SHOWN if name in finest.data][:2]:
-        found += [{"observable": name, "kind": "history"} | row for row in of_chains(finest, name)]
-        warm = finest[name][:, min(int(warm_up) // finest.bin, finest.length - 1) :]
-        finite = warm[np.isfinite(warm)]
-        # Rounding alone has no distribution.
-        if finite.size and np.ptp(finite) > 1e-9 * np.abs(finite).max():
-            edges, starts = np.histogram_bin_edges(finite, BINS), np.array([chain.start for chain in finest.chains])
-            for start in dict.fromkeys(starts):
-                shares = np.histogram(warm[starts == start], edges)[0] / warm[starts == start].size
-                found += [
-                    {"observable": name, "kind": "distribution", "start": start, "x": centre, "y": share}
-                    for centre, share in zip((edges[1:] + edges[:-1]) / 2, shares, strict=True)
-                ]
-    return found
+def curves(history: History) -> Rows:
+    """For curves.csv: the trace of every chain of the `history`, in one measurement."""
+    return [row | {"curve": f"trace {name}"} for name in _shown(history)[:1] for row in _traces(history, name)]
 
 
-def of_chains(history: History, name: str) -> Iterator[dict[str, object]]:
-    """The history of each chain, in at most TRACE_POINTS means."""
+def histories(history: History, warm_up: float) -> Rows:
+    """For histories.csv: the traces and distributions of two measurements, for the chains at the smallest step.
+
+    Args:
+        history: All that the chains measured.
+        warm_up: The number of measurements that the distributions leave out.
+    """
+    finest, *_ = history.by_step().values()
+    warm = finest.last(max(1, finest.length - int(warm_up) // finest.bin))
+    return [
+        row | {"observable": name}
+        for name in _shown(finest)[:2]
+        for row in _traces(finest, name) + _distributions(warm, name)
+    ]
+
+
+def _shown(history: History) -> list[str]:
+    return [name for name in SHOWN if name in history.data]
+
+
+def _traces(history: History, name: str) -> Rows:
+    """Each chain's history of one measurement, as at most TRACE_POINTS means."""
     blocks = np.array_split(np.arange(history.length), min(history.length, TRACE_POINTS))
-    for index, (chain, trace) in enumerate(zip(history.chains, history[name], strict=True)):
-        for block in blocks:
-            where = {"start": chain.start, "label": f"{chain.start} {index}", "x": block[0] * history.bin}
-            yield where | {"y": trace[block].mean()}
+    return [
+        {
+            "kind": "history",
+            "start": chain.start,
+            "label": f"{chain.start} {index}",
+            "x": block[0] * history.bin,
+            "y": history[name][index, block].mean(),
+        }
+        for index, chain in enumerate(history.chains)
+        for block in blocks
+    ]
+
+
+def _distributions(warm: History, name: str) -> Rows:
+    """For each start, the share of its samples of one measurement that falls in each bin."""
+    finite = warm[name][np.isfinite(warm[name])]
+    # Samples that differ by rounding alone have no distribution.
+    if not finite.size or np.ptp(finite) <= 1e-9 * np.abs(finite).max():
+        return []
+    edges = np.histogram_bin_edges(finite, BINS)
+    rows = []
+    for start in dict.fromkeys(chain.start for chain in warm.chains):
+        samples = warm.of_start(start)[name]
+        for centre, count in zip((edges[1:] + edges[:-1]) / 2, np.histogram(samples, edges)[0], strict=True):
+            rows.append({"kind": "distribution", "start": start, "x": centre, "y": count / samples.size})
+    return rows

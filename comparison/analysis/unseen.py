@@ -1,10 +1,12 @@
-"""An error holds only if the run has seen the configurations that carry the variance.
+"""Allows for what a run may have missed. An error holds only if the run has met the events that carry the variance.
 
-`reference.events` derives the test. Where the part that a run may have missed is not harmless, it goes into the
-error. Where it is most of the error and a tenth of the value, the status is `rare`.
+`reference.events` derives a bound on the part of a mean that rests on events too rare to have been seen. Here that
+unseen part is carried from the measured means to all that is made of them, and then set against each error:
 
-Where it exceeds the measured and the predicted error, it also explains a series that looks frozen, spiky, unmixed,
-drifting or short, and replaces that status.
+- Unless it is harmless, it goes into the error.
+- Where it is most of the error and a tenth of the value, the status is `rare`.
+- Where it exceeds both the measured and the predicted error, it also explains a series that looks frozen, spiky,
+  unmixed, drifting or short. That status is then dropped, and the two rules above decide.
 """
 
 from __future__ import annotations
@@ -18,96 +20,116 @@ import numpy as np
 
 from comparison.analysis import masses
 from comparison.analysis.outcome import Estimates
+from comparison.analysis.statistics.difference import in_quadrature
 from comparison.analysis.statistics.gamma import Estimate
 from reference import Point
 from reference.events import HARMLESS, Events
 from reference.observables import Key, from_means, parts_of, vanishes
 from reference.statuses import Status
 
-# Past this share of a value, too little of it is known to trust a prediction of the rest.
+# If the unseen part is over this share of a value, too little of the value is known to trust the prediction.
 LARGEST_SHARE = 0.1
-# What sums over a lattice and tables of weights lose, relative to a value.
+# What sums over a lattice and tables of weights lose to rounding, relative to a value.
 ROUNDING = 1e-13
 # So much may be missing from any value, since exact values are no sharper.
 NEGLIGIBLE = 1e-10
-# A few rare events look like any of these.
+# A series with a few rare events can get any of these statuses.
 MIMICKED = (Status.FROZEN, Status.SPIKY, Status.UNMIXED, Status.DRIFTING, Status.SHORT)
+# The measured square in each variance.
 SQUARES = {"susceptibility": "polyakov_squared", "heat_capacity": "energy_squared"}
+# The loops that are measured beside the slabs have the events of the ordinary loops.
+SAME_EVENTS = {"slab_p": "polyakov", "slab_q": "polyakov_conj"}
 
 
 class Prediction(NamedTuple):
-    """For one value: what the run may have missed of it, and the error that it should have found."""
+    """For one value: what the run may have missed of it, and the error that the run should have found."""
 
     unseen: float
     error: float = 0.0
 
     @classmethod
     def of(cls, events: Events, configurations: float) -> Prediction:
+        """For a mean over this many `configurations`, of a measurement with these `events`."""
         return cls(events.unseen(configurations), events.error(configurations))
 
 
 def events_for(key: Key, events: Mapping[str, Events]) -> Events | None:
-    return events.get(str(key)) or events.get({"slab_p": "polyakov", "slab_q": "polyakov_conj"}.get(key[0], key[0]))
+    """The entry of `events` for this `key`: that for its very distance, or else that for its observable, if any."""
+    return events.get(str(key)) or events.get(SAME_EVENTS.get(key.observable, key.observable))
+
+
+def predicted(events: Mapping[str, Events], configurations: Mapping[Key, float]) -> dict[Key, Prediction]:
+    """A prediction for each mean that has `events`, from the number of `configurations` that it is a mean over."""
+    return {
+        key: Prediction.of(its_events, count)
+        for key, count in configurations.items()
+        if (its_events := events_for(key, events))
+    }
 
 
 def allowing_for(point: Point, estimates: Estimates, predictions: Mapping[Key, Prediction]) -> Estimates:
-    """`predictions` are for the measured means, and may be for more. They are carried to all that is made of those."""
-    known, allowed = {}, {}
+    """The estimates with the errors and statuses that their unseen parts call for. Masses with no signal are dropped.
+
+    Args:
+        point: Where they were measured.
+        estimates: Each must come after those that it is made of.
+        predictions: For the measured means, and optionally for others.
+    """
+    known = {}
+    allowed: Estimates = {}
     for key, result in estimates.items():
-        if key in predictions:
-            unseen, error = predictions[key]
-            known[key] = Prediction(unseen + ROUNDING * _size(key, estimates), error)
-        elif carried := _carried(point, key, estimates, known):
-            known[key] = carried
-        if not key.observable.startswith("mass_"):
-            allowed[key] = _allowed(result, known[key]) if key in known and not vanishes(point, key) else result
-            continue
         parts = masses.parts_of(key)
-        far = allowed[parts[1]]
-        if far.value > masses.SIGNAL * far.error:
-            widening = _error_of_ratio(parts, allowed) / _error_of_ratio(parts, estimates)
-            allowed[key] = masses.if_resolved(replace(result, error=widening * result.error), far)
+        if key.observable.startswith("mass_"):
+            # A mass's error grows by the same factor as that of the ratio of its two correlators.
+            far = allowed[parts[1]]
+            if far.value > masses.SIGNAL * far.error:
+                widening = _relative_error(parts, allowed) / _relative_error(parts, estimates)
+                allowed[key] = masses.if_resolved(replace(result, error=widening * result.error), far)
+            continue
+        if key in predictions:
+            # A connected correlator keeps the rounding of the measured one that it is made from.
+            size = max(abs(estimates.get(term, result).value) for term in (key, *parts[-1:]))
+            unseen, error = predictions[key]
+            known[key] = Prediction(unseen + ROUNDING * size, error)
+        elif carried := _carried(_slopes(point, key, estimates), known):
+            known[key] = carried
+        allowed[key] = _allowed(result, known[key]) if key in known and not vanishes(point, key) else result
     return allowed
 
 
-def _error_of_ratio(parts: list[Key], estimates: Estimates) -> float:
-    """Relative to it. One part may have no error: in U(1), L L* is 1 on every site."""
+def _relative_error(parts: list[Key], estimates: Estimates) -> float:
+    """That of the ratio of two parts, as if they were independent."""
     return math.hypot(*(estimates[part].error / estimates[part].value for part in parts))
 
 
-def _size(key: Key, estimates: Estimates) -> float:
-    """What its rounding is relative to. A difference keeps that of its terms."""
-    return max(abs(estimates[own].value) for own in (key, *masses.parts_of(key)[-1:]) if own in estimates)
-
-
-def _carried(point: Point, key: Key, estimates: Estimates, known: Mapping[Key, Prediction]) -> Prediction | None:
-    """The events of a square are those of its connected part, so the mean adds nothing to them."""
+def _slopes(point: Point, key: Key, estimates: Estimates) -> list[tuple[Key, float]]:
+    """Each part of a derived quantity, with the modulus of the quantity's derivative by that part."""
     if key.observable in SQUARES:
-        factors = {Key(SQUARES[key.observable]): float(point.lattice.volume)}
-    elif key.observable.partition("_")[0] in masses.MADE_FROM:
-        plane = masses.sites_summed(point, key)
-        *loops, whole = masses.parts_of(key)
-        # In a product of two loops, each comes with the other.
-        others = [abs(estimates[own].value) for own in reversed(loops)]
-        factors = {own: plane * other * 2 / len(loops) for own, other in zip(loops, others, strict=True)} | {
-            whole: plane
-        }
-    else:
-        factors = {part: _slope(point, key, part, estimates) for part in parts_of(key) if part in estimates}
-    if not factors or not factors.keys() <= known.keys():
+        # The events of a square are those of its connected part, so the square of the mean adds nothing to them.
+        return [(Key(SQUARES[key.observable]), point.lattice.volume)]
+    if parts := masses.parts_of(key):
+        # A connected correlator is sites · (⟨AB⟩ - ⟨A⟩⟨B⟩), and its parts are ⟨A⟩, ⟨B⟩ and ⟨AB⟩.
+        a, b = (estimates[loop].value for loop in parts[:2])
+        return list(zip(parts, masses.sites_summed(point, key) * np.abs([b, a, 1]), strict=True))
+    values = {part: np.float64(estimates[part].value) for part in parts_of(key) if part in estimates}
+    slopes = []
+    for part, value in values.items():
+        step = 1e-6 * (abs(value) or 1)
+        moved = from_means(point, values | {part: value + step}).get(key, 0)
+        slopes.append((part, abs(moved - estimates[key].value) / step))
+    return slopes
+
+
+def _carried(slopes: list[tuple[Key, float]], known: Mapping[Key, Prediction]) -> Prediction | None:
+    """Σ slope · prediction over the parts of a quantity. It is None unless there are parts, and all are known."""
+    if not slopes or any(part not in known for part, _ in slopes):
         return None
-    return Prediction(
-        *np.sum([factor * np.array(known[part]) for part, factor in factors.items() if factor] or [[0, 0]], 0)
-    )
-
-
-def _slope(point: Point, key: Key, part: Key, estimates: Estimates) -> float:
-    values = {own: np.float64(estimates[own].value) for own in parts_of(key) if own in estimates}
-    step = 1e-6 * (abs(values[part]) or 1)
-    return abs(from_means(point, values | {part: values[part] + step}).get(key, 0) - estimates[key].value) / step
+    # A part with the slope zero adds nothing, even if its unseen part is infinite.
+    return Prediction(*sum((slope * np.array(known[part]) for part, slope in slopes if slope), np.zeros(2)))
 
 
 def _allowed(result: Estimate, prediction: Prediction) -> Estimate:
+    """The rules of this file's docstring, for one value."""
     unseen = prediction.unseen
     if result.status in MIMICKED and max(result.error, prediction.error) <= unseen:
         result = Estimate(result.value, result.error, result.tau_int)
@@ -119,13 +141,5 @@ def _allowed(result: Estimate, prediction: Prediction) -> Estimate:
         result = result.flagged(Status.RARE, note, (unseen / limit) ** 2 if result.value else math.inf)
     if math.isinf(unseen):
         return result
-    error = math.hypot(result.error, unseen)
-    # Welch's degrees of freedom, since only the measured part is uncertain. The cap keeps them in range.
-    dof = result.dof * min(error / (result.error or 1e-300), 100) ** 4
+    error, dof = in_quadrature([result.error], [result.dof], unseen)
     return replace(result, error=error, measured=result.error, dof=dof)
-
-
-def predicted(events: Mapping[str, Events], configurations: Mapping[Key, float]) -> dict[Key, Prediction]:
-    """For means that are each over so many configurations."""
-    found = {key: events_for(key, events) for key in configurations}
-    return {key: Prediction.of(own, configurations[key]) for key, own in found.items() if own}

@@ -1,67 +1,65 @@
-"""Recognises values that are right under another convention."""
+"""Recognises biased values that would be right under another convention. It adds a hint, and changes no verdict."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from itertools import product
 
 from comparison.analysis.statistics.difference import Difference
 from comparison.analysis.statistics.gamma import Estimate
-from reference import Point
-from reference.models.observables import OBSERVABLES
+from comparison.judging.evidence import Evidence
 from reference.observables import Key
 
-SWAPPED = "P and P* are swapped, or the sign of mu is"
+# A value matches if it is within this many errors of what a convention would give.
+MATCHING_PULL = 4
+# A match means nothing unless the error is below this share of the value.
+LARGEST_ERROR = 0.1
 
 
-def convention_hint(
-    point: Point, estimates: Mapping[Key, Estimate], truth: Mapping[Key, Estimate], differing: list[Key]
-) -> str:
-    """A sentence on the conventions that would remove differences. Empty if they explain under half of them."""
+def convention_hint(case: Evidence) -> str:
+    """A sentence on the conventions that would remove the biases of this `case`, if they explain half of them."""
+    biased = [key for key in case.biased if not key.is_imaginary]
     explained = defaultdict(list)
-    for key in differing:
-        for convention, expected in _alternatives(point, key, truth):
-            if _matches(estimates[key], expected) and _holds_for_mirror(convention, point, key, estimates, truth):
-                explained[convention].append(key.observable)
-                break
-    if not explained or 2 * sum(map(len, explained.values())) < len(differing):
+    for key in biased:
+        if convention := _convention_of(case, key):
+            explained[convention].append(key.observable)
+    if not explained or 2 * sum(map(len, explained.values())) < len(biased):
         return ""
-    parts = [f"{', '.join(dict.fromkeys(explained[own]))} would match if {own}" for own in explained]
-    return "Check the conventions: " + "; ".join(parts)
+    hints = [f"{', '.join(dict.fromkeys(names))} would match if {how}" for how, names in explained.items()]
+    return "Check the conventions: " + "; ".join(hints)
 
 
-def _matches(value: Estimate, expected: Estimate) -> bool:
-    difference = Difference.of(value, expected)
-    return abs(difference.pull) < 4 and difference.error < 0.1 * abs(expected.value)
-
-
-def _holds_for_mirror(
-    convention: str, point: Point, key: Key, estimates: Mapping[Key, Estimate], truth: Mapping[Key, Estimate]
-) -> bool:
-    """A convention applies to P and P* alike. One of them alone can match by accident."""
-    mirror = Key(OBSERVABLES[key.observable].mirror, key.distance)
-    if mirror not in estimates:
-        return True
-    return abs(Difference.of(estimates[mirror], dict(_alternatives(point, mirror, truth))[convention]).pull) < 4
-
-
-def _alternatives(point: Point, key: Key, truth: Mapping[Key, Estimate]) -> Iterator[tuple[str, Estimate]]:
-    """The true value of `key` under each usual convention, the simplest first."""
-    name, volume = key.observable, point.lattice.volume
-    forms = [("", truth[key])]
-    if mirror := OBSERVABLES[name].mirror:
-        forms.append((SWAPPED, truth[Key(mirror, key.distance)]))
-    if name in ("energy", "density"):
-        forms.append((f"the sign of the {name} is reversed", replace(truth[key], value=-truth[key].value)))
-    factors: list[tuple[str, float]] = [("", 1)]
-    three = 3 ** OBSERVABLES[name].loops
-    factors.append((f"a factor of {three} is missing, as with Tr P / 3", 1 / three))
-    factors.append((f"there is an extra factor of {three}", three))
-    if volume > 1:
-        factors.append((f"there is an extra factor of the volume V = {volume}", volume))
-        factors.append((f"a factor of the volume V = {volume} is missing", 1 / volume))
-    for scaling, factor in factors:
-        for form, value in forms:
-            if convention := " and ".join(filter(None, (form, scaling))):
-                yield convention, replace(value, value=value.value * factor, error=value.error * factor)
+def _convention_of(case: Evidence, key: Key) -> str | None:
+    """The simplest of the usual conventions under which this observable is right, if there is one."""
+    observable = case.point.model.observables[key.observable]
+    # A convention applies to P and P* alike, and one of them alone can match by accident. So both must match.
+    pair = [key, Key(observable.mirror or key.observable, key.distance)]
+    # Each form says which true values the two would then have, and with which sign.
+    forms = {"": (pair, 1)}
+    if observable.mirror:
+        forms["P and P* are swapped, or the sign of mu is"] = pair[::-1], 1
+    else:
+        forms[f"the sign of the {key.observable} is reversed"] = pair, -1
+    three = 3**observable.loops
+    volume = case.point.lattice.volume
+    factors = {
+        "": 1,
+        f"a factor of {three} is missing, as with Tr P / 3": 1 / three,
+        f"there is an extra factor of {three}": three,
+        f"there is an extra factor of the volume V = {volume}": volume,
+        f"a factor of the volume V = {volume} is missing": 1 / volume,
+    }
+    for (scaling, factor), (form, (sources, sign)) in product(factors.items(), forms.items()):
+        expected = [
+            Estimate(sign * factor * case.truth[side].value, factor * case.truth[side].error) for side in sources
+        ]
+        differences = [
+            Difference.of(case.estimates[side], value)
+            for side, value in zip(pair, expected, strict=True)
+            if side in case.estimates
+        ]
+        is_sharp = differences[0].error < LARGEST_ERROR * abs(expected[0].value)
+        if is_sharp and all(abs(difference.pull) < MATCHING_PULL for difference in differences):
+            # This is empty if the values match with no convention at all.
+            return " and ".join(filter(None, (form, scaling)))
+    return None

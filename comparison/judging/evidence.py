@@ -1,9 +1,10 @@
-"""The differences between a method and the truth at one point, and how significant they are.
+"""The differences between a method and the truth at one point, and how significant they are. `verdicts` judges them.
 
 Each difference over its error follows Student's distribution. Of n observables, the point's p-value is n times the
 least of theirs. That is Bonferroni's bound, which holds however they are correlated.
 
-Where a value was extrapolated to zero step, its range is the limits that the uncertain order of the bias allows.
+A value that was extrapolated to zero step also has a range: the limits that the uncertain order of its bias allows.
+No value outside that range is possible, however few of its whole errors away it is.
 """
 
 from __future__ import annotations
@@ -13,26 +14,37 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from comparison.analysis.statistics.difference import Difference, largest_difference
+from comparison.analysis.statistics.difference import Difference
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.reading.notices import Guess
-from reference import Point
+from reference import Model, Point
 from reference.notation import with_error
-from reference.observables import BOUNDED, Key
+from reference.observables import Key
 from reference.statuses import Status
 
 # The p-values of a whole point below which a difference is significant, or suspect.
-SIGNIFICANT, SUSPECT = 1e-4, 1e-3
+SIGNIFICANT = 1e-4
+SUSPECT = 1e-3
 # A bound on a difference holds with this confidence: three errors, if they are well known.
 CONFIDENCE = 0.9973
 # A reason speaks of the range only where that shows a miss this much more clearly than the whole error does.
 CLEARER = 1.25
-ENERGY = Key("energy")
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """The arguments are those of `verdicts.judge`. In the suite, `targets` take the place of the tolerance."""
+    """All that the verdict on one method at one point rests on.
+
+    Attributes:
+        point: Where the values were made.
+        estimates: The method's values, of any subset of the observables.
+        truth: The values to hold them against.
+        truth_name: What the reason calls those.
+        tolerance: The largest difference that `agrees` may leave open.
+        phases: Where two phases coexist, the true values in each, with its `weight`.
+        guesses: What had to be assumed in reading the estimates from a file.
+        targets: In the suite, the errors that are asked for. They take the place of the tolerance.
+    """
 
     point: Point
     estimates: Mapping[Key, Estimate]
@@ -45,112 +57,152 @@ class Evidence:
 
     @cached_property
     def compared(self) -> dict[Key, Difference]:
-        """Wherever the truth can be trusted."""
-        known = [key for key in self.estimates if key in self.truth and self.truth[key].is_ok]
-        return {key: Difference.clearest(self.estimates[key], self.truth[key]) for key in known}
+        """The difference in each observable whose truth is `ok`, as the whole error or the range shows it best."""
+        return {
+            key: _clearest(*self.both(key)) for key in self.estimates if key in self.truth and self.truth[key].is_ok
+        }
 
     @cached_property
     def trusted(self) -> list[Key]:
-        """Where the method's own error can be trusted too."""
+        """Those of the compared observables whose estimate is `ok` too."""
         return [key for key in self.compared if self.estimates[key].is_ok]
 
     @cached_property
     def worst(self) -> Key:
+        """The trusted observable with the most significant difference."""
         return min(self.trusted, key=lambda key: (self.p_value(key), -abs(self.compared[key].pull)))
 
     @cached_property
     def biased(self) -> list[Key]:
-        """The differences that stay significant once the step size and rounding have explained what they can."""
-        return [key for key in self.trusted if len(self.compared) * self._unexplained(key) < SIGNIFICANT]
+        """Where a difference stays significant once the step size and rounding have explained what they can."""
+        return [key for key in self.trusted if len(self.compared) * _unexplained(*self.both(key)) < SIGNIFICANT]
 
     @cached_property
     def bounds(self) -> dict[Key, float]:
-        """On the differences that `agrees` must bound, in units of their `scale`."""
-        keys = filter(self.compared.__contains__, deciding(self.estimates))
-        return {key: largest_difference(*self.both(key), CONFIDENCE) / self.scale(key) for key in keys}
+        """A bound on the difference in each deciding observable, in units of its `scale`."""
+        keys = [key for key in deciding(self.point.model, self.estimates) if key in self.compared]
+        return {key: _bound(*self.both(key)) / self.scale(key) for key in keys}
 
     @property
     def loose(self) -> list[Key]:
-        """Where the bound is larger than the true value. That says nothing if the value vanishes by symmetry."""
-        sizes = {key: abs(self.truth[key].value) for key in self.bounds}
-        return [key for key, size in sizes.items() if self.bounds[key] * self.scale(key) > size > self.truth[key].error]
+        """Where the bound is larger than the true value, unless that is zero within its error, as by a symmetry."""
+        return [
+            key
+            for key, bound in self.bounds.items()
+            if bound * self.scale(key) > abs(self.truth[key].value) > self.truth[key].error
+        ]
+
+    @cached_property
+    def phase_marker(self) -> Key:
+        """The deciding observable that tells two phases apart. Unlike a loop, it has no mirror image."""
+        model = self.point.model
+        return next(Key(name) for name in model.deciding if not model.observables[name].mirror)
 
     @cached_property
     def phase(self) -> str | None:
         """The phase that the chains stayed in, if two coexist and they did not tunnel.
 
-        A chain that spends a share f of its time in the other phase moves that far towards it. Within one phase the
-        energy differs from ours by far less than the tenth of the gap that is allowed here.
+        A chain that spends a share f of its time in the other phase moves that share of the gap towards it. One that
+        stays is far nearer to its phase than the tenth of the gap that is allowed here.
         """
-        if not self.phases or ENERGY not in self.estimates:
+        if not self.phases or self.phase_marker not in self.estimates:
             return None
-        gaps = {name: abs(own[ENERGY].value - self.estimates[ENERGY].value) for name, own in self.phases.items()}
+        key = self.phase_marker
+        gaps = {name: abs(values[key].value - self.estimates[key].value) for name, values in self.phases.items()}
         nearest = min(gaps, key=gaps.__getitem__)
         stayed = gaps[nearest] < sum(gaps.values()) / 10
-        return nearest if stayed and self.phases[nearest][ENERGY].status != Status.NO_PHASE else None
+        return nearest if stayed and self.phases[nearest][key].status != Status.NO_PHASE else None
 
     def in_phase(self, phase: str, every_observable: bool = False) -> Evidence:
-        """Against that phase alone, by default in the first moments. The others depend on where the phases are parted.
+        """The evidence against the values of one phase alone.
 
         Flux gives each phase's bulk observables. Any other mean differs from the phase's own by the other phase's
-        weight times the difference of the two, and a correlator is at most the square of the largest loop.
+        weight times the difference of the two phases, and a correlator is at most the square of the largest loop.
+
+        Args:
+            phase: Its name.
+            every_observable: By default only the deciding ones are compared, since the others depend on where the
+                line between the phases is drawn.
         """
+        model = self.point.model
         alone = self.phases[phase]
-        shift = 2 * self.point.model.group.largest_loop**2 * (1 - alone[Key("weight")].value)
-        others = {key: own if key.is_imaginary else replace(own, shift=shift) for key, own in self.truth.items()}
-        own = {key: result for key, result in self.estimates.items() if every_observable or key.observable in BOUNDED}
-        return Evidence(self.point, own, {**others, **alone}, f"{self.truth_name} in the {phase} phase", self.tolerance)
+        shift = 2 * model.group.largest_loop**2 * (1 - alone[Key("weight")].value)
+        truth = {key: true if key.is_imaginary else replace(true, shift=shift) for key, true in self.truth.items()}
+        kept = {key: mine for key, mine in self.estimates.items() if every_observable or self.decides(key)}
+        return Evidence(self.point, kept, {**truth, **alone}, f"{self.truth_name} in the {phase} phase", self.tolerance)
 
     def under(self, guess: Guess) -> Evidence:
-        """With the other reading of a judged file."""
-        wider = {key: replace(own, error=guess.widening * own.error, range=()) for key, own in self.estimates.items()}
+        """The evidence if a judged file is read in the other way that this `guess` left open."""
+        wider = {
+            key: replace(mine, error=guess.widening * mine.error, range=()) for key, mine in self.estimates.items()
+        }
         return replace(self, estimates=guess.estimates or wider)
 
     def both(self, key: Key) -> tuple[Estimate, Estimate]:
+        """The method's estimate and the true value of the observable `key`."""
         return self.estimates[key], self.truth[key]
 
+    def decides(self, key: Key) -> bool:
+        """Whether `key` is among the deciding observables of the point's model."""
+        return key.observable in self.point.model.deciding
+
     def scale(self, key: Key) -> float:
-        return 1 if key.observable in BOUNDED else max(1, abs(self.truth[key].value))
+        """The unit of the tolerance for the observable `key`. Any but a deciding one may be far larger than 1."""
+        return 1 if self.decides(key) else max(1, abs(self.truth[key].value))
 
     def p_value(self, key: Key, allowance: float = 0) -> float:
+        """The point's p-value from the difference in `key`, once up to `allowance` of that is explained."""
         return min(1.0, len(self.compared) * self.compared[key].p_value(allowance))
 
     def pull(self, key: Key) -> float:
+        """The difference in the observable `key`, in units of its whole error."""
         return Difference.of(*self.both(key)).pull
 
     def misses_range(self, key: Key) -> bool:
-        """Whether the miss shows against the range of the step's order, and not so well against the whole error."""
+        """Whether the miss in `key` shows more clearly against the range than against the whole error."""
         return abs(self.compared[key].pull) > CLEARER * abs(self.pull(key))
 
     def described(self, key: Key) -> str:
+        """The difference in the observable `key`, in words."""
         mine, true = self.both(key)
         values = f"{key} is {with_error(mine.value, mine.error)} against {with_error(true.value, true.error)}"
         if not self.misses_range(key):
             return f"{values} from {self.truth_name}, {abs(self.pull(key)):.1f} errors apart"
         low, high = (with_error(mine.value + end.offset, end.error) for end in mine.range)
         return (
-            f"{values} from {self.truth_name}, and every order that the bias may have misses, by "
+            f"{values} from {self.truth_name}, and it misses at every order that the step's bias may have, by "
             f"{abs(self.compared[key].pull):.1f} errors or more: the limits run from {low} to {high}"
         )
 
-    def _unexplained(self, key: Key) -> float:
-        """The p-value of what is left when the step explains as much as the extrapolation moved the value.
 
-        Two orders of opposite sign can also take the limit out of the range, so the range counts only where a fit
-        with both misses too.
-        """
-        mine, true = self.both(key)
-
-        def p_value(own: Estimate, shift: float) -> float:
-            return Difference.of(own, true).p_value(abs(shift) + abs(true.shift) + mine.rounding)
-
-        of_range, nearest = math.inf, mine.nearest(true.value)
-        if mine.both_orders:
-            of_range = max(p_value(nearest, nearest.shift), p_value(mine.by(mine.both_orders), 0))
-        return min(p_value(mine, mine.shift), of_range)
+def deciding(model: Model, estimates: Mapping[Key, Estimate]) -> list[Key]:
+    """The `model`'s deciding observables among the `estimates`. If there are none, all that is given decides."""
+    keys = [Key(name) for name in model.deciding if Key(name) in estimates]
+    return keys or [key for key in estimates if not key.is_imaginary]
 
 
-def deciding(estimates: Mapping[Key, Estimate]) -> list[Key]:
-    """The two loops and the energy, as far as given. A method with none of them is bounded on what it does give."""
-    given = [Key(name) for name in BOUNDED if Key(name) in estimates]
-    return given or [key for key in estimates if not key.is_imaginary]
+def _clearest(mine: Estimate, true: Estimate) -> Difference:
+    """The more significant of two differences: from the estimate, and from the nearest value in its range."""
+    differences = Difference.of(mine, true), Difference.of(mine.nearest(true.value), true)
+    return min(differences, key=lambda difference: (difference.p_value(), -abs(difference.pull)))
+
+
+def _bound(mine: Estimate, true: Estimate) -> float:
+    """The tighter of two bounds on the difference: from the whole error, and from the ends of the range."""
+    at_ends = [Difference.of(mine.by(end), true).bound(CONFIDENCE) for end in mine.range]
+    return min(Difference.of(mine, true).bound(CONFIDENCE), max(at_ends, default=math.inf))
+
+
+def _unexplained(mine: Estimate, true: Estimate) -> float:
+    """The p-value of what is left of a difference, if the step may explain as much as it moved the value."""
+
+    def p_value(fit: Estimate, shift: float) -> float:
+        return Difference.of(fit, true).p_value(abs(shift) + abs(true.shift) + mine.rounding)
+
+    of_whole = p_value(mine, mine.shift)
+    if not mine.both_orders:
+        return of_whole
+    # Terms of two orders with opposite signs can take the true limit out of the range. So a miss of the range counts
+    # only if the fit with both terms misses too.
+    nearest = mine.nearest(true.value)
+    return min(of_whole, max(p_value(nearest, nearest.shift), p_value(mine.by(mine.both_orders), 0)))

@@ -1,9 +1,11 @@
-"""Which runs go on, in a scan with a `max_budget`: those that keep a verdict open, until they reach it."""
+"""Which runs go on, in a scan with a `max_budget`: those that keep a verdict open, until they reach that budget.
+
+A verdict has two sides, the method and its truth. A side is named by the method's name and the columns of the point.
+"""
 
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,44 +13,53 @@ from typing import Any
 from comparison.analysis.outcome import Rows
 from comparison.planning.plan import Job
 from reference.couplings import POINT_COLUMNS
-from reference.observables import BOUNDED
 from reference.statuses import Cause, Status
 
-# Each look at a verdict is another chance of a false alarm, so the steps are few and large.
+# A budget grows by this factor. Each look at a verdict is another chance of a false alarm, so the steps are large.
 GROWTH = 3
 # Nothing shows that a longer run would mend any other cause.
 OPEN = (Cause.SHORT, Cause.NO_TRUTH)
 
 
-def side(name: str, row: Mapping[str, Any]) -> tuple[Any, ...]:
-    """Names a method at a point."""
-    return name, *(row[column] for column in POINT_COLUMNS)
-
-
 def side_of(job: Job) -> tuple[Any, ...]:
-    return side(job.method.name, job.point.columns())
+    """The side that this `job` is."""
+    return _side(job.method.name, job.point.columns())
 
 
 def extended(jobs: list[Job], rows: Mapping[str, Rows]) -> list[Job]:
-    """Those of `jobs` that should go on, with their new budgets. `rows` are theirs, by table.
+    """The jobs that should go on, with their new budgets.
 
-    Of a method and its truth, a side goes on if it is not `ok`, or if both are and its error is not much the smaller.
+    A side of an open verdict goes on if it is not `ok`, or if both are and its error is at least half of the other's.
     Neither does if one has a fault that no number of samples is known to mend.
+
+    Args:
+        jobs: All jobs at some points.
+        rows: Their rows, by table.
     """
-    fixed_truths = {side_of(job) for job in jobs if job.method.authority and not job.simulation}
-    errors: dict[tuple[Any, ...], float] = defaultdict(float)
+    by_side = {side_of(job): job for job in jobs}
+    errors = dict.fromkeys(by_side, 0.0)
     hopeless = set()
-    for row in filter(lambda row: row["observable"] in BOUNDED, rows["results"]):
-        own = side(row["method"], row)
-        errors[own] = max(errors[own], row["error"] if row["status"] == Status.OK else math.inf)
-        hopeless |= {own} if row["status"] != Status.OK and math.isinf(row["shortfall"]) else set()
+    for row in rows["results"]:
+        side = _side(row["method"], row)
+        if row["observable"] in by_side[side].point.model.deciding:
+            is_ok = row["status"] == Status.OK
+            errors[side] = max(errors[side], row["error"] if is_ok else math.inf)
+            if not is_ok and math.isinf(row["shortfall"]):
+                hopeless.add(side)
+
+    # A truth that samples nothing cannot go on, and does not keep the method from doing so.
+    fixed_truths = {side for side, job in by_side.items() if job.method.authority and not job.simulation}
     wanted = set()
-    for row in filter(lambda row: row["cause"] in OPEN and row["truth_method"], rows["verdicts"]):
-        sides = {side(row[column], row) for column in ("method", "truth_method")} - fixed_truths
-        if hopeless.isdisjoint(sides):
-            wanted |= {own for own in sides if errors[own] >= max(map(errors.__getitem__, sides)) / 2}
+    for row in rows["verdicts"]:
+        sides = {_side(row["method"], row), _side(row["truth_method"], row)} - fixed_truths
+        if row["cause"] in OPEN and row["truth_method"] and hopeless.isdisjoint(sides):
+            wanted |= {side for side in sides if errors[side] >= max(map(errors.__getitem__, sides)) / 2}
     return [
         replace(job, seconds=min(GROWTH * job.seconds, job.most_seconds))
-        for job in jobs
-        if side_of(job) in wanted and job.simulation and job.seconds < job.most_seconds
+        for side, job in by_side.items()
+        if side in wanted and job.simulation and job.seconds < job.most_seconds
     ]
+
+
+def _side(method: str, row: Mapping[str, Any]) -> tuple[Any, ...]:
+    return method, *(row[column] for column in POINT_COLUMNS)

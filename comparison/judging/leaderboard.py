@@ -18,56 +18,55 @@ from reference.couplings import POINT_COLUMNS
 from reference.statuses import AGREES, DISAGREES
 
 SOLVED, WRONG, UNDECIDED, NOT_APPLICABLE = SCORES
-HERE, SHIPPED = "this run", "shipped"
+# Where a score comes from.
+HERE = "this run"
+SHIPPED = "shipped"
 
 
 def derived(study: Study, tables: Tables) -> dict[str, Rows]:
-    """The suite's three tables, if the study is of the suite. Built-in methods that did not run have shipped scores."""
+    """The rows of the suite's three tables, from a run's other `tables`. There are none unless the `study` is of it.
+
+    The built-in methods that did not run get their shipped scores.
+    """
     truth = next((method for method in study.own_methods() if isinstance(method, SuiteTruth)), None)
     if truth is None:
         return {}
     choices = [choice for scan in study.scan for choice in scan.methods or () if choice is not truth]
-    names = list(dict.fromkeys(choice if isinstance(choice, str) else choice.name for choice in choices))
-    scores = _scores(names, table_of("suite", truth.problems), tables, study.reference_seconds)
-    scores += [
-        row | {"source": SHIPPED}
-        for row in suite.rows_in(suite.SCORES)
-        if row["problem"] in truth.points and row["method"] not in choices
-    ]
-    ranked = ranking(table_of("problem_scores", scores))
-    return {"suite": truth.problems, "problem_scores": scores, "leaderboard": ranked}
+    names = dict.fromkeys(choice if isinstance(choice, str) else choice.name for choice in choices)
+    problems = table_of("suite", truth.problems)
+    # Each method's verdict at each problem, and its values beside their targets.
+    verdicts = tables["verdicts"].merge(problems[["problem", *POINT_COLUMNS]].drop_duplicates())
+    values = tables["results"].merge(problems[["problem", *POINT_COLUMNS, "observable", "target"]])
+    scores = {
+        (name, problem["problem"]): {"method": name, **problem, "source": HERE, "result": NOT_APPLICABLE}
+        for name in names
+        for problem in problems[["problem", "tier", "log_phase"]].to_dict("records")
+    }
+    for verdict in verdicts.to_dict("records"):
+        entry = verdict["method"], verdict["problem"]
+        if entry in scores:
+            scores[entry] |= _score(verdict, values, study.reference_seconds)
+    rows: list[Any] = list(scores.values())
+    for row in suite.rows_in(suite.SCORES):
+        if row["problem"] in truth.points and row["method"] not in choices:
+            rows.append(row | {"source": SHIPPED})
+    return {"suite": truth.problems, "problem_scores": rows, "leaderboard": ranking(table_of("problem_scores", rows))}
 
 
 def ranking(scores: pd.DataFrame) -> Rows:
-    """By fewest wrong, then most solved, then least cost."""
-    rows = []
-    for (method, source), own in scores.groupby(["method", "source"], sort=False):
-        solved = own[own.result == SOLVED]
-        counts: dict[str, Any] = {result: int((own.result == result).sum()) for result in SCORES}
-        merits = {"reach": solved.log_phase.min(), "cost": typical(solved.cost)}
-        rows.append({"method": method, **counts, **merits, "source": source})
+    """The leaderboard from the `scores` at each problem: by fewest wrong, then most solved, then least cost."""
+    rows: Rows = []
+    for (method, source), problems in scores.groupby(["method", "source"], sort=False):
+        solved = problems[problems.result == SOLVED]
+        counts = {result: sum(problems.result == result) for result in SCORES}
+        rows.append(dict(counts, method=method, source=source, reach=solved.log_phase.min(), cost=typical(solved.cost)))
     return sorted(rows, key=lambda row: (row[WRONG], -row[SOLVED], math.isnan(row["cost"]), row["cost"]))
 
 
-def _scores(methods: list[str], problems: pd.DataFrame, tables: Tables, unit: float) -> Rows:
-    about = ["problem", "tier", "log_phase"]
-    verdicts = tables["verdicts"].merge(problems[[*about, *POINT_COLUMNS]].drop_duplicates())
-    values = tables["results"].merge(problems[["problem", *POINT_COLUMNS, "observable", "target"]])
-    found = {}
-    for verdict in verdicts.to_dict("records"):
-        own = values[(values.method == verdict["method"]) & (values.problem == verdict["problem"])]
-        found[verdict["method"], verdict["problem"]] = _score(verdict, own, unit)
-    return [
-        {"method": method, **problem, "source": HERE}
-        | found.get((method, problem["problem"]), {"result": NOT_APPLICABLE})
-        for method in methods
-        for problem in problems[about].drop_duplicates().to_dict("records")
-    ]
-
-
-def _score(verdict: Mapping[Any, Any], values: pd.DataFrame, unit: float) -> dict[str, Any]:
-    """In the suite, `agrees` needs every target to be met."""
+def _score(verdict: Mapping[Any, Any], values: pd.DataFrame, reference_seconds: float) -> dict[str, Any]:
+    """What one verdict scores. In the suite, `agrees` already means that every target is met."""
     if verdict["verdict"] != AGREES:
         return {"result": WRONG if verdict["verdict"] == DISAGREES else UNDECIDED, "cause": verdict["cause"]}
-    time = verdict["cpu_seconds"] / verdict["shared_by"] / unit
+    values = values[(values.method == verdict["method"]) & (values.problem == verdict["problem"])]
+    time = verdict["cpu_seconds"] / verdict["shared_by"] / reference_seconds
     return {"result": SOLVED, "cost": cost(time, values.value - values.truth, values.error, values.target)}

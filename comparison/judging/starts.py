@@ -1,4 +1,4 @@
-"""What someone would have got who ran a method from one start alone, as people do."""
+"""What someone would have got who ran a method from one start alone, as people do. These are the rows of starts.csv."""
 
 from __future__ import annotations
 
@@ -6,25 +6,33 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from comparison.analysis.outcome import Estimates, Rows
-from comparison.judging.advice import fault
 from comparison.judging.evidence import Evidence
-from comparison.judging.verdicts import verdict_on
-from reference.observables import BOUNDED, Key
+from comparison.judging.verdicts import fault_in, verdict_on
 from reference.statuses import DISAGREES, Cause
 
 
-def rows(together: Evidence, starts: Mapping[str, Estimates]) -> Rows:
-    """For starts.csv. A start is judged like a method of its own, so one that is stuck in the wrong place disagrees."""
-    of_all, found = fault(together.estimates), []
+def start_rows(together: Evidence, starts: Mapping[str, Estimates]) -> Rows:
+    """A row for each start. Each is judged like a method of its own, so one that is stuck in the wrong place disagrees.
+
+    Args:
+        together: The evidence on all chains together.
+        starts: The estimates from each start's chains alone.
+    """
+    fault = fault_in(together.point.model, together.estimates)
+    rows = []
     for start, estimates in starts.items():
-        case, is_stuck = replace(together, estimates=estimates), of_all and of_all.advice.cause == Cause.NOT_ERGODIC
+        case = replace(together, estimates=estimates)
         # Staying in one phase is no excuse here.
-        row = {"start": start} | verdict_on(replace(case, phases={})).row()
-        for name in filter(lambda name: Key(name) in estimates, BOUNDED):
-            row |= {name: estimates[Key(name)].value, f"{name}_error": estimates[Key(name)].error}
+        row = verdict_on(replace(case, phases={})).row() | {"start": start}
+        for key in filter(case.decides, estimates):
+            row |= {key.observable: estimates[key].value, f"{key.observable}_error": estimates[key].error}
+        # The start is stuck if the chains do not mix, or if it is right within the phase that it stayed in.
+        is_stuck = fault and fault.cause == Cause.NOT_ERGODIC
         if case.phase:
             within = verdict_on(case.in_phase(case.phase))
             row |= {"phase": case.phase, "phase_verdict": within.verdict, "phase_reason": within.reason}
             is_stuck = is_stuck or within.verdict != DISAGREES
-        found.append(row | {"cause": Cause.NOT_ERGODIC} if row["verdict"] == DISAGREES and is_stuck else row)
-    return found
+        if is_stuck and row["verdict"] == DISAGREES:
+            row["cause"] = Cause.NOT_ERGODIC
+        rows.append(row)
+    return rows

@@ -1,94 +1,110 @@
-"""Whether a method agrees with the truth at one point. The first of RULES that applies gives the verdict."""
+"""Whether a method agrees with the truth at one point.
+
+Each rule takes the `Evidence`, here called the case, and gives a verdict if it applies and None if not. The first that
+applies decides, in the order of PRECONDITIONS and RULES at the end of this file. A rule's docstring says when it
+applies, and is copied into docs/reports.md by `python -m benchmarks.manual`.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.judging import advice
-from comparison.judging.advice import fault
 from comparison.judging.conventions import convention_hint
-from comparison.judging.evidence import ENERGY, SIGNIFICANT, SUSPECT, Evidence
-from comparison.reading.notices import Guess
-from reference import Point
+from comparison.judging.evidence import SIGNIFICANT, SUSPECT, Evidence, deciding
+from reference import Model
 from reference.notation import rounded_up
-from reference.observables import BOUNDED, Key
+from reference.observables import Key
 from reference.statuses import AGREES, DISAGREES, INCONCLUSIVE, Cause, Status
 
-# In targets. A right value whose error just meets its target lies within this 19 times in 20.
+# In units of its target. A right value whose error just meets the target lies within this 19 times in 20.
 LARGEST_MISS = 2
 
 
 class Verdict(NamedTuple):
-    """What was found, its cause, and what to do about it. `facts` are the further columns of verdicts.csv."""
+    """The verdict on one method at one point.
+
+    Attributes:
+        finding: What was found, in words.
+        cause: Why the verdict is not `agrees`.
+        advice: What to do about it.
+        verdict: `agrees`, `disagrees` or `inconclusive`.
+        facts: The further columns of verdicts.csv.
+        shortfall: If it is due to a fault, about how many times as many samples would mend that.
+    """
 
     finding: str
     cause: Cause | str
     advice: str = ""
     verdict: str = INCONCLUSIVE
     facts: Mapping[str, Any] = {}
+    shortfall: float = math.inf
 
     @property
     def reason(self) -> str:
+        """The finding and the advice together."""
         return "; ".join(filter(None, (self.finding, self.advice)))
 
     def row(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("verdict", "reason", "cause", "advice")} | dict(self.facts)
-
-
-def judge(
-    point: Point,
-    estimates: Mapping[Key, Estimate],
-    truth: Mapping[Key, Estimate],
-    truth_name: str,
-    tolerance: float,
-    phases: Mapping[str, Mapping[Key, Estimate]] | None = None,
-    guesses: Sequence[Guess] = (),
-) -> Verdict:
-    """The verdict on a method's `estimates` at one point.
-
-    Args:
-        point: Where they were made. Its volume helps to recognise another convention.
-        estimates: The method's values, of any subset of the observables.
-        truth: The values to hold them against.
-        truth_name: What the reason calls those.
-        tolerance: The largest difference that `agrees` may leave open.
-        phases: Where two phases coexist, the true values in each.
-        guesses: Those that went into reading the estimates from a file.
-    """
-    return verdict_on(Evidence(point, estimates, truth, truth_name, tolerance, phases or {}, guesses))
+        """Its cells in verdicts.csv or starts.csv."""
+        return self._asdict() | {"reason": self.reason, **self.facts}
 
 
 def verdict_on(case: Evidence) -> Verdict:
+    """The verdict of the first rule that applies to this `case`."""
     for precondition in PRECONDITIONS:
         if verdict := precondition(case):
             return verdict
-    verdict = next(verdict for rule in RULES if (verdict := rule(case)))
-    facts = {"worst": str(case.worst), "pull": case.pull(case.worst), "p_value": case.p_value(case.worst)}
-    facts |= {"bound": max(case.bounds.values()), "bounded": _names(case.bounds), "loose": _names(case.loose)}
-    return verdict._replace(facts=facts)
+    facts = {
+        "worst": str(case.worst),
+        "pull": case.pull(case.worst),
+        "p_value": case.p_value(case.worst),
+        "bound": max(case.bounds.values()),
+        "bounded": _names(case.bounds),
+        "loose": _names(case.loose),
+    }
+    return next(filter(None, (rule(case) for rule in RULES)))._replace(facts=facts)
 
 
-def truth_is_unsound(case: Evidence, among: Iterable[Key] = ()) -> Verdict | None:
+def fault_in(model: Model, estimates: Mapping[Key, Estimate], tolerated: Status = Status.OK) -> Verdict | None:
+    """The verdict that a fault in a deciding observable calls for, if there is one. The hardest to mend counts.
+
+    Args:
+        model: Says which observables decide.
+        estimates: Those of a method, or of the truth.
+        tolerated: A status that does not count as a fault.
+    """
+    faulty = [key for key in deciding(model, estimates) if estimates[key].status not in (Status.OK, tolerated)]
+    if not faulty:
+        return None
+    key = max(faulty, key=lambda key: estimates[key].shortfall)
+    result = estimates[key]
+    return Verdict(f"{key}: {result.note}", *advice.to_mend(result), shortfall=result.shortfall)
+
+
+def truth_is_unsound(case: Evidence) -> Verdict | None:
     """The truth has a fault in `polyakov`, `polyakov_conj` or `energy`."""
-    if not (true := fault({key: case.truth[key] for key in among or case.truth if key in case.truth})):
+    true = fault_in(case.point.model, case.truth)
+    if not true:
         return None
     lacking = f"{case.truth_name} does not qualify as the truth. Its {true.finding}"
-    if not (own := fault(case.estimates, tolerated=Status.SPIKY)):
-        return Verdict(lacking, Cause.NO_TRUTH, true.advice.text)
+    mine = chains_are_unsound(case)
+    if not mine:
+        return Verdict(lacking, Cause.NO_TRUTH, true.advice)
     # Both must be mended, so the advice is that for the harder one.
-    if own.shortfall > true.shortfall or math.isinf(own.shortfall):
-        cause = own.advice.cause if math.isinf(own.shortfall) else Cause.NO_TRUTH
-        return Verdict(f"{lacking}. This method's own {own.finding}", cause, own.advice.text)
-    return Verdict(f"This method's {own.finding}. Also, {lacking}", Cause.NO_TRUTH, true.advice.text)
+    if mine.shortfall > true.shortfall or math.isinf(mine.shortfall):
+        cause = mine.cause if math.isinf(mine.shortfall) else Cause.NO_TRUTH
+        return Verdict(f"{lacking}. This method's own {mine.finding}", cause, mine.advice)
+    return Verdict(f"This method's {mine.finding}. Also, {lacking}", Cause.NO_TRUTH, true.advice)
 
 
 def chains_are_unsound(case: Evidence) -> Verdict | None:
     """The method has such a fault. The status `spiky` is left for later, since it cannot shift other observables."""
-    own = fault(case.estimates, tolerated=Status.SPIKY)
-    return own and Verdict(own.finding, *own.advice)
+    return fault_in(case.point.model, case.estimates, tolerated=Status.SPIKY)
 
 
 def nothing_to_compare(case: Evidence) -> Verdict | None:
@@ -96,20 +112,23 @@ def nothing_to_compare(case: Evidence) -> Verdict | None:
     if case.trusted and case.bounds:
         return None
     missing = Verdict(f"{case.truth_name} gives none of these observables", Cause.NO_TRUTH)
-    return has_a_spike(case) or truth_is_unsound(case, case.estimates) or missing
+    # The truth's deciding observables are sound, but the method may give only others, whose truth is not.
+    shared = {key: case.truth[key] for key in case.estimates if key in case.truth}
+    return has_a_spike(case) or truth_is_unsound(replace(case, truth=shared)) or missing
 
 
 def keeps_to_one_phase(case: Evidence) -> Verdict | None:
     """All chains keep to one of two coexisting phases. Their miss is no bias, unless they miss that phase too."""
-    if not case.phase or math.isnan(case.estimates[ENERGY].tau_int):
+    # A result with no tau_int is not from chains.
+    if not case.phase or math.isnan(case.estimates[case.phase_marker].tau_int):
         return None
     if verdict_on(case.in_phase(case.phase, every_observable=True)).verdict == DISAGREES:
         return None
-    within = verdict_on(case.in_phase(case.phase)).facts.get("p_value", 1)
-    if not case.biased and not case.p_value(case.worst) < SIGNIFICANT <= within:
-        return None
-    finding = f"{_miss(case)}, but all chains keep to the {case.phase} phase, and do not miss its own values"
-    return Verdict(finding, Cause.NOT_ERGODIC)
+    p_in_phase = verdict_on(case.in_phase(case.phase)).facts.get("p_value", 1)
+    if case.biased or case.p_value(case.worst) < SIGNIFICANT <= p_in_phase:
+        finding = f"{_miss(case)}, but all chains keep to the {case.phase} phase, and show no bias within it"
+        return Verdict(finding, Cause.NOT_ERGODIC)
+    return None
 
 
 def rests_on_a_guess(case: Evidence) -> Verdict | None:
@@ -159,37 +178,39 @@ def is_suspect(case: Evidence) -> Verdict | None:
 
 def has_a_spike(case: Evidence) -> Verdict | None:
     """No difference shows, but a spike, one sample with most of the variance, leaves one of those errors unknown."""
-    own = fault(case.estimates)
-    return own and Verdict(own.finding, *own.advice)
+    return fault_in(case.point.model, case.estimates)
 
 
 def misses_a_target(case: Evidence) -> Verdict | None:
     """In the suite, an observable is missing, untrusted, has an error above its target, or misses by twice that."""
-    if missing := [key for key in case.targets if key not in case.estimates]:
+    targets = case.targets
+    if not targets:
+        return None
+    if missing := [key for key in targets if key not in case.estimates]:
         return Verdict(f"no significant difference, but it gives no {_names(missing)}", Cause.GIVEN)
-    for key in case.targets:
-        if own := fault({key: case.estimates[key]}):
-            return Verdict(own.finding, *own.advice)
-    errors = {key: case.estimates[key].error / target for key, target in case.targets.items()}
-    misses = {key: abs(case.estimates[key].value - case.truth[key].value) / case.targets[key] for key in errors}
-    if max(errors.values(), default=0) > 1:
-        mine = case.estimates[key := max(errors, key=errors.__getitem__)]
+    for key in targets:
+        if fault := fault_in(case.point.model, {key: case.estimates[key]}):
+            return fault
+    key = max(targets, key=lambda key: case.estimates[key].error / targets[key])
+    mine = case.estimates[key]
+    if mine.error > targets[key]:
         finding = f"no significant difference, but {key} has an error of {mine.error:.2g}, above the target of"
-        return Verdict(f"{finding} {case.targets[key]:g}", *advice.to_reach(mine, Estimate(0, 0), case.targets[key]))
-    if max(misses.values(), default=0) > LARGEST_MISS:
-        key = max(misses, key=misses.__getitem__)
+        return Verdict(f"{finding} {targets[key]:g}", *advice.to_reach(mine, Estimate(0, 0), targets[key]))
+    misses = {key: abs(case.estimates[key].value - case.truth[key].value) / targets[key] for key in targets}
+    key = max(misses, key=misses.__getitem__)
+    if misses[key] > LARGEST_MISS:
         finding = f"{case.described(key)}, which is not significant, but over {LARGEST_MISS} times the target"
-        return Verdict(f"{finding} of {case.targets[key]:g}", *advice.to_settle(*case.both(key)))
+        return Verdict(f"{finding} of {targets[key]:g}", *advice.to_settle(*case.both(key)))
     return None
 
 
 def bound_is_too_wide(case: Evidence) -> Verdict | None:
     """No difference shows, but the errors leave room for one beyond the tolerance."""
-    bound = case.bounds[key := max(case.bounds, key=case.bounds.__getitem__)]
-    if case.targets or bound <= case.tolerance:
+    key = max(case.bounds, key=case.bounds.__getitem__)
+    if case.targets or case.bounds[key] <= case.tolerance:
         return None
     cause, text = advice.to_bound(*case.both(key), case.tolerance * case.scale(key))
-    finding = f"no significant difference, but {key} could be off by {bound:.2g}, above the tolerance of"
+    finding = f"no significant difference, but {key} could be off by {case.bounds[key]:.2g}, above the tolerance of"
     return Verdict(f"{finding} {case.tolerance:g}", cause, f"{text}, or raise --tolerance")
 
 
@@ -203,7 +224,7 @@ def agrees(case: Evidence) -> Verdict:
     return Verdict(finding, "", verdict=AGREES)
 
 
-# Nothing is compared unless these pass. docs/reports.md lists both, by their docstrings.
+# If one of these applies, nothing can be compared, and the verdict has no facts.
 PRECONDITIONS = (truth_is_unsound, chains_are_unsound, nothing_to_compare)
 RULES = (
     keeps_to_one_phase,
@@ -220,12 +241,9 @@ RULES = (
 
 
 def _miss(case: Evidence) -> str:
-    """The plainest one, and any convention that would remove it."""
-    if not case.biased:
-        return case.described(case.worst)
-    shown = max(case.biased, key=lambda key: (key.observable in BOUNDED, abs(case.compared[key].pull)))
-    hint = convention_hint(case.point, case.estimates, case.truth, [key for key in case.biased if not key.is_imaginary])
-    return ". ".join(filter(None, (case.described(shown), hint)))
+    """The largest miss in words, in a deciding observable if one is biased, and any convention that would remove it."""
+    shown = max(case.biased, key=lambda key: (case.decides(key), abs(case.compared[key].pull)), default=case.worst)
+    return ". ".join(filter(None, (case.described(shown), convention_hint(case))))
 
 
 def _names(keys: Iterable[Key]) -> str:

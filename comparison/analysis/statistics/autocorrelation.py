@@ -1,7 +1,7 @@
-"""Statistics of many time series at once, since a point has hundreds and each is short.
+"""The formulas behind the errors and checks of `gamma`: autocorrelation, the scatter of chains, and drift.
 
-`Batch` has an array for each chain, shaped (series, samples). Chains may differ in length. Every result has one entry
-for each series.
+A point has hundreds of short time series, so each function takes many at once, as a `Batch`. That has one array for
+each chain, shaped (series, samples), and its chains may differ in length. Every result has one entry for each series.
 """
 
 from __future__ import annotations
@@ -17,112 +17,133 @@ Batch = Sequence[np.ndarray]
 
 
 class Spread(NamedTuple):
-    """The variance of the mean, tau_int, and the degrees of freedom of that variance."""
+    """The variance of the mean, the integrated autocorrelation time, and the degrees of freedom of that variance."""
 
     variance: np.ndarray
     tau_int: np.ndarray
     dof: np.ndarray
 
 
-def about_own_means(chains: Batch) -> list[np.ndarray]:
-    return [chain - chain.mean(axis=1, keepdims=True) for chain in chains]
-
-
 def spread(fluctuations: Batch) -> Spread:
-    """By the Gamma method (Wolff, hep-lat/0306017)."""
+    """The Gamma method (Wolff, hep-lat/0306017), for the `fluctuations` of the samples about their mean."""
     lengths = _lengths(fluctuations)
-    total, longest = lengths.sum(), lengths.max()
-    size = fft.next_fast_len(2 * longest, real=True)
-    padded = np.zeros((len(lengths), len(fluctuations[0]), size))
-    for rows, chain in zip(padded, fluctuations, strict=True):
-        rows[:, : chain.shape[1]] = chain
-    modes = fft.rfft(padded)
-    # Sums of products at each lag, not divided by their number: that keeps short chains' errors right.
-    products = fft.irfft((modes.real**2 + modes.imag**2).sum(axis=0), size)[:, :longest]
+    total = lengths.sum()
+    # Σ_i δ_i δ_(i+t) for each lag t, by Fourier transforms that are padded so as not to wrap round.
+    # The sums are not divided by their numbers of terms, which keeps the errors of short chains right.
+    size = fft.next_fast_len(2 * lengths.max(), real=True)
+    modes = np.array([np.fft.rfft(chain, size) for chain in fluctuations])
+    products = np.fft.irfft((modes.real**2 + modes.imag**2).sum(axis=0), size)[:, : lengths.max()]
     varies = products[:, 0] > 0
     products[~varies, 0] = 1
+
     window = _window(products / products[:, :1], total)
     if len(lengths) == 1:
-        window = np.minimum(window, longest // 4)
+        window = np.minimum(window, total // 4)
+    in_window = 2 * products.cumsum(axis=1)[np.arange(len(window)), window] - products[:, 0]
+    # Subtracting the estimated mean lowers that sum by the share of all pairs that lie in the window (Wolff, eq. 49).
     lags = np.minimum(window[:, None], lengths - 1)
-    # The share of all pairs of samples inside the window, which the estimated mean removes (Wolff, eq. 49).
     share = (lengths * (2 * lags + 1) - lags * (lags + 1)).sum(axis=1) / total**2
-    inside = products[:, : window.max() + 1].cumsum(axis=1)[np.arange(len(window)), window]
-    naive = products[:, 0] / total**2
+    if_independent = products[:, 0] / total**2
     with np.errstate(divide="ignore", invalid="ignore"):
-        variance = np.maximum((2 * inside - products[:, 0]) / total**2 / (1 - share), least_variance(naive, total))
-        found = variance, variance / (naive + variance / total) / 2, np.maximum(1.0, 1 / share - 1)
-    return Spread._make(np.where(varies, *pair) for pair in zip(found, (0, 0.5, total), strict=True))
+        variance = np.maximum(in_window / total**2 / (1 - share), least_variance(if_independent, total))
+        tau_int = variance / (if_independent + variance / total) / 2
+    dof = np.maximum(1, 1 / share - 1)
+    return Spread(np.where(varies, variance, 0), np.where(varies, tau_int, 0.5), np.where(varies, dof, total))
 
 
-def least_variance(naive: np.ndarray, total: int) -> np.ndarray:
-    """Strong anticorrelation would leave nothing. The floor is that of Vehtari et al., arXiv:1903.08008."""
-    return naive / math.log10(max(total, 10))
+def least_variance(if_independent: np.ndarray, total: int) -> np.ndarray:
+    """A floor on the variance of a mean, which anticorrelation could take to zero (Vehtari et al., arXiv:1903.08008).
+
+    Args:
+        if_independent: What that variance would be if the samples were independent.
+        total: The number of samples.
+    """
+    return if_independent / math.log10(max(total, 10))
 
 
 def _window(rho: np.ndarray, total: int) -> np.ndarray:
-    """Wolff's window (eq. 52, S = 2), or Geyer's if a weak slow mode keeps the correlation positive longer."""
+    """The lag up to which the autocorrelation ρ is summed.
+
+    It is Wolff's window (eq. 52, with S = 2), unless a weak slow mode keeps ρ positive for longer. Then it is
+    Geyer's, which ends where ρ(2t) + ρ(2t + 1) first turns negative.
+    """
     last = rho.shape[1] - 1
     lags = np.arange(1, last + 1)
-    tau_int = np.maximum(0.5 + np.cumsum(rho[:, 1:], axis=1), 0.5 + 1e-9)
+    tau_int = 0.5 + np.maximum(rho[:, 1:].cumsum(axis=1), 1e-9)
     tau = 2 / np.log((2 * tau_int + 1) / (2 * tau_int - 1))
-    closed = np.exp(-lags / tau) < tau / np.sqrt(lags * total)
-    negative = rho[:, :-1:2] + rho[:, 1::2] <= 0
-    return np.minimum(last, np.maximum(1 + _first(closed, last), 2 * _first(negative, last) - 1))
+    wolff = 1 + first_true(np.exp(-lags / tau) < tau / np.sqrt(lags * total), last)
+    geyer = 2 * first_true(rho[:, :-1:2] + rho[:, 1::2] <= 0, last) - 1
+    return np.minimum(last, np.maximum(wolff, geyer))
 
 
-def _first(flags: np.ndarray, otherwise: int) -> np.ndarray:
-    """The place of each row's first flag."""
-    return np.where(flags, np.arange(flags.shape[1]), otherwise).min(axis=1, initial=otherwise)
+def first_true(flags: np.ndarray, at_most: int) -> np.ndarray:
+    """The index of the first true entry in each row of `flags`, or `at_most` if none comes before that."""
+    return np.where(flags, np.arange(flags.shape[1]), at_most).min(axis=1, initial=at_most)
 
 
 def scatter_of_chains(chains: Batch) -> tuple[np.ndarray, np.ndarray]:
-    """The variance of the mean from the chains' means alone, and the p-value of their scatter."""
-    if len(chains) < 2:
+    """The variance of the mean as the means of the `chains` alone give it, and the p-value of so large a scatter."""
+    count = len(chains)
+    if count < 2:
         return np.zeros(len(chains[0])), np.ones(len(chains[0]))
-    means, weights = np.array([chain.mean(axis=1) for chain in chains]), _lengths(chains) / _lengths(chains).sum()
-    scatter = weights @ (means - weights @ means) ** 2 / (len(chains) - 1)
-    within, _, dof = spread(about_own_means(chains))
-    # Each chain's own mean takes its share of the variance, not just the common one.
-    removed = np.minimum(0.9, len(chains) / (dof + 1))
-    expected = within * (1 - 1 / (dof + 1)) / (1 - removed)
-    return scatter, special.fdtrc(len(chains) - 1, np.maximum(1, dof + 1 - len(chains)), _ratio(scatter, expected))
+    scatter = _variance_from_means(chains)
+    within, _, dof = _spread_within(chains)
+    # `spread` allows for one estimated mean, but here each chain's mean was subtracted, and each takes its share.
+    expected = within * dof / (dof + 1) / np.maximum(0.1, 1 - count / (dof + 1))
+    return scatter, special.fdtrc(count - 1, np.maximum(1, dof + 1 - count), _ratio(scatter, expected))
 
 
 def r_hat(chains: Batch) -> np.ndarray:
-    """Split R-hat (Gelman et al., Bayesian Data Analysis, 3rd ed., section 11.4)."""
+    """Split R-hat, which is 1 if all halves of the `chains` agree (Gelman et al., Bayesian Data Analysis, 11.4)."""
     halves = [half for chain in chains for half in np.array_split(chain, 2, axis=1)]
     lengths = _lengths(halves)
-    weights, means = lengths / lengths.sum(), np.array([half.mean(axis=1) for half in halves])
-    within = weights @ [half.var(axis=1, ddof=1) for half in halves]
-    between = weights @ (means - weights @ means) ** 2 * len(halves) / (len(halves) - 1)
+    within = lengths @ [half.var(axis=1, ddof=1) for half in halves] / lengths.sum()
+    between = len(halves) * _variance_from_means(halves)
     return np.sqrt(1 - 1 / lengths.mean() + _ratio(between, within))
 
 
 def p_value_if_settled(chains: Batch) -> np.ndarray:
-    """The p-value of the difference between the first third of the chains and the rest."""
-    parts = list(zip(*(np.split(chain, [chain.shape[1] // 3], axis=1) for chain in chains), strict=True))
-    if not _lengths(parts[0]).all():
-        return np.ones(len(chains[0]))
-    early, late = (spread(about_own_means(part)) for part in parts)
-    gap, variance = np.hstack(parts[0]).mean(axis=1) - np.hstack(parts[1]).mean(axis=1), early.variance + late.variance
-    return np.where(variance > 0, 2 * special.stdtr(early.dof, -np.sqrt(_ratio(gap**2, variance))), 1.0)
+    """The p-value of the difference between the first third of the `chains` and the rest."""
+    early = [chain[:, : chain.shape[1] // 3] for chain in chains]
+    late = [chain[:, chain.shape[1] // 3 :] for chain in chains]
+    gap = np.hstack(early).mean(axis=1) - np.hstack(late).mean(axis=1)
+    early_variance, _, dof = _spread_within(early)
+    variance = early_variance + _spread_within(late).variance
+    return np.where(variance > 0, 2 * special.stdtr(dof, -np.sqrt(_ratio(gap**2, variance))), 1)
 
 
 def trends(chains: Batch, fewest_independent: int) -> np.ndarray:
-    """Whether the average chain is a straight line with quick, smaller fluctuations about it."""
+    """Whether the average of the `chains` is a sloping line, with smaller and quick fluctuations about it.
+
+    The line must explain half of the variance, and what is left must hold over `fewest_independent` independent
+    samples. Slower fluctuations can look like a line by chance.
+    """
     time = np.arange(_lengths(chains).min())
-    (average,) = about_own_means([np.mean([chain[:, time * chain.shape[1] // len(time)] for chain in chains], axis=0)])
+    average = np.mean([chain[:, time * chain.shape[1] // len(time)] for chain in chains], axis=0)
+    average -= average.mean(axis=1, keepdims=True)
     centred = time - time.mean()
     residual = average - np.outer(average @ centred / (centred @ centred), centred)
-    straight = residual.var(axis=1) < average.var(axis=1) / 2
-    if not straight.any():
-        return straight
-    return straight & (len(time) / np.maximum(1, 2 * spread([residual]).tau_int) > fewest_independent)
+    is_straight = residual.var(axis=1) < average.var(axis=1) / 2
+    if not is_straight.any():
+        return is_straight
+    return is_straight & (len(time) / np.maximum(1, 2 * spread([residual]).tau_int) > fewest_independent)
 
 
 def is_constant(samples: np.ndarray) -> np.ndarray:
-    return np.ptp(samples, axis=1) <= 1e-12 * np.abs(samples).max(axis=1)
+    """Whether the `samples` along the last axis differ by no more than rounding."""
+    return np.ptp(samples, axis=-1) <= 1e-12 * np.abs(samples).max(axis=-1)
+
+
+def _spread_within(chains: Batch) -> Spread:
+    """The spread of each chain about its own mean, which is blind to differences between the chains."""
+    return spread([chain - chain.mean(axis=1, keepdims=True) for chain in chains])
+
+
+def _variance_from_means(chains: Batch) -> np.ndarray:
+    """The variance of the mean of all samples, from the means of the chains, weighted by their lengths."""
+    weights = _lengths(chains) / _lengths(chains).sum()
+    means = np.array([chain.mean(axis=1) for chain in chains])
+    return weights @ (means - weights @ means) ** 2 / (len(chains) - 1)
 
 
 def _lengths(chains: Batch) -> np.ndarray:
@@ -130,4 +151,5 @@ def _lengths(chains: Batch) -> np.ndarray:
 
 
 def _ratio(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """a/b, which is infinite wherever b is zero."""
     return np.divide(a, b, out=np.full_like(a, math.inf), where=b > 0)

@@ -1,8 +1,12 @@
-"""The difference of two estimates, with Student's distribution for errors that are estimates too."""
+"""The difference of two independent estimates, and how significant it is. The verdicts and diagnostics rest on it.
+
+The errors are estimates themselves, so a difference over its error follows Student's distribution, and not Gauss's.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from scipy import special
@@ -13,36 +17,41 @@ from comparison.analysis.statistics.gamma import Estimate
 ROUNDING = 1e-6
 
 
+def in_quadrature(errors: Sequence[float], dofs: Sequence[float], fixed: float = 0) -> tuple[float, float]:
+    """The error e of a sum of independent parts, and its degrees of freedom by Welch's formula, e⁴ / Σ (e_i⁴ / dof_i).
+
+    Args:
+        errors: The errors e_i that were estimated from samples.
+        dofs: The degrees of freedom of each.
+        fixed: One more error, which is no estimate.
+    """
+    error = math.hypot(*errors, fixed)
+    noise = sum((part / error) ** 4 / dof for part, dof in zip(errors, dofs, strict=True))
+    return error, 1 / max(noise, 1e-9)
+
+
 class Difference(NamedTuple):
+    """a - b, its error, and the degrees of freedom of that error."""
+
     value: float
     error: float
     dof: float
 
     @classmethod
     def of(cls, a: Estimate, b: Estimate) -> Difference:
-        """The degrees of freedom are Welch's."""
-        error = math.hypot(a.error, b.error, ROUNDING * max(1, abs(b.value)))
-        noise = (a.error / error) ** 4 / a.dof + (b.error / error) ** 4 / b.dof
-        return cls(a.value - b.value, error, 1 / max(noise, 1e-9))
+        """The difference `a` - `b`. Its error is at least that of rounding."""
+        rounding = ROUNDING * max(1, abs(b.value))
+        return cls(a.value - b.value, *in_quadrature([a.error, b.error], [a.dof, b.dof], rounding))
 
     @property
     def pull(self) -> float:
+        """The difference in units of its error."""
         return self.value / self.error
 
     def p_value(self, allowance: float = 0) -> float:
-        """The two-sided p-value of what is left after `allowance`."""
+        """The two-sided p-value of what is left of the difference once up to `allowance` of it is explained."""
         return float(2 * special.stdtr(self.dof, -max(0, abs(self.value) - allowance) / self.error))
 
-    @classmethod
-    def clearest(cls, a: Estimate, b: Estimate) -> Difference:
-        """No value outside the range of `a` is possible, however few of its errors away that is."""
-        return min(cls.of(a, b), cls.of(a.nearest(b.value), b), key=lambda own: (own.p_value(), -abs(own.pull)))
-
     def bound(self, confidence: float) -> float:
+        """A bound on the modulus of the true difference, which holds with the probability `confidence`."""
         return abs(self.value) + float(special.stdtrit(self.dof, (1 + confidence) / 2)) * self.error
-
-
-def largest_difference(a: Estimate, b: Estimate, confidence: float) -> float:
-    """A bound on |a - b|. The error of `a` gives one, and so do the ends of its range with the statistics on top."""
-    at_ends = [Difference.of(a.by(end), b).bound(confidence) for end in a.range]
-    return min(Difference.of(a, b).bound(confidence), max(at_ends, default=math.inf))

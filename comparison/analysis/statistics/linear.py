@@ -1,4 +1,8 @@
-"""Functions of mean values, carried to first order in the fluctuations (Wolff, hep-lat/0306017, eq. 37)."""
+"""Functions of mean values, carried to first order in the fluctuations (Wolff, hep-lat/0306017, eq. 37).
+
+If a mean a has the fluctuations δa, then f(a) has f'(a) δa. So any formula can be evaluated on `Linear` numbers, and
+`gamma.estimate` finds the error of the result as that of a plain mean, with all correlations taken into account.
+"""
 
 from __future__ import annotations
 
@@ -9,22 +13,23 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Linear:
-    """A value and the fluctuations of its time series, shaped (chains, samples)."""
+    """A value, and the fluctuations `delta` of its time series, shaped (chains, samples)."""
 
     value: float
     delta: np.ndarray
 
-    # NumPy's scalars must leave arithmetic with this class to it.
+    # This makes NumPy's scalars leave arithmetic with this class to the methods below.
     __array_ufunc__ = None
 
     @classmethod
     def mean(cls, series: np.ndarray) -> Linear:
+        """The mean of a `series` that is shaped (chains, samples)."""
         value = series.mean() if series.size else np.float64("nan")
-        # Leave the finite samples finite, so that the others can be counted.
+        # If some samples are not finite, the others stay finite, so that a note can count the bad ones.
         return cls(value, series - value if np.isfinite(value) else series)
 
     def samples(self) -> np.ndarray:
-        """A time series with this mean and this error."""
+        """A time series whose mean is this value, and whose error is this value's error."""
         return self.delta + self.value if np.isfinite(self.delta).all() else self.delta
 
     def __add__(self, other: Linear | float) -> Linear:
@@ -38,7 +43,7 @@ class Linear:
         return Linear(self.value * other, self.delta * other)
 
     def __sub__(self, other: Linear | float) -> Linear:
-        return self + -1 * other
+        return self + -other
 
     def __rsub__(self, other: float) -> Linear:
         return -self + other
@@ -59,16 +64,20 @@ class Linear:
         return self * np.sign(self.value)
 
     def log(self) -> Linear:
+        """The natural logarithm."""
         return Linear(np.log(self.value), self.delta / self.value)
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
 
 def ratio_series(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
-    """r = ⟨a⟩/⟨b⟩ as the series r + (a - rb)/⟨b⟩, which has its mean and, to first order, its error.
+    """The ratio r = ⟨a⟩/⟨b⟩ as the series r + (a - rb)/⟨b⟩, which has the mean r and, to first order, its error.
 
-    Both are shaped (chains, samples), and the numerator may have components after that.
+    Args:
+        numerator: a, shaped (chains, samples, ...).
+        denominator: b, shaped (chains, samples).
     """
     denominator = denominator.reshape(*denominator.shape, *[1] * (numerator.ndim - 2))
-    mean = numerator.sum(axis=(0, 1)) / denominator.sum()
-    return mean + (numerator - mean * denominator) / denominator.mean()
+    ratio = numerator.sum(axis=(0, 1)) / denominator.sum()
+    return ratio + (numerator - ratio * denominator) / denominator.mean()

@@ -1,4 +1,4 @@
-"""What is left out of a power series."""
+"""The error of cutting off a power series, for the methods that expand in a coupling."""
 
 from __future__ import annotations
 
@@ -8,16 +8,22 @@ from dataclasses import replace
 from comparison.analysis.statistics.gamma import Estimate
 from reference.statuses import Status
 
-# The rest of the series is then ten times its first term, and two measured ratios cannot tell that from divergence.
+# At this ratio the rest of a series is ten times its first term. A few terms cannot tell that from divergence.
 SLOWEST_DECAY = 0.9
 
 
 def truncated(result: Estimate, first_omitted: float, decay: float) -> Estimate:
-    """With the omitted terms in the error, summed as a geometric series of ratio `decay`."""
+    """The estimate with the omitted terms in its error, summed as a geometric series.
+
+    Args:
+        result: The sum of the terms that were kept.
+        first_omitted: The size of the next term.
+        decay: The ratio of each further term to the one before it.
+    """
     omitted = first_omitted / (1 - min(decay, SLOWEST_DECAY))
     result = replace(result, error=math.hypot(result.error, omitted), systematic=omitted)
     if decay > SLOWEST_DECAY:
         return result.flagged(Status.TRUNCATION, "the terms of the series do not fall")
     if omitted > result.error / 2 and not result.note:
-        return replace(result, note="the truncation limits the error; choose couplings nearer the point of expansion")
+        return result.noted("the truncation limits the error; choose couplings nearer the point of expansion")
     return result

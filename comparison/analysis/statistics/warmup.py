@@ -1,33 +1,35 @@
-"""How much of the start of a run to discard."""
+"""How much of the start of a run to discard. `History.warmed_up` applies it."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
-from comparison.analysis.statistics.gamma import SHORTEST_CHAIN, estimate_all, p_value_if_settled
+from comparison.analysis.statistics.autocorrelation import first_true, p_value_if_settled
+from comparison.analysis.statistics.gamma import SHORTEST_CHAIN, estimate_all
 
-# An initial offset has then fallen by e⁻⁸.
+# After this many tau_int, an initial offset has fallen by e⁻⁸.
 TAU_INTS = 8
+# Below this p-value, what is left of the chains is taken to be still drifting.
+DRIFTING = 1e-3
 
 
-def warm_up(watched: Iterable[np.ndarray]) -> int:
-    """The number of samples to drop from each chain, at most half. Each series is shaped (chains, samples)."""
-    return max((_warm_up(series) for series in watched), default=0)
+def warm_up(series: np.ndarray) -> int:
+    """The number of samples to drop from each chain of a `series` that is shaped (chains, samples).
 
-
-def _warm_up(series: np.ndarray) -> int:
-    """Twice the time until every chain has crossed the late mean, or TAU_INTS tau_int; more while they drift."""
+    It is twice the time until every chain has crossed the mean of the second half, or TAU_INTS times tau_int if that
+    is more. It is then doubled for as long as the rest still drifts, but is at most half of the chains.
+    """
     half = series.shape[1] // 2
+    if half < SHORTEST_CHAIN:
+        return half
     (late,) = estimate_all(list(series[:, None, half:]), checked=False)
-    if half < SHORTEST_CHAIN or not late.error > 0 or not np.isfinite(series).all():
-        return half if half < SHORTEST_CHAIN else 1
+    if not (late.error > 0 and np.isfinite(series).all()):
+        return 1
     above = series > late.value
-    crossed = above != above[:, :1]
-    crossing = np.where(crossed.any(axis=1), crossed.argmax(axis=1), half).max()
-    cut = max(2 * int(crossing), math.ceil(TAU_INTS * late.tau_int))
-    while cut < half and p_value_if_settled(list(series[:, cut:])) < 1e-3:
+    crossing = first_true(above != above[:, :1], half).max()
+    cut = math.ceil(max(2 * crossing, TAU_INTS * late.tau_int))
+    while cut < half and p_value_if_settled(list(series[:, None, cut:])) < DRIFTING:
         cut *= 2
     return min(cut, half)

@@ -1,41 +1,67 @@
-"""From the rows of many points to the phase diagram: peaks, infinite volume, end points and the lines between."""
+"""From the rows of many points to the phase diagram. `derived` makes all of its tables.
+
+Transitions are located along the coupling τ (`reference.couplings.ORDERING`). Read in this order:
+    fits        least squares with a systematic error, and the columns and lattice sizes that all fits share
+    peaks       the peaks of the susceptibility and the heat capacity along a scan
+    scaling     the order of a transition, and its τ at infinite volume
+    end_points  where a first-order line ends
+    lines       the best τ at each κ and μ, with the kind of its transition
+    gaps        the same from masses, for a model with a continuous symmetry
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from comparison.analysis.outcome import Rows
 from comparison.analysis.transitions import gaps
 from comparison.analysis.transitions.end_points import end_points
+from comparison.analysis.transitions.fits import with_sizes
 from comparison.analysis.transitions.lines import phase_lines
-from comparison.analysis.transitions.peaks import ALONG_TAU, most_precise, scanned_peaks
+from comparison.analysis.transitions.peaks import scanned_peaks
 from comparison.analysis.transitions.scaling import infinite_volume
 from reference import Model
+from reference.couplings import ORDERING, SCANNED, columns_but
+
+# The columns that stay fixed along a scan in τ.
+ONE_SCAN = ["method", *columns_but(ORDERING)]
 
 
-def derived(
-    tables: Mapping[str, pd.DataFrame], shared_by: list[int], models: Mapping[str, Model] | None = None
-) -> dict[str, Rows]:
-    """`shared_by` says for each row of the results how many points share its samples. `models` are the users'."""
+def derived(tables: Mapping[str, pd.DataFrame], shared_by: list[int], models: Mapping[str, Model]) -> dict[str, Any]:
+    """The rows of the tables of peaks, zeros and fits, by the table's name.
+
+    Args:
+        tables: Those of the single points.
+        shared_by: For each row of the results, the number of points that share its samples.
+        models: The user's own models, by name.
+    """
     results = tables["results"]
-    # The errors of points that share their samples move together, so all of them count as one.
-    along_tau = scanned_peaks(results.assign(error=results.error * pd.Series(shared_by, dtype=float) ** 0.5), "tau")
-    reweighted = most_precise(tables["transitions"], [*ALONG_TAU, "observable"]).to_dict("records")
-    parabolas = [row | {"source": "parabola"} for row in along_tau]
-    peaks = pd.DataFrame([*reweighted, *parabolas], columns=tables["transitions"].columns)
-    peaks = peaks.drop_duplicates([*ALONG_TAU, "observable"])
-    zeros = most_precise(tables["zeros"], ALONG_TAU)
-    sound = zeros[zeros.status == "ok"]
-    limits, ends = infinite_volume(sound, peaks), end_points(sound, models or {})
-    found: dict[str, Rows] = {"peaks": scanned_peaks(results, "mu"), "scaling": limits, "end_points": ends}
-    by_mass = gaps.phase_lines(tables["masses"], models or {})
-    # The broad peaks of such a model lie beside its transition.
-    others = ~((peaks.kappa == 0) & peaks.model.isin([row["model"] for row in by_mass]))
-    found["phase_lines"] = phase_lines(peaks[others], sound, limits, ends, models or {}) + by_mass
-    return found | {"transitions": _rows(peaks), "zeros": _rows(zeros)}
+    # The errors of n points that share their samples move together. Widened by √n, all of them count as one.
+    parabolas = scanned_peaks(results.assign(error=results.error * np.sqrt(shared_by)), ORDERING)
+    # Neighbouring simulations may reach the same transition. The sharpest reweighted peak stays, or else a parabola.
+    reweighted = tables["transitions"].sort_values("position_error", kind="stable")
+    reweighted = reweighted.drop_duplicates([*ONE_SCAN, "observable"]).sort_index().to_dict("records")
+    peaks = pd.DataFrame(reweighted + parabolas, columns=tables["transitions"].columns)
+    peaks = peaks.drop_duplicates([*ONE_SCAN, "observable"])
+    # Of the zeros, the most precise `ok` one stays.
+    zeros = tables["zeros"].assign(is_faulty=tables["zeros"].status != "ok")
+    zeros = zeros.sort_values(["is_faulty", "position_error"]).drop_duplicates(ONE_SCAN).sort_index()
 
-
-def _rows(table: pd.DataFrame) -> Rows:
-    return [dict(zip(table.columns, row, strict=True)) for row in table.itertuples(index=False)]
+    sound_zeros = with_sizes(zeros[~zeros.is_faulty])
+    heat = with_sizes(peaks[peaks.observable == "heat_capacity"])
+    limits = infinite_volume(sound_zeros, heat)
+    ends = end_points(sound_zeros, models)
+    by_mass = gaps.phase_lines(tables["masses"], models)
+    # Where masses give the line, the broad peak of the heat capacity lies beside the transition, and is not used.
+    is_broad = (heat.kappa == 0) & heat.model.isin([row["model"] for row in by_mass])
+    return {
+        "peaks": scanned_peaks(results, SCANNED),
+        "scaling": limits,
+        "end_points": ends,
+        "phase_lines": phase_lines(heat[~is_broad], sound_zeros, limits, ends, models) + by_mass,
+        "transitions": peaks.to_dict("records"),
+        "zeros": zeros.to_dict("records"),
+    }

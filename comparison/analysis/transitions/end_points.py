@@ -14,101 +14,118 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import permutations
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from comparison.analysis.outcome import Rows
-from comparison.analysis.transitions.fits import FEWEST_LATTICES, Fit, linear, with_sizes
+from comparison.analysis.transitions.fits import FEWEST_LATTICES, FIELD_COUPLINGS, Fit, linear, nonlinear
 from reference import Model, Point, ising
-from reference.models import named
+from reference.couplings import ORDERING
 
+# The `proportions` of a cube in three dimensions.
 CUBE = str([1.0] * 3)
+# The θ of the main fit.
 CORRECTION = (ising.MIXING + ising.IRRELEVANT) / 2
 # An end point is given only if its statistical error is at most this share of its field.
 ROUGHEST = 0.2
 
 
 def end_points(zeros: pd.DataFrame, models: Mapping[str, Model]) -> Rows:
-    """For end_points.csv. The end point must lie within the couplings that were run."""
-    rows = with_sizes(zeros[zeros.ratio.notna() & (zeros.kappa > 0)]).query("proportions == @CUBE")
-    rows = rows.assign(point=[point_of(row, models) for row in rows.to_dict("records")])
-    rows = rows.assign(field=[point.field for point in rows.point]).loc[list(map(below_half_filling, rows.point))]
-    found = []
-    for along, fixed in (("kappa", "mu"), ("mu", "kappa")):
-        for (method, model, value), own in rows.groupby(["method", "model", fixed], sort=False):
-            if own.field.nunique() > 1 and (end := _located(own, along)):
-                line = {"method": method, "model": model, "along": along, fixed: value, f"{fixed}_error": 0}
-                found.append(line | end)
-    return found
+    """The rows of end_points.csv. An end point must lie within the couplings that were run.
+
+    Args:
+        zeros: The `ok` rows of zeros.csv, `with_sizes`.
+        models: The user's own models, by name.
+    """
+    rows = zeros[zeros.ratio.notna() & (zeros.kappa > 0) & (zeros.proportions == CUBE)]
+    sites = [site_of(row, models) for row in rows.to_dict("records")]
+    rows = rows.assign(site=sites, field=[site.field for site in sites]).loc[list(map(below_half_filling, sites))]
+    ends = []
+    for along, fixed in permutations(FIELD_COUPLINGS):
+        for (method, model, value), scan in rows.groupby(["method", "model", fixed], sort=False):
+            if end := _located(scan, along):
+                ends.append(end | {"method": method, "model": model, "along": along, fixed: value, f"{fixed}_error": 0})
+    return ends
 
 
-def point_of(row: Any, models: Mapping[str, Model]) -> Point:
-    """A single site with the row's quarks."""
-    return Point(1, 0, row["kappa"], row["mu"], named(row["model"], models))
+def site_of(row: Any, models: Mapping[str, Model]) -> Point:
+    """A single site with the quarks of this `row`. Its model may be among the user's `models`."""
+    return Point.of(row | {"lattice": 1, ORDERING: 0}, models)
 
 
-def below_half_filling(point: Point) -> bool:
-    """Up to there, κ and |μ| only strengthen the field. Beyond it that of a determinant falls again."""
-    return all(own.h < 1 for own in point.species)
+def below_half_filling(site: Point) -> bool:
+    """Whether κ and |μ| only strengthen the field at this `site`. Beyond h = 1, that of a determinant falls again."""
+    return all(species.h < 1 for species in site.species)
 
 
-def _located(rows: pd.DataFrame, along: str) -> dict[str, object]:
-    if not math.isfinite((rough := _fit(rows, CORRECTION)).error):
+def _located(scan: pd.DataFrame, along: str) -> dict[str, object]:
+    """The cells of the end point on a scan along one coupling. There are none unless it can be trusted."""
+    if scan.field.nunique() < 2:
+        return {}
+    # A first fit to all rows shows which of them are near enough for the shape of `ising.ratio` to hold.
+    rough = _ratios(scan, CORRECTION)
+    if not math.isfinite(rough.error):
         return {}
     critical, slope, correction = rough.parameters
-    distance = slope * ising.scaling_field(rows.field, critical, rows.extent) + correction * rows.extent**-CORRECTION
-    rows = rows[distance.abs() < ising.NEAR]
-    if rows.extent.nunique() < FEWEST_LATTICES or (fit := _fit(rows, CORRECTION)).dof < 1:
+    distance = slope * ising.scaling_field(scan.field, critical, scan.extent) + correction * scan.extent**-CORRECTION
+    near = scan[distance.abs() < ising.NEAR]
+    if near.extent.nunique() < FEWEST_LATTICES:
         return {}
-    if not (rows.field.min() <= fit.value <= rows.field.max() and fit.error < ROUGHEST * fit.value):
+    fit = _ratios(near, CORRECTION)
+    if not (fit.dof > 0 and near.field.min() <= fit.value <= near.field.max() and fit.error < ROUGHEST * fit.value):
         return {}
-    larger = rows[rows.extent > rows.extent.min()]
-    others = [_fit(rows, ising.MIXING), _fit(rows, ising.IRRELEVANT), _fit(larger, CORRECTION)]
-    systematic = fit.systematic([*others, _fit(rows, CORRECTION, curved=True)])
-    error = math.hypot(fit.error, systematic)
-    # The field grows as cosh μ, so the side towards μ = 0 is the wider one.
-    position, lower = (_coupling(rows, along, field) for field in (fit.value, fit.value - error))
-    columns = fit.columns(systematic, (position - lower) / error) | _tau(rows, larger, fit.value, error)
-    columns |= {"slope": fit.parameters[1], "correction": fit.parameters[2], "power": CORRECTION}
-    return columns | {along: position, f"{along}_error": position - lower, "lattices": " ".join(rows.lattice.unique())}
+
+    larger = near[near.extent > near.extent.min()]
+    fit = fit.compared_with(
+        _ratios(near, ising.MIXING),
+        _ratios(near, ising.IRRELEVANT),
+        _ratios(larger, CORRECTION),
+        _ratios(near, CORRECTION, curved=True),
+    )
+    tau = _tau(near, fit.value, 3)
+    tau = tau.compared_with(_tau(larger, fit.value, 3), _tau(near, fit.value, ising.MAGNETIC))
+    # The field grows as cosh μ, so an error in it is a wider one in μ on the side towards μ = 0.
+    position, lower = _couplings(near, along, [fit.value, fit.value - fit.error])
+    per_field = (position - lower) / fit.error
+    return fit._asdict() | {
+        along: position,
+        f"{along}_error": position - lower,
+        "statistical": per_field * fit.statistical,
+        "systematic": per_field * fit.systematic,
+        ORDERING: tau.value,
+        f"{ORDERING}_error": math.hypot(tau.error, tau.parameters[1] * fit.error),
+        "slope": fit.parameters[1],
+        "correction": fit.parameters[2],
+        "power": CORRECTION,
+        "lattices": " ".join(near.lattice.unique()),
+    }
 
 
-def _fit(rows: pd.DataFrame, power: float, curved: bool = False) -> Fit:
-    """The parameters are f_E, a, c, and with `curved` the factor of a square term."""
-    # Slow to import, and most studies never need it.
-    from scipy.optimize import least_squares
-
+def _ratios(rows: pd.DataFrame, power: float, curved: bool = False) -> Fit:
+    """The fit of R with θ = `power`. Its parameters are f_E, a, c, and with `curved` the factor of a square term."""
     field, extent, ratio, error = rows[["field", "extent", "ratio", "ratio_error"]].to_numpy(float).T
 
-    def residuals(parameters: np.ndarray) -> np.ndarray:
-        critical, slope, correction, *square = parameters
+    def residuals(critical: float, slope: float, correction: float, square: float = 0) -> np.ndarray:
         distance = slope * ising.scaling_field(field, critical, extent)
-        return (ising.ratio(distance + sum(square) * distance**2 + correction * extent**-power) - ratio) / error
+        return (ising.ratio(distance + square * distance**2 + correction * extent**-power) - ratio) / error
 
     nearest = np.argmin(np.abs(ratio - ising.CRITICAL_RATIO) * extent**-ising.THERMAL)
-    start = [field[nearest], extent.max() ** -ising.THERMAL, 0, 0][: 4 if curved else 3]
-    with np.errstate(all="ignore"):
-        best = least_squares(residuals, start, x_scale="jac")
-    fit = Fit.of(best.x, best.jac, best.fun)
-    # A field smooths a transition, and never sharpens it.
-    return fit if best.success and best.x[0] > 0 and best.x[1] > 0 else fit._replace(error=math.inf)
+    start = [field[nearest], extent.max() ** -ising.THERMAL, 0]
+    fit, converged = nonlinear(residuals, [*start, 0] if curved else start)
+    # f_E and a must be positive: a field smooths a transition, and never sharpens it.
+    return fit if converged and all(fit.parameters[:2] > 0) else fit._replace(statistical=math.inf)
 
 
-def _tau(rows: pd.DataFrame, larger: pd.DataFrame, critical: float, field_error: float) -> dict[str, float]:
-    """The real part of the nearest zero, at infinite volume and at the end point's field."""
-
-    def fit(own: pd.DataFrame, power: float) -> Fit:
-        return linear([1, own.field - critical, own.extent**-power], own.position, own.position_error)
-
-    main = fit(rows, 3)
-    systematic = main.systematic([fit(larger, 3), fit(rows, ising.MAGNETIC)])
-    return {"tau": main.value, "tau_error": math.hypot(main.error, systematic, main.parameters[1] * field_error)}
+def _tau(rows: pd.DataFrame, critical: float, power: float) -> Fit:
+    """The fit of Re z = τ_E + a (f - f_E) + b L^-power to the nearest zeros, where f_E is `critical`."""
+    return linear([1, rows.field - critical, rows.extent**-power], rows.position, rows.position_error)
 
 
-def _coupling(rows: pd.DataFrame, along: str, field: float) -> float:
-    """The κ or |μ| that gives this field, or 0 if even that gives more."""
-    largest = rows.point.iloc[rows.field.argmax()]
-    couplings = np.linspace(0, abs(getattr(largest, along)), 1000)
-    return float(np.interp(field, [replace(largest, **{along: value}).field for value in couplings], couplings))
+def _couplings(rows: pd.DataFrame, along: str, fields: list[float]) -> np.ndarray:
+    """The κ or |μ| that gives each of these fields, or 0 if even that gives more."""
+    strongest = rows.iloc[rows.field.argmax()]
+    couplings = np.linspace(0, abs(strongest[along]), 1000)
+    return np.interp(fields, [replace(strongest.site, **{along: value}).field for value in couplings], couplings)

@@ -1,62 +1,106 @@
-"""A fit's result with both of its errors."""
+"""What all fits across lattices share: least squares with a systematic error, and the sizes of the lattices."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from reference import Lattice
+from reference.couplings import ORDERING, columns_but
 
-# Two parameters and a test of the fit.
+# Two lattices fix two parameters, and a third tests the fit.
 FEWEST_LATTICES = 3
+# The couplings that make the quarks' field: κ and μ.
+FIELD_COUPLINGS = columns_but("lattice", ORDERING, "model")
+# The columns that the rows of one transition share, whatever their lattices.
+ONE_TRANSITION = ["method", "model", *FIELD_COUPLINGS]
 
 
 class Fit(NamedTuple):
-    """The first of the `parameters` is the one that is wanted. Where χ² exceeds `dof`, its error has grown to match."""
+    """The result of a fit. The last four fields are columns of the tables.
+
+    Attributes:
+        parameters: The first is the one that is wanted, and the errors are those of it.
+        statistical: Where χ² exceeds `dof`, this error has grown to match. It is infinite if the fit failed.
+        chi_squared: The sum of the squared residuals.
+        dof: The number of values less that of the parameters.
+        systematic: The error from the choice of the fit.
+    """
 
     parameters: np.ndarray
-    error: float
+    statistical: float
     chi_squared: float
     dof: int
-
-    @classmethod
-    def of(cls, parameters: np.ndarray, jacobian: np.ndarray, residuals: np.ndarray) -> Fit:
-        """The last two are in units of the data's errors."""
-        chi_squared, dof = float(residuals @ residuals), len(residuals) - len(parameters)
-        scales = np.linalg.norm(jacobian, axis=0)
-        if dof < 0 or not scales.all() or np.linalg.matrix_rank(jacobian / scales) < len(parameters):
-            return cls(parameters * np.nan, math.inf, chi_squared, dof)
-        error = np.linalg.norm(np.linalg.pinv(jacobian / scales)[0]) / scales[0]
-        return cls(parameters, error * math.sqrt(max(1, chi_squared / dof) if dof else 1), chi_squared, dof)
+    systematic: float = 0.0
 
     @property
     def value(self) -> float:
-        return float(self.parameters[0])
+        """The parameter that is wanted."""
+        return self.parameters[0]
 
-    def systematic(self, others: Iterable[Fit]) -> float:
-        """The largest change that another reasonable fit makes. One that the data cannot fix is passed over."""
-        return max((abs(other.value - self.value) for other in others if math.isfinite(other.error)), default=0.0)
+    @property
+    def error(self) -> float:
+        """Its whole error."""
+        return math.hypot(self.statistical, self.systematic)
 
-    def columns(self, systematic: float, scale: float = 1) -> dict[str, float]:
-        errors = {"statistical": scale * self.error, "systematic": scale * systematic}
-        return errors | {"chi_squared": self.chi_squared, "dof": self.dof}
+    def compared_with(self, *others: Fit) -> Fit:
+        """With the largest change that any of these `others` makes as its systematic error. Failed ones are ignored."""
+        changes = (abs(other.value - self.value) for other in others if math.isfinite(other.error))
+        return self._replace(systematic=max(changes, default=0))
 
 
 def linear(terms: Sequence[Any], values: Any, errors: Any) -> Fit:
-    """Of the values by a sum of these terms. A term may be a number."""
-    errors = np.asarray(errors, float)
-    jacobian, wanted = np.transpose([np.asarray(term) / errors for term in terms]), np.asarray(values) / errors
+    """The fit of a sum of terms, each with a free factor.
+
+    Args:
+        terms: Each is a number, or has an entry for each value.
+        values: What is fitted.
+        errors: Those of the values.
+    """
+    jacobian = np.array([term / errors for term in terms], float).T
+    wanted = np.array(values / errors, float)
+    # The terms may differ by many orders of magnitude, so they are scaled alike.
     scales = np.maximum(np.linalg.norm(jacobian, axis=0), 1e-300)
     parameters = np.linalg.lstsq(jacobian / scales, wanted)[0] / scales
-    return Fit.of(parameters, jacobian, jacobian @ parameters - wanted)
+    return _fit_at(parameters, jacobian, jacobian @ parameters - wanted)
+
+
+def nonlinear(residuals: Callable[..., np.ndarray], start: Sequence[float]) -> tuple[Fit, bool]:
+    """The fit that minimises the squares of the residuals, and whether the search for it converged.
+
+    Args:
+        residuals: Takes the parameters, and gives each value's miss in units of its error.
+        start: The parameters to search from.
+    """
+    # This is slow to import, and most studies never need it.
+    from scipy.optimize import least_squares
+
+    with np.errstate(all="ignore"):
+        best = least_squares(lambda parameters: residuals(*parameters), start, x_scale="jac")
+    return _fit_at(best.x, best.jac, best.fun), best.success
+
+
+def _fit_at(parameters: np.ndarray, jacobian: np.ndarray, residuals: np.ndarray) -> Fit:
+    """The fit with these best parameters. It fails if the data cannot fix them all."""
+    chi_squared = residuals @ residuals
+    dof = len(residuals) - len(parameters)
+    scales = np.linalg.norm(jacobian, axis=0)
+    if not scales.all() or np.linalg.matrix_rank(jacobian / scales) < len(parameters):
+        return Fit(parameters * np.nan, math.inf, chi_squared, dof)
+    error = np.linalg.norm(np.linalg.pinv(jacobian / scales)[0]) / scales[0]
+    return Fit(parameters, error * math.sqrt(max(1, chi_squared / dof) if dof else 1), chi_squared, dof)
 
 
 def with_sizes(table: pd.DataFrame) -> pd.DataFrame:
-    """By rising volume, with `extent` = V^(1/d). Lattices that differ only in scale have the same `proportions`."""
+    """The `table` by rising volume V, with three more columns that describe each row's lattice.
+
+    They are its `dimension` d, its `extent` V^(1/d), and its `proportions`, which lattices share if they differ only in
+    scale. Those are its extents, each divided by the longest, as text.
+    """
     lattices = list(map(Lattice.parse, table.lattice))
     return table.assign(
         dimension=[lattice.dimension for lattice in lattices],

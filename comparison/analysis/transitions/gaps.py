@@ -1,24 +1,24 @@
 """The phase boundary where a continuous symmetry breaks, from the mass m of the lightest charged particle at μ = 0.
 
+The Fisher zeros of so soft a transition are lost in the noise, and the heat capacity has only a broad peak.
+
 A cold lattice stays empty until μ pays for that particle, so the onset is at link_charge · μ = m(τ). The line ends
 where m vanishes. There L·m is the same on every large lattice (Nightingale, Physica A 83, 561), and nearby
 
     L·m = R + a x + b x²,        x = (τ - τ_c) L^y.
-
-The Fisher zeros of so soft a transition are lost in the noise, and the heat capacity has only a broad peak.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from comparison.analysis.outcome import Rows
-from comparison.analysis.transitions.fits import FEWEST_LATTICES, Fit, with_sizes
-from comparison.analysis.transitions.scaling import SAME
+from comparison.analysis.transitions.fits import FEWEST_LATTICES, ONE_TRANSITION, Fit, nonlinear, with_sizes
 from reference import Lattice, Model
 from reference.models import named
 
@@ -29,59 +29,59 @@ FEWEST_MASSES = 9
 
 
 def phase_lines(masses: pd.DataFrame, models: Mapping[str, Model]) -> Rows:
-    """From flux on cubes, where the mass along t is the one that was measured across it."""
+    """Rows for phase_lines.csv, from flux's masses on cubes. Only there is the mass along t the one measured across it.
+
+    Args:
+        masses: The table masses.csv.
+        models: The user's own models, by name.
+    """
     rows = masses.query("method == 'flux' and observable == 'mass_pq' and status == 'ok' and kappa == 0 and mu == 0")
-    found: Rows = []
-    for name, own in rows.groupby("model", sort=False):
-        if (model := named(name, models)).group.has_baryons or model.anisotropy != 1:
-            continue
-        # Far enough out for the heavier states to have died away.
-        cubes = [_is_cube(Lattice.parse(row.lattice), row.distance) for row in own.itertuples()]
-        for _, alike in with_sizes(own[cubes]).groupby("dimension") if any(cubes) else ():
-            where = alike[SAME].iloc[0].to_dict() | {"transition": "continuous"}
-            found += [where | row for row in _crossing(alike) + _onsets(alike, abs(model.link_charge))]
-    return found
+    cubes = with_sizes(rows.loc[list(map(_is_far_on_a_cube, rows.lattice, rows.distance))])
+    lines = []
+    for (name, _), alike in cubes.groupby(["model", "dimension"]):
+        model = named(name, models)
+        if not model.group.has_baryons and model.anisotropy == 1:
+            shared = dict(alike.iloc[0][ONE_TRANSITION], transition="continuous")
+            lines += [shared | row for row in _crossing(alike) + _onsets(alike, abs(model.link_charge))]
+    return lines
 
 
-def _is_cube(lattice: Lattice, distance: object) -> bool:
+def _is_far_on_a_cube(shape: str, distance: int) -> bool:
+    """Whether a mass is from a cube of three dimensions or more, at L/4. The heavier states have died away there."""
+    lattice = Lattice.parse(shape)
     return lattice.dimension > 2 and len(set(lattice.extents)) == 1 and distance == lattice.longest // 4
 
 
-def _onsets(masses: pd.DataFrame, charge: float) -> Rows:
-    """On the largest lattice at each τ. The mass's error becomes one of τ by the line's slope."""
+def _onsets(masses: pd.DataFrame, charge: float) -> list[Any]:
+    """The onset μ = m/charge at each τ, from the largest lattice. The slope of m(τ) gives the error in τ."""
     large = masses[masses.value * masses.extent >= LARGE].drop_duplicates("tau", keep="last").sort_values("tau")
     if len(large) < 2 or not charge:
         return []
     errors = large.error / np.abs(np.gradient(large.value, large.tau))
-    lines = large.assign(mu=(large.value / charge).round(4), tau_error=errors, lattices=large.lattice, source="mass")
-    return [dict(row) for _, row in lines[["mu", "tau", "tau_error", "lattices", "source"]].iterrows()]
+    onsets = large.assign(mu=(large.value / charge).round(4), tau_error=errors, lattices=large.lattice, source="mass")
+    return onsets.to_dict("records")
 
 
 def _crossing(masses: pd.DataFrame) -> Rows:
-    """From the values of τ that enough lattices share. The systematic error is from two other fits."""
+    """The row for τ_c, if the values of τ that enough lattices share enclose it."""
     shared = masses[masses.groupby("tau").lattice.transform("nunique") >= FEWEST_LATTICES]
     if len(shared) < FEWEST_MASSES:
         return []
     fit = _fit(shared)
     if not (math.isfinite(fit.error) and shared.tau.min() < fit.value < shared.tau.max()):
         return []
-    systematic = fit.systematic([_fit(shared[shared.extent > shared.extent.min()]), _fit(shared, corrected=True)])
-    row = {"tau": fit.value, "tau_error": math.hypot(fit.error, systematic), "source": "crossing"}
-    return [row | {"lattices": " ".join(shared.lattice.unique())}]
+    fit = fit.compared_with(_fit(shared[shared.extent > shared.extent.min()]), _fit(shared, corrected=True))
+    lattices = " ".join(shared.lattice.unique())
+    return [{"tau": fit.value, "tau_error": fit.error, "source": "crossing", "lattices": lattices}]
 
 
 def _fit(masses: pd.DataFrame, corrected: bool = False) -> Fit:
-    """If `corrected`, with a term c/L for the leading correction to scaling."""
-    # Slow to import, and workers never need it.
-    from scipy.optimize import least_squares
-
+    """The fit of L·m, whose first parameter is τ_c. If `corrected`, a term c/L allows for corrections to scaling."""
     extent, tau, mass, error = masses[["extent", "tau", "value", "error"]].to_numpy(float).T
 
-    def residuals(parameters: np.ndarray) -> np.ndarray:
-        critical, y, at_critical, a, b, *c = parameters
+    def residuals(critical: float, y: float, at_critical: float, a: float, b: float, c: float = 0) -> np.ndarray:
         x = (tau - critical) * extent**y
-        return ((at_critical + a * x + b * x**2 + sum(c) / extent) / extent - mass) / error
+        return ((at_critical + a * x + b * x**2 + c / extent) / extent - mass) / error
 
-    start = [tau.mean(), 1.5, np.mean(mass * extent), -1, 0, *([0] if corrected else [])]
-    found = least_squares(residuals, start, x_scale="jac")
-    return Fit.of(found.x, found.jac, found.fun)
+    start = [tau.mean(), 1.5, np.mean(mass * extent), -1, 0]
+    return nonlinear(residuals, [*start, 0] if corrected else start)[0]

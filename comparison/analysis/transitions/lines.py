@@ -1,4 +1,4 @@
-"""The best value of the transition's τ at each κ and μ, and its kind: the points of the phase diagram."""
+"""The points of the phase diagram: the best value of the transition's τ at each κ and μ, and its kind."""
 
 from __future__ import annotations
 
@@ -8,40 +8,50 @@ from typing import Any
 import pandas as pd
 
 from comparison.analysis.outcome import Rows
-from comparison.analysis.transitions.end_points import below_half_filling, point_of
-from comparison.analysis.transitions.fits import with_sizes
-from comparison.analysis.transitions.scaling import CLEAR, SAME
+from comparison.analysis.transitions.end_points import below_half_filling, site_of
+from comparison.analysis.transitions.fits import FIELD_COUPLINGS, ONE_TRANSITION
+from comparison.analysis.transitions.scaling import CLEAR
 from reference import Lattice, Model
+from reference.couplings import ORDERING
+
+# The cells of a peak or a zero, under their names in phase_lines.csv.
+RENAMED = {"position": ORDERING, "position_error": f"{ORDERING}_error", "lattice": "lattices"}
 
 
-def phase_lines(
-    peaks: pd.DataFrame, zeros: pd.DataFrame, limits: Rows, ends: Rows, models: Mapping[str, Model]
-) -> Rows:
-    """For phase_lines.csv. Infinite volume counts, or else the largest lattice that has a zero or a peak."""
-    heat = peaks[peaks.observable == "heat_capacity"].assign(source="heat_capacity")
-    best: dict[tuple[Any, ...], dict[str, Any]] = {}
-    parts = [part for part in (heat, zeros.assign(source="zero")) if len(part)]
-    for row in with_sizes(pd.concat(parts)).to_dict("records") if parts else ():
-        found = {"tau": row["position"], "tau_error": row["position_error"], "lattices": row["lattice"]}
-        best[_place(row)] = {name: row[name] for name in (*SAME, "source")} | found
-    best |= {_place(row): row | {"source": "scaling"} for row in limits}
+def phase_lines(heat: pd.DataFrame, zeros: pd.DataFrame, limits: Rows, ends: Rows, models: Mapping[str, Model]) -> Rows:
+    """The rows of phase_lines.csv. Infinite volume counts, or else the largest lattice that has a zero or a peak.
+
+    Args:
+        heat: The peaks of the heat capacity, `with_sizes`.
+        zeros: The `ok` rows of zeros.csv, likewise. On the same lattice, a zero counts before a peak.
+        limits: The rows of scaling.csv.
+        ends: The rows of end_points.csv.
+        models: The user's own models, by name.
+    """
+    finite: list[Any] = []
+    for source, table in (("heat_capacity", heat), ("zero", zeros)):
+        finite += table.rename(columns=RENAMED).assign(source=source, transition="undecided").to_dict("records")
+    # From the worst to the best, so that the best row of each transition stays.
+    ranked = sorted(finite, key=lambda row: row["extent"]) + [row | {"source": "scaling"} for row in limits]
+    best = {_place(row): row for row in ranked}
     return [row | {"transition": _kind(row, ends, models)} for _, row in sorted(best.items())]
 
 
-def _place(row: Any) -> tuple[Any, ...]:
-    lattice = Lattice.parse(row["lattices"].split()[0] if "lattices" in row else row["lattice"])
-    return lattice.dimension, *(row[name] for name in SAME)
+def _place(row: Mapping[str, Any]) -> tuple[Any, ...]:
+    """The dimension, the method, the model, and then the couplings of a row."""
+    return Lattice.parse(row["lattices"].split()[0]).dimension, *(row[name] for name in ONE_TRANSITION)
 
 
 def _kind(row: dict[str, Any], ends: Rows, models: Mapping[str, Model]) -> str:
-    """What its own scaling says, or else its place beside an end point."""
-    if row.get("transition", "undecided") != "undecided":
+    """What the row's own scaling says. If that is undecided, it is told by which side of an end point the row lies."""
+    if row["transition"] != "undecided" or not below_half_filling(site_of(row, models)):
         return row["transition"]
-    for end in ends if below_half_filling(point_of(row, models)) else ():
+    for end in ends:
+        # Only an end point of the same dimension, method and model counts.
         if _place(row)[:3] == _place(end)[:3]:
-            beyond = [(abs(row[name]) - abs(end[name]), CLEAR * end[f"{name}_error"]) for name in ("kappa", "mu")]
-            if all(distance >= error for distance, error in beyond):
+            beyond = [(abs(row[name]) - abs(end[name]), CLEAR * end[f"{name}_error"]) for name in FIELD_COUPLINGS]
+            if all(distance >= margin for distance, margin in beyond):
                 return "crossover"
-            if all(distance <= -error for distance, error in beyond):
+            if all(distance <= -margin for distance, margin in beyond):
                 return "first_order"
     return "undecided"

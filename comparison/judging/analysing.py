@@ -1,0 +1,67 @@
+"""From one job's stored samples to its outcome. `tables` runs this for many jobs, on several cores."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from comparison.analysis import traces
+from comparison.analysis.history import History
+from comparison.analysis.outcome import Outcome
+from comparison.analysis.statistics.gamma import Estimate
+from comparison.judging import advice
+from comparison.planning.plan import Job
+from comparison.planning.study import Study
+from comparison.storage import outcomes
+from comparison.storage.store import Store
+from reference.errors import log
+
+# Why each simulation that failed did so. A job that samples nothing has the simulation None, which is never a key.
+Failures = Mapping[Any, str]
+
+
+def analysed(study: Study, job: Job, folder: Path, failures: Failures, traced: bool = False) -> Outcome:
+    """The job's outcome, without its samples, which would be costly to send back.
+
+    Args:
+        study: The one that the job belongs to.
+        job: A method at a point.
+        folder: The run's folder, which holds the samples.
+        failures: Those of the whole run.
+        traced: Whether to make the rows of histories.csv.
+    """
+    if job.simulation in failures:
+        return Outcome({}, failure=failures[job.simulation])
+    damage: list[str] = []
+    history: History | None = History((), {}, math.nan)
+    if job.simulation:
+        history = replace(Store.of(folder, job.simulation, study.seed), complain=damage.append).load(job.samples)
+    if history is None:
+        return Outcome({}, notices=damage)
+    try:
+        with np.errstate(all="ignore"):
+            outcome = outcomes.of(job, history, folder, study.seed)
+    except Exception as error:
+        # A user's analysis may raise anything, and the other jobs must still get their results.
+        log.error("%s at %s could not be analysed: %r", job.method.name, job.point, error)
+        return Outcome({}, failure=f"its analysis raised {error!r}")
+    outcome.notices += damage
+    if job.simulation:
+        outcome.columns |= {"cpu_seconds": history.cpu_seconds, "samples": history.measurements}
+        _note_precision(outcome, job.point.model.deciding, study.precision or math.inf)
+    if traced and outcome.history:
+        outcome.tables["histories"] = traces.histories(outcome.history, outcome.columns.get("warm_up", 0))
+    return replace(outcome, history=None)
+
+
+def _note_precision(outcome: Outcome, deciding: list[str], precision: float) -> None:
+    """Add a remark to each deciding observable whose error is above the precision that the study asked for."""
+    for key, result in outcome.estimates.items():
+        if key.observable in deciding and result.error > precision and not result.note:
+            _, text = advice.to_reach(result, Estimate(0, 0), precision)
+            outcome.estimates[key] = result.noted(f"the precision of {precision:g} was not reached; {text}")

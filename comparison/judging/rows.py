@@ -1,0 +1,77 @@
+"""One job's rows in each table: its own values, those of its truth beside them, and its verdict."""
+
+from __future__ import annotations
+
+from comparison.analysis.outcome import Outcome, Rows
+from comparison.analysis.statistics.difference import Difference
+from comparison.analysis.statistics.gamma import Estimate
+from comparison.judging.evidence import Evidence
+from comparison.judging.starts import start_rows
+from comparison.judging.truth import Analysed, gets_a_verdict
+from comparison.judging.verdicts import Verdict, verdict_on
+from reference.observables import Key
+from reference.statuses import Cause
+
+
+def job_rows(judged: Analysed, truth: Analysed | None, tolerance: float) -> dict[str, Rows]:
+    """The rows by table, without the columns that name the method and the point.
+
+    Args:
+        judged: The job, with its outcome.
+        truth: The job that it is held against, if there is one.
+        tolerance: The largest difference that `agrees` may leave open.
+    """
+    job, outcome = judged
+    true = Outcome({})
+    truth_name = ""
+    known = {}
+    if truth:
+        true = truth.outcome
+        truth_name = truth.job.method.name
+        # The true imaginary parts are zero.
+        known = true.estimates | {key: Estimate(0.0, 0.0) for key in outcome.estimates if key.is_imaginary}
+
+    rows = dict(outcome.tables)
+    rows["results"] = [
+        key._asdict() | vars(result) | outcome.columns | _beside(result, known.get(key))
+        for key, result in outcome.estimates.items()
+    ]
+    true_masses = dict(map(_estimate_in, true.tables.get("masses", [])))
+    for row in rows.get("masses", []):
+        key, result = _estimate_in(row)
+        row |= _beside(result, true_masses.get(key))
+    for row in rows.get("corrections", []):
+        key = Key(row["observable"])
+        if key in known:
+            row["bias"], row["bias_error"], _ = Difference.of(outcome.estimates[key], known[key])
+
+    if outcome.failure:
+        rows["failures"] = [{"reason": outcome.failure}]
+        verdict = Verdict(f"the run failed: {outcome.failure}", Cause.FAILED)
+    elif not outcome.estimates:
+        verdict = Verdict("it has no samples yet", Cause.SHORT, "let the study run on")
+    elif not truth:
+        to_add = f"add {'exact' if judged.authority else 'flux or exact'} to --methods, or let it run"
+        verdict = Verdict("there is no truth to compare with", Cause.NO_TRUTH, to_add)
+    else:
+        case = Evidence(
+            job.point, outcome.estimates, known, truth_name, tolerance, true.phases, outcome.guesses, true.targets
+        )
+        verdict = verdict_on(case)
+        rows["starts"] = start_rows(case, outcome.starts)
+        if verdict.cause == Cause.NOT_ERGODIC and outcome.starts and not verdict.advice:
+            verdict = verdict._replace(advice="starts.csv says what each start gives alone")
+    if gets_a_verdict(judged, truth):
+        about = {"truth_method": truth_name, "expected": job.expect, "cpu_seconds": outcome.columns.get("cpu_seconds")}
+        rows["verdicts"] = [verdict.row() | about]
+    return rows
+
+
+def _estimate_in(row: dict) -> tuple[Key, Estimate]:
+    """The inverse of `analysis.chains.estimate_row`."""
+    return Key(row["observable"], row["distance"]), Estimate(row["value"], row["error"])
+
+
+def _beside(result: Estimate, true: Estimate | None) -> dict[str, float]:
+    """The cells that set the true value beside a result, if there is one."""
+    return {"truth": true.value, "truth_error": true.error, "pull": Difference.of(result, true).pull} if true else {}
