@@ -1,7 +1,21 @@
-"""Tables in; figures, HTML and PDF out."""
+"""The report of a run: its tables go in, and figures, HTML and a PDF come out.
 
-from reports.document import About
+To read the package, start with `content.py`, which lists the report's sections in order.
+
+    document.py          the blocks that a report is made of: headings, paragraphs, tables and figures
+    tables.py            the run's tables, with what all sections derive from them
+    lines.py, rows.py    sorting points into scans, and choosing and writing rows
+    content.py           the sections in order; most of the other modules each write one subject
+    figures/             the drawing
+    output.py            the blocks as HTML and PDF, through templates/
+    papers.py            one panel or one LaTeX table, for `Run.plot` and `Run.to_latex`
+
+Columns and symbols come from `reference.couplings`, and observables from the models. Comments say μ for the coupling
+`SCANNED` and τ for `ORDERING`.
+"""
+
 from reports.figures.configuration import draw_configuration
 from reports.output import render
+from reports.tables import About
 
 __all__ = ["About", "draw_configuration", "render"]

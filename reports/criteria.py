@@ -3,115 +3,112 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
 
 import pandas as pd
 
 from reference.couplings import POINT_COLUMNS
 from reference.probes import CORRECTION_CUTS
-from reports.document import Block, Tables, figure, heading, not_in_print, paragraph, table
-from reports.figures import diagnostics
-from reports.figures.style import LABELS
-from reports.rows import WHERE, named, with_errors, worst_first
+from reports.document import Block, figure, html_only, table, text
+from reports.figures.diagnostics import roc
+from reports.rows import WHERE, groups, matching, readable, worst_first
+from reports.tables import RunTables
 
 # With fewer failures, or fewer points where the method is right, a ROC curve is a few bare steps.
 FEWEST_FOR_ROC = 5
-MOST_METHODS = 2
-LIMITS = {"warn": "warns above", "fail": "fails above"}
+MOST_ROC_FIGURES = 2
+# This many methods fit side by side in a table.
+MOST_COLUMNS = 4
 
 
-def sections(tables: Tables) -> Iterator[Block]:
-    if (found := tables["diagnostics"]).empty:
+def warnings(run: RunTables) -> Iterator[Block]:
+    """The diagnostics' results if the `run` has one point, and otherwise how well they foretell the verdicts."""
+    if run.diagnostics.empty:
         return
-    yield heading("Would Langevin's own diagnostics have told you?")
-    yield paragraph("The diagnostics see only the Langevin run, and the verdicts never see the diagnostics.")
-    if len(found[POINT_COLUMNS].drop_duplicates()) == 1:
-        caption = "Each diagnostic's result, with its number. It warns if it has too few samples."
-        yield table(_at_one_point(found), caption)
+    yield text("The diagnostics see only the Langevin run, and the verdicts never see the diagnostics.")
+    rules = run.diagnostics.drop_duplicates("diagnostic")
+    rules = readable(rules, ["diagnostic", "number", "warn", "fail"], warn="warns above", fail="fails above")
+    if len(run.diagnostics.drop_duplicates(POINT_COLUMNS)) == 1:
+        yield _at_one_point(run.diagnostics, rules.drop(columns="warns above"))
     else:
-        yield from _scored(tables)
-    yield from _corrections(tables["corrections"].merge(tables["verdicts"][[*WHERE, "verdict"]]))
+        yield from _scored(run)
+        yield from html_only(table(rules, "The rules."), _beside_verdicts(run))
 
 
-def _at_one_point(found: pd.DataFrame) -> pd.DataFrame:
-    shown = found.drop_duplicates("diagnostic")[["diagnostic", "number", "fail"]].rename(columns=LIMITS)
-    for method, own in list(found.groupby("method", sort=False))[: 2 * MOST_METHODS]:
-        cells = {row.diagnostic: f"{row.result} ({row.value:.2g})".removesuffix(" (nan)") for row in own.itertuples()}
-        shown[str(method)] = shown.diagnostic.map(cells)
-    return shown
+def corrections(run: RunTables) -> Iterator[Block]:
+    """The bias that the boundary terms predict beside the true one, at the points of the `run` with a failure."""
+    rows = matching(run.corrections, cut=CORRECTION_CUTS[1]).merge(run.wrong[WHERE])
+    if rows.empty:
+        return
+    known = rows.dropna(subset="predicted").replace({"observable": run.labels})
+    yield text(
+        "The prediction is B₁²/B₂, with Bₙ = ⟨ℒⁿO⟩ inside a cut-off. It needs B₂ to be three errors from zero, which "
+        f"holds for {len(known)} of the {len(rows)} loops at points with a failure. corrections.csv has both terms."
+    )
+    shown = readable(known, [*WHERE, "observable", "bias", "predicted"])
+    yield table(shown, "The method less the truth, and the prediction.", "corrections.csv", 20)
 
 
-def _scored(tables: Tables) -> Iterator[Block]:
-    found, scores = tables["diagnostics"], tables["scores"]
+def _at_one_point(diagnostics: pd.DataFrame, shown: pd.DataFrame) -> Block:
+    """`shown` has a row for each diagnostic, and gains a column for each method."""
+    for method in diagnostics.method.unique()[:MOST_COLUMNS]:
+        rows = matching(diagnostics, method=method).itertuples()
+        cells = {row.diagnostic: f"{row.result} ({row.value:.2g})".removesuffix(" (nan)") for row in rows}
+        shown[method] = shown.diagnostic.map(cells)
+    return table(shown, "Each diagnostic's result, with its number. It warns if it has too few samples.")
+
+
+def _scored(run: RunTables) -> Iterator[Block]:
+    scores, start_scores = _with_totals(run.scores), _with_totals(run.start_scores)
     caption = (
         "A diagnostic catches a failure by saying fail. Failures include those that only a start alone shows. "
         "Brackets hold 95% intervals. The area under the ROC curve is 1 for a perfect warning and 0.5 for a coin."
     )
-    failures, right = _totals(scores)
-    if (failures + right).any():
-        yield table(_scores(scores), caption, 36, "scores.csv")
-    scored = scores.method[(failures >= FEWEST_FOR_ROC) & (right >= FEWEST_FOR_ROC)].unique()
-    for number, method in enumerate(scored[:MOST_METHODS], 1):
-        draw = partial(diagnostics.roc, *(tables[name][tables[name].method == method] for name in ("roc", "scores")))
-        yield figure(f"roc-{number}", draw, f"Each diagnostic of {method} at every threshold. The dot is its rule.")
-    if len(alone := tables["start_scores"]) and _totals(alone)[0].any():
+    yield table(_rates(scores), caption, "scores.csv", 36)
+    has_enough = scores[["failures", "right"]].min(axis=1) >= FEWEST_FOR_ROC
+    for number, method in enumerate(scores.method[has_enough].unique()[:MOST_ROC_FIGURES], 1):
+        caption = f"Each diagnostic of {method} at every threshold. The dot is its rule."
+        yield figure(f"roc-{number}", caption, roc, matching(run.roc, method=method), matching(scores, method=method))
+    if start_scores.failures.any():
         caption = "The same for each start alone, against that start's verdict."
-        yield from not_in_print([table(_scores(alone), caption, 24, "start_scores.csv")])
-    rules = found.drop_duplicates("diagnostic")[["diagnostic", "number", "warn", "fail"]]
-    yield from not_in_print([table(rules.rename(columns=LIMITS), "The rules.")])
-    caption = "Verdicts and diagnostics side by side. A diagnostic also warns if it has too few samples."
-    yield from not_in_print([table(_beside(found, tables["verdicts"]), caption, 40, "diagnostics.csv")])
+        yield from html_only(table(_rates(start_scores), caption, "start_scores.csv", 24))
 
 
-def _totals(scores: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
-    """The failures, and the points where the method is right."""
-    return scores.filter(regex="caught|missed").sum(axis=1), scores.false_alarms + scores.rightly_quiet
+def _with_totals(scores: pd.DataFrame) -> pd.DataFrame:
+    """Adds the failures that were caught, all failures, and the points where the method is right.
 
-
-def _scores(scores: pd.DataFrame) -> pd.DataFrame:
-    """The combined warnings come first. A diagnostic that had nothing to go by is left out."""
-    scores = scores[sum(_totals(scores)) > 0]
-    scores = scores.sort_values("diagnostic", key=lambda names: names != "combined", kind="stable")
-
-    def cells(hits: pd.Series, totals: pd.Series, rate: str) -> list[str]:
-        return [
-            f"{count} of {total} ({low:.0%} to {high:.0%})"
-            if total and pd.notna(low)
-            else f"{count} of {total}"
-            if total
-            else ""
-            for count, total, low, high in zip(hits, totals, scores[f"{rate}_low"], scores[f"{rate}_high"], strict=True)
-        ]
-
-    failures, right = _totals(scores)
-    shown = scores[["method", "diagnostic"]].copy()
-    shown["failures caught"] = cells(scores.filter(like="caught").sum(axis=1), failures, "catch_rate")
-    shown["false alarms"] = cells(scores.false_alarms, right, "false_alarm_rate")
-    shown["ROC area"] = pd.Series(with_errors(scores, "roc_area"), scores.index).where(scores.roc_area.notna(), "")
-    return shown
-
-
-def _beside(found: pd.DataFrame, verdicts: pd.DataFrame) -> pd.DataFrame:
-    rows = [
-        dict(zip(WHERE, where, strict=True))
-        | {f"{result}s": ", ".join(own.diagnostic[own.result == result]) for result in ("fail", "warn")}
-        for where, own in found.groupby(WHERE, sort=False)
-    ]
-    return named(worst_first(verdicts)[[*WHERE, "verdict"]].merge(pd.DataFrame(rows)))
-
-
-def _corrections(rows: pd.DataFrame) -> Iterator[Block]:
-    rows = rows[(rows.verdict == "disagrees") & (rows.cut == CORRECTION_CUTS[1])]
-    if rows.empty:
-        return
-    yield heading("Do the boundary terms predict the bias?")
-    known = rows.dropna(subset="predicted")
-    yield paragraph(
-        "The prediction is B₁²/B₂, with Bₙ = ⟨ℒⁿO⟩ inside a cut-off. It needs B₂ to be three errors from zero, which "
-        f"holds for {len(known)} of the {len(rows)} loops at points with a failure. corrections.csv has both terms."
+    Failures include those that only a start alone shows, which have the columns `hidden_caught` and `hidden_missed`.
+    """
+    return scores.assign(
+        catches=scores.filter(like="caught").sum(axis=1),
+        failures=scores.filter(regex="caught|missed").sum(axis=1),
+        right=scores.false_alarms + scores.rightly_quiet,
     )
-    if len(known):
-        shown = known[WHERE].assign(observable=known.observable.map(LABELS))
-        for name in ("bias", "predicted"):
-            shown[name] = with_errors(known, name)
-        yield table(named(shown), "The method less the truth, and the prediction.", 20, "corrections.csv")
+
+
+def _rates(scores: pd.DataFrame) -> pd.DataFrame:
+    """The combined warnings come first. A diagnostic that had no point to go by is left out."""
+    rows = scores[scores.failures + scores.right > 0]
+    rows = rows.sort_values("diagnostic", key=lambda names: names != "combined", kind="stable")
+    rows = rows.assign(
+        failures_caught=list(map(_rate, rows.catches, rows.failures, rows.catch_rate_low, rows.catch_rate_high)),
+        false_alarms=list(
+            map(_rate, rows.false_alarms, rows.right, rows.false_alarm_rate_low, rows.false_alarm_rate_high)
+        ),
+    )
+    columns = ["method", "diagnostic", "failures_caught", "false_alarms", "roc_area"]
+    return readable(rows, columns, roc_area="ROC area").replace("n/a", "")
+
+
+def _rate(count: int, total: int, low: float, high: float) -> str:
+    interval = "" if pd.isna(low) else f" ({low:.0%} to {high:.0%})"
+    return f"{count} of {total}{interval}" if total else ""
+
+
+def _beside_verdicts(run: RunTables) -> Block:
+    raised = pd.DataFrame(
+        where | {f"{result}s": ", ".join(matching(rows, result=result).diagnostic) for result in ("fail", "warn")}
+        for where, rows in groups(run.diagnostics, WHERE)
+    )
+    shown = readable(worst_first(run.verdicts).merge(raised), [*WHERE, "verdict", "fails", "warns"])
+    caption = "Verdicts and diagnostics side by side. A diagnostic also warns if it has too few samples."
+    return table(shown, caption, "diagnostics.csv", 40)

@@ -1,96 +1,87 @@
-"""A report's content, free of any format. All strings in it are plain text."""
+"""The blocks that a report is made of. They hold plain text, and each template lays them out in its own format."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
 
-from reference import Model
 from reference.notation import exactly
 
-Tables = Mapping[str, pd.DataFrame]
+# A block is a dict, so that it can reach the PDF's template as JSON. Its `kind` says which other keys it has.
 Block = dict[str, Any]
-# A longer table is no reading matter.
+# The PDF leaves out a longer table.
 MOST_PRINTED_ROWS = 14
+# A table's column may wrap if it has a cell of more characters than this.
+LONGEST_UNWRAPPED = 36
 
 
-@dataclass(frozen=True)
-class About:
-    """What the tables do not say. `study` is the TOML that repeats the run, and `models` are the user's own.
+def text(words: str, kind: str = "paragraph") -> Block:
+    """A block of these `words`. Its `kind` is `title`, `heading`, `paragraph`, `note`, `formula` or `code`."""
+    return Block(kind=kind, text=words)
 
-    `methods` are the built-in ones that ran. `reference_seconds` is the unit of cost.
+
+def bullets(entries: list[str]) -> Block:
+    """A list with a bullet for each of the `entries`."""
+    return Block(kind="bullets", rows=entries)
+
+
+def table(rows: pd.DataFrame, caption: str, source: str = "", most: int = 60) -> Block:
+    """A table, with the names of its columns as headings.
+
+    Args:
+        rows: The cells. Floats are written with all their digits, and missing values are left blank.
+        caption: The text beside the table.
+        source: The CSV file that has all the rows. The caption names it if some are left out.
+        most: The number of rows that are shown.
     """
-
-    title: str
-    description: str
-    tolerance: float
-    study: str
-    versions: Mapping[str, str]
-    models: Mapping[str, Model] = field(default_factory=dict)
-    methods: tuple[str, ...] = ()
-    reference_seconds: float = math.nan
+    if len(rows) > most:
+        caption += f" These are {most} of {len(rows)} rows; {source} has them all."
+    cells = rows.head(most).astype(object).map(_cell).to_numpy()
+    prose = [any(len(cell) > LONGEST_UNWRAPPED for cell in column) for column in cells.T]
+    in_print = len(cells) <= MOST_PRINTED_ROWS
+    return Block(kind="table", header=list(rows), rows=cells.tolist(), prose=prose, caption=caption, in_print=in_print)
 
 
-def heading(text: str, level: int = 2) -> Block:
-    return {"kind": "heading", "text": text, "level": level}
+def figure(name: str, caption: str, draw: Callable[..., Any], *arguments: Any) -> Block:
+    """A figure that is drawn later, so that several processes can share the drawing.
+
+    Args:
+        name: The name of its files in figures/, without a suffix.
+        caption: The text below it.
+        draw: Returns the Matplotlib figure.
+        *arguments: Those of `draw`.
+    """
+    return Block(kind="figure", name=name, draw=partial(draw, *arguments), caption=caption)
 
 
-def paragraph(text: str) -> Block:
-    return {"kind": "paragraph", "text": text}
+def section(title: str, blocks: Iterable[Block], kind: str = "heading") -> list[Block]:
+    """Some blocks under a heading. Tables and lists without rows are left out, and so is a section with no more.
+
+    Args:
+        title: The heading's text.
+        blocks: The section's content.
+        kind: The heading's kind, which is `title` for the whole report.
+    """
+    filled = [block for block in blocks if block.get("rows") != []]
+    return [text(title, kind), *filled] if filled else []
 
 
-def note(text: str) -> Block:
-    """A paragraph in small print."""
-    return {"kind": "note", "text": text}
-
-
-def formula(text: str) -> Block:
-    return {"kind": "formula", "text": text}
-
-
-def bullets(items: list[str]) -> Block:
-    return {"kind": "bullets", "entries": items}
-
-
-def code(text: str) -> Block:
-    return {"kind": "code", "text": text}
-
-
-def table(frame: pd.DataFrame, caption: str, most: int = 60, source: str = "") -> Block:
-    """At most `most` rows; `source` names the file that has them all."""
-    if len(frame) > most:
-        caption += f" These are {most} of {len(frame)} rows; {source} has them all."
-    shown = frame.head(most).astype(object)
-    rows = [[_cell(value) for value in row] for row in shown.itertuples(index=False)]
-    prose = [max((len(row[index]) for row in rows), default=0) > 36 for index in range(frame.shape[1])]
-    return {"kind": "table", "header": list(map(str, frame.columns)), "rows": rows, "prose": prose, "caption": caption}
-
-
-def figure(name: str, draw: Callable[[], Any], caption: str) -> Block:
-    """It is drawn later, so that figures can be drawn side by side."""
-    return {"kind": "figure", "name": name, "draw": draw, "caption": caption}
-
-
-def not_in_print(blocks: Iterable[Block]) -> Iterator[Block]:
-    """The same, for the HTML alone."""
-    return (block | {"in_print": False} for block in blocks)
-
-
-def in_print(block: Block) -> Block:
-    """A table that the PDF has too, however long it is."""
-    return block | {"in_print": True}
+def html_only(*blocks: Block) -> list[Block]:
+    """The same `blocks`, marked so that the PDF leaves them out."""
+    return [Block(block, in_print=False) for block in blocks]
 
 
 def for_print(blocks: list[Block]) -> list[Block]:
-    """Without those, without long tables, and without the headings of sections that this leaves empty."""
-    kept = [own for own in blocks if own.get("in_print", len(own.get("rows", ())) <= MOST_PRINTED_ROWS)]
-    kinds = [own["kind"] for own in kept[1:]] + ["heading"]
-    return [own for own, after in zip(kept, kinds, strict=True) if own.get("level") != 2 or after != "heading"]
+    """Those of the `blocks` that the PDF has. A heading goes if nothing is left below it."""
+    kept = [block for block in blocks if block.get("in_print", True)]
+    return [block for block, after in pairwise(kept) if not block["kind"] == after["kind"] == "heading"] + kept[-1:]
 
 
 def _cell(value: Any) -> str:
-    return "" if pd.isna(value) else exactly(value) if isinstance(value, float) else str(value)
+    if pd.isna(value):
+        return ""
+    return exactly(value) if isinstance(value, float) else str(value)

@@ -5,11 +5,13 @@ from __future__ import annotations
 import pandas as pd
 
 from reference.cost import cost, typical
-from reference.couplings import POINT_COLUMNS
+from reference.couplings import POINT_COLUMNS, SCANNED, columns_but
 from reference.notation import exactly, roughly
-from reference.statuses import VERDICTS
-from reports.document import About, Block, Tables, table
+from reference.statuses import AGREES, DISAGREES, VERDICTS
+from reports.document import Block, table
 from reports.failures import cured, wrong_values
+from reports.rows import SYMBOLS, WHERE, matching
+from reports.tables import RunTables
 
 COST = (
     "The cost is CPU time × (bias² + error²)/{target}², for the worst observable, as the median over the {where}."
@@ -17,51 +19,58 @@ COST = (
 )
 
 
-def league(verdicts: pd.DataFrame, tables: Tables, about: About) -> Block:
-    caption = "League table. A method is right up to the largest |μ| below which it agrees at every point of a scan. "
-    caption += COST.format(target=exactly(about.tolerance), where="points where it agrees")
-    plain = verdicts[verdicts.method == "langevin"]
-    if len(plain):
+def league(run: RunTables) -> Block:
+    """A row for each method under test in the `run`, by fewest failures, then most agreements, then least cost."""
+    caption = (
+        f"League table. A method is right up to the largest |{SYMBOLS[SCANNED]}| below which it agrees at every point "
+        f"of a scan. {COST.format(target=exactly(run.about.tolerance), where='points where it agrees')}"
+    )
+    langevin = matching(run.contenders, method="langevin")
+    if len(langevin):
         caption += (
             " To cure is to agree where Langevin or one of its starts is wrong, with a value that differs from that"
             " wrong one. A new failure is one where Langevin agrees."
         )
-    wrong, right = wrong_values(plain, tables), plain.loc[plain.verdict == "agrees", POINT_COLUMNS]
+        wrong = wrong_values(langevin, vars(run), run.about.models)
+        right = matching(langevin, verdict=AGREES)[POINT_COLUMNS]
     rows = []
-    for method, own in verdicts.groupby("method", sort=False):
-        row = {"method": method} | {verdict: int((own.verdict == verdict).sum()) for verdict in VERDICTS}
-        if len(plain):
-            others = own[own.method != "langevin"]
-            new = others.merge(right).verdict == "disagrees"
-            row |= {"cures": _share(cured(others, wrong, tables["results"])), "new failures": _share(new)}
-        seconds = (own.cpu_seconds / own.shared_by).sum(min_count=1)
-        row |= _right_up_to(own) | {"CPU seconds": "" if pd.isna(seconds) else f"{seconds:.1f}"}
-        rows.append(row | {"cost": _cost(own, tables["results"], about)})
-    ranked = pd.DataFrame(rows).sort_values(["disagrees", "agrees", "cost"], ascending=[True, False, True])
+    for method, verdicts in run.contenders.groupby("method", sort=False):
+        row = {"method": method} | {verdict: sum(verdicts.verdict == verdict) for verdict in VERDICTS}
+        if len(langevin):
+            rival = verdicts[verdicts.method != "langevin"]
+            row["cures"] = _share(cured(rival, wrong, run.results))
+            row["new failures"] = _share(rival.merge(right).verdict == DISAGREES)
+        limits = pd.Series([_right_up_to(scan) for _, scan in verdicts.groupby(columns_but(SCANNED))])
+        row["right up to, worst scan"] = _limit(limits.min(skipna=False))
+        row["best scan"] = _limit(limits.max())
+        row["CPU seconds"] = f"{verdicts.seconds.sum():.1f}" if verdicts.seconds.count() else ""
+        row["cost"] = _cost(matching(verdicts, verdict=AGREES), run)
+        rows.append(row)
+    ranked = pd.DataFrame(rows).sort_values([DISAGREES, AGREES, "cost"], ascending=[True, False, True])
     return table(ranked.assign(cost=ranked.cost.map(roughly)), caption)
 
 
-def _cost(verdicts: pd.DataFrame, results: pd.DataFrame, about: About) -> float:
-    """In the observables that each verdict bounds, with the tolerance as their target."""
-    right = verdicts[verdicts.verdict == "agrees"]
-    right = right.assign(
-        observable=right.bounded.str.split(", "), time=right.cpu_seconds / right.shared_by.astype(float)
-    )
-    values = results.merge(right.explode("observable")[["method", *POINT_COLUMNS, "observable", "time"]])
-    return typical(
-        cost(own.time.iloc[0] / about.reference_seconds, own.value - own.truth, own.error, [about.tolerance] * len(own))
-        for _, own in values.dropna(subset="truth").groupby(POINT_COLUMNS)
-    )
+def _cost(verdicts: pd.DataFrame, run: RunTables) -> float:
+    """The typical cost of these verdicts, in the observables that each one bounds, with the tolerance as the target."""
+    bounded = verdicts[[*WHERE, "seconds"]].assign(observable=verdicts.bounded.str.split(", ")).explode("observable")
+    values = run.results.merge(bounded).dropna(subset="truth")
+    costs = []
+    for _, rows in values.groupby(POINT_COLUMNS):
+        time = rows.seconds.max() / run.about.reference_seconds
+        costs.append(cost(time, rows.value - rows.truth, rows.error, [run.about.tolerance] * len(rows)))
+    return typical(costs)
 
 
 def _share(flags: pd.Series) -> str:
     return f"{flags.sum()} of {len(flags)}" if len(flags) else ""
 
 
-def _right_up_to(verdicts: pd.DataFrame) -> dict[str, str]:
-    limits = []
-    for _, line in verdicts.assign(size=verdicts.mu.abs()).groupby(["model", "lattice", "tau", "kappa"]):
-        first_miss = line["size"][line.verdict != "agrees"].min()
-        limits.append(line["size"][~(line["size"] >= first_miss)].max())
-    ends = {"right up to, worst scan": pd.Series(limits).min(skipna=False), "best scan": pd.Series(limits).max()}
-    return {name: "none" if pd.isna(limit) else exactly(limit) for name, limit in ends.items()}
+def _right_up_to(scan: pd.DataFrame) -> float:
+    """The largest |μ| up to which all verdicts of a scan agree. It is NaN if the first does not."""
+    sizes = abs(scan[SCANNED])
+    first_miss = sizes[scan.verdict != AGREES].min()
+    return sizes.mask(sizes >= first_miss).max()
+
+
+def _limit(size: float) -> str:
+    return "none" if pd.isna(size) else exactly(size)

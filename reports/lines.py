@@ -1,103 +1,126 @@
-"""Sorts a study's points into lines: sets of points along one coupling or the volume, which are shown as a scan."""
+"""Sorts a study's points into scans, and names points and lattices as the report does.
+
+A `Line` is the set of points of one scan. They differ in one coupling, or else only in their lattice.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
 from reference import Lattice
-from reference.couplings import POINT_COLUMNS
+from reference.couplings import COUPLINGS, ORDERING, POINT_COLUMNS, SCANNED, columns_but
 from reference.models import DEFAULT
 from reference.notation import exactly
+from reports.rows import SYMBOLS, groups, matching
 
-SYMBOLS = {"tau": "τ", "kappa": "κ", "mu": "μ"}
-# The axis of a scan in volume. `Line.of` adds it to a table.
-INVERSE_VOLUME = "inverse_volume"
+# The couplings but μ and τ. Today that is κ, which sets the strength of the quarks' field.
+FIELDS = [name for name in COUPLINGS if name not in (SCANNED, ORDERING)]
+# The couplings, in the order in which they are preferred as the axis of a figure.
+AXES = [SCANNED, ORDERING, *FIELDS]
 
 
-@dataclass(frozen=True)
 class Line:
-    """`lattices` are those of a scan in volume."""
+    """The points of one scan. A point's *place* on it is its coupling, or 1/V if the scan is in volume.
 
-    axis: str
-    fixed: tuple[tuple[str, str | float], ...]
-    lattices: tuple[str, ...] = ()
+    Args:
+        axis: The column in which the points differ: a coupling, or `lattice`.
+        points: A row for each point.
+    """
+
+    def __init__(self, axis: str, points: pd.DataFrame) -> None:
+        self.axis = axis
+        self.points = points
+        self.fixed = points.iloc[0].drop(axis)
+        self.in_volume = axis == "lattice"
+        self.symbol = SYMBOLS.get(axis, "1/V")
 
     def __str__(self) -> str:
-        fixed = dict(self.fixed)
-        if not self.lattices:
-            return describe(fixed)
-        model = "" if fixed["model"] == DEFAULT else f" ({fixed['model']})"
-        return f"{len(self.lattices)} lattices{model}, {describe(fixed | {'model': DEFAULT})}"
-
-    @property
-    def symbol(self) -> str:
-        return SYMBOLS.get(self.axis, "1/V")
-
-    def name(self, position: float) -> str:
-        """Of one point, without the axis' symbol."""
-        return {inverse_volume(shape): lattice_name(shape) for shape in self.lattices}.get(position, exactly(position))
-
-    def label(self, position: float) -> str:
-        return self.name(position) if self.lattices else f"{self.symbol} = {self.name(position)}"
+        return describe(self.fixed, f"{len(self.points)} lattices" if self.in_volume else "")
 
     def of(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The table's rows on this scan, in order along it."""
-        for column, value in self.fixed:
-            table = table[table[column] == value]
-        if self.lattices:
-            table = table[table.lattice.isin(self.lattices)]
-            table = table.assign(**{INVERSE_VOLUME: table.lattice.map(inverse_volume).astype(float)})
-        return table.sort_values(self.axis, kind="stable", ascending=not self.lattices)
+        """The rows of the `table` that lie on this scan, with the new column `place`, by rising coupling or volume."""
+        rows = matching(table, **self.fixed)
+        if not self.in_volume:
+            return rows.assign(place=rows[self.axis]).sort_values("place", kind="stable")
+        rows = rows[rows.lattice.isin(self.points.lattice)]
+        return rows.assign(place=1 / volumes(rows)).sort_values("place", kind="stable", ascending=False)
+
+    def name(self, place: float) -> str:
+        """The point at this `place`, as `0.5` or `4×4`."""
+        if self.in_volume:
+            return lattice_name(self.points.lattice[1 / volumes(self.points) == place].item())
+        return exactly(place)
+
+    def label(self, place: float) -> str:
+        """The point at this `place`, as `μ = 0.5` or `4×4`."""
+        return self.name(place) if self.in_volume else f"{self.symbol} = {self.name(place)}"
 
 
 def find_lines(table: pd.DataFrame) -> list[Line]:
-    """Each lattice is scanned along the coupling that gives the fewest lines, but along μ if that makes real scans.
+    """Scans that hold each point of the `table` once.
 
-    Where lattices have only a point or two on each line, they are scanned in volume if that gives fewer.
+    Scans of only one or two points are replaced by scans in volume, if that makes fewer.
     """
-    points, lines = table[POINT_COLUMNS].drop_duplicates(), []
-    for _, own in points.groupby(["model", "lattice"], sort=False):
-        others = {axis: own.drop(columns=axis).drop_duplicates() for axis in ("mu", "tau", "kappa")}
-        is_scanned = own.mu.nunique() > 2 and len(own) >= 2 * len(others["mu"])
-        axis = "mu" if is_scanned else min(others, key=lambda name: len(others[name]))
-        lines += [Line(axis, tuple(row.items())) for _, row in others[axis].iterrows()]
-    short = [line for line in lines if len(line.of(points)) <= 2]
-    in_volume = _in_volume(pd.concat([line.of(points) for line in short])) if short else []
-    return [line for line in lines if line not in short] + in_volume if 0 < len(in_volume) < len(short) else lines
-
-
-def _in_volume(points: pd.DataFrame) -> list[Line]:
-    """Empty unless every point has others at its couplings, each with a volume of its own."""
-    lines = []
-    for _, own in points.groupby([column for column in POINT_COLUMNS if column != "lattice"], sort=False):
-        if not own.lattice.map(inverse_volume).nunique() == len(own) > 1:
-            return []
-        lines.append(Line(INVERSE_VOLUME, tuple(own.iloc[0].drop("lattice").items()), tuple(own.lattice)))
+    points = table[POINT_COLUMNS].drop_duplicates()
+    lines = [line for _, part in groups(points, ["model", "lattice"]) for line in _along_a_coupling(part)]
+    short = [line for line in lines if len(line.points) <= 2]
+    if short:
+        in_volume = _lines_along("lattice", pd.concat(line.points for line in short))
+        if len(in_volume) < len(short) and all(map(_spans_volumes, in_volume)):
+            return [line for line in lines if line not in short] + in_volume
     return lines
 
 
-def inverse_volume(shape: str) -> float:
-    return 1 / Lattice.parse(shape).volume
+def _along_a_coupling(points: pd.DataFrame) -> list[Line]:
+    """The scans on one lattice, along the coupling that gives the fewest.
+
+    μ is taken even so, if it has three values or more and its scans average two points or more.
+    """
+    choices = [_lines_along(axis, points) for axis in AXES]
+    if points[SCANNED].nunique() > 2 and len(points) >= 2 * len(choices[0]):
+        return choices[0]
+    return min(choices, key=len)
 
 
-def describe(where: dict) -> str:
-    """`2×2×2, τ = 0.13, κ = 0.02`, from whichever of those columns are given."""
-    parts = [lattice_name(where["lattice"])] if "lattice" in where else []
-    if where.get("model", DEFAULT) != DEFAULT:
-        parts = [f"{parts[0]} ({where['model']})" if parts else where["model"]]
-    parts += [f"{symbol} = {exactly(where[name])}" for name, symbol in SYMBOLS.items() if name in where]
-    return ", ".join(parts)
+def _lines_along(axis: str, points: pd.DataFrame) -> list[Line]:
+    return [Line(axis, part) for _, part in groups(points, columns_but(axis))]
+
+
+def _spans_volumes(line: Line) -> bool:
+    """Whether it has several lattices, and no two of the same volume."""
+    return volumes(line.points).nunique() == len(line.points) > 1
+
+
+def volumes(rows: pd.DataFrame) -> pd.Series:
+    """The number of sites of the lattice in each of the `rows`."""
+    return rows.lattice.map(volume).astype(int)
+
+
+def volume(shape: str) -> int:
+    """The number of sites of a lattice of this `shape`."""
+    return Lattice.parse(shape).volume
+
+
+def describe(where: Mapping[str, Any] | pd.Series, lattices: str = "") -> str:
+    """A point or a scan, as `2×2×2 (z3), τ = 0.13, κ = 0.02`. The default model is not named.
+
+    Args:
+        where: A row of a table. What it lacks of a point's columns is left out.
+        lattices: The words to put in place of the lattice, if the row has none.
+    """
+    subject = lattice_name(where["lattice"]) if "lattice" in where else lattices
+    model = where.get("model", DEFAULT)
+    if model != DEFAULT:
+        subject = f"{subject} ({model})" if subject else model
+    couplings = [f"{symbol} = {exactly(where[name])}" for name, symbol in SYMBOLS.items() if name in where]
+    return ", ".join(filter(None, [subject, *couplings]))
 
 
 def lattice_name(shape: str) -> str:
-    dimension = Lattice.parse(shape).dimension
-    return "a single site" if not dimension else f"a ring of {shape}" if dimension == 1 else shape.replace("x", "×")
-
-
-def spread(values: pd.Series, count: int) -> list[float]:
-    """At most `count` of the distinct values, from the first to the last."""
-    distinct = sorted(set(values))
-    picks = {round(index * (len(distinct) - 1) / (count - 1)) for index in range(count)} if distinct else set()
-    return [distinct[index] for index in sorted(picks)]
+    """A lattice's `shape` in words, as `a single site`, `a ring of 4` or `4×4`."""
+    if "x" in shape:
+        return shape.replace("x", "×")
+    return "a single site" if shape == "1" else f"a ring of {shape}"

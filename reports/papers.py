@@ -1,99 +1,136 @@
-"""One panel or one table of a run's values, for a paper. `comparison.Run` documents the arguments."""
+"""One panel or one table of a run's values, for a paper. `Run.plot` and `Run.to_latex` call these."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
 
 from reference import InputError
-from reference.couplings import COUPLINGS, POINT_COLUMNS
+from reference.couplings import POINT_COLUMNS, SCANNED
 from reference.errors import unknown
+from reference.models.observables import OBSERVABLES
 from reference.notation import exactly, with_error
 from reports.figures.drawing import error_bars
-from reports.figures.style import LABELS, method_styles, series_style
-from reports.lines import SYMBOLS, describe, inverse_volume
+from reports.figures.style import method_styles, series_styles
+from reports.lines import AXES, describe, volumes
+from reports.rows import SYMBOLS, groups
 
-AXES = SYMBOLS | {"distance": "distance", "volume": "V"}
-HEADINGS = {"tau": r"$\tau$", "kappa": r"$\kappa$", "mu": r"$\mu$"}
-HEADINGS |= {"polyakov": r"$\langle P \rangle$", "polyakov_conj": r"$\langle P^* \rangle$"}
-HEADINGS |= {
-    f"corr_{pair}": rf"$\langle {loops} \rangle$" for pair, loops in (("pq", "L L^*"), ("pp", "L L"), ("qq", "L^* L^*"))
-}
-ESCAPED = {sign: "\\" + sign for sign in "&%$#_{}"}
-ESCAPED |= {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": "$<$", ">": "$>$"}
+# The possible axes of a panel with their labels, in the order in which they are preferred.
+AXIS_LABELS = {name: SYMBOLS[name] for name in AXES} | {"distance": "distance", "volume": "V"}
+# The callers pass no models, so these are the labels of all models together.
+LABELS = SYMBOLS | {name: entry.label for name, entry in OBSERVABLES.items()}
+# The columns that tell apart the values of one method and observable.
+PLACE = [*POINT_COLUMNS, "distance"]
+TEXT_AS_TEX = str.maketrans(
+    {sign: "\\" + sign for sign in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": "$<$", ">": "$>$"}
+)
 
 
 def plot(values: pd.DataFrame, observable: str, x: str | None, axes: Axes | None) -> Axes:
-    rows = _of_observables(values, [observable])
-    rows = rows.assign(volume=[round(1 / inverse_volume(shape)) for shape in rows.lattice])
-    x = x or next((name for name in ("mu", "tau", "kappa", "distance", "volume") if rows[name].nunique() > 1), "mu")
-    if x not in AXES:
-        raise InputError(unknown("axis", x, AXES))
-    if rows[x].isna().any():
+    """Draws a curve for each method and scan, and returns the axes.
+
+    Args:
+        values: Rows of the results or the masses.
+        observable: The one to draw.
+        x: A coupling, `distance` or `volume`. By default it is the first in AXIS_LABELS that varies.
+        axes: Where to draw. By default they are those of a new pyplot figure.
+    """
+    rows = _of_observables(values, [observable]).assign(volume=volumes)
+    if not x:
+        x = next(iter(_varying(rows, AXIS_LABELS)), SCANNED)
+    if x not in AXIS_LABELS:
+        raise InputError(unknown("axis", x, AXIS_LABELS))
+    if rows[x].hasnans:
         raise InputError(f"{observable} has no distance")
     if axes is None:
         from matplotlib import pyplot
 
         _, axes = pyplot.subplots(layout="constrained")
-    others = [name for name in (*POINT_COLUMNS, "distance") if name != ("lattice" if x == "volume" else x)]
-    varied, styles = [name for name in others if rows[name].nunique() > 1], method_styles(rows.method)
-    curves = rows.groupby(varied, sort=False) if varied else [((), rows)]
-    for index, (place, curve) in enumerate(curves):
-        where = dict(zip(varied, place, strict=True))
-        parts = [
-            str(where.pop("model", "")),
-            describe(where),
-            f"r = {where['distance']}" if "distance" in where else "",
-        ]
-        for method, own in curve.sort_values(x, kind="stable").groupby("method", sort=False):
-            # Among several curves a method keeps its mark, and the colour tells them apart.
-            look = styles[str(method)] | ({"color": series_style(index)["color"]} if varied else {})
+    others = [name for name in PLACE if name != x.replace("volume", "lattice")]
+    varied = _varying(rows, others)
+    scans = groups(rows, others)
+    styles = method_styles(rows.method)
+    for (where, scan), series in zip(scans, series_styles(range(len(scans))).values(), strict=True):
+        for method, curve in scan.sort_values(x, kind="stable").groupby("method", sort=False):
+            # Among several scans a method keeps its mark, and the colour tells the scans apart.
+            look = dict(styles[method], color=series["color"]) if varied else styles[method]
             first = len(axes.containers)
-            error_bars(axes, own[x], own, look)
-            axes.containers[first].set_label(", ".join(filter(None, [str(method), *parts])).replace("$", r"\$"))
-    axes.set(xlabel=AXES[x], ylabel=LABELS.get(observable, observable))
+            error_bars(axes, curve[x], curve, look)
+            axes.containers[first].set_label(_curve_label(method, {name: where[name] for name in varied}))
+    axes.set(xlabel=AXIS_LABELS[x], ylabel=LABELS.get(observable, observable))
     axes.legend()
     return axes
 
 
 def latex(values: pd.DataFrame, observables: Sequence[str]) -> str:
+    """A `tabular` of the `values`, with a row for each point and method and a column for each of the `observables`."""
     rows = _of_observables(values, observables)
-    places = [name for name in (*POINT_COLUMNS, "distance") if rows[name].nunique() > 1]
-    lines = [[HEADINGS.get(name, _escaped(name.replace("_", " "))) for name in (*places, "method", *observables)]]
-    for _, own in rows.groupby([*POINT_COLUMNS, "distance", "method"], sort=False, dropna=False):
-        cells = {row.observable: _number(row.value, row.error, row.status) for row in own.itertuples()}
-        where = [_place(name, own[name].iloc[0]) for name in (*places, "method")]
-        lines.append([*where, *(cells.get(name, "") for name in observables)])
-    head, *body = (" & ".join(line) + r" \\" for line in lines)
+    places = [*_varying(rows, PLACE), "method"]
+    body = []
+    for where, part in groups(rows, [*PLACE, "method"]):
+        numbers = {row.observable: _number(row) for row in part.itertuples()}
+        body.append(
+            _line([_place(name, where[name]) for name in places] + [numbers.get(name, "") for name in observables])
+        )
+    headings = [_heading(name) for name in (*places, *observables)]
     fixed = [f"{name} = {rows[name].iloc[0]}" for name in POINT_COLUMNS if name not in places]
-    notes = [f"% {', '.join(fixed)}"] if fixed else []
-    notes += ["% A dagger marks an error that cannot be trusted."] if (rows.status != "ok").any() else []
-    start = rf"\begin{{tabular}}{{{'l' * len(lines[0])}}}"
-    return "\n".join([*notes, start, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
+    comments = [f"% {', '.join(fixed)}"] if fixed else []
+    if set(rows.status) != {"ok"}:
+        comments.append("% A dagger marks an error that cannot be trusted.")
+    start = rf"\begin{{tabular}}{{{'l' * len(headings)}}}"
+    return "\n".join([*comments, start, r"\hline", _line(headings), r"\hline", *body, r"\hline", r"\end{tabular}", ""])
 
 
 def _of_observables(values: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    known = list(values.observable.unique())
     for name in names:
-        if name not in (known := list(values.observable.unique())):
+        if name not in known:
             raise InputError(unknown("observable", name, known))
     return values[values.observable.isin(names)]
 
 
-def _place(name: str, value: object) -> str:
+def _varying(rows: pd.DataFrame, columns: Iterable[str]) -> list[str]:
+    return [name for name in columns if rows[name].nunique() > 1]
+
+
+def _curve_label(method: Any, where: dict[str, Any]) -> str:
+    """The model is named even if it is the default one. Dollar signs are escaped, or Matplotlib would read math."""
+    model = where.pop("model", "")
+    distance = f"r = {where['distance']}" if "distance" in where else ""
+    return ", ".join(filter(None, [method, model, describe(where), distance])).replace("$", r"\$")
+
+
+def _line(cells: list[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def _heading(name: str) -> str:
+    r"""The label of a column in TeX, where τ becomes `$\tau$` and ⟨P*⟩ becomes `$\langle P^* \rangle$`."""
+    label = LABELS.get(name, name.replace("_", " ")).translate(TEXT_AS_TEX)
+    label = label.replace("⟨", r"$\langle ").replace("⟩", r" \rangle$").replace("*", "^*")
+    # Unicode's name of a letter ends with TeX's, as in GREEK SMALL LETTER TAU.
+    return re.sub("[α-ω]", lambda letter: rf"$\{unicodedata.name(letter[0]).split()[-1].lower()}$", label)
+
+
+def _place(name: str, value: Any) -> str:
     if name == "lattice":
-        return "$" + str(value).replace("x", r" \times ") + "$"
-    return f"${exactly(value)}$" if name in COUPLINGS else "" if pd.isna(value) else _escaped(str(value))  # type: ignore[arg-type]
+        return "$" + value.replace("x", r" \times ") + "$"
+    if name in SYMBOLS:
+        return f"${exactly(value)}$"
+    return "" if pd.isna(value) else str(value).translate(TEXT_AS_TEX)
 
 
-def _number(value: float, error: float, status: str) -> str:
-    if (text := with_error(value, error)) == "n/a":
-        return text
-    digits, _, exponent = text.removesuffix("(?)").partition("e")
+def _number(row: Any) -> str:
+    written = with_error(row.value, row.error)
+    if written == "n/a":
+        return written
+    digits, _, exponent = written.removesuffix("(?)").partition("e")
     power = rf" \times 10^{{{int(exponent)}}}" if exponent else ""
-    return f"${digits}{power}" + ("$" if status == "ok" else r"{}^\dagger$")
-
-
-def _escaped(text: str) -> str:
-    return "".join(ESCAPED.get(sign, sign) for sign in text)
+    dagger = "" if row.status == "ok" else r"{}^\dagger"
+    return f"${digits}{power}{dagger}$"

@@ -1,63 +1,98 @@
-"""Choosing rows for the report's tables, with their order, cells and headings."""
+"""Choosing rows of the run's tables, and writing them for a reader."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from reference.couplings import COUPLINGS, POINT_COLUMNS
+from reference.couplings import COUPLINGS, columns_but
 from reference.models import DEFAULT
 from reference.notation import with_error
-from reports.figures.style import LABELS
-from reports.lines import SYMBOLS
+from reference.statuses import AGREES, DISAGREES, INCONCLUSIVE
 
-WHERE = ["method", "model", "lattice", *COUPLINGS]
+SYMBOLS = {name: coupling.symbol for name, coupling in COUPLINGS.items()}
+WORST_FIRST = {DISAGREES: 0, INCONCLUSIVE: 1, AGREES: 2}
 DAGGER = "A dagger marks an error that cannot be trusted."
-WORST_FIRST = {"disagrees": 0, "inconclusive": 1, "agrees": 2}
 
 
-def matching(table: pd.DataFrame, values: Mapping[Any, Any]) -> pd.DataFrame:
-    for column, value in values.items():
-        table = table[table[column] == value]
-    return table
+def where_but(*left_out: str) -> list[str]:
+    """The columns that name a method and a point, in the order of the report's tables, without those `left_out`."""
+    return ["method", "model", *columns_but("model", *left_out)]
 
 
-def with_pull_status(rows: pd.DataFrame) -> pd.DataFrame:
-    """A pull can be trusted only if both the value and the truth can. `trusted_truth` is the truth where it can."""
-    same = [*POINT_COLUMNS, "observable", "distance", "truth"]
-    untrusted = rows.assign(truth=rows.value).loc[rows.status != "ok", [*same, "status"]].drop_duplicates(same)
-    is_sound = rows.truth.isna() | rows[same].merge(untrusted, how="left").status.isna().to_numpy()
-    return rows.assign(pull_status=rows.status.where(is_sound, "no_truth"), trusted_truth=rows.truth.where(is_sound))
+WHERE = where_but()
 
 
-def misses_of(rows: pd.DataFrame) -> pd.DataFrame:
-    """With the value less the truth, and the error of that."""
-    return rows.assign(value=rows.value - rows.truth, error=(rows.error**2 + rows.truth_error**2) ** 0.5)
+def matching(rows: pd.DataFrame, /, **values: Any) -> pd.DataFrame:
+    """Those of the `rows` that have these `values` in the columns of those names."""
+    return rows[np.all([rows[column].to_numpy() == value for column, value in values.items()], axis=0)]
 
 
-def cells(rows: pd.DataFrame, names: Iterable[str]) -> dict[str, str | None]:
-    """The values of these observables, by their labels."""
-    found = {row.observable: with_error(row.value, row.error) for row in rows.itertuples()}
-    found |= {name: f"{found[name]}†" for name in rows.observable[rows.status != "ok"]}
-    return {LABELS.get(name, name): found.get(name) for name in names}
-
-
-def with_errors(rows: pd.DataFrame, name: str) -> list[str]:
-    return list(map(with_error, rows[name], rows[f"{name}_error"]))
-
-
-def listed(parts: list[str]) -> str:
-    return " and ".join(filter(None, (", ".join(parts[:-1]), parts[-1])))
+def groups(rows: pd.DataFrame, columns: list[str]) -> list[tuple[dict[str, Any], pd.DataFrame]]:
+    """Each combination of values that the `rows` have in these `columns`, with its rows, in order of appearance."""
+    parts = rows.groupby(columns, sort=False, dropna=False)
+    return [(dict(zip(columns, values, strict=True)), part) for values, part in parts]
 
 
 def worst_first(verdicts: pd.DataFrame) -> pd.DataFrame:
+    """The `verdicts` with those that disagree first, and those that agree last."""
     return verdicts.sort_values("verdict", key=lambda column: column.map(WORST_FIRST), kind="stable")
 
 
-def named(rows: pd.DataFrame) -> pd.DataFrame:
-    """With symbols for the couplings, and without a model that goes without saying."""
-    if "model" in rows and (rows.model == DEFAULT).all():
-        rows = rows.drop(columns="model")
-    return rows.rename(columns=lambda name: SYMBOLS.get(name, name.replace("_", " ")))
+def misses(rows: pd.DataFrame) -> pd.DataFrame:
+    """The `rows` of results, with the value less the truth in place of the value, and with the error of that."""
+    return rows.assign(value=rows.value - rows.truth, error=(rows.error**2 + rows.truth_error**2) ** 0.5)
+
+
+def by_observable(rows: pd.DataFrame, keys: list[str], labels: Mapping[str, str]) -> pd.DataFrame:
+    """A table with a column for each observable, in which a dagger marks each value whose status is not `ok`.
+
+    Args:
+        rows: Rows with an observable, a value, an error and a status.
+        keys: The columns whose values name a row of the new table.
+        labels: The heading of each observable that is shown.
+    """
+    rows = rows.assign(cell=[_with_dagger(row) for row in rows.itertuples()])
+    records = [where | dict(zip(part.observable, part.cell, strict=True)) for where, part in groups(rows, keys)]
+    return pd.DataFrame(records, columns=[*keys, *labels]).rename(columns=labels)
+
+
+def readable(rows: pd.DataFrame, columns: Iterable[str], /, **headings: str) -> pd.DataFrame:
+    """Some columns as the report shows them. The model is left out if all rows have the default one.
+
+    Args:
+        rows: A table of the run. If it has a column `NAME_error`, then `NAME` is written with that, as 0.2416(11).
+        columns: Those that are shown, in order.
+        **headings: New names of columns. By default a coupling gets its symbol, and an underscore becomes a space.
+    """
+    shown = {}
+    for name in columns:
+        heading = headings.get(name, SYMBOLS.get(name, name.replace("_", " ")))
+        if f"{name}_error" in rows:
+            shown[heading] = list(map(with_error, rows[name], rows[f"{name}_error"]))
+        elif name != "model" or set(rows.model) != {DEFAULT}:
+            shown[heading] = list(rows[name])
+    return pd.DataFrame(shown)
+
+
+def written(row: pd.Series, name: str) -> str:
+    """The entry `name` of this `row` with its error, as 0.2416(11)."""
+    return with_error(row[name], row[f"{name}_error"])
+
+
+def stated(row: pd.Series, coupling: str) -> str:
+    """A fitted `coupling` of this `row` with its symbol and its error, as τ = 0.1372(2)."""
+    return f"{SYMBOLS[coupling]} = {written(row, coupling)}"
+
+
+def listed(parts: Sequence[str]) -> str:
+    """The `parts` as in a sentence: `a, b and c`."""
+    *others, last = parts
+    return f"{', '.join(others)} and {last}" if others else last
+
+
+def _with_dagger(row: Any) -> str:
+    return with_error(row.value, row.error) + ("" if row.status == "ok" else "†")

@@ -1,158 +1,129 @@
-"""The sections on single scans and on single points."""
+"""The sections on single scans. A point that lies on no longer scan is a scan by itself, with a layout of its own."""
 
 from __future__ import annotations
 
+import itertools
+from collections import defaultdict
 from collections.abc import Iterator
-from functools import partial
-from itertools import chain
 
-import numpy as np
-import pandas as pd
-
-from reference.statuses import hidden_failures
-from reports.document import Block, Tables, figure, heading, not_in_print, paragraph, table
+from reference.couplings import ORDERING
+from reports.document import Block, figure, html_only, section, table, text
 from reports.figures import correlators, diagnostics, observables, point
-from reports.figures.style import Styles
-from reports.lines import Line, spread
-from reports.rows import DAGGER, cells
+from reports.lines import Line
+from reports.rows import DAGGER, by_observable, matching
+from reports.tables import RunTables, ScanTables
 
-# These keep the report of any study to about twenty pages.
-MOST_DRAWN_IN_FULL, MOST_METHODS = 4, 3
-# The PDF has only the values of the others.
+# These limits keep the report of any study to about twenty pages.
+MOST_SCANS = 4
+MOST_METHODS = 3
+# The PDF has the details of this many scans, and only the values of the others.
 MOST_PRINTED_IN_FULL = 2
 
 
-def sections(lines: list[Line], tables: Tables, styles: Styles, drawn: Line | None) -> Iterator[Block]:
-    """If `drawn` is a single point, the first page has its values side by side already."""
-    ranked = most_telling(lines, tables)
-    detailed = sorted(ranked[:MOST_DRAWN_IN_FULL], key=lines.index)
-    if len(detailed) < len(lines):
-        yield paragraph(f"Of the {len(lines)} scans, {len(detailed)} are shown in full. The CSV files hold all.")
-    printed = [detailed.index(line) + 1 for line in ranked[:MOST_PRINTED_IN_FULL]]
-    for number, line in enumerate(detailed, 1):
-        own, name = on_line(line, tables), f"scan-{number}"
-        yield heading(f"On {title(line, own)}")
-        yield from _values(name, line, own, styles, line == drawn)
-        details = chain(
-            _correlators(name, line, own, styles), _limits(name, line, own, styles), _diagnostics(name, line, own)
-        )
-        yield from details if number in printed else not_in_print(details)
+def sections(run: RunTables, leading: Line | None) -> Iterator[Block]:
+    """A section for each of the most telling scans of the `run`. The first page shows the `leading` one too."""
+    lines = run.lines_with(run.results)
+    ranked = most_telling(lines, run)
+    if len(lines) > MOST_SCANS:
+        yield text(f"Of the {len(lines)} scans, {MOST_SCANS} are shown in full. The CSV files hold all.")
+    for number, line in enumerate(sorted(ranked[:MOST_SCANS], key=lines.index), 1):
+        scan = ScanTables(run, line)
+        name = f"scan-{number}"
+        details = [*_correlators(name, scan), *_limits(name, scan), *_diagnostics(name, scan)]
+        if line not in ranked[:MOST_PRINTED_IN_FULL]:
+            details = html_only(*details)
+        title = f"On {line}, {line.label(scan.results.place.iloc[0])}" if scan.is_single else f"On {line}"
+        yield from section(title, [*_values(name, scan, line is leading), *details])
 
 
-def most_telling(lines: list[Line], tables: Tables) -> list[Line]:
-    """First come, on as many lattices as possible, the scans with the most failures, and then with the most points."""
-    hidden = hidden_failures(tables["starts"], tables["verdicts"])
+def most_telling(lines: list[Line], run: RunTables) -> list[Line]:
+    """The `lines` of the `run` by most failures and then most results, but with the lattices taking turns."""
 
-    def interest(line: Line) -> tuple[int, ...]:
-        wrong = (line.of(tables["verdicts"]).verdict == "disagrees").sum()
-        return wrong + line.of(hidden)[line.axis].nunique(), len(line.of(tables["results"]))
+    def interest(line: Line) -> tuple[int, int]:
+        failures = len(line.of(run.wrong)) + line.of(run.wrong_starts).place.nunique()
+        return failures, len(line.of(run.results))
 
     ranked = sorted(lines, key=interest, reverse=True)
-    lattices = [dict(line.fixed).get("lattice") for line in ranked]
-    return [ranked[index] for index in sorted(range(len(ranked)), key=lambda at: lattices[:at].count(lattices[at]))]
+    # The best scan of each lattice gets the turn 0, its second best the turn 1, and so on.
+    turns: dict[str | None, Iterator[int]] = defaultdict(itertools.count)
+    return sorted(ranked, key=lambda line: next(turns[line.fixed.get("lattice")]))
 
 
-def on_line(line: Line, tables: Tables) -> dict[str, pd.DataFrame]:
-    return {name: line.of(rows) for name, rows in tables.items() if {"lattice", "tau", "mu"} <= set(rows)}
+def side_by_side(name: str, scan: ScanTables) -> Block:
+    """The figure, with this `name`, of all methods' values on a `scan` of a single point."""
+    return figure(name, "Each method's values and errors. A band is the truth's error.", point.side_by_side, scan)
 
 
-def is_single(line: Line, own: Tables) -> bool:
-    return own["results"][line.axis].nunique() == 1
-
-
-def title(line: Line, own: Tables) -> str:
-    return f"{line}, {line.label(own['results'][line.axis].iloc[0])}" if is_single(line, own) else str(line)
-
-
-def side_by_side(name: str, own: Tables, styles: Styles) -> Block:
-    wrong_starts = hidden_failures(own["starts"], own["verdicts"])
-    caption = "Each method's values and errors. A band is the truth's error."
-    return figure(name, partial(point.side_by_side, own["results"], wrong_starts, styles), caption)
-
-
-def _values(name: str, line: Line, own: Tables, styles: Styles, drawn: bool) -> Iterator[Block]:
-    results, single = own["results"], is_single(line, own)
-    if not results.observable.isin(observables.BULK_ORDER).any():
+def _values(name: str, scan: ScanTables, is_on_first_page: bool) -> Iterator[Block]:
+    """The observables without a distance. A single point has its table in the PDF too, and a figure of its chains."""
+    rows = scan.results[scan.results.observable.isin(scan.bulk)]
+    if rows.empty:
         return
-    if not single:
-        caption = "The observables."
-        if results.pull.count():
-            caption += " A pull is the distance from the truth in errors; the band is ±2."
-        smooth = own["reweighted"] if line.axis == "tau" and len(own["reweighted"]) else None
-        caption += "" if smooth is None else " The smooth curves are reweighted."
-        yield figure(f"{name}-observables", partial(observables.bulk, results, line, styles, smooth), caption)
-    elif not drawn:
-        yield side_by_side(f"{name}-observables", own, styles)
-    place = "lattice" if line.lattices else line.symbol
-    rows = [
-        {place: None if single else line.name(position), "method": method} | cells(part, observables.BULK_ORDER)  # type: ignore[arg-type]
-        for (position, method), part in results.groupby([line.axis, "method"], sort=False)
-    ]
-    daggers = (results.status[results.observable.isin(observables.BULK_ORDER)] != "ok").any()
-    caption = f"The values. {DAGGER} results.csv says why." if daggers else "The values."
-    values = table(pd.DataFrame(rows).dropna(axis=1, how="all"), caption, source="results.csv")
-    yield from [values] if single else not_in_print([values])
-    if single and len(chains := own["histories"]):
-        chains = chains[chains.method.isin(chains.method.unique()[: MOST_METHODS + 1])]
+    shown = by_observable(rows, ["place", "method"], scan.bulk).dropna(axis=1, how="all")
+    places = shown.pop("place")
+    caption = "The values." if set(rows.status) == {"ok"} else f"The values. {DAGGER} results.csv says why."
+    if not scan.is_single:
+        yield _along_scan(f"{name}-observables", scan)
+        shown.insert(0, "lattice" if scan.line.in_volume else scan.line.symbol, places.map(scan.line.name))
+        yield from html_only(table(shown, caption, "results.csv"))
+        return
+    if not is_on_first_page:
+        yield side_by_side(f"{name}-observables", scan)
+    yield table(shown, caption, "results.csv")
+    if len(scan.histories):
         caption = (
             "The chains at the smallest step, with the warm-up shaded, and the distribution of their measurements "
             "after it. A measurement is itself a mean, so the widths differ between methods."
         )
-        yield figure(f"{name}-histories", partial(point.histories, chains, results), caption)
+        yield figure(f"{name}-histories", caption, point.histories, scan)
 
 
-def _correlators(name: str, line: Line, own: Tables, styles: Styles) -> Iterator[Block]:
-    masses = own["masses"]
-    if (rows := correlators.connected(own["results"], masses)).empty:
+def _along_scan(name: str, scan: ScanTables) -> Block:
+    caption = "The observables."
+    if scan.results.pull.count():
+        caption += " A pull is the distance from the truth in errors; the band is ±2."
+    # The reweighted curves run along τ, so a scan along anything else has none.
+    smooth = scan.reweighted if scan.line.axis == ORDERING else scan.reweighted[:0]
+    if len(smooth):
+        caption += " The smooth curves are reweighted."
+    return figure(name, caption, observables.bulk, scan, smooth)
+
+
+def _correlators(name: str, scan: ScanTables) -> Iterator[Block]:
+    rows = correlators.connected(scan.results, scan.masses)
+    if rows.empty:
         return
-    shown = _highlights(line, own, rows)
+    masses = scan.masses[scan.masses.observable.str.startswith("mass_")]
     caption = "Connected correlators ⟨A B⟩ − ⟨A⟩⟨B⟩ of two sites, by their size."
-    caption += " Below them are their pulls." if rows.pull.count() else ""
-    if masses.observable.str.startswith("mass_").any():
-        times = "t = 0 and 1" if len(shown) > 1 else "t and t + 1"
+    if rows.pull.count():
+        caption += " Below them are their pulls."
+    if len(masses):
+        times = "t = 0 and 1" if rows.place.nunique() > 1 else "t and t + 1"
         caption += f" The screening masses are effective ones at zero momentum, from {times}, where there is a signal."
-    yield figure(f"{name}-correlators", partial(correlators.correlators, rows, masses, line, styles, shown), caption)
+    yield figure(f"{name}-correlators", caption, correlators.correlators, scan, rows, masses)
 
 
-def _limits(name: str, line: Line, own: Tables, styles: Styles) -> Iterator[Block]:
-    results, steps, curves = own["results"], own["steps"], own["curves"]
-    if len(steps := steps[steps.observable.isin(observables.worth_drawing(steps)[:3])]):
-        draw = partial(observables.extrapolations, steps, results, line, styles, _of_step_size(line, own, steps))
+def _limits(name: str, scan: ScanTables) -> Iterator[Block]:
+    steps = scan.steps[scan.steps.observable.isin(scan.bulk)]
+    if len(steps):
         caption = "Values at each step size (open marks) and the limit at zero step (filled)."
-        yield figure(f"{name}-steps", draw, caption)
-    if len(strengths := curves[curves.curve == "stabilisation"]):
-        draw = partial(observables.strengths, strengths, results, line, _highlights(line, own, strengths))
+        yield figure(f"{name}-steps", caption, observables.extrapolations, scan, steps)
+    strengths = matching(scan.curves, curve="stabilisation", label=scan.telling)
+    if len(strengths):
         caption = "Dynamical stabilisation at each strength, and its limit at zero strength (the band)."
-        yield figure(f"{name}-stabilisation", draw, caption)
+        yield figure(f"{name}-stabilisation", caption, observables.strengths, scan, strengths)
 
 
-def _diagnostics(name: str, line: Line, own: Tables) -> Iterator[Block]:
-    curves = own["curves"][own["curves"].method.isin(own["diagnostics"].method)]
-    for number, (method, rows) in enumerate(list(curves.groupby("method", sort=False))[:MOST_METHODS], 1):
-        shown = _highlights(line, own, rows)
+def _diagnostics(name: str, scan: ScanTables) -> Iterator[Block]:
+    curves = scan.curves[scan.curves.method.isin(scan.diagnostics.method)]
+    for number, method in enumerate(curves.method.unique()[:MOST_METHODS], 1):
+        rows = matching(curves, method=method)
         caption = f"Diagnostics of {method}, from its own run alone. ℒ is the Langevin generator."
-        yield figure(f"{name}-diagnostics-{number}", partial(diagnostics.diagnostics, rows, line, shown), caption)
-        if len(zeros := rows[rows.curve == "zero_distance"]):
+        yield figure(f"{name}-diagnostics-{number}", caption, diagnostics.diagnostics, scan, rows)
+        zeros = matching(rows, curve="zero_distance")
+        if len(zeros):
             caption = (
                 f"How near {method} comes to a zero of the determinant, where its drift has a pole. |det| is the "
                 "smaller of the quarks' and the antiquarks', without its power, over its mean on the group."
             )
-            yield figure(f"{name}-zeros-{number}", partial(diagnostics.zeros, zeros, line, shown), caption)
-
-
-def _of_step_size(line: Line, own: Tables, steps: pd.DataFrame) -> list[float]:
-    """The highlights, but first the points whose verdict the step size decided."""
-    decided = own["verdicts"][line.axis][own["verdicts"].cause == "step_size"]
-    shown = [*decided[decided.isin(steps[line.axis])], *np.roll(_highlights(line, own, steps), -1).tolist()]
-    return sorted(list(dict.fromkeys(shown))[:3])
-
-
-def _highlights(line: Line, own: Tables, rows: pd.DataFrame) -> list[float]:
-    """Up to three points of a scan: its ends, and its worst failure or else its middle."""
-    shown, verdicts = spread(rows[line.axis], 3), own["verdicts"]
-    wrong = verdicts[(verdicts.verdict == "disagrees") & verdicts[line.axis].isin(rows[line.axis])].dropna(
-        subset="bound"
-    )
-    if len(wrong) and (worst := wrong.loc[wrong.bound.idxmax(), line.axis]) not in shown:
-        shown[1] = worst
-    return shown
+            yield figure(f"{name}-zeros-{number}", caption, diagnostics.zeros, scan, zeros)

@@ -1,63 +1,65 @@
-"""How hard each point was: the average phase beside the verdicts."""
+"""How hard each point was: the average phase of the weight, beside the verdicts and as a table."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import partial
 
 import pandas as pd
 
-from reference.couplings import COUPLINGS
-from reports.document import Block, Tables, figure, heading, paragraph, table
-from reports.figures import severity as figures
-from reports.figures.drawing import SUPERSCRIPTS
+from reference.couplings import columns_but
+from reference.statuses import AGREES, DISAGREES
+from reports.document import Block, figure, table, text
+from reports.figures.drawing import superscript
+from reports.figures.severity import LOG_PHASE, along_scans, by_verdict
 from reports.figures.verdicts import with_starts
-from reports.lines import Line
-from reports.rows import listed, named, with_errors
+from reports.rows import listed, matching, readable
+from reports.tables import RunTables
 
-# What fits side by side on the first page.
+# This many scans fit side by side on the first page.
 MOST_LINES = 4
 MEANING = "Z/Z_pq is the average phase, where Z_pq integrates the modulus of the weight"
 
 
-def under_verdicts(verdicts: pd.DataFrame, tables: Tables, lines: list[Line]) -> Iterator[Block]:
-    """For Langevin, or else the first method that was judged."""
-    if tables["severity"].empty:
+def under_verdicts(run: RunTables) -> Iterator[Block]:
+    """The first page's figure, marked with the verdicts on Langevin, or else on the first method of the `run`."""
+    methods = list(run.contenders.method)
+    method = "langevin" if "langevin" in methods else methods[0]
+    verdicts = with_starts(matching(run.contenders, method=method), run.starts)
+    rows = verdicts.merge(run.severity).dropna(subset="log_phase")
+    if rows.empty:
         return
-    method = "langevin" if "langevin" in set(verdicts.method) else verdicts.method.iloc[0]
-    rows = with_starts(verdicts[verdicts.method == method], tables["starts"]).merge(tables["severity"])
-    if (rows := rows.dropna(subset="log_phase")).empty:
-        return
-    lines = [line for line in lines if len(line.of(rows))]
-    wrong, right = (rows[rows.verdict == verdict] for verdict in ("disagrees", "agrees"))
-    parts = [
-        f"{text} where {method} is {word}" for word, own in (("right", right), ("wrong", wrong)) if (text := span(own))
-    ]
     caption = f"How hard each point was, marked with the verdict on {method}. {MEANING}."
-    caption += f" It is {listed(parts)}." if parts else ""
-    yield figure("severity", partial(figures.with_verdicts, rows, lines if len(lines) <= MOST_LINES else []), caption)
+    ranges = {
+        "right": phase_range(matching(rows, verdict=AGREES)),
+        "wrong": phase_range(matching(rows, verdict=DISAGREES)),
+    }
+    parts = [f"{phases} where {method} is {word}" for word, phases in ranges.items() if phases]
+    if parts:
+        caption += f" It is {listed(parts)}."
+    lines = run.lines_with(rows)
+    if len(lines) <= MOST_LINES:
+        yield figure("severity", caption, along_scans, rows, lines)
+    else:
+        yield figure("severity", caption, by_verdict, rows)
 
 
-def span(rows: pd.DataFrame) -> str:
-    """The range of the average phase over those rows of severity.csv that can be trusted."""
-    ends = rows.log_phase[rows.status == "ok"].agg(["min", "max"]).dropna()
+def values(run: RunTables) -> Iterator[Block]:
+    """The average phase and the pressure at each point of the `run`."""
+    if len(run.severity):
+        yield text(f"{MEANING}. Reweighting needs about (Z_pq/Z)² times as many samples as a real action would.")
+        columns = ["model", *columns_but("model"), "log_phase", "pressure", "status"]
+        yield table(readable(run.severity, columns, log_phase=LOG_PHASE), "The pressure is ln Z/V.", "severity.csv", 24)
+
+
+def phase_range(rows: pd.DataFrame) -> str:
+    """The range of the average phase over those `rows` of severity.csv that are `ok`, as `10⁻⁵ to 0.3`."""
+    ends = matching(rows, status="ok").log_phase.agg(["min", "max"]).dropna()
     return " to ".join(dict.fromkeys(map(_phase, ends)))
 
 
-def section(rows: pd.DataFrame) -> Iterator[Block]:
-    if rows.empty:
-        return
-    yield heading("The severity of the sign problem")
-    yield paragraph(f"{MEANING}. Reweighting needs about (Z_pq/Z)² times as many samples as a real action would.")
-    shown = rows[["model", "lattice", *COUPLINGS]].copy()
-    shown["ln(Z/Z_pq)"], shown["pressure"] = (with_errors(rows, name) for name in ("log_phase", "pressure"))
-    shown = named(shown.assign(status=rows.status)).rename(columns={"ln(Z/Z pq)": "ln(Z/Z_pq)"})
-    yield table(shown, "The pressure is ln Z/V.", 24, "severity.csv")
-
-
 def _phase(logarithm: float) -> str:
-    """Even where it is too small for a float."""
+    """exp(logarithm) as text. Below 0.01 it is a power of ten, which may be too small for a float."""
     if logarithm > math.log(0.01):
         return f"{math.exp(min(logarithm, 0)):.2g}"
-    return f"10{str(round(logarithm / math.log(10))).translate(SUPERSCRIPTS)}"
+    return f"10{superscript(round(logarithm / math.log(10)))}"

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
-from pathlib import Path
 
-BIBLIOGRAPHY = Path(__file__).parent / "templates" / "sources.bib"
-# This tool, the model, and the analysis of the errors.
+from reports.figures.style import TEMPLATES
+
+BIBLIOGRAPHY = TEMPLATES / "sources.bib"
+# Every run cites this tool, the model, and the analysis of the errors.
 ALWAYS = ("testbed", "gattringer2011", "wolff2004")
 LANGEVIN = ("parisi1983", "aarts2012")
+# The keys in the bibliography, for each built-in method.
 SOURCES = {
     "exact": (),
     "flux": ("prokofev2001", "suwa2021", "berg1992"),
@@ -30,13 +33,11 @@ SOURCES = {
 
 
 def bibtex(methods: Iterable[str]) -> str:
-    """Each entry once, after a comment that names those of these methods that rest on it."""
+    """The sources of these `methods`. Each entry comes once, after a comment that names the methods that rest on it."""
     users: dict[str, list[str]] = {key: [] for key in ALWAYS}
     for method in dict.fromkeys(methods):
         for key in SOURCES.get(method, ()):
             users.setdefault(key, []).append(method)
-    entries = {
-        text[text.index("{") + 1 : text.index(",")]: text
-        for text in BIBLIOGRAPHY.read_text("utf-8").strip().split("\n\n")
-    }
-    return "\n".join(f"% For {', '.join(own) or 'every run'}\n{entries[key]}\n" for key, own in users.items())
+    # Blank lines part the entries, and each starts as `@article{key,`.
+    entries = {re.split("[{,]", entry)[1]: entry for entry in BIBLIOGRAPHY.read_text("utf-8").strip().split("\n\n")}
+    return "\n".join(f"% For {', '.join(names) or 'every run'}\n{entries[key]}\n" for key, names in users.items())

@@ -8,64 +8,73 @@ from collections.abc import Iterator
 import pandas as pd
 
 from reference import Lattice
-from reference.couplings import COUPLINGS, POINT_COLUMNS
+from reference.couplings import COUPLINGS, SCANNED
 from reference.notation import with_error
-from reference.observables import BOUNDED
-from reports.figures.style import LABELS
-from reports.lines import describe, lattice_name
-from reports.rows import misses_of
+from reference.statuses import DISAGREES, Cause
+from reports.document import Block, figure
+from reports.figures.observables import biases
+from reports.lines import describe, lattice_name, volumes
+from reports.rows import WHERE, groups, matching, misses, where_but
+from reports.sentences import spoken
+from reports.tables import RunTables
 
-SAME_COUPLINGS = ["method", "model", *COUPLINGS]
 # A difference of this many errors is taken to be real.
 CLEAR = 3
+MOST_SENTENCES = 9
+MOST_PANELS = 4
 
 
-def biases(results: pd.DataFrame, verdicts: pd.DataFrame) -> pd.DataFrame:
-    """The misses in the first moments of each method and model that is wrong somewhere, by rising volume.
-
-    `value` and `error` are those of the miss. Only couplings that ran on several lattices are kept.
-    """
-    rows = results[results.observable.isin([*BOUNDED, "density"])].dropna(subset="truth")
-    rows = rows.merge(verdicts[["method", *POINT_COLUMNS, "verdict", "cause"]])
-    rows = rows[(rows.status == "ok") & (rows.cause != "no_truth")]
-    rows = rows[rows.groupby(SAME_COUPLINGS).lattice.transform("nunique") > 1]
-    rows = rows.merge(rows.loc[rows.verdict == "disagrees", ["method", "model"]].drop_duplicates())
-    volumes = [Lattice.parse(shape).volume for shape in rows.lattice]
-    return misses_of(rows).assign(volume=volumes).sort_values("volume", kind="stable")
-
-
-def clearest(rows: pd.DataFrame) -> pd.DataFrame:
-    """Of one method and model: the rows at the couplings and in the observable where its bias is plainest.
-
-    Failures on the largest lattice but one come first, since the largest can then be set against them unbiased.
-    """
-    wrong = rows[rows.verdict == "disagrees"]
-    volumes = sorted(set(rows.volume))
-    wrong = wrong.assign(rank=wrong.volume.where(wrong.volume < volumes[-1], 0), size=wrong.pull.abs())
-    worst = wrong.sort_values(["rank", "size"]).iloc[-1]
-    return rows[(rows[[*COUPLINGS, "observable"]] == worst[[*COUPLINGS, "observable"]]).all(axis=1)]
-
-
-def sentences(misses: pd.DataFrame) -> Iterator[tuple[str, str]]:
-    """Each method, with what to say of it."""
-    for (method, model), own in misses.groupby(["method", "model"], sort=False):
-        rows = clearest(own)
+def sentences(run: RunTables) -> Iterator[str]:
+    """For each method under test in the `run` and each model, its plainest bias on every lattice, and the trend."""
+    for rows in _plainest_biases(run, run.contenders)[:MOST_SENTENCES]:
         first = rows.iloc[0]
-        sizes = [f"{with_error(row.value, row.error)} on {lattice_name(row.lattice)}" for row in rows.itertuples()]
-        where = describe(first[list(COUPLINGS)].to_dict())
-        miss = f"misses {LABELS[first.observable]} in {model} at {where} by {', '.join(sizes)}"
-        yield str(method), f"{miss}. {_trend(rows)}"
+        sizes = ", ".join(
+            f"{with_error(row.value, row.error)} on {lattice_name(row.lattice)}" for row in rows.itertuples()
+        )
+        yield (
+            f"{spoken(first.method)} misses {run.labels[first.observable]} in {first.model} at "
+            f"{describe(first.filter(COUPLINGS))} by {sizes}. {_trend(rows)}"
+        )
+
+
+def figures(run: RunTables) -> Iterator[Block]:
+    """The same biases of the `run` against μ. At a single μ they are a scan in volume, which has its own figures."""
+    panels = [rows for rows in _plainest_biases(run, run.verdicts, SCANNED) if rows[SCANNED].nunique() > 1]
+    if panels:
+        caption = "The method less the truth, on each lattice. Values whose errors cannot be trusted are left out."
+        yield figure("volumes", caption, biases, panels[:MOST_PANELS], run.labels)
+
+
+def _plainest_biases(run: RunTables, verdicts: pd.DataFrame, *free: str) -> list[pd.DataFrame]:
+    """For each method and model that is wrong somewhere, its misses where its bias is plainest, by rising volume.
+
+    They are in one observable and at one set of couplings, except that the couplings named in `free` take all values.
+    """
+    rows = run.compared.merge(verdicts[[*WHERE, "verdict", "cause"]])
+    rows = matching(rows[rows.cause != Cause.NO_TRUTH], status="ok")
+    rows = rows[rows.groupby(where_but("lattice")).lattice.transform("nunique") > 1]
+    rows = misses(rows).assign(volume=volumes, size=abs(rows.pull)).sort_values("volume", kind="stable")
+    plainest = []
+    for _, part in groups(rows, ["method", "model"]):
+        # The failure is chosen on the largest lattice but one if it can be. Noise on the largest then plays no part
+        # in the choice, and cannot fake a trend.
+        ranked = part.assign(rank=part.volume.replace(part.volume.max(), 0)).sort_values(["rank", "size"])
+        wrong = matching(ranked, verdict=DISAGREES)
+        if len(wrong):
+            plainest.append(matching(part, **wrong.iloc[-1][[*where_but("lattice", *free), "observable"]]))
+    return plainest
 
 
 def _trend(rows: pd.DataFrame) -> str:
-    """From the two largest lattices, if they have the same dimension."""
-    lattices = [Lattice.parse(shape) for shape in rows.lattice.iloc[-2:]]
-    if len(lattices) < 2 or lattices[0].dimension != lattices[1].dimension:
+    """What the two largest lattices say, if they have the same dimension."""
+    dimensions = [Lattice.parse(shape).dimension for shape in rows.lattice]
+    if len(rows) < 2 or dimensions[-2] != dimensions[-1]:
         return "That leaves open whether the bias shrinks with the volume."
-    small, large = rows.iloc[-2:].itertuples()
-    sign, ratio = math.copysign(1, small.value), small.volume / large.volume
+    *_, small, large = rows.itertuples()
+    sign = math.copysign(1, small.value)
     if sign * (small.value - large.value) > CLEAR * math.hypot(small.error, large.error):
         return "The bias shrinks with the volume."
+    ratio = small.volume / large.volume
     if sign * (large.value - ratio * small.value) > CLEAR * math.hypot(ratio * small.error, large.error):
         return "The bias does not shrink with the volume: a fall as 1/V is ruled out, and no fall is seen."
     return "These errors cannot tell whether the bias shrinks with the volume."

@@ -58,6 +58,7 @@ def test_a_table_has_a_row_for_each_point_and_method(done):
     assert lines[0] == "% lattice = 4, tau = 0.1, kappa = 0.02, model = su3"
     rows = [line for line in lines if line.endswith(r"\\")]
     assert len(rows) == 7 and {row.count("&") for row in rows} == {3}
+    assert rows[0] == r"$\mu$ & method & $\langle P \rangle$ & energy \\"
     assert rows[-2].startswith("$2$ & exact & $0.02438272$")
     assert re.fullmatch(r"\$2\$ & series & \$0\.02\d+\(\d\d\)\$ & .*", rows[-1])
 
@@ -76,7 +77,7 @@ def test_every_built_in_method_has_its_sources_and_a_run_only_its_own():
 
 def test_the_report_states_a_users_model():
     model = Model("mine", quarks=[Quark(2), Quark(kappa_factor=0.5, charge=-1)], link_charge=1)
-    text = list(definitions.opening(["mine"], {"mine": model}))[1]["text"]
+    text = list(definitions.opening([model]))[1]["text"]
     assert all(part in text for part in ("det(1 + h̄U⁻¹)]²", "at κ → 0.5κ and μ → -1μ", "exp(±μ)"))
 
 

@@ -1,5 +1,9 @@
+"""The report: what it says, how it draws values that can and cannot be trusted, and that users' text stays text."""
+
+import ast
 import shutil
 import sys
+from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -7,32 +11,31 @@ import pandas as pd
 import pypdf
 import pytest
 
-from comparison import analyse
-from comparison.storage.tables import table_of
-from reports import draw_configuration
-from reports.document import About
-from reports.figures import drawing, observables, point, style
-from reports.figures.observables import worth_drawing
+import reports
+from comparison.storage.tables import COLUMNS, table_of
+from reference import Model
+from reference.couplings import COUPLINGS
+from reference.models.observables import OBSERVABLES, Observable
+from reports import About, draw_configuration
+from reports.content import blocks
+from reports.figures import drawing, observables, point
 from reports.league import league
 from reports.lines import find_lines
-from reports.rows import with_pull_status
+from reports.tables import RunTables, ScanTables
 
 TITLE = '<script>alert(1)</script> #panic("x") $x^2$ *bold* @ref'
 NAME = r'=_<img src=x> $\frac{$ #read("a") ' + "long" * 20
+ABOUT = About("", "", 0.01, "", {}, reference_seconds=0.1)
 
 
 @pytest.fixture(scope="module")
 def done(run):
-    return run(
-        title=TITLE,
-        lattice="2x2",
-        tau=[0.05, 0.1],
-        kappa=0.02,
-        mu=[0, 3.5, 6],
-        methods=["flux", "langevin", "exact", "series"],
-        samples=240,
-        report=True,
-    )
+    # Two scans make a plane of μ and τ. Langevin, whose figures take longest, runs on only one.
+    scans = [
+        {"tau": 0.05, "methods": ["flux", "exact", "series"]},
+        {"tau": 0.1, "methods": ["flux", "langevin", "exact", "series"]},
+    ]
+    return run(title=TITLE, lattice="2x2", kappa=0.02, mu=[0, 3.5, 6], scan=scans, samples=240, report=True)
 
 
 @pytest.fixture(scope="module")
@@ -48,6 +51,23 @@ def judged(run, tmp_path_factory):
     }
     pd.DataFrame(rows | {"distance": [None, 1], "value": 0.5, "error": 0.01}).to_csv(path, index=False)
     return run(judge=path, report=True)
+
+
+def made_up(**rows):
+    """The tables of a run that has only these rows."""
+    return {name: table_of(name, rows.get(name, [])) for name in COLUMNS}
+
+
+def scan_of(results):
+    """The tables of the one scan that these results form."""
+    tables = RunTables(made_up() | {"results": results}, ABOUT)
+    (line,) = tables.lines
+    return ScanTables(tables, line)
+
+
+def figures_of(document):
+    """The function that draws each figure, by name."""
+    return {block["name"]: block["draw"] for block in document if block["kind"] == "figure"}
 
 
 def pdf_text(run):
@@ -87,12 +107,11 @@ def test_users_text_stays_text(done, judged):
 
 
 def test_error_bars_are_the_tables_errors(done):
-    scan = find_lines(done.results)[0]
-    rows = scan.of(with_pull_status(done.results)).query("method == 'langevin'")
-    with style.theme():
-        axes = observables.bulk(rows, scan, style.method_styles(rows.method)).axes[0]
-    # Trusted values and the others are drawn apart.
-    bars = [segment for drawn in axes.containers for segment in drawn.lines[2][0].get_segments()]
+    rows = done.results.query("method == 'langevin'")
+    scan = scan_of(rows)
+    axes = observables.bulk(scan, scan.reweighted).axes[0]
+    # Trusted values and the others are drawn apart. Among the trusted ones, each of the others leaves an empty bar.
+    bars = [segment for drawn in axes.containers for segment in drawn.lines[2][0].get_segments() if len(segment)]
     lengths = [np.ptp(segment[:, 1]) / 2 for segment in sorted(bars, key=lambda segment: segment[0, 0])]
     assert lengths == pytest.approx(list(rows.query("observable == 'polyakov'").error))
 
@@ -100,28 +119,16 @@ def test_error_bars_are_the_tables_errors(done):
 @pytest.mark.parametrize(("status", "bands"), [("ok", 1), ("rare", 0)])
 def test_only_a_trusted_value_is_drawn_as_the_truth(done, status, bands):
     rows = done.results.query("tau == 0.1 and mu == 3.5 and method in ['exact', 'langevin']")
-    rows = with_pull_status(rows.assign(status=rows.status.mask(rows.method == "exact", status)))
-    with style.theme():
-        figure = point.side_by_side(rows, pd.DataFrame(), style.method_styles(rows.method))
+    figure = point.side_by_side(scan_of(rows.assign(status=rows.status.mask(rows.method == "exact", status))))
     assert len(figure.axes[0].patches) == bands
     assert [text.get_text() for key in figure.legends for text in key.texts].count("truth") == bands
 
 
 def test_an_exact_value_alone_does_not_push_the_others_off_the_scale(done):
     rows = done.results.query("tau == 0.1 and mu == 3.5 and method in ['exact', 'langevin']")
-    rows = with_pull_status(rows.assign(status=rows.status.mask(rows.method == "langevin", "short")))
-    with style.theme():
-        low, high = point.side_by_side(rows, pd.DataFrame(), style.method_styles(rows.method)).axes[0].get_xlim()
+    figure = point.side_by_side(scan_of(rows.assign(status=rows.status.mask(rows.method == "langevin", "short"))))
+    low, high = figure.axes[0].get_xlim()
     assert rows.query("observable == 'polyakov'").value.between(low, high).all()
-
-
-def test_rendering_needs_no_display_and_leaves_matplotlib_alone(judged, monkeypatch):
-    monkeypatch.setitem(matplotlib.rcParams, "backend", "TkAgg")
-    monkeypatch.delenv("DISPLAY", raising=False)
-    before = dict(matplotlib.rcParams)
-    analyse(judged.folder)
-    assert dict(matplotlib.rcParams) == before
-    assert "tkinter" not in sys.modules
 
 
 def test_the_band_of_the_truth_leaves_the_other_axis_alone():
@@ -138,17 +145,24 @@ def test_results_are_saved_before_any_drawing(run, tmp_path, monkeypatch):
     assert len(pd.read_csv(tmp_path / "results.csv")) == 6
 
 
-def test_a_run_too_short_for_anything_still_renders(run):
+def test_a_run_too_short_for_anything_renders_without_a_display_and_leaves_matplotlib_alone(run, monkeypatch):
+    monkeypatch.setitem(matplotlib.rcParams, "backend", "TkAgg")
+    monkeypatch.delenv("DISPLAY", raising=False)
+    before = dict(matplotlib.rcParams)
     short = run(lattice="2x2", tau=0.1, kappa=0.02, mu=1, methods=["flux", "langevin"], samples=1, report=True)
+    assert dict(matplotlib.rcParams) == before
+    assert "tkinter" not in sys.modules
     assert list(short.verdicts.verdict) == ["inconclusive"]
     assert "could not be judged" in pdf_text(short)
 
 
 def test_a_single_point_has_its_own_layout_with_the_chains(run):
-    single = run(lattice="2x2", tau=0.1, kappa=0.02, mu=3.5, samples=240, report=True)
-    names = {path.stem for path in single.folder.glob("figures/*.png")}
-    assert {"headline", "scan-1-histories"} <= names
-    assert not {"verdicts", "scan-1-observables"} & names
+    single = run(lattice="2x2", tau=0.1, kappa=0.02, mu=3.5, samples=240)
+    figures = figures_of(blocks({name: getattr(single, name) for name in COLUMNS}, ABOUT))
+    assert not {"verdicts", "scan-1-observables"} & set(figures)
+    methods = [label.get_text() for label in figures["headline"]().axes[0].get_yticklabels()]
+    assert sorted(methods) == ["exact", "flux", "langevin"]
+    assert {axes.get_title("left") for axes in figures["scan-1-histories"]().axes} == {"flux", "langevin", ""}
     shares = single.histories.query("kind == 'distribution'").groupby(["method", "observable", "start"]).y.sum()
     assert len(shares) == 2 * (2 + 3)
     assert shares.to_numpy() == pytest.approx(1)
@@ -184,7 +198,7 @@ def test_values_that_cannot_be_trusted_are_faint_and_set_no_axis():
 def test_lattices_at_the_same_couplings_are_a_scan_in_volume():
     points = pd.DataFrame({"lattice": ["4x4", "2x2", "8x8"], "tau": 0.1, "kappa": 0.02, "mu": 1.0, "model": "su3"})
     (line,) = find_lines(points)
-    assert list(line.of(points)[line.axis]) == [1 / 4, 1 / 16, 1 / 64]
+    assert list(line.of(points).place) == [1 / 4, 1 / 16, 1 / 64]
     assert (line.symbol, line.label(1 / 16)) == ("1/V", "4×4")
     assert len(find_lines(points.replace("8x8", "2x8"))) == 3
 
@@ -192,8 +206,8 @@ def test_lattices_at_the_same_couplings_are_a_scan_in_volume():
 def test_observables_that_vanish_by_symmetry_get_no_row_of_panels():
     values = {"polyakov": 0, "polyakov_conj": 0, "energy": -1, "density": 0.1, "susceptibility": 0, "heat_capacity": 2}
     rows = pd.DataFrame(values.items(), columns=["observable", "value"])
-    assert worth_drawing(rows) == ["energy", "density", "heat_capacity"]
-    assert worth_drawing(rows.assign(value=1)) == list(values)
+    assert observables.worth_drawing(rows, values) == ["energy", "density", "heat_capacity"]
+    assert observables.worth_drawing(rows.assign(value=1), values) == list(values)
 
 
 def test_the_picture_has_an_arrow_for_each_unit_of_flux_and_a_triangle_for_each_monomer():
@@ -238,8 +252,7 @@ def column_of_league(column):
         where | {"method": name, "observable": "polyakov", "value": value, "error": error, "verdict": verdict}
         for name, (value, error, verdict) in methods.items()
     ]
-    tables = {name: table_of(name, rows if name != "starts" else []) for name in ("results", "verdicts", "starts")}
-    block = league(tables["verdicts"], tables, About("", "", 0.01, "", {}, reference_seconds=0.1))
+    block = league(RunTables(made_up(results=rows, verdicts=rows), ABOUT))
     return {row[0]: row[block["header"].index(column)] for row in block["rows"]}
 
 
@@ -251,3 +264,38 @@ def test_the_league_has_the_cost_of_the_suite():
     costs = column_of_league("cost")
     # 2 s are 20 units. The blunt method has a bias of two tolerances and an error of one.
     assert (float(costs["sharp"]), float(costs["blunt"])) == (0.2, 100)
+
+
+def test_the_report_asks_the_model_for_its_observables():
+    class Gauge(Model):
+        observables = {"plaquette": Observable("plaquette", "the plaquette", decides=True)}
+
+    row = {"method": "mine", "model": "gauge", "lattice": "4", "tau": 0.1, "kappa": 0, "observable": "plaquette"}
+    row |= {"value": 0.5, "error": 0.01, "status": "ok", "truth": 0.4, "truth_error": 0, "pull": 10}
+    rows = [row | {"mu": mu, "verdict": "disagrees", "cause": "bias"} for mu in (0, 1)]
+    document = blocks(made_up(results=rows, verdicts=rows), About("", "", 0.01, "", {}, {"gauge": Gauge("gauge")}))
+    assert "0.100(10) in the plaquette" in str(document)
+    assert "the plaquette is within X" in str(document)
+    for name in ("headline", "scan-1-observables"):
+        assert figures_of(document)[name]().axes[0].get_ylabel() == "the plaquette"
+
+
+def test_no_code_of_the_report_names_a_coupling_or_an_observable():
+    for path in Path(reports.__file__).parent.rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+        words = {node.value for node in nodes if isinstance(node, ast.Constant)}
+        words |= {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+        assert not words & {*COUPLINGS, *OBSERVABLES}, path
+
+
+def test_the_phase_diagram_changes_its_line_at_the_end_point():
+    common = {"method": "flux", "model": "su3", "kappa": 0.005, "tau_error": 1e-4, "lattices": "6x6x6 8x8x8"}
+    # The point at μ = 2 is within the end point's error, so its own order is undecided.
+    orders = {0: "first_order", 1: "first_order", 2: "undecided", 3: "crossover"}
+    lines = [common | {"mu": mu, "tau": 0.137 - 0.002 * mu, "transition": order} for mu, order in orders.items()]
+    end = common | {"along": "mu", "mu": 1.8, "mu_error": 0.3, "tau": 0.1334}
+    document = blocks(made_up(phase_lines=lines, end_points=[end]), ABOUT)
+    assert "At κ = 0.005, the first-order line ends at μ = 1.80(30), τ = 0.13340(10)." in str(document)
+    (axes,) = figures_of(document)["phase-diagram-1"]().axes
+    drawn = {line.get_linestyle(): list(line.get_xdata()) for line in axes.lines if line.get_linestyle() != "None"}
+    assert drawn == {"-": [0, 1, 1.8], "--": [1.8, 2, 3]}

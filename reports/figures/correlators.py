@@ -2,111 +2,119 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator
+from matplotlib.ticker import LogLocator
 
-from reports.figures.drawing import error_bars, legend, panels, plain_log_axis, pulls
-from reports.figures.observables import along, by_method
-from reports.figures.style import GREY, LABELS, Styles, series_style
-from reports.lines import Line
+from reference.couplings import POINT_COLUMNS
+from reference.observables import CORRELATORS
+from reports.figures.drawing import curves, legend, panels, plain_log_axis, pulls, shifts
+from reports.figures.observables import label_scan, methods_along_scan
+from reports.figures.style import GREY, Look, Styles
+from reports.rows import matching
+from reports.tables import ScanTables
 
-PAIRS = ("pq", "pp", "qq")
-# All those of an extent of 64. More marks would run together.
+# These are all the distances of an extent of 64. More marks would run together.
 MOST_DISTANCES = 33
-# The marks of one distance are spread over this much of the way to the next.
+# The marks of the methods at one distance are spread over this much of the way to the next.
 SPREAD = 0.36
 
 
 def connected(results: pd.DataFrame, masses: pd.DataFrame) -> pd.DataFrame:
-    """The rows `subtracted_…`. A method that gave only the plain correlators has the true ⟨A⟩⟨B⟩ taken off those."""
-    own = masses[masses.observable.str.startswith("subtracted_")]
-    plain = results[results.observable.str.startswith("corr_") & ~results.method.isin(own.method)]
-    plain = plain.assign(observable=plain.observable.str.replace("corr_", "subtracted_"))
-    same = ["lattice", "tau", "kappa", "mu", "observable", "distance"]
-    true = own[own.pull.isna()].drop_duplicates(same)[[*same, "value"]].rename(columns={"value": "connected"})
-    plain = plain.merge(true, on=same)
-    plain = plain.assign(value=plain.value - plain.truth + plain.connected)[own.columns]
-    return pd.concat([own, plain]) if len(plain) else own
+    """The connected correlators ⟨A B⟩ − ⟨A⟩⟨B⟩, under the names of the plain ones.
+
+    They are the rows `subtracted_…` of `masses`. A method that has only the plain ones, in `results`, has the truth's
+    ⟨A⟩⟨B⟩ taken off those.
+    """
+    rows = masses[masses.observable.str.startswith("subtracted_")]
+    rows = rows.assign(observable=rows.observable.str.replace("subtracted_", "corr_"))
+    same = [*POINT_COLUMNS, "observable", "distance"]
+    # The rows without a pull are the truth itself.
+    true = rows[rows.pull.isna()].groupby(same).value.first().rename("true_connected")
+    plain = results[~results.method.isin(rows.method)].join(true, on=same, how="inner")
+    plain = plain.assign(value=plain.value - plain.truth + plain.true_connected)
+    return pd.concat([rows, plain[rows.columns]]) if len(plain) else rows
 
 
-def correlators(rows: pd.DataFrame, masses: pd.DataFrame, line: Line, styles: Styles, shown: list[float]) -> Figure:
-    """`rows` are from `connected`. A point has a colour, and a method a mark."""
-    masses = masses[masses.observable.str.startswith("mass_")]
-    ratios = [height for height, count in ((3, 1), (1.2, rows.pull.count()), (2.4, len(masses))) if count]
-    figure, grid = panels(len(ratios), 3, 0.5 + 0.72 * sum(ratios), height_ratios=ratios)
-    methods = list(rows.method.unique())
-    for pair, column in zip(PAIRS, grid.T, strict=True):
-        own = rows[(rows.observable == f"subtracted_{pair}") & (rows.distance < MOST_DISTANCES)]
-        label = LABELS[f"corr_{pair}"]
-        if not own.value.any():
+def correlators(scan: ScanTables, rows: pd.DataFrame, masses: pd.DataFrame) -> Figure:
+    """A column of panels for each correlator. A method has a mark, and each of several points has a colour.
+
+    Args:
+        scan: The tables of the scan.
+        rows: Its correlators, from `connected`.
+        masses: Its rows `mass_…`.
+    """
+    points = scan.highlights(rows)
+    methods = {method: scan.styles[method] for method in rows.method.unique()}
+    # At a single point the methods keep their colours. At several, the legend has grey marks and a swatch for each.
+    styles = {(place, method): look for place in points for method, look in methods.items()}
+    swatches = {}
+    if len(points) > 1:
+        styles = {(place, method): Look(look, color=points[place]["color"]) for (place, method), look in styles.items()}
+        methods = {method: Look(look, color=GREY) for method, look in methods.items()}
+        swatches = {place: Look(look, marker="none", linestyle="-", linewidth=4) for place, look in points.items()}
+    # Exact values are a line that the others are set against, so they stay in place.
+    offsets = shifts(methods, SPREAD / len(methods)) | {"exact": 0}
+    has_pulls = rows.pull.count() > 0
+    rows = rows[(rows.distance < MOST_DISTANCES) & rows.place.isin(points)]
+    rows = rows.assign(x=rows.distance + rows.method.map(offsets)).sort_values("x")
+
+    heights = [height for height, is_drawn in ((3, True), (1.2, has_pulls), (2.4, len(masses))) if is_drawn]
+    figure, grid = panels(len(heights), len(CORRELATORS), 0.5 + 0.72 * sum(heights), height_ratios=heights)
+    for name, column in zip(CORRELATORS, grid.T, strict=True):
+        shown = matching(rows, observable=name)
+        if not shown.value.any():
             # Without a field, the symmetry allows only ⟨L L*⟩.
             for axes in column:
                 axes.set_axis_off()
             continue
-        groups = [
-            _group(part, shown.index(position), len(shown), methods, styles)  # type: ignore[arg-type]
-            for (position, _), part in own[own[line.axis].isin(shown)].groupby([line.axis, "method"], sort=False)
-        ]
-        _on_log_scale(column[0], groups)
-        column[0].set_ylabel(f"|{label} connected|")
-        lowest = column[0]
-        if rows.pull.notna().any():
-            column[0].tick_params(labelbottom=False)
-            (lowest := column[1]).sharex(column[0])
-            pulls(lowest, groups)
-        lowest.set_xlabel("distance")
-        lowest.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        # The distance is labelled below the lowest panel that has it as its axis.
+        sizes = lowest = column[0]
+        _on_log_scale(sizes, shown, styles)
+        sizes.set_ylabel(f"|{scan.labels[name]} connected|")
+        if has_pulls:
+            sizes.tick_params(labelbottom=False)
+            lowest = column[1]
+            lowest.sharex(sizes)
+            pulls(lowest, shown, ["place", "method"], styles, "x")
+        _label_integers(lowest, "distance")
         if len(masses):
-            _masses(column[-1], masses[masses.observable == f"mass_{pair}"], line, styles, len(shown) > 1)
-            column[-1].set_ylabel(f"mass of {label}")
+            of_correlator = matching(masses, observable=name.replace("corr_", "mass_"))
+            _masses(column[-1], of_correlator, scan, methods, is_scanned=len(points) > 1)
+            column[-1].set_ylabel(f"mass of {scan.labels[name]}")
     figure.align_ylabels()
-    points = {line.label(place): series_style(index) | _SWATCH for index, place in enumerate(shown)}
-    marks = {method: styles[method] | ({"color": GREY} if len(shown) > 1 else {}) for method in methods}
-    legend(figure, marks | (points if len(shown) > 1 else {}))
-    return figure
+    return legend(figure, methods | swatches)
 
 
-_SWATCH = {"marker": "none", "linestyle": "-", "linewidth": 4}
-
-
-def _group(
-    rows: pd.DataFrame, index: int, points: int, methods: list[str], styles: Styles
-) -> tuple[np.ndarray, pd.DataFrame, dict[str, Any]]:
-    method, rows = rows.method.iloc[0], rows.sort_values("distance")
-    style = styles[method] | ({"color": series_style(index)["color"]} if points > 1 else {})
-    # Exact values are a line, which the others are set against.
-    aside = 0 if method == "exact" else SPREAD * ((methods.index(method) + 0.5) / len(methods) - 0.5)
-    return rows.distance.to_numpy(float) + aside, rows, style
-
-
-def _on_log_scale(axes: Axes, groups: list[tuple[np.ndarray, pd.DataFrame, dict[str, Any]]]) -> None:
-    """The scale ends a little below the smallest value that is trusted and stands out from its error."""
-    for x, rows, style in groups:
-        error_bars(axes, x, rows.assign(value=rows.value.abs().where(rows.value != 0)), style)
-    rows = pd.concat([rows for _, rows, _ in groups] or [pd.DataFrame(columns=["value", "error", "status"])])
-    rows = rows[rows.value.abs() > 2 * rows.error]
-    if len(clear := (rows[rows.status == "ok"] if (rows.status == "ok").any() else rows).value.abs()):
-        axes.set_ylim(min(clear.min() / 5, clear.max() / 40), 3 * clear.max())
+def _on_log_scale(axes: Axes, rows: pd.DataFrame, styles: Styles) -> None:
+    """The scale ends a little below the smallest value that stands out from its error, and is trusted if any is."""
+    rows = rows.assign(value=abs(rows.value).where(rows.value != 0))
+    curves(axes, rows, ["place", "method"], styles, "x")
+    clear = rows[rows.value > 2 * rows.error]
+    if "ok" in set(clear.status):
+        clear = matching(clear, status="ok")
+    if len(clear):
+        smallest, largest = clear.value.agg(["min", "max"])
+        axes.set_ylim(min(smallest / 5, largest / 40), 3 * largest)
         plain_log_axis(axes, "y")
         axes.yaxis.set_major_locator(LogLocator(numticks=5))
 
 
-def _masses(axes: Axes, rows: pd.DataFrame, line: Line, styles: Styles, scanned: bool) -> None:
-    """Along a scan, the effective mass at t = 0, and otherwise that at each t."""
+def _masses(axes: Axes, rows: pd.DataFrame, scan: ScanTables, styles: Styles, is_scanned: bool) -> None:
+    """Along a scan this is the effective mass at t = 0, and at a single point that at each t."""
     if rows.empty:
         axes.set_axis_off()
-    elif scanned:
-        grey = {method: style | {"color": GREY} for method, style in styles.items()}
-        by_method(axes, rows[rows.distance == 0], line, grey)
-        along(axes, line)
+    elif is_scanned:
+        methods_along_scan(axes, matching(rows, distance=0), styles)
+        label_scan(axes, scan.line)
     else:
         rows = rows[rows.distance < MOST_DISTANCES]
-        for method, own in rows.groupby("method", sort=False):
-            error_bars(axes, own.distance, own, styles[str(method)])
-        axes.set(xlabel="t", xlim=(-0.5, rows.distance.max() + 0.5))
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+        curves(axes, rows, "method", styles, "distance")
+        axes.set_xlim(-0.5, rows.distance.max() + 0.5)
+        _label_integers(axes, "t")
+
+
+def _label_integers(axes: Axes, label: str) -> None:
+    axes.set_xlabel(label)
+    axes.locator_params("x", nbins=5, integer=True, min_n_ticks=1)

@@ -1,27 +1,40 @@
-"""What all figures are drawn with: panels, error bars, pulls, bands and legends."""
+"""What all figures are drawn with: panels, values with errors, pulls, bands, axes and the legend."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import NullLocator
 
-from reports.figures.style import FAINT, TRUTH_LINE, UNJOINED, UNTRUSTED, UNTRUSTED_ENTRY, Styles
+from reports.figures.style import FAINT, TRUTH_LINE, UNJOINED, UNTRUSTED, Look, Styles
 
-# Inches: the text width of a journal's page.
+# The text width of a journal's page, in inches.
 WIDTH = 7.2
-# What fits across that width in a legend, and what an entry's mark and margin take of it.
-LEGEND_CHARACTERS, MARK_CHARACTERS = 112, 8
-SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+# This many characters of a legend fit across that width. An entry's mark and margin take MARK_CHARACTERS of them.
+LEGEND_CHARACTERS = 112
+MARK_CHARACTERS = 8
+LONGEST_LABEL = 26
+UNTRUSTED_ENTRY = {UNTRUSTED: Look(color="black", marker="o", markersize=4, alpha=FAINT)}
 
 
 def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, np.ndarray]:
+    """A figure as wide as the page, and the two-dimensional array of its axes.
+
+    Args:
+        rows: The number of rows of panels.
+        columns: The number of panels in a row.
+        height: The figure's height in inches.
+        **options: Those of `Figure.subplots`.
+    """
     figure = Figure((WIDTH, height), layout="constrained")
     grid = figure.subplots(rows, columns, squeeze=False, **options)
     # The panels are small, and ticks make most of the time that a figure takes.
@@ -30,88 +43,190 @@ def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figu
     return figure, grid
 
 
-def error_bars(axes: Axes, x: Any, rows: pd.DataFrame, style: dict[str, Any], y: str = "value") -> None:
-    """The table's own errors, never a plotting library's. Rows that cannot be trusted are faint, and set no limits."""
-    x, errors = np.asarray(x, float), rows["error"].fillna(0).to_numpy()
-    trusted = (rows.status == "ok").to_numpy() if "status" in rows else np.ones(len(rows), bool)
-    if trusted.any():
-        # A line drawn past such a row would look like a value there.
-        axes.errorbar(x, rows[y].where(trusted), errors, elinewidth=0.8, **style)
-    if not trusted.all():
-        limits = axes.dataLim.intervaly.copy()
-        look: dict[str, Any] = style | FAINT | {"linestyle": "none"}
-        bars = axes.errorbar(x[~trusted], rows[y][~trusted], errors[~trusted], elinewidth=0.8, **look)
-        bars.lines[0].set_gid(UNTRUSTED)
-        bars.lines[2][0].set_linestyle(":")
-        axes.dataLim.intervaly = limits
+def tiles(things: Any, columns: int, height: float, **options: Any) -> tuple[Figure, Iterable[tuple[Any, Axes]]]:
+    """A figure with a panel for each of some things, and the pairs of a thing and its axes.
+
+    Args:
+        things: A sequence of whatever the panels show. They fill the rows in turn.
+        columns: The number of panels in a row.
+        height: That of one row in inches. The figure has 0.3 more for its legend.
+        **options: Those of `Figure.subplots`.
+    """
+    rows = math.ceil(len(things) / columns)
+    figure, grid = panels(rows, columns, 0.3 + rows * height, **options)
+    for axes in grid.flat[len(things) :]:
+        axes.set_axis_off()
+    return figure, zip(things, grid.flat, strict=False)
 
 
-def legend(figure: Figure, entries: Styles) -> None:
-    """The last thing to be drawn. It also marks where values that cannot be trusted lie off the scale."""
-    if sum(map(_point_off_scale, figure.axes)):
-        entries = entries | UNTRUSTED_ENTRY
-    if not entries:
-        return
-    handles = [mpl.lines.Line2D([], [], **UNJOINED | style) for style in entries.values()]
-    labels = [shortened(label) for label in entries]
-    columns = LEGEND_CHARACTERS // (max(map(len, labels), default=0) + MARK_CHARACTERS)
-    figure.legend(handles, labels, loc="outside upper center", ncols=max(1, min(columns, len(labels))))
+def error_bars(axes: Axes, x: Any, rows: pd.DataFrame, style: Look, y: str = "value") -> None:
+    """Draws values with the table's own errors. Those whose status is not `ok` are faint, and do not set the scale.
+
+    Args:
+        axes: Where to draw.
+        x: The position of each row, or one for all.
+        rows: A table, or one row of it. The errors are in the column `Y_error`, or else in `error`. Both may be
+            absent, and so may `status`.
+        style: The look of the marks, and of the line between them.
+        y: The column of the values.
+    """
+    errors = np.nan_to_num(rows.get(f"{y}_error", rows.get("error", 0)), posinf=0)
+    x, values, errors, is_faint = np.broadcast_arrays(x, rows[y], errors, rows.get("status", "ok") != "ok")
+    if not is_faint.all():
+        # NaN breaks the line at a faint value. A line drawn past it would look like a value there.
+        axes.errorbar(x, np.where(is_faint, np.nan, values), errors if errors.any() else None, elinewidth=0.8, **style)
+    if is_faint.any():
+        with scale_kept(axes):
+            look = Look(style, alpha=FAINT, linestyle="none", elinewidth=0.8)
+            marks, _, (bars,) = axes.errorbar(x[is_faint], values[is_faint], errors[is_faint], **look)
+        marks.set_gid(UNTRUSTED)
+        bars.set_linestyle(":")
 
 
-def _point_off_scale(axes: Axes) -> bool:
-    """An arrow at the edge for each such value. Returns whether the axes hold any value that cannot be trusted."""
-    untrusted = [line for line in axes.lines if line.get_gid() == UNTRUSTED]
-    if not untrusted:
-        return False
-    if len(axes.containers) == len(untrusted):
-        # There is nothing better to set the scale.
-        for bars in axes.findobj(LineCollection):
-            axes.update_datalim([end for segment in bars.get_segments() for end in segment], updatex=False)
-    axes.autoscale_view()
-    low, high = axes.set_ylim(axes.get_ylim())
-    for line in untrusted:
-        x, y = np.asarray(line.get_xydata(), float).T
-        for edge, beyond, marker in ((low, y < low, "v"), (high, y > high, "^")):
-            look: dict[str, Any] = {"color": line.get_color(), "markersize": 4, "clip_on": False} | FAINT
-            if beyond.any():
-                axes.plot(x[beyond], np.full(beyond.sum(), edge), marker, **look)
-    return True
+def curves(
+    axes: Axes, rows: pd.DataFrame, by: Any, styles: Styles, x: str = "place", y: str = "value", **changes: Any
+) -> Styles:
+    """Draws `error_bars` for each group of rows in its own look, and returns the styles of the groups that it drew.
+
+    Args:
+        axes: Where to draw.
+        rows: As for `error_bars`.
+        by: The column that tells the groups apart, or a list of such columns.
+        styles: The look of each group. A group that has none is not drawn.
+        x: The column of the positions.
+        y: The column of the values.
+        **changes: Changes to all the looks.
+    """
+    parts = dict(list(rows.groupby(by)))
+    drawn = {key: look | changes for key, look in styles.items() if key in parts}
+    for key, look in drawn.items():
+        error_bars(axes, parts[key][x], parts[key], look, y)
+    return drawn
 
 
-def pulls(axes: Axes, groups: Iterable[tuple[Any, pd.DataFrame, dict[str, Any]]]) -> None:
-    """Each group has its places along the axis, its rows and its style. The band is ±2."""
+def pulls(axes: Axes, rows: pd.DataFrame, by: Any, styles: Styles, x: str = "place") -> None:
+    """Draws pulls over a band of ±2, on a scale that is logarithmic beyond ±4.
+
+    Args:
+        axes: Where to draw.
+        rows: Rows with a `pull` and a `pull_status`.
+        by: As for `curves`.
+        styles: As for `curves`.
+        x: The column of the positions.
+    """
     axes.axhspan(-2, 2, color="0.9", linewidth=0)
-    largest = 4.0
-    for x, rows, style in groups:
-        marks = rows.assign(error=0.0, status=rows.pull_status)
-        error_bars(axes, x, marks, style | {"linestyle": "none", "markersize": 3.5}, "pull")
-        largest = max([largest, *marks.pull[np.isfinite(marks.pull) & (marks.status == "ok")].abs()])
-    tick = 3 if largest < 10 else 10 ** int(np.log10(largest))
+    curves(axes, rows.assign(error=0, status=rows.pull_status), by, styles, x, "pull", linestyle="none", markersize=3.5)
+    largest = max([4, *abs(rows.pull[np.isfinite(rows.pull) & (rows.pull_status == "ok")])])
+    tick = 3 if largest < 10 else 10 ** int(math.log10(largest))
     axes.set_yscale("symlog", linthresh=4, linscale=0.7)
     axes.set_yticks([-tick, 0, tick], [f"−{tick:g}", "0", f"{tick:g}"])
-    axes.yaxis.set_minor_locator(mpl.ticker.NullLocator())
+    axes.yaxis.set_minor_locator(NullLocator())
     axes.set(ylabel="pull", ylim=(-1.7 * largest, 1.7 * largest))
 
 
+def smooth_band(axes: Axes, x: pd.Series, rows: pd.DataFrame, style: Look) -> None:
+    """Draws a finely sampled curve in a band of its errors. It has a gap where the status is not `ok`.
+
+    Args:
+        axes: Where to draw.
+        x: The position of each row.
+        rows: Rows with a value, an error and a status.
+        style: Gives the colour and the kind of line.
+    """
+    values = rows.value.where(rows.status == "ok")
+    axes.plot(x, values, **Look(style, marker="", linewidth=0.9))
+    axes.fill_between(x, values - rows.error, values + rows.error, color=style["color"], alpha=0.2, linewidth=0)
+
+
 def truth_band(axes: Axes, value: float, error: float, vertical: bool = False) -> None:
+    """Draws a dotted line in a grey band right across a panel, or nothing if the value or its error is NaN.
+
+    Args:
+        axes: Where to draw.
+        value: The position of the line.
+        error: Half the width of the band.
+        vertical: Whether the value is on the horizontal axis.
+    """
     span, line = (axes.axvspan, axes.axvline) if vertical else (axes.axhspan, axes.axhline)
     if np.isfinite(value + error):
         span(value - error, value + error, color="0.88", linewidth=0, zorder=0)
         line(value, **TRUTH_LINE)
 
 
+@contextmanager
+def scale_kept(axes: Axes) -> Iterator[None]:
+    """What is drawn on the `axes` within this context does not widen their vertical scale."""
+    limits = axes.dataLim.intervaly.copy()
+    yield
+    axes.dataLim.intervaly = limits
+
+
+def shifts(keys: Any, step: float) -> dict[Any, float]:
+    """An offset for each of the `keys`, about zero and `step` apart, to draw side by side what would overlap."""
+    return {key: step * (index - (len(keys) - 1) / 2) for index, key in enumerate(keys)}
+
+
+def name_rows(axes: Axes, labels: Any) -> None:
+    """Puts the `labels` at y = 0, 1, 2 and so on of the `axes`, which then count from the top."""
+    axes.set_yticks(range(len(labels)), labels)
+    axes.set_ylim(len(labels) - 0.4, -0.6)
+
+
 def plain_log_axis(axes: Axes, which: str) -> None:
-    """Matplotlib's own labels for log axes need the math parser, which is off."""
-    getattr(axes, f"set_{which}scale")("log")
-    axis = getattr(axes, f"{which}axis")
-    axis.set_major_formatter(lambda x, _: _power_of_ten(x))
-    axis.set_minor_locator(mpl.ticker.NullLocator())
+    """Makes the `axes` logarithmic in x, y or both, as `which` is `x`, `y` or `xy`.
+
+    Matplotlib's own labels for such axes need its math parser, which is off so that users' names stay text.
+    """
+    for name in which:
+        axes.set(**{f"{name}scale": "log"})
+        axis = axes.xaxis if name == "x" else axes.yaxis
+        axis.set(major_formatter=_power_of_ten, minor_locator=NullLocator())
 
 
-def _power_of_ten(x: float) -> str:
-    exponent = f"{np.log10(x):.6g}" if 0 < x < 1e-3 else ""
-    return f"10{exponent.translate(SUPERSCRIPTS)}" if exponent.lstrip("-").isdigit() else f"{x:g}"
+def legend(figure: Figure, entries: Styles) -> Figure:
+    """Finishes the `figure` with a legend of these `entries`, and returns it. An entry's text is its label or its key.
+
+    Call it last, since it also marks where faint values lie off the scale.
+    """
+    for axes in figure.axes:
+        faint = [line for line in axes.lines if line.get_gid() == UNTRUSTED]
+        if faint:
+            _mark_off_scale(axes, faint)
+            entries = entries | UNTRUSTED_ENTRY
+    if entries:
+        handles = [Line2D([], [], **UNJOINED | look) for look in entries.values()]
+        labels = [shortened(str(look.get("label", key))) for key, look in entries.items()]
+        columns = LEGEND_CHARACTERS // (max(map(len, labels)) + MARK_CHARACTERS)
+        figure.legend(handles, labels, loc="outside upper center", ncols=columns)
+    return figure
 
 
-def shortened(label: str, length: int = 26) -> str:
-    return label if len(label) <= length else label[: length - 1] + "…"
+def shortened(label: str) -> str:
+    """The `label`, cut off with an ellipsis if it is too long for a legend or a tick."""
+    return label if len(label) <= LONGEST_LABEL else label[: LONGEST_LABEL - 1] + "…"
+
+
+def superscript(number: int) -> str:
+    """The `number` in raised digits, as in 10⁻⁵."""
+    return str(number).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
+
+
+def _mark_off_scale(axes: Axes, faint: list[Line2D]) -> None:
+    """Fixes the vertical scale, and draws an arrow at its edge for each faint value beyond it."""
+    if len(axes.containers) == len(faint):
+        # All values are faint, so they must set the scale after all.
+        for bars in axes.findobj(LineCollection):
+            axes.update_datalim([end for segment in bars.get_segments() for end in segment], updatex=False)
+    axes.autoscale_view()
+    low, high = axes.set_ylim(axes.get_ylim())
+    for line in faint:
+        x, y = np.transpose(line.get_xydata())
+        for beyond, marker in ((y < low, "v"), (y > high, "^")):
+            if beyond.any():
+                look = Look(color=line.get_color(), markersize=4, alpha=FAINT, clip_on=False)
+                axes.plot(x[beyond], y[beyond].clip(low, high), marker, **look)
+
+
+def _power_of_ten(x: float, _position: int) -> str:
+    """The label of a tick of a logarithmic axis, which is at a power of ten: 0.01, or 10⁻⁴ if it is below 0.001."""
+    return f"10{superscript(round(math.log10(x)))}" if 0 < x < 1e-3 else f"{x:g}"

@@ -11,14 +11,18 @@ MAIN = "DejaVu Sans"
 
 
 def covering(text: str) -> tuple[list[str], str]:
-    """The families to draw with, in order, and the characters that no font on this machine has."""
-    families, missing = [MAIN], _lacking(font_manager.findfont(MAIN), sorted(set(text) - set(" \n")))
-    for path in sorted(font_manager.findSystemFonts()) if missing else ():
-        # Some files are no fonts, and some fonts are only pictures.
-        with suppress(OSError, RuntimeError, ValueError, NotImplementedError):
-            if missing != (left := _lacking(path, missing)):
-                font_manager.fontManager.addfont(path)
-                families, missing = [*families, FT2Font(path).family_name], left
+    """The families to draw this `text` with, in order, and those of its characters that no font on this machine has."""
+    families = [MAIN]
+    missing = _lacking(font_manager.findfont(MAIN), sorted(set(text) - set(" \n")))
+    if missing:
+        for path in sorted(font_manager.findSystemFonts()):
+            # Some of these files are no fonts, and some fonts hold only pictures.
+            with suppress(OSError, RuntimeError, ValueError):
+                still_missing = _lacking(path, missing)
+                if still_missing != missing:
+                    font_manager.fontManager.addfont(path)
+                    families.append(FT2Font(path).family_name)
+                    missing = still_missing
     return families, "".join(missing)
 
 

@@ -1,8 +1,10 @@
-"""Values along a scan: the bulk observables, and the limits of step size and strength."""
+"""Values along a scan: the observables without a distance, their limits in step size and strength, and biases."""
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,134 +12,151 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from reference.observables import BOUNDED, BULK
-from reports.figures.drawing import error_bars, legend, panels, plain_log_axis, pulls, shortened, truth_band
-from reports.figures.style import GREY, LABELS, RED, TRUTH_LINE, Styles, method_styles, truth_entry
+from reference.couplings import COUPLINGS, ORDERING, SCANNED
+from reference.statuses import Cause
+from reports.figures.drawing import (
+    curves,
+    error_bars,
+    legend,
+    panels,
+    plain_log_axis,
+    pulls,
+    shortened,
+    smooth_band,
+    tiles,
+    truth_band,
+)
+from reports.figures.style import GUIDE, RED, TRUTH_LINE, UNJOINED, Look, Styles, method_styles
 from reports.lines import Line, describe, lattice_name
-from reports.rows import matching
+from reports.rows import SYMBOLS, matching
+from reports.tables import ScanTables
 
-BULK_ORDER = tuple(dict.fromkeys(BOUNDED + BULK))
+# The column of reweighted.csv that tells apart the simulations. Each gives its own stretch of a curve.
+SIMULATION = f"first_{ORDERING}"
 
 
-def worth_drawing(rows: pd.DataFrame) -> list[str]:
-    """The bulk observables for whole rows of three panels. Those that are zero throughout only fill up the last."""
-    given, nonzero = set(rows.observable), set(rows.observable[rows.value != 0]) & set(BULK_ORDER)
-    ranked = sorted(BULK_ORDER, key=lambda name: (name not in nonzero, name not in given))
+def worth_drawing(rows: pd.DataFrame, names: Iterable[str]) -> list[str]:
+    """Enough of the `names` for whole rows of three panels. Those that are zero in all `rows` only fill up the last."""
+    nonzero = set(rows.observable[rows.value != 0]).intersection(names)
+    ranked = sorted(names, key=lambda name: (name not in nonzero, name not in set(rows.observable)))
     return ranked[: 3 * max(1, math.ceil(len(nonzero) / 3))]
 
 
-def bulk(results: pd.DataFrame, line: Line, styles: Styles, smooth: pd.DataFrame | None = None) -> Figure:
-    """`smooth` has reweighted curves along the scan."""
-    names = worth_drawing(results)
-    tiers, compared = math.ceil(len(names) / 3), bool(results.pull.notna().any())
-    ratios = [3, 1.2] if compared else [3]
-    figure, grid = panels(len(ratios) * tiers, 3, 0.6 * sum(ratios) * tiers, sharex=True, height_ratios=ratios * tiers)
+def bulk(scan: ScanTables, smooth: pd.DataFrame) -> Figure:
+    """A panel for each observable along the `scan`, above its pulls. `smooth` has any reweighted curves along it."""
+    names = worth_drawing(scan.results, scan.bulk)
+    tiers = math.ceil(len(names) / 3)
+    has_pulls = scan.results.pull.count() > 0
+    heights = [3, 1.2] * tiers if has_pulls else [3] * tiers
+    figure, grid = panels(len(heights), 3, 0.6 * sum(heights), sharex=True, height_ratios=heights)
+    # A smooth curve takes the place of the straight lines between its method's values.
+    styles = scan.styles | {method: scan.styles[method] | UNJOINED for method in set(smooth.method)}
     for index, name in enumerate(names):
-        values, *below = grid[index // 3 * len(ratios) :, index % 3][: len(ratios)]
-        rows = results[results.observable == name]
-        curves = smooth[smooth.observable == name] if smooth is not None else rows[:0]
-        by_method(values, rows, line, styles, curves)
-        values.set_ylabel(LABELS[name])
-        for axes in below:
-            pulls(axes, ((own[line.axis], own, styles[str(method)]) for method, own in rows.groupby("method")))
+        tier, column = divmod(index, 3)
+        # With pulls, each tier is two rows of the grid.
+        axes = grid[2 * tier if has_pulls else tier, column]
+        for (method, _), stretch in matching(smooth, observable=name).groupby(["method", SIMULATION]):
+            smooth_band(axes, stretch.place, stretch, scan.styles[method])
+        rows = matching(scan.results, observable=name)
+        methods_along_scan(axes, rows, styles)
+        axes.set_ylabel(scan.labels[name])
+        if has_pulls:
+            pulls(grid[2 * tier + 1, column], rows, "method", styles)
     for axes in grid[-1]:
-        along(axes, line)
+        label_scan(axes, scan.line)
     figure.align_ylabels()
-    legend(figure, {method: styles[method] for method in results.method.unique()})
-    return figure
+    return legend(figure, {method: scan.styles[method] for method in scan.results.method})
 
 
-def by_method(axes: Axes, rows: pd.DataFrame, line: Line, styles: Styles, curves: pd.DataFrame | None = None) -> None:
-    """A method with smooth `curves` has those in place of straight lines."""
-    for method, own in rows.groupby("method", sort=False):
-        style = styles[str(method)]
-        if curves is not None and len(curve := curves[curves.method == method]):
-            band(axes, curve, style["color"])
-            style = style | {"linestyle": "none"}
-        error_bars(axes, own[line.axis], own, style)
-    _fit_to_truth(axes, rows)
+def methods_along_scan(axes: Axes, rows: pd.DataFrame, styles: Styles) -> Styles:
+    """Draws each method's values of one observable, and returns the styles that it used.
+
+    Among more than three methods one may well diverge, as a series does. The scale then keeps near the truth.
+
+    Args:
+        axes: Where to draw.
+        rows: Results on a scan.
+        styles: The look of each method.
+    """
+    drawn = curves(axes, rows, "method", styles)
+    # A row without a pull is the truth itself, or has none.
+    lowest, highest = pd.concat([rows.truth, rows.value[rows.pull.isna()]]).agg(["min", "max"])
+    span = highest - lowest
+    if len(drawn) > 3:
+        low, high = axes.get_ylim()
+        if high - low > 4 * span > 0:
+            axes.set_ylim(max(low, lowest - span / 2), min(high, highest + span / 2))
+    return drawn
 
 
-def band(axes: Axes, curve: pd.DataFrame, colour: object, linestyle: str = "-") -> None:
-    """Rows of reweighted.csv, with their errors. Each simulation has its own stretch."""
-    for _, rows in curve.groupby("first_tau"):
-        tau, value, error = rows.tau, rows.value.where(rows.status == "ok"), rows.error
-        axes.plot(tau, value, color=colour, linewidth=0.9, linestyle=linestyle)
-        axes.fill_between(tau, value - error, value + error, color=colour, alpha=0.2, linewidth=0)
-
-
-def along(axes: Axes, line: Line) -> None:
-    """Label the scan's axis. One of 1/V starts at infinite volume."""
+def label_scan(axes: Axes, line: Line) -> None:
+    """Labels the horizontal one of the `axes` as that of the `line`. An axis of 1/V starts at infinite volume."""
     axes.set_xlabel(line.symbol)
-    if line.lattices:
+    if line.in_volume:
         axes.set_xlim(left=0)
-    if line.axis != "mu":
-        # Their labels are long.
+    if line.axis != SCANNED:
+        # The other couplings have more digits, so fewer ticks fit.
         axes.xaxis.set_major_locator(MaxNLocator(3))
 
 
-def extrapolations(
-    steps: pd.DataFrame, results: pd.DataFrame, line: Line, styles: Styles, shown: list[float]
-) -> Figure:
-    figure, grid = panels(len(shown), 3, 0.7 + 1.6 * len(shown), sharex="row")
-    for position, row in zip(shown, grid, strict=True):
-        for name, axes in zip(worth_drawing(steps), row, strict=False):
-            here = {line.axis: position, "observable": name}
-            at_steps, limits = matching(steps, here), matching(results, here)
-            for method, points in at_steps.groupby("method", sort=False):
-                style, limit = styles[str(method)], limits[limits.method == method]
-                error_bars(axes, points.step, points, style)
-                error_bars(axes, [0], limit, style | {"markerfacecolor": style["color"]})
-                if limit.status.item() == "ok":
-                    x = np.linspace(0, points.step.max())
-                    fitted = limit.value.item() + points.slope.iloc[0] * x ** points.order.iloc[0]
-                    axes.plot(x, fitted, color=style["color"], linewidth=0.7)
-                truth_band(axes, limit.trusted_truth.item(), limit.truth_error.item())
-            axes.set_title(f"{LABELS[name]}, {line.label(position)}")
-            axes.xaxis.set_major_locator(MaxNLocator(3))
+def extrapolations(scan: ScanTables, steps: pd.DataFrame) -> Figure:
+    """The values in `steps` against the step size, with their limits. Three points of the `scan` each get a row."""
+    # Points whose verdict the step size decided come first. Of the highlights, the scan's start is the first to go.
+    decided = matching(scan.verdicts, cause=Cause.STEP_SIZE).place
+    start, *others = scan.highlights(steps)
+    places = sorted(list(dict.fromkeys([*decided[decided.isin(steps.place)], *others, start]))[:3])
+    names = worth_drawing(steps, scan.bulk)[:3]
+    figure, grid = panels(len(places), len(names), 0.7 + 1.6 * len(places), sharex="row")
+    same = ["method", "place", "observable"]
+    # Each limit gains the slope and the order of its fit, and its largest step.
+    all_limits = scan.results.join(steps.groupby(same)[["slope", "order", "step"]].max(), on=same, how="inner")
+    entries: Styles = {}
+    for (place, name), axes in zip(itertools.product(places, names), grid.flat, strict=True):
+        limits = matching(all_limits, place=place, observable=name)
+        entries |= curves(axes, matching(steps, place=place, observable=name), "method", scan.styles, "step")
+        curves(axes, limits.assign(step=0), "method", scan.styles, "step", markerfacecolor="auto")
+        for limit in matching(limits, status="ok").itertuples():
+            x = np.linspace(0, limit.step)
+            fitted = limit.value + limit.slope * x**limit.order
+            axes.plot(x, fitted, color=entries[limit.method]["color"], linewidth=0.7)
+        truth_band(axes, limits.trusted_truth.max(), limits.truth_error.max())
+        axes.set_title(f"{scan.labels[name]}, {scan.line.label(place)}")
+        axes.xaxis.set_major_locator(MaxNLocator(3))
     for axes in grid[-1]:
         axes.set_xlabel("step size")
-    legend(figure, {method: styles[method] for method in steps.method.unique()} | truth_entry(results))
-    return figure
+    return legend(figure, entries | truth_entry(scan))
 
 
-def strengths(curves: pd.DataFrame, results: pd.DataFrame, line: Line, shown: list[float]) -> Figure:
-    """The loop ⟨P*⟩ of dynamical stabilisation against its strength, at a few points of a scan."""
-    name = "polyakov_conj"
-    figure, (grid,) = panels(1, len(shown), 2.2)
-    for position, axes in zip(shown, grid, strict=True):
-        rows = curves[(curves[line.axis] == position) & (curves.label == name)]
-        limit = matching(results, {line.axis: position, "observable": name, "method": rows.method.iloc[0]}).iloc[0]
-        error_bars(axes, rows.x, rows, {"color": RED, "marker": "s", "markersize": 4, "linestyle": "none"}, "y")
+def strengths(scan: ScanTables, rows: pd.DataFrame) -> Figure:
+    """The `rows` of one observable against the strength of dynamical stabilisation, at a few points of the `scan`."""
+    places = scan.highlights(rows)
+    figure, pairs = tiles(places, len(places), 1.9)
+    for place, axes in pairs:
+        here = matching(rows, place=place)
+        limit = matching(scan.results, place=place, observable=scan.telling, method=here.method.iloc[0]).iloc[0]
+        error_bars(axes, here.x, here, Look(UNJOINED, color=RED, marker="s", markersize=4), "y")
         if np.isfinite(limit.value + limit.error):
             axes.axhspan(limit.value - limit.error, limit.value + limit.error, color=RED, alpha=0.15, linewidth=0)
         axes.axhline(limit.trusted_truth, **TRUTH_LINE)
         plain_log_axis(axes, "x")
-        axes.set(xlabel="strength α", title=f"{LABELS[name]}, {line.label(position)}")
-    legend(figure, truth_entry(results))
-    return figure
+        axes.set(xlabel="strength α", title=f"{scan.labels[scan.telling]}, {scan.line.label(place)}")
+    return legend(figure, truth_entry(scan))
 
 
-def biases(groups: list[pd.DataFrame]) -> Figure:
-    """A panel for each group of `reports.volumes.biases`, against μ."""
-    figure, (grid,) = panels(1, len(groups), 2.8)
-    styles = method_styles(lattice_name(shape) for shape in pd.concat(groups).sort_values("volume").lattice)
-    for axes, rows in zip(grid, groups, strict=True):
+def biases(groups: list[pd.DataFrame], labels: Mapping[str, str]) -> Figure:
+    """A panel for each of the `groups` of misses, with a curve in μ for each lattice. `labels` name the observables."""
+    shapes = pd.concat(groups).sort_values("volume").lattice
+    styles = {shape: Look(look, label=lattice_name(shape)) for shape, look in method_styles(shapes).items()}
+    figure, pairs = tiles(groups, len(groups), 2.5)
+    for rows, axes in pairs:
         first = rows.iloc[0]
-        for shape, own in rows.groupby("lattice", sort=False):
-            error_bars(axes, own.mu, own, styles[lattice_name(str(shape))])
-        axes.axhline(0, color=GREY, linewidth=0.6)
-        axes.set(xlabel="μ", ylabel=f"bias in {LABELS[first.observable]}")
-        couplings = describe({"tau": first.tau, "kappa": first.kappa})
-        axes.set_title(f"{shortened(first.method)}, {first.model}\n{couplings}")
-    legend(figure, styles)
-    return figure
+        curves(axes, rows, "lattice", styles, SCANNED)
+        axes.axhline(0, **GUIDE)
+        title = f"{shortened(first.method)}, {first.model}\n{describe(first.filter(COUPLINGS).drop(SCANNED))}"
+        axes.set(xlabel=SYMBOLS[SCANNED], ylabel=f"bias in {labels[first.observable]}", title=title)
+    return legend(figure, styles)
 
 
-def _fit_to_truth(axes: Axes, rows: pd.DataFrame) -> None:
-    """Keep a diverged series from squeezing all the other values into one line."""
-    truth = pd.concat([rows.truth.dropna(), rows.value[rows.pull.isna()].dropna()])
-    if rows.method.nunique() > 3 and len(truth) and (span := truth.max() - truth.min()) > 0:
-        low, high = axes.get_ylim()
-        if high - low > 4 * span:
-            axes.set_ylim(max(low, truth.min() - span / 2), min(high, truth.max() + span / 2))
+def truth_entry(scan: ScanTables) -> Styles:
+    """The legend's entry for the truth, if the `scan` has one that can be trusted."""
+    return {"truth": TRUTH_LINE} if scan.results.trusted_truth.count() else {}

@@ -1,176 +1,123 @@
-"""The transition in τ: its curves and histograms, its limit of infinite volume, end points and the phase diagram."""
+"""The transition in τ on finite lattices: its curves and histograms, its limit of infinite volume, and end points."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from reference import Lattice, Model, Point, ising
+from reference import Lattice, Point, ising
+from reference.couplings import COUPLINGS, ORDERING
 from reference.models import named
-from reference.notation import exactly, with_error
-from reference.observables import PEAKED
-from reports.figures.drawing import error_bars, legend, panels, plain_log_axis, truth_band
-from reports.figures.observables import band
-from reports.figures.style import GREY, LABELS, TRUTH_LINE, UNJOINED, Styles, series_style
-from reports.lines import SYMBOLS, lattice_name
-from reports.rows import matching
+from reports.figures.drawing import curves, error_bars, legend, panels, plain_log_axis, smooth_band, truth_band
+from reports.figures.observables import SIMULATION
+from reports.figures.style import BLUE, GREY, TRUTH_LINE, UNJOINED, Look, Styles, series_styles
+from reports.lines import FIELDS, describe, lattice_name, volume, volumes
+from reports.rows import SYMBOLS, matching, stated, where_but, written
+from reports.tables import RunTables
 
-KINDS: Styles = {
-    "first order": {"linestyle": "-", "linewidth": 1.6},
-    "continuous": {"linestyle": "-.", "linewidth": 1.2},
-    "crossover": {"linestyle": "--", "linewidth": 1.0},
-    "undecided": {"linestyle": ":", "linewidth": 1.0},
-}
-END_POINT: dict[str, Any] = {"marker": "*", "markersize": 10, "markeredgecolor": "white", "markeredgewidth": 0.5}
+TAU = SYMBOLS[ORDERING]
+# The columns that name one transition, whatever the lattice.
+ONE_TRANSITION = where_but("lattice", ORDERING)
+PEAK = Look(UNJOINED, marker="|", color="black", markersize=7)
 
 
-def curves(smooth: pd.DataFrame, results: pd.DataFrame, peaks: pd.DataFrame, histograms: pd.DataFrame) -> Figure:
-    """Of one method at one κ and μ, on all its lattices. Each peak is taken over the volume."""
-    names = [name for name in PEAKED if smooth.value[smooth.observable == name].any()]
-    figure, (grid,) = panels(1, len(names) + bool(len(histograms)), 2.6)
-    styles = _lattice_styles(pd.concat([smooth.lattice, histograms.lattice]))
-    for shape, style in styles.items():
-        volume = Lattice.parse(shape).volume
-        for name, axes in zip(names, grid, strict=False):
-            here = {"lattice": shape, "observable": name}
-            curve, points, tops = (matching(table, here) for table in (smooth, results, peaks))
-            curve, points = (own.assign(value=own.value / volume, error=own.error / volume) for own in (curve, points))
-            band(axes, curve, style["color"], style["linestyle"])
-            error_bars(axes, points.tau, points, style | UNJOINED)
-            axes.plot(tops.position, tops.height / volume, "|", color="black", markersize=7)
-            axes.set(xlabel="τ", ylabel=f"{LABELS[name]} / V")
-            axes.locator_params(axis="x", nbins=3)
-        own = histograms[histograms.lattice == shape]
-        if len(own := own[own.tau == own.tau.min()]):
-            band(grid[-1], own.assign(tau=own.links, status="ok", first_tau=0), style["color"], style["linestyle"])
-            grid[-1].set(xlabel="links for each site", ylabel="probability density")
-    entries = {lattice_name(shape): style for shape, style in styles.items()}
-    legend(figure, entries | {"peak": {"marker": "|", "color": "black", "markersize": 7}})
-    return figure
+def reweighted(run: RunTables, where: dict[str, Any]) -> Figure:
+    """The peaked observables over V on each lattice of the `run`, at the transition `where`, and the histograms."""
+    smooth, results, peaks, histograms = (
+        matching(table, **where) for table in (run.reweighted, run.results, run.transitions, run.histograms)
+    )
+    peaked = named(where["model"], run.about.models).peaked
+    names = [name for name in peaked if matching(smooth, observable=name).value.any()]
+    styles = _lattice_styles([*smooth.lattice, *histograms.lattice])
+    figure, (grid,) = panels(1, len(names) + (not histograms.empty), 2.6)
+    for name, axes in zip(names, grid, strict=False):
+        for (shape, _), stretch in _over_volume(smooth, name).groupby(["lattice", SIMULATION]):
+            smooth_band(axes, stretch[ORDERING], stretch, styles[shape])
+        curves(axes, _over_volume(results, name), "lattice", styles, ORDERING, linestyle="none")
+        tops = matching(peaks[peaks.lattice.isin(styles)], observable=name)
+        axes.plot(tops.position, tops.height / volumes(tops), **PEAK)
+        axes.set(xlabel=TAU, ylabel=f"{run.labels[name]} / V")
+        axes.locator_params("x", nbins=3)
+    for shape, rows in histograms.groupby("lattice"):
+        # Several simulations on one lattice may each give a histogram. That at the lowest τ is drawn.
+        rows = rows.nsmallest(1, ORDERING, keep="all")
+        smooth_band(grid[-1], rows.links, rows.assign(status="ok"), styles[shape])
+        grid[-1].set(xlabel="links for each site", ylabel="probability density")
+    return legend(figure, styles | {"peak": PEAK})
 
 
-def scaling(limit: pd.Series, zeros: pd.DataFrame, peaks: pd.DataFrame) -> Figure:
-    """`limit` is a row of scaling.csv, and the others are the rows that it was made from."""
-    figure, ((left, right),) = panels(1, 2, 2.7)
+def scaling(run: RunTables, limit: pd.Series) -> Figure:
+    """A `limit` from scaling.csv of the `run`: the fit in 1/V on the left, and the fall of the nearest zero with L."""
+    zeros = matching(run.zeros, **limit[ONE_TRANSITION]).assign(observable="zero")
+    rows = pd.concat([zeros, matching(run.transitions, **limit[ONE_TRANSITION]).assign(status="ok")], ignore_index=True)
     dimension = Lattice.parse(zeros.lattice.iloc[0]).dimension
-    entries = {"nearest zero": series_style(0) | UNJOINED}
-    sets = [(zeros, entries["nearest zero"])]
-    for index, (name, own) in enumerate(peaks.groupby("observable"), 1):
-        sets.append((own, series_style(index) | UNJOINED | {"markerfacecolor": "none"}))
-        entries[f"{LABELS[str(name)]} peak"] = sets[-1][1]
-    for rows, style in sets:
-        error_bars(left, 1 / _volumes(rows), rows.assign(value=rows.position, error=rows.position_error), style)
-    x = np.linspace(0, 1 / min(Lattice.parse(shape).volume for shape in limit.lattices.split()))
-    fitted = limit.tau + limit.slope * x ** (limit.power / dimension)
-    left.plot(x, fitted, color=series_style(0)["color"], linewidth=0.8)
-    left.errorbar(0, limit.tau, limit.tau_error, color="black", marker="*", markersize=7, elinewidth=0.8)
-    left.set(xlabel="1/V", ylabel="τ", title=f"τ = {with_error(limit.tau, limit.tau_error)} at infinite volume")
+    figure, ((left, right),) = panels(1, 2, 2.7)
 
-    extents = _volumes(zeros) ** (1 / dimension)
-    error_bars(right, extents, zeros.assign(value=zeros.imaginary, error=zeros.imaginary_error), sets[0][1])
-    last = np.argmax(extents)
-    guides = {"first order": dimension} | ({"3D Ising end point": ising.MAGNETIC} if dimension == 3 else {})
-    for (name, power), dashes in zip(guides.items(), ("-", ":"), strict=False):
-        entries[name] = {"color": GREY, "linestyle": dashes, "linewidth": 0.8}
-        right.plot(extents, zeros.imaginary.iloc[last] * (extents / extents[last]) ** -power, **entries[name])
-    for which in "xy":
-        plain_log_axis(right, which)
-    right.set_xticks(extents, [f"{extent:.3g}" for extent in extents])
-    right.set_yticks(zeros.imaginary, [f"{value:.2g}" for value in zeros.imaginary])
-    exponent = with_error(limit.exponent, limit.exponent_error)
-    right.set(xlabel="L", ylabel="Im ln τ of the nearest zero", title=f"It falls with the exponent {exponent}")
-    legend(figure, entries)
-    return figure
+    styles = series_styles(
+        rows.observable, lambda name: "nearest zero" if name == "zero" else f"{run.labels[name]} peak"
+    )
+    entries = curves(left, rows.assign(place=1 / volumes(rows)), "observable", styles, y="position", **UNJOINED)
+    x = np.linspace(0, 1 / min(map(volume, limit.lattices.split())))
+    left.plot(x, limit[ORDERING] + limit.slope * x ** (limit.power / dimension), color=BLUE, linewidth=0.8)
+    error_bars(left, 0, limit, Look(color="black", marker="*", markersize=7), ORDERING)
+    left.set(xlabel="1/V", ylabel=TAU, title=f"{stated(limit, ORDERING)} at infinite volume")
+
+    extents = volumes(zeros) ** (1 / dimension)
+    error_bars(right, extents, zeros, entries["zero"], "imaginary")
+    # The guides are powers of L through the zero of the largest lattice.
+    guides: list[tuple[str, float, str]] = [("first order", dimension, "-")]
+    if dimension == 3:
+        guides.append(("3D Ising end point", ising.MAGNETIC, ":"))
+    for name, power, dashes in guides:
+        entries[name] = Look(color=GREY, linestyle=dashes, linewidth=0.8)
+        right.plot(extents, zeros.imaginary[extents.idxmax()] * (extents.max() / extents) ** power, **entries[name])
+    plain_log_axis(right, "xy")
+    right.set_xticks(extents, extents.map("{:.3g}".format))
+    right.set_yticks(zeros.imaginary, zeros.imaginary.map("{:.2g}".format))
+    title = f"It falls with the exponent {written(limit, 'exponent')}"
+    right.set(xlabel="L", ylabel=f"Im ln {TAU} of the nearest zero", title=title)
+    return legend(figure, entries)
 
 
-def end_points(ends: pd.DataFrame, zeros: pd.DataFrame, models: Mapping[str, Model]) -> Figure:
-    """A panel for each: the ratio of two zeros on each lattice, with the fit."""
+def end_points(run: RunTables, ends: pd.DataFrame) -> Figure:
+    """A panel for each of the `ends` of the `run`: the ratio of two zeros on each lattice, and the fit to it."""
+    styles = _lattice_styles(" ".join(ends.lattices).split())
     figure, (grid,) = panels(1, len(ends), 2.8, sharey=True)
-    styles = _lattice_styles(pd.Series(" ".join(ends.lattices).split()))
     for (_, end), axes in zip(ends.iterrows(), grid, strict=True):
-        fixed = "mu" if end.along == "kappa" else "kappa"
-        same = (zeros[["method", "model", fixed]] == end[["method", "model", fixed]]).all(axis=1)
-        rows = zeros[same & zeros.ratio.notna() & (zeros.kappa > 0) & zeros.lattice.isin(end.lattices.split())]
-        x = np.linspace(rows[end.along].abs().min(), rows[end.along].abs().max())
-        fields = np.array([_field(end, value, models) for value in x])
-        for shape, own in rows.groupby("lattice"):
-            style, extent = styles[str(shape)], Lattice.parse(str(shape)).longest
-            error_bars(axes, own[end.along].abs(), own.assign(value=own.ratio, error=own.ratio_error), style | UNJOINED)
-            distance = end.slope * ising.scaling_field(fields, _field(end, end[end.along], models), extent)
-            distance += end.correction * extent**-end.power
-            fitted = np.where(np.abs(distance) < ising.NEAR, ising.ratio(distance), np.nan)
-            axes.plot(x, fitted, **style | {"marker": ""})
+        fixed = end[ONE_TRANSITION].drop(end.along)
+        rows = matching(run.zeros, **fixed).dropna(subset="ratio")
+        # The fit has left out the points without a field.
+        rows = rows[rows[FIELDS].any(axis=1) & rows.lattice.isin(end.lattices.split())]
+        rows = rows.assign(place=abs(rows[end.along]))
+        x = np.linspace(rows.place.min(), rows.place.max())
+        fields = np.array([_field(run, end, value) for value in x])
+        critical = _field(run, end, end[end.along])
+        for shape in curves(axes, rows, "lattice", styles, y="ratio", **UNJOINED):
+            # This is the fit of `comparison/analysis/transitions/end_points.py`, which holds only near the end point.
+            extent = Lattice.parse(shape).longest
+            distance = end.slope * ising.scaling_field(fields, critical, extent) + end.correction * extent**-end.power
+            fitted = np.where(abs(distance) < ising.NEAR, ising.ratio(distance), np.nan)
+            axes.plot(x, fitted, **Look(styles[shape], marker=""))
         truth_band(axes, end[end.along], end[f"{end.along}_error"], vertical=True)
         axes.axhline(ising.CRITICAL_RATIO, **TRUTH_LINE)
-        axes.set(xlabel=SYMBOLS[end.along], title=f"{SYMBOLS[fixed]} = {exactly(end[fixed])}")
+        axes.set(xlabel=SYMBOLS[end.along], title=describe(fixed.filter(COUPLINGS)))
     grid[0].set_ylabel("Im z₂ / Im z₁")
-    legend(figure, {lattice_name(shape): style for shape, style in styles.items()})
-    return figure
+    return legend(figure, styles)
 
 
-def phase_diagram(lines: pd.DataFrame, ends: pd.DataFrame) -> Figure:
-    """Of one method and model, with a line for each κ that ran at several μ."""
-    figure, ((axes,),) = panels(1, 1, 3.7)
-    entries: Styles = {}
-    scanned = lines[(lines.groupby("kappa").mu.transform("size") > 1) | (lines.kappa == 0)]
-    for index, (kappa, own) in enumerate((scanned if len(scanned) else lines).groupby("kappa")):
-        style = series_style(index) | UNJOINED
-        entries[f"κ = {exactly(own.kappa.iloc[0])}"] = style
-        error_bars(axes, own.mu, own.assign(value=own.tau, error=own.tau_error), style)
-        entries |= phase_line(axes, own, ends[ends.kappa == kappa], style["color"], (lines.mu.min(), lines.mu.max()))
-    for _, end in ends[ends.along == "kappa"].iterrows():
-        axes.errorbar(end.mu, end.tau, end.tau_error, color="black", elinewidth=0.8, zorder=5, **END_POINT)
-        note = f"κ = {with_error(end.kappa, end.kappa_error)}"
-        axes.annotate(note, (end.mu, end.tau), (7, -1), textcoords="offset points", fontsize=7)
-        entries["end point"] = END_POINT | {"color": "black"}
-    axes.text(0.98, 0.8, "ordered", transform=axes.transAxes, ha="right", color=GREY)
-    axes.text(0.03, 0.06, "disordered", transform=axes.transAxes, color=GREY)
-    axes.set(xlabel="μ", ylabel="τ")
-    axes.locator_params(nbins=7)
-    legend(figure, dict(sorted(entries.items(), key=lambda entry: not entry[0].startswith("κ"))))
-    return figure
+def _over_volume(rows: pd.DataFrame, name: str) -> pd.DataFrame:
+    rows = matching(rows, observable=name)
+    return rows.assign(value=rows.value / volumes(rows), error=rows.error / volumes(rows))
 
 
-def phase_line(axes: Axes, rows: pd.DataFrame, ends: pd.DataFrame, colour: Any, span: tuple[float, float]) -> Styles:
-    """At one κ, and returns its legend's entries. A single point without a field holds for the whole `span` of μ."""
-    rows = rows.sort_values("mu")
-    points = [(row.mu, row.tau, str(row.transition).replace("_", " ")) for row in rows.itertuples()]
-    if len(rows) == 1 and not rows.kappa.any():
-        points = [(mu, *points[0][1:]) for mu in span]
-    entries: Styles = {}
-    for _, end in ends[ends.along == "mu"].head(1).iterrows():
-        # The points within the end point's error take the side on which they lie.
-        sides = [(mu, tau, "first order" if abs(mu) < end.mu else "crossover") for mu, tau, _ in points]
-        points = sorted([*sides, (end.mu, end.tau, "")])
-        axes.errorbar(end.mu, end.tau, end.tau_error, end.mu_error, color=colour, elinewidth=0.8, zorder=5, **END_POINT)
-        entries["end point"] = END_POINT | {"color": "black"}
-    stretches: list[tuple[str, list[Any]]] = []
-    for before, after in zip(points, points[1:], strict=False):
-        kinds = {before[2], after[2]} - {""}
-        kind = kinds.pop() if len(kinds) == 1 else "undecided"
-        if not stretches or stretches[-1][0] != kind:
-            stretches.append((kind, [before[:2]]))
-        stretches[-1][1].append(after[:2])
-    for kind, corners in stretches:
-        axes.plot(*zip(*corners, strict=True), color=colour, zorder=1, **KINDS[kind])
-        entries[kind.replace("undecided", "order undecided")] = KINDS[kind] | {"color": "black"}
-    return entries
+def _lattice_styles(shapes: Iterable[str]) -> Styles:
+    return series_styles(sorted(dict.fromkeys(shapes), key=volume), lattice_name)
 
 
-def _lattice_styles(shapes: pd.Series) -> Styles:
-    ordered = sorted(set(shapes), key=lambda shape: Lattice.parse(shape).volume)
-    return {shape: series_style(index) for index, shape in enumerate(ordered)}
-
-
-def _volumes(rows: pd.DataFrame) -> np.ndarray:
-    return np.array([Lattice.parse(shape).volume for shape in rows.lattice], float)
-
-
-def _field(end: pd.Series, value: float, models: Mapping[str, Model]) -> float:
-    couplings = {"kappa": end.kappa, "mu": end.mu, end.along: value}
-    return Point(1, 0, couplings["kappa"], couplings["mu"], named(end.model, models)).field
+def _field(run: RunTables, end: pd.Series, value: float) -> float:
+    """The strength of the quarks' field where the coupling that located this end point has the `value`."""
+    return Point.of({**end, "lattice": 1, end.along: value}, run.about.models).field

@@ -7,15 +7,17 @@
 #show raw: set text(size: 7.5pt)
 
 // Lets a long word break, so that it stays on the page.
-#let breakable(words) = words.replace(regex("\\S{24}"), found => found.text + "\u{200b}")
+#let breakable(words) = words.replace(regex("\\S{24}"), word => word.text + "\u{200b}")
 #let caption(words) = text(size: 9pt, fill: luma(70), breakable(words))
 #let cell(words) = if words == "disagrees" or words.starts-with("fail ") {
   text(fill: rgb("a63d00"), weight: "bold", words)
 } else { breakable(words) }
 
 #for item in blocks {
-  if item.kind == "heading" {
-    heading(level: item.level, breakable(item.text))
+  if item.kind == "title" {
+    heading(level: 1, breakable(item.text))
+  } else if item.kind == "heading" {
+    heading(level: 2, breakable(item.text))
   } else if item.kind == "paragraph" {
     par(breakable(item.text))
   } else if item.kind == "note" {
@@ -23,7 +25,7 @@
   } else if item.kind == "formula" {
     align(center, item.text)
   } else if item.kind == "bullets" {
-    block(width: 100%, inset: 9pt, fill: rgb("f2f7fb"), list(..item.entries.map(breakable)))
+    block(width: 100%, inset: 9pt, fill: rgb("f2f7fb"), list(..item.rows.map(breakable)))
   } else if item.kind == "code" {
     block(width: 100%, inset: 8pt, fill: luma(246), raw(item.text, block: true))
   } else if item.kind == "figure" {

@@ -1,0 +1,186 @@
+"""What the report is written from: the tables of a run or of one scan, and what all sections derive from them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+
+from reference import Model
+from reference.couplings import POINT_COLUMNS
+from reference.models import named
+from reference.models.observables import Observable
+from reference.observables import has_distance
+from reference.statuses import DISAGREES, hidden_failures
+from reports.figures.style import Styles, method_styles, series_styles
+from reports.lines import Line, find_lines
+from reports.rows import WHERE, matching
+
+Tables = Mapping[str, pd.DataFrame]
+# The tables that the sections and figures of a scan use.
+NARROWED = [
+    "results",
+    "compared",
+    "masses",
+    "verdicts",
+    "wrong",
+    "wrong_starts",
+    "steps",
+    "curves",
+    "diagnostics",
+    "histories",
+    "reweighted",
+]
+
+
+@dataclass(frozen=True)
+class About:
+    """What the tables do not say about a run.
+
+    Attributes:
+        title: The report's title. If it is empty, the report chooses one.
+        description: Plain text to follow the title.
+        tolerance: The largest bound on a bias with which a method `agrees`.
+        study: The TOML that repeats the run.
+        versions: Those of the software, by name.
+        models: The user's own models, by name.
+        methods: The built-in methods that ran, whose sources go into report.bib.
+        reference_seconds: The unit of time in which costs are given.
+    """
+
+    title: str
+    description: str
+    tolerance: float
+    study: str
+    versions: Mapping[str, str]
+    models: Mapping[str, Model] = field(default_factory=dict)
+    methods: tuple[str, ...] = ()
+    reference_seconds: float = math.nan
+
+
+class RunTables(SimpleNamespace):
+    """Each table of a run as an attribute, such as `run.results`. docs/formats.md describes their columns.
+
+    `results` and `masses` gain the columns of `with_pull_status`. `verdicts` gains `seconds`, the point's share of the
+    CPU time of a simulation that several points may share.
+
+    Args:
+        tables: The run's tables, by name.
+        about: What they do not say.
+
+    Attributes:
+        contenders: The verdicts on the methods under test. Flux is left out unless it is the only one, since it is
+            judged only as a check on the truth.
+        compared: The `first_moments` that have a truth.
+        wrong: The verdicts that disagree.
+        wrong_starts: The values of the starts that are wrong alone, as `wrong_start_values` gives them.
+        lines: The scans that the points form.
+        models: The models of those points.
+        styles: The look of each method in figures.
+        labels: The label of each observable that the run's models have.
+        deciding: The labels of those that decide verdicts.
+        bulk: The labels of those without a distance, with the deciding ones first.
+        telling: The observable to draw where there is room for only one.
+    """
+
+    def __init__(self, tables: Tables, about: About) -> None:
+        super().__init__(**tables, about=about)
+        self.results = with_pull_status(tables["results"])
+        self.masses = with_pull_status(tables["masses"])
+        verdicts = tables["verdicts"].copy()
+        verdicts["seconds"] = verdicts.cpu_seconds / verdicts.shared_by.astype(float)
+        self.verdicts = verdicts
+        self.contenders = verdicts if set(verdicts.method) == {"flux"} else verdicts[verdicts.method != "flux"]
+        self.compared = first_moments(self.results, about.models).dropna(subset="truth")
+        self.wrong = matching(verdicts, verdict=DISAGREES)
+        self.wrong_starts = wrong_start_values(self.starts, verdicts, self.results)
+        self.styles = method_styles(self.results.method)
+
+        points = pd.concat([self.results[POINT_COLUMNS], verdicts[POINT_COLUMNS]])
+        self.lines = find_lines(points)
+        self.models = _models_in(points, about.models)
+        observables = _observables_of(self.models)
+        self.labels = {name: entry.label for name, entry in observables.items()}
+        self.deciding = {name: self.labels[name] for model in self.models for name in model.deciding}
+        self.bulk = self.deciding | {name: label for name, label in self.labels.items() if not has_distance(name)}
+        # This is ⟨P*⟩, the mirror image of the first loop. Langevin's failures at μ > 0 are plainest in it.
+        self.telling = next((entry.mirror for entry in observables.values() if entry.mirror), "")
+
+    def lines_with(self, rows: pd.DataFrame) -> list[Line]:
+        """The scans on which some of these `rows` lie."""
+        return [line for line in self.lines if len(line.of(rows))]
+
+
+class ScanTables(SimpleNamespace):
+    """The same as `RunTables`, but the tables in NARROWED have only the rows on one scan, as `Line.of` gives them.
+
+    Args:
+        run: The tables of the whole run.
+        line: The scan.
+
+    Attributes:
+        is_single: Whether the scan has results at only one point.
+    """
+
+    def __init__(self, run: RunTables, line: Line) -> None:
+        narrowed = {name: line.of(getattr(run, name)) for name in NARROWED}
+        super().__init__(**vars(run) | narrowed, line=line)
+        self.is_single = self.results.place.nunique() == 1
+
+    def highlights(self, rows: pd.DataFrame) -> Styles:
+        """The looks of up to three places of these `rows`: the two ends, and the worst failure or else the middle."""
+        places = np.unique(rows.place)
+        shown = list(dict.fromkeys(places[[0, round((len(places) - 1) / 2), -1]]))
+        bounds = self.wrong.groupby("place").bound.max().reindex(places)
+        if bounds.count() and bounds.idxmax() not in shown:
+            shown[1] = bounds.idxmax()
+        return series_styles(shown, self.line.label)
+
+
+def with_pull_status(rows: pd.DataFrame) -> pd.DataFrame:
+    """The `rows` of results or masses, with two more columns.
+
+    `trusted_truth` is the truth, or NaN if the row that gave it is not `ok`. `pull_status` is `ok` only if both the
+    value and the truth are.
+    """
+    # The row that gave a truth is found by its value, which is a copy of that truth to the last digit.
+    same = [*POINT_COLUMNS, "observable", "distance", "truth"]
+    untrusted = rows.assign(truth=rows.value).loc[rows.status != "ok", [*same, "status"]].drop_duplicates(same)
+    is_sound = rows.truth.isna() | rows[same].merge(untrusted, how="left").status.isna().to_numpy()
+    return rows.assign(pull_status=rows.status.where(is_sound, "no_truth"), trusted_truth=rows.truth.where(is_sound))
+
+
+def wrong_start_values(starts: pd.DataFrame, verdicts: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
+    """Rows like the results, for each start that is wrong where the verdict on all starts together does not show it.
+
+    Args:
+        starts: The verdicts on single starts. These have the columns `NAME` and `NAME_error` for some observables.
+        verdicts: The verdicts on all starts together.
+        results: These give the truth. Their value and error are replaced by the start's, and `start` is added.
+    """
+    hidden = hidden_failures(starts, verdicts)
+    values = pd.concat(
+        hidden[[*WHERE, "start"]].assign(observable=name, value=hidden[name], error=hidden[f"{name}_error"])
+        for name in hidden
+        if f"{name}_error" in hidden
+    )
+    return results.drop(columns=["value", "error"]).merge(values).assign(status="ok")
+
+
+def first_moments(results: pd.DataFrame, user_models: Mapping[str, Model] | None) -> pd.DataFrame:
+    """The `results` without correlators and variances. Their models are built in, or among the `user_models`."""
+    observables = _observables_of(_models_in(results, user_models))
+    means = [name for name, entry in observables.items() if not entry.peaks]
+    return results[results.observable.isin(means) & results.distance.isna()]
+
+
+def _models_in(rows: pd.DataFrame, user_models: Mapping[str, Model] | None) -> list[Model]:
+    return [named(name, user_models) for name in rows.model.unique()]
+
+
+def _observables_of(models: list[Model]) -> dict[str, Observable]:
+    return {name: entry for model in models for name, entry in model.observables.items()}
