@@ -63,6 +63,10 @@ class Pool(ThreadPoolExecutor):
         for worker in self._workers:
             worker.shutdown(kill_workers=True)
         super().shutdown(cancel_futures=True)
+        # loky does not wait for these threads to end, and while one is alive the analysis cannot fork.
+        for thread in threading.enumerate():
+            if thread.name == "QueueFeederThread":
+                thread.join(0.2)
 
     def _call(self, task: Callable[[], Any]) -> Any:
         # If loky did the pickling, a task that cannot be unpickled would count as a death.
