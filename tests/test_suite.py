@@ -29,7 +29,7 @@ def truth():
     return table_of("suite", suite.rows_in(suite.PROBLEMS))
 
 
-def own_row(done, method="user"):
+def row_of(done, method="user"):
     return done.leaderboard.query("source == 'this run'").set_index("method").loc[method]
 
 
@@ -61,12 +61,12 @@ def test_every_built_in_method_has_a_shipped_score_at_every_problem(truth):
 @pytest.mark.parametrize(("shift", "result"), [(0, "solved"), (5, "wrong"), (-5, "wrong")])
 def test_the_truth_solves_every_problem_and_is_wrong_at_each_once_shifted(run, truth, shift, result):
     done = run("suite", judge=truth.assign(value=truth.value + shift * truth.target)[VALUES])
-    assert own_row(done)[result] == truth.problem.nunique()
+    assert row_of(done)[result] == truth.problem.nunique()
     assert not (done.folder / "samples").exists() or not any((done.folder / "samples").iterdir())
 
 
 def test_the_shipped_file_can_be_handed_in_as_it_is(run, truth):
-    assert own_row(run("suite", judge=suite.PROBLEMS)).solved == truth.problem.nunique()
+    assert row_of(run("suite", judge=suite.PROBLEMS)).solved == truth.problem.nunique()
 
 
 @pytest.mark.parametrize(
@@ -79,7 +79,7 @@ def test_the_shipped_file_can_be_handed_in_as_it_is(run, truth):
 )
 def test_a_rough_a_distant_or_a_missing_value_leaves_its_problem_undecided(run, truth, spoil):
     done = run("suite", judge=spoil(truth.query("problem == 'site'"))[VALUES], tier=1)
-    assert tuple(own_row(done)[["solved", "wrong", "undecided"]]) == (0, 0, 1)
+    assert tuple(row_of(done)[["solved", "wrong", "undecided"]]) == (0, 0, 1)
 
 
 def test_the_template_has_no_truth_and_is_scored_once_filled_in(run, truth, capsys, saved):
@@ -91,7 +91,7 @@ def test_the_template_has_no_truth_and_is_scored_once_filled_in(run, truth, caps
     # The last problem is left empty.
     rows = rows.assign(value=known.value, error=known.error, cpu_seconds=2)
     rows.loc[rows.problem == rows.problem.iloc[-1], list(suite.ANSWERS)] = math.nan
-    row = own_row(run("suite", judge=saved(rows.to_csv(index=False), "mine.csv"), tier=[1, 2]))
+    row = row_of(run("suite", judge=saved(rows.to_csv(index=False), "mine.csv"), tier=[1, 2]))
     assert (row.solved, row.not_applicable, row.cost > 0) == (rows.problem.nunique() - 1, 1, True)
 
 
@@ -104,9 +104,9 @@ def test_the_cost_is_that_of_the_observable_furthest_from_its_target(run, truth)
     rows = truth.query("problem == 'site'")
     rows = rows.assign(value=rows.value + [0, 0.4, 0, 0] * rows.target, error=0.3 * rows.target)
     done = run("suite", judge=rows[VALUES].assign(cpu_seconds=8), tier=1)
-    assert own_row(done).cost == pytest.approx(8 * (0.4**2 + 0.3**2) / reference_seconds())
-    assert own_row(done).reach == pytest.approx(rows.log_phase.iloc[0])
-    assert own_row(done).not_applicable == truth.query("tier == 1").problem.nunique() - 1
+    assert row_of(done).cost == pytest.approx(8 * (0.4**2 + 0.3**2) / reference_seconds())
+    assert row_of(done).reach == pytest.approx(rows.log_phase.iloc[0])
+    assert row_of(done).not_applicable == truth.query("tier == 1").problem.nunique() - 1
 
 
 def test_the_order_is_fewest_wrong_then_most_solved_then_least_cost():
@@ -146,7 +146,7 @@ class Quadrature(Method):
 def test_a_python_method_is_ranked_among_ours_and_its_run_opens_again(tmp_path, truth):
     done = benchmark(Quadrature(), tier=1, out=tmp_path, progress=False, workers=1)
     sites = truth.query("lattice == '1'").problem.nunique()
-    assert tuple(own_row(done, "mine")[["solved", "wrong", "undecided"]]) == (sites - 1, 1, 0)
+    assert tuple(row_of(done, "mine")[["solved", "wrong", "undecided"]]) == (sites - 1, 1, 0)
     assert set(done.leaderboard.query("source == 'shipped'").method) == set(REGISTRY)
     assert set(done.problem_scores.tier) == {1}
     assert "The leaderboard" in (tmp_path / "report.html").read_text()
@@ -158,7 +158,7 @@ def test_a_python_method_is_ranked_among_ours_and_its_run_opens_again(tmp_path, 
 def test_the_example_in_c_solves_its_problem_at_a_known_cost(run, tmp_path):
     source = Path(__file__).parent.parent / "docs/example/langevin.c"
     subprocess.run(f"cc -O2 '{source}' -o euler -lm && ./euler > euler.dat", shell=True, check=True, cwd=tmp_path)
-    row = own_row(run("suite", judge=tmp_path / "euler.dat", tier=1), "euler")
+    row = row_of(run("suite", judge=tmp_path / "euler.dat", tier=1), "euler")
     assert (row.solved, row.wrong, row.cost > 0) == (1, 0, True)
 
 

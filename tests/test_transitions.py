@@ -75,16 +75,16 @@ def test_the_peak_the_zero_and_the_histogram_match_the_sum(shared, spins):
     assert abs(peak.height + top.fun) < 4 * peak.height_error < 0.05 * peak.height
 
     bonds, _, field, counts = spins
-    (found,) = shared.zeros.itertuples()
+    (zero,) = shared.zeros.itertuples()
     true = np.log(newton(lambda tau: counts @ np.exp(tau * (bonds - 30) + field), 0.19 + 0.06j))
-    assert abs(found.position - np.exp(true.real)) < 4 * found.position_error < 0.01
-    assert abs(found.imaginary - true.imag) < 4 * found.imaginary_error < 0.1 * true.imag
+    assert abs(zero.position - np.exp(true.real)) < 4 * zero.position_error < 0.01
+    assert abs(zero.imaginary - true.imag) < 4 * zero.imaginary_error < 0.1 * true.imag
 
     histogram = shared.histograms
     shares = histogram.value / histogram.value.sum()
     assert histogram.value.sum() * histogram.links.diff().min() == pytest.approx(1)
-    weights = counts * np.exp(found.position * bonds + field)
-    links = found.position * (weights @ bonds / weights.sum()).real / np.prod(SHAPE)
+    weights = counts * np.exp(zero.position * bonds + field)
+    links = zero.position * (weights @ bonds / weights.sum()).real / np.prod(SHAPE)
     assert shares @ histogram.links == pytest.approx(links, rel=0.04)
 
 
@@ -106,8 +106,8 @@ def test_a_gap_in_a_curve_is_flagged_and_holds_no_peak(shared, spins, monkeypatc
 
 def ratio_of_zeros(x, density):
     x = x - density @ x / density.sum()
-    found = sorted(root.imag for root in fisher_zeros._roots(density, x / np.sqrt(density @ x**2 / density.sum())))
-    return found[1] / found[0]
+    roots = sorted(root.imag for root in fisher_zeros._roots(density, x / np.sqrt(density @ x**2 / density.sum())))
+    return roots[1] / roots[0]
 
 
 def test_the_ratio_is_three_for_two_phases_and_the_ising_one_at_the_critical_point():
