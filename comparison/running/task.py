@@ -189,7 +189,7 @@ def _side_by_side(pieces: list[Piece]) -> Segment:
             if name not in measurements:
                 measurements[name] = np.zeros((len(rows), len(first.chains), *rows.shape[2:]))
             measurements[name][:, chosen] = rows
-    seconds = sum(piece.segment.seconds for piece in pieces)
+    seconds = np.sum([piece.segment.seconds for piece in pieces], axis=0)
     return first._replace(measurements=measurements, seconds=seconds, state=state)
 
 
