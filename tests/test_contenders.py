@@ -1,9 +1,10 @@
+import jax
 import numpy as np
 import pytest
 
 from benchmarks.calibration.misses import pulls
 from benchmarks.models import EVERY_MODEL
-from comparison.methods.metropolis.colours import colours
+from comparison.methods.metropolis.colours import colour_slices, neighbour_table
 from reference import Lattice
 from reference.arrays import Complex
 from reference.compiler import own_settings
@@ -103,7 +104,7 @@ def expanded(run):
         {"lattice": 1, "tau": 0, "kappa": 0.67, "mu": [-1.32, -1.06, 0.3]},
         {"lattice": 1, "tau": 0, "kappa": 0.00065, "mu": [-4.57, 0.3, 4.3]},
     ]
-    scan = [own | {"methods": ["exact", "taylor"], "samples": 300} for own in scan]
+    scan = [couplings | {"methods": ["exact", "taylor"], "samples": 300} for couplings in scan]
     return run(scan=[*scan, scan[1] | {"methods": "imaginary_mu", "samples": 1200}]).results
 
 
@@ -125,19 +126,16 @@ def test_the_energy_of_taylor_is_ok_only_where_its_loops_are(expanded):
 @pytest.mark.parametrize("shape", ["1", "2", "3", "2x3", "3x4x5", "5x2x3x4"])
 def test_no_two_neighbours_share_a_colour(shape):
     lattice = Lattice.parse(shape)
-    colour = np.full(lattice.volume, -1)
-    for number, sites in enumerate(colours(lattice)):
-        colour[sites] = number
-    assert colour.min() == 0
-    colour = colour.reshape(lattice.extents)
-    assert all((colour != np.roll(colour, 1, axis)).all() for axis in range(lattice.dimension))
+    table, slices = neighbour_table(lattice), colour_slices(lattice)
+    assert sum(sites.stop - sites.start for sites in slices) == lattice.volume
+    assert not any(np.isin(table[:, sites], np.r_[sites]).any() for sites in slices)
 
 
 def test_the_vectorised_logarithm_is_that_of_the_c_library():
     moduli = np.append(np.geomspace(1e-150, 1e150, 2001), [*np.linspace(0.7, 1.5, 801), 0, np.inf, np.nan])
     with own_settings(), np.errstate(divide="ignore"):
-        found = np.asarray(Complex.log(Complex(moduli, np.zeros_like(moduli))).re)
-        assert found == pytest.approx(np.log(moduli**2) / 2, rel=2e-15, abs=0, nan_ok=True)
+        logarithms = np.asarray(jax.jit(Complex.log)(Complex(moduli, np.zeros_like(moduli))).re)
+        assert logarithms == pytest.approx(np.log(moduli**2) / 2, rel=2e-15, abs=0, nan_ok=True)
 
 
 def test_the_vectorised_angle_is_that_of_arctan2():
@@ -145,4 +143,4 @@ def test_the_vectorised_angle_is_that_of_arctan2():
         np.random.default_rng(0).normal(size=(1000, 2)) @ [1, 1j], [0, 1, -1, 1j, -1j, 1e-200 - 1j, 1 + 1e-30j]
     )
     with own_settings():
-        assert np.asarray(Complex.of(z).angle()) == pytest.approx(np.angle(z), rel=2e-15, abs=0)
+        assert np.asarray(jax.jit(Complex.angle)(Complex.of(z))) == pytest.approx(np.angle(z), rel=2e-15, abs=0)

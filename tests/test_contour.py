@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from helpers import assert_right
 
-from comparison.methods.contour import MOVING_ROUNDS, TRAINING_ROUNDS, deformation
+from comparison.methods.contour import deformation
+from comparison.methods.contour.schedule import MOVING_ROUNDS, TRAINING_ROUNDS
 from comparison.methods.contour.tables import Tables
 from comparison.methods.contour.theory import Deformed
 from comparison.methods.contour.training import small_lattice
-from comparison.methods.metropolis.colours import colours
-from comparison.methods.metropolis.totals import PointArrays
-from reference import Lattice, Model, Point, Quark, exact
+from comparison.methods.metropolis.colours import colours, neighbour_table
+from reference import InputError, Lattice, Model, Point, Quark, exact
 from reference.arrays import Complex
-from reference.compiler import OptimisationBarrier, own_settings
+from reference.compiler import own_settings
 
 MIXED = Model("mixed", quarks=[Quark(2), Quark(kappa_factor=0.5, charge=-1)], anisotropy=1.3, link_charge=0.3)
 RING = {"model": "su3_det1", "lattice": 3, "tau": 0.1, "kappa": 0.1, "mu": 2, "methods": ["exact", "contour"]}
@@ -23,22 +23,21 @@ XY = {"model": "xy", "lattice": 6, "tau": 0.4, "kappa": 0.1, "mu": 1, "methods":
 
 def weight_by_both_routes(point):
     """ln w of two random configurations on a random contour: the sampler's, and that of the public action."""
-    random, group, barrier = np.random.default_rng(1), point.model.group, OptimisationBarrier(None)
+    random, group = np.random.default_rng(1), point.model.group
     coefficients = 0.1 * random.normal(size=deformation.SHAPE)
-    given = jax.device_put((PointArrays.of(point, point.mu), Tables.of(point)))
-    theory = Deformed(point.model, point.lattice, *given, barrier, coefficients)
-    places = np.argsort(np.concatenate(colours(point.lattice)))
+    theory = Deformed.of(point).on(coefficients)
+    places = np.argsort(np.argsort(colours(point.lattice), kind="stable"))
 
     def configuration(angles):
-        return theory.configuration([Complex(jnp.cos(own), jnp.sin(own)) for own in angles[:, :, None]])
+        return theory.configuration([Complex(jnp.cos(phi), jnp.sin(phi)) for phi in angles[:, :, None]])
 
     def moved(angles):
         now = configuration(angles)
         odd = deformation.combined(now.shifts, deformation.features(*now.field))
-        (even,) = deformation.shifts(group, barrier, coefficients[:1], now.even.z)
-        return angles + 1j * jnp.concatenate([jnp.stack(own.values)[..., 0] for own in (odd, even)], axis=1)
+        (even,) = deformation.shifts(group, coefficients[:1], now.even.z)
+        return angles + 1j * jnp.concatenate([jnp.stack(shift.values)[..., 0] for shift in (odd, even)], axis=1)
 
-    found = []
+    logarithms = []
     for angles in random.uniform(-3, 3, (2, group.rank, point.lattice.volume)):
         now, there = configuration(angles), moved(angles)[:, places]
         jacobian = np.linalg.det(jax.jacfwd(moved)(angles).reshape(angles.size, -1))
@@ -46,8 +45,8 @@ def weight_by_both_routes(point):
         assert totals.loops.joined()[0] / len(places) == pytest.approx(wanted["polyakov"])
         assert totals.derivatives.by_mu.joined()[0] / len(places) == pytest.approx(wanted["density"])
         ours = theory.log_modulus(now)[0] + 1j * totals.angle[0]
-        found.append([ours, np.log(jacobian) + point.log_measure(there) - point.action(there)])
-    return np.array(found).T
+        logarithms.append([ours, np.log(jacobian) + point.log_measure(there) - point.action(there)])
+    return np.array(logarithms).T
 
 
 def is_same_weight(ours, plain):
@@ -69,9 +68,10 @@ def test_the_weight_is_that_of_the_public_action_with_the_full_jacobian(point, m
 @pytest.mark.parametrize("shape", ["2", "7", "2x2x2", "3x4x5", "4x4x4x4"])
 def test_sites_of_one_pass_neither_touch_nor_share_a_neighbour(shape):
     tables = Tables.of(Point(shape, 0.1, 0.1, 1))
-    even = np.arange(-len(tables.passes), 0) + tables.neighbours.shape[1]
+    neighbours = neighbour_table(Lattice.parse(shape))
+    even = np.arange(-len(tables.passes), 0) + neighbours.shape[1]
     for number in set(tables.passes):
-        around = [{site, *tables.neighbours[:, site]} for site in even[tables.passes == number]]
+        around = [{site, *neighbours[:, site]} for site in even[tables.passes == number]]
         assert sum(map(len, around)) == len(set().union(*around))
 
 
@@ -81,7 +81,7 @@ def test_the_contour_is_learned_on_a_small_lattice():
 
 
 def test_a_discrete_group_is_refused(run):
-    with pytest.raises(Exception, match="no contour to deform"):
+    with pytest.raises(InputError, match="no contour to deform"):
         run(model="z3", lattice=3, tau=0.1, kappa=0.1, mu=1, methods="contour")
 
 

@@ -13,8 +13,8 @@ from comparison.analysis.statistics.gamma import Estimate
 from comparison.analysis.statistics.quadrature import integral
 from comparison.methods.metropolis.phase_quenched import LINK_ACTION
 from comparison.severity.nodes import Results
-from comparison.severity.paths import Path
-from comparison.severity.routes import _log_phase
+from comparison.severity.paths import AlongMu, AlongTau
+from comparison.severity.routes import sampled
 from reference import Point, exact
 from reference.couplings import POINT_COLUMNS
 from reference.observables import Key
@@ -73,13 +73,13 @@ def test_the_quadrature_covers_a_jump_wherever_it_lies(places, is_odd):
 def test_the_quadratures_error_is_about_the_noise_where_that_is_all():
     random = np.random.default_rng(0)
     found = [integral(nodes_of(lambda x: x, np.arange(8) / 2, 0.1, random), 3).estimate for _ in range(1000)]
-    assert 0.68 < np.mean([abs(own.value - 4.5) < own.error for own in found]) < 0.8
+    assert 0.68 < np.mean([abs(result.value - 4.5) < result.error for result in found]) < 0.8
 
 
 @pytest.mark.parametrize("transition", [0.1, 0.1234, 0.137, 0.149])
 def test_a_path_closes_in_on_a_first_order_transition_and_covers_its_gap(transition):
     """No run within 0.002 of the jump is `ok`, and those give the wrong phase."""
-    path, found = Path("link_action", Point("10^3", 0.15, 0, 0)), {}
+    path, found = AlongTau("link_action", Point("10^3", 0.15, 0, 0)), {}
     while True:
         result = path.integrated(results := Results(found))
         if not results.wanted:
@@ -95,14 +95,14 @@ def test_a_path_closes_in_on_a_first_order_transition_and_covers_its_gap(transit
 
 @pytest.mark.parametrize("tau, mu", [(0.7, 1), (1.2, 0.3), (4.5, 0.1)])
 def test_a_path_finds_its_nodes_within_the_couplings_limits(tau, mu):
-    path = Path("density", Point("8^3", tau, 0, mu, "xy"))
+    path = AlongMu("density", Point("8^3", tau, 0, mu, "xy"))
     path.integrated(results := Results({}))
     found = {node: {Key("density"): Estimate(node.point.mu**3, 1e-6)} for node in results.wanted}
     assert path.integrated(Results(found)).value == pytest.approx(mu**4 / 4)
 
 
 def test_a_path_whose_runs_all_fail_has_their_status():
-    path, found = Path("density", Point("10^3", 0.1, 0.1, 2)), {}
+    path, found = AlongMu("density", Point("10^3", 0.1, 0.1, 2)), {}
     path.integrated(results := Results(found))
     found |= dict.fromkeys(results.wanted, {Key("density"): Estimate(1, 0.1, status=Status.UNCROSSED)})
     assert path.integrated(Results(found)).status == Status.UNCROSSED
@@ -139,8 +139,15 @@ def test_the_integral_agrees_with_the_measured_phase_and_the_run_opens_again(run
 
 
 def test_noise_in_the_pressures_never_gives_an_average_phase_above_one():
-    found = _log_phase(Point("10^3", 0.1353, 0.005, 1), Estimate(0.103, 0.002), Estimate(0.101, 0.0))
-    assert (found.value, found.error) == (0, 2)
+    """Flux's density is one error above the phase-quenched one at every node, so the integral comes out positive."""
+    point, finished = Point("10^3", 0, 0.005, 1), {}
+    sampled(point, results := Results(finished))
+    while results.wanted:
+        for node in results.wanted:
+            density = node.point.mu / 10 + 0.002 * (node.kind == "density")
+            finished[node] = {Key("density"): Estimate(density, 0.002)}
+        log_phase, _ = sampled(point, results := Results(finished))
+    assert log_phase.is_ok and log_phase.value == 0 and 1 < log_phase.error < 4
 
 
 def test_the_setting_is_a_switch(run):

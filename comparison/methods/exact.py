@@ -1,12 +1,15 @@
-"""Quadrature, run as a simulation of one round so that it is stored and shared out like the rest.
+"""The quadrature of `reference.exact`, as a method.
 
-It stores one round, with `value_NAME`, `error_NAME` and `converged`.
+It runs as a simulation of one round, so that it is stored and shared out like the rest. That round has `value_NAME` and
+`error_NAME`, with one entry for each distance, and `converged`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -35,17 +38,11 @@ class Exact(Algorithm):
         return Quadrature(point, exact.solve)
 
     def analyse(self, point: Point, history: History) -> Outcome:
-        outcome = self._outcome(point, _stored(point, history))
-        is_sound = outcome.estimates[Key("energy")].is_ok
-        connected = masses.of_exact(point, outcome.estimates) if is_sound else {}
-        return replace(outcome, tables={"masses": [estimate_row(*each) for each in connected.items()]})
-
-    def _outcome(self, point: Point, solution: exact.Solution) -> Outcome:
-        outcome = Outcome({key: Estimate(value, solution.errors[key]) for key, value in solution.values.items()})
-        if not exact.keeps_enough_digits(point):
-            outcome.flag(Status.UNCONVERGED, rounding.TOO_FEW_DIGITS)
-        if not solution.converged:
-            outcome.flag(Status.UNCONVERGED, "the finest grid is too coarse")
+        # An observable that was added after the run was stored is worked out from the others.
+        keys = [key for key in keys_at(point) if f"value_{key.observable}" in history.data]
+        outcome = _outcome(point, exact.completed(point, _stored(point, history, keys)))
+        connected = masses.of_exact(point, outcome.estimates) if outcome.estimates[Key("energy")].is_ok else {}
+        outcome.tables["masses"] = list(map(estimate_row, connected, connected.values()))
         return outcome
 
 
@@ -59,13 +56,13 @@ class ExactPressure(Exact):
         return Quadrature(point, exact.pressures)
 
     def analyse(self, point: Point, history: History) -> Outcome:
-        keys = exact.PRESSURE, exact.QUENCHED_PRESSURE
-        values, errors = ({key: history[f"{kind}_{key}"].item() for key in keys} for kind in ("value", "error"))
-        return self._outcome(point, exact.with_rounding(point, values, errors))
+        return _outcome(point, _stored(point, history, [exact.PRESSURE, exact.QUENCHED_PRESSURE]))
 
 
 @dataclass
 class Quadrature:
+    """Offers `reference.sampling.Sampler`. Its one measurement is what `solve` gives at the `point`."""
+
     point: Point
     solve: Callable[[Point], exact.Solution]
     chains = [Chain("none")]
@@ -75,20 +72,27 @@ class Quadrature:
 
     def advance(self, state: State) -> tuple[State, Measurements]:
         values, errors, converged = self.solve(self.point)
-        measured: dict[str, list] = {"converged": [converged]}
+        row: dict[str, Any] = defaultdict(list, converged=converged)
         for key in values:
-            for kind, numbers in (("value", values), ("error", errors)):
-                measured.setdefault(f"{kind}_{key.observable}", [[]])[0].append(numbers[key])
-        return state, measured
+            row[f"value_{key.observable}"].append(values[key])
+            row[f"error_{key.observable}"].append(errors[key])
+        return state, {name: [row[name]] for name in row}
 
 
-def _stored(point: Point, history: History) -> exact.Solution:
-    """Observables that were added after the run was stored are worked out from the others."""
-    keys = [key for key in keys_at(point) if f"value_{key.observable}" in history.data]
+def _stored(point: Point, history: History, keys: Sequence[Key]) -> exact.Solution:
+    """The solution that a `Quadrature` measured, with these keys."""
     values, errors = (
-        {key: history[f"{kind}_{key.observable}"][0, 0, key.distance or 0] for key in keys}
+        {key: history[f"{kind}_{key.observable}"].item(key.distance or 0) for key in keys}
         for kind in ("value", "error")
     )
     solution = exact.with_rounding(point, values, errors)
-    converged = solution.converged and bool(history["converged"].all())
-    return exact.completed(point, solution._replace(converged=converged))
+    return solution._replace(converged=solution.converged and history["converged"].all())
+
+
+def _outcome(point: Point, solution: exact.Solution) -> Outcome:
+    outcome = Outcome({key: Estimate(value, solution.errors[key]) for key, value in solution.values.items()})
+    if not exact.keeps_enough_digits(point):
+        outcome.flag(Status.UNCONVERGED, rounding.TOO_FEW_DIGITS)
+    if not solution.converged:
+        outcome.flag(Status.UNCONVERGED, "the finest grid is too coarse")
+    return outcome

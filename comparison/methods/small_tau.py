@@ -1,6 +1,6 @@
 """The expansion in τ of `reference.small_tau`, as a method: ⟨O⟩ = Σ_k O_k τ^k through fourth order.
 
-The fifth order goes into the error.
+It needs no samples. The error is an estimate of the omitted terms, of which only the fifth is known.
 """
 
 from __future__ import annotations
@@ -12,10 +12,10 @@ from comparison.analysis.statistics.truncation import truncated
 from comparison.methods.algorithm import Algorithm
 from reference import Point, rounding, small_tau
 from reference.exact import keeps_enough_digits
-from reference.observables import PEAKED, Key
+from reference.observables import Key
 from reference.statuses import Status
 
-# Covers the quadrature in the single site's cumulants, and their rounding where nothing cancels.
+# This covers the quadrature in the single site's cumulants, and their rounding where nothing cancels.
 LEAST_ERROR = 1e-10
 
 
@@ -26,35 +26,35 @@ class SmallTau(Algorithm):
         return None
 
     def analyse(self, point: Point, history: History) -> Outcome:
-        terms = small_tau.terms(point)
+        by_order = small_tau.terms(point)
+        series = {key: [terms[key] for terms in by_order] for key in by_order[0]}
+        values = {key: sum(series[key][:-1]) for key in series}
+        noise = rounding.errors(point.one_site, values)
         # With μ on the links, the leading effect of μ is a line that winds round t. It has no trace below order N_t.
         forward = point.forward_weight if point.link_asymmetry > 1 else 0.0
         length = max([*point.lattice.extents[-1:], small_tau.HIGHEST_ORDER])
         winding = forward**length * max(1, abs(point.model.link_charge))
-        values = {key: sum(term[key] for term in terms[:-1]) for key in terms[0]}
-        noise = rounding.errors(point.one_site, values)
         # All observables have the same singularities, though each shows them at other orders.
-        slowest = min(max(forward, *(_decay(terms, key) for key in values)), 1)
-        estimates = {}
+        slowest = min(max(forward, *map(_decay, series.values())), 1)
+        outcome = Outcome({})
         for key, value in values.items():
-            result = Estimate(value, max(LEAST_ERROR * max(1, abs(value)), noise[key]))
-            decay = max(_decay(terms, key), _decay(terms, Key("energy")), forward)
-            third, fourth, fifth = (abs(term[key]) for term in terms[3:])
-            # A line counts once for each of its links in a mean, and once for each pair of them in a variance.
-            lines = winding * length if key.observable in PEAKED else winding
+            decay = max(_decay(series[key]), _decay(series[Key("energy")]), forward)
+            third, fourth, fifth = map(abs, series[key][3:])
+            # A term of order k counts k times in a mean, and k(k - 1) times in a variance. So `growth` compares the
+            # sixth order with the third. Likewise a line counts once for each of its links, or for each pair of them.
+            growth, line_count = (5, length) if key.observable in point.model.peaked else (2, 1)
             # The fifth term may be small by accident, so the fourth predicts it too. Where links carry flux one way
             # only, both vanish, and the term after a baryon's third order is the sixth.
-            # A term of order k weighs k in a mean, and k(k − 1) in a variance.
-            sixth = max((6 * 5 / (3 * 2) if key.observable in PEAKED else 6 / 3) * decay**3, slowest**3) * third
-            omitted = max(fifth, decay * fourth, sixth, lines)
-            estimates[key] = truncated(result, omitted, decay) if omitted > result.error else result
-        outcome = Outcome(estimates)
+            sixth = max(growth * decay**3, slowest**3) * third
+            omitted = max(fifth, decay * fourth, sixth, line_count * winding)
+            rounded = Estimate(value, max(LEAST_ERROR * max(1, abs(value)), noise[key]))
+            outcome.estimates[key] = truncated(rounded, omitted, decay) if omitted > rounded.error else rounded
         if not keeps_enough_digits(point.one_site):
             outcome.flag(Status.UNCONVERGED, rounding.TOO_FEW_DIGITS)
         return outcome
 
 
-def _decay(terms: list[dict[Key, float]], key: Key) -> float:
-    """The ratio of successive terms, from pairs of orders, since even and odd ones differ."""
-    earlier, later = (abs(terms[order][key]) + abs(terms[order + 1][key]) for order in (2, 4))
+def _decay(terms: list[float]) -> float:
+    """The ratio of successive terms. It compares orders 4 and 5 with 2 and 3, since even and odd orders differ."""
+    earlier, later = sum(map(abs, terms[2:4])), sum(map(abs, terms[4:]))
     return (later / earlier) ** 0.5 if later > LEAST_ERROR and earlier else 0.0

@@ -1,61 +1,63 @@
-"""The runs that the severity needs. Each is a job like any other, but has no rows of its own in the tables."""
+"""The runs that the severity needs, called nodes. Each is a job like any other, but has no rows in the tables."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from comparison.analysis.outcome import Estimates
 from comparison.methods import Options
-from comparison.methods.algorithm import Algorithm
 from comparison.methods.exact import ExactPressure
 from comparison.methods.flux import Flux
 from comparison.methods.metropolis.phase_quenched import PhaseQuenched
 from comparison.planning.plan import Job
 from reference import Point
 
-
-class Kind(NamedTuple):
-    """`share` is that of the scan's budget or samples which one such run gets."""
-
-    method: Algorithm
-    share: float
-
-
+# For each kind of node, its method and its share of the scan's budget or samples.
 # The phase-quenched density is the noisiest part. A measurement of flux is some ten times as precise.
 KINDS = {
-    "exact": Kind(ExactPressure(), 1),
-    "phase": Kind(PhaseQuenched(), 0.25),
-    "link_action": Kind(PhaseQuenched(), 0.1),
-    "quenched_density": Kind(PhaseQuenched(), 0.5),
-    "density": Kind(Flux(), 0.25),
+    "exact": (ExactPressure, 1),
+    "phase": (PhaseQuenched, 0.25),
+    "link_action": (PhaseQuenched, 0.1),
+    "quenched_density": (PhaseQuenched, 0.5),
+    "density": (Flux, 0.25),
 }
-# However small its share. That is twice what flux needs for its tuning and a first error.
+# A node gets this many samples however small its share. It is twice what flux needs for its tuning and a first error.
 FEWEST_SAMPLES = 320
 
 
 class Node(NamedTuple):
+    """One run: its `kind`, which is a key of KINDS, and its `point`."""
+
     kind: str
     point: Point
 
     def job(self, options: Options) -> Job:
-        """`options` are those of the scan that wants it."""
-        method, share = KINDS[self.kind].method.configured(options), KINDS[self.kind].share
-        limits = share * (options.budget or math.inf), max(share * (options.samples or math.inf), FEWEST_SAMPLES)
-        job = Job(method, self.point, method.simulation(self.point), *limits, expect=None)
-        return replace(job, node=self.kind, fewest_samples=FEWEST_SAMPLES)
+        """The job that runs this node, with the `options` of the scan that wants it."""
+        method_class, share = KINDS[self.kind]
+        method = method_class().configured(options)
+        return Job(
+            method,
+            self.point,
+            method.simulation(self.point),
+            seconds=share * (options.budget or math.inf),
+            samples=max(share * (options.samples or math.inf), FEWEST_SAMPLES),
+            expect=None,
+            node=self.kind,
+            fewest_samples=FEWEST_SAMPLES,
+        )
 
 
-@dataclass
 class Results:
-    """What the nodes that have run gave. `wanted` gathers those that were asked for in vain."""
+    """The estimates of the nodes that are `finished`. It lists as `wanted` the other nodes that it is asked for."""
 
-    found: Mapping[Node, Estimates]
-    wanted: dict[Node, None] = field(default_factory=dict)
+    def __init__(self, finished: Mapping[Node, Estimates]) -> None:
+        self.finished = finished
+        self.wanted: list[Node] = []
 
     def of(self, node: Node) -> Estimates | None:
-        if node not in self.found:
-            self.wanted[node] = None
-        return self.found.get(node)
+        """The estimates of this `node`, or None if it has yet to run."""
+        if node not in self.finished:
+            self.wanted.append(node)
+        return self.finished.get(node)

@@ -1,133 +1,175 @@
 """The integral of a derivative of ln Z/V along τ or μ, from zero up to a point.
 
-The nodes start on a fixed grid, so the points of a scan share them. An interval is halved while its error is above
-the statistical one. A node that is not `ok`, as within a first-order transition, is left out, and the error of the
-wider interval then covers the jump.
+A node's place is its value of that coupling. The nodes start on a fixed grid, so the points of a scan share them.
+An interval is halved while its error is above the statistical one. A node that is not `ok`, as within a first-order
+transition, is left out, and the error of the wider interval then covers the jump.
 """
 
 from __future__ import annotations
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
+from statistics import fmean
 
+from comparison.analysis.outcome import Estimates
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.analysis.statistics.quadrature import FEWEST_NODES, Integral, integral
+from comparison.methods.metropolis.method import DENSITY, POLYAKOV
 from comparison.methods.metropolis.phase_quenched import LINK_ACTION
 from comparison.severity.nodes import Node, Results
 from reference import InputError, Point, exact
-from reference.observables import Key
 from reference.statuses import Status
 
-# Of the grid: in μ times the largest charge, and in asinh Σ τ±ν. With these a smooth integral is good to about 10⁻³.
+# The grid's steps in μ times the largest charge, and in asinh Σ τ±ν. With them a smooth integral is good to about 10⁻³.
 MU_SPACING, TAU_SPACING = 0.5, 0.2
-# A first-order transition leaves a gap of about this share of the spacing, in which no node is `ok`.
+# A first-order transition leaves a gap of about this share of a step, in which no node is `ok`.
 FINEST = 1 / 16
 # An interval whose error is under this share of the whole integral is good enough.
 PRECISE = 3e-4
 # Where the nodes at the end are not `ok`, the path goes on by up to this many, to reach the other side.
 MOST_BEYOND = 2
-# The grid in τ is not quite even, so widths that differ by a factor of two are told apart by this.
+# The grid in τ is not quite even, so widths that differ by a factor of two are told apart by this factor.
 NEARLY_TWICE = 1.5
+ZERO = Estimate(0.0, 0.0)
 NOT_RUN = Estimate(math.nan, math.nan, status=Status.SHORT, note="the run gave no samples")
 
 
-@dataclass(frozen=True)
-class Path:
-    """Towards `point`, with nodes of one `kind`. Those of `link_action` lie along τ, and the densities along μ > 0."""
+def scaled(estimate: Estimate, factor: float) -> Estimate:
+    """The `estimate` times an exact `factor`."""
+    return replace(estimate, value=factor * estimate.value, error=abs(factor) * estimate.error)
 
-    kind: str
-    point: Point
 
-    @property
-    def axis(self) -> str:
-        return "tau" if self.kind == "link_action" else "mu"
+class Path(ABC):
+    """The path along the coupling `axis` that ends at this `point`, with nodes of this `kind`."""
 
-    @property
-    def end(self) -> float:
-        return getattr(self.point, self.axis)
+    axis: str
+
+    def __init__(self, kind: str, point: Point) -> None:
+        self.kind, self.point = kind, point
+        self.end = getattr(point, self.axis)
+
+    @abstractmethod
+    def _is_flat(self) -> bool:
+        """Whether ln Z is the same all along the path."""
+
+    @abstractmethod
+    def _grid_place(self, number: int) -> float:
+        """The place of the fixed grid's node with this number."""
+
+    @abstractmethod
+    def _derivative_at_zero(self) -> Estimate:
+        """It is known exactly, and needs no run."""
+
+    @abstractmethod
+    def _derivative(self, place: float, estimates: Estimates) -> Estimate:
+        """That at a node, from the node's estimates."""
 
     def integrated(self, results: Results) -> Estimate:
-        """It also asks `results` for the nodes that would improve it."""
-        if self.point.uncoupled if self.axis == "tau" else self.point.is_neutral:
-            return Estimate(0.0, 0.0)
+        """The integral from the `results` so far. It also asks them for the nodes that would improve it."""
+        if self._is_flat():
+            return ZERO
         tried = self._tried(results)
-        sound = {0.0: self._at_zero()} | {place: own for place, own in tried.items() if own.is_ok}
-        missing = self._ask(results, self._grid(sound))
-        if not self._suffice(sound):
-            faults = [(place, own) for place, own in sorted(tried.items()) if not own.is_ok]
-            place, fault = min(faults, key=lambda pair: abs(pair[0] - self.end), default=(self.end, NOT_RUN))
-            return Estimate(math.nan, math.nan).resting_on(
-                fault, f"in the {self.kind.replace('_', ' ')} at {self.axis} = {place:g}"
-            )
-        found = integral(sound, self.end, is_odd=self.axis == "mu")
-        if not missing:
-            self._ask(results, self._halves(found, sorted([0, *tried])))
-        return found.estimate
-
-    def _suffice(self, sound: dict[float, Estimate]) -> bool:
-        return max(sound) >= self.end and len(sound) >= FEWEST_NODES
+        sound = {0.0: self._derivative_at_zero()} | {place: tried[place] for place in tried if tried[place].is_ok}
+        has_enough = max(sound) >= self.end and len(sound) >= FEWEST_NODES
+        # The path goes on past its end only once some nodes have run, and too few of them were sound.
+        beyond = MOST_BEYOND if len(sound) > 1 and not has_enough else 0
+        has_grid = self._ask(results, self._grid(beyond))
+        if not has_enough:
+            failed = sorted(tried.keys() - sound)
+            nearest = min(failed, key=lambda place: abs(place - self.end), default=self.end)
+            where = f"in the {self.kind.replace('_', ' ')} at {self.axis} = {nearest:g}"
+            return Estimate(math.nan, math.nan).resting_on(tried[nearest] if failed else NOT_RUN, where)
+        result = integral(sound, self.end, is_odd=self.axis == "mu")
+        if has_grid:
+            self._ask(results, self._midpoints(result, sorted([0, *tried])))
+        return result.estimate
 
     def _tried(self, results: Results) -> dict[float, Estimate]:
-        """The derivative at each node on this path that has run."""
+        """The derivative at each node on this path that has run, by its place."""
         tried = {}
-        for (kind, point), estimates in results.found.items():
-            if kind == self.kind and self._fixed(point) == self._fixed(self.point):
-                own = estimates.get(LINK_ACTION if self.axis == "tau" else Key("density"), NOT_RUN)
-                scale = point.tau if self.axis == "tau" else 1
-                tried[getattr(point, self.axis)] = replace(own, value=own.value / scale, error=own.error / scale)
+        for (kind, point), estimates in results.finished.items():
+            place = getattr(point, self.axis)
+            if kind == self.kind and vars(point) == vars(self.point) | {self.axis: place}:
+                tried[place] = self._derivative(place, estimates)
         return tried
 
-    def _fixed(self, point: Point) -> dict[str, object]:
-        return {name: value for name, value in vars(point).items() if name != self.axis}
-
-    def _at_zero(self) -> Estimate:
-        """Without links, each direction has the product of two single sites' loops."""
-        if self.axis == "mu":
-            return Estimate(0.0, 0.0)
-        loop = exact.solve(self.point.one_site).values[Key("polyakov")]
-        return Estimate(sum(self.point.link_factors) * loop**2, 0.0)
-
-    def _place(self, number: int) -> float:
-        if self.axis == "tau":
-            return float(f"{math.sinh(TAU_SPACING * number) / sum(self.point.link_factors):.6g}")
-        model = self.point.model
-        return number * MU_SPACING / max(abs(model.link_charge), *(abs(quark.charge) for quark in model.quarks))
-
-    def _grid(self, sound: dict[float, Estimate]) -> list[float]:
-        """Up to the node after the end's interval. Where the couplings' limits cut that short, the end is a node."""
+    def _grid(self, beyond: int) -> list[float]:
+        """The places of the fixed grid up to the node after the end's interval, and so many `beyond` that."""
         last = FEWEST_NODES - 1
-        while self._place(last - 1) < self.end:
+        while self._grid_place(last - 1) < self.end:
             last += 1
-        # Only once some have run, and too few of them were sound.
-        beyond = MOST_BEYOND if len(sound) > 1 and not self._suffice(sound) else 0
-        places = [0.0, *filter(self._at, map(self._place, range(1, last + beyond + 1)))]
-        places += [self.end] if places[-1] < self.end else []
+        places = list(filter(self._point_at, map(self._grid_place, range(last + beyond + 1))))
+        # Where the couplings' limits cut the grid short, the end itself is a node, and the steps may have to be halved.
+        if places[-1] < self.end:
+            places.append(self.end)
         while len(places) < FEWEST_NODES:
-            places = sorted(places + [(low + high) / 2 for low, high in pairwise(places)])
+            places = sorted(places + list(map(fmean, pairwise(places))))
         return places[1:]
 
-    def _halves(self, found: Integral, tried: list[float]) -> Iterator[float]:
+    def _midpoints(self, result: Integral, tried: list[float]) -> Iterator[float]:
         """The middle of each rough interval, and of any interval twice as wide whose nodes it uses.
 
         Where runs inside an interval have failed, they mark a gap. Its two sides are then halved, to narrow it.
         """
-        enough = max(found.statistical, PRECISE * abs(found.value))
-        for rough in filter(lambda interval: interval.error > enough, found.intervals):
+        enough = max(result.statistical, PRECISE * abs(result.value))
+        finest = NEARLY_TWICE * FINEST * self._grid_place(1)
+        for rough in (interval for interval in result.intervals if interval.error > enough):
             for low, high in pairwise(rough.used):
-                if low == rough.start or low >= 0 and high - low > NEARLY_TWICE * (rough.end - rough.start):
+                is_wider = low >= 0 and high - low > NEARLY_TWICE * (rough.end - rough.start)
+                if low == rough.start or is_wider:
                     inside = [place for place in tried if low <= place <= high]
-                    sides = sorted({tuple(inside[:2]), tuple(inside[-2:])})
-                    yield from ((a + b) / 2 for a, b in sides if b - a > NEARLY_TWICE * FINEST * self._place(1))
+                    yield from ((a + b) / 2 for a, b in (inside[:2], inside[-2:]) if b - a > finest)
 
-    def _at(self, place: float) -> Point | None:
-        """None past the couplings' limits."""
-        with suppress(InputError):
+    def _point_at(self, place: float) -> Point | None:
+        """The point at this place, or None past the couplings' limits."""
+        try:
             return replace(self.point, **{self.axis: place})  # type: ignore[arg-type]
-        return None
+        except InputError:
+            return None
 
     def _ask(self, results: Results, places: Iterable[float]) -> bool:
-        """Returns whether any has not run."""
-        return None in [results.of(Node(self.kind, point)) for point in map(self._at, places) if point]
+        """Asks for the nodes at all these places, and returns whether they have all run."""
+        return None not in [results.of(Node(self.kind, point)) for point in map(self._point_at, places) if point]
+
+
+class AlongMu(Path):
+    """The derivative is the density, which is odd in μ. The path lies at μ > 0."""
+
+    axis = "mu"
+
+    def _is_flat(self) -> bool:
+        return self.point.is_neutral
+
+    def _grid_place(self, number: int) -> float:
+        model = self.point.model
+        return number * MU_SPACING / max(abs(model.link_charge), *(abs(quark.charge) for quark in model.quarks))
+
+    def _derivative_at_zero(self) -> Estimate:
+        return ZERO
+
+    def _derivative(self, place: float, estimates: Estimates) -> Estimate:
+        return estimates.get(DENSITY, NOT_RUN)
+
+
+class AlongTau(Path):
+    """The derivative is the links' -S for each site, over τ. The path lies at μ = 0."""
+
+    axis = "tau"
+
+    def _is_flat(self) -> bool:
+        return self.point.uncoupled
+
+    def _grid_place(self, number: int) -> float:
+        """It is rounded, since it names a folder of samples."""
+        return float(f"{math.sinh(TAU_SPACING * number) / sum(self.point.link_factors):.6g}")
+
+    def _derivative_at_zero(self) -> Estimate:
+        """Without links, each direction has the product of two single sites' loops."""
+        loop = exact.solve(self.point.one_site).values[POLYAKOV]
+        return Estimate(sum(self.point.link_factors) * loop**2, 0.0)
+
+    def _derivative(self, place: float, estimates: Estimates) -> Estimate:
+        return scaled(estimates.get(LINK_ACTION, NOT_RUN), 1 / place)

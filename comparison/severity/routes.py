@@ -5,16 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import reduce
+from operator import attrgetter
 from typing import NamedTuple
 
 from comparison.analysis.outcome import Estimates, Rows
 from comparison.analysis.statistics.gamma import Estimate
-from comparison.methods.metropolis.phase_quenched import PHASE
+from comparison.methods.metropolis.method import PHASE
 from comparison.planning.plan import Job
 from comparison.planning.study import Study
 from comparison.reading.notices import Notice
 from comparison.severity.nodes import Node, Results
-from comparison.severity.paths import NOT_RUN, Path
+from comparison.severity.paths import NOT_RUN, ZERO, AlongMu, AlongTau, scaled
 from reference import Point, exact
 
 # An average phase that a run gives to this relative error is better than any integral would be.
@@ -22,83 +24,105 @@ SHARP_PHASE = 0.03
 
 
 class Severity(NamedTuple):
+    """ln(Z/Z_pq), and ln Z/V."""
+
     log_phase: Estimate
     pressure: Estimate
 
 
-def further_jobs(study: Study, found: Mapping[Node, Estimates]) -> list[Job]:
-    """The nodes to run next, given those that have run. One that several scans want gets the largest budget."""
+def further_jobs(study: Study, finished: Mapping[Node, Estimates]) -> list[Job]:
+    """The nodes that the `study` needs next, after those that are `finished`.
+
+    A node that several scans want gets the largest of their budgets.
+    """
     jobs: dict[Node, Job] = {}
     for scan in study.scan if study.severity else ():
-        results = Results(found)
+        results = Results(finished)
         for point in scan.points:
             severity_at(point, results)
-        for node in results.wanted:
+        for node in dict.fromkeys(results.wanted):
             job = node.job(study.options(scan))
-            jobs[node] = max(jobs.get(node, job), job, key=lambda own: (own.seconds, own.samples))
+            jobs[node] = max(jobs.get(node, job), job, key=attrgetter("seconds", "samples"))
     return list(jobs.values())
 
 
-def rows(study: Study, found: Mapping[Node, Estimates]) -> tuple[Rows, list[Notice]]:
-    """For severity.csv, and a notice for each row that is not `ok`."""
-    points = {str(point.columns()): point for scan in study.scan if study.severity for point in scan.points}
+def rows(study: Study, finished: Mapping[Node, Estimates]) -> tuple[Rows, list[Notice]]:
+    """The rows of severity.csv for the `study` from its `finished` nodes, and a notice for each that is not `ok`."""
+    # Equal models of two names make equal points, but each has its own row.
+    points = {str(point): point for scan in study.scan if study.severity for point in scan.points}
     table, notices = [], []
     for point in points.values():
-        log_phase, pressure = severity_at(point, Results(found))
-        values = {"log_phase": log_phase.value, "log_phase_error": log_phase.error}
-        values |= {"pressure": pressure.value, "pressure_error": pressure.error}
-        fault = pressure if log_phase.is_ok else log_phase
-        table.append(point.columns() | values | {"status": fault.status})
-        if not fault.is_ok:
-            advice = ["raise --budget or --samples"] if math.isfinite(fault.shortfall) else []
-            notices.append(Notice(f"The severity at {point}", "notice", "; ".join([fault.note, *advice])))
+        log_phase, pressure = severity_at(point, Results(finished))
+        worst = pressure if log_phase.is_ok else log_phase
+        cells = {
+            "log_phase": log_phase.value,
+            "log_phase_error": log_phase.error,
+            "pressure": pressure.value,
+            "pressure_error": pressure.error,
+            "status": worst.status,
+        }
+        table.append(point.columns() | cells)
+        if not worst.is_ok:
+            advice = "; raise --budget or --samples" if math.isfinite(worst.shortfall) else ""
+            notices.append(Notice(f"The severity at {point}", "notice", worst.note + advice))
     return table, notices
 
 
 def severity_at(point: Point, results: Results) -> Severity:
-    """Both are even in μ, since reversing it only swaps L and L*."""
+    """The severity at this `point`, from the `results` so far. It is exact where that is cheap, and else `sampled`."""
+    # Reversing μ only swaps L and L*, so Z and Z_pq are even in μ.
     point = replace(point, mu=abs(point.mu))
     solved = point.one_site if point.uncoupled else point
     if exact.is_cheap(solved):
-        if (found := results.of(Node("exact", solved))) is None:
+        estimates = results.of(Node("exact", solved))
+        if estimates is None:
             return Severity(NOT_RUN, NOT_RUN)
-        pressure, quenched = (found.get(key, NOT_RUN) for key in (exact.PRESSURE, exact.QUENCHED_PRESSURE))
+        pressure = estimates.get(exact.PRESSURE, NOT_RUN)
         if pressure.is_ok:
-            return Severity(_log_phase(point, pressure, quenched), pressure)
+            return Severity(_log_phase(point, pressure, estimates[exact.QUENCHED_PRESSURE]), pressure)
     return sampled(point, results)
 
 
 def sampled(point: Point, results: Results, sharp: float = SHARP_PHASE) -> Severity:
-    """From the average phase if its relative error is under `sharp`, and otherwise from flux too. μ is not negative."""
-    neutral, volume = replace(point, mu=0), point.lattice.volume
-    one_site = exact.pressures(neutral.one_site)
-    start = Estimate(one_site.values[exact.PRESSURE], one_site.errors[exact.PRESSURE])
-    at_zero_mu = _sum(start, Path("link_action", neutral).integrated(results))
-    quenched = Path("quenched_density", point).integrated(results)
+    """The severity from the average phase itself, or from the integrals over μ, whichever is more precise.
+
+    Args:
+        point: Its μ is not negative.
+        results: Those so far. They are asked for any further nodes.
+        sharp: The integral of flux's density is not needed if the phase has a smaller relative error than this.
+            With 0, the phase is not used at all.
+    """
+    neutral = replace(point, mu=0)
+    values, errors, _ = exact.pressures(neutral.one_site)
+    one_site = Estimate(values[exact.PRESSURE], errors[exact.PRESSURE])
+    at_zero_mu = _sum(one_site, AlongTau("link_action", neutral).integrated(results))
+    quenched_rise = AlongMu("quenched_density", point).integrated(results)
     if point.is_real:
-        return Severity(Estimate(0.0, 0.0), _sum(at_zero_mu, quenched))
-    if (found := results.of(Node("phase", point))) is None:
+        return Severity(ZERO, _sum(at_zero_mu, quenched_rise))
+    estimates = results.of(Node("phase", point))
+    if estimates is None:
         return Severity(NOT_RUN, NOT_RUN)
-    phase, candidates = found.get(PHASE, NOT_RUN), []
+    phase = estimates.get(PHASE, NOT_RUN)
+    routes = []
     if phase.is_ok and sharp:
-        direct = Estimate(math.log(phase.value), phase.error / phase.value)
-        candidates.append(Severity(direct, _sum(at_zero_mu, quenched, _times(direct, 1 / volume))))
-    if not (candidates and direct.error < sharp):
-        full = Path("density", point).integrated(results)
-        candidates.append(Severity(_log_phase(point, full, quenched), _sum(at_zero_mu, full)))
-    return min(candidates, key=lambda own: own.log_phase.error if own.log_phase.is_ok else math.inf)
+        log_phase = Estimate(math.log(phase.value), phase.error / phase.value)
+        routes.append(Severity(log_phase, _sum(at_zero_mu, quenched_rise, scaled(log_phase, 1 / point.lattice.volume))))
+        if log_phase.error < sharp:
+            return routes[0]
+    rise = AlongMu("density", point).integrated(results)
+    routes.append(Severity(_log_phase(point, rise, quenched_rise), _sum(at_zero_mu, rise)))
+    return min(routes, key=lambda route: route.log_phase.error if route.log_phase.is_ok else math.inf)
 
 
-def _log_phase(point: Point, full: Estimate, quenched: Estimate) -> Estimate:
-    """From the two pressures. Z ≤ Z_pq, so zero is nearer the truth than anything above it."""
-    found = Estimate(0.0, 0.0) if point.is_real else _times(_sum(full, _times(quenched, -1)), point.lattice.volume)
-    return replace(found, value=min(found.value, 0.0))
+def _log_phase(point: Point, pressure: Estimate, quenched: Estimate) -> Estimate:
+    """V times the difference of the two pressures. Z ≤ Z_pq, so zero is nearer the truth than any value above it."""
+    if point.is_real:
+        return ZERO
+    log_phase = scaled(_sum(pressure, scaled(quenched, -1)), point.lattice.volume)
+    return replace(log_phase, value=min(log_phase.value, 0.0))
 
 
 def _sum(*parts: Estimate) -> Estimate:
-    total = Estimate(sum(own.value for own in parts), math.hypot(*(own.error for own in parts)))
-    return total.overruled_by(next((own for own in parts if not own.is_ok), total))
-
-
-def _times(part: Estimate, factor: float) -> Estimate:
-    return replace(part, value=factor * part.value, error=abs(factor) * part.error)
+    """The sum of independent estimates, with the first fault among them."""
+    total = Estimate(sum(part.value for part in parts), math.hypot(*(part.error for part in parts)))
+    return reduce(Estimate.overruled_by, reversed(parts), total)

@@ -4,7 +4,13 @@
 
 and likewise with an observable at φ + is. So s changes the average phase and the error, and never the value.
 
-Read `deformation`, `theory`, `training` and `sampler`, in that order. `tables` and `kernels` serve them.
+Read in this order:
+    deformation     the shift s at one site
+    tables          which sites' shifts depend on which
+    theory          the modulus of the weight on the contour, and its updates
+    kernels         the compiled code
+    training        how the contour is learned
+    sampler         the stages of a run, whose lengths are in `schedule`
 """
 
 from __future__ import annotations
@@ -13,33 +19,28 @@ import math
 
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
-from comparison.methods.metropolis import SWEEPS
+from comparison.methods.contour.schedule import CONFIGURATIONS, MOVING_ROUNDS, TRAINING_ROUNDS, walkers_on
 from comparison.methods.metropolis.reweighting import ImprovedReweighting
-from reference import Lattice, Point
+from reference import Point
 from reference.observables import Key
 from reference.sampling import Sampler
 from reference.statuses import Status
 
-# The first rounds learn the contour. The next move the chains onto it, and measure what it gains.
-TRAINING_ROUNDS, MOVING_ROUNDS = 16, 16
-CHAINS, CONFIGURATIONS = 4, 4
-# Small lattices run as several walkers, so that a step of the training sees this many sites.
-BATCH_SITES = 512
-# For one site, on a fast processor.
-UPDATE_SECONDS = 2e-7
-
-
-def walkers_on(lattice: Lattice) -> int:
-    return math.ceil(BATCH_SITES / lattice.volume)
-
 
 class Contour(ImprovedReweighting):
-    name, tuning_rounds = "contour", TRAINING_ROUNDS + MOVING_ROUNDS
+    """It is analysed as `reweighting` is, and also gives ln of the average phase that the flat contour would have."""
+
+    name = "contour"
+    tuning_rounds = TRAINING_ROUNDS + MOVING_ROUNDS
+    update_seconds = 2e-7
 
     def refusal(self, point: Point) -> str | None:
         if point.model.group.continuous:
             return None
         return f"contour does not apply to the model {point.model}, since a discrete group has no contour to deform"
+
+    def configurations(self, point: Point) -> int:
+        return walkers_on(point.lattice) * CONFIGURATIONS
 
     def sampler(self, point: Point) -> Sampler:
         from comparison.methods.contour.sampler import Sampler
@@ -48,14 +49,10 @@ class Contour(ImprovedReweighting):
 
     def analyse(self, point: Point, history: History) -> Outcome:
         outcome = super().analyse(point, history)
-        phase, error = outcome.columns["average_phase"], outcome.columns["average_phase_error"]
+        columns = outcome.columns
+        phase = columns["average_phase"]
         if outcome.estimates[Key("energy")].status != Status.SIGN_PROBLEM and phase > 0:
-            outcome.columns["flat_log_phase"] = math.log(phase) - history["gain"][0, -1]
-            outcome.columns["flat_log_phase_error"] = math.hypot(error / phase, history["gain_error"][0, -1])
+            relative_error = columns["average_phase_error"] / phase
+            columns["flat_log_phase"] = math.log(phase) - history["gain"][0, -1]
+            columns["flat_log_phase_error"] = math.hypot(relative_error, history["gain_error"][0, -1])
         return outcome
-
-    def configurations(self, point: Point) -> int:
-        return walkers_on(point.lattice) * CONFIGURATIONS
-
-    def round_seconds(self, point: Point) -> float:
-        return UPDATE_SECONDS * CHAINS * self.configurations(point) * SWEEPS * point.lattice.volume

@@ -11,19 +11,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import reduce
-from operator import add
+from itertools import accumulate
+from operator import add, mul
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from comparison.methods.metropolis.compiler import stage
 from comparison.methods.metropolis.update import Eigenvalues
 from reference.arrays import Complex
-from reference.compiler import OptimisationBarrier
 from reference.groups import Group
 
-# Of B₀, and of the other four.
+# The degree of B₀, and that of the other four polynomials.
 DEGREE, NEIGHBOUR_DEGREE = 4, 2
 # The powers (j, k) in Lʲ L*ᵏ, by rising degree.
 TERMS = [(j, degree - j) for degree in range(DEGREE + 1) for j in range(degree + 1)]
@@ -40,78 +41,87 @@ class Shift(NamedTuple):
 
 
 class Moved(NamedTuple):
-    """A site on the contour: Tr P, Tr P⁻¹, and the Haar density times the Jacobian, up to a constant."""
+    """A site on the contour: p = Tr P, q = Tr P⁻¹, and the Haar density times the Jacobian, up to a constant."""
 
     p: Complex
     q: Complex
     measure: Complex
 
 
-def shifts(group: Group, barrier: OptimisationBarrier, rows: Array, z: Eigenvalues) -> list[Shift]:
-    """What each B_a contributes to the shift, before it is multiplied by its feature."""
-    # Typical loops are then of order 1, which evens out the coefficients.
-    scale = 2 / (1 + group.largest_loop)
+def shifts(group: Group, rows: Array, z: Eigenvalues) -> list[Shift]:
+    """What each B_a contributes to the shift, before it is multiplied by its feature.
 
-    def parts(z: Eigenvalues) -> tuple[Complex, Eigenvalues]:
+    Args:
+        group: That of the sites.
+        rows: The coefficients of B₀, and of as many further polynomials as the sites have.
+        z: The eigenvalues on the real angles.
+    """
+
+    def loop_and_centred(z: Eigenvalues) -> tuple[Complex, Eigenvalues]:
+        """L, scaled so that it is typically of order 1, and the z_j less their mean."""
         loop = group.trace(z)
-        return loop * scale, z if group.is_abelian else [own - loop * (1 / group.largest_loop) for own in z]
+        centred = z if group.is_abelian else [z_j - loop * (1 / group.largest_loop) for z_j in z]
+        return loop * (2 / (1 + group.largest_loop)), centred
 
-    def by_angle(k: int) -> tuple[Complex, Eigenvalues]:
-        turn = [IMAGINARY_UNIT * own * float(j == k) for j, own in enumerate(z)]
-        return jax.jvp(parts, (z,), (turn,))[1]
+    loop, centred = stage(loop_and_centred)(z)
 
-    loop, centred = barrier(parts, z)
-
-    def of_one(number: int, row: Array) -> Shift:
-        terms = [(*term, row[index]) for index, term in enumerate(TERMS) if not number or sum(term) <= NEIGHBOUR_DEGREE]
-        unit = IMAGINARY_UNIT if number in (2, 4) else 1.0
-        b, by_loop, by_conjugate = barrier(lambda: [own * unit for own in _with_derivatives(terms, loop)])
+    def shift(a: int, row: Array) -> Shift:
+        terms = [(j, k, row[index]) for index, (j, k) in enumerate(TERMS) if a == 0 or j + k <= NEIGHBOUR_DEGREE]
+        b, b_by_loop, b_by_conjugate = _with_derivatives(terms, loop, IMAGINARY_UNIT if a in (2, 4) else 1.0)
         slopes = []
-        for of_loop, of_centred in map(by_angle, range(group.rank)):
-            of_b = by_loop * of_loop + by_conjugate * of_loop.conj()
-            slopes.append([(of_b * own + b * slope).re for own, slope in zip(centred, of_centred, strict=True)])
-        return Shift([(b * own).re for own in centred], slopes)
+        for k in range(group.rank):
+            # A name that starts with d_ is a derivative by φ_k.
+            d_z = [IMAGINARY_UNIT * z_j * float(j == k) for j, z_j in enumerate(z)]
+            _, (d_loop, d_centred) = jax.jvp(loop_and_centred, (z,), (d_z,))
+            d_b = b_by_loop * d_loop + b_by_conjugate * d_loop.conj()
+            slopes.append([(d_b * z_j + b * d_z_j).re for z_j, d_z_j in zip(centred, d_centred, strict=True)])
+        return Shift([(b * z_j).re for z_j in centred], slopes)
 
-    return barrier(lambda: [of_one(*each) for each in enumerate(rows)])
+    return stage(lambda: [shift(a, row) for a, row in enumerate(rows)])()
 
 
+@stage
 def features(of_p: Complex, of_q: Complex) -> list[Array]:
-    """Re M, Im M, Re D and Im D, for neighbours that give -S = p · `of_p` + q · `of_q`. They are kept below 1."""
-    real, imaginary = of_p + of_q.conj(), of_p - of_q.conj()
-    scale = lax.rsqrt(4 + real.norm_squared() + imaginary.norm_squared())
-    return [*(real * scale), *(imaginary * scale)]
+    """Re M, Im M, Re D and Im D, for neighbours that give -S = p · `of_p` + q · `of_q`. They are scaled to below 1."""
+    m, d = of_p + of_q.conj(), of_p - of_q.conj()
+    scale = lax.rsqrt(4 + m.norm_squared() + d.norm_squared())
+    return [*(m * scale), *(d * scale)]
 
 
+@stage
 def combined(parts: Sequence[Shift], factors: Sequence[Array]) -> Shift:
-    return jax.tree.map(lambda first, *others: sum(map(jnp.multiply, factors, others), first), *parts)
+    """The whole shift: the first of the `parts`, plus each of the others times its feature in `factors`."""
+    return jax.tree.map(lambda first, *others: sum(map(mul, factors, others), first), *parts)
 
 
-def moved(group: Group, barrier: OptimisationBarrier, z: Eigenvalues, shift: Shift) -> Moved:
-    given = barrier(lambda: [own * jnp.exp(-value) for own, value in zip(z, shift.values, strict=True)])
-    every, root = group.eigenvalues(given), group.root_of_haar(given)
-    return Moved(reduce(add, every), reduce(add, (1 / own for own in every)), root * root * jacobian(shift.slopes))
+@stage
+def moved(group: Group, z: Eigenvalues, shift: Shift) -> Moved:
+    """Sites of this `group` with the eigenvalues `z`, after the `shift` has turned each z_j into z_j exp(-s_j)."""
+    shifted = stage(lambda: [z_j * jnp.exp(-s_j) for z_j, s_j in zip(z, shift.values, strict=True)])()
+    spectrum = group.eigenvalues(shifted)
+    root = group.root_of_haar(shifted)
+    return Moved(
+        reduce(add, spectrum), reduce(add, (1 / z_j for z_j in spectrum)), root * root * jacobian(shift.slopes)
+    )
 
 
 def jacobian(slopes: list[list[Array]]) -> Complex:
-    """det(1 + i ∂s/∂φ), for one angle or two."""
+    """det(1 + i ∂s/∂φ) from the `slopes` ∂s/∂φ, for one angle or two."""
     if len(slopes) == 1:
         return Complex(jnp.ones_like(slopes[0][0]), slopes[0][0])
     (a, b), (c, d) = slopes
     return Complex(1 - (a * d - b * c), a + d)
 
 
-def _with_derivatives(terms: list[tuple[int, int, Array]], loop: Complex) -> list[Complex]:
-    """The polynomial with these powers and coefficients, and its derivatives by L and by L*."""
-    powers = [loop * 0.0 + 1.0, loop]
-    while len(powers) <= DEGREE:
-        powers.append(powers[-1] * loop)
+@stage
+def _with_derivatives(terms: list[tuple[int, int, Array]], loop: Complex, unit: Complex | float) -> list[Complex]:
+    """unit · Σ c Lʲ L*ᵏ over the terms (j, k, c), and its derivatives by L and by L*."""
+    powers = [loop * 0.0 + 1.0, *accumulate([loop] * DEGREE, mul)]
 
     def monomial(j: int, k: int) -> Complex:
-        whole = powers[abs(j - k)] * loop.norm_squared() ** min(j, k)
-        return whole if j >= k else whole.conj()
+        product = powers[abs(j - k)] * loop.norm_squared() ** min(j, k)
+        return product if j >= k else product.conj()
 
-    return [
-        reduce(add, (monomial(j, k) * coefficient for j, k, coefficient in terms)),
-        reduce(add, (monomial(j - 1, k) * (j * coefficient) for j, k, coefficient in terms if j)),
-        reduce(add, (monomial(j, k - 1) * (k * coefficient) for j, k, coefficient in terms if k)),
-    ]
+    by_loop = ((j - 1, k, j * c) for j, k, c in terms if j)
+    by_conjugate = ((j, k - 1, k * c) for j, k, c in terms if k)
+    return [reduce(add, (monomial(j, k) * c for j, k, c in sum_)) * unit for sum_ in (terms, by_loop, by_conjugate)]

@@ -4,98 +4,92 @@ The move scales the coefficients by t, from 0 to 1. That gives the gain in the a
 
     ln Z_pq(flat) - ln Z_pq(deformed) = -∫₀¹ dt ⟨∂ ln |w|/∂t⟩_pq
 
-That is stored as `gain`, with its `gain_error`, beside the measurements of `reweighting`.
+That is stored as `gain`, with its `gain_error`, beside the measurements of `reweighting`. The integral is taken by the
+midpoint rule, with one node in each round of the move.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
+from itertools import repeat
+from typing import Any
 
 import numpy as np
 
-from comparison.methods.contour import CHAINS, CONFIGURATIONS, MOVING_ROUNDS, TRAINING_ROUNDS, kernels, walkers_on
+from comparison.methods.contour.kernels import chain_kernel
+from comparison.methods.contour.schedule import CONFIGURATIONS, MOVING_ROUNDS, TRAINING_ROUNDS, walkers_on
+from comparison.methods.contour.theory import Deformed
 from comparison.methods.contour.training import Training
-from comparison.methods.metropolis.sampler import STARTS, starting_eigenvalues
-from comparison.methods.metropolis.totals import Totals
+from comparison.methods.metropolis import CHAINS, STARTS
+from comparison.methods.metropolis.chain import run_chains, starting_eigenvalues
+from comparison.methods.metropolis.totals import Totals, chain_means
 from reference import Point
-from reference.compiler import own_settings
 from reference.sampling import Measurements, State
 
-# Of t, for the derivative of ln |w|.
+# ∂ ln |w|/∂t is taken as a central difference, between t plus and minus this.
 DIFFERENCE = 1e-6
 
 
 class Sampler:
-    """Offers `reference.sampling.Sampler`."""
+    """Offers `reference.sampling.Sampler`. The `slopes` in its state are ⟨∂ ln |w|/∂t⟩, by node and by chain.
 
-    chains = STARTS * (CHAINS // len(STARTS))
+    Args:
+        point: Where it samples.
+        measure: Gives the values on each configuration, from the point and the totals.
+    """
+
+    chains = STARTS * (CHAINS // 2)
 
     def __init__(self, point: Point, measure: Callable[[Point, Totals], Measurements]) -> None:
         self._point, self._measure = point, measure
-        with own_settings():
-            self._chain = kernels.at(point, kernels.chain)
+        self._theory = Deformed.of(point)
+        self._kernel = chain_kernel(point)
 
     @cached_property
     def _training(self) -> Training:
-        with own_settings():
-            return Training(self._point)
+        """A run that is resumed after its training never compiles this."""
+        return Training(self._point)
 
     def start(self, seed: np.random.SeedSequence) -> State:
-        random, lattice = np.random.default_rng(seed), self._point.lattice
-        shape, group = (lattice.volume, walkers_on(lattice)), self._point.model.group
-        state = {"round": 0, "seeds": random.integers(2**63, size=CHAINS), "slopes": np.zeros((MOVING_ROUNDS, CHAINS))}
-        state["eigenvalues"] = np.stack([starting_eigenvalues(group, chain, shape, random) for chain in self.chains])
-        with own_settings():
-            return state | Training.start(self._point, random)
+        random = np.random.default_rng(seed)
+        return {
+            "round": 0,
+            "seeds": random.integers(2**63, size=CHAINS),
+            "slopes": np.zeros((MOVING_ROUNDS, CHAINS)),
+            "eigenvalues": starting_eigenvalues(self._point, self.chains, walkers_on(self._point.lattice), random),
+        } | self._training.start(random)
 
     def prepare(self, state: State) -> None:
         if state["round"] < TRAINING_ROUNDS:
             _ = self._training
 
     def advance(self, state: State) -> tuple[State, Measurements]:
-        stage = int(state["round"]) - TRAINING_ROUNDS
-        with own_settings():
-            if stage < 0:
-                # Meanwhile the chains warm up on the flat contour.
-                after, totals = self._sampled(state | self._training.advance(state), 0)
-            elif stage < MOVING_ROUNDS:
-                after, totals = self._moved(state, stage)
-            else:
-                after, totals = self._sampled(state, 1)
-        measured = {name: values.real.mean(axis=1) for name, values in self._measure(self._point, totals).items()}
-        slopes = after["slopes"]
-        shared = {"tuning": stage < MOVING_ROUNDS, "gain": -slopes.mean()}
-        shared["gain_error"] = np.sqrt(slopes.var(axis=1, ddof=1).mean() / slopes.size)
-        measured |= {name: np.full(CHAINS, value, float) for name, value in shared.items()}
-        return after | {"round": state["round"] + 1}, measured
+        node = state["round"] - TRAINING_ROUNDS
+        state = state | {"slopes": np.array(state["slopes"])}
+        if node < 0:
+            state |= self._training.advance(state)
+        # During the training t is 0, and the chains warm up on the flat contour. After the move it stays 1.
+        t = np.clip((node + 0.5) / MOVING_ROUNDS, 0, 1)
+        state["eigenvalues"], totals, _ = self._run(state, t, CONFIGURATIONS)
+        slopes = state["slopes"]
+        if 0 <= node < MOVING_ROUNDS:
+            # The chains lag behind a change of t, so the slope is measured only on further configurations.
+            for part in range(1, CONFIGURATIONS + 1):
+                state["eigenvalues"] = self._run(state, t, 1, part)[0]
+                rise = self._log_moduli(state, t + DIFFERENCE) - self._log_moduli(state, t - DIFFERENCE)
+                slopes[node] += rise / (2 * DIFFERENCE * CONFIGURATIONS)
+        gain_error = np.sqrt(slopes.var(axis=1, ddof=1).mean() / slopes.size)
+        common = {"tuning": node < MOVING_ROUNDS, "gain": -slopes.mean(), "gain_error": gain_error}
+        measured = chain_means(self._measure(self._point, totals))
+        return state | {"round": state["round"] + 1}, measured | {name: [common[name]] * CHAINS for name in common}
 
-    def _sampled(self, state: State, t: float, count: int = CONFIGURATIONS, part: int = 0) -> tuple[State, Totals]:
-        """Each `part` of a round has random numbers of its own."""
-        found = [
-            self._chain(t * state["coefficients"], z, self._seed(state, index, part), np.int32(count))
-            for index, z in enumerate(state["eigenvalues"])
-        ]
-        totals = np.stack([own.totals for own in found], axis=1)[:, :, :count]
-        after = state | {"eigenvalues": np.stack([own.eigenvalues for own in found])}
-        return after, Totals.unpacked(totals.reshape(len(totals), CHAINS, -1))
-
-    def _moved(self, state: State, stage: int) -> tuple[State, Totals]:
-        """The integral is by the midpoint rule, with one node for each round."""
-        t, slopes = (stage + 0.5) / MOVING_ROUNDS, np.array(state["slopes"])
-        # The chains lag behind a change of t.
-        state, totals = self._sampled(state, t)
-        for part in range(1, CONFIGURATIONS + 1):
-            state, _ = self._sampled(state, t, 1, part)
-            rise = self._log_moduli(state, t + DIFFERENCE) - self._log_moduli(state, t - DIFFERENCE)
-            slopes[stage] += rise / (2 * DIFFERENCE * CONFIGURATIONS)
-        return state | {"slopes": slopes}, totals
+    def _run(self, state: State, t: float, count: int, part: int = 0) -> tuple[Any, ...]:
+        """Makes `count` configurations on the contour scaled by t. Each `part` of a round has its own stream."""
+        theory = self._theory.on(t * state["coefficients"])
+        chains = zip(repeat(theory), state["eigenvalues"], state["seeds"])
+        return run_chains(self._kernel, chains, state["round"] * (CONFIGURATIONS + 1) + part, count)
 
     def _log_moduli(self, state: State, t: float) -> np.ndarray:
-        unused = self._seed(state, 0, 0), np.int32(0)
-        found = (self._chain(t * state["coefficients"], z, *unused) for z in state["eigenvalues"])
-        return np.array([np.mean(np.asarray(own.log_modulus)) for own in found])
-
-    @staticmethod
-    def _seed(state: State, chain: int, part: int) -> np.ndarray:
-        return np.array([state["seeds"][chain], int(state["round"]) * (CONFIGURATIONS + 1) + part], np.uint64)
+        """ln |w| of each chain's present configuration on the contour scaled by t, as a mean over its walkers."""
+        return np.mean(self._run(state, t, 0)[2], axis=1)

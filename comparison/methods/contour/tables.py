@@ -1,8 +1,10 @@
-"""Which sites depend on which. Odd sites are those of the first colour, and all others count as even.
+"""Which sites' shifts depend on which. The sites of the first colour are called odd, and all others even.
 
-No two odd sites are neighbours, so their contours may depend on the even sites around them: the Jacobian is then
-triangular, and a product over the sites. An even site's update moves all its odd neighbours, so even sites are updated
-in passes, within which no two are neighbours or share one.
+No two odd sites are neighbours, so their shifts may depend on the even sites around them. The Jacobian is then
+triangular, and a product over the sites. An update of an even site moves all its odd neighbours, so the even sites are
+updated in passes. Within one pass, no two of them are neighbours or share one.
+
+Odd sites and even sites are each numbered from 0.
 """
 
 from __future__ import annotations
@@ -12,12 +14,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from comparison.methods.metropolis.colours import Neighbours, ranges
+from comparison.methods.metropolis.colours import colour_slices, neighbour_table
 from reference import Point
 
 
 class Bonds(NamedTuple):
-    """To even sites, shaped (directions or passes, sites): which, and the couplings of p_x q_y and of q_x p_y."""
+    """Links from sites x to even sites y. Each array has a column for each x.
+
+    Attributes:
+        sites: The number of y.
+        of_p: The coupling of p_x q_y. It is 0 where there is no such link.
+        of_q: The coupling of q_x p_y.
+    """
 
     sites: Any
     of_p: Any
@@ -25,38 +33,51 @@ class Bonds(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """`passes` has the number of each even site's pass. `by_pass` links each odd site to its neighbour in that pass.
+    """All that the updates on a contour need to know of the lattice.
 
-    `to_odd` has the even sites' odd neighbours by direction, and a share that counts each of them once.
+    Attributes:
+        of_odd: The links of the odd sites, with a row for each direction.
+        of_even: The links among the even sites, likewise. There are some only if an extent is odd.
+        passes: The number of each even site's pass.
+        by_pass: The links of the odd sites, with a row for each pass. The site is -1 if no neighbour is in that pass.
+        odd_neighbours: Those of the even sites, with a row for each direction.
+        shares: The weights of these entries in a sum that counts each odd neighbour once.
     """
 
-    neighbours: Any
     of_odd: Bonds
     of_even: Bonds
     passes: Any
     by_pass: Bonds
-    to_odd: tuple[Any, Any]
+    odd_neighbours: Any
+    shares: Any
 
     @classmethod
     def of(cls, point: Point) -> Tables:
-        table, odd = Neighbours.of(point.lattice).of_all, ranges(point.lattice)[0].stop
+        """The tables for the lattice and the couplings of this `point`."""
+        table = neighbour_table(point.lattice)
+        odd_count = colour_slices(point.lattice)[0].stop
+        # Directions come in pairs, +ν and -ν. In each, q_x p_y has the coupling that p_x q_y has in the other.
         taus = point.tau * np.reshape(point.link_factors, (-1, 2))
-        is_even, passes = table >= odd, _passes(table, odd)
-        every = Bonds(np.maximum(table - odd, 0), *(own.reshape(-1, 1) * is_even for own in (taus, taus[:, ::-1])))
-        of_odd, of_even = (Bonds(*(part[:, own] for part in every)) for own in (slice(odd), slice(odd, None)))
-        chosen = passes[of_odd.sites] == np.arange(passes.max(initial=-1) + 1)[:, None, None]
-        # On an extent of 2, two links lead to the same neighbour. Where none is in the pass, the site is -1.
-        sites = np.where(chosen, of_odd.sites, -1).max(axis=1, initial=-1)
-        by_pass = Bonds(sites, *((chosen * own).sum(axis=1) for own in of_odd[1:]))
-        near = table[:, odd:]
-        to_odd = np.minimum(near, odd - 1), (near < odd) / (near[:, None] == near).sum(axis=0)
-        return cls(table, of_odd, of_even, passes, by_pass, to_odd)
+        of_p, of_q = (pairs.reshape(-1, 1) * (table >= odd_count) for pairs in (taus, taus[:, ::-1]))
+        links = np.maximum(table - odd_count, 0), of_p, of_q
+        of_odd, of_even = map(Bonds, *(np.hsplit(array, [odd_count]) for array in links))
+
+        passes = _passes(table, odd_count)
+        # This is shaped (passes, directions, odd sites). On an extent of 2, two directions lead to the same neighbour.
+        is_in_pass = np.equal.outer(np.unique(passes), passes[of_odd.sites])
+        sites = np.where(is_in_pass, of_odd.sites, -1).max(axis=1, initial=-1)
+        by_pass = Bonds(sites, *((is_in_pass * couplings).sum(axis=1) for couplings in of_odd[1:]))
+
+        near = table[:, odd_count:]
+        shares = (near < odd_count) / (near[:, None] == near).sum(axis=0)
+        return cls(of_odd, of_even, passes, by_pass, np.minimum(near, odd_count - 1), shares)
 
 
-def _passes(table: np.ndarray, odd: int) -> np.ndarray:
-    """Each even site takes the first pass that is free."""
-    neighbours, passes = table.T.tolist(), [-1] * table.shape[1]
-    for site in range(odd, len(passes)):
+def _passes(table: np.ndarray, odd_count: int) -> np.ndarray:
+    """Each even site in turn takes the first pass that no site within two steps of it has taken."""
+    neighbours = table.T.tolist()
+    passes = [-1] * len(neighbours)
+    for site in range(odd_count, len(passes)):
         taken = {passes[other] for near in neighbours[site] for other in (near, *neighbours[near])}
         passes[site] = next(number for number in itertools.count() if number not in taken)
-    return np.array(passes[odd:], np.int32)
+    return np.array(passes[odd_count:], np.int32)

@@ -1,30 +1,51 @@
-"""The phase-quenched theory on a deformed contour, with the weight |Haar · Jacobian · exp(-S)| at the moved angles."""
+"""The phase-quenched theory on a deformed contour, and its Metropolis updates.
+
+The weight is |w| = |Haar · Jacobian · exp(-S)| at the moved angles. `tables` says which sites are odd and which even.
+"""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from operator import itemgetter, sub
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from comparison.methods.contour.deformation import Moved, Shift, combined, features, moved, shifts
+from comparison.methods.contour.deformation import SHAPE, Moved, Shift, combined, features, moved, shifts
 from comparison.methods.contour.tables import Bonds, Tables
-from comparison.methods.metropolis import update
-from comparison.methods.metropolis.colours import ranges
-from comparison.methods.metropolis.totals import PointArrays, Totals, at, summed, totals
-from comparison.methods.metropolis.update import Eigenvalues, RandomNumbers, accepts, chosen
-from reference import Lattice, Model
+from comparison.methods.metropolis.action import totals_of
+from comparison.methods.metropolis.chain import Theory, concatenated
+from comparison.methods.metropolis.colours import colour_slices
+from comparison.methods.metropolis.compiler import at, stage, summed, table_into
+from comparison.methods.metropolis.totals import Totals
+from comparison.methods.metropolis.update import (
+    Eigenvalues,
+    RandomNumbers,
+    accepts,
+    centre_element,
+    chosen,
+    proposal,
+    turned,
+)
+from reference import Point
 from reference.arrays import Complex
-from reference.compiler import OptimisationBarrier
 
+T = TypeVar("T")
 # The factors of p and of q in a site's -S, from its even neighbours.
 Field = tuple[Complex, Complex]
 
 
 class Sites(NamedTuple):
-    """The odd or the even sites. `log_modulus` is each one's part of ln |w|; an odd site's has its links too."""
+    """The odd sites, or the even ones.
+
+    Attributes:
+        z: Their eigenvalues on the real angles.
+        moved: The same sites on the contour.
+        log_modulus: Each site's part of ln |w|. That of an odd site includes its links.
+    """
 
     z: Eigenvalues
     moved: Moved
@@ -32,7 +53,7 @@ class Sites(NamedTuple):
 
 
 class Sublattices(NamedTuple):
-    """`shifts` and `field` are those of the odd sites."""
+    """A configuration. It keeps the odd sites' `shifts` and their `field`, since an update changes just one of them."""
 
     odd: Sites
     even: Sites
@@ -40,125 +61,139 @@ class Sublattices(NamedTuple):
     field: Field
 
 
+@jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Deformed:
-    """Offers `metropolis.sampler.Theory`."""
+class Deformed(Theory):
+    """The theory on the contour with these `coefficients`, which `deformation` defines."""
 
-    model: Model
-    lattice: Lattice
-    couplings: PointArrays
     tables: Tables
-    barrier: OptimisationBarrier
-    coefficients: Array
+    coefficients: Any
 
-    def on(self, coefficients: Array) -> Deformed:
+    @classmethod
+    def of(cls, point: Point) -> Deformed:
+        """The theory at this `point`, on the flat contour."""
+        return cls._at(point, Tables.of(point), np.zeros(SHAPE))
+
+    def on(self, coefficients: Any) -> Deformed:
+        """The same theory on the contour with these `coefficients`."""
         return replace(self, coefficients=coefficients)
 
     def configuration(self, eigenvalues: Eigenvalues) -> Sublattices:
-        count = ranges(self.lattice)[0].stop
-        odd, even = (jax.tree.map(lambda z, own=own: z[own], eigenvalues) for own in (slice(count), slice(count, None)))
-        even_sites, of_odd = self._even(even), self._shifts(odd)
-        field = self._field(self.tables.of_odd, even_sites.moved)
-        return Sublattices(self._odd(odd, of_odd, field), even_sites, of_odd, field)
+        odd_count = colour_slices(self.lattice)[0].stop
+        odd_z = jax.tree.map(itemgetter(slice(odd_count)), eigenvalues)
+        even = self._even(jax.tree.map(itemgetter(slice(odd_count, None)), eigenvalues))
+        odd_shifts = self._odd_shifts(odd_z)
+        field = _field(self.tables.of_odd, even.moved)
+        return Sublattices(self._odd(odd_z, odd_shifts, field), even, odd_shifts, field)
 
     def eigenvalues(self, now: Sublattices) -> Eigenvalues:
-        return _joined(now.odd.z, now.even.z)
-
-    def sweep(self, now: Sublattices, stream: RandomNumbers) -> tuple[Sublattices, RandomNumbers]:
-        now, stream = self._update_odd(now, stream)
-        return self._update_even(now, stream) if self.lattice.dimension else (now, stream)
-
-    def rotate(self, now: Sublattices, stream: RandomNumbers) -> tuple[Sublattices, RandomNumbers]:
-        stream, words = stream.words(now.odd.log_modulus.shape[1:])
-        new = self.configuration(update.turned(self.eigenvalues(now), update.of_centre(self.model.group, words)))
-        is_accepted = self.barrier(accepts, words, self.log_modulus(new) - self.log_modulus(now))
-        return chosen(is_accepted, new, now), stream
+        return concatenated([now.odd.z, now.even.z])
 
     def totals(self, now: Sublattices) -> Totals:
-        p, q, measure = _joined(now.odd.moved, now.even.moved)
-        found = totals(self.model, self.couplings, self.tables.neighbours, p, q)
-        # The measure's constant has the sign that it has on the real angles.
+        p, q, measure = concatenated([now.odd.moved, now.even.moved])
+        totals = totals_of(self.model, self.couplings, self.neighbours, p, q)
+        # The measure is known up to a constant. Its phase is counted from that on the real angles, which cancels that.
         root = self.model.group.root_of_haar(self.eigenvalues(now))
-        return found._replace(angle=found.angle + summed(Complex.log(measure * (root * root).conj()).im))
+        return totals._replace(angle=totals.angle + summed(Complex.log(measure * (root * root).conj()).im))
 
     def log_modulus(self, now: Sublattices) -> Array:
-        """ln |w| of each walker."""
+        """ln |w| of each walker in the configuration `now`."""
         of_even = now.even.log_modulus + self._among_even(now.even.moved, now.even.moved) / 2
         return now.odd.log_modulus.sum(axis=0) + of_even.sum(axis=0)
 
-    def _update_odd(self, now: Sublattices, stream: RandomNumbers) -> tuple[Sublattices, RandomNumbers]:
-        stream, words, z = self._proposal(now.odd.z, stream)
-        new = self._odd(z, of_new := self._shifts(z), now.field)
-        is_accepted = self.barrier(accepts, words, new.log_modulus - now.odd.log_modulus)
-        odd, of_odd = chosen(is_accepted, (new, of_new), (now.odd, now.shifts))
-        return now._replace(odd=odd, shifts=of_odd), stream
+    def sweep(self, now: Sublattices, stream: RandomNumbers) -> Sublattices:
+        now = self._update_odd(now, stream)
+        return self._update_even(now, stream) if self.lattice.dimension else now
 
-    def _update_even(self, now: Sublattices, stream: RandomNumbers) -> tuple[Sublattices, RandomNumbers]:
-        stream, words, z = self._proposal(now.even.z, stream)
-        new, old = self._even(z), now.even
-        change = self.barrier(lambda: Moved(new.moved.p - old.moved.p, new.moved.q - old.moved.q, new.moved.measure))
+    def rotate(self, now: Sublattices, stream: RandomNumbers) -> Sublattices:
+        words = stream.draw(now.odd.log_modulus[0])
+        new = self.configuration(turned(self.eigenvalues(now), centre_element(self.model.group, words)))
+        return chosen(stage(accepts)(words, self.log_modulus(new) - self.log_modulus(now)), new, now)
 
-        def one_pass(number: Array, before: tuple[Sites, Field, Array]) -> tuple[Sites, Field, Array]:
-            odd, field, is_new = before
-            links = jax.tree.map(lambda table: lax.dynamic_slice_in_dim(table, number, 1), self.tables.by_pass)
-            owners, in_pass = links.sites[0], (self.tables.passes == number)[:, None]
-            new_field = self._field(links, change, field)
+    def _update_odd(self, now: Sublattices, stream: RandomNumbers) -> Sublattices:
+        """No other site's shift depends on an odd one, so all odd sites decide at once."""
+        words = stream.draw(now.odd.log_modulus)
+        z = stage(proposal)(self.model.group, now.odd.z, words, self.couplings.width)
+        new_shifts = self._odd_shifts(z)
+        new = self._odd(z, new_shifts, now.field)
+        is_accepted = stage(accepts)(words, new.log_modulus - now.odd.log_modulus)
+        odd, odd_shifts = chosen(is_accepted, (new, new_shifts), (now.odd, now.shifts))
+        return Sublattices(odd, now.even, odd_shifts, now.field)
+
+    def _update_even(self, now: Sublattices, stream: RandomNumbers) -> Sublattices:
+        """All even sites make their proposals at once, and then decide on them pass by pass."""
+        tables, old = self.tables, now.even
+        words = stream.draw(old.log_modulus)
+        new = self._even(stage(proposal)(self.model.group, old.z, words, self.couplings.width))
+        change = _difference(new.moved, old.moved)
+
+        def one_pass(number: Array, carry: tuple[Sites, Field, Array]) -> tuple[Sites, Field, Array]:
+            odd, field, was_accepted = carry
+            # 1. Each odd site moves as it would if its neighbour in this pass took its proposal.
+            links = jax.tree.map(lambda table: lax.dynamic_slice_in_dim(table, number, 1), tables.by_pass)
+            new_field = _field(links, change, field)
             new_odd = self._odd(odd.z, now.shifts, new_field)
-            of_odd = self.barrier(lambda: new_odd.log_modulus - odd.log_modulus)
-            gain = sum(at(of_odd, sites) * shares[:, None] for sites, shares in zip(*self.tables.to_odd, strict=True))
-            gain += new.log_modulus - old.log_modulus + self._among_even(change, chosen(is_new, new.moved, old.moved))
-            is_new = self.barrier(lambda: is_new | in_pass & accepts(words, gain))
-            follows = self.barrier(lambda: at(is_new, owners) & (owners >= 0)[:, None])
-            return *chosen(follows, (new_odd, new_field), (odd, field)), is_new
+            # 2. An even site gains what its odd neighbours gain, and its own part, with its links to even sites.
+            odd_gain = _difference(new_odd.log_modulus, odd.log_modulus)
+            directions = zip(tables.odd_neighbours, tables.shares, strict=True)
+            gain = sum(at(odd_gain, sites) * shares[:, None] for sites, shares in directions)
+            even_now = chosen(was_accepted, new.moved, old.moved)
+            gain += new.log_modulus - old.log_modulus + self._among_even(change, even_now)
+            # 3. The even sites of this pass decide, and each odd site follows its neighbour among them.
+            is_in_pass = (tables.passes == number)[:, None]
+            is_accepted = stage(lambda: was_accepted | is_in_pass & accepts(words, gain))()
+            leaders = links.sites[0]
+            follows = stage(lambda: at(is_accepted, leaders) & (leaders >= 0)[:, None])()
+            return *chosen(follows, (new_odd, new_field), (odd, field)), is_accepted
 
-        start = now.odd, now.field, jnp.zeros(old.log_modulus.shape, bool)
-        odd, field, is_new = lax.fori_loop(0, len(self.tables.by_pass.sites), one_pass, start)
-        return Sublattices(odd, chosen(is_new, new, old), now.shifts, field), stream
+        start = now.odd, now.field, jnp.zeros_like(old.log_modulus, bool)
+        odd, field, is_accepted = lax.fori_loop(0, len(tables.by_pass.sites), one_pass, start)
+        return Sublattices(odd, chosen(is_accepted, new, old), now.shifts, field)
 
-    def _proposal(self, z: Eigenvalues, stream: RandomNumbers) -> tuple[RandomNumbers, update.Words, Eigenvalues]:
-        stream, words = self.barrier(lambda: stream.words(z[0].re.shape))
-        return stream, words, self.barrier(lambda: update.proposal(self.model.group, z, words, self.couplings.width))
+    def _odd_shifts(self, z: Eigenvalues) -> list[Shift]:
+        return shifts(self.model.group, self.coefficients[1:], z)
 
-    def _shifts(self, odd: Eigenvalues) -> list[Shift]:
-        return shifts(self.model.group, self.barrier, self.coefficients[1:], odd)
-
-    def _odd(self, z: Eigenvalues, parts: list[Shift], field: Field) -> Sites:
-        factors = self.barrier(features, *field)
-        site = self._moved(z, self.barrier(combined, parts, factors))
-        return Sites(z, site, self.barrier(lambda: self._log_modulus(site) + _links(site, field)))
+    def _odd(self, z: Eigenvalues, odd_shifts: list[Shift], field: Field) -> Sites:
+        site = moved(self.model.group, z, combined(odd_shifts, features(*field)))
+        return Sites(z, site, stage(lambda: self._log_modulus_alone(site) + _links(site, field))())
 
     def _even(self, z: Eigenvalues) -> Sites:
-        site = self._moved(z, *shifts(self.model.group, self.barrier, self.coefficients[:1], z))
-        return Sites(z, site, self.barrier(self._log_modulus, site))
+        site = moved(self.model.group, z, *shifts(self.model.group, self.coefficients[:1], z))
+        return Sites(z, site, stage(self._log_modulus_alone)(site))
 
-    def _moved(self, z: Eigenvalues, shift: Shift) -> Moved:
-        return self.barrier(lambda: moved(self.model.group, self.barrier, z, shift))
-
-    def _log_modulus(self, site: Moved) -> Array:
+    def _log_modulus_alone(self, site: Moved) -> Array:
+        """ln |Haar · Jacobian · f|, which is a site's part of ln |w| without its links."""
         return (Complex.log(site.measure) + self.couplings.log_factor(self.model, site.p, site.q)).re
 
-    def _field(self, links: Bonds, even: Moved, start: Field | None = None) -> Field:
-        # With one even site XLA needs no table, and it aborts on a native loop that is given one and never reads it.
-        if len(even.p.re) == 1:
-            links = links._replace(sites=jnp.zeros_like(links.sites))
-
-        def total() -> Field:
-            zeros = jnp.zeros((links.sites.shape[1], even.p.re.shape[1]))
-            of_p, of_q = start or (Complex(zeros, zeros),) * 2
-            for sites, forward, backward in zip(*links, strict=True):
-                of_p, of_q = of_p + at(even.q, sites) * forward[:, None], of_q + at(even.p, sites) * backward[:, None]
-            return of_p, of_q
-
-        return self.barrier(total)
-
     def _among_even(self, sites: Moved, neighbours: Moved) -> Array | float:
-        """Re -S of each even site's links to others, of which there are some only if an extent is odd."""
-        return _links(sites, self._field(self.tables.of_even, neighbours)) if len(ranges(self.lattice)) > 2 else 0.0
+        """Re -S of each even site's links to other even sites. A lattice of two colours has no such links."""
+        if len(colour_slices(self.lattice)) <= 2:
+            return 0.0
+        return _links(sites, _field(self.tables.of_even, neighbours))
+
+
+def _field(links: Bonds, even: Moved, start: Field | None = None) -> Field:
+    """The field that the even sites make through these links, added to the one at the start if there is one."""
+    table = table_into(even.p.re, links.sites)
+
+    @stage
+    def total() -> Field:
+        zeros = jnp.zeros((table.shape[1], even.p.re.shape[1]))
+        of_p, of_q = start or [Complex(zeros, zeros)] * 2
+        for sites, tau_of_p, tau_of_q in zip(table, links.of_p, links.of_q, strict=True):
+            of_p += at(even.q, sites) * tau_of_p[:, None]
+            of_q += at(even.p, sites) * tau_of_q[:, None]
+        return of_p, of_q
+
+    return total()
 
 
 def _links(site: Moved, field: Field) -> Array:
-    return (site.p * field[0] + site.q * field[1]).re
+    """Re -S of the links that make this field."""
+    of_p, of_q = field
+    return (site.p * of_p + site.q * of_q).re
 
 
-def _joined(odd: object, even: object) -> list:
-    return jax.tree.map(lambda *parts: jnp.concatenate(parts), odd, even)
+@stage
+def _difference(new: T, old: T) -> T:
+    return jax.tree.map(sub, new, old)

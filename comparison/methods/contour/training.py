@@ -3,6 +3,7 @@
     ∂ ln Z_pq/∂c = ⟨∂ ln |w|/∂c⟩_pq
 
 has no sign problem (Alexandru et al., arXiv:1804.00697). The shifts are local, so they carry over to any volume.
+Each step makes one more configuration of the training's own chain, and moves the coefficients c against that gradient.
 """
 
 from __future__ import annotations
@@ -14,66 +15,72 @@ import jax
 import numpy as np
 import optax
 
-from comparison.methods.contour import TRAINING_ROUNDS, kernels, walkers_on
 from comparison.methods.contour.deformation import SHAPE
-from comparison.methods.metropolis.sampler import STARTS, starting_eigenvalues
+from comparison.methods.contour.kernels import chain_kernel, gradient_kernel
+from comparison.methods.contour.schedule import TRAINING_ROUNDS, walkers_on
+from comparison.methods.contour.theory import Deformed
+from comparison.methods.metropolis import STARTS
+from comparison.methods.metropolis.chain import starting_eigenvalues
 from reference import Lattice, Point
-from reference.compiler import compiled
+from reference.compiler import compiled, own_settings
 from reference.sampling import State
 
 # The longest extent of the small lattice, by dimension. Below 4, a site's two second neighbours would be its first.
 LONGEST, LONGEST_OTHERWISE = {1: 64, 2: 8}, 4
-# The steps of a round on a small lattice and on a large one, where the same phase for each site costs far more.
+# The steps in a round, for a small lattice and for a large one, where the same phase at each site costs far more.
 FEWEST_STEPS, MOST_STEPS = 10, 100
 LEARNING_RATE = 0.01
+# The entries of the state that a step changes: the contour, and the four arrays that the optimiser keeps.
+LEARNED = ["coefficients", *(f"training_moment_{index}" for index in range(4))]
 
 
 def small_lattice(lattice: Lattice) -> Lattice:
+    """The lattice on which the contour for this `lattice` is learned."""
     longest = LONGEST.get(lattice.dimension, LONGEST_OTHERWISE)
     return replace(lattice, extents=tuple(min(extent, longest) for extent in lattice.extents))
 
 
-def adam(steps: int) -> optax.GradientTransformation:
-    """Its rate falls to zero, so that the last contour has little of the gradient's noise."""
-    return optax.adam(optax.cosine_decay_schedule(LEARNING_RATE, steps), b2=0.99)
-
-
 class Training:
-    """Its part of a state is `coefficients`, and the names that start with `training`."""
+    """The compiled steps that learn the contour for this `point`."""
 
+    @own_settings()
     def __init__(self, point: Point) -> None:
-        small = replace(point, lattice=small_lattice(point.lattice))
-        self._chain, self._gradient = (kernels.at(small, kernel) for kernel in (kernels.chain, kernels.gradient))
-        self._steps = int(np.clip(point.lattice.volume // 8, FEWEST_STEPS, MOST_STEPS))
-        optimiser, flat = adam(TRAINING_ROUNDS * self._steps), np.zeros(SHAPE)
+        self._small = replace(point, lattice=small_lattice(point.lattice))
+        self._theory = Deformed.of(self._small)
+        self._chain = chain_kernel(self._small)
+        self._gradient = gradient_kernel(self._small)
+        self._steps = min(max(point.lattice.volume // 8, FEWEST_STEPS), MOST_STEPS)
+        # The rate falls to zero, so that the last contour has little of the gradient's noise.
+        optimiser = optax.adam(optax.cosine_decay_schedule(LEARNING_RATE, TRAINING_ROUNDS * self._steps), b2=0.99)
+        flat = np.zeros(SHAPE)
         moments, structure = jax.tree.flatten(optimiser.init(flat))
+        self._untrained = [flat, *moments]
 
-        def descend(gradient: Any, coefficients: Any, moments: list[Any]) -> tuple[Any, list[Any]]:
-            updates, after = optimiser.update(gradient, jax.tree.unflatten(structure, moments))
-            return optax.apply_updates(coefficients, updates), jax.tree.leaves(after)
+        def descend(gradient: Any, coefficients: Any, *moments: Any) -> list[Any]:
+            change, after = optimiser.update(gradient, structure.unflatten(moments))
+            return [coefficients + change, *jax.tree.leaves(after)]
 
-        self._descend, self._moments = compiled(descend, flat, flat, moments), len(moments)
+        self._descend = compiled(descend, flat, *self._untrained)
 
-    @staticmethod
-    def start(point: Point, random: np.random.Generator) -> State:
-        lattice, flat = small_lattice(point.lattice), np.zeros(SHAPE)
-        starts = (STARTS[walker % len(STARTS)] for walker in range(walkers_on(lattice)))
-        z = np.dstack([starting_eigenvalues(point.model.group, own, (lattice.volume, 1), random) for own in starts])
-        return {"training_seed": random.integers(2**63)} | _state(z, flat, jax.tree.leaves(adam(1).init(flat)))
+    def start(self, random: np.random.Generator) -> State:
+        """The training's entries in the first state. `random` draws the start and the seed of its chain."""
+        walkers = walkers_on(self._small.lattice)
+        # There is only one chain, so its walkers take the two kinds of start in turn.
+        z = np.dstack(list(starting_eigenvalues(self._small, (STARTS * walkers)[:walkers], 1, random)))
+        return _as_state(z, self._untrained) | {"training_seed": random.integers(2**63)}
 
+    @own_settings()
     def advance(self, state: State) -> State:
-        """One round."""
-        z, coefficients = state["training_eigenvalues"], state["coefficients"]
-        moments = [state[f"training_moment_{index}"] for index in range(self._moments)]
-        first = int(state["round"]) * self._steps
-        for step in range(first, first + self._steps):
-            seed = np.array([state["training_seed"], step], np.uint64)
-            z = self._chain(coefficients, z, seed, np.int32(1)).eigenvalues
-            coefficients, moments = self._descend(self._gradient(coefficients, z), coefficients, moments)
-        return _state(z, coefficients, moments)
+        """The training's entries of the `state`, after one more round."""
+        z = state["training_eigenvalues"]
+        learned = [state[name] for name in LEARNED]
+        for step in range(self._steps):
+            theory = self._theory.on(learned[0])
+            seed = np.array([state["training_seed"], state["round"] * self._steps + step], np.uint64)
+            z = self._chain(theory, z, seed, 1)[0]
+            learned = self._descend(self._gradient(theory, z), *learned)
+        return _as_state(z, learned)
 
 
-def _state(z: Any, coefficients: Any, moments: list[Any]) -> State:
-    state = {"training_eigenvalues": z, "coefficients": coefficients}
-    state |= {f"training_moment_{index}": own for index, own in enumerate(moments)}
-    return {name: np.asarray(own) for name, own in state.items()}
+def _as_state(z: Any, learned: list[Any]) -> State:
+    return jax.device_get(dict(zip(LEARNED, learned, strict=True), training_eigenvalues=z))

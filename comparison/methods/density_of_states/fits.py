@@ -8,98 +8,125 @@ the windows' width causes no bias.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from comparison.analysis.history import History
 from comparison.analysis.statistics.gamma import estimate_all
 from comparison.analysis.statistics.linear import Linear
-from comparison.methods.density_of_states.integral import Polynomial, Polynomials, nodes, spacing
+from comparison.methods.density_of_states.integral import Polynomial, Polynomials
+from comparison.methods.density_of_states.schedule import MOST_TERMS, WINDOWS
+from comparison.methods.metropolis.method import FIRST_MOMENTS
 from reference import Point
-from reference.observables import moments_of
+from reference.observables import Key, moments_of
 
-MEASURED = "polyakov", "polyakov_conj", "density", "energy"
-MOST_TERMS = 5
 # A fit passes if each of its ten or so tests has a p-value above this.
 SMALLEST_P_VALUE = 1e-3
-# Relative to what is fitted. Some relations hold on every configuration, and their residuals are mere rounding.
+# No error is below this share of what is fitted. Some relations hold on every configuration, up to rounding.
 ROUNDING = 1e-9
+# The trapezoid rule mistakes the frequency 1 for 2π/step - 1. With these nodes a Gaussian has nothing left there.
+LARGEST_STEP, FEWEST_NODES = 1, 40
 
 
-class Regression(NamedTuple):
-    coefficients: Polynomial
-    p_value: float
-
-
-def last_two(point: Point, warm: History) -> tuple[Polynomials, Polynomials] | None:
-    """The fit with the fewest terms that passes, and that with one more."""
-    for terms in range(1, MOST_TERMS):
-        fit, p_value = fitted(point, warm, terms)
-        if p_value > SMALLEST_P_VALUE:
-            return fit, fitted(point, warm, terms + 1)[0]
-    return None
-
-
-def fitted(point: Point, warm: History, terms: int) -> tuple[Polynomials, float]:
-    """With the smallest p-value of its tests."""
-    powers = [np.ones_like(warm["slope"]), *(warm[f"power_{power}"] for power in range(1, 2 * terms + 1))]
-    even, odd = (dict(list(enumerate(powers))[first::2]) for first in (0, 1))
-    density = regression(warm["slope"], {power + 1: (power + 1) * own for power, own in odd.items()})
-    parts = {
-        name: (regression(warm[f"{name}_re"], even), regression(warm[f"{name}_im"], odd))
-        for name in MEASURED
-        if name in moments_of(point.model)
-    }
-    observables = {name: real.coefficients | imaginary.coefficients for name, (real, imaginary) in parts.items()}
-    fit = Polynomials(density.coefficients, observables, warm["range"][0, 0], spacing(point) or 0)
-    p_values = [own.p_value for pair in parts.values() for own in pair]
-    return fit, min(density.p_value, *p_values, *_of_oscillations(fit, warm))
-
-
-def regression(target: np.ndarray, terms: Mapping[int, np.ndarray]) -> Regression:
-    """Least squares over the windows. Each array is shaped (chains, samples, windows)."""
-    design, errors = np.stack(list(terms.values()), axis=-1), np.ones(target.shape[-1])
-    mean_design, mean_target = design.mean(axis=(0, 1)), target.mean(axis=(0, 1))
-    # The noise is that of the residuals, which need a first fit.
-    for is_first in (True, False):
-        solver = np.linalg.pinv(mean_design / errors[:, None]) / errors
-        residuals = target - design @ (values := solver @ mean_target)
-        if is_first:
-            errors = _errors(residuals, np.abs(mean_target).max())
-    misses = residuals.mean(axis=(0, 1))
-    deltas = np.moveaxis((residuals - misses) @ solver.T, -1, 0)
-    coefficients = dict(zip(terms, map(Linear, values, deltas), strict=True))
-    return Regression(coefficients, stats.chi2.sf(((misses / errors) ** 2).sum(), len(errors) - len(terms)))
-
-
-def _errors(series: np.ndarray, scale: float) -> np.ndarray:
-    found = estimate_all([chain.T for chain in series], constant_is_exact=True, checked=False)
-    return np.hypot([own.error for own in found], ROUNDING * scale + 1e-100)
-
-
-def _of_oscillations(fit: Polynomials, warm: History) -> list[float]:
-    """The p-values of ⟨cos X⟩ and ⟨sin X⟩ in the inner windows.
-
-    A ripple in ρ with the period 2π would decide the integral, and the slopes average it out.
-    """
-    inner = slice(warm["slope"].shape[-1] // 2)
-    tilt, centre, stiffness = warm["windows"][0, 0].reshape(3, -1, 1)[:, inner]
-    x = nodes(fit, 1.2)
-    x = np.concatenate([-x[:0:-1], x])
-    logs = sum(own.value * (x / fit.range) ** power for power, own in fit.log_density.items())
-    logs = logs + tilt * x - stiffness * (x - centre) ** 2 / 2
-    weights, p_values = np.exp(logs - logs.max(axis=1, keepdims=True)), []
-    for name, function in (("cosine", np.cos), ("sine", np.sin)):
-        series = warm[name][..., inner] - weights @ function(x) / weights.sum(axis=1)
-        pulls = series.mean(axis=(0, 1)) / _errors(series, 1)
-        p_values.append(stats.chi2.sf((pulls**2).sum(), len(pulls)))
-    return p_values
+def spacing(point: Point) -> float:
+    """The step between the values of X at this `point`: 0 if they are continuous, and NaN if it is uneven."""
+    model = point.model
+    if model.group.continuous:
+        return 0
+    # With a linear factor, and no μ on the links, X = (h - h̄) Σ Im L.
+    heights = np.abs(model.group.centre.imag)
+    unit = heights[heights > 1e-9].min()
+    if model.link_charge or not model.has_linear_factor or not np.allclose(heights / unit, np.round(heights / unit)):
+        return math.nan
+    return unit * abs(point.h - point.h_bar)
 
 
 def is_smooth(point: Point, warm: History) -> bool:
-    """Integrating by parts needs windows that are wider than the steps of X."""
-    variances = (warm["power_2"].mean(axis=(0, 1)) - warm["power_1"].mean(axis=(0, 1)) ** 2) * warm["range"][0, 0] ** 2
-    return bool(variances.min() > (spacing(point) or 0) ** 2)
+    """Whether all windows of the `warm` history are wider than the steps of X at this `point`, as their slopes need."""
+    variances = _mean(warm["power_2"]) - _mean(warm["power_1"]) ** 2
+    return variances.min() > (spacing(point) / warm["range"][0, 0]) ** 2
+
+
+def first_that_passes(point: Point, warm: History) -> list[Polynomials]:
+    """The fit with the fewest terms that passes its tests, and the fit with one term more. It is empty if none passes.
+
+    Args:
+        point: Where the windows were sampled.
+        warm: Their measurements, after the warm-up.
+    """
+    for terms in range(1, MOST_TERMS):
+        fit, p_values = _fitted(point, warm, terms)
+        if min(p_values) > SMALLEST_P_VALUE:
+            return [fit, _fitted(point, warm, terms + 1)[0]]
+    return []
+
+
+def _fitted(point: Point, warm: History, terms: int) -> tuple[Polynomials, list[float]]:
+    """The fit with so many terms, and the p-values of its tests."""
+    p_values = []
+
+    def regression(name: str, basis: Mapping[int, np.ndarray]) -> Polynomial:
+        coefficients, p_value = _least_squares(warm[name], np.stack(list(basis.values()), axis=-1))
+        p_values.append(p_value)
+        return dict(zip(basis, coefficients, strict=True))
+
+    odd = {n: warm[f"power_{n}"] for n in range(1, 2 * terms, 2)}
+    even = {0: np.ones_like(odd[1])} | {n + 1: warm[f"power_{n + 1}"] for n in odd}
+    # The slope of uⁿ⁺¹ is (n + 1) uⁿ.
+    log_density = regression("slope", {n + 1: (n + 1) * odd[n] for n in odd})
+    observables = {
+        Key(name): regression(f"{name}_re", even) | regression(f"{name}_im", odd)
+        for name in FIRST_MOMENTS
+        if name in moments_of(point.model)
+    }
+    reach = warm["range"][0, 0]
+    fit = Polynomials(log_density, observables, reach, spacing(point) or min(LARGEST_STEP, reach / FEWEST_NODES))
+    return fit, p_values + _tests_for_ripples(fit, warm)
+
+
+def _least_squares(target: np.ndarray, design: np.ndarray) -> tuple[list[Linear], float]:
+    """The coefficients that fit the windows' means, and the p-value of χ².
+
+    The target is shaped (chains, samples, windows), and the design has a further axis for the terms.
+    """
+    # The noise that counts is that of the residuals, which need a first fit without weights.
+    unweighted = np.linalg.pinv(_mean(design)) @ _mean(target)
+    errors = _errors(target - design @ unweighted, np.abs(_mean(target)).max())
+    solver = np.linalg.pinv(_mean(design) / errors[:, None]) / errors
+    values = solver @ _mean(target)
+    residuals = target - design @ values
+    deltas = np.inner(solver, residuals - _mean(residuals))
+    return list(map(Linear, values, deltas)), _p_value(residuals, errors, len(values))
+
+
+def _tests_for_ripples(fit: Polynomials, warm: History) -> list[float]:
+    """The p-values of ⟨cos X⟩ and ⟨sin X⟩ in the inner half of the windows, against what the fit predicts.
+
+    A ripple in ρ with the period 2π would decide the integral, and the slopes average it out.
+    """
+    inner = slice(WINDOWS // 2)
+    tilt, centre, stiffness = warm["windows"][0, 0].reshape(3, -1, 1)[:, inner]
+    x = np.union1d(-fit.nodes(1.2), fit.nodes(1.2))
+    probabilities = special.softmax(fit.log_density_at(x) + tilt * x - stiffness * (x - centre) ** 2 / 2, axis=1)
+    waves = {"cosine": np.cos(x), "sine": np.sin(x)}
+    misses = [warm[name][..., inner] - probabilities @ waves[name] for name in waves]
+    return [_p_value(series, _errors(series, 1)) for series in misses]
+
+
+def _mean(series: np.ndarray) -> np.ndarray:
+    """Over the chains and the samples."""
+    return series.mean(axis=(0, 1))
+
+
+def _errors(series: np.ndarray, scale: float) -> np.ndarray:
+    """The error of each window's mean, which is at least the rounding of numbers of this scale."""
+    estimates = estimate_all(list(series.mT), constant_is_exact=True, checked=False)
+    return np.hypot([estimate.error for estimate in estimates], ROUNDING * scale + 1e-100)
+
+
+def _p_value(residuals: np.ndarray, errors: np.ndarray, parameters: int = 0) -> float:
+    """That of χ², for residuals that should have the mean 0 in each window after a fit of so many parameters."""
+    return stats.chi2.sf(sum((_mean(residuals) / errors) ** 2), len(errors) - parameters)

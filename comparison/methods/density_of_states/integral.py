@@ -1,93 +1,82 @@
-"""The oscillating integrals over a fitted density of states, in as many digits as cancel."""
+"""The oscillating integrals over a fitted density of states, by the trapezoid rule, in as many digits as cancel."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from functools import reduce
-from operator import add
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import mpmath
 import numpy as np
 
 from comparison.analysis.statistics.linear import Linear
-from reference import Point
+from comparison.methods.metropolis.method import PHASE
 from reference.observables import Key
 
-# Coefficients, by the power of u.
+# Coefficients, by the power of u = X/range.
 Polynomial = dict[int, Linear]
-# Past this the average phase is below about exp(-1000), and the sums take minutes.
+# Past this range the average phase is below about exp(-1000), and the sums take minutes.
 LARGEST_RANGE = 3000
-# The trapezoid rule mistakes the frequency 1 for 2π/step - 1. With these nodes a Gaussian has nothing left there.
-LARGEST_STEP, FEWEST_NODES = 1.0, 40
 
 
 class Polynomials(NamedTuple):
-    """An observable's odd powers are imaginary. `spacing` is that of the values of X, or 0 if they are continuous."""
+    """One fit of the density of states.
+
+    Attributes:
+        log_density: ln ρ.
+        observables: O(X) for each of them. The terms with odd powers are to be multiplied by i.
+        range: The largest X that the windows reach.
+        step: The distance between the values of X at which the integrand is taken.
+    """
 
     log_density: Polynomial
-    observables: dict[str, Polynomial]
+    observables: dict[Key, Polynomial]
     range: float
-    spacing: float
+    step: float
+
+    def log_density_at(self, x: Any) -> Any:
+        """ln ρ at these values `x`, in their precision."""
+        return sum(coefficient.value * (x / self.range) ** power for power, coefficient in self.log_density.items())
+
+    def nodes(self, share: float) -> np.ndarray:
+        """The values of X from 0 up to this `share` of the range."""
+        return np.arange(0, share * self.range, self.step)
 
 
-def spacing(point: Point) -> float | None:
-    """None if the values of X are discrete, but not multiples of one step."""
-    group = point.model.group
-    if group.continuous:
-        return 0.0
-    parts = np.abs(group.centre.imag)
-    unit = parts[parts > 1e-9].min()
-    if (
-        point.model.link_charge
-        or not point.model.has_linear_factor
-        or not np.allclose(parts / unit, np.round(parts / unit))
-    ):
-        return None
-    return unit * abs(sum(own.h for own in point.species[0::2]) - sum(own.h for own in point.species[1::2]))
+def means(fit: Polynomials, share: float) -> dict[Key, Linear]:
+    """The observables, and as PHASE the logarithm of the average phase. It is empty if that phase is not positive.
+
+    Args:
+        fit: It gives the integrands.
+        share: The integrals end at this share of the range.
+    """
+    log_z, moments = _integrals(fit, share, frequency=1)
+    if not moments:
+        return {}
+    log_z_quenched, _ = _integrals(fit, share, frequency=0)
+    observables = {key: sum(terms[n] * moments[n] for n in terms) for key, terms in fit.observables.items()}
+    return observables | {PHASE: log_z - log_z_quenched}
 
 
-def nodes(fit: Polynomials, end: float) -> np.ndarray:
-    """From X = 0 to this share of the range."""
-    return np.arange(0, end * fit.range, fit.spacing or min(LARGEST_STEP, fit.range / FEWEST_NODES))
+def _integrals(fit: Polynomials, share: float, frequency: int) -> tuple[Any, list[Linear]]:
+    """ln ∫ ρ exp(i · frequency · X), and the means of uⁿ with that weight. There are none unless that is positive.
 
-
-def means(fit: Polynomials, end: float) -> dict[Key, Linear] | None:
-    """The observables, and as `phase` the logarithm of the average phase. None if that is not positive."""
-    highest = 2 * max(fit.log_density)
-    (log_z, moments), (log_quenched, quenched) = (_moments(fit, end, highest, frequency) for frequency in (1, 0))
-    if math.isnan(log_z):
-        return None
-    deltas = {power: own - own.value for power, own in fit.log_density.items()}
-
-    def moment(n: int) -> Linear:
-        """With the noise that it has from ln ρ."""
-        slopes = {power: moments[n + power] - moments[n] * moments[power] for power in deltas}
-        return _sum(own * slopes[power] for power, own in deltas.items()) + moments[n]
-
-    found = {Key(name): _sum(own * moment(n) for n, own in terms.items()) for name, terms in fit.observables.items()}
-    change = _sum(own * (moments[power] - quenched[power]) for power, own in deltas.items())
-    return found | {Key("phase"): change + (log_z - log_quenched)}
-
-
-def _sum(terms: Iterable[Linear]) -> Linear:
-    return reduce(add, terms)
-
-
-def _moments(fit: Polynomials, end: float, highest: int, frequency: int) -> tuple[float, list[float]]:
-    """ln ∫ ρ exp(i · frequency · X), and the means of uⁿ with that weight, times i for odd n so that all are real."""
-    x = nodes(fit, end)
-    fall = np.ptp(sum(own.value * (x / fit.range) ** power for power, own in fit.log_density.items()))
-    with mpmath.workdps(30 + int(min(fall, LARGEST_RANGE) / math.log(10))):
-        sums, step = [mpmath.mpf(0)] * (highest + 1), mpmath.mpf(x[1] if len(x) > 1 else 0)
-        for index in range(len(x)):
-            u, (cosine, sine) = index * step / fit.range, mpmath.cos_sin(frequency * index * step)
-            # The node at -X is counted with that at X.
-            density = mpmath.exp(sum(float(own.value) * u**power for power, own in fit.log_density.items())) * min(
-                index + 1, 2
-            )
-            sums = [total + density * u**n * (-sine if n % 2 else cosine) for n, total in enumerate(sums)]
+    For odd n the mean is multiplied by i, which makes it real.
+    """
+    degree = max(fit.log_density)
+    nodes = fit.nodes(share)
+    # About as many digits cancel as ρ loses over the range.
+    fall = min(np.ptp(fit.log_density_at(nodes)), LARGEST_RANGE)
+    with mpmath.workdps(30 + int(fall / math.log(10))):
+        x = np.arange(len(nodes), dtype=object) * mpmath.mpf(fit.step)
+        weights = list(map(mpmath.exp, fit.log_density_at(x) + 1j * frequency * x))
+        # The integral over X < 0 is the conjugate of that over X > 0, and the two share the node at 0.
+        weights[0] /= 2
+        sums = [(1j ** (n % 2) * (x / fit.range) ** n @ weights).real for n in range(2 * degree + 1)]
         if not sums[0] > 0:
-            return math.nan, []
-        return float(mpmath.log(sums[0])), [float(total / sums[0]) for total in sums]
+            return None, []
+        log_scale = float(mpmath.log(sums[0]))
+        scaled = [float(total / sums[0]) for total in sums]
+    # To first order, noise δ in the coefficient of uᵏ in ln ρ adds δ times the integral of uⁿ⁺ᵏ to that of uⁿ.
+    noise = {k: coefficient - coefficient.value for k, coefficient in fit.log_density.items()}
+    noisy = [scaled[n] + sum(noise[k] * scaled[n + k] for k in noise) for n in range(degree + 1)]
+    return noisy[0].log() + log_scale, [integral / noisy[0] for integral in noisy]

@@ -1,13 +1,18 @@
-"""The phase-quenched theory on the real angles: Haar · exp(-Re S), perhaps within a window of X = -Im S.
+"""The phase-quenched theory on the real angles, whose weight is Haar · exp(-Re S), and its Metropolis updates.
 
 At one site, with A = Σ τ±ν L*_{x±ν} and B = Σ τ∓ν L_{x±ν} over its neighbours,
 
     -S = L A + L* B + ln f,        Re(L A + L* B) = Re L (A + B*),        Im(L A + L* B) = Im L (A - B*).
+
+The density of states also holds each walker in a window of X = -Im S.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
+from operator import itemgetter
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -15,17 +20,27 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from comparison.methods.metropolis import update
-from comparison.methods.metropolis.colours import Neighbours, ranges
-from comparison.methods.metropolis.totals import PointArrays, Totals, summed, summed_at, totals
-from comparison.methods.metropolis.update import Eigenvalues, RandomNumbers, Words, accepts, chosen
-from reference import Lattice, Model
+from comparison.methods.metropolis.action import totals_of
+from comparison.methods.metropolis.chain import Theory, concatenated, example_arguments
+from comparison.methods.metropolis.colours import colour_slices, neighbour_table
+from comparison.methods.metropolis.compiler import compiled_kernel, stage, summed, summed_at
+from comparison.methods.metropolis.totals import Totals
+from comparison.methods.metropolis.update import (
+    Eigenvalues,
+    RandomNumbers,
+    Words,
+    accepts,
+    centre_element,
+    chosen,
+    proposal,
+    turned,
+)
+from reference import Lattice, Model, Point
 from reference.arrays import Complex
-from reference.compiler import OptimisationBarrier
 
 T = TypeVar("T")
 
-# A second try at a site reuses its sum over the neighbours.
+# The Metropolis steps in one update of a site. The second is cheap, since it reuses the sum over the neighbours.
 HITS = 2
 
 
@@ -36,132 +51,188 @@ class Windows(NamedTuple):
     centre: Any
     stiffness: Any
 
-    def of_gaussian(self, angle: Array, change: Array) -> Array:
-        """How the second term changes."""
+    def gaussian_gain(self, angle: Array, change: Array) -> Array:
+        """The rise in the second term of that exponent, when X goes from `angle` to `angle` + `change`."""
         return -self.stiffness * change * (angle - self.centre + change / 2)
 
 
 class Spins(NamedTuple):
-    """The eigenvalues by colour, and X if there are windows."""
+    """A configuration: the eigenvalues of each colour's sites, and each walker's X. Only windows need and update X."""
 
     colours: list[Eigenvalues]
     angle: Array
 
 
+@jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Flat:
-    """Offers `sampler.Theory`."""
+class Flat(Theory):
+    """The theory on the undeformed, or flat, contour.
 
-    model: Model
-    lattice: Lattice
-    couplings: PointArrays
-    neighbours: Neighbours
-    barrier: OptimisationBarrier
-    windows: Windows | None = None
+    Attributes:
+        colour_neighbours: For each colour, its sites' neighbours, numbered as if that colour were not there.
+        windows: None for the phase-quenched theory itself.
+    """
+
+    colour_neighbours: list[Any]
+    windows: Windows | None
+
+    @classmethod
+    def of(cls, point: Point, windows: Windows | None = None) -> Flat:
+        """The theory at this `point`, within these `windows` if there are any."""
+        table = neighbour_table(point.lattice)
+        tables = []
+        for sites in colour_slices(point.lattice):
+            near = table[:, sites]
+            tables.append(np.where(near < sites.stop, near, near - near.shape[1]))
+        return cls._at(point, tables, windows)
 
     def configuration(self, eigenvalues: Eigenvalues) -> Spins:
-        parts = [
-            jax.tree.map(lambda array, own=own: array[own], self._rounded(eigenvalues)) for own in ranges(self.lattice)
-        ]
-        start = Spins(parts, jnp.zeros(eigenvalues[0].re.shape[1]))
-        return start._replace(angle=self.totals(start).angle) if self.windows else start
+        colours = [jax.tree.map(itemgetter(sites), self._rounded(eigenvalues)) for sites in colour_slices(self.lattice)]
+        now = Spins(colours, jnp.zeros(eigenvalues[0].re.shape[1]))
+        return Spins(colours, self.totals(now).angle) if self.windows else now
 
     def eigenvalues(self, now: Spins) -> Eigenvalues:
-        joined = jax.tree.map(lambda *parts: jnp.concatenate(parts), *now.colours)
-        return [update.normalised(z.astype(float)) for z in joined]
-
-    def sweep(self, now: Spins, stream: RandomNumbers) -> tuple[Spins, RandomNumbers]:
-        for colour in range(len(ranges(self.lattice))):
-            now, stream = self._update(now, colour, stream)
-        return now, stream
-
-    def rotate(self, now: Spins, stream: RandomNumbers) -> tuple[Spins, RandomNumbers]:
-        stream, words = stream.words(now.angle.shape)
-        phase, loops = self.barrier(lambda: update.of_centre(self.model.group, words)), self._loops(now.colours)
-        if self.model.has_linear_factor:
-            loops = jax.tree.map(lambda total: total[None], summed(loops))
-        change = summed(self._log_factor(loops * phase) - self._log_factor(loops))
-        gain = self._tilted(change) + (self.windows.of_gaussian(now.angle, change.im) if self.windows else 0)
-        is_accepted = self.barrier(accepts, words, gain)
-        phase = chosen(is_accepted, phase, Complex(1.0, 0.0))
-        angle = now.angle + is_accepted * change.im if self.windows else now.angle
-        return Spins([update.turned(own, phase) for own in now.colours], angle), stream
+        return _in_double_precision(concatenated(now.colours))
 
     def totals(self, now: Spins) -> Totals:
-        unit = [[update.normalised(z.astype(float)) for z in own] for own in now.colours]
-        return totals(self.model, self.couplings, self.neighbours.of_all, self._loops(unit))
+        loops = self._loops(list(map(_in_double_precision, now.colours)))
+        return totals_of(self.model, self.couplings, self.neighbours, loops)
 
-    def _update(self, now: Spins, colour: int, stream: RandomNumbers) -> tuple[Spins, RandomNumbers]:
-        group, first = self.model.group, now.colours[colour]
-        even, odd = self._local_fields(now, colour)
+    def sweep(self, now: Spins, stream: RandomNumbers) -> Spins:
+        for colour in range(len(now.colours)):
+            now = self._update(now, colour, stream)
+        return now
 
-        def minus_action(loop: Complex) -> Complex:
-            of_links = Complex((loop * even).re, (loop * odd).im)
-            return of_links if self.model.has_linear_factor else of_links + self._log_factor(loop)
+    def rotate(self, now: Spins, stream: RandomNumbers) -> Spins:
+        words = stream.draw(now.angle)
+        phase = stage(centre_element)(self.model.group, words)
+        # The links and the measure are the same in every sector, so only the quarks' factor changes.
+        loops = self._loops(now.colours)
+        if self.model.has_linear_factor:
+            # That factor then depends only on Σ L, which can stand in for the lattice as a single site.
+            loops = jax.tree.map(itemgetter(None), summed(loops))
+        change = summed(self._log_factor(loops * phase) - self._log_factor(loops))
+        gain = self._gain(change)
+        if self.windows:
+            gain += self.windows.gaussian_gain(now.angle, change.im)
+        is_accepted = stage(accepts)(words, gain)
+        phase = chosen(is_accepted, phase, Complex(1.0, 0.0))
+        angle = now.angle + is_accepted * change.im if self.windows else now.angle
+        return Spins([turned(z, phase) for z in now.colours], angle)
 
-        def is_better(old: Eigenvalues, words: Words) -> Array:
-            new = update.proposal(group, old, words, width)
-            haar = (group.root_of_haar(own, are_unitary=True).norm_squared() for own in (old, new))
-            return accepts(words, self._tilted(minus_action(group.trace(new)) - minus_action(group.trace(old))), *haar)
+    def _update(self, now: Spins, colour: int, stream: RandomNumbers) -> Spins:
+        """Updates all sites of one colour."""
+        group = self.model.group
+        width = self._rounded(self.couplings.width)
+        real_field, imaginary_field = self._local_fields(now, colour)
 
+        def minus_action(z: Eigenvalues) -> Complex:
+            loop = group.trace(z)
+            linear = Complex((loop * real_field).re, (loop * imaginary_field).im)
+            return linear if self.model.has_linear_factor else linear + self._log_factor(loop)
+
+        def haar(z: Eigenvalues) -> Array:
+            return group.root_of_haar(z, are_unitary=True).norm_squared()
+
+        @stage
+        def width_if_accepted(old: Eigenvalues, words: Words) -> Array:
+            new = proposal(group, old, words, width)
+            return width * accepts(words, self._gain(minus_action(new) - minus_action(old)), haar(old), haar(new))
+
+        @stage
         def hit(old: Eigenvalues, words: Words) -> Eigenvalues:
-            return update.proposal(group, old, words, self.barrier(lambda: width * is_better(old, words)))
+            """The step is made again, with a width of 0 if it was refused. That is faster than storing it."""
+            return proposal(group, old, words, width_if_accepted(old, words))
 
-        last, width = first, self._rounded(self.couplings.width)
+        before = after = now.colours[colour]
         for _ in range(HITS):
-            stream, words = self.barrier(lambda stream=stream: stream.words(first[0].re.shape))
-            last = self.barrier(hit, last, words)
+            after = hit(after, stream.draw(before[0].re))
         angle = now.angle
         if self.windows:
             # The Gaussian couples all sites, so it decides on the whole colour. The hits are reversible without it.
-            stream, words = stream.words(angle.shape)
-            change = summed((minus_action(group.trace(last)) - minus_action(group.trace(first))).im)
-            is_accepted = self.barrier(accepts, words, self.windows.of_gaussian(angle, change))
-            last, angle = chosen(is_accepted, last, first), angle + is_accepted * change
-        return Spins([*now.colours[:colour], last, *now.colours[colour + 1 :]], angle), stream
+            change = summed((minus_action(after) - minus_action(before)).im)
+            is_accepted = stage(accepts)(stream.draw(angle), self.windows.gaussian_gain(angle, change))
+            after = chosen(is_accepted, after, before)
+            angle += is_accepted * change
+        return Spins([*now.colours[:colour], after, *now.colours[colour + 1 :]], angle)
 
     def _local_fields(self, now: Spins, colour: int) -> tuple[Complex, Complex]:
-        """A + B* and A - B*, with the quarks' fields if their factor is linear."""
-        (tau, forward, backward), (h, h_bar) = self._rounded((self.couplings.taus, self.couplings.fields))
-        even, odd = (h + h_bar.conj(), h - h_bar.conj()) if self.model.has_linear_factor else [Complex(0.0, 0.0)] * 2
+        """A + B* and A - B* at each site of this colour. If ln f is hL + h̄L*, then A includes h and B includes h̄."""
+        tau, tau_forward, tau_backward = self._rounded(self.couplings.taus)
+        h, h_bar = self._rounded(self.couplings.fields) if self.model.has_linear_factor else [Complex(0.0, 0.0)] * 2
+        real_field, imaginary_field = h + h_bar.conj(), h - h_bar.conj()
         if not self.lattice.dimension:
-            return even, odd
-        tables = self.neighbours.of_colours[colour]
-        loops = self._loops(now.colours[:colour] + now.colours[colour + 1 :], packed=self._is_single)
+            return real_field, imaginary_field
+        tables = self.colour_neighbours[colour]
+        loops = self._loops(now.colours[:colour] + now.colours[colour + 1 :], are_packed=self._is_single)
 
-        def of_links() -> tuple[Complex, Complex]:
+        @stage
+        def with_links() -> tuple[Complex, Complex]:
             ahead, behind = summed_at(loops, tables[-2:-1]), summed_at(loops, tables[-1:])
-            pull = (ahead + behind) * (forward + backward)
+            pull = (ahead + behind) * (tau_forward + tau_backward)
             if len(tables) > 2:
                 pull += summed_at(loops, tables[:-2]) * (2 * tau)
-            is_tilted = self.windows and self.model.link_charge
-            return pull.conj() + even, (ahead - behind).conj() * (forward - backward) + odd if is_tilted else odd
+            # The links add to Im S only if they carry μ, and only windows ask for Im S.
+            if self.windows and self.model.link_charge:
+                return pull.conj() + real_field, (ahead - behind).conj() * (
+                    tau_forward - tau_backward
+                ) + imaginary_field
+            return pull.conj() + real_field, imaginary_field
 
-        return self.barrier(of_links)
+        return with_links()
 
-    def _loops(self, colours: list[Eigenvalues], packed: bool = False) -> Any:
+    def _loops(self, colours: list[Eigenvalues], are_packed: bool = False) -> Any:
+        """L at the sites of these colours. Loops that are packed can be read only by `summed_at`."""
+
+        @stage
         def traces() -> list[Any]:
-            return [loop.as_word() if packed else loop for loop in map(self.model.group.trace, colours)]
+            return [loop.as_word() if are_packed else loop for loop in map(self.model.group.trace, colours)]
 
-        return jax.tree.map(lambda *own: jnp.concatenate(own), *self.barrier(traces))
+        return concatenated(traces())
 
     def _log_factor(self, loop: Complex) -> Complex:
         return self.couplings.log_factor(self.model, loop, loop.conj())
 
-    def _tilted(self, minus_action: Complex) -> Array:
-        return (
-            minus_action.re + self.windows.tilt.astype(minus_action.re.dtype) * minus_action.im
-            if self.windows
-            else minus_action.re
-        )
+    def _gain(self, change: Complex) -> Array:
+        """The rise in the logarithm of the weight for this change in -S, apart from the windows' Gaussian."""
+        if self.windows:
+            return change.re + self.windows.tilt.astype(change.re.dtype) * change.im
+        return change.re
 
     def _rounded(self, values: T) -> T:
+        """In the precision of the updates."""
         return jax.tree.map(lambda array: array.astype(np.float32 if self._is_single else float), values)
 
     @property
     def _is_single(self) -> bool:
-        """Whether the updates are in single precision. Its rounding is noise, far below that of the chain itself.
+        """Whether the updates are in single precision, whose rounding is a noise far below that of the chain itself.
 
-        A determinant could leave its range, and the rounding of a discrete group's elements would not average out.
+        A determinant could leave that range, and the rounding of a discrete group's elements would not average out.
         """
         return self.model.has_linear_factor and self.model.group.continuous
+
+
+def _in_double_precision(eigenvalues: Eigenvalues) -> Eigenvalues:
+    """One step of Newton's method puts them back on the unit circle, from which single precision lets them stray."""
+    doubles = (z.astype(float) for z in eigenvalues)
+    return [z * (1.5 - z.norm_squared() / 2) for z in doubles]
+
+
+@lru_cache(maxsize=32)
+def flat_kernel(model: Model, lattice: Lattice, walkers: int, count: int, windowed: bool = False) -> Callable[..., Any]:
+    """The Markov chain of a `Flat` theory, compiled for `run_chains` at any couplings.
+
+    Args:
+        model: That of the theory.
+        lattice: That of the theory.
+        walkers: The number in a chain.
+        count: The configurations that each walker makes in a round.
+        windowed: Whether the theory has windows.
+    """
+    point = Point(lattice, 0, 0, 0, model)
+    example = Flat.of(point, Windows(*np.zeros((3, walkers))) if windowed else None)
+    return compiled_kernel(
+        lambda theory, z, seed: theory.markov_chain(z, seed, count, count)[:2],
+        example,
+        *example_arguments(point, walkers),
+    )

@@ -1,6 +1,6 @@
 """The phase-quenched theory itself, whose weight is the modulus |w|. `comparison.severity` integrates its means:
 
-∂ ln Z_pq/∂μ = V ⟨Re density⟩_pq,        τ ∂ ln Z_pq/∂τ = ⟨Re of the links' -S⟩_pq,        Z/Z_pq = ⟨w/|w|⟩_pq.
+    ∂ ln Z_pq/∂μ = V ⟨Re density⟩_pq,        τ ∂ ln Z_pq/∂τ = ⟨Re of the links' -S⟩_pq,        Z/Z_pq = ⟨w/|w|⟩_pq.
 
 It stores the real parts of `polyakov`, `link_action`, `energy`, `density` and `phase`.
 """
@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,16 +16,14 @@ from comparison.analysis.chains import estimate_of
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.weights import lost_phase
-from comparison.methods.metropolis import Metropolis
+from comparison.methods.metropolis.method import ENERGY, PHASE, Metropolis
+from comparison.methods.metropolis.totals import Totals
 from reference import Point
 from reference.events import MISSED
 from reference.models.observables import linear_density
 from reference.observables import Key, vanishes
 
-if TYPE_CHECKING:
-    from comparison.methods.metropolis.totals import Totals
-
-LINK_ACTION, PHASE = Key("link_action"), Key("phase")
+LINK_ACTION = Key("link_action")
 
 
 class PhaseQuenched(Metropolis):
@@ -34,21 +31,26 @@ class PhaseQuenched(Metropolis):
 
     def measure(self, point: Point, totals: Totals) -> dict[str, np.ndarray]:
         density = linear_density(point, totals.loops, totals.conjugates)
-        sums = {"polyakov": totals.loops, "link_action": totals.links, "energy": -totals.derivatives.by_lambda}
-        sums["density"] = totals.derivatives.by_mu if density is None else density
-        return {name: own / point.lattice.volume for name, own in sums.items()} | {"phase": np.exp(1j * totals.angle)}
+        sums = {
+            "polyakov": totals.loops,
+            "link_action": totals.links,
+            "energy": -totals.derivatives.by_lambda,
+            "density": totals.derivatives.by_mu if density is None else density,
+        }
+        return {name: sums[name] / point.lattice.volume for name in sums} | {"phase": np.exp(1j * totals.angle)}
 
     def analyse(self, point: Point, history: History) -> Outcome:
         warm = history.warmed_up(["link_action", "energy"])
         means = warm.means(warm.data)
-        found = {key: estimate_of(mean, warm, key == PHASE or vanishes(point, key)) for key, mean in means.items()}
-        phase, found[Key("energy")] = found.pop(PHASE), found.pop(LINK_ACTION)
-        # The links' events are among those of the energy.
-        found = self.allowing_for_unseen(point, warm, found)
-        links = found.pop(Key("energy"))
-        # One configuration moves the sum of the phases by at most 2.
+        estimates = {key: estimate_of(mean, warm, key == PHASE or vanishes(point, key)) for key, mean in means.items()}
+        phase = estimates.pop(PHASE)
+        # The rare events of the links' action are among those of the energy, so it takes the energy's place here.
+        estimates[ENERGY] = estimates.pop(LINK_ACTION)
+        estimates = self.allowing_for_unseen(point, warm, estimates)
+        links = estimates.pop(ENERGY)
+        # One configuration that the run has missed would move the sum of the phases by at most 2.
         unseen = 2 * MISSED / (warm.measurements * self.configurations(point))
         phase = replace(phase, error=math.hypot(phase.error, unseen))
-        found |= {PHASE: phase.overruled_by(lost_phase(phase)), LINK_ACTION: links}
-        # Chains that stay in different phases show most plainly there.
-        return Outcome({key: own.resting_on(links, "in the links' action") for key, own in found.items()})
+        estimates |= {PHASE: phase.overruled_by(lost_phase(phase)), LINK_ACTION: links}
+        # Chains that stay in different phases differ most plainly in the links' action.
+        return Outcome({key: estimates[key].resting_on(links, "in the links' action") for key in estimates})

@@ -1,164 +1,149 @@
 """The expansion in μ about 0 through fourth order. The fifth and sixth go into the error.
 
 Relative to μ = 0 a configuration weighs ρ(μ) = exp[(h(μ) - h(0)) Σ L + (h(-μ) - h(0)) Σ L*]. The simulation
-measures the Taylor coefficients of ρ, L ρ and the links' energy times ρ; the analysis divides the series
-(as in Allton et al., hep-lat/0204010).
+measures the Taylor coefficients of ρ, L ρ and the links' -S times ρ, and the analysis divides the series
+(as in Allton et al., hep-lat/0204010). It stores them, for μ⁰ to μ⁶, as `weight`, `loop` and `bonds`.
 
-It stores those, for μ⁰ to μ⁶, as `weight`, `loop` and `bonds`.
+Here a power series is an array of its coefficients. Those that were measured are of the class `Linear`.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
-from operator import add
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from scipy.special import factorial, hyp1f1
 
 from comparison.analysis.chains import estimate_of
 from comparison.analysis.history import History
-from comparison.analysis.outcome import Estimates, Outcome
+from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.analysis.statistics.linear import Linear
 from comparison.analysis.statistics.truncation import truncated
-from comparison.methods.metropolis import Expansion
+from comparison.methods.metropolis.method import CONJUGATE, DENSITY, ENERGY, POLYAKOV, Expansion
+from comparison.methods.metropolis.totals import Totals
 from reference import Point
 from reference.observables import Key, vanishes
 
-if TYPE_CHECKING:
-    from comparison.methods.metropolis.totals import Totals
-
-# Fourth order is the usual one in QCD. Even and odd observables each need one more term for their error.
-LAST_KEPT, LAST_ORDER = 4, 6
-# It keeps the squares of all terms within the range of floats.
+# So many terms are kept, since fourth order is the usual one in QCD. Even and odd observables each need one more term
+# for their error.
+KEPT, ORDERS = 5, np.arange(7)
+# A series times these is the series at -μ.
+SIGNS = (-1) ** ORDERS
+# This limit on an exponent keeps the squares of all terms within the range of floats.
 LARGEST_EXPONENT = 100
-# Their first terms as power series in cosh μ - 1.
-MU_SQUARED, MU_OVER_SINH = [0, 2, -1 / 3, 4 / 45], [1, -1 / 3, 2 / 15]
 
 
 class Taylor(Expansion):
     name = "taylor"
 
     def measure(self, point: Point, totals: Totals) -> dict[str, np.ndarray]:
-        loops, volume = totals.loops, point.lattice.volume
-        exponent = [term * (loops + (-1) ** order * loops.conj()) for order, term in enumerate(_fugacity(point))]
-        weight = [np.ones_like(loops)]
-        for order in range(1, LAST_ORDER + 1):
-            weight.append(np.sum([k * exponent[k] * weight[order - k] for k in range(1, order + 1)], axis=0) / order)
-        stacked = np.stack(weight, axis=-1)
+        loops = totals.loops
+        exponent = [h * (loops + sign * loops.conj()) for h, sign in zip(_fugacity(point), SIGNS, strict=True)]
+        # If ρ = exp(E), then ρ′ = E′ρ, which gives each order of ρ from the lower ones.
+        orders = [np.ones_like(loops)]
+        for n in ORDERS[1:]:
+            orders.append(sum(k * exponent[k] * orders[n - k] for k in range(1, n + 1)) / n)
+        weight = np.stack(orders, axis=-1)
         sums = {"loop": loops, "bonds": totals.links}
-        return {"weight": stacked} | {name: stacked * total[..., None] / volume for name, total in sums.items()}
+        return {"weight": weight} | {name: weight * sums[name][..., None] / point.lattice.volume for name in sums}
 
     def analyse(self, point: Point, history: History) -> Outcome:
-        history = history.warmed_up(["bonds", "loop"])
-        weight, loop, bonds = (list(history.means([name]).values()) for name in ("weight", "loop", "bonds"))
-        polyakov = _quotient(loop, weight)
+        warm = history.warmed_up(["bonds", "loop"])
+        loop = _reweighted(warm, "loop")
         # μ → -μ exchanges L and L*. So the density is twice the odd part of ⟨L⟩ ∂h/∂μ, and the quarks' -S twice the
         # even part of ⟨L⟩ h.
-        charge, quarks = (_product(polyakov, _fugacity(point, derivative)) for derivative in (1, 0))
-        links = _quotient(bonds, weight)
-        coefficients = {
-            "polyakov": polyakov,
-            "polyakov_conj": [(-1) ** order * term for order, term in enumerate(polyakov)],
-            "density": [(1 - (-1) ** order) * term for order, term in enumerate(charge)],
-            "energy": [-links[order] - (1 + (-1) ** order) * term for order, term in enumerate(quarks)],
+        series = {
+            POLYAKOV: loop,
+            CONJUGATE: SIGNS * loop,
+            DENSITY: (1 - SIGNS) * _product(loop, _fugacity(point, derivative=1)),
+            ENERGY: -_reweighted(warm, "bonds") - (1 + SIGNS) * _product(loop, _fugacity(point)),
         }
-        estimates = {Key(name): _summed(point, Key(name), terms, history) for name, terms in coefficients.items()}
-        for key, factor in ((Key("energy"), 1), (Key("density"), _largest_charge(point))):
-            estimates[key] = _with_loops(point, estimates[key], estimates, factor)
-        return Outcome(self.allowing_for_unseen(point, history, estimates))
+        estimates = {key: _summed(point, key, series[key], warm) for key in series}
+        # The energy and the density have only every other order. So each has one omitted term to go by, which may be
+        # small by accident. But they contain h⟨L⟩ and h̄⟨L*⟩, so they lack what those lack, and share their faults.
+        polyakov, conjugate = estimates[POLYAKOV], estimates[CONJUGATE]
+        omitted = point.h * polyakov.systematic + point.h_bar * conjugate.systematic
+        for key, factor in ((ENERGY, 1), (DENSITY, _largest_charge(point))):
+            estimate = estimates[key].resting_on(polyakov, "in polyakov").resting_on(conjugate, "in polyakov_conj")
+            estimates[key] = _lacking(estimate, factor * omitted)
+        return Outcome(self.allowing_for_unseen(point, warm, estimates))
 
 
-def _with_loops(point: Point, result: Estimate, estimates: Estimates, factor: float) -> Estimate:
-    """For a value that holds the factor times h⟨L⟩ and h̄⟨L*⟩. It has their faults, and lacks what they lack.
-
-    Its own series has only every other order, so it has one omitted term to go by, and that may be small by accident.
-    """
-    loop, conjugate = estimates[Key("polyakov")], estimates[Key("polyakov_conj")]
-    result = result.resting_on(loop, "in polyakov").resting_on(conjugate, "in polyakov_conj")
-    omitted = factor * (point.h * loop.systematic + point.h_bar * conjugate.systematic)
-    return _lacking(result, omitted)
+def _reweighted(warm: History, name: str) -> np.ndarray:
+    """The series of ⟨Oρ⟩/⟨ρ⟩, where ⟨Oρ⟩ is stored under this name. The series of ⟨ρ⟩ starts with 1."""
+    quotient, weight = (np.array(list(warm.means([stored]).values())) for stored in (name, "weight"))
+    for n in ORDERS[1:]:
+        quotient[n] -= quotient[:n] @ weight[n:0:-1]
+    return quotient
 
 
-def _lacking(result: Estimate, omitted: float) -> Estimate:
-    """With at least so much left out."""
-    if not omitted > result.systematic:
-        return result
-    return replace(result, error=math.sqrt(result.error**2 - result.systematic**2 + omitted**2), systematic=omitted)
+def _summed(point: Point, key: Key, coefficients: np.ndarray, warm: History) -> Estimate:
+    """The sum of the kept terms. What is left out is estimated twice: by powers of μ, and by powers of the fugacity."""
+    in_mu = coefficients * point.mu**ORDERS
+    kept = sum(in_mu[:KEPT])
+    statistical = estimate_of(kept, warm, vanishes(point, key))
 
+    def size(term: Linear) -> float:
+        """A term that is lost in its noise may be as large as that noise."""
+        return math.hypot(term.value, estimate_of(term, warm, constant_is_exact=True).error)
 
-def _summed(point: Point, key: Key, coefficients: list[Linear], history: History) -> Estimate:
-    """What is left out is estimated twice: by powers of μ and by powers of the fugacity."""
-    terms = [point.mu**order * coefficient for order, coefficient in enumerate(coefficients)]
-    kept = reduce(add, terms[: LAST_KEPT + 1])
-    result = estimate_of(kept, history, vanishes(point, key))
-    by_mu, by_fugacity = (_cut(result, kept, series, history) for series in (terms, _regrouped(point, coefficients)))
+    def with_rest_of(terms: np.ndarray) -> Estimate:
+        """With the error of giving `kept` for the sum of a series that starts with these terms."""
+        last_two, next_two = sum(map(size, terms[KEPT - 2 : KEPT])), sum(map(size, terms[KEPT:]))
+        if not (last_two and next_two):
+            return statistical
+        return truncated(statistical, next_two + size(sum(terms[:KEPT]) - kept), next_two / last_two)
+
+    charge = _largest_charge(point)
+    y = np.clip(charge * point.mu, -LARGEST_EXPONENT, LARGEST_EXPONENT)
+    by_mu, by_fugacity = with_rest_of(in_mu), with_rest_of(_regrouped(coefficients / charge**ORDERS, y))
     if not by_mu.is_ok:
         return by_fugacity if by_fugacity.is_ok else by_mu
-    # The powers of μ can fall while they hide a baryon. Its part is known two ways, and both err on the large side.
-    return _lacking(by_mu, min(by_fugacity.systematic, by_mu.systematic * _baryon_tail(point)))
+    # The powers of μ can fall while they hide a baryon, whose weight is exp(b) with b = 3|y| in SU(3). Its part is
+    # known in two ways, and both err on the large side. One is to scale up the two omitted terms that were measured,
+    # by (Σ_{k ≥ 5} bᵏ/k!)/(b⁵/5! + b⁶/6!) = ₁F₁(1; 6; b)/(1 + b/6).
+    b = min(len(point.model.group.centre) * abs(y), LARGEST_EXPONENT)
+    of_baryon = by_mu.systematic * hyp1f1(1, KEPT + 1, b) / (1 + b / (KEPT + 1))
+    return _lacking(by_mu, min(by_fugacity.systematic, of_baryon))
 
 
-def _baryon_tail(point: Point) -> float:
-    """All the terms of exp(3cμ) that are left out, over the two that are measured. c is the largest charge."""
-    y = min(len(point.model.group.centre) * _largest_charge(point) * abs(point.mu), LARGEST_EXPONENT)
-    terms = np.cumprod(y / np.arange(LAST_KEPT + 2, 3 * LARGEST_EXPONENT))
-    return (1 + terms.sum()) / (1 + terms[0])
+def _regrouped(coefficients: np.ndarray, y: float) -> np.ndarray:
+    """The terms of a power series in y, regrouped as multiples of 1, sinh y, x, x sinh y, x², …, with x = cosh y - 1.
+
+    A power n of the fugacity exp(y) gives the terms (ny)ᵏ/k!, which grow until k = ny, and may still be hidden at sixth
+    order. After regrouping, that power ends with the term xⁿ.
+    """
+    exponential = 1 / factorial(ORDERS)
+    one, sinh = ORDERS == 0, exponential * (SIGNS < 0)
+    # Row k is the power series of the kth of those functions.
+    basis = [one, sinh]
+    for k in ORDERS[2:]:
+        basis.append(_product(basis[k - 2], exponential - sinh - one))
+    values = (math.cosh(y) - 1) ** (ORDERS // 2) * math.sinh(y) ** (ORDERS % 2)
+    return coefficients @ np.linalg.inv(basis) * values
+
+
+def _lacking(estimate: Estimate, omitted: float) -> Estimate:
+    """The estimate, with at least so much in its error for the omitted terms."""
+    if not omitted > estimate.systematic:
+        return estimate
+    error = math.sqrt(estimate.error**2 - estimate.systematic**2 + omitted**2)
+    return replace(estimate, error=error, systematic=omitted)
 
 
 def _largest_charge(point: Point) -> float:
+    """Or 1, if all quarks are neutral."""
     return max(abs(quark.charge) for quark in point.model.quarks) or 1
 
 
-def _cut(result: Estimate, kept: Linear, terms: list[Linear], history: History) -> Estimate:
-    """With the error of giving `kept` for the sum of a series that starts with these terms."""
-
-    def size(term: Linear) -> float:
-        """A term lost in its noise may be as large as that noise."""
-        return math.hypot(term.value, estimate_of(term, history, True).error)
-
-    last_kept, omitted = (sum(map(size, terms[order : order + 2])) for order in (LAST_KEPT - 1, LAST_KEPT + 1))
-    if not (omitted and last_kept):
-        return result
-    return truncated(result, omitted + size(reduce(add, terms[: LAST_KEPT + 1]) - kept), omitted / last_kept)
-
-
-def _regrouped(point: Point, coefficients: list[Linear]) -> list[Linear]:
-    """The same series in x = cosh cμ - 1, with a factor sinh cμ for its odd part. c is the largest charge.
-
-    A power n of the fugacity gives the terms (ncμ)^k/k!, which grow until k = ncμ, and may still be hidden at sixth
-    order. In x that power ends with the term xⁿ.
-    """
-    charge = _largest_charge(point)
-    exponent = np.clip(charge * point.mu, -LARGEST_EXPONENT, LARGEST_EXPONENT)
-    x, sinh = math.cosh(exponent) - 1, math.sinh(exponent)
-    terms: dict[int, Linear] = {}
-    for parity, factor, power in ((0, 1, [1.0, 0.0, 0.0, 0.0]), (1, sinh, MU_OVER_SINH)):
-        for order in range(parity, LAST_ORDER + 1, 2):
-            for degree, share in enumerate(power):
-                term = factor * share * x**degree / charge**order * coefficients[order]
-                terms[2 * degree + parity] = term + terms.get(2 * degree + parity, 0)
-            power = _product(power, MU_SQUARED)
-    return [terms[order] for order in range(LAST_ORDER + 1)]
-
-
 def _fugacity(point: Point, derivative: int = 0) -> list[float]:
-    """The Taylor coefficients of h(μ), or of that derivative of it."""
+    """The series of h(μ), summed over the quarks, or of that derivative of it."""
     quarks = replace(point, mu=0).species[0::2]
-    orders = range(LAST_ORDER + 1)
-    return [sum(own.h * own.charge ** (n + derivative) for own in quarks) / math.factorial(n) for n in orders]
+    return [sum(quark.h * quark.charge ** (n + derivative) for quark in quarks) / factorial(n) for n in ORDERS]
 
 
-def _product(a: Sequence[Any], b: Sequence[Any]) -> list[Any]:
-    return [reduce(add, (a[k] * b[order - k] for k in range(order + 1))) for order in range(len(a))]
-
-
-def _quotient(numerator: list[Linear], denominator: list[Linear]) -> list[Linear]:
-    """Of two power series, the second starting with 1."""
-    result: list[Linear] = []
-    for order, term in enumerate(numerator):
-        result.append(reduce(add, (-1 * result[k] * denominator[order - k] for k in range(order)), term))
-    return result
+def _product(a: Any, b: Any) -> np.ndarray:
+    return np.convolve(a, b)[ORDERS]

@@ -1,7 +1,10 @@
-"""The Metropolis step, on an array of sites at once. One word of random bits makes a proposal and decides on it."""
+"""The Metropolis step, on an array of sites at once. At each site, 64 random bits make a proposal and decide on it."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from functools import partial, reduce
+from operator import add
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -9,72 +12,92 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from comparison.methods.metropolis.compiler import stage
 from reference.arrays import Complex, split_mix
 from reference.groups import Group
 
 T = TypeVar("T")
-# exp(i · angle) for each angle of a site, shaped (sites, walkers).
+# z = exp(i · angle) for each angle of a site. Each is shaped (sites, walkers).
 Eigenvalues = list[Complex]
-# The bits of a proposal for each of at most two angles.
+# A site has at most two angles, and the proposal for each takes this many bits.
 ANGLE_BITS = 16
 
 
 class Words(NamedTuple):
-    """Two sets of 32 random bits."""
+    """Two words of 32 random bits for each step."""
 
     to_propose: Array
     to_accept: Array
 
 
-class RandomNumbers(NamedTuple):
-    """A chain's random numbers."""
+@jax.tree_util.register_dataclass
+@dataclass
+class RandomNumbers:
+    """A chain's stream of random bits. As with NumPy's generators, each draw moves its `position` on."""
 
     seed: Array
     position: Array
 
-    def words(self, shape: tuple[int, ...]) -> tuple[RandomNumbers, Words]:
-        count = np.uint64(np.prod(shape))
-        bits = split_mix(self.seed, self.position + jnp.arange(count, dtype=jnp.uint64).reshape(shape))
-        return self._replace(position=self.position + count), Words(
-            bits.astype(jnp.int32), (bits >> 32).astype(jnp.int32)
-        )
+    def draw(self, like: Array) -> Words:
+        """The words for one step at each entry of an array `like` this one."""
+
+        def words() -> Words:
+            bits = split_mix(self.seed, self.position + jnp.arange(like.size, dtype=np.uint64).reshape(like.shape))
+            return Words(bits.astype(np.int32), (bits >> 32).astype(np.int32))
+
+        # The words for all sites are worth storing. Those for a step of the whole lattice are too few.
+        drawn = stage(words)() if like.ndim > 1 else words()
+        self.position += like.size
+        return drawn
 
 
 def proposal(group: Group, old: Eigenvalues, words: Words, width: Array) -> Eigenvalues:
-    """A step in the angles that is as likely as its opposite, of up to 2 arctan(`width`). A width of 0 gives `old`."""
+    """New eigenvalues, after a step that is as likely as its opposite.
+
+    Args:
+        group: That of the sites. In a discrete one, every element is proposed with equal probability.
+        old: The eigenvalues before the step.
+        words: The random bits of the step.
+        width: Each angle moves by up to 2 arctan(width). Where it is 0, the site stays as it was.
+    """
     if not group.continuous:
-        return turned(old, chosen(width > 0, of_centre(group, words), Complex(1.0, 0.0)))
-    shares = [_uniform(words.to_propose >> ANGLE_BITS * index, ANGLE_BITS, width.dtype) for index in range(group.rank)]
-    # Cayley's map turns a symmetric number t into a symmetric phase, and needs no sine.
-    steps = [width * (2 * share - 1) for share in shares]
-    return [z * (Complex(1 - t * t, 2 * t) * (1 / (1 + t * t))) for z, t in zip(old, steps, strict=True)]
+        return turned(old, chosen(width > 0, centre_element(group, words), Complex(1.0, 0.0)))
+    new = []
+    for index, z in enumerate(old):
+        t = width * (2 * _uniform(words.to_propose >> ANGLE_BITS * index, ANGLE_BITS, width.dtype) - 1)
+        # Cayley's map (1 + it)/(1 - it) turns a symmetric number t into a symmetric phase, and needs no sine.
+        new.append(z * (Complex(1 - t * t, 2 * t) * (1 / (1 + t * t))))
+    return new
 
 
-def of_centre(group: Group, words: Words) -> Complex:
-    """Any element of the centre, with equal probability."""
+def centre_element(group: Group, words: Words) -> Complex:
+    """An element of the centre of the `group`, chosen by the `words` with equal probability."""
     index = jnp.floor(len(group.centre) * _uniform(words.to_propose, 31, float))
-    choices = [index == number for number in range(len(group.centre))]
-    return Complex(*(sum(map(jnp.multiply, choices, part)) for part in (group.centre.real, group.centre.imag)))
+    return reduce(add, (Complex.of(element) * (index == number) for number, element in enumerate(group.centre)))
 
 
 def turned(eigenvalues: Eigenvalues, phase: Complex) -> Eigenvalues:
+    """The `eigenvalues` times this `phase`, in their own precision."""
     return [z * phase.astype(z.re.dtype) for z in eigenvalues]
 
 
-def accepts(words: Words, gain: Array, before: Any = 1.0, after: Any = 1.0) -> Array:
-    """With the probability min(1, exp(gain) · after/before)."""
-    return _uniform(words.to_accept, 31, gain.dtype) * before < jnp.exp(gain) * after
+def accepts(words: Words, gain: Array, old_measure: Any = 1.0, new_measure: Any = 1.0) -> Array:
+    """Metropolis's test, which is true with the probability min(1, exp(gain) · new_measure/old_measure).
+
+    Args:
+        words: The random bits of the step.
+        gain: The rise in the logarithm of the weight.
+        old_measure: A factor of the old weight that `gain` leaves out.
+        new_measure: The same factor of the new weight.
+    """
+    return _uniform(words.to_accept, 31, gain.dtype) * old_measure < jnp.exp(gain) * new_measure
 
 
 def chosen(is_accepted: Array, new: T, old: T) -> T:
-    return jax.tree.map(lambda first, second: jnp.where(is_accepted, first, second), new, old)
-
-
-def normalised(z: Complex) -> Complex:
-    """One step of Newton's method, which is exact in double precision if z has the rounding of single."""
-    return z * (1.5 - z.norm_squared() / 2)
+    """Arrays nested like `new` and `old`, with the entries of the first where `is_accepted`, and else of the second."""
+    return jax.tree.map(partial(jnp.where, is_accepted), new, old)
 
 
 def _uniform(word: Array, bits: int, dtype: Any) -> Array:
-    """From the lowest bits, and symmetric about 1/2."""
+    """A number between 0 and 1, from the lowest bits of the word. Its distribution is symmetric about 1/2."""
     return ((word & 2**bits - 1).astype(dtype) + 0.5) * 2.0**-bits

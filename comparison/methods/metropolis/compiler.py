@@ -1,0 +1,78 @@
+"""The tricks that get fast code from XLA for the Metropolis and contour samplers. None of them is physics.
+
+A reader of the other files needs only this: `@stage` changes nothing in what a function computes, `at` is indexing,
+and `summed` is a sum over the sites.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextvars import ContextVar, copy_context
+from functools import partial, reduce
+from operator import add
+from typing import Any, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from reference.arrays import CPU_OPTIONS, Complex, column_sums
+from reference.compiler import OptimisationBarrier, compiled, own_settings
+
+T = TypeVar("T")
+
+# The barrier of the kernel that is being traced. Outside `compiled_kernel`, a stage is an ordinary call.
+_barrier = ContextVar("barrier", default=OptimisationBarrier(None))  # noqa: B039
+
+
+def stage(function: Callable[..., T]) -> Callable[..., T]:
+    """Makes compiled code store the result of this `function`. Left alone, XLA would compute it again for each use."""
+    return lambda *arguments: _barrier.get()(partial(function, *arguments))
+
+
+@own_settings()
+def compiled_kernel(kernel: Callable[..., T], *examples: Any) -> Callable[..., T]:
+    """The `kernel`, compiled with its stages for arguments shaped like the `examples`. The first is a `Theory`."""
+
+    def with_stages(theory: Any, *arguments: Any) -> T:
+        # The width of the proposals is always positive, but the compiler cannot know that.
+        _barrier.set(OptimisationBarrier(theory.couplings.width > 0))
+        return kernel(theory, *arguments)
+
+    return copy_context().run(compiled, with_stages, *examples, **CPU_OPTIONS)
+
+
+@own_settings()
+def on_device(arrays: T) -> T:
+    """The `arrays` in JAX's own form, so that no call of a kernel has to convert them."""
+    return jax.device_put(arrays)
+
+
+def at(arrays: Any, sites: Array) -> Any:
+    """The rows `sites` of each of the `arrays`. Plain indexing would take twice as long, for copies and checks."""
+
+    def rows(array: Array) -> Array:
+        axes = lax.GatherDimensionNumbers(offset_dims=(1,), collapsed_slice_dims=(0,), start_index_map=(0,))
+        return lax.gather(array, sites[:, None], axes, (1, array.shape[1]), mode="promise_in_bounds")
+
+    return jax.tree.map(rows, arrays)
+
+
+def summed_at(values: Complex | Array, tables: Any) -> Complex:
+    """Σ `values`[table] over the `tables`. Values that `Complex.as_word` has packed take one load each, not two."""
+    terms = (at(values, sites) for sites in tables)
+    return reduce(add, terms if isinstance(values, Complex) else map(Complex.from_word, terms))
+
+
+def summed(arrays: Any) -> Any:
+    """The sum of each of the `arrays` over its sites, all in one pass."""
+    leaves, structure = jax.tree.flatten(arrays)
+    return structure.unflatten(column_sums(leaves))
+
+
+def table_into(values: Array, sites: Array) -> Array:
+    """The table of `sites` at which to read these `values`, as a constant if there is only one site.
+
+    XLA then needs no table, and it aborts on a native loop that is given one and never reads it.
+    """
+    return jnp.zeros_like(sites) if len(values) == 1 else sites

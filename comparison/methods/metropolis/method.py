@@ -1,0 +1,104 @@
+"""What the methods that run the Metropolis sampler have in common: their chains, their cost, and rare events."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from comparison.analysis import unseen
+from comparison.analysis.history import History
+from comparison.analysis.outcome import Estimates
+from comparison.methods.algorithm import FEWEST_ROUNDS, Algorithm
+from comparison.methods.metropolis import CHAINS, SWEEPS
+from comparison.methods.metropolis.totals import Totals
+from reference import Lattice, Point
+from reference.events import of_sectors, of_spins
+from reference.observables import Key
+from reference.sampling import Sampler
+
+# On a small lattice a chain runs as several independent copies, or walkers, to fill arrays of this many sites.
+VECTOR_SITES = 128
+# The observables that all these methods give. Those that reweight also give the two variances.
+FIRST_MOMENTS = "polyakov", "polyakov_conj", "density", "energy"
+POLYAKOV, CONJUGATE, DENSITY, ENERGY = map(Key, FIRST_MOMENTS)
+# The mean of w/|w|.
+PHASE = Key("phase")
+
+
+def _walkers_and_steps(lattice: Lattice) -> tuple[int, int]:
+    """A chain's walkers, and the configurations that each makes in a round.
+
+    A round then takes about a millisecond, which outweighs the cost of calling compiled code.
+    """
+    return math.ceil(VECTOR_SITES / lattice.volume), 4 * min(max(2**11 // lattice.volume, 4), 24)
+
+
+class Metropolis(Algorithm):
+    """A method that samples the modulus of the weight. A subclass needs `measure` and `analyse`.
+
+    Attributes:
+        tuning_rounds: The rounds in which the sampler adapts itself, before it measures.
+        update_seconds: The time for which a fast processor updates one site of one configuration.
+    """
+
+    revision = 2
+    tuning_rounds = 0
+    update_seconds = 2e-8
+
+    def mus(self, point: Point) -> list[complex]:
+        """The μ of each chain for this `point`. The chains come in pairs, with a disordered and an ordered start."""
+        return [point.mu] * CHAINS
+
+    def measure(self, point: Point, totals: Totals) -> dict[str, np.ndarray]:
+        """Values on each configuration at this `point`, from its `totals`. The means of their real parts are stored."""
+        raise NotImplementedError
+
+    def configurations(self, point: Point) -> int:
+        """How many configurations go into one measurement of one chain at this `point`."""
+        return math.prod(_walkers_and_steps(point.lattice))
+
+    def sampler(self, point: Point) -> Sampler:
+        from comparison.methods.metropolis.sampler import Sampler
+
+        return Sampler(point, self.mus(point), self.measure, *_walkers_and_steps(point.lattice))
+
+    def costs(self, point: Point) -> tuple[float, ...]:
+        return (1,) * len(self.mus(point))
+
+    def least_seconds(self, point: Point) -> float:
+        updates = len(self.mus(point)) * self.configurations(point) * SWEEPS * point.lattice.volume
+        return self.update_seconds * updates * (self.tuning_rounds + FEWEST_ROUNDS)
+
+    def allowing_for_unseen(
+        self, point: Point, history: History, estimates: Estimates, phase: float = 1, largest_angle: float = math.inf
+    ) -> Estimates:
+        """The estimates, with the rare events that the run may have missed in their errors and statuses.
+
+        The events are those of single spins, and turns of the whole lattice into another sector of the centre.
+
+        Args:
+            point: Where the estimates hold.
+            history: The samples that they were made from.
+            estimates: They must include `polyakov`.
+            phase: The average phase. Reweighting makes every event larger by its inverse.
+            largest_angle: The largest |Im S| that the sampler reaches. It never sees a sector beyond that.
+        """
+        loop = min(abs(estimates[POLYAKOV].value), point.model.group.largest_loop)
+        sectors = of_sectors(point, loop, largest_angle)
+        events = {name: of_spins(point)[name].joined(sectors[name]) for name in sectors}
+        count = history.measurements * self.configurations(point) * min(1, abs(phase) + 1e-9)
+        return unseen.allowing_for(point, estimates, unseen.predicted(events, dict.fromkeys(estimates, count)))
+
+
+class Expansion(Metropolis):
+    """An expansion about μ = 0. All values of μ share its samples, and the loops give the density and the energy."""
+
+    def refusal(self, point: Point) -> str | None:
+        if point.model.is_linear:
+            return None
+        return f"{self.name} does not apply to the model {point.model}, since it needs μ only in a factor exp(hL + h̄L*)"
+
+    def sampled_at(self, point: Point) -> Point:
+        return replace(point, mu=0)
