@@ -1,6 +1,6 @@
 """How large the drift can be at real angles. That sets the step sizes, and the scale of the drift's tail.
 
-This module loads no JAX.
+A study is planned from these bounds, so this module loads no JAX.
 """
 
 from __future__ import annotations
@@ -19,25 +19,22 @@ STEEPEST = 20
 
 
 def largest_force(point: Point) -> float:
-    return quarks_force(point) + link_force(point)
+    """The largest |∂S/∂φ| of any one eigenvalue's angle φ, at this `point`."""
+    return sum(species_force(point.model.group, species) for species in point.species) + link_force(point)
 
 
 def link_force(point: Point) -> float:
-    """Each neighbour adds up to τ±ν times the largest loop to |u| and to |v|."""
+    """The links' part of it at this `point`. Each neighbour adds up to τ±ν times the largest loop to |u| and to |v|."""
     return 2 * point.model.group.largest_loop * point.neighbour_coupling
-
-
-def quarks_force(point: Point) -> float:
-    return sum(species_force(point.model.group, own) for own in point.species)
 
 
 @lru_cache(maxsize=1024)
 def species_force(group: Group, species: Species) -> float:
-    """The largest |∂ ln F/∂φ| of one eigenvalue's angle, which is h for F = exp(hL)."""
-    exponent, polynomial, power, _ = species.factor
+    """The part of one `species` with the factor F: the largest |∂ ln F/∂φ| on the `group`. It is h for F = exp(hL)."""
     if species.factor.is_linear:
         return species.h
-    # The grid holds an eigenvalue of -1, where the determinant is steepest, and never two equal to it.
+    exponent, polynomial, power, _ = species.factor
+    # The grid holds an eigenvalue of -1, where the determinant is steepest, and never two eigenvalues of -1 at once.
     angles = np.pi / 24 * np.array(np.meshgrid(*(np.arange(48) + axis / 2 for axis in range(group.rank))))
     at = species.h, *group.loops(angles, np)
     u, v = (

@@ -1,4 +1,4 @@
-"""The observables and the probes on configurations that were sampled elsewhere."""
+"""The observables and the probes on configurations from elsewhere: a user's sampler, or a file to be judged."""
 
 from __future__ import annotations
 
@@ -11,47 +11,57 @@ import numpy as np
 from jax import Array
 
 from langevin import measure
-from langevin.action import Action, Couplings, Loops
+from langevin.action import Action, Fields, Loops
+from langevin.compiler import staging
 from langevin.probes import probes
-from reference import Lattice, Model, Point
+from reference import Point
 from reference.action import Derivatives, moments_from
 from reference.arrays import Complex
 from reference.compiler import own_settings
+from reference.observables import moments_of
 
 # Configurations are measured in batches of about this many sites, which all have one shape and so compile once.
 BATCH_SITES = 2**14
 
 
 def measure_loops(point: Point, traces: np.ndarray, whole: bool = False) -> Iterator[tuple[slice, dict[str, Any]]]:
-    """For each batch, its rows and their measurements. `traces` are for `Group.from_traces`, with samples first.
+    """For each batch of configurations, its rows in `traces` and the measurements of each row.
 
-    A complex weight needs the `whole` observables and not only their real parts. The probes are then left out.
+    Args:
+        point: Where the configurations were sampled.
+        traces: The configurations as `Group.from_traces` takes them, with the samples as first axis.
+        whole: Whether to give the complex observables, as a complex weight needs, and no probes.
     """
     traces = point.model.group.from_traces(traces)
     size = 1 if len(traces) == 1 else max(1, BATCH_SITES // point.lattice.volume)
     for start in range(0, len(traces), size):
-        rows = slice(start, min(len(traces), start + size))
-        batch = np.resize(traces[rows], (size, *traces.shape[1:]))
+        batch = traces[start : start + size]
         with own_settings():
-            measured = jax.device_get(_measure(point.model, point.lattice, whole, Couplings.packed(point), batch))
-        yield rows, measure.over_common_phase(point, {name: own[: rows.stop - start] for name, own in measured.items()})
+            # The last batch is filled up with copies.
+            measured = jax.device_get(_measure(whole, Action.at(point), np.resize(batch, (size, *batch.shape[1:]))))
+        measured = {name: rows[: len(batch)] for name, rows in measured.items()}
+        yield slice(start, start + len(batch)), measure.over_common_phase(point, measured)
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
-def _measure(model: Model, lattice: Lattice, whole: bool, couplings: Array, batch: Array) -> dict[str, Array]:
-    action = Action.of(model, lattice, 1, couplings)
-
-    def one(traces: Array) -> dict[str, Array]:
+@partial(jax.jit, static_argnums=0)
+@partial(jax.vmap, in_axes=(None, None, 0))
+def _measure(whole: bool, action: Action, traces: Array) -> dict[str, Array]:
+    """The measurements of one configuration. The decorators apply it to a batch."""
+    with staging(action.tau >= 0):
         loops = Loops(*map(Complex.of, traces))
         fields = action.fields(loops)
+        if whole:
+            return _complex_observables(action, loops, fields)
         values = measure.observables(action, measure.moments(action, loops, fields), loops)
-        if not whole:
-            return values | (probes(action, loops, fields) if model.group.casimir else {})
-        p, q, *derivatives = (part.joined().mean() for part in (*loops, *action.derivatives(loops, fields)))
-        complete = moments_from(lattice.volume, p, q, Derivatives(*derivatives))
-        # Im z = Re(-iz).
-        imaginary = measure.correlators(action, loops, dict.fromkeys(range(-2, 3), jax.numpy.full(1, -1j)))
-        complete |= {name: values[name] + 1j * part for name, part in imaginary.items()}
-        return {name: complete[name] for name in values}
+        # A group without a Casimir is discrete, and has no drift to probe.
+        return values | probes(action, loops, fields) if action.model.group.casimir else values
 
-    return jax.vmap(one)(batch)
+
+def _complex_observables(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
+    p, q, *derivatives = (part.joined().mean() for part in (*loops, *measure.derivatives(action, loops, fields)))
+    moments = moments_from(action.lattice.volume, p, q, Derivatives(*derivatives))
+    real = measure.correlators(action, loops)
+    # Im z = Re(-iz).
+    imaginary = measure.correlators(action, loops, dict.fromkeys(measure.CHARGES, np.array([-1j])))
+    correlators = {name: real[name] + 1j * imaginary[name] for name in real}
+    return {name: moments[name] for name in moments_of(action.model)} | correlators

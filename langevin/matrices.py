@@ -1,4 +1,7 @@
-"""A complex 3×3 matrix at each site, as a `Complex` shaped (3, 3, sites). Each product is behind a barrier."""
+"""The algebra that `schemes/matrix` needs. A complex 3×3 matrix at each site is a `Complex` shaped (3, 3, sites).
+
+Sums over an index are written out, since XLA's reductions do not vectorise over the sites.
+"""
 
 from __future__ import annotations
 
@@ -11,66 +14,83 @@ import numpy as np
 from jax import Array, lax
 
 from langevin.action import Loops
+from langevin.compiler import stage, stored
 from reference.arrays import Complex
-from reference.compiler import OptimisationBarrier
 
 UNIT: Any = np.eye(3)[:, :, None]
 # With eigenvalues of up to 2, which no automatic step passes, the next term of the exponential is 4·10⁻¹².
 TERMS = 18
 
 
-def product(barrier: OptimisationBarrier, a: Complex, b: Complex) -> Complex:
-    def term(k: int) -> Complex:
-        return jax.tree.map(lambda part: part[:, k, None], a) * jax.tree.map(lambda part: part[None, k], b)
+@stage
+def product(a: Complex, b: Complex) -> Complex:
+    """The matrix product of `a` and `b`."""
 
-    return barrier(lambda: term(0) + term(1) + term(2))
+    def term(k: int) -> Complex:
+        return Complex(a.re[:, k, None], a.im[:, k, None]) * Complex(b.re[None, k], b.im[None, k])
+
+    return term(0) + term(1) + term(2)
+
+
+@stage
+def scaled(a: Complex, factor: Array) -> Complex:
+    """The matrix `a`, times a real `factor` at each site."""
+    return a * factor
 
 
 def adjoint(a: Complex) -> Complex:
+    """The conjugate transpose of `a`."""
     return Complex(a.re.swapaxes(0, 1), -a.im.swapaxes(0, 1))
 
 
-def trace(a: Complex) -> Complex:
-    return jax.tree.map(lambda part: part[0, 0] + part[1, 1] + part[2, 2], a)
-
-
+@stage
 def traceless(a: Complex) -> Complex:
-    return a - trace(a) * (UNIT / 3)
+    """The traceless part of `a`."""
+    return a - _trace(a) * (UNIT / 3)
 
 
-def total(entries: Array) -> Array:
-    """The sum of the nine entries. Written out, since XLA's reductions do not vectorise over the sites."""
-    rows = entries[0] + entries[1] + entries[2]
-    return rows[0] + rows[1] + rows[2]
+def norm(a: Complex) -> Array:
+    """Tr AA† for the matrix `a`, which is the sum of the squared sizes of its entries."""
+    return _total(a.norm_squared())
 
 
-def loops_and_inverse(barrier: OptimisationBarrier, a: Complex) -> tuple[Loops, Complex]:
-    """For a determinant of 1, by Cayley and Hamilton: P⁻¹ = P² - pP + q."""
-    square = product(barrier, a, a)
-    p, q = barrier(lambda: (trace(a), (trace(a) * trace(a) - trace(square)) * 0.5))
+def loops_and_inverse(a: Complex) -> tuple[Loops, Complex]:
+    """The loops and the inverse of `a`, whose determinant is 1. By Cayley and Hamilton, P⁻¹ = P² - pP + q."""
+    square = product(a, a)
+    p, q = stored(lambda: (_trace(a), (_trace(a) * _trace(a) - _trace(square)) * 0.5))
     return Loops(p, q), square - p * a + q * UNIT
 
 
-def exponential(barrier: OptimisationBarrier, x: Complex) -> Complex:
-    """Of a traceless X. Each power is a sum of 1, X and X², so the series needs only one product of matrices."""
-    square, c1, c0 = _cubic(barrier, x)
+def exponential(x: Complex) -> Complex:
+    """exp(`x`) of a traceless matrix. Each power is f₀ + f₁X + f₂X², so Horner's rule runs on three numbers."""
+    square, c1, c0 = _cubic(x)
     coefficients = jnp.array([1 / math.factorial(power) for power in range(TERMS, -1, -1)])
 
     def horner(index: Array, f: tuple[Complex, ...]) -> tuple[Complex, ...]:
         return f[2] * c0 + coefficients[index], f[0] + f[2] * c1, f[1]
 
     f0, f1, f2 = lax.fori_loop(0, TERMS + 1, horner, (c0 * 0.0,) * 3)
-    return barrier(lambda: f0 * UNIT + f1 * x + f2 * square)
+    return stored(lambda: f0 * UNIT + f1 * x + f2 * square)
 
 
-def inverse_of_one_plus(barrier: OptimisationBarrier, x: Complex) -> Complex:
-    """(1 + X)⁻¹ for a traceless, Hermitian X."""
-    square, c1, c0 = _cubic(barrier, x)
-    scale = barrier(lambda: 1 / (1 - c1.re + c0.re))
-    return barrier(lambda: (square - x + (1 - c1.re) * UNIT) * scale)
+def inverse_of_one_plus(x: Complex) -> Complex:
+    """(1 + `x`)⁻¹ = (X² - X + 1 - c₁)/(1 - c₁ + c₀), for a traceless, Hermitian matrix X."""
+    square, c1, c0 = _cubic(x)
+    scale = stored(lambda: 1 / (1 - c1.re + c0.re))
+    return stored(lambda: (square - x + (1 - c1.re) * UNIT) * scale)
 
 
-def _cubic(barrier: OptimisationBarrier, x: Complex) -> tuple[Complex, Complex, Complex]:
-    """X², and c₁ and c₀ in X³ = c₁X + c₀, which holds for a traceless X."""
-    square, transposed = product(barrier, x, x), jax.tree.map(lambda part: part.swapaxes(0, 1), x)
-    return square, *barrier(lambda: (trace(square) * 0.5, jax.tree.map(total, square * transposed) * (1 / 3)))
+def _cubic(x: Complex) -> tuple[Complex, Complex, Complex]:
+    """X², c₁ = Tr X²/2 and c₀ = Tr X³/3. A traceless matrix has X³ = c₁X + c₀."""
+    square, transposed = product(x, x), adjoint(x).conj()
+    return square, *stored(lambda: (_trace(square) * 0.5, jax.tree.map(_total, square * transposed) * (1 / 3)))
+
+
+def _trace(a: Complex) -> Complex:
+    return jax.tree.map(lambda part: part[0, 0] + part[1, 1] + part[2, 2], a)
+
+
+def _total(entries: Array) -> Array:
+    """The sum of the nine entries."""
+    rows = entries[0] + entries[1] + entries[2]
+    return rows[0] + rows[1] + rows[2]

@@ -1,6 +1,8 @@
 """The observables on one configuration, such as Σ p/V for ⟨L⟩, and p_x q_y for ⟨L_x L*_y⟩.
 
-They are holomorphic in the loops, so products are formed first, and the real part is taken last.
+They are holomorphic in the loops, so products are formed first, and the real part is taken last. The "moments" are
+the means over the lattice that `reference.observables` lists. They are cheap, so `langevin.rounds` measures them on
+many configurations, and the correlators on only one.
 """
 
 from __future__ import annotations
@@ -9,64 +11,100 @@ from collections.abc import Mapping
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
+from jax import Array
 
 from langevin.action import Action, Fields, Loops
+from langevin.compiler import stage
+from langevin.neighbours import padded
 from reference import Point
-from reference.action import Derivatives, moments_from
-from reference.arrays import column_means
+from reference.action import Derivatives, moments_from, site_derivatives
+from reference.arrays import Complex
 from reference.observables import CORRELATORS, SLAB_LOOPS, SLABS, is_averaged_out, moments_of
 from reference.probes import OF_THE_LOOPS
 
+# The "charge" of a product of loops is its number of factors p, less its number of factors q.
+CHARGES = range(-2, 3)
+_UNWEIGHTED = dict.fromkeys(CHARGES, np.ones(1))
+
+
+def derivatives(action: Action, loops: Loops, fields: Fields) -> tuple[Complex, ...]:
+    """The `Derivatives` of minus the `action` at each site, from the `loops` and their `fields`.
+
+    A linear model needs only the first, which is -S itself. In it, p·u counts each link once.
+    """
+    model = action.model
+    if model.is_linear:
+        return (loops.p * fields.u + loops.q * action.h_bar,)
+    by_lambda, by_lambda_twice, by_mu = site_derivatives(action.species, *loops)
+    if model.has_linear_factor:
+        # The term hp is in p·u already.
+        by_lambda = loops.q * action.h_bar
+    if model.link_charge:
+        charges = model.link_charges(action.lattice.dimension)
+        slopes = [charge * factor for charge, factor in zip(charges, action.link_factors, strict=True)]
+        by_mu += loops.p * action.over_links(padded(loops.q, action.shape), slopes)
+    return loops.p * fields.u + by_lambda, by_lambda_twice, by_mu
+
 
 def moments(action: Action, loops: Loops, fields: Fields) -> Array:
-    """The values of `moments_of` the model, shaped (moments, walkers)."""
-
-    def needed() -> list[Array]:
-        by_lambda, *others = action.derivatives(loops, fields)
-        return [*by_lambda, *(part.re for part in others)]
-
-    parts = [action.by_walker(part) for part in (*loops.p, loops.q.re, *action.barrier(needed))]
-    p_re, p_im, q_re, s_re, s_im, *others = column_means(parts)
-    derivatives = Derivatives(lax.complex(s_re, s_im), *others)
-    values = moments_from(action.lattice.volume, lax.complex(p_re, p_im), q_re, derivatives)
+    """The moments of this `action` at the `loops` and their `fields`, shaped (`moments_of` the model, walkers)."""
+    p, q, by_lambda, *others = action.means([loops.p, loops.q.re, *_needed_derivatives(action, loops, fields)])
+    values = moments_from(action.lattice.volume, p.joined(), q, Derivatives(by_lambda.joined(), *others))
     return jnp.stack([values[name].real for name in moments_of(action.model)])
 
 
+@stage
+def _needed_derivatives(action: Action, loops: Loops, fields: Fields) -> list[Any]:
+    """Only the first derivative is squared later, so the others need no imaginary part."""
+    by_lambda, *others = derivatives(action, loops, fields)
+    return [by_lambda, *(part.re for part in others)]
+
+
 def observables(action: Action, moments: Array, loops: Loops) -> dict[str, Array]:
-    """The moments by name, and the correlators of this one configuration."""
+    """By name, the means of the `moments` over the walkers of this `action`, and the correlators of the `loops`."""
     return dict(zip(moments_of(action.model), moments.mean(axis=1), strict=True)) | correlators(action, loops)
 
 
-def over_common_phase(point: Point, measured: Mapping[str, Any]) -> dict[str, Any]:
-    """With zero for what `is_averaged_out`. Probes that would then be zero say nothing, and are left out."""
-    dropped = OF_THE_LOOPS if is_averaged_out(point, "polyakov") else ()
-    kept = {name: value for name, value in measured.items() if name not in dropped}
-    return {name: 0 * value if is_averaged_out(point, name) else value for name, value in kept.items()}
+def correlators(action: Action, loops: Loops, weights: Mapping[int, Any] = _UNWEIGHTED) -> dict[str, Array]:
+    """The correlators of sites and of planes at each distance, by a Fourier transform along each long axis.
 
-
-def correlators(action: Action, loops: Loops, weights: Mapping[int, Array] | None = None) -> dict[str, Array]:
-    """Correlators of sites and of planes at each distance, by a Fourier transform along each axis.
-
-    `weights` has a factor for each walker, by a product's number of p less its number of q.
+    Args:
+        action: Gives the lattice and the number of walkers.
+        loops: The configuration.
+        weights: For each of CHARGES, a factor for each walker on the products of that charge.
     """
     lattice = action.lattice
     if not lattice.distances:
         return {}
-    fields = jnp.stack([loops.p.joined(), loops.q.joined()]).reshape(2, *lattice.extents, action.walkers)
-    shape = 2, -1, action.walkers, lattice.long_extent
-    lines = jnp.stack([jnp.moveaxis(fields, 1 + axis, -1).reshape(shape) for axis in lattice.long_axes], axis=1)
-    modes = jnp.fft.fft(lines) / lattice.long_extent
-    reflected = -jnp.arange(lattice.long_extent) % lattice.long_extent
-    values = dict(zip(SLAB_LOOPS, (loop.re.mean() for loop in loops), strict=True))
-    if weights:
-        for name, loop, charge in zip(SLAB_LOOPS, loops, (1, -1), strict=True):
-            values[name] = (action.by_walker(loop.joined()) * weights[charge]).real.mean()
+    extent = lattice.long_extent
+    both = jnp.stack([loops.p.joined(), loops.q.joined()]).reshape(2, *action.shape)
+    values = {
+        name: (action.by_walker(loop.joined()) * weights[charge]).real.mean()
+        for name, loop, charge in zip(SLAB_LOOPS, loops, (1, -1), strict=True)
+    }
+    lines = [jnp.moveaxis(both, 1 + axis, -1).reshape(2, -1, action.walkers, extent) for axis in lattice.long_axes]
+    # The axes are: p or q, the direction, the line, the walker, and the momentum k. A plane is the mean of the lines.
+    modes = jnp.fft.fft(jnp.stack(lines, axis=1)) / extent
+    minus_k = -jnp.arange(extent) % extent
     for names, (p, q) in ((CORRELATORS, modes), (SLABS, modes.mean(axis=2, keepdims=True))):
-        products = {charge: a * b[..., reflected] for charge, a, b in ((0, p, q), (2, p, p), (-2, q, q))}
-        if weights:
-            products = {charge: product * weights[charge][:, None] for charge, product in products.items()}
-        spectra = [product.real.mean(axis=(0, 1, 2)) for product in products.values()]
+        spectra = [
+            (first * second[..., minus_k] * weights[charge][:, None]).real.mean(axis=(0, 1, 2))
+            for charge, first, second in ((0, p, q), (2, p, p), (-2, q, q))
+        ]
         # The real part of the transform of a real spectrum averages the two directions.
         values |= dict(zip(names, jnp.fft.rfft(jnp.stack(spectra)).real, strict=True))
     return values
+
+
+def over_common_phase(point: Point, measured: Mapping[str, Any]) -> dict[str, Any]:
+    """What was `measured` at the `point`, averaged over a phase common to all loops if that is a symmetry.
+
+    It is one on U(1) at κ = 0. Observables with a charge are then zero, and probes with a charge are left out.
+    """
+    dropped = OF_THE_LOOPS if is_averaged_out(point, "polyakov") else ()
+    return {
+        name: 0 * value if is_averaged_out(point, name) else value
+        for name, value in measured.items()
+        if name not in dropped
+    }

@@ -1,4 +1,4 @@
-"""Random numbers: one SplitMix64 stream for each site.
+"""Langevin's random numbers: one SplitMix64 stream for each site.
 
 A draw is a function of the site's seed and the step's number, so no walker's noise depends on another's.
 """
@@ -18,17 +18,20 @@ DRAWS_PER_STEP = 64
 
 
 class Noise(NamedTuple):
-    """The random numbers of one step."""
+    """The random numbers of one step. The same draw always gives the same numbers."""
 
     seeds: Array
     step_number: Array
 
     def bits(self, draw: int) -> Array:
+        """64 random bits at each site, from the `draw` with this number in the step."""
         return split_mix(self.seeds, (self.step_number * DRAWS_PER_STEP + draw).astype(jnp.uint64))
 
     def choice(self, count: int) -> Array:
-        """Uniform on 0 … count - 1."""
+        """A uniform choice from 0 to `count` - 1 at each site. It uses the top 48 bits of draw 0."""
         return ((self.bits(0) >> 16) * count >> 48).astype(jnp.int32)
 
-    def normal(self, draw: int) -> Array:
-        return ndtri(((self.bits(draw) >> 12).astype(jnp.float64) + 0.5) * 2.0**-52)
+    def normals(self, count: int, first: int = 0) -> Array:
+        """Standard normals shaped (`count`, sites), from the top 52 bits of the draws that begin at `first`."""
+        integers = (self.bits(first + row) >> 12 for row in range(count))
+        return jnp.stack([ndtri((integer.astype(jnp.float64) + 0.5) * 2.0**-52) for integer in integers])

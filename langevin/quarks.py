@@ -1,6 +1,6 @@
-"""The quarks' part of the local fields, where the action is not linear in the loops.
+"""The quarks' part of the local fields of `langevin.action`, where the action is not linear in the loops.
 
-Each species adds ln F to -S. With F = exp(E) Qⁿ,
+Each species, a quark or an antiquark, adds ln F to -S. With F = exp(E) Qⁿ, and E and Q polynomials in the loops,
 
     ∂ ln F/∂p = ∂E/∂p + n (∂Q/∂p) / Q.
 
@@ -9,47 +9,39 @@ No logarithm is needed, but the zeros of Q are poles of the drift (Mollgaard and
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
-
 import jax.numpy as jnp
 from jax import Array
 
 from reference.arrays import Complex
 from reference.models.quark import Species
 
-# At the distance d from a zero of Q the drift is n/d. Within this many √(n·step) it is tamed, since a step would
-# otherwise throw the site further than the noise does. That region shrinks to nothing with the step.
+# At the distance d from a zero of Q the drift is n/d. Within this many √(n·step) it is "tamed", that is damped, since
+# a step would otherwise throw the site further than the noise does. That region shrinks to nothing with the step.
 NEAREST_ZERO = 0.25
 
 
-class AtLoops(NamedTuple):
-    """One species, at the loops of each site."""
+def inverse(species: Species, loops: tuple[Complex, Complex], step: Array | float) -> Complex:
+    """1/Q of the `species` at these `loops`. Near a zero it falls to 0 in place of growing, unless `step` is 0."""
+    polynomial = species.at_each_site(species.factor.polynomial, *loops)
+    return polynomial.conj() * (1 / jnp.maximum(polynomial.norm_squared(), _tamed_below(species, step)))
 
-    species: Species
-    p: Complex
-    q: Complex
 
-    def inverse(self, step: Array | float) -> Complex:
-        """1/Q. Near a zero it falls to nothing in place of growing, unless `step` is 0."""
-        polynomial = self._polynomial()
-        return polynomial.conj() * (1 / jnp.maximum(polynomial.norm_squared(), self._tamed_below(step) ** 2))
+def is_tamed(species: Species, loops: tuple[Complex, Complex], step: Array) -> Array:
+    """The sites where `inverse` differs from 1/Q, for the same `species`, `loops` and `step`."""
+    return species.at_each_site(species.factor.polynomial, *loops).norm_squared() < _tamed_below(species, step)
 
-    def is_tamed(self, step: Array) -> Array:
-        return self._polynomial().norm_squared() < self._tamed_below(step) ** 2
 
-    def local_fields(self, inverse: Complex) -> list[Complex]:
-        """∂ ln F by p and by q."""
-        exponent, polynomial, power, _ = self.species.factor
-        return [
-            inverse * self.species.at(polynomial.derivative(loop) * power, self.p, self.q)
-            + self.species.at(exponent.derivative(loop), self.p, self.q)
-            for loop in ("qp" if self.species.is_anti else "pq")
-        ]
+def local_fields(species: Species, loops: tuple[Complex, Complex], inverse: Complex) -> list[Complex]:
+    """∂ ln F/∂p and ∂ ln F/∂q of the `species` at these `loops`, where 1/Q is `inverse`."""
+    exponent, polynomial, power, _ = species.factor
+    return [
+        inverse * species.at(polynomial.derivative(loop) * power, *loops)
+        + species.at(exponent.derivative(loop), *loops)
+        for loop in ("qp" if species.is_anti else "pq")
+    ]
 
-    def _polynomial(self) -> Complex:
-        return self.species.at_each_site(self.species.factor.polynomial, self.p, self.q)
 
-    def _tamed_below(self, step: Array | float) -> Any:
-        """That distance from a zero, times about how fast Q changes with an angle."""
-        _, polynomial, power, _ = self.species.factor
-        return NEAREST_ZERO * jnp.sqrt(power * step) * polynomial.slope(self.species.h)
+def _tamed_below(species: Species, step: Array | float) -> Array:
+    """|Q|² at the edge of the tamed region. The slope is about how fast Q changes with an angle."""
+    _, polynomial, power, _ = species.factor
+    return (NEAREST_ZERO * jnp.sqrt(power * step) * polynomial.slope(species.h)) ** 2

@@ -1,17 +1,19 @@
-"""How a run's time is shared between its step sizes. It loads no JAX."""
+"""How a run's time is shared between its step sizes. A study is planned from this, so it loads no JAX."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 
-# A measurement averages configurations this many steps apart at the smallest step size, and at any at least.
+from reference.sampling import Chain
+
+# The "stride" is the number of steps between two measured configurations. It is longest at the smallest step size.
 LONGEST_STRIDE, SHORTEST_STRIDE = 12, 4
 
 
-def strides(steps: Iterable[float]) -> dict[float, int]:
-    """For each step size, the steps between two configurations, such that all chains cover about the same time.
+def strides(chains: Sequence[Chain]) -> tuple[int, ...]:
+    """The stride of each of the `chains`, such that all cover about the same Langevin time in a measurement.
 
     That gives the smallest step most of the work, as its weight in the extrapolation calls for.
     """
-    ordered = sorted(steps)
-    return {step: max(SHORTEST_STRIDE, round(LONGEST_STRIDE * ordered[0] / step)) for step in ordered}
+    smallest = min((chain.step for chain in chains), default=0)
+    return tuple(max(SHORTEST_STRIDE, round(LONGEST_STRIDE * smallest / chain.step)) for chain in chains)

@@ -1,4 +1,4 @@
-"""Measurements at κ = 0, reweighted to a point with a field.
+"""Measurements at κ = 0, reweighted to a point with a field. They take the place of those in `langevin.measure`.
 
 Without a field the action is real, and the same for a configuration and its two Z(3) rotations p → ω^k p,
 q → ω^-k q. So each configuration can stand for all three, and no chain has to tunnel between the sectors:
@@ -15,16 +15,21 @@ from jax import Array
 
 from langevin import measure
 from langevin.action import Action, Fields, Loops
+from langevin.compiler import stored
 from langevin.eigenvalues import OMEGA
 from langevin.probes import sectors_of
 from reference import Model
 from reference.action import Derivatives, moments_from, site_derivatives
-from reference.arrays import Complex, column_means
+from reference.arrays import Complex
 from reference.observables import moments_of
+
+# ω^k and ω^-k, with k as the first of two axes.
+_ROTATION = OMEGA[:, None]
+_INVERSE = _ROTATION.conj()
 
 
 def names_of(model: Model) -> tuple[str, ...]:
-    """The rows of `moments`. `links` and `order` are the energy and |Σ L/V|² at κ = 0.
+    """The rows of `moments` in this `model`. `links` and `order` are the energy and |Σ L/V|² at κ = 0.
 
     `sector_…` are the parts of the weight and of the weighted loops from the sectors at the phases 0 and 2π/3.
     """
@@ -33,44 +38,41 @@ def names_of(model: Model) -> tuple[str, ...]:
 
 
 def moments(target: Action, loops: Loops, fields: Fields) -> Array:
-    """Shaped (names, walkers). `fields` are those at κ = 0."""
-    p, q, links = _means(target, loops.p, loops.q, target.barrier(lambda: loops.p * fields.u))
-    weights, of_quarks = _sectors(target, loops, p, q)
-    phases, weight = OMEGA[:, None], weights.mean(axis=0)
-    derivatives = of_quarks._replace(by_lambda=links + of_quarks.by_lambda)
-    values = moments_from(target.lattice.volume, phases * p, phases.conj() * q, derivatives)
+    """The moments for the `target` action, shaped (`names_of`, walkers), from `loops` and `fields` at κ = 0."""
+    p, q, links = map(Complex.joined, target.means([*loops, stored(lambda: loops.p * fields.u)]))
+    weights, of_quarks = _rotations(target, loops, p, q)
+    rotated = _ROTATION * p, _INVERSE * q
+    values = moments_from(target.lattice.volume, *rotated, of_quarks._replace(by_lambda=links + of_quarks.by_lambda))
     weighted = [(weights * values[name]).mean(axis=0) for name in moments_of(target.model)]
-    inside = sectors_of(phases * p, OMEGA)[:2] * weights
-    parts = jnp.concatenate([(inside * factor).mean(axis=1) for factor in (1, phases * p, phases.conj() * q)])
+    weight = weights.mean(axis=0)
     plain = jnp.stack([*weighted, weight, weight * weight.conj(), -links, p * q])
+    in_sectors = sectors_of(rotated[0], OMEGA)[:2] * weights
+    parts = jnp.concatenate([(in_sectors * factor).mean(axis=1) for factor in (1, *rotated)])
     return jnp.concatenate([plain, parts, parts.imag]).real
 
 
 def observables(target: Action, moments: Array, loops: Loops) -> dict[str, Array]:
-    """The moments by name, and the correlators of this one configuration with their own weight."""
-    weights, _ = _sectors(target, loops, *_means(target, *loops))
-    by_charge = {charge: (OMEGA[:, None] ** charge * weights).mean(axis=0) for charge in range(-2, 3)}
+    """By name, the means of the `moments` over the walkers, and the correlators of the `loops` for the `target`.
+
+    The correlators come from one configuration, so they have a weight of their own, `snapshot_weight`.
+    """
+    weights, _ = _rotations(target, loops, *map(Complex.joined, target.means(loops)))
+    by_charge = {charge: (_ROTATION**charge * weights).mean(axis=0) for charge in measure.CHARGES}
     weighted = {f"weighted_{name}": value for name, value in measure.correlators(target, loops, by_charge).items()}
     named = dict(zip(names_of(target.model), moments.mean(axis=1), strict=True))
     return named | weighted | {"snapshot_weight": by_charge[0].real.mean()}
 
 
-def _means(target: Action, *fields: Complex) -> list[Array]:
-    means = column_means([target.by_walker(part) for field in fields for part in field])
-    return [Complex(*means[at : at + 2]).joined() for at in range(0, len(means), 2)]
-
-
-def _sectors(target: Action, loops: Loops, mean_p: Array, mean_q: Array) -> tuple[Array, Derivatives]:
-    """w_k, and the means over the sites of the derivatives of ln f. Each is shaped (3, walkers)."""
+def _rotations(target: Action, loops: Loops, mean_p: Array, mean_q: Array) -> tuple[Array, Derivatives]:
+    """For each rotation, w_k and the means over the sites of the derivatives of ln f. Each is shaped (3, walkers)."""
     if target.model.is_linear:
         # ln f is then its own derivative by λ, and follows from the mean loops.
-        h, h_bar = target.couplings.h, target.couplings.h_bar
-        logarithm = h * OMEGA[:, None] * mean_p + h_bar * OMEGA.conj()[:, None] * mean_q
+        logarithm = target.h * _ROTATION * mean_p + target.h_bar * _INVERSE * mean_q
         return jnp.exp(target.lattice.volume * logarithm), Derivatives(logarithm)
-    p = OMEGA[:, None, None] * target.by_walker(loops.p.joined())
-    q = OMEGA.conj()[:, None, None] * target.by_walker(loops.q.joined())
-    weight = jnp.ones(())
-    for own in target.species:
-        weight *= own.relative(p, q).prod(axis=1) ** own.factor.power
-        weight *= jnp.exp(own.at_each_site(own.factor.exponent, p, q).sum(axis=1))
-    return weight, Derivatives(*(part.mean(axis=1) for part in site_derivatives(target.species, p, q)))
+    p = _ROTATION[:, None] * target.by_walker(loops.p.joined())
+    q = _INVERSE[:, None] * target.by_walker(loops.q.joined())
+    weights = jnp.ones(())
+    for species in target.species:
+        weights *= species.relative(p, q).prod(axis=1) ** species.factor.power
+        weights *= jnp.exp(species.at_each_site(species.factor.exponent, p, q).sum(axis=1))
+    return weights, Derivatives(*(part.mean(axis=1) for part in site_derivatives(target.species, p, q)))

@@ -1,4 +1,4 @@
-"""The criteria beyond the first five, each with a planted fault, and how all of them are scored."""
+"""Langevin's diagnostics, each with a planted fault, and how all of them are scored."""
 
 import jax
 import jax.numpy as jnp
@@ -53,23 +53,23 @@ def off_the_group(traces, height):
 @pytest.mark.parametrize("model, kappa", [("su3", 0.3), ("su3_det1", 0.3), ("su3_det1", 1)])
 def test_every_criterion_passes_on_exact_samples_at_zero_mu(model, kappa):
     point = Point(1, 0, kappa, 0, model)
-    found = results(point, single_sites(point), ("disordered", "ordered"))
-    assert len(found) == 13 and set(found) == {"pass"}, found
+    table = results(point, single_sites(point), ("disordered", "ordered"))
+    assert len(table) == 13 and set(table) == {"pass"}, table
 
 
 def test_the_temperature_reacts_to_samples_that_are_too_hot():
     tables = diagnosed(Point(1, 0, 0.6, 0), single_sites(Point(1, 0, 0.5, 0)))
-    found = tables["diagnostics"].set_index("diagnostic").result
-    assert found["temperature"] == "fail"
+    table = tables["diagnostics"].set_index("diagnostic").result
+    assert table["temperature"] == "fail"
     hot = tables["curves"].query("curve == 'temperature'").iloc[0]
     assert abs(hot.y - 0.6 / 0.5) < 4.5 * hot.error < 0.15
 
 
 def test_the_unitarity_norm_reacts_to_matrices_off_the_group():
     point = Point(1, 0, 0.3, 0)
-    found = diagnosed(point, off_the_group(single_sites(point, 200), 0.4))["diagnostics"].set_index("diagnostic")
-    assert found.result["unitarity_norm"] == "fail"
-    assert found.value["unitarity_norm"] == pytest.approx(2 / 3 * (np.cosh(0.8) - 1), rel=1e-4)
+    table = diagnosed(point, off_the_group(single_sites(point, 200), 0.4))["diagnostics"].set_index("diagnostic")
+    assert table.result["unitarity_norm"] == "fail"
+    assert table.value["unitarity_norm"] == pytest.approx(2 / 3 * (np.cosh(0.8) - 1), rel=1e-4)
 
 
 @pytest.mark.parametrize("model", ["su3", "su3_det2"])
@@ -131,7 +131,7 @@ def test_the_generator_is_that_of_the_angles(model):
     with jax.enable_x64(True):
         random = np.random.default_rng(0)
         angles = jnp.array(random.uniform(-3, 3, (2, 3)) + 0.3j * random.normal(size=(2, 3)))
-        system = action_at(point).without_barriers()
+        system = action_at(point)
         at = action.loops_of(point.model.group, angles)
         once = generator.once(system, at, system.fields(at))
         twice = generator.twice(system, at, system.fields(at), once)
@@ -156,8 +156,8 @@ def test_scores_count_both_kinds_of_failure_with_their_intervals_and_area():
     verdicts = where.assign(verdict=np.where(kinds == "stuck", "inconclusive", kinds))
     starts = where.assign(start="ordered", verdict=np.where(kinds == "stuck", "disagrees", kinds))
     values = random.normal(kinds != "agrees").round(1)
-    found = where.assign(diagnostic="d", value=values, result=np.where(values > 0.5, "fail", "pass"))
-    rows = scores.labelled(found, verdicts, starts)
+    table = where.assign(diagnostic="d", value=values, result=np.where(values > 0.5, "fail", "pass"))
+    rows = scores.labelled(table, verdicts, starts)
     (score,), right, failures = scores.scores(rows), values[:60], values[60:100]
     assert (score["caught"], score["hidden_caught"]) == ((failures[:25] > 0.5).sum(), (failures[25:] > 0.5).sum())
     interval = stats.binomtest((failures > 0.5).sum(), 40).proportion_ci()

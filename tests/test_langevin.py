@@ -1,19 +1,21 @@
+"""Complex Langevin: its drift, its schemes and their orders, and its step sizes."""
+
+import subprocess
+import sys
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from helpers import action_at
+from helpers import action_at, measured, measured_order
 
 from comparison import CustomSampler
-from comparison.analysis.statistics.gamma import estimate
 from comparison.methods import Options
-from comparison.methods.langevin import SRA1, Euler, Langevin
-from langevin import action, eigenvalues, sampler
-from langevin.schemes import splitting
-from langevin.schemes.angles import Tamed
-from reference import Lattice, Point, exact
-from reference.compiler import OptimisationBarrier
-from reference.observables import Key
+from comparison.methods.langevin import Langevin
+from langevin import action, eigenvalues, measure, sampler
+from langevin.compiler import stage, staging
+from langevin.schemes import EULER, SPLITTING, SRA1, splitting
+from reference import Point
 from reference.sampling import Chain
 
 POINT = Point("2x3x4", 0.13, 0.3, 0.7)
@@ -25,44 +27,49 @@ def plain_loops(angles):
 
 
 @pytest.fixture
-def system():
-    with jax.enable_x64(True):
-        yield action_at(POINT)
-
-
-@pytest.fixture
-def angles(system):
+def angles():
     random = np.random.default_rng(0)
-    return jnp.array(random.uniform(-3, 3, (2, 24)) + 0.4j * random.normal(size=(2, 24)))
+    with jax.enable_x64(True):
+        yield random.uniform(-3, 3, (2, 24)) + 0.4j * random.normal(size=(2, 24))
 
 
-def measured(point, scheme, chains, rounds):
-    walkers = sampler.Sampler(point, scheme, chains)
-    state, rows = walkers.start(np.random.SeedSequence(0)), []
-    for _ in range(rounds):
-        state, values = walkers.advance(state)
-        rows.append(values)
-    return {name: np.stack([row[name] for row in rows], axis=1) for name in rows[0]}
+def test_the_flow_is_the_gradient_on_the_group(angles):
+    def expected(angles):
+        metric = jnp.array([[2, -1], [-1, 2]]) / 3
+        velocity = -metric @ jax.grad(POINT.action, holomorphic=True)(angles)
+        _, (_, dp, dq) = jax.jvp(plain_loops, (angles,), (velocity,))
+        return dp, dq, -POINT.action(angles)
+
+    def ours(system, angles):
+        loops = action.loops_of(POINT.model.group, angles)
+        fields = system.fields(loops)
+        dp, dq = action.flow(POINT.model.group, loops, fields)
+        return dp.joined(), dq.joined(), measure.derivatives(system, loops, fields)[0].joined().sum()
+
+    assert all(map(np.allclose, jax.jit(ours)(action_at(POINT), angles), jax.jit(expected)(angles)))
 
 
-def test_the_flow_is_the_gradient_on_the_group(system, angles):
-    metric = jnp.array([[2, -1], [-1, 2]]) / 3
-    velocity = -metric @ jax.grad(POINT.action, holomorphic=True)(angles)
-    _, (_, dp, dq) = jax.jvp(plain_loops, (angles,), (velocity,))
-    loops = action.loops_of(POINT.model.group, angles)
-    flow = action.flow(POINT.model.group, loops, system.fields(loops))
-    assert np.allclose(flow.p.joined(), dp)
-    assert np.allclose(flow.q.joined(), dq)
-    assert np.isclose(system.derivatives(loops, system.fields(loops))[0].joined().sum(), -POINT.action(angles))
+def test_cardano_finds_the_eigenvalues(angles):
+    @jax.jit
+    def distances(angles):
+        roots = eigenvalues.eigenvalues(action.loops_of(POINT.model.group, angles))
+        return jnp.abs(roots[None] - plain_loops(angles)[0][:, None]).min(axis=1)
 
-
-def test_cardano_finds_the_eigenvalues(system, angles):
     for scaled in (angles, angles.real + 0j, 0.02 * angles):
-        found = eigenvalues.eigenvalues(
-            OptimisationBarrier(jnp.bool_(True)), action.loops_of(POINT.model.group, scaled)
-        )
-        distances = np.abs(found[None] - plain_loops(scaled)[0][:, None])
-        assert distances.min(axis=1).max() < 2e-5
+        assert distances(scaled).max() < 2e-5
+
+
+def test_a_stage_is_a_branch_only_while_staging():
+    doubled = stage(lambda x: 2 * x)
+
+    def three_times(x):
+        with staging(x >= 0):
+            with staging(None):
+                x = doubled(x)
+            x = doubled(x)
+        return doubled(x)
+
+    assert str(jax.make_jaxpr(three_times)(1.0)).count("cond[") == 1
 
 
 def test_kicks_follow_the_heat_kernel_to_second_order():
@@ -74,20 +81,28 @@ def test_kicks_follow_the_heat_kernel_to_second_order():
     assert np.log2(miss(0.02) / miss(0.01)) == pytest.approx(3, abs=0.2)
 
 
-@pytest.mark.parametrize(
-    "method, steps, rounds",
-    [(Langevin(), (0.045, 0.09), 2500), (Euler(), (0.004, 0.008), 900), (SRA1(), (0.007, 0.014), 1500)],
-)
 @pytest.mark.long
-def test_each_scheme_has_the_order_that_its_extrapolation_assumes(method, steps, rounds):
-    point = Point(4, 0.4, 1, 0.3)
-    energy = measured(point, method.scheme(), [Chain("ordered", step) for step in steps], rounds)["energy"]
-    fine, coarse = (estimate([series[10:]]) for series in energy)
-    truth = exact.solve(point).values[Key("energy")]
-    order = np.log2((coarse.value - truth) / (fine.value - truth))
-    error = np.hypot(fine.error / (fine.value - truth), coarse.error / (coarse.value - truth)) / np.log(2)
-    assert 4 * error < method.bias.uncertainty, "the test is as sharp as the claim"
-    assert abs(order - method.bias.power) < method.bias.uncertainty
+@pytest.mark.parametrize("scheme, step, rounds", [(SPLITTING, 0.045, 2500), (EULER, 0.004, 900), (SRA1, 0.007, 1500)])
+def test_each_scheme_has_the_order_that_its_extrapolation_assumes(scheme, step, rounds):
+    order, error = measured_order(Point(4, 0.4, 1, 0.3), scheme, step, rounds)
+    assert 4 * error < scheme.uncertainty, "the test is as sharp as the claim"
+    assert abs(order - scheme.order) < scheme.uncertainty
+
+
+def test_every_langevin_method_is_planned_without_jax():
+    script = """if True:
+        import sys
+        from comparison import CustomLangevin, CustomRemedy
+        from comparison.methods import REGISTRY, built_in
+        from reference import Point
+
+        methods = [built_in(name) for name in REGISTRY if name.startswith("langevin")]
+        for method in [*methods, CustomLangevin("step", abs), CustomRemedy("remedy")]:
+            for point in (Point(4, 0.1, 0.02, 1), Point("6^3", 0.1, 0.1, 1), Point(4, 0.1, 0, 1)):
+                assert not method.refusal(point) and method.least_seconds(point) >= 0 and method.simulation(point).costs
+        assert "jax" not in sys.modules
+    """
+    subprocess.run([sys.executable, "-c", script], check=True)
 
 
 @pytest.mark.long
@@ -116,9 +131,7 @@ def test_a_runaway_is_counted_and_leaves_the_other_walkers_alone():
         moved = euler(angles, drift, dt, noise)
         return moved.at[:, :, -1].add(jnp.where(noise()[0, 0, -1] > 3.4, jnp.nan, 0))
 
-    sound, hit = (
-        measured(Point(1, 0, 0.1, 1), Tamed(step), [Chain("ordered", 0.01)], 12) for step in (euler, unstable)
-    )
+    sound, hit = (measured(Point(1, 0, 0.1, 1), SRA1, [0.01], 12, step=step) for step in (euler, unstable))
     assert sound["runaways"].sum() == 0 < hit["runaways"].sum()
     # A measurement is given up only if every try ran away, and all walkers then stay where they were.
     given_up = hit["runaways"][0] * 32 > sampler.RETRIES
@@ -155,7 +168,7 @@ def test_the_drift_tail_warns_until_it_could_have_seen_a_tail(run):
 
 @pytest.mark.long
 def test_results_are_the_same_without_the_native_loop(monkeypatch, recompiled):
-    arguments = (Point(4, 0.1, 0.1, 1), splitting.Splitting(), [Chain("ordered", 0.001)], 1)
+    arguments = (Point(4, 0.1, 0.1, 1), SPLITTING, [0.001], 1)
     fast = measured(*arguments)
     recompiled()
     monkeypatch.setattr(splitting.Splitting, "loop", staticmethod(jax.lax.fori_loop))
@@ -163,13 +176,22 @@ def test_results_are_the_same_without_the_native_loop(monkeypatch, recompiled):
 
 
 def test_a_scan_compiles_once_in_float64_and_leaves_the_callers_setting_alone(run):
-    from flux.measurement import compiled_for
+    lowerings = []
+
+    def listener(event, *_, **__):
+        if "jaxpr_to_mlir" in event:
+            lowerings.append(event)
 
     run(lattice=4, tau=0.1, kappa=0.02, mu=0, methods=["flux", "langevin"], samples=1)
-    before = compiled_for.cache_info().misses, sampler._compiled_for.cache_info().misses
-    run(lattice=4, tau=[0.05, 0.2], kappa=0.1, mu=[-1, 1, 2], methods=["flux", "langevin"], samples=1)
-    assert (compiled_for.cache_info().misses, sampler._compiled_for.cache_info().misses) == before
-    walkers = sampler.Sampler(Point(Lattice((4,)), 0.1, 0.1, 1), splitting.Splitting(), [Chain("ordered", 0.01)])
+    jax.monitoring.register_event_duration_secs_listener(listener)
+    try:
+        run(lattice=4, tau=[0.05, 0.2], kappa=0.1, mu=[-1, 1, 2], methods=["flux", "langevin"], samples=1)
+        assert not lowerings
+        jax.jit(lambda x: x + 1)(1.0)
+        assert lowerings, "the listener hears of new code"
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listener)
+    walkers = sampler.Sampler(Point(4, 0.1, 0.1, 1), SPLITTING, [Chain("ordered", 0.01)])
     assert walkers.start(np.random.SeedSequence(0))["walkers@0"].dtype == np.float64
     assert jnp.zeros(1).dtype == np.float32
 

@@ -1,6 +1,7 @@
 """Langevin on matrices, its remedies, and those that users supply."""
 
 from dataclasses import replace
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -16,14 +17,12 @@ from comparison.analysis.statistics.strength import at_zero_strength
 from langevin import matrices
 from langevin.noise import Noise
 from langevin.schemes import matrix
-from langevin.schemes.matrix import Hooks, Matrix
+from langevin.schemes.matrix import Matrix
 from reference import Point
 from reference.arrays import Complex
-from reference.compiler import OptimisationBarrier
 
 REMEDIES = ["langevin_matrix", "langevin_cooled", "langevin_stabilised", "langevin_kernel"]
 SINGLE = {"lattice": 1, "tau": 0, "kappa": 0.2}
-NO_BARRIER = OptimisationBarrier(None)
 
 
 @pytest.fixture(autouse=True)
@@ -40,35 +39,39 @@ def random_matrices(count=4, size=0.5):
 
 
 def ours(stack):
-    return Complex.of(jnp.moveaxis(stack, 0, -1))
+    return Complex.of(np.moveaxis(stack, 0, -1))
 
 
 def plain(pair):
-    return np.moveaxis(pair.joined(), -1, 0)
+    return np.moveaxis(np.asarray(pair.re) + 1j * np.asarray(pair.im), -1, 0)
 
 
 def log_weight(point, stack):
-    """On a ring, from the matrices themselves."""
+    """Of `su3` or `su3_det2` on a ring, from the matrices themselves."""
     inverse = jnp.linalg.inv(stack)
     p, q = (jnp.trace(one, axis1=1, axis2=2) for one in (stack, inverse))
     links = point.tau * (p * jnp.roll(q, 1) + q * jnp.roll(p, 1)).sum()
     if point.model == "su3":
         return links + (point.h * p + point.h_bar * q).sum()
     determinants = jnp.linalg.det(np.eye(3) + point.h * stack) * jnp.linalg.det(np.eye(3) + point.h_bar * inverse)
-    return links + point.model.power * jnp.log(determinants).sum()
+    return links + 2 * jnp.log(determinants).sum()
 
 
 def along_the_group(function, stack):
     """Σ_a iT_a D_a f, where D_a moves P to (1 + iεT_a)P."""
-    slope = jax.grad(lambda x: function(stack + x @ stack), holomorphic=True)(0 * stack).swapaxes(1, 2)
-    return -(slope - jnp.trace(slope, axis1=1, axis2=2)[:, None, None] / 3 * np.eye(3))
+    slope = jax.jit(jax.grad(lambda x: function(stack + x @ stack), holomorphic=True))(0 * stack)
+    slope = np.swapaxes(np.asarray(slope), 1, 2)
+    return -(slope - np.trace(slope, axis1=1, axis2=2)[:, None, None] / 3 * np.eye(3))
 
 
-def drift(point, scheme, stack):
-    action = action_at(point).without_barriers()
-    loops, inverse = matrices.loops_and_inverse(NO_BARRIER, ours(stack))
-    local_fields = action.local_fields(loops, action.fields(loops))
-    return plain(scheme.drift(action, ours(stack), loops, inverse, local_fields, scheme.prepare(0.01)))
+@partial(jax.jit, static_argnums=0)
+def compiled_drift(integrator, action, at, remedies):
+    loops, inverse = matrices.loops_and_inverse(at)
+    return integrator.drift(action, at, loops, inverse, action.local_fields(loops, action.fields(loops)), remedies)
+
+
+def drift(point, integrator, stack):
+    return plain(compiled_drift(integrator, action_at(point), ours(stack), integrator.prepare(0.01)))
 
 
 @pytest.mark.parametrize("model, kernel", [("su3", 1), ("su3", np.exp(0.4j)), ("su3_det2", 1)])
@@ -86,15 +89,17 @@ def test_a_kernel_that_depends_on_the_loops_adds_its_own_gradient():
         return kernel(*(jnp.trace(one, axis1=1, axis2=2) for one in (at, jnp.linalg.inv(at))))
 
     point, stack = Point(4, 0.13, 0.3, 0.7), random_matrices()
-    expected = kernels(stack)[:, None, None] * along_the_group(lambda at: log_weight(point, at), stack)
+    expected = np.asarray(jax.jit(kernels)(stack))[:, None, None] * along_the_group(
+        lambda at: log_weight(point, at), stack
+    )
     expected += along_the_group(lambda at: kernels(at).sum(), stack)
-    assert np.allclose(drift(point, Matrix(hooks=Hooks(kernel=kernel)), stack), expected)
+    assert np.allclose(drift(point, Matrix(kernel_function=kernel), stack), expected)
 
 
 def test_stabilisation_adds_a_force_down_the_slope_of_the_unitarity_norm():
     point, stack = Point(4, 0.13, 0.3, 0.7), random_matrices(size=0.2)
     force = drift(point, Matrix(strength=3), stack) - drift(point, Matrix(), stack)
-    slope = jax.grad(lambda x: (abs(stack + x @ stack) ** 2).sum() / 2)(0 * stack).conj()
+    slope = np.conj(np.asarray(jax.jit(jax.grad(lambda x: (abs(stack + x @ stack) ** 2).sum() / 2))(0 * stack)))
     slope -= np.trace(slope, axis1=1, axis2=2)[:, None, None] / 3 * np.eye(3)
     assert np.allclose(force, -3 * (abs(slope) ** 2).sum(axis=(1, 2), keepdims=True) ** 3 * slope)
 
@@ -103,13 +108,13 @@ def test_the_exponential_holds_as_far_as_a_kick_goes():
     x = np.array([one - one.conj().T for one in random_matrices()])
     x -= np.trace(x, axis1=1, axis2=2)[:, None, None] / 3 * np.eye(3)
     x *= 2 / np.abs(np.linalg.eigvals(x)).max(axis=1)[:, None, None]
-    assert np.abs(plain(matrices.exponential(NO_BARRIER, ours(x))) - expm(x)).max() < 1e-10
+    assert np.abs(plain(jax.jit(matrices.exponential)(ours(x))) - expm(x)).max() < 1e-10
 
 
 def test_the_noise_has_a_gaussians_moments_on_the_algebra():
     count = 400_000
-    seeds = jnp.array(np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64))
-    noise = plain(matrix._hermitian_noise(NO_BARRIER, Noise(seeds, jnp.array(0))))
+    seeds = np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64)
+    noise = plain(jax.jit(matrix.hermitian_noise)(Noise(seeds, 0)))
     assert np.allclose(noise, noise.conj().swapaxes(1, 2)) and np.allclose(np.trace(noise, axis1=1, axis2=2), 0)
     square = noise @ noise
     # Wick's theorem gives the Casimir, and twice its square less a third of it.
@@ -120,9 +125,9 @@ def test_the_noise_has_a_gaussians_moments_on_the_algebra():
 def test_cooling_keeps_the_eigenvalues_and_reaches_the_least_norm():
     stack = random_matrices(size=1)
     at, norms = ours(stack), []
-    step = jax.jit(lambda at: matrix.cooled(NO_BARRIER, at))
+    step = jax.jit(matrix.cooled)
     for _ in range(300):
-        norms.append(matrices.total(at.norm_squared()))
+        norms.append(matrices.norm(at))
         at = step(at)
     assert (np.diff(norms, axis=0) < 1e-12).all()
     assert np.allclose(np.sort(np.linalg.eigvals(plain(at))), np.sort(np.linalg.eigvals(stack)))
@@ -145,9 +150,9 @@ def test_the_limit_at_zero_strength_covers_the_truth_whatever_the_power(power):
 def test_a_sigmoid_gives_the_limit_where_the_bias_levels_off(power, middle):
     random, strengths = np.random.default_rng(0), np.geomspace(1e-6, 1e6, 7)
     noisy = 1 + 0.2 / (1 + (middle / strengths) ** power) + 0.002 * random.normal(size=(40, 7))
-    limits = [at_zero_strength({a: Estimate(y, 0.002) for a, y in zip(strengths, own, strict=True)}) for own in noisy]
-    assert all(own.is_ok and abs(own.value - 1) < 4.5 * own.error for own in limits)
-    assert np.median([own.error for own in limits]) < 0.01
+    limits = [at_zero_strength({a: Estimate(y, 0.002) for a, y in zip(strengths, row, strict=True)}) for row in noisy]
+    assert all(limit.is_ok and abs(limit.value - 1) < 4.5 * limit.error for limit in limits)
+    assert np.median([limit.error for limit in limits]) < 0.01
 
 
 @pytest.mark.long
@@ -170,7 +175,7 @@ def test_a_fault_at_any_strength_reaches_the_limit():
 def test_each_remedy_is_exact_at_zero_mu_and_on_a_lone_site(run):
     scan = [{"lattice": 4, "tau": 0.1, "kappa": 0.2, "mu": 0}, SINGLE | {"mu": 0.3}]
     # Stabilisation shares its samples among three strengths.
-    scan += [own | {"methods": "langevin_stabilised", "samples": 2160} for own in scan]
+    scan += [point | {"methods": "langevin_stabilised", "samples": 2160} for point in scan]
     done = run(scan=scan, methods=["exact", *REMEDIES], samples=1080)
     # Without cooling, any μ but 0 takes the matrices far from SU(3), and gives the loops a heavy tail.
     verdicts = done.verdicts.query("method != 'langevin_matrix' or mu == 0")

@@ -6,19 +6,16 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import assert_right
+from helpers import assert_right, measured_order
 from scipy import special
 
 from comparison import CustomSampler, InputError
-from comparison.analysis.statistics.gamma import estimate
 from comparison.analysis.transitions import gaps
-from comparison.methods.langevin import Langevin
 from langevin.compiler import unit_phase
-from langevin.sampler import Sampler
+from langevin.schemes import ABELIAN
 from reference import Model, Point, exact
 from reference.couplings import POINT_COLUMNS
 from reference.observables import Key
-from reference.sampling import Chain
 
 
 @pytest.fixture(scope="module")
@@ -52,10 +49,10 @@ def test_flux_and_reweighting_are_right_on_a_ring(run, tau, kappa, mu):
 
 @pytest.mark.long
 def test_flux_matches_an_independent_worm_on_a_cube(run, independent):
-    given = independent.query("method == 'worm'")
-    done = run(scan=given[POINT_COLUMNS].drop_duplicates().to_dict("records"), methods="flux", samples=800)
-    rows = done.results.merge(given, on=[*POINT_COLUMNS, "observable"])
-    assert len(rows) == len(given) and set(rows.status) == {"ok"}
+    worm = independent.query("method == 'worm'")
+    done = run(scan=worm[POINT_COLUMNS].drop_duplicates().to_dict("records"), methods="flux", samples=800)
+    rows = done.results.merge(worm, on=[*POINT_COLUMNS, "observable"])
+    assert len(rows) == len(worm) and set(rows.status) == {"ok"}
     assert ((rows.value_x - rows.value_y).abs() < 4.5 * np.hypot(rows.error_x, rows.error_y)).all()
     assert rows.error_x.max() < 0.003
 
@@ -84,23 +81,14 @@ def test_every_scheme_in_the_angles_is_right_in_a_strong_field(run):
 
 @pytest.mark.long
 def test_the_adaptive_scheme_is_of_second_order_and_not_of_first():
-    point, method = Point(4, 0.5, 1, 0, "xy"), Langevin()
-    walkers = Sampler(point, method.scheme(), [Chain("ordered", 0.06), Chain("ordered", 0.12)])
-    state, energies = walkers.start(np.random.SeedSequence(0)), []
-    for _ in range(2500):
-        state, measured = walkers.advance(state)
-        energies.append(measured["energy"])
-    fine, coarse = (estimate([series[10:]]) for series in np.transpose(energies))
-    truth = exact.solve(point).values[Key("energy")]
-    order = np.log2((coarse.value - truth) / (fine.value - truth))
-    error = np.hypot(fine.error / (fine.value - truth), coarse.error / (coarse.value - truth)) / np.log(2)
-    assert abs(order - method.bias.power) < 4 * error < 0.7
+    order, error = measured_order(Point(4, 0.5, 1, 0, "xy"), ABELIAN, 0.06, 2500)
+    assert abs(order - ABELIAN.order) < 4 * error < 0.7
 
 
 def test_the_vectorised_phase_is_the_exponential():
     angles = np.random.default_rng(0).uniform(-1e3, 1e3, 1000)
     with jax.enable_x64(True):
-        assert np.abs(unit_phase(jax.numpy.array(angles)).joined() - np.exp(1j * angles)).max() < 1e-10
+        assert np.abs(jax.jit(unit_phase)(angles).joined() - np.exp(1j * angles)).max() < 1e-10
 
 
 @pytest.mark.long
@@ -109,12 +97,12 @@ def test_a_users_angles_are_measured_from_a_sampler_and_from_a_file(run, tmp_pat
         return state, random.vonmises(0, 2 * point.kappa, (1, 1))
 
     where = {"model": "xy", "lattice": 1, "tau": 0, "kappa": 1.5, "mu": 0}
-    own = CustomSampler("direct", lambda point, angles, random: angles, advance)
+    direct = CustomSampler("direct", lambda point, angles, random: angles, advance)
     angles = np.random.default_rng(0).vonmises(0, 3, 3000)
     np.savez(tmp_path / "mine.npz", angles=angles.reshape(-1, 1, 1))
     pd.DataFrame({"sweep": range(len(angles)), "phi1": angles}).to_csv(tmp_path / "mine.csv", index=False)
     files = [run(**where, judge=tmp_path / name, tolerance=0.1) for name in ("mine.npz", "mine.csv")]
-    for done in (run(**where, methods=["exact", own], samples=3000, tolerance=0.1), *files):
+    for done in (run(**where, methods=["exact", direct], samples=3000, tolerance=0.1), *files):
         assert list(done.verdicts.verdict) == ["agrees"]
 
 
@@ -145,7 +133,7 @@ def test_the_phase_boundary_follows_from_made_up_masses():
     for extent, tau in itertools.product([8, 12, 16], [0.222, 0.225, 0.228, 0.231]):
         rows.append((extent, tau, 1.7 * np.exp(-2.5 * (tau - 0.2271) * extent**1.49) / extent))
     rows += [(8, 0.1, 1.8), (8, 0.15, 1.05), (16, 0.15, 1.0), (8, 0.2, 0.45)]
-    masses = pd.DataFrame(rows, columns=["extent", "tau", "value"]).assign(error=lambda own: own.value / 200)
+    masses = pd.DataFrame(rows, columns=["extent", "tau", "value"]).assign(error=lambda rows: rows.value / 200)
     masses = masses.assign(lattice=masses.extent.map("{0}x{0}x{0}".format), distance=masses.extent // 4)
     masses = masses.assign(method="flux", observable="mass_pq", status="ok", kappa=0, mu=0, model="xy")
     masses["value"] += random.normal(0, masses.error)

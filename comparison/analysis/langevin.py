@@ -1,4 +1,7 @@
-"""The analysis of a Langevin run: that of any chains, then its runaways and its diagnostics."""
+"""The analysis of a Langevin run: that of any chains, then its runaways and its diagnostics.
+
+Users' samplers go through it too, and may lack any of Langevin's measurements.
+"""
 
 from __future__ import annotations
 
@@ -7,13 +10,12 @@ from dataclasses import replace
 
 from comparison.analysis.chains import analyse_chains
 from comparison.analysis.diagnostics import diagnose
-from comparison.analysis.diagnostics.criteria import NEAR_ZERO
+from comparison.analysis.diagnostics.criteria import share_near_zeros
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import Order
 from comparison.analysis.weights import has_sign_problem
 from reference import Point
-from reference.probes import ZERO_EDGES
 from reference.statuses import Status
 
 # Where more than this share of sites comes close to a pole of the drift, the bias may be of first order only.
@@ -23,11 +25,19 @@ MOST_RUNAWAYS = 1e-3
 
 
 def analyse_langevin(
-    point: Point, history: History, order: Order | None, own_limits: Mapping[str, float] | None = None
+    point: Point, history: History, order: Order | None, user_limits: Mapping[str, float] = {}
 ) -> Outcome:
-    """`order` is that of the step's bias. `own_limits` are those of a user's diagnostics."""
+    """The estimates at zero step, with the tables of the diagnostics.
+
+    Args:
+        point: Where the chains ran.
+        history: Their measurements, with the warm-up.
+        order: That of the step's bias, or None if the chains have no step size.
+        user_limits: The limit of each of a user's diagnostics, by name.
+    """
     history = with_equal_loops(point, history)
     if order and order.power > 1.5 and meets_poles(history):
+        # The power may then lie anywhere between 1 and the scheme's own.
         order = Order((order.power + 1) / 2, (order.power - 1) / 2)
     outcome, warm = analyse_chains(point, history, order)
     if "runaways" in history.data:
@@ -36,21 +46,24 @@ def analyse_langevin(
         if runaways > MOST_RUNAWAYS:
             outcome.flag(Status.RUNAWAY, f"walkers ran away in {runaways:.2%} of their measurements")
     if "drift_tail" in history.data and not any(map(has_sign_problem, warm.values())):
-        diagnose(outcome, point, warm, order, own_limits)
+        diagnose(outcome, point, warm, order, user_limits)
     return outcome
 
 
 def meets_poles(history: History) -> bool:
-    return "zero_tail" in history.data and history["zero_tail"][:, :, ZERO_EDGES.index(NEAR_ZERO)].mean() > AT_POLES
+    """Whether enough sites in this `history` come near a zero of the determinant to lower the order of the bias."""
+    return share_near_zeros(history) > AT_POLES
 
 
 def with_equal_loops(point: Point, history: History) -> History:
-    """With a real action the two loops are equal by symmetry, and so is a neutral density to 0.
+    """The `history`, with ⟨L⟩ and ⟨L*⟩ averaged if the action at the `point` is real, and a neutral density set to 0.
 
-    What is left of their difference is rounding, which has no meaningful error.
+    Symmetry demands both. What is left of the differences is rounding, which has no meaningful error.
     """
     if not point.is_real or not {"polyakov", "polyakov_conj"} <= set(history.data):
         return history
     loop = (history["polyakov"] + history["polyakov_conj"]) / 2
-    neutral = {"density": 0 * loop} if point.is_neutral and "density" in history.data else {}
-    return replace(history, data=history.data | {"polyakov": loop, "polyakov_conj": loop} | neutral)
+    data = history.data | {"polyakov": loop, "polyakov_conj": loop}
+    if point.is_neutral and "density" in data:
+        data["density"] = 0 * loop
+    return replace(history, data=data)

@@ -1,12 +1,12 @@
 """Langevin at couplings where it is safe, reweighted to the point. It sees no flux and no exact value.
 
-There are two references. At κ = 0 the action is real, so Langevin is exact, and `langevin.symmetrised` puts the
-field back. That needs V times the field to be small, which is just where the Z(3) sectors mislead complex Langevin.
+There are two such "references". At κ = 0 the action is real, so Langevin is exact, and `langevin.symmetrised` puts
+the field back. That needs V times the field to be small, which is just where the Z(3) sectors mislead complex Langevin.
 In a stronger field the other sectors have no weight, and the point is its own reference, however severe its phase.
-The couplings say which are worth running, and the runs say which can be trusted.
+The couplings say which references are worth running, and the runs say which can be trusted.
 
-The chains at κ = 0 store `weighted_NAME`, `weight`, `snapshot_weight`, `weight_squared`, `links`, `order` and
-`sector_…`, as in `langevin.symmetrised`. Those at the point store what Langevin does. Each has zeros for the other's.
+The "free" chains, at κ = 0, store the measurements of `langevin.symmetrised`. The "direct" chains, at the point, store
+those of plain Langevin. Each kind has zeros for the measurements of the other.
 """
 
 from __future__ import annotations
@@ -21,106 +21,127 @@ from comparison.analysis.history import History
 from comparison.analysis.langevin import meets_poles, with_equal_loops
 from comparison.analysis.outcome import Estimates, Outcome
 from comparison.analysis.statistics.difference import Difference
+from comparison.analysis.statistics.extrapolation import Order
 from comparison.analysis.statistics.gamma import SEVERAL_TIMES, Estimate
 from comparison.analysis.statistics.linear import ratio_series
 from comparison.analysis.weights import SOUND
-from comparison.methods.langevin import Langevin, costs_of
+from comparison.methods.langevin import Langevin
 from comparison.methods.simulation import Simulation
 from comparison.methods.step_sizes import steps_of
+from langevin.steps import strides
 from reference import Point
-from reference.observables import BOUNDED, MEASURED, MOMENTS, Key
+from reference.observables import MEASURED, MOMENTS, Key
 from reference.sampling import Chain, Independent
 from reference.statuses import Status
 
-# In V times the field. Up to the first, the weights span about e^12 at most, and κ = 0 alone is run. Past the second
-# they could favour a phase that κ = 0 never visits, and only the point is run. Between them, both are.
+# Limits on V times the field. Up to the first, the weights span about e^12 at most, and only free chains run. Past the
+# second, the weights could favour a phase that κ = 0 never visits, and only direct chains run. Between them, both do.
 ONLY_FREE, NEVER_FREE = 4, 12
-# The least share of independent configurations that reweighting may leave effective, and the largest relative error
-# of the squared weight's mean. A larger one shows that rare configurations carry it, so that the share is not known.
-LEAST_OVERLAP, ROUGHEST_WEIGHTS = 0.005, 0.25
+# The "overlap" ⟨w⟩²/⟨|w|²⟩ is the share of configurations that reweighting leaves effective. It must exceed this.
+LEAST_OVERLAP = 0.005
+# A larger relative error of ⟨|w|²⟩ shows that rare configurations carry it, so that the overlap is not known.
+ROUGHEST_WEIGHTS = 0.25
 # The diagnostics that catch a wrong convergence, and need no second sector to be visited.
 WATCHED = ("drift_tail", "imaginary_spread")
 
 
 class Reweighted(Langevin):
+    """Where it needs no free chains, it shares the samples of `langevin`."""
+
     name = "langevin_reweighted"
 
+    def _free_chains(self, point: Point) -> list[Chain]:
+        """With μ on the links there are none, since κ = 0 is then no safer than the point."""
+        if point.model.link_charge or not 0 < _total_field(point) <= NEVER_FREE:
+            return []
+        return [chain for chain in self.chains(replace(point, kappa=0)) if chain.start != "rotated"]
+
     def simulation(self, point: Point) -> Simulation | None:
-        free, _ = self._chains(point)
-        return super().simulation(point) if free else Langevin().configured(self.options).simulation(point)
+        if self._free_chains(point):
+            return super().simulation(point)
+        return Langevin().configured(self.options).simulation(point)
 
     def choices(self, point: Point) -> dict[str, Any]:
-        free, at_the_point = self._chains(point)
-        choices = {"at_kappa_0": steps_of(free)}
-        if at_the_point:
-            choices["and_at_the_point"] = {"revision": self.revision} | steps_of(at_the_point)
+        choices = {"at_kappa_0": steps_of(self._free_chains(point))}
+        if _total_field(point) > ONLY_FREE:
+            choices["and_at_the_point"] = {"revision": self.revision} | super().choices(point)
         return choices
 
     def costs(self, point: Point) -> tuple[float, ...]:
-        return sum(map(costs_of, self._chains(point)), ())
+        direct = super().costs(point) if _total_field(point) > ONLY_FREE else ()
+        return strides(self._free_chains(point)) + direct
 
     def sampler(self, point: Point) -> Independent:
         from langevin.sampler import Sampler
 
-        free, own = self._chains(point)
-        reweighted = Sampler(point, self.scheme(), free, reweighted=True)
-        return Independent.joined([reweighted, super().sampler(point)]) if own else reweighted
-
-    def _chains(self, point: Point) -> tuple[list[Chain], list[Chain]]:
-        """Those at κ = 0, and those at the point. With μ on the links, κ = 0 is no safer than the point."""
-        field = point.lattice.volume * point.field
-        is_near = 0 < field <= NEVER_FREE and not point.model.link_charge
-        free = [chain for chain in self.chains(replace(point, kappa=0)) if chain.start != "rotated"] if is_near else []
-        return free, self.chains(point) if field > ONLY_FREE else []
+        free = Sampler(point, self.scheme, self._free_chains(point), reweighted=True)
+        return Independent.joined([free, super().sampler(point)]) if _total_field(point) > ONLY_FREE else free
 
     def analyse(self, point: Point, history: History) -> Outcome:
-        is_free = history["weight"].any(axis=1) if "weight" in history.data else np.zeros(len(history.chains), bool)
-        parts = (self._from_no_field, is_free), (self._at_the_point, ~is_free)
-        outcomes = [analyse(point, history.of_chains(np.flatnonzero(rows))) for analyse, rows in parts if rows.any()]
-        free, *others = outcomes
-        # κ = 0 is exact where it overlaps, so it decides where the two differ.
-        if others and not (_rank(free)[0] == 0 and _differ(free, *others)):
-            return min(outcomes, key=_rank)
-        return free
+        if "weight" not in history.data:
+            return self._direct_outcome(point, history)
+        is_free = history["weight"].any(axis=1)
+        free = self._free_outcome(point, history.of_chains(np.flatnonzero(is_free)))
+        if is_free.all():
+            return free
+        direct = self._direct_outcome(point, history.of_chains(np.flatnonzero(~is_free)))
+        from_free, from_direct = (
+            [outcome.estimates[Key(name)] for name in point.model.deciding] for outcome in (free, direct)
+        )
+        # Langevin at κ = 0 is exact where it overlaps, so it decides where the two differ by 3 errors.
+        pulls = (abs(difference.pull) for difference in map(Difference.of, from_free, from_direct))
+        if all(estimate.is_ok for estimate in from_free) and max(pulls) > 3:
+            return free
+        return direct if _badness(from_direct) < _badness(from_free) else free
 
-    def _from_no_field(self, point: Point, history: History) -> Outcome:
-        warm = {step: part.warmed_up(["links", "order"]) for step, part in history.by_step().items()}
-        at_steps, overlaps = {}, []
-        for step, part in warm.items():
-            estimates = estimates_of(point, _plain(point, part))
-            means = part.means(["links", "weight", "weight_squared"]).values()
-            links, weight, squared = (estimate_of(mean, part, constant_is_exact=True) for mean in means)
+    def _free_outcome(self, point: Point, history: History) -> Outcome:
+        """The reweighted estimates, which are flagged at any step size where the overlap is poor."""
+        at_steps, overlaps, lengths = {}, [], []
+        for step, chains in history.by_step().items():
+            warm = chains.warmed_up(["links", "order"])
+            means = warm.means(["links", "weight", "weight_squared"]).values()
+            links, weight, squared = (estimate_of(mean, warm, constant_is_exact=True) for mean in means)
             overlaps.append(weight.value**2 / squared.value)
-            fault = _poor_overlap(overlaps[-1], squared).resting_on(links, "at kappa = 0, in the energy")
-            at_steps[step] = _with_fault(estimates, fault)
-        outcome = outcome_of(point, _plain(point, history), at_steps, self.bias)
-        outcome.columns["warm_up"] = history.bin * (history.length - min(part.length for part in warm.values()))
-        outcome.columns |= {"reference_kappa": 0, "overlap": min(overlaps)}
+            lengths.append(warm.length)
+            fault = _fault_of_overlap(overlaps[-1], squared).resting_on(links, "at kappa = 0, in the energy")
+            at_steps[step] = _with_fault(estimates_of(point, _reweighted(point, warm)), fault)
+        order = Order(self.scheme.order, self.scheme.uncertainty)
+        outcome = outcome_of(point, _reweighted(point, history), at_steps, order)
+        warm_up = history.bin * (history.length - min(lengths))
+        outcome.columns |= {"warm_up": warm_up, "reference_kappa": 0, "overlap": min(overlaps)}
         return outcome
 
-    def _at_the_point(self, point: Point, history: History) -> Outcome:
+    def _direct_outcome(self, point: Point, history: History) -> Outcome:
+        """That of plain Langevin, flagged if its diagnostics suggest a wrong convergence."""
         history = replace(history, data={name: rows for name, rows in history.data.items() if "weight" not in name})
         outcome = super().analyse(point, history)
-        # Its diagnostics are those of `langevin`, and are not scored twice.
+        outcome.columns |= {"reference_kappa": point.kappa, "overlap": 1}
+        # The diagnostics are those of `langevin`, and must not be scored twice.
         diagnostics, *_ = map(outcome.tables.pop, ("diagnostics", "start_diagnostics", "corrections"))
         outcome.tables["curves"] = [row for row in outcome.tables["curves"] if row["curve"].startswith("trace")]
         results = {row["diagnostic"]: row["result"] for row in diagnostics}
-        warnings = [name for name in WATCHED if results[name] == "fail"]
+        suspicions = [name for name in WATCHED if results[name] == "fail"]
         # Where the other sectors may still have weight, a mere warning of wide angles is enough.
-        if point.lattice.volume * point.field <= NEVER_FREE and results["imaginary_spread"] == "warn":
-            warnings.append("imaginary_spread")
+        if _total_field(point) <= NEVER_FREE and results["imaginary_spread"] == "warn":
+            suspicions.append("imaginary_spread")
         if meets_poles(history):
-            warnings.append("its nearness to the determinant's zeros")
-        if warnings and not point.is_real:
-            note = f"kappa = 0 is too far away, and Langevin at the point itself is suspect by {warnings[0]}"
+            suspicions.append("its nearness to the determinant's zeros")
+        if suspicions and not point.is_real:
+            note = f"kappa = 0 is too far away, and Langevin at the point itself is suspect by {suspicions[0]}"
             outcome.estimates = _with_fault(outcome.estimates, SOUND.flagged(Status.POOR_REFERENCE, note))
             outcome.starts = {}
-        outcome.columns |= {"reference_kappa": point.kappa, "overlap": 1}
         return outcome
 
 
-def _poor_overlap(overlap: float, squared: Estimate) -> Estimate:
-    """A stand-in whose status says whether the weights are tame enough for the errors to hold."""
+def _total_field(point: Point) -> float:
+    return point.lattice.volume * point.field
+
+
+def _fault_of_overlap(overlap: float, squared: Estimate) -> Estimate:
+    """An estimate of nothing, whose status says whether the weights are even enough for the errors to hold.
+
+    The comparisons are written so that NaN fails them.
+    """
     if not overlap > LEAST_OVERLAP:
         return SOUND.flagged(Status.POOR_REFERENCE, f"the overlap with kappa = 0 is only {overlap:.1g}")
     roughness = squared.error / squared.value / ROUGHEST_WEIGHTS
@@ -131,22 +152,17 @@ def _poor_overlap(overlap: float, squared: Estimate) -> Estimate:
 
 
 def _with_fault(estimates: Estimates, fault: Estimate) -> Estimates:
-    return {key: result.overruled_by(fault) for key, result in estimates.items()}
+    return {key: estimate.overruled_by(fault) for key, estimate in estimates.items()}
 
 
-def _rank(outcome: Outcome) -> tuple[float, float]:
-    """How far it is from sound, and then its largest error."""
-    results = [outcome.estimates[Key(name)] for name in BOUNDED]
-    shortfall = max(0 if result.is_ok else result.shortfall for result in results)
-    return shortfall, max(result.error for result in results)
+def _badness(estimates: list[Estimate]) -> tuple[float, float]:
+    """First how far the estimates are from all being `ok`, and then their largest error."""
+    shortfall = max(0 if estimate.is_ok else estimate.shortfall for estimate in estimates)
+    return shortfall, max(estimate.error for estimate in estimates)
 
 
-def _differ(first: Outcome, second: Outcome) -> bool:
-    return any(abs(Difference.of(first.estimates[Key(name)], second.estimates[Key(name)]).pull) > 3 for name in BOUNDED)
-
-
-def _plain(point: Point, history: History) -> History:
-    """With each measurement as the `ratio_series` of ⟨w X⟩/⟨w⟩."""
+def _reweighted(point: Point, history: History) -> History:
+    """Free chains as if they had measured at the point: each X is a series whose mean is ⟨wX⟩/⟨w⟩."""
     data = {
         name: ratio_series(history[f"weighted_{name}"], history["weight" if name in MOMENTS else "snapshot_weight"])
         for name in MEASURED

@@ -1,6 +1,6 @@
-"""Schemes in a site's complex angles: dφ = K dt + √2 dW, with the Haar poles in K.
+"""Integrators in a site's complex angles: dφ = D dt + √2 dW, where the drift D has the poles of the Haar measure.
 
-Each is a function `step(angles, drift, dt, noise) -> angles`, the form that users' steps take too.
+A fixed step is a function `step(angles, drift, dt, noise) -> angles`, the form that users' steps take too.
 `angles` is shaped (rank, sites, walkers), and `noise()` gives fresh standard normals of that shape.
 """
 
@@ -11,21 +11,19 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from langevin.action import Action, drift_of
+from langevin.action import Action, Fields, Loops, drift_of, loops_of
 from langevin.noise import DRAWS_PER_STEP, Noise
-from langevin.schemes import ADAPTIVE_RUNAWAY, MOST_SUBSTEPS, Scheme
-
-Drift = Callable[[Array], Array]
-Step = Callable[[Array, Drift, Array, Callable[..., Array]], Array]
+from langevin.schemes.adaptive import ADAPTIVE_RUNAWAY, in_substeps
+from langevin.schemes.integrator import Integrator
 
 # The furthest that the drift may move an angle in one step.
 LARGEST_JUMP = 0.5
 
 
-def sra1(angles: Array, drift: Drift, dt: Array, noise: Callable[..., Array]) -> Array:
-    """Rößler's SRA1 (SIAM J. Numer. Anal. 48 (2010) 922), of weak order 2 for a smooth drift."""
+def _sra1(angles: Array, drift: Callable[[Array], Array], dt: Array, noise: Callable[..., Array]) -> Array:
+    """Rößler's SRA1. `area` is the mean over the step of the noise that has added up so far."""
     increment = jnp.sqrt(2 * dt) * noise()
     area = (increment + jnp.sqrt(2 * dt / 3) * noise()) / 2
     first = drift(angles)
@@ -33,61 +31,57 @@ def sra1(angles: Array, drift: Drift, dt: Array, noise: Callable[..., Array]) ->
     return angles + dt * (first + 2 * second) / 3 + increment
 
 
+class _InAngles(Integrator):
+    """The state is just the angles, shaped (rank, sites)."""
+
+    def observe(self, action: Action, state: Array) -> tuple[Loops, Fields]:
+        loops = loops_of(action.model.group, state)
+        return loops, action.fields(loops)
+
+
 @dataclass(frozen=True)
-class Tamed(Scheme):
-    """A fixed step, given a drift whose size is capped at LARGEST_JUMP / dt."""
+class Tamed(_InAngles):
+    """A fixed `step`, by default SRA1's. The drift that it is given is "tamed": capped at LARGEST_JUMP / dt."""
 
-    step: Step
+    step: Callable[..., Array] = _sra1
 
-    def advance(self, action: Action, state: Array, prepared: Array, noise: Noise) -> tuple[Array, Array]:
-        shape = (rank := len(state), action.lattice.volume, action.walkers)
+    def advance(self, action: Action, state: Array, dt: Array, noise: Noise) -> tuple[Array, Array]:
+        rank = len(state)
+        shape = rank, -1, action.walkers
         draws = itertools.count(0, rank)
 
-        def slowing(force: Array) -> Array:
-            return jnp.maximum(1, prepared * jnp.abs(force).max(axis=0) / LARGEST_JUMP)
+        def excess(drift: Array) -> Array:
+            """The factor by which each site's drift must shrink."""
+            return jnp.maximum(1, dt * jnp.abs(drift).max(axis=0) / LARGEST_JUMP)
 
         def tamed_drift(angles: Array) -> Array:
-            force = drift_of(action, angles.reshape(rank, -1))
-            return (force / slowing(force)).reshape(shape)
+            drift = drift_of(action, angles.reshape(rank, -1))
+            return (drift / excess(drift)).reshape(shape)
 
         def normals(lag: int = 0) -> Array:
-            """With `lag`, what the first call gave that many steps ago."""
+            """Fresh numbers at each call. With `lag`, those that the first call gave that many steps ago."""
             draw = 0 if lag else next(draws)
             if draw >= DRAWS_PER_STEP:
                 raise ValueError(f"a step may call noise() at most {DRAWS_PER_STEP // rank} times")
-            source = noise._replace(step_number=noise.step_number - lag)
-            return jnp.stack([source.normal(draw + own) for own in range(rank)]).reshape(shape)
+            return Noise(noise.seeds, noise.step_number - lag).normals(rank, draw).reshape(shape)
 
-        moved = self.step(state.reshape(shape), tamed_drift, prepared, normals)
-        return moved.reshape(rank, -1), slowing(drift_of(action, state)) > 1
+        moved = self.step(state.reshape(shape), tamed_drift, dt, normals)
+        return moved.reshape(rank, -1), excess(drift_of(action, state)) > 1
 
 
 @dataclass(frozen=True)
-class AdaptiveEuler(Scheme):
-    """Euler steps, shortened for a whole lattice at once, as in Aarts and James, arXiv:1112.4655.
-
-    The short steps add up to the nominal one, so measurements are evenly spaced in Langevin time.
-    """
+class AdaptiveEuler(_InAngles):
+    """Euler's steps, shortened for a whole lattice at once so that no angle drifts by more than LARGEST_JUMP."""
 
     runaway_loop = ADAPTIVE_RUNAWAY
 
-    def advance(self, action: Action, state: Array, prepared: Array, noise: Noise) -> tuple[Array, Array]:
-        def substep(carry: tuple[Array, Array, Array, Array]) -> tuple[Array, Array, Array, Array]:
-            angles, left, seeds, count = carry
-            force = drift_of(action, angles)
-            largest = action.by_walker(jnp.abs(force).max(axis=0)).max(axis=0)
-            dt = jnp.minimum(left, LARGEST_JUMP / largest)
-            site_dt = jnp.tile(dt, action.lattice.volume)
-            source = noise._replace(seeds=seeds)
-            normals = jnp.stack([source.normal(own) for own in range(len(angles))])
-            moved = angles + site_dt * force + jnp.sqrt(2 * site_dt) * normals
-            return moved, left - dt, source.bits(len(angles)), count + (left > 0)
+    def advance(self, action: Action, state: Array, step: Array, noise: Noise) -> tuple[Array, Array]:
+        def substep(angles: Array, left: Array, noise: Noise) -> tuple[Array, Array]:
+            drift = drift_of(action, angles)
+            largest = action.by_walker(jnp.abs(drift).max(axis=0)).max(axis=0)
+            taken = jnp.minimum(left, LARGEST_JUMP / largest)
+            dt = action.on_sites(taken)
+            return angles + dt * drift + jnp.sqrt(2 * dt) * noise.normals(len(angles)), taken
 
-        def unfinished(carry: tuple[Array, Array, Array, Array]) -> Array:
-            return jnp.any(carry[1] > 0) & (carry[3].max() < MOST_SUBSTEPS)
-
-        zeros = jnp.zeros(action.walkers, int)
-        angles, left, _, count = lax.while_loop(unfinished, substep, (state, prepared + zeros, noise.seeds, zeros))
-        # A walker that cannot finish its step has run away.
-        angles = jnp.where(jnp.tile(left, action.lattice.volume) > 0, jnp.nan, angles)
-        return angles, jnp.tile(count > 1, action.lattice.volume)
+        angles, nan_if_lost, is_shortened = in_substeps(substep, action, state, step, noise)
+        return angles + nan_if_lost, is_shortened

@@ -1,8 +1,8 @@
-"""Langevin on SL(3,ℂ) matrices, as QCD codes run it, with their remedies.
+"""Langevin on SL(3,ℂ) matrices, as QCD codes run it, with their remedies for a wrong convergence.
 
     dP = (X dt + i√(2K) dW) P,    X = -K (uP - vP⁻¹) - (K_p P - K_q P⁻¹) + an extra drift,  made traceless
 
-W is Hermitian and traceless, u and v are the fields of `langevin.action`, and here K is the kernel, with K_p = ∂K/∂p.
+W is Hermitian and traceless, u and v are the local fields of `langevin.action`, and K is the kernel, with K_p = ∂K/∂p.
 A step is a kick by the noise, then the drift by the midpoint rule, then cooling. Every move is an exponential, so
 det P stays 1. As in `splitting`, measuring at the midpoint gives weak order 2, if K is constant.
 """
@@ -18,13 +18,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from langevin import matrices
 from langevin.action import Action, Fields, Loops
-from langevin.matrices import UNIT, adjoint, exponential, loops_and_inverse, product, total, traceless
+from langevin.compiler import stored
+from langevin.eigenvalues import OMEGA
+from langevin.matrices import (
+    UNIT,
+    adjoint,
+    exponential,
+    inverse_of_one_plus,
+    loops_and_inverse,
+    norm,
+    product,
+    scaled,
+    traceless,
+)
 from langevin.noise import Noise
-from langevin.schemes import Scheme
+from langevin.schemes.integrator import Integrator
 from reference.arrays import Complex, native_loop
-from reference.compiler import OptimisationBarrier
 from reference.groups import Group
 
 # The furthest that the drift may move a matrix in one step. At real angles no automatic step gets there.
@@ -34,21 +44,12 @@ LARGEST_MOVE = 1.0
 COOLING_RATE = 3 / 8
 # Past this Tr PP†, rounding spoils the traces, and the walker counts as having run away.
 LARGEST_NORM = 1e8
-# Zero or a corner of a hexagon. That has the moments of a complex Gaussian with ⟨|z|²⟩ = 1, through the fifth.
+# Zero or a corner of a hexagon. These 12 have the moments of a complex Gaussian with ⟨|z|²⟩ = 1, through the fifth.
 GAUSSIAN = np.concatenate([np.zeros(6), np.sqrt(2) * np.exp(1j * np.pi / 3 * np.arange(6))])
 
 
-class Hooks(NamedTuple):
-    """Users' own functions, each for one site. `CustomRemedy` describes them."""
-
-    kernel: Callable[[Array, Array], Array] | None = None
-    drift: Callable[[Array], Array] | None = None
-    cooling: Callable[[Array], Array] | None = None
-    diagnostics: tuple[Callable[[Array], Array], ...] = ()
-
-
 class Remedies(NamedTuple):
-    """Arguments of the compiled code, so that the built-in methods share it."""
+    """The step size and the numbers of a `Matrix`. They are arguments of the compiled code, so methods can share it."""
 
     step: Array
     cooling_steps: Array
@@ -57,139 +58,162 @@ class Remedies(NamedTuple):
 
 
 class Matrices(NamedTuple):
-    """`midpoint` is what is measured, and has the `loops` and the `fields`."""
+    """P at the `end` of a step, and at its `midpoint`. The `loops` and `fields` to be measured are the midpoint's."""
 
-    current: Complex
+    end: Complex
     midpoint: Complex
     loops: Loops
     fields: Fields
 
 
 @dataclass(frozen=True)
-class Matrix(Scheme):
-    """`strength` is the α of dynamical stabilisation, and `kernel` is a constant K."""
+class Matrix(Integrator):
+    """Evolves whole matrices. The functions are users' own, each for one site, and `CustomRemedy` describes them.
+
+    Attributes:
+        cooling_steps: The steps of gauge cooling after each Langevin step.
+        strength: The α of dynamical stabilisation.
+        kernel: A constant K.
+        kernel_function: K(p, q), in place of a constant.
+        extra_drift: A function of P that is added to X.
+        cooling_function: Gives the P to go on with after each step.
+        diagnostics: Functions of P whose means are measured.
+    """
 
     cooling_steps: int = field(default=0, compare=False)
     strength: float = field(default=0, compare=False)
     kernel: complex = field(default=1, compare=False)
-    hooks: Hooks = Hooks()
+    kernel_function: Any = None
+    extra_drift: Callable[[Array], Array] | None = None
+    cooling_function: Callable[[Array], Array] | None = None
+    diagnostics: tuple[Callable[[Array], Array], ...] = ()
 
-    def loop(self, first: Array, end: Array, body: Any, carry: Any) -> Any:
+    @property
+    def loop(self) -> Any:
         """A native loop cannot hold all that users may write, such as the inverse of a matrix."""
-        return (lax.fori_loop if any(self.hooks) else native_loop)(first, end, body, carry)
+        has_no_functions = self == Matrix()
+        return native_loop if has_no_functions else lax.fori_loop
 
     def prepare(self, step: float) -> Remedies:
-        given = float(step), int(self.cooling_steps), float(self.strength), complex(self.kernel)
-        return Remedies._make(map(jnp.asarray, given))
+        numbers = float(step), int(self.cooling_steps), float(self.strength), complex(self.kernel)
+        return Remedies(*map(jnp.asarray, numbers))
 
     def start(self, group: Group, angles: Array) -> Array:
         return UNIT * jnp.stack(group.eigenvalues(jnp.exp(1j * angles)))
 
     def restore(self, action: Action, saved: Array) -> Matrices:
-        loops, _ = loops_and_inverse(action.barrier, Complex.of(saved))
-        return Matrices(Complex.of(saved), Complex.of(saved), loops, action.fields(loops))
+        matrix = Complex.of(saved)
+        loops, _ = loops_and_inverse(matrix)
+        return Matrices(matrix, matrix, loops, action.fields(loops))
 
     def save(self, state: Matrices) -> Array:
-        return state.current.joined()
+        return state.end.joined()
 
-    def advance(self, action: Action, state: Matrices, prepared: Remedies, noise: Noise) -> tuple[Matrices, Array]:
-        barrier, kernel = action.barrier, prepared.kernel
-        if self.hooks.kernel:
-            kernel = self._kernel_at(loops_and_inverse(barrier, state.current)[0])[0].joined()
-        # The group's curvature makes a Gaussian of variance 2t act for the time t + t²/2.
-        width = Complex.of(1j * jnp.sqrt(2 * jnp.log1p(kernel * prepared.step)))
-        kicked = _rotated(barrier, barrier(lambda: _hermitian_noise(barrier, noise) * width), state.current)
-        # The last step's fields do for the predictor: their error enters at third order.
-        move, _ = self._move(action, kicked, *loops_and_inverse(barrier, kicked), state.fields, prepared)
-        midpoint = _rotated(barrier, move * 0.5, kicked)
-        loops, inverse = loops_and_inverse(barrier, midpoint)
+    def advance(self, action: Action, state: Matrices, remedies: Remedies, noise: Noise) -> tuple[Matrices, Array]:
+        step = remedies.step
+
+        def move(at: Complex, loops: Loops, inverse: Complex, fields: Fields) -> tuple[Complex, Array]:
+            """X times the step, cut down to LARGEST_MOVE, and the sites that were protected."""
+            drift = self.drift(action, at, loops, inverse, action.local_fields(loops, fields, step), remedies)
+            time = stored(lambda: jnp.minimum(step, LARGEST_MOVE * lax.rsqrt(norm(drift))))
+            return scaled(drift, time), action.or_tamed(time < step, loops, step)
+
+        # 1. The noise. The group's curvature makes a Gaussian of variance 2t act for t + t²/2, hence the logarithm.
+        kernel = remedies.kernel
+        if self.kernel_function:
+            kernel = self._kernel_at(loops_and_inverse(state.end)[0])[0].joined()
+        width = Complex.of(1j * jnp.sqrt(2 * jnp.log1p(kernel * step)))
+        kicked = product(exponential(stored(lambda: hermitian_noise(noise) * width)), state.end)
+
+        # 2. The drift. The last step's fields are good enough to find the midpoint: their error enters at third order.
+        predicted, _ = move(kicked, *loops_and_inverse(kicked), state.fields)
+        midpoint = product(exponential(predicted * 0.5), kicked)
+        loops, inverse = loops_and_inverse(midpoint)
         fields = action.fields(loops)
-        move, protected = self._move(action, midpoint, loops, inverse, fields, prepared)
-        moved = _rotated(barrier, move, kicked)
-        moved = lax.fori_loop(0, prepared.cooling_steps, lambda _, at: cooled(barrier, at), moved)
-        if self.hooks.cooling:
-            moved = Complex.of(_at_each_site(self.hooks.cooling, moved, (3, 3)) + 0j)
-        return Matrices(moved, midpoint, loops, fields), protected
+        corrected, is_protected = move(midpoint, loops, inverse, fields)
+        end = product(exponential(corrected), kicked)
 
-    def observe(self, action: Action, state: Matrices) -> tuple[Loops, Fields]:
-        lost = jnp.where(total(state.midpoint.norm_squared()) < LARGEST_NORM, 0, jnp.nan)
-        return Loops(state.loops.p + lost, state.loops.q), state.fields
-
-    def own_probes(self, state: Matrices) -> dict[str, Array]:
-        found = {"unitarity": total(state.midpoint.norm_squared()).mean() / 3 - 1}
-        if self.hooks.diagnostics:
-            values = [_at_each_site(function, state.midpoint, ()).real.mean() for function in self.hooks.diagnostics]
-            found["own_diagnostics"] = jnp.stack(values)
-        return found
+        # 3. The cooling.
+        end = lax.fori_loop(0, remedies.cooling_steps, lambda _, matrix: cooled(matrix), end)
+        if self.cooling_function:
+            end = _at_each_site(self.cooling_function, end, (3, 3))
+        return Matrices(end, midpoint, loops, fields), is_protected
 
     def drift(
-        self, action: Action, at: Complex, loops: Loops, inverse: Complex, local: Fields, given: Remedies
+        self, action: Action, at: Complex, loops: Loops, inverse: Complex, local_fields: Fields, remedies: Remedies
     ) -> Complex:
-        """X, at the matrices with these loops and this inverse."""
-        u, v = (part * Complex.of(given.kernel) for part in local)
-        if self.hooks.kernel:
-            kernel, by_p, by_q = self._kernel_at(loops)
-            u, v = local.u * kernel + by_p, local.v * kernel + by_q
-        u, v = action.barrier(lambda: (u, v))
-        drift = action.barrier(lambda: v * inverse - u * at)
-        if not self.hooks.kernel:
-            # A real action keeps P unitary, but would amplify its rounding errors, so QCD codes project them out.
-            real = (action.couplings.is_real > 0) & (given.kernel.imag == 0)
-            drift = lax.cond(real, lambda x: (x - adjoint(x)) * 0.5, lambda x: x, drift)
-        alpha = given.strength
-        drift = lax.cond(alpha > 0, lambda x: x + stabilising(action.barrier, at) * alpha, lambda x: x, drift)
-        if self.hooks.drift:
-            drift += Complex.of(_at_each_site(self.hooks.drift, at, (3, 3)) + 0j)
-        return action.barrier(traceless, drift)
+        """The X of this module's equation.
 
-    def _move(
-        self, action: Action, at: Complex, loops: Loops, inverse: Complex, fields: Fields, given: Remedies
-    ) -> tuple[Complex, Array]:
-        """X times the step, and where it was tamed."""
-        drift = self.drift(action, at, loops, inverse, action.local_fields(loops, fields, given.step), given)
-        time = action.barrier(lambda: jnp.minimum(given.step, LARGEST_MOVE * lax.rsqrt(total(drift.norm_squared()))))
-        return action.barrier(lambda: drift * time), action.or_tamed(time < given.step, loops, given.step)
+        Args:
+            action: Says whether it is real.
+            at: The matrices P.
+            loops: Their loops.
+            inverse: P⁻¹.
+            local_fields: The whole of u and v.
+            remedies: The constant kernel, and the strength of stabilisation.
+        """
+        kernel, by_p, by_q = self._kernel_at(loops) if self.kernel_function else (Complex.of(remedies.kernel), 0.0, 0.0)
+        u, v = local_fields.u * kernel + by_p, local_fields.v * kernel + by_q
+        u, v = stored(lambda: (u, v))
+        x = stored(lambda: v * inverse - u * at)
+        if not self.kernel_function:
+            # A real action keeps P unitary, but would amplify its rounding errors, so QCD codes project them out.
+            is_real = (action.is_real > 0) & (kernel.im == 0)
+            x = lax.cond(is_real, lambda: (x - adjoint(x)) * 0.5, lambda: x)
+        x = lax.cond(remedies.strength > 0, lambda: x + _stabilising(at) * remedies.strength, lambda: x)
+        if self.extra_drift:
+            x += _at_each_site(self.extra_drift, at, (3, 3))
+        return traceless(x)
+
+    def observe(self, action: Action, state: Matrices) -> tuple[Loops, Fields]:
+        nan_if_lost = jnp.where(norm(state.midpoint) < LARGEST_NORM, 0, jnp.nan)
+        return Loops(state.loops.p + nan_if_lost, state.loops.q), state.fields
+
+    def more_probes(self, state: Matrices) -> dict[str, Array]:
+        values = {"unitarity": norm(state.midpoint).mean() / 3 - 1}
+        if self.diagnostics:
+            means = [_at_each_site(function, state.midpoint, ()).re.mean() for function in self.diagnostics]
+            values["own_diagnostics"] = jnp.stack(means)
+        return values
 
     def _kernel_at(self, loops: Loops) -> list[Complex]:
-        """K, and its derivatives by p and q."""
-        kernel: Any = self.hooks.kernel
-        with_slopes = jax.value_and_grad(lambda p, q: kernel(p, q) + 0 * p, (0, 1), holomorphic=True)
-        value, slopes = jax.vmap(with_slopes)(loops.p.joined(), loops.q.joined())
+        """K, K_p and K_q at each site. Adding 0·p makes a constant function complex, as its gradient needs."""
+        with_slopes = jax.value_and_grad(lambda p, q: self.kernel_function(p, q) + 0 * p, (0, 1), holomorphic=True)
+        value, slopes = jax.vmap(with_slopes)(*map(Complex.joined, loops))
         return [Complex.of(part) for part in (value, *slopes)]
 
 
-def cooled(barrier: OptimisationBarrier, at: Complex) -> Complex:
-    """A step of gauge cooling (Seiler, Sexty and Stamatescu, arXiv:1211.3709): ΩPΩ⁻¹, down the slope of Tr PP†."""
-    slope = product(barrier, at, adjoint(at)) - product(barrier, adjoint(at), at)
-    rate = barrier(lambda: -COOLING_RATE / total(at.norm_squared()))
-    change = barrier(lambda: slope * rate)
-    return product(barrier, product(barrier, change + UNIT, at), matrices.inverse_of_one_plus(barrier, change))
-
-
-def stabilising(barrier: OptimisationBarrier, at: Complex) -> Complex:
-    """-(Tr B²)³ B, with B the traceless part of PP† (Attanasio and Jäger, arXiv:1808.04400). It is not holomorphic."""
-    excess = barrier(traceless, product(barrier, at, adjoint(at)))
-    return excess * barrier(lambda: -(total(excess.norm_squared()) ** 3))
-
-
-def _rotated(barrier: OptimisationBarrier, by: Complex, at: Complex) -> Complex:
-    return product(barrier, exponential(barrier, by), at)
-
-
-def _hermitian_noise(barrier: OptimisationBarrier, noise: Noise) -> Complex:
-    """Σ_a ξ_a T_a, with Tr T_a T_b = δ_ab and ξ of unit variance, from four complex numbers."""
-    choice = barrier(lambda: noise.choice(len(GAUSSIAN) ** 4))
-    drawn = [choice // len(GAUSSIAN) ** digit % len(GAUSSIAN) for digit in range(4)]
-    d, a, b, c = barrier(lambda: [Complex(*(jnp.asarray(part)[i] for part in Complex.of(GAUSSIAN))) for i in drawn])
-    diagonal = np.diag(np.exp(2j * np.pi / 3 * np.arange(3)) / np.sqrt(3))[:, :, None]
-    first, second, third = (np.outer(np.eye(3)[i], np.eye(3)[j])[:, :, None] for i, j in ((0, 1), (0, 2), (1, 2)))
-    half = barrier(lambda: d * Complex.of(diagonal) + a * first + b * second + c * third)
+def hermitian_noise(noise: Noise) -> Complex:
+    """Σ_a ξ_a T_a, with Tr T_a T_b = δ_ab and ξ of unit variance. The `noise` picks four entries of GAUSSIAN for it."""
+    count = len(GAUSSIAN)
+    choice = stored(lambda: noise.choice(count**4))
+    picks = [choice // count**digit % count for digit in range(4)]
+    d, a, b, c = stored(lambda: [Complex(*(jnp.asarray(part)[i] for part in Complex.of(GAUSSIAN))) for i in picks])
+    # One complex number gives the two real numbers on the diagonal. The others are the three entries above it.
+    entry = np.eye(9).reshape(3, 3, 3, 3, 1)
+    diagonal = Complex.of(UNIT * OMEGA[:, None] / np.sqrt(3))
+    half = stored(lambda: d * diagonal + a * entry[0, 1] + b * entry[0, 2] + c * entry[1, 2])
     return half + adjoint(half)
 
 
-def _at_each_site(function: Callable[[Array], Array], at: Complex, shape: tuple[int, ...]) -> Array:
-    values = jax.vmap(lambda one: jnp.asarray(function(one)), -1, -1)(at.joined())
+def cooled(at: Complex) -> Complex:
+    """The matrices `at` after a step of gauge cooling: ΩPΩ⁻¹, with Ω = 1 - COOLING_RATE · [P, P†] / Tr PP†."""
+    commutator = product(at, adjoint(at)) - product(adjoint(at), at)
+    change = scaled(commutator, stored(lambda: -COOLING_RATE / norm(at)))
+    return product(product(change + UNIT, at), inverse_of_one_plus(change))
+
+
+def _stabilising(at: Complex) -> Complex:
+    """The drift -(Tr B²)³ B of dynamical stabilisation, with B the traceless part of PP†. It is not holomorphic."""
+    excess = traceless(product(at, adjoint(at)))
+    return excess * stored(lambda: -(norm(excess) ** 3))
+
+
+def _at_each_site(function: Callable[[Array], Array], at: Complex, shape: tuple[int, ...]) -> Complex:
+    """A user's function of one 3×3 matrix, applied at every site. Its result must have this shape."""
+    values = jax.vmap(lambda matrix: jnp.asarray(function(matrix)), -1, -1)(at.joined())
     if values.shape[:-1] != shape:
+        # `CustomRemedy` wraps the function in a `partial`.
         name = getattr(getattr(function, "func", function), "__name__", "a function of yours")
         raise ValueError(f"{name} must return an array shaped {shape}, not {values.shape[:-1]}")
-    return values
+    return Complex.of(values)

@@ -1,4 +1,12 @@
-"""What a Langevin run says about itself, without the truth. Verdicts never use any of this."""
+"""What a Langevin run says about its own correctness, without the truth. Verdicts never use any of this.
+
+Read in this order:
+    probed          the run's probes, which `reference.probes` defines, as estimates
+    criteria        each diagnostic's number, and its limits
+    warning         one warning from all of those
+    correction      the bias that the boundary terms predict
+    curves          the points of the figures
+"""
 
 from __future__ import annotations
 
@@ -23,27 +31,38 @@ def diagnose(
     point: Point,
     warm: Mapping[float, History],
     order: Order | None,
-    own_limits: Mapping[str, float] | None = None,
+    user_limits: Mapping[str, float] = {},
 ) -> None:
-    """Add the diagnostics' tables to `outcome`. `own_limits` names the components of a user's `own_diagnostics`."""
+    """Adds the diagnostics' tables to the `outcome`. A diagnostic whose probe the run lacks is left out.
+
+    Args:
+        outcome: The result of the run's analysis so far.
+        point: Where the chains ran.
+        warm: The chains without their warm-up, by step size.
+        order: That of the step's bias, or None if the chains have no step size.
+        user_limits: The name and the limit of each component of the measurement `own_diagnostics`.
+    """
     run = Probed(point, warm, order)
-    outcome.tables["diagnostics"] = _rows(run, own_limits or {})
+    outcome.tables["diagnostics"] = _rows(run, user_limits)
     outcome.tables["start_diagnostics"] = [
         {"start": start} | row
-        for start in (run.starts if len(run.starts) > 1 else ())
-        for row in _rows(run.of_start(start), own_limits or {})
+        for start in run.starts
+        if len(run.starts) > 1
+        for row in _rows(run.of_start(start), user_limits)
     ]
     outcome.tables["corrections"] = corrections(run)
     outcome.tables.setdefault("curves", []).extend(curves(run))
 
 
-def _rows(run: Probed, own_limits: Mapping[str, float]) -> Rows:
+def _rows(run: Probed, user_limits: Mapping[str, float]) -> Rows:
+    """One row for each diagnostic. If the run is too short, every number is NaN, which warns."""
     numbers = {name: entry.measure(run) for name, entry in CRITERIA.items() if entry.applies(run)}
     if run.has("inverse_phase"):
         numbers["combined"] = combined(numbers)
     rules = dict(RULES)
-    for (name, limit), mean in zip(own_limits.items(), run.means("own_diagnostics") if own_limits else (), strict=True):
-        numbers[name], rules[name] = mean.value, Rule("the mean of a function of yours", limit, limit)
+    for index, (name, limit) in enumerate(user_limits.items()):
+        numbers[name] = run.means("own_diagnostics")[index].value
+        rules[name] = Rule("the mean of a function of yours", limit, limit)
     if run.is_too_short:
         numbers = dict.fromkeys(numbers, math.nan)
     return [

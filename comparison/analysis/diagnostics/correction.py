@@ -8,29 +8,37 @@ from __future__ import annotations
 
 import itertools
 import math
+from operator import itemgetter
 
 from comparison.analysis.diagnostics.probed import Probed
 from comparison.analysis.outcome import Rows
 from reference.probes import CORRECTION_CUTS
 
-# Nearer to zero than this many errors, B₂ leaves the ratio without any bound.
+# If B₂ is nearer to zero than this many errors, the ratio has no bound, and no bias is predicted.
 RESOLVED = 3
 
 
 def corrections(run: Probed) -> Rows:
-    """Both terms at zero step, and the bias that they predict. Its error treats them as independent."""
+    """The `run`'s B₁ and B₂ at zero step, and the bias that they predict. Its error treats them as independent."""
     if not run.has("boundary_second"):
         return []
-    firsts, seconds = run.limits(lambda part: part["boundary_first"]), run.limits(lambda part: part["boundary_second"])
-    places = itertools.product(CORRECTION_CUTS, ("polyakov", "polyakov_conj"))
+    firsts = run.limits(itemgetter("boundary_first"))
+    seconds = run.limits(itemgetter("boundary_second"))
+    components = itertools.product(CORRECTION_CUTS, ("polyakov", "polyakov_conj"))
     rows = []
-    for (cut, name), first, second in zip(places, firsts, seconds, strict=True):
-        row = {"observable": name, "cut": cut, "first": first.value, "first_error": first.error}
-        row |= {"second": second.value, "second_error": second.error}
+    for (cut, name), first, second in zip(components, firsts, seconds, strict=True):
+        row = {
+            "observable": name,
+            "cut": cut,
+            "first": first.value,
+            "first_error": first.error,
+            "second": second.value,
+            "second_error": second.error,
+        }
         if abs(second.value) > RESOLVED * second.error:
-            rate = first.value / second.value
+            ratio = first.value / second.value
             # The last term keeps the error from vanishing with B₁.
-            error = math.hypot(2 * rate * first.error, rate**2 * second.error, first.error**2 / second.value)
-            row |= {"predicted": rate * first.value, "predicted_error": error}
+            error = math.hypot(2 * ratio * first.error, ratio**2 * second.error, first.error**2 / second.value)
+            row |= {"predicted": ratio * first.value, "predicted_error": error}
         rows.append(row)
     return rows

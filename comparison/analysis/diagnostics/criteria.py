@@ -1,10 +1,14 @@
-"""Each criterion: its number, and the limits above which it warns and fails. NaN means that the run cannot tell."""
+"""The criteria for a wrong convergence of Langevin: each one's number, and the limits above which it warns and fails.
+
+A number of NaN means that the run cannot tell. `reference.probes` defines the probes, and ℒ is the Langevin generator.
+"""
 
 from __future__ import annotations
 
 import itertools
 import math
 from collections.abc import Callable, Iterable
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -14,41 +18,47 @@ from comparison.analysis.diagnostics.probed import Probed
 from comparison.analysis.history import History
 from comparison.analysis.statistics.difference import ROUNDING, Difference
 from comparison.analysis.statistics.gamma import Estimate
-from reference.observables import BOUNDED
 from reference.probes import CUT_TERMS, DRIFT_EDGES, IMAGINARY_EDGES, ORDERED_LOOP, ZERO_EDGES
 
 # The drift's tail is read between these multiples of its bound at real angles.
 TAIL_FROM, TAIL_TO = 1.0, 8.0
+# A tail that falls as u^-α warns if α is below this.
+SAFE_POWER = 8
 # A tail that was not seen counts as absent only if the run would have seen this share of sites beyond 2 TAIL_FROM.
 # The faintest tail at a failure in the atlas is about three times as large.
 FAINTEST_TAIL = 2e-5
-# The cut-off lies on the boundary term's plateau. At the wide angle, the drift is e times its size at real angles.
-BOUNDARY_CUT, WIDE_ANGLE = 2.0, 1.0
+# This cut-off on |Im φ| lies on the boundary term's plateau.
+BOUNDARY_CUT = 2.0
+# At this |Im φ|, the drift is e times its size at real angles.
+WIDE_ANGLE = 1.0
 # At this |det| the pole's force is of order 16, and a step no longer resolves it.
 NEAR_ZERO = 1 / 16
-# For a test of significance: a false alarm among a few hundred points is then unlikely.
+# The limits for a "pull", a difference in units of its error. A false alarm among a few hundred points is unlikely.
 WARNING_PULL, FAILING_PULL = 3.5, 5
-# A plateau is this many successive cut-offs, which span 1 in Y, with terms of one sign and within this factor.
+# A plateau is this many successive cut-offs, which span 1 in |Im φ|, with terms of one sign and within this factor.
 PLATEAU_CUTS, PLATEAU_FACTOR = 3, 2
-# A cut-off that drops more than the rest of the configurations lies in the bulk, where any run has a boundary term.
+# A cut-off that keeps less than this share of the configurations lies in the bulk, where any run has a boundary term.
 MOST_CONFIGURATIONS = 0.9
-# Student's p-values underflow beyond this.
+# Student's p-values underflow beyond this pull.
 LARGEST_PULL = 37
 
 
 class Rule(NamedTuple):
-    """A diagnostic warns and fails when its number is above these."""
+    """What a diagnostic's `number` is, in words, and the limits above which it warns and fails."""
 
     number: str
     warn: float = WARNING_PULL
     fail: float = FAILING_PULL
 
     def result(self, value: float) -> str:
-        return "pass" if value <= self.warn else "warn" if value <= self.fail or math.isnan(value) else "fail"
+        """`pass`, `warn` or `fail` for this `value` of the number. NaN warns."""
+        if value > self.fail:
+            return "fail"
+        return "pass" if value <= self.warn else "warn"
 
 
 class Criterion(NamedTuple):
-    """It is given only for runs that have the probes that it `needs`, and enough starts."""
+    """A built-in diagnostic. `measure` gives its number, and `needs` names the probes that a run must have."""
 
     rule: Rule
     measure: Callable[[Probed], float]
@@ -56,168 +66,194 @@ class Criterion(NamedTuple):
     fewest_starts: int
 
     def applies(self, run: Probed) -> bool:
+        """Whether the `run` has what the criterion needs."""
         return all(map(run.has, self.needs.split())) and len(run.starts) >= self.fewest_starts
 
 
-# In the order of the tables.
+# By name, in the order of the tables.
 CRITERIA: dict[str, Criterion] = {}
 
 
-def criterion(number: str, *limits: float, needs: str = "drift_tail", fewest_starts: int = 1) -> Callable:
-    """Enters a function under its name, with what its number is, and the limits of its `Rule`."""
+def criterion(number: str, *limits: float, needs: str = "", fewest_starts: int = 1) -> Callable:
+    """A decorator that enters a function of a `Probed` run in CRITERIA, under the function's name.
+
+    Args:
+        number: What the function's result is, in words for the tables.
+        *limits: Those above which it warns and fails. By default they suit a pull.
+        needs: The probes without which it is skipped, separated by spaces.
+        fewest_starts: It is also skipped for a run with fewer starts.
+    """
     rule = Rule(number, *limits)
     return lambda measure: CRITERIA.setdefault(measure.__name__, Criterion(rule, measure, needs, fewest_starts))
 
 
-@criterion("1/α, where the share of sites with a drift above u falls as u^−α", 1 / 8, 1 / 5)
+@criterion("1/α, where the share of sites with a drift above u falls as u^−α", 1 / SAFE_POWER, 1 / 5)
 def drift_tail(run: Probed) -> float:
-    """From the last factor of two in u that is resolved. Zero if the tail ends sooner."""
+    """The power comes from the last factor of two in u that the `run` resolves. It is 0 if the tail ends sooner."""
     # With a real action and real angles the drift is bounded, however few the samples.
     if run.point.is_real and not run.finest["imaginary_tail"].any():
         return 0.0
-    shares = run.means("drift_tail")
+    shares = dict(zip(DRIFT_EDGES, run.means("drift_tail"), strict=True))
     resolved = [
-        share.value
-        for edge, share in zip(DRIFT_EDGES, shares, strict=True)
-        if TAIL_FROM <= edge <= TAIL_TO and share.value > 3 * share.error
+        share.value for edge, share in shares.items() if TAIL_FROM <= edge <= TAIL_TO and share.value > 3 * share.error
     ]
-    if len(resolved) < 3:
-        near, far = (shares[DRIFT_EDGES.index(edge)] for edge in (TAIL_FROM, 2 * TAIL_FROM))
-        # Even a share that was never seen may be three sites in all those probed.
-        at_most = far.value + 3 * max(far.error, 1 / run.sites)
-        steep = near.value * 2 ** (-1 / CRITERIA["drift_tail"].rule.warn)
-        return 0.0 if at_most < max(FAINTEST_TAIL, steep) else math.nan
-    return 1 / max(math.log2(resolved[-3] / resolved[-1]), 1e-3)
+    # The edges are a factor √2 apart, so three of them span a factor of two.
+    if len(resolved) >= 3:
+        return 1 / max(math.log2(resolved[-3] / resolved[-1]), 1e-3)
+    near, far = shares[TAIL_FROM], shares[2 * TAIL_FROM]
+    # Even a share that was never seen may be three sites in all those probed.
+    at_most = far.value + 3 * max(far.error, 1 / run.sites)
+    return 0.0 if at_most < max(FAINTEST_TAIL, near.value / 2**SAFE_POWER) else math.nan
 
 
-def inside(part: History, loop: str) -> np.ndarray:
-    """⟨ℒp⟩ or ⟨ℒq⟩ within each of IMAGINARY_EDGES."""
-    return part["residuals"][:, :, "pq".index(loop), None] - part[f"outside_{loop}"]
+def inside(loop: str, chains: History) -> np.ndarray:
+    """The series of ℒp or ℒq in these `chains`, for the `loop` "p" or "q", within each of IMAGINARY_EDGES."""
+    return chains["residuals"][:, :, "pq".index(loop), None] - chains[f"outside_{loop}"]
 
 
 @criterion(f"|⟨ℒp⟩| or |⟨ℒq⟩| within |Im φ| ≤ {BOUNDARY_CUT:g}, in errors", needs="residuals")
 def boundary_term(run: Probed) -> float:
+    """If the `run` is right, ⟨ℒO⟩ vanishes even without the far sites, whose noise would hide a boundary term."""
     cut = IMAGINARY_EDGES.index(BOUNDARY_CUT)
-    return _largest_pull(run.limits(lambda part: np.dstack([inside(part, loop)[:, :, cut] for loop in "pq"])))
+    return _largest_pull(run.limits(lambda chains: np.dstack([inside(loop, chains)[:, :, cut] for loop in "pq"])))
 
 
 @criterion("the largest of |⟨ℒp⟩|, |⟨ℒq⟩| and |⟨ℒpq⟩|, in errors", needs="residuals")
 def schwinger_dyson(run: Probed) -> float:
-    return _largest_pull(run.limits(lambda part: part["residuals"])[: 2 if run.point.model.group.is_abelian else 3])
+    """Each vanishes in any stationary `run` with the right drift. On an abelian group pq = 1, which says nothing."""
+    return _largest_pull(run.limits(itemgetter("residuals"))[: 2 if run.point.model.group.is_abelian else 3])
 
 
 @criterion(f"the share of sites with |Im φ| > {WIDE_ANGLE:g}", 1e-4, 1e-3)
 def imaginary_spread(run: Probed) -> float:
+    """Boundary terms come from the sites of a `run` that are far from real angles."""
     return run.finest["imaginary_tail"][:, :, IMAGINARY_EDGES.index(WIDE_ANGLE)].mean()
 
 
 @criterion("the share of time in the two complex Z(3) sectors; 0 if the action is real", 0.01, 0.05, needs="sectors")
 def sectors(run: Probed) -> float:
+    """Those sectors have complex weights, whose phases a Langevin `run` drops."""
     is_complex = ~np.isclose(run.point.model.group.centre.imag, 0)
     return 0.0 if run.point.is_real else run.finest["sectors"][:, :, is_complex].sum(axis=2).mean()
 
 
 @criterion("⟨Tr PP†⟩/Tr 1 − 1", 0.03, 0.1, needs="unitarity")
 def unitarity_norm(run: Probed) -> float:
-    """QCD runs are commonly stopped at 0.1."""
+    """How far the `run` is from unitary matrices. QCD runs are commonly stopped at 0.1."""
     return max(run.finest["unitarity"].mean(), 0.0)
 
 
 @criterion("the distance of ⟨∇S·∇S⟩/⟨∇²S⟩ from 1, in errors", needs="gradients")
 def temperature(run: Probed) -> float:
-    """T = ⟨∇S·∇S⟩/⟨∇²S⟩ is 1 at any volume. The form ⟨∇·(∇S/∇S·∇S)⟩ has poles if the action is complex."""
+    """That ratio is 1 in a right `run` of any volume. The form ⟨∇·(∇S/∇S·∇S)⟩ has poles if the action is complex."""
     if not run.finest["gradients"].any():
         return 0.0
-    return _largest_pull(run.limits(lambda part: part["gradients"] @ [1, -1]))
+    return _largest_pull(run.limits(lambda chains: chains["gradients"] @ [1, -1]))
 
 
 @criterion("how far |⟨O⟩| passes its phase-quenched bound, for O = 1, p or q, in errors", needs="inverse_phase")
 def bounds(run: Probed) -> float:
-    """|⟨O⟩| ≤ ⟨|O|⟩/⟨e^iφ⟩ for O = 1, p and q, with phase-quenched means on the right.
+    """With e^iθ the weight's phase, |⟨O⟩| ≤ ⟨|O|⟩/⟨e^iθ⟩, where the means on the right are phase-quenched.
 
-    The run itself gives 1/⟨e^iφ⟩, as its mean of e^-iφ. With an odd power of the determinant, a slightly larger
-    holomorphic function stands for e^-iφ.
+    The `run` itself gives 1/⟨e^iθ⟩, as its mean of e^-iθ, and |p| and |q| are at most the group's largest loop. With
+    an odd power of the determinant, a slightly larger holomorphic function stands for e^-iθ.
     """
 
-    def excess(part: History) -> np.ndarray:
-        loops = [part[name] / run.point.model.group.largest_loop for name in ("polyakov", "polyakov_conj")]
+    def excess(chains: History) -> np.ndarray:
+        loops = [chains[name] / run.point.model.group.largest_loop for name in ("polyakov", "polyakov_conj")]
         sizes = [1.0, *(np.sign(loop.mean()) * loop for loop in loops)]
-        return np.dstack([size - part["inverse_phase"] for size in sizes])
+        return np.dstack([size - chains["inverse_phase"] for size in sizes])
 
-    return float(np.max([0, *(part.value / math.hypot(part.error, ROUNDING) for part in run.limits(excess))]))
+    return np.max([limit.value / math.hypot(limit.error, ROUNDING) for limit in run.limits(excess)], initial=0)
+
+
+def share_near_zeros(chains: History) -> float:
+    """The share of sites in these `chains` with |det| < NEAR_ZERO. It is 0 in a model whose weight has no zeros."""
+    return chains["zero_tail"][:, :, ZERO_EDGES.index(NEAR_ZERO)].mean() if "zero_tail" in chains.data else 0.0
 
 
 @criterion("the share of sites with |det| < 1/16; 0 if the action is real", 1e-6, 1e-4, needs="gradients")
 def zero_distance(run: Probed) -> float:
-    """A real action may come as near as it likes: its weight vanishes at the zeros, and Langevin is exact."""
-    if run.point.is_real or not run.has("zero_tail"):
-        return 0.0
-    return run.finest["zero_tail"][:, :, ZERO_EDGES.index(NEAR_ZERO)].mean()
+    """A `run` with a real action may come as near as it likes: the weight vanishes there, and Langevin is exact."""
+    return 0.0 if run.point.is_real else share_near_zeros(run.finest)
 
 
 @criterion("the largest difference between two starts, in errors", needs="gradients", fewest_starts=2)
 def starts(run: Probed) -> float:
-    """All starts run at the same step sizes, so their plain means over those have the same bias."""
-    means = [
-        map(_average, run.of_start(start).at_steps(lambda part: np.dstack([part[name] for name in BOUNDED])))
-        for start in run.starts
+    """All starts of a `run` have the same step sizes, so their plain means over those have the same bias."""
+
+    def deciding(chains: History) -> np.ndarray:
+        return np.dstack([chains[name] for name in run.point.model.deciding])
+
+    by_start = [list(map(_over_steps, run.of_start(start).at_steps(deciding))) for start in run.starts]
+    p_values = [
+        difference.p_value()
+        for first, second in itertools.combinations(by_start, 2)
+        for difference in map(Difference.of, first, second)
     ]
-    pairs = [pair for own in zip(*means, strict=True) for pair in itertools.combinations(own, 2)]
-    p_values = [Difference.of(*pair).p_value() for pair in pairs]
-    return float(np.minimum(LARGEST_PULL, abs(special.ndtri(np.min(p_values) / 2))))
+    # This is the pull of a Gaussian with the smallest of those p-values.
+    return np.minimum(LARGEST_PULL, abs(special.ndtri(np.min(p_values) / 2)))
 
 
 @criterion("the weight of the Z(3) sectors that an ordered run never reaches", 1e-4, 1e-3, needs="gradients sectors")
 def unvisited(run: Probed) -> float:
     """An ordered lattice with the mean loop m gives the sector at the phase θ a weight of size exp(V·field·m·cos θ).
 
-    Where it never comes to a sector, it lacks that weight. This needs no second start.
+    A `run` that never comes to a sector lacks that weight. This needs no second start.
     """
-    shares = np.mean([part["sectors"].mean(axis=(0, 1)) for part in run.warm.values()], axis=0)
+    shares = np.mean(_by_step(run, "sectors"), axis=0)
     if shares.sum() < 1 / 2:
         return 0.0
     loop = max(ORDERED_LOOP, np.linalg.norm(run.finest["scatter"], axis=2).mean())
     weights = np.exp(run.point.lattice.volume * run.point.field * loop * (run.point.model.group.centre.real - 1))
-    return float((shares == 0) @ weights / weights.sum())
+    return (shares == 0) @ weights / weights.sum()
 
 
 @criterion("the height of a plateau of ⟨ℒp⟩, ⟨ℒq⟩ or ⟨ℒS⟩ over the cut-off, in errors", needs="within")
 def boundary_plateau(run: Probed) -> float:
     """As Scherzer, Seiler, Sexty and Stamatescu measure it (arXiv:1910.09427), with a cut-off on whole configurations.
 
-    Where Langevin is right the term falls to zero as the cut-off grows. Where it is wrong it levels off, until it is
-    lost in the noise.
+    In a right `run` the term falls to zero as the cut-off grows. In a wrong one it levels off, until it is lost in the
+    noise.
     """
-    if len(cuts := far_cuts(run)) < PLATEAU_CUTS:
+    if len(far_cuts(run)) < PLATEAU_CUTS:
         return math.nan
     heights = [0.0]
     for name in filter(run.has, CUT_TERMS):
-        terms = cut_terms(run, name, cuts)
-        for first in range(len(cuts) - PLATEAU_CUTS + 1):
-            values, errors = np.transpose([(own.value, own.error) for own in terms[first : first + PLATEAU_CUTS]])
+        terms = [(term.value, term.error) for term in cut_terms(run, name)]
+        for values, errors in np.lib.stride_tricks.sliding_window_view(terms, PLATEAU_CUTS, axis=0):
+            # The first test finds a plateau above zero, and the second one below.
             if values.min() > values.max() / PLATEAU_FACTOR or values.max() < values.min() / PLATEAU_FACTOR:
                 heights.append(np.min(np.abs(values) / errors))
-    return float(max(heights))
+    return max(heights)
 
 
 def far_cuts(run: Probed) -> list[int]:
-    """The places in BOUNDARY_CUTS of those that keep most configurations, until a plateau's width has kept all."""
-    shares = np.min([part["within"].mean(axis=(0, 1)) for part in run.warm.values()], axis=0)
+    """The indices of the BOUNDARY_CUTS that keep most of the `run`, up to PLATEAU_CUTS of those that keep it all."""
+    shares = np.min(_by_step(run, "within"), axis=0)
     far = np.flatnonzero(shares >= MOST_CONFIGURATIONS)
     return far[: np.sum(shares[far] < 1) + PLATEAU_CUTS].tolist()
 
 
-def cut_terms(run: Probed, name: str, cuts: list[int]) -> list[Estimate]:
-    return run.limits(lambda part: part[name][:, :, cuts])
+def cut_terms(run: Probed, name: str) -> list[Estimate]:
+    """The `run`'s probe of this `name`, one of CUT_TERMS, at zero step for each of its `far_cuts`."""
+    cuts = far_cuts(run)
+    return run.limits(lambda chains: chains[name][:, :, cuts])
 
 
-def _average(by_step: dict[float, Estimate]) -> Estimate:
-    values, errors, dof = np.transpose([[part.value, part.error, part.dof] for part in by_step.values()])
-    # Welch's number of degrees of freedom.
+def _by_step(run: Probed, name: str) -> list[np.ndarray]:
+    """The means of a probe's components at each step size, without errors."""
+    return [chains[name].mean(axis=(0, 1)) for chains in run.warm.values()]
+
+
+def _over_steps(by_step: dict[float, Estimate]) -> Estimate:
+    """The plain mean of independent estimates, with Welch's number of degrees of freedom."""
+    values, errors, dof = np.transpose([[mean.value, mean.error, mean.dof] for mean in by_step.values()])
     noise = (errors**4 / dof).sum()
     dof = (errors @ errors) ** 2 / noise if noise else 1
     return Estimate(values.mean(), np.linalg.norm(errors) / len(errors), dof=dof)
 
 
 def _largest_pull(estimates: Iterable[Estimate]) -> float:
-    return float(np.max([abs(part.value) / part.error if part.error > 0 else math.nan for part in estimates]))
+    """The largest distance from zero, in errors. It is NaN if any estimate has no error."""
+    return np.max([abs(mean.value) / mean.error if mean.error > 0 else math.nan for mean in estimates])

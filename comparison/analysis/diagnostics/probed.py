@@ -1,9 +1,9 @@
-"""The probes of one Langevin run, as estimates."""
+"""The probes of one Langevin run, as the estimates that the diagnostics are made of."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,56 +15,63 @@ from reference import Point
 from reference.probes import FEWEST_SITES, probings_for
 
 
-@dataclass(frozen=True)
-class Probed:
-    """`warm` has the chains by step size. Distributions come from the smallest, and identities from the limit."""
+class Probed(NamedTuple):
+    """A run. Distributions are read at its smallest step size, and identities in the limit of zero step.
+
+    Attributes:
+        point: Where the chains ran.
+        warm: The chains without their warm-up, by step size.
+        order: That of the step's bias, or None if the chains have no step size.
+    """
 
     point: Point
     warm: Mapping[float, History]
     order: Order | None
-    _means: dict[str, list[Estimate]] = field(default_factory=dict, init=False)
 
     @property
     def finest(self) -> History:
+        """The chains at the smallest step size."""
         return self.warm[min(self.warm)]
 
     @property
     def starts(self) -> list[str]:
+        """The names of the chains' starts."""
         return list(dict.fromkeys(chain.start for chain in self.finest.chains))
 
     @property
     def is_too_short(self) -> bool:
+        """Whether there are too few measurements for any error."""
         return self.finest.measurements < FEWEST_INDEPENDENT
 
     @property
     def sites(self) -> int:
-        """At least this many were probed. A user's sampler has no walkers, and is probed once a measurement."""
+        """At least this many were probed at the smallest step. Only our sampler probes several lattices at a time."""
         volume = self.point.lattice.volume
-        each = max(volume, FEWEST_SITES) * probings_for(volume) if self.has("runaways") else volume
-        return self.finest.measurements * each
+        in_a_measurement = max(volume, FEWEST_SITES) * probings_for(volume) if self.has("runaways") else volume
+        return self.finest.measurements * in_a_measurement
 
     def has(self, name: str) -> bool:
-        """Runs that an earlier release stored lack some probes."""
+        """Whether the run has the measurement of this `name`."""
         return name in self.finest.data
 
     def of_start(self, start: str) -> Probed:
-        return replace(self, warm={step: part.of_start(start) for step, part in self.warm.items()})
+        """The chains from this `start` alone."""
+        return self._replace(warm={step: chains.of_start(start) for step, chains in self.warm.items()})
 
     def means(self, name: str) -> list[Estimate]:
-        """Of each component, at the smallest step."""
-        if name not in self._means:
-            self._means[name] = _components(self.finest[name])
-        return self._means[name]
+        """The mean of each component of the probe of this `name`, at the smallest step size."""
+        return _components(self.finest[name])
 
-    def at_steps(self, measured: Callable[[History], np.ndarray]) -> list[dict[float, Estimate]]:
-        """For each component, its mean at each step size."""
-        by_step = [_components(measured(part)) for part in self.warm.values()]
-        return [dict(zip(self.warm, own, strict=True)) for own in zip(*by_step, strict=True)]
+    def at_steps(self, series: Callable[[History], np.ndarray]) -> list[dict[float, Estimate]]:
+        """For each component of `series(chains)`, its mean at each step size."""
+        by_step = [_components(series(chains)) for chains in self.warm.values()]
+        return [dict(zip(self.warm, component, strict=True)) for component in zip(*by_step, strict=True)]
 
-    def limits(self, measured: Callable[[History], np.ndarray]) -> list[Estimate]:
-        """Of each component, at zero step."""
-        return [at_zero_step(by_step, self.order) for by_step in self.at_steps(measured)]
+    def limits(self, series: Callable[[History], np.ndarray]) -> list[Estimate]:
+        """For each component of `series(chains)`, its mean at zero step."""
+        return [at_zero_step(by_step, self.order) for by_step in self.at_steps(series)]
 
 
 def _components(array: np.ndarray) -> list[Estimate]:
+    """The means of an array shaped (chains, samples) or (chains, samples, components)."""
     return estimate_all(list(np.atleast_3d(array).swapaxes(1, 2)), checked=False)

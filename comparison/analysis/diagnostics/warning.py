@@ -1,7 +1,7 @@
 """One warning from all the criteria. It needs no truth.
 
 The rule was fixed on 149 points of the `atlas` study and the single sites of `determinant`. Its score comes from other
-points, so any change here needs a new seed for `benchmarks.warning`.
+points, so any change here needs a new seed for the benchmark that scores it.
 """
 
 from __future__ import annotations
@@ -12,23 +12,26 @@ from collections.abc import Mapping
 from comparison.analysis.diagnostics.criteria import CRITERIA, FAILING_PULL, WARNING_PULL, Rule
 
 COMBINED = Rule("the largest of the signs of failure, each over its limit", WARNING_PULL / FAILING_PULL, 1)
-# These raised no false alarm, and count at their own limits.
+# These criteria raised no false alarm, so each counts at its own limit.
 SUFFICIENT = ("boundary_term", "schwinger_dyson", "temperature", "bounds", "starts", "unvisited")
-# A power law in the drift shows a bias only if enough sites take part. At the failures, 3.6·10⁻⁴ or more did.
+# A power law in the drift shows a bias only if this share of sites has wide angles. At the failures, 3.6·10⁻⁴ had.
 LEAST_WIDE = 3e-4
-# In a strong field the bulk of the sites reaches wide angles, which is harmless. The failures' share was at least
-# 0.04 times their unitarity norm.
+# In a strong field the bulk of the sites reaches wide angles, which is harmless. So the share must also pass this
+# multiple of the unitarity norm. At the failures it was at least 0.04 times the norm.
 WIDE_OVER_NORM = 0.03
-# Between the largest share near the zeros where Langevin agreed, and the smallest where it did not.
+# This lies between the largest share of sites near the zeros where Langevin agreed, and the smallest where it did not.
 MOST_NEAR_ZEROS = 2.5e-5
 
 
 def combined(numbers: Mapping[str, float]) -> float:
-    """A criterion that has no number counts as being at its limit, so that it can warn but not fail."""
+    """The warning's number, from the `numbers` of the criteria by name. Above 1 it fails."""
 
     def over(name: str, limit: float | None = None) -> float:
+        """A number over its limit. NaN counts as being at the limit, so that it can warn but not fail."""
         return 1.0 if math.isnan(numbers[name]) else numbers[name] / (limit or CRITERIA[name].rule.fail)
 
     bulk = WIDE_OVER_NORM * min(CRITERIA["unitarity_norm"].rule.fail, numbers["unitarity_norm"])
+    # A heavy tail of the drift counts only together with wide angles.
     excursions = min(over("drift_tail"), over("imaginary_spread", max(LEAST_WIDE, bulk)))
-    return max(excursions, over("zero_distance", MOST_NEAR_ZEROS), *map(over, filter(numbers.__contains__, SUFFICIENT)))
+    sufficient = [over(name) for name in SUFFICIENT if name in numbers]
+    return max(excursions, over("zero_distance", MOST_NEAR_ZEROS), *sufficient)

@@ -1,25 +1,29 @@
-"""Methods from plain functions: one Langevin step, or a whole Markov chain."""
+"""Methods made from a user's plain functions: a whole Markov chain, or one Langevin step.
+
+docs/own-methods.md shows how they are used. `remedy` has a third kind.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from comparison.methods import RESERVED
 from comparison.methods.base import Method
-from comparison.methods.langevin import OnGroup
+from comparison.methods.langevin import Langevin
 from comparison.methods.own.scripted import Scripted, check_attributes
-from reference import InputError
+from langevin import schemes
+from reference import InputError, Point
+from reference.sampling import Independent
 
-if TYPE_CHECKING:
-    from langevin.schemes import Scheme
-
-# By the digest of the code. Each task unpickles new functions, and the first are kept, so that a scan compiles once.
-_SCHEMES: dict[str, Scheme] = {}
+# The settings of each user's integrator, by the digest of the code. Each task unpickles new copies of the functions,
+# which would compile anew. Keeping the first copies lets a scan compile once.
+_SETTINGS: dict[str, dict[str, Any]] = {}
 
 
 def _check(method: Method | Scripted) -> None:
+    """Raises InputError for settings that no method may have, or for the name of a built-in one."""
     check_attributes(method)
     if method.name.lower() in RESERVED:
         reserved = ", ".join(RESERVED)
@@ -29,11 +33,13 @@ def _check(method: Method | Scripted) -> None:
 class CustomSampler(Method):
     """Any Markov chain of your own, in any library.
 
-    `name`, `steps`, `order` and `version` are as in `Method`. Without `steps` there is no extrapolation.
-
     Args:
+        name: For the tables and the report.
         start: `start(point, angles, random)`, as `Method.start`.
         advance: `advance(point, state, step, random)`, as `Method.advance`.
+        steps: The step sizes, if the chain has one. Without them there is no extrapolation.
+        order: The power of the step size in the bias.
+        version: As in `Method`.
     """
 
     # As `Algorithm.revision`.
@@ -49,43 +55,47 @@ class CustomSampler(Method):
         order: float = 1,
         version: str = "",
     ) -> None:
-        self.name, self.steps, self.version = name, steps, version
         self.order = None if steps is None else order
-        vars(self).update(start=start, advance=advance)
+        vars(self).update(name=name, start=start, advance=advance, steps=steps, version=version)
         _check(self)
 
 
-class CustomScheme(Scripted, OnGroup):
-    """A user's functions inside our Langevin sampler."""
+class CustomScheme(Scripted, Langevin):
+    """A user's functions inside the integrator of one of our schemes. The order and the steps are the user's."""
 
     revision = 4
 
     def __init__(self, name: str, order: float, steps: Sequence[float] | None, version: str) -> None:
-        self.name, self.order, self.steps, self.version = name, order, steps, version
+        vars(self).update(name=name, order=order, steps=steps, version=version)
         _check(self)
 
-    def scheme(self) -> Scheme:
+    def integrator_settings(self, *functions: Any) -> dict[str, Any]:
+        """The keyword arguments that give these `functions` to the scheme's integrator."""
+        raise NotImplementedError
+
+    def sampler(self, point: Point) -> Independent:
         assert self.user_code
-        # The partial is for JAX, whose caches would take changed code for the function that it was.
-        functions = [partial(own) if callable(own) else own for own in self.functions()]
-        return _SCHEMES.setdefault(self.user_code.digest, self.scheme_of(*functions))
-
-    def scheme_of(self, *functions: Any) -> Scheme:
-        from langevin.schemes.angles import Tamed
-
-        return Tamed(*functions)
+        # A function stays the same object when a global that it reads is changed. Wrapped anew, it is compiled anew.
+        functions = [partial(entry) if callable(entry) else entry for entry in self.functions()]
+        settings = _SETTINGS.setdefault(self.user_code.digest, self.integrator_settings(*functions))
+        return self.sampler_with(point, **settings)
 
 
 class CustomLangevin(CustomScheme):
     """Complex Langevin with your own step, written in JAX.
 
-    `name`, `order`, `steps` and `version` are as in `Method`.
-
     Args:
+        name: For the tables and the report.
         step: `step(angles, drift, dt, noise)` gives the next angles. They are complex, shaped (rank, sites, walkers).
-            `drift(angles)` is K in dφ = K dt + √2 dW, capped near the poles. `noise()` gives fresh standard normals
+            `drift(angles)` is D in dφ = D dt + √2 dW, capped near the poles. `noise()` gives fresh standard normals
             of the same shape, and `noise(lag=1)` gives what the first call gave one step ago.
+        order: The power of the step size in the bias.
+        steps: The step sizes. By default they follow from the couplings.
+        version: As in `Method`.
     """
+
+    # The user's step takes the place of SRA1's in this scheme's integrator.
+    scheme = schemes.SRA1
 
     def __init__(
         self, name: str, step: Callable, *, order: float = 1, steps: Sequence[float] | None = None, version: str = ""
@@ -95,3 +105,6 @@ class CustomLangevin(CustomScheme):
 
     def functions(self) -> tuple[Any, ...]:
         return (self.step,)
+
+    def integrator_settings(self, *functions: Any) -> dict[str, Any]:
+        return {"step": functions[0]}

@@ -1,4 +1,4 @@
-"""A user's kernel, extra drift, cooling step or diagnostic, in Langevin on matrices."""
+"""A user's kernel, extra drift, cooling step or diagnostic, in Langevin on matrices (`langevin.schemes.matrix`)."""
 
 from __future__ import annotations
 
@@ -6,21 +6,19 @@ import cmath
 import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from comparison.methods.langevin import Langevin, OnMatrices
 from comparison.methods.own.custom import CustomScheme
+from langevin import schemes
 from reference import InputError
 
-if TYPE_CHECKING:
-    from langevin.schemes import Scheme
-
-# No user's diagnostic may have one of these names. The list never grows, and theirs takes the place of a later one.
+# No user's diagnostic may have one of these names. The list never grows: a user's diagnostic takes the place of any
+# that we add later under the same name.
 RESERVED = ["drift_tail", "boundary_term", "schwinger_dyson", "imaginary_spread", "sectors", "unitarity_norm"]
 RESERVED += ["temperature", "bounds", "zero_distance", "starts", "unvisited", "combined"]
 
 
-class CustomRemedy(CustomScheme, OnMatrices):
+class CustomRemedy(CustomScheme):
     """`langevin_cooled` with changes of your own, written in JAX. Each function gets one site, with P a 3×3 matrix.
 
     Args:
@@ -35,6 +33,8 @@ class CustomRemedy(CustomScheme, OnMatrices):
         version: As in `Method`.
     """
 
+    scheme = schemes.MATRIX
+
     def __init__(
         self,
         name: str,
@@ -47,33 +47,43 @@ class CustomRemedy(CustomScheme, OnMatrices):
         steps: Sequence[float] | None = None,
         version: str = "",
     ) -> None:
-        super().__init__(name, (1 if callable(kernel) else 2) if order is None else order, steps, version)
-        if not (callable(kernel) or isinstance(kernel, numbers.Complex) and cmath.isfinite(kernel) and kernel.real > 0):
+        if order is None:
+            order = 1 if callable(kernel) else self.scheme.order
+        super().__init__(name, order, steps, version)
+        is_constant = isinstance(kernel, numbers.Complex) and cmath.isfinite(kernel) and kernel.real > 0
+        if not (is_constant or callable(kernel)):
             raise InputError(f"kernel must be a function, or a number with a positive real part, but is {kernel!r}")
-        if not callable(cooling) and not (isinstance(cooling, numbers.Integral) and 0 <= cooling <= 1000):
+        is_count = isinstance(cooling, numbers.Integral) and 0 <= cooling <= 1000
+        if not (is_count or callable(cooling)):
             raise InputError(f"cooling must be a function, or a number of steps from 0 to 1000, but is {cooling!r}")
         if drift is not None and not callable(drift):
             raise InputError(f"drift must be a function of a matrix, but is {drift!r}")
-        self.kernel, self.drift, self.cooling = kernel, drift, cooling
-        self.diagnostics = {key: _checked(key, entry) for key, entry in (diagnostics or {}).items()}
-        self.limits = {key: limit for key, (_, limit) in self.diagnostics.items()}
-        if self.order and self.order >= 2:
-            # A kernel's size scales the time.
+        self._functions = [kernel, drift, cooling]
+        limits = {}
+        for label, entry in (diagnostics or {}).items():
+            function, limits[label] = _checked_diagnostic(label, entry)
+            self._functions.append(function)
+        self.limits = limits
+        if order >= 2:
+            # The size of a constant kernel scales the time, so the steps shrink with it.
             size = 1 if callable(kernel) else abs(kernel)
-            self.relative_steps = [step / size for step in Langevin.relative_steps]
+            self.relative_steps = [step / size for step in self.scheme.relative_steps]
 
     def functions(self) -> tuple[Any, ...]:
-        return self.kernel, self.drift, self.cooling, *(function for function, _ in self.diagnostics.values())
+        return tuple(self._functions)
 
-    def scheme_of(self, *functions: Any) -> Scheme:
-        from langevin.schemes.matrix import Hooks, Matrix
+    def integrator_settings(self, *functions: Any) -> dict[str, Any]:
+        kernel, drift, cooling = functions[:3]
+        return {
+            "kernel_function" if callable(kernel) else "kernel": kernel,
+            "extra_drift": drift,
+            "cooling_function" if callable(cooling) else "cooling_steps": cooling,
+            "diagnostics": functions[3:],
+        }
 
-        kernel, drift, cooling, *diagnostics = (own if callable(own) else None for own in functions)
-        hooks = Hooks(kernel, drift, cooling, tuple(diagnostics))  # type: ignore[arg-type]
-        return Matrix(cooling_steps=0 if cooling else functions[2], kernel=1 if kernel else functions[0], hooks=hooks)
 
-
-def _checked(name: Any, entry: Any) -> tuple[Callable[..., Any], float]:
+def _checked_diagnostic(name: Any, entry: Any) -> tuple[Callable[..., Any], float]:
+    """The function and the limit of one of a user's diagnostics. Raises InputError if they cannot be used."""
     if not isinstance(name, str) or not name.strip() or not name.isprintable() or name in RESERVED:
         raise InputError(f"a diagnostic of your own needs a printable name that is not built in, not {name!r}")
     match entry:

@@ -1,0 +1,75 @@
+"""What `langevin.rounds` needs from the code of a scheme. `langevin.schemes` lists the implementations."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from langevin.action import Action, Fields, Loops
+from langevin.noise import Noise
+from reference.groups import Group
+from reference.probes import FEWEST_SITES
+
+
+class Position(NamedTuple):
+    """A state that keeps the `loops` to be measured and their `fields`, beside the `variables` that a step evolves."""
+
+    variables: Any
+    loops: Loops
+    fields: Fields
+
+
+class Integrator:
+    """Takes Langevin steps. Its state is any tree of arrays that have the sites as their last axis.
+
+    A subclass is a frozen dataclass, since equal integrators share their compiled code.
+
+    Attributes:
+        fewest_sites: A small lattice runs as enough walkers to fill arrays this long. The default is low, since
+            complex exponentials do not vectorise, so that in the angles long chains are worth more than wide ones.
+        most_blocks: The most configurations that one measurement averages.
+        runaway_loop: A walker whose loops pass this size has run away. No fixed step could follow the flow out there.
+        loop: Repeats the step. `reference.arrays.native_loop` does so faster, but cannot hold every operation.
+    """
+
+    fewest_sites = FEWEST_SITES
+    most_blocks = 48
+    runaway_loop = 1e3
+    loop: Any = staticmethod(lax.fori_loop)
+
+    def prepare(self, step: float) -> Any:
+        """What `advance` needs to know about this `step` size, as a tree of arrays."""
+        return jnp.asarray(step)
+
+    def start(self, group: Group, angles: Array) -> Array:
+        """The saved form of the state at these `angles` of the `group`. By default it is those angles."""
+        return angles
+
+    def restore(self, action: Action, saved: Array) -> Any:
+        """The state for this `action`, from its `saved` form. By default the two are the same."""
+        return saved
+
+    def save(self, state: Any) -> Array:
+        """The least of the `state` that is needed to go on, as one array."""
+        return state
+
+    def advance(self, action: Action, state: Any, prepared: Any, noise: Noise) -> tuple[Any, Array]:
+        """The state one step later, and the sites that were "protected": where the step was shortened or tamed.
+
+        Args:
+            action: Gives the drift.
+            state: The state before the step.
+            prepared: What `prepare` gave for the step size.
+            noise: This step's random numbers.
+        """
+        raise NotImplementedError
+
+    def observe(self, action: Action, state: Any) -> tuple[Loops, Fields]:
+        """The loops to measure in this `state`, and their fields for the `action`. By default it is a `Position`."""
+        return state.loops, state.fields
+
+    def more_probes(self, state: Any) -> dict[str, Array]:
+        """Probes that need more of the `state` than its loops. They replace any of the same name."""
+        return {}
