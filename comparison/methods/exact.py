@@ -86,7 +86,7 @@ def _stored(point: Point, history: History, keys: Sequence[Key]) -> exact.Soluti
         for kind in ("value", "error")
     )
     solution = exact.with_rounding(point, values, errors)
-    return solution._replace(converged=solution.converged and history["converged"].all())
+    return solution._replace(converged=solution.converged and bool(history["converged"].all()))
 
 
 def _outcome(point: Point, solution: exact.Solution) -> Outcome:

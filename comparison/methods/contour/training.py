@@ -57,7 +57,7 @@ class Training:
         self._untrained = [flat, *moments]
 
         def descend(gradient: Any, coefficients: Any, *moments: Any) -> list[Any]:
-            change, after = optimiser.update(gradient, structure.unflatten(moments))
+            change, after = optimiser.update(gradient, jax.tree.unflatten(structure, moments))
             return [coefficients + change, *jax.tree.leaves(after)]
 
         self._descend = compiled(descend, flat, *self._untrained)

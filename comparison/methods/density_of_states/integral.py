@@ -53,7 +53,9 @@ def means(fit: Polynomials, share: float) -> dict[Key, Linear]:
     if not moments:
         return {}
     log_z_quenched, _ = _integrals(fit, share, frequency=0)
-    observables = {key: sum(terms[n] * moments[n] for n in terms) for key, terms in fit.observables.items()}
+    observables: dict[Key, Any] = {
+        key: sum(terms[n] * moments[n] for n in terms) for key, terms in fit.observables.items()
+    }
     return observables | {PHASE: log_z - log_z_quenched}
 
 
@@ -78,5 +80,5 @@ def _integrals(fit: Polynomials, share: float, frequency: int) -> tuple[Any, lis
         scaled = [float(total / sums[0]) for total in sums]
     # To first order, noise δ in the coefficient of uᵏ in ln ρ adds δ times the integral of uⁿ⁺ᵏ to that of uⁿ.
     noise = {k: coefficient - coefficient.value for k, coefficient in fit.log_density.items()}
-    noisy = [scaled[n] + sum(noise[k] * scaled[n + k] for k in noise) for n in range(degree + 1)]
+    noisy: list[Any] = [scaled[n] + sum(noise[k] * scaled[n + k] for k in noise) for n in range(degree + 1)]
     return noisy[0].log() + log_scale, [integral / noisy[0] for integral in noisy]

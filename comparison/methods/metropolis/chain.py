@@ -2,6 +2,7 @@
 
 A `Theory` is such a weight with its updates. `flat.Flat` lives on the real angles, and `contour.theory.Deformed` on a
 contour in the complex ones. Between rounds, a chain is just its eigenvalues z, shaped (rank, sites, walkers).
+The walkers are independent copies of the lattice, which fill the arrays when it is small.
 """
 
 from __future__ import annotations

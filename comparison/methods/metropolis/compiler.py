@@ -39,7 +39,8 @@ def compiled_kernel(kernel: Callable[..., T], *examples: Any) -> Callable[..., T
         _barrier.set(OptimisationBarrier(theory.couplings.width > 0))
         return kernel(theory, *arguments)
 
-    return copy_context().run(compiled, with_stages, *examples, **CPU_OPTIONS)
+    # The barrier is set in a copy of the context, so that it does not outlive the tracing.
+    return copy_context().run(lambda: compiled(with_stages, *examples, **CPU_OPTIONS))
 
 
 @own_settings()
@@ -67,7 +68,7 @@ def summed_at(values: Complex | Array, tables: Any) -> Complex:
 def summed(arrays: Any) -> Any:
     """The sum of each of the `arrays` over its sites, all in one pass."""
     leaves, structure = jax.tree.flatten(arrays)
-    return structure.unflatten(column_sums(leaves))
+    return jax.tree.unflatten(structure, column_sums(leaves))
 
 
 def table_into(values: Array, sites: Array) -> Array:

@@ -4,7 +4,8 @@ At one site, with A = Σ τ±ν L*_{x±ν} and B = Σ τ∓ν L_{x±ν} over its
 
     -S = L A + L* B + ln f,        Re(L A + L* B) = Re L (A + B*),        Im(L A + L* B) = Im L (A - B*).
 
-The density of states also holds each walker in a window of X = -Im S.
+A chain is several independent copies of the lattice, called walkers. The density of states also holds each walker in a
+window of X = -Im S. `@stage` only tells the compiler to store a result.
 """
 
 from __future__ import annotations
@@ -174,9 +175,8 @@ class Flat(Theory):
                 pull += summed_at(loops, tables[:-2]) * (2 * tau)
             # The links add to Im S only if they carry μ, and only windows ask for Im S.
             if self.windows and self.model.link_charge:
-                return pull.conj() + real_field, (ahead - behind).conj() * (
-                    tau_forward - tau_backward
-                ) + imaginary_field
+                of_links = (ahead - behind).conj() * (tau_forward - tau_backward)
+                return pull.conj() + real_field, of_links + imaginary_field
             return pull.conj() + real_field, imaginary_field
 
         return with_links()
@@ -223,8 +223,8 @@ def flat_kernel(model: Model, lattice: Lattice, walkers: int, count: int, window
     """The Markov chain of a `Flat` theory, compiled for `run_chains` at any couplings.
 
     Args:
-        model: That of the theory.
-        lattice: That of the theory.
+        model: The theory's model.
+        lattice: The theory's lattice.
         walkers: The number in a chain.
         count: The configurations that each walker makes in a round.
         windowed: Whether the theory has windows.

@@ -22,7 +22,7 @@ from comparison.methods.metropolis.method import ENERGY, FIRST_MOMENTS, Metropol
 from comparison.methods.metropolis.totals import Totals
 from comparison.methods.simulation import Simulation
 from reference import Point
-from reference.action import moments_from
+from reference.action import Derivatives, moments_from
 from reference.observables import MOMENTS, Key, from_means, moments_of, vanishes
 from reference.statuses import Status
 
@@ -32,9 +32,8 @@ class Reweighting(Metropolis):
 
     def measure(self, point: Point, totals: Totals) -> dict[str, np.ndarray]:
         volume = point.lattice.volume
-        values = moments_from(
-            volume, totals.loops / volume, totals.conjugates / volume, np.divide(totals.derivatives, volume)
-        )
+        derivatives = Derivatives(*np.divide(totals.derivatives, volume))
+        values = moments_from(volume, totals.loops / volume, totals.conjugates / volume, derivatives)
         phase = np.exp(1j * totals.angle)
         weighted = {name: values[name] * phase for name in moments_of(point.model)}
         return weighted | {"phase": phase, "real_energy": values["energy"]}

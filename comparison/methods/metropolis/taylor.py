@@ -83,7 +83,7 @@ def _reweighted(warm: History, name: str) -> np.ndarray:
 def _summed(point: Point, key: Key, coefficients: np.ndarray, warm: History) -> Estimate:
     """The sum of the kept terms. What is left out is estimated twice: by powers of μ, and by powers of the fugacity."""
     in_mu = coefficients * point.mu**ORDERS
-    kept = sum(in_mu[:KEPT])
+    kept = in_mu[:KEPT].sum()
     statistical = estimate_of(kept, warm, vanishes(point, key))
 
     def size(term: Linear) -> float:
@@ -95,7 +95,7 @@ def _summed(point: Point, key: Key, coefficients: np.ndarray, warm: History) -> 
         last_two, next_two = sum(map(size, terms[KEPT - 2 : KEPT])), sum(map(size, terms[KEPT:]))
         if not (last_two and next_two):
             return statistical
-        return truncated(statistical, next_two + size(sum(terms[:KEPT]) - kept), next_two / last_two)
+        return truncated(statistical, next_two + size(terms[:KEPT].sum() - kept), next_two / last_two)
 
     charge = _largest_charge(point)
     y = np.clip(charge * point.mu, -LARGEST_EXPONENT, LARGEST_EXPONENT)
