@@ -5,24 +5,31 @@ part by site:
 
     Z = Σ_{l,l̄} Π_{x,ν} τ₊ν^l τ₋ν^l̄ / (l! l̄!) · Π_x W(n_x, m_x)
 
-n_x and m_x count the factors L and L* on the site x. Each is a leg of a unit of flux, and N = Σ (l + l̄) counts the
-units. The model enters only through tables, so the compiled code serves every model.
+n_x and m_x count the factors L and L* on the site x. The model enters only through tables such as W, so the compiled
+code serves every model.
 
-A worm is a configuration with one or two extra factors L or L*, its ends. A hop moves one end, the head, to a
-neighbour. A turn runs a batch of worms and perhaps a sweep, a measurement averages over many turns, and a round is one
-measurement by every chain. Where the code counts links, it counts N. A target is one phase at one τ that a run is
-reweighted to; a plain run has only one.
+These words are used throughout:
+    unit            one factor L_x L*_y on a link. N = Σ (l + l̄) counts the units, and the tables call N `links`.
+    leg             one of a unit's two factors. Its kind is 0 for L and 1 for L*.
+    index           a site's counts (n, m) as the one number n · size + m, by which tables are looked up
+    worm            a configuration with one or two extra factors L or L*, which are its ends
+    hop             a move of one end, the head, to a neighbour
+    turn            a batch of worms, perhaps a sweep, and the estimators on the configuration that they leave
+    measurement     the mean over many turns of one chain. A round is one measurement by every chain.
+    target          one phase at one τ, to which a run is reweighted. A plain run has only one.
 
 Read in this order:
     configuration                   the paper's own form, which is plain and slow
-    weights, links                  W(n,m), and how l and l̄ are stored
+    weights, system, links          W(n,m), the other tables, and how l and l̄ are stored
     moves/                          exits, hop, the two worms and the sweep
-    site_tables, estimators         the observables,
-    quarks, baryons                 and the density
+    site_tables, estimators         the observables
+    quarks, baryons                 the density, where the loops do not give it well
     rarity, control_variates        which estimator is safe, and how noise is taken out of it
-    schedule, measurement,
-    tuning, setup                   one measurement of one chain, and its parameters
-    sampler                         all chains together
+    schedule, measurement           one measurement of one chain
+    tuning, setup                   the parameters of that measurement
+    sampler, recording              all chains together, and what is stored of them
     mean_field, ensemble, stages,   crossing a first-order transition,
     multicanonical                  with the weight from `transition_matrix`
+
+`compiler` and `random` hold no physics.
 """

@@ -2,7 +2,7 @@
 
 Let M count the quarks and antiquarks, and Q their charge. The density ⟨Q⟩/V is a small difference of the two loops,
 since all that is neutral cancels in it. What is left rests on a rare baryon of b quarks, where b = 3 is the order of
-the centre. For that Q(M-1) = (b-1)Q, so
+the centre. For that baryon Q(M-1) = (b-1)Q, so
 
     ⟨Q⟩ = ⟨Q(M-1)⟩/(b-1) + the rest,      ⟨Q(M-1)⟩ = ⟨(h' ΣL + h̄' ΣL*)(h ΣL + h̄ ΣL*)⟩,
 
@@ -12,7 +12,7 @@ any field. The rest comes from the ratios. It is zero for a baryon alone, and so
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,45 +22,68 @@ from reference.models.observables import linear_density
 
 # With more quarks than this on the lattice, the rest is hardly smaller than the whole.
 MOST_QUARKS = 0.5
-# The pair worm is about this many times rougher than the loops, so more than that must cancel in their difference.
+# The pair worm is about this many times noisier than the loops, so more than that must cancel in their difference.
 LEAST_CANCELLATION = 10
 
 
 def pair_factors(point: Point) -> np.ndarray:
-    """Of (ΣL)², ΣL ΣL* and (ΣL*)² in ⟨Q(M-1)⟩/(b-1). They are zero unless the model is linear."""
-    slopes = [linear_density(point, *own) or 0.0 for own in np.eye(2)]
-    return np.convolve(slopes, [point.h, point.h_bar]) / _others(point)
+    """The factors of (ΣL)², ΣL ΣL* and (ΣL*)² in ⟨Q(M-1)⟩/(b-1). They are zero unless the `point`'s model is linear."""
+    if not point.model.is_linear:
+        return np.zeros(3)
+    slopes = linear_density(point, *np.eye(2))
+    return np.convolve(slopes, [point.h, point.h_bar]) / _partners(point)
 
 
-def site_terms(point: Point, p: Any, q: Any, pq: Any, pp: Any, qq: Any) -> tuple[Any, Any, Any]:
-    """From the ratios: a site's Q, its M/(b-1), and what it adds to Q(M-1)/(b-1) beyond their product."""
-    charge, count = linear_density(point, p, q), (point.h * p + point.h_bar * q) / _others(point)
-    return charge, count, pair_factors(point) @ np.array([pp, pq, qq]) - charge * count
+def site_terms(point: Point, ratios: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """A site's Q, its M/(b-1), and what it adds to Q(M-1)/(b-1) beyond their product.
 
+    With their means over a configuration, the rest for one site is the first, less V times the product of the first
+    two, less the third.
 
-def rest(volume: int, charge: Any, count: Any, contact: Any) -> Any:
-    """For one site, from the means of `site_terms` over a configuration."""
-    return charge - volume * charge * count - contact
+    Args:
+        point: Its model is linear.
+        ratios: The `Ratios` of `flux.site_tables`.
+    """
+    p, q, pq, pp, qq = ratios
+    charge = linear_density(point, p, q)
+    count = (point.h * p + point.h_bar * q) / _partners(point)
+    return [charge, count, pair_factors(point) @ [pp, pq, qq] - charge * count]
 
 
 def are_better(point: Point, p: float, q: float) -> bool:
-    """Whether they give a sharper density than the loops p and q do."""
+    """Whether the baryons give a sharper density than the loops do.
+
+    Args:
+        point: Where the run is.
+        p: About ⟨L⟩.
+        q: About ⟨L*⟩.
+    """
     like, unlike, conjugate = np.abs(pair_factors(point))
-    if point.is_neutral or not point.model.group.has_baryons or not unlike < 1e-12 * np.sqrt(like * conjugate):
+    unlike_drops_out = unlike < 1e-12 * np.sqrt(like * conjugate)
+    if point.is_neutral or not point.model.group.has_baryons or not unlike_drops_out:
         return False
     cancels = LEAST_CANCELLATION * abs(linear_density(point, p, q)) < abs(linear_density(point, p, -q))
-    return bool(cancels and _quarks(point, p, q) < MOST_QUARKS)
+    return cancels and _quarks(point, p, q) < MOST_QUARKS
 
 
 def events_of_rest(point: Point, p: float, q: float, density: float) -> Events:
-    """A baryon beside other quarks. The largest is a second baryon."""
-    size = point.model.group.baryon**2 * max(abs(own.charge) for own in point.species) / point.lattice.volume
+    """The rare events that carry the rest: a baryon beside other quarks. The largest is a second baryon.
+
+    Args:
+        point: Where the run is.
+        p: The measured ⟨L⟩.
+        q: The measured ⟨L*⟩.
+        density: The measured density.
+    """
+    size = point.model.group.baryon**2 * max(abs(species.charge) for species in point.species) / point.lattice.volume
     return Events.of(np.array(size), np.array(abs(density) * _quarks(point, p, q)))
 
 
 def _quarks(point: Point, p: float, q: float) -> float:
+    """⟨M⟩."""
     return point.lattice.volume * (point.h * abs(p) + point.h_bar * abs(q))
 
 
-def _others(point: Point) -> int:
+def _partners(point: Point) -> int:
+    """b - 1, the other quarks in a baryon."""
     return max(1, point.model.group.baryon - 1)

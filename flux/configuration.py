@@ -3,15 +3,17 @@
     Π_{x,ν} τ₊ν^l τ₋ν^l̄ / (l! l̄!) · Π_x h^s h̄^s̄ I(n|m) / (s! s̄!)
 
 n and m count the factors L and L* on a site, the monomers included, and I is the group's `moment`.
+
+The sampler does not use this form, since it sums the monomers out. It is what `Run.configuration()` gives the user.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import gammaln, xlogy
 
 from flux.weights import poisson, site_weights
@@ -23,6 +25,7 @@ LARGEST_FIELD = 100
 
 
 def can_draw(point: Point) -> bool:
+    """Whether `Configuration.draw` works at this `point`."""
     return point.model.is_linear and max(point.h, point.h_bar) <= LARGEST_FIELD
 
 
@@ -38,28 +41,37 @@ class Configuration:
 
     @classmethod
     def draw(cls, point: Point, legs: np.ndarray, random: np.random.Generator) -> Configuration:
-        """Draw the monomers exactly, given the sampler's links."""
+        """A configuration with the sampler's links, and with monomers that are drawn exactly for those.
+
+        Args:
+            point: Where the sampler ran.
+            legs: One chain's state, as `flux.links` describes it.
+            random: It draws the monomers.
+
+        Raises:
+            InputError: If the model is not linear, or its field is too strong.
+        """
         if not can_draw(point):
             raise InputError(f"monomers are drawn only for a factor exp(hL + h̄L*), with h and h̄ up to {LARGEST_FIELD}")
-        extents, volume = point.lattice.extents, point.lattice.volume
-        legs = np.asarray(legs).reshape(volume, 2, 2 * len(extents))
-        counts, kind_of_site = np.unique(legs.sum(axis=2), axis=0, return_inverse=True)
+        extents = point.lattice.extents
+        legs = np.asarray(legs).reshape(*extents, 2, -1)
+        counts = legs.sum(axis=-1)
+
+        # On a site with the links' factors (n, m), the monomers (s, s̄) weigh two Poisson factors times I(n+s | m+s̄).
         prior = np.outer(*(poisson(point.model.group.largest_loop * h) for h in (point.h, point.h_bar)))
         moments = site_weights(replace(point, kappa=0), 64 * math.ceil((counts.max() + max(prior.shape)) / 64))
-        drawn = np.zeros(volume, int)
-        for kind, (n, m) in enumerate(counts):
-            weights = (prior * moments[n : n + prior.shape[0], m : m + prior.shape[1]]).ravel()
-            sites = kind_of_site == kind
+        drawn = np.zeros(extents, int)
+        for n, m in np.unique(counts.reshape(-1, 2), axis=0):
+            weights = (prior * sliding_window_view(moments, prior.shape)[n, m]).ravel()
+            sites = (counts == (n, m)).all(axis=-1)
             drawn[sites] = random.choice(weights.size, sites.sum(), p=weights / weights.sum())
-        flux, antiflux = (legs[:, kind, 0::2].reshape(*extents, len(extents)) for kind in (0, 1))
-        return cls(point, flux, antiflux, *np.divmod(drawn.reshape(extents), prior.shape[1]))
+        return cls(point, legs[..., 0, 0::2], legs[..., 1, 0::2], *np.unravel_index(drawn, prior.shape))
 
     def site_counts(self) -> tuple[np.ndarray, np.ndarray]:
-        """The powers of Tr P and of Tr P† on each site."""
+        """n and m, the powers of L and of L* on each site."""
 
         def count(outgoing: np.ndarray, incoming: np.ndarray) -> np.ndarray | int:
-            axes = range(self.point.lattice.dimension)
-            return sum(outgoing[..., axis] + np.roll(incoming[..., axis], 1, axis) for axis in axes)
+            return sum(outgoing[..., axis] + np.roll(incoming[..., axis], 1, axis) for axis in range(self.s.ndim))
 
         return self.s + count(self.l, self.l_bar), self.s_bar + count(self.l_bar, self.l)
 
@@ -67,35 +79,40 @@ class Configuration:
         """Whether every site can make a singlet. For SU(3), its net flux must be a multiple of three."""
         return all(self._moments())
 
-    def _moments(self) -> Iterator[int]:
-        n, m = (np.ravel(count).tolist() for count in self.site_counts())
-        return map(self.point.model.group.moment, n, m)
+    def _moments(self) -> list[int]:
+        """I(n|m) on each site."""
+        return list(map(self.point.model.group.moment, *np.reshape(self.site_counts(), (2, -1)).tolist()))
 
     def log_weight(self) -> float:
-        """The logarithm of the weight above, or -inf if it is not admissible."""
+        """The logarithm of the weight at the top of this file, or -inf if the configuration is not admissible."""
         if not self.is_admissible():
             return -math.inf
-        point, taus = self.point, self.point.tau * np.array(self.point.link_factors)
-        factors = ((self.l, taus[0::2]), (self.l_bar, taus[1::2]), (self.s, point.h), (self.s_bar, point.h_bar))
+        point = self.point
+        taus = np.multiply(point.tau, point.link_factors)
+        factors = (self.l, taus[0::2]), (self.l_bar, taus[1::2]), (self.s, point.h), (self.s_bar, point.h_bar)
         total = sum(np.sum(xlogy(count, coupling) - gammaln(count + 1)) for count, coupling in factors)
         return float(total + sum(map(math.log, self._moments())))
 
     def counting_estimators(self) -> dict[Key, float]:
-        """The paper's estimators, under the names in `reference.observables`. Those for L need κ > 0."""
-        lattice, volume = self.point.lattice, self.point.lattice.volume
-        total = int(self.l.sum() + self.l_bar.sum() + self.s.sum() + self.s_bar.sum())
-        values = {Key("energy"): -total / volume, Key("energy_squared"): total * (total - 1) / volume**2}
-        if self.point.kappa == 0:
+        """The paper's estimators, under the names in `reference.observables`. Those with an L need κ > 0."""
+        point, lattice = self.point, self.point.lattice
+        total = int(np.sum(self.l + self.l_bar) + np.sum(self.s + self.s_bar))
+        values = {
+            Key("energy"): -total / lattice.volume,
+            Key("energy_squared"): total * (total - 1) / lattice.volume**2,
+        }
+        if point.kappa == 0:
             return values
-        p, q = self.s / self.point.h, self.s_bar / self.point.h_bar
-        values[Key("polyakov")], values[Key("polyakov_conj")] = p.mean(), q.mean()
-        values[Key("polyakov_squared")] = p.mean() * (self.s.sum() - 1) / (self.point.h * volume)
-        # On one site, a monomer is not paired with itself.
-        pairs = {"pq": (p, q, 0), "pp": (p, p, p.mean() / self.point.h), "qq": (q, q, q.mean() / self.point.h_bar)}
-        for name, (left, right, same) in pairs.items():
+        p, q = self.s / point.h, self.s_bar / point.h_bar
+        values[Key("polyakov")] = p.mean()
+        values[Key("polyakov_conj")] = q.mean()
+        values[Key("polyakov_squared")] = p.mean() * (p.mean() - 1 / (point.h * lattice.volume))
+        # On one site a monomer must not be paired with itself, so the last entry is subtracted at distance 0.
+        products = {"pq": (p, q, 0), "pp": (p, p, p.mean() / point.h), "qq": (q, q, q.mean() / point.h_bar)}
+        for name, (left, right, with_itself) in products.items():
             for distance in lattice.distances:
-                shifted = [np.roll(right, sign * distance, axis) for axis in lattice.long_axes for sign in (1, -1)]
-                values[Key(f"corr_{name}", distance)] = np.mean(left * shifted) - (0 if distance else same)
+                shifted = [np.roll(right, shift, axis) for axis in lattice.long_axes for shift in (distance, -distance)]
+                values[Key(f"corr_{name}", distance)] = np.mean(left * shifted) - (0 if distance else with_itself)
         return values
 
     def slice(self, extent: int | None = None) -> list[dict[str, int]]:
@@ -104,12 +121,12 @@ class Configuration:
         Args:
             extent: The most sites along each side. By default the plane is whole.
         """
-        extents = self.point.lattice.extents
-        if len(extents) < 2:
+        if self.s.ndim < 2:
             raise InputError(f"lattice {self.point.lattice} has no plane to slice")
         rows = []
-        for x, y in np.ndindex(*(min(length, extent or length) for length in extents[:2])):
-            site = (x, y) + (0,) * (len(extents) - 2)
-            links = {f"{name}_{nu + 1}": getattr(self, name)[site][nu] for name in ("l", "l_bar") for nu in (0, 1)}
-            rows.append({"x": x, "y": y, **links, "s": self.s[site], "s_bar": self.s_bar[site]})
+        for x, y in np.ndindex(self.s[:extent, :extent].shape[:2]):
+            site = (x, y) + (0,) * (self.s.ndim - 2)
+            flux, antiflux = self.l[site], self.l_bar[site]
+            links = dict(l_1=flux[0], l_2=flux[1], l_bar_1=antiflux[0], l_bar_2=antiflux[1])
+            rows.append(dict(x=x, y=y, **links, s=self.s[site], s_bar=self.s_bar[site]))
         return rows

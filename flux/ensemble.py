@@ -1,4 +1,4 @@
-"""The weight in the number of units of flux N, as the moves see it.
+"""The weight in N, the number of units of flux, as the moves see it.
 
 At a coupling τ a configuration weighs τ^N times factors that do not depend on τ. `Canonical` samples just that.
 `Multicanonical` multiplies it by a factor g(N), which `flux.multicanonical` chooses (Berg and Neuhaus,
@@ -21,71 +21,77 @@ from flux.compiler import read
 from flux.random import uniform
 
 
-class Canonical(NamedTuple):
-    """g = 1 and one target. The compiler removes every trace of these methods."""
-
-    @property
-    def targets(self) -> int:
-        return 1
-
-    def ratio(self, total: Array, change: Array) -> float:
-        return 1.0
-
-    def pair_ratio(self, total: Array) -> float:
-        return 1.0
-
-    def counts(self, total: Array, word: Array) -> bool:
-        return True
-
-    def weights(self, total: Array) -> Array:
-        return jnp.ones(1)
-
-    def weights_at_end(self, total: Array) -> Array:
-        return jnp.ones(1)
-
-
 class Multicanonical(NamedTuple):
-    """Lookups with a row for each N.
+    """Tables with a row for each N.
 
-    A worm closes far more often in the disordered phase. So that a run of worms takes equally long in both, a closed
-    state counts towards the run's end only with the probability a(N). Runs therefore end on configurations that are
-    distributed with g(N) a(N), and that is the weight which the sweeps keep.
+    A worm closes far more often in the disordered phase. So that a batch of worms takes equally long in both phases, a
+    closed state counts towards the batch's end only with a probability a(N). Batches therefore end on configurations
+    that are distributed with g(N) a(N), and that is the weight which the sweeps keep.
     """
 
     ratios: Any  # g(N-1)/g(N), 1 and g(N+1)/g(N)
     pair_ratios: Any  # g(N+2) a(N+2) / (g(N) a(N))
     counting: Any  # a(N)
-    target_weights: Any  # for each target, its weight over the sampled one
+    target_weights: Any  # w(N), for each target
 
     @classmethod
     def of(cls, slopes: np.ndarray, counting: np.ndarray, target_weights: np.ndarray) -> Multicanonical:
-        """`slopes` are ln g(N+1)/g(N)."""
+        """The tables, from three arrays by N.
+
+        Args:
+            slopes: ln g(N+1)/g(N).
+            counting: a(N).
+            target_weights: w(N), with a column for each target.
+        """
         ratios = np.exp(np.column_stack([-np.roll(slopes, 1), 0 * slopes, slopes]))
         pair_ratios = np.exp(slopes + np.roll(slopes, -1)) * np.roll(counting, -2) / counting
-        return cls(ratios.ravel(), pair_ratios, counting, target_weights)
-
-    @property
-    def targets(self) -> int:
-        return self.target_weights.shape[1]
+        return cls(ratios, pair_ratios, counting, target_weights)
 
     def ratio(self, total: Array, change: Array) -> Array:
-        """g(N + change) / g(N), for a change of -1, 0 or 1."""
-        return read(self.ratios, 3 * total + change + 1)
+        """g(N + `change`) / g(N) at N = `total`, for a change of -1, 0 or 1."""
+        return read(self.ratios, total, change + 1)
 
     def pair_ratio(self, total: Array) -> Array:
+        """The factor by which g a changes when a sweep adds two units to N = `total`."""
         return read(self.pair_ratios, total)
 
     def counts(self, total: Array, word: Array) -> Array:
-        """Whether this closed state counts towards the end of a run of worms."""
+        """Whether a closed state with N = `total` counts towards the end of a batch, as a random `word` decides."""
         return uniform(word) < read(self.counting, total)
 
     def weights(self, total: Array) -> Array:
-        """Of a state of a worm, for each target."""
+        """Each target's weight of a worm's state with N = `total`."""
         return read(self.target_weights, total)
 
     def weights_at_end(self, total: Array) -> Array:
-        """Of the configuration on which a run of worms ended."""
+        """Each target's weight of a configuration with N = `total` on which a batch of worms ended."""
         return self.weights(total) / read(self.counting, total)
+
+    def no_flows(self) -> Array:
+        """The value of `Walk.flows` before the first hop."""
+        return jnp.zeros((len(self.counting), 2))
+
+
+class Canonical(NamedTuple):
+    """The methods of `Multicanonical` for g = a = 1 and one target. The compiler removes every trace of them."""
+
+    def ratio(self, *_: Array) -> float:
+        return 1.0
+
+    def pair_ratio(self, _: Array) -> float:
+        return 1.0
+
+    def counts(self, *_: Array) -> bool:
+        return True
+
+    def weights(self, _: Array) -> Array:
+        return jnp.ones(1)
+
+    def weights_at_end(self, _: Array) -> Array:
+        return jnp.ones(1)
+
+    def no_flows(self) -> None:
+        """There is no weight to learn, so no flows are kept."""
 
 
 Ensemble = Canonical | Multicanonical

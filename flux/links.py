@@ -1,8 +1,8 @@
 """The flux on the links, as the moves see it.
 
-One unit of flux puts a factor L on one site and a factor L* on its neighbour: a leg on each.
-`legs[x, kind, direction]` counts a site's legs, with kind 0 for L and 1 for L*. The directions are 2ν for +ν and
-2ν + 1 for -ν, so `direction ^ 1` is the opposite one. A site's counts (n, m) are stored as the index n · size + m.
+A unit of flux puts a factor L on one site and a factor L* on its neighbour: a leg on each. So each link is stored from
+both of its ends. `legs[x, kind, direction]` counts the legs on the site x, with the kind 0 for L and 1 for L*. The
+sampler's state holds that array, flattened.
 """
 
 from __future__ import annotations
@@ -13,122 +13,85 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from flux.compiler import add, choose, read, read_several
-from flux.control_variates import Choices, NoChoices
-from flux.ensemble import Ensemble
+from flux.compiler import add, choose, pack, unpack
+from flux.control_variates import ENTRIES
+from flux.random import GAMMA, words
+from flux.system import System
 from reference import Lattice
-from reference.compiler import OptimisationBarrier
-
-# The moves hold both kinds of leg in one number, with those of L* from this bit on. That halves their writes.
-KIND_BITS = 16
-
-
-class Links(NamedTuple):
-    """`legs` is flat over the sites and the directions. `sites` also counts the factors at the ends of a pair worm."""
-
-    legs: Array
-    sites: Array
-
-    def by_kind(self) -> Array:
-        """The legs, shaped (sites, kinds, directions)."""
-        both = self.legs.reshape(len(self.sites), 1, -1)
-        return jnp.concatenate([both & 2**KIND_BITS - 1, both >> KIND_BITS], axis=1)
 
 
 class Walk(NamedTuple):
-    """What every move carries on.
+    """What every move takes and hands on.
 
-    `counter` is the state of `flux.random`, and `total` is N, which counts the units. `flows` may sum the hops'
-    probabilities to raise and to lower each N, for `flux.transition_matrix`. `choices` is for `flux.control_variates`.
+    Attributes:
+        legs: By `System.link`. Each entry packs both kinds, which halves the moves' writes.
+        sites: The index of each site. It counts the ends of a pair worm too.
+        total: N, the number of units.
+        counter: The state of `flux.random`.
+        flows: By N, the summed probabilities of the hops to raise and to lower it, for `flux.transition_matrix`.
+        choices: How often each exit was taken, for `flux.control_variates`. This and `flows` are None if not needed.
     """
 
-    links: Links
-    counter: Array
+    legs: Array
+    sites: Array
     total: Array
-    flows: Any
-    choices: Choices | NoChoices
+    counter: Array
+    flows: Any = None
+    choices: Any = None
 
-    def with_factors(self, x: Array, change: Array, counter: Array) -> Walk:
-        """After a move at a worm's end."""
-        return self._replace(links=self.links._replace(sites=add(self.links.sites, x, change)), counter=counter)
+    @classmethod
+    def of(cls, system: System, legs: Array, counter: Array) -> Walk:
+        """The start of a measurement in this `system`, from the `legs` of the sampler's state and a `counter`."""
+        n, m = legs.reshape(system.lattice.volume, 2, -1).swapaxes(0, 1)
+        sites = (n * system.size + m).sum(axis=1, dtype=jnp.int32)
+        walk = cls(pack(n, m).ravel(), sites, n.sum(dtype=jnp.int32), counter)
+        if system.keeps_counts:
+            return walk._replace(flows=system.ensemble.no_flows(), choices=jnp.zeros(2 * ENTRIES + 1, jnp.int32))
+        return walk
 
+    def by_kind(self) -> Array:
+        """The legs, shaped (sites, kinds, directions)."""
+        return jnp.stack(unpack(self.legs.reshape(len(self.sites), -1)), axis=1)
 
-class System(NamedTuple):
-    """The lattice and the couplings. `weights` is the flat table of `flux.weights`.
+    def draw(self) -> tuple[Walk, Array, Array]:
+        """The walk with its next counter, and two random words."""
+        counter = self.counter + GAMMA
+        return self._replace(counter=counter), *words(counter)
 
-    `scale` is the factor that the weights lack for each L or L*. `quarks` is from `flux.quarks`, if the model needs it.
-    `link_factors` and `link_charges` are τ±ν/τ and ∂ ln τ±ν/∂μ, by the direction in which a leg L points.
-    """
+    def with_factors(self, x: Array, change: Array) -> Walk:
+        """After a worm's end has come or gone at the site `x`, which makes this `change` to the site's index."""
+        return self._replace(sites=add(self.sites, x, change))
 
-    lattice: Lattice
-    scale: Array
-    size: int
-    neighbours: Array
-    weights: Array
-    pair_ratios: Array
-    directions_to_add: Array
-    quarks: Any
-    tau: Array
-    link_factors: Array
-    link_charges: Array
-    ensemble: Ensemble
+    def with_flux(self, system: System, x: Array, direction: Array, kind: Array, along: Array, against: Array) -> Walk:
+        """After a change of the flux on one link.
 
-    @property
-    def directions(self) -> int:
-        return 2 * self.lattice.dimension
-
-    @property
-    def optimisation_barrier(self) -> OptimisationBarrier:
-        """A move finishes its reads behind this before it writes. Otherwise XLA would copy the lattice."""
-        return OptimisationBarrier(self.tau >= 0)
-
-    def weight(self, index: Array) -> Array:
-        return read(self.weights, index)
-
-    def pair_ratio(self, index: Array) -> Array:
-        """W(n+1,m+1) / W(n,m), unscaled."""
-        return read(self.pair_ratios, index)
-
-    def neighbour(self, x: Array | int, direction: Array | int) -> Array:
-        return read(self.neighbours, x * self.directions + direction)
-
-    def factor(self, kind: Array) -> Array:
-        """What one more factor of this kind adds to a site's index."""
-        return jnp.where(kind == 0, self.size, 1).astype(jnp.int32)
-
-    def factors(self, index: Array, kind: Array | int) -> Array:
-        """n or m. `size` is a power of two, so each is some of the index's bits."""
-        return (index >> ((1 - kind) * (self.size.bit_length() - 1))) & (self.size - 1)
-
-    def flux(self, links: Links, x: Array, kind: Array | int, direction: Array | int) -> Array:
-        return read(links.legs, x * self.directions + direction) >> KIND_BITS * kind & 2**KIND_BITS - 1
-
-    def fluxes(self, links: Links, x: Array, kind: Array) -> list[Array]:
-        """`flux` in every direction."""
-        both = read_several(links.legs, x * self.directions, self.directions)
-        return [own >> KIND_BITS * kind & 2**KIND_BITS - 1 for own in both]
-
-    def changed(
-        self, links: Links, x: Array, y: Array, direction: Array, kind: Array | int, along: Array, against: Array
-    ) -> Links:
-        """After a change on the link from x to y: of the flux with this kind of leg on x, and of that against it."""
-        # Of the legs L and L* on x. They are the legs L* and L on y.
-        n, m = choose(jnp.int32(kind), against, along), choose(jnp.int32(kind), along, against)
-        legs = add(links.legs, x * self.directions + direction, n + (m << KIND_BITS))
-        legs = add(legs, y * self.directions + (direction ^ 1), m + (n << KIND_BITS))
-        return Links(legs, add(add(links.sites, x, n * self.size + m), y, m * self.size + n))
-
-    def links(self, legs: Array) -> Links:
-        """From the flat `legs[x, kind, direction]`."""
-        of_loop, of_conjugate = legs.reshape(self.lattice.volume, 2, self.directions).swapaxes(0, 1)
-        sites = (of_loop * self.size + of_conjugate).sum(axis=1, dtype=jnp.int32)
-        return Links((of_loop + (of_conjugate << KIND_BITS)).ravel(), sites)
+        Args:
+            system: The tables.
+            x: The site at one end of the link.
+            direction: That of the link, from x.
+            kind: Of the leg on x, for the flux that counts as along the link.
+            along: The change in the units that have this kind of leg on x.
+            against: The change in the other units.
+        """
+        y = system.neighbour(x, direction)
+        # The site x gains n factors L and m factors L*, and y gains the reverse.
+        n, m = choose(kind, (against, along), (along, against))
+        legs = add(self.legs, system.link(x, direction), pack(n, m))
+        legs = add(legs, system.link(y, direction ^ 1), pack(m, n))
+        sites = add(self.sites, x, n * system.size + m)
+        sites = add(sites, y, m * system.size + n)
+        return self._replace(legs=legs, sites=sites, total=self.total + (along + against))
 
 
 def legs_of(lattice: Lattice, flux: np.ndarray, antiflux: np.ndarray) -> np.ndarray:
-    """The flat `legs` for the paper's l and l̄, each shaped (sites, dimension)."""
+    """The flat `legs[x, kind, direction]` of a configuration.
+
+    Args:
+        lattice: The lattice.
+        flux: The paper's l, shaped (sites, dimension).
+        antiflux: The paper's l̄, likewise.
+    """
     behind = lattice.neighbours[:, 1::2], np.arange(lattice.dimension)
-    legs = np.zeros((lattice.volume, 2, 2 * lattice.dimension), np.int32)
-    legs[:, 0, 0::2], legs[:, 0, 1::2] = flux, antiflux[behind]
-    legs[:, 1, 0::2], legs[:, 1, 1::2] = antiflux, flux[behind]
-    return legs.ravel()
+    # The axes are the kind, forwards or backwards, the site and ν.
+    legs = np.array([[flux, antiflux[behind]], [antiflux, flux[behind]]], np.int32)
+    return legs.transpose(2, 0, 3, 1).ravel()

@@ -3,6 +3,8 @@
 A site sees its neighbours' mean loops p and q, with J = Σ τ±ν over them:
 
     p = ⟨L⟩ and q = ⟨L*⟩ with the weight f(L, L*) exp(J q L + J p L*).
+
+Two phases may coexist where these equations have two stable solutions. Below, g is the gap in N/V between the phases.
 """
 
 from __future__ import annotations
@@ -11,45 +13,50 @@ import numpy as np
 
 from reference import Point, site
 
-# If the phases differ by g links a site, then at this distance over gV in ln τ from the transition the minor one
-# weighs e^-16. That is too little to show even in the heat capacity, which it enters V times over.
+# At a distance of this over gV in ln τ from the transition, the minor phase weighs e^-16. That is too little to show
+# even in the heat capacity, which it enters V times over.
 NEGLIGIBLE = 16
 # On a small lattice that distance is so large that the second phase has ceased to exist before it.
 WIDEST_MARGIN = 0.1
 # While g²V is below this, the gap is within a few widths of N. Plain chains then cross whatever barrier there is
 # with ease, as they do below three dimensions.
 SMALLEST_VOLUME = 48
-# Fields stay below 7 wherever this is used, and this grid resolves them to 10⁻⁶.
+# Fields stay below 7 wherever this is used, and the group's grid of this level resolves them to 10⁻⁶.
 LEVEL = 14
-# The couplings are then about 1% apart, which is finer than the range where both phases exist. Where the iteration
-# has not settled, the two starts still differ, so stopping early errs on the safe side.
-COUPLINGS, ITERATIONS = 32, 100
+# So many couplings are about 1% apart, which is finer than the range where both phases exist.
+COUPLINGS = 32
+# Where the iteration has not settled by then, the two starts still differ, so stopping early errs on the safe side.
+ITERATIONS = 100
 
 
 def margin(point: Point) -> float:
-    """How far in ln τ a transition can matter."""
+    """How far in ln τ from this `point` a transition can matter."""
     gap = point.model.group.link_gaps.get(point.lattice.dimension, 1)
     return min(WIDEST_MARGIN, NEGLIGIBLE / (gap * point.lattice.volume))
 
 
 def may_coexist(point: Point) -> bool:
-    """Whether an empty and a fully ordered start settle on different loops at some τ near the point's own."""
-    lattice, group, nearby = point.lattice, point.model.group, np.exp(margin(point))
-    if group.link_gaps.get(lattice.dimension, 0) ** 2 * lattice.volume < SMALLEST_VOLUME:
+    """Whether an empty and a fully ordered start settle on different loops at some τ near that of the `point`."""
+    lattice, group = point.lattice, point.model.group
+    is_small = group.link_gaps.get(lattice.dimension, 0) ** 2 * lattice.volume < SMALLEST_VOLUME
+    # A field of 1 orders every site by itself.
+    if is_small or max(quark.field for quark in point.species) > 1:
         return False
+
     # With unequal links, the transition lies between those of lattices that have only the weakest or the strongest.
     weakest, strongest = min(point.link_factors), max(point.link_factors)
+    nearby = np.exp(margin(point))
     count = COUPLINGS + round(100 * np.log(strongest / weakest))
     factors = np.geomspace(weakest / nearby / group.mean_field_excess, strongest * nearby, count)
     couplings = 2 * lattice.dimension * point.tau * factors
-    # Past J = 1 the disordered solution is unstable. A field of 1 orders every site by itself.
-    couplings = couplings[couplings < 1]
-    if not couplings.size or max(own.field for own in point.species) > 1:
-        return False
+    # Past J = 1 the disordered solution is unstable.
+    couplings = couplings[couplings < 1, None]
+
+    # The axes are the two starts, the couplings, and the points of the grid.
     loop, haar = group.nodes(LEVEL)
     alone = haar * site.factor(point, loop).value
-    p = q = np.array([[0.0], [group.largest_loop]])
+    p = q = np.reshape([0, group.largest_loop], (2, 1, 1))
     for _ in range(ITERATIONS):
-        weight = alone * np.exp((couplings * q)[..., None] * loop + (couplings * p)[..., None] * loop.conj())
-        p, q = ((weight @ factor / weight.sum(axis=-1)).real for factor in (loop, loop.conj()))
+        weight = alone * np.exp(couplings * q * loop + couplings * p * loop.conj())
+        p, q = ((weight @ factor / weight.sum(axis=-1)).real[..., None] for factor in (loop, loop.conj()))
     return bool(np.any(p[1] - p[0] > 0.01))

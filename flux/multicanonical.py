@@ -2,7 +2,8 @@
 
 The ordered phase has more units of flux N than the disordered one, and the values between are exponentially rare.
 With g(N) ≈ 1/P(N) there, N does a random walk between the phases (Berg and Neuhaus, hep-lat/9202004). A weight is
-given by its slope ln g(N+1)/g(N), so adding a unit at N costs τ·exp(slope) in place of τ.
+given by its slope ln g(N+1)/g(N), so a constant slope is just a shift of ln τ.
+
 `flux.stages` lists the stages of the search. Even chains are on the disordered side, and odd ones on the ordered.
 """
 
@@ -10,9 +11,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,33 +25,68 @@ from flux.transition_matrix import Span
 from flux.weights import links_at_most
 from reference import Point
 
-# This shift in ln τ leaves only one phase. It starts the chains in their phases, and holds pinned chains.
-PUSH, PUSHED_ROUNDS = 0.15, 6
-# The chains' means and widths are taken over this many rounds, and stages are reviewed as often.
+# This shift in ln τ leaves only one phase. It starts the chains in their phases, and holds the pinned chains.
+PUSH = 0.15
+# At the start, the chains are pushed for this many rounds.
+PUSHED_ROUNDS = 6
+# The chains' means and widths are taken over this many rounds, and the stage is reviewed as often.
 REVIEW_ROUNDS = 4
 # Chains this many of their widths apart never visit each other's N.
 GAP_IN_WIDTHS = 6
 # Learning ends when the variance of ln g across the whole gap is this small. A better weight would not repay its time.
 LEARNED_VARIANCE = 1.0
 
+_NO_EVIDENCE = np.zeros((2, transition_matrix.BINS))
+
 
 class Search(NamedTuple):
-    """The search's state. Arrays by side have the disordered one first."""
+    """The state of the search. The names are stored. Arrays by side have the disordered side first."""
 
     stage: int
-    rounds: int  # in this stage
-    restarted: bool
-    probe_sums: np.ndarray  # of N and N², by chain, since the last review; the name is stored
-    ends: np.ndarray  # of the range of N: the chains' mean N, by side
-    widths: np.ndarray
-    sides: np.ndarray  # the end, -1 or 1, that each released chain reached first
-    evidence: np.ndarray  # for `transition_matrix`
-    estimate: np.ndarray  # the evidence at the last review, from which the weight is made
+    probe_sums: Any = 0  # the sums of N and of N² since the last review, by chain
+    sides: Any = 0  # the end, -1 or 1, that each released chain reached first
+    rounds: int = 0  # in this stage
+    restarted: bool = False  # whether bracketing has started a second time
+    ends: np.ndarray = np.zeros(2)  # of the range of N: the chains' mean N, by side
+    widths: np.ndarray = np.zeros(2)  # the standard deviations of N there
+    evidence: np.ndarray = _NO_EVIDENCE  # the sum of `transition_matrix.gathered`
+    estimate: np.ndarray = _NO_EVIDENCE  # the evidence at the last review, from which the weight is made
+
+    @classmethod
+    def start(cls, chains: int) -> Search:
+        """Before the first round of so many `chains`."""
+        return cls(int(Stage.BRACKETING), np.zeros((2, chains)), np.zeros(chains))
+
+    @property
+    def learned_share(self) -> float:
+        """How much of the evidence that LEARNING needs has been gathered."""
+        return min(1.0, LEARNED_VARIANCE / transition_matrix.variance(self.ends, self.estimate))
+
+    def entering(self, stage: Stage) -> Search:
+        """At the start of another `stage`."""
+        return self._replace(stage=int(stage), rounds=0, sides=np.zeros_like(self.sides))
+
+    def with_new_ends(self) -> Search:
+        """With the ends and the widths that the free chains had since the last review.
+
+        Of several chains on a side, the outermost counts, so that one rare tunnelling cannot hide the gap.
+        """
+        means, squares = self.probe_sums / REVIEW_ROUNDS
+        free = means if self.stage == Stage.BRACKETING else means[:2]
+        outermost = [2 * free[0::2].argmin(), 1 + 2 * free[1::2].argmax()]
+        widths = np.sqrt(np.maximum(squares - means**2, 0))
+        return self._replace(ends=means[outermost], widths=widths[outermost], probe_sums=0 * self.probe_sums)
 
 
 @dataclass(frozen=True)
 class Window:
-    """The couplings that share a simulation. `point` has the first, and `mode` is auto, always or never."""
+    """The couplings that share a simulation, and the rules of their search.
+
+    Attributes:
+        point: It has the first of the couplings.
+        taus: All of them, in rising order.
+        mode: The setting `multicanonical`: auto, always or never.
+    """
 
     point: Point
     taus: Sequence[float]
@@ -58,115 +94,103 @@ class Window:
 
     @cached_property
     def offsets(self) -> np.ndarray:
-        return np.log(np.array(self.taus) / self.point.tau)
-
-    def outer(self, margins: float) -> np.ndarray:
-        """The slopes this many margins below and above the couplings."""
-        distance = margins * margin(self.point)
-        return np.array([self.offsets.min() - distance, self.offsets.max() + distance])
-
-    @property
-    def wants_range(self) -> bool:
-        return len(self.taus) > 1 or self.mode == "always"
-
-    def is_weighted(self, stage: int) -> bool:
-        """One coupling needs no weight once the search has settled."""
-        return stage < Stage.SETTLED or len(self.taus) > 1
-
-    def needs_search(self) -> bool:
-        return not self.point.uncoupled and (self.wants_range or may_coexist(self.point))
+        """Each coupling's distance in ln τ from the first."""
+        return np.log(np.divide(self.taus, self.point.tau))
 
     @cached_property
     def rows(self) -> int:
-        """More links than a chain will have. They are about Poisson."""
-        a_site = links_at_most(self.point) * max(self.taus) / self.point.tau if self.point.tau else 0
-        mean = self.point.lattice.volume * math.ceil(a_site * math.exp(margin(self.point)))
+        """A number of units that no chain will reach. N is about Poisson."""
+        for_each_site = links_at_most(replace(self.point, tau=self.taus[-1]))
+        mean = self.point.lattice.volume * math.ceil(for_each_site * math.exp(margin(self.point)))
         return mean + 10 * math.isqrt(mean) + 64
 
-    def start(self, chains: int) -> Search:
-        no_evidence = np.zeros((2, transition_matrix.BINS))
-        ends, widths = np.zeros((2, 2))
-        sums, sides = np.zeros((2, chains)), np.zeros(chains)
-        return Search(int(Stage.BRACKETING), 0, False, sums, ends, widths, sides, no_evidence, no_evidence)
+    @property
+    def wants_range(self) -> bool:
+        """Whether the chains should roam a flat range of N even if there is no barrier."""
+        return len(self.taus) > 1 or self.mode == "always"
+
+    @cached_property
+    def needs_search(self) -> bool:
+        return not self.point.uncoupled and (self.wants_range or may_coexist(self.point))
 
     def span(self, search: Search) -> Span:
-        """The weight that all chains share from LEARNING on."""
-        if search.stage == Stage.LEARNING:
-            return transition_matrix.exploring(search.ends, search.estimate, self.outer(1), self.rows)
-        if search.stage == Stage.CROSSING:
-            outer, wanted = self.outer(1), self.outer(0)
-            return transition_matrix.flat(search.ends, search.estimate, outer, wanted, self.rows, search.widths)
-        return Span(np.full(self.rows, self.outer(0).mean()), 0, 0, math.inf)
+        """The weight that all chains share in this `search`, from LEARNING on."""
+        if search.stage > Stage.CROSSING:
+            return Span(np.full(self.rows, self._outer(0).mean()))
+        is_learning = search.stage == Stage.LEARNING
+        slopes = transition_matrix.flattening(search.ends, search.estimate, self._outer(1), self.rows, is_learning)
+        if is_learning:
+            return Span(slopes, *search.ends)
+        return transition_matrix.between_peaks(slopes, search.ends, search.widths, self._outer(1), self._outer(0))
 
-    def own_slopes(self, search: Search, chain: int) -> np.ndarray:
-        """The weight of one chain while its worms are tuned or before LEARNING. Chains 2 and 3 are pinned."""
+    def early_slopes(self, search: Search, chain: int) -> np.ndarray:
+        """The weight of one `chain` while this `search` is before LEARNING, or while the worms are tuned after it."""
         if search.stage > Stage.LEARNING:
             return self.span(search).slopes
-        side, links = chain % 2, np.arange(self.rows)
-        slope = self.outer(1)[side]
-        if self.is_pushed(search):
+        side = chain % 2
+        slope = self._outer(1)[side]
+        if search.stage == Stage.BRACKETING and search.rounds < PUSHED_ROUNDS and not search.restarted:
             slope += PUSH * (2 * side - 1)
-        elif chain >= 2 and search.stage == Stage.PINNING:
-            return np.where(links < search.ends.mean(), PUSH, -PUSH)
-        elif chain >= 2 and search.stage == Stage.RELEASING:
-            # A chain falls the wrong way with about the weight that the minor phase has, so go twice as far.
-            slope = self.outer(2)[side]
+        elif search.stage == Stage.PINNING and chain >= 2:
+            return np.where(np.arange(self.rows) < search.ends.mean(), PUSH, -PUSH)
+        elif search.stage == Stage.RELEASING and chain >= 2:
+            # A chain falls the wrong way with about the weight that the minor phase has, so these go twice as far.
+            slope = self._outer(2)[side]
         return np.full(self.rows, slope)
 
-    def is_pushed(self, search: Search) -> bool:
-        return bool(search.stage == Stage.BRACKETING and search.rounds < PUSHED_ROUNDS and not search.restarted)
+    def _outer(self, margins: float) -> np.ndarray:
+        """The offsets in ln τ that lie this many margins below and above the couplings."""
+        return self.offsets[[0, -1]] + margins * margin(self.point) * np.array([-1, 1])
 
     def after(self, search: Search, links: np.ndarray, evidence: np.ndarray | float) -> tuple[Search, int | None]:
-        """From each chain's N at each turn. Also returns the side to which all chains must now move, if any."""
-        stage, rounds = Stage(int(search.stage)), search.rounds + 1
-        if stage > Stage.LEARNING:
-            return search, None
-        sums = search.probe_sums + [links.mean(axis=1), (links**2).mean(axis=1)]
-        search = search._replace(rounds=rounds, probe_sums=sums, evidence=search.evidence + evidence)
-        if stage == Stage.RELEASING:
-            reached = transition_matrix.side_of(links[:, -1], *search.ends)
-            search = search._replace(sides=np.where(search.sides == 0, reached, search.sides))
-        if rounds % REVIEW_ROUNDS:
-            return search, None
-        if stage == Stage.LEARNING:
-            search = search._replace(estimate=search.evidence)
-            return (_entering(search, Stage.CROSSING) if learned_share(search) >= 1 else search), None
-        return self._reviewed(_with_ends(search))
+        """The search after one more round, and the side to which all chains must now move, if any.
 
-    def _reviewed(self, search: Search) -> tuple[Search, int | None]:
-        if search.stage == Stage.BRACKETING and search.rounds < TUNING_ROUNDS:
+        Args:
+            search: It is not past LEARNING.
+            links: Each chain's N at each turn of the round.
+            evidence: What all chains gathered in it.
+        """
+        search = search._replace(
+            rounds=search.rounds + 1,
+            probe_sums=search.probe_sums + np.mean([links, links**2], axis=2),
+            evidence=search.evidence + evidence,
+        )
+        if search.stage == Stage.RELEASING:
+            reached = transition_matrix.side_of(links[:, -1], *search.ends)
+            search = search._replace(sides=np.where(search.sides, search.sides, reached))
+        if search.rounds % REVIEW_ROUNDS:
             return search, None
+        if search.stage == Stage.LEARNING:
+            search = search._replace(estimate=search.evidence)
+            return search.entering(Stage.CROSSING) if search.learned_share >= 1 else search, None
+        search = search.with_new_ends()
+        stage = self._next_stage(search)
+        if stage == search.stage:
+            return search, None
+        if stage == Stage.BRACKETING:
+            # Both released chains fell to the same side, so only that phase matters.
+            return search.entering(stage)._replace(restarted=True), int(search.sides[2] > 0)
+        return search.entering(stage), None
+
+    def _next_stage(self, search: Search) -> Stage:
+        """The stage that follows a review before LEARNING. It may be the present one."""
+        is_early = search.rounds < TUNING_ROUNDS
+        if search.stage == Stage.BRACKETING and is_early:
+            return Stage.BRACKETING
+
         gap = search.ends[1] - search.ends[0]
-        learning = _entering(search, Stage.BARRED if self.mode == "never" else Stage.LEARNING)
-        # In a dilute system the widths are below one link, and mean nothing.
+        learning = Stage.BARRED if self.mode == "never" else Stage.LEARNING
+        # In a dilute system the widths are below one unit, and mean nothing.
         if self.mode == "always" or gap <= GAP_IN_WIDTHS * max(1, search.widths.mean()):
-            # Several couplings need a flat range between them, barrier or not.
-            return (learning if self.wants_range and gap > 1 else _entering(search, Stage.SETTLED)), None
+            return learning if self.wants_range and gap > 1 else Stage.SETTLED
         if search.stage == Stage.BRACKETING:
-            return (learning if search.restarted else _entering(search, Stage.PINNING)), None
+            return learning if search.restarted else Stage.PINNING
         if search.stage == Stage.PINNING:
-            return (search if search.rounds < TUNING_ROUNDS else _entering(search, Stage.RELEASING)), None
+            return Stage.PINNING if is_early else Stage.RELEASING
+
         lower, higher = search.sides[2:4]
         if lower == higher != 0:
-            return _entering(search, Stage.BRACKETING)._replace(restarted=True), int(lower > 0)
+            return Stage.BRACKETING
         # An interface needs longer to sweep a larger lattice.
-        undecided = lower * higher == 0 and search.rounds < 32 + self.point.lattice.volume // 128
-        return (search if undecided else learning), None
-
-
-def learned_share(search: Search) -> float:
-    """How much of the evidence that LEARNING needs has been gathered."""
-    return min(1.0, LEARNED_VARIANCE / transition_matrix.variance(search.ends, search.estimate))
-
-
-def _with_ends(search: Search) -> Search:
-    """Of two chains on a side, the outer one counts, so that one rare tunnelling cannot hide the gap."""
-    means, squares = search.probe_sums / REVIEW_ROUNDS
-    free = len(means) if search.stage == Stage.BRACKETING else 2
-    outer = [2 * np.argmin(means[:free:2]), 1 + 2 * np.argmax(means[1:free:2])]
-    widths = np.sqrt(np.maximum(squares - means**2, 0))
-    return search._replace(ends=means[outer], widths=widths[outer], probe_sums=np.zeros_like(search.probe_sums))
-
-
-def _entering(search: Search, stage: Stage) -> Search:
-    return search._replace(stage=int(stage), rounds=0, sides=np.zeros_like(search.sides))
+        is_undecided = lower * higher == 0 and search.rounds < 32 + self.point.lattice.volume // 128
+        return Stage.RELEASING if is_undecided else learning

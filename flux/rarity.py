@@ -4,11 +4,12 @@ The ratios of `flux.site_tables` are far more precise than the worms' histograms
 configurations that carry them. In a weak field a site where flux ends is rare, and its ratio is as large as it is
 rare. A worm builds that configuration itself, and its tally grows in bounded steps.
 
-`reference.events` needs the probability of each site. With J = Σ τ±ν and neighbours whose loops are p and q, it is
+`reference.events` says how much a run may have missed, from the probability of each state of a site. With J = Σ τ±ν
+and neighbours whose loops are p and q, that is
 
     P(n,m) ∝ W(n,m) (Jq)ⁿ (Jp)ᵐ / (n! m!),
 
-and the same for one pair l, l̄ more, which needs no field, with the weight Σ τ₊ν τ₋ν.
+plus the same for one pair l, l̄ more, which needs no field and has the weight Σ τ₊ν τ₋ν.
 
 The worms give
     a loop, (Σ L)², the correlators   if a short run of the ratios could miss more than a worm's statistical error
@@ -24,7 +25,7 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.special import gammaln, softmax, xlogy
 
 from flux import baryons
 from flux.schedule import configurations_for, snapshots_for, steps_for
@@ -37,124 +38,147 @@ from reference.observables import MOMENTS
 
 # The measurements of the shortest run that can give a verdict.
 SHORTEST_RUN = 200
+# A run that expects this many events of a kind cannot miss enough of them to matter.
+MANY_EVENTS = (MISSED / HARMLESS) ** 2
 # A worm's estimate has about the relative error of a count of one event in this many steps.
 STEPS_FOR_AN_EVENT = 10
-# The pair worm's energy is this many times rougher. Its (Σ L)² needs every separation, and is so by √V times this.
-PAIRS_ROUGHER = 5
-# The pair worm gives the energy only while the baryons that it may miss hold less of it than this.
+# The pair worm's energy is this many times noisier than that. Its (Σ L)² needs every displacement, and so is noisier
+# by √V times this.
+PAIRS_NOISIER = 5
+# The pair worm gives the energy only while the baryons that it may miss hold less than this share of it.
 FEW_BARYONS = 0.05
-CONNECTED = ("subtracted_pq", "subtracted_pp", "subtracted_qq")
 
 
 class Estimators(NamedTuple):
-    """One value for each group of measurements that share an estimator.
+    """Whether the worms give each group of measurements. The ratios give the others. The order is stored.
 
-    `density` is for the worms' count of quarks and of flux along t, and `baryons` for `flux.baryons`.
+    `baryons` is for the density of `flux.baryons`, and `density` for the worms' count of quarks and of flux along t.
+    Each value is a bool, or an array of them by target.
     """
 
-    polyakov: Any
-    polyakov_conj: Any
-    polyakov_squared: Any
-    energy: Any
-    correlators: Any
-    baryons: Any
-    density: Any
+    polyakov: Any = False
+    polyakov_conj: Any = False
+    polyakov_squared: Any = False
+    energy: Any = False
+    correlators: Any = False
+    baryons: Any = False
+    density: Any = False
 
     @property
     def any_moment(self) -> bool:
-        """Whether flux is so rare that a worm gives a loop or the energy."""
-        return bool(np.any([self.polyakov, self.polyakov_conj, self.polyakov_squared, self.energy]))
+        """Whether flux is so rare that a worm gives a loop, its square or the energy."""
+        return bool(np.any(self[:4]))
+
+    @property
+    def both_loops(self) -> bool:
+        """Whether the field is so weak that the worms give L and L*."""
+        return self.polyakov & self.polyakov_conj
 
     def of(self, measurement: str) -> Any:
-        if measurement == "density":
-            return self.density | self.baryons
-        return getattr(self, {"energy_squared": "energy"}.get(measurement, measurement), self.correlators)
-
-
-def events_of_ratios(point: Point, polyakov: float = 0, polyakov_conj: float = 0) -> dict[str, Events]:
-    """By measurement. Without the true loops, the rates are lower limits."""
-    size, scale, lattice = table_size(point), point.model.group.largest_loop, point.lattice
-    # In U(1), μ stretches one loop's mean far past the unit circle, and shrinks the other.
-    largest = scale if point.model.group.has_baryons else math.inf
-    p, q = np.clip([polyakov, polyakov_conj], one_site_loops(point), largest)
-    counts, fields = np.arange(size), scale * point.neighbour_coupling * np.array([[q], [p]])
-    log_legs = np.add.outer(*(xlogy(counts, fields) - gammaln(counts + 1)))
-    with np.errstate(divide="ignore"):
-        with_pair = np.log(scale**2 * _pairs_on_links(point)) + log_legs[:-1, :-1]
-        log_legs[1:, 1:] = np.logaddexp(log_legs[1:, 1:], with_pair)
-        log_weights = (log_legs + np.log(site_weights(point, size))).ravel()
-    weights = np.exp(log_weights - log_weights.max())
-    met = weights > 1e-150 * weights.max()
-    ratios, _, terms = SiteTables.of(point, size)
-    p, q, pq, pp, qq = (table[met] for table in ratios)
-    _, _, minus_action, _, action_contact, density, *_ = terms[met].T
-    site = Site(weights[met] / weights.sum(), p, q, minus_action, density, (pq, pp, qq), action_contact)
-    found = site.events(point)
-    if point.link_asymmetry > 1:
-        # Flux can then run forwards alone: round t, or as a baryon on one link. It carries charge, and has no more
-        # units than the lattice has.
-        group, coupling = point.model.group, point.neighbour_coupling
-        fewest = min(lattice.extents[-1], group.baryon if group.has_baryons else math.inf)
-        forwards = Events.of(
-            np.array(max(lattice.extents[-1], group.baryon) / lattice.volume), np.array(scale**2 * coupling)
-        )
-        found["density"] = found["density"].joined(forwards.times(abs(point.model.link_charge)))
-        forwards = forwards._replace(parts=forwards.parts * min(1, coupling) ** (fewest - 1))
-        found["energy"] = found["energy"].joined(forwards)
-        found["energy_squared"] = found["energy_squared"].joined(forwards.times(forwards.sizes.max(initial=0)))
-    return found
-
-
-def configurations_in(point: Point, measurement: str) -> int:
-    """Those from which the ratios give it, in one measurement."""
-    return (configurations_for if measurement in MOMENTS else snapshots_for)(point.lattice)
+        """Whether the worms give the `measurement` of this name."""
+        moments = self._asdict() | {"energy_squared": self.energy, "density": self.density | self.baryons}
+        return moments.get(measurement, self.correlators)
 
 
 def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, share: float = 1) -> Estimators:
-    """Whether a short run could miss more of a ratio than a harmless share of its error, and than a worm's error.
+    """The choice of estimators, by the rules at the top of this file.
 
-    `share` is that of its time which the run spends in the phase that has these loops.
+    Args:
+        point: Where the run is.
+        polyakov: ⟨L⟩, if it is known yet.
+        polyakov_conj: ⟨L*⟩, likewise.
+        share: The part of its time that the run spends in the phase which has these loops.
     """
+    if point.uncoupled:
+        return Estimators()
     alone = one_site_loops(point)
     p, q = np.maximum([polyakov, polyakov_conj], alone)
-    if point.uncoupled:
-        return Estimators(*[False] * len(Estimators._fields))
     events, length = events_of_ratios(point, p, q), share * SHORTEST_RUN
-    precision = math.sqrt(STEPS_FOR_AN_EVENT / (length * steps_for(point.lattice)))
+    worm_precision = math.sqrt(STEPS_FOR_AN_EVENT / (length * steps_for(point.lattice)))
 
     def is_rare(name: str, value: float) -> bool:
+        """Whether the ratios could miss more than a harmless share of their error, and more than a worm's error."""
         count = length * configurations_in(point, name)
-        # Without a field no site is charged, and only a worm can bring L or L* to one.
-        return not value or events[name].unseen(count) > max(HARMLESS * events[name].error(count), precision * value)
+        # Without a field the value is zero, no site is charged, and only a worm can bring L or L* to one.
+        return not value or events[name].unseen(count) > max(
+            HARMLESS * events[name].error(count), worm_precision * value
+        )
 
-    # The energy and (Σ L/V)² to leading order. They serve only as scales.
-    energy = point.neighbour_coupling * (point.tau / 2 + p * q) + point.field * min(p, q)
-    square = PAIRS_ROUGHER * math.sqrt(point.lattice.volume) * (p * p + q / point.lattice.volume)
-    correlators = any(map(is_rare, CONNECTED, (p * q, p * p, q * q)))
-    loops = is_rare("polyakov", p), is_rare("polyakov_conj", q), is_rare("polyakov_squared", square)
-
-    def is_rough(name: str, value: float) -> bool:
+    def is_noisy(name: str, value: float) -> bool:
+        """Whether the ratios are less precise than a worm, with all that they could miss."""
         count = length * configurations_in(point, name)
-        return events[name].unseen(count) + events[name].error(count) > precision * value
+        return events[name].unseen(count) + events[name].error(count) > worm_precision * value
 
-    # Where the pair worm runs in any case, or so much cancels as in the density, noise alone is a reason.
-    energy *= (asymmetry := point.link_asymmetry)
-    energy_by_worm = is_rare("energy", energy) or all(loops[:2]) and is_rough("energy", PAIRS_ROUGHER * energy)
-    by_baryons = baryons.are_better(point, p, q) and is_rough("density", abs(linear_density(point, *alone)))
-    density = any(loops[:2])
-    if asymmetry > 1:
+    # The energy and (Σ L/V)² to leading order serve only as scales.
+    volume = point.lattice.volume
+    energy = (point.neighbour_coupling * (point.tau / 2 + p * q) + point.field * min(p, q)) * point.link_asymmetry
+    square = PAIRS_NOISIER * math.sqrt(volume) * (p * p + q / volume)
+    loops = is_rare("polyakov", p), is_rare("polyakov_conj", q)
+    # Where the pair worm runs in any case, noise alone is a reason to use it.
+    energy_by_worm = is_rare("energy", energy) or (all(loops) and is_noisy("energy", PAIRS_NOISIER * energy))
+    density_by_worm = any(loops)
+    if point.link_asymmetry > 1:
         energy_by_worm &= forward_baryons(point) < FEW_BARYONS * _pairs_on_links(point)
-        is_winding = not point.model.group.has_baryons and not any(own.charge and own.h for own in point.species)
-        # A wrong guess costs precision or the status `ok`, and never the value.
-        windings = point.forward_weight ** point.lattice.extents[-1] * SHORTEST_RUN * configurations_for(point.lattice)
-        density = is_winding and windings < (MISSED / HARMLESS) ** 2
-    return Estimators(*loops, energy_by_worm, correlators, by_baryons, density)
+        density_by_worm = _rests_on_few_windings(point)
+    return Estimators(
+        *loops,
+        polyakov_squared=is_rare("polyakov_squared", square),
+        energy=energy_by_worm,
+        correlators=any(map(is_rare, ("subtracted_pq", "subtracted_pp", "subtracted_qq"), (p * q, p * p, q * q))),
+        baryons=baryons.are_better(point, p, q) and is_noisy("density", abs(linear_density(point, *alone))),
+        density=density_by_worm,
+    )
+
+
+def events_of_ratios(point: Point, polyakov: float, polyakov_conj: float) -> dict[str, Events]:
+    """The events that carry each ratio estimator, by its name.
+
+    Args:
+        point: Where the run is.
+        polyakov: ⟨L⟩. If it is too small, the rates are lower limits.
+        polyakov_conj: ⟨L*⟩, likewise.
+    """
+    group, lattice, size = point.model.group, point.lattice, table_size(point)
+    scale, coupling = group.largest_loop, point.neighbour_coupling
+    # In U(1), μ stretches one loop's mean far past the unit circle, and shrinks the other.
+    loops = np.clip([polyakov, polyakov_conj], one_site_loops(point), scale if group.has_baryons else math.inf)
+
+    # P(n,m), as at the top of this file.
+    counts = np.arange(size)
+    log_legs = np.add.outer(*(xlogy(counts, scale * coupling * loop) - gammaln(counts + 1) for loop in loops[::-1]))
+    with np.errstate(divide="ignore"):
+        with_pair = np.log(scale**2 * _pairs_on_links(point)) + log_legs[:-1, :-1]
+        log_legs[1:, 1:] = np.logaddexp(log_legs[1:, 1:], with_pair)
+        probabilities = softmax(log_legs + np.log(site_weights(point, size))).ravel()
+    met = probabilities > 1e-150 * probabilities.max()
+
+    ratios, _, terms = SiteTables.of(point, size)
+    p, q, *products = np.array(ratios)[:, met]
+    _, _, minus_action, _, action_contact, density, *_ = terms[met].T
+    events = Site(probabilities[met], p, q, minus_action, density, tuple(products), action_contact).events(point)
+
+    if point.link_asymmetry > 1:
+        # Flux can then run forwards alone: round t, or as a baryon on one link. That carries charge, and has no more
+        # units than the whole lattice has.
+        time = lattice.extents[-1]
+        forwards = Events.of(np.array(max(time, group.baryon) / lattice.volume), np.array(scale**2 * coupling))
+        events["density"] = events["density"].joined(forwards.times(abs(point.model.link_charge)))
+        fewest_units = min(time, group.baryon) if group.has_baryons else time
+        forwards = forwards._replace(parts=forwards.parts * min(1, coupling) ** (fewest_units - 1))
+        events["energy"] = events["energy"].joined(forwards)
+        events["energy_squared"] = events["energy_squared"].joined(forwards.times(forwards.sizes.max(initial=0)))
+    return events
+
+
+def configurations_in(point: Point, measurement: str) -> int:
+    """The configurations from which the ratios make one `measurement` of this name, at this `point`."""
+    return configurations_for(point.lattice) if measurement in MOMENTS else snapshots_for(point.lattice)
 
 
 def forward_baryons(point: Point) -> float:
-    """Their part of -S/V to leading order: B units on one link along t, in excess of those that run backwards.
+    """The part of -S/V at this `point` from baryons on one link along t, less those that run backwards.
 
-    The pair worm's weights are even in t, so it builds them too seldom.
+    It is to leading order. The pair worm's weights are even in t, so the worm builds such baryons too seldom.
     """
     group = point.model.group
     if point.uncoupled or not group.has_baryons:
@@ -164,11 +188,25 @@ def forward_baryons(point: Point) -> float:
 
 
 def has_many_pairs(point: Point) -> bool:
-    """Whether even a short run meets so many pairs l, l̄ that those it misses do no harm."""
-    expected = _pairs_on_links(point) / 2 * point.lattice.volume * SHORTEST_RUN * configurations_for(point.lattice)
-    return bool(expected > (MISSED / HARMLESS) ** 2)
+    """Whether even a short run at this `point` meets so many pairs l, l̄ that those which it misses do no harm."""
+    return _are_many(point, _pairs_on_links(point) / 2 * point.lattice.volume)
+
+
+def _rests_on_few_windings(point: Point) -> bool:
+    """Whether only lines that wind round t carry charge, and a short run meets few of them.
+
+    A wrong guess costs precision or the status `ok`, and never the value.
+    """
+    if point.model.group.has_baryons or any(quark.charge and quark.h for quark in point.species):
+        return False
+    return not _are_many(point, point.forward_weight ** point.lattice.extents[-1])
+
+
+def _are_many(point: Point, rate: float) -> bool:
+    """Whether a short run meets many events, of which a configuration has `rate` on average."""
+    return rate * SHORTEST_RUN * configurations_for(point.lattice) > MANY_EVENTS
 
 
 def _pairs_on_links(point: Point) -> float:
     """Σ 2τ₊ν τ₋ν, the part of -S/V from pairs l, l̄ to leading order."""
-    return 2 * point.tau**2 * np.reshape(point.link_factors, (-1, 2)).prod(axis=1).sum()
+    return 2 * point.tau**2 * np.dot(point.link_factors[0::2], point.link_factors[1::2])

@@ -1,129 +1,157 @@
-"""From what the tuning and the search have learned to the parameters of a measurement."""
+"""From what the tuning and the search have learned so far to each chain's `System` for the next round."""
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from flux import transition_matrix
 from flux.control_variates import deviations
 from flux.ensemble import Canonical, Ensemble, Multicanonical
-from flux.measurement import Parameters
 from flux.moves.exits import Exits
 from flux.multicanonical import Search, Window
 from flux.rarity import Estimators, left_to_worms
 from flux.schedule import SWEEPS, configurations_for, steps_for
 from flux.stages import Stage
+from flux.system import System
 from flux.transition_matrix import Span
-from flux.tuning import Tuning, is_dilute
-from flux.weights import site_weights, table_size
+from flux.tuning import Tuning
 from reference import Point
 
-# A crossing takes thousands of turns, so measuring after each would waste a quarter of the time. They last longer.
+# A crossing takes thousands of turns, and measuring after each would waste a quarter of the time. So while the chains
+# cross, a turn has this many times its usual worms.
 CROSSING_TURN = 4
 # Until the tuning is done, a measurement ends after this many times the wanted steps. A chain that orders while its
 # number of worms suits the disordered phase would otherwise take a thousand times as long.
 STEP_LIMIT = 3
 
 
-class Setup(NamedTuple):
-    """`parameters` is by chain. `border` weighs each N near the split between the phases, for each coupling.
+class SharedWeight(NamedTuple):
+    """What is recorded beside the measurements once all chains share one weight.
 
-    `log_weight` is the logarithm of the factor, for each N, that takes the configurations at the ends of turns to the
-    first coupling. `scales` are those of `transition_matrix.target_weights`.
-
-    `by_worm` says for each group of `Estimators`, and each of the ensemble's targets, whether the worms give it.
+    Attributes:
+        span: That weight.
+        border: By N and coupling, the weight of a configuration near the split between the phases, and else zero.
+        log_weight: By N, ln of the factor that takes a configuration at the end of a turn to the first coupling.
+        scales: Those of `Span.target_weights`.
     """
 
-    parameters: list[Parameters]
+    span: Span
+    border: np.ndarray
+    log_weight: np.ndarray
+    scales: np.ndarray
+
+
+class Setup(NamedTuple):
+    """All that a round needs beside the state. `systems` is by chain, and `by_worm` is the choice of estimators."""
+
+    systems: list[System]
     by_worm: Estimators
-    span: Span | None = None
-    border: np.ndarray | None = None
-    log_weight: np.ndarray | None = None
-    scales: np.ndarray | None = None
+    shared_weight: SharedWeight | None
 
 
-def canonical(point: Point, tuning: Tuning) -> Setup:
-    worms = [_in_one_phase(tuning.worms)] * len(tuning.worms) if tuning.is_done else tuning.worms
-    parameters = [_parameters(point, tuning, own, Canonical(), [point.tau], not tuning.is_done) for own in worms]
-    return Setup(parameters, _as_tuned(tuning))
+def setup_for(system: System, window: Window, tuning: Tuning, search: Search) -> Setup:
+    """The setup of the next round.
 
+    Args:
+        system: The tables that follow from the point.
+        window: The couplings.
+        tuning: The tuning so far.
+        search: The search so far. Where none is needed, it is SETTLED.
+    """
+    point, stage, chains = window.point, search.stage, len(tuning.worms)
+    is_early = stage < Stage.LEARNING or not tuning.is_done
+    by_worm, shared_weight = tuning.estimators, None
 
-def multicanonical(window: Window, tuning: Tuning, search: Search) -> Setup:
-    if not window.is_weighted(search.stage):
-        return canonical(window.point, tuning)
-    chains, taus = len(tuning.worms), np.repeat(window.taus, 2).tolist()
-    worms, counting = _in_one_phase(tuning.worms), np.ones(window.rows)
-    if Stage.BRACKETING < search.stage < Stage.SETTLED:
+    # 1. The numbers of worms, and the probabilities a(N) of `Multicanonical`.
+    counting = np.ones(window.rows)
+    if Stage.BRACKETING < stage < Stage.SETTLED:
         worms, counting = _across_phases(tuning.worms, search.ends, window.rows)
-    if search.stage < Stage.LEARNING or not tuning.is_done:
+    else:
+        worms = tuning.worms if is_early else _in_one_phase(tuning.worms)
+    if stage == Stage.CROSSING:
+        worms *= [CROSSING_TURN, CROSSING_TURN if by_worm.both_loops else 1]
+
+    # 2. Each chain's weight in N.
+    taus = np.repeat(window.taus, 2)
+    ensembles: list[Ensemble]
+    if stage >= Stage.SETTLED and len(window.taus) == 1:
+        taus, ensembles = taus[:1], [Canonical()] * chains
+    elif is_early:
         # Nothing is reweighted yet, and all counts as the first phase.
-        unweighted = np.tile([1.0, 0.0], (window.rows, len(window.taus)))
-        parameters = []
-        for chain in range(chains):
-            ensemble = Multicanonical.of(window.own_slopes(search, chain), counting, unweighted)
-            own = worms if search.stage in (Stage.PINNING, Stage.RELEASING) else tuning.worms[chain]
-            parameters.append(_parameters(window.point, tuning, own, ensemble, taus, limited=True))
-        return Setup(parameters, _as_tuned(tuning))
-    if search.stage == Stage.CROSSING:
-        worms = worms * (CROSSING_TURN if is_dilute(tuning.by_worm) else np.array([CROSSING_TURN, 1]))
-    span = window.span(search)
-    weights, scales = transition_matrix.target_weights(span, window.offsets)
-    ensemble = Multicanonical.of(span.slopes, counting, weights.reshape(window.rows, -1))
-    border = weights.sum(axis=2) * (transition_matrix.near_split(span) / counting)[:, None]
-    is_crossing = search.stage == Stage.CROSSING
-    choice = _by_phase(window, tuning, search, span) if is_crossing else _as_tuned(tuning)
-    parameters = [_parameters(window.point, tuning, worms, ensemble, taus, limited=False)] * chains
-    return Setup(parameters, choice, span, border, -transition_matrix.log_weight(span) - np.log(counting), scales)
+        weights = np.tile([1.0, 0.0], (window.rows, len(window.taus)))
+        ensembles = [
+            Multicanonical.of(window.early_slopes(search, chain), counting, weights) for chain in range(chains)
+        ]
+    else:
+        span = window.span(search)
+        weights, scales = span.target_weights(window.offsets)
+        ensembles = [
+            jax.device_put(Multicanonical.of(span.slopes, counting, weights.reshape(window.rows, -1)))
+        ] * chains
+        border = weights.sum(axis=2) * (span.near_split() / counting)[:, None]
+        shared_weight = SharedWeight(span, border, -span.log_weight() - np.log(counting), scales)
+        if stage == Stage.CROSSING:
+            by_worm = _by_phase(window, tuning, search, span)
 
-
-def _as_tuned(tuning: Tuning) -> Estimators:
-    return Estimators(*tuning.by_worm[:, None])
-
-
-def _by_phase(window: Window, tuning: Tuning, search: Search, span: Span) -> Estimators:
-    """A chain that roams a range of N is in a phase's peak for only part of the time, and meets fewer events there."""
-    by_worm = []
-    for side in (0, 1 if np.isfinite(span.split) else 0):
-        share = len(window.taus) * min(1, 2 * max(1, search.widths[side]) / (span.high - span.low))
-        wanted = left_to_worms(window.point, *tuning.loops(slice(side, None, 2)), share)
-        # The field worm gives the loops. All else needs the pair worm, which runs only if the tuning asked for it.
-        # `flux.baryons` needs one number of quarks, and two phases have two.
-        has_pairs = tuning.by_worm.any()
-        possible = Estimators(True, True, has_pairs, has_pairs, has_pairs, baryons=False, density=True)
-        by_worm.append(np.logical_and(wanted._replace(energy=Estimators(*tuning.by_worm).energy), possible))
-    return Estimators(*np.tile(np.transpose(by_worm), len(window.taus)))
-
-
-def _parameters(
-    point: Point, tuning: Tuning, worms: np.ndarray, ensemble: Ensemble, taus: list[float], limited: bool
-) -> Parameters:
-    most_steps = np.float64(STEP_LIMIT * steps_for(point.lattice) if limited else np.inf)
-    weights = tuning.field_weights, *_field_tables(point, tuple(tuning.field_weights)), tuning.pair_weights
-    # Elsewhere they would add noise that the control variates know nothing of.
-    sweeps = np.round(SWEEPS * configurations_for(point.lattice)) * Estimators(*tuning.by_worm).any_moment
-    return jax.device_put(Parameters(worms, sweeps, most_steps, *weights, ensemble, np.array(taus)))
+    # 3. What all chains share.
+    field_exits, field_deviations = _field_tables(point, system.size, tuple(tuning.field_weights))
+    tuned = replace(
+        system,
+        field_weights=tuning.field_weights,
+        field_exits=field_exits,
+        field_deviations=field_deviations,
+        pair_weights=tuning.pair_weights[:, system.separations],
+        # Unless flux is rare, sweeps would only add noise that the control variates know nothing of.
+        sweeps=np.round(SWEEPS * configurations_for(point.lattice)) * tuning.estimators.any_moment,
+        most_steps=np.float64(STEP_LIMIT * steps_for(point.lattice) if is_early else np.inf),
+        taus=taus,
+        keeps_counts=bool(stage != Stage.CROSSING),
+    )
+    tuned = jax.device_put(tuned)
+    worms = np.broadcast_to(worms, tuning.worms.shape)
+    systems = [replace(tuned, worms=worms[chain], ensemble=ensembles[chain]) for chain in range(chains)]
+    return Setup(jax.device_put(systems), by_worm, shared_weight)
 
 
 @lru_cache(maxsize=4)
-def _field_tables(point: Point, open_weights: tuple[float, ...]) -> tuple[Exits, np.ndarray]:
-    weights = site_weights(point, table_size(point))
-    exits = Exits.of(point, weights, point.neighbour_coupling, open_weights)
+def _field_tables(point: Point, size: int, open_weights: tuple[float, ...]) -> tuple[Exits, np.ndarray]:
+    exits = Exits.of(point, size, point.neighbour_coupling, open_weights)
     return jax.device_put((exits, deviations(exits, can_close=True)))
 
 
 def _in_one_phase(worms: np.ndarray) -> np.ndarray:
-    """The numbers of worms that give the chains the wanted steps on average."""
-    return np.where(worms.any(axis=0), np.ceil(1 / np.mean(1 / np.maximum(worms, 1), axis=0)), 0)
+    """The numbers of worms that give the chains the wanted steps on average. That is their harmonic mean."""
+    return worms.any(axis=0) * np.ceil(1 / np.mean(1 / np.maximum(worms, 1), axis=0))
 
 
 def _across_phases(worms: np.ndarray, ends: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray]:
-    """The ordered phase's numbers of worms, and the probabilities a(N) with which they take as long at any N."""
-    disordered, ordered = worms[0::2].mean(axis=0), np.ceil(worms[1::2].mean(axis=0))
+    """The ordered phase's numbers of worms, and the probabilities a(N) with which those take as long at any N."""
+    disordered = worms[0::2].mean(axis=0)
+    ordered = np.ceil(worms[1::2].mean(axis=0))
+    # The field worm sets the pace, if it runs at all.
     main = 0 if ordered[0] else 1
-    at_low = min(1, ordered[main] / disordered[main])
+    at_low_end = min(1, ordered[main] / disordered[main])
     # The length of a worm grows about as a power of N.
-    return ordered, np.exp(np.interp(np.log1p(np.arange(rows)), np.log1p(ends), [np.log(at_low), 0]))
+    return ordered, np.exp(np.interp(np.log1p(np.arange(rows)), np.log1p(ends), [np.log(at_low_end), 0]))
+
+
+def _by_phase(window: Window, tuning: Tuning, search: Search, span: Span) -> Estimators:
+    """The choice of estimators for each target.
+
+    A chain that roams a range of N is in a phase's peak for only part of the time, and so meets fewer events there.
+    """
+    # The field worm gives the loops. All else needs the pair worm, which runs only if the tuning asked for it.
+    # `flux.baryons` needs one number of quarks, and two phases have two.
+    has_pairs = tuning.by_worm.any()
+    possible = Estimators(True, True, has_pairs, has_pairs, has_pairs, baryons=False, density=True)
+    by_phase = []
+    for side in (0, 1) if math.isfinite(span.split) else (0, 0):
+        share = len(window.taus) * min(1, 2 * max(1, search.widths[side]) / (span.high - span.low))
+        wanted = left_to_worms(window.point, *tuning.loops(slice(side, None, 2)), share)
+        by_phase.append(wanted._replace(energy=tuning.estimators.energy))
+    return Estimators(*np.logical_and(by_phase * len(window.taus), possible).T)

@@ -11,7 +11,7 @@ its square. These replace the counts of monomers in arXiv:1104.2503, which `flux
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,37 +22,44 @@ from reference import Point
 
 
 class Ratios(NamedTuple):
-    """Flat tables that estimate L, L*, L L*, L² and L*² on a site."""
+    """Tables by a site's index that estimate L, L*, L L*, L² and L*² there."""
 
-    p: np.ndarray
-    q: np.ndarray
-    pq: np.ndarray
-    pp: np.ndarray
-    qq: np.ndarray
+    p: Any
+    q: Any
+    pq: Any
+    pp: Any
+    qq: Any
 
 
 class SiteTables(NamedTuple):
-    """`terms` has what a site adds to Σ L, Σ L* and -S, and to (Σ L)² and S² beyond the squares of those sums.
+    """All that the estimators look up by a site's index.
 
-    If the model is not linear it has `quarks`, and the density is a last term.
-    Otherwise the last three are those of `flux.baryons`.
+    Attributes:
+        ratios: The estimates of the loops and their products.
+        quarks: The numbers of quarks, or None if the model is linear, since the loops then give them.
+        site_terms: Its columns are what a site adds to Σ L, Σ L* and -S, to (Σ L)² and S² beyond the squares of those
+            sums, and to the charge. A linear model has two more, for `flux.baryons`.
     """
 
     ratios: Ratios
     quarks: QuarkTables | None
-    terms: np.ndarray
+    site_terms: np.ndarray
 
     @staticmethod
     @lru_cache(maxsize=4)
     def of(point: Point, size: int) -> SiteTables:
+        """The tables of this `point`, for n and m below `size`."""
         weights, scale = site_weights(point, size), point.model.group.largest_loop
-        more = (1, 0), (0, 1), (1, 1), (2, 0), (0, 2)
-        p, q, pq, pp, qq = ratios = Ratios(*(weight_ratio(weights, scale, *own).ravel() for own in more))
-        links, h, h_bar = np.arange(size**2) // size, point.h, point.h_bar
-        if counts := None if point.model.is_linear else QuarkTables.of(point, size):
-            quarks, contact, *density = counts.given_links
+        extra_factors = (1, 0), (0, 1), (1, 1), (2, 0), (0, 2)
+        p, q, pq, pp, qq = ratios = Ratios(*(weight_ratio(weights, scale, *more).ravel() for more in extra_factors))
+        if point.model.is_linear:
+            quarks, h, h_bar = None, point.h, point.h_bar
+            count = h * p + h_bar * q
+            contact = h**2 * pp + 2 * h * h_bar * pq + h_bar**2 * qq - count**2
+            charge = baryons.site_terms(point, ratios)
         else:
-            quarks, density = h * p + h_bar * q, list(baryons.site_terms(point, *ratios))
-            contact = h**2 * pp + 2 * h * h_bar * pq + h_bar**2 * qq - quarks**2
-        terms = p, q, links + quarks, pp - p**2, contact - links, *density
-        return SiteTables(ratios, counts, np.stack(terms, axis=1))
+            quarks = QuarkTables.of(point, size)
+            count, contact, *charge = quarks.given_links
+        # Each unit of flux has one leg L, so the sites' n add up to N.
+        n = np.arange(size**2) // size
+        return SiteTables(ratios, quarks, np.column_stack([p, q, n + count, pp - p**2, contact - n, *charge]))

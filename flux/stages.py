@@ -1,4 +1,4 @@
-"""The stages of the search for a second phase. Their numbers are stored with the samples."""
+"""The stages of the search for a second phase, which `flux.multicanonical` runs. Their numbers are stored."""
 
 from enum import IntEnum
 
@@ -6,14 +6,14 @@ from enum import IntEnum
 class Stage(IntEnum):
     # The disordered starts run a little below the couplings, and the ordered starts a little above.
     BRACKETING = 0
-    # A gap in the number of links stayed between them, and two chains are held in the middle of it.
+    # A gap in N has stayed between them, and two chains are held in the middle of it.
     PINNING = 1
     # Those two are let go, one at a lower coupling and one at a higher. If they fall to the same side, only that
     # phase matters: the other chains are moved to it, and bracketing starts again.
     RELEASING = 2
     # All chains roam the gap, and gather evidence for the weight that makes it flat.
     LEARNING = 3
-    # That weight is frozen.
+    # That weight is frozen, and the chains cross the gap with it.
     CROSSING = 4
     # There is no gap, so the chains run at the coupling itself.
     SETTLED = 5

@@ -46,9 +46,9 @@ def test_the_action_is_that_of_the_matrices():
     weight = np.exp(0.13 * (p * np.roll(q, -1, 0) + q * np.roll(p, -1, 0)).sum())
     weight *= np.exp(0.13 * 1.5 * (np.exp(0.28) * p * np.roll(q, -1, 1) + np.exp(-0.28) * q * np.roll(p, -1, 1)).sum())
     weight *= np.exp(0.3 * (np.exp(-1.4) * p + np.exp(1.4) * q).sum())
-    for sign, own in both.items():
-        weight *= (np.linalg.det(np.eye(3) + 0.15 * np.exp(sign * 0.7) * own) ** 2).prod()
-        weight *= np.linalg.det(np.eye(3) + 0.9 * own).prod()
+    for sign, matrix in both.items():
+        weight *= (np.linalg.det(np.eye(3) + 0.15 * np.exp(sign * 0.7) * matrix) ** 2).prod()
+        weight *= np.linalg.det(np.eye(3) + 0.9 * matrix).prod()
     assert np.exp(-point.action(angles)) == pytest.approx(weight)
 
 
@@ -81,9 +81,10 @@ def test_jax_can_compile_map_and_differentiate_it_and_numpy_stays_numpy():
     angles = complex_angles(point)
     for function in (point.action, point.log_measure, lambda at: point.observables(at)["density"]):
         assert isinstance(function(angles), np.generic)
-        mapped = jax.jit(jax.vmap(function))(jnp.array([angles, 0.5 * angles]))
-        assert np.allclose(mapped, [function(angles), function(0.5 * angles)])
-        slope = jax.grad(function, holomorphic=True)(jnp.array(angles)).sum()
+        mapped = jax.jit(jax.vmap(jax.value_and_grad(function, holomorphic=True)))
+        values, gradients = map(np.asarray, mapped(np.array([angles, 0.5 * angles])))
+        assert np.allclose(values, [function(angles), function(0.5 * angles)])
+        slope = gradients[0].sum()
         assert slope == pytest.approx((function(angles + 1e-6j) - function(angles - 1e-6j)) / 2e-6j, rel=1e-6)
 
 
@@ -117,6 +118,6 @@ def test_the_flux_weights_are_its_integrals(model, kappa):
         # Each species counts its quarks, or its holes.
         counts = [counted(j)[n, m] for j in range(len(species))]
         quarks = sum(
-            own.filling * table[n, m] - a if own.filling else a for own, a in zip(species, counts, strict=True)
+            quark.filling * table[n, m] - a if quark.filling else a for quark, a in zip(species, counts, strict=True)
         )
         assert quarks == pytest.approx(-legs @ point.observables(angles)["energy"], rel=1e-7)

@@ -6,15 +6,20 @@ import numpy as np
 import pytest
 
 from comparison.analysis.statistics.gamma import estimate
-from flux import measurement, schedule
+from flux import compiler, schedule, weights
 from flux.configuration import Configuration
+from flux.measurement import kernel_for
+from flux.multicanonical import Search, Window
 from flux.sampler import Sampler
 from flux.schedule import TUNING_ROUNDS
-from flux.weights import table_size
+from flux.setup import setup_for
+from flux.stages import Stage
+from flux.system import System
+from flux.tuning import Tuning
 from reference import Point
 from reference.compiler import own_settings
 from reference.couplings import POINT_COLUMNS
-from reference.observables import BOUNDED, Key, moments_of
+from reference.observables import Key, moments_of
 
 
 def sample(point, rounds, **options):
@@ -33,7 +38,7 @@ def test_flux_matches_every_exact_row(run, exact_csv):
     assert len(rows) == len(exact_csv)
     assert (rows.status == "ok").all()
     assert ((rows.value - rows.value_exact).abs() < 4.5 * np.hypot(rows.error, rows.error_exact)).all()
-    first = rows[rows.observable.isin(BOUNDED)]
+    first = rows[rows.observable.isin(["polyakov", "polyakov_conj", "energy"])]
     assert (first.error <= 0.015 * first.value_exact.abs()).all()
 
 
@@ -55,7 +60,7 @@ def test_flux_is_right_at_the_edges(run, point):
 
 
 def test_flux_winds_and_forms_vertices_without_a_field():
-    point, random = Point("2x3", 0.2, 0, 0), np.random.default_rng(0)
+    point, random = Point("3x3", 0.2, 0, 0), np.random.default_rng(0)
     drawn = [Configuration.draw(point, state["legs@0"], random) for state, _ in sample(point, 60)]
     assert all(configuration.is_admissible() for configuration in drawn)
     counts = [configuration.site_counts() for configuration in drawn]
@@ -64,7 +69,7 @@ def test_flux_winds_and_forms_vertices_without_a_field():
 
 
 def test_counting_estimators_agree_with_the_improved_ones():
-    point, random = Point("2x3", 0.1, 0.6, 0.4), np.random.default_rng(0)
+    point, random = Point("3x3", 0.1, 0.6, 0.4), np.random.default_rng(0)
     counted, improved = [], []
     for state, measured in list(sample(point, 400))[TUNING_ROUNDS:]:
         counted += [
@@ -81,22 +86,20 @@ def test_counting_estimators_agree_with_the_improved_ones():
 
 
 def test_flux_that_outgrows_the_table_is_an_error(monkeypatch):
-    for module in ("sampler", "setup"):
-        monkeypatch.setattr(f"flux.{module}.table_size", lambda point: 64)
+    monkeypatch.setattr("flux.sampler.table_size", lambda point: 64)
     with pytest.raises(OverflowError, match="outgrew"):
         list(sample(Point(4, 4, 0.1, 0), 20))
 
 
 def test_a_planted_error_in_a_weight_is_caught(run, monkeypatch):
-    weights = measurement.site_weights
+    right = weights.counted_weights
 
     def wrong(*arguments):
-        table = weights(*arguments).copy()
+        table = right(*arguments)()
         table[2, 2] *= 1.1
-        return table
+        return lambda: table
 
-    for module in ("measurement", "setup", "site_tables"):
-        monkeypatch.setattr(f"flux.{module}.site_weights", wrong)
+    monkeypatch.setattr(weights, "counted_weights", wrong)
     # No other test has this point, whose tables stay in memory.
     done = run(lattice=4, tau=0.2, kappa=0.0201, mu=3, methods=["flux", "exact"], samples=800)
     assert list(done.verdicts.verdict) == ["disagrees"]
@@ -107,7 +110,7 @@ def test_results_are_the_same_without_the_native_loop(monkeypatch, recompiled):
     point = Point(4, 0.2, 0.02, 1)
     *_, (fast, fast_values) = sample(point, 3)
     recompiled()
-    monkeypatch.setattr(measurement, "native", lambda function, *arguments: function(*arguments))
+    monkeypatch.setattr(compiler, "native", lambda function, *arguments: function(*arguments))
     *_, (slow, slow_values) = sample(point, 3)
     assert np.array_equal(fast["legs@1"], slow["legs@1"])
     for name, values in fast_values.items():
@@ -115,23 +118,31 @@ def test_results_are_the_same_without_the_native_loop(monkeypatch, recompiled):
 
 
 @pytest.mark.parametrize(
-    ("model", "rows"),
-    [("su3", 0), *(pytest.param(*own, marks=pytest.mark.long) for own in (("xy", 0), ("su3_det2", 999)))],
+    ("model", "stage"),
+    [
+        ("su3", Stage.SETTLED),
+        pytest.param("xy", Stage.SETTLED, marks=pytest.mark.long),
+        pytest.param("su3_det2", Stage.BRACKETING, marks=pytest.mark.long),
+    ],
 )
-def test_no_move_copies_the_lattice(model, rows, recompiled):
+def test_no_move_copies_the_lattice(model, stage):
     """A copy changes no result, but makes a step's cost grow with the volume."""
-    point = Point("3x3x5", 0.1, 0.02, 1, model)
+    point = Point("4x3x2", 0.1, 0.02, 1, model)
+    window = Window(point, [point.tau], "auto")
     with own_settings():
-        shapes = measurement.Lookups.of(point, table_size(point)).shapes()
-        code = measurement.compiled_for(point.lattice, shapes, 1, rows).run.as_text()
-    sites, legs, flows = "s32[45]", "s32[270]", "f64[999,2]"
-    assert f"= {sites}" in code
+        setup = setup_for(System.of(point, 64), window, Tuning.start(point, 4), Search(stage))
+        code = kernel_for(setup.systems[0]).code.as_text()
+    sites, legs, flows = "s32[24]", "s32[144]", f"f64[{window.rows},2]"
+    assert f"= {sites}" in code and f"= {legs}" in code
+    assert stage == Stage.SETTLED or f"= {flows}" in code
     assert {sites, legs, flows}.isdisjoint(re.findall(r"= (\w+\[[\d,]+\])\S* copy\(", code))
 
 
 def test_the_control_variates_have_mean_zero_and_take_noise_out_of_a_loop():
     rounds = [measured for _, measured in sample(Point(4, 0.1, 0.1, 2), 260)][20:]
-    variates, loop = (np.concatenate([own[name] for own in rounds]) for name in ("zero_mean", "polyakov_conj"))
+    variates, loop = (
+        np.concatenate([measured[name] for measured in rounds]) for name in ("zero_mean", "polyakov_conj")
+    )
     assert variates.shape[1] == 13
     assert (np.abs(variates.mean(axis=0)) < 4.5 * variates.std(axis=0) / len(variates) ** 0.5).all()
     first, every = (np.linalg.lstsq(variates[:, :count], loop - loop.mean())[1] for count in (3, 13))
@@ -140,7 +151,7 @@ def test_the_control_variates_have_mean_zero_and_take_noise_out_of_a_loop():
 
 def test_the_count_of_pairs_takes_most_of_the_noise_out_of_a_disordered_energy():
     rounds = [measured for _, measured in sample(Point("4x3x2", 0.07, 0.05, 0.3), 200)][20:]
-    variates, energy = (np.concatenate([own[name] for own in rounds]) for name in ("zero_mean", "energy"))
+    variates, energy = (np.concatenate([measured[name] for measured in rounds]) for name in ("zero_mean", "energy"))
     pairs = variates[:, 3]
     assert abs(pairs.mean()) < 4.5 * pairs.std() / len(pairs) ** 0.5
     assert np.corrcoef(pairs, energy)[0, 1] < -0.6

@@ -7,7 +7,8 @@ number of units of flux, so only states that no unlisted one can reach are compa
 import itertools
 import math
 from collections import Counter
-from functools import cache
+from dataclasses import replace
+from functools import cache, partial
 from typing import NamedTuple
 
 import jax
@@ -17,15 +18,17 @@ import pytest
 from scipy import stats
 
 from flux.configuration import Configuration
-from flux.control_variates import NoChoices
 from flux.ensemble import Canonical, Multicanonical
 from flux.links import Walk, legs_of
-from flux.measurement import Lookups
 from flux.moves import field_worm, pair_worm, sweep
 from flux.moves.exits import ADD, CLOSE, CONJUGATE, REMOVE, REVERSE, REVERSE_WEIGHT, Exits, conjugation, opposite
+from flux.moves.field_worm import FieldWorm, Tally
 from flux.moves.hop import Head
+from flux.moves.pair_worm import PairWorm, Tail
+from flux.system import System
 from flux.weights import site_weights
 from reference import Model, Point
+from reference.compiler import native
 from reference.haar import moment, quadrature
 
 # Its links differ by axis and by direction, so that a factor for the wrong one shows.
@@ -53,23 +56,28 @@ class Case(NamedTuple):
     most: int
 
     @property
+    @cache  # noqa: B019
     def taus(self):
         """Of a unit whose leg L points in each direction. The last axis is time."""
         in_time = 1.2 * np.exp([0.3, -0.3]) if self.point.model == DIRECTED else np.ones(2)
-        return self.point.tau * np.append(np.ones(2 * self.point.lattice.dimension - 2), in_time)
+        return (self.point.tau * np.append(np.ones(2 * self.point.lattice.dimension - 2), in_time)).tolist()
 
     @property
     def sites(self):
         return range(self.point.lattice.volume)
 
     def system(self):
-        tilted = jax.device_put(Multicanonical.of(SLOPES, COUNTING, np.ones((32, 1))))
-        lookups = Lookups.of(self.point, SIZE)._replace(quarks=None)
-        return lookups.system(self.point.lattice, tilted if self.is_multicanonical else Canonical())
-
-    def exits(self, eagerness, *open_weights):
-        weights = site_weights(self.point, SIZE)
-        return jax.device_put(Exits.of(self.point, weights, eagerness * self.point.neighbour_coupling, *open_weights))
+        tilted = Multicanonical.of(SLOPES, COUNTING, np.ones((32, 1)))
+        return replace(
+            System.of(self.point, SIZE),
+            quarks=None,
+            ensemble=tilted if self.is_multicanonical else Canonical(),
+            field_weights=FIELD_WEIGHTS,
+            field_exits=Exits.of(self.point, SIZE, self.point.neighbour_coupling, FIELD_WEIGHTS),
+            pair_weights=pair_weights(self),
+            pair_exits=Exits.of(self.point, SIZE, EAGERNESS * self.point.neighbour_coupling),
+            corrections=EAGERNESS ** np.array([1.0, 0, -1]),
+        )
 
     def configurations(self, most):
         lattice = self.point.lattice
@@ -81,7 +89,7 @@ class Case(NamedTuple):
     def weight(self, legs, *ends, change=(0, 0, 0)):
         """With extra factors at the `ends`, and `change` = (site, of n, of m)."""
         links, counts = _links_and_counts(self, legs)
-        counts = [list(own) for own in counts]
+        counts = list(map(list, counts))
         for site, kind in ends:
             counts[site][kind] += 1
         counts[change[0]] = [count + more for count, more in zip(counts[change[0]], change[1:], strict=True)]
@@ -90,18 +98,16 @@ class Case(NamedTuple):
     def entrances(self, legs, head, *tail, eagerness=1):
         """The weight of each (entrance, direction), from the table in `flux.moves.exits`."""
         (site, kind), taus = head, self.taus
-        own = np.reshape(legs, (-1, 2, len(taus)))[site].tolist()
+        on_site = np.reshape(legs, (-1, 2, len(taus)))[site].tolist()
         # The tail is a leg that points in no direction.
-        like, unlike = ([*own[leg], tail.count((site, leg))] for leg in (kind, 1 - kind))
+        like, unlike = ([*on_site[leg], tail.count((site, leg))] for leg in (kind, 1 - kind))
 
         def after(of_like, of_unlike):
             return self.weight(legs, *tail, change=(site, *(of_like, of_unlike)[:: 1 - 2 * kind]))
 
-        found = {(ADD, way): eagerness * taus[way ^ kind] * after(1, 0) for way in range(len(taus))}
-        found |= {(REMOVE, way): count * after(0, -1) for way, count in enumerate(unlike) if count}
-        return found | {
-            (REVERSE, way): REVERSE_WEIGHT * count * after(-1, 1) for way, count in enumerate(like) if count
-        }
+        ways = {(ADD, way): eagerness * taus[way ^ kind] * after(1, 0) for way in range(len(taus))}
+        ways |= {(REMOVE, way): count * after(0, -1) for way, count in enumerate(unlike) if count}
+        return ways | {(REVERSE, way): REVERSE_WEIGHT * count * after(-1, 1) for way, count in enumerate(like) if count}
 
 
 @cache
@@ -130,26 +136,26 @@ def case(request):
     return CASES[request.param]
 
 
-def walk_of(system, legs, counter, *ends):
-    walk = Walk(system.links(legs), counter, legs.sum(dtype=jnp.int32) // 2, None, NoChoices())
-    for site, kind, present in ends:
-        walk = walk.with_factors(site, present * system.factor(kind), counter)
-    return walk
+@partial(jax.jit, static_argnums=0)
+def moved_once(move, system, counters, states):
+    """Each state after one move, in machine code as in the sampler. A state is a row of legs and other integers."""
+    split = 2 * system.neighbours.size
+
+    def one(system, counter, state):
+        walk, others = move(system, Walk.of(system, state[:split], counter), state[split:])
+        return jnp.append(walk.by_kind().ravel(), jnp.array(others, jnp.int32)).astype(jnp.int8)
+
+    return native(lambda system, *rows: jax.lax.map(lambda row: one(system, *row), rows), system, counters, states)
 
 
-def assert_leads_to(move, start, wanted, least_moved):
-    """Both are weights by state, (legs, other integers). `move` maps a counter and a state to the next one."""
+def assert_leads_to(case, move, start, wanted, least_moved):
+    """Both are weights by state, (legs, other integers). `move` maps (system, walk, others) to (walk, others)."""
     random, total = np.random.default_rng(0), sum(start.values())
     rows = np.array([legs + others for legs, others in start], np.int32)
     drawn = rows[random.choice(len(rows), TRIES, p=np.array(list(start.values())) / total)]
     split = len(next(iter(start))[0])
-
-    def moved(counter, row):
-        walk, others = move(counter, row[:split], row[split:])
-        return jnp.append(walk.links.by_kind().ravel(), jnp.array(others, jnp.int32)).astype(jnp.int8)
-
     counters = random.integers(2**64, size=TRIES, dtype=np.uint64)
-    reached = np.asarray(jax.jit(lambda *both: jax.lax.map(lambda own: moved(*own), both))(counters, drawn))
+    reached = np.asarray(moved_once(move, case.system(), counters, drawn))
     assert (reached != drawn).any(axis=1).mean() > least_moved
     counts = Counter(map(bytes, reached))
     seen = np.array([counts.pop(bytes(legs + others), 0) for legs, others in wanted])
@@ -157,7 +163,7 @@ def assert_leads_to(move, start, wanted, least_moved):
     assert all(sum(state[:split]) > largest for state in counts), "a state that has no weight was reached"
     expected = TRIES * np.array(list(wanted.values())) / total
     # States that are too rare for a Gaussian are pooled.
-    seen, expected = (np.append(own[expected > 20], own[expected <= 20].sum()) for own in (seen, expected))
+    seen, expected = (np.append(part[expected > 20], part[expected <= 20].sum()) for part in (seen, expected))
     misses = (seen - expected) / np.sqrt(np.maximum(expected, 1))
     assert expected[:-1].sum() > 0.1 * TRIES
     assert stats.chi2.sf(misses @ misses, len(misses)) > 1e-5
@@ -178,18 +184,14 @@ def test_every_exit_is_taken_as_often_as_it_is_entered():
 
 
 def test_a_field_worms_step_keeps_the_weights(case):
-    system, exits = case.system(), case.exits(1, FIELD_WEIGHTS)
-
-    def move(counter, legs, head):
-        tally = field_worm.Tally(*jnp.zeros((2, 2, 1)), 0, 0)
-        worm = field_worm.FieldWorm(walk_of(system, legs, counter), Head(*head), tally)
-        worm = field_worm.step(system, exits, worm, FIELD_WEIGHTS)
+    def move(system, walk, head):
+        worm = field_worm.step(system, FieldWorm(walk, Head(*head), Tally(*jnp.zeros((2, 2, 1)), None)))
         return worm.walk, worm.head
 
-    weights, tabulated = {}, np.reshape(np.asarray(exits.weight), (SIZE, SIZE, 2))
+    weights, tabulated = {}, case.system().field_exits.weight.reshape(SIZE, SIZE, 2)
     for legs, head in itertools.product(case.configurations(case.most), itertools.product(case.sites, (0, 1))):
-        (site, kind), either = head, [FIELD_WEIGHTS[own] * case.weight(legs, (head[0], own)) for own in (0, 1)]
-        ways = {way: FIELD_WEIGHTS[kind] * own for way, own in case.entrances(legs, head).items()}
+        (site, kind), either = head, [FIELD_WEIGHTS[end] * case.weight(legs, (head[0], end)) for end in (0, 1)]
+        ways = {way: FIELD_WEIGHTS[kind] * weight for way, weight in case.entrances(legs, head).items()}
         # From the side of L for either head, so that the two sides are tested to agree.
         open_ratio = FIELD_WEIGHTS[1] / FIELD_WEIGHTS[0]
         conjugating = either[0] * conjugation(either[1] / either[0] / open_ratio, open_ratio)
@@ -197,8 +199,8 @@ def test_a_field_worms_step_keeps_the_weights(case):
         # Counting alone would miss an error of a few percent in one exit.
         n, m = _links_and_counts(case, legs)[1][site]
         assert math.isclose(sum(ways.values()), either[kind] * tabulated[n, m, kind], rel_tol=1e-9)
-        weights |= {(legs, head + way): own for way, own in ways.items()}
-    assert_leads_to(move, weights, up_to(case.most - 1, weights), least_moved=0.8)
+        weights |= {(legs, head + way): weight for way, weight in ways.items()}
+    assert_leads_to(case, move, weights, up_to(case.most - 1, weights), least_moved=0.8)
 
 
 def pair_weights(case):
@@ -207,37 +209,49 @@ def pair_weights(case):
     return np.outer([0.2, 0.3, 0.1], by_site)
 
 
-def pair_tables(case):
-    corrections = EAGERNESS ** jnp.array([1.0, 0, -1])
-    return pair_worm.PairTables(jnp.ravel(pair_weights(case)), case.exits(EAGERNESS), corrections)
+@cache
+def extra_weight(case, head, tail):
+    """c/V."""
+    extents = case.point.lattice.extents
+    apart = np.subtract(*(np.unravel_index(end[0], extents) for end in (head, tail)))
+    return pair_weights(case)[head[1] + tail[1], np.ravel_multi_index(apart, extents, mode="wrap")] / len(case.sites)
 
 
 def pair_entrances(case, legs, head, tail):
-    extents = case.point.lattice.extents
-    apart = np.subtract(*(np.unravel_index(end[0], extents) for end in (head, tail)))
-    extra = pair_weights(case)[head[1] + tail[1], np.ravel_multi_index(apart, extents, mode="wrap")] / len(case.sites)
-    return {way: extra * own for way, own in case.entrances(legs, head, tail, eagerness=EAGERNESS).items()}
+    extra = extra_weight(case, head, tail)
+    return {way: extra * weight for way, weight in case.entrances(legs, head, tail, eagerness=EAGERNESS).items()}
 
 
-def with_pair(system, legs, counter, ends, present=1):
-    return walk_of(system, legs, counter, (*ends[:2], present), (*ends[2:4], present)), pair_worm.Ends(*ends)
+def with_pair(system, walk, ends, is_open=True):
+    """`ends` has the head's site and kind, then the tail's, and perhaps the head's entrance and its direction."""
+    head, tail = Head(*ends[:2], *ends[4:]), Tail(*ends[2:4])
+    for end in head, tail:
+        walk = walk.with_factors(end.site, is_open * system.factor(end.kind))
+    tally = Tally(jnp.zeros((system.pair_weights.size, 1)), jnp.zeros((3, 1)), None)
+    return PairWorm(walk, head, tail, is_open, tally)
 
 
-@pytest.mark.parametrize("has_entrance", [True, False], ids=["entered", "new head"])
-def test_a_pair_worms_hop_keeps_the_weights(case, has_entrance):
-    system, tables = case.system(), pair_tables(case)
+def ends_of(worm):
+    return *worm.head[:2], *worm.tail
 
-    def move(counter, legs, ends):
-        return pair_worm.hop_ends(system, *with_pair(system, legs, counter, ends), tables, 1)
+
+def test_a_pair_worms_hop_keeps_the_weights(case):
+    """Both from a head that has an entrance, and from a new one."""
+
+    def move(system, walk, ends):
+        worm = pair_worm.hops(system, with_pair(system, walk, ends), jnp.int32(1))
+        return worm.walk, (*ends_of(worm), *worm.head[2:])
 
     weights, summed = {}, {}
     for legs, site, kind, tail_kind in itertools.product(case.configurations(case.most), case.sites, (0, 1), (0, 1)):
         ends, entrances = (site, kind, 1, tail_kind), pair_entrances(case, legs, (site, kind), (1, tail_kind))
-        weights |= {(legs, ends + way): own for way, own in entrances.items()}
+        weights |= {(legs, ends + way): weight for way, weight in entrances.items()}
         summed[legs, (*ends, CLOSE, 0)] = sum(entrances.values())
-    assert_leads_to(move, weights if has_entrance else summed, up_to(case.most - 1, weights), least_moved=0.7)
+    for start in weights, summed:
+        assert_leads_to(case, move, start, up_to(case.most - 1, weights), least_moved=0.7)
 
 
+@cache
 def weights_of_ends(case):
     """Summed over the entrances. The moves at the ends change no link, so fewer configurations are enough."""
     ends = list(itertools.product(case.sites, (0, 1)))
@@ -246,41 +260,35 @@ def weights_of_ends(case):
 
 
 def test_opening_and_closing_a_pair_worm_keeps_the_weights(case):
-    system, tables = case.system(), pair_tables(case)
+    def move(system, walk, state):
+        worm = pair_worm.open_or_close(system, with_pair(system, walk, state[1:], state[0] > 0))
+        return worm.walk, jnp.stack([1, *ends_of(worm)]) * worm.is_open
 
-    def move(counter, legs, state):
-        tally = field_worm.Tally(jnp.zeros((3 * len(case.sites), 1)), jnp.zeros((3, 1)), 0, 0)
-        worm = pair_worm.PairWorm(*with_pair(system, legs, counter, state[1:], state[0]), state[0] > 0, tally)
-        worm = pair_worm.open_or_close(system, worm, tables)
-        return worm.walk, jnp.stack([1, *worm.ends[:4]]) * worm.is_open
-
-    weights = {(legs, (1, *ends)): own for (legs, ends), own in weights_of_ends(case).items()}
+    weights = {(legs, (1, *ends)): weight for (legs, ends), weight in weights_of_ends(case).items()}
     weights |= {(legs, (0,) * 5): case.weight(legs) for legs, _ in weights}
-    assert_leads_to(move, weights, weights, least_moved=0.3)
+    assert_leads_to(case, move, weights, weights, least_moved=0.3)
 
 
 def test_swapping_and_conjugating_keep_the_weights(case):
-    system, tables = case.system(), pair_tables(case)
-
-    def move(counter, legs, ends):
-        walk, ends = pair_worm.swap_and_conjugate(system, *with_pair(system, legs, counter, ends), tables)
-        return walk, ends[:4]
+    def move(system, walk, ends):
+        worm = pair_worm.swap_and_conjugate(system, with_pair(system, walk, ends))
+        return worm.walk, ends_of(worm)
 
     weights = weights_of_ends(case)
-    assert_leads_to(move, weights, weights, least_moved=0.3)
+    assert_leads_to(case, move, weights, weights, least_moved=0.3)
 
 
 def test_the_local_update_keeps_the_weights(case):
     """Sweeps act where a run of worms has ended, which has the weight a(N) too."""
-    system, time = case.system(), 2 * case.point.lattice.dimension - 2
 
-    def move(counter, legs, _):
-        return sweep._update(system, walk_of(system, legs, counter), jnp.int32(0), jnp.int32(time)), ()
+    def move(system, walk, _):
+        along_time = jnp.int32(system.directions - 2)
+        return sweep.update(system, walk, jnp.int32(0), along_time), ()
 
     configurations = case.configurations(case.most + 1)
     counting = COUNTING if case.is_multicanonical else np.ones(32)
     weights = {(legs, ()): case.weight(legs) * counting[sum(legs) // 2] for legs in configurations}
-    assert_leads_to(move, weights, up_to(case.most - 1, weights), least_moved=0.02)
+    assert_leads_to(case, move, weights, up_to(case.most - 1, weights), least_moved=0.02)
 
 
 def at_fugacities(h, h_bar):

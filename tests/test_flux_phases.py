@@ -11,7 +11,7 @@ from comparison.planning.study import Study
 from comparison.running import segment
 from flux import transition_matrix
 from flux.mean_field import may_coexist
-from flux.multicanonical import Window
+from flux.multicanonical import Search, Window
 from flux.stages import Stage
 from reference import Point
 
@@ -109,8 +109,8 @@ def test_a_start_that_stays_in_one_phase_is_wrong_overall_and_right_in_its_phase
     values = coexisting.phases.set_index(["phase", "observable"]).value
 
     def advance(point, ordered, step, random):
-        own = values["ordered" if ordered else "disordered"]
-        shifted = {"polyakov": own["polyakov"] + 0.5 * ordered, "energy": own["energy"]}
+        phase = values["ordered" if ordered else "disordered"]
+        shifted = {"polyakov": phase["polyakov"] + 0.5 * ordered, "energy": phase["energy"]}
         return ordered, {name: value + 0.02 * random.normal() for name, value in shifted.items()}
 
     stuck = CustomSampler(
@@ -144,7 +144,7 @@ def test_a_second_phase_is_looked_for_all_along_the_first_order_line():
 )
 def test_a_phase_that_is_only_metastable_is_left_and_one_that_matters_is_kept(released, stage, side):
     window = Window(Point("24^3", 0.135, 0.005, 1), [0.135], "auto")
-    search, noise = window.start(4), 20 * np.cos(np.arange(8))
+    search, noise = Search.start(4), 20 * np.cos(np.arange(8))
     for _ in range(100):
         before = search.stage
         held = {Stage.PINNING: (1100, 1100), Stage.RELEASING: released}.get(before, (200, 2000))
@@ -161,7 +161,8 @@ def test_the_flows_of_a_known_distribution_give_the_weight_that_flattens_it():
     slope = np.gradient(log_distribution)
     record = 1e6 * np.column_stack([np.exp(slope / 2), np.exp(-slope / 2)])
     evidence = transition_matrix.gathered(ends, record, np.zeros(len(links)))
-    span = transition_matrix.flat(ends, evidence, outer, np.zeros(2), len(links), np.array([50, 50]))
+    slopes = transition_matrix.flattening(ends, evidence, outer, len(links), explores=False)
+    span = transition_matrix.between_peaks(slopes, ends, np.array([50, 50]), outer, wanted=np.zeros(2))
     assert (span.low, span.split, span.high) == pytest.approx((300, 600, 900), abs=40)
     sampled = np.exp(log_distribution + np.cumsum(span.slopes))
     assert sampled[[600, 900]] / sampled[300] == pytest.approx([1 + transition_matrix.ARCH, 1], rel=0.15)

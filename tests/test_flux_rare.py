@@ -34,8 +34,8 @@ def test_a_dilute_cube_matches_the_series(run):
     assert (series.truth_error < 0.01 * series.value.abs()).all()
 
 
-def test_ratios_that_never_met_their_rare_configurations_are_flagged(run, monkeypatch, recompiled):
-    monkeypatch.setattr("flux.tuning.left_to_worms", lambda *_: Estimators(*[False] * 7))
+def test_ratios_that_never_met_their_rare_configurations_are_flagged(run, monkeypatch):
+    monkeypatch.setattr("flux.tuning.left_to_worms", lambda *_: Estimators())
     rows = pulls(run(**RING.columns(), methods=["flux", "exact"], samples=600).results)
     missed = rows[rows.value / rows.truth < 0.1]
     assert "corr_pq" in set(missed.observable), "the ratios alone are wrong here"
@@ -121,14 +121,16 @@ def test_a_dilute_energy_is_right_or_flagged_where_mu_is_on_the_links(run, point
 
 @pytest.mark.long
 @pytest.mark.parametrize("seed", [0, 1])
-def test_a_susceptibility_that_rests_on_a_rare_second_baryon_is_right_or_flagged(run, seed):
-    """Against `langevin_reweighted`, whose error is far smaller here."""
+def test_a_susceptibility_that_rests_on_a_rare_second_baryon_has_an_error_that_allows_for_it(run, seed):
+    """Against `langevin_reweighted`, whose error is far smaller here. A run that met too few has a wide error."""
     where = {"lattice": "6x6x6", "tau": 0.15, "kappa": 0.000185, "mu": 3.0}
     rows = run(**where, methods="flux", samples=400, seed=seed).results.set_index("observable")
     other = reference_values().merge(pd.DataFrame([where | {"method": "langevin_reweighted"}])).set_index("observable")
-    own = rows.loc["susceptibility"]
-    assert own.status == "rare" or abs(own.value - other.value["susceptibility"]) < 4.5 * own.error
-    assert rows.status["polyakov"] == "ok"
+    for name, largest_error in {"polyakov": 0.05, "density": 0.05, "susceptibility": 0.5}.items():
+        ours, theirs = rows.loc[name], other.loc[name]
+        assert ours.status == "ok"
+        assert abs(ours.value - theirs.value) < 4.5 * np.hypot(ours.error, theirs.error)
+        assert ours.error < largest_error * theirs.value
 
 
 def test_correlators_too_small_for_the_worm_to_reach_are_flagged(run):

@@ -66,9 +66,11 @@ def test_exact_for_z3_is_the_sum_over_all_configurations():
 @pytest.mark.parametrize("h", [0.3, 1, 1000])
 def test_inverting_kappa_and_mu_swaps_the_loops_and_the_holes_with_the_quarks(model, h):
     point = at(model, h, 1e-3, lattice=3)
-    values, mirrored = (exact.solve(own).values for own in (point, Point(3, 0.1, 1 / point.kappa, -point.mu, model)))
+    values = exact.solve(point).values
+    mirrored = exact.solve(Point(3, 0.1, 1 / point.kappa, -point.mu, model)).values
     for key in values:
-        if mirror := OBSERVABLES[key.observable].mirror or key.observable == "corr_pq" and "corr_pq":
+        mirror = "corr_pq" if key.observable == "corr_pq" else OBSERVABLES[key.observable].mirror
+        if mirror:
             assert values[key] == pytest.approx(mirrored[Key(mirror, key.distance)], abs=1e-7)
     assert values[Key("density")] == pytest.approx(-mirrored[Key("density")], abs=1e-7)
     assert values[Key("density")] == pytest.approx(
@@ -114,7 +116,7 @@ def test_flux_is_right_from_the_empty_lattice_to_saturation(run, h, h_bar, tau):
 
 
 @pytest.mark.long
-def test_the_worms_give_the_quarks_where_the_ratios_would_too(run, monkeypatch, recompiled):
+def test_the_worms_give_the_quarks_where_the_ratios_would_too(run, monkeypatch):
     """In a dilute system the pairs of quarks are too small to test, so the worms are put to work in a dense one."""
     monkeypatch.setattr("flux.tuning.left_to_worms", lambda *_: Estimators(*[True] * 5, baryons=False, density=True))
     scan = [at("su3_det2", h, 0.4, tau=0.05).columns() for h in (0.7, 2)]

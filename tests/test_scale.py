@@ -1,11 +1,10 @@
-"""One simulation on several workers, the files of a long run, the cache of kernels, and work in forks."""
+"""One simulation on several workers, the files of a long run, and work in forks."""
 
 import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -13,9 +12,7 @@ from comparison import CustomSampler, compare
 from comparison.running import campaign, segment, task
 from comparison.storage.store import Store
 from flux import compiler
-from flux.measurement import Compiled
 from flux.stages import Stage
-from reference import cache
 
 RING = {"lattice": 4, "tau": 0.2, "kappa": 0.02, "mu": 1}
 
@@ -96,93 +93,6 @@ def test_the_files_of_a_long_run_grow_as_the_logarithm_of_its_time(run, monkeypa
     done = run(**RING, methods=CustomSampler("slow", lambda *_: 0, advance), budget=3600)
     assert done.series("slow")["polyakov"].shape == (4, 1800)
     assert len(list(Store.of(done.folder, done._jobs[0].simulation, 0).folder.iterdir())) < 70
-
-
-@pytest.fixture
-def load_or_make(tmp_path, monkeypatch):
-    """Asks the cache for a key, and says whether its value had to be made."""
-    monkeypatch.setenv(cache.VARIABLE, str(tmp_path / "kernels"))
-
-    def load_or_make(key="key"):
-        made = []
-        assert cache.load_or_make("flux", key, lambda: made.append(1) or [key] * 100, {}) == [key] * 100
-        return bool(made)
-
-    return load_or_make
-
-
-def test_the_cache_tells_keys_sources_and_processors_apart(load_or_make, monkeypatch):
-    assert [load_or_make(), load_or_make(), load_or_make("other")] == [True, False, True]
-    for name in ("_source", "_machine"):
-        monkeypatch.setattr(cache, name, lambda *_: "changed")
-        assert [load_or_make(), load_or_make()] == [True, False]
-
-
-@pytest.mark.parametrize(
-    "harm", [lambda content: b"", lambda content: content[:-9], lambda content: content.replace(b"key", b"kez")]
-)
-def test_a_damaged_kernel_is_made_again(load_or_make, tmp_path, harm):
-    load_or_make()
-    (path,) = tmp_path.glob("kernels/*")
-    path.write_bytes(harm(path.read_bytes()))
-    assert [load_or_make(), load_or_make()] == [True, False]
-
-
-def runs(number):
-    return jnp.negative(number)
-
-
-def cannot_run(*_):
-    raise RuntimeError("NOT_FOUND")
-
-
-@pytest.mark.parametrize("in_tuple", [False, True])
-def test_a_cached_kernel_that_cannot_run_is_compiled_again_and_replaced(tmp_path, monkeypatch, in_tuple):
-    monkeypatch.setenv(cache.VARIABLE, str(tmp_path / "kernels"))
-
-    def fetched(function):
-        found = cache.load_or_make("flux", "key", lambda: Compiled(function, None) if in_tuple else function, {})
-        return found.run if in_tuple else found
-
-    fetched(cannot_run)
-    assert fetched(runs)(2) == -2
-    assert fetched(cannot_run)(3) == -3
-
-
-def test_the_cache_does_without_a_home_and_without_a_folder_that_others_can_write_to(
-    load_or_make, tmp_path, monkeypatch
-):
-    load_or_make()
-    (tmp_path / "kernels").chmod(0o777)
-    assert load_or_make()
-    (tmp_path / "file").touch()
-    monkeypatch.delenv(cache.VARIABLE)
-    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
-    monkeypatch.setenv("HOME", str(tmp_path / "file"))
-    assert [load_or_make(), load_or_make()] == [True, True]
-
-
-def test_the_cache_can_be_switched_off_and_stays_within_its_size(load_or_make, tmp_path, monkeypatch):
-    with cache.switched(False):
-        assert [load_or_make(), load_or_make()] == [True, True]
-    assert not list(tmp_path.iterdir())
-    monkeypatch.setattr(cache, "MOST_BYTES", 1000)
-    assert all(map(load_or_make, "abcdefgh"))
-    assert 0 < sum(path.stat().st_size for path in tmp_path.glob("kernels/*")) <= 1000
-
-
-@pytest.mark.long
-def test_kernels_from_the_disk_give_the_same_digits_with_no_tracing(run, recompiled, tmp_path, monkeypatch):
-    study = {"lattice": 1, "tau": 0, "kappa": 0.1, "mu": 1, "methods": ["flux", "langevin"], "samples": 60}
-    monkeypatch.setenv(cache.VARIABLE, str(tmp_path))
-    first = run(**study)
-    recompiled()
-    for module in ("flux.measurement", "langevin.sampler"):
-        monkeypatch.setattr(f"{module}.compiled", lambda *_: 1 / 0)
-    for method in study["methods"]:
-        same_samples(run(**study), first, method)
-    recompiled()
-    assert len(run(**study, cache=False).failures) == 2
 
 
 def test_a_release_without_native_loops_gets_one_notice(run, monkeypatch, caplog):

@@ -9,40 +9,46 @@ A batch ends after a fixed number of worms. Ending with the first one after a fi
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from flux.compiler import add, read
-from flux.links import System, Walk
-from flux.moves.exits import CLOSE, Exits
+from flux.links import Walk
+from flux.moves.exits import CLOSE
 from flux.moves.hop import Head, hop, new_head
-from flux.random import draw, words
+from flux.random import words
+from flux.system import System
 
 
 class Tally(NamedTuple):
-    """`time` is a histogram of the worm's open states, with a column for each target.
+    """What the worms of one kind have done so far. The first three have the targets as their last axis.
 
-    `link_time` counts those states N times each. `steps` counts hops and moves at the ends,
-    and `closed` the closed states that count towards the end of a batch. `quarks` sums the tables of `flux.quarks`
-    over the open states, each divided by its extra weight.
+    Attributes:
+        time: A histogram of the time spent open. The field worm's is by the head's kind.
+        link_time: The same, with each state counted N times.
+        quarks: The tables of `flux.quarks`, summed over the open states, each divided by its extra weight c.
+        steps: The hops, and the moves at the ends.
+        closed: The closed states that count towards the end of a batch.
     """
 
     time: Array
     link_time: Array
-    steps: Array
-    closed: Array
-    quarks: Any = None
+    quarks: Any
+    steps: Any = 0
+    closed: Any = 0
 
 
 class Quota(NamedTuple):
-    """Worms run until the tally reaches either. A limit on the steps biases the result, so it is for tuning alone."""
+    """Worms run until their tally reaches either number. A limit on the steps is a bias, so only the tuning has one."""
 
     closed: Array
     steps: Array
 
     def is_left(self, tally: Tally) -> Array:
+        """Whether this `tally` calls for another worm."""
         return (tally.closed < self.closed) & (tally.steps < self.steps)
 
 
@@ -52,31 +58,41 @@ class FieldWorm(NamedTuple):
     tally: Tally
 
 
-def field_worms(
-    system: System, walk: Walk, tally: Tally, quota: Quota, exits: Exits, open_weights: Array
-) -> tuple[Walk, Tally]:
-    """`open_weights` are c and c̄, as in `exits`. Both of the tally's histograms are indexed by the head's kind."""
+def field_worms(system: System, walk: Walk, tally: Tally, quota: Quota) -> tuple[Walk, Tally]:
+    """The walk and the tally after a batch of worms.
+
+    Args:
+        system: The tables.
+        walk: A closed configuration.
+        tally: That of the earlier batches.
+        quota: The tally at which this batch ends.
+    """
 
     def goes_on(worm: FieldWorm) -> Array:
         return (worm.head.entrance != CLOSE) | quota.is_left(worm.tally)
 
-    counter, word, _ = draw(walk.counter)
-    start = FieldWorm(walk._replace(counter=counter), new_head(system, word), tally)
-    end = lax.while_loop(goes_on, lambda worm: step(system, exits, worm, open_weights), start)
-    return end.walk, end.tally
+    walk, word, _ = walk.draw()
+    walk, _, tally = lax.while_loop(goes_on, partial(step, system), FieldWorm(walk, new_head(system, word), tally))
+    return walk, tally
 
 
-def step(system: System, exits: Exits, worm: FieldWorm, open_weights: Array) -> FieldWorm:
-    """One hop, and its tally."""
-    total, kind, before = worm.walk.total, worm.head.kind, worm.tally
-    walk, head, row = hop(system, exits, worm.walk, worm.head)
-    # In an ensemble that needs it, the hop leaves this word of its last draw unused.
-    to_count = words(walk.counter)[1]
-    time = system.ensemble.weights(total) / read(exits.weight, row)
-    closed = before.closed + ((head.entrance == CLOSE) & system.ensemble.counts(total, to_count))
-    tally = Tally(add(before.time, kind, time), add(before.link_time, kind, total * time), before.steps + 1, closed)
-    if system.quarks is not None:
-        at_end = read(system.quarks.at_end, row + 2 * system.factor(kind)) / read(open_weights, kind)
-        # Plain and times N, for each of the sums, and for each target.
-        tally = tally._replace(quarks=before.quarks + jnp.array([1, total])[:, None, None] * at_end[:, None] * time)
+def step(system: System, worm: FieldWorm) -> FieldWorm:
+    """The `worm` after one hop in this `system`, with the state that it left added to its tally."""
+    total, kind, tally = worm.walk.total, worm.head.kind, worm.tally
+    walk, head, index = hop(system, worm.walk, worm.head)
+    time = system.ensemble.weights(total) / read(system.field_exits.weight, index, kind)
+    quarks = tally.quarks
+    if system.quarks:
+        at_end = read(system.quarks.at_end, index + system.factor(kind), kind) / read(system.field_weights, kind)
+        # The axes are: plain or times N, the three sums, and the targets.
+        quarks += jnp.array([1, total])[:, None, None] * at_end[:, None] * time
+    # A multicanonical hop leaves the second word of its last draw unused.
+    counts = system.ensemble.counts(total, words(walk.counter)[1])
+    tally = Tally(
+        time=add(tally.time, kind, time),
+        link_time=add(tally.link_time, kind, total * time),
+        quarks=quarks,
+        steps=tally.steps + 1,
+        closed=tally.closed + ((head.entrance == CLOSE) & counts),
+    )
     return FieldWorm(walk, head, tally)

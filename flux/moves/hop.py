@@ -1,130 +1,170 @@
-"""A worm's head, one extra factor L or L*, leaves its site by one of the exits of `flux.moves.exits`.
+"""The hop of a worm's head, which is one extra factor L or L*. Both worms move by it.
 
-The tables cannot hold a factor that depends on more than the site: a multicanonical weight, the pair worm's weight of
-its separation, or τ∓ν/τ±ν for reversing a unit. Where there is one, the head crosses the link with the Metropolis
-probability of that factor. If that test fails it bounces, and enters its own site again by the exit that it tried.
+1. The head chooses one of the exits of `flux.moves.exits`, and a direction.
+2. The tables cannot hold a factor R that depends on more than the site: a multicanonical weight, the pair worm's weight
+   of its displacement, or τ∓ν/τ±ν for reversing a unit. So the head crosses the link with the probability min(1, R).
+   Otherwise it bounces, and enters its own site again by the exit that it tried.
+3. A field worm's head may instead have closed, or turned from L to L* or back.
+4. If the head crossed, the flux on the link changes.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from flux.compiler import add, choose, read, read_several
-from flux.links import Links, System, Walk
-from flux.moves.exits import ADD, AGAINST, ALONG, CERTAIN, CLOSE, CONJUGATE, ENTRANCE, EXITS, REMOVE, REVERSE, Exits
-from flux.random import below, draw, uniform
+from flux.compiler import add, choose, computed_once, pack, read, read_several, unpack, unpack_one
+from flux.control_variates import with_choice
+from flux.links import Walk
+from flux.moves.exits import (
+    ADD,
+    AGAINST,
+    ALONG,
+    CERTAIN,
+    CHANGE,
+    CLOSE,
+    CONJUGATE,
+    ENTRANCE,
+    EXITS,
+    REMOVE,
+    REVERSE,
+    Exits,
+)
+from flux.random import below, uniform
+from flux.system import System
 
-# As numbers to look up, which the compiler cannot turn into branches.
+# These are 1 for the exit that they name, and otherwise 0. Unlike a comparison, a look-up cannot become a branch.
 IS_ADD, IS_CLOSE, IS_CONJUGATE = np.eye(EXITS, dtype=np.int32)[[ADD, CLOSE, CONJUGATE]]
-# The flows are the probabilities of raising and of lowering N, from which the multicanonical weight is learned.
-# Later hops undo about this share of a random change of N, which is noise in them. The term that takes it out has
+# Later hops undo about this share of a random change of N, which is noise in the flows. The term that takes it out has
 # mean zero, so any value is right. This one leaves a fifth of their variance at the transition.
 UNDONE = 0.6
 
+# Maps a direction and a change of N to the factor by which the pair worm's own weight would change.
+Preference = Callable[[Array, Array], Array]
+
 
 class Head(NamedTuple):
-    """`kind` is 0 for L and 1 for L*. It came in by the exit `entrance`, from the direction `back`."""
+    """The end of a worm that moves. Its `kind` is 0 for L and 1 for L*.
+
+    It came in by the exit `entrance`, from the direction `back`. The defaults are for a new head.
+    """
 
     site: Array
     kind: Array
-    entrance: Array
-    back: Array
+    entrance: Any = np.int32(CLOSE)
+    back: Any = np.int32(0)
 
 
-def hop(
-    system: System, exits: Exits, walk: Walk, head: Head, preference: Callable[[Array, Array], Array] | None = None
-) -> tuple[Walk, Head, Array]:
-    """Returns the row of `exits` that it used, too. `links.sites` must not count the head.
+def hop(system: System, walk: Walk, head: Head, preference: Preference | None = None) -> tuple[Walk, Head, Array]:
+    """The walk and the head after one hop, and the index of the site that the head left.
 
-    `preference(direction, change of N)` is the factor by which the pair worm's own weight would change.
-    Without it this is a field worm, whose head starts anew when it closes.
+    Args:
+        system: The tables.
+        walk: Its `sites` must not count the head.
+        head: The head before the hop.
+        preference: The pair worm's part of R. Without it, this is a field worm.
     """
-    links, (x, kind, entrance, _) = walk.links, head
-    counter, which_exit, which_leg = draw(walk.counter)
+    x, kind, entrance, _ = head
+    exits = system.pair_exits if preference else system.field_exits
 
-    def leave() -> tuple[Array, Array]:
-        index = read(links.sites, x)
-        taken = _passed(exits.thresholds, _first(2 * index + kind, entrance), EXITS - 1, which_exit)
-        # One number for both, since the compiler would repeat all of the above for each.
-        return 8 * _direction(system, links, head, index, taken, which_leg) + taken, index
+    # 1. Choose the way out. If that is the pair worm's tail, which lies on no link, `way` is past the last direction.
+    walk, for_exit, for_way = walk.draw()
+    way_out, index = _way_out(system, exits, walk, head, for_exit, for_way)
+    taken, way = unpack(way_out)
+    direction = jnp.minimum(way, system.directions - 1)
+    arrived = Head(system.neighbour(x, direction), kind, read(ENTRANCE, taken), direction ^ 1)
 
-    choice, index = system.optimisation_barrier(leave)
-    taken, wanted, row = choice & 7, choice >> 3, 2 * index + kind
-    direction = jnp.minimum(wanted, system.directions - 1)
-    y, made, flows = system.neighbour(x, direction), taken, walk.flows
-    arrived = Head(y, kind, read(ENTRANCE, taken), direction ^ 1)
-    if preference or system.ensemble or system.lattice.has_time:
-        counter, to_cross, _ = draw(counter)
+    # 2. Cross the link or bounce. Like closing, a bounce changes no link.
+    made = taken
+    if preference or system.is_multicanonical or system.lattice.has_time:
+        walk, to_cross, _ = walk.draw()
+        probability = _crossing(system, walk.total, kind, taken, way, direction, preference)
+        bounced = Head(x, kind, taken, way)
+        made, arrived = choose(uniform(to_cross) < probability, (taken, arrived), (CLOSE, bounced))
+        if walk.flows is not None:
+            flow = _flow(exits, index, head, taken, probability)
+            walk = walk._replace(flows=add(walk.flows, walk.total, flow))
 
-        def probability() -> Array:
-            change = read(ALONG + AGAINST, taken)
-            ratio = system.ensemble.ratio(walk.total, change) * (preference(direction, change) if preference else 1)
-            if system.lattice.has_time:
-                forward, backward = (read(system.link_factors, direction ^ kind ^ way) for way in (0, 1))
-                ratio *= jnp.where(taken == REVERSE, backward / forward, 1)
-            # The counts include the pair worm's tail, which points in no direction and cannot be moved.
-            return jnp.where(wanted < system.directions, jnp.minimum(1, ratio), 0)
-
-        crossing = system.optimisation_barrier(probability)
-        crosses = uniform(to_cross) < crossing
-        # Like closing, a bounce changes no link.
-        made, arrived = choose(crosses, taken, CLOSE), _either(crosses, arrived, Head(x, kind, taken, wanted))
-        if flows is not None:
-            flows = add(flows, walk.total, _flow(exits, row, entrance, taken, crossing))
+    # 3. A field worm that closes is followed by a new one, and one that conjugates stays on its site.
     if not preference:
-        anew = _either(read(IS_CLOSE, taken), new_head(system, which_leg), Head(x, 1 - kind, taken, jnp.int32(0)))
-        arrived = _either(read(IS_CLOSE + IS_CONJUGATE, taken), anew, arrived)
-    links = system.changed(links, x, y, direction, kind, read(ALONG, made), read(AGAINST, made))
-    n, m = (system.factors(index, own) for own in (0, 1))
-    choices = walk.choices.after_hop(1 if preference else 0, n, m, kind, entrance, taken)
-    return Walk(links, counter, walk.total + read(ALONG + AGAINST, made), flows, choices), arrived, row
+        anew = choose(read(IS_CLOSE, taken), new_head(system, for_way), Head(x, 1 - kind, taken))
+        arrived = choose(read(IS_CLOSE + IS_CONJUGATE, taken), anew, arrived)
+
+    # 4. Change the flux, and count the choice.
+    walk = walk.with_flux(system, x, direction, kind, read(ALONG, made), read(AGAINST, made))
+    if walk.choices is not None:
+        choice = system.factors(index, 0), system.factors(index, 1), kind, entrance, taken
+        walk = walk._replace(choices=with_choice(walk.choices, bool(preference), choice))
+    return walk, arrived, index
 
 
 def new_head(system: System, word: Array) -> Head:
+    """A head L or L* on any site of the `system`, as a random `word` decides."""
     place = below(word, 2 * system.lattice.volume)
-    return Head(place >> 1, place & 1, jnp.int32(CLOSE), jnp.int32(0))
+    return Head(place >> 1, place & 1)
 
 
-def _flow(exits: Exits, row: Array, entrance: Array, taken: Array, crossing: Array) -> Array:
-    """Estimates of the probabilities that a hop from this site raises N, and that it lowers it."""
-    add_below, remove_below = (read(exits.thresholds, _first(row, entrance) + own) / CERTAIN for own in (ADD, REMOVE))
-    surprise = read(ALONG + AGAINST, taken) - (2 * add_below - remove_below)
-    refused = (taken == jnp.array([ADD, REMOVE])) * (1 - crossing)
-    return read(exits.shares, row) - refused + UNDONE / 2 * jnp.array([surprise, -surprise])
+@computed_once
+def _way_out(
+    system: System, exits: Exits, walk: Walk, head: Head, for_exit: Array, for_way: Array
+) -> tuple[Array, Array]:
+    """The kind of exit and its direction, packed, and the site's index."""
+    index = read(walk.sites, head.site)
+    taken = _drawn(read(exits.thresholds, index, head.kind, head.entrance), for_exit)
 
-
-def _first(row: Array, entrance: Array) -> Array:
-    return (EXITS - 1) * (EXITS * row + entrance)
-
-
-def _either(condition: Array, if_true: Head, if_false: Head) -> Head:
-    return Head(*(choose(condition, a, b) for a, b in zip(if_true, if_false, strict=True)))
-
-
-def _direction(system: System, links: Links, head: Head, index: Array, taken: Array, word: Array) -> Array:
-    """Of one exit of the kind that is taken, at random. It is not the entrance, unless that is the only one."""
-    # REMOVE is odd, and takes a leg of the other kind. Adding has one exit in each direction, whatever the legs.
-    leg_kind, adds = head.kind ^ (taken & 1), read(IS_ADD, taken)
+    # Adding has one exit in each direction. Removing has one for each leg unlike the head, and reversing one for each
+    # leg like it. Of these three only REMOVE is odd. The head avoids its entrance, unless that is the only choice.
+    adds = read(IS_ADD, taken)
+    leg_kind = head.kind ^ (taken & 1)
     count = choose(adds, system.directions, system.factors(index, leg_kind))
-    avoids = ((taken == head.entrance) & (count > 1)).astype(jnp.int32)
-    leg = below(word, count - avoids)
+    avoids = jnp.int32((taken == head.entrance) & (count > 1))
+    number = below(for_way, count - avoids)
+
+    # The direction of a new unit.
     if system.lattice.has_time:
-        row = head.kind * (system.directions + 1) + choose(avoids, head.back, system.directions)
-        to_add = _passed(system.directions_to_add, row * (system.directions - 1), system.directions - 1, word)
+        row = choose(avoids, head.back, system.directions)
+        to_add = _drawn(read(system.directions_to_add, head.kind, row), for_way)
     else:
-        to_add = leg + (avoids & (leg >= head.back))
-    direction, avoided = jnp.int32(0), avoids << head.back
-    for candidate, flux in enumerate(system.fluxes(links, head.site, leg_kind)):
-        leg -= flux - (avoided >> candidate & 1)
-        direction += leg >= 0
-    return choose(adds, to_add, direction)
+        to_add = number + (avoids & (number >= head.back))
+
+    # The direction of the leg with that number, if the legs are counted direction by direction.
+    to_leg, avoided = jnp.int32(0), avoids << head.back
+    for direction, legs in enumerate(read_several(walk.legs, system.link(head.site, 0), system.directions)):
+        number -= unpack_one(legs, leg_kind) - unpack_one(avoided, direction, bits=1)
+        to_leg += number >= 0
+    return pack(taken, choose(adds, to_add, to_leg)), index
 
 
-def _passed(thresholds: Array | np.ndarray, first: Array, count: int, word: Array) -> Array:
-    number = below(word, CERTAIN).astype(jnp.uint32)
-    return sum((number >= threshold for threshold in read_several(thresholds, first, count)), jnp.int32(0))
+def _drawn(thresholds: Array, word: Array) -> Array:
+    """A random choice: the number of the cumulative probabilities that the word reaches."""
+    number = jnp.uint32(below(word, CERTAIN))
+    return sum((number >= threshold for threshold in thresholds), jnp.int32(0))
+
+
+@computed_once
+def _crossing(
+    system: System, total: Array, kind: Array, taken: Array, way: Array, direction: Array, preference: Preference | None
+) -> Array:
+    """min(1, R), or 0 if the head chose the tail."""
+    change = read(CHANGE, taken)
+    ratio = system.ensemble.ratio(total, change)
+    if preference:
+        ratio *= preference(direction, change)
+    if system.lattice.has_time:
+        # The unit's leg L points forwards before it is reversed, and backwards afterwards.
+        forwards, backwards = (read(system.link_factors, direction ^ kind ^ turned) for turned in (0, 1))
+        ratio *= jnp.where(taken == REVERSE, backwards / forwards, 1)
+    return jnp.where(way < system.directions, jnp.minimum(1, ratio), 0)
+
+
+def _flow(exits: Exits, index: Array, head: Head, taken: Array, crossing: Array) -> Array:
+    """Estimates of the probabilities that a hop from this site raises N, and that it lowers N."""
+    adding, adding_or_removing = read(exits.thresholds, index, head.kind, head.entrance)[:2] / CERTAIN
+    # The change of N, less its mean for this entrance.
+    surprise = read(CHANGE, taken) - (2 * adding - adding_or_removing)
+    refused = (taken == jnp.array([ADD, REMOVE])) * (1 - crossing)
+    return read(exits.shares, index, head.kind) - refused + UNDONE / 2 * jnp.array([surprise, -surprise])

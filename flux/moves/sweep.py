@@ -1,4 +1,4 @@
-"""A local sweep: each link in turn may gain or lose a pair, l, l̄ → l ± 1, l̄ ± 1.
+"""A local sweep: each link in turn may gain or lose a pair of units, l, l̄ → l ± 1, l̄ ± 1.
 
 With A = W(n+1,m+1)/W(n,m) at its two ends, a pair is added with the Metropolis ratio
 
@@ -12,43 +12,51 @@ from __future__ import annotations
 import jax.numpy as jnp
 from jax import Array, lax
 
-from flux.compiler import read
-from flux.links import System, Walk
-from flux.random import draw, uniform
+from flux.compiler import computed_once, read, unpack
+from flux.links import Walk
+from flux.random import uniform
+from flux.system import System
 
 
 def sweep(system: System, walk: Walk) -> Walk:
+    """The `walk` after an update of each link of the `system`."""
+
     def along(axis: Array, walk: Walk) -> Walk:
         sites = jnp.int32(system.lattice.volume)
-        return lax.fori_loop(jnp.int32(0), sites, lambda x, at: _update(system, at, x, 2 * axis), walk)
+        return lax.fori_loop(0, sites, lambda x, walk: update(system, walk, x, 2 * axis), walk)
 
-    return lax.fori_loop(jnp.int32(0), jnp.int32(system.lattice.dimension), along, walk)
+    return lax.fori_loop(0, jnp.int32(system.lattice.dimension), along, walk)
 
 
-def _update(system: System, walk: Walk, x: Array, direction: Array) -> Walk:
-    links, pair = walk.links, system.size + 1
-    counter, to_accept, _ = draw(walk.counter)
-    y = system.neighbour(x, direction)
+def update(system: System, walk: Walk, x: Array, direction: Array) -> Walk:
+    """The walk after one link has gained a pair, lost one, or stayed as it was.
 
-    def decide() -> tuple[Array, Array]:
-        flux, antiflux = (system.flux(links, x, kind, direction) for kind in (0, 1))
-        at_x, at_y = read(links.sites, x), read(links.sites, y)
-        pairs = jnp.minimum(flux, antiflux)
+    Args:
+        system: The tables.
+        walk: A closed configuration.
+        x: The site at which the link starts.
+        direction: 2ν, for a link along +ν.
+    """
+    walk, word, _ = walk.draw()
+    gain, loss = _probabilities(system, walk, x, system.neighbour(x, direction), direction)
+    change = jnp.int32(uniform(word) < gain) - (uniform(word) > 1 - loss)
+    return walk.with_flux(system, x, direction, jnp.int32(0), change, change)
 
-        def pair_weight(fewer: Array | int) -> Array:
-            """What a pair weighs when it is added to this link with `fewer` pairs on it."""
-            sites = system.pair_ratio(at_x - fewer * pair) * system.pair_ratio(at_y - fewer * pair)
-            if system.lattice.has_time:
-                sites *= read(system.link_factors, direction) * read(system.link_factors, direction + 1)
-            return system.tau**2 * sites * system.ensemble.pair_ratio(walk.total - 2 * fewer)
 
-        gain = jnp.minimum(jnp.where(pairs > 0, 0.5, 1.0), 0.5 * pair_weight(0) / ((flux + 1) * (antiflux + 1)))
-        ratio = flux * antiflux / (pair_weight(jnp.minimum(pairs, 1)) + 1e-300)
-        loss = jnp.minimum(0.5, jnp.where(pairs > 1, 0.5, 1.0) * ratio)
-        return gain, loss
+@computed_once
+def _probabilities(system: System, walk: Walk, x: Array, y: Array, direction: Array) -> tuple[Array, Array]:
+    """Of a gain and of a loss. Each is that of the proposal times that of its acceptance."""
+    flux, antiflux = unpack(read(walk.legs, system.link(x, direction)))
+    pairs = jnp.minimum(flux, antiflux)
 
-    gain, loss = system.optimisation_barrier(decide)
-    # 1, -1 or 0.
-    change = (uniform(to_accept) < gain).astype(jnp.int32) - (uniform(to_accept) > 1 - loss)
-    links = system.changed(links, x, y, direction, 0, change, change)
-    return walk._replace(links=links, counter=counter, total=walk.total + 2 * change)
+    def pair_weight(fewer: Array | int) -> Array:
+        """τ₊ν τ₋ν A(x) A(y) and the ensemble's factor, if the link had so many pairs fewer."""
+        at_x, at_y = (read(system.ratios.pq, read(walk.sites, site) - fewer * (system.size + 1)) for site in (x, y))
+        product = at_x * at_y
+        if system.lattice.has_time:
+            product *= read(system.link_factors, direction) * read(system.link_factors, direction + 1)
+        return system.tau**2 * product * system.ensemble.pair_ratio(walk.total - 2 * fewer)
+
+    gain = jnp.minimum(jnp.where(pairs > 0, 0.5, 1.0), 0.5 * pair_weight(0) / ((flux + 1) * (antiflux + 1)))
+    loss_ratio = flux * antiflux / (pair_weight(jnp.minimum(pairs, 1)) + 1e-300)
+    return gain, jnp.minimum(0.5, jnp.where(pairs > 1, 0.5, 1.0) * loss_ratio)

@@ -1,8 +1,8 @@
 """The Fisher zeros: those of the partition function at complex τ. They say where a transition lies and how sharp it is.
 
-With z = ln(τ/τ₀), Z(z) is the mean of exp(zN). Two phases that differ by ΔN links put zeros at Im z = π/ΔN, 3π/ΔN
-and so on, as Lee and Yang found in the field (Phys. Rev. 87, 410). A smooth background only multiplies Z, and moves
-no zero.
+With z = ln(τ/τ₀), Z(z) is the mean of exp(zN). Two phases that differ by ΔN units of flux put zeros at Im z = π/ΔN,
+3π/ΔN and so on, as Lee and Yang found in the field (Phys. Rev. 87, 410). A smooth background only multiplies Z, and
+moves no zero.
 """
 
 from __future__ import annotations
@@ -12,50 +12,52 @@ from typing import NamedTuple
 
 import numpy as np
 
-from comparison.analysis.statistics.gamma import estimate
 from comparison.analysis.statistics.linear import Linear
-from comparison.methods.flux.any_tau import AnyTau
+from comparison.methods.flux.any_tau import AnyTau, estimated
 
-# Where zeros are looked for, in units of one over the width of N. Two sharp phases have theirs at 1.6i and 4.7i.
+# Zeros are looked for on this grid, in units of one over the width of N. Two sharp phases have theirs at 1.6i and 4.7i.
 # In a crossover Z sinks into the noise before 6i.
-REAL_PARTS, IMAGINARY_PARTS = np.linspace(-1.5, 1.5, 25), np.linspace(0.5, 6, 56)
-# Of the imaginary part, in the same units. Noise has zeros too, but with errors of about a half.
+GRID = np.linspace(-1.5, 1.5, 25)[:, None] + 1j * np.linspace(0.5, 6, 56)
+# The largest error of a zero's imaginary part, in the same units. Noise has zeros too, but with errors of about a half.
 LARGEST_ERROR = 0.15
 NEWTON_STEPS = 12
 
 
 class Zero(NamedTuple):
+    """The two parts of z."""
+
     real: Linear
     imaginary: Linear
 
 
 def nearest(run: AnyTau, known: np.ndarray) -> list[Zero]:
-    """The two zeros nearest to the real axis, or as many of them as stand out from the noise."""
-    centre = max(known, key=lambda offset: run.moments_of_links(offset)[1])
-    mean, width = run.moments_of_links(centre)
-    if not width:
-        return []
-    shares, scaled = run.distribution(centre), (run.links - mean) / width
+    """The two zeros of a `run` nearest to the real axis, or as many of them as stand out from the noise.
+
+    Their real parts must lie within the `known` offsets.
+    """
+    centre = max(known, key=run.width)
+    shares, width = run.distribution(centre), run.width(centre)
+    scaled = (run.links - shares @ run.links) / width
     zeros = []
-    for root in sorted(_roots(shares, scaled), key=lambda root: root.imag)[:2]:
+    for root in sorted(_roots(shares, scaled), key=np.imag)[:2]:
         terms = np.exp(root * scaled)
         # To first order, noise in Z moves its zero by that noise over the slope.
-        moves = -terms / (shares @ (scaled * terms))
-        real, imaginary = run.means(centre, np.array([moves.real, moves.imag]))
-        error = estimate(list(imaginary.samples())).error
-        if not (error < LARGEST_ERROR and known[0] <= centre + root.real / width <= known[-1]):
+        moved = root - terms / (shares @ (scaled * terms))
+        zero = Zero(centre + run.mean(centre, moved.real) / width, run.mean(centre, moved.imag) / width)
+        is_sharp = estimated(zero.imaginary).error * width < LARGEST_ERROR
+        if not (is_sharp and known[0] <= centre + root.real / width <= known[-1]):
             break
-        zeros.append(Zero(centre + (real + root.real) / width, (imaginary + root.imag) / width))
+        zeros.append(zero)
     return zeros
 
 
 def _roots(shares: np.ndarray, scaled: np.ndarray) -> Iterator[complex]:
-    """One from each cell of the grid round which the phase of Z winds."""
-    values = (shares * np.exp(np.outer(REAL_PARTS, scaled))) @ np.exp(1j * np.outer(scaled, IMAGINARY_PARTS))
-    corners = [values[:-1, :-1], values[1:, :-1], values[1:, 1:], values[:-1, 1:]]
-    winding = sum(np.angle(after / before) for before, after in zip(corners, corners[1:] + corners[:1], strict=True))
-    for row, column in np.argwhere(np.abs(winding) > np.pi):
-        root = complex(REAL_PARTS[row : row + 2].mean(), IMAGINARY_PARTS[column : column + 2].mean())
+    """The zeros of Z(z) = Σ shares · exp(z · scaled): one from each cell of the grid round which its phase winds."""
+    values = (shares * np.exp(GRID[:, :1].real * scaled)) @ np.exp(1j * np.outer(scaled, GRID[0].imag))
+    corners = np.array([values[:-1, :-1], values[1:, :-1], values[1:, 1:], values[:-1, 1:]])
+    winding = np.angle(corners / np.roll(corners, 1, axis=0)).sum(axis=0)
+    middles = (GRID[:-1, :-1] + GRID[1:, 1:]) / 2
+    for root in middles[abs(winding) > np.pi]:
         for _ in range(NEWTON_STEPS):
             terms = shares * np.exp(root * scaled)
             root -= terms.sum() / (terms @ scaled)

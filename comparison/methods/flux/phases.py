@@ -1,14 +1,16 @@
-"""Each of two coexisting phases by itself."""
+"""Each of two coexisting phases by itself, from a run that crossed between them.
+
+The phases are told apart by N, the number of units of flux. Where the split lies is a convention, so each estimate's
+`shift` is how far it would move if the configurations near the split changed sides.
+"""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
-import numpy as np
-
-from comparison.analysis.chains import estimate_of, estimate_row
+from comparison.analysis.chains import estimate_of
 from comparison.analysis.history import History
-from comparison.analysis.outcome import Estimates, Rows
+from comparison.analysis.outcome import Estimates
 from comparison.analysis.statistics.linear import Linear, ratio_series
 from comparison.methods.flux import weighted
 from comparison.methods.flux.checks import checked_estimates
@@ -20,30 +22,30 @@ from reference.statuses import Status
 LARGEST_BORDER = 0.25
 
 
-def apart(point: Point, warm: History, coupling: int) -> tuple[dict[str, Estimates], Rows]:
-    """The weight and the bulk observables of each phase, and the rows of phases.csv. Empty if the run found only one.
+def apart(point: Point, warm: History, coupling: int) -> dict[str, Estimates]:
+    """Each phase's share of the weight and its bulk observables. The result is empty if the run found only one phase.
 
-    The phases are told apart by the number of links. Where the split lies is a convention, so each estimate's
-    `shift` is how far it would move if the configurations near the split changed sides.
+    Args:
+        point: Where they are wanted.
+        warm: The weighted samples.
+        coupling: The number of the point's τ among those of the run.
     """
     weights = warm["weight"][:, :, coupling]
     if not weights.any(axis=(0, 1)).all():
-        return {}, []
-    found = {}
-    for phase in weighted.PHASES:
-        estimates = checked_estimates(point, weighted.plain(warm, coupling, phase))
-        found[phase] = {Key(name): estimates[Key(name)] for name in BULK}
-    listed, rows = {}, []
-    for phase, index in weighted.PHASES.items():
-        border = min(1, warm["border_weight"][:, :, coupling].mean() / 2 / weights[:, :, index].mean())
-        for key, result in found[phase].items():
-            result = replace(result, shift=border * np.ptp([each[key].value for each in found.values()]) / 2)
+        return {}
+    disordered, ordered = both = [checked_estimates(point, weighted.plain(warm, coupling, phase)) for phase in (0, 1)]
+    by_name = {}
+    for phase, name in enumerate(weighted.PHASES):
+        # Half of the weight near the split lies on this side of it.
+        border = min(1, warm["border_weight"][:, :, coupling].mean() / 2 / weights[..., phase].mean())
+        estimates = {}
+        for key in map(Key, BULK):
+            result = replace(both[phase][key], shift=border * abs(ordered[key].value - disordered[key].value) / 2)
             if border > LARGEST_BORDER:
                 result = result.flagged(Status.NO_PHASE, "at this coupling it is only the tail of the other phase")
-            found[phase][key] = result
-        shares = {"share": ratio_series(weights[:, :, index], weights.sum(axis=2))}
-        binned = weighted.for_errors(replace(warm, data=warm.data | shares))
-        share = estimate_of(Linear.mean(binned["share"]), binned)
-        listed[phase] = {Key("weight"): share.resting_on(found[phase][Key("energy")], "in energy")} | found[phase]
-        rows += [{"phase": phase} | estimate_row(key, result) for key, result in listed[phase].items()]
-    return listed, rows
+            estimates[key] = result
+        shares = ratio_series(weights[..., phase], weights.sum(axis=2))
+        binned = weighted.for_errors(replace(warm, data=warm.data | {"share": shares}))
+        share = estimate_of(Linear.mean(binned["share"]), binned).resting_on(estimates[Key("energy")], "in energy")
+        by_name[name] = {Key("weight"): share} | estimates
+    return by_name

@@ -13,11 +13,15 @@ Such a run stores the following. The couplings are listed in its `settings`, and
     scales                          by coupling: at the offset x in ln τ, `weight` is that weight times exp(xN - scale)
     split                           the ordered phase has N ≥ split
     border_weight                   by coupling, the weight near the border between the phases
+
+Below, a `coupling` is the number of one in that list.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -26,69 +30,83 @@ from comparison.analysis.statistics.linear import ratio_series
 from flux.stages import Stage
 from reference.observables import MEASURED, MOMENTS
 
-# Behind quick noise the Gamma method would miss the slow wandering between the phases. In bins of this share of a
-# round trip that noise has averaged out.
+# Behind quick noise the Gamma method would miss the slow wandering between the phases. In bins of which a round trip
+# has this many, that noise has averaged out.
 BINS_IN_A_ROUND_TRIP = 8
-PHASES = {"disordered": 0, "ordered": 1}
+PHASES = ("disordered", "ordered")
 
 
-def crosses(history: History) -> bool:
-    """Whether the run ended with a frozen weight that spans a gap."""
-    return "stage" in history.data and history["stage"][0, -1] == Stage.CROSSING
+def last_stage(history: History) -> float:
+    """The stage in which this `history` ended. A run that never looked for a second phase counts as SETTLED."""
+    return history["stage"][0, -1] if "stage" in history.data else Stage.SETTLED
 
 
 def round_trips(history: History) -> float:
-    return float(np.round(history["crossings"].sum() * history.bin)) / 2
+    """How often the chains of this `history` went from one end of the range of N to the other and back."""
+    return round(history["crossings"].sum() * history.bin) / 2
 
 
 def warm(history: History, coupling: int) -> History:
-    """The samples to analyse, still weighted."""
+    """The samples of the `history` to analyse at this `coupling`. They are still weighted."""
+    stage = last_stage(history)
     if history["tuning"][0, -1]:
-        # Too early for any value to be trusted, but the later half gives an idea.
-        return history.last(max(1, int(np.sum(history["stage"][0] == history["stage"][0, -1])) // 2))
+        # It is too early for any value to be trusted, but the later half of this stage gives an idea.
+        return history.last(max(1, list(history["stage"][0]).count(stage) // 2))
     tuned = history.tuned()
     # Chains that learned the weight have roamed its whole range already.
-    return tuned if crosses(history) else tuned.last(plain(tuned, coupling).warmed_up().length)
+    return tuned if stage == Stage.CROSSING else tuned.last(plain(tuned, coupling).warmed_up().length)
 
 
-def plain(history: History, coupling: int, phase: str | None = None) -> History:
-    """With the usual measurements at this coupling, and their numerators. For one `phase`, the moments alone."""
-    phases = [PHASES[phase]] if phase else list(PHASES.values())
-    weight = history["weight"][:, :, coupling, phases].sum(axis=2)
+def plain(history: History, coupling: int, phase: int | None = None) -> History:
+    """A history with the usual measurements in place of the weighted ones. `tally_NAME` keeps each numerator.
+
+    Args:
+        history: A weighted one.
+        coupling: Where the measurements are wanted.
+        phase: 0 or 1 for one phase by itself, which has only the moments.
+    """
     data = {name: array for name, array in history.data.items() if not name.startswith("weighted_")}
-    for name in MOMENTS if phase else MEASURED:
-        if f"weighted_{name}" not in history.data:
-            continue
-        if name in MOMENTS:
-            tally, own_weight = history[f"weighted_{name}"][:, :, coupling, phases].sum(axis=2), weight
-        else:
-            tally, own_weight = (history[stored][:, :, coupling] for stored in (f"weighted_{name}", "snapshot_weight"))
-        data |= {name: ratio_series(tally, own_weight), f"tally_{name}": tally}
+    for name, tally, weight in _fractions(history, coupling, phase):
+        data[name] = ratio_series(tally, weight)
+        data[f"tally_{name}"] = tally
     return replace(history, data=data)
-
-
-def for_errors(history: History) -> History:
-    """`history` is plain. If it crosses a gap it is binned, and otherwise its control variates are subtracted."""
-    if not crosses(history):
-        return history.with_control_variates(MEASURED)
-    return history.binned(bin_size(history))
-
-
-def bin_size(history: History) -> int:
-    bins = BINS_IN_A_ROUND_TRIP * max(round_trips(history) / len(history.chains), 2)
-    return max(1, int(history.length / bins))
 
 
 def whole_history(history: History, coupling: int) -> History:
-    """Every round, with the usual measurements beside the stored ones. Those of the tuning are each its own mean."""
+    """The weighted `history`, with the usual measurements at this `coupling` added for every round.
+
+    During the tuning the weight keeps changing, so each of those rounds is divided by its own weight.
+    """
     tuned = plain(history.tuned(), coupling)
-    data = dict(history.data)
-    for name in filter(tuned.data.__contains__, MEASURED):
-        early = slice(history.length - tuned.length)
-        weighted = history[f"weighted_{name}"][:, early, coupling]
+    early = slice(history.length - tuned.length)
+    usual = {
+        name: np.hstack([(tally[:, early].T / weight[:, early].T).T, tuned[name]])
+        for name, tally, weight in _fractions(history, coupling)
+    }
+    return replace(history, data=history.data | usual)
+
+
+def _fractions(history: History, coupling: int, phase: int | None = None) -> Iterator[tuple[str, Any, Any]]:
+    """The name of each measurement, with its series w X and w."""
+    phases = [0, 1] if phase is None else [phase]
+    for name in MEASURED:
+        if f"weighted_{name}" not in history.data:
+            continue
+        tally = history[f"weighted_{name}"][:, :, coupling]
         if name in MOMENTS:
-            weighted, weight = weighted.sum(axis=2), history["weight"][:, early, coupling].sum(axis=2)
-        else:
-            weight = history["snapshot_weight"][:, early, coupling]
-        data[name] = np.concatenate([(weighted.T / weight.T).T, tuned[name]], axis=1)
-    return replace(history, data=data)
+            yield name, tally[..., phases].sum(axis=2), history["weight"][:, :, coupling, phases].sum(axis=2)
+        elif phase is None:
+            yield name, tally, history["snapshot_weight"][:, :, coupling]
+
+
+def for_errors(history: History) -> History:
+    """A plain `history`, ready for the Gamma method: binned if it crosses a gap, and else less its control variates."""
+    if last_stage(history) == Stage.CROSSING:
+        return history.binned(bin_size(history))
+    return history.with_control_variates(MEASURED)
+
+
+def bin_size(history: History) -> int:
+    """The samples in one bin, for a `history` that crosses a gap."""
+    bins = BINS_IN_A_ROUND_TRIP * max(round_trips(history) / len(history.chains), 2)
+    return max(1, int(history.length / bins))
