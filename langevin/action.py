@@ -83,8 +83,13 @@ class Action:
     @staticmethod
     @lru_cache(maxsize=32)
     @own_settings()
+    @jax.ensure_compile_time_eval()
     def at(point: Point, walkers: int = 1) -> Action:
-        """The action at this `point`, for this many `walkers`. A user's sampler asks for it at each measurement."""
+        """The action at this `point`, for this many `walkers`.
+
+        It is cached, since a user's sampler needs it at each measurement. So it must hold real arrays, even if it is
+        first asked for while JAX traces.
+        """
         action = Action(
             point.model,
             point.lattice,

@@ -49,6 +49,12 @@ def test_the_flow_is_the_gradient_on_the_group(angles):
     assert all(map(np.allclose, jax.jit(ours)(action_at(POINT), angles), jax.jit(expected)(angles)))
 
 
+def test_an_action_that_was_first_made_in_compiled_code_can_be_used_again():
+    point = Point(5, 0.25, 0.1, 1)
+    with jax.enable_x64(True):
+        assert jax.jit(lambda: action_at(point).tau)() == float(action_at(point).tau) == 0.25
+
+
 def test_cardano_finds_the_eigenvalues(angles):
     @jax.jit
     def distances(angles):
