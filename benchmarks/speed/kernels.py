@@ -13,6 +13,7 @@ from benchmarks.speed import baselines
 from benchmarks.tables import Row, Table
 from comparison.methods.metropolis import SWEEPS
 from comparison.methods.metropolis.reweighting import Reweighting
+from langevin.schemes import SPLITTING
 from langevin.steps import LONGEST_STRIDE
 from reference import Point
 from reference.notation import roughly
@@ -73,10 +74,10 @@ def _worm_timer(point: Point) -> Timer:
 
 def _langevin_timer(point: Point) -> Timer:
     import langevin.sampler
-    from langevin.schemes.splitting import Splitting
+    from langevin.rounds import blocks_for
 
-    steps = langevin.sampler.blocks_for(point.lattice, Splitting()) * LONGEST_STRIDE * point.lattice.volume
-    return _timer(langevin.sampler.Sampler(point, Splitting(), [Chain("ordered", 0.02)]), lambda _: steps)
+    steps = blocks_for(point.lattice, SPLITTING.integrator()) * LONGEST_STRIDE * point.lattice.volume
+    return _timer(langevin.sampler.Sampler(point, SPLITTING, [Chain("ordered", 0.02)]), lambda _: steps)
 
 
 def _metropolis_timer(point: Point) -> Timer:
