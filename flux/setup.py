@@ -67,8 +67,8 @@ def setup_for(system: System, window: Window, tuning: Tuning, search: Search) ->
     is_early = stage < Stage.LEARNING or not tuning.is_done
     by_worm, shared_weight = tuning.estimators, None
 
-    # 1. The numbers of worms, and the probabilities a(N) of `Multicanonical`.
-    counting = np.ones(window.rows)
+    # 1. The numbers of worms, and the probabilities a(N) of `Multicanonical`. By default a = 1, which takes no memory.
+    counting = np.broadcast_to(1.0, window.rows)
     if Stage.BRACKETING < stage < Stage.SETTLED:
         worms, counting = _across_phases(tuning.worms, search.ends, window.rows)
     else:
@@ -90,15 +90,14 @@ def setup_for(system: System, window: Window, tuning: Tuning, search: Search) ->
     else:
         span = window.span(search)
         weights, scales = span.target_weights(window.offsets)
-        ensembles = [
-            jax.device_put(Multicanonical.of(span.slopes, counting, weights.reshape(window.rows, -1)))
-        ] * chains
+        ensemble = Multicanonical.of(span.slopes, counting, weights.reshape(window.rows, -1))
+        ensembles = [jax.device_put(ensemble)] * chains
         border = weights.sum(axis=2) * (span.near_split() / counting)[:, None]
         shared_weight = SharedWeight(span, border, -span.log_weight() - np.log(counting), scales)
         if stage == Stage.CROSSING:
             by_worm = _by_phase(window, tuning, search, span)
 
-    # 3. What all chains share.
+    # 3. What all chains share. It goes to the device first, so that they share its memory too.
     field_exits, field_deviations = _field_tables(point, system.size, tuple(tuning.field_weights))
     tuned = replace(
         system,
