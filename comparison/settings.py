@@ -121,7 +121,7 @@ def whole_number(low: int, high: int) -> Check:
 
 def plain_text(key: str, value: Any) -> str:
     """The `value` of this `key` as printable text on one line."""
-    return text.readable(key, _short_text(key, value))
+    return text.checked_label(key, _short_text(key, value))
 
 
 def one_of(kind: str, choices: Iterable[str], value: Any) -> str:

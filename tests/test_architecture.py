@@ -2,6 +2,7 @@
 
 import ast
 import collections
+import graphlib
 import math
 import re
 import shutil
@@ -16,7 +17,9 @@ import pytest
 from comparison.planning.files import as_toml
 from comparison.planning.study import Study
 from reference import Model, Point, exact
+from reference.couplings import COUPLINGS
 from reference.haar import quadrature
+from reference.models.observables import OBSERVABLES
 from reference.models.polynomial import L_STAR, H, L
 from reference.observables import Key
 
@@ -41,6 +44,14 @@ LAYERS = [
     "api",
     "summary",
 ]
+
+
+SOURCES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path.read_text()
+    for package in PACKAGES
+    for path in (ROOT / package).rglob("*.py")
+}
+TREES = {module: ast.parse(source) for module, source in SOURCES.items()}
 
 
 def imported_by(place):
@@ -90,6 +101,64 @@ def test_the_folders_of_comparison_import_one_way(layer):
 def test_no_part_of_comparison_escapes_that_order():
     parts = {path.relative_to(ROOT / "comparison").parts[0] for path in (ROOT / "comparison").rglob("*.py")}
     assert {part.removesuffix(".py") for part in parts} == {*LAYERS, "__init__", "run"}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    """Imports within functions, and those for types alone, count too."""
+    imports = collections.defaultdict(set)
+    for module, tree in TREES.items():
+        for node in ast.walk(tree):
+            for name in node.names if isinstance(node, ast.ImportFrom) else ():
+                submodule = f"{node.module}.{name.name}"
+                imports[module].add(submodule if submodule in TREES else node.module)
+    assert "reference.action" in imports["reference.point"]
+    # These two only list names, which they import when they are asked for.
+    del imports["comparison"], imports["comparison.methods"]
+    graphlib.TopologicalSorter(imports).prepare()
+
+
+def test_only_one_module_knows_of_earlier_formats():
+    telling = r"(?i)(format version|revisions?) \d|earlier release|(revision|format_version)\W* [<=>]=? \d"
+    assert [module for module, source in SOURCES.items() if re.search(telling, source)] == [
+        "comparison.storage.upgrade"
+    ]
+
+
+def test_tables_judging_and_reports_name_no_coupling_or_observable():
+    for module, tree in TREES.items():
+        if module.startswith(("comparison.storage.tables", "comparison.judging", "reports")):
+            words = {getattr(node, "attr", None) for node in ast.walk(tree)}
+            words |= {node.value for node in ast.walk(tree) if isinstance(node, ast.Constant)}
+            assert not words & {*COUPLINGS, *OBSERVABLES}, module
+
+
+def undocumented(function):
+    """The arguments that its docstring names neither in backticks nor at the start of a line."""
+    names = [node.arg for node in ast.walk(function.args) if isinstance(node, ast.arg)]
+    text = ast.get_docstring(function) or ""
+    return [
+        name
+        for name in names
+        if not re.search(rf"`\**{name}\b|^ *\**{name}:", text, re.M) and name not in ("self", "cls")
+    ]
+
+
+def test_public_functions_document_their_arguments():
+    def public(nodes, kind):
+        return [node for node in nodes if isinstance(node, kind) and not node.name.startswith("_")]
+
+    lacking, described_somewhere = [], set()
+    for module, tree in TREES.items():
+        # The docstring of a function with a decorator of these two modules is its row in the manual.
+        is_table = module in ("comparison.judging.verdicts", "comparison.analysis.diagnostics.criteria")
+        functions = [node for node in public(tree.body, ast.FunctionDef) if not (is_table and node.decorator_list)]
+        methods = [node for kind in public(tree.body, ast.ClassDef) for node in public(kind.body, ast.FunctionDef)]
+        lacking += [(module, node.name, node in methods) for node in functions + methods if undocumented(node)]
+        described_somewhere |= {node.name for node in methods if ast.get_docstring(node) and not undocumented(node)}
+    # A method that overrides another need not repeat what that one says.
+    assert [
+        (module, name) for module, name, is_method in lacking if not (is_method and name in described_somewhere)
+    ] == []
 
 
 def test_no_two_classes_share_a_name_unless_they_share_an_interface():

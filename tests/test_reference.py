@@ -1,9 +1,6 @@
-import ast
-import graphlib
 import math
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,20 +18,6 @@ from reference.peaks import find_peak
 def test_importing_the_package_loads_no_numpy():
     """`--help` and the check of a study import it, and should answer at once."""
     subprocess.run([sys.executable, "-c", "import sys, reference; assert 'numpy' not in sys.modules"], check=True)
-
-
-def test_the_modules_import_each_other_in_no_circle():
-    root, imports = Path(__file__).parent.parent, {}
-    paths = {
-        ".".join(path.relative_to(root).with_suffix("").parts).removesuffix(".__init__"): path
-        for path in (root / "reference").rglob("*.py")
-    }
-    for module, path in paths.items():
-        statements = [node for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ImportFrom)]
-        names = [(f"{node.module}.{name.name}", node.module) for node in statements for name in node.names]
-        imports[module] = {submodule if submodule in paths else source for submodule, source in names}
-    assert "reference.action" in imports["reference.point"]
-    graphlib.TopologicalSorter(imports).prepare()
 
 
 def test_moments_count_invariants():

@@ -22,9 +22,8 @@ from comparison.analysis.statistics.extrapolation import UNKNOWN
 from comparison.analysis.statistics.gamma import ANTICORRELATED
 from comparison.reading.chains import Binned
 from reference import Point
-from reference.models.observables import OBSERVABLES
 from reference.notation import with_error
-from reference.observables import BOUNDED, IMAGINARY, Key
+from reference.observables import IMAGINARY, Key
 from reference.sampling import Chain
 from reference.statuses import Status
 from reference.weighted import MODULUS, OF_THE_WEIGHT, imaginary
@@ -39,16 +38,17 @@ def without_empty_parts(history: History) -> History:
     return replace(history, data=kept)
 
 
-def checked(outcome: Outcome, by_step: Mapping[float, Sequence[History]]) -> Outcome:
+def checked(point: Point, outcome: Outcome, by_step: Mapping[float, Sequence[History]]) -> Outcome:
     """The outcome with the faults and remarks that the whole chains call for.
 
     Args:
+        point: Where the chains ran.
         outcome: That of the ordinary analysis. It is changed in place.
         by_step: The chains at each step size with their warm-up, in one history for each length.
     """
     not_finite: Counter[str] = Counter()
     for parts in by_step.values():
-        for name in _observables_among(parts[0].data):
+        for name in _observables_among(point, parts[0].data):
             # Each chain is shaped (samples, components), and the first component stands for all.
             chains = [chain.reshape(len(chain), -1) for part in parts for chain in part[name]]
             not_finite[Key.parse(name).observable] += (~np.isfinite(np.vstack(chains))).any(axis=1).sum()
@@ -56,7 +56,8 @@ def checked(outcome: Outcome, by_step: Mapping[float, Sequence[History]]) -> Out
                 note = f"chains {twins[0]} and {twins[1]} share their random numbers, so they are not independent"
                 outcome.flag(Status.DEPENDENT, note)
             # In a chain that moves, a density may still be saturated, and a square or a correlator may be constant.
-            if name in BOUNDED and any(artefacts.is_at_rest(one[len(one) // 2 :, 0], parts[0].bin) for one in chains):
+            late_halves = (chain[len(chain) // 2 :, 0] for chain in chains)
+            if name in point.model.deciding and any(artefacts.is_at_rest(half, parts[0].bin) for half in late_halves):
                 outcome.flag(Status.FROZEN, f"a chain's {name} changes by no more than rounding")
 
     for key, result in outcome.estimates.items():
@@ -125,8 +126,8 @@ def _analysed(point: Point, by_step: Mapping[float, ReadChains], names: list[str
         diagnose(outcome, point, warm, order)
     if left_out:
         outcome.notices.append(f"{left_out} chains are shorter than one bin of the longest, and were left out")
-    checked(outcome, parts)
-    for name in _observables_among(names):
+    checked(point, outcome, parts)
+    for name in _observables_among(point, names):
         for chains in by_step.values():
             rows = np.concatenate([chain[name].means for chain in chains])
             if rows.ndim == 1 and point.model.group.continuous and artefacts.is_drawn_again(rows):
@@ -134,8 +135,8 @@ def _analysed(point: Point, by_step: Mapping[float, ReadChains], names: list[str
     return outcome
 
 
-def _observables_among(names: Iterable[str]) -> list[str]:
-    return [name for name in names if Key.parse(name).observable in OBSERVABLES]
+def _observables_among(point: Point, names: Iterable[str]) -> list[str]:
+    return [name for name in names if Key.parse(name).observable in point.model.observables]
 
 
 def _with_weights(names: list[str], chains: ReadChains) -> list[str]:

@@ -87,7 +87,7 @@ def fault_in(model: Model, estimates: Mapping[Key, Estimate], tolerated: Status 
 
 
 def truth_is_unsound(case: Evidence) -> Verdict | None:
-    """The truth has a fault in `polyakov`, `polyakov_conj` or `energy`."""
+    """The truth has a fault in a deciding observable."""
     true = fault_in(case.point.model, case.truth)
     if not true:
         return None
@@ -215,7 +215,7 @@ def bound_is_too_wide(case: Evidence) -> Verdict | None:
 
 
 def agrees(case: Evidence) -> Verdict:
-    """No difference shows, and those in `polyakov`, `polyakov_conj` and `energy` are bounded within the tolerance."""
+    """No difference shows, and those in the deciding observables are bounded within the tolerance."""
     bound = rounded_up(max(case.bounds.values()))
     finding = f"no significant difference from {case.truth_name}; {_names(case.bounds)} within {bound}"
     if case.loose:

@@ -111,4 +111,4 @@ def analyse_means(point: Point, history: History, order: float | None, limits: M
     has_steps = any(chain.step for chain in history.chains)
     bias = Order(order or 1, ORDER_UNCERTAINTY) if has_steps else None
     outcome = analyse_langevin(point, history, bias, limits)
-    return checked(outcome, {step: [part] for step, part in history.by_step().items()})
+    return checked(point, outcome, {step: [part] for step, part in history.by_step().items()})

@@ -64,7 +64,7 @@ class Placer:
     def place(self, labels: Mapping[str, str]) -> Place:
         """The place of a row with these `labels`. Raises ValueError if they do not give one."""
         columns = self._model_and_couplings(labels)
-        method = text.readable("the method's name", labels.get("method", UNNAMED))
+        method = text.checked_label("the method's name", labels.get("method", UNNAMED))
         if not 0 < len(method) <= LONGEST_NAME:
             raise ValueError(f"a method's name must have 1 to {LONGEST_NAME} characters")
         step = self._number(labels["step"]) if numerals.is_filled(labels.get("step", "")) else 0.0

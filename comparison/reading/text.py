@@ -59,7 +59,7 @@ def printable(text: str) -> str:
     return re.sub(r"[\s\0-\x1f\x7f-\x9f]+", " ", text).strip()
 
 
-def readable(what: str, text: str) -> str:
+def checked_label(what: str, text: str) -> str:
     """The `text` of a name or a title, made printable. A message calls it `what`.
 
     Raises InputError if it was decoded with the wrong code page, which shows as a run of accented letters.
