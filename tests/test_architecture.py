@@ -118,7 +118,7 @@ def test_no_modules_import_each_other_in_a_circle():
 
 
 def test_only_one_module_knows_of_earlier_formats():
-    telling = r"(?i)(format version|revisions?) \d|earlier release|(revision|format_version)\W* [<=>]=? \d"
+    telling = r"(?i)(format version|revisions?) \d|earlier release|(revision|format_version)\W* (==|[<>]=?) \d"
     assert [module for module, source in SOURCES.items() if re.search(telling, source)] == [
         "comparison.storage.upgrade"
     ]

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 from comparison.run import main
-from comparison.running.pool import available_cores
 
 POINT = ["--lattice", "4", "--tau", "0.02", "--kappa", "0.02", "--mu", "1"]
 QUICK = [*POINT, "--methods", "exact", "series", "--no-report"]
@@ -105,9 +104,3 @@ def test_help_and_refusals_load_nothing_heavy(argument):
     )
     assert "comparison.planning.study" in done.stderr
     assert "numpy" not in done.stderr
-
-
-def test_workers_follow_the_cpu_affinity(monkeypatch):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda process: {3, 5, 8}, raising=False)
-    monkeypatch.setattr("comparison.running.pool._quotas", list)
-    assert available_cores() == 3

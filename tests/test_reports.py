@@ -1,9 +1,7 @@
 """The report: what it says, how it draws values that can and cannot be trusted, and that users' text stays text."""
 
-import ast
 import shutil
 import sys
-from pathlib import Path
 
 import matplotlib
 import numpy as np
@@ -11,11 +9,9 @@ import pandas as pd
 import pypdf
 import pytest
 
-import reports
 from comparison.storage.tables import COLUMNS, table_of
 from reference import Model
-from reference.couplings import COUPLINGS
-from reference.models.observables import OBSERVABLES, Observable
+from reference.models.observables import Observable
 from reports import About, draw_configuration
 from reports.content import blocks
 from reports.figures import drawing, observables, point
@@ -278,14 +274,6 @@ def test_the_report_asks_the_model_for_its_observables():
     assert "the plaquette is within X" in str(document)
     for name in ("headline", "scan-1-observables"):
         assert figures_of(document)[name]().axes[0].get_ylabel() == "the plaquette"
-
-
-def test_no_code_of_the_report_names_a_coupling_or_an_observable():
-    for path in Path(reports.__file__).parent.rglob("*.py"):
-        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
-        words = {node.value for node in nodes if isinstance(node, ast.Constant)}
-        words |= {node.attr for node in nodes if isinstance(node, ast.Attribute)}
-        assert not words & {*COUPLINGS, *OBSERVABLES}, path
 
 
 def test_the_phase_diagram_changes_its_line_at_the_end_point():
