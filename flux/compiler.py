@@ -25,7 +25,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from reference.compiler import OptimisationBarrier, Packing, compiled, native
+from reference.compiler import Packing, compiled, native, staging, stored
 
 T = TypeVar("T")
 
@@ -97,10 +97,15 @@ def computed_once(step: Callable[..., T]) -> Callable[..., T]:
     """Makes a `step` of a move finish, and store its results, before the move goes on.
 
     XLA would otherwise repeat the step for each use of a result. It would also copy the whole lattice, so as to repeat
-    the step's reads after the move has written there. The step's first argument must be the `System`, since the
-    barrier needs a condition that is always true without the compiler knowing so, and τ ≥ 0 is one.
+    the step's reads after the move has written there. The step's first argument must be the `System`, since
+    `staging` needs a condition that is always true without the compiler knowing so, and τ ≥ 0 is one.
     """
-    return lambda system, *arguments: OptimisationBarrier(system.tau >= 0)(partial(step, system, *arguments))
+
+    def once(system: Any, *arguments: Any) -> T:
+        with staging(system.tau >= 0):
+            return stored(partial(step, system, *arguments))
+
+    return once
 
 
 class Compiled:
@@ -136,7 +141,8 @@ def loops_are_native() -> bool:
     def loop(array: Array, count: Array) -> Array:
         def iteration(index: Array, array: Array) -> Array:
             for _ in range(4):
-                array = add(array, OptimisationBarrier(count > 0)(partial(read, array, index % array.size)), index)
+                with staging(count > 0):
+                    array = add(array, stored(partial(read, array, index % array.size)), index)
             # This inner loop never runs. It makes the outer one look too costly for XLA to join of its own accord.
             return lax.fori_loop(count, 0, lambda _, whole: whole * whole, array)
 

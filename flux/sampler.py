@@ -33,7 +33,7 @@ from flux.tuning import Findings, Tuning
 from flux.weights import MARGIN, table_size
 from reference import Point
 from reference.compiler import own_settings
-from reference.sampling import Chain, Measurements, State, chains_in, child, posted, private
+from reference.sampling import Chain, Measurements, Sampler, State, chains_in, child, posted, private
 
 Learned = TypeVar("Learned", Tuning, Search)
 SLOW = (
@@ -42,8 +42,8 @@ SLOW = (
 )
 
 
-class Sampler:
-    """Offers `reference.sampling.Divisible`.
+class FluxSampler(Sampler):
+    """All chains of flux at one point, which may share their simulation among several τ.
 
     Args:
         point: Where it runs.
@@ -51,6 +51,8 @@ class Sampler:
         taus: The couplings that share the simulation, in rising order from the point's own. By default only that.
         pairs: It has so many pairs of a disordered and an ordered start.
     """
+
+    is_divisible = True
 
     def __init__(self, point: Point, mode: str = "auto", taus: Sequence[float] = (), pairs: int = 2) -> None:
         self.point = point

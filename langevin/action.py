@@ -22,11 +22,10 @@ import numpy as np
 from jax import Array
 
 from langevin import bounds, quarks
-from langevin.compiler import stage, stored
 from langevin.neighbours import neighbour_sum, padded
 from reference import Lattice, Model, Point
 from reference.arrays import Complex, column_means
-from reference.compiler import own_settings
+from reference.compiler import own_settings, stage, stored
 from reference.groups import Group
 from reference.models.quark import Species
 

@@ -15,8 +15,8 @@ import numpy as np
 from jax import Array
 
 from langevin.action import Loops
-from langevin.compiler import stage
 from reference.arrays import Complex
+from reference.compiler import stage
 
 # The three values of ω^k.
 OMEGA = np.exp(2j * np.pi / 3 * np.arange(3))

@@ -12,12 +12,11 @@ from jax import Array
 
 from langevin import measure
 from langevin.action import Action, Fields, Loops
-from langevin.compiler import staging
 from langevin.probes import probes
 from reference import Point
 from reference.action import Derivatives, moments_from
 from reference.arrays import Complex
-from reference.compiler import own_settings
+from reference.compiler import own_settings, staging
 from reference.observables import moments_of
 
 # Configurations are measured in batches of about this many sites, which all have one shape and so compile once.

@@ -13,8 +13,8 @@ from typing import Any
 import jax
 
 from langevin.action import Action, Fields, Loops, flow
-from langevin.compiler import staging
 from reference.arrays import Complex
+from reference.compiler import staging
 
 # These functions are differentiated, and stages would then only slow the compiler.
 _local_fields = staging(None)(Action.local_fields)

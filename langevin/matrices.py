@@ -14,8 +14,8 @@ import numpy as np
 from jax import Array, lax
 
 from langevin.action import Loops
-from langevin.compiler import stage, stored
 from reference.arrays import Complex
+from reference.compiler import stage, stored
 
 UNIT: Any = np.eye(3)[:, :, None]
 # With eigenvalues of up to 2, which no automatic step passes, the next term of the exponential is 4·10⁻¹².

@@ -15,11 +15,11 @@ import numpy as np
 from jax import Array
 
 from langevin.action import Action, Fields, Loops
-from langevin.compiler import stage
 from langevin.neighbours import padded
 from reference import Point
 from reference.action import Derivatives, moments_from, site_derivatives
 from reference.arrays import Complex
+from reference.compiler import stage
 from reference.observables import CORRELATORS, SLAB_LOOPS, SLABS, is_averaged_out, moments_of
 from reference.probes import OF_THE_LOOPS
 

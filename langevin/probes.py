@@ -17,9 +17,9 @@ from jax import Array
 
 from langevin import generator
 from langevin.action import Action, Fields, Loops
-from langevin.compiler import stage, stored
 from langevin.eigenvalues import eigenvalues
 from reference.arrays import Complex, column_means
+from reference.compiler import stage, stored
 from reference.probes import (
     BOUNDARY_CUTS,
     CORRECTION_CUTS,

@@ -14,7 +14,6 @@ import numpy as np
 from jax import Array
 
 from langevin.action import Action
-from langevin.compiler import staging
 from langevin.measure import over_common_phase
 from langevin.rounds import one_round
 from langevin.schemes import Scheme
@@ -22,7 +21,7 @@ from langevin.schemes.integrator import Integrator
 from langevin.steps import strides
 from reference import Lattice, Model, Point
 from reference.arrays import CPU_OPTIONS
-from reference.compiler import Packing, compiled, own_settings
+from reference.compiler import Packing, compiled, own_settings, staging
 from reference.sampling import Chain, Independent, Measurements, State
 
 # A round in which a walker runs away is repeated this often. After that its measurements are NaN.
@@ -38,7 +37,7 @@ class Compiled(NamedTuple):
     walkers: int
 
 
-class Sampler(Independent):
+class LangevinSampler(Independent):
     """The chains of one scheme.
 
     Args:

@@ -15,12 +15,12 @@ from jax import Array
 
 from langevin import measure
 from langevin.action import Action, Fields, Loops
-from langevin.compiler import stored
 from langevin.eigenvalues import OMEGA
 from langevin.probes import sectors_of
 from reference import Model
 from reference.action import Derivatives, moments_from, site_derivatives
 from reference.arrays import Complex
+from reference.compiler import stored
 from reference.observables import moments_of
 
 # ω^k and ω^-k, with k as the first of two axes.

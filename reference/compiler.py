@@ -1,7 +1,11 @@
 """How the samplers get fast code from XLA, which is JAX's compiler, on a CPU.
 
 Nothing here is physics or numerics, so all samplers share it. A sampler calls `compiled` inside `own_settings`.
-`native`, `OptimisationBarrier` and `Packing` only make the compiled code faster.
+The rest only makes the compiled code faster, and changes nothing in what it computes.
+
+XLA merges a chain of operations into one loop, and so recomputes an intermediate array in every loop that uses it. A
+*stage* is a computation whose result must be stored instead. Mark a function as one with `@stage`, or an expression
+with `stored`. The marks act only inside `with staging(...)`, and elsewhere they are plain calls.
 """
 
 from __future__ import annotations
@@ -9,8 +13,10 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from functools import wraps
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -22,33 +28,43 @@ from jax.experimental.xla_metadata import set_xla_metadata
 
 from reference import cache
 
+P = ParamSpec("P")
 T = TypeVar("T")
 
+# The argument of the innermost `staging` in the code that this thread is tracing.
+_ALWAYS: ContextVar[Array | None] = ContextVar("always", default=None)
 # A process has only one open cache in JAX, so its threads take turns to open ours.
 _CACHE_LOCK = threading.Lock()
 
 
-class OptimisationBarrier(NamedTuple):
-    """Makes XLA compute a stage of a calculation once and store the result, in place of repeating it for each use.
+@contextmanager
+def staging(always: Array | None) -> Iterator[None]:
+    """Switches the stages on for the code that JAX traces in this block, or off if `always` is None.
 
-    XLA drops its own barrier before it decides what to repeat, so this one is a branch that is always taken.
-
-    Attributes:
-        always: A value that is true, though the compiler must not be able to tell. With None there is no barrier.
+    `always` is a condition that holds, such as τ ≥ 0, but that the compiler cannot prove.
     """
+    before = _ALWAYS.set(always)
+    try:
+        yield
+    finally:
+        _ALWAYS.reset(before)
 
-    always: Array | None
 
-    def __call__(self, stage: Callable[..., T], *arguments: Any) -> T:
-        """The result of `stage` called with `arguments`."""
+def stored(compute: Callable[[], T]) -> T:
+    """The result of `compute()`, evaluated once and kept in memory.
 
-        def never(*_: Any) -> T:
-            return jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes)
+    XLA drops its own optimisation barrier before it decides what to repeat. So this is a branch that is always taken.
+    """
+    always = _ALWAYS.get()
+    if always is None:
+        return compute()
+    shapes = jax.eval_shape(compute)
+    return lax.cond(always, compute, lambda: jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes))
 
-        if self.always is None:
-            return stage(*arguments)
-        shapes = jax.eval_shape(stage, *arguments)
-        return lax.cond(self.always, stage, never, *arguments)
+
+def stage(function: Callable[P, T]) -> Callable[P, T]:
+    """A decorator, which makes the result of every call of the `function` `stored`."""
+    return wraps(function)(lambda *arguments, **keywords: stored(lambda: function(*arguments, **keywords)))
 
 
 def native(function: Callable[..., T], *arguments: Any) -> T:

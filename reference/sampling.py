@@ -40,18 +40,27 @@ class Chain(NamedTuple):
         return {"ordered": 0, "rotated": 1}.get(self.start)
 
 
-class Sampler(Protocol):
-    """Building a sampler compiles it. Its two methods are pure.
+class Sampler:
+    """All chains of one simulation. Building a sampler compiles it, and `start` and `advance` are pure.
 
-    One that needs more code later compiles that in `prepare(state)`, which is called before each round and not timed.
+    Attributes:
+        chains: Those that it runs, in the order of the measurements' rows.
+        is_divisible: Whether its chains can run in different places, with the same digits. Each entry of its state is
+            then common to all chains, or named by `private` or `posted`. `advance` runs the chains whose private
+            entries it is given, and measures those. It may read any chain's posts.
+        notices: What it has to tell the user.
     """
 
-    @property
-    def chains(self) -> Sequence[Chain]:
-        """The chains that it runs, in the order of the measurements' rows."""
+    chains: Sequence[Chain]
+    is_divisible = False
+    notices: Sequence[str] = ()
 
-    def start(self, seed: np.random.SeedSequence) -> State:
-        """The state of all chains before the first measurement, from this `seed`."""
+    def start(self, seed: np.random.SeedSequence, chosen: Sequence[int] | None = None) -> State:
+        """The first state from this `seed`. A divisible sampler may be asked for the `chosen` chains alone."""
+        raise NotImplementedError
+
+    def prepare(self, state: State) -> None:
+        """Compile whatever the round after this `state` needs. It is called before each round, and is not timed."""
 
     def advance(self, state: State) -> tuple[State, Measurements]:
         """One round from this `state`: the next state, and one more measurement from each chain.
@@ -59,20 +68,15 @@ class Sampler(Protocol):
         A measurement named `tuning` is non-zero while the sampler still adapts itself. One named
         `zero_mean` has components whose means are known to vanish.
         """
-
-
-class Divisible(Sampler, Protocol):
-    """A sampler whose chains can run in different places, with the same digits.
-
-    An entry of its state is either common to all chains, or belongs to one and is named by `private` or `posted`.
-    `advance` runs the chains whose private entries it is given, and measures those. It may read any chain's posts.
-    """
-
-    def start(self, seed: np.random.SeedSequence, chosen: Sequence[int] | None = None) -> State:
-        """The common entries of the first state from this `seed`, and those of the `chosen` chains, by default all."""
+        raise NotImplementedError
 
     def waits(self, state: State) -> bool:
         """Whether the round after this `state` needs what the other chains posted in the last one."""
+        return False
+
+    def children_seconds(self) -> float:
+        """The CPU time so far of the programs that it has started, which is charged too."""
+        return 0
 
 
 class MarkovChain(Protocol):
@@ -85,14 +89,16 @@ class MarkovChain(Protocol):
         """The next state and one measurement, from the `state` before the round with the number `round_`."""
 
 
-class Independent:
-    """A `Divisible` sampler made of chains that never meet. A chain has zeros for what only the others measure.
+class Independent(Sampler):
+    """A divisible sampler made of chains that never meet. A chain has zeros for what only the others measure.
 
     Args:
         chains: How each chain starts.
         members: The code that runs each chain.
         streams: For each chain, the numbers that `child` makes its seed from. By default that is the chain's number.
     """
+
+    is_divisible = True
 
     def __init__(
         self, chains: Sequence[Chain], members: Sequence[MarkovChain], streams: Sequence[tuple[int, ...]] = ()
@@ -115,9 +121,6 @@ class Independent:
         for index in chosen or range(len(self.chains)):
             state |= _as_private(self.members[index].start(child(seed, *self._streams[index])), index)
         return state
-
-    def waits(self, state: State) -> bool:
-        return False
 
     def advance(self, state: State) -> tuple[State, Measurements]:
         after, rows = {"round": state["round"] + 1}, []

@@ -4,7 +4,7 @@ import numpy as np
 
 from comparison.analysis.statistics.gamma import estimate
 from langevin.action import Action
-from langevin.sampler import Sampler
+from langevin.sampler import LangevinSampler
 from reference import exact
 from reference.observables import Key
 from reference.sampling import Chain
@@ -19,7 +19,7 @@ def action_at(point):
 
 def measured(point, scheme, steps, rounds, **settings):
     """The measurements of one ordered Langevin chain at each step size, shaped (steps, rounds, ...)."""
-    sampler = Sampler(point, scheme, [Chain("ordered", step) for step in steps], **settings)
+    sampler = LangevinSampler(point, scheme, [Chain("ordered", step) for step in steps], **settings)
     state, rows = sampler.start(np.random.SeedSequence(0)), []
     for _ in range(rounds):
         state, values = sampler.advance(state)

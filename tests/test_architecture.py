@@ -161,7 +161,7 @@ def test_public_functions_document_their_arguments():
     ] == []
 
 
-def test_no_two_classes_share_a_name_unless_they_share_an_interface():
+def test_no_two_classes_share_a_name():
     names = collections.Counter(
         node.name
         for package in PACKAGES
@@ -169,7 +169,7 @@ def test_no_two_classes_share_a_name_unless_they_share_an_interface():
         for node in ast.parse(path.read_text()).body
         if isinstance(node, ast.ClassDef)
     )
-    assert sorted(name for name, count in names.items() if count > 1) == ["Compiled", "Sampler"]
+    assert sorted(name for name, count in names.items() if count > 1) == []
 
 
 def recipe(heading):

@@ -10,7 +10,7 @@ from flux import compiler, schedule, weights
 from flux.configuration import Configuration
 from flux.measurement import kernel_for
 from flux.multicanonical import Search, Window
-from flux.sampler import Sampler
+from flux.sampler import FluxSampler
 from flux.schedule import TUNING_ROUNDS
 from flux.setup import setup_for
 from flux.stages import Stage
@@ -23,7 +23,7 @@ from reference.observables import Key, moments_of
 
 
 def sample(point, rounds, **options):
-    sampler = Sampler(point, **options)
+    sampler = FluxSampler(point, **options)
     state = sampler.start(np.random.SeedSequence(0))
     for _ in range(rounds):
         state, measured = sampler.advance(state)

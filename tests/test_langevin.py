@@ -13,9 +13,9 @@ from comparison import CustomSampler
 from comparison.methods import Options
 from comparison.methods.langevin import Langevin
 from langevin import action, eigenvalues, measure, sampler
-from langevin.compiler import stage, staging
 from langevin.schemes import EULER, SPLITTING, SRA1, splitting
 from reference import Point
+from reference.compiler import stage, staging
 from reference.sampling import Chain
 
 POINT = Point("2x3x4", 0.13, 0.3, 0.7)
@@ -197,7 +197,7 @@ def test_a_scan_compiles_once_in_float64_and_leaves_the_callers_setting_alone(ru
         assert lowerings, "the listener hears of new code"
     finally:
         jax.monitoring.unregister_event_duration_listener(listener)
-    walkers = sampler.Sampler(Point(4, 0.1, 0.1, 1), SPLITTING, [Chain("ordered", 0.01)])
+    walkers = sampler.LangevinSampler(Point(4, 0.1, 0.1, 1), SPLITTING, [Chain("ordered", 0.01)])
     assert walkers.start(np.random.SeedSequence(0))["walkers@0"].dtype == np.float64
     assert jnp.zeros(1).dtype == np.float32
 

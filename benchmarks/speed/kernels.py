@@ -69,7 +69,7 @@ def _timer(sampler: Sampler, count_steps: Callable[[Measurements], float]) -> Ti
 def _worm_timer(point: Point) -> Timer:
     import flux.sampler
 
-    return _timer(flux.sampler.Sampler(point), lambda measurements: measurements["worm_steps"].sum())
+    return _timer(flux.sampler.FluxSampler(point), lambda measurements: measurements["worm_steps"].sum())
 
 
 def _langevin_timer(point: Point) -> Timer:
@@ -77,7 +77,7 @@ def _langevin_timer(point: Point) -> Timer:
     from langevin.rounds import blocks_for
 
     steps = blocks_for(point.lattice, SPLITTING.integrator()) * LONGEST_STRIDE * point.lattice.volume
-    return _timer(langevin.sampler.Sampler(point, SPLITTING, [Chain("ordered", 0.02)]), lambda _: steps)
+    return _timer(langevin.sampler.LangevinSampler(point, SPLITTING, [Chain("ordered", 0.02)]), lambda _: steps)
 
 
 def _metropolis_timer(point: Point) -> Timer:

@@ -72,9 +72,9 @@ class Reweighted(Langevin):
         return strides(self._free_chains(point)) + direct
 
     def sampler(self, point: Point) -> Independent:
-        from langevin.sampler import Sampler
+        from langevin.sampler import LangevinSampler
 
-        free = Sampler(point, self.scheme, self._free_chains(point), reweighted=True)
+        free = LangevinSampler(point, self.scheme, self._free_chains(point), reweighted=True)
         return Independent.joined([free, super().sampler(point)]) if _total_field(point) > ONLY_FREE else free
 
     def analyse(self, point: Point, history: History) -> Outcome:

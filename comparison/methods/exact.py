@@ -21,7 +21,7 @@ from comparison.analysis.statistics.gamma import Estimate
 from comparison.methods.algorithm import Algorithm
 from reference import Point, exact, rounding
 from reference.observables import Key, keys_at
-from reference.sampling import Chain, Measurements, State
+from reference.sampling import Chain, Measurements, Sampler, State
 from reference.statuses import Status
 
 
@@ -60,14 +60,14 @@ class ExactPressure(Exact):
 
 
 @dataclass
-class Quadrature:
-    """Offers `reference.sampling.Sampler`. Its one measurement is what `solve` gives at the `point`."""
+class Quadrature(Sampler):
+    """A sampler whose one measurement is what `solve` gives at the `point`."""
 
     point: Point
     solve: Callable[[Point], exact.Solution]
     chains = [Chain("none")]
 
-    def start(self, seed: np.random.SeedSequence) -> State:
+    def start(self, seed: np.random.SeedSequence, chosen: object = None) -> State:
         return {}
 
     def advance(self, state: State) -> tuple[State, Measurements]:

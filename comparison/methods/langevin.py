@@ -59,9 +59,9 @@ class Langevin(Algorithm):
 
     def sampler_with(self, point: Point, **settings: Any) -> Independent:
         """The chains at this `point`, with these `settings` of the scheme's integrator."""
-        from langevin.sampler import Sampler
+        from langevin.sampler import LangevinSampler
 
-        return Sampler(point, self.scheme, self.chains(point), **settings)
+        return LangevinSampler(point, self.scheme, self.chains(point), **settings)
 
     def analyse(self, point: Point, history: History) -> Outcome:
         return analyse_langevin(point, history, step_sizes.order_of(self.scheme, point, history.chains))

@@ -8,7 +8,7 @@ from __future__ import annotations
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -66,40 +66,36 @@ class Piece(NamedTuple):
 
     segment: Segment
     chosen: tuple[int, ...] | None
-    notices: list[str]
+    notices: Sequence[str]
 
 
 def sample(request: Request) -> Piece | None:
     """Carry out the `request`. Returns None if it chooses some chains of a sampler that cannot be divided after all."""
     with _one_blas_thread(), cache.switched(request.cache), as_in_the_script(request.simulation):
         sampler = _sampler(request.simulation)
-        is_divisible = getattr(sampler, "is_divisible", hasattr(sampler, "waits"))
-        if request.chosen and not (is_divisible and len(sampler.chains) == len(request.simulation.costs)):
+        if request.chosen and not (sampler.is_divisible and len(sampler.chains) == len(request.simulation.costs)):
             return None
-        return Piece(_sample(request, sampler), request.chosen, getattr(sampler, "notices", []))
+        return Piece(_sample(request, sampler), request.chosen, sampler.notices)
 
 
-def _sample(request: Request, sampler: Any) -> Segment:
+def _sample(request: Request, sampler: Sampler) -> Segment:
     state = request.state
     chosen = request.chosen
     if state is None:
         seed = np.random.SeedSequence(request.simulation.entropy(request.seed))
-        state = sampler.start(seed, chosen) if chosen else sampler.start(seed)
+        state = sampler.start(seed, chosen)
     last = min(request.rounds, request.samples / len(sampler.chains), request.first + MOST_ROUNDS)
-    prepare = getattr(sampler, "prepare", lambda _: None)
-    # A user's sampler may start other programs, whose CPU time is charged too.
-    children_seconds = getattr(sampler, "children_seconds", float)
-    charged = children_seconds()
+    charged = sampler.children_seconds()
     rows, seconds = [], []
     spent = 0.0
     while True:
         # This may compile code, which is not charged.
-        prepare(state)
+        sampler.prepare(state)
         cpu, wall = time.process_time(), time.monotonic()
         state, measured = sampler.advance(state)
         # The CPU clock also counts the other threads of a shared process, so the wall clock caps it.
         elapsed = min(time.process_time() - cpu, time.monotonic() - wall)
-        in_children = max(0, children_seconds() - charged)
+        in_children = max(0, sampler.children_seconds() - charged)
         charged += in_children
         seconds.append(elapsed + in_children)
         spent += seconds[-1]

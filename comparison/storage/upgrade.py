@@ -168,6 +168,9 @@ def method(present: Any, simulation: Simulation) -> Algorithm:
     if simulation.sampler in ("reweighting", "taylor", "imaginary_mu") and simulation.settings["revision"] == 1:
         # A measurement of revision 1 held a quarter as many configurations.
         return changed(present, configurations=lambda point: present.configurations(point) // 4)
+    if simulation.sampler == "flux" and simulation.settings["revision"] <= 2:
+        # It stored no single values of the number of links, which the reweighted curves and the zeros need.
+        return changed(present, transition_tables=lambda *_: {})
     return present
 
 

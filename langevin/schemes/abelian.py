@@ -15,11 +15,12 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from langevin.action import Action, Loops
-from langevin.compiler import stored, unit_phase
+from langevin.compiler import unit_phase
 from langevin.noise import Noise
 from langevin.schemes.adaptive import ADAPTIVE_RUNAWAY, in_substeps
 from langevin.schemes.integrator import Integrator, Position
 from reference.arrays import Complex, native_loop
+from reference.compiler import stored
 from reference.probes import FEWEST_BLOCKS
 
 

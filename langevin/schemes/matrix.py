@@ -19,7 +19,6 @@ import numpy as np
 from jax import Array, lax
 
 from langevin.action import Action, Fields, Loops
-from langevin.compiler import stored
 from langevin.eigenvalues import OMEGA
 from langevin.matrices import (
     UNIT,
@@ -35,6 +34,7 @@ from langevin.matrices import (
 from langevin.noise import Noise
 from langevin.schemes.integrator import Integrator
 from reference.arrays import Complex, native_loop
+from reference.compiler import stored
 from reference.groups import Group
 
 # The furthest that the drift may move a matrix in one step. At real angles no automatic step gets there.

@@ -25,11 +25,12 @@ import numpy as np
 from jax import Array, lax
 
 from langevin.action import Action, Fields, Loops, flow, loops_of
-from langevin.compiler import as_tables, lookup, stage, stored
+from langevin.compiler import as_tables, lookup
 from langevin.eigenvalues import OMEGA, cardano
 from langevin.noise import Noise
 from langevin.schemes.integrator import Integrator, Position
 from reference.arrays import Complex, native_loop
+from reference.compiler import stage, stored
 from reference.groups import Group
 
 

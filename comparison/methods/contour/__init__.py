@@ -43,9 +43,9 @@ class Contour(ImprovedReweighting):
         return walkers_on(point.lattice) * CONFIGURATIONS
 
     def sampler(self, point: Point) -> Sampler:
-        from comparison.methods.contour.sampler import Sampler
+        from comparison.methods.contour.sampler import ContourSampler
 
-        return Sampler(point, self.measure)
+        return ContourSampler(point, self.measure)
 
     def analyse(self, point: Point, history: History) -> Outcome:
         outcome = super().analyse(point, history)

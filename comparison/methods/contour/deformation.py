@@ -19,9 +19,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from comparison.methods.metropolis.compiler import stage
 from comparison.methods.metropolis.update import Eigenvalues
 from reference.arrays import Complex
+from reference.compiler import stage
 from reference.groups import Group
 
 # The degree of B₀, and that of the other four polynomials.

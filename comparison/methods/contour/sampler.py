@@ -10,7 +10,7 @@ midpoint rule, with one node in each round of the move.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import repeat
 from typing import Any
@@ -25,14 +25,14 @@ from comparison.methods.metropolis import CHAINS, STARTS
 from comparison.methods.metropolis.chain import run_chains, starting_eigenvalues
 from comparison.methods.metropolis.totals import Totals, chain_means
 from reference import Point
-from reference.sampling import Measurements, State
+from reference.sampling import Measurements, Sampler, State
 
 # ∂ ln |w|/∂t is taken as a central difference, between t plus and minus this.
 DIFFERENCE = 1e-6
 
 
-class Sampler:
-    """Offers `reference.sampling.Sampler`. The `slopes` in its state are ⟨∂ ln |w|/∂t⟩, by node and by chain.
+class ContourSampler(Sampler):
+    """Learns the contour, and then samples on it. The `slopes` in its state are ⟨∂ ln |w|/∂t⟩, by node and by chain.
 
     Args:
         point: Where it samples.
@@ -51,7 +51,7 @@ class Sampler:
         """A run that is resumed after its training never compiles this."""
         return Training(self._point)
 
-    def start(self, seed: np.random.SeedSequence) -> State:
+    def start(self, seed: np.random.SeedSequence, chosen: Sequence[int] | None = None) -> State:
         random = np.random.default_rng(seed)
         return {
             "round": 0,

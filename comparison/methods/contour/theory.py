@@ -19,7 +19,7 @@ from comparison.methods.contour.tables import Bonds, Tables
 from comparison.methods.metropolis.action import totals_of
 from comparison.methods.metropolis.chain import Theory, concatenated
 from comparison.methods.metropolis.colours import colour_slices
-from comparison.methods.metropolis.compiler import at, stage, summed, table_into
+from comparison.methods.metropolis.compiler import at, summed, table_into
 from comparison.methods.metropolis.totals import Totals
 from comparison.methods.metropolis.update import (
     Eigenvalues,
@@ -32,6 +32,7 @@ from comparison.methods.metropolis.update import (
 )
 from reference import Point
 from reference.arrays import Complex
+from reference.compiler import stage
 
 T = TypeVar("T")
 # The factors of p and of q in a site's -S, from its even neighbours.

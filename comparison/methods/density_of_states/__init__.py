@@ -53,9 +53,9 @@ class DensityOfStates(ImprovedReweighting):
         return min(max(2**13 // point.lattice.volume, 4), 16)
 
     def sampler(self, point: Point) -> Sampler:
-        from comparison.methods.density_of_states.sampler import Sampler
+        from comparison.methods.density_of_states.sampler import WindowSampler
 
-        return Sampler(point, self.configurations(point))
+        return WindowSampler(point, self.configurations(point))
 
     def analyse(self, point: Point, history: History) -> Outcome:
         warm = history.warmed_up(["energy_re", "slope"])

@@ -11,6 +11,7 @@ observable as `NAME_re` and `NAME_im`. `windows` has their tilts, centres and 1/
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import repeat
 
@@ -23,7 +24,7 @@ from comparison.methods.metropolis.flat import Flat, Windows, flat_kernel
 from comparison.methods.metropolis.method import FIRST_MOMENTS
 from comparison.methods.metropolis.totals import Totals
 from reference import Point
-from reference.sampling import Measurements, State
+from reference.sampling import Measurements, Sampler, State
 
 # This stands in for σ if X never moved. No fit passes then.
 LEAST_WIDTH = 1e-30
@@ -37,8 +38,8 @@ def range_for(width: float) -> float:
     return width * np.sqrt(1.7 * width**2 + 24)
 
 
-class Sampler:
-    """Offers `reference.sampling.Sampler` at this `point`. Each walker makes `count` configurations in a round."""
+class WindowSampler(Sampler):
+    """Samples Im S in windows at this `point`. Each walker makes `count` configurations in a round."""
 
     chains = STARTS * (CHAINS // 2)
 
@@ -47,7 +48,7 @@ class Sampler:
         self._theory = Flat.of(point)
         self._kernel = flat_kernel(point.model, point.lattice, WINDOWS, count, windowed=True)
 
-    def start(self, seed: np.random.SeedSequence) -> State:
+    def start(self, seed: np.random.SeedSequence, chosen: Sequence[int] | None = None) -> State:
         random = np.random.default_rng(seed)
         return {
             "round": 0,

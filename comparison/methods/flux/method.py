@@ -45,6 +45,7 @@ class Flux(Algorithm):
     name = "flux"
     authority = 1
     revision = 5
+    transition_tables = staticmethod(transition.tables)
     # The couplings that share the simulation, in rising order, if there are several.
     taus: tuple[float, ...] = ()
 
@@ -96,9 +97,9 @@ class Flux(Algorithm):
         return STEP_SECONDS * steps * 2 * self._pairs * (TUNING_ROUNDS + FEWEST_ROUNDS)
 
     def sampler(self, point: Point) -> Sampler:
-        from flux.sampler import Sampler
+        from flux.sampler import FluxSampler
 
-        return Sampler(point, self.options.multicanonical, self.taus, self._pairs)
+        return FluxSampler(point, self.options.multicanonical, self.taus, self._pairs)
 
     def restored(self, settings: Settings) -> Self:
         return changed(self, taus=tuple(settings.get("tau", ())))
@@ -131,7 +132,7 @@ class Flux(Algorithm):
             ]
             # These tables are about the whole simulation, so only its first point has them.
             if coupling == 0:
-                outcome.tables |= transition.tables(point, self._taus(point), still_weighted)
+                outcome.tables |= self.transition_tables(point, self._taus(point), still_weighted)
         return outcome
 
 

@@ -12,7 +12,6 @@ from comparison.methods.flux import curves, fisher_zeros, weighted
 from comparison.methods.flux.any_tau import AnyTau, estimated
 from comparison.methods.flux.checks import FEWEST_ROUND_TRIPS
 from reference import Point
-from reference.sampling import DRAWN
 
 HISTOGRAM_BINS = 40
 
@@ -26,7 +25,7 @@ def tables(point: Point, taus: Sequence[float], warm: History) -> dict[str, Rows
         warm: The weighted samples, after the weight was frozen.
     """
     trips = weighted.round_trips(warm)
-    if trips < FEWEST_ROUND_TRIPS or f"{DRAWN}links" not in warm.data:
+    if trips < FEWEST_ROUND_TRIPS:
         return {}
     run = AnyTau(point, taus, warm)
     known = run.known_offsets()

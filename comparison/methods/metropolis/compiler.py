@@ -1,14 +1,13 @@
 """The tricks that get fast code from XLA for the Metropolis and contour samplers. None of them is physics.
 
-A reader of the other files needs only this: `@stage` changes nothing in what a function computes, `at` is indexing,
-and `summed` is a sum over the sites.
+A reader of the other files needs only this: `at` is indexing, `summed` is a sum over the sites, and `@stage` from
+`reference.compiler` changes nothing in what a function computes.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextvars import ContextVar, copy_context
-from functools import partial, reduce
+from functools import reduce
 from operator import add
 from typing import Any, TypeVar
 
@@ -17,17 +16,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from reference.arrays import CPU_OPTIONS, Complex, column_sums
-from reference.compiler import OptimisationBarrier, compiled, own_settings
+from reference.compiler import compiled, own_settings, staging
 
 T = TypeVar("T")
-
-# The barrier of the kernel that is being traced. Outside `compiled_kernel`, a stage is an ordinary call.
-_barrier = ContextVar("barrier", default=OptimisationBarrier(None))  # noqa: B039
-
-
-def stage(function: Callable[..., T]) -> Callable[..., T]:
-    """Makes compiled code store the result of this `function`. Left alone, XLA would compute it again for each use."""
-    return lambda *arguments: _barrier.get()(partial(function, *arguments))
 
 
 @own_settings()
@@ -36,11 +27,10 @@ def compiled_kernel(kernel: Callable[..., T], *examples: Any) -> Callable[..., T
 
     def with_stages(theory: Any, *arguments: Any) -> T:
         # The width of the proposals is always positive, but the compiler cannot know that.
-        _barrier.set(OptimisationBarrier(theory.couplings.width > 0))
-        return kernel(theory, *arguments)
+        with staging(theory.couplings.width > 0):
+            return kernel(theory, *arguments)
 
-    # The barrier is set in a copy of the context, so that it does not outlive the tracing.
-    return copy_context().run(lambda: compiled(with_stages, *examples, **CPU_OPTIONS))
+    return compiled(with_stages, *examples, **CPU_OPTIONS)
 
 
 @own_settings()

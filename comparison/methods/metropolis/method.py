@@ -60,9 +60,9 @@ class Metropolis(Algorithm):
         return math.prod(_walkers_and_steps(point.lattice))
 
     def sampler(self, point: Point) -> Sampler:
-        from comparison.methods.metropolis.sampler import Sampler
+        from comparison.methods.metropolis.sampler import MetropolisSampler
 
-        return Sampler(point, self.mus(point), self.measure, *_walkers_and_steps(point.lattice))
+        return MetropolisSampler(point, self.mus(point), self.measure, *_walkers_and_steps(point.lattice))
 
     def costs(self, point: Point) -> tuple[float, ...]:
         return (1,) * len(self.mus(point))

@@ -14,11 +14,11 @@ from comparison.methods.metropolis.compiler import on_device
 from comparison.methods.metropolis.flat import Flat, flat_kernel
 from comparison.methods.metropolis.totals import Totals, chain_means
 from reference import Point
-from reference.sampling import Measurements, State, chains_in, private
+from reference.sampling import Measurements, Sampler, State, chains_in, private
 
 
-class Sampler:
-    """Offers `reference.sampling.Divisible`. Its state has the `round`, the chains' `seeds`, and their `eigenvalues`.
+class MetropolisSampler(Sampler):
+    """Metropolis chains on the modulus of the weight. Its state has the `round`, the chains' `seeds`, and their `eigenvalues`.
 
     Args:
         point: Where it samples, apart from μ.
@@ -27,6 +27,8 @@ class Sampler:
         walkers: The number in each chain.
         count: The configurations that each walker makes in a round.
     """
+
+    is_divisible = True
 
     def __init__(
         self,
@@ -47,9 +49,6 @@ class Sampler:
         state = {"round": 0, "seeds": random.integers(2**63, size=len(self.chains))}
         z = starting_eigenvalues(self._point, self.chains, self._walkers, random)
         return state | {private("eigenvalues", index): z[index] for index in chosen or range(len(z))}
-
-    def waits(self, state: State) -> bool:
-        return False
 
     def advance(self, state: State) -> tuple[State, Measurements]:
         names = {index: private("eigenvalues", index) for index in chains_in(state)}

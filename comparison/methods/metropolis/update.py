@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from comparison.methods.metropolis.compiler import stage
 from reference.arrays import Complex, split_mix
+from reference.compiler import stage
 from reference.groups import Group
 
 T = TypeVar("T")

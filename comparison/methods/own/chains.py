@@ -51,7 +51,7 @@ class OwnChains(Independent):
     def __init__(self, method: Method, point: Point, chains: list[Chain], code: Any, any_name: bool) -> None:
         members = [_OwnChain(method, point, chain, any_name) for chain in chains]
         super().__init__(chains, members)
-        self.children_seconds = ChildrenClock()
+        self._children_clock = ChildrenClock()
         self.is_divisible = self._trial_repeats = True
         self._code = code
         untouched = contents(code)
@@ -92,6 +92,9 @@ class OwnChains(Independent):
         if ENTANGLED in state:
             after[ENTANGLED] = True
         return after, measured
+
+    def children_seconds(self) -> float:
+        return self._children_clock()
 
     def _repeats(self, state: State, measured: Measurements) -> bool:
         """Whether the round gives the same again, with the chains in the opposite order."""
