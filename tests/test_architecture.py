@@ -8,12 +8,14 @@ import re
 import shutil
 import subprocess
 import sys
+from concurrent.futures import Executor
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from comparison.judging import verdicts
 from comparison.planning.files import as_toml
 from comparison.planning.study import Study
 from reference import Model, Point, exact
@@ -147,18 +149,17 @@ def test_public_functions_document_their_arguments():
     def public(nodes, kind):
         return [node for node in nodes if isinstance(node, kind) and not node.name.startswith("_")]
 
-    lacking, described_somewhere = [], set()
-    for module, tree in TREES.items():
-        # The docstring of a function with a decorator of these two modules is its row in the manual.
-        is_table = module in ("comparison.judging.verdicts", "comparison.analysis.diagnostics.criteria")
-        functions = [node for node in public(tree.body, ast.FunctionDef) if not (is_table and node.decorator_list)]
-        methods = [node for kind in public(tree.body, ast.ClassDef) for node in public(kind.body, ast.FunctionDef)]
-        lacking += [(module, node.name, node in methods) for node in functions + methods if undocumented(node)]
-        described_somewhere |= {node.name for node in methods if ast.get_docstring(node) and not undocumented(node)}
-    # A method that overrides another need not repeat what that one says.
-    assert [
-        (module, name) for module, name, is_method in lacking if not (is_method and name in described_somewhere)
-    ] == []
+    functions = [node for tree in TREES.values() for node in public(tree.body, ast.FunctionDef)]
+    classes = [node for tree in TREES.values() for node in public(tree.body, ast.ClassDef)]
+    methods = [node for kind in classes for node in public(kind.body, ast.FunctionDef)]
+    # A rule's docstring is its row in the manual.
+    rules = {rule.__name__ for rule in (*verdicts.PRECONDITIONS, *verdicts.RULES)}
+    # A method that overrides another, of ours or of an executor, need not repeat what that one says.
+    overridden = {node.name for node in methods if ast.get_docstring(node) and not undocumented(node)} | {
+        *dir(Executor)
+    }
+    assert [node.name for node in functions if undocumented(node) and node.name not in rules] == []
+    assert [node.name for node in methods if undocumented(node) and node.name not in overridden] == []
 
 
 def test_no_two_classes_share_a_name():

@@ -182,8 +182,10 @@ def test_a_run_loads_as_tables_series_and_pyerrors(unbroken):
     assert loaded.pyerrors("flux")["heat_capacity"].value == pytest.approx(ours.value)
 
 
-def test_pyerrors_and_we_give_the_known_error_of_a_correlated_chain(run):
+def test_pyerrors_and_we_give_the_known_error_of_a_correlated_chain(run, monkeypatch):
     pytest.importorskip("pyerrors")
+    # Short segments would make a thousand files.
+    monkeypatch.undo()
     memory, samples = 0.6, 20_000
 
     def advance(point, x, step, random):

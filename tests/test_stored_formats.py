@@ -66,6 +66,17 @@ def test_a_run_stored_in_format_3_opens_whole(data, tmp_path, caplog):
     assert not caplog.text
 
 
+def test_a_run_stored_in_format_4_opens_whole(data, tmp_path, caplog):
+    folder = shutil.copytree(data / "run-format-4", tmp_path / "old")
+    stored, again = load(folder), analyse(folder, report=False)
+    assert set(stored.results.method) == {"exact", "flux", "langevin_reweighted", "formula", "table"}
+    assert stored.series("flux", tau=0.101)["energy"].shape == (4, 12)
+    assert stored.zeros.empty and len(stored.steps)
+    assert again.results.value.to_numpy() == pytest.approx(stored.results.value.to_numpy(), abs=1e-9, nan_ok=True)
+    assert list(again.verdicts.verdict) == list(stored.verdicts.verdict)
+    assert not caplog.text
+
+
 def test_a_run_stored_in_format_3_is_extended_from_its_own_samples(run, data, tmp_path):
     """Flux shares its simulation between two τ, and Langevin has further chains, whose settings were worded apart."""
     folder = shutil.copytree(data / "run-format-3-samplers", tmp_path / "old")

@@ -7,5 +7,5 @@ tables       the columns of every table; csv_files reads and writes them
 manifest     the study and its jobs
 saved        whether the samples behind the saved tables are still there
 earlier      sets aside the results of another study
-upgrade      turns what earlier releases stored into what this one expects
+upgrade      turns older stored runs into the present format
 """

@@ -18,7 +18,7 @@ from reference.sampling import Measurements, Sampler, State, chains_in, private
 
 
 class MetropolisSampler(Sampler):
-    """Metropolis chains on the modulus of the weight. Its state has the `round`, the chains' `seeds`, and their `eigenvalues`.
+    """Metropolis chains on |weight|. The state has the `round`, the chains' `seeds`, and their `eigenvalues`.
 
     Args:
         point: Where it samples, apart from μ.
