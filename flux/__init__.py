@@ -17,6 +17,8 @@ These words are used throughout:
     turn            a batch of worms, perhaps a sweep, and the estimators on the configuration that they leave
     measurement     the mean over many turns of one chain. A round is one measurement by every chain.
     target          one phase at one τ, to which a run is reweighted. A plain run has only one.
+    ratios          the estimators that are ratios of site weights, such as W(n+1,m)/W(n,m) for ⟨L⟩
+    linear          of a model whose factor on a site is exp(hL + h̄L*), so that the loops give its density
 
 Read in this order:
     configuration                   the paper's own form, which is plain and slow

@@ -30,15 +30,16 @@ def pair_factors(point: Point) -> np.ndarray:
     """The factors of (ΣL)², ΣL ΣL* and (ΣL*)² in ⟨Q(M-1)⟩/(b-1). They are zero unless the `point`'s model is linear."""
     if not point.model.is_linear:
         return np.zeros(3)
+    # The slopes are h' and h̄', and the convolution multiplies out (h' ΣL + h̄' ΣL*)(h ΣL + h̄ ΣL*).
     slopes = linear_density(point, *np.eye(2))
     return np.convolve(slopes, [point.h, point.h_bar]) / _partners(point)
 
 
 def site_terms(point: Point, ratios: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """A site's Q, its M/(b-1), and what it adds to Q(M-1)/(b-1) beyond their product.
+    """Three tables by a site's index: its charge Q, its count M/(b-1), and a contact term.
 
-    With their means over a configuration, the rest for one site is the first, less V times the product of the first
-    two, less the third.
+    The contact term is what the site adds to Q(M-1)/(b-1) beyond charge · count. With the means of the three over a
+    configuration, the rest of the density is charge - V · charge · count - contact.
 
     Args:
         point: Its model is linear.
@@ -58,10 +59,12 @@ def are_better(point: Point, p: float, q: float) -> bool:
         p: About ⟨L⟩.
         q: About ⟨L*⟩.
     """
-    like, unlike, conjugate = np.abs(pair_factors(point))
-    unlike_drops_out = unlike < 1e-12 * np.sqrt(like * conjugate)
-    if point.is_neutral or not point.model.group.has_baryons or not unlike_drops_out:
+    pp, pq, qq = np.abs(pair_factors(point))
+    # The method needs the factor of ΣL ΣL* to vanish, apart from rounding.
+    pq_drops_out = pq < 1e-12 * np.sqrt(pp * qq)
+    if point.is_neutral or not point.model.group.has_baryons or not pq_drops_out:
         return False
+    # With -q for q, the density's two terms add up where they would have cancelled.
     cancels = LEAST_CANCELLATION * abs(linear_density(point, p, q)) < abs(linear_density(point, p, -q))
     return cancels and _quarks(point, p, q) < MOST_QUARKS
 
@@ -75,12 +78,13 @@ def events_of_rest(point: Point, p: float, q: float, density: float) -> Events:
         q: The measured ⟨L*⟩.
         density: The measured density.
     """
+    # Two baryons have Q = M = 2b, in units of a quark's charge. For b = 3 their rest is then -b².
     size = point.model.group.baryon**2 * max(abs(species.charge) for species in point.species) / point.lattice.volume
     return Events.of(np.array(size), np.array(abs(density) * _quarks(point, p, q)))
 
 
 def _quarks(point: Point, p: float, q: float) -> float:
-    """⟨M⟩."""
+    """⟨M⟩, the mean number of quarks and antiquarks on the lattice."""
     return point.lattice.volume * (point.h * abs(p) + point.h_bar * abs(q))
 
 

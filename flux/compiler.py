@@ -108,11 +108,11 @@ def computed_once(step: Callable[..., T]) -> Callable[..., T]:
     return once
 
 
-class Compiled:
+class MeasurementKernel:
     """One measurement of one chain, compiled.
 
     Args:
-        loop: Maps (system, legs, counter) to the sums over all turns. It becomes one piece of machine code.
+        loop: Maps (system, legs, random counter) to the sums over all turns. It becomes one piece of machine code.
         summary: Maps the system and those sums to (legs, flows, reading). The reading is a tree of small arrays.
         examples: The arguments of `loop`, or their shapes.
     """
@@ -140,6 +140,7 @@ def loops_are_native() -> bool:
 
     def loop(array: Array, count: Array) -> Array:
         def iteration(index: Array, array: Array) -> Array:
+            # These four staged reads and writes stand for the steps of a move.
             for _ in range(4):
                 with staging(count > 0):
                     array = add(array, stored(partial(read, array, index % array.size)), index)

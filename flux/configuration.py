@@ -59,12 +59,15 @@ class Configuration:
 
         # On a site with the links' factors (n, m), the monomers (s, s̄) weigh two Poisson factors times I(n+s | m+s̄).
         prior = np.outer(*(poisson(point.model.group.largest_loop * h) for h in (point.h, point.h_bar)))
+        # At κ = 0 the table W is I(n|m)/b^(n+m), with b the largest loop, and the prior's b·h undoes that scaling.
+        # The size is rounded up to a multiple of 64, so that a cached table can serve again.
         moments = site_weights(replace(point, kappa=0), 64 * math.ceil((counts.max() + max(prior.shape)) / 64))
         drawn = np.zeros(extents, int)
         for n, m in np.unique(counts.reshape(-1, 2), axis=0):
             weights = (prior * sliding_window_view(moments, prior.shape)[n, m]).ravel()
             sites = (counts == (n, m)).all(axis=-1)
             drawn[sites] = random.choice(weights.size, sites.sum(), p=weights / weights.sum())
+        # The even directions are +ν. There a leg L belongs to l, and a leg L* to l̄.
         return cls(point, legs[..., 0, 0::2], legs[..., 1, 0::2], *np.unravel_index(drawn, prior.shape))
 
     def site_counts(self) -> tuple[np.ndarray, np.ndarray]:

@@ -20,7 +20,8 @@ from flux.compiler import add, choose
 from flux.moves.exits import AGAINST, ALONG, CERTAIN, CHANGE, CLOSE, CONJUGATE, EXITS, REVERSE, Exits
 from reference import Lattice
 
-# Choices are counted only on sites with n and m below this power of two. That leaves their mean zero.
+# Choices are counted only on sites with n and m below this power of two. The variates still have mean zero, since each
+# site's term has.
 COUNTS = 16
 # One worm's choices are counted by n, m, the head's kind, its entrance and its exit.
 SHAPE = (COUNTS, COUNTS, 2, EXITS, EXITS)
@@ -33,10 +34,11 @@ def with_choice(counts: Array, is_pair_worm: bool, choice: tuple[Array, ...]) ->
     Args:
         counts: The field worm's ENTRIES, then the pair worm's, and one last entry for all sites that are not counted.
         is_pair_worm: Which worm made the hop.
-        choice: Its place in SHAPE.
+        choice: The hop's five indices in SHAPE.
     """
     n, m, kind, entrance, taken = choice
     place = is_pair_worm * ENTRIES + (((n * COUNTS + m) * 2 + kind) * EXITS + entrance) * EXITS + taken
+    # As COUNTS is a power of two, `n | m` is below it only if both n and m are.
     return add(counts, choose((n | m) < COUNTS, place, 2 * ENTRIES), jnp.int32(1))
 
 
@@ -54,7 +56,7 @@ def of_choices(counts: Array | None, of_field: Array, of_pair: Array) -> Array:
 
 
 def deviations(exits: Exits, can_close: bool) -> np.ndarray:
-    """φ less its mean, shaped (functions, ENTRIES). The functions that helped most at four couplings come first.
+    """φ less its mean, shaped (functions, ENTRIES). The functions φ that took out the most noise in trials come first.
 
     Args:
         exits: One worm's tables.
@@ -64,7 +66,8 @@ def deviations(exits: Exits, can_close: bool) -> np.ndarray:
     thresholds = exits.thresholds.reshape(size, size, 2, EXITS, -1)[:COUNTS, :COUNTS]
     probabilities = np.diff(thresholds / CERTAIN, prepend=0, append=1)
     n, m, kind, entrance, taken = np.indices(SHAPE)
-    # The triality of the site once the head has left.
+    # The triality of the site once the head has left. The site keeps `ALONG` more factors of the head's kind, and
+    # `AGAINST` more of the other kind.
     triality = (n - m + (1 - 2 * kind) * (ALONG - AGAINST)[taken]) % 3
     # Each of these is two functions, for a head L and for a head L*.
     closes, reverses, conjugates = ((taken == way) & [kind == 0, kind == 1] for way in (CLOSE, REVERSE, CONJUGATE))

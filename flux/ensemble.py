@@ -29,7 +29,7 @@ class Multicanonical(NamedTuple):
     that are distributed with g(N) a(N), and that is the weight which the sweeps keep.
     """
 
-    ratios: Any  # g(N-1)/g(N), 1 and g(N+1)/g(N)
+    ratios: Any  # three columns: g(N-1)/g(N), 1 and g(N+1)/g(N)
     pair_ratios: Any  # g(N+2) a(N+2) / (g(N) a(N))
     counting: Any  # a(N)
     target_weights: Any  # w(N), for each target

@@ -1,7 +1,8 @@
 """The observables of one measurement, in two ways: from the ratios of `flux.site_tables`, and from the worms.
 
 `flux.rarity` chooses between the two. Here p stands for L and q for L*. A contact term is what one site adds to a
-product beyond the product of its single estimates, as W(n+2,m)/W(n,m) - p² for L².
+product beyond the product of its single estimates, as W(n+2,m)/W(n,m) - p² for L². The moments are the means over the
+whole lattice that `reference.observables.MOMENTS` lists, and a slab is a correlator between the means of two planes.
 """
 
 from __future__ import annotations
@@ -78,8 +79,8 @@ def ratio_correlators(lattice: Lattice, ratios: Ratios, snapshots: Array, weight
 def worm_moments(fugacities: Array, loops: Array, link_loops: Array, pairs: Array, links: Array) -> dict[str, Array]:
     """The moments of a linear model, from the worms. Each argument but the first has the targets as its last axis.
 
-    With M = hΣL + h̄ΣL* and B = Σ τ±ν L L* over the links, -S = B + M. In S² = B² + 2BM + M², one factor B is the
-    number N in a configuration with the worm's ends in it.
+    With M = hΣL + h̄ΣL* and B = Σ τ±ν L L* over the links, -S = B + M, and S² = B² + 2BM + M². The weight goes as
+    τ^N, so multiplying by B is the same as counting each state N times. That gives B² from B, and BM from M.
 
     Args:
         fugacities: h and h̄.
@@ -112,6 +113,7 @@ def worm_correlators(lattice: Lattice, pairs: Array) -> dict[str, Array]:
     planes = jnp.stack(
         [jnp.moveaxis(products, 2 + axis, 2).reshape(3, len(pq), lattice.long_extent, -1) for axis in lattice.long_axes]
     )
+    # A correlator has no displacement across the axis, and a slab is the mean over all such displacements.
     forward = jnp.concatenate([planes[..., 0], planes.mean(axis=-1)], axis=1).mean(axis=0)
     distances = np.array(lattice.distances)
     return dict(zip(CORRELATORS + SLABS, (forward[..., distances] + forward[..., -distances]) / 2, strict=True))

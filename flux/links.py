@@ -24,11 +24,11 @@ class Walk(NamedTuple):
     """What every move takes and hands on.
 
     Attributes:
-        legs: By `System.link`. Each entry packs both kinds, which halves the moves' writes.
+        legs: By `System.link`. Each entry packs the counts of both kinds, which halves the moves' writes.
         sites: The index of each site. It counts the ends of a pair worm too.
         total: N, the number of units.
         counter: The state of `flux.random`.
-        flows: By N, the summed probabilities of the hops to raise and to lower it, for `flux.transition_matrix`.
+        flows: By N, the hops' summed probabilities of raising N and of lowering N, for `flux.transition_matrix`.
         choices: How often each exit was taken, for `flux.control_variates`. This and `flows` are None if not needed.
     """
 
@@ -69,7 +69,7 @@ class Walk(NamedTuple):
             system: The tables.
             x: The site at one end of the link.
             direction: That of the link, from x.
-            kind: Of the leg on x, for the flux that counts as along the link.
+            kind: 0 for L or 1 for L*. A unit counts as along the link if its leg on x is of this kind.
             along: The change in the units that have this kind of leg on x.
             against: The change in the other units.
         """
@@ -91,6 +91,7 @@ def legs_of(lattice: Lattice, flux: np.ndarray, antiflux: np.ndarray) -> np.ndar
         flux: The paper's l, shaped (sites, dimension).
         antiflux: The paper's l̄, likewise.
     """
+    # This index picks, for each site x and each ν, the link that arrives from x - ν.
     behind = lattice.neighbours[:, 1::2], np.arange(lattice.dimension)
     # The axes are the kind, forwards or backwards, the site and ν.
     legs = np.array([[flux, antiflux[behind]], [antiflux, flux[behind]]], np.int32)

@@ -4,7 +4,8 @@ A site sees its neighbours' mean loops p and q, with J = Σ τ±ν over them:
 
     p = ⟨L⟩ and q = ⟨L*⟩ with the weight f(L, L*) exp(J q L + J p L*).
 
-Two phases may coexist where these equations have two stable solutions. Below, g is the gap in N/V between the phases.
+Two phases may coexist where these equations have two stable solutions. Below, Δ is the gap between the phases in N/V,
+the number of units of flux for each site.
 """
 
 from __future__ import annotations
@@ -13,24 +14,26 @@ import numpy as np
 
 from reference import Point, site
 
-# At a distance of this over gV in ln τ from the transition, the minor phase weighs e^-16. That is too little to show
-# even in the heat capacity, which it enters V times over.
+# At a distance x in ln τ from the transition, the less likely phase has the odds exp(-xΔV). Once xΔV is this large,
+# that phase is too rare to show even in the heat capacity, which it enters V times over.
 NEGLIGIBLE = 16
-# On a small lattice that distance is so large that the second phase has ceased to exist before it.
+# On a small lattice that x is very large. But beyond this distance the second phase has ceased to exist.
 WIDEST_MARGIN = 0.1
-# While g²V is below this, the gap is within a few widths of N. Plain chains then cross whatever barrier there is
-# with ease, as they do below three dimensions.
-SMALLEST_VOLUME = 48
+# While Δ²V is below this, the gap ΔV is only a few times the width of N, which is about √V. Plain chains then cross
+# whatever barrier there is with ease, as they do below three dimensions.
+LEAST_SQUARED_GAP = 48
 # Fields stay below 7 wherever this is used, and the group's grid of this level resolves them to 10⁻⁶.
 LEVEL = 14
-# So many couplings are about 1% apart, which is finer than the range where both phases exist.
+# The equations are solved at this many couplings. Those lie about 1% apart, which is finer than the range where both
+# phases exist.
 COUPLINGS = 32
-# Where the iteration has not settled by then, the two starts still differ, so stopping early errs on the safe side.
+# The equations are iterated this often. If that is too few, the two starts still differ, which errs on the safe side.
 ITERATIONS = 100
 
 
 def margin(point: Point) -> float:
     """How far in ln τ from this `point` a transition can matter."""
+    # Where the group lists no first-order transition in this dimension, Δ is taken as 1.
     gap = point.model.group.link_gaps.get(point.lattice.dimension, 1)
     return min(WIDEST_MARGIN, NEGLIGIBLE / (gap * point.lattice.volume))
 
@@ -38,7 +41,7 @@ def margin(point: Point) -> float:
 def may_coexist(point: Point) -> bool:
     """Whether an empty and a fully ordered start settle on different loops at some τ near that of the `point`."""
     lattice, group = point.lattice, point.model.group
-    is_small = group.link_gaps.get(lattice.dimension, 0) ** 2 * lattice.volume < SMALLEST_VOLUME
+    is_small = group.link_gaps.get(lattice.dimension, 0) ** 2 * lattice.volume < LEAST_SQUARED_GAP
     # A field of 1 orders every site by itself.
     if is_small or max(quark.field for quark in point.species) > 1:
         return False
@@ -46,6 +49,7 @@ def may_coexist(point: Point) -> bool:
     # With unequal links, the transition lies between those of lattices that have only the weakest or the strongest.
     weakest, strongest = min(point.link_factors), max(point.link_factors)
     nearby = np.exp(margin(point))
+    # That wider range gets one more coupling for each 1%.
     count = COUPLINGS + round(100 * np.log(strongest / weakest))
     factors = np.geomspace(weakest / nearby / group.mean_field_excess, strongest * nearby, count)
     couplings = 2 * lattice.dimension * point.tau * factors
@@ -59,4 +63,5 @@ def may_coexist(point: Point) -> bool:
     for _ in range(ITERATIONS):
         weight = alone * np.exp(couplings * q * loop + couplings * p * loop.conj())
         p, q = ((weight @ factor / weight.sum(axis=-1)).real[..., None] for factor in (loop, loop.conj()))
+    # Two starts that end within 0.01 of each other count as the same solution.
     return bool(np.any(p[1] - p[0] > 0.01))

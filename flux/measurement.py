@@ -15,7 +15,7 @@ import numpy as np
 from jax import Array, lax
 
 from flux import control_variates, estimators, quarks
-from flux.compiler import Compiled
+from flux.compiler import MeasurementKernel
 from flux.links import Walk
 from flux.moves.field_worm import Quota, Tally, field_worms
 from flux.moves.pair_worm import pair_worms
@@ -33,10 +33,10 @@ class Reading(NamedTuple):
         by_ratio: The estimators from the ratios of weights, by name.
         by_worm: Those from the worms' time open.
         weight: Each target's mean weight over the turns.
-        snapshot_weight: The same over the snapshots, which is what the ratios' correlators go with.
+        snapshot_weight: The same over the snapshots, which are the few turns that give the ratios' correlators.
         findings: What the tuning needs.
-        variates: The control variates from the worms' choices.
-        pairs_variate: That from the pairs l, l̄.
+        variates: The control variates from the worms' choices of exits.
+        pairs_variate: The control variate from the pairs l, l̄.
         links_by_turn: N after each turn.
         largest_count: The largest n or m on any site at the end.
     """
@@ -64,15 +64,16 @@ class _Sums(NamedTuple):
     pairs_variate: Array
 
 
-def kernel_for(system: System) -> Compiled:
+def kernel_for(system: System) -> MeasurementKernel:
     """The code that maps such a `system`, legs and a counter to the new legs, the flows and a `Reading`."""
     return compiled_for(jax.tree.map(lambda table: jax.ShapeDtypeStruct(table.shape, table.dtype), system))
 
 
 @lru_cache(maxsize=32)
-def compiled_for(shapes: System) -> Compiled:
+def compiled_for(shapes: System) -> MeasurementKernel:
     """The kernel of all systems whose tables have these `shapes`."""
-    return Compiled(_all_turns, _results, shapes, np.zeros(2 * shapes.neighbours.size, np.int32), np.uint64(0))
+    # The last two arguments are examples of the legs and of the random counter. Only their shapes and types matter.
+    return MeasurementKernel(_all_turns, _results, shapes, np.zeros(2 * shapes.neighbours.size, np.int32), np.uint64(0))
 
 
 def _all_turns(system: System, legs: Array, counter: Array) -> _Sums:
@@ -80,6 +81,7 @@ def _all_turns(system: System, legs: Array, counter: Array) -> _Sums:
     # A multicanonical run has two targets for each coupling, and each coupling adds a measurement's worth of turns.
     couplings = max(1, targets // 2)
     turns = couplings * turns_for(lattice)
+    # `Tally`, `PairWorm` and `quarks.QuarkTables.worm_moments` say what the axes of the two tallies are.
     start = _Sums(
         walk=Walk.of(system, legs, counter),
         field=Tally(jnp.zeros((2, targets)), jnp.zeros((2, targets)), jnp.zeros((2, quarks.SUMS, targets))),
@@ -97,7 +99,7 @@ def _turn(system: System, couplings: int, number: Array, sums: _Sums) -> _Sums:
     lattice, turns = system.lattice, len(links_by_turn)
 
     def due(total: Array, turns_done: Array = number + 1) -> Array:
-        """How much of one coupling's total of worms or sweeps is due after so many turns."""
+        """How many worms or sweeps are due after so many turns, if a measurement has `total` for each coupling."""
         return jnp.int64(couplings * total) * turns_done // turns
 
     # 1. Run the moves. A single site has no links to move.
@@ -111,6 +113,7 @@ def _turn(system: System, couplings: int, number: Array, sums: _Sums) -> _Sums:
     weights = system.ensemble.weights_at_end(walk.total) / turns
     values = estimators.ratio_moments(system, walk)
     moments = {name: moments[name] + values[name] * weights for name in moments}
+    # Several turns in a row write to the same snapshot, and the last of them stays.
     snapshots = lax.dynamic_update_index_in_dim(snapshots, walk.sites, number * len(snapshots) // turns, 0)
     if lattice.dimension and not system.is_multicanonical:
         ratios = system.ratios.pq.at[walk.sites].get(mode="promise_in_bounds", wrap_negative_indices=False)
@@ -128,9 +131,11 @@ def _results(system: System, sums: _Sums) -> tuple[Array, Array | None, Reading]
         return jax.vmap(system.ensemble.weights_at_end)(totals) / len(totals)
 
     weight = weights_of(links_by_turn).sum(axis=0)
+    # Each unit of flux has one leg L, so a snapshot's N is the sum of its sites' n.
     snapshot_weights = weights_of(system.factors(snapshots, 0).sum(axis=1))
 
     # A worm's estimate is its time open, over its exposure: the time closed, times the extra weight of open states.
+    # Half of the field worms start as L and half as L*, and a pair of unlike ends arises in two `ORDERS`.
     worms = jnp.stack([field.closed, pair.closed])
     field_count, pair_count = jnp.maximum(1, worms)
     field_exposure = field_count / 2 * system.field_weights[:, None]
@@ -150,6 +155,7 @@ def _results(system: System, sums: _Sums) -> tuple[Array, Array | None, Reading]
         by_ratio |= estimators.ratio_correlators(lattice, system.ratios, snapshots, snapshot_weights)
         by_worm |= estimators.worm_correlators(lattice, pairs)
 
+    # The tuning needs only the first target.
     by_separation = jax.ops.segment_sum(pairs[..., 0].T, system.separations, separations(lattice).max() + 1).T
     reading = Reading(
         by_ratio=by_ratio,

@@ -5,6 +5,11 @@ With g(N) ≈ 1/P(N) there, N does a random walk between the phases (Berg and Ne
 given by its slope ln g(N+1)/g(N), so a constant slope is just a shift of ln τ.
 
 `flux.stages` lists the stages of the search. Even chains are on the disordered side, and odd ones on the ordered.
+Chains 0 and 1 always stay free, so that they mark the two ends of the gap in N. All other chains are pinned in the
+middle of that gap and then released, and where chains 2 and 3 fall decides whether both phases matter.
+
+An offset is a distance in ln τ from the first coupling. A margin is how far in ln τ a transition can matter, as
+`flux.mean_field.margin` gives it.
 """
 
 from __future__ import annotations
@@ -25,13 +30,14 @@ from flux.transition_matrix import Span
 from flux.weights import links_at_most
 from reference import Point
 
-# This shift in ln τ leaves only one phase. It starts the chains in their phases, and holds the pinned chains.
+# A shift of ln τ by this much, up or down, leaves only one phase. At the start it pushes each chain into its own phase.
+# A pinned chain is pushed up while its N is below the middle of the gap, and down while its N is above.
 PUSH = 0.15
 # At the start, the chains are pushed for this many rounds.
 PUSHED_ROUNDS = 6
 # The chains' means and widths are taken over this many rounds, and the stage is reviewed as often.
 REVIEW_ROUNDS = 4
-# Chains this many of their widths apart never visit each other's N.
+# Two chains whose mean N differ by this many standard deviations never visit each other's N, so a gap lies between.
 GAP_IN_WIDTHS = 6
 # Learning ends when the variance of ln g across the whole gap is this small. A better weight would not repay its time.
 LEARNED_VARIANCE = 1.0
@@ -99,7 +105,11 @@ class Window:
 
     @cached_property
     def rows(self) -> int:
-        """A number of units that no chain will reach. N is about Poisson."""
+        """The length of every table by N, such as the slopes. No chain's N should ever reach it.
+
+        It is a bound on the mean N at a margin above the highest coupling, plus ten standard deviations of a Poisson
+        distribution, plus 64 for small means.
+        """
         for_each_site = links_at_most(replace(self.point, tau=self.taus[-1]))
         mean = self.point.lattice.volume * math.ceil(for_each_site * math.exp(margin(self.point)))
         return mean + 10 * math.isqrt(mean) + 64
@@ -116,6 +126,7 @@ class Window:
     def span(self, search: Search) -> Span:
         """The weight that all chains share in this `search`, from LEARNING on."""
         if search.stage > Stage.CROSSING:
+            # No gap is crossed, so the chains run in the middle of the couplings.
             return Span(np.full(self.rows, self._outer(0).mean()))
         is_learning = search.stage == Stage.LEARNING
         slopes = transition_matrix.flattening(search.ends, search.estimate, self._outer(1), self.rows, is_learning)
@@ -134,21 +145,23 @@ class Window:
         elif search.stage == Stage.PINNING and chain >= 2:
             return np.where(np.arange(self.rows) < search.ends.mean(), PUSH, -PUSH)
         elif search.stage == Stage.RELEASING and chain >= 2:
-            # A chain falls the wrong way with about the weight that the minor phase has, so these go twice as far.
+            # A released chain may fall into the less likely phase, about as often as that phase occurs at its τ. So
+            # it runs two margins out. It is then at least a whole margin from any transition that matters, where
+            # such a fall is negligible.
             slope = self._outer(2)[side]
         return np.full(self.rows, slope)
 
     def _outer(self, margins: float) -> np.ndarray:
-        """The offsets in ln τ that lie this many margins below and above the couplings."""
+        """The two offsets that lie this many margins below the lowest coupling, and above the highest."""
         return self.offsets[[0, -1]] + margins * margin(self.point) * np.array([-1, 1])
 
     def after(self, search: Search, links: np.ndarray, evidence: np.ndarray | float) -> tuple[Search, int | None]:
-        """The search after one more round, and the side to which all chains must now move, if any.
+        """The search after one more round, and the side, 0 or 1, to which all chains must now move, if any.
 
         Args:
-            search: It is not past LEARNING.
+            search: The search before the round. Its stage is not past LEARNING.
             links: Each chain's N at each turn of the round.
-            evidence: What all chains gathered in it.
+            evidence: What all chains gathered in the round.
         """
         search = search._replace(
             rounds=search.rounds + 1,
@@ -156,6 +169,7 @@ class Window:
             evidence=search.evidence + evidence,
         )
         if search.stage == Stage.RELEASING:
+            # A chain's side is 0 until it reaches an end, and never changes after that.
             reached = transition_matrix.side_of(links[:, -1], *search.ends)
             search = search._replace(sides=np.where(search.sides, search.sides, reached))
         if search.rounds % REVIEW_ROUNDS:
@@ -179,18 +193,22 @@ class Window:
             return Stage.BRACKETING
 
         gap = search.ends[1] - search.ends[0]
-        learning = Stage.BARRED if self.mode == "never" else Stage.LEARNING
-        # In a dilute system the widths are below one unit, and mean nothing.
+        learning_or_barred = Stage.BARRED if self.mode == "never" else Stage.LEARNING
+        # With no barrier, a weight is learned only if a range of N is wanted. The mode "always" skips the test for a
+        # barrier. In a dilute system the widths are below one unit and mean nothing, so they count as 1.
         if self.mode == "always" or gap <= GAP_IN_WIDTHS * max(1, search.widths.mean()):
-            return learning if self.wants_range and gap > 1 else Stage.SETTLED
+            return learning_or_barred if self.wants_range and gap > 1 else Stage.SETTLED
         if search.stage == Stage.BRACKETING:
-            return learning if search.restarted else Stage.PINNING
+            # After a restart all chains began in one phase. If a gap has opened again, both phases matter after all.
+            return learning_or_barred if search.restarted else Stage.PINNING
         if search.stage == Stage.PINNING:
             return Stage.PINNING if is_early else Stage.RELEASING
 
+        # These are the ends reached by the chains released at the lower and at the higher τ, or 0 if none is yet.
         lower, higher = search.sides[2:4]
         if lower == higher != 0:
             return Stage.BRACKETING
-        # An interface needs longer to sweep a larger lattice.
+        # The released chains get 32 rounds to fall, and one more for every 128 sites, since an interface needs longer
+        # to sweep a larger lattice. If one has not fallen by then, both phases are taken to matter.
         is_undecided = lower * higher == 0 and search.rounds < 32 + self.point.lattice.volume // 128
-        return Stage.RELEASING if is_undecided else learning
+        return Stage.RELEASING if is_undecided else learning_or_barred

@@ -7,8 +7,9 @@ with a₀ = 0 and σ = 1. On a site that is nearly full, a counts the holes, a�
     -energy = ⟨N + Φ⟩/V,    energy_squared = ⟨(N + Φ)(N + Φ - 1)⟩/V²,    density = ⟨Σ charge_j (a₀ + σa)⟩/V.
 
 Given the links, the mean of a is a ratio of tables. Where such ratios rest on rare configurations the worms take
-over, as they do for the loops. A quark has the triality of L, and a hole that of L*. So the table of a, over the weight
-of the site with that factor on it, is never large. Its mean while a worm's end of that kind is there gives ⟨a⟩.
+over, as they do for the loops. A quark has the triality of L, and a hole that of L*. So if the table of a is divided by
+the weight that the site has with one more factor of that kind, the ratio is never large. That ratio is summed while a
+worm's end of that kind is on the site, which gives ⟨a⟩.
 """
 
 from __future__ import annotations
@@ -33,7 +34,7 @@ class QuarkTables(NamedTuple):
         filling: Σ a₀ and Σ charge·a₀.
         at_end: The three sums, by a site's index and by the kind of the worm's end that this index includes.
         at_both_ends: (Σ σa)² - Σ a on a site that has both ends, by its index and by the number of ends L*.
-        given_links: Three rows by index: a site's part of Φ, its part of Φ(Φ-1) less the square of that, its charge.
+        given_links: Three rows of means by a site's index: the site's part φ of Φ, ⟨φ(φ-1)⟩ - ⟨φ⟩², and its charge.
     """
 
     filling: Any
@@ -58,7 +59,8 @@ class QuarkTables(NamedTuple):
         for j, k in itertools.combinations_with_replacement(range(len(species)), 2):
             pairs[kinds[j] + kinds[k]] += (1 if j == k else 2) * signs[j] * signs[k] * table(j, k)
 
-        # An index that includes a worm's ends is larger by those factors.
+        # These tables are looked up by an index that includes the worm's ends, so each shift takes the ends off again.
+        # For both ends, `kind` is the number of ends L*.
         at_end = [over(shifted(sums, kind - 1, -kind), scale * weights) for kind in (0, 1) for sums in singles[kind]]
         at_both_ends = [over(shifted(sums, kind - 2, -kind), scale**2 * weights) for kind, sums in enumerate(pairs)]
         full, full_charge = filling = filling_of(point)

@@ -1,7 +1,7 @@
 """The rare events of flux's ratio estimators, and where the worms' own estimators take over.
 
 The ratios of `flux.site_tables` are far more precise than the worms' histograms, but only if the run meets the
-configurations that carry them. In a weak field a site where flux ends is rare, and its ratio is as large as it is
+configurations that carry them. In a weak field a site where flux ends is rare, and its ratio is as large as the site is
 rare. A worm builds that configuration itself, and its tally grows in bounded steps.
 
 `reference.events` says how much a run may have missed, from the probability of each state of a site. With J = Σ τ±ν
@@ -11,12 +11,14 @@ and neighbours whose loops are p and q, that is
 
 plus the same for one pair l, l̄ more, which needs no field and has the weight Σ τ₊ν τ₋ν.
 
-The worms give
-    a loop, (Σ L)², the correlators   if a short run of the ratios could miss more than a worm's statistical error
-    the energy                        likewise, or if they give both loops and have the smaller error here too
-    the density                       by `flux.baryons` if nine tenths of its two terms cancel in a dilute linear model;
-                                      if only the links carry μ, and lines that wind round t are too rare to count;
-                                      or by `flux.quarks`, if they give a loop and the links carry no μ
+The worms give a loop, (Σ L)², the correlators or the energy if a short run of the ratios could miss more of it than a
+worm's statistical error. They also give the energy if they give both loops, and their energy has the smaller error.
+
+The worms give the density in three cases:
+
+1. In a dilute linear model, nine tenths of its terms in ⟨L⟩ and ⟨L*⟩ cancel. See `flux.baryons`.
+2. Only the links carry μ, and lines that wind round t are too rare for the ratios to count.
+3. The links carry no μ, and the worms give a loop. See `flux.quarks`.
 """
 
 from __future__ import annotations
@@ -42,10 +44,11 @@ SHORTEST_RUN = 200
 MANY_EVENTS = (MISSED / HARMLESS) ** 2
 # A worm's estimate has about the relative error of a count of one event in this many steps.
 STEPS_FOR_AN_EVENT = 10
-# The pair worm's energy is this many times noisier than that. Its (Σ L)² needs every displacement, and so is noisier
-# by √V times this.
+# The pair worm's energy is this many times noisier than such a count. Its (Σ L)² needs every displacement, and so is
+# noisier by another factor of √V.
 PAIRS_NOISIER = 5
-# The pair worm gives the energy only while the baryons that it may miss hold less than this share of it.
+# The pair worm gives the energy only while the baryons that it may miss hold less than this share of the energy
+# of the pairs l, l̄.
 FEW_BARYONS = 0.05
 
 
@@ -67,6 +70,7 @@ class Estimators(NamedTuple):
     @property
     def any_moment(self) -> bool:
         """Whether flux is so rare that a worm gives a loop, its square or the energy."""
+        # Those are the first four fields.
         return bool(np.any(self[:4]))
 
     @property
@@ -75,7 +79,7 @@ class Estimators(NamedTuple):
         return self.polyakov & self.polyakov_conj
 
     def of(self, measurement: str) -> Any:
-        """Whether the worms give the `measurement` of this name."""
+        """Whether the worms give the `measurement` of this name. Any name but a moment's counts as a correlator."""
         moments = self._asdict() | {"energy_squared": self.energy, "density": self.density | self.baryons}
         return moments.get(measurement, self.correlators)
 
@@ -91,6 +95,7 @@ def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, s
     """
     if point.uncoupled:
         return Estimators()
+    # The loops of a site without neighbours are lower limits, and stand in until the run has measured its own.
     alone = one_site_loops(point)
     p, q = np.maximum([polyakov, polyakov_conj], alone)
     events, length = events_of_ratios(point, p, q), share * SHORTEST_RUN
@@ -118,6 +123,7 @@ def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, s
     energy_by_worm = is_rare("energy", energy) or (all(loops) and is_noisy("energy", PAIRS_NOISIER * energy))
     density_by_worm = any(loops)
     if point.link_asymmetry > 1:
+        # The links along t carry μ.
         energy_by_worm &= forward_baryons(point) < FEW_BARYONS * _pairs_on_links(point)
         density_by_worm = _rests_on_few_windings(point)
     return Estimators(
@@ -143,13 +149,14 @@ def events_of_ratios(point: Point, polyakov: float, polyakov_conj: float) -> dic
     # In U(1), μ stretches one loop's mean far past the unit circle, and shrinks the other.
     loops = np.clip([polyakov, polyakov_conj], one_site_loops(point), scale if group.has_baryons else math.inf)
 
-    # P(n,m), as at the top of this file.
+    # P(n,m), as at the top of this file. A leg L here has a leg L* on the neighbour, so n goes with q and m with p.
     counts = np.arange(size)
     log_legs = np.add.outer(*(xlogy(counts, scale * coupling * loop) - gammaln(counts + 1) for loop in loops[::-1]))
     with np.errstate(divide="ignore"):
         with_pair = np.log(scale**2 * _pairs_on_links(point)) + log_legs[:-1, :-1]
         log_legs[1:, 1:] = np.logaddexp(log_legs[1:, 1:], with_pair)
         probabilities = softmax(log_legs + np.log(site_weights(point, size))).ravel()
+    # No run meets the states that are less likely than this.
     met = probabilities > 1e-150 * probabilities.max()
 
     ratios, _, terms = SiteTables.of(point, size)
@@ -158,11 +165,13 @@ def events_of_ratios(point: Point, polyakov: float, polyakov_conj: float) -> dic
     events = Site(probabilities[met], p, q, minus_action, density, tuple(products), action_contact).events(point)
 
     if point.link_asymmetry > 1:
-        # Flux can then run forwards alone: round t, or as a baryon on one link. That carries charge, and has no more
-        # units than the whole lattice has.
+        # The links along t carry μ, so flux can run forwards alone: as a line round t, or as a baryon on one link.
+        # Such an event has N_t units or a baryon's, and it carries charge. Its part of the mean is at most all of
+        # N/V, which `flux.weights.links_at_most` bounds.
         time = lattice.extents[-1]
         forwards = Events.of(np.array(max(time, group.baryon) / lattice.volume), np.array(scale**2 * coupling))
         events["density"] = events["density"].joined(forwards.times(abs(point.model.link_charge)))
+        # For the energy that bound is sharpened by a factor J for each unit after the first.
         fewest_units = min(time, group.baryon) if group.has_baryons else time
         forwards = forwards._replace(parts=forwards.parts * min(1, coupling) ** (fewest_units - 1))
         events["energy"] = events["energy"].joined(forwards)
@@ -178,7 +187,7 @@ def configurations_in(point: Point, measurement: str) -> int:
 def forward_baryons(point: Point) -> float:
     """The part of -S/V at this `point` from baryons on one link along t, less those that run backwards.
 
-    It is to leading order. The pair worm's weights are even in t, so the worm builds such baryons too seldom.
+    It is to leading order. The pair worm's extra weights c are even in t, so it builds such baryons too seldom.
     """
     group = point.model.group
     if point.uncoupled or not group.has_baryons:
@@ -195,7 +204,7 @@ def has_many_pairs(point: Point) -> bool:
 def _rests_on_few_windings(point: Point) -> bool:
     """Whether only lines that wind round t carry charge, and a short run meets few of them.
 
-    A wrong guess costs precision or the status `ok`, and never the value.
+    This is a rough guess. A wrong one may cost precision or the status `ok`, but it does not bias the value.
     """
     if point.model.group.has_baryons or any(quark.charge and quark.h for quark in point.species):
         return False

@@ -48,7 +48,7 @@ def measurements(window: Window, reading: Reading, by_worm: Estimators) -> dict[
     }
     if not window.needs_search:
         return others | {name: value[:, 0] for name, value in values.items()}
-    # Only the moments and their weight keep the phases apart.
+    # The moments and their weight are stored for each phase. The correlators and theirs are summed over the phases.
     others["weight"] = _by_coupling(reading.weight)
     snapshot_weight = np.where(by_worm.correlators, reading.weight, reading.snapshot_weight)
     others["snapshot_weight"] = _by_coupling(snapshot_weight).sum(axis=2)
@@ -60,6 +60,7 @@ def measurements(window: Window, reading: Reading, by_worm: Estimators) -> dict[
 
 def _chosen(point: Point, reading: Reading, by_worm: Estimators) -> dict[str, np.ndarray]:
     """Each measurement from its chosen estimator, shaped (chains, targets) or (chains, targets, distances)."""
+    # The choice is by target, and the reshape lets it broadcast over the distances, if there are any.
     values = {
         name: np.where(by_worm.of(name).reshape(-1, *[1] * (worms.ndim - 2)), worms, reading.by_ratio[name])
         for name, worms in reading.by_worm.items()
@@ -76,7 +77,8 @@ def _chosen(point: Point, reading: Reading, by_worm: Estimators) -> dict[str, np
 
 def _variates(point: Point, reading: Reading, by_worm: Estimators, values: dict[str, np.ndarray]) -> np.ndarray:
     """The control variates, in the order: the hops' changes of N, each loop, the pairs, and the other exits."""
-    # Where both estimators of a loop are sound, their difference has mean zero.
+    # Where both estimators of a loop are sound, their difference has mean zero. Where the worm's estimator is the
+    # chosen one, this difference is exactly zero.
     field_worm_ran = reading.findings.worms[:, 0] > 0
     differences = [np.where(field_worm_ran, (reading.by_worm[name] - values[name]).sum(axis=1), 0) for name in LOOPS]
     others = np.column_stack([reading.pairs_variate * has_many_pairs(point), reading.variates[:, 1:]])
@@ -102,7 +104,8 @@ def of_search(window: Window, search: Search, shared_weight: SharedWeight | None
         links: The chain's N at each turn.
     """
     if links.max() >= window.rows:
-        raise OverflowError(f"at {window.point}, the links outgrew the table of {window.rows} weights")
+        raise OverflowError(f"at {window.point}, the total flux outgrew the multicanonical table of {window.rows} rows")
+    # The draws are evenly spaced turns, or all turns if there are fewer than DRAWS.
     drawn = links[np.unique(np.arange(DRAWS) * len(links) // DRAWS)]
     values = {
         "stage": search.stage,
@@ -120,5 +123,6 @@ def of_search(window: Window, search: Search, shared_weight: SharedWeight | None
         values["split"] = min(span.split, window.rows)
         if search.stage == Stage.CROSSING:
             values["border_weight"] = border[links.astype(int)].mean(axis=0)
+            # A plain ensemble covers about two standard deviations of N, and there is one more at each end.
             values["replicas"] = 2 + (span.high - span.low) // max(1, search.widths.sum())
     return values

@@ -21,7 +21,7 @@ import jax
 import numpy as np
 
 from flux import recording, transition_matrix
-from flux.compiler import Compiled, loops_are_native
+from flux.compiler import MeasurementKernel, loops_are_native
 from flux.links import legs_of
 from flux.measurement import kernel_for
 from flux.multicanonical import REVIEW_ROUNDS, Search, Window
@@ -49,7 +49,7 @@ class FluxSampler(Sampler):
         point: Where it runs.
         mode: The setting `multicanonical`.
         taus: The couplings that share the simulation, in rising order from the point's own. By default only that.
-        pairs: It has so many pairs of a disordered and an ordered start.
+        pairs: The number of pairs of chains. Each pair has a disordered and an ordered start.
     """
 
     is_divisible = True
@@ -58,10 +58,11 @@ class FluxSampler(Sampler):
         self.point = point
         self.chains = (Chain("disordered"), Chain("ordered")) * pairs
         self._window = Window(point, taus or [point.tau], mode)
-        self._cache: dict[Any, tuple[Setup, Compiled]] = {}
+        self._cache: dict[Any, tuple[Setup, MeasurementKernel]] = {}
         with own_settings():
             self._system = jax.device_put(System.of(point, table_size(point)))
             self.notices = [] if loops_are_native() else [SLOW]
+        # This compiles the first round's kernel. Neither the seed nor any chain's configuration matters for that.
         self.prepare(self.start(np.random.SeedSequence(0), chosen=[]))
 
     def start(self, seed: np.random.SeedSequence, chosen: Sequence[int] | None = None) -> State:
@@ -101,6 +102,7 @@ class FluxSampler(Sampler):
             legs, flows, reading = kernel(
                 (setup.systems[chain], state[private("legs", chain)], counters[chain]) for chain in chosen
             )
+        # The moves look up to MARGIN entries past a site's own counts.
         if reading.largest_count.max() >= self._system.size - MARGIN:
             raise OverflowError(
                 f"at {self.point}, the flux on one site outgrew the table of {self._system.size} weights"
@@ -135,7 +137,8 @@ class FluxSampler(Sampler):
         if search.stage <= Stage.LEARNING:
             after[posted("links", chain)] = links
             after[posted("evidence", chain)] = evidence
-            # Only after this stage may the others have to take over a configuration, from one of the first two chains.
+            # RELEASING may end with one side's chains taking over the configuration of chain 0 or 1. No other
+            # configuration is ever needed, so 0 is posted in its place.
             is_wanted = search.stage == Stage.RELEASING and chain < 2
             after[posted("legs", chain)] = after[private("legs", chain)] if is_wanted else 0
         return values
@@ -160,18 +163,20 @@ class FluxSampler(Sampler):
 
         search, side = self._window.after(search, posts("links"), posts("evidence").sum(axis=0))
         if search.stage >= Stage.SETTLED:
-            # The worms were tuned at other couplings.
+            # The worms were tuned at the search's couplings and not at the run's own, so the tuning starts again.
             tuning = Tuning.start(self.point, count)
         if side is not None:
+            # Only this side's phase matters. Chain number `side` is in that phase, so all chains take its numbers of
+            # worms, and the other side's chains take its configuration too.
             tuning = tuning._replace(worms=tuning.worms[[side] * count])
             moved = [private("legs", chain) for chain in chains_in(state) if chain % 2 != side]
             state = state | dict.fromkeys(moved, state[posted("legs", side)])
         return state | _stored(tuning) | _stored(search)
 
-    def _prepared(self, state: State) -> tuple[Setup, Compiled]:
+    def _prepared(self, state: State) -> tuple[Setup, MeasurementKernel]:
         """The setup that follows from a pooled state, and its kernel. The last one is kept, since it is slow to build.
 
-        The tuning changes with every round at first, and the search at its reviews. After that nothing does.
+        The key changes whenever the setup can: with each round of the tuning, and with each review of the search.
         """
         tuning, search = self._learned(state)
         key = state["seeds"].tobytes(), int(tuning.rounds), int(search.stage), int(search.rounds) // REVIEW_ROUNDS

@@ -11,7 +11,8 @@ STEPS_PER_SITE = 4.0
 # The control variates take the slow changes out of a mean. What is left is the noise of measuring only now and then,
 # so a large lattice has this many turns for each new configuration.
 MOST_TURNS = 4
-# Measuring every site costs as much as a few worm steps. So a turn has at least the steps that renew this many sites.
+# The estimators at the end of a turn cost as much as a few worm steps. So that they do not dominate, a turn has at
+# least the steps that renew this many sites.
 SHORTEST_TURN = 16
 # Where flux is rare, sweeps make sure that every link is visited. There are this many for each new configuration.
 SWEEPS = 0.25
@@ -23,7 +24,8 @@ TUNING_ROUNDS = 16
 
 def configurations_for(lattice: Lattice) -> int:
     """The new configurations in a measurement on this `lattice`. They take about 2 ms, far longer than a call."""
-    # At least eight of them save storage. On a huge lattice even those would make one round outlast a small budget.
+    # A measurement renews about 2¹³ sites, in at most 256 configurations. To save storage it has at least eight, but
+    # fewer above 2¹⁵ sites, where eight would make one round outlast a small budget.
     fewest = np.clip(2**18 // lattice.volume, 1, 8)
     return int(np.clip(2**13 // lattice.volume, fewest, 256))
 
@@ -34,10 +36,13 @@ def turns_for(lattice: Lattice) -> int:
 
 
 def snapshots_for(lattice: Lattice) -> int:
-    """The turns on which the ratios give correlators. They are so few that the `lattice`'s transforms cost little."""
+    """The turns of a measurement on which the ratios give correlators.
+
+    Together they have about 2¹¹ sites, or one `lattice` if that is more, so that their Fourier transforms cost little.
+    """
     return int(np.clip(2**11 // lattice.volume, 1, configurations_for(lattice)))
 
 
 def steps_for(lattice: Lattice) -> float:
-    """The steps in a measurement on this `lattice`, of a worm that has a full share."""
+    """The steps in a measurement on this `lattice`, of each worm that `flux.tuning` runs at its full rate."""
     return STEPS_PER_SITE * max(lattice.volume, SHORTEST_TURN) * configurations_for(lattice)

@@ -34,10 +34,10 @@ class SharedWeight(NamedTuple):
     """What is recorded beside the measurements once all chains share one weight.
 
     Attributes:
-        span: That weight.
-        border: By N and coupling, the weight of a configuration near the split between the phases, and else zero.
+        span: The shared weight g(N).
+        border: By N and coupling, the factor that undoes g(N) a(N) if N is near the split between the phases, else 0.
         log_weight: By N, ln of the factor that takes a configuration at the end of a turn to the first coupling.
-        scales: Those of `Span.target_weights`.
+        scales: By coupling, the constants that `Span.target_weights` subtracts in its exponents.
     """
 
     span: Span
@@ -74,9 +74,12 @@ def setup_for(system: System, window: Window, tuning: Tuning, search: Search) ->
     else:
         worms = tuning.worms if is_early else _in_one_phase(tuning.worms)
     if stage == Stage.CROSSING:
+        # The two factors are for the field worm and the pair worm. The pair worm's number is raised only where
+        # `flux.tuning` runs it at its full rate.
         worms *= [CROSSING_TURN, CROSSING_TURN if by_worm.both_loops else 1]
 
     # 2. Each chain's weight in N.
+    # Each coupling has two targets, one for each phase.
     taus = np.repeat(window.taus, 2)
     ensembles: list[Ensemble]
     if stage >= Stage.SETTLED and len(window.taus) == 1:
@@ -125,6 +128,7 @@ def _field_tables(point: Point, size: int, open_weights: tuple[float, ...]) -> t
 
 def _in_one_phase(worms: np.ndarray) -> np.ndarray:
     """The numbers of worms that give the chains the wanted steps on average. That is their harmonic mean."""
+    # A kind of worm that no chain runs stays at zero.
     return worms.any(axis=0) * np.ceil(1 / np.mean(1 / np.maximum(worms, 1), axis=0))
 
 
@@ -135,7 +139,7 @@ def _across_phases(worms: np.ndarray, ends: np.ndarray, rows: int) -> tuple[np.n
     # The field worm sets the pace, if it runs at all.
     main = 0 if ordered[0] else 1
     at_low_end = min(1, ordered[main] / disordered[main])
-    # The length of a worm grows about as a power of N.
+    # The length of a worm grows about as a power of N, so a(N) rises as a power too, from the low end to 1 at the high.
     return ordered, np.exp(np.interp(np.log1p(np.arange(rows)), np.log1p(ends), [np.log(at_low_end), 0]))
 
 
@@ -145,11 +149,13 @@ def _by_phase(window: Window, tuning: Tuning, search: Search, span: Span) -> Est
     A chain that roams a range of N is in a phase's peak for only part of the time, and so meets fewer events there.
     """
     # The field worm gives the loops. All else needs the pair worm, which runs only if the tuning asked for it.
-    # `flux.baryons` needs one number of quarks, and two phases have two.
+    # `flux.baryons` is never used, since it needs one mean number of quarks, and the two phases differ in that.
     has_pairs = tuning.by_worm.any()
     possible = Estimators(True, True, has_pairs, has_pairs, has_pairs, baryons=False, density=True)
     by_phase = []
+    # With no split there is only one phase, and both targets of a coupling get its choice.
     for side in (0, 1) if math.isfinite(span.split) else (0, 0):
+        # The peak covers two widths of the flat range, and each coupling adds a measurement's worth of turns.
         share = len(window.taus) * min(1, 2 * max(1, search.widths[side]) / (span.high - span.low))
         wanted = left_to_worms(window.point, *tuning.loops(slice(side, None, 2)), share)
         by_phase.append(wanted._replace(energy=tuning.estimators.energy))

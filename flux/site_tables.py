@@ -37,8 +37,9 @@ class SiteTables(NamedTuple):
     Attributes:
         ratios: The estimates of the loops and their products.
         quarks: The numbers of quarks, or None if the model is linear, since the loops then give them.
-        site_terms: Its columns are what a site adds to Σ L, Σ L* and -S, to (Σ L)² and S² beyond the squares of those
-            sums, and to the charge. A linear model has two more, for `flux.baryons`.
+        site_terms: Six columns with what a site adds to Σ L, Σ L*, -S, (Σ L)², S² and the charge. Those for the two
+            squares are contact terms, to be added to the square of the plain sum. A linear model has two more
+            columns, the count and the contact term of `flux.baryons.site_terms`.
     """
 
     ratios: Ratios

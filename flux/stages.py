@@ -6,10 +6,10 @@ from enum import IntEnum
 class Stage(IntEnum):
     # The disordered starts run a little below the couplings, and the ordered starts a little above.
     BRACKETING = 0
-    # A gap in N has stayed between them, and two chains are held in the middle of it.
+    # A gap in N has stayed between them, and all chains but the first two are held in the middle of it.
     PINNING = 1
-    # Those two are let go, one at a lower coupling and one at a higher. If they fall to the same side, only that
-    # phase matters: the other chains are moved to it, and bracketing starts again.
+    # The held chains are let go, the even ones at a lower coupling and the odd ones at a higher. If chains 2 and 3 fall
+    # to the same side, only that phase matters: the other side's chains are moved to it, and bracketing starts again.
     RELEASING = 2
     # All chains roam the gap, and gather evidence for the weight that makes it flat.
     LEARNING = 3

@@ -51,7 +51,7 @@ class System:
     baryon_factors: Any  # see `baryons.pair_factors`
 
     # The tables by a site's index.
-    weights: Any  # W(n,m)/b^(n+m), see `flux.weights`
+    weights: Any  # the scaled W(n,m) of `flux.weights`, which is divided by b^(n+m)
     scale: Any  # that b, the group's largest loop
     ratios: Ratios  # this and the next two are those of `SiteTables`
     quarks: Any
@@ -81,6 +81,7 @@ class System:
     def of(cls, point: Point, size: int) -> System:
         """The tables of this `point`, for sites with fewer than `size` factors of each kind."""
         lattice, link_factors = point.lattice, np.array(point.link_factors)
+        # Where no worm gives an estimate, the pair worm's exits have the true coupling. 1e-300 avoids 0/0 at τ = 0.
         coupling = max(point.neighbour_coupling, LEAST_COUPLING if any(left_to_worms(point)) else 1e-300)
         exits = Exits.of(point, size, coupling)
         return cls(
@@ -132,4 +133,5 @@ class System:
 
     def factors(self, index: Array, kind: Array | int) -> Array:
         """How many factors of this `kind` a site with this `index` has: n or m."""
+        # As `size` is a power of two, n is the index's higher bits, and m its lower bits.
         return unpack_one(index, 1 - kind, bits=self.size.bit_length() - 1)

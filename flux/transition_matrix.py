@@ -49,7 +49,7 @@ class Span(NamedTuple):
         return np.exp(logarithm - scales)[..., None] * in_phase[:, None], scales
 
     def near_split(self) -> np.ndarray:
-        """Whether each N lies in the middle quarter of the range, where it might be counted to either phase."""
+        """Whether each N lies within an eighth of the range from the split, and so might be counted to either phase."""
         return np.abs(np.arange(len(self.slopes)) - self.split) < (self.high - self.low) / 8
 
     def crossings(self, side: float, links: np.ndarray) -> tuple[float, int]:
@@ -89,6 +89,7 @@ def gathered(ends: np.ndarray, flows: np.ndarray, slopes: np.ndarray) -> np.ndar
     links = np.arange(*np.ceil(ends), dtype=int)
     up, down = flows[links].T
     bins = np.minimum((links - ends[0]) * BINS / np.ptp(ends), BINS - 1).astype(int)
+    # The sampled distribution has the slope ln(up/down) ≈ 2 (up - down)/(up + down). Taking that off makes it flat.
     rows = up + down, (up + down) * slopes[links] - 2 * (up - down)
     return np.array([np.bincount(bins, row, BINS) for row in rows])
 
@@ -96,7 +97,7 @@ def gathered(ends: np.ndarray, flows: np.ndarray, slopes: np.ndarray) -> np.ndar
 def variance(ends: np.ndarray, evidence: np.ndarray) -> float:
     """The variance of ln g from one of the `ends` to the other. A hop in the `evidence` tells a slope to about ±1."""
     width = np.ptp(ends) / BINS
-    # On a narrow range some bins hold no whole number.
+    # On a narrow range some bins hold no whole number, and so no evidence. All bins then count with the mean evidence.
     probabilities = evidence[0] if width >= 1 else np.full(BINS, evidence[0].mean())
     return np.sum(max(width, 1) ** 2 / np.maximum(probabilities, 1e-9))
 
@@ -116,8 +117,10 @@ def flattening(ends: np.ndarray, evidence: np.ndarray, outer: np.ndarray, rows: 
     # The prior counts as much as the evidence that tells ln g across one bin to about ±1.
     prior = (np.ptp(ends) / BINS) ** 2 + 1
     by_bin = (evidence[1] + prior * outer.mean()) / (evidence[0] + prior)
+    # The slopes are interpolated through the lower end, the bins' centres and the upper end.
     slopes = np.interp(links, np.insert(ends, 1, centres), np.insert(outer, 1, by_bin))
     if explores:
+        # g gets a factor 1/evidence. The two added terms keep that finite, and bound it, in a bin with no evidence.
         lean = -np.log(evidence[0] + evidence[0].mean() / 4 + 1)
         slopes += np.gradient(np.interp(links, centres, lean))
     return slopes
@@ -140,7 +143,7 @@ def between_peaks(
     links = np.arange(math.floor(ends[0]), math.ceil(ends[1]) + 1)
 
     def mean_and_variance(offset: float, among: np.ndarray | slice = slice(None)) -> tuple[float, float]:
-        """Of N among these values, in the plain ensemble at this offset in ln τ."""
+        """The mean and the variance of N among these values, in the plain ensemble at this offset in ln τ."""
         shares = softmax(np.cumsum(offset - slopes[links])[among])
         mean = shares @ links[among]
         return mean, shares @ (links[among] - mean) ** 2
@@ -154,6 +157,7 @@ def between_peaks(
     transition = max(candidates, key=lambda offset: mean_and_variance(offset)[1])
     below = links <= np.clip(mean_and_variance(transition)[0], links[0], links[-2])
 
+    # Below the lowest peak and above the highest, g is that of the plain ensemble which has that peak.
     least, most = min(wanted[0], transition), max(wanted[1], transition)
     low, high = peak(least, below), peak(most, ~below)
     slopes_used = np.pad(slopes[low:high], (low, len(slopes) - high), constant_values=(least, most))
@@ -161,5 +165,6 @@ def between_peaks(
     if ordered - disordered <= 2 * widths.sum():
         # The peaks overlap, so there is only one phase.
         return Span(slopes_used, low, high)
+    # `way` runs from 0 at the disordered peak to 1 at the ordered one, and g is multiplied by 1 + ARCH sin(π way).
     way = np.clip((np.arange(len(slopes) + 1) - disordered) / (ordered - disordered), 0, 1)
     return Span(slopes_used + np.diff(np.log1p(ARCH * np.sin(np.pi * way))), low, high, (disordered + ordered) / 2)

@@ -17,6 +17,7 @@ from reference import Lattice, Point
 
 # The pair worm's three kinds of ends, L L, L L* and L* L*, arise in this many orders of head and tail.
 ORDERS = np.array([1, 2, 1])
+# The place of L L* among those three.
 UNLIKE = 1
 # Long worms are rare, so each round is pooled with this share of the ones before.
 MEMORY = 0.7
@@ -31,7 +32,8 @@ PAIR_TIME = 1.5
 FASTEST_GROWTH = 30
 # This limit keeps products of weights within the range of floats.
 LARGEST_WEIGHT = 1e60
-# The pair worm's steps, relative to the field worm's, where it is needed only for products of loops.
+# The pair worm runs at its full rate if the worms give both loops, and not at all if they give nothing. Otherwise it
+# makes this share of the steps in `steps_for`.
 LESSER_SHARE = 0.1
 
 
@@ -67,6 +69,7 @@ class Tuning(NamedTuple):
         field, pair = _least_weights(point)
         # These are few enough worms even if each takes thousands of steps.
         worms = np.tile(np.ceil(_steps_wanted(point, by_worm) / 2000), (chains, 1))
+        # These are `step_sums`, `field_sums` and `pair_sums`.
         sums = *np.zeros((2, 2, chains, 2)), np.zeros((2, *pair.shape))
         return cls(np.array(0), np.array(by_worm), worms, field, pair, *sums)
 
@@ -91,6 +94,7 @@ class Tuning(NamedTuple):
             tuning = tuning._replace(by_worm=np.array(left_to_worms(point, *tuning.loops())))
         steps, worms = step_sums = MEMORY * self.step_sums + [findings.steps, findings.worms]
         wanted = _steps_wanted(point, tuning.estimators) * worms / np.maximum(steps, 1)
+        # The numbers of worms grow at most fourfold in a round, since the few worms so far may all have been short.
         return tuning._replace(rounds=rounds, worms=np.ceil(np.minimum(wanted, 4 * self.worms)), step_sums=step_sums)
 
     def _reweighted(self, point: Point, findings: Findings) -> Tuning:
@@ -99,7 +103,7 @@ class Tuning(NamedTuple):
         # The field worm's weights suit the chain with the smallest loops, which has the shortest worms.
         exposure = findings.worms[:, :1] * self.field_weights
         field_sums = MEMORY * self.field_sums + [exposure * findings.loops, exposure]
-        field = _grown(self.field_weights, least_field, FIELD_TIME / _at_most(*field_sums).min(axis=0))
+        field = _grown(self.field_weights, least_field, FIELD_TIME / _upper_rate(*field_sums).min(axis=0))
         # They move in factors of 2, since each new weight needs new tables.
         field = least_field * 2 ** np.round(np.log2(field / least_field))
 
@@ -108,7 +112,7 @@ class Tuning(NamedTuple):
         pair_sums = MEMORY * self.pair_sums + np.sum([exposure * findings.pairs, exposure], axis=1)
         sites = np.bincount(separations(point.lattice))
         # A correlator falls with distance, so one that was seen far out shows that the nearer ones are no smaller.
-        correlators = np.fliplr(np.maximum.accumulate(np.fliplr(_at_most(*pair_sums) / sites), axis=1))
+        correlators = np.fliplr(np.maximum.accumulate(np.fliplr(_upper_rate(*pair_sums) / sites), axis=1))
         pair = _grown(self.pair_weights, least_pair, PAIR_TIME / (correlators.size * sites * correlators))
         return self._replace(field_weights=field, pair_weights=pair, field_sums=field_sums, pair_sums=pair_sums)
 
@@ -121,6 +125,7 @@ def separations(lattice: Lattice) -> np.ndarray:
 
 def _steps_wanted(point: Point, by_worm: Estimators) -> np.ndarray:
     """The steps in a measurement, of the field worm and of the pair worm."""
+    # The field worm runs only if there is a field to absorb its end, and flux for it to move.
     field_share = point.kappa > 0 and not point.uncoupled
     pair_share = 1 if by_worm.both_loops else LESSER_SHARE * any(by_worm)
     return np.array([field_share, pair_share]) * steps_for(point.lattice)
@@ -134,11 +139,12 @@ def _least_weights(point: Point) -> tuple[np.ndarray, np.ndarray]:
     """
     charge = point.lattice.volume * max(one_site_loops(point))
     boost = 1 / np.clip(charge, 1 / LARGEST_WEIGHT, 1) if point.kappa else 1
+    # Of the pair worm's ends, L L and L* L* are charged, and L L* is not.
     by_separation = np.ones(separations(point.lattice).max() + 1)
     return np.full(2, FIELD_WEIGHT * boost), PAIR_WEIGHT * np.outer([boost, 1, boost], by_separation)
 
 
-def _at_most(seen: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+def _upper_rate(seen: np.ndarray, exposure: np.ndarray) -> np.ndarray:
     """A rate, as if it had been seen once more. That keeps one that was never seen from counting as zero."""
     return (seen + 1) / np.maximum(exposure, 1e-100)
 

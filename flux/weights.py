@@ -33,7 +33,8 @@ from reference.models.quark import Species
 MARGIN = 6
 # Ratios to a site lighter than this could overflow. No worm is weighted strongly enough to reach one.
 LIGHTEST = 1e-150
-# Past this value of ln f(1, 1)/W(0,0), the terms of W come near the smallest floats.
+# The series are scaled to f(1, 1) = 1. If ln W(0,0) lies further than this below ln f(1, 1), the terms of W come near
+# the smallest floats, and `_radius` rescales them.
 LARGEST_FALL = 400
 
 
@@ -45,6 +46,7 @@ def links_at_most(point: Point) -> float:
 def table_size(point: Point) -> int:
     """A power of two that n and m will not reach at this `point`. They are about Poisson, and a worm adds a little."""
     mean = links_at_most(point) + point.neighbour_coupling / 2
+    # That leaves room for nine standard deviations, and for the look-ups past a site's own entry.
     return max(64, 2 ** math.ceil(math.log2(mean + 9 * math.sqrt(mean) + 2 * MARGIN)))
 
 
@@ -76,7 +78,10 @@ def counted_weights(group: Group, species: tuple[Species, ...], size: int) -> Ca
 
     @lru_cache(maxsize=6)
     def in_characters(first: int, *counted: int) -> np.ndarray:
-        """Row n is (L/b)ⁿ times the series of the quarks. For the antiquarks, with `first` = 1, L stands for L*."""
+        """Row n is the character expansion of (L/b)ⁿ times the series of every second species, from the `first` on.
+
+        With `first` = 0 those are the quarks. With 1 they are the antiquarks, and L stands for L*.
+        """
         product = one
         for j in range(first, len(species), 2):
             product = _times_series(group, product, series[j], species[j].filling, counted.count(j))
@@ -127,7 +132,11 @@ def _monomers(species: Species, scale: int, radius: float) -> Polynomial:
 
 
 def _times_series(group: Group, characters: np.ndarray, series: Polynomial, filling: int, order: int) -> np.ndarray:
-    """The characters of a function times the series. Each term counts a(a-1)… times, with `order` such factors."""
+    """The character expansion of a function times the series, from that of the function.
+
+    Each term of the series is multiplied by a(a-1)…, with `order` such factors. Here a is the term's number of quarks,
+    or of holes if there is a `filling`.
+    """
     by_loops: dict[tuple[int, int], float] = defaultdict(float)
     for powers, weight in series.terms.items():
         by_loops[powers.p, powers.q] += math.perm(abs(powers.h - filling), order) * weight
@@ -138,18 +147,20 @@ def _times_series(group: Group, characters: np.ndarray, series: Polynomial, fill
         for of_p in range(most_p + 1):
             total += by_loops[of_p, of_q] * power
             power = group.times_loop(power)
+        # This multiplies by L*.
         characters = group.conjugate(group.times_loop(group.conjugate(characters)))
     return total
 
 
 def poisson(mean: float) -> np.ndarray:
-    """The Poisson distribution with this `mean`, as far as it matters."""
+    """The Poisson distribution with this `mean`, up to ten standard deviations and 20 more above the mean."""
     count = np.arange(int(mean + 10 * math.sqrt(mean)) + 20)
     return np.exp(xlogy(count, mean) - gammaln(count + 1) - mean)
 
 
 def one_site_loops(point: Point) -> np.ndarray:
     """⟨L⟩ and ⟨L*⟩ of a site of this `point` without its neighbours. No coupled site has smaller ones."""
+    # The index picks W(1,0) and W(0,1).
     return point.model.group.largest_loop * site_weights(point, table_size(point))[[1, 0], [0, 1]]
 
 

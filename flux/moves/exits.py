@@ -36,11 +36,13 @@ AGAINST = np.array([0, -1, 1, 0, 0], np.int32)
 CHANGE = ALONG + AGAINST
 # The exit by which the head then enters its next site.
 ENTRANCE = np.array([REMOVE, ADD, REVERSE, CLOSE, CONJUGATE], np.int32)
-# Reversing makes and breaks the vertices where three lines meet. The speed changes little within a factor of two.
+# The constant in the weight of reversing, which makes and breaks the vertices where three lines meet. Halving or
+# doubling it hardly changes the sampler's speed.
 REVERSE_WEIGHT = 0.3
 # A head that tries to reverse a unit against μ may bounce τ₊t/τ₋t times. Past this ratio it tries less often.
 MOST_BOUNCES = 30
-# The speed in weak and in strong fields is near its best with these, and changes little within a factor of two.
+# The factor and the power in `conjugation`. With these the speed is near its best in weak and in strong fields, and
+# halving or doubling them hardly changes it.
 CONJUGATE_WEIGHT = 2
 CONJUGATE_POWER = 4
 # Probabilities are stored as whole numbers out of this, which keeps the tables in the processor's cache.
@@ -88,7 +90,8 @@ def opposite(shares: np.ndarray) -> np.ndarray:
     """
     ends = np.cumsum(shares, axis=-1)
     two_laps = np.concatenate([0 * ends[..., :1], ends, ends[..., -1:] + ends], axis=-1)
-    # Each entrance's arc is turned by half a lap, and then cut by the borders of the exits.
+    # Each entrance's arc is turned by half a lap, and then cut by the borders of the exits. It may pass the end
+    # of the first lap, so the borders are laid out twice, and each exit's two overlaps are added.
     start = (ends - shares + 0.5)[..., None]
     with np.errstate(over="ignore"):
         overlaps = np.diff(np.clip((two_laps[..., None, :] - start) / np.maximum(shares, 1e-300)[..., None], 0, 1))
@@ -116,7 +119,7 @@ def directions_to_add(link_factors: np.ndarray) -> np.ndarray:
     They are by the head's kind, and by the direction of its entrance if that was ADD. A last row is for any other
     entrance.
     """
-    # A head L* makes a unit whose leg L points the opposite way.
+    # A head L* makes a unit whose leg L points the opposite way, so its row has `direction ^ 1` for each direction.
     shares = link_factors[np.arange(len(link_factors)) ^ [[0], [1]]] / link_factors.sum()
     return _thresholds(np.concatenate([opposite(shares), shares[:, None]], axis=1))
 
@@ -136,6 +139,7 @@ def _arcs(point: Point, weights: np.ndarray, coupling: float, open_weight: float
 
     # A group without baryons has no vertices to make.
     reversing = REVERSE_WEIGHT * min(1, MOST_BOUNCES / point.link_asymmetry) if group.has_baryons else 0
+    # A head cannot be on a site where W(n+1,m) vanishes. A new field worm that is put there can only close.
     possible = after(1, 0) > 0
     arcs = [
         coupling * possible,

@@ -2,7 +2,7 @@
 
 It samples Z + Σ_x (c Z[L_x] + c̄ Z[L*_x]) / 2V, where Z[…] is Z with that factor inserted. Closing is one of the
 head's exits. The next worm starts on a random site, as L or as L*, and enters it by that same exit.
-Each hop adds 1/`Exits.weight` to the time spent open, and that time for each worm is c⟨L⟩/2 or c̄⟨L*⟩/2.
+Each hop adds 1/`Exits.weight` to the time spent open, and a worm's mean time as L is c⟨L⟩/2, and as L* is c̄⟨L*⟩/2.
 
 A batch ends after a fixed number of worms. Ending with the first one after a fixed number of steps would be biased.
 """
@@ -86,7 +86,8 @@ def step(system: System, worm: FieldWorm) -> FieldWorm:
         at_end = read(system.quarks.at_end, index + system.factor(kind), kind) / read(system.field_weights, kind)
         # The axes are: plain or times N, the three sums, and the targets.
         quarks += jnp.array([1, total])[:, None, None] * at_end[:, None] * time
-    # A multicanonical hop leaves the second word of its last draw unused.
+    # The test against a(N) in `flux.ensemble` needs a random word. A multicanonical hop leaves the second word of its
+    # last draw unused, so that one serves.
     counts = system.ensemble.counts(total, words(walk.counter)[1])
     tally = Tally(
         time=add(tally.time, kind, time),

@@ -39,8 +39,8 @@ from flux.system import System
 
 # These are 1 for the exit that they name, and otherwise 0. Unlike a comparison, a look-up cannot become a branch.
 IS_ADD, IS_CLOSE, IS_CONJUGATE = np.eye(EXITS, dtype=np.int32)[[ADD, CLOSE, CONJUGATE]]
-# Later hops undo about this share of a random change of N, which is noise in the flows. The term that takes it out has
-# mean zero, so any value is right. This one leaves a fifth of their variance at the transition.
+# Later hops undo about this share of a random change of N, which is noise in `Walk.flows`. `_flow` takes that noise out
+# by a term of mean zero, so no value here causes a bias. This one leaves a fifth of the variance at the transition.
 UNDONE = 0.6
 
 # Maps a direction and a change of N to the factor by which the pair worm's own weight would change.
@@ -117,21 +117,24 @@ def _way_out(
     taken = _drawn(read(exits.thresholds, index, head.kind, head.entrance), for_exit)
 
     # Adding has one exit in each direction. Removing has one for each leg unlike the head, and reversing one for each
-    # leg like it. Of these three only REMOVE is odd. The head avoids its entrance, unless that is the only choice.
+    # leg like it. Of these three only REMOVE is odd, so `taken & 1` flips the kind for it alone. The head avoids its
+    # entrance, unless that is the only choice.
     adds = read(IS_ADD, taken)
     leg_kind = head.kind ^ (taken & 1)
     count = choose(adds, system.directions, system.factors(index, leg_kind))
     avoids = jnp.int32((taken == head.entrance) & (count > 1))
     number = below(for_way, count - avoids)
 
-    # The direction of a new unit.
+    # The direction of a new unit. With unequal links it is drawn from a table. Otherwise it is the `number` itself,
+    # which skips the direction `back` if that is avoided.
     if system.lattice.has_time:
         row = choose(avoids, head.back, system.directions)
         to_add = _drawn(read(system.directions_to_add, head.kind, row), for_way)
     else:
         to_add = number + (avoids & (number >= head.back))
 
-    # The direction of the leg with that number, if the legs are counted direction by direction.
+    # The direction of the leg with that number, if the legs are counted direction by direction. `avoided` has one
+    # bit for each direction, which is set if a leg there is left out of the count.
     to_leg, avoided = jnp.int32(0), avoids << head.back
     for direction, legs in enumerate(read_several(walk.legs, system.link(head.site, 0), system.directions)):
         number -= unpack_one(legs, leg_kind) - unpack_one(avoided, direction, bits=1)
@@ -164,7 +167,8 @@ def _crossing(
 def _flow(exits: Exits, index: Array, head: Head, taken: Array, crossing: Array) -> Array:
     """Estimates of the probabilities that a hop from this site raises N, and that it lowers N."""
     adding, adding_or_removing = read(exits.thresholds, index, head.kind, head.entrance)[:2] / CERTAIN
-    # The change of N, less its mean for this entrance.
+    # The change of N, less its mean for this entrance. That mean is P(add) - P(remove).
     surprise = read(CHANGE, taken) - (2 * adding - adding_or_removing)
+    # The tables' shares know nothing of bounces, so the chance that this hop bounced is taken off.
     refused = (taken == jnp.array([ADD, REMOVE])) * (1 - crossing)
     return read(exits.shares, index, head.kind) - refused + UNDONE / 2 * jnp.array([surprise, -surprise])

@@ -154,6 +154,7 @@ def _is_open_after(
     exit_weight = _exit_weight(system, bare_head + on_head, head.kind)
     opened = system.scale**2 * _extra_weight(system, head, tail, apart) * exit_weight
     opened = opened * system.weight(bare_head + on_head) * system.weight(bare_tail + on_tail)
+    # The proposal chose like or unlike ends, one of two kinds for the tail, and the head's site.
     proposal = jnp.where(head.kind == tail.kind, 1 - UNLIKE_SHARE, UNLIKE_SHARE) / 2
     proposal *= jnp.where(same_site, SAME_SITE_SHARE, 0) + (1 - SAME_SITE_SHARE) / system.lattice.volume
     closed = proposal * system.weight(bare_head) * system.weight(bare_tail)
@@ -209,6 +210,7 @@ def hops(system: System, worm: PairWorm, count: Array | int) -> PairWorm:
             return after / _extra_weight(system, worm.head, tail, apart) * read(system.corrections, change + 1)
 
         walk, moved, _ = hop(system, walk, head, preference)
+        # A head that crossed a link went opposite to `back`, and the displacement moves the same way.
         return walk, moved, choose(moved.site != head.site, system.neighbour(apart, moved.back ^ 1), apart)
 
     # While the head hops, the sites do not count it.
@@ -243,6 +245,7 @@ def _displacement(system: System, head: Head, tail: Tail) -> Array:
 
 def _on_link(system: System, head: Head, tail: Tail, apart: Array, total: Array) -> Array:
     """Three sums over the links whose term L L* the two ends make: τ±ν/τ, N times that, and its derivative by μ."""
+    # The first entries of `neighbours` are those of site 0, and so the displacements by one link.
     joins = (system.neighbours[: system.directions] == apart) & (head.kind != tail.kind)
     # A tail L* sees each link from its other end, which swaps +ν and -ν.
     factors, charges = (

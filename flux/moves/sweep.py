@@ -40,23 +40,26 @@ def update(system: System, walk: Walk, x: Array, direction: Array) -> Walk:
     walk, word, _ = walk.draw()
     gain, loss = _probabilities(system, walk, x, system.neighbour(x, direction), direction)
     change = jnp.int32(uniform(word) < gain) - (uniform(word) > 1 - loss)
+    # Both kinds of unit change alike, so the kind 0 is arbitrary.
     return walk.with_flux(system, x, direction, jnp.int32(0), change, change)
 
 
 @computed_once
 def _probabilities(system: System, walk: Walk, x: Array, y: Array, direction: Array) -> tuple[Array, Array]:
-    """Of a gain and of a loss. Each is that of the proposal times that of its acceptance."""
+    """The probabilities of a gain and of a loss. Each is min(proposal, reverse proposal · ratio of the weights)."""
     flux, antiflux = unpack(read(walk.legs, system.link(x, direction)))
     pairs = jnp.minimum(flux, antiflux)
 
     def pair_weight(fewer: Array | int) -> Array:
         """τ₊ν τ₋ν A(x) A(y) and the ensemble's factor, if the link had so many pairs fewer."""
+        # A pair adds one to both n and m, and so size + 1 to a site's index.
         at_x, at_y = (read(system.ratios.pq, read(walk.sites, site) - fewer * (system.size + 1)) for site in (x, y))
         product = at_x * at_y
         if system.lattice.has_time:
             product *= read(system.link_factors, direction) * read(system.link_factors, direction + 1)
         return system.tau**2 * product * system.ensemble.pair_ratio(walk.total - 2 * fewer)
 
+    # A gain is proposed for certain on a link with no pair. So is the reverse of losing a link's last pair.
     gain = jnp.minimum(jnp.where(pairs > 0, 0.5, 1.0), 0.5 * pair_weight(0) / ((flux + 1) * (antiflux + 1)))
     loss_ratio = flux * antiflux / (pair_weight(jnp.minimum(pairs, 1)) + 1e-300)
     return gain, jnp.minimum(0.5, jnp.where(pairs > 1, 0.5, 1.0) * loss_ratio)

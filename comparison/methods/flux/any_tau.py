@@ -28,8 +28,8 @@ from reference import Point
 from reference.observables import MOMENTS
 from reference.sampling import DRAWN
 
-# The run has seen enough of a distribution while the outermost TAIL of its values of N carry under LARGEST_TAIL of it.
-# For one Gaussian, that allows a shift by about its width.
+# Take the share TAIL of the sampled values of N at either end. The distribution at an offset counts as known while each
+# of those tails carries under LARGEST_TAIL of its weight. For one Gaussian, that allows a shift by about its width.
 TAIL = 0.001
 LARGEST_TAIL = 0.02
 # The mixture's relative misfit, as a root mean square, bounds the bias in units of an observable's spread. It may be
@@ -37,7 +37,7 @@ LARGEST_TAIL = 0.02
 LARGEST_BIAS = 0.25
 # Combinations of the exponentials that are smaller than this are lost in rounding.
 SMALLEST_COMBINATION = 1e-7
-# `known_offsets` tries this many. On 32³ the transition is still several of their steps wide.
+# `known_offsets` tries this many offsets. On 32³ the transition is still several of their steps wide.
 TRIED = 256
 # What `weighted.plain` and the checks need besides the moments.
 BOOKKEEPING = ("crossings", "stage", "tuning", "by_worm", "replicas")
@@ -82,6 +82,7 @@ class AnyTau:
         """The mean at this `offset` of a `function` of N, which is given by its value at each of the `links`."""
         shares = self.distribution(offset)
         mean = shares @ function
+        # This is each draw's first-order effect on the reweighted mean, from which the error follows.
         by_draw = (shares * (function - mean) / self._counts)[self._places] * self._places.size
         series = replace(self._warm, data={"delta": by_draw.mean(axis=2)})
         return Linear(mean, series.binned(weighted.bin_size(self._warm))["delta"])
@@ -98,7 +99,7 @@ class AnyTau:
         return tried[[max(tails @ self.distribution(offset)) < LARGEST_TAIL for offset in tried]]
 
     def gives_moments(self, offset: float) -> bool:
-        """Whether the mixture is close enough at this `offset`."""
+        """Whether the mixture of the run's couplings fits exp(xN) well enough to give the moments at this `offset`."""
         _, misfit = self._mixture(offset)
         return misfit < LARGEST_BIAS * self._precision
 
@@ -122,6 +123,7 @@ class AnyTau:
         In each phase, Σ_t factor_t exp((x_t - x) N - scale_t) is fitted to 1, with the distribution at x as the weight.
         """
         roots = np.sqrt(self.distribution(offset))
+        # The phase of each N is 0 below the split, and 1 from it on. [0, -1] is the first chain's last round.
         phases = np.digitize(self.links, self._warm["split"][0, -1:])
         logarithms = np.outer(self.links, self._offsets - offset) - self._warm["scales"][0, -1]
         # Each column of the fit is divided by its largest entry, exp(size), to stay within the range of floats.
@@ -134,4 +136,5 @@ class AnyTau:
             columns = np.exp(columns - sizes[:, phase])
             factors[:, phase] = np.linalg.lstsq(columns, roots[inside], SMALLEST_COMBINATION)[0]
             misfit = math.hypot(misfit, math.dist(columns @ factors[:, phase], roots[inside]))
+        # The columns' scaling is undone, apart from a common factor that cancels in every ratio ⟨w X⟩/⟨w⟩.
         return factors * np.exp(sizes.min() - sizes), misfit

@@ -30,8 +30,8 @@ from reference.statuses import Status
 
 # A worm's visits come in bursts of very unequal length. The largest that matter are this many times the usual one.
 LARGE_BURST = 2
-# Quarks come in baryons, and a baryon lasts for some turns, so events come in clusters. A change that lasts longer
-# than this many is no event.
+# Quarks come in baryons, and a baryon lasts for some turns, so events come in clusters. A cluster counts as at most
+# this many events, since a change that lasts still longer is not a rare event.
 LARGEST_CLUSTER = 30
 # n round trips give the logarithm of the phases' odds to about 1/√n. Beyond a quarter or so, the observables are
 # too far from linear in it for their errors to hold.
@@ -60,6 +60,7 @@ def _fault_of_search(point: Point, warm: History) -> Estimate:
         return SOUND.flagged(Status.UNCROSSED, "a second phase may carry weight; leave --multicanonical at auto")
     if stage == Stage.LEARNING:
         note = "a second phase may carry weight, and flux was still learning to cross to it"
+        # `learned` is the share of the learning that is done. The floor keeps the advice finite if there is none yet.
         return SOUND.flagged(Status.UNCROSSED, note, CROSSING_OVER_LEARNING / max(warm["learned"].max(), 0.02))
     if warm["tuning"].any() and not point.uncoupled:
         return SOUND.flagged(Status.SHORT, "flux was still tuning itself", 2 * SEVERAL_TIMES)
@@ -71,9 +72,10 @@ def _fault_of_search(point: Point, warm: History) -> Estimate:
 
 
 def _predictions(point: Point, warm: History) -> dict[Key, Prediction]:
-    """For each measured mean. A density that is made of the worms' loops has none, since it inherits theirs."""
+    """A prediction for each measured mean, except for a density made of the worms' loops, which inherits theirs."""
     loops = warm["polyakov"].mean(), warm["polyakov_conj"].mean()
     events = events_of_ratios(point, *loops)
+    # The choice of estimators and `replicas` are the same in all chains, and the last round has their final values.
     by_worm = Estimators(*warm["by_worm"][0, -1] > 0)
     # A chain that roams a range of N spends only part of its time in the two peaks, where it counts.
     length = warm.measurements * min(1, 2 / warm["replicas"][0, -1])
@@ -83,6 +85,7 @@ def _predictions(point: Point, warm: History) -> dict[Key, Prediction]:
     independent = events["polyakov"].error(length * configurations_in(point, "polyakov")) ** 2
     if independent and not by_worm.polyakov:
         size = np.clip(_noise(warm["polyakov"]) / independent, 1, LARGEST_CLUSTER)
+        # A square grows once more with the events that are there at the same time, which are at most a baryon's quarks.
         squared = size * min(size, point.model.group.baryon)
         clusters = {"polyakov": size, "polyakov_conj": size, "polyakov_squared": squared}
 
@@ -117,7 +120,7 @@ def _with_variates(point: Point, predictions: dict[Key, Prediction], quieter: Hi
         coefficients = quieter.coefficients.get([key, *parts_of(key)][-1].observable)
         for loop, column in LOOP_VARIATES.items():
             coefficient = 0 if coefficients is None else coefficients[column, key.distance or 0]
-            # In the loop itself, the variate only takes some of the ratios' share away.
+            # If O is that loop itself, O - cv only mixes the worm's estimate into the ratios', and so misses no more.
             if coefficient and loop != key.observable:
                 unseen += abs(coefficient) * sites_summed(point, key) * predictions[Key(loop)].unseen
         widened[key] = Prediction(unseen, error)
@@ -142,13 +145,14 @@ def _unseen_by_worms(point: Point, warm: History, key: Key) -> float:
     if constant:
         tally = values = values - constant
     if not tally.any():
+        # With nothing tallied, the size of an event is unknown. That is harmless only beside the full sites' constant.
         return 0 if constant else math.inf
 
     # A difference of two tallies, such as the density, has events as large as theirs.
     events = np.mean(np.abs(tally)) ** 2 / (_noise(tally) or 1e-300)
     events = min(events, warm.measurements * steps_for(point.lattice) / STEPS_FOR_AN_EVENT)
-    # The same three have terms from the links. The pair worm sees the stronger term of a link along t more rarely than
-    # the weaker, by their ratio. It also misses the baryons that run forwards on such a link.
+    # The energy, its square and the density also have terms from the links. Where τ₊t and τ₋t differ, the pair worm
+    # sees the stronger term more rarely than the weaker, by their ratio. It also misses baryons that run forwards in t.
     burst = LARGE_BURST * (point.link_asymmetry if name in constants else 1)
     for_each_baryon = {"energy": 1, "energy_squared": point.model.group.baryon / volume}.get(name, 0)
     return MISSED * burst * abs(values.mean()) / events + for_each_baryon * forward_baryons(point)

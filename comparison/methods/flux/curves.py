@@ -14,11 +14,12 @@ from reference.observables import BULK, MOMENTS, Key, from_means
 from reference.peaks import Peak
 from reference.statuses import Status
 
-# So many points give a smooth line, since they are closest where the curves change fastest.
+# A curve has this many points. They give a smooth line, since they lie closest where the curves change fastest.
 CURVE_POINTS = 33
 # A curve has a peak if it falls by this many errors on both sides.
 CLEAR_FALL = 4
-# The step of the differences at a peak, in units of one over the width of N. A peak is about 1 wide.
+# The step in ln τ of the finite differences at a peak, in units of one over the width of N, the number of units of
+# flux. In those units a peak is about 1 wide.
 DIFFERENCE = 0.05
 NEWTON_STEPS = 3
 
@@ -28,7 +29,8 @@ def tables(run: AnyTau, known: np.ndarray) -> dict[str, Rows]:
     usable = list(filter(run.gives_moments, known))
     if len(usable) < 2:
         return {}
-    # Equal steps in this length change the distribution of N equally.
+    # A step in the offset moves the distribution of N by step · width of its own widths. So the points are spaced
+    # evenly in the running sum of the widths, and each step changes that distribution equally.
     length = np.cumsum(list(map(run.width, usable)))
     offsets = np.interp(np.linspace(length[0], length[-1], CURVE_POINTS), length, usable)
     rows = [

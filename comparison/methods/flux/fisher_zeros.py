@@ -1,8 +1,8 @@
 """The Fisher zeros: those of the partition function at complex τ. They say where a transition lies and how sharp it is.
 
-With z = ln(τ/τ₀), Z(z) is the mean of exp(zN). Two phases that differ by ΔN units of flux put zeros at Im z = π/ΔN,
-3π/ΔN and so on, as Lee and Yang found in the field (Phys. Rev. 87, 410). A smooth background only multiplies Z, and
-moves no zero.
+With z = ln(τ/τ₀), Z(z) is the mean of exp(zN) at the run's first coupling τ₀, where N is the number of units of flux.
+Two phases that differ by ΔN put zeros at Im z = π/ΔN, 3π/ΔN and so on, as Lee and Yang found for a complex field
+(Phys. Rev. 87, 410). A smooth background only multiplies Z, and moves no zero.
 """
 
 from __future__ import annotations
@@ -35,6 +35,7 @@ def nearest(run: AnyTau, known: np.ndarray) -> list[Zero]:
 
     Their real parts must lie within the `known` offsets.
     """
+    # The grid is centred where N varies most, which is at the transition.
     centre = max(known, key=run.width)
     shares, width = run.distribution(centre), run.width(centre)
     scaled = (run.links - shares @ run.links) / width
@@ -53,6 +54,7 @@ def nearest(run: AnyTau, known: np.ndarray) -> list[Zero]:
 
 def _roots(shares: np.ndarray, scaled: np.ndarray) -> Iterator[complex]:
     """The zeros of Z(z) = Σ shares · exp(z · scaled): one from each cell of the grid round which its phase winds."""
+    # exp(z · scaled) parts into a real and an imaginary factor, so one matrix product gives Z on the whole grid.
     values = (shares * np.exp(GRID[:, :1].real * scaled)) @ np.exp(1j * np.outer(scaled, GRID[0].imag))
     corners = np.array([values[:-1, :-1], values[1:, :-1], values[1:, 1:], values[:-1, 1:]])
     winding = np.angle(corners / np.roll(corners, 1, axis=0)).sum(axis=0)

@@ -31,7 +31,7 @@ SLICE_EXTENT = 6
 # Couplings share a simulation within this range of ln τ, or 1/√V if that is less. The number of units of flux
 # then varies over about five of its standard deviations. A wider range would take longer to roam than two narrow ones.
 WIDEST_SHARED = 0.02
-# Each coupling adds to the work of every worm step.
+# At most this many couplings share a simulation, since each adds to the work of every worm step.
 MOST_SHARED = 16
 # The search for a second phase needs two disordered and two ordered starts.
 FEWEST_PAIRS = 2
@@ -81,7 +81,8 @@ class Flux(Algorithm):
         return replace(point, tau=self._taus(point)[0])
 
     def choices(self, point: Point) -> dict[str, Any]:
-        # These names and their order go into the name of the stored samples.
+        # These names and their order go into the name of the stored samples, so they must not change. The setting
+        # `multicanonical` is stored as "replica_exchange".
         choices: dict[str, Any] = {"replica_exchange": self.options.multicanonical}
         if self._pairs > FEWEST_PAIRS:
             choices["chains"] = 2 * self._pairs
@@ -111,11 +112,13 @@ class Flux(Algorithm):
 
     def analyse(self, point: Point, history: History) -> Outcome:
         coupling = self._taus(point).index(point.tau)
+        # Only a run that searched for a second phase stores a weight.
         if "weight" in history.data:
             still_weighted = weighted.warm(history, coupling)
             warm = weighted.plain(still_weighted, coupling)
         else:
             warm = history.warmed_up()
+        # Flux has no step size. So its estimates are given as those at step 0, with no order to extrapolate by.
         outcome = outcome_of(point, self.measured_at(point, history), {0: checked_estimates(point, warm)}, None)
         outcome.columns["warm_up"] = history.bin * (history.length - warm.length)
         outcome.columns["replicas"] = round(history["replicas"][0, -1])

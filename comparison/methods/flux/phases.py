@@ -36,13 +36,14 @@ def apart(point: Point, warm: History, coupling: int) -> dict[str, Estimates]:
     disordered, ordered = both = [checked_estimates(point, weighted.plain(warm, coupling, phase)) for phase in (0, 1)]
     by_name = {}
     for phase, name in enumerate(weighted.PHASES):
-        # Half of the weight near the split lies on this side of it.
+        # `border` is the share of this phase's weight that is near the split. Half of `border_weight` is on this side.
+        # Configurations there lie about halfway between the two phases' values, which gives the shift.
         border = min(1, warm["border_weight"][:, :, coupling].mean() / 2 / weights[..., phase].mean())
         estimates = {}
         for key in map(Key, BULK):
             result = replace(both[phase][key], shift=border * abs(ordered[key].value - disordered[key].value) / 2)
             if border > LARGEST_BORDER:
-                result = result.flagged(Status.NO_PHASE, "at this coupling it is only the tail of the other phase")
+                result = result.flagged(Status.NO_PHASE, "at this coupling, this phase is only the tail of the other")
             estimates[key] = result
         shares = ratio_series(weights[..., phase], weights.sum(axis=2))
         binned = weighted.for_errors(replace(warm, data=warm.data | {"share": shares}))

@@ -58,6 +58,7 @@ def _histogram(run: AnyTau, offset: float) -> Rows:
     """The density of N/V. A bin holds a whole number of values of N, and its edges lie between them."""
     size = max(1, round(np.ptp(run.links) / HISTOGRAM_BINS))
     volume = run.point.lattice.volume
+    # For each value of N, this is the centre of its bin.
     centres = run.links - (run.links - run.links[0]) % size + (size - 1) / 2
     rows = []
     for centre in np.unique(centres):

@@ -14,7 +14,8 @@ Such a run stores the following. The couplings are listed in its `settings`, and
     split                           the ordered phase has N ≥ split
     border_weight                   by coupling, the weight near the border between the phases
 
-Below, a `coupling` is the number of one in that list.
+Below, `coupling` is an index into that list of couplings. An index [0, -1] picks the first chain's last round, for
+what all chains have in common.
 """
 
 from __future__ import annotations
@@ -30,8 +31,8 @@ from comparison.analysis.statistics.linear import ratio_series
 from flux.stages import Stage
 from reference.observables import MEASURED, MOMENTS
 
-# Behind quick noise the Gamma method would miss the slow wandering between the phases. In bins of which a round trip
-# has this many, that noise has averaged out.
+# Behind quick noise the Gamma method would miss the slow wandering between the phases. So the series are first binned,
+# with this many bins in a round trip, which averages that noise out.
 BINS_IN_A_ROUND_TRIP = 8
 PHASES = ("disordered", "ordered")
 
@@ -79,6 +80,7 @@ def whole_history(history: History, coupling: int) -> History:
     """
     tuned = plain(history.tuned(), coupling)
     early = slice(history.length - tuned.length)
+    # The transposes let the weight broadcast over a correlator's distances, which are its last axis.
     usual = {
         name: np.hstack([(tally[:, early].T / weight[:, early].T).T, tuned[name]])
         for name, tally, weight in _fractions(history, coupling)
@@ -108,5 +110,6 @@ def for_errors(history: History) -> History:
 
 def bin_size(history: History) -> int:
     """The samples in one bin, for a `history` that crosses a gap."""
+    # A chain counts as having made at least two round trips, so that enough bins are left for an error.
     bins = BINS_IN_A_ROUND_TRIP * max(round_trips(history) / len(history.chains), 2)
     return max(1, int(history.length / bins))
