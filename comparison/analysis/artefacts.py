@@ -11,16 +11,16 @@ import numpy as np
 
 from comparison.analysis.statistics.gamma import FEWEST_INDEPENDENT, estimate
 
-# A sign of a fault must stand this many errors clear. Among thousands of pairs of chains, four come about by accident.
+# A sign of a fault must be this many errors from zero. Among thousands of pairs of chains, four errors occur by chance.
 SURELY = 6
-# Two chains share their noise if they move the same way this much more often than not.
+# Two chains share their noise if the share of moves in the same direction exceeds that of opposite ones by this much.
 IN_STEP = 0.2
 # The noise that single and double precision leave in a sum of terms of order one.
 SINGLE_ROUNDING = 1e-6
 DOUBLE_ROUNDING = 1e-14
 # A chain that moves by under this share of its value is at rest, if rounding explains how it moves.
 AT_REST = 1e-2
-# Over this share of repeated values is suspect. A bootstrap sample of n rows from n repeats 37% of them.
+# A larger share of repeated values is suspect. In a bootstrap sample of n rows from n, 37% repeat an earlier one.
 MOST_REPEATED = 0.3
 
 
@@ -35,8 +35,10 @@ def is_at_rest(chain: np.ndarray, rows_in_a_bin: int) -> bool:
     """
     if len(chain) < FEWEST_INDEPENDENT or not np.ptp(chain) > 0:
         return False
+    # This is the spread of single measurements, if those in a bin are independent.
     spread = chain.std() * math.sqrt(rows_in_a_bin)
     size = abs(chain.mean())
+    # A value that flickers in its last printed digit takes only two or three values.
     is_rounding = spread < SINGLE_ROUNDING * max(1, size) or len(np.unique(chain)) <= 3
     return (is_rounding and spread < AT_REST * size) or spread < DOUBLE_ROUNDING
 
@@ -44,16 +46,18 @@ def is_at_rest(chain: np.ndarray, rows_in_a_bin: int) -> bool:
 def is_drawn_again(chain: np.ndarray) -> bool:
     """Whether the `chain` is a few values drawn with replacement, so that its error is that of the drawing alone.
 
-    Three harmless things repeat values too: a rejected move does so in the next row, rounding puts them on a grid, and
-    discrete states differ widely in how often they come.
+    Three harmless things repeat values too, and each is ruled out below: rejected moves, rounding and discrete states.
     """
+    # A rejected move repeats the row before it, so such rows are dropped.
     moves = chain[np.diff(chain, prepend=np.nan) != 0]
     values, counts = np.unique(moves, return_counts=True)
     if not FEWEST_INDEPENDENT <= len(values) < (1 - MOST_REPEATED) * len(moves):
         return False
-    # On a grid, the least of 20 neighbouring gaps is a typical one. Among random values it is 7% of that.
+    # Rounding puts values on a grid, where the least of 20 neighbouring gaps is as large as their median. Among random
+    # values it is 7% of the median. The limit of 0.3 lies between the two.
     gaps = np.lib.stride_tricks.sliding_window_view(np.diff(values), 20)
     is_on_a_grid = np.median(gaps.min(axis=1) / np.median(gaps, axis=1)) > 0.3
+    # Discrete states differ widely in how often they come. Values that are drawn again have counts like Poisson's.
     return not is_on_a_grid and counts.max() < counts.mean() + SURELY * (1 + math.sqrt(counts.mean()))
 
 
@@ -67,9 +71,11 @@ def twins(chains: list[np.ndarray]) -> tuple[int, int] | None:
     # Only the directions of the moves are compared, so that spikes do not count.
     moves = np.nan_to_num(np.sign(np.diff(late)))
     pairs = np.triu_indices(len(chains), 1)
+    # The product counts, for each pair of chains, the moves in the same direction less those in opposite ones.
     first, second = np.transpose(pairs)[(moves @ moves.T)[pairs].argmax()]
     count = moves.shape[1]
     agreement = estimate([moves[first] * moves[second]])
+    # The error is at least that of independent signs.
     error = max(agreement.error, math.sqrt((1 - agreement.value**2) / count))
     is_significant = count >= FEWEST_INDEPENDENT and agreement.value > SURELY * error
     is_sure = is_significant or np.array_equal(late[first], late[second])

@@ -28,7 +28,8 @@ from reference.probes import FEWEST_BLOCKS, FEWEST_SITES
 from reference.statuses import Status
 from reference.weighted import LOG_WEIGHT, MODULUS, OF_THE_WEIGHT, imaginary
 
-# A history has one of these measurements if we measured its configurations ourselves.
+# A history has one of these measurements if we measured its configurations ourselves: `drift_tail` comes from our
+# probes, and `protected` from our Langevin sampler. `reference.probes` defines both.
 FROM_CONFIGURATIONS = {"drift_tail", "protected"}
 # With these statuses, it helps to see what each chain did.
 UNSETTLED = (Status.UNMIXED, Status.DRIFTING)
@@ -40,7 +41,7 @@ def analyse_chains(point: Point, history: History, order: Order | None = None) -
     Args:
         point: Where the chains ran.
         history: All that they measured, with the warm-up.
-        order: That of the step's bias, if the values are to be extrapolated to zero step.
+        order: The order of the step's bias, if the values are to be extrapolated to zero step.
     """
     outcome, warm = _analysed(point, history, order)
     outcome.columns = weights.phase_columns(warm[min(warm)])
@@ -50,7 +51,7 @@ def analyse_chains(point: Point, history: History, order: Order | None = None) -
     if MODULUS in history.data:
         needed.update(map(imaginary, MOMENTS))
     moments = replace(history, data={name: series for name, series in history.data.items() if name in needed})
-    for start in dict.fromkeys(chain.start for chain in history.chains):
+    for start in history.starts:
         outcome.starts[start] = _analysed(point, moments.of_start(start), order)[0].estimates
     return outcome, warm
 
@@ -67,7 +68,7 @@ def estimates_of(point: Point, warm: History, predictions: Mapping[Key, unseen.P
     Args:
         point: Where the chains ran.
         warm: Their history, without the warm-up and with any weights applied.
-        predictions: What the run may have missed of each mean. By default, that of a run in the original variables.
+        predictions: What the run may have missed of each mean. By default `_predictions` works that out.
     """
     means = warm.means(dict.fromkeys([*MEASURED, *_reported(point)]))
     screening = masses.from_correlators(point, means)
@@ -75,6 +76,7 @@ def estimates_of(point: Point, warm: History, predictions: Mapping[Key, unseen.P
     estimates = {}
     for keys in in_batches(list(quantities), warm.length * len(warm.chains)):
         chains = warm.split(np.dstack([quantities[key].samples() for key in keys]))
+        # A series that never changes is exact if the quantity must vanish, as any imaginary part must.
         results = estimate_all(
             [chain.T for chain in chains], [vanishes(point, key) or key.is_imaginary for key in keys]
         )
@@ -90,17 +92,17 @@ def estimate_of(quantity: Linear, history: History, constant_is_exact: bool = Fa
 
     Args:
         quantity: That function, with its fluctuations.
-        history: The one whose means it is made of.
+        history: The history that those means were taken over.
         constant_is_exact: Whether a series that never changes is exact. Otherwise it is `frozen`.
     """
     return _in_measurements(estimate(history.split(quantity.samples()), constant_is_exact), quantity, history)
 
 
 def _in_measurements(result: Estimate, quantity: Linear, history: History) -> Estimate:
-    """With tau_int counted in measurements. If the chains have not settled, the note lists each one's mean."""
+    """The `result` with tau_int in measurements. If the chains are unsettled or short, its note lists their means."""
     if result.status in (*UNSETTLED, Status.SHORT) and history.length:
         by_start = defaultdict(list)
-        # Chains that were laid end to end have one entry in `chains` between them.
+        # Chains that `History.joined` laid end to end share one entry in `chains`, so `cycle` repeats it for each.
         for chain, samples in zip(itertools.cycle(history.chains), history.split(quantity.samples())):
             by_start[chain.start].append(f"{samples.mean():.4g}")
         listed = "; ".join(f"{start} start {', '.join(means)}" for start, means in by_start.items())
@@ -109,7 +111,7 @@ def _in_measurements(result: Estimate, quantity: Linear, history: History) -> Es
 
 
 def _predictions(point: Point, warm: History, keys: Iterable[Key]) -> dict[Key, unseen.Prediction]:
-    """What chains in the original variables may have missed of each value.
+    """What chains of the spins themselves, and not of flux, may have missed of each value. `unseen` explains this.
 
     Nothing is predicted for a user's own measurements. They may be improved estimators, whose events we cannot know.
     """
@@ -118,7 +120,8 @@ def _predictions(point: Point, warm: History, keys: Iterable[Key]) -> dict[Key, 
     configurations = warm.measurements
     blocks = 1
     if "protected" in warm.data:
-        # One measurement of our Langevin sampler is of several walkers, and its moments are means over several blocks.
+        # Only our Langevin sampler records `protected`. On a small lattice each of its chains has several copies of
+        # the lattice, called walkers. Its MOMENTS are also averaged over several configurations in each measurement.
         configurations *= math.ceil(FEWEST_SITES / point.lattice.volume)
         blocks = FEWEST_BLOCKS
     counts = {key: configurations * (blocks if key.observable in MOMENTS else 1) for key in keys}
@@ -145,13 +148,14 @@ def outcome_of(point: Point, history: History, at_steps: Mapping[float, Estimate
         point: Where the chains ran.
         history: All that they measured, with the warm-up.
         at_steps: The estimates at each step size.
-        order: That of the step's bias, or None if there is only one step and nothing to extrapolate.
+        order: The order of the step's bias, or None if there is only one step and nothing to extrapolate.
     """
     by_step: dict[Key, dict[float, Estimate]] = defaultdict(dict)
     for step, estimates in at_steps.items():
         for key, result in estimates.items():
             by_step[key][step] = result
     observables = [key for name in _reported(point) for key in by_step if key.observable == name]
+    # These are the connected correlators and the screening masses.
     screening = [key for key in by_step if masses.parts_of(key)]
     limits = with_faults_of_parts({key: at_zero_step(by_step[key], order) for key in observables + screening})
     limits = masses.unless_oscillating(point, limits)
@@ -176,7 +180,7 @@ def step_rows(key: Key, by_step: Mapping[float, Estimate], order: Order) -> Rows
     Args:
         key: The observable.
         by_step: Its estimate at each step size.
-        order: That of the step's bias, or UNKNOWN.
+        order: The order of the step's bias, or `extrapolation.UNKNOWN`.
     """
     order = settled(order, by_step)
     fit = {"order": order.power, "slope": slope(by_step, order)}

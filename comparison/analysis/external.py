@@ -43,7 +43,7 @@ def checked(point: Point, outcome: Outcome, by_step: Mapping[float, Sequence[His
 
     Args:
         point: Where the chains ran.
-        outcome: That of the ordinary analysis. It is changed in place.
+        outcome: The outcome of the ordinary analysis. It is changed in place.
         by_step: The chains at each step size with their warm-up, in one history for each length.
     """
     not_finite: Counter[str] = Counter()
@@ -55,7 +55,8 @@ def checked(point: Point, outcome: Outcome, by_step: Mapping[float, Sequence[His
             if twins := artefacts.twins([chain[:, 0] for chain in chains]):
                 note = f"chains {twins[0]} and {twins[1]} share their random numbers, so they are not independent"
                 outcome.flag(Status.DEPENDENT, note)
-            # In a chain that moves, a density may still be saturated, and a square or a correlator may be constant.
+            # Only deciding observables show that a chain is frozen. In a chain that moves, a density may still be
+            # saturated, and a square or a correlator may be constant.
             late_halves = (chain[len(chain) // 2 :, 0] for chain in chains)
             if name in point.model.deciding and any(artefacts.is_at_rest(half, parts[0].bin) for half in late_halves):
                 outcome.flag(Status.FROZEN, f"a chain's {name} changes by no more than rounding")
@@ -66,6 +67,7 @@ def checked(point: Point, outcome: Outcome, by_step: Mapping[float, Sequence[His
         if not_finite[name] and result.status != Status.INVALID:
             remarks.append(f"its warm-up has samples that are not finite ({not_finite[name]})")
         part = outcome.estimates.get(Key(name + IMAGINARY, key.distance))
+        # An imaginary part below 1e-6 may be mere rounding in single precision.
         if part and abs(part.value) > artefacts.SURELY * part.error + 1e-6:
             remarks.append(f"its imaginary part is {with_error(part.value, part.error)}, where the true one is zero")
         for remark in remarks:
@@ -80,9 +82,10 @@ def analyse_histories(point: Point, by_step: Mapping[float, ReadChains]) -> Outc
     Measurements that have the same number of rows in every chain were taken together. They are analysed together, so
     that what follows from several of them is given too.
     """
-    # Chains with no step size are the user's own limit.
+    # The step 0 stands for chains with no step size. They are the user's own limit, so any other steps are ignored.
     by_step = {0.0: by_step[0]} if 0 in by_step else dict(sorted(by_step.items()))
     chains = [chain for at_step in by_step.values() for chain in at_step]
+    # The names are grouped by their numbers of rows in each chain. An imaginary part that is all zero is left out.
     together = defaultdict(list)
     for name in dict.fromkeys(name for chain in chains for name in chain if name not in OF_THE_WEIGHT):
         if not Key.parse(name).is_imaginary or any(name in chain and chain[name].means.any() for chain in chains):
@@ -93,6 +96,7 @@ def analyse_histories(point: Point, by_step: Mapping[float, ReadChains]) -> Outc
         outcome = _analysed(point, {step: at_step for step, at_step in having.items() if at_step}, names)
         whole.estimates |= outcome.estimates
         whole.notices += outcome.notices
+        # Where the groups differ in their history or in a column, the first group's stays.
         whole.history = whole.history or outcome.history
         whole.columns = outcome.columns | {"samples": sum(rows)} | whole.columns
         for table, entries in outcome.tables.items():
@@ -102,7 +106,8 @@ def analyse_histories(point: Point, by_step: Mapping[float, ReadChains]) -> Outc
 
 def _analysed(point: Point, by_step: Mapping[float, ReadChains], names: list[str]) -> Outcome:
     """The outcome of the measurements of these names, which all the chains took together."""
-    # Each of these is by step size. Chains of each length lose their own warm-up, and are then joined.
+    # Each of these is by step size. `parts` has a history for each length of chain, and `kept` has the same without
+    # their warm-up. `warm` joins those into one history, whose estimates are `at_steps`.
     parts = {}
     kept = {}
     warm = {}
@@ -116,6 +121,7 @@ def _analysed(point: Point, by_step: Mapping[float, ReadChains], names: list[str
         left_out += len(chains) - sum(len(part.chains) for part in parts[step])
 
     finest = min(by_step)
+    # We do not know the order of the user's scheme. At the step 0 there is nothing to extrapolate.
     order = UNKNOWN if finest else None
     outcome = outcome_of(point, max(parts[finest], key=lambda part: part.length), at_steps, order)
     warm_up = max(
@@ -130,6 +136,7 @@ def _analysed(point: Point, by_step: Mapping[float, ReadChains], names: list[str
     for name in _observables_among(point, names):
         for chains in by_step.values():
             rows = np.concatenate([chain[name].means for chain in chains])
+            # Correlators, which have a second axis, are not tested. Nor is a discrete group, whose values must repeat.
             if rows.ndim == 1 and point.model.group.continuous and artefacts.is_drawn_again(rows):
                 outcome.flag(Status.REPEATED, f"{len(rows)} rows repeat {len(np.unique(rows))} values of {name}")
     return outcome
@@ -140,7 +147,7 @@ def _observables_among(point: Point, names: Iterable[str]) -> list[str]:
 
 
 def _with_weights(names: list[str], chains: ReadChains) -> list[str]:
-    """The names with all else that ⟨wO⟩/⟨w⟩ needs, if the chains have weights: w, and both parts of each wO."""
+    """The names, and if the chains have weights w, all that ⟨wO⟩/⟨w⟩ needs: w, and Re and Im of each wO."""
     if MODULUS not in chains[0]:
         return names
     parts = (part for name in names for part in (name.replace(IMAGINARY, ""), imaginary(name)))
@@ -176,7 +183,7 @@ def _rebinned(chain: Mapping[str, Binned], name: str, size: int, length: int) ->
 def _with_tau_int_in_rows(estimates: Estimates, warm: History, chains: ReadChains) -> Estimates:
     """Bins make tau_int look longer than it is. So it is taken from error² = 2 tau_int · variance / rows instead.
 
-    The variance of single rows is that of the bins plus that within a bin. With weights it is not known.
+    The variance of single rows is that of the bins plus that within a bin. With weights that variance is not known.
     """
     if warm.bin == 1 or MODULUS in warm.data:
         return estimates

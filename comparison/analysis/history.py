@@ -27,7 +27,7 @@ class History:
         bin: The number of measurements whose mean is one sample.
         last_state: Loads the sampler's last state, if that is stored.
         breaks: Chains of unequal length are laid end to end as one. These are the samples at which a new one starts.
-        coefficients: Those of the control variates that were subtracted, by measurement.
+        coefficients: The coefficients of the control variates that were subtracted, by measurement.
     """
 
     chains: tuple[Chain, ...]
@@ -65,6 +65,11 @@ class History:
         """The number of measurements in all chains together."""
         return self.length * self.bin * len(self.chains)
 
+    @property
+    def starts(self) -> list[str]:
+        """The names of the chains' starts, each once."""
+        return list(dict.fromkeys(chain.start for chain in self.chains))
+
     def of_start(self, start: str) -> History:
         """Only the chains that began from this `start`."""
         return self.of_chains(row for row, chain in enumerate(self.chains) if chain.start == start)
@@ -99,19 +104,19 @@ class History:
     def warmed_up(self, watched: Iterable[str] = ("energy", "polyakov")) -> History:
         """Without the tuning, and without the approach to equilibrium after it.
 
-        That approach is sought in the `watched` measurements, or in the first one if it has none of those.
+        That approach is sought in the `watched` measurements. If the history has none of those, its first is taken.
         """
         tuned = self.tuned()
         names = [name for name in watched if name in self.data] or list(self.data)[:1]
         if MODULUS in self.data:
-            # A start shows in its weights too, even where they drown it in the observables.
+            # A weighted run stores w·O, in which the noise of w can hide the approach. So the weights are watched too.
             names += self.data.keys() & {LOG_WEIGHT, MODULUS, PHASE}
         # Of a measurement with several components, the first is watched.
         cut = max(warm_up(tuned[name].reshape(len(self.chains), tuned.length, -1)[:, :, 0]) for name in names)
         return tuned.last(tuned.length - cut)
 
     def with_control_variates(self, names: Iterable[str]) -> History:
-        """With the noise that the variates `zero_mean` explain taken out of the measurements of these `names`.
+        """A copy with less noise in the measurements of these `names`. `zero_mean` holds the control variates.
 
         Nothing is changed unless all samples are finite, and the energy shows that the chains are sound.
         """
@@ -128,7 +133,7 @@ class History:
         return quieter
 
     def means(self, names: Iterable[str]) -> dict[Key, Linear]:
-        """The mean of each measurement of these `names` that it has. A correlator has one for each distance."""
+        """The mean of each of these `names` that was measured. A correlator has one mean for each distance."""
         means = {}
         for name in names:
             for stored, series in self.data.items():

@@ -20,7 +20,7 @@ from reference.statuses import Status
 
 # Where more than this share of sites comes close to a pole of the drift, the bias may be of first order only.
 AT_POLES = 1e-6
-# The share of measurements that may need repeating because a walker ran away.
+# The share of measurements that may need repeating because a walker, one copy of the lattice, ran off to huge loops.
 MOST_RUNAWAYS = 1e-3
 
 
@@ -32,12 +32,12 @@ def analyse_langevin(
     Args:
         point: Where the chains ran.
         history: Their measurements, with the warm-up.
-        order: That of the step's bias, or None if the chains have no step size.
+        order: The order of the step's bias, or None if the chains have no step size.
         user_limits: The limit of each of a user's diagnostics, by name.
     """
     history = with_equal_loops(point, history)
     if order and order.power > 1.5 and meets_poles(history):
-        # The power may then lie anywhere between 1 and the scheme's own.
+        # A scheme of higher than first order may lose that at the poles. Its power then lies between 1 and its own.
         order = Order((order.power + 1) / 2, (order.power - 1) / 2)
     outcome, warm = analyse_chains(point, history, order)
     if "runaways" in history.data:
@@ -56,9 +56,10 @@ def meets_poles(history: History) -> bool:
 
 
 def with_equal_loops(point: Point, history: History) -> History:
-    """The `history`, with ⟨L⟩ and ⟨L*⟩ averaged if the action at the `point` is real, and a neutral density set to 0.
+    """The `history`, with ⟨L⟩ and ⟨L*⟩ averaged if the action at the `point` is real.
 
-    Symmetry demands both. What is left of the differences is rounding, which has no meaningful error.
+    If the point is also neutral, the density is set to 0. Symmetry demands both. What the samples show beyond that is
+    rounding, which has no meaningful error.
     """
     if not point.is_real or not {"polyakov", "polyakov_conj"} <= set(history.data):
         return history

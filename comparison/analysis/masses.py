@@ -28,13 +28,15 @@ LOOPS = {"p": "polyakov", "q": "polyakov_conj"}
 MADE_FROM = {"subtracted": "corr", "connected": "slab"}
 # A mass is given as far as the correlator lies this many errors above zero.
 SIGNAL = 3
-# The mass's error is trusted from this many errors on. A miss of 5 of them is then about as rare as a Gaussian's.
+# A mass's error is trusted once the correlator and its fall both lie this many errors above zero. A miss of 5 errors
+# in the mass is then about as rare as for a Gaussian.
 RESOLVED = 10
-# A correlator is taken to be negative, or to rise, from this many errors on. A long ring has many chances to.
+# A correlator is taken to be negative, or to rise, from this many errors on. A long ring has many distances at which
+# noise could make it seem so.
 CLEARLY = 4
 # A complex mass passes for real while it turns the correlator by less than this angle, which lowers it by 5%.
 LARGEST_PHASE = 0.3
-# What the difference of two exact correlators, each up to 9, loses to rounding.
+# What the difference of two exact correlators loses to rounding. In SU(3) each is up to |Tr P|² = 9.
 ROUNDING = 1e-13
 
 
@@ -49,16 +51,18 @@ def from_correlators(
 
     Args:
         point: Where they were measured.
-        means: Those of the loops and of the correlators.
+        means: The means of the loops and of the measured correlators.
         error_of: Gives the error of a correlator, which decides how far out there are masses.
     """
-    # Loops that were measured on the slabs' own configurations share their noise, which then cancels.
+    # A slab is the plane of all sites at one t. `slab_p` and `slab_q` are the loops on the very configurations that
+    # gave `slab_AB`. They are preferred, since they share its noise, which then cancels in the difference.
     loops = {letter: means.get(Key(f"slab_{letter}")) or means.get(Key(name)) for letter, name in LOOPS.items()}
     results = {}
     for kind, pair in product(MADE_FROM, PAIRS):
         left, right = map(loops.get, pair)
         for t in point.lattice.distances:
             key = Key(f"{kind}_{pair}", t)
+            # The last part is the measured correlator.
             measured = means.get(parts_of(key)[-1])
             if measured and left and right:
                 results[key] = sites_summed(point, key) * (measured - left * right)
@@ -66,6 +70,7 @@ def from_correlators(
             for t in point.lattice.distances:
                 key = Key(f"mass_{pair}", t)
                 near, far = map(results.get, parts_of(key))
+                # The masses end where C(t+1) is missing, does not lie below C(t), or is lost in the noise.
                 if not (near and far and near.value > far.value > SIGNAL * error_of(far) > 0):
                     break
                 results[key] = effective_mass(near / far, point.lattice.long_extent / 2 - t)
@@ -84,6 +89,7 @@ def effective_mass(ratio: Linear, to_middle: float) -> Linear:
         near, far = np.logaddexp(mass * distances, -mass * distances)
         return near - far - math.log(ratio.value)
 
+    # The ratio of the two cosh is at least exp(m)/2, which bounds m from above.
     mass = brentq(mismatch, 0, math.log(2 * ratio.value) + 1)
     slope_near, slope_far = distances * np.tanh(mass * distances)
     return Linear(mass, ratio.log().delta / (slope_near - slope_far))
@@ -95,8 +101,9 @@ def of_exact(point: Point, values: Mapping[Key, Estimate]) -> dict[Key, Estimate
     # In U(1) a complex weight can put a loop's mean far outside the unit circle.
     largest = max(point.model.group.largest_loop, *(abs(loop.value) for loop in loops))
     from_loops = ROUNDING + 2 * largest * max(loop.error for loop in loops)
-    # Each value gets a single fluctuation, which is its error. The loops' errors go into those of the correlators.
-    # The signs alternate with the distance, which is the worst case for the ratio of two neighbours.
+    # To carry errors through `Linear`, each correlator gets a single fluctuation, which is its error plus that from the
+    # loops. The loops themselves, which have no distance, therefore get none. The signs alternate with the distance,
+    # which is the worst case for the ratio of two neighbours.
     means = {}
     for (name, distance), result in values.items():
         sign = 0 if distance is None else (-1) ** distance
@@ -129,7 +136,8 @@ def unless_oscillating(point: Point, estimates: Mapping[Key, Estimate]) -> dict[
     correlators = {
         pair: [result for key, result in estimates.items() if key.observable == f"connected_{pair}"] for pair in PAIRS
     }
-    # Along links that μ favours, ⟨L L*⟩ and ⟨L* L⟩ differ, and their mean does not give the eigenvalues.
+    # On a ring whose links μ favours in one direction, ⟨L L*⟩ and ⟨L* L⟩ differ. Only their mean is known, which does
+    # not give the eigenvalues that `_final_phase` needs.
     is_directed = point.lattice.dimension == 1 and point.link_asymmetry > 1
     is_complex = not is_directed and _final_phase(**correlators) > LARGEST_PHASE
     without_mass = [f"mass_{pair}" for pair in PAIRS if is_complex or _is_negative_or_rises(correlators[pair])]
@@ -141,7 +149,7 @@ def unless_oscillating(point: Point, estimates: Mapping[Key, Estimate]) -> dict[
 
 
 def _final_phase(pq: list[Estimate], pp: list[Estimate], qq: list[Estimate]) -> float:
-    """About how far a complex mass has turned the correlators at their largest distance.
+    """About the angle by which a complex mass has turned the correlators at their largest distance.
 
     The matrix of the correlators of L and L* has the eigenvalues C_pq ± √(C_pp C_qq), whose phase grows as t + 1.
     That shows an oscillation even where its first zero is lost in the noise.

@@ -9,6 +9,7 @@ from comparison.analysis.outcome import Rows
 
 # A trace has enough points to show a jump or a trend, and few enough to keep the tables small.
 TRACE_POINTS = 100
+# The number of bins in the histogram of a distribution.
 BINS = 30
 # The measurements to draw, with the most telling first.
 SHOWN = ("polyakov", "energy", "polyakov_conj")
@@ -63,7 +64,7 @@ def _distributions(warm: History, name: str) -> Rows:
         return []
     edges = np.histogram_bin_edges(finite, BINS)
     rows = []
-    for start in dict.fromkeys(chain.start for chain in warm.chains):
+    for start in warm.starts:
         samples = warm.of_start(start)[name]
         for centre, count in zip((edges[1:] + edges[:-1]) / 2, np.histogram(samples, edges)[0], strict=True):
             rows.append({"kind": "distribution", "start": start, "x": centre, "y": count / samples.size})

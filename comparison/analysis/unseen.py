@@ -3,8 +3,8 @@
 `reference.events` derives a bound on the part of a mean that rests on events too rare to have been seen. Here that
 unseen part is carried from the measured means to all that is made of them, and then set against each error:
 
-- Unless it is harmless, it goes into the error.
-- Where it is most of the error and a tenth of the value, the status is `rare`.
+- Where it is above the share HARMLESS of the measured error, it goes into the error.
+- Where it exceeds both the measured error and a tenth of the value, the status is `rare`.
 - Where it exceeds both the measured and the predicted error, it also explains a series that looks frozen, spiky,
   unmixed, drifting or short. That status is then dropped, and the two rules above decide.
 """
@@ -31,13 +31,13 @@ from reference.statuses import Status
 LARGEST_SHARE = 0.1
 # What sums over a lattice and tables of weights lose to rounding, relative to a value.
 ROUNDING = 1e-13
-# So much may be missing from any value, since exact values are no sharper.
+# An unseen part below this never gives the status `rare`, since exact values are no sharper.
 NEGLIGIBLE = 1e-10
 # A series with a few rare events can get any of these statuses.
 MIMICKED = (Status.FROZEN, Status.SPIKY, Status.UNMIXED, Status.DRIFTING, Status.SHORT)
-# The measured square in each variance.
+# Each observable that is a variance, V(⟨x²⟩ - ⟨x⟩²), with the name of its measured ⟨x²⟩.
 SQUARES = {"susceptibility": "polyakov_squared", "heat_capacity": "energy_squared"}
-# The loops that are measured beside the slabs have the events of the ordinary loops.
+# The loops that are measured together with the correlators `slab_AB` have the events of the ordinary loops.
 SAME_EVENTS = {"slab_p": "polyakov", "slab_q": "polyakov_conj"}
 
 
@@ -75,6 +75,7 @@ def allowing_for(point: Point, estimates: Estimates, predictions: Mapping[Key, P
         estimates: Each must come after those that it is made of.
         predictions: For the measured means, and optionally for others.
     """
+    # The prediction for each value so far, whether it was given or carried over from the value's parts.
     known = {}
     allowed: Estimates = {}
     for key, result in estimates.items():
@@ -87,7 +88,7 @@ def allowing_for(point: Point, estimates: Estimates, predictions: Mapping[Key, P
                 allowed[key] = masses.if_resolved(replace(result, error=widening * result.error), far)
             continue
         if key in predictions:
-            # A connected correlator keeps the rounding of the measured one that it is made from.
+            # A connected correlator keeps the rounding of the measured one that it is made from, its last part.
             size = max(abs(estimates.get(term, result).value) for term in (key, *parts[-1:]))
             unseen, error = predictions[key]
             known[key] = Prediction(unseen + ROUNDING * size, error)
@@ -98,7 +99,7 @@ def allowing_for(point: Point, estimates: Estimates, predictions: Mapping[Key, P
 
 
 def _relative_error(parts: list[Key], estimates: Estimates) -> float:
-    """That of the ratio of two parts, as if they were independent."""
+    """The relative error of the ratio of two parts, as if they were independent."""
     return math.hypot(*(estimates[part].error / estimates[part].value for part in parts))
 
 
@@ -111,6 +112,7 @@ def _slopes(point: Point, key: Key, estimates: Estimates) -> list[tuple[Key, flo
         # A connected correlator is sites · (⟨AB⟩ - ⟨A⟩⟨B⟩), and its parts are ⟨A⟩, ⟨B⟩ and ⟨AB⟩.
         a, b = (estimates[loop].value for loop in parts[:2])
         return list(zip(parts, masses.sites_summed(point, key) * np.abs([b, a, 1]), strict=True))
+    # Any other quantity is differentiated numerically.
     values = {part: np.float64(estimates[part].value) for part in parts_of(key) if part in estimates}
     slopes = []
     for part, value in values.items():
@@ -131,6 +133,7 @@ def _carried(slopes: list[tuple[Key, float]], known: Mapping[Key, Prediction]) -
 def _allowed(result: Estimate, prediction: Prediction) -> Estimate:
     """The rules of this file's docstring, for one value."""
     unseen = prediction.unseen
+    # A new estimate of the same value has the status `ok`.
     if result.status in MIMICKED and max(result.error, prediction.error) <= unseen:
         result = Estimate(result.value, result.error, result.tau_int)
     if not unseen > HARMLESS * result.error:
@@ -138,6 +141,7 @@ def _allowed(result: Estimate, prediction: Prediction) -> Estimate:
     limit = max(result.error, LARGEST_SHARE * abs(result.value), NEGLIGIBLE)
     if unseen > limit:
         note = "it rests on rare configurations, of which the run has seen too few"
+        # With n samples the unseen part falls as 1/n and the error as 1/√n, so the shortfall is their ratio squared.
         result = result.flagged(Status.RARE, note, (unseen / limit) ** 2 if result.value else math.inf)
     if math.isinf(unseen):
         return result

@@ -36,6 +36,7 @@ def unweighted(warm: History) -> History:
     if MODULUS not in warm.data:
         return warm
     data = dict(warm.data)
+    # Weights may come with a logarithm, whose largest value is taken out so that nothing overflows.
     logarithms = data.pop(LOG_WEIGHT, 0)
     scale = np.exp(logarithms - np.max(logarithms))
 
@@ -43,6 +44,7 @@ def unweighted(warm: History) -> History:
         """The complex wO. The transposes let O have further axes."""
         return ((data[name] + 1j * data.get(imaginary(name), 0)).T * scale.T).T
 
+    # The stored PHASE is w·O for O = 1, so this is the complex weight w itself.
     weight = times_weight(PHASE)
     plain = {}
     for name in data:
@@ -56,6 +58,7 @@ def unweighted(warm: History) -> History:
         if not is_imaginary and np.abs(series.imag).max() > 1e-10 * np.abs(series.real).max():
             plain[imaginary(name)] = series.imag
     modulus = data[MODULUS] * scale
+    # The part of w along the direction of ⟨w⟩ has the mean |⟨w⟩|.
     along_mean = (weight * np.exp(-1j * np.angle(weight.mean()))).real
     return replace(warm, data=plain | {PHASE: ratio_series(along_mean, modulus), MODULUS: modulus / modulus.mean()})
 
@@ -69,7 +72,7 @@ def phase_columns(plain: History) -> dict[str, float]:
 
 
 def has_sign_problem(plain: History) -> bool:
-    """Whether the `plain` history had weights whose average phase is not 1."""
+    """Whether the `plain` history had weights whose average phase is below 1 by more than rounding."""
     return MODULUS in plain.data and not plain[PHASE].mean() > 1 - 1e-9
 
 
@@ -79,7 +82,8 @@ def fault_of_weights(plain: History) -> Estimate:
         return SOUND
     if not np.isfinite(plain[MODULUS] + plain[PHASE]).all():
         return SOUND.flagged(Status.INVALID, "some weights are not finite, or all are zero")
-    # The relative error of ⟨|w|⟩. It is about each chain's own mean, since files may normalise their weights apart.
+    # This is the relative error of ⟨|w|⟩. Each chain's own mean is subtracted first, since a file may normalise the
+    # weights of each chain differently.
     error = estimate([chain - chain.mean() for chain in plain.split(plain[MODULUS])], constant_is_exact=True).error
     shortfall = (DENOMINATOR_SIGNAL * error) ** 2
     if shortfall > 1:
@@ -107,7 +111,7 @@ def _average_phase(plain: History) -> Estimate:
 
 
 def _tail_index(moduli: np.ndarray) -> float:
-    """Hill's estimate of k, from as many of the largest weights as Vehtari et al. take."""
+    """Hill's estimate of the k of HEAVIEST_TAIL. Like Vehtari et al., it takes the min(n/5, 3√n) largest of n."""
     ranked = np.sort(moduli[moduli > 0])
     tail = ranked[-1 - int(min(len(ranked) / 5, 3 * math.sqrt(len(ranked)))) :]
     return np.log(tail / tail[0]).mean()

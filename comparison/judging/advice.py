@@ -24,7 +24,7 @@ FOR_FILES = {
 
 
 def to_mend(result: Estimate) -> Advice:
-    """For a `result` that is not `ok`."""
+    """The advice for a `result` that is not `ok`. It is called `given` if another program made it."""
     status = Status(result.status)
     if math.isfinite(result.shortfall):
         cause = Cause.SIGN_PROBLEM if status == Status.SIGN_PROBLEM else Cause.SHORT
@@ -37,27 +37,30 @@ def to_mend(result: Estimate) -> Advice:
 
 
 def to_bound(mine: Estimate, true: Estimate, tolerance: float) -> Advice:
-    """For where the difference of `mine` and `true`, with three errors on top, is above the `tolerance`."""
+    """The advice where the difference of `mine` and `true`, with three errors on top, is above the `tolerance`."""
     # A difference that is only noise shrinks with the error, so it is allowed half of the tolerance at most.
     room = tolerance - min(abs(mine.value - true.value), tolerance / 2)
     if mine.systematic >= room / 3 and 0 < mine.half_range < room:
-        # The whole error can never fit three times, but the range fits once, which gives a bound too.
+        # Three systematic errors alone fill the room. But the range of the limits at zero step (see `evidence`) bounds
+        # the difference too, and counts only once. Three statistical errors must fit into the room that it leaves.
         return to_reach(mine.nearest(true.value), true, (room - mine.half_range) / 3)
     return to_reach(mine, true, room / 3)
 
 
 def to_settle(mine: Estimate, true: Estimate) -> Advice:
-    """For where `mine` and `true` differ nearly significantly. Half of the error would settle it either way."""
+    """The advice where `mine` and `true` differ nearly significantly. Half of the error would settle it either way."""
     mine = mine.nearest(true.value)
     return to_reach(mine, true, math.hypot(mine.error, true.error) / math.sqrt(SEVERAL_TIMES))
 
 
 def to_reach(mine: Estimate, true: Estimate, error: float) -> Advice:
-    """For where the difference of `mine` and `true` must get down to this `error`."""
+    """The advice for bringing the error of the difference of `mine` and `true` down to this `error`."""
     variance = mine.error**2 + true.error**2
     fixed = mine.systematic**2 + true.systematic**2
     if fixed < error**2:
         return Cause.SHORT, _more_samples((variance - fixed) / (error**2 - fixed))
+    # From here on the systematic error alone is too large, so the advice depends on where it comes from.
+    # `nearest` drops the systematic part of the error, so the range is held against the statistical part.
     if mine.half_range > max(error, mine.nearest(mine.value).error):
         text = FOR_FILES[Status.STEP_FIT] if mine.given else Status.STEP_FIT.advice
         limit = (
@@ -69,6 +72,7 @@ def to_reach(mine: Estimate, true: Estimate, error: float) -> Advice:
     if mine.range:
         # A range that is narrower than the statistical error is itself mostly noise, and shrinks with it.
         return Cause.SHORT, _more_samples(variance / error**2)
+    # A value that an extrapolation has shifted is limited by its steps, and any other by the terms left out.
     limited_by = Status.STEP_FIT if mine.shift else Status.TRUNCATION
     return limited_by.cause, limited_by.advice
 

@@ -21,7 +21,7 @@ from comparison.storage import outcomes
 from comparison.storage.store import Store
 from reference.errors import log
 
-# Why each simulation that failed did so. A job that samples nothing has the simulation None, which is never a key.
+# The reason for each failure, by simulation. A job that samples nothing has the simulation None, which is never a key.
 Failures = Mapping[Any, str]
 
 
@@ -29,18 +29,20 @@ def analysed(study: Study, job: Job, folder: Path, failures: Failures, traced: b
     """The job's outcome, without its samples, which would be costly to send back.
 
     Args:
-        study: The one that the job belongs to.
+        study: The study that the job belongs to.
         job: A method at a point.
         folder: The run's folder, which holds the samples.
-        failures: Those of the whole run.
+        failures: Why each simulation of the run that failed did so.
         traced: Whether to make the rows of histories.csv.
     """
     if job.simulation in failures:
         return Outcome({}, failure=failures[job.simulation])
     damage: list[str] = []
+    # A job that samples nothing, such as `exact`, is analysed with an empty history.
     history: History | None = History((), {}, math.nan)
     if job.simulation:
         history = replace(Store.of(folder, job.simulation, study.seed), complain=damage.append).load(job.samples)
+    # The store has no samples that it can use.
     if history is None:
         return Outcome({}, notices=damage)
     try:
@@ -63,5 +65,6 @@ def _note_precision(outcome: Outcome, deciding: list[str], precision: float) -> 
     """Add a remark to each deciding observable whose error is above the precision that the study asked for."""
     for key, result in outcome.estimates.items():
         if key.observable in deciding and result.error > precision and not result.note:
+            # Against a truth with no error, the difference has the result's own error.
             _, text = advice.to_reach(result, Estimate(0, 0), precision)
             outcome.estimates[key] = result.noted(f"the precision of {precision:g} was not reached; {text}")

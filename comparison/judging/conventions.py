@@ -17,7 +17,7 @@ LARGEST_ERROR = 0.1
 
 
 def convention_hint(case: Evidence) -> str:
-    """A sentence on the conventions that would remove the biases of this `case`, if they explain half of them."""
+    """A sentence on the conventions that would remove the biases of this `case`, if they explain at least half."""
     biased = [key for key in case.biased if not key.is_imaginary]
     explained = defaultdict(list)
     for key in biased:
@@ -32,9 +32,11 @@ def convention_hint(case: Evidence) -> str:
 def _convention_of(case: Evidence, key: Key) -> str | None:
     """The simplest of the usual conventions under which this observable is right, if there is one."""
     observable = case.point.model.observables[key.observable]
-    # A convention applies to P and P* alike, and one of them alone can match by accident. So both must match.
+    # A convention applies to an observable and its mirror image alike, such as P and P*, and one of them alone can
+    # match by accident. So both must match. An observable with no mirror image is paired with itself.
     pair = [key, Key(observable.mirror or key.observable, key.distance)]
-    # Each form says which true values the two would then have, and with which sign.
+    # For each slip in words: the observables whose true values the pair would then have, and with which sign.
+    # Here and in `factors`, the empty text stands for no slip.
     forms = {"": (pair, 1)}
     if observable.mirror:
         forms["P and P* are swapped, or the sign of mu is"] = pair[::-1], 1

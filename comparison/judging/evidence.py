@@ -27,7 +27,8 @@ SIGNIFICANT = 1e-4
 SUSPECT = 1e-3
 # A bound on a difference holds with this confidence: three errors, if they are well known.
 CONFIDENCE = 0.9973
-# A reason speaks of the range only where that shows a miss this much more clearly than the whole error does.
+# A verdict's reason speaks of the range only where the pull against the range exceeds that against the whole error by
+# this factor. A pull is a difference in units of its error.
 CLEARER = 1.25
 
 
@@ -41,7 +42,7 @@ class Evidence:
         truth: The values to hold them against.
         truth_name: What the reason calls those.
         tolerance: The largest difference that `agrees` may leave open.
-        phases: Where two phases coexist, the true values in each, with its `weight`.
+        phases: Where two phases coexist, the true values in each. The key `weight` holds the phase's probability.
         guesses: What had to be assumed in reading the estimates from a file.
         targets: In the suite, the errors that are asked for. They take the place of the tolerance.
     """
@@ -57,7 +58,7 @@ class Evidence:
 
     @cached_property
     def compared(self) -> dict[Key, Difference]:
-        """The difference in each observable whose truth is `ok`, as the whole error or the range shows it best."""
+        """The difference in each observable whose truth is `ok`, from the estimate or its range: see `_clearest`."""
         return {
             key: _clearest(*self.both(key)) for key in self.estimates if key in self.truth and self.truth[key].is_ok
         }
@@ -74,7 +75,7 @@ class Evidence:
 
     @cached_property
     def biased(self) -> list[Key]:
-        """Where a difference stays significant once the step size and rounding have explained what they can."""
+        """The observables whose difference stays significant once the step size and rounding explain what they can."""
         return [key for key in self.trusted if len(self.compared) * _unexplained(*self.both(key)) < SIGNIFICANT]
 
     @cached_property
@@ -85,7 +86,7 @@ class Evidence:
 
     @property
     def loose(self) -> list[Key]:
-        """Where the bound is larger than the true value, unless that is zero within its error, as by a symmetry."""
+        """The observables whose bound exceeds their true value, unless that is zero within its error."""
         return [
             key
             for key, bound in self.bounds.items()
@@ -94,7 +95,7 @@ class Evidence:
 
     @cached_property
     def phase_marker(self) -> Key:
-        """The deciding observable that tells two phases apart. Unlike a loop, it has no mirror image."""
+        """The deciding observable that tells two phases apart: the first that is not one of a pair like P and P*."""
         model = self.point.model
         return next(Key(name) for name in model.deciding if not model.observables[name].mirror)
 
@@ -116,11 +117,12 @@ class Evidence:
     def in_phase(self, phase: str, every_observable: bool = False) -> Evidence:
         """The evidence against the values of one phase alone.
 
-        Flux gives each phase's bulk observables. Any other mean differs from the phase's own by the other phase's
-        weight times the difference of the two phases, and a correlator is at most the square of the largest loop.
+        Flux gives only the bulk observables of each phase. For any other, the mean over both phases stands in. That is
+        off by the other phase's probability times the difference of the two phases, and a correlator is at most the
+        square of the largest loop. This bound becomes the true value's `shift`, which may explain a difference.
 
         Args:
-            phase: Its name.
+            phase: The name of that phase.
             every_observable: By default only the deciding ones are compared, since the others depend on where the
                 line between the phases is drawn.
         """
@@ -147,11 +149,11 @@ class Evidence:
         return key.observable in self.point.model.deciding
 
     def scale(self, key: Key) -> float:
-        """The unit of the tolerance for the observable `key`. Any but a deciding one may be far larger than 1."""
+        """The unit of the tolerance for `key`: 1 if it decides. Others may be far larger, so their size is the unit."""
         return 1 if self.decides(key) else max(1, abs(self.truth[key].value))
 
     def p_value(self, key: Key, allowance: float = 0) -> float:
-        """The point's p-value from the difference in `key`, once up to `allowance` of that is explained."""
+        """The point's p-value from the difference in `key`, after taking up to `allowance` off that difference."""
         return min(1.0, len(self.compared) * self.compared[key].p_value(allowance))
 
     def pull(self, key: Key) -> float:
@@ -194,7 +196,10 @@ def _bound(mine: Estimate, true: Estimate) -> float:
 
 
 def _unexplained(mine: Estimate, true: Estimate) -> float:
-    """The p-value of what is left of a difference, if the step may explain as much as it moved the value."""
+    """The p-value of what is left of a difference after taking off rounding and the `shift` of each side.
+
+    An extrapolation to zero step may be wrong by as much as it moved the value, which is its `shift`.
+    """
 
     def p_value(fit: Estimate, shift: float) -> float:
         return Difference.of(fit, true).p_value(abs(shift) + abs(true.shift) + mine.rounding)

@@ -17,12 +17,12 @@ from reference.statuses import Cause, Status
 
 # A budget grows by this factor. Each look at a verdict is another chance of a false alarm, so the steps are large.
 GROWTH = 3
-# Nothing shows that a longer run would mend any other cause.
+# A verdict with one of these causes is called open. Nothing shows that a longer run would mend any other cause.
 OPEN = (Cause.SHORT, Cause.NO_TRUTH)
 
 
 def side_of(job: Job) -> tuple[Any, ...]:
-    """The side that this `job` is."""
+    """The name of the side that this `job` is: its method's name, and then the columns of its point."""
     return _side(job.method.name, job.point.columns())
 
 
@@ -37,6 +37,7 @@ def extended(jobs: list[Job], rows: Mapping[str, Rows]) -> list[Job]:
         rows: Their rows, by table.
     """
     by_side = {side_of(job): job for job in jobs}
+    # Each side's largest error in a deciding observable. It is infinite if one of those is not `ok`.
     errors = dict.fromkeys(by_side, 0.0)
     hopeless = set()
     for row in rows["results"]:

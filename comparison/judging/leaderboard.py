@@ -24,7 +24,7 @@ SHIPPED = "shipped"
 
 
 def derived(study: Study, tables: Tables) -> dict[str, Rows]:
-    """The rows of the suite's three tables, from a run's other `tables`. There are none unless the `study` is of it.
+    """The rows of the suite's three tables, from a run's other `tables`, or none unless the `study` runs the suite.
 
     The built-in methods that did not run get their shipped scores.
     """
@@ -37,6 +37,7 @@ def derived(study: Study, tables: Tables) -> dict[str, Rows]:
     # Each method's verdict at each problem, and its values beside their targets.
     verdicts = tables["verdicts"].merge(problems[["problem", *POINT_COLUMNS]].drop_duplicates())
     values = tables["results"].merge(problems[["problem", *POINT_COLUMNS, "observable", "target"]])
+    # A method keeps the result NOT_APPLICABLE at any problem where it has no verdict.
     scores = {
         (name, problem["problem"]): {"method": name, **problem, "source": HERE, "result": NOT_APPLICABLE}
         for name in names
@@ -68,5 +69,6 @@ def _score(verdict: Mapping[Any, Any], values: pd.DataFrame, reference_seconds: 
     if verdict["verdict"] != AGREES:
         return {"result": WRONG if verdict["verdict"] == DISAGREES else UNDECIDED, "cause": verdict["cause"]}
     values = values[(values.method == verdict["method"]) & (values.problem == verdict["problem"])]
+    # Jobs that share a simulation share its CPU time. The unit is the time of a fixed computation on the same machine.
     time = verdict["cpu_seconds"] / verdict["shared_by"] / reference_seconds
     return {"result": SOLVED, "cost": cost(time, values.value - values.truth, values.error, values.target)}

@@ -24,38 +24,39 @@ def job_rows(judged: Analysed, truth: Analysed | None, tolerance: float) -> dict
     job, outcome = judged
     true = Outcome({})
     truth_name = ""
-    known = {}
+    true_values = {}
     if truth:
         true = truth.outcome
         truth_name = truth.job.method.name
         # The true imaginary parts are zero.
-        known = true.estimates | {key: Estimate(0.0, 0.0) for key in outcome.estimates if key.is_imaginary}
+        true_values = true.estimates | {key: Estimate(0.0, 0.0) for key in outcome.estimates if key.is_imaginary}
 
     rows = dict(outcome.tables)
     rows["results"] = [
-        key._asdict() | vars(result) | outcome.columns | _beside(result, known.get(key))
+        key._asdict() | vars(result) | outcome.columns | _beside(result, true_values.get(key))
         for key, result in outcome.estimates.items()
     ]
     true_masses = dict(map(_estimate_in, true.tables.get("masses", [])))
     for row in rows.get("masses", []):
         key, result = _estimate_in(row)
         row |= _beside(result, true_masses.get(key))
+    # Beside the bias that Langevin's boundary terms predict goes the bias that the truth shows.
     for row in rows.get("corrections", []):
         key = Key(row["observable"])
-        if key in known:
-            row["bias"], row["bias_error"], _ = Difference.of(outcome.estimates[key], known[key])
+        if key in true_values:
+            row["bias"], row["bias_error"], _ = Difference.of(outcome.estimates[key], true_values[key])
 
     if outcome.failure:
         rows["failures"] = [{"reason": outcome.failure}]
         verdict = Verdict(f"the run failed: {outcome.failure}", Cause.FAILED)
     elif not outcome.estimates:
-        verdict = Verdict("it has no samples yet", Cause.SHORT, "let the study run on")
+        verdict = Verdict("the method has no samples yet", Cause.SHORT, "let the study run on")
     elif not truth:
-        to_add = f"add {'exact' if judged.authority else 'flux or exact'} to --methods, or let it run"
+        to_add = f"add {'exact' if judged.authority else 'flux or exact'} to --methods, or let the study run on"
         verdict = Verdict("there is no truth to compare with", Cause.NO_TRUTH, to_add)
     else:
         case = Evidence(
-            job.point, outcome.estimates, known, truth_name, tolerance, true.phases, outcome.guesses, true.targets
+            job.point, outcome.estimates, true_values, truth_name, tolerance, true.phases, outcome.guesses, true.targets
         )
         verdict = verdict_on(case)
         rows["starts"] = start_rows(case, outcome.starts)

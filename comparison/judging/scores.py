@@ -16,7 +16,7 @@ from comparison.storage.tables import Tables
 from reference.couplings import POINT_COLUMNS
 from reference.statuses import hidden_failures
 
-# That of the intervals on the rates.
+# The confidence level of the intervals on the rates.
 CONFIDENCE = 0.95
 # The columns that the rows of one score share.
 ONE_SCORE = ["method", "diagnostic"]
@@ -34,13 +34,14 @@ def labelled(diagnostics: pd.DataFrame, verdicts: pd.DataFrame, starts: pd.DataF
 
     Args:
         diagnostics: The rows by point, or those by start.
-        verdicts: The verdicts on the same.
+        verdicts: The verdicts on the same points, or on the same starts.
         starts: The verdicts by start. A failure is `hidden` if only a start alone shows it.
     """
     keys = [name for name in ("method", *POINT_COLUMNS, "start") if name in diagnostics]
     truth = verdicts[keys].assign(truth=verdicts.verdict.map({"agrees": "right", "disagrees": "wrong"}))
     if starts is not None:
         hidden = hidden_failures(starts, verdicts[verdicts.verdict == "inconclusive"])[keys]
+        # The first of two rows stays, so `hidden` replaces the NaN of an inconclusive verdict.
         truth = pd.concat([hidden.assign(truth="hidden"), truth]).drop_duplicates(keys)
     return diagnostics.merge(truth)
 
@@ -103,7 +104,7 @@ def _rate(name: str, alarms: pd.Series) -> dict[str, float]:
 
 
 def _area(failures: np.ndarray, sound: np.ndarray) -> dict[str, float]:
-    """The area under the curve of roc.csv, which is the probability that a failure has the larger number.
+    """The area under the curve of roc.csv: the probability that a failure has a larger number than a sound point.
 
     The error is from DeLong et al., Biometrics 44, 837.
     """

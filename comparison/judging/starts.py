@@ -22,11 +22,13 @@ def start_rows(together: Evidence, starts: Mapping[str, Estimates]) -> Rows:
     rows = []
     for start, estimates in starts.items():
         case = replace(together, estimates=estimates)
-        # Staying in one phase is no excuse here.
+        # The rule `keeps_to_one_phase` does not call a miss a bias if the chains show none within the one phase that
+        # they stayed in. Dropping `phases` turns that rule off, since a user of this start alone gets a wrong value.
         row = verdict_on(replace(case, phases={})).row() | {"start": start}
         for key in filter(case.decides, estimates):
             row |= {key.observable: estimates[key].value, f"{key.observable}_error": estimates[key].error}
-        # The start is stuck if the chains do not mix, or if it is right within the phase that it stayed in.
+        # A miss is put down to the start being stuck, and not to a bias, in two cases: all chains together do not mix,
+        # or this start stayed in one phase and its verdict against that phase alone is `agrees` or `inconclusive`.
         is_stuck = fault and fault.cause == Cause.NOT_ERGODIC
         if case.phase:
             within = verdict_on(case.in_phase(case.phase))

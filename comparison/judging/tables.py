@@ -49,7 +49,7 @@ def make_tables(study: Study, jobs: list[Job], folder: Path, failures: Failures,
     rows["notices"] = [notice._asdict() for notice in (*study.notices, *notices)]
     tables = {name: table_of(name, rows[name]) for name in COLUMNS}
 
-    # The remaining tables are made from those.
+    # The remaining tables are made from the tables above.
     derived = scores.derived(tables) | leaderboard.derived(study, tables)
     derived |= transitions.derived(tables, [row["shared_by"] for row in rows["results"]], study.models)
     return tables | {name: table_of(name, entries) for name, entries in derived.items()}
@@ -79,6 +79,7 @@ def rows_of(
     for judged in map(Analysed, jobs, outcomes):
         by_point[str(judged.job.point.columns())].append(judged)
 
+    # The number of jobs that take their results from each simulation.
     sharing: Counter[object] = Counter(job.simulation for job in jobs if job.simulation)
     rows: dict[str, Rows] = defaultdict(list)
     notices = []

@@ -1,7 +1,7 @@
 """Which method's values a job is held against, and whether it gets a verdict at all.
 
-A method can be the truth if it has an `authority`: 1 for flux and 2 for `exact`. It qualifies at a point if none of its
-deciding observables has a fault there.
+A method can be the truth if it has an `authority`: 1 for flux, 2 for `exact`, and far more for the suite's stored
+values. It qualifies at a point if all of its deciding observables have the status `ok` there.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ class Analysed(NamedTuple):
 
     @property
     def authority(self) -> int:
-        """That of the job's method."""
+        """The authority of the job's method, which is 0 if it cannot be the truth."""
         return self.job.method.authority
 
     @property
@@ -34,14 +34,15 @@ class Analysed(NamedTuple):
 def truth_for(judged: Analysed, at_point: list[Analysed]) -> Analysed | None:
     """The highest authority that qualifies, or else the one that the shortest extension would mend.
 
-    It is None if there is no authority, or if that is the judged job itself.
+    The result is None if no job has an authority, or if the best one is the judged job itself.
 
     Args:
         judged: The job that needs a truth.
         at_point: All jobs at its point.
     """
     candidates = [other for other in at_point if other.authority and other.outcome.estimates]
-    # An authority that does not qualify, or of which a verdict is expected, is held against a higher one if it can be.
+    # A job is held against a higher authority than its own, if there is one, in two cases: the study expects a verdict
+    # of it, or it is an authority that does not qualify.
     if judged.job.expect or (judged.authority and judged.shortfall):
         candidates = [other for other in candidates if other.authority > judged.authority] or candidates
     truth = min(candidates, key=lambda other: (other.shortfall, -other.authority), default=judged)

@@ -21,7 +21,8 @@ from reference.notation import rounded_up
 from reference.observables import Key
 from reference.statuses import AGREES, DISAGREES, INCONCLUSIVE, Cause, Status
 
-# In units of its target. A right value whose error just meets the target lies within this 19 times in 20.
+# In the suite, a value may miss the truth by this many times the target for its error. A right value whose error just
+# meets the target stays within that 19 times in 20.
 LARGEST_MISS = 2
 
 
@@ -95,7 +96,8 @@ def truth_is_unsound(case: Evidence) -> Verdict | None:
     mine = chains_are_unsound(case)
     if not mine:
         return Verdict(lacking, Cause.NO_TRUTH, true.advice)
-    # Both must be mended, so the advice is that for the harder one.
+    # Both must be mended, so the advice is for the one that needs more samples. An infinite shortfall means that no
+    # number of samples is known to help, and then the method's own fault is the cause too.
     if mine.shortfall > true.shortfall or math.isinf(mine.shortfall):
         cause = mine.cause if math.isinf(mine.shortfall) else Cause.NO_TRUTH
         return Verdict(f"{lacking}. This method's own {mine.finding}", cause, mine.advice)
@@ -124,6 +126,7 @@ def keeps_to_one_phase(case: Evidence) -> Verdict | None:
         return None
     if verdict_on(case.in_phase(case.phase, every_observable=True)).verdict == DISAGREES:
         return None
+    # The rule applies to a miss that `is_biased` would take, or that is significant overall but not within the phase.
     p_in_phase = verdict_on(case.in_phase(case.phase)).facts.get("p_value", 1)
     if case.biased or case.p_value(case.worst) < SIGNIFICANT <= p_in_phase:
         finding = f"{_miss(case)}, but all chains keep to the {case.phase} phase, and show no bias within it"
@@ -135,6 +138,7 @@ def rests_on_a_guess(case: Evidence) -> Verdict | None:
     """A file has unused numbers or a second reading with no bias, or a sampler's chains may disturb each other."""
     if not case.biased:
         return None
+    # A guess counts if it could change anything, which an infinite widening stands for, or if it removes the bias.
     left_open = [guess.text for guess in case.guesses if math.isinf(guess.widening) or not case.under(guess).biased]
     if not left_open:
         return None
@@ -160,6 +164,7 @@ def a_shift_may_explain(case: Evidence) -> Verdict | None:
     if case.p_value(case.worst) >= SIGNIFICANT:
         return None
     mine, true = case.both(case.worst)
+    # The truth has a shift where it is that of one phase alone: see `Evidence.in_phase`.
     if abs(true.shift) > abs(mine.shift):
         return Verdict(f"{_miss(case)}, which the overlap of the two phases may explain", Cause.NO_TRUTH)
     two_orders = case.misses_range(case.worst)
@@ -169,6 +174,7 @@ def a_shift_may_explain(case: Evidence) -> Verdict | None:
 
 def is_suspect(case: Evidence) -> Verdict | None:
     """A difference is suspect, or it is significant but its error cannot be trusted."""
+    # The worst trusted observable comes first. The others include those that are not `ok`, if they have an error.
     for key in (case.worst, *(key for key in case.compared if case.estimates[key].error > 0)):
         if case.p_value(key) < (SUSPECT if key in case.trusted else SIGNIFICANT):
             finding = f"{case.described(key)}, which is suspect but not established"
@@ -187,7 +193,7 @@ def misses_a_target(case: Evidence) -> Verdict | None:
     if not targets:
         return None
     if missing := [key for key in targets if key not in case.estimates]:
-        return Verdict(f"no significant difference, but it gives no {_names(missing)}", Cause.GIVEN)
+        return Verdict(f"no significant difference, but the method gives no {_names(missing)}", Cause.GIVEN)
     for key in targets:
         if fault := fault_in(case.point.model, {key: case.estimates[key]}):
             return fault

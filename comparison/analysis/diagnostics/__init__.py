@@ -39,8 +39,8 @@ def diagnose(
         outcome: The result of the run's analysis so far.
         point: Where the chains ran.
         warm: The chains without their warm-up, by step size.
-        order: That of the step's bias, or None if the chains have no step size.
-        user_limits: The name and the limit of each component of the measurement `own_diagnostics`.
+        order: The order of the step's bias, or None if the chains have no step size.
+        user_limits: The limit of each of a user's diagnostics by name, in the order of the probe `own_diagnostics`.
     """
     run = Probed(point, warm, order)
     outcome.tables["diagnostics"] = _rows(run, user_limits)
@@ -57,11 +57,13 @@ def diagnose(
 def _rows(run: Probed, user_limits: Mapping[str, float]) -> Rows:
     """One row for each diagnostic. If the run is too short, every number is NaN, which warns."""
     numbers = {name: entry.measure(run) for name, entry in CRITERIA.items() if entry.applies(run)}
+    # `combined` is made of several criteria. One of them is `bounds`, which needs this probe.
     if run.has("inverse_phase"):
         numbers["combined"] = combined(numbers)
     rules = dict(RULES)
     for index, (name, limit) in enumerate(user_limits.items()):
         numbers[name] = run.means("own_diagnostics")[index].value
+        # A user gives one limit, so such a diagnostic goes from `pass` straight to `fail`.
         rules[name] = Rule("the mean of a function of yours", limit, limit)
     if run.is_too_short:
         numbers = dict.fromkeys(numbers, math.nan)

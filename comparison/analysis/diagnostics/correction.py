@@ -1,7 +1,8 @@
 """The boundary-term correction of Scherzer, Seiler, Sexty and Stamatescu (arXiv:1910.09427).
 
-Let F(t) be the mean of e^{tℒ}O over the run. F(0) is Langevin's value, and F(∞) the true one. If one exponential
-joins them, their difference is F′²/F″ at t = 0, which is B₁²/B₂ with B_n = ⟨ℒⁿO⟩ inside a cut-off.
+Let ℒ be the Langevin generator, and F(t) the mean of e^{tℒ}O over the run. F(0) is Langevin's value of the observable
+O, and F(∞) the true one. If one exponential joins them, their difference is F′²/F″ at t = 0, which is B₁²/B₂ with
+B_n = ⟨ℒⁿO⟩ inside a cut-off.
 """
 
 from __future__ import annotations
@@ -24,6 +25,7 @@ def corrections(run: Probed) -> Rows:
         return []
     firsts = run.limits(itemgetter("boundary_first"))
     seconds = run.limits(itemgetter("boundary_second"))
+    # This is the order in which `langevin.probes` records the components of both probes.
     components = itertools.product(CORRECTION_CUTS, ("polyakov", "polyakov_conj"))
     rows = []
     for (cut, name), first, second in zip(components, firsts, seconds, strict=True):
@@ -37,7 +39,7 @@ def corrections(run: Probed) -> Rows:
         }
         if abs(second.value) > RESOLVED * second.error:
             ratio = first.value / second.value
-            # The last term keeps the error from vanishing with B₁.
+            # The first two terms vanish where B₁ does, so the third adds the second order in the error of B₁.
             error = math.hypot(2 * ratio * first.error, ratio**2 * second.error, first.error**2 / second.value)
             row |= {"predicted": ratio * first.value, "predicted_error": error}
         rows.append(row)

@@ -1,6 +1,7 @@
 """The criteria for a wrong convergence of Langevin: each one's number, and the limits above which it warns and fails.
 
-A number of NaN means that the run cannot tell. `reference.probes` defines the probes, and ℒ is the Langevin generator.
+A number of NaN means that the run cannot tell. `reference.probes` defines the probes, which are what a run records for
+these criteria. ℒ is the Langevin generator, φ are the complex angles, and p and q are the loops Tr P and Tr P⁻¹.
 """
 
 from __future__ import annotations
@@ -41,6 +42,9 @@ PLATEAU_CUTS, PLATEAU_FACTOR = 3, 2
 MOST_CONFIGURATIONS = 0.9
 # Student's p-values underflow beyond this pull.
 LARGEST_PULL = 37
+# A run that has the probe `gradients` has the full set of probes. A criterion that needs FULL_SET does not read
+# `gradients`, but is given only for such runs. In any other, a missing `zero_tail` would pass for "no zeros".
+FULL_SET = "gradients"
 
 
 class Rule(NamedTuple):
@@ -79,7 +83,7 @@ def criterion(number: str, *limits: float, needs: str = "", fewest_starts: int =
 
     Args:
         number: What the function's result is, in words for the tables.
-        *limits: Those above which it warns and fails. By default they suit a pull.
+        *limits: The two values above which the criterion warns and fails. By default they suit a pull.
         needs: The probes without which it is skipped, separated by spaces.
         fewest_starts: It is also skipped for a run with fewer starts.
     """
@@ -89,7 +93,7 @@ def criterion(number: str, *limits: float, needs: str = "", fewest_starts: int =
 
 @criterion("1/α, where the share of sites with a drift above u falls as u^−α", 1 / SAFE_POWER, 1 / 5)
 def drift_tail(run: Probed) -> float:
-    """The power comes from the last factor of two in u that the `run` resolves. It is 0 if the tail ends sooner."""
+    """α comes from the last factor of two in u that the `run` resolves. The number is 0 if the tail ends sooner."""
     # With a real action and real angles the drift is bounded, however few the samples.
     if run.point.is_real and not run.finest["imaginary_tail"].any():
         return 0.0
@@ -97,17 +101,22 @@ def drift_tail(run: Probed) -> float:
     resolved = [
         share.value for edge, share in shares.items() if TAIL_FROM <= edge <= TAIL_TO and share.value > 3 * share.error
     ]
-    # The edges are a factor √2 apart, so three of them span a factor of two.
+    # The edges are a factor √2 apart, so three of them span a factor of two. The floor keeps 1/α finite in a flat tail.
     if len(resolved) >= 3:
         return 1 / max(math.log2(resolved[-3] / resolved[-1]), 1e-3)
+    # Too few edges are resolved to give α. The tail counts as absent if its share at 2 TAIL_FROM is surely faint, or
+    # surely below what SAFE_POWER would give. Otherwise the run cannot tell.
     near, far = shares[TAIL_FROM], shares[2 * TAIL_FROM]
-    # Even a share that was never seen may be three sites in all those probed.
+    # Even where no site was seen, the true share may be as large as three sites among all that were probed.
     at_most = far.value + 3 * max(far.error, 1 / run.sites)
     return 0.0 if at_most < max(FAINTEST_TAIL, near.value / 2**SAFE_POWER) else math.nan
 
 
 def inside(loop: str, chains: History) -> np.ndarray:
-    """The series of ℒp or ℒq in these `chains`, for the `loop` "p" or "q", within each of IMAGINARY_EDGES."""
+    """The series of ℒp or ℒq in these `chains`, for the `loop` "p" or "q", from the sites within each edge.
+
+    The last axis runs over IMAGINARY_EDGES. Each entry is the mean over all sites, less the part from those outside.
+    """
     return chains["residuals"][:, :, "pq".index(loop), None] - chains[f"outside_{loop}"]
 
 
@@ -146,8 +155,10 @@ def unitarity_norm(run: Probed) -> float:
 @criterion("the distance of ⟨∇S·∇S⟩/⟨∇²S⟩ from 1, in errors", needs="gradients")
 def temperature(run: Probed) -> float:
     """That ratio is 1 in a right `run` of any volume. The form ⟨∇·(∇S/∇S·∇S)⟩ has poles if the action is complex."""
+    # If the action is constant, both means vanish and there is nothing to test.
     if not run.finest["gradients"].any():
         return 0.0
+    # The ratio is 1 where the difference ∇S·∇S - ∇²S has the mean 0.
     return _largest_pull(run.limits(lambda chains: chains["gradients"] @ [1, -1]))
 
 
@@ -160,6 +171,7 @@ def bounds(run: Probed) -> float:
     """
 
     def excess(chains: History) -> np.ndarray:
+        """Series whose means are |⟨O⟩|/max|O| - 1/⟨e^iθ⟩ for O = 1, p and q. A positive mean breaks the bound."""
         loops = [chains[name] / run.point.model.group.largest_loop for name in ("polyakov", "polyakov_conj")]
         sizes = [1.0, *(np.sign(loop.mean()) * loop for loop in loops)]
         return np.dstack([size - chains["inverse_phase"] for size in sizes])
@@ -172,15 +184,18 @@ def share_near_zeros(chains: History) -> float:
     return chains["zero_tail"][:, :, ZERO_EDGES.index(NEAR_ZERO)].mean() if "zero_tail" in chains.data else 0.0
 
 
-@criterion("the share of sites with |det| < 1/16; 0 if the action is real", 1e-6, 1e-4, needs="gradients")
+@criterion("the share of sites with |det| < 1/16; 0 if the action is real", 1e-6, 1e-4, needs=FULL_SET)
 def zero_distance(run: Probed) -> float:
     """A `run` with a real action may come as near as it likes: the weight vanishes there, and Langevin is exact."""
     return 0.0 if run.point.is_real else share_near_zeros(run.finest)
 
 
-@criterion("the largest difference between two starts, in errors", needs="gradients", fewest_starts=2)
+@criterion("the largest difference between two starts, in errors", needs=FULL_SET, fewest_starts=2)
 def starts(run: Probed) -> float:
-    """All starts of a `run` have the same step sizes, so their plain means over those have the same bias."""
+    """Each start's values are averaged over the step sizes, and not extrapolated.
+
+    All starts of a `run` have the same step sizes, so the steps' bias cancels in the difference of two starts.
+    """
 
     def deciding(chains: History) -> np.ndarray:
         return np.dstack([chains[name] for name in run.point.model.deciding])
@@ -195,15 +210,17 @@ def starts(run: Probed) -> float:
     return np.minimum(LARGEST_PULL, abs(special.ndtri(np.min(p_values) / 2)))
 
 
-@criterion("the weight of the Z(3) sectors that an ordered run never reaches", 1e-4, 1e-3, needs="gradients sectors")
+@criterion("the weight of the Z(3) sectors that an ordered run never reaches", 1e-4, 1e-3, needs=f"{FULL_SET} sectors")
 def unvisited(run: Probed) -> float:
     """An ordered lattice with the mean loop m gives the sector at the phase θ a weight of size exp(V·field·m·cos θ).
 
     A `run` that never comes to a sector lacks that weight. This needs no second start.
     """
     shares = np.mean(_by_step(run, "sectors"), axis=0)
+    # The shares count only ordered configurations, so a smaller sum means that the run is mostly disordered.
     if shares.sum() < 1 / 2:
         return 0.0
+    # `scatter` holds the real and the imaginary part of the mean loop, so its norm is m.
     loop = max(ORDERED_LOOP, np.linalg.norm(run.finest["scatter"], axis=2).mean())
     weights = np.exp(run.point.lattice.volume * run.point.field * loop * (run.point.model.group.centre.real - 1))
     return (shares == 0) @ weights / weights.sum()
@@ -229,7 +246,10 @@ def boundary_plateau(run: Probed) -> float:
 
 
 def far_cuts(run: Probed) -> list[int]:
-    """The indices of the BOUNDARY_CUTS that keep most of the `run`, up to PLATEAU_CUTS of those that keep it all."""
+    """The indices of the BOUNDARY_CUTS that keep the share MOST_CONFIGURATIONS of the `run` at every step size.
+
+    Cut-offs that keep every configuration all give the same term, so only the first PLATEAU_CUTS of those are taken.
+    """
     shares = np.min(_by_step(run, "within"), axis=0)
     far = np.flatnonzero(shares >= MOST_CONFIGURATIONS)
     return far[: np.sum(shares[far] < 1) + PLATEAU_CUTS].tolist()

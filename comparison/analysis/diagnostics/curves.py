@@ -31,6 +31,7 @@ def curves(run: Probed) -> Rows:
             rows.append({"curve": name, "label": label, "x": x, "y": estimate.value, "error": estimate.error})
 
     def add_against_step(name: str, by_step: dict[float, Estimate], label: str = "") -> None:
+        """The values at each step size, with their limit at x = 0."""
         add(name, (0, *by_step), [at_zero_step(by_step, run.order), *by_step.values()], label)
 
     add("drift_tail", DRIFT_EDGES, run.means("drift_tail"))
@@ -50,10 +51,11 @@ def curves(run: Probed) -> Rows:
         add("sectors", thirds_of_a_turn.round(6), run.means("sectors"))
     if run.has("gradients") and run.finest["gradients"].any():
         add_against_step("temperature", run.at_steps(_temperature)[0])
+    # Each row is the real and the imaginary part of one mean loop. They are thinned to at most SCATTER_POINTS.
     loops = run.finest["scatter"].reshape(-1, 2)
     return rows + [{"curve": "scatter", "x": x, "y": y} for x, y in loops[:: math.ceil(len(loops) / SCATTER_POINTS)]]
 
 
 def _temperature(chains: History) -> np.ndarray:
-    """A series whose mean is ⟨∇S·∇S⟩/⟨∇²S⟩."""
+    """A series whose mean is ⟨∇S·∇S⟩/⟨∇²S⟩. Those are the two components of `gradients`."""
     return ratio_series(*np.moveaxis(chains["gradients"], 2, 0))

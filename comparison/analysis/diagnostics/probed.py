@@ -16,12 +16,14 @@ from reference.probes import FEWEST_SITES, probings_for
 
 
 class Probed(NamedTuple):
-    """A run. Distributions are read at its smallest step size, and identities in the limit of zero step.
+    """A Langevin run with its probes, the measurements that `reference.probes` defines.
+
+    Distributions are read at the smallest step size. Means that must vanish are read in the limit of zero step.
 
     Attributes:
         point: Where the chains ran.
         warm: The chains without their warm-up, by step size.
-        order: That of the step's bias, or None if the chains have no step size.
+        order: The order of the step's bias, or None if the chains have no step size.
     """
 
     point: Point
@@ -36,7 +38,7 @@ class Probed(NamedTuple):
     @property
     def starts(self) -> list[str]:
         """The names of the chains' starts."""
-        return list(dict.fromkeys(chain.start for chain in self.finest.chains))
+        return self.finest.starts
 
     @property
     def is_too_short(self) -> bool:
@@ -45,8 +47,9 @@ class Probed(NamedTuple):
 
     @property
     def sites(self) -> int:
-        """At least this many were probed at the smallest step. Only our sampler probes several lattices at a time."""
+        """A lower bound on the number of sites that were probed at the smallest step, over all measurements."""
         volume = self.point.lattice.volume
+        # Only our own sampler records `runaways`, and only it probes several configurations in one measurement.
         in_a_measurement = max(volume, FEWEST_SITES) * probings_for(volume) if self.has("runaways") else volume
         return self.finest.measurements * in_a_measurement
 

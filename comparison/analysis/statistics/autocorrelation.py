@@ -33,12 +33,15 @@ def spread(fluctuations: Batch) -> Spread:
     size = fft.next_fast_len(2 * lengths.max(), real=True)
     modes = np.array([np.fft.rfft(chain, size) for chain in fluctuations])
     products = np.fft.irfft((modes.real**2 + modes.imag**2).sum(axis=0), size)[:, : lengths.max()]
+    # A constant series gets a dummy variance, to avoid 0/0. The last line replaces its results.
     varies = products[:, 0] > 0
     products[~varies, 0] = 1
 
     window = _window(products / products[:, :1], total)
+    # In a single chain the sum over all lags vanishes, as the mean was subtracted. So its window must stay short.
     if len(lengths) == 1:
         window = np.minimum(window, total // 4)
+    # The sum over the lags from -window to window.
     in_window = 2 * products.cumsum(axis=1)[np.arange(len(window)), window] - products[:, 0]
     # Subtracting the estimated mean lowers that sum by the share of all pairs that lie in the window (Wolff, eq. 49).
     lags = np.minimum(window[:, None], lengths - 1)
@@ -46,6 +49,7 @@ def spread(fluctuations: Batch) -> Spread:
     if_independent = products[:, 0] / total**2
     with np.errstate(divide="ignore", invalid="ignore"):
         variance = np.maximum(in_window / total**2 / (1 - share), least_variance(if_independent, total))
+        # Subtracting the mean has also lowered the variance of single samples, by the variance of that mean.
         tau_int = variance / (if_independent + variance / total) / 2
     dof = np.maximum(1, 1 / share - 1)
     return Spread(np.where(varies, variance, 0), np.where(varies, tau_int, 0.5), np.where(varies, dof, total))
@@ -69,6 +73,7 @@ def _window(rho: np.ndarray, total: int) -> np.ndarray:
     """
     last = rho.shape[1] - 1
     lags = np.arange(1, last + 1)
+    # tau_int is the sum up to each lag, kept above 1/2. tau is Wolff's estimate of the slowest mode's time from it.
     tau_int = 0.5 + np.maximum(rho[:, 1:].cumsum(axis=1), 1e-9)
     tau = 2 / np.log((2 * tau_int + 1) / (2 * tau_int - 1))
     wolff = 1 + first_true(np.exp(-lags / tau) < tau / np.sqrt(lags * total), last)
@@ -88,7 +93,8 @@ def scatter_of_chains(chains: Batch) -> tuple[np.ndarray, np.ndarray]:
         return np.zeros(len(chains[0])), np.ones(len(chains[0]))
     scatter = _variance_from_means(chains)
     within, _, dof = _spread_within(chains)
-    # `spread` allows for one estimated mean, but here each chain's mean was subtracted, and each takes its share.
+    # `spread` corrects its variance for one estimated mean, by the factor (dof + 1)/dof. Here `count` means were
+    # subtracted, so that factor is undone and theirs is applied. The floor keeps it finite for very short chains.
     expected = within * dof / (dof + 1) / np.maximum(0.1, 1 - count / (dof + 1))
     return scatter, special.fdtrc(count - 1, np.maximum(1, dof + 1 - count), _ratio(scatter, expected))
 
@@ -119,6 +125,7 @@ def trends(chains: Batch, fewest_independent: int) -> np.ndarray:
     samples. Slower fluctuations can look like a line by chance.
     """
     time = np.arange(_lengths(chains).min())
+    # A longer chain is thinned evenly to the length of the shortest.
     average = np.mean([chain[:, time * chain.shape[1] // len(time)] for chain in chains], axis=0)
     average -= average.mean(axis=1, keepdims=True)
     centred = time - time.mean()

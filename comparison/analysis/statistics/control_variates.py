@@ -43,8 +43,10 @@ def without_noise(series: np.ndarray, zero_mean: np.ndarray, tau_int: float) -> 
     coefficients = np.zeros((chains, variates, flat.shape[2]))
     if not math.isfinite(tau_int):
         return series, coefficients[0]
+    # Each fit has the samples of all chains but one. Bins of this size would be numerous enough for all variates.
     size_for_all = (chains - 1) * length // (BINS_FOR_EACH * variates)
     size = math.ceil(np.clip(size_for_all, SHORTEST_BIN_IN_TAU * tau_int, BIN_IN_TAU * tau_int))
+    # So many variates, from the first on, can be fitted with bins of the size that was chosen.
     used = (chains - 1) * (length // size) // BINS_FOR_EACH
     if used < FEWEST_VARIATES:
         return series, coefficients[0]
@@ -57,6 +59,7 @@ def without_noise(series: np.ndarray, zero_mean: np.ndarray, tau_int: float) -> 
         others_x, others_y = (np.concatenate(np.delete(array, chain, axis=0)) for array in (x[:, :, :used], y))
         # Subtracting one of its own values from y makes the coefficients of a constant series exactly zero.
         coefficients[chain, :used] = np.linalg.lstsq(others_x - others_x.mean(axis=0), others_y - others_y[0])[0]
+    # The coefficients become zero for any component whose fit is HARMFUL.
     coefficients *= (y - x @ coefficients).var(axis=(0, 1)) <= HARMFUL * y.var(axis=(0, 1))
     return (flat - zero_mean @ coefficients).reshape(series.shape), coefficients.mean(axis=0)
 
@@ -69,6 +72,7 @@ def in_bins(series: np.ndarray, size: int) -> np.ndarray:
 
 def _p_value_of_zero(bins: np.ndarray) -> float:
     """Hotelling's test that all columns have mean zero. It asks how well a sum of them fits the constant 1."""
+    # The columns are scaled alike, so that small ones count in the rank. The floor is for a column of zeros.
     bins = bins / np.maximum(np.abs(bins).max(axis=0), 1e-300)
     coefficients, _, rank, _ = np.linalg.lstsq(bins, np.ones(len(bins)))
     explained = np.clip((bins @ coefficients).mean(), 0, 1)

@@ -23,10 +23,11 @@ def in_quadrature(errors: Sequence[float], dofs: Sequence[float], fixed: float =
     Args:
         errors: The errors e_i that were estimated from samples.
         dofs: The degrees of freedom of each.
-        fixed: One more error, which is no estimate.
+        fixed: One more error, which is known exactly and not estimated from samples.
     """
     error = math.hypot(*errors, fixed)
     noise = sum((part / error) ** 4 / dof for part, dof in zip(errors, dofs, strict=True))
+    # If every error is known exactly, 10⁹ degrees of freedom stand in for infinitely many.
     return error, 1 / max(noise, 1e-9)
 
 
@@ -49,7 +50,7 @@ class Difference(NamedTuple):
         return self.value / self.error
 
     def p_value(self, allowance: float = 0) -> float:
-        """The two-sided p-value of what is left of the difference once up to `allowance` of it is explained."""
+        """The two-sided p-value of what is left of the difference after taking up to `allowance` off its modulus."""
         return float(2 * special.stdtr(self.dof, -max(0, abs(self.value) - allowance) / self.error))
 
     def bound(self, confidence: float) -> float:

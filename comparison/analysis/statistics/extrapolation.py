@@ -30,7 +30,7 @@ class Order(NamedTuple):
 
 # The order of a scheme that we know nothing of. Each observable then gets the powers that fit it.
 UNKNOWN = Order(math.nan, math.nan)
-# Those are sought between the powers of Euler's scheme and of a second-order one.
+# Unknown powers are sought between that of Euler's scheme and that of a second-order one.
 POSSIBLE_POWERS = (1, 2)
 
 
@@ -39,9 +39,10 @@ def extrapolate(by_step: Mapping[float, Estimate], order: Order) -> Estimate:
 
     Args:
         by_step: The estimate at each step size.
-        order: That of the bias, or UNKNOWN.
+        order: The order of the bias, or UNKNOWN.
     """
     steps = Measured(by_step)
+    # The finest step's own status is cleared first, so that a worse fault at another step can take its place.
     finest = steps.with_worst_fault(replace(steps.parts[0], status=Status.OK), "step")
     if len(by_step) == 1:
         # Nothing is known of the bias, so it could explain any difference.
@@ -49,14 +50,17 @@ def extrapolate(by_step: Mapping[float, Estimate], order: Order) -> Estimate:
     if not steps.can_be_fitted:
         return finest
 
-    # The error allows for the powers that fit. If the order was not known, the range allows for all possible ones.
+    # The systematic error comes from the two bounds on the power. The `range` comes from the two outermost powers,
+    # which are the same unless the order was not known. Then they take in all POSSIBLE_POWERS.
     also_possible = POSSIBLE_POWERS if math.isnan(order.power) else ()
     order = settled(order, by_step)
     outermost = np.sort([*order.bounds, *also_possible])[[0, -1]]
-    # What a run may have missed is a bound and not a variance, so the values are weighed by their measured errors.
+    # An error may include a bound on what the run has missed (see `analysis.unseen`). That is no variance, so the
+    # values are weighed by the errors that their samples showed.
     noise = np.array([part.measured or part.error for part in steps.parts])
     fits = steps.fit(steps.powers([order.power, *order.bounds, *outermost]), noise)
     limit = fits.limit[0]
+    # These are the fits with the five powers above, in order. Such fits compare by their offsets from the limit.
     central, low, high, *ends = (steps.alternative(shares, limit) for shares in fits.shares)
     systematic = abs(high.offset - low.offset) / 2
     error, dof = in_quadrature([central.error], [central.dof], systematic)
@@ -74,10 +78,11 @@ def extrapolate(by_step: Mapping[float, Estimate], order: Order) -> Estimate:
     if len(by_step) == 2:
         return result
 
-    # The shares of the values in a, in the fit of a + b·step^p + c·step^q with the two outermost powers.
+    # Fit a + b·step^p + c·step^q with the two outermost powers. Then a = Σ share · value, as `lines` explains.
     shares = np.linalg.pinv(steps.powers([0, *outermost]) / steps.errors)[:, 0] / steps.errors
     result = replace(result, both_orders=steps.alternative(shares, limit))
-    # χ² over its degrees of freedom follows Fisher's distribution, since the errors are estimates.
+    # The fit is accepted if any power on a fine grid between the bounds fits. χ² over its degrees of freedom follows
+    # Fisher's distribution, since the errors are estimates. 10⁶ stands in for infinitely many degrees of freedom.
     spare = len(by_step) - 2
     chi_squared = steps.fit(steps.powers(np.linspace(*order.bounds, 41))).chi_squared
     if any(special.fdtrc(spare, min(1e6, steps.dofs.sum()), chi_squared / spare) >= BAD_FIT):
@@ -105,4 +110,5 @@ def settled(order: Order, by_step: Mapping[float, Estimate]) -> Order:
     powers = np.linspace(*POSSIBLE_POWERS, 21)
     chi_squared = steps.fit(steps.powers(powers)).chi_squared
     low, high = powers[chi_squared <= chi_squared.min() + 1][[0, -1]]
+    # The uncertainty is at least the spacing of the powers that were tried.
     return Order((low + high) / 2, max(0.05, (high - low) / 2))

@@ -33,9 +33,9 @@ FALSE_ALARM = 1e-6
 WIDENING = 0.01
 # Below this p-value, that scatter confirms a large R-hat, which by itself is common in short chains.
 CONFIRMING = 1e-3
-# One sample that holds more of the variance than this shows that the tail is not sampled.
+# One sample that holds more than this share of the variance shows that the tail is not sampled.
 LARGEST_SPIKE = 0.5
-# The shortfall where a run shows that it is too short, but not by how much.
+# A run that is too short, but does not show by how much, is said to need this many times as many samples.
 SEVERAL_TIMES = 4
 # Series are taken together up to this many samples in all, which still fit the processor's cache.
 BATCH_SAMPLES = 2**16
@@ -62,14 +62,15 @@ class Estimate:
         dof: The degrees of freedom of the error, which is itself an estimate.
         status: `ok` where the error can be trusted. Any other status is called a fault.
         note: What the fault is, or a remark.
-        shift: How far an extrapolation moved the value.
+        shift: How far an extrapolation moved the value. For the true value in one of two phases, it is how far the
+            other phase may have moved it. The verdicts allow for it before they call a difference a bias.
         systematic: The part of the error that more samples would not reduce.
         shortfall: About how many times as many samples would mend the fault. It is infinite if nothing shows that
             any number would.
         given: Whether the result was made by another program.
         rounding: How far that program may have moved the value by printing it.
         is_capped: Whether the samples are so anticorrelated that `tau_int` is held at its lower limit.
-        range: Where the order of an extrapolation is only bounded, the lowest and the highest limit that it allows.
+        range: Where the order of an extrapolation is only bounded, the fits with the lowest and the highest limit.
         both_orders: The fit with one term for each bound on that order, if there are three steps or more.
         measured: The error that the samples showed, if `error` also allows for what the run may have missed.
     """
@@ -194,6 +195,7 @@ def _degenerate(longest_chain: int, samples: np.ndarray, constant_is_exact: bool
         return Estimate(mean, 0.0)
     if longest_chain < SHORTEST_CHAIN:
         error = float(samples.std(ddof=1)) if samples.size > 1 else math.nan
+        # So few samples give no tau_int. The error is then their whole spread, and two samples count as one.
         return _short(Estimate(mean, error, dof=1), samples.size, 2 * FEWEST_INDEPENDENT)
     return Estimate(mean, 0.0).flagged(Status.FROZEN, "the series never changed")
 
@@ -214,6 +216,7 @@ def _regular(chains: Batch, checked: bool) -> list[Estimate]:
     dof[widened] = len(long_chains) - 1
 
     # With heavy tails, a few samples hold large shares of the variance, so it is known less well than a Gaussian's.
+    # For n Gaussian samples Σ share² is 3/n, so 3/Σ share² is the number of Gaussian samples that would do as well.
     squares = (samples - means) ** 2
     shares = squares / squares.sum(axis=1, keepdims=True)
     dof = np.minimum(dof, np.maximum(1, 3 / (shares**2).sum(axis=1)))
@@ -240,8 +243,12 @@ def _with_status(
     spiky: bool,
     capped: bool,
 ) -> Estimate:
-    """One series' estimate with the first fault that applies. `total` counts its samples, and `frozen` chains."""
+    """One series' estimate with the first fault that applies.
+
+    `total` is the number of its samples, and `frozen` the number of its chains that never changed.
+    """
     needed = FEWEST_INDEPENDENT * max(1, 2 * result.tau_int)
+    # With few chains, the run must also grow until its longest chain is LENGTH_IN_TAU times tau_int long.
     if len(chains) < MANY_CHAINS:
         needed = max(needed, LENGTH_IN_TAU * result.tau_int * total / max(map(len, chains)))
     # Chains that have not mixed or settled show only a lower limit of tau_int.
@@ -274,6 +281,7 @@ def _never_meet(chains: Sequence[np.ndarray]) -> bool:
 
     Nothing then shows that a longer run would bring them together.
     """
+    # A chain is steady if it is long enough to tell, and its first third does not differ clearly from the rest.
     steady = [
         chain for chain in chains if len(chain) >= FEWEST_INDEPENDENT and p_value_if_settled([chain[None]]) > 1e-4
     ]
@@ -284,4 +292,5 @@ def _never_meet(chains: Sequence[np.ndarray]) -> bool:
     middle = (low.mean() + high.mean()) / 2
     # A sample counts for one side if it is nearer to that side's mean than to the middle.
     sides = [np.sign(chain - middle)[np.abs(chain - middle) > (middle - low.mean()) / 2] for chain in chains]
+    # Going across and back is two changes of side.
     return low.max() <= middle <= high.min() and all(np.count_nonzero(np.diff(side)) < 2 for side in sides)

@@ -78,6 +78,7 @@ def ratio_series(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
         numerator: a, shaped (chains, samples, ...).
         denominator: b, shaped (chains, samples).
     """
+    # The denominator gets an axis of length 1 for each further axis of the numerator.
     denominator = denominator.reshape(*denominator.shape, *[1] * (numerator.ndim - 2))
     ratio = numerator.sum(axis=(0, 1)) / denominator.sum()
     return ratio + (numerator - ratio * denominator) / denominator.mean()

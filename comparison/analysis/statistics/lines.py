@@ -20,7 +20,7 @@ BAD_FIT = 1e-4
 
 
 class Lines(NamedTuple):
-    """Each shape's a, b, shares and χ²."""
+    """The fits of a + b·f(x), with one entry for each shape f. The `limit` is a, and the `slope` is b."""
 
     limit: np.ndarray
     slope: np.ndarray
@@ -42,7 +42,7 @@ class Measured:
         self.can_be_fitted = len(rows) > 1 and np.isfinite(self.values + self.errors).all() and self.errors.min() > 0
 
     def with_worst_fault(self, result: Estimate, name: str) -> Estimate:
-        """The `result`, with that fault of the parts which is hardest to mend. The note calls x by this `name`.
+        """The `result`, with the fault that is hardest to mend among those at each x. The note calls x by this `name`.
 
         A spike is the mildest fault, and must not hide another.
         """
@@ -58,7 +58,7 @@ class Measured:
 
         Args:
             shapes: The values of each f, shaped (shapes, x).
-            errors: Those to weigh the values by, if not their whole errors.
+            errors: The errors to weigh the values by. By default their own are taken.
         """
         errors = self.errors if errors is None else errors
         weights = (errors.min() / errors) ** 2

@@ -76,14 +76,17 @@ def integral(nodes: Mapping[float, Estimate], end: float, is_odd: bool = False) 
     for index in np.flatnonzero((x >= 0) & (x < end)).tolist():
         low, high = x[index : index + 2]
         width = high - low
+        # The cubic's nodes begin at `first`. They are moved by one to either side, as far as there are nodes.
         first = np.clip(index - 1, 0, len(x) - CUBIC)
         moved = [other for other in (first - 1, first + 1) if 0 <= other <= len(x) - CUBIC]
         changes = np.array([weights(other, CUBIC, low, high) for other in moved]) - weights(first, CUBIC, low, high)
-        # Nodes that lie evenly about 0 show no change of any odd function. The floor keeps that from being 0/0.
+        # Each row holds the weights that give δ/δ₁, where `measured.x > low` is the unit jump. Nodes that lie evenly
+        # about 0 show no change of any odd function, and the floor keeps that from being 0/0.
         jumps = changes / np.maximum(np.abs(changes @ (measured.x > low)), 1e-6 * width)[:, None]
         # What the nodes' noise adds to a jump is taken off, since it is already in the statistical error.
         jump = math.sqrt(max(0, *(jumps @ measured.values) ** 2 - jumps**2 @ measured.errors**2))
         rise = abs((at_node[index + 1] - at_node[index]) @ measured.values)
+        # The polynomial is the cubic, or else the straight line through the interval's two ends.
         start, count = (first, CUBIC) if jump < rise else (index, 2)
         total += weights(start, count, low, min(high, end))
         used = x[max(first - 1, 0) : first + 1 + CUBIC].tolist()

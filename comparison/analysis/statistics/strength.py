@@ -1,6 +1,7 @@
 """The limit of zero strength α of dynamical stabilisation.
 
-A strong force quenches the phase, so the bias levels off. Hansen and Sexty (arXiv:2405.20709) therefore fit a sigmoid:
+Stabilisation adds a force of the strength α that pulls towards SU(3). A strong force leaves the phase-quenched theory,
+so the bias levels off. Hansen and Sexty (arXiv:2405.20709) therefore fit a sigmoid:
 
     O(α) = a + b / (1 + (α₀/α)^γ).
 
@@ -42,6 +43,7 @@ def at_zero_strength(by_strength: Mapping[float, Estimate]) -> Estimate:
         return weakest
     if len(by_strength) < FEWEST_FOR_SIGMOID:
         kind = "power"
+        # A power law has three parameters, so four strengths leave one degree of freedom. Fewer are given one too.
         dof = 1
         shapes = strengths.powers(np.linspace(*POWERS, GRID))
     else:
@@ -52,7 +54,8 @@ def at_zero_strength(by_strength: Mapping[float, Estimate]) -> Estimate:
     best = limits[chi_squared.argmin()]
     least = chi_squared.min()
 
-    # At nσ, χ² may be n² above its least value. What a shape leaves spare of that moves its limit by √spare errors.
+    # At nσ, χ² may be n² above its least value. A shape whose own χ² leaves some of that `spare` can move its limit by
+    # √spare errors. `reach` is how far from the best limit that takes it, for each n and each shape.
     sigmas = np.arange(1, MOST_SIGMAS + 1)[:, None]
     spare = least + sigmas**2 - chi_squared
     reach = np.abs(limits - best) + np.linalg.norm(shares * strengths.errors, axis=1) * np.sqrt(np.abs(spare))
@@ -78,6 +81,7 @@ def _likely_sigmoids(strengths: Measured) -> np.ndarray:
     for _ in range(ZOOMS):
         axes, spacing = np.linspace(low, high, GRID, retstep=True)
         grid = np.reshape(np.meshgrid(*axes.T), (2, -1)).T
+        # The two columns of the grid are γ and ln α₀. Each sigmoid is scaled to be 1 at the largest strength.
         shapes = special.expit(grid[:, :1] * (logarithms - grid[:, 1:]))
         shapes /= shapes[:, -1:]
         chi_squared = strengths.fit(shapes).chi_squared

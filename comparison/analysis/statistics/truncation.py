@@ -8,7 +8,8 @@ from dataclasses import replace
 from comparison.analysis.statistics.gamma import Estimate
 from reference.statuses import Status
 
-# At this ratio the rest of a series is ten times its first term. A few terms cannot tell that from divergence.
+# If each term is this times the one before, the rest of a series is ten times its first term. A few terms cannot tell
+# a slower decay from divergence.
 SLOWEST_DECAY = 0.9
 
 

@@ -19,12 +19,14 @@ def warm_up(series: np.ndarray) -> int:
     """The number of samples to drop from each chain of a `series` that is shaped (chains, samples).
 
     It is twice the time until every chain has crossed the mean of the second half, or TAU_INTS times tau_int if that
-    is more. It is then doubled for as long as the rest still drifts, but is at most half of the chains.
+    is more. It is then doubled for as long as the rest still drifts, but is at most half of the chains' length.
     """
     half = series.shape[1] // 2
     if half < SHORTEST_CHAIN:
         return half
+    # The new axis makes a batch of one series, which is what `estimate_all` and `p_value_if_settled` take.
     (late,) = estimate_all(list(series[:, None, half:]), checked=False)
+    # A series that ends up constant, or is not finite, has no tau_int to go by. Only its first sample is dropped.
     if not (late.error > 0 and np.isfinite(series).all()):
         return 1
     above = series > late.value

@@ -1,6 +1,7 @@
 """From the rows of many points to the phase diagram. `derived` makes all of its tables.
 
-Transitions are located along the coupling τ (`reference.couplings.ORDERING`). Read in this order:
+Transitions are located along the coupling τ (`reference.couplings.ORDERING`). A "zero" is a Fisher zero: a complex τ at
+which the partition function Z vanishes. Read in this order:
     fits        least squares with a systematic error, and the columns and lattice sizes that all fits share
     peaks       the peaks of the susceptibility and the heat capacity along a scan
     scaling     the order of a transition, and its τ at infinite volume
@@ -34,14 +35,15 @@ def derived(tables: Mapping[str, pd.DataFrame], shared_by: list[int], models: Ma
     """The rows of the tables of peaks, zeros and fits, by the table's name.
 
     Args:
-        tables: Those of the single points.
+        tables: The tables of the single points, by name.
         shared_by: For each row of the results, the number of points that share its samples.
         models: The user's own models, by name.
     """
     results = tables["results"]
     # The errors of n points that share their samples move together. Widened by √n, all of them count as one.
     parabolas = scanned_peaks(results.assign(error=results.error * np.sqrt(shared_by)), ORDERING)
-    # Neighbouring simulations may reach the same transition. The sharpest reweighted peak stays, or else a parabola.
+    # Neighbouring simulations may be reweighted to the same peak. Of those the most precise stays, and the peak from a
+    # parabola is used only where there is none. `drop_duplicates` keeps the first row.
     reweighted = tables["transitions"].sort_values("position_error", kind="stable")
     reweighted = reweighted.drop_duplicates([*ONE_SCAN, "observable"]).sort_index().to_dict("records")
     peaks = pd.DataFrame(reweighted + parabolas, columns=tables["transitions"].columns)

@@ -1,6 +1,7 @@
 """Where a first-order line ends, from cubic lattices at several κ or at several μ.
 
-There the ratio R of the two nearest zeros of Z takes the value of the 3D Ising class. With f the strength of the field,
+There the ratio R = Im z₂ / Im z₁ of the two zeros of Z nearest to real τ takes the value of the 3D Ising class. With f
+the strength of the quarks' field, f_E its value at the end point, and L the lattice's extent,
 
     R = ratio(a (f/f_E - 1) L^(1/ν) + c L^-θ),    where `reference.ising` has the function and the exponents.
 
@@ -25,7 +26,7 @@ from comparison.analysis.transitions.fits import FEWEST_LATTICES, FIELD_COUPLING
 from reference import Model, Point, ising
 from reference.couplings import ORDERING
 
-# The `proportions` of a cube in three dimensions.
+# What the column `proportions` of `fits.with_sizes` holds for a cube in three dimensions.
 CUBE = str([1.0] * 3)
 # The θ of the main fit.
 CORRECTION = (ising.MIXING + ising.IRRELEVANT) / 2
@@ -37,13 +38,14 @@ def end_points(zeros: pd.DataFrame, models: Mapping[str, Model]) -> Rows:
     """The rows of end_points.csv. An end point must lie within the couplings that were run.
 
     Args:
-        zeros: The `ok` rows of zeros.csv, `with_sizes`.
+        zeros: The `ok` rows of zeros.csv, with the columns that `fits.with_sizes` adds.
         models: The user's own models, by name.
     """
     rows = zeros[zeros.ratio.notna() & (zeros.kappa > 0) & (zeros.proportions == CUBE)]
     sites = [site_of(row, models) for row in rows.to_dict("records")]
     rows = rows.assign(site=sites, field=[site.field for site in sites]).loc[list(map(below_half_filling, sites))]
     ends = []
+    # A scan runs along κ at fixed μ, or along μ at fixed κ.
     for along, fixed in permutations(FIELD_COUPLINGS):
         for (method, model, value), scan in rows.groupby(["method", "model", fixed], sort=False):
             if end := _located(scan, along):
@@ -57,7 +59,7 @@ def site_of(row: Any, models: Mapping[str, Model]) -> Point:
 
 
 def below_half_filling(site: Point) -> bool:
-    """Whether κ and |μ| only strengthen the field at this `site`. Beyond h = 1, that of a determinant falls again."""
+    """Whether κ and |μ| only strengthen the field at this `site`. A determinant's field falls past h = 1."""
     return all(species.h < 1 for species in site.species)
 
 
@@ -75,6 +77,7 @@ def _located(scan: pd.DataFrame, along: str) -> dict[str, object]:
     if near.extent.nunique() < FEWEST_LATTICES:
         return {}
     fit = _ratios(near, CORRECTION)
+    # The fit must have a value to spare, lie within the fields that were run, and be precise enough.
     if not (fit.dof > 0 and near.field.min() <= fit.value <= near.field.max() and fit.error < ROUGHEST * fit.value):
         return {}
 
@@ -85,6 +88,7 @@ def _located(scan: pd.DataFrame, along: str) -> dict[str, object]:
         _ratios(larger, CORRECTION),
         _ratios(near, CORRECTION, curved=True),
     )
+    # The main fit lets τ approach its limit as 1/V = L⁻³. The Ising class's magnetic exponent is the alternative.
     tau = _tau(near, fit.value, 3)
     tau = tau.compared_with(_tau(larger, fit.value, 3), _tau(near, fit.value, ising.MAGNETIC))
     # The field grows as cosh μ, so an error in it is a wider one in μ on the side towards μ = 0.
@@ -112,6 +116,7 @@ def _ratios(rows: pd.DataFrame, power: float, curved: bool = False) -> Fit:
         distance = slope * ising.scaling_field(field, critical, extent)
         return (ising.ratio(distance + square * distance**2 + correction * extent**-power) - ratio) / error
 
+    # The search starts from the field whose R, scaled to its lattice, puts it nearest to the end point.
     nearest = np.argmin(np.abs(ratio - ising.CRITICAL_RATIO) * extent**-ising.THERMAL)
     start = [field[nearest], extent.max() ** -ising.THERMAL, 0]
     fit, converged = nonlinear(residuals, [*start, 0] if curved else start)
@@ -125,7 +130,7 @@ def _tau(rows: pd.DataFrame, critical: float, power: float) -> Fit:
 
 
 def _couplings(rows: pd.DataFrame, along: str, fields: list[float]) -> np.ndarray:
-    """The κ or |μ| that gives each of these fields, or 0 if even that gives more."""
+    """The κ or |μ| that gives each of these fields, by interpolation. It is 0 where even 0 gives a stronger field."""
     strongest = rows.iloc[rows.field.argmax()]
     couplings = np.linspace(0, abs(strongest[along]), 1000)
     return np.interp(fields, [replace(strongest.site, **{along: value}).field for value in couplings], couplings)

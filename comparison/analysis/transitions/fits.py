@@ -24,8 +24,8 @@ class Fit(NamedTuple):
     """The result of a fit. The last four fields are columns of the tables.
 
     Attributes:
-        parameters: The first is the one that is wanted, and the errors are those of it.
-        statistical: Where χ² exceeds `dof`, this error has grown to match. It is infinite if the fit failed.
+        parameters: The best values. The first is the one that is wanted, and both errors refer to it.
+        statistical: The error from the data, times √(χ²/dof) where that is above 1. It is infinite if the fit failed.
         chi_squared: The sum of the squared residuals.
         dof: The number of values less that of the parameters.
         systematic: The error from the choice of the fit.
@@ -44,7 +44,7 @@ class Fit(NamedTuple):
 
     @property
     def error(self) -> float:
-        """Its whole error."""
+        """The whole error of that parameter."""
         return math.hypot(self.statistical, self.systematic)
 
     def compared_with(self, *others: Fit) -> Fit:
@@ -59,7 +59,7 @@ def linear(terms: Sequence[Any], values: Any, errors: Any) -> Fit:
     Args:
         terms: Each is a number, or has an entry for each value.
         values: What is fitted.
-        errors: Those of the values.
+        errors: The errors of the values.
     """
     jacobian = np.array([term / errors for term in terms], float).T
     wanted = np.array(values / errors, float)
@@ -91,6 +91,7 @@ def _fit_at(parameters: np.ndarray, jacobian: np.ndarray, residuals: np.ndarray)
     scales = np.linalg.norm(jacobian, axis=0)
     if not scales.all() or np.linalg.matrix_rank(jacobian / scales) < len(parameters):
         return Fit(parameters * np.nan, math.inf, chi_squared, dof)
+    # The first row of the pseudo-inverse says how each residual moves the first parameter.
     error = np.linalg.norm(np.linalg.pinv(jacobian / scales)[0]) / scales[0]
     return Fit(parameters, error * math.sqrt(max(1, chi_squared / dof) if dof else 1), chi_squared, dof)
 

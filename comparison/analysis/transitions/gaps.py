@@ -1,9 +1,9 @@
 """The phase boundary where a continuous symmetry breaks, from the mass m of the lightest charged particle at μ = 0.
 
-The Fisher zeros of so soft a transition are lost in the noise, and the heat capacity has only a broad peak.
+At such a transition the zeros of Z in complex τ are lost in the noise, and the heat capacity has only a broad peak.
 
 A cold lattice stays empty until μ pays for that particle, so the onset is at link_charge · μ = m(τ). The line ends
-where m vanishes. There L·m is the same on every large lattice (Nightingale, Physica A 83, 561), and nearby
+where m vanishes. There L·m has the same value R for every large extent L (Nightingale, Physica A 83, 561), and nearby
 
     L·m = R + a x + b x²,        x = (τ - τ_c) L^y.
 """
@@ -29,7 +29,9 @@ FEWEST_MASSES = 9
 
 
 def phase_lines(masses: pd.DataFrame, models: Mapping[str, Model]) -> Rows:
-    """Rows for phase_lines.csv, from flux's masses on cubes. Only there is the mass along t the one measured across it.
+    """Rows for phase_lines.csv, from flux's masses on cubes.
+
+    The onset needs the mass along the time axis. Only on an isotropic cube is the mass the same along every axis.
 
     Args:
         masses: The table masses.csv.
@@ -40,6 +42,7 @@ def phase_lines(masses: pd.DataFrame, models: Mapping[str, Model]) -> Rows:
     lines = []
     for (name, _), alike in cubes.groupby(["model", "dimension"]):
         model = named(name, models)
+        # Baryons would break the continuous symmetry down to the centre.
         if not model.group.has_baryons and model.anisotropy == 1:
             shared = dict(alike.iloc[0][ONE_TRANSITION], transition="continuous")
             lines += [shared | row for row in _crossing(alike) + _onsets(alike, abs(model.link_charge))]
@@ -54,6 +57,7 @@ def _is_far_on_a_cube(shape: str, distance: int) -> bool:
 
 def _onsets(masses: pd.DataFrame, charge: float) -> list[Any]:
     """The onset μ = m/charge at each τ, from the largest lattice. The slope of m(τ) gives the error in τ."""
+    # The rows come by rising volume, so the last at each τ is from the largest lattice.
     large = masses[masses.value * masses.extent >= LARGE].drop_duplicates("tau", keep="last").sort_values("tau")
     if len(large) < 2 or not charge:
         return []
@@ -83,5 +87,6 @@ def _fit(masses: pd.DataFrame, corrected: bool = False) -> Fit:
         x = (tau - critical) * extent**y
         return ((at_critical + a * x + b * x**2 + c / extent) / extent - mass) / error
 
+    # The search starts with y near its value in the 3D XY class, and with a mass that falls as τ grows.
     start = [tau.mean(), 1.5, np.mean(mass * extent), -1, 0]
     return nonlinear(residuals, [*start, 0] if corrected else start)[0]

@@ -19,11 +19,11 @@ RENAMED = {"position": ORDERING, "position_error": f"{ORDERING}_error", "lattice
 
 
 def phase_lines(heat: pd.DataFrame, zeros: pd.DataFrame, limits: Rows, ends: Rows, models: Mapping[str, Model]) -> Rows:
-    """The rows of phase_lines.csv. Infinite volume counts, or else the largest lattice that has a zero or a peak.
+    """The rows of phase_lines.csv. Each τ is from infinite volume, or else the largest lattice with a zero or a peak.
 
     Args:
-        heat: The peaks of the heat capacity, `with_sizes`.
-        zeros: The `ok` rows of zeros.csv, likewise. On the same lattice, a zero counts before a peak.
+        heat: The peaks of the heat capacity, with the columns that `fits.with_sizes` adds.
+        zeros: The `ok` rows of zeros.csv, likewise. On the same lattice, a zero is preferred to a peak.
         limits: The rows of scaling.csv.
         ends: The rows of end_points.csv.
         models: The user's own models, by name.
@@ -43,12 +43,14 @@ def _place(row: Mapping[str, Any]) -> tuple[Any, ...]:
 
 
 def _kind(row: dict[str, Any], ends: Rows, models: Mapping[str, Model]) -> str:
-    """What the row's own scaling says. If that is undecided, it is told by which side of an end point the row lies."""
+    """The kind of transition, as the row's own scaling gives it, or else as its side of an end point does."""
     if row["transition"] != "undecided" or not below_half_filling(site_of(row, models)):
         return row["transition"]
     for end in ends:
         # Only an end point of the same dimension, method and model counts.
         if _place(row)[:3] == _place(end)[:3]:
+            # For κ and for |μ|: how far the row lies past the end point, and how far counts as clear. A stronger field
+            # gives a crossover. The coupling that was fixed in the end point's scan has no error, and so no margin.
             beyond = [(abs(row[name]) - abs(end[name]), CLEAR * end[f"{name}_error"]) for name in FIELD_COUPLINGS]
             if all(distance >= margin for distance, margin in beyond):
                 return "crossover"

@@ -1,8 +1,8 @@
 """Finite-size scaling at one κ and μ: the order of the transition, and its τ at infinite volume.
 
-The nearest zero z of Z in complex τ closes in on the real axis as Im z ∝ L^-y. At a first-order transition y is the
-dimension d, and it is less at a continuous one. In a crossover the zero stops short of the axis, and y falls to 0.
-The zero's real part gives
+As the lattice's extent L grows, the nearest zero z of Z in complex τ closes in on the real axis as Im z ∝ L^-y. At a
+first-order transition y is the dimension d, and it is less at a continuous one. In a crossover the zero stops short of
+the axis, and y falls to 0. The zero's real part gives
 
     τ(L) = τ_c + a L^-power,    with the power d, or y where the transition may be continuous.
 """
@@ -30,7 +30,7 @@ def infinite_volume(zeros: pd.DataFrame, heat: pd.DataFrame) -> Rows:
     """The rows of scaling.csv, one for each series of lattices of one shape. Rings and single sites have none.
 
     Args:
-        zeros: The `ok` rows of zeros.csv, `with_sizes`.
+        zeros: The `ok` rows of zeros.csv, with the columns that `fits.with_sizes` adds.
         heat: The peaks of the heat capacity, likewise. They give one of the fits that make the systematic error.
     """
     return [
@@ -44,6 +44,7 @@ def _limit(zeros: pd.DataFrame, heat: pd.DataFrame) -> dict[str, object]:
     """The row for one series of lattices, from the smallest up."""
     smallest = zeros.iloc[0]
     dimension = smallest.dimension
+    # Here and below, `zeros[1:]` leaves out the smallest lattice.
     exponent = _exponent(zeros).compared_with(_exponent(zeros[1:]))
     transition = "undecided"
     if exponent.value - CLEAR * exponent.error > FIRST_ABOVE * dimension:
@@ -55,7 +56,8 @@ def _limit(zeros: pd.DataFrame, heat: pd.DataFrame) -> dict[str, object]:
 
     while len(zeros) > FEWEST_LATTICES and chdtrc(len(zeros) - 2, _position(zeros, power).chi_squared) < POOR_FIT:
         zeros = zeros[1:]
-    # A crossover settles exponentially in the end, however slowly its zero moves.
+    # One of the other fits takes y as its power. In a crossover y falls to 0, although τ(L) settles exponentially in
+    # the end, so there that power has a floor.
     slowest = max(exponent.value, NOT_FIRST_BELOW * dimension if transition == "crossover" else 0)
     fit = _position(zeros, power).compared_with(
         _position(zeros[1:], power),
