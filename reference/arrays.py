@@ -75,7 +75,8 @@ class Complex(NamedTuple):
         """arg z. It replaces `arctan2`, for which XLA calls the C library at each site."""
         x, y = jnp.abs(self.re), jnp.abs(self.im)
         low, high = jnp.minimum(x, y), jnp.maximum(x, y)
-        # Measured from the nearest multiple of π/4, the tangent is small enough for its series.
+        # Measured from the nearest multiple of π/4, the tangent is small enough for its series. `high == 0` only
+        # prevents 0/0 at z = 0.
         is_diagonal = low > high * np.tan(np.pi / 8)
         t = jnp.where(is_diagonal, low - high, low) / jnp.where(is_diagonal, low + high, high + (high == 0))
         # arctan t = t (1 - t²/3 + t⁴/5 - …), by Horner's rule.

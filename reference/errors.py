@@ -35,7 +35,7 @@ def only_known(kind: str, table: Any, known: Collection[str], others: Collection
         kind: What a message calls a key, such as "key of a quark".
         table: What the user wrote.
         known: The keys that it may have.
-        others: The keys that a message offers, if those are others.
+        others: Further keys, which the caller has already taken out. If given, an unknown key is offered these alone.
     """
     if not isinstance(table, Mapping):
         raise InputError(f"{table!r} is no table; a {kind} may be {', '.join([*others, *known])}")

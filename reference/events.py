@@ -25,9 +25,10 @@ import numpy as np
 from reference.action import log_factor, site_derivatives
 from reference.point import Point
 
-# With this many expected, a run meets none one time in twenty.
+# A run that expects this many events meets none one time in twenty.
 MISSED = 3
-# The measured error stands alone while the unseen part is below this share of it. For like events, that takes 81.
+# The unseen part is ignored while it is below this share of the measured error. If all events have one size, a run
+# must meet 81 of them for that.
 HARMLESS = 1 / 3
 
 
@@ -46,6 +47,7 @@ class Events(NamedTuple):
     def of(cls, sizes: np.ndarray, parts: np.ndarray) -> Events:
         """The events with these `sizes` and `parts`, in any shape. Each size is rounded up to a power of √2."""
         matters = (sizes > 0) & (parts > 0)
+        # A size may be infinite. The cap keeps it, and the product of two, within the range of floats.
         exponents = np.ceil(2 * np.log2(np.minimum(np.extract(matters, sizes), 1e150)))
         exponents, kinds = np.unique(exponents, return_inverse=True)
         return cls(2 ** (exponents / 2), np.bincount(kinds, np.extract(matters, parts), len(exponents)))
@@ -109,7 +111,7 @@ class Site(NamedTuple):
 
         def single(term: np.ndarray, divisor: float = volume) -> Events:
             """The events of Σ_x term_x / divisor."""
-            change = np.abs(self._centred(term))
+            change = abs(self._centred(term))
             return Events.of(change / divisor, self.probabilities * change * volume / divisor)
 
         def pairs(left: np.ndarray, right: np.ndarray, partners: int) -> Events:
@@ -198,8 +200,8 @@ def of_sectors(point: Point, loop: float, largest_angle: float = math.inf) -> di
         logarithm = volume * log_factor(point.species, turned, turned.conj(), np)
         by_lambda, _, by_mu = site_derivatives(point.species, turned, turned.conj())
     terms = {"polyakov": turned, "polyakov_conj": turned, "energy": by_lambda, "density": by_mu}
-    sizes = {name: np.nan_to_num(np.abs(term - term[0])) for name, term in terms.items()}
+    sizes = {name: np.nan_to_num(abs(term - term[0])) for name, term in terms.items()}
     sizes |= {f"{name}_squared": sizes[name] ** 2 for name in ("polyakov", "energy")}
     weights = np.exp(logarithm.real - logarithm.real.max())
-    never = np.abs(logarithm.imag) > largest_angle
+    never = abs(logarithm.imag) > largest_angle
     return {name: Events.of(np.where(never, np.inf, size), size * weights) for name, size in sizes.items()}

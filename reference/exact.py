@@ -76,7 +76,7 @@ def refusal(point: Point) -> str | None:
         return None
     solved = "a single site, rings, 2x2, 2x3 and 2x2x2"
     if not point.model.group.continuous:
-        widest = round(math.log(MOST_ROWS, len(point.model.group.nodes(0)[0])))
+        widest = round(math.log(MOST_ROWS, point.model.group.node_count(0)))
         solved = f"lattices of {point.model} with up to {widest} sites across their longest axis"
     return f"exact cannot solve lattice {point.lattice}; it solves {solved}"
 
@@ -88,6 +88,7 @@ def _refined(point: Point, on_grid: Callable[[Point, int], dict[Key, float]], ra
             values = on_grid(point, 0)
             return with_rounding(point, values, dict.fromkeys(values, 0.0))
         finest, expected = _finest_level(point), _expected_level(point, radius)
+        # Each refinement adds about an eighth. The first level leaves room for one, since the change is the error.
         stride = max(2, min(expected, finest) // 8)
         first = min(expected, finest - stride)
         values = on_grid(point, first)
@@ -159,6 +160,7 @@ def _work_on_ring(point: Point, level: int) -> float:
     Three sources take 6 powers of the transfer matrix each. Each distance takes one, until the correlators are flat.
     """
     group = point.model.group
+    # They are flat to 14 digits after some 30 correlation lengths. The exponential is a rough guess at that length.
     distances = min(len(point.lattice.distances), 30 * math.exp(group.largest_loop * point.neighbour_coupling))
     return group.node_count(level) ** 3 * (18 + distances) * math.log2(point.lattice.volume)
 
@@ -206,6 +208,7 @@ def _on_grid(point: Point, level: int) -> dict[Key, float]:
     sums = contraction(grid)
     # For each source, the mean and the variance per site.
     cumulants = np.array([total.cumulants() for total in sums.totals]) / point.lattice.volume
+    # `Grid.of` adds the source for μ only if the loops do not give the density, so `by_mu` may be empty.
     (polyakov, susceptibility), (minus_energy, heat_capacity), *by_mu = cumulants
     # The grid's loops lie on the group. On the contour, each L is larger by the radius, and each L* smaller.
     polyakov *= radius
@@ -214,6 +217,7 @@ def _on_grid(point: Point, level: int) -> dict[Key, float]:
     bulk = polyakov, conjugate, density, -minus_energy, susceptibility * radius**2, heat_capacity
     values = dict(zip(map(Key, SOLVED), bulk, strict=True))
     for distance in point.lattice.distances:
+        # The list of pairs ends where they stop changing, so its last entry holds for all further distances.
         pairs = sums.pairs[min(distance, len(sums.pairs) - 1)] * [1, radius**2, radius**-2]
         values |= {Key(name, distance): pair for name, pair in zip(CORRELATORS, pairs, strict=True)}
     return values

@@ -60,6 +60,7 @@ def _connected_graphs(order: int) -> Counter[tuple[Pairs, Pairs]]:
     for joining in joinings:
         starts, ends = joining[::2], joining[1::2]
         links = tuple(sorted(zip(starts, ends, strict=True), key=sorted))
+        # A graph is connected if vertex 0 reaches all others. As many passes as there are links are enough.
         reached = {0}
         for _ in links:
             reached.update(*(link for link in links if reached.intersection(link)))
@@ -99,4 +100,5 @@ def _embeddings(extents: tuple[int, ...], links: Pairs) -> tuple[np.ndarray, np.
 def _steps(dimension: int, count: int) -> np.ndarray:
     """Every choice of a unit step for each of `count` links, shaped (choices, links, axes)."""
     directions = np.kron(np.eye(dimension, dtype=int), [[1], [-1]])
+    # The comma makes the list one index, whose entries each pick a direction.
     return directions[list(np.ndindex((2 * dimension,) * count)),]

@@ -31,6 +31,7 @@ def moment(n: int, m: int) -> int:
 def generating_function(u: complex, v: complex) -> complex:
     """G(`u`|`v`) = ∫ dP exp(u Tr P + v Tr P†), by the paper's double series in uv and u³ + v³."""
     mesons, baryons = u * v, u**3 + v**3
+    # The terms fall factorially once an order passes about |u| + |v|, and this goes far beyond that.
     orders = range(int(3 * (abs(u) + abs(v))) + 30)
     total = 0j
     # Each term is formed as its logarithm, since the factorials would overflow. Zero has only its 0th power.

@@ -1,4 +1,7 @@
-"""The universality class of the 3D Ising model, to which the end of a first-order line belongs."""
+"""The universality class of the 3D Ising model, to which the end of a first-order line belongs.
+
+z₁ and z₂ are the two zeros of Z in complex τ that lie nearest to the real axis. L is the lattice's extent here.
+"""
 
 from __future__ import annotations
 
@@ -6,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-# 1/ν, (5 - η)/2 and ω, from Hasenbusch, arXiv:1004.4486.
+# The exponents 1/ν, (5 - η)/2 and ω, from Hasenbusch, arXiv:1004.4486.
 THERMAL, MAGNETIC, IRRELEVANT = 1.5873, 2.4819, 0.832
 # τ is not the Ising field alone, but a mixture with the temperature. In the ratio of two zeros the first order of that
 # admixture cancels, and the second falls with this power of L (Wada, Kitazawa and Kanaya, arXiv:2410.19345).

@@ -11,7 +11,7 @@ def exactly(value: float) -> str:
 
 
 def with_error(value: float, error: float) -> str:
-    """A `value` with two digits of its `error`. An error of zero, or one below the seventh digit, is left out."""
+    """A `value` with two digits of its `error`. An error below the seventh digit, or below 2e-9, is left out."""
     if not math.isfinite(value):
         return "n/a"
     if not math.isfinite(error):
@@ -22,6 +22,7 @@ def with_error(value: float, error: float) -> str:
     decimals = 1 - math.floor(math.log10(float(f"{error:.1e}")))
     if decimals <= 0:
         return f"{value:.0f}({error:.0f})"
+    # An error that reaches across the decimal point keeps it, as in 12.3(1.2).
     digits = f"{error:.1f}" if decimals == 1 else f"{error * 10**decimals:.0f}"
     return f"{round(value, decimals) + 0.0:.{decimals}f}({digits})"
 

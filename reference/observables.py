@@ -3,7 +3,8 @@
 A sampler measures:
 
     polyakov, polyakov_conj, energy    the observables of those names
-    polyakov_squared, energy_squared   what makes the formulas of the susceptibility and the heat capacity hold
+    polyakov_squared                   ⟨(Σ L/V)²⟩, for the susceptibility
+    energy_squared                     (∂²Z/∂λ²)/(V²Z), for the heat capacity
     density                            the observable, in the models where the loops do not give it
     corr_pq, corr_pp, corr_qq          the correlators, one entry for each distance
     slab_pq, slab_pp, slab_qq          the same, averaged over the sites of two parallel planes
@@ -28,7 +29,8 @@ SLAB_LOOPS = ("slab_p", "slab_q")
 MEASURED = MOMENTS + CORRELATORS + SLABS + SLAB_LOOPS
 # Ends the name of an imaginary part that a user gives. Its true value is zero.
 IMAGINARY = "_imag"
-# Of all models together, for the columns of tables. At a point, ask `point.model.deciding` and `point.model.peaked`.
+# BOUNDED are the observables that decide a verdict, and PEAKED those whose peaks mark a transition. These are for
+# tables of many models. At one point, ask `point.model.deciding` and `point.model.peaked`.
 BOUNDED = tuple(name for name, entry in OBSERVABLES.items() if entry.decides)
 PEAKED = tuple(name for name, entry in OBSERVABLES.items() if entry.peaks)
 
@@ -86,7 +88,7 @@ def parts_of(key: Key) -> list[Key]:
 def is_forbidden(point: Point, name: str) -> bool:
     """Whether the centre symmetry makes the mean of this `name` zero at this `point`.
 
-    Without quarks it does so for all that has unequal numbers of factors L and L*.
+    Without quarks it does so for all that has unequal numbers of factors L and L*. Names have p for L and q for L*.
     """
     is_charged = name.startswith(("polyakov", "susceptibility")) or name.endswith(("_p", "_q", "_pp", "_qq"))
     return is_charged and not point.kappa

@@ -38,6 +38,7 @@ def find_peak(x: np.ndarray, y: np.ndarray, error: np.ndarray) -> Peak | None:
     if len(x) < 3 or not np.isfinite(y + error).all():
         return None
     top = np.argmax(y)
+    # An exact value has no error, but the fits divide by the errors.
     error = np.maximum(error, 1e-9)
     fall, fall_error = y[top] - y, np.hypot(error[top], error)
     if not (fall > 2 * fall_error)[[0, -1]].all():
@@ -55,13 +56,13 @@ def find_peak(x: np.ndarray, y: np.ndarray, error: np.ndarray) -> Peak | None:
 
     # The derivatives of the offset and the height by a, b and c carry the fit's errors over to them.
     gradients = np.array([[-offset / a, -1 / (2 * a), 0], [offset**2, offset, 1]])
-    noise = np.sqrt(np.abs(np.diag(gradients @ covariance @ gradients.T)))
+    noise = np.sqrt(abs(np.diag(gradients @ covariance @ gradients.T)))
     others = [
         _lorentzian_top(x[points], y[points], error[points], degree, offset)
         for points, degree in ((near, 2), (_widened(near) & (y > 0), 3))
         if points.sum() > degree
     ]
-    position_error, height_error = np.hypot(noise, np.abs(np.array(others) - [offset, height]).max(axis=0))
+    position_error, height_error = np.hypot(noise, abs(np.array(others) - [offset, height]).max(axis=0))
     return Peak(centre + offset, position_error, height, height_error)
 
 
@@ -74,5 +75,5 @@ def _lorentzian_top(x: np.ndarray, y: np.ndarray, error: np.ndarray, degree: int
     """The place and the height of the turning point nearest to `near`, if 1/y is a polynomial."""
     inverse = np.polyfit(x, 1 / y, degree, w=y**2 / error)
     turns = np.roots(np.polyder(inverse)).real
-    place = turns[np.argmin(np.abs(turns - near))]
+    place = turns[np.argmin(abs(turns - near))]
     return place, 1 / np.polyval(inverse, place)

@@ -49,6 +49,7 @@ class Point:
         model, extents = named(model), Lattice.parse(lattice).extents
         has_time = bool(extents) and (model.anisotropy != 1 or model.link_charge != 0)
         couplings = {name: coupling(name, value) for name, value in zip(COUPLINGS, (tau, kappa, mu), strict=True)}
+        # The class is frozen, so its fields are set past its `__setattr__`.
         vars(self).update(lattice=Lattice(extents, has_time), **couplings, model=model)
         for kind in self.species:
             if kind.h > kind.factor.largest_h:
@@ -141,6 +142,7 @@ class Point:
     def link_factors(self) -> list[float]:
         """τ±ν/τ, for the directions +1, -1, +2, -2 and so on."""
         in_time = [self.model.anisotropy * math.exp(charge * self.mu) for charge in self.model.link_charges(1)]
+        # The pair for t is the last. Dropping the first pair leaves one for each axis, and none for a single site.
         return ([1.0, 1.0] * self.lattice.dimension + in_time)[2:]
 
     @property
@@ -155,10 +157,12 @@ class Point:
 
     @property
     def forward_weight(self) -> float:
-        """The weight with which a free particle at rest moves one step forwards in t: about exp(μ - m), and at most 1.
+        """The weight with which a line of flux advances one step in t, in the direction that μ favours.
 
-        Its power N_t is about the number of lines that wind round t. Each step forwards may come with any number of
-        other steps, which sum to a geometric series. That estimate puts the onset at slightly too small a μ.
+        That step has the coupling τ_f. Any number of other steps may come with it, whose couplings add up to τ_o. Their
+        geometric series gives τ_f/(1 - τ_o), which is capped at 1. This is about exp(μ - m) for a free particle of
+        mass m, and its power N_t, the extent in t, is about the number of lines that wind round t. It reaches 1 at
+        the onset of a density, though at slightly too small a μ.
         """
         forward = max(self.link_couplings[-2:])
         return forward / max(forward, 1 - (self.neighbour_coupling - forward))
@@ -176,6 +180,7 @@ class Point:
     @property
     def is_real(self) -> bool:
         """Whether swapping L and L* leaves the action alone. It is then real, and has no sign problem."""
+        # The species are quarks and antiquarks in turn.
         quarks, antiquarks = (Counter((kind.factor, kind.h) for kind in self.species[first::2]) for first in (0, 1))
         return quarks == antiquarks and self._has_even_links
 

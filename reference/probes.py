@@ -1,7 +1,8 @@
 """The names and bins of what a Langevin run records for its diagnostics.
 
 Y = max_k |Im φ_k| at a site, and ℒ is the Langevin generator. A site is inside the cut-off c while Y ≤ c and, if the
-model has zeros, |det| ≥ 4^-c.
+model has zeros, |det| ≥ 4^-c. p is Tr P, and q is Tr P⁻¹.
+A walker is one copy of the lattice, and a chain runs one or more.
 
     drift_tail            the share of sites where the action's drift passes each of DRIFT_EDGES
     imaginary_tail        the share of sites where Y passes each of IMAGINARY_EDGES
@@ -18,7 +19,7 @@ model has zeros, |det| ≥ 4^-c.
     within                the share of configurations whose sites are all inside each of BOUNDARY_CUTS
     within_p, within_q    ⟨ℒp⟩ and ⟨ℒq⟩, counting only those configurations
     within_action         ⟨ℒS⟩/V, likewise
-    protected, runaways   the share of steps that were protected, and the walkers that ran away
+    protected, runaways   the share of steps that were shortened or tamed, and the walkers that ran away
 """
 
 # These are in units of `langevin.bounds.largest_force`, which bounds the drift at real angles.

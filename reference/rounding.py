@@ -48,12 +48,13 @@ def saddle(species: Sequence[Species], cluster: int) -> float:
         cluster: n, the number of sites whose phases turn together. The factor r^±2 is that of a correlator.
     """
     shift = 0.0
-    # The logarithm of that term is convex in ln r, so each scan can zoom in on the best of the last.
+    # The logarithm of that term is convex in ln r, so each scan can zoom in on the best of the last. Its 17 points
+    # lie an eighth of its width apart, which is the width of the next scan.
     for width in LARGEST_SHIFT / 8 ** np.arange(8):
         shifts = shift + np.linspace(-width, width, 17)
         with np.errstate(over="ignore"):
             log_f = log_factor(species, np.exp(shifts), np.exp(-shifts), np)
-        shift = shifts[np.argmin(cluster * log_f + 2 * np.abs(shifts))]
+        shift = shifts[np.argmin(cluster * log_f + 2 * abs(shifts))]
     return math.exp(shift)
 
 
@@ -65,7 +66,7 @@ def relative_error(point: Point) -> float:
     """
     loop, haar = point.model.group.nodes(site.fine_level(point, radius(point)))
     weights = haar * site.factor(point, loop, radius(point)).value
-    average_phase = abs(weights.sum()) / np.abs(weights).sum()
+    average_phase = abs(weights.sum()) / abs(weights).sum()
     volume = point.lattice.volume
     open_sites = min(volume, OPEN_LAYERS * volume // point.lattice.longest)
     lost = ROUNDING_OF_TERMS * volume

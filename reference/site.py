@@ -31,6 +31,7 @@ def factor(point: Point, loop: np.ndarray, radius: float = 1, by_mu: bool = Fals
     exponent, polynomials = Jet.constant(0 * loop), []
     for kind in point.species:
         rate = kind.charge if by_mu else 1
+        # The first two fields of a `Factor` are its exponent and its polynomial.
         in_exponent, polynomial = (
             Jet(*(rate**order * kind.at(part.in_h(order), p, q) for order in range(3))) for part in kind.factor[:2]
         )

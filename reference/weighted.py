@@ -29,7 +29,7 @@ def imaginary(name: str) -> str:
 def logarithm(factors: Mapping[str, Any]) -> np.ndarray:
     """ln w, where w is the product of the `factors`: any of `weight`, `log_weight`, `phase`, `sign` and `step`.
 
-    A real `phase` is an angle, unless it is ±1. If one factor is zero, so is w, whatever the others are.
+    A real `phase` is an angle, unless it is ±1 in every row. If one factor is zero, so is w, whatever the others are.
     """
     total: Any = 0j
     with np.errstate(all="ignore"):
@@ -40,7 +40,7 @@ def logarithm(factors: Mapping[str, Any]) -> np.ndarray:
             is_zero = np.real(total) == -np.inf
             if name == LOG_WEIGHT:
                 term = factor
-            elif name == PHASE and np.isrealobj(factors[name]) and ((np.abs(factor) != 1) & ~is_zero).any():
+            elif name == PHASE and np.isrealobj(factors[name]) and ((abs(factor) != 1) & ~is_zero).any():
                 term = 1j * factor
             else:
                 term = np.log(factor)
@@ -50,7 +50,7 @@ def logarithm(factors: Mapping[str, Any]) -> np.ndarray:
 
 def is_complex(log_weight: np.ndarray) -> bool:
     """Whether any weight is complex, given `log_weight` = ln w. A negative one is not, though sin π rounds to 1e-16."""
-    return not (np.abs(np.sin(log_weight.imag)) < 1e-12).all()
+    return not (abs(np.sin(log_weight.imag)) < 1e-12).all()
 
 
 def rows(measured: Mapping[str, Any], log_weight: np.ndarray) -> dict[str, Any]:
@@ -64,6 +64,7 @@ def rows(measured: Mapping[str, Any], log_weight: np.ndarray) -> dict[str, Any]:
     phase = np.exp(1j * log_weight.imag) if is_complex(log_weight) else np.sign(np.cos(log_weight.imag))
     phase = np.where(has_weight, phase, 0)
     # A measurement may be NaN or infinite where the weight is zero, so multiplying by zero would not remove it.
+    # Transposing puts the rows last, where the weight broadcasts.
     products = {name: (np.where(has_weight, np.transpose(values), 0) * phase).T for name, values in measured.items()}
     size = np.maximum(log_weight.real, NO_WEIGHT, dtype=float)
     return {LOG_WEIGHT: size, MODULUS: has_weight.astype(float), PHASE: phase} | products

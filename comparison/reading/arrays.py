@@ -1,4 +1,4 @@
-"""Named arrays as frames, a slice at a time. It decides which are single values, and which axis is the samples'.
+"""Named arrays as frames, a slice at a time. This decides which are single values, and which axis has the samples.
 
 An array is anything with a shape that can be sliced, so it may be on disk. A row's number stands for its line.
 """
@@ -18,7 +18,7 @@ from reference.observables import has_distance
 
 # About how many numbers of one array are in memory at once.
 NUMBERS_AT_ONCE = 65_536
-# An axis shorter than this is not the samples' if the other is longer.
+# A second axis that is shorter than this, and than the first, is taken to number the chains and not the samples.
 FEWEST_SAMPLES = 30
 # The roles of the arrays that hold what was measured.
 VALUES = ("value", *ERRORS, *CONFIGURATIONS)
@@ -72,10 +72,12 @@ def frames_of_arrays(gathered: Gathered, arrays: Arrays, declared: Mapping[str, 
     if not shapes:
         for name in arrays:
             gathered.leave_out(name)
+    # One array of each shape serves as its example.
     for shape, example in {shape: arrays[name] for name, shape in shapes.items()}.items():
         is_turned = len(shape) > 1 and _has_samples_first(example, {roles[name]: arrays[name].shape for name in arrays})
         # `chains` and `chain` are empty if there is no axis of chains, and otherwise hold one number.
         *chains, samples = shape[::-1] if is_turned else shape
+        # The number of samples in one frame.
         size = 1 + NUMBERS_AT_ONCE // math.prod(example.shape[len(shape) :])
         for *chain, part in np.ndindex(*chains, math.ceil(samples / size)):
             rows = slice(part * size, (part + 1) * size)
@@ -87,6 +89,7 @@ def frames_of_arrays(gathered: Gathered, arrays: Arrays, declared: Mapping[str, 
                 elif name in shapes or roles[name] == "distance":
                     # Values of another shape get frames of their own, and `_columns` reads the distances.
                     continue
+                # An array with one label for each chain.
                 elif array.shape == (*chains,) and roles[name] in LABELS:
                     columns[name] = np.repeat(array[*chain], len(lines))
                 elif array.shape == (samples,):
@@ -101,6 +104,7 @@ def _rows_of(gathered: Gathered, name: str, shape: tuple[int, ...], declared: Ma
     """The axes of chains and samples in this shape, without those of a distance, a complex number or the sites."""
     column = gathered.naming.column(name)
     if column.role in CONFIGURATIONS:
+        # A site has up to 3 angles, or 9 entries. If axis 0 alone leaves more than that, the chains have an axis too.
         most_numbers = gathered.placer.lattice(declared).volume * (9 if column.role == "matrices" else 3)
         return shape[: 1 if math.prod(shape[1:]) <= most_numbers else 2]
     return (shape[:-1] if _has_axis_of_distances(column, shape) else shape)[:2]
@@ -138,7 +142,8 @@ def _has_samples_first(values: Any, shapes: Mapping[str, tuple[int, ...]]) -> bo
         return False
     if shapes.get("sweep") == (first,) or shapes.get("chain") == (second,) or second < min(first, FEWEST_SAMPLES):
         return True
-    # The difference of two independent chains has twice their variance. If it has less, the first axis may be time.
+    # If the first axis numbers independent chains, differences along it have twice the variance of the values. Less
+    # suggests that it is time. The limit is 1.7 and not 2 to allow for the noise in a corner of the array.
     corner = values[:300, :FEWEST_SAMPLES]
     if first > second and np.var(np.diff(corner, axis=0)) < 1.7 * corner.var(axis=0).mean():
         raise ValueError("the arrays may be shaped (samples, chains); turn them, or add an array sweep for the samples")

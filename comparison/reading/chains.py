@@ -1,4 +1,7 @@
-"""From the stretches of rows that were read to whole chains, in which no row counts twice."""
+"""From the stretches of rows that were read to whole chains, in which no row is used twice.
+
+`streams` says what a stretch and a row's count are.
+"""
 
 from __future__ import annotations
 
@@ -97,7 +100,8 @@ def _absorb(whole: Stretch, part: Stretch) -> bool:
     # A new bin is covered if it has the count of an old one, or lies between two with no rows missing.
     gaps = np.diff(old_counts, prepend=-np.inf, append=np.inf)
     covered = np.isin(new_counts, old_counts) | (gaps[old_counts.searchsorted(new_counts)] <= GAP * np.median(gaps))
-    # Bins that are offset agree only roughly, but far better than neighbouring ones do.
+    # A restart's bins may be offset from the old ones, and then agree only roughly. An unrelated chain would miss by as
+    # much as neighbouring bins differ, so half of that variance is the limit.
     misses = (new_values - np.interp(new_counts, old_counts, old_values))[covered]
     if covered.any() and np.mean(misses**2) > np.var(np.diff(old_values)) / 2:
         return False
@@ -107,7 +111,7 @@ def _absorb(whole: Stretch, part: Stretch) -> bool:
 
 
 def _scales(chains: list[np.ndarray]) -> list[float]:
-    """The logarithm of each chain's unit of weight. It is one for all, unless they plainly have different ones."""
+    """The logarithm of each chain's unit of weight. All share one unit, unless their mean weights plainly differ."""
     levels, effective = [], []
     for bins in chains:
         # Only the second half counts, since the warm-up may have any weights.

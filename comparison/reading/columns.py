@@ -1,6 +1,7 @@
 """What the name of a column means. A name that could mean two things is left for `--columns` to settle.
 
 Each name has a role, such as `step` or `error`. The tables below give each role with its other spellings.
+A wide table has a column for each observable. A long table has a row for each, under `observable` and `value`.
 """
 
 from __future__ import annotations
@@ -38,7 +39,7 @@ LABELS = PLACING | {
     "resamples": "",
 }
 CONFIGURATIONS = {"angles": "phi", "matrices": ""}
-# Only a history has these roles, and only a table of means has the next.
+# Only a history has the roles in OF_HISTORIES, and only a table of means has those in OF_TABLES.
 OF_HISTORIES = CONFIGURATIONS | {
     "sweep": "sweeps iteration iter it i index time t langevin_time traj trajectory conf config configuration cfg "
     "sample draw measurement meas count round mc_step mc_time istep step_number jackknife bootstrap",
@@ -72,6 +73,7 @@ _QUALIFIER = re.compile(rf"\b({'|'.join(_QUALIFIERS.values())})\b")
 # A correlator's distance, or the site of an angle or of a matrix's entry, may follow its name.
 _QUANTITY = re.compile(
     r"(?P<placed>corr_[pq]+|phi[123]|p[123][123])(?:_?r?(?P<position>\d+))?"
+    # The empty choice at the end is for a name of qualifiers alone, such as `value` or `err`.
     rf"|(?P<plain>{'|'.join([*OBSERVABLES, *MOMENTS, *WEIGHTS])}|)"
 )
 
@@ -115,6 +117,7 @@ class Naming:
         self.names = [item for item in items if "=" not in item]
         pairs = [item.rsplit("=", 1) for item in items if "=" in item]
         self.renamed = {name_of(old): name_of(new) for old, new in pairs}
+        # `unused=ignore` is a switch, and names no column.
         self.never_met = self.renamed.keys() - {"unused"}
         for new in self.renamed.values():
             if self.names or not self._meaning(new, may_rename_stem=False).role:
@@ -144,6 +147,7 @@ class Naming:
             role = _ROLES[name]
             # Several columns may have one of these roles, and their names keep them apart.
             return Column(role, name if role in ("chain", "remark", "weight") else "")
+        # A bare d may be a dimension or a distance, so it is not taken for an error, as the d of denergy is.
         if name in ("", "d"):
             return Column("")
         # Brackets and marks part the words. pandas numbers the repeats of a name, as in err.1.
@@ -152,7 +156,7 @@ class Naming:
         for words in (spaced, re.sub("^(d?)(re|im|)", r"\1 \2 ", spaced)):
             stem = "_".join(_QUALIFIER.sub("", words).split())
             if may_rename_stem:
-                # Renaming P also renames P_err and P(1).
+                # Renaming P also renames P_err and P(1). The pattern takes the stem without any number at its end.
                 stem = re.sub(r"^.+?(?=(_\d+)?$)", lambda match: self.name(match[0]), stem)
             match = _QUANTITY.fullmatch(stem)
             if match:

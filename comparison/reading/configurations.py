@@ -13,7 +13,7 @@ from comparison.reading.frames import COUNT
 from reference import InputError, Point
 from reference.groups.su3 import SU3
 
-# How far single precision, or six printed digits, can leave a determinant from 1. It grows with the entries.
+# How far single precision, or six printed digits, can leave a determinant from 1, if the entries are of order 1.
 DETERMINANT_SLACK = 1e-3
 SITE = Column("site")
 WANTED = (
@@ -64,6 +64,7 @@ def measured(
     in_order = sorted(columns, key=lambda column: int(column.position or 0))
     role, array = in_order[0].role, columns[in_order[0]]
     # Each kind is brought to the shape (samples, sites..., angles or entries).
+    # The role `value` means a column for each angle or entry at each site, as in phi1_0.
     if role == "matrices":
         array = array.reshape(*array.shape[:-2], -1)
     elif role == "value":
@@ -72,6 +73,7 @@ def measured(
         array = np.dstack(list(map(np.column_stack, by_name)))
     elif array.shape[2:] in site_shapes:
         array = np.moveaxis(array, 1, -1)
+    # A site has one angle in U(1), and otherwise two or three angles, or the nine entries of a matrix.
     if array.shape[1:-1] not in site_shapes or array.shape[-1] not in (1, 2, 3, 9):
         raise ValueError(WANTED)
     array = array.reshape(-1, point.lattice.volume, array.shape[-1]) + 0j
@@ -97,4 +99,5 @@ def _loops_from_matrices(entries: np.ndarray) -> np.ndarray:
     matrices = entries.reshape(*entries.shape[:2], 3, 3)
     if (abs(np.linalg.det(matrices) - 1) > DETERMINANT_SLACK * abs(entries).max(axis=2) ** 3).any():
         raise InputError("the matrices must have determinant 1; check their real and imaginary parts")
+    # k is P or its inverse, s the sample and x the site.
     return np.einsum("ksxii->skx", [matrices, np.linalg.inv(matrices)])

@@ -25,7 +25,8 @@ POSTERIOR = "posterior"
 class Dataset:
     """A `dataset` of HDF5, as an array that is read a slice at a time.
 
-    Complex numbers come whole, however they were stored, and every fill value becomes UNWRITTEN.
+    Complex numbers come whole, however they were stored, and the value that marks an entry as never written
+    becomes UNWRITTEN.
     """
 
     def __init__(self, dataset: h5py.Dataset) -> None:
@@ -44,6 +45,7 @@ class Dataset:
         if values.dtype.names:
             return structured_to_unstructured(values) @ [1, 1j]
         fill = dataset.attrs.get("_FillValue", dataset.fillvalue)
+        # HDF5's default fill value is 0, which may also be a measurement.
         if values.dtype.kind == "f" and fill:
             values = np.where(values == fill, np.float64(UNWRITTEN), values)
         return values @ [1, 1j] if self._is_split else values
@@ -57,6 +59,7 @@ def frames_of_npy(gathered: Gathered, path: Path) -> Iterator[Frame]:
         return frames_of_columns(gathered, fields, [array[field] for field in fields], {}, is_ordered=True)
     if len(names) == 1:
         return frames_of_arrays(gathered, {names[0]: array}, {})
+    # The columns may lie along either axis.
     return frames_of_columns(gathered, names, array.T if array.shape[-1] == len(names) else array, {}, is_ordered=True)
 
 
@@ -79,7 +82,7 @@ def frames_of_group(gathered: Gathered, group: h5py.Group, inherited: Mapping[st
     Args:
         gathered: Takes the declarations, which are the attributes and the single values.
         group: The group, or the whole file.
-        inherited: The labels that its parents declare. The group's come before them, and a dataset's before those.
+        inherited: The labels that its parents declare. The group's override them, and a dataset's override both.
     """
     source, declared = gathered.source, {**inherited, **gathered.declare(group.attrs)}
     arrays = {name: Dataset(item) for name, item in group.items() if isinstance(item, h5py.Dataset) and item.size}

@@ -13,12 +13,18 @@ import numpy as np
 
 from comparison.reading.columns import CONFIGURATIONS, ERRORS, LABELS, OF_HISTORIES, OF_TABLES, Column, Naming
 
-# The column that counts the rows of a history, and the column of values in a long table.
+# The column that numbers the rows of a history, and the column of values in a long table, whose rows name observables.
 COUNT, VALUE = Column("sweep"), Column("value")
 # A whole number, such as 12, 12.0 or 1.2e+01.
 _WHOLE = re.compile(r"\d+(\.0*)?|\d\.\d+e\+\d+")
-# As in 0.2416(11) and 0.2416 ± 0.0011, or in the text of a `Number` from pyerrors.
-_ATTACHED_ERROR = re.compile(r"\d ?\(\d|±|\+/-|\+-(?!.*[ijm])|pm|error")
+# Finds an error in a value's own cell.
+_ATTACHED_ERROR = re.compile(
+    r"""(?x) \d[ ]?\(\d        # 0.2416(11)
+           | ± | \+/-
+           | \+-(?!.*[ijm])    # +-, but not in a complex number such as 1+-2j
+           | pm                # LaTeX's \pm
+           | error             # the text of a `Number`, as made from a value of pyerrors"""
+)
 
 
 class Frame:

@@ -27,7 +27,7 @@ from reference.observables import IMAGINARY, Key, has_distance
 CELLS_TO_LOOK_AT = 1000
 # The notices list so many places.
 MOST_LISTED = 12
-# This text stands for content that is not at hand, but must count as holding numbers.
+# A stand-in for content that we have not looked at. `is_open` finds a number in it, so that content counts as open.
 NUMBERS = "0"
 # The digits in dates, versions and names are no numbers.
 _NO_NUMBERS = re.compile(
@@ -36,7 +36,7 @@ _NO_NUMBERS = re.compile(
       (,?\s(\d\d:\S+\s(\w+\s)?)?\d{4})?
     | [^\W\d]\w*(\(\d\))?                                               # v2 and SU(3)"""
 )
-# This leaves out the attributes that HDF5 and NetCDF write for themselves.
+# Whether an attribute is the user's. HDF5 and NetCDF write their own, such as _FillValue, CLASS and DIMENSION_LIST.
 _IS_USERS = re.compile("(?!_|CLASS|NAME|[A-Z]+_LIST)").match
 
 
@@ -51,6 +51,7 @@ class Gathered(Account):
         means: By method and point, and then by step and key, each `Number` that was given, with its status.
         left_open: By method and point, the guesses that went into reading it.
         cpu_seconds: By method and point, the time of each run.
+        first_unused: By place and key, the unused cells of the first row in the present file that gave that value.
         is_adaptive: Whether the step varies along a chain of the present file.
         unfinished: By chain of the present file, the rows of a configuration that still lacks sites.
     """
@@ -67,6 +68,7 @@ class Gathered(Account):
         """Begin an input, which notices will call `source`."""
         self.source = source
         self.guesses = {}
+        self.first_unused: dict[tuple[Place, Key], dict[str, str]] = {}
         self.is_adaptive = False
         self.unfinished: dict[Any, dict] = defaultdict(dict)
         # The names whose numbers are not used, in the order in which they were met.
@@ -178,6 +180,7 @@ class Gathered(Account):
         if not has_distance(meant.quantity):
             return Key(name)
         cell = meant.position or labels.get("distance", "")
+        # No lattice has the distance -1, so a missing distance is refused too.
         distance = numerals.number(cell) if numerals.is_filled(cell) else -1
         if distance not in point.lattice.distances:
             raise ValueError("a correlator needs a distance up to half the lattice, in a column or as in corr_pq(1)")

@@ -1,4 +1,7 @@
-"""The rows of a history, a frame at a time: which chain each belongs to, what it measures, and what it weighs."""
+"""The rows of a history, a frame at a time: which chain each belongs to, what it measures, and what it weighs.
+
+A row's count says where it comes in its chain. It is the entry of a column such as `sweep`, or else the row's line.
+"""
 
 from __future__ import annotations
 
@@ -48,6 +51,7 @@ def add_history(gathered: Gathered, frame: Frame) -> None:
 
     # A fixed step tells chains apart, as any label does. An adaptive step changes along one chain.
     chains = _groups(frame, LABELS.keys() - {"step"})
+    # Steps of 0 mean that none is given, and `Placer` refuses those of 1 or more.
     if 0 < steps.max() < 1:
         gathered.is_adaptive |= any(_is_adaptive(steps[rows], counts[rows]) for rows in chains)
     if steps.any() and not gathered.is_adaptive:
@@ -66,7 +70,7 @@ def add_history(gathered: Gathered, frame: Frame) -> None:
 def _add_chain(gathered: Gathered, frame: Frame, labels: dict[str, str], numbers: Numbers) -> None:
     """Add the rows of one chain. The columns that are no measurements are taken out of `numbers` one by one."""
     names, place = set(frame.names), gathered.place(labels)
-    # The flag says what kind of resamples the rows are. Or the count is called jackknife or bootstrap, or a label says.
+    # The kind of resamples is from --resamples, or else from a column called jackknife or bootstrap, or from a label.
     kind = min(names.intersection(RESAMPLES), default=labels.get("resamples", "").lower())
     origin = Origin(gathered.source, folded(labels.get("chain", "")), gathered.placer.flags.get("resamples", kind))
     if SITE in numbers:
@@ -84,6 +88,7 @@ def _add_chain(gathered: Gathered, frame: Frame, labels: dict[str, str], numbers
     readings = _readings(gathered, place, factors)
     for rows, measured in _measurements(gathered, place, labels, numbers, weighted.is_complex(readings[place])):
         for reading, log_weights in readings.items():
+            # Rows with no weights have a single 0 for ln w, which has no axis.
             laid_out = weighted.rows(measured, log_weights[rows]) if log_weights.ndim else measured
             gathered.streams.add(reading, origin, counts[rows], steps[rows], laid_out)
 
@@ -129,6 +134,7 @@ def _is_even_in_time(gathered: Gathered, names: set[str], gaps: np.ndarray) -> b
     A count called `time` or `t` may be either that time or a number of steps. Whole gaps are taken for steps.
     """
     gap = np.median(gaps)
+    # The gaps are even if half of them are within 2% of the usual one.
     is_even = np.median(abs(gaps - gap)) < 0.02 * gap
     if is_even and names & {"time", "t"}:
         gathered.guess(
@@ -141,6 +147,7 @@ def _is_even_in_time(gathered: Gathered, names: set[str], gaps: np.ndarray) -> b
 def _numbers(cells: Any, column: Column, lines: np.ndarray) -> np.ndarray:
     """A column's cells as an array, which is real unless some are written as complex numbers."""
     if cells.dtype.kind in "biufc":
+        # Adding this zero gives double precision, and keeps complex numbers complex.
         return cells + np.float64(0)
     text = "\n".join(np.asarray(cells))
     with suppress(ValueError):
@@ -148,7 +155,7 @@ def _numbers(cells: Any, column: Column, lines: np.ndarray) -> np.ndarray:
         if text.count("(") == text.count(",") == len(cells):
             return np.loadtxt(text.replace("(", "").replace(")", "").split("\n"), delimiter=",", ndmin=2) @ [1, 1j]
     if column == COUNT and not re.search(r"(?m)^0[.,]|[.,](?!\d{3}\b)", text):
-        # Every mark in this count stands before three digits, so it parts thousands.
+        # No count starts with 0. or 0, and three digits follow each point or comma, so those marks part thousands.
         text = re.sub("[,.' ]", "", text)
     plain = numerals.in_python(text)
     numbers = np.empty(len(cells), complex if "j" in plain else float)

@@ -93,6 +93,7 @@ class TextReader:
             if run:
                 return self._keep(run[0], line)
 
+        # The last line may have no line end. `find` then gives -1, and the slice runs to the end.
         text = piece[position : piece.find("\n", position) + 1 or None]
         declaration = patterns.names_and_values(text)
         if self._is_ours(declaration):
@@ -115,7 +116,8 @@ class TextReader:
             if header.names and not text.endswith("\n"):
                 self.gathered.notice("the file ends in the middle of this row, which was left out", line)
                 return text
-            # A line of mostly numbers is a broken row. But a title above the first header may be half, as `Run 3` is.
+            # A line that is half numbers is a broken row. Above the first header it takes more than half, since a
+            # title such as `Run 3` may stand there.
             if text[0] != "#" and 2 * numbers >= len(words) + (not header.names):
                 raise ValueError(NO_FIT)
 
@@ -126,7 +128,7 @@ class TextReader:
         return text
 
     def _is_ours(self, declaration: dict[str, str]) -> bool:
-        """Whether we know one of its names, and each of those that needs a number has one."""
+        """Whether we know a name in the declaration, and any extent, step or coupling in it is a number."""
         by_role = {self.naming.role(name): value for name, value in declaration.items()}
         has_numbers = all(numerals.is_number(by_role.get(role, "0")) for role in ("extent", "step", *COUPLINGS))
         return has_numbers and not by_role.keys().isdisjoint([*LABELS, "cpu_seconds", "ignore"])
@@ -137,6 +139,7 @@ class TextReader:
         A line is sure to be a header if we know most of its names. One with fewer is a header only if the row fits it.
         """
         by_rank: dict[tuple, Header] = {}
+        # Line 0 stands for the names in --columns.
         lines = [0] if self.naming.names else self.candidates[-MOST_HEADERS:]
         for line, separator in itertools.product(lines, patterns.SEPARATORS):
             text = self.prose.get(line, "")
@@ -150,12 +153,14 @@ class TextReader:
             fits = bool(header.row_at(piece, position))
             if is_sure or (known and fits and self.header.separator in ("", separator)):
                 is_no_comment = text[:1].isalpha()
+                # Earlier entries of the rank weigh more. Of lines that are otherwise equal, the nearest wins.
                 by_rank.setdefault((is_sure, fits, is_no_comment, known, line, separator in text), header)
         return by_rank[max(by_rank)] if by_rank else self.header
 
     def _keep(self, rows: str, line: int) -> str:
         """Hold these rows for parsing, and account for the prose above them."""
         for number, text in self.prose.items():
+            # Prose such as `now with mu = 2` is not used, so the rows below it would keep the earlier mu.
             assigned = set(map(self.naming.role, patterns.NAME_AND_SIGN.findall(text)))
             if assigned.intersection(PLACING, self.declared) and self.gathered.is_open(text):
                 raise ValueError(f"line {number}: it may change what is declared; write it as # mu = 2, or remove it")
@@ -199,6 +204,7 @@ class TextReader:
             index_col=False,
             # The cells of a table of means stay text, since the number of their digits matters.
             dtype=object if ERRORS.keys() & roles.values() else labels,
+            # A number such as 0,5 near the start shows that commas are decimal marks.
             decimal="," if separator != "," and re.search(r"\b0,\d", text[:1000]) else ".",
             na_filter=False,
             skipinitialspace=True,
@@ -212,6 +218,7 @@ class TextReader:
 
 def _names_in(header: str, separator: str) -> list[str]:
     """The names in a header. In a comment they may be parted by commas or spaces, whatever parts the rows."""
+    # With tabs, a header that has none is still one name, so the tab counts as present.
     if separator == " " or separator not in header.strip() + "\t":
         header = re.sub(r"[\s,;|&]+", " ", header).strip()
         separator = " "

@@ -16,7 +16,7 @@ from reference import Model, Point
 from reference.models import DEFAULT
 from reference.statuses import Status
 
-# If the scatter of repeated runs has a p-value below this, it replaces their own errors, as it does for chains.
+# If the scatter of repeated runs has a p-value below this, the error is taken from that scatter, as for chains.
 SCATTERED = 0.01
 # Below this p-value, the runs disagree.
 INCONSISTENT = 1e-3
@@ -73,7 +73,7 @@ def entries(gathered: Gathered) -> dict[str, list[Entry]]:
 
 def _combined(runs: dict[Any, str], gathered: Gathered) -> tuple[Any, str, str]:
     """The weighted mean of independent runs, with its status and a note. `runs` has each `Number`'s status."""
-    # Any other status comes before `ok`.
+    # False sorts first, so this is the first status that is not `ok`, if there is one.
     status = min(runs.values(), key=lambda status: status == Status.OK)
     sharpest = min(runs, key=lambda number: number.error)
     if len(runs) == 1 or not sharpest.error:

@@ -16,13 +16,13 @@ _BLANK = re.compile(r"[-–—]?|#?n/?a|none|null|<na>|missing", re.IGNORECASE)
 _SPELLINGS = {
     "[−–]": "-",
     r"\\,|\$|`[\d.]*|(?<!\d)'": "",  # LaTeX, Mathematica's precision, a spreadsheet's mark for text
-    r"\( *(\S*[.e]\S*|-?0) *, *(\S*) *\)": r"\1+\2j",  # C++ and Fortran
-    r"([,.' ])(?=\d{3}(?:\1\d{3})*(?!\1)[.,]\d)": "",  # a mark of thousands, as another mark follows it
+    r"\( *(\S*[.e]\S*|-?0) *, *(\S*) *\)": r"\1+\2j",  # (0.1,0.2), a complex number of C++ or Fortran
+    r"([,.' ])(?=\d{3}(?:\1\d{3})*(?!\1)[.,]\d)": "",  # the mark of thousands in 1,234.5 or 1.234,5
     r" (?!\d)| (?<![\d.,] )": "",  # any space but one between two numbers
     ",": ".",  # a decimal comma
     r"\*?im?\b": "j",  # 2i, 2im and 2*I
     r"\+-(?=[^\n+]*j)": "-",  # 1+-2j, from a format that always writes the plus
-    r"\+/?-|\\pm": "±",
+    r"\+/?-|\\pm": "±",  # +-, +/- and \pm
     r"(?:d|\*\^|(?:[x×*·]|\\times|\\cdot)10\^)\{?([+-]?\d+)\}?": r"e\1",  # 1d-3, 1*^-3 and 1×10^{-3}
     r"(\.\d+)(?=[+-]\d{3}(?!.))": r"\1e",  # Fortran drops the E from an exponent of three digits
     r"nan\(\w*\)|1\.#\w+|\*{3,}|indeterminate|#num!|#div/0!": "nan",  # a run that blew up
@@ -35,8 +35,12 @@ _MEASURED = re.compile(
              ((?:±[-+.\denaif]+)*)\)?                      # errors after ±
              (e[+-]?\d+)?                                  # an exponent for all of them"""
 )
-# The real part, if there is one, and the imaginary part. They meet at a sign that is not an exponent's or an error's.
-_COMPLEX = re.compile(r"\(?(?:(.*[^e(±])(?=[+-]))?(.*)j\)?")
+_COMPLEX = re.compile(
+    r"""(?x) \(?
+             (?: (.*[^e(±]) (?=[+-]) )?   # any real part, up to a sign that is not an exponent's or an error's
+             (.*) j                       # the imaginary part
+             \)?"""
+)
 
 
 class Number(NamedTuple):
@@ -83,6 +87,7 @@ def parts(cell: Any) -> list[Number]:
     plain = text if _MEASURED.fullmatch(text) else in_python(text)
     both = _COMPLEX.fullmatch(plain)
     try:
+        # A purely imaginary number gets the real part "0".
         return list(map(_measured, both.groups("0") if both else [plain]))
     except (ValueError, ArithmeticError):
         raise ValueError(f"{text!r} is not a number") from None

@@ -13,13 +13,19 @@ SEPARATORS = ";\t|& ,"
 WORD = re.compile(r'[^\s;|&,"#%!]+')
 # The start of an assignment, such as `mu = ` or `mu: `.
 NAME_AND_SIGN = re.compile(r"([^\W\d]\w*)\s*[=:]\s*")
-# A line that is no comment, and has a digit or opens a quotation. #1 is no comment, since it may name a method.
-MAY_BE_A_ROW = re.compile(r'(?!\s*(?:#(?!\d)|%|!|//))(?:.*\d|")')
+MAY_BE_A_ROW = re.compile(
+    r"""(?x) (?! \s* (?: \#(?!\d) | % | ! | // ) )   # the line is no comment, though #1 may name a method
+             (?: .*\d | " )                          # and it has a digit, or opens a quotation"""
+)
 # A comment after a row. #N/A and #DIV/0! are cells of a spreadsheet instead. And if a quote or a cell with a number
 # follows the comment's mark, the mark is part of a name.
 TRAILING_COMMENT = re.compile(r'[ \t]++(?:#(?![\dN]|DIV)|!|//|%)(?!.*(?:"|\D[,;\t|]-?\d)).*')
-# A file that ends in 0.0, or in a number with no exponent below one that has one.
-MAY_BE_CUT_OFF = re.compile(r"\b0\.0*\Z|[eE][-+]\d+\n.*[\s,;][-\d.]+\Z")
+# A file with no last line end may have been cut off within a number.
+MAY_BE_CUT_OFF = re.compile(
+    r"""(?x) \b0\.0* \Z                   # it ends in 0. or 0.00
+           | [eE][-+]\d+\n                # or the line before the last ends in an exponent,
+             .* [\s,;] [-\d.]+ \Z         # and the last number has none"""
+)
 
 # Each entry has characters that are quick to look for, a pattern that needs one of them, and its replacement.
 _JOINS = [
@@ -52,8 +58,12 @@ _DECLARATIONS = {
 }
 # A name and a value with no sign between them, such as `tau 0.1`, as two cells of a spreadsheet have it.
 _PAIR = r"([^\W\d]\w*)[\s,;]+([-.\d][\w.^+-]*(?:,\d+)?)"
-# Text is a sentence, and no declaration, if a word stands before its first name or between a value and the next name.
-_SENTENCE = re.compile(r"^\W*\w+[^\w=:]+\w|[=:] *\w+ +\w+ +\w+ *[=:]|, *\w+ +\w+ *[=:]")
+# Text is a sentence, and no declaration, if it has a word that is neither a name nor a value.
+_SENTENCE = re.compile(
+    r"""(?x) ^\W* \w+ [^\w=:]+ \w                    # before the first name: Euler dt = 0.01
+           | [=:] [ ]* \w+ [ ]+ \w+ [ ]+ \w+ [ ]* [=:]   # after a value: mu = 1 and tau = 0.1
+           | , [ ]* \w+ [ ]+ \w+ [ ]* [=:]               # after a comma: mu = 1, then tau = 0.1"""
+)
 
 
 def with_cells_joined(text: str) -> str:
@@ -67,7 +77,7 @@ def with_cells_joined(text: str) -> str:
 @cache
 def row(separator: str, width: int) -> re.Pattern[str]:
     """The pattern of one row: `width` cells with this `separator`, and a number in at least one of them."""
-    # A cell starts with a digit, after any sign or bracket. Or a quotation runs on into the next line.
+    # Some cell starts with a digit, after any sign or bracket. Or a quotation runs on into the next line.
     has_number = r"""(?=[^\n]*?(?<![^\s,;|&"])[-+−($']*[.\d]|"[^"]*\n)"""
     if separator == " ":
         start, gap = r"[ \t]*+", r"[ \t]++"
@@ -96,7 +106,14 @@ def run_of_rows(separator: str, width: int) -> re.Pattern[str]:
 
 def bare_header(text: str) -> str:
     """A header's `text` without a comment's mark, the word `columns:`, column numbers, and a remark with no digits."""
-    return re.sub(r"(?i)^ *(#+|%+|//|!) *(columns?:)?|(?<![^\s,])\d+[:.)]\s*(?=[a-z])| #\D*$|±", " ", text)
+    return re.sub(
+        r"""(?ix) ^[ ]* (\#+|%+|//|!) [ ]* (columns?:)?     # a comment's mark, and the word after it
+                | (?<![^\s,]) \d+[:.)] \s* (?=[a-z])        # the numbers in 1:mu 2:polyakov
+                | [ ]\#\D*$                                 # a remark
+                | ±                                         # the sign between a value's name and its error's""",
+        " ",
+        text,
+    )
 
 
 def names_and_values(text: str) -> dict[str, str]:

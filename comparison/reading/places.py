@@ -47,7 +47,7 @@ class Place(NamedTuple):
 
 
 class Placer:
-    """Finds the places of rows. Numbers that are equal in single precision are one, since programs print them so.
+    """Finds the places of rows. Numbers that are equal in single precision count as one, as many programs use it.
 
     Args:
         flags: What the caller gave for all rows.
@@ -83,6 +83,7 @@ class Placer:
         shapes = [labels.get("lattice"), along_axes, self.flags.get("lattice")]
         if "extent" in labels and not dimension and not any(shapes):
             raise ValueError("an extent L needs the dimension; give --dimension 3 for cubes, or 1 for rings")
+        # Each source is read as a lattice, so that the set has one member if they all agree.
         lattices = set()
         for written in filter(None, [*shapes, labels.get("extent")]):
             lattice = _shape(str(written))

@@ -33,7 +33,10 @@ def add_as_means(gathered: Gathered, place: Place, kind: str, chain: Mapping[str
     for name, binned in chain.items():
         key, errors = Key.parse(name), _errors(binned)
         if key.observable.removesuffix(IMAGINARY) not in OBSERVABLES or kind not in errors:
-            raise gathered.refusal("resamples are jackknife or bootstrap, of observables alone; else --resamples none")
+            raise gathered.refusal(
+                "resamples must be jackknife or bootstrap, and must hold observables alone, with no weights or "
+                "squares. If the rows are a history, give --resamples none"
+            )
         gathered.notice(f"{binned.rows} {kind} samples", kind="read")
         gathered.add_mean(place, key, Number(binned.means.mean(), errors[kind], dof=binned.rows - 1), "ok")
 
@@ -41,7 +44,7 @@ def add_as_means(gathered: Gathered, place: Place, kind: str, chain: Mapping[str
 def suspicions(chain: Mapping[str, Binned]) -> Iterator[Guess]:
     """A guess for each kind of resamples that this `chain` may be, with how much larger it would make the errors."""
     first, *_ = chain.values()
-    # Resamples have neither weights nor configurations, whose drift we would have measured.
+    # Resamples have neither weights nor configurations. Only configurations give the measurement `drift_tail`.
     if first.rows < 2 or chain.keys() & {weighted.MODULUS, "drift_tail"}:
         return
     text = "the rows were read as a history, but may be {0} samples; give --resamples {0}, or --resamples none"
@@ -56,6 +59,7 @@ def suspicions(chain: Mapping[str, Binned]) -> Iterator[Guess]:
 def _is_independent(binned: Binned) -> bool:
     """Whether sums of neighbouring bins scatter no more than those of independent rows do, within three errors."""
     pairs = binned.means[1:] + binned.means[:-1]
+    # The relative error of the pairs' variance is up to 2/√bins, so three errors give the 6. A NaN passes.
     return not binned.bin * pairs.var() / 2 > binned.variance * (1 + 6 / math.sqrt(len(pairs) + 1))
 
 

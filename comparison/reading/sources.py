@@ -74,7 +74,7 @@ def read(
     entries = means.entries(gathered)
     methods = list(dict.fromkeys([*entries, *(place.method for place in chains)]))
     if not 0 < len(methods) <= MOST_METHODS:
-        raise gathered.refusal(f"give observables that we know, of up to {MOST_METHODS} methods")
+        raise gathered.refusal(f"the input must have observables that we know, from 1 to {MOST_METHODS} methods")
     return Submission(methods, entries, chains, gathered)
 
 
@@ -129,6 +129,7 @@ def _chains(gathered: Gathered) -> Chains:
             chains[place].append(chain)
         else:
             resamples.add_as_means(gathered, place, origin.resamples, chain)
+        # Nothing says whether these rows are resamples, so they may be. A second reading has the same rows.
         if not origin.resamples and not place.without_phase:
             gathered.left_open[place.where] += resamples.suspicions(chain)
     if any(place.where in gathered.means for place in chains):

@@ -1,7 +1,8 @@
 """Histories in bounded memory, as they are read.
 
-A stretch is a run of one chain's rows whose count never falls. A restart from a checkpoint begins a new one, and
-`chains` joins them at the end. Each stretch is summed over bins, which grow as more rows come.
+A row's count says where it comes in its chain. It is the entry of a column such as `sweep` or `time`, or else the
+row's number. A stretch is a run of one chain's rows whose count never falls. A restart from a checkpoint begins a new
+stretch, and `chains` joins them at the end. Each stretch is summed over bins, which grow as more rows come.
 """
 
 from __future__ import annotations
@@ -22,8 +23,9 @@ MOST_BINS = 65_536
 MOST_NUMBERS = 30_000_000
 # A count may fall at a restart. If it falls this often, and in over a tenth of the rows, they are unsorted.
 MOST_FALLS = 20
-# The columns of a table of bins. A bin holds its number of rows, their first count, and the sum of their steps. From
-# MEASURED on come the sums of the measurements, and then those of their squares, all in units of exp(SCALE).
+# The columns of a table of bins. A bin holds its number of rows, their first count, and the sum of their step sizes.
+# From MEASURED on come the sums of the measurements, and then those of their squares, all in units of exp(SCALE).
+# SCALE is the largest ln|w| of the bin's rows, or 0 if they have no weights w.
 SIZE, FIRST_COUNT, STEP_SUM, SCALE, MEASURED = range(5)
 
 
@@ -57,12 +59,13 @@ class Stretch:
         return self.blocks[-1][-1, FIRST_COUNT]
 
     def rebin(self, most: float = np.inf, size: int = 1) -> np.ndarray:
-        """Join the blocks as one table, and give it. It has at `most` so many bins, of at least `size` rows.
+        """Join the blocks as one table, and give it.
 
-        The last bin may be short.
+        It has no more than `most` bins. Each has at least `size` rows, except that the last may be short.
         """
         bins = np.concatenate(self.blocks)
         rows_before = np.cumsum(bins[:, SIZE]) - bins[:, SIZE]
+        # The last argument is the smallest power of 2 that leaves no more than `most` bins.
         self.bin = max(size, self.bin, 2 ** int(rows_before[-1] // most).bit_length())
         starts = np.flatnonzero(np.diff(rows_before // self.bin, prepend=-1))
         # Each bin is on the largest of its parts' scales.
@@ -120,7 +123,8 @@ class Streams:
         self._room -= table.size
         if self._room < 0:
             kept = sum(stretch.rebin(self.most_bins).size for stretch in self._all)
-            # The room grows with what is kept, so that binning takes a fixed share of the time.
+            # Binning again once a third more has come makes it take a fixed share of the time. The eighth of
+            # MOST_NUMBERS keeps it rare while little is kept. Both fractions only trade time against memory.
             self._room = (kept + MOST_NUMBERS / 8) / 3
             if kept > MOST_NUMBERS:
                 self.most_bins //= 2

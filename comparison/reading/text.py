@@ -33,12 +33,17 @@ def pieces(file: Any) -> Iterator[str]:
     """The text of a buffered binary `file`, in pieces of whole lines. The file may be compressed with gzip."""
     if file.peek().startswith(b"\x1f\x8b"):
         file = io.BufferedReader(gzip.GzipFile(fileobj=file), PIECE)
-    # The sample must not end within a character.
+    # The sample must not end within a character, so any bytes beyond ASCII are cut from its end.
     sample = re.sub(rb"[\x80-\xff]+\Z", b"", file.peek())
+    # A threshold of 1 accepts text however odd it looks, since a table is no prose.
     likeliest = from_bytes(sample, cp_isolation=ENCODINGS, threshold=1).best()
     if not likeliest:
-        raise InputError("it is not text that we can read; give UTF-8 text, a workbook as .xlsx, .npy, .npz or HDF5")
-    text = io.TextIOWrapper(file, likeliest.encoding, errors="replace")
+        raise InputError(
+            "the file is no text that we can read; give UTF-8 text, a workbook as .xlsx, .npy, .npz or HDF5"
+        )
+    # Signs such as − and ± in UTF-8 can pass for cp1252, but real cp1252 is next to never valid UTF-8.
+    is_utf_8 = likeliest.encoding == "cp1252" and "\ufffd" not in sample.decode(errors="replace")
+    text = io.TextIOWrapper(file, "utf_8" if is_utf_8 else likeliest.encoding, errors="replace")
     while piece := text.read(PIECE) + text.readline():
         yield piece.translate(_PLAIN_SPACES)
 
@@ -64,6 +69,7 @@ def checked_label(what: str, text: str) -> str:
 
     Raises InputError if it was decoded with the wrong code page, which shows as a run of accented letters.
     """
+    # The three signs are a byte that could not be decoded, three accented letters, and UTF-8's é read as Ã©.
     if re.search("\ufffd|[\xc0-\xff]{3}|Ã[\xa0-\xbf]", text):
         raise InputError(f"{what} is in a code page that the file does not name; save the file as UTF-8")
     return printable(text)

@@ -31,6 +31,7 @@ def cube(grid: Grid) -> Sums:
     """The sum over the `grid` for 2x2x2."""
     weight, size = grid.sources[0].site.value, len(grid.loop)
     # Each link is divided by its mean, so that the product of all twelve stays within the range of floats.
+    # Axis 0 stands for both axes of space, and axis 2 is time.
     scales = {axis: abs(weight @ grid.link(grid.sources[0], axis, double=True).value @ weight) for axis in (0, 2)}
     factors = [
         (source.site, *(grid.link(source, axis, double=True).scaled(1 / scale) for axis, scale in scales.items()))

@@ -21,7 +21,7 @@ class Source(NamedTuple):
     """A deformation of the weight by ε.
 
     Attributes:
-        site: w f on each node, as a function of ε.
+        site: The node's weight in the quadrature times the site's factor f, on each node, as a function of ε.
         link_rates: ∂ ln τ±ν/∂ε for each direction, or one number for all.
     """
 
@@ -75,25 +75,26 @@ class Grid(NamedTuple):
         """
         loop, haar = point.model.group.nodes(level)
         couplings, factor = np.array(point.link_couplings), site.factor(point, loop, radius)
-        norm = np.abs(haar * factor.value).sum()
+        norm = abs(haar * factor.value).sum()
         haar = haar / norm
+        # The first source couples to Σ L. The second is λ, which also multiplies every τ, so its links have the rate 1.
         sources = [Source(Jet.tilted(haar * factor.value, loop)), Source(factor.scaled(haar), 1)]
         if not point.model.is_linear:
             charges = np.array(point.model.link_charges(point.lattice.dimension))
             sources.append(Source(site.factor(point, loop, radius, by_mu=True).scaled(haar), charges))
 
         # `site.factor` is f times some constant. Comparing the two on the node where f is largest gives that constant.
-        top = np.abs(factor.value).argmax()
+        top = abs(factor.value).argmax()
         log_f = log_factor(point.species, loop[top] * radius, loop[top].conj() / radius, np).real
         # The last term is the largest exponent of a site's links, which `link` takes out.
-        log_scale = log_f + np.log(norm / abs(factor.value[top])) + couplings.sum() * np.abs(loop).max() ** 2
+        log_scale = log_f + np.log(norm / abs(factor.value[top])) + couplings.sum() * abs(loop).max() ** 2
         return cls(point.lattice, loop, couplings, sources, log_scale, point.lattice.distances)
 
     def for_pressure(self, quenched: bool) -> Grid:
         """The grid for Z alone, or if `quenched` for Z_pq, which integrates the modulus of the weight."""
         weights, couplings = self.sources[0].site.value, self.couplings
         if quenched:
-            weights = np.abs(weights)
+            weights = abs(weights)
             # The modulus of a link's factor has the mean of τ₊ν and τ₋ν in both directions.
             couplings = np.repeat(couplings.reshape(-1, 2).mean(axis=1), 2)
         return self._replace(couplings=couplings, sources=[Source(Jet.constant(weights))], distances=range(0))

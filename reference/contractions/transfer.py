@@ -20,6 +20,7 @@ FLAT = 1e-14
 def stack(grid: Grid) -> Sums:
     """The sum over the `grid` for a ring, or for a thin lattice of a discrete group."""
     lattice, size = grid.lattice, len(grid.loop)
+    # Of equally long axes, one that has correlators is preferred.
     along = max(range(lattice.dimension), key=lambda axis: (lattice.extents[axis], axis in lattice.long_axes))
     length = lattice.extents[along]
     # The numbers of the first layer's sites, in the layer's shape.
@@ -28,7 +29,7 @@ def stack(grid: Grid) -> Sums:
     nodes = np.indices([size] * sites.size).reshape(sites.size, -1)
 
     transfers = [_transfer_matrix(grid, source, along, sites, nodes) for source in grid.sources]
-    largest = np.abs(np.linalg.eigvals(transfers[0].value)).max()
+    largest = abs(np.linalg.eigvals(transfers[0].value)).max()
     totals = [_power(transfer.scaled(1 / largest), length).map(np.trace) for transfer in transfers]
 
     transfer = transfers[0].value / largest
@@ -47,7 +48,7 @@ def stack(grid: Grid) -> Sums:
             partner = np.take(sites, distance, lattice.long_axes[0]).flat[0]
             joint = (is_on[0].T * state_weights) @ is_on[partner]
         pairs.append(grid.loop_products(joint))
-        if distance and np.abs(pairs[-1] - pairs[-2]).max() < FLAT:
+        if distance and abs(pairs[-1] - pairs[-2]).max() < FLAT:
             break
     return Sums(totals, state_weights @ is_on[0], pairs, length * np.log(largest))
 

@@ -31,7 +31,8 @@ class Group(ABC):
         rank: The number of angles that give a site.
         continuous: Whether those angles vary continuously.
         centre: The phases by which all loops can be multiplied at once, without changing the measure or the links.
-        has_baryons: False if any phase will do, so that quarks alone never make a singlet. `centre` is then a few.
+        has_baryons: False if any phase will do, as in U(1), so that quarks alone never make a singlet. `centre`
+            then lists only a few phases.
         casimir: C in ∇²L = -C·L. Langevin runs on a group that has it, and then needs `metric` and `drift` too.
         beta: The literature's β over τ, if figures should show that too.
         determinant: det(1 + hP), if the group has static quarks.
@@ -92,6 +93,7 @@ class Group(ABC):
             raise InputError(f"a site of {self.name} has {'one angle' if self.rank == 1 else 'two angles'}")
         if self.rank > 1:
             return traces
+        # Each eigenvalue and its inverse fill the axis of length 2, and their sums are the two traces.
         first, *others = (eigenvalue ** [[1], [-1]] for eigenvalue in self.eigenvalues([traces]))
         return sum(others, first)
 

@@ -69,6 +69,7 @@ class SU3(Group):
     def starting_angles(self, sector: int | None, sites: int, random: np.random.Generator) -> np.ndarray:
         """They keep well away from where two angles meet, since the drift has poles there."""
         jitter = random.uniform(-0.3, 0.3, (2, sites))
+        # Angles ±gap and 0 give |L| = 1 + 2 cos(gap). It is 0.35 for a disordered start, and 2.2 for an ordered one.
         gap = 1.9 if sector is None else 0.9
         sectors = random.integers(3, size=sites) if sector is None else sector
         return np.array([[gap], [-gap]]) + jitter + 2 * np.pi / 3 * sectors

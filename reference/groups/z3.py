@@ -26,7 +26,8 @@ class Z3(Group):
         return eigenvalues[0]
 
     def from_traces(self, traces: np.ndarray) -> np.ndarray:
-        if (np.abs((super().from_traces(traces) / 3) ** 3 - 1) > 1e-3).any():
+        # The traces are those of SU(3), so they are 3L. L³ must be 1, to the digits that a file keeps.
+        if (abs((super().from_traces(traces) / 3) ** 3 - 1) > 1e-3).any():
             raise InputError("in z3, both angles of a site must be the same multiple of 2π/3")
         return traces / 3
 

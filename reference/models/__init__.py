@@ -22,7 +22,7 @@ def named(name: object, defined: Mapping[str, Model] | None = None) -> Model:
     defined = defined or {}
     if not isinstance(name, str) or name not in (*defined, *MODELS):
         raise InputError(unknown("model", name, {**defined, **MODELS}))
-    return defined[name] if name in defined else _built_in(name)
+    return defined.get(name) or _built_in(name)
 
 
 @cache

@@ -29,7 +29,7 @@ LARGEST_ANISOTROPY = 100
 # A longer name would not fit in a report.
 LONGEST_NAME = 60
 # The `identity` of these five is their name, and that of any other model is a digest of its definition. Stored samples
-# are found by that identity, so a model that is added here loses its samples. Add it to MODELS instead.
+# are found by that identity, so moving a model here would lose its samples. Add new ones to MODELS.
 FIRST_MODELS: dict[str, dict[str, Any]] = {
     "su3": {},
     **{f"su3_det{n}": {"quarks": [{"determinant": n}]} for n in (1, 2, 4)},
@@ -136,7 +136,7 @@ class Model:
 
     @property
     def observables(self) -> dict[str, Observable]:
-        """Those that this model has, by name, in the order of the tables."""
+        """The observables by name, in the order of the tables. They are the same for every model."""
         return OBSERVABLES
 
     @property
@@ -185,6 +185,7 @@ class Model:
 
     def link_charges(self, dimension: int) -> list[float]:
         """∂ ln τ±ν/∂μ on a lattice of this `dimension`, for the directions +1, -1, +2, -2 and so on."""
+        # The pair for t is the last. Dropping the first pair leaves one for each axis, and none for a single site.
         return ([0.0, 0.0] * dimension + [self.link_charge, -self.link_charge])[2:]
 
 

@@ -6,7 +6,7 @@ With V sites, and λ a common factor on τ and κ that is then set to 1 (after G
     density = (∂ ln Z/∂μ)/V         energy = -(∂ ln Z/∂λ)/V         heat_capacity = (∂² ln Z/∂λ²)/V
     corr_pq = ⟨L_x L*_y⟩            corr_pp = ⟨L_x L_y⟩             corr_qq = ⟨L*_x L*_y⟩
 
-A new function of the means is one more entry in _ENTRIES. `Model.observables` says which of them a model has.
+A new function of the means is one more entry in _ENTRIES. Every model has all of them.
 Every `point` here is a `Point`, which is built on this module.
 """
 
@@ -23,13 +23,14 @@ class Observable(NamedTuple):
     Attributes:
         name: As in the tables.
         label: As in figures and reports.
-        parts: The measurements or earlier observables that it is made of. If one has a distance, so has this.
+        parts: The measurements or earlier observables that it is made of. If a part has a distance, so has it.
         formula: `formula(point, *parts)` is its value, unless a method gives that directly, or None where the formula
             does not hold. It may use arithmetic and `log` alone, since its arguments also carry errors.
-        loops: The number of its factors L or L*.
+        loops: The power of 3 by which it might be off in a program that uses Tr P / 3 for L. That is 2 for a product
+            of two loops, and otherwise 1. `comparison.judging.conventions` tries that factor on a biased value.
         mirror: The observable that it becomes when L and L* are swapped, if that is another.
         vanishes: Says at which points it is zero on every configuration.
-        decides: Whether `agrees` promises that its difference from the truth is small.
+        decides: Whether the verdict `agrees` promises that its difference from the truth is small.
         peaks: Whether its peak marks a transition.
     """
 
@@ -52,13 +53,14 @@ def log(x: Any) -> Any:
 
 
 def linear_density(point: Any, p: Any, q: Any) -> Any:
-    """The density p ∂h/∂μ + q ∂h̄/∂μ, or None unless the model is linear.
+    """The density p ∂h/∂μ + q ∂h̄/∂μ, or None unless `Model.is_linear`.
 
     Args:
         point: The model and its couplings.
         p: ⟨L⟩.
         q: ⟨L*⟩.
     """
+    # The species are quarks and antiquarks in turn.
     slope, slope_bar = (sum(kind.charge * kind.h for kind in point.species[first::2]) for first in (0, 1))
     return slope * p + slope_bar * q if point.model.is_linear else None
 

@@ -53,6 +53,7 @@ class Factor(NamedTuple):
         if any(coefficient < 0 for _, coefficient in terms):
             raise InputError("a quark's factor must have no negative coefficient")
         without_h = [(powers, coefficient) for powers, coefficient in terms if not powers.h]
+        # The only term without h must be a 1, and it must be in the polynomial and not in the exponent.
         if without_h != [(Powers(0, 0, 0), 1)] or not polynomial(0, 0, 0):
             raise InputError("a quark's factor must be 1 at h = 0")
         return cls(exponent, polynomial, power, largest_h)
@@ -65,10 +66,11 @@ class Factor(NamedTuple):
     @property
     def is_linear(self) -> bool:
         """Whether F = exp(hL)."""
+        # The first two fields are the exponent and the polynomial.
         return self[:2] == LINEAR[:2]
 
 
-# The largest field takes seconds to tabulate, and leaves the loop within a thousandth of its largest value.
+# At this largest h, flux's tables take seconds to make, and the loop is within a thousandth of its largest value.
 LINEAR = Factor.of(exponent=H * L, largest_h=1000)
 
 
@@ -79,8 +81,8 @@ class Quark:
     Args:
         determinant: The power n of the static determinant. Without it, the factor is exp(hL + h̄L*).
         kappa_factor: k in h = k κ exp(cμ). A heavier quark has a smaller one.
-        charge: c there. Two quarks with the charges 1 and -1 make μ that of isospin.
-        factor: Any other F, in place of those two. docs/models.md has an example.
+        charge: c in that formula. Two quarks with the charges 1 and -1 make μ that of isospin.
+        factor: Any other F, in place of the exponential or the determinant. docs/models.md has an example.
 
     Raises:
         InputError: If a number is out of its range.
