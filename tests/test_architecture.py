@@ -150,15 +150,16 @@ def test_public_functions_document_their_arguments():
         return [node for node in nodes if isinstance(node, kind) and not node.name.startswith("_")]
 
     functions = [node for tree in TREES.values() for node in public(tree.body, ast.FunctionDef)]
-    classes = [node for tree in TREES.values() for node in public(tree.body, ast.ClassDef)]
-    methods = [node for kind in classes for node in public(kind.body, ast.FunctionDef)]
+    classes = [node for tree in TREES.values() for node in tree.body if isinstance(node, ast.ClassDef)]
+    of_any_class = [node for kind in classes for node in public(kind.body, ast.FunctionDef)]
     # A rule's docstring is its row in the manual.
     rules = {rule.__name__ for rule in (*verdicts.PRECONDITIONS, *verdicts.RULES)}
     # A method that overrides another, of ours or of an executor, need not repeat what that one says.
-    overridden = {node.name for node in methods if ast.get_docstring(node) and not undocumented(node)} | {
+    overridden = {node.name for node in of_any_class if ast.get_docstring(node) and not undocumented(node)} | {
         *dir(Executor)
     }
     assert [node.name for node in functions if undocumented(node) and node.name not in rules] == []
+    methods = [node for kind in public(classes, ast.ClassDef) for node in public(kind.body, ast.FunctionDef)]
     assert [node.name for node in methods if undocumented(node) and node.name not in overridden] == []
 
 
