@@ -6,6 +6,7 @@ import lazy_loader
 
 from comparison.packages import claim_names
 
+# This comes before any import of our other packages, which a user's langevin.py or flux.py could hide.
 claim_names()
 
 from reference import InputError  # noqa: E402

@@ -35,7 +35,7 @@ from reference.text import readable, system_path
 
 
 def _with_readable_names(record: logging.LogRecord) -> bool:
-    """Any notice may quote a file's name that the terminal could not print."""
+    """A filter that makes each message printable, since any may quote a file name that the locale cannot decode."""
     record.msg, record.args = readable(record.getMessage()), ()
     return True
 
@@ -176,6 +176,7 @@ def load(folder: str | Path) -> Run:
     if finished and not is_intact:
         log.warning("The tables in %s are not as they were written, so they are made again from the samples.", folder)
     try:
+        # The tables of a run that is still going are out of date, so they are made from the samples so far.
         tables = read_tables(folder) if finished and is_intact else results.made_again(folder, stored, report=False)
     except Irreplaceable:
         if not is_intact:
@@ -186,8 +187,8 @@ def load(folder: str | Path) -> Run:
 
 
 def _openable(source: Any) -> Any:
-    """A source or a list of them, with each file's name as the system takes it."""
+    """A study or judged source, or a list of those. A file name beyond ASCII is made one that the system can open."""
     if isinstance(source, (list, tuple)):
         return list(map(_openable, source))
-    is_accented_name = isinstance(source, (str, Path)) and not str(source).isascii()
-    return system_path(source) if is_accented_name else source
+    is_beyond_ascii = isinstance(source, (str, Path)) and not str(source).isascii()
+    return system_path(source) if is_beyond_ascii else source

@@ -75,6 +75,7 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
         means = unweighted(by_step[step].warmed_up()).with_control_variates(MEASURED).means(MEASURED)
         if not means:
             raise InputError(f"{method} does not measure the observables directly; use series()")
+        # pyerrors names each chain ENSEMBLE|REPLICA, so the ensemble's own name must have no bar.
         ensemble = f"{method} at {job.point}, step={step:g}".replace("|", "/")
         names = [f"{ensemble}|r{index:02}" for index in range(len(by_step[step].chains))]
         means = {key: pyerrors.Obs(list(mean.samples()), names) for key, mean in means.items()}
@@ -131,12 +132,12 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
             present = list(rows[name].dropna().unique())
             for value in values:
                 if value not in present:
-                    raise InputError(f"no such row has {name} = {value}; they have {', '.join(map(str, present))}")
+                    raise InputError(f"no row has {name} = {value}; they have {', '.join(map(str, present))}")
             rows = rows[rows[name].isin(values)]
         return rows
 
     def _load(self, method: str, where: dict[str, Any], binned: bool) -> tuple[Job, History]:
-        """The one job of this method whose point has these columns, and its samples."""
+        """The one job of this method whose point matches `where`, and its samples. `binned` is as in `Store.load`."""
         wanted = {name: _as_in_tables(name, value) for name, value in where.items()}
         of_method = [job for job in self._jobs if job.method.name == method and not job.node]
         matches = [job for job in of_method if wanted.items() <= job.point.columns().items()]
@@ -150,7 +151,7 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
 
 
 def _as_in_tables(name: str, value: Any) -> Any:
-    """One column of a point, however the user wrote it."""
+    """The `value` that the user gave for a column of a point, spelt as in the tables: 4x4 for 4^2, say."""
     if name not in POINT_COLUMNS:
         raise InputError(f"a point has the columns {', '.join(POINT_COLUMNS)}, but no {name}")
     if name in COUPLINGS:

@@ -11,7 +11,7 @@ _HOME = os.path.dirname(os.path.dirname(os.path.realpath(__file__)))
 
 
 class _Ours:
-    """Asked before Python looks in the working folder or beside the script."""
+    """An import hook that finds our packages, before Python looks in the working folder or beside the script."""
 
     @staticmethod
     def find_spec(name: str, path: object = None, target: object = None) -> ModuleSpec | None:
@@ -19,9 +19,10 @@ class _Ours:
 
 
 def claim_names() -> None:
+    """Make every later import of one of the SIBLINGS give our package."""
     sys.meta_path.insert(0, _Ours)
     for name in SIBLINGS:
-        # A script that has imported its own keeps that, under the name that it gave it.
+        # If the script has imported a module of this name, Python must forget it. The script's own variable keeps it.
         if name in sys.modules and not _is_ours(getattr(sys.modules[name], "__file__", None), name):
             for loaded in [loaded for loaded in sys.modules if loaded.partition(".")[0] == name]:
                 del sys.modules[loaded]

@@ -1,4 +1,7 @@
-"""Sampling in passes. What one pass finds decides which runs go on, and which nodes the severity needs next."""
+"""Sampling in passes. What one pass finds decides which runs go on, and which nodes the severity needs next.
+
+The severity is ln(Z/Z_pq). It is an integral over a coupling, and a node is the run at one point of the integrand.
+"""
 
 from __future__ import annotations
 
@@ -35,7 +38,7 @@ def sample(
         manifest.write(folder, study, jobs + nodes, finished=False)
     campaign.run(study, jobs + nodes, folder, meanwhile)
 
-    # With `max_budget`, runs go on for as long as their verdicts are open.
+    # With `max_budget`, a run gets more time while its verdict is inconclusive for lack of samples.
     going_on = [job for job in jobs if job.seconds < job.most_seconds]
     while going_on:
         points = {job.point for job in going_on}
@@ -47,7 +50,7 @@ def sample(
             longer = {extension.side_of(job): job for job in going_on}
             jobs = [longer.get(extension.side_of(job), job) for job in jobs]
 
-    # The severity's integrals ask for nodes until they are resolved.
+    # Each batch of nodes shows where the severity's integrals need more of them.
     latest = nodes
     while latest:
         node_estimates |= node_results(study, latest, folder, campaign.failures, _in_turn)

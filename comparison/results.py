@@ -34,8 +34,8 @@ def on_cores(report: bool, processes: int = 0) -> Callable[..., list]:
 
 
 def preload(report: bool) -> None:
-    """If there will be a `report`, load its libraries. That takes over a second, best spent while others work."""
-    # If one of them is broken, the report says so once the results are saved.
+    """If there will be a `report`, load its libraries. That takes over a second, so it is done while workers run."""
+    # A broken library must not stop the run. `write_report` raises the error, after the tables are saved.
     with suppress(ImportError):
         if report:
             import_module("reports")
@@ -69,14 +69,21 @@ def made_again(folder: Path, stored: manifest.Manifest, report: bool) -> Tables:
     if lost := saved.without_samples(on_cores(report)):
         raise Irreplaceable(folder, lost)
     tables = make_tables(stored.study, stored.jobs, folder, saved.failures, on_cores(report))
-    # A judged history and the outcome of a user's analysis are each one file, whose loss shows only in the tables.
+    # The check above covers only what was sampled. A history that --judge read, and the result of a user's own
+    # `analyse`, are stored in other files. If one of those is lost, its rows are missing from the new tables.
     if lost := saved.absent_from(tables):
         raise Irreplaceable(folder, lost)
     return tables
 
 
 def save(tables: Tables, folder: Path, report: bool) -> None:
-    """Write the `tables` to the `folder`, and remove a report that they outdate. Unless a `report` follows, say so."""
+    """Write the tables. If they have changed, the report in the folder no longer matches them, and is removed.
+
+    Args:
+        tables: All of the run's.
+        folder: That of the run.
+        report: Whether a new report will follow. If none will, the user is told of the removal.
+    """
     have_changed = write_tables(tables, folder)
     outdated = earlier.reports_in(folder) if have_changed else []
     for path in outdated:

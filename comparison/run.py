@@ -43,11 +43,11 @@ class _Parser(argparse.ArgumentParser):
 
 
 class Stopped(BaseException):
-    """A signal asked the run to stop."""
+    """A signal asked the run to stop. The one argument is the signal's number."""
 
 
 def parser() -> argparse.ArgumentParser:
-    """Of all flags. Those of the settings follow from their declarations."""
+    """The parser of the command line. The flags of the settings follow from their declarations."""
     parser = _Parser(
         prog="python -m comparison.run",
         description="Judge complex Langevin and other methods against the truth in Polyakov loop models.",
@@ -101,8 +101,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(readable(f"error: {error}"), file=sys.stderr)
         return 2
     except Stopped as stop:
+        # This cancels the alarm that `_stop` has set.
         signal.alarm(0)
         print(f"Stopped. {GO_ON}", file=sys.stderr)
+        # The shell's convention for a process that a signal has ended.
         return 128 + stop.args[0]
     except OSError as error:
         cause = f"cannot write {error.filename}: {error.strerror}" if error.filename else error
@@ -144,7 +146,7 @@ def _execute(options: dict[str, Any]) -> Run:
 
 def _stop(number: int, frame: object) -> None:
     """The handler of Ctrl-C and SIGTERM."""
-    # An exception raised inside a finaliser is swallowed, so raise it again until it is caught.
+    # Python swallows an exception that is raised inside a `__del__`, so an alarm repeats it until `main` catches it.
     signal.signal(signal.SIGALRM, lambda *_: _stop(number, None))
     signal.alarm(2)
     raise Stopped(number)
@@ -163,6 +165,6 @@ if __name__ == "__main__":
     signal.signal(signal.SIGTERM, _stop)
     sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     status = main()
-    # Spares a last search for garbage.
+    # Otherwise Python would search all objects for garbage once more as it exits.
     gc.freeze()
     sys.exit(status)

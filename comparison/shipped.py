@@ -27,7 +27,7 @@ def reference_values(table: str = "bulk", model: str | None = models.DEFAULT) ->
     rows = pd.read_csv(FILES[table], comment="#", dtype={"lattice": str, "distance": "Int64"})
     if model is not None:
         wanted, covered = models.named(model), rows.model.unique()
-        # By content, since a user's model may have any name.
+        # Models are compared by their definitions, since a user's may equal one of ours under another name.
         name = next((name for name in covered if models.named(name) == wanted), None)
         if name is None:
             raise InputError(f"the atlas has no points of {model}; it has {', '.join(covered)}")

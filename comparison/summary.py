@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 # About one screen.
 MOST_LINES = 40
-# A reason of more characters than the first number is cut to the second, and keeps its advice.
+# If a verdict's reason has over LONG_REASON characters, the part before its advice is cut to SHORTENED_REASON.
 LONG_REASON, SHORTENED_REASON = 300, 200
 
 
@@ -39,7 +39,7 @@ def summary(run: Run) -> str:
 
 
 def _verdicts(verdicts: pd.DataFrame) -> list[str]:
-    """Where they do not all fit, those that agree are left out first."""
+    """The table of verdicts. If they do not all fit on a screen, those that agree are left out."""
     shown = verdicts if len(verdicts) <= MOST_LINES else verdicts[verdicts.verdict != AGREES].head(MOST_LINES)
     return _with_reasons(shown, ["verdict", "cause"]) + _rest(len(verdicts) - len(shown), "verdicts.csv")
 
@@ -110,7 +110,7 @@ def _shortened(reason: str, advice: str) -> str:
 
 
 def _lined_up(table: pd.DataFrame) -> list[str]:
-    """With its columns flush left, which `to_string` cannot do. It is empty if the table has no rows."""
+    """The lines of a table, or none if it has no rows. The columns are flush left, which `to_string` cannot do."""
     rows = [list(table), *table.astype(str).to_numpy()]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows] if len(table) else []

@@ -18,7 +18,7 @@ BUILT_IN = Path(__file__).parent.parent / "studies"
 
 
 def built_in_names() -> list[str]:
-    """Of the studies that ship with the package."""
+    """The names of the studies that ship with the package."""
     return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
 
 
@@ -28,8 +28,7 @@ def read_study(source: str | Path) -> dict[str, Any]:
     if isinstance(source, str) and source in built_in_names() and not path.is_file():
         path = BUILT_IN / f"{source}.toml"
     elif not path.exists():
-        not_built_in = unknown("built-in study", str(source), [*built_in_names(), "suite"])
-        raise InputError(f"there is no file {source}, and it is an {not_built_in}")
+        raise InputError(unknown("file or built-in study", str(source), [*built_in_names(), "suite"]))
     content = text.read_text(path)
     try:
         return tomllib.loads(content)
@@ -47,7 +46,7 @@ def as_toml(study: Study) -> str:
     settings = study.settings()
     users = {method.name for method in study.own_methods()}
     for scan in settings["scan"]:
-        # A list takes a line for each value, so a single value is written without one.
+        # tomli_w spreads even a list of one value over three lines. `tau = 0.1` means the same, and reads better.
         scan |= {key: scan[key][0] for key in POINT_COLUMNS if len(scan[key]) == 1}
         if built_in := [name for name in scan.pop("methods", []) if name not in users]:
             scan["methods"] = built_in

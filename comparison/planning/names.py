@@ -30,13 +30,13 @@ def with_distinct_names(study: Study) -> Study:
         if method.name.lower() in (*RESERVED, *built_in):
             name = _prefixed(method.name)
             algorithms[id(method)] = as_algorithm(changed(method, name=name))
-            notices.append(Notice("", "read", f"{method.name} is one of ours, so yours is called {name}"))
+            notices.append(Notice("", "read", f"{method.name} names a built-in method, so yours is called {name}"))
     scans = tuple(_with_methods(scan, algorithms) for scan in study.scan)
     return replace(study, scan=scans, notices=(*study.notices, *notices))
 
 
 def _with_methods(scan: Scan, algorithms: dict[int, Algorithm]) -> Scan:
-    """With these in place of the user's objects, and with each key of `expect` spelt as in the tables."""
+    """The scan with each user's method replaced from `algorithms`, by id, and with `expect` in the tables' names."""
     methods = tuple(algorithms.get(id(choice), choice) for choice in scan.methods or ())
     users = [choice for choice in methods if not isinstance(choice, str)]
     expect = scan.expect
@@ -46,7 +46,11 @@ def _with_methods(scan: Scan, algorithms: dict[int, Algorithm]) -> Scan:
 
 
 def _meant(written: str, users: list[Algorithm]) -> list[str]:
-    """The methods that a key of `expect` means: a user's by its name, users' by an alias, or else a built-in one."""
+    """The names of the methods that a key of `expect` means.
+
+    A user's method of that name comes first. Next come those with that alias, which is `user:NAME`, or `user` for
+    judged input. Otherwise the key means a built-in method.
+    """
     by_name = [method.name for method in users if written == method.name]
     by_alias = [method.name for method in users if written in (_prefixed(method.name), *method.aliases)]
     return by_name or by_alias or [name_of(written) if name_of(written) in REGISTRY else written]

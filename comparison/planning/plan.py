@@ -25,8 +25,8 @@ class Job:
         samples: The number of measurements at which it ends.
         expect: The verdict that the study expects.
         most_seconds: The CPU time up to which it may go on while its verdict is open.
-        node: The kind of a job that only serves the severity, and otherwise empty.
-        fewest_samples: The measurements that such a job makes whatever its budget.
+        node: Empty, unless the job serves only the severity. Then it is a key of `severity.nodes.KINDS`.
+        fewest_samples: The measurements that a job for the severity makes even if its budget runs out.
     """
 
     method: Algorithm
@@ -74,7 +74,7 @@ def plan(study: Study) -> list[Job]:
 
 
 def _refusal_of(name: str, point: Point, reason: object) -> str:
-    """A user's reason need not name the method, or be text."""
+    """The message for a refusal. A user's `reason` may leave out the method's name, or be just True."""
     if isinstance(reason, str) and name in reason:
         return reason
     return f"{name} refuses {point}" + (f": {reason}" if isinstance(reason, str) else "")
@@ -125,14 +125,16 @@ def _expectation(scan: Scan, method: Algorithm, beside: list[Algorithm]) -> str 
         return scan.expect.get(method.name)
     if not method.authority:
         return scan.expect
-    # A single verdict is meant for the contenders. Flux is held to it only if it is `agrees`, or if there are none.
+    # This method can serve as the truth, like flux, so it gets a verdict only beside one of higher authority. A single
+    # `expect` is meant for the contenders, which have no authority. It applies here too only if it is `agrees`, or if
+    # the point has no contender.
     is_judged = any(other.authority > method.authority for other in beside)
     has_contenders = not all(other.authority for other in beside)
     return scan.expect if is_judged and (scan.expect == "agrees" or not has_contenders) else None
 
 
 def _merged(first: Job, second: Job) -> Job:
-    """Where scans overlap, the point gets the larger share."""
+    """One job for a method and point that two scans have. It gets the larger limits, and either's expectation."""
     if first.expect and second.expect and first.expect != second.expect:
         raise InputError(f"two scans expect different verdicts of {first.method.name} at {first.point}")
     larger = max(first, second, key=lambda job: (job.seconds, job.samples))

@@ -51,18 +51,24 @@ def resolve(source: str | Path | None, judged: Judged, settings: Mapping[str, An
 
 def _as_asked(source: str | Path | None, judged: Judged, settings: Mapping[str, Any]) -> tuple[Study, str]:
     settings = {key: value for key, value in settings.items() if value is not None}
-    if judged.sources is None and any(option is not None for option in judged[1:]):
-        raise InputError("--columns, --dimension and --resamples say how to read what --judge names; give that too")
+    sources, *how_to_read = judged
+    if sources is None and any(option is not None for option in how_to_read):
+        raise InputError("--columns, --dimension and --resamples say how to read a judged file, so they need --judge")
+    # The run's folder is named after the first judged file, if there is one.
     first_file = [path.stem for path in judged.paths[:1]]
     if suite.is_meant(source):
         return _of_suite(judged, settings), "-".join([suite.NAME, *first_file])
     if "tier" in settings:
         raise InputError("--tier chooses among the problems of the suite; run python -m comparison.run suite")
-    if judged.sources is not None:
+    if sources is not None:
         in_file = read_study(source) if source else {}
         has_points = "scan" in in_file or "scan" in settings
+        # All that is taken from a study file here is its models, so one without any must be a mistake.
         if has_points or (source and "models" not in in_file):
-            raise InputError("--judge takes its points from the file; give no study with it, unless for its models")
+            raise InputError(
+                "--judge takes its points from the file that is judged. "
+                "A study beside it can only supply models: it needs a [models.NAME], and must have no [[scan]]"
+            )
         of_models = {key: value for key, value in in_file.items() if key == "models"}
         return _judging(judged, of_models | settings), "-".join(["judge", *first_file])
     if source is None and set(settings) & {*REQUIRED, "scan"}:
@@ -72,7 +78,7 @@ def _as_asked(source: str | Path | None, judged: Judged, settings: Mapping[str, 
 
 
 def _judging(judged: Judged, settings: dict[str, Any]) -> Study:
-    """The given methods, beside exact where that is cheap and flux where it is not."""
+    """The study of the judged input. The truth at each point is `exact` if that is cheap, and otherwise `flux`."""
     given, notices = _read(judged, settings)
 
     from reference.exact import is_cheap
@@ -87,17 +93,19 @@ def _judging(judged: Judged, settings: dict[str, Any]) -> Study:
 
 
 def _of_suite(judged: Judged, settings: dict[str, Any]) -> Study:
-    """The methods that were named and those that were given, beside the shipped truth."""
+    """The study of the suite. It has the shipped truth, the methods in `settings`, and those of the judged input."""
     truth = suite.truth_in(settings.pop("tier", None))
     points = list(truth.points.values())
     given, notices = ([], []) if judged.sources is None else _read(judged, settings, points)
     for method in given:
         others = [point for point in method.points if point not in points]
         if len(others) == len(method.points):
-            problem = f"{method.name} has rows at {others[0]}, but at no problem of the chosen tiers"
-            raise InputError(f"{problem}; python -m comparison.run suite --template lists the problems")
+            raise InputError(
+                f"{method.name} has rows at {others[0]}, but at no problem in the chosen tiers of the suite; "
+                "python -m comparison.run suite --template lists the problems"
+            )
         for point in others:
-            notices.append(Notice("", "notice", f"{method.name} at {point} is no problem of the chosen tiers"))
+            notices.append(Notice("", "notice", f"{method.name} at {point} is left out: it is not in the chosen tiers"))
     study = Study.of({"scan": _scans_at(points), **suite.defaults(settings)}, settings)
     scans = []
     for scan, point in zip(study.scan, points, strict=True):
@@ -111,9 +119,10 @@ def _scans_at(points: list[Point]) -> list[dict[str, Any]]:
 
 
 def _read(judged: Judged, settings: dict[str, Any], near: Iterable[Point] = ()) -> tuple[list[Given], list[Notice]]:
-    """The methods in the judged sources, and how those were read. A point is matched to one `near` it, if there is one.
+    """The methods in the judged sources, and the notices of how those were read.
 
-    The settings that apply to the rows are taken out of `settings`.
+    The model, lattice and couplings in `settings` apply to the rows that give none, and are removed from `settings`.
+    A row's coupling that differs only by rounding from that of a point in `near` is replaced by it.
     """
     flags = {}
     for key in filter(settings.__contains__, POINT_COLUMNS):
@@ -128,7 +137,7 @@ def _read(judged: Judged, settings: dict[str, Any], near: Iterable[Point] = ()) 
     if "model" in flags:
         flags["model"] = model_named(flags["model"], models)
         models[flags["model"].name] = flags["model"]
-    # Refuse bad settings before a long history is read.
+    # Refuse bad settings before a long history is read. The points are not known yet, so a dummy one stands in.
     Study.of(dict.fromkeys(REQUIRED, 1), settings)
 
     from comparison.methods.own.given import Given

@@ -6,7 +6,7 @@ import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from comparison.methods import REGISTRY, Options
 from comparison.reading import text
@@ -31,11 +31,8 @@ from reference.models import DEFAULT, MODELS, named
 from reference.models.model import KEYS
 from reference.statuses import VERDICTS
 
-if TYPE_CHECKING:
-    pass
-
 REQUIRED = ("lattice", *COUPLINGS)
-# The first decides most small points. With a precision, the budget is only a backstop.
+# In CPU seconds. The default gives a verdict on most small lattices. With a precision, the budget is only a backstop.
 DEFAULT_BUDGET, BUDGET_WITH_PRECISION = 5.0, 600.0
 
 _lattices = Several(lambda key, value: Lattice.parse(value))
@@ -49,7 +46,7 @@ _model_names = Several(lambda key, value: value if isinstance(value, str) else n
 def _methods(key: str, value: Any) -> Any:
     if isinstance(value, type):
         raise InputError(f"methods takes an instance of your class: {value.__name__}()")
-    # Told without importing `Method`, which is slow.
+    # An object with `analyse` is taken for a method, since importing `Method` for `isinstance` would be slow.
     return value if hasattr(value, "analyse") else one_of("method", REGISTRY, value)
 
 
@@ -74,7 +71,7 @@ def _scans(key: str, value: Any) -> list[dict[str, Any]]:
 
 @dataclass(frozen=True)
 class Scan:
-    """The product of five lists, and the settings that may differ between scans."""
+    """A grid of points, which is the product of the first five fields, and the settings that may differ by scan."""
 
     lattice: tuple[Lattice, ...] = setting(
         _lattices, "SHAPE", "a shape such as 10x10x10, 10^3, 6 for a ring or 1 for a single site", MISSING
@@ -99,7 +96,7 @@ class Scan:
 
     @property
     def points(self) -> list[Point]:
-        """With the models outermost, and the last coupling innermost."""
+        """All points of the grid. The model varies most slowly, and the last coupling fastest."""
         places = itertools.product(self.model, self.lattice, *(getattr(self, name) for name in COUPLINGS))
         return [Point(*place, model=model) for model, *place in places]  # type: ignore[misc]
 
@@ -164,6 +161,7 @@ def _scan_of(settings: dict[str, Any], table: dict[str, Any], overrides: dict[st
     top_level = settings | overrides
     merged: dict[str, Any] = {"budget": BUDGET_WITH_PRECISION if "precision" in top_level else DEFAULT_BUDGET}
     for layer in (settings, table, overrides):
+        # A budget and a number of samples exclude each other, so either one replaces both.
         if "budget" in layer or "samples" in layer:
             merged |= {"budget": None, "samples": None}
         merged |= {key: value for key, value in layer.items() if key in SCAN_KEYS}

@@ -20,12 +20,14 @@ if TYPE_CHECKING:
 NAME, VERSION = "suite", 1
 PROBLEMS, PHASES, SCORES = (BUILT_IN / f"{name}.csv" for name in (NAME, f"{NAME}-phases", f"{NAME}-scores"))
 TIERS = {1: "one site and rings", 2: "small lattices", 3: "severe phases", 4: "transitions and the Silver Blaze"}
+# These run if the caller names no method and judges no file.
 METHODS = ("flux", "langevin")
-# In CPU seconds. A run goes on to the second while its problem is open. With less, the slow schemes' counts of wrong
-# answers vary more with the seed; with more, tier 1 could take over five minutes.
+# In CPU seconds. A run goes on up to MAX_BUDGET while its problem is undecided. With a lower cap, the slow schemes'
+# counts of wrong answers vary more with the seed. With a higher one, tier 1 could take over five minutes.
 BUDGET, MAX_BUDGET = 1, 27
-# The problems fix these.
+# The problems fix these settings, so the caller may not give them.
 FIXED = (*POINT_COLUMNS, "scan", "models", "tolerance", "severity")
+# The columns of the template that the user's program fills in.
 ANSWERS = ("value", "error", "cpu_seconds")
 
 
@@ -68,7 +70,7 @@ def defaults(settings: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def rows_in(path: Path) -> list[dict[str, Any]]:
-    """Those of the suite's file at this `path`, read without pandas, which is slow to import."""
+    """The rows of the suite's CSV file at this `path`, read without pandas, which is slow to import."""
     with path.open(encoding="utf-8", newline="") as file:
         return [{name: _typed(name, cell) for name, cell in row.items()} for row in csv.DictReader(file)]
 

@@ -104,7 +104,7 @@ class Campaign:
                 self._begin_segment(task)
 
     def _begin_segment(self, task: Task) -> None:
-        """The task may use its equal share of the slots."""
+        """Submit the task's next segment, divided over at most an equal share of the slots."""
         self._running[task] = []
         for request in task.requests(max(1, self._slots // (len(self._running) + len(self._waiting)))):
             try:
@@ -138,6 +138,7 @@ class Campaign:
             self.failures[task.simulation] = _one_line(error)
             log.error("%s at %s failed: %s", task.simulation.sampler, task.simulation.point, _one_line(error))
             return False
+        # The sampler turned out not to be divisible, so the same segment is asked for again in one piece.
         if None in pieces:
             task.is_divisible = False
             return True

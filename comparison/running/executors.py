@@ -25,7 +25,7 @@ def open_executor(workers: int | None, scheduler: str | None, executor: Any) -> 
     """The executor to sample on, and how many pieces of work to give it at once.
 
     Args:
-        workers: That number, if the user has chosen it.
+        workers: How many pieces to give it at once, if the user has chosen that.
         scheduler: The address of a Dask scheduler, if any.
         executor: The user's Dask client or executor, if any. It is left open.
     """

@@ -50,12 +50,17 @@ def call_all(calls: Sequence[Callable[[], T]], processes: int, meanwhile: Callab
 
 
 def _can_fork() -> bool:
-    """A lock that another thread holds would stay locked in the fork. JAX has threads, and macOS forbids much there."""
+    """Whether a fork is safe.
+
+    A lock that another thread holds would stay locked in the fork, and JAX has threads that Python does not count.
+    On macOS, system libraries may crash in a fork. A daemon of `multiprocessing` may have no children.
+    """
     is_alone = threading.active_count() == 1 and "jax" not in sys.modules
     return is_alone and sys.platform == "linux" and not multiprocessing.current_process().daemon
 
 
 def _call_untaken(calls: Sequence[Callable[[], T]], is_taken: mmap.mmap) -> dict[int, T]:
+    """Make the calls that no other process has taken. With no lock, two may take the same one, which does no harm."""
     results = {}
     for index, call in enumerate(calls):
         if not is_taken[index]:

@@ -63,7 +63,7 @@ class Pool(ThreadPoolExecutor):
         for worker in self._workers:
             worker.shutdown(kill_workers=True)
         super().shutdown(cancel_futures=True)
-        # loky does not wait for these threads to end, and while one is alive the analysis cannot fork.
+        # loky does not wait for its queues' threads to end, and while one is alive the analysis cannot fork.
         for thread in threading.enumerate():
             if thread.name == "QueueFeederThread":
                 thread.join(0.2)
@@ -110,7 +110,7 @@ def _start_worker(platforms: str) -> loky.ProcessPoolExecutor:
     environment = {
         **ONE_THREAD,
         "JAX_PLATFORMS": platforms,
-        # This older way to choose could name a platform that is left out above.
+        # JAX also reads this variable, which could name a platform that JAX_PLATFORMS leaves out.
         "JAX_PLATFORM_NAME": "",
         # JAX would give three quarters of a GPU's memory to the first worker.
         "XLA_PYTHON_CLIENT_PREALLOCATE": os.environ.get("XLA_PYTHON_CLIENT_PREALLOCATE", "false"),

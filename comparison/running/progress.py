@@ -38,6 +38,7 @@ def _line_printer() -> Show:
 
     def show(number: int, fraction: float) -> None:
         nonlocal printed, printed_after
+        # The small term keeps a fraction that has rounded to just below a tenth from counting as the tenth before.
         tenths = int(10 * fraction + 1e-9)
         seconds = time.monotonic() - began
         if (number, tenths) > printed and (number == 1 or seconds > printed_after + QUIET_SECONDS):

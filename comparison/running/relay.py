@@ -52,7 +52,10 @@ def _relay(pickled: bytes, platforms: str) -> Any:
 
 @cache
 def _pool_if_needed(process: int, platforms: str) -> Pool | None:
-    """Decided once for each process. If JAX was loaded before its first task, the process may be a fork."""
+    """New processes to relay to, if JAX was loaded before this process's first task, since it may then be a fork.
+
+    The id `process` serves only as the cache's key, so that a fork does not inherit its parent's answer.
+    """
     if "jax" not in sys.modules:
         return None
     pool = Pool(available_cores(), platforms)

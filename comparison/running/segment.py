@@ -41,7 +41,8 @@ class Request(NamedTuple):
         samples: The limit on its measurements, counted over all chains.
         seconds: The limit on the CPU time of this piece.
         cache: Whether to use the cache of compiled code.
-        chosen: If given, only these chains run, and they stop sooner if they need to hear from the others.
+        chosen: If given, only the chains with these indices run. They stop early if their next round needs data
+            from the other chains.
     """
 
     simulation: Simulation
@@ -95,6 +96,7 @@ def _sample(request: Request, sampler: Sampler) -> Segment:
         state, measured = sampler.advance(state)
         # The CPU clock also counts the other threads of a shared process, so the wall clock caps it.
         elapsed = min(time.process_time() - cpu, time.monotonic() - wall)
+        # A user's sampler may run other programs, whose CPU time is charged too.
         in_children = max(0, sampler.children_seconds() - charged)
         charged += in_children
         seconds.append(elapsed + in_children)
@@ -133,5 +135,5 @@ def _one_blas_thread() -> Iterator[None]:
 
 @lru_cache(maxsize=1)
 def _libraries(modules: int) -> ThreadpoolController:
-    """Finding the loaded libraries takes milliseconds, so it is done again only when more modules are imported."""
+    """The loaded BLAS libraries. Finding them takes milliseconds, so they are cached by the number of `modules`."""
     return ThreadpoolController()

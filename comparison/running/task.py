@@ -22,9 +22,10 @@ MOST_UNSAVED_SECONDS = 600
 MOST_UNSAVED_BYTES = 32e6
 # With fewer seconds of CPU time left, a second worker would take longer to load the compiled code than it saves.
 WORTH_DIVIDING = 3.0
-# Chains that must hear from each other after fewer seconds than this are better off on one worker.
+# Divided chains return to the client whenever they must exchange data. If that is after fewer seconds than this,
+# they are better off on one worker.
 SHORTEST_PIECE = 0.02
-# The severity integrates these over a coupling, so a precision applies to them in its runs.
+# The severity integrates these over a coupling. In its runs, a precision applies to them and not to the usual ones.
 INTEGRATED = ("density", "link_action")
 
 
@@ -51,11 +52,11 @@ class Task:
         self._state: State | None = None
         self._unsaved: list[Segment] = []
         self._unsaved_bytes = 0
-        # The number of pieces in the latest segment, its rounds, and the CPU time of one of them.
+        # Of the latest segment: the number of its pieces, the number of its rounds, and the CPU time of one round.
         self._pieces = 1
         self._timed_rounds = 0
         self._round_seconds = 0.0
-        # The rounds that were asked of each piece, and whether the chains stopped well short of that to meet.
+        # The rounds that were asked of each piece, and whether the chains stopped very early to exchange data.
         self._asked_rounds = 0
         self._meets_often = False
 
@@ -73,6 +74,7 @@ class Task:
         if self.fraction >= 1:
             return True
         rounds, _, chains = self.progress
+        # The precision is looked at only if this very round is one of those that `_next_check` gives.
         if not self._precision or _next_check(rounds - 1) != rounds or rounds * chains < self._fewest_samples:
             return False
         self.save()
@@ -120,17 +122,19 @@ class Task:
         rounds = len(segment.seconds)
         self._unsaved.append(segment)
         if len(self._unsaved) > 1:
-            # Only the last state is saved. The one before is dropped second, since a signal may come at any moment.
+            # Only the last state is saved, so the one before it is freed. That comes after the append, so that the
+            # last segment has its state whenever Ctrl-C strikes.
             self._unsaved[-2].state.clear()
         self._unsaved_bytes += sum(array.nbytes for array in segment.measurements.values())
         self._state = segment.state
         self.progress = Progress(segment.end, self.progress.seconds + seconds, len(segment.chains))
         self._timed_rounds = rounds
+        # The second half of the segment is the better guide to the time of the rounds to come.
         self._round_seconds = segment.seconds[rounds // 2 :].mean()
         self._meets_often = is_divided and rounds < self._asked_rounds and seconds < SHORTEST_PIECE * len(pieces)
 
     def save_if_due(self) -> None:
-        """Save if enough has come in since the last time. The limits in seconds are for each worker."""
+        """Save if enough has come in since the last save. The limits in seconds are on each worker's CPU time."""
         rounds = self.progress.rounds - self._saved.rounds
         seconds = self.progress.seconds - self._saved.seconds
         patience = np.clip(GROWTH * self.progress.seconds / self._pieces, SEGMENT_SECONDS, MOST_UNSAVED_SECONDS)
@@ -201,7 +205,10 @@ def _end_to_end(parts: list[Segment]) -> Segment:
 
 
 def _next_check(rounds: int) -> int:
-    """Precision is checked at the rounds 64, 96, 144 and so on, so that where a run stops does not depend on timing."""
+    """The first round after `rounds` at which the precision is checked.
+
+    Those are fixed at 64, 96, 144 and so on, so that where a run stops does not depend on timing.
+    """
     check = 64
     while check <= rounds:
         check += check // 2

@@ -15,10 +15,16 @@ from comparison.storage.tables import COLUMNS, TEXT, Tables, table_of, typed
 
 # A run writes these even if they have no rows, and any other table only if it has some.
 ALWAYS_WRITTEN = ("results", "verdicts", "failures", "notices")
-# In the format of sha256sum.
+# This file lists the tables that the run wrote, with their checksums, in the format of sha256sum.
 CHECKSUMS = "tables.sha256"
-# A spreadsheet would run a cell that starts like this, unless an apostrophe comes first.
-FORMULA = re.compile(r"^(?='*[=+\-@\t\r])")
+# A spreadsheet would run a cell that starts like a formula, so an apostrophe is put where this pattern matches.
+FORMULA = re.compile(
+    r"""(?x)
+    ^(?=            # The empty start of a cell that has
+      '*            # any apostrophes of its own, so that reading can always take one off,
+      [=+\-@\t\r]   # and then the first character of a formula.
+    )"""
+)
 
 
 def write_tables(tables: Tables, folder: Path) -> bool:

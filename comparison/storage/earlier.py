@@ -1,4 +1,4 @@
-"""What a folder holds before a run. The run neither overwrites that, nor lets it pass for its own results."""
+"""Files that are in a folder before a run. They are never overwritten, nor left to be taken for the new results."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from reference import InputError
 EARLIER, RESOLVED = "earlier", "resolved.toml"
 TABLES, REPORTS = [f"{name}.csv" for name in COLUMNS], ["report.html", "report.pdf", "report.bib"]
 OUTPUTS = [*TABLES, *REPORTS, RESOLVED]
-# By name, since users may keep figures of their own beside ours.
+# The report's figures are listed by name, as glob patterns, since users may keep their own in the same folder.
 FIGURES = ["headline", "severity", "verdicts", "scan-[0-9]-*", "configuration", "volumes", "end-points", "problems"]
 FIGURES += [f"{name}-[0-9]" for name in ("map", "history", "roc", "phase-diagram", "scaling", "transition")]
 
@@ -41,7 +41,7 @@ def reports_in(folder: Path) -> list[Path]:
 
 
 def set_aside(folder: Path, with_samples: bool) -> Path | None:
-    """Move the tables and the report to earlier/N, which opens like any other run, and return that. None if none.
+    """Move the tables and the report to earlier/N, which opens like any run. Returns it, or None if there are none.
 
     Args:
         folder: That of the run.
@@ -58,7 +58,7 @@ def set_aside(folder: Path, with_samples: bool) -> Path | None:
         with suppress(FileNotFoundError):
             shutil.copy2(folder / name, aside)
     if with_samples:
-        # Without links the tables still load.
+        # Some file systems have no links. The tables load without the samples.
         with suppress(OSError):
             (aside / "samples").symlink_to(Path("..", "..", "samples"))
     for path in results:

@@ -56,6 +56,7 @@ def sole_writer(folder: Path, lock: bool = True) -> Iterator[None]:
     except (PermissionError, NotADirectoryError, FileExistsError, FileNotFoundError) as error:
         raise InputError(f"cannot use {folder} as the output folder: {error.strerror}") from None
     with _locked(folder) if lock else nullcontext():
+        # `write_atomically` names its temporary files with 32 hexadecimal digits.
         for leftover in folder.glob(f"**/.{32 * '[0-9a-f]'}.partial"):
             leftover.unlink(missing_ok=True)
         yield

@@ -16,7 +16,7 @@ from reference import InputError
 
 # HDF5 leaves a block of this size at the start of a file to its owner. It holds the checksum.
 USER_BLOCK = 512
-# HDF5 sets this byte of its earliest kind of superblock while someone has the file open for writing.
+# While any program has the file open for writing, HDF5 sets this byte of the header that follows the user block.
 OPEN_MARK = USER_BLOCK + 20
 # What h5py raises for a file that is cut short or garbled.
 DAMAGE = (OSError, KeyError, RuntimeError, ValueError, TypeError)
@@ -31,7 +31,7 @@ class Contents(NamedTuple):
 
 
 class Unusable(Exception):
-    """A file that cannot be read or is damaged. The message is a notice for the user."""
+    """A file that cannot be read, is damaged, or is of another simulation. The message is a notice for the user."""
 
     def __init__(self, path: Path, fault: str) -> None:
         super().__init__(f"{path.parent.name}/{path.name} {fault}. The last whole checkpoint is used.")
@@ -53,7 +53,7 @@ def read(path: Path, group: str, fingerprint: str) -> Contents | None:
     Args:
         path: That of the file.
         group: `measurements` for a series, or `state`.
-        fingerprint: That of the simulation which must have made it.
+        fingerprint: `Simulation.fingerprint` of the simulation that the file should belong to.
     """
     try:
         # HDF5 gets a copy in memory, which is the one that was checked, and which no one else can have open.
@@ -68,25 +68,27 @@ def read(path: Path, group: str, fingerprint: str) -> Contents | None:
             check_version(int(attributes["format_version"]), path)
             upgrade.check_attributes(content, attributes)
             if attributes["fingerprint"] != fingerprint:
-                raise ValueError("it was made with other settings")
+                raise Unusable(path, "has the fingerprint of another simulation")
             # Not `file.get`, which would take a damaged group for none.
             members = file[group] if group in list(file) else {}
             seconds = file["cpu_seconds"][()] if group == "measurements" else np.zeros(0)
             return Contents({name: members[name][()] for name in members}, seconds, attributes)
     except InputError:
+        # A later format version is no damage, but InputError is a ValueError, which the next clause would catch.
         raise
     except DAMAGE as error:
         raise Unusable(path, f"is damaged or truncated ({error})") from None
 
 
 def _with_checksum(image: bytes) -> bytes:
-    """With the SHA-256 of all that follows the user block written into that block."""
+    """The file with its user block set to the SHA-256 of all that follows that block."""
     body = image[USER_BLOCK:]
     return f"sha256 {hashlib.sha256(body).hexdigest()}\n".encode().ljust(USER_BLOCK, b"\0") + body
 
 
 def _checked(content: bytes) -> bytes:
     """The file as it was written. Raises ValueError if it is damaged."""
+    # The checksum is that of the closed file, and the user may have it open in h5py, so the mark is cleared first.
     closed = content[:OPEN_MARK] + b"\0" + content[OPEN_MARK + 1 :]
     if _with_checksum(closed) == closed:
         return closed

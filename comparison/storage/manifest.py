@@ -29,7 +29,7 @@ NAME = "manifest.json"
 
 
 class Manifest(NamedTuple):
-    """`finished` says whether the folder's tables are up to date with the study."""
+    """A stored run. `finished` says whether the folder's tables are up to date with the study."""
 
     study: Study
     jobs: list[Job]
@@ -74,13 +74,16 @@ def is_of(folder: Path, study: Study, jobs: list[Job]) -> bool:
 
 
 def unit_of_cost(folder: Path) -> float:
-    """The one that this `folder` has, so that repeating a finished study changes no table, or else a new timing."""
+    """The seconds that the reference computation of `reference.cost` takes.
+
+    A timing that this `folder` has stored is kept, so that repeating a finished study changes no table.
+    """
     stored = (_parsed(folder) or {}).get("reference_seconds", math.nan)
     return reference_seconds() if math.isnan(stored) else stored
 
 
 def _own_methods(study: Study, jobs: list[Job]) -> list[Algorithm]:
-    """As they were planned, with the digests of their code."""
+    """The methods that are not built in. They are taken from the jobs, where they have the digests of their code."""
     planned = {job.method.name: job.method for job in jobs if not job.node}
     return [planned[method.name] for method in study.own_methods()]
 
@@ -94,7 +97,10 @@ def _content(study: Study, jobs: list[Job]) -> dict[str, Any]:
 
 
 def _is_listed(job: Job) -> bool:
-    """Only its script knows where a user's method runs, so its jobs are listed even if they have no samples."""
+    """Whether the manifest lists this job.
+
+    Without the script, a user's `refusal` cannot be asked again, so such a job is listed even if it has no samples.
+    """
     return job.simulation is not None or isinstance(job.method, Scripted)
 
 
@@ -140,6 +146,7 @@ def _study(manifest: dict[str, Any], folder: Path) -> Study:
     models = SETTINGS["models"].check("models", settings.get("models", {}))
 
     def restored(entry: dict[str, Any]) -> Algorithm:
+        # The keys tell the three kinds apart: the suite's truth, judged input, and a method from a script.
         if "problems" in entry:
             return SuiteTruth(entry["problems"], entry["phases"])
         if "entries" in entry:
@@ -155,7 +162,7 @@ def _study(manifest: dict[str, Any], folder: Path) -> Study:
 
 
 def _as_stored(job: Job, entry: dict[str, Any]) -> Job:
-    """The samples are found by the settings that made them, which a later release may not choose itself."""
+    """The job with the simulation that the manifest's `entry` records. Planning it anew may give other settings."""
     if "settings" not in entry:
         return replace(job, simulation=None)
     settings = upgrade.settings(entry["settings"])
@@ -174,7 +181,7 @@ def exists(folder: Path) -> bool:
 
 
 def _parsed(folder: Path) -> dict[str, Any] | None:
-    """None if the manifest is missing or damaged."""
+    """The manifest as a dict, or None if it is missing or damaged."""
     try:
         manifest = json.loads((folder / NAME).read_bytes())
         version = int(manifest["format_version"])

@@ -50,6 +50,7 @@ def _analysed(job: Job, history: History, folder: Path, seed: int) -> Outcome:
     try:
         outcome = job.method.outcome(job.point, history)
     except Exception as error:
+        # The failure is recorded only if that overwrites no earlier result.
         if not path.exists():
             _write(path, f"{RAISED} {error!r}")
         raise
@@ -59,8 +60,9 @@ def _analysed(job: Job, history: History, folder: Path, seed: int) -> Outcome:
 
 
 def _write(path: Path, content: list | str) -> None:
-    """An outcome's parts, or the reason why there is none."""
+    """Write a checksum, and then as JSON the parts of an outcome, or the reason why there is none."""
     path.parent.mkdir(exist_ok=True)
+    # `default` turns NumPy's scalars into Python's.
     text = json.dumps(content, default=lambda number: number.item())
     write_atomically(path, f"{hashlib.sha256(text.encode()).hexdigest()}\n{text}")
 

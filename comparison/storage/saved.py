@@ -31,7 +31,7 @@ class Irreplaceable(InputError):
 
 
 class Saved:
-    """The saved tables of a run, held against its samples.
+    """The saved tables of a run, to be checked against its samples.
 
     Attributes:
         failures: Why each simulation of a finished run failed, as the run recorded it.
@@ -41,6 +41,7 @@ class Saved:
         self._folder, self._manifest = folder, manifest
         results = self._table("results")
         is_intact = are_unchanged(folder, manifest.format_version)
+        # Of this, only the keys are used. They name the jobs that have results.
         self._results = _by_job(results, "samples")
         # The counts in a table that was edited or garbled prove nothing.
         self._counts = _by_job(results.dropna(subset="samples"), "samples") if is_intact else {}
@@ -63,6 +64,7 @@ class Saved:
         return [job for job in self._manifest.jobs if _name(job) in absent]
 
     def _is_whole(self, job: Job) -> bool:
+        """Whether the store still has as many samples as the job's saved results were made from."""
         assert job.simulation
         store = Store.of(self._folder, job.simulation, self._manifest.study.seed)
         # The analysis or the run that follows reports each damaged file.
@@ -72,11 +74,13 @@ class Saved:
             return rounds * chains >= self._counts[_name(job)]
         if not self._manifest.finished:
             return True
-        # No table has the count. The run went on to its limit, or at least as far as its last state.
+        # No table says how many samples this job had. They count as whole if they reach its limit, or else, as when
+        # a precision stopped it early, the round of its last state file.
         reaches_limit = seconds >= job.seconds or rounds * chains >= job.samples
         return rounds > 0 and (reaches_limit or rounds >= store.last_round())
 
     def _table(self, name: str) -> pd.DataFrame:
+        """A saved table, or an empty one if it is missing or garbled."""
         try:
             return read_table(self._folder, name)
         except (OSError, ValueError, TypeError):

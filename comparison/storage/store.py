@@ -23,7 +23,7 @@ from reference.errors import log
 from reference.sampling import DRAWN, Chain, State
 from reference.weighted import LOG_WEIGHT, common_scales
 
-# Past either, neighbouring measurements are averaged on loading, so that memory does not grow with the run.
+# Past either limit, neighbouring measurements are averaged on loading, so that memory does not grow with the run.
 MOST_SAMPLES, MOST_BYTES = 2**16, 150e6
 # The latest state may be damaged, so the one before it is kept too.
 KEPT_STATES = 2
@@ -98,12 +98,12 @@ class Store:
         return _progress_of(files, rounds) if files else Progress()
 
     def state(self, rounds: int) -> tuple[int, State | None]:
-        """The latest whole state within so many `rounds`, after the round that it follows. (0, None) is the start."""
+        """The round and the content of the latest whole state within so many `rounds`, or (0, None) if none."""
         for end, path in self._state_files(rounds):
             if contents := self._read(path, "state", self.complain):
                 if contents.arrays.get("round", end) == end:
                     return end, upgrade.state(contents.arrays)
-                self.complain(str(hdf5.Unusable(path, "is damaged or truncated (its round is not that of its name)")))
+                self.complain(str(hdf5.Unusable(path, "holds the state of another round than its name says")))
         return 0, None
 
     def last_round(self) -> int:
@@ -133,7 +133,10 @@ class Store:
         return History(chains, data, seconds, size, lambda: self.state(files[-1].end)[1])
 
     def _binned(self, files: list[_SeriesFile], rounds: int, size: int) -> Iterator[dict[str, np.ndarray]]:
-        """The whole bins that end in each file. The rounds that fill no bin are the first ones, which are warm-up."""
+        """For each file, the means of the bins of `size` rounds that end in it.
+
+        If the rounds do not divide into whole bins, the first few are dropped, since they are warm-up anyway.
+        """
         left_over: dict[str, np.ndarray] = {}
         for file in files:
             start = max(file.used, rounds % size)
@@ -155,12 +158,14 @@ class Store:
     def _series_files(self, complain: Callable[[str], None]) -> list[_SeriesFile]:
         """The whole files that cover the rounds from 0 on without a gap."""
         files: list[_SeriesFile] = []
-        # By the round at which the file ends.
+        # The complaints about damaged files and gaps, by the round at which the file in question ends.
         faults: dict[int, str] = {}
         reached = 0
         for (first, end), path in self._numbered(r"series-(\d+)-(\d+)\.h5"):
+            # A gap is reported only if no fault found so far explains it.
             if first > reached and max(faults, default=0) <= reached:
                 faults[end] = f"{self.folder.name} lacks the rounds from {reached} to {first}. Those before are used."
+            # This file lies beyond a gap, or adds no rounds.
             if not first <= reached < end:
                 continue
             if contents := self._read(path, "measurements", lambda text: faults.update({end: text})):  # noqa: B023
@@ -176,11 +181,11 @@ class Store:
         return files
 
     def _state_files(self, rounds: float = math.inf) -> list[tuple[int, Path]]:
-        """Those within so many rounds, each after its round, with the latest first."""
+        """Pairs of a round and its state file, up to so many `rounds`, with the latest first."""
         return [(end, path) for (end,), path in reversed(self._numbered(r"state-(\d+)\.h5")) if end <= rounds]
 
     def _numbered(self, pattern: str) -> list[tuple[list[int], Path]]:
-        """The files whose names match, each after the numbers in its name, in the order of those."""
+        """For each file whose name matches, the numbers in its name and its path. They are sorted by the numbers."""
         matches = {path: re.fullmatch(pattern, path.name) for path in self.folder.glob("*.h5")}
         return sorted((list(map(int, match.groups())), path) for path, match in matches.items() if match)
 
@@ -199,7 +204,10 @@ def _progress_of(files: list[_SeriesFile], most_rounds: float) -> Progress:
 
 
 def _averaged(data: dict[str, np.ndarray], size: int) -> Iterator[tuple[str, np.ndarray]]:
-    """Each measurement in bins of this many rounds. Single drawn values are thinned out, and not averaged."""
+    """Each measurement, averaged over bins of `size` rounds.
+
+    One whose name starts with DRAWN is kept for its distribution, so the middle value of each bin is taken instead.
+    """
     if LOG_WEIGHT in data:
         # Weighted rows are first brought to the largest weight of their bin.
         log_weights = data.pop(LOG_WEIGHT)

@@ -25,7 +25,7 @@ EXPLAINED = ["cause", "bounded", "loose"]
 COUNTS = ["caught", "missed", "false_alarms", "rightly_quiet", "warned_when_wrong", "warned_when_right"]
 HIDDEN_COUNTS = ["hidden_caught", "hidden_missed"]
 SCORES = ["solved", "wrong", "undecided", "not_applicable"]
-_SIZES = ["bound", "worst", "pull", "p_value"]
+_DIFFERENCE = ["bound", "worst", "pull", "p_value"]
 _RATES = [f"{rate}{end}" for rate in ("catch_rate", "false_alarm_rate") for end in ("", "_low", "_high")]
 _RATES += _with_errors("roc_area")
 # The couplings that stay fixed along a scan in which a transition is located.
@@ -38,9 +38,9 @@ COLUMNS = {
     "results": [*WHERE, *VALUE, "tau_int", "status", "cpu_seconds", "r_hat", "samples", *COMPARED, "note"]
     + ["warm_up", "replicas", "protected_share", "runaway_share", "average_phase", "average_phase_error"]
     + ["round_trips", "reference_kappa", "overlap", "model", "kernel_phase", *_with_errors("flat_log_phase")],
-    "verdicts": [*WHERE, "verdict", "reason", "truth_method", *_SIZES, "expected", "cpu_seconds", "shared_by"]
+    "verdicts": [*WHERE, "verdict", "reason", "truth_method", *_DIFFERENCE, "expected", "cpu_seconds", "shared_by"]
     + [*EXPLAINED, "model", "advice"],
-    "starts": [*WHERE, "start", "verdict", "reason", *EXPLAINED, *_SIZES, *_with_errors(*BOUNDED)]
+    "starts": [*WHERE, "start", "verdict", "reason", *EXPLAINED, *_DIFFERENCE, *_with_errors(*BOUNDED)]
     + ["phase", "phase_verdict", "phase_reason", "model", "advice"],
     "phases": [*WHERE, "phase", "observable", "value", "error", "status", "model"],
     "steps": [*WHERE, *VALUE, "step", "status", "order", "slope", "model"],

@@ -58,9 +58,15 @@ def settings(stored: str | dict[str, Any]) -> Settings:
     """The `stored` settings of a simulation. From a sentence, only those values are taken that an analysis needs."""
     if isinstance(stored, dict):
         return Settings(stored)
-    # Revision 1 had a single phase of the kernel, without brackets.
-    lists = re.findall(r"\b(tau|strengths|kernel phase) \[?([-+.,e \d]*\d)", stored)
+    lists = re.findall(
+        r"""(?x)
+        \b(tau|strengths|kernel\ phase)\ \[?  # The key. Revision 1 had a single kernel phase, without brackets.
+        ([-+.,e \d]*\d)                       # Its numbers, parted by commas.
+        """,
+        stored,
+    )
     values = {key.replace(" ", "_"): json.loads(f"[{numbers}]") for key, numbers in lists}
+    # Every sentence starts with `revision N`.
     revision = int(re.findall(r"\d+", stored)[0])
     return changed(_Worded(revision=revision, **values), text=stored)
 
@@ -95,6 +101,7 @@ ADDED_COLUMNS = {"model": DEFAULT}
 # The samples.
 
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+# All the starts that a chain could have in format version 1. Any other word there is a sign of damage.
 _FIRST_STARTS = {"disordered", "ordered", "rotated", "none"}
 
 
@@ -130,6 +137,7 @@ def check_attributes(content: bytes, attributes: dict[str, Any]) -> None:
 
 def state(stored: State) -> State:
     """The `stored` state. Up to format version 2, the entries of Metropolis and flux did not end in @ and a chain."""
+    # For example, eigenvalues_3 becomes eigenvalues@3, and legs_3_0 becomes legs@3.
     return {re.sub(r"^(eigenvalues|legs)_(\d+)(_0)?$", r"\1@\2", name): array for name, array in stored.items()}
 
 
@@ -145,7 +153,8 @@ def measurements(simulation: Simulation, stored: dict[str, np.ndarray]) -> dict[
             parts = np.split(stored.pop(f"{kind}s"), ends, axis=2)
             stored |= {f"{kind}_{name}": part for name, part in zip(names, parts, strict=True)}
     if simulation.sampler == "flux" and simulation.settings["revision"] <= 3:
-        # `by_worm` has the fields of `flux.rarity.Estimators`. The density followed the loops, with no baryons.
+        # `by_worm` has the fields of `flux.rarity.Estimators`, of which these revisions lack the last two. `baryons`
+        # was never used, and the worms gave the `density` whenever they gave either loop.
         if "by_worm" in stored:
             flags = list(stored["by_worm"][0, -1] > 0)
         else:
@@ -159,7 +168,8 @@ def measurements(simulation: Simulation, stored: dict[str, np.ndarray]) -> dict[
 
 # Up to this volume, flux changes phase a hundred times a second without help.
 _TUNNELS_UNAIDED = 64
-# The last revisions that integrated U(1) on the unit circle alone, where many digits could cancel.
+# The last revisions that always integrated U(1) on the unit circle. Where `rounding.radius` now chooses another
+# circle, many digits could cancel.
 _UNSHIFTED_UNTIL = {"exact": 2, "exact_pressure": 1}
 
 

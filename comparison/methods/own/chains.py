@@ -22,19 +22,20 @@ from comparison.methods.own.measurements import measurements_of
 from reference import Point
 from reference.sampling import Chain, Independent, Measurements, State, chains_in, needed_by
 
-# The state gets this entry once a round has failed to repeat, in a sampler that keeps values between its calls.
+# The state gets this entry if the sampler keeps values between its calls, and a repeated round gave other numbers.
+# A miss of the truth is then `inconclusive`, since the chains may have disturbed each other.
 ENTANGLED = "entangled"
 SHARING = "on self, in a class, in a closure or in a module, which all chains share"
 REMEDY = "Keep what belongs to a chain in the state that start and advance return, and draw only from `random`"
 MAY_BE_ENTANGLED = f"advance changes values {SHARING}, and equal calls gave different results. {REMEDY}"
-# A cached value may differ by this much from one that is computed anew.
+# Two calls count as equal within this, since a cached value may round differently from one that is computed anew.
 ROUNDING = 1e-10
-# A value from the wrong chain need not change any one call, so this many are compared.
+# `_feels_other_starts` compares this many calls, since a value from the wrong chain need not change any one of them.
 TRIAL_CALLS = 50
 
 
 class OwnChains(Independent):
-    """Runs a user's chains. Each is first tried, so that whatever is compiled on first use is not charged.
+    """Runs a user's chains. Trial calls come first, so that whatever is compiled on first use is not charged.
 
     Args:
         method: The user's.
@@ -54,6 +55,7 @@ class OwnChains(Independent):
         self._children_clock = ChildrenClock()
         self.is_divisible = self._trial_repeats = True
         self._code = code
+        # `contents` is a digest of all that the code holds. If it changes across a call, that call has kept something.
         untouched = contents(code)
         # One chain of each step size is tried.
         for trial in {member.chain.step: member for member in members}.values():
@@ -78,16 +80,18 @@ class OwnChains(Independent):
 
     def advance(self, state: State) -> tuple[State, Measurements]:
         round_ = int(state["round"])
-        # A fault that touches under √N of N rounds is lost in the noise. So rounds 1, 4, 9, ... are checked.
+        # Rounds 1, 4, 9, ... are checked. That finds a fault in more than about √N of N rounds, and a rarer one is
+        # lost in the statistical error.
         is_checked = ENTANGLED not in state and round_ > 0 and math.isqrt(round_) ** 2 == round_
-        # A walk through all that the code holds costs more than a round, so it is made at powers of 4 only.
+        # `contents` costs more than a round, so it is called only at squares with a single bit: the powers of 4.
         if is_checked and round_.bit_count() == 1 and not self._keeps_something:
             self._keeps_something = contents(self._code) != self._after_start
         after, measured = super().advance(state)
         if is_checked and self._keeps_something and not self._repeats(state, measured):
             if self._start_keeps_its_chain and self._feels_other_starts():
                 raise ValueError(f"start and advance keep values of one chain {SHARING}. {REMEDY}")
-            # It may be as harmless as a step size that adapts, or a counter beside a generator of the user's own.
+            # The run goes on, since the cause may be harmless: a step size that adapts, say, or a counter beside a
+            # generator of the user's own.
             after[ENTANGLED], self.is_divisible = True, False
         if ENTANGLED in state:
             after[ENTANGLED] = True
@@ -125,7 +129,7 @@ class OwnChains(Independent):
         return all(map(agree, alone, again)) and not all(map(agree, alone, disturbed))
 
     def _tells_chains_apart(self, trial: _OwnChain) -> bool:
-        """Whether `start` keeps the same for the same chain, and something else for another."""
+        """Whether what `start` leaves in the user's code depends on the chain: starts A, B, A must leave a, b, a."""
         kept = []
         for member, seed in (trial, 0), (self.members[0], 1), (trial, 0):
             member.start(np.random.SeedSequence(seed))

@@ -26,12 +26,14 @@ NUMERICAL_SETTINGS = {
     "threefry_partitionable": True,
     "default_matmul_precision": None,
 }
-# With those that decide only whether it runs.
+# All settings that are sent to the workers. The last two change no number, but decide whether JAX raises an error.
 JAX_SETTINGS = [*NUMERICAL_SETTINGS, "numpy_rank_promotion", "numpy_dtype_promotion"]
 # Listing a process's children reads the whole process table, so it is done no more often than this.
 LISTING_SECONDS = 0.25
-SAMPLED_ANEW = "%s uses %s, so we cannot tell whether it has changed, and sample it anew. To resume or extend its "
-SAMPLED_ANEW += 'runs, pass version="1", and change that whenever what it relies on does.'
+SAMPLED_ANEW = (
+    "%s uses %s, so we cannot tell whether the method has changed, and sample it anew. To resume or extend its runs, "
+    'pass version="1", and change the version whenever anything that the method relies on changes.'
+)
 # cloudpickle's list of modules to send whole is shared by all threads.
 _PICKLING = threading.Lock()
 
@@ -70,7 +72,10 @@ class UserCode:
             log.warning(SAMPLED_ANEW, name, ", ".join(self.unseen[:3]))
 
     def stamped(self, simulation: Simulation) -> Simulation:
-        """The `simulation` with the digest in its name but not its seed. Chains that may share a file stay together."""
+        """The `simulation` with the code's digest in the name of its samples, but not in its seed.
+
+        Code that relies on something unseen gets no `costs`, so its chains stay on one worker. They may share a file.
+        """
         choices = Settings(simulation.settings)
         revision = choices.pop("revision")
         return replace(
@@ -98,14 +103,15 @@ class Parcel:
             return Parcel, (self.code, self.build if isinstance(self.build, bytes) else self._pickled())
 
     def _pickled(self) -> bytes:
-        """With the user's own modules whole, since a worker's import may find other values, or older code."""
+        """The pickle of `build`, with the user's modules in it. Importing them may give other values, or other code."""
+        # Those that the user has registered are left alone, since ours are unregistered afterwards.
         names = set(self.code.modules) & sys.modules.keys() - cloudpickle.list_registry_pickle_by_value()
         with suppress(Exception), ExitStack() as registered:
             for module in map(sys.modules.__getitem__, names):
                 cloudpickle.register_pickle_by_value(module)
                 registered.callback(cloudpickle.unregister_pickle_by_value, module)
             return cloudpickle.dumps(self.build)
-        # A module that holds something like an open library can only be imported.
+        # That failed, as it does if a module holds a loaded C library. The worker must then import the modules.
         return cloudpickle.dumps(self.build)
 
 
@@ -140,6 +146,7 @@ class ChildrenClock:
         total = 0.0
         for process in self._running:
             with suppress(psutil.Error):
+                # These four are the user and system times of the program, and of its children that have ended.
                 total += sum(process.cpu_times()[:4])
         # Windows lacks this module, and must get as far as the message that says so.
         import resource

@@ -26,8 +26,7 @@ def _check(method: Method | Scripted) -> None:
     """Raises InputError for settings that no method may have, or for the name of a built-in one."""
     check_attributes(method)
     if method.name.lower() in RESERVED:
-        reserved = ", ".join(RESERVED)
-        raise InputError(f"a method of your own needs a printable name other than {reserved}: {method.name!r}")
+        raise InputError(f"{method.name!r} is reserved; choose a printable name other than {', '.join(RESERVED)}")
 
 
 class CustomSampler(Method):
@@ -42,7 +41,7 @@ class CustomSampler(Method):
         version: As in `Method`.
     """
 
-    # As `Algorithm.revision`.
+    # The adapter takes this for its `Algorithm.revision`, which goes into the name of the stored samples.
     REVISION = 5
 
     def __init__(
@@ -75,7 +74,8 @@ class CustomScheme(Scripted, Langevin):
 
     def sampler(self, point: Point) -> Independent:
         assert self.user_code
-        # A function stays the same object when a global that it reads is changed. Wrapped anew, it is compiled anew.
+        # JAX caches compiled code by the function object, and would miss a change to a global that the function
+        # reads. `partial` makes a new object.
         functions = [partial(entry) if callable(entry) else entry for entry in self.functions()]
         settings = _SETTINGS.setdefault(self.user_code.digest, self.integrator_settings(*functions))
         return self.sampler_with(point, **settings)

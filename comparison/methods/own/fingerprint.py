@@ -23,7 +23,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-# Through these, code can depend on what lies outside it.
+# Code that uses one of these modules or names may depend on a file or a program, so each is listed as unseen.
 OUTSIDE_MODULES = {"subprocess", "os", "posix", "ctypes", "_ctypes", "cffi", "importlib", "pathlib", "io", "_io"}
 OUTSIDE_MODULES |= {"socket", "shutil", "h5py", "pickle", "runpy", "juliacall", "multiprocessing", "builtins"}
 OUTSIDE_NAMES = {"open", "eval", "exec", "__import__", "globals", "load", "loadtxt", "genfromtxt", "fromfile", "memmap"}
@@ -36,7 +36,13 @@ _OURS = Path(__file__).resolve().parents[3]
 
 
 class Fingerprint(NamedTuple):
-    """`unseen` names what could change without our knowing. `modules` are the user's, which workers must get whole."""
+    """What is known about a user's code.
+
+    Attributes:
+        digest: Changes whenever the code does, or any value that it refers to.
+        unseen: What could change without changing the digest, such as a file that the code reads.
+        modules: The user's own that the code uses. Workers are sent these, and do not import them.
+    """
 
     digest: str
     unseen: list[str]
@@ -44,7 +50,7 @@ class Fingerprint(NamedTuple):
 
 
 def fingerprint(code: Any, version: str = "") -> Fingerprint:
-    """Of this `code`, which is any object or function, together with the user's `version` of it."""
+    """The fingerprint of this `code`, which is any object or function, together with the user's `version` of it."""
     walk = _Walk()
     _stamps.cache_clear()
     return Fingerprint(walk.digest(code, version), list(walk.unseen), list(walk.modules))
@@ -63,7 +69,8 @@ class _Walk:
     """Visits all that some code refers to. `of` gives a thing's essence: nested lists whose `repr` can be hashed.
 
     Attributes:
-        seen: By identity, the number of each object that was visited, which ends any cycle.
+        seen: For the id of each visited object, its number in the order of visits, and the object. A second visit
+            gives only that number, which ends any cycle.
         names: All names of attributes and globals in the code so far.
         modules: The user's own, each with the names of its attributes that were visited.
         unseen: As in `Fingerprint`, in the order in which they were met.
@@ -153,7 +160,10 @@ class _Walk:
         return module.__name__, on_disk and hashlib.sha256(Path(str(file)).read_bytes()).hexdigest()
 
     def _installed(self, module: str, name: str = "") -> Any:
-        """A library's module, or one name in it. It counts by its version, and by its files if it is little known."""
+        """The essence of a library's module, or of one name in it.
+
+        That is its version. Unless it is Python's or in VERSIONED, the sizes and times of its files count too.
+        """
         top = module.partition(".")[0]
         # Of the built-in functions only a few, such as `open`, reach outside.
         is_a_builtin = top == "builtins" and name
@@ -165,13 +175,14 @@ class _Walk:
         return module, name, str(getattr(loaded, "__version__", "")), stamps
 
     def _function(self, function: FunctionType) -> Any:
-        """With its defaults, its closure, and the globals that it names."""
+        """The essence of a function: its code, its defaults, its closure, and the globals that it names."""
         module = function.__globals__.get("__name__", "")
-        cells = tuple(_contents(cell) for cell in function.__closure__ or ())
+        cells = tuple(_value_in(cell) for cell in function.__closure__ or ())
         if _is_installed(module, function.__code__.co_filename):
             # A decorator's wrapper holds the user's function and its options.
             wraps_users = not all(map(_is_installed_object, [inspect.unwrap(function), *filter(callable, cells)]))
             return self._installed(module, function.__name__), self.of(cells) if wraps_users else False
+        # A function from one of the user's imported modules adds that module to those that workers are sent.
         if module != "__main__" and vars(sys.modules.get(module, object)) is function.__globals__:
             self.modules.setdefault(sys.modules[module], set())
         space = function.__globals__
@@ -196,10 +207,11 @@ class _Walk:
         if kind is np.ndarray:
             content = self.of(thing.tolist()) if thing.dtype == object else hashlib.sha256(thing.tobytes()).hexdigest()
             return str(thing.dtype), thing.shape, content
-        # As jax.jit, functools.cache and Numba keep the function that they compile or wrap.
+        # jax.jit and functools.cache keep the function that they wrap as `__wrapped__`, and Numba as `py_func`.
         inner = _is_installed_object(kind) and (getattr(thing, "__wrapped__", None) or getattr(thing, "py_func", None))
         if inner:
             return self.of((kind, inner))
+        # This is a function of a compiled module, and not a compiled method of some object.
         if inspect.isbuiltin(thing) and (thing.__self__ is None or isinstance(thing.__self__, ModuleType)):
             name = thing.__module__ or ""
             if _is_installed_object(thing):
@@ -211,6 +223,7 @@ class _Walk:
         except Exception:
             self.unseen[f"an object of type {kind.__name__}"] = None
             return self.of(kind)
+        # A string is pickle's way to say that the object is the global of that name.
         if isinstance(state, str):
             return self.of((kind, (state,)))
         # After the constructor come its arguments, the attributes, and iterators over a list's and a dict's items.
@@ -236,7 +249,8 @@ def _is_written(name: str, value: Any) -> bool:
     return isinstance(value, FunctionType) or not (name.startswith(("__", "_abc_")) or is_slot)
 
 
-def _contents(cell: Any) -> Any:
+def _value_in(cell: Any) -> Any:
+    """The value of a closure's variable, or None if it has not been assigned yet."""
     try:
         return cell.cell_contents
     except ValueError:
@@ -259,6 +273,7 @@ def _is_installed_object(thing: Any) -> bool:
 def _is_installed(module: str, file: str | None) -> bool:
     """Whether it is Python's, a library's or ours, and not the user's."""
     top = module.partition(".")[0]
+    # Built-in modules have no file, and code from a prompt or a string has a name such as <stdin>.
     if not file or file.startswith("<"):
         return top in sys.stdlib_module_names or top in VERSIONED
     path = Path(file).resolve()

@@ -35,11 +35,12 @@ from reference.statuses import Status
 
 # The chains at each step size, each with its measurements by name.
 _ByStep = dict[float, list[dict[str, Binned]]]
-# The two readings of a history with a column `phase` or `sign`, by their keys in the manifest.
+# The manifest's keys for the histories' files. A history with a column `phase` or `sign` is stored twice: with that
+# factor in its weight, and without it.
 AS_READ, WITHOUT_PHASE = "histories", "histories_without_phase"
 PHASE_MAY_BE_A_LABEL = (
-    "it shows no bias unless its phase or sign is part of the weight; give --columns phase=ignore or sign=ignore if "
-    "it is not, and phase=phase or sign=sign if it is"
+    "the bias appears only if the column phase or sign is part of the weight; give --columns phase=phase or sign=sign "
+    "if it is, and phase=ignore or sign=ignore if it is not"
 )
 
 
@@ -117,15 +118,16 @@ class Given(Algorithm):
         outcome = readings.get(AS_READ) or _from_means(point, here["entries"])
         guesses = list(starmap(Guess, here["guesses"]))
         if WITHOUT_PHASE in readings:
+            # The 1 is the `widening`: the other reading changes the values, and does not widen the errors.
             guesses.append(Guess(PHASE_MAY_BE_A_LABEL, 1, readings[WITHOUT_PHASE].estimates))
         if here["cpu_seconds"]:
             outcome.columns["cpu_seconds"] = here["cpu_seconds"][0]
-        # No budget of ours makes these errors smaller.
+        # No budget of ours makes these errors smaller, so all of each error counts as systematic.
         fixed = {key: replace(result, systematic=result.error, given=True) for key, result in outcome.estimates.items()}
         return replace(outcome, estimates=fixed, guesses=guesses)
 
     def _content(self, file: str) -> bytes:
-        """Empty if the file cannot be read."""
+        """The bytes of a history's file, or none if it cannot be read."""
         try:
             return self._files[file] if isinstance(self._files, dict) else (self._files / file).read_bytes()
         except OSError:
@@ -137,7 +139,7 @@ def _from_means(point: Point, entries: list[Entry]) -> Outcome:
     by_key: dict[Key, dict[float, Estimate]] = defaultdict(dict)
     for entry in entries:
         key = Key(entry.observable, entry.distance)
-        # Rounding that is small beside the error is covered by it.
+        # The rounding of the printed value counts only if it is over half the error. Otherwise the error covers it.
         rounding = entry.rounding if entry.rounding > entry.error / 2 else 0.0
         result = Estimate(entry.value, entry.error, dof=entry.dof, rounding=rounding)
         if entry.status != Status.OK:
@@ -148,7 +150,7 @@ def _from_means(point: Point, entries: list[Entry]) -> Outcome:
         by_key[key][entry.step] = result
     outcome = Outcome({}, tables={"steps": []})
     for key, by_step in by_key.items():
-        # A row with no step is the user's own limit.
+        # A row with no step size is taken to be the user's own result at zero step.
         if 0 in by_step:
             outcome.estimates[key] = by_step[0]
         else:
@@ -158,7 +160,7 @@ def _from_means(point: Point, entries: list[Entry]) -> Outcome:
 
 
 def _file_name(content: bytes) -> str:
-    """The name is also the checksum."""
+    """The name of a history's file. It holds the checksum of the content, so it also shows any damage."""
     return f"history-{hashlib.sha256(content).hexdigest()[:32]}.npz"
 
 
@@ -167,6 +169,7 @@ def _pack(by_step: _ByStep) -> bytes:
     index, arrays = [], []
     for step, chains in by_step.items():
         for number, chain in enumerate(chains):
+            # The first field of a `Binned` is its array of means, and the others go into the index.
             index += [(step, number, name, *binned[1:]) for name, binned in chain.items()]
             arrays += [binned.means for binned in chain.values()]
     image = io.BytesIO()

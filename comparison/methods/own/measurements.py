@@ -36,6 +36,7 @@ def measurements_of(point: Point, returned: Any, any_name: bool = False) -> dict
             raise ValueError(f"the measurement {name} must be shaped {shape}, not {value.shape}")
     angles = measured.pop("angles", None)
     if any_name:
+        # The user's analysis may apply complex weights, so the observables of the angles stay complex.
         return weighted.in_parts(measured if angles is None else measured | _from_angles(point, angles, True))
 
     factors = {name: measured.pop(name) for name in WEIGHTS if name in measured}
@@ -67,7 +68,7 @@ def _with_parts_joined(measured: dict[str, np.ndarray]) -> dict[str, np.ndarray]
 
 
 def _from_angles(point: Point, angles: np.ndarray, keep_complex: bool) -> dict[str, np.ndarray]:
-    """Every observable and diagnostic of one configuration."""
+    """Every observable and diagnostic of one configuration. With `keep_complex`, only the complex observables."""
     from langevin.external import measure_loops
 
     shape = point.model.configuration.shape(point.lattice)

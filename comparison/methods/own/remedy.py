@@ -64,8 +64,9 @@ class CustomRemedy(CustomScheme):
             function, limits[label] = _checked_diagnostic(label, entry)
             self._functions.append(function)
         self.limits = limits
+        # A lower order keeps the default steps of `Scripted`.
         if order >= 2:
-            # The size of a constant kernel scales the time, so the steps shrink with it.
+            # A constant kernel K speeds the process up by |K|, so the steps shrink by that factor.
             size = 1 if callable(kernel) else abs(kernel)
             self.relative_steps = [step / size for step in self.scheme.relative_steps]
 

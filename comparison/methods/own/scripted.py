@@ -17,11 +17,11 @@ from reference.sampling import Chain
 
 
 class Scripted(Algorithm):
-    """`steps`, `order` and `version` are as in `Method`.
+    """A method with code from a user's script. `steps`, `order` and `version` are as in `Method`.
 
     Attributes:
         relative_steps: The steps if the user gives none, in units of the fastest relaxation time.
-        limits: Those of the user's own diagnostics, by name.
+        limits: For each of the user's own diagnostics, by name, the value above which it fails.
         has_own_analysis: Whether only the script can analyse the samples.
         user_code: The state of the code when the study began.
     """
