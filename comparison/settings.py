@@ -9,6 +9,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, dataclass, field, fields
+from numbers import Integral, Real
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
@@ -96,14 +97,18 @@ def _of_type(wanted: str, *annotations: Any) -> Check:
 
 
 @BeforeValidator
-def _as_people_type_numbers(value: Any) -> Any:
-    """Text may have a decimal comma or Fortran's exponent. Digits alone stay, since a float would merge large seeds."""
-    if isinstance(value, bool):
+def _as_real_number(value: Any) -> Any:
+    """A real number, from one or from text, which may have a decimal comma or Fortran's exponent."""
+    if isinstance(value, str):
+        value = int(value) if value.isdecimal() else numerals.number(value)
+    # pydantic would take True for 1, and drop the imaginary part of a complex number of NumPy.
+    if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError
-    return numerals.number(value) if isinstance(value, str) and not value.isdecimal() else value
+    # pydantic would pass NumPy's integers through a float, which merges large seeds. Adding 0 turns -0.0 into 0.0.
+    return int(value) if isinstance(value, Integral) else value + 0
 
 
-number = _of_type("a finite number", float, Field(allow_inf_nan=False), _as_people_type_numbers)
+number = _of_type("a finite number", float, Field(allow_inf_nan=False), _as_real_number)
 # The flag of a switch takes no value, and has an opposite that starts with --no-.
 switch = _of_type("true or false", bool, Field(strict=True))
 _short_text = _of_type("text of at most 5000 characters", str, Field(max_length=5000))
@@ -111,12 +116,12 @@ _short_text = _of_type("text of at most 5000 characters", str, Field(max_length=
 
 def between(low: float, high: float) -> Check:
     """The check of a number from `low` to `high`."""
-    return _of_type(f"a number from {low:g} to {high:g}", float, Field(ge=low, le=high), _as_people_type_numbers)
+    return _of_type(f"a number from {low:g} to {high:g}", float, Field(ge=low, le=high), _as_real_number)
 
 
 def whole_number(low: int, high: int) -> Check:
     """The check of a whole number from `low` to `high`."""
-    return _of_type(f"a whole number from {low} to {high}", int, Field(ge=low, le=high), _as_people_type_numbers)
+    return _of_type(f"a whole number from {low} to {high}", int, Field(ge=low, le=high), _as_real_number)
 
 
 def plain_text(key: str, value: Any) -> str:
@@ -147,7 +152,7 @@ class Several:
         distinct = {}
         for item in items:
             result = self.check(key, item)
-            # A user's method may not be hashable. Equal models of two names are no repeat.
+            # A user's method may not be hashable. `str` keeps apart two models that are equal but have other names.
             distinct[result if result.__hash__ else id(result), str(result)] = result
         return tuple(distinct.values())
 
