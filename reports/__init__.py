@@ -12,6 +12,10 @@ To read the package, start with `content.py`, which lists the report's sections 
 
 Columns and symbols come from `reference.couplings`, and observables from the models. Comments say μ for the coupling
 `SCANNED` and τ for `ORDERING`.
+
+Some words recur. The *truth* is the exact value, or else that from flux. A *miss* is a value less the truth, and a
+*pull* is a miss over its error. A *scan* is a set of points that differ in one coupling or in their lattice. A *start*
+is how some of a method's chains began, such as `ordered`. docs/glossary.md has the other words.
 """
 
 from reports.figures.configuration import draw_configuration

@@ -9,7 +9,7 @@ import pandas as pd
 from reference.couplings import ORDERING, POINT_COLUMNS, SCANNED
 from reference.statuses import AGREES
 from reports import criteria, definitions, scans, severity, suite, summary, transitions, volumes
-from reports.document import Block, bullets, figure, html_only, section, table, text
+from reports.document import Block, bullets, cut_short, figure, html_only, section, table, text
 from reports.figures import diagnostics
 from reports.figures.configuration import draw_configuration
 from reports.lines import describe
@@ -35,7 +35,8 @@ def _below_title(run: RunTables, about: About) -> Iterator[Block]:
         yield text(about.description)
     yield from definitions.opening(run.models)
     if len(run.suite):
-        yield from suite.sections(run) + _notices(run)
+        yield from suite.sections(run)
+        yield from _notices(run)
     else:
         yield from _sections_of_study(run)
     versions = ", ".join(f"{name} {version}" for name, version in about.versions.items())
@@ -72,15 +73,12 @@ def _sections_of_study(run: RunTables) -> list[Block]:
     ]
 
 
-def _notices(run: RunTables) -> list[Block]:
-    sections = []
+def _notices(run: RunTables) -> Iterator[Block]:
     for kind, title in {"notice": "Notices", "read": "How the input was read"}.items():
         rows = matching(run.notices, kind=kind)
         entries = [f"{row.source}: {row.text}" if row.source else row.text for row in rows.itertuples()]
-        if len(entries) > MOST_NOTICES:
-            entries[MOST_NOTICES:] = [f"notices.csv has {len(entries) - MOST_NOTICES} more."]
-        sections += section(title, [bullets(entries)])
-    return sections
+        ending = f"notices.csv has {len(entries) - MOST_NOTICES} more."
+        yield from section(title, [bullets(cut_short(entries, MOST_NOTICES, ending))])
 
 
 def _starts(run: RunTables) -> Iterator[Block]:
@@ -88,7 +86,7 @@ def _starts(run: RunTables) -> Iterator[Block]:
         return
     yield text(
         "People usually run Langevin from a single start. Here the chains of each start are judged by themselves, so "
-        "a start that is steady in the wrong place disagrees."
+        "a start disagrees if its chains settle at a wrong value."
     )
     # The merge keeps the order of the points, where those with a wrong start come first.
     points = worst_first(run.starts[run.starts.verdict != AGREES])[WHERE].drop_duplicates()
@@ -110,7 +108,7 @@ def _phases(run: RunTables) -> Block:
 
 
 def _unmixed_chains(run: RunTables) -> Iterator[Block]:
-    # A scan of a single point has shown its chains already.
+    # If every scan is a single point, the sections of `scans.py` have shown the chains already.
     if len(run.histories) and all(len(line.points) == 1 for line in run.lines):
         return
     traces = run.curves[run.curves.curve.str.startswith("trace")]
@@ -121,7 +119,8 @@ def _unmixed_chains(run: RunTables) -> Iterator[Block]:
 
 def _configuration(slices: pd.DataFrame) -> Iterator[Block]:
     def rank(sites: pd.DataFrame) -> tuple[int, float]:
-        """The largest slice comes first. It reads best with about two units of flux and monomers for each site."""
+        """The largest slice ranks first, and then the one nearest to two units per site, which draws most clearly."""
+        # These columns count a site's units of flux along and against the plane's two axes, and its monomers.
         units = sites[["l_1", "l_bar_1", "l_2", "l_bar_2", "s", "s_bar"]].sum(axis=1)
         return -len(sites), abs(units.mean() - 2)
 
@@ -133,11 +132,9 @@ def _configuration(slices: pd.DataFrame) -> Iterator[Block]:
 
 def _repeating(study: str) -> Iterator[Block]:
     yield text(
-        "The study is saved as resolved.toml; run it with python -m comparison.run resolved.toml. With samples, "
-        "the seed fixes every number. With a budget, the number of samples depends on the machine. Results from a "
-        "file and code of your own must be given again."
+        "The study is saved as resolved.toml; run it with python -m comparison.run resolved.toml. If it sets "
+        "the number of samples, the seed fixes every result. If it sets a time budget, the number of samples depends "
+        "on the machine. Any judged file or code of your own must be given again."
     )
-    lines = study.splitlines()
-    if len(lines) > MOST_STUDY_LINES:
-        lines[MOST_STUDY_LINES:] = ["# … and so on"]
+    lines = cut_short(study.splitlines(), MOST_STUDY_LINES, "# … and so on")
     yield from html_only(text("\n".join(lines), "code"))

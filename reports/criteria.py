@@ -36,16 +36,18 @@ def warnings(run: RunTables) -> Iterator[Block]:
 
 def corrections(run: RunTables) -> Iterator[Block]:
     """The bias that the boundary terms predict beside the true one, at the points of the `run` with a failure."""
+    # The middle cut-off gives the prediction. The other two only show whether that choice matters.
     rows = matching(run.corrections, cut=CORRECTION_CUTS[1]).merge(run.wrong[WHERE])
     if rows.empty:
         return
     known = rows.dropna(subset="predicted").replace({"observable": run.labels})
     yield text(
-        "The prediction is B₁²/B₂, with Bₙ = ⟨ℒⁿO⟩ inside a cut-off. It needs B₂ to be three errors from zero, which "
+        "The predicted bias of a loop O is B₁²/B₂. Here ℒ is the Langevin generator, and Bₙ = ⟨ℒⁿO⟩ inside a cut-off "
+        "on |Im φ|. The prediction needs B₂ to be three errors from zero, which "
         f"holds for {len(known)} of the {len(rows)} loops at points with a failure. corrections.csv has both terms."
     )
     shown = readable(known, [*WHERE, "observable", "bias", "predicted"])
-    yield table(shown, "The method less the truth, and the prediction.", "corrections.csv", 20)
+    yield table(shown, "The bias is the method's value less the truth.", "corrections.csv", most=20)
 
 
 def _at_one_point(diagnostics: pd.DataFrame, shown: pd.DataFrame) -> Block:
@@ -54,29 +56,30 @@ def _at_one_point(diagnostics: pd.DataFrame, shown: pd.DataFrame) -> Block:
         rows = matching(diagnostics, method=method).itertuples()
         cells = {row.diagnostic: f"{row.result} ({row.value:.2g})".removesuffix(" (nan)") for row in rows}
         shown[method] = shown.diagnostic.map(cells)
-    return table(shown, "Each diagnostic's result, with its number. It warns if it has too few samples.")
+    return table(shown, "Each diagnostic's result, with its number. A diagnostic also warns if it has too few samples.")
 
 
 def _scored(run: RunTables) -> Iterator[Block]:
     scores, start_scores = _with_totals(run.scores), _with_totals(run.start_scores)
     caption = (
-        "A diagnostic catches a failure by saying fail. Failures include those that only a start alone shows. "
+        "A diagnostic catches a failure by saying fail. A point that is wrong from only one start counts as a failure. "
         "Brackets hold 95% intervals. The area under the ROC curve is 1 for a perfect warning and 0.5 for a coin."
     )
-    yield table(_rates(scores), caption, "scores.csv", 36)
+    yield table(_rates(scores), caption, "scores.csv", most=36)
     has_enough = scores[["failures", "right"]].min(axis=1) >= FEWEST_FOR_ROC
     for number, method in enumerate(scores.method[has_enough].unique()[:MOST_ROC_FIGURES], 1):
-        caption = f"Each diagnostic of {method} at every threshold. The dot is its rule."
+        caption = f"Each diagnostic of {method} at every threshold. The dot marks the threshold at which it says fail."
         yield figure(f"roc-{number}", caption, roc, matching(run.roc, method=method), matching(scores, method=method))
     if start_scores.failures.any():
         caption = "The same for each start alone, against that start's verdict."
-        yield from html_only(table(_rates(start_scores), caption, "start_scores.csv", 24))
+        yield from html_only(table(_rates(start_scores), caption, "start_scores.csv", most=24))
 
 
 def _with_totals(scores: pd.DataFrame) -> pd.DataFrame:
     """Adds the failures that were caught, all failures, and the points where the method is right.
 
-    Failures include those that only a start alone shows, which have the columns `hidden_caught` and `hidden_missed`.
+    The sums are over `caught` and `missed`, and over `hidden_caught` and `hidden_missed`, which count the failures that
+    only a start alone shows. The columns are found by pattern, since start_scores.csv lacks the last two.
     """
     return scores.assign(
         catches=scores.filter(like="caught").sum(axis=1),
@@ -86,7 +89,7 @@ def _with_totals(scores: pd.DataFrame) -> pd.DataFrame:
 
 
 def _rates(scores: pd.DataFrame) -> pd.DataFrame:
-    """The combined warnings come first. A diagnostic that had no point to go by is left out."""
+    """The table of catches and false alarms, with the `combined` warning first. Rows that count no point go."""
     rows = scores[scores.failures + scores.right > 0]
     rows = rows.sort_values("diagnostic", key=lambda names: names != "combined", kind="stable")
     rows = rows.assign(
@@ -111,4 +114,4 @@ def _beside_verdicts(run: RunTables) -> Block:
     )
     shown = readable(worst_first(run.verdicts).merge(raised), [*WHERE, "verdict", "fails", "warns"])
     caption = "Verdicts and diagnostics side by side. A diagnostic also warns if it has too few samples."
-    return table(shown, caption, "diagnostics.csv", 40)
+    return table(shown, caption, "diagnostics.csv", most=40)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from reference import Model, Quark
 from reference.models.quark import Factor
 from reference.notation import exactly
-from reports.document import Block, text
+from reports.document import Block, cut_short, text
 from reports.figures.drawing import superscript
 
 EQUATIONS = ("Z = ∫ Π dU f(L, L*) exp(τ Σ (L L′* + L* L′))", "h = κ exp(μ)", "h̄ = κ exp(−μ)")
@@ -25,17 +25,16 @@ def opening(models: list[Model]) -> Iterator[Block]:
     """The partition function, and below it a note that defines these `models` and the observables."""
     # A narrow page breaks the line only between the equations.
     yield text(",    ".join(equation.replace(" ", "\N{NO-BREAK SPACE}") for equation in EQUATIONS), "formula")
-    sentences = ["The product is over the sites of a periodic lattice, and the sum over neighbours L and L′."]
-    sentences += map(_definition, models[:MOST_MODELS])
-    if len(models) > MOST_MODELS:
-        sentences.append("resolved.toml defines the other models.")
-    yield text(" ".join([*sentences, OBSERVABLES]), "note")
+    first = "The product is over the sites of a periodic lattice, and the sum over neighbours L and L′."
+    definitions = cut_short(list(map(_definition, models)), MOST_MODELS, "resolved.toml defines the other models.")
+    yield text(" ".join([first, *definitions, OBSERVABLES]), "note")
 
 
 def _definition(model: Model) -> str:
     loop = LOOPS.get(model.group.name, f"L is in {model.group.name}")
     factors = ", times ".join(map(_quark_factor, model.quarks, model.factors))
     definition = f"In {model.name}, {loop} and f is {factors}."
+    # This is the extra factor on the links in time. It stays empty if they are like all other links.
     link = "" if model.anisotropy == 1 else f" {exactly(model.anisotropy)}"
     if model.link_charge:
         link += " exp(±μ)" if model.link_charge == 1 else f" exp(±{exactly(model.link_charge)}μ)"
@@ -45,6 +44,7 @@ def _definition(model: Model) -> str:
 
 
 def _quark_factor(quark: Quark, factor: Factor) -> str:
+    """One quark's part of f, as `exp(hL + h̄L*) at κ → 0.5κ`. `quark.determinant` is the determinant's power, or 0."""
     if quark.determinant:
         formula = "[det(1 + hU) det(1 + h̄U⁻¹)]" + (superscript(quark.determinant) if quark.determinant > 1 else "")
     else:

@@ -13,7 +13,7 @@ from reference.notation import exactly
 
 # A block is a dict, so that it can reach the PDF's template as JSON. Its `kind` says which other keys it has.
 Block = dict[str, Any]
-# The PDF leaves out a longer table.
+# The PDF leaves out a table with more rows than this.
 MOST_PRINTED_ROWS = 14
 # A table's column may wrap if it has a cell of more characters than this.
 LONGEST_UNWRAPPED = 36
@@ -34,13 +34,14 @@ def table(rows: pd.DataFrame, caption: str, source: str = "", most: int = 60) ->
 
     Args:
         rows: The cells. Floats are written with all their digits, and missing values are left blank.
-        caption: The text beside the table.
+        caption: The text above or below the table.
         source: The CSV file that has all the rows. The caption names it if some are left out.
         most: The number of rows that are shown.
     """
     if len(rows) > most:
         caption += f" These are {most} of {len(rows)} rows; {source} has them all."
     cells = rows.head(most).astype(object).map(_cell).to_numpy()
+    # The templates wrap the columns that hold prose, and keep each number on one line.
     prose = [any(len(cell) > LONGEST_UNWRAPPED for cell in column) for column in cells.T]
     in_print = len(cells) <= MOST_PRINTED_ROWS
     return Block(kind="table", header=list(rows), rows=cells.tolist(), prose=prose, caption=caption, in_print=in_print)
@@ -53,13 +54,18 @@ def figure(name: str, caption: str, draw: Callable[..., Any], *arguments: Any) -
         name: The name of its files in figures/, without a suffix.
         caption: The text below it.
         draw: Returns the Matplotlib figure.
-        *arguments: Those of `draw`.
+        *arguments: The arguments that `draw` is called with.
     """
     return Block(kind="figure", name=name, draw=partial(draw, *arguments), caption=caption)
 
 
+def cut_short(entries: list[str], most: int, ending: str) -> list[str]:
+    """The first `most` of the `entries`. If there are more, the line `ending` follows, to tell the reader so."""
+    return entries if len(entries) <= most else [*entries[:most], ending]
+
+
 def section(title: str, blocks: Iterable[Block], kind: str = "heading") -> list[Block]:
-    """Some blocks under a heading. Tables and lists without rows are left out, and so is a section with no more.
+    """Some blocks under a heading. Empty tables and lists are left out, and the heading too if nothing remains.
 
     Args:
         title: The heading's text.

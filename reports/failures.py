@@ -18,14 +18,16 @@ from reports.rows import WHERE, groups, listed, matching, misses
 from reports.severity import phase_range
 from reports.tables import RunTables, Tables, first_moments, wrong_start_values
 
-# A method with large errors agrees with anything. To have cured a bias, it must be this many errors from it.
+# A method with large errors agrees with anything. To have cured a bias, it must be this many errors from the
+# wrong value. A miss too must be this many errors from zero to be quoted.
 APART = 3
 # This many rows, and points in a row, fit on the first page.
 MOST_ROWS = 5
 MOST_POINTS = 6
 # The method that is known to cure failures due to the Z(3) sectors.
 CURE = "langevin_reweighted"
-SECTORS = "it visits the complex Z(3) sectors, and cannot give them their phases"
+# These phrases fill the column "why", so their "it" is the method of the row.
+SECTORS = "it visits the Z(3) sectors of complex weight, and cannot give them their phases"
 ONE_SECTOR = "its chains stay in one Z(3) sector"
 # The first of these diagnostics that warns or fails gives the reason for a failure.
 REASONS = {
@@ -40,9 +42,11 @@ def failure_table(run: RunTables) -> Block:
     # Of several wrong starts at a point, the ordered one is what most people would have used.
     starts = hidden_failures(run.starts, run.contenders).sort_values("start", key=lambda names: names != "ordered")
     starts = starts.drop_duplicates(WHERE)
+    # These points are wrong with all starts together, so they name no start, and no phase that a start stayed in.
     together = matching(run.contenders, verdict=DISAGREES).assign(start="", phase="")
     failed = pd.concat(rows[[*WHERE, "cause", "start", "phase"]] for rows in (together, starts))
     failed["why"] = [_why(row, run.diagnostics) for _, row in failed.iterrows()]
+    # A case is a scan with its failed points of one method and one reason. It becomes a row of the table.
     cases = [(line, rows) for line in run.lines for _, rows in groups(line.of(failed), ["method", "why"])]
     cases.sort(key=lambda case: (case[1].method.iloc[0] != "langevin", -len(case[1])))
     caption = "The failures. Their causes are read from the method's own diagnostics, where it has any."
@@ -81,10 +85,13 @@ def cured(verdicts: pd.DataFrame, wrong: pd.DataFrame, results: pd.DataFrame) ->
 
 
 def _why(failure: pd.Series, diagnostics: pd.DataFrame) -> str:
+    """The reason for a failure in words. Where the diagnostics give none, it is the meaning of the verdict's cause."""
+    # A diagnostic without a value warns only of too few samples, which explains nothing.
     rows = matching(diagnostics, **failure[WHERE]).dropna(subset="value")
     raised = set(rows.diagnostic[rows.result != "pass"])
     if failure.cause != Cause.NOT_ERGODIC:
         return next((why for name, why in REASONS.items() if name in raised), Cause(failure.cause).meaning)
+    # `phase` names the one of two coexisting phases that the start stayed in.
     if failure.phase:
         return "its chains stay in one of two phases"
     return ONE_SECTOR if raised & {"sectors", "unvisited"} else Cause.NOT_ERGODIC.meaning
@@ -99,7 +106,7 @@ def _row(run: RunTables, line: Line, failed: pd.DataFrame, wrong: pd.DataFrame) 
     is_one_start = first.start != "" and failed.start.nunique() == 1
     return {
         "method": f"{first.method}, {first.start} start" if is_one_start else first.method,
-        "where": f"{line}; {points}" if line.in_volume else f"{line}; {line.symbol} = {points}",
+        "where": f"{line}; {line.label_of(points)}",
         "largest miss": _largest_miss(misses(wrong), run.labels),
         "average phase": phase_range(failed.merge(run.severity)) if len(run.severity) else None,
         "why": first.why,
@@ -108,7 +115,7 @@ def _row(run: RunTables, line: Line, failed: pd.DataFrame, wrong: pd.DataFrame) 
 
 
 def _largest_miss(rows: pd.DataFrame, labels: Mapping[str, str]) -> str:
-    """Only a miss that stands out from its error counts."""
+    """The largest of the misses that stand out from their errors, as `0.100(10) in ⟨P⟩`."""
     clear = rows[abs(rows.value) > APART * rows.error]
     if clear.empty:
         return ""
@@ -117,7 +124,7 @@ def _largest_miss(rows: pd.DataFrame, labels: Mapping[str, str]) -> str:
 
 
 def _cures(others: pd.DataFrame, wrong: pd.DataFrame, results: pd.DataFrame, why: str) -> str:
-    """The two of the `others` that cure the most points, or else what to try."""
+    """The two methods that cure the most points, or else what to try. `others` has the other methods' verdicts."""
     points = len(wrong.drop_duplicates(POINT_COLUMNS))
     counts = {method: cured(rows, wrong, results).sum() for method, rows in others.groupby("method", sort=False)}
     best = [

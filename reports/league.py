@@ -22,14 +22,14 @@ COST = (
 def league(run: RunTables) -> Block:
     """A row for each method under test in the `run`, by fewest failures, then most agreements, then least cost."""
     caption = (
-        f"League table. A method is right up to the largest |{SYMBOLS[SCANNED]}| below which it agrees at every point "
-        f"of a scan. {COST.format(target=exactly(run.about.tolerance), where='points where it agrees')}"
+        f"League table. “Right up to” gives the largest |{SYMBOLS[SCANNED]}| up to which a method agrees at every "
+        f"point of a scan. {COST.format(target=exactly(run.about.tolerance), where='points where it agrees')}"
     )
     langevin = matching(run.contenders, method="langevin")
     if len(langevin):
         caption += (
-            " To cure is to agree where Langevin or one of its starts is wrong, with a value that differs from that"
-            " wrong one. A new failure is one where Langevin agrees."
+            " A method cures a point if it agrees where Langevin or one of its starts is wrong, with a value that"
+            " differs from the wrong one. A new failure is a point where the method is wrong and Langevin agrees."
         )
         wrong = wrong_values(langevin, vars(run), run.about.models)
         right = matching(langevin, verdict=AGREES)[POINT_COLUMNS]
@@ -37,10 +37,12 @@ def league(run: RunTables) -> Block:
     for method, verdicts in run.contenders.groupby("method", sort=False):
         row = {"method": method} | {verdict: sum(verdicts.verdict == verdict) for verdict in VERDICTS}
         if len(langevin):
+            # This is empty for Langevin itself, whose two cells then stay blank.
             rival = verdicts[verdicts.method != "langevin"]
             row["cures"] = _share(cured(rival, wrong, run.results))
             row["new failures"] = _share(rival.merge(right).verdict == DISAGREES)
         limits = pd.Series([_right_up_to(scan) for _, scan in verdicts.groupby(columns_but(SCANNED))])
+        # A scan that does not agree even at its smallest |μ| has the limit NaN, and is the worst of all.
         row["right up to, worst scan"] = _limit(limits.min(skipna=False))
         row["best scan"] = _limit(limits.max())
         row["CPU seconds"] = f"{verdicts.seconds.sum():.1f}" if verdicts.seconds.count() else ""
@@ -52,6 +54,7 @@ def league(run: RunTables) -> Block:
 
 def _cost(verdicts: pd.DataFrame, run: RunTables) -> float:
     """The typical cost of these verdicts, in the observables that each one bounds, with the tolerance as the target."""
+    # The column `bounded` lists observables with commas. Each of them gets a row of its own.
     bounded = verdicts[[*WHERE, "seconds"]].assign(observable=verdicts.bounded.str.split(", ")).explode("observable")
     values = run.results.merge(bounded).dropna(subset="truth")
     costs = []
@@ -66,7 +69,7 @@ def _share(flags: pd.Series) -> str:
 
 
 def _right_up_to(scan: pd.DataFrame) -> float:
-    """The largest |μ| up to which all verdicts of a scan agree. It is NaN if the first does not."""
+    """The largest |μ| up to which all verdicts of a scan agree. It is NaN if that at the smallest |μ| does not."""
     sizes = abs(scan[SCANNED])
     first_miss = sizes[scan.verdict != AGREES].min()
     return sizes.mask(sizes >= first_miss).max()

@@ -16,7 +16,7 @@ from reference.models import DEFAULT
 from reference.notation import exactly
 from reports.rows import SYMBOLS, groups, matching
 
-# The couplings but μ and τ. Today that is κ, which sets the strength of the quarks' field.
+# The couplings other than μ and τ. The only one is κ, which sets the strength of the quarks' field.
 FIELDS = [name for name in COUPLINGS if name not in (SCANNED, ORDERING)]
 # The couplings, in the order in which they are preferred as the axis of a figure.
 AXES = [SCANNED, ORDERING, *FIELDS]
@@ -28,6 +28,9 @@ class Line:
     Args:
         axis: The column in which the points differ: a coupling, or `lattice`.
         points: A row for each point.
+
+    Attributes:
+        fixed: The values of the other columns, which all the points share.
     """
 
     def __init__(self, axis: str, points: pd.DataFrame) -> None:
@@ -56,7 +59,11 @@ class Line:
 
     def label(self, place: float) -> str:
         """The point at this `place`, as `μ = 0.5` or `4×4`."""
-        return self.name(place) if self.in_volume else f"{self.symbol} = {self.name(place)}"
+        return self.label_of(self.name(place))
+
+    def label_of(self, names: str) -> str:
+        """The `names` of some points, after the coupling's symbol if the scan has one: `μ = 1 and 2`, or `4×4`."""
+        return names if self.in_volume else f"{self.symbol} = {names}"
 
 
 def find_lines(table: pd.DataFrame) -> list[Line]:
@@ -77,8 +84,9 @@ def find_lines(table: pd.DataFrame) -> list[Line]:
 def _along_a_coupling(points: pd.DataFrame) -> list[Line]:
     """The scans on one lattice, along the coupling that gives the fewest.
 
-    μ is taken even so, if it has three values or more and its scans average two points or more.
+    μ is taken even if it gives more, as long as it has three values or more and its scans average two points or more.
     """
+    # μ is the first of AXES, so `choices[0]` has the scans along μ.
     choices = [_lines_along(axis, points) for axis in AXES]
     if points[SCANNED].nunique() > 2 and len(points) >= 2 * len(choices[0]):
         return choices[0]
@@ -90,7 +98,7 @@ def _lines_along(axis: str, points: pd.DataFrame) -> list[Line]:
 
 
 def _spans_volumes(line: Line) -> bool:
-    """Whether it has several lattices, and no two of the same volume."""
+    """Whether the scan has several lattices, and no two of the same volume."""
     return volumes(line.points).nunique() == len(line.points) > 1
 
 

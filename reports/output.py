@@ -29,13 +29,16 @@ def render(tables: Tables, about: About, call_all: CallAll | None = None) -> dic
 
     Args:
         tables: The run's tables, by name.
-        about: What they do not say.
-        call_all: Returns the results of some functions, which it may call side by side. By default they run in turn.
+        about: The title, the settings and the other facts that are in no table.
+        call_all: Calls the functions that draw the figures, perhaps in parallel, and returns their results in order.
+            By default they run in turn.
     """
+    # The names that users choose may have characters that the figures' font lacks.
     fonts, missing = covering(
         "".join({*tables["verdicts"].method, *tables["results"].method, *about.models, about.title})
     )
     document = blocks(tables, about)
+    # `draw` is taken out of each block, since the blocks are later written as JSON.
     calls = {block["name"]: partial(as_svg, block.pop("draw")) for block in document if "draw" in block}
     with theme(fonts):
         drawn = call_all(list(calls.values())) if call_all else [call() for call in calls.values()]
@@ -45,6 +48,7 @@ def render(tables: Tables, about: About, call_all: CallAll | None = None) -> dic
     if missing:
         notice = f"No font on this machine has the characters {missing}, so the figures and the PDF show boxes."
         log.warning("%s Install one that has, such as Noto Sans CJK, and run --analyse.", notice)
+        # The notice goes right below the title.
         document.insert(1, text(notice))
     return files | {
         "report.html": _html(document, images),

@@ -22,10 +22,11 @@ from reports.rows import SYMBOLS, groups
 
 # The possible axes of a panel with their labels, in the order in which they are preferred.
 AXIS_LABELS = {name: SYMBOLS[name] for name in AXES} | {"distance": "distance", "volume": "V"}
-# The callers pass no models, so these are the labels of all models together.
+# The label of each coupling and each built-in observable. Any other column is labelled with its own name.
 LABELS = SYMBOLS | {name: entry.label for name, entry in OBSERVABLES.items()}
 # The columns that tell apart the values of one method and observable.
 PLACE = [*POINT_COLUMNS, "distance"]
+# This escapes the characters that TeX would not print as they are.
 TEXT_AS_TEX = str.maketrans(
     {sign: "\\" + sign for sign in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": "$<$", ">": "$>$"}
@@ -42,8 +43,7 @@ def plot(values: pd.DataFrame, observable: str, x: str | None, axes: Axes | None
         axes: Where to draw. By default they are those of a new pyplot figure.
     """
     rows = _of_observables(values, [observable]).assign(volume=volumes)
-    if not x:
-        x = next(iter(_varying(rows, AXIS_LABELS)), SCANNED)
+    x = x or next(iter(_varying(rows, AXIS_LABELS)), SCANNED)
     if x not in AXIS_LABELS:
         raise InputError(unknown("axis", x, AXIS_LABELS))
     if rows[x].hasnans:
@@ -52,6 +52,7 @@ def plot(values: pd.DataFrame, observable: str, x: str | None, axes: Axes | None
         from matplotlib import pyplot
 
         _, axes = pyplot.subplots(layout="constrained")
+    # Rows lie on one curve if they differ only in x. On an axis of the volume, they differ in the column `lattice`.
     others = [name for name in PLACE if name != x.replace("volume", "lattice")]
     varied = _varying(rows, others)
     scans = groups(rows, others)
@@ -60,6 +61,8 @@ def plot(values: pd.DataFrame, observable: str, x: str | None, axes: Axes | None
         for method, curve in scan.sort_values(x, kind="stable").groupby("method", sort=False):
             # Among several scans a method keeps its mark, and the colour tells the scans apart.
             look = dict(styles[method], color=series["color"]) if varied else styles[method]
+            # `error_bars` may add two containers, for the trusted values and the faint ones. Only the first is
+            # labelled, so that the legend names the curve once.
             first = len(axes.containers)
             error_bars(axes, curve[x], curve, look)
             axes.containers[first].set_label(_curve_label(method, {name: where[name] for name in varied}))
@@ -71,6 +74,7 @@ def plot(values: pd.DataFrame, observable: str, x: str | None, axes: Axes | None
 def latex(values: pd.DataFrame, observables: Sequence[str]) -> str:
     """A `tabular` of the `values`, with a row for each point and method and a column for each of the `observables`."""
     rows = _of_observables(values, observables)
+    # What varies between the rows gets a column. What is fixed goes into a comment above the table.
     places = [*_varying(rows, PLACE), "method"]
     body = []
     for where, part in groups(rows, [*PLACE, "method"]):
@@ -114,8 +118,13 @@ def _heading(name: str) -> str:
     r"""The label of a column in TeX, where τ becomes `$\tau$` and ⟨P*⟩ becomes `$\langle P^* \rangle$`."""
     label = LABELS.get(name, name.replace("_", " ")).translate(TEXT_AS_TEX)
     label = label.replace("⟨", r"$\langle ").replace("⟩", r" \rangle$").replace("*", "^*")
-    # Unicode's name of a letter ends with TeX's, as in GREEK SMALL LETTER TAU.
-    return re.sub("[α-ω]", lambda letter: rf"$\{unicodedata.name(letter[0]).split()[-1].lower()}$", label)
+    return re.sub("[α-ω]", _greek, label)
+
+
+def _greek(letter: re.Match[str]) -> str:
+    """Unicode's name of a letter ends with TeX's, as in GREEK SMALL LETTER TAU. Only λ is spelt differently."""
+    name = unicodedata.name(letter[0]).split()[-1].lower().replace("lamda", "lambda")
+    return rf"$\{name}$"
 
 
 def _place(name: str, value: Any) -> str:
@@ -127,9 +136,11 @@ def _place(name: str, value: Any) -> str:
 
 
 def _number(row: Any) -> str:
+    r"""A value and its error in TeX. A value without an error may have an exponent, which becomes `\times 10^{-5}`."""
     written = with_error(row.value, row.error)
     if written == "n/a":
         return written
+    # `with_error` writes (?) for an error that is not known.
     digits, _, exponent = written.removesuffix("(?)").partition("e")
     power = rf" \times 10^{{{int(exponent)}}}" if exponent else ""
     dagger = "" if row.status == "ok" else r"{}^\dagger"

@@ -44,7 +44,7 @@ def worst_first(verdicts: pd.DataFrame) -> pd.DataFrame:
 
 def misses(rows: pd.DataFrame) -> pd.DataFrame:
     """The `rows` of results, with the value less the truth in place of the value, and with the error of that."""
-    return rows.assign(value=rows.value - rows.truth, error=(rows.error**2 + rows.truth_error**2) ** 0.5)
+    return rows.assign(value=rows.value - rows.truth, error=np.hypot(rows.error, rows.truth_error))
 
 
 def by_observable(rows: pd.DataFrame, keys: list[str], labels: Mapping[str, str]) -> pd.DataFrame:

@@ -37,7 +37,10 @@ def sections(run: RunTables, leading: Line | None) -> Iterator[Block]:
 
 
 def most_telling(lines: list[Line], run: RunTables) -> list[Line]:
-    """The `lines` of the `run` by most failures and then most results, but with the lattices taking turns."""
+    """The `lines` of the `run` by most failures and then most results, but with the lattices taking turns.
+
+    The best scan of every lattice comes before the second best of any, so that one lattice cannot fill the report.
+    """
 
     def interest(line: Line) -> tuple[int, int]:
         failures = len(line.of(run.wrong)) + line.of(run.wrong_starts).place.nunique()
@@ -72,8 +75,8 @@ def _values(name: str, scan: ScanTables, is_on_first_page: bool) -> Iterator[Blo
     yield table(shown, caption, "results.csv")
     if len(scan.histories):
         caption = (
-            "The chains at the smallest step, with the warm-up shaded, and the distribution of their measurements "
-            "after it. A measurement is itself a mean, so the widths differ between methods."
+            "The chains, at the smallest step size if there are several. The warm-up is shaded, and the distributions "
+            "leave it out. A measurement is itself a mean, so the widths differ between methods."
         )
         yield figure(f"{name}-histories", caption, point.histories, scan)
 
@@ -94,10 +97,11 @@ def _correlators(name: str, scan: ScanTables) -> Iterator[Block]:
     if rows.empty:
         return
     masses = scan.masses[scan.masses.observable.str.startswith("mass_")]
-    caption = "Connected correlators ⟨A B⟩ − ⟨A⟩⟨B⟩ of two sites, by their size."
+    caption = "Connected correlators ⟨A B⟩ − ⟨A⟩⟨B⟩ of two sites, in absolute value."
     if rows.pull.count():
         caption += " Below them are their pulls."
     if len(masses):
+        # Along a scan the figure has only the effective mass at t = 0. At a single point it has that at each t.
         times = "t = 0 and 1" if rows.place.nunique() > 1 else "t and t + 1"
         caption += f" The screening masses are effective ones at zero momentum, from {times}, where there is a signal."
     yield figure(f"{name}-correlators", caption, correlators.correlators, scan, rows, masses)
@@ -124,6 +128,7 @@ def _diagnostics(name: str, scan: ScanTables) -> Iterator[Block]:
         if len(zeros):
             caption = (
                 f"How near {method} comes to a zero of the determinant, where its drift has a pole. |det| is the "
-                "smaller of the quarks' and the antiquarks', without its power, over its mean on the group."
+                "smaller of the quarks' and the antiquarks' determinants, each to the first power and divided by its "
+                "mean over the group."
             )
             yield figure(f"{name}-zeros-{number}", caption, diagnostics.zeros, scan, zeros)

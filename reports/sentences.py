@@ -10,6 +10,7 @@ import pandas as pd
 from reference.couplings import SCANNED
 from reference.notation import exactly, rounded_up
 from reference.statuses import AGREES, DISAGREES, VERDICTS, hidden_failures
+from reports.document import cut_short
 from reports.lines import Line, describe
 from reports.rows import SYMBOLS, groups, listed, matching
 from reports.tables import RunTables
@@ -34,16 +35,16 @@ def findings(run: RunTables) -> list[str]:
         ]
     else:
         sentences = [f"{spoken(method)} {counts(rows)}.{_where_wrong(rows)}" for method, rows in methods]
-        if len(sentences) > MOST_SENTENCES:
-            sentences[MOST_SENTENCES:] = ["The league table has the other methods."]
-    return sentences + list(_single_starts(run))[:MOST_SENTENCES]
+        sentences = cut_short(sentences, MOST_SENTENCES, "The league table has the other methods.")
+    return sentences + cut_short(list(_single_starts(run)), MOST_SENTENCES, "starts.csv has the other wrong starts.")
 
 
 def counts(verdicts: pd.DataFrame) -> str:
     """The `verdicts` on one method, as `shows no bias above 0.01 at 5 of 6 points and is wrong at 1`."""
     tally = verdicts.verdict.value_counts()
     first, *others = (f"{_phrase(verdict, verdicts)} at {tally[verdict]}" for verdict in VERDICTS if verdict in tally)
-    return listed([f"{first} of {len(verdicts)} points", *others])
+    first += " point" if len(verdicts) == 1 else f" of {len(verdicts)} points"
+    return listed([first, *others])
 
 
 def points(count: int) -> str:
@@ -80,6 +81,7 @@ def _along(line: Line, rows: pd.DataFrame) -> str:
 
 
 def _where_wrong(verdicts: pd.DataFrame) -> str:
+    """A sentence on where one method fails, with a space before it, or nothing if it never does."""
     wrong = matching(verdicts, verdict=DISAGREES)
     if wrong.empty:
         return ""
@@ -87,14 +89,21 @@ def _where_wrong(verdicts: pd.DataFrame) -> str:
         return f" The failure is on {describe(wrong.iloc[0])}."
     lattices = listed([describe(where) for where, _ in groups(wrong, ["model", "lattice"])])
     low, *_, high = map(exactly, sorted(wrong[SCANNED]))
-    return f" The failures are on {lattices}, at {SYMBOLS[SCANNED]} from {low} to {high}."
+    span = f"= {low}" if low == high else f"from {low} to {high}"
+    return f" The failures are on {lattices}, at {SYMBOLS[SCANNED]} {span}."
 
 
 def _single_starts(run: RunTables) -> Iterator[str]:
+    """A sentence for each method and start that is wrong where the verdict on all starts together does not show it."""
     for (method, start), rows in hidden_failures(run.starts, run.contenders).groupby(["method", "start"], sort=False):
         where = f"on {describe(rows.iloc[0])}" if len(rows) == 1 else f"at {len(rows)} points"
         sentence = f"Run from its {start} start alone, {spoken(method)} looks steady and is wrong {where}."
+        # Where an ordered and a disordered phase coexist, a start may stay in one of them. `phase_verdict` then sets it
+        # against flux in that phase alone.
         right_in_phase = matching(rows, phase_verdict=AGREES)
         if len(right_in_phase):
-            sentence += f" At {points(len(right_in_phase))} it is right about the phase that it stays in."
+            sentence += (
+                f" At {points(len(right_in_phase))}, where an ordered and a disordered phase coexist, that start is "
+                "right about the phase that it stays in."
+            )
         yield sentence

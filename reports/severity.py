@@ -21,8 +21,8 @@ MOST_LINES = 4
 MEANING = "Z/Z_pq is the average phase, where Z_pq integrates the modulus of the weight"
 
 
-def under_verdicts(run: RunTables) -> Iterator[Block]:
-    """The first page's figure, marked with the verdicts on Langevin, or else on the first method of the `run`."""
+def first_page_figure(run: RunTables) -> Iterator[Block]:
+    """The average phase at each point of the `run`, marked with the verdicts on Langevin or else the first method."""
     methods = list(run.contenders.method)
     method = "langevin" if "langevin" in methods else methods[0]
     verdicts = with_starts(matching(run.contenders, method=method), run.starts)
@@ -36,7 +36,7 @@ def under_verdicts(run: RunTables) -> Iterator[Block]:
     }
     parts = [f"{phases} where {method} is {word}" for word, phases in ranges.items() if phases]
     if parts:
-        caption += f" It is {listed(parts)}."
+        caption += f" This phase is {listed(parts)}."
     lines = run.lines_with(rows)
     if len(lines) <= MOST_LINES:
         yield figure("severity", caption, along_scans, rows, lines)
@@ -49,17 +49,23 @@ def values(run: RunTables) -> Iterator[Block]:
     if len(run.severity):
         yield text(f"{MEANING}. Reweighting needs about (Z_pq/Z)² times as many samples as a real action would.")
         columns = ["model", *columns_but("model"), "log_phase", "pressure", "status"]
-        yield table(readable(run.severity, columns, log_phase=LOG_PHASE), "The pressure is ln Z/V.", "severity.csv", 24)
+        yield table(
+            readable(run.severity, columns, log_phase=LOG_PHASE), "The pressure is ln Z/V.", "severity.csv", most=24
+        )
 
 
 def phase_range(rows: pd.DataFrame) -> str:
-    """The range of the average phase over those `rows` of severity.csv that are `ok`, as `10⁻⁵ to 0.3`."""
+    """The range of the average phase over those `rows` of severity.csv that are `ok`, as `10⁻⁵ to 0.3`.
+
+    It is one number if both ends read the same, and empty if no row is `ok`.
+    """
     ends = matching(rows, status="ok").log_phase.agg(["min", "max"]).dropna()
+    # `dict.fromkeys` drops the second end if it repeats the first.
     return " to ".join(dict.fromkeys(map(_phase, ends)))
 
 
 def _phase(logarithm: float) -> str:
-    """exp(logarithm) as text. Below 0.01 it is a power of ten, which may be too small for a float."""
+    """The average phase exp(logarithm) as text. Below 0.01 it is the nearest power of ten, as exp may underflow."""
     if logarithm > math.log(0.01):
         return f"{math.exp(min(logarithm, 0)):.2g}"
     return f"10{superscript(round(logarithm / math.log(10)))}"

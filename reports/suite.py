@@ -24,6 +24,7 @@ def sections(run: RunTables) -> list[Block]:
     problems = problems.join(run.suite.groupby("problem").target.agg(targets=_range), on="problem")
     shown = readable(problems, ["problem", *POINT_COLUMNS, "targets", "purpose"])
     caption = "suite.csv has the true values, and how each was made."
+    # With `in_print=True`, here and on the leaderboard, the PDF has the table however long it is.
     return [
         *section("The leaderboard", _leaderboard(run)),
         *section("What was not solved", [table(reasons, "The worst come first.", "verdicts.csv")]),
@@ -34,8 +35,9 @@ def sections(run: RunTables) -> list[Block]:
 def _leaderboard(run: RunTables) -> Iterator[Block]:
     yield text(
         "A problem is solved if no observable differs significantly from the shipped truth, every error is within its "
-        "target, and every miss within twice that. It is wrong if one differs, and the step size cannot explain that. "
-        "Otherwise it is undecided. Methods are ranked by fewest wrong, then most solved, then least cost."
+        "target, and every value is within twice that target of the truth. A method is wrong if an observable differs "
+        "significantly, and the step size cannot explain that. "
+        "Otherwise the problem is undecided. Methods are ranked by fewest wrong, then most solved, then least cost."
     )
     board = run.leaderboard.assign(**run.leaderboard[["reach", "cost"]].map(roughly))
     caption = "The reach is the lowest log_phase solved, where log_phase is the logarithm of the average phase. "
@@ -46,4 +48,5 @@ def _leaderboard(run: RunTables) -> Iterator[Block]:
 
 
 def _range(targets: pd.Series) -> str:
+    """The smallest and the largest target, as `0.001 to 0.01`, or one number if all are equal."""
     return " to ".join(map(exactly, sorted({min(targets), max(targets)})))

@@ -19,12 +19,16 @@ MOST_FIRST = 6
 # The figure of verdicts has room for this many scans, and for this many rows in all.
 MOST_STRIPS = 9
 MOST_STRIP_ROWS = 30
+# A map is a panel with the verdicts on a plane of two couplings.
 MAPS_IN_A_FIGURE = 12
 MOST_MAPS = 24
 
 
 def leading(run: RunTables) -> Line | None:
-    """The scan of the first page's figure: the most telling of the `run` where a method under test has a truth."""
+    """The scan that the first page draws, or None if the `run` has no truth to set a method under test against.
+
+    Of the scans that have one, it is the first in the order of `scans.most_telling`, which puts most failures first.
+    """
     lines = run.lines_with(run.compared[run.compared.method.isin(run.contenders.method)])
     return scans.most_telling(lines, run)[0] if lines else None
 
@@ -36,7 +40,7 @@ def opening(run: RunTables, leading: Line | None) -> list[Block]:
         nothing_judged = text("No method was judged in this run. The values are for reference.")
         return [bullets(on_transitions) if on_transitions else nothing_judged]
     findings = sentences.findings(run)
-    first_page = [bullets(findings[:MOST_FIRST] + on_transitions[:1]), *severity.under_verdicts(run)]
+    first_page = [bullets(findings[:MOST_FIRST] + on_transitions[:1]), *severity.first_page_figure(run)]
     if leading:
         first_page.append(_headline(ScanTables(run, leading)))
     further = bullets([*findings[MOST_FIRST:], *volumes.sentences(run), *_remarks(run)])
@@ -47,15 +51,17 @@ def _overview(run: RunTables) -> Iterator[Block]:
     """All verdicts along the scans, on maps, and as a league table."""
     marked = verdicts.with_starts(run.contenders, run.starts)
     lines = run.lines_with(marked)
+    # The figure has a strip for each scan, a row in it for each method, and a mark in that for each verdict.
     strip_rows = sum(line.of(marked).method.nunique() for line in lines)
-    # If each row had a single mark, the figure would say no more than the sentences.
+    # It must fit on the page, and have more marks than rows. With one mark in each row it would only repeat the text.
     if len(lines) <= MOST_STRIPS and strip_rows <= MOST_STRIP_ROWS and strip_rows < len(marked):
-        caption = "How far each method stays right, and the CPU time that it took. Shared simulations count once."
+        caption = "The verdicts along each scan, and the CPU time. A simulation that several points share counts once."
         yield figure("verdicts", caption, verdicts.strips, marked, lines)
     planes = verdicts.planes(marked)[:MOST_MAPS]
     for number, first in enumerate(range(0, len(planes), MAPS_IN_A_FIGURE), 1):
         shown = planes[first : first + MAPS_IN_A_FIGURE]
         caption = "Verdicts over two couplings."
+        # `vars(run)` has the run's tables by name.
         yield figure(f"map-{number}", caption, verdicts.maps, marked, vars(run), shown, run.about.models)
     if marked.method.nunique() > 1:
         yield league(run)
@@ -79,19 +85,21 @@ def _meaning(run: RunTables) -> str:
     """The paragraph that says what `agrees` promises in this run."""
     meaning = (
         "“No bias above X” means that no observable differs significantly from the truth, and that "
-        f"{_bounded(run)} within X of it. It says nothing of points that were not tried. A method "
+        f"{_bounded(run)} within X of the truth. This says nothing of points that were not tried. A method "
         f"agrees if X is at most {run.about.tolerance:g}."
     )
+    # A verdict's `loose` lists the observables whose bound on the bias is larger than the size of their true value.
     loose = [names for names in matching(run.contenders, verdict=AGREES).loose if names]
     if loose:
         meaning += (
-            f" At {sentences.points(len(loose))} a bound on {_labels(', '.join(loose), run)} is larger than the "
-            "value, and shows only that it is small."
+            f" At {sentences.points(len(loose))}, a bound on the bias in {_labels(', '.join(loose), run)} is larger "
+            "than the true value of that observable. Agreement there shows only that the observable is small."
         )
     meaning += (
         " The truth is the exact value where there is one, and otherwise the flux representation, which has no sign "
         "problem."
     )
+    # The verdicts that are not on a method under test are those on flux.
     checks = run.verdicts.drop(run.contenders.index)
     if len(checks):
         meaning += f" Flux itself was checked against exact values, and {sentences.counts(checks)}."
@@ -99,7 +107,7 @@ def _meaning(run: RunTables) -> str:
 
 
 def _bounded(run: RunTables) -> str:
-    """The observables that the verdicts bound, with their verb."""
+    """The observables whose bias the verdicts bound, with their verb, as `⟨P⟩ and energy are`."""
     lists = set(run.contenders.bounded) - {""}
     if len(lists) > 1:
         return "the observables that each verdict names are"
@@ -115,6 +123,7 @@ def _labels(names: str, run: RunTables) -> str:
 def _remarks(run: RunTables) -> Iterator[str]:
     """A sentence on why verdicts do not agree, and one that points to the notices."""
     counts = run.contenders.cause.value_counts()
+    # A verdict that agrees has an empty cause.
     causes = [
         f"at {sentences.points(count)}, {Cause(cause).meaning} ({cause})" for cause, count in counts.items() if cause
     ]
@@ -122,4 +131,4 @@ def _remarks(run: RunTables) -> Iterator[str]:
         yield f"Where a method does not agree: {'; '.join(causes)}."
     notices = matching(run.notices, kind="notice")
     if len(notices):
-        yield f"Something was left out or is uncertain; Notices lists {len(notices)}."
+        yield f"The section Notices lists what was left out or is uncertain ({len(notices)} in all)."

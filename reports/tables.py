@@ -46,7 +46,7 @@ class About:
         description: Plain text to follow the title.
         tolerance: The largest bound on a bias with which a method `agrees`.
         study: The TOML that repeats the run.
-        versions: Those of the software, by name.
+        versions: The version of each package that the run used.
         models: The user's own models, by name.
         methods: The built-in methods that ran, whose sources go into report.bib.
         reference_seconds: The unit of time in which costs are given.
@@ -70,7 +70,7 @@ class RunTables(SimpleNamespace):
 
     Args:
         tables: The run's tables, by name.
-        about: What they do not say.
+        about: The title, the settings and the other facts that are in no table.
 
     Attributes:
         contenders: The verdicts on the methods under test. Flux is left out unless it is the only one, since it is
@@ -91,9 +91,8 @@ class RunTables(SimpleNamespace):
         super().__init__(**tables, about=about)
         self.results = with_pull_status(tables["results"])
         self.masses = with_pull_status(tables["masses"])
-        verdicts = tables["verdicts"].copy()
+        self.verdicts = verdicts = tables["verdicts"].copy()
         verdicts["seconds"] = verdicts.cpu_seconds / verdicts.shared_by.astype(float)
-        self.verdicts = verdicts
         self.contenders = verdicts if set(verdicts.method) == {"flux"} else verdicts[verdicts.method != "flux"]
         self.compared = first_moments(self.results, about.models).dropna(subset="truth")
         self.wrong = matching(verdicts, verdict=DISAGREES)
@@ -107,7 +106,8 @@ class RunTables(SimpleNamespace):
         self.labels = {name: entry.label for name, entry in observables.items()}
         self.deciding = {name: self.labels[name] for model in self.models for name in model.deciding}
         self.bulk = self.deciding | {name: label for name, label in self.labels.items() if not has_distance(name)}
-        # This is ⟨P*⟩, the mirror image of the first loop. Langevin's failures at μ > 0 are plainest in it.
+        # An observable's `mirror` is the one that it becomes when L and L* are swapped. The first observable with a
+        # mirror is ⟨P⟩, so this picks ⟨P*⟩, in which Langevin's failures at μ > 0 are plainest.
         self.telling = next((entry.mirror for entry in observables.values() if entry.mirror), "")
 
     def lines_with(self, rows: pd.DataFrame) -> list[Line]:
@@ -132,7 +132,10 @@ class ScanTables(SimpleNamespace):
         self.is_single = self.results.place.nunique() == 1
 
     def highlights(self, rows: pd.DataFrame) -> Styles:
-        """The looks of up to three places of these `rows`: the two ends, and the worst failure or else the middle."""
+        """The looks of up to three places of these `rows`: the two ends, and the worst failure or else the middle.
+
+        The worst failure is the one with the largest bound on its bias. It replaces the middle unless it is an end.
+        """
         places = np.unique(rows.place)
         shown = list(dict.fromkeys(places[[0, round((len(places) - 1) / 2), -1]]))
         bounds = self.wrong.groupby("place").bound.max().reindex(places)
@@ -144,14 +147,17 @@ class ScanTables(SimpleNamespace):
 def with_pull_status(rows: pd.DataFrame) -> pd.DataFrame:
     """The `rows` of results or masses, with two more columns.
 
-    `trusted_truth` is the truth, or NaN if the row that gave it is not `ok`. `pull_status` is `ok` only if both the
-    value and the truth are.
+    `trusted_truth` is the truth, or NaN if the row that gave it is not `ok`. `pull_status` is then `no_truth`, so
+    that the pull is drawn faintly. Everywhere else it is the row's own status.
     """
     # The row that gave a truth is found by its value, which is a copy of that truth to the last digit.
     same = [*POINT_COLUMNS, "observable", "distance", "truth"]
     untrusted = rows.assign(truth=rows.value).loc[rows.status != "ok", [*same, "status"]].drop_duplicates(same)
-    is_sound = rows.truth.isna() | rows[same].merge(untrusted, how="left").status.isna().to_numpy()
-    return rows.assign(pull_status=rows.status.where(is_sound, "no_truth"), trusted_truth=rows.truth.where(is_sound))
+    # A merge matches NaN with NaN, so a row without a truth would be paired with any untrusted row without a value.
+    is_doubtful = rows.truth.notna() & rows[same].merge(untrusted, how="left").status.notna().to_numpy()
+    return rows.assign(
+        pull_status=rows.status.mask(is_doubtful, "no_truth"), trusted_truth=rows.truth.mask(is_doubtful)
+    )
 
 
 def wrong_start_values(starts: pd.DataFrame, verdicts: pd.DataFrame, results: pd.DataFrame) -> pd.DataFrame:
@@ -174,6 +180,7 @@ def wrong_start_values(starts: pd.DataFrame, verdicts: pd.DataFrame, results: pd
 def first_moments(results: pd.DataFrame, user_models: Mapping[str, Model] | None) -> pd.DataFrame:
     """The `results` without correlators and variances. Their models are built in, or among the `user_models`."""
     observables = _observables_of(_models_in(results, user_models))
+    # The observables whose peaks mark a transition are the variances: the susceptibility and the heat capacity.
     means = [name for name, entry in observables.items() if not entry.peaks]
     return results[results.observable.isin(means) & results.distance.isna()]
 

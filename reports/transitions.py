@@ -35,6 +35,7 @@ def sentences(run: RunTables) -> Iterator[str]:
     for _, row in matching(run.phase_lines, source="crossing").head(MOST_FIGURES).iterrows():
         yield f"At {describe(row[ONE_TRANSITION])}, the mass vanishes at {stated(row, ORDERING)}."
     for _, end in run.end_points.head(MOST_END_POINTS).iterrows():
+        # `along` names the coupling, κ or μ, that was scanned to find the end point. The other one was fixed.
         fixed = describe(end[ONE_TRANSITION].drop(end.along))
         yield f"At {fixed}, the first-order line ends at {stated(end, end.along)}, {stated(end, ORDERING)}."
 
@@ -51,13 +52,13 @@ def diagram(run: RunTables) -> Iterator[Block]:
         else:
             caption = (
                 "The transition of {model} from {method}: at infinite volume where three lattices ran, and otherwise "
-                "on the largest. A crossover is placed at the peak of the heat capacity or the nearest zero."
+                "on the largest. A crossover is placed at the peak of the heat capacity or the nearest Fisher zero."
             )
         yield figure(
             f"phase-diagram-{number}", caption.format(**whose), phase_diagram.diagram, rows, matching(ends, **whose)
         )
     if len(ends):
-        caption = "The end points. The two parts of the error are for the coupling that was scanned."
+        caption = "The end points. The statistical and systematic errors are those of the coupling that was scanned."
         yield table(_with_fit(ends, ["model", *FIELDS, SCANNED, ORDERING]), caption, "end_points.csv", MOST_ROWS)
         caption = (
             f"The ratio of the two Fisher zeros of Z that are nearest to the real {TAU} axis. On large lattices it "
@@ -76,7 +77,10 @@ def infinite_volume(run: RunTables) -> Iterator[Block]:
         )
         yield figure(f"scaling-{number}", caption, transitions.scaling, run, limit)
     shown = _with_fit(run.scaling, ["model", *FIELDS, SCANNED, "transition", "exponent", ORDERING])
-    caption = "The exponent is the dimension at a first-order transition, and 2.48 at an end point in three dimensions."
+    caption = (
+        "The nearest Fisher zero closes in on the real axis as a power of the lattice's extent. Its exponent is the "
+        "dimension at a first-order transition, and 2.48 at an end point in three dimensions."
+    )
     yield table(shown, caption, "scaling.csv", MOST_ROWS)
 
 
@@ -91,19 +95,19 @@ def peaks_in_ordering(run: RunTables) -> Iterator[Block]:
             caption += " The histograms are at each lattice's transition."
         yield figure(f"transition-{number}", caption, transitions.reweighted, run, where)
     shown = readable(peaks, [*where_but(ORDERING), "observable", "source", "position", "height"], position=TAU)
-    caption = "From a reweighted curve, or else from a parabola through the highest points."
+    caption = "Each peak is from a reweighted curve, or else from a parabola through the highest points."
     yield table(shown, caption, "transitions.csv", MOST_ROWS)
     if run.scaling.empty and peaks.lattice.nunique() > 1:
         yield text(
-            "There is no limit of infinite volume. It needs flux on three lattices of one shape, each with values of "
-            f"{TAU} that are close enough to share a simulation, that bracket the transition, and whose status is ok."
+            "No limit of infinite volume was taken. That needs flux on three lattices of one shape, each with values "
+            f"of {TAU} that are close enough to share a simulation, bracket the transition, and have the status ok."
         )
 
 
 def peaks_in_scanned(run: RunTables) -> Block:
     """The table of the peaks in μ that the `run` has."""
     shown = readable(run.peaks, [*where_but(SCANNED), "observable", "position", "height"], position=SYMBOLS[SCANNED])
-    caption = "From a parabola through the highest points. The errors include the shift from fitting other shapes."
+    caption = "Each peak is from a parabola through the highest points. Errors include the shift from other shapes."
     return table(shown, caption, "peaks.csv", MOST_ROWS)
 
 

@@ -48,16 +48,18 @@ def figures(run: RunTables) -> Iterator[Block]:
 def _plainest_biases(run: RunTables, verdicts: pd.DataFrame, *free: str) -> list[pd.DataFrame]:
     """For each method and model that is wrong somewhere, its misses where its bias is plainest, by rising volume.
 
-    They are in one observable and at one set of couplings, except that the couplings named in `free` take all values.
+    The plainest bias is the failure with the largest pull. A miss is the value less the truth.
+    The misses are in one observable and at one set of couplings, except that those named in `free` take all values.
     """
     rows = run.compared.merge(verdicts[[*WHERE, "verdict", "cause"]])
     rows = matching(rows[rows.cause != Cause.NO_TRUTH], status="ok")
+    # Only couplings that ran on several lattices can show a trend.
     rows = rows[rows.groupby(where_but("lattice")).lattice.transform("nunique") > 1]
     rows = misses(rows).assign(volume=volumes, size=abs(rows.pull)).sort_values("volume", kind="stable")
     plainest = []
     for _, part in groups(rows, ["method", "model"]):
         # The failure is chosen on the largest lattice but one if it can be. Noise on the largest then plays no part
-        # in the choice, and cannot fake a trend.
+        # in the choice, and cannot fake a trend. So the largest gets the lowest rank, and the last wrong row wins.
         ranked = part.assign(rank=part.volume.replace(part.volume.max(), 0)).sort_values(["rank", "size"])
         wrong = matching(ranked, verdict=DISAGREES)
         if len(wrong):
@@ -71,9 +73,11 @@ def _trend(rows: pd.DataFrame) -> str:
     if len(rows) < 2 or dimensions[-2] != dimensions[-1]:
         return "That leaves open whether the bias shrinks with the volume."
     *_, small, large = rows.itertuples()
+    # With this sign, the bias on the smaller lattice counts as positive.
     sign = math.copysign(1, small.value)
     if sign * (small.value - large.value) > CLEAR * math.hypot(small.error, large.error):
         return "The bias shrinks with the volume."
+    # A bias that fell as 1/V would be this ratio times that on the smaller lattice.
     ratio = small.volume / large.volume
     if sign * (large.value - ratio * small.value) > CLEAR * math.hypot(ratio * small.error, large.error):
         return "The bias does not shrink with the volume: a fall as 1/V is ruled out, and no fall is seen."

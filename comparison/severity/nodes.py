@@ -14,7 +14,8 @@ from comparison.methods.metropolis.phase_quenched import PhaseQuenched
 from comparison.planning.plan import Job
 from reference import Point
 
-# For each kind of node, its method and its share of the scan's budget or samples.
+# For each kind of node, its method and its share of the budget or samples that the scan gives to one point.
+# `phase` measures the average phase, `link_action` the integrand along τ, and the densities the integrands along μ.
 # The phase-quenched density is the noisiest part. A measurement of flux is some ten times as precise.
 KINDS = {
     "exact": (ExactPressure, 1),
@@ -41,6 +42,7 @@ class Node(NamedTuple):
             method,
             self.point,
             method.simulation(self.point),
+            # A limit that the scan does not set is infinite.
             seconds=share * (options.budget or math.inf),
             samples=max(share * (options.samples or math.inf), FEWEST_SAMPLES),
             expect=None,

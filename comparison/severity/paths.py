@@ -1,8 +1,9 @@
 """The integral of a derivative of ln Z/V along τ or μ, from zero up to a point.
 
 A node's place is its value of that coupling. The nodes start on a fixed grid, so the points of a scan share them.
-An interval is halved while its error is above the statistical one. A node that is not `ok`, as within a first-order
-transition, is left out, and the error of the wider interval then covers the jump.
+An interval is halved while its quadrature error is above the statistical error of the whole integral.
+A node that is not `ok`, as within a first-order transition, is left out. The error of the wider interval then covers
+the jump.
 """
 
 from __future__ import annotations
@@ -23,9 +24,11 @@ from comparison.severity.nodes import Node, Results
 from reference import InputError, Point, exact
 from reference.statuses import Status
 
-# The grid's steps in μ times the largest charge, and in asinh Σ τ±ν. With them a smooth integral is good to about 10⁻³.
+# One grid is even in μ times the model's largest charge. The other is even in asinh of the sum of the couplings on a
+# site's links, which is 2dτ on an isotropic lattice. With these steps a smooth integral is good to about 10⁻³.
 MU_SPACING, TAU_SPACING = 0.5, 0.2
-# A first-order transition leaves a gap of about this share of a step, in which no node is `ok`.
+# Halving stops at this share of the grid's first step. A first-order transition leaves a gap about that wide, in which
+# no node is `ok`.
 FINEST = 1 / 16
 # An interval whose error is under this share of the whole integral is good enough.
 PRECISE = 3e-4
@@ -61,11 +64,11 @@ class Path(ABC):
 
     @abstractmethod
     def _derivative_at_zero(self) -> Estimate:
-        """It is known exactly, and needs no run."""
+        """The derivative where the path starts. It is known exactly, and needs no run."""
 
     @abstractmethod
     def _derivative(self, place: float, estimates: Estimates) -> Estimate:
-        """That at a node, from the node's estimates."""
+        """The derivative at a node, from the node's estimates."""
 
     def integrated(self, results: Results) -> Estimate:
         """The integral from the `results` so far. It also asks them for the nodes that would improve it."""
@@ -78,6 +81,7 @@ class Path(ABC):
         beyond = MOST_BEYOND if len(sound) > 1 and not has_enough else 0
         has_grid = self._ask(results, self._grid(beyond))
         if not has_enough:
+            # There is no integral. The result takes the fault of the failed node that is nearest to the end.
             failed = sorted(tried.keys() - sound)
             nearest = min(failed, key=lambda place: abs(place - self.end), default=self.end)
             where = f"in the {self.kind.replace('_', ' ')} at {self.axis} = {nearest:g}"
@@ -92,12 +96,16 @@ class Path(ABC):
         tried = {}
         for (kind, point), estimates in results.finished.items():
             place = getattr(point, self.axis)
+            # A node is on this path if its point differs from ours only in the path's coupling.
             if kind == self.kind and vars(point) == vars(self.point) | {self.axis: place}:
                 tried[place] = self._derivative(place, estimates)
         return tried
 
     def _grid(self, beyond: int) -> list[float]:
-        """The places of the fixed grid up to the node after the end's interval, and so many `beyond` that."""
+        """The places of the fixed grid, without 0, which needs no run.
+
+        They go one node past the interval that holds the end, since that interval's cubic uses it, and `beyond` more.
+        """
         last = FEWEST_NODES - 1
         while self._grid_place(last - 1) < self.end:
             last += 1
@@ -110,16 +118,21 @@ class Path(ABC):
         return places[1:]
 
     def _midpoints(self, result: Integral, tried: list[float]) -> Iterator[float]:
-        """The middle of each rough interval, and of any interval twice as wide whose nodes it uses.
+        """The places of the new nodes that would improve the `result`.
 
-        Where runs inside an interval have failed, they mark a gap. Its two sides are then halved, to narrow it.
+        An interval is rough if its quadrature error is too large. It is then halved, and so is any neighbour that is
+        twice as wide and whose nodes enter that error. Failed runs inside an interval mark a gap. The stretches on the
+        two sides of the gap are then halved, to narrow it. `tried` has the places of all runs, failed or not.
         """
         enough = max(result.statistical, PRECISE * abs(result.value))
         finest = NEARLY_TWICE * FINEST * self._grid_place(1)
         for rough in (interval for interval in result.intervals if interval.error > enough):
             for low, high in pairwise(rough.used):
+                # Places below 0 are only mirror images, which the quadrature adds for an odd function.
                 is_wider = low >= 0 and high - low > NEARLY_TWICE * (rough.end - rough.start)
                 if low == rough.start or is_wider:
+                    # These are the interval's ends and any failed runs between them. Without such runs, the first two
+                    # and the last two are the same pair.
                     inside = [place for place in tried if low <= place <= high]
                     yield from ((a + b) / 2 for a, b in (inside[:2], inside[-2:]) if b - a > finest)
 
@@ -155,7 +168,7 @@ class AlongMu(Path):
 
 
 class AlongTau(Path):
-    """The derivative is the links' -S for each site, over τ. The path lies at μ = 0."""
+    """The derivative is -⟨S⟩/(τV), where S is the links' part of the action. The path lies at μ = 0."""
 
     axis = "tau"
 
@@ -163,11 +176,11 @@ class AlongTau(Path):
         return self.point.uncoupled
 
     def _grid_place(self, number: int) -> float:
-        """It is rounded, since it names a folder of samples."""
+        """The place is rounded to six digits, since it names a folder of samples."""
         return float(f"{math.sinh(TAU_SPACING * number) / sum(self.point.link_factors):.6g}")
 
     def _derivative_at_zero(self) -> Estimate:
-        """Without links, each direction has the product of two single sites' loops."""
+        """At τ = 0 the sites are independent, so each direction gives its factor times the square of one site's ⟨L⟩."""
         loop = exact.solve(self.point.one_site).values[POLYAKOV]
         return Estimate(sum(self.point.link_factors) * loop**2, 0.0)
 

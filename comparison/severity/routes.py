@@ -72,6 +72,7 @@ def severity_at(point: Point, results: Results) -> Severity:
     """The severity at this `point`, from the `results` so far. It is exact where that is cheap, and else `sampled`."""
     # Reversing μ only swaps L and L*, so Z and Z_pq are even in μ.
     point = replace(point, mu=abs(point.mu))
+    # Independent sites have the pressure of a single one.
     solved = point.one_site if point.uncoupled else point
     if exact.is_cheap(solved):
         estimates = results.of(Node("exact", solved))
@@ -87,15 +88,16 @@ def sampled(point: Point, results: Results, sharp: float = SHARP_PHASE) -> Sever
     """The severity from the average phase itself, or from the integrals over μ, whichever is more precise.
 
     Args:
-        point: Its μ is not negative.
-        results: Those so far. They are asked for any further nodes.
-        sharp: The integral of flux's density is not needed if the phase has a smaller relative error than this.
-            With 0, the phase is not used at all.
+        point: A point with μ ≥ 0.
+        results: The nodes that have run. Any further nodes that are needed are added to its `wanted`.
+        sharp: The integral of flux's density is not needed if the average phase has a smaller relative error than
+            this. With 0, the average phase is not used at all.
     """
     neutral = replace(point, mu=0)
     values, errors, _ = exact.pressures(neutral.one_site)
     one_site = Estimate(values[exact.PRESSURE], errors[exact.PRESSURE])
     at_zero_mu = _sum(one_site, AlongTau("link_action", neutral).integrated(results))
+    # A rise is the growth of the pressure ln Z/V from μ = 0 to the point. This one is that of Z_pq.
     quenched_rise = AlongMu("quenched_density", point).integrated(results)
     if point.is_real:
         return Severity(ZERO, _sum(at_zero_mu, quenched_rise))
@@ -115,7 +117,10 @@ def sampled(point: Point, results: Results, sharp: float = SHARP_PHASE) -> Sever
 
 
 def _log_phase(point: Point, pressure: Estimate, quenched: Estimate) -> Estimate:
-    """V times the difference of the two pressures. Z ≤ Z_pq, so zero is nearer the truth than any value above it."""
+    """V times the difference of the two pressures, or of their rises from μ = 0, where they are equal.
+
+    Z ≤ Z_pq, so a value that noise puts above zero is given as zero.
+    """
     if point.is_real:
         return ZERO
     log_phase = scaled(_sum(pressure, scaled(quenched, -1)), point.lattice.volume)
@@ -125,4 +130,5 @@ def _log_phase(point: Point, pressure: Estimate, quenched: Estimate) -> Estimate
 def _sum(*parts: Estimate) -> Estimate:
     """The sum of independent estimates, with the first fault among them."""
     total = Estimate(sum(part.value for part in parts), math.hypot(*(part.error for part in parts)))
+    # Each fault replaces the one before it, so the parts are taken backwards.
     return reduce(Estimate.overruled_by, reversed(parts), total)

@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 from reports.figures.drawing import legend, panels
 from reports.figures.style import BLUE, GREY, RED, Look, theme
 
-# One step along each of the plane's two axes. It is seen at an angle, which leaves the vertical for the monomers.
+# One step on the page along each of the plane's two axes. The plane is seen at an angle, which leaves the
+# vertical for the monomers.
 STEPS = np.array([[1.0, 0.0], [0.42, 0.62]])
 # More units than this on one link or site are drawn once, with their number.
 MOST_DRAWN = 3
@@ -34,6 +35,7 @@ def draw_configuration(sites: pd.DataFrame | Sequence[Mapping[str, int]]) -> Fig
         figure, ((axes,),) = panels(1, 1, 3.9)
         for _, site in pd.DataFrame(sites).iterrows():
             origin = [site.x, site.y] @ STEPS
+            # `l_1` counts the units of flux along the first axis, and `l_bar_1` those against it.
             for axis, step in enumerate(STEPS, 1):
                 axes.plot(*np.transpose([origin, origin + step]), color="0.85", linewidth=0.6, zorder=0)
                 _flux(axes, origin + step / 2, step, _units(site[f"l_{axis}"], 1) + _units(site[f"l_bar_{axis}"], -1))

@@ -47,7 +47,8 @@ def correlators(scan: ScanTables, rows: pd.DataFrame, masses: pd.DataFrame) -> F
     """
     points = scan.highlights(rows)
     methods = {method: scan.styles[method] for method in rows.method.unique()}
-    # At a single point the methods keep their colours. At several, the legend has grey marks and a swatch for each.
+    # At a single point the methods keep their colours. At several, the colour tells the points apart, so the legend
+    # has a grey mark for each method and a swatch for each point.
     styles = {(place, method): look for place in points for method, look in methods.items()}
     swatches = {}
     if len(points) > 1:
@@ -60,6 +61,7 @@ def correlators(scan: ScanTables, rows: pd.DataFrame, masses: pd.DataFrame) -> F
     rows = rows[(rows.distance < MOST_DISTANCES) & rows.place.isin(points)]
     rows = rows.assign(x=rows.distance + rows.method.map(offsets)).sort_values("x")
 
+    # From the top, the rows of panels are the correlators, their pulls if there are any, and likewise the masses.
     heights = [height for height, is_drawn in ((3, True), (1.2, has_pulls), (2.4, len(masses))) if is_drawn]
     figure, grid = panels(len(heights), len(CORRELATORS), 0.5 + 0.72 * sum(heights), height_ratios=heights)
     for name, column in zip(CORRELATORS, grid.T, strict=True):
@@ -88,7 +90,7 @@ def correlators(scan: ScanTables, rows: pd.DataFrame, masses: pd.DataFrame) -> F
 
 
 def _on_log_scale(axes: Axes, rows: pd.DataFrame, styles: Styles) -> None:
-    """The scale ends a little below the smallest value that stands out from its error, and is trusted if any is."""
+    """Draws absolute values. Those above twice their error set the scale, and only the `ok` ones if there are any."""
     rows = rows.assign(value=abs(rows.value).where(rows.value != 0))
     curves(axes, rows, ["place", "method"], styles, "x")
     clear = rows[rows.value > 2 * rows.error]
@@ -96,6 +98,7 @@ def _on_log_scale(axes: Axes, rows: pd.DataFrame, styles: Styles) -> None:
         clear = matching(clear, status="ok")
     if len(clear):
         smallest, largest = clear.value.agg(["min", "max"])
+        # The scale has a margin at both ends, and spans two decades at least, so that it has two ticks.
         axes.set_ylim(min(smallest / 5, largest / 40), 3 * largest)
         plain_log_axis(axes, "y")
         axes.yaxis.set_major_locator(LogLocator(numticks=5))

@@ -23,7 +23,7 @@ from reports.tables import ScanTables
 
 # Below this cut-off the boundary term is large for any complex action, and would hide its plateau.
 PLATEAU = 0.5
-# For each test on the loops, this is the like test on the action. That is drawn only if the run lacks the first.
+# Each test on the loops has a counterpart on the action, which is drawn only if the run lacks the test on the loops.
 STANDS_IN = {"boundary_term": "boundary_plateau", "schwinger_dyson": "temperature"}
 
 
@@ -44,6 +44,7 @@ def diagnostics(scan: ScanTables, rows: pd.DataFrame) -> Figure:
 
 def _tail(axes: Axes, rows: pd.DataFrame, styles: Styles, log: str = "xy", **settings: Any) -> None:
     """The share of sites beyond each threshold. `log` names the logarithmic axes, and `settings` go to `axes.set`."""
+    # A share of zero has no place on a logarithmic axis.
     curves(axes, rows[rows.y > 0].assign(error=0), "place", styles, "x", "y")
     axes.set(ylim=(1e-8, 2), **settings)
     plain_log_axis(axes, log)
@@ -79,7 +80,7 @@ def _sectors(axes: Axes, rows: pd.DataFrame, styles: Styles) -> None:
     axes.set_xticks([-1, 0, 1], ["−2π/3", "0", "2π/3"])
 
 
-# The function that draws each curve, in the order of the panels.
+# The function that draws each curve, in the order of the panels. `label` picks one line of a curve, and `q` is L*.
 PANELS: dict[str, Callable[[Axes, pd.DataFrame, Styles], None]] = {
     "drift_tail": partial(
         _tail, xlabel="drift u / its bound at real angles", ylabel="share of sites above u", xlim=(0.2, 20)
@@ -97,6 +98,7 @@ PANELS: dict[str, Callable[[Axes, pd.DataFrame, Styles], None]] = {
 def zeros(scan: ScanTables, rows: pd.DataFrame) -> Figure:
     """The distribution of |det| in these `rows` at a few points of the `scan`, and its lower end all along the scan."""
     styles = scan.highlights(rows)
+    # A single point needs no second panel along the scan.
     figure, (grid,) = panels(1, min(2, len(styles)), 2.6)
     span = rows.x.min() / 2, 2 * rows.x.max()
     _tail(grid[0], rows, styles, xlabel="d", ylabel="share of sites with |det| < d", xlim=span)

@@ -49,7 +49,7 @@ def tiles(things: Any, columns: int, height: float, **options: Any) -> tuple[Fig
     Args:
         things: A sequence of whatever the panels show. They fill the rows in turn.
         columns: The number of panels in a row.
-        height: That of one row in inches. The figure has 0.3 more for its legend.
+        height: The height of one row in inches. The figure gets 0.3 inches more for its legend.
         **options: Those of `Figure.subplots`.
     """
     rows = math.ceil(len(things) / columns)
@@ -79,6 +79,7 @@ def error_bars(axes: Axes, x: Any, rows: pd.DataFrame, style: Look, y: str = "va
         with scale_kept(axes):
             look = Look(style, alpha=FAINT, linestyle="none", elinewidth=0.8)
             marks, _, (bars,) = axes.errorbar(x[is_faint], values[is_faint], errors[is_faint], **look)
+        # `legend` finds the faint marks by this id.
         marks.set_gid(UNTRUSTED)
         bars.set_linestyle(":")
 
@@ -116,6 +117,7 @@ def pulls(axes: Axes, rows: pd.DataFrame, by: Any, styles: Styles, x: str = "pla
     """
     axes.axhspan(-2, 2, color="0.9", linewidth=0)
     curves(axes, rows.assign(error=0, status=rows.pull_status), by, styles, x, "pull", linestyle="none", markersize=3.5)
+    # The scale reaches the largest trusted pull. The ticks are at ±3, or at the last power of ten below that pull.
     largest = max([4, *abs(rows.pull[np.isfinite(rows.pull) & (rows.pull_status == "ok")])])
     tick = 3 if largest < 10 else 10 ** int(math.log10(largest))
     axes.set_yscale("symlog", linthresh=4, linscale=0.7)
@@ -214,7 +216,7 @@ def superscript(number: int) -> str:
 def _mark_off_scale(axes: Axes, faint: list[Line2D]) -> None:
     """Fixes the vertical scale, and draws an arrow at its edge for each faint value beyond it."""
     if len(axes.containers) == len(faint):
-        # All values are faint, so they must set the scale after all.
+        # Each set of error bars is one container. Here all are faint, so they must set the scale after all.
         for bars in axes.findobj(LineCollection):
             axes.update_datalim([end for segment in bars.get_segments() for end in segment], updatex=False)
     axes.autoscale_view()

@@ -1,4 +1,7 @@
-"""A figure is drawn once, as SVG, and Typst makes the PDF and the PNG of that. Matplotlib takes three times as long."""
+"""Turns a figure into files. Matplotlib draws it once, as SVG, and the typesetter Typst converts that to PDF and PNG.
+
+Saving both formats from Matplotlib takes three times as long.
+"""
 
 from __future__ import annotations
 
@@ -13,9 +16,11 @@ import matplotlib as mpl
 import typst
 from matplotlib.figure import Figure
 
+# A Typst document whose one page is just the figure. It has no date, so that the same figure gives the same bytes.
 PAGE = b'#set document(date: none)\n#set page(width: auto, height: auto, margin: 0pt)\n#image("figure.svg")'
 DOTS_PER_INCH = 200
-# Text stays text, and the user's own settings cannot bring a layout engine back.
+# Matplotlib's settings for saving. The first keeps labels as text, and not as outlines. The others override a user's
+# matplotlibrc, which could crop the figure or have it laid out again after `as_svg` has done so.
 SETTINGS: Any = {
     "svg.fonttype": "none",
     "savefig.bbox": None,
@@ -27,7 +32,7 @@ SETTINGS: Any = {
 def as_svg(draw: Callable[[], Figure]) -> bytes:
     """The figure that `draw` returns, as SVG."""
     figure: Any = draw()
-    # `savefig` would draw the whole figure once more, only to lay it out.
+    # With a layout engine, `savefig` draws the figure twice. So the layout is done here, and the engine then removed.
     figure.get_layout_engine().execute(figure)
     image = io.BytesIO()
     with mpl.rc_context(SETTINGS):
@@ -37,7 +42,11 @@ def as_svg(draw: Callable[[], Figure]) -> bytes:
 
 
 def from_svg(svg: bytes, system_fonts: bool) -> dict[str, bytes]:
-    """The `svg` as PNG and PDF, by suffix. The machine's fonts are slow to search, so that needs `system_fonts`."""
+    """The `svg` as PNG and PDF, by suffix.
+
+    Typst gets Matplotlib's own fonts. It searches the machine's fonts too only if `system_fonts` is true, since that is
+    slow.
+    """
     fonts = [f"{mpl.get_data_path()}/fonts/ttf"]
     with typesetter(PAGE, {"figure.svg": svg}, font_paths=fonts, ignore_system_fonts=not system_fonts) as compiler:
         return {"png": compiler.compile(format="png", ppi=DOTS_PER_INCH), "pdf": compiler.compile(format="pdf")}
@@ -49,7 +58,7 @@ def typesetter(source: bytes, files: Mapping[str, bytes], **options: Any) -> Ite
 
     Args:
         source: The document.
-        files: Those that it reads, by relative path.
+        files: The files that the document reads, by relative path.
         **options: Those of `typst.Compiler`.
     """
     with tempfile.TemporaryDirectory() as folder:

@@ -24,6 +24,7 @@ def comparison(scan: ScanTables, name: str) -> Figure:
     entries = methods_along_scan(left, rows, scan.styles)
 
     missed = misses(rows).assign(status=rows.pull_status).dropna(subset="truth")
+    # A miss of three errors or more is never rough, since it is what the panel is there to show.
     is_rough = (missed.error > ROUGH_SHARE * np.ptp(left.get_ylim())) & (abs(missed.value) < 3 * missed.error)
     # If all are rough, they must set the scale.
     is_rough &= not is_rough.all()

@@ -36,7 +36,11 @@ SIMULATION = f"first_{ORDERING}"
 
 
 def worth_drawing(rows: pd.DataFrame, names: Iterable[str]) -> list[str]:
-    """Enough of the `names` for whole rows of three panels. Those that are zero in all `rows` only fill up the last."""
+    """The `names` of the observables that get a panel, for a grid with three panels across.
+
+    Those that are not zero in all `rows` come first. The others are taken only to fill the grid's last row, and those
+    that the `rows` lack come last.
+    """
     nonzero = set(rows.observable[rows.value != 0]).intersection(names)
     ranked = sorted(names, key=lambda name: (name not in nonzero, name not in set(rows.observable)))
     return ranked[: 3 * max(1, math.ceil(len(nonzero) / 3))]
@@ -45,6 +49,7 @@ def worth_drawing(rows: pd.DataFrame, names: Iterable[str]) -> list[str]:
 def bulk(scan: ScanTables, smooth: pd.DataFrame) -> Figure:
     """A panel for each observable along the `scan`, above its pulls. `smooth` has any reweighted curves along it."""
     names = worth_drawing(scan.results, scan.bulk)
+    # A tier is a row of three observables, together with the row of their pulls.
     tiers = math.ceil(len(names) / 3)
     has_pulls = scan.results.pull.count() > 0
     heights = [3, 1.2] * tiers if has_pulls else [3] * tiers
@@ -84,6 +89,7 @@ def methods_along_scan(axes: Axes, rows: pd.DataFrame, styles: Styles) -> Styles
     span = highest - lowest
     if len(drawn) > 3:
         low, high = axes.get_ylim()
+        # The scale is cut only if the truth varies, and fills less than a quarter of it.
         if high - low > 4 * span > 0:
             axes.set_ylim(max(low, lowest - span / 2), min(high, highest + span / 2))
     return drawn
@@ -101,7 +107,8 @@ def label_scan(axes: Axes, line: Line) -> None:
 
 def extrapolations(scan: ScanTables, steps: pd.DataFrame) -> Figure:
     """The values in `steps` against the step size, with their limits. Three points of the `scan` each get a row."""
-    # Points whose verdict the step size decided come first. Of the highlights, the scan's start is the first to go.
+    # The three points are those whose verdict the step size decided, and then the scan's highlights. The first
+    # highlight, at the scan's lowest place, is taken only if there is still room.
     decided = matching(scan.verdicts, cause=Cause.STEP_SIZE).place
     start, *others = scan.highlights(steps)
     places = sorted(list(dict.fromkeys([*decided[decided.isin(steps.place)], *others, start]))[:3])

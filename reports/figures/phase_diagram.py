@@ -25,13 +25,18 @@ END_POINT = Look(marker="*", markersize=10, color="black", markeredgecolor="whit
 
 
 def diagram(rows: pd.DataFrame, ends: pd.DataFrame) -> Figure:
-    """A line for each field that ran at several μ, from the `rows` and `ends` of one method and model."""
+    """A line for each field, that is each κ, that ran at several μ.
+
+    Args:
+        rows: The rows of phase_lines.csv for one method and model.
+        ends: Their rows of end_points.csv.
+    """
     figure, ((axes,),) = panels(1, 1, 3.7)
     fields = groups(rows.sort_values(FIELDS), FIELDS)
-    # Without a field, μ has no effect, and so a single point gives a whole line.
+    # At κ = 0, μ has no effect, and so a single point gives a whole line.
     lines = [(field, part) for field, part in fields if len(part) > 1 or not any(field.values())]
-    if not lines:
-        lines = fields
+    # If no field has a line, the single points are drawn after all.
+    lines = lines or fields
     styles = series_styles(describe(field) for field, _ in lines)
     entries: Styles = {}
     for (field, part), look in zip(lines, styles.values(), strict=True):
@@ -62,17 +67,19 @@ def phase_line(axes: Axes, rows: pd.DataFrame, ends: pd.DataFrame, colour: Any) 
         ends: The rows of end_points.csv at this field. The first that was located in μ parts the line.
         colour: That of the line.
     """
+    # A corner of the line is its μ, its τ, and the order of the transition there.
     corners = list(zip(rows[SCANNED], rows[ORDERING], rows.transition, strict=True))
     entries: Styles = {}
     for _, end in matching(ends, along=SCANNED).head(1).iterrows():
         end_x, end_y, x_error, y_error = end[[SCANNED, ORDERING, f"{SCANNED}_error", f"{ORDERING}_error"]]
         axes.errorbar(end_x, end_y, y_error, x_error, **Look(END_POINT, color=colour, elinewidth=0.8))
-        # A point within the end point's error takes the order of the side on which it lies.
+        # Every corner takes the order of its side of the end point, even one that is too near to tell by itself.
         corners = [(x, y, "first_order" if abs(x) < end_x else "crossover") for x, y, _ in corners]
         corners.append((end_x, end_y, ""))
         entries["end point"] = END_POINT
     # Neighbouring segments of one order are drawn as one line, so that its dashes run on.
     for kind, segments in itertools.groupby(itertools.pairwise(sorted(corners)), key=_order_between):
+        # Neighbouring segments share a corner, and `dict.fromkeys` keeps it once.
         x, y, _ = zip(*dict.fromkeys(itertools.chain(*segments)), strict=True)
         axes.plot(x, y, color=colour, zorder=1, **KINDS[kind])
         entries[kind] = Look(KINDS[kind], color="black")

@@ -49,7 +49,8 @@ def _one_observable(axes: Axes, rows: pd.DataFrame, styles: Styles) -> Styles:
     trusted = matching(rows, status="ok")
     for row in trusted.itertuples():
         mark(row)
-    # An exact value has no width to speak of, so by itself it would push all others off the scale.
+    # The trusted values fix the scale, and a faint value beyond it becomes an arrow at the edge. But an exact value has
+    # hardly any error, so if it is the only trusted one, the scale is left free to take in the faint values.
     low, high = axes.set_xlim(axes.get_xlim()) if set(trusted.method) - {"exact"} else (-math.inf, math.inf)
     for row in rows.drop(trusted.index).itertuples():
         if row.value < low:
@@ -72,6 +73,7 @@ def histories(scan: ScanTables) -> Figure:
     figure, grid = panels(len(methods), 4, 0.4 + 1.25 * len(methods), width_ratios=[3, 1, 3, 1])
     for method, row in zip(methods, grid, strict=True):
         observables = matching(scan.histories, method=method).groupby("observable", sort=False)
+        # Each observable takes two panels of the row: its history, and then its distribution.
         for axes in row[2 * len(observables) :]:
             axes.set_axis_off()
         for (name, rows), history, beside in zip(observables, row[::2], row[1::2], strict=False):

@@ -9,6 +9,7 @@ from reference.notation import roughly
 from reports.figures.drawing import curves, legend, name_rows, panels, shortened
 from reports.figures.style import GRID, GUIDE, VERDICT_MARKS
 
+# The suite's three results take the marks of `agrees`, `disagrees` and `inconclusive`.
 MARKS = dict(zip(("solved", "wrong", "undecided"), VERDICT_MARKS.values(), strict=True))
 
 
@@ -17,7 +18,9 @@ def results(scores: pd.DataFrame, leaderboard: pd.DataFrame) -> Figure:
     problems = scores.drop_duplicates("problem", ignore_index=True)
     columns = leaderboard[["method", "source"]].assign(x=range(len(leaderboard)))
     figure, ((axes,),) = panels(1, 1, 1.6 + 0.16 * len(problems))
+    # Each score gains its method's column as `x`, and its problem's row as `index`.
     curves(axes, scores.merge(columns).merge(problems.problem.reset_index()), "result", MARKS, "x", "index")
+    # A line parts each tier of the suite from the next.
     for y in problems.index[problems.tier.diff() > 0]:
         axes.axhline(y - 0.5, **GUIDE)
     axes.grid(**GRID)

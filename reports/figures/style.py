@@ -25,6 +25,7 @@ PALETTE = sns.color_palette("colorblind")
 BLUE = PALETTE[0]
 RED = PALETTE[3]
 GREY = "0.45"
+# The methods under test take these in turn. Blue is left out, since it is the colour of flux.
 COLOURS = [PALETTE[index] for index in (3, 2, 4, 1, 5, 9, 7, 6)]
 MARKERS = "sD^vPX<>"
 

@@ -26,7 +26,10 @@ PEAK = Look(UNJOINED, marker="|", color="black", markersize=7)
 
 
 def reweighted(run: RunTables, where: dict[str, Any]) -> Figure:
-    """The peaked observables over V on each lattice of the `run`, at the transition `where`, and the histograms."""
+    """The observables that peak at a transition, over V and against τ, and then the histograms of the links' flux.
+
+    Each lattice of the `run` has a curve. `where` gives the values of the columns ONE_TRANSITION.
+    """
     smooth, results, peaks, histograms = (
         matching(table, **where) for table in (run.reweighted, run.results, run.transitions, run.histograms)
     )
@@ -46,12 +49,13 @@ def reweighted(run: RunTables, where: dict[str, Any]) -> Figure:
         # Several simulations on one lattice may each give a histogram. That at the lowest τ is drawn.
         rows = rows.nsmallest(1, ORDERING, keep="all")
         smooth_band(grid[-1], rows.links, rows.assign(status="ok"), styles[shape])
-        grid[-1].set(xlabel="links for each site", ylabel="probability density")
+        grid[-1].set(xlabel="link flux per site", ylabel="probability density")
     return legend(figure, styles | {"peak": PEAK})
 
 
 def scaling(run: RunTables, limit: pd.Series) -> Figure:
     """A `limit` from scaling.csv of the `run`: the fit in 1/V on the left, and the fall of the nearest zero with L."""
+    # These are Fisher zeros, the zeros of Z in complex τ. `position` is where each lies along the real axis.
     zeros = matching(run.zeros, **limit[ONE_TRANSITION]).assign(observable="zero")
     rows = pd.concat([zeros, matching(run.transitions, **limit[ONE_TRANSITION]).assign(status="ok")], ignore_index=True)
     dimension = Lattice.parse(zeros.lattice.iloc[0]).dimension
@@ -68,7 +72,8 @@ def scaling(run: RunTables, limit: pd.Series) -> Figure:
 
     extents = volumes(zeros) ** (1 / dimension)
     error_bars(right, extents, zeros, entries["zero"], "imaginary")
-    # The guides are powers of L through the zero of the largest lattice.
+    # The guides are powers of the extent L, drawn through the zero of the largest lattice. Each has its name, its
+    # exponent and its line style.
     guides: list[tuple[str, float, str]] = [("first order", dimension, "-")]
     if dimension == 3:
         guides.append(("3D Ising end point", ising.MAGNETIC, ":"))
@@ -78,7 +83,7 @@ def scaling(run: RunTables, limit: pd.Series) -> Figure:
     plain_log_axis(right, "xy")
     right.set_xticks(extents, extents.map("{:.3g}".format))
     right.set_yticks(zeros.imaginary, zeros.imaginary.map("{:.2g}".format))
-    title = f"It falls with the exponent {written(limit, 'exponent')}"
+    title = f"Fitted exponent {written(limit, 'exponent')}"
     right.set(xlabel="L", ylabel=f"Im ln {TAU} of the nearest zero", title=title)
     return legend(figure, entries)
 
@@ -120,4 +125,5 @@ def _lattice_styles(shapes: Iterable[str]) -> Styles:
 
 def _field(run: RunTables, end: pd.Series, value: float) -> float:
     """The strength of the quarks' field where the coupling that located this end point has the `value`."""
+    # The field does not depend on the lattice, so a single site stands in for it.
     return Point.of({**end, "lattice": 1, end.along: value}, run.about.models).field

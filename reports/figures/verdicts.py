@@ -60,6 +60,7 @@ def planes(verdicts: pd.DataFrame) -> list[Plane]:
     filled = []
     for x, y in itertools.combinations(AXES, 2):
         for fixed, rows in groups(verdicts, where_but(x, y)):
+            # A scan here is a value of y that has several values of x.
             if sum(rows.groupby(y)[x].nunique() > 1) > 1:
                 filled.append((fixed, x, y))
                 verdicts = verdicts.drop(rows.index)
@@ -91,6 +92,7 @@ def maps(
             entries |= phase_line(axes, transitions, matching(tables["end_points"], **same), "black")
         else:
             entries |= _peak_line(axes, matching(tables["results"], **fixed), x, y, model)
+        # The axis is logarithmic if its coupling is positive and spans more than a decade.
         if rows[y].max() > 10 * rows[y].min() > 0:
             plain_log_axis(axes, "y")
         if y == ORDERING and model.group.beta:
