@@ -31,7 +31,8 @@ from reference.models.quark import Species
 
 T = TypeVar("T")
 
-# Marks the attributes for which code is compiled. The others are its arguments, so a scan of couplings compiles once.
+# Code is compiled anew for each value of an attribute with this mark. The other attributes are arguments of the
+# compiled code, so a scan of couplings compiles once.
 _STATIC = {"static": True}
 
 
@@ -62,7 +63,7 @@ class Action:
 
     Attributes:
         time_factors: τ±t/τ, if the links along the last axis differ from the others. Otherwise it is empty.
-        fugacities: That of each quark and its antiquark in turn. `h` and `h_bar` are their sums.
+        fugacities: Those of each quark and its antiquark in turn. `h` sums the quarks', and `h_bar` the antiquarks'.
         largest_force: The bound on the drift at real angles, of which `link_force` is the links' part.
         is_real: 1 if the action is real, and otherwise 0.
     """
@@ -127,13 +128,16 @@ class Action:
     @stage
     def _fields(self, loops: Loops) -> Fields:
         factors = self.link_factors
-        # A neighbour in the direction +ν sees the same link in the direction -ν.
+        # A neighbour in the direction +ν sees the same link in the direction -ν. In the list, `^ 1` swaps those two.
         opposite = [factors[direction ^ 1] for direction in range(len(factors))]
         u, v = self.over_links(loops.q, factors), self.over_links(loops.p, opposite)
         return Fields(u + self.h, v + self.h_bar) if self.model.has_linear_factor else Fields(u, v)
 
     def local_fields(self, loops: Loops, fields: Fields, step: Array | float = 0.0) -> Fields:
-        """The whole of u and v at these `loops`, from their `fields`. With a `step` size, the poles are tamed."""
+        """The whole of u and v at these `loops`, from their `fields`.
+
+        With a `step` size, the poles at the determinant's zeros are "tamed", that is damped, as `quarks.inverse` says.
+        """
         return self.with_quarks(loops, fields, self.inverses(loops, step))
 
     @stage
@@ -188,6 +192,7 @@ def flow(group: Group, loops: Loops, local_fields: Fields) -> Loops:
     """dp/dt = ∇p·∇(-S) and dq/dt = ∇q·∇(-S) on the `group`, at these `loops` and `local_fields`.
 
     That is the action's drift alone. The Haar measure and the noise add -C·p and -C·q on average, with C the Casimir.
+    `pp`, `pq` and `qq` are the products ∇p·∇p, ∇p·∇q and ∇q·∇q.
     """
     pp, pq, qq = group.metric(*loops)
     u, v = local_fields

@@ -13,8 +13,8 @@ from reference import Point
 from reference.groups import Group
 from reference.models.quark import Species
 
-# At h = 1 the determinant vanishes at real angles, where the force has no bound. It is counted up to this many times
-# the quark's field, which is its size within about a tenth of a radian of a zero.
+# At h = 1 the determinant vanishes at real angles, where the force has no bound. So the force is counted only up to
+# this many times `Species.field`. It reaches that size about a tenth of a radian from a zero.
 STEEPEST = 20
 
 
@@ -24,7 +24,11 @@ def largest_force(point: Point) -> float:
 
 
 def link_force(point: Point) -> float:
-    """The links' part of it at this `point`. Each neighbour adds up to τ±ν times the largest loop to |u| and to |v|."""
+    """The links' part of `largest_force` at this `point`.
+
+    The force is at most |u| + |v|, with the local fields of `langevin.action`. Each neighbour adds up to τ±ν times the
+    largest loop to each of the two.
+    """
     return 2 * point.model.group.largest_loop * point.neighbour_coupling
 
 
@@ -34,9 +38,11 @@ def species_force(group: Group, species: Species) -> float:
     if species.factor.is_linear:
         return species.h
     exponent, polynomial, power, _ = species.factor
-    # The grid holds an eigenvalue of -1, where the determinant is steepest, and never two eigenvalues of -1 at once.
+    # Each angle takes 48 values round the circle. The first angle passes π, where the determinant is steepest. The
+    # second is offset by half a spacing, so that two eigenvalues are never -1 at once.
     angles = np.pi / 24 * np.array(np.meshgrid(*(np.arange(48) + axis / 2 for axis in range(group.rank))))
     at = species.h, *group.loops(angles, np)
+    # These are ∂ ln F/∂p and ∂ ln F/∂q. The tiny term keeps the division finite at a zero.
     u, v = (
         exponent.derivative(loop)(*at) + power * polynomial.derivative(loop)(*at) / (polynomial(*at) + 1e-100)
         for loop in "pq"

@@ -20,6 +20,7 @@ def unit_phase(angle: Array) -> Complex:
     """exp(i · `angle`) to 10⁻¹⁰. XLA does not vectorise sin and cos, so we sum their series at a quarter of it."""
     x = (angle - 2 * math.pi * jnp.round(angle / (2 * math.pi))) / 4
     cosine = sine_over_x = jnp.ones_like(x)
+    # This is Horner's rule for both Taylor series, through x¹².
     for n in range(12, 0, -2):
         cosine = 1 - x * x * (cosine * (1 / n / (n - 1)))
         sine_over_x = 1 - x * x * (sine_over_x * (1 / n / (n + 1)))

@@ -20,7 +20,7 @@ from reference.compiler import stage
 
 # The three values of ω^k.
 OMEGA = np.exp(2j * np.pi / 3 * np.arange(3))
-# It keeps roots and logarithms finite where eigenvalues coincide, and is still a normal float32.
+# This is added under roots and logarithms, to keep the results finite where eigenvalues coincide. A float32 holds it.
 _TINY = 1e-35
 
 
@@ -54,19 +54,22 @@ def _larger_cube(product: Complex, half_sum: Complex) -> Complex:
     large = jnp.sqrt(0.5 * (jnp.sqrt(square.norm_squared()) + jnp.abs(square.re)) + _TINY)
     small = 0.5 * square.im / large
     root = Complex(jnp.where(square.re > 0, large, small), jnp.where(square.re > 0, small, large))
+    # The sign makes the root point the same way as s.
     return half_sum + root * jnp.copysign(1, root.re * half_sum.re + root.im * half_sum.im)
 
 
 @stage
 def _cube_root_and_partner(cube: Complex, product: Complex) -> tuple[Complex, Complex]:
-    """A from A³, and B from AB, without trigonometry.
+    """A from its `cube` A³, and B from the `product` AB, without trigonometry.
 
     Write A³ = ±r³ exp(iθ) with |θ| ≤ π/2. Then c = cos(θ/3) solves 4c³ - 3c = cos θ. A fitted parabola gives c
     roughly, and one step of Newton's method gives it to single precision.
     """
+    # This is ±1/r, so `phase` is exp(iθ).
     inverse_size = jnp.copysign(1, cube.re) / jnp.exp(jnp.log(cube.norm_squared() + _TINY) / 6)
     phase = cube * inverse_size**3
     cosine = 0.8662 + phase.re * (0.1605 - 0.0269 * phase.re)
     cosine = (8 * cosine**3 + phase.re) / (12 * cosine**2 - 3)
+    # This is exp(iθ/3), since sin θ = sin(θ/3) (4c² - 1).
     root = Complex(cosine, phase.im / (4 * cosine**2 - 1))
     return root * (1 / inverse_size), product * root.conj() * inverse_size

@@ -23,33 +23,40 @@ from reference.observables import moments_of
 BATCH_SITES = 2**14
 
 
-def measure_loops(point: Point, traces: np.ndarray, whole: bool = False) -> Iterator[tuple[slice, dict[str, Any]]]:
+def measure_loops(
+    point: Point, traces: np.ndarray, keep_complex: bool = False
+) -> Iterator[tuple[slice, dict[str, Any]]]:
     """For each batch of configurations, its rows in `traces` and the measurements of each row.
 
     Args:
         point: Where the configurations were sampled.
         traces: The configurations as `Group.from_traces` takes them, with the samples as first axis.
-        whole: Whether to give the complex observables, as a complex weight needs, and no probes.
+        keep_complex: Whether the observables keep their imaginary parts, as a complex weight needs. There are then
+            no probes.
     """
     traces = point.model.group.from_traces(traces)
+    # A user's sampler passes one configuration at a time, which is not worth filling up to a whole batch.
     size = 1 if len(traces) == 1 else max(1, BATCH_SITES // point.lattice.volume)
     for start in range(0, len(traces), size):
         batch = traces[start : start + size]
         with own_settings():
             # The last batch is filled up with copies.
-            measured = jax.device_get(_measure(whole, Action.at(point), np.resize(batch, (size, *batch.shape[1:]))))
+            measured = jax.device_get(
+                _measure(keep_complex, Action.at(point), np.resize(batch, (size, *batch.shape[1:])))
+            )
         measured = {name: rows[: len(batch)] for name, rows in measured.items()}
         yield slice(start, start + len(batch)), measure.over_common_phase(point, measured)
 
 
 @partial(jax.jit, static_argnums=0)
 @partial(jax.vmap, in_axes=(None, None, 0))
-def _measure(whole: bool, action: Action, traces: Array) -> dict[str, Array]:
+def _measure(keep_complex: bool, action: Action, traces: Array) -> dict[str, Array]:
     """The measurements of one configuration. The decorators apply it to a batch."""
+    # `staging` needs a condition that always holds, but that the compiler cannot prove.
     with staging(action.tau >= 0):
         loops = Loops(*map(Complex.of, traces))
         fields = action.fields(loops)
-        if whole:
+        if keep_complex:
             return _complex_observables(action, loops, fields)
         values = measure.observables(action, measure.moments(action, loops, fields), loops)
         # A group without a Casimir is discrete, and has no drift to probe.
@@ -60,7 +67,7 @@ def _complex_observables(action: Action, loops: Loops, fields: Fields) -> dict[s
     p, q, *derivatives = (part.joined().mean() for part in (*loops, *measure.derivatives(action, loops, fields)))
     moments = moments_from(action.lattice.volume, p, q, Derivatives(*derivatives))
     real = measure.correlators(action, loops)
-    # Im z = Re(-iz).
+    # `correlators` gives only real parts. With the factor -i on every product it gives the others, as Im z = Re(-iz).
     imaginary = measure.correlators(action, loops, dict.fromkeys(measure.CHARGES, np.array([-1j])))
     correlators = {name: real[name] + 1j * imaginary[name] for name in real}
     return {name: moments[name] for name in moments_of(action.model)} | correlators

@@ -16,7 +16,8 @@ from langevin.action import Action, Fields, Loops, flow
 from reference.arrays import Complex
 from reference.compiler import staging
 
-# These functions are differentiated, and stages would then only slow the compiler.
+# This is `Action.local_fields` with its `@stage` marks switched off. It is differentiated here, and the marks would
+# then only slow the compiler.
 _local_fields = staging(None)(Action.local_fields)
 
 
@@ -29,7 +30,9 @@ def once(action: Action, loops: Loops, fields: Fields) -> Loops:
 
 def twice(action: Action, loops: Loops, fields: Fields, generated: Loops) -> Loops:
     """ℒ²p and ℒ²q for this `action`, at the `loops` and their `fields`. `generated` is what `once` gives there."""
-    # The fields are linear in the neighbours' loops, so ℒ acts on them as it does on those loops.
+    # This is the module's formula for ℒf, with f = (ℒp, ℒq). That f also depends on the neighbours, through the fields.
+    # The fields are linear in the neighbours' loops, so ℒ acts on them as it does on those loops. Their constant part,
+    # which comes from the quarks, drops out.
     generated_fields = action.without_quarks().fields(generated)
     _, first_order = jax.jvp(partial(once, action), (loops, fields), (generated, generated_fields))
     zero = loops.p * 0.0
@@ -44,6 +47,7 @@ def action_gradients(action: Action, loops: Loops, fields: Fields) -> tuple[Comp
     local_fields = partial(_local_fields, action, fields=fields)
     u, v = local_fields(loops)
     velocity = flow(action.model.group, loops, Fields(u, v))
+    # S has the derivatives -u and -v by the loops, and ∇²p = -C·p with the Casimir C.
     laplacian = action.model.group.casimir * (u * loops.p + v * loops.q)
     laplacian -= _curvature(action, lambda at: local_fields(at).u, lambda at: local_fields(at).v, loops)
     return u * velocity.p + v * velocity.q, laplacian

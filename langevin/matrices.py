@@ -18,7 +18,8 @@ from reference.arrays import Complex
 from reference.compiler import stage, stored
 
 UNIT: Any = np.eye(3)[:, :, None]
-# With eigenvalues of up to 2, which no automatic step passes, the next term of the exponential is 4·10⁻¹².
+# The series of exp(X) stops at this power. At the automatic step sizes no eigenvalue of X is larger than 2, and the
+# next term is then 4·10⁻¹² at most.
 TERMS = 18
 
 
@@ -67,6 +68,7 @@ def exponential(x: Complex) -> Complex:
     coefficients = jnp.array([1 / math.factorial(power) for power in range(TERMS, -1, -1)])
 
     def horner(index: Array, f: tuple[Complex, ...]) -> tuple[Complex, ...]:
+        # This multiplies f₀ + f₁X + f₂X² by X, uses X³ = c₁X + c₀, and adds the series' next coefficient.
         return f[2] * c0 + coefficients[index], f[0] + f[2] * c1, f[1]
 
     f0, f1, f2 = lax.fori_loop(0, TERMS + 1, horner, (c0 * 0.0,) * 3)
@@ -83,6 +85,7 @@ def inverse_of_one_plus(x: Complex) -> Complex:
 def _cubic(x: Complex) -> tuple[Complex, Complex, Complex]:
     """X², c₁ = Tr X²/2 and c₀ = Tr X³/3. A traceless matrix has X³ = c₁X + c₀."""
     square, transposed = product(x, x), adjoint(x).conj()
+    # Tr X³ is the sum of the entries of X² times those of the transpose of X.
     return square, *stored(lambda: (_trace(square) * 0.5, jax.tree.map(_total, square * transposed) * (1 / 3)))
 
 

@@ -31,7 +31,8 @@ _UNWEIGHTED = dict.fromkeys(CHARGES, np.ones(1))
 def derivatives(action: Action, loops: Loops, fields: Fields) -> tuple[Complex, ...]:
     """The `Derivatives` of minus the `action` at each site, from the `loops` and their `fields`.
 
-    A linear model needs only the first, which is -S itself. In it, p·u counts each link once.
+    They are taken by λ, twice by λ, and by μ, where λ multiplies both τ and κ. A linear model needs only the first,
+    which is then -S itself. Summed over the sites, p·u holds each of the links' terms once.
     """
     model = action.model
     if model.is_linear:
@@ -42,6 +43,7 @@ def derivatives(action: Action, loops: Loops, fields: Fields) -> tuple[Complex, 
         by_lambda = loops.q * action.h_bar
     if model.link_charge:
         charges = model.link_charges(action.lattice.dimension)
+        # These are ∂τ±ν/∂μ in units of τ.
         slopes = [charge * factor for charge, factor in zip(charges, action.link_factors, strict=True)]
         by_mu += loops.p * action.over_links(padded(loops.q, action.shape), slopes)
     return loops.p * fields.u + by_lambda, by_lambda_twice, by_mu
@@ -79,6 +81,7 @@ def correlators(action: Action, loops: Loops, weights: Mapping[int, Any] = _UNWE
         return {}
     extent = lattice.long_extent
     both = jnp.stack([loops.p.joined(), loops.q.joined()]).reshape(2, *action.shape)
+    # The plain means of p and q on this same configuration go with the correlators.
     values = {
         name: (action.by_walker(loop.joined()) * weights[charge]).real.mean()
         for name, loop, charge in zip(SLAB_LOOPS, loops, (1, -1), strict=True)
@@ -100,7 +103,7 @@ def correlators(action: Action, loops: Loops, weights: Mapping[int, Any] = _UNWE
 def over_common_phase(point: Point, measured: Mapping[str, Any]) -> dict[str, Any]:
     """What was `measured` at the `point`, averaged over a phase common to all loops if that is a symmetry.
 
-    It is one on U(1) at κ = 0. Observables with a charge are then zero, and probes with a charge are left out.
+    U(1) has that symmetry at κ = 0. Observables with a charge are then zero, and probes with a charge are left out.
     """
     dropped = OF_THE_LOOPS if is_averaged_out(point, "polyakov") else ()
     return {

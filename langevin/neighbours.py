@@ -30,6 +30,7 @@ def neighbour_sum(values: Array, shape: tuple[int, ...], factors: Sequence[Any])
         factors: One for each of the directions +1, -1, +2, -2 and so on.
     """
     size = math.prod(shape)
+    # The lattice itself begins after one plane of padding.
     start = math.prod(shape[1:])
 
     def shifted(offset: int) -> Array:

@@ -18,7 +18,11 @@ DRAWS_PER_STEP = 64
 
 
 class Noise(NamedTuple):
-    """The random numbers of one step. The same draw always gives the same numbers."""
+    """The random numbers of one step. They come in numbered "draws", and the same draw always gives the same bits.
+
+    Nothing counts the draws that were used. `choice` takes draw 0, and by default so does the first row of `normals`.
+    A step that needs both must pass `first=1`, or the two would be correlated.
+    """
 
     seeds: Array
     step_number: Array
@@ -34,4 +38,5 @@ class Noise(NamedTuple):
     def normals(self, count: int, first: int = 0) -> Array:
         """Standard normals shaped (`count`, sites), from the top 52 bits of the draws that begin at `first`."""
         integers = (self.bits(first + row) >> 12 for row in range(count))
+        # `ndtri` inverts the normal distribution function. The 0.5 keeps its argument off 0 and 1.
         return jnp.stack([ndtri((integer.astype(jnp.float64) + 0.5) * 2.0**-52) for integer in integers])

@@ -30,7 +30,8 @@ from reference.probes import (
     ZERO_EDGES,
 )
 
-# An inverse phase of e to this power is lost in its own noise anyway, and its fourth power still fits a float.
+# The logarithm of the size of |w|/w is capped at this. So large a value is lost in its own noise anyway, and its fourth
+# power still fits a float.
 LARGEST_EXPONENT = 100
 
 
@@ -49,12 +50,14 @@ def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
     generated = stored(lambda: generator.once(action, loops, fields))
     once = [generated.p.re, generated.q.re]
     twice = stored(lambda: [loop.re for loop in generator.twice(action, loops, fields, generated)])
+    # ℒ(pq) = qℒp + pℒq + 2∇p·∇q, and ∇p·∇q is the middle entry of the metric.
     of_pq = generated.p * loops.q + loops.p * generated.q + 2 * group.metric(*loops)[1]
     values["residuals"] = _means([*once, jnp.zeros_like(of_pq.re) if group.is_abelian else stored(lambda: of_pq.re)])
     squared, laplacian = stored(lambda: [part.re for part in generator.action_gradients(action, loops, fields)])
     values["gradients"] = _means([squared, laplacian])
 
-    # How far each site is from the group, and how large its drift is.
+    # How far each site is from the group, and how large its drift is. Only 3×3 matrices need Cardano's formula for
+    # their eigenvalues z. A site's "height" is its largest |Im φ|.
     z = eigenvalues(loops) if group.largest_loop == 3 else jnp.stack(group.eigenvalues_at(*map(Complex.joined, loops)))
     z = z.astype(jnp.complex64)
     drift, height = _drift_and_height(action, z, *map(Complex.joined, action.local_fields(loops, fields)))
@@ -63,10 +66,12 @@ def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
     for name, weight in zip(("imaginary_tail", "outside_p", "outside_q"), (1.0, *once), strict=True):
         values[name] = _beyond(height, IMAGINARY_EDGES, weight)
 
-    # A site's excursion is the smallest cut-off that it is inside. Nearness to a pole counts like a large |Im φ|.
+    # A site is inside the cut-off c if its height is at most c, and its |det| at least 4^-c. So nearness to a pole
+    # counts like a large |Im φ|. The site's "excursion" is the smallest such c.
     excursion = height
     if action.model.has_zeros:
         determinant = _smallest_determinant(action, loops)
+        # The minus signs make `_beyond` count the sites that are below each edge.
         values["zero_tail"] = _beyond(-determinant, [-edge for edge in ZERO_EDGES])
         excursion = jnp.maximum(height, -jnp.log2(determinant.astype(height.dtype)) / 2)
     for name, parts in (("boundary_first", once), ("boundary_second", twice)):
@@ -75,6 +80,7 @@ def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
     # These cut-offs keep or drop a walker's whole configuration.
     is_within = action.by_walker(excursion).max(axis=0)[:, None] <= jnp.array(BOUNDARY_CUTS)
     values["within"] = is_within.mean(axis=0, dtype=float)
+    # These are ℒp, ℒq and ℒS = ∇²S - ∇S·∇S.
     terms = jnp.stack(action.means([*once, laplacian - squared]))
     return values | dict(zip(CUT_TERMS, jnp.where(is_within, terms[:, :, None], 0).mean(axis=1), strict=True))
 
@@ -90,6 +96,7 @@ def _drift_and_height(action: Action, z: Array, u: Array, v: Array) -> tuple[Arr
     """The largest force on an angle, over its bound at real angles, and the largest |Im φ| = |ln |z||."""
     forces = action.model.group.forces(z, u.astype(z.dtype), v.astype(z.dtype))
     largest = jnp.sqrt(reduce(jnp.maximum, _norm_squared(forces)))
+    # The tiny term avoids 0/0 where all couplings are zero.
     bound = (action.largest_force + 1e-30).astype(jnp.float32)
     return largest / bound, reduce(jnp.maximum, jnp.abs(jnp.log(_norm_squared(z)))) / 2
 
@@ -104,8 +111,9 @@ def _smallest_determinant(action: Action, loops: Loops) -> Array:
 def _inverse_phase(action: Action, loops: Loops) -> Array:
     """Re |w|/w = Re √(w*/w) for each walker's weight w. As at real angles, w* is w with p and q swapped.
 
-    A flavour gives w a power Rⁿ of a polynomial. If n is odd, the last factor |R| is not holomorphic, and its upper
-    bound (1 + RR*)/2 takes its place.
+    A flavour gives w the factor Rⁿ, with R its quark's polynomial times its antiquark's. Each pair of factors R gives
+    |w|/w the factor R*/R. If n is odd, |R|/R is left over. |R| is not holomorphic, so its upper bound (1 + RR*)/2 takes
+    its place.
     """
     swapped = Loops(loops.q, loops.p)
     logarithm = (_exponent(action, swapped) - _exponent(action, loops)).joined() / 2
@@ -130,6 +138,7 @@ def _beyond(values: Array, edges: Sequence[float], weight: Array | float = 1.0) 
     """For each of the rising edges, the mean over all sites of the weight, set to 0 where the value is not above it."""
     passed = sum((values > edge).astype(jnp.int32) for edge in edges)
     histogram = jnp.zeros(len(edges) + 1).at[passed].add(weight, mode="promise_in_bounds")
+    # Bin k holds the sites that passed k edges. So edge k needs the sum of all bins above k, and bin 0 is left out.
     return jnp.cumsum(histogram[::-1])[-2::-1] / values.size
 
 

@@ -15,8 +15,9 @@ from jax import Array
 from reference.arrays import Complex
 from reference.models.quark import Species
 
-# At the distance d from a zero of Q the drift is n/d. Within this many √(n·step) it is "tamed", that is damped, since
-# a step would otherwise throw the site further than the noise does. That region shrinks to nothing with the step.
+# At the distance d from a zero of Q the drift is n/d. Where d is below this times √(n·step), the drift is "tamed", that
+# is damped, since a step would otherwise throw the site further than the noise does. The tamed region shrinks to
+# nothing with the step.
 NEAREST_ZERO = 0.25
 
 
@@ -37,6 +38,7 @@ def local_fields(species: Species, loops: tuple[Complex, Complex], inverse: Comp
     return [
         inverse * species.at(polynomial.derivative(loop) * power, *loops)
         + species.at(exponent.derivative(loop), *loops)
+        # An antiquark's polynomials take the loops swapped, so their variable "q" is the site's p.
         for loop in ("qp" if species.is_anti else "pq")
     ]
 

@@ -1,6 +1,6 @@
 """One "round" of one chain: all the steps that give one measurement. `langevin.sampler` compiles it.
 
-A round is three nested loops, so that each quantity is measured about as often as its cost allows:
+A round has three nested levels, so that each quantity is measured about as often as its cost allows:
 
     a block is `stride` steps, and then the moments;
     a probing is some blocks, and then the probes;
@@ -26,7 +26,10 @@ from reference.probes import FEWEST_BLOCKS, probings_for
 
 
 def blocks_for(lattice: Lattice, integrator: Integrator) -> int:
-    """The blocks in a round of this `integrator`: enough to outweigh the correlators and probes on the `lattice`."""
+    """The number of blocks in a round of this `integrator` on this `lattice`.
+
+    Within their limits, the blocks measure 2¹⁵ sites of a walker in all. They then outweigh the correlators and probes.
+    """
     return int(np.clip(2**15 // lattice.volume, FEWEST_BLOCKS, integrator.most_blocks))
 
 
@@ -57,7 +60,8 @@ def one_round(
     meter = symmetrised if reweighted else measure
     names = symmetrised.names_of(target.model) if reweighted else moments_of(target.model)
 
-    # The loops carry the state, each site's count of protected steps, and the mean of the moments.
+    # The `carry` holds the state, and each site's count of steps that were shortened or tamed ("protected"). Outside a
+    # block it also holds the mean of the moments so far.
     def step(number: Array, carry: tuple[Any, Array]) -> tuple[Any, Array]:
         state, is_protected = integrator.advance(action, carry[0], prepared, Noise(seeds, number))
         return state, carry[1] + is_protected
@@ -80,5 +84,6 @@ def one_round(
     # The scatter plot wants single values of the loop, not means.
     values |= {name: rows[-1] if name == "scatter" else rows.mean(axis=0) for name, rows in probed.items()}
     values["protected"] = protected.mean(dtype=float) / (blocks * stride)
+    # A walker has run away if any of its loops is too large, or any of its moments is not finite.
     is_near = action.by_walker(loops.p.norm_squared() + loops.q.norm_squared() < integrator.runaway_loop**2)
     return integrator.save(state), values, ~(is_near.all(axis=0) & jnp.isfinite(moments).all(axis=0))

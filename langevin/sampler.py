@@ -86,7 +86,8 @@ class _Walkers(NamedTuple):
             lost = np.asarray(has_run_away, np.uint64)
             if not lost.any():
                 break
-            # The lost walkers get new seeds at all their sites. The others retrace their paths.
+            # The lost walkers get new seeds at all their sites, and the others retrace their paths. The walker is the
+            # fastest index, so `resize` repeats each walker's 0 or 1 at its sites.
             runaways += lost.sum()
             seeds = seeds + np.resize(lost, len(seeds))
         else:
@@ -102,14 +103,16 @@ def _compiled_for(model: Model, lattice: Lattice, integrator: Integrator, reweig
     packing = Packing()
 
     def run(action: Action, *arguments: Any) -> tuple[Array, Array, Array]:
+        # `staging` needs a condition that always holds, but that the compiler cannot prove.
         with staging(action.tau >= 0):
             saved, values, has_run_away = one_round(integrator, reweighted, action, *arguments)
         return saved, packing.pack(values), has_run_away
 
-    # Only the shapes and types of these examples matter.
+    # Only the shapes and types of these examples matter, so the couplings are zero.
     action = Action.at(Point(lattice, 0, 0, 0, model), walkers)
     seeds = np.zeros(lattice.volume * walkers, np.uint64)
     angles = np.zeros((model.group.rank, len(seeds)), complex)
     start = compiled(partial(integrator.start, model.group), angles, **CPU_OPTIONS)
+    # These stand for the arguments of `one_round`: target, prepared, stride, saved, seeds and round_number.
     examples = action, integrator.prepare(0.01), 1, start(angles), seeds, 0
     return Compiled(start, compiled(run, *examples, **CPU_OPTIONS), packing, walkers)

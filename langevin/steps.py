@@ -13,7 +13,7 @@ LONGEST_STRIDE, SHORTEST_STRIDE = 12, 4
 def strides(chains: Sequence[Chain]) -> tuple[int, ...]:
     """The stride of each of the `chains`, such that all cover about the same Langevin time in a measurement.
 
-    That gives the smallest step most of the work, as its weight in the extrapolation calls for.
+    The smallest step then gets most of the work. It deserves that, since it counts most in the limit at zero step.
     """
     smallest = min((chain.step for chain in chains), default=0)
     return tuple(max(SHORTEST_STRIDE, round(LONGEST_STRIDE * smallest / chain.step)) for chain in chains)

@@ -29,9 +29,11 @@ _INVERSE = _ROTATION.conj()
 
 
 def names_of(model: Model) -> tuple[str, ...]:
-    """The rows of `moments` in this `model`. `links` and `order` are the energy and |Σ L/V|² at κ = 0.
+    """The names of the rows of `moments` in this `model`.
 
-    `sector_…` are the parts of the weight and of the weighted loops from the sectors at the phases 0 and 2π/3.
+    `weight` is the mean of w_k over the rotations, and `weighted_O` that of w_k O_k. `links` and `order` are the energy
+    and |Σ L/V|² at κ = 0. `sector_0_…` and `sector_1_…` are the parts of the weight and of the weighted loops that come
+    from mean loops near the phases 0 and 2π/3. Only `benchmarks.manual.sectors` reads those.
     """
     parts = (f"sector_{k}_{name}_{part}" for part in ("re", "im") for name in ("weight", "p", "q") for k in (0, 1))
     return (*(f"weighted_{name}" for name in moments_of(model)), "weight", "weight_squared", "links", "order", *parts)
@@ -45,7 +47,9 @@ def moments(target: Action, loops: Loops, fields: Fields) -> Array:
     values = moments_from(target.lattice.volume, *rotated, of_quarks._replace(by_lambda=links + of_quarks.by_lambda))
     weighted = [(weights * values[name]).mean(axis=0) for name in moments_of(target.model)]
     weight = weights.mean(axis=0)
+    # From here on, the rows are in the order of `names_of`.
     plain = jnp.stack([*weighted, weight, weight * weight.conj(), -links, p * q])
+    # The axes are: sector 0 or 1, the rotation k, and the walker.
     in_sectors = sectors_of(rotated[0], OMEGA)[:2] * weights
     parts = jnp.concatenate([(in_sectors * factor).mean(axis=1) for factor in (1, *rotated)])
     return jnp.concatenate([plain, parts, parts.imag]).real
@@ -66,7 +70,7 @@ def observables(target: Action, moments: Array, loops: Loops) -> dict[str, Array
 def _rotations(target: Action, loops: Loops, mean_p: Array, mean_q: Array) -> tuple[Array, Derivatives]:
     """For each rotation, w_k and the means over the sites of the derivatives of ln f. Each is shaped (3, walkers)."""
     if target.model.is_linear:
-        # ln f is then its own derivative by λ, and follows from the mean loops.
+        # ln f is then proportional to κ, and so is its own derivative by λ. Its mean follows from the mean loops.
         logarithm = target.h * _ROTATION * mean_p + target.h_bar * _INVERSE * mean_q
         return jnp.exp(target.lattice.volume * logarithm), Derivatives(logarithm)
     p = _ROTATION[:, None] * target.by_walker(loops.p.joined())

@@ -31,9 +31,19 @@ REGISTRY = {
     "density_of_states": "density_of_states.DensityOfStates",
 }
 
-# No user's method may have one of these names. The list never grows: a later built-in name stays free for users.
-RESERVED: tuple[str, ...] = ("exact", "flux", "langevin", "langevin_euler", "langevin_sra1")
-RESERVED += ("reweighting", "taylor", "imaginary_mu", "series")
+# No user's method runs under one of these names. The list never grows, so that a user's method may keep its name when a
+# later release builds in a method of the same name.
+RESERVED = (
+    "exact",
+    "flux",
+    "langevin",
+    "langevin_euler",
+    "langevin_sra1",
+    "reweighting",
+    "taylor",
+    "imaginary_mu",
+    "series",
+)
 
 
 def _when(key: str, value: object) -> str:
@@ -55,12 +65,13 @@ class Options:
         _when, "WHEN", "whether flux crosses to a second phase: auto, always or never", "auto", alias="replica_exchange"
     )
     cooling_steps: int = setting(whole_number(0, 1000), "N", "steps of gauge cooling after each Langevin step", 1)
-    # The strongest acts like a field of 1 at a unitarity norm of about 0.1. The bias may go as the seventh root of the
-    # strength, so they must lie this far apart for the limit to have a useful error.
+    # At the largest default strength and a unitarity norm of about 0.1, the force is as large as that of a field h = 1.
+    # The bias may go as the seventh root of the strength, so only strengths far apart give the limit a useful error.
     stabilisation: tuple[float, ...] = setting(
         Several(between(1e-12, 1e12)), "ALPHA", "the strengths of langevin_stabilised", (0.001, 0.1, 10.0)
     )
-    # By default the noise has a fiftieth of its variance off the group. At π/2 the process would no longer relax.
+    # At the default phase, a fiftieth of the noise's variance points off the group. The phase must stay below π/2,
+    # where the process would no longer relax.
     kernel_phase: tuple[float, ...] = setting(
         Several(between(-1.5, 1.5)), "ANGLE", "the phases of the kernel that langevin_kernel chooses from", (0.3,)
     )

@@ -44,7 +44,7 @@ class Algorithm:
         revision: Raise it with any change to what the sampler draws or measures, so that no samples are mixed.
         rounds: Set for a computation that is complete after this many.
         options: The study's settings, once it is `configured`.
-        aliases: Other names by which `expect` may call it.
+        aliases: Other names by which a study's setting `expect` may call it.
     """
 
     name = ""
@@ -61,7 +61,7 @@ class Algorithm:
         return None
 
     def with_code(self) -> Self:
-        """Ready for a study. A user's method takes the digest of its code here."""
+        """The method, ready for a study. A user's method hashes its code here, so that changed code is sampled anew."""
         return self
 
     def configured(self, options: Options) -> Self:
@@ -110,12 +110,15 @@ class Algorithm:
         raise NotImplementedError
 
     def outcome(self, point: Point, history: History) -> Outcome:
-        """What `analyse` gives for this `point` and `history`, where only finite values with sound parts are `ok`."""
+        """What `analyse` gives for this `point` and `history`, after two checks that all methods share.
+
+        An estimate is not `ok` unless it is finite, and unless the observables that it is computed from are `ok` too.
+        """
         outcome = self.analyse(point, history)
         estimates = dict(outcome.estimates)
         for key, estimate in estimates.items():
             if estimate.is_ok and not math.isfinite(estimate.value + estimate.error):
-                estimates[key] = estimate.flagged(Status.INVALID, "it has no finite value and error here")
+                estimates[key] = estimate.flagged(Status.INVALID, "the value or its error is not finite")
         return replace(outcome, estimates=with_faults_of_parts(estimates))
 
     def measured_at(self, point: Point, history: History) -> History:

@@ -94,7 +94,7 @@ class Method:
             history: All that was measured at `sampled_at`, warm-up included.
         """
         if set(WEIGHTS) & set(history.data):
-            raise ValueError("a method with an analyse of its own must apply its weights itself")
+            raise ValueError("Method.analyse does not apply the samples' weights; apply them in your own analyse")
         return analyse_means(point, replace(history, data=in_parts(history.data)), self.order, {})
 
 
@@ -105,7 +105,7 @@ def analyse_means(point: Point, history: History, order: float | None, limits: M
         point: Where they ran.
         history: Their measurements as they are stored, with each complex one in two parts.
         order: The power of the step in the bias, or None for 1. It matters only if the chains have step sizes.
-        limits: Those of the user's own diagnostics, by name.
+        limits: The limit of each of the user's own diagnostics, by name.
     """
     history = without_empty_parts(history)
     has_steps = any(chain.step for chain in history.chains)

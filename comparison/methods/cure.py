@@ -2,7 +2,7 @@
 
 There are two such "references". At κ = 0 the action is real, so Langevin is exact, and `langevin.symmetrised` puts
 the field back. That needs V times the field to be small, which is just where the Z(3) sectors mislead complex Langevin.
-In a stronger field the other sectors have no weight, and the point is its own reference, however severe its phase.
+In a stronger field the other sectors have no weight, and the point is its own reference, whatever its sign problem.
 The couplings say which references are worth running, and the runs say which can be trusted.
 
 The "free" chains, at κ = 0, store the measurements of `langevin.symmetrised`. The "direct" chains, at the point, store
@@ -34,8 +34,9 @@ from reference.observables import MEASURED, MOMENTS, Key
 from reference.sampling import Chain, Independent
 from reference.statuses import Status
 
-# Limits on V times the field. Up to the first, the weights span about e^12 at most, and only free chains run. Past the
-# second, the weights could favour a phase that κ = 0 never visits, and only direct chains run. Between them, both do.
+# Limits on the volume V times `Point.field`. Up to the first, the weights span about e^12 at most, and only free chains
+# run. Past the second, the weights could favour a thermodynamic phase that κ = 0 never visits, and only direct chains
+# run. Between the two limits, both kinds run.
 ONLY_FREE, NEVER_FREE = 4, 12
 # The "overlap" ⟨w⟩²/⟨|w|²⟩ is the share of configurations that reweighting leaves effective. It must exceed this.
 LEAST_OVERLAP = 0.005
@@ -46,14 +47,15 @@ WATCHED = ("drift_tail", "imaginary_spread")
 
 
 class Reweighted(Langevin):
-    """Where it needs no free chains, it shares the samples of `langevin`."""
+    """The method `langevin_reweighted`. Where it needs no free chains, it shares the samples of `langevin`."""
 
     name = "langevin_reweighted"
 
     def _free_chains(self, point: Point) -> list[Chain]:
-        """With μ on the links there are none, since κ = 0 is then no safer than the point."""
+        """The chains at κ = 0. With μ on the links there are none, since κ = 0 is then no safer than the point."""
         if point.model.link_charge or not 0 < _total_field(point) <= NEVER_FREE:
             return []
+        # A rotated start would add nothing, since each configuration already stands for all its rotations.
         return [chain for chain in self.chains(replace(point, kappa=0)) if chain.start != "rotated"]
 
     def simulation(self, point: Point) -> Simulation | None:
@@ -78,6 +80,7 @@ class Reweighted(Langevin):
         return Independent.joined([free, super().sampler(point)]) if _total_field(point) > ONLY_FREE else free
 
     def analyse(self, point: Point, history: History) -> Outcome:
+        # Only free chains measure `weight`. It is missing if there are none, and it is zero for a direct chain.
         if "weight" not in history.data:
             return self._direct_outcome(point, history)
         is_free = history["weight"].any(axis=1)
@@ -88,7 +91,8 @@ class Reweighted(Langevin):
         from_free, from_direct = (
             [outcome.estimates[Key(name)] for name in point.model.deciding] for outcome in (free, direct)
         )
-        # Langevin at κ = 0 is exact where it overlaps, so it decides where the two differ by 3 errors.
+        # Free chains are exact if their overlap is good. So where they are `ok`, and the direct chains differ from them
+        # by more than 3 errors, the direct chains are the wrong ones.
         pulls = (abs(difference.pull) for difference in map(Difference.of, from_free, from_direct))
         if all(estimate.is_ok for estimate in from_free) and max(pulls) > 3:
             return free
@@ -103,6 +107,7 @@ class Reweighted(Langevin):
             links, weight, squared = (estimate_of(mean, warm, constant_is_exact=True) for mean in means)
             overlaps.append(weight.value**2 / squared.value)
             lengths.append(warm.length)
+            # Without a fault in the overlap, the estimates still take any fault of the unweighted energy.
             fault = _fault_of_overlap(overlaps[-1], squared).resting_on(links, "at kappa = 0, in the energy")
             at_steps[step] = _with_fault(estimates_of(point, _reweighted(point, warm)), fault)
         order = Order(self.scheme.order, self.scheme.uncertainty)
@@ -112,11 +117,13 @@ class Reweighted(Langevin):
         return outcome
 
     def _direct_outcome(self, point: Point, history: History) -> Outcome:
-        """That of plain Langevin, flagged if its diagnostics suggest a wrong convergence."""
+        """The outcome of plain Langevin, flagged if its diagnostics suggest a wrong convergence."""
+        # The free chains' weights and weighted measurements are only zeros here.
         history = replace(history, data={name: rows for name, rows in history.data.items() if "weight" not in name})
         outcome = super().analyse(point, history)
         outcome.columns |= {"reference_kappa": point.kappa, "overlap": 1}
-        # The diagnostics are those of `langevin`, and must not be scored twice.
+        # `langevin` reports the same diagnostics, and they must not be scored twice. So their three tables are removed,
+        # and of the curves only the chains' traces stay.
         diagnostics, *_ = map(outcome.tables.pop, ("diagnostics", "start_diagnostics", "corrections"))
         outcome.tables["curves"] = [row for row in outcome.tables["curves"] if row["curve"].startswith("trace")]
         results = {row["diagnostic"]: row["result"] for row in diagnostics}
@@ -127,7 +134,7 @@ class Reweighted(Langevin):
         if meets_poles(history):
             suspicions.append("its nearness to the determinant's zeros")
         if suspicions and not point.is_real:
-            note = f"kappa = 0 is too far away, and Langevin at the point itself is suspect by {suspicions[0]}"
+            note = f"kappa = 0 is too far away, and Langevin at the point itself is suspect because of {suspicions[0]}"
             outcome.estimates = _with_fault(outcome.estimates, SOUND.flagged(Status.POOR_REFERENCE, note))
             outcome.starts = {}
         return outcome
@@ -138,15 +145,16 @@ def _total_field(point: Point) -> float:
 
 
 def _fault_of_overlap(overlap: float, squared: Estimate) -> Estimate:
-    """An estimate of nothing, whose status says whether the weights are even enough for the errors to hold.
+    """SOUND, which has no value, flagged unless the weights are even enough for the errors to hold.
 
-    The comparisons are written so that NaN fails them.
+    `squared` is ⟨|w|²⟩. The comparisons are written so that NaN fails them.
     """
     if not overlap > LEAST_OVERLAP:
         return SOUND.flagged(Status.POOR_REFERENCE, f"the overlap with kappa = 0 is only {overlap:.1g}")
     roughness = squared.error / squared.value / ROUGHEST_WEIGHTS
     if not roughness < 1:
         note = f"a few configurations carry the weights, so their overlap of {overlap:.1g} is not known"
+        # The last argument is the shortfall: an error falls as the square root of the number of samples.
         return SOUND.flagged(Status.POOR_REFERENCE, note, max(SEVERAL_TIMES, roughness**2))
     return SOUND
 
@@ -156,13 +164,16 @@ def _with_fault(estimates: Estimates, fault: Estimate) -> Estimates:
 
 
 def _badness(estimates: list[Estimate]) -> tuple[float, float]:
-    """First how far the estimates are from all being `ok`, and then their largest error."""
+    """A key to sort by: first how many times as many samples would make all estimates `ok`, then the largest error."""
     shortfall = max(0 if estimate.is_ok else estimate.shortfall for estimate in estimates)
     return shortfall, max(estimate.error for estimate in estimates)
 
 
 def _reweighted(point: Point, history: History) -> History:
-    """Free chains as if they had measured at the point: each X is a series whose mean is ⟨wX⟩/⟨w⟩."""
+    """Free chains as if they had measured at the point: each observable X is a series whose mean is ⟨wX⟩/⟨w⟩.
+
+    The correlators are measured on fewer configurations than the MOMENTS, so they have their own weight.
+    """
     data = {
         name: ratio_series(history[f"weighted_{name}"], history["weight" if name in MOMENTS else "snapshot_weight"])
         for name in MEASURED

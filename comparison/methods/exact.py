@@ -41,6 +41,7 @@ class Exact(Algorithm):
         # An observable that was added after the run was stored is worked out from the others.
         keys = [key for key in keys_at(point) if f"value_{key.observable}" in history.data]
         outcome = _outcome(point, exact.completed(point, _stored(point, history, keys)))
+        # The masses are worked out only from a solution that is `ok`, which the energy stands for.
         connected = masses.of_exact(point, outcome.estimates) if outcome.estimates[Key("energy")].is_ok else {}
         outcome.tables["masses"] = list(map(estimate_row, connected, connected.values()))
         return outcome
@@ -65,6 +66,7 @@ class Quadrature(Sampler):
 
     point: Point
     solve: Callable[[Point], exact.Solution]
+    # The store wants a row for each chain, so the quadrature poses as one chain that has no start.
     chains = [Chain("none")]
 
     def start(self, seed: np.random.SeedSequence, chosen: object = None) -> State:
@@ -81,6 +83,7 @@ class Quadrature(Sampler):
 
 def _stored(point: Point, history: History, keys: Sequence[Key]) -> exact.Solution:
     """The solution that a `Quadrature` measured, with these keys."""
+    # An observable with distances has one entry for each, and any other has a single entry.
     values, errors = (
         {key: history[f"{kind}_{key.observable}"].item(key.distance or 0) for key in keys}
         for kind in ("value", "error")

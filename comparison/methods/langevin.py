@@ -33,6 +33,7 @@ class Langevin(Algorithm):
     def refusal(self, point: Point) -> str | None:
         group = point.model.group
         refused = f"{self.name} does not apply to the model {point.model}, since"
+        # A discrete group has no Casimir. The largest loop is Tr 1, which is the size of the group's matrices.
         if not group.casimir:
             return f"{refused} the group {group.name} has no drift"
         if self.scheme.on(group).needs_su3 and group.largest_loop != 3:
@@ -42,8 +43,9 @@ class Langevin(Algorithm):
     def chains(self, point: Point) -> list[Chain]:
         """The start and the step size of each chain at this `point`."""
         automatic = step_sizes.relative_steps(self.scheme, point, self.options)
-        once = step_sizes.langevin_chains(point, self.options.steps, automatic)
-        return once * math.ceil(self.options.chains / len(once))
+        one_set = step_sizes.langevin_chains(point, self.options.steps, automatic)
+        # If the study asks for more chains, the whole set is repeated.
+        return one_set * math.ceil(self.options.chains / len(one_set))
 
     def choices(self, point: Point) -> dict[str, Any]:
         return step_sizes.steps_of(self.chains(point))

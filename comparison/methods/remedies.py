@@ -67,7 +67,7 @@ class _Scanned(Cooled):
 
     @property
     def values(self) -> list[float]:
-        """Those of the `setting`, in the order of their chains."""
+        """The values of the `setting`. The chains come in equal groups, one for each value in this order."""
         return sorted(getattr(self.options, self.setting))
 
     def choices(self, point: Point) -> dict[str, Any]:
@@ -111,12 +111,14 @@ class WithKernel(_Scanned):
 
     def combined(self, point: Point, outcomes: dict[float, Outcome]) -> Outcome:
         def norm(phase: float) -> float:
+            """The unitarity norm, which says how far from SU(3) the chains with this kernel went."""
             (value,) = (row["value"] for row in outcomes[phase].tables["diagnostics"] if row["diagnostic"] == NORM)
             return math.inf if math.isnan(value) else value
 
         def is_ok(phase: float) -> bool:
             return all(outcomes[phase].estimates[Key(name)].is_ok for name in point.model.deciding)
 
+        # If no phase gives `ok` values, all of them compete.
         best = min(list(filter(is_ok, outcomes)) or outcomes, key=norm)
         outcome = outcomes[best]
         outcome.columns["kernel_phase"] = best

@@ -39,7 +39,8 @@ class Simulation:
         settings: All else that changes the samples.
         build: Makes the sampler. It is called on a worker.
         rounds: Set for a computation that is complete after this many.
-        seeded_by: Takes the place of `settings` in the seed, where those hold the digest of a user's code.
+        seeded_by: Takes the place of `settings` in the seed. A user's method leaves the hash of its code out of these,
+            so that an edit to the code does not change its random numbers.
         costs: The relative cost of each chain. It is empty if the chains must stay on one worker.
     """
 
@@ -61,7 +62,8 @@ class Simulation:
         return hashlib.sha256(json.dumps([described, seed]).encode()).hexdigest()
 
     def folder_name(self, seed: int) -> str:
-        """Of the folder in samples/ that holds what it gives with the study's `seed`."""
+        """The name of the folder in samples/ that holds its samples for the study's `seed`."""
+        # A user's name for a method may have any characters and any length.
         label = re.sub(r"[^A-Za-z0-9]+", "-", self.sampler)[:40]
         return "_".join(map(str, [label, *self._place().values(), self.fingerprint(seed)[:12]]))
 

@@ -15,7 +15,7 @@ from reference.exact import keeps_enough_digits
 from reference.observables import Key
 from reference.statuses import Status
 
-# This covers the quadrature in the single site's cumulants, and their rounding where nothing cancels.
+# No error is smaller than this. It covers the quadrature that gives a single site's cumulants, and ordinary rounding.
 LEAST_ERROR = 1e-10
 
 
@@ -28,26 +28,31 @@ class SmallTau(Algorithm):
     def analyse(self, point: Point, history: History) -> Outcome:
         by_order = small_tau.terms(point)
         series = {key: [terms[key] for terms in by_order] for key in by_order[0]}
+        # The last term is of fifth order, and goes only into the error.
         values = {key: sum(series[key][:-1]) for key in series}
-        noise = rounding.errors(point.one_site, values)
-        # With μ on the links, the leading effect of μ is a line that winds round t. It has no trace below order N_t.
+        rounding_errors = rounding.errors(point.one_site, values)
+        # With μ on the links, the leading effect of μ is a line of flux that winds round t, with the weight `forward`
+        # for each of its N_t links. No order below N_t shows such a line, so `winding` estimates it for the error. Its
+        # `length` counts as at least 5, which is the first order that the value leaves out.
         forward = point.forward_weight if point.link_asymmetry > 1 else 0.0
         length = max([*point.lattice.extents[-1:], small_tau.HIGHEST_ORDER])
         winding = forward**length * max(1, abs(point.model.link_charge))
-        # All observables have the same singularities, though each shows them at other orders.
+        # All observables have the same singularities in τ, though each shows them at other orders. So the slowest decay
+        # of any series is a warning for them all.
         slowest = min(max(forward, *map(_decay, series.values())), 1)
         outcome = Outcome({})
         for key, value in values.items():
             decay = max(_decay(series[key]), _decay(series[Key("energy")]), forward)
             third, fourth, fifth = map(abs, series[key][3:])
-            # A term of order k counts k times in a mean, and k(k - 1) times in a variance. So `growth` compares the
-            # sixth order with the third. Likewise a line counts once for each of its links, or for each pair of them.
+            # A term of order k in ln Z counts k times in a mean, and k(k - 1) times in a variance, which is what the
+            # `peaked` observables are. From order 3 to order 6, that factor has the `growth` 6/3 or 30/6. Likewise a
+            # winding line counts about `length` times more in a variance than in a mean.
             growth, line_count = (5, length) if key.observable in point.model.peaked else (2, 1)
             # The fifth term may be small by accident, so the fourth predicts it too. Where links carry flux one way
             # only, both vanish, and the term after a baryon's third order is the sixth.
             sixth = max(growth * decay**3, slowest**3) * third
             omitted = max(fifth, decay * fourth, sixth, line_count * winding)
-            rounded = Estimate(value, max(LEAST_ERROR * max(1, abs(value)), noise[key]))
+            rounded = Estimate(value, max(LEAST_ERROR * max(1, abs(value)), rounding_errors[key]))
             outcome.estimates[key] = truncated(rounded, omitted, decay) if omitted > rounded.error else rounded
         if not keeps_enough_digits(point.one_site):
             outcome.flag(Status.UNCONVERGED, rounding.TOO_FEW_DIGITS)

@@ -21,25 +21,31 @@ from reference.sampling import Chain, measurement_seconds
 WEAK_FIELD = 10
 # Up to this volume slow tunnelling limits the error long before the step size does, so steps are longer by this factor.
 SMALL_VOLUME, LONGER_STEPS = 64, 1.5
-# The cap on the rate at the determinant's zeros. Shorter steps would leave a large lattice too few independent samples.
+# The cap on the rate that the determinant's zeros add in `_fastest_rate`. A higher rate would shorten the steps, and
+# leave a large lattice too few independent samples.
 FASTEST_AT_ZEROS = 50
-# With a scheme's wide steps the bias is b·s²(1 + γs), so its power differs from 2 by about γs. This bounds |γ|, which
-# is 0.1 to 0.15 on 10³ in both phases.
+# With `Scheme.wide_steps` the bias is b·s²(1 + γs), so its power differs from 2 by about γs. This bounds |γ|, which
+# is 0.1 to 0.15 on 10³, whether the lattice is ordered or not.
 LARGEST_CURVATURE = 0.2
-# In a run of the time T, the uncertainty about the power adds an error as s³, and the noise one as 1/√(sT). So the best
-# step goes as T^(-1/7). Steps shrink only once for each tenfold time past the first, so that most runs can be extended.
+# In a run of T seconds, the error from not knowing the bias's power goes as s³, and the statistical error as 1/√(sT).
+# So the best step goes as T^(-1/7). But new step sizes need new samples. So that most runs can be extended, the steps
+# shrink only in jumps: by SHRINKING once T passes FIRST_SECONDS, and again for each tenfold T.
 FIRST_SECONDS, SHRINKING = 60, 10 ** (-1 / 7)
 # The error that the uncertainty about the power gives the energy, at the longest steps and in the ordered phase.
 SYSTEMATIC_AT_LONGEST = 5e-4
 
 
 def relative_steps(scheme: Scheme, point: Point, options: Options) -> list[float]:
-    """Those of the `scheme` at this `point`, shrunk to suit the budget in `options`, or an easier precision."""
+    """The relative steps of the `scheme` at this `point`.
+
+    They shrink for a long budget in the `options`, but no further than the precision that is asked for needs.
+    """
     scheme = scheme.on(point.model.group)
     seconds = options.budget or (options.samples or 0) * measurement_seconds(point.lattice.volume)
     decades = math.log10(max(1, seconds / FIRST_SECONDS))
     if options.precision:
-        # This many decades bring the systematic error down to half the precision.
+        # Each decade multiplies the systematic error by SHRINKING³. The logarithm is the number of decades that bring
+        # that error down to half the precision.
         decades = min(decades, math.log(min(1, options.precision / (2 * SYSTEMATIC_AT_LONGEST)), SHRINKING**3))
     steps = scheme.wide_steps if _takes_wide_steps(scheme, point) else scheme.relative_steps
     return [SHRINKING ** math.ceil(decades) * step for step in steps]
@@ -51,6 +57,7 @@ def order_of(scheme: Scheme, point: Point, chains: Sequence[Chain]) -> Order:
     if not _takes_wide_steps(scheme, point):
         return Order(scheme.order, scheme.uncertainty)
     steps = [chain.step for chain in chains]
+    # The uncertainty is γs, with s midway between the shortest and the longest relative step.
     return Order(scheme.order, LARGEST_CURVATURE * _fastest_rate(point) * (min(steps) + max(steps)) / 2)
 
 
@@ -70,18 +77,24 @@ def langevin_chains(point: Point, steps: Sequence[float] | None, relative_steps:
 
 
 def steps_of(chains: Sequence[Chain]) -> dict[str, Any]:
-    """The settings that name the samples of these `chains`. They include the count only if it is above the usual."""
+    """The settings that name the samples of these `chains`. They include the number of chains only if it was raised."""
     steps = {"steps": sorted({chain.step for chain in chains})}
+    # One set from `langevin_chains` holds its first chain twice, since it doubles the smallest step.
     return steps | {"chains": len(chains)} if chains.count(chains[0]) > 2 else steps
 
 
 def _takes_wide_steps(scheme: Scheme, point: Point) -> bool:
-    """The bias must be a power series in the step. Tunnelling and poles add rare events that no step resolves."""
+    """Wide steps need a bias that is a power series in the step.
+
+    Tunnelling on a small lattice, and the determinant's poles, spoil that with rare events that no step resolves.
+    """
     return bool(scheme.wide_steps) and point.lattice.volume > SMALL_VOLUME and not point.model.has_zeros
 
 
 def _fastest_rate(point: Point) -> float:
-    """A free loop relaxes at the group's Casimir. The action's second derivative adds up to 2(|u| + |v|).
+    """The fastest rate at which anything relaxes at the point.
+
+    Without couplings that is the group's Casimir. The action's second derivative adds up to twice `largest_force`.
 
     At the distance d from a zero of detⁿ the force is n/d, and the noise crosses that distance in the time d². The
     weight keeps sites away as dⁿ, so for larger n it is enough to resolve n·d. That adds the rate (force/n²)².

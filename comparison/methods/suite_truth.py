@@ -18,7 +18,7 @@ class SuiteTruth(Algorithm):
     """`problems` and `phases` are rows of suite.csv and suite-phases.csv. A run stores them, and so keeps its truth."""
 
     name = "suite truth"
-    # Above any that a user would give.
+    # This is above any authority that a user would give a method.
     authority = 1000
 
     def __init__(self, problems: Rows, phases: Rows) -> None:
@@ -34,12 +34,13 @@ class SuiteTruth(Algorithm):
     def analyse(self, point: Point, history: History) -> Outcome:
         rows = {Key(row["observable"]): row for row in self.problems if self.points[row["problem"]] == point}
         phases: dict[str, dict[Key, Estimate]] = defaultdict(dict)
-        for row in filter(lambda row: self.points[row["problem"]] == point, self.phases):
-            phases[row["phase"]][Key(row["observable"])] = _estimate(row)
+        for row in self.phases:
+            if self.points[row["problem"]] == point:
+                phases[row["phase"]][Key(row["observable"])] = _estimate(row)
         targets = {key: row["target"] for key, row in rows.items()}
         return Outcome({key: _estimate(row) for key, row in rows.items()}, phases=dict(phases), targets=targets)
 
 
 def _estimate(row: dict[str, Any]) -> Estimate:
-    """No budget makes its error smaller."""
+    """A shipped value. Its whole error counts as systematic, since no budget makes that error smaller."""
     return Estimate(row["value"], row["error"], status=Status(row.get("status", Status.OK)), systematic=row["error"])

@@ -83,7 +83,7 @@ EULER = Scheme(
     relative_steps=(0.02, 0.04, 0.08),
     source="Aarts and James, arXiv:1112.4655",
 )
-# It has order 2 for a smooth drift, but the Haar poles hold it to about 1.
+# SRA1 has order 2 for a smooth drift, but the poles from the Haar measure lower that to about 1.
 SRA1 = Scheme(
     "langevin.schemes.angles:Tamed",
     order=1.1,
@@ -99,8 +99,8 @@ MATRIX = Scheme(
     source="Strang, SIAM J. Numer. Anal. 5, 506; cooled as by Seiler, Sexty and Stamatescu, arXiv:1211.3709",
     needs_su3=True,
 )
-# The stabilising force is steep, and is tamed wherever it matters most, so the order is less certain. Each strength
-# has chains of its own, so there are only two step sizes, to keep every chain long.
+# The stabilising force is steep, and `matrix.LARGEST_MOVE` caps it wherever it matters most, so the order is less
+# certain. Each strength has chains of its own, so there are only two step sizes, to keep every chain long.
 STABILISED = MATRIX._replace(
     order=1.75, uncertainty=0.5, relative_steps=(0.2, 0.4), source="Attanasio and Jäger, arXiv:1808.04400"
 )

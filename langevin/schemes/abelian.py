@@ -2,6 +2,7 @@
 
     D = i(up - vq),    φ̃ = φ + D(φ) dt + √(2 dt) η,    φ → φ + (D(φ) + D(φ̃)) dt/2 + √(2 dt) η
 
+Here p = exp(iφ) and q = 1/p, u and v are the local fields of `langevin.action`, and η is the noise.
 The drift grows as exp|Im φ|, and no fixed step can follow it. A site's rate r = √(2|up|² + 2|vq|²) bounds both D and
 its slope. Where some r passes the fastest rate at real angles, dt shrinks in proportion for that whole lattice.
 Every dt is then proportional to the nominal step ε, and the limit ε → 0 removes the bias of the excursions too.
@@ -41,6 +42,7 @@ class Abelian(Integrator):
         return state.variables.joined()[None]
 
     def advance(self, action: Action, state: Position, step: Array, noise: Noise) -> tuple[Position, Array]:
+        # This is the fastest rate at real angles.
         fastest = action.model.group.casimir + 2 * action.largest_force
 
         def substep(position: Position, left: Array, noise: Noise) -> tuple[Position, Array]:

@@ -17,7 +17,8 @@ from langevin.noise import Noise
 
 # A close pass of a pole, or a far excursion, takes some dozens of short steps. Only a runaway needs this many.
 MOST_SUBSTEPS = 1000
-# An adaptive step can follow any loop, so the limit is that the probes, which are float32, can still square it.
+# This is `Integrator.runaway_loop` for adaptive steps. They can follow a loop of any size, so the only limit is that
+# the probes, which are float32, can still square the loop.
 ADAPTIVE_RUNAWAY = 1e15
 
 
@@ -37,6 +38,7 @@ def in_substeps(
         noise: The random numbers of the first short step. Its next unused draw seeds the one after it.
     """
 
+    # The `carry` holds the state, each walker's time left, the sites' seeds, and each walker's number of short steps.
     def is_unfinished(carry: tuple[Any, Array, Array, Array]) -> Array:
         _, left, _, count = carry
         return jnp.any(left > 0) & (count.max() < MOST_SUBSTEPS)

@@ -48,6 +48,7 @@ class Tamed(_InAngles):
     def advance(self, action: Action, state: Array, dt: Array, noise: Noise) -> tuple[Array, Array]:
         rank = len(state)
         shape = rank, -1, action.walkers
+        # Each call of `normals` uses one draw of the noise for each angle of a site.
         draws = itertools.count(0, rank)
 
         def excess(drift: Array) -> Array:

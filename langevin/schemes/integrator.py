@@ -27,11 +27,12 @@ class Integrator:
     A subclass is a frozen dataclass, since equal integrators share their compiled code.
 
     Attributes:
-        fewest_sites: A small lattice runs as enough walkers to fill arrays this long. The default is low, since
-            complex exponentials do not vectorise, so that in the angles long chains are worth more than wide ones.
-        most_blocks: The most configurations that one measurement averages.
+        fewest_sites: A small lattice runs as enough walkers to fill arrays this long. The default is low. It suits
+            schemes in the angles, whose complex exponentials do not vectorise, so that they gain little from walkers.
+        most_blocks: The most configurations that one measurement averages. `langevin.rounds` defines a block.
         runaway_loop: A walker whose loops pass this size has run away. No fixed step could follow the flow out there.
-        loop: Repeats the step. `reference.arrays.native_loop` does so faster, but cannot hold every operation.
+        loop: The for-loop that repeats the step. `reference.arrays.native_loop` is faster than the default, but
+            cannot hold every operation.
     """
 
     fewest_sites = FEWEST_SITES

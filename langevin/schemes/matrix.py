@@ -39,8 +39,8 @@ from reference.groups import Group
 
 # The furthest that the drift may move a matrix in one step. At real angles no automatic step gets there.
 LARGEST_MOVE = 1.0
-# A cooling step shrinks what P has off its diagonal by up to 4 times this, and overshoots past 1/2. Near SU(3) it is
-# 8/3 times, so this value removes the fastest part whole.
+# A cooling step removes a share of what P has off its diagonal. That share is at most 4 times this rate, so a rate
+# above 1/2 could be unstable. Near SU(3) it is at most 8/3 times the rate, so 3/8 removes the fastest part in one step.
 COOLING_RATE = 3 / 8
 # Past this Tr PP†, rounding spoils the traces, and the walker counts as having run away.
 LARGEST_NORM = 1e8
@@ -49,7 +49,7 @@ GAUSSIAN = np.concatenate([np.zeros(6), np.sqrt(2) * np.exp(1j * np.pi / 3 * np.
 
 
 class Remedies(NamedTuple):
-    """The step size and the numbers of a `Matrix`. They are arguments of the compiled code, so methods can share it."""
+    """The step size, and a `Matrix`'s three numerical settings. As arguments, they let methods share compiled code."""
 
     step: Array
     cooling_steps: Array
@@ -91,6 +91,7 @@ class Matrix(Integrator):
     @property
     def loop(self) -> Any:
         """A native loop cannot hold all that users may write, such as the inverse of a matrix."""
+        # The comparison ignores the three numerical settings, so only a user's functions can make the two differ.
         has_no_functions = self == Matrix()
         return native_loop if has_no_functions else lax.fori_loop
 
@@ -113,7 +114,7 @@ class Matrix(Integrator):
         step = remedies.step
 
         def move(at: Complex, loops: Loops, inverse: Complex, fields: Fields) -> tuple[Complex, Array]:
-            """X times the step, cut down to LARGEST_MOVE, and the sites that were protected."""
+            """X times the step, cut down to LARGEST_MOVE, and the sites where it was cut or a pole was tamed."""
             drift = self.drift(action, at, loops, inverse, action.local_fields(loops, fields, step), remedies)
             time = stored(lambda: jnp.minimum(step, LARGEST_MOVE * lax.rsqrt(norm(drift))))
             return scaled(drift, time), action.or_tamed(time < step, loops, step)
@@ -145,7 +146,7 @@ class Matrix(Integrator):
         """The X of this module's equation.
 
         Args:
-            action: Says whether it is real.
+            action: Only its `is_real` is used.
             at: The matrices P.
             loops: Their loops.
             inverse: P⁻¹.
@@ -187,9 +188,11 @@ def hermitian_noise(noise: Noise) -> Complex:
     """Σ_a ξ_a T_a, with Tr T_a T_b = δ_ab and ξ of unit variance. The `noise` picks four entries of GAUSSIAN for it."""
     count = len(GAUSSIAN)
     choice = stored(lambda: noise.choice(count**4))
+    # The four picks are the digits of one random number in the base `count`.
     picks = [choice // count**digit % count for digit in range(4)]
     d, a, b, c = stored(lambda: [Complex(*(jnp.asarray(part)[i] for part in Complex.of(GAUSSIAN))) for i in picks])
-    # One complex number gives the two real numbers on the diagonal. The others are the three entries above it.
+    # `d` gives the two independent real numbers on the diagonal, and `a`, `b` and `c` are the entries above it.
+    # `entry[i, j]` is the matrix with a single 1, in row i and column j.
     entry = np.eye(9).reshape(3, 3, 3, 3, 1)
     diagonal = Complex.of(UNIT * OMEGA[:, None] / np.sqrt(3))
     half = stored(lambda: d * diagonal + a * entry[0, 1] + b * entry[0, 2] + c * entry[1, 2])

@@ -45,6 +45,7 @@ class Splitting(Integrator):
         return jax.device_put((np.float64(step), as_tables(kicks(step))))
 
     def start(self, group: Group, angles: Array) -> Array:
+        # The saved form has four rows: Re p, Im p, Re q and Im q.
         return jnp.stack(jax.tree.leaves(loops_of(group, angles)))
 
     def restore(self, action: Action, saved: Array) -> Position:
@@ -64,7 +65,8 @@ class Splitting(Integrator):
         kick = lookup(tables, stored(lambda: noise.choice(tables.shape[1])))
         kicked = _kicked(state.variables, *cardano(state.variables), kick)
 
-        # 2. The protection against runaways. At real angles |loops| |fields| stays below the first of these limits.
+        # 2. The protection against runaways. At real angles |loops| ≤ 3√2 < 4.5 and |fields| ≤ 1 + largest_force, so
+        # their product stays below the first limit. The second is about as far as this step size can follow the flow.
         scale = _confining_scale(kicked, state.fields, jnp.maximum(4.5 * (1 + action.largest_force), 1.5 / step))
 
         def flowed(time: Array, at: Callable[[], Loops], fields: Fields) -> Loops:
@@ -91,6 +93,7 @@ def kicks(step: float) -> np.ndarray:
     """
     hexagon = [np.sqrt(8 / 3) * np.cos(np.pi / 3 * (corner + 2 * np.arange(3))) for corner in range(6)]
     sizes = [0, np.sqrt(2)]
+    # There are 12 diagonals, half of them zero, 2³ sizes of the other entries, and 4 phases.
     choices = itertools.product(hexagon + 6 * [np.zeros(3)], sizes, sizes, sizes, [1, 1j, -1, -1j])
     # `eigh` reads only the lower triangle of a Hermitian matrix.
     hermitian = [[[x, 0, 0], [a, y, 0], [b, np.conj(c * phase), z]] for (x, y, z), a, b, c, phase in choices]
@@ -103,7 +106,12 @@ def kicks(step: float) -> np.ndarray:
 
 @stage
 def _kicked(loops: Loops, a: Complex, b: Complex, kick: list[Complex]) -> Loops:
-    """Tr(P V) = Σ z_k V_kk and Tr(V† P⁻¹) = Σ V*_kk / z_k, with the eigenvalues z_k written by Cardano's A and B."""
+    """The loops Tr(P V) = Σ z_k V_kk and Tr(V† P⁻¹) = Σ V*_kk / z_k, for a `kick` V given by the rows of `kicks`.
+
+    The eigenvalues are written by Cardano's `a` and `b`, as in `langevin.eigenvalues`:
+
+        z_k = p/3 + ω^k A + ω^-k B,        1/z_k = q/3 + ω^-k (A² - pB/3) + ω^k (B² - pA/3).
+    """
     p, q = loops.p.astype(jnp.float32), loops.q.astype(jnp.float32)
     dp = p * kick[0] + a * kick[1] + b * kick[2]
     dq = q * kick[0].conj() + (a * a - 1 / 3 * p * b) * kick[1].conj() + (b * b - 1 / 3 * p * a) * kick[2].conj()
@@ -114,8 +122,8 @@ def _kicked(loops: Loops, a: Complex, b: Complex, kick: list[Complex]) -> Loops:
 def _confining_scale(loops: Loops, fields: Fields, limit: Array) -> Array:
     """The factor, at most 1, that pulls |loops| |fields| back to the limit.
 
-    The flow grows as |loops|² |fields|, so a step cannot follow it past |loops| |fields| ~ 1/step. No real angles
-    reach the limit, and it recedes as the step shrinks.
+    Here |loops|² = |p|² + |q|² and |fields|² = 1 + |u|² + |v|². The flow grows as |loops|² |fields|, so a step cannot
+    follow it past |loops| |fields| ~ 1/step. No real angles reach the limit, and it recedes as the step shrinks.
     """
     of_fields = 1 + fields.u.norm_squared() + fields.v.norm_squared()
     size_squared = (loops.p.norm_squared() + loops.q.norm_squared()) * of_fields

@@ -28,7 +28,7 @@ from reference.statuses import Status
 
 
 class Contour(ImprovedReweighting):
-    """It is analysed as `reweighting` is, and also gives ln of the average phase that the flat contour would have."""
+    """It is analysed as `reweighting` is, and also gives ln of the average phase on the "flat", undeformed contour."""
 
     name = "contour"
     tuning_rounds = TRAINING_ROUNDS + MOVING_ROUNDS
@@ -53,6 +53,7 @@ class Contour(ImprovedReweighting):
         phase = columns["average_phase"]
         if outcome.estimates[Key("energy")].status != Status.SIGN_PROBLEM and phase > 0:
             relative_error = columns["average_phase_error"] / phase
+            # `gain` is how much the contour raised ln of the average phase. All chains store the same value.
             columns["flat_log_phase"] = math.log(phase) - history["gain"][0, -1]
             columns["flat_log_phase_error"] = math.hypot(relative_error, history["gain_error"][0, -1])
         return outcome

@@ -52,7 +52,7 @@ def shifts(group: Group, rows: Array, z: Eigenvalues) -> list[Shift]:
     """What each B_a contributes to the shift, before it is multiplied by its feature.
 
     Args:
-        group: That of the sites.
+        group: The sites' group.
         rows: The coefficients of B₀, and of as many further polynomials as the sites have.
         z: The eigenvalues on the real angles.
     """
@@ -67,6 +67,7 @@ def shifts(group: Group, rows: Array, z: Eigenvalues) -> list[Shift]:
 
     def shift(a: int, row: Array) -> Shift:
         terms = [(j, k, row[index]) for index, (j, k) in enumerate(TERMS) if a == 0 or j + k <= NEIGHBOUR_DEGREE]
+        # In the formula for B, only B₂ and B₄ come with a factor i.
         b, b_by_loop, b_by_conjugate = _with_derivatives(terms, loop, IMAGINARY_UNIT if a in (2, 4) else 1.0)
         slopes = []
         for k in range(group.rank):
@@ -82,7 +83,11 @@ def shifts(group: Group, rows: Array, z: Eigenvalues) -> list[Shift]:
 
 @stage
 def features(of_p: Complex, of_q: Complex) -> list[Array]:
-    """Re M, Im M, Re D and Im D, for neighbours that give -S = p · `of_p` + q · `of_q`. They are scaled to below 1."""
+    """The four "features" Re M, Im M, Re D and Im D, for neighbours that give -S = p · `of_p` + q · `of_q`.
+
+    On the real angles, Re -S = Re(L M) and Im -S = Im(L D). The features are scaled so that they stay below 1. The 4 in
+    the scale makes them proportional to a weak field, and level off where the field passes about 2.
+    """
     m, d = of_p + of_q.conj(), of_p - of_q.conj()
     scale = lax.rsqrt(4 + m.norm_squared() + d.norm_squared())
     return [*(m * scale), *(d * scale)]

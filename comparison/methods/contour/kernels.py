@@ -28,9 +28,10 @@ def gradient_kernel(point: Point) -> Callable[..., Any]:
 
 
 def _chain(theory: Deformed, z: Array, seed: Array, count: Array) -> tuple[Array, Array, Array]:
-    """The eigenvalues and the rows of totals after up to CONFIGURATIONS further ones, and ln |w| of each walker then.
+    """Makes `count` further configurations, which may be up to CONFIGURATIONS.
 
-    With a count of 0, it only weighs the configuration that it is given.
+    It returns the last eigenvalues, the rows of all totals, and ln |w| of each walker's last configuration. With a
+    count of 0, it only finds ln |w| of the configuration that it is given.
     """
     z, rows, last = theory.markov_chain(z, seed, count, CONFIGURATIONS)
     return z, rows, theory.log_modulus(last)
@@ -48,6 +49,7 @@ def _gradient(theory: Deformed, z: Array) -> Array:
 
 @lru_cache(maxsize=16)
 def _compiled(kernel: Callable[..., Any], model: Model, lattice: Lattice) -> Callable[..., Any]:
+    # Compiling needs only the shapes and types of the arguments, so the couplings and the count are dummy zeros.
     point = Point(lattice, 0, 0, 0, model)
     z, seed = example_arguments(point, walkers_on(lattice))
     examples = (z, seed, 0) if kernel is _chain else (z,)

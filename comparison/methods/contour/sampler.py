@@ -4,8 +4,8 @@ The move scales the coefficients by t, from 0 to 1. That gives the gain in the a
 
     ln Z_pq(flat) - ln Z_pq(deformed) = -∫₀¹ dt ⟨∂ ln |w|/∂t⟩_pq
 
-That is stored as `gain`, with its `gain_error`, beside the measurements of `reweighting`. The integral is taken by the
-midpoint rule, with one node in each round of the move.
+That difference is stored as `gain`, with its `gain_error`, beside the measurements of `reweighting`. The integral is
+taken by the midpoint rule, with one node in each round of the move.
 """
 
 from __future__ import annotations
@@ -62,9 +62,11 @@ class ContourSampler(Sampler):
 
     def prepare(self, state: State) -> None:
         if state["round"] < TRAINING_ROUNDS:
+            # Reading the property compiles the training now, so that no round is charged for that.
             _ = self._training
 
     def advance(self, state: State) -> tuple[State, Measurements]:
+        # This numbers the rounds of the move from 0. It is negative during the training.
         node = state["round"] - TRAINING_ROUNDS
         state = state | {"slopes": np.array(state["slopes"])}
         if node < 0:
@@ -76,20 +78,24 @@ class ContourSampler(Sampler):
         if 0 <= node < MOVING_ROUNDS:
             # The chains lag behind a change of t, so the slope is measured only on further configurations.
             for part in range(1, CONFIGURATIONS + 1):
-                state["eigenvalues"] = self._run(state, t, 1, part)[0]
+                state["eigenvalues"] = self._run(state, t, count=1, part=part)[0]
                 rise = self._log_moduli(state, t + DIFFERENCE) - self._log_moduli(state, t - DIFFERENCE)
                 slopes[node] += rise / (2 * DIFFERENCE * CONFIGURATIONS)
+        # The scatter between the chains at each node gives the error.
         gain_error = np.sqrt(slopes.var(axis=1, ddof=1).mean() / slopes.size)
         common = {"tuning": node < MOVING_ROUNDS, "gain": -slopes.mean(), "gain_error": gain_error}
         measured = chain_means(self._measure(self._point, totals))
         return state | {"round": state["round"] + 1}, measured | {name: [common[name]] * CHAINS for name in common}
 
     def _run(self, state: State, t: float, count: int, part: int = 0) -> tuple[Any, ...]:
-        """Makes `count` configurations on the contour scaled by t. Each `part` of a round has its own stream."""
+        """Makes `count` configurations on the contour scaled by t. Each `part` of a round has its own random numbers.
+
+        It returns the chains' eigenvalues, their `Totals`, and ln |w| of their walkers.
+        """
         theory = self._theory.on(t * state["coefficients"])
         chains = zip(repeat(theory), state["eigenvalues"], state["seeds"])
         return run_chains(self._kernel, chains, state["round"] * (CONFIGURATIONS + 1) + part, count)
 
     def _log_moduli(self, state: State, t: float) -> np.ndarray:
         """ln |w| of each chain's present configuration on the contour scaled by t, as a mean over its walkers."""
-        return np.mean(self._run(state, t, 0)[2], axis=1)
+        return np.mean(self._run(state, t, count=0)[2], axis=1)

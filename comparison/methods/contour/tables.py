@@ -40,8 +40,9 @@ class Tables(NamedTuple):
         of_even: The links among the even sites, likewise. There are some only if an extent is odd.
         passes: The number of each even site's pass.
         by_pass: The links of the odd sites, with a row for each pass. The site is -1 if no neighbour is in that pass.
-        odd_neighbours: Those of the even sites, with a row for each direction.
-        shares: The weights of these entries in a sum that counts each odd neighbour once.
+        odd_neighbours: The odd neighbours of the even sites, with a row for each direction.
+        shares: A factor for each entry of `odd_neighbours`, such that a sum counts each odd neighbour once. It is 1/2
+            if two directions lead to the same site, and 0 if the neighbour is really even and the entry is a dummy.
     """
 
     of_odd: Bonds
@@ -54,21 +55,25 @@ class Tables(NamedTuple):
     @classmethod
     def of(cls, point: Point) -> Tables:
         """The tables for the lattice and the couplings of this `point`."""
+        # In this table the odd sites come first, so an even site's own number is its entry less `odd_count`.
         table = neighbour_table(point.lattice)
         odd_count = colour_slices(point.lattice)[0].stop
         # Directions come in pairs, +ν and -ν. In each, q_x p_y has the coupling that p_x q_y has in the other.
         taus = point.tau * np.reshape(point.link_factors, (-1, 2))
         of_p, of_q = (pairs.reshape(-1, 1) * (table >= odd_count) for pairs in (taus, taus[:, ::-1]))
+        # A link to an odd site has just been given the coupling 0, and points to the even site 0 as a dummy.
         links = np.maximum(table - odd_count, 0), of_p, of_q
         of_odd, of_even = map(Bonds, *(np.hsplit(array, [odd_count]) for array in links))
 
         passes = _passes(table, odd_count)
         # This is shaped (passes, directions, odd sites). On an extent of 2, two directions lead to the same neighbour.
         is_in_pass = np.equal.outer(np.unique(passes), passes[of_odd.sites])
+        # An odd site has at most one neighbour in a pass, and the maximum over the directions finds it.
         sites = np.where(is_in_pass, of_odd.sites, -1).max(axis=1, initial=-1)
         by_pass = Bonds(sites, *((is_in_pass * couplings).sum(axis=1) for couplings in of_odd[1:]))
 
         near = table[:, odd_count:]
+        # The divisor is the number of directions that lead to the same neighbour.
         shares = (near < odd_count) / (near[:, None] == near).sum(axis=0)
         return cls(of_odd, of_even, passes, by_pass, np.minimum(near, odd_count - 1), shares)
 

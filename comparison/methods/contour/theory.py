@@ -93,20 +93,24 @@ class Deformed(Theory):
     def totals(self, now: Sublattices) -> Totals:
         p, q, measure = concatenated([now.odd.moved, now.even.moved])
         totals = totals_of(self.model, self.couplings, self.neighbours, p, q)
-        # The measure is known up to a constant. Its phase is counted from that on the real angles, which cancels that.
+        # `measure` is the Haar density times the Jacobian only up to a constant, which may have a phase. root² on the
+        # real angles has just that phase, so multiplying by its conjugate removes it.
         root = self.model.group.root_of_haar(self.eigenvalues(now))
         return totals._replace(angle=totals.angle + summed(Complex.log(measure * (root * root).conj()).im))
 
     def log_modulus(self, now: Sublattices) -> Array:
         """ln |w| of each walker in the configuration `now`."""
+        # A link between two even sites is seen from both its ends, hence the half.
         of_even = now.even.log_modulus + self._among_even(now.even.moved, now.even.moved) / 2
         return now.odd.log_modulus.sum(axis=0) + of_even.sum(axis=0)
 
     def sweep(self, now: Sublattices, stream: RandomNumbers) -> Sublattices:
         now = self._update_odd(now, stream)
+        # A single site is odd, so a lattice of dimension 0 has no even sites.
         return self._update_even(now, stream) if self.lattice.dimension else now
 
     def rotate(self, now: Sublattices, stream: RandomNumbers) -> Sublattices:
+        # One site's row has the shape for one draw for each walker.
         words = stream.draw(now.odd.log_modulus[0])
         new = self.configuration(turned(self.eigenvalues(now), centre_element(self.model.group, words)))
         return chosen(stage(accepts)(words, self.log_modulus(new) - self.log_modulus(now)), new, now)
@@ -174,7 +178,7 @@ class Deformed(Theory):
 
 
 def _field(links: Bonds, even: Moved, start: Field | None = None) -> Field:
-    """The field that the even sites make through these links, added to the one at the start if there is one."""
+    """The field that the `even` sites make through these `links`, added to the field `start` if that is given."""
     table = table_into(even.p.re, links.sites)
 
     @stage

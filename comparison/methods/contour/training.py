@@ -25,9 +25,11 @@ from reference import Lattice, Point
 from reference.compiler import compiled, own_settings
 from reference.sampling import State
 
-# The longest extent of the small lattice, by dimension. Below 4, a site's two second neighbours would be its first.
+# The longest extent of the small lattice, by dimension. It is never below 4, since on a shorter axis two steps would
+# lead to a nearest neighbour, or back to the site.
 LONGEST, LONGEST_OTHERWISE = {1: 64, 2: 8}, 4
-# The steps in a round, for a small lattice and for a large one, where the same phase at each site costs far more.
+# A round has one step of training for every 8 sites of the whole lattice, within these limits. A large lattice deserves
+# more steps, since its average phase falls exponentially with the volume.
 FEWEST_STEPS, MOST_STEPS = 10, 100
 LEARNING_RATE = 0.01
 # The entries of the state that a step changes: the contour, and the four arrays that the optimiser keeps.
@@ -66,6 +68,7 @@ class Training:
         """The training's entries in the first state. `random` draws the start and the seed of its chain."""
         walkers = walkers_on(self._small.lattice)
         # There is only one chain, so its walkers take the two kinds of start in turn.
+        # Each walker is drawn as a chain with one walker, and these are joined along the walkers' axis.
         z = np.dstack(list(starting_eigenvalues(self._small, (STARTS * walkers)[:walkers], 1, random)))
         return _as_state(z, self._untrained) | {"training_seed": random.integers(2**63)}
 
@@ -77,6 +80,7 @@ class Training:
         for step in range(self._steps):
             theory = self._theory.on(learned[0])
             seed = np.array([state["training_seed"], state["round"] * self._steps + step], np.uint64)
+            # This makes one configuration, and keeps only its eigenvalues.
             z = self._chain(theory, z, seed, 1)[0]
             learned = self._descend(self._gradient(theory, z), *learned)
         return _as_state(z, learned)

@@ -34,7 +34,8 @@ from reference.observables import from_means, vanishes
 from reference.sampling import Sampler
 from reference.statuses import Status
 
-# The shorter fit is integrated only to this share of the range, so that the effect of the cut is in the error too.
+# Two fits are compared for the error, and the "shorter" one has one term fewer. It is integrated only to this share of
+# the range in X, so that their difference also shows the effect of cutting the integral off.
 SHORTER_RANGE = 0.9
 
 
@@ -49,7 +50,7 @@ class DensityOfStates(ImprovedReweighting):
         return f"{self.name} does not apply to the model {point.model}, since its values of Im S are unevenly spaced"
 
     def configurations(self, point: Point) -> int:
-        """Those of one window. A measurement has hundreds of numbers, so a round is long."""
+        """The configurations of one window in a round. A measurement stores hundreds of numbers, so a round is long."""
         return min(max(2**13 // point.lattice.volume, 4), 16)
 
     def sampler(self, point: Point) -> Sampler:
@@ -59,13 +60,16 @@ class DensityOfStates(ImprovedReweighting):
 
     def analyse(self, point: Point, history: History) -> Outcome:
         warm = history.warmed_up(["energy_re", "slope"])
+        # The range is the same in every chain and sample.
         reach = warm["range"][0, 0]
         # Chains that have not mixed fit no polynomial either, and that would hide the cause.
         energy = estimate_of(Linear.mean(warm["energy_re"].mean(axis=2)), warm)
         if not energy.is_ok:
             return without_values(energy.status, f"in the sampled energy, {energy.note}", energy.shortfall)
         if reach > LARGEST_RANGE:
-            return without_values(Status.SIGN_PROBLEM, "the average phase is too small even for its integral")
+            return without_values(
+                Status.SIGN_PROBLEM, "the average phase is so small that the integral over Im S would take too long"
+            )
         if not is_smooth(point, warm):
             return without_values(Status.TRUNCATION, "Im S takes too few values for a smooth density of states")
         fits = first_that_passes(point, warm)
@@ -91,7 +95,7 @@ def _estimate(longer: Linear, shorter: Linear, warm: History, constant_is_exact:
 
 
 def _hidden_by_winding(point: Point, warm: History, phase: float) -> float:
-    """With μ on the links, how much any mean may lack of the lines of flux that wind round t.
+    """With μ on the links, how far any mean may be off because the fits miss the lines of flux that wind round t.
 
     Such lines are a ripple in ρ, which no polynomial has. The fits' tests see the ripple only if its part of the
     average phase stands out of the noise of ⟨cos X⟩. Each line changes N_t of the V sites.
@@ -99,9 +103,10 @@ def _hidden_by_winding(point: Point, warm: History, phase: float) -> float:
     if point.link_asymmetry == 1:
         return 0
     extent = point.lattice.extents[-1]
-    weight = point.forward_weight**extent
-    # Their number is at most Bose's occupation, which has no bound past the onset.
-    lines = weight / (1 - weight) if weight < 1 else math.inf
+    line_weight = point.forward_weight**extent
+    # The number of lines is at most Bose's occupation number, which has no bound once a line's weight reaches 1.
+    lines = line_weight / (1 - line_weight) if line_weight < 1 else math.inf
+    # The average phase may have underflowed to 0. Otherwise the noise in the innermost window gives a second bound.
     if phase:
         noise = estimate_of(Linear.mean(warm["cosine"][..., 0]), warm).error
         lines = min(lines, MISSED * noise / phase)

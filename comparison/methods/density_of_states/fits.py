@@ -27,7 +27,8 @@ from reference.observables import Key, moments_of
 SMALLEST_P_VALUE = 1e-3
 # No error is below this share of what is fitted. Some relations hold on every configuration, up to rounding.
 ROUNDING = 1e-9
-# The trapezoid rule mistakes the frequency 1 for 2π/step - 1. With these nodes a Gaussian has nothing left there.
+# Limits on the grid in X for the integrals. The trapezoid rule cannot tell exp(iX) from a wave of the frequency
+# 2π/step - 1. On a grid this fine, the Fourier transform of a Gaussian ρ is negligible at that frequency.
 LARGEST_STEP, FEWEST_NODES = 1, 40
 
 
@@ -36,7 +37,8 @@ def spacing(point: Point) -> float:
     model = point.model
     if model.group.continuous:
         return 0
-    # With a linear factor, and no μ on the links, X = (h - h̄) Σ Im L.
+    # With a linear factor, and no μ on the links, X = (h - h̄) Σ Im L. Its values are evenly spaced if every Im L is a
+    # whole multiple of the smallest one that is not zero.
     heights = np.abs(model.group.centre.imag)
     unit = heights[heights > 1e-9].min()
     if model.link_charge or not model.has_linear_factor or not np.allclose(heights / unit, np.round(heights / unit)):
@@ -73,9 +75,10 @@ def _fitted(point: Point, warm: History, terms: int) -> tuple[Polynomials, list[
         p_values.append(p_value)
         return dict(zip(basis, coefficients, strict=True))
 
+    # These are the measured means of uⁿ, by n.
     odd = {n: warm[f"power_{n}"] for n in range(1, 2 * terms, 2)}
     even = {0: np.ones_like(odd[1])} | {n + 1: warm[f"power_{n + 1}"] for n in odd}
-    # The slope of uⁿ⁺¹ is (n + 1) uⁿ.
+    # `slope` is d ln ρ/du, to which the term uⁿ⁺¹ of ln ρ gives (n + 1) uⁿ.
     log_density = regression("slope", {n + 1: (n + 1) * odd[n] for n in odd})
     observables = {
         Key(name): regression(f"{name}_re", even) | regression(f"{name}_im", odd)
@@ -83,6 +86,7 @@ def _fitted(point: Point, warm: History, terms: int) -> tuple[Polynomials, list[
         if name in moments_of(point.model)
     }
     reach = warm["range"][0, 0]
+    # If X takes discrete values, the integrals are sums over exactly those.
     fit = Polynomials(log_density, observables, reach, spacing(point) or min(LARGEST_STEP, reach / FEWEST_NODES))
     return fit, p_values + _tests_for_ripples(fit, warm)
 
@@ -98,6 +102,7 @@ def _least_squares(target: np.ndarray, design: np.ndarray) -> tuple[list[Linear]
     solver = np.linalg.pinv(_mean(design) / errors[:, None]) / errors
     values = solver @ _mean(target)
     residuals = target - design @ values
+    # These are the fluctuations of each coefficient from sample to sample, from which `Linear` gets its error.
     deltas = np.inner(solver, residuals - _mean(residuals))
     return list(map(Linear, values, deltas)), _p_value(residuals, errors, len(values))
 
@@ -105,10 +110,11 @@ def _least_squares(target: np.ndarray, design: np.ndarray) -> tuple[list[Linear]
 def _tests_for_ripples(fit: Polynomials, warm: History) -> list[float]:
     """The p-values of ⟨cos X⟩ and ⟨sin X⟩ in the inner half of the windows, against what the fit predicts.
 
-    A ripple in ρ with the period 2π would decide the integral, and the slopes average it out.
+    A ripple in ρ with the period 2π would decide the integral. Each window's mean slope averages it out.
     """
     inner = slice(WINDOWS // 2)
     tilt, centre, stiffness = warm["windows"][0, 0].reshape(3, -1, 1)[:, inner]
+    # The grid has both signs of X, and runs a fifth past the range so that it cuts off no window's tail.
     x = np.union1d(-fit.nodes(1.2), fit.nodes(1.2))
     probabilities = special.softmax(fit.log_density_at(x) + tilt * x - stiffness * (x - centre) ** 2 / 2, axis=1)
     waves = {"cosine": np.cos(x), "sine": np.sin(x)}
@@ -128,5 +134,5 @@ def _errors(series: np.ndarray, scale: float) -> np.ndarray:
 
 
 def _p_value(residuals: np.ndarray, errors: np.ndarray, parameters: int = 0) -> float:
-    """That of χ², for residuals that should have the mean 0 in each window after a fit of so many parameters."""
+    """The p-value of χ², for residuals that should have the mean 0 in each window after a fit of so many parameters."""
     return stats.chi2.sf(sum((_mean(residuals) / errors) ** 2), len(errors) - parameters)

@@ -60,19 +60,20 @@ def means(fit: Polynomials, share: float) -> dict[Key, Linear]:
 
 
 def _integrals(fit: Polynomials, share: float, frequency: int) -> tuple[Any, list[Linear]]:
-    """ln ∫ ρ exp(i · frequency · X), and the means of uⁿ with that weight. There are none unless that is positive.
+    """ln ∫ ρ exp(i · frequency · X), and the list of the means of uⁿ with that integrand as their weight.
 
-    For odd n the mean is multiplied by i, which makes it real.
+    For odd n the mean is multiplied by i, which makes it real. If the integral is not positive, the list is empty.
     """
     degree = max(fit.log_density)
     nodes = fit.nodes(share)
-    # About as many digits cancel as ρ loses over the range.
+    # About as many digits cancel as ρ loses over the range, and 30 more are kept.
     fall = min(np.ptp(fit.log_density_at(nodes)), LARGEST_RANGE)
     with mpmath.workdps(30 + int(fall / math.log(10))):
         x = np.arange(len(nodes), dtype=object) * mpmath.mpf(fit.step)
         weights = list(map(mpmath.exp, fit.log_density_at(x) + 1j * frequency * x))
         # The integral over X < 0 is the conjugate of that over X > 0, and the two share the node at 0.
         weights[0] /= 2
+        # The powers go to twice the degree, since the noise below needs uⁿ⁺ᵏ.
         sums = [(1j ** (n % 2) * (x / fit.range) ** n @ weights).real for n in range(2 * degree + 1)]
         if not sums[0] > 0:
             return None, []

@@ -2,8 +2,8 @@
 
     ln g = tilt · X - (X - centre)²/2σ²,
 
-where σ is the width of ρ itself. Integrating by parts, ⟨d ln ρ/dX⟩ = -⟨d ln g/dX⟩ in any window. That is `slope`.
-The walkers measure X in units of the windows' `range`, as u.
+where σ is the width of ρ itself. The windows reach up to X = `range`, and the fits use u = X/range. Integrating by
+parts, ⟨d ln ρ/du⟩ = -⟨d ln g/du⟩ in any window. That is `slope`.
 
 By window it stores `slope`, cos X and sin X as `cosine` and `sine`, u^N as `power_N`, and the two parts of each
 observable as `NAME_re` and `NAME_im`. `windows` has their tilts, centres and 1/σ², one after the other.
@@ -33,7 +33,8 @@ LEAST_WIDTH = 1e-30
 def range_for(width: float) -> float:
     """The X up to which the windows reach, for a ρ of this `width` σ.
 
-    A Gaussian ρ has the average phase exp(-σ²/2). At this X it has fallen far below that.
+    A Gaussian ρ has the average phase exp(-σ²/2). At this X, ρ/ρ(0) = exp(-0.85σ² - 12). That is far below the average
+    phase at any σ, so the integrals lose little by ending there.
     """
     return width * np.sqrt(1.7 * width**2 + 24)
 
@@ -54,6 +55,7 @@ class WindowSampler(Sampler):
             "round": 0,
             "eigenvalues": starting_eigenvalues(self._point, self.chains, WINDOWS, random),
             "seeds": random.integers(2**63, size=CHAINS),
+            # The width is a placeholder until it is measured. Windows of zeros leave the weight as it is.
             "width": 1.0,
             "windows": np.zeros((3, WINDOWS)),
         }
@@ -93,13 +95,16 @@ def _first_windows(x: np.ndarray) -> State:
     """Windows for the width of these X, with the tilts that a Gaussian needs. ρ is even, so they lie at X > 0."""
     width = max(np.sqrt(np.mean(x**2)), LEAST_WIDTH)
     centres = (np.arange(WINDOWS) + 0.5) / WINDOWS * range_for(width)
-    return {"width": width, "windows": np.array([centres, centres * width**2, np.ones(WINDOWS)]) / width**2}
+    # The tilt centre/σ² cancels the slope of a Gaussian's ln ρ at the centre, and the stiffness is 1/σ².
+    times_variance = Windows(tilt=centres, centre=centres * width**2, stiffness=np.ones(WINDOWS))
+    return {"width": width, "windows": np.array(times_variance) / width**2}
 
 
 def _tilted(windows: Windows, x: np.ndarray, step: int) -> Windows:
     """The windows after one more step of Robbins and Monro's rule, which moves each mean of X towards its centre.
 
-    For a Gaussian ρ, that mean moves by the change in the tilt over twice the stiffness.
+    For a Gaussian ρ, that mean moves by the change in the tilt over twice the stiffness. The first three steps make the
+    whole correction. Later ones make only 3/step of it, so that the noise averages out.
     """
     miss = windows.centre - x.mean(axis=(0, 1))
     return windows._replace(tilt=windows.tilt + 2 * windows.stiffness * miss * min(1, 3 / step))

@@ -27,7 +27,7 @@ class PointArrays(NamedTuple):
     Attributes:
         taus: τ in space, and τ₊t and τ₋t along the last axis.
         fugacities: Of each quark and its antiquark in turn. Only a linear model may have complex ones.
-        width: That of the Metropolis proposals.
+        width: The size of the Metropolis proposals, as `update.proposal` defines it.
     """
 
     taus: Any
@@ -39,8 +39,10 @@ class PointArrays(NamedTuple):
         """The couplings of this `point`, but with the fugacities at `mu`."""
         fugacities = np.array(point.model.fugacities(point.kappa, mu, cmath.exp))
         field = sum(species.field for species in point.model.species(np.abs(fugacities)))
-        # The weight's peak is about this wide, so about half of the proposals are accepted.
+        # The quarks and the neighbours narrow the peak of a site's weight. The factors 1.2 and 4 make the proposals
+        # about as wide as that peak, so that about half of them are accepted.
         width = 1.2 / np.sqrt(1 + field + 4 * point.neighbour_coupling)
+        # The last two link factors are those of +t and -t. A single site has none.
         return cls(point.tau * np.array([1, *(point.link_factors[-2:] or (1, 1))]), fugacities, width)
 
     @property
@@ -61,7 +63,7 @@ def totals_of(model: Model, couplings: PointArrays, neighbours: Array, p: Comple
 
     Args:
         model: It gives the quarks' factor.
-        couplings: Those of the action.
+        couplings: The couplings of the action.
         neighbours: The table of `colours.neighbour_table`. Its last two rows are the directions +t and -t.
         p: Tr P, shaped (sites, walkers).
         q: Tr P⁻¹. On the real angles it is p*, and leaving it out halves the work on the links.
@@ -77,6 +79,7 @@ def totals_of(model: Model, couplings: PointArrays, neighbours: Array, p: Comple
         return p * summed_at(q, tables), q * summed_at(p, tables)
 
     tau, tau_forward, tau_backward = couplings.taus
+    # The rows are the directions +1, -1, +2, -2 and so on. Taking only the positive ones counts each link once.
     in_space = add(*products(neighbours[:-2:2])) * tau
     forward, backward = products(neighbours[-2:-1])
     forward *= tau_forward

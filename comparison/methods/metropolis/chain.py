@@ -77,7 +77,7 @@ class Theory(ABC):
             z: The chain's eigenvalues.
             seed: The chain's seed, and the number of the round.
             count: How many configurations to make. It need not be known when compiling.
-            most: An upper limit on that number, which must be known.
+            most: An upper limit on `count`. It must be known when compiling, since it gives the results their shape.
 
         Returns:
             The last eigenvalues, the rows of all totals for `Totals.of_rows`, and the last configuration.
@@ -94,7 +94,7 @@ class Theory(ABC):
             totals = jnp.stack(jax.tree.leaves(self.totals(now)))
             return now, stream, lax.dynamic_update_index_in_dim(rows, totals, index, 0)
 
-        # Dividing by the modulus keeps rounding errors from adding up over the rounds.
+        # Dividing each eigenvalue by its modulus keeps rounding errors from adding up over the rounds.
         first = self.configuration([Complex.of(part) * lax.rsqrt(part.real**2 + part.imag**2) for part in z])
         rows = jnp.zeros((most, ROWS, z.shape[-1]))
         stream = RandomNumbers(seed[0], seed[1] * WORDS_PER_ROUND)
@@ -119,7 +119,7 @@ def starting_eigenvalues(
 
     Args:
         point: It gives the group and the lattice.
-        chains: A disordered one has its angles anywhere, and an ordered one within 0.9 of zero.
+        chains: A disordered one has its angles anywhere, and an ordered one within 0.9 radians of zero.
         walkers: The number in each chain.
         random: It draws the angles.
     """

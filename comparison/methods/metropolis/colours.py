@@ -15,7 +15,8 @@ from reference import Lattice
 def colours(lattice: Lattice) -> np.ndarray:
     """The colour of each site of the `lattice`, in C order.
 
-    Along an axis the colours are 0, 1, 0, 1 and so on. An odd extent ends with a third colour, 2.
+    Along an axis the colours are 0, 1, 0, 1 and so on. An odd extent ends with a third colour, 2. A site's colour is
+    the sum of those along its axes, modulo the number of colours.
     """
     count = 2 + any(extent % 2 for extent in lattice.extents)
     along_axes = [np.append(np.arange(extent - 1) % 2, 1 + extent % 2) for extent in lattice.extents]
@@ -29,6 +30,7 @@ def colour_slices(lattice: Lattice) -> list[slice]:
 
 
 def neighbour_table(lattice: Lattice) -> np.ndarray:
-    """The neighbours of each site of the `lattice` by those numbers, shaped (directions, sites)."""
+    """The neighbours of each site of the `lattice`, all by the samplers' numbers, shaped (directions, sites)."""
+    # `order` gives the site in C order for each of the samplers' numbers, and its `argsort` gives the way back.
     order = np.argsort(colours(lattice), kind="stable")
     return np.argsort(order)[lattice.neighbours[order].T].astype(np.int32)

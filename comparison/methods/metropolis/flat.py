@@ -47,7 +47,7 @@ HITS = 2
 
 
 class Windows(NamedTuple):
-    """Each walker has the further weight exp(tilt · X - stiffness · (X - centre)²/2)."""
+    """Each walker has the further weight exp(tilt · X - stiffness · (X - centre)²/2). In the code, X is `angle`."""
 
     tilt: Any
     centre: Any
@@ -85,6 +85,7 @@ class Flat(Theory):
         tables = []
         for sites in colour_slices(point.lattice):
             near = table[:, sites]
+            # An update reads the loops of the other colours, joined. So later sites move down by this colour's size.
             tables.append(np.where(near < sites.stop, near, near - near.shape[1]))
         return cls._at(point, tables, windows)
 
@@ -106,12 +107,14 @@ class Flat(Theory):
         return now
 
     def rotate(self, now: Spins, stream: RandomNumbers) -> Spins:
+        # This is one draw for each walker.
         words = stream.draw(now.angle)
         phase = stage(centre_element)(self.model.group, words)
         # The links and the measure are the same in every sector, so only the quarks' factor changes.
         loops = self._loops(now.colours)
         if self.model.has_linear_factor:
             # That factor then depends only on Σ L, which can stand in for the lattice as a single site.
+            # Indexing by `None` gives the sum an axis for that site.
             loops = jax.tree.map(itemgetter(None), summed(loops))
         change = summed(self._log_factor(loops * phase) - self._log_factor(loops))
         gain = self._gain(change)
@@ -151,7 +154,8 @@ class Flat(Theory):
             after = hit(after, stream.draw(before[0].re))
         angle = now.angle
         if self.windows:
-            # The Gaussian couples all sites, so it decides on the whole colour. The hits are reversible without it.
+            # A window's Gaussian couples all sites, so the hits left it out. They keep detailed balance for the rest of
+            # the weight, so one more Metropolis test, on the Gaussian alone, accepts or refuses them all.
             change = summed((minus_action(after) - minus_action(before)).im)
             is_accepted = stage(accepts)(stream.draw(angle), self.windows.gaussian_gain(angle, change))
             after = chosen(is_accepted, after, before)
@@ -170,6 +174,7 @@ class Flat(Theory):
 
         @stage
         def with_links() -> tuple[Complex, Complex]:
+            # The last two rows of the tables are the directions +t and -t, and the others are those of space.
             ahead, behind = summed_at(loops, tables[-2:-1]), summed_at(loops, tables[-1:])
             pull = (ahead + behind) * (tau_forward + tau_backward)
             if len(tables) > 2:
@@ -208,7 +213,8 @@ class Flat(Theory):
     def _is_single(self) -> bool:
         """Whether the updates are in single precision, whose rounding is a noise far below that of the chain itself.
 
-        A determinant could leave that range, and the rounding of a discrete group's elements would not average out.
+        A determinant could leave the range of float32. In a discrete group the same few elements would always be
+        rounded the same way, which would not average out.
         """
         return self.model.has_linear_factor and self.model.group.continuous
 
@@ -230,6 +236,7 @@ def flat_kernel(model: Model, lattice: Lattice, walkers: int, count: int, window
         count: The configurations that each walker makes in a round.
         windowed: Whether the theory has windows.
     """
+    # Compiling needs only the shapes and types of the arguments, so the couplings and the windows are dummy zeros.
     point = Point(lattice, 0, 0, 0, model)
     example = Flat.of(point, Windows(*np.zeros((3, walkers))) if windowed else None)
     return compiled_kernel(

@@ -32,8 +32,10 @@ ANGLES = np.array([0.0, 0.3, 0.5, 0.65, 0.8, 0.9])
 TERMS = 2, 3
 # Noise alone seldom makes a term larger than this many errors.
 NOISE_LEVEL = 2
-# Terms that fall more slowly than by this ratio soon change their signs, since the singularities lie at complex μ.
+# The omitted terms are summed as a geometric series with at most this ratio. Terms that fall more slowly soon change
+# their signs, since the singularities lie at complex μ.
 SLOWEST_DECAY = 0.5
+# These are the stored measurements. Each is fitted and continued on its own.
 PARTS = "even", "odd", "bonds"
 
 
@@ -79,12 +81,13 @@ def _estimates(point: Point, warm: History, terms: int) -> Estimates:
 
         The parts count one by one, since their next terms may cancel where their later terms do not.
         """
+        # Each of these fits has the other number of terms in just one part.
         fits = [_observables(point, **parts | {part: _continued(point, warm, part, other_terms)}) for part in PARTS]
         changes = [estimate_of(fit[key] - kept[key], warm, constant_is_exact=True) for fit in fits]
         return Estimate(sum(abs(change.value) for change in changes), math.hypot(*(change.error for change in changes)))
 
-    # The terms fall no faster than the first two of the odd part. The even part would mislead, since it has a second
-    # term even where the response to the quarks is linear.
+    # The terms are assumed to fall no faster than the first two terms of the odd part do. The even part would mislead,
+    # since it has a second term even where the response to the quarks is linear.
     first, first_two = (_continued(point, warm, "odd", count) for count in (1, 2))
     least_decay = _decay(abs(first.value), estimate_of(first_two - first, warm, constant_is_exact=True), limit=1)
     estimates = {}

@@ -20,7 +20,7 @@ from reference.sampling import Sampler
 
 # On a small lattice a chain runs as several independent copies, or walkers, to fill arrays of this many sites.
 VECTOR_SITES = 128
-# The observables that all these methods give. Those that reweight also give the two variances.
+# The observables that all these methods give. `reweighting` and `contour` also give the two variances.
 FIRST_MOMENTS = "polyakov", "polyakov_conj", "density", "energy"
 POLYAKOV, CONJUGATE, DENSITY, ENERGY = map(Key, FIRST_MOMENTS)
 # The mean of w/|w|.
@@ -30,7 +30,8 @@ PHASE = Key("phase")
 def _walkers_and_steps(lattice: Lattice) -> tuple[int, int]:
     """A chain's walkers, and the configurations that each makes in a round.
 
-    A round then takes about a millisecond, which outweighs the cost of calling compiled code.
+    A walker makes about 2¹³/V configurations, but from 16 to 96. A round then takes about a millisecond, which
+    outweighs the cost of calling compiled code.
     """
     return math.ceil(VECTOR_SITES / lattice.volume), 4 * min(max(2**11 // lattice.volume, 4), 24)
 
@@ -76,7 +77,7 @@ class Metropolis(Algorithm):
     ) -> Estimates:
         """The estimates, with the rare events that the run may have missed in their errors and statuses.
 
-        The events are those of single spins, and turns of the whole lattice into another sector of the centre.
+        The events are rare values of single spins, and turns of the whole lattice into another sector of the centre.
 
         Args:
             point: Where the estimates hold.
@@ -88,6 +89,7 @@ class Metropolis(Algorithm):
         loop = min(abs(estimates[POLYAKOV].value), point.model.group.largest_loop)
         sectors = of_sectors(point, loop, largest_angle)
         events = {name: of_spins(point)[name].joined(sectors[name]) for name in sectors}
+        # The run counts as this many configurations. The tiny term keeps the number above 0 where the phase is 0.
         count = history.measurements * self.configurations(point) * min(1, abs(phase) + 1e-9)
         return unseen.allowing_for(point, estimates, unseen.predicted(events, dict.fromkeys(estimates, count)))
 

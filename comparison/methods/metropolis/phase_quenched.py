@@ -42,15 +42,17 @@ class PhaseQuenched(Metropolis):
     def analyse(self, point: Point, history: History) -> Outcome:
         warm = history.warmed_up(["link_action", "energy"])
         means = warm.means(warm.data)
+        # A series that never changes is taken as exact only for the phase, and for a mean that symmetry sets to 0.
         estimates = {key: estimate_of(mean, warm, key == PHASE or vanishes(point, key)) for key, mean in means.items()}
         phase = estimates.pop(PHASE)
-        # The rare events of the links' action are among those of the energy, so it takes the energy's place here.
+        # `allowing_for_unseen` knows no rare events of the links' action. They are among those of the energy, so the
+        # links' action goes in under the energy's key. The energy itself served only to find the warm-up.
         estimates[ENERGY] = estimates.pop(LINK_ACTION)
         estimates = self.allowing_for_unseen(point, warm, estimates)
         links = estimates.pop(ENERGY)
-        # One configuration that the run has missed would move the sum of the phases by at most 2.
+        # The run may lack MISSED rare configurations by chance. Each would move the sum of w/|w| by at most 2.
         unseen = 2 * MISSED / (warm.measurements * self.configurations(point))
         phase = replace(phase, error=math.hypot(phase.error, unseen))
         estimates |= {PHASE: phase.overruled_by(lost_phase(phase)), LINK_ACTION: links}
-        # Chains that stay in different phases differ most plainly in the links' action.
+        # If some chains stay ordered and others disordered, the links' action shows it best. So all take its faults.
         return Outcome({key: estimates[key].resting_on(links, "in the links' action") for key in estimates})

@@ -76,6 +76,7 @@ class ImprovedReweighting(Reweighting):
     def outcome(self, point: Point, history: History) -> Outcome:
         if point.is_real:
             return Reweighting().outcome(point, history)
+        # Each stored sample is the mean of `bin` rounds.
         rounds = history.length * history.bin
         if rounds < self.tuning_rounds + SHORTEST_CHAIN:
             note = f"{self.name} needs {self.tuning_rounds} rounds before it measures, and has made {rounds}"
@@ -87,7 +88,7 @@ def without_values(status: Status, note: str, shortfall: float = math.inf) -> Ou
     """An outcome that has no value for any observable.
 
     Args:
-        status: That of each observable.
+        status: Every observable gets this status.
         note: It says why there is no value.
         shortfall: How many times as many samples would give one.
     """

@@ -27,8 +27,8 @@ from comparison.methods.metropolis.totals import Totals
 from reference import Point
 from reference.observables import Key, vanishes
 
-# So many terms are kept, since fourth order is the usual one in QCD. Even and odd observables each need one more term
-# for their error.
+# The value keeps the five terms through μ⁴, as is usual in QCD. Two more orders are measured for the error, since an
+# observable that is even or odd in μ has only one of them.
 KEPT, ORDERS = 5, np.arange(7)
 # A series times these is the series at -μ.
 SIGNS = (-1) ** ORDERS
@@ -63,7 +63,8 @@ class Taylor(Expansion):
         }
         estimates = {key: _summed(point, key, series[key], warm) for key in series}
         # The energy and the density have only every other order. So each has one omitted term to go by, which may be
-        # small by accident. But they contain h⟨L⟩ and h̄⟨L*⟩, so they lack what those lack, and share their faults.
+        # small by accident. But they contain h⟨L⟩ and h̄⟨L*⟩. So they take at least the truncation error of those two
+        # terms, and any fault of the loops.
         polyakov, conjugate = estimates[POLYAKOV], estimates[CONJUGATE]
         omitted = point.h * polyakov.systematic + point.h_bar * conjugate.systematic
         for key, factor in ((ENERGY, 1), (DENSITY, _largest_charge(point))):
@@ -73,7 +74,10 @@ class Taylor(Expansion):
 
 
 def _reweighted(warm: History, name: str) -> np.ndarray:
-    """The series of ⟨Oρ⟩/⟨ρ⟩, where ⟨Oρ⟩ is stored under this name. The series of ⟨ρ⟩ starts with 1."""
+    """The series of ⟨Oρ⟩/⟨ρ⟩, where ⟨Oρ⟩ is stored under this name.
+
+    Long division turns the numerator into the quotient in place, order by order. The series of ⟨ρ⟩ starts with 1.
+    """
     quotient, weight = (np.array(list(warm.means([stored]).values())) for stored in (name, "weight"))
     for n in ORDERS[1:]:
         quotient[n] -= quotient[:n] @ weight[n:0:-1]
@@ -91,20 +95,22 @@ def _summed(point: Point, key: Key, coefficients: np.ndarray, warm: History) -> 
         return math.hypot(term.value, estimate_of(term, warm, constant_is_exact=True).error)
 
     def with_rest_of(terms: np.ndarray) -> Estimate:
-        """With the error of giving `kept` for the sum of a series that starts with these terms."""
+        """The estimate `kept`, with its likely distance from the sum of a series that starts with these terms."""
         last_two, next_two = sum(map(size, terms[KEPT - 2 : KEPT])), sum(map(size, terms[KEPT:]))
         if not (last_two and next_two):
             return statistical
         return truncated(statistical, next_two + size(terms[:KEPT].sum() - kept), next_two / last_two)
 
     charge = _largest_charge(point)
+    # The fugacity of the most highly charged quark goes as exp(y).
     y = np.clip(charge * point.mu, -LARGEST_EXPONENT, LARGEST_EXPONENT)
     by_mu, by_fugacity = with_rest_of(in_mu), with_rest_of(_regrouped(coefficients / charge**ORDERS, y))
     if not by_mu.is_ok:
         return by_fugacity if by_fugacity.is_ok else by_mu
     # The powers of μ can fall while they hide a baryon, whose weight is exp(b) with b = 3|y| in SU(3). Its part is
-    # known in two ways, and both err on the large side. One is to scale up the two omitted terms that were measured,
-    # by (Σ_{k ≥ 5} bᵏ/k!)/(b⁵/5! + b⁶/6!) = ₁F₁(1; 6; b)/(1 + b/6).
+    # estimated in two ways. Both err on the large side, so the smaller is used. One is the error by the fugacity. The
+    # other scales up the two omitted terms that were measured, by the factor
+    # (Σ_{k ≥ 5} bᵏ/k!)/(b⁵/5! + b⁶/6!) = ₁F₁(1; 6; b)/(1 + b/6).
     b = min(len(point.model.group.centre) * abs(y), LARGEST_EXPONENT)
     of_baryon = by_mu.systematic * hyp1f1(1, KEPT + 1, b) / (1 + b / (KEPT + 1))
     return _lacking(by_mu, min(by_fugacity.systematic, of_baryon))
@@ -118,7 +124,7 @@ def _regrouped(coefficients: np.ndarray, y: float) -> np.ndarray:
     """
     exponential = 1 / factorial(ORDERS)
     one, sinh = ORDERS == 0, exponential * (SIGNS < 0)
-    # Row k is the power series of the kth of those functions.
+    # Row k is the power series of the kth of those functions. It is row k - 2 times x = exp(y) - sinh y - 1.
     basis = [one, sinh]
     for k in ORDERS[2:]:
         basis.append(_product(basis[k - 2], exponential - sinh - one))
@@ -135,7 +141,7 @@ def _lacking(estimate: Estimate, omitted: float) -> Estimate:
 
 
 def _largest_charge(point: Point) -> float:
-    """Or 1, if all quarks are neutral."""
+    """The largest |charge| of any quark, or 1 if all quarks are neutral."""
     return max(abs(quark.charge) for quark in point.model.quarks) or 1
 
 
@@ -146,4 +152,5 @@ def _fugacity(point: Point, derivative: int = 0) -> list[float]:
 
 
 def _product(a: Any, b: Any) -> np.ndarray:
+    """The product of two power series, through the highest of ORDERS."""
     return np.convolve(a, b)[ORDERS]

@@ -20,7 +20,7 @@ class Totals(NamedTuple):
         loops: Σ L.
         conjugates: Σ L*.
         links: The links' part of -S.
-        derivatives: Those of all of -S, by λ and by μ.
+        derivatives: Those of all of -S, by μ and by a factor λ on both τ and κ.
         angle: The argument of the weight, which is -Im S on the real angles. It alone is real.
     """
 

@@ -55,7 +55,7 @@ def proposal(group: Group, old: Eigenvalues, words: Words, width: Array) -> Eige
     """New eigenvalues, after a step that is as likely as its opposite.
 
     Args:
-        group: That of the sites. In a discrete one, every element is proposed with equal probability.
+        group: The sites' group. In a discrete one, every element is proposed with equal probability.
         old: The eigenvalues before the step.
         words: The random bits of the step.
         width: Each angle moves by up to 2 arctan(width). Where it is 0, the site stays as it was.
@@ -64,6 +64,7 @@ def proposal(group: Group, old: Eigenvalues, words: Words, width: Array) -> Eige
         return turned(old, chosen(width > 0, centre_element(group, words), Complex(1.0, 0.0)))
     new = []
     for index, z in enumerate(old):
+        # Each angle reads its own half of the word, and t is uniform between -width and width.
         t = width * (2 * _uniform(words.to_propose >> ANGLE_BITS * index, ANGLE_BITS, width.dtype) - 1)
         # Cayley's map (1 + it)/(1 - it) turns a symmetric number t into a symmetric phase, and needs no sine.
         new.append(z * (Complex(1 - t * t, 2 * t) * (1 / (1 + t * t))))
@@ -99,5 +100,8 @@ def chosen(is_accepted: Array, new: T, old: T) -> T:
 
 
 def _uniform(word: Array, bits: int, dtype: Any) -> Array:
-    """A number between 0 and 1, from the lowest bits of the word. Its distribution is symmetric about 1/2."""
+    """A number between 0 and 1, from the lowest bits of the word. Its distribution is symmetric about 1/2.
+
+    The word is a signed 32-bit integer, so 31 bits are the most that it can give.
+    """
     return ((word & 2**bits - 1).astype(dtype) + 0.5) * 2.0**-bits
