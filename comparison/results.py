@@ -24,7 +24,7 @@ from reference.errors import log
 
 
 def on_cores(report: bool, processes: int = 0) -> Callable[..., list]:
-    """A function that makes a list of calls side by side, and returns their results.
+    """A function that runs a list of calls side by side, and returns their results.
 
     Args:
         report: Whether a report will follow. Its libraries are then loaded meanwhile.

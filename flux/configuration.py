@@ -5,6 +5,8 @@
 n and m count the factors L and L* on a site, the monomers included, and I is the group's `moment`.
 
 The sampler does not use this form, since it sums the monomers out. It is what `Run.configuration()` gives the user.
+
+`flux/__init__.py` says what a leg is.
 """
 
 from __future__ import annotations

@@ -6,6 +6,8 @@ error. The hops only count their choices. Once in a measurement, the counts beco
 
 The pairs l, l̄ on the links, less the number that the sites' ratios predict, have mean zero too. So has the difference
 between each loop's two estimators, which `flux.recording` forms. Chains that roam a range of N use no variates.
+
+`flux/__init__.py` says what a leg and a hop are.
 """
 
 from __future__ import annotations

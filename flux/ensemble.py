@@ -7,6 +7,8 @@ hep-lat/9202004).
 A target is an ensemble that the run is reweighted to: one phase at one τ. With w its weight over the sampled one,
 
     ⟨O⟩ = ⟨w O⟩_g / ⟨w⟩_g,        w(N) = (τ_target/τ)^N / g(N) within that phase.
+
+`flux/__init__.py` says what a hop is.
 """
 
 from __future__ import annotations

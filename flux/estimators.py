@@ -3,6 +3,9 @@
 `flux.rarity` chooses between the two. Here p stands for L and q for L*. A contact term is what one site adds to a
 product beyond the product of its single estimates, as W(n+2,m)/W(n,m) - p² for L². The moments are the means over the
 whole lattice that `reference.observables.MOMENTS` lists, and a slab is a correlator between the means of two planes.
+A target is one phase at one τ, to which the run is reweighted, and N is the number of units of flux on all links.
+
+`flux/__init__.py` says what a leg is.
 """
 
 from __future__ import annotations
@@ -50,7 +53,7 @@ def ratio_correlators(lattice: Lattice, ratios: Ratios, snapshots: Array, weight
         lattice: The lattice.
         ratios: The tables.
         snapshots: The sites' indices, shaped (configurations, sites).
-        weights: Shaped (configurations, targets).
+        weights: Each configuration's reweighting factor for each target, shaped (configurations, targets).
     """
     p, q, pq, pp, qq = (table[snapshots] for table in ratios)
     contact = jnp.stack([pq - p * q, pp - p * p, qq - q * q]).mean(axis=2)

@@ -3,6 +3,8 @@
 A unit of flux puts a factor L on one site and a factor L* on its neighbour: a leg on each. So each link is stored from
 both of its ends. `legs[x, kind, direction]` counts the legs on the site x, with the kind 0 for L and 1 for L*. The
 sampler's state holds that array, flattened.
+
+`flux/__init__.py` says what a leg and a hop are.
 """
 
 from __future__ import annotations

@@ -22,7 +22,8 @@ WIDEST_MARGIN = 0.1
 # While Δ²V is below this, the gap ΔV is only a few times the width of N, which is about √V. Plain chains then cross
 # whatever barrier there is with ease, as they do below three dimensions.
 LEAST_SQUARED_GAP = 48
-# Fields stay below 7 wherever this is used, and the group's grid of this level resolves them to 10⁻⁶.
+# A site's exponent has coefficients of L and L* that add up to under 7: under 6 from its neighbours, and at most 1 from
+# a quark. The group's grid of this level resolves such a weight to 10⁻⁶.
 LEVEL = 14
 # The equations are solved at this many couplings. Those lie about 1% apart, which is finer than the range where both
 # phases exist.

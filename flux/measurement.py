@@ -2,6 +2,8 @@
 
 It consists of several turns. Each runs a batch of either worm and perhaps a sweep, and then applies the ratio
 estimators to the configuration. At the end, the sums over the turns become a `Reading`.
+
+`flux/__init__.py` says what a leg, a turn and a target are.
 """
 
 from __future__ import annotations

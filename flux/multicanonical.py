@@ -10,6 +10,8 @@ middle of that gap and then released, and where chains 2 and 3 fall decides whet
 
 An offset is a distance in ln τ from the first coupling. A margin is how far in ln τ a transition can matter, as
 `flux.mean_field.margin` gives it.
+
+`flux/__init__.py` says what a turn is.
 """
 
 from __future__ import annotations

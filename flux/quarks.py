@@ -10,6 +10,8 @@ Given the links, the mean of a is a ratio of tables. Where such ratios rest on r
 over, as they do for the loops. A quark has the triality of L, and a hole that of L*. So if the table of a is divided by
 the weight that the site has with one more factor of that kind, the ratio is never large. That ratio is summed while a
 worm's end of that kind is on the site, which gives ⟨a⟩.
+
+`flux/__init__.py` says what a target is.
 """
 
 from __future__ import annotations

@@ -19,6 +19,8 @@ The worms give the density in three cases:
 1. In a dilute linear model, nine tenths of its terms in ⟨L⟩ and ⟨L*⟩ cancel. See `flux.baryons`.
 2. Only the links carry μ, and lines that wind round t are too rare for the ratios to count.
 3. The links carry no μ, and the worms give a loop. See `flux.quarks`.
+
+`flux/__init__.py` says what a leg and a target are.
 """
 
 from __future__ import annotations

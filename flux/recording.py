@@ -10,6 +10,8 @@ Beside the measurements of `reference.observables`, each round has:
 
 Where there is a search for a second phase, the measurements are weighted. comparison/methods/flux/weighted.py lists
 what is stored then.
+
+`flux/__init__.py` says what a turn, a target and a hop are.
 """
 
 from __future__ import annotations

@@ -10,6 +10,8 @@ The state has these entries:
 
 While the chains tune their worms or learn a weight together, each posts what it found. The next round starts by
 pooling all posts, so it gives the same digits on whichever worker a chain runs.
+
+`flux/__init__.py` says what a leg is.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""How much work makes one measurement, which depends on the lattice alone."""
+"""How much work makes one measurement, which depends on the lattice alone.
+
+`flux/__init__.py` says what a turn is.
+"""
 
 from __future__ import annotations
 

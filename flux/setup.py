@@ -1,4 +1,7 @@
-"""From what the tuning and the search have learned so far to each chain's `System` for the next round."""
+"""From what the tuning and the search have learned so far to each chain's `System` for the next round.
+
+`flux/__init__.py` says what a turn and a target are.
+"""
 
 from __future__ import annotations
 

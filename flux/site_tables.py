@@ -6,6 +6,8 @@ One more L on a site multiplies the weight by W(n+1,m)/W(n,m), so
 
 A product on one site has a ratio of its own. The weight goes as τ^N, so N estimates the links' part of -S, and N(N-1)
 its square. These replace the counts of monomers in arXiv:1104.2503, which `flux.configuration` has.
+
+`flux/__init__.py` says what a leg is.
 """
 
 from __future__ import annotations

@@ -1,6 +1,8 @@
 """All that the compiled code is told about a point and its tuning, as arrays.
 
 Only the shapes of these arrays are compiled in, so one kernel serves every model and coupling on its lattice.
+
+`flux/__init__.py` says what a leg and a target are.
 """
 
 from __future__ import annotations

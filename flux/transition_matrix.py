@@ -8,6 +8,8 @@ So the probabilities T to go up and down at N, summed over all hops tried there,
 the chains have crossed the range yet. This is the transition-matrix method (Wang and Swendsen, cond-mat/0104418).
 
 A weight g(N) is given by its slopes ln g(N+1)/g(N). Adding a unit at N then costs τ·exp(slope) in place of τ.
+
+`flux/__init__.py` says what a turn and a hop are.
 """
 
 from __future__ import annotations

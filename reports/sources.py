@@ -35,10 +35,10 @@ SOURCES = {
 def bibtex(methods: Iterable[str]) -> str:
     """The sources of these `methods`. Each entry comes once, after a comment that names the methods that rest on it."""
     # For each key of the bibliography, these are the methods that cite it.
-    users: dict[str, list[str]] = {key: [] for key in ALWAYS}
+    citing: dict[str, list[str]] = {key: [] for key in ALWAYS}
     for method in dict.fromkeys(methods):
         for key in SOURCES.get(method, ()):
-            users.setdefault(key, []).append(method)
+            citing.setdefault(key, []).append(method)
     # Blank lines part the entries, and each starts as `@article{key,`. Its key lies between the brace and the comma.
     entries = {re.split("[{,]", entry)[1]: entry for entry in BIBLIOGRAPHY.read_text("utf-8").strip().split("\n\n")}
-    return "\n".join(f"% For {', '.join(names) or 'every run'}\n{entries[key]}\n" for key, names in users.items())
+    return "\n".join(f"% For {', '.join(names) or 'every run'}\n{entries[key]}\n" for key, names in citing.items())

@@ -85,6 +85,11 @@ def test_a_method_with_its_own_analysis_opens_without_its_script(run, tmp_path, 
     assert "only its script" in caplog.text
 
 
+def test_the_notices_of_its_own_analysis_are_stored_too(run):
+    done = run(**SINGLE, methods=returning(Outcome({"polyakov": Estimate(0.2, 0.1)}, notices=["a rough guess"])))
+    assert list(analyse(done.folder, report=False).notices.text) == ["a rough guess"]
+
+
 def test_its_chains_are_divided_among_workers_with_the_same_digits(run, tmp_path, monkeypatch):
     pieces, join = [], task._side_by_side
     monkeypatch.setattr(task, "_side_by_side", lambda own: pieces.append(len(own)) or join(own))

@@ -14,7 +14,7 @@ from reference.statuses import Cause, Status
 # The cause of a verdict, and what to do about it.
 Advice = tuple[Cause, str]
 
-# Our flags cannot help a judged file. For any other status, the advice is to mend it where it was written.
+# Our command-line flags cannot help a judged file. For any other status, the advice is to mend it where it was written.
 FOR_FILES = {
     Status.STEP_FIT: "run your program at smaller steps",
     Status.DEPENDENT: "seed each chain differently",

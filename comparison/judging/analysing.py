@@ -38,7 +38,7 @@ def analysed(study: Study, job: Job, folder: Path, failures: Failures, traced: b
     if job.simulation in failures:
         return Outcome({}, failure=failures[job.simulation])
     damage: list[str] = []
-    # A job that samples nothing, such as `exact`, is analysed with an empty history.
+    # A job that samples nothing, such as a judged file, is analysed with an empty history.
     history: History | None = History((), {}, math.nan)
     if job.simulation:
         history = replace(Store.of(folder, job.simulation, study.seed), complain=damage.append).load(job.samples)
@@ -51,7 +51,7 @@ def analysed(study: Study, job: Job, folder: Path, failures: Failures, traced: b
     except Exception as error:
         # A user's analysis may raise anything, and the other jobs must still get their results.
         log.error("%s at %s could not be analysed: %r", job.method.name, job.point, error)
-        return Outcome({}, failure=f"its analysis raised {error!r}")
+        return Outcome({}, failure=f"{outcomes.RAISED} {error!r}")
     outcome.notices += damage
     if job.simulation:
         outcome.columns |= {"cpu_seconds": history.cpu_seconds, "samples": history.measurements}

@@ -77,7 +77,7 @@ def langevin_chains(point: Point, steps: Sequence[float] | None, relative_steps:
 
 
 def steps_of(chains: Sequence[Chain]) -> dict[str, Any]:
-    """The settings that name the samples of these `chains`. They include the number of chains only if it was raised."""
+    """The settings that name the samples of these `chains`. Their number counts only if `--chains` added more."""
     steps = {"steps": sorted({chain.step for chain in chains})}
     # One set from `langevin_chains` holds its first chain twice, since it doubles the smallest step.
     return steps | {"chains": len(chains)} if chains.count(chains[0]) > 2 else steps
@@ -96,8 +96,9 @@ def _fastest_rate(point: Point) -> float:
 
     Without couplings that is the group's Casimir. The action's second derivative adds up to twice `largest_force`.
 
-    At the distance d from a zero of detⁿ the force is n/d, and the noise crosses that distance in the time d². The
-    weight keeps sites away as dⁿ, so for larger n it is enough to resolve n·d. That adds the rate (force/n²)².
+    At the distance d from a zero of detⁿ the force is n/d, so the largest force F is met at d = n/F. The weight falls
+    as dⁿ there, so sites come that close less often for larger n. As a rule of thumb, the step therefore resolves only
+    the distance n·d = n²/F. The noise crosses a distance in a time that is its square, which adds the rate (F/n²)².
     """
     group = point.model.group
     at_zeros = [

@@ -1,4 +1,4 @@
-"""Users' methods keep their names, whichever methods a later release builds in."""
+"""The name of a user's method in the tables. It is the user's own choice, unless that collides with one of ours."""
 
 from __future__ import annotations
 

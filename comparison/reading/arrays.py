@@ -1,6 +1,8 @@
 """Named arrays as frames, a slice at a time. This decides which are single values, and which axis has the samples.
 
 An array is anything with a shape that can be sliced, so it may be on disk. A row's number stands for its line.
+
+A frame is some rows under one header, with what was declared about them.
 """
 
 from __future__ import annotations

@@ -37,7 +37,7 @@ class Binned(NamedTuple):
         means: Shaped (bins, ...).
         bin: The number of rows in a bin.
         rows: The number of rows in all.
-        variance: That of the single rows.
+        variance: That of the single rows, and for an array that of its first component. It means nothing with weights.
     """
 
     means: np.ndarray
@@ -53,7 +53,7 @@ Chains = dict[Place, list[dict[str, Binned]]]
 def assembled(streams: Streams, account: Account) -> dict[tuple[Place, Origin, int, int], dict[str, Binned]]:
     """The measurements of each whole chain in the `streams`. The `account` is told of rows that were put in order.
 
-    A chain is known by its place, its origin, its number among those of that origin, and a hash of its weights.
+    A chain is known by its place, its origin, its number among those with that label, and a hash of its weights.
     """
     chains: dict[tuple, dict[str, Binned]] = defaultdict(dict)
     for place, by_kind in streams.stretches.items():
@@ -68,7 +68,7 @@ def assembled(streams: Streams, account: Account) -> dict[tuple[Place, Origin, i
         steps = _mean_steps(bins) if place.step == VARYING else [place.step] * len(bins)
         for step, scale, (shapes, number, whole) in zip(steps, _scales(bins), wholes, strict=True):
             measured = _measured(whole, shapes, scale)
-            # Measurements from different frames belong to one chain only if they have the same weights.
+            # A chain's measurements may come under several headers. They are joined only if their weights are the same.
             weights = hash(measured[weighted.PHASE].means.tobytes()) if weighted.PHASE in measured else 0
             chains[place._replace(step=step), whole.origin, number, weights] |= measured
     return chains
@@ -99,7 +99,7 @@ def _absorb(whole: Stretch, part: Stretch) -> bool:
     old_values, new_values = (bins[:, MEASURED:].sum(axis=1) / bins[:, SIZE] for bins in (old, new))
     # A new bin is covered if it has the count of an old one, or lies between two with no rows missing.
     gaps = np.diff(old_counts, prepend=-np.inf, append=np.inf)
-    covered = np.isin(new_counts, old_counts) | (gaps[old_counts.searchsorted(new_counts)] <= GAP * np.median(gaps))
+    covered = np.isin(new_counts, old_counts) | (gaps[old_counts.searchsorted(new_counts)] < GAP * np.median(gaps))
     # A restart's bins may be offset from the old ones, and then agree only roughly. An unrelated chain would miss by as
     # much as neighbouring bins differ, so half of that variance is the limit.
     misses = (new_values - np.interp(new_counts, old_counts, old_values))[covered]

@@ -1,4 +1,7 @@
-"""Configurations made by another program, as angles or as matrices. We measure them as we do our own."""
+"""Configurations made by another program, as angles or as matrices. We measure them as we do our own.
+
+A frame is some rows under one header, with what was declared about them.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""The frames in files of arrays: .npy, .npz and HDF5, which NetCDF is too. `arrays` decides what the axes mean."""
+"""The frames in files of arrays: .npy, .npz and HDF5, which NetCDF is too. `arrays` decides what the axes mean.
+
+A frame is some rows under one header, with what was declared about them.
+"""
 
 from __future__ import annotations
 

@@ -2,6 +2,8 @@
 
 Unused text that holds numbers is called open. It may say something that changes the meaning of the rows, so it
 becomes a `Guess`, which keeps the file from the verdict `disagrees`.
+
+A frame is some rows under one header, with what was declared about them.
 """
 
 from __future__ import annotations

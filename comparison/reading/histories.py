@@ -1,6 +1,8 @@
 """The rows of a history, a frame at a time: which chain each belongs to, what it measures, and what it weighs.
 
 A row's count says where it comes in its chain. It is the entry of a column such as `sweep`, or else the row's line.
+
+A frame is some rows under one header, with what was declared about them.
 """
 
 from __future__ import annotations

@@ -3,6 +3,8 @@
 A header is known only by the row below it. So lines of words are held as prose until a row comes, and the best of
 them then becomes the header. A pattern finds the following rows that fit it, and pandas parses them all at once.
 Only the other lines are looked at one by one, which keeps long histories fast.
+
+A frame is some rows under one header, with what was declared about them.
 """
 
 from __future__ import annotations

@@ -1,6 +1,8 @@
 """The frames in what Python hands in: a DataFrame, a dict, ArviZ's data, or the values of pyerrors or its JSON.
 
 ArviZ and pyerrors are optional, so their objects are told by their attributes and not by their classes.
+
+A frame is some rows under one header, with what was declared about them.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""The reader's one entry, `read`. It tells the kind of each input, and hands its frames to `tables` or `histories`."""
+"""The reader's one entry, `read`. It tells the kind of each input, and hands its frames to `tables` or `histories`.
+
+A frame is some rows under one header, with what was declared about them.
+"""
 
 from __future__ import annotations
 

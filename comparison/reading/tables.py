@@ -1,4 +1,7 @@
-"""The rows of a table of means. Each value gets its errors, and is added to what has been gathered."""
+"""The rows of a table of means. Each value gets its errors, and is added to what has been gathered.
+
+A frame is some rows under one header, with what was declared about them.
+"""
 
 from __future__ import annotations
 

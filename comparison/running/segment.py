@@ -71,10 +71,13 @@ class Piece(NamedTuple):
 
 
 def sample(request: Request) -> Piece | None:
-    """Carry out the `request`. Returns None if it chooses some chains of a sampler that cannot be divided after all."""
+    """Carry out the `request`.
+
+    Returns None if it chooses some chains of a user's sampler whose trial calls show that it cannot be divided.
+    """
     with _one_blas_thread(), cache.switched(request.cache), as_in_the_script(request.simulation):
         sampler = _sampler(request.simulation)
-        if request.chosen and not (sampler.is_divisible and len(sampler.chains) == len(request.simulation.costs)):
+        if request.chosen and not sampler.is_divisible:
             return None
         return Piece(_sample(request, sampler), request.chosen, sampler.notices)
 

@@ -55,7 +55,7 @@ def _analysed(job: Job, history: History, folder: Path, seed: int) -> Outcome:
             _write(path, f"{RAISED} {error!r}")
         raise
     starts = {start: _rows(estimates) for start, estimates in outcome.starts.items()}
-    _write(path, [_rows(outcome.estimates), outcome.columns, outcome.tables, starts])
+    _write(path, [_rows(outcome.estimates), outcome.columns, outcome.tables, starts, *outcome.notices])
     return outcome
 
 
@@ -74,8 +74,9 @@ def _read(path: Path) -> Outcome:
     stored = json.loads(content)
     if isinstance(stored, str):
         return Outcome({}, failure=stored)
-    estimates, columns, tables, starts = stored
-    return Outcome(_estimates(estimates), columns, tables, {start: _estimates(rows) for start, rows in starts.items()})
+    estimates, columns, tables, starts, *notices = stored
+    by_start = {start: _estimates(rows) for start, rows in starts.items()}
+    return Outcome(_estimates(estimates), columns, tables, by_start, notices=notices)
 
 
 def _rows(estimates: Estimates) -> dict[str, tuple]:

@@ -53,7 +53,7 @@ class Saved:
                 self.failures[job.simulation] = reason
 
     def without_samples(self, call_all: Callable[[list], list]) -> list[Job]:
-        """The jobs that have lost some of the samples behind their results. `call_all` makes a list of calls."""
+        """The jobs that have lost some of the samples behind their results. `call_all` runs a list of calls."""
         jobs = [job for job in self._manifest.jobs if job.simulation and job.simulation not in self.failures]
         are_whole = call_all([partial(self._is_whole, job) for job in jobs])
         return [job for job, is_whole in zip(jobs, are_whole, strict=True) if not is_whole]

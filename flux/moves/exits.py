@@ -16,6 +16,8 @@ kinds of exit are laid round a circle as arcs, and the head leaves opposite to w
 arXiv:1703.03136). It then keeps on adding or removing, where a reversible worm would go back and forth.
 
 This file makes the tables, and `flux.moves.hop` uses them.
+
+`flux/__init__.py` says what a leg and a hop are.
 """
 
 from __future__ import annotations

@@ -5,6 +5,8 @@ head's exits. The next worm starts on a random site, as L or as L*, and enters i
 Each hop adds 1/`Exits.weight` to the time spent open, and a worm's mean time as L is c⟨L⟩/2, and as L* is c̄⟨L*⟩/2.
 
 A batch ends after a fixed number of worms. Ending with the first one after a fixed number of steps would be biased.
+
+`flux/__init__.py` says what a target and a hop are.
 """
 
 from __future__ import annotations

@@ -6,6 +6,8 @@
    Otherwise it bounces, and enters its own site again by the exit that it tried.
 3. A field worm's head may instead have closed, or turned from L to L* or back.
 4. If the head crossed, the flux on the link changes.
+
+`flux/__init__.py` says what a leg is.
 """
 
 from __future__ import annotations

@@ -11,6 +11,8 @@ The histogram of head minus tail, over the time spent closed, gives the correlat
 
 The ends may appear on one site or on any two. In a weak field a correlator is the sum of a part where flux joins the
 ends and a part where the field absorbs each alone, and hops take very long to turn one into the other.
+
+`flux/__init__.py` says what a hop is.
 """
 
 from __future__ import annotations

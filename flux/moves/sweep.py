@@ -5,6 +5,8 @@ With A = W(n+1,m+1)/W(n,m) at its two ends, a pair is added with the Metropolis 
     τ₊ν τ₋ν A(x) A(y) / ((l+1) (l̄+1)).
 
 Gain and loss are each proposed half of the time, but a link with no pair to lose always proposes a gain.
+
+`flux/__init__.py` says what a leg is.
 """
 
 from __future__ import annotations

@@ -40,7 +40,7 @@ def range_for(width: float) -> float:
 
 
 class WindowSampler(Sampler):
-    """Samples Im S in windows at this `point`. Each walker makes `count` configurations in a round."""
+    """Samples X = -Im S in windows at this `point`. Each walker makes `count` configurations in a round."""
 
     chains = STARTS * (CHAINS // 2)
 

@@ -67,6 +67,7 @@ class Given(Algorithm):
         for key in (AS_READ, WITHOUT_PHASE):
             for columns, file in description.get(key, []):
                 self._at[Point.of(columns, models)][key].append(file)
+        # Only points with means or a history count. A guess or a time may be about any other.
         self.points = dict.fromkeys(self._at)
         for key in ("guesses", "cpu_seconds"):
             for columns, item in description.get(key, []):
@@ -119,7 +120,7 @@ class Given(Algorithm):
         guesses = list(starmap(Guess, here["guesses"]))
         if WITHOUT_PHASE in readings:
             # The 1 is the `widening`: the other reading changes the values, and does not widen the errors.
-            guesses.append(Guess(PHASE_MAY_BE_A_LABEL, 1, readings[WITHOUT_PHASE].estimates))
+            guesses.append(Guess(PHASE_MAY_BE_A_LABEL, widening=1, estimates=readings[WITHOUT_PHASE].estimates))
         if here["cpu_seconds"]:
             outcome.columns["cpu_seconds"] = here["cpu_seconds"][0]
         # No budget of ours makes these errors smaller, so all of each error counts as systematic.
