@@ -22,7 +22,7 @@ PIECE = 2_000_000
 LARGEST_STUDY = 20_000_000
 # With every code page to choose from, a short Western file is often taken for an Eastern one.
 ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
-# Why the name beta is not taken for a coupling.
+# Why the name beta is not taken for a coupling. Messages quote it when an input lacks tau, or gives beta.
 BETA = "papers use it for both tau and 2·tau. Give tau, the factor in S = -tau·Σ (L L* + L* L)"
 _GREEK = {coupling.symbol: name for name, coupling in COUPLINGS.items()} | {"β": "beta"}
 # Spaces that do not break become plain ones. Marks that show nothing, such as that of the byte order, are dropped.
@@ -41,7 +41,8 @@ def pieces(file: Any) -> Iterator[str]:
         raise InputError(
             "the file is no text that we can read; give UTF-8 text, a workbook as .xlsx, .npy, .npz or HDF5"
         )
-    # Signs such as − and ± in UTF-8 can pass for cp1252, but real cp1252 is next to never valid UTF-8.
+    # The guess may be cp1252 for UTF-8 that has a few signs such as − and ±. Real cp1252 is next to never valid UTF-8,
+    # so UTF-8 wins if it decodes the sample with no U+FFFD, which is the mark of a byte that could not be decoded.
     is_utf_8 = likeliest.encoding == "cp1252" and "\ufffd" not in sample.decode(errors="replace")
     text = io.TextIOWrapper(file, "utf_8" if is_utf_8 else likeliest.encoding, errors="replace")
     while piece := text.read(PIECE) + text.readline():
@@ -69,8 +70,13 @@ def checked_label(what: str, text: str) -> str:
 
     Raises InputError if it was decoded with the wrong code page, which shows as a run of accented letters.
     """
-    # The three signs are a byte that could not be decoded, three accented letters, and UTF-8's é read as Ã©.
-    if re.search("\ufffd|[\xc0-\xff]{3}|Ã[\xa0-\xbf]", text):
+    if re.search(
+        r"""(?x) \ufffd                                     # a byte that could not be decoded
+               | Ã[\xa0-\xbf]                               # UTF-8's é, read as Ã©
+               | [\xc0-\xff]{4}                             # four accented letters: Петля, read as Ïåòëÿ
+               | (?<![A-Za-z]) [\xc0-\xff]{3} (?![A-Za-z])  # or three with no plain one beside them, unlike þýðing""",
+        text,
+    ):
         raise InputError(f"{what} is in a code page that the file does not name; save the file as UTF-8")
     return printable(text)
 
