@@ -2,8 +2,11 @@
 
     -S = Σ_{x,ν} (τ₊ν p_x q_{x+ν} + τ₋ν q_x p_{x+ν}) + Σ_x ln f(p_x, q_x)
 
-p = Tr P and q = Tr P⁻¹ continue L and L* to complex angles. λ multiplies both τ and κ, and is then set to 1.
-The drift and the flux weights are tested against it. Arrays may be NumPy's or JAX's, with the sites as first axis.
+p = Tr P and q = Tr P⁻¹ continue L and L* to complex angles. The energy and the heat capacity are derivatives by a
+common factor λ on the couplings: τ becomes λτ and κ becomes λκ, and the derivatives are taken at λ = 1.
+
+The drift and the flux weights are tested against this module.
+Arrays may be NumPy's or JAX's, with the sites as first axis.
 """
 
 from __future__ import annotations
@@ -97,7 +100,13 @@ def log_factor(species: Sequence[Species], p: Any, q: Any, xp: Any) -> Any:
 
 
 def site_derivatives(species: Sequence[Species], p: Any, q: Any) -> Derivatives:
-    """The derivatives of ln f at each site. With ′ = h ∂/∂h, the number of quarks is (ln F)′ = E′ + n Q′/Q.
+    """The derivatives of ln f at each site.
+
+    A fugacity h is proportional to κ, and so to λ. Write Q′ = h ∂Q/∂h and Q″ = h² ∂²Q/∂h², and likewise for E. Then
+
+        ∂ ln F/∂λ = E′ + n Q′/Q,        ∂² ln F/∂λ² = E″ + n (Q″/Q - (Q′/Q)²).
+
+    The first counts the powers of h, so it is the number of quarks. Times their charge, it is ∂ ln F/∂μ.
 
     Args:
         species: The quarks and antiquarks. Each brings a factor F = exp(E) Qⁿ.
@@ -125,6 +134,8 @@ def moments_from(volume: int, p: Any, q: Any, derivatives: Derivatives) -> dict[
         derivatives: Those of -S/V.
     """
     by_lambda, by_lambda_twice, by_mu = derivatives
+    # `energy_squared` is (∂²Z/∂λ²)/(V²Z), and the second derivative of exp(-S) is (S′² - S″) exp(-S).
+    # The values may be `reference.arrays.Complex`, which can be multiplied by a number, but not negated or divided.
     return {
         "polyakov": p,
         "polyakov_conj": q,

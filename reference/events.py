@@ -121,8 +121,11 @@ class Site(NamedTuple):
                 return Events(np.zeros(0), np.zeros(0))
             # Neighbours may have their events together. Their connected correlator is of the order of Σ τ±ν at most.
             correlator = min(point.neighbour_coupling, 1) * min(1, 2 * lattice.dimension / partners)
+            # That is for the 2d neighbours among the partners. It is shared among the kinds in proportion to their
+            # parts. Two events that coincide by chance add the product of their parts for one site, hence the 1/V².
             together = correlator / first.parts.sum() / second.parts.sum()
             parts = np.outer(first.parts, second.parts) * (together + 1 / volume**2)
+            # The two sites enter the mean twice, as (x, y) and as (y, x).
             return Events.of(2 * np.outer(first.sizes, second.sizes) / (volume * partners), parts)
 
         def square(term: np.ndarray, contact: np.ndarray) -> Events:
@@ -170,7 +173,9 @@ def of_spins(point: Point) -> dict[str, Events]:
     """The events at this `point` for a sampler of the original variables, by name as in `Site.events`."""
     group = point.model.group
     # Events are rarest where all neighbours are ordered, so a site is taken in the field of such neighbours.
+    # Each neighbour brings τ (L + L*) times the largest loop, hence the 2.
     local_field = 2 * point.neighbour_coupling * group.largest_loop
+    # The site's weight has a peak of width 1/√field, which the grid must resolve. The numbers are a rule of thumb.
     loop, haar = group.nodes(min(int(12 + 4 * math.sqrt(point.field + local_field)), 60))
     with np.errstate(all="ignore"):
         logarithm = np.log(haar) + (log_factor(point.species, loop, loop.conj(), np) + local_field * loop).real
@@ -182,6 +187,7 @@ def of_spins(point: Point) -> dict[str, Events]:
     density = by_mu + point.model.link_charge * local_field * p / 2
     site = Site(probabilities, p, q, by_lambda + local_field * p.real, density, (p * q, p**2, q**2), contact)
     # On a thin lattice a whole domain flips as readily as one site. It is about as long as the walls are apart.
+    # A site flips with the probability 1 - max(probabilities), which makes two walls, so one wall has the root of that.
     # Flips of each length up to that are equally likely, so they are that many times larger, and as many times more.
     domain = min(point.lattice.longest, max(1 - probabilities.max(), 1e-300) ** -0.5)
     return {name: Events(domain * sizes, domain**2 * parts) for name, (sizes, parts) in site.events(point).items()}

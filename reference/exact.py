@@ -1,6 +1,7 @@
 """Exact values by quadrature of the original integral, Z = ∫ Π dP exp(-S), with S as in `reference.action`.
 
-The flux representation plays no part. `reference.contractions` does the sum on one grid.
+The flux representation plays no part. `reference.contractions` does the sum on one grid. A grid's level
+says how fine it is: on one site, it integrates polynomials in L and L* up to the degree 2 · level + 1 exactly.
 """
 
 from __future__ import annotations
@@ -92,6 +93,7 @@ def _refined(point: Point, on_grid: Callable[[Point, int], dict[Key, float]], ra
         stride = max(2, min(expected, finest) // 8)
         first = min(expected, finest - stride)
         values = on_grid(point, first)
+        # The range stops short of `finest - 1`, so that the last refinement too adds at least two levels.
         for level in [*range(first + stride, finest - 1, stride), finest]:
             coarse = values
             values = on_grid(point, level)
@@ -112,6 +114,7 @@ def with_rounding(point: Point, values: dict[Key, float], errors: dict[Key, floa
         errors: Their changes at the last refinement.
     """
     errors = {key: max(errors[key], noise) for key, noise in rounding.errors(point, values).items()}
+    # The error is relative for a value above 1, and absolute for a smaller one, which may be zero.
     is_sharp = all(errors[key] / max(1, abs(value)) < ACCEPTED for key, value in values.items())
     return Solution(values, errors, is_sharp and all(map(math.isfinite, values.values())))
 
@@ -146,10 +149,11 @@ def is_cheap(point: Point) -> bool:
     if contraction_for(point) is None or not keeps_enough_digits(point):
         return False
     if not point.model.group.continuous:
-        # The work is a few dozen products of transfer matrices, and a few more for each distance.
+        # The work is a few dozen products of transfer matrices, and a few more for each distance. Each product
+        # takes states³ multiplications. The limit is a rule of thumb.
         return layer_states(point) ** 3 * point.lattice.longest < 5e8
     expected = _expected_level(point, radius=1)
-    # Convergence usually takes a grid that is a little finer than the first.
+    # As a rule of thumb, convergence takes a grid that is finer than the first by a fifth, or by four levels.
     level = expected + max(4, expected // 5)
     return level <= _finest_level(point) and (point.lattice.dimension != 1 or _work_on_ring(point, level) < CHEAP_WORK)
 
@@ -178,7 +182,11 @@ def _level_with(group: Group, most_nodes: int) -> int:
 
 
 def _expected_level(point: Point, radius: float) -> int:
-    """A peak of width 1/√field needs a grid that fine, and a polynomial factor adds half of its degree."""
+    """The level at which the grid should begin to resolve a site's weight. The numbers in it are a rule of thumb.
+
+    The quarks' exponent and the neighbours put the site in a field. Its weight then has a peak of width 1/√field, so
+    the level grows as √field. A polynomial factor adds half of its degree.
+    """
     exponent, degree = site.sharpness(point, radius)
     return int(3 + 4 * math.sqrt(exponent + 4 * point.neighbour_coupling)) + degree
 

@@ -42,6 +42,7 @@ def _totals(extents: tuple[int, ...], order: int) -> dict[Pairs, np.ndarray]:
     for (links, vertices), labellings in _connected_graphs(order).items():
         # Graphs that differ only in the directions of their links share one count, which saves most of the work.
         in_time, ways = _embeddings(extents, tuple((min(link), max(link)) for link in links))
+        # Each link was counted from its lower vertex to its higher. One that points the other way has its step negated.
         in_time = in_time * [np.sign(end - start) for start, end in links]
         np.add.at(totals[vertices], ((in_time > 0).sum(axis=1), (in_time < 0).sum(axis=1)), labellings * ways)
     return totals
@@ -51,6 +52,7 @@ def _totals(extents: tuple[int, ...], order: int) -> dict[Pairs, np.ndarray]:
 def _connected_graphs(order: int) -> Counter[tuple[Pairs, Pairs]]:
     """How many ways of joining the ends of numbered links give each list of links and of vertices."""
     # Each end in turn joins a vertex that is already there, or the next new one. No link ends where it starts.
+    # A joining lists the vertices of start, end, start, end and so on. (0, 1, 1, 2) is the path 0 → 1 → 2.
     joinings: list[tuple[int, ...]] = [(0,)]
     for position in range(1, 2 * order):
         is_start = position % 2 == 0
@@ -85,6 +87,7 @@ def _embeddings(extents: tuple[int, ...], links: Pairs) -> tuple[np.ndarray, np.
                 routes.setdefault(end, routes[start] + units[number])
             elif end in routes:
                 routes[start] = routes[end] - units[number]
+    # Going out to a link's start, along it, and back from its end is a cycle. It is empty if the link is on a route.
     cycles = np.array([routes[start] + units[number] - routes[end] for number, (start, end) in enumerate(links)])
 
     # Give each link every direction in turn, and keep the choices in which every cycle closes.

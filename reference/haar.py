@@ -45,7 +45,8 @@ def generating_function(u: complex, v: complex) -> complex:
 def quadrature(level: int) -> tuple[np.ndarray, np.ndarray]:
     """Nodes L and weights that integrate polynomials in L and L* up to degree 2 · `level` + 1 exactly.
 
-    This is the trapezoid rule on the torus of eigenvalues, folded into one Weyl chamber.
+    This is the trapezoid rule on the torus of eigenvalues, folded into one Weyl chamber. The three gaps between the
+    angles add up to 2π, and each is a multiple of 2π/(level + 3). A gap of zero is left out, since it has no weight.
     """
     gaps = np.array([(a, b) for a in range(1, level + 2) for b in range(1, level + 3 - a)])
     # a and b are half of the gaps between neighbouring angles.

@@ -45,6 +45,7 @@ class Lattice:
         extents: list[int] = []
         text = written.lower().translate(_SUPERSCRIPTS).replace("**", "^")
         for factor in re.split(r"[x*]", text):
+            # An extent with an optional power, such as 10 or 10^3. The bounds on the digits keep out absurd numbers.
             match = re.fullmatch(r"\s*([0-9]{1,18})\s*(?:\^\s*([1-9]))?\s*", factor)
             if not match:
                 raise InputError(f"lattice {written!r} is not a shape such as 10x10x10, 10^3, 6 or 1")

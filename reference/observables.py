@@ -105,6 +105,7 @@ def is_averaged_out(point: Point, name: str) -> bool:
 
 def vanishes(point: Point, key: Key) -> bool:
     """Whether the couplings of this `point` make the observable or measurement `key` zero on every configuration."""
+    # The measurement `energy_squared` vanishes where the energy does.
     entry = OBSERVABLES.get(key.observable.removesuffix("_squared"))
     return (entry is not None and entry.vanishes(point)) or is_averaged_out(point, key.observable)
 

@@ -50,6 +50,7 @@ def find_peak(x: np.ndarray, y: np.ndarray, error: np.ndarray) -> Peak | None:
     near = _widened(x == 0) | (fall < NEAR_TOP * y[top] + NEAR_IN_ERRORS * fall_error)
     (a, b, c), covariance = np.polyfit(x[near], y[near], 2, w=1 / error[near], cov="unscaled")
     offset = -b / (2 * a)
+    # The parabola must open downwards, with its top among the points. The Lorentzians fit 1/y, so y must be positive.
     if a >= 0 or not x[near][0] < offset < x[near][-1] or y[near].min() <= 0:
         return None
     height = c + b * offset / 2

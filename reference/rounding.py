@@ -78,6 +78,7 @@ def errors(point: Point, values: Mapping[Key, float]) -> dict[Key, float]:
 
     It grows with the terms that are summed. For a variance, those are the two squares whose difference it is.
     """
+    # On the contour the terms of L have the size r, and those of L* the size 1/r, however small their means are.
     p = max(radius(point), abs(values.get(Key("polyakov"), 0)))
     q = max(1 / radius(point), abs(values.get(Key("polyakov_conj"), 0)))
     energy = max(1, abs(values.get(Key("energy"), 0)))

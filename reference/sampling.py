@@ -143,6 +143,7 @@ def _as_private(entries: State, chain: int) -> State:
 
 def measurement_seconds(volume: int) -> float:
     """About what one measurement of flux or Langevin costs at this `volume`, for use where none has been timed."""
+    # As a rule of thumb, a site takes 3 µs, and no lattice takes less than 3 ms.
     return 3e-6 * max(volume, 1000)
 
 

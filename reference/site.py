@@ -36,6 +36,7 @@ def factor(point: Point, loop: np.ndarray, radius: float = 1, by_mu: bool = Fals
             Jet(*(rate**order * kind.at(part.in_h(order), p, q) for order in range(3))) for part in kind.factor[:2]
         )
         exponent += in_exponent
+        # A determinant grows as h³. Dividing by its value at L = 0 keeps its powers within the range of floats.
         polynomials += [polynomial.scaled(1 / kind.factor.polynomial(kind.h, 0, 0))] * kind.factor.power
     weight, slope = np.exp(exponent.value - exponent.value.real.max()), exponent.first - less
     return reduce(mul, polynomials, Jet(weight, weight * slope, weight * (slope**2 + exponent.second)))
@@ -49,10 +50,15 @@ def sharpness(point: Point, radius: float) -> tuple[float, int]:
     """
     peak = point.model.group.largest_loop
     curvature = sum(kind.at(kind.factor.exponent.curvature(), peak * radius, peak / radius) for kind in point.species)
+    # At the peak, L is a sum of `peak` eigenvalues of 1, and one angle moves only one of them. The model's `factors`
+    # leave out the antiquarks, so their degree is half of that of f.
     return curvature / peak, sum(factor.power * factor.polynomial.degree for factor in point.model.factors)
 
 
 def fine_level(point: Point, radius: float) -> int:
-    """The level of a grid that gives ten digits of one site's highest cumulants, at this `point` and `radius`."""
+    """The level of a grid that gives ten digits of one site's highest cumulants, at this `point` and `radius`.
+
+    The peak of f has the width 1/√exponent, so the level grows as the root. The 20 and the 7 are a rule of thumb.
+    """
     exponent, degree = sharpness(point, radius)
     return int(20 + 7 * math.sqrt(exponent)) + degree

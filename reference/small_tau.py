@@ -58,6 +58,7 @@ def terms(point: Point) -> list[dict[Key, float]]:
 
 def _log_z(point: Point, cumulants: Cumulants, link_charge: float) -> list[Jet]:
     """The terms of ln Z/V by order, if the source also multiplies τ±t by exp(±link_charge · ε)."""
+    # A single site has no links, and so no factors.
     forward, backward = point.link_factors[-2:] or (1, 1)
     orders = [cumulants[0, 0]]
     for order in range(1, HIGHEST_ORDER + 1):

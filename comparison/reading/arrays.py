@@ -79,13 +79,14 @@ def frames_of_arrays(gathered: Gathered, arrays: Arrays, declared: Mapping[str, 
         is_turned = len(shape) > 1 and _has_samples_first(example, {roles[name]: arrays[name].shape for name in arrays})
         # `chains` and `chain` are empty if there is no axis of chains, and otherwise hold one number.
         *chains, samples = shape[::-1] if is_turned else shape
-        # The number of samples in one frame.
+        # The number of samples in one frame. It is at least 1, however many numbers a sample has.
         size = 1 + NUMBERS_AT_ONCE // math.prod(example.shape[len(shape) :])
         for *chain, part in np.ndindex(*chains, math.ceil(samples / size)):
             rows = slice(part * size, (part + 1) * size)
             lines = np.array(range(1, samples + 1)[rows])
             columns: Arrays = {}
             for name, array in arrays.items():
+                # An array with an entry for each sample of each chain, such as the values or their weights.
                 if shapes.get(name, array.shape[:2]) == shape:
                     columns |= _columns(gathered, name, array[(rows, *chain) if is_turned else (*chain, rows)], arrays)
                 elif name in shapes or roles[name] == "distance":
@@ -131,7 +132,8 @@ def _columns(gathered: Gathered, name: str, cells: np.ndarray, arrays: Arrays) -
         return {name: cells[:, 0]}
     distances: Any = range(cells.shape[1])
     for other, array in arrays.items():
-        # ArviZ gives each correlator its own array of distances, such as corr_pq_dim_0.
+        # ArviZ gives each correlator its own array of distances, such as corr_pq_dim_0. An array that is named after
+        # no correlator, such as `distance`, holds for all.
         if gathered.naming.role(other) == "distance" and (name in other or "corr" not in other):
             distances = array[()].astype(int)
     return {f"{name}({distance})": values for distance, values in zip(distances, cells.T, strict=True)}

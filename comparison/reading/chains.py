@@ -1,6 +1,8 @@
 """From the stretches of rows that were read to whole chains, in which no row is used twice.
 
-`streams` says what a stretch and a row's count are.
+A row's count says where it comes in its chain, as the column `sweep` does. A stretch is a run of rows whose count never
+falls, so a program that restarts from a checkpoint begins a new one. `streams` holds each stretch as a table of bins,
+with the columns SIZE, FIRST_COUNT and so on. A place is a method, a point and a step size.
 """
 
 from __future__ import annotations
@@ -78,7 +80,9 @@ def _wholes(stretches: list[Stretch], account: Account) -> list[Stretch]:
     """Join each stretch to an earlier one that it continues. Any other stretch is a chain of its own."""
     wholes: list[Stretch] = []
     for stretch in sorted(stretches, key=lambda stretch: stretch.first):
+        # `any` stops at the first chain that takes the stretch in, so no row is added to two.
         if any(_absorb(whole, stretch) for whole in wholes):
+            # The files have all been read by now, so the account must be told which one this notice is about.
             account.source = stretch.origin.source
             account.notice("the count goes back; the rows were put in order, less any that it repeats")
         else:
@@ -97,11 +101,14 @@ def _absorb(whole: Stretch, part: Stretch) -> bool:
     old_counts, new_counts = old[:, FIRST_COUNT], new[:, FIRST_COUNT]
     # The sum of all measurements is enough to compare two bins by.
     old_values, new_values = (bins[:, MEASURED:].sum(axis=1) / bins[:, SIZE] for bins in (old, new))
-    # A new bin is covered if it has the count of an old one, or lies between two with no rows missing.
+    # A new bin is covered if it has the count of an old one, or lies between two with no rows missing. gaps[i] is the
+    # distance from the old bin i - 1 to the old bin i, and is infinite before the first and after the last.
+    # So old counts 0, 10, 20, 30 cover the new counts 15 and 25, but not 35.
     gaps = np.diff(old_counts, prepend=-np.inf, append=np.inf)
     covered = np.isin(new_counts, old_counts) | (gaps[old_counts.searchsorted(new_counts)] < GAP * np.median(gaps))
-    # A restart's bins may be offset from the old ones, and then agree only roughly. An unrelated chain would miss by as
-    # much as neighbouring bins differ, so half of that variance is the limit.
+    # A restart's bins may be offset from the old ones, and then agree only roughly with the line through them. If bins
+    # are independent with the variance σ², an unrelated chain misses that line by 1.5σ² to 2σ² in the mean square.
+    # The differences of neighbouring bins have the variance 2σ², so half of that puts the limit at σ².
     misses = (new_values - np.interp(new_counts, old_counts, old_values))[covered]
     if covered.any() and np.mean(misses**2) > np.var(np.diff(old_values)) / 2:
         return False
@@ -137,7 +144,9 @@ def _measured(whole: Stretch, shapes: tuple, scale: float) -> dict[str, Binned]:
     """The means over a chain's full bins, in units of exp(scale), cut into measurements of these names and shapes."""
     (bins,) = whole.blocks
     rows, sums = round(bins[:, SIZE].sum()), bins[:, MEASURED:].T
+    # Each bin's sums are in its own unit, exp(SCALE), and are brought to the common one. The slice drops a short bin.
     means = (sums * np.exp(np.minimum(bins[:, SCALE] - scale, LARGEST_LOG)) / bins[:, SIZE])[:, : rows // whole.bin]
+    # The first half of the sums are of the measurements, and the second half of their squares.
     overall, squares = np.split(sums.sum(axis=1) / rows, 2)
     measured, start = {}, 0
     for name, shape in shapes:

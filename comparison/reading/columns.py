@@ -142,7 +142,10 @@ class Naming:
 
     @cache  # noqa: B019
     def _meaning(self, name: str, may_rename_stem: bool) -> Column:
-        """A name is a role, or else a stem with qualifiers. In `re_polyakov_err`, the stem is `polyakov`."""
+        """A name is a role, or else a stem with qualifiers. In `re_polyakov_err`, the stem is `polyakov`.
+
+        `may_rename_stem` is false for a name that `--columns` has already given, so that nothing is renamed twice.
+        """
         if name in _ROLES:
             role = _ROLES[name]
             # Several columns may have one of these roles, and their names keep them apart.

@@ -44,8 +44,10 @@ def by_site(unfinished: dict[Column, Any], columns: dict[Column, np.ndarray], vo
         array = np.append(unfinished.get(column, []), array)
         complete, unfinished[column] = np.split(array, [len(array) // volume * volume])
         whole[column] = complete.reshape(-1, volume)
+    # Within one configuration, the site's number rises by 1 from row to row, and the count (`sweep`) stays the same.
     if (np.diff(whole.pop(SITE)) != 1).any() or np.diff(whole[COUNT]).any():
         raise InputError("each configuration must list all its sites in order; remove any that a restart cut off")
+    # Other columns, such as the count and the weight, need one number for each configuration.
     return {column: array if holds_sites(column) else array.mean(axis=1) for column, array in whole.items()}
 
 
@@ -75,6 +77,7 @@ def measured(
         by_name = [[columns[column] for column in in_order if column.quantity == name] for name in names]
         array = np.dstack(list(map(np.column_stack, by_name)))
     elif array.shape[2:] in site_shapes:
+        # An array `angles` is shaped (samples, angles, sites...), as our own are.
         array = np.moveaxis(array, 1, -1)
     # A site has one angle in U(1), and otherwise two or three angles, or the nine entries of a matrix.
     if array.shape[1:-1] not in site_shapes or array.shape[-1] not in (1, 2, 3, 9):
@@ -100,6 +103,7 @@ def loops_from_angles(angles: np.ndarray) -> np.ndarray:
 def _loops_from_matrices(entries: np.ndarray) -> np.ndarray:
     """Tr P and Tr P⁻¹ in that same shape, from the matrices' entries, shaped (samples, sites, 9)."""
     matrices = entries.reshape(*entries.shape[:2], 3, 3)
+    # A determinant is cubic in the entries, so its rounding grows as the cube of the largest.
     if (abs(np.linalg.det(matrices) - 1) > DETERMINANT_SLACK * abs(entries).max(axis=2) ** 3).any():
         raise InputError("the matrices must have determinant 1; check their real and imaginary parts")
     # k is P or its inverse, s the sample and x the site.

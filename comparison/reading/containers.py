@@ -36,6 +36,7 @@ class Dataset:
         self._dataset = dataset
         # TRIQS and ALPS set this attribute if the last axis holds the real and the imaginary part.
         self._is_split = "__complex__" in dataset.attrs
+        # A scalar counts as an array with one entry.
         self.shape = dataset.shape[: dataset.ndim - self._is_split] or (1,)
 
     def __getitem__(self, index: Any) -> np.ndarray:
@@ -94,6 +95,7 @@ def frames_of_group(gathered: Gathered, group: h5py.Group, inherited: Mapping[st
     # Arrays of values are read together if their attributes give the same labels. Other arrays go with each such set.
     of_values = {name: attributes[name] for name in arrays if gathered.naming.role(name) in VALUES}
     distinct = {str(labels): labels for labels in of_values.values()}
+    # A group with no values still has one pass, so that its arrays are reported as not used.
     for labels in distinct.values() or [{}]:
         together = {name: arrays[name] for name in arrays if of_values.get(name, labels) == labels}
         # One dataset's attributes hold for the others where nothing else says.

@@ -65,6 +65,7 @@ class Frame:
             # Whole numbers under `step` count the rows. So does the index of pandas, which is first and has no name.
             is_index = at == 0 and name in ("", "unnamed:_0")
             if (is_index or (name == "step" and not has_errors)) and _WHOLE.fullmatch(first_row[at]):
+                # A table of means needs no count, and a history needs only one.
                 columns[at] = Column("ignore") if has_errors or COUNT in columns else COUNT
         self.is_history = not has_errors and (is_ordered or COUNT in columns)
 
@@ -112,7 +113,10 @@ def _gives_an_error(column: Column, cell: str) -> bool:
 
 
 def _with_errors_attached(columns: list[Column]) -> list[Column]:
-    """Give a bare `err` to the column before it. In `re im err`, it goes to the real part."""
+    """Give a bare `err` to the column before it, or to that column's real part if this has no such error yet.
+
+    So in `re im err` it goes to the real part, and in `re err im err` each part gets its own.
+    """
     for at, column in enumerate(columns[1:], 1):
         if column in map(Column, ERRORS) and columns[at - 1].role in ("value", *ERRORS):
             attached = columns[at - 1]._replace(role=column.role)

@@ -3,7 +3,9 @@
 Unused text that holds numbers is called open. It may say something that changes the meaning of the rows, so it
 becomes a `Guess`, which keeps the file from the verdict `disagrees`.
 
-A frame is some rows under one header, with what was declared about them.
+A frame is some rows under one header, with what was declared about them. A role is what a name means, such as `step` or
+`chain`, and `columns` lists them. A row's labels are its texts by role, as in {"mu": "0.5", "chain": "2"}. They give
+its place, which is a method, a point and a step size.
 """
 
 from __future__ import annotations

@@ -2,7 +2,9 @@
 
 A row's count says where it comes in its chain. It is the entry of a column such as `sweep`, or else the row's line.
 
-A frame is some rows under one header, with what was declared about them.
+A frame is some rows under one header, with what was declared about them. A role is what a column's name means, and
+`columns` lists them. A row's labels are its texts by role, as in {"mu": "0.5", "chain": "2"}. They give its place,
+which is a method, a point and a step size.
 """
 
 from __future__ import annotations
@@ -49,6 +51,7 @@ def add_history(gathered: Gathered, frame: Frame) -> None:
         whole = column._replace(imaginary=False)
         numbers[whole] = numbers.get(whole, 0) + _numbers(cells, column, frame.lines) * (1j if column.imaginary else 1)
     counts = numbers.setdefault(COUNT, frame.lines)
+    # Rows with no column of steps get the step 0.
     steps = numbers.setdefault(STEP, 0 * frame.lines)
 
     # A fixed step tells chains apart, as any label does. An adaptive step changes along one chain.
@@ -73,6 +76,7 @@ def _add_chain(gathered: Gathered, frame: Frame, labels: dict[str, str], numbers
     """Add the rows of one chain. The columns that are no measurements are taken out of `numbers` one by one."""
     names, place = set(frame.names), gathered.place(labels)
     # The kind of resamples is from --resamples, or else from a column called jackknife or bootstrap, or from a label.
+    # `min` only picks a member of the set, which seldom has two.
     kind = min(names.intersection(RESAMPLES), default=labels.get("resamples", "").lower())
     origin = Origin(gathered.source, folded(labels.get("chain", "")), gathered.placer.flags.get("resamples", kind))
     if SITE in numbers:
@@ -108,6 +112,7 @@ def _measurements(
         key = gathered.key(column, labels, place.point, {*OBSERVABLES, *MOMENTS})
         if key:
             measured[str(key)] = array
+            # Re⟨wO⟩ needs Im O if w is complex. A point whose action is real is exempt.
             if has_phase and np.isrealobj(array) and not place.point.is_real:
                 gathered.guess("the weight is complex, but an observable is real; add its imaginary part, even if zero")
     if measured:
@@ -124,7 +129,7 @@ def _readings(gathered: Gathered, place: Place, factors: dict[str, np.ndarray]) 
     for name in doubtful.intersection(factors):
         factor = factors.pop(name)
         readings[place._replace(without_phase=True)] = np.asarray(weighted.logarithm(factors))
-        # Real numbers that reach up to 1 but never pass it look like a cosine.
+        # Real numbers that come within 0.01 of ±1 but never pass it look like a cosine. If all do, they may be signs.
         if name == "phase" and np.isrealobj(factor) and abs(factor).min() < 0.99 < abs(factor).max() <= 1:
             gathered.guess("phase may be an angle or its cosine; give --columns phase=phase, or phase=sign")
     return readings
@@ -184,6 +189,7 @@ def _groups(frame: Frame, roles: Iterable[str]) -> list[np.ndarray]:
     # Labels from text are categorical, and sorting their codes is far quicker than sorting the text.
     labels = [cells.codes if isinstance(cells, pd.Categorical) else cells for cells in frame.having(*roles).values()]
     codes = [np.unique(cells, return_inverse=True)[1] for cells in labels]
+    # With no labels, grouping by zeros puts all rows in one group.
     return sorted(pd.Series(frame.lines).groupby(codes or 0 * frame.lines).indices.values(), key=np.min)
 
 

@@ -4,7 +4,8 @@ A header is known only by the row below it. So lines of words are held as prose 
 them then becomes the header. A pattern finds the following rows that fit it, and pandas parses them all at once.
 Only the other lines are looked at one by one, which keeps long histories fast.
 
-A frame is some rows under one header, with what was declared about them.
+A frame is some rows under one header, with what was declared about them. A role is what a name means, such as `step` or
+`value`, and `columns` lists them. Text is open if it is not used though it holds numbers; see `gathered`.
 """
 
 from __future__ import annotations
@@ -138,7 +139,8 @@ class TextReader:
     def _best_header(self, piece: str, position: int, has_plus_minus: bool) -> Header:
         """The header of the row at this position: the best of the candidates, or else the present one.
 
-        A line is sure to be a header if we know most of its names. One with fewer is a header only if the row fits it.
+        A line is sure to be a header if we know most of its names, and at least two. One with fewer is a header only if
+        the row fits it, and if it keeps the separator of any earlier header.
         """
         by_rank: dict[tuple, Header] = {}
         # Line 0 stands for the names in --columns.
@@ -186,6 +188,7 @@ class TextReader:
         """The frame of the rows that are held, if there are any."""
         if not self.rows:
             return
+        # The line of each row. A run's last character is left out, so that it counts alike with or without a line end.
         lines = np.concatenate([first + np.arange(rows[:-1].count("\n") + 1) for first, rows in self.rows.items()])
         text = "".join(self.rows.values())
         self.rows = {}
@@ -197,6 +200,7 @@ class TextReader:
 
         names, separator, _ = self.header
         roles = {at: self.naming.column(name, at + 1).role for at, name in enumerate(names)}
+        # Labels repeat, so they are read as categories. An adaptive step does not, and is needed as a number.
         labels = {at: "category" for at, role in roles.items() if role in LABELS and role != "step"}
         table = pd.read_csv(
             io.BytesIO(text.encode()),
@@ -213,6 +217,7 @@ class TextReader:
             low_memory=False,
         )
         cells = [table[at].values for at in table]
+        # Rows with no errors need no count to be a history, if --columns names all columns or they are resamples.
         is_ordered = bool(self.naming.names) or "resamples" in self.declared | self.gathered.placer.flags
         with at_line(lines[0]):
             yield Frame(self.naming, names, cells, lines[: len(table)], self.declared, is_ordered)

@@ -76,6 +76,7 @@ def _combined(runs: dict[Any, str], gathered: Gathered) -> tuple[Any, str, str]:
     # False sorts first, so this is the first status that is not `ok`, if there is one.
     status = min(runs.values(), key=lambda status: status == Status.OK)
     sharpest = min(runs, key=lambda number: number.error)
+    # A run with an error of zero would have infinite weight, so it stands alone.
     if len(runs) == 1 or not sharpest.error:
         return sharpest, status, ""
     gathered.notice("rows for one value were combined as independent runs; a column method can name them apart")

@@ -15,7 +15,7 @@ _BLANK = re.compile(r"[-–—]?|#?n/?a|none|null|<na>|missing", re.IGNORECASE)
 # Each rewrites one spelling as Python's, in this order. They work on one cell, or on a column with a cell to a line.
 _SPELLINGS = {
     "[−–]": "-",
-    r"\\,|\$|`[\d.]*|(?<!\d)'": "",  # LaTeX, Mathematica's precision, a spreadsheet's mark for text
+    r"\\,|\$|`[\d.]*|(?<!\d)'": "",  # LaTeX's \, and $, Mathematica's precision in 0.24`16, a spreadsheet's '0.24
     r"\( *(\S*[.e]\S*|-?0) *, *(\S*) *\)": r"\1+\2j",  # (0.1,0.2), a complex number of C++ or Fortran
     r"([,.' ])(?=\d{3}(?:\1\d{3})*(?!\1)[.,]\d)": "",  # the mark of thousands in 1,234.5 or 1.234,5
     r" (?!\d)| (?<![\d.,] )": "",  # any space but one between two numbers
@@ -24,7 +24,7 @@ _SPELLINGS = {
     r"\+-(?=[^\n+]*j)": "-",  # 1+-2j, from a format that always writes the plus
     r"\+/?-|\\pm": "±",  # +-, +/- and \pm
     r"(?:d|\*\^|(?:[x×*·]|\\times|\\cdot)10\^)\{?([+-]?\d+)\}?": r"e\1",  # 1d-3, 1*^-3 and 1×10^{-3}
-    r"(\.\d+)(?=[+-]\d{3}(?!.))": r"\1e",  # Fortran drops the E from an exponent of three digits
+    r"(\.\d+)(?=[+-]\d{3}(?!.))": r"\1e",  # 1.5-120, since Fortran drops the E from an exponent of three digits
     r"nan\(\w*\)|1\.#\w+|\*{3,}|indeterminate|#num!|#div/0!": "nan",  # a run that blew up
 }
 _MEASURED = re.compile(

@@ -107,7 +107,8 @@ def _cell(gathered: Gathered, value: Any) -> Any:
         return _cell(gathered, value.real) + (_cell(gathered, value.imag) if value.imag else [])
     if not hasattr(value, "e_dvalue"):
         # Its error has not been worked out. The author's own may have allowed for a slow mode, and so be larger than
-        # ours. A copy is analysed both ways, so that the caller's object stays as it is.
+        # ours. It is analysed with the slowest mode `tau_exp` that its N samples allow, and then with none.
+        # That is done on a copy, so that the caller's object stays as it is.
         value = copy.deepcopy(value)
         value.gamma_method(tau_exp=value.N // LENGTH_IN_TAU)
         largest = value.dvalue

@@ -1,6 +1,10 @@
-"""The regular expressions by which `lines` tells rows, headers and declarations apart.
+"""The regular expressions by which the module `comparison.reading.lines` tells what each line of a text file is:
 
-Those for rows use possessive repeats, such as `++`, which never go back and so keep long files fast.
+    # tau = 0.1, kappa = 0.02       a declaration, which holds for the rows below it
+    mu, polyakov                    a header
+    0.5, 0.2416(11)                 a row
+
+The patterns for rows use possessive repeats, such as `++`, which never go back and so keep long files fast.
 """
 
 from __future__ import annotations
@@ -10,6 +14,7 @@ from functools import cache
 
 # They are tried in this order. A comma comes last, since it may be a decimal mark.
 SEPARATORS = ";\t|& ,"
+# A run of characters with no separator, quote or comment's mark. `# mu, 0.5` has the words mu and 0.5.
 WORD = re.compile(r'[^\s;|&,"#%!]+')
 # The start of an assignment, such as `mu = ` or `mu: `.
 NAME_AND_SIGN = re.compile(r"([^\W\d]\w*)\s*[=:]\s*")
@@ -17,8 +22,11 @@ MAY_BE_A_ROW = re.compile(
     r"""(?x) (?! \s* (?: \#(?!\d) | % | ! | // ) )   # the line is no comment, though #1 may name a method
              (?: .*\d | " )                          # and it has a digit, or opens a quotation"""
 )
-# A comment after a row. #N/A and #DIV/0! are cells of a spreadsheet instead. And if a quote or a cell with a number
-# follows the comment's mark, the mark is part of a name.
+# A comment after a row, as in `0.24 0.01 # first run`. It is a space, a mark (#, !, // or %) and the rest of the line.
+# In these cases the mark belongs to a cell, and starts no comment:
+#     #2, #N/A, #DIV/0!     a digit, N or DIV follows the #, as in a method's name or a spreadsheet's error
+#     "CL % x",0.24         a quote comes later in the line, so the mark may be within a quotation
+#     CL #a,0.24,0.01       a separator and a number come later in the line, so the row goes on
 TRAILING_COMMENT = re.compile(r'[ \t]++(?:#(?![\dN]|DIV)|!|//|%)(?!.*(?:"|\D[,;\t|]-?\d)).*')
 # A file with no last line end may have been cut off within a number.
 MAY_BE_CUT_OFF = re.compile(
@@ -37,28 +45,33 @@ _JOINS = [
     # 0.1 + 0.2im and 0.1 - 0.2im.
     ("ij", r" \+ (?=\d[-+.\deE()]*(?:im|i|j)\b)", "+"),
     ("ij", r" - (?=\d[-+.\deE()]*(?:im|i|j)\b)", "-"),
-    # 0.2416 (11).
+    # 0.2416 (11) loses its space. In 3 (11), a single digit before the bracket is too short to be such a value.
     ("(", r" \((?<=[.\d]\d \()(?=\d+\))", "("),
-    # (0.1,0.2) and [4, 4, 4] are quoted, unless no separator could cut them.
+    # A complex number or a lattice in brackets is quoted, so that `1,[4, 4, 4],2` becomes `1,"[4, 4, 4]",2`.
+    # `1 (0.1,0.2)` needs no quotes: spaces part its cells, and there is none within the brackets.
     (
         "([",
         r"""(?x) [(\[] (?<![^\s,;|].)              # a bracket that starts a cell
-                 (?= [^)]*[ ] | (?<=,.) | [^)]*\), ) # with a space inside or a comma beside it
-                 [-+.\deE ]+ , [-+.,\deE ]* [)\]] (?![^\s,;|])""",
+                 (?= [^)]*[ ] | (?<=,.) | [^)]*\), ) # with a space inside, a comma before it, or a comma after its end
+                 [-+.\deE ]+ , [-+.,\deE ]*          # numbers with commas between them
+                 [)\]] (?![^\s,;|])                  # and a bracket that ends the cell""",
         r'"\g<0>"',
     ),
-    # 1.2D-3, which pandas would be slow with.
+    # Fortran's 1.25D-3 becomes 1.25E-3, since pandas would leave it as text, which is slow to convert.
     ("D", r"D(?<=\d\dD)(?=[+-]\d)", "E"),
 ]
 # These turn other spellings of a declaration into the plain one.
 _DECLARATIONS = {
     r'"|(?<=\S) +#\D*$|[ =*-]{3,}$': "",  # quotes, a remark with no digits, and decoration
-    r"\b(step|time) (size|step)\b": r"\1_\2",
+    r"\b(step|time) (size|step)\b": r"\1_\2",  # `step size` and `time step` become one word
+    # A line such as `# 20 jackknife samples of the loop` becomes `resamples = jackknife`.
     r"(?i)^\W*(?:\d+ )?(jackknife|bootstrap) (?:re)?samples(?: of \D*)?\W*$": r"resamples = \1",
 }
 # A name and a value with no sign between them, such as `tau 0.1`, as two cells of a spreadsheet have it.
 _PAIR = r"([^\W\d]\w*)[\s,;]+([-.\d][\w.^+-]*(?:,\d+)?)"
-# Text is a sentence, and no declaration, if it has a word that is neither a name nor a value.
+# Text is a sentence, and no declaration, if it has a spare word in one of these three places. After a value with a
+# point or a sign, as in `mu = 0.5 and tau = 0.1`, the spare word passes for part of the value. `TextReader._is_ours`
+# in `lines` then takes the line for prose all the same, since a coupling, a step or an extent must be a number.
 _SENTENCE = re.compile(
     r"""(?x) ^\W* \w+ [^\w=:]+ \w                    # before the first name: Euler dt = 0.01
            | [=:] [ ]* \w+ [ ]+ \w+ [ ]+ \w+ [ ]* [=:]   # after a value: mu = 1 and tau = 0.1
@@ -81,7 +94,8 @@ def row(separator: str, width: int) -> re.Pattern[str]:
     has_number = r"""(?=[^\n]*?(?<![^\s,;|&"])[-+−($']*[.\d]|"[^"]*\n)"""
     if separator == " ":
         start, gap = r"[ \t]*+", r"[ \t]++"
-        # A word that starts no comment and ends in no comma, a name such as #1, or a quotation.
+        # A cell is a word, a name such as #1, or a quotation. The word must not start with a comment's mark. Nor may
+        # it end in a comma, or else `0.5, 0.24` would pass for cells that spaces part.
         cell = r'(?:[^\s"%!#][^ \t\n]*+(?<!,)|#\d\S*|"[^"]*+")'
     else:
         start, gap = "", f"[{separator}]"

@@ -1,4 +1,8 @@
-"""Which method, point and step size a row belongs to: from its labels, or from the flags."""
+"""Which method, point and step size a row belongs to: from its labels, or from flags such as `--mu`.
+
+A row's labels are what its cells and the declarations above it say, as in {"mu": "0.5", "extent": "4"}.
+`columns.LABELS` lists the keys.
+"""
 
 from __future__ import annotations
 

@@ -59,6 +59,7 @@ def suspicions(chain: Mapping[str, Binned]) -> Iterator[Guess]:
 def _is_independent(binned: Binned) -> bool:
     """Whether sums of neighbouring bins scatter no more than those of independent rows do, within three errors."""
     pairs = binned.means[1:] + binned.means[:-1]
+    # Independent rows of variance σ² give a bin's mean the variance σ²/bin, and the sum of two such means twice that.
     # The relative error of the pairs' variance is up to 2/√bins, so three errors give the 6. A NaN passes.
     return not binned.bin * pairs.var() / 2 > binned.variance * (1 + 6 / math.sqrt(len(pairs) + 1))
 

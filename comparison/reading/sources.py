@@ -132,7 +132,8 @@ def _chains(gathered: Gathered) -> Chains:
             chains[place].append(chain)
         else:
             resamples.add_as_means(gathered, place, origin.resamples, chain)
-        # Nothing says whether these rows are resamples, so they may be. A second reading has the same rows.
+        # Nothing says whether these rows are resamples, so they may be. A place `without_phase` holds the same rows as
+        # another, read with another weight, so it needs no guess of its own.
         if not origin.resamples and not place.without_phase:
             gathered.left_open[place.where] += resamples.suspicions(chain)
     if any(place.where in gathered.means for place in chains):

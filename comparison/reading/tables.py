@@ -129,6 +129,7 @@ def _errors_of(cells: dict[Column, Any], column: Column, is_imaginary: int) -> d
     errors = {}
     for other, cell in cells.items():
         is_of_value = other.quantity == column.quantity and other.position == column.position
+        # A column of the real part's errors serves both parts, and one of the imaginary part's serves only that part.
         if other.role in ERRORS and is_of_value and other.imaginary <= is_imaginary:
             # The error may itself be complex. For an imaginary part, its second part then replaces its first.
             for part in numerals.parts(cell)[: 1 + is_imaginary]:

@@ -24,7 +24,7 @@ def sheets(file: Any) -> Iterator[tuple[str, str]]:
             # Type "f" is a formula. Its result has the type "n" if none was stored, and not if it is empty text.
             elif formulas.cell(row, column).data_type == "f" and cell.data_type == "n":
                 rows[row][column] = FORMULA
-        # A merged cell holds for all its rows.
+        # A merged cell holds for all its rows. `left` lists the cells of its first column.
         for merged in values.merged_cells:
             for row, column in merged.left:
                 rows[row][column] = rows[merged.min_row][column]

@@ -37,4 +37,5 @@ def contraction_for(point: Point) -> Callable[[Grid], Sums] | None:
 def layer_states(point: Point) -> float:
     """How many states a layer across the longest axis has at this `point`: infinitely many in a continuous group."""
     group, sites = point.model.group, point.lattice.volume // point.lattice.longest
+    # A layer with more sites than MOST_ROWS has far too many states, so that huge power is not worked out.
     return math.inf if group.continuous or sites > MOST_ROWS else group.node_count(0) ** sites

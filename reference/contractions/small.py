@@ -20,6 +20,7 @@ def square(grid: Grid) -> Sums:
         corner = first @ second
         totals.append((corner * corner.map(np.transpose)).sum())
     # At ε = 0 all sources have the same factors, so those of the last will do.
+    # Two neighbours on the nodes a and b have the weight A[a, b] (BAB)[b, a].
     return grid.sums(totals, first.value * (second.value @ corner.value).T)
 
 
@@ -35,6 +36,7 @@ def prism(grid: Grid) -> Sums:
         three_rungs = two_rungs.times(rung, _across)
         totals.append(triangle.map(np.ravel) @ three_rungs.map(np.ravel))
     # At ε = 0 all sources have the same factors, so those of the last will do.
+    # The correlators are between two corners of a triangle, unless the triangles lie along t. Then they span a rung.
     if around in grid.lattice.long_axes:
         return grid.sums(totals, (triangle.value * three_rungs.value).sum(axis=2))
     return grid.sums(totals, rung.value * np.tensordot(two_rungs.value, triangle.value))

@@ -54,7 +54,7 @@ class Group(ABC):
 
     @property
     def baryon(self) -> int:
-        """How many quarks appear together in a weak field."""
+        """The fewest quarks that make a singlet, such as 3 in SU(3). It is 1 in a group that has no baryons."""
         return len(self.centre) if self.has_baryons else 1
 
     @property
@@ -81,6 +81,7 @@ class Group(ABC):
             eigenvalues: The independent ones, exp(i · angles).
             are_unitary: Whether the angles are real, so that a conjugate can stand for an inverse.
         """
+        # By default the measure is flat. This gives ones in the shape and the type of an eigenvalue.
         return eigenvalues[0] * 0.0 + 1.0
 
     def from_traces(self, traces: np.ndarray) -> np.ndarray:
@@ -118,6 +119,7 @@ class Group(ABC):
             u: The derivative of -S by Tr P.
             v: The derivative of -S by Tr P⁻¹.
         """
+        # An eigenvalue z = exp(iφ) gives -∂S/∂φ = i (u z - v/z). Here 1/z is written as z*/|z|².
         return u * eigenvalues - v * eigenvalues.conj() / (eigenvalues.real**2 + eigenvalues.imag**2)
 
     def drift(self, independent: Any, u: Any, v: Any) -> list[Any]:

@@ -36,6 +36,7 @@ class SU3(Group):
 
     def loops(self, angles: Any, xp: Any) -> tuple[Any, Any]:
         a, b, c = self.eigenvalues(xp.exp(1j * angles))
+        # Since abc = 1, the inverse of each eigenvalue is the product of the other two.
         return a + b + c, a * b + b * c + c * a
 
     def eigenvalues(self, independent: Any) -> list[Any]:
@@ -51,9 +52,11 @@ class SU3(Group):
         a, b, c = self.eigenvalues(independent)
         # Each is a cotangent of half a difference of angles, over i. They come from the Haar measure.
         ab, ac, bc = (a + b) / (a - b), (a + c) / (a - c), (b + c) / (b - c)
+        # φ₃ falls as φ₁ rises. So ∂p/∂φ₁ = i(a - c) and ∂q/∂φ₁ = i(a - c)b, and φ₁ - φ₃ changes at twice the rate.
         return [(a - c) * (u + v * b) + ab + 2 * ac + bc, (b - c) * (u + v * a) - ab + ac + 2 * bc]
 
     def metric(self, p: Any, q: Any) -> tuple[Any, Any, Any]:
+        # These follow from Σ_a Tr(T_a A) Tr(T_a B) = Tr AB - Tr A Tr B / 3, and from Tr P² = p² - 2q.
         return 2 * q - 2 / 3 * p * p, -1 / 3 * p * q + 3, 2 * p - 2 / 3 * q * q
 
     def log_measure(self, angles: Any, xp: Any) -> Any:
@@ -81,7 +84,7 @@ class SU3(Group):
         return (level + 1) * (level + 2) // 2
 
     def one(self, degree: int) -> np.ndarray:
-        # A product of N triplets has next to no weight on Dynkin labels above 5 √N.
+        # A product of N triplets has next to no weight on Dynkin labels above 5 √N. The 3 is a margin.
         coefficients = np.zeros((int(5 * math.sqrt(degree)) + 3,) * 2)
         coefficients[0, 0] = 1
         return coefficients

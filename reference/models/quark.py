@@ -2,7 +2,8 @@
 
     F(h; L, L*) F(h̄; L*, L),        F = exp(hL)  or  F = det(1 + hP)ⁿ.
 
-The first is the leading term of the second in h (Gattringer, arXiv:1104.2503, eq. 1). One Wilson flavour has n = 2.
+The first is that of Gattringer, arXiv:1104.2503, eq. 1. At small h the second is about exp(nhL), so the two agree to
+first order if n = 1. One Wilson flavour has n = 2.
 """
 
 from __future__ import annotations
@@ -14,7 +15,8 @@ from reference.errors import InputError, number_between
 from reference.groups import Group
 from reference.models.polynomial import H, L, Polynomial, Powers
 
-# Past this the weight is so narrow that `exact` solves only a single site.
+# The largest power n of a determinant or another polynomial. A higher power needs a finer grid in `reference.exact`,
+# and past this one, such a grid can be afforded only on a single site.
 LARGEST_POWER = 32
 # With |μ| up to 50, these keep every fugacity within the range of floats.
 LARGEST_CHARGE, LARGEST_FACTOR = 10, 1e12
@@ -38,13 +40,17 @@ class Factor(NamedTuple):
 
     @classmethod
     def of(cls, exponent: Any = 0, polynomial: Any = 1, power: int = 1, largest_h: float = 3) -> Factor:
-        """A factor that is checked. It must be 1 at h = 0, and a negative coefficient would give flux a sign problem.
+        """The factor with these parts. Raises InputError unless it meets two conditions.
+
+        It must be 1 at h = 0, so that κ = 0 means no quarks. And no coefficient may be negative, since that would give
+        flux a sign problem.
 
         Args:
             exponent: A `Polynomial`, its `rows`, or a number.
             polynomial: Likewise.
             power: A whole number.
-            largest_h: The largest fugacity that a point may have. Flux's tables grow with the exponent there.
+            largest_h: The largest fugacity that a point may have. Flux's tables grow with the exponent there, so
+                the default is a low one, which a user may raise.
         """
         power = _whole_power("power", power)
         largest_h = number_between("largest_h", largest_h, 0, LARGEST_H)
@@ -149,6 +155,10 @@ class Species(NamedTuple):
 
     @property
     def filling(self) -> int:
-        """How many such quarks a full site holds, if h > 1 makes sites nearer to full than to empty. Otherwise 0."""
+        """The number of these quarks on a full site, if flux should count the holes in it and not the quarks. Else 0.
+
+        A term hᵏ of F has k quarks, so det(1 + hP)ⁿ holds at most 3n. For h > 1 a site is nearer to full than to empty.
+        A factor with an exponent has every power of h, and is never full.
+        """
         exponent, polynomial, power, _ = self.factor
         return power * max(powers.h for powers in polynomial.terms) if self.h > 1 and not exponent.terms else 0
