@@ -12,13 +12,18 @@ These words are used throughout:
     unit            one factor L_x L*_y on a link. N = Σ (l + l̄) counts the units, and the tables call N `links`.
     leg             one of a unit's two factors. Its kind is 0 for L and 1 for L*.
     index           a site's counts (n, m) as the one number n · size + m, by which tables are looked up
-    worm            a configuration with one or two extra factors L or L*, which are its ends
+    worm            a configuration with one or two extra factors L or L*, which are its ends. It is open while it
+                    has them, and closed once they are gone. The field worm has one end, and the pair worm two.
     hop             a move of one end, the head, to a neighbour
+    exit            one of the five ways in which a head can leave a site, such as by adding a unit or removing one.
+                    The way by which it came is its entrance. `moves/exits` lists them.
     turn            a batch of worms, perhaps a sweep, and the estimators on the configuration that they leave
     measurement     the mean over many turns of one chain. A round is one measurement by every chain.
     target          one phase at one τ, to which a run is reweighted. A plain run has only one.
     ratios          the estimators that are ratios of site weights, such as W(n+1,m)/W(n,m) for ⟨L⟩
-    linear          of a model whose factor on a site is exp(hL + h̄L*), so that the loops give its density
+    linear          of a model whose factor on a site is exp(hL + h̄L*), with no μ on the links, so that the loops
+                    give its density
+    has_time        of a lattice whose links along the last axis, t, may have other couplings than the rest
 
 Read in this order:
     configuration                   the paper's own form, which is plain and slow

@@ -6,8 +6,11 @@ the centre. For that baryon Q(M-1) = (b-1)Q, so
 
     ⟨Q⟩ = ⟨Q(M-1)⟩/(b-1) + the rest,      ⟨Q(M-1)⟩ = ⟨(h' ΣL + h̄' ΣL*)(h ΣL + h̄ ΣL*)⟩,
 
-where a prime is ∂/∂μ. The part L L* drops out of the product, and the pair worm is weighted to find L L and L* L* in
-any field. The rest comes from the ratios. It is zero for a baryon alone, and so smaller by a factor of about ⟨M⟩.
+where a prime is ∂/∂μ. As h' = h and h̄' = -h̄ for quarks of charge 1, the part L L* drops out of the product. The pair
+worm is weighted to find L L and L* L* in any field. The rest, ⟨Q - Q(M-1)/(b-1)⟩, comes from the ratios. It is zero
+for a baryon alone, and so smaller by a factor of about ⟨M⟩.
+
+`flux/__init__.py` defines the words index, worm, ratios and linear.
 """
 
 from __future__ import annotations
@@ -30,7 +33,8 @@ def pair_factors(point: Point) -> np.ndarray:
     """The factors of (ΣL)², ΣL ΣL* and (ΣL*)² in ⟨Q(M-1)⟩/(b-1). They are zero unless the `point`'s model is linear."""
     if not point.model.is_linear:
         return np.zeros(3)
-    # The slopes are h' and h̄', and the convolution multiplies out (h' ΣL + h̄' ΣL*)(h ΣL + h̄ ΣL*).
+    # The density p h' + q h̄' at (p, q) = (1, 0) and (0, 1) gives the slopes h' and h̄'.
+    # The convolution multiplies out (h' ΣL + h̄' ΣL*)(h ΣL + h̄ ΣL*).
     slopes = linear_density(point, *np.eye(2))
     return np.convolve(slopes, [point.h, point.h_bar]) / _partners(point)
 
@@ -79,6 +83,7 @@ def events_of_rest(point: Point, p: float, q: float, density: float) -> Events:
         density: The measured density.
     """
     # Two baryons have Q = M = 2b, in units of a quark's charge. For b = 3 their rest is then -b².
+    # The events' part of the mean is the whole rest, about ⟨M⟩ times the density.
     size = point.model.group.baryon**2 * max(abs(species.charge) for species in point.species) / point.lattice.volume
     return Events.of(np.array(size), np.array(abs(density) * _quarks(point, p, q)))
 
@@ -89,5 +94,5 @@ def _quarks(point: Point, p: float, q: float) -> float:
 
 
 def _partners(point: Point) -> int:
-    """b - 1, the other quarks in a baryon."""
+    """b - 1, the other quarks in a baryon. U(1) has b = 1 and never uses this method, so there 1 only avoids x/0."""
     return max(1, point.model.group.baryon - 1)

@@ -101,6 +101,8 @@ class Configuration:
     def counting_estimators(self) -> dict[Key, float]:
         """The paper's estimators, under the names in `reference.observables`. Those with an L need κ > 0."""
         point, lattice = self.point, self.point.lattice
+        # A factor λ on both τ and κ multiplies -S by λ, and the weight by λ^total. So total estimates -S, and
+        # total (total - 1) estimates S².
         total = int(np.sum(self.l + self.l_bar) + np.sum(self.s + self.s_bar))
         values = {
             Key("energy"): -total / lattice.volume,
@@ -108,6 +110,7 @@ class Configuration:
         }
         if point.kappa == 0:
             return values
+        # One more L on a site is a derivative by that site's h, which takes h^s to h^s · s/h.
         p, q = self.s / point.h, self.s_bar / point.h_bar
         values[Key("polyakov")] = p.mean()
         values[Key("polyakov_conj")] = q.mean()

@@ -7,7 +7,7 @@ error. The hops only count their choices. Once in a measurement, the counts beco
 The pairs l, l̄ on the links, less the number that the sites' ratios predict, have mean zero too. So has the difference
 between each loop's two estimators, which `flux.recording` forms. Chains that roam a range of N use no variates.
 
-`flux/__init__.py` says what a leg and a hop are.
+`flux/__init__.py` defines the words leg, worm, hop, exit and ratios.
 """
 
 from __future__ import annotations
@@ -39,9 +39,9 @@ def with_choice(counts: Array, is_pair_worm: bool, choice: tuple[Array, ...]) ->
         choice: The hop's five indices in SHAPE.
     """
     n, m, kind, entrance, taken = choice
-    place = is_pair_worm * ENTRIES + (((n * COUNTS + m) * 2 + kind) * EXITS + entrance) * EXITS + taken
+    entry = is_pair_worm * ENTRIES + (((n * COUNTS + m) * 2 + kind) * EXITS + entrance) * EXITS + taken
     # As COUNTS is a power of two, `n | m` is below it only if both n and m are.
-    return add(counts, choose((n | m) < COUNTS, place, 2 * ENTRIES), jnp.int32(1))
+    return add(counts, choose((n | m) < COUNTS, entry, 2 * ENTRIES), jnp.int32(1))
 
 
 def of_choices(counts: Array | None, of_field: Array, of_pair: Array) -> Array:
@@ -69,13 +69,13 @@ def deviations(exits: Exits, can_close: bool) -> np.ndarray:
     probabilities = np.diff(thresholds / CERTAIN, prepend=0, append=1)
     n, m, kind, entrance, taken = np.indices(SHAPE)
     # The triality of the site once the head has left. The site keeps `ALONG` more factors of the head's kind, and
-    # `AGAINST` more of the other kind.
+    # `AGAINST` more of the other kind. 1 - 2 · kind is the head's own triality: 1 for L, and -1 for L*.
     triality = (n - m + (1 - 2 * kind) * (ALONG - AGAINST)[taken]) % 3
     # Each of these is two functions, for a head L and for a head L*.
     closes, reverses, conjugates = ((taken == way) & [kind == 0, kind == 1] for way in (CLOSE, REVERSE, CONJUGATE))
     functions = np.array([CHANGE[taken], *closes, triality == 2, triality == 1, *reverses, *conjugates])
     centred = functions - (probabilities * functions).sum(axis=-1, keepdims=True)
-    # A new field worm is as likely L as L*, which gives one more variate.
+    # A new field worm is as likely L as L*, which gives one more variate. A new head enters by CLOSE.
     starts = can_close * (entrance == CLOSE) * (2.0 * kind - 1)
     return np.reshape([*centred, starts], (-1, ENTRIES))
 
@@ -93,4 +93,5 @@ def of_pairs(lattice: Lattice, taus: Array, ratios: Array, legs: Array) -> Array
     """
     ratios = ratios.reshape(lattice.extents)
     ahead = sum(taus[2 * nu] * taus[2 * nu + 1] * jnp.roll(ratios, -1, nu) for nu in range(lattice.dimension))
+    # The legs have each link from both of its ends, hence the 2.
     return ((legs[:, 0] * legs[:, 1]).sum(dtype=jnp.int32) / 2 - (ratios * ahead).sum()) / lattice.volume

@@ -45,6 +45,7 @@ class Multicanonical(NamedTuple):
             counting: a(N).
             target_weights: w(N), with a column for each target.
         """
+        # `np.roll` wraps round at both ends. That does no harm, since N never falls below 0 or nears the last row.
         ratios = np.exp(np.column_stack([-np.roll(slopes, 1), 0 * slopes, slopes]))
         pair_ratios = np.exp(slopes + np.roll(slopes, -1)) * np.roll(counting, -2) / counting
         return cls(ratios, pair_ratios, counting, target_weights)

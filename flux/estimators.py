@@ -5,7 +5,7 @@ product beyond the product of its single estimates, as W(n+2,m)/W(n,m) - p² for
 whole lattice that `reference.observables.MOMENTS` lists, and a slab is a correlator between the means of two planes.
 A target is one phase at one τ, to which the run is reweighted, and N is the number of units of flux on all links.
 
-`flux/__init__.py` says what a leg is.
+`flux/__init__.py` defines the words leg, index, worm and linear.
 """
 
 from __future__ import annotations
@@ -23,15 +23,19 @@ from reference.observables import CORRELATORS, SLABS
 
 
 def ratio_moments(system: System, walk: Walk) -> dict[str, Array]:
-    """The moments on the configuration of this `walk`, from the `system`'s site terms.
+    """The moments on the configuration of this `walk`, as means over the sites of the `system`'s table `site_terms`.
 
-    For a linear model, `density` is only what `flux.baryons` calls the rest.
+    For a linear model, `density` is only a small correction, which `flux.baryons` calls the rest. `flux.measurement`
+    adds the pair worm's part to it, and usually `flux.recording` takes the density from the loops in its place.
     """
     terms, volume = system.site_terms, system.lattice.volume
     sums = lax.fori_loop(0, volume, lambda x, sums: sums + read(terms, read(walk.sites, x)), jnp.zeros(terms.shape[1]))
+    # The columns are a site's L, L* and part of -S, its contact terms for (Σ L)² and S², and its charge. Only a linear
+    # model has two more. `flux.site_tables.SiteTables` makes them.
     p, q, minus_action, p_contact, action_contact, density, *of_baryons = sums / volume
     if of_baryons:
         count, contact = of_baryons
+        # This is ⟨Q - Q(M-1)/(b-1)⟩/V, as in `flux.baryons.site_terms`.
         density = density - volume * density * count - contact
     elif system.lattice.has_time:
         # The links carry charge too. Each unit of flux has one leg L.
@@ -82,15 +86,19 @@ def ratio_correlators(lattice: Lattice, ratios: Ratios, snapshots: Array, weight
 def worm_moments(fugacities: Array, loops: Array, link_loops: Array, pairs: Array, links: Array) -> dict[str, Array]:
     """The moments of a linear model, from the worms. Each argument but the first has the targets as its last axis.
 
-    With M = hΣL + h̄ΣL* and B = Σ τ±ν L L* over the links, -S = B + M, and S² = B² + 2BM + M². The weight goes as
-    τ^N, so multiplying by B is the same as counting each state N times. That gives B² from B, and BM from M.
+    With M = hΣL + h̄ΣL* and B = Σ τ±ν L L* over the links, -S = B + M, and S² = B² + 2BM + M². The field worm measures
+    M, and the pair worm B and M². The other two products would need more ends than a worm has. But τ ∂/∂τ brings down
+    a factor B from e^-S, and a factor N from a flux state, whose weight goes as τ^N. So ⟨B O⟩ is the worm's estimate of
+    O with each open state counted N times, which we write as [N O]:
+
+        ⟨S²⟩ = [N B] + 2 [N M] + ⟨M²⟩
 
     Args:
         fugacities: h and h̄.
         loops: ⟨L⟩ and ⟨L*⟩.
-        link_loops: The same, with each state counted N times.
-        pairs: ⟨L L⟩, ⟨L L*⟩ and ⟨L* L*⟩, by displacement.
-        links: Its first two rows are ⟨B⟩/V, and the same with each state counted N times.
+        link_loops: [N L] and [N L*].
+        pairs: ⟨L L⟩, ⟨L L*⟩ and ⟨L* L*⟩, at each of the V displacements. So `pairs.shape[1]` is V.
+        links: Its first two rows are ⟨B⟩/V and [N B]/V.
     """
     h, h_bar = fugacities
     p, q = loops

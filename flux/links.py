@@ -1,10 +1,14 @@
 """The flux on the links, as the moves see it.
 
 A unit of flux puts a factor L on one site and a factor L* on its neighbour: a leg on each. So each link is stored from
-both of its ends. `legs[x, kind, direction]` counts the legs on the site x, with the kind 0 for L and 1 for L*. The
-sampler's state holds that array, flattened.
+both of its ends. The counts of the legs have two flat layouts, in which the kind is 0 for L and 1 for L*:
 
-`flux/__init__.py` says what a leg and a hop are.
+    in the sampler's state      legs[x, kind, direction], as `legs_of` makes it
+    in a `Walk`                 legs[x, direction], with the counts of both kinds packed into one number
+
+`Walk.of` goes from the first to the second, and `Walk.by_kind` goes back.
+
+`flux/__init__.py` defines the words unit, leg, index, worm, hop and exit.
 """
 
 from __future__ import annotations
@@ -27,11 +31,13 @@ class Walk(NamedTuple):
 
     Attributes:
         legs: By `System.link`. Each entry packs the counts of both kinds, which halves the moves' writes.
-        sites: The index of each site. It counts the ends of a pair worm too.
+        sites: By site, its index n · size + m, where it has n factors L and m factors L*. Those are its legs, and any
+            ends of a pair worm.
         total: N, the number of units.
         counter: The state of `flux.random`.
         flows: By N, the hops' summed probabilities of raising N and of lowering N, for `flux.transition_matrix`.
-        choices: How often each exit was taken, for `flux.control_variates`. This and `flows` are None if not needed.
+        choices: How often the worms' heads left a site by each exit, for `flux.control_variates`. This and `flows` are
+            None unless `System.keeps_counts`, and `flows` also needs a multicanonical weight.
     """
 
     legs: Array
@@ -44,10 +50,12 @@ class Walk(NamedTuple):
     @classmethod
     def of(cls, system: System, legs: Array, counter: Array) -> Walk:
         """The start of a measurement in this `system`, from the `legs` of the sampler's state and a `counter`."""
+        # n and m count the legs L and L*, by site and direction. Each unit has one leg L, so all n add up to N.
         n, m = legs.reshape(system.lattice.volume, 2, -1).swapaxes(0, 1)
         sites = (n * system.size + m).sum(axis=1, dtype=jnp.int32)
         walk = cls(pack(n, m).ravel(), sites, n.sum(dtype=jnp.int32), counter)
         if system.keeps_counts:
+            # Each of the two worms has ENTRIES counters. One more takes the hops on sites too full to have their own.
             return walk._replace(flows=system.ensemble.no_flows(), choices=jnp.zeros(2 * ENTRIES + 1, jnp.int32))
         return walk
 
@@ -90,10 +98,10 @@ def legs_of(lattice: Lattice, flux: np.ndarray, antiflux: np.ndarray) -> np.ndar
 
     Args:
         lattice: The lattice.
-        flux: The paper's l, shaped (sites, dimension).
-        antiflux: The paper's l̄, likewise.
+        flux: l, the number of factors L_x L*_{x+ν} on each link, shaped (sites, dimension).
+        antiflux: l̄, the number of factors L*_x L_{x+ν}, likewise.
     """
-    # This index picks, for each site x and each ν, the link that arrives from x - ν.
+    # Indexing by `behind` picks, for each site x and each ν, the link that arrives from x - ν.
     behind = lattice.neighbours[:, 1::2], np.arange(lattice.dimension)
     # The axes are the kind, forwards or backwards, the site and ν.
     legs = np.array([[flux, antiflux[behind]], [antiflux, flux[behind]]], np.int32)

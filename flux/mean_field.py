@@ -19,8 +19,8 @@ from reference import Point, site
 NEGLIGIBLE = 16
 # On a small lattice that x is very large. But beyond this distance the second phase has ceased to exist.
 WIDEST_MARGIN = 0.1
-# While Δ²V is below this, the gap ΔV is only a few times the width of N, which is about √V. Plain chains then cross
-# whatever barrier there is with ease, as they do below three dimensions.
+# The phases lie ΔV apart in N, and each is about √V wide, so they are √(Δ²V) widths apart. While Δ²V is below this,
+# that is under seven widths, and plain chains cross the barrier with ease. For SU(3) that means fewer than 48 sites.
 LEAST_SQUARED_GAP = 48
 # A site's exponent has coefficients of L and L* that add up to under 7: under 6 from its neighbours, and at most 1 from
 # a quark. The group's grid of this level resolves such a weight to 10⁻⁶.
@@ -34,7 +34,8 @@ ITERATIONS = 100
 
 def margin(point: Point) -> float:
     """How far in ln τ from this `point` a transition can matter."""
-    # Where the group lists no first-order transition in this dimension, Δ is taken as 1.
+    # `link_gaps` has Δ only in the dimensions with a first-order transition. A run with several couplings needs a
+    # margin in the others too, to bound its range of τ, so there Δ = 1 stands in.
     gap = point.model.group.link_gaps.get(point.lattice.dimension, 1)
     return min(WIDEST_MARGIN, NEGLIGIBLE / (gap * point.lattice.volume))
 
@@ -42,6 +43,7 @@ def margin(point: Point) -> float:
 def may_coexist(point: Point) -> bool:
     """Whether an empty and a fully ordered start settle on different loops at some τ near that of the `point`."""
     lattice, group = point.lattice, point.model.group
+    # A dimension with no first-order transition has no gap, so there every lattice counts as too small for two phases.
     is_small = group.link_gaps.get(lattice.dimension, 0) ** 2 * lattice.volume < LEAST_SQUARED_GAP
     # A field of 1 orders every site by itself.
     if is_small or max(quark.field for quark in point.species) > 1:
@@ -52,6 +54,7 @@ def may_coexist(point: Point) -> bool:
     nearby = np.exp(margin(point))
     # That wider range gets one more coupling for each 1%.
     count = COUPLINGS + round(100 * np.log(strongest / weakest))
+    # The true transition lies at up to `mean_field_excess` times the mean-field τ, so the range reaches further down.
     factors = np.geomspace(weakest / nearby / group.mean_field_excess, strongest * nearby, count)
     couplings = 2 * lattice.dimension * point.tau * factors
     # Past J = 1 the disordered solution is unstable.

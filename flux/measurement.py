@@ -3,7 +3,7 @@
 It consists of several turns. Each runs a batch of either worm and perhaps a sweep, and then applies the ratio
 estimators to the configuration. At the end, the sums over the turns become a `Reading`.
 
-`flux/__init__.py` says what a leg, a turn and a target are.
+`flux/__init__.py` defines the words unit, leg, index, worm, exit, turn, target and ratios.
 """
 
 from __future__ import annotations
@@ -75,12 +75,14 @@ def kernel_for(system: System) -> MeasurementKernel:
 def compiled_for(shapes: System) -> MeasurementKernel:
     """The kernel of all systems whose tables have these `shapes`."""
     # The last two arguments are examples of the legs and of the random counter. Only their shapes and types matter.
+    # The legs have two kinds for each site and direction.
     return MeasurementKernel(_all_turns, _results, shapes, np.zeros(2 * shapes.neighbours.size, np.int32), np.uint64(0))
 
 
 def _all_turns(system: System, legs: Array, counter: Array) -> _Sums:
     lattice, targets = system.lattice, len(system.taus)
     # A multicanonical run has two targets for each coupling, and each coupling adds a measurement's worth of turns.
+    # A plain run has one target, and one coupling.
     couplings = max(1, targets // 2)
     turns = couplings * turns_for(lattice)
     # `Tally`, `PairWorm` and `quarks.QuarkTables.worm_moments` say what the axes of the two tallies are.
@@ -117,6 +119,7 @@ def _turn(system: System, couplings: int, number: Array, sums: _Sums) -> _Sums:
     moments = {name: moments[name] + values[name] * weights for name in moments}
     # Several turns in a row write to the same snapshot, and the last of them stays.
     snapshots = lax.dynamic_update_index_in_dim(snapshots, walk.sites, number * len(snapshots) // turns, 0)
+    # This variate has mean zero only in the plain ensemble, with no weight g(N).
     if lattice.dimension and not system.is_multicanonical:
         ratios = system.ratios.pq.at[walk.sites].get(mode="promise_in_bounds", wrap_negative_indices=False)
         taus = system.tau * system.link_factors
@@ -139,12 +142,13 @@ def _results(system: System, sums: _Sums) -> tuple[Array, Array | None, Reading]
     # A worm's estimate is its time open, over its exposure: the time closed, times the extra weight of open states.
     # Half of the field worms start as L and half as L*, and a pair of unlike ends arises in two `ORDERS`.
     worms = jnp.stack([field.closed, pair.closed])
+    # A worm that does not run has no time open either, so it gives 0 and not 0/0.
     field_count, pair_count = jnp.maximum(1, worms)
     field_exposure = field_count / 2 * system.field_weights[:, None]
     pair_exposure = pair_count * ORDERS[:, None] * system.pair_weights
     loops = field.time / field_exposure
     pairs = pair.time.reshape(*pair_exposure.shape, -1) / pair_exposure[..., None]
-    # Site 1 is a neighbour of site 0, and all neighbours have the same extra weight.
+    # Site 1 is a neighbour of site 0, and all neighbours have the same extra weight. A single site has only site 0.
     links = system.taus * pair.link_time / pair_exposure[UNLIKE, min(1, volume - 1)]
 
     by_worm = estimators.worm_moments(system.fugacities, loops, field.link_time / field_exposure, pairs, links)
@@ -152,6 +156,7 @@ def _results(system: System, sums: _Sums) -> tuple[Array, Array | None, Reading]
         singles = field.quarks / (field_count / 2)
         by_worm |= system.quarks.worm_moments(volume, weight, singles, pair.quarks / (pair_count * volume), links)
     else:
+        # This is the density of `flux.baryons`: the ratios give its rest, and the pair worm its main part.
         by_worm["density"] = by_ratio["density"] + system.baryon_factors @ pairs.sum(axis=1)
     if lattice.distances:
         by_ratio |= estimators.ratio_correlators(lattice, system.ratios, snapshots, snapshot_weights)

@@ -11,7 +11,7 @@ middle of that gap and then released, and where chains 2 and 3 fall decides whet
 An offset is a distance in ln τ from the first coupling. A margin is how far in ln τ a transition can matter, as
 `flux.mean_field.margin` gives it.
 
-`flux/__init__.py` says what a turn is.
+`flux/__init__.py` defines the words unit, worm, turn and round.
 """
 
 from __future__ import annotations
@@ -51,7 +51,7 @@ class Search(NamedTuple):
     """The state of the search. The names are stored. Arrays by side have the disordered side first."""
 
     stage: int
-    probe_sums: Any = 0  # the sums of N and of N² since the last review, by chain
+    probe_sums: Any = 0  # by chain, each round's means of N and of N², summed since the last review
     sides: Any = 0  # the end, -1 or 1, that each released chain reached first
     rounds: int = 0  # in this stage
     restarted: bool = False  # whether bracketing has started a second time
@@ -81,6 +81,7 @@ class Search(NamedTuple):
         """
         means, squares = self.probe_sums / REVIEW_ROUNDS
         free = means if self.stage == Stage.BRACKETING else means[:2]
+        # These are the numbers of the even chain with the lowest N, and of the odd chain with the highest.
         outermost = [2 * free[0::2].argmin(), 1 + 2 * free[1::2].argmax()]
         widths = np.sqrt(np.maximum(squares - means**2, 0))
         return self._replace(ends=means[outermost], widths=widths[outermost], probe_sums=0 * self.probe_sums)
@@ -142,6 +143,7 @@ class Window:
             return self.span(search).slopes
         side = chain % 2
         slope = self._outer(1)[side]
+        # After a restart there is no push, since it would undo the move of all chains to one phase.
         if search.stage == Stage.BRACKETING and search.rounds < PUSHED_ROUNDS and not search.restarted:
             slope += PUSH * (2 * side - 1)
         elif search.stage == Stage.PINNING and chain >= 2:
@@ -190,14 +192,16 @@ class Window:
 
     def _next_stage(self, search: Search) -> Stage:
         """The stage that follows a review before LEARNING. It may be the present one."""
+        # BRACKETING and PINNING each last at least as long as the tuning of the worms.
         is_early = search.rounds < TUNING_ROUNDS
         if search.stage == Stage.BRACKETING and is_early:
             return Stage.BRACKETING
 
         gap = search.ends[1] - search.ends[0]
         learning_or_barred = Stage.BARRED if self.mode == "never" else Stage.LEARNING
-        # With no barrier, a weight is learned only if a range of N is wanted. The mode "always" skips the test for a
-        # barrier. In a dilute system the widths are below one unit and mean nothing, so they count as 1.
+        # With no barrier, a weight is learned only if a range of N is wanted, and that range is over one unit wide. The
+        # mode "always" skips the test for a barrier. In a dilute system the widths are below one unit and mean nothing,
+        # so they count as 1.
         if self.mode == "always" or gap <= GAP_IN_WIDTHS * max(1, search.widths.mean()):
             return learning_or_barred if self.wants_range and gap > 1 else Stage.SETTLED
         if search.stage == Stage.BRACKETING:

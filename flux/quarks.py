@@ -11,7 +11,7 @@ over, as they do for the loops. A quark has the triality of L, and a hole that o
 the weight that the site has with one more factor of that kind, the ratio is never large. That ratio is summed while a
 worm's end of that kind is on the site, which gives ⟨a⟩.
 
-`flux/__init__.py` says what a target is.
+`flux/__init__.py` defines the words index, worm, ratios and target.
 """
 
 from __future__ import annotations
@@ -67,6 +67,7 @@ class QuarkTables(NamedTuple):
         at_both_ends = [over(shifted(sums, kind - 2, -kind), scale**2 * weights) for kind, sums in enumerate(pairs)]
         full, full_charge = filling = filling_of(point)
         excess, charge, count = over(singles.sum(axis=0), weights)
+        # This is ⟨φ(φ-1)⟩ - ⟨φ⟩² = ⟨(Σ σa)²⟩ - ⟨Σ σa⟩² - ⟨φ⟩. `pairs` has a(a-1) for a², so `count` is added back.
         on_one_site = over(pairs.sum(axis=0), weights) + count - excess**2 - (full + excess)
         return cls(
             filling,
@@ -82,12 +83,14 @@ class QuarkTables(NamedTuple):
             volume: V.
             weight: The mean weight itself.
             singles: The field worm's three sums for one site, and then the same with each state counted N times.
-            pairs: The pair worm's product of Σ σa on two sites.
+            pairs: The pair worm's product of Σ σa on two sites, as a mean over all V² pairs. On one site it lacks Σ a.
             links: ⟨N⟩/V, ⟨N(N-1)⟩/V, and the links' own part of the density.
         """
         full, full_charge = self.filling
         excess, charge, count = singles[0]
         units, unit_pairs, current = links
+        # (N + Φ)(N + Φ - 1) = N(N-1) + 2NΦ + Φ² - Φ, with Φ/V = full + excess. `with_links` is the first two terms
+        # over V. `same_site` is the Σ a that `pairs` lacks in Φ², and -Φ, both over V.
         with_links = unit_pairs + 2 * (volume * full * units + singles[1, EXCESS])
         same_site = count - full * weight - excess
         return {

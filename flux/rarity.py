@@ -20,7 +20,7 @@ The worms give the density in three cases:
 2. Only the links carry μ, and lines that wind round t are too rare for the ratios to count.
 3. The links carry no μ, and the worms give a loop. See `flux.quarks`.
 
-`flux/__init__.py` says what a leg and a target are.
+`flux/__init__.py` defines the words unit, leg, worm, ratios, target and linear.
 """
 
 from __future__ import annotations
@@ -42,7 +42,8 @@ from reference.observables import MOMENTS
 
 # The measurements of the shortest run that can give a verdict.
 SHORTEST_RUN = 200
-# A run that expects this many events of a kind cannot miss enough of them to matter.
+# A run that expects this many events of a kind cannot miss enough of them to matter. With k events it may miss
+# MISSED, and its error is √k events, so the harmless share needs MISSED ≤ HARMLESS · √k.
 MANY_EVENTS = (MISSED / HARMLESS) ** 2
 # A worm's estimate has about the relative error of a count of one event in this many steps.
 STEPS_FOR_AN_EVENT = 10
@@ -116,16 +117,19 @@ def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, s
         count = length * configurations_in(point, name)
         return events[name].unseen(count) + events[name].error(count) > worm_precision * value
 
-    # The energy and (Σ L/V)² to leading order serve only as scales.
+    # The next two are rough scales, which times `worm_precision` give a worm's error.
     volume = point.lattice.volume
+    # The energy has terms from pairs l, l̄, from links between the mean loops, and from the field. The pair worm sees
+    # the stronger of τ₊t and τ₋t more rarely by their ratio, which raises its error.
     energy = (point.neighbour_coupling * (point.tau / 2 + p * q) + point.field * min(p, q)) * point.link_asymmetry
+    # (Σ L/V)² is p² from two sites, and about q/V from one, since L² contains L* in SU(3).
     square = PAIRS_NOISIER * math.sqrt(volume) * (p * p + q / volume)
     loops = is_rare("polyakov", p), is_rare("polyakov_conj", q)
     # Where the pair worm runs in any case, noise alone is a reason to use it.
     energy_by_worm = is_rare("energy", energy) or (all(loops) and is_noisy("energy", PAIRS_NOISIER * energy))
     density_by_worm = any(loops)
     if point.link_asymmetry > 1:
-        # The links along t carry μ.
+        # The links along t carry μ. FEW_BARYONS and case 2 at the top of this file then apply.
         energy_by_worm &= forward_baryons(point) < FEW_BARYONS * _pairs_on_links(point)
         density_by_worm = _rests_on_few_windings(point)
     return Estimators(
@@ -168,8 +172,8 @@ def events_of_ratios(point: Point, polyakov: float, polyakov_conj: float) -> dic
 
     if point.link_asymmetry > 1:
         # The links along t carry μ, so flux can run forwards alone: as a line round t, or as a baryon on one link.
-        # Such an event has N_t units or a baryon's, and it carries charge. Its part of the mean is at most all of
-        # N/V, which `flux.weights.links_at_most` bounds.
+        # Such an event has N_t units, the extent in t, or a baryon's, and the larger is taken. It carries charge. Its
+        # part of the mean is at most all of N/V, which `flux.weights.links_at_most` bounds.
         time = lattice.extents[-1]
         forwards = Events.of(np.array(max(time, group.baryon) / lattice.volume), np.array(scale**2 * coupling))
         events["density"] = events["density"].joined(forwards.times(abs(point.model.link_charge)))
@@ -177,6 +181,7 @@ def events_of_ratios(point: Point, polyakov: float, polyakov_conj: float) -> dic
         fewest_units = min(time, group.baryon) if group.has_baryons else time
         forwards = forwards._replace(parts=forwards.parts * min(1, coupling) ** (fewest_units - 1))
         events["energy"] = events["energy"].joined(forwards)
+        # An event of size Δ has the size Δ² in the square, which is at most Δ times the largest size.
         events["energy_squared"] = events["energy_squared"].joined(forwards.times(forwards.sizes.max(initial=0)))
     return events
 
@@ -195,11 +200,13 @@ def forward_baryons(point: Point) -> float:
     if point.uncoupled or not group.has_baryons:
         return 0.0
     forward, backward = ((point.tau * factor) ** group.baryon for factor in point.link_factors[-2:])
+    # b units on one link weigh τ^b/b! times I(b|0) at either end, and they add b to N.
     return abs(forward - backward) * group.moment(group.baryon, 0) ** 2 / math.factorial(group.baryon - 1)
 
 
 def has_many_pairs(point: Point) -> bool:
     """Whether even a short run at this `point` meets so many pairs l, l̄ that those which it misses do no harm."""
+    # Each pair adds 2 to -S.
     return _are_many(point, _pairs_on_links(point) / 2 * point.lattice.volume)
 
 
@@ -208,6 +215,7 @@ def _rests_on_few_windings(point: Point) -> bool:
 
     This is a rough guess. A wrong one may cost precision or the status `ok`, but it does not bias the value.
     """
+    # Baryons and charged quarks both carry charge without winding.
     if point.model.group.has_baryons or any(quark.charge and quark.h for quark in point.species):
         return False
     return not _are_many(point, point.forward_weight ** point.lattice.extents[-1])

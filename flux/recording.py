@@ -11,7 +11,7 @@ Beside the measurements of `reference.observables`, each round has:
 Where there is a search for a second phase, the measurements are weighted. comparison/methods/flux/weighted.py lists
 what is stored then.
 
-`flux/__init__.py` says what a turn, a target and a hop are.
+`flux/__init__.py` defines the words worm, hop, exit, turn, round, target, ratios and linear.
 """
 
 from __future__ import annotations
@@ -52,6 +52,7 @@ def measurements(window: Window, reading: Reading, by_worm: Estimators) -> dict[
         return others | {name: value[:, 0] for name, value in values.items()}
     # The moments and their weight are stored for each phase. The correlators and theirs are summed over the phases.
     others["weight"] = _by_coupling(reading.weight)
+    # The worms' correlators come from all turns, and the ratios' only from the snapshots, so their weights differ.
     snapshot_weight = np.where(by_worm.correlators, reading.weight, reading.snapshot_weight)
     others["snapshot_weight"] = _by_coupling(snapshot_weight).sum(axis=2)
     for name, value in values.items():
@@ -122,9 +123,11 @@ def of_search(window: Window, search: Search, shared_weight: SharedWeight | None
     if shared_weight:
         span, border, log_weight, values["scales"] = shared_weight
         values[f"{DRAWN}log_weight"] = log_weight[drawn.astype(int)]
+        # With only one phase the split is infinite, and a number above every N is stored for it.
         values["split"] = min(span.split, window.rows)
         if search.stage == Stage.CROSSING:
             values["border_weight"] = border[links.astype(int)].mean(axis=0)
-            # A plain ensemble covers about two standard deviations of N, and there is one more at each end.
+            # A plain ensemble covers about two standard deviations of N, and there is one more at each end. The two
+            # are the sum of both ends' widths, which counts as at least one unit.
             values["replicas"] = 2 + (span.high - span.low) // max(1, search.widths.sum())
     return values

@@ -5,13 +5,14 @@ The state has these entries:
     round, seeds            the number of rounds so far, and each chain's stream of random numbers
     tuning_*, search_*      the fields of `Tuning` and, if a second phase is looked for, of `Search`
     pooling                 whether the chains made posts in the last round
-    legs, side              private to each chain: its configuration, and the end of the range of N that it reached last
+    legs, side              private to each chain: its configuration, and the end of the range of N that it reached
+                            last, which is -1 for the low end, 1 for the high end, and 0 for neither yet
     the chains' posts       the fields of `Findings`, and for the search `links`, `evidence` and `legs`
 
 While the chains tune their worms or learn a weight together, each posts what it found. The next round starts by
 pooling all posts, so it gives the same digits on whichever worker a chain runs.
 
-`flux/__init__.py` says what a leg is.
+`flux/__init__.py` defines the words leg, worm, turn and round.
 """
 
 from __future__ import annotations
@@ -75,6 +76,7 @@ class FluxSampler(Sampler):
             state |= _stored(Search.start(count))
 
         # Each way along a link, an ordered lattice has τ⟨L L*⟩ units, and L is about two thirds of its largest value.
+        # The odd chains start with that many pairs l, l̄, at the geometric mean of τ₊ν and τ₋ν. The even ones are empty.
         by_axis = np.sqrt(np.multiply(point.link_factors[0::2], point.link_factors[1::2]))
         ordered = (2 * point.model.group.largest_loop / 3) ** 2 * point.tau * by_axis
         for chain in range(count) if chosen is None else chosen:
@@ -113,6 +115,7 @@ class FluxSampler(Sampler):
         # 3. Store and post what each chain found.
         pooling = not tuning.is_done or search.stage <= Stage.LEARNING
         after = state | {"round": round_ + 1, "pooling": pooling}
+        # `flux.recording` says what these are. A chain that crosses a range of N overwrites `replicas`.
         common = {"tuning": pooling, "replicas": 1, "by_worm": [group.any() for group in setup.by_worm]}
         rows = []
         for place, chain in enumerate(chosen):
@@ -158,6 +161,7 @@ class FluxSampler(Sampler):
             return np.array([state[posted(name, chain)] for chain in range(count)])
 
         tuning, search = self._learned(state)
+        # Bracketing may start again with half the chains in another phase, so the tuning goes on while it lasts.
         if not tuning.is_done or search.stage == Stage.BRACKETING:
             tuning = tuning.after(self.point, Findings(*map(posts, Findings._fields)))
         if search.stage > Stage.LEARNING:

@@ -1,6 +1,6 @@
 """From what the tuning and the search have learned so far to each chain's `System` for the next round.
 
-`flux/__init__.py` says what a turn and a target are.
+`flux/__init__.py` defines the words worm, turn and target.
 """
 
 from __future__ import annotations
@@ -67,11 +67,13 @@ def setup_for(system: System, window: Window, tuning: Tuning, search: Search) ->
         search: The search so far. Where none is needed, it is SETTLED.
     """
     point, stage, chains = window.point, search.stage, len(tuning.worms)
+    # In early rounds a chain may not have found its phase yet, so its steps are limited and nothing is reweighted.
     is_early = stage < Stage.LEARNING or not tuning.is_done
     by_worm, shared_weight = tuning.estimators, None
 
     # 1. The numbers of worms, and the probabilities a(N) of `Multicanonical`. By default a = 1, which takes no memory.
     counting = np.broadcast_to(1.0, window.rows)
+    # In these stages there is a gap in N, or a range to roam, and a chain may be anywhere in it.
     if Stage.BRACKETING < stage < Stage.SETTLED:
         worms, counting = _across_phases(tuning.worms, search.ends, window.rows)
     else:
@@ -115,6 +117,7 @@ def setup_for(system: System, window: Window, tuning: Tuning, search: Search) ->
         sweeps=np.round(SWEEPS * configurations_for(point.lattice)) * tuning.estimators.any_moment,
         most_steps=np.float64(STEP_LIMIT * steps_for(point.lattice) if is_early else np.inf),
         taus=taus,
+        # Chains that cross have learned their weight and use no control variates, so they need neither count.
         keeps_counts=bool(stage != Stage.CROSSING),
     )
     tuned = jax.device_put(tuned)
@@ -137,6 +140,7 @@ def _in_one_phase(worms: np.ndarray) -> np.ndarray:
 
 def _across_phases(worms: np.ndarray, ends: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray]:
     """The ordered phase's numbers of worms, and the probabilities a(N) with which those take as long at any N."""
+    # The even chains started disordered, and the odd ones ordered.
     disordered = worms[0::2].mean(axis=0)
     ordered = np.ceil(worms[1::2].mean(axis=0))
     # The field worm sets the pace, if it runs at all.
@@ -151,15 +155,18 @@ def _by_phase(window: Window, tuning: Tuning, search: Search, span: Span) -> Est
 
     A chain that roams a range of N is in a phase's peak for only part of the time, and so meets fewer events there.
     """
-    # The field worm gives the loops. All else needs the pair worm, which runs only if the tuning asked for it.
+    # The field worm gives the loops, and counts the quarks for the density. All else needs the pair worm, which runs
+    # only if the tuning asked for it.
     # `flux.baryons` is never used, since it needs one mean number of quarks, and the two phases differ in that.
     has_pairs = tuning.by_worm.any()
     possible = Estimators(True, True, has_pairs, has_pairs, has_pairs, baryons=False, density=True)
     by_phase = []
     # With no split there is only one phase, and both targets of a coupling get its choice.
     for side in (0, 1) if math.isfinite(span.split) else (0, 0):
-        # The peak covers two widths of the flat range, and each coupling adds a measurement's worth of turns.
+        # The peak covers two standard deviations of N, each at least one unit, and at most the whole flat range. Each
+        # coupling adds a measurement's worth of turns.
         share = len(window.taus) * min(1, 2 * max(1, search.widths[side]) / (span.high - span.low))
         wanted = left_to_worms(window.point, *tuning.loops(slice(side, None, 2)), share)
         by_phase.append(wanted._replace(energy=tuning.estimators.energy))
+    # The two phases' choices are repeated for each coupling, in the order of the targets.
     return Estimators(*np.logical_and(by_phase * len(window.taus), possible).T)

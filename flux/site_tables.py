@@ -7,7 +7,7 @@ One more L on a site multiplies the weight by W(n+1,m)/W(n,m), so
 A product on one site has a ratio of its own. The weight goes as τ^N, so N estimates the links' part of -S, and N(N-1)
 its square. These replace the counts of monomers in arXiv:1104.2503, which `flux.configuration` has.
 
-`flux/__init__.py` says what a leg is.
+`flux/__init__.py` defines the words unit, leg, index and linear.
 """
 
 from __future__ import annotations
@@ -57,12 +57,14 @@ class SiteTables(NamedTuple):
         p, q, pq, pp, qq = ratios = Ratios(*(weight_ratio(weights, scale, *more).ravel() for more in extra_factors))
         if point.model.is_linear:
             quarks, h, h_bar = None, point.h, point.h_bar
+            # `count` is the quarks' part hL + h̄L* of -S. `contact` is the mean of its square, less its squared mean.
             count = h * p + h_bar * q
             contact = h**2 * pp + 2 * h * h_bar * pq + h_bar**2 * qq - count**2
             charge = baryons.site_terms(point, ratios)
         else:
             quarks = QuarkTables.of(point, size)
             count, contact, *charge = quarks.given_links
-        # Each unit of flux has one leg L, so the sites' n add up to N.
+        # Each unit of flux has one leg L, so the sites' n add up to N. As S² has N(N-1) where (-S)² has N², its contact
+        # term loses n.
         n = np.arange(size**2) // size
         return SiteTables(ratios, quarks, np.column_stack([p, q, n + count, pp - p**2, contact - n, *charge]))

@@ -2,7 +2,7 @@
 
 Only the shapes of these arrays are compiled in, so one kernel serves every model and coupling on its lattice.
 
-`flux/__init__.py` says what a leg and a target are.
+`flux/__init__.py` defines the words unit, leg, index, exit, target and has_time.
 """
 
 from __future__ import annotations
@@ -60,7 +60,7 @@ class System:
     site_terms: Any
 
     # The ways out of a site.
-    directions_to_add: Any  # see `exits.directions_to_add`
+    directions_to_add: Any  # see `exits.directions_to_add`. It is None if all links are alike.
     pair_exits: Exits
     pair_deviations: Any  # see `control_variates.deviations`
     corrections: Any  # (true coupling / that of `pair_exits`)^ΔN, for ΔN = -1, 0 and 1
@@ -101,6 +101,7 @@ class System:
             directions_to_add=directions_to_add(link_factors) if lattice.has_time else None,
             pair_exits=exits,
             pair_deviations=deviations(exits, can_close=False),
+            # The floor keeps the power -1 finite at τ = 0.
             corrections=max(point.neighbour_coupling / coupling, 1e-300) ** np.arange(-1.0, 2),
         )
 

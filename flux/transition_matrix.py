@@ -101,6 +101,7 @@ def variance(ends: np.ndarray, evidence: np.ndarray) -> float:
     width = np.ptp(ends) / BINS
     # On a narrow range some bins hold no whole number, and so no evidence. All bins then count with the mean evidence.
     probabilities = evidence[0] if width >= 1 else np.full(BINS, evidence[0].mean())
+    # A bin with k hops has its slope to ±1/√k, and so adds width²/k. The floor keeps an empty bin's term finite.
     return np.sum(max(width, 1) ** 2 / np.maximum(probabilities, 1e-9))
 
 
@@ -116,7 +117,8 @@ def flattening(ends: np.ndarray, evidence: np.ndarray, outer: np.ndarray, rows: 
     """
     links = np.arange(rows)
     centres = ends[0] + (np.arange(BINS) + 0.5) * np.ptp(ends) / BINS
-    # The prior counts as much as the evidence that tells ln g across one bin to about ±1.
+    # The prior counts as much as the evidence that tells ln g across one bin to about ±1. The added 1 keeps it
+    # from vanishing on a narrow range.
     prior = (np.ptp(ends) / BINS) ** 2 + 1
     by_bin = (evidence[1] + prior * outer.mean()) / (evidence[0] + prior)
     # The slopes are interpolated through the lower end, the bins' centres and the upper end.
@@ -146,6 +148,7 @@ def between_peaks(
 
     def mean_and_variance(offset: float, among: np.ndarray | slice = slice(None)) -> tuple[float, float]:
         """The mean and the variance of N among these values, in the plain ensemble at this offset in ln τ."""
+        # The slopes make P flat, so ln P has their opposite as its slope, and the offset adds to that.
         shares = softmax(np.cumsum(offset - slopes[links])[among])
         mean = shares @ links[among]
         return mean, shares @ (links[among] - mean) ** 2
@@ -154,9 +157,11 @@ def between_peaks(
         """The side's mean stands for its peak. The highest point of so flat a curve would be mostly noise."""
         return round(mean_and_variance(offset, side)[0])
 
-    # N varies most at the transition. One step between candidates changes the phases' odds by well under a factor e.
+    # N varies most at the transition. One step between candidates changes the phases' odds by about e^(1/4) at most,
+    # since they go as exp(offset · gap in N). The added 2 keeps both ends among the candidates.
     candidates = np.linspace(outer[0], outer[1], 2 + math.ceil(4 * np.ptp(outer) * np.ptp(ends)))
     transition = max(candidates, key=lambda offset: mean_and_variance(offset)[1])
+    # The mean at the transition parts the two sides. The clip leaves each at least one value of N.
     below = links <= np.clip(mean_and_variance(transition)[0], links[0], links[-2])
 
     # Below the lowest peak and above the highest, g is that of the plain ensemble which has that peak.
@@ -165,7 +170,7 @@ def between_peaks(
     slopes_used = np.pad(slopes[low:high], (low, len(slopes) - high), constant_values=(least, most))
     disordered, ordered = peak(transition, below), peak(transition, ~below)
     if ordered - disordered <= 2 * widths.sum():
-        # The peaks overlap, so there is only one phase.
+        # The peaks overlap within two standard deviations of each, so there is only one phase.
         return Span(slopes_used, low, high)
     # `way` runs from 0 at the disordered peak to 1 at the ordered one, and g is multiplied by 1 + ARCH sin(π way).
     way = np.clip((np.arange(len(slopes) + 1) - disordered) / (ordered - disordered), 0, 1)

@@ -2,6 +2,8 @@
 
 The chains learn both together in their first rounds. Each weight is raised until the worm spends a fair part of its
 time in the open states that it belongs to, however small the loop or the correlator is.
+
+`flux/__init__.py` defines the words worm, measurement and round.
 """
 
 from __future__ import annotations
@@ -50,7 +52,8 @@ class Tuning(NamedTuple):
     """What has been learned so far. The names are stored.
 
     Each of the three sums pools the recent rounds. Its first row is what was seen, and its second row is the exposure
-    with which that was seen, so that their ratio is an estimate.
+    with which that was seen, so that their ratio is an estimate. For the steps, the exposure is the number of worms.
+    For a loop or a correlator, it is that number times the extra weight c, to which the time open is proportional.
     """
 
     rounds: np.ndarray
@@ -113,6 +116,7 @@ class Tuning(NamedTuple):
         sites = np.bincount(separations(point.lattice))
         # A correlator falls with distance, so one that was seen far out shows that the nearer ones are no smaller.
         correlators = np.fliplr(np.maximum.accumulate(np.fliplr(_upper_rate(*pair_sums) / sites), axis=1))
+        # The time open at one separation is about c · sites · correlator, and all of them share PAIR_TIME equally.
         pair = _grown(self.pair_weights, least_pair, PAIR_TIME / (correlators.size * sites * correlators))
         return self._replace(field_weights=field, pair_weights=pair, field_sums=field_sums, pair_sums=pair_sums)
 
@@ -138,6 +142,7 @@ def _least_weights(point: Point) -> tuple[np.ndarray, np.ndarray]:
     safely be raised by the inverse of that.
     """
     charge = point.lattice.volume * max(one_site_loops(point))
+    # The boost lies between 1 and LARGEST_WEIGHT. With no field, charged ends cannot appear at any weight.
     boost = 1 / np.clip(charge, 1 / LARGEST_WEIGHT, 1) if point.kappa else 1
     # Of the pair worm's ends, L L and L* L* are charged, and L L* is not.
     by_separation = np.ones(separations(point.lattice).max() + 1)

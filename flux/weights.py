@@ -29,7 +29,7 @@ from reference.groups import Group
 from reference.models.polynomial import Polynomial, Powers
 from reference.models.quark import Species
 
-# Moves and estimators reach this far past a site's own entry.
+# Moves and estimators reach at most this far past a site's own entry.
 MARGIN = 6
 # Ratios to a site lighter than this could overflow. No worm is weighted strongly enough to reach one.
 LIGHTEST = 1e-150
@@ -45,8 +45,10 @@ def links_at_most(point: Point) -> float:
 
 def table_size(point: Point) -> int:
     """A power of two that n and m will not reach at this `point`. They are about Poisson, and a worm adds a little."""
+    # The first term bounds the mean of n and of m. The second is some slack, as a rule of thumb.
     mean = links_at_most(point) + point.neighbour_coupling / 2
-    # That leaves room for nine standard deviations, and for the look-ups past a site's own entry.
+    # That leaves room for nine standard deviations, and for the look-ups past a site's own entry. The size is compiled
+    # in, so the floor of 64 lets all ordinary couplings share one kernel.
     return max(64, 2 ** math.ceil(math.log2(mean + 9 * math.sqrt(mean) + 2 * MARGIN)))
 
 
@@ -74,6 +76,7 @@ def counted_weights(group: Group, species: tuple[Species, ...], size: int) -> Ca
     """
     radius = _radius(group, species)
     series = [_monomers(quark, group.largest_loop, 1 / radius if quark.is_anti else radius) for quark in species]
+    # The function 1, with room for `size` factors L and for the quarks' or the antiquarks' series.
     one = group.one(size + 1 + max(sum(factor.degree for factor in series[first::2]) for first in (0, 1)))
 
     @lru_cache(maxsize=6)
@@ -104,7 +107,8 @@ def counted_weights(group: Group, species: tuple[Species, ...], size: int) -> Ca
 def _radius(group: Group, species: tuple[Species, ...]) -> float:
     """The factor r by which L is rescaled in the series, which is 1 unless their terms would underflow.
 
-    That can happen only in U(1), where W(0,0) is exp(-h) of f(1, 1) if h̄ is small.
+    That can happen only in U(1). With h̄ = 0, say, f(1, 1) = exp(h) but W(0,0) = 1, since no power of L alone is
+    neutral. L → rL and L* → L*/r leave W(0,0) as it is, and r is chosen to bring f(r, 1/r) down towards it.
     """
     if group.has_baryons:
         return 1.0

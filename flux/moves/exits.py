@@ -17,7 +17,7 @@ arXiv:1703.03136). It then keeps on adding or removing, where a reversible worm 
 
 This file makes the tables, and `flux.moves.hop` uses them.
 
-`flux/__init__.py` says what a leg and a hop are.
+`flux/__init__.py` defines the words unit, leg, index, worm and hop.
 """
 
 from __future__ import annotations
@@ -81,6 +81,7 @@ class Exits(NamedTuple):
         of_conjugate = _arcs(point, weights.T, coupling, *open_weights[::-1]).swapaxes(0, 1)
         arcs = np.stack([of_loop, of_conjugate], axis=2).reshape(-1, 2, EXITS)
         total = arcs.sum(axis=-1)
+        # The floor avoids 0/0 on a site that has no exit.
         shares = arcs / np.maximum(total, 1e-300)[..., None]
         return cls(total, _thresholds(opposite(shares)), shares[..., :2])
 
@@ -101,7 +102,10 @@ def opposite(shares: np.ndarray) -> np.ndarray:
 
 
 def conjugation(site_ratio: Any, open_ratio: float) -> Any:
-    """The weight of conjugating a head L, over W(n+1,m). It must describe the same state from the side of L*.
+    """The weight of conjugating a head L, over W(n+1,m).
+
+    For detailed balance, c W(n+1,m) times this must stay the same when L and L* trade roles. It does, since it is
+    min(c W(n+1,m), c̄ W(n,m+1)) times a factor that is the same for `site_ratio` and its inverse.
 
     Conjugating leaves a quark behind, so that one worm can build a baryon on three sites. A weak field needs that, and
     there the site's two weights differ widely. In a strong field they are alike, and conjugating would only waste
@@ -148,6 +152,7 @@ def _arcs(point: Point, weights: np.ndarray, coupling: float, open_weight: float
         m * after(0, -1),
         reversing * n * after(-1, 1),
         np.where(possible, after(0, 0), 1) / open_weight,
+        # The pair worm has c = c̄ = ∞, and the ratio 0 then shuts this exit.
         conjugation(after(0, 1), other_weight / open_weight if np.isfinite(open_weight) else 0),
     ]
     return np.stack(arcs, axis=-1)

@@ -6,7 +6,7 @@ Each hop adds 1/`Exits.weight` to the time spent open, and a worm's mean time as
 
 A batch ends after a fixed number of worms. Ending with the first one after a fixed number of steps would be biased.
 
-`flux/__init__.py` says what a target and a hop are.
+`flux/__init__.py` defines the words index, hop, exit and target.
 """
 
 from __future__ import annotations
@@ -31,7 +31,8 @@ class Tally(NamedTuple):
     Attributes:
         time: A histogram of the time spent open. The field worm's is by the head's kind.
         link_time: The same, with each state counted N times.
-        quarks: The tables of `flux.quarks`, summed over the open states, each divided by its extra weight c.
+        quarks: The tables of `flux.quarks`, summed over the open states, each divided by its extra weight c. It stays
+            zero for a linear model.
         steps: The hops, and the moves at the ends.
         closed: The closed states that count towards the end of a batch.
     """
@@ -71,6 +72,7 @@ def field_worms(system: System, walk: Walk, tally: Tally, quota: Quota) -> tuple
     """
 
     def goes_on(worm: FieldWorm) -> Array:
+        # A head that entered by CLOSE is a new one, so the last worm has closed. Only then may the batch end.
         return (worm.head.entrance != CLOSE) | quota.is_left(worm.tally)
 
     walk, word, _ = walk.draw()

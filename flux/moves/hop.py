@@ -7,7 +7,7 @@
 3. A field worm's head may instead have closed, or turned from L to L* or back.
 4. If the head crossed, the flux on the link changes.
 
-`flux/__init__.py` says what a leg is.
+`flux/__init__.py` defines the words unit, leg, index, worm and has_time.
 """
 
 from __future__ import annotations
@@ -80,7 +80,7 @@ def hop(system: System, walk: Walk, head: Head, preference: Preference | None = 
     direction = jnp.minimum(way, system.directions - 1)
     arrived = Head(system.neighbour(x, direction), kind, read(ENTRANCE, taken), direction ^ 1)
 
-    # 2. Cross the link or bounce. Like closing, a bounce changes no link.
+    # 2. Cross the link or bounce. Like closing, a bounce changes no link. Only in these three cases can R ≠ 1.
     made = taken
     if preference or system.is_multicanonical or system.lattice.has_time:
         walk, to_cross, _ = walk.draw()
@@ -93,6 +93,7 @@ def hop(system: System, walk: Walk, head: Head, preference: Preference | None = 
 
     # 3. A field worm that closes is followed by a new one, and one that conjugates stays on its site.
     if not preference:
+        # Closing needs no direction, so the word `for_way` is free to place the new head.
         anew = choose(read(IS_CLOSE, taken), new_head(system, for_way), Head(x, 1 - kind, taken))
         arrived = choose(read(IS_CLOSE + IS_CONJUGATE, taken), anew, arrived)
 
@@ -106,8 +107,8 @@ def hop(system: System, walk: Walk, head: Head, preference: Preference | None = 
 
 def new_head(system: System, word: Array) -> Head:
     """A head L or L* on any site of the `system`, as a random `word` decides."""
-    place = below(word, 2 * system.lattice.volume)
-    return Head(place >> 1, place & 1)
+    site_and_kind = below(word, 2 * system.lattice.volume)
+    return Head(site_and_kind >> 1, site_and_kind & 1)
 
 
 @computed_once
@@ -173,4 +174,5 @@ def _flow(exits: Exits, index: Array, head: Head, taken: Array, crossing: Array)
     surprise = read(CHANGE, taken) - (2 * adding - adding_or_removing)
     # The tables' shares know nothing of bounces, so the chance that this hop bounced is taken off.
     refused = (taken == jnp.array([ADD, REMOVE])) * (1 - crossing)
+    # Only the difference of the two flows tells the slope, so each gets half of the term UNDONE · surprise.
     return read(exits.shares, index, head.kind) - refused + UNDONE / 2 * jnp.array([surprise, -surprise])

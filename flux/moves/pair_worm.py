@@ -12,7 +12,7 @@ The histogram of head minus tail, over the time spent closed, gives the correlat
 The ends may appear on one site or on any two. In a weak field a correlator is the sum of a part where flux joins the
 ends and a part where the field absorbs each alone, and hops take very long to turn one into the other.
 
-`flux/__init__.py` says what a hop is.
+`flux/__init__.py` defines the words index, hop and exit.
 """
 
 from __future__ import annotations
@@ -118,6 +118,7 @@ def open_or_close(system: System, worm: PairWorm) -> PairWorm:
         time=add(tally.time, (head.kind + tail.kind) * system.lattice.volume + apart, time),
         link_time=tally.link_time + _on_link(system, head, tail, apart, walk.total)[:, None] * time,
         quarks=quarks,
+        # Steps measure the work. This test counts as one, and an open worm's swap and conjugation as another.
         steps=tally.steps + choose(is_open, 2, 1),
         closed=tally.closed + (~is_open & system.ensemble.counts(walk.total, to_count)),
     )
@@ -154,9 +155,11 @@ def _is_open_after(
     bare_tail = read(worm.walk.sites, tail.site) - worm.is_open * choose(same_site, on_head, on_tail)
 
     exit_weight = _exit_weight(system, bare_head + on_head, head.kind)
+    # The table W is divided by b = `scale` for each factor on a site, so b² makes up for the two ends.
     opened = system.scale**2 * _extra_weight(system, head, tail, apart) * exit_weight
     opened = opened * system.weight(bare_head + on_head) * system.weight(bare_tail + on_tail)
-    # The proposal chose like or unlike ends, one of two kinds for the tail, and the head's site.
+    # The proposal chose like or unlike ends, one of two kinds for the tail, and the head's site. Its 1/V for the tail's
+    # site cancels the V in the odds.
     proposal = jnp.where(head.kind == tail.kind, 1 - UNLIKE_SHARE, UNLIKE_SHARE) / 2
     proposal *= jnp.where(same_site, SAME_SITE_SHARE, 0) + (1 - SAME_SITE_SHARE) / system.lattice.volume
     closed = proposal * system.weight(bare_head) * system.weight(bare_tail)
@@ -263,6 +266,7 @@ def _quarks_at_ends(system: System, head: Head, tail: Tail, apart: Array, at_hea
     """The product of Σ σa at the two ends, or what stands for it on one site, over c. See `flux.quarks`."""
     tables, kinds = system.quarks, head.kind + tail.kind
     product = read(tables.at_end, at_head, head.kind)[EXCESS] * read(tables.at_end, at_tail, tail.kind)[EXCESS]
+    # The table has both orders of unlike ends, and the worm visits each order, so each gets half.
     on_one_site = read(tables.at_both_ends, at_head, kinds) / read(ORDERS, kinds)
     return jnp.where(apart == 0, on_one_site, product) / _extra_weight(system, head, tail, apart)
 

@@ -6,7 +6,7 @@ With A = W(n+1,m+1)/W(n,m) at its two ends, a pair is added with the Metropolis 
 
 Gain and loss are each proposed half of the time, but a link with no pair to lose always proposes a gain.
 
-`flux/__init__.py` says what a leg is.
+`flux/__init__.py` defines the words unit and index.
 """
 
 from __future__ import annotations
@@ -41,6 +41,7 @@ def update(system: System, walk: Walk, x: Array, direction: Array) -> Walk:
     """
     walk, word, _ = walk.draw()
     gain, loss = _probabilities(system, walk, x, system.neighbour(x, direction), direction)
+    # One random number decides both: its lowest values give a gain, and its highest a loss.
     change = jnp.int32(uniform(word) < gain) - (uniform(word) > 1 - loss)
     # Both kinds of unit change alike, so the kind 0 is arbitrary.
     return walk.with_flux(system, x, direction, jnp.int32(0), change, change)
@@ -63,5 +64,6 @@ def _probabilities(system: System, walk: Walk, x: Array, y: Array, direction: Ar
 
     # A gain is proposed for certain on a link with no pair. So is the reverse of losing a link's last pair.
     gain = jnp.minimum(jnp.where(pairs > 0, 0.5, 1.0), 0.5 * pair_weight(0) / ((flux + 1) * (antiflux + 1)))
+    # With no pair to lose, l l̄ = 0 forbids the loss. The minimum and 1e-300 only keep the divisor valid.
     loss_ratio = flux * antiflux / (pair_weight(jnp.minimum(pairs, 1)) + 1e-300)
     return gain, jnp.minimum(0.5, jnp.where(pairs > 1, 0.5, 1.0) * loss_ratio)

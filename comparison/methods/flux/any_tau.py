@@ -54,15 +54,16 @@ class AnyTau:
     Args:
         point: It has the first of the couplings.
         taus: All of them.
-        warm: The weighted samples, after the weight was frozen.
+        warm: The weighted samples, after the weight was frozen. `weighted` explains their keys, such as "split".
     """
 
     def __init__(self, point: Point, taus: Sequence[float], warm: History) -> None:
         self.point = point
         self._warm = warm
         self._offsets = np.log(np.divide(taus, point.tau))
-        # `_places` says for each draw which of the `links` it was.
+        # A draw is one kept value of N. `_places` says for each draw which of the `links` it was.
         self.links, firsts, self._places, self._counts = np.unique_all(warm[f"{DRAWN}links"])
+        # The weight depends on N alone, so the first draw of each N gives it.
         self._log_shares = np.log(self._counts) + warm[f"{DRAWN}log_weight"].flat[firsts]
 
     def at(self, offset: float) -> Point:
@@ -126,7 +127,8 @@ class AnyTau:
         # The phase of each N is 0 below the split, and 1 from it on. [0, -1] is the first chain's last round.
         phases = np.digitize(self.links, self._warm["split"][0, -1:])
         logarithms = np.outer(self.links, self._offsets - offset) - self._warm["scales"][0, -1]
-        # Each column of the fit is divided by its largest entry, exp(size), to stay within the range of floats.
+        # Each column of the fit is divided by its largest entry, exp(size), to stay within the range of floats. A
+        # phase with no weight keeps an infinite size, and so gets the factor 0.
         factors, sizes = np.zeros((len(self._offsets), 2)), np.full((len(self._offsets), 2), np.inf)
         misfit = 0.0
         for phase in set(phases[roots > 0]):

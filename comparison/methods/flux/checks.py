@@ -62,11 +62,15 @@ def _fault_of_search(point: Point, warm: History) -> Estimate:
         note = "a second phase may carry weight, and flux was still learning to cross to it"
         # `learned` is the share of the learning that is done. The floor keeps the advice finite if there is none yet.
         return SOUND.flagged(Status.UNCROSSED, note, CROSSING_OVER_LEARNING / max(warm["learned"].max(), 0.02))
+    # Independent sites need no worms, so their tuning does not matter. Otherwise the run has no usable sample yet, and
+    # as a rule of thumb it needs twice the usual factor.
     if warm["tuning"].any() and not point.uncoupled:
         return SOUND.flagged(Status.SHORT, "flux was still tuning itself", 2 * SEVERAL_TIMES)
     trips = weighted.round_trips(warm) if stage == Stage.CROSSING else math.inf
     if trips < FEWEST_ROUND_TRIPS:
         note = f"flux made {trips:g} round trips between the phases, and {FEWEST_ROUND_TRIPS} are needed"
+        # The trips grow with the length of the run. But even a run that has only just learned its weight needs no more
+        # than about CROSSING_OVER_LEARNING times its length.
         return SOUND.flagged(Status.UNCROSSED, note, min(CROSSING_OVER_LEARNING, FEWEST_ROUND_TRIPS / max(trips, 1)))
     return SOUND
 
@@ -77,10 +81,12 @@ def _predictions(point: Point, warm: History) -> dict[Key, Prediction]:
     events = events_of_ratios(point, *loops)
     # The choice of estimators and `replicas` are the same in all chains, and the last round has their final values.
     by_worm = Estimators(*warm["by_worm"][0, -1] > 0)
-    # A chain that roams a range of N spends only part of its time in the two peaks, where it counts.
+    # A chain that roams a range of N spends only part of its time in the two peaks, where it counts. The range is
+    # `replicas` peaks wide, and a plain run has 1.
     length = warm.measurements * min(1, 2 / warm["replicas"][0, -1])
 
-    # The loop's noise, over that of independent events, shows how many events come together.
+    # The loop's noise, over that of independent events, shows how many events come together. That needs a loop from the
+    # ratios, and a run that is sure to meet some events, without which `independent` is 0.
     clusters = {}
     independent = events["polyakov"].error(length * configurations_in(point, "polyakov")) ** 2
     if independent and not by_worm.polyakov:
@@ -134,6 +140,7 @@ def _unseen_by_worms(point: Point, warm: History, key: Key) -> float:
     """
     name, volume = key.observable, point.lattice.volume
     values = warm[name]
+    # A weighted run keeps its tally, the numerator w X, apart. In a plain run the values are the tally.
     tally = warm.data.get(f"tally_{name}", values)
     if key.distance is not None:
         values, tally = values[..., key.distance], tally[..., key.distance]
@@ -150,14 +157,16 @@ def _unseen_by_worms(point: Point, warm: History, key: Key) -> float:
 
     # A difference of two tallies, such as the density, has events as large as theirs.
     events = np.mean(np.abs(tally)) ** 2 / (_noise(tally) or 1e-300)
+    # No tally holds more events than the worm's steps allow.
     events = min(events, warm.measurements * steps_for(point.lattice) / STEPS_FOR_AN_EVENT)
     # The energy, its square and the density also have terms from the links. Where τ₊t and τ₋t differ, the pair worm
     # sees the stronger term more rarely than the weaker, by their ratio. It also misses baryons that run forwards in t.
     burst = LARGE_BURST * (point.link_asymmetry if name in constants else 1)
+    # `forward_baryons` is a part of the energy. In the square, it is multiplied by the baryon's own size b/V.
     for_each_baryon = {"energy": 1, "energy_squared": point.model.group.baryon / volume}.get(name, 0)
     return MISSED * burst * abs(values.mean()) / events + for_each_baryon * forward_baryons(point)
 
 
 def _noise(series: np.ndarray) -> float:
-    """The variance of the mean, from neighbouring samples alone."""
+    """The variance of the mean, from neighbouring samples alone. Their difference has twice a sample's variance."""
     return np.mean(np.diff(series) ** 2) / (2 * series.size) if series.shape[1] > 1 else 0.0

@@ -1,4 +1,9 @@
-"""The observables as smooth curves in τ, and their peaks, from one simulation that several couplings share."""
+"""The observables as smooth curves in τ, and their peaks, from one simulation that several couplings share.
+
+An offset x is ln(τ/τ₀), with τ₀ the first of those couplings. N is the number of units of flux, and its width σ is its
+standard deviation. A configuration weighs exp(xN), so a step dx moves ⟨N⟩ by σ² dx, which is σ dx widths. So 1/σ is the
+step in x over which the distribution of N changes appreciably, and a peak is about that wide.
+"""
 
 from __future__ import annotations
 
@@ -16,21 +21,23 @@ from reference.statuses import Status
 
 # A curve has this many points. They give a smooth line, since they lie closest where the curves change fastest.
 CURVE_POINTS = 33
-# A curve has a peak if it falls by this many errors on both sides.
+# A curve has a peak if it falls by this many standard errors on both sides.
 CLEAR_FALL = 4
-# The step in ln τ of the finite differences at a peak, in units of one over the width of N, the number of units of
-# flux. In those units a peak is about 1 wide.
+# The finite differences at a peak have the step DIFFERENCE/σ, which is about this share of the peak's width.
 DIFFERENCE = 0.05
 NEWTON_STEPS = 3
 
 
 def tables(run: AnyTau, known: np.ndarray) -> dict[str, Rows]:
-    """The rows of reweighted.csv and transitions.csv for a `run`, within the offsets that are `known`."""
+    """The rows of reweighted.csv and transitions.csv for a `run`, within the `known` offsets.
+
+    Those are evenly spaced, from `AnyTau.known_offsets`. The column `first_tau` is τ₀, which names the simulation.
+    """
     usable = list(filter(run.gives_moments, known))
     if len(usable) < 2:
         return {}
-    # A step in the offset moves the distribution of N by step · width of its own widths. So the points are spaced
-    # evenly in the running sum of the widths, and each step changes that distribution equally.
+    # Up to a factor, `length` is ∫ σ dx: how many widths the distribution of N has moved so far. Even steps in it put
+    # the points closest together where σ is large, which is at the transition.
     length = np.cumsum(list(map(run.width, usable)))
     offsets = np.interp(np.linspace(length[0], length[-1], CURVE_POINTS), length, usable)
     rows = [
@@ -71,6 +78,8 @@ def _peak(run: AnyTau, key: Key, offsets: np.ndarray, values: list[dict[Key, Lin
     step = DIFFERENCE / run.width(offset)
     for _ in range(NEWTON_STEPS):
         before, here, after = (_values(run, offset + shift)[key] for shift in (-step, 0, step))
+        # This is Newton's step x - f'/f'', with f' = (after - before)/(2 step), and f'' the second difference over
+        # step². Only f' keeps its fluctuations, since those of f'' are multiplied by f', which vanishes at the peak.
         vertex = offset - step * (after - before) / (2 * (after - 2 * here + before).value)
         offset = vertex.value
         if not offsets[top - 1] <= offset <= offsets[top + 1]:
@@ -80,5 +89,6 @@ def _peak(run: AnyTau, key: Key, offsets: np.ndarray, values: list[dict[Key, Lin
     if not (position.is_ok and height.is_ok):
         return None
     tau = run.at(offset).tau
+    # The position's error is in ln τ. The `source` tells this peak from a `parabola` through separate points.
     peak = Peak(tau, tau * position.error, height.value, height.error)
     return peak._asdict() | {"observable": key.observable, "source": "reweighted"}

@@ -15,8 +15,8 @@ import numpy as np
 from comparison.analysis.statistics.linear import Linear
 from comparison.methods.flux.any_tau import AnyTau, estimated
 
-# Zeros are looked for on this grid, in units of one over the width of N. Two sharp phases have theirs at 1.6i and 4.7i.
-# In a crossover Z sinks into the noise before 6i.
+# Zeros are looked for on this grid, in units of one over the width of N. Two sharp phases give N the width ΔN/2,
+# so their zeros lie at iπ/2 and 3iπ/2. In a crossover Z sinks into the noise before 6i.
 GRID = np.linspace(-1.5, 1.5, 25)[:, None] + 1j * np.linspace(0.5, 6, 56)
 # The largest error of a zero's imaginary part, in the same units. Noise has zeros too, but with errors of about a half.
 LARGEST_ERROR = 0.15
@@ -42,7 +42,8 @@ def nearest(run: AnyTau, known: np.ndarray) -> list[Zero]:
     zeros = []
     for root in sorted(_roots(shares, scaled), key=np.imag)[:2]:
         terms = np.exp(root * scaled)
-        # To first order, noise in Z moves its zero by that noise over the slope.
+        # To first order, noise in Z moves its zero by that noise over the slope. So the mean of `moved` over N is
+        # root - Z/Z', which is the zero with its fluctuations.
         moved = root - terms / (shares @ (scaled * terms))
         zero = Zero(centre + run.mean(centre, moved.real) / width, run.mean(centre, moved.imag) / width)
         is_sharp = estimated(zero.imaginary).error * width < LARGEST_ERROR
@@ -59,6 +60,7 @@ def _roots(shares: np.ndarray, scaled: np.ndarray) -> Iterator[complex]:
     corners = np.array([values[:-1, :-1], values[1:, :-1], values[1:, 1:], values[:-1, 1:]])
     winding = np.angle(corners / np.roll(corners, 1, axis=0)).sum(axis=0)
     middles = (GRID[:-1, :-1] + GRID[1:, 1:]) / 2
+    # The winding is ±2π round a zero and otherwise 0, so π tells the two apart.
     for root in middles[abs(winding) > np.pi]:
         for _ in range(NEWTON_STEPS):
             terms = shares * np.exp(root * scaled)

@@ -45,6 +45,7 @@ class Flux(Algorithm):
     name = "flux"
     authority = 1
     revision = 5
+    # This is an attribute so that `comparison.storage.upgrade` can switch it off.
     transition_tables = staticmethod(transition.tables)
     # The couplings that share the simulation, in rising order, if there are several.
     taus: tuple[float, ...] = ()
@@ -69,6 +70,7 @@ class Flux(Algorithm):
         ]
 
     def _can_join(self, point: Point, group: list[Point]) -> bool:
+        # Sharing needs a weight in N, and independent sites have no flux to weight.
         if self.options.multicanonical == "never" or group[0].uncoupled or len(group) == MOST_SHARED:
             return False
         return math.log(point.tau / group[0].tau) <= min(WIDEST_SHARED, point.lattice.volume**-0.5)
@@ -112,7 +114,7 @@ class Flux(Algorithm):
 
     def analyse(self, point: Point, history: History) -> Outcome:
         coupling = self._taus(point).index(point.tau)
-        # Only a run that searched for a second phase stores a weight.
+        # Only a run that searched for a second phase stores a weight. The module `weighted` lists what it stores.
         if "weight" in history.data:
             still_weighted = weighted.warm(history, coupling)
             warm = weighted.plain(still_weighted, coupling)
@@ -120,6 +122,7 @@ class Flux(Algorithm):
             warm = history.warmed_up()
         # Flux has no step size. So its estimates are given as those at step 0, with no order to extrapolate by.
         outcome = outcome_of(point, self.measured_at(point, history), {0: checked_estimates(point, warm)}, None)
+        # Each sample is the mean of `bin` rounds, and [0, -1] picks the first chain's last sample.
         outcome.columns["warm_up"] = history.bin * (history.length - warm.length)
         outcome.columns["replicas"] = round(history["replicas"][0, -1])
         has_slice = point.lattice.dimension > 1 and can_draw(point)

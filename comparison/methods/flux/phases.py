@@ -27,10 +27,11 @@ def apart(point: Point, warm: History, coupling: int) -> dict[str, Estimates]:
 
     Args:
         point: Where they are wanted.
-        warm: The weighted samples.
+        warm: The weighted samples. The module `weighted` explains their keys.
         coupling: The number of the point's τ among those of the run.
     """
     weights = warm["weight"][:, :, coupling]
+    # The axes are the chains, the samples and the two phases. Each phase must have had some weight.
     if not weights.any(axis=(0, 1)).all():
         return {}
     disordered, ordered = both = [checked_estimates(point, weighted.plain(warm, coupling, phase)) for phase in (0, 1)]
@@ -47,6 +48,7 @@ def apart(point: Point, warm: History, coupling: int) -> dict[str, Estimates]:
             estimates[key] = result
         shares = ratio_series(weights[..., phase], weights.sum(axis=2))
         binned = weighted.for_errors(replace(warm, data=warm.data | {"share": shares}))
+        # The share takes on any fault of this phase's energy, which has been through all of flux's checks.
         share = estimate_of(Linear.mean(binned["share"]), binned).resting_on(estimates[Key("energy")], "in energy")
         by_name[name] = {Key("weight"): share} | estimates
     return by_name

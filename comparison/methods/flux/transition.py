@@ -31,6 +31,7 @@ def tables(point: Point, taus: Sequence[float], warm: History) -> dict[str, Rows
     known = run.known_offsets()
     if len(known) < 2:
         return {}
+    # The curves mix the measurements at several couplings. The zeros need only the values of N.
     by_name = curves.tables(run, known) if len(taus) > 1 else {}
     if zeros := fisher_zeros.nearest(run, known):
         by_name["zeros"] = [_zeros_row(run, *zeros) | {"round_trips": trips}]
@@ -55,7 +56,10 @@ def _zeros_row(run: AnyTau, first: fisher_zeros.Zero, second: fisher_zeros.Zero 
 
 
 def _histogram(run: AnyTau, offset: float) -> Rows:
-    """The density of N/V. A bin holds a whole number of values of N, and its edges lie between them."""
+    """The density of N/V, which the column `links` holds.
+
+    A bin holds a whole number of values of N, and its edges lie between them.
+    """
     size = max(1, round(np.ptp(run.links) / HISTOGRAM_BINS))
     volume = run.point.lattice.volume
     # For each value of N, this is the centre of its bin.

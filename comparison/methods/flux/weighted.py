@@ -15,7 +15,7 @@ Such a run stores the following. The couplings are listed in its `settings`, and
     border_weight                   by coupling, the weight near the border between the phases
 
 Below, `coupling` is an index into that list of couplings. An index [0, -1] picks the first chain's last round, for
-what all chains have in common.
+what all chains have in common. `tuning` is 1 for as long as the sampler is still tuning itself or learning its weight.
 """
 
 from __future__ import annotations
@@ -44,6 +44,7 @@ def last_stage(history: History) -> float:
 
 def round_trips(history: History) -> float:
     """How often the chains of this `history` went from one end of the range of N to the other and back."""
+    # Each sample is the mean of `bin` rounds, and two crossings make a round trip.
     return round(history["crossings"].sum() * history.bin) / 2
 
 
