@@ -45,9 +45,12 @@ def analyse_chains(point: Point, history: History, order: Order | None = None) -
     """
     outcome, warm = _analysed(point, history, order)
     outcome.columns = weights.phase_columns(warm[min(warm)])
+    # This is the most measurements that were dropped from a chain, at any step size.
     outcome.columns["warm_up"] = history.bin * (history.length - min(part.length for part in warm.values()))
-    # The starts are analysed without the correlators, which take most of the time.
+    # The starts are analysed without the correlators, which take most of the time. The MOMENTS are the other
+    # measurements: the loops, the energy, the density and two squares.
     needed = {*MOMENTS, *FROM_CONFIGURATIONS, LOG_WEIGHT, *OF_THE_WEIGHT}
+    # With weights w, the real part of ⟨wO⟩/⟨w⟩ needs the imaginary part of wO too.
     if MODULUS in history.data:
         needed.update(map(imaginary, MOMENTS))
     moments = replace(history, data={name: series for name, series in history.data.items() if name in needed})
@@ -71,6 +74,7 @@ def estimates_of(point: Point, warm: History, predictions: Mapping[Key, unseen.P
         predictions: What the run may have missed of each mean. By default `_predictions` works that out.
     """
     means = warm.means(dict.fromkeys([*MEASURED, *_reported(point)]))
+    # These are the connected correlators and the screening masses.
     screening = masses.from_correlators(point, means)
     quantities = means | from_means(point, means) | screening
     estimates = {}

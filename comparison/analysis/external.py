@@ -46,6 +46,7 @@ def checked(point: Point, outcome: Outcome, by_step: Mapping[float, Sequence[His
         outcome: The outcome of the ordinary analysis. It is changed in place.
         by_step: The chains at each step size with their warm-up, in one history for each length.
     """
+    # For each observable, the number of its samples that are not finite.
     not_finite: Counter[str] = Counter()
     for parts in by_step.values():
         for name in _observables_among(point, parts[0].data):
@@ -64,6 +65,7 @@ def checked(point: Point, outcome: Outcome, by_step: Mapping[float, Sequence[His
     for key, result in outcome.estimates.items():
         name = key.observable
         remarks = [ANTICORRELATED] if result.is_capped else []
+        # Such a sample after the warm-up would have made the result `invalid`.
         if not_finite[name] and result.status != Status.INVALID:
             remarks.append(f"its warm-up has samples that are not finite ({not_finite[name]})")
         part = outcome.estimates.get(Key(name + IMAGINARY, key.distance))
@@ -92,6 +94,7 @@ def analyse_histories(point: Point, by_step: Mapping[float, ReadChains]) -> Outc
             together[tuple(chain[name].rows if name in chain else 0 for chain in chains)].append(name)
     whole = Outcome({})
     for rows, names in together.items():
+        # These are the chains that measured this group. A chain has either all of its names or none.
         having = {step: [chain for chain in at_step if names[0] in chain] for step, at_step in by_step.items()}
         outcome = _analysed(point, {step: at_step for step, at_step in having.items() if at_step}, names)
         whole.estimates |= outcome.estimates
@@ -123,13 +126,13 @@ def _analysed(point: Point, by_step: Mapping[float, ReadChains], names: list[str
     finest = min(by_step)
     # We do not know the order of the user's scheme. At the step 0 there is nothing to extrapolate.
     order = UNKNOWN if finest else None
+    # The history serves only the report's traces, which show the longest chains at the smallest step.
     outcome = outcome_of(point, max(parts[finest], key=lambda part: part.length), at_steps, order)
     warm_up = max(
         part.bin * (part.length - rest.length) for part, rest in zip(parts[finest], kept[finest], strict=True)
     )
     outcome.columns = weights.phase_columns(warm[finest]) | {"warm_up": warm_up}
-    if "drift_tail" in names and not any(map(weights.has_sign_problem, warm.values())):
-        diagnose(outcome, point, warm, order)
+    diagnose(outcome, point, warm, order)
     if left_out:
         outcome.notices.append(f"{left_out} chains are shorter than one bin of the longest, and were left out")
     checked(point, outcome, parts)
@@ -161,6 +164,7 @@ def _by_length(step: float, chains: ReadChains, names: list[str]) -> list[Histor
     for chain in chains:
         if length := chain[names[0]].rows // size:
             by_length[length].append(chain)
+    # A file gives no start and no CPU time, so every start is called `own`, the user's, and the time is NaN.
     return [
         History(
             (Chain("own", step),) * len(alike),
@@ -181,9 +185,10 @@ def _rebinned(chain: Mapping[str, Binned], name: str, size: int, length: int) ->
 
 
 def _with_tau_int_in_rows(estimates: Estimates, warm: History, chains: ReadChains) -> Estimates:
-    """Bins make tau_int look longer than it is. So it is taken from error² = 2 tau_int · variance / rows instead.
+    """The estimates with tau_int in rows of the file, from error² = 2 tau_int · variance / rows.
 
-    The variance of single rows is that of the bins plus that within a bin. With weights that variance is not known.
+    Long files are read in bins, and the autocorrelation of those cannot show a tau_int shorter than half a bin. The
+    variance of single rows is that of the bins plus that within a bin. With weights that variance is not known.
     """
     if warm.bin == 1 or MODULUS in warm.data:
         return estimates

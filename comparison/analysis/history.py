@@ -95,7 +95,10 @@ class History:
         return replace(self, data=data, bin=self.bin * size)
 
     def tuned(self) -> History:
-        """Without the samples up to the end of the sampler's own tuning, but with at least one."""
+        """Without the samples up to the end of the sampler's own tuning, but with at least one.
+
+        A sampler that adjusts itself as it runs records `tuning`, which is not zero in samples that must be discarded.
+        """
         if "tuning" not in self.data:
             return self
         last_tuning = np.flatnonzero(self["tuning"].any(axis=0)).max(initial=-1)
@@ -116,8 +119,9 @@ class History:
         return tuned.last(tuned.length - cut)
 
     def with_control_variates(self, names: Iterable[str]) -> History:
-        """A copy with less noise in the measurements of these `names`. `zero_mean` holds the control variates.
+        """A copy with less noise in the measurements of these `names`.
 
+        The control variates are flux's measurement `zero_mean`, each of whose components is known to have the mean 0.
         Nothing is changed unless all samples are finite, and the energy shows that the chains are sound.
         """
         if not np.any(self.data.get("zero_mean")):

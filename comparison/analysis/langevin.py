@@ -14,11 +14,11 @@ from comparison.analysis.diagnostics.criteria import share_near_zeros
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import Order
-from comparison.analysis.weights import has_sign_problem
 from reference import Point
 from reference.statuses import Status
 
-# Where more than this share of sites comes close to a pole of the drift, the bias may be of first order only.
+# Each zero of the quark determinant is a pole of the drift. Where more than this share of sites comes close to one, the
+# step's bias may be of first order only.
 AT_POLES = 1e-6
 # The share of measurements that may need repeating because a walker, one copy of the lattice, ran off to huge loops.
 MOST_RUNAWAYS = 1e-3
@@ -36,17 +36,20 @@ def analyse_langevin(
         user_limits: The limit of each of a user's diagnostics, by name.
     """
     history = with_equal_loops(point, history)
+    # The limit 1.5 tells schemes of about second order from those of about first order, which have nothing to lose.
     if order and order.power > 1.5 and meets_poles(history):
-        # A scheme of higher than first order may lose that at the poles. Its power then lies between 1 and its own.
+        # At the poles the power may fall to 1. `Order` takes the middle and the half width of the range from 1 to the
+        # scheme's own power, so 2 becomes 1.5 ± 0.5.
         order = Order((order.power + 1) / 2, (order.power - 1) / 2)
     outcome, warm = analyse_chains(point, history, order)
+    # Only our own sampler records `runaways`, and with it `protected`: the share of steps that it shortened, or whose
+    # drift it tamed, to keep them stable.
     if "runaways" in history.data:
         runaways = history["runaways"].mean()
         outcome.columns |= {"protected_share": history["protected"].mean(), "runaway_share": runaways}
         if runaways > MOST_RUNAWAYS:
             outcome.flag(Status.RUNAWAY, f"walkers ran away in {runaways:.2%} of their measurements")
-    if "drift_tail" in history.data and not any(map(has_sign_problem, warm.values())):
-        diagnose(outcome, point, warm, order, user_limits)
+    diagnose(outcome, point, warm, order, user_limits)
     return outcome
 
 
@@ -58,8 +61,8 @@ def meets_poles(history: History) -> bool:
 def with_equal_loops(point: Point, history: History) -> History:
     """The `history`, with ⟨L⟩ and ⟨L*⟩ averaged if the action at the `point` is real.
 
-    If the point is also neutral, the density is set to 0. Symmetry demands both. What the samples show beyond that is
-    rounding, which has no meaningful error.
+    If the point is also neutral, as at μ = 0, the density is set to 0. Symmetry demands both. What the samples show
+    beyond that is rounding, which has no meaningful error.
     """
     if not point.is_real or not {"polyakov", "polyakov_conj"} <= set(history.data):
         return history

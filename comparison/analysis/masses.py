@@ -70,7 +70,7 @@ def from_correlators(
             for t in point.lattice.distances:
                 key = Key(f"mass_{pair}", t)
                 near, far = map(results.get, parts_of(key))
-                # The masses end where C(t+1) is missing, does not lie below C(t), or is lost in the noise.
+                # The masses end where C(t+1) is missing, does not lie below C(t), is lost in the noise or has no error.
                 if not (near and far and near.value > far.value > SIGNAL * error_of(far) > 0):
                     break
                 results[key] = effective_mass(near / far, point.lattice.long_extent / 2 - t)
@@ -89,8 +89,9 @@ def effective_mass(ratio: Linear, to_middle: float) -> Linear:
         near, far = np.logaddexp(mass * distances, -mass * distances)
         return near - far - math.log(ratio.value)
 
-    # The ratio of the two cosh is at least exp(m)/2, which bounds m from above.
+    # The ratio of the two cosh is at least exp(m)/2, which bounds m from above. The 1 is a margin.
     mass = brentq(mismatch, 0, math.log(2 * ratio.value) + 1)
+    # The derivative of ln cosh(m·d) by m is d·tanh(m·d). That turns the fluctuations of ln ratio into those of m.
     slope_near, slope_far = distances * np.tanh(mass * distances)
     return Linear(mass, ratio.log().delta / (slope_near - slope_far))
 
@@ -100,6 +101,7 @@ def of_exact(point: Point, values: Mapping[Key, Estimate]) -> dict[Key, Estimate
     loops = [values[Key(name)] for name in LOOPS.values()]
     # In U(1) a complex weight can put a loop's mean far outside the unit circle.
     largest = max(point.model.group.largest_loop, *(abs(loop.value) for loop in loops))
+    # This bounds the error of the product ⟨A⟩⟨B⟩ that is subtracted from each correlator.
     from_loops = ROUNDING + 2 * largest * max(loop.error for loop in loops)
     # To carry errors through `Linear`, each correlator gets a single fluctuation, which is its error plus that from the
     # loops. The loops themselves, which have no distance, therefore get none. The signs alternate with the distance,
@@ -126,6 +128,7 @@ def if_resolved(mass: Estimate, far: Estimate) -> Estimate:
     A mass goes as ln C(t+1) where C falls fast, and as √(C(t) - C(t+1)) where it falls slowly. So both must stand well
     clear of their noise. The relative error of that difference is twice that of the mass.
     """
+    # Errors fall as 1/√samples, so this many times as many samples would bring both relative errors to 1/RESOLVED.
     shortfall = (RESOLVED * max(far.error / far.value, 2 * mass.error / mass.value)) ** 2
     note = "the correlator, or its fall to the next distance, is too noisy for the mass's error to hold"
     return mass if shortfall < 1 else mass.flagged(Status.SHORT, note, shortfall)
@@ -151,8 +154,10 @@ def unless_oscillating(point: Point, estimates: Mapping[Key, Estimate]) -> dict[
 def _final_phase(pq: list[Estimate], pp: list[Estimate], qq: list[Estimate]) -> float:
     """About the angle by which a complex mass has turned the correlators at their largest distance.
 
-    The matrix of the correlators of L and L* has the eigenvalues C_pq ± √(C_pp C_qq), whose phase grows as t + 1.
-    That shows an oscillation even where its first zero is lost in the noise.
+    The matrix of the correlators of L and L* has the eigenvalues C_pq ± √(C_pp C_qq). They are complex where C_pp and
+    C_qq differ in sign, and their phase grows as t + 1. Each distance at which both signs are clear gives a rate,
+    phase/(t + 1), and the largest rate is carried on to the last distance. That shows an oscillation even where its
+    first zero is lost in the noise.
     """
     rates = [
         math.atan2(math.sqrt(max(-left.value * right.value, 0)), abs(mixed.value)) / (t + 1)

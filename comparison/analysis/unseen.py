@@ -81,19 +81,22 @@ def allowing_for(point: Point, estimates: Estimates, predictions: Mapping[Key, P
     for key, result in estimates.items():
         parts = masses.parts_of(key)
         if key.observable.startswith("mass_"):
-            # A mass's error grows by the same factor as that of the ratio of its two correlators.
+            # A mass is made of C(t) and of C(t+1), which is `far`. Its error grows by the same factor as that of their
+            # ratio did when their own unseen parts were allowed for.
             far = allowed[parts[1]]
             if far.value > masses.SIGNAL * far.error:
                 widening = _relative_error(parts, allowed) / _relative_error(parts, estimates)
                 allowed[key] = masses.if_resolved(replace(result, error=widening * result.error), far)
             continue
         if key in predictions:
-            # A connected correlator keeps the rounding of the measured one that it is made from, its last part.
+            # Rounding is added to the unseen part, in proportion to the value. A connected correlator is a small
+            # difference, which keeps the rounding of the measured correlator, its last part. Others have no `parts`.
             size = max(abs(estimates.get(term, result).value) for term in (key, *parts[-1:]))
             unseen, error = predictions[key]
             known[key] = Prediction(unseen + ROUNDING * size, error)
         elif carried := _carried(_slopes(point, key, estimates), known):
             known[key] = carried
+        # A value that must vanish at this point can have missed nothing.
         allowed[key] = _allowed(result, known[key]) if key in known and not vanishes(point, key) else result
     return allowed
 
@@ -106,7 +109,7 @@ def _relative_error(parts: list[Key], estimates: Estimates) -> float:
 def _slopes(point: Point, key: Key, estimates: Estimates) -> list[tuple[Key, float]]:
     """Each part of a derived quantity, with the modulus of the quantity's derivative by that part."""
     if key.observable in SQUARES:
-        # The events of a square are those of its connected part, so the square of the mean adds nothing to them.
+        # The events listed for ⟨x²⟩ are already those of ⟨x²⟩ - ⟨x⟩², so ⟨x⟩ is not counted as a second part.
         return [(Key(SQUARES[key.observable]), point.lattice.volume)]
     if parts := masses.parts_of(key):
         # A connected correlator is sites · (⟨AB⟩ - ⟨A⟩⟨B⟩), and its parts are ⟨A⟩, ⟨B⟩ and ⟨AB⟩.
@@ -142,7 +145,9 @@ def _allowed(result: Estimate, prediction: Prediction) -> Estimate:
     if unseen > limit:
         note = "it rests on rare configurations, of which the run has seen too few"
         # With n samples the unseen part falls as 1/n and the error as 1/√n, so the shortfall is their ratio squared.
+        # A value of exactly 0 has met no event at all, so nothing shows how many samples it would take.
         result = result.flagged(Status.RARE, note, (unseen / limit) ** 2 if result.value else math.inf)
+    # An infinite bound would say nothing as an error, and the status already shows the fault.
     if math.isinf(unseen):
         return result
     error, dof = in_quadrature([result.error], [result.dof], unseen)

@@ -71,8 +71,9 @@ def phase_columns(plain: History) -> dict[str, float]:
     return {"average_phase": phase.value, "average_phase_error": phase.error}
 
 
-def has_sign_problem(plain: History) -> bool:
-    """Whether the `plain` history had weights whose average phase is below 1 by more than rounding."""
+def has_complex_weights(plain: History) -> bool:
+    """Whether the `plain` history had weights that differ in phase or sign, so that their average phase is below 1."""
+    # The 1e-9 allows for rounding, and the `not` makes a phase of NaN count too.
     return MODULUS in plain.data and not plain[PHASE].mean() > 1 - 1e-9
 
 
@@ -85,6 +86,7 @@ def fault_of_weights(plain: History) -> Estimate:
     # This is the relative error of ⟨|w|⟩. Each chain's own mean is subtracted first, since a file may normalise the
     # weights of each chain differently.
     error = estimate([chain - chain.mean() for chain in plain.split(plain[MODULUS])], constant_is_exact=True).error
+    # An error falls as 1/√samples, so this many times as many samples would put ⟨|w|⟩ far enough from zero.
     shortfall = (DENOMINATOR_SIGNAL * error) ** 2
     if shortfall > 1:
         note = f"the weights leave only {int(error**-2)} independent samples, and {DENOMINATOR_SIGNAL**2} are needed"
@@ -113,5 +115,6 @@ def _average_phase(plain: History) -> Estimate:
 def _tail_index(moduli: np.ndarray) -> float:
     """Hill's estimate of the k of HEAVIEST_TAIL. Like Vehtari et al., it takes the min(n/5, 3√n) largest of n."""
     ranked = np.sort(moduli[moduli > 0])
+    # The tail begins one weight lower, with the threshold that the others are measured from.
     tail = ranked[-1 - int(min(len(ranked) / 5, 3 * math.sqrt(len(ranked)))) :]
     return np.log(tail / tail[0]).mean()

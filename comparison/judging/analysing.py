@@ -37,6 +37,7 @@ def analysed(study: Study, job: Job, folder: Path, failures: Failures, traced: b
     """
     if job.simulation in failures:
         return Outcome({}, failure=failures[job.simulation])
+    # The store adds a message to this list for any damage that it finds in its files.
     damage: list[str] = []
     # A job that samples nothing, such as a judged file, is analysed with an empty history.
     history: History | None = History((), {}, math.nan)

@@ -42,6 +42,7 @@ def _convention_of(case: Evidence, key: Key) -> str | None:
         forms["P and P* are swapped, or the sign of mu is"] = pair[::-1], 1
     else:
         forms[f"the sign of the {key.observable} is reversed"] = pair, -1
+    # A program that uses Tr P / 3 for L is off by 3 in a loop, and by 9 in a product of two.
     three = 3**observable.loops
     volume = case.point.lattice.volume
     factors = {
@@ -60,6 +61,7 @@ def _convention_of(case: Evidence, key: Key) -> str | None:
             for side, value in zip(pair, expected, strict=True)
             if side in case.estimates
         ]
+        # The first of the pair is `key` itself.
         is_sharp = differences[0].error < LARGEST_ERROR * abs(expected[0].value)
         if is_sharp and all(abs(difference.pull) < MATCHING_PULL for difference in differences):
             # This is empty if the values match with no convention at all.

@@ -76,6 +76,7 @@ class Evidence:
     @cached_property
     def biased(self) -> list[Key]:
         """The observables whose difference stays significant once the step size and rounding explain what they can."""
+        # The factor is Bonferroni's, as in `p_value`.
         return [key for key in self.trusted if len(self.compared) * _unexplained(*self.both(key)) < SIGNIFICANT]
 
     @cached_property
@@ -95,7 +96,7 @@ class Evidence:
 
     @cached_property
     def phase_marker(self) -> Key:
-        """The deciding observable that tells two phases apart: the first that is not one of a pair like P and P*."""
+        """The deciding observable that tells two phases apart: the first that, unlike P, has no mirror image."""
         model = self.point.model
         return next(Key(name) for name in model.deciding if not model.observables[name].mirror)
 
@@ -111,15 +112,18 @@ class Evidence:
         key = self.phase_marker
         gaps = {name: abs(values[key].value - self.estimates[key].value) for name, values in self.phases.items()}
         nearest = min(gaps, key=gaps.__getitem__)
+        # For a value between the two phases, the two distances add up to the gap between them.
         stayed = gaps[nearest] < sum(gaps.values()) / 10
+        # The status `no_phase` marks what is only the tail of the other phase.
         return nearest if stayed and self.phases[nearest][key].status != Status.NO_PHASE else None
 
     def in_phase(self, phase: str, every_observable: bool = False) -> Evidence:
         """The evidence against the values of one phase alone.
 
-        Flux gives only the bulk observables of each phase. For any other, the mean over both phases stands in. That is
-        off by the other phase's probability times the difference of the two phases, and a correlator is at most the
-        square of the largest loop. This bound becomes the true value's `shift`, which may explain a difference.
+        Flux gives no correlators for a single phase, so their mean over both phases stands in. That is off by the other
+        phase's probability times the difference of the two phases. A correlator lies within ± the square of the largest
+        loop, so that difference is at most twice that square. This bound becomes the true value's `shift`, which may
+        explain a difference.
 
         Args:
             phase: The name of that phase.
@@ -135,6 +139,7 @@ class Evidence:
 
     def under(self, guess: Guess) -> Evidence:
         """The evidence if a judged file is read in the other way that this `guess` left open."""
+        # The other reading either has estimates of its own, or widens our errors by the factor `widening`.
         wider = {
             key: replace(mine, error=guess.widening * mine.error, range=()) for key, mine in self.estimates.items()
         }

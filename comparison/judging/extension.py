@@ -48,11 +48,13 @@ def extended(jobs: list[Job], rows: Mapping[str, Rows]) -> list[Job]:
             if not is_ok and math.isinf(row["shortfall"]):
                 hopeless.add(side)
 
-    # A truth that samples nothing cannot go on, and does not keep the method from doing so.
+    # A method with an `authority` can be the truth. If it samples nothing, like `exact`, it cannot go on, and does not
+    # keep the judged method from doing so.
     fixed_truths = {side for side, job in by_side.items() if job.method.authority and not job.simulation}
     wanted = set()
     for row in rows["verdicts"]:
         sides = {_side(row["method"], row), _side(row["truth_method"], row)} - fixed_truths
+        # `truth_method` is empty if the point has no truth at all. Then nothing goes on.
         if row["cause"] in OPEN and row["truth_method"] and hopeless.isdisjoint(sides):
             wanted |= {side for side in sides if errors[side] >= max(map(errors.__getitem__, sides)) / 2}
     return [

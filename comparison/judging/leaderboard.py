@@ -18,7 +18,7 @@ from reference.couplings import POINT_COLUMNS
 from reference.statuses import AGREES, DISAGREES
 
 SOLVED, WRONG, UNDECIDED, NOT_APPLICABLE = SCORES
-# Where a score comes from.
+# A score's `source`: this run, or the table of the built-in methods' scores that comes with the package.
 HERE = "this run"
 SHIPPED = "shipped"
 
@@ -31,10 +31,11 @@ def derived(study: Study, tables: Tables) -> dict[str, Rows]:
     truth = next((method for method in study.own_methods() if isinstance(method, SuiteTruth)), None)
     if truth is None:
         return {}
+    # Each choice is the name of a built-in method, or a user's method as an object.
     choices = [choice for scan in study.scan for choice in scan.methods or () if choice is not truth]
     names = dict.fromkeys(choice if isinstance(choice, str) else choice.name for choice in choices)
     problems = table_of("suite", truth.problems)
-    # Each method's verdict at each problem, and its values beside their targets.
+    # Each method's verdict at each problem, and its values beside their targets, the errors that the problem asks for.
     verdicts = tables["verdicts"].merge(problems[["problem", *POINT_COLUMNS]].drop_duplicates())
     values = tables["results"].merge(problems[["problem", *POINT_COLUMNS, "observable", "target"]])
     # A method keeps the result NOT_APPLICABLE at any problem where it has no verdict.
@@ -48,6 +49,7 @@ def derived(study: Study, tables: Tables) -> dict[str, Rows]:
         if entry in scores:
             scores[entry] |= _score(verdict, values, study.reference_seconds)
     rows: list[Any] = list(scores.values())
+    # The test is against `choices` and not `names`, so a user's method cannot displace a built-in one of the same name.
     for row in suite.rows_in(suite.SCORES):
         if row["problem"] in truth.points and row["method"] not in choices:
             rows.append(row | {"source": SHIPPED})
@@ -55,7 +57,10 @@ def derived(study: Study, tables: Tables) -> dict[str, Rows]:
 
 
 def ranking(scores: pd.DataFrame) -> Rows:
-    """The leaderboard from the `scores` at each problem: by fewest wrong, then most solved, then least cost."""
+    """The leaderboard from the `scores` at each problem: by fewest wrong, then most solved, then least cost.
+
+    An unknown cost comes last. `reach` is the logarithm of the smallest average phase among the solved problems.
+    """
     rows: Rows = []
     for (method, source), problems in scores.groupby(["method", "source"], sort=False):
         solved = problems[problems.result == SOLVED]

@@ -52,6 +52,7 @@ def job_rows(judged: Analysed, truth: Analysed | None, tolerance: float) -> dict
     elif not outcome.estimates:
         verdict = Verdict("the method has no samples yet", Cause.SHORT, "let the study run on")
     elif not truth:
+        # A method with an authority can be the truth itself, as flux can. Only `exact` can then judge it.
         to_add = f"add {'exact' if judged.authority else 'flux or exact'} to --methods, or let the study run on"
         verdict = Verdict("there is no truth to compare with", Cause.NO_TRUTH, to_add)
     else:

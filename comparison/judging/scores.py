@@ -79,6 +79,7 @@ def roc(rows: pd.DataFrame) -> Rows:
     for (method, diagnostic), points in rows.groupby(ONE_SCORE, sort=False):
         failures, sound = _numbers(points)
         if len(failures) and len(sound):
+            # The threshold falls, so both rates rise. At -∞, every point that has a number raises the alarm.
             for threshold in np.unique([*failures, *sound, -math.inf])[::-1]:
                 rates = {"catch_rate": (failures > threshold).mean(), "false_alarm_rate": (sound > threshold).mean()}
                 table.append({"method": method, "diagnostic": diagnostic, "threshold": threshold, **rates})

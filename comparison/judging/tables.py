@@ -75,6 +75,7 @@ def rows_of(
     """
     traced = len({job.point for job in jobs}) <= MOST_TRACED
     outcomes = call_all([partial(analysed, study, job, folder, failures, traced) for job in jobs])
+    # The key is made of the point's columns, since equal models of two names make equal points but have their own rows.
     by_point = defaultdict(list)
     for judged in map(Analysed, jobs, outcomes):
         by_point[str(judged.job.point.columns())].append(judged)

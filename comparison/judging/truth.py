@@ -41,8 +41,8 @@ def truth_for(judged: Analysed, at_point: list[Analysed]) -> Analysed | None:
         at_point: All jobs at its point.
     """
     candidates = [other for other in at_point if other.authority and other.outcome.estimates]
-    # A job is held against a higher authority than its own, if there is one, in two cases: the study expects a verdict
-    # of it, or it is an authority that does not qualify.
+    # A job must not become its own truth while there is a higher authority, even a faulty one, in two cases: the study
+    # expects a verdict of it, or it is an authority that does not qualify.
     if judged.job.expect or (judged.authority and judged.shortfall):
         candidates = [other for other in candidates if other.authority > judged.authority] or candidates
     truth = min(candidates, key=lambda other: (other.shortfall, -other.authority), default=judged)

@@ -126,8 +126,9 @@ def keeps_to_one_phase(case: Evidence) -> Verdict | None:
         return None
     if verdict_on(case.in_phase(case.phase, every_observable=True)).verdict == DISAGREES:
         return None
-    # The rule applies to a miss that `is_biased` would take, or that is significant overall but not within the phase.
+    # A verdict has no p-value if nothing could be compared, and then no difference shows.
     p_in_phase = verdict_on(case.in_phase(case.phase)).facts.get("p_value", 1)
+    # The rule applies to a miss that `is_biased` would take, or that is significant overall but not within the phase.
     if case.biased or case.p_value(case.worst) < SIGNIFICANT <= p_in_phase:
         finding = f"{_miss(case)}, but all chains keep to the {case.phase} phase, and show no bias within it"
         return Verdict(finding, Cause.NOT_ERGODIC)
@@ -153,6 +154,8 @@ def is_biased(case: Evidence) -> Verdict | None:
 def rounding_may_explain(case: Evidence) -> Verdict | None:
     """A difference is suspect or significant, but a judged value has too few digits to tell."""
     rounding = case.estimates[case.worst].rounding
+    # The rule does not apply if no digits were lost, if nothing is suspect, or if the miss is significant even after
+    # the rounding is taken off it.
     if not rounding or case.p_value(case.worst) >= SUSPECT or case.p_value(case.worst, rounding) < SIGNIFICANT:
         return None
     finding = f"{_miss(case)}, which rounding by up to {rounding:.1g} may explain"
@@ -167,6 +170,8 @@ def a_shift_may_explain(case: Evidence) -> Verdict | None:
     # The truth has a shift where it is that of one phase alone: see `Evidence.in_phase`.
     if abs(true.shift) > abs(mine.shift):
         return Verdict(f"{_miss(case)}, which the overlap of the two phases may explain", Cause.NO_TRUTH)
+    # If the truth lies outside the range that any single order allows, it takes two orders of opposite sign to reach
+    # it: see `evidence._unexplained`.
     two_orders = case.misses_range(case.worst)
     how = ". A bias with terms of two orders may explain it" if two_orders else ", which the step size may explain"
     return Verdict(_miss(case) + how, Cause.STEP_SIZE, "use more and smaller steps")
@@ -213,6 +218,7 @@ def misses_a_target(case: Evidence) -> Verdict | None:
 def bound_is_too_wide(case: Evidence) -> Verdict | None:
     """No difference shows, but the errors leave room for one beyond the tolerance."""
     key = max(case.bounds, key=case.bounds.__getitem__)
+    # In the suite, the targets for the errors take the place of the tolerance.
     if case.targets or case.bounds[key] <= case.tolerance:
         return None
     cause, text = advice.to_bound(*case.both(key), case.tolerance * case.scale(key))

@@ -79,6 +79,7 @@ class Path(ABC):
         has_enough = max(sound) >= self.end and len(sound) >= FEWEST_NODES
         # The path goes on past its end only once some nodes have run, and too few of them were sound.
         beyond = MOST_BEYOND if len(sound) > 1 and not has_enough else 0
+        # Intervals are halved only once the whole fixed grid has run.
         has_grid = self._ask(results, self._grid(beyond))
         if not has_enough:
             # There is no integral. The result takes the fault of the failed node that is nearest to the end.
@@ -106,9 +107,11 @@ class Path(ABC):
 
         They go one node past the interval that holds the end, since that interval's cubic uses it, and `beyond` more.
         """
+        # `last` is the number of the last node, counting from 0.
         last = FEWEST_NODES - 1
         while self._grid_place(last - 1) < self.end:
             last += 1
+        # The filter drops the places past the couplings' limits.
         places = list(filter(self._point_at, map(self._grid_place, range(last + beyond + 1))))
         # Where the couplings' limits cut the grid short, the end itself is a node, and the steps may have to be halved.
         if places[-1] < self.end:
@@ -125,6 +128,7 @@ class Path(ABC):
         two sides of the gap are then halved, to narrow it. `tried` has the places of all runs, failed or not.
         """
         enough = max(result.statistical, PRECISE * abs(result.value))
+        # A stretch is halved only if it is about twice the FINEST width or more.
         finest = NEARLY_TWICE * FINEST * self._grid_place(1)
         for rough in (interval for interval in result.intervals if interval.error > enough):
             for low, high in pairwise(rough.used):
@@ -168,7 +172,10 @@ class AlongMu(Path):
 
 
 class AlongTau(Path):
-    """The derivative is -⟨S⟩/(τV), where S is the links' part of the action. The path lies at μ = 0."""
+    """The derivative is -⟨S⟩/(τV), where S is the links' part of the action. The path lies at μ = 0.
+
+    A node's `link_action` is -⟨S⟩/V.
+    """
 
     axis = "tau"
 
@@ -176,7 +183,7 @@ class AlongTau(Path):
         return self.point.uncoupled
 
     def _grid_place(self, number: int) -> float:
-        """The place is rounded to six digits, since it names a folder of samples."""
+        """The grid is even at small τ and widens further out. A place has six digits, since it names a folder."""
         return float(f"{math.sinh(TAU_SPACING * number) / sum(self.point.link_factors):.6g}")
 
     def _derivative_at_zero(self) -> Estimate:

@@ -96,9 +96,11 @@ def sampled(point: Point, results: Results, sharp: float = SHARP_PHASE) -> Sever
     neutral = replace(point, mu=0)
     values, errors, _ = exact.pressures(neutral.one_site)
     one_site = Estimate(values[exact.PRESSURE], errors[exact.PRESSURE])
+    # The pressure at μ = 0 is that of independent sites, plus the integral along τ.
     at_zero_mu = _sum(one_site, AlongTau("link_action", neutral).integrated(results))
     # A rise is the growth of the pressure ln Z/V from μ = 0 to the point. This one is that of Z_pq.
     quenched_rise = AlongMu("quenched_density", point).integrated(results)
+    # With a real action, Z is Z_pq.
     if point.is_real:
         return Severity(ZERO, _sum(at_zero_mu, quenched_rise))
     estimates = results.of(Node("phase", point))
@@ -108,6 +110,7 @@ def sampled(point: Point, results: Results, sharp: float = SHARP_PHASE) -> Sever
     routes = []
     if phase.is_ok and sharp:
         log_phase = Estimate(math.log(phase.value), phase.error / phase.value)
+        # The pressure is ln Z/V = ln Z_pq/V + ln(Z/Z_pq)/V.
         routes.append(Severity(log_phase, _sum(at_zero_mu, quenched_rise, scaled(log_phase, 1 / point.lattice.volume))))
         if log_phase.error < sharp:
             return routes[0]

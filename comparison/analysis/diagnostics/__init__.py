@@ -3,7 +3,7 @@
 Read in this order:
     probed          the run's probes, which `reference.probes` defines, as estimates
     criteria        each diagnostic's number, and its limits
-    warning         one warning from all of those
+    warning         `combined`, one warning made of several of those
     correction      the bias that the boundary terms predict
     curves          the points of the figures
 """
@@ -21,6 +21,7 @@ from comparison.analysis.diagnostics.warning import COMBINED, combined
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome, Rows
 from comparison.analysis.statistics.extrapolation import Order
+from comparison.analysis.weights import has_complex_weights
 from reference import Point
 
 RULES = {name: entry.rule for name, entry in CRITERIA.items()} | {"combined": COMBINED}
@@ -33,7 +34,7 @@ def diagnose(
     order: Order | None,
     user_limits: Mapping[str, float] = {},
 ) -> None:
-    """Adds the diagnostics' tables to the `outcome`. A diagnostic whose probe the run lacks is left out.
+    """Adds the diagnostics' tables to the `outcome`, as far as the run has the probes for them.
 
     Args:
         outcome: The result of the run's analysis so far.
@@ -43,6 +44,10 @@ def diagnose(
         user_limits: The limit of each of a user's diagnostics by name, in the order of the probe `own_diagnostics`.
     """
     run = Probed(point, warm, order)
+    # Every run with probes has `drift_tail`. A user's sampler or file may also give each sample a weight, on top of the
+    # model's. The diagnostics read probes as shares of sites, which have no meaning unless such weights are positive.
+    if not run.has("drift_tail") or any(map(has_complex_weights, warm.values())):
+        return
     outcome.tables["diagnostics"] = _rows(run, user_limits)
     outcome.tables["start_diagnostics"] = [
         {"start": start} | row
@@ -57,7 +62,7 @@ def diagnose(
 def _rows(run: Probed, user_limits: Mapping[str, float]) -> Rows:
     """One row for each diagnostic. If the run is too short, every number is NaN, which warns."""
     numbers = {name: entry.measure(run) for name, entry in CRITERIA.items() if entry.applies(run)}
-    # `combined` is made of several criteria. One of them is `bounds`, which needs this probe.
+    # `combined` is given only together with `bounds`, which is one of its criteria and needs this probe.
     if run.has("inverse_phase"):
         numbers["combined"] = combined(numbers)
     rules = dict(RULES)

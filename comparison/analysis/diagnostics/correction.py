@@ -1,8 +1,8 @@
 """The boundary-term correction of Scherzer, Seiler, Sexty and Stamatescu (arXiv:1910.09427).
 
 Let ℒ be the Langevin generator, and F(t) the mean of e^{tℒ}O over the run. F(0) is Langevin's value of the observable
-O, and F(∞) the true one. If one exponential joins them, their difference is F′²/F″ at t = 0, which is B₁²/B₂ with
-B_n = ⟨ℒⁿO⟩ inside a cut-off.
+O, and F(∞) the true one. Suppose that one exponential joins them, F(t) = F(∞) + A e^{-ωt}. At t = 0 then F′ = -ωA and
+F″ = ω²A, so the bias is A = F′²/F″. That is B₁²/B₂, with B_n = ⟨ℒⁿO⟩ inside a cut-off.
 """
 
 from __future__ import annotations
@@ -39,7 +39,8 @@ def corrections(run: Probed) -> Rows:
         }
         if abs(second.value) > RESOLVED * second.error:
             ratio = first.value / second.value
-            # The first two terms vanish where B₁ does, so the third adds the second order in the error of B₁.
+            # The first two terms are the usual propagation of the two errors. Both vanish where B₁ does, so the third
+            # adds the second order in the error of B₁.
             error = math.hypot(2 * ratio * first.error, ratio**2 * second.error, first.error**2 / second.value)
             row |= {"predicted": ratio * first.value, "predicted_error": error}
         rows.append(row)

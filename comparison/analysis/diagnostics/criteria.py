@@ -25,8 +25,8 @@ from reference.probes import CUT_TERMS, DRIFT_EDGES, IMAGINARY_EDGES, ORDERED_LO
 TAIL_FROM, TAIL_TO = 1.0, 8.0
 # A tail that falls as u^-α warns if α is below this.
 SAFE_POWER = 8
-# A tail that was not seen counts as absent only if the run would have seen this share of sites beyond 2 TAIL_FROM.
-# The faintest tail at a failure in the atlas is about three times as large.
+# A short run may simply miss the tail. So the tail counts as absent if under this share of sites, errors included, has
+# a drift above twice TAIL_FROM. Where Langevin fails in the study `atlas`, the least share is about three times this.
 FAINTEST_TAIL = 2e-5
 # This cut-off on |Im φ| lies on the boundary term's plateau.
 BOUNDARY_CUT = 2.0
@@ -38,12 +38,15 @@ NEAR_ZERO = 1 / 16
 WARNING_PULL, FAILING_PULL = 3.5, 5
 # A plateau is this many successive cut-offs, which span 1 in |Im φ|, with terms of one sign and within this factor.
 PLATEAU_CUTS, PLATEAU_FACTOR = 3, 2
-# A cut-off that keeps less than this share of the configurations lies in the bulk, where any run has a boundary term.
-MOST_CONFIGURATIONS = 0.9
-# Student's p-values underflow beyond this pull.
+# A plateau is sought only among cut-offs that keep at least this share of the configurations. A lower one cuts through
+# the bulk of the distribution, where ⟨ℒO⟩ inside it is not zero even in a right run.
+LEAST_KEPT = 0.9
+# Beyond this pull a Gaussian's p-value is too small for a float, so `starts` gives no larger number.
 LARGEST_PULL = 37
-# A run that has the probe `gradients` has the full set of probes. A criterion that needs FULL_SET does not read
-# `gradients`, but is given only for such runs. In any other, a missing `zero_tail` would pass for "no zeros".
+# Some stored runs have only part of the probes, and the probe `gradients` marks a run that has them all. Three criteria
+# need FULL_SET although they never read `gradients`. For `zero_distance`, a missing `zero_tail` would otherwise pass
+# for "no zeros". `starts` and `unvisited` need it only so that such a stored run keeps the very diagnostics that it
+# had, which tests/test_stored_formats.py checks.
 FULL_SET = "gradients"
 
 
@@ -98,6 +101,7 @@ def drift_tail(run: Probed) -> float:
     if run.point.is_real and not run.finest["imaginary_tail"].any():
         return 0.0
     shares = dict(zip(DRIFT_EDGES, run.means("drift_tail"), strict=True))
+    # A share is resolved if it lies three errors above zero.
     resolved = [
         share.value for edge, share in shares.items() if TAIL_FROM <= edge <= TAIL_TO and share.value > 3 * share.error
     ]
@@ -107,7 +111,7 @@ def drift_tail(run: Probed) -> float:
     # Too few edges are resolved to give α. The tail counts as absent if its share at 2 TAIL_FROM is surely faint, or
     # surely below what SAFE_POWER would give. Otherwise the run cannot tell.
     near, far = shares[TAIL_FROM], shares[2 * TAIL_FROM]
-    # Even where no site was seen, the true share may be as large as three sites among all that were probed.
+    # The bound is three errors up. Even where no site was seen, the true share may be three among all that were probed.
     at_most = far.value + 3 * max(far.error, 1 / run.sites)
     return 0.0 if at_most < max(FAINTEST_TAIL, near.value / 2**SAFE_POWER) else math.nan
 
@@ -129,7 +133,7 @@ def boundary_term(run: Probed) -> float:
 
 @criterion("the largest of |⟨ℒp⟩|, |⟨ℒq⟩| and |⟨ℒpq⟩|, in errors", needs="residuals")
 def schwinger_dyson(run: Probed) -> float:
-    """Each vanishes in any stationary `run` with the right drift. On an abelian group pq = 1, which says nothing."""
+    """Each vanishes in any stationary `run` with the right drift. On an abelian group pq = 1, so ℒpq is left out."""
     return _largest_pull(run.limits(itemgetter("residuals"))[: 2 if run.point.model.group.is_abelian else 3])
 
 
@@ -149,12 +153,16 @@ def sectors(run: Probed) -> float:
 @criterion("⟨Tr PP†⟩/Tr 1 − 1", 0.03, 0.1, needs="unitarity")
 def unitarity_norm(run: Probed) -> float:
     """How far the `run` is from unitary matrices. QCD runs are commonly stopped at 0.1."""
+    # For unitary matrices, rounding can leave the mean just below zero.
     return max(run.finest["unitarity"].mean(), 0.0)
 
 
 @criterion("the distance of ⟨∇S·∇S⟩/⟨∇²S⟩ from 1, in errors", needs="gradients")
 def temperature(run: Probed) -> float:
-    """That ratio is 1 in a right `run` of any volume. The form ⟨∇·(∇S/∇S·∇S)⟩ has poles if the action is complex."""
+    """This configurational temperature is 1 in a right `run` of any volume, by partial integration of ∇²S e^-S.
+
+    Its other usual form, ⟨∇·(∇S/∇S·∇S)⟩, is not used, since that has poles if the action is complex.
+    """
     # If the action is constant, both means vanish and there is nothing to test.
     if not run.finest["gradients"].any():
         return 0.0
@@ -166,16 +174,21 @@ def temperature(run: Probed) -> float:
 def bounds(run: Probed) -> float:
     """With e^iθ the weight's phase, |⟨O⟩| ≤ ⟨|O|⟩/⟨e^iθ⟩, where the means on the right are phase-quenched.
 
-    The `run` itself gives 1/⟨e^iθ⟩, as its mean of e^-iθ, and |p| and |q| are at most the group's largest loop. With
-    an odd power of the determinant, a slightly larger holomorphic function stands for e^-iθ.
+    The `run` itself gives 1/⟨e^iθ⟩ = Z_pq/Z, as the mean of its probe `inverse_phase`, which is e^-iθ continued to
+    complex angles. At real angles, |p| and |q| are at most the group's largest loop.
+
+    With an odd power of the determinant, e^-iθ holds a modulus |R|, which has no such continuation. So
+    `langevin.probes._inverse_phase` takes (1 + RR*)/2 ≥ |R| in its place, which only loosens the bound.
     """
 
     def excess(chains: History) -> np.ndarray:
         """Series whose means are |⟨O⟩|/max|O| - 1/⟨e^iθ⟩ for O = 1, p and q. A positive mean breaks the bound."""
         loops = [chains[name] / run.point.model.group.largest_loop for name in ("polyakov", "polyakov_conj")]
+        # The sign makes a series whose mean is |⟨O⟩|.
         sizes = [1.0, *(np.sign(loop.mean()) * loop for loop in loops)]
         return np.dstack([size - chains["inverse_phase"] for size in sizes])
 
+    # With a real action a series can be 0 throughout, so ROUNDING avoids 0/0. If all bounds hold, the number is 0.
     return np.max([limit.value / math.hypot(limit.error, ROUNDING) for limit in run.limits(excess)], initial=0)
 
 
@@ -220,8 +233,10 @@ def unvisited(run: Probed) -> float:
     # The shares count only ordered configurations, so a smaller sum means that the run is mostly disordered.
     if shares.sum() < 1 / 2:
         return 0.0
-    # `scatter` holds the real and the imaginary part of the mean loop, so its norm is m.
+    # `scatter` holds the real and the imaginary part of the mean loop, so its norm is m. Disordered stretches lower its
+    # mean, but in an ordered one m is at least ORDERED_LOOP.
     loop = max(ORDERED_LOOP, np.linalg.norm(run.finest["scatter"], axis=2).mean())
+    # `centre.real` is cos θ. Subtracting 1 makes the largest weight 1, so that nothing overflows.
     weights = np.exp(run.point.lattice.volume * run.point.field * loop * (run.point.model.group.centre.real - 1))
     return (shares == 0) @ weights / weights.sum()
 
@@ -241,17 +256,18 @@ def boundary_plateau(run: Probed) -> float:
         for values, errors in np.lib.stride_tricks.sliding_window_view(terms, PLATEAU_CUTS, axis=0):
             # The first test finds a plateau above zero, and the second one below.
             if values.min() > values.max() / PLATEAU_FACTOR or values.max() < values.min() / PLATEAU_FACTOR:
+                # The plateau's height is that of its least significant term.
                 heights.append(np.min(np.abs(values) / errors))
     return max(heights)
 
 
 def far_cuts(run: Probed) -> list[int]:
-    """The indices of the BOUNDARY_CUTS that keep the share MOST_CONFIGURATIONS of the `run` at every step size.
+    """The indices of the BOUNDARY_CUTS that keep at least the share LEAST_KEPT of the `run` at every step size.
 
     Cut-offs that keep every configuration all give the same term, so only the first PLATEAU_CUTS of those are taken.
     """
     shares = np.min(_by_step(run, "within"), axis=0)
-    far = np.flatnonzero(shares >= MOST_CONFIGURATIONS)
+    far = np.flatnonzero(shares >= LEAST_KEPT)
     return far[: np.sum(shares[far] < 1) + PLATEAU_CUTS].tolist()
 
 
@@ -269,6 +285,7 @@ def _by_step(run: Probed, name: str) -> list[np.ndarray]:
 def _over_steps(by_step: dict[float, Estimate]) -> Estimate:
     """The plain mean of independent estimates, with Welch's number of degrees of freedom."""
     values, errors, dof = np.transpose([[mean.value, mean.error, mean.dof] for mean in by_step.values()])
+    # Welch's formula is (Σ e²)² / Σ (e⁴/dof). If all errors are zero, any number will do.
     noise = (errors**4 / dof).sum()
     dof = (errors @ errors) ** 2 / noise if noise else 1
     return Estimate(values.mean(), np.linalg.norm(errors) / len(errors), dof=dof)

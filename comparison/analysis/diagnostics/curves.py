@@ -47,8 +47,10 @@ def curves(run: Probed) -> Rows:
     if run.has("zero_tail"):
         add("zero_distance", ZERO_EDGES, run.means("zero_tail"))
     if run.has("sectors"):
+        # The three sectors of Z(3) are drawn at x = 0 and ±1.
         thirds_of_a_turn = np.angle(run.point.model.group.centre) / (2 * np.pi / 3)
         add("sectors", thirds_of_a_turn.round(6), run.means("sectors"))
+    # If the action is constant, the gradients are all zero and have no ratio.
     if run.has("gradients") and run.finest["gradients"].any():
         add_against_step("temperature", run.at_steps(_temperature)[0])
     # Each row is the real and the imaginary part of one mean loop. They are thinned to at most SCATTER_POINTS.

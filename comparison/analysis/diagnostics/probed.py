@@ -49,7 +49,8 @@ class Probed(NamedTuple):
     def sites(self) -> int:
         """A lower bound on the number of sites that were probed at the smallest step, over all measurements."""
         volume = self.point.lattice.volume
-        # Only our own sampler records `runaways`, and only it probes several configurations in one measurement.
+        # Only our own sampler records `runaways`, and only it probes several configurations in one measurement. It also
+        # runs enough copies of a small lattice to have FEWEST_SITES sites.
         in_a_measurement = max(volume, FEWEST_SITES) * probings_for(volume) if self.has("runaways") else volume
         return self.finest.measurements * in_a_measurement
 

@@ -1,7 +1,11 @@
-"""One warning from all the criteria. It needs no truth.
+"""The diagnostic `combined`: one warning that is made of several of the criteria. It needs no truth.
 
-The rule was fixed on 149 points of the `atlas` study and the single sites of `determinant`. Its score comes from other
-points, which it was not fitted to. To keep that so, any change here needs a new seed for the benchmark that scores it.
+It fails if the drift has a heavy tail while too many sites have large |Im φ|, if too many sites are near a zero of the
+determinant, or if one of the SUFFICIENT criteria fails.
+
+The limits were tuned on 149 points of the study `atlas` and the single sites of the study `determinant`. The comments
+below speak of those points, and a "failure" is one where Langevin was wrong. `benchmarks.manual.diagnostics` scores the
+warning at other, random points. After any change here it needs a new seed, so that its points are again unseen.
 """
 
 from __future__ import annotations
@@ -11,11 +15,12 @@ from collections.abc import Mapping
 
 from comparison.analysis.diagnostics.criteria import CRITERIA, FAILING_PULL, WARNING_PULL, Rule
 
+# It fails above 1. It warns above 0.7, so that a criterion that counts in errors warns here just where it does alone.
 COMBINED = Rule("the largest of the signs of failure, each over its limit", WARNING_PULL / FAILING_PULL, 1)
-# These criteria raised no false alarm, so each counts at its own limit.
+# These criteria never failed where Langevin was right, so one of them failing is enough.
 SUFFICIENT = ("boundary_term", "schwinger_dyson", "temperature", "bounds", "starts", "unvisited")
-# A power law in the drift shows a bias only if this share of sites has wide angles, as `imaginary_spread` counts them.
-# At the failures the share was at least 3.6·10⁻⁴.
+# A heavy tail of the drift counts only if this share of sites has "wide angles", |Im φ| > 1, which is the number of
+# `imaginary_spread`. At the failures the share was at least 3.6·10⁻⁴.
 LEAST_WIDE = 3e-4
 # In a strong field the bulk of the sites reaches wide angles, which is harmless. So the share must also pass this
 # multiple of the unitarity norm. At the failures it was at least 0.04 times the norm.
@@ -34,9 +39,10 @@ def combined(numbers: Mapping[str, float]) -> float:
         """
         return 1.0 if math.isnan(numbers[name]) else numbers[name] / (limit or CRITERIA[name].rule.fail)
 
-    # This share of wide angles is harmless. The norm is capped, so that a large one cannot excuse any share at all.
+    # `bulk` is the share of wide angles that WIDE_OVER_NORM excuses. The norm counts only up to 0.1, where its own
+    # criterion fails, so at most 0.3% of the sites are excused.
     bulk = WIDE_OVER_NORM * min(CRITERIA["unitarity_norm"].rule.fail, numbers["unitarity_norm"])
-    # A heavy tail of the drift counts only together with wide angles.
+    # The smaller of the two is above 1 only if the tail is heavy and there are too many wide angles as well.
     excursions = min(over("drift_tail"), over("imaginary_spread", max(LEAST_WIDE, bulk)))
     sufficient = [over(name) for name in SUFFICIENT if name in numbers]
     return max(excursions, over("zero_distance", MOST_NEAR_ZEROS), *sufficient)

@@ -44,6 +44,7 @@ def spread(fluctuations: Batch) -> Spread:
     # The sum over the lags from -window to window.
     in_window = 2 * products.cumsum(axis=1)[np.arange(len(window)), window] - products[:, 0]
     # Subtracting the estimated mean lowers that sum by the share of all pairs that lie in the window (Wolff, eq. 49).
+    # A chain of n samples has n(2W + 1) - W(W + 1) ordered pairs that are at most W apart.
     lags = np.minimum(window[:, None], lengths - 1)
     share = (lengths * (2 * lags + 1) - lags * (lags + 1)).sum(axis=1) / total**2
     if_independent = products[:, 0] / total**2
@@ -51,12 +52,15 @@ def spread(fluctuations: Batch) -> Spread:
         variance = np.maximum(in_window / total**2 / (1 - share), least_variance(if_independent, total))
         # Subtracting the mean has also lowered the variance of single samples, by the variance of that mean.
         tau_int = variance / (if_independent + variance / total) / 2
+    # The samples hold about 1/share independent windows, and the estimated mean takes one degree of freedom.
     dof = np.maximum(1, 1 / share - 1)
     return Spread(np.where(varies, variance, 0), np.where(varies, tau_int, 0.5), np.where(varies, dof, total))
 
 
 def least_variance(if_independent: np.ndarray, total: int) -> np.ndarray:
-    """A floor on the variance of a mean, which anticorrelation could take to zero (Vehtari et al., arXiv:1903.08008).
+    """A floor on the variance of a mean, which anticorrelation could take to zero.
+
+    As in Vehtari et al. (arXiv:1903.08008), n samples count as at most n·log₁₀ n independent ones, or n if n < 10.
 
     Args:
         if_independent: What that variance would be if the samples were independent.
@@ -77,6 +81,7 @@ def _window(rho: np.ndarray, total: int) -> np.ndarray:
     tau_int = 0.5 + np.maximum(rho[:, 1:].cumsum(axis=1), 1e-9)
     tau = 2 / np.log((2 * tau_int + 1) / (2 * tau_int - 1))
     wolff = 1 + first_true(np.exp(-lags / tau) < tau / np.sqrt(lags * total), last)
+    # Pair k holds the lags 2k and 2k + 1, so the last lag before the first negative pair is 2k - 1.
     geyer = 2 * first_true(rho[:, :-1:2] + rho[:, 1::2] <= 0, last) - 1
     return np.minimum(last, np.maximum(wolff, geyer))
 
@@ -96,6 +101,7 @@ def scatter_of_chains(chains: Batch) -> tuple[np.ndarray, np.ndarray]:
     # `spread` corrects its variance for one estimated mean, by the factor (dof + 1)/dof. Here `count` means were
     # subtracted, so that factor is undone and theirs is applied. The floor keeps it finite for very short chains.
     expected = within * dof / (dof + 1) / np.maximum(0.1, 1 - count / (dof + 1))
+    # The ratio of the two variances follows Fisher's distribution.
     return scatter, special.fdtrc(count - 1, np.maximum(1, dof + 1 - count), _ratio(scatter, expected))
 
 
@@ -113,6 +119,7 @@ def p_value_if_settled(chains: Batch) -> np.ndarray:
     early = [chain[:, : chain.shape[1] // 3] for chain in chains]
     late = [chain[:, chain.shape[1] // 3 :] for chain in chains]
     gap = np.hstack(early).mean(axis=1) - np.hstack(late).mean(axis=1)
+    # This is Student's test, with the degrees of freedom of the early part, which is the shorter.
     early_variance, _, dof = _spread_within(early)
     variance = early_variance + _spread_within(late).variance
     return np.where(variance > 0, 2 * special.stdtr(dof, -np.sqrt(_ratio(gap**2, variance))), 1)
@@ -133,6 +140,7 @@ def trends(chains: Batch, fewest_independent: int) -> np.ndarray:
     is_straight = residual.var(axis=1) < average.var(axis=1) / 2
     if not is_straight.any():
         return is_straight
+    # One independent sample takes 2 tau_int samples, and never fewer than one.
     return is_straight & (len(time) / np.maximum(1, 2 * spread([residual]).tau_int) > fewest_independent)
 
 

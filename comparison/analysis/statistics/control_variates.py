@@ -75,5 +75,6 @@ def _p_value_of_zero(bins: np.ndarray) -> float:
     # The columns are scaled alike, so that small ones count in the rank. The floor is for a column of zeros.
     bins = bins / np.maximum(np.abs(bins).max(axis=0), 1e-300)
     coefficients, _, rank, _ = np.linalg.lstsq(bins, np.ones(len(bins)))
+    # If all means are zero, this share of the constant that the fit explains follows a beta distribution.
     explained = np.clip((bins @ coefficients).mean(), 0, 1)
     return special.betaincc(rank / 2, (len(bins) - rank) / 2, explained) if rank else 1.0

@@ -50,8 +50,9 @@ def extrapolate(by_step: Mapping[float, Estimate], order: Order) -> Estimate:
     if not steps.can_be_fitted:
         return finest
 
-    # The systematic error comes from the two bounds on the power. The `range` comes from the two outermost powers,
-    # which are the same unless the order was not known. Then they take in all POSSIBLE_POWERS.
+    # The systematic error comes from fits at the two bounds on the power, and the `range` from fits at the two
+    # outermost powers. For a known order those are the same two. For an unknown one, the bounds enclose the powers that
+    # fit the values, say 1.3 and 1.6, and the outermost powers also take in all POSSIBLE_POWERS, from 1 to 2.
     also_possible = POSSIBLE_POWERS if math.isnan(order.power) else ()
     order = settled(order, by_step)
     outermost = np.sort([*order.bounds, *also_possible])[[0, -1]]
@@ -75,6 +76,7 @@ def extrapolate(by_step: Mapping[float, Estimate], order: Order) -> Estimate:
         rounding=np.abs(fits.shares[0]) @ [part.rounding for part in steps.parts],
         range=(min(central, *ends), max(central, *ends)),
     )
+    # Two steps fix a and b, and leave nothing to test the fit with.
     if len(by_step) == 2:
         return result
 
@@ -100,7 +102,7 @@ def slope(by_step: Mapping[float, Estimate], order: Order) -> float:
 def settled(order: Order, by_step: Mapping[float, Estimate]) -> Order:
     """The `order` if it is known. Otherwise the possible powers that fit the estimates `by_step` within Δχ² = 1.
 
-    Two step sizes fit any power, and are taken to be linear.
+    Two step sizes fit any power. They are taken to be linear, with an uncertainty of 0.1 as a rule of thumb.
     """
     if not math.isnan(order.power):
         return order

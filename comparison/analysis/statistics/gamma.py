@@ -39,11 +39,16 @@ LARGEST_SPIKE = 0.5
 SEVERAL_TIMES = 4
 # Series are taken together up to this many samples in all, which still fit the processor's cache.
 BATCH_SAMPLES = 2**16
+# The note on an estimate whose error is held at the floor of `autocorrelation.least_variance`.
 ANTICORRELATED = "the samples are anticorrelated, so tau_int is capped from below and the error may be too large"
 
 
 class Alternative(NamedTuple):
-    """What another fit gives: how far it lies from the estimate, its statistical error, and the `dof` of that."""
+    """The limit at zero step or strength as another fit gives it, such as one with another power of the step.
+
+    `offset` is that limit less the estimate's value, `error` its statistical error, and `dof` that error's degrees of
+    freedom.
+    """
 
     offset: float
     error: float
@@ -72,7 +77,8 @@ class Estimate:
         is_capped: Whether the samples are so anticorrelated that `tau_int` is held at its lower limit.
         range: Where the order of an extrapolation is only bounded, the fits with the lowest and the highest limit.
         both_orders: The fit with one term for each bound on that order, if there are three steps or more.
-        measured: The error that the samples showed, if `error` also allows for what the run may have missed.
+        measured: The error that the samples showed, if `error` also allows for what the run may have missed (see
+            `analysis.unseen`). Otherwise it is 0.
     """
 
     # Runs store these fields by their order, so a new one must come last.
@@ -118,7 +124,10 @@ class Estimate:
         )
 
     def nearest(self, target: float) -> Estimate:
-        """The value within the range that lies nearest to `target`."""
+        """The estimate moved within its `range` as near to `target` as it goes, with a statistical error alone.
+
+        That error is from the end of the range on the target's side. An estimate with no range stays as it is.
+        """
         if not self.range:
             return self
         low, high = self.range
@@ -228,6 +237,7 @@ def _regular(chains: Batch, checked: bool) -> list[Estimate]:
     frozen: Any = sum(map(is_constant, long_chains))
     drifting = (p_value_if_settled(long_chains) < FALSE_ALARM) | autocorrelation.trends(long_chains, FEWEST_INDEPENDENT)
     spiky = shares.max(axis=1) > LARGEST_SPIKE
+    # The variance is capped if it lies on its floor, to within rounding.
     capped = variance <= (1 + 1e-9) * autocorrelation.least_variance(squares.mean(axis=1) / total, total)
     by_series = zip(*long_chains, strict=True)
     return list(map(partial(_with_status, total), results, by_series, p_of_scatter, frozen, drifting, spiky, capped))
@@ -245,8 +255,10 @@ def _with_status(
 ) -> Estimate:
     """One series' estimate with the first fault that applies.
 
-    `total` is the number of its samples, and `frozen` the number of its chains that never changed.
+    `total` is the number of its samples, and `frozen` the number of its chains that never changed. `p_of_scatter` is
+    the p-value of the scatter of the chains' means.
     """
+    # One independent sample takes 2 tau_int samples, and never fewer than one.
     needed = FEWEST_INDEPENDENT * max(1, 2 * result.tau_int)
     # With few chains, the run must also grow until its longest chain is LENGTH_IN_TAU times tau_int long.
     if len(chains) < MANY_CHAINS:

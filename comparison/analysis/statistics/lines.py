@@ -46,6 +46,7 @@ class Measured:
 
         A spike is the mildest fault, and must not hide another.
         """
+        # False sorts first. So faults come before `ok`, other faults before spikes, and then the largest shortfall.
         worst = min(self.parts, key=lambda part: (part.is_ok, part.status == Status.SPIKY, -part.shortfall))
         return result.resting_on(worst, f"at {name} {self.x[self.parts.index(worst)]:.3g}")
 

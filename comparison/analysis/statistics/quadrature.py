@@ -89,6 +89,7 @@ def integral(nodes: Mapping[float, Estimate], end: float, is_odd: bool = False) 
         # The polynomial is the cubic, or else the straight line through the interval's two ends.
         start, count = (first, CUBIC) if jump < rise else (index, 2)
         total += weights(start, count, low, min(high, end))
+        # The error rests on the cubic's nodes, and on one more at either side.
         used = x[max(first - 1, 0) : first + 1 + CUBIC].tolist()
         intervals.append(Interval(low, high, min(jump, rise) * width / 4, used))
     return Integral(float(total @ measured.values), math.hypot(*total * measured.errors), intervals)
@@ -96,6 +97,7 @@ def integral(nodes: Mapping[float, Estimate], end: float, is_odd: bool = False) 
 
 def _weights(x: np.ndarray, low: float, high: float) -> np.ndarray:
     """The weights of the values at x in the integral from `low` to `high` of the polynomial through them."""
+    # The weights must integrate each power of u = (x - low)/span exactly, and `moments` are those integrals.
     span = np.ptp(x)
     powers = np.arange(1, len(x) + 1)
     moments = span * ((high - low) / span) ** powers / powers

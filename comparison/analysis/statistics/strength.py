@@ -63,6 +63,7 @@ def at_zero_strength(by_strength: Mapping[float, Estimate]) -> Estimate:
         weakest,
         value=best,
         error=(reach / sigmas)[spare >= 0].max(),
+        # Each strength's value was itself extrapolated to zero step, so the two shifts add.
         shift=abs(weakest.shift) + abs(best - weakest.value),
         # The range of the step's order is already in each strength's error, so this one replaces it.
         range=tuple(strengths.alternative(shares[end], best) for end in (limits.argmin(), limits.argmax())),

@@ -42,8 +42,9 @@ def derived(tables: Mapping[str, pd.DataFrame], shared_by: list[int], models: Ma
     results = tables["results"]
     # The errors of n points that share their samples move together. Widened by √n, all of them count as one.
     parabolas = scanned_peaks(results.assign(error=results.error * np.sqrt(shared_by)), ORDERING)
-    # Neighbouring simulations may be reweighted to the same peak. Of those the most precise stays, and the peak from a
-    # parabola is used only where there is none. `drop_duplicates` keeps the first row.
+    # So far the table `transitions` has the peaks that flux found by reweighting a simulation in τ. Neighbouring
+    # simulations may give the same peak. Of those the most precise stays, and the peak from a parabola is used only
+    # where there is none. `drop_duplicates` keeps the first row.
     reweighted = tables["transitions"].sort_values("position_error", kind="stable")
     reweighted = reweighted.drop_duplicates([*ONE_SCAN, "observable"]).sort_index().to_dict("records")
     peaks = pd.DataFrame(reweighted + parabolas, columns=tables["transitions"].columns)
@@ -57,9 +58,11 @@ def derived(tables: Mapping[str, pd.DataFrame], shared_by: list[int], models: Ma
     limits = infinite_volume(sound_zeros, heat)
     ends = end_points(sound_zeros, models)
     by_mass = gaps.phase_lines(tables["masses"], models)
-    # Where masses give the line, the broad peak of the heat capacity lies beside the transition, and is not used.
+    # Masses give the line only at κ = 0. There the broad peak of the heat capacity lies beside the transition, and is
+    # not used.
     is_broad = (heat.kappa == 0) & heat.model.isin([row["model"] for row in by_mass])
     return {
+        # This table has the peaks along μ, and `transitions` has those along τ.
         "peaks": scanned_peaks(results, SCANNED),
         "scaling": limits,
         "end_points": ends,

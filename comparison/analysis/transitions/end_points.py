@@ -41,6 +41,7 @@ def end_points(zeros: pd.DataFrame, models: Mapping[str, Model]) -> Rows:
         zeros: The `ok` rows of zeros.csv, with the columns that `fits.with_sizes` adds.
         models: The user's own models, by name.
     """
+    # `ratio` is R, which is missing unless a second zero was found. At κ = 0 there is no field to fit in.
     rows = zeros[zeros.ratio.notna() & (zeros.kappa > 0) & (zeros.proportions == CUBE)]
     sites = [site_of(row, models) for row in rows.to_dict("records")]
     rows = rows.assign(site=sites, field=[site.field for site in sites]).loc[list(map(below_half_filling, sites))]
@@ -91,7 +92,8 @@ def _located(scan: pd.DataFrame, along: str) -> dict[str, object]:
     # The main fit lets τ approach its limit as 1/V = L⁻³. The Ising class's magnetic exponent is the alternative.
     tau = _tau(near, fit.value, 3)
     tau = tau.compared_with(_tau(larger, fit.value, 3), _tau(near, fit.value, ising.MAGNETIC))
-    # The field grows as cosh μ, so an error in it is a wider one in μ on the side towards μ = 0.
+    # The fit is in the field, and the table gives the coupling. The field grows as cosh μ, so an error in it is a wider
+    # one in μ on the side towards μ = 0, and that side is taken. `per_field` converts errors in the same way.
     position, lower = _couplings(near, along, [fit.value, fit.value - fit.error])
     per_field = (position - lower) / fit.error
     return fit._asdict() | {
@@ -100,6 +102,7 @@ def _located(scan: pd.DataFrame, along: str) -> dict[str, object]:
         "statistical": per_field * fit.statistical,
         "systematic": per_field * fit.systematic,
         ORDERING: tau.value,
+        # The error of f_E moves τ_E along the line, whose slope is the second parameter of `_tau`.
         f"{ORDERING}_error": math.hypot(tau.error, tau.parameters[1] * fit.error),
         "slope": fit.parameters[1],
         "correction": fit.parameters[2],
@@ -118,6 +121,7 @@ def _ratios(rows: pd.DataFrame, power: float, curved: bool = False) -> Fit:
 
     # The search starts from the field whose R, scaled to its lattice, puts it nearest to the end point.
     nearest = np.argmin(np.abs(ratio - ising.CRITICAL_RATIO) * extent**-ising.THERMAL)
+    # The first guess at a makes a·L^(1/ν) equal to 1 on the largest lattice.
     start = [field[nearest], extent.max() ** -ising.THERMAL, 0]
     fit, converged = nonlinear(residuals, [*start, 0] if curved else start)
     # f_E and a must be positive: a field smooths a transition, and never sharpens it.
@@ -125,7 +129,7 @@ def _ratios(rows: pd.DataFrame, power: float, curved: bool = False) -> Fit:
 
 
 def _tau(rows: pd.DataFrame, critical: float, power: float) -> Fit:
-    """The fit of Re z = τ_E + a (f - f_E) + b L^-power to the nearest zeros, where f_E is `critical`."""
+    """The fit of τ_E + a (f - f_E) + b L^-power to the `position` in τ of the nearest zeros. f_E is `critical`."""
     return linear([1, rows.field - critical, rows.extent**-power], rows.position, rows.position_error)
 
 

@@ -103,6 +103,7 @@ def with_sizes(table: pd.DataFrame) -> pd.DataFrame:
     scale. Those are its extents, each divided by the longest, as text.
     """
     lattices = list(map(Lattice.parse, table.lattice))
+    # A single site has the dimension 0, and gets the extent 1. The proportions of 4x4x8 are "[0.5, 0.5, 1.0]".
     return table.assign(
         dimension=[lattice.dimension for lattice in lattices],
         extent=[lattice.volume ** (1 / max(1, lattice.dimension)) for lattice in lattices],

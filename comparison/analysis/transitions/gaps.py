@@ -24,7 +24,7 @@ from reference.models import named
 
 # On a lattice of this many correlation lengths, the mass is that of a large one to a few percent.
 LARGE = 4
-# The fit has up to six parameters.
+# The fit has up to six parameters. This many masses are three values of τ on each of three lattices.
 FEWEST_MASSES = 9
 
 
@@ -32,11 +32,13 @@ def phase_lines(masses: pd.DataFrame, models: Mapping[str, Model]) -> Rows:
     """Rows for phase_lines.csv, from flux's masses on cubes.
 
     The onset needs the mass along the time axis. Only on an isotropic cube is the mass the same along every axis.
+    A row's `source` is `mass` for an onset at μ > 0, and `crossing` for τ_c at μ = 0, where the curves of L·m cross.
 
     Args:
         masses: The table masses.csv.
         models: The user's own models, by name.
     """
+    # `mass_pq` is the effective mass of ⟨L L*⟩. Quarks, at κ > 0, would break the symmetry explicitly.
     rows = masses.query("method == 'flux' and observable == 'mass_pq' and status == 'ok' and kappa == 0 and mu == 0")
     cubes = with_sizes(rows.loc[list(map(_is_far_on_a_cube, rows.lattice, rows.distance))])
     lines = []
@@ -59,6 +61,7 @@ def _onsets(masses: pd.DataFrame, charge: float) -> list[Any]:
     """The onset μ = m/charge at each τ, from the largest lattice. The slope of m(τ) gives the error in τ."""
     # The rows come by rising volume, so the last at each τ is from the largest lattice.
     large = masses[masses.value * masses.extent >= LARGE].drop_duplicates("tau", keep="last").sort_values("tau")
+    # The slope needs two values of τ. If the links carry no charge, μ has no effect and there is no onset.
     if len(large) < 2 or not charge:
         return []
     errors = large.error / np.abs(np.gradient(large.value, large.tau))

@@ -28,6 +28,7 @@ def phase_lines(heat: pd.DataFrame, zeros: pd.DataFrame, limits: Rows, ends: Row
         ends: The rows of end_points.csv.
         models: The user's own models, by name.
     """
+    # These are the rows from single lattices. A row's `source` names what gave its τ, and `transition` is its kind.
     finite: list[Any] = []
     for source, table in (("heat_capacity", heat), ("zero", zeros)):
         finite += table.rename(columns=RENAMED).assign(source=source, transition="undecided").to_dict("records")
@@ -38,12 +39,16 @@ def phase_lines(heat: pd.DataFrame, zeros: pd.DataFrame, limits: Rows, ends: Row
 
 
 def _place(row: Mapping[str, Any]) -> tuple[Any, ...]:
-    """The dimension, the method, the model, and then the couplings of a row."""
+    """What the rows of one transition share: the dimension, the method, the model, and then κ and μ.
+
+    The cell `lattices` lists lattices of one dimension, separated by spaces.
+    """
     return Lattice.parse(row["lattices"].split()[0]).dimension, *(row[name] for name in ONE_TRANSITION)
 
 
 def _kind(row: dict[str, Any], ends: Rows, models: Mapping[str, Model]) -> str:
     """The kind of transition, as the row's own scaling gives it, or else as its side of an end point does."""
+    # Past half filling a larger κ or μ may weaken the field, so the side of the end point says nothing.
     if row["transition"] != "undecided" or not below_half_filling(site_of(row, models)):
         return row["transition"]
     for end in ends:

@@ -5,6 +5,8 @@ first-order transition y is the dimension d, and it is less at a continuous one.
 the axis, and y falls to 0. The zero's real part gives
 
     τ(L) = τ_c + a L^-power,    with the power d, or y where the transition may be continuous.
+
+In zeros.csv, z is a value of ln τ. The column `position` is τ(L) = exp Re z, and `imaginary` is Im z.
 """
 
 from __future__ import annotations
@@ -52,13 +54,16 @@ def _limit(zeros: pd.DataFrame, heat: pd.DataFrame) -> dict[str, object]:
     elif exponent.value + CLEAR * exponent.error < NOT_FIRST_BELOW * dimension:
         # Without a field the two phases differ in their symmetry, so no crossover can join them.
         transition = "crossover" if smallest.kappa else "continuous"
+    # No y is above d, and as a rule of thumb a fitted one below 1 is not believed.
     power = dimension if transition in ("first_order", "crossover") else np.clip(exponent.value, 1, dimension)
 
+    # The fit has two parameters, and `chdtrc` gives the p-value of its χ².
     while len(zeros) > FEWEST_LATTICES and chdtrc(len(zeros) - 2, _position(zeros, power).chi_squared) < POOR_FIT:
         zeros = zeros[1:]
     # One of the other fits takes y as its power. In a crossover y falls to 0, although τ(L) settles exponentially in
     # the end, so there that power has a floor.
     slowest = max(exponent.value, NOT_FIRST_BELOW * dimension if transition == "crossover" else 0)
+    # The other fits drop the smallest lattice, add the next term, change the power, and use peaks in place of zeros.
     fit = _position(zeros, power).compared_with(
         _position(zeros[1:], power),
         _position(zeros, power, 2 * power),
