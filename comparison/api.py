@@ -91,6 +91,7 @@ def compare(
     for file in hidden_files():
         log.warning("%s has the name of one of our packages, and ours is used. Rename it if you import it.", file)
     for notice in resolved.notices:
+        # The kind `read` only says how the input was understood. Any other notice is a doubt or an omission.
         log.log(logging.INFO if notice.kind == "read" else logging.WARNING, "%s", notice)
     if workers is not None:
         workers = whole_number(1, 10_000)("workers", workers)
@@ -102,7 +103,9 @@ def compare(
         log.warning("%s", text)
     folder = Path("runs", name) if out is None else system_path(out)
     earlier.check_folder(folder, judged.paths)
+    # Samples that the folder holds under another name are extended, and not made anew.
     jobs = [upgrade.continuing(job, folder, resolved.seed) for job in jobs]
+    # `slots` is the number of pieces of work that the workers are given at once.
     with open_executor(workers, scheduler, executor) as (pool, slots), run_folder.sole_writer(folder, lock):
         resolved = replace(resolved, reference_seconds=manifest.unit_of_cost(folder))
         results.keep_earlier(folder, resolved, jobs)
@@ -116,6 +119,7 @@ def compare(
         if executor is None and scheduler is None:
             # Free the workers' memory for the analysis.
             pool.shutdown()
+        # The analysis runs on this machine, and keeps within any limit that the user set with `workers`.
         processes = min(available_cores(), slots)
         tables = make_tables(resolved, jobs, folder, campaign.failures, results.on_cores(report, processes))
         results.save(tables, folder, report)
@@ -179,6 +183,7 @@ def load(folder: str | Path) -> Run:
         # The tables of a run that is still going are out of date, so they are made from the samples so far.
         tables = read_tables(folder) if finished and is_intact else results.made_again(folder, stored, report=False)
     except Irreplaceable:
+        # With neither sound samples nor sound tables, there is nothing to return.
         if not is_intact:
             raise
         log.warning("Samples in %s are missing or damaged, so these are the tables that were saved last.", folder)

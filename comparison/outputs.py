@@ -72,6 +72,7 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
         if step is not None and step not in by_step:
             raise InputError(f"{method} did not run at step {step}, but at {', '.join(map(str, by_step))}")
         step = min(by_step) if step is None else step
+        # Control variates are measurements of mean zero. Subtracting fitted multiples of them reduces the noise.
         means = unweighted(by_step[step].warmed_up()).with_control_variates(MEASURED).means(MEASURED)
         if not means:
             raise InputError(f"{method} does not measure the observables directly; use series()")
@@ -139,6 +140,7 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
     def _load(self, method: str, where: dict[str, Any], binned: bool) -> tuple[Job, History]:
         """The one job of this method whose point matches `where`, and its samples. `binned` is as in `Store.load`."""
         wanted = {name: _as_in_tables(name, value) for name, value in where.items()}
+        # A job with a `node` serves only the severity, though it may have the same method and point as another.
         of_method = [job for job in self._jobs if job.method.name == method and not job.node]
         matches = [job for job in of_method if wanted.items() <= job.point.columns().items()]
         if len(matches) != 1:

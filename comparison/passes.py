@@ -47,6 +47,7 @@ def sample(
         if going_on := extension.extended(at_those_points, rows):
             log.info("Going on with %d runs whose verdicts are still open.", len(going_on))
             campaign.run(study, going_on, folder)
+            # `side_of` names a job by its method and point, so each job that went on replaces its shorter self.
             longer = {extension.side_of(job): job for job in going_on}
             jobs = [longer.get(extension.side_of(job), job) for job in jobs]
 
@@ -63,5 +64,5 @@ def sample(
 
 
 def _in_turn(calls: list[Callable]) -> list:
-    """Makes the calls one by one. While the workers run, this process has threads, so it must not fork."""
+    """Calls the functions one by one. While the workers run, this process has threads, so it must not fork."""
     return [call() for call in calls]

@@ -42,7 +42,7 @@ def preload(report: bool) -> None:
 
 
 def keep_earlier(folder: Path, study: Study, jobs: list[Job]) -> None:
-    """Set aside the results in this `folder`, unless the `jobs` of this `study` are sure to make them again."""
+    """Set aside the results in this `folder`, unless the `jobs` of this `study` will give the same again."""
     is_another_study = not manifest.is_of(folder, study, jobs)
     if is_another_study:
         message = "%s held another study. Its results are now in %s, and its samples stay."
@@ -55,7 +55,7 @@ def keep_earlier(folder: Path, study: Study, jobs: list[Job]) -> None:
 
 
 def made_again(folder: Path, stored: manifest.Manifest, report: bool) -> Tables:
-    """The tables of a stored run, from its samples.
+    """The tables of a stored run, computed again from its samples.
 
     Args:
         folder: That of the run.

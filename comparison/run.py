@@ -35,7 +35,7 @@ class _Parser(argparse.ArgumentParser):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
-        # Left to itself, argparse takes -1e-3 and -inf for flags.
+        # Left to itself, argparse takes -1e-3 and -inf for flags. This matches the start of those, of -.5 and of -nan.
         self._negative_number_matcher = re.compile(r"-(\.?\d|inf|nan)", re.IGNORECASE)
 
     def error(self, message: str) -> NoReturn:
@@ -62,6 +62,7 @@ def parser() -> argparse.ArgumentParser:
     several: dict[str, Any] = {"nargs": "+", "action": "extend"}
     add = parser.add_argument_group("settings (the points are the product of the first five)").add_argument
     for key, declared in SETTINGS.items():
+        # A switch gets the flags --NAME and --no-NAME. Any other setting has a flag only if it declares one.
         if declared.check is switch:
             add(f"--{key}", action=argparse.BooleanOptionalAction, help=declared.meaning)
         elif declared.flag:
@@ -121,7 +122,7 @@ def _template(options: dict[str, Any]) -> str:
 
 
 def _given(options: dict[str, Any]) -> list[str]:
-    """The names of the flags with a value."""
+    """The names of the options that the user gave. SWITCHES are left out, since they always have a value."""
     return [name for name, value in options.items() if value is not None and name not in SWITCHES]
 
 
@@ -136,6 +137,7 @@ def _execute(options: dict[str, Any]) -> Run:
         return analyse(folder, report=options["report"])
     if options["judge"] is None:
         # Refuse bad input before the slow imports.
+        # These options are not settings of the study.
         running = ("study", "judge", "columns", "dimension", "resamples", "out", "workers", "scheduler", *SWITCHES)
         judged = Judged(None, options["columns"], options["dimension"], options["resamples"])
         resolve(options["study"], judged, {key: value for key, value in options.items() if key not in running})

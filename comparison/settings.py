@@ -83,7 +83,7 @@ def checked(given: Mapping[str, Any], allowed: Mapping[str, Setting]) -> dict[st
 
 
 def _of_type(wanted: str, *annotations: Any) -> Check:
-    """The check that pydantic makes of `Annotated[annotations]`. `wanted` says in words what passes."""
+    """A `Check` by pydantic. The `annotations` are a type and its constraints, and `wanted` says the same in words."""
 
     def check(key: str, value: Any) -> Any:
         try:
@@ -92,6 +92,7 @@ def _of_type(wanted: str, *annotations: Any) -> Check:
             raise InputError(f"{key} must be {wanted}, but is {value!r}") from None
 
     annotated: Any = Annotated[annotations]
+    # The validator is built on its first use, which keeps the import quick.
     adapter = TypeAdapter(annotated, config={"defer_build": True})
     return check
 
@@ -146,6 +147,7 @@ class Several:
         if isinstance(value, Mapping):
             value = _range(key, value)
         is_single = isinstance(value, str) or not isinstance(value, Iterable)
+        # One item past the limit is enough to refuse the list, which may be an endless iterator.
         items = [value] if is_single else list(itertools.islice(value, MAX_POINTS + 1))
         if not 0 < len(items) <= MAX_POINTS:
             raise InputError(f"{key} must have at least one value, and at most the limit of {MAX_POINTS}")

@@ -18,7 +18,8 @@ def reference_values(table: str = "bulk", model: str | None = models.DEFAULT) ->
     """A table from the `atlas` study. `attrs["origin"]` says how it was made.
 
     Args:
-        table: `bulk`, `correlators`, `verdicts`, `starts`, `diagnostics` or `severity`.
+        table: `bulk`, which has the observables without a distance, `correlators`, `verdicts`, `starts`,
+            `diagnostics` or `severity`.
         model: Whose rows to give, or None for all. Models share lattices and couplings, so only the column `model`
             then tells their points apart.
     """

@@ -24,6 +24,7 @@ LONG_REASON, SHORTENED_REASON = 300, 200
 
 def summary(run: Run) -> str:
     """The verdicts of this `run` as a short table, its main findings, and what made it fail."""
+    # The other kind, `read`, only says how the input was understood.
     notices = (run.notices.kind == "notice").sum()
     noticed = "There is 1 notice" if notices == 1 else f"There are {notices} notices"
     paragraphs = [
@@ -45,12 +46,14 @@ def _verdicts(verdicts: pd.DataFrame) -> list[str]:
 
 
 def _hidden_failures(run: Run) -> list[str]:
+    """The starts, such as `ordered`, that are wrong alone where the verdict on all chains together does not show it."""
     wrong = hidden_failures(run.starts, run.verdicts).head(MOST_LINES)
     heading = "From one start alone, these would have been wrong (starts.csv has every start):"
     return [heading, *_with_reasons(wrong, ["start", "verdict", "cause"])] if len(wrong) else []
 
 
 def _severity(severity: pd.DataFrame) -> list[str]:
+    """For each point, `log_phase` = ln(Z/Z_pq), which is the logarithm of the average phase, and the pressure."""
     lines = []
     for row in _rows(severity.head(MOST_LINES)):
         status = "" if row["status"] == Status.OK else f" ({row['status']})"
@@ -59,13 +62,19 @@ def _severity(severity: pd.DataFrame) -> list[str]:
 
 
 def _transitions(run: Run) -> list[str]:
-    """The limits of infinite volume and the end points, or else the peaks on each lattice."""
+    """The transitions at infinite volume and the end points. A run without those gets the peaks on each lattice.
+
+    ORDERING is the name of τ, the coupling in which a transition is located.
+    """
 
     def line(row: dict[str, Any], finding: str) -> str:
         others = ", ".join(f"{name}={exactly(row[name])}" for name in COUPLINGS if name != ORDERING)
         return f"{row['model']}, {others}: {finding} at {_with_errors(row, ORDERING)}"
 
+    # A row whose `source` is `crossing` has the τ at which the mass m of the lightest charged particle vanishes. It is
+    # found where the curves of L·m for several extents L cross, in analysis/transitions/gaps.py.
     crossings = run.phase_lines[run.phase_lines.source == "crossing"]
+    # The column `transition` has the order, such as `first_order` or `crossover`.
     lines = [f"{line(row, row['transition'])}, at infinite volume" for row in _rows(run.scaling)]
     lines += [line(row, "the mass vanishes") for row in _rows(crossings)]
     lines += [f"{row['model']}: end point at {_with_errors(row, *COUPLINGS)}" for row in _rows(run.end_points)]

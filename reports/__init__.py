@@ -15,7 +15,8 @@ Columns and symbols come from `reference.couplings`, and observables from the mo
 
 Some words recur. The *truth* is the exact value, or else that from flux. A *miss* is a value less the truth, and a
 *pull* is a miss over its error. A *scan* is a set of points that differ in one coupling or in their lattice. A *start*
-is how some of a method's chains began, such as `ordered`. docs/glossary.md has the other words.
+is how some of a method's chains began, such as `ordered`. A point's *place* is its position along a scan: the value of
+the coupling that varies, or 1/V. docs/glossary.md has the other words.
 """
 
 from reports.figures.configuration import draw_configuration

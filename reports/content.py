@@ -74,6 +74,7 @@ def _sections_of_study(run: RunTables) -> list[Block]:
 
 
 def _notices(run: RunTables) -> Iterator[Block]:
+    # The kind `notice` is a doubt or an omission, and `read` only says how the input was understood.
     for kind, title in {"notice": "Notices", "read": "How the input was read"}.items():
         rows = matching(run.notices, kind=kind)
         entries = [f"{row.source}: {row.text}" if row.source else row.text for row in rows.itertuples()]
@@ -95,6 +96,7 @@ def _starts(run: RunTables) -> Iterator[Block]:
         yield text("Every start agrees with the truth at every point.")
     shown = readable(rows, [*WHERE, "start", "verdict", "cause", *run.deciding], **run.labels)
     caption = "The points where some start does not agree."
+    # `phase` is empty, unless two phases coexist at the point and the start stayed in one of them.
     if rows.phase.any():
         shown["in its phase"] = (rows.phase + ": " + rows.phase_verdict).where(rows.phase != "")
         caption += " A start that stays in one of two coexisting phases is also set against flux in that phase."
@@ -102,6 +104,7 @@ def _starts(run: RunTables) -> Iterator[Block]:
 
 
 def _phases(run: RunTables) -> Block:
+    # In phases.csv, the observable `weight` is the phase's share of the partition function.
     shown = by_observable(run.phases, [*POINT_COLUMNS, "phase"], {"weight": "weight"} | run.deciding)
     caption = f"Flux in each phase alone, and the phase's share of the partition function. {DAGGER}"
     return table(readable(shown, shown.columns), caption, "phases.csv", MOST_ROWS)
@@ -111,6 +114,7 @@ def _unmixed_chains(run: RunTables) -> Iterator[Block]:
     # If every scan is a single point, the sections of `scans.py` have shown the chains already.
     if len(run.histories) and all(len(line.points) == 1 for line in run.lines):
         return
+    # A curve such as `trace polyakov` has the history of every chain in that measurement.
     traces = run.curves[run.curves.curve.str.startswith("trace")]
     for number, (where, rows) in enumerate(groups(traces, WHERE)[:MOST_TRACES], 1):
         caption = f"Every chain of {where['method']} on {describe(where)}, warm-up included."

@@ -26,6 +26,7 @@ def warnings(run: RunTables) -> Iterator[Block]:
         return
     yield text("The diagnostics see only the Langevin run, and the verdicts never see the diagnostics.")
     rules = run.diagnostics.drop_duplicates("diagnostic")
+    # `number` says in words what a diagnostic measures, and `warn` and `fail` are its two limits.
     rules = readable(rules, ["diagnostic", "number", "warn", "fail"], warn="warns above", fail="fails above")
     if len(run.diagnostics.drop_duplicates(POINT_COLUMNS)) == 1:
         yield _at_one_point(run.diagnostics, rules.drop(columns="warns above"))
@@ -40,6 +41,7 @@ def corrections(run: RunTables) -> Iterator[Block]:
     rows = matching(run.corrections, cut=CORRECTION_CUTS[1]).merge(run.wrong[WHERE])
     if rows.empty:
         return
+    # `predicted` is NaN where B₂ is too near zero, as the text below says.
     known = rows.dropna(subset="predicted").replace({"observable": run.labels})
     yield text(
         "The predicted bias of a loop O is B₁²/B₂. Here ℒ is the Langevin generator, and Bₙ = ⟨ℒⁿO⟩ inside a cut-off "
@@ -89,7 +91,10 @@ def _with_totals(scores: pd.DataFrame) -> pd.DataFrame:
 
 
 def _rates(scores: pd.DataFrame) -> pd.DataFrame:
-    """The table of catches and false alarms, with the `combined` warning first. Rows that count no point go."""
+    """The table of catches and false alarms, without the rows that count no point.
+
+    The diagnostic `combined`, which sums up the others, comes first.
+    """
     rows = scores[scores.failures + scores.right > 0]
     rows = rows.sort_values("diagnostic", key=lambda names: names != "combined", kind="stable")
     rows = rows.assign(
@@ -108,10 +113,10 @@ def _rate(count: int, total: int, low: float, high: float) -> str:
 
 
 def _beside_verdicts(run: RunTables) -> Block:
-    raised = pd.DataFrame(
+    alarms = pd.DataFrame(
         where | {f"{result}s": ", ".join(matching(rows, result=result).diagnostic) for result in ("fail", "warn")}
         for where, rows in groups(run.diagnostics, WHERE)
     )
-    shown = readable(worst_first(run.verdicts).merge(raised), [*WHERE, "verdict", "fails", "warns"])
+    shown = readable(worst_first(run.verdicts).merge(alarms), [*WHERE, "verdict", "fails", "warns"])
     caption = "Verdicts and diagnostics side by side. A diagnostic also warns if it has too few samples."
     return table(shown, caption, "diagnostics.csv", most=40)

@@ -84,6 +84,7 @@ def html_only(*blocks: Block) -> list[Block]:
 def for_print(blocks: list[Block]) -> list[Block]:
     """Those of the `blocks` that the PDF has. A heading goes if nothing is left below it."""
     kept = [block for block in blocks if block.get("in_print", True)]
+    # A heading that is followed by another has lost its content. The last block has no successor, and is always kept.
     return [block for block, after in pairwise(kept) if not block["kind"] == after["kind"] == "heading"] + kept[-1:]
 
 

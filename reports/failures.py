@@ -88,19 +88,22 @@ def _why(failure: pd.Series, diagnostics: pd.DataFrame) -> str:
     """The reason for a failure in words. Where the diagnostics give none, it is the meaning of the verdict's cause."""
     # A diagnostic without a value warns only of too few samples, which explains nothing.
     rows = matching(diagnostics, **failure[WHERE]).dropna(subset="value")
-    raised = set(rows.diagnostic[rows.result != "pass"])
+    alarms = set(rows.diagnostic[rows.result != "pass"])
+    # NOT_ERGODIC means that the chains did not mix. That has reasons of its own, which follow below.
     if failure.cause != Cause.NOT_ERGODIC:
-        return next((why for name, why in REASONS.items() if name in raised), Cause(failure.cause).meaning)
+        return next((why for name, why in REASONS.items() if name in alarms), Cause(failure.cause).meaning)
     # `phase` names the one of two coexisting phases that the start stayed in.
     if failure.phase:
         return "its chains stay in one of two phases"
-    return ONE_SECTOR if raised & {"sectors", "unvisited"} else Cause.NOT_ERGODIC.meaning
+    # These two diagnostics are those that watch the Z(3) sectors.
+    return ONE_SECTOR if alarms & {"sectors", "unvisited"} else Cause.NOT_ERGODIC.meaning
 
 
 def _row(run: RunTables, line: Line, failed: pd.DataFrame, wrong: pd.DataFrame) -> dict[str, str | None]:
     """`failed` has the points of one method, scan and reason, and `wrong` the method's wrong values there."""
     first = failed.iloc[0]
     others = run.contenders[run.contenders.method != first.method].merge(failed[POINT_COLUMNS])
+    # `place` is a point's position along the scan, and `line.name` writes it as `0.5` or `4×4`.
     names = list(map(line.name, failed.place))
     points = listed(names) if len(names) <= MOST_POINTS else f"{len(names)} values from {names[0]} to {names[-1]}"
     is_one_start = first.start != "" and failed.start.nunique() == 1

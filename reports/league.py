@@ -54,24 +54,26 @@ def league(run: RunTables) -> Block:
 
 def _cost(verdicts: pd.DataFrame, run: RunTables) -> float:
     """The typical cost of these verdicts, in the observables that each one bounds, with the tolerance as the target."""
-    # The column `bounded` lists observables with commas. Each of them gets a row of its own.
+    # The column `bounded` lists the observables whose bias a verdict bounds, with commas. Each gets a row of its own.
     bounded = verdicts[[*WHERE, "seconds"]].assign(observable=verdicts.bounded.str.split(", ")).explode("observable")
     values = run.results.merge(bounded).dropna(subset="truth")
     costs = []
     for _, rows in values.groupby(POINT_COLUMNS):
+        # All rows of a point have the same `seconds`. The unit is the time of a million complex exponentials.
         time = rows.seconds.max() / run.about.reference_seconds
         costs.append(cost(time, rows.value - rows.truth, rows.error, [run.about.tolerance] * len(rows)))
     return typical(costs)
 
 
-def _share(flags: pd.Series) -> str:
-    return f"{flags.sum()} of {len(flags)}" if len(flags) else ""
+def _share(is_counted: pd.Series) -> str:
+    return f"{is_counted.sum()} of {len(is_counted)}" if len(is_counted) else ""
 
 
 def _right_up_to(scan: pd.DataFrame) -> float:
     """The largest |μ| up to which all verdicts of a scan agree. It is NaN if that at the smallest |μ| does not."""
     sizes = abs(scan[SCANNED])
     first_miss = sizes[scan.verdict != AGREES].min()
+    # If all agree, `first_miss` is NaN, and nothing is masked.
     return sizes.mask(sizes >= first_miss).max()
 
 

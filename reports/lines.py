@@ -84,7 +84,8 @@ def find_lines(table: pd.DataFrame) -> list[Line]:
 def _along_a_coupling(points: pd.DataFrame) -> list[Line]:
     """The scans on one lattice, along the coupling that gives the fewest.
 
-    μ is taken even if it gives more, as long as it has three values or more and its scans average two points or more.
+    μ is the usual axis, so it is taken even if it gives more scans, as long as they are worth drawing. As a rule of
+    thumb, they are if μ has three values or more and they average two points or more.
     """
     # μ is the first of AXES, so `choices[0]` has the scans along μ.
     choices = [_lines_along(axis, points) for axis in AXES]

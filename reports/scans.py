@@ -1,4 +1,8 @@
-"""The sections on single scans. A point that lies on no longer scan is a scan by itself, with a layout of its own."""
+"""The sections on single scans. A point that lies on no longer scan is a scan by itself, with a layout of its own.
+
+A row's `place` is the position of its point along the scan: the value of the coupling that varies, or 1/V.
+`scan.bulk` has the observables without a distance, and `scan.telling` names the one to draw where only one fits.
+"""
 
 from __future__ import annotations
 
@@ -112,6 +116,7 @@ def _limits(name: str, scan: ScanTables) -> Iterator[Block]:
     if len(steps):
         caption = "Values at each step size (open marks) and the limit at zero step (filled)."
         yield figure(f"{name}-steps", caption, observables.extrapolations, scan, steps)
+    # The curve `stabilisation` has a line for each observable, against the strength of the stabilising force.
     strengths = matching(scan.curves, curve="stabilisation", label=scan.telling)
     if len(strengths):
         caption = "Dynamical stabilisation at each strength, and its limit at zero strength (the band)."
@@ -124,6 +129,7 @@ def _diagnostics(name: str, scan: ScanTables) -> Iterator[Block]:
         rows = matching(curves, method=method)
         caption = f"Diagnostics of {method}, from its own run alone. ℒ is the Langevin generator."
         yield figure(f"{name}-diagnostics-{number}", caption, diagnostics.diagnostics, scan, rows)
+        # The curve `zero_distance` is the share of sites with |det| below each of some thresholds.
         zeros = matching(rows, curve="zero_distance")
         if len(zeros):
             caption = (

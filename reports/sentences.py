@@ -60,12 +60,14 @@ def spoken(method: str) -> str:
 def _phrase(verdict: str, rows: pd.DataFrame) -> str:
     """A verdict as the predicate of a sentence. `agrees` is given with the widest bound among the rows that agree."""
     if verdict == AGREES:
+        # A verdict's `bound` is the largest bias that its values and errors leave open.
         return f"shows no bias above {rounded_up(matching(rows, verdict=AGREES).bound.max())}"
     return "is wrong" if verdict == DISAGREES else "could not be judged"
 
 
 def _along(line: Line, rows: pd.DataFrame) -> str:
     """The verdicts on one method along a scan. A range always says how many points in it were tried."""
+    # `place` is a point's position along the scan, and `line.name` writes it as `0.5` or `4×4`.
     names = list(map(line.name, rows.place))
     if len(names) > 2 and rows.verdict.nunique() == 1:
         tried = f"on all {len(names)} lattices" if line.in_volume else f"at all {len(names)} values of {line.symbol}"

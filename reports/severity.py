@@ -67,5 +67,6 @@ def phase_range(rows: pd.DataFrame) -> str:
 def _phase(logarithm: float) -> str:
     """The average phase exp(logarithm) as text. Below 0.01 it is the nearest power of ten, as exp may underflow."""
     if logarithm > math.log(0.01):
+        # The average phase is at most 1, so a logarithm above 0 is only noise.
         return f"{math.exp(min(logarithm, 0)):.2g}"
     return f"10{superscript(round(logarithm / math.log(10)))}"

@@ -21,6 +21,7 @@ def sections(run: RunTables) -> list[Block]:
     problems = run.suite.drop_duplicates("problem")
     unsolved = run.verdicts[run.verdicts.verdict != AGREES].merge(problems[["problem", *POINT_COLUMNS]])
     reasons = worst_first(unsolved)[["method", "problem", "verdict", "reason"]]
+    # suite.csv has a row for each problem and observable. Its `target` is the error that a method must reach.
     problems = problems.join(run.suite.groupby("problem").target.agg(targets=_range), on="problem")
     shown = readable(problems, ["problem", *POINT_COLUMNS, "targets", "purpose"])
     caption = "suite.csv has the true values, and how each was made."

@@ -71,7 +71,8 @@ def _headline(scan: ScanTables) -> Block:
     """The figure shows the observable whose wrong values have the largest sum of pulls."""
     if scan.is_single:
         return scans.side_by_side("headline", scan)
-    # An observable that vanishes by symmetry is taken only if all do. In a tie, the earliest of `names` wins.
+    # An observable that vanishes by symmetry is taken only if all do. In a tie, as when nothing is wrong, the earliest
+    # of `names` wins. That is `scan.telling`, usually ⟨P*⟩, and then come the other observables without a distance.
     nonzero = scan.compared[scan.compared.value != 0]
     candidates = set((nonzero if len(nonzero) else scan.compared).observable)
     names = [name for name in (scan.telling, *scan.bulk) if name in candidates]
@@ -108,6 +109,7 @@ def _meaning(run: RunTables) -> str:
 
 def _bounded(run: RunTables) -> str:
     """The observables whose bias the verdicts bound, with their verb, as `⟨P⟩ and energy are`."""
+    # A verdict's `bounded` lists those observables, with commas. It is empty if the verdict bounds none.
     lists = set(run.contenders.bounded) - {""}
     if len(lists) > 1:
         return "the observables that each verdict names are"

@@ -132,8 +132,9 @@ class ScanTables(SimpleNamespace):
         self.is_single = self.results.place.nunique() == 1
 
     def highlights(self, rows: pd.DataFrame) -> Styles:
-        """The looks of up to three places of these `rows`: the two ends, and the worst failure or else the middle.
+        """The looks of up to three points of these `rows`: the two ends, and the worst failure or else the middle.
 
+        The keys are the points' places, which are their positions along the scan, as `Line.of` gives them.
         The worst failure is the one with the largest bound on its bias. It replaces the middle unless it is an end.
         """
         places = np.unique(rows.place)

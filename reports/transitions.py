@@ -1,4 +1,7 @@
-"""The sections on the transition in τ, from the phase diagram down to the peaks on single lattices."""
+"""The sections on the transition in τ, from the phase diagram down to the peaks on single lattices.
+
+ORDERING is the name of τ, and SCANNED that of μ. The tables are made in comparison/analysis/transitions/.
+"""
 
 from __future__ import annotations
 
@@ -32,6 +35,8 @@ def sentences(run: RunTables) -> Iterator[str]:
     for _, row in (decided if len(decided) else run.scaling).head(MOST_FIGURES).iterrows():
         kind = KINDS[row.transition]
         yield f"At {describe(row[ONE_TRANSITION])}, infinite volume has {kind}, at {stated(row, ORDERING)}."
+    # A row whose `source` is `crossing` has the τ at which the mass m of the lightest charged particle vanishes. It is
+    # found where the curves of L·m for several extents L cross.
     for _, row in matching(run.phase_lines, source="crossing").head(MOST_FIGURES).iterrows():
         yield f"At {describe(row[ONE_TRANSITION])}, the mass vanishes at {stated(row, ORDERING)}."
     for _, end in run.end_points.head(MOST_END_POINTS).iterrows():
@@ -47,6 +52,7 @@ def diagram(run: RunTables) -> Iterator[Block]:
         (whose, rows) for whose, rows in groups(run.phase_lines, ["method", "model"]) if rows[SCANNED].nunique() > 1
     ]
     for number, (whose, rows) in enumerate(drawn[:MOST_FIGURES], 1):
+        # A row whose `source` is `mass` is an onset: the μ that pays for the lightest charged particle at that τ.
         if "mass" in set(rows.source):
             caption = "The onset of {model} at zero temperature, where μ reaches the mass from flux at μ = 0."
         else:
@@ -94,6 +100,7 @@ def peaks_in_ordering(run: RunTables) -> Iterator[Block]:
         if len(matching(run.histograms, **where)):
             caption += " The histograms are at each lattice's transition."
         yield figure(f"transition-{number}", caption, transitions.reweighted, run, where)
+    # A peak's `source` is `reweighted` or `parabola`, and its `position` is its τ.
     shown = readable(peaks, [*where_but(ORDERING), "observable", "source", "position", "height"], position=TAU)
     caption = "Each peak is from a reweighted curve, or else from a parabola through the highest points."
     yield table(shown, caption, "transitions.csv", MOST_ROWS)

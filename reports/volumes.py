@@ -52,6 +52,7 @@ def _plainest_biases(run: RunTables, verdicts: pd.DataFrame, *free: str) -> list
     The misses are in one observable and at one set of couplings, except that those named in `free` take all values.
     """
     rows = run.compared.merge(verdicts[[*WHERE, "verdict", "cause"]])
+    # A miss can be trusted only if both the truth and the method's own value can.
     rows = matching(rows[rows.cause != Cause.NO_TRUTH], status="ok")
     # Only couplings that ran on several lattices can show a trend.
     rows = rows[rows.groupby(where_but("lattice")).lattice.transform("nunique") > 1]
@@ -59,7 +60,8 @@ def _plainest_biases(run: RunTables, verdicts: pd.DataFrame, *free: str) -> list
     plainest = []
     for _, part in groups(rows, ["method", "model"]):
         # The failure is chosen on the largest lattice but one if it can be. Noise on the largest then plays no part
-        # in the choice, and cannot fake a trend. So the largest gets the lowest rank, and the last wrong row wins.
+        # in the choice, and cannot fake a trend. The volumes 8, 64 and 512 get the ranks 8, 64 and 0, and the last
+        # wrong row wins: that of the highest rank, and there of the largest pull.
         ranked = part.assign(rank=part.volume.replace(part.volume.max(), 0)).sort_values(["rank", "size"])
         wrong = matching(ranked, verdict=DISAGREES)
         if len(wrong):

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 def with_distinct_names(study: Study) -> Study:
     """The `study` with each user's method checked and made an `Algorithm`, under the name that the tables will show.
 
-    That is `user:NAME` if the name is reserved, or if a built-in method of that name is in this study.
+    A name that is in RESERVED, or is that of a built-in method in this study, gets a prefix. So a user's `Flux` is
+    shown as `user:flux`. Any other name is kept.
     """
     built_in = {choice for scan in study.scan for choice in scan.methods or () if isinstance(choice, str)}
     algorithms, notices = {}, []
@@ -26,10 +27,12 @@ def with_distinct_names(study: Study) -> Study:
         from comparison.methods.algorithm import changed
         from comparison.methods.own.adapter import as_algorithm
 
+        # This also checks that the name is text. The key is the id, since a user's method may not be hashable.
         algorithms[id(method)] = as_algorithm(method)
         if method.name.lower() in (*RESERVED, *built_in):
             name = _prefixed(method.name)
             algorithms[id(method)] = as_algorithm(changed(method, name=name))
+            # The notice is about no file, and its kind `read` says that it only tells how the input was understood.
             notices.append(Notice("", "read", f"{method.name} names a built-in method, so yours is called {name}"))
     scans = tuple(_with_methods(scan, algorithms) for scan in study.scan)
     return replace(study, scan=scans, notices=(*study.notices, *notices))
@@ -46,10 +49,13 @@ def _with_methods(scan: Scan, algorithms: dict[int, Algorithm]) -> Scan:
 
 
 def _meant(written: str, users: list[Algorithm]) -> list[str]:
-    """The names of the methods that a key of `expect` means.
+    """The names in the tables of the methods that a key of `expect` means, as in `expect = {mine = "agrees"}`.
 
-    A user's method of that name comes first. Next come those with that alias, which is `user:NAME`, or `user` for
-    judged input. Otherwise the key means a built-in method.
+    The first of these readings that fits is taken:
+
+    1. The key is the name of a user's method, such as `mine`.
+    2. It is that name with the prefix, `user:mine`, or it is `user`, which means every method of the judged files.
+    3. It is the name of a built-in method, with or without capitals. An unknown key is kept, and `plan` refuses it.
     """
     by_name = [method.name for method in users if written == method.name]
     by_alias = [method.name for method in users if written in (_prefixed(method.name), *method.aliases)]

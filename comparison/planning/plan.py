@@ -24,8 +24,8 @@ class Job:
         seconds: The CPU time at which sampling ends. Either this or `samples` is infinite.
         samples: The number of measurements at which it ends.
         expect: The verdict that the study expects.
-        most_seconds: The CPU time up to which it may go on while its verdict is open.
-        node: Empty, unless the job serves only the severity. Then it is a key of `severity.nodes.KINDS`.
+        most_seconds: The scan's `max_budget`, or 0. It may go on up to this CPU time while its verdict is inconclusive.
+        node: Empty, unless the job serves only the severity ln(Z/Z_pq). Then it is a key of `severity.nodes.KINDS`.
         fewest_samples: The measurements that a job for the severity makes even if its budget runs out.
     """
 
@@ -96,7 +96,10 @@ def short_budgets(jobs: list[Job]) -> list[str]:
 
 
 def _pooled(jobs: list[Job]) -> list[Job]:
-    """Jobs of one method with the same limits may share a simulation, which then has all of their time."""
+    """The `jobs`, with one simulation for each group of points that a method can serve together.
+
+    Flux does that for neighbouring values of τ. The jobs must have the same limits, and their budgets are added up.
+    """
     alike: dict[tuple[str, str, float, float], dict[Point, Job]] = defaultdict(dict)
     for job in jobs:
         alike[job.method.name, job.point.model.name, job.seconds, job.samples][job.point] = job
@@ -123,11 +126,12 @@ def _expectation(scan: Scan, method: Algorithm, beside: list[Algorithm]) -> str 
     """The verdict that is expected of a method. `beside` has all methods at its point."""
     if isinstance(scan.expect, dict):
         return scan.expect.get(method.name)
+    # `authority` ranks the methods that can give the truth: 2 for `exact`, 1 for flux, and 0 for any under test.
     if not method.authority:
         return scan.expect
-    # This method can serve as the truth, like flux, so it gets a verdict only beside one of higher authority. A single
-    # `expect` is meant for the contenders, which have no authority. It applies here too only if it is `agrees`, or if
-    # the point has no contender.
+    # This method, say flux, gets a verdict only beside one of higher authority. `expect = "disagrees"` is meant for the
+    # methods under test, the contenders, and must not demand that flux is wrong too. So a single `expect` applies here
+    # only if it is `agrees`, or if the point has no contender.
     is_judged = any(other.authority > method.authority for other in beside)
     has_contenders = not all(other.authority for other in beside)
     return scan.expect if is_judged and (scan.expect == "agrees" or not has_contenders) else None

@@ -71,6 +71,7 @@ def _as_asked(source: str | Path | None, judged: Judged, settings: Mapping[str, 
             )
         of_models = {key: value for key, value in in_file.items() if key == "models"}
         return _judging(judged, of_models | settings), "-".join(["judge", *first_file])
+    # Points that are given by flags alone are a study of their own, which goes to runs/scan.
     if source is None and set(settings) & {*REQUIRED, "scan"}:
         return Study.of(settings), "scan"
     source = source or "default"
@@ -109,12 +110,14 @@ def _of_suite(judged: Judged, settings: dict[str, Any]) -> Study:
     study = Study.of({"scan": _scans_at(points), **suite.defaults(settings)}, settings)
     scans = []
     for scan, point in zip(study.scan, points, strict=True):
+        # The suite's default methods run only if the user names none and hands in no file.
         named = scan.methods or (() if given else suite.METHODS)
         scans.append(replace(scan, methods=(truth, *named, *(method for method in given if point in method.points))))
     return replace(study, scan=tuple(scans), notices=(*study.notices, *notices))
 
 
 def _scans_at(points: list[Point]) -> list[dict[str, Any]]:
+    """A scan for each point. It has the model itself in place of its name, since that may be the user's own."""
     return [point.columns() | {"model": point.model} for point in points]
 
 

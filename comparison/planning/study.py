@@ -124,6 +124,7 @@ class Study(Options):
         """From unchecked `settings`. Those at the top level are defaults for each scan, and `overrides` beat both."""
         settings, overrides = checked(settings, SETTINGS), checked(overrides or {}, SETTINGS)
         top_level = settings | overrides
+        # A study without any [[scan]] has one, which takes all its settings from the top level.
         scans = [_scan_of(settings, table, overrides) for table in top_level.get("scan", [{}])]
         count = sum(math.prod(len(getattr(scan, key)) for key in POINT_COLUMNS) for scan in scans)
         if count > MAX_POINTS:
@@ -177,7 +178,7 @@ def _scan_of(settings: dict[str, Any], table: dict[str, Any], overrides: dict[st
 
 
 def _own_models(scans: list[Scan]) -> dict[str, Model]:
-    """The models of these scans that are not built in, by name. Making the points checks their limits too."""
+    """The models of these scans that are not built in, by name. `scan.points` also refuses any invalid point."""
     used: dict[str, Model] = {}
     for point in (point for scan in scans for point in scan.points):
         if used.setdefault(point.model.name, point.model) != point.model:

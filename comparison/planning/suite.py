@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from comparison.methods.suite_truth import SuiteTruth
 
 NAME, VERSION = "suite", 1
+# The true values, those within each phase where two coexist, and the scores of the built-in methods.
 PROBLEMS, PHASES, SCORES = (BUILT_IN / f"{name}.csv" for name in (NAME, f"{NAME}-phases", f"{NAME}-scores"))
 TIERS = {1: "one site and rings", 2: "small lattices", 3: "severe phases", 4: "transitions and the Silver Blaze"}
 # These run if the caller names no method and judges no file.
@@ -48,6 +49,7 @@ def truth_in(tiers: Any) -> SuiteTruth:
 
 def template(tiers: Any) -> str:
     """A CSV table of the problems in these `tiers`, for a program to fill in and hand back. It has no truth."""
+    # `target` is the error that the observable must reach for the problem to count as solved.
     asked = ["problem", *POINT_COLUMNS, "observable", "target"]
     text = io.StringIO()
     writer = csv.DictWriter(text, [*asked, *ANSWERS], lineterminator="\n")
@@ -76,6 +78,7 @@ def rows_in(path: Path) -> list[dict[str, Any]]:
 
 
 def _typed(name: str, cell: str) -> str | float | None:
+    """A number as a float, and an empty cell as None. A lattice stays text, though that of a ring looks like `6`."""
     with suppress(ValueError):
         return cell if name == "lattice" else float(cell)
     return cell or None

@@ -65,7 +65,7 @@ class Campaign:
             study: Gives the seed and the precision.
             jobs: Those whose simulations are to run. A simulation that failed in an earlier pass is left out.
             folder: The run's folder.
-            meanwhile: Is called once, while the workers start.
+            meanwhile: Is called once, while the workers start. The default, `tuple`, does nothing.
         """
         self._passes += 1
         sharing = defaultdict(list)
@@ -76,6 +76,7 @@ class Campaign:
             Task(Store.of(folder, simulation, study.seed), its_jobs, study.precision, self._cache)
             for simulation, its_jobs in sharing.items()
         ]
+        # A round is one measurement from each chain, so these simulations have some samples.
         stored = sum(task.progress.rounds > 0 for task in tasks)
         if stored and self._passes == 1:
             log.info("Going on from the samples stored for %d of %d simulations.", stored, len(tasks))
@@ -106,6 +107,7 @@ class Campaign:
     def _begin_segment(self, task: Task) -> None:
         """Submit the task's next segment, divided over at most an equal share of the slots."""
         self._running[task] = []
+        # With more tasks than slots the share rounds to 0, but each task needs one piece.
         for request in task.requests(max(1, self._slots // (len(self._running) + len(self._waiting)))):
             try:
                 future = self._executor.submit(sample, request)
@@ -138,7 +140,8 @@ class Campaign:
             self.failures[task.simulation] = _one_line(error)
             log.error("%s at %s failed: %s", task.simulation.sampler, task.simulation.point, _one_line(error))
             return False
-        # The sampler turned out not to be divisible, so the same segment is asked for again in one piece.
+        # A worker returns None if a user's sampler turns out to need all its chains in one process. The same segment is
+        # then asked for again in one piece.
         if None in pieces:
             task.is_divisible = False
             return True

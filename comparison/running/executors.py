@@ -38,6 +38,8 @@ def open_executor(workers: int | None, scheduler: str | None, executor: Any) -> 
         elif hasattr(executor, "get_executor"):
             # This is a Dask client. We do not ask for its class, since Dask is optional and slow to import.
             threads = sum(executor.nthreads().values())
+            # `pure=False` keeps Dask from hashing the arguments to reuse results. With two pieces for each thread, one
+            # can wait while the other runs.
             yield executor.get_executor(pure=False), workers or max(OFFERED_TO_A_CLUSTER, 2 * threads)
         else:
             yield Relaying(executor), workers or OFFERED_TO_A_CLUSTER

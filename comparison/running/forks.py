@@ -27,12 +27,12 @@ MOST_PROCESSES = 8
 
 
 def call_all(calls: Sequence[Callable[[], T]], processes: int, meanwhile: Callable[[], object] = tuple) -> list[T]:
-    """The results of some calls, in order. What a fork fails to deliver is done again here, where any error is raised.
+    """The results of some calls, in order. A call that fails in a fork is repeated here, to show its error.
 
     Args:
         calls: Functions without arguments. It must do no harm to call one twice.
         processes: How many processes may work at once, this one included.
-        meanwhile: If there are forks, this process calls it before it joins in their work.
+        meanwhile: If there are forks, this process calls it before it joins in their work. The default does nothing.
     """
     results: dict[int, T] = {}
     forks = min(processes, MOST_PROCESSES, len(calls)) - 1
@@ -60,7 +60,7 @@ def _can_fork() -> bool:
 
 
 def _call_untaken(calls: Sequence[Callable[[], T]], is_taken: mmap.mmap) -> dict[int, T]:
-    """Make the calls that no other process has taken. With no lock, two may take the same one, which does no harm."""
+    """Run the calls that no other process has taken. With no lock, two may take the same one, which does no harm."""
     results = {}
     for index, call in enumerate(calls):
         if not is_taken[index]:

@@ -27,6 +27,7 @@ import loky
 from comparison.methods.own.code import asked_platforms
 from reference.errors import log
 
+# Each worker has one core, so its libraries get one thread. JAX reads NPROC, and the BLAS libraries the others.
 ONE_THREAD = dict.fromkeys(("NPROC", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # One death may be the machine's fault. After this many in a row, the task is taken to be the cause.
 MOST_DEATHS = 3
@@ -42,7 +43,8 @@ class Pool(ThreadPoolExecutor):
 
     Args:
         size: The largest number of workers. Each starts when it is first needed.
-        platforms: JAX's platforms on the workers. By default they are those that this process names, or else the CPU.
+        platforms: JAX's platforms on the workers, such as `cuda,cpu`. By default they are those that this process
+            names, or else the CPU.
     """
 
     def __init__(self, size: int, platforms: str = "") -> None:
@@ -57,7 +59,7 @@ class Pool(ThreadPoolExecutor):
         return super().submit(self._call, partial(function, *arguments))
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        """Kills the workers, since they hold nothing that cannot be made again."""
+        """Kills the workers, since whatever they hold can be sampled again."""
         with self._lock:
             self._is_closed = True
         for worker in self._workers:
@@ -73,7 +75,8 @@ class Pool(ThreadPoolExecutor):
         pickled = cloudpickle.dumps(task)
         for _ in range(MOST_DEATHS):
             worker = self._free_worker()
-            # A worker that died while it was idle raises the error at once. Otherwise the future holds it.
+            # A death shows as BrokenExecutor. `submit` raises that if the worker died while idle, and the future holds
+            # it if the worker died in this task. Any other exception is the task's own, and goes to the caller.
             with suppress(BrokenExecutor):
                 future = worker.submit(run_pickled, pickled)
                 if not isinstance(future.exception(), BrokenExecutor):

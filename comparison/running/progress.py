@@ -10,7 +10,8 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
 
-# Takes the number of the pass, which starts at 1, and the fraction of that pass that is done.
+# Takes the number of the pass, which starts at 1, and the fraction of that pass that is done. A pass is the sampling
+# between two looks at the results. Only a study with `severity` or `max_budget` has more than one.
 Show = Callable[[int, float], None]
 # Most passes after the first are short, so a log gets a line about them at most this often.
 QUIET_SECONDS = 10

@@ -41,10 +41,13 @@ class _Portable:
         return self.call()
 
     def __reduce__(self) -> Any:
+        # Pickle rebuilds an object from the callable and the arguments that are returned here. So the other process
+        # gets `partial(_relay, pickled_call, platforms)` in place of a `_Portable`.
         return partial, (_relay, cloudpickle.dumps(self.call), asked_platforms())
 
 
 def _relay(pickled: bytes, platforms: str) -> Any:
+    """Runs the `pickled` call in the user's worker, or in a new process with JAX's `platforms` if it may hang here."""
     if pool := _pool_if_needed(os.getpid(), platforms):
         return pool.submit(run_pickled, pickled).result()
     return run_pickled(pickled)
@@ -59,6 +62,7 @@ def _pool_if_needed(process: int, platforms: str) -> Pool | None:
     if "jax" not in sys.modules:
         return None
     pool = Pool(available_cores(), platforms)
-    # When a process of `multiprocessing` ends, it waits for its children, and runs no `atexit` function before that.
+    # When a process of `multiprocessing` ends, it waits for its children, so the pool must be shut down first. `atexit`
+    # would be too late for that, but `Finalize` is not. Higher priorities run first, and the pool's queues close at 10.
     Finalize(None, pool.shutdown, exitpriority=20)
     return pool

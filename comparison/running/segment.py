@@ -25,6 +25,7 @@ from reference.sampling import Sampler, State, written_by
 # Bounds the memory of a segment whose rounds are very quick. A round is one measurement from each chain.
 MOST_ROUNDS = 20_000
 
+# `_one_blas_thread` uses these. The BLAS is the library behind NumPy's matrix products.
 _BLAS_LOCK = threading.Lock()
 _BLAS_LIMITS: list[Any] = []
 
@@ -88,6 +89,7 @@ def _sample(request: Request, sampler: Sampler) -> Segment:
     if state is None:
         seed = np.random.SeedSequence(request.simulation.entropy(request.seed))
         state = sampler.start(seed, chosen)
+    # This is the round at which the piece ends, unless its time runs out first.
     last = min(request.rounds, request.samples / len(sampler.chains), request.first + MOST_ROUNDS)
     charged = sampler.children_seconds()
     rows, seconds = [], []
@@ -99,13 +101,15 @@ def _sample(request: Request, sampler: Sampler) -> Segment:
         state, measured = sampler.advance(state)
         # The CPU clock also counts the other threads of a shared process, so the wall clock caps it.
         elapsed = min(time.process_time() - cpu, time.monotonic() - wall)
-        # A user's sampler may run other programs, whose CPU time is charged too.
+        # A user's sampler may run other programs, whose CPU time is charged too. Their total can fall, as when one
+        # vanishes from the process table, and no round gets a negative time from that.
         in_children = max(0, sampler.children_seconds() - charged)
         charged += in_children
         seconds.append(elapsed + in_children)
         spent += seconds[-1]
         rows.append({name: np.array(values, float) for name, values in measured.items()})
         end = request.first + len(rows)
+        # `waits` is true if the next round needs data from the chains that other workers have.
         if end >= last or spent >= request.seconds or (chosen and sampler.waits(state)):
             break
     if chosen:
@@ -117,6 +121,7 @@ def _sample(request: Request, sampler: Sampler) -> Segment:
 
 @lru_cache(maxsize=4)
 def _sampler(simulation: Simulation) -> Sampler:
+    """Building a sampler is slow, so a worker keeps its latest few for their next segments."""
     return simulation.build()
 
 
@@ -124,8 +129,9 @@ def _sampler(simulation: Simulation) -> Sampler:
 def _one_blas_thread() -> Iterator[None]:
     """The last digits of a matrix product depend on the number of threads of the BLAS, so we always use one.
 
-    That number belongs to the whole process, where several segments may run at once. Each undoes the latest limit,
-    whoever set it, so the user's own number comes back only when the last segment has finished.
+    That number belongs to the whole process, in whose threads several segments may run at once. Say the user has 8.
+    Segment A sets 1 and notes 8, and then B sets 1 and notes 1. If A ended first and restored its own note, B would go
+    on with 8. So the notes are on a stack, and whichever segment ends takes the top one. The 8 then comes back last.
     """
     with _BLAS_LOCK:
         _BLAS_LIMITS.append(_libraries(len(sys.modules)).limit(limits=1))
@@ -138,5 +144,9 @@ def _one_blas_thread() -> Iterator[None]:
 
 @lru_cache(maxsize=1)
 def _libraries(modules: int) -> ThreadpoolController:
-    """The loaded BLAS libraries. Finding them takes milliseconds, so they are cached by the number of `modules`."""
+    """The loaded BLAS libraries. Finding them takes milliseconds, so the answer is cached.
+
+    `modules`, the number of imported modules, is only the cache's key. An import may load another BLAS, and since it
+    also changes that number, the search is then done again.
+    """
     return ThreadpoolController()

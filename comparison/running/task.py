@@ -1,4 +1,8 @@
-"""One simulation on its way to its limit: what to ask of the workers next, and when to save what they return."""
+"""One simulation on its way to its limit: what to ask of the workers next, and when to save what they return.
+
+A round is one measurement from each chain. A segment is a stretch of rounds, and a piece is one worker's part of a
+segment: all the chains, or some of them if the segment is divided.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +29,8 @@ WORTH_DIVIDING = 3.0
 # Divided chains return to the client whenever they must exchange data. If that is after fewer seconds than this,
 # they are better off on one worker.
 SHORTEST_PIECE = 0.02
-# The severity integrates these over a coupling. In its runs, a precision applies to them and not to the usual ones.
+# The severity ln(Z/Z_pq) integrates these observables over a coupling. In its runs, which are the jobs with a `node`,
+# a precision applies to them, and not to those that decide a verdict.
 INTEGRATED = ("density", "link_action")
 
 
@@ -42,11 +47,13 @@ class Task:
     def __init__(self, store: Store, jobs: list[Job], precision: float | None, cache: bool) -> None:
         self.simulation = store.simulation
         self.progress = self._saved = store.progress()
+        # `costs` has the relative cost of each chain, and is empty if the chains must stay on one worker.
         self.is_divisible = bool(self.simulation.costs)
         self._store = store
         self._jobs = jobs
         self._precision = precision
         self._cache = cache
+        # One limit of each job is infinite. So a job that counts samples wins over any with a budget of time.
         self._budget, self._most_samples = max((job.seconds, job.samples) for job in jobs)
         self._fewest_samples = max(job.fewest_samples for job in jobs)
         self._state: State | None = None
@@ -66,6 +73,7 @@ class Task:
         rounds, spent, chains = self.progress
         if not rounds:
             return 0
+        # `simulation.rounds` is None, except for a computation that is complete after so many, such as `exact`.
         most_rounds = min(self._most_samples / chains, self.simulation.rounds or math.inf)
         return min(1, max(spent / self._most_seconds(), rounds / most_rounds))
 
@@ -94,9 +102,11 @@ class Task:
     def requests(self, workers: int) -> list[Request]:
         """The next segment, in at most as many pieces as there are `workers`."""
         first, spent, _ = self.progress
+        # The segment must end where the computation is complete, or else where the precision is next checked.
         last = self.simulation.rounds or (_next_check(first) if self._precision else math.inf)
         seconds_left = self._most_seconds() - spent
         self._pieces = min(workers, len(self.simulation.costs)) if self._is_worth_dividing(seconds_left) else 1
+        # This is the CPU time of all the pieces together.
         seconds = min(self._pieces * SEGMENT_SECONDS, seconds_left)
         whole = Request(
             self.simulation, self._store.seed, self._state, first, last, self._most_samples, seconds, self._cache
@@ -104,7 +114,8 @@ class Task:
         if self._pieces == 1:
             return [whole]
         # All pieces must make the same number of rounds, so that number is fixed here in place of a time.
-        # A timing is trusted for at most 16 times the rounds that it was made on.
+        # With no timing yet, one round is asked for. A timing of a few rounds may be far off, so as a rule of thumb it
+        # is trusted for at most 16 times as many.
         self._asked_rounds = 1
         if self._round_seconds:
             self._asked_rounds = min(math.ceil(seconds / self._round_seconds), 16 * self._timed_rounds)
@@ -137,6 +148,7 @@ class Task:
         """Save if enough has come in since the last save. The limits in seconds are on each worker's CPU time."""
         rounds = self.progress.rounds - self._saved.rounds
         seconds = self.progress.seconds - self._saved.seconds
+        # The wait is GROWTH times the time so far, but at least one segment and at most MOST_UNSAVED_SECONDS.
         patience = np.clip(GROWTH * self.progress.seconds / self._pieces, SEGMENT_SECONDS, MOST_UNSAVED_SECONDS)
         is_large = rounds >= segments.MOST_ROUNDS or self._unsaved_bytes >= MOST_UNSAVED_BYTES
         if is_large or seconds / self._pieces >= patience:
@@ -164,6 +176,7 @@ class Task:
         if not self.is_divisible or self._meets_often:
             return False
         chains = len(self.simulation.costs)
+        # Before the first timing, the time of a round is estimated from the volume.
         round_seconds = self._round_seconds or chains * measurement_seconds(self.simulation.point.lattice.volume)
         rounds_left = self._most_samples / chains - self.progress.rounds
         # Once it is divided, the other workers have already loaded the code.

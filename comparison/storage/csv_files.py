@@ -18,6 +18,7 @@ ALWAYS_WRITTEN = ("results", "verdicts", "failures", "notices")
 # This file lists the tables that the run wrote, with their checksums, in the format of sha256sum.
 CHECKSUMS = "tables.sha256"
 # A spreadsheet would run a cell that starts like a formula, so an apostrophe is put where this pattern matches.
+# The text =1+2 is written as '=1+2, and '=1+2 as ''=1+2.
 FORMULA = re.compile(
     r"""(?x)
     ^(?=            # The empty start of a cell that has
@@ -53,6 +54,7 @@ def read_table(folder: Path, name: str) -> pd.DataFrame:
     # Numbers are parsed apart, since pandas' own parser changes last digits in some versions.
     table = pd.read_csv(folder / f"{name}.csv", dtype=str, keep_default_na=False)
     cells = {column: list(map(_without_apostrophe if column in TEXT else _number, table[column])) for column in table}
+    # ADDED_COLUMNS has the default cells of columns that the file may lack.
     rows = pd.DataFrame(upgrade.ADDED_COLUMNS | cells, table.index)
     return typed(rows.reindex(columns=COLUMNS[name])) if len(rows) else table_of(name, [])
 
@@ -66,6 +68,7 @@ def are_unchanged(folder: Path, format_version: int) -> bool:
         return False
     if not (folder / CHECKSUMS).exists():
         return not upgrade.has_checksums(format_version)
+    # A list that was cut short would match too, so it must at least name the tables that every run has.
     return actual == listed and listed.keys() >= set(ALWAYS_WRITTEN)
 
 
@@ -73,6 +76,7 @@ def _listed(folder: Path) -> dict[str, str]:
     """The tables that the run wrote, with their checksums. A file of the user's with such a name is not among them."""
     if not (folder / CHECKSUMS).exists():
         return dict.fromkeys(upgrade.FIRST_TABLES, "")
+    # Each line is `DIGEST  NAME.csv`. Latin-1 decodes any bytes, so a garbled file raises no exception.
     lines = (line.partition("  ") for line in (folder / CHECKSUMS).read_text("latin-1").splitlines())
     stated = {file: digest for digest, _, file in lines}
     return {name: stated[f"{name}.csv"] for name in COLUMNS if f"{name}.csv" in stated}

@@ -41,6 +41,7 @@ def write(path: Path, arrays: dict[str, Any], attributes: dict[str, Any]) -> Non
     """Write these `arrays` and `attributes` to a new file at `path`, whole or not at all."""
     # Built in memory, so that a full disk is an ordinary error and not one inside HDF5.
     image = io.BytesIO()
+    # `libver` keeps to what HDF5 1.8 can read.
     with h5py.File(image, "w", libver=("earliest", "v108"), userblock_size=USER_BLOCK) as file:
         file.attrs.update(attributes, format_version=FORMAT_VERSION)
         file.update({name: np.asarray(array) for name, array in arrays.items()})

@@ -43,7 +43,7 @@ def write(folder: Path, study: Study, jobs: list[Job], finished: bool) -> None:
     Args:
         folder: That of the run.
         study: The one that is run.
-        jobs: Its jobs, with the severity's nodes so far.
+        jobs: Its jobs, with the nodes so far, which are the further runs that the severity ln(Z/Z_pq) needs.
         finished: Whether the folder's tables are up to date with the study.
     """
     manifest = {"format_version": FORMAT_VERSION, "finished": finished, "versions": versions()}
@@ -63,6 +63,7 @@ def is_of(folder: Path, study: Study, jobs: list[Job]) -> bool:
     """Whether the latest study in this `folder` is this `study`, with the same `jobs`, input and samples."""
 
     def essence(study_settings: dict[str, Any], content: dict[str, Any]) -> str:
+        """What the results depend on. As JSON, a tuple in memory equals the list that was read from the file."""
         samples = [(*_name_of(entry), entry.get("folder")) for entry in content["simulations"]]
         return json.dumps([study_settings, content["own_methods"], samples])
 
@@ -108,6 +109,7 @@ def _described(job: Job, seed: int) -> dict[str, Any]:
     entry, simulation = {"method": job.method.name, **job.point.columns()}, job.simulation
     if simulation:
         entry |= {"settings": simulation.settings, "folder": simulation.folder_name(seed)}
+        # These may differ from the job's own method and point, since several jobs can share a simulation.
         entry |= {"sampled_by": simulation.sampler, "at": simulation.point.columns()}
     return entry
 
@@ -118,6 +120,7 @@ def _name_of(entry: dict[str, Any]) -> tuple:
 
 def _described_node(job: Job) -> dict[str, Any]:
     assert job.simulation
+    # JSON has no infinity, so None stands for no limit.
     samples = job.samples if math.isfinite(job.samples) else None
     return {"node": job.node, "at": job.point.columns(), "settings": job.simulation.settings, "samples": samples}
 
@@ -133,9 +136,12 @@ def read(folder: Path) -> Manifest:
     for job in plan(study):
         if entry := entries.get((job.method.name, *job.point.columns().values())):
             jobs.append(upgrade.continuing(_as_stored(job, entry), folder, study.seed))
+        # A job that needs no samples has no entry. Any other without one did not run, as when it was refused.
         elif not job.simulation:
             jobs.append(job)
     for entry in manifest["nodes"]:
+        # The manifest does not say which scan wanted the node, so the first one stands in. The limit on the samples and
+        # the sampler's settings are then taken from the entry.
         job = Node(entry["node"], Point.of(entry["at"], study.models)).job(study.options(study.scan[0]))
         jobs.append(_as_stored(replace(job, samples=entry["samples"] or math.inf), entry))
     return Manifest(study, jobs, manifest["finished"], manifest["format_version"])
@@ -163,6 +169,7 @@ def _study(manifest: dict[str, Any], folder: Path) -> Study:
 
 def _as_stored(job: Job, entry: dict[str, Any]) -> Job:
     """The job with the simulation that the manifest's `entry` records. Planning it anew may give other settings."""
+    # `_described` gives no settings to a job that sampled nothing.
     if "settings" not in entry:
         return replace(job, simulation=None)
     settings = upgrade.settings(entry["settings"])
@@ -189,6 +196,7 @@ def _parsed(folder: Path) -> dict[str, Any] | None:
         return None
     check_version(version, folder / NAME)
     stated = manifest.pop("checksum", None)
+    # A manifest may lack its checksum only if its format has none.
     is_whole = stated == _checksum(manifest) or (stated is None and not upgrade.has_checksums(version))
     return upgrade.manifest(manifest) if is_whole and "study" in manifest else None
 

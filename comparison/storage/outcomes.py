@@ -1,4 +1,9 @@
-"""The results of a user's own `analyse`. A run stores no code, so it stores these, and opens without the script."""
+"""Analyses a job's samples, and stores the result if the analysis is a user's own.
+
+A user may override `Method.analyse` in a script. A run's folder holds no code, so `load` and `--analyse` cannot call
+that function again. What it returned is therefore saved as samples/outcome-HASH.json, and they read that instead.
+A user's method is a `Scripted`. When it is loaded from a folder, without its code, it is the subclass `Stored`.
+"""
 
 from __future__ import annotations
 
@@ -18,7 +23,7 @@ from comparison.storage import upgrade
 from comparison.storage.folder import write_atomically
 from reference.observables import Key
 
-# Starts the reason of a failure that lies in the analysis, and not in the samples.
+# In failures.csv, the reason starts so if the analysis ended in an exception, while the sampling went well.
 RAISED = "its analysis raised"
 
 
@@ -32,8 +37,11 @@ def of(job: Job, history: History, folder: Path, seed: int) -> Outcome:
         seed: The study's.
     """
     outcome = _analysed(job, history, folder, seed)
+    # Values lose the status `ok` if their samples are known to be faulty.
     if job.simulation:
         upgrade.flag_faults(job.simulation, outcome)
+    # The state has the key ENTANGLED if a user's chains may have disturbed each other through shared variables. The
+    # user is told, and the `Guess` turns a miss of the truth into `inconclusive`.
     if isinstance(job.method, Scripted) and ENTANGLED in (history.last_state() or {}):
         outcome.notices.append(MAY_BE_ENTANGLED)
         outcome.guesses.append(Guess(MAY_BE_ENTANGLED))
@@ -43,8 +51,10 @@ def of(job: Job, history: History, folder: Path, seed: int) -> Outcome:
 def _analysed(job: Job, history: History, folder: Path, seed: int) -> Outcome:
     if not (isinstance(job.method, Scripted) and job.method.has_own_analysis):
         return job.method.outcome(job.point, history)
-    named_by = [job.method.description(), job.point.columns(), job.point.model.identity, seed, job.samples]
-    path = folder / "samples" / f"outcome-{hashlib.sha256(json.dumps(named_by).encode()).hexdigest()[:32]}.json"
+    # The file is named by a hash of what tells this analysis from any other in the folder. The description includes
+    # the digest of the user's code, and the model's identity stands for its definition.
+    identifying = [job.method.description(), job.point.columns(), job.point.model.identity, seed, job.samples]
+    path = folder / "samples" / f"outcome-{hashlib.sha256(json.dumps(identifying).encode()).hexdigest()[:32]}.json"
     if isinstance(job.method, Stored):
         return _read(path)
     try:

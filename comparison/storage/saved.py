@@ -1,4 +1,4 @@
-"""What a folder's tables were made from. No command replaces results that it cannot make again."""
+"""Checks that a folder still has the samples behind its tables, so that no command replaces results with fewer."""
 
 from __future__ import annotations
 
@@ -49,6 +49,7 @@ class Saved:
         self.failures: dict[Simulation, str] = {}
         for job in manifest.jobs:
             reason = reasons.get(_name(job))
+            # A failure of the analysis alone leaves the samples good, so it is no failure of the simulation.
             if job.simulation and reason and not reason.startswith(outcomes.RAISED):
                 self.failures[job.simulation] = reason
 
@@ -69,13 +70,18 @@ class Saved:
         store = Store.of(self._folder, job.simulation, self._manifest.study.seed)
         # The analysis or the run that follows reports each damaged file.
         store.complain = lambda text: None
+        # A round is one measurement from each chain, so the store has rounds × chains samples.
         rounds, seconds, chains = store.progress()
+        # results.csv says how many samples the job had. A `node`, which is a run for the severity, has no rows there,
+        # though another job with its method and point may.
         if not job.node and _name(job) in self._counts:
             return rounds * chains >= self._counts[_name(job)]
+        # The run was stopped or is still going, so any number of samples may be all that the job has had.
         if not self._manifest.finished:
             return True
-        # No table says how many samples this job had. They count as whole if they reach its limit, or else, as when
-        # a precision stopped it early, the round of its last state file.
+        # The run has finished, but no table has the count. The samples count as whole if they reach the job's limit. A
+        # precision may have stopped it before that, so it is also enough if they reach its last state file, which is
+        # written where the sampling stops.
         reaches_limit = seconds >= job.seconds or rounds * chains >= job.samples
         return rounds > 0 and (reaches_limit or rounds >= store.last_round())
 

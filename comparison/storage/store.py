@@ -1,7 +1,8 @@
 """The samples of one simulation, as a folder of files that only grows. `docs/formats.md` is the specification.
 
-A series file has the measurements of a range of rounds, and a state file has the chains after one round. Sampling is
-deterministic, so whatever is missing can be made again from the last whole state before it.
+A round is one measurement from each chain. A series file, such as series-000000064-000000096.h5, has the measurements
+of a range of rounds. A state file, such as state-000000096.h5, has the chains after so many rounds. A file is whole if
+it is undamaged. Sampling is deterministic, so whatever is missing can be sampled again from the last whole state.
 """
 
 from __future__ import annotations
@@ -101,6 +102,7 @@ class Store:
         """The round and the content of the latest whole state within so many `rounds`, or (0, None) if none."""
         for end, path in self._state_files(rounds):
             if contents := self._read(path, "state", self.complain):
+                # A state that counts its rounds must agree with the name of its file.
                 if contents.arrays.get("round", end) == end:
                     return end, upgrade.state(contents.arrays)
                 self.complain(str(hdf5.Unusable(path, "holds the state of another round than its name says")))
@@ -124,6 +126,7 @@ class Store:
         rounds, seconds, _ = _progress_of(files, samples / len(chains))
         most_bins = min(MOST_SAMPLES / len(chains), MOST_BYTES / files[0].bytes_per_round)
         size = 1
+        # The bins double until there are few enough, but no bin may be longer than the series.
         while binned and rounds > size * most_bins and 2 * size <= rounds:
             size *= 2
         blocks = list(self._binned(files, rounds, size))
@@ -139,6 +142,7 @@ class Store:
         """
         left_over: dict[str, np.ndarray] = {}
         for file in files:
+            # This skips the rounds that an earlier file has given, and those that are dropped.
             start = max(file.used, rounds % size)
             if start >= min(file.end, rounds):
                 continue
@@ -209,9 +213,11 @@ def _averaged(data: dict[str, np.ndarray], size: int) -> Iterator[tuple[str, np.
     One whose name starts with DRAWN is kept for its distribution, so the middle value of each bin is taken instead.
     """
     if LOG_WEIGHT in data:
-        # Weighted rows are first brought to the largest weight of their bin.
+        # A weighted row is stored relative to its own |w|, as `reference.weighted` describes. Before rows are averaged,
+        # each is multiplied by its |w| over the largest |w| of its bin.
         log_weights = data.pop(LOG_WEIGHT)
         largest, factors = common_scales(log_weights, np.arange(0, len(log_weights), size))
+        # Transposing puts the rounds and the chains last, where the factors broadcast.
         data = {name: (rows.T * factors.T).T for name, rows in data.items()}
         yield LOG_WEIGHT, largest
     for name, rows in data.items():

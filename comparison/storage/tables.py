@@ -1,4 +1,7 @@
-"""The columns of a run's tables, and their types."""
+"""The columns of a run's tables, and their types. docs/formats.md says what the columns and their cells mean.
+
+ORDERING is the name of τ, SCANNED that of μ, and BOUNDED has the observables that decide a verdict.
+"""
 
 from __future__ import annotations
 

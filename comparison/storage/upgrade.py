@@ -58,6 +58,7 @@ def settings(stored: str | dict[str, Any]) -> Settings:
     """The `stored` settings of a simulation. From a sentence, only those values are taken that an analysis needs."""
     if isinstance(stored, dict):
         return Settings(stored)
+    # From `revision 3, tau [0.1, 0.2]`, this takes the pair (`tau`, `0.1, 0.2`).
     lists = re.findall(
         r"""(?x)
         \b(tau|strengths|kernel\ phase)\ \[?  # The key. Revision 1 had a single kernel phase, without brackets.
@@ -119,11 +120,13 @@ def is_sound_without_checksum(content: bytes) -> bool:
     def is_filled(heap: int) -> bool:
         at, end, number = heap + 16, heap + integer(heap + 8, 8), 1
         while at + 16 <= end <= len(content) and integer(at, 2) == number:
+            # The data are padded to a multiple of 8 bytes.
             at += 16 + (integer(at + 8, 8) + 7) // 8 * 8
             number += 1
         rest_is_free = end - at < 16 or (integer(at, 2), integer(at + 8, 8)) == (0, end - at)
         return at <= end <= len(content) and rest_is_free
 
+    # Each heap starts with these five bytes.
     heaps = (match.start() for match in re.finditer(b"GCOL\x01", content))
     return content.startswith(_HDF5_SIGNATURE) and all(map(is_filled, heaps))
 
@@ -148,6 +151,7 @@ def measurements(simulation: Simulation, stored: dict[str, np.ndarray]) -> dict[
         names = ["polyakov", "polyakov_conj", "density", "energy", "susceptibility", "heat_capacity"]
         names += ["corr_pq", "corr_pp", "corr_qq"]
         distances = len(simulation.point.lattice.distances)
+        # The last correlator needs no end, since it takes the rest.
         ends = np.cumsum([1] * 6 + [distances] * 2)
         for kind in ("value", "error"):
             parts = np.split(stored.pop(f"{kind}s"), ends, axis=2)
@@ -156,11 +160,14 @@ def measurements(simulation: Simulation, stored: dict[str, np.ndarray]) -> dict[
         # `by_worm` has the fields of `flux.rarity.Estimators`, of which these revisions lack the last two. `baryons`
         # was never used, and the worms gave the `density` whenever they gave either loop.
         if "by_worm" in stored:
-            flags = list(stored["by_worm"][0, -1] > 0)
+            by_worms = list(stored["by_worm"][0, -1] > 0)
         else:
-            # Revision 1 did not record its choice, but it shows in what was measured.
-            flags = [not stored["zero_mean"][:, :, 1].any()] * 3 + [False, "slab_p" not in stored]
-        stored["by_worm"] = np.tile([*flags, False, any(flags[:2])], (*stored["replicas"].shape, 1)) * 1.0
+            # Revision 1 did not record its choice, but it shows in what was measured. The worms gave both loops and the
+            # square if component 1 of `zero_mean` is all zeros, never the energy, and the correlators if `slab_p` is
+            # absent.
+            by_worms = [not stored["zero_mean"][:, :, 1].any()] * 3 + [False, "slab_p" not in stored]
+        # Like any measurement it has a row of floats for each chain and sample. `replicas` lends its shape.
+        stored["by_worm"] = np.tile([*by_worms, False, any(by_worms[:2])], (*stored["replicas"].shape, 1)) * 1.0
     return stored
 
 

@@ -1,4 +1,7 @@
-"""Connected correlators on a log scale, their pulls by distance, and the screening masses."""
+"""Connected correlators on a log scale, their pulls by distance, and the screening masses.
+
+A row's `place` is the position of its point along the scan: the value of the coupling that varies, or 1/V.
+"""
 
 from __future__ import annotations
 
@@ -33,6 +36,7 @@ def connected(results: pd.DataFrame, masses: pd.DataFrame) -> pd.DataFrame:
     # The rows without a pull are the truth itself.
     true = rows[rows.pull.isna()].groupby(same).value.first().rename("true_connected")
     plain = results[~results.method.isin(rows.method)].join(true, on=same, how="inner")
+    # The truth's ⟨A⟩⟨B⟩ is its plain correlator, in the column `truth`, less its connected one.
     plain = plain.assign(value=plain.value - plain.truth + plain.true_connected)
     return pd.concat([rows, plain[rows.columns]]) if len(plain) else rows
 
@@ -98,7 +102,8 @@ def _on_log_scale(axes: Axes, rows: pd.DataFrame, styles: Styles) -> None:
         clear = matching(clear, status="ok")
     if len(clear):
         smallest, largest = clear.value.agg(["min", "max"])
-        # The scale has a margin at both ends, and spans two decades at least, so that it has two ticks.
+        # The margins are a factor 5 below and 3 above. The scale spans at least 3 × 40, which is over two decades, so
+        # that it has two ticks.
         axes.set_ylim(min(smallest / 5, largest / 40), 3 * largest)
         plain_log_axis(axes, "y")
         axes.yaxis.set_major_locator(LogLocator(numticks=5))

@@ -1,7 +1,10 @@
 """What Langevin runs say about themselves, how well that foretells a failure, and chains that did not mix.
 
-The rows come from curves.csv, where `curve` names a quantity and `label` one of its lines. docs/reports.md defines the
-diagnostics.
+The rows come from curves.csv, where `curve` names a quantity, `label` one of its lines, and `x` and `y` a point on that
+line. docs/reports.md defines the diagnostics. ℒ is the Langevin generator, so ⟨ℒO⟩ = 0 in a run that is right.
+
+A row's `place` is the position of its point along the scan: the value of the coupling that varies, or 1/V.
+The figures have a line for each of up to three places.
 """
 
 from __future__ import annotations
@@ -21,16 +24,18 @@ from reports.figures.style import BLUE, GUIDE, RED, Look, Styles, series_styles
 from reports.rows import matching
 from reports.tables import ScanTables
 
-# Below this cut-off the boundary term is large for any complex action, and would hide its plateau.
-PLATEAU = 0.5
-# Each test on the loops has a counterpart on the action, which is drawn only if the run lacks the test on the loops.
-STANDS_IN = {"boundary_term": "boundary_plateau", "schwinger_dyson": "temperature"}
+# The boundary term is ⟨ℒO⟩ within a cut-off Y on |Im φ|. A plateau away from zero at large Y shows a failure. Below
+# this Y the term is large for any complex action, even in a right run. It would dwarf the plateau, so it is not drawn.
+LOWEST_CUT = 0.5
+# Each key is a curve that tests the loops, and its value is the curve of the same test on the action. The second is
+# drawn only if the run lacks the first, as in U(1) at κ = 0, where the loops vanish by symmetry.
+ON_THE_ACTION = {"boundary_term": "boundary_plateau", "schwinger_dyson": "temperature"}
 
 
 def diagnostics(scan: ScanTables, rows: pd.DataFrame) -> Figure:
     """The `rows` of one method, at a few points of the `scan`. Each of PANELS is drawn if the run has its curve."""
     names = set(rows.curve)
-    names -= {STANDS_IN.get(name) for name in names}
+    names -= {ON_THE_ACTION.get(name) for name in names}
     # The scatter of the loop is drawn only to show the sectors.
     if "sectors" not in names:
         names.discard("scatter")
@@ -51,7 +56,7 @@ def _tail(axes: Axes, rows: pd.DataFrame, styles: Styles, log: str = "xy", **set
 
 
 def _boundary_term(axes: Axes, rows: pd.DataFrame, styles: Styles, label: str, ylabel: str) -> None:
-    curves(axes, matching(rows[rows.x >= PLATEAU], label=label), "place", styles, "x", "y")
+    curves(axes, matching(rows[rows.x >= LOWEST_CUT], label=label), "place", styles, "x", "y")
     axes.axhline(0, **GUIDE)
     axes.set(xlabel="cut-off Y on |Im φ|", ylabel=ylabel)
 
@@ -74,13 +79,16 @@ def _scatter(axes: Axes, rows: pd.DataFrame, styles: Styles) -> None:
 
 
 def _sectors(axes: Axes, rows: pd.DataFrame, styles: Styles) -> None:
+    """The share of time in each Z(3) sector. `x` is the sector's phase in thirds of a turn: -1, 0 or 1."""
     rows = rows.assign(x=rows.x + rows.place.map(shifts(styles, 0.15)))
     curves(axes, rows, "place", styles, "x", "y", linestyle="none", markersize=4)
     axes.set(xlabel="phase of the sector", ylabel="share of time", ylim=(-0.04, 1.04), xlim=(-1.7, 1.7))
     axes.set_xticks([-1, 0, 1], ["−2π/3", "0", "2π/3"])
 
 
-# The function that draws each curve, in the order of the panels. `label` picks one line of a curve, and `q` is L*.
+# The function that draws each curve, in the order of the panels. A curve may have a line for each observable O that it
+# tests, and `label` picks one: `q` for Tr P⁻¹, which continues L* to complex angles, or `action` for S. The curve
+# `temperature` has a single line, with an empty label.
 PANELS: dict[str, Callable[[Axes, pd.DataFrame, Styles], None]] = {
     "drift_tail": partial(
         _tail, xlabel="drift u / its bound at real angles", ylabel="share of sites above u", xlim=(0.2, 20)
@@ -103,7 +111,8 @@ def zeros(scan: ScanTables, rows: pd.DataFrame) -> Figure:
     span = rows.x.min() / 2, 2 * rows.x.max()
     _tail(grid[0], rows, styles, xlabel="d", ylabel="share of sites with |det| < d", xlim=span)
     if len(styles) > 1:
-        # At each point, this is the lowest threshold that some site was below.
+        # `y` is the share of sites with |det| below the threshold `x`. So the lowest `x` with y > 0 is an upper bound
+        # on the smallest |det| at that place. If no site was below any threshold, the highest threshold is drawn.
         reached = rows.x.where(rows.y > 0, rows.x.max()).groupby(rows.place).min()
         grid[1].plot(reached, color="black", marker="o", markersize=3, linewidth=0.8)
         plain_log_axis(grid[1], "y")
@@ -112,7 +121,11 @@ def zeros(scan: ScanTables, rows: pd.DataFrame) -> Figure:
 
 
 def roc(rows: pd.DataFrame, scores: pd.DataFrame) -> Figure:
-    """A small panel for each diagnostic of one method, from its `rows` of roc.csv and its `scores`."""
+    """A small panel for each diagnostic of one method, from its `rows` of roc.csv and its `scores`.
+
+    A ROC curve is the share of failures caught against that of false alarms, as the diagnostic's threshold falls. It
+    ends at (1, 1), where everything is called a failure. The dotted diagonal is what tossing a coin would give.
+    """
     figure, pairs = tiles(list(scores.itertuples()), 4, 1.55, sharex=True, sharey=True)
     for score, axes in pairs:
         curve = matching(rows, diagnostic=score.diagnostic)
@@ -132,8 +145,8 @@ def traces(rows: pd.DataFrame, labels: Mapping[str, str]) -> Figure:
     """Every chain of one method at one point, in the colour of its start.
 
     Args:
-        rows: Those of the curve `trace OBSERVABLE`. A chain's label begins with its start.
-        labels: Those of the observables.
+        rows: Those of one curve such as `trace polyakov`. Their `label` is a chain's start and number: `ordered 3`.
+        labels: For each observable's name, its text on an axis, such as ⟨P⟩ for `polyakov`.
     """
     figure, ((axes,),) = panels(1, 1, 2.4)
     rows = rows.assign(start=rows.label.str.split().str[0])

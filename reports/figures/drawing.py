@@ -70,6 +70,7 @@ def error_bars(axes: Axes, x: Any, rows: pd.DataFrame, style: Look, y: str = "va
         style: The look of the marks, and of the line between them.
         y: The column of the values.
     """
+    # An error that is NaN or infinite gets no bar.
     errors = np.nan_to_num(rows.get(f"{y}_error", rows.get("error", 0)), posinf=0)
     x, values, errors, is_faint = np.broadcast_arrays(x, rows[y], errors, rows.get("status", "ok") != "ok")
     if not is_faint.all():
@@ -94,7 +95,7 @@ def curves(
         rows: As for `error_bars`.
         by: The column that tells the groups apart, or a list of such columns.
         styles: The look of each group. A group that has none is not drawn.
-        x: The column of the positions.
+        x: The column of the positions. The default, `place`, is the position along a scan, from `Line.of`.
         y: The column of the values.
         **changes: Changes to all the looks.
     """
@@ -110,14 +111,16 @@ def pulls(axes: Axes, rows: pd.DataFrame, by: Any, styles: Styles, x: str = "pla
 
     Args:
         axes: Where to draw.
-        rows: Rows with a `pull` and a `pull_status`.
+        rows: Rows with a `pull`, which is the value less the truth over their joint error, and a `pull_status`, which
+            is `ok` only if both of those are.
         by: As for `curves`.
         styles: As for `curves`.
-        x: The column of the positions.
+        x: As for `curves`.
     """
     axes.axhspan(-2, 2, color="0.9", linewidth=0)
     curves(axes, rows.assign(error=0, status=rows.pull_status), by, styles, x, "pull", linestyle="none", markersize=3.5)
-    # The scale reaches the largest trusted pull. The ticks are at ±3, or at the last power of ten below that pull.
+    # The scale reaches the largest trusted pull, or 4 at least, with a margin. The ticks are at ±3, or at the last
+    # power of ten below that pull.
     largest = max([4, *abs(rows.pull[np.isfinite(rows.pull) & (rows.pull_status == "ok")])])
     tick = 3 if largest < 10 else 10 ** int(math.log10(largest))
     axes.set_yscale("symlog", linthresh=4, linscale=0.7)

@@ -1,4 +1,8 @@
-"""The first page's figure: one observable along one scan, and how far each method is from the truth."""
+"""The first page's figure: one observable along one scan, and how far each method is from the truth.
+
+A miss is a value less the truth. `ScanTables` describes the tables, such as `scan.wrong` and `scan.wrong_starts`.
+A row's `place` is the position of its point along the scan: the value of the coupling that varies, or 1/V.
+"""
 
 from __future__ import annotations
 
@@ -23,6 +27,7 @@ def comparison(scan: ScanTables, name: str) -> Figure:
     rows = matching(scan.results, observable=name)
     entries = methods_along_scan(left, rows, scan.styles)
 
+    # `pull_status` is `ok` only if the value and its truth both are, so any other miss is drawn faintly.
     missed = misses(rows).assign(status=rows.pull_status).dropna(subset="truth")
     # A miss of three errors or more is never rough, since it is what the panel is there to show.
     is_rough = (missed.error > ROUGH_SHARE * np.ptp(left.get_ylim())) & (abs(missed.value) < 3 * missed.error)

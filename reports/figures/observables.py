@@ -1,4 +1,8 @@
-"""Values along a scan: the observables without a distance, their limits in step size and strength, and biases."""
+"""Values along a scan: the observables without a distance, their limits in step size and strength, and biases.
+
+A row's `place` is the position of its point along the scan: the value of the coupling that varies, or 1/V.
+`scan.bulk` has the observables without a distance, and `scan.telling` names the one to draw where only one fits.
+"""
 
 from __future__ import annotations
 
@@ -31,7 +35,7 @@ from reports.lines import Line, describe, lattice_name
 from reports.rows import SYMBOLS, matching
 from reports.tables import ScanTables
 
-# The column of reweighted.csv that tells apart the simulations. Each gives its own stretch of a curve.
+# `first_tau`, the column of reweighted.csv that tells apart the simulations. Each gives its own stretch of a curve.
 SIMULATION = f"first_{ORDERING}"
 
 
@@ -43,6 +47,7 @@ def worth_drawing(rows: pd.DataFrame, names: Iterable[str]) -> list[str]:
     """
     nonzero = set(rows.observable[rows.value != 0]).intersection(names)
     ranked = sorted(names, key=lambda name: (name not in nonzero, name not in set(rows.observable)))
+    # The count is rounded up to whole rows, and there is one row even if all are zero.
     return ranked[: 3 * max(1, math.ceil(len(nonzero) / 3))]
 
 
@@ -107,15 +112,15 @@ def label_scan(axes: Axes, line: Line) -> None:
 
 def extrapolations(scan: ScanTables, steps: pd.DataFrame) -> Figure:
     """The values in `steps` against the step size, with their limits. Three points of the `scan` each get a row."""
-    # The three points are those whose verdict the step size decided, and then the scan's highlights. The first
-    # highlight, at the scan's lowest place, is taken only if there is still room.
+    # Points whose verdict has the cause `step_size` are taken first. Then come the scan's highlights: its middle or its
+    # worst failure, its upper end, and last its lower end, `start`.
     decided = matching(scan.verdicts, cause=Cause.STEP_SIZE).place
     start, *others = scan.highlights(steps)
     places = sorted(list(dict.fromkeys([*decided[decided.isin(steps.place)], *others, start]))[:3])
     names = worth_drawing(steps, scan.bulk)[:3]
     figure, grid = panels(len(places), len(names), 0.7 + 1.6 * len(places), sharex="row")
     same = ["method", "place", "observable"]
-    # Each limit gains the slope and the order of its fit, and its largest step.
+    # Each limit gains the slope and the order of its fit, which are the same at all its steps, and its largest step.
     all_limits = scan.results.join(steps.groupby(same)[["slope", "order", "step"]].max(), on=same, how="inner")
     entries: Styles = {}
     for (place, name), axes in zip(itertools.product(places, names), grid.flat, strict=True):
@@ -126,6 +131,7 @@ def extrapolations(scan: ScanTables, steps: pd.DataFrame) -> Figure:
             x = np.linspace(0, limit.step)
             fitted = limit.value + limit.slope * x**limit.order
             axes.plot(x, fitted, color=entries[limit.method]["color"], linewidth=0.7)
+        # All methods at a point have the same truth. `max` picks it from their rows, and gives NaN if there is none.
         truth_band(axes, limits.trusted_truth.max(), limits.truth_error.max())
         axes.set_title(f"{scan.labels[name]}, {scan.line.label(place)}")
         axes.xaxis.set_major_locator(MaxNLocator(3))

@@ -1,4 +1,8 @@
-"""The phase diagram in the plane of μ and τ: the lines of transitions, drawn by their order, and their end points."""
+"""The phase diagram in the plane of μ and τ: the lines of transitions, drawn by their order, and their end points.
+
+SCANNED is the name of μ, and ORDERING that of τ. An end point's `along` names the coupling, μ or κ, that was scanned to
+locate it.
+"""
 
 from __future__ import annotations
 
@@ -73,7 +77,8 @@ def phase_line(axes: Axes, rows: pd.DataFrame, ends: pd.DataFrame, colour: Any) 
     for _, end in matching(ends, along=SCANNED).head(1).iterrows():
         end_x, end_y, x_error, y_error = end[[SCANNED, ORDERING, f"{SCANNED}_error", f"{ORDERING}_error"]]
         axes.errorbar(end_x, end_y, y_error, x_error, **Look(END_POINT, color=colour, elinewidth=0.8))
-        # Every corner takes the order of its side of the end point, even one that is too near to tell by itself.
+        # The field grows with |μ|, and beyond the end point it turns the transition into a crossover. Every corner
+        # takes the order of its side, even one that is too near to tell by itself.
         corners = [(x, y, "first_order" if abs(x) < end_x else "crossover") for x, y, _ in corners]
         corners.append((end_x, end_y, ""))
         entries["end point"] = END_POINT

@@ -23,6 +23,8 @@ MOST_HISTORIES = 4
 def side_by_side(scan: ScanTables) -> Figure:
     """A panel for each observable at the `scan`'s one point, with a row for each method and for each wrong start."""
     names = [name for name in worth_drawing(scan.results, scan.bulk) if name in set(scan.results.observable)]
+    # `start` is empty for the result of all chains together. The other rows are from one start alone, such as
+    # `ordered`, where that start is wrong.
     rows = pd.concat([scan.results.assign(start=""), scan.wrong_starts], ignore_index=True)
     by_row = rows.groupby(["method", "start"], sort=False)
     rows["y"] = by_row.ngroup()
@@ -45,6 +47,7 @@ def _one_observable(axes: Axes, rows: pd.DataFrame, styles: Styles) -> Styles:
         look = Look(look, marker=look["marker"].replace("_", "|"), elinewidth=0.8) | changes
         axes.errorbar(row.value, row.y, xerr=row.error, **look)
 
+    # All methods at a point have the same truth. `max` picks it from their rows, and gives NaN if there is none.
     truth_band(axes, rows.trusted_truth.max(), rows.truth_error.max(), vertical=True)
     trusted = matching(rows, status="ok")
     for row in trusted.itertuples():
@@ -83,6 +86,7 @@ def histories(scan: ScanTables) -> Figure:
             beside.sharey(history)
             beside.tick_params(labelleft=False)
             beside.set(xticks=[], xlim=(0, None))
+            # There is at most one such row. Its `warm_up` is the number of measurements that each chain dropped.
             for result in matching(scan.results, method=method, observable=name).fillna({"warm_up": 0}).itertuples():
                 history.axhline(result.trusted_truth, **TRUTH_LINE)
                 history.axvspan(0, result.warm_up, color="0.92", linewidth=0, zorder=0)

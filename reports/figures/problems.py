@@ -16,6 +16,7 @@ MARKS = dict(zip(("solved", "wrong", "undecided"), VERDICT_MARKS.values(), stric
 def results(scores: pd.DataFrame, leaderboard: pd.DataFrame) -> Figure:
     """A row for each problem of the `scores`, in tiers, and a column for each method of the `leaderboard`."""
     problems = scores.drop_duplicates("problem", ignore_index=True)
+    # `source` is `this run` or `shipped`. It is needed to tell the two apart if they have the same method.
     columns = leaderboard[["method", "source"]].assign(x=range(len(leaderboard)))
     figure, ((axes,),) = panels(1, 1, 1.6 + 0.16 * len(problems))
     # Each score gains its method's column as `x`, and its problem's row as `index`.
@@ -27,6 +28,7 @@ def results(scores: pd.DataFrame, leaderboard: pd.DataFrame) -> Figure:
     axes.set_xlim(-0.6, len(columns) - 0.4)
     axes.set_xticks(columns.x, map(shortened, columns.method), rotation=40, ha="right", rotation_mode="anchor")
     name_rows(axes, problems.problem)
+    # `log_phase` is the logarithm of the average phase, which says how hard the problem is.
     phases = [roughly(round(log_phase, 2)).replace("-", "−") for log_phase in problems.log_phase]
     axes.secondary_yaxis("right").set(yticks=problems.index, yticklabels=phases, ylabel="log_phase")
     return legend(figure, MARKS)

@@ -1,4 +1,8 @@
-"""ln(Z/Z_pq) at each point, marked with a method's verdict there. The rows join severity.csv and verdicts.csv."""
+"""ln(Z/Z_pq) at each point, marked with a method's verdict there. The rows join severity.csv and verdicts.csv.
+
+Z/Z_pq is the average phase, and the column `log_phase` has its logarithm.
+A row's `place` is the position of its point along the scan: the value of the coupling that varies, or 1/V.
+"""
 
 from __future__ import annotations
 
@@ -34,6 +38,7 @@ def by_verdict(rows: pd.DataFrame) -> Figure:
     figure, ((axes,),) = panels(1, 1, 1.7)
     rows = matching(rows, status="ok")
     names = [name for name in ALL_MARKS if name in set(rows.verdict)]
+    # The average phase is at most 1, so a `log_phase` above 0 is only noise.
     rows = rows.assign(x=-rows.log_phase.clip(upper=0), y=rows.verdict.map(names.index))
     curves(axes, rows, "verdict", ALL_MARKS, "x", "y", alpha=0.6)
     axes.set_xscale("symlog", linthresh=0.1, linscale=0.5)

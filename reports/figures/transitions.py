@@ -1,4 +1,7 @@
-"""The transition in τ on finite lattices: its curves and histograms, its limit of infinite volume, and end points."""
+"""The transition in τ on finite lattices: its curves and histograms, its limit of infinite volume, and end points.
+
+ORDERING is the name of τ. docs/transitions.md explains the fits, and docs/formats.md the columns.
+"""
 
 from __future__ import annotations
 
@@ -66,14 +69,15 @@ def scaling(run: RunTables, limit: pd.Series) -> Figure:
     )
     entries = curves(left, rows.assign(place=1 / volumes(rows)), "observable", styles, y="position", **UNJOINED)
     x = np.linspace(0, 1 / min(map(volume, limit.lattices.split())))
+    # The fit is τ(L) = τ_c + slope · L^-power, and x = 1/V = L^-dimension.
     left.plot(x, limit[ORDERING] + limit.slope * x ** (limit.power / dimension), color=BLUE, linewidth=0.8)
     error_bars(left, 0, limit, Look(color="black", marker="*", markersize=7), ORDERING)
     left.set(xlabel="1/V", ylabel=TAU, title=f"{stated(limit, ORDERING)} at infinite volume")
 
     extents = volumes(zeros) ** (1 / dimension)
     error_bars(right, extents, zeros, entries["zero"], "imaginary")
-    # The guides are powers of the extent L, drawn through the zero of the largest lattice. Each has its name, its
-    # exponent and its line style.
+    # The guides are Im z ∝ L^-y, drawn through the zero z of the largest lattice. Each has its name, its y and its line
+    # style. At a first-order transition y is the dimension, and at an end point it is Ising's magnetic exponent.
     guides: list[tuple[str, float, str]] = [("first order", dimension, "-")]
     if dimension == 3:
         guides.append(("3D Ising end point", ising.MAGNETIC, ":"))
@@ -93,10 +97,13 @@ def end_points(run: RunTables, ends: pd.DataFrame) -> Figure:
     styles = _lattice_styles(" ".join(ends.lattices).split())
     figure, (grid,) = panels(1, len(ends), 2.8, sharey=True)
     for (_, end), axes in zip(ends.iterrows(), grid, strict=True):
+        # `along` names the coupling, κ or μ, that was scanned to locate the end point.
         fixed = end[ONE_TRANSITION].drop(end.along)
+        # `ratio` is Im z₂ / Im z₁, for the two zeros of Z that are nearest to the real τ axis.
         rows = matching(run.zeros, **fixed).dropna(subset="ratio")
         # The fit has left out the points without a field.
         rows = rows[rows[FIELDS].any(axis=1) & rows.lattice.isin(end.lattices.split())]
+        # `curves` takes the horizontal position from `place`. μ and -μ give the same field.
         rows = rows.assign(place=abs(rows[end.along]))
         x = np.linspace(rows.place.min(), rows.place.max())
         fields = np.array([_field(run, end, value) for value in x])

@@ -42,6 +42,7 @@ def strips(verdicts: pd.DataFrame, lines: list[Line]) -> Figure:
     for line, (marks, cost) in zip(lines, grid, strict=True):
         rows = line.of(verdicts)
         by_method = rows.groupby("method", sort=False)
+        # With `min_count`, a method that sampled nothing gets NaN, and not 0.
         seconds = by_method.seconds.sum(min_count=1)
         entries |= curves(marks, rows.assign(value=by_method.ngroup()), "verdict", ALL_MARKS)
         name_rows(marks, seconds.index.map(shortened))
@@ -50,6 +51,7 @@ def strips(verdicts: pd.DataFrame, lines: list[Line]) -> Figure:
         marks.set_title(str(line), loc="left")
         bars = cost.barh(range(len(seconds)), seconds.fillna(0), 0.5, color="0.75")
         cost.bar_label(bars, seconds.map("{:.3g}".format).replace("nan", "no sampling"), padding=2, fontsize=7)
+        # The factor leaves room for the labels. The floor gives the axis a width even if nothing was sampled.
         cost.set(xlabel="CPU seconds", xlim=(0, 1.4 * max(1e-3, seconds.max())), xticks=[])
         cost.tick_params(left=False)
     return legend(figure, entries)
@@ -78,6 +80,7 @@ def maps(
         shown: Some of the `planes`.
         models: The user's own models.
     """
+    # Four panels are set two by two, so that none is alone in a row.
     columns = 2 if len(shown) == 4 else min(3, len(shown))
     figure, pairs = tiles(shown, columns, 2.2 if columns == 3 else 3)
     entries = dict(VERDICT_MARKS)
@@ -85,7 +88,7 @@ def maps(
         model = named(fixed["model"], models)
         rows = matching(verdicts, **fixed)
         entries |= curves(axes, rows, "verdict", ALL_MARKS, x, y)
-        # The phase diagram is that of flux on the plane of μ and τ, in three dimensions.
+        # The phase diagram is that of flux on the plane of μ and τ, in three dimensions. A line needs two points.
         same = {name: fixed.get(name) for name in ("model", *FIELDS)}
         transitions = matching(tables["phase_lines"], method="flux", **same)
         if (x, y) == (SCANNED, ORDERING) and len(transitions) > 1 and Lattice.parse(fixed["lattice"]).dimension == 3:

@@ -1,9 +1,13 @@
 """Users' own code and files, as methods.
 
-scripted       what all methods from a user's script share, and what is left of one without the script
-adapter        a user's `Method` as an `Algorithm`
-chains         runs its `start` and `advance`; measurements and results check what it returns
-custom         methods from plain functions; remedy has `CustomRemedy`
-code           takes a user's functions to the workers; fingerprint tells whether they have changed
-given          means and histories that were read from files
+scripted.py       what all methods from a user's script share, and what is left of one without the script
+adapter.py        a user's `Method` as an `Algorithm`
+chains.py         runs the `start` and `advance` of that `Method`
+measurements.py   checks what its `advance` returns
+results.py        checks what its `analyse` returns
+custom.py         methods from plain functions: `CustomSampler` and `CustomLangevin`
+remedy.py         a third such method, `CustomRemedy`
+code.py           takes a user's functions to the workers
+fingerprint.py    tells whether those functions have changed
+given.py          means and histories that were read from files
 """

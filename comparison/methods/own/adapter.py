@@ -33,6 +33,7 @@ class Adapter(Scripted):
             raise InputError(f"in {method.name}, analyze must be spelt analyse")
         self.method = method
         self.name, self.steps, self.order, self.version = method.name, method.steps, method.order, method.version
+        # `rounds` counts only if it is set in the class, so an instance may use that name for something else.
         self.authority, self.rounds = method.authority, type(method).rounds
         self.has_own_analysis = type(method).analyse is not Method.analyse
         if isinstance(method, CustomSampler):
@@ -40,6 +41,7 @@ class Adapter(Scripted):
 
     def functions(self) -> tuple[Any, ...]:
         method = self.method
+        # All the user's code is in the two functions of a `CustomSampler`, or else in the object and its class.
         return (method.start, method.advance) if isinstance(method, CustomSampler) else (method,)
 
     def configured(self, options: Options) -> Self:
@@ -55,6 +57,7 @@ class Adapter(Scripted):
         return OwnChains(self.method, point, self.chains(point), self.functions(), self.has_own_analysis)
 
     def costs(self, point: Point) -> tuple[float, ...]:
+        # We know nothing of the user's chains, so they are taken to cost the same.
         return (1,) * len(self.chains(point))
 
     def analyse(self, point: Point, history: History) -> Outcome:

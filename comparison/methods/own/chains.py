@@ -3,6 +3,8 @@
 All chains call the same object and functions. What those keep between calls, on `self` or in a module, is therefore
 shared. That is harmless for a cache or a counter, and wrong for anything that belongs to one chain. So calls of a
 sampler that keeps something are repeated in another order, and must give the same.
+
+A round is one call of `advance` for each chain.
 """
 
 from __future__ import annotations
@@ -53,6 +55,8 @@ class OwnChains(Independent):
         members = [_OwnChain(method, point, chain, any_name) for chain in chains]
         super().__init__(chains, members)
         self._children_clock = ChildrenClock()
+        # `_trial_repeats` says whether two equal trial calls agreed up to rounding. To divide the chains among workers
+        # without changing a digit, they must agree exactly.
         self.is_divisible = self._trial_repeats = True
         self._code = code
         # `contents` is a digest of all that the code holds. If it changes across a call, that call has kept something.
@@ -69,6 +73,8 @@ class OwnChains(Independent):
             trial.advance(state, 1)
         for member in members:
             member.names = set(first)
+        # The first flag says whether `advance` changes shared values, and the second whether `start` leaves values
+        # there that depend on the chain.
         self._keeps_something = contents(code) != self._after_start
         self._start_keeps_its_chain = self._after_start != untouched and self._tells_chains_apart(trial)
         self.is_divisible &= not self._start_keeps_its_chain
@@ -80,14 +86,15 @@ class OwnChains(Independent):
 
     def advance(self, state: State) -> tuple[State, Measurements]:
         round_ = int(state["round"])
-        # Rounds 1, 4, 9, ... are checked. That finds a fault in more than about √N of N rounds, and a rarer one is
-        # lost in the statistical error.
+        # Rounds 1, 4, 9, ... are checked, which is √N of N. So a fault is likely to be found if it strikes more than a
+        # share 1/√N of the rounds. A rarer one shifts the means by about that share, like the statistical error.
         is_checked = ENTANGLED not in state and round_ > 0 and math.isqrt(round_) ** 2 == round_
         # `contents` costs more than a round, so it is called only at squares with a single bit: the powers of 4.
         if is_checked and round_.bit_count() == 1 and not self._keeps_something:
             self._keeps_something = contents(self._code) != self._after_start
         after, measured = super().advance(state)
         if is_checked and self._keeps_something and not self._repeats(state, measured):
+            # Here it is sure that one chain uses what `start` left for another, so the run fails.
             if self._start_keeps_its_chain and self._feels_other_starts():
                 raise ValueError(f"start and advance keep values of one chain {SHARING}. {REMEDY}")
             # The run goes on, since the cause may be harmless: a step size that adapts, say, or a counter beside a
@@ -129,7 +136,12 @@ class OwnChains(Independent):
         return all(map(agree, alone, again)) and not all(map(agree, alone, disturbed))
 
     def _tells_chains_apart(self, trial: _OwnChain) -> bool:
-        """Whether what `start` leaves in the user's code depends on the chain: starts A, B, A must leave a, b, a."""
+        """Whether what `start` leaves in the user's shared variables depends on the chain.
+
+        We start one chain, then another, and then the first again. If `start` stores its chain's action on `self`, say,
+        the first and the third digest are equal, and the second differs. A counter gives three different digests, and
+        a constant table three equal ones.
+        """
         kept = []
         for member, seed in (trial, 0), (self.members[0], 1), (trial, 0):
             member.start(np.random.SeedSequence(seed))
@@ -139,6 +151,7 @@ class OwnChains(Independent):
 
 
 def _agree(first: Measurements, second: Measurements, within: float) -> bool:
+    # `within` is the relative and the absolute tolerance. A measurement that `second` lacks counts as zero.
     return all(np.allclose(first[name], second.get(name, 0), within, within, equal_nan=True) for name in first)
 
 
@@ -154,6 +167,7 @@ class _OwnChain:
 
     def start(self, seed: np.random.SeedSequence) -> State:
         random = np.random.default_rng(seed)
+        # `sector` is the element of the centre at which the loops start, or None for a disordered start.
         angles = self.point.model.configuration.start(self.point.lattice, self.chain.sector, random) + 0j
         state = np.array(self.method.start(self.point, angles, random))
         return {"seed": random.integers(2**63, size=2), "chain": state}

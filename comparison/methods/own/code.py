@@ -39,7 +39,10 @@ _PICKLING = threading.Lock()
 
 
 def asked_platforms() -> str:
-    """JAX's platforms as the script or its environment names them, with the CPU for our samplers. Empty if unnamed."""
+    """JAX's platforms as the script or its environment names them, or "" if neither does.
+
+    Our samplers need the CPU, so that is added: `cuda` becomes `cuda,cpu`.
+    """
     jax = sys.modules.get("jax")
     named = jax.config.jax_platforms if jax else os.environ.get("JAX_PLATFORMS")
     return ",".join(dict.fromkeys([*named.split(","), "cpu"])) if named else ""
@@ -63,7 +66,7 @@ class UserCode:
         jax = sys.modules.get("jax")
         self.settings = {key: getattr(jax.config, f"jax_{key}") for key in JAX_SETTINGS} if jax else {}
         self.platforms = asked_platforms()
-        # Only settings off their defaults count, so that importing JAX changes no digest.
+        # Only NUMERICAL_SETTINGS that are off their defaults count, so that importing JAX changes no digest.
         changed = {key: value for key, value in self.settings.items() if value != NUMERICAL_SETTINGS.get(key, value)}
         self.digest, self.unseen, modules = fingerprint((functions, changed), version)
         self.modules = [module.__name__ for module in modules]
@@ -74,7 +77,8 @@ class UserCode:
     def stamped(self, simulation: Simulation) -> Simulation:
         """The `simulation` with the code's digest in the name of its samples, but not in its seed.
 
-        Code that relies on something unseen gets no `costs`, so its chains stay on one worker. They may share a file.
+        The chains of code that relies on something `unseen` may share a file, say. They must then stay on one worker,
+        which is what empty `costs` mean.
         """
         choices = Settings(simulation.settings)
         revision = choices.pop("revision")
@@ -89,7 +93,11 @@ class UserCode:
 
 @dataclass
 class Parcel:
-    """Carries `build`, the function that makes a user's sampler, to a worker. There `build` is its pickle."""
+    """Carries the function that builds a user's sampler to a worker.
+
+    `build` is that function in the user's process, and its pickle once the parcel has been sent. It is unpickled only
+    when the parcel is called, by which time `as_in_the_script` has applied the script's settings of JAX.
+    """
 
     code: UserCode
     build: Any
@@ -104,7 +112,8 @@ class Parcel:
 
     def _pickled(self) -> bytes:
         """The pickle of `build`, with the user's modules in it. Importing them may give other values, or other code."""
-        # Those that the user has registered are left alone, since ours are unregistered afterwards.
+        # cloudpickle sends a module whole if it is registered. We undo our registrations afterwards, so any module that
+        # the user has registered is left out here, and stays registered.
         names = set(self.code.modules) & sys.modules.keys() - cloudpickle.list_registry_pickle_by_value()
         with suppress(Exception), ExitStack() as registered:
             for module in map(sys.modules.__getitem__, names):
@@ -138,6 +147,7 @@ class ChildrenClock:
 
     def __init__(self) -> None:
         self._running: list[psutil.Process] = []
+        # This is the time of the last listing. It starts so far back that the first call lists the children.
         self._listed = -LISTING_SECONDS
 
     def __call__(self) -> float:

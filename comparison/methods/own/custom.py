@@ -55,6 +55,7 @@ class CustomSampler(Method):
         version: str = "",
     ) -> None:
         self.order = None if steps is None else order
+        # As attributes, the user's functions hide the methods `start` and `advance`, and are called without `self`.
         vars(self).update(name=name, start=start, advance=advance, steps=steps, version=version)
         _check(self)
 

@@ -77,7 +77,7 @@ class _Walk:
     """
 
     def __init__(self) -> None:
-        # The objects are kept too, so that no other can take the identity of one.
+        # The objects are kept too, since Python gives the id of a freed object to a new one.
         self.seen: dict[int, tuple[int, Any]] = {}
         self.names: set[str] = set()
         self.modules: dict[ModuleType, set[str]] = {}
@@ -91,6 +91,7 @@ class _Walk:
         return hashlib.sha256(repr(essence).encode()).hexdigest()[:16]
 
     def of(self, thing: Any) -> Any:
+        # Numbers, text and tuples count by value alone, and so come before the check for a second visit.
         if thing is None or thing is ... or isinstance(thing, (numbers.Number, bytes)) or type(thing) is str:
             return repr(thing)
         if type(thing) is tuple:
@@ -145,8 +146,10 @@ class _Walk:
 
     def _imported(self, name: str) -> Any:
         try:
+            # `import a.b` loads `a.b` but binds `a`, so the code can reach both.
             return self.of(importlib.import_module(name)), self.of(sys.modules[name.partition(".")[0]])
         except Exception:
+            # The name is empty in `from . import x`.
             self.unseen[f"an import of {name or 'a sibling'}"] = None
             return name
 
@@ -165,7 +168,8 @@ class _Walk:
         That is its version. Unless it is Python's or in VERSIONED, the sizes and times of its files count too.
         """
         top = module.partition(".")[0]
-        # Of the built-in functions only a few, such as `open`, reach outside.
+        # The module `builtins` as a whole is unseen. Of the single names in it, only those in OUTSIDE_NAMES are, such
+        # as `open`.
         is_a_builtin = top == "builtins" and name
         if name in OUTSIDE_NAMES or (top in OUTSIDE_MODULES and not is_a_builtin):
             self.unseen[name if top == "builtins" else top] = None
@@ -179,10 +183,12 @@ class _Walk:
         module = function.__globals__.get("__name__", "")
         cells = tuple(_value_in(cell) for cell in function.__closure__ or ())
         if _is_installed(module, function.__code__.co_filename):
-            # A decorator's wrapper holds the user's function and its options.
+            # A library's function counts by its name. But a decorator's wrapper holds the user's function and the
+            # decorator's options in its closure, and then that counts too.
             wraps_users = not all(map(_is_installed_object, [inspect.unwrap(function), *filter(callable, cells)]))
             return self._installed(module, function.__name__), self.of(cells) if wraps_users else False
-        # A function from one of the user's imported modules adds that module to those that workers are sent.
+        # A function from one of the user's imported modules adds that module to those that workers are sent. The
+        # second test fails if no loaded module owns the function's globals, as after `exec`.
         if module != "__main__" and vars(sys.modules.get(module, object)) is function.__globals__:
             self.modules.setdefault(sys.modules[module], set())
         space = function.__globals__
@@ -218,7 +224,7 @@ class _Walk:
                 return self._installed(name, thing.__name__)
             return self.of(sys.modules.get(name))
         try:
-            # What pickle would need to make it again.
+            # This is what pickle, in its protocol 4, would store to rebuild the object.
             state = thing.__reduce_ex__(4)
         except Exception:
             self.unseen[f"an object of type {kind.__name__}"] = None
@@ -234,10 +240,11 @@ class _WithoutRandomNumbers(_Walk):
     """Passes over random generators, which change with every call and hold nothing of one chain."""
 
     def _object(self, thing: Any) -> Any:
+        # This is a running Python function with `yield`, and no random generator. It holds its local variables.
         if inspect.isgenerator(thing):
             return self.of(dict(inspect.getgeneratorlocals(thing)))
         dtype, shape = str(getattr(thing, "dtype", "")), getattr(thing, "shape", ())
-        # JAX's keys are of a type of their own, or plain pairs.
+        # `jax.random.key` gives a dtype such as key<fry>, and `jax.random.PRNGKey` a pair of uint32.
         is_key = dtype.startswith("key<") or (dtype == "uint32" and shape == (2,))
         is_generator = isinstance(thing, (np.random.Generator, np.random.RandomState, random.Random))
         return None if is_key or is_generator else super()._object(thing)
@@ -245,6 +252,8 @@ class _WithoutRandomNumbers(_Walk):
 
 def _is_written(name: str, value: Any) -> bool:
     """Whether a class's attribute is the user's, and not one that Python adds."""
+    # Python adds a descriptor for each name in `__slots__`, and abstract classes get `_abc_impl`. A function counts
+    # even if its name starts with two underscores, as `__init__` does.
     is_slot = inspect.isdatadescriptor(value) and not isinstance(value, property)
     return isinstance(value, FunctionType) or not (name.startswith(("__", "_abc_")) or is_slot)
 
@@ -287,6 +296,7 @@ def _is_installed(module: str, file: str | None) -> bool:
 def _stamps(file: str | None) -> str:
     """The sizes and times of an installed package's files, which change when it is installed again."""
     path = Path(file or "")
+    # `file` is a package's `__init__.py`, or else a module that is a single file.
     files = sorted(path.parent.rglob("*")) if path.name == "__init__.py" else [path]
     files = [entry for entry in files if entry.suffix != ".pyc" and entry.is_file()]
     stamps = [(entry.name, entry.stat().st_size, entry.stat().st_mtime_ns) for entry in files]

@@ -48,12 +48,17 @@ class Given(Algorithm):
     """One method of the judged input.
 
     Args:
-        description: As in the manifest. Beside the `entries`, which are the means, it lists pairs of a point and the
-            name of a history's file, a guess, or a CPU time.
+        description: What the run's manifest holds of the method. Beside its `name`, it has these keys:
+
+            - `entries`: the means, each as the fields of an `Entry`.
+            - AS_READ and WITHOUT_PHASE: pairs of a point's columns and the name of a history's file.
+            - `guesses`: pairs of a point's columns and a `Guess`, which is what the reader had to assume there.
+            - `cpu_seconds`: pairs of a point's columns and the CPU time that the input states.
         models: The user's own, by name.
         files: The folder with the histories' files, or their content by name if they are not stored yet.
     """
 
+    # In a study's `expect`, the name `user` means every method of the judged input.
     aliases = (UNNAMED,)
 
     def __init__(
@@ -67,7 +72,8 @@ class Given(Algorithm):
         for key in (AS_READ, WITHOUT_PHASE):
             for columns, file in description.get(key, []):
                 self._at[Point.of(columns, models)][key].append(file)
-        # Only points with means or a history count. A guess or a time may be about any other.
+        # The method's points are those with means or a history. So they are listed before the guesses and the times
+        # are added, which may be about other points too.
         self.points = dict.fromkeys(self._at)
         for key in ("guesses", "cpu_seconds"):
             for columns, item in description.get(key, []):
@@ -79,6 +85,7 @@ class Given(Algorithm):
         entries = [entry._replace(model=str(entry.model)) for entry in submission.entries.get(name, [])]
         description: dict[str, Any] = defaultdict(list, {"name": name, "entries": entries, AS_READ: [], "guesses": []})
         histories: dict[tuple[Point, str], _ByStep] = defaultdict(dict)
+        # A `place` names the method, the point and the step size of some chains.
         for place, chains in submission.chains.items():
             if place.method == name:
                 histories[place.point, WITHOUT_PHASE if place.without_phase else AS_READ][place.step] = chains
@@ -87,6 +94,7 @@ class Given(Algorithm):
             content = _pack(by_step)
             files[_file_name(content)] = content
             description[reading].append((point.columns(), _file_name(content)))
+        # `left_open` has the guesses of all methods. An equal one may have been noted for many rows.
         for (method, point), guesses in submission.gathered.left_open.items():
             distinct = dict.fromkeys((guess.text, guess.widening) for guess in guesses if method == name)
             description["guesses"] += [(point.columns(), guess) for guess in distinct]
@@ -119,7 +127,8 @@ class Given(Algorithm):
         outcome = readings.get(AS_READ) or _from_means(point, here["entries"])
         guesses = list(starmap(Guess, here["guesses"]))
         if WITHOUT_PHASE in readings:
-            # The 1 is the `widening`: the other reading changes the values, and does not widen the errors.
+            # A miss is `inconclusive` if the history without its phase would explain it. That reading changes the
+            # values but does not widen the errors, so its factor `widening` is 1.
             guesses.append(Guess(PHASE_MAY_BE_A_LABEL, widening=1, estimates=readings[WITHOUT_PHASE].estimates))
         if here["cpu_seconds"]:
             outcome.columns["cpu_seconds"] = here["cpu_seconds"][0]
@@ -145,6 +154,7 @@ def _from_means(point: Point, entries: list[Entry]) -> Outcome:
         result = Estimate(entry.value, entry.error, dof=entry.dof, rounding=rounding)
         if entry.status != Status.OK:
             result = result.flagged(Status(entry.status), entry.note or f"the file gives the status {entry.status}")
+        # An error of zero is believed only for a value that must be zero, such as an imaginary part.
         is_known_zero = entry.value == 0 and (key.is_imaginary or vanishes(point, key))
         if entry.error == 0 and not is_known_zero:
             result = result.flagged(Status.NO_ERROR, "the error is zero")
@@ -155,6 +165,7 @@ def _from_means(point: Point, entries: list[Entry]) -> Outcome:
         if 0 in by_step:
             outcome.estimates[key] = by_step[0]
         else:
+            # The order of the bias in the step size is UNKNOWN, so each observable gets the powers that fit it.
             outcome.estimates[key] = extrapolate(by_step, UNKNOWN)
             outcome.tables["steps"] += step_rows(key, by_step, UNKNOWN)
     return outcome

@@ -18,7 +18,7 @@ KNOWN = (*MEASURED, *WEIGHTS, "angles")
 
 
 def measurements_of(point: Point, returned: Any, any_name: bool = False) -> dict[str, np.ndarray]:
-    """The real arrays to store for one call. Raises ValueError.
+    """The real arrays to store for one call of a user's `advance`. Raises ValueError for what cannot be used.
 
     Args:
         point: Where the sampler runs.
@@ -31,6 +31,7 @@ def measurements_of(point: Point, returned: Any, any_name: bool = False) -> dict
     for name, value in measured.items():
         if name not in KNOWN and not any_name:
             raise ValueError(unknown("measurement", name, KNOWN))
+        # A correlator, of two sites or of two slabs, has a value for each distance. All others are single numbers.
         shape = (len(point.lattice.distances),) if name in CORRELATORS + SLABS else ()
         if name in KNOWN and name != "angles" and value.shape != shape:
             raise ValueError(f"the measurement {name} must be shaped {shape}, not {value.shape}")
@@ -39,18 +40,21 @@ def measurements_of(point: Point, returned: Any, any_name: bool = False) -> dict
         # The user's analysis may apply complex weights, so the observables of the angles stay complex.
         return weighted.in_parts(measured if angles is None else measured | _from_angles(point, angles, True))
 
+    # The row's weight is the product of these: any of `weight`, `log_weight`, `phase` and `sign`.
     factors = {name: measured.pop(name) for name in WEIGHTS if name in measured}
     if angles is not None:
         if measured:
             raise ValueError(f"advance must give angles or measurements, but gives angles and {', '.join(measured)}")
         has_complex_weight = "phase" in factors or any(map(np.iscomplexobj, factors.values()))
         measured = _from_angles(point, angles, has_complex_weight)
+        # Without a weight, these measurements are all real, and are stored as they are.
         if not factors:
             return measured
     if measured.keys().isdisjoint(point.model.deciding):
         raise ValueError(f"advance must measure at least one of {', '.join(point.model.deciding)}")
 
-    # Whether a number is complex may change from call to call, but the stored names must not. So it is fixed here.
+    # `in_parts` stores a complex NAME as NAME and NAME_imag. A user's number may be real in one call and complex in the
+    # next, but the stored names must not change. So `+ 0j` is applied to all that may be complex.
     if factors:
         row = weighted.rows(measured, weighted.logarithm(factors))
         row = {name: value + 0j if name in (*MEASURED, "phase") else value for name, value in row.items()}

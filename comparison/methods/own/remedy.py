@@ -64,7 +64,7 @@ class CustomRemedy(CustomScheme):
             function, limits[label] = _checked_diagnostic(label, entry)
             self._functions.append(function)
         self.limits = limits
-        # A lower order keeps the default steps of `Scripted`.
+        # The scheme's own steps suit its second order. A lower order keeps the default steps of `Scripted`.
         if order >= 2:
             # A constant kernel K speeds the process up by |K|, so the steps shrink by that factor.
             size = 1 if callable(kernel) else abs(kernel)
@@ -74,6 +74,7 @@ class CustomRemedy(CustomScheme):
         return tuple(self._functions)
 
     def integrator_settings(self, *functions: Any) -> dict[str, Any]:
+        # The order is that of `_functions`, where the diagnostics follow these three.
         kernel, drift, cooling = functions[:3]
         return {
             "kernel_function" if callable(kernel) else "kernel": kernel,

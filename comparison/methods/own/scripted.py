@@ -44,6 +44,7 @@ class Scripted(Algorithm):
     def chains(self, point: Point) -> list[Chain]:
         """The start and the step size of each chain at this `point`."""
         if self.order is None and self.steps is None:
+            # A method without step sizes gets two chains from each start.
             return [Chain("disordered"), Chain("ordered")] * 2
         return langevin_chains(point, self.steps, self.relative_steps)
 
@@ -60,6 +61,7 @@ class Scripted(Algorithm):
     def description(self) -> dict[str, Any]:
         assert self.user_code
         steps = None if self.steps is None else sorted(set(map(float, self.steps)))
+        # `Stored` sets each key as an attribute, and falls back on the class's default for one that is left out.
         always = {"name": self.name, "code": self.user_code.digest, "order": self.order, "steps": steps}
         if_set = {"authority": self.authority, "has_own_analysis": self.has_own_analysis}
         return always | {"limits": self.limits} | {key: value for key, value in if_set.items() if value}
@@ -84,6 +86,7 @@ def check_attributes(method: Method | Scripted) -> None:
     name, order, steps = method.name, method.order, method.steps
     if not isinstance(name, str) or not name.strip() or not name.isprintable():
         raise InputError(f"a method of your own needs a printable name, not {name!r}")
+    # These limits, and those on the steps, are rules of thumb to catch a slip.
     if order is not None and not 0.5 <= order <= 6:
         raise InputError(f"order must be from 0.5 to 6, but is {order}")
     if steps is not None and not (isinstance(steps, Sized) and len(steps) and all(0 < step <= 1 for step in steps)):
