@@ -7,6 +7,8 @@ direction, and f the quarks' factor in the weight,
 
 The sum over the neighbours is the costly part, so it is computed apart. Throughout this package, `fields` is the part
 of u and v that does not depend on the site's own loops, and `local_fields` is the whole.
+
+A "walker" is an independent copy of the lattice. `@stage` and `stored` change only the speed.
 """
 
 from __future__ import annotations

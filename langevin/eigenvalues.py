@@ -5,7 +5,7 @@ The roots of z³ - p z² + q z - 1 are z_k = p/3 + ω^k A + ω^-k B, with ω = e
     A B = (p² - 3q)/9,        A³ + B³ = 1 - pq/3 + 2p³/27.
 
 A and B are float32. In `schemes/splitting` they only scale a step's random increment, so their rounding changes the
-diffusion constant by parts in 10⁷ and does not add up.
+diffusion constant by parts in 10⁷ and does not add up. `@stage` changes only the speed.
 """
 
 from __future__ import annotations

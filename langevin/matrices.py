@@ -1,6 +1,7 @@
 """The algebra that `schemes/matrix` needs. A complex 3×3 matrix at each site is a `Complex` shaped (3, 3, sites).
 
-Sums over an index are written out, since XLA's reductions do not vectorise over the sites.
+Sums over an index are written out, since XLA's reductions do not vectorise over the sites. `@stage` and `stored`
+change only the speed.
 """
 
 from __future__ import annotations

@@ -2,7 +2,7 @@
 
 They are holomorphic in the loops, so products are formed first, and the real part is taken last. The "moments" are
 the means over the lattice that `reference.observables` lists. They are cheap, so `langevin.rounds` measures them on
-many configurations, and the correlators on only one.
+many configurations, and the correlators on only one. A "walker" is one of a chain's independent copies of the lattice.
 """
 
 from __future__ import annotations
@@ -90,6 +90,7 @@ def correlators(action: Action, loops: Loops, weights: Mapping[int, Any] = _UNWE
     # The axes are: p or q, the direction, the line, the walker, and the momentum k. A plane is the mean of the lines.
     modes = jnp.fft.fft(jnp.stack(lines, axis=1)) / extent
     minus_k = -jnp.arange(extent) % extent
+    # The CORRELATORS are those of single sites, and the SLABS those of whole planes. Each has pq, pp and qq.
     for names, (p, q) in ((CORRELATORS, modes), (SLABS, modes.mean(axis=2, keepdims=True))):
         spectra = [
             (first * second[..., minus_k] * weights[charge][:, None]).real.mean(axis=(0, 1, 2))

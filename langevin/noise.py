@@ -1,6 +1,7 @@
 """Langevin's random numbers: one SplitMix64 stream for each site.
 
-A draw is a function of the site's seed and the step's number, so no walker's noise depends on another's.
+A draw is a function of the site's seed and the step's number, so one copy of the lattice can get new seeds while the
+other copies, or walkers, keep their noise.
 """
 
 from __future__ import annotations
@@ -32,7 +33,11 @@ class Noise(NamedTuple):
         return split_mix(self.seeds, (self.step_number * DRAWS_PER_STEP + draw).astype(jnp.uint64))
 
     def choice(self, count: int) -> Array:
-        """A uniform choice from 0 to `count` - 1 at each site. It uses the top 48 bits of draw 0."""
+        """A uniform choice from 0 to `count` - 1 at each site.
+
+        The top 48 bits of draw 0 are an integer n, and the choice is floor(count · n/2⁴⁸). The 16 bits that were
+        dropped leave room for the product, so `count` may be up to 2¹⁶.
+        """
         return ((self.bits(0) >> 16) * count >> 48).astype(jnp.int32)
 
     def normals(self, count: int, first: int = 0) -> Array:

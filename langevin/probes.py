@@ -3,6 +3,8 @@
 Langevin is right only if the drift's distribution falls fast enough (Nagata, Nishimura and Shimasaki,
 arXiv:1606.07627), so that ⟨ℒO⟩ leaves no boundary term (Scherzer, Seiler, Sexty and Stamatescu, arXiv:1808.05187).
 `comparison.analysis.diagnostics` judges the results.
+
+A "walker" is one of a chain's independent copies of the lattice. `@stage` and `stored` change only the speed.
 """
 
 from __future__ import annotations
@@ -40,7 +42,8 @@ def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
     group = action.model.group
     values = {"inverse_phase": _inverse_phase(action, loops).mean()}
 
-    # Where the mean loop lies.
+    # Where the mean loop lies. `scatter` is that of the first walker. A group with baryons has a discrete centre, and
+    # so has sectors. At real angles p and q* are both L, so their average decides the sector.
     mean_p, mean_q = map(action.means, loops)
     values["scatter"] = jnp.stack([mean_p.re[0], mean_p.im[0]])
     if group.has_baryons:
@@ -130,6 +133,7 @@ def _exponent(action: Action, loops: Loops) -> Complex:
     """The terms of -S at each site that may be complex at real angles, apart from the polynomials' logarithms."""
     terms = [species.at_each_site(species.factor.exponent, *loops) for species in action.species]
     if action.model.link_charge:
+        # Links that carry μ have τ₊t ≠ τ₋t, which makes them complex too. Over all sites, p·u holds each of them once.
         terms.append(loops.p * action.without_quarks().fields(loops).u)
     return reduce(add, terms)
 

@@ -5,6 +5,9 @@ A round has three nested levels, so that each quantity is measured about as ofte
     a block is `stride` steps, and then the moments;
     a probing is some blocks, and then the probes;
     a round is some probings, and then the correlators.
+
+The moments are the observables that are means over the lattice, and the probes are what the diagnostics need. A
+"walker" is one of the chain's independent copies of the lattice.
 """
 
 from __future__ import annotations
@@ -73,6 +76,7 @@ def one_round(
 
     def probing(carry: Any, number: Array) -> tuple[Any, dict[str, Array]]:
         carry = lax.fori_loop(number * blocks // probings, (number + 1) * blocks // probings, block, carry)
+        # At κ = 0 the action is real, so there is nothing to diagnose.
         if reweighted:
             return carry, {}
         return carry, probes(action, *integrator.observe(action, carry[0])) | integrator.more_probes(carry[0])

@@ -1,6 +1,7 @@
 """Chains of complex Langevin, from several starts and at several step sizes. This is what `comparison` runs.
 
 It compiles `langevin.rounds`, calls that code once for each measurement, and repeats a round that ran away.
+A "round" is all the steps of one measurement, and a "walker" is one of a chain's independent copies of the lattice.
 """
 
 from __future__ import annotations

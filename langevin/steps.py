@@ -14,6 +14,7 @@ def strides(chains: Sequence[Chain]) -> tuple[int, ...]:
     """The stride of each of the `chains`, such that all cover about the same Langevin time in a measurement.
 
     The smallest step then gets most of the work. It deserves that, since it counts most in the limit at zero step.
+    No stride is below SHORTEST_STRIDE, so a very long step covers more time than the others.
     """
     smallest = min((chain.step for chain in chains), default=0)
     return tuple(max(SHORTEST_STRIDE, round(LONGEST_STRIDE * smallest / chain.step)) for chain in chains)

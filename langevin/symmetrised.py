@@ -6,6 +6,7 @@ q → ω^-k q. So each configuration can stand for all three, and no chain has t
     ⟨O⟩ = ⟨Σ_k w_k O_k⟩₀ / ⟨Σ_k w_k⟩₀,    w_k = Π_x f(ω^k p_x, ω^-k q_x),
 
 with f the model's site factor. The sectors' relative phases, which complex Langevin drops, are in the w_k.
+The `target` is the action at the point with the field. A "walker" is one of a chain's copies of the lattice.
 """
 
 from __future__ import annotations
@@ -31,9 +32,10 @@ _INVERSE = _ROTATION.conj()
 def names_of(model: Model) -> tuple[str, ...]:
     """The names of the rows of `moments` in this `model`.
 
-    `weight` is the mean of w_k over the rotations, and `weighted_O` that of w_k O_k. `links` and `order` are the energy
-    and |Σ L/V|² at κ = 0. `sector_0_…` and `sector_1_…` are the parts of the weight and of the weighted loops that come
-    from mean loops near the phases 0 and 2π/3. Only `benchmarks.manual.sectors` reads those.
+    `weight` is the mean of w_k over the rotations, and `weighted_O` that of w_k O_k. `weight_squared` is |weight|².
+    `links` and `order` are the energy and |Σ L/V|² at κ = 0. `sector_0_…` and `sector_1_…` are the parts of the weight
+    and of the weighted loops that come from mean loops near the phases 0 and 2π/3. Only `benchmarks.manual.sectors`
+    reads those.
     """
     parts = (f"sector_{k}_{name}_{part}" for part in ("re", "im") for name in ("weight", "p", "q") for k in (0, 1))
     return (*(f"weighted_{name}" for name in moments_of(model)), "weight", "weight_squared", "links", "order", *parts)
@@ -75,6 +77,7 @@ def _rotations(target: Action, loops: Loops, mean_p: Array, mean_q: Array) -> tu
         return jnp.exp(target.lattice.volume * logarithm), Derivatives(logarithm)
     p = _ROTATION[:, None] * target.by_walker(loops.p.joined())
     q = _INVERSE[:, None] * target.by_walker(loops.q.joined())
+    # A species has the factor exp(E) Qⁿ. `relative` is Q over a constant, which cancels in every ratio.
     weights = jnp.ones(())
     for species in target.species:
         weights *= species.relative(p, q).prod(axis=1) ** species.factor.power

@@ -70,8 +70,8 @@ class Options:
     stabilisation: tuple[float, ...] = setting(
         Several(between(1e-12, 1e12)), "ALPHA", "the strengths of langevin_stabilised", (0.001, 0.1, 10.0)
     )
-    # At the default phase, a fiftieth of the noise's variance points off the group. The phase must stay below π/2,
-    # where the process would no longer relax.
+    # At the phase θ, the share sin²(θ/2) of the noise's variance points off the group, or a fiftieth by default. The
+    # phase must stay below π/2, where the process would no longer relax.
     kernel_phase: tuple[float, ...] = setting(
         Several(between(-1.5, 1.5)), "ANGLE", "the phases of the kernel that langevin_kernel chooses from", (0.3,)
     )

@@ -2,6 +2,9 @@
 
 The built-in methods subclass `Algorithm`. Users subclass the much smaller `Method`, and `own.adapter` makes an
 `Algorithm` of that.
+
+A "round" is one measurement from each of a sampler's chains. The "manifest" is the file in a run's folder that records
+what was run, so that it can be analysed again.
 """
 
 from __future__ import annotations
@@ -36,15 +39,16 @@ def changed(original: T, **attributes: Any) -> T:
 
 
 class Algorithm:
-    """A subclass needs a `name`, a `sampler` and `analyse`. The rest have defaults.
+    """A subclass needs a `name`, `analyse`, and a `sampler` unless its `sampled_at` gives None. The rest have defaults.
 
     Attributes:
         name: For the tables and the report.
-        authority: The method of highest authority at a point is the truth there. Contenders have none.
+        authority: The method of highest authority at a point is the truth there. Flux has 1, `exact` has 2, and the
+            methods under test have 0.
         revision: Raise it with any change to what the sampler draws or measures, so that no samples are mixed.
-        rounds: Set for a computation that is complete after this many.
+        rounds: Set for a computation that is complete after this many rounds, as `exact` is after one.
         options: The study's settings, once it is `configured`.
-        aliases: Other names by which a study's setting `expect` may call it.
+        aliases: Other names by which a study's setting `expect` may call it. Only a judged file has one: `user`.
     """
 
     name = ""
@@ -61,7 +65,10 @@ class Algorithm:
         return None
 
     def with_code(self) -> Self:
-        """The method, ready for a study. A user's method hashes its code here, so that changed code is sampled anew."""
+        """The method with a hash of the user's code, so that changed code is sampled anew.
+
+        Planning calls this on users' methods, and `own.scripted` overrides it. Other methods have no such code.
+        """
         return self
 
     def configured(self, options: Options) -> Self:
@@ -69,7 +76,10 @@ class Algorithm:
         return changed(self, options=options)
 
     def pooled(self, points: Sequence[Point]) -> list[tuple[Algorithm, list[Point]]]:
-        """The groups of `points` that pool their budgets in one simulation, each with the method set up for it."""
+        """The groups of `points` that pool their budgets in one simulation, each with the method set up for it.
+
+        Only flux has such groups, in a scan of τ.
+        """
         return []
 
     def least_seconds(self, point: Point) -> float:
@@ -79,11 +89,14 @@ class Algorithm:
     # Sampling.
 
     def sampled_at(self, point: Point) -> Point | None:
-        """The point whose samples give the answer at this `point`, or None if it needs no samples."""
+        """The point whose samples give the answer at this `point`, or None if it needs no samples.
+
+        For example, `taylor` samples at μ = 0 for every μ, and `series` needs no samples.
+        """
         return point
 
     def sampler(self, point: Point) -> Sampler:
-        """All chains at this `point` together. It is built on a worker, and building is not charged."""
+        """All chains at this `point` together. It is built on a worker, and that time is outside the budget."""
         raise NotImplementedError
 
     def choices(self, point: Point) -> dict[str, Any]:
@@ -122,13 +135,20 @@ class Algorithm:
         return replace(outcome, estimates=with_faults_of_parts(estimates))
 
     def measured_at(self, point: Point, history: History) -> History:
-        """The `history`, with measurements added whose plain means are the observables at this `point`."""
+        """The `history` as `Run.series` shows it, such that plain means of it are the observables at this `point`.
+
+        Most histories are like that already. Flux overrides this, since its samples have weights if it has searched for
+        a second phase. It then reweights them to the τ of this point.
+        """
         return history
 
     # Storage.
 
     def restored(self, settings: Settings) -> Self:
-        """The method as it was set up when it made stored samples with these `settings`."""
+        """The method as it was set up when it made stored samples with these `settings`.
+
+        A method overrides this if its analysis needs more than the history. `langevin_stabilised` needs its strengths.
+        """
         return self
 
     def description(self) -> dict[str, Any]:
@@ -136,5 +156,5 @@ class Algorithm:
         raise NotImplementedError
 
     def attachments(self) -> dict[str, bytes]:
-        """The files that its description refers to, by their names in samples/."""
+        """The files that its description refers to, by their names in samples/. Only a judged file has any."""
         return {}

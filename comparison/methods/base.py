@@ -35,7 +35,7 @@ class Method:
         version: Samples are reused only while your code is unchanged. Code that reads a file or runs a program is
             sampled anew every time, unless you give a version, and change it when those do.
         authority: The method of highest authority at a point is the truth there. Flux has 1, and `exact` 2.
-        rounds: Set it in the class for a computation that is complete after this many calls.
+        rounds: Set it in the class for a computation that is complete after this many calls of `advance`.
         options: The study's settings, once it runs.
     """
 
@@ -56,7 +56,7 @@ class Method:
         return None
 
     def start(self, point: Point, angles: np.ndarray, random: np.random.Generator) -> Any:
-        """A chain's first state, as one array.
+        """A chain's first state, as one array. By default it is the suggested angles.
 
         Args:
             point: Where it runs.
@@ -93,6 +93,7 @@ class Method:
             point: Where they are wanted.
             history: All that was measured at `sampled_at`, warm-up included.
         """
+        # Only a user's own `analyse` gets here, through `super()`. Its measurements are not yet weighted.
         if set(WEIGHTS) & set(history.data):
             raise ValueError("Method.analyse does not apply the samples' weights; apply them in your own analyse")
         return analyse_means(point, replace(history, data=in_parts(history.data)), self.order, {})

@@ -42,7 +42,8 @@ ONLY_FREE, NEVER_FREE = 4, 12
 LEAST_OVERLAP = 0.005
 # A larger relative error of ⟨|w|²⟩ shows that rare configurations carry it, so that the overlap is not known.
 ROUGHEST_WEIGHTS = 0.25
-# The diagnostics that catch a wrong convergence, and need no second sector to be visited.
+# The diagnostics that catch a wrong convergence, and need no second sector to be visited. They are defined in
+# `comparison.analysis.diagnostics.criteria`, and the result of each is `pass`, `warn` or `fail`.
 WATCHED = ("drift_tail", "imaginary_spread")
 
 
@@ -53,6 +54,7 @@ class Reweighted(Langevin):
 
     def _free_chains(self, point: Point) -> list[Chain]:
         """The chains at κ = 0. With μ on the links there are none, since κ = 0 is then no safer than the point."""
+        # Without a field there is nothing to put back, and direct chains do the same job.
         if point.model.link_charge or not 0 < _total_field(point) <= NEVER_FREE:
             return []
         # A rotated start would add nothing, since each configuration already stands for all its rotations.
@@ -102,6 +104,7 @@ class Reweighted(Langevin):
         """The reweighted estimates, which are flagged at any step size where the overlap is poor."""
         at_steps, overlaps, lengths = {}, [], []
         for step, chains in history.by_step().items():
+            # `links` and `order` are the energy and |Σ L/V|² at κ = 0, without any weight.
             warm = chains.warmed_up(["links", "order"])
             means = warm.means(["links", "weight", "weight_squared"]).values()
             links, weight, squared = (estimate_of(mean, warm, constant_is_exact=True) for mean in means)
@@ -112,6 +115,7 @@ class Reweighted(Langevin):
             at_steps[step] = _with_fault(estimates_of(point, _reweighted(point, warm)), fault)
         order = Order(self.scheme.order, self.scheme.uncertainty)
         outcome = outcome_of(point, _reweighted(point, history), at_steps, order)
+        # This is the longest warm-up at any step size. Each stored sample is the mean of `bin` measurements.
         warm_up = history.bin * (history.length - min(lengths))
         outcome.columns |= {"warm_up": warm_up, "reference_kappa": 0, "overlap": min(overlaps)}
         return outcome
@@ -133,9 +137,11 @@ class Reweighted(Langevin):
             suspicions.append("imaginary_spread")
         if meets_poles(history):
             suspicions.append("its nearness to the determinant's zeros")
+        # With a real action this is ordinary Langevin, which cannot converge to a wrong value.
         if suspicions and not point.is_real:
             note = f"kappa = 0 is too far away, and Langevin at the point itself is suspect because of {suspicions[0]}"
             outcome.estimates = _with_fault(outcome.estimates, SOUND.flagged(Status.POOR_REFERENCE, note))
+            # The estimates from single starts lack this fault, so they must not be judged.
             outcome.starts = {}
         return outcome
 
@@ -179,4 +185,6 @@ def _reweighted(point: Point, history: History) -> History:
         for name in MEASURED
         if f"weighted_{name}" in history.data
     }
+    # `protected` is the share of steps that were shortened or tamed. Only our Langevin sampler stores it, so it tells
+    # `analysis.chains` that each measurement is a mean over many configurations.
     return with_equal_loops(point, replace(history, data=data | {"protected": history["protected"]}))

@@ -1,7 +1,7 @@
 """The quadrature of `reference.exact`, as a method.
 
-It runs as a simulation of one round, so that it is stored and shared out like the rest. That round has `value_NAME` and
-`error_NAME`, with one entry for each distance, and `converged`.
+It runs as a simulation of a single measurement, so that it is stored and shared out like the rest. That measurement has
+`converged`, and `value_NAME` and `error_NAME` for each observable. A correlator's have one entry for each distance.
 """
 
 from __future__ import annotations
@@ -41,9 +41,10 @@ class Exact(Algorithm):
         # An observable that was added after the run was stored is worked out from the others.
         keys = [key for key in keys_at(point) if f"value_{key.observable}" in history.data]
         outcome = _outcome(point, exact.completed(point, _stored(point, history, keys)))
-        # The masses are worked out only from a solution that is `ok`, which the energy stands for.
-        connected = masses.of_exact(point, outcome.estimates) if outcome.estimates[Key("energy")].is_ok else {}
-        outcome.tables["masses"] = list(map(estimate_row, connected, connected.values()))
+        # The table `masses` has the connected correlators and the masses from their decay. It stays empty unless the
+        # solution is `ok`. `_outcome` gives all estimates the same status, so it is enough to ask the energy.
+        mass_estimates = masses.of_exact(point, outcome.estimates) if outcome.estimates[Key("energy")].is_ok else {}
+        outcome.tables["masses"] = list(map(estimate_row, mass_estimates, mass_estimates.values()))
         return outcome
 
 

@@ -54,6 +54,7 @@ class Langevin(Algorithm):
         return strides(self.chains(point))
 
     def least_seconds(self, point: Point) -> float:
+        # A measurement averages at least FEWEST_BLOCKS configurations. A chain's cost is its steps between two of them.
         return STEP_SECONDS * point.lattice.volume * FEWEST_BLOCKS * sum(self.costs(point)) * FEWEST_ROUNDS
 
     def sampler(self, point: Point) -> Independent:

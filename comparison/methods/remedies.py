@@ -24,6 +24,7 @@ from reference import Point
 from reference.observables import Key
 from reference.sampling import Independent
 
+# The diagnostic that says how far the matrices are from SU(3), by the mean of Tr PP†/3 - 1.
 NORM = "unitarity_norm"
 
 
@@ -86,7 +87,9 @@ class _Scanned(Cooled):
     def analyse(self, point: Point, history: History) -> Outcome:
         outcomes, curves = {}, []
         for value, rows in zip(self.values, np.split(np.arange(len(history.chains)), len(self.values)), strict=True):
+            # `rows` are the numbers of this value's chains.
             outcomes[value] = super().analyse(point, history.of_chains(rows))
+            # These rows of curves.csv show how each observable, at zero step, depends on the value.
             for name in (*point.model.deciding, "density"):
                 limit = outcomes[value].estimates[Key(name)]
                 curves.append(

@@ -21,7 +21,7 @@ class Settings(dict[str, Any]):
     """
 
     def __str__(self) -> str:
-        """The text that is hashed, which has each key and its value, parted by commas."""
+        """The text that is hashed, such as "revision 3, steps [0.1], cooling steps 1"."""
         values = (Settings(value) if isinstance(value, dict) else value for value in self.values())
         return ", ".join(f"{key.replace('_', ' ')} {value}" for key, value in zip(self, values, strict=True))
 
@@ -38,7 +38,7 @@ class Simulation:
         point: Where it samples.
         settings: All else that changes the samples.
         build: Makes the sampler. It is called on a worker.
-        rounds: Set for a computation that is complete after this many.
+        rounds: Set for a computation that is complete after this many measurements from each chain.
         seeded_by: Takes the place of `settings` in the seed. A user's method leaves the hash of its code out of these,
             so that an edit to the code does not change its random numbers.
         costs: The relative cost of each chain. It is empty if the chains must stay on one worker.
@@ -54,7 +54,7 @@ class Simulation:
 
     def description(self) -> dict[str, Any]:
         """What each file of its samples says about itself."""
-        return {"sampler": self.sampler, **self._place(), "settings": self.settings}
+        return {"sampler": self.sampler, **self._point_columns(), "settings": self.settings}
 
     def fingerprint(self, seed: int) -> str:
         """A SHA-256 of the description and the study's `seed`."""
@@ -63,15 +63,15 @@ class Simulation:
 
     def folder_name(self, seed: int) -> str:
         """The name of the folder in samples/ that holds its samples for the study's `seed`."""
-        # A user's name for a method may have any characters and any length.
+        # A user's name for a method may have any characters and any length. "My method (v2)" becomes "My-method-v2-".
         label = re.sub(r"[^A-Za-z0-9]+", "-", self.sampler)[:40]
-        return "_".join(map(str, [label, *self._place().values(), self.fingerprint(seed)[:12]]))
+        return "_".join(map(str, [label, *self._point_columns().values(), self.fingerprint(seed)[:12]]))
 
     def entropy(self, seed: int) -> int:
         """The number that seeds its chains, from the study's `seed`."""
         return int(replace(self, settings=self.seeded_by or self.settings).fingerprint(seed), 16)
 
-    def _place(self) -> dict[str, Any]:
+    def _point_columns(self) -> dict[str, Any]:
         """The point's columns. The model is named by its content, and left out if it is the default one."""
         columns = self.point.columns() | {"model": self.point.model.identity}
         return {name: value for name, value in columns.items() if (name, value) != ("model", DEFAULT)}

@@ -1,6 +1,8 @@
 """The expansion in τ of `reference.small_tau`, as a method: ⟨O⟩ = Σ_k O_k τ^k through fourth order.
 
-It needs no samples. The error is an estimate of the omitted terms, of which only the fifth is known.
+It needs no samples. The error is an estimate of the omitted terms, of which only the fifth is known. It is a geometric
+series, whose first term and whose ratio, the "decay", are each the largest of several guesses. Those guesses are rules
+of thumb, not bounds.
 """
 
 from __future__ import annotations
@@ -31,26 +33,34 @@ class SmallTau(Algorithm):
         # The last term is of fifth order, and goes only into the error.
         values = {key: sum(series[key][:-1]) for key in series}
         rounding_errors = rounding.errors(point.one_site, values)
-        # With μ on the links, the leading effect of μ is a line of flux that winds round t, with the weight `forward`
-        # for each of its N_t links. No order below N_t shows such a line, so `winding` estimates it for the error. Its
-        # `length` counts as at least 5, which is the first order that the value leaves out.
+        # With μ on the links, the leading effect of μ is a line of flux that winds round the last axis, t. It has the
+        # weight `forward` for each of its N_t links. No order below N_t shows it, so `winding` estimates it.
         forward = point.forward_weight if point.link_asymmetry > 1 else 0.0
+        # Lines of fewer than 5 links are in the value already. The slice is [N_t], or empty for a single site.
         length = max([*point.lattice.extents[-1:], small_tau.HIGHEST_ORDER])
+        # Each link of the line counts once in the energy, and `link_charge` times in the density. All observables take
+        # the larger of those two factors.
         winding = forward**length * max(1, abs(point.model.link_charge))
         # All observables have the same singularities in τ, though each shows them at other orders. So the slowest decay
-        # of any series is a warning for them all.
+        # of any series guesses the sixth term of them all. It is capped at 1, and is not used to sum the omitted terms,
+        # since it may be large merely because the second and third terms of one series happen to be small.
         slowest = min(max(forward, *map(_decay, series.values())), 1)
         outcome = Outcome({})
         for key, value in values.items():
+            # This rate sums the omitted terms, and gives the status `truncation` if it is near 1. An observable's own
+            # terms may fall fast by accident. So they are taken to fall no faster than those of the energy, which
+            # follow the terms of ln Z, and no faster than a winding line's weight falls with each link.
             decay = max(_decay(series[key]), _decay(series[Key("energy")]), forward)
             third, fourth, fifth = map(abs, series[key][3:])
             # A term of order k in ln Z counts k times in a mean, and k(k - 1) times in a variance, which is what the
             # `peaked` observables are. From order 3 to order 6, that factor has the `growth` 6/3 or 30/6. Likewise a
             # winding line counts about `length` times more in a variance than in a mean.
             growth, line_count = (5, length) if key.observable in point.model.peaked else (2, 1)
-            # The fifth term may be small by accident, so the fourth predicts it too. Where links carry flux one way
-            # only, both vanish, and the term after a baryon's third order is the sixth.
+            # The fourth and fifth terms can both vanish. At κ = 0 and a large μ on the links of a ring, only the
+            # factors τ₊t L_x L*_{x+t} count. A site's integral over SU(3) then needs them three at a time, as in a
+            # baryon, so only the orders 3, 6, 9, … remain. The sixth term is therefore guessed from the third.
             sixth = max(growth * decay**3, slowest**3) * third
+            # The fifth term may be small by accident, so it is also guessed from the fourth.
             omitted = max(fifth, decay * fourth, sixth, line_count * winding)
             rounded = Estimate(value, max(LEAST_ERROR * max(1, abs(value)), rounding_errors[key]))
             outcome.estimates[key] = truncated(rounded, omitted, decay) if omitted > rounded.error else rounded
@@ -60,6 +70,10 @@ class SmallTau(Algorithm):
 
 
 def _decay(terms: list[float]) -> float:
-    """The ratio of successive terms. It compares orders 4 and 5 with 2 and 3, since even and odd orders differ."""
+    """The ratio of successive terms. It compares orders 4 and 5 with 2 and 3, since even and odd orders differ.
+
+    Those pairs are two orders apart, hence the square root. It is 0 if the later pair is no more than rounding, or if
+    the earlier pair vanishes.
+    """
     earlier, later = sum(map(abs, terms[2:4])), sum(map(abs, terms[4:]))
     return (later / earlier) ** 0.5 if later > LEAST_ERROR and earlier else 0.0

@@ -41,6 +41,7 @@ def relative_steps(scheme: Scheme, point: Point, options: Options) -> list[float
     They shrink for a long budget in the `options`, but no further than the precision that is asked for needs.
     """
     scheme = scheme.on(point.model.group)
+    # A scan is limited by a budget in seconds, or by a number of samples, whose time is estimated.
     seconds = options.budget or (options.samples or 0) * measurement_seconds(point.lattice.volume)
     decades = math.log10(max(1, seconds / FIRST_SECONDS))
     if options.precision:
@@ -67,10 +68,15 @@ def langevin_chains(point: Point, steps: Sequence[float] | None, relative_steps:
     The smallest step decides the error of the limit, so it gets twice the chains.
     """
     if steps is None:
+        # A small lattice tunnels slowly between its sectors, and takes LONGER_STEPS. A single site has no neighbours to
+        # hold it in a sector, so it keeps the usual steps.
         rate = _fastest_rate(point) / (LONGER_STEPS if 1 < point.lattice.volume <= SMALL_VOLUME else 1)
+        # The steps name the samples and appear in the tables, so they are rounded to three digits.
         steps = [float(f"{step / rate:.3g}") for step in relative_steps]
     steps = sorted(set(map(float, steps)))
     starts = ["disordered", "ordered"]
+    # A `rotated` start is ordered in another sector of the centre. U(1) at κ = 0 needs none, since there each
+    # configuration is averaged over the loops' common phase.
     if point.lattice.volume * point.field < WEAK_FIELD and not is_averaged_out(point, "polyakov"):
         starts.append("rotated")
     return [Chain(start, step) for step in [steps[0], *steps] for start in starts]

@@ -15,7 +15,11 @@ from reference.statuses import Status
 
 
 class SuiteTruth(Algorithm):
-    """`problems` and `phases` are rows of suite.csv and suite-phases.csv. A run stores them, and so keeps its truth."""
+    """`problems` and `phases` are rows of suite.csv and suite-phases.csv. A run stores them, and so keeps its truth.
+
+    A row of `problems` has the true value of one observable, and the `target`: the error that a method must reach.
+    Where two thermodynamic phases coexist, a row of `phases` has a value in one of them.
+    """
 
     name = "suite truth"
     # This is above any authority that a user would give a method.
@@ -43,4 +47,5 @@ class SuiteTruth(Algorithm):
 
 def _estimate(row: dict[str, Any]) -> Estimate:
     """A shipped value. Its whole error counts as systematic, since no budget makes that error smaller."""
+    # Only the rows of suite-phases.csv have a status.
     return Estimate(row["value"], row["error"], status=Status(row.get("status", Status.OK)), systematic=row["error"])

@@ -6,6 +6,8 @@ Here p = exp(iφ) and q = 1/p, u and v are the local fields of `langevin.action`
 The drift grows as exp|Im φ|, and no fixed step can follow it. A site's rate r = √(2|up|² + 2|vq|²) bounds both D and
 its slope. Where some r passes the fastest rate at real angles, dt shrinks in proportion for that whole lattice.
 Every dt is then proportional to the nominal step ε, and the limit ε → 0 removes the bias of the excursions too.
+
+`stored` changes only the speed. `Integrator` defines the class's attributes.
 """
 
 from __future__ import annotations
@@ -30,7 +32,7 @@ class Abelian(Integrator):
     """The variable of its `Position` is the angle φ."""
 
     fewest_sites = 128
-    # A step may hold several short ones, so a round must be brief.
+    # A step may hold several short ones, so a measurement averages as few configurations as it may.
     most_blocks = FEWEST_BLOCKS
     runaway_loop = ADAPTIVE_RUNAWAY
     loop = staticmethod(native_loop)
@@ -42,7 +44,8 @@ class Abelian(Integrator):
         return state.variables.joined()[None]
 
     def advance(self, action: Action, state: Position, step: Array, noise: Noise) -> tuple[Position, Array]:
-        # This is the fastest rate at real angles.
+        # This is the fastest rate at real angles: the noise relaxes a loop at the rate of the Casimir, and the action's
+        # second derivative adds up to twice the largest force.
         fastest = action.model.group.casimir + 2 * action.largest_force
 
         def substep(position: Position, left: Array, noise: Noise) -> tuple[Position, Array]:

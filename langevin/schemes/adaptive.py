@@ -1,4 +1,6 @@
-"""One nominal step, taken as several shorter ones where the drift is large. Each walker shortens its own.
+"""One nominal step, taken as several shorter ones where the drift is large.
+
+Each "walker", which is an independent copy of the lattice, shortens its own steps.
 
 The short steps add up to the nominal one, so measurements are evenly spaced in Langevin time. Each state is thereby
 weighted by the time spent there, however many steps that took.

@@ -1,7 +1,8 @@
 """Integrators in a site's complex angles: dφ = D dt + √2 dW, where the drift D has the poles of the Haar measure.
 
 A fixed step is a function `step(angles, drift, dt, noise) -> angles`, the form that users' steps take too.
-`angles` is shaped (rank, sites, walkers), and `noise()` gives fresh standard normals of that shape.
+`angles` is shaped (rank, sites, walkers), and `noise()` gives fresh standard normals of that shape. A walker is an
+independent copy of the lattice.
 """
 
 from __future__ import annotations
@@ -60,7 +61,10 @@ class Tamed(_InAngles):
             return (drift / excess(drift)).reshape(shape)
 
         def normals(lag: int = 0) -> Array:
-            """Fresh numbers at each call. With `lag`, those that the first call gave that many steps ago."""
+            """Fresh numbers at each call. With `lag`, those that the first call gave that many steps ago.
+
+            A user's step may need those. Leimkuhler and Matthews's uses `(noise() + noise(lag=1)) / 2`.
+            """
             draw = 0 if lag else next(draws)
             if draw >= DRAWS_PER_STEP:
                 raise ValueError(f"a step may call noise() at most {DRAWS_PER_STEP // rank} times")

@@ -27,9 +27,11 @@ class Integrator:
     A subclass is a frozen dataclass, since equal integrators share their compiled code.
 
     Attributes:
-        fewest_sites: A small lattice runs as enough walkers to fill arrays this long. The default is low. It suits
-            schemes in the angles, whose complex exponentials do not vectorise, so that they gain little from walkers.
-        most_blocks: The most configurations that one measurement averages. `langevin.rounds` defines a block.
+        fewest_sites: A small lattice runs as several independent copies, or "walkers", with at least this many sites
+            in all. `Splitting` and `Abelian` ask for more, since longer arrays cost them less for each site.
+            Schemes in the angles keep the default, since their complex exponentials do not vectorise.
+        most_blocks: A "block" is a few steps, after which the cheap observables are taken. One measurement is the mean
+            of at most this many blocks. `langevin.rounds.blocks_for` gives a large lattice fewer.
         runaway_loop: A walker whose loops pass this size has run away. No fixed step could follow the flow out there.
         loop: The for-loop that repeats the step. `reference.arrays.native_loop` is faster than the default, but
             cannot hold every operation.
@@ -41,7 +43,10 @@ class Integrator:
     loop: Any = staticmethod(lax.fori_loop)
 
     def prepare(self, step: float) -> Any:
-        """What `advance` needs to know about this `step` size, as a tree of arrays."""
+        """What `advance` needs to know about this `step` size, as a tree of arrays.
+
+        By default that is the size itself. `Splitting` adds its table of random matrices for this size.
+        """
         return jnp.asarray(step)
 
     def start(self, group: Group, angles: Array) -> Array:
@@ -53,7 +58,7 @@ class Integrator:
         return saved
 
     def save(self, state: Any) -> Array:
-        """The least of the `state` that is needed to go on, as one array."""
+        """The least of the `state` that is needed to go on, as one array. By default it is the whole state."""
         return state
 
     def advance(self, action: Action, state: Any, prepared: Any, noise: Noise) -> tuple[Any, Array]:
@@ -72,5 +77,9 @@ class Integrator:
         return state.loops, state.fields
 
     def more_probes(self, state: Any) -> dict[str, Array]:
-        """Probes that need more of the `state` than its loops. They replace any of the same name."""
+        """Measurements for the diagnostics that need more of the `state` than its loops.
+
+        They replace those of the same name from `langevin.probes`. Only `Matrix` has any, such as the `unitarity` of
+        its whole matrices, which the traces do not show.
+        """
         return {}

@@ -5,6 +5,7 @@
 W is Hermitian and traceless, u and v are the local fields of `langevin.action`, and K is the kernel, with K_p = ∂K/∂p.
 A step is a kick by the noise, then the drift by the midpoint rule, then cooling. Every move is an exponential, so
 det P stays 1. As in `splitting`, measuring at the midpoint gives weak order 2, if K is constant.
+`stored` changes only the speed.
 """
 
 from __future__ import annotations
@@ -159,6 +160,7 @@ class Matrix(Integrator):
         x = stored(lambda: v * inverse - u * at)
         if not self.kernel_function:
             # A real action keeps P unitary, but would amplify its rounding errors, so QCD codes project them out.
+            # A unitary P needs an anti-Hermitian X. A complex kernel is meant to leave the group, so it keeps its X.
             is_real = (action.is_real > 0) & (kernel.im == 0)
             x = lax.cond(is_real, lambda: (x - adjoint(x)) * 0.5, lambda: x)
         x = lax.cond(remedies.strength > 0, lambda: x + _stabilising(at) * remedies.strength, lambda: x)
@@ -167,6 +169,7 @@ class Matrix(Integrator):
         return traceless(x)
 
     def observe(self, action: Action, state: Matrices) -> tuple[Loops, Fields]:
+        # A NaN in the loops tells `langevin.rounds` that this copy of the lattice has run away.
         nan_if_lost = jnp.where(norm(state.midpoint) < LARGEST_NORM, 0, jnp.nan)
         return Loops(state.loops.p + nan_if_lost, state.loops.q), state.fields
 
@@ -174,6 +177,7 @@ class Matrix(Integrator):
         values = {"unitarity": norm(state.midpoint).mean() / 3 - 1}
         if self.diagnostics:
             means = [_at_each_site(function, state.midpoint, ()).re.mean() for function in self.diagnostics]
+            # These are the user's own, in the order of `diagnostics`.
             values["own_diagnostics"] = jnp.stack(means)
         return values
 

@@ -10,7 +10,7 @@ follows the action's flow, which depends on the traces alone, by the midpoint ru
 the splitting symmetric.
 
 As the step goes to zero this is the Langevin equation for the eigenvalues' angles, with real noise that treats all
-three alike.
+three alike. `@stage` and `stored` change only the speed.
 """
 
 from __future__ import annotations
@@ -91,6 +91,7 @@ def kicks(step: float) -> np.ndarray:
     H has a Gaussian's moments through the fifth: its diagonal is 0 or a corner of a hexagon, and each entry above the
     diagonal is 0 or has a fixed size. The d_k depend only on one sum of those entries' phases, so just one has a phase.
     """
+    # Half of the choices are 0, so these sizes give the Gaussian's variances, ⟨H_kk²⟩ = 2/3 and ⟨|H_jk|²⟩ = 1.
     hexagon = [np.sqrt(8 / 3) * np.cos(np.pi / 3 * (corner + 2 * np.arange(3))) for corner in range(6)]
     sizes = [0, np.sqrt(2)]
     # There are 12 diagonals, half of them zero, 2³ sizes of the other entries, and 4 phases.
@@ -100,6 +101,7 @@ def kicks(step: float) -> np.ndarray:
     angles, vectors = np.linalg.eigh(hermitian)
     # The group's curvature makes a Gaussian of variance 2t act for the time t + t²/2, and this width makes up for it.
     width = np.sqrt(2 * np.log1p(step))
+    # With H = U diag(angles) U†, d_k = Σ_j |U_kj|² (exp(iw · angle_j) - 1). The index n counts the kicks.
     diagonals = np.einsum("nkj,nj->kn", np.abs(vectors) ** 2, np.expm1(1j * width * angles))
     return np.array([OMEGA**0 / 3, OMEGA, OMEGA.conj()]) @ diagonals
 

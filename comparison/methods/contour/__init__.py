@@ -51,9 +51,12 @@ class Contour(ImprovedReweighting):
         outcome = super().analyse(point, history)
         columns = outcome.columns
         phase = columns["average_phase"]
+        # The logarithm needs an average phase that stands clear of its noise. If it does not, every estimate has the
+        # status `sign_problem`, so it is enough to ask the energy.
         if outcome.estimates[Key("energy")].status != Status.SIGN_PROBLEM and phase > 0:
             relative_error = columns["average_phase_error"] / phase
-            # `gain` is how much the contour raised ln of the average phase. All chains store the same value.
+            # `gain` is how much the contour raised ln of the average phase. All chains store the same value, and
+            # it is complete in the last sample.
             columns["flat_log_phase"] = math.log(phase) - history["gain"][0, -1]
             columns["flat_log_phase_error"] = math.hypot(relative_error, history["gain_error"][0, -1])
         return outcome

@@ -5,6 +5,8 @@
 Each B_a is a polynomial in L and L* with real coefficients, which are learned. M and D are the parts of the neighbours'
 field that make the action real and imaginary; see `features`. B is the same for all of a site's angles, so angles that
 meet are shifted alike, and the zeros of the Haar measure stay where they are.
+
+The sites form a chessboard (see `tables`). Even sites have only B₀. `stage` changes only the speed.
 """
 
 from __future__ import annotations
@@ -121,9 +123,11 @@ def jacobian(slopes: list[list[Array]]) -> Complex:
 @stage
 def _with_derivatives(terms: list[tuple[int, int, Array]], loop: Complex, unit: Complex | float) -> list[Complex]:
     """unit · Σ c Lʲ L*ᵏ over the terms (j, k, c), and its derivatives by L and by L*."""
+    # These are L⁰ to L^DEGREE. The first is an array of ones, shaped like the loop.
     powers = [loop * 0.0 + 1.0, *accumulate([loop] * DEGREE, mul)]
 
     def monomial(j: int, k: int) -> Complex:
+        # Lʲ L*ᵏ = |L|²ᵏ Lʲ⁻ᵏ for j ≥ k, and swapping j and k conjugates it.
         product = powers[abs(j - k)] * loop.norm_squared() ** min(j, k)
         return product if j >= k else product.conj()
 

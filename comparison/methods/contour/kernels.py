@@ -30,8 +30,8 @@ def gradient_kernel(point: Point) -> Callable[..., Any]:
 def _chain(theory: Deformed, z: Array, seed: Array, count: Array) -> tuple[Array, Array, Array]:
     """Makes `count` further configurations, which may be up to CONFIGURATIONS.
 
-    It returns the last eigenvalues, the rows of all totals, and ln |w| of each walker's last configuration. With a
-    count of 0, it only finds ln |w| of the configuration that it is given.
+    It returns the last eigenvalues, the rows of all totals, and ln |w| of each walker's last configuration. A walker
+    is one of the chain's copies of the lattice. With a count of 0, it only finds ln |w| of the given configuration.
     """
     z, rows, last = theory.markov_chain(z, seed, count, CONFIGURATIONS)
     return z, rows, theory.log_modulus(last)

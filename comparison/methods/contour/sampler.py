@@ -5,7 +5,7 @@ The move scales the coefficients by t, from 0 to 1. That gives the gain in the a
     ln Z_pq(flat) - ln Z_pq(deformed) = -∫₀¹ dt ⟨∂ ln |w|/∂t⟩_pq
 
 That difference is stored as `gain`, with its `gain_error`, beside the measurements of `reweighting`. The integral is
-taken by the midpoint rule, with one node in each round of the move.
+taken by the midpoint rule, with one node in each round of the move. A round gives one measurement from each chain.
 """
 
 from __future__ import annotations
@@ -83,6 +83,7 @@ class ContourSampler(Sampler):
                 slopes[node] += rise / (2 * DIFFERENCE * CONFIGURATIONS)
         # The scatter between the chains at each node gives the error.
         gain_error = np.sqrt(slopes.var(axis=1, ddof=1).mean() / slopes.size)
+        # The analysis drops the rounds in which `tuning` is true, which are those of the training and the move.
         common = {"tuning": node < MOVING_ROUNDS, "gain": -slopes.mean(), "gain_error": gain_error}
         measured = chain_means(self._measure(self._point, totals))
         return state | {"round": state["round"] + 1}, measured | {name: [common[name]] * CHAINS for name in common}
@@ -94,6 +95,7 @@ class ContourSampler(Sampler):
         """
         theory = self._theory.on(t * state["coefficients"])
         chains = zip(repeat(theory), state["eigenvalues"], state["seeds"])
+        # A round has the parts 0 to CONFIGURATIONS, so this number is different for each part of each round.
         return run_chains(self._kernel, chains, state["round"] * (CONFIGURATIONS + 1) + part, count)
 
     def _log_moduli(self, state: State, t: float) -> np.ndarray:

@@ -1,4 +1,7 @@
-"""How long each stage of a run on a contour is, and how much it samples. The client reads this, so it loads no JAX."""
+"""How long each stage of a run on a contour is, in "rounds" of one measurement from each chain.
+
+Planning and analysis read this, so it loads no JAX.
+"""
 
 import math
 

@@ -75,6 +75,7 @@ class Tables(NamedTuple):
         near = table[:, odd_count:]
         # The divisor is the number of directions that lead to the same neighbour.
         shares = (near < odd_count) / (near[:, None] == near).sum(axis=0)
+        # An even neighbour has just been given the share 0, and points to the last odd site as a dummy.
         return cls(of_odd, of_even, passes, by_pass, np.minimum(near, odd_count - 1), shares)
 
 

@@ -1,6 +1,8 @@
 """The phase-quenched theory on a deformed contour, and its Metropolis updates.
 
 The weight is |w| = |Haar · Jacobian · exp(-S)| at the moved angles. `tables` says which sites are odd and which even.
+Arrays are shaped (sites, walkers), where a walker is an independent copy of the lattice. `at` is indexing by site, and
+`stage` changes only the speed.
 """
 
 from __future__ import annotations
@@ -65,7 +67,10 @@ class Sublattices(NamedTuple):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Deformed(Theory):
-    """The theory on the contour with these `coefficients`, which `deformation` defines."""
+    """The theory on the contour with these `coefficients`, which `deformation` defines.
+
+    Their first row is that of the even sites, and the others are those of the odd sites.
+    """
 
     tables: Tables
     coefficients: Any
@@ -147,6 +152,7 @@ class Deformed(Theory):
             # 3. The even sites of this pass decide, and each odd site follows its neighbour among them.
             is_in_pass = (tables.passes == number)[:, None]
             is_accepted = stage(lambda: was_accepted | is_in_pass & accepts(words, gain))()
+            # An odd site's leader is that neighbour, or -1 if it has none in this pass.
             leaders = links.sites[0]
             follows = stage(lambda: at(is_accepted, leaders) & (leaders >= 0)[:, None])()
             return *chosen(follows, (new_odd, new_field), (odd, field)), is_accepted

@@ -32,7 +32,8 @@ LONGEST, LONGEST_OTHERWISE = {1: 64, 2: 8}, 4
 # more steps, since its average phase falls exponentially with the volume.
 FEWEST_STEPS, MOST_STEPS = 10, 100
 LEARNING_RATE = 0.01
-# The entries of the state that a step changes: the contour, and the four arrays that the optimiser keeps.
+# The entries of the state that a step changes: the contour, and the four arrays that the optimiser keeps. Those are
+# Adam's count of steps, its two running means, and the count of the learning rate's schedule.
 LEARNED = ["coefficients", *(f"training_moment_{index}" for index in range(4))]
 
 
@@ -52,7 +53,8 @@ class Training:
         self._chain = chain_kernel(self._small)
         self._gradient = gradient_kernel(self._small)
         self._steps = min(max(point.lattice.volume // 8, FEWEST_STEPS), MOST_STEPS)
-        # The rate falls to zero, so that the last contour has little of the gradient's noise.
+        # The rate falls to zero, so that the last contour has little of the gradient's noise. `b2` makes Adam average
+        # the squared gradient over about 100 steps. Its default, 1000 steps, would span most of a training or more.
         optimiser = optax.adam(optax.cosine_decay_schedule(LEARNING_RATE, TRAINING_ROUNDS * self._steps), b2=0.99)
         flat = np.zeros(SHAPE)
         moments, structure = jax.tree.flatten(optimiser.init(flat))

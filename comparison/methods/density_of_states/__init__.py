@@ -50,7 +50,10 @@ class DensityOfStates(ImprovedReweighting):
         return f"{self.name} does not apply to the model {point.model}, since its values of Im S are unevenly spaced"
 
     def configurations(self, point: Point) -> int:
-        """The configurations of one window in a round. A measurement stores hundreds of numbers, so a round is long."""
+        """The configurations of one window in a round. A measurement stores hundreds of numbers, so a round is long.
+
+        It has about 2¹³ sites in all, but from 4 to 16 configurations.
+        """
         return min(max(2**13 // point.lattice.volume, 4), 16)
 
     def sampler(self, point: Point) -> Sampler:
@@ -59,14 +62,15 @@ class DensityOfStates(ImprovedReweighting):
         return WindowSampler(point, self.configurations(point))
 
     def analyse(self, point: Point, history: History) -> Outcome:
+        # `sampler` defines the stored names. Their last axis is the window.
         warm = history.warmed_up(["energy_re", "slope"])
-        # The range is the same in every chain and sample.
-        reach = warm["range"][0, 0]
+        # This is the largest X that the windows cover. It is the same in every chain and sample.
+        x_range = warm["range"][0, 0]
         # Chains that have not mixed fit no polynomial either, and that would hide the cause.
         energy = estimate_of(Linear.mean(warm["energy_re"].mean(axis=2)), warm)
         if not energy.is_ok:
             return without_values(energy.status, f"in the sampled energy, {energy.note}", energy.shortfall)
-        if reach > LARGEST_RANGE:
+        if x_range > LARGEST_RANGE:
             return without_values(
                 Status.SIGN_PROBLEM, "the average phase is so small that the integral over Im S would take too long"
             )
@@ -76,13 +80,14 @@ class DensityOfStates(ImprovedReweighting):
         if not fits:
             return without_values(Status.TRUNCATION, "no polynomial fits the density of states")
         shorter, longer = map(means, fits, (SHORTER_RANGE, 1))
+        # `means` is empty if a fit gives no positive average phase. Its entry PHASE is the logarithm of that phase.
         log_phase = _estimate(longer[PHASE], shorter[PHASE], warm) if shorter and longer else None
         if not log_phase or log_phase.error > 1:
             return without_values(Status.SIGN_PROBLEM, "the fits do not give the average phase within a factor e")
         phase = math.exp(log_phase.value)
         shorter, longer = from_means(point, shorter), from_means(point, longer)
         estimates = {key: _estimate(longer[key], shorter[key], warm, vanishes(point, key)) for key in longer}
-        estimates = self.allowing_for_unseen(point, warm, estimates, largest_angle=SHORTER_RANGE * reach)
+        estimates = self.allowing_for_unseen(point, warm, estimates, largest_angle=SHORTER_RANGE * x_range)
         hidden = unseen.Prediction(_hidden_by_winding(point, warm, phase))
         estimates = unseen.allowing_for(point, estimates, dict.fromkeys(estimates, hidden))
         return Outcome(estimates, {"average_phase": phase, "average_phase_error": phase * log_phase.error})
@@ -98,7 +103,8 @@ def _hidden_by_winding(point: Point, warm: History, phase: float) -> float:
     """With μ on the links, how far any mean may be off because the fits miss the lines of flux that wind round t.
 
     Such lines are a ripple in ρ, which no polynomial has. The fits' tests see the ripple only if its part of the
-    average phase stands out of the noise of ⟨cos X⟩. Each line changes N_t of the V sites.
+    average phase stands out of the noise of ⟨cos X⟩. Each line changes N_t of the V sites, each by up to the
+    largest loop.
     """
     if point.link_asymmetry == 1:
         return 0
@@ -106,7 +112,8 @@ def _hidden_by_winding(point: Point, warm: History, phase: float) -> float:
     line_weight = point.forward_weight**extent
     # The number of lines is at most Bose's occupation number, which has no bound once a line's weight reaches 1.
     lines = line_weight / (1 - line_weight) if line_weight < 1 else math.inf
-    # The average phase may have underflowed to 0. Otherwise the noise in the innermost window gives a second bound.
+    # The average phase may have underflowed to 0. Otherwise the noise in the innermost window gives a second bound:
+    # a ripple that the tests miss is below about MISSED errors of ⟨cos X⟩, and counts relative to the average phase.
     if phase:
         noise = estimate_of(Linear.mean(warm["cosine"][..., 0]), warm).error
         lines = min(lines, MISSED * noise / phase)

@@ -1,4 +1,7 @@
-"""Polynomials in u = X/range, from the windows. Conjugating all loops turns X into -X, so with n terms
+"""Fits of the density ρ(X) of X = -Im S, and of an observable's mean O at fixed X, from the windows of `sampler`.
+
+That module defines the stored names, such as `slope` and `power_2`. The fits are polynomials in u = X/range, where the
+range is the largest X that the windows cover. Conjugating all loops turns X into -X, so with n terms
 
     ln ρ = a₁u² + … + aₙu²ⁿ,        Re O = b₀ + b₂u² + … + b₂ₙu²ⁿ,        Im O = b₁u + … + b₂ₙ₋₁u²ⁿ⁻¹.
 
@@ -85,9 +88,9 @@ def _fitted(point: Point, warm: History, terms: int) -> tuple[Polynomials, list[
         for name in FIRST_MOMENTS
         if name in moments_of(point.model)
     }
-    reach = warm["range"][0, 0]
+    x_range = warm["range"][0, 0]
     # If X takes discrete values, the integrals are sums over exactly those.
-    fit = Polynomials(log_density, observables, reach, spacing(point) or min(LARGEST_STEP, reach / FEWEST_NODES))
+    fit = Polynomials(log_density, observables, x_range, spacing(point) or min(LARGEST_STEP, x_range / FEWEST_NODES))
     return fit, p_values + _tests_for_ripples(fit, warm)
 
 
@@ -113,6 +116,7 @@ def _tests_for_ripples(fit: Polynomials, warm: History) -> list[float]:
     A ripple in ρ with the period 2π would decide the integral. Each window's mean slope averages it out.
     """
     inner = slice(WINDOWS // 2)
+    # The windows are the same in every chain and sample. The last axis is for the grid in X.
     tilt, centre, stiffness = warm["windows"][0, 0].reshape(3, -1, 1)[:, inner]
     # The grid has both signs of X, and runs a fifth past the range so that it cuts off no window's tail.
     x = np.union1d(-fit.nodes(1.2), fit.nodes(1.2))
@@ -130,6 +134,7 @@ def _mean(series: np.ndarray) -> np.ndarray:
 def _errors(series: np.ndarray, scale: float) -> np.ndarray:
     """The error of each window's mean, which is at least the rounding of numbers of this scale."""
     estimates = estimate_all(list(series.mT), constant_is_exact=True, checked=False)
+    # The tiny term keeps the error above 0 for a series that is 0 throughout, since the fits divide by it.
     return np.hypot([estimate.error for estimate in estimates], ROUNDING * scale + 1e-100)
 
 

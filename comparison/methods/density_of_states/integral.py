@@ -1,4 +1,7 @@
-"""The oscillating integrals over a fitted density of states, by the trapezoid rule, in as many digits as cancel."""
+"""The oscillating integrals over a fitted density of states, by the trapezoid rule, in as many digits as cancel.
+
+ρ(X) is the density of X = -Im S, and O(X) is an observable's mean at fixed X. Then ⟨O⟩ = ∫ ρ O exp(iX) / ∫ ρ exp(iX).
+"""
 
 from __future__ import annotations
 
@@ -66,7 +69,8 @@ def _integrals(fit: Polynomials, share: float, frequency: int) -> tuple[Any, lis
     """
     degree = max(fit.log_density)
     nodes = fit.nodes(share)
-    # About as many digits cancel as ρ loses over the range, and 30 more are kept.
+    # About as many digits cancel as ρ loses over the range, and 30 more are kept. LARGEST_RANGE also serves as
+    # a cap on the digits of a wild fit. Within that range, a Gaussian's ln ρ falls by less than 2000.
     fall = min(np.ptp(fit.log_density_at(nodes)), LARGEST_RANGE)
     with mpmath.workdps(30 + int(fall / math.log(10))):
         x = np.arange(len(nodes), dtype=object) * mpmath.mpf(fit.step)

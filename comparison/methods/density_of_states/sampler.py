@@ -1,12 +1,16 @@
-"""Samples ρ(X) in windows. Each chain has a walker in each window, whose weight is ρ(X) g(X), with
+"""Samples the density of states ρ(X), which is the distribution of X = -Im S in the phase-quenched theory.
+
+A "window" holds X near a centre. For each window, each chain has one copy of the lattice, called a walker. Its X has
+the distribution ρ(X) g(X), with
 
     ln g = tilt · X - (X - centre)²/2σ²,
 
-where σ is the width of ρ itself. The windows reach up to X = `range`, and the fits use u = X/range. Integrating by
-parts, ⟨d ln ρ/du⟩ = -⟨d ln g/du⟩ in any window. That is `slope`.
+where σ is the width of ρ itself. The windows cover X from 0 to `x_range`, which is stored as `range`. The fits use
+u = X/range. Integrating by parts, ⟨d ln ρ/du⟩ = -⟨d ln g/du⟩ in any window. That is `slope`.
 
 By window it stores `slope`, cos X and sin X as `cosine` and `sine`, u^N as `power_N`, and the two parts of each
-observable as `NAME_re` and `NAME_im`. `windows` has their tilts, centres and 1/σ², one after the other.
+observable as `NAME_re` and `NAME_im`. `windows` has their tilts, centres and 1/σ², one after the other. `tuning`
+is true in the rounds that set up the windows, which the analysis drops. A round gives one measurement from each chain.
 """
 
 from __future__ import annotations
@@ -70,15 +74,16 @@ class WindowSampler(Sampler):
             after |= _first_windows(totals.angle)
         elif 0 < tilted_rounds <= TILTING_ROUNDS:
             after["windows"] = np.array(_tilted(windows, totals.angle, tilted_rounds))
-        reach = range_for(state["width"])
-        common = {"tuning": tilted_rounds <= TILTING_ROUNDS, "range": reach, "windows": np.ravel(windows)}
-        return after, self._measured(totals, windows, reach) | {name: [common[name]] * CHAINS for name in common}
+        x_range = range_for(state["width"])
+        common = {"tuning": tilted_rounds <= TILTING_ROUNDS, "range": x_range, "windows": np.ravel(windows)}
+        return after, self._measured(totals, windows, x_range) | {name: [common[name]] * CHAINS for name in common}
 
-    def _measured(self, totals: Totals, windows: Windows, reach: float) -> dict[str, np.ndarray]:
+    def _measured(self, totals: Totals, windows: Windows, x_range: float) -> dict[str, np.ndarray]:
         """The means over a round's configurations, by chain and by window."""
+        # The weight's angle is X. The density is ∂(-S)/∂μ, and the energy is ∂S/∂λ with a factor λ on τ and κ.
         x = totals.angle
         values = {
-            "slope": reach * (windows.stiffness * (x - windows.centre) - windows.tilt),
+            "slope": x_range * (windows.stiffness * (x - windows.centre) - windows.tilt),
             "cosine": np.cos(x),
             "sine": np.sin(x),
         }
@@ -86,7 +91,7 @@ class WindowSampler(Sampler):
         sums = totals.loops, totals.conjugates, totals.derivatives.by_mu, -totals.derivatives.by_lambda
         for name, total in zip(FIRST_MOMENTS, sums, strict=True):
             values |= {f"{name}_re": total.real / volume, f"{name}_im": total.imag / volume}
-        for n, power in enumerate(np.cumprod([x / reach] * 2 * MOST_TERMS, axis=0), start=1):
+        for n, power in enumerate(np.cumprod([x / x_range] * 2 * MOST_TERMS, axis=0), start=1):
             values[f"power_{n}"] = power
         return {name: values[name].mean(axis=1) for name in values}
 
@@ -95,7 +100,8 @@ def _first_windows(x: np.ndarray) -> State:
     """Windows for the width of these X, with the tilts that a Gaussian needs. ρ is even, so they lie at X > 0."""
     width = max(np.sqrt(np.mean(x**2)), LEAST_WIDTH)
     centres = (np.arange(WINDOWS) + 0.5) / WINDOWS * range_for(width)
-    # The tilt centre/σ² cancels the slope of a Gaussian's ln ρ at the centre, and the stiffness is 1/σ².
+    # The tilt centre/σ² cancels the slope of a Gaussian's ln ρ at the centre, and the stiffness is 1/σ². All three
+    # are written times σ² here, so that one division gives them.
     times_variance = Windows(tilt=centres, centre=centres * width**2, stiffness=np.ones(WINDOWS))
     return {"width": width, "windows": np.array(times_variance) / width**2}
 
@@ -103,8 +109,9 @@ def _first_windows(x: np.ndarray) -> State:
 def _tilted(windows: Windows, x: np.ndarray, step: int) -> Windows:
     """The windows after one more step of Robbins and Monro's rule, which moves each mean of X towards its centre.
 
-    For a Gaussian ρ, that mean moves by the change in the tilt over twice the stiffness. The first three steps make the
-    whole correction. Later ones make only 3/step of it, so that the noise averages out.
+    For a Gaussian ρ, that mean moves by the change in the tilt over twice the stiffness, since ρ and the window each
+    have the curvature 1/σ². The first three steps make the whole correction. Later ones make only 3/step of it, so that
+    the noise averages out.
     """
     miss = windows.centre - x.mean(axis=(0, 1))
     return windows._replace(tilt=windows.tilt + 2 * windows.stiffness * miss * min(1, 3 / step))

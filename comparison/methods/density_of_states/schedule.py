@@ -1,4 +1,7 @@
-"""The sizes of a run for the density of states. The client reads this, so it loads no JAX."""
+"""The sizes of a run for the density of states ρ(X), in the windows that `sampler` describes.
+
+A "round" gives one measurement from each chain. Planning and analysis read this module, so it loads no JAX.
+"""
 
 WINDOWS = 12
 # The first rounds have no windows, and the last of them measures the width of ρ.

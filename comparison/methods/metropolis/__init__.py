@@ -1,6 +1,6 @@
-"""The contenders that sample the modulus |w| of the weight, and the Metropolis sampler that they share.
+"""The methods that sample the modulus |w| of the weight, and the Metropolis sampler that they share.
 
-The methods say what is measured and how it is analysed. They load no JAX, since they also run in the client:
+The methods say what is measured and how it is analysed. They load no JAX, since planning and analysis import them:
     method          what all of them have in common
     totals          the sums over a configuration, from which they measure
     reweighting, taylor, imaginary_mu, phase_quenched

@@ -59,7 +59,7 @@ class PointArrays(NamedTuple):
 
 
 def totals_of(model: Model, couplings: PointArrays, neighbours: Array, p: Complex, q: Complex | None = None) -> Totals:
-    """The sums over each walker's configuration.
+    """The sums over each walker's configuration. A walker is one of a chain's copies of the lattice.
 
     Args:
         model: It gives the quarks' factor.
@@ -92,6 +92,7 @@ def totals_of(model: Model, couplings: PointArrays, neighbours: Array, p: Comple
     if model.has_linear_factor:
         # ln f and its derivatives are then linear in the loops, so the loops' sums give theirs.
         loops, conjugates, links, current = summed(of_loops)
+        # ln f is also proportional to κ, so it is its own derivative by λ, the factor on both τ and κ.
         log_f = couplings.log_factor(model, loops, conjugates)
         of_quarks = site_derivatives(species, loops, conjugates)._replace(by_lambda=log_f)
     else:

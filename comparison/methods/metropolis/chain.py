@@ -2,7 +2,8 @@
 
 A `Theory` is such a weight with its updates. `flat.Flat` lives on the real angles, and `contour.theory.Deformed` on a
 contour in the complex ones. Between rounds, a chain is just its eigenvalues z, shaped (rank, sites, walkers).
-The walkers are independent copies of the lattice, which fill the arrays when it is small.
+The walkers are independent copies of the lattice, which fill the arrays when it is small. A round is one call of the
+compiled loop for each chain, and gives one measurement from each.
 """
 
 from __future__ import annotations
@@ -98,6 +99,7 @@ class Theory(ABC):
         first = self.configuration([Complex.of(part) * lax.rsqrt(part.real**2 + part.imag**2) for part in z])
         rows = jnp.zeros((most, ROWS, z.shape[-1]))
         stream = RandomNumbers(seed[0], seed[1] * WORDS_PER_ROUND)
+        # This is `lax.fori_loop`, but faster. Its last argument is the size of the largest array in the loop.
         last, _, rows = native_loop(0, count, step, (first, stream, rows), z[0].size)
         return jnp.stack([part.joined() for part in self.eigenvalues(last)]), rows.swapaxes(0, 1), last
 

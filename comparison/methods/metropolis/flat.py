@@ -176,6 +176,7 @@ class Flat(Theory):
         def with_links() -> tuple[Complex, Complex]:
             # The last two rows of the tables are the directions +t and -t, and the others are those of space.
             ahead, behind = summed_at(loops, tables[-2:-1]), summed_at(loops, tables[-1:])
+            # `pull` is the links' part of A* + B. Each neighbour counts with τ₊ν + τ₋ν, which is 2τ in space.
             pull = (ahead + behind) * (tau_forward + tau_backward)
             if len(tables) > 2:
                 pull += summed_at(loops, tables[:-2]) * (2 * tau)
@@ -220,7 +221,10 @@ class Flat(Theory):
 
 
 def _in_double_precision(eigenvalues: Eigenvalues) -> Eigenvalues:
-    """One step of Newton's method puts them back on the unit circle, from which single precision lets them stray."""
+    """One step of Newton's method puts them back on the unit circle, from which single precision lets them stray.
+
+    Near that circle, 1/|z| ≈ 3/2 - |z|²/2.
+    """
     doubles = (z.astype(float) for z in eigenvalues)
     return [z * (1.5 - z.norm_squared() / 2) for z in doubles]
 

@@ -65,6 +65,7 @@ class ImaginaryMu(Expansion):
         warm = replace(history, chains=STARTS, data=by_angle).warmed_up(by_angle)
         fits = [_estimates(point, warm, terms) for terms in TERMS]
         estimates = min(fits, key=lambda fit: sum(estimate.error for estimate in fit.values()))
+        # Every fit uses all angles, so a fault in any sampled mean is a fault of every estimate.
         for mean in warm.means(PARTS).values():
             sampled = estimate_of(mean, warm, constant_is_exact=True)
             estimates = {key: estimates[key].resting_on(sampled, "at imaginary mu") for key in estimates}
@@ -111,6 +112,7 @@ def _significant(term: Estimate) -> float:
 def _decay(previous: float, term: Estimate, limit: float) -> float:
     """The significant part of a term over the size of the previous one, but at most the limit."""
     size = _significant(term)
+    # This is min(size/previous, limit), written so that `previous` may be 0.
     return size / max(previous, size / limit) if size else 0
 
 

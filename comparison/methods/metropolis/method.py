@@ -30,8 +30,8 @@ PHASE = Key("phase")
 def _walkers_and_steps(lattice: Lattice) -> tuple[int, int]:
     """A chain's walkers, and the configurations that each makes in a round.
 
-    A walker makes about 2¹³/V configurations, but from 16 to 96. A round then takes about a millisecond, which
-    outweighs the cost of calling compiled code.
+    A round is one call of compiled code, and gives one measurement. In it a walker makes about 2¹³/V configurations, as
+    a multiple of 4 from 16 to 96. That takes about a millisecond, which outweighs the cost of the call.
     """
     return math.ceil(VECTOR_SITES / lattice.volume), 4 * min(max(2**11 // lattice.volume, 4), 24)
 
@@ -86,10 +86,12 @@ class Metropolis(Algorithm):
             phase: The average phase. Reweighting makes every event larger by its inverse.
             largest_angle: The largest |Im S| that the sampler reaches. It never sees a sector beyond that.
         """
+        # A noisy ratio may pass the largest loop that the group has.
         loop = min(abs(estimates[POLYAKOV].value), point.model.group.largest_loop)
         sectors = of_sectors(point, loop, largest_angle)
         events = {name: of_spins(point)[name].joined(sectors[name]) for name in sectors}
-        # The run counts as this many configurations. The tiny term keeps the number above 0 where the phase is 0.
+        # The run counts as this many configurations. A noisy phase may pass 1, hence the cap. The tiny term keeps the
+        # number above 0 where the phase is 0.
         count = history.measurements * self.configurations(point) * min(1, abs(phase) + 1e-9)
         return unseen.allowing_for(point, estimates, unseen.predicted(events, dict.fromkeys(estimates, count)))
 

@@ -30,6 +30,7 @@ class PhaseQuenched(Metropolis):
     name = "phase_quenched"
 
     def measure(self, point: Point, totals: Totals) -> dict[str, np.ndarray]:
+        # This is None unless the model is linear. The density is then the summed derivative of -S by μ.
         density = linear_density(point, totals.loops, totals.conjugates)
         sums = {
             "polyakov": totals.loops,
@@ -42,7 +43,8 @@ class PhaseQuenched(Metropolis):
     def analyse(self, point: Point, history: History) -> Outcome:
         warm = history.warmed_up(["link_action", "energy"])
         means = warm.means(warm.data)
-        # A series that never changes is taken as exact only for the phase, and for a mean that symmetry sets to 0.
+        # A series that never changes is taken as exact only for the phase, which is 1 if the action is real, and for a
+        # mean that symmetry sets to 0.
         estimates = {key: estimate_of(mean, warm, key == PHASE or vanishes(point, key)) for key, mean in means.items()}
         phase = estimates.pop(PHASE)
         # `allowing_for_unseen` knows no rare events of the links' action. They are among those of the energy, so the

@@ -48,6 +48,7 @@ class Reweighting(Metropolis):
         estimates = with_faults_of_parts(self.allowing_for_unseen(point, warm, estimates, average.value))
         # The noise of the phase can hide that the chains have not mixed. The energy without the phase still shows it.
         real_energy = estimate_of(Linear.mean(warm["real_energy"]), warm, constant_is_exact=True)
+        # This allows for rare events in the real energy. The other estimates go along, as the call needs `polyakov`.
         real_energy = self.allowing_for_unseen(point, warm, estimates | {ENERGY: real_energy})[ENERGY]
         checked = {
             key: estimates[key].overruled_by(lost_phase(average)).resting_on(real_energy, "in the sampled energy")
@@ -78,6 +79,7 @@ class ImprovedReweighting(Reweighting):
             return Reweighting().outcome(point, history)
         # Each stored sample is the mean of `bin` rounds.
         rounds = history.length * history.bin
+        # A round is one measurement from each chain. An error needs SHORTEST_CHAIN of them after the tuning.
         if rounds < self.tuning_rounds + SHORTEST_CHAIN:
             note = f"{self.name} needs {self.tuning_rounds} rounds before it measures, and has made {rounds}"
             return without_values(Status.SHORT, note, (self.tuning_rounds + FEWEST_ROUNDS) / max(rounds, 1))

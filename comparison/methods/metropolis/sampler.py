@@ -20,11 +20,14 @@ from reference.sampling import Measurements, Sampler, State, chains_in, private
 class MetropolisSampler(Sampler):
     """Metropolis chains on |weight|. The state has the `round`, the chains' `seeds`, and their `eigenvalues`.
 
+    A round gives one measurement from each chain. `private` marks an entry as one chain's own, so that each worker is
+    sent only the eigenvalues of the chains that it runs.
+
     Args:
         point: Where it samples, apart from μ.
         mus: That of each chain. The chains have a disordered and an ordered start in turn.
         measure: Gives the values on each configuration, from the point and the totals.
-        walkers: The number in each chain.
+        walkers: The number of independent copies of the lattice in each chain.
         count: The configurations that each walker makes in a round.
     """
 

@@ -41,6 +41,7 @@ class Taylor(Expansion):
 
     def measure(self, point: Point, totals: Totals) -> dict[str, np.ndarray]:
         loops = totals.loops
+        # These are the Taylor coefficients of E = ln ρ. The first is never used, since E vanishes at μ = 0.
         exponent = [h * (loops + sign * loops.conj()) for h, sign in zip(_fugacity(point), SIGNS, strict=True)]
         # If ρ = exp(E), then ρ′ = E′ρ, which gives each order of ρ from the lower ones.
         orders = [np.ones_like(loops)]
@@ -67,6 +68,7 @@ class Taylor(Expansion):
         # terms, and any fault of the loops.
         polyakov, conjugate = estimates[POLYAKOV], estimates[CONJUGATE]
         omitted = point.h * polyakov.systematic + point.h_bar * conjugate.systematic
+        # The density has those terms times the quarks' charges.
         for key, factor in ((ENERGY, 1), (DENSITY, _largest_charge(point))):
             estimate = estimates[key].resting_on(polyakov, "in polyakov").resting_on(conjugate, "in polyakov_conj")
             estimates[key] = _lacking(estimate, factor * omitted)
@@ -97,8 +99,10 @@ def _summed(point: Point, key: Key, coefficients: np.ndarray, warm: History) -> 
     def with_rest_of(terms: np.ndarray) -> Estimate:
         """The estimate `kept`, with its likely distance from the sum of a series that starts with these terms."""
         last_two, next_two = sum(map(size, terms[KEPT - 2 : KEPT])), sum(map(size, terms[KEPT:]))
+        # Terms that are exactly 0, as at μ = 0, give no ratio.
         if not (last_two and next_two):
             return statistical
+        # A regrouped series has its own sum of five terms. Its distance from `kept` counts as omitted too.
         return truncated(statistical, next_two + size(terms[:KEPT].sum() - kept), next_two / last_two)
 
     charge = _largest_charge(point)

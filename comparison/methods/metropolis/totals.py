@@ -9,18 +9,22 @@ import numpy as np
 
 from reference.action import Derivatives
 
-# Compiled code returns the totals as one real array, with two rows for each of six complex sums and one for the angle.
+# Compiled code returns the totals as one real array. `loops`, `conjugates`, `links` and the three `derivatives` each
+# take two rows, for their real and imaginary parts. `angle` takes one.
 ROWS = 13
 
 
 class Totals(NamedTuple):
-    """Outside compiled code, each sum is an array shaped (chains, configurations, walkers).
+    """The sums over the sites, for each walker. A walker is one of a chain's independent copies of the lattice.
+
+    Compiled code fills in one configuration's sums, as `Complex` pairs shaped (walkers,). The methods get those of a
+    whole measurement from `of_rows`, as NumPy arrays shaped (chains, configurations, walkers).
 
     Attributes:
         loops: Σ L.
         conjugates: Σ L*.
         links: The links' part of -S.
-        derivatives: Those of all of -S, by μ and by a factor λ on both τ and κ.
+        derivatives: Those of all of -S: once and twice by a factor λ on both τ and κ, and once by μ.
         angle: The argument of the weight, which is -Im S on the real angles. It alone is real.
     """
 
