@@ -21,7 +21,7 @@ class Settings(dict[str, Any]):
     """
 
     def __str__(self) -> str:
-        """The text that is hashed, such as "revision 3, steps [0.1], cooling steps 1"."""
+        """The text that is hashed, with each key and its value, such as "steps [0.1], cooling steps 1"."""
         values = (Settings(value) if isinstance(value, dict) else value for value in self.values())
         return ", ".join(f"{key.replace('_', ' ')} {value}" for key, value in zip(self, values, strict=True))
 
