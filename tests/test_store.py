@@ -221,9 +221,13 @@ def test_only_tables_with_rows_are_written_and_all_are_loaded(run, tmp_path):
     assert (tmp_path / "zeros.csv").read_text() == "mine"
 
 
-def test_a_deleted_table_is_made_again_and_not_taken_for_an_empty_one(unbroken, tmp_path, caplog):
+@pytest.mark.parametrize("harm", ["deleted", "misnamed in the list"])
+def test_a_lost_table_is_made_again_and_not_taken_for_an_empty_one(unbroken, tmp_path, caplog, harm):
     folder = shutil.copytree(unbroken.folder, tmp_path / "copy")
-    (folder / "steps.csv").unlink()
+    if harm == "deleted":
+        (folder / "steps.csv").unlink()
+    else:
+        (folder / "tables.sha256").write_text((folder / "tables.sha256").read_text().replace("steps", "stePs"))
     pd.testing.assert_frame_equal(load(folder).steps, unbroken.steps)
     assert len(unbroken.steps) and "made again" in caplog.text
 

@@ -68,8 +68,9 @@ def are_unchanged(folder: Path, format_version: int) -> bool:
         return False
     if not (folder / CHECKSUMS).exists():
         return not upgrade.has_checksums(format_version)
-    # A list that was cut short would match too, so it must at least name the tables that every run has.
-    return actual == listed and listed.keys() >= set(ALWAYS_WRITTEN)
+    # A garbled name drops out of `listed`, and a list that was cut short would match too.
+    lines = (folder / CHECKSUMS).read_bytes().splitlines()
+    return actual == listed and len(listed) == len(lines) and listed.keys() >= set(ALWAYS_WRITTEN)
 
 
 def _listed(folder: Path) -> dict[str, str]:
