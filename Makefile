@@ -8,10 +8,10 @@ unexport PYTHONDONTWRITEBYTECODE
 run: .venv/installed
 	$(BIN)/python -m comparison.run $(ARGS)
 
-test: .venv/installed-dev
+test: .venv/installed-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -rs $(ARGS)
 
-test-long: .venv/installed-dev
+test-long: .venv/installed-test
 	$(BIN)/python -m pytest -m long -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: .venv/installed-dev
@@ -32,6 +32,7 @@ $(BIN)/python:
 	$(BIN)/pip install --quiet --no-compile --editable .
 	touch $@
 
-.venv/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --no-compile --editable ".[dev]"
+# With the extra `test`, or with `dev`, which adds the tools for lint and the manual.
+.venv/installed-%: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --no-compile --editable ".[$*]"
 	touch $@ .venv/installed

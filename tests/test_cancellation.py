@@ -32,6 +32,7 @@ def test_one_site_of_u1_has_its_bessel_functions(run, data):
     assert rows.error.max() < 1e-6
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "point",
     [

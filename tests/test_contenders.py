@@ -108,6 +108,7 @@ def expanded(run):
     return run(scan=[*scan, scan[1] | {"methods": "imaginary_mu", "samples": 1200}]).results
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["taylor", "imaginary_mu"])
 def test_an_expansion_is_not_misled_by_a_term_that_is_small_by_accident(expanded, method):
     rows = pulls(expanded, method)

@@ -15,6 +15,7 @@ def crosscheck(run):
     return run("crosscheck")
 
 
+@pytest.mark.long
 def test_every_expected_verdict_holds(crosscheck):
     assert crosscheck.ok, crosscheck.unexpected.reason.tolist()
     langevin = crosscheck.verdicts[crosscheck.verdicts.method == "langevin"]
@@ -22,6 +23,7 @@ def test_every_expected_verdict_holds(crosscheck):
     assert "flux" in set(langevin.truth_method)
 
 
+@pytest.mark.long
 def test_langevin_reaches_the_wrong_values_that_other_integrators_found(crosscheck):
     """From benchmarks/baseline/langevin_euler.c, with the errors of 40 blocks. Its arguments were:
 
@@ -35,30 +37,35 @@ def test_langevin_reaches_the_wrong_values_that_other_integrators_found(crossche
         assert abs(row.value - wrong) < 4.5 * np.hypot(row.error, error) < abs(row.truth - wrong)
 
 
+@pytest.mark.long
 def test_no_diagnostic_fails_at_zero_mu(crosscheck):
     control = crosscheck.diagnostics[crosscheck.diagnostics.mu == 0]
     assert len(control) == len(RULES)
     assert "fail" not in set(control.result)
 
 
+@pytest.mark.long
 def test_the_drift_tail_and_the_imaginary_spread_catch_both_real_failures(crosscheck):
     scores = crosscheck.scores.set_index("diagnostic").loc[["drift_tail", "imaginary_spread"]]
     assert list(scores.caught) == [2, 2]
     assert scores.false_alarms["imaginary_spread"] == 0
 
 
+@pytest.mark.long
 def test_scores_count_every_clear_verdict(crosscheck):
     scores = crosscheck.scores
     assert (scores.caught + scores.missed == 2).all()
     assert (scores.false_alarms + scores.rightly_quiet == 5).all()
 
 
+@pytest.mark.long
 def test_both_methods_give_the_same_masses(crosscheck):
     compared = crosscheck.masses.query("method == 'langevin' and mu > 2").dropna(subset="pull")
     assert {"connected_pq", "connected_pp", "mass_pq"} <= set(compared.observable)
     assert compared.pull.abs().max() < 4.5
 
 
+@pytest.mark.long
 def test_on_a_ring_the_connected_correlator_is_the_exact_one(crosscheck):
     exact = crosscheck.results.query("method == 'exact' and lattice == '4'").set_index("observable").value
     flux = crosscheck.masses.query("method == 'flux' and lattice == '4' and observable == 'connected_pq'")

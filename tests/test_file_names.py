@@ -39,6 +39,7 @@ def test_names_in_latin1_reach_the_tables_the_manifest_and_the_terminal(tmp_path
     assert main(["--judge", latin("nöpe.csv")]) == 2 and "nöpe.csv" in capsys.readouterr().err
 
 
+@pytest.mark.long
 def test_accented_names_reach_the_report_with_utf8_mode_off(data, tmp_path):
     (tmp_path / "données.csv").write_text(TABLE, encoding="utf-8")
     (tmp_path / "étude.toml").write_text('lattice = 1\ntau = 0\nkappa = 0.2\nmu = 0\nmethods = "exact"\n')

@@ -85,6 +85,7 @@ def test_crossing_switches_itself_on_and_the_phases_add_up(coexisting):
     assert phases.weight @ phases.energy == pytest.approx(results.value["energy"], abs=results.error["energy"])
 
 
+@pytest.mark.long
 def test_a_run_resumed_in_every_stage_keeps_every_digit(run, coexisting, monkeypatch):
     def forgetful(simulation):
         return simulation.build()
@@ -105,6 +106,7 @@ def test_where_crossing_is_forbidden_nothing_is_ok(run):
     assert set(results.replicas) == {1}
 
 
+@pytest.mark.long
 def test_a_start_that_stays_in_one_phase_is_wrong_overall_and_right_in_its_phase(run, coexisting):
     values = coexisting.phases.set_index(["phase", "observable"]).value
 

@@ -13,6 +13,7 @@ from reference import Point
 RING = Point(5, 0.006, 0.00017, -4.05)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "point", [RING, Point(5, 0.1, 1e-4, 3), Point(5, 0.001, 0, 0), Point(5, 0.002, 2, 0.5)], ids=str
 )
@@ -133,6 +134,7 @@ def test_a_susceptibility_that_rests_on_a_rare_second_baryon_has_an_error_that_a
         assert ours.error < largest_error * theirs.value
 
 
+@pytest.mark.long
 def test_correlators_too_small_for_the_worm_to_reach_are_flagged(run):
     rows = run(lattice=40, tau=0.001, kappa=0, mu=0, methods="flux", samples=800).results.query(
         "observable == 'corr_pq'"

@@ -41,6 +41,7 @@ def test_exact_gives_no_real_mass_where_the_lightest_is_complex(run, point, stat
     assert statuses_of_masses(done, "exact") == {status}
 
 
+@pytest.mark.long
 def test_flux_gives_none_either(run):
     done = run(**OSCILLATING.columns() | {"mu": [1, 4]}, methods=["flux"], samples=400)
     rows = done.masses.query("observable == 'mass_pq' and distance == 0")
@@ -64,6 +65,7 @@ def test_noise_neither_hides_an_oscillation_nor_passes_for_one(correlators, stat
     assert masses.unless_oscillating(OSCILLATING, estimates)[Key("mass_pq", 0)].status == status
 
 
+@pytest.mark.long
 def test_a_correlator_with_no_noise_at_zero_distance_gives_a_verdict_and_a_mass(run):
     done = run(model="xy", lattice=5, tau=0.2, kappa=0, mu=1, methods=["exact", "langevin"], samples=400)
     assert done.failures.empty and done.verdicts.cause.item() != "failed"

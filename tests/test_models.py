@@ -134,6 +134,7 @@ def test_couplings_that_share_a_simulation_are_right_in_every_model(run, model, 
     assert_right(done.results)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kappa, mu", [(0, 0), (1e-4, 1), (0.2, 3), (10, 2)])
 def test_flux_is_right_for_z3_from_no_field_to_one_that_pins_it(run, kappa, mu):
     done = run(model="z3", lattice="3x3", tau=0.2, kappa=kappa, mu=mu, samples=600)

@@ -37,6 +37,7 @@ def results_of(run, advance, **point):
     return done.diagnostics.set_index("diagnostic").result
 
 
+@pytest.mark.long
 def test_a_whole_sampler_gets_errors_diagnostics_and_a_verdict(run):
     done = run(**POINT, methods=["exact", CustomSampler("mine", keep, metropolis)], samples=8000, tolerance=0.06)
     assert list(done.verdicts.verdict) == ["agrees"]
@@ -257,6 +258,7 @@ assert run.ok and len(run.results) == 6, run.failures.reason
     assert "langevin.py has the name of one of our packages" in script(tmp_path, "mine.py", cwd=tmp_path).stderr
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("waits", [True, False], ids=["ended", "still running"])
 def test_a_programs_time_is_charged_and_a_first_call_is_not(run, waits):
     burn = """

@@ -42,6 +42,7 @@ def python(data, tmp_path):
     return python
 
 
+@pytest.mark.long
 def test_workers_open_the_gpu_only_once_the_script_asks(python):
     steps = """
 assert ran_on_cpu(out="unasked") and not os.path.exists("gpu.log")
@@ -53,6 +54,7 @@ with concurrent.futures.ProcessPoolExecutor(1) as processes:
     assert python("-c", SCRIPT + steps, JAX_PLATFORM_NAME="standin") == {"opened", "compiled"}
 
 
+@pytest.mark.long
 def test_in_the_script_itself_we_use_the_cpu_and_leave_it_its_gpu(python):
     steps = f"""
 angles = np.random.default_rng(0).uniform(-3, 3, (40, 2, 1))

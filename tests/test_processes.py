@@ -251,6 +251,7 @@ def test_dask_with_a_worker_killed_changes_no_digit(start, unbroken, tmp_path):
     assert not list(tmp_path.glob("[ab]/run"))
 
 
+@pytest.mark.long
 def test_a_lost_scheduler_ends_with_a_message_and_its_pages_stay_on_this_machine(start, tmp_path):
     pytest.importorskip("distributed")
     # The scheduler has the options of the recipe for Slurm.

@@ -100,6 +100,10 @@ def test_what_is_ambiguous_or_wrong_is_named(saved, content, message):
         read_results(saved(content))
 
 
+def test_a_name_may_have_three_accented_letters_in_a_row(saved):
+    assert read(saved(CLEAN.replace("Müller", "þýðing"))).methods == ["þýðing"]
+
+
 def test_a_table_past_the_limit_of_rows_is_refused(saved, monkeypatch):
     monkeypatch.setattr(tables, "MOST_LINES", 100)
     assert read_results(saved("\n" * 97 + CLEAN))

@@ -40,6 +40,7 @@ def same_samples(first, second, method, **point):
         np.testing.assert_array_equal(ours[name], theirs[name], name)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "method, more", [("flux", {}), ("flux", {"chains": 5}), ("langevin", {}), ("langevin_reweighted", {"kappa": 0.5})]
 )

@@ -38,6 +38,7 @@ def test_a_ring_is_a_sum_of_bessel_functions():
     assert exact.pressures(point).values[exact.PRESSURE] == pytest.approx(np.log(weights.sum()) / 9, abs=1e-7)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("tau, kappa, mu", [(0.3, 0.1, 0.8), (0.8, 0, 0.7), (0.1, 0, 0.5)])
 def test_flux_and_reweighting_are_right_on_a_ring(run, tau, kappa, mu):
     methods = ["exact", "flux", "reweighting"]
