@@ -127,6 +127,7 @@ def test_values_that_an_earlier_release_took_on_the_unit_circle_are_not_ok(run, 
     assert set(run(folder / "resolved.toml", out=folder).results.status) == {"ok"}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("tau, kappa, mu", [(0.1, 2, -6.1), (0.001, 0.001, 10.31), (0.1, 0.001, 12.61)])
 def test_flux_is_right_where_a_loop_of_u1_lies_far_outside_the_unit_circle(run, tau, kappa, mu):
     """At h = 890, exp(-h) is below the smallest float. At small κ, most of ⟨L*⟩ - h rests on rare events."""

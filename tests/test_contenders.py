@@ -117,6 +117,7 @@ def test_an_expansion_is_not_misled_by_a_term_that_is_small_by_accident(expanded
     assert set(near.status) == {"ok"} and near.error.max() < 0.01
 
 
+@pytest.mark.long
 def test_the_energy_of_taylor_is_ok_only_where_its_loops_are(expanded):
     statuses = expanded.query("method == 'taylor'").pivot(index=["kappa", "mu"], columns="observable", values="status")
     cut = statuses[(statuses.polyakov != "ok") | (statuses.polyakov_conj != "ok")]

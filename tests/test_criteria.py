@@ -50,6 +50,7 @@ def off_the_group(traces, height):
     return np.stack([z.sum(axis=1), (1 / z).sum(axis=1)], axis=1)[:, :, None]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("model, kappa", [("su3", 0.3), ("su3_det1", 0.3), ("su3_det1", 1)])
 def test_every_criterion_passes_on_exact_samples_at_zero_mu(model, kappa):
     point = Point(1, 0, kappa, 0, model)
@@ -72,6 +73,7 @@ def test_the_unitarity_norm_reacts_to_matrices_off_the_group():
     assert table.value["unitarity_norm"] == pytest.approx(2 / 3 * (np.cosh(0.8) - 1), rel=1e-4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("model", ["su3", "su3_det2"])
 def test_the_bounds_react_to_a_dropped_phase(model):
     point = Point(1, 0, 0.1, 2, model)

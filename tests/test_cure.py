@@ -15,6 +15,7 @@ def rows_of(done):
     return done.results[done.results.method == CURE]
 
 
+@pytest.mark.long
 def test_it_is_right_in_every_observable_where_langevin_is_wrong(run):
     # The cross-check finds that plain Langevin gives 0.81 for polyakov_conj at mu = 2, where the truth is 1.11.
     done = run(lattice=4, tau=0.4, kappa=0.02, mu=[0, 2], methods=["exact", CURE], samples=800)

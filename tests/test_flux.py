@@ -68,6 +68,7 @@ def test_flux_winds_and_forms_vertices_without_a_field():
     assert any((configuration.l - configuration.l_bar)[:, 0, 1].sum() % 3 for configuration in drawn)
 
 
+@pytest.mark.long
 def test_counting_estimators_agree_with_the_improved_ones():
     point, random = Point("3x3", 0.1, 0.6, 0.4), np.random.default_rng(0)
     counted, improved = [], []

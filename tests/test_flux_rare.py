@@ -45,6 +45,7 @@ def test_ratios_that_never_met_their_rare_configurations_are_flagged(run, monkey
     assert rows.miss.abs().max() < 4.5, "the errors allow for what was missed"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("point", [Point(5, 0.186, 0.0005, 0.39), Point(5, 0.32, 0.007, -0.23)], ids=str)
 def test_a_density_that_rests_on_rare_baryons_comes_from_the_pair_worm(run, point):
     """The loops' difference would have an error as large as the density."""

@@ -103,6 +103,7 @@ def test_the_series_is_right_through_fourth_order(point):
     assert (np.log2(np.abs(misses(0.004) / misses(0.002))) > 4.6).all()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "h, h_bar, tau",
     [(1e-4, 1e-5, 0.05), (1, 0.01, 0.2), (1000, 1e-3, 0.05), (1000, 300, 0.05), (0.01, 3, 0.2)],

@@ -99,6 +99,7 @@ def test_twenty_kills_and_another_number_of_workers_change_no_digit(start, unbro
     assert numbers(tmp_path).equals(unbroken)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("stop, send", [(signal.SIGINT, os.killpg), (signal.SIGTERM, os.kill)], ids=["Ctrl-C", "TERM"])
 def test_a_signal_stops_the_run_saved_with_no_process_left(start, tmp_path, stop, send):
     """A terminal sends Ctrl-C to the whole group of processes, the workers included."""

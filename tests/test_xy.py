@@ -121,6 +121,7 @@ def test_a_method_that_does_not_apply_says_why(run, method, reason):
         run(model="xy", lattice=4, tau=0.1, kappa=0, mu=1, methods=method)
 
 
+@pytest.mark.long
 def test_charged_quarks_on_u1_have_no_density(run):
     """A common imaginary shift of all angles takes μ out of the action."""
     done = run(model=Model("own", "u1"), lattice=6, tau=0.2, kappa=0.05, mu=1, methods=["exact", "flux"], samples=400)
