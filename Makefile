@@ -9,7 +9,7 @@ run: .venv/installed
 	$(BIN)/python -m comparison.run $(ARGS)
 
 test: .venv/installed-test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile -rs $(ARGS)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder -rs $(ARGS)
 
 test-long: .venv/installed-test
 	$(BIN)/python -m pytest -m long -n auto --maxprocesses 4 --dist worksteal $(ARGS)

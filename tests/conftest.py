@@ -23,9 +23,13 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+# The files that take longest go first, so that no worker is left alone with one of them at the end.
+SLOWEST = ["truth", "store", "reports", "flux", "flux_rare", "stored_formats", "flux_moves", "langevin", "weights"]
+
+
 def pytest_collection_modifyitems(items):
-    """The slowest file goes first, so that no worker is left alone with it at the end."""
-    items.sort(key=lambda item: item.path.name != "test_truth.py")
+    ranks = {f"test_{name}.py": rank for rank, name in enumerate(SLOWEST)}
+    items.sort(key=lambda item: ranks.get(item.path.name, len(ranks)))
 
 
 @pytest.fixture(scope="session")

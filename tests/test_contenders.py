@@ -43,6 +43,7 @@ def test_points_share_a_simulation_where_they_can(scan):
     assert (folders.count("taylor"), folders.count("imaginary-mu"), folders.count("reweighting")) == (1, 1, 5)
 
 
+@pytest.mark.long
 def test_reweighting_reports_its_phase_and_gives_up_when_it_is_lost(run):
     done = run(lattice=40, tau=0.05, kappa=0.1, mu=[0, 3], methods=["exact", "reweighting"], samples=400)
     phase = done.results.query("method == 'reweighting'").groupby("mu").average_phase.first()

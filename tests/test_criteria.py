@@ -80,6 +80,7 @@ def test_the_bounds_react_to_a_dropped_phase(model):
     assert results(point, single_sites(point))["bounds"] == "fail"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("model", ["su3", "su3_det1", "su3_det2"])
 def test_the_inverse_phase_takes_the_weight_to_its_size(model):
     """Or, for an odd power of the determinant, to no less."""

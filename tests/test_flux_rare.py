@@ -35,6 +35,7 @@ def test_a_dilute_cube_matches_the_series(run):
     assert (series.truth_error < 0.01 * series.value.abs()).all()
 
 
+@pytest.mark.long
 def test_ratios_that_never_met_their_rare_configurations_are_flagged(run, monkeypatch):
     monkeypatch.setattr("flux.tuning.left_to_worms", lambda *_: Estimators())
     rows = pulls(run(**RING.columns(), methods=["flux", "exact"], samples=600).results)

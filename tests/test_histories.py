@@ -178,6 +178,7 @@ def test_bins_are_the_same_however_the_rows_arrive(monkeypatch):
     assert np.allclose(chain["corr_pq(1)"].means, VALUES[1, :688].reshape(-1, 16).mean(axis=1))
 
 
+@pytest.mark.long
 def test_angles_and_matrices_give_the_same_measurements():
     random = np.random.default_rng(0)
     angles = random.uniform(-3, 3, (40, 2, 4)) + 0.2j * random.normal(size=(40, 2, 4))

@@ -79,6 +79,7 @@ def test_more_budget_extends_the_run(run):
     assert second.results.cpu_seconds[0] >= 0.5
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("other", [{"seed": 1}, {"seed": 2**32}, {"steps": [0.01, 0.02]}])
 def test_other_settings_are_never_mixed_in(run, unbroken, partial, other):
     before = files(partial)
