@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from jax import Array
+from jax.flatten_util import ravel_pytree
 
 from langevin.action import Action
 from langevin.measure import over_common_phase
@@ -56,9 +57,9 @@ class LangevinSampler(Independent):
         prepare = cache(integrator.prepare)
         with own_settings():
             code = _compiled_for(point.model, point.lattice, integrator, reweighted)
-            action = Action.at(point, code.walkers)
+            couplings, _ = ravel_pytree(Action.at(point, code.walkers))
             members = [
-                _Walkers(point, chain, code, partial(code.run, action, prepare(chain.step), stride))
+                _Walkers(point, chain, code, partial(code.run, couplings, prepare(chain.step), stride))
                 for chain, stride in zip(chains, strides(chains), strict=True)
             ]
         super().__init__(chains, members)
@@ -103,17 +104,19 @@ def _compiled_for(model: Model, lattice: Lattice, integrator: Integrator, reweig
     walkers = math.ceil(integrator.fewest_sites / lattice.volume)
     packing = Packing()
 
-    def run(action: Action, *arguments: Any) -> tuple[Array, Array, Array]:
+    def run(couplings: Array, *arguments: Any) -> tuple[Array, Array, Array]:
+        action = as_action(couplings)
         # `staging` needs a condition that always holds, but that the compiler cannot prove.
         with staging(action.tau >= 0):
             saved, values, has_run_away = one_round(integrator, reweighted, action, *arguments)
         return saved, packing.pack(values), has_run_away
 
     # Only the shapes and types of these examples matter, so the couplings are zero.
-    action = Action.at(Point(lattice, 0, 0, 0, model), walkers)
+    # The couplings are passed as one array, since a dozen single numbers make a short round several percent slower.
+    couplings, as_action = ravel_pytree(Action.at(Point(lattice, 0, 0, 0, model), walkers))
     seeds = np.zeros(lattice.volume * walkers, np.uint64)
     angles = np.zeros((model.group.rank, len(seeds)), complex)
     start = compiled(partial(integrator.start, model.group), angles, **CPU_OPTIONS)
     # These stand for the arguments of `one_round`: target, prepared, stride, saved, seeds and round_number.
-    examples = action, integrator.prepare(0.01), 1, start(angles), seeds, 0
+    examples = couplings, integrator.prepare(0.01), 1, start(angles), seeds, 0
     return Compiled(start, compiled(run, *examples, **CPU_OPTIONS), packing, walkers)
