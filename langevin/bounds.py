@@ -1,4 +1,4 @@
-"""How large the drift can be at real angles. That sets the step sizes, and the scale of the drift's tail.
+"""How large the action's force can be at real angles. That sets the step sizes, and the scale of the drift's tail.
 
 A study is planned from these bounds, so this module loads no JAX.
 """

@@ -161,7 +161,8 @@ def is_cheap(point: Point) -> bool:
 def _work_on_ring(point: Point, level: int) -> float:
     """The number of multiplications on one grid.
 
-    Three sources take 6 powers of the transfer matrix each. Each distance takes one, until the correlators are flat.
+    A power of the transfer matrix takes about log₂V products. Each of three sources needs one as a `Jet`, whose product
+    is 6 products of matrices, which makes 18. Each distance needs a plain one, until the correlators are flat.
     """
     group = point.model.group
     # They are flat to 14 digits after some 30 correlation lengths. The exponential is a rough guess at that length.

@@ -1,4 +1,4 @@
-"""What the caller asked for, as a study. Loads nothing heavy unless something is to be judged."""
+"""What the caller asked for, as a study. Loads nothing heavy unless something is to be judged or scored."""
 
 from __future__ import annotations
 

@@ -1,8 +1,8 @@
 """Files as people save them. docs/judging.md gives the rules.
 
 Every source becomes frames: some rows under one header, with what was declared about them. A frame is either part of
-a table of means or part of a history. Whatever is not used is named in a notice, and if it holds numbers, a miss is
-`inconclusive`.
+a table of means or part of a history. Whatever is not used is named in a notice. If it holds numbers, we may have
+misread the file, so a result that differs from the truth (a "miss") gets `inconclusive` and not `disagrees`.
 
 Read in this order:
     sources                     tells each input's kind, and gives the result

@@ -74,7 +74,8 @@ class Piece(NamedTuple):
 def sample(request: Request) -> Piece | None:
     """Carry out the `request`.
 
-    Returns None if it chooses some chains of a user's sampler whose trial calls show that it cannot be divided.
+    Returns None if the request is for only some chains, but the sampler cannot be divided. For a user's sampler that is
+    known only once it is built, when `comparison.methods.own.chains` tries whether its calls repeat.
     """
     with _one_blas_thread(), cache.switched(request.cache), as_in_the_script(request.simulation):
         sampler = _sampler(request.simulation)

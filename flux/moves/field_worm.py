@@ -33,7 +33,7 @@ class Tally(NamedTuple):
         link_time: The same, with each state counted N times.
         quarks: The tables of `flux.quarks`, summed over the open states, each divided by its extra weight c. It stays
             zero for a linear model.
-        steps: The hops, and the moves at the ends.
+        steps: The hops. The pair worm also counts its tries to open, to close, or to swap its ends.
         closed: The closed states that count towards the end of a batch.
     """
 

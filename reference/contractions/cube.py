@@ -63,10 +63,10 @@ def cube(grid: Grid) -> Sums:
             two_faces = np.sum(pair * weight * y.first * rest_with_y)
             # Where time is like space, any pair of faces is like any other.
             crossed = _crossed_faces(a, x, in_space, in_time, face) if grid.lattice.has_time else two_faces
-            # The first three terms of ⟨X²⟩, and then the other three.
-            before_c = 4 * pair * at_d.second + 4 * both_ends * at_d.value
-            before_c += 8 * one_end * (at_d.first + weight * y.first)
-            second = np.sum(before_c * rest + 8 * pair * x.first * y.value * rest_with_y) + 4 * two_faces + 8 * crossed
+            # The first three terms of ⟨X²⟩, which involve neither c nor its faces, and then the other three.
+            without_c = 4 * pair * at_d.second + 4 * both_ends * at_d.value
+            without_c += 8 * one_end * (at_d.first + weight * y.first)
+            second = np.sum(without_c * rest + 8 * pair * x.first * y.value * rest_with_y) + 4 * two_faces + 8 * crossed
             total += [np.sum(pair * at_d.value * rest), 4 * np.sum(pair * at_d.first * rest), second]
 
         # The joint weight of the odd site of ab|d with a, and with b.

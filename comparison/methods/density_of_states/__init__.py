@@ -102,8 +102,9 @@ def _estimate(longer: Linear, shorter: Linear, warm: History, constant_is_exact:
 def _hidden_by_winding(point: Point, warm: History, phase: float) -> float:
     """With μ on the links, how far any mean may be off because the fits miss the lines of flux that wind round t.
 
-    Such lines are a ripple in ρ, which no polynomial has. The fits' tests see the ripple only if its part of the
-    average phase stands out of the noise of ⟨cos X⟩. Each line changes N_t of the V sites, each by up to the
+    Z depends on that μ only through such lines. Z is the Fourier component of ρ(X) at the frequency 1, so they are a
+    faint ripple of period 2π in ρ, which a polynomial fit smooths away. The fits' tests see the ripple only if its part
+    of the average phase stands out of the noise of ⟨cos X⟩. Each line changes N_t of the V sites, each by up to the
     largest loop.
     """
     if point.link_asymmetry == 1:

@@ -2,6 +2,8 @@
 
 There are two questions. Has it dealt with a second phase? And how much of each mean may rest on events that were too
 rare to be met? For the second we make a `Prediction`, which `comparison.analysis.unseen` then applies.
+
+`flux/__init__.py` says what the ratios, a turn and N are.
 """
 
 from __future__ import annotations
@@ -91,7 +93,8 @@ def _predictions(point: Point, warm: History) -> dict[Key, Prediction]:
     independent = events["polyakov"].error(length * configurations_in(point, "polyakov")) ** 2
     if independent and not by_worm.polyakov:
         size = np.clip(_noise(warm["polyakov"]) / independent, 1, LARGEST_CLUSTER)
-        # A square grows once more with the events that are there at the same time, which are at most a baryon's quarks.
+        # k events at once move ΣL by k, but (ΣL)² by k², so `polyakov_squared` has one more factor k. That is at most
+        # the cluster's size, and at most the number of quarks in a baryon.
         squared = size * min(size, point.model.group.baryon)
         clusters = {"polyakov": size, "polyakov_conj": size, "polyakov_squared": squared}
 
@@ -160,7 +163,8 @@ def _unseen_by_worms(point: Point, warm: History, key: Key) -> float:
     # No tally holds more events than the worm's steps allow.
     events = min(events, warm.measurements * steps_for(point.lattice) / STEPS_FOR_AN_EVENT)
     # The energy, its square and the density also have terms from the links. Where τ₊t and τ₋t differ, the pair worm
-    # sees the stronger term more rarely than the weaker, by their ratio. It also misses baryons that run forwards in t.
+    # sees the stronger term more rarely than the weaker, by their ratio: it gives the displacements +t and -t the same
+    # extra weight, though their correlators differ. It also misses baryons that run forwards in t.
     burst = LARGE_BURST * (point.link_asymmetry if name in constants else 1)
     # `forward_baryons` is a part of the energy. In the square, it is multiplied by the baryon's own size b/V.
     for_each_baryon = {"energy": 1, "energy_squared": point.model.group.baryon / volume}.get(name, 0)
