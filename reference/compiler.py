@@ -26,7 +26,7 @@ from jax._src import config
 from jax.experimental.compilation_cache.compilation_cache import reset_cache
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from reference import cache
+from reference import cache, devices
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -56,7 +56,7 @@ def stored(compute: Callable[[], T]) -> T:
     XLA drops its own optimisation barrier before it decides what to repeat. So this is a branch that is always taken.
     """
     always = _ALWAYS.get()
-    if always is None:
+    if always is None or devices.current() == devices.GPU:
         return compute()
     shapes = jax.eval_shape(compute)
     return lax.cond(always, compute, lambda: jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes))
@@ -74,6 +74,9 @@ def native(function: Callable[..., T], *arguments: Any) -> T:
     Pass tables as arguments, because a constant of over 10,000 bytes inside `function` aborts the compiler.
     """
 
+    if devices.current() == devices.GPU:
+        return function(*arguments)
+
     def inlined(*inputs: Any) -> T:
         # If the `jnp` calls inside had the attribute too, each would stay a call, with its result in memory.
         with set_xla_metadata(xla_cpu_small_call=None, inlineable=None):
@@ -83,13 +86,19 @@ def native(function: Callable[..., T], *arguments: Any) -> T:
         return jax.jit(inlined)(*arguments)
 
 
+def device() -> Any:
+    """The device of JAX's that the present thread samples on."""
+    if devices.current() == devices.GPU:
+        return jax.devices("gpu")[0]
+    # The CPU is missing only if the user has named JAX's platforms and left it out.
+    return "cpu" if "cpu" in (config.jax_platforms.value or "cpu") else None
+
+
 @contextmanager
 def own_settings() -> Iterator[None]:
     """Inside this context, the present thread has the settings of JAX that our code needs, and not the caller's."""
-    # The CPU is missing only if the user has named JAX's platforms and left it out.
-    has_cpu = "cpu" in (config.jax_platforms.value or "cpu")
     with (
-        jax.default_device("cpu" if has_cpu else None),
+        jax.default_device(device()),
         jax.enable_x64(True),
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from comparison.settings import Several, between, one_of, setting, whole_number
+from reference.devices import CPU, DEVICES
 
 if TYPE_CHECKING:
     from comparison.methods.algorithm import Algorithm
@@ -50,6 +51,10 @@ def _when(key: str, value: object) -> str:
     return one_of(key, ("auto", "always", "never"), value)
 
 
+def _device(key: str, value: object) -> str:
+    return one_of(key, DEVICES, value)
+
+
 @dataclass(frozen=True)
 class Options:
     """The settings of a study that change how a method samples. `budget` and `samples` are those of the scan."""
@@ -75,6 +80,7 @@ class Options:
     kernel_phase: tuple[float, ...] = setting(
         Several(between(-1.5, 1.5)), "ANGLE", "the phases of the kernel that langevin_kernel chooses from", (0.3,)
     )
+    device: str = setting(_device, "KIND", "where the methods in JAX run, other than flux: cpu or gpu", CPU)
     budget: float | None = None
     samples: int | None = None
 

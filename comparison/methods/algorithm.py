@@ -16,13 +16,16 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Self, TypeVar
 
+import numpy as np
+
 from comparison.analysis.chains import with_faults_of_parts
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.methods import Options
 from comparison.methods.simulation import Settings, Simulation
 from reference import Point
-from reference.sampling import Sampler
+from reference.devices import CPU, GPU
+from reference.sampling import Sampler, State
 from reference.statuses import Status
 
 T = TypeVar("T")
@@ -49,6 +52,9 @@ class Algorithm:
         rounds: Set for a computation that is complete after this many rounds, as `exact` is after one.
         options: The study's settings, once it is `configured`.
         aliases: Other names by which a study's setting `expect` may call it. Only a judged file has one: `user`.
+        runs_on_gpu: Whether its sampler follows the study's setting `device`.
+        trains: Whether it has a `train`.
+        trained: What that gave. It is set only while `sampler` is called.
     """
 
     name = ""
@@ -57,6 +63,14 @@ class Algorithm:
     rounds: int | None = None
     options = Options()
     aliases: tuple[str, ...] = ()
+    runs_on_gpu = False
+    trains = False
+    trained: State = {}
+
+    @property
+    def device(self) -> str:
+        """The kind of device that its sampler runs on."""
+        return self.options.device if self.runs_on_gpu else CPU
 
     # Planning.
 
@@ -95,6 +109,13 @@ class Algorithm:
         """
         return point
 
+    def train(self, point: Point, seed: np.random.SeedSequence) -> State:
+        """Named arrays that all chains at this `point` need. They are learned once, and the time is charged.
+
+        The `seed` is the one that `Sampler.start` gets too.
+        """
+        raise NotImplementedError
+
     def sampler(self, point: Point) -> Sampler:
         """All chains at this `point` together. It is built on a worker, and that time is outside the budget."""
         raise NotImplementedError
@@ -113,8 +134,15 @@ class Algorithm:
         if source is None:
             return None
         settings = Settings(revision=self.revision, **self.choices(source))
-        build = partial(self.sampler, source)
-        return Simulation(self.name, source, settings, build, self.rounds, costs=self.costs(source))
+        costs = self.costs(source)
+        # A GPU runs all chains in one call, and with more walkers, so its samples are not those of a CPU.
+        if self.device == GPU:
+            settings["device"], costs = GPU, ()
+        train = partial(self.train, source) if self.trains else None
+        return Simulation(self.name, source, settings, partial(self._built, source), self.rounds, None, costs, train)
+
+    def _built(self, point: Point, **trained: Any) -> Sampler:
+        return changed(self, trained=trained).sampler(point)
 
     # Analysis.
 

@@ -9,9 +9,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from reference import Point
+from reference.devices import CPU
 from reference.models import DEFAULT
-from reference.sampling import Sampler
+from reference.sampling import Sampler, State
 
 
 class Settings(dict[str, Any]):
@@ -37,20 +40,27 @@ class Simulation:
         sampler: The name of the method whose sampler it is.
         point: Where it samples.
         settings: All else that changes the samples.
-        build: Makes the sampler. It is called on a worker.
+        build: Makes the sampler. It is called on a worker, with what `train` gave as keyword arguments.
         rounds: Set for a computation that is complete after this many measurements from each chain.
         seeded_by: Takes the place of `settings` in the seed. A user's method leaves the hash of its code out of these,
             so that an edit to the code does not change its random numbers.
         costs: The relative cost of each chain. It is empty if the chains must stay on one worker.
+        train: From the seed, it learns what all chains need. It is None if there is nothing to learn.
     """
 
     sampler: str
     point: Point
     settings: Settings
-    build: Callable[[], Sampler] = field(compare=False)
+    build: Callable[..., Sampler] = field(compare=False)
     rounds: int | None = None
     seeded_by: Settings | None = None
     costs: tuple[float, ...] = field(default=(), compare=False)
+    train: Callable[[np.random.SeedSequence], State] | None = field(default=None, compare=False)
+
+    @property
+    def device(self) -> str:
+        """The kind of device that it runs on."""
+        return self.settings.get("device", CPU)
 
     def description(self) -> dict[str, Any]:
         """What each file of its samples says about itself."""

@@ -19,8 +19,8 @@ from threadpoolctl import ThreadpoolController
 from comparison.methods.own.code import as_in_the_script
 from comparison.methods.simulation import Simulation
 from comparison.storage.store import Segment
-from reference import cache
-from reference.sampling import Sampler, State, written_by
+from reference import cache, devices
+from reference.sampling import TRAINED, Sampler, State, written_by
 
 # Bounds the memory of a segment whose rounds are very quick. A round is one measurement from each chain.
 MOST_ROUNDS = 20_000
@@ -77,19 +77,33 @@ def sample(request: Request) -> Piece | None:
     Returns None if the request is for only some chains, but the sampler cannot be divided. For a user's sampler that is
     known only once it is built, when `comparison.methods.own.chains` tries whether its calls repeat.
     """
-    with _one_blas_thread(), cache.switched(request.cache), as_in_the_script(request.simulation):
-        sampler = _sampler(request.simulation)
+    simulation = request.simulation
+    with (
+        _one_blas_thread(),
+        cache.switched(request.cache),
+        devices.running_on(simulation.device),
+        as_in_the_script(simulation),
+    ):
+        seed = np.random.SeedSequence(simulation.entropy(request.seed))
+        trained = _trained(request, seed)
+        sampler = _sampler(simulation, _Trained(trained))
         if request.chosen and not sampler.is_divisible:
             return None
-        return Piece(_sample(request, sampler), request.chosen, sampler.notices)
+        segment = _sample(request, sampler, seed)
+        segment.state.update({TRAINED + name: array for name, array in trained.items()})
+        return Piece(segment, request.chosen, sampler.notices)
 
 
-def _sample(request: Request, sampler: Sampler) -> Segment:
-    state = request.state
+def _trained(request: Request, seed: np.random.SeedSequence) -> State:
+    """What the simulation has learned. Only its first piece trains, and each state hands that on to the next."""
+    state, train = request.state or {}, request.simulation.train
+    stored = {key.removeprefix(TRAINED): array for key, array in state.items() if key.startswith(TRAINED)}
+    return train(seed) if train and not stored else stored
+
+
+def _sample(request: Request, sampler: Sampler, seed: np.random.SeedSequence) -> Segment:
     chosen = request.chosen
-    if state is None:
-        seed = np.random.SeedSequence(request.simulation.entropy(request.seed))
-        state = sampler.start(seed, chosen)
+    state = sampler.start(seed, chosen) if request.state is None else request.state
     # This is the round at which the piece ends, unless its time runs out first.
     last = min(request.rounds, request.samples / len(sampler.chains), request.first + MOST_ROUNDS)
     charged = sampler.children_seconds()
@@ -120,10 +134,20 @@ def _sample(request: Request, sampler: Sampler) -> Segment:
     return Segment(tuple(sampler.chains), request.first, end, measurements, np.array(seconds), state)
 
 
+class _Trained(dict[str, Any]):
+    """What `Simulation.train` gave, compared by its content so that it can be the key of a cache."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset((name, np.asarray(array).tobytes()) for name, array in self.items()))
+
+    def __eq__(self, other: object) -> bool:
+        return hash(self) == hash(other)
+
+
 @lru_cache(maxsize=4)
-def _sampler(simulation: Simulation) -> Sampler:
+def _sampler(simulation: Simulation, trained: _Trained) -> Sampler:
     """Building a sampler is slow, so a worker keeps its latest few for their next segments."""
-    return simulation.build()
+    return simulation.build(**trained)
 
 
 @contextmanager

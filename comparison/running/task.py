@@ -173,7 +173,8 @@ class Task:
         return max(self._budget, spent * self._fewest_samples / (rounds * chains) if rounds else 0)
 
     def _is_worth_dividing(self, seconds_left: float) -> bool:
-        if not self.is_divisible or self._meets_often:
+        # The first piece does the training, which must be done only once.
+        if not self.is_divisible or self._meets_often or (self.simulation.train and not self._state):
             return False
         chains = len(self.simulation.costs)
         # Before the first timing, the time of a round is estimated from the volume.

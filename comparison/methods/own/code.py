@@ -102,9 +102,9 @@ class Parcel:
     code: UserCode
     build: Any
 
-    def __call__(self) -> Any:
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         build = cloudpickle.loads(self.build) if isinstance(self.build, bytes) else self.build
-        return build()
+        return build(*arguments, **keywords)
 
     def __reduce__(self) -> tuple[Any, ...]:
         with _PICKLING:
