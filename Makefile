@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN = .venv/bin
 # Containers often set it, and then each worker compiles all its imports anew.
 unexport PYTHONDONTWRITEBYTECODE
+# The long tests compile for a GPU, which XLA can do only on Linux.
+CUDA = $(if $(filter Linux,$(shell uname)),.venv/cuda/installed)
 
 .PHONY: run test test-long lint manual benchmark
 
@@ -11,7 +13,7 @@ run: .venv/installed
 test: .venv/installed-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder -rs $(ARGS)
 
-test-long: .venv/installed-test
+test-long: .venv/installed-test $(CUDA)
 	$(BIN)/python -m pytest -m long -n auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: .venv/installed-dev
@@ -36,3 +38,11 @@ $(BIN)/python:
 .venv/installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --no-compile --editable ".[$*]"
 	touch $@ .venv/installed
+
+# XLA's compiler for CUDA, at the version of JAX. It is kept off Python's path, since JAX warns if it finds no GPU for it.
+.venv/cuda/installed: .venv/installed-test
+	rm -rf $(@D)
+	version=$$($(BIN)/python -c "from importlib.metadata import version; print(version('jaxlib'))") && \
+	$(BIN)/pip install --quiet --no-compile --no-deps --target $(@D) \
+		jax-cuda12-plugin==$$version jax-cuda12-pjrt==$$version nvidia-cuda-nvcc-cu12
+	touch $@

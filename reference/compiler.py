@@ -31,6 +31,9 @@ from reference import cache, devices
 P = ParamSpec("P")
 T = TypeVar("T")
 
+# With these, a GPU adds in a fixed order, so that a resumed run gives the same digits.
+GPU_OPTIONS = {"xla_gpu_deterministic_ops": True}
+
 # The argument of the innermost `staging` in the code that this thread is tracing.
 _ALWAYS: ContextVar[Array | None] = ContextVar("always", default=None)
 # A process has only one open cache in JAX, so its threads take turns to open ours.
@@ -120,6 +123,8 @@ def compiled(function: Callable[..., T], *examples: Any, **cpu_options: Any) -> 
     program = jax.jit(function).lower(*examples)
     # XLA's library YNNPACK is slower than plain loops on arrays as small as ours.
     options = {"xla_cpu_experimental_ynn_fusion_type": "", **cpu_options}
+    if devices.current() == devices.GPU:
+        options = GPU_OPTIONS
     if folder := cache.folder():
         # The cache only saves time, so whatever goes wrong with it, the code is compiled without it.
         with suppress(Exception), _cached_in(folder):

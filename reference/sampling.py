@@ -21,6 +21,8 @@ State = dict[str, Any]
 Measurements = Mapping[str, Any]
 # Starts the name of a measurement that holds single values. Where others are averaged, it is thinned out.
 DRAWN = "drawn_"
+# The measurement that holds a chain's number of walkers: the copies of the lattice that its other ones average over.
+WALKERS = "walkers"
 # Starts the name of an entry of a state that a method's `train` gave. The runner adds those to each state.
 TRAINED = "trained_"
 

@@ -15,6 +15,7 @@ from concurrent.futures import ThreadPoolExecutor
 import h5py
 import pandas as pd
 import pytest
+from gpu import gpu_form  # noqa: F401
 from hypothesis import settings
 
 from comparison import compare

@@ -25,6 +25,7 @@ from reference import Point
 from reference.events import of_spins
 from reference.observables import IMAGINARY, MEASURED, MOMENTS, Key, from_means, parts_of, vanishes
 from reference.probes import FEWEST_BLOCKS, FEWEST_SITES
+from reference.sampling import WALKERS
 from reference.statuses import Status
 from reference.weighted import LOG_WEIGHT, MODULUS, OF_THE_WEIGHT, imaginary
 
@@ -49,7 +50,7 @@ def analyse_chains(point: Point, history: History, order: Order | None = None) -
     outcome.columns["warm_up"] = history.bin * (history.length - min(part.length for part in warm.values()))
     # The starts are analysed without the correlators, which take most of the time. The MOMENTS are the other
     # measurements: the loops, the energy, the density and two squares.
-    needed = {*MOMENTS, *FROM_CONFIGURATIONS, LOG_WEIGHT, *OF_THE_WEIGHT}
+    needed = {*MOMENTS, *FROM_CONFIGURATIONS, WALKERS, LOG_WEIGHT, *OF_THE_WEIGHT}
     # With weights w, the real part of ⟨wO⟩/⟨w⟩ needs the imaginary part of wO too.
     if MODULUS in history.data:
         needed.update(map(imaginary, MOMENTS))
@@ -121,13 +122,16 @@ def _predictions(point: Point, warm: History, keys: Iterable[Key]) -> dict[Key, 
     """
     if FROM_CONFIGURATIONS.isdisjoint(warm.data):
         return {}
-    configurations = warm.measurements
     blocks = 1
+    # A chain may have several copies of the lattice, called walkers.
+    walkers = 1
     if "protected" in warm.data:
-        # Only our Langevin sampler records `protected`. On a small lattice each of its chains has several copies of
-        # the lattice, called walkers. Its MOMENTS are also averaged over several configurations in each measurement.
-        configurations *= math.ceil(FEWEST_SITES / point.lattice.volume)
-        blocks = FEWEST_BLOCKS
+        # Only our Langevin sampler records `protected`. It has at least this many walkers, and it averages its MOMENTS
+        # over several configurations in each measurement.
+        walkers, blocks = math.ceil(FEWEST_SITES / point.lattice.volume), FEWEST_BLOCKS
+    if warm.length and WALKERS in warm.data:
+        walkers = round(warm[WALKERS].min())
+    configurations = warm.measurements * walkers
     counts = {key: configurations * (blocks if key.observable in MOMENTS else 1) for key in keys}
     return unseen.predicted(of_spins(point), counts)
 

@@ -16,6 +16,7 @@ from comparison.analysis.statistics.gamma import SEVERAL_TIMES, Estimate, estima
 from comparison.analysis.statistics.linear import ratio_series
 from reference.notation import with_error
 from reference.observables import IMAGINARY, Key
+from reference.sampling import WALKERS
 from reference.statuses import Status
 from reference.weighted import LOG_WEIGHT, MODULUS, OF_THE_WEIGHT, PHASE, imaginary
 
@@ -46,7 +47,7 @@ def unweighted(warm: History) -> History:
 
     # The stored PHASE is w·O for O = 1, so this is the complex weight w itself.
     weight = times_weight(PHASE)
-    plain = {}
+    plain = {WALKERS: data.pop(WALKERS)} if WALKERS in data else {}
     for name in data:
         is_imaginary = Key.parse(name).is_imaginary
         # An imaginary part is taken with its real part, if it has one.
