@@ -7,11 +7,12 @@ import pytest
 from helpers import assert_right
 
 from comparison.methods.contour import deformation
-from comparison.methods.contour.schedule import MOVING_ROUNDS, TRAINING_ROUNDS
+from comparison.methods.contour.schedule import MOVING_ROUNDS, WARMING_ROUNDS
 from comparison.methods.contour.tables import Tables
 from comparison.methods.contour.theory import Deformed
 from comparison.methods.contour.training import small_lattice
 from comparison.methods.metropolis.colours import colours, neighbour_table
+from comparison.storage import upgrade
 from reference import InputError, Lattice, Model, Point, Quark, exact
 from reference.arrays import Complex
 from reference.compiler import own_settings
@@ -80,6 +81,12 @@ def test_the_contour_is_learned_on_a_small_lattice():
     assert {shape: str(small_lattice(Lattice.parse(shape))) for shape in shapes} == shapes
 
 
+@pytest.mark.parametrize("rounds, learned", [(15, {}), (16, {"trained_coefficients": 0.5})])
+def test_a_state_of_format_4_keeps_its_contour_only_if_the_training_was_complete(rounds, learned):
+    chains = {"round": rounds, "seeds": 1, "slopes": 2, "eigenvalues": 3}
+    assert upgrade.state(chains | {"coefficients": 0.5, "training_seed": 4, "training_moment_0": 5}) == chains | learned
+
+
 def test_a_discrete_group_is_refused(run):
     with pytest.raises(InputError, match="no contour to deform"):
         run(model="z3", lattice=3, tau=0.1, kappa=0.1, mu=1, methods="contour")
@@ -97,8 +104,8 @@ def test_it_matches_exact_values_and_reports_the_phase_before_and_after(run):
 
 
 @pytest.mark.long
-def test_a_run_stopped_in_its_training_goes_on_with_the_same_digits(run, tmp_path):
-    for rounds in (TRAINING_ROUNDS // 2, TRAINING_ROUNDS + MOVING_ROUNDS // 2):
+def test_a_run_stopped_before_it_measures_goes_on_with_the_same_digits(run, tmp_path):
+    for rounds in (WARMING_ROUNDS // 2, WARMING_ROUNDS + MOVING_ROUNDS // 2):
         early = run(**XY, samples=4 * rounds, out=tmp_path).results.query("method == 'contour'")
         assert set(early.status) == {"short"}
     resumed, whole = (run(**XY, samples=600, out=out).results for out in (tmp_path, None))

@@ -22,7 +22,7 @@ from comparison.planning.plan import Job
 from flux.mean_field import may_coexist
 from reference import rounding
 from reference.models import DEFAULT
-from reference.sampling import State
+from reference.sampling import TRAINED, State
 from reference.statuses import Status
 
 # The manifest.
@@ -140,6 +140,10 @@ def check_attributes(content: bytes, attributes: dict[str, Any]) -> None:
 
 def state(stored: State) -> State:
     """The `stored` state. Up to format version 2, the entries of Metropolis and flux did not end in @ and a chain."""
+    if "training_seed" in stored:
+        # Up to format version 4, `contour` trained in its first 16 rounds. A training that was stopped is done again.
+        learned = {TRAINED + "coefficients": stored["coefficients"]} if stored["round"] >= 16 else {}
+        return {name: stored[name] for name in ("round", "seeds", "slopes", "eigenvalues")} | learned
     # For example, eigenvalues_3 becomes eigenvalues@3, and legs_3_0 becomes legs@3.
     return {re.sub(r"^(eigenvalues|legs)_(\d+)(_0)?$", r"\1@\2", name): array for name, array in stored.items()}
 

@@ -17,13 +17,15 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
-from comparison.methods.contour.schedule import CONFIGURATIONS, MOVING_ROUNDS, TRAINING_ROUNDS, walkers_on
+from comparison.methods.contour.schedule import CONFIGURATIONS, MOVING_ROUNDS, WARMING_ROUNDS, walkers_on
 from comparison.methods.metropolis.reweighting import ImprovedReweighting
 from reference import Point
 from reference.observables import Key
-from reference.sampling import Sampler
+from reference.sampling import Sampler, State
 from reference.statuses import Status
 
 
@@ -31,8 +33,9 @@ class Contour(ImprovedReweighting):
     """It is analysed as `reweighting` is, and also gives ln of the average phase on the "flat", undeformed contour."""
 
     name = "contour"
-    tuning_rounds = TRAINING_ROUNDS + MOVING_ROUNDS
+    tuning_rounds = WARMING_ROUNDS + MOVING_ROUNDS
     update_seconds = 2e-7
+    trains = True
 
     def refusal(self, point: Point) -> str | None:
         if point.model.group.continuous:
@@ -42,10 +45,19 @@ class Contour(ImprovedReweighting):
     def configurations(self, point: Point) -> int:
         return walkers_on(point.lattice) * CONFIGURATIONS
 
+    def train(self, point: Point, seed: np.random.SeedSequence) -> State:
+        from comparison.methods.contour.sampler import first_state
+        from comparison.methods.contour.training import learned_coefficients
+
+        random = np.random.default_rng(seed)
+        # The chains start from the same seed. The training takes the random numbers that follow theirs.
+        first_state(point, random)
+        return {"coefficients": learned_coefficients(point, random)}
+
     def sampler(self, point: Point) -> Sampler:
         from comparison.methods.contour.sampler import ContourSampler
 
-        return ContourSampler(point, self.measure)
+        return ContourSampler(point, self.trained["coefficients"], self.measure)
 
     def analyse(self, point: Point, history: History) -> Outcome:
         outcome = super().analyse(point, history)

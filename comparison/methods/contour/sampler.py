@@ -1,4 +1,4 @@
-"""The three stages of a run: learn the contour, move the chains onto it, and measure with it frozen.
+"""The three stages of a run: warm up on the flat contour, move the chains onto the learned one, and measure there.
 
 The move scales the coefficients by t, from 0 to 1. That gives the gain in the average phase, however small that was:
 
@@ -11,16 +11,14 @@ taken by the midpoint rule, with one node in each round of the move. A round giv
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from comparison.methods.contour.kernels import chain_kernel
-from comparison.methods.contour.schedule import CONFIGURATIONS, MOVING_ROUNDS, TRAINING_ROUNDS, walkers_on
+from comparison.methods.contour.schedule import CONFIGURATIONS, MOVING_ROUNDS, WARMING_ROUNDS, walkers_on
 from comparison.methods.contour.theory import Deformed
-from comparison.methods.contour.training import Training
 from comparison.methods.metropolis import CHAINS, STARTS
 from comparison.methods.metropolis.chain import run_chains, starting_eigenvalues
 from comparison.methods.metropolis.totals import Totals, chain_means
@@ -31,47 +29,42 @@ from reference.sampling import Measurements, Sampler, State
 DIFFERENCE = 1e-6
 
 
+def first_state(point: Point, random: np.random.Generator) -> State:
+    """The state in which the chains at this `point` start, drawn by `random`."""
+    return {
+        "round": 0,
+        "seeds": random.integers(2**63, size=CHAINS),
+        "slopes": np.zeros((MOVING_ROUNDS, CHAINS)),
+        "eigenvalues": starting_eigenvalues(point, ContourSampler.chains, walkers_on(point.lattice), random),
+    }
+
+
 class ContourSampler(Sampler):
-    """Learns the contour, and then samples on it. The `slopes` in its state are ⟨∂ ln |w|/∂t⟩, by node and by chain.
+    """Samples on a learned contour. The `slopes` in its state are ⟨∂ ln |w|/∂t⟩, by node and by chain.
 
     Args:
         point: Where it samples.
+        coefficients: Those of the contour.
         measure: Gives the values on each configuration, from the point and the totals.
     """
 
     chains = STARTS * (CHAINS // 2)
 
-    def __init__(self, point: Point, measure: Callable[[Point, Totals], Measurements]) -> None:
-        self._point, self._measure = point, measure
+    def __init__(
+        self, point: Point, coefficients: np.ndarray, measure: Callable[[Point, Totals], Measurements]
+    ) -> None:
+        self._point, self._coefficients, self._measure = point, coefficients, measure
         self._theory = Deformed.of(point)
         self._kernel = chain_kernel(point)
 
-    @cached_property
-    def _training(self) -> Training:
-        """A run that is resumed after its training never compiles this."""
-        return Training(self._point)
-
     def start(self, seed: np.random.SeedSequence, chosen: Sequence[int] | None = None) -> State:
-        random = np.random.default_rng(seed)
-        return {
-            "round": 0,
-            "seeds": random.integers(2**63, size=CHAINS),
-            "slopes": np.zeros((MOVING_ROUNDS, CHAINS)),
-            "eigenvalues": starting_eigenvalues(self._point, self.chains, walkers_on(self._point.lattice), random),
-        } | self._training.start(random)
-
-    def prepare(self, state: State) -> None:
-        if state["round"] < TRAINING_ROUNDS:
-            # Reading the property compiles the training now, so that no round is charged for that.
-            _ = self._training
+        return first_state(self._point, np.random.default_rng(seed))
 
     def advance(self, state: State) -> tuple[State, Measurements]:
-        # This numbers the rounds of the move from 0. It is negative during the training.
-        node = state["round"] - TRAINING_ROUNDS
+        # This numbers the rounds of the move from 0. It is negative during the warm-up.
+        node = state["round"] - WARMING_ROUNDS
         state = state | {"slopes": np.array(state["slopes"])}
-        if node < 0:
-            state |= self._training.advance(state)
-        # During the training t is 0, and the chains warm up on the flat contour. After the move it stays 1.
+        # t is 0 before the move, and 1 after it.
         t = np.clip((node + 0.5) / MOVING_ROUNDS, 0, 1)
         state["eigenvalues"], totals, _ = self._run(state, t, CONFIGURATIONS)
         slopes = state["slopes"]
@@ -83,7 +76,7 @@ class ContourSampler(Sampler):
                 slopes[node] += rise / (2 * DIFFERENCE * CONFIGURATIONS)
         # The scatter between the chains at each node gives the error.
         gain_error = np.sqrt(slopes.var(axis=1, ddof=1).mean() / slopes.size)
-        # The analysis drops the rounds in which `tuning` is true, which are those of the training and the move.
+        # The analysis drops the rounds in which `tuning` is true, which are those of the warm-up and the move.
         common = {"tuning": node < MOVING_ROUNDS, "gain": -slopes.mean(), "gain_error": gain_error}
         measured = chain_means(self._measure(self._point, totals))
         return state | {"round": state["round"] + 1}, measured | {name: [common[name]] * CHAINS for name in common}
@@ -93,7 +86,7 @@ class ContourSampler(Sampler):
 
         It returns the chains' eigenvalues, their `Totals`, and ln |w| of their walkers.
         """
-        theory = self._theory.on(t * state["coefficients"])
+        theory = self._theory.on(t * self._coefficients)
         chains = zip(repeat(theory), state["eigenvalues"], state["seeds"])
         # A round has the parts 0 to CONFIGURATIONS, so this number is different for each part of each round.
         return run_chains(self._kernel, chains, state["round"] * (CONFIGURATIONS + 1) + part, count)

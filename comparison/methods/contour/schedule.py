@@ -7,8 +7,8 @@ import math
 
 from reference import Lattice
 
-# The first rounds learn the contour. The next move the chains onto it, and measure what it gains.
-TRAINING_ROUNDS, MOVING_ROUNDS = 16, 16
+# The first rounds warm the chains up. The next move them onto the learned contour, and measure what it gains.
+WARMING_ROUNDS, MOVING_ROUNDS = 16, 16
 # Each walker makes this many configurations in a round.
 CONFIGURATIONS = 4
 # A small lattice runs as several independent copies, or walkers, so that a step of the training sees this many sites.
