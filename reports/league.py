@@ -14,8 +14,8 @@ from reports.rows import SYMBOLS, WHERE, matching
 from reports.tables import RunTables
 
 COST = (
-    "The cost is CPU time × (bias² + error²)/{target}², for the worst observable, as the median over the {where}."
-    " Its unit is the time of a million complex exponentials."
+    "The cost is {run.clock} time × (bias² + error²)/{target}², for the worst observable, as the median over the"
+    " {where}. Its unit is the time of a million complex exponentials.{run.about_gpu}"
 )
 
 
@@ -23,7 +23,7 @@ def league(run: RunTables) -> Block:
     """A row for each method under test in the `run`, by fewest failures, then most agreements, then least cost."""
     caption = (
         f"League table. “Right up to” gives the largest |{SYMBOLS[SCANNED]}| up to which a method agrees at every "
-        f"point of a scan. {COST.format(target=exactly(run.about.tolerance), where='points where it agrees')}"
+        f"point of a scan. {COST.format(run=run, target=exactly(run.about.tolerance), where='points where it agrees')}"
     )
     langevin = matching(run.contenders, method="langevin")
     if len(langevin):
@@ -45,7 +45,7 @@ def league(run: RunTables) -> Block:
         # A scan that does not agree even at its smallest |μ| has the limit NaN, and is the worst of all.
         row["right up to, worst scan"] = _limit(limits.min(skipna=False))
         row["best scan"] = _limit(limits.max())
-        row["CPU seconds"] = f"{verdicts.seconds.sum():.1f}" if verdicts.seconds.count() else ""
+        row[f"{run.clock} seconds"] = f"{verdicts.seconds.sum():.1f}" if verdicts.seconds.count() else ""
         row["cost"] = _cost(matching(verdicts, verdict=AGREES), run)
         rows.append(row)
     ranked = pd.DataFrame(rows).sort_values([DISAGREES, AGREES, "cost"], ascending=[True, False, True])

@@ -42,7 +42,7 @@ def _leaderboard(run: RunTables) -> Iterator[Block]:
     )
     board = run.leaderboard.assign(**run.leaderboard[["reach", "cost"]].map(roughly))
     caption = "The reach is the lowest log_phase solved, where log_phase is the logarithm of the average phase. "
-    caption += COST.format(target="target", where="problems solved")
+    caption += COST.format(run=run, target="target", where="problems solved")
     yield Block(table(readable(board, board.columns), caption, "leaderboard.csv"), in_print=True)
     caption = "Each problem and method. There is no mark where a method does not apply, or handed in nothing."
     yield figure("problems", caption, results, run.problem_scores, board)

@@ -55,8 +55,9 @@ def _overview(run: RunTables) -> Iterator[Block]:
     strip_rows = sum(line.of(marked).method.nunique() for line in lines)
     # It must fit on the page, and have more marks than rows. With one mark in each row it would only repeat the text.
     if len(lines) <= MOST_STRIPS and strip_rows <= MOST_STRIP_ROWS and strip_rows < len(marked):
-        caption = "The verdicts along each scan, and the CPU time. A simulation that several points share counts once."
-        yield figure("verdicts", caption, verdicts.strips, marked, lines)
+        caption = f"The verdicts along each scan, and the {run.clock} time."
+        caption += f" A simulation that several points share counts once.{run.about_gpu}"
+        yield figure("verdicts", caption, verdicts.strips, marked, lines, run.clock)
     planes = verdicts.planes(marked)[:MOST_MAPS]
     for number, first in enumerate(range(0, len(planes), MAPS_IN_A_FIGURE), 1):
         shown = planes[first : first + MAPS_IN_A_FIGURE]

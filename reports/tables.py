@@ -12,6 +12,7 @@ import pandas as pd
 
 from reference import Model
 from reference.couplings import POINT_COLUMNS
+from reference.devices import GPU
 from reference.models import named
 from reference.models.observables import Observable
 from reference.observables import has_distance
@@ -66,7 +67,7 @@ class RunTables(SimpleNamespace):
     """Each table of a run as an attribute, such as `run.results`. docs/formats.md describes their columns.
 
     `results` and `masses` gain the columns of `with_pull_status`. `verdicts` gains `seconds`, the point's share of the
-    CPU time of a simulation that several points may share.
+    time of a simulation that several points may share.
 
     Args:
         tables: The run's tables, by name.
@@ -85,6 +86,8 @@ class RunTables(SimpleNamespace):
         deciding: The labels of those that decide verdicts.
         bulk: The labels of those without a distance, with the deciding ones first.
         telling: The observable to draw where there is room for only one.
+        clock: What the seconds were spent on: `CPU`, or `CPU or GPU`.
+        about_gpu: A sentence for captions that names the methods that ran on a GPU, if any did.
     """
 
     def __init__(self, tables: Tables, about: About) -> None:
@@ -97,6 +100,9 @@ class RunTables(SimpleNamespace):
         self.compared = first_moments(self.results, about.models).dropna(subset="truth")
         self.wrong = matching(verdicts, verdict=DISAGREES)
         self.wrong_starts = wrong_start_values(self.starts, verdicts, self.results)
+        on_gpu = ", ".join(matching(self.results, device=GPU).method.unique())
+        self.clock = "CPU or GPU" if on_gpu else "CPU"
+        self.about_gpu = f" The time of {on_gpu} is wall time on a GPU." if on_gpu else ""
         self.styles = method_styles(self.results.method)
 
         points = pd.concat([self.results[POINT_COLUMNS], verdicts[POINT_COLUMNS]])

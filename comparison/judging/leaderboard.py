@@ -15,6 +15,7 @@ from comparison.planning.study import Study
 from comparison.storage.tables import SCORES, Tables, table_of
 from reference.cost import cost, typical
 from reference.couplings import POINT_COLUMNS
+from reference.devices import CPU
 from reference.statuses import AGREES, DISAGREES
 
 SOLVED, WRONG, UNDECIDED, NOT_APPLICABLE = SCORES
@@ -53,7 +54,11 @@ def derived(study: Study, tables: Tables) -> dict[str, Rows]:
     for row in suite.rows_in(suite.SCORES):
         if row["problem"] in truth.points and row["method"] not in choices:
             rows.append(row | {"source": SHIPPED})
-    return {"suite": truth.problems, "problem_scores": rows, "leaderboard": ranking(table_of("problem_scores", rows))}
+    board = ranking(table_of("problem_scores", rows))
+    devices = tables["results"].groupby("method").device.first()
+    for row in board:
+        row["device"] = CPU if row["source"] == SHIPPED else devices.get(row["method"])
+    return {"suite": truth.problems, "problem_scores": rows, "leaderboard": board}
 
 
 def ranking(scores: pd.DataFrame) -> Rows:

@@ -88,7 +88,7 @@ def rows_of(
         for judged in at_point:
             job, outcome = judged
             notices += [Notice(f"{job.method.name} at {job.point}", "notice", text) for text in outcome.notices]
-            common = _naming(job) | {"shared_by": sharing.get(job.simulation, 1)}
+            common = _naming(job) | {"shared_by": sharing.get(job.simulation, 1), "device": job.device}
             for table, entries in job_rows(judged, truth_for(judged, at_point), study.tolerance).items():
                 rows[table] += [common | entry for entry in entries]
     return rows, list(dict.fromkeys(notices))

@@ -21,10 +21,10 @@ class Job:
 
     Attributes:
         simulation: What must be sampled for it, if anything. Jobs may share one.
-        seconds: The CPU time at which sampling ends. Either this or `samples` is infinite.
+        seconds: The time on its device at which sampling ends. Either this or `samples` is infinite.
         samples: The number of measurements at which it ends.
         expect: The verdict that the study expects.
-        most_seconds: The scan's `max_budget`, or 0. It may go on up to this CPU time while its verdict is inconclusive.
+        most_seconds: The scan's `max_budget`, or 0. It may go on up to this time while its verdict is inconclusive.
         node: Empty, unless the job serves only the severity ln(Z/Z_pq). Then it is a key of `severity.nodes.KINDS`.
         fewest_samples: The measurements that a job for the severity makes even if its budget runs out.
     """
@@ -38,6 +38,11 @@ class Job:
     most_seconds: float = 0
     node: str = ""
     fewest_samples: int = 0
+
+    @property
+    def device(self) -> str:
+        """The kind of device that made its numbers. It is empty for a judged file."""
+        return (self.simulation or self.method).device
 
 
 def plan(study: Study) -> list[Job]:
@@ -89,8 +94,8 @@ def short_budgets(jobs: list[Job]) -> list[str]:
             name, lattice = job.method.name, job.point.lattice
             rounded = float(f"{least:.2g}")
             notices[name, lattice.extents] = (
-                f"{name} on {lattice} needs at least {rounded:g} CPU seconds for any value to be ok, and the budget "
-                f"is {job.seconds:g}. It stops at the first whole round past the budget; raise --budget"
+                f"{name} on {lattice} needs at least {rounded:g} {job.device.upper()} seconds for any value to be ok, "
+                f"and the budget is {job.seconds:g}. It stops at the first whole round past the budget; raise --budget"
             )
     return list(notices.values())
 

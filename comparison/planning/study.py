@@ -84,14 +84,14 @@ class Scan:
         _methods, "NAME", f"from {', '.join(REGISTRY)}", usual="flux, langevin if it applies, and exact if it is cheap"
     )
     budget: float | None = setting(
-        between(1e-3, 1e7), "SECONDS", "CPU time for each point and method", usual="5, or 600 with a precision"
+        between(1e-3, 1e7), "SECONDS", "CPU or GPU time for each point and method", usual="5, or 600 with a precision"
     )
     samples: int | None = setting(
         whole_number(1, 10**9), "N", "measurements in place of a budget; the seed then fixes every number"
     )
     expect: str | dict[str, str] | None = setting(_expect, "", "a verdict, or a table of verdicts by method")
     max_budget: float | None = setting(
-        between(1e-3, 1e7), "SECONDS", "go on past the budget where a verdict is still open, up to this CPU time"
+        between(1e-3, 1e7), "SECONDS", "go on past the budget where a verdict is still open, up to this time"
     )
 
     @property

@@ -40,7 +40,8 @@ _FIT = ["statistical", "systematic", "chi_squared", "dof"]
 COLUMNS = {
     "results": [*WHERE, *VALUE, "tau_int", "status", "cpu_seconds", "r_hat", "samples", *COMPARED, "note"]
     + ["warm_up", "replicas", "protected_share", "runaway_share", "average_phase", "average_phase_error"]
-    + ["round_trips", "reference_kappa", "overlap", "model", "kernel_phase", *_with_errors("flat_log_phase")],
+    + ["round_trips", "reference_kappa", "overlap", "model", "kernel_phase", *_with_errors("flat_log_phase")]
+    + ["device"],
     "verdicts": [*WHERE, "verdict", "reason", "truth_method", *_DIFFERENCE, "expected", "cpu_seconds", "shared_by"]
     + [*EXPLAINED, "model", "advice"],
     "starts": [*WHERE, "start", "verdict", "reason", *EXPLAINED, *_DIFFERENCE, *_with_errors(*BOUNDED)]
@@ -73,13 +74,13 @@ COLUMNS = {
     "suite": ["problem", "tier", "model", "lattice", *COUPLINGS, "log_phase", "observable", "value", "error", "target"]
     + ["made_by", "checked_by", *_with_errors("check"), "log_phase_error", "purpose"],
     "problem_scores": ["method", "problem", "tier", "log_phase", "result", "cause", "cost", "source"],
-    "leaderboard": ["method", *SCORES, "reach", "cost", "source"],
+    "leaderboard": ["method", *SCORES, "reach", "cost", "source", "device"],
 }
 # The columns that hold text. The others hold floats, unless `typed` says that they are whole numbers.
 TEXT = {"method", "model", "lattice", "lattices", "observable", "status", "note", "source", "kind", "text", "label"}
 TEXT |= {"verdict", "reason", "advice", "truth_method", "worst", "expected", "phase_verdict", "phase_reason"}
 TEXT |= {"diagnostic", "result", "number", "curve", "start", "phase", "transition", "along", *EXPLAINED}
-TEXT |= {"problem", "made_by", "checked_by", "purpose"}
+TEXT |= {"problem", "made_by", "checked_by", "purpose", "device"}
 
 Tables = dict[str, pd.DataFrame]
 

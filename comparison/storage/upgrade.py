@@ -21,6 +21,7 @@ from comparison.methods.simulation import Settings, Simulation
 from comparison.planning.plan import Job
 from flux.mean_field import may_coexist
 from reference import rounding
+from reference.devices import CPU
 from reference.models import DEFAULT
 from reference.sampling import TRAINED, State
 from reference.statuses import Status
@@ -97,7 +98,7 @@ def continuing(job: Job, run_folder: Path, seed: int) -> Job:
 FIRST_TABLES = ["results", "verdicts", "failures", "steps", "masses"]
 FIRST_TABLES += ["diagnostics", "scores", "curves", "slices", "peaks"]
 # The cells of a column that a table was saved without. Any other such column is empty.
-ADDED_COLUMNS = {"model": DEFAULT}
+ADDED_COLUMNS = {"model": DEFAULT, "device": CPU}
 
 # The samples.
 

@@ -33,8 +33,8 @@ def with_starts(verdicts: pd.DataFrame, starts: pd.DataFrame) -> pd.DataFrame:
     return verdicts.assign(verdict=verdicts.verdict.mask(is_hidden, WRONG_START))
 
 
-def strips(verdicts: pd.DataFrame, lines: list[Line]) -> Figure:
-    """A row of marks for the `verdicts` on each method along each of the `lines`, with the CPU time of that row."""
+def strips(verdicts: pd.DataFrame, lines: list[Line], clock: str = "CPU") -> Figure:
+    """A row of marks for the `verdicts` on each method along each of the `lines`, with its time on this `clock`."""
     heights = [line.of(verdicts).method.nunique() + 0.4 for line in lines]
     height = 0.4 + 0.63 * len(lines) + 0.22 * sum(heights)
     figure, grid = panels(len(lines), 2, height, width_ratios=[4, 1], height_ratios=heights, sharey="row")
@@ -52,7 +52,7 @@ def strips(verdicts: pd.DataFrame, lines: list[Line]) -> Figure:
         bars = cost.barh(range(len(seconds)), seconds.fillna(0), 0.5, color="0.75")
         cost.bar_label(bars, seconds.map("{:.3g}".format).replace("nan", "no sampling"), padding=2, fontsize=7)
         # The factor leaves room for the labels. The floor gives the axis a width even if nothing was sampled.
-        cost.set(xlabel="CPU seconds", xlim=(0, 1.4 * max(1e-3, seconds.max())), xticks=[])
+        cost.set(xlabel=f"{clock} seconds", xlim=(0, 1.4 * max(1e-3, seconds.max())), xticks=[])
         cost.tick_params(left=False)
     return legend(figure, entries)
 

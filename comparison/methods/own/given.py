@@ -60,6 +60,8 @@ class Given(Algorithm):
 
     # In a study's `expect`, the name `user` means every method of the judged input.
     aliases = (UNNAMED,)
+    # We do not know where the user's program ran.
+    device = ""
 
     def __init__(
         self, description: dict[str, Any], models: Mapping[str, Model], files: Path | dict[str, bytes]
