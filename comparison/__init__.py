@@ -14,7 +14,7 @@ from reference import InputError  # noqa: E402
 if TYPE_CHECKING:
     from comparison.analysis.outcome import Estimate, Outcome  # noqa: F401
     from comparison.api import Run, analyse, benchmark, compare, load  # noqa: F401
-    from comparison.methods.base import Method  # noqa: F401
+    from comparison.methods.base import JaxMethod, Method  # noqa: F401
     from comparison.methods.own.custom import CustomLangevin, CustomSampler  # noqa: F401
     from comparison.methods.own.remedy import CustomRemedy  # noqa: F401
     from comparison.shipped import reference_values  # noqa: F401
@@ -25,7 +25,7 @@ __getattr__, _, _lazy_names = lazy_loader.attach(
     submod_attrs={
         "analysis.outcome": ["Estimate", "Outcome"],
         "api": ["Run", "analyse", "benchmark", "compare", "load"],
-        "methods.base": ["Method"],
+        "methods.base": ["JaxMethod", "Method"],
         "methods.own.custom": ["CustomLangevin", "CustomSampler"],
         "methods.own.remedy": ["CustomRemedy"],
         "shipped": ["reference_values"],

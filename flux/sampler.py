@@ -66,7 +66,7 @@ class FluxSampler(Sampler):
             self._system = jax.device_put(System.of(point, table_size(point)))
             self.notices = [] if loops_are_native() else [SLOW]
         # This compiles the first round's kernel. Neither the seed nor any chain's configuration matters for that.
-        self.prepare(self.start(np.random.SeedSequence(0), chosen=[]))
+        self._prepared(self._pooled(self.start(np.random.SeedSequence(0), chosen=[])))
 
     def start(self, seed: np.random.SeedSequence, chosen: Sequence[int] | None = None) -> State:
         point, count = self.point, len(self.chains)
@@ -88,10 +88,6 @@ class FluxSampler(Sampler):
 
     def waits(self, state: State) -> bool:
         return bool(state["pooling"])
-
-    def prepare(self, state: State) -> None:
-        """Compile what the round after this `state` needs."""
-        self._prepared(self._pooled(state))
 
     def advance(self, state: State) -> tuple[State, Measurements]:
         # 1. Learn from the last round.

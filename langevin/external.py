@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import jax
@@ -48,10 +47,8 @@ def measure_loops(
         yield slice(start, start + len(batch)), measure.over_common_phase(point, measured)
 
 
-@partial(jax.jit, static_argnums=0)
-@partial(jax.vmap, in_axes=(None, None, 0))
-def _measure(keep_complex: bool, action: Action, traces: Array) -> dict[str, Array]:
-    """The measurements of one configuration. The decorators apply it to a batch."""
+def of_configuration(keep_complex: bool, action: Action, traces: Array) -> dict[str, Array]:
+    """The measurements of one configuration of this `action`. `keep_complex` and `traces` are as in `measure_loops`."""
     # `staging` needs a condition that always holds, but that the compiler cannot prove.
     with staging(action.tau >= 0):
         loops = Loops(*map(Complex.of, traces))
@@ -61,6 +58,9 @@ def _measure(keep_complex: bool, action: Action, traces: Array) -> dict[str, Arr
         values = measure.observables(action, measure.moments(action, loops, fields), loops)
         # A group without a Casimir is discrete, and has no drift to probe.
         return values | probes(action, loops, fields) if action.model.group.casimir else values
+
+
+_measure = jax.jit(jax.vmap(of_configuration, in_axes=(None, None, 0)), static_argnums=0)
 
 
 def _complex_observables(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:

@@ -63,9 +63,6 @@ class Sampler:
         """The first state from this `seed`. A divisible sampler may be asked for the `chosen` chains alone."""
         raise NotImplementedError
 
-    def prepare(self, state: State) -> None:
-        """Compile whatever the round after this `state` needs. It is called before each round, and is not timed."""
-
     def advance(self, state: State) -> tuple[State, Measurements]:
         """One round from this `state`: the next state, and one more measurement from each chain.
 
@@ -77,10 +74,6 @@ class Sampler:
     def waits(self, state: State) -> bool:
         """Whether the round after this `state` needs what the other chains posted in the last one."""
         return False
-
-    def children_seconds(self) -> float:
-        """The CPU time so far of the programs that it has started, which is charged too."""
-        return 0
 
 
 class MarkovChain(Protocol):
@@ -180,6 +173,11 @@ def needed_by(chosen: Sequence[int], state: State) -> State:
 def written_by(chosen: Sequence[int], state: State) -> State:
     """The entries of a `state` that the `chosen` chains write: their own, and the common ones."""
     return {key: value for key, value in state.items() if owner(key) in (None, *chosen)}
+
+
+def trained_in(state: State | None) -> State:
+    """The entries of a `state` that came from training, under the names that `train` gave them."""
+    return {key.removeprefix(TRAINED): array for key, array in (state or {}).items() if key.startswith(TRAINED)}
 
 
 def child(seed: np.random.SeedSequence, *numbers: int) -> np.random.SeedSequence:

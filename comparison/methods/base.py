@@ -1,12 +1,10 @@
-"""`Method`, the class that users subclass. It holds only what they override or set."""
+"""`Method` and `JaxMethod`, the classes that users subclass. They hold only what a user overrides or sets."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from comparison.analysis.external import checked, without_empty_parts
 from comparison.analysis.history import History
@@ -37,6 +35,7 @@ class Method:
         authority: The method of highest authority at a point is the truth there. Flux has 1, and `exact` 2.
         rounds: Set it in the class for a computation that is complete after this many calls of `advance`.
         options: The study's settings, once it runs.
+        parameters: What `train` returned for the point at which the chains run.
     """
 
     name = ""
@@ -46,6 +45,7 @@ class Method:
     authority = 0
     rounds: int | None = None
     options = Options()
+    parameters: Any = None
 
     def refusal(self, point: Point) -> str | None:
         """Why the method has no answer at a point, or None if it has one.
@@ -55,17 +55,29 @@ class Method:
         """
         return None
 
-    def start(self, point: Point, angles: np.ndarray, random: np.random.Generator) -> Any:
-        """A chain's first state, as one array. By default it is the suggested angles.
+    def train(self, point: Point, random: Any) -> Any:
+        """What the chains see as `self.parameters`. It is learned once for each point, charged, and stored.
+
+        It may be any nesting of dicts, lists, tuples, named tuples and dataclasses, with arrays, numbers and keys of
+        JAX in it. Whatever else this function sets on `self` is lost.
+
+        Args:
+            point: Where the chains will run.
+            random: A NumPy generator, or in a `JaxMethod` a key.
+        """
+
+    def start(self, point: Point, angles: Any, random: Any) -> Any:
+        """A chain's first state, in any form that `train` may return. By default it is the suggested angles.
 
         Args:
             point: Where it runs.
             angles: The start that we suggest, shaped (rank, sites). They are complex, with no imaginary part.
-            random: The chain's own generator. Draw from it alone, and runs resume exactly on any number of workers.
+            random: The chain's own NumPy generator, or in a `JaxMethod` a key. Draw from it alone, and runs resume
+                exactly on any number of workers.
         """
         return angles
 
-    def advance(self, point: Point, state: np.ndarray, step: float, random: np.random.Generator) -> tuple[Any, Any]:
+    def advance(self, point: Point, state: Any, step: float, random: Any) -> tuple[Any, Any]:
         """A chain's next state, and what to measure: either angles, or a dict of measurements.
 
         The dict may hold `angles`, and a `weight`, `log_weight`, `phase` or `sign`; every mean is then ⟨wO⟩/⟨w⟩.
@@ -97,6 +109,19 @@ class Method:
         if set(WEIGHTS) & set(history.data):
             raise ValueError("Method.analyse does not apply the samples' weights; apply them in your own analyse")
         return analyse_means(point, replace(history, data=in_parts(history.data)), self.order, {})
+
+
+class JaxMethod(Method):
+    """A `Method` whose `start` and `advance` are pure functions of one walker, written in JAX.
+
+    They are compiled, and run for many walkers and steps at once, on a CPU or a GPU. `random` is a key, and the state
+    is any pytree whose shapes stay the same. docs/jax-methods.md is the guide.
+
+    Attributes:
+        walkers: The number in each chain. By default there are enough to fill the device.
+    """
+
+    walkers: int | None = None
 
 
 def analyse_means(point: Point, history: History, order: float | None, limits: Mapping[str, float]) -> Outcome:

@@ -7,20 +7,20 @@ from __future__ import annotations
 
 import sys
 import threading
-import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from comparison.methods.own.code import as_in_the_script
+from comparison.methods.clock import Stopwatch, free
+from comparison.methods.own.code import Parcel, as_in_the_script
 from comparison.methods.simulation import Simulation
 from comparison.storage.store import Segment
 from reference import cache, devices
-from reference.sampling import TRAINED, Sampler, State, written_by
+from reference.sampling import TRAINED, Sampler, State, trained_in, written_by
 
 # Bounds the memory of a segment whose rounds are very quick. A round is one measurement from each chain.
 MOST_ROUNDS = 20_000
@@ -40,7 +40,7 @@ class Request(NamedTuple):
         first: The number of rounds that led to `state`.
         rounds: The limit on the rounds of the whole simulation.
         samples: The limit on its measurements, counted over all chains.
-        seconds: The limit on the CPU time of this piece.
+        seconds: The limit on the time that this piece is charged.
         cache: Whether to use the cache of compiled code.
         chosen: If given, only the chains with these indices run. They stop early if their next round needs data
             from the other chains.
@@ -78,51 +78,41 @@ def sample(request: Request) -> Piece | None:
     known only once it is built, when `comparison.methods.own.chains` tries whether its calls repeat.
     """
     simulation = request.simulation
+    is_users = isinstance(simulation.build, Parcel)
     with (
         _one_blas_thread(),
         cache.switched(request.cache),
         devices.running_on(simulation.device),
         as_in_the_script(simulation),
+        Stopwatch(is_users) as stopwatch,
     ):
         seed = np.random.SeedSequence(simulation.entropy(request.seed))
-        trained = _trained(request, seed)
-        sampler = _sampler(simulation, _Trained(trained))
+        # Only the first piece of a simulation trains. Each state hands on what was learned.
+        trained = trained_in(request.state) or (simulation.train(seed) if simulation.train else {})
+        # To build one of our samplers is to import and compile it. Building a user's also calls their code.
+        with nullcontext() if is_users else free():
+            sampler = _sampler(simulation, _Trained(trained))
         if request.chosen and not sampler.is_divisible:
             return None
-        segment = _sample(request, sampler, seed)
+        segment = _sample(request, sampler, seed, stopwatch)
         segment.state.update({TRAINED + name: array for name, array in trained.items()})
         return Piece(segment, request.chosen, sampler.notices)
 
 
-def _trained(request: Request, seed: np.random.SeedSequence) -> State:
-    """What the simulation has learned. Only its first piece trains, and each state hands that on to the next."""
-    state, train = request.state or {}, request.simulation.train
-    stored = {key.removeprefix(TRAINED): array for key, array in state.items() if key.startswith(TRAINED)}
-    return train(seed) if train and not stored else stored
-
-
-def _sample(request: Request, sampler: Sampler, seed: np.random.SeedSequence) -> Segment:
+def _sample(request: Request, sampler: Sampler, seed: np.random.SeedSequence, stopwatch: Stopwatch) -> Segment:
+    """The rounds of a piece. All that came before the first, such as training and starting, is charged to that one."""
     chosen = request.chosen
     state = sampler.start(seed, chosen) if request.state is None else request.state
     # This is the round at which the piece ends, unless its time runs out first.
     last = min(request.rounds, request.samples / len(sampler.chains), request.first + MOST_ROUNDS)
-    charged = sampler.children_seconds()
     rows, seconds = [], []
     spent = 0.0
     while True:
-        # This may compile code, which is not charged.
-        sampler.prepare(state)
-        cpu, wall = time.process_time(), time.monotonic()
         state, measured = sampler.advance(state)
-        # The CPU clock also counts the other threads of a shared process, so the wall clock caps it.
-        elapsed = min(time.process_time() - cpu, time.monotonic() - wall)
-        # A user's sampler may run other programs, whose CPU time is charged too. Their total can fall, as when one
-        # vanishes from the process table, and no round gets a negative time from that.
-        in_children = max(0, sampler.children_seconds() - charged)
-        charged += in_children
-        seconds.append(elapsed + in_children)
-        spent += seconds[-1]
+        # Copying waits for a device that is still at work, so it comes before the lap.
         rows.append({name: np.array(values, float) for name, values in measured.items()})
+        seconds.append(stopwatch.lap())
+        spent += seconds[-1]
         end = request.first + len(rows)
         # `waits` is true if the next round needs data from the chains that other workers have.
         if end >= last or spent >= request.seconds or (chosen and sampler.waits(state)):

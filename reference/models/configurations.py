@@ -19,12 +19,14 @@ class SiteAngles(NamedTuple):
         """That of one configuration on this `lattice`: (rank, sites)."""
         return self.group.rank, lattice.volume
 
-    def start(self, lattice: Lattice, sector: int | None, random: Any) -> Any:
-        """A real configuration for a chain to start from.
+    def starts(self, lattice: Lattice, sector: int | None, count: int, random: Any) -> Any:
+        """Real configurations for walkers to start from, along a first axis.
 
         Args:
             lattice: Gives the number of sites.
             sector: The element of the group's centre at which all loops start, or None for a disordered start.
+            count: How many to make.
             random: A NumPy generator.
         """
-        return self.group.starting_angles(sector, lattice.volume, random)
+        angles = self.group.starting_angles(sector, count * lattice.volume, random)
+        return angles.reshape(self.group.rank, count, lattice.volume).swapaxes(0, 1)

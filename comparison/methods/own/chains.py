@@ -18,9 +18,10 @@ from typing import Any
 import numpy as np
 
 from comparison.methods.base import Method
-from comparison.methods.own.code import ChildrenClock
-from comparison.methods.own.fingerprint import contents
+from comparison.methods.clock import free
+from comparison.methods.own import fingerprint
 from comparison.methods.own.measurements import measurements_of
+from comparison.methods.own.trees import Trees
 from reference import Point
 from reference.sampling import Chain, Independent, Measurements, State, chains_in, needed_by
 
@@ -35,9 +36,14 @@ ROUNDING = 1e-10
 # `_feels_other_starts` compares this many calls, since a value from the wrong chain need not change any one of them.
 TRIAL_CALLS = 50
 
+# Looking into the user's code is our work, and not theirs.
+contents = free()(fingerprint.contents)
+
 
 class OwnChains(Independent):
-    """Runs a user's chains. Trial calls come first, so that whatever is compiled on first use is not charged.
+    """Runs a user's chains. Trial calls come first, to see whether they repeat.
+
+    The first call of `start` and of `advance` may prepare what later ones use, so it is charged. The repeats are free.
 
     Args:
         method: The user's.
@@ -52,9 +58,9 @@ class OwnChains(Independent):
     """
 
     def __init__(self, method: Method, point: Point, chains: list[Chain], code: Any, any_name: bool) -> None:
-        members = [_OwnChain(method, point, chain, any_name) for chain in chains]
+        trees = Trees(code)
+        members = [_OwnChain(method, point, chain, any_name, trees) for chain in chains]
         super().__init__(chains, members)
-        self._children_clock = ChildrenClock()
         # `_trial_repeats` says whether two equal trial calls agreed up to rounding. To divide the chains among workers
         # without changing a digit, they must agree exactly.
         self.is_divisible = self._trial_repeats = True
@@ -66,11 +72,12 @@ class OwnChains(Independent):
             start = trial.start(np.random.SeedSequence(0))
             self._after_start = contents(code)
             state, first = trial.advance(start, 0)
-            _, again = trial.advance(start, 0)
+            with free():
+                _, again = trial.advance(start, 0)
+                # A value that is kept may show only in a call from another state.
+                trial.advance(state, 1)
             self.is_divisible &= _agree(first, again, within=0)
             self._trial_repeats &= _agree(first, again, within=ROUNDING)
-            # This call may see a state of another type than the first did, and so compile again.
-            trial.advance(state, 1)
         for member in members:
             member.names = set(first)
         # The first flag says whether `advance` changes shared values, and the second whether `start` leaves values
@@ -104,9 +111,7 @@ class OwnChains(Independent):
             after[ENTANGLED] = True
         return after, measured
 
-    def children_seconds(self) -> float:
-        return self._children_clock()
-
+    @free()
     def _repeats(self, state: State, measured: Measurements) -> bool:
         """Whether the round gives the same again, with the chains in the opposite order."""
         if not self._trial_repeats:
@@ -135,6 +140,7 @@ class OwnChains(Independent):
         agree = partial(_agree, within=ROUNDING)
         return all(map(agree, alone, again)) and not all(map(agree, alone, disturbed))
 
+    @free()
     def _tells_chains_apart(self, trial: _OwnChain) -> bool:
         """Whether what `start` leaves in the user's shared variables depends on the chain.
 
@@ -163,20 +169,21 @@ class _OwnChain:
     point: Point
     chain: Chain
     any_name: bool
+    trees: Trees
     names: Collection[str] = ()
 
     def start(self, seed: np.random.SeedSequence) -> State:
         random = np.random.default_rng(seed)
         # `sector` is the element of the centre at which the loops start, or None for a disordered start.
-        angles = self.point.model.configuration.start(self.point.lattice, self.chain.sector, random) + 0j
-        state = np.array(self.method.start(self.point, angles, random))
-        return {"seed": random.integers(2**63, size=2), "chain": state}
+        (angles,) = self.point.model.configuration.starts(self.point.lattice, self.chain.sector, 1, random) + 0j
+        state = self.trees.stored("chain", self.method.start(self.point, angles, random))
+        return state | {"seed": random.integers(2**63, size=2)}
 
     def advance(self, state: State, round_: int) -> tuple[State, Measurements]:
         random = np.random.default_rng([*state["seed"], round_])
-        moved, returned = self.method.advance(self.point, np.array(state["chain"]), self.chain.step, random)
+        moved, returned = self.method.advance(self.point, self.trees.restored("chain", state), self.chain.step, random)
         measured = measurements_of(self.point, returned, self.any_name)
         if self.names and set(measured) != self.names:
             raise ValueError("advance must give the same measurements and weights every time")
         # A copy, since it may be the user's one work array, which the next chain overwrites.
-        return {"seed": state["seed"], "chain": np.array(moved)}, measured
+        return self.trees.stored("chain", moved) | {"seed": state["seed"]}, measured

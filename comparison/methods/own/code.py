@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import sys
 import threading
-import time
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -13,8 +12,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import cloudpickle
-import psutil
 
+from comparison.methods.clock import free
 from comparison.methods.own.fingerprint import fingerprint
 from comparison.methods.simulation import Settings, Simulation
 from reference.errors import log
@@ -28,8 +27,6 @@ NUMERICAL_SETTINGS = {
 }
 # All settings that are sent to the workers. The last two change no number, but decide whether JAX raises an error.
 JAX_SETTINGS = [*NUMERICAL_SETTINGS, "numpy_rank_promotion", "numpy_dtype_promotion"]
-# Listing a process's children reads the whole process table, so it is done no more often than this.
-LISTING_SECONDS = 0.25
 SAMPLED_ANEW = (
     "%s uses %s, so we cannot tell whether the method has changed, and sample it anew. To resume or extend its runs, "
     'pass version="1", and change the version whenever anything that the method relies on changes.'
@@ -55,6 +52,7 @@ class UserCode:
         name: That of the method, for a notice.
         functions: The user's object, or their functions.
         version: As in `Method`.
+        follows_device: Whether the study's `device` says where the code runs. If not, the script's platforms do.
 
     Attributes:
         digest: Names this state of the code. It is new every time if anything is `unseen` and there is no `version`.
@@ -62,10 +60,10 @@ class UserCode:
         modules: The names of the user's own modules that it uses.
     """
 
-    def __init__(self, name: str, functions: tuple[Any, ...], version: str) -> None:
+    def __init__(self, name: str, functions: tuple[Any, ...], version: str, follows_device: bool = False) -> None:
         jax = sys.modules.get("jax")
         self.settings = {key: getattr(jax.config, f"jax_{key}") for key in JAX_SETTINGS} if jax else {}
-        self.platforms = asked_platforms()
+        self.platforms = "" if follows_device else asked_platforms()
         # Only NUMERICAL_SETTINGS that are off their defaults count, so that importing JAX changes no digest.
         changed = {key: value for key, value in self.settings.items() if value != NUMERICAL_SETTINGS.get(key, value)}
         self.digest, self.unseen, modules = fingerprint((functions, changed), version)
@@ -87,13 +85,14 @@ class UserCode:
             settings=Settings(revision=revision, code=self.digest, **choices),
             seeded_by=choices,
             build=Parcel(self, simulation.build),
+            train=simulation.train and Parcel(self, simulation.train),
             costs=() if self.unseen else simulation.costs,
         )
 
 
 @dataclass
 class Parcel:
-    """Carries the function that builds a user's sampler to a worker.
+    """Carries the function that builds or trains a user's sampler to a worker.
 
     `build` is that function in the user's process, and its pickle once the parcel has been sent. It is unpickled only
     when the parcel is called, by which time `as_in_the_script` has applied the script's settings of JAX.
@@ -103,7 +102,8 @@ class Parcel:
     build: Any
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        build = cloudpickle.loads(self.build) if isinstance(self.build, bytes) else self.build
+        with free():
+            build = cloudpickle.loads(self.build) if isinstance(self.build, bytes) else self.build
         return build(*arguments, **keywords)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -135,31 +135,10 @@ def as_in_the_script(simulation: Simulation) -> Iterator[None]:
             # A cluster's workers need this. Our own were started with these platforms.
             if code.platforms and not asked_platforms():
                 jax.config.update("jax_platforms", code.platforms)
-            platform = code.platforms.split(",")[0] or "cpu"
-            stack.enter_context(jax.default_device(jax.devices(platform)[0]))
+            from reference.compiler import device
+
+            platform = code.platforms.split(",")[0]
+            stack.enter_context(jax.default_device(jax.devices(platform)[0] if platform else device()))
             for name, value in code.settings.items():
                 stack.enter_context(getattr(jax, name)(value))
         yield
-
-
-class ChildrenClock:
-    """The CPU time of the programs that this process has started, whether they have ended or still run."""
-
-    def __init__(self) -> None:
-        self._running: list[psutil.Process] = []
-        # This is the time of the last listing. It starts so far back that the first call lists the children.
-        self._listed = -LISTING_SECONDS
-
-    def __call__(self) -> float:
-        if time.monotonic() - self._listed >= LISTING_SECONDS:
-            self._running, self._listed = psutil.Process().children(recursive=True), time.monotonic()
-        total = 0.0
-        for process in self._running:
-            with suppress(psutil.Error):
-                # These four are the user and system times of the program, and of its children that have ended.
-                total += sum(process.cpu_times()[:4])
-        # Windows lacks this module, and must get as far as the message that says so.
-        import resource
-
-        ended = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return total + ended.ru_utime + ended.ru_stime

@@ -65,6 +65,13 @@ def contents(code: Any) -> str:
         return uuid.uuid4().hex
 
 
+def classes_in(code: Any) -> list[type]:
+    """All classes that the `code` refers to."""
+    walk = _Walk()
+    walk.digest(code, "")
+    return [thing for _, thing in walk.seen.values() if inspect.isclass(thing)]
+
+
 class _Walk:
     """Visits all that some code refers to. `of` gives a thing's essence: nested lists whose `repr` can be hashed.
 

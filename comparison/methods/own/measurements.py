@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from comparison.methods.clock import free
 from comparison.reading.columns import WEIGHTS
 from comparison.reading.configurations import loops_from_angles
 from reference import Point, weighted
@@ -17,17 +18,36 @@ from reference.observables import CORRELATORS, MEASURED, SLABS
 KNOWN = (*MEASURED, *WEIGHTS, "angles")
 
 
-def measurements_of(point: Point, returned: Any, any_name: bool = False) -> dict[str, np.ndarray]:
-    """The real arrays to store for one call of a user's `advance`. Raises ValueError for what cannot be used.
+class Parts(NamedTuple):
+    """What a user's `advance` gave to be measured.
+
+    Attributes:
+        measured: Its own measurements by name.
+        angles: Its configuration, if it gave one.
+        factors: Its weight is their product. They are any of `weight`, `log_weight`, `phase` and `sign`.
+    """
+
+    measured: dict[str, Any]
+    angles: Any
+    factors: dict[str, Any]
+
+    def needs_complex(self, any_name: bool) -> bool:
+        """Whether the observables of the angles may meet a complex weight, as in a user's analysis with `any_name`."""
+        return any_name or "phase" in self.factors or any(map(np.iscomplexobj, self.factors.values()))
+
+
+def parts_of(point: Point, returned: Any, any_name: bool, xp: Any = np) -> Parts:
+    """What one call of `advance` gave, in its parts. Raises ValueError for what cannot be used.
 
     Args:
         point: Where the sampler runs.
         returned: Angles, or a dict of angles or of measurements, with or without weights.
         any_name: Whether the method has an analysis of its own. It may then measure what it likes, and its weights
-            are stored as they are.
+            count as measurements.
+        xp: The library of the arrays, NumPy or `jax.numpy`.
     """
     items = returned.items() if isinstance(returned, Mapping) else [("angles", returned)]
-    measured = _with_parts_joined({name: np.array(value) for name, value in items})
+    measured = _with_parts_joined({name: xp.array(value) for name, value in items})
     for name, value in measured.items():
         if name not in KNOWN and not any_name:
             raise ValueError(unknown("measurement", name, KNOWN))
@@ -36,31 +56,44 @@ def measurements_of(point: Point, returned: Any, any_name: bool = False) -> dict
         if name in KNOWN and name != "angles" and value.shape != shape:
             raise ValueError(f"the measurement {name} must be shaped {shape}, not {value.shape}")
     angles = measured.pop("angles", None)
-    if any_name:
-        # The user's analysis may apply complex weights, so the observables of the angles stay complex.
-        return weighted.in_parts(measured if angles is None else measured | _from_angles(point, angles, True))
-
-    # The row's weight is the product of these: any of `weight`, `log_weight`, `phase` and `sign`.
-    factors = {name: measured.pop(name) for name in WEIGHTS if name in measured}
     if angles is not None:
-        if measured:
-            raise ValueError(f"advance must give angles or measurements, but gives angles and {', '.join(measured)}")
-        has_complex_weight = "phase" in factors or any(map(np.iscomplexobj, factors.values()))
-        measured = _from_angles(point, angles, has_complex_weight)
-        # Without a weight, these measurements are all real, and are stored as they are.
-        if not factors:
-            return measured
-    if measured.keys().isdisjoint(point.model.deciding):
+        wanted = point.model.configuration.shape(point.lattice)
+        if angles.size != math.prod(wanted) or angles.shape[:1] != wanted[:1]:
+            raise ValueError(f"advance must give angles shaped {wanted}, not {angles.shape}")
+        angles = angles.reshape(wanted)
+    if any_name:
+        return Parts(measured, angles, {})
+    factors = {name: measured.pop(name) for name in WEIGHTS if name in measured}
+    if angles is not None and measured:
+        raise ValueError(f"advance must give angles or measurements, but gives angles and {', '.join(measured)}")
+    if angles is None and measured.keys().isdisjoint(point.model.deciding):
         raise ValueError(f"advance must measure at least one of {', '.join(point.model.deciding)}")
+    return Parts(measured, angles, factors)
 
-    # `in_parts` stores a complex NAME as NAME and NAME_imag. A user's number may be real in one call and complex in the
-    # next, but the stored names must not change. So `+ 0j` is applied to all that may be complex.
-    if factors:
-        row = weighted.rows(measured, weighted.logarithm(factors))
-        row = {name: value + 0j if name in (*MEASURED, "phase") else value for name, value in row.items()}
-    else:
-        row = {name: value + 0j if name in point.model.observables else value.real for name, value in measured.items()}
-    return weighted.in_parts(row)
+
+def measurements_of(point: Point, returned: Any, any_name: bool = False) -> dict[str, np.ndarray]:
+    """The real arrays to store for one call of `advance`. `point`, `returned` and `any_name` are as for `parts_of`."""
+    measured, angles, factors = parts = parts_of(point, returned, any_name)
+    if angles is not None:
+        # Our measuring loads JAX, which a method in NumPy must not pay for.
+        with free():
+            from langevin.external import measure_loops
+        ((_, values),) = measure_loops(point, loops_from_angles(angles[None]), parts.needs_complex(any_name))
+        measured |= {name: value[0] for name, value in values.items()}
+        # These measurements are then all real, and are stored as they are.
+        if not (factors or any_name):
+            return measured
+    return as_stored(point, weighted.rows(measured, weighted.logarithm(factors)) if factors else measured, any_name)
+
+
+def as_stored(point: Point, row: dict[str, Any], any_name: bool) -> dict[str, np.ndarray]:
+    """The `row` with each complex NAME as NAME and NAME_imag. `point` and `any_name` are as for `parts_of`."""
+    if any_name:
+        return weighted.in_parts(row)
+    # A user's number may be real in one call and complex in the next, but the stored names must not change. So all that
+    # may need an imaginary part gets one. With a weight w, the real part of ⟨wO⟩/⟨w⟩ needs that of every wO.
+    needing = (*MEASURED, weighted.PHASE) if weighted.MODULUS in row else point.model.observables
+    return weighted.in_parts({name: value + 0j if name in needing else value.real for name, value in row.items()})
 
 
 def _with_parts_joined(measured: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -69,14 +102,3 @@ def _with_parts_joined(measured: dict[str, np.ndarray]) -> dict[str, np.ndarray]
         real = measured.pop(f"{name}_re", measured.get(name, 0))
         measured[name] = real + 1j * measured.pop(f"{name}_im", np.zeros(()))
     return measured
-
-
-def _from_angles(point: Point, angles: np.ndarray, keep_complex: bool) -> dict[str, np.ndarray]:
-    """Every observable and diagnostic of one configuration. With `keep_complex`, only the complex observables."""
-    from langevin.external import measure_loops
-
-    shape = point.model.configuration.shape(point.lattice)
-    if angles.size != math.prod(shape) or len(angles) != shape[0]:
-        raise ValueError(f"advance must give angles shaped {shape}, not {angles.shape}")
-    ((_, values),) = measure_loops(point, loops_from_angles(angles.reshape(1, *shape)), keep_complex)
-    return {name: value[0] for name, value in values.items()}

@@ -39,7 +39,7 @@ class Scripted(Algorithm):
         raise NotImplementedError
 
     def with_code(self) -> Self:
-        return changed(self, user_code=UserCode(self.name, self.functions(), self.version))
+        return changed(self, user_code=UserCode(self.name, self.functions(), self.version, self.runs_on_gpu))
 
     def chains(self, point: Point) -> list[Chain]:
         """The start and the step size of each chain at this `point`."""
