@@ -16,11 +16,11 @@ from comparison.outputs import Run
 from comparison.packages import hidden_files
 from comparison.planning import suite
 from comparison.planning.files import as_toml
-from comparison.planning.plan import plan, short_budgets
+from comparison.planning.plan import kept_on_cpu, plan, short_budgets
 from comparison.planning.request import Judged, resolve
 from comparison.reading.notices import Notice
 from comparison.running.campaign import Campaign
-from comparison.running.executors import open_executor
+from comparison.running.executors import open_executors
 from comparison.running.pool import available_cores
 from comparison.running.progress import progress_display
 from comparison.settings import whole_number
@@ -74,7 +74,7 @@ def compare(
         report: Whether to draw report.html, report.pdf and the figures. The tables are written either way.
         progress: Whether to show the progress on standard error.
         workers: How many pieces of work run at once: by default one on each core, or at least 32 on a cluster.
-            The numbers do not depend on it.
+            The numbers do not depend on it. With `device="gpu"`, each GPU gets a worker beside those.
         scheduler: The address of a Dask scheduler to run on.
         executor: A Dask client or a `concurrent.futures.Executor` to run on. It is left open.
         lock: Whether to lock the folder against a second run. Switch it off only where the file system cannot.
@@ -98,29 +98,29 @@ def compare(
     if scheduler is not None and executor is not None:
         raise InputError("give a scheduler or an executor, not both")
     jobs = plan(resolved)
-    too_short = short_budgets(jobs)
-    for text in too_short:
+    surprises = short_budgets(jobs) + kept_on_cpu(resolved, jobs)
+    for text in surprises:
         log.warning("%s", text)
     folder = Path("runs", name) if out is None else system_path(out)
     earlier.check_folder(folder, judged.paths)
     # Samples that the folder holds under another name are extended, and not made anew.
     jobs = [upgrade.continuing(job, folder, resolved.seed) for job in jobs]
-    # `slots` is the number of pieces of work that the workers are given at once.
-    with open_executor(workers, scheduler, executor) as (pool, slots), run_folder.sole_writer(folder, lock):
+    with open_executors(workers, scheduler, executor, resolved.device) as queues, run_folder.sole_writer(folder, lock):
         resolved = replace(resolved, reference_seconds=manifest.unit_of_cost(folder))
         results.keep_earlier(folder, resolved, jobs)
         manifest.write(folder, resolved, jobs, finished=False)
         run_folder.write_atomically(folder / RESOLVED, as_toml(resolved))
         with progress_display(progress) as show:
-            campaign = Campaign(pool, slots, show, cache)
+            campaign = Campaign(queues, show, cache)
             jobs = passes.sample(campaign, resolved, jobs, folder, partial(results.preload, report))
-        noticed = (Notice("", "notice", text) for text in (*too_short, *campaign.notices))
+        noticed = (Notice("", "notice", text) for text in (*surprises, *campaign.notices))
         resolved = replace(resolved, notices=(*resolved.notices, *noticed))
         if executor is None and scheduler is None:
             # Free the workers' memory for the analysis.
-            pool.shutdown()
+            for queue in queues.values():
+                queue.executor.shutdown()
         # The analysis runs on this machine, and keeps within any limit that the user set with `workers`.
-        processes = min(available_cores(), slots)
+        processes = min(available_cores(), workers or available_cores())
         tables = make_tables(resolved, jobs, folder, campaign.failures, results.on_cores(report, processes))
         results.save(tables, folder, report)
         manifest.write(folder, resolved, jobs, finished=True)

@@ -157,7 +157,7 @@ def _stop(number: int, frame: object) -> None:
 if __name__ == "__main__":
     # The cores belong to the workers.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # No user's code runs in a command, so JAX need not open a GPU at all.
+    # No user's code runs in a command, so only the workers of --device gpu need to open a GPU.
     os.environ.update(JAX_PLATFORMS="cpu", JAX_PLATFORM_NAME="")
     # Imports and figures make millions of objects that stay, and Python would search them for garbage again and again.
     gc.set_threshold(100_000)

@@ -26,7 +26,7 @@ from jax._src import config
 from jax.experimental.compilation_cache.compilation_cache import reset_cache
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from reference import cache, devices
+from reference import InputError, cache, devices
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -89,10 +89,18 @@ def native(function: Callable[..., T], *arguments: Any) -> T:
         return jax.jit(inlined)(*arguments)
 
 
+def gpus() -> list[Any]:
+    """The GPUs that JAX has in this process. Raises InputError if it has none."""
+    try:
+        return jax.devices("gpu")
+    except RuntimeError:
+        raise InputError(devices.NO_GPU) from None
+
+
 def device() -> Any:
     """The device of JAX's that the present thread samples on."""
     if devices.current() == devices.GPU:
-        return jax.devices("gpu")[0]
+        return gpus()[0]
     # The CPU is missing only if the user has named JAX's platforms and left it out.
     return "cpu" if "cpu" in (config.jax_platforms.value or "cpu") else None
 

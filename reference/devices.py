@@ -12,6 +12,11 @@ from contextvars import ContextVar
 CPU, GPU = DEVICES = "cpu", "gpu"
 # A GPU is filled by arrays of about this many sites, counted over all chains and their walkers.
 GPU_SITES = 2**20
+NO_GPU = (
+    'the device is gpu, but JAX finds no GPU on the worker. To install JAX for CUDA, run pip install ".[gpu]" in a '
+    'clone, or pip install "jax[cuda12]". If you have done so, check CUDA_VISIBLE_DEVICES, and see what '
+    'python -c "import jax; print(jax.devices())" says there. Or give --device cpu'
+)
 
 _DEVICE = ContextVar("device", default=CPU)
 

@@ -15,6 +15,7 @@ import psutil
 import pytest
 
 from comparison import CustomSampler, compare, load
+from comparison.methods.own.errors import explaining
 from comparison.running.pool import Pool
 from comparison.storage.folder import sole_writer
 
@@ -155,7 +156,7 @@ def test_a_worker_ignores_ctrl_c_names_the_line_of_an_error_and_is_replaced_if_i
         worker.send_signal(signal.SIGINT)
         line = divide.__code__.co_firstlineno + 1
         with pytest.raises(RuntimeError, match=rf"ZeroDivisionError: .* \(test_processes.py, line {line}\)"):
-            pool.submit(divide).result()
+            pool.submit(explaining, divide).result()
         assert pool.submit(os.getpid).result() == worker.pid
         worker.kill()
         assert pool.submit(os.getpid).result() != worker.pid

@@ -131,7 +131,7 @@ def test_a_budget_below_the_least_useful_run_gets_a_notice_before_sampling(run, 
     def stop(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("comparison.api.open_executor", stop)
+    monkeypatch.setattr("comparison.api.open_executors", stop)
     for lattice, is_short in (("100^3", True), ("10^3", False)):
         caplog.clear()
         with pytest.raises(KeyboardInterrupt):

@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from comparison import CustomSampler, InputError, compare, load
 from comparison.run import main, summary
-from comparison.running.executors import open_executor
+from comparison.running.executors import open_executors
 from comparison.running.pool import Pool, available_cores
 from comparison.storage.folder import sole_writer
 
@@ -71,8 +71,8 @@ def test_the_threads_of_a_fork_with_jax_each_get_their_own_answer_from_a_new_pro
         time.sleep(0.1)
         return number, "jax" in sys.modules
 
-    with open_executor(None, None, OnlyPickles()) as (executor, _):
-        calls = [executor.submit(slowly, number) for number in range(2)]
+    with open_executors(None, None, OnlyPickles(), "cpu") as queues:
+        calls = [queues["cpu"].executor.submit(slowly, number) for number in range(2)]
     with ProcessPoolExecutor(1, get_context("fork")) as fork:
         assert fork.submit(call_in_threads, *calls).result() == [(0, False), (1, False)]
 

@@ -15,6 +15,7 @@ from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.judging import advice
+from comparison.methods.own.errors import explained
 from comparison.planning.plan import Job
 from comparison.planning.study import Study
 from comparison.storage import outcomes
@@ -51,8 +52,8 @@ def analysed(study: Study, job: Job, folder: Path, failures: Failures, traced: b
             outcome = outcomes.of(job, history, folder, study.seed)
     except Exception as error:
         # A user's analysis may raise anything, and the other jobs must still get their results.
-        log.error("%s at %s could not be analysed: %r", job.method.name, job.point, error)
-        return Outcome({}, failure=f"{outcomes.RAISED} {error!r}")
+        log.error("%s at %s could not be analysed: %s", job.method.name, job.point, explained(error))
+        return Outcome({}, failure=f"{outcomes.RAISED} {explained(error)}")
     outcome.notices += damage
     if job.simulation:
         outcome.columns |= {"cpu_seconds": history.cpu_seconds, "samples": history.measurements}

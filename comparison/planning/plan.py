@@ -14,6 +14,9 @@ from comparison.planning.study import Scan, Study
 from reference import InputError, Point, exact
 from reference.errors import log
 
+ALWAYS_ON_CPU = ("flux", "exact", "series")
+STAYS_ON_CPU = "stays on the CPU, since it has no form for a GPU. A method of your own has one if it is a JaxMethod"
+
 
 @dataclass(frozen=True)
 class Job:
@@ -98,6 +101,12 @@ def short_budgets(jobs: list[Job]) -> list[str]:
                 f"and the budget is {job.seconds:g}. It stops at the first whole round past the budget; raise --budget"
             )
     return list(notices.values())
+
+
+def kept_on_cpu(study: Study, jobs: list[Job]) -> list[str]:
+    """If this `study` asks for a GPU, a notice for each method of its `jobs` that a user may wrongly expect there."""
+    names = dict.fromkeys(job.method.name for job in jobs if job.simulation and job.device != study.device)
+    return [f"{name} {STAYS_ON_CPU}" for name in names if name not in ALWAYS_ON_CPU]
 
 
 def _pooled(jobs: list[Job]) -> list[Job]:

@@ -10,6 +10,7 @@ Read the files in this order:
 2. `task.py`: what one simulation asks for next, and when its samples are saved.
 3. `campaign.py`: the client's loop over all simulations.
 4. `executors.py`: where the workers are. `pool.py` has our own, and `relay.py` adapts the user's.
+   `gpus.py` finds the GPUs, each of which gets one of our workers.
 5. `progress.py`: the progress bar.
 6. `forks.py`: analysis and drawing on all cores, once the sampling is over.
 """

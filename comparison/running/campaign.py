@@ -11,6 +11,7 @@ from contextlib import suppress
 from operator import attrgetter
 from pathlib import Path
 
+from comparison.methods.own.errors import explaining
 from comparison.methods.simulation import Simulation
 from comparison.planning.plan import Job
 from comparison.planning.study import Study
@@ -31,12 +32,30 @@ class WorkersLost(ConnectionError):
         super().__init__(f"the scheduler or executor was lost ({_one_line(cause)[:200]}); start it again")
 
 
+class Queue:
+    """An `executor` with its tasks. `slots` is how many pieces of work it is given at once.
+
+    Attributes:
+        waiting: The tasks that have no slot yet.
+        running: For each task under way, the pieces of its present segment.
+    """
+
+    def __init__(self, executor: Executor, slots: int) -> None:
+        self.executor, self.slots = executor, slots
+        self.waiting: deque[Task] = deque()
+        self.running: dict[Task, list[Future]] = {}
+
+    @property
+    def unfinished(self) -> float:
+        """The work that is left, in whole tasks."""
+        return len(self.waiting) + sum(1 - task.fraction for task in self.running)
+
+
 class Campaign:
     """The sampling of one study, in one or more passes.
 
     Args:
-        executor: Runs the pieces of work.
-        slots: How many pieces it is given at once.
+        queues: For each kind of device, where its simulations run. Each fills its own slots, so none waits for another.
         show: Is told of the progress.
         cache: Whether the workers use the cache of compiled code.
 
@@ -45,17 +64,14 @@ class Campaign:
         notices: What the samplers had to tell the user, with no repeats.
     """
 
-    def __init__(self, executor: Executor, slots: int, show: Show, cache: bool = True) -> None:
+    def __init__(self, queues: dict[str, Queue], show: Show, cache: bool = True) -> None:
         self.failures: dict[Simulation, str] = {}
         self.notices: list[str] = []
-        self._executor = executor
-        self._slots = slots
+        self._queue_of = queues
+        self._queues = list(dict.fromkeys(queues.values()))
         self._show = show
         self._cache = cache
         self._passes = 0
-        self._waiting: deque[Task] = deque()
-        # For each task under way, the pieces of its present segment.
-        self._running: dict[Task, list[Future]] = {}
         self._piece_finished = threading.Event()
 
     def run(self, study: Study, jobs: list[Job], folder: Path, meanwhile: Callable[[], object] = tuple) -> None:
@@ -80,47 +96,53 @@ class Campaign:
         stored = sum(task.progress.rounds > 0 for task in tasks)
         if stored and self._passes == 1:
             log.info("Going on from the samples stored for %d of %d simulations.", stored, len(tasks))
-        self._waiting.extend(task for task in sorted(tasks, key=_COMPILED_FOR) if task.fraction < 1)
+        for task in sorted(tasks, key=_COMPILED_FOR):
+            if task.fraction < 1:
+                self._queue_of[task.simulation.device].waiting.append(task)
         try:
             self._fill_slots()
             meanwhile()
-            while self._running:
+            while self._under_way():
                 self._collect()
                 self._fill_slots()
-                unfinished = len(self._waiting) + sum(1 - task.fraction for task in self._running)
-                self._show(self._passes, 1 - unfinished / len(tasks))
+                self._show(self._passes, 1 - sum(queue.unfinished for queue in self._queues) / len(tasks))
         finally:
-            for task, futures in self._running.items():
+            for task, futures in self._under_way():
                 for future in futures:
                     future.cancel()
                 # If the disk fails here too, the error that stopped the run is still the one to report.
                 with suppress(OSError):
                     task.save()
 
+    def _under_way(self) -> list[tuple[Task, list[Future]]]:
+        return [entry for queue in self._queues for entry in queue.running.items()]
+
     def _fill_slots(self) -> None:
-        while self._waiting and len(self._running) < self._slots:
-            task = self._waiting.popleft()
-            if not task.is_done():
-                task.resume()
-                self._begin_segment(task)
+        for queue in self._queues:
+            while queue.waiting and len(queue.running) < queue.slots:
+                task = queue.waiting.popleft()
+                if not task.is_done():
+                    task.resume()
+                    self._begin_segment(task)
 
     def _begin_segment(self, task: Task) -> None:
         """Submit the task's next segment, divided over at most an equal share of the slots."""
-        self._running[task] = []
+        queue = self._queue_of[task.simulation.device]
+        queue.running[task] = []
         # With more tasks than slots the share rounds to 0, but each task needs one piece.
-        for request in task.requests(max(1, self._slots // (len(self._running) + len(self._waiting)))):
+        for request in task.requests(max(1, queue.slots // (len(queue.running) + len(queue.waiting)))):
             try:
-                future = self._executor.submit(sample, request)
+                future = queue.executor.submit(explaining, sample, request)
             except Exception as error:
                 raise WorkersLost(error) from None
             future.add_done_callback(lambda _: self._piece_finished.set())
-            self._running[task].append(future)
+            queue.running[task].append(future)
 
     def _collect(self) -> None:
         """Wait a little for the workers, and deal with every segment whose pieces have all come back."""
         self._piece_finished.wait(0.5)
         self._piece_finished.clear()
-        for task, futures in list(self._running.items()):
+        for task, futures in self._under_way():
             if all(future.done() for future in futures):
                 if self._take_in(task, futures):
                     # The workers go on while the file is written.
@@ -128,7 +150,7 @@ class Campaign:
                     task.save_if_due()
                 else:
                     task.finish()
-                    del self._running[task]
+                    del self._queue_of[task.simulation.device].running[task]
 
     def _take_in(self, task: Task, futures: list[Future]) -> bool:
         """Give the task the pieces of its segment. Returns whether it needs another segment."""

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator
-from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from comparison.running.pool import Pool, available_cores
+from comparison.running.campaign import Queue
+from comparison.running.gpus import visible_gpus
+from comparison.running.pool import WITH_GPU, Pool, available_cores
 from comparison.running.relay import Relaying
 from reference import InputError
+from reference.devices import CPU, DEVICES, GPU
 
 # A cluster may grow while the study runs, so it is offered more pieces of work than it has workers.
 OFFERED_TO_A_CLUSTER = 32
@@ -21,28 +23,44 @@ DASK_LOGGERS = "distributed.client", "distributed.batched", "tornado.application
 
 
 @contextmanager
-def open_executor(workers: int | None, scheduler: str | None, executor: Any) -> Iterator[tuple[Executor, int]]:
-    """The executor to sample on, and how many pieces of work to give it at once.
+def open_executors(
+    workers: int | None, scheduler: str | None, executor: Any, device: str
+) -> Iterator[dict[str, Queue]]:
+    """For each kind of device, the queue that its simulations go to.
 
     Args:
-        workers: How many pieces to give it at once, if the user has chosen that.
+        workers: How many pieces of work to run at once, if the user has chosen that. Our GPUs' are not counted.
         scheduler: The address of a Dask scheduler, if any.
         executor: The user's Dask client or executor, if any. It is left open.
+        device: The study's setting.
     """
     with ExitStack() as opened:
         if scheduler is not None:
             executor = _connect(scheduler, opened)
-        if executor is None:
-            size = workers or available_cores()
-            yield opened.enter_context(Pool(size)), size
-        elif hasattr(executor, "get_executor"):
-            # This is a Dask client. We do not ask for its class, since Dask is optional and slow to import.
-            threads = sum(executor.nthreads().values())
-            # `pure=False` keeps Dask from hashing the arguments to reuse results. With two pieces for each thread, one
-            # can wait while the other runs.
-            yield executor.get_executor(pure=False), workers or max(OFFERED_TO_A_CLUSTER, 2 * threads)
+        if executor is not None:
+            # Which of the user's workers have a GPU is their matter, so there is one queue for all work.
+            yield dict.fromkeys(DEVICES, _queue_for(executor, workers, device))
+        elif device == GPU:
+            gpus = visible_gpus()
+            # A GPU's worker needs a core of its own to keep the GPU busy.
+            size = workers or max(1, available_cores() - len(gpus))
+            yield {
+                CPU: Queue(opened.enter_context(Pool(size, CPU)), size),
+                GPU: Queue(opened.enter_context(Pool(len(gpus), WITH_GPU, gpus)), len(gpus)),
+            }
         else:
-            yield Relaying(executor), workers or OFFERED_TO_A_CLUSTER
+            size = workers or available_cores()
+            yield {CPU: Queue(opened.enter_context(Pool(size)), size)}
+
+
+def _queue_for(executor: Any, workers: int | None, device: str) -> Queue:
+    # This tells a Dask client. We do not ask for its class, since Dask is optional and slow to import.
+    if hasattr(executor, "get_executor"):
+        threads = sum(executor.nthreads().values())
+        # `pure=False` keeps Dask from hashing the arguments to reuse results. With two pieces for each thread, one can
+        # wait while the other runs.
+        return Queue(executor.get_executor(pure=False), workers or max(OFFERED_TO_A_CLUSTER, 2 * threads))
+    return Queue(Relaying(executor, WITH_GPU if device == GPU else ""), workers or OFFERED_TO_A_CLUSTER)
 
 
 def _connect(address: str, opened: ExitStack) -> Any:

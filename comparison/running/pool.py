@@ -13,8 +13,7 @@ import pickle
 import signal
 import threading
 import time
-import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
@@ -31,6 +30,8 @@ from reference.errors import log
 ONE_THREAD = dict.fromkeys(("NPROC", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # One death may be the machine's fault. After this many in a row, the task is taken to be the cause.
 MOST_DEATHS = 3
+# JAX's platforms on a worker that may use a GPU. The name `gpu` would demand the plugins of all makers at once.
+WITH_GPU = "cuda,cpu"
 
 
 def available_cores() -> int:
@@ -45,12 +46,15 @@ class Pool(ThreadPoolExecutor):
         size: The largest number of workers. Each starts when it is first needed.
         platforms: JAX's platforms on the workers, such as `cuda,cpu`. By default they are those that this process
             names, or else the CPU.
+        gpus: If given, the one GPU that each worker sees, as CUDA_VISIBLE_DEVICES names it.
     """
 
-    def __init__(self, size: int, platforms: str = "") -> None:
+    def __init__(self, size: int, platforms: str = "", gpus: Sequence[str] = ()) -> None:
         super().__init__(size)
         self._platforms = platforms or asked_platforms() or "cpu"
-        self._workers: list[loky.ProcessPoolExecutor] = []
+        # The variables of the environment for each worker that is yet to start, and for each that has started.
+        self._vacancies = [{"CUDA_VISIBLE_DEVICES": gpu} for gpu in gpus] or [{}] * size
+        self._workers: dict[loky.ProcessPoolExecutor, dict[str, str]] = {}
         self._idle: list[loky.ProcessPoolExecutor] = []
         self._lock = threading.Lock()
         self._is_closed = False
@@ -82,6 +86,7 @@ class Pool(ThreadPoolExecutor):
                 if not isinstance(future.exception(), BrokenExecutor):
                     self._idle.append(worker)
                     return future.result()
+            self._vacancies.append(self._workers[worker])
             log.warning("A worker process died, and is replaced.")
         raise RuntimeError(f"its worker process died {MOST_DEATHS} times in a row, by a crash or for lack of memory")
 
@@ -91,11 +96,12 @@ class Pool(ThreadPoolExecutor):
                 raise CancelledError
             if self._idle:
                 return self._idle.pop()
-            self._workers.append(_start_worker(self._platforms))
-            return self._workers[-1]
+            worker = _start_worker(self._platforms, self._vacancies[0])
+            self._workers[worker] = self._vacancies.pop(0)
+            return worker
 
 
-def _start_worker(platforms: str) -> loky.ProcessPoolExecutor:
+def _start_worker(platforms: str, variables: dict[str, str]) -> loky.ProcessPoolExecutor:
     # Windows lacks this module, and must get as far as the message that says to use WSL.
     import resource
 
@@ -112,6 +118,7 @@ def _start_worker(platforms: str) -> loky.ProcessPoolExecutor:
     signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     environment = {
         **ONE_THREAD,
+        **variables,
         "JAX_PLATFORMS": platforms,
         # JAX also reads this variable, which could name a platform that JAX_PLATFORMS leaves out.
         "JAX_PLATFORM_NAME": "",
@@ -142,11 +149,5 @@ def set_up_child(parent: int) -> None:
 
 
 def run_pickled(pickled: bytes) -> Any:
-    """Call the function that is `pickled`. An error becomes a RuntimeError that names the file and the line."""
-    try:
-        return pickle.loads(pickled)()
-    except (Exception, SystemExit) as error:
-        *_, (frame, line) = traceback.walk_tb(error.__traceback__)
-        # cloudpickle erases the file's name from a user's code, but keeps it among the globals.
-        file = os.path.basename(frame.f_globals.get("__file__", frame.f_code.co_filename))
-        raise RuntimeError(f"{type(error).__name__}: {error} ({file}, line {line})") from None
+    """Call the function that is `pickled`."""
+    return pickle.loads(pickled)()

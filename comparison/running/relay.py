@@ -23,12 +23,16 @@ from comparison.running.pool import Pool, available_cores, run_pickled
 
 @dataclass
 class Relaying(Executor):
-    """Passes each task on to the user's `executor`, in a form that any of its workers can run."""
+    """Passes each task on to the user's `executor`, in a form that any of its workers can run.
+
+    `platforms` are JAX's in any process that is started for the relay. By default they are those that the script names.
+    """
 
     executor: Executor
+    platforms: str = ""
 
     def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Future:  # type: ignore[override]
-        return self.executor.submit(_Portable(partial(function, *arguments)))
+        return self.executor.submit(_Portable(partial(function, *arguments), self.platforms or asked_platforms()))
 
 
 @dataclass
@@ -36,6 +40,7 @@ class _Portable:
     """A call that a thread runs as it is. If it is pickled for another process, it arrives as a call of `_relay`."""
 
     call: Callable[[], Any]
+    platforms: str
 
     def __call__(self) -> Any:
         return self.call()
@@ -43,7 +48,7 @@ class _Portable:
     def __reduce__(self) -> Any:
         # Pickle rebuilds an object from the callable and the arguments that are returned here. So the other process
         # gets `partial(_relay, pickled_call, platforms)` in place of a `_Portable`.
-        return partial, (_relay, cloudpickle.dumps(self.call), asked_platforms())
+        return partial, (_relay, cloudpickle.dumps(self.call), self.platforms)
 
 
 def _relay(pickled: bytes, platforms: str) -> Any:

@@ -16,6 +16,7 @@ from comparison.analysis.history import History
 from comparison.analysis.outcome import Estimates, Outcome
 from comparison.analysis.statistics.gamma import Alternative, Estimate
 from comparison.methods.own.chains import ENTANGLED, MAY_BE_ENTANGLED
+from comparison.methods.own.errors import explained
 from comparison.methods.own.scripted import Scripted, Stored
 from comparison.planning.plan import Job
 from comparison.reading.notices import Guess
@@ -62,7 +63,7 @@ def _analysed(job: Job, history: History, folder: Path, seed: int) -> Outcome:
     except Exception as error:
         # The failure is recorded only if that overwrites no earlier result.
         if not path.exists():
-            _write(path, f"{RAISED} {error!r}")
+            _write(path, f"{RAISED} {explained(error)}")
         raise
     starts = {start: _rows(estimates) for start, estimates in outcome.starts.items()}
     _write(path, [_rows(outcome.estimates), outcome.columns, outcome.tables, starts, *outcome.notices])

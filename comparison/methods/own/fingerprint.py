@@ -162,7 +162,7 @@ class _Walk:
 
     def _module(self, module: ModuleType) -> Any:
         file = getattr(module, "__file__", None)
-        if _is_installed(module.__name__, file):
+        if is_installed(module.__name__, file):
             return self._installed(module.__name__)
         self.modules.setdefault(module, set())
         # A worker may import it from the file, which need not be what this process loaded.
@@ -189,7 +189,7 @@ class _Walk:
         """The essence of a function: its code, its defaults, its closure, and the globals that it names."""
         module = function.__globals__.get("__name__", "")
         cells = tuple(_value_in(cell) for cell in function.__closure__ or ())
-        if _is_installed(module, function.__code__.co_filename):
+        if is_installed(module, function.__code__.co_filename):
             # A library's function counts by its name. But a decorator's wrapper holds the user's function and the
             # decorator's options in its closure, and then that counts too.
             wraps_users = not all(map(_is_installed_object, [inspect.unwrap(function), *filter(callable, cells)]))
@@ -281,13 +281,13 @@ def _globals(code: CodeType) -> list[str]:
 
 def _is_installed_object(thing: Any) -> bool:
     if isinstance(thing, FunctionType):
-        return _is_installed(thing.__globals__.get("__name__", ""), thing.__code__.co_filename)
+        return is_installed(thing.__globals__.get("__name__", ""), thing.__code__.co_filename)
     module = getattr(thing, "__module__", None) or "builtins"
-    return _is_installed(module, getattr(sys.modules.get(module), "__file__", None))
+    return is_installed(module, getattr(sys.modules.get(module), "__file__", None))
 
 
-def _is_installed(module: str, file: str | None) -> bool:
-    """Whether it is Python's, a library's or ours, and not the user's."""
+def is_installed(module: str, file: str | None) -> bool:
+    """Whether the `module` of this name, from this `file`, is Python's, a library's or ours, and not the user's."""
     top = module.partition(".")[0]
     # Built-in modules have no file, and code from a prompt or a string has a name such as <stdin>.
     if not file or file.startswith("<"):
