@@ -49,6 +49,7 @@ nav:
       - Run a study: studies.md
       - Read a report: reports.md
       - Add a method in Python: own-methods.md
+      - Add a method in JAX: jax-methods.md
       - Judge your own program: program.md
       - Judge a table: judging.md
       - Work from Python: python.md

@@ -66,6 +66,21 @@ def test_the_examples_of_methods_run_and_load_again(tmp_path):
     assert 0.5 < done.results.average_phase.max() < 1
 
 
+@pytest.mark.long
+def test_the_trained_contour_agrees_where_the_flat_one_has_no_signal(tmp_path):
+    (example,) = (block for block in blocks("jax-methods.md", "python") if "class TrainedContour" in block)
+    assert len(example.splitlines()) <= 40
+    assert int(re.search(r"budget=(\d+)", example)[1]) <= 60
+    run_script(tmp_path, example)
+    done = load(tmp_path / "runs/contour")
+    assert list(done.verdicts.verdict) == ["agrees"]
+    rows = done.results.query("method == 'trained_contour'").set_index("observable")
+    loops = rows.loc[["polyakov", "polyakov_conj"]]
+    assert loops[["lattice", "tau", "kappa", "mu"]].values.tolist() == [["8x8x8", 0.1, 0.05, 2]] * 2
+    assert (loops.error <= 0.005).all()
+    assert (loops.cpu_seconds <= 60).all()
+
+
 @pytest.fixture(scope="module")
 def marked_tables():
     """The name, the command and the text of each table that a command writes."""
