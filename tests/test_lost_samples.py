@@ -8,8 +8,11 @@ import numpy as np
 import pytest
 
 from comparison import CustomSampler, Estimate, InputError, Method, Outcome, analyse, load
+from comparison.planning.study import Study
 from comparison.run import main
 from comparison.running import segment
+from comparison.severity.routes import further_jobs
+from comparison.storage import manifest
 
 POINT = {"lattice": 1, "tau": 0, "kappa": 0.2, "mu": 0}
 
@@ -116,6 +119,15 @@ def test_samples_of_the_severity_that_are_lost(run):
     done = run(**POINT | {"mu": 1}, methods="exact", severity=True)
     shutil.rmtree(last(done.folder, "exact-pressure*"))
     assert_refused(done.folder)
+
+
+def test_a_node_of_the_severity_keeps_the_limits_that_show_whether_its_samples_are_whole(tmp_path):
+    scans = [{"mu": 0, "budget": 1}, {"mu": 1, "budget": 100}, {"mu": 2, "samples": 2000}]
+    study = Study.of({"lattice": "3^3", "tau": 0.05, "kappa": 0.1, "scan": scans, "severity": True})
+    nodes = further_jobs(study, {})
+    manifest.write(tmp_path, study, nodes, finished=True)
+    restored = [job for job in manifest.read(tmp_path).jobs if job.node]
+    assert [(job.seconds, job.samples) for job in restored] == [(job.seconds, job.samples) for job in nodes]
 
 
 @pytest.mark.parametrize("version", [1, 2, 3])

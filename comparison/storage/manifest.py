@@ -121,8 +121,9 @@ def _name_of(entry: dict[str, Any]) -> tuple:
 def _described_node(job: Job) -> dict[str, Any]:
     assert job.simulation
     # JSON has no infinity, so None stands for no limit.
-    samples = job.samples if math.isfinite(job.samples) else None
-    return {"node": job.node, "at": job.point.columns(), "settings": job.simulation.settings, "samples": samples}
+    samples, seconds = (limit if math.isfinite(limit) else None for limit in (job.samples, job.seconds))
+    entry = {"node": job.node, "at": job.point.columns(), "settings": job.simulation.settings}
+    return entry | {"samples": samples, "seconds": seconds}
 
 
 def read(folder: Path) -> Manifest:
@@ -140,10 +141,11 @@ def read(folder: Path) -> Manifest:
         elif not job.simulation:
             jobs.append(job)
     for entry in manifest["nodes"]:
-        # The manifest does not say which scan wanted the node, so the first one stands in. The limit on the samples and
-        # the sampler's settings are then taken from the entry.
+        # The manifest does not say which scan wanted the node, so the first one stands in. The limits and the sampler's
+        # settings are then taken from the entry.
         job = Node(entry["node"], Point.of(entry["at"], study.models)).job(study.options(study.scan[0]))
-        jobs.append(_as_stored(replace(job, samples=entry["samples"] or math.inf), entry))
+        job = replace(job, samples=entry["samples"] or math.inf, seconds=entry["seconds"] or math.inf)
+        jobs.append(_as_stored(job, entry))
     return Manifest(study, jobs, manifest["finished"], manifest["format_version"])
 
 

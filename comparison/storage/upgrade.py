@@ -38,6 +38,9 @@ def manifest(stored: dict[str, Any]) -> dict[str, Any]:
     """The `stored` manifest, with every key that the present format has."""
     for entry in stored["simulations"]:
         entry.setdefault("model", DEFAULT)
+    # Without its budget, a node's samples count as whole only if they reach its last state file.
+    for entry in stored.get("nodes", []):
+        entry.setdefault("seconds", None)
     return {"notices": [], "nodes": [], "reference_seconds": math.nan} | stored
 
 
