@@ -14,7 +14,7 @@ from reference import Model
 from reference.models.observables import Observable
 from reports import About, draw_configuration
 from reports.content import blocks
-from reports.figures import drawing, observables, point
+from reports.figures import diagnostics, drawing, observables, point
 from reports.league import league
 from reports.lines import find_lines
 from reports.tables import RunTables, ScanTables
@@ -125,6 +125,14 @@ def test_an_exact_value_alone_does_not_push_the_others_off_the_scale(done):
     figure = point.side_by_side(scan_of(rows.assign(status=rows.status.mask(rows.method == "langevin", "short"))))
     low, high = figure.axes[0].get_xlim()
     assert rows.query("observable == 'polyakov'").value.between(low, high).all()
+
+
+def test_no_upper_bound_on_the_determinant_is_drawn_where_no_site_is_below_a_threshold(done):
+    scan = scan_of(done.results.query("method == 'langevin'"))
+    rows = pd.DataFrame({"place": [0, 0, 6, 6], "x": [0.5, 1, 0.5, 1], "y": [0, 0.1, 0, 0], "error": 0.01})
+    bounds, above = diagnostics.zeros(scan, rows).axes[1].lines
+    assert np.array_equal(bounds.get_ydata(), [1, np.nan], equal_nan=True)
+    assert above.get_xydata().tolist() == [[6, 1]]
 
 
 def test_the_band_of_the_truth_leaves_the_other_axis_alone():

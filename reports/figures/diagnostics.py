@@ -20,9 +20,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from reports.figures.drawing import curves, legend, panels, plain_log_axis, shifts, shortened, tiles
-from reports.figures.style import BLUE, GUIDE, RED, Look, Styles, series_styles
+from reports.figures.style import BLUE, GUIDE, RED, UNJOINED, Look, Styles, series_styles
 from reports.rows import matching
 from reports.tables import ScanTables
+
+LOWER_BOUND = Look(UNJOINED, color="black", marker="^", markersize=4)
 
 # The boundary term is ⟨ℒO⟩ within a cut-off Y on |Im φ|. A plateau away from zero at large Y shows a failure. Below
 # this Y the term is large for any complex action, even in a right run. It would dwarf the plateau, so it is not drawn.
@@ -112,9 +114,12 @@ def zeros(scan: ScanTables, rows: pd.DataFrame) -> Figure:
     _tail(grid[0], rows, styles, xlabel="d", ylabel="share of sites with |det| < d", xlim=span)
     if len(styles) > 1:
         # `y` is the share of sites with |det| below the threshold `x`. So the lowest `x` with y > 0 is an upper bound
-        # on the smallest |det| at that place. If no site was below any threshold, the highest threshold is drawn.
-        reached = rows.x.where(rows.y > 0, rows.x.max()).groupby(rows.place).min()
+        # on the smallest |det| at that place. If no site was below any threshold, the highest one is a lower bound.
+        reached = rows.x.where(rows.y > 0).groupby(rows.place).min()
         grid[1].plot(reached, color="black", marker="o", markersize=3, linewidth=0.8)
+        if reached.hasnans:
+            grid[1].plot(reached[reached.isna()].fillna(rows.x.max()), **LOWER_BOUND)
+            styles = styles | {f"no site below {rows.x.max():g}": LOWER_BOUND}
         plain_log_axis(grid[1], "y")
         grid[1].set(xlabel=scan.line.symbol, ylabel="smallest |det| seen, at most", ylim=span)
     return legend(figure, styles)
