@@ -127,6 +127,14 @@ def test_an_exact_value_alone_does_not_push_the_others_off_the_scale(done):
     assert rows.query("observable == 'polyakov'").value.between(low, high).all()
 
 
+def test_the_row_of_a_wrong_start_names_its_method(done):
+    rows = done.results.query("tau == 0.1 and mu == 3.5 and method == 'langevin'")
+    scan = scan_of(pd.concat([rows, rows.assign(method="other")]))
+    scan.wrong_starts = scan.results.assign(start="ordered")
+    labels = [label.get_text() for label in point.side_by_side(scan).axes[0].get_yticklabels()]
+    assert labels == ["langevin", "other", "langevin, ordered start", "other, ordered start"]
+
+
 def test_no_upper_bound_on_the_determinant_is_drawn_where_no_site_is_below_a_threshold(done):
     scan = scan_of(done.results.query("method == 'langevin'"))
     rows = pd.DataFrame({"place": [0, 0, 6, 6], "x": [0.5, 1, 0.5, 1], "y": [0, 0.1, 0, 0], "error": 0.01})

@@ -28,7 +28,7 @@ def side_by_side(scan: ScanTables) -> Figure:
     rows = pd.concat([scan.results.assign(start=""), scan.wrong_starts], ignore_index=True)
     by_row = rows.groupby(["method", "start"], sort=False)
     rows["y"] = by_row.ngroup()
-    labels = [f"{start} start alone" if start else shortened(method) for (method, start), _ in by_row]
+    labels = [shortened(method) + (f", {start} start" if start else "") for (method, start), _ in by_row]
     figure, pairs = tiles(names, 3, 0.65 + 0.2 * len(labels), sharey=True)
     entries = truth_entry(scan)
     for name, axes in pairs:
