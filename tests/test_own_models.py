@@ -223,3 +223,10 @@ def test_a_model_equals_its_name_and_multicanonical_has_its_second_key():
     point = Point(4, 0.1, 0.1, 1, "su3_det2")
     assert point.model == "su3_det2" and point.model != "su3"
     assert Study.of(SINGLE | {"replica_exchange": "never"}).multicanonical == "never"
+
+
+def test_keys_of_a_models_file_that_judging_does_not_use_are_named(run, saved):
+    models = saved("seed = 7\ntolerance = 0.01\n[models.stretched]\nanisotropy = 1.5", "models.toml")
+    table = saved("model,lattice,tau,kappa,mu,polyakov\nstretched,1,0,0.1,1,0.1(1)", "mine.csv")
+    notices = run(models, judge=table, tolerance=0.1).notices
+    assert notices.text.str.endswith("left out: seed").sum() == 1

@@ -70,7 +70,11 @@ def _as_asked(source: str | Path | None, judged: Judged, settings: Mapping[str, 
                 "A study beside it can only supply models: it needs a [models.NAME], and must have no [[scan]]"
             )
         of_models = {key: value for key, value in in_file.items() if key == "models"}
-        return _judging(judged, of_models | settings), "-".join(["judge", *first_file])
+        study = _judging(judged, of_models | settings)
+        if unused := [key for key in in_file if key != "models" and key not in settings]:
+            text = f"--judge takes only the models from this file, so these keys are left out: {', '.join(unused)}"
+            study = replace(study, notices=(*study.notices, Notice(str(source), "notice", text)))
+        return study, "-".join(["judge", *first_file])
     # Points that are given by flags alone are a study of their own, which goes to runs/scan.
     if source is None and set(settings) & {*REQUIRED, "scan"}:
         return Study.of(settings), "scan"
