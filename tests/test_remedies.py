@@ -146,6 +146,13 @@ def test_the_limit_at_zero_strength_covers_the_truth_whatever_the_power(power):
     assert np.median(errors) < 0.03, "a third of the bias at the largest strength"
 
 
+def test_two_strengths_are_extrapolated_linearly_whatever_the_rounding():
+    for weak in 1.02 + 1e-15 * np.arange(20):
+        limit = at_zero_strength({1: Estimate(weak, 0.002), 5: Estimate(1.1, 0.003)})
+        assert limit.value == pytest.approx(1)
+        assert limit.error > 0.25, "the lowest power gives 0.71"
+
+
 @pytest.mark.parametrize("power, middle", [(0.2, 1), (0.5, 100), (0.9, 0.1)])
 def test_a_sigmoid_gives_the_limit_where_the_bias_levels_off(power, middle):
     random, strengths = np.random.default_rng(0), np.geomspace(1e-6, 1e6, 7)

@@ -51,7 +51,8 @@ def at_zero_strength(by_strength: Mapping[float, Estimate]) -> Estimate:
         dof = len(by_strength) - 4
         shapes = _likely_sigmoids(strengths)
     limits, _, shares, chi_squared = strengths.fit(shapes)
-    best = limits[chi_squared.argmin()]
+    # Every power fits two strengths exactly, so χ² cannot choose. Then the last one is taken, which is the linear one.
+    best = limits[-1 if len(by_strength) == 2 else chi_squared.argmin()]
     least = chi_squared.min()
 
     # At nσ, χ² may be n² above its least value. A shape whose own χ² leaves some of that `spare` can move its limit by
