@@ -1,4 +1,4 @@
-"""What an answer costs: CPU time × (bias² + error²)/target², in units of a reference computation."""
+"""What an answer costs: the time in which a run would just reach its targets, in units of a reference computation."""
 
 from __future__ import annotations
 
@@ -22,17 +22,21 @@ def reference_seconds() -> float:
     return PARTS * min(timeit.repeat(lambda: np.exp(arguments), repeat=PARTS, number=1))
 
 
-def cost(time: float, biases: Iterable[float], errors: Iterable[float], targets: Iterable[float]) -> float:
-    """About the time in which a run would reach every target. The observable that is furthest from its target counts.
+def cost(
+    time: float, fixed: float, biases: Iterable[float], errors: Iterable[float], targets: Iterable[float]
+) -> float:
+    """fixed + (time - fixed) × (bias² + error²)/target², for the observable that is furthest from its target.
 
     Args:
         time: What the run took.
+        fixed: The part of that which a shorter run would take too, such as training. It is NaN if it is not known.
         biases: For each observable, how far it is from the truth.
         errors: For each, its statistical error.
         targets: For each, the precision that is asked for.
     """
+    fixed = np.nan_to_num(fixed)
     triples = zip(biases, errors, targets, strict=True)
-    return time * max((bias**2 + error**2) / target**2 for bias, error, target in triples)
+    return fixed + (time - fixed) * max((bias**2 + error**2) / target**2 for bias, error, target in triples)
 
 
 def typical(costs: Iterable[float]) -> float:

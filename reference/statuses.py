@@ -47,6 +47,7 @@ class Cause(Explained):
         "the judged file allows no more, by its digits, errors, statuses or observables, or by a second reading",
     )
     FAILED = "failed", "the run ended with an error"
+    OVER_BUDGET = "over_budget", "in the suite, work that cannot be cut short took longer than the budget"
 
 
 _SMALLER_STEPS, _SMALLER_PHASE = "choose smaller --steps", "choose a smaller lattice or a smaller mu"

@@ -55,13 +55,15 @@ def league(run: RunTables) -> Block:
 def _cost(verdicts: pd.DataFrame, run: RunTables) -> float:
     """The typical cost of these verdicts, in the observables that each one bounds, with the tolerance as the target."""
     # The column `bounded` lists the observables whose bias a verdict bounds, with commas. Each gets a row of its own.
-    bounded = verdicts[[*WHERE, "seconds"]].assign(observable=verdicts.bounded.str.split(", ")).explode("observable")
+    bounded = (
+        verdicts[[*WHERE, "seconds", "fixed"]].assign(observable=verdicts.bounded.str.split(", ")).explode("observable")
+    )
     values = run.results.merge(bounded).dropna(subset="truth")
     costs = []
     for _, rows in values.groupby(POINT_COLUMNS):
-        # All rows of a point have the same `seconds`. The unit is the time of a million complex exponentials.
-        time = rows.seconds.max() / run.about.reference_seconds
-        costs.append(cost(time, rows.value - rows.truth, rows.error, [run.about.tolerance] * len(rows)))
+        # All rows of a point have the same times. The unit is the time of a million complex exponentials.
+        time, fixed = rows[["seconds", "fixed"]].max() / run.about.reference_seconds
+        costs.append(cost(time, fixed, rows.value - rows.truth, rows.error, [run.about.tolerance] * len(rows)))
     return typical(costs)
 
 

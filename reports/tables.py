@@ -96,6 +96,7 @@ class RunTables(SimpleNamespace):
         self.masses = with_pull_status(tables["masses"])
         self.verdicts = verdicts = tables["verdicts"].copy()
         verdicts["seconds"] = verdicts.cpu_seconds / verdicts.shared_by.astype(float)
+        verdicts["fixed"] = verdicts.fixed_seconds / verdicts.shared_by.astype(float)
         self.contenders = verdicts if set(verdicts.method) == {"flux"} else verdicts[verdicts.method != "flux"]
         self.compared = first_moments(self.results, about.models).dropna(subset="truth")
         self.wrong = matching(verdicts, verdict=DISAGREES)

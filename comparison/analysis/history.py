@@ -28,6 +28,7 @@ class History:
         last_state: Loads the sampler's last state, if that is stored.
         breaks: Chains of unequal length are laid end to end as one. These are the samples at which a new one starts.
         coefficients: The coefficients of the control variates that were subtracted, by measurement.
+        longest_round: The most seconds that one round took. The first is charged with the training and the start too.
     """
 
     chains: tuple[Chain, ...]
@@ -37,6 +38,7 @@ class History:
     last_state: Callable[[], State | None] = lambda: None
     breaks: tuple[int, ...] = ()
     coefficients: dict[str, np.ndarray] = field(default_factory=dict)
+    longest_round: float = 0
 
     @classmethod
     def joined(cls, parts: Sequence[History]) -> History:

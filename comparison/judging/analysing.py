@@ -16,6 +16,7 @@ from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.judging import advice
 from comparison.methods.own.errors import explained
+from comparison.methods.own.scripted import Scripted
 from comparison.planning.plan import Job
 from comparison.planning.study import Study
 from comparison.storage import outcomes
@@ -24,6 +25,9 @@ from reference.errors import log
 
 # The reason for each failure, by simulation. A job that samples nothing has the simulation None, which is never a key.
 Failures = Mapping[Any, str]
+OVER_BUDGET = (
+    "work that cannot be cut short, such as train, start or analyse, took {:.3g} s of a budget of {:g}; raise it"
+)
 
 
 def analysed(study: Study, job: Job, folder: Path, failures: Failures, traced: bool = False) -> Outcome:
@@ -56,8 +60,15 @@ def analysed(study: Study, job: Job, folder: Path, failures: Failures, traced: b
         return Outcome({}, failure=f"{outcomes.RAISED} {explained(error)}")
     outcome.notices += damage
     if job.simulation:
-        outcome.columns |= {"cpu_seconds": history.cpu_seconds, "samples": history.measurements}
+        # A computation such as `exact` has no shorter form, while a Markov chain can stop after any round.
+        fixed = history.cpu_seconds if job.simulation.rounds else history.longest_round
+        in_analysis = outcome.columns.get("fixed_seconds", 0)
+        outcome.columns |= {"cpu_seconds": history.cpu_seconds + in_analysis, "fixed_seconds": fixed + in_analysis}
+        outcome.columns["samples"] = history.measurements
         _note_precision(outcome, job.point.model.deciding, study.precision or math.inf)
+    fixed, budget = outcome.columns.get("fixed_seconds", 0), max(job.seconds, job.most_seconds)
+    if isinstance(job.method, Scripted) and fixed > budget:
+        outcome.notices.append(OVER_BUDGET.format(fixed, budget))
     if traced and outcome.history:
         outcome.tables["histories"] = traces.histories(outcome.history, outcome.columns.get("warm_up", 0))
     return replace(outcome, history=None)

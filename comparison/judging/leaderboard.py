@@ -16,7 +16,7 @@ from comparison.storage.tables import SCORES, Tables, table_of
 from reference.cost import cost, typical
 from reference.couplings import POINT_COLUMNS
 from reference.devices import CPU
-from reference.statuses import AGREES, DISAGREES
+from reference.statuses import AGREES, DISAGREES, INCONCLUSIVE, Cause
 
 SOLVED, WRONG, UNDECIDED, NOT_APPLICABLE = SCORES
 # A score's `source`: this run, or the table of the built-in methods' scores that comes with the package.
@@ -45,6 +45,11 @@ def derived(study: Study, tables: Tables) -> dict[str, Rows]:
         for name in names
         for problem in problems[["problem", "tier", "log_phase"]].to_dict("records")
     }
+    # Our own methods stop at the budget. A user's call cannot be interrupted, so it may have run past that.
+    scripted = [choice.name for choice in choices if not isinstance(choice, str)]
+    budget = study.scan[0].max_budget or study.scan[0].budget or math.inf
+    is_late = verdicts.method.isin(scripted) & (verdicts.fixed_seconds > budget) & (verdicts.verdict == AGREES)
+    verdicts.loc[is_late, ["verdict", "cause"]] = INCONCLUSIVE, Cause.OVER_BUDGET
     for verdict in verdicts.to_dict("records"):
         entry = verdict["method"], verdict["problem"]
         if entry in scores:
@@ -80,5 +85,7 @@ def _score(verdict: Mapping[Any, Any], values: pd.DataFrame, reference_seconds: 
         return {"result": WRONG if verdict["verdict"] == DISAGREES else UNDECIDED, "cause": verdict["cause"]}
     values = values[(values.method == verdict["method"]) & (values.problem == verdict["problem"])]
     # Jobs that share a simulation share its CPU time. The unit is the time of a fixed computation on the same machine.
-    time = verdict["cpu_seconds"] / verdict["shared_by"] / reference_seconds
-    return {"result": SOLVED, "cost": cost(time, values.value - values.truth, values.error, values.target)}
+    time, fixed = (
+        verdict[name] / verdict["shared_by"] / reference_seconds for name in ("cpu_seconds", "fixed_seconds")
+    )
+    return {"result": SOLVED, "cost": cost(time, fixed, values.value - values.truth, values.error, values.target)}

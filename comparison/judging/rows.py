@@ -64,8 +64,9 @@ def job_rows(judged: Analysed, truth: Analysed | None, tolerance: float) -> dict
         if verdict.cause == Cause.NOT_ERGODIC and outcome.starts and not verdict.advice:
             verdict = verdict._replace(advice="starts.csv says what each start gives alone")
     if gets_a_verdict(judged, truth):
-        about = {"truth_method": truth_name, "expected": job.expect, "cpu_seconds": outcome.columns.get("cpu_seconds")}
-        rows["verdicts"] = [verdict.row() | about]
+        about = {"truth_method": truth_name, "expected": job.expect}
+        times = {name: outcome.columns.get(name) for name in ("cpu_seconds", "fixed_seconds")}
+        rows["verdicts"] = [verdict.row() | about | times]
     return rows
 
 

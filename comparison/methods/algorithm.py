@@ -105,7 +105,7 @@ class Algorithm:
     def sampled_at(self, point: Point) -> Point | None:
         """The point whose samples give the answer at this `point`, or None if it needs no samples.
 
-        For example, `taylor` samples at μ = 0 for every μ, and `series` needs no samples.
+        For example, `taylor` samples at μ = 0 for every μ, and a judged file needs no samples.
         """
         return point
 

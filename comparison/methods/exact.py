@@ -7,7 +7,7 @@ It runs as a simulation of a single measurement, so that it is stored and shared
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,8 +34,8 @@ class Exact(Algorithm):
     def refusal(self, point: Point) -> str | None:
         return exact.refusal(point)
 
-    def sampler(self, point: Point) -> Quadrature:
-        return Quadrature(point, exact.solve)
+    def sampler(self, point: Point) -> Computation:
+        return Computation(lambda: _as_measurement(exact.solve(point)))
 
     def analyse(self, point: Point, history: History) -> Outcome:
         # An observable that was added after the run was stored is worked out from the others.
@@ -54,36 +54,38 @@ class ExactPressure(Exact):
     name = "exact_pressure"
     revision = 2
 
-    def sampler(self, point: Point) -> Quadrature:
-        return Quadrature(point, exact.pressures)
+    def sampler(self, point: Point) -> Computation:
+        return Computation(lambda: _as_measurement(exact.pressures(point)))
 
     def analyse(self, point: Point, history: History) -> Outcome:
         return _outcome(point, _stored(point, history, [exact.PRESSURE, exact.QUENCHED_PRESSURE]))
 
 
 @dataclass
-class Quadrature(Sampler):
-    """A sampler whose one measurement is what `solve` gives at the `point`."""
+class Computation(Sampler):
+    """A sampler whose one measurement is what `compute` gives, by name."""
 
-    point: Point
-    solve: Callable[[Point], exact.Solution]
-    # The store wants a row for each chain, so the quadrature poses as one chain that has no start.
+    compute: Callable[[], Mapping[str, Any]]
+    # The store wants a row for each chain, so the computation poses as one chain that has no start.
     chains = [Chain("none")]
 
     def start(self, seed: np.random.SeedSequence, chosen: object = None) -> State:
         return {}
 
     def advance(self, state: State) -> tuple[State, Measurements]:
-        values, errors, converged = self.solve(self.point)
-        row: dict[str, Any] = defaultdict(list, converged=converged)
-        for key in values:
-            row[f"value_{key.observable}"].append(values[key])
-            row[f"error_{key.observable}"].append(errors[key])
-        return state, {name: [row[name]] for name in row}
+        return state, {name: [values] for name, values in self.compute().items()}
+
+
+def _as_measurement(solution: exact.Solution) -> dict[str, Any]:
+    row: dict[str, Any] = defaultdict(list, converged=solution.converged)
+    for key, value in solution.values.items():
+        row[f"value_{key.observable}"].append(value)
+        row[f"error_{key.observable}"].append(solution.errors[key])
+    return row
 
 
 def _stored(point: Point, history: History, keys: Sequence[Key]) -> exact.Solution:
-    """The solution that a `Quadrature` measured, with these keys."""
+    """The inverse of `_as_measurement`, for these keys."""
     # An observable with distances has one entry for each, and any other has a single entry.
     values, errors = (
         {key: history[f"{kind}_{key.observable}"].item(key.distance or 0) for key in keys}

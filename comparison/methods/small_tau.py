@@ -1,20 +1,25 @@
 """The expansion in τ of `reference.small_tau`, as a method: ⟨O⟩ = Σ_k O_k τ^k through fourth order.
 
-It needs no samples. The error is an estimate of the omitted terms, of which only the fifth is known. It is a geometric
+Like `exact`, it runs as a simulation of one measurement, which has the terms of each observable.
+
+The error is an estimate of the omitted terms, of which only the fifth is known. It is a geometric
 series, whose first term and whose ratio, the "decay", are each the largest of several guesses. Those guesses are rules
 of thumb, not bounds.
 """
 
 from __future__ import annotations
 
+from functools import partial
+
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.analysis.statistics.truncation import truncated
 from comparison.methods.algorithm import Algorithm
+from comparison.methods.exact import Computation
 from reference import Point, rounding, small_tau
 from reference.exact import keeps_enough_digits
-from reference.observables import Key
+from reference.observables import Key, keys_at
 from reference.statuses import Status
 
 # No error is smaller than this. It covers the quadrature that gives a single site's cumulants, and ordinary rounding.
@@ -23,13 +28,13 @@ LEAST_ERROR = 1e-10
 
 class SmallTau(Algorithm):
     name = "series"
+    rounds = 1
 
-    def sampled_at(self, point: Point) -> None:
-        return None
+    def sampler(self, point: Point) -> Computation:
+        return Computation(partial(terms_by_name, point))
 
     def analyse(self, point: Point, history: History) -> Outcome:
-        by_order = small_tau.terms(point)
-        series = {key: [terms[key] for terms in by_order] for key in by_order[0]}
+        series = {key: list(history[str(key)][0, 0]) for key in keys_at(point) if str(key) in history.data}
         # The last term is of fifth order, and goes only into the error.
         values = {key: sum(series[key][:-1]) for key in series}
         rounding_errors = rounding.errors(point.one_site, values)
@@ -67,6 +72,12 @@ class SmallTau(Algorithm):
         if not keeps_enough_digits(point.one_site):
             outcome.flag(Status.UNCONVERGED, rounding.TOO_FEW_DIGITS)
         return outcome
+
+
+def terms_by_name(point: Point) -> dict[str, list[float]]:
+    """The terms of each observable at this `point`, from order 0 up."""
+    by_order = small_tau.terms(point)
+    return {str(key): [terms[key] for terms in by_order] for key in by_order[0]}
 
 
 def _decay(terms: list[float]) -> float:

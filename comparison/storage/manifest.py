@@ -138,7 +138,7 @@ def read(folder: Path) -> Manifest:
         if entry := entries.get((job.method.name, *job.point.columns().values())):
             jobs.append(upgrade.continuing(_as_stored(job, entry), folder, study.seed))
         # A job that needs no samples has no entry. Any other without one did not run, as when it was refused.
-        elif not job.simulation:
+        elif not (job := upgrade.unlisted(job)).simulation:
             jobs.append(job)
     for entry in manifest["nodes"]:
         # The manifest does not say which scan wanted the node, so the first one stands in. The limits and the sampler's

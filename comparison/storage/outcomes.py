@@ -15,6 +15,7 @@ from pathlib import Path
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Estimates, Outcome
 from comparison.analysis.statistics.gamma import Alternative, Estimate
+from comparison.methods.clock import Stopwatch
 from comparison.methods.own.chains import ENTANGLED, MAY_BE_ENTANGLED
 from comparison.methods.own.errors import explained
 from comparison.methods.own.scripted import Scripted, Stored
@@ -59,12 +60,19 @@ def _analysed(job: Job, history: History, folder: Path, seed: int) -> Outcome:
     if isinstance(job.method, Stored):
         return _read(path)
     try:
-        outcome = job.method.outcome(job.point, history)
+        with Stopwatch(is_users=True, new_programs_only=True) as stopwatch:
+            outcome = job.method.outcome(job.point, history)
+            seconds = stopwatch.lap()
     except Exception as error:
         # The failure is recorded only if that overwrites no earlier result.
         if not path.exists():
             _write(path, f"{RAISED} {explained(error)}")
         raise
+    # An analysis that is repeated keeps its first time. No table then changes, and a user's cache saves nothing.
+    earlier = _read(path)
+    if _as_json(_rows(earlier.estimates)) == _as_json(_rows(outcome.estimates)):
+        seconds = earlier.columns.get("fixed_seconds", seconds)
+    outcome.columns = outcome.columns | dict.fromkeys(["cpu_seconds", "fixed_seconds"], seconds)
     starts = {start: _rows(estimates) for start, estimates in outcome.starts.items()}
     _write(path, [_rows(outcome.estimates), outcome.columns, outcome.tables, starts, *outcome.notices])
     return outcome
@@ -73,9 +81,13 @@ def _analysed(job: Job, history: History, folder: Path, seed: int) -> Outcome:
 def _write(path: Path, content: list | str) -> None:
     """Write a checksum, and then as JSON the parts of an outcome, or the reason why there is none."""
     path.parent.mkdir(exist_ok=True)
-    # `default` turns NumPy's scalars into Python's.
-    text = json.dumps(content, default=lambda number: number.item())
+    text = _as_json(content)
     write_atomically(path, f"{hashlib.sha256(text.encode()).hexdigest()}\n{text}")
+
+
+def _as_json(content: object) -> str:
+    # `default` turns NumPy's scalars into Python's.
+    return json.dumps(content, default=lambda number: number.item())
 
 
 def _read(path: Path) -> Outcome:

@@ -133,7 +133,8 @@ class Store:
         # Each block lets go of an array as soon as that is copied.
         data = {name: np.concatenate([block.pop(name) for block in blocks]).swapaxes(0, 1) for name in list(blocks[0])}
         data = upgrade.measurements(self.simulation, data)
-        return History(chains, data, seconds, size, lambda: self.state(files[-1].end)[1])
+        longest = np.concatenate([file.seconds for file in files])[:rounds].max()
+        return History(chains, data, seconds, size, lambda: self.state(files[-1].end)[1], longest_round=longest)
 
     def _binned(self, files: list[_SeriesFile], rounds: int, size: int) -> Iterator[dict[str, np.ndarray]]:
         """For each file, the means of the bins of `size` rounds that end in it.

@@ -43,7 +43,7 @@ COLUMNS = {
     + ["round_trips", "reference_kappa", "overlap", "model", "kernel_phase", *_with_errors("flat_log_phase")]
     + ["device"],
     "verdicts": [*WHERE, "verdict", "reason", "truth_method", *_DIFFERENCE, "expected", "cpu_seconds", "shared_by"]
-    + [*EXPLAINED, "model", "advice"],
+    + [*EXPLAINED, "model", "advice", "fixed_seconds"],
     "starts": [*WHERE, "start", "verdict", "reason", *EXPLAINED, *_DIFFERENCE, *_with_errors(*BOUNDED)]
     + ["phase", "phase_verdict", "phase_reason", "model", "advice"],
     "phases": [*WHERE, "phase", "observable", "value", "error", "status", "model"],

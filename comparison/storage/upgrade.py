@@ -15,12 +15,14 @@ from typing import Any
 
 import numpy as np
 
+from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.methods.algorithm import Algorithm, changed
 from comparison.methods.simulation import Settings, Simulation
+from comparison.methods.small_tau import SmallTau, terms_by_name
 from comparison.planning.plan import Job
 from flux.mean_field import may_coexist
-from reference import rounding
+from reference import Point, rounding
 from reference.devices import CPU
 from reference.models import DEFAULT
 from reference.sampling import TRAINED, State
@@ -93,6 +95,18 @@ def continuing(job: Job, run_folder: Path, seed: int) -> Job:
     former = replace(job.simulation, settings=changed(_Worded(present), text=text))
     is_stored = text != str(present) and (run_folder / "samples" / former.folder_name(seed)).exists()
     return replace(job, simulation=former) if is_stored else job
+
+
+def unlisted(job: Job) -> Job:
+    """The `job`, which has no entry in the manifest. Up to format version 3 `series` had none, and stored no terms."""
+    if not isinstance(job.method, SmallTau):
+        return job
+
+    def analyse(point: Point, empty: History) -> Outcome:
+        terms = {name: np.array([[terms]]) for name, terms in terms_by_name(point).items()}
+        return job.method.analyse(point, replace(empty, data=terms))
+
+    return replace(job, method=changed(job.method, analyse=analyse), simulation=None)
 
 
 # The tables.
