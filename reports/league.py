@@ -15,7 +15,8 @@ from reports.tables import RunTables
 
 COST = (
     "The cost is {run.clock} time × (bias² + error²)/{target}², for the worst observable, as the median over the"
-    " {where}. Its unit is the time of a million complex exponentials.{run.about_gpu}"
+    " {where}. Work that a shorter run would need too, such as training, counts in full. The unit is the time of a"
+    " million complex exponentials.{run.about_gpu}"
 )
 
 

@@ -4,7 +4,6 @@ import runpy
 import shutil
 import subprocess
 import sys
-import time
 
 import jax.numpy as jnp
 import numpy as np
@@ -256,36 +255,3 @@ run = compare(lattice=1, tau=0, kappa=0, mu=0, methods=mine, samples=8, report=F
 assert run.ok and len(run.results) == 6, run.failures.reason
 """)
     assert "langevin.py has the name of one of our packages" in script(tmp_path, "mine.py", cwd=tmp_path).stderr
-
-
-@pytest.mark.long
-@pytest.mark.parametrize("waits", [True, False], ids=["ended", "still running"])
-def test_a_programs_time_is_charged_and_a_first_call_is_not(run, waits):
-    burn = """
-import sys, time
-for _ in sys.stdin:
-    began = time.process_time()
-    while time.process_time() < began + 0.03: pass
-    print(flush=True)
-"""
-    running, calls = [], []
-
-    def advance(point, state, step, random):
-        if not calls:
-            began = time.process_time()
-            while time.process_time() < began + 1.5:
-                pass
-        calls.append(1)
-        if waits:
-            subprocess.run([sys.executable, "-S", "-c", burn], input=b"\n", capture_output=True)
-        else:
-            running[:] = running or [subprocess.Popen([sys.executable, "-c", burn], stdin=-1, stdout=-1, bufsize=0)]
-            running[0].stdin.write(b"\n")
-            running[0].stdout.readline()
-        return state, {"polyakov": random.normal()}
-
-    row = run(**POINT, methods=CustomSampler("mine", lambda *_: 0, advance, version="1"), budget=0.6).results.iloc[0]
-    for process in running:
-        process.communicate()
-    assert 8 <= row.samples <= 28
-    assert row.cpu_seconds > 0.03 * row.samples * 0.8

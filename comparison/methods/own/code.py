@@ -14,7 +14,7 @@ from typing import Any
 import cloudpickle
 
 from comparison.methods.clock import free
-from comparison.methods.own.fingerprint import fingerprint
+from comparison.methods.own.fingerprint import classes_in, fingerprint
 from comparison.methods.simulation import Settings, Simulation
 from reference.errors import log
 
@@ -58,6 +58,7 @@ class UserCode:
         digest: Names this state of the code. It is new every time if anything is `unseen` and there is no `version`.
         unseen: What the code relies on that we cannot see into, such as a file.
         modules: The names of the user's own modules that it uses.
+        classes: The names of the user's own classes that it uses.
     """
 
     def __init__(self, name: str, functions: tuple[Any, ...], version: str, follows_device: bool = False) -> None:
@@ -67,6 +68,7 @@ class UserCode:
         # Only NUMERICAL_SETTINGS that are off their defaults count, so that importing JAX changes no digest.
         changed = {key: value for key, value in self.settings.items() if value != NUMERICAL_SETTINGS.get(key, value)}
         self.digest, self.unseen, modules = fingerprint((functions, changed), version)
+        self.classes = {kind.__qualname__ for kind in classes_in(functions)}
         self.modules = [module.__name__ for module in modules]
         if self.unseen and not version:
             self.digest = uuid.uuid4().hex[:16]
@@ -103,7 +105,10 @@ class Parcel:
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         with free():
-            build = cloudpickle.loads(self.build) if isinstance(self.build, bytes) else self.build
+            build, pytrees = cloudpickle.loads(self.build) if isinstance(self.build, bytes) else (self.build, {})
+        # A class that is sent whole is a new one here, of which JAX has not been told.
+        for kind in pytrees.keys() - _pytree_classes():
+            sys.modules["jax"].tree_util.register_pytree_node(kind, *pytrees[kind])
         return build(*arguments, **keywords)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -115,13 +120,20 @@ class Parcel:
         # cloudpickle sends a module whole if it is registered. We undo our registrations afterwards, so any module that
         # the user has registered is left out here, and stays registered.
         names = set(self.code.modules) & sys.modules.keys() - cloudpickle.list_registry_pickle_by_value()
+        pytrees = {kind: rules for kind, rules in _pytree_classes().items() if kind.__qualname__ in self.code.classes}
         with suppress(Exception), ExitStack() as registered:
             for module in map(sys.modules.__getitem__, names):
                 cloudpickle.register_pickle_by_value(module)
                 registered.callback(cloudpickle.unregister_pickle_by_value, module)
-            return cloudpickle.dumps(self.build)
+            return cloudpickle.dumps((self.build, pytrees))
         # That failed, as it does if a module holds a loaded C library. The worker must then import the modules.
-        return cloudpickle.dumps(self.build)
+        return cloudpickle.dumps((self.build, pytrees))
+
+
+def _pytree_classes() -> dict[type, Any]:
+    """The classes that JAX takes for pytrees, each with its functions that flatten and unflatten it."""
+    # JAX has no public way to ask for them.
+    return getattr(sys.modules.get("jax._src.tree_util"), "_registry", {})
 
 
 @contextmanager

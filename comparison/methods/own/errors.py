@@ -24,6 +24,9 @@ def explained(error: BaseException) -> str:
     # Of equal frames `max` takes the first, which is here the innermost.
     frames = reversed(list(traceback.walk_tb(error.__traceback__)))
     frame, line = max(frames, key=lambda entry: _nearness_to_user(entry[0]))
+    # Our own refusals say all that is needed, unless the user's code called for them.
+    if isinstance(error, InputError) and not any(_nearness_to_user(frame)):
+        return str(error)
     # cloudpickle erases the file's name from a user's code, but keeps it among the globals. A notebook has no file.
     file = os.path.basename(frame.f_globals.get("__file__", frame.f_code.co_qualname))
     message, *_ = _BOILERPLATE.split(str(error))
@@ -34,8 +37,6 @@ def explaining(function: Callable[..., Any], *arguments: Any) -> Any:
     """Call `function` with `arguments`. An error becomes a RuntimeError, which any executor can send back."""
     try:
         return function(*arguments)
-    except InputError as error:
-        raise RuntimeError(str(error)) from None
     except (Exception, SystemExit) as error:
         raise RuntimeError(explained(error)) from None
 

@@ -66,10 +66,10 @@ def contents(code: Any) -> str:
 
 
 def classes_in(code: Any) -> list[type]:
-    """All classes that the `code` refers to."""
+    """The user's own classes that the `code` refers to."""
     walk = _Walk()
     walk.digest(code, "")
-    return [thing for _, thing in walk.seen.values() if inspect.isclass(thing)]
+    return [thing for _, thing in walk.seen.values() if inspect.isclass(thing) and not _is_installed_object(thing)]
 
 
 class _Walk:

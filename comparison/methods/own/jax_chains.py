@@ -26,8 +26,9 @@ from comparison.methods.clock import free
 from comparison.methods.own import jaxprs
 from comparison.methods.own.jax_means import Means
 from comparison.methods.own.measurements import Parts, parts_of
-from reference import Point, compiler, devices
+from reference import InputError, Point, devices
 from reference.arrays import CPU_OPTIONS
+from reference.compiler import compiled
 from reference.sampling import Chain, Measurements, Sampler, State, chains_in, child, private
 
 # On a CPU a chain has walkers for this many sites. More would be no faster, and each must warm up by itself.
@@ -68,14 +69,15 @@ class JaxChains(Sampler):
         # Compiling needs only the shapes and types of the arguments.
         angles = np.zeros((count, *point.model.configuration.shape(point.lattice)), complex)
         seed = np.zeros(2, np.uint32)
-        step_sizes = np.zeros(count)
         with free():
-            operations = self._inspect(angles[0])
+            operations, parts = self._inspect(angles[0])
             self.steps = int(np.clip(OPERATIONS_PER_SITE * sites // (operations * count), 1, MOST_STEPS))
-            self._start = compiler.compiled(self._started, angles, seed, **CPU_OPTIONS)
-            examples = self._start.out_info, seed, step_sizes, 0  # type: ignore[attr-defined]
-            self._run = compiler.compiled(self._round, *examples, **CPU_OPTIONS)
-            self._means = Means(point, self._run.out_info[1], any_name)  # type: ignore[attr-defined]
+            self._start = compiled(self._started, angles, seed, **CPU_OPTIONS)
+            leaves = jax.eval_shape(self._started, angles, seed)
+            self._run = compiled(self._round, leaves, seed, np.zeros(count), 0, **CPU_OPTIONS)
+            shape = self.steps, self._batch, self.walkers
+            parts = jax.tree.map(lambda one: jax.ShapeDtypeStruct(shape + one.shape, one.dtype), parts)
+            self._means = Means(point, parts, any_name)
         sizes = np.repeat([chain.step for chain in chains], self.walkers).reshape(-1, count)
         self._step_sizes = list(map(jnp.asarray, sizes))
 
@@ -131,10 +133,10 @@ class JaxChains(Sampler):
                 raise ValueError(f"advance must keep the shapes in the state, but changes them {change}")
             return returned[0], parts_of(self._point, returned[1], self._any_name, jnp)
         except ValueError as error:
-            raise ValueError(f"{error} ({_place_of(self._method.advance)})") from None
+            raise InputError(f"{error} ({_place_of(self._method.advance)})") from None
 
-    def _inspect(self, angles: np.ndarray) -> int:
-        """Find the types in a walker's state, and return the number of operations in its step."""
+    def _inspect(self, angles: np.ndarray) -> tuple[int, Parts]:
+        """Find the types in a walker's state. Returns the operations in its step, and the types of what it measures."""
         key = jax.random.key(0)
         self._types = jax.eval_shape(partial(self._method.start, self._point), angles, key)
         self._structure: Any = jax.tree.structure(self._types)
@@ -144,11 +146,11 @@ class JaxChains(Sampler):
         for _ in range(3):
             # JAX traces each new `partial` anew.
             trace = jax.make_jaxpr(partial(self._step), return_shape=True)
-            program, (self._types, _) = trace(self._types, np.zeros(()), key)
+            program, (self._types, parts) = trace(self._types, np.zeros(()), key)
             programs.append(program)
         if jaxprs.constants(programs[-2]) != jaxprs.constants(programs[-1]):
-            raise ValueError(f"{IMPURE} ({_place_of(self._method.advance)})")
-        return max(1, jaxprs.operations(program.jaxpr))
+            raise InputError(f"{IMPURE} ({_place_of(self._method.advance)})")
+        return max(1, jaxprs.operations(program.jaxpr)), parts
 
 
 def key_from(seed: Any) -> Array:

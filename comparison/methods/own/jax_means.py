@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.flatten_util import ravel_pytree
 
 from comparison.methods.own.measurements import Parts, as_stored
 from langevin.action import Action
@@ -42,26 +43,32 @@ class Means:
     def __init__(self, point: Point, example: Parts, any_name: bool) -> None:
         self._point, self._any_name = point, any_name
         self._has_angles = example.angles is not None
-        self._compiled = compiled(jax.vmap(partial(_of_chain, point, any_name), in_axes=1), example, **CPU_OPTIONS)
+        # The couplings are an argument, so that the cache of compiled code serves all points of a scan.
+        self._couplings, as_action = ravel_pytree(Action.at(point))
+
+        def means(couplings: Array, parts: Parts) -> dict[str, Array]:
+            return jax.vmap(partial(_of_chain, as_action(couplings), any_name), in_axes=1)(parts)
+
+        self._compiled = compiled(means, self._couplings, example, **CPU_OPTIONS)
 
     @own_settings()
     def __call__(self, batches: Sequence[Parts]) -> Measurements:
         """The measurements as they are stored, with a row for each chain of these `batches`."""
-        by_batch = list(map(self._compiled, batches))
+        by_batch = [self._compiled(self._couplings, parts) for parts in batches]
         rows = {name: np.concatenate([means[name] for means in by_batch]) for name in by_batch[0]}
         if self._has_angles:
             rows = over_common_phase(self._point, rows)
         return as_stored(self._point, rows, self._any_name)
 
 
-def _of_chain(point: Point, any_name: bool, parts: Parts) -> dict[str, Array]:
+def _of_chain(action: Action, any_name: bool, parts: Parts) -> dict[str, Array]:
     """The means over one chain's steps and walkers. With weights, they form a row as `reference.weighted` has it."""
     if parts.angles is not None:
         stride = math.ceil(len(parts.angles) / MOST_MEASURED)
         parts = jax.tree.map(lambda values: values[::stride], parts)
     measured = jax.tree.map(_in_double_precision, parts.measured)
     if parts.angles is not None:
-        measured |= _of_angles(point, parts.angles, parts.needs_complex(any_name))
+        measured |= _of_angles(action, parts.angles, parts.needs_complex(any_name))
     if not parts.factors:
         return {name: values.mean(axis=(0, 1)) for name, values in measured.items()}
     log_scale, weights = _weights(jax.tree.map(_in_double_precision, parts.factors))
@@ -76,14 +83,14 @@ def _of_chain(point: Point, any_name: bool, parts: Parts) -> dict[str, Array]:
     return of_the_weight | jax.tree.map(weighted_mean, measured)
 
 
-def _of_angles(point: Point, angles: Array, keep_complex: bool) -> dict[str, Array]:
+def _of_angles(action: Action, angles: Array, keep_complex: bool) -> dict[str, Array]:
     """The moments at each step. The correlators and the probes cost far more, so they are those of the last step."""
 
     @jax.vmap
     @jax.vmap
     def measure(angles: Array) -> dict[str, Array]:
-        loops = point.model.group.loops(angles.astype(complex), jnp)
-        return of_configuration(keep_complex, Action.at(point), jnp.stack(loops))
+        loops = action.model.group.loops(angles.astype(complex), jnp)
+        return of_configuration(keep_complex, action, jnp.stack(loops))
 
     # The compiler drops whatever is not used.
     measured = measure(angles[-1:]) | {name: values for name, values in measure(angles).items() if name in MOMENTS}
