@@ -257,3 +257,34 @@ def test_weighted_errors_cover_the_exact_value_or_the_status_says_why_not(phase)
     else:
         assert statuses["ok"] > 0.95 * runs and pulls.max() < 5
         assert (pulls < 1).mean() == pytest.approx(0.683, abs=4 * (0.683 * 0.317 / runs) ** 0.5)
+
+
+STUCK_WEIGHTS = {
+    "real": {"weight": [1, 2, 30, 400]},
+    "signs that cancel": {"sign": [1, -1, 1, -1]},
+    "signed": {"weight": [1, -1.1, 0.9, -0.7]},
+    "complex": {"phase": np.exp(1j * np.array([0.1, 3, 1.5, -2]))},
+}
+
+
+@pytest.mark.parametrize("kind", STUCK_WEIGHTS)
+@pytest.mark.parametrize("jitter", [0, 1e-8])
+def test_a_weighted_history_that_never_moves_is_frozen(run, kind, jitter):
+    loops = np.array([[0.1], [0.5], [0.9], [1.3]]) + jitter * np.random.default_rng(0).normal(size=(4, 200))
+    weights = {name: np.outer(values, np.ones(200)) for name, values in STUCK_WEIGHTS[kind].items()}
+    done = run(judge={"polyakov": loops, **weights}, **AT)
+    assert mine(done).status == "frozen"
+
+
+@pytest.mark.parametrize(
+    "weight", [np.exp, np.cos, lambda angle: np.exp(1j * angle)], ids=["real", "signed", "complex"]
+)
+def test_a_weighted_sampler_that_never_moves_is_frozen(run, weight):
+    def start(point, angles, random):
+        return random.uniform(-np.pi, np.pi, angles.shape)
+
+    def advance(point, angles, step, random):
+        return angles, point.observables(angles) | {"weight": weight(3 * angles.sum())}
+
+    done = run(**AT, methods=["exact", CustomSampler("stuck", start, advance)], samples=200)
+    assert (mine(done).status, done.verdicts.advice.item()) == ("frozen", "check the sampler")

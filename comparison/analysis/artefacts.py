@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from comparison.analysis.statistics.gamma import FEWEST_INDEPENDENT, estimate
+from comparison.analysis.statistics.autocorrelation import is_constant
+from comparison.analysis.statistics.gamma import FEWEST_INDEPENDENT, SHORTEST_CHAIN, estimate
 
 # A test finds a fault only at this many standard deviations. `twins` picks the most alike of up to thousands of pairs
 # of chains, and among so many, four standard deviations occur by chance.
@@ -45,6 +46,12 @@ def is_at_rest(chain: np.ndarray, rows_in_a_bin: int) -> bool:
     is_rounding = spread < SINGLE_ROUNDING * max(1, size) or len(np.unique(chain)) <= 3
     # The last test is for a chain at rest at zero, whose spread is no small share of its mean.
     return (is_rounding and spread < AT_REST * size) or spread < DOUBLE_ROUNDING
+
+
+def is_stuck(chain: np.ndarray) -> bool:
+    """Whether a weighted `chain` keeps one value in its later half. Zeros do not count, since the weight may vanish."""
+    late = chain[-max(FEWEST_INDEPENDENT, len(chain) // 2) :]
+    return len(late) >= SHORTEST_CHAIN and bool(late.all() and is_constant(late))
 
 
 def is_drawn_again(chain: np.ndarray) -> bool:

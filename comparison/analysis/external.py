@@ -30,6 +30,8 @@ from reference.weighted import MODULUS, OF_THE_WEIGHT, imaginary
 
 # The chains of a file at one step size, each with its measurements by name.
 ReadChains = list[dict[str, Binned]]
+# Frozen chains have one weight each. That those are too few, have a heavy tail or cancel is only a symptom.
+OF_FROZEN_WEIGHTS = (Status.SHORT, Status.SPIKY, Status.SIGN_PROBLEM, Status.INVALID, Status.UNMIXED)
 
 
 def without_empty_parts(history: History) -> History:
@@ -58,9 +60,8 @@ def checked(point: Point, outcome: Outcome, by_step: Mapping[float, Sequence[His
                 outcome.flag(Status.DEPENDENT, note)
             # Only deciding observables show that a chain is frozen. In a chain that moves, a density may still be
             # saturated, and a square or a correlator may be constant.
-            late_halves = (chain[len(chain) // 2 :, 0] for chain in chains)
-            if name in point.model.deciding and any(artefacts.is_at_rest(half, parts[0].bin) for half in late_halves):
-                outcome.flag(Status.FROZEN, f"a chain's {name} changes by no more than rounding")
+            if name in point.model.deciding:
+                _flag_frozen(outcome, name, [chain[:, 0] for chain in chains], parts[0])
 
     for key, result in outcome.estimates.items():
         name = key.observable
@@ -76,6 +77,16 @@ def checked(point: Point, outcome: Outcome, by_step: Mapping[float, Sequence[His
             outcome.estimates[key] = outcome.estimates[key].noted(remark)
             outcome.notices.append(f"{name}: {remark}")
     return outcome
+
+
+def _flag_frozen(outcome: Outcome, name: str, chains: list[np.ndarray], history: History) -> None:
+    """Flag the outcome if one of the `chains` of this observable does not move. `history` has some of them."""
+    note = f"a chain's {name} changes by no more than rounding"
+    is_at_rest = any(artefacts.is_at_rest(chain[len(chain) // 2 :], history.bin) for chain in chains)
+    if is_at_rest:
+        outcome.flag(Status.FROZEN, note)
+    if MODULUS in history.data and (is_at_rest or any(map(artefacts.is_stuck, chains))):
+        outcome.flag(Status.FROZEN, note, in_place_of=OF_FROZEN_WEIGHTS)
 
 
 def analyse_histories(point: Point, by_step: Mapping[float, ReadChains]) -> Outcome:

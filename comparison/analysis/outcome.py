@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import math
+from collections.abc import Container
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from comparison.analysis.history import History
@@ -44,8 +46,9 @@ class Outcome:
     failure: str = ""
     targets: dict[Key, float] = field(default_factory=dict)
 
-    def flag(self, status: Status, note: str) -> None:
-        """Give the `status` and `note` of a fault of the whole run to every estimate that has no fault yet."""
+    def flag(self, status: Status, note: str, in_place_of: Container[Status] = (Status.OK,)) -> None:
+        """Give the `status` and `note` of a fault of the whole run to every estimate with a status `in_place_of`."""
         for estimates in (self.estimates, *self.starts.values()):
             for key, result in estimates.items():
-                estimates[key] = result.flagged(status, note)
+                if result.status in in_place_of:
+                    estimates[key] = replace(result, status=status, note=note, shortfall=math.inf)
