@@ -20,6 +20,7 @@ from flux.configuration import Configuration
 from reference import InputError, Lattice
 from reference.couplings import COUPLINGS, POINT_COLUMNS, coupling
 from reference.observables import BOUNDED, MEASURED, from_means
+from reference.plain import plain
 
 # `Run` has a field for each table, so a new table needs no line here.
 _FIELDS = [("folder", Path), *((name, pd.DataFrame) for name in COLUMNS), ("_jobs", list), ("_seed", int)]
@@ -68,7 +69,7 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
         except ImportError as error:
             raise ImportError(f'this needs pyerrors ({error}); in a clone, run pip install ".[pyerrors]"') from None
         job, history = self._load(method, point, binned=False)
-        by_step = history.by_step()
+        by_step, step = history.by_step(), plain(step)
         if step is not None and step not in by_step:
             raise InputError(f"{method} did not run at step {step}, but at {', '.join(map(str, by_step))}")
         step = min(by_step) if step is None else step
@@ -126,8 +127,9 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
     def _values(self, where: dict[str, Any]) -> pd.DataFrame:
         """The rows of `results` and `masses` whose columns have these values, or one of a list of them."""
         rows = pd.concat([self.results, self.masses], ignore_index=True) if len(self.masses) else self.results
-        for name, wanted in where.items():
-            values = list(wanted) if isinstance(wanted, list | tuple | set | range | np.ndarray) else [wanted]
+        for name, given in where.items():
+            wanted = plain(given)
+            values = list(map(plain, wanted)) if isinstance(wanted, list | tuple | set | range) else [wanted]
             if name not in ("method", "distance"):
                 values = [_as_in_tables(name, value) for value in values]
             present = list(rows[name].dropna().unique())

@@ -9,7 +9,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING, dataclass, field, fields
-from numbers import Integral, Real
+from numbers import Real
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
@@ -17,6 +17,7 @@ from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
 from comparison.reading import numerals, text
 from reference import InputError
 from reference.errors import unknown
+from reference.plain import plain
 
 # A day's work on two cores at the default budget. More is most likely a slip in a range.
 MAX_POINTS = 10_000
@@ -87,7 +88,7 @@ def _of_type(wanted: str, *annotations: Any) -> Check:
 
     def check(key: str, value: Any) -> Any:
         try:
-            return adapter.validate_python(value)
+            return adapter.validate_python(plain(value))
         except ValidationError:
             raise InputError(f"{key} must be {wanted}, but is {value!r}") from None
 
@@ -102,11 +103,11 @@ def _as_real_number(value: Any) -> Any:
     """A real number, from one or from text, which may have a decimal comma or Fortran's exponent."""
     if isinstance(value, str):
         value = int(value) if value.isdecimal() else numerals.number(value)
-    # pydantic would take True for 1, and drop the imaginary part of a complex number of NumPy.
+    # pydantic would take True for 1.
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError
-    # pydantic would pass NumPy's integers through a float, which merges large seeds. Adding 0 turns -0.0 into 0.0.
-    return int(value) if isinstance(value, Integral) else value + 0
+    # Adding 0 turns -0.0 into 0.0.
+    return value + 0
 
 
 number = _of_type("a finite number", float, Field(allow_inf_nan=False), _as_real_number)
@@ -144,9 +145,8 @@ class Several:
     check: Check
 
     def __call__(self, key: str, value: Any) -> tuple:
-        if isinstance(value, Mapping):
-            value = _range(key, value)
-        is_single = isinstance(value, str) or not isinstance(value, Iterable)
+        value = _range(key, value) if isinstance(value, Mapping) else plain(value)
+        is_single = isinstance(value, str) or not isinstance(value, Iterable) or getattr(value, "shape", None) == ()
         # One item past the limit is enough to refuse the list, which may be an endless iterator.
         items = [value] if is_single else list(itertools.islice(value, MAX_POINTS + 1))
         if not 0 < len(items) <= MAX_POINTS:

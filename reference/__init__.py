@@ -16,7 +16,7 @@ The rest can be read when it is met:
     events, probes                  what a run may have missed, and what Langevin records for its diagnostics
     peaks, ising, cost              where a curve peaks, scaling at an end point, and what an answer costs
     compiler, arrays, cache         fast code from JAX, with no physics
-    errors, notation, text          bad input, numbers as text, and file names
+    errors, plain, notation, text   bad input, arrays given as numbers, numbers as text, and file names
 """
 
 from reference.errors import InputError

@@ -8,6 +8,8 @@ import numbers
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, cast
 
+from reference.plain import plain
+
 log = logging.getLogger("comparison")
 
 
@@ -47,6 +49,7 @@ def only_known(kind: str, table: Any, known: Collection[str], others: Collection
 
 def finite_number(name: str, value: Any) -> float:
     """The `value` as a float, so that 1 and 1.0, or -0.0 and 0, are the same. A message calls it by its `name`."""
+    value = plain(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InputError(f"{name} must be a number, but is {value!r}")
     if not abs(cast(float, value)) < 1e300:

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any
 
 from reference.errors import InputError
+from reference.plain import plain
 
 MAX_DIMENSION = 4
 # At these limits a simulation needs a few gigabytes, and correlators fill thousands of rows.
@@ -41,6 +42,7 @@ class Lattice:
         """Read a `shape` such as `10x10x10`, `10^3`, `6` (a ring), `1` (a single site) or a tuple of extents."""
         if isinstance(shape, Lattice):
             return shape
+        shape = plain(shape)
         written = "x".join(map(str, shape)) if isinstance(shape, (tuple, list)) else str(shape)
         extents: list[int] = []
         text = written.lower().translate(_SUPERSCRIPTS).replace("**", "^")

@@ -15,6 +15,7 @@ from langevin.bounds import largest_force, species_force
 from langevin.schemes import Scheme
 from reference import Point
 from reference.observables import is_averaged_out
+from reference.plain import plain
 from reference.sampling import Chain, measurement_seconds
 
 # Past this V times the field, the rotated Z(3) sectors carry no weight, and a chain there could only be metastable.
@@ -73,7 +74,7 @@ def langevin_chains(point: Point, steps: Sequence[float] | None, relative_steps:
         rate = _fastest_rate(point) / (LONGER_STEPS if 1 < point.lattice.volume <= SMALL_VOLUME else 1)
         # The steps name the samples and appear in the tables, so they are rounded to three digits.
         steps = [float(f"{step / rate:.3g}") for step in relative_steps]
-    steps = sorted(set(map(float, steps)))
+    steps = sorted({float(plain(step)) for step in steps})
     starts = ["disordered", "ordered"]
     # A `rotated` start is ordered in another sector of the centre. U(1) at κ = 0 needs none, since there each
     # configuration is averaged over the loops' common phase.

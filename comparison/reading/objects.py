@@ -28,6 +28,11 @@ LENGTH_IN_TAU = 20
 
 def frames_of_object(gathered: Gathered, source: Any) -> Iterator[Frame]:
     """The frames of a `source` from Python. `gathered` takes its attributes and single values as declarations."""
+    if isinstance(source, dict):
+        # The arrays of other libraries, such as JAX, become NumPy's.
+        source = {
+            name: np.asanyarray(item)[()] if hasattr(item, "__array__") else item for name, item in source.items()
+        }
     # A dict of single values, such as `Run.pyerrors` gives, is one row of a table.
     if isinstance(source, dict) and not any(_is_array(source[name]) for name in source if name != "lattice"):
         source = _one_row(source)

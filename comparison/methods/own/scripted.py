@@ -13,6 +13,7 @@ from comparison.methods.own.code import UserCode
 from comparison.methods.simulation import Simulation
 from comparison.methods.step_sizes import langevin_chains, steps_of
 from reference import InputError, Point
+from reference.plain import plain
 from reference.sampling import Chain
 
 
@@ -60,7 +61,7 @@ class Scripted(Algorithm):
 
     def description(self) -> dict[str, Any]:
         assert self.user_code
-        steps = None if self.steps is None else sorted(set(map(float, self.steps)))
+        steps = None if self.steps is None else sorted({float(plain(step)) for step in self.steps})
         # `Stored` sets each key as an attribute, and falls back on the class's default for one that is left out.
         always = {"name": self.name, "code": self.user_code.digest, "order": self.order, "steps": steps}
         if_set = {"authority": self.authority, "has_own_analysis": self.has_own_analysis}
