@@ -20,7 +20,7 @@ from comparison.planning.plan import kept_on_cpu, plan, short_budgets
 from comparison.planning.request import Judged, resolve
 from comparison.reading.notices import Notice
 from comparison.running.campaign import Campaign
-from comparison.running.executors import open_executors
+from comparison.running.executors import check_sendable, open_executors
 from comparison.running.pool import available_cores
 from comparison.running.progress import progress_display
 from comparison.settings import whole_number
@@ -98,6 +98,7 @@ def compare(
     if scheduler is not None and executor is not None:
         raise InputError("give a scheduler or an executor, not both")
     jobs = plan(resolved)
+    check_sendable(jobs, executor)
     surprises = short_budgets(jobs) + kept_on_cpu(resolved, jobs)
     for text in surprises:
         log.warning("%s", text)

@@ -1,7 +1,6 @@
 """Where JAX prefers a GPU, our code stays on the CPU unless `device` says otherwise. A stand-in poses as the GPU."""
 
 import os
-import runpy
 import signal
 import subprocess
 import sys
@@ -10,7 +9,7 @@ import jax
 import numpy as np
 import pytest
 
-from comparison import load
+from comparison import JaxMethod, load
 from comparison.running.pool import Pool
 from reference.devices import NO_GPU
 
@@ -147,11 +146,15 @@ with concurrent.futures.ProcessPoolExecutor(1) as processes:
     python("-c", WITNESSES + steps)
 
 
-def test_a_users_executor_without_a_gpu_says_how_to_get_one(run, data, monkeypatch, tmp_path):
-    witness = runpy.run_path(str(data / "stand_in_gpu/witness.py"))["Witness"]
-    monkeypatch.chdir(tmp_path)
+def test_a_users_executor_without_a_gpu_says_how_to_get_one(run, monkeypatch):
+    class Noise(JaxMethod):
+        name = "noise"
+
+        def advance(self, point, state, step, random):
+            return state, {"polyakov": jax.random.normal(random)}
+
     monkeypatch.setattr("jax.devices", without_gpu)
-    done = run(**POINT, methods=[witness("fast", True, 1), "exact"], samples=8, device="gpu")
+    done = run(**POINT, methods=[Noise(), "exact"], samples=8, device="gpu")
     assert list(done.failures.reason) == [NO_GPU] and set(done.results.method) == {"exact"}
 
 
@@ -172,3 +175,19 @@ with contextlib.redirect_stderr(io.StringIO()) as said:
 assert "jax[cuda" in said.getvalue() and "jax" not in sys.modules and not os.listdir()
 """
     python("-c", code, CUDA_VISIBLE_DEVICES="")
+
+
+@pytest.mark.long
+def test_real_methods_run_on_the_gpus_worker_while_a_plain_one_keeps_to_the_cpu(python):
+    steps = """
+from comparison import JaxMethod
+
+class Noise(JaxMethod):
+    name, walkers = "noise", 4
+
+    def advance(self, point, state, step, random):
+        return state, {"polyakov": jax.random.normal(random)}
+
+assert ran_on_cpu(Noise(), device="gpu")
+"""
+    assert python("-c", SCRIPT + steps, JAX_PLATFORMS="cuda", CUDA_VISIBLE_DEVICES="1") == {"opened", "compiled"}

@@ -7,6 +7,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+import cloudpickle
+
+from comparison.planning.plan import Job
 from comparison.running.campaign import Queue
 from comparison.running.gpus import visible_gpus
 from comparison.running.pool import WITH_GPU, Pool, available_cores
@@ -53,9 +56,22 @@ def open_executors(
             yield {CPU: Queue(opened.enter_context(Pool(size)), size)}
 
 
+def check_sendable(jobs: list[Job], executor: Any) -> None:
+    """Raises InputError if the method of one of these `jobs` cannot be sent to our workers or to Dask's.
+
+    Any other `executor` may run it in this process. If not, the same message comes with the first piece of work.
+    """
+    if executor is None or _is_dask_client(executor):
+        cloudpickle.dumps({job.method.name: job.simulation for job in jobs if job.simulation})
+
+
+def _is_dask_client(executor: Any) -> bool:
+    # We do not ask for its class, since Dask is optional and slow to import.
+    return hasattr(executor, "get_executor")
+
+
 def _queue_for(executor: Any, workers: int | None, device: str) -> Queue:
-    # This tells a Dask client. We do not ask for its class, since Dask is optional and slow to import.
-    if hasattr(executor, "get_executor"):
+    if _is_dask_client(executor):
         threads = sum(executor.nthreads().values())
         # `pure=False` keeps Dask from hashing the arguments to reuse results. With two pieces for each thread, one can
         # wait while the other runs.

@@ -14,9 +14,9 @@ from typing import Any
 import cloudpickle
 
 from comparison.methods.clock import free
-from comparison.methods.own.fingerprint import classes_in, fingerprint
+from comparison.methods.own.fingerprint import classes_in, fingerprint, pickled, unpicklable_in
 from comparison.methods.simulation import Settings, Simulation
-from reference.errors import log
+from reference.errors import InputError, log
 
 # The settings of JAX that change a function's numbers, with their defaults.
 NUMERICAL_SETTINGS = {
@@ -30,6 +30,10 @@ JAX_SETTINGS = [*NUMERICAL_SETTINGS, "numpy_rank_promotion", "numpy_dtype_promot
 SAMPLED_ANEW = (
     "%s uses %s, so we cannot tell whether the method has changed, and sample it anew. To resume or extend its runs, "
     'pass version="1", and change the version whenever anything that the method relies on changes.'
+)
+NOT_SENT = (
+    "your method cannot be sent to a worker, since it holds {} ({}). Keep that at the top level of a module that your "
+    "script imports, so that each worker makes its own. Or run in this process, with executor=ThreadPoolExecutor(1)"
 )
 # cloudpickle's list of modules to send whole is shared by all threads.
 _PICKLING = threading.Lock()
@@ -125,9 +129,12 @@ class Parcel:
             for module in map(sys.modules.__getitem__, names):
                 cloudpickle.register_pickle_by_value(module)
                 registered.callback(cloudpickle.unregister_pickle_by_value, module)
-            return cloudpickle.dumps((self.build, pytrees))
+            return pickled((self.build, pytrees))
         # That failed, as it does if a module holds a loaded C library. The worker must then import the modules.
-        return cloudpickle.dumps((self.build, pytrees))
+        try:
+            return pickled((self.build, pytrees))
+        except Exception as error:
+            raise InputError(NOT_SENT.format(unpicklable_in(self.build), error)) from None
 
 
 def _pytree_classes() -> dict[type, Any]:
@@ -149,7 +156,8 @@ def as_in_the_script(simulation: Simulation) -> Iterator[None]:
                 jax.config.update("jax_platforms", code.platforms)
             from reference.compiler import device
 
-            platform = code.platforms.split(",")[0]
+            # Beside the workers of the GPUs, the others have only the CPU, whatever the script names.
+            platform = "" if asked_platforms() == "cpu" else code.platforms.split(",")[0]
             stack.enter_context(jax.default_device(jax.devices(platform)[0] if platform else device()))
             for name, value in code.settings.items():
                 stack.enter_context(getattr(jax, name)(value))

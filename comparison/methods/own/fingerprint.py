@@ -16,11 +16,12 @@ import random
 import sys
 import sysconfig
 import uuid
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any, NamedTuple
 
+import cloudpickle
 import numpy as np
 
 # Code that uses one of these modules or names may depend on a file or a program, so each is listed as unseen.
@@ -54,6 +55,22 @@ def fingerprint(code: Any, version: str = "") -> Fingerprint:
     walk = _Walk()
     _stamps.cache_clear()
     return Fingerprint(walk.digest(code, version), list(walk.unseen), list(walk.modules))
+
+
+def pickled(code: Any) -> bytes:
+    """The pickle of this `code`. Raises an error if it has none that a worker could load."""
+    content = cloudpickle.dumps(code)
+    # Until one of its functions is used, pickle takes a library of ctypes. Its loading then fails on this class.
+    if b"PyCFuncPtrType" in content:
+        raise TypeError("cannot pickle a C library")
+    return content
+
+
+def unpicklable_in(code: Any) -> str:
+    """Names the object in this `code` that pickle refuses, such as an open file or a lock."""
+    walk = _UntilUnpicklable()
+    walk.digest(code, "")
+    return walk.culprit or "an object"
 
 
 def contents(code: Any) -> str:
@@ -255,6 +272,36 @@ class _WithoutRandomNumbers(_Walk):
         is_key = dtype.startswith("key<") or (dtype == "uint32" and shape == (2,))
         is_generator = isinstance(thing, (np.random.Generator, np.random.RandomState, random.Random))
         return None if is_key or is_generator else super()._object(thing)
+
+
+class _UntilUnpicklable(_Walk):
+    """Visits all that the code refers to, until it meets an object of a library that cannot be pickled."""
+
+    culprit = ""
+    # The name of the attribute, global or key that was entered last.
+    name = ""
+
+    def of(self, thing: Any) -> Any:
+        match thing:
+            case (str(name), _):
+                self.name = name
+        return None if self.culprit else super().of(thing)
+
+    def _function(self, function: FunctionType) -> Any:
+        # The plain walk visits the variables of a closure without their names.
+        self.of(tuple(zip(function.__code__.co_freevars, map(_value_in, function.__closure__ or ()), strict=True)))
+        return super()._function(function)
+
+    def _object(self, thing: Any) -> Any:
+        kind = type(thing)
+        # These only hold the user's code, so the search goes on inside them.
+        is_wrapper = kind is partial or hasattr(thing, "__wrapped__") or kind.__module__.startswith("comparison.")
+        if _is_installed_object(kind) and not is_wrapper:
+            try:
+                pickled(thing)
+            except Exception:
+                self.culprit = f"`{self.name}`, of type {kind.__name__}"
+        return super()._object(thing)
 
 
 def _is_written(name: str, value: Any) -> bool:
