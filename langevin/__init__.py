@@ -16,6 +16,7 @@ Read in this order:
     schemes/                        the ways to take a step; they use `eigenvalues` and `matrices`
     measure, generator, probes      the observables, and what the diagnostics need
     rounds, sampler                 one measurement of one chain, and all the chains
+    batched                         all the chains in one call, on a GPU
     symmetrised                     reweighting from κ = 0
     external                        the same measurements on configurations from another program
 """

@@ -1,7 +1,7 @@
 """The algebra that `schemes/matrix` needs. A complex 3×3 matrix at each site is a `Complex` shaped (3, 3, sites).
 
 Sums over an index are written out, since XLA's reductions do not vectorise over the sites. `@stage` and `stored`
-change only the speed.
+change only the speed, as does the form that `langevin.entries` gives a matrix on a GPU.
 """
 
 from __future__ import annotations
@@ -9,12 +9,12 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from langevin.action import Loops
+from langevin.entries import Entries
 from reference.arrays import Complex
 from reference.compiler import stage, stored
 
@@ -72,7 +72,8 @@ def exponential(x: Complex) -> Complex:
         # This multiplies f₀ + f₁X + f₂X² by X, uses X³ = c₁X + c₀, and adds the series' next coefficient.
         return f[2] * c0 + coefficients[index], f[0] + f[2] * c1, f[1]
 
-    f0, f1, f2 = lax.fori_loop(0, TERMS + 1, horner, (c0 * 0.0,) * 3)
+    # On a GPU each turn of a loop would be a launch of its own.
+    f0, f1, f2 = lax.fori_loop(0, TERMS + 1, horner, (c0 * 0.0,) * 3, unroll=isinstance(x.re, Entries))
     return stored(lambda: f0 * UNIT + f1 * x + f2 * square)
 
 
@@ -87,11 +88,11 @@ def _cubic(x: Complex) -> tuple[Complex, Complex, Complex]:
     """X², c₁ = Tr X²/2 and c₀ = Tr X³/3. A traceless matrix has X³ = c₁X + c₀."""
     square, transposed = product(x, x), adjoint(x).conj()
     # Tr X³ is the sum of the entries of X² times those of the transpose of X.
-    return square, *stored(lambda: (_trace(square) * 0.5, jax.tree.map(_total, square * transposed) * (1 / 3)))
+    return square, *stored(lambda: (_trace(square) * 0.5, Complex(*map(_total, square * transposed)) * (1 / 3)))
 
 
 def _trace(a: Complex) -> Complex:
-    return jax.tree.map(lambda part: part[0, 0] + part[1, 1] + part[2, 2], a)
+    return Complex(*(part[0, 0] + part[1, 1] + part[2, 2] for part in a))
 
 
 def _total(entries: Array) -> Array:

@@ -19,6 +19,7 @@ from jax import Array
 
 from langevin import generator
 from langevin.action import Action, Fields, Loops
+from langevin.compiler import sums_beyond
 from langevin.eigenvalues import eigenvalues
 from reference.arrays import Complex, column_means
 from reference.compiler import stage, stored
@@ -140,10 +141,7 @@ def _exponent(action: Action, loops: Loops) -> Complex:
 
 def _beyond(values: Array, edges: Sequence[float], weight: Array | float = 1.0) -> Array:
     """For each of the rising edges, the mean over all sites of the weight, set to 0 where the value is not above it."""
-    passed = sum((values > edge).astype(jnp.int32) for edge in edges)
-    histogram = jnp.zeros(len(edges) + 1).at[passed].add(weight, mode="promise_in_bounds")
-    # Bin k holds the sites that passed k edges. So edge k needs the sum of all bins above k, and bin 0 is left out.
-    return jnp.cumsum(histogram[::-1])[-2::-1] / values.size
+    return sums_beyond(values, edges, weight) / values.size
 
 
 def _means(arrays: list[Array]) -> Array:

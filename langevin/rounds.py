@@ -14,16 +14,19 @@ from __future__ import annotations
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from langevin import measure, symmetrised
-from langevin.action import Action
+from langevin.action import Action, Loops
+from langevin.compiler import repeated
 from langevin.noise import Noise
 from langevin.probes import probes
 from langevin.schemes.integrator import Integrator
 from reference import Lattice
+from reference.compiler import on_gpu
 from reference.observables import moments_of
 from reference.probes import FEWEST_BLOCKS, probings_for
 
@@ -41,7 +44,7 @@ def one_round(
     reweighted: bool,
     target: Action,
     prepared: Any,
-    stride: Array,
+    stride: Array | int,
     saved: Array,
     seeds: Array,
     round_number: Array,
@@ -59,6 +62,9 @@ def one_round(
         round_number: The number of earlier rounds, which gives the place in the noise.
     """
     blocks, probings = blocks_for(target.lattice, integrator), probings_for(target.lattice.volume)
+    if on_gpu():
+        # The walkers are so many that each needs only the fewest.
+        blocks, probings = FEWEST_BLOCKS, 1
     action = target.without_quarks() if reweighted else target
     meter = symmetrised if reweighted else measure
     names = symmetrised.names_of(target.model) if reweighted else moments_of(target.model)
@@ -71,15 +77,25 @@ def one_round(
 
     def block(number: Array, carry: tuple[Any, Array, Array]) -> tuple[Any, Array, Array]:
         first = (round_number * blocks + number) * stride
-        state, protected = integrator.loop(first, first + stride, step, carry[:2])
+        state, protected = repeated(integrator.loop, first, stride, step, carry[:2])
         return state, protected, carry[2] + meter.moments(target, *integrator.observe(action, state)) / blocks
 
     def probing(carry: Any, number: Array) -> tuple[Any, dict[str, Array]]:
         carry = lax.fori_loop(number * blocks // probings, (number + 1) * blocks // probings, block, carry)
+        values = {}
+        if on_gpu():
+            # Among so many walkers one may run away in every round, so repeating the round would not help.
+            is_lost = has_run_away(integrator.observe(action, carry[0])[0], carry[2])
+            carry, values = _replaced(is_lost, carry), {"runaways": is_lost.mean(dtype=float)}
         # At κ = 0 the action is real, so there is nothing to diagnose.
-        if reweighted:
-            return carry, {}
-        return carry, probes(action, *integrator.observe(action, carry[0])) | integrator.more_probes(carry[0])
+        if not reweighted:
+            values |= probes(action, *integrator.observe(action, carry[0])) | integrator.more_probes(carry[0])
+        return carry, values
+
+    def has_run_away(loops: Loops, moments: Array) -> Array:
+        """For each walker, whether any of its loops is too large, or any of its moments is not finite."""
+        is_near = action.by_walker(loops.p.norm_squared() + loops.q.norm_squared() < integrator.runaway_loop**2)
+        return ~(is_near.all(axis=0) & jnp.isfinite(moments).all(axis=0))
 
     start = integrator.restore(action, saved), jnp.zeros_like(seeds, jnp.int32), jnp.zeros((len(names), action.walkers))
     (state, protected, moments), probed = lax.scan(probing, start, jnp.arange(probings))
@@ -88,6 +104,17 @@ def one_round(
     # The scatter plot wants single values of the loop, not means.
     values |= {name: rows[-1] if name == "scatter" else rows.mean(axis=0) for name, rows in probed.items()}
     values["protected"] = protected.mean(dtype=float) / (blocks * stride)
-    # A walker has run away if any of its loops is too large, or any of its moments is not finite.
-    is_near = action.by_walker(loops.p.norm_squared() + loops.q.norm_squared() < integrator.runaway_loop**2)
-    return integrator.save(state), values, ~(is_near.all(axis=0) & jnp.isfinite(moments).all(axis=0))
+    return integrator.save(state), values, has_run_away(loops, moments)
+
+
+def _replaced(is_lost: Array, arrays: Any) -> Any:
+    """The tree of `arrays`, with a copy of the first sound walker in place of each that `is_lost`.
+
+    Like a repeated round, this leaves out the paths that ran away. A copy keeps its own noise, so it soon differs.
+    """
+
+    def replaced(array: Array) -> Array:
+        by_walker = array.reshape(-1, len(is_lost))
+        return jnp.where(is_lost, by_walker[:, is_lost.argmin(), None], by_walker).reshape(array.shape)
+
+    return jax.tree.map(replaced, arrays)

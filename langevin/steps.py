@@ -8,6 +8,8 @@ from reference.sampling import Chain
 
 # The "stride" is the number of steps between two measured configurations. It is longest at the smallest step size.
 LONGEST_STRIDE, SHORTEST_STRIDE = 12, 4
+# On a GPU all chains step together. With this stride, a measurement should take about 15 ms on an H100.
+GPU_STRIDE = 8
 
 
 def strides(chains: Sequence[Chain]) -> tuple[int, ...]:

@@ -1,11 +1,12 @@
-"""How the samplers get fast code from XLA, which is JAX's compiler, on a CPU.
+"""How the samplers get fast code from XLA, which is JAX's compiler.
 
 Nothing here is physics or numerics, so all samplers share it. A sampler calls `compiled` inside `own_settings`.
 The rest only makes the compiled code faster, and changes nothing in what it computes.
 
 XLA merges a chain of operations into one loop, and so recomputes an intermediate array in every loop that uses it. A
 *stage* is a computation whose result must be stored instead. Mark a function as one with `@stage`, or an expression
-with `stored`. The marks act only inside `with staging(...)`, and elsewhere they are plain calls.
+with `stored`. The marks act only inside `with staging(...)`, and elsewhere they are plain calls. On a GPU
+they are always plain calls, since its compiler weighs the cost of recomputing.
 """
 
 from __future__ import annotations
@@ -40,6 +41,11 @@ _ALWAYS: ContextVar[Array | None] = ContextVar("always", default=None)
 _CACHE_LOCK = threading.Lock()
 
 
+def on_gpu() -> bool:
+    """Whether the present thread compiles for a GPU."""
+    return devices.current() == devices.GPU
+
+
 @contextmanager
 def staging(always: Array | None) -> Iterator[None]:
     """Switches the stages on for the code that JAX traces in this block, or off if `always` is None.
@@ -59,7 +65,7 @@ def stored(compute: Callable[[], T]) -> T:
     XLA drops its own optimisation barrier before it decides what to repeat. So this is a branch that is always taken.
     """
     always = _ALWAYS.get()
-    if always is None or devices.current() == devices.GPU:
+    if always is None or on_gpu():
         return compute()
     shapes = jax.eval_shape(compute)
     return lax.cond(always, compute, lambda: jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), shapes))
@@ -77,7 +83,7 @@ def native(function: Callable[..., T], *arguments: Any) -> T:
     Pass tables as arguments, because a constant of over 10,000 bytes inside `function` aborts the compiler.
     """
 
-    if devices.current() == devices.GPU:
+    if on_gpu():
         return function(*arguments)
 
     def inlined(*inputs: Any) -> T:
@@ -99,7 +105,7 @@ def gpus() -> list[Any]:
 
 def device() -> Any:
     """The device of JAX's that the present thread samples on."""
-    if devices.current() == devices.GPU:
+    if on_gpu():
         return gpus()[0]
     # The CPU is missing only if the user has named JAX's platforms and left it out.
     return "cpu" if "cpu" in (config.jax_platforms.value or "cpu") else None
@@ -131,7 +137,7 @@ def compiled(function: Callable[..., T], *examples: Any, **cpu_options: Any) -> 
     program = jax.jit(function).lower(*examples)
     # XLA's library YNNPACK is slower than plain loops on arrays as small as ours.
     options = {"xla_cpu_experimental_ynn_fusion_type": "", **cpu_options}
-    if devices.current() == devices.GPU:
+    if on_gpu():
         options = GPU_OPTIONS
     if folder := cache.folder():
         # The cache only saves time, so whatever goes wrong with it, the code is compiled without it.

@@ -11,7 +11,7 @@ import pickle
 import re
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
@@ -36,9 +36,16 @@ FREE = re.compile(r"parameter|constant|tuple|get-tuple-element|bitcast|after-all
 
 
 @contextmanager
-def in_gpu_form(sites=2**10):
-    """In this context, JAX's CPU stands in for the GPU, and so many `sites` fill it. It holds in every thread."""
-    with mock.patch("reference.compiler.device", lambda: "cpu"), mock.patch.object(devices, "GPU_SITES", sites):
+def in_gpu_form(sites=2**10, whole_matrices=True):
+    """In this context, JAX's CPU stands in for the GPU, and so many `sites` fill it. It holds in every thread.
+
+    By default `langevin.entries` keeps matrices whole, since the CPU's compiler takes many minutes over their entries.
+    """
+    with (
+        mock.patch("reference.compiler.device", lambda: "cpu"),
+        mock.patch.object(devices, "GPU_SITES", sites),
+        mock.patch("langevin.entries.on_gpu", lambda: False) if whole_matrices else nullcontext(),
+    ):
         yield
 
 
@@ -126,7 +133,7 @@ def _compile_what_is_sent():
     # The samplers import this name, so it is replaced before `build` can import any of them.
     compiler.compiled = compiled
     build, sites = pickle.load(sys.stdin.buffer)
-    with in_gpu_form(sites), devices.running_on(devices.GPU):
+    with in_gpu_form(sites, whole_matrices=False), devices.running_on(devices.GPU):
         pickle.loads(build)()
     pickle.dump(programs, answer)
 

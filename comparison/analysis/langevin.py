@@ -15,6 +15,7 @@ from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import Order
 from reference import Point
+from reference.sampling import WALKERS
 from reference.statuses import Status
 
 # Each zero of the quark determinant is a pole of the drift. Where more than this share of sites comes close to one, the
@@ -47,7 +48,12 @@ def analyse_langevin(
     if "runaways" in history.data:
         runaways = history["runaways"].mean()
         outcome.columns |= {"protected_share": history["protected"].mean(), "runaway_share": runaways}
-        if runaways > MOST_RUNAWAYS:
+        limit = MOST_RUNAWAYS
+        if WALKERS in history.data:
+            # Leaving out a share of the walkers may move a mean by that share of their spread. That must stay below
+            # the error, which on a GPU is a far smaller share of it.
+            limit = min(limit, (history.bin * history[WALKERS].sum()) ** -0.5)
+        if runaways > limit:
             outcome.flag(Status.RUNAWAY, f"walkers ran away in {runaways:.2%} of their measurements")
     diagnose(outcome, point, warm, order, user_limits)
     return outcome

@@ -25,13 +25,13 @@ from comparison.analysis.statistics.extrapolation import Order
 from comparison.analysis.statistics.gamma import SEVERAL_TIMES, Estimate
 from comparison.analysis.statistics.linear import ratio_series
 from comparison.analysis.weights import SOUND
-from comparison.methods.langevin import Langevin
+from comparison.methods.langevin import Langevin, Part
 from comparison.methods.simulation import Simulation
 from comparison.methods.step_sizes import steps_of
 from langevin.steps import strides
 from reference import Point
 from reference.observables import MEASURED, MOMENTS, Key
-from reference.sampling import Chain, Independent
+from reference.sampling import WALKERS, Chain
 from reference.statuses import Status
 
 # Limits on the volume V times `Point.field`. Up to the first, the weights span about e^12 at most, and only free chains
@@ -75,11 +75,9 @@ class Reweighted(Langevin):
         direct = super().costs(point) if _total_field(point) > ONLY_FREE else ()
         return strides(self._free_chains(point)) + direct
 
-    def sampler(self, point: Point) -> Independent:
-        from langevin.sampler import LangevinSampler
-
-        free = LangevinSampler(point, self.scheme, self._free_chains(point), reweighted=True)
-        return Independent.joined([free, super().sampler(point)]) if _total_field(point) > ONLY_FREE else free
+    def parts(self, point: Point) -> list[Part]:
+        direct = super().parts(point) if _total_field(point) > ONLY_FREE else []
+        return [(self._free_chains(point), {"reweighted": True}), *direct]
 
     def analyse(self, point: Point, history: History) -> Outcome:
         # Only free chains measure `weight`. It is missing if there are none, and it is zero for a direct chain.
@@ -187,4 +185,5 @@ def _reweighted(point: Point, history: History) -> History:
     }
     # `protected` is the share of steps that were shortened or tamed. Only our Langevin sampler stores it, so it tells
     # `analysis.chains` that each measurement is a mean over many configurations.
-    return with_equal_loops(point, replace(history, data=data | {"protected": history["protected"]}))
+    data |= {name: history[name] for name in ("protected", WALKERS) if name in history.data}
+    return with_equal_loops(point, replace(history, data=data))

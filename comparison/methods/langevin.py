@@ -16,8 +16,11 @@ from comparison.methods.algorithm import FEWEST_ROUNDS, Algorithm
 from langevin import schemes
 from langevin.steps import strides
 from reference import Point
+from reference.devices import GPU
 from reference.probes import FEWEST_BLOCKS
-from reference.sampling import Chain, Independent
+from reference.sampling import Chain, Independent, Sampler
+
+Part = tuple[list[Chain], dict[str, Any]]
 
 # The time of one step at one site, in the quickest scheme on a fast processor.
 STEP_SECONDS = 2e-8
@@ -29,6 +32,7 @@ class Langevin(Algorithm):
     name = "langevin"
     revision = 3
     scheme = schemes.SPLITTING
+    runs_on_gpu = True
 
     def refusal(self, point: Point) -> str | None:
         group = point.model.group
@@ -55,16 +59,29 @@ class Langevin(Algorithm):
 
     def least_seconds(self, point: Point) -> float:
         # A measurement averages at least FEWEST_BLOCKS configurations. A chain's cost is its steps between two of them.
-        return STEP_SECONDS * point.lattice.volume * FEWEST_BLOCKS * sum(self.costs(point)) * FEWEST_ROUNDS
+        seconds = STEP_SECONDS * point.lattice.volume * FEWEST_BLOCKS * sum(self.costs(point)) * FEWEST_ROUNDS
+        return seconds / step_sizes.GPU_SPEED if self.device == GPU else seconds
 
-    def sampler(self, point: Point) -> Independent:
+    def parts(self, point: Point) -> list[Part]:
+        """All chains at this `point`, in groups that each have their own keyword arguments of `LangevinSampler`."""
+        return [(self.chains(point), {})]
+
+    def joined(self, samplers: list[Independent]) -> Independent:
+        """One sampler from the `samplers` of the `parts`, on a CPU."""
+        return Independent.joined(samplers) if len(samplers) > 1 else samplers[0]
+
+    def sampler(self, point: Point) -> Sampler:
         return self.sampler_with(point)
 
-    def sampler_with(self, point: Point, **settings: Any) -> Independent:
+    def sampler_with(self, point: Point, **settings: Any) -> Sampler:
         """The chains at this `point`, with these `settings` of the scheme's integrator."""
+        from langevin.batched import BatchedSampler
         from langevin.sampler import LangevinSampler
 
-        return LangevinSampler(point, self.scheme, self.chains(point), **settings)
+        parts = [(chains, settings | own) for chains, own in self.parts(point)]
+        if self.device == GPU:
+            return BatchedSampler(point, self.scheme, parts)
+        return self.joined([LangevinSampler(point, self.scheme, chains, **own) for chains, own in parts])
 
     def analyse(self, point: Point, history: History) -> Outcome:
         return analyse_langevin(point, history, step_sizes.order_of(self.scheme, point, history.chains))

@@ -16,13 +16,13 @@ from comparison.analysis.chains import with_faults_of_parts
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Estimates, Outcome
 from comparison.analysis.statistics.strength import at_zero_strength
-from comparison.methods.langevin import Langevin
+from comparison.methods.langevin import Langevin, Part
 from comparison.methods.simulation import Settings
 from comparison.methods.step_sizes import steps_of
 from langevin import schemes
 from reference import Point
 from reference.observables import Key
-from reference.sampling import Independent
+from reference.sampling import Independent, Sampler
 
 # The diagnostic that says how far the matrices are from SU(3), by the mean of Tr PP†/3 - 1.
 NORM = "unitarity_norm"
@@ -44,7 +44,7 @@ class Cooled(Uncooled):
     def choices(self, point: Point) -> dict[str, Any]:
         return super().choices(point) | {"cooling_steps": self.options.cooling_steps}
 
-    def sampler_with(self, point: Point, **settings: Any) -> Independent:
+    def sampler_with(self, point: Point, **settings: Any) -> Sampler:
         return super().sampler_with(point, cooling_steps=self.options.cooling_steps, **settings)
 
 
@@ -77,8 +77,12 @@ class _Scanned(Cooled):
     def costs(self, point: Point) -> tuple[float, ...]:
         return super().costs(point) * len(self.values)
 
-    def sampler(self, point: Point) -> Independent:
-        return Independent.joined([self.sampler_with(point, **self.remedy(value)) for value in self.values])
+    def parts(self, point: Point) -> list[Part]:
+        return [(self.chains(point), self.remedy(value)) for value in self.values]
+
+    def joined(self, samplers: list[Independent]) -> Independent:
+        # A single value is joined too, so that its chains have the seeds of a longer scan's first value.
+        return Independent.joined(samplers)
 
     def restored(self, settings: Settings) -> Self:
         stored: Any = {self.setting: tuple(settings[self.label])}

@@ -13,7 +13,7 @@ from comparison.analysis.statistics.extrapolation import Order
 from comparison.methods import Options
 from langevin.bounds import largest_force, species_force
 from langevin.schemes import Scheme
-from reference import Point
+from reference import Point, devices
 from reference.observables import is_averaged_out
 from reference.plain import plain
 from reference.sampling import Chain, measurement_seconds
@@ -32,6 +32,8 @@ LARGEST_CURVATURE = 0.2
 # So the best step goes as T^(-1/7). But new step sizes need new samples. So that most runs can be extended, the steps
 # shrink only in jumps: by SHRINKING once T passes FIRST_SECONDS, and again for each tenfold T.
 FIRST_SECONDS, SHRINKING = 60, 10 ** (-1 / 7)
+# As an estimate, a GPU takes this many times as many steps in a second as one core.
+GPU_SPEED = 100
 # The error that the uncertainty about the power gives the energy, at the longest steps and in the ordered phase.
 SYSTEMATIC_AT_LONGEST = 5e-4
 
@@ -44,6 +46,11 @@ def relative_steps(scheme: Scheme, point: Point, options: Options) -> list[float
     scheme = scheme.on(point.model.group)
     # A scan is limited by a budget in seconds, or by a number of samples, whose time is estimated.
     seconds = options.budget or (options.samples or 0) * measurement_seconds(point.lattice.volume)
+    if options.device == devices.GPU:
+        # These are the seconds that a CPU would need for the same error. One of the GPU's measurements has about a
+        # tenth of its sites, since about ten chains share them.
+        sites = max(point.lattice.volume, devices.GPU_SITES // 10)
+        seconds = GPU_SPEED * (options.budget or 0) or (options.samples or 0) * measurement_seconds(sites)
     decades = math.log10(max(1, seconds / FIRST_SECONDS))
     if options.precision:
         # Each decade multiplies the systematic error by SHRINKING³. The logarithm is the number of decades that bring

@@ -20,7 +20,7 @@ from jax import Array, lax
 from langevin.action import Action, Loops
 from langevin.compiler import unit_phase
 from langevin.noise import Noise
-from langevin.schemes.adaptive import ADAPTIVE_RUNAWAY, in_substeps
+from langevin.schemes.adaptive import ADAPTIVE_COST, ADAPTIVE_RUNAWAY, in_substeps
 from langevin.schemes.integrator import Integrator, Position
 from reference.arrays import Complex, native_loop
 from reference.compiler import stored
@@ -35,6 +35,7 @@ class Abelian(Integrator):
     # A step may hold several short ones, so a measurement averages as few configurations as it may.
     most_blocks = FEWEST_BLOCKS
     runaway_loop = ADAPTIVE_RUNAWAY
+    gpu_cost = ADAPTIVE_COST
     loop = staticmethod(native_loop)
 
     def restore(self, action: Action, saved: Array) -> Position:

@@ -22,6 +22,8 @@ MOST_SUBSTEPS = 1000
 # This is `Integrator.runaway_loop` for adaptive steps. They can follow a loop of any size, so the only limit is that
 # the probes, which are float32, can still square the loop.
 ADAPTIVE_RUNAWAY = 1e15
+# This is `Integrator.gpu_cost` for adaptive steps. Each step waits for the slowest walker, so more would gain little.
+ADAPTIVE_COST = 8
 
 
 def in_substeps(

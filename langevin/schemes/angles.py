@@ -16,7 +16,7 @@ from jax import Array
 
 from langevin.action import Action, Fields, Loops, drift_of, loops_of
 from langevin.noise import DRAWS_PER_STEP, Noise
-from langevin.schemes.adaptive import ADAPTIVE_RUNAWAY, in_substeps
+from langevin.schemes.adaptive import ADAPTIVE_COST, ADAPTIVE_RUNAWAY, in_substeps
 from langevin.schemes.integrator import Integrator
 
 # The furthest that the drift may move an angle in one step.
@@ -79,6 +79,7 @@ class AdaptiveEuler(_InAngles):
     """Euler's steps, shortened for a whole lattice at once so that no angle drifts by more than LARGEST_JUMP."""
 
     runaway_loop = ADAPTIVE_RUNAWAY
+    gpu_cost = ADAPTIVE_COST
 
     def advance(self, action: Action, state: Array, step: Array, noise: Noise) -> tuple[Array, Array]:
         def substep(angles: Array, left: Array, noise: Noise) -> tuple[Array, Array]:

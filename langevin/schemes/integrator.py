@@ -30,6 +30,7 @@ class Integrator:
         fewest_sites: A small lattice runs as several independent copies, or "walkers", with at least this many sites
             in all. `Splitting` and `Abelian` ask for more, since longer arrays cost them less for each site.
             Schemes in the angles keep the default, since their complex exponentials do not vectorise.
+        gpu_cost: A GPU gets this many times fewer sites than `devices.GPU_SITES`, so that a measurement stays short.
         most_blocks: A "block" is a few steps, after which the cheap observables are taken. One measurement is the mean
             of at most this many blocks. `langevin.rounds.blocks_for` gives a large lattice fewer.
         runaway_loop: A walker whose loops pass this size has run away. No fixed step could follow the flow out there.
@@ -38,6 +39,7 @@ class Integrator:
     """
 
     fewest_sites = FEWEST_SITES
+    gpu_cost = 1
     most_blocks = 48
     runaway_loop = 1e3
     loop: Any = staticmethod(lax.fori_loop)

@@ -5,7 +5,7 @@
 W is Hermitian and traceless, u and v are the local fields of `langevin.action`, and K is the kernel, with K_p = ∂K/∂p.
 A step is a kick by the noise, then the drift by the midpoint rule, then cooling. Every move is an exponential, so
 det P stays 1. As in `splitting`, measuring at the midpoint gives weak order 2, if K is constant.
-`stored` changes only the speed.
+`stored`, `apart` and `whole` change only the speed.
 """
 
 from __future__ import annotations
@@ -21,6 +21,7 @@ from jax import Array, lax
 
 from langevin.action import Action, Fields, Loops
 from langevin.eigenvalues import OMEGA
+from langevin.entries import apart, whole
 from langevin.matrices import (
     UNIT,
     adjoint,
@@ -35,7 +36,7 @@ from langevin.matrices import (
 from langevin.noise import Noise
 from langevin.schemes.integrator import Integrator
 from reference.arrays import Complex, native_loop
-from reference.compiler import stored
+from reference.compiler import on_gpu, stored
 from reference.groups import Group
 
 # The furthest that the drift may move a matrix in one step. At real angles no automatic step gets there.
@@ -89,6 +90,8 @@ class Matrix(Integrator):
     cooling_function: Callable[[Array], Array] | None = None
     diagnostics: tuple[Callable[[Array], Array], ...] = ()
 
+    gpu_cost = 8
+
     @property
     def loop(self) -> Any:
         """A native loop cannot hold all that users may write, such as the inverse of a matrix."""
@@ -104,12 +107,12 @@ class Matrix(Integrator):
         return UNIT * jnp.stack(group.eigenvalues(jnp.exp(1j * angles)))
 
     def restore(self, action: Action, saved: Array) -> Matrices:
-        matrix = Complex.of(saved)
+        matrix = apart(Complex.of(saved))
         loops, _ = loops_and_inverse(matrix)
         return Matrices(matrix, matrix, loops, action.fields(loops))
 
     def save(self, state: Matrices) -> Array:
-        return state.end.joined()
+        return whole(state.end).joined()
 
     def advance(self, action: Action, state: Matrices, remedies: Remedies, noise: Noise) -> tuple[Matrices, Array]:
         step = remedies.step
@@ -135,8 +138,9 @@ class Matrix(Integrator):
         corrected, is_protected = move(midpoint, loops, inverse, fields)
         end = product(exponential(corrected), kicked)
 
-        # 3. The cooling.
-        end = lax.fori_loop(0, remedies.cooling_steps, lambda _, matrix: cooled(matrix), end)
+        # 3. The cooling. A GPU would wait for the host at each step whose number it does not know.
+        cooling_steps = self.cooling_steps if on_gpu() else remedies.cooling_steps
+        end = lax.fori_loop(0, cooling_steps, lambda _, matrix: cooled(matrix), end)
         if self.cooling_function:
             end = _at_each_site(self.cooling_function, end, (3, 3))
         return Matrices(end, midpoint, loops, fields), is_protected
@@ -199,7 +203,7 @@ def hermitian_noise(noise: Noise) -> Complex:
     # `entry[i, j]` is the matrix with a single 1, in row i and column j.
     entry = np.eye(9).reshape(3, 3, 3, 3, 1)
     diagonal = Complex.of(UNIT * OMEGA[:, None] / np.sqrt(3))
-    half = stored(lambda: d * diagonal + a * entry[0, 1] + b * entry[0, 2] + c * entry[1, 2])
+    half = stored(lambda: apart(d * diagonal) + a * entry[0, 1] + b * entry[0, 2] + c * entry[1, 2])
     return half + adjoint(half)
 
 
@@ -218,9 +222,9 @@ def _stabilising(at: Complex) -> Complex:
 
 def _at_each_site(function: Callable[[Array], Array], at: Complex, shape: tuple[int, ...]) -> Complex:
     """A user's function of one 3×3 matrix, applied at every site. Its result must have this shape."""
-    values = jax.vmap(lambda matrix: jnp.asarray(function(matrix)), -1, -1)(at.joined())
+    values = jax.vmap(lambda matrix: jnp.asarray(function(matrix)), -1, -1)(whole(at).joined())
     if values.shape[:-1] != shape:
         # `CustomRemedy` wraps the function in a `partial`.
         name = getattr(getattr(function, "func", function), "__name__", "a function of yours")
         raise ValueError(f"{name} must return an array shaped {shape}, not {values.shape[:-1]}")
-    return Complex.of(values)
+    return apart(Complex.of(values)) if shape else Complex.of(values)

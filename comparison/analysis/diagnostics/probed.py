@@ -13,6 +13,7 @@ from comparison.analysis.statistics.extrapolation import Order
 from comparison.analysis.statistics.gamma import FEWEST_INDEPENDENT, Estimate, estimate_all
 from reference import Point
 from reference.probes import FEWEST_SITES, probings_for
+from reference.sampling import WALKERS
 
 
 class Probed(NamedTuple):
@@ -49,6 +50,8 @@ class Probed(NamedTuple):
     def sites(self) -> int:
         """A lower bound on the number of sites that were probed at the smallest step, over all measurements."""
         volume = self.point.lattice.volume
+        if self.has(WALKERS):
+            return self.finest.bin * round(self.finest[WALKERS].sum()) * volume
         # Only our own sampler records `runaways`, and only it probes several configurations in one measurement. It also
         # runs enough copies of a small lattice to have FEWEST_SITES sites.
         in_a_measurement = max(volume, FEWEST_SITES) * probings_for(volume) if self.has("runaways") else volume

@@ -15,7 +15,7 @@ from comparison.methods.langevin import Langevin
 from comparison.methods.own.scripted import Scripted, check_attributes
 from langevin import schemes
 from reference import InputError, Point
-from reference.sampling import Independent
+from reference.sampling import Sampler
 
 # The settings of each user's integrator, by the digest of the code. Each task unpickles new copies of the functions,
 # which would compile anew. Keeping the first copies lets a scan compile once.
@@ -73,7 +73,7 @@ class CustomScheme(Scripted, Langevin):
         """The keyword arguments that give these `functions` to the scheme's integrator."""
         raise NotImplementedError
 
-    def sampler(self, point: Point) -> Independent:
+    def sampler(self, point: Point) -> Sampler:
         assert self.user_code
         # JAX caches compiled code by the function object, and would miss a change to a global that the function
         # reads. `partial` makes a new object.
