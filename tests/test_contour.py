@@ -13,7 +13,7 @@ from comparison.methods.contour.theory import Deformed
 from comparison.methods.contour.training import small_lattice
 from comparison.methods.metropolis.colours import colours, neighbour_table
 from comparison.storage import upgrade
-from reference import InputError, Lattice, Model, Point, Quark, exact
+from reference import InputError, Lattice, Model, Point, Quark, devices, exact
 from reference.arrays import Complex
 from reference.compiler import own_settings
 
@@ -67,8 +67,10 @@ def test_the_weight_is_that_of_the_public_action_with_the_full_jacobian(point, m
 
 
 @pytest.mark.parametrize("shape", ["2", "7", "2x2x2", "3x4x5", "4x4x4x4"])
-def test_sites_of_one_pass_neither_touch_nor_share_a_neighbour(shape):
-    tables = Tables.of(Point(shape, 0.1, 0.1, 1))
+@pytest.mark.parametrize("device", devices.DEVICES)
+def test_sites_of_one_pass_neither_touch_nor_share_a_neighbour(shape, device):
+    with devices.running_on(device):
+        tables = Tables.of(Point(shape, 0.1, 0.1, 1))
     neighbours = neighbour_table(Lattice.parse(shape))
     even = np.arange(-len(tables.passes), 0) + neighbours.shape[1]
     for number in set(tables.passes):

@@ -21,7 +21,8 @@ import numpy as np
 
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
-from comparison.methods.contour.schedule import CONFIGURATIONS, MOVING_ROUNDS, WARMING_ROUNDS, walkers_on
+from comparison.methods.clock import free
+from comparison.methods.contour.schedule import BATCH_SITES, CONFIGURATIONS, MOVING_ROUNDS, WARMING_ROUNDS
 from comparison.methods.metropolis.reweighting import ImprovedReweighting
 from reference import Point
 from reference.observables import Key
@@ -35,6 +36,7 @@ class Contour(ImprovedReweighting):
     name = "contour"
     tuning_rounds = WARMING_ROUNDS + MOVING_ROUNDS
     update_seconds = 2e-7
+    vector_sites = BATCH_SITES
     trains = True
 
     def refusal(self, point: Point) -> str | None:
@@ -42,22 +44,23 @@ class Contour(ImprovedReweighting):
             return None
         return f"contour does not apply to the model {point.model}, since a discrete group has no contour to deform"
 
-    def configurations(self, point: Point) -> int:
-        return walkers_on(point.lattice) * CONFIGURATIONS
+    def count(self, point: Point) -> int:
+        return CONFIGURATIONS
 
     def train(self, point: Point, seed: np.random.SeedSequence) -> State:
-        from comparison.methods.contour.sampler import first_state
-        from comparison.methods.contour.training import learned_coefficients
+        with free():
+            from comparison.methods.contour.sampler import first_state
+            from comparison.methods.contour.training import learned_coefficients
 
         random = np.random.default_rng(seed)
         # The chains start from the same seed. The training takes the random numbers that follow theirs.
-        first_state(point, random)
+        first_state(point, self.walkers(point), random)
         return {"coefficients": learned_coefficients(point, random)}
 
     def sampler(self, point: Point) -> Sampler:
         from comparison.methods.contour.sampler import ContourSampler
 
-        return ContourSampler(point, self.trained["coefficients"], self.measure)
+        return ContourSampler(point, self.trained["coefficients"], self.measure, self.walkers(point))
 
     def analyse(self, point: Point, history: History) -> Outcome:
         outcome = super().analyse(point, history)

@@ -9,22 +9,22 @@ from typing import Any
 import jax
 from jax import Array
 
-from comparison.methods.contour.schedule import CONFIGURATIONS, walkers_on
+from comparison.methods.contour.schedule import CONFIGURATIONS
 from comparison.methods.contour.theory import Deformed
 from comparison.methods.metropolis.chain import example_arguments
-from comparison.methods.metropolis.compiler import compiled_kernel
-from reference import Lattice, Model, Point
+from comparison.methods.metropolis.compiler import compiled_kernel, on_gpu
+from reference import Lattice, Model, Point, devices
 from reference.arrays import Complex
 
 
-def chain_kernel(point: Point) -> Callable[..., Any]:
-    """`_chain`, compiled for the model and the lattice of this `point`."""
-    return _compiled(_chain, point.model, point.lattice)
+def chain_kernel(point: Point, walkers: int) -> Callable[..., Any]:
+    """`_chain`, compiled for the model and the lattice of this `point`, and so many `walkers`."""
+    return _compiled(_chain, point.model, point.lattice, walkers, devices.current())
 
 
-def gradient_kernel(point: Point) -> Callable[..., Any]:
-    """`_gradient`, compiled for the model and the lattice of this `point`."""
-    return _compiled(_gradient, point.model, point.lattice)
+def gradient_kernel(point: Point, walkers: int) -> Callable[..., Any]:
+    """`_gradient`, compiled for the model and the lattice of this `point`, and so many `walkers`."""
+    return _compiled(_gradient, point.model, point.lattice, walkers, devices.current())
 
 
 def _chain(theory: Deformed, z: Array, seed: Array, count: Array) -> tuple[Array, Array, Array]:
@@ -44,13 +44,17 @@ def _gradient(theory: Deformed, z: Array) -> Array:
         varied = theory.on(coefficients)
         return varied.log_modulus(varied.configuration(list(map(Complex.of, z)))).mean()
 
-    return jax.grad(log_modulus)(theory.coefficients)
+    # Going backwards would turn the reading of neighbours into scattered sums, which a GPU adds in no fixed order.
+    derivative = jax.jacfwd if on_gpu() else jax.grad
+    return derivative(log_modulus)(theory.coefficients)
 
 
 @lru_cache(maxsize=16)
-def _compiled(kernel: Callable[..., Any], model: Model, lattice: Lattice) -> Callable[..., Any]:
+def _compiled(
+    kernel: Callable[..., Any], model: Model, lattice: Lattice, walkers: int, device: str
+) -> Callable[..., Any]:
     # Compiling needs only the shapes and types of the arguments, so the couplings and the count are dummy zeros.
     point = Point(lattice, 0, 0, 0, model)
-    z, seed = example_arguments(point, walkers_on(lattice))
+    z, seed = example_arguments(point, walkers)
     examples = (z, seed, 0) if kernel is _chain else (z,)
     return compiled_kernel(kernel, Deformed.of(point), *examples)

@@ -10,18 +10,18 @@ taken by the midpoint rule, with one node in each round of the move. A round giv
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from comparison.methods.contour.kernels import chain_kernel
-from comparison.methods.contour.schedule import CONFIGURATIONS, MOVING_ROUNDS, WARMING_ROUNDS, walkers_on
+from comparison.methods.contour.schedule import CONFIGURATIONS, MOVING_ROUNDS, WARMING_ROUNDS
 from comparison.methods.contour.theory import Deformed
 from comparison.methods.metropolis import CHAINS, STARTS
-from comparison.methods.metropolis.chain import run_chains, starting_eigenvalues
-from comparison.methods.metropolis.totals import Totals, chain_means
+from comparison.methods.metropolis.chain import Measure, measuring, run_chains, starting_eigenvalues
+from comparison.methods.metropolis.compiler import on_gpu
 from reference import Point
 from reference.sampling import Measurements, Sampler, State
 
@@ -29,13 +29,13 @@ from reference.sampling import Measurements, Sampler, State
 DIFFERENCE = 1e-6
 
 
-def first_state(point: Point, random: np.random.Generator) -> State:
-    """The state in which the chains at this `point` start, drawn by `random`."""
+def first_state(point: Point, walkers: int, random: np.random.Generator) -> State:
+    """The state in which the chains at this `point` start, each with so many `walkers`, drawn by `random`."""
     return {
         "round": 0,
         "seeds": random.integers(2**63, size=CHAINS),
         "slopes": np.zeros((MOVING_ROUNDS, CHAINS)),
-        "eigenvalues": starting_eigenvalues(point, ContourSampler.chains, walkers_on(point.lattice), random),
+        "eigenvalues": starting_eigenvalues(point, ContourSampler.chains, walkers, random),
     }
 
 
@@ -46,19 +46,19 @@ class ContourSampler(Sampler):
         point: Where it samples.
         coefficients: Those of the contour.
         measure: Gives the values on each configuration, from the point and the totals.
+        walkers: The number of independent copies of the lattice in each chain.
     """
 
     chains = STARTS * (CHAINS // 2)
 
-    def __init__(
-        self, point: Point, coefficients: np.ndarray, measure: Callable[[Point, Totals], Measurements]
-    ) -> None:
-        self._point, self._coefficients, self._measure = point, coefficients, measure
+    def __init__(self, point: Point, coefficients: np.ndarray, measure: Measure, walkers: int) -> None:
+        self._point, self._coefficients, self._walkers = point, coefficients, walkers
         self._theory = Deformed.of(point)
-        self._kernel = chain_kernel(point)
+        self._kernel = chain_kernel(point, CHAINS * walkers if on_gpu() else walkers)
+        self._means = measuring(point, measure, CHAINS, walkers, CONFIGURATIONS)
 
     def start(self, seed: np.random.SeedSequence, chosen: Sequence[int] | None = None) -> State:
-        return first_state(self._point, np.random.default_rng(seed))
+        return first_state(self._point, self._walkers, np.random.default_rng(seed))
 
     def advance(self, state: State) -> tuple[State, Measurements]:
         # This numbers the rounds of the move from 0. It is negative during the warm-up.
@@ -66,7 +66,7 @@ class ContourSampler(Sampler):
         state = state | {"slopes": np.array(state["slopes"])}
         # t is 0 before the move, and 1 after it.
         t = np.clip((node + 0.5) / MOVING_ROUNDS, 0, 1)
-        state["eigenvalues"], totals, _ = self._run(state, t, CONFIGURATIONS)
+        state["eigenvalues"], rows, _ = self._run(state, t, CONFIGURATIONS)
         slopes = state["slopes"]
         if 0 <= node < MOVING_ROUNDS:
             # The chains lag behind a change of t, so the slope is measured only on further configurations.
@@ -78,13 +78,13 @@ class ContourSampler(Sampler):
         gain_error = np.sqrt(slopes.var(axis=1, ddof=1).mean() / slopes.size)
         # The analysis drops the rounds in which `tuning` is true, which are those of the warm-up and the move.
         common = {"tuning": node < MOVING_ROUNDS, "gain": -slopes.mean(), "gain_error": gain_error}
-        measured = chain_means(self._measure(self._point, totals))
+        measured = dict(self._means(rows))
         return state | {"round": state["round"] + 1}, measured | {name: [common[name]] * CHAINS for name in common}
 
     def _run(self, state: State, t: float, count: int, part: int = 0) -> tuple[Any, ...]:
         """Makes `count` configurations on the contour scaled by t. Each `part` of a round has its own random numbers.
 
-        It returns the chains' eigenvalues, their `Totals`, and ln |w| of their walkers.
+        It returns the chains' eigenvalues, their rows of totals, and ln |w| of their walkers.
         """
         theory = self._theory.on(t * self._coefficients)
         chains = zip(repeat(theory), state["eigenvalues"], state["seeds"])
@@ -93,4 +93,4 @@ class ContourSampler(Sampler):
 
     def _log_moduli(self, state: State, t: float) -> np.ndarray:
         """ln |w| of each chain's present configuration on the contour scaled by t, as a mean over its walkers."""
-        return np.mean(self._run(state, t, count=0)[2], axis=1)
+        return np.reshape(self._run(state, t, count=0)[2], (CHAINS, -1)).mean(axis=1)

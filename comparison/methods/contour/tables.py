@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from comparison.methods.metropolis.colours import colour_slices, neighbour_table
+from comparison.methods.metropolis.compiler import on_gpu
 from reference import Point
 
 
@@ -40,6 +41,7 @@ class Tables(NamedTuple):
         of_even: The links among the even sites, likewise. There are some only if an extent is odd.
         passes: The number of each even site's pass.
         by_pass: The links of the odd sites, with a row for each pass. The site is -1 if no neighbour is in that pass.
+        has_neighbour: Where that site is not -1.
         odd_neighbours: The odd neighbours of the even sites, with a row for each direction.
         shares: A factor for each entry of `odd_neighbours`, such that a sum counts each odd neighbour once. It is 1/2
             if two directions lead to the same site, and 0 if the neighbour is really even and the entry is a dummy.
@@ -49,6 +51,7 @@ class Tables(NamedTuple):
     of_even: Bonds
     passes: Any
     by_pass: Bonds
+    has_neighbour: Any
     odd_neighbours: Any
     shares: Any
 
@@ -76,14 +79,22 @@ class Tables(NamedTuple):
         # The divisor is the number of directions that lead to the same neighbour.
         shares = (near < odd_count) / (near[:, None] == near).sum(axis=0)
         # An even neighbour has just been given the share 0, and points to the last odd site as a dummy.
-        return cls(of_odd, of_even, passes, by_pass, np.minimum(near, odd_count - 1), shares)
+        return cls(of_odd, of_even, passes, by_pass, sites >= 0, np.minimum(near, odd_count - 1), shares)
 
 
 def _passes(table: np.ndarray, odd_count: int) -> np.ndarray:
-    """Each even site in turn takes the first pass that no site within two steps of it has taken."""
+    """Each even site in turn takes the first pass that no site within two steps of it has taken.
+
+    A GPU pays two launches for each pass, so there this is done twice more, with the sites of the last pass first. That
+    never adds a pass, and on 6³ it saves 2 of 13 (Culberson's iterated greedy colouring).
+    """
     neighbours = table.T.tolist()
-    passes = [-1] * len(neighbours)
-    for site in range(odd_count, len(passes)):
-        taken = {passes[other] for near in neighbours[site] for other in (near, *neighbours[near])}
-        passes[site] = next(number for number in itertools.count() if number not in taken)
-    return np.array(passes[odd_count:], np.int32)
+    order = np.arange(len(neighbours) - odd_count)
+    for _ in range(3 if on_gpu() else 1):
+        passes = [-1] * len(neighbours)
+        for site in (order + odd_count).tolist():
+            taken = {passes[other] for near in neighbours[site] for other in (near, *neighbours[near])}
+            passes[site] = next(number for number in itertools.count() if number not in taken)
+        of_even = np.array(passes[odd_count:], np.int32)
+        order = np.argsort(-of_even, kind="stable")
+    return of_even

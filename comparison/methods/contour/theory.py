@@ -2,7 +2,7 @@
 
 The weight is |w| = |Haar · Jacobian · exp(-S)| at the moved angles. `tables` says which sites are odd and which even.
 Arrays are shaped (sites, walkers), where a walker is an independent copy of the lattice. `at` is indexing by site, and
-`stage` changes only the speed.
+`stage` and `kept` change only the speed.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from comparison.methods.contour.tables import Bonds, Tables
 from comparison.methods.metropolis.action import totals_of
 from comparison.methods.metropolis.chain import Theory, concatenated
 from comparison.methods.metropolis.colours import colour_slices
-from comparison.methods.metropolis.compiler import at, summed, table_into
+from comparison.methods.metropolis.compiler import at, kept, on_gpu, summed, table_into
 from comparison.methods.metropolis.totals import Totals
 from comparison.methods.metropolis.update import (
     Eigenvalues,
@@ -110,15 +110,20 @@ class Deformed(Theory):
         return now.odd.log_modulus.sum(axis=0) + of_even.sum(axis=0)
 
     def sweep(self, now: Sublattices, stream: RandomNumbers) -> Sublattices:
-        now = self._update_odd(now, stream)
+        now = self._update_odd(self._renewed(now), stream)
         # A single site is odd, so a lattice of dimension 0 has no even sites.
-        return self._update_even(now, stream) if self.lattice.dimension else now
+        return self._update_even(self._renewed(now), stream) if self.lattice.dimension else now
 
     def rotate(self, now: Sublattices, stream: RandomNumbers) -> Sublattices:
+        now = self._renewed(now)
         # One site's row has the shape for one draw for each walker.
         words = stream.draw(now.odd.log_modulus[0])
         new = self.configuration(turned(self.eigenvalues(now), centre_element(self.model.group, words)))
         return chosen(stage(accepts)(words, self.log_modulus(new) - self.log_modulus(now)), new, now)
+
+    def _renewed(self, now: Sublattices) -> Sublattices:
+        """The same configuration. A GPU computes it again from its eigenvalues, and so need carry nothing else."""
+        return self.configuration(self.eigenvalues(now)) if on_gpu() else now
 
     def _update_odd(self, now: Sublattices, stream: RandomNumbers) -> Sublattices:
         """No other site's shift depends on an odd one, so all odd sites decide at once."""
@@ -127,24 +132,28 @@ class Deformed(Theory):
         new_shifts = self._odd_shifts(z)
         new = self._odd(z, new_shifts, now.field)
         is_accepted = stage(accepts)(words, new.log_modulus - now.odd.log_modulus)
+        is_accepted, new = kept((is_accepted, new))
         odd, odd_shifts = chosen(is_accepted, (new, new_shifts), (now.odd, now.shifts))
         return Sublattices(odd, now.even, odd_shifts, now.field)
 
     def _update_even(self, now: Sublattices, stream: RandomNumbers) -> Sublattices:
         """All even sites make their proposals at once, and then decide on them pass by pass."""
+        words = stream.draw(now.even.log_modulus)
+        new = self._even(stage(proposal)(self.model.group, now.even.z, words, self.couplings.width))
+        now, new, change = kept((now, new, _difference(new.moved, now.even.moved)))
         tables, old = self.tables, now.even
-        words = stream.draw(old.log_modulus)
-        new = self._even(stage(proposal)(self.model.group, old.z, words, self.couplings.width))
-        change = _difference(new.moved, old.moved)
 
         def one_pass(number: Array, carry: tuple[Sites, Field, Array]) -> tuple[Sites, Field, Array]:
             odd, field, was_accepted = carry
             # 1. Each odd site moves as it would if its neighbour in this pass took its proposal.
-            links = jax.tree.map(lambda table: lax.dynamic_slice_in_dim(table, number, 1), tables.by_pass)
+            links, has_neighbour = jax.tree.map(
+                lambda table: lax.dynamic_slice_in_dim(table, number, 1), (tables.by_pass, tables.has_neighbour)
+            )
             new_field = _field(links, change, field)
             new_odd = self._odd(odd.z, now.shifts, new_field)
             # 2. An even site gains what its odd neighbours gain, and its own part, with its links to even sites.
             odd_gain = _difference(new_odd.log_modulus, odd.log_modulus)
+            odd, field, new_odd, new_field, odd_gain = kept((odd, field, new_odd, new_field, odd_gain))
             directions = zip(tables.odd_neighbours, tables.shares, strict=True)
             gain = sum(at(odd_gain, sites) * shares[:, None] for sites, shares in directions)
             even_now = chosen(was_accepted, new.moved, old.moved)
@@ -152,13 +161,12 @@ class Deformed(Theory):
             # 3. The even sites of this pass decide, and each odd site follows its neighbour among them.
             is_in_pass = (tables.passes == number)[:, None]
             is_accepted = stage(lambda: was_accepted | is_in_pass & accepts(words, gain))()
-            # An odd site's leader is that neighbour, or -1 if it has none in this pass.
-            leaders = links.sites[0]
-            follows = stage(lambda: at(is_accepted, leaders) & (leaders >= 0)[:, None])()
+            follows = stage(lambda: at(kept(is_accepted), links.sites[0]) & has_neighbour.T)()
             return *chosen(follows, (new_odd, new_field), (odd, field)), is_accepted
 
         start = now.odd, now.field, jnp.zeros_like(old.log_modulus, bool)
-        odd, field, is_accepted = lax.fori_loop(0, len(tables.by_pass.sites), one_pass, start)
+        # On a GPU, counting the turns of a loop would take a further launch in each.
+        odd, field, is_accepted = lax.fori_loop(0, len(tables.by_pass.sites), one_pass, start, unroll=on_gpu())
         return Sublattices(odd, chosen(is_accepted, new, old), now.shifts, field)
 
     def _odd_shifts(self, z: Eigenvalues) -> list[Shift]:

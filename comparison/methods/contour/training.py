@@ -8,6 +8,7 @@ Each step makes one more configuration of the training's own chain, and moves th
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +16,7 @@ import numpy as np
 import optax
 
 from comparison.methods.contour.kernels import chain_kernel, gradient_kernel
-from comparison.methods.contour.schedule import walkers_on
+from comparison.methods.contour.schedule import BATCH_SITES
 from comparison.methods.contour.theory import Deformed
 from comparison.methods.metropolis import STARTS
 from comparison.methods.metropolis.chain import starting_eigenvalues
@@ -41,7 +42,8 @@ def small_lattice(lattice: Lattice) -> Lattice:
 def learned_coefficients(point: Point, random: np.random.Generator) -> np.ndarray:
     """The contour for this `point`. `random` draws the start and the seed of the training's chain."""
     small = replace(point, lattice=small_lattice(point.lattice))
-    theory, chain, gradient = Deformed.of(small), chain_kernel(small), gradient_kernel(small)
+    walkers = math.ceil(BATCH_SITES / small.lattice.volume)
+    theory, chain, gradient = Deformed.of(small), chain_kernel(small, walkers), gradient_kernel(small, walkers)
     steps = min(max(point.lattice.volume // 8 * 16, FEWEST_STEPS), MOST_STEPS)
     # The rate falls to zero, so that the last contour has little of the gradient's noise. `b2` makes Adam average the
     # squared gradient over about 100 steps. Its default, 1000 steps, would span most of a training or more.
@@ -54,7 +56,6 @@ def learned_coefficients(point: Point, random: np.random.Generator) -> np.ndarra
     coefficients = theory.coefficients
     moments = optimiser.init(coefficients)
     descent = compiled(descend, coefficients, coefficients, moments)
-    walkers = walkers_on(small.lattice)
     # There is only one chain, so its walkers take the two kinds of start in turn.
     # Each walker is drawn as a chain with one walker, and these are joined along the walkers' axis.
     z = np.dstack(list(starting_eigenvalues(small, (STARTS * walkers)[:walkers], 1, random)))

@@ -43,6 +43,7 @@ class DensityOfStates(ImprovedReweighting):
     name = "density_of_states"
     tuning_rounds = FREE_ROUNDS + TILTING_ROUNDS
     update_seconds = WINDOWS * ImprovedReweighting.update_seconds
+    runs_on_gpu = False
 
     def refusal(self, point: Point) -> str | None:
         if point.is_real or not math.isnan(spacing(point)):

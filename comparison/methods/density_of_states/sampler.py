@@ -67,7 +67,8 @@ class WindowSampler(Sampler):
     def advance(self, state: State) -> tuple[State, Measurements]:
         windows = Windows(*state["windows"])
         chains = zip(repeat(replace(self._theory, windows=windows)), state["eigenvalues"], state["seeds"])
-        z, totals = run_chains(self._kernel, chains, state["round"])
+        z, rows = run_chains(self._kernel, chains, state["round"])
+        totals = Totals.of_rows(np.stack(rows, axis=1))
         after = state | {"round": state["round"] + 1, "eigenvalues": z}
         tilted_rounds = after["round"] - FREE_ROUNDS
         if tilted_rounds == 0:

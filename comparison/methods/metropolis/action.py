@@ -26,7 +26,8 @@ class PointArrays(NamedTuple):
 
     Attributes:
         taus: τ in space, and τ₊t and τ₋t along the last axis.
-        fugacities: Of each quark and its antiquark in turn. Only a linear model may have complex ones.
+        fugacities: Of each quark and its antiquark in turn. Only a linear model may have complex ones. They have
+            a column for each walker if one call runs several chains.
         width: The size of the Metropolis proposals, as `update.proposal` defines it.
     """
 
@@ -48,7 +49,7 @@ class PointArrays(NamedTuple):
     @property
     def fields(self) -> tuple[Complex, Complex]:
         """h and h̄, each summed over the quarks."""
-        return Complex.of(self.fugacities[0::2].sum()), Complex.of(self.fugacities[1::2].sum())
+        return Complex.of(self.fugacities[0::2].sum(axis=0)), Complex.of(self.fugacities[1::2].sum(axis=0))
 
     def log_factor(self, model: Model, p: Complex, q: Complex) -> Complex:
         """ln f in this `model`, at sites with the loops `p` and `q`."""

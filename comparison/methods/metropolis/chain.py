@@ -3,7 +3,8 @@
 A `Theory` is such a weight with its updates. `flat.Flat` lives on the real angles, and `contour.theory.Deformed` on a
 contour in the complex ones. Between rounds, a chain is just its eigenvalues z, shaped (rank, sites, walkers).
 The walkers are independent copies of the lattice, which fill the arrays when it is small. A round is one call of the
-compiled loop for each chain, and gives one measurement from each.
+compiled loop for each chain, and gives one measurement from each. On a GPU it is a single call, with the walkers of
+all chains side by side.
 """
 
 from __future__ import annotations
@@ -21,16 +22,18 @@ from jax import Array, lax
 from comparison.methods.metropolis import SWEEPS
 from comparison.methods.metropolis.action import PointArrays
 from comparison.methods.metropolis.colours import neighbour_table
-from comparison.methods.metropolis.compiler import on_device
-from comparison.methods.metropolis.totals import ROWS, Totals
+from comparison.methods.metropolis.compiler import on_device, on_gpu
+from comparison.methods.metropolis.totals import ROWS, Totals, chain_means
 from comparison.methods.metropolis.update import Eigenvalues, RandomNumbers
 from reference import Lattice, Model, Point
 from reference.arrays import Complex, native_loop
-from reference.compiler import own_settings
-from reference.sampling import Chain
+from reference.compiler import compiled, own_settings
+from reference.sampling import Chain, Measurements
 
 # Each round has a stretch of a chain's random stream to itself, which is far longer than it needs.
 WORDS_PER_ROUND = 2**36
+# Gives the values on each configuration, from the point and the totals.
+Measure = Callable[[Point, Totals], Measurements]
 
 
 @dataclass(frozen=True)
@@ -117,7 +120,7 @@ def example_arguments(point: Point, walkers: int) -> tuple[np.ndarray, np.ndarra
 def starting_eigenvalues(
     point: Point, chains: Sequence[Chain], walkers: int, random: np.random.Generator
 ) -> np.ndarray:
-    """The first eigenvalues, shaped (chains, rank, sites, walkers).
+    """The first eigenvalues, for each call in a round, shaped (calls, rank, sites, walkers).
 
     Args:
         point: It gives the group and the lattice.
@@ -132,7 +135,7 @@ def starting_eigenvalues(
     if not group.continuous:
         # Each site takes the element that is nearest to its first eigenvalue.
         z[:] = group.centre[np.abs(z[:, :1, ..., None] - group.centre).argmin(axis=-1)]
-    return z
+    return np.dstack(list(z))[None] if on_gpu() else z
 
 
 @own_settings()
@@ -143,13 +146,36 @@ def run_chains(
 
     Args:
         kernel: A compiled `Theory.markov_chain`, whose first two results are the eigenvalues and the rows of totals.
-        chains: The theory, the eigenvalues and the seed of each.
+        chains: The theory, the eigenvalues and the seed of each call.
         round_: It selects the stretch of each chain's random stream.
         arguments: Any further ones that the kernel takes.
 
     Returns:
-        The eigenvalues of all chains, their `Totals`, and then any further results of the kernel, by chain.
+        Each of the kernel's results, by call. They stay on the device.
     """
     results = [kernel(theory, z, np.array([seed, round_], np.uint64), *arguments) for theory, z, seed in chains]
-    eigenvalues, rows, *others = zip(*results, strict=True)
-    return np.stack(eigenvalues), Totals.of_rows(np.stack(rows, axis=1)), *others
+    return tuple(zip(*results, strict=True))
+
+
+@own_settings()
+def measuring(point: Point, measure: Measure, chains: int, walkers: int, count: int) -> Callable[[Any], Measurements]:
+    """A function that turns the rows of totals from `run_chains` into each chain's measurement.
+
+    Args:
+        point: Where the chains run.
+        measure: The method's. On a GPU it is compiled, since the totals are too many to send to the host.
+        chains: How many there are.
+        walkers: The number in each chain.
+        count: The configurations that each walker makes in a round.
+    """
+
+    def means(rows: Any) -> Measurements:
+        return chain_means(measure(point, Totals.of_rows(rows)))
+
+    def means_of_joined(rows: Array) -> Measurements:
+        return means(rows.reshape(ROWS, count, chains, walkers).swapaxes(1, 2))
+
+    if not on_gpu():
+        return lambda rows: means(np.stack(rows, axis=1))
+    kernel = compiled(means_of_joined, jax.ShapeDtypeStruct((ROWS, count, chains * walkers), float))
+    return own_settings()(lambda rows: jax.device_get(kernel(*rows)))

@@ -1,7 +1,7 @@
 """The tricks that get fast code from XLA for the Metropolis and contour samplers. None of them is physics.
 
-A reader of the other files needs only this: `at` is indexing, `summed` is a sum over the sites, and `@stage` from
-`reference.compiler` changes nothing in what a function computes.
+A reader of the other files needs only this: `at` is indexing, `summed` is a sum over the sites, and neither `kept`
+nor `@stage` from `reference.compiler` changes what is computed.
 """
 
 from __future__ import annotations
@@ -15,10 +15,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from reference import devices
 from reference.arrays import CPU_OPTIONS, Complex, column_sums
 from reference.compiler import compiled, own_settings, staging
 
 T = TypeVar("T")
+
+
+def on_gpu() -> bool:
+    """Whether the present thread samples on a GPU."""
+    return devices.current() == devices.GPU
 
 
 @own_settings()
@@ -37,6 +43,11 @@ def compiled_kernel(kernel: Callable[..., T], *examples: Any) -> Callable[..., T
 def on_device(arrays: T) -> T:
     """The `arrays` in JAX's own form, so that no call of a kernel has to convert them."""
     return jax.device_put(arrays)
+
+
+def kept(arrays: T) -> T:
+    """The `arrays`. On a GPU they end one launch, since XLA merges no computation across them."""
+    return lax.optimization_barrier(arrays) if on_gpu() else arrays
 
 
 def at(arrays: Any, sites: Array) -> Any:
@@ -58,7 +69,9 @@ def summed_at(values: Complex | Array, tables: Any) -> Complex:
 def summed(arrays: Any) -> Any:
     """The sum of each of the `arrays` over its sites, all in one pass."""
     leaves, structure = jax.tree.flatten(arrays)
-    return jax.tree.unflatten(structure, column_sums(leaves))
+    # A GPU has too little shared memory for many separate sums in one launch, so there they are the rows of one array.
+    sums = jnp.stack(leaves).sum(axis=1) if on_gpu() else column_sums(leaves)
+    return jax.tree.unflatten(structure, sums)
 
 
 def table_into(values: Array, sites: Array) -> Array:

@@ -11,7 +11,7 @@ window of X = -Im S. `@stage` only tells the compiler to store a result.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from operator import itemgetter
 from typing import Any, NamedTuple, TypeVar
@@ -24,7 +24,7 @@ from jax import Array
 from comparison.methods.metropolis.action import totals_of
 from comparison.methods.metropolis.chain import Theory, concatenated, example_arguments
 from comparison.methods.metropolis.colours import colour_slices, neighbour_table
-from comparison.methods.metropolis.compiler import compiled_kernel, summed, summed_at
+from comparison.methods.metropolis.compiler import compiled_kernel, on_gpu, summed, summed_at
 from comparison.methods.metropolis.totals import Totals
 from comparison.methods.metropolis.update import (
     Eigenvalues,
@@ -39,6 +39,7 @@ from comparison.methods.metropolis.update import (
 from reference import Lattice, Model, Point
 from reference.arrays import Complex
 from reference.compiler import stage
+from reference.devices import CPU, GPU
 
 T = TypeVar("T")
 
@@ -215,9 +216,10 @@ class Flat(Theory):
         """Whether the updates are in single precision, whose rounding is a noise far below that of the chain itself.
 
         A determinant could leave the range of float32. In a discrete group the same few elements would always be
-        rounded the same way, which would not average out.
+        rounded the same way, which would not average out. A GPU's errors are far smaller, and it divides single
+        numbers only approximately.
         """
-        return self.model.has_linear_factor and self.model.group.continuous
+        return self.model.has_linear_factor and self.model.group.continuous and not on_gpu()
 
 
 def _in_double_precision(eigenvalues: Eigenvalues) -> Eigenvalues:
@@ -230,7 +232,9 @@ def _in_double_precision(eigenvalues: Eigenvalues) -> Eigenvalues:
 
 
 @lru_cache(maxsize=32)
-def flat_kernel(model: Model, lattice: Lattice, walkers: int, count: int, windowed: bool = False) -> Callable[..., Any]:
+def flat_kernel(
+    model: Model, lattice: Lattice, walkers: int, count: int, windowed: bool = False, device: str = CPU
+) -> Callable[..., Any]:
     """The Markov chain of a `Flat` theory, compiled for `run_chains` at any couplings.
 
     Args:
@@ -239,10 +243,14 @@ def flat_kernel(model: Model, lattice: Lattice, walkers: int, count: int, window
         walkers: The number in a chain.
         count: The configurations that each walker makes in a round.
         windowed: Whether the theory has windows.
+        device: The present kind of device. On a GPU, each walker has its own fugacities.
     """
     # Compiling needs only the shapes and types of the arguments, so the couplings and the windows are dummy zeros.
     point = Point(lattice, 0, 0, 0, model)
     example = Flat.of(point, Windows(*np.zeros((3, walkers))) if windowed else None)
+    if device == GPU:
+        fugacities = np.outer(example.couplings.fugacities, np.ones(walkers))
+        example = replace(example, couplings=example.couplings._replace(fugacities=fugacities))
     return compiled_kernel(
         lambda theory, z, seed: theory.markov_chain(z, seed, count, count)[:2],
         example,

@@ -13,27 +13,18 @@ from comparison.analysis.outcome import Estimates
 from comparison.methods.algorithm import FEWEST_ROUNDS, Algorithm
 from comparison.methods.metropolis import CHAINS, SWEEPS
 from comparison.methods.metropolis.totals import Totals
-from reference import Lattice, Point
+from reference import Point, devices
 from reference.events import of_sectors, of_spins
 from reference.observables import Key
 from reference.sampling import Sampler
 
-# On a small lattice a chain runs as several independent copies, or walkers, to fill arrays of this many sites.
-VECTOR_SITES = 128
+# On a GPU, a walker's totals take about as much memory as this many sites. A smaller lattice counts as that large.
+SITES_OF_TOTALS = 4
 # The observables that all these methods give. `reweighting` and `contour` also give the two variances.
 FIRST_MOMENTS = "polyakov", "polyakov_conj", "density", "energy"
 POLYAKOV, CONJUGATE, DENSITY, ENERGY = map(Key, FIRST_MOMENTS)
 # The mean of w/|w|.
 PHASE = Key("phase")
-
-
-def _walkers_and_steps(lattice: Lattice) -> tuple[int, int]:
-    """A chain's walkers, and the configurations that each makes in a round.
-
-    A round is one call of compiled code, and gives one measurement. In it a walker makes about 2¹³/V configurations, as
-    a multiple of 4 from 16 to 96. That takes about a millisecond, which outweighs the cost of the call.
-    """
-    return math.ceil(VECTOR_SITES / lattice.volume), 4 * min(max(2**11 // lattice.volume, 4), 24)
 
 
 class Metropolis(Algorithm):
@@ -42,33 +33,55 @@ class Metropolis(Algorithm):
     Attributes:
         tuning_rounds: The rounds in which the sampler adapts itself, before it measures.
         update_seconds: The time for which a fast processor updates one site of one configuration.
+        vector_sites: On a CPU, a chain on a small lattice has enough walkers to fill arrays of this many sites.
     """
 
     revision = 2
     tuning_rounds = 0
     update_seconds = 2e-8
+    vector_sites = 128
+    runs_on_gpu = True
 
     def mus(self, point: Point) -> list[complex]:
         """The μ of each chain for this `point`. The chains come in pairs, with a disordered and an ordered start."""
         return [point.mu] * CHAINS
 
     def measure(self, point: Point, totals: Totals) -> dict[str, np.ndarray]:
-        """Values on each configuration at this `point`, from its `totals`. The means of their real parts are stored."""
+        """Values on each configuration at this `point`, from its `totals`. The means of their real parts are stored.
+
+        On a GPU the totals are arrays of JAX's, so this takes its functions from `totals.library`.
+        """
         raise NotImplementedError
+
+    def walkers(self, point: Point) -> int:
+        """The number of independent copies of the lattice in each chain at this `point`."""
+        if self.device == devices.GPU:
+            return math.ceil(devices.GPU_SITES / len(self.mus(point)) / max(point.lattice.volume, SITES_OF_TOTALS))
+        return math.ceil(self.vector_sites / point.lattice.volume)
+
+    def count(self, point: Point) -> int:
+        """The configurations that each walker at this `point` makes in a round, which gives one measurement.
+
+        On a CPU they are about 2¹³/V, as a multiple of 4 from 16 to 96. That takes about a millisecond, which outweighs
+        the cost of calling compiled code. A GPU's arrays are always full, so the fewest will do.
+        """
+        return 16 if self.device == devices.GPU else 4 * min(max(2**11 // point.lattice.volume, 4), 24)
 
     def configurations(self, point: Point) -> int:
         """How many configurations go into one measurement of one chain at this `point`."""
-        return math.prod(_walkers_and_steps(point.lattice))
+        return self.walkers(point) * self.count(point)
 
     def sampler(self, point: Point) -> Sampler:
         from comparison.methods.metropolis.sampler import MetropolisSampler
 
-        return MetropolisSampler(point, self.mus(point), self.measure, *_walkers_and_steps(point.lattice))
+        return MetropolisSampler(point, self.mus(point), self.measure, self.walkers(point), self.count(point))
 
     def costs(self, point: Point) -> tuple[float, ...]:
         return (1,) * len(self.mus(point))
 
     def least_seconds(self, point: Point) -> float:
+        if self.device == devices.GPU:
+            return 0
         updates = len(self.mus(point)) * self.configurations(point) * SWEEPS * point.lattice.volume
         return self.update_seconds * updates * (self.tuning_rounds + FEWEST_ROUNDS)
 

@@ -38,7 +38,8 @@ class PhaseQuenched(Metropolis):
             "energy": -totals.derivatives.by_lambda,
             "density": totals.derivatives.by_mu if density is None else density,
         }
-        return {name: sums[name] / point.lattice.volume for name in sums} | {"phase": np.exp(1j * totals.angle)}
+        phase = totals.library.exp(1j * totals.angle)
+        return {name: sums[name] / point.lattice.volume for name in sums} | {"phase": phase}
 
     def analyse(self, point: Point, history: History) -> Outcome:
         warm = history.warmed_up(["link_action", "energy"])

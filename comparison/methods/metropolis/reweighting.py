@@ -32,9 +32,9 @@ class Reweighting(Metropolis):
 
     def measure(self, point: Point, totals: Totals) -> dict[str, np.ndarray]:
         volume = point.lattice.volume
-        derivatives = Derivatives(*np.divide(totals.derivatives, volume))
+        derivatives = Derivatives(*(total / volume for total in totals.derivatives))
         values = moments_from(volume, totals.loops / volume, totals.conjugates / volume, derivatives)
-        phase = np.exp(1j * totals.angle)
+        phase = totals.library.exp(1j * totals.angle)
         weighted = {name: values[name] * phase for name in moments_of(point.model)}
         return weighted | {"phase": phase, "real_energy": values["energy"]}
 
@@ -65,18 +65,22 @@ class ImprovedReweighting(Reweighting):
 
     revision = 1
 
+    @property
+    def _plain(self) -> Reweighting:
+        return Reweighting().configured(self.options)
+
     def costs(self, point: Point) -> tuple[float, ...]:
         return ()
 
     def least_seconds(self, point: Point) -> float:
-        return Reweighting().least_seconds(point) if point.is_real else super().least_seconds(point)
+        return self._plain.least_seconds(point) if point.is_real else super().least_seconds(point)
 
     def simulation(self, point: Point) -> Simulation | None:
-        return Reweighting().simulation(point) if point.is_real else super().simulation(point)
+        return self._plain.simulation(point) if point.is_real else super().simulation(point)
 
     def outcome(self, point: Point, history: History) -> Outcome:
         if point.is_real:
-            return Reweighting().outcome(point, history)
+            return self._plain.outcome(point, history)
         # Each stored sample is the mean of `bin` rounds.
         rounds = history.length * history.bin
         # A round is one measurement from each chain. An error needs SHORTEST_CHAIN of them after the tuning.

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from comparison.methods.metropolis import STARTS
 from comparison.methods.metropolis.action import PointArrays
-from comparison.methods.metropolis.chain import run_chains, starting_eigenvalues
-from comparison.methods.metropolis.compiler import on_device
+from comparison.methods.metropolis.chain import Measure, measuring, run_chains, starting_eigenvalues
+from comparison.methods.metropolis.compiler import on_device, on_gpu
 from comparison.methods.metropolis.flat import Flat, flat_kernel
-from comparison.methods.metropolis.totals import Totals, chain_means
-from reference import Point
+from reference import Point, devices
 from reference.sampling import Measurements, Sampler, State, chains_in, private
 
 
@@ -21,7 +20,7 @@ class MetropolisSampler(Sampler):
     """Metropolis chains on |weight|. The state has the `round`, the chains' `seeds`, and their `eigenvalues`.
 
     A round gives one measurement from each chain. `private` marks an entry as one chain's own, so that each worker is
-    sent only the eigenvalues of the chains that it runs.
+    sent only the eigenvalues of the chains that it runs. On a GPU, the first chain's entry holds those of all.
 
     Args:
         point: Where it samples, apart from μ.
@@ -33,19 +32,19 @@ class MetropolisSampler(Sampler):
 
     is_divisible = True
 
-    def __init__(
-        self,
-        point: Point,
-        mus: Sequence[complex],
-        measure: Callable[[Point, Totals], Measurements],
-        walkers: int,
-        count: int,
-    ) -> None:
+    def __init__(self, point: Point, mus: Sequence[complex], measure: Measure, walkers: int, count: int) -> None:
         self.chains = STARTS * (len(mus) // 2)
-        self._point, self._measure, self._walkers = point, measure, walkers
+        self._point, self._walkers = point, walkers
+        self._means = measuring(point, measure, len(mus), walkers, count)
+        couplings = [PointArrays.of(point, mu) for mu in mus]
+        if on_gpu():
+            # One call runs the walkers of all chains, which differ only in their fugacities.
+            fugacities = np.column_stack([chain.fugacities for chain in couplings]).repeat(walkers, axis=1)
+            couplings = [couplings[0]._replace(fugacities=fugacities)]
+            walkers *= len(mus)
         theory = Flat.of(point)
-        self._theories = [replace(theory, couplings=on_device(PointArrays.of(point, mu))) for mu in mus]
-        self._kernel = flat_kernel(point.model, point.lattice, walkers, count)
+        self._theories = [replace(theory, couplings=on_device(arrays)) for arrays in couplings]
+        self._kernel = flat_kernel(point.model, point.lattice, walkers, count, device=devices.current())
 
     def start(self, seed: np.random.SeedSequence, chosen: Sequence[int] | None = None) -> State:
         random = np.random.default_rng(seed)
@@ -56,6 +55,6 @@ class MetropolisSampler(Sampler):
     def advance(self, state: State) -> tuple[State, Measurements]:
         names = {index: private("eigenvalues", index) for index in chains_in(state)}
         chains = [(self._theories[index], state[name], state["seeds"][index]) for index, name in names.items()]
-        z, totals = run_chains(self._kernel, chains, state["round"])
+        z, rows = run_chains(self._kernel, chains, state["round"])
         after = state | dict(zip(names.values(), z, strict=True)) | {"round": state["round"] + 1}
-        return after, chain_means(self._measure(self._point, totals))
+        return after, self._means(rows)

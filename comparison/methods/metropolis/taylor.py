@@ -44,10 +44,10 @@ class Taylor(Expansion):
         # These are the Taylor coefficients of E = ln ρ. The first is never used, since E vanishes at μ = 0.
         exponent = [h * (loops + sign * loops.conj()) for h, sign in zip(_fugacity(point), SIGNS, strict=True)]
         # If ρ = exp(E), then ρ′ = E′ρ, which gives each order of ρ from the lower ones.
-        orders = [np.ones_like(loops)]
+        orders = [totals.library.ones_like(loops)]
         for n in ORDERS[1:]:
             orders.append(sum(k * exponent[k] * orders[n - k] for k in range(1, n + 1)) / n)
-        weight = np.stack(orders, axis=-1)
+        weight = totals.library.stack(orders, axis=-1)
         sums = {"loop": loops, "bonds": totals.links}
         return {"weight": weight} | {name: weight * sums[name][..., None] / point.lattice.volume for name in sums}
 

@@ -18,7 +18,7 @@ class Totals(NamedTuple):
     """The sums over the sites, for each walker. A walker is one of a chain's independent copies of the lattice.
 
     Compiled code fills in one configuration's sums, as `Complex` pairs shaped (walkers,). The methods get those of a
-    whole measurement from `of_rows`, as NumPy arrays shaped (chains, configurations, walkers).
+    whole measurement from `of_rows`, as arrays shaped (chains, configurations, walkers).
 
     Attributes:
         loops: Σ L.
@@ -33,6 +33,11 @@ class Totals(NamedTuple):
     links: Any
     derivatives: Derivatives
     angle: Any
+
+    @property
+    def library(self) -> Any:
+        """NumPy or `jax.numpy`, whichever made the arrays."""
+        return self.angle.__array_namespace__()
 
     @classmethod
     def of_rows(cls, rows: np.ndarray) -> Totals:
