@@ -191,3 +191,8 @@ class Noise(JaxMethod):
 assert ran_on_cpu(Noise(), device="gpu")
 """
     assert python("-c", SCRIPT + steps, JAX_PLATFORMS="cuda", CUDA_VISIBLE_DEVICES="1") == {"opened", "compiled"}
+
+
+def test_a_run_that_was_stored_without_devices_ran_on_the_cpu(data):
+    assert "device" not in (data / "run-format-3/results.csv").read_text()
+    assert set(load(data / "run-format-3").results.device) == {"cpu"}

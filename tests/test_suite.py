@@ -149,6 +149,7 @@ def test_a_python_method_is_ranked_among_ours_and_its_run_opens_again(tmp_path, 
     assert tuple(row_of(done, "mine")[["solved", "wrong", "undecided"]]) == (sites - 1, 1, 0)
     assert set(done.leaderboard.query("source == 'shipped'").method) == set(REGISTRY)
     assert set(done.problem_scores.tier) == {1}
+    assert done.leaderboard.columns[-1] == "device" and set(done.leaderboard.device) == {"cpu"}
     assert "The leaderboard" in (tmp_path / "report.html").read_text()
     for again in (load(tmp_path), analyse(tmp_path, report=False)):
         pd.testing.assert_frame_equal(again.leaderboard, done.leaderboard)
