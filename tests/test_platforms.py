@@ -196,3 +196,12 @@ assert ran_on_cpu(Noise(), device="gpu")
 def test_a_run_that_was_stored_without_devices_ran_on_the_cpu(data):
     assert "device" not in (data / "run-format-3/results.csv").read_text()
     assert set(load(data / "run-format-3").results.device) == {"cpu"}
+
+
+@pytest.mark.long
+def test_the_command_runs_langevin_on_the_gpu_and_exact_on_the_cpu(python, tmp_path):
+    flags = [*FLAGS, "--methods", "exact", "langevin", "--samples=2400", "--device=gpu", "--no-report", "--out=run"]
+    assert python("-m", "comparison.run", *flags) == {"opened", "compiled"}
+    done = load(tmp_path / "run")
+    assert done.results.groupby("method").device.first().to_dict() == {"exact": "cpu", "langevin": "gpu"}
+    assert list(done.verdicts.verdict) == ["agrees"]
