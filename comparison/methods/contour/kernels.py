@@ -12,9 +12,10 @@ from jax import Array
 from comparison.methods.contour.schedule import CONFIGURATIONS
 from comparison.methods.contour.theory import Deformed
 from comparison.methods.metropolis.chain import example_arguments
-from comparison.methods.metropolis.compiler import compiled_kernel, on_gpu
+from comparison.methods.metropolis.compiler import compiled_kernel
 from reference import Lattice, Model, Point, devices
 from reference.arrays import Complex
+from reference.compiler import on_gpu
 
 
 def chain_kernel(point: Point, walkers: int) -> Callable[..., Any]:

@@ -21,8 +21,8 @@ from comparison.methods.contour.schedule import CONFIGURATIONS, MOVING_ROUNDS, W
 from comparison.methods.contour.theory import Deformed
 from comparison.methods.metropolis import CHAINS, STARTS
 from comparison.methods.metropolis.chain import Measure, measuring, run_chains, starting_eigenvalues
-from comparison.methods.metropolis.compiler import on_gpu
 from reference import Point
+from reference.compiler import on_gpu
 from reference.sampling import Measurements, Sampler, State
 
 # ∂ ln |w|/∂t is taken as a central difference, between t plus and minus this.

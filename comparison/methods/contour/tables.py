@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from comparison.methods.metropolis.colours import colour_slices, neighbour_table
-from comparison.methods.metropolis.compiler import on_gpu
 from reference import Point
+from reference.compiler import on_gpu
 
 
 class Bonds(NamedTuple):

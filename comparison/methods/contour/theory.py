@@ -21,7 +21,7 @@ from comparison.methods.contour.tables import Bonds, Tables
 from comparison.methods.metropolis.action import totals_of
 from comparison.methods.metropolis.chain import Theory, concatenated
 from comparison.methods.metropolis.colours import colour_slices
-from comparison.methods.metropolis.compiler import at, kept, on_gpu, summed, table_into
+from comparison.methods.metropolis.compiler import at, kept, summed, table_into
 from comparison.methods.metropolis.totals import Totals
 from comparison.methods.metropolis.update import (
     Eigenvalues,
@@ -34,7 +34,7 @@ from comparison.methods.metropolis.update import (
 )
 from reference import Point
 from reference.arrays import Complex
-from reference.compiler import stage
+from reference.compiler import on_gpu, stage
 
 T = TypeVar("T")
 # The factors of p and of q in a site's -S, from its even neighbours.

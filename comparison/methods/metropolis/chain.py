@@ -22,12 +22,12 @@ from jax import Array, lax
 from comparison.methods.metropolis import SWEEPS
 from comparison.methods.metropolis.action import PointArrays
 from comparison.methods.metropolis.colours import neighbour_table
-from comparison.methods.metropolis.compiler import on_device, on_gpu
+from comparison.methods.metropolis.compiler import on_device
 from comparison.methods.metropolis.totals import ROWS, Totals, chain_means
 from comparison.methods.metropolis.update import Eigenvalues, RandomNumbers
 from reference import Lattice, Model, Point
 from reference.arrays import Complex, native_loop
-from reference.compiler import compiled, own_settings
+from reference.compiler import compiled, on_gpu, own_settings
 from reference.sampling import Chain, Measurements
 
 # Each round has a stretch of a chain's random stream to itself, which is far longer than it needs.

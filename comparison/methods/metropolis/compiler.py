@@ -15,16 +15,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from reference import devices
 from reference.arrays import CPU_OPTIONS, Complex, column_sums
-from reference.compiler import compiled, own_settings, staging
+from reference.compiler import compiled, on_gpu, own_settings, staging
 
 T = TypeVar("T")
-
-
-def on_gpu() -> bool:
-    """Whether the present thread samples on a GPU."""
-    return devices.current() == devices.GPU
 
 
 @own_settings()

@@ -24,7 +24,7 @@ from jax import Array
 from comparison.methods.metropolis.action import totals_of
 from comparison.methods.metropolis.chain import Theory, concatenated, example_arguments
 from comparison.methods.metropolis.colours import colour_slices, neighbour_table
-from comparison.methods.metropolis.compiler import compiled_kernel, on_gpu, summed, summed_at
+from comparison.methods.metropolis.compiler import compiled_kernel, summed, summed_at
 from comparison.methods.metropolis.totals import Totals
 from comparison.methods.metropolis.update import (
     Eigenvalues,
@@ -38,7 +38,7 @@ from comparison.methods.metropolis.update import (
 )
 from reference import Lattice, Model, Point
 from reference.arrays import Complex
-from reference.compiler import stage
+from reference.compiler import on_gpu, stage
 from reference.devices import CPU, GPU
 
 T = TypeVar("T")

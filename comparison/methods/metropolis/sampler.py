@@ -10,9 +10,10 @@ import numpy as np
 from comparison.methods.metropolis import STARTS
 from comparison.methods.metropolis.action import PointArrays
 from comparison.methods.metropolis.chain import Measure, measuring, run_chains, starting_eigenvalues
-from comparison.methods.metropolis.compiler import on_device, on_gpu
+from comparison.methods.metropolis.compiler import on_device
 from comparison.methods.metropolis.flat import Flat, flat_kernel
 from reference import Point, devices
+from reference.compiler import on_gpu
 from reference.sampling import Measurements, Sampler, State, chains_in, private
 
 
