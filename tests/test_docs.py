@@ -175,3 +175,9 @@ def test_links_lead_somewhere(page):
 def test_no_star_of_a_conjugate_is_taken_for_emphasis():
     pages = {page.name: markdown(page.read_text(), extensions=["extra"]) for page in tables.PAGES}
     assert [name for name, html in pages.items() if re.search(r"[\w*]<em>", html)] == []
+
+
+@pytest.mark.long
+def test_the_first_example_in_jax_agrees(tmp_path):
+    run_script(tmp_path, blocks("jax-methods.md", "python")[0])
+    assert list(load(tmp_path / "runs/walk").verdicts.verdict) == ["agrees"]

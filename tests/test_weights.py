@@ -288,3 +288,11 @@ def test_a_weighted_sampler_that_never_moves_is_frozen(run, weight):
 
     done = run(**AT, methods=["exact", CustomSampler("stuck", start, advance)], samples=200)
     assert (mine(done).status, done.verdicts.advice.item()) == ("frozen", "check the sampler")
+
+
+def test_chains_that_stay_at_different_phases_are_unmixed_and_not_a_sign_problem(run):
+    random = np.random.default_rng(0)
+    phase = np.exp(1j * random.normal(0, [[0.1], [0.1], [1.2], [1.2]], (4, 2000)))
+    history = {"polyakov": random.normal(0.2, 0.1, phase.shape) + 0j, "phase": phase}
+    done = run(lattice=1, tau=0, kappa=0.2, mu=0, judge=history)
+    assert set(done.results.query("method != 'exact' and method != 'flux'").status) == {"unmixed"}

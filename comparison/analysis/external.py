@@ -63,6 +63,8 @@ def checked(point: Point, outcome: Outcome, by_step: Mapping[float, Sequence[His
             if name in point.model.deciding:
                 _flag_frozen(outcome, name, [chain[:, 0] for chain in chains], parts[0])
 
+    # A remark that holds for several observables makes one notice.
+    remarked: dict[str, dict[str, None]] = defaultdict(dict)
     for key, result in outcome.estimates.items():
         name = key.observable
         remarks = [ANTICORRELATED] if result.is_capped else []
@@ -75,7 +77,8 @@ def checked(point: Point, outcome: Outcome, by_step: Mapping[float, Sequence[His
             remarks.append(f"its imaginary part is {with_error(part.value, part.error)}, where the true one is zero")
         for remark in remarks:
             outcome.estimates[key] = outcome.estimates[key].noted(remark)
-            outcome.notices.append(f"{name}: {remark}")
+            remarked[remark][name] = None
+    outcome.notices += [f"{', '.join(names)}: {remark}" for remark, names in remarked.items()]
     return outcome
 
 

@@ -100,9 +100,12 @@ def fault_of_weights(plain: History) -> Estimate:
 
 
 def lost_phase(phase: Estimate) -> Estimate:
-    """SOUND, with the status `sign_problem` unless the average `phase` stands clear of its noise."""
+    """SOUND, with a fault unless the average `phase` stands clear of its noise."""
     if phase.value > DENOMINATOR_SIGNAL * phase.error:
         return SOUND
+    # Then its error is the scatter of chains that stay apart, which more samples would not reduce.
+    if phase.status == Status.UNMIXED:
+        return SOUND.resting_on(phase, "in the average phase")
     # A phase that cannot be told from zero may be exponentially small, so no number of samples is promised.
     shortfall = (DENOMINATOR_SIGNAL * phase.error / phase.value) ** 2 if phase.value > 3 * phase.error else math.inf
     note = f"the average phase, {with_error(phase.value, phase.error)}, is lost in the noise"
