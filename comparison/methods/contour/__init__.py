@@ -21,6 +21,7 @@ import numpy as np
 
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
+from comparison.analysis.weights import DENOMINATOR_SIGNAL
 from comparison.methods.clock import free
 from comparison.methods.contour.schedule import BATCH_SITES, CONFIGURATIONS, MOVING_ROUNDS, WARMING_ROUNDS
 from comparison.methods.metropolis.reweighting import ImprovedReweighting
@@ -66,9 +67,8 @@ class Contour(ImprovedReweighting):
         outcome = super().analyse(point, history)
         columns = outcome.columns
         phase = columns["average_phase"]
-        # The logarithm needs an average phase that stands clear of its noise. If it does not, every estimate has the
-        # status `sign_problem`, so it is enough to ask the energy.
-        if outcome.estimates[Key("energy")].status != Status.SIGN_PROBLEM and phase > 0:
+        # The logarithm needs an average phase that stands clear of its noise.
+        if phase > DENOMINATOR_SIGNAL * columns["average_phase_error"]:
             relative_error = columns["average_phase_error"] / phase
             # `gain` is how much the contour raised ln of the average phase. All chains store the same value, and
             # it is complete in the last sample.
