@@ -94,6 +94,32 @@ def test_a_real_start_that_turns_complex_is_extrapolated_in_its_step(run):
     assert at_steps.value.diff().abs().max() > 10 * at_steps.error.max()
 
 
+@pytest.mark.long
+def test_a_step_with_a_period_is_measured_at_all_its_phases(run):
+    def advance(point, state, step, random):
+        x = metropolis(point, state[0], random)
+        weight = 1.0 + 3 * (state[1] % 4 == 0)
+        return (x, state[1] + 1), {"angles": x, "phase": log_weight(point, x).imag, "weight": weight}
+
+    mine = method_of(advance, start=lambda self, point, x, random: (x.real, 0))
+    rows = run(**RING, methods=["exact", mine], samples=800).results.query(
+        "observable == 'corr_pq' and method == 'mine'"
+    )
+    assert len(rows) == 2 and rows.pull.abs().max() < 4.5 and rows.error.max() < 0.02
+
+
+def test_half_precision_survives_a_resumed_run_and_parameters_stay_arrays_of_jax(run, tmp_path):
+    def advance(self, point, state, step, random):
+        state = self.parameters[jax.random.randint(random, (), 0, 2)] * state + 1
+        return state, {"polyakov": state}
+
+    members = {"train": lambda *_: jnp.array([0.3, 0.6], jnp.bfloat16), "start": lambda *_: jnp.bfloat16(1)}
+    mine = type("Mine", (JaxMethod,), {"name": "mine", "advance": advance, **members})()
+    run(**SITE, methods=mine, samples=8, out=tmp_path)
+    resumed, whole = (run(**SITE, methods=mine, samples=16, out=out) for out in (tmp_path, None))
+    assert np.array_equal(resumed.series("mine")["polyakov"], whole.series("mine")["polyakov"])
+
+
 class Walker(NamedTuple):
     x: jax.Array
     more: dict
@@ -191,11 +217,11 @@ def misspells(point, x, step, random):  # Here.
 
 
 def draws_from_numpy(point, x, step, random):  # Here.
-    return x + np.random.normal(size=x.shape), x
+    return x + 1 if np.random.rand() < 0.5 else x - 1, x
 
 
-def draws_one_number_from_numpy(point, x, step, random):  # Here.
-    return x + np.random.normal(), x
+def draws_from_a_new_generator(point, x, step, random):  # Here.
+    return x + np.random.default_rng().normal(), x
 
 
 @pytest.mark.parametrize(
@@ -207,7 +233,7 @@ def draws_one_number_from_numpy(point, x, step, random):  # Here.
         (returns_one_thing, "two things"),
         (misspells, "polyakov"),
         (draws_from_numpy, "jax.random"),
-        (draws_one_number_from_numpy, "jax.random"),
+        (draws_from_a_new_generator, "jax.random"),
     ],
 )
 def test_a_fault_in_the_step_is_named_with_the_users_line(run, advance, said):
@@ -215,6 +241,11 @@ def test_a_fault_in_the_step_is_named_with_the_users_line(run, advance, said):
     line = first + ["# Here." in text for text in lines].index(True)
     (reason,) = run(**SITE, methods=method_of(advance), samples=8).failures.reason
     assert said in reason and reason.endswith(f"(test_jax_methods.py, line {line})") and len(reason) < 350
+
+
+def test_a_state_that_is_no_pytree_is_named(run):
+    (reason,) = run(**SITE, methods=method_of(grows, start=lambda *_: {"word": "hot"}), samples=8).failures.reason
+    assert "holds a str" in reason and "test_jax_methods.py" in reason
 
 
 def test_the_number_of_walkers_can_be_chosen_and_is_checked():

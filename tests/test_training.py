@@ -20,7 +20,7 @@ Pair = namedtuple("Pair", "first second")
 
 
 @jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Layer:
     weights: object
 
@@ -89,6 +89,8 @@ def test_a_train_with_other_arguments_or_no_result_is_named(run):
     with pytest.raises(InputError, match=r"train\(point, random\)"):
         run(**SITE, methods=type("Mine", (Method,), {"name": "mine", "train": lambda self: 0})())
     silent = type("Mine", (Method,), {"name": "mine", "train": lambda *_: None})()
+    with pytest.raises(InputError, match="train would never run"):
+        run(**SITE, methods=type("Mine", (type(silent),), {"sampled_at": lambda *_: None})())
     assert "train must return" in run(**SITE, methods=silent).failures.reason[0]
 
 

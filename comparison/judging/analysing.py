@@ -60,18 +60,26 @@ def analysed(study: Study, job: Job, folder: Path, failures: Failures, traced: b
         return Outcome({}, failure=f"{outcomes.RAISED} {explained(error)}")
     outcome.notices += damage
     if job.simulation:
-        # A computation such as `exact` has no shorter form, while a Markov chain can stop after any round.
-        fixed = history.cpu_seconds if job.simulation.rounds else history.longest_round
-        in_analysis = outcome.columns.get("fixed_seconds", 0)
-        outcome.columns |= {"cpu_seconds": history.cpu_seconds + in_analysis, "fixed_seconds": fixed + in_analysis}
         outcome.columns["samples"] = history.measurements
         _note_precision(outcome, job.point.model.deciding, study.precision or math.inf)
-    fixed, budget = outcome.columns.get("fixed_seconds", 0), max(job.seconds, job.most_seconds)
-    if isinstance(job.method, Scripted) and fixed > budget:
-        outcome.notices.append(OVER_BUDGET.format(fixed, budget))
+    if job.simulation or outcomes.ANALYSIS_SECONDS in outcome.columns:
+        _charge(job, history, outcome)
     if traced and outcome.history:
         outcome.tables["histories"] = traces.histories(outcome.history, outcome.columns.get("warm_up", 0))
     return replace(outcome, history=None)
+
+
+def _charge(job: Job, history: History, outcome: Outcome) -> None:
+    """Give the outcome its whole time, and the fixed part of that, which a shorter run would need too."""
+    whole = fixed = outcome.columns.get(outcomes.ANALYSIS_SECONDS, 0)
+    if job.simulation:
+        whole += history.cpu_seconds
+        # A computation such as `exact` has no shorter form, while a Markov chain can stop after any round.
+        fixed += history.cpu_seconds if job.simulation.rounds else history.longest_round
+    outcome.columns |= {"cpu_seconds": whole, "fixed_seconds": fixed}
+    budget = max(job.seconds, job.most_seconds)
+    if isinstance(job.method, Scripted) and fixed > budget:
+        outcome.notices.append(OVER_BUDGET.format(fixed, budget))
 
 
 def _note_precision(outcome: Outcome, deciding: list[str], precision: float) -> None:

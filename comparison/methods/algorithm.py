@@ -139,7 +139,8 @@ class Algorithm:
         if self.device == GPU:
             settings["device"], costs = GPU, ()
         train = partial(self.train, source) if self.trains else None
-        return Simulation(self.name, source, settings, partial(self._built, source), self.rounds, None, costs, train)
+        build = partial(self._built, source)
+        return Simulation(self.name, source, settings, build, self.rounds, costs=costs, train=train)
 
     def _built(self, point: Point, **trained: Any) -> Sampler:
         return changed(self, trained=trained).sampler(point)

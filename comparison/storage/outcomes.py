@@ -27,6 +27,8 @@ from reference.observables import Key
 
 # In failures.csv, the reason starts so if the analysis ended in an exception, while the sampling went well.
 RAISED = "its analysis raised"
+# Among the columns of its outcome, this has the time that a user's analysis took.
+ANALYSIS_SECONDS = "analysis_seconds"
 
 
 def of(job: Job, history: History, folder: Path, seed: int) -> Outcome:
@@ -71,8 +73,8 @@ def _analysed(job: Job, history: History, folder: Path, seed: int) -> Outcome:
     # An analysis that is repeated keeps its first time. No table then changes, and a user's cache saves nothing.
     earlier = _read(path)
     if _as_json(_rows(earlier.estimates)) == _as_json(_rows(outcome.estimates)):
-        seconds = earlier.columns.get("fixed_seconds", seconds)
-    outcome.columns = outcome.columns | dict.fromkeys(["cpu_seconds", "fixed_seconds"], seconds)
+        seconds = earlier.columns.get(ANALYSIS_SECONDS, seconds)
+    outcome.columns = outcome.columns | {ANALYSIS_SECONDS: seconds}
     starts = {start: _rows(estimates) for start, estimates in outcome.starts.items()}
     _write(path, [_rows(outcome.estimates), outcome.columns, outcome.tables, starts, *outcome.notices])
     return outcome

@@ -26,9 +26,7 @@ from comparison.methods.clock import free
 from comparison.methods.contour.schedule import BATCH_SITES, CONFIGURATIONS, MOVING_ROUNDS, WARMING_ROUNDS
 from comparison.methods.metropolis.reweighting import ImprovedReweighting
 from reference import Point
-from reference.observables import Key
 from reference.sampling import Sampler, State
-from reference.statuses import Status
 
 
 class Contour(ImprovedReweighting):

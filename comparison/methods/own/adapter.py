@@ -67,14 +67,18 @@ class Adapter(Scripted):
         return self.method.refusal(point)
 
     def sampled_at(self, point: Point) -> Point | None:
-        return self.method.sampled_at(point)
+        source = self.method.sampled_at(point)
+        if source is None and self.trains:
+            raise InputError(f"{self.name} samples nothing, so train would never run; do its work in analyse")
+        return source
 
     def train(self, point: Point, seed: np.random.SeedSequence) -> State:
         # The method is copied, so that the chains see nothing but what it returns, on whichever worker they run.
         parameters = changed(self.method).train(point, self._generator(seed))
         if parameters is None:
-            raise ValueError("train must return what it has learned, which the chains then see as self.parameters")
-        return Trees(self.method).stored(PARAMETERS, parameters)
+            raise InputError("train must return what it has learned, which the chains then see as self.parameters")
+        # In a list, even a single number or an array of JAX comes back as what it was.
+        return Trees(self.method).stored(PARAMETERS, [parameters])
 
     def _generator(self, seed: np.random.SeedSequence) -> Any:
         return np.random.default_rng(seed)
@@ -83,7 +87,8 @@ class Adapter(Scripted):
         """The user's method, with what it has learned if it trains."""
         if not self.trains:
             return self.method
-        return changed(self.method, parameters=Trees(self.method).restored(PARAMETERS, trained))
+        (parameters,) = Trees(self.method).restored(PARAMETERS, trained)
+        return changed(self.method, parameters=parameters)
 
     def sampler(self, point: Point) -> Sampler:
         method = self._with_parameters(self.trained)
@@ -95,7 +100,7 @@ class Adapter(Scripted):
 
     def analyse(self, point: Point, history: History) -> Outcome:
         if self.has_own_analysis:
-            method = self._with_parameters(trained_in(history.last_state())) if history.chains else self.method
+            method = self._with_parameters(trained_in(history.last_state()))
             return checked_outcome(point, method.analyse(point, as_returned(history)))
         return super().analyse(point, history)
 

@@ -11,8 +11,11 @@ from __future__ import annotations
 
 import inspect
 import math
+import pickle
+import random as python_random
 from collections.abc import Sequence
 from functools import partial
+from numbers import Number
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +29,7 @@ from comparison.methods.clock import free
 from comparison.methods.own import jaxprs
 from comparison.methods.own.jax_means import Means
 from comparison.methods.own.measurements import Parts, parts_of
+from comparison.methods.own.trees import is_key, storable
 from reference import InputError, Point, devices
 from reference.arrays import CPU_OPTIONS
 from reference.compiler import compiled
@@ -36,8 +40,11 @@ CPU_SITES = 256
 # A round has about this many operations for each of the sites that fill the device. That takes a few milliseconds.
 OPERATIONS_PER_SITE = 4096
 MOST_STEPS = 256
+# Measuring a configuration costs as much as a cheap step, so at most this many of a walker's are measured in a round.
+MOST_MEASURED = 8
+NO_PYTREE = "the state may hold only arrays, but holds a {}. A dataclass needs @jax.tree_util.register_dataclass"
 IMPURE = (
-    "advance is compiled once, but uses numbers that change from call to call in Python. "
+    "start and advance are compiled once, but use numbers that change from call to call in Python. "
     "Draw from `random` with jax.random, and keep any counter in the state"
 )
 
@@ -72,10 +79,11 @@ class JaxChains(Sampler):
         with free():
             operations, parts = self._inspect(angles[0])
             self.steps = int(np.clip(OPERATIONS_PER_SITE * sites // (operations * count), 1, MOST_STEPS))
+            self._measured = self.steps if parts.angles is None else min(self.steps, MOST_MEASURED)
             self._start = compiled(self._started, angles, seed, **CPU_OPTIONS)
             leaves = jax.eval_shape(self._started, angles, seed)
             self._run = compiled(self._round, leaves, seed, np.zeros(count), 0, **CPU_OPTIONS)
-            shape = self.steps, self._batch, self.walkers
+            shape = self._measured, self._batch, self.walkers
             parts = jax.tree.map(lambda one: jax.ShapeDtypeStruct(shape + one.shape, one.dtype), parts)
             self._means = Means(point, parts, any_name)
         sizes = np.repeat([chain.step for chain in chains], self.walkers).reshape(-1, count)
@@ -110,16 +118,31 @@ class JaxChains(Sampler):
     def _started(self, angles: Array, seed: Array) -> list[Array]:
         """The leaves of the walkers that start at these `angles`."""
         keys = jax.random.split(key_from(seed), len(angles))
-        states = jax.vmap(partial(self._method.start, self._point))(angles, keys)
+        states = jax.vmap(self._first_state)(angles, keys)
         return _as_leaves(jax.tree.map(_converted, states, self._types))
 
     def _round(self, leaves: list[Array], seed: Array, step_sizes: Array, round_: Array) -> tuple[list[Array], Parts]:
         """The leaves after one round, and all that was measured in it, shaped (steps, chains, walkers, ...)."""
-        keys = jax.random.split(jax.random.fold_in(key_from(seed), round_), (self.steps, len(step_sizes)))
-        states = jax.tree.map(_with_keys, self._structure.unflatten(leaves), self._types)
+        to_step, to_choose = jax.random.split(jax.random.fold_in(key_from(seed), round_))
+        count = len(step_sizes)
+        keys = jax.random.split(to_step, (self.steps, count))
+        states = jax.tree.map(_restored, self._structure.unflatten(leaves), self._types)
         states, parts = lax.scan(lambda states, keys: jax.vmap(self._step)(states, step_sizes, keys), states, keys)
-        shape = self.steps, self._batch, self.walkers
+        if parts.angles is not None:
+            # The measured steps are evenly spaced from a random first one, since a user's step may have a period.
+            spaced = np.arange(self._measured)[:, None] * self.steps // self._measured
+            chosen = (jax.random.randint(to_choose, [count], 0, self.steps) + spaced) % self.steps
+            parts = jax.tree.map(lambda array: array[chosen, np.arange(count)], parts)
+        shape = self._measured, self._batch, self.walkers
         return _as_leaves(states), jax.tree.map(lambda array: array.reshape(*shape, *array.shape[2:]), parts)
+
+    def _first_state(self, angles: Array, key: Array) -> Any:
+        """The start of one walker."""
+        state = self._method.start(self._point, angles, key)
+        for leaf in jax.tree.leaves(state):
+            if not isinstance(leaf, (Array, np.ndarray, np.generic, Number)):
+                raise InputError(f"{NO_PYTREE.format(type(leaf).__name__)} ({_place_of(self._method.start)})")
+        return state
 
     def _step(self, state: Any, step_size: Any, key: Array) -> tuple[Any, Parts]:
         """One step of one walker."""
@@ -138,7 +161,8 @@ class JaxChains(Sampler):
     def _inspect(self, angles: np.ndarray) -> tuple[int, Parts]:
         """Find the types in a walker's state. Returns the operations in its step, and the types of what it measures."""
         key = jax.random.key(0)
-        self._types = jax.eval_shape(partial(self._method.start, self._point), angles, key)
+        generators = _global_generators()
+        self._types = jax.eval_shape(self._first_state, angles, key)
         self._structure: Any = jax.tree.structure(self._types)
         # A step may change a type, as from real angles to complex ones, and the next step another that depends on it.
         # The start is converted to the types in which that ends.
@@ -148,7 +172,7 @@ class JaxChains(Sampler):
             trace = jax.make_jaxpr(partial(self._step), return_shape=True)
             program, (self._types, parts) = trace(self._types, np.zeros(()), key)
             programs.append(program)
-        if jaxprs.constants(programs[-2]) != jaxprs.constants(programs[-1]):
+        if jaxprs.constants(programs[-2]) != jaxprs.constants(programs[-1]) or generators != _global_generators():
             raise InputError(f"{IMPURE} ({_place_of(self._method.advance)})")
         return max(1, jaxprs.operations(program.jaxpr)), parts
 
@@ -162,23 +186,24 @@ def _entries(leaves: list[Array], first: int) -> State:
     return {private(f"leaf_{index}", first): leaf for index, leaf in enumerate(leaves)}
 
 
-def _is_key(array: Any) -> bool:
-    return jnp.issubdtype(array.dtype, jax.dtypes.prng_key)
+def _global_generators() -> bytes:
+    """The states of NumPy's and of Python's global generators of random numbers."""
+    return pickle.dumps((np.random.get_state(), python_random.getstate()))
 
 
 def _as_leaves(states: Any) -> list[Array]:
-    """The arrays of the `states`, with any keys as plain integers, which can be stored."""
-    return [jax.random.key_data(leaf) if _is_key(leaf) else leaf for leaf in jax.tree.leaves(states)]
+    """The arrays of the `states`, in types that can be stored."""
+    return list(map(storable, jax.tree.leaves(states)))
 
 
-def _with_keys(leaf: Array, like: Any) -> Array:
+def _restored(leaf: Array, like: Any) -> Array:
     """Undoes what `_as_leaves` did to one leaf."""
-    return jax.random.wrap_key_data(leaf, dtype=like.dtype) if _is_key(like) else leaf
+    return jax.random.wrap_key_data(leaf, dtype=like.dtype) if is_key(like) else leaf.astype(like.dtype)
 
 
 def _converted(leaf: Array, like: Any) -> Array:
     """The `leaf` in the type of `like`."""
-    if _is_key(like):
+    if is_key(like):
         return leaf
     return (leaf if jnp.issubdtype(like.dtype, jnp.complexfloating) else leaf.real).astype(like.dtype)
 

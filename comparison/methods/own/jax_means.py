@@ -5,7 +5,6 @@ The sums are in double precision, whatever the precision of the steps. Arrays ar
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from functools import partial
 
@@ -25,9 +24,6 @@ from reference.compiler import compiled, own_settings
 from reference.observables import MOMENTS
 from reference.sampling import Measurements
 from reference.weighted import LOG_WEIGHT, MODULUS, NO_WEIGHT, PHASE
-
-# Measuring a configuration costs as much as a cheap step, so a walker's are measured at most this often in a round.
-MOST_MEASURED = 8
 
 
 class Means:
@@ -63,9 +59,6 @@ class Means:
 
 def _of_chain(action: Action, any_name: bool, parts: Parts) -> dict[str, Array]:
     """The means over one chain's steps and walkers. With weights, they form a row as `reference.weighted` has it."""
-    if parts.angles is not None:
-        stride = math.ceil(len(parts.angles) / MOST_MEASURED)
-        parts = jax.tree.map(lambda values: values[::stride], parts)
     measured = jax.tree.map(_in_double_precision, parts.measured)
     if parts.angles is not None:
         measured |= _of_angles(action, parts.angles, parts.needs_complex(any_name))
@@ -74,7 +67,8 @@ def _of_chain(action: Action, any_name: bool, parts: Parts) -> dict[str, Array]:
     log_scale, weights = _weights(jax.tree.map(_in_double_precision, parts.factors))
 
     def weighted_mean(values: Array) -> Array:
-        # Some values are there for the last step alone. The transposes let them have further axes.
+        # Some values are there for the last row alone. That is of a random step, so its weights have the same mean.
+        # The transposes let them have further axes.
         weight = weights[-len(values) :].T
         # A value may be NaN where the weight is zero, so multiplying by zero would not remove it.
         return (jnp.where(weight == 0, 0, values.T) * weight).T.mean(axis=(0, 1))
@@ -84,7 +78,7 @@ def _of_chain(action: Action, any_name: bool, parts: Parts) -> dict[str, Array]:
 
 
 def _of_angles(action: Action, angles: Array, keep_complex: bool) -> dict[str, Array]:
-    """The moments at each step. The correlators and the probes cost far more, so they are those of the last step."""
+    """The moments of all `angles`. The correlators and the probes cost far more, so they are those of the last row."""
 
     @jax.vmap
     @jax.vmap

@@ -22,7 +22,7 @@ def operations(program: Any) -> int:
     for equation in program.eqns:
         turns = equation.params.get("length", USUAL_TURNS if equation.primitive.name == "while" else 1)
         inner = sum(map(operations, core.jaxprs_in_params(equation.params)))
-        total += turns * inner or sum(result.aval.size for result in equation.outvars)
+        total += turns * inner if inner else sum(result.aval.size for result in equation.outvars)
     return total
 
 

@@ -15,6 +15,7 @@ from __future__ import annotations
 import json
 import sys
 from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
 from functools import cached_property
 from numbers import Number
 from operator import attrgetter
@@ -23,6 +24,7 @@ from typing import Any
 import numpy as np
 
 from comparison.methods.own.fingerprint import classes_in
+from reference import InputError
 from reference.sampling import State
 
 CONTAINERS = {"dict": dict, "list": list, "tuple": tuple}
@@ -36,7 +38,7 @@ class Trees:
 
     def stored(self, name: str, tree: Any) -> State:
         """Copies of the arrays in the `tree`, and its layout, under keys that begin with this `name`."""
-        if isinstance(tree, Number) or (hasattr(tree, "__array__") and not _is_key(tree)):
+        if isinstance(tree, Number) or (hasattr(tree, "__array__") and not is_key(tree)):
             return {name: np.array(tree)}
         arrays: list[np.ndarray] = []
         layout = np.frombuffer(json.dumps(_layout(tree, arrays)).encode(), np.uint8)
@@ -51,8 +53,8 @@ class Trees:
                     return CONTAINERS[container](map(built, items))
                 case ["numpy", index]:
                     return np.array(entries[f"{name}_{index}"])
-                case ["jax", array]:
-                    return sys.modules["jax"].numpy.asarray(built(array))
+                case ["jax", dtype, array]:
+                    return sys.modules["jax"].numpy.asarray(built(array), dtype)
                 case ["key", generator, array]:
                     return sys.modules["jax"].random.wrap_key_data(built(array), impl=generator)
                 case ["named tuple", title, items]:
@@ -60,7 +62,8 @@ class Trees:
                 case ["object", title, attributes]:
                     thing = object.__new__(self._class(title))
                     # This also fills a frozen dataclass.
-                    vars(thing).update(built(attributes))
+                    for attribute, value in built(attributes).items():
+                        object.__setattr__(thing, attribute, value)
                     return thing
             return layout
 
@@ -74,7 +77,7 @@ class Trees:
         try:
             return self._classes.get(title) or attrgetter(name)(sys.modules[module])
         except (AttributeError, KeyError):
-            raise ValueError(f"the class {name} is made anew in each call; define it outside the method") from None
+            raise InputError(f"the class {name} is made anew in each call; define it outside the method") from None
 
     @cached_property
     def _classes(self) -> dict[str, type]:
@@ -91,30 +94,35 @@ def _layout(tree: Any, arrays: list[np.ndarray]) -> Any:
         return type(tree).__name__, [_layout(item, arrays) for item in tree]
     if isinstance(tree, tuple):
         return "named tuple", _title(type(tree)), _layout(tuple(tree), arrays)
-    if _is_key(tree):
-        random = sys.modules["jax"].random
-        return "key", str(random.key_impl(tree)), _layout(random.key_data(tree), arrays)
-    if isinstance(tree, Number) or hasattr(tree, "__array__"):
-        array = np.array(tree)
-        # These kinds are the truth values, the integers, and the real and complex numbers.
-        if array.dtype.kind not in "biufc":
-            raise ValueError(f"a state or its parameters cannot hold an array of {array.dtype}")
-        arrays.append(array)
-        plain = "numpy", len(arrays) - 1
-        return ("jax", plain) if _is_of_jax(tree) else plain
-    if getattr(tree, "__dict__", None) and not hasattr(tree, "__qualname__"):
-        return "object", _title(type(tree)), _layout(vars(tree), arrays)
-    raise ValueError(f"a state or its parameters may hold arrays, numbers and words, but not a {type(tree).__name__}")
+    if is_key(tree):
+        return "key", str(sys.modules["jax"].random.key_impl(tree)), _layout(np.array(storable(tree)), arrays)
+    if "jax" in sys.modules and isinstance(tree, sys.modules["jax"].Array):
+        return "jax", str(tree.dtype), _layout(np.array(storable(tree)), arrays)
+    # These kinds are the truth values, the integers, and the real and complex numbers.
+    if (isinstance(tree, Number) or hasattr(tree, "__array__")) and np.asarray(tree).dtype.kind in "biufc":
+        arrays.append(np.array(tree))
+        return "numpy", len(arrays) - 1
+    names = [field.name for field in fields(tree)] if is_dataclass(tree) else []
+    attributes = {name: getattr(tree, name) for name in getattr(tree, "__dict__", names)}
+    # Functions and classes have a `__qualname__`.
+    if not attributes or hasattr(tree, "__qualname__"):
+        raise InputError(
+            f"a state or its parameters may hold numbers, words and arrays of numbers, but not {tree!r:.60}"
+        )
+    return "object", _title(type(tree)), _layout(attributes, arrays)
 
 
 def _title(kind: type) -> str:
     return f"{kind.__module__}:{kind.__qualname__}"
 
 
-def _is_of_jax(thing: Any) -> bool:
-    return "jax" in sys.modules and isinstance(thing, sys.modules["jax"].Array)
+def is_key(thing: Any) -> bool:
+    """Whether the `thing` is an array of JAX's keys for random numbers, whose dtype reads like key<fry>."""
+    return str(getattr(thing, "dtype", "")).startswith("key<")
 
 
-def _is_key(thing: Any) -> bool:
-    """Whether it is an array of JAX's keys for random numbers, whose dtype reads like key<fry>."""
-    return _is_of_jax(thing) and str(thing.dtype).startswith("key<")
+def storable(array: Any) -> Any:
+    """An `array` of JAX's in a type that HDF5 has. Keys become integers, and such types as bfloat16 become float32."""
+    if is_key(array):
+        return sys.modules["jax"].random.key_data(array)
+    return array.astype(np.float32) if array.dtype.kind == "V" else array
