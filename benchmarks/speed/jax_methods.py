@@ -29,8 +29,8 @@ def jax_methods(seconds: float = 3.0) -> Table:
         bare = max(bare_rate(point, factor * chains.walkers) for factor in (1, 16))
         gain = plain.error**2 * plain.cpu_seconds / (ours.error**2 * ours.cpu_seconds)
         yield {
-            "Lattice": lattice,
-            "Steps a second": roughly(rate),
+            "Lattice": lattice.replace("^3", "³"),
+            "Steps a second": f"{float(roughly(rate)):,.0f}",
             "Share of bare JAX": f"{rate / bare:.0%}",
             "Gain over `Method`": roughly(gain) if plain.status == ours.status == "ok" else "",
         }

@@ -105,9 +105,10 @@ class Stopwatch:
     def _without_a_core(self, idle: float) -> float:
         """How long the threads of this process have been ready to run while others had the cores. Only Linux tells.
 
-        Asking is slow, so it is done only once the `idle` time of the process has changed by a millisecond.
+        Asking is slow, so it is done only once the `idle` time of the process has grown by a millisecond.
         """
-        if abs(idle - self._idle) > 1e-3:
+        self._idle = min(self._idle, idle)
+        if idle - self._idle > 1e-3:
             self._idle = idle
             for thread in Path("/proc/self/task").glob("*"):
                 with suppress(OSError):

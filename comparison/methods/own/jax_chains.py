@@ -38,7 +38,7 @@ from reference.sampling import Chain, Measurements, Sampler, State, chains_in, c
 # On a CPU a chain has walkers for this many sites. More would be no faster, and each must warm up by itself.
 CPU_SITES = 256
 # A round has about this many operations for each of the sites that fill the device. That takes a few milliseconds.
-OPERATIONS_PER_SITE = 4096
+OPERATIONS_PER_SITE = 6000
 MOST_STEPS = 256
 # Measuring a configuration costs as much as a cheap step, so at most this many of a walker's are measured in a round.
 MOST_MEASURED = 8
@@ -123,15 +123,15 @@ class JaxChains(Sampler):
 
     def _round(self, leaves: list[Array], seed: Array, step_sizes: Array, round_: Array) -> tuple[list[Array], Parts]:
         """The leaves after one round, and all that was measured in it, shaped (steps, chains, walkers, ...)."""
-        to_step, to_choose = jax.random.split(jax.random.fold_in(key_from(seed), round_))
         count = len(step_sizes)
-        keys = jax.random.split(to_step, (self.steps, count))
+        # The last row of keys is ours.
+        keys = jax.random.split(key_from(seed + round_.astype(seed.dtype)), (self.steps + 1, count))
         states = jax.tree.map(_restored, self._structure.unflatten(leaves), self._types)
-        states, parts = lax.scan(lambda states, keys: jax.vmap(self._step)(states, step_sizes, keys), states, keys)
+        states, parts = lax.scan(lambda states, row: jax.vmap(self._step)(states, step_sizes, row), states, keys[:-1])
         if parts.angles is not None:
             # The measured steps are evenly spaced from a random first one, since a user's step may have a period.
             spaced = np.arange(self._measured)[:, None] * self.steps // self._measured
-            chosen = (jax.random.randint(to_choose, [count], 0, self.steps) + spaced) % self.steps
+            chosen = (jax.random.randint(keys[-1, 0], [count], 0, self.steps) + spaced) % self.steps
             parts = jax.tree.map(lambda array: array[chosen, np.arange(count)], parts)
         shape = self._measured, self._batch, self.walkers
         return _as_leaves(states), jax.tree.map(lambda array: array.reshape(*shape, *array.shape[2:]), parts)
