@@ -213,7 +213,7 @@ def test_a_file_of_several_models_is_judged_and_stored(run, independent, tmp_pat
     }
     assert analyse(done.folder, report=False).verdicts.equals(done.verdicts)
     # New columns come after those of the releases.
-    assert list(done.results)[-5:] == ["overlap", "model", "kernel_phase", "flat_log_phase", "flat_log_phase_error"]
+    assert list(done.results)[-5:] == ["model", "kernel_phase", "flat_log_phase", "flat_log_phase_error", "device"]
 
 
 @pytest.mark.parametrize("factor", [{"exponent": H * L * -1}, {"exponent": L}, {"polynomial": 2 + H * L}])

@@ -12,6 +12,7 @@ from functools import partial
 from multiprocessing import get_context
 
 import jax.numpy as jnp
+import pandas as pd
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -175,7 +176,8 @@ def test_workers_follow_the_cpu_affinity():
 
 
 def test_near_couplings_can_be_told_apart(run):
-    done = run(**POINT | {"lattice": 2, "tau": [0.1371231, 0.1371234], "mu": 1}, methods=["exact", "series"])
+    rows = pd.DataFrame({"tau": [0.1371231, 0.1371234], "method": "mine", "polyakov": 0.1, "polyakov_err": 0.1})
+    done = run(judge=rows, lattice=2, kappa=0.1, mu=1)
     assert "0.1371231" in summary(done) and "0.1371234" in summary(done)
     with pytest.raises(InputError, match="tau=0.1371231,"):
-        done.series("series", tau=0.1371231)
+        done.series("mine", tau=0.1371231)
