@@ -87,7 +87,7 @@ def test_crossing_switches_itself_on_and_the_phases_add_up(coexisting):
 
 @pytest.mark.long
 def test_a_run_resumed_in_every_stage_keeps_every_digit(run, coexisting, monkeypatch):
-    def forgetful(simulation):
+    def forgetful(simulation, trained):
         return simulation.build()
 
     monkeypatch.setattr(segment, "MOST_ROUNDS", 7)
