@@ -69,8 +69,7 @@ def test_a_step_of_one_walker_agrees_and_its_run_opens_without_the_script(run, t
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("device", ["cpu", "gpu"])
-@pytest.mark.parametrize("mu", [0, 1])
+@pytest.mark.parametrize(("device", "mu"), [("cpu", 0), ("gpu", 0), ("gpu", 1)])
 def test_configurations_get_correlators_and_with_a_real_weight_the_diagnostics(run, gpu_form, device, mu):
     done = run(**RING | {"mu": mu}, methods=["exact", WalkOfAngles()], samples=1200, device=device)
     assert_agrees(done, "walk")

@@ -93,7 +93,7 @@ def test_a_phase_quenched_sweep_takes_at_most_40_launches_on_an_h100():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("model, lattice", [("su3", "5^3"), ("xy", "6^3")])
+@pytest.mark.parametrize("model, lattice", [("su3", "5^3"), ("xy", "16")])
 def test_a_sweep_on_a_contour_takes_at_most_40_launches_on_an_h100(model, lattice):
     def build():
         point = Point(lattice, 0.1, 0.1, 1, model)

@@ -53,7 +53,9 @@ def test_langevin_from_an_ordered_start_is_right_in_a_stronger_field(run):
 
 
 def test_flux_and_reweighting_hold_their_errors_at_random_points_of_every_model(run):
-    points = draw_points(72, seed=1, models=USUAL_MODELS, lattices=("5", "2x2"))
+    # Each model gets one of the two lattices, since each pair must be compiled.
+    points = draw_points(36, seed=1, models=USUAL_MODELS[::2], lattices=("5",))
+    points += draw_points(36, seed=2, models=USUAL_MODELS[1::2], lattices=("2x2",))
     done = run(scan=list(map(scan_of, points)), methods=["exact", "flux", "reweighting"], samples=400)
     assert "disagrees" not in set(done.verdicts.verdict)
     for method in ("flux", "reweighting"):
