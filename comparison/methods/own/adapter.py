@@ -100,7 +100,7 @@ class Adapter(Scripted):
 
     def analyse(self, point: Point, history: History) -> Outcome:
         if self.has_own_analysis:
-            method = self._with_parameters(trained_in(history.last_state()))
+            method = self._with_parameters(trained_in(history.last_state())) if self.trains else self.method
             return checked_outcome(point, method.analyse(point, as_returned(history)))
         return super().analyse(point, history)
 

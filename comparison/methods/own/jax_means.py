@@ -22,7 +22,7 @@ from reference import Point
 from reference.arrays import CPU_OPTIONS
 from reference.compiler import compiled, own_settings
 from reference.observables import MOMENTS
-from reference.sampling import Measurements
+from reference.sampling import WALKERS, Measurements
 from reference.weighted import LOG_WEIGHT, MODULUS, NO_WEIGHT, PHASE
 
 
@@ -92,7 +92,7 @@ def _of_angles(action: Action, angles: Array, keep_complex: bool) -> dict[str, A
         # This probe is the loop of a single walker, so all walkers take that of the first.
         measured["scatter"] = jnp.broadcast_to(measured["scatter"][:, :1], measured["scatter"].shape)
     # The analysis counts the configurations, to allow for rare ones that the run may have missed.
-    return measured | {"walkers": jnp.full(angles.shape[:2], float(angles.shape[1]))}
+    return measured | {WALKERS: jnp.full(angles.shape[:2], float(angles.shape[1]))}
 
 
 def _weights(factors: dict[str, Array]) -> tuple[Array, Array]:
