@@ -25,7 +25,7 @@ from flux.moves.sweep import sweep
 from flux.schedule import snapshots_for, turns_for
 from flux.system import System
 from flux.tuning import ORDERS, UNLIKE, Findings, separations
-from reference.observables import MOMENTS
+from reference.observables import SPIN_MOMENTS
 
 
 class Reading(NamedTuple):
@@ -90,7 +90,7 @@ def _all_turns(system: System, legs: Array, counter: Array) -> _Sums:
         walk=Walk.of(system, legs, counter),
         field=Tally(jnp.zeros((2, targets)), jnp.zeros((2, targets)), jnp.zeros((2, quarks.SUMS, targets))),
         pair=Tally(jnp.zeros((system.pair_weights.size, targets)), jnp.zeros((3, targets)), jnp.zeros(targets)),
-        moments=dict.fromkeys(MOMENTS, jnp.zeros(targets)),
+        moments=dict.fromkeys(SPIN_MOMENTS, jnp.zeros(targets)),
         links_by_turn=jnp.zeros(turns, jnp.int32),
         snapshots=jnp.zeros((couplings * snapshots_for(lattice), lattice.volume), jnp.int32),
         pairs_variate=jnp.zeros(()),

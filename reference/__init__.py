@@ -2,9 +2,9 @@
 
 Read in this order:
     models/model, models/quark      the partition function, and the quarks' factor on a site
-    groups/, haar                   SU(3), Z(3) and U(1), and integrals over one SU(3) matrix
+    groups/, haar                   SU(3), SU(2), Z(3) and U(1), and integrals over one SU(3) matrix
     lattice, couplings, point       where a method runs
-    action                          S in the original variables, against which the samplers are tested
+    action, gauge                   S in the original variables, against which the samplers are tested
     models/observables, observables what is compared, and how it follows from what a sampler measures
     jet, site, rounding             derivatives by a source, a site's factor on a grid, and what cancellation costs
     contractions/, exact            exact values on small lattices

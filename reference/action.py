@@ -1,4 +1,4 @@
-"""The action in the original variables. This is the plain statement of every model (see `reference.models.model`):
+"""The action in the original variables. This is the plain statement of every spin model (see `reference.models.model`):
 
     -S = Σ_{x,ν} (τ₊ν p_x q_{x+ν} + τ₋ν q_x p_{x+ν}) + Σ_x ln f(p_x, q_x)
 
@@ -43,7 +43,7 @@ class SpinAction(NamedTuple):
     model: Model
     lattice: Lattice
     species: Sequence[Species]
-    link_couplings: Sequence[float]
+    link_couplings: Sequence[complex]
 
     def value(self, angles: Any) -> Any:
         """S at these `angles`."""
@@ -74,13 +74,17 @@ class SpinAction(NamedTuple):
         return [tau * (p * q[neighbour]).sum(axis=0) for tau, neighbour in directions]
 
     def _library(self, angles: Any) -> Any:
-        """NumPy or `jax.numpy`, whichever made the array. Raises InputError if it is no configuration."""
-        shape = self.model.configuration.shape(self.lattice)
-        if getattr(angles, "shape", ())[: len(shape)] != shape:
-            wanted = f"{self.model.configuration.name} must be an array of NumPy or JAX shaped {shape}"
-            actual = getattr(angles, "shape", type(angles).__name__)
-            raise InputError(f"for {self.model} on {self.lattice}, {wanted}, not {actual}")
-        return angles.__array_namespace__()
+        return library_of(self.model, self.lattice, angles)
+
+
+def library_of(model: Model, lattice: Lattice, array: Any) -> Any:
+    """NumPy or `jax.numpy`, whichever made the `array`. It must be a configuration of the `model` on the `lattice`."""
+    shape = model.configuration.shape(lattice)
+    if getattr(array, "shape", ())[: len(shape)] != shape:
+        wanted = f"{model.configuration.name} must be an array of NumPy or JAX shaped {shape}"
+        actual = getattr(array, "shape", type(array).__name__)
+        raise InputError(f"for {model} on {lattice}, {wanted}, not {actual}")
+    return array.__array_namespace__()
 
 
 def log_factor(species: Sequence[Species], p: Any, q: Any, xp: Any) -> Any:

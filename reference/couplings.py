@@ -6,12 +6,14 @@ Tables, judging and reports take their columns, symbols and wording from here, a
 from __future__ import annotations
 
 import math
+import numbers
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from reference.errors import InputError, finite_number
 from reference.models import DEFAULT
 from reference.notation import exactly
+from reference.plain import plain
 
 
 class Coupling(NamedTuple):
@@ -21,22 +23,24 @@ class Coupling(NamedTuple):
         symbol: For figures and reports.
         meaning: For `--help` and the manual.
         limit: The largest modulus that is allowed.
-        has_sign: Whether it may be negative.
+        has_sign: Whether its real part may be negative.
+        has_phase: Whether it may be complex. Tables then have its imaginary part as NAME_imag.
     """
 
     symbol: str
     meaning: str
     limit: float = math.inf
     has_sign: bool = False
+    has_phase: bool = False
 
 
 COUPLINGS = {
     # The table of flux weights grows with τ. The limit is over thirty times the transition's τ.
-    "tau": Coupling("τ", "the coupling of neighbours", limit=5),
+    "tau": Coupling("τ", "the coupling of neighbours", limit=5, has_phase=True),
     # Its limit depends on μ and on the model, so `Point` checks it.
     "kappa": Coupling("κ", "the hopping parameter of the quarks"),
     # Past the limit, one of the two fugacities is too small to have any effect in double precision.
-    "mu": Coupling("μ", "the chemical potential", limit=50, has_sign=True),
+    "mu": Coupling("μ", "the chemical potential", limit=50, has_sign=True, has_phase=True),
 }
 POINT_COLUMNS = ["lattice", *COUPLINGS, "model"]
 
@@ -60,15 +64,32 @@ def described(columns: Mapping[str, Any]) -> str:
     place = [] if columns["model"] == DEFAULT else [str(columns["model"])]
     if "lattice" in columns:
         place.append(columns["lattice"])
-    couplings = [f"{name}={exactly(columns[name])}" for name in COUPLINGS if name in columns]
+    couplings = [f"{name}={exactly(coupling_in(columns, name))}" for name in COUPLINGS if name in columns]
     return ", ".join(filter(None, [" on ".join(place), *couplings]))
 
 
-def coupling(name: str, value: object) -> float:
-    """The `value` of the coupling of this `name` as a float. Raises InputError if it is past its own limits."""
-    number, (_, _, limit, has_sign) = finite_number(name, value), COUPLINGS[name]
-    if number < 0 and not has_sign:
-        raise InputError(f"{name} must not be negative, but is {exactly(number)}")
+def coupling_in(columns: Mapping[str, Any], name: str) -> Any:
+    """The coupling of this `name` in a row's `columns`, with any imaginary part that they have for it."""
+    imaginary = columns.get(f"{name}_imag")
+    return complex(columns[name], imaginary) if imaginary else columns[name]
+
+
+def coupling(name: str, value: object) -> Any:
+    """The `value` of the coupling of this `name`: a float, or a complex number if it has an imaginary part.
+
+    Raises InputError if it is past its own limits.
+    """
+    value, (_, _, limit, has_sign, has_phase) = plain(value), COUPLINGS[name]
+    parts = (
+        (value.real, value.imag) if isinstance(value, numbers.Complex) and not isinstance(value, bool) else (value, 0)
+    )
+    real, imaginary = (finite_number(name, part) for part in parts)
+    number = complex(real, imaginary) if imaginary else real
+    if imaginary and not has_phase:
+        raise InputError(f"{name} must be real, but is {exactly(number)}")
+    if real < 0 and not has_sign:
+        negative = "have a negative real part" if imaginary else "be negative"
+        raise InputError(f"{name} must not {negative}, but is {exactly(number)}")
     if abs(number) > limit:
         raise InputError(f"{name} = {exactly(number)} is past the limit of {'±' if has_sign else ''}{limit:g}")
     return number

@@ -23,18 +23,20 @@ _SUPERSCRIPTS = str.maketrans({"¹": "^1", "²": "^2", "³": "^3", "⁴": "^4", 
 class Lattice:
     """A periodic lattice. `extents` is empty for a single site, and sites are numbered in C order.
 
-    A point whose model has other links along the last axis, t, sets `has_time`.
+    A point whose model has other links along the last axis, t, sets `has_time`. A gauge theory sets `has_links` too.
+    Its lattice is N_x × N_t, and has one Polyakov loop for each x, so its `volume` is N_x.
     """
 
     extents: tuple[int, ...]
     has_time: bool = False
+    has_links: bool = False
 
     def __post_init__(self) -> None:
         if self.dimension > MAX_DIMENSION:
             raise InputError(f"lattice {self} has more than {MAX_DIMENSION} dimensions")
         if any(extent < 2 for extent in self.extents):
             raise InputError(f"lattice {self} has an extent below 2; a single site is written 1")
-        if self.volume > MAX_VOLUME or self.longest > MAX_EXTENT:
+        if math.prod(self.extents) > MAX_VOLUME or self.longest > MAX_EXTENT:
             raise InputError(f"lattice {self} is past the limit of {MAX_VOLUME} sites, {MAX_EXTENT} along one axis")
 
     @classmethod
@@ -64,8 +66,13 @@ class Lattice:
 
     @property
     def volume(self) -> int:
-        """The number of sites."""
-        return math.prod(self.extents)
+        """V, the number of Polyakov loops. In a spin model each site has one."""
+        return math.prod(self.of_loops.extents)
+
+    @property
+    def of_loops(self) -> Lattice:
+        """The lattice that the Polyakov loops lie on: a ring in a gauge theory, and otherwise this one."""
+        return Lattice(self.extents[:1]) if self.has_links else self
 
     @property
     def longest(self) -> int:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 
 
-def exactly(value: float) -> str:
+def exactly(value: complex) -> str:
     """The `value` of a coupling or a step to 12 digits, which tell it from its neighbours but hide rounding."""
-    return f"{value:.12g}"
+    return f"{value.imag:.12g}j" if value.imag and not value.real else f"{value:.12g}"
 
 
 def with_error(value: float, error: float) -> str:

@@ -6,9 +6,12 @@ A sampler measures:
     polyakov_squared                   ⟨(Σ L/V)²⟩, for the susceptibility
     energy_squared                     (∂²Z/∂λ²)/(V²Z), for the heat capacity
     density                            the observable, in the models where the loops do not give it
+    plaquette                          the observable, in a gauge theory
     corr_pq, corr_pp, corr_qq          the correlators, one entry for each distance
     slab_pq, slab_pp, slab_qq          the same, averaged over the sites of two parallel planes
     slab_p, slab_q                     optionally, the loops on just the configurations that gave the slabs
+
+Those are real parts. At complex couplings it also measures the imaginary part of each, as NAME_imag.
 """
 
 from __future__ import annotations
@@ -20,14 +23,15 @@ from reference.models import Model
 from reference.models.observables import OBSERVABLES, variance
 from reference.point import Point
 
-MOMENTS = ("polyakov", "polyakov_conj", "energy", "polyakov_squared", "energy_squared", "density")
+SPIN_MOMENTS = ("polyakov", "polyakov_conj", "energy", "polyakov_squared", "energy_squared", "density")
+MOMENTS = (*SPIN_MOMENTS, "plaquette")
 # What `exact` and the series work out directly, beside any correlators.
 SOLVED = ("polyakov", "polyakov_conj", "density", "energy", "susceptibility", "heat_capacity")
 CORRELATORS = ("corr_pq", "corr_pp", "corr_qq")
 SLABS = ("slab_pq", "slab_pp", "slab_qq")
 SLAB_LOOPS = ("slab_p", "slab_q")
 MEASURED = MOMENTS + CORRELATORS + SLABS + SLAB_LOOPS
-# Ends the name of an imaginary part that a user gives. Its true value is zero.
+# Ends the name of an imaginary part. Its true value is zero, unless the couplings are complex.
 IMAGINARY = "_imag"
 # BOUNDED are the observables that decide a verdict, and PEAKED those whose peaks mark a transition. These are for
 # tables of many models. At one point, ask `point.model.deciding` and `point.model.peaked`.
@@ -52,6 +56,16 @@ class Key(NamedTuple):
         """Whether it names an imaginary part."""
         return self.observable.endswith(IMAGINARY)
 
+    @property
+    def real(self) -> Key:
+        """The key of the real part of the same quantity."""
+        return self._replace(observable=self.observable.removesuffix(IMAGINARY))
+
+    @property
+    def imag(self) -> Key:
+        """The key of its imaginary part."""
+        return self._replace(observable=self.real.observable + IMAGINARY)
+
     def __str__(self) -> str:
         return self.observable if self.distance is None else f"{self.observable}({self.distance})"
 
@@ -71,18 +85,33 @@ BULK = tuple(name for name in OBSERVABLES if not has_distance(name))
 
 def moments_of(model: Model) -> tuple[str, ...]:
     """The MOMENTS that a sampler of this `model` measures."""
-    return tuple(name for name in MOMENTS if name != "density" or not model.is_linear)
+    is_left_out = {"density": model.is_linear, "plaquette": not model.is_gauge}
+    return tuple(name for name in MOMENTS if not is_left_out.get(name))
 
 
 def keys_at(point: Point) -> list[Key]:
-    """Every observable at this `point`, in the order of the tables."""
+    """Every observable at this `point`, in the order of the tables. At complex couplings the imaginary parts follow."""
     names, distances = point.model.observables, point.lattice.distances
-    return [Key(name, distance) for name in names for distance in (distances if has_distance(name) else [None])]
+    keys = [Key(name, distance) for name in names for distance in (distances if has_distance(name) else [None])]
+    return keys + [key.imag for key in keys if point.is_complex]
 
 
 def parts_of(key: Key) -> list[Key]:
     """What the formula of this `key` is made of. It is empty if there is no formula."""
-    return [Key(name, key.distance if has_distance(name) else None) for name in _parts(key.observable)]
+    return [Key(name, key.distance if has_distance(name) else None) for name in _parts(key.real.observable)]
+
+
+def as_complex(point: Point, values: Mapping[Key, Any]) -> dict[Key, Any]:
+    """If the couplings of the `point` are complex, the `values` that have both parts, as complex numbers."""
+    if not point.is_complex:
+        return dict(values)
+    return {key.real: values[key.real] + 1j * values[key] for key in values if key.is_imaginary and key.real in values}
+
+
+def as_real(point: Point, values: Mapping[Key, Any]) -> dict[Key, Any]:
+    """The inverse of `as_complex`, for `values` at this `point`. At real couplings only the real parts are kept."""
+    imaginary = {key.imag: value.imag for key, value in values.items() if point.is_complex}
+    return {key: value.real for key, value in values.items()} | imaginary
 
 
 def is_forbidden(point: Point, name: str) -> bool:
@@ -90,8 +119,10 @@ def is_forbidden(point: Point, name: str) -> bool:
 
     Without quarks it does so for all that has unequal numbers of factors L and L*. Names have p for L and q for L*.
     """
-    is_charged = name.startswith(("polyakov", "susceptibility")) or name.endswith(("_p", "_q", "_pp", "_qq"))
-    return is_charged and not point.kappa
+    name = name.removesuffix(IMAGINARY)
+    has_two = name in ("polyakov_squared", "susceptibility") or name.endswith(("_pp", "_qq"))
+    has_one = name in ("polyakov", "polyakov_conj") or name.endswith(("_p", "_q"))
+    return not point.kappa and (has_one or (has_two and not point.model.group.has_real_loops))
 
 
 def is_averaged_out(point: Point, name: str) -> bool:
@@ -106,26 +137,27 @@ def is_averaged_out(point: Point, name: str) -> bool:
 def vanishes(point: Point, key: Key) -> bool:
     """Whether the couplings of this `point` make the observable or measurement `key` zero on every configuration."""
     # The measurement `energy_squared` vanishes where the energy does.
-    entry = OBSERVABLES.get(key.observable.removesuffix("_squared"))
+    entry = OBSERVABLES.get(key.real.observable.removesuffix("_squared"))
     return (entry is not None and entry.vanishes(point)) or is_averaged_out(point, key.observable)
 
 
 def from_means(point: Point, means: Mapping[Key, Any]) -> dict[Key, Any]:
     """Every observable at this `point` that is among the `means` or follows from them, in any numeric type."""
-    known, keys = dict(means), keys_at(point)
+    known, keys = as_complex(point, means), keys_at(point)
     for key in keys:
-        formula = OBSERVABLES[key.observable].formula
+        formula = None if key.is_imaginary else OBSERVABLES[key.observable].formula
         parts = [known.get(part) for part in parts_of(key)]
         if key not in known and formula and all(part is not None for part in parts):
             known[key] = formula(point, *parts)
-    return {key: known[key] for key in keys if known.get(key) is not None}
+    found = as_real(point, {key: value for key, value in known.items() if value is not None}) | dict(means)
+    return {key: found[key] for key in keys if key in found}
 
 
 def from_variances(point: Point, values: Mapping[Key, Any]) -> dict[Key, Any]:
     """As `from_means`, for `values` at this `point` that hold the variances, and not the squares in their formulas."""
-    squares = {}
+    known, squares = as_complex(point, values), {}
     for entry in OBSERVABLES.values():
-        if entry.formula is variance and Key(entry.name) in values:
+        if entry.formula is variance and Key(entry.name) in known:
             mean, square = map(Key, entry.parts)
-            squares[square] = values[Key(entry.name)] / point.lattice.volume + values[mean] * values[mean]
-    return from_means(point, squares | dict(values))
+            squares[square] = known[Key(entry.name)] / point.lattice.volume + known[mean] * known[mean]
+    return from_means(point, as_real(point, squares) | dict(values))

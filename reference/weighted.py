@@ -22,8 +22,7 @@ NO_WEIGHT = -1e300
 
 def imaginary(name: str) -> str:
     """The name of the imaginary part of the measurement `name`."""
-    key = Key.parse(name)
-    return str(key._replace(observable=key.observable + IMAGINARY))
+    return str(Key.parse(name).imag)
 
 
 def logarithm(factors: Mapping[str, Any]) -> np.ndarray:

@@ -196,8 +196,7 @@ def extended(tmp_path_factory):
     insert("reference/models/observables.py", '    Observable("corr_pq"', *recipe("Adding an observable"))
     insert("comparison/analysis/diagnostics/criteria.py", "def inside(", *recipe("Adding a diagnostic"))
     group, line = recipe("Adding a group")
-    insert("reference/groups/__init__.py", '    "z3":', line + line.replace("z4", "su2").replace("Z4", "SU2"))
-    shutil.copy(ROOT / "tests/data/su2.py", root / "reference/groups")
+    insert("reference/groups/__init__.py", '    "z3":', line)
     scheme, line = recipe("Adding a Langevin scheme")
     insert("comparison/methods/__init__.py", '    "series":', line + recipe("Adding a method")[0])
     method = (ROOT / "docs/own-methods.md").read_text().split("```python\n")[1].split("methods = [")[0]

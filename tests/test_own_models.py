@@ -167,7 +167,7 @@ def test_the_series_is_right_through_fourth_order_where_links_differ(lattice):
 @pytest.mark.parametrize(
     "definition, message",
     [
-        ({"group": "su2"}, "unknown group 'su2'"),
+        ({"group": "su4"}, "unknown group 'su4'"),
         ({"quark": []}, "did you mean quarks"),
         ({"quarks": []}, "list of 1 to 8"),
         ({"quarks": {"determinant": 2}}, "list of 1 to 8"),

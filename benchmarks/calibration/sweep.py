@@ -110,7 +110,7 @@ def _applies(method: str, point: Point) -> bool:
     # With a real action, these two would only repeat `reweighting`.
     if method in RIVALS and point.is_real:
         return False
-    return not built_in(method).refusal(point)
+    return not built_in(method).reason_to_skip(point)
 
 
 def _against_precise(results: pd.DataFrame, points: list[Point]) -> pd.DataFrame:

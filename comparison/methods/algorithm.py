@@ -53,6 +53,8 @@ class Algorithm:
         options: The study's settings, once it is `configured`.
         aliases: Other names by which a study's setting `expect` may call it. Only a judged file has one: `user`.
         runs_on_gpu: Whether its sampler follows the study's setting `device`.
+        takes_links: Whether it applies to the gauge theories.
+        takes_complex: Whether it applies at complex couplings.
         trains: Whether it has a `train`.
         trained: What that gave. It is set only while `sampler` is called.
     """
@@ -64,6 +66,8 @@ class Algorithm:
     options = Options()
     aliases: tuple[str, ...] = ()
     runs_on_gpu = False
+    takes_links = False
+    takes_complex = False
     trains = False
     trained: State = {}
 
@@ -77,6 +81,14 @@ class Algorithm:
     def refusal(self, point: Point) -> str | None:
         """Why the method has no answer at this `point`, or None if it has one."""
         return None
+
+    def reason_to_skip(self, point: Point) -> str | None:
+        """Its `refusal` at this `point`, after the two that follow from what kinds of point it takes."""
+        if point.model.is_gauge and not self.takes_links:
+            return f"{self.name} does not apply to the gauge theory {point.model}, since it does not take links"
+        if point.is_complex and not self.takes_complex:
+            return f"{self.name} does not apply at {point}, since it needs real couplings"
+        return self.refusal(point)
 
     def with_code(self) -> Self:
         """The method with a hash of the user's code, so that changed code is sampled anew.

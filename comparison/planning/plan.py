@@ -64,7 +64,7 @@ def plan(study: Study) -> list[Job]:
             applying = []
             for choice in scan.methods or _default_methods(point):
                 method = (built_in(choice) if isinstance(choice, str) else users[id(choice)]).configured(options)
-                if refusal := method.refusal(point):
+                if refusal := method.reason_to_skip(point):
                     refusals.setdefault(method.name, _refusal_of(method.name, point, refusal))
                 else:
                     applying.append(method)
@@ -132,8 +132,8 @@ def _pooled(jobs: list[Job]) -> list[Job]:
 
 
 def _default_methods(point: Point) -> list[str]:
-    suits = {"flux": True, "langevin": not built_in("langevin").refusal(point), "exact": exact.is_cheap(point)}
-    return [name for name in suits if suits[name]]
+    names = ["flux", "langevin", "exact"] if exact.is_cheap(point) else ["flux", "langevin"]
+    return [name for name in names if not built_in(name).reason_to_skip(point)]
 
 
 def _expectation(scan: Scan, method: Algorithm, beside: list[Algorithm]) -> str | None:

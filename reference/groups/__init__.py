@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 # Each value is a module of this folder and a class in it. They are not imported here, since that would load NumPy.
 GROUPS = {
     "su3": "su3.SU3",
+    "su2": "su2.SU2",
     "z3": "z3.Z3",
     "u1": "u1.U1",
 }
@@ -61,6 +62,11 @@ class Group(ABC):
     def is_abelian(self) -> bool:
         """Whether P is a number, and so its own trace."""
         return self.largest_loop == 1
+
+    @property
+    def has_real_loops(self) -> bool:
+        """Whether L* = L, as in SU(2). Two quarks then make a singlet, as a quark and an antiquark do."""
+        return self.baryon == 2
 
     @abstractmethod
     def trace(self, eigenvalues: Any) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from reference.groups import Group
+from reference.models.polynomial import H, L
 
 
 class U1(Group):
@@ -14,6 +15,7 @@ class U1(Group):
     has_baryons, casimir, beta = False, 1.0, 2.0
     # Every phase is in the centre. These three are enough to average away one factor L or two.
     centre = np.exp(2j * np.pi / 3 * np.arange(3))
+    determinant = 1 + H * L
 
     def trace(self, eigenvalues: Any) -> Any:
         return eigenvalues[0]

@@ -30,3 +30,30 @@ class SiteAngles(NamedTuple):
         """
         angles = self.group.starting_angles(sector, count * lattice.volume, random)
         return angles.reshape(self.group.rank, count, lattice.volume).swapaxes(0, 1)
+
+
+class Links(NamedTuple):
+    """The configuration of a gauge theory: an N×N matrix on each link."""
+
+    group: Group
+    name: str = "links"
+
+    def shape(self, lattice: Lattice) -> tuple[int, ...]:
+        """That of one configuration on this `lattice`: (2, N_x, N_t, N, N), with the links in space first."""
+        return 2, *lattice.extents, self.group.largest_loop, self.group.largest_loop
+
+    def starts(self, lattice: Lattice, sector: int | None, count: int, random: Any) -> Any:
+        """Unitary configurations, along a first axis. The arguments are as in `SiteAngles.starts`."""
+        # Imported here, so that `import reference` loads no NumPy.
+        import numpy as np
+
+        size = self.group.largest_loop
+        gaussian = random.normal(size=(count, *self.shape(lattice), 2)) @ [1, 1j]
+        # The unitary factor of a Gaussian matrix follows the Haar measure. An ordered start is near the unit matrix.
+        left, _, right = np.linalg.svd(gaussian if sector is None else np.eye(size) + 0.1 * gaussian)
+        links = left @ right
+        if not self.group.is_abelian:
+            links /= np.linalg.det(links)[..., None, None] ** (1 / size)
+        # Each Polyakov loop has one link at t = 0. This turns all loops, and leaves every plaquette as it is.
+        links[:, 1, :, 0] *= self.group.centre[sector or 0]
+        return links

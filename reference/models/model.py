@@ -4,6 +4,8 @@
 
 L is the trace of P, and f is the product of the factors in `reference.models.quark`. Every τ±ν is τ, except along the
 last axis, t. There τ±t = τ · anisotropy · exp(±link_charge · μ).
+
+That is a spin model, whose links are `exponential`. With `plaquette` it is the gauge theory of `reference.gauge`.
 """
 
 from __future__ import annotations
@@ -15,10 +17,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-from reference.errors import InputError, number_between, only_known
+from reference.errors import InputError, number_between, only_known, unknown
 from reference.groups import Group, group_named
-from reference.models.configurations import SiteAngles
-from reference.models.observables import OBSERVABLES, Observable
+from reference.models.configurations import Links, SiteAngles
+from reference.models.observables import OF_GAUGE_THEORIES, OF_SPIN_MODELS, Observable
 from reference.models.polynomial import Polynomial
 from reference.models.quark import LARGEST_CHARGE, Factor, Quark, Species
 
@@ -36,7 +38,8 @@ FIRST_MODELS: dict[str, dict[str, Any]] = {
     "z3": {"group": "z3"},
 }
 # What a model's table in a study file may hold.
-KEYS = ("group", "quarks", "anisotropy", "link_charge")
+KEYS = ("group", "quarks", "anisotropy", "link_charge", "links")
+EXPONENTIAL, PLAQUETTE = LINKS = "exponential", "plaquette"
 
 
 class Model:
@@ -44,10 +47,11 @@ class Model:
 
     Args:
         name: Its label in tables and reports.
-        group: `su3`, `z3` or `u1`.
+        group: `su3`, `su2`, `z3` or `u1`.
         quarks: A list of `Quark`. By default there is one, with the factor exp(hL + h̄L*).
         anisotropy: Multiplies τ on the last axis.
         link_charge: Puts μ on the links of the last axis, as exp(±link_charge · μ).
+        links: `exponential` for a spin model, or `plaquette` for a gauge theory in 1+1 dimensions.
         **factor: The arguments of `Factor.of`, for a single quark with that factor.
 
     Raises:
@@ -59,6 +63,7 @@ class Model:
     quarks: tuple[Quark, ...]
     anisotropy: float
     link_charge: float
+    links: str
     # Each quark's factor F in this group.
     factors: list[Factor]
 
@@ -69,6 +74,7 @@ class Model:
         quarks: Sequence[Quark | Mapping[str, Any]] | None = None,
         anisotropy: float = 1.0,
         link_charge: float = 0.0,
+        links: str = EXPONENTIAL,
         **factor: Any,
     ) -> None:
         if not (isinstance(name, str) and name.strip() and name.isprintable() and len(name) <= LONGEST_NAME):
@@ -84,12 +90,22 @@ class Model:
                 name=name,
                 anisotropy=number_between("anisotropy", anisotropy, 1 / LARGEST_ANISOTROPY, LARGEST_ANISOTROPY),
                 link_charge=number_between("link_charge", link_charge, -LARGEST_CHARGE, LARGEST_CHARGE),
+                links=links,
                 group=group_named(group),
                 quarks=_in_order(quarks),
             )
+            self._check_links()
             vars(self).update(factors=[quark.factor_in(self.group) for quark in self.quarks])
         except InputError as error:
             raise InputError(f"in the model {name}, {error}") from None
+
+    def _check_links(self) -> None:
+        if self.links not in LINKS:
+            raise InputError(unknown("links", self.links, LINKS))
+        if self.is_gauge and not self.group.continuous:
+            raise InputError(f"the group {self.group.name} has no plaquettes; choose su3, su2 or u1")
+        if self.is_gauge and (self.anisotropy != 1 or self.link_charge):
+            raise InputError("plaquettes have no anisotropy and no link_charge; leave those out")
 
     def definition(self) -> dict[str, Any]:
         """The arguments that make it again, as in a study file. Those at their defaults are left out."""
@@ -98,8 +114,10 @@ class Model:
             "quarks": list(map(_as_table, self.quarks)),
             "anisotropy": self.anisotropy,
             "link_charge": self.link_charge,
+            "links": self.links,
         }
-        return _without_defaults(arguments, {"group": "su3", "quarks": [{}], "anisotropy": 1, "link_charge": 0})
+        defaults = {"group": "su3", "quarks": [{}], "anisotropy": 1, "link_charge": 0, "links": EXPONENTIAL}
+        return _without_defaults(arguments, defaults)
 
     @cached_property
     def identity(self) -> str:
@@ -130,14 +148,24 @@ class Model:
         return f"Model({', '.join(arguments)})"
 
     @property
-    def configuration(self) -> SiteAngles:
+    def is_gauge(self) -> bool:
+        """Whether it is a gauge theory, and not a spin model."""
+        return self.links == PLAQUETTE
+
+    @property
+    def of_loops(self) -> Model:
+        """The spin model with the same group and quarks. It is this model itself, unless that is a gauge theory."""
+        return Model(self.name, self.group, self.quarks) if self.is_gauge else self
+
+    @property
+    def configuration(self) -> SiteAngles | Links:
         """What one configuration of this model is: its name, its shape and how it starts."""
-        return SiteAngles(self.group)
+        return Links(self.group) if self.is_gauge else SiteAngles(self.group)
 
     @property
     def observables(self) -> dict[str, Observable]:
-        """The observables by name, in the order of the tables. They are the same for every model."""
-        return OBSERVABLES
+        """The observables by name, in the order of the tables."""
+        return OF_GAUGE_THEORIES if self.is_gauge else OF_SPIN_MODELS
 
     @property
     def deciding(self) -> list[str]:

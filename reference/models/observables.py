@@ -6,7 +6,8 @@ With V sites, and λ a common factor on τ and κ that is then set to 1 (after G
     density = (∂ ln Z/∂μ)/V         energy = -(∂ ln Z/∂λ)/V         heat_capacity = (∂² ln Z/∂λ²)/V
     corr_pq = ⟨L_x L*_y⟩            corr_pp = ⟨L_x L_y⟩             corr_qq = ⟨L*_x L*_y⟩
 
-A new function of the means is one more entry in _ENTRIES. Every model has all of them.
+A gauge theory also has plaquette = ⟨Tr U_p + Tr U_p⁻¹⟩/2N, and its V is the number of Polyakov loops.
+A new function of the means is one more entry in _ENTRIES. Every model has all of those.
 Every `point` here is a `Point`, which is built on this module.
 """
 
@@ -91,4 +92,7 @@ _ENTRIES = (
     Observable("corr_pp", "⟨L L⟩", loops=2, mirror="corr_qq"),
     Observable("corr_qq", "⟨L* L*⟩", loops=2, mirror="corr_pp"),
 )
-OBSERVABLES = {entry.name: entry for entry in _ENTRIES}
+OF_SPIN_MODELS = {entry.name: entry for entry in _ENTRIES}
+OBSERVABLES = OF_SPIN_MODELS | {"plaquette": Observable("plaquette", "plaquette", decides=True)}
+# There the energy grows with N_t and τ, so no one tolerance would suit it. The plaquette decides in its place.
+OF_GAUGE_THEORIES = OBSERVABLES | {"energy": OBSERVABLES["energy"]._replace(decides=False)}

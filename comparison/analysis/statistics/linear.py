@@ -63,6 +63,16 @@ class Linear:
     def __abs__(self) -> Linear:
         return self * np.sign(self.value)
 
+    @property
+    def real(self) -> Linear:
+        """The real part. A function of means is complex at complex couplings."""
+        return Linear(self.value.real, self.delta.real)
+
+    @property
+    def imag(self) -> Linear:
+        """The imaginary part."""
+        return Linear(self.value.imag, self.delta.imag)
+
     def log(self) -> Linear:
         """The natural logarithm."""
         return Linear(np.log(self.value), self.delta / self.value)
