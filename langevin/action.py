@@ -64,6 +64,8 @@ class Action:
     """The action of `walkers` copies of a lattice, in a form that compiled code can take as an argument.
 
     Attributes:
+        is_complex: Whether τ, the `time_factors` and the fugacities are complex numbers. The measurements then have
+            imaginary parts too.
         time_factors: τ±t/τ, if the links along the last axis differ from the others. Otherwise it is empty.
         fugacities: Those of each quark and its antiquark in turn. `h` sums the quarks', and `h_bar` the antiquarks'.
         largest_force: The bound on the drift at real angles, of which `link_force` is the links' part.
@@ -73,6 +75,7 @@ class Action:
     model: Model = field(metadata=_STATIC)
     lattice: Lattice = field(metadata=_STATIC)
     walkers: int = field(metadata=_STATIC)
+    is_complex: bool = field(metadata=_STATIC)
     tau: Any
     time_factors: list[Any]
     fugacities: list[Any]
@@ -86,26 +89,29 @@ class Action:
     @lru_cache(maxsize=32)
     @own_settings()
     @jax.ensure_compile_time_eval()
-    def at(point: Point, walkers: int = 1) -> Action:
-        """The action at this `point`, for this many `walkers`.
+    def at(point: Point, walkers: int = 1, is_complex: bool = False) -> Action:
+        """The action at this `point`, for this many `walkers`. With `is_complex`, real couplings count as complex.
 
-        It is cached, since a user's sampler needs it at each measurement. So it must hold real arrays, even if it is
-        first asked for while JAX traces.
+        It is cached, since a user's sampler needs it at each measurement. So it must hold actual arrays, even if it
+        is first asked for while JAX traces.
         """
+        is_complex |= point.is_complex
+        number = np.complex128 if is_complex else np.float64
         action = Action(
             point.model,
             point.lattice,
             walkers,
-            tau=point.tau,
-            time_factors=point.link_factors[-2:] if point.lattice.has_time else [],
-            fugacities=[species.h for species in point.species],
-            h=point.h,
-            h_bar=point.h_bar,
-            largest_force=bounds.largest_force(point),
-            link_force=bounds.link_force(point),
-            is_real=point.is_real,
+            is_complex,
+            tau=number(point.tau),
+            time_factors=list(map(number, point.link_factors[-2:])) if point.lattice.has_time else [],
+            fugacities=[number(species.h) for species in point.species],
+            h=number(point.h),
+            h_bar=number(point.h_bar),
+            largest_force=np.float64(bounds.largest_force(point)),
+            link_force=np.float64(bounds.link_force(point)),
+            is_real=np.float64(point.is_real),
         )
-        return jax.device_put(jax.tree.map(np.float64, action))
+        return jax.device_put(action)
 
     def without_quarks(self) -> Action:
         """The action of the links alone, as at κ = 0."""
@@ -169,7 +175,7 @@ class Action:
 
     def over_links(self, values: Complex, factors: Sequence[Any]) -> Complex:
         """τ times the sum of the neighbours' `values`, which are `padded`, with one of the `factors` a direction."""
-        return Complex(*(neighbour_sum(part, self.shape, factors) for part in values)) * self.tau
+        return neighbour_sum(values, self.shape, factors) * self.tau
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -55,9 +55,10 @@ class BatchedSampler(Sampler):
             sites = max(integrator.fewest_sites, devices.GPU_SITES / integrator.gpu_cost / len(members))
             walkers = math.ceil(sites / point.lattice.volume)
             # Equal integrators may differ in a setting that a GPU compiles in, such as the number of cooling steps.
-            key = point.model, point.lattice, integrator, reweighted, len(chains), walkers, repr(integrator)
+            key = integrator, reweighted, len(chains), walkers, repr(integrator)
             prepared = [own.prepare(chain.step) for chain, own in zip(chains, integrators, strict=True)]
-            self._batches.append(_Batch(point, chains, _compiled_for(*key), prepared))
+            code = _compiled_for(point.model, point.lattice, point.is_complex, *key)
+            self._batches.append(_Batch(point, chains, code, prepared))
 
     @own_settings()
     def start(self, seed: np.random.SeedSequence, chosen: Sequence[int] | None = None) -> State:
@@ -112,7 +113,14 @@ class _Batch:
 
 @lru_cache(maxsize=32)
 def _compiled_for(
-    model: Model, lattice: Lattice, integrator: Integrator, reweighted: bool, chains: int, walkers: int, settings: str
+    model: Model,
+    lattice: Lattice,
+    is_complex: bool,
+    integrator: Integrator,
+    reweighted: bool,
+    chains: int,
+    walkers: int,
+    settings: str,
 ) -> Compiled:
     """As in `langevin.sampler`, for this many `chains`. `settings` is only part of the cache's key."""
     packing = Packing()
@@ -128,7 +136,7 @@ def _compiled_for(
         return jnp.where(has_run_away.any(), before, saved), packing.pack(values), has_run_away.any()
 
     # Only the shapes and types of these examples matter.
-    couplings, as_action = ravel_pytree(Action.at(Point(lattice, 0, 0, 0, model), walkers))
+    couplings, as_action = ravel_pytree(Action.at(Point(lattice, 0, 0, 0, model), walkers, is_complex))
     prepared = jax.tree.map(lambda leaf: jnp.stack([leaf] * chains), integrator.prepare(0.01))
     angles = jax.ShapeDtypeStruct((chains, model.group.rank, sites), complex)
     start = jax.vmap(partial(integrator.start, model.group))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -10,13 +11,12 @@ import numpy as np
 from jax import Array
 
 from langevin import measure
-from langevin.action import Action, Fields, Loops
+from langevin.action import Action, Loops
 from langevin.probes import probes
 from reference import Point
-from reference.action import Derivatives, moments_from
 from reference.arrays import Complex
 from reference.compiler import own_settings, staging
-from reference.observables import moments_of
+from reference.observables import IMAGINARY
 
 # Configurations are measured in batches of about this many sites, which all have one shape and so compile once.
 BATCH_SITES = 2**14
@@ -50,24 +50,15 @@ def measure_loops(
 def of_configuration(keep_complex: bool, action: Action, traces: Array) -> dict[str, Array]:
     """The measurements of one configuration of this `action`. `keep_complex` and `traces` are as in `measure_loops`."""
     # `staging` needs a condition that always holds, but that the compiler cannot prove.
-    with staging(action.tau >= 0):
+    with staging(action.link_force >= 0):
         loops = Loops(*map(Complex.of, traces))
         fields = action.fields(loops)
-        if keep_complex:
-            return _complex_observables(action, loops, fields)
+        action = replace(action, is_complex=action.is_complex or keep_complex)
         values = measure.observables(action, measure.moments(action, loops, fields), loops)
+        if keep_complex:
+            return {name: values[name] + 1j * values[name + IMAGINARY] for name in values if name + IMAGINARY in values}
         # A group without a Casimir is discrete, and has no drift to probe.
         return values | probes(action, loops, fields) if action.model.group.casimir else values
 
 
 _measure = jax.jit(jax.vmap(of_configuration, in_axes=(None, None, 0)), static_argnums=0)
-
-
-def _complex_observables(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
-    p, q, *derivatives = (part.joined().mean() for part in (*loops, *measure.derivatives(action, loops, fields)))
-    moments = moments_from(action.lattice.volume, p, q, Derivatives(*derivatives))
-    real = measure.correlators(action, loops)
-    # `correlators` gives only real parts. With the factor -i on every product it gives the others, as Im z = Re(-iz).
-    imaginary = measure.correlators(action, loops, dict.fromkeys(measure.CHARGES, np.array([-1j])))
-    correlators = {name: real[name] + 1j * imaginary[name] for name in real}
-    return {name: moments[name] for name in moments_of(action.model)} | correlators

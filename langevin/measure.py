@@ -1,8 +1,9 @@
 """The observables on one configuration, such as Σ p/V for ⟨L⟩, and p_x q_y for ⟨L_x L*_y⟩.
 
-They are holomorphic in the loops, so products are formed first, and the real part is taken last. The "moments" are
-the means over the lattice that `reference.observables` lists. They are cheap, so `langevin.rounds` measures them on
-many configurations, and the correlators on only one. A "walker" is one of a chain's independent copies of the lattice.
+They are holomorphic in the loops, so products are formed first, and the real part is taken last. At complex couplings
+the imaginary part is kept too, as NAME_imag. The "moments" are the means over the lattice that `reference.observables`
+lists. They are cheap, so `langevin.rounds` measures them on many configurations, and the correlators on only one. A
+"walker" is one of a chain's independent copies of the lattice.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from reference import Point
 from reference.action import Derivatives, moments_from, site_derivatives
 from reference.arrays import Complex
 from reference.compiler import stage
-from reference.observables import CORRELATORS, SLAB_LOOPS, SLABS, is_averaged_out, moments_of
+from reference.observables import CORRELATORS, IMAGINARY, SLAB_LOOPS, SLABS, is_averaged_out, moments_of
 from reference.probes import OF_THE_LOOPS
 
 # The "charge" of a product of loops is its number of factors p, less its number of factors q.
@@ -49,23 +50,35 @@ def derivatives(action: Action, loops: Loops, fields: Fields) -> tuple[Complex, 
     return loops.p * fields.u + by_lambda, by_lambda_twice, by_mu
 
 
+def names_of(action: Action) -> tuple[str, ...]:
+    """The names of the rows of `moments` for this `action`."""
+    names = moments_of(action.model)
+    return (*names, *(name + IMAGINARY for name in names if action.is_complex))
+
+
 def moments(action: Action, loops: Loops, fields: Fields) -> Array:
-    """The moments of this `action` at the `loops` and their `fields`, shaped (`moments_of` the model, walkers)."""
-    p, q, by_lambda, *others = action.means([loops.p, loops.q.re, *_needed_derivatives(action, loops, fields)])
-    values = moments_from(action.lattice.volume, p.joined(), q, Derivatives(by_lambda.joined(), *others))
-    return jnp.stack([values[name].real for name in moments_of(action.model)])
+    """The moments of this `action` at the `loops` and their `fields`, shaped (`names_of`, walkers)."""
+    means = action.means([loops.p, _needed(action, loops.q), *_needed_derivatives(action, loops, fields)])
+    p, q, *others = (mean.joined() if isinstance(mean, Complex) else mean for mean in means)
+    values = moments_from(action.lattice.volume, p, q, Derivatives(*others))
+    imaginary = {name + IMAGINARY: jnp.imag(value) for name, value in values.items()}
+    return jnp.stack([(values | imaginary)[name].real for name in names_of(action)])
+
+
+def _needed(action: Action, values: Complex) -> Complex | Array:
+    """What is not squared later needs its imaginary part only at complex couplings."""
+    return values if action.is_complex else values.re
 
 
 @stage
 def _needed_derivatives(action: Action, loops: Loops, fields: Fields) -> list[Any]:
-    """Only the first derivative is squared later, so the others need no imaginary part."""
     by_lambda, *others = derivatives(action, loops, fields)
-    return [by_lambda, *(part.re for part in others)]
+    return [by_lambda, *(_needed(action, part) for part in others)]
 
 
 def observables(action: Action, moments: Array, loops: Loops) -> dict[str, Array]:
     """By name, the means of the `moments` over the walkers of this `action`, and the correlators of the `loops`."""
-    return dict(zip(moments_of(action.model), moments.mean(axis=1), strict=True)) | correlators(action, loops)
+    return dict(zip(names_of(action), moments.mean(axis=1), strict=True)) | correlators(action, loops)
 
 
 def correlators(action: Action, loops: Loops, weights: Mapping[int, Any] = _UNWEIGHTED) -> dict[str, Array]:
@@ -76,6 +89,15 @@ def correlators(action: Action, loops: Loops, weights: Mapping[int, Any] = _UNWE
         loops: The configuration.
         weights: For each of CHARGES, a factor for each walker on the products of that charge.
     """
+    values = _real_correlators(action, loops, weights)
+    if action.is_complex:
+        # Im z = Re(-iz).
+        turned = _real_correlators(action, loops, {charge: -1j * weight for charge, weight in weights.items()})
+        values |= {name + IMAGINARY: value for name, value in turned.items()}
+    return values
+
+
+def _real_correlators(action: Action, loops: Loops, weights: Mapping[int, Any]) -> dict[str, Array]:
     lattice = action.lattice
     if not lattice.distances:
         return {}

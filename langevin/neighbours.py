@@ -7,12 +7,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+
+from reference.arrays import Complex
 
 
 def padded(values: Any, shape: tuple[int, ...]) -> Any:
@@ -21,11 +23,11 @@ def padded(values: Any, shape: tuple[int, ...]) -> Any:
     return jax.tree.map(lambda part: jnp.concatenate([part[-plane:], part, part[:plane]]), values)
 
 
-def neighbour_sum(values: Array, shape: tuple[int, ...], factors: Sequence[Any]) -> Array:
+def neighbour_sum(values: Complex, shape: tuple[int, ...], factors: Sequence[Any]) -> Complex:
     """At each site, the sum over all directions of a factor times the neighbour's value.
 
     Args:
-        values: A real array, as `padded` gives it.
+        values: As `padded` gives them.
         shape: The extents of the lattice, and then the number of walkers.
         factors: One for each of the directions +1, -1, +2, -2 and so on.
     """
@@ -33,17 +35,17 @@ def neighbour_sum(values: Array, shape: tuple[int, ...], factors: Sequence[Any])
     # The lattice itself begins after one plane of padding.
     start = math.prod(shape[1:])
 
-    def shifted(offset: int) -> Array:
-        return values[start + offset :][:size]
+    def shifted(offset: int) -> Complex:
+        return Complex(*(part[start + offset :][:size] for part in values))
 
-    total = jnp.zeros(size)
+    total = Complex(jnp.zeros(size), jnp.zeros(size))
     for axis, extent in enumerate(shape[:-1]):
         stride = math.prod(shape[axis + 1 :])
         up, down = shifted(stride), shifted(-stride)
         # The padding wraps the first axis around. Along the others, the sites at the two ends need another offset.
         if axis > 0:
             position = np.arange(size) // stride % extent
-            up = jnp.where(position == extent - 1, shifted(stride * (1 - extent)), up)
-            down = jnp.where(position == 0, shifted(stride * (extent - 1)), down)
+            up = jax.tree.map(partial(jnp.where, position == extent - 1), shifted(stride * (1 - extent)), up)
+            down = jax.tree.map(partial(jnp.where, position == 0), shifted(stride * (extent - 1)), down)
         total += up * factors[2 * axis] + down * factors[2 * axis + 1]
     return total

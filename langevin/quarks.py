@@ -46,4 +46,4 @@ def local_fields(species: Species, loops: tuple[Complex, Complex], inverse: Comp
 def _tamed_below(species: Species, step: Array | float) -> Array:
     """|Q|² at the edge of the tamed region. The slope is about how fast Q changes with an angle."""
     _, polynomial, power, _ = species.factor
-    return (NEAREST_ZERO * jnp.sqrt(power * step) * polynomial.slope(species.h)) ** 2
+    return (NEAREST_ZERO * jnp.sqrt(power * step) * polynomial.slope(abs(species.h))) ** 2

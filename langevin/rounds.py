@@ -27,7 +27,6 @@ from langevin.probes import probes
 from langevin.schemes.integrator import Integrator
 from reference import Lattice
 from reference.compiler import on_gpu
-from reference.observables import moments_of
 from reference.probes import FEWEST_BLOCKS, probings_for
 
 
@@ -67,7 +66,7 @@ def one_round(
         blocks, probings = FEWEST_BLOCKS, 1
     action = target.without_quarks() if reweighted else target
     meter = symmetrised if reweighted else measure
-    names = symmetrised.names_of(target.model) if reweighted else moments_of(target.model)
+    names = symmetrised.names_of(target.model) if reweighted else measure.names_of(target)
 
     # The `carry` holds the state, and each site's count of steps that were shortened or tamed ("protected"). Outside a
     # block it also holds the mean of the moments so far.

@@ -56,7 +56,7 @@ class LangevinSampler(Independent):
         integrator = scheme.on(point.model.group).integrator(**settings)
         prepare = cache(integrator.prepare)
         with own_settings():
-            code = _compiled_for(point.model, point.lattice, integrator, reweighted)
+            code = _compiled_for(point.model, point.lattice, point.is_complex, integrator, reweighted)
             couplings, _ = ravel_pytree(Action.at(point, code.walkers))
             members = [
                 _Walkers(point, chain, code, partial(code.run, couplings, prepare(chain.step), stride))
@@ -99,7 +99,9 @@ class _Walkers(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def _compiled_for(model: Model, lattice: Lattice, integrator: Integrator, reweighted: bool) -> Compiled:
+def _compiled_for(
+    model: Model, lattice: Lattice, is_complex: bool, integrator: Integrator, reweighted: bool
+) -> Compiled:
     """The couplings and the step size are arguments of the compiled code, so a scan compiles once."""
     walkers = math.ceil(integrator.fewest_sites / lattice.volume)
     packing = Packing()
@@ -107,13 +109,13 @@ def _compiled_for(model: Model, lattice: Lattice, integrator: Integrator, reweig
     def run(couplings: Array, *arguments: Any) -> tuple[Array, Array, Array]:
         action = as_action(couplings)
         # `staging` needs a condition that always holds, but that the compiler cannot prove.
-        with staging(action.tau >= 0):
+        with staging(action.link_force >= 0):
             saved, values, has_run_away = one_round(integrator, reweighted, action, *arguments)
         return saved, packing.pack(values), has_run_away
 
     # Only the shapes and types of these examples matter, so the couplings are zero.
     # The couplings are passed as one array, since a dozen single numbers make a short round several percent slower.
-    couplings, as_action = ravel_pytree(Action.at(Point(lattice, 0, 0, 0, model), walkers))
+    couplings, as_action = ravel_pytree(Action.at(Point(lattice, 0, 0, 0, model), walkers, is_complex))
     seeds = np.zeros(lattice.volume * walkers, np.uint64)
     angles = np.zeros((model.group.rank, len(seeds)), complex)
     start = compiled(partial(integrator.start, model.group), angles, **CPU_OPTIONS)

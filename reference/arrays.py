@@ -38,7 +38,7 @@ class Complex(NamedTuple):
         return cls(z.real, z.imag)
 
     def __add__(self, other: Complex | Array | float) -> Complex:  # type: ignore[override]
-        if isinstance(other, Complex):
+        if isinstance(other := _split(other), Complex):
             return Complex(self.re + other.re, self.im + other.im)
         return Complex(self.re + other, self.im)
 
@@ -46,7 +46,7 @@ class Complex(NamedTuple):
         return Complex(self.re - other.re, self.im - other.im)
 
     def __mul__(self, other: Complex | Array | float) -> Complex:  # type: ignore[override]
-        if isinstance(other, Complex):
+        if isinstance(other := _split(other), Complex):
             return Complex(self.re * other.re - self.im * other.im, self.re * other.im + self.im * other.re)
         return Complex(self.re * other, self.im * other)
 
@@ -104,6 +104,11 @@ class Complex(NamedTuple):
     def joined(self) -> Array:
         """The ordinary complex array."""
         return lax.complex(self.re, self.im)
+
+
+def _split(value: Any) -> Any:
+    """An ordinary complex number or array, such as a complex coupling, as a `Complex`. Anything else is left alone."""
+    return Complex.of(value) if not isinstance(value, Complex) and np.iscomplexobj(value) else value
 
 
 @jax.custom_jvp
