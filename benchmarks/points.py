@@ -29,7 +29,7 @@ STRONGEST_COUPLING = {"8": 4, "40": 4, "64": 4, "300": 4, "2x2x2": 1.2}
 
 def scan_of(point: Point, **settings: Any) -> dict[str, Any]:
     """A scan of one `point` with these `settings`, as `compare` takes it. The model may be a user's."""
-    return point.columns() | {"model": point.model} | settings
+    return vars(point) | {"lattice": str(point.lattice)} | settings
 
 
 def rounded(number: float) -> float:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import make_dataclass
 from pathlib import Path
 from typing import Any
@@ -14,12 +14,13 @@ from comparison.analysis.history import History
 from comparison.analysis.weights import unweighted
 from comparison.methods.flux import last_configuration
 from comparison.planning.plan import Job
+from comparison.settings import number
 from comparison.storage.store import Store
 from comparison.storage.tables import COLUMNS
 from flux.configuration import Configuration
 from reference import InputError, Lattice
-from reference.couplings import COUPLINGS, POINT_COLUMNS, coupling
-from reference.observables import BOUNDED, MEASURED, from_means
+from reference.couplings import COUPLINGS, IMAGINARY_COLUMNS, POINT_COLUMNS, coupling, coupling_in
+from reference.observables import MEASURED, from_means
 from reference.plain import plain
 
 # `Run` has a field for each table, so a new table needs no line here.
@@ -30,6 +31,7 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
     """A run's `folder`, its samples, and its tables: each CSV file is an attribute, such as `results` or `verdicts`.
 
     Methods that take a point take it as keywords. Those that are the same throughout can be left out.
+    A coupling may be complex, as in `tau=0.98+0.2j`.
     """
 
     def __repr__(self) -> str:
@@ -111,18 +113,23 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
 
         return papers.plot(self._values(rows), observable, x, ax)
 
-    def to_latex(self, observables: str | Sequence[str] = (*BOUNDED, "density"), **rows: Any) -> str:
+    def to_latex(self, observables: str | Sequence[str] | None = None, **rows: Any) -> str:
         """A `tabular` in the notation 0.2416(11), with a row for each point and method. It needs no package.
 
         A dagger marks a value that is not `ok`. What is the same in all rows stands in a comment above.
 
         Args:
-            observables: One for each column.
+            observables: One for each column. By default they are those that decide the verdicts, and `density`.
             **rows: As for `plot`.
         """
         from reports import papers
 
-        return papers.latex(self._values(rows), [observables] if isinstance(observables, str) else list(observables))
+        values = self._values(rows)
+        if observables is None:
+            models = [job.point.model for job in self._jobs if job.point.model.name in set(values.model)]
+            names = dict.fromkeys([*(name for model in models for name in model.deciding), "density"])
+            observables = [name for name in names if name in set(values.observable)]
+        return papers.latex(values, [observables] if isinstance(observables, str) else list(observables))
 
     def _values(self, where: dict[str, Any]) -> pd.DataFrame:
         """The rows of `results` and `masses` whose columns have these values, or one of a list of them."""
@@ -132,11 +139,12 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
             values = list(map(plain, wanted)) if isinstance(wanted, list | tuple | set | range) else [wanted]
             if name not in ("method", "distance"):
                 values = [_as_in_tables(name, value) for value in values]
-            present = list(rows[name].dropna().unique())
+            cells = pd.Series([_cell(row, name, where) for row in rows.to_dict("records")], rows.index, object)
+            present = list(cells.dropna().unique())
             for value in values:
                 if value not in present:
                     raise InputError(f"no row has {name} = {value}; they have {', '.join(map(str, present))}")
-            rows = rows[rows[name].isin(values)]
+            rows = rows[cells.isin(values)]
         return rows
 
     def _load(self, method: str, where: dict[str, Any], binned: bool) -> tuple[Job, History]:
@@ -144,7 +152,9 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
         wanted = {name: _as_in_tables(name, value) for name, value in where.items()}
         # A job with a `node` serves only the severity, though it may have the same method and point as another.
         of_method = [job for job in self._jobs if job.method.name == method and not job.node]
-        matches = [job for job in of_method if wanted.items() <= job.point.columns().items()]
+        matches = [
+            job for job in of_method if {name: _cell(job.point.columns(), name, where) for name in where} == wanted
+        ]
         if len(matches) != 1:
             raise InputError(f"{method} ran at {len(matches)} points that match {where}; name exactly one")
         job = matches[0]
@@ -154,10 +164,18 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
         return job, job.method.measured_at(job.point, history)
 
 
+def _cell(row: Mapping[Any, Any], name: str, where: Mapping[str, Any]) -> Any:
+    """What a `row` has for the keyword `name`. A coupling is whole, unless `where` names its imaginary part too."""
+    is_whole = name in COUPLINGS and f"{name}_imag" not in where
+    return coupling_in(row, name) if is_whole else row.get(name, 0.0)
+
+
 def _as_in_tables(name: str, value: Any) -> Any:
     """The `value` that the user gave for a column of a point, spelt as in the tables: 4x4 for 4^2, say."""
     if name not in POINT_COLUMNS:
         raise InputError(f"a point has the columns {', '.join(POINT_COLUMNS)}, but no {name}")
     if name in COUPLINGS:
-        return coupling(name, value)
+        return coupling(name, number(name, value))
+    if name in IMAGINARY_COLUMNS:
+        return number(name, value)
     return str(Lattice.parse(value) if name == "lattice" else value)

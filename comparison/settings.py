@@ -6,8 +6,10 @@ and its row in docs/studies.md all follow from that one declaration. pydantic ch
 
 from __future__ import annotations
 
+import cmath
 import itertools
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import MISSING, dataclass, field, fields
 from numbers import Real
 from typing import Annotated, Any, NamedTuple
@@ -110,10 +112,19 @@ def _as_real_number(value: Any) -> Any:
     return value + 0
 
 
-number = _of_type("a finite number", float, Field(allow_inf_nan=False), _as_real_number)
+_real_number = _of_type("a finite number", float, Field(allow_inf_nan=False), _as_real_number)
 # The flag of a switch takes no value, and has an opposite that starts with --no-.
 switch = _of_type("true or false", bool, Field(strict=True))
 _short_text = _of_type("text of at most 5000 characters", str, Field(max_length=5000))
+
+
+def number(key: str, value: Any) -> complex:
+    """The `value` of this `key` as a finite number. It may be complex, or text such as `0.98+0.2j`."""
+    value = plain(value)
+    # What is no number stays as it is, for the message of the check below.
+    with suppress(ValueError):
+        value = numerals.complex_number(value) if isinstance(value, str) else value
+    return value if isinstance(value, complex) and cmath.isfinite(value) else _real_number(key, value)
 
 
 def between(low: float, high: float) -> Check:
@@ -159,11 +170,13 @@ class Several:
         return tuple(distinct.values())
 
 
-def _range(key: str, table: Mapping[str, Any]) -> list[float]:
+def _range(key: str, table: Mapping[str, Any]) -> list[complex]:
     table = {text.name_of(name): value for name, value in table.items()}
     if set(table) != {"from", "to", "count"}:
         raise InputError(f"a range of {key} has exactly the keys from, to and count, but has {', '.join(table)}")
     first, last = number(key, table["from"]), number(key, table["to"])
     count = whole_number(2, MAX_POINTS)(f"the count of {key}", table["count"])
+    values = (first + (last - first) * index / (count - 1) for index in range(count))
     # Rounded, so that a finer range meets the same points again.
-    return [round(first + (last - first) * index / (count - 1), 12) for index in range(count)]
+    rounded = (complex(round(value.real, 12), round(value.imag, 12)) for value in values)
+    return [value if value.imag else value.real for value in rounded]

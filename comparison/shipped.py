@@ -6,6 +6,7 @@ import pandas as pd
 
 from comparison.planning.files import BUILT_IN
 from reference import models
+from reference.couplings import IMAGINARY_COLUMNS
 from reference.errors import InputError, unknown
 
 FILES = {"bulk": BUILT_IN / "atlas.csv"}
@@ -26,6 +27,8 @@ def reference_values(table: str = "bulk", model: str | None = models.DEFAULT) ->
     if not isinstance(table, str) or table not in FILES:
         raise InputError(unknown("table", table, FILES))
     rows = pd.read_csv(FILES[table], comment="#", dtype={"lattice": str, "distance": "Int64"})
+    # A file has these columns only if some of its couplings are complex.
+    rows = rows.assign(**{name: 0.0 for name in IMAGINARY_COLUMNS if name not in rows})
     if model is not None:
         wanted, covered = models.named(model), rows.model.unique()
         # Models are compared by their definitions, since a user's may equal one of ours under another name.

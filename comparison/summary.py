@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from reference.couplings import COUPLINGS, ORDERING, described
+from reference.couplings import COUPLINGS, ORDERING, coupling_in, described
 from reference.models import DEFAULT
 from reference.notation import exactly, roughly, with_error
 from reference.statuses import AGREES, Status, hidden_failures
@@ -106,7 +106,7 @@ def _conclusion(run: Run) -> list[str]:
 def _with_reasons(table: pd.DataFrame, columns: list[str]) -> list[str]:
     """Each row's method and point, these columns and its reason. The model is shown only if one is not the default."""
     place = ["lattice"] if (table.model == DEFAULT).all() else ["model", "lattice"]
-    couplings = {name: table[name].map(exactly) for name in COUPLINGS}
+    couplings = {name: [exactly(coupling_in(row, name)) for row in _rows(table)] for name in COUPLINGS}
     reasons = list(map(_shortened, table.reason, table.advice))
     return _lined_up(table[["method", *place, *COUPLINGS, *columns]].assign(**couplings, reason=reasons))
 

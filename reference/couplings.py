@@ -36,13 +36,17 @@ class Coupling(NamedTuple):
 
 COUPLINGS = {
     # The table of flux weights grows with τ. The limit is over thirty times the transition's τ.
-    "tau": Coupling("τ", "the coupling of neighbours", limit=5, has_phase=True),
+    "tau": Coupling("τ", "the coupling of neighbours or plaquettes, such as 0.1 or 0.98+0.2j", limit=5, has_phase=True),
     # Its limit depends on μ and on the model, so `Point` checks it.
     "kappa": Coupling("κ", "the hopping parameter of the quarks"),
     # Past the limit, one of the two fugacities is too small to have any effect in double precision.
-    "mu": Coupling("μ", "the chemical potential", limit=50, has_sign=True, has_phase=True),
+    "mu": Coupling("μ", "the chemical potential, such as 1.5 or 0.5j", limit=50, has_sign=True, has_phase=True),
 }
-POINT_COLUMNS = ["lattice", *COUPLINGS, "model"]
+# What names a point in a study file, in flags and in keywords. There a coupling may be a complex number.
+POINT_KEYS = ["lattice", *COUPLINGS, "model"]
+# A table has only the real part under a coupling's name, and the imaginary part in one of these columns.
+IMAGINARY_COLUMNS = [f"{name}_imag" for name, entry in COUPLINGS.items() if entry.has_phase]
+POINT_COLUMNS = [*POINT_KEYS, *IMAGINARY_COLUMNS]
 
 # The coupling that brings the sign problem. Verdicts are read along it.
 SCANNED = "mu"
@@ -53,6 +57,11 @@ ORDERING = "tau"
 def columns_but(*left_out: str) -> list[str]:
     """The columns that points share if they differ only in those `left_out`, as the points of one scan do."""
     return [name for name in POINT_COLUMNS if name not in left_out]
+
+
+def point_cells(columns: Mapping[str, Any]) -> tuple[Any, ...]:
+    """The cells of a row's `columns` that name its point. An imaginary part that the row lacks is zero."""
+    return tuple(columns.get(name, 0.0) for name in POINT_COLUMNS)
 
 
 def described(columns: Mapping[str, Any]) -> str:

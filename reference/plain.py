@@ -19,6 +19,8 @@ def plain(value: Any) -> Any:
         return value
     if array.ndim:
         return list(map(plain, array))
+    if array.dtype == np.complex64:
+        return complex(plain(array.real), plain(array.imag))
     if array.dtype not in (np.float32, np.float16):
         return value if np.ma.is_masked(array) else array.item()
     # In single precision 0.1 is 0.10000000149, and linspace gives 0.90000004. Both stand for the short decimal.

@@ -10,11 +10,11 @@ from comparison.planning.files import read_study
 from comparison.planning.study import Study
 from comparison.shipped import FILES
 from reference import Model, Point, Quark
-from reference.couplings import POINT_COLUMNS
+from reference.couplings import POINT_KEYS
 
 
 def points(rows):
-    return {Point(*row) for row in rows[POINT_COLUMNS].drop_duplicates().itertuples(index=False)}
+    return {Point(*row) for row in rows[POINT_KEYS].drop_duplicates().itertuples(index=False)}
 
 
 @pytest.mark.parametrize("table", FILES)
@@ -28,13 +28,13 @@ def test_each_table_covers_the_study(table):
 def test_the_default_is_the_bulk_table_of_su3():
     shipped = reference_values()
     of_values = ["observable", "distance", "value", "error", "status", "verdict"]
-    assert list(shipped) == ["method", "lattice", "tau", "kappa", "mu", *of_values, "model"]
+    assert list(shipped) == ["method", "lattice", "tau", "kappa", "mu", *of_values, "model", "tau_imag", "mu_imag"]
     assert set(shipped.model) == {"su3"}
 
 
 @pytest.mark.parametrize("table", ["bulk", "correlators"])
 def test_the_exact_values_match_independent_ones(table, exact_csv):
-    common = reference_values(table).merge(exact_csv, on=["method", *POINT_COLUMNS, "observable", "distance"])
+    common = reference_values(table).merge(exact_csv, on=["method", *POINT_KEYS, "observable", "distance"])
     assert len(common) > 10
     assert common.value_x.to_numpy() == pytest.approx(common.value_y.to_numpy(), rel=1e-5, abs=1e-7)
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from comparison.methods import cure
-from reference.couplings import POINT_COLUMNS
+from reference.couplings import POINT_KEYS
 from reference.point import Point
 
 CURE = "langevin_reweighted"
@@ -67,7 +67,7 @@ def test_a_point_that_is_no_safe_reference_is_flagged(run, monkeypatch, point):
 @pytest.mark.long
 def test_it_needs_no_tunnelling_on_a_large_ordered_lattice(run, data):
     independent = pd.read_csv(data / "weak_field.csv").query("mu == 3").assign(model="su3")
-    done = run(scan=independent[POINT_COLUMNS].iloc[0].to_dict(), methods=CURE, samples=1200)
+    done = run(scan=independent[POINT_KEYS].iloc[0].to_dict(), methods=CURE, samples=1200)
     rows = rows_of(done).merge(independent, on=["observable"], suffixes=("", "_independent"))
     assert len(rows) == 3 and (rows.status == "ok").all() and rows.error.max() < 0.02
     assert ((rows.value - rows.value_independent).abs() < 4.5 * np.hypot(rows.error, rows.error_independent)).all()

@@ -18,7 +18,7 @@ from flux.system import System
 from flux.tuning import Tuning
 from reference import Point
 from reference.compiler import own_settings
-from reference.couplings import POINT_COLUMNS
+from reference.couplings import POINT_KEYS
 from reference.observables import Key, moments_of
 
 
@@ -32,9 +32,9 @@ def sample(point, rounds, **options):
 
 @pytest.mark.long
 def test_flux_matches_every_exact_row(run, exact_csv):
-    points = exact_csv[POINT_COLUMNS].drop_duplicates().to_dict("records")
+    points = exact_csv[POINT_KEYS].drop_duplicates().to_dict("records")
     results = run(scan=points, methods="flux", samples=1000).results
-    rows = exact_csv.merge(results, on=[*POINT_COLUMNS, "observable", "distance"], suffixes=("_exact", ""))
+    rows = exact_csv.merge(results, on=[*POINT_KEYS, "observable", "distance"], suffixes=("_exact", ""))
     assert len(rows) == len(exact_csv)
     assert (rows.status == "ok").all()
     assert ((rows.value - rows.value_exact).abs() < 4.5 * np.hypot(rows.error, rows.error_exact)).all()

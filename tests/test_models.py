@@ -13,7 +13,7 @@ from benchmarks.calibration.misses import pulls
 from comparison import CustomLangevin, CustomSampler, InputError, analyse, load
 from flux.rarity import Estimators
 from reference import Point, exact, small_tau
-from reference.couplings import POINT_COLUMNS
+from reference.couplings import POINT_KEYS
 from reference.models import Model
 from reference.models.observables import OBSERVABLES
 from reference.models.polynomial import H, L
@@ -32,7 +32,7 @@ def independent(data):
 
 
 def test_exact_reproduces_the_independent_values(independent):
-    for where, rows in independent.groupby(POINT_COLUMNS):
+    for where, rows in independent.groupby(POINT_KEYS):
         solved = exact.solve(Point(*where))
         assert solved.converged and len(solved.values) == len(rows)
         for row in rows.to_dict("records"):
@@ -41,9 +41,9 @@ def test_exact_reproduces_the_independent_values(independent):
 
 @pytest.mark.long
 def test_flux_matches_every_independent_value(run, independent):
-    points = independent[POINT_COLUMNS].drop_duplicates().to_dict("records")
+    points = independent[POINT_KEYS].drop_duplicates().to_dict("records")
     results = run(scan=points, methods="flux", samples=1600).results
-    rows = independent.merge(results, on=[*POINT_COLUMNS, "observable", "distance"], suffixes=("_exact", ""))
+    rows = independent.merge(results, on=[*POINT_KEYS, "observable", "distance"], suffixes=("_exact", ""))
     assert len(rows) == len(independent)
     assert (rows.status == "ok").all()
     assert ((rows.value - rows.value_exact).abs() < 4.5 * np.hypot(rows.error, rows.error_exact)).all()

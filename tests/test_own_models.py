@@ -13,7 +13,7 @@ from helpers import assert_right
 from comparison import InputError, analyse, load
 from comparison.planning.study import Study
 from reference import Model, Point, Quark, exact, small_tau
-from reference.couplings import POINT_COLUMNS
+from reference.couplings import POINT_KEYS
 from reference.models.observables import OBSERVABLES
 from reference.models.polynomial import H, L
 from reference.observables import BOUNDED, Key
@@ -70,7 +70,7 @@ def independent(data):
 
 def test_exact_reproduces_the_independent_values(independent):
     assert len(independent) == 12
-    for (*where, model), rows in independent.groupby(POINT_COLUMNS):
+    for (*where, model), rows in independent.groupby(POINT_KEYS):
         values = exact.solve(Point(*where, MODELS[model])).values
         assert [values[Key(name)] for name in rows.observable] == pytest.approx(list(rows.value), abs=1e-7)
 
@@ -83,7 +83,7 @@ def test_a_script_and_a_study_file_match_them_on_two_workers(independent, tmp_pa
         subprocess.run([sys.executable, *command.split()], cwd=tmp_path, check=True)
     from_file, from_script = (load(tmp_path / name) for name in ("from_file", "from_script"))
     assert from_file.results.value.equals(from_script.results.value)
-    rows = independent.merge(from_file.results, on=[*POINT_COLUMNS, "observable"], suffixes=("_exact", ""))
+    rows = independent.merge(from_file.results, on=[*POINT_KEYS, "observable"], suffixes=("_exact", ""))
     rows = rows[rows.method != "langevin"]
     assert len(rows) == 3 * 12 and (rows.status == "ok").all()
     assert ((rows.value - rows.value_exact).abs() < 4.5 * np.hypot(rows.error, rows.error_exact)).all()

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reference import InputError, Lattice, Point, exact, small_tau
-from reference.couplings import POINT_COLUMNS
+from reference.couplings import POINT_KEYS
 from reference.haar import generating_function, moment, quadrature
 from reference.notation import with_error
 from reference.observables import Key
@@ -40,7 +40,7 @@ def test_generating_function_matches_the_integral(u, v):
 
 
 def test_exact_reproduces_the_independent_values(exact_csv):
-    for where, rows in exact_csv.groupby(POINT_COLUMNS):
+    for where, rows in exact_csv.groupby(POINT_KEYS):
         solved = exact.solve(Point(*where))
         assert solved.converged
         assert len(solved.values) == len(rows)

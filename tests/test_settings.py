@@ -13,9 +13,9 @@ POINT = {"lattice": 3, "tau": 0.1, "kappa": 0.1, "mu": 1}
 
 
 @pytest.mark.parametrize(
-    "mu", [np.complex128(1j), 1j * np.linspace(0, 1, 3), np.True_, jnp.array(1j), jax.random.key(0), np.ma.masked]
+    "mu", [complex(0, np.inf), "1+nanj", "1(2)+1j", "1+1j+1", np.True_, jax.random.key(0), np.ma.masked]
 )
-def test_a_coupling_that_is_no_real_number_is_refused(mu):
+def test_a_coupling_that_is_no_number_is_refused(mu):
     with pytest.raises(InputError, match="mu must be"):
         Study.of(POINT | {"mu": mu})
 

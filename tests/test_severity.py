@@ -16,7 +16,7 @@ from comparison.severity.nodes import Results
 from comparison.severity.paths import AlongMu, AlongTau
 from comparison.severity.routes import sampled
 from reference import Point, exact
-from reference.couplings import POINT_COLUMNS
+from reference.couplings import POINT_KEYS
 from reference.observables import Key
 from reference.statuses import Status
 
@@ -24,7 +24,7 @@ from reference.statuses import Status
 def test_a_study_matches_the_independent_values(run, data):
     tables = [pd.read_csv(data / name, dtype={"lattice": str}) for name in ("flavours.csv", "xy.csv")]
     given = pd.concat(tables).query("observable in ('log_phase', 'pressure')")
-    scans = [row | {"model": EVERY_MODEL[row["model"]]} for row in given[POINT_COLUMNS].to_dict("records")]
+    scans = [row | {"model": EVERY_MODEL[row["model"]]} for row in given[POINT_KEYS].to_dict("records")]
     done = run(scan=scans, methods="series", severity=True)
     header = "model,lattice,tau,kappa,mu,log_phase,log_phase_error,pressure,pressure_error,status\n"
     assert (done.folder / "severity.csv").read_text().startswith(header)

@@ -17,11 +17,11 @@ from comparison.run import main
 from comparison.storage.tables import table_of
 from reference import Point, exact
 from reference.cost import reference_seconds
-from reference.couplings import POINT_COLUMNS
-from reference.models import MODELS
+from reference.couplings import POINT_KEYS
+from reference.models import MODELS, named
 from reference.observables import Key
 
-VALUES = [*POINT_COLUMNS, "observable", "value", "error"]
+VALUES = [*POINT_KEYS, "observable", "value", "error"]
 
 
 @pytest.fixture(scope="module")
@@ -34,7 +34,9 @@ def row_of(done, method="user"):
 
 
 def test_the_problems_cover_every_model_and_tier_and_the_truth_is_sharper_than_the_targets(truth):
-    assert (set(truth.model), set(truth.tier)) == (set(MODELS), set(suite.TIERS))
+    # This version of the suite has no gauge theory.
+    spin_models = {name for name in MODELS if not named(name).is_gauge}
+    assert (set(truth.model), set(truth.tier)) == (spin_models, set(suite.TIERS))
     assert (truth.log_phase.max(), truth.log_phase.min() < -100) == (0, True)
     assert (3 * truth.error <= truth.target).all()
     assert set(truth.made_by) == {"exact", "flux"}
@@ -48,7 +50,7 @@ def test_the_truth_matches_its_second_routes(truth):
 
 def test_the_shipped_values_on_one_site_are_what_the_code_gives_now(truth):
     for row in truth.query("lattice == '1'").to_dict("records"):
-        solved = exact.solve(Point(**{name: row[name] for name in POINT_COLUMNS}))
+        solved = exact.solve(Point(**{name: row[name] for name in POINT_KEYS}))
         assert solved.values[Key(row["observable"])] == pytest.approx(row["value"], abs=1e-7)
 
 

@@ -14,7 +14,7 @@ from comparison.reading.sources import read
 from comparison.storage import store
 from reference import Point
 from reference.haar import quadrature
-from reference.models.observables import OBSERVABLES
+from reference.models.observables import OF_SPIN_MODELS
 
 # The ratio ⟨wL⟩/⟨w⟩ differs from ⟨L⟩ by 0.26 here, and the average phase is 0.90.
 AT = {"lattice": 1, "tau": 0, "kappa": 0.1, "mu": 2.3}
@@ -183,8 +183,8 @@ def test_weighted_configurations_give_every_observable(run):
     where = {"lattice": 2, "tau": 0.1, "kappa": 0.2, "mu": 1.2, "model": "su3_det1"}
     angles, log = uniform_angles(Point(**where), np.random.default_rng(0), (2, 40_000))
     done = run(judge={"angles": angles, "log_weight": log}, **where)
-    rows = done.results.query("method == 'user' and observable in @OBSERVABLES")
-    assert is_right(done) and set(rows.observable) == set(OBSERVABLES)
+    rows = done.results.query("method == 'user' and observable in @OF_SPIN_MODELS")
+    assert is_right(done) and set(rows.observable) == set(OF_SPIN_MODELS)
     assert (rows.status == "ok").all() and (rows.pull.abs() < 4.5).all() and (rows.error < 0.03).all()
     assert done.diagnostics.empty
 

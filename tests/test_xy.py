@@ -14,7 +14,7 @@ from comparison.analysis.transitions import gaps
 from langevin.compiler import unit_phase
 from langevin.schemes import ABELIAN
 from reference import Model, Point, exact
-from reference.couplings import POINT_COLUMNS
+from reference.couplings import POINT_KEYS
 from reference.observables import Key
 
 
@@ -24,7 +24,7 @@ def independent(data):
 
 
 def test_exact_reproduces_the_independent_values(independent):
-    for where, rows in independent.query("method == 'exact' and observable != 'log_phase'").groupby(POINT_COLUMNS):
+    for where, rows in independent.query("method == 'exact' and observable != 'log_phase'").groupby(POINT_KEYS):
         values = exact.solve(Point(*where)).values
         assert all(abs(values[Key(row.observable)] - row.value) < row.error for row in rows.itertuples())
 
@@ -51,8 +51,8 @@ def test_flux_and_reweighting_are_right_on_a_ring(run, tau, kappa, mu):
 @pytest.mark.long
 def test_flux_matches_an_independent_worm_on_a_cube(run, independent):
     worm = independent.query("method == 'worm'")
-    done = run(scan=worm[POINT_COLUMNS].drop_duplicates().to_dict("records"), methods="flux", samples=800)
-    rows = done.results.merge(worm, on=[*POINT_COLUMNS, "observable"])
+    done = run(scan=worm[POINT_KEYS].drop_duplicates().to_dict("records"), methods="flux", samples=800)
+    rows = done.results.merge(worm, on=[*POINT_KEYS, "observable"])
     assert len(rows) == len(worm) and set(rows.status) == {"ok"}
     assert ((rows.value_x - rows.value_y).abs() < 4.5 * np.hypot(rows.error_x, rows.error_y)).all()
     assert rows.error_x.max() < 0.003

@@ -12,7 +12,7 @@ import pandas as pd
 from benchmarks.calibration.misses import scores
 from benchmarks.running import repeated
 from benchmarks.tables import ROOT, Table
-from reference.couplings import POINT_COLUMNS
+from reference.couplings import POINT_KEYS
 from reference.models import DEFAULT
 
 
@@ -44,7 +44,7 @@ def values_of_other_programs() -> pd.DataFrame:
 def against_other_programs(results: pd.DataFrame) -> pd.Series:
     """The misses of the `ok` values of flux in `results`, wherever `values_of_other_programs` has the same quantity."""
     rows = results.query("method == 'flux' and status == 'ok'").merge(
-        values_of_other_programs(), on=[*POINT_COLUMNS, "observable", "distance"], suffixes=("", "_theirs")
+        values_of_other_programs(), on=[*POINT_KEYS, "observable", "distance"], suffixes=("", "_theirs")
     )
     return (rows.value - rows.value_theirs) / np.hypot(rows.error, rows.error_theirs)
 

@@ -20,7 +20,7 @@ from comparison.judging.leaderboard import SHIPPED, ranking
 from comparison.methods import REGISTRY
 from comparison.planning.suite import PHASES, PROBLEMS, SCORES
 from reference import Point
-from reference.couplings import COUPLINGS, POINT_COLUMNS
+from reference.couplings import COUPLINGS, POINT_KEYS
 from reference.exact import is_cheap
 from reference.notation import exactly, roughly
 from reports.figures import style
@@ -36,7 +36,7 @@ SEVERE = -5
 SMALLEST_ERROR = 1e-7
 # A value fails its check if the two are more errors apart than this.
 LARGEST_PULL = 4
-QUANTITY = [*POINT_COLUMNS, "observable"]
+QUANTITY = [*POINT_KEYS, "observable"]
 
 
 def problems() -> Table:
@@ -85,7 +85,7 @@ def suite_truth() -> None:
     shipped = _shipped_problems()
     rows = shipped[["problem", "tier", *QUANTITY, "target", "purpose"]]
     # Each problem is one scan.
-    scans = rows.drop_duplicates("problem").set_index("problem")[POINT_COLUMNS]
+    scans = rows.drop_duplicates("problem").set_index("problem")[POINT_KEYS]
     scans["methods"] = ["exact" if is_cheap(Point.of(scan)) else "flux" for scan in scans.to_dict("records")]
     run = _sharp_values(scans.assign(budget=4.0), rows)
     severities = _severities(scans.assign(budget=2.0))
@@ -131,7 +131,7 @@ def _severities(scans: pd.DataFrame) -> pd.DataFrame:
         rows = _run("severity", scans, severity=True).severity
         is_ok = rows.status == "ok"
         if is_ok.all():
-            return rows[[*POINT_COLUMNS, "log_phase", "log_phase_error"]]
+            return rows[[*POINT_KEYS, "log_phase", "log_phase_error"]]
         scans["budget"] *= np.where(is_ok, 1, 4)
 
 

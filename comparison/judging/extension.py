@@ -12,7 +12,8 @@ from typing import Any
 
 from comparison.analysis.outcome import Rows
 from comparison.planning.plan import Job
-from reference.couplings import POINT_COLUMNS
+from reference.couplings import point_cells
+from reference.observables import IMAGINARY
 from reference.statuses import Cause, Status
 
 # A budget grows by this factor. Each look at a verdict is another chance of a false alarm, so the steps are large.
@@ -42,7 +43,7 @@ def extended(jobs: list[Job], rows: Mapping[str, Rows]) -> list[Job]:
     hopeless = set()
     for row in rows["results"]:
         side = _side(row["method"], row)
-        if row["observable"] in by_side[side].point.model.deciding:
+        if row["observable"].removesuffix(IMAGINARY) in by_side[side].point.model.deciding:
             is_ok = row["status"] == Status.OK
             errors[side] = max(errors[side], row["error"] if is_ok else math.inf)
             if not is_ok and math.isinf(row["shortfall"]):
@@ -65,4 +66,4 @@ def extended(jobs: list[Job], rows: Mapping[str, Rows]) -> list[Job]:
 
 
 def _side(method: str, row: Mapping[str, Any]) -> tuple[Any, ...]:
-    return method, *(row[column] for column in POINT_COLUMNS)
+    return method, *point_cells(row)

@@ -11,7 +11,7 @@ import tomli_w
 from comparison.planning.study import Study
 from comparison.reading import text
 from reference import InputError
-from reference.couplings import POINT_COLUMNS
+from reference.couplings import POINT_KEYS
 from reference.errors import unknown
 
 BUILT_IN = Path(__file__).parent.parent / "studies"
@@ -47,7 +47,7 @@ def as_toml(study: Study) -> str:
     users = {method.name for method in study.own_methods()}
     for scan in settings["scan"]:
         # tomli_w spreads even a list of one value over three lines. `tau = 0.1` means the same, and reads better.
-        scan |= {key: scan[key][0] for key in POINT_COLUMNS if len(scan[key]) == 1}
+        scan |= {key: scan[key][0] for key in POINT_KEYS if len(scan[key]) == 1}
         if built_in := [name for name in scan.pop("methods", []) if name not in users]:
             scan["methods"] = built_in
     return tomli_w.dumps({key: value for key, value in settings.items() if value not in ("", {})})

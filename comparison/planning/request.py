@@ -16,7 +16,7 @@ from comparison.reading.columns import RESAMPLES
 from comparison.reading.notices import Notice
 from comparison.settings import one_of, whole_number
 from reference import InputError, Point
-from reference.couplings import POINT_COLUMNS
+from reference.couplings import POINT_KEYS
 from reference.lattice import MAX_DIMENSION
 
 if TYPE_CHECKING:
@@ -122,7 +122,7 @@ def _of_suite(judged: Judged, settings: dict[str, Any]) -> Study:
 
 def _scans_at(points: list[Point]) -> list[dict[str, Any]]:
     """A scan for each point. It has the model itself in place of its name, since that may be the user's own."""
-    return [point.columns() | {"model": point.model} for point in points]
+    return [{key: getattr(point, key) for key in POINT_KEYS} for point in points]
 
 
 def _read(judged: Judged, settings: dict[str, Any], near: Iterable[Point] = ()) -> tuple[list[Given], list[Notice]]:
@@ -132,7 +132,7 @@ def _read(judged: Judged, settings: dict[str, Any], near: Iterable[Point] = ()) 
     A row's coupling that differs only by rounding from that of a point in `near` is replaced by it.
     """
     flags = {}
-    for key in filter(settings.__contains__, POINT_COLUMNS):
+    for key in filter(settings.__contains__, POINT_KEYS):
         flags[key], *others = SETTINGS[key].check(key, settings.pop(key))
         if others:
             raise InputError(f"with --judge, --{key} takes one value, for all rows; put several in a column")

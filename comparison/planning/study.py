@@ -25,7 +25,7 @@ from comparison.settings import (
     whole_number,
 )
 from reference import InputError, Lattice, Model, Point
-from reference.couplings import COUPLINGS, POINT_COLUMNS, coupling
+from reference.couplings import COUPLINGS, POINT_KEYS, coupling
 from reference.errors import only_known
 from reference.models import DEFAULT, MODELS, named
 from reference.models.model import KEYS
@@ -76,9 +76,9 @@ class Scan:
     lattice: tuple[Lattice, ...] = setting(
         _lattices, "SHAPE", "a shape such as 10x10x10, 10^3, 6 for a ring or 1 for a single site", MISSING
     )
-    tau: tuple[float, ...] = setting(_couplings, "TAU", COUPLINGS["tau"].meaning, MISSING)
+    tau: tuple[complex, ...] = setting(_couplings, "TAU", COUPLINGS["tau"].meaning, MISSING)
     kappa: tuple[float, ...] = setting(_couplings, "KAPPA", COUPLINGS["kappa"].meaning, MISSING)
-    mu: tuple[float, ...] = setting(_couplings, "MU", COUPLINGS["mu"].meaning, MISSING)
+    mu: tuple[complex, ...] = setting(_couplings, "MU", COUPLINGS["mu"].meaning, MISSING)
     model: tuple[Model, ...] = setting(_model_names, "NAME", f"yours, or from {', '.join(MODELS)}", (DEFAULT,))
     methods: tuple[Any, ...] | None = setting(
         _methods, "NAME", f"from {', '.join(REGISTRY)}", usual="flux, langevin if it applies, and exact if it is cheap"
@@ -126,7 +126,7 @@ class Study(Options):
         top_level = settings | overrides
         # A study without any [[scan]] has one, which takes all its settings from the top level.
         scans = [_scan_of(settings, table, overrides) for table in top_level.get("scan", [{}])]
-        count = sum(math.prod(len(getattr(scan, key)) for key in POINT_COLUMNS) for scan in scans)
+        count = sum(math.prod(len(getattr(scan, key)) for key in POINT_KEYS) for scan in scans)
         if count > MAX_POINTS:
             raise InputError(f"{count} points are past the limit of {MAX_POINTS} in one study")
         models = _own_models(scans)
@@ -195,10 +195,10 @@ def _about(defined: Mapping[str, Model], used: Mapping[str, Model]) -> tuple[Not
 
 
 def _plain(value: Any) -> Any:
-    """As JSON and TOML can hold it. A model or a user's method becomes its name."""
+    """As JSON and TOML can hold it. A model or a user's method becomes its name, and a complex number text."""
     if isinstance(value, (Study, Scan)):
         items = {key: getattr(value, key) for key in settings_of(type(value))}
         return {key: _plain(item) for key, item in items.items() if item is not None}
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
-    return str(value) if isinstance(value, Lattice) else getattr(value, "name", value)
+    return str(value).strip("()") if isinstance(value, (Lattice, complex)) else getattr(value, "name", value)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from comparison.planning.files import BUILT_IN
 from comparison.settings import Several, whole_number
 from reference import InputError
-from reference.couplings import POINT_COLUMNS
+from reference.couplings import POINT_KEYS
 
 if TYPE_CHECKING:
     from comparison.methods.suite_truth import SuiteTruth
@@ -27,7 +27,7 @@ METHODS = ("flux", "langevin")
 # counts of wrong answers vary more with the seed. With a higher one, tier 1 could take over five minutes.
 BUDGET, MAX_BUDGET = 1, 27
 # The problems fix these settings, so the caller may not give them.
-FIXED = (*POINT_COLUMNS, "scan", "models", "tolerance", "severity")
+FIXED = (*POINT_KEYS, "scan", "models", "tolerance", "severity")
 # The columns of the template that the user's program fills in.
 ANSWERS = ("value", "error", "cpu_seconds")
 
@@ -50,7 +50,7 @@ def truth_in(tiers: Any) -> SuiteTruth:
 def template(tiers: Any) -> str:
     """A CSV table of the problems in these `tiers`, for a program to fill in and hand back. It has no truth."""
     # `target` is the error that the observable must reach for the problem to count as solved.
-    asked = ["problem", *POINT_COLUMNS, "observable", "target"]
+    asked = ["problem", *POINT_KEYS, "observable", "target"]
     text = io.StringIO()
     writer = csv.DictWriter(text, [*asked, *ANSWERS], lineterminator="\n")
     writer.writeheader()

@@ -44,6 +44,8 @@ class Entry(NamedTuple):
     rounding: float = 0.0
     dof: float = math.inf
     note: str = ""
+    tau_imag: float = 0.0
+    mu_imag: float = 0.0
 
     @property
     def point(self) -> Point:

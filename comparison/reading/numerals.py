@@ -101,6 +101,14 @@ def number(text: str) -> float:
     raise ValueError(f"{text!r} is not a finite number")
 
 
+def complex_number(text: str) -> complex:
+    """As `number`, but the `text` may also have an imaginary part. The result is a float if that is zero."""
+    match parts(text):
+        case [Number(real, None), Number(imaginary, None)] if math.isfinite(real + imaginary):
+            return complex(real, imaginary) if imaginary else real
+    return number(text)
+
+
 def is_number(cell: Any) -> bool:
     """Whether a `cell` holds a number of any kind."""
     try:

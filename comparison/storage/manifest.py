@@ -22,7 +22,7 @@ from comparison.storage.csv_files import CHECKSUMS
 from comparison.storage.folder import FORMAT_VERSION, check_version, versions, write_atomically
 from reference import InputError, Point
 from reference.cost import reference_seconds
-from reference.couplings import POINT_COLUMNS
+from reference.couplings import point_cells
 from reference.text import readable
 
 NAME = "manifest.json"
@@ -115,7 +115,7 @@ def _described(job: Job, seed: int) -> dict[str, Any]:
 
 
 def _name_of(entry: dict[str, Any]) -> tuple:
-    return tuple(entry[key] for key in ("method", *POINT_COLUMNS))
+    return entry["method"], *point_cells(entry)
 
 
 def _described_node(job: Job) -> dict[str, Any]:
@@ -135,7 +135,7 @@ def read(folder: Path) -> Manifest:
     jobs = []
     entries = {_name_of(entry): entry for entry in manifest["simulations"]}
     for job in plan(study):
-        if entry := entries.get((job.method.name, *job.point.columns().values())):
+        if entry := entries.get((job.method.name, *point_cells(job.point.columns()))):
             jobs.append(upgrade.continuing(_as_stored(job, entry), folder, study.seed))
         # A job that needs no samples has no entry. Any other without one did not run, as when it was refused.
         elif not (job := upgrade.unlisted(job)).simulation:
@@ -178,7 +178,7 @@ def _as_stored(job: Job, entry: dict[str, Any]) -> Job:
     method = job.method.restored(settings)
     simulation = method.simulation(job.point)
     assert simulation
-    point = Point(**entry.get("at", simulation.point.columns()) | {"model": job.point.model})
+    point = Point.of(entry.get("at", simulation.point.columns()) | {"model": job.point.model})
     sampler = entry.get("sampled_by", simulation.sampler)
     simulation = replace(simulation, sampler=sampler, point=point, settings=settings)
     return replace(job, method=upgrade.method(method, simulation), simulation=simulation)

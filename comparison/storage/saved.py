@@ -16,7 +16,7 @@ from comparison.storage.manifest import Manifest
 from comparison.storage.store import Store
 from comparison.storage.tables import Tables, table_of
 from reference import InputError
-from reference.couplings import POINT_COLUMNS
+from reference.couplings import POINT_COLUMNS, point_cells
 
 
 class Irreplaceable(InputError):
@@ -94,7 +94,7 @@ class Saved:
 
 
 def _name(job: Job) -> tuple:
-    return job.method.name, *job.point.columns().values()
+    return job.method.name, *point_cells(job.point.columns())
 
 
 def _by_job(table: pd.DataFrame, column: str) -> dict:

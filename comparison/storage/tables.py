@@ -10,8 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from reference.couplings import COUPLINGS, ORDERING, SCANNED
-from reference.observables import BOUNDED
+from reference.couplings import COUPLINGS, IMAGINARY_COLUMNS, ORDERING, SCANNED
+from reference.observables import BOUNDED, IMAGINARY
 from reference.peaks import Peak
 from reference.text import readable
 
@@ -44,8 +44,9 @@ COLUMNS = {
     + ["device"],
     "verdicts": [*WHERE, "verdict", "reason", "truth_method", *_DIFFERENCE, "expected", "cpu_seconds", "shared_by"]
     + [*EXPLAINED, "model", "advice", "fixed_seconds"],
-    "starts": [*WHERE, "start", "verdict", "reason", *EXPLAINED, *_DIFFERENCE, *_with_errors(*BOUNDED)]
-    + ["phase", "phase_verdict", "phase_reason", "model", "advice"],
+    "starts": [*WHERE, "start", "verdict", "reason", *EXPLAINED, *_DIFFERENCE]
+    + [*_with_errors("polyakov", "polyakov_conj", "energy"), "phase", "phase_verdict", "phase_reason", "model"]
+    + ["advice", *_with_errors("plaquette", *(name + IMAGINARY for name in BOUNDED))],
     "phases": [*WHERE, "phase", "observable", "value", "error", "status", "model"],
     "steps": [*WHERE, *VALUE, "step", "status", "order", "slope", "model"],
     "masses": [*WHERE, *VALUE, "status", *COMPARED, "model"],
@@ -76,6 +77,8 @@ COLUMNS = {
     "problem_scores": ["method", "problem", "tier", "log_phase", "result", "cause", "cost", "source"],
     "leaderboard": ["method", *SCORES, "reach", "cost", "source", "device"],
 }
+# Every table that names a point ends with the imaginary parts of its couplings.
+COLUMNS |= {name: columns + IMAGINARY_COLUMNS for name, columns in COLUMNS.items() if "lattice" in columns}
 # The columns that hold text. The others hold floats, unless `typed` says that they are whole numbers.
 TEXT = {"method", "model", "lattice", "lattices", "observable", "status", "note", "source", "kind", "text", "label"}
 TEXT |= {"verdict", "reason", "advice", "truth_method", "worst", "expected", "phase_verdict", "phase_reason"}
@@ -101,9 +104,10 @@ def _empty(name: str) -> pd.DataFrame:
 
 
 def typed(table: pd.DataFrame) -> pd.DataFrame:
-    """The `table` with each column in its own type, and with empty text for a missing one."""
+    """The `table` with each column in its own type. Missing text is empty, and a missing imaginary part is zero."""
     known: dict[str, Any] = dict.fromkeys(TEXT, str) | dict.fromkeys([*COUNTS, *SCORES, "tier"], int)
     known |= dict.fromkeys(["distance", "samples", "warm_up", "replicas", "shared_by", "dof", *HIDDEN_COUNTS], "Int64")
     types = {column: known.get(column, float) for column in table}
     text = TEXT & set(table)
-    return table.astype(dict.fromkeys(text, object)).fillna(dict.fromkeys(text, "")).astype(types)
+    filled = table.astype(dict.fromkeys(text, object)).fillna(dict.fromkeys(text, ""))
+    return filled.astype(types).fillna(dict.fromkeys(IMAGINARY_COLUMNS, 0.0))

@@ -25,7 +25,8 @@ from comparison.analysis.transitions.lines import phase_lines
 from comparison.analysis.transitions.peaks import scanned_peaks
 from comparison.analysis.transitions.scaling import infinite_volume
 from reference import Model
-from reference.couplings import ORDERING, SCANNED, columns_but
+from reference.couplings import IMAGINARY_COLUMNS, ORDERING, SCANNED, columns_but
+from reference.models import named
 
 # The columns that stay fixed along a scan in τ.
 ONE_SCAN = ["method", *columns_but(ORDERING)]
@@ -39,9 +40,12 @@ def derived(tables: Mapping[str, pd.DataFrame], shared_by: list[int], models: Ma
         shared_by: For each row of the results, the number of points that share its samples.
         models: The user's own models, by name.
     """
-    results = tables["results"]
+    results = tables["results"].assign(shared_by=shared_by)
+    # The fits and their exponents hold for spin models at real couplings.
+    spin_models = [name for name in results.model.unique() if not named(name, models).is_gauge]
+    results = results[results.model.isin(spin_models) & ~results[IMAGINARY_COLUMNS].any(axis=1)]
     # The errors of n points that share their samples move together. Widened by √n, all of them count as one.
-    parabolas = scanned_peaks(results.assign(error=results.error * np.sqrt(shared_by)), ORDERING)
+    parabolas = scanned_peaks(results.assign(error=results.error * np.sqrt(results.shared_by)), ORDERING)
     # So far the table `transitions` has the peaks that flux found by reweighting a simulation in τ. Neighbouring
     # simulations may give the same peak. Of those the most precise stays, and the peak from a parabola is used only
     # where there is none. `drop_duplicates` keeps the first row.

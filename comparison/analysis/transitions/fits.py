@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from reference import Lattice
-from reference.couplings import ORDERING, columns_but
+from reference.couplings import COUPLINGS, ORDERING
 
 # Two lattices fix two parameters, and a third tests the fit.
 FEWEST_LATTICES = 3
 # The couplings that make the quarks' field: κ and μ.
-FIELD_COUPLINGS = columns_but("lattice", ORDERING, "model")
+FIELD_COUPLINGS = [name for name in COUPLINGS if name != ORDERING]
 # The columns that the rows of one transition share, whatever their lattices.
 ONE_TRANSITION = ["method", "model", *FIELD_COUPLINGS]
 
