@@ -111,7 +111,8 @@ def as_complex(point: Point, values: Mapping[Key, Any]) -> dict[Key, Any]:
 def as_real(point: Point, values: Mapping[Key, Any]) -> dict[Key, Any]:
     """The inverse of `as_complex`, for `values` at this `point`. At real couplings only the real parts are kept."""
     imaginary = {key.imag: value.imag for key, value in values.items() if point.is_complex}
-    return {key: value.real for key, value in values.items()} | imaginary
+    # An `Obs` of pyerrors is real, and has no such attribute.
+    return {key: getattr(value, "real", value) for key, value in values.items()} | imaginary
 
 
 def is_forbidden(point: Point, name: str) -> bool:

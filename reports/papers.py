@@ -84,6 +84,7 @@ def latex(values: pd.DataFrame, observables: Sequence[str]) -> str:
         )
     headings = [_heading(name) for name in (*places, *observables)]
     fixed = [f"{name} = {rows[name].iloc[0]}" for name in POINT_COLUMNS if name not in places]
+    fixed = [text for text in fixed if not text.endswith("_imag = 0.0")]
     comments = [f"% {', '.join(fixed)}"] if fixed else []
     if set(rows.status) != {"ok"}:
         comments.append("% A dagger marks an error that cannot be trusted.")

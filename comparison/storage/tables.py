@@ -77,8 +77,8 @@ COLUMNS = {
     "problem_scores": ["method", "problem", "tier", "log_phase", "result", "cause", "cost", "source"],
     "leaderboard": ["method", *SCORES, "reach", "cost", "source", "device"],
 }
-# Every table that names a point ends with the imaginary parts of its couplings.
-COLUMNS |= {name: columns + IMAGINARY_COLUMNS for name, columns in COLUMNS.items() if "lattice" in columns}
+# Every table that has couplings ends with their imaginary parts.
+COLUMNS |= {name: columns + IMAGINARY_COLUMNS for name, columns in COLUMNS.items() if "kappa" in columns}
 # The columns that hold text. The others hold floats, unless `typed` says that they are whole numbers.
 TEXT = {"method", "model", "lattice", "lattices", "observable", "status", "note", "source", "kind", "text", "label"}
 TEXT |= {"verdict", "reason", "advice", "truth_method", "worst", "expected", "phase_verdict", "phase_reason"}
