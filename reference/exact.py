@@ -15,12 +15,12 @@ from typing import NamedTuple
 import numpy as np
 
 from reference import rounding, site
-from reference.contractions import MOST_ROWS, contraction_for, layer_states
+from reference.contractions import MOST_ROWS, characters, contraction_for, layer_states
 from reference.contractions.grid import Grid, Sums
 from reference.errors import InputError
 from reference.groups import Group
 from reference.models.observables import linear_density
-from reference.observables import CORRELATORS, SOLVED, Key, from_variances
+from reference.observables import CORRELATORS, SOLVED, Key, as_real, from_variances
 from reference.point import Point
 
 # The grid is refined until values change by less than this, which is far below any sampled error.
@@ -29,6 +29,7 @@ TARGET = 1e-7
 ACCEPTED = 1e-4
 # By lattice, the most nodes that time and memory allow a site. A ring can have as many as 2x2.
 MOST_NODES = {(): 200_000, (2, 2): 870, (2, 3): 180, (2, 2, 2): 240}
+MOST_NODES_FOR_CHARACTERS = 30_000
 # A grid of this level resolves the strongest field that a model allows.
 FINEST_LEVEL = 600
 # The multiplications on one grid that take about ten seconds.
@@ -55,6 +56,7 @@ def solve(point: Point) -> Solution:
 
     Args:
         point: On a single site, a ring, 2x2, 2x3 or 2x2x2, or on a thin lattice of a discrete group.
+            A gauge theory may have any lattice.
 
     Raises:
         InputError: For any other lattice.
@@ -63,7 +65,7 @@ def solve(point: Point) -> Solution:
 
 
 def pressures(point: Point) -> Solution:
-    """ln Z/V as PRESSURE, and as QUENCHED_PRESSURE the same for the modulus of the weight.
+    """ln |Z|/V as PRESSURE, and as QUENCHED_PRESSURE the same for the modulus of the weight.
 
     Args:
         point: As for `solve`.
@@ -85,24 +87,44 @@ def refusal(point: Point) -> str | None:
 def _refined(point: Point, on_grid: Callable[[Point, int], dict[Key, float]], radius: float) -> Solution:
     """Call `on_grid` at higher and higher levels, starting with one that resolves f on the contour of this radius."""
     with np.errstate(all="ignore"):
-        if not point.model.group.continuous:
-            values = on_grid(point, 0)
-            return with_rounding(point, values, dict.fromkeys(values, 0.0))
-        finest, expected = _finest_level(point), _expected_level(point, radius)
-        # Each refinement adds about an eighth. The first level leaves room for one, since the change is the error.
-        stride = max(2, min(expected, finest) // 8)
-        first = min(expected, finest - stride)
-        values = on_grid(point, first)
-        # The range stops short of `finest - 1`, so that the last refinement too adds at least two levels.
-        for level in [*range(first + stride, finest - 1, stride), finest]:
-            coarse = values
+        level, *finer = _levels(point, radius)
+        values, coarser = on_grid(point, level), []
+        changes = dict.fromkeys(values, 0.0)
+        # Where |f| has kinks, grids converge slowly and unevenly, and two of them may agree by chance.
+        compared = 3 if on_grid is _pressures_on_grid and point.model.is_gauge else 1
+        for level in finer:
+            coarser.append(values)
             values = on_grid(point, level)
-            changes = {key: abs(value - coarse[key]) for key, value in values.items()}
+            changes = _largest_changes(values, coarser[-compared:])
             # A finer grid cannot mend rounding.
             noise = rounding.errors(point, values)
             if not any(changes[key] > max(TARGET, TARGET * abs(values[key]), noise[key]) for key in values):
                 break
+        if point.is_complex or point.model.is_gauge:
+            scatter = _largest_changes(values, [on_grid(nearby, level) for nearby in rounding.nudged(point)])
+            changes = {key: max(changes[key], rounding.MARGIN * scatter[key]) for key in values}
         return with_rounding(point, values, changes)
+
+
+def _levels(point: Point, radius: float) -> list[int]:
+    """The levels to try in turn. There are at least two, since the change is the error, unless the sum is finite."""
+    if not point.model.group.continuous:
+        return [0]
+    finest, expected = _finest_level(point), _expected_level(point, radius)
+    if point.model.is_gauge:
+        # A fine grid costs little here, so each level is about √2 times the last.
+        count = max(2, round(2 * math.log2(finest / expected)) + 1)
+        return np.geomspace(min(expected, finest / 1.2), finest, count).round().astype(int).tolist()
+    # Each refinement adds about an eighth. The range stops short of `finest - 1`, so that the last one too adds at
+    # least two levels.
+    stride = max(2, min(expected, finest) // 8)
+    return [*range(min(expected, finest - stride), finest - 1, stride), finest]
+
+
+def _largest_changes(values: dict[Key, float], others: list[dict[Key, float]]) -> dict[Key, float]:
+    """How far the `others` lie from each of the `values`. Both parts of a complex number get the modulus."""
+    differences = [{key: other[key] - values[key] for key in values} for other in others]
+    return {key: float(np.max([rounding.modulus(each, key) for each in differences])) for key in values}
 
 
 def with_rounding(point: Point, values: dict[Key, float], errors: dict[Key, float]) -> Solution:
@@ -115,7 +137,7 @@ def with_rounding(point: Point, values: dict[Key, float], errors: dict[Key, floa
     """
     errors = {key: max(errors[key], noise) for key, noise in rounding.errors(point, values).items()}
     # The error is relative for a value above 1, and absolute for a smaller one, which may be zero.
-    is_sharp = all(errors[key] / max(1, abs(value)) < ACCEPTED for key, value in values.items())
+    is_sharp = all(errors[key] / max(1, rounding.modulus(values, key)) < ACCEPTED for key in values)
     return Solution(values, errors, is_sharp and all(map(math.isfinite, values.values())))
 
 
@@ -132,7 +154,7 @@ def completed(point: Point, solution: Solution) -> Solution:
         if derived:
             # A formula uses only one distance, so all distances of a correlator can move at once.
             for name in point.model.observables:
-                shifted = {key: solved[key] + solution.errors[key] for key in solved if key.observable == name}
+                shifted = {key: solved[key] + solution.errors[key] for key in solved if key.real.observable == name}
                 moved = from_variances(point, solved | shifted)
                 for key in derived:
                     errors[key] += float(abs(moved[key] - values[key]))
@@ -155,7 +177,8 @@ def is_cheap(point: Point) -> bool:
     expected = _expected_level(point, radius=1)
     # As a rule of thumb, convergence takes a grid that is finer than the first by a fifth, or by four levels.
     level = expected + max(4, expected // 5)
-    return level <= _finest_level(point) and (point.lattice.dimension != 1 or _work_on_ring(point, level) < CHEAP_WORK)
+    is_ring = point.lattice.of_loops.dimension == 1
+    return level <= _finest_level(point) and (not is_ring or _work_on_ring(point, level) < CHEAP_WORK)
 
 
 def _work_on_ring(point: Point, level: int) -> float:
@@ -165,13 +188,20 @@ def _work_on_ring(point: Point, level: int) -> float:
     is 6 products of matrices, which makes 18. Each distance needs a plain one, until the correlators are flat.
     """
     group = point.model.group
-    # They are flat to 14 digits after some 30 correlation lengths. The exponential is a rough guess at that length.
-    distances = min(len(point.lattice.distances), 30 * math.exp(group.largest_loop * point.neighbour_coupling))
-    return group.node_count(level) ** 3 * (18 + distances) * math.log2(point.lattice.volume)
+    # They are flat to 14 digits after some 30 correlation lengths. `length` is a rough guess at that length.
+    if point.model.is_gauge:
+        _, link, _ = characters.expansion(Grid.of(point, level, radius=1))
+        # The largest weight of a character is 1, and without quarks the correlators fall as a power of the next.
+        rows, length = len(link.value), 1 / (1.001 - np.sort([0, *abs(link.value)])[-2])
+    else:
+        rows, length = group.node_count(level), math.exp(group.largest_loop * point.neighbour_coupling)
+    return rows**3 * (18 + min(len(point.lattice.distances), 30 * length)) * math.log2(point.lattice.volume)
 
 
 def _finest_level(point: Point) -> int:
     """The finest grid that time and memory allow."""
+    if point.model.is_gauge:
+        return _level_with(point.model.group, MOST_NODES_FOR_CHARACTERS)
     extents = tuple(sorted(point.lattice.extents))
     return _level_with(point.model.group, MOST_NODES.get(extents, MOST_NODES[2, 2]))
 
@@ -186,10 +216,14 @@ def _expected_level(point: Point, radius: float) -> int:
     """The level at which the grid should begin to resolve a site's weight. The numbers in it are a rule of thumb.
 
     The quarks' exponent and the neighbours put the site in a field. Its weight then has a peak of width 1/√field, so
-    the level grows as √field. A polynomial factor adds half of its degree.
+    the level grows as √field. A polynomial factor adds half of its degree. Complex links turn the weight's phase, and
+    the level grows with the number of turns.
     """
     exponent, degree = site.sharpness(point, radius)
-    return int(3 + 4 * math.sqrt(exponent + 4 * point.neighbour_coupling)) + degree
+    if point.model.is_gauge:
+        return int(4 * math.sqrt(exponent)) + degree + characters.highest_degree(point.tau)
+    turns = point.model.group.largest_loop * sum(abs(coupling.imag) for coupling in point.link_couplings)
+    return int(3 + 4 * math.sqrt(exponent + 4 * point.neighbour_coupling) + turns) + degree
 
 
 def _contraction(point: Point) -> Callable[[Grid], Sums]:
@@ -205,7 +239,7 @@ def _pressures_on_grid(point: Point, level: int) -> dict[Key, float]:
     for key, radius in ((PRESSURE, rounding.radius(point)), (QUENCHED_PRESSURE, 1)):
         grid = Grid.of(point, level, radius)
         sums = contraction(grid.for_pressure(quenched=key == QUENCHED_PRESSURE))
-        log_z = np.log(sums.totals[0].value.real) + sums.log_scale
+        log_z = np.log(abs(sums.totals[0].value)) + sums.log_scale
         values[key] = float(grid.log_scale + log_z / point.lattice.volume)
     return values
 
@@ -216,17 +250,21 @@ def _on_grid(point: Point, level: int) -> dict[Key, float]:
     grid = Grid.of(point, level, radius)
     sums = contraction(grid)
     # For each source, the mean and the variance per site.
-    cumulants = np.array([total.cumulants() for total in sums.totals]) / point.lattice.volume
-    # `Grid.of` adds the source for μ only if the loops do not give the density, so `by_mu` may be empty.
-    (polyakov, susceptibility), (minus_energy, heat_capacity), *by_mu = cumulants
+    cumulants = (
+        rounding.without_noise(point, np.array([total.cumulants() for total in sums.totals])) / point.lattice.volume
+    )
+    # `Grid.of` adds the source for μ only if the loops do not give the density, and only a gauge theory has one for τ.
+    (polyakov, susceptibility), (minus_energy, heat_capacity), *further = cumulants
     # The grid's loops lie on the group. On the contour, each L is larger by the radius, and each L* smaller.
     polyakov *= radius
-    conjugate = (sums.site @ grid.loop.conj() / sums.site.sum()).real / radius
-    density = by_mu[0][0] if by_mu else linear_density(point, polyakov, conjugate)
+    conjugate = rounding.without_noise(point, sums.site @ grid.loop.conj() / sums.site.sum()) / radius
+    density = linear_density(point, polyakov, conjugate) if point.model.is_linear else further[0][0]
     bulk = polyakov, conjugate, density, -minus_energy, susceptibility * radius**2, heat_capacity
     values = dict(zip(map(Key, SOLVED), bulk, strict=True))
+    if point.model.is_gauge:
+        values[Key("plaquette")] = further[-1][0] / (2 * point.model.group.largest_loop * point.lattice.extents[1])
     for distance in point.lattice.distances:
         # The list of pairs ends where they stop changing, so its last entry holds for all further distances.
         pairs = sums.pairs[min(distance, len(sums.pairs) - 1)] * [1, radius**2, radius**-2]
         values |= {Key(name, distance): pair for name, pair in zip(CORRELATORS, pairs, strict=True)}
-    return values
+    return as_real(point, values)

@@ -41,6 +41,14 @@ class Jet:
         second = product(self.second, other.value) + 2 * product(self.first, other.first)
         return Jet(product(self.value, other.value), first, second + product(self.value, other.second))
 
+    def power(self, exponent: int, product: Callable[[Any, Any], Any]) -> Jet:
+        """The `product` of `exponent` such jets, by repeated squaring."""
+        if exponent == 1:
+            return self
+        half = self.power(exponent // 2, product)
+        square = half.times(half, product)
+        return square.times(self, product) if exponent % 2 else square
+
     def scaled(self, factor: Any) -> Jet:
         """The product with a `factor` that does not depend on ε."""
         return self.map(lambda array: array * factor)
@@ -49,10 +57,10 @@ class Jet:
         """The sum over all entries."""
         return self.map(np.sum)
 
-    def cumulants(self) -> tuple[float, float]:
+    def cumulants(self) -> tuple[complex, complex]:
         """The first two derivatives of the logarithm. For a partition sum they are the source's mean and variance."""
         mean = self.first / self.value
-        return mean.real, (self.second / self.value - mean**2).real
+        return mean, self.second / self.value - mean**2
 
     def __getitem__(self, index: Any) -> Jet:
         return self.map(operator.itemgetter(index))

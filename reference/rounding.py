@@ -3,13 +3,18 @@
 Terms as large as Z_pq add up to Z, so rounding grows by Z_pq/Z. In U(1) that can be exp(h) for each site. But there
 the links do not change if every L is multiplied by r and every L* by 1/r. By Cauchy's theorem neither does Z, so the
 integrals run over the circle |L| = r through the saddle point of f, where little cancels.
+
+Complex links and sums of characters cancel too, and Z itself may be near a zero. No simple bound holds for that, so it
+is measured. The sum is repeated at couplings that differ in their last digits, where all terms round differently.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +34,9 @@ LARGEST_CLUSTER = 40
 LARGEST_SHIFT = 128.0
 # A product of two transfer matrices sums over one layer, with those on both sides still open.
 OPEN_LAYERS = 3
+# The relative changes of the couplings by which rounding is measured. The error is MARGIN times the larger effect.
+# Two effects are both that much smaller than the rounding itself about once in 10⁴ times.
+NUDGES, MARGIN = (3e-15, 7e-15), 100
 TOO_FEW_DIGITS = "the terms of the integral cancel, and rounding leaves too few digits"
 
 
@@ -37,7 +45,7 @@ def radius(point: Point) -> float:
     """The radius of the contour at this `point`. It is 1 in any group but U(1)."""
     if point.model.group.has_baryons:
         return 1.0
-    return saddle(point.species, min(point.lattice.volume, LARGEST_CLUSTER))
+    return saddle(site.moduli(point), min(point.lattice.volume, LARGEST_CLUSTER))
 
 
 def saddle(species: Sequence[Species], cluster: int) -> float:
@@ -68,7 +76,7 @@ def relative_error(point: Point) -> float:
     weights = haar * site.factor(point, loop, radius(point)).value
     average_phase = abs(weights.sum()) / abs(weights).sum()
     volume = point.lattice.volume
-    open_sites = min(volume, OPEN_LAYERS * volume // point.lattice.longest)
+    open_sites = min(volume, OPEN_LAYERS * volume // point.lattice.of_loops.longest)
     lost = ROUNDING_OF_TERMS * volume
     return float(lost / max(average_phase**open_sites, lost))
 
@@ -79,13 +87,28 @@ def errors(point: Point, values: Mapping[Key, float]) -> dict[Key, float]:
     It grows with the terms that are summed. For a variance, those are the two squares whose difference it is.
     """
     # On the contour the terms of L have the size r, and those of L* the size 1/r, however small their means are.
-    p = max(radius(point), abs(values.get(Key("polyakov"), 0)))
-    q = max(1 / radius(point), abs(values.get(Key("polyakov_conj"), 0)))
-    energy = max(1, abs(values.get(Key("energy"), 0)))
+    p = max(radius(point), modulus(values, Key("polyakov")))
+    q = max(1 / radius(point), modulus(values, Key("polyakov_conj")))
+    energy = max(1, modulus(values, Key("energy")))
     terms = {"polyakov": p, "polyakov_conj": q, "susceptibility": p * p, "heat_capacity": energy * energy}
     terms |= {"corr_pq": p * q, "corr_pp": p * p, "corr_qq": q * q}
     least = ROUNDING_A_SITE * point.lattice.volume
     return {
-        key: max(least * max(1, abs(value)), relative_error(point) * terms.get(key.observable, energy))
-        for key, value in values.items()
+        key: max(least * max(1, modulus(values, key)), relative_error(point) * terms.get(key.real.observable, energy))
+        for key in values
     }
+
+
+def nudged(point: Point) -> list[Point]:
+    """Points that differ from this `point` by little more than rounding. They lie within the couplings' limits too."""
+    return [replace(point, tau=point.tau * (1 - nudge), kappa=point.kappa * (1 - nudge)) for nudge in NUDGES]
+
+
+def without_noise(point: Point, means: Any) -> Any:
+    """The `means` at this `point`, less the imaginary parts that rounding alone gives them at real couplings."""
+    return means if point.is_complex else means.real
+
+
+def modulus(values: Mapping[Key, float], key: Key) -> float:
+    """That of the number among the `values` whose real or imaginary part is `key`."""
+    return math.hypot(values.get(key.real, 0), values.get(key.imag, 0))

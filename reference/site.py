@@ -14,10 +14,11 @@ from operator import mul
 import numpy as np
 
 from reference.jet import Jet
+from reference.models.quark import Species
 from reference.point import Point
 
 
-def factor(point: Point, loop: np.ndarray, radius: float = 1, by_mu: bool = False, less: float = 0) -> Jet:
+def factor(point: Point, loop: np.ndarray, radius: float = 1, by_mu: bool = False, less: complex = 0) -> Jet:
     """f on each node, times a constant that keeps it within the range of floats, as a function of a source ε.
 
     Args:
@@ -37,9 +38,14 @@ def factor(point: Point, loop: np.ndarray, radius: float = 1, by_mu: bool = Fals
         )
         exponent += in_exponent
         # A determinant grows as h³. Dividing by its value at L = 0 keeps its powers within the range of floats.
-        polynomials += [polynomial.scaled(1 / kind.factor.polynomial(kind.h, 0, 0))] * kind.factor.power
+        polynomials += [polynomial.scaled(1 / kind.factor.polynomial(abs(kind.h), 0, 0))] * kind.factor.power
     weight, slope = np.exp(exponent.value - exponent.value.real.max()), exponent.first - less
     return reduce(mul, polynomials, Jet(weight, weight * slope, weight * (slope**2 + exponent.second)))
+
+
+def moduli(point: Point) -> list[Species]:
+    """The quarks and antiquarks of this `point` at the fugacities |h|. Their f bounds the modulus of its own."""
+    return [kind._replace(h=abs(kind.h)) for kind in point.species]
 
 
 def sharpness(point: Point, radius: float) -> tuple[float, int]:
@@ -49,7 +55,7 @@ def sharpness(point: Point, radius: float) -> tuple[float, int]:
         The curvature of the exponent in f, and half of the degree of its polynomial.
     """
     peak = point.model.group.largest_loop
-    curvature = sum(kind.at(kind.factor.exponent.curvature(), peak * radius, peak / radius) for kind in point.species)
+    curvature = sum(kind.at(kind.factor.exponent.curvature(), peak * radius, peak / radius) for kind in moduli(point))
     # At the peak, L is a sum of `peak` eigenvalues of 1, and one angle moves only one of them. The model's `factors`
     # leave out the antiquarks, so their degree is half of that of f.
     return curvature / peak, sum(factor.power * factor.polynomial.degree for factor in point.model.factors)
@@ -61,4 +67,6 @@ def fine_level(point: Point, radius: float) -> int:
     The peak of f has the width 1/√exponent, so the level grows as the root. The 20 and the 7 are a rule of thumb.
     """
     exponent, degree = sharpness(point, radius)
-    return int(20 + 7 * math.sqrt(exponent)) + degree
+    # With a complex h the exponent may be all phase, and then each of its turns needs nodes.
+    turns = exponent if point.mu.imag else 0
+    return int(20 + 7 * math.sqrt(exponent) + turns) + degree

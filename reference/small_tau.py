@@ -20,14 +20,14 @@ import numpy as np
 from reference import rounding, site
 from reference.graphs import embeddings_by_vertices
 from reference.jet import Jet
-from reference.observables import SOLVED, Key, from_variances
+from reference.observables import SOLVED, Key, as_real, from_variances
 from reference.point import Point
 
 # Listing the graphs grows faster than factorially with the order, and this one still takes only about a second.
 HIGHEST_ORDER = 5
 
 # Takes a number x, and gives one site's weight on each node, with a source ε and times exp(-xε).
-Sourced = Callable[[float], Jet]
+Sourced = Callable[[complex], Jet]
 Cumulants = dict[tuple[int, int], Jet]
 
 
@@ -39,7 +39,7 @@ def terms(point: Point) -> list[dict[Key, float]]:
     weight = haar * site.factor(point, loop, radius).value
 
     def log_z(sourced: Sourced, link_charge: float = 0) -> list[Jet]:
-        return _log_z(point, _site_cumulants(loop, sourced), link_charge)
+        return _log_z(point, _site_cumulants(point, loop, sourced), link_charge)
 
     by_p = log_z(lambda less: Jet.tilted(weight, loop * radius - less))
     by_q = log_z(lambda less: Jet.tilted(weight, loop.conj() / radius - less))
@@ -52,7 +52,7 @@ def terms(point: Point) -> list[dict[Key, float]]:
         # λ also multiplies each link, which gives the term a factor λ^order.
         scaled *= Jet(1, order, order * (order - 1))
         values = p.first, q.first, mu.first, -scaled.first, p.second, scaled.second
-        orders.append(dict(zip(map(Key, SOLVED), values, strict=True)))
+        orders.append(as_real(point, dict(zip(map(Key, SOLVED), values, strict=True))))
     return _with_derived(point, orders)
 
 
@@ -72,18 +72,19 @@ def _log_z(point: Point, cumulants: Cumulants, link_charge: float) -> list[Jet]:
     return orders
 
 
-def _site_cumulants(loop: np.ndarray, sourced: Sourced) -> Cumulants:
+def _site_cumulants(point: Point, loop: np.ndarray, sourced: Sourced) -> Cumulants:
     """The cumulants c(n, m), where c(0, 0) is ln G less its value at ε = 0.
 
     They are the Taylor coefficients in u and v of ln ⟨exp(uL + vL*)⟩. In a strong field the moments are far larger
     than the cumulants. So the means of the source, L and L* are taken out first, and put back at the end.
     """
-    source_mean, _ = sourced(0).sum().cumulants()
+    source_mean = rounding.without_noise(point, sourced(0).sum().cumulants()[0])
     weight = sourced(source_mean)
-    p, q = ((weight.value @ values / weight.value.sum()).real for values in (loop, loop.conj()))
+    p, q = (rounding.without_noise(point, weight.value @ values / weight.value.sum()) for values in (loop, loop.conj()))
     p_powers, q_powers = (np.vander(rest, HIGHEST_ORDER + 1, increasing=True) for rest in (loop - p, loop.conj() - q))
     # moments[k, n, m] is the k-th derivative by ε of the moment of n factors L and m factors L*.
-    moments = (np.array([weight.value, weight.first, weight.second])[:, None] * p_powers.T @ q_powers).real
+    moments = np.array([weight.value, weight.first, weight.second])[:, None] * p_powers.T @ q_powers
+    moments = rounding.without_noise(point, moments)
     factorials = np.vectorize(math.factorial)(np.indices(moments.shape)).prod(axis=0)
     cumulants = _logarithm(moments / moments[0, 0, 0] / factorials) * factorials
     cumulants[1, 0, 0] += source_mean
@@ -101,7 +102,7 @@ def _logarithm(series: np.ndarray) -> np.ndarray:
     degree = np.indices(series.shape).sum(axis=0)
     for k in list(np.ndindex(series.shape))[1:]:
         up_to_k = tuple(slice(power + 1) for power in k)
-        logarithm[k] = series[k] - np.vdot((degree * logarithm)[up_to_k], np.flip(series[up_to_k])) / degree[k]
+        logarithm[k] = series[k] - np.vdot((degree * logarithm)[up_to_k].conj(), np.flip(series[up_to_k])) / degree[k]
     return logarithm
 
 

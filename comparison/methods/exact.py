@@ -30,6 +30,7 @@ class Exact(Algorithm):
     authority = 2
     revision = 3
     rounds = 1
+    takes_links = takes_complex = True
 
     def refusal(self, point: Point) -> str | None:
         return exact.refusal(point)
@@ -42,8 +43,9 @@ class Exact(Algorithm):
         keys = [key for key in keys_at(point) if f"value_{key.observable}" in history.data]
         outcome = _outcome(point, exact.completed(point, _stored(point, history, keys)))
         # The table `masses` has the connected correlators and the masses from their decay. It stays empty unless the
-        # solution is `ok`. `_outcome` gives all estimates the same status, so it is enough to ask the energy.
-        mass_estimates = masses.of_exact(point, outcome.estimates) if outcome.estimates[Key("energy")].is_ok else {}
+        # couplings are real and the solution is `ok`. All estimates have one status, so it is enough to ask the energy.
+        has_masses = outcome.estimates[Key("energy")].is_ok and not point.is_complex
+        mass_estimates = masses.of_exact(point, outcome.estimates) if has_masses else {}
         outcome.tables["masses"] = list(map(estimate_row, mass_estimates, mass_estimates.values()))
         return outcome
 
@@ -100,5 +102,5 @@ def _outcome(point: Point, solution: exact.Solution) -> Outcome:
     if not exact.keeps_enough_digits(point):
         outcome.flag(Status.UNCONVERGED, rounding.TOO_FEW_DIGITS)
     if not solution.converged:
-        outcome.flag(Status.UNCONVERGED, "the finest grid is too coarse")
+        outcome.flag(Status.UNCONVERGED, "the finest grid is too coarse, or too many digits cancel")
     return outcome

@@ -9,6 +9,7 @@ w are the nodes' weights. A contraction is an order of doing this sum that is ch
     small       a single site, 2x2 and 2x3
     transfer    rings, and thin lattices of a discrete group
     cube        2x2x2
+    characters  the gauge theories, on any lattice
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
+from reference.contractions.characters import ring_of_loops
 from reference.contractions.cube import cube
 from reference.contractions.grid import Grid, Sums
 from reference.contractions.small import one_site, prism, square
@@ -29,6 +31,8 @@ MOST_ROWS = 729
 def contraction_for(point: Point) -> Callable[[Grid], Sums] | None:
     """The contraction that solves the lattice of this `point`, or None if there is none."""
     lattice = point.lattice
+    if point.model.is_gauge:
+        return ring_of_loops
     if lattice.dimension == 1 or (lattice.dimension > 1 and layer_states(point) <= MOST_ROWS):
         return stack
     return {(): one_site, (2, 2): square, (2, 3): prism, (2, 2, 2): cube}.get(tuple(sorted(lattice.extents)))

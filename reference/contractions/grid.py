@@ -12,6 +12,7 @@ import numpy as np
 
 from reference import site
 from reference.action import log_factor
+from reference.groups import Group
 from reference.jet import Jet
 from reference.lattice import Lattice
 from reference.point import Point
@@ -50,6 +51,8 @@ class Grid(NamedTuple):
 
     Attributes:
         lattice: The lattice to sum over.
+        group: The group that the nodes lie in.
+        haar: The weight of each node in the Haar measure.
         loop: L on each node. On a contour of radius r, the sites' factors are taken at rL and L*/r, but this stays L.
         couplings: τ±ν, for the directions +1, -1, +2, -2 and so on.
         sources: Those that couple to Σ L and to λ, and also to μ unless the loops give the density.
@@ -58,6 +61,8 @@ class Grid(NamedTuple):
     """
 
     lattice: Lattice
+    group: Group
+    haar: np.ndarray
     loop: np.ndarray
     couplings: np.ndarray
     sources: list[Source]
@@ -76,31 +81,31 @@ class Grid(NamedTuple):
         loop, haar = point.model.group.nodes(level)
         couplings, factor = np.array(point.link_couplings), site.factor(point, loop, radius)
         norm = abs(haar * factor.value).sum()
-        haar = haar / norm
+        weights = haar / norm
         # The first source couples to Σ L. The second is λ, which also multiplies every τ, so its links have the rate 1.
-        sources = [Source(Jet.tilted(haar * factor.value, loop)), Source(factor.scaled(haar), 1)]
+        sources = [Source(Jet.tilted(weights * factor.value, loop)), Source(factor.scaled(weights), 1)]
         if not point.model.is_linear:
-            charges = np.array(point.model.link_charges(point.lattice.dimension))
-            sources.append(Source(site.factor(point, loop, radius, by_mu=True).scaled(haar), charges))
+            charges = np.array(point.model.link_charges(point.lattice.of_loops.dimension))
+            sources.append(Source(site.factor(point, loop, radius, by_mu=True).scaled(weights), charges))
 
         # `site.factor` is f times some constant. Comparing the two on the node where f is largest gives that constant.
         top = abs(factor.value).argmax()
         log_f = log_factor(point.species, loop[top] * radius, loop[top].conj() / radius, np).real
-        # The last term is the largest exponent of a site's links, which `link` takes out.
-        log_scale = log_f + np.log(norm / abs(factor.value[top])) + couplings.sum() * abs(loop).max() ** 2
-        return cls(point.lattice, loop, couplings, sources, log_scale, point.lattice.distances)
+        log_scale = log_f + np.log(norm / abs(factor.value[top]))
+        if not point.model.is_gauge:
+            # These are the largest exponents of a site's links, which `link` takes out.
+            log_scale += abs(_of_modulus(couplings)).sum() * abs(loop).max() ** 2
+        return cls(point.lattice, point.model.group, haar, loop, couplings, sources, log_scale, point.lattice.distances)
 
     def for_pressure(self, quenched: bool) -> Grid:
         """The grid for Z alone, or if `quenched` for Z_pq, which integrates the modulus of the weight."""
         weights, couplings = self.sources[0].site.value, self.couplings
         if quenched:
-            weights = abs(weights)
-            # The modulus of a link's factor has the mean of τ₊ν and τ₋ν in both directions.
-            couplings = np.repeat(couplings.reshape(-1, 2).mean(axis=1), 2)
+            weights, couplings = abs(weights), _of_modulus(couplings)
         return self._replace(couplings=couplings, sources=[Source(Jet.constant(weights))], distances=range(0))
 
     def link(self, source: Source, axis: int, double: bool = False) -> Jet:
-        """A link's factor over its largest modulus, as a matrix from the nodes of one site to those of the next.
+        """A link's factor over a bound on its modulus, as a matrix from the nodes of one site to those of the next.
 
         Args:
             source: Says how τ changes with ε.
@@ -116,13 +121,13 @@ class Grid(NamedTuple):
                 return (2 if double else 1) * (forward + backward) * product.real
             return forward * product + backward * product.conj()
 
-        bond = exponent(self.couplings)
-        return Jet.tilted(np.exp(bond - bond.real.max()), exponent(self.couplings * source.link_rates))
+        bound = (4 if double else 2) * abs(_of_modulus(self.couplings)[2 * axis]) * product.real.max()
+        return Jet.tilted(np.exp(exponent(self.couplings) - bound), exponent(self.couplings * source.link_rates))
 
     def loop_products(self, joint: np.ndarray) -> np.ndarray:
         """⟨L L*⟩, ⟨L L⟩ and ⟨L* L*⟩ from the `joint` weight of two sites' nodes, averaged over both orders."""
         p, q = self.loop, self.loop.conj()
-        return (np.array([(p @ joint @ q + q @ joint @ p) / 2, p @ joint @ p, q @ joint @ q]) / joint.sum()).real
+        return np.array([(p @ joint @ q + q @ joint @ p) / 2, p @ joint @ p, q @ joint @ q]) / joint.sum()
 
     def sums(self, totals: list[Jet], neighbours: np.ndarray, log_scale: float = 0.0) -> Sums:
         """The result on a lattice whose correlators have only the distances 0 and 1.
@@ -134,3 +139,8 @@ class Grid(NamedTuple):
         """
         alone = neighbours.sum(axis=1)
         return Sums(totals, alone, [self.loop_products(np.diag(alone)), self.loop_products(neighbours)], log_scale)
+
+
+def _of_modulus(couplings: np.ndarray) -> np.ndarray:
+    """The couplings of the modulus of the links' factors: (τ₊ν + τ₋ν*)/2 forwards, and its conjugate backwards."""
+    return (couplings + couplings.reshape(-1, 2)[:, ::-1].ravel().conj()) / 2

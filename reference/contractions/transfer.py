@@ -6,7 +6,7 @@ A state of a layer is a node for each of its sites. A ring has layers of one sit
 from __future__ import annotations
 
 from functools import reduce
-from operator import mul
+from operator import matmul, mul
 
 import numpy as np
 
@@ -30,7 +30,7 @@ def stack(grid: Grid) -> Sums:
 
     transfers = [_transfer_matrix(grid, source, along, sites, nodes) for source in grid.sources]
     largest = abs(np.linalg.eigvals(transfers[0].value)).max()
-    totals = [_power(transfer.scaled(1 / largest), length).map(np.trace) for transfer in transfers]
+    totals = [transfer.scaled(1 / largest).power(length, matmul).map(np.trace) for transfer in transfers]
 
     transfer = transfers[0].value / largest
     state_weights = np.diag(np.linalg.matrix_power(transfer, length))
@@ -61,11 +61,3 @@ def _transfer_matrix(grid: Grid, source: Source, along: int, sites: np.ndarray, 
         within += [link[nodes[x], nodes[y]] for x, y in zip(sites.flat, np.roll(sites, -1, axis).flat, strict=True)]
     link = grid.link(source, along)
     return reduce(mul, (link[np.ix_(node, node)] for node in nodes), reduce(mul, within)[:, None])
-
-
-def _power(matrix: Jet, exponent: int) -> Jet:
-    """By repeated squaring."""
-    if exponent == 1:
-        return matrix
-    half = _power(matrix, exponent // 2)
-    return half @ half @ matrix if exponent % 2 else half @ half
