@@ -18,7 +18,7 @@ from comparison.settings import number
 from comparison.storage.store import Store
 from comparison.storage.tables import COLUMNS
 from flux.configuration import Configuration
-from reference import InputError, Lattice
+from reference import InputError, Lattice, Model
 from reference.couplings import COUPLINGS, IMAGINARY_COLUMNS, POINT_COLUMNS, coupling, coupling_in
 from reference.observables import MEASURED, from_means
 from reference.plain import plain
@@ -103,15 +103,16 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
         Values that are not `ok` are faint.
 
         Args:
-            observable: One in `results` or in `masses`, such as `density`, `corr_pq` or `mass_pq`.
-            x: `mu`, `tau`, `kappa`, `distance` or `volume`. By default it is the first of those that varies.
+            observable: One in `results` or in `masses`, such as `density`, `density_imag`, `corr_pq` or `mass_pq`.
+            x: `mu`, `tau`, `kappa`, `distance` or `volume`, or at complex couplings `mu_imag`, `tau_imag` or
+                `tau_phase`. By default it is the complex axis that was scanned, or else the first that varies.
             ax: The axes to draw on. By default they are those of a new pyplot figure.
             **rows: Draw only those with this `method`, `distance`, `model`, `lattice`, `tau`, `kappa` or `mu`. Each
                 may be a list.
         """
         from reports import papers
 
-        return papers.plot(self._values(rows), observable, x, ax)
+        return papers.plot(self._values(rows), observable, x, ax, self._models)
 
     def to_latex(self, observables: str | Sequence[str] | None = None, **rows: Any) -> str:
         """A `tabular` in the notation 0.2416(11), with a row for each point and method. It needs no package.
@@ -120,16 +121,21 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
 
         Args:
             observables: One for each column. By default they are those that decide the verdicts, and `density`.
+                An imaginary part gets a column too.
             **rows: As for `plot`.
         """
         from reports import papers
 
         values = self._values(rows)
         if observables is None:
-            models = [job.point.model for job in self._jobs if job.point.model.name in set(values.model)]
+            models = [model for model in self._models if model.name in set(values.model)]
             names = dict.fromkeys([*(name for model in models for name in model.deciding), "density"])
             observables = [name for name in names if name in set(values.observable)]
-        return papers.latex(values, [observables] if isinstance(observables, str) else list(observables))
+        return papers.latex(values, [observables] if isinstance(observables, str) else list(observables), self._models)
+
+    @property
+    def _models(self) -> list[Model]:
+        return [job.point.model for job in self._jobs]
 
     def _values(self, where: dict[str, Any]) -> pd.DataFrame:
         """The rows of `results` and `masses` whose columns have these values, or one of a list of them."""

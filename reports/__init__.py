@@ -4,6 +4,7 @@ To read the package, start with `content.py`, which lists the report's sections 
 
     document.py          the blocks that a report is made of: headings, paragraphs, tables and figures
     tables.py            the run's tables, with what all sections derive from them
+    coordinates.py       the axes that points lie on, complex couplings, and β
     lines.py, rows.py    sorting points into scans, and choosing and writing rows
     content.py           the sections in order; most of the other modules each write one subject
     figures/             the drawing

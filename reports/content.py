@@ -7,13 +7,15 @@ from collections.abc import Iterator
 import pandas as pd
 
 from reference.couplings import ORDERING, POINT_COLUMNS, SCANNED
+from reference.observables import IMAGINARY
 from reference.statuses import AGREES
 from reports import criteria, definitions, scans, severity, suite, summary, transitions, volumes
+from reports.coordinates import SYMBOLS, is_complex
 from reports.document import Block, bullets, cut_short, figure, html_only, section, table, text
 from reports.figures import diagnostics
 from reports.figures.configuration import draw_configuration
 from reports.lines import describe
-from reports.rows import DAGGER, SYMBOLS, WHERE, by_observable, groups, matching, readable, worst_first
+from reports.rows import DAGGER, WHERE, by_observable, groups, matching, readable, worst_first
 from reports.tables import About, RunTables, Tables
 
 # These limits keep the report of any study to about twenty pages.
@@ -33,7 +35,7 @@ def blocks(tables: Tables, about: About) -> list[Block]:
 def _below_title(run: RunTables, about: About) -> Iterator[Block]:
     if about.description:
         yield text(about.description)
-    yield from definitions.opening(run.models)
+    yield from definitions.opening(run.models, is_complex(run.results).any())
     if len(run.suite):
         yield from suite.sections(run)
         yield from _notices(run)
@@ -94,7 +96,9 @@ def _starts(run: RunTables) -> Iterator[Block]:
     rows = points.merge(run.starts)
     if rows.empty:
         yield text("Every start agrees with the truth at every point.")
-    shown = readable(rows, [*WHERE, "start", "verdict", "cause", *run.deciding], **run.labels)
+    parts = ["", IMAGINARY] if is_complex(rows).any() else [""]
+    values = [name + part for name in run.deciding for part in parts]
+    shown = readable(rows, [*WHERE, "start", "verdict", "cause", *values], **run.labels)
     caption = "The points where some start does not agree."
     # `phase` is empty, unless two phases coexist at the point and the start stayed in one of them.
     if rows.phase.any():
@@ -117,7 +121,7 @@ def _unmixed_chains(run: RunTables) -> Iterator[Block]:
     # A curve such as `trace polyakov` has the history of every chain in that measurement.
     traces = run.curves[run.curves.curve.str.startswith("trace")]
     for number, (where, rows) in enumerate(groups(traces, WHERE)[:MOST_TRACES], 1):
-        caption = f"Every chain of {where['method']} on {describe(where)}, warm-up included."
+        caption = f"Every chain of {where['method']} on {describe(rows.iloc[0])}, warm-up included."
         yield figure(f"history-{number}", caption, diagnostics.traces, rows, run.labels)
 
 

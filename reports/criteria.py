@@ -8,7 +8,7 @@ import pandas as pd
 
 from reference.couplings import POINT_COLUMNS
 from reference.probes import CORRECTION_CUTS
-from reports.document import Block, figure, html_only, table, text
+from reports.document import MOST_PRINTED_ROWS, Block, figure, html_only, table, text
 from reports.figures.diagnostics import roc
 from reports.rows import WHERE, groups, matching, readable, worst_first
 from reports.tables import RunTables
@@ -18,6 +18,8 @@ FEWEST_FOR_ROC = 5
 MOST_ROC_FIGURES = 2
 # This many methods fit side by side in a table.
 MOST_COLUMNS = 4
+# Our own warning, and the one that the literature uses most.
+MAIN_DIAGNOSTICS = ["combined", "unitarity_norm"]
 
 
 def warnings(run: RunTables) -> Iterator[Block]:
@@ -67,7 +69,12 @@ def _scored(run: RunTables) -> Iterator[Block]:
         "A diagnostic catches a failure by saying fail. A point that is wrong from only one start counts as a failure. "
         "Brackets hold 95% intervals. The area under the ROC curve is 1 for a perfect warning and 0.5 for a coin."
     )
-    yield table(_rates(scores), caption, "scores.csv", most=36)
+    rates = _rates(scores)
+    if len(rates) > MOST_PRINTED_ROWS:
+        # The PDF leaves out so long a table, and so the main rows get one of their own.
+        yield table(rates[rates.diagnostic.isin(MAIN_DIAGNOSTICS)], caption, "scores.csv")
+        caption = "The same for every diagnostic."
+    yield table(rates, caption, "scores.csv", most=36)
     has_enough = scores[["failures", "right"]].min(axis=1) >= FEWEST_FOR_ROC
     for number, method in enumerate(scores.method[has_enough].unique()[:MOST_ROC_FIGURES], 1):
         caption = f"Each diagnostic of {method} at every threshold. The dot marks the threshold at which it says fail."

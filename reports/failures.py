@@ -12,6 +12,7 @@ from reference import Model
 from reference.couplings import POINT_COLUMNS
 from reference.notation import with_error
 from reference.statuses import AGREES, DISAGREES, INCONCLUSIVE, Cause, hidden_failures
+from reports.coordinates import BETA_PER_TAU, is_complex
 from reports.document import Block, table
 from reports.lines import Line
 from reports.rows import WHERE, groups, listed, matching, misses
@@ -35,6 +36,9 @@ REASONS = {
     "sectors": SECTORS,
     "imaginary_spread": "its angles wander far from the real axis",
 }
+# The sectors explain failures at real couplings alone. At others, a right run visits them too.
+REASONS_IF_COMPLEX = {name: why for name, why in REASONS.items() if why != SECTORS}
+REASONS_ON_LINKS = {"unitarity_norm": "its links wander far from the unitary matrices"} | REASONS_IF_COMPLEX
 
 
 def failure_table(run: RunTables) -> Block:
@@ -44,7 +48,8 @@ def failure_table(run: RunTables) -> Block:
     starts = starts.drop_duplicates(WHERE)
     # These points are wrong with all starts together, so they name no start, and no phase that a start stayed in.
     together = matching(run.contenders, verdict=DISAGREES).assign(start="", phase="")
-    failed = pd.concat(rows[[*WHERE, "cause", "start", "phase"]] for rows in (together, starts))
+    failed = pd.concat(rows[[*WHERE, BETA_PER_TAU, "cause", "start", "phase"]] for rows in (together, starts))
+    failed = failed.assign(is_complex=is_complex)
     failed["why"] = [_why(row, run.diagnostics) for _, row in failed.iterrows()]
     # A case is a scan with its failed points of one method and one reason. It becomes a row of the table.
     cases = [(line, rows) for line in run.lines for _, rows in groups(line.of(failed), ["method", "why"])]
@@ -89,14 +94,15 @@ def _why(failure: pd.Series, diagnostics: pd.DataFrame) -> str:
     # A diagnostic without a value warns only of too few samples, which explains nothing.
     rows = matching(diagnostics, **failure[WHERE]).dropna(subset="value")
     alarms = set(rows.diagnostic[rows.result != "pass"])
+    reasons = REASONS_ON_LINKS if failure[BETA_PER_TAU] else REASONS_IF_COMPLEX if failure.is_complex else REASONS
     # NOT_ERGODIC means that the chains did not mix. That has reasons of its own, which follow below.
     if failure.cause != Cause.NOT_ERGODIC:
-        return next((why for name, why in REASONS.items() if name in alarms), Cause(failure.cause).meaning)
+        return next((why for name, why in reasons.items() if name in alarms), Cause(failure.cause).meaning)
     # `phase` names the one of two coexisting phases that the start stayed in.
     if failure.phase:
         return "its chains stay in one of two phases"
     # These two diagnostics are those that watch the Z(3) sectors.
-    return ONE_SECTOR if alarms & {"sectors", "unvisited"} else Cause.NOT_ERGODIC.meaning
+    return ONE_SECTOR if alarms & {"sectors", "unvisited"} and "sectors" in reasons else Cause.NOT_ERGODIC.meaning
 
 
 def _row(run: RunTables, line: Line, failed: pd.DataFrame, wrong: pd.DataFrame) -> dict[str, str | None]:

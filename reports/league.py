@@ -8,9 +8,10 @@ from reference.cost import cost, typical
 from reference.couplings import POINT_COLUMNS, SCANNED, columns_but
 from reference.notation import exactly, roughly
 from reference.statuses import AGREES, DISAGREES, VERDICTS
+from reports.coordinates import SYMBOLS, is_complex
 from reports.document import Block, table
 from reports.failures import cured, wrong_values
-from reports.rows import SYMBOLS, WHERE, matching
+from reports.rows import WHERE, matching
 from reports.tables import RunTables
 
 COST = (
@@ -42,10 +43,12 @@ def league(run: RunTables) -> Block:
             rival = verdicts[verdicts.method != "langevin"]
             row["cures"] = _share(cured(rival, wrong, run.results))
             row["new failures"] = _share(rival.merge(right).verdict == DISAGREES)
-        limits = pd.Series([_right_up_to(scan) for _, scan in verdicts.groupby(columns_but(SCANNED))])
+        scans = [scan for _, scan in verdicts[~is_complex(verdicts)].groupby(columns_but(SCANNED))]
+        # Lone points, such as the real ends of scans in a phase, count only if the method has no scan in μ.
+        limits = pd.Series(map(_right_up_to, [scan for scan in scans if len(scan) > 1] or scans), dtype=float)
         # A scan that does not agree even at its smallest |μ| has the limit NaN, and is the worst of all.
-        row["right up to, worst scan"] = _limit(limits.min(skipna=False))
-        row["best scan"] = _limit(limits.max())
+        row["right up to, worst scan"] = _limit(limits.min(skipna=False)) if scans else ""
+        row["best scan"] = _limit(limits.max()) if scans else ""
         row[f"{run.clock} seconds"] = f"{verdicts.seconds.sum():.1f}" if verdicts.seconds.count() else ""
         row["cost"] = _cost(matching(verdicts, verdict=AGREES), run)
         rows.append(row)

@@ -10,22 +10,32 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from reference import InputError
-from reference.couplings import POINT_COLUMNS, SCANNED
+from reference import InputError, Model
+from reference.couplings import COUPLINGS, SCANNED
 from reference.errors import unknown
 from reference.models.observables import OBSERVABLES
-from reference.notation import exactly, with_error
-from reports.figures.drawing import error_bars
+from reference.notation import with_error
+from reference.observables import IMAGINARY
+from reports.coordinates import (
+    AXES,
+    COMPLEX_AXES,
+    HEADINGS,
+    cells_of,
+    with_beta,
+    with_polar,
+)
+from reports.figures.drawing import error_bars, label_coupling
 from reports.figures.style import method_styles, series_styles
-from reports.lines import AXES, describe, volumes
-from reports.rows import SYMBOLS, groups
+from reports.lines import describe, find_lines, fixed_along, volumes
+from reports.rows import groups
 
-# The possible axes of a panel with their labels, in the order in which they are preferred.
-AXIS_LABELS = {name: SYMBOLS[name] for name in AXES} | {"distance": "distance", "volume": "V"}
+# The axes of a panel that are no couplings, with their labels.
+OTHER_AXES = {"distance": "distance", "volume": "V"}
+# All possible axes, in the order in which they are preferred.
+PANEL_AXES = [*AXES, *COMPLEX_AXES, *OTHER_AXES]
 # The label of each coupling and each built-in observable. Any other column is labelled with its own name.
-LABELS = SYMBOLS | {name: entry.label for name, entry in OBSERVABLES.items()}
-# The columns that tell apart the values of one method and observable.
-PLACE = [*POINT_COLUMNS, "distance"]
+LABELS = HEADINGS | {name: entry.label for name, entry in OBSERVABLES.items()}
+LABELS |= {name + IMAGINARY: f"Im {label}" for name, label in LABELS.items()}
 # This escapes the characters that TeX would not print as they are.
 TEXT_AS_TEX = str.maketrans(
     {sign: "\\" + sign for sign in "&%$#_{}"}
@@ -33,19 +43,21 @@ TEXT_AS_TEX = str.maketrans(
 )
 
 
-def plot(values: pd.DataFrame, observable: str, x: str | None, axes: Axes | None) -> Axes:
+def plot(values: pd.DataFrame, observable: str, x: str | None, axes: Axes | None, models: Iterable[Model] = ()) -> Axes:
     """Draws a curve for each method and scan, and returns the axes.
 
     Args:
         values: Rows of the results or the masses.
         observable: The one to draw.
-        x: A coupling, `distance` or `volume`. By default it is the first in AXIS_LABELS that varies.
+        x: One of PANEL_AXES. By default it is the complex axis of the scans, or else the first that varies.
         axes: Where to draw. By default they are those of a new pyplot figure.
+        models: Those of the rows. They tell which rows have a β.
     """
-    rows = _of_observables(values, [observable]).assign(volume=volumes)
-    x = x or next(iter(_varying(rows, AXIS_LABELS)), SCANNED)
-    if x not in AXIS_LABELS:
-        raise InputError(unknown("axis", x, AXIS_LABELS))
+    rows = with_polar(with_beta(_of_observables(values, [observable]), models)).assign(volume=volumes)
+    complex_axes = [line.axis for line in find_lines(rows) if line.axis in COMPLEX_AXES]
+    x = x or [*complex_axes, *_varying(rows, PANEL_AXES), SCANNED][0]
+    if x not in PANEL_AXES:
+        raise InputError(unknown("axis", x, PANEL_AXES))
     if rows[x].hasnans:
         raise InputError(f"{observable} has no distance")
     if axes is None:
@@ -53,11 +65,14 @@ def plot(values: pd.DataFrame, observable: str, x: str | None, axes: Axes | None
 
         _, axes = pyplot.subplots(layout="constrained")
     # Rows lie on one curve if they differ only in x. On an axis of the volume, they differ in the column `lattice`.
-    others = [name for name in PLACE if name != x.replace("volume", "lattice")]
+    others = [name for name in (*fixed_along(x.replace("volume", "lattice")), "distance") if name != x]
     varied = _varying(rows, others)
+    # A label has all the columns of a coupling if one of them varies. Their names start with the coupling's.
+    stems = {"beta", *(name.split("_")[0] for name in varied)}
+    labelled = [name for name in rows if name.split("_")[0] in stems]
     scans = groups(rows, others)
     styles = method_styles(rows.method)
-    for (where, scan), series in zip(scans, series_styles(range(len(scans))).values(), strict=True):
+    for (_, scan), series in zip(scans, series_styles(range(len(scans))).values(), strict=True):
         for method, curve in scan.sort_values(x, kind="stable").groupby("method", sort=False):
             # Among several scans a method keeps its mark, and the colour tells the scans apart.
             look = dict(styles[method], color=series["color"]) if varied else styles[method]
@@ -65,26 +80,40 @@ def plot(values: pd.DataFrame, observable: str, x: str | None, axes: Axes | None
             # labelled, so that the legend names the curve once.
             first = len(axes.containers)
             error_bars(axes, curve[x], curve, look)
-            axes.containers[first].set_label(_curve_label(method, {name: where[name] for name in varied}))
-    axes.set(xlabel=AXIS_LABELS[x], ylabel=LABELS.get(observable, observable))
+            axes.containers[first].set_label(_curve_label(method, curve.iloc[0][labelled], x))
+    if x in OTHER_AXES:
+        axes.set_xlabel(OTHER_AXES[x])
+    else:
+        label_coupling(axes.xaxis, x, rows)
+    axes.set_ylabel(_label(observable, values))
     axes.legend()
     return axes
 
 
-def latex(values: pd.DataFrame, observables: Sequence[str]) -> str:
-    """A `tabular` of the `values`, with a row for each point and method and a column for each of the `observables`."""
-    rows = _of_observables(values, observables)
+def latex(values: pd.DataFrame, observables: Sequence[str], models: Iterable[Model] = ()) -> str:
+    """A `tabular` with a row for each point and method.
+
+    Args:
+        values: Rows of the results or the masses.
+        observables: Each gets a column, and so does any imaginary part that it has.
+        models: As for `plot`.
+    """
+    imaginary = [name + IMAGINARY for name in observables if name + IMAGINARY in set(values.observable)]
+    observables = list(dict.fromkeys([*observables, *imaginary]))
+    rows = with_beta(_of_observables(values, observables), models)
+    couplings = {key: cells for name in COUPLINGS for key, cells in cells_of(rows, name).items()}
+    rows = rows.assign(**couplings)
+    point = ["lattice", *couplings, "model"]
     # What varies between the rows gets a column. What is fixed goes into a comment above the table.
-    places = [*_varying(rows, PLACE), "method"]
+    places = [*_varying(rows, [*point, "distance"]), "method"]
     body = []
-    for where, part in groups(rows, [*PLACE, "method"]):
+    for where, part in groups(rows, [*point, "distance", "method"]):
         numbers = {row.observable: _number(row) for row in part.itertuples()}
         body.append(
             _line([_place(name, where[name]) for name in places] + [numbers.get(name, "") for name in observables])
         )
-    headings = [_heading(name) for name in (*places, *observables)]
-    fixed = [f"{name} = {rows[name].iloc[0]}" for name in POINT_COLUMNS if name not in places]
-    fixed = [text for text in fixed if not text.endswith("_imag = 0.0")]
+    headings = [_heading(_label(name, rows)) for name in (*places, *observables)]
+    fixed = [f"{name} = {rows[name].iloc[0]}" for name in point if name not in places]
     comments = [f"% {', '.join(fixed)}"] if fixed else []
     if set(rows.status) != {"ok"}:
         comments.append("% A dagger marks an error that cannot be trusted.")
@@ -104,20 +133,26 @@ def _varying(rows: pd.DataFrame, columns: Iterable[str]) -> list[str]:
     return [name for name in columns if rows[name].nunique() > 1]
 
 
-def _curve_label(method: Any, where: dict[str, Any]) -> str:
+def _label(name: str, values: pd.DataFrame) -> str:
+    """The label of a column. An observable is named as a real part if the `values` have its imaginary part too."""
+    label = LABELS.get(name, name.replace("_", " "))
+    return f"Re {label}" if name + IMAGINARY in set(values.observable) else label
+
+
+def _curve_label(method: Any, where: pd.Series, x: str) -> str:
     """The model is named even if it is the default one. Dollar signs are escaped, or Matplotlib would read math."""
-    model = where.pop("model", "")
+    model = where.pop("model") if "model" in where else ""
     distance = f"r = {where['distance']}" if "distance" in where else ""
-    return ", ".join(filter(None, [method, model, describe(where), distance])).replace("$", r"\$")
+    return ", ".join(filter(None, [method, model, describe(where, along=[x]), distance])).replace("$", r"\$")
 
 
 def _line(cells: list[str]) -> str:
     return " & ".join(cells) + r" \\"
 
 
-def _heading(name: str) -> str:
+def _heading(label: str) -> str:
     r"""The label of a column in TeX, where τ becomes `$\tau$` and ⟨P*⟩ becomes `$\langle P^* \rangle$`."""
-    label = LABELS.get(name, name.replace("_", " ")).translate(TEXT_AS_TEX)
+    label = label.translate(TEXT_AS_TEX)
     label = label.replace("⟨", r"$\langle ").replace("⟩", r" \rangle$").replace("*", "^*")
     return re.sub("[α-ω]", _greek, label)
 
@@ -131,8 +166,8 @@ def _greek(letter: re.Match[str]) -> str:
 def _place(name: str, value: Any) -> str:
     if name == "lattice":
         return "$" + value.replace("x", r" \times ") + "$"
-    if name in SYMBOLS:
-        return f"${exactly(value)}$"
+    if name in HEADINGS and value:
+        return f"${value}$"
     return "" if pd.isna(value) else str(value).translate(TEXT_AS_TEX)
 
 

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from reference.couplings import COUPLINGS, columns_but
+from reference.couplings import IMAGINARY_COLUMNS, columns_but
 from reference.models import DEFAULT
 from reference.notation import with_error
 from reference.statuses import AGREES, DISAGREES, INCONCLUSIVE
+from reports.coordinates import BETA_PER_TAU, HEADINGS, SYMBOLS, cells_of
 
-SYMBOLS = {name: coupling.symbol for name, coupling in COUPLINGS.items()}
 WORST_FIRST = {DISAGREES: 0, INCONCLUSIVE: 1, AGREES: 2}
 DAGGER = "A dagger marks an error that cannot be trusted."
 
@@ -63,6 +63,8 @@ def by_observable(rows: pd.DataFrame, keys: list[str], labels: Mapping[str, str]
 def readable(rows: pd.DataFrame, columns: Iterable[str], /, **headings: str) -> pd.DataFrame:
     """Some columns as the report shows them. The model is left out if all rows have the default one.
 
+    A coupling is written with its imaginary part, and β follows τ if there are gauge theories.
+
     Args:
         rows: A table of the run. If it has a column `NAME_error`, then `NAME` is written with that, as 0.2416(11).
         columns: Those that are shown, in order.
@@ -73,7 +75,9 @@ def readable(rows: pd.DataFrame, columns: Iterable[str], /, **headings: str) -> 
         heading = headings.get(name, SYMBOLS.get(name, name.replace("_", " ")))
         if f"{name}_error" in rows:
             shown[heading] = list(map(with_error, rows[name], rows[f"{name}_error"]))
-        elif name != "model" or set(rows.model) != {DEFAULT}:
+        elif name in SYMBOLS:
+            shown |= {HEADINGS[key]: list(cells) for key, cells in cells_of(rows, name).items()}
+        elif name not in (*IMAGINARY_COLUMNS, BETA_PER_TAU) and (name != "model" or set(rows.model) != {DEFAULT}):
             shown[heading] = list(rows[name])
     return pd.DataFrame(shown)
 

@@ -8,9 +8,11 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from reference.couplings import ORDERING
+from reference.observables import IMAGINARY
+from reports.coordinates import COMPLEX_AXES
 from reports.document import Block, figure, html_only, section, table, text
 from reports.figures import correlators, diagnostics, observables, point
 from reports.lines import Line
@@ -20,7 +22,8 @@ from reports.tables import RunTables, ScanTables
 # These limits keep the report of any study to about twenty pages.
 MOST_SCANS = 4
 MOST_METHODS = 3
-# The PDF has the details of this many scans, and only the values of the others.
+# The PDF has the details of this many scans, and only the values of the others. In a larger study than
+# MOST_SCANS it has only values.
 MOST_PRINTED_IN_FULL = 2
 
 
@@ -34,16 +37,17 @@ def sections(run: RunTables, leading: Line | None) -> Iterator[Block]:
         scan = ScanTables(run, line)
         name = f"scan-{number}"
         details = [*_correlators(name, scan), *_limits(name, scan), *_diagnostics(name, scan)]
-        if line not in ranked[:MOST_PRINTED_IN_FULL]:
+        if len(lines) > MOST_SCANS or line not in ranked[:MOST_PRINTED_IN_FULL]:
             details = html_only(*details)
         title = f"On {line}, {line.label(scan.results.place.iloc[0])}" if scan.is_single else f"On {line}"
-        yield from section(title, [*_values(name, scan, line is leading), *details])
+        yield from section(title, [*_values(name, scan, run.bulk, line is leading), *details])
 
 
 def most_telling(lines: list[Line], run: RunTables) -> list[Line]:
     """The `lines` of the `run` by most failures and then most results, but with the lattices taking turns.
 
     The best scan of every lattice comes before the second best of any, so that one lattice cannot fill the report.
+    All scans along one complex axis count as one lattice.
     """
 
     def interest(line: Line) -> tuple[int, int]:
@@ -53,7 +57,9 @@ def most_telling(lines: list[Line], run: RunTables) -> list[Line]:
     ranked = sorted(lines, key=interest, reverse=True)
     # The best scan of each lattice gets the turn 0, its second best the turn 1, and so on.
     turns: dict[str | None, Iterator[int]] = defaultdict(itertools.count)
-    return sorted(ranked, key=lambda line: next(turns[line.fixed.get("lattice")]))
+    return sorted(
+        ranked, key=lambda line: next(turns[line.axis if line.axis in COMPLEX_AXES else line.fixed.get("lattice")])
+    )
 
 
 def side_by_side(name: str, scan: ScanTables) -> Block:
@@ -61,12 +67,16 @@ def side_by_side(name: str, scan: ScanTables) -> Block:
     return figure(name, "Each method's values and errors. A band is the truth's error.", point.side_by_side, scan)
 
 
-def _values(name: str, scan: ScanTables, is_on_first_page: bool) -> Iterator[Block]:
+def _values(name: str, scan: ScanTables, labels: Mapping[str, str], is_on_first_page: bool) -> Iterator[Block]:
     """The observables without a distance. A single point has its table in the PDF too, and a figure of its chains."""
     rows = scan.results[scan.results.observable.isin(scan.bulk)]
     if rows.empty:
         return
-    shown = by_observable(rows, ["place", "method"], scan.bulk).dropna(axis=1, how="all")
+    # Imaginary parts get rows of their own, since twice the columns would not fit on a page.
+    real_names = rows.observable.str.removesuffix(IMAGINARY)
+    rows = rows.assign(observable=real_names, part=(rows.observable == real_names).map({True: "Re", False: "Im"}))
+    keys = ["place", "method", "part"] if "Im" in set(rows.part) else ["place", "method"]
+    shown = by_observable(rows, keys, labels).dropna(axis=1, how="all")
     places = shown.pop("place")
     caption = "The values." if set(rows.status) == {"ok"} else f"The values. {DAGGER} results.csv says why."
     if not scan.is_single:

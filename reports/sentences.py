@@ -9,10 +9,12 @@ import pandas as pd
 
 from reference.couplings import SCANNED
 from reference.notation import exactly, rounded_up
+from reference.observables import IMAGINARY
 from reference.statuses import AGREES, DISAGREES, VERDICTS, hidden_failures
+from reports.coordinates import COMPLEX_AXES, IMAGINARY_TAU, PHASE, SYMBOLS, is_complex, with_polar
 from reports.document import cut_short
-from reports.lines import Line, describe
-from reports.rows import SYMBOLS, groups, listed, matching
+from reports.lines import Line, describe, lattice_name
+from reports.rows import groups, listed, matching
 from reports.tables import RunTables
 
 # With more scans or more sentences than this, each method gets one sentence for all its points.
@@ -89,10 +91,23 @@ def _where_wrong(verdicts: pd.DataFrame) -> str:
         return ""
     if len(wrong) == 1:
         return f" The failure is on {describe(wrong.iloc[0])}."
-    lattices = listed([describe(where) for where, _ in groups(wrong, ["model", "lattice"])])
-    low, *_, high = map(exactly, sorted(wrong[SCANNED]))
-    span = f"= {low}" if low == high else f"from {low} to {high}"
-    return f" The failures are on {lattices}, at {SYMBOLS[SCANNED]} {span}."
+    lattices = listed(
+        [describe(model, listed(rows.lattice.map(lattice_name).unique())) for model, rows in groups(wrong, ["model"])]
+    )
+    # Real points are placed by μ, and the others by what makes them complex.
+    imaginary_mu = SCANNED + IMAGINARY
+    places = {
+        SYMBOLS[SCANNED]: wrong[SCANNED][~is_complex(wrong)],
+        COMPLEX_AXES[imaginary_mu]: wrong[imaginary_mu][wrong[imaginary_mu] != 0],
+        COMPLEX_AXES[PHASE]: with_polar(wrong[wrong[IMAGINARY_TAU] != 0])[PHASE].round(2),
+    }
+    spans = [f"at {symbol} {_span(values)}" for symbol, values in places.items() if len(values)]
+    return f" The failures are on {lattices}, {listed(spans)}."
+
+
+def _span(values: pd.Series) -> str:
+    low, high = map(exactly, values.agg(["min", "max"]))
+    return f"= {low}" if low == high else f"from {low} to {high}"
 
 
 def _single_starts(run: RunTables) -> Iterator[str]:

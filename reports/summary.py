@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import groupby
+
+import pandas as pd
 
 from reference.statuses import AGREES, Cause
 from reports import scans, sentences, severity, transitions, volumes
+from reports.coordinates import BETA_PER_TAU, is_complex
 from reports.document import Block, bullets, figure, section, text
 from reports.failures import failure_table, wrong_values
 from reports.figures import headline, verdicts
@@ -22,6 +26,8 @@ MOST_STRIP_ROWS = 30
 # A map is a panel with the verdicts on a plane of two couplings.
 MAPS_IN_A_FIGURE = 12
 MOST_MAPS = 24
+# The report opens with its maps if there are no more than this.
+MOST_FIRST_MAPS = 10
 
 
 def leading(run: RunTables) -> Line | None:
@@ -40,32 +46,45 @@ def opening(run: RunTables, leading: Line | None) -> list[Block]:
         nothing_judged = text("No method was judged in this run. The values are for reference.")
         return [bullets(on_transitions) if on_transitions else nothing_judged]
     findings = sentences.findings(run)
-    first_page = [bullets(findings[:MOST_FIRST] + on_transitions[:1]), *severity.first_page_figure(run)]
+    marked = verdicts.with_starts(run.contenders, run.starts)
+    planes, unmapped = verdicts.planes(marked)
+    maps = list(_maps(run, marked, planes[:MOST_MAPS]))
+    first_maps, later_maps = (maps, []) if len(planes) <= MOST_FIRST_MAPS else ([], maps)
+    first_page = [bullets(findings[:MOST_FIRST] + on_transitions[:1]), *first_maps, *severity.first_page_figure(run)]
     if leading:
         first_page.append(_headline(ScanTables(run, leading)))
     further = bullets([*findings[MOST_FIRST:], *volumes.sentences(run), *_remarks(run)])
-    return [*first_page, failure_table(run), *section("The verdicts", [text(_meaning(run)), further, *_overview(run)])]
+    # If there is no room for a strip along every scan, there may be for those that no map shows.
+    overview = [text(_meaning(run)), further, *(_strips(run, marked) or _strips(run, unmapped)), *later_maps]
+    if marked.method.nunique() > 1:
+        overview.append(league(run))
+    return [*first_page, failure_table(run), *section("The verdicts", overview)]
 
 
-def _overview(run: RunTables) -> Iterator[Block]:
-    """All verdicts along the scans, on maps, and as a league table."""
-    marked = verdicts.with_starts(run.contenders, run.starts)
+def _strips(run: RunTables, marked: pd.DataFrame) -> list[Block]:
+    """The figure of the `marked` verdicts along their scans, if it fits on a page and says more than the text."""
     lines = run.lines_with(marked)
     # The figure has a strip for each scan, a row in it for each method, and a mark in that for each verdict.
     strip_rows = sum(line.of(marked).method.nunique() for line in lines)
-    # It must fit on the page, and have more marks than rows. With one mark in each row it would only repeat the text.
-    if len(lines) <= MOST_STRIPS and strip_rows <= MOST_STRIP_ROWS and strip_rows < len(marked):
-        caption = f"The verdicts along each scan, and the {run.clock} time."
-        caption += f" A simulation that several points share counts once.{run.about_gpu}"
-        yield figure("verdicts", caption, verdicts.strips, marked, lines, run.clock)
-    planes = verdicts.planes(marked)[:MOST_MAPS]
-    for number, first in enumerate(range(0, len(planes), MAPS_IN_A_FIGURE), 1):
-        shown = planes[first : first + MAPS_IN_A_FIGURE]
-        caption = "Verdicts over two couplings."
+    # With one mark in each row it would only repeat the text.
+    if len(lines) > MOST_STRIPS or strip_rows > MOST_STRIP_ROWS or strip_rows >= len(marked):
+        return []
+    scans = "each scan" if len(marked) == len(run.contenders) else "the scans that no map shows"
+    caption = f"The verdicts along {scans}, and the {run.clock} time."
+    caption += f" A simulation that several points share counts once.{run.about_gpu}"
+    return [figure("verdicts", caption, verdicts.strips, marked, lines, run.clock)]
+
+
+def _maps(run: RunTables, marked: pd.DataFrame, planes: list[verdicts.Plane]) -> Iterator[Block]:
+    """Figures of the `marked` verdicts on these `planes`. Each figure has only one pair of axes."""
+    parts = [list(part) for _, part in groupby(planes, key=lambda plane: plane[1:])]
+    figures = [
+        part[first : first + MAPS_IN_A_FIGURE] for part in parts for first in range(0, len(part), MAPS_IN_A_FIGURE)
+    ]
+    for number, shown in enumerate(figures, 1):
         # `vars(run)` has the run's tables by name.
-        yield figure(f"map-{number}", caption, verdicts.maps, marked, vars(run), shown, run.about.models)
-    if marked.method.nunique() > 1:
-        yield league(run)
+        arguments = marked, vars(run), shown, run.about.models
+        yield figure(f"map-{number}", "Verdicts over two couplings.", verdicts.maps, *arguments)
 
 
 def _headline(scan: ScanTables) -> Block:
@@ -97,10 +116,14 @@ def _meaning(run: RunTables) -> str:
             f" At {sentences.points(len(loose))}, a bound on the bias in {_labels(', '.join(loose), run)} is larger "
             "than the true value of that observable. Agreement there shows only that the observable is small."
         )
-    meaning += (
-        " The truth is the exact value where there is one, and otherwise the flux representation, which has no sign "
-        "problem."
-    )
+    # Flux has no positive weights in a gauge theory, nor in general at complex couplings.
+    if "flux" in set(run.results.method) or not (is_complex(run.verdicts) | (run.verdicts[BETA_PER_TAU] != 0)).all():
+        meaning += (
+            " The truth is the exact value where there is one, and otherwise the flux representation, which has no "
+            "sign problem."
+        )
+    else:
+        meaning += " The truth is the exact value."
     # The verdicts that are not on a method under test are those on flux.
     checks = run.verdicts.drop(run.contenders.index)
     if len(checks):

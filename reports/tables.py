@@ -15,8 +15,9 @@ from reference.couplings import POINT_COLUMNS
 from reference.devices import GPU
 from reference.models import named
 from reference.models.observables import Observable
-from reference.observables import has_distance
+from reference.observables import IMAGINARY, has_distance
 from reference.statuses import DISAGREES, hidden_failures
+from reports.coordinates import with_beta
 from reports.figures.style import Styles, method_styles, series_styles
 from reports.lines import Line, find_lines
 from reports.rows import WHERE, matching
@@ -67,7 +68,7 @@ class RunTables(SimpleNamespace):
     """Each table of a run as an attribute, such as `run.results`. docs/formats.md describes their columns.
 
     `results` and `masses` gain the columns of `with_pull_status`. `verdicts` gains `seconds`, the point's share of the
-    time of a simulation that several points may share.
+    time of a simulation that several points may share. Each table with points gains the column of `with_beta`.
 
     Args:
         tables: The run's tables, by name.
@@ -82,15 +83,17 @@ class RunTables(SimpleNamespace):
         lines: The scans that the points form.
         models: The models of those points.
         styles: The look of each method in figures.
-        labels: The label of each observable that the run's models have.
+        labels: The label of each observable that the run's models have, and of each one's imaginary part.
         deciding: The labels of those that decide verdicts.
-        bulk: The labels of those without a distance, with the deciding ones first.
+        bulk: The labels of those without a distance, with the deciding ones first, and without imaginary parts.
         telling: The observable to draw where there is room for only one.
         clock: What the seconds were spent on: `CPU`, or `CPU or GPU`.
         about_gpu: A sentence for captions that names the methods that ran on a GPU, if any did.
     """
 
     def __init__(self, tables: Tables, about: About) -> None:
+        self.models = _models_in(pd.concat([tables["results"].model, tables["verdicts"].model]), about.models)
+        tables = {name: with_beta(rows, self.models) if "lattice" in rows else rows for name, rows in tables.items()}
         super().__init__(**tables, about=about)
         self.results = with_pull_status(tables["results"])
         self.masses = with_pull_status(tables["masses"])
@@ -106,13 +109,12 @@ class RunTables(SimpleNamespace):
         self.about_gpu = f" The time of {on_gpu} is wall time on a GPU." if on_gpu else ""
         self.styles = method_styles(self.results.method)
 
-        points = pd.concat([self.results[POINT_COLUMNS], verdicts[POINT_COLUMNS]])
-        self.lines = find_lines(points)
-        self.models = _models_in(points, about.models)
+        self.lines = find_lines(pd.concat([self.results, verdicts], join="inner"))
         observables = _observables_of(self.models)
         self.labels = {name: entry.label for name, entry in observables.items()}
         self.deciding = {name: self.labels[name] for model in self.models for name in model.deciding}
         self.bulk = self.deciding | {name: label for name, label in self.labels.items() if not has_distance(name)}
+        self.labels |= {name + IMAGINARY: f"Im {label}" for name, label in self.labels.items()}
         # An observable's `mirror` is the one that it becomes when L and L* are swapped. The first observable with a
         # mirror is ⟨P⟩, so this picks ⟨P*⟩, in which Langevin's failures at μ > 0 are plainest.
         self.telling = next((entry.mirror for entry in observables.values() if entry.mirror), "")
@@ -131,12 +133,20 @@ class ScanTables(SimpleNamespace):
 
     Attributes:
         is_single: Whether the scan has results at only one point.
+        bulk: As in the run, but only for the scan's model. Any imaginary parts that the scan has come last.
+        labels: As in the run, but the real part of such an observable is named as one.
     """
 
     def __init__(self, run: RunTables, line: Line) -> None:
         narrowed = {name: line.of(getattr(run, name)) for name in NARROWED}
         super().__init__(**vars(run) | narrowed, line=line)
         self.is_single = self.results.place.nunique() == 1
+        model = named(line.fixed.model, run.about.models)
+        real = [name for name in dict.fromkeys([*model.deciding, *run.bulk]) if name in model.observables]
+        found = set(self.results.observable)
+        in_parts = [name for name in model.observables if name + IMAGINARY in found]
+        self.labels = run.labels | {name: f"Re {run.labels[name]}" for name in in_parts}
+        self.bulk = {name: self.labels[name] for name in real + [name + IMAGINARY for name in real if name in in_parts]}
 
     def highlights(self, rows: pd.DataFrame) -> Styles:
         """The looks of up to three points of these `rows`: the two ends, and the worst failure or else the middle.
@@ -187,14 +197,14 @@ def wrong_start_values(starts: pd.DataFrame, verdicts: pd.DataFrame, results: pd
 
 def first_moments(results: pd.DataFrame, user_models: Mapping[str, Model] | None) -> pd.DataFrame:
     """The `results` without correlators and variances. Their models are built in, or among the `user_models`."""
-    observables = _observables_of(_models_in(results, user_models))
+    observables = _observables_of(_models_in(results.model, user_models))
     # The observables whose peaks mark a transition are the variances: the susceptibility and the heat capacity.
-    means = [name for name, entry in observables.items() if not entry.peaks]
+    means = [name + part for name, entry in observables.items() if not entry.peaks for part in ("", IMAGINARY)]
     return results[results.observable.isin(means) & results.distance.isna()]
 
 
-def _models_in(rows: pd.DataFrame, user_models: Mapping[str, Model] | None) -> list[Model]:
-    return [named(name, user_models) for name in rows.model.unique()]
+def _models_in(names: pd.Series, user_models: Mapping[str, Model] | None) -> list[Model]:
+    return [named(name, user_models) for name in names.unique()]
 
 
 def _observables_of(models: list[Model]) -> dict[str, Observable]:

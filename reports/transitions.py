@@ -10,12 +10,13 @@ from collections.abc import Iterator
 import pandas as pd
 
 from reference.couplings import ORDERING, SCANNED
+from reports.coordinates import FIELDS, SYMBOLS, TAU
 from reports.document import Block, figure, table, text
 from reports.figures import phase_diagram, transitions
 from reports.figures.drawing import superscript
-from reports.figures.transitions import ONE_TRANSITION, TAU
-from reports.lines import FIELDS, describe
-from reports.rows import SYMBOLS, groups, matching, readable, stated, where_but
+from reports.figures.transitions import ONE_TRANSITION
+from reports.lines import describe
+from reports.rows import groups, matching, readable, stated, where_but
 from reports.tables import RunTables
 
 MOST_FIGURES = 2

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 import pandas as pd
 
 from reference import Lattice
-from reference.couplings import COUPLINGS, SCANNED
+from reference.couplings import SCANNED
 from reference.notation import with_error
 from reference.statuses import DISAGREES, Cause
 from reports.document import Block, figure
 from reports.figures.observables import biases
-from reports.lines import describe, lattice_name, volumes
+from reports.lines import describe, lattice_name, time_extents, volumes
 from reports.rows import WHERE, groups, matching, misses, where_but
 from reports.sentences import spoken
 from reports.tables import RunTables
@@ -33,7 +33,7 @@ def sentences(run: RunTables) -> Iterator[str]:
         )
         yield (
             f"{spoken(first.method)} misses {run.labels[first.observable]} in {first.model} at "
-            f"{describe(first.filter(COUPLINGS))} by {sizes}. {_trend(rows)}"
+            f"{describe(first.drop(['model', 'lattice']))} by {sizes}. {_trend(rows)}"
         )
 
 
@@ -55,7 +55,8 @@ def _plainest_biases(run: RunTables, verdicts: pd.DataFrame, *free: str) -> list
     # A miss can be trusted only if both the truth and the method's own value can.
     rows = matching(rows[rows.cause != Cause.NO_TRUTH], status="ok")
     # Only couplings that ran on several lattices can show a trend.
-    rows = rows[rows.groupby(where_but("lattice")).lattice.transform("nunique") > 1]
+    rows = rows.assign(time_extent=time_extents)
+    rows = rows[rows.groupby([*where_but("lattice"), "time_extent"]).lattice.transform("nunique") > 1]
     rows = misses(rows).assign(volume=volumes, size=abs(rows.pull)).sort_values("volume", kind="stable")
     plainest = []
     for _, part in groups(rows, ["method", "model"]):
@@ -65,7 +66,9 @@ def _plainest_biases(run: RunTables, verdicts: pd.DataFrame, *free: str) -> list
         ranked = part.assign(rank=part.volume.replace(part.volume.max(), 0)).sort_values(["rank", "size"])
         wrong = matching(ranked, verdict=DISAGREES)
         if len(wrong):
-            plainest.append(matching(part, **wrong.iloc[-1][[*where_but("lattice", *free), "observable"]]))
+            plainest.append(
+                matching(part, **wrong.iloc[-1][[*where_but("lattice", *free), "time_extent", "observable"]])
+            )
     return plainest
 
 

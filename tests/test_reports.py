@@ -209,7 +209,7 @@ def test_values_that_cannot_be_trusted_are_faint_and_set_no_axis():
 
 def test_lattices_at_the_same_couplings_are_a_scan_in_volume():
     points = pd.DataFrame({"lattice": ["4x4", "2x2", "8x8"], "tau": 0.1, "kappa": 0.02, "mu": 1.0, "model": "su3"})
-    points = points.assign(tau_imag=0.0, mu_imag=0.0)
+    points = points.assign(tau_imag=0.0, mu_imag=0.0, beta_per_tau=0)
     (line,) = find_lines(points)
     assert list(line.of(points).place) == [1 / 4, 1 / 16, 1 / 64]
     assert (line.symbol, line.label(1 / 16)) == ("1/V", "4×4")

@@ -20,6 +20,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from reports.figures.drawing import curves, legend, panels, plain_log_axis, shifts, shortened, tiles
+from reports.figures.observables import label_line
 from reports.figures.style import BLUE, GUIDE, RED, UNJOINED, Look, Styles, series_styles
 from reports.rows import matching
 from reports.tables import ScanTables
@@ -121,7 +122,8 @@ def zeros(scan: ScanTables, rows: pd.DataFrame) -> Figure:
             grid[1].plot(reached[reached.isna()].fillna(rows.x.max()), **LOWER_BOUND)
             styles = styles | {f"no site below {rows.x.max():g}": LOWER_BOUND}
         plain_log_axis(grid[1], "y")
-        grid[1].set(xlabel=scan.line.symbol, ylabel="smallest |det| seen, at most", ylim=span)
+        label_line(grid[1], scan.line)
+        grid[1].set(ylabel="smallest |det| seen, at most", ylim=span)
     return legend(figure, styles)
 
 

@@ -10,11 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis, XAxis
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
+from reference.couplings import ORDERING
+from reference.observables import IMAGINARY
+from reports.coordinates import BETA_PER_TAU, COMPLEX_AXES, IMAGINARY_TAU, SYMBOLS, TAU
 from reports.figures.style import FAINT, TRUTH_LINE, UNJOINED, UNTRUSTED, Look, Styles
 
 # The text width of a journal's page, in inches.
@@ -175,6 +179,17 @@ def name_rows(axes: Axes, labels: Any) -> None:
     """Puts the `labels` at y = 0, 1, 2 and so on of the `axes`, which then count from the top."""
     axes.set_yticks(range(len(labels)), labels)
     axes.set_ylim(len(labels) - 0.4, -0.6)
+
+
+def label_coupling(axis: Axis, name: str, rows: pd.DataFrame) -> None:
+    """Labels an `axis` that has the coordinate of this `name`. If the `rows` are of one gauge theory, τ shows β too."""
+    label = f"Re {SYMBOLS[name]}" if np.any(rows.get(name + IMAGINARY)) else (SYMBOLS | COMPLEX_AXES)[name]
+    factor, *others = set(rows.get(BETA_PER_TAU, [0]))
+    if name in (ORDERING, IMAGINARY_TAU) and factor and not others:
+        label = f"{label.replace(TAU, 'β')} ({label})"
+        between = "\n" if isinstance(axis, XAxis) else " "
+        axis.set_major_formatter(lambda tau, _: f"{factor * tau:g}{between}({tau:g})".replace("-", "−"))
+    axis.set_label_text(label)
 
 
 def plain_log_axis(axes: Axes, which: str) -> None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from reference.couplings import COUPLINGS, ORDERING, SCANNED
+from reference.couplings import ORDERING, SCANNED
+from reference.observables import IMAGINARY
 from reference.statuses import Cause
 from reports.figures.drawing import (
     curves,
     error_bars,
+    label_coupling,
     legend,
     panels,
     plain_log_axis,
@@ -32,37 +34,50 @@ from reports.figures.drawing import (
 )
 from reports.figures.style import GUIDE, RED, TRUTH_LINE, UNJOINED, Look, Styles, method_styles
 from reports.lines import Line, describe, lattice_name
-from reports.rows import SYMBOLS, matching
+from reports.rows import matching
 from reports.tables import ScanTables
 
 # `first_tau`, the column of reweighted.csv that tells apart the simulations. Each gives its own stretch of a curve.
 SIMULATION = f"first_{ORDERING}"
 
 
-def worth_drawing(rows: pd.DataFrame, names: Iterable[str]) -> list[str]:
-    """The `names` of the observables that get a panel, for a grid with three panels across.
+def worth_drawing(rows: pd.DataFrame, names: Collection[str]) -> list[str]:
+    """The `names` of the observables that get a panel, for a grid with `columns_for` them.
 
     Those that are not zero in all `rows` come first. The others are taken only to fill the grid's last row, and those
-    that the `rows` lack come last.
+    that the `rows` lack come last. If there are imaginary parts, the grid has one row of real parts above one of those.
     """
-    nonzero = set(rows.observable[rows.value != 0]).intersection(names)
-    ranked = sorted(names, key=lambda name: (name not in nonzero, name not in set(rows.observable)))
+    real = [name for name in names if not name.endswith(IMAGINARY)]
+    nonzero = set(rows.observable[rows.value != 0]).intersection(real)
+    ranked = sorted(real, key=lambda name: (name not in nonzero, name not in set(rows.observable)))
     # The count is rounded up to whole rows, and there is one row even if all are zero.
-    return ranked[: 3 * max(1, math.ceil(len(nonzero) / 3))]
+    ranked = ranked[: 3 * max(1, math.ceil(len(nonzero) / 3))]
+    if len(real) == len(names):
+        return ranked
+    return ranked[:4] + [name + IMAGINARY for name in ranked[:4] if name + IMAGINARY in names]
+
+
+def columns_for(names: list[str]) -> int:
+    """The number of panels across a grid of the observables with these `names`. Up to eight then fill two rows."""
+    return 3 if len(names) <= 6 else 4
 
 
 def bulk(scan: ScanTables, smooth: pd.DataFrame) -> Figure:
     """A panel for each observable along the `scan`, above its pulls. `smooth` has any reweighted curves along it."""
     names = worth_drawing(scan.results, scan.bulk)
-    # A tier is a row of three observables, together with the row of their pulls.
-    tiers = math.ceil(len(names) / 3)
+    columns = columns_for(names)
+    # A tier is a row of observables, together with the row of their pulls.
+    tiers = math.ceil(len(names) / columns)
     has_pulls = scan.results.pull.count() > 0
     heights = [3, 1.2] * tiers if has_pulls else [3] * tiers
-    figure, grid = panels(len(heights), 3, 0.6 * sum(heights), sharex=True, height_ratios=heights)
+    figure, grid = panels(len(heights), columns, 0.6 * sum(heights), sharex=True, height_ratios=heights)
+    # The last tier may not be full.
+    for axes in grid[-len(heights) // tiers :, (len(names) - 1) % columns + 1 :].flat:
+        axes.set_axis_off()
     # A smooth curve takes the place of the straight lines between its method's values.
     styles = scan.styles | {method: scan.styles[method] | UNJOINED for method in set(smooth.method)}
     for index, name in enumerate(names):
-        tier, column = divmod(index, 3)
+        tier, column = divmod(index, columns)
         # With pulls, each tier is two rows of the grid.
         axes = grid[2 * tier if has_pulls else tier, column]
         for (method, _), stretch in matching(smooth, observable=name).groupby(["method", SIMULATION]):
@@ -100,9 +115,17 @@ def methods_along_scan(axes: Axes, rows: pd.DataFrame, styles: Styles) -> Styles
     return drawn
 
 
+def label_line(axes: Axes, line: Line) -> None:
+    """Labels the horizontal one of the `axes` as that of the `line`."""
+    if line.in_volume:
+        axes.set_xlabel(line.symbol)
+    else:
+        label_coupling(axes.xaxis, line.axis, line.points)
+
+
 def label_scan(axes: Axes, line: Line) -> None:
-    """Labels the horizontal one of the `axes` as that of the `line`. An axis of 1/V starts at infinite volume."""
-    axes.set_xlabel(line.symbol)
+    """As `label_line`, for the `axes` of a small panel along the `line`. An axis of 1/V starts at infinite volume."""
+    label_line(axes, line)
     if line.in_volume:
         axes.set_xlim(left=0)
     if line.axis != SCANNED:
@@ -165,8 +188,11 @@ def biases(groups: list[pd.DataFrame], labels: Mapping[str, str]) -> Figure:
         first = rows.iloc[0]
         curves(axes, rows, "lattice", styles, SCANNED)
         axes.axhline(0, **GUIDE)
-        title = f"{shortened(first.method)}, {first.model}\n{describe(first.filter(COUPLINGS).drop(SCANNED))}"
-        axes.set(xlabel=SYMBOLS[SCANNED], ylabel=f"bias in {labels[first.observable]}", title=title)
+        title = (
+            f"{shortened(first.method)}, {first.model}\n{describe(first.drop(['model', 'lattice']), along=[SCANNED])}"
+        )
+        label_coupling(axes.xaxis, SCANNED, rows)
+        axes.set(ylabel=f"bias in {labels[first.observable]}", title=title)
     return legend(figure, styles)
 
 

@@ -14,10 +14,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from reference.couplings import ORDERING, SCANNED
+from reports.coordinates import FIELDS, SYMBOLS
 from reports.figures.drawing import error_bars, legend, panels
 from reports.figures.style import GREY, UNJOINED, Look, Styles, series_styles
-from reports.lines import FIELDS, describe
-from reports.rows import SYMBOLS, groups, matching, stated
+from reports.lines import describe
+from reports.rows import groups, matching, stated
 
 KINDS = {
     "first_order": Look(linestyle="-", linewidth=1.6, label="first order"),

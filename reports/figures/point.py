@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from reports.figures.diagnostics import chains, start_styles
 from reports.figures.drawing import UNTRUSTED_ENTRY, curves, legend, name_rows, panels, shortened, tiles, truth_band
-from reports.figures.observables import truth_entry, worth_drawing
+from reports.figures.observables import columns_for, truth_entry, worth_drawing
 from reports.figures.style import FAINT, TRUTH_LINE, WRONG_START_MARK, Look, Styles
 from reports.rows import matching
 from reports.tables import ScanTables
@@ -29,7 +29,7 @@ def side_by_side(scan: ScanTables) -> Figure:
     by_row = rows.groupby(["method", "start"], sort=False)
     rows["y"] = by_row.ngroup()
     labels = [shortened(method) + (f", {start} start" if start else "") for (method, start), _ in by_row]
-    figure, pairs = tiles(names, 3, 0.65 + 0.2 * len(labels), sharey=True)
+    figure, pairs = tiles(names, columns_for(names), 0.65 + 0.2 * len(labels), sharey=True)
     entries = truth_entry(scan)
     for name, axes in pairs:
         entries |= _one_observable(axes, matching(rows, observable=name), scan.styles)

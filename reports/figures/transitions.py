@@ -15,14 +15,14 @@ from matplotlib.figure import Figure
 from reference import Lattice, Point, ising
 from reference.couplings import COUPLINGS, ORDERING
 from reference.models import named
+from reports.coordinates import FIELDS, SYMBOLS, TAU
 from reports.figures.drawing import curves, error_bars, legend, panels, plain_log_axis, smooth_band, truth_band
 from reports.figures.observables import SIMULATION
 from reports.figures.style import BLUE, GREY, TRUTH_LINE, UNJOINED, Look, Styles, series_styles
-from reports.lines import FIELDS, describe, lattice_name, volume, volumes
-from reports.rows import SYMBOLS, matching, stated, where_but, written
+from reports.lines import describe, lattice_name, volume, volumes
+from reports.rows import matching, stated, where_but, written
 from reports.tables import RunTables
 
-TAU = SYMBOLS[ORDERING]
 # The columns that name one transition, whatever the lattice.
 ONE_TRANSITION = where_but("lattice", ORDERING)
 PEAK = Look(UNJOINED, marker="|", color="black", markersize=7)

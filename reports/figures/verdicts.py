@@ -13,17 +13,33 @@ from matplotlib.figure import Figure
 from reference import Lattice, Model
 from reference.couplings import ORDERING, SCANNED
 from reference.models import named
+from reference.observables import IMAGINARY
 from reference.peaks import find_peak
 from reference.statuses import hidden_failures
-from reports.figures.drawing import curves, legend, name_rows, panels, plain_log_axis, shortened, tiles
+from reports.coordinates import (
+    AXES,
+    BETA_PER_TAU,
+    FIELDS,
+    IMAGINARY_TAU,
+    MODULUS,
+    PHASE,
+    is_complex,
+    with_polar,
+)
+from reports.figures.drawing import curves, label_coupling, legend, name_rows, panels, plain_log_axis, shortened, tiles
+from reports.figures.observables import label_line
 from reports.figures.phase_diagram import phase_line
 from reports.figures.style import ALL_MARKS, GRID, VERDICT_MARKS, WRONG_START, Look, Styles
-from reports.lines import AXES, FIELDS, Line, describe
-from reports.rows import SYMBOLS, WHERE, groups, matching, where_but
+from reports.lines import Line, describe
+from reports.rows import WHERE, groups, matching, where_but
 from reports.tables import Tables
 
 # A plane has the values that are fixed on it, by column, and then the couplings on its two axes.
 Plane = tuple[dict[str, Any], str, str]
+COMPLEX_PLANE = (ORDERING, IMAGINARY_TAU)
+# The pairs of axes that a map may have, in the order in which they claim the verdicts.
+PLANES = [*itertools.combinations(AXES, 2), *((SCANNED + IMAGINARY, y) for y in AXES)]
+PLANES.insert(1, COMPLEX_PLANE)
 PEAK_LINE = Look(color="black", linestyle="--", linewidth=0.9, marker="|", zorder=1)
 
 
@@ -47,7 +63,7 @@ def strips(verdicts: pd.DataFrame, lines: list[Line], clock: str = "CPU") -> Fig
         entries |= curves(marks, rows.assign(value=by_method.ngroup()), "verdict", ALL_MARKS)
         name_rows(marks, seconds.index.map(shortened))
         marks.grid(**GRID)
-        marks.set_xlabel(line.symbol)
+        label_line(marks, line)
         marks.set_title(str(line), loc="left")
         bars = cost.barh(range(len(seconds)), seconds.fillna(0), 0.5, color="0.75")
         cost.bar_label(bars, seconds.map("{:.3g}".format).replace("nan", "no sampling"), padding=2, fontsize=7)
@@ -57,16 +73,18 @@ def strips(verdicts: pd.DataFrame, lines: list[Line], clock: str = "CPU") -> Fig
     return legend(figure, entries)
 
 
-def planes(verdicts: pd.DataFrame) -> list[Plane]:
-    """The planes of two couplings on which the `verdicts` have two scans or more. No verdict lies on two planes."""
+def planes(verdicts: pd.DataFrame) -> tuple[list[Plane], pd.DataFrame]:
+    """The planes on which the `verdicts` have two scans or more, and the verdicts on none. No verdict lies on two."""
     filled = []
-    for x, y in itertools.combinations(AXES, 2):
+    verdicts = with_polar(verdicts)
+    for x, y in PLANES:
         for fixed, rows in groups(verdicts, where_but(x, y)):
-            # A scan here is a value of y that has several values of x.
-            if sum(rows.groupby(y)[x].nunique() > 1) > 1:
+            # A scan here is a value of y that has several values of x. In the plane of τ it may also be a circle.
+            grids = [(x, y), (PHASE, MODULUS)] if (x, y) == COMPLEX_PLANE else [(x, y)]
+            if any(sum(rows.groupby(level)[along].nunique() > 1) > 1 for along, level in grids):
                 filled.append((fixed, x, y))
                 verdicts = verdicts.drop(rows.index)
-    return filled
+    return filled, verdicts
 
 
 def maps(
@@ -80,29 +98,42 @@ def maps(
         shown: Some of the `planes`.
         models: The user's own models.
     """
-    # Four panels are set two by two, so that none is alone in a row.
-    columns = 2 if len(shown) == 4 else min(3, len(shown))
-    figure, pairs = tiles(shown, columns, 2.2 if columns == 3 else 3)
+    titles = [describe(matching(verdicts, **fixed).iloc[0], along=[x, y]) for fixed, x, y in shown]
+    # The methods on one plane stand in a row, and share a title and their axes.
+    is_one_plane = len(set(titles)) == 1 < len(shown)
+    # Otherwise four panels are set two by two, so that none is alone in a row.
+    columns = min(5, len(shown)) if is_one_plane else 2 if len(shown) == 4 else min(3, len(shown))
+    figure, pairs = tiles(shown, columns, 2.2 if columns > 2 else 3, sharex=is_one_plane, sharey=is_one_plane)
     entries = dict(VERDICT_MARKS)
-    for (fixed, x, y), axes in pairs:
+    for ((fixed, x, y), axes), title in zip(pairs, titles, strict=True):
         model = named(fixed["model"], models)
         rows = matching(verdicts, **fixed)
         entries |= curves(axes, rows, "verdict", ALL_MARKS, x, y)
         # The phase diagram is that of flux on the plane of μ and τ, in three dimensions. A line needs two points.
         same = {name: fixed.get(name) for name in ("model", *FIELDS)}
         transitions = matching(tables["phase_lines"], method="flux", **same)
-        if (x, y) == (SCANNED, ORDERING) and len(transitions) > 1 and Lattice.parse(fixed["lattice"]).dimension == 3:
-            entries |= phase_line(axes, transitions, matching(tables["end_points"], **same), "black")
-        else:
-            entries |= _peak_line(axes, matching(tables["results"], **fixed), x, y, model)
+        # Complex couplings, and gauge theories in two dimensions, have no transition for a line to mark.
+        if not (model.is_gauge or is_complex(rows).any()):
+            is_in_space = Lattice.parse(fixed["lattice"]).dimension == 3
+            if (x, y) == (SCANNED, ORDERING) and len(transitions) > 1 and is_in_space:
+                entries |= phase_line(axes, transitions, matching(tables["end_points"], **same), "black")
+            else:
+                entries |= _peak_line(axes, matching(tables["results"], **fixed), x, y, model)
         # The axis is logarithmic if its coupling is positive and spans more than a decade.
         if rows[y].max() > 10 * rows[y].min() > 0:
             plain_log_axis(axes, "y")
-        if y == ORDERING and model.group.beta:
-            _add_beta_axis(axes, model.group.beta)
         axes.grid(**GRID)
-        axes.set(xlabel=SYMBOLS[x], ylabel=SYMBOLS[y], xmargin=0.08, ymargin=0.08)
-        axes.set_title(f"{shortened(fixed['method'])}\n{describe(fixed)}", fontsize=8)
+        axes.margins(0.08)
+        # Papers on a spin model may have a β too.
+        if model.group.beta and not model.is_gauge:
+            rows = rows.assign(**{BETA_PER_TAU: model.group.beta})
+        label_coupling(axes.xaxis, x, rows)
+        label_coupling(axes.yaxis, y, rows)
+        method = shortened(fixed["method"])
+        axes.set_title(method if is_one_plane else f"{method}\n{title}", fontsize=8)
+        if is_one_plane:
+            axes.label_outer()
+            figure.supxlabel(f"On {title}", fontsize=8)
     return legend(figure, entries)
 
 
@@ -114,9 +145,3 @@ def _peak_line(axes: Axes, results: pd.DataFrame, x: str, y: str, model: Model) 
     positions = {level: peak.position for level, peak in peaks.items() if peak}
     axes.plot(list(positions.values()), list(positions), **PEAK_LINE)
     return {f"{model.observables[name].label} peak": PEAK_LINE} if positions else {}
-
-
-def _add_beta_axis(axes: Axes, beta: float) -> None:
-    """The literature's coupling is β = `beta` · τ."""
-    there_and_back: Any = (lambda y: y * beta, lambda y: y / beta)
-    axes.secondary_yaxis("right", functions=there_and_back).set_ylabel(f"β = {beta:g}{SYMBOLS[ORDERING]}")
