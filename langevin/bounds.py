@@ -35,8 +35,10 @@ def link_force(point: Point) -> float:
 @lru_cache(maxsize=1024)
 def species_force(group: Group, species: Species) -> float:
     """The part of a `species` with the factor F: the largest |∂ ln F/∂φ| on the `group`. For exp(hL) it is |h|."""
+    # A phase of h only moves the angles at which the force is largest.
+    species = species._replace(h=abs(species.h))
     if species.factor.is_linear:
-        return abs(species.h)
+        return species.h
     exponent, polynomial, power, _ = species.factor
     # Each angle takes 48 values round the circle. The first angle passes π, where the determinant is steepest. The
     # second is offset by half a spacing, so that two eigenvalues are never -1 at once.
@@ -48,4 +50,4 @@ def species_force(group: Group, species: Species) -> float:
         for loop in "pq"
     )
     forces = group.forces(np.array(group.eigenvalues(np.exp(1j * angles))), u, v)
-    return min(float(np.abs(forces).max()), STEEPEST * species._replace(h=abs(species.h)).field)
+    return min(float(np.abs(forces).max()), STEEPEST * species.field)

@@ -132,5 +132,5 @@ def over_common_phase(point: Point, measured: Mapping[str, Any]) -> dict[str, An
     return {
         name: 0 * value if is_averaged_out(point, name) else value
         for name, value in measured.items()
-        if name not in dropped
+        if name.removesuffix(IMAGINARY) not in dropped
     }

@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from functools import reduce
 from operator import add
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -23,6 +24,7 @@ from langevin.compiler import sums_beyond
 from langevin.eigenvalues import eigenvalues
 from reference.arrays import Complex, column_means
 from reference.compiler import stage, stored
+from reference.observables import IMAGINARY
 from reference.probes import (
     BOUNDARY_CUTS,
     CORRECTION_CUTS,
@@ -41,7 +43,10 @@ LARGEST_EXPONENT = 100
 def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
     """Every probe of this `action` by name, at the `loops` and their `fields`."""
     group = action.model.group
-    values = {"inverse_phase": _inverse_phase(action, loops).mean()}
+    size, angle = _inverse_phase(action, loops)
+    values = {"inverse_phase": (size * jnp.cos(angle)).mean()}
+    if action.is_complex:
+        values["inverse_phase" + IMAGINARY] = (size * jnp.sin(angle)).mean()
 
     # Where the mean loop lies. `scatter` is that of the first walker. A group with baryons has a discrete centre, and
     # so has sectors. At real angles p and q* are both L, so their average decides the sector.
@@ -50,16 +55,6 @@ def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
     if group.has_baryons:
         values["sectors"] = sectors_of((mean_p + mean_q.conj()).joined() / 2, group.centre).mean(axis=1, dtype=float)
 
-    # The generator's identities at each site. Where P is a number, pq is 1 and ℒpq vanishes.
-    generated = stored(lambda: generator.once(action, loops, fields))
-    once = [generated.p.re, generated.q.re]
-    twice = stored(lambda: [loop.re for loop in generator.twice(action, loops, fields, generated)])
-    # ℒ(pq) = qℒp + pℒq + 2∇p·∇q, and ∇p·∇q is the middle entry of the metric.
-    of_pq = generated.p * loops.q + loops.p * generated.q + 2 * group.metric(*loops)[1]
-    values["residuals"] = _means([*once, jnp.zeros_like(of_pq.re) if group.is_abelian else stored(lambda: of_pq.re)])
-    squared, laplacian = stored(lambda: [part.re for part in generator.action_gradients(action, loops, fields)])
-    values["gradients"] = _means([squared, laplacian])
-
     # How far each site is from the group, and how large its drift is. Only 3×3 matrices need Cardano's formula for
     # their eigenvalues z. A site's "height" is its largest |Im φ|.
     z = eigenvalues(loops) if group.largest_loop == 3 else jnp.stack(group.eigenvalues_at(*map(Complex.joined, loops)))
@@ -67,8 +62,7 @@ def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
     drift, height = _drift_and_height(action, z, *map(Complex.joined, action.local_fields(loops, fields)))
     values["unitarity"] = (_norm_squared(z).astype(float) - 1).mean()
     values["drift_tail"] = _beyond(drift, DRIFT_EDGES)
-    for name, weight in zip(("imaginary_tail", "outside_p", "outside_q"), (1.0, *once), strict=True):
-        values[name] = _beyond(height, IMAGINARY_EDGES, weight)
+    values["imaginary_tail"] = _beyond(height, IMAGINARY_EDGES)
 
     # A site is inside the cut-off c if its height is at most c, and its |det| at least 4^-c. So nearness to a pole
     # counts like a large |Im φ|. The site's "excursion" is the smallest such c.
@@ -78,15 +72,39 @@ def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
         # The minus signs make `_beyond` count the sites that are below each edge.
         values["zero_tail"] = _beyond(-determinant, [-edge for edge in ZERO_EDGES])
         excursion = jnp.maximum(height, -jnp.log2(determinant.astype(height.dtype)) / 2)
-    for name, parts in (("boundary_first", once), ("boundary_second", twice)):
-        values[name] = _means([jnp.where(excursion <= cut, part, 0) for cut in CORRECTION_CUTS for part in parts])
 
     # These cut-offs keep or drop a walker's whole configuration.
     is_within = action.by_walker(excursion).max(axis=0)[:, None] <= jnp.array(BOUNDARY_CUTS)
     values["within"] = is_within.mean(axis=0, dtype=float)
-    # These are ℒp, ℒq and ℒS = ∇²S - ∇S·∇S.
-    terms = jnp.stack(action.means([*once, laplacian - squared]))
-    return values | dict(zip(CUT_TERMS, jnp.where(is_within, terms[:, :, None], 0).mean(axis=1), strict=True))
+
+    for ending, (once, twice, of_pq, gradients) in _identities(action, loops, fields).items():
+        means = {"residuals": _means(once + of_pq), "gradients": _means(gradients)}
+        for name, weight in zip(("outside_p", "outside_q"), once, strict=True):
+            means[name] = _beyond(height, IMAGINARY_EDGES, weight)
+        for name, parts in (("boundary_first", once), ("boundary_second", twice)):
+            means[name] = _means([jnp.where(excursion <= cut, part, 0) for cut in CORRECTION_CUTS for part in parts])
+        # These are ℒp, ℒq and ℒS = ∇²S - ∇S·∇S.
+        terms = jnp.stack(action.means([*once, gradients[1] - gradients[0]]))
+        means.update(zip(CUT_TERMS, jnp.where(is_within, terms[:, :, None], 0).mean(axis=1), strict=True))
+        values |= {name + ending: mean for name, mean in means.items()}
+    return values
+
+
+def _identities(action: Action, loops: Loops, fields: Fields) -> dict[str, list[list[Array]]]:
+    """At each site [ℒp, ℒq], [ℒ²p, ℒ²q], [ℒpq] and [∇S·∇S, ∇²S], by the ending of the name of each part."""
+    group = action.model.group
+    endings = ["", IMAGINARY] if action.is_complex else [""]
+
+    def parts(values: Sequence[Complex]) -> list[list[Array]]:
+        return [[value[part] for value in values] for part in range(len(endings))]
+
+    once = stored(lambda: generator.once(action, loops, fields))
+    twice = stored(lambda: parts(generator.twice(action, loops, fields, once)))
+    # ℒ(pq) = qℒp + pℒq + 2∇p·∇q, and ∇p·∇q is the middle entry of the metric. Where P is a number, pq is 1.
+    of_pq = once.p * loops.q + loops.p * once.q + 2 * group.metric(*loops)[1]
+    product = jax.tree.map(jnp.zeros_like, parts([of_pq])) if group.is_abelian else stored(lambda: parts([of_pq]))
+    gradients = stored(lambda: parts(generator.action_gradients(action, loops, fields)))
+    return {ending: terms for ending, *terms in zip(endings, parts(once), twice, product, gradients, strict=True)}
 
 
 def sectors_of(loop: Array, centre: np.ndarray) -> Array:
@@ -112,28 +130,36 @@ def _smallest_determinant(action: Action, loops: Loops) -> Array:
     return jnp.sqrt(reduce(jnp.minimum, squares))
 
 
-def _inverse_phase(action: Action, loops: Loops) -> Array:
-    """Re |w|/w = Re √(w*/w) for each walker's weight w. As at real angles, w* is w with p and q swapped.
+def _inverse_phase(action: Action, loops: Loops) -> tuple[Array, Array]:
+    """The size and the angle of |w|/w = √(w*/w), for each walker's weight w.
+
+    As at real angles, w* is w with p and q swapped, and with the conjugate couplings.
 
     A flavour gives w the factor Rⁿ, with R its quark's polynomial times its antiquark's. Each pair of factors R gives
     |w|/w the factor R*/R. If n is odd, |R|/R is left over. |R| is not holomorphic, so its upper bound (1 + RR*)/2 takes
     its place.
     """
-    swapped = Loops(loops.q, loops.p)
-    logarithm = (_exponent(action, swapped) - _exponent(action, loops)).joined() / 2
-    for quark, antiquark in zip(action.species[0::2], action.species[1::2], strict=True):
-        if quark.factor.has_zeros:
-            r, r_star = ((quark.relative(*at) * antiquark.relative(*at)).joined() for at in (loops, swapped))
-            pairs, odd = divmod(quark.factor.power, 2)
+    conjugate = jax.tree.map(jnp.conj, action), Loops(loops.q, loops.p)
+    logarithm = (_exponent(*conjugate) - _exponent(action, loops)).joined() / 2
+    for flavour, factor in enumerate(action.model.factors):
+        if factor.has_zeros:
+            r, r_star = _polynomials(flavour, action, loops), _polynomials(flavour, *conjugate)
+            pairs, odd = divmod(factor.power, 2)
             logarithm += jnp.log((r_star / r) ** pairs * ((1 + r * r_star) / (2 * r)) ** odd)
     total = action.by_walker(logarithm).sum(axis=0)
-    return jnp.exp(jnp.minimum(total.real, LARGEST_EXPONENT)) * jnp.cos(total.imag)
+    return jnp.exp(jnp.minimum(total.real, LARGEST_EXPONENT)), total.imag
+
+
+def _polynomials(flavour: int, action: Action, loops: Loops) -> Array:
+    """The R of `_inverse_phase` at each site."""
+    quark, antiquark = action.species[2 * flavour : 2 * flavour + 2]
+    return (quark.relative(*loops) * antiquark.relative(*loops)).joined()
 
 
 def _exponent(action: Action, loops: Loops) -> Complex:
     """The terms of -S at each site that may be complex at real angles, apart from the polynomials' logarithms."""
     terms = [species.at_each_site(species.factor.exponent, *loops) for species in action.species]
-    if action.model.link_charge:
+    if action.model.link_charge or action.is_complex:
         # Links that carry μ have τ₊t ≠ τ₋t, which makes them complex too. Over all sites, p·u holds each of them once.
         terms.append(loops.p * action.without_quarks().fields(loops).u)
     return reduce(add, terms)

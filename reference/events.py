@@ -78,6 +78,9 @@ class Events(NamedTuple):
         return math.sqrt((self.parts * self.sizes)[is_met].sum() / configurations)
 
 
+NO_EVENTS = Events(np.zeros(0), np.zeros(0))
+
+
 class Site(NamedTuple):
     """The states that one site can be in. Each attribute has an entry for each state.
 
@@ -118,7 +121,7 @@ class Site(NamedTuple):
             """The events of the mean of left_x right_y, over all sites x and so many partners y of each."""
             first, second = single(left, 1), single(right, 1)
             if volume == 1 or not len(first.sizes) or not len(second.sizes):
-                return Events(np.zeros(0), np.zeros(0))
+                return NO_EVENTS
             # Neighbours may have their events together. Their connected correlator is of the order of Σ τ±ν at most.
             correlator = min(point.neighbour_coupling, 1) * min(1, 2 * lattice.dimension / partners)
             # That is for the 2d neighbours among the partners. It is shared among the kinds in proportion to their
@@ -171,26 +174,55 @@ class Site(NamedTuple):
 @lru_cache(maxsize=4)
 def of_spins(point: Point) -> dict[str, Events]:
     """The events at this `point` for a sampler of the original variables, by name as in `Site.events`."""
+    if point.model.is_gauge:
+        return _of_links(point)
     group = point.model.group
-    # Events are rarest where all neighbours are ordered, so a site is taken in the field of such neighbours.
+    # Events are rarest where all neighbours are ordered in the sector that the quarks favour, so a site is taken in the
+    # field of such neighbours.
+    to_real = group.centre[sector_fields(point).argmax()].conj()
     # Each neighbour brings τ (L + L*) times the largest loop, hence the 2.
     local_field = 2 * point.neighbour_coupling * group.largest_loop
     # The site's weight has a peak of width 1/√field, which the grid must resolve. The numbers are a rule of thumb.
     loop, haar = group.nodes(min(int(12 + 4 * math.sqrt(point.field + local_field)), 60))
     with np.errstate(all="ignore"):
-        logarithm = np.log(haar) + (log_factor(point.species, loop, loop.conj(), np) + local_field * loop).real
+        logarithm = (
+            np.log(haar) + (log_factor(point.species, loop, loop.conj(), np) + local_field * to_real * loop).real
+        )
         weights = np.exp(logarithm - logarithm.max())
         p, probabilities = loop[weights > 0], weights[weights > 0] / weights.sum()
         q = p.conj()
         by_lambda, contact, by_mu = site_derivatives(point.species, p, q)
     # Where μ is on the links, a link carries at most its share of the local field.
     density = by_mu + point.model.link_charge * local_field * p / 2
-    site = Site(probabilities, p, q, by_lambda + local_field * p.real, density, (p * q, p**2, q**2), contact)
+    action = by_lambda + local_field * (to_real * p).real
+    site = Site(probabilities, p, q, action, density, (p * q, p**2, q**2), contact)
     # On a thin lattice a whole domain flips as readily as one site. It is about as long as the walls are apart.
     # A site flips with the probability 1 - max(probabilities), which makes two walls, so one wall has the root of that.
     # Flips of each length up to that are equally likely, so they are that many times larger, and as many times more.
     domain = min(point.lattice.longest, max(1 - probabilities.max(), 1e-300) ** -0.5)
     return {name: Events(domain * sizes, domain**2 * parts) for name, (sizes, parts) in site.events(point).items()}
+
+
+def _of_links(point: Point) -> dict[str, Events]:
+    """`of_spins` in a gauge theory. Its loops are those of a ring whose coupling is about the plaquette to the N_t."""
+    # The plaquette is at most 1, and at most about |τ|.
+    coupling = min(abs(point.tau), 1) ** point.lattice.extents[1]
+    ring = Point(point.lattice.of_loops, coupling, point.kappa, point.mu, point.model.of_loops)
+    # These fluctuate on every configuration, so none of their variance rests on rare events.
+    return of_spins(ring) | dict.fromkeys(("plaquette", "energy", "energy_squared"), NO_EVENTS)
+
+
+def sector_fields(point: Point) -> np.ndarray:
+    """How strongly the quarks at this `point` pull a loop towards each element of the centre.
+
+    At a real μ that is `Point.field` times the cosine of the element's phase. An imaginary part of μ turns the field.
+    """
+    centre = point.model.group.centre
+    pulls = [
+        kind._replace(h=abs(kind.h)).field * np.cos(np.angle(kind.h * (centre.conj() if kind.is_anti else centre)))
+        for kind in point.species
+    ]
+    return np.sum(pulls, axis=0)
 
 
 def of_sectors(point: Point, loop: float, largest_angle: float = math.inf) -> dict[str, Events]:
@@ -206,7 +238,7 @@ def of_sectors(point: Point, loop: float, largest_angle: float = math.inf) -> di
         logarithm = volume * log_factor(point.species, turned, turned.conj(), np)
         by_lambda, _, by_mu = site_derivatives(point.species, turned, turned.conj())
     terms = {"polyakov": turned, "polyakov_conj": turned, "energy": by_lambda, "density": by_mu}
-    sizes = {name: np.nan_to_num(abs(term - term[0])) for name, term in terms.items()}
+    sizes = {name: np.nan_to_num(abs(term - term[sector_fields(point).argmax()])) for name, term in terms.items()}
     sizes |= {f"{name}_squared": sizes[name] ** 2 for name in ("polyakov", "energy")}
     weights = np.exp(logarithm.real - logarithm.real.max())
     never = abs(logarithm.imag) > largest_angle

@@ -16,7 +16,7 @@ Those are real parts. At complex couplings it also measures the imaginary part o
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from reference.models import Model
@@ -139,7 +139,25 @@ def vanishes(point: Point, key: Key) -> bool:
     """Whether the couplings of this `point` make the observable or measurement `key` zero on every configuration."""
     # The measurement `energy_squared` vanishes where the energy does.
     entry = OBSERVABLES.get(key.real.observable.removesuffix("_squared"))
+    if point.is_complex and point.is_real and _is_absent_part(point, key):
+        return True
     return (entry is not None and entry.vanishes(point)) or is_averaged_out(point, key.observable)
+
+
+def _is_absent_part(point: Point, key: Key) -> bool:
+    """For a real action, whether `key` is the imaginary part of a real quantity, or the reverse."""
+    name = key.real.observable
+    if name == "density":
+        # The derivative of a real action by an imaginary μ is imaginary.
+        return key.is_imaginary != bool(point.mu.imag)
+    is_real = name.startswith(("energy", "heat_capacity", "plaquette")) or name.endswith("_pq")
+    return key.is_imaginary and (is_real or point.model.group.has_real_loops)
+
+
+def with_imaginary(point: Point, names: Sequence[str]) -> list[str]:
+    """The `names`, and at a complex `point` those of their imaginary parts, unless they vanish."""
+    imaginary = (name + IMAGINARY for name in names if point.is_complex)
+    return [*names, *(name for name in imaginary if not vanishes(point, Key(name)))]
 
 
 def from_means(point: Point, means: Mapping[Key, Any]) -> dict[Key, Any]:

@@ -20,6 +20,8 @@ A walker is one copy of the lattice, and a chain runs one or more.
     within_p, within_q    ⟨ℒp⟩ and ⟨ℒq⟩, counting only those configurations
     within_action         ⟨ℒS⟩/V, likewise
     protected, runaways   the share of steps that were shortened or tamed, and the walkers that ran away
+
+At complex couplings, `inverse_phase`, `gradients` and all that holds ℒ have their imaginary parts too, as NAME_imag.
 """
 
 # These are in units of `langevin.bounds.largest_force`, which bounds the drift at real angles.

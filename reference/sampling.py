@@ -25,13 +25,15 @@ DRAWN = "drawn_"
 WALKERS = "walkers"
 # Starts the name of an entry of a state that a method's `train` gave. The runner adds those to each state.
 TRAINED = "trained_"
+# The names of the starts that are ordered in each sector of the group's centre.
+ORDERED_STARTS = ("ordered", "rotated", "rotated_back")
 
 
 class Chain(NamedTuple):
     """How a chain starts, and its step size if it has one.
 
     Args:
-        start: `disordered`, `ordered`, or `rotated`, which is ordered in another sector of the group's centre.
+        start: `disordered`, or one of ORDERED_STARTS.
         step: Results are extrapolated to a step of 0.
     """
 
@@ -41,7 +43,7 @@ class Chain(NamedTuple):
     @property
     def sector(self) -> int | None:
         """The element of the group's centre at which the loops start, or None for a disordered start."""
-        return {"ordered": 0, "rotated": 1}.get(self.start)
+        return ORDERED_STARTS.index(self.start) if self.start in ORDERED_STARTS else None
 
 
 class Sampler:

@@ -16,14 +16,15 @@ from dataclasses import replace
 import numpy as np
 
 from comparison.analysis import masses, traces, unseen, weights
-from comparison.analysis.history import History
+from comparison.analysis.artefacts import SINGLE_ROUNDING
+from comparison.analysis.history import WATCHED, History
 from comparison.analysis.outcome import Estimates, Outcome, Rows
 from comparison.analysis.statistics.extrapolation import Order, extrapolate, settled, slope
 from comparison.analysis.statistics.gamma import Estimate, estimate, estimate_all, in_batches
 from comparison.analysis.statistics.linear import Linear
 from reference import Point
 from reference.events import of_spins
-from reference.observables import IMAGINARY, MEASURED, MOMENTS, Key, from_means, parts_of, vanishes
+from reference.observables import IMAGINARY, MEASURED, MOMENTS, Key, from_means, parts_of, vanishes, with_imaginary
 from reference.probes import FEWEST_BLOCKS, FEWEST_SITES
 from reference.sampling import WALKERS
 from reference.statuses import Status
@@ -52,7 +53,7 @@ def analyse_chains(point: Point, history: History, order: Order | None = None) -
     # measurements: the loops, the energy, the density and two squares.
     needed = {*MOMENTS, *FROM_CONFIGURATIONS, WALKERS, LOG_WEIGHT, *OF_THE_WEIGHT}
     # With weights w, the real part of ⟨wO⟩/⟨w⟩ needs the imaginary part of wO too.
-    if MODULUS in history.data:
+    if MODULUS in history.data or point.is_complex:
         needed.update(map(imaginary, MOMENTS))
     moments = replace(history, data={name: series for name, series in history.data.items() if name in needed})
     for start in history.starts:
@@ -62,8 +63,13 @@ def analyse_chains(point: Point, history: History, order: Order | None = None) -
 
 def _analysed(point: Point, history: History, order: Order | None) -> tuple[Outcome, dict[float, History]]:
     """The three steps that this file's docstring lists."""
-    warm = {step: weights.unweighted(part.warmed_up()) for step, part in history.by_step().items()}
+    warm = {step: warm_and_plain(point, part) for step, part in history.by_step().items()}
     return outcome_of(point, history, {step: estimates_of(point, part) for step, part in warm.items()}, order), warm
+
+
+def warm_and_plain(point: Point, history: History) -> History:
+    """The `history` of one step size at this `point`, without its warm-up and with any weights applied."""
+    return weights.unweighted(history.warmed_up(with_imaginary(point, WATCHED)), point.is_complex)
 
 
 def estimates_of(point: Point, warm: History, predictions: Mapping[Key, unseen.Prediction] | None = None) -> Estimates:
@@ -74,22 +80,37 @@ def estimates_of(point: Point, warm: History, predictions: Mapping[Key, unseen.P
         warm: Their history, without the warm-up and with any weights applied.
         predictions: What the run may have missed of each mean. By default `_predictions` works that out.
     """
-    means = warm.means(dict.fromkeys([*MEASURED, *_reported(point)]))
+    names = [*MEASURED, *_reported(point), *(imaginary(name) for name in MEASURED if point.is_complex)]
+    means = _without_rounding(point, warm.means(dict.fromkeys(names)))
     # These are the connected correlators and the screening masses.
     screening = masses.from_correlators(point, means)
-    quantities = means | from_means(point, means) | screening
+    quantities = _without_rounding(point, means | from_means(point, means) | screening)
     estimates = {}
     for keys in in_batches(list(quantities), warm.length * len(warm.chains)):
         chains = warm.split(np.dstack([quantities[key].samples() for key in keys]))
-        # A series that never changes is exact if the quantity must vanish, as any imaginary part must.
-        results = estimate_all(
-            [chain.T for chain in chains], [vanishes(point, key) or key.is_imaginary for key in keys]
-        )
+        # A series that never changes is exact if the quantity must vanish, as imaginary parts do at real couplings.
+        must_vanish = [vanishes(point, key) or (key.is_imaginary and not point.is_complex) for key in keys]
+        results = estimate_all([chain.T for chain in chains], must_vanish)
         for key, result in zip(keys, results, strict=True):
             estimates[key] = _in_measurements(result, quantities[key], warm)
     estimates = unseen.allowing_for(point, estimates, predictions or _predictions(point, warm, means | screening))
     fault = weights.fault_of_weights(warm)
-    return with_faults_of_parts({key: result.overruled_by(fault) for key, result in estimates.items()})
+    return with_faults_of_parts({key: result.overruled_by(fault) for key, result in estimates.items()}, point)
+
+
+def _without_rounding(point: Point, quantities: dict[Key, Linear]) -> dict[Key, Linear]:
+    """The `quantities`, with exact zeros for the parts of complex ones that must vanish and show only rounding.
+
+    Rounding has no meaningful error. Anything larger is kept, so that a sampler's fault still shows.
+    """
+    if not point.is_complex:
+        return quantities
+    cleaned = dict(quantities)
+    for key, quantity in quantities.items():
+        size = max(1, *(abs(quantities.get(part, quantity).value) for part in (key.real, key.imag)))
+        if vanishes(point, key) and (abs(quantity.samples()) < SINGLE_ROUNDING * size).all():
+            cleaned[key] = 0 * quantity
+    return cleaned
 
 
 def estimate_of(quantity: Linear, history: History, constant_is_exact: bool = False) -> Estimate:
@@ -128,7 +149,7 @@ def _predictions(point: Point, warm: History, keys: Iterable[Key]) -> dict[Key, 
     if "protected" in warm.data:
         # Only our Langevin sampler records `protected`. It has at least this many walkers, and it averages its MOMENTS
         # over several configurations in each measurement.
-        walkers, blocks = math.ceil(FEWEST_SITES / point.lattice.volume), FEWEST_BLOCKS
+        walkers, blocks = math.ceil(FEWEST_SITES / math.prod(point.lattice.extents)), FEWEST_BLOCKS
     if warm.length and WALKERS in warm.data:
         walkers = round(warm[WALKERS].min())
     configurations = warm.measurements * walkers
@@ -136,14 +157,15 @@ def _predictions(point: Point, warm: History, keys: Iterable[Key]) -> dict[Key, 
     return unseen.predicted(of_spins(point), counts)
 
 
-def with_faults_of_parts(estimates: Estimates) -> Estimates:
-    """The `estimates`, each with any fault of those that it is made of.
+def with_faults_of_parts(estimates: Estimates, point: Point | None = None) -> Estimates:
+    """The `estimates`, each with any fault of those that it is made of, and at a complex `point` of their two parts.
 
     A part that is itself made of others must come before whatever is made of it.
     """
-    estimates = dict(estimates)
+    estimates, is_complex = dict(estimates), point and point.is_complex
     for key in estimates:
-        for part in parts_of(key) + masses.parts_of(key):
+        parts = parts_of(key) + masses.parts_of(key)
+        for part in parts + [part.imag for part in parts if is_complex]:
             if part in estimates:
                 estimates[key] = estimates[key].resting_on(estimates[part], f"in {part}")
     return estimates
@@ -165,14 +187,14 @@ def outcome_of(point: Point, history: History, at_steps: Mapping[float, Estimate
     observables = [key for name in _reported(point) for key in by_step if key.observable == name]
     # These are the connected correlators and the screening masses.
     screening = [key for key in by_step if masses.parts_of(key)]
-    limits = with_faults_of_parts({key: at_zero_step(by_step[key], order) for key in observables + screening})
+    limits = with_faults_of_parts({key: at_zero_step(by_step[key], order) for key in observables + screening}, point)
     limits = masses.unless_oscillating(point, limits)
 
-    outcome = Outcome({key: limits[key] for key in observables}, history=weights.unweighted(history))
+    outcome = Outcome({key: limits[key] for key in observables}, history=weights.unweighted(history, point.is_complex))
     outcome.tables["masses"] = [estimate_row(key, limits[key]) for key in screening]
     if order:
         outcome.tables["steps"] = [row for key in observables for row in step_rows(key, by_step[key], order)]
-    if any(limits[key].status in UNSETTLED for key in observables if key.observable in point.model.deciding):
+    if any(limits[key].status in UNSETTLED for key in observables if key.real.observable in point.model.deciding):
         outcome.tables["curves"] = traces.curves(history)
     return outcome
 

@@ -133,7 +133,7 @@ def _analysed(point: Point, by_step: Mapping[float, ReadChains], names: list[str
     for step, chains in by_step.items():
         parts[step] = _by_length(step, chains, _with_weights(names, chains))
         kept[step] = [part.warmed_up() for part in parts[step]]
-        warm[step] = weights.unweighted(History.joined(kept[step]))
+        warm[step] = weights.unweighted(History.joined(kept[step]), point.is_complex)
         at_steps[step] = _with_tau_int_in_rows(estimates_of(point, warm[step]), warm[step], chains)
         left_out += len(chains) - sum(len(part.chains) for part in parts[step])
 

@@ -15,6 +15,9 @@ from reference.observables import Key
 from reference.sampling import Chain, State
 from reference.weighted import LOG_WEIGHT, MODULUS, PHASE
 
+# The measurements in which the approach to equilibrium is usually sought.
+WATCHED = ("energy", "polyakov", "plaquette")
+
 
 @dataclass(frozen=True)
 class History:
@@ -106,7 +109,7 @@ class History:
         last_tuning = np.flatnonzero(self["tuning"].any(axis=0)).max(initial=-1)
         return self.last(max(1, self.length - 1 - last_tuning))
 
-    def warmed_up(self, watched: Iterable[str] = ("energy", "polyakov")) -> History:
+    def warmed_up(self, watched: Iterable[str] = WATCHED) -> History:
         """Without the tuning, and without the approach to equilibrium after it.
 
         That approach is sought in the `watched` measurements. If the history has none of those, its first is taken.

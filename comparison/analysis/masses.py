@@ -5,6 +5,8 @@ A pair is `pq`, `pp` or `qq`, where p stands for the loop L and q for L*. With A
     subtracted_AB(r) = ⟨A_x B_(x+r)⟩ - ⟨A⟩⟨B⟩                  between two sites, from `corr_AB`
     connected_AB(t)  = Σ_⊥ (⟨A_0 B_(t,⊥)⟩ - ⟨A⟩⟨B⟩) = C(t)     at zero momentum, from `slab_AB`
     mass_AB(t)       = the m at which C(t) / C(t+1) = cosh m(n/2 - t) / cosh m(n/2 - t - 1),   on an axis of n sites
+
+At complex couplings the correlators have imaginary parts, and give no masses.
 """
 
 from __future__ import annotations
@@ -19,7 +21,7 @@ import numpy as np
 from comparison.analysis.statistics.gamma import Estimate, estimate
 from comparison.analysis.statistics.linear import Linear
 from reference import Point
-from reference.observables import Key
+from reference.observables import Key, as_complex, as_real
 from reference.statuses import Status
 
 PAIRS = ("pq", "pp", "qq")
@@ -54,6 +56,7 @@ def from_correlators(
         means: The means of the loops and of the measured correlators.
         error_of: Gives the error of a correlator, which decides how far out there are masses.
     """
+    means = as_complex(point, means)
     # A slab is the plane of all sites at one t. `slab_p` and `slab_q` are the loops on the very configurations that
     # gave `slab_AB`. They are preferred, since they share its noise, which then cancels in the difference.
     loops = {letter: means.get(Key(f"slab_{letter}")) or means.get(Key(name)) for letter, name in LOOPS.items()}
@@ -66,7 +69,7 @@ def from_correlators(
             measured = means.get(parts_of(key)[-1])
             if measured and left and right:
                 results[key] = sites_summed(point, key) * (measured - left * right)
-        if kind == "connected":
+        if kind == "connected" and not point.is_complex:
             for t in point.lattice.distances:
                 key = Key(f"mass_{pair}", t)
                 near, far = map(results.get, parts_of(key))
@@ -74,7 +77,7 @@ def from_correlators(
                 if not (near and far and near.value > far.value > SIGNAL * error_of(far) > 0):
                     break
                 results[key] = effective_mass(near / far, point.lattice.long_extent / 2 - t)
-    return results
+    return as_real(point, results)
 
 
 def effective_mass(ratio: Linear, to_middle: float) -> Linear:
@@ -98,11 +101,12 @@ def effective_mass(ratio: Linear, to_middle: float) -> Linear:
 
 def of_exact(point: Point, values: Mapping[Key, Estimate]) -> dict[Key, Estimate]:
     """The connected correlators and masses that the exact `values` at this `point` give."""
-    loops = [values[Key(name)] for name in LOOPS.values()]
+    loops = [result for key, result in values.items() if key.real.observable in LOOPS.values()]
     # In U(1) a complex weight can put a loop's mean far outside the unit circle.
     largest = max(point.model.group.largest_loop, *(abs(loop.value) for loop in loops))
-    # This bounds the error of the product ⟨A⟩⟨B⟩ that is subtracted from each correlator.
-    from_loops = ROUNDING + 2 * largest * max(loop.error for loop in loops)
+    # This bounds the error of the product ⟨A⟩⟨B⟩ that is subtracted from each correlator. It has two terms, or four
+    # if the loops have imaginary parts.
+    from_loops = ROUNDING + len(loops) * largest * max(loop.error for loop in loops)
     # To carry errors through `Linear`, each correlator gets a single fluctuation, which is its error plus that from the
     # loops. The loops themselves, which have no distance, therefore get none. The signs alternate with the distance,
     # which is the worst case for the ratio of two neighbours.
@@ -111,7 +115,7 @@ def of_exact(point: Point, values: Mapping[Key, Estimate]) -> dict[Key, Estimate
         sign = 0 if distance is None else (-1) ** distance
         mean = Linear(result.value, np.array(sign * (result.error + from_loops)))
         means[Key(name, distance)] = mean
-        if point.lattice.dimension == 1:
+        if point.lattice.of_loops.dimension == 1:
             # On a ring, a slab is one site.
             means[Key(name.replace("corr", "slab"), distance)] = mean
 
@@ -198,7 +202,7 @@ def parts_of(key: Key) -> list[Key]:
 
     A mass is made of C(t) and C(t+1). A connected correlator is made of its two loops, and of the measured correlator.
     """
-    kind, _, pair = key.observable.partition("_")
+    kind, _, pair = key.real.observable.partition("_")
     if key.distance is None or pair not in PAIRS:
         return []
     if kind == "mass":

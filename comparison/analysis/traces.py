@@ -12,7 +12,7 @@ TRACE_POINTS = 100
 # The number of bins in the histogram of a distribution.
 BINS = 30
 # The measurements to draw, with the most telling first.
-SHOWN = ("polyakov", "energy", "polyakov_conj")
+SHOWN = ("polyakov", "plaquette", "energy", "polyakov_conj")
 
 
 def curves(history: History) -> Rows:

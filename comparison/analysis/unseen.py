@@ -7,6 +7,8 @@ unseen part is carried from the measured means to all that is made of them, and 
 - Where it exceeds both the measured error and a tenth of the value, the status is `rare`.
 - Where it exceeds both the measured and the predicted error, it also explains a series that looks frozen, spiky,
   unmixed, drifting or short. That status is then dropped, and the two rules above decide.
+
+The bounds are on moduli. So at complex couplings each holds for both parts, and a value's size is its modulus.
 """
 
 from __future__ import annotations
@@ -14,7 +16,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +26,7 @@ from comparison.analysis.statistics.difference import in_quadrature
 from comparison.analysis.statistics.gamma import Estimate
 from reference import Point
 from reference.events import HARMLESS, Events
-from reference.observables import Key, from_means, parts_of, vanishes
+from reference.observables import Key, as_complex, as_real, from_means, parts_of, vanishes
 from reference.statuses import Status
 
 # If the unseen part is over this share of a value, too little of the value is known to trust the prediction.
@@ -78,7 +80,11 @@ def allowing_for(point: Point, estimates: Estimates, predictions: Mapping[Key, P
     # The prediction for each value so far, whether it was given or carried over from the value's parts.
     known = {}
     allowed: Estimates = {}
+    values = {key: np.float64(result.value) for key, result in estimates.items()}
+    values |= as_complex(point, values)
     for key, result in estimates.items():
+        # At complex couplings, the key of the real part also stands for the whole complex number.
+        whole = key.real if point.is_complex and key.real in values else key
         parts = masses.parts_of(key)
         if key.observable.startswith("mass_"):
             # A mass is made of C(t) and of C(t+1), which is `far`. Its error grows by the same factor as that of their
@@ -88,16 +94,17 @@ def allowing_for(point: Point, estimates: Estimates, predictions: Mapping[Key, P
                 widening = _relative_error(parts, allowed) / _relative_error(parts, estimates)
                 allowed[key] = masses.if_resolved(replace(result, error=widening * result.error), far)
             continue
-        if key in predictions:
+        if whole in predictions:
             # Rounding is added to the unseen part, in proportion to the value. A connected correlator is a small
             # difference, which keeps the rounding of the measured correlator, its last part. Others have no `parts`.
-            size = max(abs(estimates.get(term, result).value) for term in (key, *parts[-1:]))
-            unseen, error = predictions[key]
+            size = max(abs(values.get(term, 0)) for term in (whole, *parts[-1:]))
+            unseen, error = predictions[whole]
             known[key] = Prediction(unseen + ROUNDING * size, error)
-        elif carried := _carried(_slopes(point, key, estimates), known):
+        elif carried := _carried(_slopes(point, whole, values), known):
             known[key] = carried
         # A value that must vanish at this point can have missed nothing.
-        allowed[key] = _allowed(result, known[key]) if key in known and not vanishes(point, key) else result
+        may_have_missed = key in known and not vanishes(point, key)
+        allowed[key] = _allowed(result, known[key], abs(values[whole])) if may_have_missed else result
     return allowed
 
 
@@ -106,22 +113,22 @@ def _relative_error(parts: list[Key], estimates: Estimates) -> float:
     return math.hypot(*(estimates[part].error / estimates[part].value for part in parts))
 
 
-def _slopes(point: Point, key: Key, estimates: Estimates) -> list[tuple[Key, float]]:
+def _slopes(point: Point, key: Key, values: Mapping[Key, Any]) -> list[tuple[Key, float]]:
     """Each part of a derived quantity, with the modulus of the quantity's derivative by that part."""
     if key.observable in SQUARES:
         # The events listed for ⟨x²⟩ are already those of ⟨x²⟩ - ⟨x⟩², so ⟨x⟩ is not counted as a second part.
         return [(Key(SQUARES[key.observable]), point.lattice.volume)]
     if parts := masses.parts_of(key):
         # A connected correlator is sites · (⟨AB⟩ - ⟨A⟩⟨B⟩), and its parts are ⟨A⟩, ⟨B⟩ and ⟨AB⟩.
-        a, b = (estimates[loop].value for loop in parts[:2])
+        a, b = (values[loop] for loop in parts[:2])
         return list(zip(parts, masses.sites_summed(point, key) * np.abs([b, a, 1]), strict=True))
     # Any other quantity is differentiated numerically.
-    values = {part: np.float64(estimates[part].value) for part in parts_of(key) if part in estimates}
+    at = {part: values[part] for part in parts_of(key) if part in values}
     slopes = []
-    for part, value in values.items():
+    for part, value in at.items():
         step = 1e-6 * (abs(value) or 1)
-        moved = from_means(point, values | {part: value + step}).get(key, 0)
-        slopes.append((part, abs(moved - estimates[key].value) / step))
+        moved = as_complex(point, from_means(point, as_real(point, at | {part: value + step}))).get(key, 0)
+        slopes.append((part, abs(moved - values[key]) / step))
     return slopes
 
 
@@ -133,15 +140,15 @@ def _carried(slopes: list[tuple[Key, float]], known: Mapping[Key, Prediction]) -
     return Prediction(*sum((slope * np.array(known[part]) for part, slope in slopes if slope), np.zeros(2)))
 
 
-def _allowed(result: Estimate, prediction: Prediction) -> Estimate:
-    """The rules of this file's docstring, for one value."""
+def _allowed(result: Estimate, prediction: Prediction, size: float) -> Estimate:
+    """The rules of this file's docstring, for one value of this `size`."""
     unseen = prediction.unseen
     # A new estimate of the same value has the status `ok`.
     if result.status in MIMICKED and max(result.error, prediction.error) <= unseen:
         result = Estimate(result.value, result.error, result.tau_int)
     if not unseen > HARMLESS * result.error:
         return result
-    limit = max(result.error, LARGEST_SHARE * abs(result.value), NEGLIGIBLE)
+    limit = max(result.error, LARGEST_SHARE * size, NEGLIGIBLE)
     if unseen > limit:
         note = "it rests on rare configurations, of which the run has seen too few"
         # With n samples the unseen part falls as 1/n and the error as 1/√n, so the shortfall is their ratio squared.

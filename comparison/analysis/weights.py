@@ -29,10 +29,11 @@ HEAVIEST_TAIL = 0.7
 SOUND = Estimate(math.nan, math.nan)
 
 
-def unweighted(warm: History) -> History:
+def unweighted(warm: History, is_complex: bool = False) -> History:
     """The history `warm` with each measurement O replaced by the `ratio_series` of ⟨wO⟩/⟨w⟩, if it has weights.
 
     `phase` becomes such a series for the average phase |⟨w⟩|/⟨|w|⟩, and `modulus` becomes |w|/⟨|w|⟩.
+    If the point `is_complex`, every imaginary part that was measured is kept, however small.
     """
     if MODULUS not in warm.data:
         return warm
@@ -56,7 +57,8 @@ def unweighted(warm: History) -> History:
         series = ratio_series(times_weight(name), weight)
         plain[name] = series.real
         # An imaginary part of mere rounding has no meaningful error.
-        if not is_imaginary and np.abs(series.imag).max() > 1e-10 * np.abs(series.real).max():
+        is_noticeable = np.abs(series.imag).max() > 1e-10 * np.abs(series.real).max()
+        if not is_imaginary and (is_noticeable or (is_complex and imaginary(name) in data)):
             plain[imaginary(name)] = series.imag
     modulus = data[MODULUS] * scale
     # The part of w along the direction of ⟨w⟩ has the mean |⟨w⟩|.

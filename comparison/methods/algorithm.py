@@ -173,7 +173,7 @@ class Algorithm:
         for key, estimate in estimates.items():
             if estimate.is_ok and not math.isfinite(estimate.value + estimate.error):
                 estimates[key] = estimate.flagged(Status.INVALID, "the value or its error is not finite")
-        return replace(outcome, estimates=with_faults_of_parts(estimates))
+        return replace(outcome, estimates=with_faults_of_parts(estimates, point))
 
     def measured_at(self, point: Point, history: History) -> History:
         """The `history` as `Run.series` shows it, such that plain means of it are the observables at this `point`.

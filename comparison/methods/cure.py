@@ -51,6 +51,8 @@ class Reweighted(Langevin):
     """The method `langevin_reweighted`. Where it needs no free chains, it shares the samples of `langevin`."""
 
     name = "langevin_reweighted"
+    # κ = 0 is no safe reference at a complex τ, and the reweighting knows only spin models and real fields.
+    takes_complex = takes_links = False
 
     def _free_chains(self, point: Point) -> list[Chain]:
         """The chains at κ = 0. With μ on the links there are none, since κ = 0 is then no safer than the point."""

@@ -33,6 +33,7 @@ class Langevin(Algorithm):
     revision = 3
     scheme = schemes.SPLITTING
     runs_on_gpu = True
+    takes_complex = True
 
     def refusal(self, point: Point) -> str | None:
         group = point.model.group

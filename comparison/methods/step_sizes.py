@@ -9,14 +9,17 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from comparison.analysis.statistics.extrapolation import Order
 from comparison.methods import Options
 from langevin.bounds import largest_force, species_force
 from langevin.schemes import Scheme
 from reference import Point, devices
+from reference.events import sector_fields
 from reference.observables import is_averaged_out
 from reference.plain import plain
-from reference.sampling import Chain, measurement_seconds
+from reference.sampling import ORDERED_STARTS, Chain, measurement_seconds
 
 # Past this V times the field, the rotated Z(3) sectors carry no weight, and a chain there could only be metastable.
 WEAK_FIELD = 10
@@ -82,11 +85,14 @@ def langevin_chains(point: Point, steps: Sequence[float] | None, relative_steps:
         # The steps name the samples and appear in the tables, so they are rounded to three digits.
         steps = [float(f"{step / rate:.3g}") for step in relative_steps]
     steps = sorted({float(plain(step)) for step in steps})
-    starts = ["disordered", "ordered"]
-    # A `rotated` start is ordered in another sector of the centre. U(1) at κ = 0 needs none, since there each
-    # configuration is averaged over the loops' common phase.
-    if point.lattice.volume * point.field < WEAK_FIELD and not is_averaged_out(point, "polyakov"):
-        starts.append("rotated")
+    # The quarks favour the sector 0 of the centre, unless μ has an imaginary part. That may also bring two to a tie.
+    fields = sector_fields(point)
+    first, second = np.argsort(-fields, kind="stable")[:2] if point.mu.imag else (0, 1)
+    starts = ["disordered", ORDERED_STARTS[first]]
+    # U(1) at κ = 0 needs no second sector, since there each configuration is averaged over the loops' common phase.
+    lead = min(point.field, fields[first] - fields[second])
+    if point.lattice.volume * lead < WEAK_FIELD and not is_averaged_out(point, "polyakov"):
+        starts.append(ORDERED_STARTS[second])
     return [Chain(start, step) for step in [steps[0], *steps] for start in starts]
 
 

@@ -64,6 +64,9 @@ class Splitting(Integrator):
         # 1. The noise.
         kick = lookup(tables, stored(lambda: noise.choice(tables.shape[1])))
         kicked = _kicked(state.variables, *cardano(state.variables), kick)
+        if action.is_complex:
+            # A real action keeps q = p*. Rounding in the kick would break that, and give real quantities a phase.
+            kicked = kicked._replace(q=kicked.q + (kicked.p.conj() - kicked.q) * action.is_real)
 
         # 2. The protection against runaways. At real angles |loops| ≤ 3√2 < 4.5 and |fields| ≤ 1 + largest_force, so
         # their product stays below the first limit. The second is about as far as this step size can follow the flow.

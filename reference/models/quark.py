@@ -142,10 +142,10 @@ class Species(NamedTuple):
     def relative(self, p: Any, q: Any) -> Any:
         """The factor's polynomial at the loops `p` and `q`, over its value at L = 0.
 
-        For a determinant, that value is its mean over the group.
+        For a determinant, that value is its mean over the group. It is taken at |h|, since at h it may vanish.
         """
         polynomial = self.factor.polynomial
-        return self.at_each_site(polynomial, p, q) * (1 / polynomial(self.h, 0, 0))
+        return self.at_each_site(polynomial, p, q) * (1 / polynomial(abs(self.h), 0, 0))
 
     @property
     def field(self) -> Any:

@@ -61,7 +61,8 @@ def diagnose(
 
 def _rows(run: Probed, user_limits: Mapping[str, float]) -> Rows:
     """One row for each diagnostic. If the run is too short, every number is NaN, which warns."""
-    numbers = {name: entry.measure(run) for name, entry in CRITERIA.items() if entry.applies(run)}
+    measured = {name: entry.measure(run) for name, entry in CRITERIA.items() if entry.applies(run)}
+    numbers = {name: number for name, number in measured.items() if number is not None}
     # `combined` is given only together with `bounds`, which is one of its criteria and needs this probe.
     if run.has("inverse_phase"):
         numbers["combined"] = combined(numbers)

@@ -21,7 +21,8 @@ RESOLVED = 3
 
 def corrections(run: Probed) -> Rows:
     """The `run`'s B₁ and B₂ at zero step, and the bias that they predict. Its error treats them as independent."""
-    if not run.has("boundary_second"):
+    # At complex couplings the rate ω is complex too, and the correction has not been tried there.
+    if run.point.is_complex or not run.has("boundary_second"):
         return []
     firsts = run.limits(itemgetter("boundary_first"))
     seconds = run.limits(itemgetter("boundary_second"))

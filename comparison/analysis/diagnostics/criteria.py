@@ -1,7 +1,8 @@
 """The criteria for a wrong convergence of Langevin: each one's number, and the limits above which it warns and fails.
 
-A number of NaN means that the run cannot tell. `reference.probes` defines the probes, which are what a run records for
-these criteria. ℒ is the Langevin generator, φ are the complex angles, and p and q are the loops Tr P and Tr P⁻¹.
+A number of NaN means that the run cannot tell, and None that the criterion has no meaning at the point.
+`reference.probes` defines the probes, which are what a run records for these criteria.
+ℒ is the Langevin generator, φ are the complex angles, and p and q are the loops Tr P and Tr P⁻¹.
 """
 
 from __future__ import annotations
@@ -9,6 +10,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterable
+from functools import wraps
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -19,6 +21,8 @@ from comparison.analysis.diagnostics.probed import Probed
 from comparison.analysis.history import History
 from comparison.analysis.statistics.difference import ROUNDING, Difference
 from comparison.analysis.statistics.gamma import Estimate
+from reference.events import sector_fields
+from reference.observables import IMAGINARY, with_imaginary
 from reference.probes import CUT_TERMS, DRIFT_EDGES, IMAGINARY_EDGES, ORDERED_LOOP, ZERO_EDGES
 
 # The drift's tail is read between these multiples of its bound at real angles.
@@ -68,7 +72,7 @@ class Criterion(NamedTuple):
     """A built-in diagnostic. `measure` gives its number, and `needs` names the probes that a run must have."""
 
     rule: Rule
-    measure: Callable[[Probed], float]
+    measure: Callable[[Probed], float | None]
     needs: str
     fewest_starts: int
 
@@ -92,6 +96,17 @@ def criterion(number: str, *limits: float, needs: str = "", fewest_starts: int =
     """
     rule = Rule(number, *limits)
     return lambda measure: CRITERIA.setdefault(measure.__name__, Criterion(rule, measure, needs, fewest_starts))
+
+
+def in_both_parts(measure: Callable[[Probed], float]) -> Callable[[Probed], float]:
+    """A decorator for the `measure` of an identity. Where that has an imaginary part too, the larger number counts."""
+
+    @wraps(measure)
+    def larger(run: Probed) -> float:
+        has_two_parts = run.point.is_complex and not run.point.is_real
+        return np.maximum(measure(run), measure(run.imaginary)) if has_two_parts else measure(run)
+
+    return larger
 
 
 @criterion("1/α, where the share of sites with a drift above u falls as u^−α", 1 / SAFE_POWER, 1 / 5)
@@ -125,6 +140,7 @@ def inside(loop: str, chains: History) -> np.ndarray:
 
 
 @criterion(f"|⟨ℒp⟩| or |⟨ℒq⟩| within |Im φ| ≤ {BOUNDARY_CUT:g}, in errors", needs="residuals")
+@in_both_parts
 def boundary_term(run: Probed) -> float:
     """If the `run` is right, ⟨ℒO⟩ vanishes even without the far sites, whose noise would hide a boundary term."""
     cut = IMAGINARY_EDGES.index(BOUNDARY_CUT)
@@ -132,6 +148,7 @@ def boundary_term(run: Probed) -> float:
 
 
 @criterion("the largest of |⟨ℒp⟩|, |⟨ℒq⟩| and |⟨ℒpq⟩|, in errors", needs="residuals")
+@in_both_parts
 def schwinger_dyson(run: Probed) -> float:
     """Each vanishes in any stationary `run` with the right drift. On an abelian group pq = 1, so ℒpq is left out."""
     return _largest_pull(run.limits(itemgetter("residuals"))[: 2 if run.point.model.group.is_abelian else 3])
@@ -144,10 +161,12 @@ def imaginary_spread(run: Probed) -> float:
 
 
 @criterion("the share of time in the two complex Z(3) sectors; 0 if the action is real", 0.01, 0.05, needs="sectors")
-def sectors(run: Probed) -> float:
-    """Those sectors have complex weights, whose phases a Langevin `run` drops."""
+def sectors(run: Probed) -> float | None:
+    """Those sectors have complex weights, whose phases a Langevin `run` drops. At complex couplings all sectors do."""
+    if run.point.is_real:
+        return 0.0
     is_complex = ~np.isclose(run.point.model.group.centre.imag, 0)
-    return 0.0 if run.point.is_real else run.finest["sectors"][:, :, is_complex].sum(axis=2).mean()
+    return None if run.point.is_complex else run.finest["sectors"][:, :, is_complex].sum(axis=2).mean()
 
 
 @criterion("⟨Tr PP†⟩/Tr 1 − 1", 0.03, 0.1, needs="unitarity")
@@ -158,6 +177,7 @@ def unitarity_norm(run: Probed) -> float:
 
 
 @criterion("the distance of ⟨∇S·∇S⟩/⟨∇²S⟩ from 1, in errors", needs="gradients")
+@in_both_parts
 def temperature(run: Probed) -> float:
     """This configurational temperature is 1 in a right `run` of any volume, by partial integration of ∇²S e^-S.
 
@@ -181,12 +201,17 @@ def bounds(run: Probed) -> float:
     `langevin.probes._inverse_phase` takes (1 + RR*)/2 ≥ |R| in its place, which only loosens the bound.
     """
 
+    def modulus(chains: History, name: str) -> np.ndarray:
+        """A series whose mean is the modulus of the mean of a measurement."""
+        series = chains[name] + 1j * (chains.data.get(name + IMAGINARY, 0) if run.point.is_complex else 0)
+        return (series * np.exp(-1j * np.angle(series.mean()))).real
+
     def excess(chains: History) -> np.ndarray:
         """Series whose means are |⟨O⟩|/max|O| - 1/⟨e^iθ⟩ for O = 1, p and q. A positive mean breaks the bound."""
-        loops = [chains[name] / run.point.model.group.largest_loop for name in ("polyakov", "polyakov_conj")]
-        # The sign makes a series whose mean is |⟨O⟩|.
-        sizes = [1.0, *(np.sign(loop.mean()) * loop for loop in loops)]
-        return np.dstack([size - chains["inverse_phase"] for size in sizes])
+        loops = [modulus(chains, name) / run.point.model.group.largest_loop for name in ("polyakov", "polyakov_conj")]
+        # At real couplings Z is positive. At complex ones it has a phase, which the bound leaves out.
+        bound = modulus(chains, "inverse_phase") if run.point.is_complex else chains["inverse_phase"]
+        return np.dstack([size - bound for size in (1.0, *loops)])
 
     # With a real action a series can be 0 throughout, so ROUNDING avoids 0/0. If all bounds hold, the number is 0.
     return np.max([limit.value / math.hypot(limit.error, ROUNDING) for limit in run.limits(excess)], initial=0)
@@ -211,7 +236,9 @@ def starts(run: Probed) -> float:
     """
 
     def deciding(chains: History) -> np.ndarray:
-        return np.dstack([chains[name] for name in run.point.model.deciding])
+        return np.dstack(
+            [chains[name] for name in with_imaginary(run.point, run.point.model.deciding) if run.has(name)]
+        )
 
     by_start = [list(map(_over_steps, run.of_start(start).at_steps(deciding))) for start in run.starts]
     p_values = [
@@ -236,12 +263,14 @@ def unvisited(run: Probed) -> float:
     # `scatter` holds the real and the imaginary part of the mean loop, so its norm is m. Disordered stretches lower its
     # mean, but in an ordered one m is at least ORDERED_LOOP.
     loop = max(ORDERED_LOOP, np.linalg.norm(run.finest["scatter"], axis=2).mean())
-    # `centre.real` is cos θ. Subtracting 1 makes the largest weight 1, so that nothing overflows.
-    weights = np.exp(run.point.lattice.volume * run.point.field * loop * (run.point.model.group.centre.real - 1))
+    # Subtracting the largest field makes the largest weight 1, so that nothing overflows.
+    fields = sector_fields(run.point)
+    weights = np.exp(run.point.lattice.volume * loop * (fields - fields.max()))
     return (shares == 0) @ weights / weights.sum()
 
 
 @criterion("the height of a plateau of ⟨ℒp⟩, ⟨ℒq⟩ or ⟨ℒS⟩ over the cut-off, in errors", needs="within")
+@in_both_parts
 def boundary_plateau(run: Probed) -> float:
     """As Scherzer, Seiler, Sexty and Stamatescu measure it (arXiv:1910.09427), with a cut-off on whole configurations.
 

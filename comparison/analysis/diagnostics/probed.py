@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from comparison.analysis.history import History
 from comparison.analysis.statistics.extrapolation import Order
 from comparison.analysis.statistics.gamma import FEWEST_INDEPENDENT, Estimate, estimate_all
 from reference import Point
+from reference.observables import IMAGINARY
 from reference.probes import FEWEST_SITES, probings_for
 from reference.sampling import WALKERS
 
@@ -64,6 +66,15 @@ class Probed(NamedTuple):
     def of_start(self, start: str) -> Probed:
         """The chains from this `start` alone."""
         return self._replace(warm={step: chains.of_start(start) for step, chains in self.warm.items()})
+
+    @property
+    def imaginary(self) -> Probed:
+        """The run with each imaginary part that was measured in the place of its real part."""
+        warm = {}
+        for step, chains in self.warm.items():
+            data = {name: chains.data.get(name + IMAGINARY, series) for name, series in chains.data.items()}
+            warm[step] = replace(chains, data=data)
+        return self._replace(warm=warm)
 
     def means(self, name: str) -> list[Estimate]:
         """The mean of each component of the probe of this `name`, at the smallest step size."""
