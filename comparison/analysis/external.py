@@ -34,8 +34,10 @@ ReadChains = list[dict[str, Binned]]
 OF_FROZEN_WEIGHTS = (Status.SHORT, Status.SPIKY, Status.SIGN_PROBLEM, Status.INVALID, Status.UNMIXED)
 
 
-def without_empty_parts(history: History) -> History:
-    """The `history` without any imaginary part that is zero throughout, since that says nothing."""
+def without_empty_parts(point: Point, history: History) -> History:
+    """The `history` without any imaginary part that is zero throughout, unless the `point` has complex couplings."""
+    if point.is_complex:
+        return history
     kept = {name: series for name, series in history.data.items() if not Key.parse(name).is_imaginary or series.any()}
     return replace(history, data=kept)
 
@@ -73,7 +75,7 @@ def checked(point: Point, outcome: Outcome, by_step: Mapping[float, Sequence[His
             remarks.append(f"its warm-up has samples that are not finite ({not_finite[name]})")
         part = outcome.estimates.get(Key(name + IMAGINARY, key.distance))
         # An imaginary part below 1e-6 may be mere rounding in single precision.
-        if part and abs(part.value) > artefacts.SURELY * part.error + 1e-6:
+        if part and not point.is_complex and abs(part.value) > artefacts.SURELY * part.error + 1e-6:
             remarks.append(f"its imaginary part is {with_error(part.value, part.error)}, where the true one is zero")
         for remark in remarks:
             outcome.estimates[key] = outcome.estimates[key].noted(remark)
@@ -101,10 +103,12 @@ def analyse_histories(point: Point, by_step: Mapping[float, ReadChains]) -> Outc
     # The step 0 stands for chains with no step size. They are the user's own limit, so any other steps are ignored.
     by_step = {0.0: by_step[0]} if 0 in by_step else dict(sorted(by_step.items()))
     chains = [chain for at_step in by_step.values() for chain in at_step]
-    # The names are grouped by their numbers of rows in each chain. An imaginary part that is all zero is left out.
+    # The names are grouped by their numbers of rows in each chain. At real couplings, an imaginary part that is all
+    # zero is left out.
     together = defaultdict(list)
     for name in dict.fromkeys(name for chain in chains for name in chain if name not in OF_THE_WEIGHT):
-        if not Key.parse(name).is_imaginary or any(name in chain and chain[name].means.any() for chain in chains):
+        is_wanted = point.is_complex or not Key.parse(name).is_imaginary
+        if is_wanted or any(name in chain and chain[name].means.any() for chain in chains):
             together[tuple(chain[name].rows if name in chain else 0 for chain in chains)].append(name)
     whole = Outcome({})
     for rows, names in together.items():

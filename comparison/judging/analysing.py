@@ -15,12 +15,14 @@ from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.judging import advice
+from comparison.judging.evidence import decides
 from comparison.methods.own.errors import explained
 from comparison.methods.own.scripted import Scripted
 from comparison.planning.plan import Job
 from comparison.planning.study import Study
 from comparison.storage import outcomes
 from comparison.storage.store import Store
+from reference import Point
 from reference.errors import log
 
 # The reason for each failure, by simulation. A job that samples nothing has the simulation None, which is never a key.
@@ -61,7 +63,7 @@ def analysed(study: Study, job: Job, folder: Path, failures: Failures, traced: b
     outcome.notices += damage
     if job.simulation:
         outcome.columns["samples"] = history.measurements
-        _note_precision(outcome, job.point.model.deciding, study.precision or math.inf)
+        _note_precision(outcome, job.point, study.precision or math.inf)
     if job.simulation or outcomes.ANALYSIS_SECONDS in outcome.columns:
         _charge(job, history, outcome)
     if traced and outcome.history:
@@ -82,10 +84,10 @@ def _charge(job: Job, history: History, outcome: Outcome) -> None:
         outcome.notices.append(OVER_BUDGET.format(fixed, budget))
 
 
-def _note_precision(outcome: Outcome, deciding: list[str], precision: float) -> None:
+def _note_precision(outcome: Outcome, point: Point, precision: float) -> None:
     """Add a remark to each deciding observable whose error is above the precision that the study asked for."""
     for key, result in outcome.estimates.items():
-        if key.observable in deciding and result.error > precision and not result.note:
+        if decides(point, key) and result.error > precision and not result.note:
             # Against a truth with no error, the difference has the result's own error.
             _, text = advice.to_reach(result, Estimate(0, 0), precision)
             outcome.estimates[key] = result.noted(f"the precision of {precision:g} was not reached; {text}")

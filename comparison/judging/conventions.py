@@ -42,13 +42,14 @@ def _convention_of(case: Evidence, key: Key) -> str | None:
         forms["P and P* are swapped, or the sign of mu is"] = pair[::-1], 1
     else:
         forms[f"the sign of the {key.observable} is reversed"] = pair, -1
-    # A program that uses Tr P / 3 for L is off by 3 in a loop, and by 9 in a product of two.
-    three = 3**observable.loops
+    # A program that uses Tr P / 3 for L is off by 3 in a loop, and by 9 in a product of two. SU(2) has 2 for 3.
+    colours = case.point.model.group.largest_loop if case.point.model.group.has_real_loops else 3
+    power = colours**observable.loops
     volume = case.point.lattice.volume
     factors = {
         "": 1,
-        f"a factor of {three} is missing, as with Tr P / 3": 1 / three,
-        f"there is an extra factor of {three}": three,
+        f"a factor of {power} is missing, as with Tr P / {colours}": 1 / power,
+        f"there is an extra factor of {power}": power,
         f"there is an extra factor of the volume V = {volume}": volume,
         f"a factor of the volume V = {volume} is missing": 1 / volume,
     }

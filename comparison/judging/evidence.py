@@ -17,7 +17,7 @@ from functools import cached_property
 from comparison.analysis.statistics.difference import Difference
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.reading.notices import Guess
-from reference import Model, Point
+from reference import Point
 from reference.notation import with_error
 from reference.observables import Key
 from reference.statuses import Status
@@ -82,7 +82,7 @@ class Evidence:
     @cached_property
     def bounds(self) -> dict[Key, float]:
         """A bound on the difference in each deciding observable, in units of its `scale`."""
-        keys = [key for key in deciding(self.point.model, self.estimates) if key in self.compared]
+        keys = [key for key in deciding(self.point, self.estimates) if key in self.compared]
         return {key: _bound(*self.both(key)) / self.scale(key) for key in keys}
 
     @property
@@ -150,8 +150,8 @@ class Evidence:
         return self.estimates[key], self.truth[key]
 
     def decides(self, key: Key) -> bool:
-        """Whether `key` is among the deciding observables of the point's model."""
-        return key.observable in self.point.model.deciding
+        """Whether `key` is among the deciding observables at the point."""
+        return decides(self.point, key)
 
     def scale(self, key: Key) -> float:
         """The unit of the tolerance for `key`: 1 if it decides. Others may be far larger, so their size is the unit."""
@@ -182,10 +182,16 @@ class Evidence:
         )
 
 
-def deciding(model: Model, estimates: Mapping[Key, Estimate]) -> list[Key]:
-    """The `model`'s deciding observables among the `estimates`. If there are none, all that is given decides."""
-    keys = [Key(name) for name in model.deciding if Key(name) in estimates]
-    return keys or [key for key in estimates if not key.is_imaginary]
+def decides(point: Point, key: Key) -> bool:
+    """Whether `key` is a deciding observable at this `point`. At complex couplings their imaginary parts decide too."""
+    return key.real.observable in point.model.deciding and (point.is_complex or not key.is_imaginary)
+
+
+def deciding(point: Point, estimates: Mapping[Key, Estimate]) -> list[Key]:
+    """The deciding observables among the `estimates` at this `point`. If there are none, all that is given decides."""
+    real = list(map(Key, point.model.deciding))
+    keys = [key for key in (*real, *(key.imag for key in real)) if key in estimates and decides(point, key)]
+    return keys or [key for key in estimates if point.is_complex or not key.is_imaginary]
 
 
 def _clearest(mine: Estimate, true: Estimate) -> Difference:

@@ -11,9 +11,10 @@ from dataclasses import replace
 from typing import Any
 
 from comparison.analysis.outcome import Rows
+from comparison.judging.evidence import decides
 from comparison.planning.plan import Job
 from reference.couplings import point_cells
-from reference.observables import IMAGINARY
+from reference.observables import Key
 from reference.statuses import Cause, Status
 
 # A budget grows by this factor. Each look at a verdict is another chance of a false alarm, so the steps are large.
@@ -43,7 +44,7 @@ def extended(jobs: list[Job], rows: Mapping[str, Rows]) -> list[Job]:
     hopeless = set()
     for row in rows["results"]:
         side = _side(row["method"], row)
-        if row["observable"].removesuffix(IMAGINARY) in by_side[side].point.model.deciding:
+        if decides(by_side[side].point, Key(row["observable"])):
             is_ok = row["status"] == Status.OK
             errors[side] = max(errors[side], row["error"] if is_ok else math.inf)
             if not is_ok and math.isinf(row["shortfall"]):

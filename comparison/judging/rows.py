@@ -9,6 +9,7 @@ from comparison.judging.evidence import Evidence
 from comparison.judging.starts import start_rows
 from comparison.judging.truth import Analysed, gets_a_verdict
 from comparison.judging.verdicts import Verdict, verdict_on
+from comparison.planning.plan import applying
 from reference.observables import Key
 from reference.statuses import Cause
 
@@ -28,8 +29,9 @@ def job_rows(judged: Analysed, truth: Analysed | None, tolerance: float) -> dict
     if truth:
         true = truth.outcome
         truth_name = truth.job.method.name
-        # The true imaginary parts are zero.
-        true_values = true.estimates | {key: Estimate(0.0, 0.0) for key in outcome.estimates if key.is_imaginary}
+        # At real couplings the true imaginary parts are zero.
+        zeros = {key: Estimate(0.0, 0.0) for key in outcome.estimates if key.is_imaginary and not job.point.is_complex}
+        true_values = true.estimates | zeros
 
     rows = dict(outcome.tables)
     rows["results"] = [
@@ -52,9 +54,7 @@ def job_rows(judged: Analysed, truth: Analysed | None, tolerance: float) -> dict
     elif not outcome.estimates:
         verdict = Verdict("the method has no samples yet", Cause.SHORT, "let the study run on")
     elif not truth:
-        # A method with an authority can be the truth itself, as flux can. Only `exact` can then judge it.
-        to_add = f"add {'exact' if judged.authority else 'flux or exact'} to --methods, or let the study run on"
-        verdict = Verdict("there is no truth to compare with", Cause.NO_TRUTH, to_add)
+        verdict = Verdict("there is no truth to compare with", Cause.NO_TRUTH, _to_get_a_truth(judged))
     else:
         case = Evidence(
             job.point, outcome.estimates, true_values, truth_name, tolerance, true.phases, outcome.guesses, true.targets
@@ -68,6 +68,15 @@ def job_rows(judged: Analysed, truth: Analysed | None, tolerance: float) -> dict
         times = {name: outcome.columns.get(name) for name in ("cpu_seconds", "fixed_seconds")}
         rows["verdicts"] = [verdict.row() | about | times]
     return rows
+
+
+def _to_get_a_truth(judged: Analysed) -> str:
+    """The advice for a job with no truth. It names only methods that apply at its point."""
+    # A method with an authority can be the truth itself, as flux can. Only `exact` can then judge it.
+    truths = applying(["exact"] if judged.authority else ["flux", "exact"], judged.job.point)
+    if not truths:
+        return "choose a lattice that is small enough for exact"
+    return f"add {' or '.join(truths)} to --methods, or let the study run on"
 
 
 def _estimate_in(row: dict) -> tuple[Key, Estimate]:

@@ -18,7 +18,7 @@ def start_rows(together: Evidence, starts: Mapping[str, Estimates]) -> Rows:
         together: The evidence on all chains together.
         starts: The estimates from each start's chains alone.
     """
-    fault = fault_in(together.point.model, together.estimates)
+    fault = fault_in(together.point, together.estimates)
     rows = []
     for start, estimates in starts.items():
         case = replace(together, estimates=estimates)

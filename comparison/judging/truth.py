@@ -27,7 +27,7 @@ class Analysed(NamedTuple):
     @property
     def shortfall(self) -> float:
         """How many times as many samples it needs to qualify as the truth, or 0 if it does qualify."""
-        fault = fault_in(self.job.point.model, self.outcome.estimates)
+        fault = fault_in(self.job.point, self.outcome.estimates)
         return fault.shortfall if fault else 0
 
 

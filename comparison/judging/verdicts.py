@@ -16,7 +16,7 @@ from comparison.analysis.statistics.gamma import Estimate
 from comparison.judging import advice
 from comparison.judging.conventions import convention_hint
 from comparison.judging.evidence import SIGNIFICANT, SUSPECT, Evidence, deciding
-from reference import Model
+from reference import Point
 from reference.notation import rounded_up
 from reference.observables import Key
 from reference.statuses import AGREES, DISAGREES, INCONCLUSIVE, Cause, Status
@@ -71,15 +71,15 @@ def verdict_on(case: Evidence) -> Verdict:
     return next(filter(None, (rule(case) for rule in RULES)))._replace(facts=facts)
 
 
-def fault_in(model: Model, estimates: Mapping[Key, Estimate], tolerated: Status = Status.OK) -> Verdict | None:
+def fault_in(point: Point, estimates: Mapping[Key, Estimate], tolerated: Status = Status.OK) -> Verdict | None:
     """The verdict that a fault in a deciding observable calls for, if there is one. The hardest to mend counts.
 
     Args:
-        model: Says which observables decide.
+        point: Says which observables decide.
         estimates: Those of a method, or of the truth.
         tolerated: A status that does not count as a fault.
     """
-    faulty = [key for key in deciding(model, estimates) if estimates[key].status not in (Status.OK, tolerated)]
+    faulty = [key for key in deciding(point, estimates) if estimates[key].status not in (Status.OK, tolerated)]
     if not faulty:
         return None
     key = max(faulty, key=lambda key: estimates[key].shortfall)
@@ -89,7 +89,7 @@ def fault_in(model: Model, estimates: Mapping[Key, Estimate], tolerated: Status 
 
 def truth_is_unsound(case: Evidence) -> Verdict | None:
     """The truth has a fault in a deciding observable."""
-    true = fault_in(case.point.model, case.truth)
+    true = fault_in(case.point, case.truth)
     if not true:
         return None
     lacking = f"{case.truth_name} does not qualify as the truth. Its {true.finding}"
@@ -106,7 +106,7 @@ def truth_is_unsound(case: Evidence) -> Verdict | None:
 
 def chains_are_unsound(case: Evidence) -> Verdict | None:
     """The method has such a fault. The status `spiky` is left for later, since it cannot shift other observables."""
-    return fault_in(case.point.model, case.estimates, tolerated=Status.SPIKY)
+    return fault_in(case.point, case.estimates, tolerated=Status.SPIKY)
 
 
 def nothing_to_compare(case: Evidence) -> Verdict | None:
@@ -189,7 +189,7 @@ def is_suspect(case: Evidence) -> Verdict | None:
 
 def has_a_spike(case: Evidence) -> Verdict | None:
     """No difference shows, but a spike, one sample with most of the variance, leaves one of those errors unknown."""
-    return fault_in(case.point.model, case.estimates)
+    return fault_in(case.point, case.estimates)
 
 
 def misses_a_target(case: Evidence) -> Verdict | None:
@@ -200,7 +200,7 @@ def misses_a_target(case: Evidence) -> Verdict | None:
     if missing := [key for key in targets if key not in case.estimates]:
         return Verdict(f"no significant difference, but the method gives no {_names(missing)}", Cause.GIVEN)
     for key in targets:
-        if fault := fault_in(case.point.model, {key: case.estimates[key]}):
+        if fault := fault_in(case.point, {key: case.estimates[key]}):
             return fault
     key = max(targets, key=lambda key: case.estimates[key].error / targets[key])
     mine = case.estimates[key]
@@ -226,10 +226,20 @@ def bound_is_too_wide(case: Evidence) -> Verdict | None:
     return Verdict(f"{finding} {case.tolerance:g}", cause, f"{text}, or raise --tolerance")
 
 
+def lacks_imaginary_parts(case: Evidence) -> Verdict | None:
+    """The couplings are complex, but of the deciding observables only real parts are given."""
+    if not case.point.is_complex or any(key.is_imaginary for key in case.bounds):
+        return None
+    finding = "no significant difference in the real parts, but the couplings are complex"
+    return Verdict(finding, Cause.GIVEN, f"give {_names(key.imag for key in case.bounds)} too")
+
+
 def agrees(case: Evidence) -> Verdict:
     """No difference shows, and those in the deciding observables are bounded within the tolerance."""
     bound = rounded_up(max(case.bounds.values()))
     finding = f"no significant difference from {case.truth_name}; {_names(case.bounds)} within {bound}"
+    if case.point.is_complex and (halves := [key for key in case.bounds if key.imag not in case.bounds]):
+        finding += f". Of {_names(halves)}, only the real part was compared"
     if case.loose:
         sizes = ", ".join(f"{key} is {case.truth[key].value:.3g}" for key in case.loose[:3])
         finding += f". The bound is larger than the value itself, and shows only that it is small: {sizes}"
@@ -248,6 +258,7 @@ RULES = (
     has_a_spike,
     misses_a_target,
     bound_is_too_wide,
+    lacks_imaginary_parts,
     agrees,
 )
 

@@ -133,7 +133,7 @@ def analyse_means(point: Point, history: History, order: float | None, limits: M
         order: The power of the step in the bias, or None for 1. It matters only if the chains have step sizes.
         limits: The limit of each of the user's own diagnostics, by name.
     """
-    history = without_empty_parts(history)
+    history = without_empty_parts(point, history)
     has_steps = any(chain.step for chain in history.chains)
     bias = Order(order or 1, ORDER_UNCERTAINTY) if has_steps else None
     outcome = analyse_langevin(point, history, bias, limits)

@@ -61,15 +61,15 @@ def plan(study: Study) -> list[Job]:
         options = study.options(scan)
         limits = scan.budget or math.inf, scan.samples or math.inf
         for point in scan.points:
-            applying = []
+            methods = []
             for choice in scan.methods or _default_methods(point):
                 method = (built_in(choice) if isinstance(choice, str) else users[id(choice)]).configured(options)
                 if refusal := method.reason_to_skip(point):
                     refusals.setdefault(method.name, _refusal_of(method.name, point, refusal))
                 else:
-                    applying.append(method)
-            for method in applying:
-                expect = _expectation(scan, method, applying)
+                    methods.append(method)
+            for method in methods:
+                expect = _expectation(scan, method, methods)
                 job = Job(method, point, method.simulation(point), *limits, expect, scan.max_budget or 0)
                 key = method.name, point, point.model.name
                 jobs[key] = _merged(jobs.get(key, job), job)
@@ -83,6 +83,9 @@ def plan(study: Study) -> list[Job]:
 
 def _refusal_of(name: str, point: Point, reason: object) -> str:
     """The message for a refusal. A user's `reason` may leave out the method's name, or be just True."""
+    if name == "flux" and (point.model.is_gauge or point.is_complex):
+        size = "at any size" if point.model.is_gauge else "if the lattice is small"
+        return f"{reason}. Use exact, which gives the truth there {size}"
     if isinstance(reason, str) and name in reason:
         return reason
     return f"{name} refuses {point}" + (f": {reason}" if isinstance(reason, str) else "")
@@ -132,7 +135,13 @@ def _pooled(jobs: list[Job]) -> list[Job]:
 
 
 def _default_methods(point: Point) -> list[str]:
-    names = ["flux", "langevin", "exact"] if exact.is_cheap(point) else ["flux", "langevin"]
+    # In a gauge theory `exact` is the only truth.
+    with_exact = point.model.is_gauge or exact.is_cheap(point)
+    return applying(["flux", "langevin", "exact"] if with_exact else ["flux", "langevin"], point)
+
+
+def applying(names: list[str], point: Point) -> list[str]:
+    """Those of the built-in methods with these `names` that apply at this `point`."""
     return [name for name in names if not built_in(name).reason_to_skip(point)]
 
 

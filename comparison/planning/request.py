@@ -83,16 +83,18 @@ def _as_asked(source: str | Path | None, judged: Judged, settings: Mapping[str, 
 
 
 def _judging(judged: Judged, settings: dict[str, Any]) -> Study:
-    """The study of the judged input. The truth at each point is `exact` if that is cheap, and otherwise `flux`."""
+    """The study of the judged input. Its truth is `exact` where that is cheap or flux does not apply, else flux."""
     given, notices = _read(judged, settings)
 
+    from comparison.planning.plan import applying
     from reference.exact import is_cheap
 
     points = list(dict.fromkeys(point for method in given for point in method.points))
     study = Study.of({"scan": _scans_at(points)}, settings)
     scans = []
     for scan, point in zip(study.scan, points, strict=True):
-        ours = dict.fromkeys(["exact" if is_cheap(point) else "flux", *(scan.methods or ())])
+        truths = applying(["exact"] if is_cheap(point) else ["flux", "exact"], point)
+        ours = dict.fromkeys([*truths[:1], *(scan.methods or ())])
         scans.append(replace(scan, methods=(*ours, *(method for method in given if point in method.points))))
     return replace(study, scan=tuple(scans), notices=(*study.notices, *notices))
 

@@ -21,6 +21,8 @@ from reference.observables import MOMENTS
 PLACING = {
     "method": "",
     **dict.fromkeys(POINT_COLUMNS, ""),
+    "tau_imag": "tau_im im_tau",
+    "mu_imag": "mu_im im_mu",
     "lattice": "shape",
     "extent": "l ns n_s ls l_s",
     "nx": "lx n_x l_x n1 l1",
@@ -54,7 +56,8 @@ OF_TABLES = {
     "average_phase average_phase_error round_trips reference_kappa overlap kernel_phase flat_log_phase "
     "flat_log_phase_error problem target ddvalue tauint",
 }
-_SPELLINGS = LABELS | OF_HISTORIES | OF_TABLES | {"ignore": "skip _"}
+# A `monitor` is not used, but cannot change what the other columns mean, so it leaves nothing open.
+_SPELLINGS = LABELS | OF_HISTORIES | OF_TABLES | {"ignore": "skip _", "monitor": "unitarity_norm unitarity"}
 _ROLES = {name: role for role, others in _SPELLINGS.items() for name in [role, *others.split()]}
 # What `--resamples` may say of a history's rows.
 RESAMPLES = ("jackknife", "bootstrap", "none")

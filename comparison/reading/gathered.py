@@ -130,7 +130,7 @@ class Gathered(Account):
         if self.naming.role(name) == "ignore" or not written.strip():
             return
         self.notice(f"not used: {name}")
-        if self.is_open(written):
+        if self.is_open(written) and self.naming.role(name) != "monitor":
             self._unused[shlex.quote(name)] = None
 
     def declare(self, declaration: Mapping[str, Any]) -> dict[str, str]:

@@ -28,8 +28,7 @@ from comparison.reading.places import Place
 from comparison.reading.streams import Origin
 from comparison.reading.text import folded
 from reference import weighted
-from reference.models.observables import OBSERVABLES
-from reference.observables import MOMENTS
+from reference.observables import moments_of
 
 # A step with more values than this at one point is adaptive.
 MOST_STEPS = 24
@@ -79,6 +78,8 @@ def _add_chain(gathered: Gathered, frame: Frame, labels: dict[str, str], numbers
     # `min` only picks a member of the set, which seldom has two.
     kind = min(names.intersection(RESAMPLES), default=labels.get("resamples", "").lower())
     origin = Origin(gathered.source, folded(labels.get("chain", "")), gathered.placer.flags.get("resamples", kind))
+    if place.point.model.is_gauge and any(map(configurations.holds_sites, numbers)):
+        raise ValueError("we read no configurations of a gauge theory; give measurements, such as a column plaquette")
     if SITE in numbers:
         numbers = configurations.by_site(gathered.unfinished[place, origin], numbers, place.point.lattice.volume)
     counts, steps = numbers.pop(COUNT).real, numbers.pop(STEP).real
@@ -103,17 +104,18 @@ def _measurements(
     gathered: Gathered, place: Place, labels: dict[str, str], numbers: Numbers, has_phase: bool
 ) -> Iterable[tuple[slice, dict[str, np.ndarray]]]:
     """Batches of rows with what they measure. Configurations give every observable, and replace any that are given."""
+    point = place.point
     of_sites = {column: numbers[column] for column in numbers if configurations.holds_sites(column)}
     if of_sites:
-        yield from configurations.measured(place.point, of_sites, has_phase)
+        yield from configurations.measured(point, of_sites, has_phase)
         return
     measured = {}
     for column, array in numbers.items():
-        key = gathered.key(column, labels, place.point, {*OBSERVABLES, *MOMENTS})
+        key = gathered.key(column, labels, point, {*point.model.observables, *moments_of(point.model)})
         if key:
             measured[str(key)] = array
-            # Re⟨wO⟩ needs Im O if w is complex. A point whose action is real is exempt.
-            if has_phase and np.isrealobj(array) and not place.point.is_real:
+            # Re⟨wO⟩ needs Im O if w is complex. A real action at real couplings is exempt.
+            if has_phase and np.isrealobj(array) and (point.is_complex or not point.is_real):
                 gathered.guess("the weight is complex, but an observable is real; add its imaginary part, even if zero")
     if measured:
         yield slice(None), measured

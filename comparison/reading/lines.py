@@ -25,7 +25,7 @@ from comparison.reading.columns import ERRORS, LABELS, PLACING
 from comparison.reading.frames import Frame
 from comparison.reading.gathered import NUMBERS, Gathered
 from comparison.reading.notices import at_line
-from reference.couplings import COUPLINGS
+from reference.couplings import COUPLINGS, IMAGINARY_COLUMNS
 
 # Of the lines above a row, this many are tried as its header.
 MOST_HEADERS = 10
@@ -133,7 +133,8 @@ class TextReader:
     def _is_ours(self, declaration: dict[str, str]) -> bool:
         """Whether we know a name in the declaration, and any extent, step or coupling in it is a number."""
         by_role = {self.naming.role(name): value for name, value in declaration.items()}
-        has_numbers = all(numerals.is_number(by_role.get(role, "0")) for role in ("extent", "step", *COUPLINGS))
+        numeric = ("extent", "step", *COUPLINGS, *IMAGINARY_COLUMNS)
+        has_numbers = all(numerals.is_number(by_role.get(role, "0")) for role in numeric)
         return has_numbers and not by_role.keys().isdisjoint([*LABELS, "cpu_seconds", "ignore"])
 
     def _best_header(self, piece: str, position: int, has_plus_minus: bool) -> Header:

@@ -63,7 +63,7 @@ class Placer:
         self.flags, self._models = flags, models
         known = [couplings.get(name, 0.0) for couplings in [*map(vars, near), flags] for name in COUPLINGS]
         # The first spelling of each number and of each method's name, which stands for all later ones.
-        self._first: dict[Any, Any] = {np.float32(value): value for value in known}
+        self._first: dict[Any, Any] = {np.float32(part): part for value in known for part in (value.real, value.imag)}
 
     def place(self, labels: Mapping[str, str]) -> Place:
         """The place of a row with these `labels`. Raises ValueError if they do not give one."""
@@ -71,7 +71,7 @@ class Placer:
         method = text.checked_label("the method's name", labels.get("method", UNNAMED))
         if not 0 < len(method) <= LONGEST_NAME:
             raise ValueError(f"a method's name must have 1 to {LONGEST_NAME} characters")
-        step = self._number(labels["step"]) if numerals.is_filled(labels.get("step", "")) else 0.0
+        step = self._as_first(numerals.number(labels["step"])) if numerals.is_filled(labels.get("step", "")) else 0.0
         if not 0 <= step < 1:
             raise ValueError("a step size must be from 0 to below 1. If it counts sweeps, give --columns NAME=sweep")
         point = Point.of({"model": DEFAULT, **columns, "lattice": self.lattice(labels)})
@@ -102,14 +102,15 @@ class Placer:
 
     def _model_and_couplings(self, labels: Mapping[str, str]) -> dict[str, Any]:
         """Those in the labels, with the flags for the rest. A flag must not contradict a label."""
-        columns = {name: self._number(labels[name]) for name in COUPLINGS if name in labels}
+        given = (name for name in COUPLINGS if name in labels or name in self.flags)
+        columns: dict[str, Any] = {name: self._coupling(name, labels) for name in given}
         written = labels.get("model")
         if written:
-            # `SU(3) Polyakov loop model` is su3.
-            plain = re.sub(r"_?\((3)\)|_(?:spin|polyakov|loop|model)", r"\1", text.name_of(written))
+            # `SU(3) Polyakov loop model` is su3, and `U(1) gauge theory` is u1_gauge.
+            plain = re.sub(r"_?\((\d)\)|_(?:spin|polyakov|loop|model|theory)", r"\1", text.name_of(written))
             columns["model"] = named(written if written in self._models else plain, self._models)
         for name, value in columns.items():
-            if self.flags.get(name, value) != value:
+            if name in labels and self.flags.get(name, value) != value:
                 raise ValueError(f"{name} is {value}, which --{name} contradicts; leave the flag out")
         columns = self.flags | columns
         for name in COUPLINGS:
@@ -117,8 +118,19 @@ class Placer:
                 raise ValueError(_nothing_gives(name) + (f". As for beta, {text.BETA}" if name == ORDERING else ""))
         return columns
 
-    def _number(self, written: str) -> Any:
-        value = numerals.number(written)
+    def _coupling(self, name: str, labels: Mapping[str, str]) -> complex:
+        """The coupling of this name, from its label or else its flag. A label NAME_imag adds the imaginary part."""
+        value = numerals.complex_number(labels[name]) if name in labels else self.flags[name]
+        real, imaginary = self._as_first(value.real), self._as_first(value.imag)
+        if numerals.is_filled(labels.get(f"{name}_imag", "")):
+            apart = self._as_first(numerals.number(labels[f"{name}_imag"]))
+            if imaginary not in (0, apart):
+                raise ValueError(f"{name} is {value}, which {name}_imag = {apart} contradicts; give only one")
+            imaginary = apart
+        return complex(real, imaginary) if imaginary else real
+
+    def _as_first(self, value: float) -> float:
+        """The first number so far that equals this one in single precision."""
         return self._first.setdefault(np.float32(value), value)
 
 

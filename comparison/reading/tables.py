@@ -15,7 +15,6 @@ from comparison.reading.frames import Frame
 from comparison.reading.gathered import Gathered
 from comparison.reading.notices import at_line
 from comparison.reading.numerals import Number
-from reference.models.observables import OBSERVABLES
 from reference.observables import IMAGINARY, Key
 from reference.statuses import Status
 
@@ -71,7 +70,9 @@ def _add_row(
         status = Status.OK
 
     for column in cells:
-        key = gathered.key(column, labels, place.point, OBSERVABLES) if column.role == "value" else None
+        key = (
+            gathered.key(column, labels, place.point, place.point.model.observables) if column.role == "value" else None
+        )
         if not key:
             continue
         numbers = _with_errors(cells, column)

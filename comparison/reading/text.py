@@ -24,6 +24,7 @@ LARGEST_STUDY = 20_000_000
 ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 # Why the name beta is not taken for a coupling. Messages quote it when an input lacks tau, or gives beta.
 BETA = "papers use it for both tau and 2·tau. Give tau, the factor in S = -tau·Σ (L L* + L* L)"
+BETA += ". In a gauge theory with N colours, tau is beta/2N"
 _GREEK = {coupling.symbol: name for name, coupling in COUPLINGS.items()} | {"β": "beta"}
 # Spaces that do not break become plain ones. Marks that show nothing, such as that of the byte order, are dropped.
 _PLAIN_SPACES = str.maketrans("\u00a0\u202f\u2009", "   ", "\ufeff\u200b\x1a\0")

@@ -62,6 +62,7 @@ class Given(Algorithm):
     aliases = (UNNAMED,)
     # We do not know where the user's program ran.
     device = ""
+    takes_links = takes_complex = True
 
     def __init__(
         self, description: dict[str, Any], models: Mapping[str, Model], files: Path | dict[str, bytes]
@@ -156,8 +157,9 @@ def _from_means(point: Point, entries: list[Entry]) -> Outcome:
         result = Estimate(entry.value, entry.error, dof=entry.dof, rounding=rounding)
         if entry.status != Status.OK:
             result = result.flagged(Status(entry.status), entry.note or f"the file gives the status {entry.status}")
-        # An error of zero is believed only for a value that must be zero, such as an imaginary part.
-        is_known_zero = entry.value == 0 and (key.is_imaginary or vanishes(point, key))
+        # An error of zero is believed only for a value that must be zero, such as an imaginary part at real couplings.
+        may_be_real = key.is_imaginary and (point.is_real or not point.is_complex)
+        is_known_zero = entry.value == 0 and (may_be_real or vanishes(point, key))
         if entry.error == 0 and not is_known_zero:
             result = result.flagged(Status.NO_ERROR, "the error is zero")
         by_key[key][entry.step] = result
