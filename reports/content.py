@@ -10,12 +10,13 @@ from reference.couplings import ORDERING, POINT_COLUMNS, SCANNED
 from reference.observables import IMAGINARY
 from reference.statuses import AGREES
 from reports import criteria, definitions, scans, severity, suite, summary, transitions, volumes
-from reports.coordinates import SYMBOLS, is_complex
+from reports.coordinates import BETA_PER_TAU, SYMBOLS, is_complex
 from reports.document import Block, bullets, cut_short, figure, html_only, section, table, text
 from reports.figures import diagnostics
 from reports.figures.configuration import draw_configuration
 from reports.lines import describe
 from reports.rows import DAGGER, WHERE, by_observable, groups, matching, readable, worst_first
+from reports.sources import ROLES_ON_LINKS
 from reports.tables import About, RunTables, Tables
 
 # These limits keep the report of any study to about twenty pages.
@@ -36,6 +37,9 @@ def _below_title(run: RunTables, about: About) -> Iterator[Block]:
     if about.description:
         yield text(about.description)
     yield from definitions.opening(run.models, is_complex(run.results).any())
+    on_links = set(run.results.method[run.results[BETA_PER_TAU] != 0]).intersection(about.methods)
+    if roles := [role for method, role in ROLES_ON_LINKS.items() if method in on_links]:
+        yield text(" ".join(roles), "note")
     if len(run.suite):
         yield from suite.sections(run)
         yield from _notices(run)

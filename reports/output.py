@@ -11,6 +11,7 @@ from functools import partial
 import jinja2
 
 from reference.errors import log
+from reference.models import named
 from reports.content import blocks
 from reports.document import Block, for_print, text
 from reports.figures.fonts import covering
@@ -37,6 +38,7 @@ def render(tables: Tables, about: About, call_all: CallAll | None = None) -> dic
     fonts, missing = covering(
         "".join({*tables["verdicts"].method, *tables["results"].method, *about.models, about.title})
     )
+    has_links = any(named(name, about.models).is_gauge for name in tables["results"].model.unique())
     document = blocks(tables, about)
     # `draw` is taken out of each block, since the blocks are later written as JSON.
     calls = {block["name"]: partial(as_svg, block.pop("draw")) for block in document if "draw" in block}
@@ -53,7 +55,7 @@ def render(tables: Tables, about: About, call_all: CallAll | None = None) -> dic
     return files | {
         "report.html": _html(document, images),
         "report.pdf": _pdf(document, files),
-        "report.bib": bibtex(about.methods).encode(),
+        "report.bib": bibtex(about.methods, has_links).encode(),
     }
 
 

@@ -30,14 +30,28 @@ SOURCES = {
     "contour": ("alexandru2018",),
     "density_of_states": ("langfeld2014",),
 }
+# In a gauge theory `langevin` is cooled too.
+SOURCES_ON_LINKS = SOURCES | {"langevin": SOURCES["langevin_cooled"]}
+# What sets the methods apart there, for the report's opening.
+ROLES_ON_LINKS = {
+    "langevin_matrix": "langevin_matrix has no cooling.",
+    "langevin": "On links, langevin has gauge cooling (arXiv:1211.3709).",
+    "langevin_cooled": "langevin_cooled has gauge cooling (arXiv:1211.3709).",
+    "langevin_stabilised": "langevin_stabilised adds dynamical stabilisation (arXiv:1808.04400).",
+}
 
 
-def bibtex(methods: Iterable[str]) -> str:
-    """The sources of these `methods`. Each entry comes once, after a comment that names the methods that rest on it."""
+def bibtex(methods: Iterable[str], has_links: bool = False) -> str:
+    """The sources of some methods. Each entry comes once, after a comment that names the methods that rest on it.
+
+    Args:
+        methods: The built-in ones that ran.
+        has_links: Whether the run has a gauge theory.
+    """
     # For each key of the bibliography, these are the methods that cite it.
     citing: dict[str, list[str]] = {key: [] for key in ALWAYS}
     for method in dict.fromkeys(methods):
-        for key in SOURCES.get(method, ()):
+        for key in (SOURCES_ON_LINKS if has_links else SOURCES).get(method, ()):
             citing.setdefault(key, []).append(method)
     # Blank lines part the entries, and each starts as `@article{key,`. Its key lies between the brace and the comma.
     entries = {re.split("[{,]", entry)[1]: entry for entry in BIBLIOGRAPHY.read_text("utf-8").strip().split("\n\n")}

@@ -9,7 +9,6 @@ import pandas as pd
 
 from reference.statuses import AGREES, Cause
 from reports import scans, sentences, severity, transitions, volumes
-from reports.coordinates import BETA_PER_TAU, is_complex
 from reports.document import Block, bullets, figure, section, text
 from reports.failures import failure_table, wrong_values
 from reports.figures import headline, verdicts
@@ -116,8 +115,7 @@ def _meaning(run: RunTables) -> str:
             f" At {sentences.points(len(loose))}, a bound on the bias in {_labels(', '.join(loose), run)} is larger "
             "than the true value of that observable. Agreement there shows only that the observable is small."
         )
-    # Flux has no positive weights in a gauge theory, nor in general at complex couplings.
-    if "flux" in set(run.results.method) or not (is_complex(run.verdicts) | (run.verdicts[BETA_PER_TAU] != 0)).all():
+    if "flux" in set(run.results.method):
         meaning += (
             " The truth is the exact value where there is one, and otherwise the flux representation, which has no "
             "sign problem."

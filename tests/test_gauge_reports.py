@@ -8,11 +8,12 @@ from reference import Model, Point
 from reference.observables import keys_at
 from reports import About
 from reports.content import blocks
+from reports.sources import bibtex
 from reports.tables import RunTables
 
 # The moduli of each circle are equal only to about three digits.
 CIRCLES = [[1, 0.98 + 0.2j, 0.921 + 0.389j, 0.825 + 0.565j], [0.5, 0.49 + 0.099j, 0.461 + 0.195j, 0.5j]]
-ABOUT = About("", "", 0.01, "", {}, {"mine": Model("mine", "su2", links="plaquette")})
+ABOUT = About("", "", 0.01, "", {}, {"mine": Model("mine", "su2", links="plaquette")}, ("langevin",))
 
 
 def gauge(tau, mu=0, lattice="4x4", model="su3_gauge"):
@@ -59,6 +60,7 @@ def test_a_scan_states_both_parts_of_its_couplings(points, title, names):
     assert found.endswith(title) and ", ".join(labels).endswith(names)
 
 
+@pytest.mark.long
 def test_a_gauge_theorys_volume_is_in_space_and_another_temperature_is_another_system():
     tables = tables_at([gauge(1, lattice=shape) for shape in ("4x4", "8x4")])
     (line,) = RunTables(tables, ABOUT).lines
@@ -75,6 +77,8 @@ def test_the_report_states_the_gauge_theory_and_opens_with_a_map_for_each_method
     words = str([{key: cell for key, cell in block.items() if key != "draw"} for block in document])
     for phrase in ("2Nτ", "N = 3", "V = Nₓ", "character expansion", "0.200(10) in Im plaquette", "its links wander"):
         assert phrase in words
+    assert "1211.3709" in words and "1211.3709" in bibtex(["langevin"], has_links=True)
+    assert "1808.04400" not in words
     assert not [word for word in ("flux", "Flux", "neighbours", "Z(3)") if word in words]
     assert "'0.98+0.2i', '5.88+1.2i'" in words
     figures = {block["name"]: block["draw"] for block in document if block["kind"] == "figure"}
@@ -104,6 +108,7 @@ def test_a_papers_panel_and_table_have_the_phase_beta_and_the_imaginary_parts(ru
     assert len(rows) == 9 and any(row.startswith("$0.98+0.2i$ & $1.96+0.4i$ & exact") for row in rows)
 
 
+@pytest.mark.long
 def test_a_summary_of_many_scans_places_complex_failures_by_their_phase():
     points = [gauge(2, 1), *map(gauge, CIRCLES[0][2:])]
     document = blocks(tables_at(points, [f"method {number}" for number in range(7)]), ABOUT)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -224,6 +225,11 @@ def legend(figure: Figure, entries: Styles) -> Figure:
 def shortened(label: str) -> str:
     """The `label`, cut off with an ellipsis if it is too long for a legend or a tick."""
     return label if len(label) <= LONGEST_LABEL else label[: LONGEST_LABEL - 1] + "…"
+
+
+def wrapped(title: str, columns: int) -> str:
+    """The `title` of a panel, broken into lines that fit if the figure has this many `columns`."""
+    return textwrap.fill(title, LEGEND_CHARACTERS // columns - 2)
 
 
 def superscript(number: int) -> str:

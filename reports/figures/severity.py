@@ -9,7 +9,7 @@ from __future__ import annotations
 import pandas as pd
 from matplotlib.figure import Figure
 
-from reports.figures.drawing import curves, legend, name_rows, panels, tiles
+from reports.figures.drawing import curves, legend, name_rows, panels, tiles, wrapped
 from reports.figures.observables import label_scan
 from reports.figures.style import ALL_MARKS, GUIDE, Styles
 from reports.lines import Line
@@ -28,7 +28,7 @@ def along_scans(rows: pd.DataFrame, lines: list[Line]) -> Figure:
         entries |= curves(axes, on_line, "verdict", ALL_MARKS, y="log_phase")
         label_scan(axes, line)
         axes.margins(y=0.15)
-        axes.set_title(str(line), fontsize=8)
+        axes.set_title(wrapped(str(line), len(lines)), fontsize=8)
     figure.axes[0].set_ylabel(LOG_PHASE)
     return legend(figure, entries)
 

@@ -26,7 +26,17 @@ from reports.coordinates import (
     is_complex,
     with_polar,
 )
-from reports.figures.drawing import curves, label_coupling, legend, name_rows, panels, plain_log_axis, shortened, tiles
+from reports.figures.drawing import (
+    curves,
+    label_coupling,
+    legend,
+    name_rows,
+    panels,
+    plain_log_axis,
+    shortened,
+    tiles,
+    wrapped,
+)
 from reports.figures.observables import label_line
 from reports.figures.phase_diagram import phase_line
 from reports.figures.style import ALL_MARKS, GRID, VERDICT_MARKS, WRONG_START, Look, Styles
@@ -130,7 +140,7 @@ def maps(
         label_coupling(axes.xaxis, x, rows)
         label_coupling(axes.yaxis, y, rows)
         method = shortened(fixed["method"])
-        axes.set_title(method if is_one_plane else f"{method}\n{title}", fontsize=8)
+        axes.set_title(method if is_one_plane else f"{method}\n{wrapped(title, columns)}", fontsize=8)
         if is_one_plane:
             axes.label_outer()
             figure.supxlabel(f"On {title}", fontsize=8)
