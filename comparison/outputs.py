@@ -22,6 +22,7 @@ from reference import InputError, Lattice, Model
 from reference.couplings import COUPLINGS, IMAGINARY_COLUMNS, POINT_COLUMNS, coupling, coupling_in
 from reference.observables import MEASURED, from_means
 from reference.plain import plain
+from reference.weighted import imaginary
 
 # `Run` has a field for each table, so a new table needs no line here.
 _FIELDS = [("folder", Path), *((name, pd.DataFrame) for name in COLUMNS), ("_jobs", list), ("_seed", int)]
@@ -75,14 +76,15 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
         if step is not None and step not in by_step:
             raise InputError(f"{method} did not run at step {step}, but at {', '.join(map(str, by_step))}")
         step = min(by_step) if step is None else step
+        names = [*MEASURED, *(map(imaginary, MEASURED) if job.point.is_complex else ())]
         # Control variates are measurements of mean zero. Subtracting fitted multiples of them reduces the noise.
-        means = unweighted(by_step[step].warmed_up()).with_control_variates(MEASURED).means(MEASURED)
+        means = unweighted(by_step[step].warmed_up()).with_control_variates(MEASURED).means(names)
         if not means:
             raise InputError(f"{method} does not measure the observables directly; use series()")
         # pyerrors names each chain ENSEMBLE|REPLICA, so the ensemble's own name must have no bar.
         ensemble = f"{method} at {job.point}, step={step:g}".replace("|", "/")
-        names = [f"{ensemble}|r{index:02}" for index in range(len(by_step[step].chains))]
-        means = {key: pyerrors.Obs(list(mean.samples()), names) for key, mean in means.items()}
+        replicas = [f"{ensemble}|r{index:02}" for index in range(len(by_step[step].chains))]
+        means = {key: pyerrors.Obs(list(mean.samples()), replicas) for key, mean in means.items()}
         return {str(key): value for key, value in from_means(job.point, means).items()}
 
     def configuration(self, **point: Any) -> Configuration:
