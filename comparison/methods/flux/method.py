@@ -55,6 +55,15 @@ class Flux(Algorithm):
         """The chains come in pairs of a disordered and an ordered start."""
         return max(FEWEST_PAIRS, math.ceil(self.options.chains / 2))
 
+    def reason_to_skip(self, point: Point) -> str | None:
+        if point.model.is_gauge:
+            reason = f"to the gauge theory {point.model}, since its worms run only on spin models"
+        elif point.is_complex:
+            reason = f"at {point}, since its weights are not positive at complex couplings"
+        else:
+            return None
+        return f"flux does not apply {reason}; use exact for the truth, or reweighting as a control"
+
     def pooled(self, points: Sequence[Point]) -> list[tuple[Algorithm, list[Point]]]:
         # Each scan in τ is cut into groups, from its lowest coupling up.
         scans: dict[Point, list[list[Point]]] = defaultdict(list)
