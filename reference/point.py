@@ -209,7 +209,12 @@ class Point:
         terms = Counter((kind.factor, kind.h, kind.is_anti) for kind in self.species)
         conjugates = Counter((kind.factor, kind.h.conjugate(), not kind.is_anti) for kind in self.species)
         forward, backward = self.link_couplings[0::2], self.link_couplings[1::2]
-        if self.model.group.has_real_loops and not any(number.imag for number in self._fugacities + forward + backward):
+        # With real loops and couplings f is real, but an odd power of a user's polynomial may make it negative.
+        group = self.model.group
+        keeps_sign = all(
+            f.power % 2 == 0 or not f.has_zeros or f.polynomial == group.determinant for f in self.model.factors
+        )
+        if group.has_real_loops and keeps_sign and not any(x.imag for x in self._fugacities + forward + backward):
             return True
         return terms == conjugates and forward == [tau.conjugate() for tau in backward]
 
