@@ -81,10 +81,10 @@ def estimates_of(point: Point, warm: History, predictions: Mapping[Key, unseen.P
         predictions: What the run may have missed of each mean. By default `_predictions` works that out.
     """
     names = [*MEASURED, *_reported(point), *(imaginary(name) for name in MEASURED if point.is_complex)]
-    means = _without_rounding(point, warm.means(dict.fromkeys(names)))
+    means = without_rounding(point, warm.means(dict.fromkeys(names)))
     # These are the connected correlators and the screening masses.
     screening = masses.from_correlators(point, means)
-    quantities = _without_rounding(point, means | from_means(point, means) | screening)
+    quantities = without_rounding(point, means | from_means(point, means) | screening)
     estimates = {}
     for keys in in_batches(list(quantities), warm.length * len(warm.chains)):
         chains = warm.split(np.dstack([quantities[key].samples() for key in keys]))
@@ -98,8 +98,8 @@ def estimates_of(point: Point, warm: History, predictions: Mapping[Key, unseen.P
     return with_faults_of_parts({key: result.overruled_by(fault) for key, result in estimates.items()}, point)
 
 
-def _without_rounding(point: Point, quantities: dict[Key, Linear]) -> dict[Key, Linear]:
-    """The `quantities`, with exact zeros for the parts of complex ones that must vanish and show only rounding.
+def without_rounding(point: Point, quantities: dict[Key, Linear]) -> dict[Key, Linear]:
+    """The `quantities` at this `point`, with exact zeros for the parts that must vanish and show only rounding.
 
     Rounding has no meaningful error. Anything larger is kept, so that a sampler's fault still shows.
     """

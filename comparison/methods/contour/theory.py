@@ -19,7 +19,7 @@ from jax import Array, lax
 from comparison.methods.contour.deformation import SHAPE, Moved, Shift, combined, features, moved, shifts
 from comparison.methods.contour.tables import Bonds, Tables
 from comparison.methods.metropolis.action import totals_of
-from comparison.methods.metropolis.chain import Theory, concatenated
+from comparison.methods.metropolis.chain import SpinTheory, concatenated
 from comparison.methods.metropolis.colours import colour_slices
 from comparison.methods.metropolis.compiler import at, kept, summed, table_into
 from comparison.methods.metropolis.totals import Totals
@@ -66,7 +66,7 @@ class Sublattices(NamedTuple):
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Deformed(Theory):
+class Deformed(SpinTheory):
     """The theory on the contour with these `coefficients`, which `deformation` defines.
 
     Their first row is that of the even sites, and the others are those of the odd sites.

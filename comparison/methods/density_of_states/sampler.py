@@ -24,8 +24,9 @@ import numpy as np
 from comparison.methods.density_of_states.schedule import FREE_ROUNDS, MOST_TERMS, TILTING_ROUNDS, WINDOWS
 from comparison.methods.metropolis import CHAINS, STARTS
 from comparison.methods.metropolis.chain import run_chains, starting_eigenvalues
-from comparison.methods.metropolis.flat import Flat, Windows, flat_kernel
+from comparison.methods.metropolis.flat import Flat, Windows
 from comparison.methods.metropolis.method import FIRST_MOMENTS
+from comparison.methods.metropolis.sampler import kernel_for
 from comparison.methods.metropolis.totals import Totals
 from reference import Point
 from reference.sampling import Measurements, Sampler, State
@@ -51,7 +52,7 @@ class WindowSampler(Sampler):
     def __init__(self, point: Point, count: int) -> None:
         self._point = point
         self._theory = Flat.of(point)
-        self._kernel = flat_kernel(point.model, point.lattice, WINDOWS, count, windowed=True)
+        self._kernel = kernel_for(point, WINDOWS, count, windowed=True)
 
     def start(self, seed: np.random.SeedSequence, chosen: Sequence[int] | None = None) -> State:
         random = np.random.default_rng(seed)

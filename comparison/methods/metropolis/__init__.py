@@ -11,6 +11,7 @@ The sampler is compiled, and runs on the workers. Read it in this order:
     action          the couplings, and the totals of a configuration
     chain           a Markov chain for any positive weight, which `contour` uses too
     flat            the weight |w| on the real angles, with its updates
+    gauge           the same for the links of a gauge theory
     sampler         the chains at one point
     compiler        the tricks that make all this fast, none of which is physics
 """

@@ -19,15 +19,16 @@ from comparison.methods.metropolis.totals import Totals
 from reference import Model, Point
 from reference.action import Derivatives, log_factor, site_derivatives
 from reference.arrays import Complex
+from reference.models.quark import Species
 
 
 class PointArrays(NamedTuple):
     """The couplings as arguments of compiled code, so that one kernel serves all of them.
 
     Attributes:
-        taus: τ in space, and τ₊t and τ₋t along the last axis.
-        fugacities: Of each quark and its antiquark in turn. Only a linear model may have complex ones. They have
-            a column for each walker if one call runs several chains.
+        taus: τ in space, and τ₊t and τ₋t along the last axis. Their type is complex at a complex point.
+        fugacities: Of each quark and its antiquark in turn. At a real point, only a linear model may have complex
+            ones. They have a column for each walker if one call runs several chains.
         width: The size of the Metropolis proposals, as `update.proposal` defines it.
     """
 
@@ -44,7 +45,17 @@ class PointArrays(NamedTuple):
         # about as wide as that peak, so that about half of them are accepted.
         width = 1.2 / np.sqrt(1 + field + 4 * point.neighbour_coupling)
         # The last two link factors are those of +t and -t. A single site has none.
-        return cls(point.tau * np.array([1, *(point.link_factors[-2:] or (1, 1))]), fugacities, width)
+        factors = np.array([1, *(point.link_factors[-2:] or (1, 1))], complex if point.is_complex else float)
+        return cls(point.tau * factors, fugacities, width)
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether the point is complex. Real points have their own kernels, which do less."""
+        return np.iscomplexobj(self.taus)
+
+    def species(self, model: Model) -> list[Species]:
+        """The quarks and antiquarks of this `model`."""
+        return model.species(self.fugacities if self.is_complex else self.fugacities.real)
 
     @property
     def fields(self) -> tuple[Complex, Complex]:
@@ -56,7 +67,7 @@ class PointArrays(NamedTuple):
         if model.has_linear_factor:
             h, h_bar = self.fields
             return p * h + q * h_bar
-        return log_factor(model.species(self.fugacities.real), p, q, Complex)
+        return log_factor(self.species(model), p, q, Complex)
 
 
 def totals_of(model: Model, couplings: PointArrays, neighbours: Array, p: Complex, q: Complex | None = None) -> Totals:
@@ -88,8 +99,21 @@ def totals_of(model: Model, couplings: PointArrays, neighbours: Array, p: Comple
     if q is None:
         q = p.conj()
     # The current is the derivative of the links' -S by μ.
-    of_loops = p, q, in_space + forward + backward, (forward - backward) * model.link_charge
-    species = model.species(couplings.fugacities.real)
+    return with_quarks(
+        model, couplings, (p, q, in_space + forward + backward, (forward - backward) * model.link_charge)
+    )
+
+
+def with_quarks(model: Model, couplings: PointArrays, of_loops: tuple[Complex, ...]) -> Totals:
+    """The totals, from the terms that do not depend on the quarks.
+
+    Args:
+        model: It gives the quarks' factor.
+        couplings: The couplings of the action.
+        of_loops: At each loop, p, q, the links' -S and its derivative by μ.
+    """
+    p, q, *_ = of_loops
+    species = couplings.species(model)
     if model.has_linear_factor:
         # ln f and its derivatives are then linear in the loops, so the loops' sums give theirs.
         loops, conjugates, links, current = summed(of_loops)

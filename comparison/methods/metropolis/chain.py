@@ -1,7 +1,8 @@
 """Markov chains for any positive weight: how they start, the compiled loop, and one round of several chains.
 
 A `Theory` is such a weight with its updates. `flat.Flat` lives on the real angles, and `contour.theory.Deformed` on a
-contour in the complex ones. Between rounds, a chain is just its eigenvalues z, shaped (rank, sites, walkers).
+contour in the complex ones. Between rounds, such a chain is just its eigenvalues z, shaped (rank, sites, walkers).
+That of `gauge.Gauge` is its links, and z then stands for those.
 The walkers are independent copies of the lattice, which fill the arrays when it is small. A round is one call of the
 compiled loop for each chain, and gives one measurement from each. On a GPU it is a single call, with the walkers of
 all chains side by side.
@@ -23,7 +24,7 @@ from comparison.methods.metropolis import SWEEPS
 from comparison.methods.metropolis.action import PointArrays
 from comparison.methods.metropolis.colours import neighbour_table
 from comparison.methods.metropolis.compiler import on_device
-from comparison.methods.metropolis.totals import ROWS, Totals, chain_means
+from comparison.methods.metropolis.totals import Totals, chain_means, row_count
 from comparison.methods.metropolis.update import Eigenvalues, RandomNumbers
 from reference import Lattice, Model, Point
 from reference.arrays import Complex, native_loop
@@ -46,21 +47,14 @@ class Theory(ABC):
     model: Model = field(metadata={"static": True})
     lattice: Lattice = field(metadata={"static": True})
     couplings: PointArrays
-    neighbours: Any
-
-    @classmethod
-    def _at(cls, point: Point, *other_fields: Any) -> Self:
-        """The theory at this point, given the fields that a subclass adds."""
-        couplings = PointArrays.of(point, point.mu)
-        return on_device(cls(point.model, point.lattice, couplings, neighbour_table(point.lattice), *other_fields))
 
     @abstractmethod
-    def configuration(self, eigenvalues: Eigenvalues) -> Any:
-        """The configuration with these `eigenvalues`."""
+    def resumed(self, z: Array) -> Any:
+        """The configuration that was kept as `z`, moved back onto the group so that rounding errors do not add up."""
 
     @abstractmethod
-    def eigenvalues(self, now: Any) -> Eigenvalues:
-        """The eigenvalues of the configuration `now`, in double precision."""
+    def to_keep(self, now: Any) -> Array:
+        """The array z that keeps the configuration `now` until the next round."""
 
     @abstractmethod
     def sweep(self, now: Any, stream: RandomNumbers) -> Any:
@@ -87,24 +81,46 @@ class Theory(ABC):
             The last eigenvalues, the rows of all totals for `Totals.of_rows`, and the last configuration.
         """
 
-        def sweep(_: Array, carry: tuple[Any, RandomNumbers]) -> tuple[Any, RandomNumbers]:
-            now, stream = carry
-            return self.sweep(now, stream), stream
-
         def step(index: Array, carry: tuple[Any, RandomNumbers, Array]) -> tuple[Any, RandomNumbers, Array]:
             now, stream, rows = carry
-            now, stream = lax.fori_loop(0, SWEEPS, sweep, (now, stream))
+            now = stream.repeat(SWEEPS, lambda _, now, stream: self.sweep(now, stream), now)
             now = self.rotate(now, stream)
             totals = jnp.stack(jax.tree.leaves(self.totals(now)))
             return now, stream, lax.dynamic_update_index_in_dim(rows, totals, index, 0)
 
-        # Dividing each eigenvalue by its modulus keeps rounding errors from adding up over the rounds.
-        first = self.configuration([Complex.of(part) * lax.rsqrt(part.real**2 + part.imag**2) for part in z])
-        rows = jnp.zeros((most, ROWS, z.shape[-1]))
+        first = self.resumed(z)
+        rows = jnp.zeros((most, row_count(self.model), z.shape[-1]))
         stream = RandomNumbers(seed[0], seed[1] * WORDS_PER_ROUND)
         # This is `lax.fori_loop`, but faster. Its last argument is the size of the largest array in the loop.
         last, _, rows = native_loop(0, count, step, (first, stream, rows), z[0].size)
-        return jnp.stack([part.joined() for part in self.eigenvalues(last)]), rows.swapaxes(0, 1), last
+        return self.to_keep(last), rows.swapaxes(0, 1), last
+
+
+@dataclass(frozen=True)
+class SpinTheory(Theory):
+    """A theory whose variables are the eigenvalues at each site. `neighbours` is the lattice's `neighbour_table`."""
+
+    neighbours: Any
+
+    @classmethod
+    def _at(cls, point: Point, *other_fields: Any) -> Self:
+        """The theory at this point, given the fields that a subclass adds."""
+        couplings = PointArrays.of(point, point.mu)
+        return on_device(cls(point.model, point.lattice, couplings, neighbour_table(point.lattice), *other_fields))
+
+    @abstractmethod
+    def configuration(self, eigenvalues: Eigenvalues) -> Any:
+        """The configuration with these `eigenvalues`."""
+
+    @abstractmethod
+    def eigenvalues(self, now: Any) -> Eigenvalues:
+        """The eigenvalues of the configuration `now`, in double precision."""
+
+    def resumed(self, z: Array) -> Any:
+        return self.configuration([Complex.of(part) * lax.rsqrt(part.real**2 + part.imag**2) for part in z])
+
+    def to_keep(self, now: Any) -> Array:
+        return jnp.stack([part.joined() for part in self.eigenvalues(now)])
 
 
 def concatenated(parts: Iterable[Any]) -> Any:
@@ -114,7 +130,7 @@ def concatenated(parts: Iterable[Any]) -> Any:
 
 def example_arguments(point: Point, walkers: int) -> tuple[np.ndarray, np.ndarray]:
     """Arrays shaped like the eigenvalues and the seed of a chain with so many `walkers` at this `point`."""
-    return np.ones((point.model.group.rank, point.lattice.volume, walkers), complex), np.zeros(2, np.uint64)
+    return np.ones((*point.model.configuration.shape(point.lattice), walkers), complex), np.zeros(2, np.uint64)
 
 
 def starting_eigenvalues(
@@ -135,7 +151,12 @@ def starting_eigenvalues(
     if not group.continuous:
         # Each site takes the element that is nearest to its first eigenvalue.
         z[:] = group.centre[np.abs(z[:, :1, ..., None] - group.centre).argmin(axis=-1)]
-    return np.dstack(list(z))[None] if on_gpu() else z
+    return by_call(z)
+
+
+def by_call(z: np.ndarray) -> np.ndarray:
+    """The `z` of each call in a round, from that of each chain."""
+    return np.concatenate(z, axis=-1)[None] if on_gpu() else z
 
 
 @own_settings()
@@ -173,9 +194,9 @@ def measuring(point: Point, measure: Measure, chains: int, walkers: int, count: 
         return chain_means(measure(point, Totals.of_rows(rows)))
 
     def means_of_joined(rows: Array) -> Measurements:
-        return means(rows.reshape(ROWS, count, chains, walkers).swapaxes(1, 2))
+        return means(rows.reshape(-1, count, chains, walkers).swapaxes(1, 2))
 
     if not on_gpu():
         return lambda rows: means(np.stack(rows, axis=1))
-    kernel = compiled(means_of_joined, jax.ShapeDtypeStruct((ROWS, count, chains * walkers), float))
+    kernel = compiled(means_of_joined, jax.ShapeDtypeStruct((row_count(point.model), count, chains * walkers), float))
     return own_settings()(lambda rows: jax.device_get(kernel(*rows)))

@@ -10,9 +10,7 @@ window of X = -Im S. `@stage` only tells the compiler to store a result.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any, NamedTuple, TypeVar
 
@@ -22,9 +20,9 @@ import numpy as np
 from jax import Array
 
 from comparison.methods.metropolis.action import totals_of
-from comparison.methods.metropolis.chain import Theory, concatenated, example_arguments
+from comparison.methods.metropolis.chain import SpinTheory, concatenated
 from comparison.methods.metropolis.colours import colour_slices, neighbour_table
-from comparison.methods.metropolis.compiler import compiled_kernel, summed, summed_at
+from comparison.methods.metropolis.compiler import summed, summed_at
 from comparison.methods.metropolis.totals import Totals
 from comparison.methods.metropolis.update import (
     Eigenvalues,
@@ -36,10 +34,9 @@ from comparison.methods.metropolis.update import (
     proposal,
     turned,
 )
-from reference import Lattice, Model, Point
+from reference import Point
 from reference.arrays import Complex
 from reference.compiler import on_gpu, stage
-from reference.devices import CPU, GPU
 
 T = TypeVar("T")
 
@@ -68,7 +65,7 @@ class Spins(NamedTuple):
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Flat(Theory):
+class Flat(SpinTheory):
     """The theory on the undeformed, or flat, contour.
 
     Attributes:
@@ -165,7 +162,7 @@ class Flat(Theory):
 
     def _local_fields(self, now: Spins, colour: int) -> tuple[Complex, Complex]:
         """A + B* and A - B* at each site of this colour. If ln f is hL + h̄L*, then A includes h and B includes h̄."""
-        tau, tau_forward, tau_backward = self._rounded(self.couplings.taus)
+        tau, tau_forward, tau_backward = self._rounded(self.couplings.taus.real)
         h, h_bar = self._rounded(self.couplings.fields) if self.model.has_linear_factor else [Complex(0.0, 0.0)] * 2
         real_field, imaginary_field = h + h_bar.conj(), h - h_bar.conj()
         if not self.lattice.dimension:
@@ -177,11 +174,15 @@ class Flat(Theory):
         def with_links() -> tuple[Complex, Complex]:
             # The last two rows of the tables are the directions +t and -t, and the others are those of space.
             ahead, behind = summed_at(loops, tables[-2:-1]), summed_at(loops, tables[-1:])
-            # `pull` is the links' part of A* + B. Each neighbour counts with τ₊ν + τ₋ν, which is 2τ in space.
+            # `pull` is the links' part of A* + B. The neighbour at +ν counts with τ₊ν* + τ₋ν, and that at -ν with
+            # the conjugate. In space both are 2 Re τ.
             pull = (ahead + behind) * (tau_forward + tau_backward)
             if len(tables) > 2:
                 pull += summed_at(loops, tables[:-2]) * (2 * tau)
-            # The links add to Im S only if they carry μ, and only windows ask for Im S.
+            if self.couplings.is_complex:
+                _, forward, backward = self._rounded(self.couplings.taus.imag)
+                pull += (ahead - behind) * Complex(0.0, backward - forward)
+            # Only windows ask for Im S. Their points are real, so the links add to it only if they carry μ.
             if self.windows and self.model.link_charge:
                 of_links = (ahead - behind).conj() * (tau_forward - tau_backward)
                 return pull.conj() + real_field, of_links + imaginary_field
@@ -229,30 +230,3 @@ def _in_double_precision(eigenvalues: Eigenvalues) -> Eigenvalues:
     """
     doubles = (z.astype(float) for z in eigenvalues)
     return [z * (1.5 - z.norm_squared() / 2) for z in doubles]
-
-
-@lru_cache(maxsize=32)
-def flat_kernel(
-    model: Model, lattice: Lattice, walkers: int, count: int, windowed: bool = False, device: str = CPU
-) -> Callable[..., Any]:
-    """The Markov chain of a `Flat` theory, compiled for `run_chains` at any couplings.
-
-    Args:
-        model: The theory's model.
-        lattice: The theory's lattice.
-        walkers: The number in a chain.
-        count: The configurations that each walker makes in a round.
-        windowed: Whether the theory has windows.
-        device: The present kind of device. On a GPU, each walker has its own fugacities.
-    """
-    # Compiling needs only the shapes and types of the arguments, so the couplings and the windows are dummy zeros.
-    point = Point(lattice, 0, 0, 0, model)
-    example = Flat.of(point, Windows(*np.zeros((3, walkers))) if windowed else None)
-    if device == GPU:
-        fugacities = np.outer(example.couplings.fugacities, np.ones(walkers))
-        example = replace(example, couplings=example.couplings._replace(fugacities=fugacities))
-    return compiled_kernel(
-        lambda theory, z, seed: theory.markov_chain(z, seed, count, count)[:2],
-        example,
-        *example_arguments(point, walkers),
-    )

@@ -15,7 +15,7 @@ from comparison.methods.metropolis import CHAINS, SWEEPS
 from comparison.methods.metropolis.totals import Totals
 from reference import Point, devices
 from reference.events import of_sectors, of_spins
-from reference.observables import Key
+from reference.observables import Key, as_complex
 from reference.sampling import Sampler
 
 # On a GPU, a walker's totals take about as much memory as this many sites. A smaller lattice counts as that large.
@@ -56,7 +56,7 @@ class Metropolis(Algorithm):
     def walkers(self, point: Point) -> int:
         """The number of independent copies of the lattice in each chain at this `point`."""
         if self.device == devices.GPU:
-            return math.ceil(devices.GPU_SITES / len(self.mus(point)) / max(point.lattice.volume, SITES_OF_TOTALS))
+            return math.ceil(devices.GPU_SITES / len(self.mus(point)) / max(_work(point), SITES_OF_TOTALS))
         return math.ceil(self.vector_sites / point.lattice.volume)
 
     def count(self, point: Point) -> int:
@@ -64,7 +64,10 @@ class Metropolis(Algorithm):
 
         On a CPU they are about 2¹³/V, as a multiple of 4 from 16 to 96. That takes about a millisecond, which outweighs
         the cost of calling compiled code. A GPU's arrays are always full, so the fewest will do.
+        A gauge theory's configurations cost so much more that 4 are enough.
         """
+        if point.model.is_gauge:
+            return 4
         return 16 if self.device == devices.GPU else 4 * min(max(2**11 // point.lattice.volume, 4), 24)
 
     def configurations(self, point: Point) -> int:
@@ -82,7 +85,7 @@ class Metropolis(Algorithm):
     def least_seconds(self, point: Point) -> float:
         if self.device == devices.GPU:
             return 0
-        updates = len(self.mus(point)) * self.configurations(point) * SWEEPS * point.lattice.volume
+        updates = len(self.mus(point)) * self.configurations(point) * SWEEPS * _work(point)
         return self.update_seconds * updates * (self.tuning_rounds + FEWEST_ROUNDS)
 
     def allowing_for_unseen(
@@ -100,13 +103,19 @@ class Metropolis(Algorithm):
             largest_angle: The largest |Im S| that the sampler reaches. It never sees a sector beyond that.
         """
         # A noisy ratio may pass the largest loop that the group has.
-        loop = min(abs(estimates[POLYAKOV].value), point.model.group.largest_loop)
+        values = as_complex(point, {key: estimate.value for key, estimate in estimates.items()})
+        loop = min(abs(values[POLYAKOV]), point.model.group.largest_loop)
         sectors = of_sectors(point, loop, largest_angle)
-        events = {name: of_spins(point)[name].joined(sectors[name]) for name in sectors}
+        events = of_spins(point) | {name: of_spins(point)[name].joined(sectors[name]) for name in sectors}
         # The run counts as this many configurations. A noisy phase may pass 1, hence the cap. The tiny term keeps the
         # number above 0 where the phase is 0.
         count = history.measurements * self.configurations(point) * min(1, abs(phase) + 1e-9)
         return unseen.allowing_for(point, estimates, unseen.predicted(events, dict.fromkeys(estimates, count)))
+
+
+def _work(point: Point) -> int:
+    """The size of a configuration, in sites of a spin model. Each entry of a link's matrix counts as one."""
+    return math.prod(point.model.configuration.shape(point.lattice)) if point.model.is_gauge else point.lattice.volume
 
 
 class Expansion(Metropolis):

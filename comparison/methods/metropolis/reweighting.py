@@ -2,7 +2,8 @@
 
     ⟨O⟩ = ⟨O e^{iθ}⟩_pq / ⟨e^{iθ}⟩_pq,        θ = -Im S.
 
-It stores cos θ as `phase`, Re S/V as `real_energy`, and the bulk observables times the phase.
+It stores cos θ as `phase`, Re S/V as `real_energy`, and the bulk observables times the phase. At complex couplings
+it stores the imaginary parts too, and the average phase that it reports is the modulus of the complex mean.
 """
 
 from __future__ import annotations
@@ -11,41 +12,57 @@ import math
 
 import numpy as np
 
-from comparison.analysis.chains import estimate_of, with_faults_of_parts
+from comparison.analysis.chains import estimate_of, with_faults_of_parts, without_rounding
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.gamma import SHORTEST_CHAIN, Estimate
 from comparison.analysis.statistics.linear import Linear
 from comparison.analysis.weights import lost_phase
 from comparison.methods.algorithm import FEWEST_ROUNDS
-from comparison.methods.metropolis.method import ENERGY, FIRST_MOMENTS, Metropolis
+from comparison.methods.metropolis.method import ENERGY, FIRST_MOMENTS, PHASE, Metropolis
 from comparison.methods.metropolis.totals import Totals
 from comparison.methods.simulation import Simulation
 from reference import Point
 from reference.action import Derivatives, moments_from
-from reference.observables import MOMENTS, Key, from_means, moments_of, vanishes
+from reference.observables import (
+    IMAGINARY,
+    MOMENTS,
+    Key,
+    as_complex,
+    as_real,
+    from_means,
+    moments_of,
+    vanishes,
+    with_imaginary,
+)
 from reference.statuses import Status
 
 
 class Reweighting(Metropolis):
     name = "reweighting"
+    takes_links = takes_complex = True
 
     def measure(self, point: Point, totals: Totals) -> dict[str, np.ndarray]:
         volume = point.lattice.volume
         derivatives = Derivatives(*(total / volume for total in totals.derivatives))
         values = moments_from(volume, totals.loops / volume, totals.conjugates / volume, derivatives)
+        values["plaquette"] = totals.plaquette
         phase = totals.library.exp(1j * totals.angle)
         weighted = {name: values[name] * phase for name in moments_of(point.model)}
-        return weighted | {"phase": phase, "real_energy": values["energy"]}
+        measured = weighted | {"phase": phase, "real_energy": values["energy"]}
+        return measured | {name + IMAGINARY: measured[name].imag for name in measured if point.is_complex}
 
     def analyse(self, point: Point, history: History) -> Outcome:
-        warm = history.warmed_up(["real_energy"])
-        phase = Linear.mean(warm["phase"])
-        average = estimate_of(phase, warm, constant_is_exact=True)
-        ratios = {key: mean / phase for key, mean in warm.means(MOMENTS).items()}
-        observables = from_means(point, ratios)
+        warm = history.warmed_up(with_imaginary(point, ["real_energy"]))
+        means = as_complex(point, warm.means(name + part for name in (*MOMENTS, "phase") for part in ("", IMAGINARY)))
+        phase = means.pop(PHASE)
+        # At complex couplings this is the part of the phase along the direction of its mean.
+        along = (phase * np.exp(-1j * np.angle(phase.value))).real if point.is_complex else phase
+        average = estimate_of(along, warm, constant_is_exact=True)
+        ratios = without_rounding(point, as_real(point, {key: mean / phase for key, mean in means.items()}))
+        observables = without_rounding(point, from_means(point, ratios))
         estimates = {key: estimate_of(mean, warm, vanishes(point, key)) for key, mean in (ratios | observables).items()}
-        estimates = with_faults_of_parts(self.allowing_for_unseen(point, warm, estimates, average.value))
+        estimates = with_faults_of_parts(self.allowing_for_unseen(point, warm, estimates, average.value), point)
         # The noise of the phase can hide that the chains have not mixed. The energy without the phase still shows it.
         real_energy = estimate_of(Linear.mean(warm["real_energy"]), warm, constant_is_exact=True)
         # This allows for rare events in the real energy. The other estimates go along, as the call needs `polyakov`.
@@ -64,6 +81,7 @@ class ImprovedReweighting(Reweighting):
     """
 
     revision = 1
+    takes_links = takes_complex = False
 
     @property
     def _plain(self) -> Reweighting:

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from reference import Model
 from reference.action import Derivatives
 
 # Compiled code returns the totals as one real array. `loops`, `conjugates`, `links` and the three `derivatives` each
-# take two rows, for their real and imaginary parts. `angle` takes one.
-ROWS = 13
+# take two rows, for their real and imaginary parts. `angle` takes one, and so does a gauge theory's `plaquette`.
+COMPLEX_ROWS = 12
 
 
 class Totals(NamedTuple):
@@ -25,7 +26,8 @@ class Totals(NamedTuple):
         conjugates: Σ L*.
         links: The links' part of -S.
         derivatives: Those of all of -S: once and twice by a factor λ on both τ and κ, and once by μ.
-        angle: The argument of the weight, which is -Im S on the real angles. It alone is real.
+        angle: The argument of the weight, which is -Im S on the real angles. It is real.
+        plaquette: In a gauge theory, the mean of Re Tr U_p/N.
     """
 
     loops: Any
@@ -33,6 +35,7 @@ class Totals(NamedTuple):
     links: Any
     derivatives: Derivatives
     angle: Any
+    plaquette: Any = None
 
     @property
     def library(self) -> Any:
@@ -41,9 +44,14 @@ class Totals(NamedTuple):
 
     @classmethod
     def of_rows(cls, rows: np.ndarray) -> Totals:
-        """From real `rows`: the real and the imaginary part of each complex sum in turn, and then the angle."""
-        loops, conjugates, links, *derivatives = rows[:-1:2] + 1j * rows[1::2]
-        return cls(loops, conjugates, links, Derivatives(*derivatives), rows[-1])
+        """From real `rows`: the real and the imaginary part of each complex sum in turn, and then the others."""
+        loops, conjugates, links, *derivatives = rows[:COMPLEX_ROWS:2] + 1j * rows[1:COMPLEX_ROWS:2]
+        return cls(loops, conjugates, links, Derivatives(*derivatives), *rows[COMPLEX_ROWS:])
+
+
+def row_count(model: Model) -> int:
+    """The number of rows that the totals of this `model` take."""
+    return COMPLEX_ROWS + 1 + model.is_gauge
 
 
 def chain_means(measured: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

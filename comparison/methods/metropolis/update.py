@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, reduce
 from operator import add
@@ -49,6 +50,16 @@ class RandomNumbers:
         drawn = stage(words)() if like.ndim > 1 else words()
         self.position += like.size
         return drawn
+
+    def repeat(self, count: int, step: Callable[[Array, T, RandomNumbers], T], first: T) -> T:
+        """The state after `count` turns of `step(index, state, stream)` from `first`. This stream moves on too."""
+
+        def turn(index: Array, carry: tuple[T, RandomNumbers]) -> tuple[T, RandomNumbers]:
+            return step(index, *carry), carry[1]
+
+        last, stream = jax.lax.fori_loop(0, count, turn, (first, self))
+        self.position = stream.position
+        return last
 
 
 def proposal(group: Group, old: Eigenvalues, words: Words, width: Array) -> Eigenvalues:
