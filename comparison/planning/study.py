@@ -81,7 +81,10 @@ class Scan:
     mu: tuple[complex, ...] = setting(_couplings, "MU", COUPLINGS["mu"].meaning, MISSING)
     model: tuple[Model, ...] = setting(_model_names, "NAME", f"yours, or from {', '.join(MODELS)}", (DEFAULT,))
     methods: tuple[Any, ...] | None = setting(
-        _methods, "NAME", f"from {', '.join(REGISTRY)}", usual="flux, langevin if it applies, and exact if it is cheap or in a gauge theory"
+        _methods,
+        "NAME",
+        f"from {', '.join(REGISTRY)}",
+        usual="flux, langevin if it applies, and exact if it is cheap or in a gauge theory",
     )
     budget: float | None = setting(
         between(1e-3, 1e7), "SECONDS", "CPU or GPU time for each point and method", usual="5, or 600 with a precision"

@@ -161,7 +161,7 @@ class Gauge(Theory):
 
 
 def starting_links(point: Point, chains: Sequence[Chain], walkers: int, random: np.random.Generator) -> np.ndarray:
-    """The first links, for each call in a round. The arguments are those of `chain.starting_eigenvalues`."""
+    """The first links of each call in a round, drawn by `random`, for `chains` of so many `walkers` at a `point`."""
     links = [point.model.configuration.starts(point.lattice, chain.sector, walkers, random) for chain in chains]
     return by_call(np.moveaxis(np.stack(links), 1, -1))
 
