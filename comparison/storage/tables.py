@@ -44,9 +44,10 @@ COLUMNS = {
     + ["device"],
     "verdicts": [*WHERE, "verdict", "reason", "truth_method", *_DIFFERENCE, "expected", "cpu_seconds", "shared_by"]
     + [*EXPLAINED, "model", "advice", "fixed_seconds"],
+    # The first three of BOUNDED decide in the spin models. Any others are newer columns.
     "starts": [*WHERE, "start", "verdict", "reason", *EXPLAINED, *_DIFFERENCE]
-    + [*_with_errors("polyakov", "polyakov_conj", "energy"), "phase", "phase_verdict", "phase_reason", "model"]
-    + ["advice", *_with_errors("plaquette", *(name + IMAGINARY for name in BOUNDED))],
+    + [*_with_errors(*BOUNDED[:3]), "phase", "phase_verdict", "phase_reason", "model"]
+    + ["advice", *_with_errors(*BOUNDED[3:], *(name + IMAGINARY for name in BOUNDED))],
     "phases": [*WHERE, "phase", "observable", "value", "error", "status", "model"],
     "steps": [*WHERE, *VALUE, "step", "status", "order", "slope", "model"],
     "masses": [*WHERE, *VALUE, "status", *COMPARED, "model"],
