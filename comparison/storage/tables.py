@@ -79,7 +79,7 @@ COLUMNS = {
     "leaderboard": ["method", *SCORES, "reach", "cost", "source", "device"],
 }
 # Every table that has couplings ends with their imaginary parts.
-COLUMNS |= {name: columns + IMAGINARY_COLUMNS for name, columns in COLUMNS.items() if "kappa" in columns}
+COLUMNS |= {name: columns + IMAGINARY_COLUMNS for name, columns in COLUMNS.items() if set(_FIXED) & set(columns)}
 # The columns that hold text. The others hold floats, unless `typed` says that they are whole numbers.
 TEXT = {"method", "model", "lattice", "lattices", "observable", "status", "note", "source", "kind", "text", "label"}
 TEXT |= {"verdict", "reason", "advice", "truth_method", "worst", "expected", "phase_verdict", "phase_reason"}
