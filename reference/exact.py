@@ -61,7 +61,7 @@ def solve(point: Point) -> Solution:
     Raises:
         InputError: For any other lattice.
     """
-    return completed(point, _refined(point, _on_grid, rounding.radius(point)))
+    return completed(point, _refined(point, _on_grid, _levels(point, rounding.radius(point))))
 
 
 def pressures(point: Point) -> Solution:
@@ -70,7 +70,12 @@ def pressures(point: Point) -> Solution:
     Args:
         point: As for `solve`.
     """
-    return _refined(point, _pressures_on_grid, radius=1)
+    if not site.has_kinks(point):
+        return _refined(point, _pressures_on_grid, _levels(point, radius=1))
+    # The error then falls unevenly, and only as a power of the level. So two grids that are near in level, or just any
+    # two, can agree far better than either does with the integral.
+    levels = [round(share * _finest_level(point)) for share in (0.43, 0.53, 0.67, 1)]
+    return _refined(point, _pressures_on_grid, levels, compared=3)
 
 
 def refusal(point: Point) -> str | None:
@@ -84,30 +89,35 @@ def refusal(point: Point) -> str | None:
     return f"exact cannot solve lattice {point.lattice}; it solves {solved}"
 
 
-def _refined(point: Point, on_grid: Callable[[Point, int], dict[Key, float]], radius: float) -> Solution:
-    """Call `on_grid` at higher and higher levels, starting with one that resolves f on the contour of this radius."""
+def _refined(
+    point: Point, on_grid: Callable[[Point, int], dict[Key, float]], levels: list[int], compared: int = 1
+) -> Solution:
+    """Call `on_grid` at these `levels` in turn, until a grid agrees with as many before it as are `compared`."""
     with np.errstate(all="ignore"):
-        level, *finer = _levels(point, radius)
-        values, coarser = on_grid(point, level), []
-        changes = dict.fromkeys(values, 0.0)
-        # Where |f| has kinks, grids converge slowly and unevenly, and two of them may agree by chance.
-        compared = 3 if on_grid is _pressures_on_grid and point.model.is_gauge else 1
-        for level in finer:
-            coarser.append(values)
+        grids = [on_grid(point, levels[0])]
+        changes = dict.fromkeys(grids[0], 0.0)
+        for level in levels[1:]:
             values = on_grid(point, level)
-            changes = _largest_changes(values, coarser[-compared:])
+            changes = _largest_changes(values, grids[-compared:])
+            grids.append(values)
             # A finer grid cannot mend rounding.
             noise = rounding.errors(point, values)
-            if not any(changes[key] > max(TARGET, TARGET * abs(values[key]), noise[key]) for key in values):
+            is_moving = any(changes[key] > max(TARGET, TARGET * abs(values[key]), noise[key]) for key in values)
+            if len(grids) > compared and not is_moving:
                 break
         if point.is_complex or point.model.is_gauge:
-            scatter = _largest_changes(values, [on_grid(nearby, level) for nearby in rounding.nudged(point)])
-            changes = {key: max(changes[key], rounding.MARGIN * scatter[key]) for key in values}
-        return with_rounding(point, values, changes)
+            # The last grid but one rounds like the last, and costs less.
+            index = max(len(grids) - 2, 0)
+            scatter = _largest_changes(grids[index], [on_grid(near, levels[index]) for near in rounding.nudged(point)])
+            changes = {key: max(change, rounding.MARGIN * scatter[key]) for key, change in changes.items()}
+        return with_rounding(point, grids[-1], changes)
 
 
 def _levels(point: Point, radius: float) -> list[int]:
-    """The levels to try in turn. There are at least two, since the change is the error, unless the sum is finite."""
+    """The levels to try in turn, from one that resolves f on the contour of this `radius`.
+
+    The change between two is the error, so there are at least two, unless the sum is finite.
+    """
     if not point.model.group.continuous:
         return [0]
     finest, expected = _finest_level(point), _expected_level(point, radius)

@@ -13,6 +13,7 @@ from operator import mul
 
 import numpy as np
 
+from reference.action import log_factor
 from reference.jet import Jet
 from reference.models.quark import Species
 from reference.point import Point
@@ -70,3 +71,14 @@ def fine_level(point: Point, radius: float) -> int:
     # With a complex h the exponent may be all phase, and then each of its turns needs nodes.
     turns = exponent if point.mu.imag else 0
     return int(20 + 7 * math.sqrt(exponent) + turns) + degree
+
+
+def has_kinks(point: Point) -> bool:
+    """Whether |f| has kinks at this `point`, as where an odd power of a polynomial has zeros on or near the group."""
+    integrals = []
+    for level in (fine_level(point, radius=1) + more for more in (0, 7)):
+        loop, haar = point.model.group.nodes(level)
+        with np.errstate(all="ignore"):
+            log_f = log_factor(point.species, loop, loop.conj(), np).real
+        integrals.append(np.logaddexp.reduce(log_f + np.log(haar)))
+    return bool(abs(integrals[0] - integrals[1]) > 1e-9)

@@ -15,7 +15,7 @@ from operator import matmul, mul
 
 import numpy as np
 
-from reference.contractions.grid import Grid, Source, Sums
+from reference.contractions.grid import Grid, Sums
 from reference.contractions.transfer import FLAT
 from reference.jet import Jet
 
@@ -29,20 +29,25 @@ def ring_of_loops(grid: Grid) -> Sums:
     length, weight = grid.lattice.volume, grid.sources[0].site.value
     characters, link, log_scale = expansion(grid)
 
-    def transfer_matrix(site: np.ndarray) -> np.ndarray:
-        return link.value[:, None] * (characters.conj() * site @ characters.T)
+    def between_characters(site: np.ndarray) -> np.ndarray:
+        return characters.conj() * site @ characters.T
 
-    def with_source(source: Source, tau_slope: complex) -> Jet:
+    plain = link.value[:, None] * between_characters(weight)
+    largest = abs(np.linalg.eigvals(plain)).max()
+    plain, link, log_scale = plain / largest, link.scaled(1 / largest), length * (log_scale + np.log(largest))
+    if not grid.distances:
+        # Only Z is wanted.
+        return Sums([Jet.constant(np.trace(np.linalg.matrix_power(plain, length)))], weight, [], log_scale)
+
+    def total(site: Jet, tau_slope: complex) -> Jet:
         sourced_link = Jet(link.value, tau_slope * link.first, tau_slope**2 * link.second)
-        return sourced_link[:, None] * source.site.map(lambda site: characters.conj() * site @ characters.T)
+        return (sourced_link[:, None] * site.map(between_characters)).power(length, matmul).map(np.trace)
 
-    transfers = [with_source(source, (grid.couplings * source.link_rates)[0]) for source in grid.sources]
-    transfers.append(with_source(Source(Jet.constant(weight)), 1))
-    largest = abs(np.linalg.eigvals(transfers[0].value)).max()
-    totals = [transfer.scaled(1 / largest).power(length, matmul).map(np.trace) for transfer in transfers]
+    totals = [total(source.site, (grid.couplings * source.link_rates)[0]) for source in grid.sources]
+    totals.append(total(Jet.constant(weight), 1))
 
-    # These are T, and T with a factor L or L* on its site.
-    plain, p, q = (transfer_matrix(weight * factor / largest) for factor in (1, grid.loop, grid.loop.conj()))
+    # These are T with a factor L or L* on its site.
+    p, q = (link.value[:, None] * between_characters(weight * loop) for loop in (grid.loop, grid.loop.conj()))
     rest_of_ring = np.linalg.matrix_power(plain, length - 1) * link.value
     alone = weight * np.sum(characters * (rest_of_ring @ characters.conj()), axis=0)
     on_one_site = np.array([abs(grid.loop) ** 2, grid.loop**2, grid.loop.conj() ** 2]) @ alone / alone.sum()
@@ -55,7 +60,7 @@ def ring_of_loops(grid: Grid) -> Sums:
         p_onward, q_onward = p_onward @ plain, q_onward @ plain
         if distance > 1 and abs(pairs[-1] - pairs[-2]).max() < FLAT:
             break
-    return Sums(totals, alone, pairs, length * (log_scale + math.log(largest)))
+    return Sums(totals, alone, pairs, log_scale)
 
 
 def expansion(grid: Grid) -> tuple[np.ndarray, Jet, float]:
