@@ -26,7 +26,7 @@ def test_a_study_matches_the_independent_values(run, data):
     given = pd.concat(tables).query("observable in ('log_phase', 'pressure')")
     scans = [row | {"model": EVERY_MODEL[row["model"]]} for row in given[POINT_KEYS].to_dict("records")]
     done = run(scan=scans, methods="series", severity=True)
-    header = "model,lattice,tau,kappa,mu,log_phase,log_phase_error,pressure,pressure_error,status\n"
+    header = "model,lattice,tau,kappa,mu,log_phase,log_phase_error,pressure,pressure_error,status,tau_imag,mu_imag\n"
     assert (done.folder / "severity.csv").read_text().startswith(header)
     rows = given.merge(done.severity)
     assert len(rows) == 11 and set(rows.status) == {"ok"}

@@ -43,9 +43,8 @@ class Exact(Algorithm):
         keys = [key for key in keys_at(point) if f"value_{key.observable}" in history.data]
         outcome = _outcome(point, exact.completed(point, _stored(point, history, keys)))
         # The table `masses` has the connected correlators and the masses from their decay. It stays empty unless the
-        # couplings are real and the solution is `ok`. All estimates have one status, so it is enough to ask the energy.
-        has_masses = outcome.estimates[Key("energy")].is_ok and not point.is_complex
-        mass_estimates = masses.of_exact(point, outcome.estimates) if has_masses else {}
+        # solution is `ok`. `_outcome` gives all estimates the same status, so it is enough to ask the energy.
+        mass_estimates = masses.of_exact(point, outcome.estimates) if outcome.estimates[Key("energy")].is_ok else {}
         outcome.tables["masses"] = list(map(estimate_row, mass_estimates, mass_estimates.values()))
         return outcome
 

@@ -44,7 +44,7 @@ class SmallTau(Algorithm):
         rounding_errors = rounding.errors(point.one_site, values)
         # With μ on the links, the leading effect of μ is a line of flux that winds round the last axis, t. It has the
         # weight `forward` for each of its N_t links. No order below N_t shows it, so `winding` estimates it.
-        forward = point.forward_weight if point.link_asymmetry > 1 else 0.0
+        forward = point.forward_weight if len(set(point.link_couplings[-2:])) > 1 else 0.0
         # Lines of fewer than 5 links are in the value already. The slice is [N_t], or empty for a single site.
         length = max([*point.lattice.extents[-1:], small_tau.HIGHEST_ORDER])
         # Each link of the line counts once in the energy, and `link_charge` times in the density. All observables take

@@ -12,6 +12,8 @@ function Z₁. It is integrated first along τ at μ = 0, and then along μ:
 
 Each value of an integrand needs a run of its own, which is called a node.
 
+At complex couplings both take |Z|, and there are no integrals, since flux has a sign problem there too.
+
 Read in this order:
     routes      which way a point takes: the exact solution, the average phase measured directly, or the integrals
     paths       one integral, and the further nodes that it needs

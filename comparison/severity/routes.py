@@ -18,9 +18,13 @@ from comparison.reading.notices import Notice
 from comparison.severity.nodes import Node, Results
 from comparison.severity.paths import NOT_RUN, ZERO, AlongMu, AlongTau, scaled
 from reference import Point, exact
+from reference.statuses import Status
 
 # An average phase that a run gives to this relative error is better than any integral would be.
 SHARP_PHASE = 0.03
+NO_PRESSURE = Estimate(math.nan, math.nan).flagged(
+    Status.UNCONVERGED, "log_phase holds, but at complex couplings the pressure needs a lattice that exact can solve"
+)
 
 
 class Severity(NamedTuple):
@@ -71,24 +75,40 @@ def rows(study: Study, finished: Mapping[Node, Estimates]) -> tuple[Rows, list[N
 def severity_at(point: Point, results: Results) -> Severity:
     """The severity at this `point`, from the `results` so far. It is exact where that is cheap, and else `sampled`."""
     # Reversing μ only swaps L and L*, so Z and Z_pq are even in μ.
-    point = replace(point, mu=abs(point.mu))
+    point = replace(point, mu=-point.mu if point.mu.real < 0 else point.mu)
     # Independent sites have the pressure of a single one.
-    solved = point.one_site if point.uncoupled else point
-    if exact.is_cheap(solved):
+    solved = point.one_site if point.uncoupled and not point.model.is_gauge else point
+    # In a gauge theory only the correlators can make `exact` slow, and no other way is open.
+    if point.model.is_gauge or exact.is_cheap(solved):
         estimates = results.of(Node("exact", solved))
         if estimates is None:
             return Severity(NOT_RUN, NOT_RUN)
         pressure = estimates.get(exact.PRESSURE, NOT_RUN)
-        if pressure.is_ok:
-            return Severity(_log_phase(point, pressure, estimates[exact.QUENCHED_PRESSURE]), pressure)
-    return sampled(point, results)
+        if pressure.is_ok or point.model.is_gauge:
+            return Severity(_log_phase(point, pressure, estimates.get(exact.QUENCHED_PRESSURE, NOT_RUN)), pressure)
+    return _at_complex_couplings(point, results) if point.is_complex else sampled(point, results)
+
+
+def _at_complex_couplings(point: Point, results: Results) -> Severity:
+    """The average phase, if a run resolves it. The integrals need flux, so there is no pressure."""
+    if point.is_real:
+        return Severity(ZERO, NO_PRESSURE)
+    phase = (results.of(Node("phase", point)) or {}).get(PHASE, NOT_RUN)
+    return Severity(_logarithm(phase), NO_PRESSURE)
+
+
+def _logarithm(phase: Estimate) -> Estimate:
+    """ln of the average `phase`. It has no value unless the phase is `ok`."""
+    if not phase.is_ok:
+        return replace(phase, value=math.nan, error=math.nan)
+    return Estimate(math.log(phase.value), phase.error / phase.value)
 
 
 def sampled(point: Point, results: Results, sharp: float = SHARP_PHASE) -> Severity:
     """The severity from the average phase itself, or from the integrals over μ, whichever is more precise.
 
     Args:
-        point: A point with μ ≥ 0.
+        point: A point of a spin model, with real couplings and μ ≥ 0.
         results: The nodes that have run. Any further nodes that are needed are added to its `wanted`.
         sharp: The integral of flux's density is not needed if the average phase has a smaller relative error than
             this. With 0, the average phase is not used at all.
@@ -109,7 +129,7 @@ def sampled(point: Point, results: Results, sharp: float = SHARP_PHASE) -> Sever
     phase = estimates.get(PHASE, NOT_RUN)
     routes = []
     if phase.is_ok and sharp:
-        log_phase = Estimate(math.log(phase.value), phase.error / phase.value)
+        log_phase = _logarithm(phase)
         # The pressure is ln Z/V = ln Z_pq/V + ln(Z/Z_pq)/V.
         routes.append(Severity(log_phase, _sum(at_zero_mu, quenched_rise, scaled(log_phase, 1 / point.lattice.volume))))
         if log_phase.error < sharp:

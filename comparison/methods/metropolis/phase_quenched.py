@@ -2,7 +2,8 @@
 
     ∂ ln Z_pq/∂μ = V ⟨Re density⟩_pq,        τ ∂ ln Z_pq/∂τ = ⟨Re of the links' -S⟩_pq,        Z/Z_pq = ⟨w/|w|⟩_pq.
 
-It stores the real parts of `polyakov`, `link_action`, `energy`, `density` and `phase`.
+It stores the real parts of `polyakov`, `link_action`, `energy`, `density` and `phase`. At complex couplings the
+average phase is complex, so it stores `phase_imag` too, and gives the modulus.
 """
 
 from __future__ import annotations
@@ -39,11 +40,14 @@ class PhaseQuenched(Metropolis):
             "density": totals.derivatives.by_mu if density is None else density,
         }
         phase = totals.library.exp(1j * totals.angle)
-        return {name: sums[name] / point.lattice.volume for name in sums} | {"phase": phase}
+        phases = {"phase": phase, "phase_imag": phase.imag} if point.is_complex else {"phase": phase}
+        return {name: sums[name] / point.lattice.volume for name in sums} | phases
 
     def analyse(self, point: Point, history: History) -> Outcome:
         warm = history.warmed_up(["link_action", "energy"])
         means = warm.means(warm.data)
+        if point.is_complex:
+            means[PHASE] = (means[PHASE] ** 2 + means.pop(PHASE.imag) ** 2) ** 0.5
         # A series that never changes is taken as exact only for the phase, which is 1 if the action is real, and for a
         # mean that symmetry sets to 0.
         estimates = {key: estimate_of(mean, warm, key == PHASE or vanishes(point, key)) for key, mean in means.items()}
@@ -51,7 +55,9 @@ class PhaseQuenched(Metropolis):
         # `allowing_for_unseen` knows no rare events of the links' action. They are among those of the energy, so the
         # links' action goes in under the energy's key. The energy itself served only to find the warm-up.
         estimates[ENERGY] = estimates.pop(LINK_ACTION)
-        estimates = self.allowing_for_unseen(point, warm, estimates)
+        # At complex couplings only the phase is used.
+        if not point.is_complex:
+            estimates = self.allowing_for_unseen(point, warm, estimates)
         links = estimates.pop(ENERGY)
         # The run may lack MISSED rare configurations by chance. Each would move the sum of w/|w| by at most 2.
         unseen = 2 * MISSED / (warm.measurements * self.configurations(point))
