@@ -35,7 +35,7 @@ from flux import baryons
 from flux.schedule import configurations_for, snapshots_for, steps_for
 from flux.site_tables import SiteTables
 from flux.weights import one_site_loops, site_weights, table_size
-from reference import Point
+from reference import Model, Point
 from reference.events import HARMLESS, MISSED, Events, Site
 from reference.models.observables import linear_density
 from reference.observables import MOMENTS
@@ -98,6 +98,9 @@ def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, s
     """
     if point.uncoupled:
         return Estimators()
+    if _has_forbidden_sites(point.model):
+        # The energy and the density only count what a configuration has, so their ratios still hold.
+        return Estimators(polyakov=True, polyakov_conj=True, polyakov_squared=True, correlators=True)
     # The loops of a site without neighbours are lower limits, and stand in until the run has measured its own.
     alone = one_site_loops(point)
     p, q = np.maximum([polyakov, polyakov_conj], alone)
@@ -208,6 +211,14 @@ def has_many_pairs(point: Point) -> bool:
     """Whether even a short run at this `point` meets so many pairs l, l̄ that those which it misses do no harm."""
     # Each pair adds 2 to -S.
     return _are_many(point, _pairs_on_links(point) / 2 * point.lattice.volume)
+
+
+def _has_forbidden_sites(model: Model) -> bool:
+    """Whether W(n,m) may vanish where W(n+1,m) does not. In U(1), a polynomial can balance only so much flux.
+
+    No configuration then has such a site, so the ratios of the loops would lack its part however long the run.
+    """
+    return not model.group.has_baryons and model.has_zeros and not any(factor.is_linear for factor in model.factors)
 
 
 def _rests_on_few_windings(point: Point) -> bool:

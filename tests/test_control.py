@@ -1,4 +1,4 @@
-"""`reweighting` on the gauge theories and at complex couplings, and what the other methods say there."""
+"""`reweighting` on the gauge theories and at complex couplings, and the other controls in SU(2) and U(1)."""
 
 import jax
 import numpy as np
@@ -71,3 +71,11 @@ def test_it_matches_exact_values_with_a_complex_mu_on_the_links_of_a_spin_model(
     model = Model("charged", "u1", [Quark(determinant=2)], link_charge=1)
     couplings = {"model": model, "lattice": 4, "tau": 0.4 + 0.1j, "kappa": 0.2, "mu": 0.2 + 0.6j}
     assert_sharp_and_right(run(**couplings, methods=["exact", "reweighting"], samples=400).results, 0.003)
+
+
+@pytest.mark.long
+def test_flux_matches_exact_values_where_a_determinant_of_u1_forbids_some_sites(run):
+    model = Model("bounded", "u1", [Quark(determinant=1), Quark(determinant=1, charge=-1, kappa_factor=0.5)])
+    results = run(model=model, lattice=4, tau=0.4, kappa=0.3, mu=0.5, methods=["exact", "flux"], samples=400).results
+    assert_right(results)
+    assert results.query("observable == 'polyakov'").error.max() < 0.002

@@ -83,6 +83,8 @@ class Exits(NamedTuple):
         total = arcs.sum(axis=-1)
         # The floor avoids 0/0 on a site that has no exit.
         shares = arcs / np.maximum(total, 1e-300)[..., None]
+        # A new field worm that can only close is in a state of weight zero, so it must spend no time open.
+        total[(arcs[..., ADD] == 0) & (total > 0)] = np.inf
         return cls(total, _thresholds(opposite(shares)), shares[..., :2])
 
 
