@@ -18,10 +18,10 @@ import numpy as np
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
-from langevin.action import Action
+from langevin.links.action import action_at
 from langevin.measure import over_common_phase
 from langevin.rounds import one_round
-from langevin.sampler import RETRIES, Compiled
+from langevin.sampler import RETRIES, Compiled, starting
 from langevin.schemes import Scheme
 from langevin.schemes.integrator import Integrator
 from langevin.steps import GPU_STRIDE
@@ -45,7 +45,7 @@ class BatchedSampler(Sampler):
         self, point: Point, scheme: Scheme, parts: Sequence[tuple[Sequence[Chain], Mapping[str, Any]]]
     ) -> None:
         def code_of(reweighted: bool = False, **settings: Any) -> tuple[Integrator, bool]:
-            return scheme.on(point.model.group).integrator(**settings), reweighted
+            return scheme.on(point.model).integrator(**settings), reweighted
 
         members = [(chain, *code_of(**settings)) for chains, settings in parts for chain in chains]
         self.point, self.chains = point, [chain for chain, _, _ in members]
@@ -53,7 +53,7 @@ class BatchedSampler(Sampler):
         for (integrator, reweighted), group in itertools.groupby(members, lambda member: member[1:]):
             chains, integrators, _ = zip(*group, strict=True)
             sites = max(integrator.fewest_sites, devices.GPU_SITES / integrator.gpu_cost / len(members))
-            walkers = math.ceil(sites / point.lattice.volume)
+            walkers = math.ceil(sites / point.lattice.matrices)
             # Equal integrators may differ in a setting that a GPU compiles in, such as the number of cooling steps.
             key = integrator, reweighted, len(chains), walkers, repr(integrator)
             prepared = [own.prepare(chain.step) for chain, own in zip(chains, integrators, strict=True)]
@@ -87,14 +87,13 @@ class _Batch:
 
     def __init__(self, point: Point, chains: Sequence[Chain], code: Compiled, prepared: Sequence[Any]) -> None:
         self.point, self.chains, self.code = point, chains, code
-        couplings, _ = ravel_pytree(Action.at(point, code.walkers))
+        couplings, _ = ravel_pytree(action_at(point, code.walkers))
         self.run = partial(code.run, couplings, jax.tree.map(lambda *leaves: jnp.stack(leaves), *prepared))
 
     def start(self, seed: np.random.SeedSequence) -> tuple[Array, np.ndarray]:
         random = np.random.default_rng(seed)
-        sites = self.point.lattice.volume * self.code.walkers
-        angles = [self.point.model.group.starting_angles(chain.sector, sites, random) for chain in self.chains]
-        return self.code.start(np.array(angles, complex)), random.integers(2**64, size=len(angles), dtype=np.uint64)
+        angles = [starting(self.point, chain.sector, self.code.walkers, random) for chain in self.chains]
+        return self.code.start(np.array(angles)), random.integers(2**64, size=len(angles), dtype=np.uint64)
 
     def advance(self, before: Array, seeds: np.ndarray, round_: int) -> tuple[Array, np.ndarray, Measurements]:
         # `one_round` replaces a walker that ran away. So a round is repeated only if a chain has lost all its walkers.
@@ -124,7 +123,7 @@ def _compiled_for(
 ) -> Compiled:
     """As in `langevin.sampler`, for this many `chains`. `settings` is only part of the cache's key."""
     packing = Packing()
-    sites = lattice.volume * walkers
+    sites = lattice.matrices * walkers
 
     @partial(jax.vmap, in_axes=(None, 0, 0, 0, None))
     def run(couplings: Array, prepared: Any, before: Array, seed: Array, round_: Array) -> tuple[Array, Array, Array]:
@@ -136,9 +135,12 @@ def _compiled_for(
         return jnp.where(has_run_away.any(), before, saved), packing.pack(values), has_run_away.any()
 
     # Only the shapes and types of these examples matter.
-    couplings, as_action = ravel_pytree(Action.at(Point(lattice, 0, 0, 0, model), walkers, is_complex))
+    example = Point(lattice, 0, 0, 0, model)
+    couplings, as_action = ravel_pytree(action_at(example, walkers, is_complex))
     prepared = jax.tree.map(lambda leaf: jnp.stack([leaf] * chains), integrator.prepare(0.01))
-    angles = jax.ShapeDtypeStruct((chains, model.group.rank, sites), complex)
+    angles = jax.ShapeDtypeStruct(
+        (chains, *starting(example, 0, 1, np.random.default_rng(0)).shape[:-1], sites), complex
+    )
     start = jax.vmap(partial(integrator.start, model.group))
     examples = couplings, prepared, jax.eval_shape(start, angles), np.zeros(chains, np.uint64), 0
     return Compiled(compiled(start, angles), compiled(run, *examples), packing, walkers)

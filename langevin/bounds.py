@@ -29,6 +29,9 @@ def link_force(point: Point) -> float:
     The force is at most |u| + |v|, with the local fields of `langevin.action`. Each neighbour adds up to τ±ν times the
     largest loop to each of the two.
     """
+    if point.model.is_gauge:
+        # A link lies in two plaquettes, each with u = v = τ.
+        return 4 * abs(point.tau)
     return 2 * point.model.group.largest_loop * point.neighbour_coupling
 
 

@@ -32,6 +32,9 @@ class Entries:
         part = self.grid[index]
         return Entries(part) if isinstance(part, np.ndarray) else part
 
+    def __len__(self) -> int:
+        return len(self.grid)
+
     def swapaxes(self, *axes: int) -> Entries:
         """As in NumPy, for two `axes` of the matrix."""
         return Entries(self.grid.swapaxes(*axes))

@@ -1,4 +1,4 @@
-"""The algebra that `schemes/matrix` needs. A complex 3×3 matrix at each site is a `Complex` shaped (3, 3, sites).
+"""The algebra of `schemes/matrix`, for N up to 3. An N×N matrix at each site is a `Complex` shaped (N, N, sites).
 
 Sums over an index are written out, since XLA's reductions do not vectorise over the sites. `@stage` and `stored`
 change only the speed, as does the form that `langevin.entries` gives a matrix on a GPU.
@@ -7,37 +7,69 @@ change only the speed, as does the form that `langevin.entries` gives a matrix o
 from __future__ import annotations
 
 import math
-from typing import Any
+from functools import reduce
+from operator import add
+from typing import Any, NamedTuple
 
-import jax.numpy as jnp
+import jax
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from langevin.action import Loops
-from langevin.entries import Entries
+from langevin.action import Fields, Loops
 from reference.arrays import Complex
 from reference.compiler import stage, stored
 
-UNIT: Any = np.eye(3)[:, :, None]
-# The series of exp(X) stops at this power. At the automatic step sizes no eigenvalue of X is larger than 2, and the
-# next term is then 4·10⁻¹² at most.
-TERMS = 18
+# By the type of a float, the power at which the series of exp(X) stops. At the automatic step sizes the eigenvalues of
+# X are seldom above 1, where the next term is lost in rounding.
+TERMS = {"float32": 9, "float64": 16}
 
 
-@stage
-def product(a: Complex, b: Complex) -> Complex:
-    """The matrix product of `a` and `b`."""
+class Paths(NamedTuple):
+    """At each site, the matrix W of a closed path that starts there, and W⁻¹."""
+
+    forward: Complex
+    backward: Complex
+
+    @classmethod
+    def of(cls, forward: Complex) -> Paths:
+        """From the matrices W, which run `forward`."""
+        return cls(forward, inverse(forward))
+
+    @property
+    def traces(self) -> Loops:
+        """Tr W and Tr W⁻¹, in double precision."""
+        return stored(lambda: Loops(*(trace(matrix).astype(float) for matrix in self)))
+
+    def force(self, fields: Fields) -> Complex:
+        """vW⁻¹ - uW in the algebra, for u and v in the `fields`.
+
+        If -S changes by u d(Tr W) + v d(Tr W⁻¹), this is its force on the first matrix of the path.
+        """
+        u, v = stored(lambda: [number.astype(trace(self.forward).re.dtype) for number in fields])
+        raw = stored(lambda: v * self.backward - u * self.forward)
+        return stored(lambda: in_algebra(raw))
+
+
+def size_of(a: Complex) -> int:
+    """N, for the matrix `a`."""
+    return len(a.re)
+
+
+def unit(a: Complex) -> Any:
+    """The unit matrix of the size of `a`. Its type is the narrowest, so that it changes no other."""
+    return np.eye(size_of(a), dtype=np.float32)[:, :, None]
+
+
+def times(a: Complex, b: Complex) -> Complex:
+    """The matrix product of `a` and `b`. `product` is the same, and stores its result."""
 
     def term(k: int) -> Complex:
         return Complex(a.re[:, k, None], a.im[:, k, None]) * Complex(b.re[None, k], b.im[None, k])
 
-    return term(0) + term(1) + term(2)
+    return reduce(add, map(term, range(size_of(a))))
 
 
-@stage
-def scaled(a: Complex, factor: Array) -> Complex:
-    """The matrix `a`, times a real `factor` at each site."""
-    return a * factor
+product = stage(times)
 
 
 def adjoint(a: Complex) -> Complex:
@@ -45,10 +77,14 @@ def adjoint(a: Complex) -> Complex:
     return Complex(a.re.swapaxes(0, 1), -a.im.swapaxes(0, 1))
 
 
-@stage
-def traceless(a: Complex) -> Complex:
-    """The traceless part of `a`."""
-    return a - _trace(a) * (UNIT / 3)
+def trace(a: Complex) -> Complex:
+    """The trace of `a`."""
+    return Complex(*(reduce(add, (part[k, k] for k in range(len(part)))) for part in a))
+
+
+def in_algebra(a: Complex) -> Complex:
+    """The part of `a` that keeps a determinant of 1, which is the traceless part. In U(1) it is all of it."""
+    return a if size_of(a) == 1 else a - stored(lambda: trace(a) * (1 / size_of(a))) * unit(a)
 
 
 def norm(a: Complex) -> Array:
@@ -56,46 +92,75 @@ def norm(a: Complex) -> Array:
     return _total(a.norm_squared())
 
 
-def loops_and_inverse(a: Complex) -> tuple[Loops, Complex]:
-    """The loops and the inverse of `a`, whose determinant is 1. By Cayley and Hamilton, P⁻¹ = P² - pP + q."""
-    square = product(a, a)
-    p, q = stored(lambda: (_trace(a), (_trace(a) * _trace(a) - _trace(square)) * 0.5))
-    return Loops(p, q), square - p * a + q * UNIT
+def unitarity(a: Complex) -> Array:
+    """The unitarity norm: the mean of Tr AA†/N - 1 over the matrices `a`. In U(1) it counts the inverse too."""
+    squares = norm(a).astype(float)
+    return ((squares + 1 / squares) / 2 if size_of(a) == 1 else squares / size_of(a)).mean() - 1
+
+
+def repaired(a: Complex, is_unitary: Array) -> Complex:
+    """The matrices `a`, without the rounding in their determinant, and in AA† = 1 if each `is_unitary`.
+
+    Each is one step of Newton's method. In single precision those errors would add up over a run.
+    """
+    square = stored(lambda: times(a, adjoint(a)))
+    a = stored(lambda: a - (times(square, a) - a) * (is_unitary.astype(np.float32) / 2))
+    # What `inverse` gives is the adjugate, so this trace is N times the determinant.
+    size, scaled_determinant = size_of(a), trace_of_product(a, inverse(a))
+    return stored(lambda: a * (scaled_determinant * (-1 / size**2) + (1 + 1 / size)))
+
+
+def trace_of_product(a: Complex, b: Complex) -> Complex:
+    """Tr AB for the matrices `a` and `b`."""
+    return Complex(*map(_total, a * adjoint(b).conj()))
+
+
+def inverse(a: Complex) -> Complex:
+    """The inverse of `a`. Past 1×1 it is the adjugate, by Cayley and Hamilton, so the determinant must be 1."""
+    if size_of(a) == 1:
+        return stored(lambda: a.conj() * (1 / norm(a)))
+    if size_of(a) == 2:
+        return stored(lambda: trace(a) * unit(a) - a)
+    p, q = stored(lambda: (trace(a), (trace(a) * trace(a) - trace_of_product(a, a)) * 0.5))
+    return stored(lambda: times(a, a) - p * a + q * unit(a))
 
 
 def exponential(x: Complex) -> Complex:
-    """exp(`x`) of a traceless matrix. Each power is f₀ + f₁X + f₂X², so Horner's rule runs on three numbers."""
-    square, c1, c0 = _cubic(x)
-    coefficients = jnp.array([1 / math.factorial(power) for power in range(TERMS, -1, -1)])
+    """exp(`x`) of a matrix `in_algebra`.
 
-    def horner(index: Array, f: tuple[Complex, ...]) -> tuple[Complex, ...]:
-        # This multiplies f₀ + f₁X + f₂X² by X, uses X³ = c₁X + c₀, and adds the series' next coefficient.
-        return f[2] * c0 + coefficients[index], f[0] + f[2] * c1, f[1]
+    Cayley and Hamilton's theorem gives X^N = Σ c_k X^k, with k < N. So any series in X is Σ f_k X^k, and Horner's rule
+    runs on the N numbers f_k. For N > 1 the last c_k, which is the trace, vanishes.
+    """
+    size = size_of(x)
+    powers = [unit(x), x, product(x, x)][:size]
+    c = stored(lambda: _characteristic(x, powers[-1]))
+    series = [1 / math.factorial(power) for power in range(TERMS[c[0].re.dtype.name] + 1)]
 
-    # On a GPU each turn of a loop would be a launch of its own.
-    f0, f1, f2 = lax.fori_loop(0, TERMS + 1, horner, (c0 * 0.0,) * 3, unroll=isinstance(x.re, Entries))
-    return stored(lambda: f0 * UNIT + f1 * x + f2 * square)
+    def horner() -> list[Complex]:
+        f: list[Any] = series[-size:]
+        for coefficient in reversed(series[:-size]):
+            # This multiplies Σ f_k X^k by X, adds the series' next coefficient, and replaces X^N.
+            highest, f = f[-1], [coefficient, *f[:-1]]
+            f[: len(c)] = [c_k * highest + f_k for c_k, f_k in zip(c, f, strict=False)]
+        return f
 
-
-def inverse_of_one_plus(x: Complex) -> Complex:
-    """(1 + `x`)⁻¹ = (X² - X + 1 - c₁)/(1 - c₁ + c₀), for a traceless, Hermitian matrix X."""
-    square, c1, c0 = _cubic(x)
-    scale = stored(lambda: 1 / (1 - c1.re + c0.re))
-    return stored(lambda: (square - x + (1 - c1.re) * UNIT) * scale)
-
-
-def _cubic(x: Complex) -> tuple[Complex, Complex, Complex]:
-    """X², c₁ = Tr X²/2 and c₀ = Tr X³/3. A traceless matrix has X³ = c₁X + c₀."""
-    square, transposed = product(x, x), adjoint(x).conj()
-    # Tr X³ is the sum of the entries of X² times those of the transpose of X.
-    return square, *stored(lambda: (_trace(square) * 0.5, Complex(*map(_total, square * transposed)) * (1 / 3)))
+    f = stored(horner)
+    return stored(lambda: reduce(add, (number * power for number, power in zip(f, powers, strict=True))))
 
 
-def _trace(a: Complex) -> Complex:
-    return Complex(*(part[0, 0] + part[1, 1] + part[2, 2] for part in a))
+def _characteristic(x: Complex, highest: Complex) -> list[Complex]:
+    """c₀ = Tr X^N/N, and for N = 3 also c₁ = Tr X²/2. `highest` is X^(N-1)."""
+    size = size_of(x)
+    lowest = trace(x) if size == 1 else trace_of_product(highest, x) * (1 / size)
+    return [lowest, trace(highest) * 0.5] if size == 3 else [lowest]
+
+
+def part(a: Any, sites: slice) -> Any:
+    """Of each array in the tree `a`, only these `sites`."""
+    return jax.tree.map(lambda array: array[..., sites], a)
 
 
 def _total(entries: Array) -> Array:
-    """The sum of the nine entries."""
-    rows = entries[0] + entries[1] + entries[2]
-    return rows[0] + rows[1] + rows[2]
+    """The sum of all entries."""
+    rows = reduce(add, (entries[k] for k in range(len(entries))))
+    return reduce(add, (rows[k] for k in range(len(entries))))

@@ -50,7 +50,7 @@ def derivatives(action: Action, loops: Loops, fields: Fields) -> tuple[Complex, 
     return loops.p * fields.u + by_lambda, by_lambda_twice, by_mu
 
 
-def names_of(action: Action) -> tuple[str, ...]:
+def names_of(action: Any) -> tuple[str, ...]:
     """The names of the rows of `moments` for this `action`."""
     names = moments_of(action.model)
     return (*names, *(name + IMAGINARY for name in names if action.is_complex))
@@ -60,7 +60,11 @@ def moments(action: Action, loops: Loops, fields: Fields) -> Array:
     """The moments of this `action` at the `loops` and their `fields`, shaped (`names_of`, walkers)."""
     means = action.means([loops.p, _needed(action, loops.q), *_needed_derivatives(action, loops, fields)])
     p, q, *others = (mean.joined() if isinstance(mean, Complex) else mean for mean in means)
-    values = moments_from(action.lattice.volume, p, q, Derivatives(*others))
+    return stacked(action, moments_from(action.lattice.volume, p, q, Derivatives(*others)))
+
+
+def stacked(action: Any, values: dict[str, Array]) -> Array:
+    """The complex `values` of the moments, as the real rows that `names_of` lists for this `action`."""
     imaginary = {name + IMAGINARY: jnp.imag(value) for name, value in values.items()}
     return jnp.stack([(values | imaginary)[name].real for name in names_of(action)])
 

@@ -12,6 +12,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import reduce
 from operator import add
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -24,6 +25,7 @@ from langevin.compiler import sums_beyond
 from langevin.eigenvalues import eigenvalues
 from reference.arrays import Complex, column_means
 from reference.compiler import stage, stored
+from reference.groups import Group
 from reference.observables import IMAGINARY
 from reference.probes import (
     BOUNDARY_CUTS,
@@ -40,13 +42,53 @@ from reference.probes import (
 LARGEST_EXPONENT = 100
 
 
+class AtSites(NamedTuple):
+    """What the probes summarise. Unlike the loops, it differs between a spin model and a gauge theory.
+
+    Attributes:
+        drift: The size of the action's force, over its bound on the group.
+        height: The largest |Im φ|.
+        once: ℒp and ℒq.
+        twice: ℒ²p and ℒ²q. It is empty in a gauge theory.
+        of_product: ∇p·∇q.
+        gradients: ∇S·∇S and ∇²S.
+    """
+
+    drift: Array
+    height: Array
+    once: Loops
+    twice: Sequence[Complex]
+    of_product: Complex
+    gradients: Sequence[Complex]
+
+
 def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
-    """Every probe of this `action` by name, at the `loops` and their `fields`."""
+    """Every probe of a spin model's `action` by name, at the `loops` and their `fields`."""
     group = action.model.group
-    size, angle = _inverse_phase(action, loops)
-    values = {"inverse_phase": (size * jnp.cos(angle)).mean()}
+    z = eigenvalues_of(group, loops)
+    drift = _drift(action, z, *map(Complex.joined, action.local_fields(loops, fields)))
+    once = stored(lambda: generator.once(action, loops, fields))
+    twice = stored(lambda: generator.twice(action, loops, fields, once))
+    gradients = stored(lambda: generator.action_gradients(action, loops, fields))
+    at_sites = AtSites(drift, height_of(z), once, twice, group.metric(*loops)[1], gradients)
+    values = summarised(action, loops, at_sites, log_inverse_phase(action, loops))
+    return values | {"unitarity": (_norm_squared(z).astype(float) - 1).mean()}
+
+
+def summarised(action: Action, loops: Loops, at_sites: AtSites, logarithm: Array) -> dict[str, Array]:
+    """Every probe but `unitarity`.
+
+    Args:
+        action: Gives the group, the quarks and the number of walkers.
+        loops: At each site, its Polyakov loop.
+        at_sites: All else that is known at each site.
+        logarithm: ln(|w|/w) for each walker.
+    """
+    group, (drift, height, *_) = action.model.group, at_sites
+    size = jnp.exp(jnp.minimum(logarithm.real, LARGEST_EXPONENT))
+    values = {"inverse_phase": (size * jnp.cos(logarithm.imag)).mean()}
     if action.is_complex:
-        values["inverse_phase" + IMAGINARY] = (size * jnp.sin(angle)).mean()
+        values["inverse_phase" + IMAGINARY] = (size * jnp.sin(logarithm.imag)).mean()
 
     # Where the mean loop lies. `scatter` is that of the first walker. A group with baryons has a discrete centre, and
     # so has sectors. At real angles p and q* are both L, so their average decides the sector.
@@ -55,12 +97,6 @@ def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
     if group.has_baryons:
         values["sectors"] = sectors_of((mean_p + mean_q.conj()).joined() / 2, group.centre).mean(axis=1, dtype=float)
 
-    # How far each site is from the group, and how large its drift is. Only 3×3 matrices need Cardano's formula for
-    # their eigenvalues z. A site's "height" is its largest |Im φ|.
-    z = eigenvalues(loops) if group.largest_loop == 3 else jnp.stack(group.eigenvalues_at(*map(Complex.joined, loops)))
-    z = z.astype(jnp.complex64)
-    drift, height = _drift_and_height(action, z, *map(Complex.joined, action.local_fields(loops, fields)))
-    values["unitarity"] = (_norm_squared(z).astype(float) - 1).mean()
     values["drift_tail"] = _beyond(drift, DRIFT_EDGES)
     values["imaginary_tail"] = _beyond(height, IMAGINARY_EDGES)
 
@@ -77,11 +113,15 @@ def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
     is_within = action.by_walker(excursion).max(axis=0)[:, None] <= jnp.array(BOUNDARY_CUTS)
     values["within"] = is_within.mean(axis=0, dtype=float)
 
-    for ending, (once, twice, of_pq, gradients) in _identities(action, loops, fields).items():
-        means = {"residuals": _means(once + of_pq), "gradients": _means(gradients)}
+    # ℒ(pq) = qℒp + pℒq + 2∇p·∇q. Where P is a number, pq is 1.
+    of_pq = stored(lambda: at_sites.once.p * loops.q + loops.p * at_sites.once.q + 2 * at_sites.of_product)
+    identities = at_sites.once, at_sites.twice, [of_pq * (0.0 if group.is_abelian else 1.0)], at_sites.gradients
+    for part, ending in enumerate(["", IMAGINARY] if action.is_complex else [""]):
+        once, twice, product, gradients = ([term[part] for term in terms] for terms in identities)
+        means = {"residuals": _means(once + product), "gradients": _means(gradients)}
         for name, weight in zip(("outside_p", "outside_q"), once, strict=True):
             means[name] = _beyond(height, IMAGINARY_EDGES, weight)
-        for name, parts in (("boundary_first", once), ("boundary_second", twice)):
+        for name, parts in (("boundary_first", once), ("boundary_second", twice)) if twice else ():
             means[name] = _means([jnp.where(excursion <= cut, part, 0) for cut in CORRECTION_CUTS for part in parts])
         # These are ℒp, ℒq and ℒS = ∇²S - ∇S·∇S.
         terms = jnp.stack(action.means([*once, gradients[1] - gradients[0]]))
@@ -90,37 +130,35 @@ def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
     return values
 
 
-def _identities(action: Action, loops: Loops, fields: Fields) -> dict[str, list[list[Array]]]:
-    """At each site [ℒp, ℒq], [ℒ²p, ℒ²q], [ℒpq] and [∇S·∇S, ∇²S], by the ending of the name of each part."""
-    group = action.model.group
-    endings = ["", IMAGINARY] if action.is_complex else [""]
-
-    def parts(values: Sequence[Complex]) -> list[list[Array]]:
-        return [[value[part] for value in values] for part in range(len(endings))]
-
-    once = stored(lambda: generator.once(action, loops, fields))
-    twice = stored(lambda: parts(generator.twice(action, loops, fields, once)))
-    # ℒ(pq) = qℒp + pℒq + 2∇p·∇q, and ∇p·∇q is the middle entry of the metric. Where P is a number, pq is 1.
-    of_pq = once.p * loops.q + loops.p * once.q + 2 * group.metric(*loops)[1]
-    product = jax.tree.map(jnp.zeros_like, parts([of_pq])) if group.is_abelian else stored(lambda: parts([of_pq]))
-    gradients = stored(lambda: parts(generator.action_gradients(action, loops, fields)))
-    return {ending: terms for ending, *terms in zip(endings, parts(once), twice, product, gradients, strict=True)}
-
-
 def sectors_of(loop: Array, centre: np.ndarray) -> Array:
     """Along a new first axis, whether each mean `loop` is ordered and nearest to each element of the `centre`."""
     nearest = (loop[..., None] * centre.conj()).real.argmax(axis=-1)
     return jnp.stack([nearest == sector for sector in range(len(centre))]) & (jnp.abs(loop) > ORDERED_LOOP)
 
 
+def eigenvalues_of(group: Group, traces: Loops) -> Array:
+    """Those of the matrices of this `group` that have these `traces`. Only 3×3 matrices need Cardano's formula."""
+    z = (
+        eigenvalues(traces)
+        if group.largest_loop == 3
+        else jnp.stack(group.eigenvalues_at(*map(Complex.joined, traces)))
+    )
+    return z.astype(jnp.complex64)
+
+
 @stage
-def _drift_and_height(action: Action, z: Array, u: Array, v: Array) -> tuple[Array, Array]:
-    """The largest force on an angle, over its bound at real angles, and the largest |Im φ| = |ln |z||."""
+def height_of(z: Array) -> Array:
+    """The largest |Im φ| = |ln |z|| among the eigenvalues `z`."""
+    return reduce(jnp.maximum, jnp.abs(jnp.log(_norm_squared(z)))) / 2
+
+
+@stage
+def _drift(action: Action, z: Array, u: Array, v: Array) -> Array:
+    """The largest force on an angle, over its bound at real angles."""
     forces = action.model.group.forces(z, u.astype(z.dtype), v.astype(z.dtype))
     largest = jnp.sqrt(reduce(jnp.maximum, _norm_squared(forces)))
     # The tiny term avoids 0/0 where all couplings are zero.
-    bound = (action.largest_force + 1e-30).astype(jnp.float32)
-    return largest / bound, reduce(jnp.maximum, jnp.abs(jnp.log(_norm_squared(z)))) / 2
+    return largest / (action.largest_force + 1e-30).astype(jnp.float32)
 
 
 @stage
@@ -130,8 +168,8 @@ def _smallest_determinant(action: Action, loops: Loops) -> Array:
     return jnp.sqrt(reduce(jnp.minimum, squares))
 
 
-def _inverse_phase(action: Action, loops: Loops) -> tuple[Array, Array]:
-    """The size and the angle of |w|/w = √(w*/w), for each walker's weight w.
+def log_inverse_phase(action: Action, loops: Loops) -> Array:
+    """The logarithm of |w|/w = √(w*/w), for the weight w of this `action` at each walker's `loops`.
 
     As at real angles, w* is w with p and q swapped, and with the conjugate couplings.
 
@@ -146,12 +184,11 @@ def _inverse_phase(action: Action, loops: Loops) -> tuple[Array, Array]:
             r, r_star = _polynomials(flavour, action, loops), _polynomials(flavour, *conjugate)
             pairs, odd = divmod(factor.power, 2)
             logarithm += jnp.log((r_star / r) ** pairs * ((1 + r * r_star) / (2 * r)) ** odd)
-    total = action.by_walker(logarithm).sum(axis=0)
-    return jnp.exp(jnp.minimum(total.real, LARGEST_EXPONENT)), total.imag
+    return action.by_walker(logarithm).sum(axis=0)
 
 
 def _polynomials(flavour: int, action: Action, loops: Loops) -> Array:
-    """The R of `_inverse_phase` at each site."""
+    """The R of `log_inverse_phase` at each site."""
     quark, antiquark = action.species[2 * flavour : 2 * flavour + 2]
     return (quark.relative(*loops) * antiquark.relative(*loops)).joined()
 

@@ -20,10 +20,10 @@ import numpy as np
 from jax import Array, lax
 
 from langevin import measure, symmetrised
-from langevin.action import Action, Loops
+from langevin.action import Loops
 from langevin.compiler import repeated
+from langevin.links import measure as measure_links
 from langevin.noise import Noise
-from langevin.probes import probes
 from langevin.schemes.integrator import Integrator
 from reference import Lattice
 from reference.compiler import on_gpu
@@ -35,13 +35,13 @@ def blocks_for(lattice: Lattice, integrator: Integrator) -> int:
 
     Within their limits, the blocks measure 2¹⁵ sites of a walker in all. They then outweigh the correlators and probes.
     """
-    return int(np.clip(2**15 // lattice.volume, FEWEST_BLOCKS, integrator.most_blocks))
+    return int(np.clip(2**15 // lattice.matrices, FEWEST_BLOCKS, integrator.most_blocks))
 
 
 def one_round(
     integrator: Integrator,
     reweighted: bool,
-    target: Action,
+    target: Any,
     prepared: Any,
     stride: Array | int,
     saved: Array,
@@ -60,12 +60,13 @@ def one_round(
         seeds: The seed of each site's noise.
         round_number: The number of earlier rounds, which gives the place in the noise.
     """
-    blocks, probings = blocks_for(target.lattice, integrator), probings_for(target.lattice.volume)
-    if on_gpu():
-        # The walkers are so many that each needs only the fewest.
+    blocks, probings = blocks_for(target.lattice, integrator), probings_for(target.lattice)
+    if on_gpu() or (target.model.is_gauge and target.is_complex):
+        # On a GPU the walkers are so many that each needs only the fewest. At complex couplings, a step on links may
+        # hold many short ones.
         blocks, probings = FEWEST_BLOCKS, 1
     action = target.without_quarks() if reweighted else target
-    meter = symmetrised if reweighted else measure
+    meter: Any = symmetrised if reweighted else measure_links if target.model.is_gauge else measure
     names = symmetrised.names_of(target.model) if reweighted else measure.names_of(target)
 
     # The `carry` holds the state, and each site's count of steps that were shortened or tamed ("protected"). Outside a
@@ -88,7 +89,7 @@ def one_round(
             carry, values = _replaced(is_lost, carry), {"runaways": is_lost.mean(dtype=float)}
         # At κ = 0 the action is real, so there is nothing to diagnose.
         if not reweighted:
-            values |= probes(action, *integrator.observe(action, carry[0])) | integrator.more_probes(carry[0])
+            values |= integrator.probes(action, carry[0])
         return carry, values
 
     def has_run_away(loops: Loops, moments: Array) -> Array:

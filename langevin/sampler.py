@@ -15,7 +15,8 @@ import numpy as np
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
-from langevin.action import Action
+from langevin.links.action import action_at
+from langevin.links.geometry import Geometry
 from langevin.measure import over_common_phase
 from langevin.rounds import one_round
 from langevin.schemes import Scheme
@@ -24,7 +25,7 @@ from langevin.steps import strides
 from reference import Lattice, Model, Point
 from reference.arrays import CPU_OPTIONS
 from reference.compiler import Packing, compiled, own_settings, staging
-from reference.sampling import Chain, Independent, Measurements, State
+from reference.sampling import WALKERS, Chain, Independent, Measurements, State
 
 # A round in which a walker runs away is repeated this often. After that its measurements are NaN.
 RETRIES = 3
@@ -53,14 +54,14 @@ class LangevinSampler(Independent):
     def __init__(
         self, point: Point, scheme: Scheme, chains: Sequence[Chain], reweighted: bool = False, **settings: Any
     ) -> None:
-        integrator = scheme.on(point.model.group).integrator(**settings)
+        integrator = scheme.on(point.model).integrator(**settings)
         prepare = cache(integrator.prepare)
         with own_settings():
             code = _compiled_for(point.model, point.lattice, point.is_complex, integrator, reweighted)
-            couplings, _ = ravel_pytree(Action.at(point, code.walkers))
+            couplings, _ = ravel_pytree(action_at(point, code.walkers))
             members = [
                 _Walkers(point, chain, code, partial(code.run, couplings, prepare(chain.step), stride))
-                for chain, stride in zip(chains, strides(chains), strict=True)
+                for chain, stride in zip(chains, strides(point.lattice, chains), strict=True)
             ]
         super().__init__(chains, members)
 
@@ -76,8 +77,8 @@ class _Walkers(NamedTuple):
     @own_settings()
     def start(self, seed: np.random.SeedSequence) -> State:
         random = np.random.default_rng(seed)
-        sites = self.point.lattice.volume * self.code.walkers
-        walkers = self.code.start(self.point.model.group.starting_angles(self.chain.sector, sites, random) + 0j)
+        sites = self.point.lattice.matrices * self.code.walkers
+        walkers = self.code.start(starting(self.point, self.chain.sector, self.code.walkers, random))
         return {"walkers": walkers, "seeds": random.integers(2**64, size=sites, dtype=np.uint64)}
 
     @own_settings()
@@ -95,7 +96,25 @@ class _Walkers(NamedTuple):
         else:
             walkers, row = state["walkers"], np.full(row.shape, np.nan)
         measured = over_common_phase(self.point, self.code.packing.unpack(np.asarray(row)))
+        if self.point.model.is_gauge:
+            measured[WALKERS] = self.code.walkers
         return {"walkers": walkers, "seeds": seeds}, measured | {"runaways": runaways / self.code.walkers}
+
+
+def starting(point: Point, sector: int | None, walkers: int, random: np.random.Generator) -> np.ndarray:
+    """The angles or the links that `Integrator.start` takes.
+
+    Args:
+        point: Gives the group and the lattice.
+        sector: The element of the centre at which the loops start, or None for a disordered start.
+        walkers: The number of copies of the lattice.
+        random: The source of random numbers.
+    """
+    if point.model.is_gauge:
+        return Geometry.flat(
+            np.moveaxis(point.model.configuration.starts(point.lattice, sector, walkers, random), 0, -1)
+        )
+    return point.model.group.starting_angles(sector, point.lattice.volume * walkers, random) + 0j
 
 
 @lru_cache(maxsize=32)
@@ -103,21 +122,22 @@ def _compiled_for(
     model: Model, lattice: Lattice, is_complex: bool, integrator: Integrator, reweighted: bool
 ) -> Compiled:
     """The couplings and the step size are arguments of the compiled code, so a scan compiles once."""
-    walkers = math.ceil(integrator.fewest_sites / lattice.volume)
+    walkers = math.ceil(integrator.fewest_sites / lattice.matrices)
     packing = Packing()
 
     def run(couplings: Array, *arguments: Any) -> tuple[Array, Array, Array]:
         action = as_action(couplings)
         # `staging` needs a condition that always holds, but that the compiler cannot prove.
-        with staging(action.link_force >= 0):
+        with staging(action.largest_force >= 0):
             saved, values, has_run_away = one_round(integrator, reweighted, action, *arguments)
         return saved, packing.pack(values), has_run_away
 
     # Only the shapes and types of these examples matter, so the couplings are zero.
     # The couplings are passed as one array, since a dozen single numbers make a short round several percent slower.
-    couplings, as_action = ravel_pytree(Action.at(Point(lattice, 0, 0, 0, model), walkers, is_complex))
-    seeds = np.zeros(lattice.volume * walkers, np.uint64)
-    angles = np.zeros((model.group.rank, len(seeds)), complex)
+    example = Point(lattice, 0, 0, 0, model)
+    couplings, as_action = ravel_pytree(action_at(example, walkers, is_complex))
+    seeds = np.zeros(lattice.matrices * walkers, np.uint64)
+    angles = starting(example, 0, walkers, np.random.default_rng(0))
     start = compiled(partial(integrator.start, model.group), angles, **CPU_OPTIONS)
     # These stand for the arguments of `one_round`: target, prepared, stride, saved, seeds and round_number.
     examples = couplings, integrator.prepare(0.01), 1, start(angles), seeds, 0

@@ -70,6 +70,11 @@ class Lattice:
         return math.prod(self.of_loops.extents)
 
     @property
+    def matrices(self) -> int:
+        """The number of matrices in a configuration: one on each link of a gauge theory, and else on each site."""
+        return math.prod(self.extents) * (self.dimension if self.has_links else 1)
+
+    @property
     def of_loops(self) -> Lattice:
         """The lattice that the Polyakov loops lie on: a ring in a gauge theory, and otherwise this one."""
         return Lattice(self.extents[:1]) if self.has_links else self

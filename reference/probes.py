@@ -21,8 +21,14 @@ A walker is one copy of the lattice, and a chain runs one or more.
     within_action         ⟨ℒS⟩/V, likewise
     protected, runaways   the share of steps that were shortened or tamed, and the walkers that ran away
 
+In a gauge theory a site is an (x, t). Its p, q and det are those of the Polyakov loop through it, and its Y is the
+larger of that loop's and its plaquette's. Its drift is the larger √(Tr XX†) of its two links, and `unitarity` is that
+of the links. There is no `boundary_first` or `boundary_second`.
+
 At complex couplings, `inverse_phase`, `gradients` and all that holds ℒ have their imaginary parts too, as NAME_imag.
 """
+
+from reference.lattice import Lattice
 
 # These are in units of `langevin.bounds.largest_force`, which bounds the drift at real angles.
 DRIFT_EDGES = tuple(2 ** (k / 2) for k in range(-4, 9))
@@ -45,6 +51,9 @@ FEWEST_SITES = 32
 FEWEST_BLOCKS = 16
 
 
-def probings_for(volume: int) -> int:
-    """How often a measurement probes a lattice of this `volume`. Each costs several steps, so a large one has few."""
-    return min(max(1024 // volume, 1), 8)
+def probings_for(lattice: Lattice) -> int:
+    """How often a measurement probes this `lattice`. Each costs several steps, so a large one has few.
+
+    A gauge theory has one, since its measurements are only a few steps apart.
+    """
+    return 1 if lattice.has_links else min(max(1024 // lattice.volume, 1), 8)

@@ -14,7 +14,7 @@ from benchmarks.tables import Row, Table
 from comparison.methods.metropolis import SWEEPS
 from comparison.methods.metropolis.reweighting import Reweighting
 from langevin.schemes import SPLITTING
-from langevin.steps import LONGEST_STRIDE
+from langevin.steps import STRIDES
 from reference import Point
 from reference.notation import roughly
 from reference.sampling import Chain, Measurements, Sampler
@@ -76,7 +76,7 @@ def _langevin_timer(point: Point) -> Timer:
     import langevin.sampler
     from langevin.rounds import blocks_for
 
-    steps = blocks_for(point.lattice, SPLITTING.integrator()) * LONGEST_STRIDE * point.lattice.volume
+    steps = blocks_for(point.lattice, SPLITTING.integrator()) * STRIDES[0] * point.lattice.volume
     return _timer(langevin.sampler.LangevinSampler(point, SPLITTING, [Chain("ordered", 0.02)]), lambda _: steps)
 
 

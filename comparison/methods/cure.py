@@ -75,7 +75,7 @@ class Reweighted(Langevin):
 
     def costs(self, point: Point) -> tuple[float, ...]:
         direct = super().costs(point) if _total_field(point) > ONLY_FREE else ()
-        return strides(self._free_chains(point)) + direct
+        return strides(point.lattice, self._free_chains(point)) + direct
 
     def parts(self, point: Point) -> list[Part]:
         direct = super().parts(point) if _total_field(point) > ONLY_FREE else []

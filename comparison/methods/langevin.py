@@ -35,14 +35,19 @@ class Langevin(Algorithm):
     runs_on_gpu = True
     takes_complex = True
 
+    @property
+    def takes_links(self) -> bool:  # type: ignore[override]
+        """Only the matrix scheme has them, whether it is the method's own or takes its place."""
+        return (self.scheme.on_matrices or self.scheme).path == schemes.MATRIX.path
+
     def refusal(self, point: Point) -> str | None:
         group = point.model.group
         refused = f"{self.name} does not apply to the model {point.model}, since"
         # A discrete group has no Casimir. The largest loop is Tr 1, which is the size of the group's matrices.
         if not group.casimir:
             return f"{refused} the group {group.name} has no drift"
-        if self.scheme.on(group).needs_su3 and group.largest_loop != 3:
-            return f"{refused} its scheme is for 3×3 matrices; use langevin_sra1 or langevin_euler"
+        if self.takes_links and group.largest_loop > 3:
+            return f"{refused} its scheme is for matrices up to 3×3; use langevin_sra1 or langevin_euler"
         return None
 
     def chains(self, point: Point) -> list[Chain]:
@@ -56,16 +61,17 @@ class Langevin(Algorithm):
         return step_sizes.steps_of(self.chains(point))
 
     def costs(self, point: Point) -> tuple[float, ...]:
-        return strides(self.chains(point))
+        return strides(point.lattice, self.chains(point))
 
     def least_seconds(self, point: Point) -> float:
         # A measurement averages at least FEWEST_BLOCKS configurations. A chain's cost is its steps between two of them.
-        seconds = STEP_SECONDS * point.lattice.volume * FEWEST_BLOCKS * sum(self.costs(point)) * FEWEST_ROUNDS
+        seconds = STEP_SECONDS * point.lattice.matrices * FEWEST_BLOCKS * sum(self.costs(point)) * FEWEST_ROUNDS
         return seconds / step_sizes.GPU_SPEED if self.device == GPU else seconds
 
     def parts(self, point: Point) -> list[Part]:
         """All chains at this `point`, in groups that each have their own keyword arguments of `LangevinSampler`."""
-        return [(self.chains(point), {})]
+        is_best = self.scheme.on(point.model) is schemes.BEST
+        return [(self.chains(point), {"cooling_steps": step_sizes.cooling_steps(point)} if is_best else {})]
 
     def joined(self, samplers: list[Independent]) -> Independent:
         """One sampler from the `samplers` of the `parts`, on a CPU."""

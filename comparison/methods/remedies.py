@@ -32,7 +32,7 @@ class Uncooled(Langevin):
     """Matrices with no remedy."""
 
     name = "langevin_matrix"
-    revision = 2
+    revision = 3
     scheme = schemes.MATRIX
 
 

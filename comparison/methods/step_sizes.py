@@ -13,7 +13,7 @@ import numpy as np
 
 from comparison.analysis.statistics.extrapolation import Order
 from comparison.methods import Options
-from langevin.bounds import largest_force, species_force
+from langevin.bounds import largest_force, link_force, species_force
 from langevin.schemes import Scheme
 from reference import Point, devices
 from reference.events import sector_fields
@@ -46,7 +46,7 @@ def relative_steps(scheme: Scheme, point: Point, options: Options) -> list[float
 
     They shrink for a long budget in the `options`, but no further than the precision that is asked for needs.
     """
-    scheme = scheme.on(point.model.group)
+    scheme = scheme.on(point.model)
     # A scan is limited by a budget in seconds, or by a number of samples, whose time is estimated.
     seconds = options.budget or (options.samples or 0) * measurement_seconds(point.lattice.volume)
     if options.device == devices.GPU:
@@ -65,7 +65,7 @@ def relative_steps(scheme: Scheme, point: Point, options: Options) -> list[float
 
 def order_of(scheme: Scheme, point: Point, chains: Sequence[Chain]) -> Order:
     """The order of the `scheme`'s bias at this `point`, at the step sizes of these `chains`."""
-    scheme = scheme.on(point.model.group)
+    scheme = scheme.on(point.model)
     if not _takes_wide_steps(scheme, point):
         return Order(scheme.order, scheme.uncertainty)
     steps = [chain.step for chain in chains]
@@ -81,7 +81,9 @@ def langevin_chains(point: Point, steps: Sequence[float] | None, relative_steps:
     if steps is None:
         # A small lattice tunnels slowly between its sectors, and takes LONGER_STEPS. A single site has no neighbours to
         # hold it in a sector, so it keeps the usual steps.
-        rate = _fastest_rate(point) / (LONGER_STEPS if 1 < point.lattice.volume <= SMALL_VOLUME else 1)
+        rate = _fastest_rate(point) / (
+            LONGER_STEPS if 1 < point.lattice.volume <= SMALL_VOLUME and not point.model.is_gauge else 1
+        )
         # The steps name the samples and appear in the tables, so they are rounded to three digits.
         steps = [float(f"{step / rate:.3g}") for step in relative_steps]
     steps = sorted({float(plain(step)) for step in steps})
@@ -126,4 +128,14 @@ def _fastest_rate(point: Point) -> float:
         for species in point.species
         if species.factor.has_zeros
     ]
-    return group.casimir + 2 * largest_force(point) + min(max(at_zeros, default=0), FASTEST_AT_ZEROS)
+    at_zero = min(max(at_zeros, default=0), FASTEST_AT_ZEROS)
+    if not point.model.is_gauge:
+        return group.casimir + 2 * largest_force(point) + at_zero
+    # A plaquette has 4 links, and the stiffest mode of the plaquettes has the rate 16τ. A loop has N_t links.
+    of_plaquettes = (4 * group.casimir + 16 * abs(point.tau)) * (2 if point.tau.imag else 1)
+    of_loops = point.lattice.extents[1] * (group.casimir + 2 * (largest_force(point) - link_force(point)) + at_zero)
+    return max(of_plaquettes, of_loops) / 3
+
+
+def cooling_steps(point: Point) -> int:
+    return 0 if point.is_real else 4 if point.tau.imag else 1

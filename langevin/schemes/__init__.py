@@ -8,7 +8,7 @@ the facts alone, so this module loads no JAX. The integrators are in the other m
     abelian         the default on U(1)
     angles          Euler's scheme, SRA1 and users' steps, in the angles of any continuous group
     adaptive        the shortened steps that `abelian` and Euler's scheme share
-    matrix          whole 3×3 matrices, with cooling, stabilisation and kernels
+    matrix          whole matrices, on sites or on links, with cooling, stabilisation and kernels
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ from collections.abc import Mapping
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from reference.groups import Group
+from reference import Model
 
 if TYPE_CHECKING:
     from langevin.schemes.integrator import Integrator
@@ -33,9 +33,9 @@ class Scheme(NamedTuple):
         relative_steps: The automatic step sizes, in units of the fastest relaxation time at the point.
         source: Where the scheme comes from.
         settings: Keyword arguments of the integrator.
-        needs_su3: Whether it is written for 3×3 matrices alone.
         wide_steps: Longer relative steps, for points where the bias is known to be a power series in the step.
-        on_abelian: The scheme that takes its place on an abelian group.
+        on_abelian: The scheme that takes its place in a spin model of an abelian group.
+        on_matrices: The one that takes its place in a gauge theory, and in any other group but SU(3).
     """
 
     path: str
@@ -44,13 +44,15 @@ class Scheme(NamedTuple):
     relative_steps: tuple[float, ...]
     source: str
     settings: Mapping[str, Any] = {}
-    needs_su3: bool = False
     wide_steps: tuple[float, ...] = ()
     on_abelian: Scheme | None = None
+    on_matrices: Scheme | None = None
 
-    def on(self, group: Group) -> Scheme:
-        """The scheme that runs on this `group`."""
-        return self.on_abelian if group.is_abelian and self.on_abelian else self
+    def on(self, model: Model) -> Scheme:
+        """The scheme that runs on this `model`."""
+        if model.is_gauge or model.group.largest_loop == 2:
+            return self.on_matrices or self
+        return self.on_abelian if model.group.is_abelian and self.on_abelian else self
 
     def integrator(self, **settings: Any) -> Integrator:
         """Its integrator, with these `settings` besides its own. This imports JAX."""
@@ -64,17 +66,31 @@ ABELIAN = Scheme(
     relative_steps=(0.2, 0.35, 0.5),
     source="The trapezoidal predictor-corrector rule, as its module states it",
 )
+MATRIX = Scheme(
+    "langevin.schemes.matrix:Matrix",
+    order=2,
+    uncertainty=0.25,
+    relative_steps=(0.2, 0.4, 0.6),
+    source="Leimkuhler and Matthews, arXiv:1203.5428; cooled as by Seiler, Sexty and Stamatescu, arXiv:1211.3709",
+)
+# Cooled matrices stay so near the group that single precision will do, and that is over twice as fast.
+BEST = MATRIX._replace(settings={"precision": "float32"})
+# The stabilising force is no gradient, so its part of the bias is of first order. Each strength has chains of its own,
+# so there are only two step sizes, to keep every chain long.
+STABILISED = MATRIX._replace(
+    order=1.5, uncertainty=0.5, relative_steps=(0.2, 0.4), source="Attanasio and Jäger, arXiv:1808.04400"
+)
 SPLITTING = Scheme(
     "langevin.schemes.splitting:Splitting",
     order=2,
     uncertainty=0.25,
     relative_steps=(0.2, 0.35, 0.5),
     source="Strang, SIAM J. Numer. Anal. 5, 506",
-    needs_su3=True,
     # With these, the error of the limit at zero step is least for a run of about 20 seconds.
     wide_steps=(0.28, 0.56, 0.84),
     # Only a non-abelian group has the Haar poles that the splitting avoids.
     on_abelian=ABELIAN,
+    on_matrices=BEST,
 )
 EULER = Scheme(
     "langevin.schemes.angles:AdaptiveEuler",
@@ -90,17 +106,4 @@ SRA1 = Scheme(
     uncertainty=0.25,
     relative_steps=(0.03, 0.06, 0.12),
     source="Rößler, SIAM J. Numer. Anal. 48, 922",
-)
-MATRIX = Scheme(
-    "langevin.schemes.matrix:Matrix",
-    order=2,
-    uncertainty=0.25,
-    relative_steps=(0.2, 0.35, 0.5),
-    source="Strang, SIAM J. Numer. Anal. 5, 506; cooled as by Seiler, Sexty and Stamatescu, arXiv:1211.3709",
-    needs_su3=True,
-)
-# The stabilising force is steep, and `matrix.LARGEST_MOVE` caps it wherever it matters most, so the order is less
-# certain. Each strength has chains of its own, so there are only two step sizes, to keep every chain long.
-STABILISED = MATRIX._replace(
-    order=1.75, uncertainty=0.5, relative_steps=(0.2, 0.4), source="Attanasio and Jäger, arXiv:1808.04400"
 )

@@ -9,6 +9,7 @@ from jax import Array, lax
 
 from langevin.action import Action, Fields, Loops
 from langevin.noise import Noise
+from langevin.probes import probes
 from reference.groups import Group
 from reference.probes import FEWEST_SITES
 
@@ -52,7 +53,10 @@ class Integrator:
         return jnp.asarray(step)
 
     def start(self, group: Group, angles: Array) -> Array:
-        """The saved form of the state at these `angles` of the `group`. By default it is those angles."""
+        """The saved form of the state at these `angles` of the `group`. By default it is those angles.
+
+        In a gauge theory, the links take the place of the angles.
+        """
         return angles
 
     def restore(self, action: Action, saved: Array) -> Any:
@@ -78,10 +82,6 @@ class Integrator:
         """The loops to measure in this `state`, and their fields for the `action`. By default it is a `Position`."""
         return state.loops, state.fields
 
-    def more_probes(self, state: Any) -> dict[str, Array]:
-        """Measurements for the diagnostics that need more of the `state` than its loops.
-
-        They replace those of the same name from `langevin.probes`. Only `Matrix` has any, such as the `unitarity` of
-        its whole matrices, which the traces do not show.
-        """
-        return {}
+    def probes(self, action: Action, state: Any) -> dict[str, Array]:
+        """What the diagnostics need of this `state` of the `action`. By default that follows from its loops."""
+        return probes(action, *self.observe(action, state))

@@ -1,11 +1,17 @@
-"""Langevin on SL(3,ℂ) matrices, as QCD codes run it, with their remedies for a wrong convergence.
+"""Langevin on matrices, as QCD codes run it, with their remedies for a wrong convergence.
 
-    dP = (X dt + i√(2K) dW) P,    X = -K (uP - vP⁻¹) - (K_p P - K_q P⁻¹) + an extra drift,  made traceless
+    dU = (X dt + i√(2K) dW) U,        X = K X₀ - (K_p U - K_q U⁻¹) + an extra drift,  in the algebra
 
-W is Hermitian and traceless, u and v are the local fields of `langevin.action`, and K is the kernel, with K_p = ∂K/∂p.
-A step is a kick by the noise, then the drift by the midpoint rule, then cooling. Every move is an exponential, so
-det P stays 1. As in `splitting`, measuring at the midpoint gives weak order 2, if K is constant.
-`stored`, `apart` and `whole` change only the speed.
+U is the matrix P at a site of a spin model, or a link of a gauge theory, and X₀ is the action's force on it. The noise
+W is Hermitian. K is the kernel, and K_p and K_q are its derivatives by Tr U and Tr U⁻¹.
+
+A step is that of Leimkuhler and Matthews (arXiv:1203.5428), written for a group. With the kick Y = i√(K dt/2) W,
+
+    M = exp(Y) U,        U → exp(X(M) dt (1 + NK dt/12) + Y) M,        and then cooling.
+
+The "midpoint" M is what is measured. For one force a step, its means have an error of order dt², which vanishes in a
+Gaussian theory. The term with N cancels the first order that the curvature of SU(N) would add. A drift that is no
+gradient, or a step that varies, does leave a first order. `stored`, `apart` and `whole` change only the speed.
 """
 
 from __future__ import annotations
@@ -19,212 +25,242 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from langevin import remedies
 from langevin.action import Action, Fields, Loops
-from langevin.eigenvalues import OMEGA
 from langevin.entries import apart, whole
-from langevin.matrices import (
-    UNIT,
-    adjoint,
-    exponential,
-    inverse_of_one_plus,
-    loops_and_inverse,
-    norm,
-    product,
-    scaled,
-    traceless,
-)
+from langevin.links.action import LinkAction
+from langevin.links.measure import probes as probes_of_links
+from langevin.matrices import Paths, adjoint, exponential, in_algebra, norm, product, repaired, size_of, unitarity
 from langevin.noise import Noise
+from langevin.probes import probes
+from langevin.schemes.adaptive import ADAPTIVE_COST, ADAPTIVE_RUNAWAY, in_substeps
 from langevin.schemes.integrator import Integrator
 from reference.arrays import Complex, native_loop
 from reference.compiler import on_gpu, stored
 from reference.groups import Group
 
-# The furthest that the drift may move a matrix in one step. At real angles no automatic step gets there.
+# A step is shortened once a force passes this multiple of its bound at unitary matrices. That must be rare, since each
+# change of the step leaves an error of first order.
+STEEP = 2
+# The furthest that the drift may move a matrix in one step. It guards against a force that has grown since the last.
 LARGEST_MOVE = 1.0
-# A cooling step removes a share of what P has off its diagonal. That share is at most 4 times this rate, so a rate
-# above 1/2 could be unstable. Near SU(3) it is at most 8/3 times the rate, so 3/8 removes the fastest part in one step.
-COOLING_RATE = 3 / 8
-# Past this Tr PP†, rounding spoils the traces, and the walker counts as having run away.
-LARGEST_NORM = 1e8
-# Zero or a corner of a hexagon. These 12 have the moments of a complex Gaussian with ⟨|z|²⟩ = 1, through the fifth.
-GAUSSIAN = np.concatenate([np.zeros(6), np.sqrt(2) * np.exp(1j * np.pi / 3 * np.arange(6))])
+# Past this Tr UU†, rounding spoils the determinant, and the walker counts as having run away.
+LARGEST_NORM = {"float32": 300, "float64": 1e8}
+# Stands for a force that has not been computed yet. A step of length 0 then finds it.
+UNKNOWN = -1
 
 
-class Remedies(NamedTuple):
+class Settings(NamedTuple):
     """The step size, and a `Matrix`'s three numerical settings. As arguments, they let methods share compiled code."""
 
     step: Array
     cooling_steps: Array
     strength: Array
-    kernel: Array
+    kernel: Complex
 
 
 class Matrices(NamedTuple):
-    """P at the `end` of a step, and at its `midpoint`. The `loops` and `fields` to be measured are the midpoint's."""
+    """U at the `end` of a step, and at its `midpoint`. The rest is of the midpoint, and `force` is the largest |X|."""
 
     end: Complex
     midpoint: Complex
     loops: Loops
-    fields: Fields
+    fields: Any
+    force: Array
 
 
 @dataclass(frozen=True)
 class Matrix(Integrator):
-    """Evolves whole matrices. The functions are users' own, each for one site, and `CustomRemedy` describes them.
+    """Evolves whole matrices. The functions are users' own, and `CustomRemedy` describes them.
 
     Attributes:
         cooling_steps: The steps of gauge cooling after each Langevin step.
         strength: The α of dynamical stabilisation.
         kernel: A constant K.
+        precision: The type of the matrices' entries. Measurements are always summed in double precision.
         kernel_function: K(p, q), in place of a constant.
-        extra_drift: A function of P that is added to X.
-        cooling_function: Gives the P to go on with after each step.
-        diagnostics: Functions of P whose means are measured.
+        extra_drift: A function of U that is added to X.
+        cooling_function: Gives the U to go on with after each step.
+        diagnostics: Functions of U whose means are measured.
+        whole_lattice: Whether the last three take all links of a lattice, and not one matrix.
     """
 
     cooling_steps: int = field(default=0, compare=False)
     strength: float = field(default=0, compare=False)
     kernel: complex = field(default=1, compare=False)
+    precision: str = "float64"
     kernel_function: Any = None
     extra_drift: Callable[[Array], Array] | None = None
     cooling_function: Callable[[Array], Array] | None = None
     diagnostics: tuple[Callable[[Array], Array], ...] = ()
+    whole_lattice: bool = False
 
-    gpu_cost = 8
+    runaway_loop = ADAPTIVE_RUNAWAY
+    gpu_cost = ADAPTIVE_COST
 
     @property
-    def loop(self) -> Any:
-        """A native loop cannot hold all that users may write, such as the inverse of a matrix."""
-        # The comparison ignores the three numerical settings, so only a user's functions can make the two differ.
-        has_no_functions = self == Matrix()
-        return native_loop if has_no_functions else lax.fori_loop
+    def fewest_sites(self) -> int:  # type: ignore[override]
+        return 256 if self.precision == "float32" else 64
 
-    def prepare(self, step: float) -> Remedies:
-        numbers = float(step), int(self.cooling_steps), float(self.strength), complex(self.kernel)
-        return Remedies(*map(jnp.asarray, numbers))
+    def loop(self, first: Any, end: Any, body: Any, carry: tuple[Matrices, Array]) -> Any:
+        # A native loop cannot hold all that users may write, such as the inverse of a matrix. The comparison ignores
+        # the three numerical settings, so only a user's functions can make the two differ.
+        if self != Matrix(precision=self.precision):
+            return lax.fori_loop(first, end, body, carry)
+        return native_loop(first, end, body, carry, size=carry[1].size)
+
+    def prepare(self, step: float) -> Settings:
+        kernel = Complex(*jnp.array([self.kernel.real, self.kernel.imag], self.precision))
+        strength = jnp.asarray(self.strength, self.precision)
+        return Settings(jnp.asarray(step), jnp.asarray(self.cooling_steps), strength, kernel)
 
     def start(self, group: Group, angles: Array) -> Array:
-        return UNIT * jnp.stack(group.eigenvalues(jnp.exp(1j * angles)))
+        # A gauge theory starts from matrices, and a spin model from angles.
+        if angles.ndim == 3:
+            return angles
+        return jnp.eye(group.largest_loop)[:, :, None] * jnp.stack(group.eigenvalues(jnp.exp(1j * angles)))
 
-    def restore(self, action: Action, saved: Array) -> Matrices:
-        matrix = apart(Complex.of(saved))
-        loops, _ = loops_and_inverse(matrix)
-        return Matrices(matrix, matrix, loops, action.fields(loops))
+    def restore(self, action: Any, saved: Array) -> Matrices:
+        matrix = apart(Complex.of(saved).astype(self.precision))
+        if self.precision == "float32":
+            matrix = repaired(matrix, action.is_real > 0)
+        # The first step fills in the rest.
+        _, *shapes, _ = jax.eval_shape(force_of, action, matrix, 0.0)
+        loops, fields = jax.tree.map(jnp.zeros_like, shapes)
+        return Matrices(matrix, matrix, loops, fields, jnp.full(action.walkers, UNKNOWN, self.precision))
 
     def save(self, state: Matrices) -> Array:
-        return whole(state.end).joined()
+        return whole(state.end).astype(float).joined()
 
-    def advance(self, action: Action, state: Matrices, remedies: Remedies, noise: Noise) -> tuple[Matrices, Array]:
-        step = remedies.step
+    def advance(self, action: Any, state: Matrices, settings: Settings, noise: Noise) -> tuple[Matrices, Array]:
+        step = settings.step
+        # At the second limit a step moves a matrix by a fifth, which lets a weak action take full steps far out.
+        usual = jnp.maximum(action.largest_force * np.sqrt(size_of(state.end)), 0.2 / step)
 
-        def move(at: Complex, loops: Loops, inverse: Complex, fields: Fields) -> tuple[Complex, Array]:
-            """X times the step, cut down to LARGEST_MOVE, and the sites where it was cut or a pole was tamed."""
-            drift = self.drift(action, at, loops, inverse, action.local_fields(loops, fields, step), remedies)
-            time = stored(lambda: jnp.minimum(step, LARGEST_MOVE * lax.rsqrt(norm(drift))))
-            return scaled(drift, time), action.or_tamed(time < step, loops, step)
+        def substep(carry: tuple[Matrices, Array], left: Array, noise: Noise) -> tuple[tuple[Matrices, Array], Array]:
+            before, was_protected = carry
+            # The last force sets the step. The present one depends on the noise, which a step must not know of.
+            is_steep = before.force > STEEP * usual
+            dt = jnp.minimum(left, jnp.where(is_steep, usual / before.force, before.force != UNKNOWN) * step)
+            after, is_protected = self._moved(action, before.end, dt, settings, noise)
+            is_moving = stored(lambda: action.on_sites(left > 0))
 
-        # 1. The noise. The group's curvature makes a Gaussian of variance 2t act for t + t²/2, hence the logarithm.
-        kernel = remedies.kernel
-        if self.kernel_function:
-            kernel = self._kernel_at(loops_and_inverse(state.end)[0])[0].joined()
-        width = Complex.of(1j * jnp.sqrt(2 * jnp.log1p(kernel * step)))
-        kicked = product(exponential(stored(lambda: hermitian_noise(noise) * width)), state.end)
+            def unless_finished(new: Array, old: Array) -> Array:
+                return jnp.where(is_moving[: new.shape[-1]], new, old)
 
-        # 2. The drift. The last step's fields are good enough to find the midpoint: their error enters at third order.
-        predicted, _ = move(kicked, *loops_and_inverse(kicked), state.fields)
-        midpoint = product(exponential(predicted * 0.5), kicked)
-        loops, inverse = loops_and_inverse(midpoint)
-        fields = action.fields(loops)
-        corrected, is_protected = move(midpoint, loops, inverse, fields)
-        end = product(exponential(corrected), kicked)
+            # A walker that has finished takes a step of length 0, but must keep the midpoint of its last true step.
+            after = jax.tree.map(unless_finished, after, before)._replace(end=after.end)
+            # A NaN in the force marks a walker that has run away. It stays until `observe` passes it on.
+            after = after._replace(force=after.force + 0 * before.force)
+            return (after, was_protected | (is_moving & (is_protected | action.on_sites(is_steep)))), dt
+
+        start = state, jnp.zeros(noise.seeds.shape, bool)
+        (state, is_protected), nan_if_lost, _ = in_substeps(substep, action, start, step, noise)
+        force = state.force + nan_if_lost[: action.walkers].astype(self.precision)
+        return state._replace(force=force), is_protected
+
+    def _moved(
+        self, action: Any, start: Complex, dt: Array, settings: Settings, noise: Noise
+    ) -> tuple[Matrices, Array]:
+        """One step of the length `dt` for each walker, and the matrices where it was cut or a pole was tamed."""
+        size = size_of(start)
+        dt = stored(lambda: action.on_sites(dt.astype(self.precision)))
+
+        # 1. Half of the noise.
+        kernel = remedies.kernel_at(self.kernel_function, start)[0] if self.kernel_function else settings.kernel
+        root = Complex.of(1j * jnp.sqrt(kernel.joined() / 2))
+        width = stored(lambda: root * jnp.sqrt(dt))
+        gaussian = hermitian_noise(noise, size, self.precision)
+        kick = stored(lambda: gaussian * width)
+        midpoint = product(exponential(kick), start)
+
+        # 2. The drift, and the other half.
+        force, loops, fields, is_tamed = force_of(action, midpoint, settings.step)
+        x = self.drift(action, midpoint, force, dt, settings)
+        squared = stored(lambda: norm(x))
+        time = stored(lambda: jnp.minimum(dt, LARGEST_MOVE * lax.rsqrt(squared)))
+        curved = stored(lambda: (kernel * (dt * (size / 12 * (size > 1))) + 1.0) * time)
+        end = product(exponential(stored(lambda: x * curved + kick)), midpoint)
 
         # 3. The cooling. A GPU would wait for the host at each step whose number it does not know.
-        cooling_steps = self.cooling_steps if on_gpu() else remedies.cooling_steps
-        end = lax.fori_loop(0, cooling_steps, lambda _, matrix: cooled(matrix), end)
+        cooling_steps = self.cooling_steps if on_gpu() else settings.cooling_steps
+        end = lax.fori_loop(0, cooling_steps, lambda _, matrix: remedies.cooled(action, matrix), end)
         if self.cooling_function:
-            end = _at_each_site(self.cooling_function, end, (3, 3))
-        return Matrices(end, midpoint, loops, fields), is_protected
+            end = self._applied(self.cooling_function, action, end)
 
-    def drift(
-        self, action: Action, at: Complex, loops: Loops, inverse: Complex, local_fields: Fields, remedies: Remedies
-    ) -> Complex:
+        is_near = action.by_walker(stored(lambda: norm(midpoint))).max(axis=0) < LARGEST_NORM[self.precision]
+        largest = jnp.where(is_near, _largest(action, squared), jnp.nan)
+        return Matrices(end, midpoint, loops, fields, largest), is_tamed | (time < dt)
+
+    def drift(self, action: Any, at: Complex, force: Complex, dt: Array, settings: Settings) -> Complex:
         """The X of this module's equation.
 
         Args:
-            action: Only its `is_real` is used.
-            at: The matrices P.
-            loops: Their loops.
-            inverse: P⁻¹.
-            local_fields: The whole of u and v.
-            remedies: The constant kernel, and the strength of stabilisation.
+            action: Says whether it is real, and which links meet.
+            at: The matrices U.
+            force: X₀.
+            dt: The step that X is for, which tames the stabilising force.
+            settings: The constant kernel, and the strength of stabilisation.
         """
-        kernel, by_p, by_q = self._kernel_at(loops) if self.kernel_function else (Complex.of(remedies.kernel), 0.0, 0.0)
-        u, v = local_fields.u * kernel + by_p, local_fields.v * kernel + by_q
-        u, v = stored(lambda: (u, v))
-        x = stored(lambda: v * inverse - u * at)
-        if not self.kernel_function:
-            # A real action keeps P unitary, but would amplify its rounding errors, so QCD codes project them out.
-            # A unitary P needs an anti-Hermitian X. A complex kernel is meant to leave the group, so it keeps its X.
-            is_real = (action.is_real > 0) & (kernel.im == 0)
-            x = lax.cond(is_real, lambda: (x - adjoint(x)) * 0.5, lambda: x)
-        x = lax.cond(remedies.strength > 0, lambda: x + _stabilising(at) * remedies.strength, lambda: x)
-        if self.extra_drift:
-            x += _at_each_site(self.extra_drift, at, (3, 3))
-        return traceless(x)
+        if self.kernel_function:
+            kernel, by_p, by_q = remedies.kernel_at(self.kernel_function, at)
+            x = force * kernel + Paths.of(at).force(Fields(by_p, by_q))
+        else:
+            # A real action keeps U unitary, but would amplify its rounding errors, so QCD codes project them out.
+            # A unitary U needs an anti-Hermitian X. A complex kernel is meant to leave the group, so it keeps its X.
+            share = stored(lambda: (action.is_real * (settings.kernel.im == 0) / 2).astype(self.precision))
+            x = stored(lambda: (force - (force + adjoint(force)) * share) * settings.kernel)
+        if self.precision == "float64":
+            x = lax.cond(
+                settings.strength > 0, lambda: x + remedies.stabilising(action, at, settings.strength, dt), lambda: x
+            )
+        return x + in_algebra(self._applied(self.extra_drift, action, at)) if self.extra_drift else x
 
-    def observe(self, action: Action, state: Matrices) -> tuple[Loops, Fields]:
+    def observe(self, action: Any, state: Matrices) -> tuple[Loops, Any]:
         # A NaN in the loops tells `langevin.rounds` that this copy of the lattice has run away.
-        nan_if_lost = jnp.where(norm(state.midpoint) < LARGEST_NORM, 0, jnp.nan)
+        nan_if_lost = jnp.tile(0 * state.force, action.lattice.volume)
         return Loops(state.loops.p + nan_if_lost, state.loops.q), state.fields
 
-    def more_probes(self, state: Matrices) -> dict[str, Array]:
-        values = {"unitarity": norm(state.midpoint).mean() / 3 - 1}
+    def probes(self, action: Any, state: Matrices) -> dict[str, Array]:
+        if isinstance(action, LinkAction):
+            values = probes_of_links(action, state.midpoint)
+        else:
+            values = probes(action, *self.observe(action, state)) | {"unitarity": unitarity(state.midpoint)}
         if self.diagnostics:
-            means = [_at_each_site(function, state.midpoint, ()).re.mean() for function in self.diagnostics]
+            means = [self._applied(function, action, state.midpoint, ()).re.mean() for function in self.diagnostics]
             # These are the user's own, in the order of `diagnostics`.
             values["own_diagnostics"] = jnp.stack(means)
         return values
 
-    def _kernel_at(self, loops: Loops) -> list[Complex]:
-        """K, K_p and K_q at each site. Adding 0·p makes a constant function complex, as its gradient needs."""
-        with_slopes = jax.value_and_grad(lambda p, q: self.kernel_function(p, q) + 0 * p, (0, 1), holomorphic=True)
-        value, slopes = jax.vmap(with_slopes)(*map(Complex.joined, loops))
-        return [Complex.of(part) for part in (value, *slopes)]
+    def _applied(self, function: Callable[[Array], Array], action: Any, at: Complex, shape: Any = None) -> Complex:
+        return remedies.applied(function, at, action.geometry if self.whole_lattice else None, shape)
 
 
-def hermitian_noise(noise: Noise) -> Complex:
-    """Σ_a ξ_a T_a, with Tr T_a T_b = δ_ab and ξ of unit variance. The `noise` picks four entries of GAUSSIAN for it."""
-    count = len(GAUSSIAN)
-    choice = stored(lambda: noise.choice(count**4))
-    # The four picks are the digits of one random number in the base `count`.
-    picks = [choice // count**digit % count for digit in range(4)]
-    d, a, b, c = stored(lambda: [Complex(*(jnp.asarray(part)[i] for part in Complex.of(GAUSSIAN))) for i in picks])
-    # `d` gives the two independent real numbers on the diagonal, and `a`, `b` and `c` are the entries above it.
-    # `entry[i, j]` is the matrix with a single 1, in row i and column j.
-    entry = np.eye(9).reshape(3, 3, 3, 3, 1)
-    diagonal = Complex.of(UNIT * OMEGA[:, None] / np.sqrt(3))
-    half = stored(lambda: apart(d * diagonal) + a * entry[0, 1] + b * entry[0, 2] + c * entry[1, 2])
-    return half + adjoint(half)
+def force_of(action: Action | LinkAction, at: Complex, step: Array | float) -> tuple[Complex, Loops, Any, Array]:
+    """X₀ of this `action` `at` these matrices, the loops and fields to measure, and where a `step` tames a pole."""
+    if isinstance(action, LinkAction):
+        return action.force(at, step)
+    paths = Paths.of(at)
+    loops = paths.traces
+    fields = action.fields(loops)
+    is_tamed = action.or_tamed(jnp.zeros(loops.p.re.shape, bool), loops, jnp.asarray(step))
+    return paths.force(action.local_fields(loops, fields, step)), loops, fields, is_tamed
 
 
-def cooled(at: Complex) -> Complex:
-    """The matrices `at` after a step of gauge cooling: ΩPΩ⁻¹, with Ω = 1 - COOLING_RATE · [P, P†] / Tr PP†."""
-    commutator = product(at, adjoint(at)) - product(adjoint(at), at)
-    change = scaled(commutator, stored(lambda: -COOLING_RATE / norm(at)))
-    return product(product(change + UNIT, at), inverse_of_one_plus(change))
+def hermitian_noise(noise: Noise, size: int, precision: str) -> Complex:
+    """Σ_a ξ_a T_a, with Tr T_a T_b = δ_ab, from the `noise`, for matrices of this `size` and `precision`.
+
+    It is made of N² numbers η_ij that are ±√3 with a chance of 1/6 each, and otherwise 0. Those have the moments of a
+    standard normal through the fifth. They are the leading digits of one random fraction in the base 6.
+    """
+    bits = stored(lambda: noise.bits(0))
+    shifts = 6 ** np.arange(size * size, dtype=np.uint64).reshape(size, size, 1)
+    # The product drops the digits before the one that is wanted. What is left lies in that sixth of its range.
+    fraction = stored(lambda: (bits * shifts >> 32).astype(jnp.uint32))
+    half = stored(lambda: (1 * (fraction < 2**32 // 6) - (fraction > 5 * 2**32 // 6)).astype(precision) * 0.75**0.5)
+    return in_algebra(apart(Complex(half + half.swapaxes(0, 1), half - half.swapaxes(0, 1))))
 
 
-def _stabilising(at: Complex) -> Complex:
-    """The drift -(Tr B²)³ B of dynamical stabilisation, with B the traceless part of PP†. It is not holomorphic."""
-    excess = traceless(product(at, adjoint(at)))
-    return excess * stored(lambda: -(norm(excess) ** 3))
-
-
-def _at_each_site(function: Callable[[Array], Array], at: Complex, shape: tuple[int, ...]) -> Complex:
-    """A user's function of one 3×3 matrix, applied at every site. Its result must have this shape."""
-    values = jax.vmap(lambda matrix: jnp.asarray(function(matrix)), -1, -1)(whole(at).joined())
-    if values.shape[:-1] != shape:
-        # `CustomRemedy` wraps the function in a `partial`.
-        name = getattr(getattr(function, "func", function), "__name__", "a function of yours")
-        raise ValueError(f"{name} must return an array shaped {shape}, not {values.shape[:-1]}")
-    return apart(Complex.of(values)) if shape else Complex.of(values)
+def _largest(action: Any, squares: Array) -> Array:
+    """For each walker, the root of the largest of its `squares`."""
+    return jnp.sqrt(action.by_walker(squares).max(axis=0))

@@ -198,7 +198,7 @@ def bounds(run: Probed) -> float:
     complex angles. At real angles, |p| and |q| are at most the group's largest loop.
 
     With an odd power of the determinant, e^-iθ holds a modulus |R|, which has no such continuation. So
-    `langevin.probes._inverse_phase` takes (1 + RR*)/2 ≥ |R| in its place, which only loosens the bound.
+    `langevin.probes.log_inverse_phase` takes (1 + RR*)/2 ≥ |R| in its place, which only loosens the bound.
     """
 
     def modulus(chains: History, name: str) -> np.ndarray:

@@ -56,7 +56,9 @@ class Probed(NamedTuple):
             return self.finest.bin * round(self.finest[WALKERS].sum()) * volume
         # Only our own sampler records `runaways`, and only it probes several configurations in one measurement. It also
         # runs enough copies of a small lattice to have FEWEST_SITES sites.
-        in_a_measurement = max(volume, FEWEST_SITES) * probings_for(volume) if self.has("runaways") else volume
+        in_a_measurement = (
+            max(volume, FEWEST_SITES) * probings_for(self.point.lattice) if self.has("runaways") else volume
+        )
         return self.finest.measurements * in_a_measurement
 
     def has(self, name: str) -> bool:

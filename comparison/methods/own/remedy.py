@@ -10,7 +10,7 @@ from typing import Any
 
 from comparison.methods.own.custom import CustomScheme
 from langevin import schemes
-from reference import InputError
+from reference import InputError, Point
 
 # No user's diagnostic may have one of these names. The list never grows: a user's diagnostic takes the place of any
 # that we add later under the same name.
@@ -19,21 +19,26 @@ RESERVED += ["temperature", "bounds", "zero_distance", "starts", "unvisited", "c
 
 
 class CustomRemedy(CustomScheme):
-    """`langevin_cooled` with changes of your own, written in JAX. Each function gets one site, with P a 3×3 matrix.
+    """`langevin_cooled` with changes of your own, written in JAX. Each function gets one N×N matrix P.
+
+    That is a site of a spin model, or a link of a gauge theory.
 
     Args:
         name: For the tables and the report.
         kernel: K in dP = (K X dt + i√(2K) dW) P: a complex number with a positive real part, or a holomorphic
             function `kernel(p, q)` of Tr P and Tr P⁻¹. We add the term with its gradient.
-        drift: `drift(P)` gives a 3×3 matrix, whose traceless part is added to X.
+        drift: `drift(P)` gives a matrix, whose traceless part is added to X.
         cooling: `cooling(P)` gives the matrix after each step. A number asks for that many steps of our own cooling.
         diagnostics: By name, pairs of a function and a limit. The mean of `function(P)` fails above that limit.
-        order: The power of the step in the bias. By default it is 2, or 1 with a kernel that is a function.
+        order: The power of the step in the bias. By default it is 2, or 1 with a `drift` or a kernel function.
         steps: The step sizes. By default they suit the order.
         version: As in `Method`.
+        whole_lattice: Whether `drift`, `cooling` and the diagnostics take a gauge theory's whole `links` in place of
+            P, as `Point.action` does. The method then runs on gauge theories alone.
     """
 
     scheme = schemes.MATRIX
+    revision = 5
 
     def __init__(
         self,
@@ -46,9 +51,10 @@ class CustomRemedy(CustomScheme):
         order: float | None = None,
         steps: Sequence[float] | None = None,
         version: str = "",
+        whole_lattice: bool = False,
     ) -> None:
         if order is None:
-            order = 1 if callable(kernel) else self.scheme.order
+            order = 1 if callable(kernel) or drift else self.scheme.order
         super().__init__(name, order, steps, version)
         is_constant = isinstance(kernel, numbers.Complex) and cmath.isfinite(kernel) and kernel.real > 0
         if not (is_constant or callable(kernel)):
@@ -58,7 +64,8 @@ class CustomRemedy(CustomScheme):
             raise InputError(f"cooling must be a function, or a number of steps from 0 to 1000, but is {cooling!r}")
         if drift is not None and not callable(drift):
             raise InputError(f"drift must be a function of a matrix, but is {drift!r}")
-        self._functions = [kernel, drift, cooling]
+        self._functions = [kernel, drift, cooling, whole_lattice]
+        self.whole_lattice = whole_lattice
         limits = {}
         for label, entry in (diagnostics or {}).items():
             function, limits[label] = _checked_diagnostic(label, entry)
@@ -70,17 +77,23 @@ class CustomRemedy(CustomScheme):
             size = 1 if callable(kernel) else abs(kernel)
             self.relative_steps = [step / size for step in self.scheme.relative_steps]
 
+    def refusal(self, point: Point) -> str | None:
+        if self.whole_lattice and not point.model.is_gauge:
+            return f"{self.name} does not apply to the model {point.model}, since it needs the links of a gauge theory"
+        return super().refusal(point)
+
     def functions(self) -> tuple[Any, ...]:
         return tuple(self._functions)
 
     def integrator_settings(self, *functions: Any) -> dict[str, Any]:
-        # The order is that of `_functions`, where the diagnostics follow these three.
-        kernel, drift, cooling = functions[:3]
+        # The order is that of `_functions`, where the diagnostics follow these four.
+        kernel, drift, cooling, whole_lattice = functions[:4]
         return {
             "kernel_function" if callable(kernel) else "kernel": kernel,
             "extra_drift": drift,
             "cooling_function" if callable(cooling) else "cooling_steps": cooling,
-            "diagnostics": functions[3:],
+            "diagnostics": functions[4:],
+            "whole_lattice": whole_lattice,
         }
 
 
