@@ -40,7 +40,7 @@ class Contour(ImprovedReweighting):
 
     def refusal(self, point: Point) -> str | None:
         if point.model.group.continuous:
-            return None
+            return super().refusal(point)
         return f"contour does not apply to the model {point.model}, since a discrete group has no contour to deform"
 
     def count(self, point: Point) -> int:

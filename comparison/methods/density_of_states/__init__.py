@@ -46,10 +46,8 @@ class DensityOfStates(ImprovedReweighting):
     runs_on_gpu = False
 
     def refusal(self, point: Point) -> str | None:
-        if point.model.group.has_real_loops and not point.is_real:
-            return f"{self.name} does not apply to the model {point.model}, since its weight has a sign and no phase"
         if point.is_real or not math.isnan(spacing(point)):
-            return None
+            return super().refusal(point)
         return f"{self.name} does not apply to the model {point.model}, since its values of Im S are unevenly spaced"
 
     def configurations(self, point: Point) -> int:

@@ -87,6 +87,11 @@ class ImprovedReweighting(Reweighting):
     def _plain(self) -> Reweighting:
         return Reweighting().configured(self.options)
 
+    def refusal(self, point: Point) -> str | None:
+        if point.model.group.has_real_loops and not point.is_real:
+            return f"{self.name} does not apply to the model {point.model}, since its weight has a sign and no phase"
+        return None
+
     def costs(self, point: Point) -> tuple[float, ...]:
         return ()
 
