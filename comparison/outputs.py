@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from comparison.analysis.chains import warm_and_plain
 from comparison.analysis.history import History
-from comparison.analysis.weights import unweighted
 from comparison.methods.flux import last_configuration
 from comparison.planning.plan import Job
 from comparison.settings import number
@@ -78,7 +78,7 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
         step = min(by_step) if step is None else step
         names = [*MEASURED, *(map(imaginary, MEASURED) if job.point.is_complex else ())]
         # Control variates are measurements of mean zero. Subtracting fitted multiples of them reduces the noise.
-        means = unweighted(by_step[step].warmed_up()).with_control_variates(MEASURED).means(names)
+        means = warm_and_plain(job.point, by_step[step]).with_control_variates(MEASURED).means(names)
         if not means:
             raise InputError(f"{method} does not measure the observables directly; use series()")
         # pyerrors names each chain ENSEMBLE|REPLICA, so the ensemble's own name must have no bar.

@@ -16,14 +16,14 @@ import numpy as np
 from comparison.analysis import artefacts, weights
 from comparison.analysis.chains import estimates_of, outcome_of
 from comparison.analysis.diagnostics import diagnose
-from comparison.analysis.history import History
+from comparison.analysis.history import WATCHED, History
 from comparison.analysis.outcome import Estimates, Outcome
 from comparison.analysis.statistics.extrapolation import UNKNOWN
 from comparison.analysis.statistics.gamma import ANTICORRELATED
 from comparison.reading.chains import Binned
 from reference import Point
 from reference.notation import with_error
-from reference.observables import IMAGINARY, Key
+from reference.observables import IMAGINARY, Key, with_imaginary
 from reference.sampling import Chain
 from reference.statuses import Status
 from reference.weighted import MODULUS, OF_THE_WEIGHT, imaginary
@@ -136,7 +136,7 @@ def _analysed(point: Point, by_step: Mapping[float, ReadChains], names: list[str
     left_out = 0
     for step, chains in by_step.items():
         parts[step] = _by_length(step, chains, _with_weights(names, chains))
-        kept[step] = [part.warmed_up() for part in parts[step]]
+        kept[step] = [part.warmed_up(with_imaginary(point, WATCHED)) for part in parts[step]]
         warm[step] = weights.unweighted(History.joined(kept[step]), point.is_complex)
         at_steps[step] = _with_tau_int_in_rows(estimates_of(point, warm[step]), warm[step], chains)
         left_out += len(chains) - sum(len(part.chains) for part in parts[step])

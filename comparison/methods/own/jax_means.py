@@ -21,7 +21,7 @@ from langevin.measure import over_common_phase
 from reference import Point
 from reference.arrays import CPU_OPTIONS
 from reference.compiler import compiled, own_settings
-from reference.observables import MOMENTS
+from reference.observables import MOMENTS, Key
 from reference.sampling import WALKERS, Measurements
 from reference.weighted import LOG_WEIGHT, MODULUS, NO_WEIGHT, PHASE
 
@@ -87,7 +87,9 @@ def _of_angles(action: Action, angles: Array, keep_complex: bool) -> dict[str, A
         return of_configuration(keep_complex, action, jnp.stack(loops))
 
     # The compiler drops whatever is not used.
-    measured = measure(angles[-1:]) | {name: values for name, values in measure(angles).items() if name in MOMENTS}
+    measured = measure(angles[-1:]) | {
+        name: values for name, values in measure(angles).items() if Key(name).real.observable in MOMENTS
+    }
     if "scatter" in measured:
         # This probe is the loop of a single walker, so all walkers take that of the first.
         measured["scatter"] = jnp.broadcast_to(measured["scatter"][:, :1], measured["scatter"].shape)
