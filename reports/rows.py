@@ -15,6 +15,8 @@ from reference.statuses import AGREES, DISAGREES, INCONCLUSIVE
 from reports.coordinates import BETA_PER_TAU, HEADINGS, SYMBOLS, cells_of
 
 WORST_FIRST = {DISAGREES: 0, INCONCLUSIVE: 1, AGREES: 2}
+# An exact value of zero may be off by this much.
+ROUNDING = 1e-13
 DAGGER = "A dagger marks an error that cannot be trusted."
 
 
@@ -40,6 +42,11 @@ def groups(rows: pd.DataFrame, columns: list[str]) -> list[tuple[dict[str, Any],
 def worst_first(verdicts: pd.DataFrame) -> pd.DataFrame:
     """The `verdicts` with those that disagree first, and those that agree last."""
     return verdicts.sort_values("verdict", key=lambda column: column.map(WORST_FIRST), kind="stable")
+
+
+def not_vanishing(rows: pd.DataFrame) -> pd.DataFrame:
+    """The `rows` of results, but for those with a truth of zero, as by a symmetry, and no clear miss."""
+    return rows[(abs(rows.truth.fillna(rows.value)) > ROUNDING) | (abs(rows.pull) > 5)]
 
 
 def misses(rows: pd.DataFrame) -> pd.DataFrame:

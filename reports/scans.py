@@ -111,6 +111,9 @@ def _correlators(name: str, scan: ScanTables) -> Iterator[Block]:
     if rows.empty:
         return
     masses = scan.masses[scan.masses.observable.str.startswith("mass_")]
+    if scan.line.axis in COMPLEX_AXES:
+        # Only the real end of such a scan has effective masses.
+        masses = masses[:0]
     caption = "Connected correlators ⟨A B⟩ − ⟨A⟩⟨B⟩ of two sites, in absolute value."
     if rows.pull.count():
         caption += " Below them are their pulls."

@@ -14,7 +14,7 @@ from reports.failures import failure_table, wrong_values
 from reports.figures import headline, verdicts
 from reports.league import league
 from reports.lines import Line
-from reports.rows import listed, matching, misses
+from reports.rows import listed, matching, misses, not_vanishing
 from reports.tables import RunTables, ScanTables
 
 # The first page has room for this many findings. The section on the verdicts has the others.
@@ -92,7 +92,7 @@ def _headline(scan: ScanTables) -> Block:
         return scans.side_by_side("headline", scan)
     # An observable that vanishes by symmetry is taken only if all do. In a tie, as when nothing is wrong, the earliest
     # of `names` wins. That is `scan.telling`, usually ⟨P*⟩, and then come the other observables without a distance.
-    nonzero = scan.compared[scan.compared.value != 0]
+    nonzero = not_vanishing(scan.compared)
     candidates = set((nonzero if len(nonzero) else scan.compared).observable)
     names = [name for name in (scan.telling, *scan.bulk) if name in candidates]
     wrong = misses(wrong_values(scan.verdicts, vars(scan), scan.about.models))

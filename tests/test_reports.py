@@ -218,9 +218,12 @@ def test_lattices_at_the_same_couplings_are_a_scan_in_volume():
 
 def test_observables_that_vanish_by_symmetry_get_no_row_of_panels():
     values = {"polyakov": 0, "polyakov_conj": 0, "energy": -1, "density": 0.1, "susceptibility": 0, "heat_capacity": 2}
-    rows = pd.DataFrame(values.items(), columns=["observable", "value"])
+    rows = pd.DataFrame(values.items(), columns=["observable", "value"]).assign(truth=np.nan, pull=np.nan)
     assert observables.worth_drawing(rows, values) == ["energy", "density", "heat_capacity"]
     assert observables.worth_drawing(rows.assign(value=1), values) == list(values)
+    noisy = rows.assign(truth=rows.value + 1e-16, value=rows.value + 0.01, pull=1)
+    assert observables.worth_drawing(noisy, values) == ["energy", "density", "heat_capacity"]
+    assert observables.worth_drawing(noisy.assign(pull=20), values) == list(values)
 
 
 def test_the_picture_has_an_arrow_for_each_unit_of_flux_and_a_triangle_for_each_monomer():

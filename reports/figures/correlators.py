@@ -15,7 +15,7 @@ from reference.observables import CORRELATORS
 from reports.figures.drawing import curves, legend, panels, plain_log_axis, pulls, shifts
 from reports.figures.observables import label_scan, methods_along_scan
 from reports.figures.style import GREY, Look, Styles
-from reports.rows import matching
+from reports.rows import matching, not_vanishing
 from reports.tables import ScanTables
 
 # These are all the distances of an extent of 64. More marks would run together.
@@ -70,7 +70,7 @@ def correlators(scan: ScanTables, rows: pd.DataFrame, masses: pd.DataFrame) -> F
     figure, grid = panels(len(heights), len(CORRELATORS), 0.5 + 0.72 * sum(heights), height_ratios=heights)
     for name, column in zip(CORRELATORS, grid.T, strict=True):
         shown = matching(rows, observable=name)
-        if not shown.value.any():
+        if not_vanishing(shown).empty:
             # Without a field, the symmetry allows only ⟨L L*⟩.
             for axes in column:
                 axes.set_axis_off()

@@ -229,7 +229,7 @@ def shortened(label: str) -> str:
 
 def wrapped(title: str, columns: int) -> str:
     """The `title` of a panel, broken into lines that fit if the figure has this many `columns`."""
-    return textwrap.fill(title, LEGEND_CHARACTERS // columns - 2)
+    return textwrap.fill(title, LEGEND_CHARACTERS // columns - 6)
 
 
 def superscript(number: int) -> str:

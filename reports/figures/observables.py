@@ -34,7 +34,7 @@ from reports.figures.drawing import (
 )
 from reports.figures.style import GUIDE, RED, TRUTH_LINE, UNJOINED, Look, Styles, method_styles
 from reports.lines import Line, describe, lattice_name
-from reports.rows import matching
+from reports.rows import ROUNDING, matching, not_vanishing
 from reports.tables import ScanTables
 
 # `first_tau`, the column of reweighted.csv that tells apart the simulations. Each gives its own stretch of a curve.
@@ -44,11 +44,11 @@ SIMULATION = f"first_{ORDERING}"
 def worth_drawing(rows: pd.DataFrame, names: Collection[str]) -> list[str]:
     """The `names` of the observables that get a panel, for a grid with `columns_for` them.
 
-    Those that are not zero in all `rows` come first. The others are taken only to fill the grid's last row, and those
+    Those that do not vanish in all `rows` come first. The others are taken only to fill the grid's last row, and those
     that the `rows` lack come last. If there are imaginary parts, the grid has one row of real parts above one of those.
     """
     real = [name for name in names if not name.endswith(IMAGINARY)]
-    nonzero = set(rows.observable[rows.value != 0]).intersection(real)
+    nonzero = set(not_vanishing(rows).observable).intersection(real)
     ranked = sorted(real, key=lambda name: (name not in nonzero, name not in set(rows.observable)))
     # The count is rounded up to whole rows, and there is one row even if all are zero.
     ranked = ranked[: 3 * max(1, math.ceil(len(nonzero) / 3))]
@@ -110,7 +110,7 @@ def methods_along_scan(axes: Axes, rows: pd.DataFrame, styles: Styles) -> Styles
     if len(drawn) > 3:
         low, high = axes.get_ylim()
         # The scale is cut only if the truth varies, and fills less than a quarter of it.
-        if high - low > 4 * span > 0:
+        if high - low > 4 * span > ROUNDING:
             axes.set_ylim(max(low, lowest - span / 2), min(high, highest + span / 2))
     return drawn
 
@@ -140,7 +140,7 @@ def extrapolations(scan: ScanTables, steps: pd.DataFrame) -> Figure:
     decided = matching(scan.verdicts, cause=Cause.STEP_SIZE).place
     start, *others = scan.highlights(steps)
     places = sorted(list(dict.fromkeys([*decided[decided.isin(steps.place)], *others, start]))[:3])
-    names = worth_drawing(steps, scan.bulk)[:3]
+    names = worth_drawing(scan.results[scan.results.observable.isin(steps.observable)], scan.bulk)[:3]
     figure, grid = panels(len(places), len(names), 0.7 + 1.6 * len(places), sharex="row")
     same = ["method", "place", "observable"]
     # Each limit gains the slope and the order of its fit, which are the same at all its steps, and its largest step.
