@@ -135,6 +135,7 @@ class ScanTables(SimpleNamespace):
         is_single: Whether the scan has results at only one point.
         bulk: As in the run, but only for the scan's model. Any imaginary parts that the scan has come last.
         labels: As in the run, but the real part of such an observable is named as one.
+        telling: As in the run, but the plaquette in a gauge theory, whose loops vanish without quarks.
     """
 
     def __init__(self, run: RunTables, line: Line) -> None:
@@ -143,6 +144,8 @@ class ScanTables(SimpleNamespace):
         self.is_single = self.results.place.nunique() == 1
         model = named(line.fixed.model, run.about.models)
         real = [name for name in dict.fromkeys([*model.deciding, *run.bulk]) if name in model.observables]
+        if model.is_gauge:
+            self.telling = model.deciding[-1]
         found = set(self.results.observable)
         in_parts = [name for name in model.observables if name + IMAGINARY in found]
         self.labels = run.labels | {name: f"Re {run.labels[name]}" for name in in_parts}

@@ -3,11 +3,13 @@
 import pytest
 from matplotlib.figure import Figure
 
-from comparison.storage.tables import COLUMNS, table_of
+from comparison.storage.tables import COLUMNS, COUNTS, HIDDEN_COUNTS, table_of
 from reference import Model, Point
 from reference.observables import keys_at
 from reports import About
 from reports.content import blocks
+from reports.criteria import warnings
+from reports.document import for_print
 from reports.sources import bibtex
 from reports.tables import RunTables
 
@@ -113,3 +115,12 @@ def test_a_summary_of_many_scans_places_complex_failures_by_their_phase():
     points = [gauge(2, 1), *map(gauge, CIRCLES[0][2:])]
     document = blocks(tables_at(points, [f"method {number}" for number in range(7)]), ABOUT)
     assert "on 4×4 (su3_gauge), at μ = 1 and at arg τ from 0.4 to 0.6." in str(document)
+
+
+def test_the_pdf_has_the_main_scores_when_the_whole_table_is_too_long():
+    counts = dict.fromkeys(COUNTS + HIDDEN_COUNTS, 1)
+    names = ["combined", "unitarity_norm", *"abcdef"]
+    scores = [counts | {"method": method, "diagnostic": name} for method in ("one", "two") for name in names]
+    tables = tables_at([gauge(1), gauge(2)], alarms=["combined"]) | {"scores": table_of("scores", scores)}
+    (printed,) = (block for block in for_print(list(warnings(RunTables(tables, ABOUT)))) if block["kind"] == "table")
+    assert [row[1] for row in printed["rows"]] == ["combined"] * 2 + ["unitarity_norm"] * 2
