@@ -1,11 +1,11 @@
-"""The models at which the benchmarks and the tests draw points: the built-in ones, and some that users might define."""
+"""The spin models at which the benchmarks and the tests draw points: the built-in ones, and some of users."""
 
 from reference import Model, Quark
 from reference.models import MODELS, named
 from reference.models.polynomial import L_STAR, H, L
 
 USUAL_MODELS = [
-    *map(named, MODELS),
+    *(model for model in map(named, MODELS) if not model.is_gauge),
     Model("two_masses", quarks=[Quark(2), Quark(2, kappa_factor=0.5)]),
     Model("isospin", quarks=[Quark(2), Quark(2, charge=-1)]),
     Model("stretched", anisotropy=1.5),
