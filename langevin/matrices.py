@@ -21,7 +21,7 @@ from reference.compiler import stage, stored
 
 # By the type of a float, the power at which the series of exp(X) stops. At the automatic step sizes the eigenvalues of
 # X are seldom above 1, where the next term is lost in rounding.
-TERMS = {"float32": 9, "float64": 16}
+TERMS = {"float32": 9, "float64": 18}
 
 
 class Paths(NamedTuple):

@@ -104,6 +104,8 @@ def one_round(
     # The scatter plot wants single values of the loop, not means.
     values |= {name: rows[-1] if name == "scatter" else rows.mean(axis=0) for name, rows in probed.items()}
     values["protected"] = protected.mean(dtype=float) / (blocks * stride)
+    if not integrator.keeps_order:
+        values["first_order"] = values["protected"]
     return integrator.save(state), values, has_run_away(loops, moments)
 
 

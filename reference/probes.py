@@ -20,6 +20,7 @@ A walker is one copy of the lattice, and a chain runs one or more.
     within_p, within_q    ⟨ℒp⟩ and ⟨ℒq⟩, counting only those configurations
     within_action         ⟨ℒS⟩/V, likewise
     protected, runaways   the share of steps that were shortened or tamed, and the walkers that ran away
+    first_order           `protected` again, in a scheme where such steps leave an error of first order
 
 In a gauge theory a site is an (x, t). Its p, q and det are those of the Polyakov loop through it, and its Y is the
 larger of that loop's and its plaquette's. Its drift is the larger √(Tr XX†) of its two links, and `unitarity` is that

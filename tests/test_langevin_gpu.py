@@ -21,6 +21,7 @@ from langevin import schemes
 from langevin.action import Action
 from langevin.batched import BatchedSampler
 from langevin.compiler import sums_beyond
+from langevin.matrices import unitarity
 from langevin.noise import Noise
 from langevin.schemes.matrix import Matrix
 from langevin.steps import GPU_STRIDE
@@ -98,7 +99,7 @@ def test_a_step_on_the_entries_of_matrices_is_that_on_whole_ones():
             state = integrator.restore(action, integrator.start(point.model.group, angles))
             noise = Noise(jnp.arange(3, dtype=jnp.uint64), jnp.array(7))
             state, _ = integrator.advance(action, state, integrator.prepare(0.05), noise)
-            return integrator.save(state), integrator.more_probes(state)["unitarity"]
+            return integrator.save(state), unitarity(state.midpoint)
 
     for integrator in Matrix(2, 0.5, 0.9 + 0.2j), Matrix(**own, cooling_function=jnp.transpose):
         expected = stepped(integrator)
@@ -149,7 +150,7 @@ def test_the_more_walkers_the_smaller_the_share_that_may_run_away(walkers, is_fl
         (Euler, Point(16, 0.1, 0.02, 1), True),
         (SRA1, Point(1, 0, 0.1, 1, "su3_det2"), False),
         (Reweighted, Point(4, 0.1, 0.02, 1), False),
-        (Stabilised, Point(4, 0.1, 0.02, 1), False),
+        (Stabilised, Point(4, 0.1, 0.02, 1), True),
     ],
 )
 def test_on_an_h100_a_step_has_few_launches_and_no_conditional(method, point, is_adaptive):

@@ -14,7 +14,7 @@ from benchmarks.calibration.orders import measure
 from comparison import CustomRemedy, InputError, analyse, load
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.analysis.statistics.strength import at_zero_strength
-from langevin import matrices
+from langevin import matrices, remedies
 from langevin.noise import Noise
 from langevin.schemes import matrix
 from langevin.schemes.matrix import Matrix
@@ -65,9 +65,8 @@ def along_the_group(function, stack):
 
 
 @partial(jax.jit, static_argnums=0)
-def compiled_drift(integrator, action, at, remedies):
-    loops, inverse = matrices.loops_and_inverse(at)
-    return integrator.drift(action, at, loops, inverse, action.local_fields(loops, action.fields(loops)), remedies)
+def compiled_drift(integrator, action, at, parameters):
+    return integrator.drift(action, at, matrix.force_of(action, at, 0.0)[0], 0.0, parameters)
 
 
 def drift(point, integrator, stack):
@@ -114,7 +113,7 @@ def test_the_exponential_holds_as_far_as_a_kick_goes():
 def test_the_noise_has_a_gaussians_moments_on_the_algebra():
     count = 400_000
     seeds = np.random.default_rng(0).integers(2**64, size=count, dtype=np.uint64)
-    noise = plain(jax.jit(matrix.hermitian_noise)(Noise(seeds, 0)))
+    noise = plain(jax.jit(lambda noise: matrix.hermitian_noise(noise, 3, "float64"))(Noise(seeds, 0)))
     assert np.allclose(noise, noise.conj().swapaxes(1, 2)) and np.allclose(np.trace(noise, axis1=1, axis2=2), 0)
     square = noise @ noise
     # Wick's theorem gives the Casimir, and twice its square less a third of it.
@@ -125,7 +124,7 @@ def test_the_noise_has_a_gaussians_moments_on_the_algebra():
 def test_cooling_keeps_the_eigenvalues_and_reaches_the_least_norm():
     stack = random_matrices(size=1)
     at, norms = ours(stack), []
-    step = jax.jit(matrix.cooled)
+    step = jax.jit(partial(remedies.cooled, None))
     for _ in range(300):
         norms.append(matrices.norm(at))
         at = step(at)

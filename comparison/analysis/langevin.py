@@ -8,6 +8,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from comparison.analysis.chains import analyse_chains
 from comparison.analysis.diagnostics import diagnose
 from comparison.analysis.diagnostics.criteria import share_near_zeros
@@ -21,6 +23,9 @@ from reference.statuses import Status
 # Each zero of the quark determinant is a pole of the drift. Where more than this share of sites comes close to one, the
 # step's bias may be of first order only.
 AT_POLES = 1e-6
+# Steps that the matrix scheme shortens leave a bias of about 5 × their share × the step size. Past this share, that is
+# no longer far below the error of a run.
+MOST_FIRST_ORDER = 3e-3
 # The share of measurements that may need repeating because a walker, one copy of the lattice, ran off to huge loops.
 MOST_RUNAWAYS = 1e-3
 
@@ -38,8 +43,9 @@ def analyse_langevin(
     """
     history = with_equal_loops(point, history)
     # The limit 1.5 tells schemes of about second order from those of about first order, which have nothing to lose.
-    if order and order.power > 1.5 and meets_poles(history):
-        # At the poles the power may fall to 1. `Order` takes the middle and the half width of the range from 1 to the
+    is_rough = meets_poles(history) or np.mean(history.data.get("first_order", 0)) > MOST_FIRST_ORDER
+    if order and order.power > 1.5 and is_rough:
+        # The power may then fall to 1. `Order` takes the middle and the half width of the range from 1 to the
         # scheme's own power, so 2 becomes 1.5 ± 0.5.
         order = Order((order.power + 1) / 2, (order.power - 1) / 2)
     outcome, warm = analyse_chains(point, history, order)

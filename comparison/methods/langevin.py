@@ -22,8 +22,8 @@ from reference.sampling import Chain, Independent, Sampler
 
 Part = tuple[list[Chain], dict[str, Any]]
 
-# The time of one step at one site, in the quickest scheme on a fast processor.
-STEP_SECONDS = 2e-8
+# The time of one step at one site, in the quickest scheme on a fast processor, and the same on one link.
+STEP_SECONDS, LINK_SECONDS = 2e-8, 1e-7
 
 
 class Langevin(Algorithm):
@@ -65,13 +65,22 @@ class Langevin(Algorithm):
 
     def least_seconds(self, point: Point) -> float:
         # A measurement averages at least FEWEST_BLOCKS configurations. A chain's cost is its steps between two of them.
-        seconds = STEP_SECONDS * point.lattice.matrices * FEWEST_BLOCKS * sum(self.costs(point)) * FEWEST_ROUNDS
+        seconds = (
+            (LINK_SECONDS if point.model.is_gauge else STEP_SECONDS)
+            * point.lattice.matrices
+            * FEWEST_BLOCKS
+            * sum(self.costs(point))
+            * FEWEST_ROUNDS
+        )
         return seconds / step_sizes.GPU_SPEED if self.device == GPU else seconds
 
     def parts(self, point: Point) -> list[Part]:
         """All chains at this `point`, in groups that each have their own keyword arguments of `LangevinSampler`."""
-        is_best = self.scheme.on(point.model) is schemes.BEST
-        return [(self.chains(point), {"cooling_steps": step_sizes.cooling_steps(point)} if is_best else {})]
+        settings = {}
+        if self.scheme.on(point.model) is schemes.BEST:
+            # A real action keeps the matrices unitary. A complex τ drives every link away, and not just the loops.
+            settings["cooling_steps"] = 0 if point.is_real else 4 if point.tau.imag else 2
+        return [(self.chains(point), settings)]
 
     def joined(self, samplers: list[Independent]) -> Independent:
         """One sampler from the `samplers` of the `parts`, on a CPU."""

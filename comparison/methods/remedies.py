@@ -21,10 +21,10 @@ from comparison.methods.simulation import Settings
 from comparison.methods.step_sizes import steps_of
 from langevin import schemes
 from reference import Point
-from reference.observables import Key
+from reference.observables import Key, with_imaginary
 from reference.sampling import Independent, Sampler
 
-# The diagnostic that says how far the matrices are from SU(3), by the mean of Tr PP†/3 - 1.
+# The diagnostic that says how far the matrices are from the group, by the mean of Tr UU†/N - 1.
 NORM = "unitarity_norm"
 
 
@@ -94,18 +94,18 @@ class _Scanned(Cooled):
             # `rows` are the numbers of this value's chains.
             outcomes[value] = super().analyse(point, history.of_chains(rows))
             # These rows of curves.csv show how each observable, at zero step, depends on the value.
-            for name in (*point.model.deciding, "density"):
+            for name in with_imaginary(point, [*point.model.deciding, "density"]):
                 limit = outcomes[value].estimates[Key(name)]
                 curves.append(
                     {"curve": self.setting, "label": name, "x": value, "y": limit.value, "error": limit.error}
                 )
         outcome = self.combined(point, outcomes)
-        outcome.tables["curves"] += curves
+        outcome.tables.setdefault("curves", []).extend(curves)
         return outcome
 
 
 class WithKernel(_Scanned):
-    """The constant kernel exp(iθ). Of the phases θ that give `ok` values, it takes the one that stays nearest to SU(3).
+    """The constant kernel exp(iθ). Of the phases θ that give `ok` values, it takes the one that stays most unitary.
 
     That choice needs no truth.
     """
@@ -118,7 +118,7 @@ class WithKernel(_Scanned):
 
     def combined(self, point: Point, outcomes: dict[float, Outcome]) -> Outcome:
         def norm(phase: float) -> float:
-            """The unitarity norm, which says how far from SU(3) the chains with this kernel went."""
+            """The unitarity norm, which says how far from the group the chains with this kernel went."""
             (value,) = (row["value"] for row in outcomes[phase].tables["diagnostics"] if row["diagnostic"] == NORM)
             return math.inf if math.isnan(value) else value
 
@@ -129,7 +129,8 @@ class WithKernel(_Scanned):
         best = min(list(filter(is_ok, outcomes)) or outcomes, key=norm)
         outcome = outcomes[best]
         outcome.columns["kernel_phase"] = best
-        outcome.tables["curves"] += [{"curve": self.setting, "label": NORM, "x": x, "y": norm(x)} for x in outcomes]
+        norms = [{"curve": self.setting, "label": NORM, "x": x, "y": norm(x)} for x in outcomes]
+        outcome.tables.setdefault("curves", []).extend(norms)
         return outcome
 
 
@@ -146,19 +147,19 @@ class Stabilised(_Scanned):
 
     def combined(self, point: Point, outcomes: dict[float, Outcome]) -> Outcome:
         weakest = outcomes[min(outcomes)]
-        estimates = _at_zero({strength: outcome.estimates for strength, outcome in outcomes.items()})
+        estimates = _at_zero(point, {strength: outcome.estimates for strength, outcome in outcomes.items()})
         starts = {
-            start: _at_zero({strength: outcome.starts[start] for strength, outcome in outcomes.items()})
+            start: _at_zero(point, {strength: outcome.starts[start] for strength, outcome in outcomes.items()})
             for start in weakest.starts
         }
         return replace(weakest, estimates=estimates, starts=starts)
 
 
-def _at_zero(by_strength: dict[float, Estimates]) -> Estimates:
+def _at_zero(point: Point, by_strength: dict[float, Estimates]) -> Estimates:
     """The limit at zero strength of each quantity that every strength has."""
     limits = {
         key: at_zero_strength({strength: estimates[key] for strength, estimates in by_strength.items()})
         for key in by_strength[min(by_strength)]
         if all(key in estimates for estimates in by_strength.values())
     }
-    return with_faults_of_parts(limits)
+    return with_faults_of_parts(limits, point)

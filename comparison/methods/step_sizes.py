@@ -25,6 +25,8 @@ from reference.sampling import ORDERED_STARTS, Chain, measurement_seconds
 WEAK_FIELD = 10
 # Up to this volume slow tunnelling limits the error long before the step size does, so steps are longer by this factor.
 SMALL_VOLUME, LONGER_STEPS = 64, 1.5
+# In a gauge theory the weight is nearer to a Gaussian, for which the matrix scheme is exact, so steps are longer too.
+LONGER_ON_LINKS = 3
 # The cap on the rate that the determinant's zeros add in `_fastest_rate`. A higher rate would shorten the steps, and
 # leave a large lattice too few independent samples.
 FASTEST_AT_ZEROS = 50
@@ -81,9 +83,8 @@ def langevin_chains(point: Point, steps: Sequence[float] | None, relative_steps:
     if steps is None:
         # A small lattice tunnels slowly between its sectors, and takes LONGER_STEPS. A single site has no neighbours to
         # hold it in a sector, so it keeps the usual steps.
-        rate = _fastest_rate(point) / (
-            LONGER_STEPS if 1 < point.lattice.volume <= SMALL_VOLUME and not point.model.is_gauge else 1
-        )
+        is_small = 1 < point.lattice.volume <= SMALL_VOLUME and not point.model.is_gauge
+        rate = _fastest_rate(point) / (LONGER_STEPS if is_small else 1)
         # The steps name the samples and appear in the tables, so they are rounded to three digits.
         steps = [float(f"{step / rate:.3g}") for step in relative_steps]
     steps = sorted({float(plain(step)) for step in steps})
@@ -131,11 +132,8 @@ def _fastest_rate(point: Point) -> float:
     at_zero = min(max(at_zeros, default=0), FASTEST_AT_ZEROS)
     if not point.model.is_gauge:
         return group.casimir + 2 * largest_force(point) + at_zero
-    # A plaquette has 4 links, and the stiffest mode of the plaquettes has the rate 16τ. A loop has N_t links.
+    # A plaquette has 4 links, and their stiffest mode has the rate 16τ. A complex τ takes the links further from the
+    # group, which halves the steps. A loop has N_t links, so it moves N_t times as fast as a spin.
     of_plaquettes = (4 * group.casimir + 16 * abs(point.tau)) * (2 if point.tau.imag else 1)
     of_loops = point.lattice.extents[1] * (group.casimir + 2 * (largest_force(point) - link_force(point)) + at_zero)
-    return max(of_plaquettes, of_loops) / 3
-
-
-def cooling_steps(point: Point) -> int:
-    return 0 if point.is_real else 4 if point.tau.imag else 1
+    return max(of_plaquettes, of_loops) / LONGER_ON_LINKS

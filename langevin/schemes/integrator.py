@@ -35,6 +35,7 @@ class Integrator:
         most_blocks: A "block" is a few steps, after which the cheap observables are taken. One measurement is the mean
             of at most this many blocks. `langevin.rounds.blocks_for` gives a large lattice fewer.
         runaway_loop: A walker whose loops pass this size has run away. No fixed step could follow the flow out there.
+        keeps_order: Whether steps that were shortened or tamed leave the order of the bias as it is.
         loop: The for-loop that repeats the step. `reference.arrays.native_loop` is faster than the default, but
             cannot hold every operation.
     """
@@ -43,6 +44,7 @@ class Integrator:
     gpu_cost = 1
     most_blocks = 48
     runaway_loop = 1e3
+    keeps_order = True
     loop: Any = staticmethod(lax.fori_loop)
 
     def prepare(self, step: float) -> Any:

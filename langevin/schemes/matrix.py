@@ -45,12 +45,12 @@ STEEP = 2
 # The furthest that the drift may move a matrix in one step. It guards against a force that has grown since the last.
 LARGEST_MOVE = 1.0
 # Past this Tr UU†, rounding spoils the determinant, and the walker counts as having run away.
-LARGEST_NORM = {"float32": 300, "float64": 1e8}
+LARGEST_NORM = {"float32": 3e3, "float64": 1e8}
 # Stands for a force that has not been computed yet. A step of length 0 then finds it.
 UNKNOWN = -1
 
 
-class Settings(NamedTuple):
+class Parameters(NamedTuple):
     """The step size, and a `Matrix`'s three numerical settings. As arguments, they let methods share compiled code."""
 
     step: Array
@@ -97,6 +97,7 @@ class Matrix(Integrator):
 
     runaway_loop = ADAPTIVE_RUNAWAY
     gpu_cost = ADAPTIVE_COST
+    keeps_order = False
 
     @property
     def fewest_sites(self) -> int:  # type: ignore[override]
@@ -109,10 +110,10 @@ class Matrix(Integrator):
             return lax.fori_loop(first, end, body, carry)
         return native_loop(first, end, body, carry, size=carry[1].size)
 
-    def prepare(self, step: float) -> Settings:
+    def prepare(self, step: float) -> Parameters:
         kernel = Complex(*jnp.array([self.kernel.real, self.kernel.imag], self.precision))
         strength = jnp.asarray(self.strength, self.precision)
-        return Settings(jnp.asarray(step), jnp.asarray(self.cooling_steps), strength, kernel)
+        return Parameters(jnp.asarray(step), jnp.asarray(self.cooling_steps), strength, kernel)
 
     def start(self, group: Group, angles: Array) -> Array:
         # A gauge theory starts from matrices, and a spin model from angles.
@@ -132,8 +133,8 @@ class Matrix(Integrator):
     def save(self, state: Matrices) -> Array:
         return whole(state.end).astype(float).joined()
 
-    def advance(self, action: Any, state: Matrices, settings: Settings, noise: Noise) -> tuple[Matrices, Array]:
-        step = settings.step
+    def advance(self, action: Any, state: Matrices, parameters: Parameters, noise: Noise) -> tuple[Matrices, Array]:
+        step = parameters.step
         # At the second limit a step moves a matrix by a fifth, which lets a weak action take full steps far out.
         usual = jnp.maximum(action.largest_force * np.sqrt(size_of(state.end)), 0.2 / step)
 
@@ -142,7 +143,7 @@ class Matrix(Integrator):
             # The last force sets the step. The present one depends on the noise, which a step must not know of.
             is_steep = before.force > STEEP * usual
             dt = jnp.minimum(left, jnp.where(is_steep, usual / before.force, before.force != UNKNOWN) * step)
-            after, is_protected = self._moved(action, before.end, dt, settings, noise)
+            after, is_protected = self._moved(action, before.end, dt, parameters, noise)
             is_moving = stored(lambda: action.on_sites(left > 0))
 
             def unless_finished(new: Array, old: Array) -> Array:
@@ -160,14 +161,14 @@ class Matrix(Integrator):
         return state._replace(force=force), is_protected
 
     def _moved(
-        self, action: Any, start: Complex, dt: Array, settings: Settings, noise: Noise
+        self, action: Any, start: Complex, dt: Array, parameters: Parameters, noise: Noise
     ) -> tuple[Matrices, Array]:
         """One step of the length `dt` for each walker, and the matrices where it was cut or a pole was tamed."""
         size = size_of(start)
         dt = stored(lambda: action.on_sites(dt.astype(self.precision)))
 
         # 1. Half of the noise.
-        kernel = remedies.kernel_at(self.kernel_function, start)[0] if self.kernel_function else settings.kernel
+        kernel = remedies.kernel_at(self.kernel_function, start)[0] if self.kernel_function else parameters.kernel
         root = Complex.of(1j * jnp.sqrt(kernel.joined() / 2))
         width = stored(lambda: root * jnp.sqrt(dt))
         gaussian = hermitian_noise(noise, size, self.precision)
@@ -175,15 +176,15 @@ class Matrix(Integrator):
         midpoint = product(exponential(kick), start)
 
         # 2. The drift, and the other half.
-        force, loops, fields, is_tamed = force_of(action, midpoint, settings.step)
-        x = self.drift(action, midpoint, force, dt, settings)
+        force, loops, fields, is_tamed = force_of(action, midpoint, parameters.step)
+        x = self.drift(action, midpoint, force, dt, parameters)
         squared = stored(lambda: norm(x))
         time = stored(lambda: jnp.minimum(dt, LARGEST_MOVE * lax.rsqrt(squared)))
         curved = stored(lambda: (kernel * (dt * (size / 12 * (size > 1))) + 1.0) * time)
         end = product(exponential(stored(lambda: x * curved + kick)), midpoint)
 
         # 3. The cooling. A GPU would wait for the host at each step whose number it does not know.
-        cooling_steps = self.cooling_steps if on_gpu() else settings.cooling_steps
+        cooling_steps = self.cooling_steps if on_gpu() else parameters.cooling_steps
         end = lax.fori_loop(0, cooling_steps, lambda _, matrix: remedies.cooled(action, matrix), end)
         if self.cooling_function:
             end = self._applied(self.cooling_function, action, end)
@@ -192,7 +193,7 @@ class Matrix(Integrator):
         largest = jnp.where(is_near, _largest(action, squared), jnp.nan)
         return Matrices(end, midpoint, loops, fields, largest), is_tamed | (time < dt)
 
-    def drift(self, action: Any, at: Complex, force: Complex, dt: Array, settings: Settings) -> Complex:
+    def drift(self, action: Any, at: Complex, force: Complex, dt: Array, parameters: Parameters) -> Complex:
         """The X of this module's equation.
 
         Args:
@@ -200,7 +201,7 @@ class Matrix(Integrator):
             at: The matrices U.
             force: X₀.
             dt: The step that X is for, which tames the stabilising force.
-            settings: The constant kernel, and the strength of stabilisation.
+            parameters: The constant kernel, and the strength of stabilisation.
         """
         if self.kernel_function:
             kernel, by_p, by_q = remedies.kernel_at(self.kernel_function, at)
@@ -208,11 +209,14 @@ class Matrix(Integrator):
         else:
             # A real action keeps U unitary, but would amplify its rounding errors, so QCD codes project them out.
             # A unitary U needs an anti-Hermitian X. A complex kernel is meant to leave the group, so it keeps its X.
-            share = stored(lambda: (action.is_real * (settings.kernel.im == 0) / 2).astype(self.precision))
-            x = stored(lambda: (force - (force + adjoint(force)) * share) * settings.kernel)
+            share = stored(lambda: (action.is_real * (parameters.kernel.im == 0) / 2).astype(self.precision))
+            x = stored(lambda: (force - (force + adjoint(force)) * share) * parameters.kernel)
+        # No method stabilises in single precision, so that code is compiled without this.
         if self.precision == "float64":
             x = lax.cond(
-                settings.strength > 0, lambda: x + remedies.stabilising(action, at, settings.strength, dt), lambda: x
+                parameters.strength > 0,
+                lambda: x + remedies.stabilising(action, at, parameters.strength, dt),
+                lambda: x,
             )
         return x + in_algebra(self._applied(self.extra_drift, action, at)) if self.extra_drift else x
 
