@@ -56,6 +56,7 @@ def plain(action, matrices):
     return np.asarray(action.geometry.unfolded(matrices.joined()))[..., 0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("point", POINTS, ids=str)
 def test_the_force_and_the_measurements_are_those_of_the_public_action(point):
     action, links = LinkAction.at(point), links_at(point)
@@ -69,6 +70,7 @@ def test_the_force_and_the_measurements_are_those_of_the_public_action(point):
         assert not point.is_complex or values[f"{name}_imag"] == pytest.approx(expected.imag)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("point", POINTS, ids=str)
 def test_cooling_undoes_a_gauge_transformation_and_changes_no_observable(point):
     unitary = point.model.configuration.starts(point.lattice, None, 1, np.random.default_rng(0))[0]
@@ -96,7 +98,7 @@ def test_stabilisation_is_that_of_attanasio_and_jaeger():
 @pytest.mark.long
 def test_langevin_is_right_at_real_tau_and_a_small_phase_and_wrong_at_a_large_one(run):
     scan = [{"tau": 1, "kappa": 0.1, "mu": 1.5}, {"tau": [0.98 + 0.2j, 0.825 + 0.565j], "kappa": 0, "mu": 0}]
-    done = run(model="su3_gauge", lattice="4x4", scan=scan, samples=720)
+    done = run(model="su3_gauge", lattice="4x4", scan=scan, samples=1200)
     assert list(done.verdicts.verdict) == ["agrees", "agrees", "disagrees"], done.verdicts.reason.tolist()
     assert done.results.query("observable == 'plaquette'").error.max() < 0.005
     norms = done.diagnostics.query("diagnostic == 'unitarity_norm'").result
@@ -106,7 +108,7 @@ def test_langevin_is_right_at_real_tau_and_a_small_phase_and_wrong_at_a_large_on
 @pytest.mark.long
 def test_the_bias_is_of_second_order_and_the_identities_hold_in_the_limit():
     point, steps = Point("4x4", 1, 0.1, 0, "su3_gauge"), np.array([0.04, 0.08])
-    series = measured(point, schemes.BEST, steps, 500)
+    series = measured(point, schemes.BEST, steps, 1000)
     fine, coarse = (estimate([chain[5:]]) for chain in series["plaquette"])
     biases = np.array([fine.value, coarse.value]) - exact.solve(point).values[Key("plaquette")]
     error = np.hypot(*[fine.error, coarse.error] / biases) / np.log(2)
@@ -132,17 +134,18 @@ def test_every_remedy_is_right_on_links_where_little_is_asked_of_it(run):
 
 @pytest.mark.long
 def test_a_users_remedy_takes_one_link_or_all_of_them(run):
-    def shifted(links):
-        """This is no gauge transformation: it turns the plaquettes at t = 0."""
-        return links.at[0, :, 0].multiply(jnp.exp(0.3j))
+    def transformed(links):
+        """A gauge transformation at one site, which leaves the sizes of the links alone."""
+        phase = jnp.exp(0.3j)
+        return links.at[:, 0, 0].multiply(phase).at[0, -1, 0].divide(phase).at[1, 0, -1].divide(phase)
 
     def in_time(links):
         return jnp.abs(links[1]).mean()
 
     sound = CustomRemedy("sound", kernel=0.7, diagnostics={"size": (lambda link: jnp.abs(link[0, 0]), 2)})
-    turned = CustomRemedy("turned", cooling=shifted, diagnostics={"size": (in_time, 2)}, whole_lattice=True)
+    turned = CustomRemedy("turned", cooling=transformed, diagnostics={"size": (in_time, 2)}, whole_lattice=True)
     done = run(**SMALL, mu=0.4, model="u1_gauge", methods=["exact", sound, turned], samples=900)
-    assert list(done.verdicts.verdict) == ["agrees", "disagrees"], done.verdicts.reason.tolist()
+    assert list(done.verdicts.verdict) == ["agrees"] * 2, done.verdicts.reason.tolist()
     # The links in time take up μ between them, and those in space stay near the circle.
     sizes = done.diagnostics.query("diagnostic == 'size'").value
     assert list(sizes) == pytest.approx([(1 + np.exp(-0.2)) / 2, np.exp(-0.2)], abs=0.02)

@@ -41,6 +41,29 @@ def gains(seconds: int = 8, seed: int = 0) -> Table:
         }
 
 
+def gauge_gains(seconds: int = 12, seed: int = 0, count: int = 4) -> Table:
+    """The gain of `langevin` over scalar C in `su3_gauge`, as the geometric mean over the points and the observables.
+
+    Args:
+        seconds: The CPU time of each side at a point.
+        seed: Of the drawn couplings, and of our runs.
+        count: The number of points on each lattice.
+    """
+    random = np.random.default_rng(seed)
+    for lattice in "4x4", "16x8":
+        drawn = [[random.uniform(0.5, 2), log_uniform(random, (0.01, 0.1)), random.uniform(0, 3)] for _ in range(count)]
+        points = [Point(lattice, tau, kappa, mu, "su3_gauge") for tau, kappa, mu in np.round(drawn, 2)]
+        by_point = [_gains_at(point, "langevin", seconds, seed) for point in points]
+        yield {
+            "Lattice": lattice,
+            "Points": count,
+            "Seconds": seconds,
+            "Gain": f"{gmean(by_point, axis=None):.3g}",
+            "Lowest": f"{np.min(by_point):.1f}",
+            "`plaquette` alone": f"{gmean(by_point)[-1]:.3g}",
+        }
+
+
 def _draw_points(seed: int, count: int) -> list[Point]:
     """In both phases and the crossover, from a weak field to a strong one."""
     random = np.random.default_rng(seed)
@@ -57,9 +80,11 @@ def _draw_points(seed: int, count: int) -> list[Point]:
 def _gains_at(point: Point, method: str, seconds: float, seed: int) -> pd.Series:
     """The gain in each observable. The two sides run at once on one core each, and so meet the same load."""
     with ThreadPoolExecutor() as thread:
-        baseline = thread.submit(BASELINES[method], point, seconds)
+        baseline = thread.submit(
+            baselines.gauge_langevin if point.model.is_gauge else BASELINES[method], point, seconds
+        )
         run = fresh(scan=point.columns(), methods=method, budget=seconds, seed=seed, workers=1)
-    ours = run.results.set_index("observable").loc[baselines.MEASURED]
+    ours = run.results.set_index("observable").loc[point.model.deciding]
     series, spent = baseline.result()
     theirs = pd.DataFrame((estimate([chain]) for chain in series), index=ours.index)
     ratios = theirs.error**2 * spent / (ours.error**2 * ours.cpu_seconds)
