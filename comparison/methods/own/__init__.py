@@ -12,6 +12,7 @@ results.py        checks what its `analyse` returns
 custom.py         methods from plain functions: `CustomSampler` and `CustomLangevin`
 remedy.py         a third such method, `CustomRemedy`
 code.py           takes a user's functions to the workers
+pickling.py       pickles them, or names the object that cannot be pickled
 fingerprint.py    tells whether those functions have changed
 given.py          means and histories that were read from files
 """

@@ -14,7 +14,8 @@ from typing import Any
 import cloudpickle
 
 from comparison.methods.clock import free
-from comparison.methods.own.fingerprint import classes_in, fingerprint, pickled, unpicklable_in
+from comparison.methods.own.fingerprint import classes_in, fingerprint
+from comparison.methods.own.pickling import pickled, unpicklable_in
 from comparison.methods.simulation import Settings, Simulation
 from reference.errors import InputError, log
 

@@ -16,12 +16,11 @@ import random
 import sys
 import sysconfig
 import uuid
-from functools import lru_cache, partial
+from functools import lru_cache
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any, NamedTuple
 
-import cloudpickle
 import numpy as np
 
 # Code that uses one of these modules or names may depend on a file or a program, so each is listed as unseen.
@@ -52,25 +51,9 @@ class Fingerprint(NamedTuple):
 
 def fingerprint(code: Any, version: str = "") -> Fingerprint:
     """The fingerprint of this `code`, which is any object or function, together with the user's `version` of it."""
-    walk = _Walk()
+    walk = Walk()
     _stamps.cache_clear()
     return Fingerprint(walk.digest(code, version), list(walk.unseen), list(walk.modules))
-
-
-def pickled(code: Any) -> bytes:
-    """The pickle of this `code`. Raises an error if it has none that a worker could load."""
-    content = cloudpickle.dumps(code)
-    # Until one of its functions is used, pickle takes a library of ctypes. Its loading then fails on this class.
-    if b"PyCFuncPtrType" in content:
-        raise TypeError("cannot pickle a C library")
-    return content
-
-
-def unpicklable_in(code: Any) -> str:
-    """Names the object in this `code` that pickle refuses, such as an open file or a lock."""
-    walk = _UntilUnpicklable()
-    walk.digest(code, "")
-    return walk.culprit or "an object"
 
 
 def contents(code: Any) -> str:
@@ -84,12 +67,12 @@ def contents(code: Any) -> str:
 
 def classes_in(code: Any) -> list[type]:
     """The user's own classes that the `code` refers to."""
-    walk = _Walk()
+    walk = Walk()
     walk.digest(code, "")
-    return [thing for _, thing in walk.seen.values() if inspect.isclass(thing) and not _is_installed_object(thing)]
+    return [thing for _, thing in walk.seen.values() if inspect.isclass(thing) and not is_installed_object(thing)]
 
 
-class _Walk:
+class Walk:
     """Visits all that some code refers to. `of` gives a thing's essence: nested lists whose `repr` can be hashed.
 
     Attributes:
@@ -108,6 +91,7 @@ class _Walk:
         self.unseen: dict[str, None] = {}
 
     def digest(self, code: Any, version: str) -> str:
+        """The hash of all that the `code` refers to, and of its `version`."""
         try:
             essence = [self.of(code), *self.of_modules(), version]
         except RecursionError:
@@ -115,6 +99,7 @@ class _Walk:
         return hashlib.sha256(repr(essence).encode()).hexdigest()[:16]
 
     def of(self, thing: Any) -> Any:
+        """The essence of any `thing`."""
         # Numbers, text and tuples count by value alone, and so come before the check for a second visit.
         if thing is None or thing is ... or isinstance(thing, (numbers.Number, bytes)) or type(thing) is str:
             return repr(thing)
@@ -205,11 +190,11 @@ class _Walk:
     def _function(self, function: FunctionType) -> Any:
         """The essence of a function: its code, its defaults, its closure, and the globals that it names."""
         module = function.__globals__.get("__name__", "")
-        cells = tuple(_value_in(cell) for cell in function.__closure__ or ())
+        cells = tuple(value_in(cell) for cell in function.__closure__ or ())
         if is_installed(module, function.__code__.co_filename):
             # A library's function counts by its name. But a decorator's wrapper holds the user's function and the
             # decorator's options in its closure, and then that counts too.
-            wraps_users = not all(map(_is_installed_object, [inspect.unwrap(function), *filter(callable, cells)]))
+            wraps_users = not all(map(is_installed_object, [inspect.unwrap(function), *filter(callable, cells)]))
             return self._installed(module, function.__name__), self.of(cells) if wraps_users else False
         # A function from one of the user's imported modules adds that module to those that workers are sent. The
         # second test fails if no loaded module owns the function's globals, as after `exec`.
@@ -220,7 +205,7 @@ class _Walk:
         return self.of((function.__code__, function.__defaults__, function.__kwdefaults__, vars(function), cells, used))
 
     def _class(self, kind: type) -> Any:
-        if _is_installed_object(kind):
+        if is_installed_object(kind):
             return self._installed(kind.__module__, kind.__qualname__)
         attributes = tuple((name, value) for name, value in vars(kind).items() if _is_written(name, value))
         return kind.__qualname__, self.of((kind.__bases__, attributes))
@@ -238,13 +223,13 @@ class _Walk:
             content = self.of(thing.tolist()) if thing.dtype == object else hashlib.sha256(thing.tobytes()).hexdigest()
             return str(thing.dtype), thing.shape, content
         # jax.jit and functools.cache keep the function that they wrap as `__wrapped__`, and Numba as `py_func`.
-        inner = _is_installed_object(kind) and (getattr(thing, "__wrapped__", None) or getattr(thing, "py_func", None))
+        inner = is_installed_object(kind) and (getattr(thing, "__wrapped__", None) or getattr(thing, "py_func", None))
         if inner:
             return self.of((kind, inner))
         # This is a function of a compiled module, and not a compiled method of some object.
         if inspect.isbuiltin(thing) and (thing.__self__ is None or isinstance(thing.__self__, ModuleType)):
             name = thing.__module__ or ""
-            if _is_installed_object(thing):
+            if is_installed_object(thing):
                 return self._installed(name, thing.__name__)
             return self.of(sys.modules.get(name))
         try:
@@ -260,7 +245,7 @@ class _Walk:
         return self.of((kind, (*state[1:3], *(tuple(items or ()) for items in state[3:5]))))
 
 
-class _WithoutRandomNumbers(_Walk):
+class _WithoutRandomNumbers(Walk):
     """Passes over random generators, which change with every call and hold nothing of one chain."""
 
     def _object(self, thing: Any) -> Any:
@@ -274,36 +259,6 @@ class _WithoutRandomNumbers(_Walk):
         return None if is_key or is_generator else super()._object(thing)
 
 
-class _UntilUnpicklable(_Walk):
-    """Visits all that the code refers to, until it meets an object of a library that cannot be pickled."""
-
-    culprit = ""
-    # The name of the attribute, global or key that was entered last.
-    name = ""
-
-    def of(self, thing: Any) -> Any:
-        match thing:
-            case (str(name), _):
-                self.name = name
-        return None if self.culprit else super().of(thing)
-
-    def _function(self, function: FunctionType) -> Any:
-        # The plain walk visits the variables of a closure without their names.
-        self.of(tuple(zip(function.__code__.co_freevars, map(_value_in, function.__closure__ or ()), strict=True)))
-        return super()._function(function)
-
-    def _object(self, thing: Any) -> Any:
-        kind = type(thing)
-        # These only hold the user's code, so the search goes on inside them.
-        is_wrapper = kind is partial or hasattr(thing, "__wrapped__") or kind.__module__.startswith("comparison.")
-        if _is_installed_object(kind) and not is_wrapper:
-            try:
-                pickled(thing)
-            except Exception:
-                self.culprit = f"`{self.name}`, of type {kind.__name__}"
-        return super()._object(thing)
-
-
 def _is_written(name: str, value: Any) -> bool:
     """Whether a class's attribute is the user's, and not one that Python adds."""
     # Python adds a descriptor for each name in `__slots__`, and abstract classes get `_abc_impl`. A function counts
@@ -312,8 +267,8 @@ def _is_written(name: str, value: Any) -> bool:
     return isinstance(value, FunctionType) or not (name.startswith(("__", "_abc_")) or is_slot)
 
 
-def _value_in(cell: Any) -> Any:
-    """The value of a closure's variable, or None if it has not been assigned yet."""
+def value_in(cell: Any) -> Any:
+    """The value in the `cell` of a closure's variable, or None if it has not been assigned yet."""
     try:
         return cell.cell_contents
     except ValueError:
@@ -326,7 +281,8 @@ def _globals(code: CodeType) -> list[str]:
     return names + [name for inner in code.co_consts if isinstance(inner, CodeType) for name in _globals(inner)]
 
 
-def _is_installed_object(thing: Any) -> bool:
+def is_installed_object(thing: Any) -> bool:
+    """Whether this `thing`, a function or a class, comes from a module that `is_installed`."""
     if isinstance(thing, FunctionType):
         return is_installed(thing.__globals__.get("__name__", ""), thing.__code__.co_filename)
     module = getattr(thing, "__module__", None) or "builtins"
