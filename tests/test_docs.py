@@ -178,6 +178,7 @@ def test_no_star_of_a_conjugate_is_taken_for_emphasis():
 
 
 @pytest.mark.long
-def test_the_first_example_in_jax_agrees(tmp_path):
-    run_script(tmp_path, blocks("jax-methods.md", "python")[0])
-    assert list(load(tmp_path / "runs/walk").verdicts.verdict) == ["agrees"]
+def test_the_examples_in_jax_on_angles_and_on_links_agree(tmp_path):
+    run_script(tmp_path, *blocks("jax-methods.md", "python")[:2])
+    for name in ("walk", "links"):
+        assert list(load(tmp_path / "runs" / name).verdicts.verdict) == ["agrees"]

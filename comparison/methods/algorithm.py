@@ -54,6 +54,7 @@ class Algorithm:
         aliases: Other names by which a study's setting `expect` may call it. Only a judged file has one: `user`.
         runs_on_gpu: Whether its sampler follows the study's setting `device`.
         takes_links: Whether it applies to the gauge theories.
+        without_links: If not, the reason that a refusal gives.
         takes_complex: Whether it applies at complex couplings.
         trains: Whether it has a `train`.
         trained: What that gave. It is set only while `sampler` is called.
@@ -67,6 +68,7 @@ class Algorithm:
     aliases: tuple[str, ...] = ()
     runs_on_gpu = False
     takes_links = False
+    without_links = "it does not take links"
     takes_complex = False
     trains = False
     trained: State = {}
@@ -85,7 +87,7 @@ class Algorithm:
     def reason_to_skip(self, point: Point) -> str | None:
         """Its `refusal` at this `point`, after the two that follow from what kinds of point it takes."""
         if point.model.is_gauge and not self.takes_links:
-            return f"{self.name} does not apply to the gauge theory {point.model}, since it does not take links"
+            return f"{self.name} does not apply to the gauge theory {point.model}, since {self.without_links}"
         if point.is_complex and not self.takes_complex:
             return f"{self.name} does not apply at {point}, since it needs real couplings"
         return self.refusal(point)

@@ -34,6 +34,7 @@ class Method:
             sampled anew every time, unless you give a version, and change it when those do.
         authority: The method of highest authority at a point is the truth there. Flux has 1, and `exact` 2.
         rounds: Set it in the class for a computation that is complete after this many calls of `advance`.
+        takes_links: Set it if the method can move the links of a gauge theory. It gets no such points otherwise.
         options: The study's settings, once it runs.
         parameters: What `train` returned for the point at which the chains run.
     """
@@ -44,6 +45,7 @@ class Method:
     version = ""
     authority = 0
     rounds: int | None = None
+    takes_links = False
     options = Options()
     parameters: Any = None
 
@@ -67,20 +69,21 @@ class Method:
         """
 
     def start(self, point: Point, angles: Any, random: Any) -> Any:
-        """A chain's first state, in any form that `train` may return. By default it is the suggested angles.
+        """A chain's first state, in any form that `train` may return. By default it is the suggested one.
 
         Args:
             point: Where it runs.
             angles: The start that we suggest, shaped (rank, sites). They are complex, with no imaginary part.
+                In a gauge theory it is unitary links, shaped (2, N_x, N_t, N, N).
             random: The chain's own NumPy generator, or in a `JaxMethod` a key. Draw from it alone, and runs resume
                 exactly on any number of workers.
         """
         return angles
 
     def advance(self, point: Point, state: Any, step: float, random: Any) -> tuple[Any, Any]:
-        """A chain's next state, and what to measure: either angles, or a dict of measurements.
+        """A chain's next state, and what to measure: either its angles or links, or a dict of measurements.
 
-        The dict may hold `angles`, and a `weight`, `log_weight`, `phase` or `sign`; every mean is then ⟨wO⟩/⟨w⟩.
+        The dict may hold `angles` or `links`. With a `weight`, `log_weight`, `phase` or `sign`, every mean is ⟨wO⟩/⟨w⟩.
 
         Args:
             point: As for `start`.

@@ -100,11 +100,19 @@ def loops_from_angles(angles: np.ndarray) -> np.ndarray:
     return np.stack(SU3().loops(angles.swapaxes(0, 1)[:2].astype(complex), np), axis=1)
 
 
+def has_wrong_determinant(matrices: Any, xp: Any = np) -> Any:
+    """Whether any of these `matrices`, in the library `xp`, should be in SL(N, ℂ) but is not. 1×1 is for U(1)."""
+    size = matrices.shape[-1]
+    # A determinant has the degree N in the entries, so its rounding grows as that power of the largest.
+    return (
+        size > 1 and (abs(xp.linalg.det(matrices) - 1) > DETERMINANT_SLACK * abs(matrices).max((-2, -1)) ** size).any()
+    )
+
+
 def _loops_from_matrices(entries: np.ndarray) -> np.ndarray:
     """Tr P and Tr P⁻¹ in that same shape, from the matrices' entries, shaped (samples, sites, 9)."""
     matrices = entries.reshape(*entries.shape[:2], 3, 3)
-    # A determinant is cubic in the entries, so its rounding grows as the cube of the largest.
-    if (abs(np.linalg.det(matrices) - 1) > DETERMINANT_SLACK * abs(entries).max(axis=2) ** 3).any():
+    if has_wrong_determinant(matrices):
         raise InputError("the matrices must have determinant 1; check their real and imaginary parts")
     # k is P or its inverse, s the sample and x the site.
     return np.einsum("ksxii->skx", [matrices, np.linalg.inv(matrices)])

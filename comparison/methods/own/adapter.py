@@ -36,6 +36,8 @@ def as_algorithm(method: Method | Algorithm) -> Algorithm:
 class Adapter(Scripted):
     """Passes each question on to the user's `method`, and checks the answers."""
 
+    without_links = "it does not take links; set takes_links = True if it can move them"
+
     def __init__(self, method: Method) -> None:
         check_attributes(method)
         for name, value in vars(method).items():
@@ -47,6 +49,7 @@ class Adapter(Scripted):
         self.name, self.steps, self.order, self.version = method.name, method.steps, method.order, method.version
         # `rounds` counts only if it is set in the class, so an instance may use that name for something else.
         self.authority, self.rounds = method.authority, type(method).rounds
+        self.takes_links = method.takes_links
         self.has_own_analysis = type(method).analyse is not Method.analyse
         self.trains = type(method).train is not Method.train
         if self.trains:

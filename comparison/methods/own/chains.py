@@ -175,8 +175,8 @@ class _OwnChain:
     def start(self, seed: np.random.SeedSequence) -> State:
         random = np.random.default_rng(seed)
         # `sector` is the element of the centre at which the loops start, or None for a disordered start.
-        (angles,) = self.point.model.configuration.starts(self.point.lattice, self.chain.sector, 1, random) + 0j
-        state = self.trees.stored("chain", self.method.start(self.point, angles, random))
+        (suggested,) = self.point.model.configuration.starts(self.point.lattice, self.chain.sector, 1, random) + 0j
+        state = self.trees.stored("chain", self.method.start(self.point, suggested, random))
         return state | {"seed": random.integers(2**63, size=2)}
 
     def advance(self, state: State, round_: int) -> tuple[State, Measurements]:

@@ -39,6 +39,7 @@ class CustomSampler(Method):
         steps: The step sizes, if the chain has one. Without them there is no extrapolation.
         order: The power of the step size in the bias.
         version: As in `Method`.
+        takes_links: Likewise.
     """
 
     # The adapter takes this for its `Algorithm.revision`, which goes into the name of the stored samples.
@@ -53,8 +54,10 @@ class CustomSampler(Method):
         steps: Sequence[float] | None = None,
         order: float = 1,
         version: str = "",
+        takes_links: bool = False,
     ) -> None:
         self.order = None if steps is None else order
+        self.takes_links = takes_links
         # As attributes, the user's functions hide the methods `start` and `advance`, and are called without `self`.
         vars(self).update(name=name, start=start, advance=advance, steps=steps, version=version)
         _check(self)
@@ -97,6 +100,7 @@ class CustomLangevin(CustomScheme):
 
     # The user's step takes the place of SRA1's in this scheme's integrator.
     scheme = schemes.SRA1
+    without_links = "a CustomLangevin moves angles; for links use CustomRemedy, or a JaxMethod with takes_links = True"
 
     def __init__(
         self, name: str, step: Callable, *, order: float = 1, steps: Sequence[float] | None = None, version: str = ""

@@ -35,7 +35,7 @@ from reference.arrays import CPU_OPTIONS
 from reference.compiler import compiled
 from reference.sampling import Chain, Measurements, Sampler, State, chains_in, child, private
 
-# On a CPU a chain has walkers for this many sites. More would be no faster, and each must warm up by itself.
+# On a CPU a chain has walkers for this many sites, or links. More would be no faster, and each must warm up by itself.
 CPU_SITES = 256
 # A round has about this many operations for each of the sites that fill the device. That takes a few milliseconds.
 OPERATIONS_PER_SITE = 6000
@@ -71,17 +71,17 @@ class JaxChains(Sampler):
         self.is_divisible = devices.current() == devices.CPU
         self._batch = 1 if self.is_divisible else len(chains)
         sites = CPU_SITES if self.is_divisible else devices.GPU_SITES
-        self.walkers = method.walkers or math.ceil(sites / self._batch / point.lattice.volume)
+        self.walkers = method.walkers or math.ceil(sites / self._batch / point.lattice.matrices)
         count = self._batch * self.walkers
         # Compiling needs only the shapes and types of the arguments.
-        angles = np.zeros((count, *point.model.configuration.shape(point.lattice)), complex)
+        starts = np.zeros((count, *point.model.configuration.shape(point.lattice)), complex)
         seed = np.zeros(2, np.uint32)
         with free():
-            operations, parts = self._inspect(angles[0])
+            operations, parts = self._inspect(starts[0])
             self.steps = int(np.clip(OPERATIONS_PER_SITE * sites // (operations * count), 1, MOST_STEPS))
-            self._measured = self.steps if parts.angles is None else min(self.steps, MOST_MEASURED)
-            self._start = compiled(self._started, angles, seed, **CPU_OPTIONS)
-            leaves = jax.eval_shape(self._started, angles, seed)
+            self._measured = self.steps if parts.configuration is None else min(self.steps, MOST_MEASURED)
+            self._start = compiled(self._started, starts, seed, **CPU_OPTIONS)
+            leaves = jax.eval_shape(self._started, starts, seed)
             self._run = compiled(self._round, leaves, seed, np.zeros(count), 0, **CPU_OPTIONS)
             shape = self._measured, self._batch, self.walkers
             parts = jax.tree.map(lambda one: jax.ShapeDtypeStruct(shape + one.shape, one.dtype), parts)
@@ -93,12 +93,12 @@ class JaxChains(Sampler):
         state: State = {"round": 0}
         for first in chosen or range(0, len(self.chains), self._batch):
             random = np.random.default_rng(child(seed, first))
-            angles = [
+            starts = [
                 self._point.model.configuration.starts(self._point.lattice, chain.sector, self.walkers, random)
                 for chain in self.chains[first : first + self._batch]
             ]
             to_start, to_advance = random.integers(2**32, size=(2, 2), dtype=np.uint32)
-            state |= _entries(self._start(np.concatenate(angles) + 0j, to_start), first)
+            state |= _entries(self._start(np.concatenate(starts) + 0j, to_start), first)
             state[private("seed", first)] = to_advance
         return state
 
@@ -115,10 +115,10 @@ class JaxChains(Sampler):
 
     # What is compiled. A "leaf" is one of the arrays in a state, with an axis for the walkers in front.
 
-    def _started(self, angles: Array, seed: Array) -> list[Array]:
-        """The leaves of the walkers that start at these `angles`."""
-        keys = jax.random.split(key_from(seed), len(angles))
-        states = jax.vmap(self._first_state)(angles, keys)
+    def _started(self, starts: Array, seed: Array) -> list[Array]:
+        """The leaves of the walkers with these suggested `starts`."""
+        keys = jax.random.split(key_from(seed), len(starts))
+        states = jax.vmap(self._first_state)(starts, keys)
         return _as_leaves(jax.tree.map(_converted, states, self._types))
 
     def _round(self, leaves: list[Array], seed: Array, step_sizes: Array, round_: Array) -> tuple[list[Array], Parts]:
@@ -128,7 +128,7 @@ class JaxChains(Sampler):
         keys = jax.random.split(key_from(seed + round_.astype(seed.dtype)), (self.steps + 1, count))
         states = jax.tree.map(_restored, self._structure.unflatten(leaves), self._types)
         states, parts = lax.scan(lambda states, row: jax.vmap(self._step)(states, step_sizes, row), states, keys[:-1])
-        if parts.angles is not None:
+        if parts.configuration is not None:
             # The measured steps are evenly spaced from a random first one, since a user's step may have a period.
             spaced = np.arange(self._measured)[:, None] * self.steps // self._measured
             chosen = (jax.random.randint(keys[-1, 0], [count], 0, self.steps) + spaced) % self.steps
@@ -136,9 +136,9 @@ class JaxChains(Sampler):
         shape = self._measured, self._batch, self.walkers
         return _as_leaves(states), jax.tree.map(lambda array: array.reshape(*shape, *array.shape[2:]), parts)
 
-    def _first_state(self, angles: Array, key: Array) -> Any:
+    def _first_state(self, start: Array, key: Array) -> Any:
         """The start of one walker."""
-        state = self._method.start(self._point, angles, key)
+        state = self._method.start(self._point, start, key)
         for leaf in jax.tree.leaves(state):
             if not isinstance(leaf, (Array, np.ndarray, np.generic, Number)):
                 raise InputError(f"{NO_PYTREE.format(type(leaf).__name__)} ({_place_of(self._method.start)})")
@@ -158,11 +158,11 @@ class JaxChains(Sampler):
         except ValueError as error:
             raise InputError(f"{error} ({_place_of(self._method.advance)})") from None
 
-    def _inspect(self, angles: np.ndarray) -> tuple[int, Parts]:
+    def _inspect(self, start: np.ndarray) -> tuple[int, Parts]:
         """Find the types in a walker's state. Returns the operations in its step, and the types of what it measures."""
         key = jax.random.key(0)
         generators = _global_generators()
-        self._types = jax.eval_shape(self._first_state, angles, key)
+        self._types = jax.eval_shape(self._first_state, start, key)
         self._structure: Any = jax.tree.structure(self._types)
         # A step may change a type, as from real angles to complex ones, and the next step another that depends on it.
         # The start is converted to the types in which that ends.

@@ -27,6 +27,7 @@ class Scripted(Algorithm):
         user_code: The state of the code when the study began.
     """
 
+    takes_complex = True
     steps: Sequence[float] | None = None
     order: float | None = None
     version = ""
@@ -70,6 +71,9 @@ class Scripted(Algorithm):
 
 class Stored(Scripted):
     """A user's method as a run's folder knows it, from its `description`. It can be analysed, but not sampled."""
+
+    # The manifest lists the points at which it ran, so it need refuse none.
+    takes_links = True
 
     def __init__(self, description: dict[str, Any]) -> None:
         vars(self).update(description)
