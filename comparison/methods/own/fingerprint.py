@@ -51,7 +51,7 @@ class Fingerprint(NamedTuple):
 
 def fingerprint(code: Any, version: str = "") -> Fingerprint:
     """The fingerprint of this `code`, which is any object or function, together with the user's `version` of it."""
-    walk = Walk()
+    walk = CodeWalk()
     _stamps.cache_clear()
     return Fingerprint(walk.digest(code, version), list(walk.unseen), list(walk.modules))
 
@@ -67,12 +67,12 @@ def contents(code: Any) -> str:
 
 def classes_in(code: Any) -> list[type]:
     """The user's own classes that the `code` refers to."""
-    walk = Walk()
+    walk = CodeWalk()
     walk.digest(code, "")
     return [thing for _, thing in walk.seen.values() if inspect.isclass(thing) and not is_installed_object(thing)]
 
 
-class Walk:
+class CodeWalk:
     """Visits all that some code refers to. `of` gives a thing's essence: nested lists whose `repr` can be hashed.
 
     Attributes:
@@ -245,7 +245,7 @@ class Walk:
         return self.of((kind, (*state[1:3], *(tuple(items or ()) for items in state[3:5]))))
 
 
-class _WithoutRandomNumbers(Walk):
+class _WithoutRandomNumbers(CodeWalk):
     """Passes over random generators, which change with every call and hold nothing of one chain."""
 
     def _object(self, thing: Any) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 from comparison.methods.clock import free
 from comparison.reading.columns import WEIGHTS
 from comparison.reading.configurations import has_wrong_determinant, loops_from_angles
-from reference import Point, weighted
+from reference import InputError, Point, weighted
 from reference.errors import unknown
 from reference.observables import CORRELATORS, IMAGINARY, MEASURED, SLABS
 
@@ -88,7 +88,7 @@ def measurements_of(point: Point, returned: Any, any_name: bool = False) -> dict
         with free():
             from langevin.external import measure_loops
         if point.model.is_gauge and has_wrong_determinant(configuration):
-            raise ValueError(WRONG_DETERMINANT)
+            raise InputError(WRONG_DETERMINANT)
         batch = configuration[None] if point.model.is_gauge else loops_from_angles(configuration[None])
         ((_, values),) = measure_loops(point, batch, parts.needs_complex(any_name))
         measured |= {name: value[0] for name, value in values.items()}

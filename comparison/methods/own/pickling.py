@@ -8,7 +8,7 @@ from typing import Any
 
 import cloudpickle
 
-from comparison.methods.own.fingerprint import Walk, is_installed_object, value_in
+from comparison.methods.own.fingerprint import CodeWalk, is_installed_object, value_in
 
 
 def pickled(code: Any) -> bytes:
@@ -27,7 +27,7 @@ def unpicklable_in(code: Any) -> str:
     return walk.culprit or "an object"
 
 
-class _UntilUnpicklable(Walk):
+class _UntilUnpicklable(CodeWalk):
     """Visits all that the code refers to, until it meets an object of a library that cannot be pickled."""
 
     culprit = ""
