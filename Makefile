@@ -5,7 +5,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # The long tests compile for a GPU, which XLA can do only on Linux.
 CUDA = $(if $(filter Linux,$(shell uname)),.venv/cuda/installed)
 
-.PHONY: run test test-long lint manual benchmark
+.PHONY: run test test-long cuda lint manual benchmark
 
 run: .venv/installed
 	$(BIN)/python -m comparison.run $(ARGS)
@@ -13,8 +13,10 @@ run: .venv/installed
 test: .venv/installed-test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder -rs $(ARGS)
 
-test-long: .venv/installed-test $(CUDA)
+test-long: .venv/installed-test cuda
 	$(BIN)/python -m pytest -m long -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+cuda: $(CUDA)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -37,7 +39,7 @@ $(BIN)/python:
 # With the extra `test`, or with `dev`, which adds the tools for lint and the manual.
 .venv/installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --no-compile --editable ".[$*]"
-	touch $@ .venv/installed
+	touch $@ .venv/installed .venv/installed-test
 
 # XLA's compiler for CUDA, at the version of JAX. It is kept off Python's path, since JAX warns if it finds no GPU for it.
 .venv/cuda/installed: .venv/installed-test
