@@ -30,7 +30,13 @@ SLOWEST = ["truth", "store", "reports", "flux", "flux_rare", "stored_formats", "
 
 def pytest_collection_modifyitems(items):
     ranks = {f"test_{name}.py": rank for rank, name in enumerate(SLOWEST)}
-    items.sort(key=lambda item: ranks.get(item.path.name, len(ranks)))
+
+    def rank(item):
+        # A long test that forgets the compiled code goes first, when there is none yet to lose.
+        forgets = item.get_closest_marker("long") and "recompiled" in item.fixturenames
+        return -1 if forgets else ranks.get(item.path.name, len(ranks))
+
+    items.sort(key=rank)
 
 
 @pytest.fixture(scope="session")
@@ -53,6 +59,12 @@ def run(tmp_path_factory):
             return compare(*study, out=folder, report=report, progress=False, executor=thread, workers=1, **options)
 
     return run
+
+
+@pytest.fixture
+def one_core(monkeypatch):
+    """A study in another process gets one worker by default. A second would load and compile the same code again."""
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
 
 
 @pytest.fixture

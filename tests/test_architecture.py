@@ -215,7 +215,7 @@ def extended(tmp_path_factory):
 
 
 @pytest.mark.long
-def test_the_recipes_for_a_model_a_method_a_scheme_and_a_diagnostic_work(extended, tmp_path):
+def test_the_recipes_for_a_model_a_method_a_scheme_and_a_diagnostic_work(extended, tmp_path, one_core):
     scans = [{"methods": ["exact", "my_reweighting"], "samples": 16_000}, {"methods": "langevin_heun", "samples": 480}]
     study = "".join(f"[[scan]]\nmethods = {own['methods']!r}\nsamples = {own['samples']}\n" for own in scans)
     (tmp_path / "both.toml").write_text(study)
@@ -226,7 +226,7 @@ def test_the_recipes_for_a_model_a_method_a_scheme_and_a_diagnostic_work(extende
 
 
 @pytest.mark.long
-def test_the_recipe_for_a_group_gives_right_values(extended, tmp_path):
+def test_the_recipe_for_a_group_gives_right_values(extended, tmp_path, one_core):
     study = "lattice = 3\ntau = 0.1\nkappa = 0.3\nmu = 0.5\nsamples = 1200\nmodel = 'z4'\nmodels.z4.group = 'z4'"
     (tmp_path / "z4.toml").write_text(study)
     methods = ["exact", "flux", "reweighting", "series"]

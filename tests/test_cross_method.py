@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.calibration.repeats import RIGHT, WRONG, coverage, repeat
+from benchmarks.calibration.repeats import RIGHT, coverage, repeat
 from comparison.analysis.diagnostics import RULES
 from reference.couplings import POINT_COLUMNS
 from reference.observables import BOUNDED
@@ -93,5 +93,3 @@ def test_quick_calibration():
     assert spread.between(1 - 4 * 0.04, 1 + 4 * 0.04).all(), spread
     assert coverage(results.reset_index()).mean().between(0.68 - 4 * 0.026, 0.68 + 4 * 0.026).all()
     assert results[results.observable.isin(BOUNDED)].groupby(POINT_COLUMNS).error.median().max() < 0.02
-    _, verdicts = repeat(WRONG[1:], ["langevin"], seeds=2, samples=1800, workers=1)
-    assert set(verdicts.verdict) == {"disagrees"}

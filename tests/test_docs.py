@@ -17,6 +17,12 @@ from comparison.planning.study import Study
 from reference.models.observables import OBSERVABLES
 
 DOCS = tables.ROOT / "docs"
+# Drawing a report takes as long as most examples.
+NO_REPORT = """
+import comparison, functools
+comparison.compare = functools.partial(comparison.compare, report=False)
+comparison.benchmark = functools.partial(comparison.benchmark, report=False)
+"""
 
 
 def blocks(page, language):
@@ -46,10 +52,10 @@ def test_the_python_examples_run_as_a_script_with_no_main_guard(tmp_path):
 
 
 @pytest.mark.long
-def test_the_example_of_a_model_runs_and_loads_again(tmp_path):
+def test_the_example_of_a_model_runs_and_loads_again(tmp_path, one_core):
     example, *others = blocks("models.md", "python")
     assert len(example.splitlines()) <= 10
-    run_script(tmp_path, example, *others)
+    run_script(tmp_path, NO_REPORT, example, *others)
     done = analysed_again(tmp_path / "runs/two_masses")
     assert list(done.verdicts.query("method == 'flux'").verdict) == ["agrees"] * 2
     in_file = Study.of(tomllib.loads(*blocks("models.md", "toml"))).models["two_masses"]
@@ -57,17 +63,17 @@ def test_the_example_of_a_model_runs_and_loads_again(tmp_path):
 
 
 @pytest.mark.long
-def test_the_examples_of_methods_run_and_load_again(tmp_path):
+def test_the_examples_of_methods_run_and_load_again(tmp_path, one_core):
     example, *others = blocks("own-methods.md", "python")
     assert len(example.splitlines()) <= 25
-    run_script(tmp_path, example, *others)
+    run_script(tmp_path, NO_REPORT, example, *others)
     for name in ("formula", "my_reweighting"):
         assert list((done := analysed_again(tmp_path / "runs" / name)).verdicts.verdict) == ["agrees"]
     assert 0.5 < done.results.average_phase.max() < 1
 
 
 @pytest.mark.long
-def test_the_trained_contour_agrees_where_the_flat_one_has_no_signal(tmp_path):
+def test_the_trained_contour_agrees_where_the_flat_one_has_no_signal(tmp_path, one_core):
     (example,) = (block for block in blocks("jax-methods.md", "python") if "class TrainedContour" in block)
     assert len(example.splitlines()) <= 40
     assert int(re.search(r"budget=(\d+)", example)[1]) <= 60
@@ -117,9 +123,9 @@ def test_the_example_study_meets_its_expectations(run, tmp_path):
 
 
 @pytest.mark.long
-def test_the_walk_through_finds_the_failure_its_cause_and_the_cure(tmp_path):
-    printed = []
-    for block in blocks("walkthrough.md", "sh"):
+def test_the_walk_through_finds_the_failure_its_cause_and_the_cure(tmp_path, one_core):
+    printed, (first, *others) = [], blocks("walkthrough.md", "sh")
+    for block in (first.strip() + " --no-report", *others):
         script = block.replace("python", f'"{sys.executable}"')
         done = subprocess.run(["sh", "-ec", script], cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
@@ -133,8 +139,8 @@ def test_the_walk_through_finds_the_failure_its_cause_and_the_cure(tmp_path):
 
 
 @pytest.mark.long
-def test_the_example_of_the_suite_runs(tmp_path):
-    run_script(tmp_path, *blocks("suite.md", "python"))
+def test_the_example_of_the_suite_runs(tmp_path, one_core):
+    run_script(tmp_path, NO_REPORT, *blocks("suite.md", "python"))
     score = load(next((tmp_path / "runs").iterdir())).leaderboard.query("source == 'this run'")
     assert (score.wrong.item(), score.solved.item() > 0) == (0, True)
 
@@ -145,7 +151,7 @@ def test_the_example_results_file_is_judged(run, tmp_path):
 
 
 @pytest.mark.long
-def test_the_example_in_c_is_built_and_judged_as_the_page_says(tmp_path):
+def test_the_example_in_c_is_built_and_judged_as_the_page_says_and_solves_a_problem_of_the_suite(run, tmp_path):
     (tmp_path / "docs").symlink_to(DOCS)
     script = blocks("program.md", "sh")[0].replace("python", f'"{sys.executable}"').strip() + " --no-report"
     done = subprocess.run(["sh", "-ec", script], cwd=tmp_path, capture_output=True, text=True)
@@ -156,6 +162,9 @@ def test_the_example_in_c_is_built_and_judged_as_the_page_says(tmp_path):
     assert list(judged.verdicts.verdict) == ["agrees"]
     assert set(judged.results.query("method == 'euler'").observable) == set(OBSERVABLES)
     assert set(judged.diagnostics.diagnostic) == set(RULES) - {"starts"}
+    scores = run("suite", judge=tmp_path / "euler.dat", tier=1).leaderboard
+    (score,) = scores.query("source == 'this run' and method == 'euler'").itertuples()
+    assert (score.solved, score.wrong, score.cost > 0) == (1, 0, True)
 
 
 def words_of(heading):
@@ -178,7 +187,7 @@ def test_no_star_of_a_conjugate_is_taken_for_emphasis():
 
 
 @pytest.mark.long
-def test_the_examples_in_jax_on_angles_and_on_links_agree(tmp_path):
+def test_the_examples_in_jax_on_angles_and_on_links_agree(tmp_path, one_core):
     run_script(tmp_path, *blocks("jax-methods.md", "python")[:2])
     for name in ("walk", "links"):
         assert list(load(tmp_path / "runs" / name).verdicts.verdict) == ["agrees"]

@@ -155,12 +155,20 @@ def test_the_contenders_are_right(run, model, methods):
     assert done.results.query("observable == 'density'").error.max() < 0.005
 
 
-@pytest.mark.parametrize("method", ["langevin", "langevin_euler", "langevin_sra1"])
+@pytest.mark.parametrize(
+    "method, fugacities",
+    [
+        ("langevin", [(0.3, 0.3), (0.3, 0.01), (4, 0.01), (1000, 0.01)]),
+        # These two have one drift, in the angles, so they share out the points.
+        ("langevin_euler", [(0.3, 0.01), (1000, 0.01)]),
+        ("langevin_sra1", [(0.3, 0.3), (4, 0.01)]),
+    ],
+)
 @pytest.mark.long
-def test_langevin_is_right_away_from_the_zeros(run, method):
-    scan = [at("su3_det2", h, h_bar).columns() for h, h_bar in ((0.3, 0.3), (0.3, 0.01), (4, 0.01), (1000, 0.01))]
+def test_langevin_is_right_away_from_the_zeros(run, method, fugacities):
+    scan = [at("su3_det2", h, h_bar).columns() for h, h_bar in fugacities]
     done = run(scan=scan, methods=["exact", method], samples=960, tolerance=0.1)
-    assert list(done.verdicts.verdict) == ["agrees"] * 4, done.verdicts.reason.tolist()
+    assert list(done.verdicts.verdict) == ["agrees"] * len(scan), done.verdicts.reason.tolist()
     assert "fail" not in set(done.diagnostics.query("mu == 0").result)
 
 

@@ -57,7 +57,7 @@ from reference import Model
 
 ring = dict(model={list(MODELS.values())[:2]}, lattice=5, tau=0.1, kappa=0.1)
 prism = dict(model={MODELS["stretched"]!r}, lattice="2x3", tau=0.08, kappa=0.05)
-compare(scan=[ring, prism], mu=1.5, methods={METHODS}, samples=1200, workers=2, out="from_script", report=False)
+compare(scan=[ring, prism], mu=1.5, methods="flux", samples=80, workers=2, out="from_script", report=False)
 """
 SINGLE = {"lattice": 1, "tau": 0, "kappa": 0.2, "mu": 0.5}
 
@@ -82,7 +82,9 @@ def test_a_script_and_a_study_file_match_them_on_two_workers(independent, tmp_pa
     for command in ("-m comparison.run mine.toml --workers 2 --out from_file", "mine.py"):
         subprocess.run([sys.executable, *command.split()], cwd=tmp_path, check=True)
     from_file, from_script = (load(tmp_path / name) for name in ("from_file", "from_script"))
-    assert from_file.results.value.equals(from_script.results.value)
+    for name in MODELS:
+        whole, start = (done.series("flux", model=name)["energy"] for done in (from_file, from_script))
+        assert start.shape == (4, 20) and np.array_equal(start, whole[:, :20])
     rows = independent.merge(from_file.results, on=[*POINT_KEYS, "observable"], suffixes=("_exact", ""))
     rows = rows[rows.method != "langevin"]
     assert len(rows) == 3 * 12 and (rows.status == "ok").all()

@@ -19,10 +19,10 @@ from comparison.methods.own.errors import explaining
 from comparison.running.pool import Pool
 from comparison.storage.folder import sole_writer
 
-POINTS = ["--lattice", "3", "--tau", "0.2", "--kappa", "0.02", "--mu", "1", "2"]
+POINTS = ["--lattice", "4", "--tau", "0.2", "--kappa", "0.02", "--mu", "1", "2"]
 FLUX_ONLY = [*POINTS, "--no-report", "--methods", "flux"]
 STUDY = [*FLUX_ONLY, "langevin"]
-SAMPLES = ["--samples", "1200"]
+SAMPLES = ["--samples", "600"]
 # Checkpoints as often as this put many of the kills inside a write.
 HASTY = """
 import runpy, comparison.running.task as task

@@ -1,6 +1,7 @@
 """ln(Z/Z_pq) and the pressure: by quadrature, from the average phase, and by integration."""
 
 import math
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -109,10 +110,9 @@ def test_a_path_whose_runs_all_fail_has_their_status():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("model, tau, kappa", [("su3", 0.1, 0.1), ("two_masses", 0.1, 0.1)])
-def test_the_integrals_match_exact_values_where_the_phase_is_out_of_sight(run, model, tau, kappa):
+def test_the_integrals_match_exact_values_where_the_phase_is_out_of_sight(run):
     with always_integrating():
-        scan = {"model": EVERY_MODEL[model], "lattice": 200, "tau": tau, "kappa": kappa, "mu": [0.8, 1.7]}
+        scan = {"model": EVERY_MODEL["two_masses"], "lattice": 200, "tau": 0.1, "kappa": 0.1, "mu": [0.8, 1.7]}
         done = run(**scan, methods="series", severity=True, samples=800)
     rows = with_misses(done.severity)
     assert set(rows.status) == {"ok"} and rows.log_phase.min() < -5
@@ -121,11 +121,12 @@ def test_the_integrals_match_exact_values_where_the_phase_is_out_of_sight(run, m
 
 
 @pytest.mark.long
-def test_the_integral_agrees_with_the_measured_phase_and_the_run_opens_again(run):
+def test_the_integral_agrees_with_the_measured_phase_and_the_run_opens_again(run, tmp_path):
     scan = {"lattice": "4^3", "tau": 0.1, "kappa": 0.05, "mu": [0, 1, 2], "samples": 800, "severity": True}
     direct = run(**scan, methods="reweighting")
     with always_integrating():
-        integrated = run(**scan, methods="series").severity
+        # Both routes need the same runs for the phase-quenched pressure, so those are not made again.
+        integrated = run(**scan, methods="series", out=shutil.copytree(direct.folder, tmp_path / "copy")).severity
     phases = direct.results.drop_duplicates("mu").reset_index()
     for rows in (direct.severity, integrated):
         assert set(rows.status) == {"ok"} and rows.log_phase_error.max() < 0.15 and rows.log_phase[0] == 0

@@ -2,8 +2,6 @@
 
 import io
 import math
-import subprocess
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -155,14 +153,6 @@ def test_a_python_method_is_ranked_among_ours_and_its_run_opens_again(tmp_path, 
     assert "The leaderboard" in (tmp_path / "report.html").read_text()
     for again in (load(tmp_path), analyse(tmp_path, report=False)):
         pd.testing.assert_frame_equal(again.leaderboard, done.leaderboard)
-
-
-@pytest.mark.long
-def test_the_example_in_c_solves_its_problem_at_a_known_cost(run, tmp_path):
-    source = Path(__file__).parent.parent / "docs/example/langevin.c"
-    subprocess.run(f"cc -O2 '{source}' -o euler -lm && ./euler > euler.dat", shell=True, check=True, cwd=tmp_path)
-    row = row_of(run("suite", judge=tmp_path / "euler.dat", tier=1), "euler")
-    assert (row.solved, row.wrong, row.cost > 0) == (1, 0, True)
 
 
 @pytest.mark.parametrize(

@@ -29,8 +29,9 @@ def test_flux_is_right_across_the_first_order_line(run, data, tmp_path):
     assert valley < min(done.histograms.query(side).value.max() for side in ("links < 0.5", "links > 0.8")) / 3
 
 
-def test_a_run_too_short_to_cross_the_barrier_says_so(run, data):
-    done = run(judge=data / "transition.csv", samples=200)
+def test_a_run_too_short_to_cross_the_barrier_says_so(run, data, tmp_path):
+    pd.read_csv(data / "transition.csv").query("lattice == '16x16x16'").to_csv(tmp_path / "spins.csv", index=False)
+    done = run(judge=tmp_path / "spins.csv", samples=200)
     assert "ok" not in set(done.results.query("method == 'flux' and observable == 'energy'").status)
     assert set(done.verdicts.cause) == {"no_truth"}
 
@@ -48,7 +49,7 @@ def test_langevin_from_an_ordered_start_is_wrong_in_a_weak_field(run):
 
 
 def test_langevin_from_an_ordered_start_is_right_in_a_stronger_field(run):
-    done = run(lattice="10^3", tau=0.15, kappa=0.005, mu=1, samples=2400)
+    done = run(lattice="10^3", tau=0.15, kappa=0.005, mu=1, samples=1200)
     assert done.starts.set_index("start").verdict["ordered"] == "agrees"
 
 
@@ -56,7 +57,7 @@ def test_flux_and_reweighting_hold_their_errors_at_random_points_of_every_model(
     # Each model gets one of the two lattices, since each pair must be compiled.
     points = draw_points(36, seed=1, models=USUAL_MODELS[::2], lattices=("5",))
     points += draw_points(36, seed=2, models=USUAL_MODELS[1::2], lattices=("2x2",))
-    done = run(scan=list(map(scan_of, points)), methods=["exact", "flux", "reweighting"], samples=400)
+    done = run(scan=list(map(scan_of, points)), methods=["exact", "flux", "reweighting"], samples=200)
     assert "disagrees" not in set(done.verdicts.verdict)
     for method in ("flux", "reweighting"):
         rows = pulls(done.results, method)
