@@ -24,6 +24,8 @@ Part = tuple[list[Chain], dict[str, Any]]
 
 # The time of one step at one site, in the quickest scheme on a fast processor, and the same on one link.
 STEP_SECONDS, LINK_SECONDS = 2e-8, 1e-7
+# In a weaker field of the quarks, one step of cooling keeps the unitarity norm of the links under about 0.005.
+GENTLE_FIELD = 0.5
 
 
 class Langevin(Algorithm):
@@ -76,11 +78,8 @@ class Langevin(Algorithm):
 
     def parts(self, point: Point) -> list[Part]:
         """All chains at this `point`, in groups that each have their own keyword arguments of `LangevinSampler`."""
-        settings = {}
-        if self.scheme.on(point.model) is schemes.BEST:
-            # A real action keeps the matrices unitary. A complex τ drives every link away, and not just the loops.
-            settings["cooling_steps"] = 0 if point.is_real else 4 if point.tau.imag else 2
-        return [(self.chains(point), settings)]
+        is_best = self.scheme.on(point.model) is schemes.BEST
+        return [(self.chains(point), {"cooling_steps": _cooling_steps(point)} if is_best else {})]
 
     def joined(self, samplers: list[Independent]) -> Independent:
         """One sampler from the `samplers` of the `parts`, on a CPU."""
@@ -101,6 +100,15 @@ class Langevin(Algorithm):
 
     def analyse(self, point: Point, history: History) -> Outcome:
         return analyse_langevin(point, history, step_sizes.order_of(self.scheme, point, history.chains))
+
+
+def _cooling_steps(point: Point) -> int:
+    """The steps of cooling after each step of `schemes.BEST`. The further it drifts from the group, the more."""
+    if point.is_real:
+        return 0
+    if point.tau.imag:
+        return 4
+    return 1 if point.field < GENTLE_FIELD else 2
 
 
 class Euler(Langevin):
