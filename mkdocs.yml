@@ -66,6 +66,7 @@ nav:
       - determinant.md
       - xy.md
       - remedies.md
+      - gauge.md
       - rivals.md
       - transitions.md
       - published.md

@@ -14,6 +14,7 @@ Read in this order:
     action, neighbours, quarks      the local fields and the drift
     bounds, steps, noise            the drift's size at real angles, the spacing of measurements, the random numbers
     schemes/                        the ways to take a step; they use `eigenvalues` and `matrices`
+    remedies, links/                cooling and stabilisation, and the gauge theories, for `schemes/matrix`
     measure, generator, probes      the observables, and what the diagnostics need
     rounds, sampler                 one measurement of one chain, and all the chains
     batched                         all the chains in one call, on a GPU
