@@ -21,11 +21,11 @@ from jax.flatten_util import ravel_pytree
 from langevin.links.action import action_at
 from langevin.measure import over_common_phase
 from langevin.rounds import one_round
-from langevin.sampler import RETRIES, Compiled, starting
+from langevin.sampler import RETRIES, Compiled, Family, starting
 from langevin.schemes import Scheme
 from langevin.schemes.integrator import Integrator
 from langevin.steps import GPU_STRIDE
-from reference import Lattice, Model, Point, devices
+from reference import Point, devices
 from reference.arrays import split_mix
 from reference.compiler import Packing, compiled, own_settings
 from reference.sampling import WALKERS, Chain, Measurements, Sampler, State, child
@@ -57,7 +57,7 @@ class BatchedSampler(Sampler):
             # Equal integrators may differ in a setting that a GPU compiles in, such as the number of cooling steps.
             key = integrator, reweighted, len(chains), walkers, repr(integrator)
             prepared = [own.prepare(chain.step) for chain, own in zip(chains, integrators, strict=True)]
-            code = _compiled_for(point.model, point.lattice, point.is_complex, *key)
+            code = _compiled_for(Family.of(point), *key)
             self._batches.append(_Batch(point, chains, code, prepared))
 
     @own_settings()
@@ -112,18 +112,12 @@ class _Batch:
 
 @lru_cache(maxsize=32)
 def _compiled_for(
-    model: Model,
-    lattice: Lattice,
-    is_complex: bool,
-    integrator: Integrator,
-    reweighted: bool,
-    chains: int,
-    walkers: int,
-    settings: str,
+    family: Family, integrator: Integrator, reweighted: bool, chains: int, walkers: int, settings: str
 ) -> Compiled:
     """As in `langevin.sampler`, for this many `chains`. `settings` is only part of the cache's key."""
     packing = Packing()
-    sites = lattice.matrices * walkers
+    sites = family.lattice.matrices * walkers
+    couplings, as_action, one_start = family.examples(walkers)
 
     @partial(jax.vmap, in_axes=(None, 0, 0, 0, None))
     def run(couplings: Array, prepared: Any, before: Array, seed: Array, round_: Array) -> tuple[Array, Array, Array]:
@@ -134,13 +128,8 @@ def _compiled_for(
         )
         return jnp.where(has_run_away.any(), before, saved), packing.pack(values), has_run_away.any()
 
-    # Only the shapes and types of these examples matter.
-    example = Point(lattice, 0, 0, 0, model)
-    couplings, as_action = ravel_pytree(action_at(example, walkers, is_complex))
     prepared = jax.tree.map(lambda leaf: jnp.stack([leaf] * chains), integrator.prepare(0.01))
-    angles = jax.ShapeDtypeStruct(
-        (chains, *starting(example, 0, 1, np.random.default_rng(0)).shape[:-1], sites), complex
-    )
-    start = jax.vmap(partial(integrator.start, model.group))
+    angles = jax.ShapeDtypeStruct((chains, *one_start.shape), complex)
+    start = jax.vmap(partial(integrator.start, family.model.group))
     examples = couplings, prepared, jax.eval_shape(start, angles), np.zeros(chains, np.uint64), 0
     return Compiled(compiled(start, angles), compiled(run, *examples), packing, walkers)

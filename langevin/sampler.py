@@ -40,6 +40,29 @@ class Compiled(NamedTuple):
     walkers: int
 
 
+class Family(NamedTuple):
+    """The points that share their compiled code, since their couplings are only its arguments."""
+
+    model: Model
+    lattice: Lattice
+    is_complex: bool
+
+    @classmethod
+    def of(cls, point: Point) -> Family:
+        """The family of this `point`."""
+        return cls(point.model, point.lattice, point.is_complex)
+
+    def examples(self, walkers: int) -> tuple[Array, Callable[[Array], Any], np.ndarray]:
+        """For so many `walkers`: couplings, the function that makes an action of those, and a start.
+
+        Only their shapes and types matter. The couplings are one array, since a dozen single numbers make a short round
+        several percent slower.
+        """
+        point = Point(self.lattice, 0, 0, 0, self.model)
+        couplings, as_action = ravel_pytree(action_at(point, walkers, self.is_complex))
+        return couplings, as_action, starting(point, 0, walkers, np.random.default_rng(0))
+
+
 class LangevinSampler(Independent):
     """The chains of one scheme.
 
@@ -57,7 +80,7 @@ class LangevinSampler(Independent):
         integrator = scheme.on(point.model).integrator(**settings)
         prepare = cache(integrator.prepare)
         with own_settings():
-            code = _compiled_for(point.model, point.lattice, point.is_complex, integrator, reweighted)
+            code = _compiled_for(Family.of(point), integrator, reweighted)
             couplings, _ = ravel_pytree(action_at(point, code.walkers))
             members = [
                 _Walkers(point, chain, code, partial(code.run, couplings, prepare(chain.step), stride))
@@ -111,18 +134,16 @@ def starting(point: Point, sector: int | None, walkers: int, random: np.random.G
         random: The source of random numbers.
     """
     if point.model.is_gauge:
-        return Geometry.flat(
-            np.moveaxis(point.model.configuration.starts(point.lattice, sector, walkers, random), 0, -1)
-        )
+        links = point.model.configuration.starts(point.lattice, sector, walkers, random)
+        return Geometry.flat(np.moveaxis(links, 0, -1))
     return point.model.group.starting_angles(sector, point.lattice.volume * walkers, random) + 0j
 
 
 @lru_cache(maxsize=32)
-def _compiled_for(
-    model: Model, lattice: Lattice, is_complex: bool, integrator: Integrator, reweighted: bool
-) -> Compiled:
+def _compiled_for(family: Family, integrator: Integrator, reweighted: bool) -> Compiled:
     """The couplings and the step size are arguments of the compiled code, so a scan compiles once."""
-    walkers = math.ceil(integrator.fewest_sites / lattice.matrices)
+    walkers = math.ceil(integrator.fewest_sites / family.lattice.matrices)
+    couplings, as_action, angles = family.examples(walkers)
     packing = Packing()
 
     def run(couplings: Array, *arguments: Any) -> tuple[Array, Array, Array]:
@@ -132,13 +153,8 @@ def _compiled_for(
             saved, values, has_run_away = one_round(integrator, reweighted, action, *arguments)
         return saved, packing.pack(values), has_run_away
 
-    # Only the shapes and types of these examples matter, so the couplings are zero.
-    # The couplings are passed as one array, since a dozen single numbers make a short round several percent slower.
-    example = Point(lattice, 0, 0, 0, model)
-    couplings, as_action = ravel_pytree(action_at(example, walkers, is_complex))
-    seeds = np.zeros(lattice.matrices * walkers, np.uint64)
-    angles = starting(example, 0, walkers, np.random.default_rng(0))
-    start = compiled(partial(integrator.start, model.group), angles, **CPU_OPTIONS)
+    seeds = np.zeros(family.lattice.matrices * walkers, np.uint64)
+    start = compiled(partial(integrator.start, family.model.group), angles, **CPU_OPTIONS)
     # These stand for the arguments of `one_round`: target, prepared, stride, saved, seeds and round_number.
     examples = couplings, integrator.prepare(0.01), 1, start(angles), seeds, 0
     return Compiled(start, compiled(run, *examples, **CPU_OPTIONS), packing, walkers)

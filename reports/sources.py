@@ -11,6 +11,7 @@ BIBLIOGRAPHY = TEMPLATES / "sources.bib"
 # Every run cites this tool, the model, and the analysis of the errors.
 ALWAYS = ("testbed", "gattringer2011", "wolff2004")
 LANGEVIN = ("parisi1983", "aarts2012")
+ON_MATRICES = (*LANGEVIN, "leimkuhler2013")
 # The keys in the bibliography, for each built-in method.
 SOURCES = {
     "exact": (),
@@ -19,10 +20,10 @@ SOURCES = {
     "langevin_euler": LANGEVIN,
     "langevin_sra1": (*LANGEVIN, "roessler2010"),
     "langevin_reweighted": (*LANGEVIN, "bloch2017"),
-    "langevin_matrix": LANGEVIN,
-    "langevin_cooled": (*LANGEVIN, "seiler2013"),
-    "langevin_stabilised": (*LANGEVIN, "seiler2013", "attanasio2019", "hansen2024"),
-    "langevin_kernel": (*LANGEVIN, "seiler2013", "okamoto1989"),
+    "langevin_matrix": ON_MATRICES,
+    "langevin_cooled": (*ON_MATRICES, "seiler2013"),
+    "langevin_stabilised": (*ON_MATRICES, "seiler2013", "attanasio2019", "hansen2024"),
+    "langevin_kernel": (*ON_MATRICES, "seiler2013", "okamoto1989"),
     "reweighting": ("ferrenberg1988",),
     "taylor": ("allton2002",),
     "imaginary_mu": ("deforcrand2002",),

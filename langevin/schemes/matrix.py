@@ -18,6 +18,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -101,11 +102,12 @@ class Matrix(Integrator):
 
     @property
     def fewest_sites(self) -> int:  # type: ignore[override]
+        """Single precision fills the processor's cache with more matrices, and gains more from long arrays."""
         return 256 if self.precision == "float32" else 64
 
     def loop(self, first: Any, end: Any, body: Any, carry: tuple[Matrices, Array]) -> Any:
-        # A native loop cannot hold all that users may write, such as the inverse of a matrix. The comparison ignores
-        # the three numerical settings, so only a user's functions can make the two differ.
+        """The loop of `body` and `carry` from `first` to `end`. A native one cannot hold all that users may write."""
+        # The comparison ignores the three numerical settings, so only a user's functions can make the two differ.
         if self != Matrix(precision=self.precision):
             return lax.fori_loop(first, end, body, carry)
         return native_loop(first, end, body, carry, size=carry[1].size)
@@ -187,7 +189,8 @@ class Matrix(Integrator):
         cooling_steps = self.cooling_steps if on_gpu() else parameters.cooling_steps
         end = lax.fori_loop(0, cooling_steps, lambda _, matrix: remedies.cooled(action, matrix), end)
         if self.cooling_function:
-            end = self._applied(self.cooling_function, action, end)
+            # A user's function may change the physics, so it must not act on a step of length 0.
+            end = jax.tree.map(partial(jnp.where, dt > 0), self._applied(self.cooling_function, action, end), end)
 
         is_near = action.by_walker(stored(lambda: norm(midpoint))).max(axis=0) < LARGEST_NORM[self.precision]
         largest = jnp.where(is_near, _largest(action, squared), jnp.nan)
