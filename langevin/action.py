@@ -151,7 +151,7 @@ class Action:
     @stage
     def inverses(self, loops: Loops, step: Array | float) -> list[Complex]:
         """The slow half of `local_fields`: 1/Q of each species at these `loops`, tamed for this `step`."""
-        return [quarks.inverse(species, loops, step) for species in self._nonlinear]
+        return [quarks.inverse(self.model.group, species, loops, step) for species in self._nonlinear]
 
     def with_quarks(self, loops: Loops, fields: Fields, inverses: list[Complex]) -> Fields:
         """The other half of `local_fields`: `fields` plus the quarks' part at these `loops`, from the `inverses`."""
@@ -163,7 +163,7 @@ class Action:
     def or_tamed(self, marked: Array, loops: Loops, step: Array) -> Array:
         """The sites that are `marked`, together with those where a `step` of this size tames a pole at the `loops`."""
         for species in self._nonlinear:
-            marked |= quarks.is_tamed(species, loops, step)
+            marked |= quarks.is_tamed(self.model.group, species, loops, step)
         return marked
 
     @property

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from reference import Point
+from reference import Point, rounding
 from reference.groups import Group
 from reference.models.quark import Species
 
@@ -20,7 +20,17 @@ STEEPEST = 20
 
 def largest_force(point: Point) -> float:
     """The largest |∂S/∂φ| of any one eigenvalue's angle φ, at this `point`."""
-    return sum(species_force(point.model.group, species) for species in point.species) + link_force(point)
+    return sum(quark_forces(point)) + link_force(point)
+
+
+def quark_forces(point: Point) -> list[float]:
+    """The part of `largest_force` from each of the species at this `point`.
+
+    In U(1) the process moves to the circle of `rounding.radius`. What counts is how near to that the zeros lie.
+    """
+    radius = rounding.radius(point) if point.model.has_zeros else 1
+    moved = (kind._replace(h=kind.h / radius if kind.is_anti else kind.h * radius) for kind in point.species)
+    return [species_force(point.model.group, kind) for kind in moved]
 
 
 def link_force(point: Point) -> float:

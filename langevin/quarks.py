@@ -13,6 +13,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from reference.arrays import Complex
+from reference.groups import Group
+from reference.models.polynomial import L_STAR, L
 from reference.models.quark import Species
 
 # At the distance d from a zero of Q the drift is n/d. Where d is below this times √(n·step), the drift is "tamed", that
@@ -21,15 +23,16 @@ from reference.models.quark import Species
 NEAREST_ZERO = 0.25
 
 
-def inverse(species: Species, loops: tuple[Complex, Complex], step: Array | float) -> Complex:
-    """1/Q of the `species` at these `loops`. Near a zero it falls to 0 in place of growing, unless `step` is 0."""
+def inverse(group: Group, species: Species, loops: tuple[Complex, Complex], step: Array | float) -> Complex:
+    """1/Q of the `species` at these `loops` of the `group`. Near a zero it falls to 0, unless `step` is 0."""
     polynomial = species.at_each_site(species.factor.polynomial, *loops)
-    return polynomial.conj() * (1 / jnp.maximum(polynomial.norm_squared(), _tamed_below(species, step)))
+    return polynomial.conj() * (1 / jnp.maximum(polynomial.norm_squared(), _tamed_below(group, species, loops, step)))
 
 
-def is_tamed(species: Species, loops: tuple[Complex, Complex], step: Array) -> Array:
-    """The sites where `inverse` differs from 1/Q, for the same `species`, `loops` and `step`."""
-    return species.at_each_site(species.factor.polynomial, *loops).norm_squared() < _tamed_below(species, step)
+def is_tamed(group: Group, species: Species, loops: tuple[Complex, Complex], step: Array) -> Array:
+    """The sites where `inverse` differs from 1/Q, for the same `group`, `species`, `loops` and `step`."""
+    polynomial = species.at_each_site(species.factor.polynomial, *loops)
+    return polynomial.norm_squared() < _tamed_below(group, species, loops, step)
 
 
 def local_fields(species: Species, loops: tuple[Complex, Complex], inverse: Complex) -> list[Complex]:
@@ -43,7 +46,11 @@ def local_fields(species: Species, loops: tuple[Complex, Complex], inverse: Comp
     ]
 
 
-def _tamed_below(species: Species, step: Array | float) -> Array:
+def _tamed_below(group: Group, species: Species, loops: tuple[Complex, Complex], step: Array | float) -> Array:
     """|Q|² at the edge of the tamed region. The slope is about how fast Q changes with an angle."""
     _, polynomial, power, _ = species.factor
+    if group.is_abelian:
+        # Here μ takes all loops far from the circle, so the slope must be the one where they are.
+        by_angle = L * polynomial.derivative("p") - L_STAR * polynomial.derivative("q")
+        return NEAREST_ZERO**2 * power * step * species.at_each_site(by_angle, *loops).norm_squared()
     return (NEAREST_ZERO * jnp.sqrt(power * step) * polynomial.slope(abs(species.h))) ** 2

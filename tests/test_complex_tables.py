@@ -56,7 +56,7 @@ def test_points_that_differ_only_in_an_imaginary_part_stay_apart(run):
 
 @pytest.mark.parametrize("point", [GAUGE | {"tau": 1}, SITE | {"mu": 0.5j}])
 def test_flux_is_refused_with_what_to_use(point):
-    with pytest.raises(InputError, match="flux does not apply.*Use exact"):
+    with pytest.raises(InputError, match="flux does not apply.*use exact"):
         plan(Study.of(point | {"methods": "flux"}))
 
 

@@ -153,6 +153,15 @@ def test_a_users_remedy_takes_one_link_or_all_of_them(run):
         run(**SMALL, mu=0, methods=turned)
 
 
+@pytest.mark.long
+def test_in_u1_the_loops_may_move_far_from_the_circle(run):
+    """μ only rescales the loops, by e⁶ here. The quarks' force is then gentle, however large h is."""
+    done = run(**SMALL, mu=-6, model="u1_gauge", samples=900)
+    rows = done.results.query("method == 'langevin' and observable in ['polyakov', 'plaquette']")
+    assert_right(rows, "langevin")
+    assert (rows.error < 0.05 * rows.truth).all() and rows.protected_share.max() < 0.01
+
+
 @pytest.mark.parametrize("method", ["langevin_euler", "langevin_sra1", "langevin_reweighted", "flux"])
 def test_methods_without_links_are_refused(run, method):
     with pytest.raises(InputError, match=method):

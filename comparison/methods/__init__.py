@@ -60,7 +60,7 @@ class Options:
     """The settings of a study that change how a method samples. `budget` and `samples` are those of the scan."""
 
     precision: float | None = setting(
-        between(1e-12, 1e3), "ERROR", "stop early once polyakov, polyakov_conj and energy have errors this small"
+        between(1e-12, 1e3), "ERROR", "stop early once the observables that decide a verdict have errors this small"
     )
     chains: int = setting(whole_number(1, 1024), "N", "the fewest chains of flux and Langevin at a point", 1)
     steps: tuple[float, ...] | None = setting(

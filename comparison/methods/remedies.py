@@ -123,7 +123,8 @@ class WithKernel(_Scanned):
             return math.inf if math.isnan(value) else value
 
         def is_ok(phase: float) -> bool:
-            return all(outcomes[phase].estimates[Key(name)].is_ok for name in point.model.deciding)
+            deciding = with_imaginary(point, point.model.deciding)
+            return all(outcomes[phase].estimates[Key(name)].is_ok for name in deciding)
 
         # If no phase gives `ok` values, all of them compete.
         best = min(list(filter(is_ok, outcomes)) or outcomes, key=norm)

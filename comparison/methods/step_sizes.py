@@ -13,7 +13,7 @@ import numpy as np
 
 from comparison.analysis.statistics.extrapolation import Order
 from comparison.methods import Options
-from langevin.bounds import largest_force, link_force, species_force
+from langevin.bounds import largest_force, quark_forces
 from langevin.schemes import Scheme
 from reference import Point, devices
 from reference.events import sector_fields
@@ -125,8 +125,8 @@ def _fastest_rate(point: Point) -> float:
     """
     group = point.model.group
     at_zeros = [
-        (species_force(group, species) / species.factor.power**2) ** 2
-        for species in point.species
+        (force / species.factor.power**2) ** 2
+        for species, force in zip(point.species, quark_forces(point), strict=True)
         if species.factor.has_zeros
     ]
     at_zero = min(max(at_zeros, default=0), FASTEST_AT_ZEROS)
@@ -135,5 +135,5 @@ def _fastest_rate(point: Point) -> float:
     # A plaquette has 4 links, and their stiffest mode has the rate 16τ. A complex τ takes the links further from the
     # group, which halves the steps. A loop has N_t links, so it moves N_t times as fast as a spin.
     of_plaquettes = (4 * group.casimir + 16 * abs(point.tau)) * (2 if point.tau.imag else 1)
-    of_loops = point.lattice.extents[1] * (group.casimir + 2 * (largest_force(point) - link_force(point)) + at_zero)
+    of_loops = point.lattice.extents[1] * (group.casimir + 2 * sum(quark_forces(point)) + at_zero)
     return max(of_plaquettes, of_loops) / LONGER_ON_LINKS

@@ -83,9 +83,6 @@ def plan(study: Study) -> list[Job]:
 
 def _refusal_of(name: str, point: Point, reason: object) -> str:
     """The message for a refusal. A user's `reason` may leave out the method's name, or be just True."""
-    if name == "flux" and (point.model.is_gauge or point.is_complex):
-        size = "at any size" if point.model.is_gauge else "if the lattice is small"
-        return f"{reason}. Use exact, which gives the truth there {size}"
     if isinstance(reason, str) and name in reason:
         return reason
     return f"{name} refuses {point}" + (f": {reason}" if isinstance(reason, str) else "")

@@ -15,6 +15,7 @@ from comparison.planning.plan import Job
 from comparison.running import segment as segments
 from comparison.running.segment import Piece, Request
 from comparison.storage.store import Progress, Segment, Store
+from reference.observables import with_imaginary
 from reference.sampling import State, measurement_seconds, needed_by
 
 # The CPU time of one piece of work.
@@ -91,7 +92,7 @@ class Task:
             estimate.is_ok and estimate.error <= self._precision
             for job in self._jobs
             for key, estimate in job.method.outcome(job.point, history).estimates.items()
-            if key.observable in (INTEGRATED if job.node else job.point.model.deciding)
+            if key.observable in (INTEGRATED if job.node else with_imaginary(job.point, job.point.model.deciding))
         )
 
     def resume(self) -> None:

@@ -45,7 +45,7 @@ from reference.groups import Group
 STEEP = 2
 # The furthest that the drift may move a matrix in one step. It guards against a force that has grown since the last.
 LARGEST_MOVE = 1.0
-# Past this Tr UU†, rounding spoils the determinant, and the walker counts as having run away.
+# Past this Tr UU†, rounding spoils the determinant in SU(N), and the walker counts as having run away.
 LARGEST_NORM = {"float32": 3e3, "float64": 1e8}
 # Stands for a force that has not been computed yet. A step of length 0 then finds it.
 UNKNOWN = -1
@@ -193,7 +193,7 @@ class Matrix(Integrator):
             end = jax.tree.map(partial(jnp.where, dt > 0), self._applied(self.cooling_function, action, end), end)
 
         is_near = action.by_walker(stored(lambda: norm(midpoint))).max(axis=0) < LARGEST_NORM[self.precision]
-        largest = jnp.where(is_near, _largest(action, squared), jnp.nan)
+        largest = jnp.where(is_near | (size == 1), _largest(action, squared), jnp.nan)
         return Matrices(end, midpoint, loops, fields, largest), is_tamed | (time < dt)
 
     def drift(self, action: Any, at: Complex, force: Complex, dt: Array, parameters: Parameters) -> Complex:

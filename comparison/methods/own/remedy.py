@@ -27,7 +27,7 @@ class CustomRemedy(CustomScheme):
         name: For the tables and the report.
         kernel: K in dP = (K X dt + i√(2K) dW) P: a complex number with a positive real part, or a holomorphic
             function `kernel(p, q)` of Tr P and Tr P⁻¹. We add the term with its gradient.
-        drift: `drift(P)` gives a matrix, whose traceless part is added to X.
+        drift: `drift(P)` gives a matrix, which is added to X. In SU(N) its trace is taken out.
         cooling: `cooling(P)` gives the matrix after each step. A number asks for that many steps of our own cooling.
         diagnostics: By name, pairs of a function and a limit. The mean of `function(P)` fails above that limit.
         order: The power of the step in the bias. By default it is 2, or 1 with a `drift` or a kernel function.
