@@ -61,7 +61,7 @@ def of_configuration(keep_complex: bool, action: Any, traces: Array) -> dict[str
             links = apart(Complex.of(Geometry.flat(traces[..., None].astype(complex))))
             action = replace(action, quarks=replace(action.quarks, is_complex=action.is_complex or keep_complex))
             _, loops, plaquettes, _ = action.force(links)
-            values = of_links.observables(action, of_links.moments(action, loops, plaquettes), loops)
+            values = of_links.observables(action, of_links.moments(action, loops, (plaquettes, plaquettes)), loops)
             probed = partial(of_links.probes, action, links)
         else:
             loops = Loops(*map(Complex.of, traces))

@@ -64,7 +64,7 @@ def test_the_force_and_the_measurements_are_those_of_the_public_action(point):
     slope = jax.jit(jax.grad(lambda x: point.action(links + x @ links), holomorphic=True))(0 * links)
     assert np.allclose(plain(action, force), in_algebra(np.asarray(slope).mT))
 
-    values = measure.observables(action, measure.moments(action, loops, plaquettes), loops)
+    values = measure.observables(action, measure.moments(action, loops, (plaquettes, plaquettes)), loops)
     for name, expected in point.observables(links).items():
         assert values[name] == pytest.approx(expected.real)
         assert not point.is_complex or values[f"{name}_imag"] == pytest.approx(expected.imag)

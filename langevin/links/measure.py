@@ -18,14 +18,21 @@ from reference.arrays import Complex
 from reference.compiler import stored
 
 
-def moments(action: LinkAction, loops: Loops, plaquettes: Complex) -> Array:
-    """The moments of this `action`, from its `loops` and from Tr U_p + Tr U_p⁻¹ of its `plaquettes`."""
+def moments(action: LinkAction, loops: Loops, plaquettes: tuple[Complex, Complex]) -> Array:
+    """The moments of this `action`, from its `loops` and its `plaquettes`.
+
+    The plaquettes are each Tr U_p + Tr U_p⁻¹: at this instant, and as the mean over the last step. A plaquette may fly
+    far out and back within one step. An instant would catch that rarely, as a spike, while the mean counts it evenly.
+    """
     of_quarks = stored(lambda: site_derivatives(action.quarks.species, *loops))
     p, q, by_lambda, twice, by_mu = map(Complex.joined, action.quarks.means([*loops, *of_quarks]))
-    traces = action.quarks.means(plaquettes).joined()
+    now, averaged = map(Complex.joined, action.quarks.means(plaquettes))
     in_space, in_time = action.lattice.extents
-    values = moments_from(in_space, p, q, Derivatives(by_lambda + action.tau.joined() * in_time * traces, twice, by_mu))
-    return measure.stacked(action, values | {"plaquette": traces / (2 * action.model.group.largest_loop)})
+    coupling = action.tau.joined() * in_time
+    # The square of the energy needs the instant.
+    values = moments_from(in_space, p, q, Derivatives(by_lambda + coupling * now, twice, by_mu))
+    values["energy"] = -(by_lambda + coupling * averaged)
+    return measure.stacked(action, values | {"plaquette": averaged / (2 * action.model.group.largest_loop)})
 
 
 def observables(action: LinkAction, moments: Array, loops: Loops) -> dict[str, Array]:

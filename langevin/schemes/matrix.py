@@ -61,13 +61,21 @@ class Parameters(NamedTuple):
 
 
 class Matrices(NamedTuple):
-    """U at the `end` of a step, and at its `midpoint`. The rest is of the midpoint, and `force` is the largest |X|."""
+    """U at the `end` of a step, and at its `midpoint`.
+
+    Attributes:
+        loops: The Polyakov loops at the midpoint.
+        fields: What else is measured there: a spin model's `Fields`, or a gauge theory's plaquettes.
+        force: For each walker, the largest √(Tr XX†) there.
+        averaged: The mean of the `fields` over a step that was taken as several shorter ones.
+    """
 
     end: Complex
     midpoint: Complex
     loops: Loops
     fields: Any
     force: Array
+    averaged: Any
 
 
 @dataclass(frozen=True)
@@ -130,7 +138,7 @@ class Matrix(Integrator):
         # The first step fills in the rest.
         _, *shapes, _ = jax.eval_shape(force_of, action, matrix, 0.0)
         loops, fields = jax.tree.map(jnp.zeros_like, shapes)
-        return Matrices(matrix, matrix, loops, fields, jnp.full(action.walkers, UNKNOWN, self.precision))
+        return Matrices(matrix, matrix, loops, fields, jnp.full(action.walkers, UNKNOWN, self.precision), fields)
 
     def save(self, state: Matrices) -> Array:
         return whole(state.end).astype(float).joined()
@@ -155,9 +163,15 @@ class Matrix(Integrator):
             after = jax.tree.map(unless_finished, after, before)._replace(end=after.end)
             # A NaN in the force marks a walker that has run away. It stays until `observe` passes it on.
             after = after._replace(force=after.force + 0 * before.force)
+            share = stored(lambda: action.on_sites(dt / step))
+            averaged = jax.tree.map(lambda old, new: old + new * share[: len(new)], before.averaged, after.fields)
+            after = after._replace(averaged=averaged)
             return (after, was_protected | (is_moving & (is_protected | action.on_sites(is_steep)))), dt
 
-        start = state, jnp.zeros(noise.seeds.shape, bool)
+        start = (
+            state._replace(averaged=jax.tree.map(jnp.zeros_like, state.averaged)),
+            jnp.zeros(noise.seeds.shape, bool),
+        )
         (state, is_protected), nan_if_lost, _ = in_substeps(substep, action, start, step, noise)
         force = state.force + nan_if_lost[: action.walkers].astype(self.precision)
         return state._replace(force=force), is_protected
@@ -194,7 +208,7 @@ class Matrix(Integrator):
 
         is_near = action.by_walker(stored(lambda: norm(midpoint))).max(axis=0) < LARGEST_NORM[self.precision]
         largest = jnp.where(is_near | (size == 1), _largest(action, squared), jnp.nan)
-        return Matrices(end, midpoint, loops, fields, largest), is_tamed | (time < dt)
+        return Matrices(end, midpoint, loops, fields, largest, fields), is_tamed | (time < dt)
 
     def drift(self, action: Any, at: Complex, force: Complex, dt: Array, parameters: Parameters) -> Complex:
         """The X of this module's equation.
@@ -226,7 +240,8 @@ class Matrix(Integrator):
     def observe(self, action: Any, state: Matrices) -> tuple[Loops, Any]:
         # A NaN in the loops tells `langevin.rounds` that this copy of the lattice has run away.
         nan_if_lost = jnp.tile(0 * state.force, action.lattice.volume)
-        return Loops(state.loops.p + nan_if_lost, state.loops.q), state.fields
+        loops = Loops(state.loops.p + nan_if_lost, state.loops.q)
+        return loops, (state.fields, state.averaged) if action.model.is_gauge else state.fields
 
     def probes(self, action: Any, state: Matrices) -> dict[str, Array]:
         if isinstance(action, LinkAction):
