@@ -16,7 +16,6 @@ from dataclasses import replace
 import numpy as np
 
 from comparison.analysis import masses, traces, unseen, weights
-from comparison.analysis.artefacts import SINGLE_ROUNDING
 from comparison.analysis.history import WATCHED, History
 from comparison.analysis.outcome import Estimates, Outcome, Rows
 from comparison.analysis.statistics.extrapolation import Order, extrapolate, settled, slope
@@ -33,6 +32,8 @@ from reference.weighted import LOG_WEIGHT, MODULUS, OF_THE_WEIGHT, imaginary
 # A history has one of these measurements if we measured its configurations ourselves: `drift_tail` comes from our
 # probes, and `protected` from our Langevin sampler. `reference.probes` defines both.
 FROM_CONFIGURATIONS = {"drift_tail", "protected"}
+# A part that must vanish counts as rounding below this. Near a pole, single precision's 10⁻⁷ grows a thousandfold.
+ONLY_ROUNDING = 1e-3
 # With these statuses, it helps to see what each chain did.
 UNSETTLED = (Status.UNMIXED, Status.DRIFTING)
 
@@ -108,7 +109,7 @@ def without_rounding(point: Point, quantities: dict[Key, Linear]) -> dict[Key, L
     cleaned = dict(quantities)
     for key, quantity in quantities.items():
         size = max(1, *(abs(quantities.get(part, quantity).value) for part in (key.real, key.imag)))
-        if vanishes(point, key) and (abs(quantity.samples()) < SINGLE_ROUNDING * size).all():
+        if vanishes(point, key) and (abs(quantity.samples()) < ONLY_ROUNDING * size).all():
             cleaned[key] = 0 * quantity
     return cleaned
 

@@ -79,7 +79,7 @@ class Langevin(Algorithm):
     def parts(self, point: Point) -> list[Part]:
         """All chains at this `point`, in groups that each have their own keyword arguments of `LangevinSampler`."""
         is_best = self.scheme.on(point.model) is schemes.BEST
-        return [(self.chains(point), {"cooling_steps": _cooling_steps(point)} if is_best else {})]
+        return [(self.chains(point), _best_settings(point) if is_best else {})]
 
     def joined(self, samplers: list[Independent]) -> Independent:
         """One sampler from the `samplers` of the `parts`, on a CPU."""
@@ -102,13 +102,13 @@ class Langevin(Algorithm):
         return analyse_langevin(point, history, step_sizes.order_of(self.scheme, point, history.chains))
 
 
-def _cooling_steps(point: Point) -> int:
-    """The steps of cooling after each step of `schemes.BEST`. The further it drifts from the group, the more."""
-    if point.is_real:
-        return 0
-    if point.tau.imag:
-        return 4
-    return 1 if point.field < GENTLE_FIELD else 2
+def _best_settings(point: Point) -> dict[str, Any]:
+    """The settings of `schemes.BEST` that depend on the point."""
+    # The further the action drives the matrices from the group, the more cooling they need.
+    needs = 4 if point.tau.imag else 1 if point.field < GENTLE_FIELD else 2
+    settings: dict[str, Any] = {"cooling_steps": 0 if point.is_real else needs}
+    # U(1) has values that never fluctuate, such as LL* = 1. There single precision's rounding would exceed the error.
+    return settings | {"precision": "float64"} if point.model.group.is_abelian else settings
 
 
 class Euler(Langevin):

@@ -55,8 +55,8 @@ class Scheme(NamedTuple):
         return self.on_abelian if model.group.is_abelian and self.on_abelian else self
 
     def integrator(self, **settings: Any) -> Integrator:
-        """Its integrator, with these `settings` besides its own. This imports JAX."""
-        return resolve_name(self.path)(**self.settings, **settings)
+        """Its integrator, with these `settings` over its own. This imports JAX."""
+        return resolve_name(self.path)(**{**self.settings, **settings})
 
 
 ABELIAN = Scheme(
@@ -74,7 +74,7 @@ MATRIX = Scheme(
     source="Leimkuhler and Matthews, arXiv:1203.5428; cooled as by Seiler, Sexty and Stamatescu, arXiv:1211.3709",
 )
 # Cooled matrices stay so near the group that single precision will do, and that is over twice as fast.
-BEST = MATRIX._replace(settings={"precision": "float32"})
+BEST = MATRIX._replace(settings={"precision": "float32", "fewest_sites": 256})
 # The stabilising force is no gradient, so its part of the bias is of first order. Each strength has chains of its own,
 # so there are only two step sizes, to keep every chain long.
 STABILISED = MATRIX._replace(

@@ -103,20 +103,15 @@ class Matrix(Integrator):
     cooling_function: Callable[[Array], Array] | None = None
     diagnostics: tuple[Callable[[Array], Array], ...] = ()
     whole_lattice: bool = False
+    fewest_sites: int = 64
 
     runaway_loop = ADAPTIVE_RUNAWAY
     gpu_cost = ADAPTIVE_COST
     keeps_order = False
 
-    @property
-    def fewest_sites(self) -> int:  # type: ignore[override]
-        """Single precision fills the processor's cache with more matrices, and gains more from long arrays."""
-        return 256 if self.precision == "float32" else 64
-
     def loop(self, first: Any, end: Any, body: Any, carry: tuple[Matrices, Array]) -> Any:
         """The loop of `body` and `carry` from `first` to `end`. A native one cannot hold all that users may write."""
-        # The comparison ignores the three numerical settings, so only a user's functions can make the two differ.
-        if self != Matrix(precision=self.precision):
+        if self.kernel_function or self.extra_drift or self.cooling_function:
             return lax.fori_loop(first, end, body, carry)
         return native_loop(first, end, body, carry, size=carry[1].size)
 
