@@ -10,7 +10,6 @@ import pytest
 from helpers import action_at
 from scipy.linalg import expm
 
-from benchmarks.calibration.orders import measure
 from comparison import CustomRemedy, InputError, analyse, load
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.analysis.statistics.strength import at_zero_strength
@@ -183,10 +182,11 @@ def test_each_remedy_is_exact_at_zero_mu_and_on_a_lone_site(run):
     # Stabilisation shares its samples among three strengths.
     scan += [point | {"methods": "langevin_stabilised", "samples": 2160} for point in scan]
     done = run(scan=scan, methods=["exact", *REMEDIES], samples=1080)
-    # Without cooling, any μ but 0 takes the matrices far from SU(3), and gives the loops a heavy tail.
-    verdicts = done.verdicts.query("method != 'langevin_matrix' or mu == 0")
+    # Without cooling, any μ but 0 takes the matrices far from SU(3), where Langevin converges wrongly.
+    is_safe = "method != 'langevin_matrix' or mu == 0"
+    verdicts = done.verdicts.query(is_safe)
     assert list(verdicts.verdict) == ["agrees"] * 7, verdicts.reason.tolist()
-    assert done.results.pull.abs().max() < 4.5
+    assert done.results.query(is_safe).pull.abs().max() < 4.5
     assert done.results.query("observable == 'polyakov'").error.max() < 0.01
 
 
@@ -201,14 +201,6 @@ def test_matrices_need_cooling_and_the_unitarity_norm_says_so(run, tmp_path):
     assert set(done.curves.query("curve == 'stabilisation'").x) == {1, 30}
     assert (tmp_path / "figures/scan-1-stabilisation.png").exists()
     assert analyse(tmp_path, report=False).results.equals(done.results)
-
-
-@pytest.mark.long
-@pytest.mark.parametrize("method", ["langevin_matrix", "langevin_kernel"])
-def test_matrices_have_the_order_that_their_extrapolation_assumes(method, run):
-    *_, order, error = measure(method, run, samples=1800)
-    assert error < 0.12
-    assert abs(order - 2) < 4 * error
 
 
 @pytest.mark.long

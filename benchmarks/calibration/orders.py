@@ -12,13 +12,15 @@ from benchmarks.tables import Table, code
 from comparison import Run
 from reference.notation import with_error
 
-POINT = {"lattice": 4, "tau": 0.4, "kappa": 1}
+POINT = {"lattice": 4, "tau": 0.4, "kappa": 1, "mu": 0.3}
+# The matrix scheme has too small a bias there to measure. Here its links stay unitary, so it needs no cooling.
+ON_LINKS = {"model": "su3_gauge", "lattice": "4x4", "tau": 1, "kappa": 0.1, "mu": 0}
 # The second step must be twice the first.
 STEPS = {
     "langevin": (0.03, 0.06),
     "langevin_euler": (0.002, 0.004),
     "langevin_sra1": (0.005, 0.01),
-    **dict.fromkeys(["langevin_matrix", "langevin_cooled", "langevin_stabilised", "langevin_kernel"], (0.04, 0.08)),
+    "langevin_matrix": (0.04, 0.08),
 }
 
 
@@ -47,9 +49,8 @@ def measure(method: str, run: Callable[..., Run], **length: float) -> tuple[pd.S
         run: Runs a study, as `compare` does.
         **length: A `budget` or a number of `samples`.
     """
-    # Without cooling, the matrices may leave SU(3) unless μ = 0. No step size removes that bias.
-    mu = 0 if method == "langevin_matrix" else 0.3
-    done = run(**POINT, mu=mu, methods=["exact", method], steps=STEPS[method], stabilisation=1, **length)
+    point = ON_LINKS if method == "langevin_matrix" else POINT
+    done = run(**point, methods=["exact", method], steps=STEPS[method], **length)
     rows = done.steps.query("observable == 'energy'")
     biases = rows.value - done.results.query("method == 'exact' and observable == 'energy'").value.item()
     smaller, larger = biases

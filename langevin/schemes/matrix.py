@@ -39,6 +39,7 @@ from langevin.schemes.integrator import Integrator
 from reference.arrays import Complex, native_loop
 from reference.compiler import on_gpu, stored
 from reference.groups import Group
+from reference.probes import FEWEST_SITES
 
 # A step is shortened once a force passes this multiple of its bound at unitary matrices. That must be rare, since each
 # change of the step leaves an error of first order.
@@ -103,7 +104,7 @@ class Matrix(Integrator):
     cooling_function: Callable[[Array], Array] | None = None
     diagnostics: tuple[Callable[[Array], Array], ...] = ()
     whole_lattice: bool = False
-    fewest_sites: int = 64
+    fewest_sites: int = FEWEST_SITES
 
     runaway_loop = ADAPTIVE_RUNAWAY
     gpu_cost = ADAPTIVE_COST
