@@ -29,7 +29,7 @@ def markdown(table: Table) -> str:
     cells = pd.DataFrame(table, dtype=object).fillna("").map(str)
     head, *body = (f"| {' | '.join(row)} |\n" for row in [cells.columns, *cells.to_numpy()])
     rule = "|---" * len(cells.columns) + "|\n"
-    return re.sub(r"(?<= )-(?=\d)", "−", head + rule + "".join(body))
+    return re.sub(r"(?<=[ *])-(?=\d)", "−", head + rule + "".join(body))
 
 
 def show(name: str, table: Table) -> None:

@@ -13,14 +13,14 @@ from comparison import Run
 from reference.notation import with_error
 
 POINT = {"lattice": 4, "tau": 0.4, "kappa": 1, "mu": 0.3}
-# The matrix scheme has too small a bias there to measure. Here its links stay unitary, so it needs no cooling.
+# The matrix scheme has too small a bias there to measure.
 ON_LINKS = {"model": "su3_gauge", "lattice": "4x4", "tau": 1, "kappa": 0.1, "mu": 0}
 # The second step must be twice the first.
 STEPS = {
     "langevin": (0.03, 0.06),
     "langevin_euler": (0.002, 0.004),
     "langevin_sra1": (0.005, 0.01),
-    "langevin_matrix": (0.04, 0.08),
+    "langevin on links": (0.04, 0.08),
 }
 
 
@@ -49,8 +49,8 @@ def measure(method: str, run: Callable[..., Run], **length: float) -> tuple[pd.S
         run: Runs a study, as `compare` does.
         **length: A `budget` or a number of `samples`.
     """
-    point = ON_LINKS if method == "langevin_matrix" else POINT
-    done = run(**point, methods=["exact", method], steps=STEPS[method], **length)
+    name = method.removesuffix(" on links")
+    done = run(**(POINT if name == method else ON_LINKS), methods=["exact", name], steps=STEPS[method], **length)
     rows = done.steps.query("observable == 'energy'")
     biases = rows.value - done.results.query("method == 'exact' and observable == 'energy'").value.item()
     smaller, larger = biases

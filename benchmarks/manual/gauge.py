@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 
@@ -16,8 +18,9 @@ STABILISED = [(0.98 + 0.2j, 0, 0, "plaquette_imag"), (0.825 + 0.565j, 0, 0, "pla
 STRENGTHS = 0.1, 10, 1e3, 1e5
 
 
+@cache
 def _study() -> Run:
-    return kept("gauge", study="gauge")
+    return compare("gauge")
 
 
 def _marked(rows: pd.DataFrame) -> list[str]:
@@ -27,7 +30,7 @@ def _marked(rows: pd.DataFrame) -> list[str]:
 
 def gauge_zeros() -> Table:
     """Run the study `gauge`, for its figure and for the bias of cooled Langevin's density at real β."""
-    copy_figure(compare("gauge"), "map-1", "gauge-map")
+    copy_figure(_study(), "map-2", "gauge-map")
     rows = with_verdicts(_study()).query("method == 'langevin' and observable == 'density' and mu > 0")
     for tau, scan in rows.groupby("tau"):
         yield {"β": roughly(6 * tau), **dict(zip(scan.mu.map("μ = {:g}".format), _marked(scan), strict=True))}

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from reference import Lattice, Model
 from reference.couplings import ORDERING, SCANNED
@@ -132,6 +133,9 @@ def maps(
         # The axis is logarithmic if its coupling is positive and spans more than a decade.
         if rows[y].max() > 10 * rows[y].min() > 0:
             plain_log_axis(axes, "y")
+            if model.is_gauge:
+                # β spans too little for ticks at the powers of ten alone.
+                axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
         axes.grid(**GRID)
         axes.margins(0.08)
         # Papers on a spin model may have a β too.
