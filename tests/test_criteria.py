@@ -156,6 +156,7 @@ def test_scores_count_both_kinds_of_failure_with_their_intervals_and_area():
     random = np.random.default_rng(0)
     kinds = np.repeat(["agrees", "disagrees", "stuck", "inconclusive"], [60, 25, 15, 10])
     where = pd.DataFrame({"method": "m", "lattice": "4", "tau": 0.1, "kappa": 0.1, "mu": range(110), "model": "su3"})
+    where = where.assign(tau_imag=0.0, mu_imag=0.0)
     verdicts = where.assign(verdict=np.where(kinds == "stuck", "inconclusive", kinds))
     starts = where.assign(start="ordered", verdict=np.where(kinds == "stuck", "disagrees", kinds))
     values = random.normal(kinds != "agrees").round(1)

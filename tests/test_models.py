@@ -221,7 +221,8 @@ def test_a_file_of_several_models_is_judged_and_stored(run, independent, tmp_pat
     }
     assert analyse(done.folder, report=False).verdicts.equals(done.verdicts)
     # New columns come after those of the releases.
-    assert list(done.results)[-5:] == ["model", "kernel_phase", "flat_log_phase", "flat_log_phase_error", "device"]
+    released = ["model", "kernel_phase", "flat_log_phase", "flat_log_phase_error"]
+    assert list(done.results)[-7:] == [*released, "device", "tau_imag", "mu_imag"]
 
 
 @pytest.mark.parametrize("factor", [{"exponent": H * L * -1}, {"exponent": L}, {"polynomial": 2 + H * L}])

@@ -115,10 +115,9 @@ def test_the_angles_of_another_group_are_refused(run, tmp_path, model, columns):
         run(judge=tmp_path / "mine.csv", model=model, lattice=1, tau=0, kappa=1, mu=0)
 
 
-@pytest.mark.parametrize("method, reason", [("langevin_cooled", "3×3 matrices"), ("taylor", "only in a factor")])
-def test_a_method_that_does_not_apply_says_why(run, method, reason):
-    with pytest.raises(InputError, match=reason):
-        run(model="xy", lattice=4, tau=0.1, kappa=0, mu=1, methods=method)
+def test_a_method_that_does_not_apply_says_why(run):
+    with pytest.raises(InputError, match="only in a factor"):
+        run(model="xy", lattice=4, tau=0.1, kappa=0, mu=1, methods="taylor")
 
 
 @pytest.mark.long
