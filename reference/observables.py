@@ -20,7 +20,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from reference.models import Model
-from reference.models.observables import OBSERVABLES, variance
+from reference.models.observables import OBSERVABLES, OF_SPIN_MODELS, variance
 from reference.point import Point
 
 SPIN_MOMENTS = ("polyakov", "polyakov_conj", "energy", "polyakov_squared", "energy_squared", "density")
@@ -79,8 +79,8 @@ def _parts(name: str) -> tuple[str, ...]:
     return OBSERVABLES[name].parts if name in OBSERVABLES else ()
 
 
-# The observables that are one number at a point.
-BULK = tuple(name for name in OBSERVABLES if not has_distance(name))
+# The observables of a spin model that are one number at a point.
+BULK = tuple(name for name in OF_SPIN_MODELS if not has_distance(name))
 
 
 def moments_of(model: Model) -> tuple[str, ...]:

@@ -25,7 +25,7 @@ def test_each_contender_matches_exact_at_moderate_mu(scan, method):
     verdicts = list(scan.verdicts.query("method == @method and mu <= 1").verdict)
     assert verdicts == ["agrees"] * 3 + ["inconclusive" if method == "imaginary_mu" else "agrees"]
     rows = scan.results.query("method == @method and mu <= 1")
-    assert {*BOUNDED, "density"} <= set(rows.observable)
+    assert {"polyakov", "polyakov_conj", "energy", "density"} <= set(rows.observable)
     assert rows.pull.abs().max() < 4.5
     errors = rows[rows.observable.isin(BOUNDED)].groupby("mu").error.max()
     assert errors[0.3] < 0.005 and errors[-0.6] < 0.015 and errors[1] < (0.1 if method == "imaginary_mu" else 0.015)

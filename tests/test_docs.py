@@ -14,7 +14,7 @@ from comparison import load
 from comparison.analysis.diagnostics import RULES
 from comparison.planning.files import read_study
 from comparison.planning.study import Study
-from reference.models.observables import OBSERVABLES
+from reference.models.observables import OF_SPIN_MODELS
 
 DOCS = tables.ROOT / "docs"
 # Drawing a report takes as long as most examples.
@@ -160,7 +160,7 @@ def test_the_example_in_c_is_built_and_judged_as_the_page_says_and_solves_a_prob
     assert "a history of step, chain, sweep, site, phi1, Im phi1, phi2, Im phi2" in done.stderr
     judged = load(tmp_path / "runs/judge-euler")
     assert list(judged.verdicts.verdict) == ["agrees"]
-    assert set(judged.results.query("method == 'euler'").observable) == set(OBSERVABLES)
+    assert set(judged.results.query("method == 'euler'").observable) == set(OF_SPIN_MODELS)
     assert set(judged.diagnostics.diagnostic) == set(RULES) - {"starts"}
     scores = run("suite", judge=tmp_path / "euler.dat", tier=1).leaderboard
     (score,) = scores.query("source == 'this run' and method == 'euler'").itertuples()
