@@ -44,11 +44,11 @@ SITE = {"lattice": 1, "tau": 0, "kappa": 0.1, "mu": 1}
         ("langevin_sra1", SITE, 0.01),
         # V times the field is 5, so there are two batches: one at κ = 0 and one at the point.
         ("langevin_reweighted", RING | {"kappa": 0.6, "mu": 0.3}, 0.005),
-        ("langevin_kernel", SITE | {"kernel_phase": [0, 0.1]}, 0.01),
     ],
 )
 def test_each_kernel_gives_the_exact_values(run, gpu_form, method, study, largest_error):
-    samples = 960 if method in ("langevin_kernel", "langevin_reweighted") else 600
+    """The matrix scheme is left out, since its GPU form takes many minutes on a CPU. A test below compares a step."""
+    samples = 960 if method == "langevin_reweighted" else 600
     done = run(**study, methods=["exact", method], device="gpu", samples=samples)
     assert done.failures.empty, done.failures.reason.tolist()
     rows = done.results[done.results.observable.isin(["polyakov", "polyakov_conj", "energy", "density"])]
