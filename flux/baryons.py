@@ -31,7 +31,7 @@ LEAST_CANCELLATION = 10
 
 def pair_factors(point: Point) -> np.ndarray:
     """The factors of (ΣL)², ΣL ΣL* and (ΣL*)² in ⟨Q(M-1)⟩/(b-1). They are zero unless the `point`'s model is linear."""
-    if not point.model.is_linear:
+    if not point.model.loops_give_density:
         return np.zeros(3)
     # The density p h' + q h̄' at (p, q) = (1, 0) and (0, 1) gives the slopes h' and h̄'.
     # The convolution multiplies out (h' ΣL + h̄' ΣL*)(h ΣL + h̄ ΣL*).

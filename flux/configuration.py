@@ -28,7 +28,7 @@ LARGEST_FIELD = 100
 
 def can_draw(point: Point) -> bool:
     """Whether `Configuration.draw` works at this `point`."""
-    return point.model.is_linear and max(point.h, point.h_bar) <= LARGEST_FIELD
+    return point.model.loops_give_density and max(point.h, point.h_bar) <= LARGEST_FIELD
 
 
 @dataclass(frozen=True)

@@ -68,7 +68,7 @@ def _chosen(point: Point, reading: Reading, by_worm: Estimators) -> dict[str, np
         name: np.where(by_worm.of(name).reshape(-1, *[1] * (worms.ndim - 2)), worms, reading.by_ratio[name])
         for name, worms in reading.by_worm.items()
     }
-    if point.model.is_linear:
+    if point.model.loops_give_density:
         of_loops = linear_density(point, *map(values.get, LOOPS))
         values["density"] = np.where(by_worm.baryons, values["density"], of_loops)
     if point.lattice.distances:

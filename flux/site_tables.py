@@ -55,7 +55,7 @@ class SiteTables(NamedTuple):
         weights, scale = site_weights(point, size), point.model.group.largest_loop
         extra_factors = (1, 0), (0, 1), (1, 1), (2, 0), (0, 2)
         p, q, pq, pp, qq = ratios = Ratios(*(weight_ratio(weights, scale, *more).ravel() for more in extra_factors))
-        if point.model.is_linear:
+        if point.model.loops_give_density:
             quarks, h, h_bar = None, point.h, point.h_bar
             # `count` is the quarks' part hL + h̄L* of -S. `contact` is the mean of its square, less its squared mean.
             count = h * p + h_bar * q

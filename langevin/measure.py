@@ -36,7 +36,7 @@ def derivatives(action: Action, loops: Loops, fields: Fields) -> tuple[Complex, 
     which is then -S itself. Summed over the sites, p·u holds each of the links' terms once.
     """
     model = action.model
-    if model.is_linear:
+    if model.loops_give_density:
         return (loops.p * fields.u + loops.q * action.h_bar,)
     by_lambda, by_lambda_twice, by_mu = site_derivatives(action.species, *loops)
     if model.has_linear_factor:

@@ -69,7 +69,7 @@ def observables(target: Action, moments: Array, loops: Loops) -> dict[str, Array
 def _rotations(target: Action, loops: Loops, mean_p: Array, mean_q: Array) -> tuple[Array, Derivatives]:
     """For each rotation, w_k and the means over the sites of the derivatives of ln f. Each is shaped (k, walkers)."""
     centre = target.model.group.centre[:, None]
-    if target.model.is_linear:
+    if target.model.loops_give_density:
         # ln f is then proportional to κ, and so is its own derivative by λ. Its mean follows from the mean loops.
         logarithm = target.h * centre * mean_p + target.h_bar * centre.conj() * mean_q
         return jnp.exp(target.lattice.volume * logarithm), Derivatives(logarithm)

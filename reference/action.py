@@ -1,6 +1,6 @@
 """The action in the original variables. This is the plain statement of every spin model (see `reference.models.model`):
 
-    -S = Σ_{x,ν} (τ₊ν p_x q_{x+ν} + τ₋ν q_x p_{x+ν}) + Σ_x ln f(p_x, q_x)
+    -S = Σ_{x,ν} ln w(τ₊ν p_x q_{x+ν} + τ₋ν q_x p_{x+ν}) + Σ_x ln f(p_x, q_x),      w(s) = exp s  or  1 + s
 
 p = Tr P and q = Tr P⁻¹ continue L and L* to complex angles. The energy and the heat capacity are derivatives by a
 common factor λ on the couplings: τ becomes λτ and κ becomes λκ, and the derivatives are taken at λ = 1.
@@ -49,7 +49,9 @@ class SpinAction(NamedTuple):
         """S at these `angles`."""
         xp = self._library(angles)
         p, q = self.model.group.loops(angles, xp)
-        return -(sum(self._links(p, q)) + log_factor(self.species, p, q, xp).sum(axis=0))
+        hopping = [forward + backward for forward, backward in self._hops(p, q)]
+        links = map(xp.log1p, hopping) if self.model.has_linear_links else hopping
+        return -(sum(links) + log_factor(self.species, p, q, xp)).sum(axis=0)
 
     def log_measure(self, angles: Any) -> Any:
         """ln of the Haar density at these `angles`, up to a constant."""
@@ -58,20 +60,24 @@ class SpinAction(NamedTuple):
     def observables(self, angles: Any) -> dict[str, Any]:
         """The two loops, the density and the energy at these `angles`."""
         p, q = self.model.group.loops(angles, self._library(angles))
-        volume, links = self.lattice.volume, self._links(p, q)
-        by_lambda, _, by_mu = (part.sum(axis=0) for part in site_derivatives(self.species, p, q))
-        charges = self.model.link_charges(self.lattice.dimension)
+        by_lambda, _, by_mu = site_derivatives(self.species, p, q)
+        charges = self.model.link_charges(self.lattice.dimension)[0::2]
+        for (forward, backward), charge in zip(self._hops(p, q), charges, strict=True):
+            # This is d ln w/ds.
+            slope = 1 / (1 + forward + backward) if self.model.has_linear_links else 1
+            by_lambda = by_lambda + slope * (forward + backward)
+            by_mu = by_mu + slope * charge * (forward - backward)
         return {
             "polyakov": p.mean(axis=0),
             "polyakov_conj": q.mean(axis=0),
-            "density": (by_mu + sum(charge * link for charge, link in zip(charges, links, strict=True))) / volume,
-            "energy": -(by_lambda + sum(links)) / volume,
+            "density": by_mu.mean(axis=0),
+            "energy": -by_lambda.mean(axis=0),
         }
 
-    def _links(self, p: Any, q: Any) -> list[Any]:
-        """The links' part of -S, for each direction."""
-        directions = zip(self.link_couplings, self.lattice.neighbours.T, strict=True)
-        return [tau * (p * q[neighbour]).sum(axis=0) for tau, neighbour in directions]
+    def _hops(self, p: Any, q: Any) -> list[tuple[Any, Any]]:
+        """For each axis ν, the terms τ₊ν p_x q_{x+ν} and τ₋ν q_x p_{x+ν} at each site x."""
+        axes = zip(self.link_couplings[0::2], self.link_couplings[1::2], self.lattice.neighbours.T[0::2], strict=True)
+        return [(forward * p * q[ahead], backward * q * p[ahead]) for forward, backward, ahead in axes]
 
     def _library(self, angles: Any) -> Any:
         return library_of(self.model, self.lattice, angles)

@@ -39,8 +39,8 @@ COUPLINGS = {
     "tau": Coupling("τ", "the coupling of neighbours or plaquettes, such as 0.1 or 0.98+0.2j", limit=5, has_phase=True),
     # Its limit depends on μ and on the model, so `Point` checks it.
     "kappa": Coupling("κ", "the hopping parameter of the quarks"),
-    # Past the limit, one of the two fugacities is too small to have any effect in double precision.
-    "mu": Coupling("μ", "the chemical potential, such as 1.5 or 0.5j", limit=50, has_sign=True, has_phase=True),
+    # In cold matter μ is huge and κ tiny. Within this limit, both e^μ and κ = h e^-μ are in the range of floats.
+    "mu": Coupling("μ", "the chemical potential, such as 1.5 or 0.5j", limit=500, has_sign=True, has_phase=True),
 }
 # What names a point in a study file, in flags and in keywords. There a coupling may be a complex number.
 POINT_KEYS = ["lattice", *COUPLINGS, "model"]

@@ -268,7 +268,7 @@ def _on_grid(point: Point, level: int) -> dict[Key, float]:
     # The grid's loops lie on the group. On the contour, each L is larger by the radius, and each L* smaller.
     polyakov *= radius
     conjugate = rounding.without_noise(point, sums.site @ grid.loop.conj() / sums.site.sum()) / radius
-    density = linear_density(point, polyakov, conjugate) if point.model.is_linear else further[0][0]
+    density = linear_density(point, polyakov, conjugate) if point.model.loops_give_density else further[0][0]
     bulk = polyakov, conjugate, density, -minus_energy, susceptibility * radius**2, heat_capacity
     values = dict(zip(map(Key, SOLVED), bulk, strict=True))
     if point.model.is_gauge:

@@ -85,7 +85,7 @@ BULK = tuple(name for name in OF_SPIN_MODELS if not has_distance(name))
 
 def moments_of(model: Model) -> tuple[str, ...]:
     """The MOMENTS that a sampler of this `model` measures."""
-    is_left_out = {"density": model.is_linear, "plaquette": not model.is_gauge}
+    is_left_out = {"density": model.loops_give_density, "plaquette": not model.is_gauge}
     return tuple(name for name in MOMENTS if not is_left_out.get(name))
 
 
@@ -139,13 +139,13 @@ def vanishes(point: Point, key: Key) -> bool:
     """Whether the couplings of this `point` make the observable or measurement `key` zero on every configuration."""
     # The measurement `energy_squared` vanishes where the energy does.
     entry = OBSERVABLES.get(key.real.observable.removesuffix("_squared"))
-    if point.is_complex and point.is_real and _is_absent_part(point, key):
+    if point.is_complex and point.has_real_weight and _is_absent_part(point, key):
         return True
     return (entry is not None and entry.vanishes(point)) or is_averaged_out(point, key.observable)
 
 
 def _is_absent_part(point: Point, key: Key) -> bool:
-    """For a real action, whether `key` is the imaginary part of a real quantity, or the reverse."""
+    """For a real weight, whether `key` is the imaginary part of a real quantity, or the reverse."""
     name = key.real.observable
     if name == "density":
         # The derivative of a real action by an imaginary μ is imaginary.

@@ -57,6 +57,14 @@ class Point:
         couplings = {name: coupling(name, value) for name, value in zip(COUPLINGS, (tau, kappa, mu), strict=True)}
         # The class is frozen, so its fields are set past its `__setattr__`.
         vars(self).update(lattice=Lattice(extents, has_time, model.is_gauge), **couplings, model=model)
+        self._check_limits()
+
+    def _check_limits(self) -> None:
+        """The limits that depend on the model."""
+        model, largest_mu = self.model, COUPLINGS["mu"].limit
+        charge = max(abs(model.link_charge), *(abs(quark.charge) for quark in model.quarks))
+        if charge * abs(self.mu.real) > largest_mu:
+            raise InputError(f"at {self}, mu times the charge {charge:g} is past the limit of ±{largest_mu:g}")
         for kind in self.species:
             if abs(kind.h) > kind.factor.largest_h:
                 raise InputError(
@@ -203,20 +211,36 @@ class Point:
         return bool(self.tau.imag or self.mu.imag)
 
     @property
-    def is_real(self) -> bool:
-        """Whether the action is real on the group, as at μ = 0 or an imaginary μ. There is then no sign problem."""
-        # Complex conjugation swaps L and L*, and so quarks and antiquarks, and the two directions of a link.
-        terms = Counter((kind.factor, kind.h, kind.is_anti) for kind in self.species)
-        conjugates = Counter((kind.factor, kind.h.conjugate(), not kind.is_anti) for kind in self.species)
+    def has_real_weight(self) -> bool:
+        """Whether the weight is real on the group, as at μ = 0 or an imaginary μ. It may still change sign."""
         forward, backward = self.link_couplings[0::2], self.link_couplings[1::2]
-        # With real loops and couplings f is real, but an odd power of a user's polynomial may make it negative.
-        group = self.model.group
-        keeps_sign = all(
-            f.power % 2 == 0 or not f.has_zeros or f.polynomial == group.determinant for f in self.model.factors
-        )
-        if group.has_real_loops and keeps_sign and not any(x.imag for x in self._fugacities + forward + backward):
+        if self.model.group.has_real_loops and not any(x.imag for x in self._fugacities + forward + backward):
             return True
-        return terms == conjugates and forward == [tau.conjugate() for tau in backward]
+        return self._quarks_pair_up and forward == [tau.conjugate() for tau in backward]
+
+    @property
+    def _quarks_pair_up(self) -> bool:
+        """Whether each quark's factor is the complex conjugate of an antiquark's, so that f is not negative."""
+        terms = Counter((kind.factor, kind.h, kind.is_anti) for kind in self.species)
+        return terms == Counter((kind.factor, kind.h.conjugate(), not kind.is_anti) for kind in self.species)
+
+    @property
+    def is_real(self) -> bool:
+        """Whether the action is real on the group, so that the weight is positive and there is no sign problem."""
+        # With real loops, an odd power of a user's polynomial may be negative.
+        determinant = self.model.group.determinant
+        quarks_keep_sign = self._quarks_pair_up or all(
+            f.power % 2 == 0 or not f.has_zeros or f.polynomial == determinant for f in self.model.factors
+        )
+        return self.has_real_weight and quarks_keep_sign and not self.links_change_sign
+
+    @property
+    def links_change_sign(self) -> bool:
+        """Whether a linear link's real part is negative somewhere on the group. In SU(3) it is so past τ = 1/9."""
+        if not self.model.has_linear_links:
+            return False
+        pairs = zip(self.link_couplings[0::2], self.link_couplings[1::2], strict=True)
+        return any(self.model.group.least_product(forward + backward.conjugate()) < -1 for forward, backward in pairs)
 
     @property
     def is_neutral(self) -> bool:

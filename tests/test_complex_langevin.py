@@ -48,7 +48,7 @@ def test_the_drift_and_the_measurements_are_those_of_the_public_action(point):
     p, q = (loop.reshape(point.lattice.extents) for loop in point.model.group.loops(angles, np))
     expected = point.observables(angles)
     expected["corr_pq"] = [(p * (np.roll(q, r, 0) + np.roll(q, -r, 0))).mean() / 2 for r in point.lattice.distances]
-    for name in expected.keys() - ({"density"} if point.model.is_linear else set()):
+    for name in expected.keys() - ({"density"} if point.model.loops_give_density else set()):
         assert np.allclose(values[name] + 1j * values[f"{name}_imag"], expected[name]), name
 
 

@@ -32,9 +32,9 @@ def row_of(done, method="user"):
 
 
 def test_the_problems_cover_every_model_and_tier_and_the_truth_is_sharper_than_the_targets(truth):
-    # This version of the suite has no gauge theory.
-    spin_models = {name for name in MODELS if not named(name).is_gauge}
-    assert (set(truth.model), set(truth.tier)) == (spin_models, set(suite.TIERS))
+    # This version of the suite has exponential links only.
+    covered = {name for name in MODELS if named(name).links == "exponential"}
+    assert (set(truth.model), set(truth.tier)) == (covered, set(suite.TIERS))
     assert (truth.log_phase.max(), truth.log_phase.min() < -100) == (0, True)
     assert (3 * truth.error <= truth.target).all()
     assert set(truth.made_by) == {"exact", "flux"}

@@ -84,7 +84,7 @@ class Grid(NamedTuple):
         weights = haar / norm
         # The first source couples to Σ L. The second is λ, which also multiplies every τ, so its links have the rate 1.
         sources = [Source(Jet.tilted(weights * factor.value, loop)), Source(factor.scaled(weights), 1)]
-        if not point.model.is_linear:
+        if not point.model.loops_give_density:
             charges = np.array(point.model.link_charges(point.lattice.of_loops.dimension))
             sources.append(Source(site.factor(point, loop, radius, by_mu=True).scaled(weights), charges))
 

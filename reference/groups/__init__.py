@@ -68,6 +68,11 @@ class Group(ABC):
         """Whether L* = L, as in SU(2). Two quarks then make a singlet, as a quark and an antiquark do."""
         return self.baryon == 2
 
+    def least_product(self, coupling: complex) -> float:
+        """The least real part of `coupling` · L_x L*_y on the group. Both loops then lie in the centre."""
+        nearest = min((coupling * phase).real for phase in self.centre) if self.has_baryons else -abs(coupling)
+        return nearest * self.largest_loop**2
+
     @abstractmethod
     def trace(self, eigenvalues: Any) -> Any:
         """L of a unitary P, from its independent `eigenvalues` exp(i · angles), whose first axis is the rank."""

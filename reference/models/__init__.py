@@ -12,6 +12,7 @@ DEFAULT = "su3"
 MODELS = {
     **FIRST_MODELS,
     "xy": {"group": "u1", "quarks": [{"charge": 0}], "link_charge": 1},
+    "su3_heavy": {"quarks": [{"determinant": 2}], "links": "linear"},
     **{
         f"{group}_gauge": {"group": group, "quarks": [{"determinant": 2}], "links": "plaquette"}
         for group in ("su3", "su2", "u1")

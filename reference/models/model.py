@@ -5,7 +5,8 @@
 L is the trace of P, and f is the product of the factors in `reference.models.quark`. Every τ±ν is τ, except along the
 last axis, t. There τ±t = τ · anisotropy · exp(±link_charge · μ).
 
-That is a spin model, whose links are `exponential`. With `plaquette` it is the gauge theory of `reference.gauge`.
+That is a spin model whose links are `exponential`. A `linear` link has 1 + s in place of exp s, where s is its two
+terms in the sum above. With `plaquette` it is the gauge theory of `reference.gauge`.
 """
 
 from __future__ import annotations
@@ -39,7 +40,7 @@ FIRST_MODELS: dict[str, dict[str, Any]] = {
 }
 # What a model's table in a study file may hold.
 KEYS = ("group", "quarks", "anisotropy", "link_charge", "links")
-EXPONENTIAL, PLAQUETTE = LINKS = "exponential", "plaquette"
+EXPONENTIAL, LINEAR, PLAQUETTE = LINKS = "exponential", "linear", "plaquette"
 
 
 class Model:
@@ -51,7 +52,7 @@ class Model:
         quarks: A list of `Quark`. By default there is one, with the factor exp(hL + h̄L*).
         anisotropy: Multiplies τ on the last axis.
         link_charge: Puts μ on the links of the last axis, as exp(±link_charge · μ).
-        links: `exponential` for a spin model, or `plaquette` for a gauge theory in 1+1 dimensions.
+        links: `exponential` or `linear` for a spin model, or `plaquette` for a gauge theory in 1+1 dimensions.
         **factor: The arguments of `Factor.of`, for a single quark with that factor.
 
     Raises:
@@ -153,6 +154,11 @@ class Model:
         return self.links == PLAQUETTE
 
     @property
+    def has_linear_links(self) -> bool:
+        """Whether a link weighs 1 + τ(L L* + c.c.), as in the heavy-dense effective theory."""
+        return self.links == LINEAR
+
+    @property
     def of_loops(self) -> Model:
         """The spin model with the same group and quarks. It is this model itself, unless that is a gauge theory."""
         return Model(self.name, self.group, self.quarks) if self.is_gauge else self
@@ -183,7 +189,7 @@ class Model:
         return all(factor.is_linear for factor in self.factors)
 
     @property
-    def is_linear(self) -> bool:
+    def loops_give_density(self) -> bool:
         """Whether f = exp(hL + h̄L*), and μ is not on the links. The loops then give the density."""
         return self.has_linear_factor and not self.link_charge
 

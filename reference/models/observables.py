@@ -54,7 +54,7 @@ def log(x: Any) -> Any:
 
 
 def linear_density(point: Any, p: Any, q: Any) -> Any:
-    """The density p ∂h/∂μ + q ∂h̄/∂μ, or None unless `Model.is_linear`.
+    """The density p ∂h/∂μ + q ∂h̄/∂μ, or None unless `Model.loops_give_density`.
 
     Args:
         point: The model and its couplings.
@@ -63,7 +63,7 @@ def linear_density(point: Any, p: Any, q: Any) -> Any:
     """
     # The species are quarks and antiquarks in turn.
     slope, slope_bar = (sum(kind.charge * kind.h for kind in point.species[first::2]) for first in (0, 1))
-    return slope * p + slope_bar * q if point.model.is_linear else None
+    return slope * p + slope_bar * q if point.model.loops_give_density else None
 
 
 def variance(point: Any, mean: Any, square: Any) -> Any:

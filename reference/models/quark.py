@@ -18,9 +18,8 @@ from reference.models.polynomial import H, L, Polynomial, Powers
 # The largest power n of a determinant or another polynomial. A higher power needs a finer grid in `reference.exact`,
 # and past this one, such a grid can be afforded only on a single site.
 LARGEST_POWER = 32
-# With |μ| up to 50, these keep every fugacity within the range of floats.
 LARGEST_CHARGE, LARGEST_FACTOR = 10, 1e12
-# This limit on h keeps a determinant's square within that range too.
+# This limit on h keeps a determinant's square within the range of floats.
 LARGEST_H = 1e30
 
 

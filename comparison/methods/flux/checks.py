@@ -112,7 +112,7 @@ def _predictions(point: Point, warm: History) -> dict[Key, Prediction]:
         elif name == "density" and by_worm.baryons:
             rest = baryons.events_of_rest(point, *loops, warm[name].mean())
             predictions[key] = Prediction(_unseen_by_worms(point, warm, key) + rest.unseen(configurations))
-        elif name != "density" or not point.model.is_linear:
+        elif name != "density" or not point.model.loops_give_density:
             predictions[key] = Prediction(0 if is_forbidden(point, name) else _unseen_by_worms(point, warm, key))
     return predictions
 

@@ -122,7 +122,7 @@ class Expansion(Metropolis):
     """An expansion about μ = 0. All values of μ share its samples, and the loops give the density and the energy."""
 
     def refusal(self, point: Point) -> str | None:
-        if point.model.is_linear:
+        if point.model.loops_give_density:
             return None
         return f"{self.name} does not apply to the model {point.model}, since it needs μ only in a factor exp(hL + h̄L*)"
 
