@@ -19,6 +19,7 @@ from reference.contractions import MOST_ROWS, characters, contraction_for, layer
 from reference.contractions.grid import Grid, Sums
 from reference.errors import InputError
 from reference.groups import Group
+from reference.models.model import EXPONENTIAL
 from reference.models.observables import linear_density
 from reference.observables import CORRELATORS, SOLVED, Key, as_real, from_variances
 from reference.point import Point
@@ -105,7 +106,7 @@ def _refined(
             is_moving = any(changes[key] > max(TARGET, TARGET * abs(values[key]), noise[key]) for key in values)
             if len(grids) > compared and not is_moving:
                 break
-        if point.is_complex or point.model.is_gauge:
+        if point.is_complex or point.model.links != EXPONENTIAL:
             # The last grid but one rounds like the last, and costs less.
             index = max(len(grids) - 2, 0)
             scatter = _largest_changes(grids[index], [on_grid(near, levels[index]) for near in rounding.nudged(point)])
@@ -232,6 +233,9 @@ def _expected_level(point: Point, radius: float) -> int:
     exponent, degree = site.sharpness(point, radius)
     if point.model.is_gauge:
         return int(4 * math.sqrt(exponent)) + degree + characters.highest_degree(point.tau)
+    if point.model.has_linear_links:
+        # A site's 2d links are a polynomial of that degree.
+        return int(3 + 4 * math.sqrt(exponent)) + degree + point.lattice.dimension
     turns = point.model.group.largest_loop * sum(abs(coupling.imag) for coupling in point.link_couplings)
     return int(3 + 4 * math.sqrt(exponent + 4 * point.neighbour_coupling) + turns) + degree
 

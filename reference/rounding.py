@@ -4,8 +4,9 @@ Terms as large as Z_pq add up to Z, so rounding grows by Z_pq/Z. In U(1) that ca
 the links do not change if every L is multiplied by r and every L* by 1/r. By Cauchy's theorem neither does Z, so the
 integrals run over the circle |L| = r through the saddle point of f, where little cancels.
 
-Complex links and sums of characters cancel too, and Z itself may be near a zero. No simple bound holds for that, so it
-is measured. The sum is repeated at couplings that differ in their last digits, where all terms round differently.
+Complex links, the signs of linear links and sums of characters cancel too, and Z itself may be near a zero. No simple
+bound holds for that, so it is measured. The sum is repeated at couplings that differ in their last digits, where all
+terms round differently.
 """
 
 from __future__ import annotations

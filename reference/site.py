@@ -74,7 +74,12 @@ def fine_level(point: Point, radius: float) -> int:
 
 
 def has_kinks(point: Point) -> bool:
-    """Whether |f| has kinks at this `point`, as where an odd power of a polynomial has zeros on or near the group."""
+    """Whether the weight's modulus may have kinks at this `point`.
+
+    It does where a linear link, or an odd power of a polynomial in f, has zeros on or near the group.
+    """
+    if point.model.has_linear_links and (point.links_change_sign or point.tau.imag or point.link_asymmetry > 1):
+        return True
     integrals = []
     for level in (fine_level(point, radius=1) + more for more in (0, 7)):
         loop, haar = point.model.group.nodes(level)

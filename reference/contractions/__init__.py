@@ -2,7 +2,8 @@
 
     Z = Σ_{nodes} Π_x w_x f(L_x, L*_x) Π_{x,ν} exp(τ₊ν L_x L*_{x+ν} + τ₋ν L*_x L_{x+ν})
 
-w are the nodes' weights. A contraction is an order of doing this sum that is cheap on one shape of lattice.
+w are the nodes' weights, and a linear link has 1 + s in place of exp s. A contraction is an order of doing this sum
+that is cheap on one shape of lattice.
 `reference.exact` repeats it on finer and finer grids. Read the modules in this order:
 
     grid        the factors of the sites and the links, and what a contraction returns

@@ -15,6 +15,7 @@ from reference.action import log_factor
 from reference.groups import Group
 from reference.jet import Jet
 from reference.lattice import Lattice
+from reference.models.model import EXPONENTIAL
 from reference.point import Point
 
 
@@ -58,6 +59,8 @@ class Grid(NamedTuple):
         sources: Those that couple to Σ L and to λ, and also to μ unless the loops give the density.
         log_scale: What was taken out of ln Z/V to keep the factors within the range of floats.
         distances: Those at which correlators are wanted.
+        has_linear_links: Whether a link weighs 1 + s, and not exp s.
+        is_quenched: Whether a linear link's weight is replaced by its modulus.
     """
 
     lattice: Lattice
@@ -68,6 +71,8 @@ class Grid(NamedTuple):
     sources: list[Source]
     log_scale: float
     distances: range
+    has_linear_links: bool
+    is_quenched: bool = False
 
     @classmethod
     def of(cls, point: Point, level: int, radius: float) -> Grid:
@@ -92,20 +97,26 @@ class Grid(NamedTuple):
         top = abs(factor.value).argmax()
         log_f = log_factor(point.species, loop[top] * radius, loop[top].conj() / radius, np).real
         log_scale = log_f + np.log(norm / abs(factor.value[top]))
-        if not point.model.is_gauge:
+        if point.model.links == EXPONENTIAL:
             # These are the largest exponents of a site's links, which `link` takes out.
             log_scale += abs(_of_modulus(couplings)).sum() * abs(loop).max() ** 2
-        return cls(point.lattice, point.model.group, haar, loop, couplings, sources, log_scale, point.lattice.distances)
+        lattice, model = point.lattice, point.model
+        return cls(
+            lattice, model.group, haar, loop, couplings, sources, log_scale, lattice.distances, model.has_linear_links
+        )
 
     def for_pressure(self, quenched: bool) -> Grid:
         """The grid for Z alone, or if `quenched` for Z_pq, which integrates the modulus of the weight."""
         weights, couplings = self.sources[0].site.value, self.couplings
         if quenched:
-            weights, couplings = abs(weights), _of_modulus(couplings)
-        return self._replace(couplings=couplings, sources=[Source(Jet.constant(weights))], distances=range(0))
+            weights, couplings = abs(weights), couplings if self.has_linear_links else _of_modulus(couplings)
+        sources = [Source(Jet.constant(weights))]
+        return self._replace(couplings=couplings, sources=sources, distances=range(0), is_quenched=quenched)
 
     def link(self, source: Source, axis: int, double: bool = False) -> Jet:
-        """A link's factor over a bound on its modulus, as a matrix from the nodes of one site to those of the next.
+        """A link's factor, as a matrix from the nodes of one site to those of the next.
+
+        An exponential is divided by a bound on its modulus.
 
         Args:
             source: Says how τ changes with ε.
@@ -113,16 +124,22 @@ class Grid(NamedTuple):
             double: Whether to include the link back, which joins the same two sites along an extent of 2.
         """
         product = np.outer(self.loop, self.loop.conj())
+        # Two exponentials make one, whose s is the sum of theirs.
+        merged = double and not self.has_linear_links
 
-        def exponent(couplings: np.ndarray) -> np.ndarray:
+        def hopping(couplings: np.ndarray) -> np.ndarray:
             forward, backward = couplings.reshape(-1, 2)[axis]
-            # Real matrices multiply faster, so the exponent is kept real where it is.
-            if double or forward == backward:
-                return (2 if double else 1) * (forward + backward) * product.real
+            # Real matrices multiply faster, so s is kept real where it is.
+            if merged or forward == backward:
+                return (2 if merged else 1) * (forward + backward) * product.real
             return forward * product + backward * product.conj()
 
+        s, slope = hopping(self.couplings), hopping(self.couplings * source.link_rates)
+        if self.has_linear_links:
+            link = Jet(abs(1 + s) if self.is_quenched else 1 + s, slope, 0 * slope)
+            return link * link.map(np.transpose) if double else link
         bound = (4 if double else 2) * abs(_of_modulus(self.couplings)[2 * axis]) * product.real.max()
-        return Jet.tilted(np.exp(exponent(self.couplings) - bound), exponent(self.couplings * source.link_rates))
+        return Jet.tilted(np.exp(s - bound), slope)
 
     def loop_products(self, joint: np.ndarray) -> np.ndarray:
         """⟨L L*⟩, ⟨L L⟩ and ⟨L* L*⟩ from the `joint` weight of two sites' nodes, averaged over both orders."""
