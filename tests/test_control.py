@@ -45,8 +45,9 @@ def test_the_other_methods_refuse_links_and_complex_couplings(method):
 def test_a_factor_that_changes_its_sign_in_su2_is_a_sign_problem():
     odd, even = (Model("mine", "su2", polynomial=1 + H * L, power=power) for power in (1, 2))
     assert [Point(4, 0.1, 0.5, 1, model).is_real for model in (odd, even, "su3_det2")] == [False, True, False]
-    for method in ("contour", "density_of_states"):
-        assert "has a sign" in built_in(method).reason_to_skip(Point(4, 0.1, 0.5, 1, odd))
+    point = Point(4, 0.1, 0.5, 1, odd)
+    assert "has a sign" in built_in("density_of_states").reason_to_skip(point)
+    assert built_in("contour").simulation(point) == built_in("reweighting").simulation(point)
 
 
 def assert_sharp_and_right(results, error):

@@ -3,6 +3,7 @@
     Z = ∫ dφ det(1 + i ∂s/∂φ) Haar(φ + is) exp(-S(φ + is)),
 
 and likewise with an observable at φ + is. So s changes the average phase and the error, and never the value.
+A real weight that changes sign is left on the real angles, since its Z_pq is stationary there.
 
 Read in this order:
     deformation     the shift s at one site
@@ -40,7 +41,7 @@ class Contour(ImprovedReweighting):
 
     def refusal(self, point: Point) -> str | None:
         if point.model.group.continuous:
-            return super().refusal(point)
+            return None
         return f"contour does not apply to the model {point.model}, since a discrete group has no contour to deform"
 
     def count(self, point: Point) -> int:

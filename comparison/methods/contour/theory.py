@@ -8,6 +8,7 @@ Arrays are shaped (sites, walkers), where a walker is an independent copy of the
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from operator import itemgetter, sub
 from typing import Any, NamedTuple, TypeVar
 
@@ -18,7 +19,7 @@ from jax import Array, lax
 
 from comparison.methods.contour.deformation import SHAPE, Moved, Shift, combined, features, moved, shifts
 from comparison.methods.contour.tables import Bonds, Tables
-from comparison.methods.metropolis.action import totals_of
+from comparison.methods.metropolis.action import Field, link_fields, log_linear_links, totals_of
 from comparison.methods.metropolis.chain import SpinTheory, concatenated
 from comparison.methods.metropolis.colours import colour_slices
 from comparison.methods.metropolis.compiler import at, kept, summed, table_into
@@ -37,8 +38,6 @@ from reference.arrays import Complex
 from reference.compiler import on_gpu, stage
 
 T = TypeVar("T")
-# The factors of p and of q in a site's -S, from its even neighbours.
-Field = tuple[Complex, Complex]
 
 
 class Sites(NamedTuple):
@@ -56,7 +55,10 @@ class Sites(NamedTuple):
 
 
 class Sublattices(NamedTuple):
-    """A configuration. It keeps the odd sites' `shifts` and their `field`, since an update changes just one of them."""
+    """A configuration. It keeps the odd sites' `shifts` and their `field`, since an update changes just one of them.
+
+    That field is the sum over a site's links. The shift depends on it, even if the links are linear.
+    """
 
     odd: Sites
     even: Sites
@@ -90,7 +92,7 @@ class Deformed(SpinTheory):
         even = self._even(jax.tree.map(itemgetter(slice(odd_count, None)), eigenvalues))
         odd_shifts = self._odd_shifts(odd_z)
         field = _field(self.tables.of_odd, even.moved)
-        return Sublattices(self._odd(odd_z, odd_shifts, field), even, odd_shifts, field)
+        return Sublattices(self._odd(odd_z, odd_shifts, field, even.moved), even, odd_shifts, field)
 
     def eigenvalues(self, now: Sublattices) -> Eigenvalues:
         return concatenated([now.odd.z, now.even.z])
@@ -130,7 +132,7 @@ class Deformed(SpinTheory):
         words = stream.draw(now.odd.log_modulus)
         z = stage(proposal)(self.model.group, now.odd.z, words, self.couplings.width)
         new_shifts = self._odd_shifts(z)
-        new = self._odd(z, new_shifts, now.field)
+        new = self._odd(z, new_shifts, now.field, now.even.moved)
         is_accepted = stage(accepts)(words, new.log_modulus - now.odd.log_modulus)
         is_accepted, new = kept((is_accepted, new))
         odd, odd_shifts = chosen(is_accepted, (new, new_shifts), (now.odd, now.shifts))
@@ -150,16 +152,21 @@ class Deformed(SpinTheory):
                 lambda table: lax.dynamic_slice_in_dim(table, number, 1), (tables.by_pass, tables.has_neighbour)
             )
             new_field = _field(links, change, field)
-            new_odd = self._odd(odd.z, now.shifts, new_field)
+            is_in_pass = (tables.passes == number)[:, None]
+            proposed = chosen(was_accepted | is_in_pass, new.moved, old.moved)
+            new_odd = self._odd(odd.z, now.shifts, new_field, proposed)
             # 2. An even site gains what its odd neighbours gain, and its own part, with its links to even sites.
             odd_gain = _difference(new_odd.log_modulus, odd.log_modulus)
             odd, field, new_odd, new_field, odd_gain = kept((odd, field, new_odd, new_field, odd_gain))
             directions = zip(tables.odd_neighbours, tables.shares, strict=True)
             gain = sum(at(odd_gain, sites) * shares[:, None] for sites, shares in directions)
             even_now = chosen(was_accepted, new.moved, old.moved)
-            gain += new.log_modulus - old.log_modulus + self._among_even(change, even_now)
+            if self.model.has_linear_links:
+                of_links = self._among_even(new.moved, even_now) - self._among_even(old.moved, even_now)
+            else:
+                of_links = self._among_even(change, even_now)
+            gain += new.log_modulus - old.log_modulus + of_links
             # 3. The even sites of this pass decide, and each odd site follows its neighbour among them.
-            is_in_pass = (tables.passes == number)[:, None]
             is_accepted = stage(lambda: was_accepted | is_in_pass & accepts(words, gain))()
             follows = stage(lambda: at(kept(is_accepted), links.sites[0]) & has_neighbour.T)()
             return *chosen(follows, (new_odd, new_field), (odd, field)), is_accepted
@@ -172,9 +179,10 @@ class Deformed(SpinTheory):
     def _odd_shifts(self, z: Eigenvalues) -> list[Shift]:
         return shifts(self.model.group, self.coefficients[1:], z)
 
-    def _odd(self, z: Eigenvalues, odd_shifts: list[Shift], field: Field) -> Sites:
+    def _odd(self, z: Eigenvalues, odd_shifts: list[Shift], field: Field, even: Moved) -> Sites:
         site = moved(self.model.group, z, combined(odd_shifts, features(*field)))
-        return Sites(z, site, stage(lambda: self._log_modulus_alone(site) + _links(site, field))())
+        links = partial(self._links, site, self.tables.of_odd, even, field)
+        return Sites(z, site, stage(lambda: self._log_modulus_alone(site) + links())())
 
     def _even(self, z: Eigenvalues) -> Sites:
         site = moved(self.model.group, z, *shifts(self.model.group, self.coefficients[:1], z))
@@ -188,29 +196,35 @@ class Deformed(SpinTheory):
         """Re -S of each even site's links to other even sites. A lattice of two colours has no such links."""
         if len(colour_slices(self.lattice)) <= 2:
             return 0.0
-        return _links(sites, _field(self.tables.of_even, neighbours))
+        return self._links(sites, self.tables.of_even, neighbours, _field(self.tables.of_even, neighbours))
+
+    def _links(self, site: Moved, links: Bonds, even: Moved, field: Field) -> Array:
+        """Re -S of these links to the even sites. Exponential ones need only the field that they make together."""
+        if self.model.has_linear_links and self.lattice.dimension:
+            return log_linear_links(site.p, site.q, stage(_by_link)(links, even)).re
+        of_p, of_q = field
+        return (site.p * of_p + site.q * of_q).re
+
+
+def _by_link(links: Bonds, even: Moved) -> list[Field]:
+    """The field that the even sites make through each of these links."""
+    taus = zip(links.of_p[..., None], links.of_q[..., None], strict=True)
+    return link_fields(even.p, even.q, table_into(even.p.re, links.sites), taus)
 
 
 def _field(links: Bonds, even: Moved, start: Field | None = None) -> Field:
     """The field that the `even` sites make through these `links`, added to the field `start` if that is given."""
-    table = table_into(even.p.re, links.sites)
 
     @stage
     def total() -> Field:
-        zeros = jnp.zeros((table.shape[1], even.p.re.shape[1]))
+        zeros = jnp.zeros((links.sites.shape[1], even.p.re.shape[1]))
         of_p, of_q = start or [Complex(zeros, zeros)] * 2
-        for sites, tau_of_p, tau_of_q in zip(table, links.of_p, links.of_q, strict=True):
-            of_p += at(even.q, sites) * tau_of_p[:, None]
-            of_q += at(even.p, sites) * tau_of_q[:, None]
+        for link_of_p, link_of_q in _by_link(links, even):
+            of_p += link_of_p
+            of_q += link_of_q
         return of_p, of_q
 
     return total()
-
-
-def _links(site: Moved, field: Field) -> Array:
-    """Re -S of the links that make this field."""
-    of_p, of_q = field
-    return (site.p * of_p + site.q * of_q).re
 
 
 @stage

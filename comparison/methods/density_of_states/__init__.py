@@ -46,9 +46,14 @@ class DensityOfStates(ImprovedReweighting):
     runs_on_gpu = False
 
     def refusal(self, point: Point) -> str | None:
-        if point.is_real or not math.isnan(spacing(point)):
-            return super().refusal(point)
-        return f"{self.name} does not apply to the model {point.model}, since its values of Im S are unevenly spaced"
+        if point.is_real:
+            return None
+        # A change of sign is a jump of π in Im S, which no smooth density describes.
+        if point.links_change_sign or point.has_real_weight:
+            return f"{self.name} does not apply at {point}, since its weight has a sign that is no smooth phase"
+        if math.isnan(spacing(point)):
+            return f"{self.name} does not apply to the model {point.model}, since Im S takes unevenly spaced values"
+        return None
 
     def configurations(self, point: Point) -> int:
         """The configurations of one window in a round. A measurement stores hundreds of numbers, so a round is long.

@@ -4,6 +4,8 @@ At one site, with A = Σ τ±ν L*_{x±ν} and B = Σ τ∓ν L_{x±ν} over its
 
     -S = L A + L* B + ln f,        Re(L A + L* B) = Re L (A + B*),        Im(L A + L* B) = Im L (A - B*).
 
+Linear links add ln(1 + s) each, and A and B then hold only the quarks' terms.
+
 A chain is several independent copies of the lattice, called walkers. The density of states also holds each walker in a
 window of X = -Im S. `@stage` only tells the compiler to store a result.
 """
@@ -19,7 +21,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from comparison.methods.metropolis.action import totals_of
+from comparison.methods.metropolis.action import Field, link_fields, log_linear_links, totals_of
 from comparison.methods.metropolis.chain import SpinTheory, concatenated
 from comparison.methods.metropolis.colours import colour_slices, neighbour_table
 from comparison.methods.metropolis.compiler import summed, summed_at
@@ -128,10 +130,13 @@ class Flat(SpinTheory):
         group = self.model.group
         width = self._rounded(self.couplings.width)
         real_field, imaginary_field = self._local_fields(now, colour)
+        links = self._linear_links(now, colour)
 
         def minus_action(z: Eigenvalues) -> Complex:
             loop = group.trace(z)
             linear = Complex((loop * real_field).re, (loop * imaginary_field).im)
+            if links:
+                linear += log_linear_links(loop, loop.conj(), links)
             return linear if self.model.has_linear_factor else linear + self._log_factor(loop)
 
         def haar(z: Eigenvalues) -> Array:
@@ -160,12 +165,20 @@ class Flat(SpinTheory):
             angle += is_accepted * change
         return Spins([*now.colours[:colour], after, *now.colours[colour + 1 :]], angle)
 
+    def _linear_links(self, now: Spins, colour: int) -> list[Field]:
+        """The field of each linear link at the sites of this colour. It is empty if the model has no such links."""
+        if not (self.model.has_linear_links and self.lattice.dimension):
+            return []
+        loops = self._loops(now.colours[:colour] + now.colours[colour + 1 :])
+        taus = self.couplings.by_direction(self.lattice.dimension)
+        return stage(link_fields)(loops, loops.conj(), self.colour_neighbours[colour], taus)
+
     def _local_fields(self, now: Spins, colour: int) -> tuple[Complex, Complex]:
         """A + B* and A - B* at each site of this colour. If ln f is hL + h̄L*, then A includes h and B includes h̄."""
         tau, tau_forward, tau_backward = self._rounded(self.couplings.taus.real)
         h, h_bar = self._rounded(self.couplings.fields) if self.model.has_linear_factor else [Complex(0.0, 0.0)] * 2
         real_field, imaginary_field = h + h_bar.conj(), h - h_bar.conj()
-        if not self.lattice.dimension:
+        if self.model.has_linear_links or not self.lattice.dimension:
             return real_field, imaginary_field
         tables = self.colour_neighbours[colour]
         loops = self._loops(now.colours[:colour] + now.colours[colour + 1 :], are_packed=self._is_single)
@@ -218,9 +231,10 @@ class Flat(SpinTheory):
 
         A determinant could leave the range of float32. In a discrete group the same few elements would always be
         rounded the same way, which would not average out. A GPU's errors are far smaller, and it divides single
-        numbers only approximately.
+        numbers only approximately. Near a zero of a linear link, the measurements would magnify the rounding.
         """
-        return self.model.has_linear_factor and self.model.group.continuous and not on_gpu()
+        model = self.model
+        return model.has_linear_factor and model.group.continuous and not model.has_linear_links and not on_gpu()
 
 
 def _in_double_precision(eigenvalues: Eigenvalues) -> Eigenvalues:

@@ -122,9 +122,12 @@ class Expansion(Metropolis):
     """An expansion about μ = 0. All values of μ share its samples, and the loops give the density and the energy."""
 
     def refusal(self, point: Point) -> str | None:
-        if point.model.loops_give_density:
-            return None
-        return f"{self.name} does not apply to the model {point.model}, since it needs μ only in a factor exp(hL + h̄L*)"
+        name, model = self.name, point.model
+        if not model.loops_give_density:
+            return f"{name} does not apply to the model {model}, since it needs μ only in a factor exp(hL + h̄L*)"
+        if point.links_change_sign:
+            return f"{name} does not apply at {point}, since the linear link gives a sign problem even at μ = 0"
+        return None
 
     def sampled_at(self, point: Point) -> Point:
         return replace(point, mu=0)

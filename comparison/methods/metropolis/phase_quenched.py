@@ -1,7 +1,8 @@
 """The phase-quenched theory itself, whose weight is the modulus |w|. `comparison.severity` integrates its means:
 
-    ∂ ln Z_pq/∂μ = V ⟨Re density⟩_pq,        τ ∂ ln Z_pq/∂τ = ⟨Re of the links' -S⟩_pq,        Z/Z_pq = ⟨w/|w|⟩_pq.
+    ∂ ln Z_pq/∂μ = V ⟨Re density⟩_pq,        τ ∂ ln Z_pq/∂τ = V ⟨Re link_action⟩_pq,        Z/Z_pq = ⟨w/|w|⟩_pq.
 
+`link_action` is τ ∂(-S)/∂τ over V: the sum of the links' terms s, or of s/(1 + s) if the links are linear.
 It stores the real parts of `polyakov`, `link_action`, `energy`, `density` and `phase`. At complex couplings the
 average phase is complex, so it stores `phase_imag` too, and gives the modulus.
 """

@@ -75,7 +75,7 @@ class Reweighting(Metropolis):
 
 
 class ImprovedReweighting(Reweighting):
-    """A method that eases the sign problem first. Where there is none it is `Reweighting`, and shares its samples.
+    """A method that eases the phase first. Where the weight is real it is `Reweighting`, and shares its samples.
 
     Its chains learn something together in the first `tuning_rounds`, so they stay on one worker.
     """
@@ -87,22 +87,17 @@ class ImprovedReweighting(Reweighting):
     def _plain(self) -> Reweighting:
         return Reweighting().configured(self.options)
 
-    def refusal(self, point: Point) -> str | None:
-        if point.model.group.has_real_loops and not point.is_real:
-            return f"{self.name} does not apply to the model {point.model}, since its weight has a sign and no phase"
-        return None
-
     def costs(self, point: Point) -> tuple[float, ...]:
         return ()
 
     def least_seconds(self, point: Point) -> float:
-        return self._plain.least_seconds(point) if point.is_real else super().least_seconds(point)
+        return self._plain.least_seconds(point) if point.has_real_weight else super().least_seconds(point)
 
     def simulation(self, point: Point) -> Simulation | None:
-        return self._plain.simulation(point) if point.is_real else super().simulation(point)
+        return self._plain.simulation(point) if point.has_real_weight else super().simulation(point)
 
     def outcome(self, point: Point, history: History) -> Outcome:
-        if point.is_real:
+        if point.has_real_weight:
             return self._plain.outcome(point, history)
         # Each stored sample is the mean of `bin` rounds.
         rounds = history.length * history.bin

@@ -24,7 +24,7 @@ class Totals(NamedTuple):
     Attributes:
         loops: Σ L.
         conjugates: Σ L*.
-        links: The links' part of -S.
+        links: τ ∂(-S)/∂τ. Unless the links are linear, it is their part of -S.
         derivatives: Those of all of -S: once and twice by a factor λ on both τ and κ, and once by μ.
         angle: The argument of the weight, which is -Im S on the real angles. It is real.
         plaquette: In a gauge theory, the mean of Re Tr U_p/N.
