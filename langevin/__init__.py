@@ -11,7 +11,8 @@ A chain runs several independent copies of a small lattice, its "walkers". An ar
 walker as its fastest index. You may ignore `@stage` and `stored`, which change only the speed (see `compiler`).
 
 Read in this order:
-    action, neighbours, quarks      the local fields and the drift
+    action, neighbours              the local fields and the drift
+    quarks, linear_links            the parts of those that have poles
     bounds, steps, noise            the drift's size at real angles, the spacing of measurements, the random numbers
     schemes/                        the ways to take a step; they use `eigenvalues` and `matrices`
     remedies, links/                cooling and stabilisation, and the gauge theories, for `schemes/matrix`

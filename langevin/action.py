@@ -5,8 +5,9 @@ direction, and f the quarks' factor in the weight,
 
     u = Σ_y τ_{x→y} q_y + ∂ ln f/∂p,        v = Σ_y τ_{y→x} p_y + ∂ ln f/∂q.
 
-The sum over the neighbours is the costly part, so it is computed apart. Throughout this package, `fields` is the part
-of u and v that does not depend on the site's own loops, and `local_fields` is the whole.
+With linear links, each term of the sums is divided by its link's weight. The sums are the costly part, so they are
+computed apart. Throughout this package, `fields` is those sums with any constant part of the quarks', and
+`local_fields` is the whole.
 
 A "walker" is an independent copy of the lattice. `@stage` and `stored` change only the speed.
 """
@@ -24,7 +25,8 @@ import numpy as np
 from jax import Array
 
 from langevin import bounds, quarks
-from langevin.neighbours import neighbour_sum, padded
+from langevin.linear_links import LinearLinks, over_directions
+from langevin.neighbours import neighbour_sum, neighbours, padded
 from reference import Lattice, Model, Point
 from reference.arrays import Complex, column_means
 from reference.compiler import own_settings, stage, stored
@@ -69,7 +71,8 @@ class Action:
         time_factors: τ±t/τ, if the links along the last axis differ from the others. Otherwise it is empty.
         fugacities: Those of each quark and its antiquark in turn. `h` sums the quarks', and `h_bar` the antiquarks'.
         largest_force: The bound on the drift at real angles, of which `link_force` is the links' part.
-        is_real: 1 if the action is real, and otherwise 0.
+        is_real: 1 if the drift is real on the group, as `bounds.stays_on_group` says, and otherwise 0.
+        step: The step size for which the poles of linear links are tamed, in the drift and in the energy.
     """
 
     model: Model = field(metadata=_STATIC)
@@ -84,6 +87,7 @@ class Action:
     largest_force: Any
     link_force: Any
     is_real: Any
+    step: Any = 0.0
 
     @staticmethod
     @lru_cache(maxsize=32)
@@ -109,13 +113,14 @@ class Action:
             h_bar=number(point.h_bar),
             largest_force=np.float64(bounds.largest_force(point)),
             link_force=np.float64(bounds.link_force(point)),
-            is_real=np.float64(point.is_real),
+            is_real=np.float64(bounds.stays_on_group(point)),
         )
         return jax.device_put(action)
 
     def without_quarks(self) -> Action:
         """The action of the links alone, as at κ = 0."""
-        return replace(self, model=Model("linear", self.model.group), h=0.0, h_bar=0.0, largest_force=self.link_force)
+        model = Model("linear", self.model.group, links=self.model.links)
+        return replace(self, model=model, h=0.0, h_bar=0.0, largest_force=self.link_force)
 
     @property
     def species(self) -> list[Species]:
@@ -127,18 +132,47 @@ class Action:
         """τ±ν/τ for the directions +1, -1, +2, -2 and so on. The compiler drops those that it knows to be 1."""
         return [1.0] * (2 * self.lattice.dimension - len(self.time_factors)) + self.time_factors
 
+    @property
+    def has_linear_links(self) -> bool:
+        """Whether there are links, which a single site lacks, and they are linear."""
+        return self.model.has_linear_links and self.lattice.volume > 1
+
+    @stage
+    def around(self, loops: Loops) -> Loops:
+        """The `loops` of each site's neighbours, shaped (directions, sites)."""
+        return jax.tree.map(lambda *rows: jnp.stack(rows), *neighbours(padded(loops, self.shape), self.shape))
+
+    def linear_links(self, loops: Loops, around: Loops | None = None) -> LinearLinks:
+        """The links between these `loops` and those `around` them, which by default are their neighbours'."""
+        forward, backward = (self.tau * jnp.array(factors)[:, None] for factors in self._both_ways)
+        return LinearLinks(loops, around or self.around(loops), forward, backward, self.step)
+
+    @property
+    def _both_ways(self) -> tuple[list[Any], list[Any]]:
+        """The `link_factors`, and those with which each neighbour sees the same link."""
+        factors = self.link_factors
+        # A neighbour in the direction +ν sees the same link in the direction -ν. In the list, `^ 1` swaps those two.
+        return factors, [factors[direction ^ 1] for direction in range(len(factors))]
+
     # The local fields.
 
     def fields(self, loops: Loops) -> Fields:
         """The part of u and v that comes from the neighbours' `loops`, and from a factor f = exp(hp + h̄q)."""
+        if self.has_linear_links:
+            return self.fields_among(loops, self.around(loops))
         return self._fields(stored(lambda: padded(loops, self.shape)))
 
     @stage
+    def fields_among(self, loops: Loops, around: Loops) -> Fields:
+        """The `fields` of linear links between these `loops` and those `around` them."""
+        return self._with_constants(*over_directions(self.linear_links(loops, around).fields))
+
+    @stage
     def _fields(self, loops: Loops) -> Fields:
-        factors = self.link_factors
-        # A neighbour in the direction +ν sees the same link in the direction -ν. In the list, `^ 1` swaps those two.
-        opposite = [factors[direction ^ 1] for direction in range(len(factors))]
-        u, v = self.over_links(loops.q, factors), self.over_links(loops.p, opposite)
+        factors, opposite = self._both_ways
+        return self._with_constants(self.over_links(loops.q, factors), self.over_links(loops.p, opposite))
+
+    def _with_constants(self, u: Complex, v: Complex) -> Fields:
         return Fields(u + self.h, v + self.h_bar) if self.model.has_linear_factor else Fields(u, v)
 
     def local_fields(self, loops: Loops, fields: Fields, step: Array | float = 0.0) -> Fields:
@@ -217,4 +251,6 @@ def drift_of(action: Action, angles: Array) -> Array:
     group = action.model.group
     z, loops = stored(lambda: (jnp.exp(1j * angles), loops_of(group, angles)))
     u, v = map(Complex.joined, action.local_fields(loops, action.fields(loops)))
-    return 1j * jnp.stack(group.drift(z, u, v))
+    drift = 1j * jnp.stack(group.drift(z, u, v))
+    # A real drift keeps the angles real, but a link's pole would amplify their rounding errors.
+    return drift - 1j * drift.imag * action.is_real if action.has_linear_links else drift

@@ -5,6 +5,7 @@ A study is planned from these bounds, so this module loads no JAX.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -16,6 +17,8 @@ from reference.models.quark import Species
 # At h = 1 the determinant vanishes at real angles, where the force has no bound. So the force is counted only up to
 # this many times `Species.field`. It reaches that size about a tenth of a radian from a zero.
 STEEPEST = 20
+# Likewise, this is the force a tenth of a radian from the zero of a linear link.
+STEEPEST_LINK = 10
 
 
 def largest_force(point: Point) -> float:
@@ -42,7 +45,33 @@ def link_force(point: Point) -> float:
     if point.model.is_gauge:
         # A link lies in two plaquettes, each with u = v = τ.
         return 4 * abs(point.tau)
-    return 2 * point.model.group.largest_loop * point.neighbour_coupling
+    largest_loop = point.model.group.largest_loop
+    if not point.model.has_linear_links:
+        return 2 * largest_loop * point.neighbour_coupling
+    # A linear link's force is divided by its weight. One link is taken at its least weight, and all at the typical
+    # loop L = 1. So this is an estimate, and no strict bound.
+    sizes = [abs(forward) + abs(backward) for forward, backward in _links(point)]
+    steepest = min(largest_loop * max(sizes, default=0) / max(least_link(point), 1e-100), STEEPEST_LINK)
+    return steepest + sum(2 * largest_loop * size / (1 + size) for size in sizes)
+
+
+def least_link(point: Point) -> float:
+    """The least real part of a linear link's weight on the group, at this `point`. For any other link it is 1."""
+    products = (point.model.group.least_product(forward + backward.conjugate()) for forward, backward in _links(point))
+    return 1 + min(products, default=0) * point.model.has_linear_links
+
+
+def stays_on_group(point: Point) -> bool:
+    """Whether the drift is real on the group at this `point`, so that only rounding could take the process off it.
+
+    That includes real links that change sign. The process then samples the modulus of the weight.
+    """
+    return point.has_real_weight if point.model.has_linear_links else point.is_real
+
+
+def _links(point: Point) -> Iterator[tuple[complex, complex]]:
+    """τ₊ν and τ₋ν for each axis."""
+    return zip(point.link_couplings[0::2], point.link_couplings[1::2], strict=True)
 
 
 @lru_cache(maxsize=1024)

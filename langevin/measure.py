@@ -16,6 +16,7 @@ import numpy as np
 from jax import Array
 
 from langevin.action import Action, Fields, Loops
+from langevin.linear_links import over_directions
 from langevin.neighbours import padded
 from reference import Point
 from reference.action import Derivatives, moments_from, site_derivatives
@@ -32,22 +33,27 @@ _UNWEIGHTED = dict.fromkeys(CHARGES, np.ones(1))
 def derivatives(action: Action, loops: Loops, fields: Fields) -> tuple[Complex, ...]:
     """The `Derivatives` of minus the `action` at each site, from the `loops` and their `fields`.
 
-    They are taken by λ, twice by λ, and by μ, where λ multiplies both τ and κ. A linear model needs only the first,
-    which is then -S itself. Summed over the sites, p·u holds each of the links' terms once.
+    They are taken by λ, twice by λ, and by μ, where λ multiplies both τ and κ. Those that vanish or are not needed
+    may be left off the end. Summed over the sites, p·u holds each link's derivative by λ once.
     """
     model = action.model
+    links = action.linear_links(loops) if action.has_linear_links else None
+    of_links = [links.by_lambda_twice] if links else []
     if model.loops_give_density:
-        return (loops.p * fields.u + loops.q * action.h_bar,)
+        return loops.p * fields.u + loops.q * action.h_bar, *of_links
     by_lambda, by_lambda_twice, by_mu = site_derivatives(action.species, *loops)
     if model.has_linear_factor:
         # The term hp is in p·u already.
         by_lambda = loops.q * action.h_bar
     if model.link_charge:
         charges = model.link_charges(action.lattice.dimension)
-        # These are ∂τ±ν/∂μ in units of τ.
-        slopes = [charge * factor for charge, factor in zip(charges, action.link_factors, strict=True)]
-        by_mu += loops.p * action.over_links(padded(loops.q, action.shape), slopes)
-    return loops.p * fields.u + by_lambda, by_lambda_twice, by_mu
+        if links:
+            by_mu += loops.p * over_directions(links.fields[0] * np.array(charges)[:, None])
+        else:
+            # These are ∂τ±ν/∂μ in units of τ.
+            slopes = [charge * factor for charge, factor in zip(charges, action.link_factors, strict=True)]
+            by_mu += loops.p * action.over_links(padded(loops.q, action.shape), slopes)
+    return loops.p * fields.u + by_lambda, sum(of_links, by_lambda_twice), by_mu
 
 
 def names_of(action: Any) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""The sum over a site's neighbours on a periodic lattice, for `langevin.action`.
+"""A site's neighbours on a periodic lattice, and their sum, for `langevin.action`.
 
 It is written with contiguous slices of a flat array, because those vectorise and `jnp.roll` does not.
 """
@@ -23,22 +23,21 @@ def padded(values: Any, shape: tuple[int, ...]) -> Any:
     return jax.tree.map(lambda part: jnp.concatenate([part[-plane:], part, part[:plane]]), values)
 
 
-def neighbour_sum(values: Complex, shape: tuple[int, ...], factors: Sequence[Any]) -> Complex:
-    """At each site, the sum over all directions of a factor times the neighbour's value.
+def neighbours(values: Any, shape: tuple[int, ...]) -> list[Any]:
+    """For each of the directions +1, -1, +2, -2 and so on, the value at each site's neighbour.
 
     Args:
-        values: As `padded` gives them.
+        values: A tree of arrays, as `padded` gives them.
         shape: The extents of the lattice, and then the number of walkers.
-        factors: One for each of the directions +1, -1, +2, -2 and so on.
     """
     size = math.prod(shape)
     # The lattice itself begins after one plane of padding.
     start = math.prod(shape[1:])
 
-    def shifted(offset: int) -> Complex:
-        return Complex(*(part[start + offset :][:size] for part in values))
+    def shifted(offset: int) -> Any:
+        return jax.tree.map(lambda part: part[start + offset :][:size], values)
 
-    total = Complex(jnp.zeros(size), jnp.zeros(size))
+    found = []
     for axis, extent in enumerate(shape[:-1]):
         stride = math.prod(shape[axis + 1 :])
         up, down = shifted(stride), shifted(-stride)
@@ -47,5 +46,14 @@ def neighbour_sum(values: Complex, shape: tuple[int, ...], factors: Sequence[Any
             position = np.arange(size) // stride % extent
             up = jax.tree.map(partial(jnp.where, position == extent - 1), shifted(stride * (1 - extent)), up)
             down = jax.tree.map(partial(jnp.where, position == 0), shifted(stride * (extent - 1)), down)
-        total += up * factors[2 * axis] + down * factors[2 * axis + 1]
+        found += [up, down]
+    return found
+
+
+def neighbour_sum(values: Complex, shape: tuple[int, ...], factors: Sequence[Any]) -> Complex:
+    """The sum of the `neighbours` of these `values` in this `shape`, with one of the `factors` for each direction."""
+    around = neighbours(values, shape)
+    total = Complex(*[jnp.zeros(math.prod(shape))] * 2)
+    for up in range(0, len(around), 2):
+        total += around[up] * factors[up] + around[up + 1] * factors[up + 1]
     return total

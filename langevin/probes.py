@@ -10,6 +10,7 @@ A "walker" is one of a chain's independent copies of the lattice. `@stage` and `
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import reduce
 from operator import add
 from typing import NamedTuple
@@ -23,6 +24,7 @@ from langevin import generator
 from langevin.action import Action, Fields, Loops
 from langevin.compiler import sums_beyond
 from langevin.eigenvalues import eigenvalues
+from langevin.linear_links import over_directions
 from reference.arrays import Complex, column_means
 from reference.compiler import stage, stored
 from reference.groups import Group
@@ -65,11 +67,16 @@ class AtSites(NamedTuple):
 def probes(action: Action, loops: Loops, fields: Fields) -> dict[str, Array]:
     """Every probe of a spin model's `action` by name, at the `loops` and their `fields`."""
     group = action.model.group
+    outside: Fields | Loops = fields
+    if action.has_linear_links:
+        # The probes must see the poles, which the `fields` of a step have tamed.
+        action, outside = replace(action, step=0.0), action.around(loops)
+        fields = action.fields_among(loops, outside)
     z = eigenvalues_of(group, loops)
     drift = _drift(action, z, *map(Complex.joined, action.local_fields(loops, fields)))
-    once = stored(lambda: generator.once(action, loops, fields))
-    twice = stored(lambda: generator.twice(action, loops, fields, once))
-    gradients = stored(lambda: generator.action_gradients(action, loops, fields))
+    once = stored(lambda: generator.once(action, loops, outside))
+    twice = stored(lambda: generator.twice(action, loops, outside, once))
+    gradients = stored(lambda: generator.action_gradients(action, loops, outside))
     at_sites = AtSites(drift, height_of(z), once, twice, group.metric(*loops)[1], gradients)
     values = summarised(action, loops, at_sites, log_inverse_phase(action, loops))
     return values | {"unitarity": (_norm_squared(z).astype(float) - 1).mean()}
@@ -103,7 +110,7 @@ def summarised(action: Action, loops: Loops, at_sites: AtSites, logarithm: Array
     # A site is inside the cut-off c if its height is at most c, and its |det| at least 4^-c. So nearness to a pole
     # counts like a large |Im φ|. The site's "excursion" is the smallest such c.
     excursion = height
-    if action.model.has_zeros:
+    if action.model.has_zeros or action.has_linear_links:
         determinant = _smallest_determinant(action, loops)
         # The minus signs make `_beyond` count the sites that are below each edge.
         values["zero_tail"] = _beyond(-determinant, [-edge for edge in ZERO_EDGES])
@@ -163,8 +170,11 @@ def _drift(action: Action, z: Array, u: Array, v: Array) -> Array:
 
 @stage
 def _smallest_determinant(action: Action, loops: Loops) -> Array:
-    """The smallest |det| of any species, relative to its mean over the group."""
+    """The smallest |det| of any species, relative to its mean over the group. A linear link counts as one."""
     squares = [species.relative(*loops).norm_squared() for species in action.species if species.factor.has_zeros]
+    if action.has_linear_links:
+        # Each link counts once, at the site that it leaves.
+        squares.extend(action.linear_links(loops).weights.norm_squared()[::2])
     return jnp.sqrt(reduce(jnp.minimum, squares))
 
 
@@ -175,7 +185,7 @@ def log_inverse_phase(action: Action, loops: Loops) -> Array:
 
     A flavour gives w the factor Rⁿ, with R its quark's polynomial times its antiquark's. Each pair of factors R gives
     |w|/w the factor R*/R. If n is odd, |R|/R is left over. |R| is not holomorphic, so its upper bound (1 + RR*)/2 takes
-    its place.
+    its place. The sign of a real linear link has no continuation either, and is left out.
     """
     conjugate = jax.tree.map(jnp.conj, action), Loops(loops.q, loops.p)
     logarithm = (_exponent(*conjugate) - _exponent(action, loops)).joined() / 2
@@ -197,8 +207,12 @@ def _exponent(action: Action, loops: Loops) -> Complex:
     """The terms of -S at each site that may be complex at real angles, apart from the polynomials' logarithms."""
     terms = [species.at_each_site(species.factor.exponent, *loops) for species in action.species]
     if action.model.link_charge or action.is_complex:
-        # Links that carry μ have τ₊t ≠ τ₋t, which makes them complex too. Over all sites, p·u holds each of them once.
-        terms.append(loops.p * action.without_quarks().fields(loops).u)
+        # Links that carry μ have τ₊t ≠ τ₋t, which makes them complex too.
+        if action.has_linear_links:
+            terms.append(over_directions(Complex.log(action.linear_links(loops).weights)) * 0.5)
+        else:
+            # Over all sites, p·u holds each link once.
+            terms.append(loops.p * action.without_quarks().fields(loops).u)
     return reduce(add, terms)
 
 

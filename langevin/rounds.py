@@ -12,6 +12,7 @@ The moments are the observables that are means over the lattice, and the probes 
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -65,6 +66,8 @@ def one_round(
         # On a GPU the walkers are so many that each needs only the fewest. At complex couplings, a step on links may
         # hold many short ones.
         blocks, probings = FEWEST_BLOCKS, 1
+    if target.model.has_linear_links:
+        target = replace(target, step=jax.tree.leaves(prepared)[0])
     action = target.without_quarks() if reweighted else target
     meter: Any = symmetrised if reweighted else measure_links if target.model.is_gauge else measure
     names = symmetrised.names_of(target.model) if reweighted else measure.names_of(target)
@@ -78,7 +81,11 @@ def one_round(
     def block(number: Array, carry: tuple[Any, Array, Array]) -> tuple[Any, Array, Array]:
         first = (round_number * blocks + number) * stride
         state, protected = repeated(integrator.loop, first, stride, step, carry[:2])
-        return state, protected, carry[2] + meter.moments(target, *integrator.observe(action, state)) / blocks
+        loops, fields = integrator.observe(action, state)
+        if not action.model.is_gauge and action.has_linear_links:
+            # Finding the tamed links is costly, so the last step stands for its block.
+            protected += (stride * action.linear_links(loops).is_tamed).astype(protected.dtype)
+        return state, protected, carry[2] + meter.moments(target, loops, fields) / blocks
 
     def probing(carry: Any, number: Array) -> tuple[Any, dict[str, Array]]:
         carry = lax.fori_loop(number * blocks // probings, (number + 1) * blocks // probings, block, carry)

@@ -40,6 +40,9 @@ def moments(target: Action, loops: Loops, fields: Fields) -> Array:
     """The moments for the `target` action, shaped (`names_of`, walkers), from `loops` and `fields` at κ = 0."""
     p, q, links = map(Complex.joined, target.means([*loops, stored(lambda: loops.p * fields.u)]))
     weights, of_quarks = _rotations(target, loops, p, q)
+    if target.has_linear_links:
+        twice = target.means(target.linear_links(loops).by_lambda_twice).joined()
+        of_quarks = of_quarks._replace(by_lambda_twice=twice + of_quarks.by_lambda_twice)
     centre = target.model.group.centre
     rotated = centre[:, None] * p, centre.conj()[:, None] * q
     values = moments_from(target.lattice.volume, *rotated, of_quarks._replace(by_lambda=links + of_quarks.by_lambda))

@@ -71,12 +71,12 @@ def meets_poles(history: History) -> bool:
 
 
 def with_equal_loops(point: Point, history: History) -> History:
-    """The `history`, with ⟨L⟩ and ⟨L*⟩ averaged if the action at the `point` and its couplings are real.
+    """The `history`, with ⟨L⟩ and ⟨L*⟩ averaged if the weight at the `point` and its couplings are real.
 
     If the point is also neutral, as at μ = 0, the density is set to 0. Symmetry demands both. What the samples show
     beyond that is rounding, which has no meaningful error.
     """
-    if point.is_complex or not point.is_real or not {"polyakov", "polyakov_conj"} <= set(history.data):
+    if point.is_complex or not point.has_real_weight or not {"polyakov", "polyakov_conj"} <= set(history.data):
         return history
     loop = (history["polyakov"] + history["polyakov_conj"]) / 2
     data = history.data | {"polyakov": loop, "polyakov_conj": loop}

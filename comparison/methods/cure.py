@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from comparison.analysis.chains import estimate_of, estimates_of, outcome_of
+from comparison.analysis.diagnostics.criteria import NEAR_ZERO
 from comparison.analysis.history import History
 from comparison.analysis.langevin import meets_poles, with_equal_loops
 from comparison.analysis.outcome import Estimates, Outcome
@@ -28,6 +29,7 @@ from comparison.analysis.weights import SOUND
 from comparison.methods.langevin import Langevin, Part
 from comparison.methods.simulation import Simulation
 from comparison.methods.step_sizes import steps_of
+from langevin.bounds import least_link
 from langevin.steps import strides
 from reference import Point
 from reference.observables import MEASURED, MOMENTS, Key
@@ -55,9 +57,9 @@ class Reweighted(Langevin):
     takes_complex = takes_links = False
 
     def _free_chains(self, point: Point) -> list[Chain]:
-        """The chains at κ = 0. With μ on the links there are none, since κ = 0 is then no safer than the point."""
+        """The chains at κ = 0. There are none with μ or a pole on the links, since κ = 0 is then not safe either."""
         # Without a field there is nothing to put back, and direct chains do the same job.
-        if point.model.link_charge or not 0 < _total_field(point) <= NEVER_FREE:
+        if point.model.link_charge or least_link(point) < NEAR_ZERO or not 0 < _total_field(point) <= NEVER_FREE:
             return []
         # A rotated start would add nothing, since each configuration already stands for all its rotations.
         return [chain for chain in self.chains(replace(point, kappa=0)) if chain.start != "rotated"]
@@ -136,7 +138,7 @@ class Reweighted(Langevin):
         if _total_field(point) <= NEVER_FREE and results["imaginary_spread"] == "warn":
             suspicions.append("imaginary_spread")
         if meets_poles(history):
-            suspicions.append("its nearness to the determinant's zeros")
+            suspicions.append("its nearness to the zeros of the weight")
         # With a real action this is ordinary Langevin, which cannot converge to a wrong value.
         if suspicions and not point.is_real:
             note = f"kappa = 0 is too far away, and Langevin at the point itself is suspect because of {suspicions[0]}"

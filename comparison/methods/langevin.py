@@ -14,6 +14,7 @@ from comparison.analysis.outcome import Outcome
 from comparison.methods import step_sizes
 from comparison.methods.algorithm import FEWEST_ROUNDS, Algorithm
 from langevin import schemes
+from langevin.bounds import stays_on_group
 from langevin.steps import strides
 from reference import Point
 from reference.devices import GPU
@@ -106,7 +107,7 @@ def _best_settings(point: Point) -> dict[str, Any]:
     """The settings of `schemes.BEST` that depend on the point."""
     # The further the action drives the matrices from the group, the more cooling they need.
     needs = 4 if point.tau.imag else 1 if point.field < GENTLE_FIELD else 2
-    settings: dict[str, Any] = {"cooling_steps": 0 if point.is_real else needs}
+    settings: dict[str, Any] = {"cooling_steps": 0 if stays_on_group(point) else needs}
     # U(1) has values that never fluctuate, such as LL* = 1. There single precision's rounding would exceed the error.
     return settings | {"precision": "float64"} if point.model.group.is_abelian else settings
 

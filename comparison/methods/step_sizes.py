@@ -109,9 +109,10 @@ def steps_of(chains: Sequence[Chain]) -> dict[str, Any]:
 def _takes_wide_steps(scheme: Scheme, point: Point) -> bool:
     """Wide steps need a bias that is a power series in the step.
 
-    Tunnelling on a small lattice, and the determinant's poles, spoil that with rare events that no step resolves.
+    Tunnelling on a small lattice, and the drift's poles, spoil that with rare events that no step resolves.
     """
-    return bool(scheme.wide_steps) and point.lattice.volume > SMALL_VOLUME and not point.model.has_zeros
+    has_poles = point.model.has_zeros or point.model.has_linear_links
+    return bool(scheme.wide_steps) and point.lattice.volume > SMALL_VOLUME and not has_poles
 
 
 def _fastest_rate(point: Point) -> float:

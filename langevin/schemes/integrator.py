@@ -48,9 +48,9 @@ class Integrator:
     loop: Any = staticmethod(lax.fori_loop)
 
     def prepare(self, step: float) -> Any:
-        """What `advance` needs to know about this `step` size, as a tree of arrays.
+        """What `advance` needs to know about this `step` size, as a tree of arrays. The first is the size.
 
-        By default that is the size itself. `Splitting` adds its table of random matrices for this size.
+        By default that is all. `Splitting` adds its table of random matrices for this size.
         """
         return jnp.asarray(step)
 

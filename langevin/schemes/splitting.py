@@ -64,8 +64,9 @@ class Splitting(Integrator):
         # 1. The noise.
         kick = lookup(tables, stored(lambda: noise.choice(tables.shape[1])))
         kicked = _kicked(state.variables, *cardano(state.variables), kick)
-        if action.is_complex:
+        if action.is_complex or action.has_linear_links:
             # A real action keeps q = p*. Rounding in the kick would break that, and give real quantities a phase.
+            # A link's pole would also amplify it.
             kicked = kicked._replace(q=kicked.q + (kicked.p.conj() - kicked.q) * action.is_real)
 
         # 2. The protection against runaways. At real angles |loops| ≤ 3√2 < 4.5 and |fields| ≤ 1 + largest_force, so

@@ -103,7 +103,7 @@ def in_both_parts(measure: Callable[[Probed], float]) -> Callable[[Probed], floa
 
     @wraps(measure)
     def larger(run: Probed) -> float:
-        has_two_parts = run.point.is_complex and not run.point.is_real
+        has_two_parts = run.point.is_complex and not run.point.has_real_weight
         return np.maximum(measure(run), measure(run.imaginary)) if has_two_parts else measure(run)
 
     return larger
@@ -163,7 +163,7 @@ def imaginary_spread(run: Probed) -> float:
 @criterion("the share of time in the two complex Z(3) sectors; 0 if the action is real", 0.01, 0.05, needs="sectors")
 def sectors(run: Probed) -> float | None:
     """Those sectors have complex weights, whose phases a Langevin `run` drops. At complex couplings all sectors do."""
-    if run.point.is_real:
+    if run.point.has_real_weight:
         return 0.0
     is_complex = ~np.isclose(run.point.model.group.centre.imag, 0)
     return None if run.point.is_complex else run.finest["sectors"][:, :, is_complex].sum(axis=2).mean()
