@@ -6,6 +6,7 @@ A row's labels are what its cells and the declarations above it say, as in {"mu"
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
@@ -63,7 +64,9 @@ class Placer:
         self.flags, self._models = flags, models
         known = [couplings.get(name, 0.0) for couplings in [*map(vars, near), flags] for name in COUPLINGS]
         # The first spelling of each number and of each method's name, which stands for all later ones.
-        self._first: dict[Any, Any] = {np.float32(part): part for value in known for part in (value.real, value.imag)}
+        self._first: dict[Any, Any] = {
+            _in_single_precision(part): part for value in known for part in (value.real, value.imag)
+        }
 
     def place(self, labels: Mapping[str, str]) -> Place:
         """The place of a row with these `labels`. Raises ValueError if they do not give one."""
@@ -131,7 +134,14 @@ class Placer:
 
     def _as_first(self, value: float) -> float:
         """The first number so far that equals this one in single precision."""
-        return self._first.setdefault(np.float32(value), value)
+        return self._first.setdefault(_in_single_precision(value), value)
+
+
+def _in_single_precision(value: float) -> float:
+    """Only the digits are rounded, since float32 would turn the κ of cold matter, such as 1e-100, into zero."""
+    digits, exponent = math.frexp(value)
+    # The largest floats would round up to infinity.
+    return math.ldexp(np.float32(digits), min(exponent, 1000))
 
 
 def _shape(written: str) -> Lattice:
