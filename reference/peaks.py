@@ -74,7 +74,8 @@ def _widened(chosen: np.ndarray) -> np.ndarray:
 
 def _lorentzian_top(x: np.ndarray, y: np.ndarray, error: np.ndarray, degree: int, near: float) -> tuple[Any, Any]:
     """The place and the height of the turning point nearest to `near`, if 1/y is a polynomial."""
-    inverse = np.polyfit(x, 1 / y, degree, w=y**2 / error)
+    # On a coarse scan the weights may span many decades. With `full`, NumPy does not warn of that.
+    inverse, *_ = np.polyfit(x, 1 / y, degree, w=y**2 / error, full=True)
     turns = np.roots(np.polyder(inverse)).real
     place = turns[np.argmin(abs(turns - near))]
     return place, 1 / np.polyval(inverse, place)
