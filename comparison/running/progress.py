@@ -1,4 +1,4 @@
-"""Shows how far the sampling is: as a bar on a terminal, and as a few plain lines in a log file."""
+"""Shows how far the sampling is: as a bar on a terminal or in a notebook, and as a few plain lines in a log file."""
 
 from __future__ import annotations
 
@@ -19,15 +19,36 @@ QUIET_SECONDS = 10
 
 @contextmanager
 def progress_display(shown: bool) -> Iterator[Show]:
-    """The function that shows the progress on standard error. It does nothing unless `shown` is true."""
+    """The function that shows the progress. It does nothing unless `shown` is true."""
     if not shown:
         yield lambda number, fraction: None
+    elif Console().is_jupyter:
+        yield _notebook_bar()
     elif sys.stderr.isatty():
         with Progress(*Progress.get_default_columns(), TimeElapsedColumn(), console=Console(stderr=True)) as bar:
             row = bar.add_task(_label(1), total=1)
             yield lambda number, fraction: bar.update(row, completed=fraction, description=_label(number))
     else:
         yield _line_printer()
+
+
+def _notebook_bar() -> Show:
+    """One bar that is redrawn in place. Rich's own would need ipywidgets, which many notebooks lack."""
+    from IPython.display import DisplayHandle
+
+    began = time.monotonic()
+    handle = DisplayHandle()
+    shown = ""
+
+    def show(number: int, fraction: float) -> None:
+        nonlocal shown
+        words = f"{_label(number)}: {fraction:.0%} after {time.monotonic() - began:.0f} s"
+        if words != shown:
+            bar = {"text/html": f'<progress value="{fraction}"></progress> {words}', "text/plain": words}
+            (handle.update if shown else handle.display)(bar, raw=True)
+            shown = words
+
+    return show
 
 
 def _line_printer() -> Show:
