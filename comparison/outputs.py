@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 from collections.abc import Mapping, Sequence
 from dataclasses import make_dataclass
 from pathlib import Path
@@ -37,6 +38,12 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
 
     def __repr__(self) -> str:
         return f"Run(folder={self.folder!r})"
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows."""
+        from reports.notebook import as_html
+
+        return as_html(str(self.folder), vars(self), self._models)
 
     @property
     def unexpected(self) -> pd.DataFrame:
@@ -105,16 +112,18 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
         Values that are not `ok` are faint.
 
         Args:
-            observable: One in `results` or in `masses`, such as `density`, `density_imag`, `corr_pq` or `mass_pq`.
-            x: `mu`, `tau`, `kappa`, `distance` or `volume`, or at complex couplings `mu_imag`, `tau_imag` or
+            observable: One in `results` or in `masses`, such as `density`, `density_imag`, `corr_pq` or `mass`.
+                A run with the severity also has `pressure` and `log_phase`.
+            x: `mu`, `tau`, `kappa`, `h`, `distance` or `volume`, or at complex couplings `mu_imag`, `tau_imag` or
                 `tau_phase`. By default it is the complex axis that was scanned, or else the first that varies.
             ax: The axes to draw on. By default they are those of a new pyplot figure.
             **rows: Draw only those with this `method`, `distance`, `model`, `lattice`, `tau`, `kappa` or `mu`. Each
-                may be a list.
+                may be a list. Matplotlib's own keywords, such as `label`, `color` or `marker`, go to the curves.
         """
         from reports import papers
 
-        return papers.plot(self._values(rows), observable, x, ax, self._models)
+        look = {name: rows.pop(name) for name in list(rows) if papers.is_look(name)}
+        return papers.plot(self._values(rows), observable, x, ax, self._models, look)
 
     def to_latex(self, observables: str | Sequence[str] | None = None, **rows: Any) -> str:
         """A `tabular` in the notation 0.2416(11), with a row for each point and method. It needs no package.
@@ -122,16 +131,16 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
         A dagger marks a value that is not `ok`. What is the same in all rows stands in a comment above.
 
         Args:
-            observables: One for each column. By default they are those that decide the verdicts, and `density`.
-                An imaginary part gets a column too.
-            **rows: As for `plot`.
+            observables: One for each column. By default they are those that decide the verdicts, `density` and any
+                `pressure`. An imaginary part gets a column too.
+            **rows: Choose the rows, as for `plot`.
         """
         from reports import papers
 
         values = self._values(rows)
         if observables is None:
             models = [model for model in self._models if model.name in set(values.model)]
-            names = dict.fromkeys([*(name for model in models for name in model.deciding), "density"])
+            names = dict.fromkeys([*(name for model in models for name in model.deciding), "density", "pressure"])
             observables = [name for name in names if name in set(values.observable)]
         return papers.latex(values, [observables] if isinstance(observables, str) else list(observables), self._models)
 
@@ -140,19 +149,29 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
         return [job.point.model for job in self._jobs]
 
     def _values(self, where: dict[str, Any]) -> pd.DataFrame:
-        """The rows of `results` and `masses` whose columns have these values, or one of a list of them."""
-        rows = pd.concat([self.results, self.masses], ignore_index=True) if len(self.masses) else self.results
+        """The rows of `results`, `masses` and `severity` whose columns have these values, or one of a list of them.
+
+        The severity belongs to no method, so its `method` is empty, and any choice of methods keeps it.
+        """
+        severity = self.severity
+        tables = [self.results, self.masses] + [
+            severity.assign(method="", observable=name, value=severity[name], error=severity[f"{name}_error"])
+            for name in ("pressure", "log_phase")
+        ]
+        rows = pd.concat([table for table in tables if len(table)] or tables, ignore_index=True)
         for name, given in where.items():
             wanted = plain(given)
             values = list(map(plain, wanted)) if isinstance(wanted, list | tuple | set | range) else [wanted]
             if name not in ("method", "distance"):
                 values = [_as_in_tables(name, value) for value in values]
             cells = pd.Series([_cell(row, name, where) for row in rows.to_dict("records")], rows.index, object)
-            present = list(cells.dropna().unique())
+            present = [cell for cell in cells.dropna().unique() if cell != ""]
+            chosen = [""]
             for value in values:
-                if value not in present:
+                if not (found := [cell for cell in present if _is_same(name, cell, value)]):
                     raise InputError(f"no row has {name} = {value}; they have {', '.join(map(str, present))}")
-            rows = rows[cells.isin(values)]
+                chosen += found
+            rows = rows[cells.isin(chosen)]
         return rows
 
     def _load(self, method: str, where: dict[str, Any], binned: bool) -> tuple[Job, History]:
@@ -161,7 +180,9 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
         # A job with a `node` serves only the severity, though it may have the same method and point as another.
         of_method = [job for job in self._jobs if job.method.name == method and not job.node]
         matches = [
-            job for job in of_method if {name: _cell(job.point.columns(), name, where) for name in where} == wanted
+            job
+            for job in of_method
+            if all(_is_same(name, _cell(job.point.columns(), name, where), wanted[name]) for name in where)
         ]
         if len(matches) != 1:
             raise InputError(f"{method} ran at {len(matches)} points that match {where}; name exactly one")
@@ -176,6 +197,14 @@ def _cell(row: Mapping[Any, Any], name: str, where: Mapping[str, Any]) -> Any:
     """What a `row` has for the keyword `name`. A coupling is whole, unless `where` names its imaginary part too."""
     is_whole = name in COUPLINGS and f"{name}_imag" not in where
     return coupling_in(row, name) if is_whole else row.get(name, 0.0)
+
+
+def _is_same(name: str, cell: Any, wanted: Any) -> bool:
+    """Whether a `cell` of the column of this `name` has the `wanted` value. A coupling may differ by rounding."""
+    if name not in (*COUPLINGS, *IMAGINARY_COLUMNS):
+        return cell == wanted
+    # Steps of 0.1 from -0.3 miss zero by 6e-17. But in cold matter, a κ of 1e-100 is not zero.
+    return cmath.isclose(cell, wanted, rel_tol=1e-12, abs_tol=0 if name == "kappa" else 1e-13)
 
 
 def _as_in_tables(name: str, value: Any) -> Any:

@@ -11,11 +11,17 @@ def exactly(value: complex) -> str:
 
 
 def with_error(value: float, error: float) -> str:
-    """A `value` with two digits of its `error`. An error below the seventh digit, or below 2e-9, is left out."""
+    """A `value` with two digits of its `error`. An error below the seventh digit, or below 2e-9, is left out.
+
+    A tiny value that stands clear of its error gets an exponent, as in 8.12(45)e-09, and so keeps its digits.
+    """
     if not math.isfinite(value):
         return "n/a"
     if not math.isfinite(error):
         return f"{value:.4g}(?)"
+    if 0 < 3 * error < abs(value) < 1e-5:
+        digits, _, exponent = f"{value:.15e}".partition("e")
+        return f"{with_error(float(digits), error / value * float(digits))}e{exponent}"
     if error <= max(2e-9, 1e-7 * abs(value)):
         return f"{round(value, 8) + 0.0:.7g}"
     # The error is rounded first, since 0.00996 has the two digits 0.010. Adding 0.0 below turns -0.0 into 0.0.

@@ -37,6 +37,8 @@ IMAGINARY = "_imag"
 # tables of many models. At one point, ask `point.model.deciding` and `point.model.peaked`.
 BOUNDED = tuple(name for name, entry in OBSERVABLES.items() if entry.decides)
 PEAKED = tuple(name for name, entry in OBSERVABLES.items() if entry.peaks)
+# The pressure's derivative by μ. The two are the equation of state.
+DENSITY = "density"
 
 
 class Key(NamedTuple):

@@ -10,6 +10,8 @@ To read the package, start with `content.py`, which lists the report's sections 
     figures/             the drawing
     output.py            the blocks as HTML and PDF, through templates/
     papers.py            one panel or one LaTeX table, for `Run.plot` and `Run.to_latex`
+    tex.py               any text as LaTeX
+    notebook.py          a run as a notebook shows it
 
 Columns and symbols come from `reference.couplings`, and observables from the models. Comments say μ for the coupling
 `SCANNED` and τ for `ORDERING`.

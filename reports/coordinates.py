@@ -7,6 +7,7 @@ columns BETA_PER_TAU, MODULUS and PHASE. ORDERING is the name of τ, and SCANNED
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from reference.observables import IMAGINARY
 
 SYMBOLS = {name: coupling.symbol for name, coupling in COUPLINGS.items()}
 TAU = SYMBOLS[ORDERING]
-HEADINGS = SYMBOLS | {"beta": "β"}
+HEADINGS = SYMBOLS | {"beta": "β", "h": "h"}
 # 2N in a gauge theory, and 0 in a spin model.
 BETA_PER_TAU = "beta_per_tau"
 MODULUS, PHASE = f"{ORDERING}_modulus", f"{ORDERING}_phase"
@@ -32,6 +33,8 @@ COMPLEX_AXES = {name: f"Im {SYMBOLS[name.removesuffix(IMAGINARY)]}" for name in 
 COMPLEX_AXES[PHASE] = f"arg {TAU}"
 # People write τ to about three digits, as in 0.921+0.389j. So moduli within this ratio were meant to be the same.
 SAME_MODULUS = 1.005
+# Below this κ, quarks matter only where μ is huge. The fugacity h = κ exp(μ) then says more, and is shown beside μ.
+COLD = 1e-6
 
 
 def with_beta(rows: pd.DataFrame, models: Iterable[Model]) -> pd.DataFrame:
@@ -54,17 +57,31 @@ def is_complex(rows: pd.DataFrame) -> pd.Series:
     return rows[IMAGINARY_COLUMNS].any(axis=1)
 
 
+def fugacity(rows: Any, mu: Any = None) -> Any:
+    """h = κ exp(μ) in the `rows`, or in one row. Another `mu` may take the place of their own."""
+    # A tick can lie so far beyond the points that exp would overflow.
+    return rows[FIELDS[0]] * np.exp(np.minimum(rows[SCANNED] if mu is None else mu, 700))
+
+
+def is_cold(rows: Any) -> bool:
+    """Whether h is shown beside μ in these `rows`, or in one row. It must be real, and κ below COLD."""
+    kappa = rows.get(FIELDS[0], 0)
+    return bool(np.all((kappa > 0) & (kappa < COLD) & (rows.get(SCANNED + IMAGINARY, 0) == 0)))
+
+
 def number(value: complex) -> str:
     """The `value` of a coupling as physicists write it: `0.1`, `0.5i` or `0.98+0.2i`."""
     return exactly(value if value.imag else value.real).replace("j", "i")
 
 
 def cells_of(rows: pd.DataFrame, name: str) -> dict[str, pd.Series]:
-    """The coupling of this `name` in the `rows` as text, by its name. In gauge theories τ brings `beta` with it."""
+    """The coupling of this `name` in the `rows` as text, by its name. τ may bring `beta` with it, and μ `h`."""
     values = rows[name] + 1j * rows.get(name + IMAGINARY, 0)
     cells = {name: values.map(number)}
     if name == ORDERING and np.any(factors := rows.get(BETA_PER_TAU)):
         cells["beta"] = (factors * values).map(number).where(factors != 0, "")
+    if name == SCANNED and is_cold(rows):
+        cells["h"] = fugacity(rows).map("{:.3g}".format)
     return cells
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from reference import Model, Quark
+from reference.models.model import EXPONENTIAL, LINEAR, PLAQUETTE
 from reference.models.quark import Factor
 from reference.notation import exactly
 from reports.document import Block, cut_short, text
@@ -39,6 +40,11 @@ SPINS = Statement(
     ("Z = ∫ Π dU f(L, L*) exp(τ Σ (L L′* + L* L′))",),
     "The product is over the sites of a periodic lattice, and the sum over neighbours L and L′.",
 )
+HEAVY_DENSE = Statement(
+    ("Z = ∫ Π dU f(L, L*) Π (1 + τ (L L′* + L* L′))",),
+    "The first product is over the sites of a periodic lattice, and the second over neighbours L and L′. This linear "
+    "link is that of the heavy-dense effective theory (arXiv:1010.0951, arXiv:1111.4953).",
+)
 GAUGE = Statement(
     ("Z = ∫ Π dUₗ exp((β/2N) Σ (Tr Uₚ + Tr Uₚ⁻¹)) Π f(L, L*)", "β = 2Nτ"),
     "This is lattice gauge theory with static quarks, on a periodic lattice of Nₓ × Nₜ sites. Each link has an N × N "
@@ -46,6 +52,7 @@ GAUGE = Statement(
     "over the V = Nₓ sites in space, where U is the product of the Nₜ links in time. The truth is the character "
     "expansion, which solves the theory exactly.",
 )
+STATEMENTS = {EXPONENTIAL: SPINS, LINEAR: HEAVY_DENSE, PLAQUETTE: GAUGE}
 
 
 def opening(models: list[Model], has_complex_points: bool = False) -> Iterator[Block]:
@@ -57,7 +64,7 @@ def opening(models: list[Model], has_complex_points: bool = False) -> Iterator[B
     """
     kinds: dict[Statement, list[Model]] = {}
     for model in models:
-        kinds.setdefault(GAUGE if model.is_gauge else SPINS, []).append(model)
+        kinds.setdefault(STATEMENTS[model.links], []).append(model)
     for number, (theory, of_kind) in enumerate(kinds.items(), 1):
         # A narrow page breaks the line only between the equations.
         equations = [equation.replace(" ", "\N{NO-BREAK SPACE}") for equation in theory.equations + FUGACITIES]

@@ -116,20 +116,27 @@ def _row(run: RunTables, line: Line, failed: pd.DataFrame, wrong: pd.DataFrame) 
     return {
         "method": f"{first.method}, {first.start} start" if is_one_start else first.method,
         "where": f"{line}; {line.label_of(points)}",
-        "largest miss": _largest_miss(misses(wrong), run.labels),
+        "largest miss": largest_miss(run, failed, wrong),
         "average phase": phase_range(failed.merge(run.severity)) if len(run.severity) else None,
         "why": first.why,
         "what cures it": _cures(others, wrong, run.results, first.why),
     }
 
 
-def _largest_miss(rows: pd.DataFrame, labels: Mapping[str, str]) -> str:
-    """The largest of the misses that stand out from their errors, as `0.100(10) in ⟨P⟩`."""
-    clear = rows[abs(rows.value) > APART * rows.error]
-    if clear.empty:
-        return ""
-    worst = max(clear.itertuples(), key=lambda row: abs(row.value))
-    return f"{with_error(worst.value, worst.error)} in {labels[worst.observable]}"
+def largest_miss(run: RunTables, failed: pd.DataFrame, wrong: pd.DataFrame) -> str:
+    """The largest miss that stands out from its error, as `0.100(10) in ⟨P⟩`, or nothing if none does.
+
+    Args:
+        run: Its results are searched if no miss in `wrong` stands out, as when only a correlator is off.
+        failed: The verdicts that disagree.
+        wrong: Their `wrong_values`.
+    """
+    for rows in map(misses, (wrong, matching(run.results, pull_status="ok").merge(failed[WHERE]))):
+        clear = rows[abs(rows.value) > APART * rows.error]
+        if len(clear):
+            worst = max(clear.itertuples(), key=lambda row: abs(row.value))
+            return f"{with_error(worst.value, worst.error)} in {run.labels[worst.observable]}"
+    return ""
 
 
 def _cures(others: pd.DataFrame, wrong: pd.DataFrame, results: pd.DataFrame, why: str) -> str:

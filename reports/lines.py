@@ -6,6 +6,7 @@ else only in their lattice.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -19,11 +20,13 @@ from reports.coordinates import (
     AXES,
     BETA_PER_TAU,
     COMPLEX_AXES,
+    FIELDS,
     IMAGINARY_TAU,
     MODULUS,
     PHASE,
     SYMBOLS,
     beside_beta,
+    is_cold,
     with_polar,
 )
 from reports.rows import groups, matching
@@ -55,7 +58,10 @@ class Line:
             return describe(self.first.drop("lattice"), f"{len(self.points)} lattices")
         # The name of a lone point has both parts of its coupling, so neither is stated here.
         is_alone = len(self.points) == 1
-        return describe(self.first, along=[self.axis, self.axis + IMAGINARY] if is_alone else [self.axis])
+        name = describe(self.first, along=[self.axis, self.axis + IMAGINARY] if is_alone else [self.axis])
+        if self.axis == SCANNED and is_cold(self.points):
+            name += f" (h = 1 at {self.symbol} = {-math.log(self.first[FIELDS[0]]):.2f})"
+        return name
 
     def of(self, table: pd.DataFrame) -> pd.DataFrame:
         """The rows of the `table` that lie on this scan, with the new column `place`, by rising coupling or volume."""

@@ -38,7 +38,10 @@ def render(tables: Tables, about: About, call_all: CallAll | None = None) -> dic
     fonts, missing = covering(
         "".join({*tables["verdicts"].method, *tables["results"].method, *about.models, about.title})
     )
-    has_links = any(named(name, about.models).is_gauge for name in tables["results"].model.unique())
+    models = [named(name, about.models) for name in tables["results"].model.unique()]
+    sources = bibtex(
+        about.methods, any(model.is_gauge for model in models), any(model.has_linear_links for model in models)
+    )
     document = blocks(tables, about)
     # `draw` is taken out of each block, since the blocks are later written as JSON.
     calls = {block["name"]: partial(as_svg, block.pop("draw")) for block in document if "draw" in block}
@@ -55,7 +58,7 @@ def render(tables: Tables, about: About, call_all: CallAll | None = None) -> dic
     return files | {
         "report.html": _html(document, images),
         "report.pdf": _pdf(document, files),
-        "report.bib": bibtex(about.methods, has_links).encode(),
+        "report.bib": sources.encode(),
     }
 
 

@@ -2,58 +2,77 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
+from matplotlib import rcParams
 from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.lines import Line2D
 
 from reference import InputError, Model
 from reference.couplings import COUPLINGS, SCANNED
 from reference.errors import unknown
 from reference.models.observables import OBSERVABLES
 from reference.notation import with_error
-from reference.observables import IMAGINARY
+from reference.observables import CORRELATORS, IMAGINARY
 from reports.coordinates import (
     AXES,
     COMPLEX_AXES,
     HEADINGS,
     cells_of,
+    fugacity,
     with_beta,
     with_polar,
 )
-from reports.figures.drawing import error_bars, label_coupling
+from reports.figures.drawing import error_bars, for_legend, label_coupling
+from reports.figures.severity import LOG_PHASE
 from reports.figures.style import method_styles, series_styles
 from reports.lines import describe, find_lines, fixed_along, volumes
 from reports.rows import groups
+from reports.tex import as_tex, label_as_tex, number_as_tex
 
 # The axes of a panel that are no couplings, with their labels.
-OTHER_AXES = {"distance": "distance", "volume": "V"}
+OTHER_AXES = {"distance": "distance", "volume": "V", "h": "h"}
+# The columns in which the points differ along those.
+SOURCES_OF_AXES = {"volume": "lattice", "h": SCANNED}
 # All possible axes, in the order in which they are preferred.
 PANEL_AXES = [*AXES, *COMPLEX_AXES, *OTHER_AXES]
-# The label of each coupling and each built-in observable. Any other column is labelled with its own name.
-LABELS = HEADINGS | {name: entry.label for name, entry in OBSERVABLES.items()}
-LABELS |= {name + IMAGINARY: f"Im {label}" for name, label in LABELS.items()}
-# This escapes the characters that TeX would not print as they are.
-TEXT_AS_TEX = str.maketrans(
-    {sign: "\\" + sign for sign in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "<": "$<$", ">": "$>$"}
+# What masses.csv derives from each correlator, by the word that takes the place of `corr` in its name.
+DERIVED = {"subtracted": "{} connected", "connected": "{} connected, at zero momentum", "mass": "effective mass of {}"}
+# The label of each coupling and each built-in quantity. Any other column is labelled with its own name.
+LABELS = (
+    HEADINGS | {name: entry.label for name, entry in OBSERVABLES.items()} | {"log_phase": LOG_PHASE, "mass": "mass"}
 )
+LABELS |= {name.replace("corr", kind): DERIVED[kind].format(LABELS[name]) for kind in DERIVED for name in CORRELATORS}
+LABELS |= {name + IMAGINARY: f"Im {label}" for name, label in LABELS.items()}
 
 
-def plot(values: pd.DataFrame, observable: str, x: str | None, axes: Axes | None, models: Iterable[Model] = ()) -> Axes:
+def is_look(keyword: str) -> bool:
+    """Whether this `keyword` is one of Matplotlib's for a curve with errors, such as `label` or `color`."""
+    return keyword in ("capsize", "ecolor", "elinewidth") or hasattr(Line2D, f"set_{keyword}")
+
+
+def plot(
+    values: pd.DataFrame,
+    observable: str,
+    x: str | None,
+    axes: Axes | None,
+    models: Iterable[Model],
+    look: Mapping[str, Any],
+) -> Axes:
     """Draws a curve for each method and scan, and returns the axes.
 
     Args:
-        values: Rows of the results or the masses.
+        values: Rows of the results or the masses. Those of the severity are among them, with an empty method.
         observable: The one to draw.
         x: One of PANEL_AXES. By default it is the complex axis of the scans, or else the first that varies.
         axes: Where to draw. By default they are those of a new pyplot figure.
         models: Those of the rows. They tell which rows have a β.
+        look: The user's changes to every curve. A `label` takes the place of the method's name, if there is only one.
     """
-    rows = with_polar(with_beta(_of_observables(values, [observable]), models)).assign(volume=volumes)
+    rows = with_polar(with_beta(_of_observables(values, [observable]), models)).assign(volume=volumes, h=fugacity)
     complex_axes = [line.axis for line in find_lines(rows) if line.axis in COMPLEX_AXES]
     x = x or [*complex_axes, *_varying(rows, PANEL_AXES), SCANNED][0]
     if x not in PANEL_AXES:
@@ -64,29 +83,39 @@ def plot(values: pd.DataFrame, observable: str, x: str | None, axes: Axes | None
         from matplotlib import pyplot
 
         _, axes = pyplot.subplots(layout="constrained")
-    # Rows lie on one curve if they differ only in x. On an axis of the volume, they differ in the column `lattice`.
-    others = [name for name in (*fixed_along(x.replace("volume", "lattice")), "distance") if name != x]
+    # Rows lie on one curve if they differ only in x.
+    others = [name for name in (*fixed_along(SOURCES_OF_AXES.get(x, x)), "distance") if name != x]
     varied = _varying(rows, others)
     # A label has all the columns of a coupling if one of them varies. Their names start with the coupling's.
     stems = {"beta", *(name.split("_")[0] for name in varied)}
     labelled = [name for name in rows if name.split("_")[0] in stems]
     scans = groups(rows, others)
     styles = method_styles(rows.method)
+    changes = normalize_kwargs(dict(look), Line2D)
+    label = changes.pop("label", "")
     for (_, scan), series in zip(scans, series_styles(range(len(scans))).values(), strict=True):
         for method, curve in scan.sort_values(x, kind="stable").groupby("method", sort=False):
             # Among several scans a method keeps its mark, and the colour tells the scans apart.
-            look = dict(styles[method], color=series["color"]) if varied else styles[method]
+            style = dict(styles[method], color=series["color"]) if varied else styles[method]
             # `error_bars` may add two containers, for the trusted values and the faint ones. Only the first is
             # labelled, so that the legend names the curve once.
             first = len(axes.containers)
-            error_bars(axes, curve[x], curve, look)
-            axes.containers[first].set_label(_curve_label(method, curve.iloc[0][labelled], x))
+            error_bars(axes, curve[x], curve, style | changes)
+            ours = _curve_label("" if label and len(styles) == 1 else method, curve.iloc[0][labelled], x)
+            axes.containers[first].set_label(for_legend(", ".join(filter(None, [label, ours]))))
     if x in OTHER_AXES:
         axes.set_xlabel(OTHER_AXES[x])
+        if x == "h":
+            axes.set_xscale("log")
     else:
         label_coupling(axes.xaxis, x, rows)
     axes.set_ylabel(_label(observable, values))
-    axes.legend()
+    if rcParams["text.usetex"]:
+        axes.set(xlabel=label_as_tex(axes.get_xlabel()), ylabel=label_as_tex(axes.get_ylabel()))
+    # A lone curve of the pressure has no label.
+    if axes.get_legend_handles_labels()[1]:
+        for text in axes.legend().texts:
+            text.set_text(text.get_text().lstrip())
     return axes
 
 
@@ -94,7 +123,7 @@ def latex(values: pd.DataFrame, observables: Sequence[str], models: Iterable[Mod
     """A `tabular` with a row for each point and method.
 
     Args:
-        values: Rows of the results or the masses.
+        values: As for `plot`.
         observables: Each gets a column, and so does any imaginary part that it has.
         models: As for `plot`.
     """
@@ -105,14 +134,20 @@ def latex(values: pd.DataFrame, observables: Sequence[str], models: Iterable[Mod
     rows = rows.assign(**couplings)
     point = ["lattice", *couplings, "model"]
     # What varies between the rows gets a column. What is fixed goes into a comment above the table.
-    places = [*_varying(rows, [*point, "distance"]), "method"]
+    places = _varying(rows, [*point, "distance"])
+    # The pressure belongs to the point and to no method, so it is repeated in each row, before the method's name.
+    of_point = [name for name in observables if name in set(rows.observable[rows.method == ""])]
+    of_method = [name for name in observables if name not in of_point]
+    columns = [*places, *of_point, *(["method", *of_method] if of_method else [])]
     body = []
-    for where, part in groups(rows, [*point, "distance", "method"]):
-        numbers = {row.observable: _number(row) for row in part.itertuples()}
-        body.append(
-            _line([_place(name, where[name]) for name in places] + [numbers.get(name, "") for name in observables])
-        )
-    headings = [_heading(_label(name, rows)) for name in (*places, *observables)]
+    for _, here in groups(rows, point):
+        shared = _numbers(here[here.method == ""])
+        for where, part in groups(
+            here[here.method != ""] if here.method.any() else here, [*point, "distance", "method"]
+        ):
+            cells = {name: _place(name, value) for name, value in where.items()} | shared | _numbers(part)
+            body.append(_line([cells.get(name, "") for name in columns]))
+    headings = [label_as_tex(_label(name, rows)) for name in columns]
     fixed = [f"{name} = {rows[name].iloc[0]}" for name in point if name not in places]
     comments = [f"% {', '.join(fixed)}"] if fixed else []
     if set(rows.status) != {"ok"}:
@@ -140,44 +175,35 @@ def _label(name: str, values: pd.DataFrame) -> str:
 
 
 def _curve_label(method: Any, where: pd.Series, x: str) -> str:
-    """The model is named even if it is the default one. Dollar signs are escaped, or Matplotlib would read math."""
+    """The model is named even if it is the default one. Neither Matplotlib nor TeX will read a name as math."""
     model = where.pop("model") if "model" in where else ""
     distance = f"r = {where['distance']}" if "distance" in where else ""
-    return ", ".join(filter(None, [method, model, describe(where, along=[x]), distance])).replace("$", r"\$")
+    label = ", ".join(filter(None, [method, model, describe(where, along=[x]), distance]))
+    if rcParams["text.usetex"]:
+        return as_tex(label)
+    return label.replace("$", r"\$") if rcParams["text.parse_math"] else label
 
 
 def _line(cells: list[str]) -> str:
     return " & ".join(cells) + r" \\"
 
 
-def _heading(label: str) -> str:
-    r"""The label of a column in TeX, where τ becomes `$\tau$` and ⟨P*⟩ becomes `$\langle P^* \rangle$`."""
-    label = label.translate(TEXT_AS_TEX)
-    label = label.replace("⟨", r"$\langle ").replace("⟩", r" \rangle$").replace("*", "^*")
-    return re.sub("[α-ω]", _greek, label)
-
-
-def _greek(letter: re.Match[str]) -> str:
-    """Unicode's name of a letter ends with TeX's, as in GREEK SMALL LETTER TAU. Only λ is spelt differently."""
-    name = unicodedata.name(letter[0]).split()[-1].lower().replace("lamda", "lambda")
-    return rf"$\{name}$"
-
-
 def _place(name: str, value: Any) -> str:
     if name == "lattice":
         return "$" + value.replace("x", r" \times ") + "$"
     if name in HEADINGS and value:
-        return f"${value}$"
-    return "" if pd.isna(value) else str(value).translate(TEXT_AS_TEX)
+        return f"${number_as_tex(value)}$"
+    return "" if pd.isna(value) else as_tex(str(value))
+
+
+def _numbers(rows: pd.DataFrame) -> dict[Any, str]:
+    return {row.observable: _number(row) for row in rows.itertuples()}
 
 
 def _number(row: Any) -> str:
-    r"""A value and its error in TeX. A value without an error may have an exponent, which becomes `\times 10^{-5}`."""
     written = with_error(row.value, row.error)
     if written == "n/a":
         return written
-    # `with_error` writes (?) for an error that is not known.
-    digits, _, exponent = written.removesuffix("(?)").partition("e")
-    power = rf" \times 10^{{{int(exponent)}}}" if exponent else ""
     dagger = "" if row.status == "ok" else r"{}^\dagger"
-    return f"${digits}{power}{dagger}$"
+    # `with_error` writes (?) for an error that is not known.
+    return f"${number_as_tex(written.removesuffix('(?)'))}{dagger}$"

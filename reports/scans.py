@@ -110,11 +110,12 @@ def _correlators(name: str, scan: ScanTables) -> Iterator[Block]:
     rows = correlators.connected(scan.results, scan.masses)
     if rows.empty:
         return
-    masses = scan.masses[scan.masses.observable.str.startswith("mass_")]
+    # The effective masses have a distance, unlike `mass_imag`.
+    masses = scan.masses[scan.masses.observable.str.startswith("mass_") & scan.masses.distance.notna()]
     if scan.line.axis in COMPLEX_AXES:
         # Only the real end of such a scan has effective masses.
         masses = masses[:0]
-    caption = "Connected correlators ⟨A B⟩ − ⟨A⟩⟨B⟩ of two sites, in absolute value."
+    caption = "Connected correlators ⟨A B⟩ − ⟨A⟩⟨B⟩ of two sites, in absolute value. Rings mark the clearly negative."
     if rows.pull.count():
         caption += " Below them are their pulls."
     if len(masses):

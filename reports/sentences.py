@@ -13,8 +13,9 @@ from reference.observables import IMAGINARY
 from reference.statuses import AGREES, DISAGREES, VERDICTS, hidden_failures
 from reports.coordinates import COMPLEX_AXES, IMAGINARY_TAU, PHASE, SYMBOLS, is_complex, with_polar
 from reports.document import cut_short
+from reports.failures import largest_miss
 from reports.lines import Line, describe, lattice_name
-from reports.rows import groups, listed, matching
+from reports.rows import WHERE, groups, listed, matching
 from reports.tables import RunTables
 
 # With more scans or more sentences than this, each method gets one sentence for all its points.
@@ -30,13 +31,15 @@ def findings(run: RunTables) -> list[str]:
     lines = run.lines_with(run.contenders)
     if len(lines) <= MOST_SCANS and len(lines) * len(methods) <= MOST_SENTENCES:
         sentences = [
-            f"On {line}, {spoken(method)} {_along(line, line.of(rows))}."
+            f"On {line}, {spoken(method)} {_along(line, line.of(rows))}.{how_wrong(run, line.of(rows))}"
             for line in lines
             for method, rows in methods
             if len(line.of(rows))
         ]
     else:
-        sentences = [f"{spoken(method)} {counts(rows)}.{_where_wrong(rows)}" for method, rows in methods]
+        sentences = [
+            f"{spoken(method)} {counts(rows)}.{_where_wrong(rows)}{how_wrong(run, rows)}" for method, rows in methods
+        ]
         sentences = cut_short(sentences, MOST_SENTENCES, "The league table has the other methods.")
     return sentences + cut_short(list(_single_starts(run)), MOST_SENTENCES, "starts.csv has the other wrong starts.")
 
@@ -47,6 +50,18 @@ def counts(verdicts: pd.DataFrame) -> str:
     first, *others = (f"{_phrase(verdict, verdicts)} at {tally[verdict]}" for verdict in VERDICTS if verdict in tally)
     first += " point" if len(verdicts) == 1 else f" of {len(verdicts)} points"
     return listed([first, *others])
+
+
+def how_wrong(run: RunTables, verdicts: pd.DataFrame) -> str:
+    """A sentence on the size of the misses behind these `verdicts` of the `run`, after a space, if any disagree.
+
+    A precise run can be wrong by less than the bias that a rough one leaves open, so the verdict alone would mislead.
+    """
+    failed = matching(verdicts, verdict=DISAGREES)
+    # The verdicts on single starts have the column `start`.
+    wrong = (run.wrong_starts if "start" in failed else run.compared).merge(failed.filter([*WHERE, "start"]))
+    miss = largest_miss(run, failed, wrong)
+    return miss and f" Its largest miss is {miss}."
 
 
 def points(count: int) -> str:
@@ -101,11 +116,12 @@ def _where_wrong(verdicts: pd.DataFrame) -> str:
         COMPLEX_AXES[imaginary_mu]: wrong[imaginary_mu][wrong[imaginary_mu] != 0],
         COMPLEX_AXES[PHASE]: with_polar(wrong[wrong[IMAGINARY_TAU] != 0])[PHASE].round(2),
     }
-    spans = [f"at {symbol} {_span(values)}" for symbol, values in places.items() if len(values)]
+    spans = [f"at {symbol} {span(values)}" for symbol, values in places.items() if len(values)]
     return f" The failures are on {lattices}, {listed(spans)}."
 
 
-def _span(values: pd.Series) -> str:
+def span(values: pd.Series) -> str:
+    """The range of a coupling's `values`, as `from 1 to 2` or `= 1`."""
     low, high = map(exactly, values.agg(["min", "max"]))
     return f"= {low}" if low == high else f"from {low} to {high}"
 
@@ -115,6 +131,7 @@ def _single_starts(run: RunTables) -> Iterator[str]:
     for (method, start), rows in hidden_failures(run.starts, run.contenders).groupby(["method", "start"], sort=False):
         where = f"on {describe(rows.iloc[0])}" if len(rows) == 1 else f"at {len(rows)} points"
         sentence = f"Run from its {start} start alone, {spoken(method)} looks steady and is wrong {where}."
+        sentence += how_wrong(run, rows)
         # Where an ordered and a disordered phase coexist, a start may stay in one of them. `phase_verdict` then sets it
         # against flux in that phase alone.
         right_in_phase = matching(rows, phase_verdict=AGREES)

@@ -1,4 +1,4 @@
-"""How hard each point was: the average phase of the weight, beside the verdicts and as a table."""
+"""What severity.csv holds: the average phase, which says how hard each point was, and the equation of state."""
 
 from __future__ import annotations
 
@@ -9,12 +9,13 @@ import pandas as pd
 
 from reference.couplings import columns_but
 from reference.statuses import AGREES, DISAGREES
-from reports.document import Block, figure, table, text
+from reports import scans
+from reports.document import MOST_PRINTED_ROWS, Block, figure, table, text
 from reports.figures.drawing import superscript
-from reports.figures.severity import LOG_PHASE, along_scans, by_verdict
+from reports.figures.severity import LOG_PHASE, along_scans, by_verdict, equation_of_state
 from reports.figures.verdicts import with_starts
 from reports.rows import listed, matching, readable
-from reports.tables import RunTables
+from reports.tables import RunTables, ScanTables
 
 # This many scans fit side by side on the first page.
 MOST_LINES = 4
@@ -23,9 +24,7 @@ MEANING = "Z/Z_pq is the average phase, where Z_pq integrates the modulus of the
 
 def first_page_figure(run: RunTables) -> Iterator[Block]:
     """The average phase at each point of the `run`, marked with the verdicts on Langevin or else the first method."""
-    methods = list(run.contenders.method)
-    method = "langevin" if "langevin" in methods else methods[0]
-    verdicts = with_starts(matching(run.contenders, method=method), run.starts)
+    method, verdicts = _marked(run)
     rows = verdicts.merge(run.severity).dropna(subset="log_phase")
     if rows.empty:
         return
@@ -45,13 +44,32 @@ def first_page_figure(run: RunTables) -> Iterator[Block]:
 
 
 def values(run: RunTables) -> Iterator[Block]:
-    """The average phase and the pressure at each point of the `run`."""
-    if len(run.severity):
-        yield text(f"{MEANING}. Reweighting needs about (Z_pq/Z)² times as many samples as a real action would.")
-        columns = ["model", *columns_but("model"), "log_phase", "pressure", "status"]
-        yield table(
-            readable(run.severity, columns, log_phase=LOG_PHASE), "The pressure is ln Z/V.", "severity.csv", most=24
-        )
+    """The density and the pressure along the most telling scans of the `run`, and a table of its severity."""
+    if run.severity.empty:
+        return
+    yield text(
+        f"The pressure is ln Z/V. It is a true value, and no result of a method under test. {MEANING}. Reweighting "
+        "needs about (Z_pq/Z)² times as many samples as a real action would."
+    )
+    method, verdicts = _marked(run)
+    lines = [line for line in run.lines if line.of(run.severity).pressure.count() > 1]
+    for number, line in enumerate(sorted(scans.most_telling(lines, run)[:MOST_LINES], key=lines.index), 1):
+        marked = line.of(verdicts)
+        caption = f"The equation of state on {line}."
+        if len(marked):
+            caption += f" The marks are the verdicts on {method}, at its own density and at the true pressure."
+        yield figure(f"state-{number}", caption, equation_of_state, ScanTables(run, line), marked)
+    shown = readable(
+        run.severity, ["model", *columns_but("model"), "log_phase", "pressure", "status"], log_phase=LOG_PHASE
+    )
+    # Without a figure, the table must be short enough for the PDF.
+    yield table(shown, "The average phase and the pressure.", "severity.csv", 60 if lines else MOST_PRINTED_ROWS)
+
+
+def _marked(run: RunTables) -> tuple[str, pd.DataFrame]:
+    """Langevin, or else the first method under test, and the verdicts on it."""
+    method = min(run.contenders.method, key=lambda name: name != "langevin", default="")
+    return method, with_starts(matching(run.contenders, method=method), run.starts)
 
 
 def phase_range(rows: pd.DataFrame) -> str:

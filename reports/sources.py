@@ -10,6 +10,7 @@ from reports.figures.style import TEMPLATES
 BIBLIOGRAPHY = TEMPLATES / "sources.bib"
 # Every run cites this tool, the model, and the analysis of the errors.
 ALWAYS = ("testbed", "gattringer2011", "wolff2004")
+HEAVY_DENSE = ("langelage2010", "fromm2011")
 LANGEVIN = ("parisi1983", "aarts2012")
 ON_MATRICES = (*LANGEVIN, "leimkuhler2013")
 # The keys in the bibliography, for each built-in method.
@@ -42,15 +43,17 @@ ROLES_ON_LINKS = {
 }
 
 
-def bibtex(methods: Iterable[str], has_links: bool = False) -> str:
+def bibtex(methods: Iterable[str], has_links: bool = False, has_linear_links: bool = False) -> str:
     """The sources of some methods. Each entry comes once, after a comment that names the methods that rest on it.
 
     Args:
         methods: The built-in ones that ran.
         has_links: Whether the run has a gauge theory.
+        has_linear_links: Whether it has a model with those.
     """
     # For each key of the bibliography, these are the methods that cite it.
     citing: dict[str, list[str]] = {key: [] for key in ALWAYS}
+    citing |= {key: ["the linear link"] for key in HEAVY_DENSE if has_linear_links}
     for method in dict.fromkeys(methods):
         for key in (SOURCES_ON_LINKS if has_links else SOURCES).get(method, ()):
             citing.setdefault(key, []).append(method)

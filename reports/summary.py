@@ -126,6 +126,7 @@ def _meaning(run: RunTables) -> str:
     checks = run.verdicts.drop(run.contenders.index)
     if len(checks):
         meaning += f" Flux itself was checked against exact values, and {sentences.counts(checks)}."
+        meaning += sentences.how_wrong(run, checks)
     return meaning
 
 

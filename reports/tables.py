@@ -36,6 +36,7 @@ NARROWED = [
     "diagnostics",
     "histories",
     "reweighted",
+    "severity",
 ]
 
 

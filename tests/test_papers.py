@@ -70,7 +70,7 @@ def test_a_table_escapes_names_and_marks_what_is_not_ok(done):
 
 def test_every_built_in_method_has_its_sources_and_a_run_only_its_own():
     assert set(sources.SOURCES) == set(REGISTRY)
-    assert sources.bibtex(REGISTRY).count("\n@") == sources.BIBLIOGRAPHY.read_text().count("@")
+    assert sources.bibtex(REGISTRY, has_linear_links=True).count("\n@") == sources.BIBLIOGRAPHY.read_text().count("@")
     some = sources.bibtex(["langevin", "langevin_cooled"])
     assert some.count("@article{parisi1983") == 1 and "1211.3709" in some and "worm" not in some.lower()
 

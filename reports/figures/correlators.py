@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator
 
 from reference.couplings import POINT_COLUMNS
 from reference.observables import CORRELATORS
-from reports.figures.drawing import curves, legend, panels, plain_log_axis, pulls, shifts
+from reports.figures.drawing import curves, legend, panels, plain_log_axis, pulls, shifts, tiles
 from reports.figures.observables import label_scan, methods_along_scan
 from reports.figures.style import GREY, Look, Styles
 from reports.rows import matching, not_vanishing
@@ -22,6 +22,8 @@ from reports.tables import ScanTables
 MOST_DISTANCES = 33
 # The marks of the methods at one distance are spread over this much of the way to the next.
 SPREAD = 0.36
+# A ring goes round a value whose sign the logarithmic scale hides, and round a resolved oscillation.
+RING = Look(color="black", marker="o", markersize=9, markerfacecolor="none", markeredgewidth=0.6, linestyle="none")
 
 
 def connected(results: pd.DataFrame, masses: pd.DataFrame) -> pd.DataFrame:
@@ -77,7 +79,7 @@ def correlators(scan: ScanTables, rows: pd.DataFrame, masses: pd.DataFrame) -> F
             continue
         # The distance is labelled below the lowest panel that has it as its axis.
         sizes = lowest = column[0]
-        _on_log_scale(sizes, shown, styles)
+        swatches |= _on_log_scale(sizes, shown, styles)
         sizes.set_ylabel(f"|{scan.labels[name]} connected|")
         if has_pulls:
             sizes.tick_params(labelbottom=False)
@@ -93,8 +95,30 @@ def correlators(scan: ScanTables, rows: pd.DataFrame, masses: pd.DataFrame) -> F
     return legend(figure, methods | swatches)
 
 
-def _on_log_scale(axes: Axes, rows: pd.DataFrame, styles: Styles) -> None:
-    """Draws absolute values. Those above twice their error set the scale, and only the `ok` ones if there are any."""
+def lightest(scan: ScanTables) -> Figure:
+    """The real and the imaginary part of each method's lightest mass along the `scan`."""
+    figure, pairs = tiles({"mass": "Re m", "mass_imag": "Im m"}.items(), 2, 2.2)
+    entries: Styles = {}
+    for (name, label), axes in pairs:
+        rows = matching(scan.masses, observable=name)
+        entries |= methods_along_scan(axes, rows, scan.styles)
+        resolved = matching(rows, oscillation="resolved", status="ok")
+        if len(resolved):
+            axes.plot(resolved.place, resolved.value, **RING)
+            entries["oscillation resolved"] = RING
+        axes.set(ylabel=label, ymargin=0.1)
+        label_scan(axes, scan.line)
+    return legend(figure, entries)
+
+
+def _on_log_scale(axes: Axes, rows: pd.DataFrame, styles: Styles) -> Styles:
+    """Draws absolute values, and rings the negative ones. Returns the legend's entry for the ring, if there is one.
+
+    Values above twice their error set the scale, and only the `ok` ones if there are any.
+    """
+    # The sign of a value that is lost in its error means nothing.
+    negative = rows[rows.value < -2 * rows.error]
+    axes.plot(negative.x, -negative.value, **RING)
     rows = rows.assign(value=abs(rows.value).where(rows.value != 0))
     curves(axes, rows, ["place", "method"], styles, "x")
     clear = rows[rows.value > 2 * rows.error]
@@ -107,6 +131,7 @@ def _on_log_scale(axes: Axes, rows: pd.DataFrame, styles: Styles) -> None:
         axes.set_ylim(min(smallest / 5, largest / 40), 3 * largest)
         plain_log_axis(axes, "y")
         axes.yaxis.set_major_locator(LogLocator(numticks=5))
+    return {"negative": RING} if len(negative) else {}
 
 
 def _masses(axes: Axes, rows: pd.DataFrame, scan: ScanTables, styles: Styles, is_scanned: bool) -> None:

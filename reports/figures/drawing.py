@@ -17,9 +17,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
-from reference.couplings import ORDERING
+from reference.couplings import ORDERING, SCANNED
 from reference.observables import IMAGINARY
-from reports.coordinates import BETA_PER_TAU, COMPLEX_AXES, IMAGINARY_TAU, SYMBOLS, TAU
+from reports.coordinates import BETA_PER_TAU, COMPLEX_AXES, FIELDS, IMAGINARY_TAU, SYMBOLS, TAU, fugacity, is_cold
 from reports.figures.style import FAINT, TRUTH_LINE, UNJOINED, UNTRUSTED, Look, Styles
 
 # The text width of a journal's page, in inches.
@@ -78,12 +78,13 @@ def error_bars(axes: Axes, x: Any, rows: pd.DataFrame, style: Look, y: str = "va
     # An error that is NaN or infinite gets no bar.
     errors = np.nan_to_num(rows.get(f"{y}_error", rows.get("error", 0)), posinf=0)
     x, values, errors, is_faint = np.broadcast_arrays(x, rows[y], errors, rows.get("status", "ok") != "ok")
+    style = Look(elinewidth=0.8) | style
     if not is_faint.all():
         # NaN breaks the line at a faint value. A line drawn past it would look like a value there.
-        axes.errorbar(x, np.where(is_faint, np.nan, values), errors if errors.any() else None, elinewidth=0.8, **style)
+        axes.errorbar(x, np.where(is_faint, np.nan, values), errors if errors.any() else None, **style)
     if is_faint.any():
         with scale_kept(axes):
-            look = Look(style, alpha=FAINT, linestyle="none", elinewidth=0.8)
+            look = Look(style, alpha=FAINT, linestyle="none")
             marks, _, (bars,) = axes.errorbar(x[is_faint], values[is_faint], errors[is_faint], **look)
         # `legend` finds the faint marks by this id.
         marks.set_gid(UNTRUSTED)
@@ -183,13 +184,19 @@ def name_rows(axes: Axes, labels: Any) -> None:
 
 
 def label_coupling(axis: Axis, name: str, rows: pd.DataFrame) -> None:
-    """Labels an `axis` that has the coordinate of this `name`. If the `rows` are of one gauge theory, τ shows β too."""
+    """Labels an `axis` that has the coordinate of this `name`.
+
+    If the `rows` are of one gauge theory, τ shows β too. If they are of cold matter at one κ, μ shows h too.
+    """
     label = f"Re {SYMBOLS[name]}" if np.any(rows.get(name + IMAGINARY)) else (SYMBOLS | COMPLEX_AXES)[name]
     factor, *others = set(rows.get(BETA_PER_TAU, [0]))
+    between = "\n" if isinstance(axis, XAxis) else " "
     if name in (ORDERING, IMAGINARY_TAU) and factor and not others:
         label = f"{label.replace(TAU, 'β')} ({label})"
-        between = "\n" if isinstance(axis, XAxis) else " "
         axis.set_major_formatter(lambda tau, _: f"{factor * tau:g}{between}({tau:g})".replace("-", "−"))
+    if name == SCANNED and is_cold(rows) and rows[FIELDS[0]].nunique() == 1:
+        label += " (h)"
+        axis.set_major_formatter(lambda mu, _: f"{mu:g}{between}({fugacity(rows.iloc[0], mu):.3g})".replace("-", "−"))
     axis.set_label_text(label)
 
 
@@ -216,10 +223,15 @@ def legend(figure: Figure, entries: Styles) -> Figure:
             entries = entries | UNTRUSTED_ENTRY
     if entries:
         handles = [Line2D([], [], **UNJOINED | look) for look in entries.values()]
-        labels = [shortened(str(look.get("label", key))) for key, look in entries.items()]
+        labels = [for_legend(shortened(str(look.get("label", key)))) for key, look in entries.items()]
         columns = LEGEND_CHARACTERS // (max(map(len, labels)) + MARK_CHARACTERS)
         figure.legend(handles, labels, loc="outside upper center", ncols=columns)
     return figure
+
+
+def for_legend(label: str) -> str:
+    """The `label`, after a space if it starts with an underscore. Matplotlib would leave it out of a legend."""
+    return f" {label}" if label.startswith("_") else label
 
 
 def shortened(label: str) -> str:

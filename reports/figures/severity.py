@@ -1,4 +1,4 @@
-"""ln(Z/Z_pq) at each point, marked with a method's verdict there. The rows join severity.csv and verdicts.csv.
+"""ln(Z/Z_pq) and the equation of state, marked with a method's verdict at each point.
 
 Z/Z_pq is the average phase, and the column `log_phase` has its logarithm.
 A row's `place` is the position of its point along the scan: the value of the coupling that varies, or 1/V.
@@ -9,13 +9,17 @@ from __future__ import annotations
 import pandas as pd
 from matplotlib.figure import Figure
 
-from reports.figures.drawing import curves, legend, name_rows, panels, tiles, wrapped
+from reference.observables import DENSITY
+from reports.figures.drawing import curves, error_bars, legend, name_rows, panels, plain_log_axis, tiles, wrapped
 from reports.figures.observables import label_scan
-from reports.figures.style import ALL_MARKS, GUIDE, Styles
+from reports.figures.style import ALL_MARKS, GUIDE, TRUTH_STYLES, Styles
 from reports.lines import Line
 from reports.rows import matching
+from reports.tables import ScanTables
 
 LOG_PHASE = "ln(Z/Z_pq)"
+# A density that grows by more than this factor along a scan is drawn again, on a logarithmic scale.
+WIDE_RANGE = 1e3
 
 
 def along_scans(rows: pd.DataFrame, lines: list[Line]) -> Figure:
@@ -30,6 +34,28 @@ def along_scans(rows: pd.DataFrame, lines: list[Line]) -> Figure:
         axes.margins(y=0.15)
         axes.set_title(wrapped(str(line), len(lines)), fontsize=8)
     figure.axes[0].set_ylabel(LOG_PHASE)
+    return legend(figure, entries)
+
+
+def equation_of_state(scan: ScanTables, verdicts: pd.DataFrame) -> Figure:
+    """The density and the pressure along the `scan`, marked with these `verdicts` on one method."""
+    density = matching(scan.results, observable=DENSITY)
+    # The truth has no pull of its own. A scan may have it from `exact` at some points, and from flux at the others.
+    true = density[density.method.isin(TRUTH_STYLES) & density.pull.isna()]
+    clear = true.value[(true.status == "ok") & (true.value > 3 * true.error)]
+    is_wide = clear.max() > WIDE_RANGE * clear.min()
+    figure, (grid,) = panels(1, 2 + is_wide, 2.4, sharex=True)
+    pressure = scan.severity.assign(value=scan.severity.pressure, error=scan.severity.pressure_error)
+    entries = {"truth": TRUTH_STYLES[""] | {"markersize": 2}}
+    contents = [(scan.labels[DENSITY], true, density)] * (1 + is_wide) + [("pressure", pressure, pressure)]
+    for axes, (label, truth, marked) in zip(grid, contents, strict=True):
+        error_bars(axes, truth.place, truth, entries["truth"])
+        entries |= curves(axes, marked.merge(verdicts[["method", "place", "verdict"]]), "verdict", ALL_MARKS)
+        axes.set_ylabel(label)
+        label_scan(axes, scan.line)
+    if is_wide:
+        grid[1].set_ylim(clear.min() / 5, 5 * clear.max())
+        plain_log_axis(grid[1], "y")
     return legend(figure, entries)
 
 

@@ -46,9 +46,18 @@ VERDICT_MARKS = {
 WRONG_START = "wrong from one start"
 WRONG_START_MARK = Look(UNJOINED, marker="v", color=PALETTE[1], markersize=6.5)
 ALL_MARKS = VERDICT_MARKS | {WRONG_START: WRONG_START_MARK}
+# Whether correlators oscillate.
+OSCILLATION_MARKS = {
+    "resolved": Look(UNJOINED, marker="*", color=RED, markersize=8, label="oscillation resolved"),
+    "unresolved": Look(VERDICT_MARKS[AGREES], markerfacecolor="white", label="none resolved"),
+    "none": Look(VERDICT_MARKS[AGREES], label="real mass"),
+    "no mass": Look(UNJOINED, marker=".", color=GREY, label="no mass to trust"),
+}
 TRUTH_STYLES = {
     "exact": Look(color="black", linestyle="-", marker="_", linewidth=0.9),
     "flux": Look(color=BLUE, linestyle="--", marker="o", markersize=3, linewidth=0.9),
+    # The pressure belongs to no method.
+    "": Look(color="black", linestyle="-", marker="o", markersize=3, linewidth=0.9),
 }
 
 

@@ -99,7 +99,11 @@ def planes(verdicts: pd.DataFrame) -> tuple[list[Plane], pd.DataFrame]:
 
 
 def maps(
-    verdicts: pd.DataFrame, tables: Tables, shown: list[Plane], models: Mapping[str, Model] | None = None
+    verdicts: pd.DataFrame,
+    tables: Tables,
+    shown: list[Plane],
+    models: Mapping[str, Model] | None = None,
+    marks: Styles = VERDICT_MARKS,
 ) -> Figure:
     """The verdicts on some planes, over the phase diagram where the tables have it, or else over the truth's peaks.
 
@@ -108,6 +112,7 @@ def maps(
         tables: The run's `results`, `phase_lines` and `end_points`.
         shown: Some of the `planes`.
         models: The user's own models.
+        marks: The look of each value in the column `verdict`. The legend has them all.
     """
     titles = [describe(matching(verdicts, **fixed).iloc[0], along=[x, y]) for fixed, x, y in shown]
     # The methods on one plane stand in a row, and share a title and their axes.
@@ -115,11 +120,11 @@ def maps(
     # Otherwise four panels are set two by two, so that none is alone in a row.
     columns = min(5, len(shown)) if is_one_plane else 2 if len(shown) == 4 else min(3, len(shown))
     figure, pairs = tiles(shown, columns, 2.2 if columns > 2 else 3, sharex=is_one_plane, sharey=is_one_plane)
-    entries = dict(VERDICT_MARKS)
+    entries = dict(marks)
     for ((fixed, x, y), axes), title in zip(pairs, titles, strict=True):
         model = named(fixed["model"], models)
         rows = matching(verdicts, **fixed)
-        entries |= curves(axes, rows, "verdict", ALL_MARKS, x, y)
+        entries |= curves(axes, rows, "verdict", ALL_MARKS | marks, x, y)
         # The phase diagram is that of flux on the plane of μ and τ, in three dimensions. A line needs two points.
         same = {name: fixed.get(name) for name in ("model", *FIELDS)}
         transitions = matching(tables["phase_lines"], method="flux", **same)
