@@ -6,7 +6,10 @@ part by site:
     Z = Σ_{l,l̄} Π_{x,ν} τ₊ν^l τ₋ν^l̄ / (l! l̄!) · Π_x W(n_x, m_x)
 
 n_x and m_x count the factors L and L* on the site x. The model enters only through tables such as W, so the compiled
-code serves every model.
+code serves every model with the same kind of link.
+
+A linear link, 1 + τ₊ν L_x L*_{x+ν} + τ₋ν L*_x L_{x+ν}, has the same sum with l + l̄ ≤ 1. So a unit can be added only to
+an empty link, and there are no pairs l, l̄. Every weight is positive, even where the link changes sign on the group.
 
 These words are used throughout:
     unit            one factor L_x L*_y on a link. N = Σ (l + l̄) counts the units, and the tables call N `links`.
@@ -22,7 +25,7 @@ These words are used throughout:
     target          one phase at one τ, to which a run is reweighted. A plain run has only one.
     ratios          the estimators that are ratios of site weights, such as W(n+1,m)/W(n,m) for ⟨L⟩
     linear          of a model whose factor on a site is exp(hL + h̄L*), with no μ on the links, so that the loops
-                    give its density
+                    give its density. That says nothing of its links, which may be linear or exponential.
     has_time        of a lattice whose links along the last axis, t, may have other couplings than the rest
 
 Read in this order:

@@ -2,7 +2,8 @@
 
     Π_{x,ν} τ₊ν^l τ₋ν^l̄ / (l! l̄!) · Π_x h^s h̄^s̄ I(n|m) / (s! s̄!)
 
-n and m count the factors L and L* on a site, the monomers included, and I is the group's `moment`.
+n and m count the factors L and L* on a site, the monomers included, and I is the group's `moment`. A linear
+link has l + l̄ ≤ 1.
 
 The sampler does not use this form, since it sums the monomers out. It is what `Run.configuration()` gives the user.
 
@@ -81,8 +82,9 @@ class Configuration:
         return self.s + count(self.l, self.l_bar), self.s_bar + count(self.l_bar, self.l)
 
     def is_admissible(self) -> bool:
-        """Whether every site can make a singlet. For SU(3), its net flux must be a multiple of three."""
-        return all(self._moments())
+        """Whether no link is overfull, and every site can make a singlet. In SU(3) that takes a net flux of 0 mod 3."""
+        is_overfull = self.point.model.has_linear_links and np.any(self.l + self.l_bar > 1)
+        return not is_overfull and all(self._moments())
 
     def _moments(self) -> list[int]:
         """I(n|m) on each site."""

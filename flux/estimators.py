@@ -93,6 +93,8 @@ def worm_moments(fugacities: Array, loops: Array, link_loops: Array, pairs: Arra
 
         ⟨S²⟩ = [N B] + 2 [N M] + ⟨M²⟩
 
+    With linear links, each term of B is divided by its link's weight, and this sum is (∂²Z/∂λ²)/Z as it stands.
+
     Args:
         fugacities: h and h̄.
         loops: ⟨L⟩ and ⟨L*⟩.

@@ -23,7 +23,7 @@ from flux.compiler import add, choose, pack, unpack
 from flux.control_variates import ENTRIES
 from flux.random import GAMMA, words
 from flux.system import System
-from reference import Lattice
+from reference import Lattice, Point
 
 
 class Walk(NamedTuple):
@@ -106,3 +106,21 @@ def legs_of(lattice: Lattice, flux: np.ndarray, antiflux: np.ndarray) -> np.ndar
     # The axes are the kind, forwards or backwards, the site and ν.
     legs = np.array([[flux, antiflux[behind]], [antiflux, flux[behind]]], np.int32)
     return legs.transpose(2, 0, 3, 1).ravel()
+
+
+def ordered_legs(point: Point, random: np.random.Generator) -> np.ndarray:
+    """The legs of a configuration from `random` that has about the flux of an ordered lattice at this `point`."""
+    lattice = point.lattice
+    # Each way along a link there are then τ⟨L L*⟩ units, and L is about two thirds of its largest value. They are laid
+    # out so that every site has n = m, with the geometric mean of τ₊ν and τ₋ν.
+    by_axis = np.sqrt(np.multiply(point.link_factors[0::2], point.link_factors[1::2]))
+    units = (2 * point.model.group.largest_loop / 3) ** 2 * point.tau * by_axis
+    if not point.model.has_linear_links:
+        pairs = random.poisson(units, (lattice.volume, lattice.dimension))
+        return legs_of(lattice, pairs, pairs)
+    # Linear links hold no pairs, so whole lines round the lattice are filled. The links of a line share one draw.
+    draws = np.empty((*lattice.extents, lattice.dimension))
+    for axis in range(lattice.dimension):
+        draws[..., axis] = random.random(lattice.extents).take([0], axis)
+    draws, share = draws.reshape(lattice.volume, -1), units / (1 + 2 * units)
+    return legs_of(lattice, draws < share, draws > 1 - share)

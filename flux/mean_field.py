@@ -6,6 +6,9 @@ A site sees its neighbours' mean loops p and q, with J = Σ τ±ν over them:
 
 Two phases may coexist where these equations have two stable solutions. Below, Δ is the gap between the phases in N/V,
 the number of units of flux for each site.
+
+A linear link agrees with an exponential one to first order in τ. So the same equations serve for it, with a wider
+allowance for where its transition lies.
 """
 
 from __future__ import annotations
@@ -36,7 +39,7 @@ def margin(point: Point) -> float:
     """How far in ln τ from this `point` a transition can matter."""
     # `link_gaps` has Δ only in the dimensions with a first-order transition. A run with several couplings needs a
     # margin in the others too, to bound its range of τ, so there Δ = 1 stands in.
-    gap = point.model.group.link_gaps.get(point.lattice.dimension, 1)
+    gap = _gap(point) or 1
     return min(WIDEST_MARGIN, NEGLIGIBLE / (gap * point.lattice.volume))
 
 
@@ -44,7 +47,7 @@ def may_coexist(point: Point) -> bool:
     """Whether an empty and a fully ordered start settle on different loops at some τ near that of the `point`."""
     lattice, group = point.lattice, point.model.group
     # A dimension with no first-order transition has no gap, so there every lattice counts as too small for two phases.
-    is_small = group.link_gaps.get(lattice.dimension, 0) ** 2 * lattice.volume < LEAST_SQUARED_GAP
+    is_small = _gap(point) ** 2 * lattice.volume < LEAST_SQUARED_GAP
     # A field of 1 orders every site by itself.
     if is_small or max(quark.field for quark in point.species) > 1:
         return False
@@ -55,7 +58,7 @@ def may_coexist(point: Point) -> bool:
     # That wider range gets one more coupling for each 1%.
     count = COUPLINGS + round(100 * np.log(strongest / weakest))
     # The true transition lies at up to `mean_field_excess` times the mean-field τ, so the range reaches further down.
-    factors = np.geomspace(weakest / nearby / group.mean_field_excess, strongest * nearby, count)
+    factors = np.geomspace(weakest / nearby / group.mean_field_excess[point.model.links], strongest * nearby, count)
     couplings = 2 * lattice.dimension * point.tau * factors
     # Past J = 1 the disordered solution is unstable.
     couplings = couplings[couplings < 1, None]
@@ -69,3 +72,8 @@ def may_coexist(point: Point) -> bool:
         p, q = ((weight @ factor / weight.sum(axis=-1)).real[..., None] for factor in (loop, loop.conj()))
     # Two starts that end within 0.01 of each other count as the same solution.
     return bool(np.any(p[1] - p[0] > 0.01))
+
+
+def _gap(point: Point) -> float:
+    """Δ, or 0 where there is no first-order transition."""
+    return point.model.group.link_gaps.get((point.model.links, point.lattice.dimension), 0)

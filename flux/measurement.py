@@ -106,11 +106,13 @@ def _turn(system: System, couplings: int, number: Array, sums: _Sums) -> _Sums:
         """How many worms or sweeps are due after so many turns, if a measurement has `total` for each coupling."""
         return jnp.int64(couplings * total) * turns_done // turns
 
-    # 1. Run the moves. A single site has no links to move.
+    # 1. Run the moves. A single site has no links to move, and a linear link has no pairs l, l̄ to sweep.
+    has_pairs = lattice.dimension and not system.has_linear_links
     if lattice.dimension:
         most_steps = system.most_steps * (number + 1) / turns_for(lattice)
         walk, field = field_worms(system, walk, field, Quota(due(system.worms[0]), most_steps))
         walk, pair = pair_worms(system, walk, pair, Quota(due(system.worms[1]), most_steps))
+    if has_pairs:
         walk = lax.fori_loop(due(system.sweeps, number), due(system.sweeps), lambda _, walk: sweep(system, walk), walk)
 
     # 2. Measure the configuration.
@@ -120,7 +122,7 @@ def _turn(system: System, couplings: int, number: Array, sums: _Sums) -> _Sums:
     # Several turns in a row write to the same snapshot, and the last of them stays.
     snapshots = lax.dynamic_update_index_in_dim(snapshots, walk.sites, number * len(snapshots) // turns, 0)
     # This variate has mean zero only in the plain ensemble, with no weight g(N).
-    if lattice.dimension and not system.is_multicanonical:
+    if has_pairs and not system.is_multicanonical:
         ratios = system.ratios.pq.at[walk.sites].get(mode="promise_in_bounds", wrap_negative_indices=False)
         taus = system.tau * system.link_factors
         pairs_variate += control_variates.of_pairs(lattice, taus, ratios, walk.by_kind()) / turns

@@ -9,7 +9,8 @@ and neighbours whose loops are p and q, that is
 
     P(n,m) ∝ W(n,m) (Jq)ⁿ (Jp)ᵐ / (n! m!),
 
-plus the same for one pair l, l̄ more, which needs no field and has the weight Σ τ₊ν τ₋ν.
+plus the same for one pair l, l̄ more, which needs no field and has the weight Σ τ₊ν τ₋ν. Linear links allow
+only n + m ≤ 2d, and a closed line of flux takes the place of the pair. See `lines_of_flux`.
 
 The worms give a loop, (Σ L)², the correlators or the energy if a short run of the ratios could miss more of it than a
 worm's statistical error. They also give the energy if they give both loops, and their energy has the smaller error.
@@ -53,6 +54,8 @@ PAIRS_NOISIER = 5
 # The pair worm gives the energy only while the baryons that it may miss hold less than this share of the energy
 # of the pairs l, l̄.
 FEW_BARYONS = 0.05
+# A change that takes this many tries still comes hundreds of times in the shortest run.
+MOST_TRIES = 1000
 
 
 class Estimators(NamedTuple):
@@ -125,6 +128,11 @@ def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, s
     # The energy has terms from pairs l, l̄, from links between the mean loops, and from the field. The pair worm sees
     # the stronger of τ₊t and τ₋t more rarely by their ratio, which raises its error.
     energy = (point.neighbour_coupling * (point.tau / 2 + p * q) + point.field * min(p, q)) * point.link_asymmetry
+    if point.model.has_linear_links:
+        # The pair worm counts only the share of its visits that find the link empty, and its error falls as the root.
+        energy = math.sqrt(lines_of_flux(point, p, q).parts.sum() * on_neighbours(point, p, q)) + point.field * min(
+            p, q
+        )
     # (Σ L/V)² is p² from two sites, and about q/V from one, since L² contains L* in SU(3).
     square = PAIRS_NOISIER * math.sqrt(volume) * (p * p + q / volume)
     loops = is_rare("polyakov", p), is_rare("polyakov_conj", q)
@@ -133,7 +141,7 @@ def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, s
     density_by_worm = any(loops)
     if point.link_asymmetry > 1:
         # The links along t carry μ. FEW_BARYONS and case 2 at the top of this file then apply.
-        energy_by_worm &= forward_baryons(point) < FEW_BARYONS * _pairs_on_links(point)
+        energy_by_worm &= forward_baryons(point) < FEW_BARYONS * _without_field(point)
         density_by_worm = _rests_on_few_windings(point)
     return Estimators(
         *loops,
@@ -162,8 +170,10 @@ def events_of_ratios(point: Point, polyakov: float, polyakov_conj: float) -> dic
     counts = np.arange(size)
     log_legs = np.add.outer(*(xlogy(counts, scale * coupling * loop) - gammaln(counts + 1) for loop in loops[::-1]))
     with np.errstate(divide="ignore"):
-        with_pair = np.log(scale**2 * _pairs_on_links(point)) + log_legs[:-1, :-1]
+        with_pair = np.log(scale**2 * _without_field(point)) + log_legs[:-1, :-1]
         log_legs[1:, 1:] = np.logaddexp(log_legs[1:, 1:], with_pair)
+        if point.model.has_linear_links:
+            log_legs[np.add.outer(counts, counts) > 2 * lattice.dimension] = -np.inf
         probabilities = softmax(log_legs + np.log(site_weights(point, size))).ravel()
     # No run meets the states that are less likely than this.
     met = probabilities > 1e-150 * probabilities.max()
@@ -173,20 +183,49 @@ def events_of_ratios(point: Point, polyakov: float, polyakov_conj: float) -> dic
     _, _, minus_action, _, action_contact, density, *_ = terms[met].T
     events = Site(probabilities[met], p, q, minus_action, density, tuple(products), action_contact).events(point)
 
-    if point.link_asymmetry > 1:
+    if point.model.has_linear_links:
+        lines = charged = lines_of_flux(point, *loops)
+        squares = Events(lines.sizes**2, lines.sizes * lines.parts)
+    elif point.link_asymmetry > 1:
         # The links along t carry μ, so flux can run forwards alone: as a line round t, or as a baryon on one link.
         # Such an event has N_t units, the extent in t, or a baryon's, and the larger is taken. It carries charge. Its
         # part of the mean is at most all of N/V, which `flux.weights.links_at_most` bounds.
         time = lattice.extents[-1]
-        forwards = Events.of(np.array(max(time, group.baryon) / lattice.volume), np.array(scale**2 * coupling))
-        events["density"] = events["density"].joined(forwards.times(abs(point.model.link_charge)))
+        charged = Events.of(np.array(max(time, group.baryon) / lattice.volume), np.array(scale**2 * coupling))
         # For the energy that bound is sharpened by a factor J for each unit after the first.
         fewest_units = min(time, group.baryon) if group.has_baryons else time
-        forwards = forwards._replace(parts=forwards.parts * min(1, coupling) ** (fewest_units - 1))
-        events["energy"] = events["energy"].joined(forwards)
+        lines = charged._replace(parts=charged.parts * min(1, coupling) ** (fewest_units - 1))
         # An event of size Δ has the size Δ² in the square, which is at most Δ times the largest size.
-        events["energy_squared"] = events["energy_squared"].joined(forwards.times(forwards.sizes.max(initial=0)))
-    return events
+        squares = lines.times(lines.sizes.max(initial=0))
+    else:
+        return events
+    more = {"density": charged.times(abs(point.model.link_charge)), "energy": lines, "energy_squared": squares}
+    return events | {name: events[name].joined(more[name]) for name in more}
+
+
+def lines_of_flux(point: Point, p: float, q: float) -> Events:
+    """A bound on the events in N/V on linear links, where all flux forms lines that come and go as a whole.
+
+    A line is closed, or else the field absorbs both of its ends. Where links are mostly full, its absence is the event.
+
+    Args:
+        point: Where the run is.
+        p: About ⟨L⟩.
+        q: About ⟨L*⟩.
+    """
+    lattice = point.lattice
+    # A line goes on in any direction but back. With real loops, each of its units can point either way.
+    onward = point.neighbour_coupling - min(point.link_couplings, default=0)
+    onward = min(1, onward * (2 if point.model.group.has_real_loops else 1))
+    # The shortest closed line winds round the lattice, or else round a square.
+    shortest = min(*lattice.extents, 4) if lattice.dimension > 1 else lattice.volume
+    lengths = np.arange(1, max(lattice.longest, 2 * lattice.dimension) + 1)
+    return Events.of(lengths / lattice.volume, 2 * onward**lengths * (lengths * abs(p * q) + (lengths >= shortest)))
+
+
+def on_neighbours(point: Point, p: float, q: float) -> float:
+    """About Σ τ±ν ⟨L_x L*_{x±ν}⟩ at this `point`, where the loops are `p` and `q` and flux is rare."""
+    return point.neighbour_coupling * (max(point.link_couplings, default=0) + abs(p * q))
 
 
 def configurations_in(point: Point, measurement: str) -> int:
@@ -200,7 +239,7 @@ def forward_baryons(point: Point) -> float:
     It is to leading order. The pair worm's extra weights c are even in t, so it builds such baryons too seldom.
     """
     group = point.model.group
-    if point.uncoupled or not group.has_baryons:
+    if point.uncoupled or not group.has_baryons or point.model.has_linear_links:
         return 0.0
     forward, backward = ((point.tau * factor) ** group.baryon for factor in point.link_factors[-2:])
     # b units on one link weigh τ^b/b! times I(b|0) at either end, and they add b to N.
@@ -210,7 +249,21 @@ def forward_baryons(point: Point) -> float:
 def has_many_pairs(point: Point) -> bool:
     """Whether even a short run at this `point` meets so many pairs l, l̄ that those which it misses do no harm."""
     # Each pair adds 2 to -S.
-    return _are_many(point, _pairs_on_links(point) / 2 * point.lattice.volume)
+    return _are_many(point, _without_field(point) / 2 * point.lattice.volume)
+
+
+def freezes(point: Point) -> bool:
+    """Whether lines of flux that wind round the lattice would keep their direction for a whole run at this `point`.
+
+    That happens on full linear links in U(1). With no baryons, a head cannot reverse a unit unless the field helps. The
+    worms must empty a whole line before they can fill it the other way, which takes about τ^extent tries.
+    """
+    if point.model.group.has_baryons or not point.model.has_linear_links:
+        return False
+    weaker = np.minimum(point.link_couplings[0::2], point.link_couplings[1::2])
+    is_full = weaker > MOST_TRIES ** (1 / np.array(point.lattice.extents))
+    # A reversed unit leaves two charges on each of its sites, for the field to absorb.
+    return is_full.any() and one_site_loops(point).prod() ** 2 < 1 / MOST_TRIES
 
 
 def _has_forbidden_sites(model: Model) -> bool:
@@ -237,6 +290,8 @@ def _are_many(point: Point, rate: float) -> bool:
     return rate * SHORTEST_RUN * configurations_for(point.lattice) > MANY_EVENTS
 
 
-def _pairs_on_links(point: Point) -> float:
-    """Σ 2τ₊ν τ₋ν, the part of -S/V from pairs l, l̄ to leading order."""
+def _without_field(point: Point) -> float:
+    """About the part of N/V that needs no field. On exponential links it is Σ 2τ₊ν τ₋ν, from pairs l, l̄."""
+    if point.model.has_linear_links:
+        return lines_of_flux(point, 0, 0).parts.sum()
     return 2 * point.tau**2 * np.dot(point.link_factors[0::2], point.link_factors[1::2])

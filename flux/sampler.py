@@ -25,7 +25,7 @@ import numpy as np
 
 from flux import recording, transition_matrix
 from flux.compiler import MeasurementKernel, loops_are_native
-from flux.links import legs_of
+from flux.links import ordered_legs
 from flux.measurement import kernel_for
 from flux.multicanonical import REVIEW_ROUNDS, Search, Window
 from flux.random import GAMMA
@@ -75,14 +75,10 @@ class FluxSampler(Sampler):
         if self._window.needs_search:
             state |= _stored(Search.start(count))
 
-        # Each way along a link, an ordered lattice has τ⟨L L*⟩ units, and L is about two thirds of its largest value.
-        # The odd chains start with that many pairs l, l̄, at the geometric mean of τ₊ν and τ₋ν. The even ones are empty.
-        by_axis = np.sqrt(np.multiply(point.link_factors[0::2], point.link_factors[1::2]))
-        ordered = (2 * point.model.group.largest_loop / 3) ** 2 * point.tau * by_axis
+        # The even chains start empty, and the odd ones ordered.
         for chain in range(count) if chosen is None else chosen:
-            random = np.random.default_rng(child(seed, chain))
-            pairs = random.poisson(ordered if chain % 2 else 0, (point.lattice.volume, point.lattice.dimension))
-            state[private("legs", chain)] = legs_of(point.lattice, pairs, pairs)
+            ordered = ordered_legs(point, np.random.default_rng(child(seed, chain)))
+            state[private("legs", chain)] = ordered * (chain % 2)
             state[private("side", chain)] = 0.0
         return state
 

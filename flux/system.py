@@ -20,7 +20,7 @@ from flux import baryons
 from flux.compiler import read, unpack_one
 from flux.control_variates import deviations
 from flux.ensemble import Canonical, Ensemble
-from flux.moves.exits import Exits, directions_to_add
+from flux.moves.exits import Exits, crossing_factors, directions_to_add
 from flux.rarity import left_to_worms
 from flux.site_tables import Ratios, SiteTables
 from flux.tuning import separations
@@ -47,6 +47,7 @@ class System:
 
     # The couplings.
     tau: Any
+    has_linear_links: bool = field(metadata={"static": True})
     link_factors: Any  # τ±ν/τ, by the direction in which a unit's leg L points
     link_charges: Any  # ∂ ln τ±ν/∂μ, likewise
     fugacities: Any  # h and h̄
@@ -61,6 +62,7 @@ class System:
 
     # The ways out of a site.
     directions_to_add: Any  # see `exits.directions_to_add`. It is None if all links are alike.
+    crossing_factors: Any  # see `exits.crossing_factors`, likewise
     pair_exits: Exits
     pair_deviations: Any  # see `control_variates.deviations`
     corrections: Any  # (true coupling / that of `pair_exits`)^ΔN, for ΔN = -1, 0 and 1
@@ -91,6 +93,7 @@ class System:
             neighbours=lattice.neighbours.ravel(),
             separations=separations(lattice),
             tau=np.float64(point.tau),
+            has_linear_links=point.model.has_linear_links,
             link_factors=link_factors,
             link_charges=np.array(point.model.link_charges(lattice.dimension)),
             fugacities=np.array([point.h, point.h_bar]),
@@ -99,6 +102,7 @@ class System:
             scale=np.float64(point.model.group.largest_loop),
             **SiteTables.of(point, size)._asdict(),
             directions_to_add=directions_to_add(link_factors) if lattice.has_time else None,
+            crossing_factors=crossing_factors(point) if lattice.has_time else None,
             pair_exits=exits,
             pair_deviations=deviations(exits, can_close=False),
             # The floor keeps the power -1 finite at τ = 0.

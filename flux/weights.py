@@ -39,7 +39,9 @@ LARGEST_FALL = 400
 
 
 def links_at_most(point: Point) -> float:
-    """A bound on N/V at this `point`. Each direction has τ±ν⟨L L*⟩ ≤ τ±ν b²."""
+    """A bound on N/V at this `point`. Each direction has τ±ν⟨L L*⟩ ≤ τ±ν b², and a linear link one unit."""
+    if point.model.has_linear_links:
+        return point.lattice.dimension
     return point.model.group.largest_loop**2 * point.neighbour_coupling
 
 

@@ -56,6 +56,7 @@ class Algorithm:
         takes_links: Whether it applies to the gauge theories.
         without_links: If not, the reason that a refusal gives.
         takes_complex: Whether it applies at complex couplings.
+        without_complex: If not, the reason that a refusal gives.
         trains: Whether it has a `train`.
         trained: What that gave. It is set only while `sampler` is called.
     """
@@ -70,6 +71,7 @@ class Algorithm:
     takes_links = False
     without_links = "it does not take links"
     takes_complex = False
+    without_complex = "it needs real couplings"
     trains = False
     trained: State = {}
 
@@ -89,7 +91,7 @@ class Algorithm:
         if point.model.is_gauge and not self.takes_links:
             return f"{self.name} does not apply to the gauge theory {point.model}, since {self.without_links}"
         if point.is_complex and not self.takes_complex:
-            return f"{self.name} does not apply at {point}, since it needs real couplings"
+            return f"{self.name} does not apply at {point}, since {self.without_complex}"
         return self.refusal(point)
 
     def with_code(self) -> Self:

@@ -15,6 +15,9 @@ weight. So nothing is left to accept or reject, if each exit is taken as often a
 kinds of exit are laid round a circle as arcs, and the head leaves opposite to where it entered (Suwa,
 arXiv:1703.03136). It then keeps on adding or removing, where a reversible worm would go back and forth.
 
+A linear link has room for one unit, so adding has an exit only in each of the 2d - n - m empty directions. They all get
+the mean of the τ±ν as their weight, and `crossing_factors` makes up for that.
+
 This file makes the tables, and `flux.moves.hop` uses them.
 
 `flux/__init__.py` defines the words unit, leg, index, worm and hop.
@@ -59,11 +62,13 @@ class Exits(NamedTuple):
         thresholds: For each entrance, four cumulative probabilities. The exit taken is the number of them that a
             random number reaches. A head that has no entrance counts as having entered by CLOSE.
         shares: The probabilities of adding and of removing, averaged over the entrances.
+        ways_to_add: The number of exits that add a unit, by the index alone. It is None unless the links are linear.
     """
 
     weight: Any
     thresholds: Any
     shares: Any
+    ways_to_add: Any
 
     @classmethod
     def of(cls, point: Point, size: int, coupling: float, open_weights: Sequence[float] = (np.inf, np.inf)) -> Exits:
@@ -80,12 +85,20 @@ class Exits(NamedTuple):
         # For a head L*, n and m trade places.
         of_conjugate = _arcs(point, weights.T, coupling, *open_weights[::-1]).swapaxes(0, 1)
         arcs = np.stack([of_loop, of_conjugate], axis=2).reshape(-1, 2, EXITS)
+        is_impossible, ways = arcs[..., ADD] == 0, None
+        if point.model.has_linear_links and point.lattice.dimension:
+            directions = 2 * point.lattice.dimension
+            # The pair worm's tail counts in n or m but fills no link, so that worm needs a spare exit. It bounces from
+            # it on the other sites. The spare also leaves it an exit on a full site, which would else have no weight.
+            spare = int(np.isinf(open_weights[0]))
+            ways = spare + np.maximum(directions - np.indices(weights.shape).sum(axis=0).ravel(), 0).astype(np.int32)
+            arcs[..., ADD] *= ways[:, None] / directions
         total = arcs.sum(axis=-1)
         # The floor avoids 0/0 on a site that has no exit.
         shares = arcs / np.maximum(total, 1e-300)[..., None]
         # A new field worm that can only close is in a state of weight zero, so it must spend no time open.
-        total[(arcs[..., ADD] == 0) & (total > 0)] = np.inf
-        return cls(total, _thresholds(opposite(shares)), shares[..., :2])
+        total[is_impossible & (total > 0)] = np.inf
+        return cls(total, _thresholds(opposite(shares)), shares[..., :2], ways)
 
 
 def opposite(shares: np.ndarray) -> np.ndarray:
@@ -130,6 +143,20 @@ def directions_to_add(link_factors: np.ndarray) -> np.ndarray:
     # A head L* makes a unit whose leg L points the opposite way, so its row has `direction ^ 1` for each direction.
     shares = link_factors[np.arange(len(link_factors)) ^ [[0], [1]]] / link_factors.sum()
     return _thresholds(np.concatenate([opposite(shares), shares[:, None]], axis=1))
+
+
+def crossing_factors(point: Point) -> np.ndarray:
+    """What the exits leave out of the links' weights at this `point`, where the τ±ν are not all equal.
+
+    The table is by the exit, and by the direction in which the leg L of a unit that the head adds there would point.
+    """
+    forwards = np.array(point.link_factors)
+    backwards = forwards[np.arange(len(forwards)) ^ 1]
+    factors = np.ones((EXITS, len(forwards)))
+    factors[REVERSE] = backwards / forwards
+    if point.model.has_linear_links:
+        factors[ADD], factors[REMOVE] = forwards / forwards.mean(), forwards.mean() / backwards
+    return factors
 
 
 def _thresholds(probabilities: np.ndarray) -> np.ndarray:

@@ -2,8 +2,8 @@
 
 1. The head chooses one of the exits of `flux.moves.exits`, and a direction.
 2. The tables cannot hold a factor R that depends on more than the site: a multicanonical weight, the pair worm's weight
-   of its displacement, or τ∓ν/τ±ν for reversing a unit. So the head crosses the link with the probability min(1, R).
-   Otherwise it bounces, and enters its own site again by the exit that it tried.
+   of its displacement, or the differences between the τ±ν. So the head crosses the link with the probability
+   min(1, R). Otherwise it bounces, and enters its own site again by the exit that it tried.
 3. A field worm's head may instead have closed, or turned from L to L* or back.
 4. If the head crossed, the flux on the link changes.
 
@@ -33,7 +33,6 @@ from flux.moves.exits import (
     ENTRANCE,
     EXITS,
     REMOVE,
-    REVERSE,
     Exits,
 )
 from flux.random import below, uniform
@@ -73,7 +72,7 @@ def hop(system: System, walk: Walk, head: Head, preference: Preference | None = 
     x, kind, entrance, _ = head
     exits = system.pair_exits if preference else system.field_exits
 
-    # 1. Choose the way out. If that is the pair worm's tail, which lies on no link, `way` is past the last direction.
+    # 1. Choose the way out. The pair worm's tail and its spare exit lie on no link, so `way` is then past the last one.
     walk, for_exit, for_way = walk.draw()
     way_out, index = _way_out(system, exits, walk, head, for_exit, for_way)
     taken, way = unpack(way_out)
@@ -124,25 +123,31 @@ def _way_out(
     # entrance, unless that is the only choice.
     adds = read(IS_ADD, taken)
     leg_kind = head.kind ^ (taken & 1)
-    count = choose(adds, system.directions, system.factors(index, leg_kind))
+    ways_to_add = read(exits.ways_to_add, index) if system.has_linear_links else system.directions
+    count = choose(adds, ways_to_add, system.factors(index, leg_kind))
     avoids = jnp.int32((taken == head.entrance) & (count > 1))
-    number = below(for_way, count - avoids)
+    number = drawn = below(for_way, count - avoids)
 
-    # The direction of a new unit. With unequal links it is drawn from a table. Otherwise it is the `number` itself,
-    # which skips the direction `back` if that is avoided.
+    # The direction of the leg with that number, if the legs are counted direction by direction. Adding to linear links
+    # counts the empty ones in the same way. `avoided` has one bit for each direction, which is set if one is left out.
+    way, avoided = jnp.int32(0), avoids << head.back
+    for direction, legs in enumerate(read_several(walk.legs, system.link(head.site, 0), system.directions)):
+        here = unpack_one(legs, leg_kind)
+        if system.has_linear_links:
+            here = choose(adds, jnp.int32(legs == 0), here)
+        number -= here - unpack_one(avoided, direction, bits=1)
+        way += number >= 0
+    if system.has_linear_links:
+        return pack(taken, way), index
+
+    # An exponential link takes a new unit in any direction. With unequal links that is drawn from a table. Otherwise it
+    # is the number itself, which skips the direction `back` if that is avoided.
     if system.lattice.has_time:
         row = choose(avoids, head.back, system.directions)
         to_add = _drawn(read(system.directions_to_add, head.kind, row), for_way)
     else:
-        to_add = number + (avoids & (number >= head.back))
-
-    # The direction of the leg with that number, if the legs are counted direction by direction. `avoided` has one
-    # bit for each direction, which is set if a leg there is left out of the count.
-    to_leg, avoided = jnp.int32(0), avoids << head.back
-    for direction, legs in enumerate(read_several(walk.legs, system.link(head.site, 0), system.directions)):
-        number -= unpack_one(legs, leg_kind) - unpack_one(avoided, direction, bits=1)
-        to_leg += number >= 0
-    return pack(taken, choose(adds, to_add, to_leg)), index
+        to_add = drawn + (avoids & (drawn >= head.back))
+    return pack(taken, choose(adds, to_add, way)), index
 
 
 def _drawn(thresholds: Array, word: Array) -> Array:
@@ -155,15 +160,13 @@ def _drawn(thresholds: Array, word: Array) -> Array:
 def _crossing(
     system: System, total: Array, kind: Array, taken: Array, way: Array, direction: Array, preference: Preference | None
 ) -> Array:
-    """min(1, R), or 0 if the head chose the tail."""
+    """min(1, R), or 0 if the head chose an exit that lies on no link."""
     change = read(CHANGE, taken)
     ratio = system.ensemble.ratio(total, change)
     if preference:
         ratio *= preference(direction, change)
     if system.lattice.has_time:
-        # The unit's leg L points forwards before it is reversed, and backwards afterwards.
-        forwards, backwards = (read(system.link_factors, direction ^ kind ^ turned) for turned in (0, 1))
-        ratio *= jnp.where(taken == REVERSE, backwards / forwards, 1)
+        ratio *= read(system.crossing_factors, taken, direction ^ kind)
     return jnp.where(way < system.directions, jnp.minimum(1, ratio), 0)
 
 

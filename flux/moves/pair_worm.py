@@ -24,7 +24,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from flux.compiler import add, choose, computed_once, read, write
+from flux.compiler import add, choose, computed_once, read, read_several, write
 from flux.links import Walk
 from flux.moves.exits import CLOSE
 from flux.moves.field_worm import Quota, Tally
@@ -116,7 +116,7 @@ def open_or_close(system: System, worm: PairWorm) -> PairWorm:
         quarks += _quarks_at_ends(system, head, tail, apart, *indices) * time
     tally = Tally(
         time=add(tally.time, (head.kind + tail.kind) * system.lattice.volume + apart, time),
-        link_time=tally.link_time + _on_link(system, head, tail, apart, walk.total)[:, None] * time,
+        link_time=tally.link_time + _on_link(system, walk, head, tail, apart)[:, None] * time,
         quarks=quarks,
         # Steps measure the work. This test counts as one, and an open worm's swap and conjugation as another.
         steps=tally.steps + choose(is_open, 2, 1),
@@ -248,17 +248,20 @@ def _displacement(system: System, head: Head, tail: Tail) -> Array:
     return apart
 
 
-def _on_link(system: System, head: Head, tail: Tail, apart: Array, total: Array) -> Array:
+def _on_link(system: System, walk: Walk, head: Head, tail: Tail, apart: Array) -> Array:
     """Three sums over the links whose term L L* the two ends make: τ±ν/τ, N times that, and its derivative by μ."""
     # The first entries of `neighbours` are those of site 0, and so the displacements by one link.
     joins = (system.neighbours[: system.directions] == apart) & (head.kind != tail.kind)
+    if system.has_linear_links:
+        # The term takes the place of the link's 1, so the link must be empty.
+        joins &= read_several(walk.legs, system.link(tail.site, 0), system.directions) == 0
     # A tail L* sees each link from its other end, which swaps +ν and -ν.
     factors, charges = (
         jnp.where(tail.kind == 0, table, table.reshape(-1, 2)[:, ::-1].ravel())
         for table in (system.link_factors, system.link_charges)
     )
     terms = jnp.where(joins, factors, 0)
-    return jnp.stack([terms.sum(), total * terms.sum(), (terms * charges).sum()])
+    return jnp.stack([terms.sum(), walk.total * terms.sum(), (terms * charges).sum()])
 
 
 @computed_once

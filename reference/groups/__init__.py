@@ -37,9 +37,9 @@ class Group(ABC):
         casimir: C in ∇²L = -C·L. Langevin runs on a group that has it, and then needs `metric` and `drift` too.
         beta: The literature's β over τ, if figures should show that too.
         determinant: det(1 + hP), if the group has static quarks.
-        link_gaps: By dimension, the jump in the mean number of flux units on a site's links at a first-order
-            transition in τ. A dimension with no such transition is left out.
-        mean_field_excess: A bound on that transition's τ over its mean-field value.
+        link_gaps: By the kind of link and the dimension, the jump in the mean number of flux units on a site's links at
+            a first-order transition in τ. A dimension with no such transition is left out.
+        mean_field_excess: By the kind of link, a bound on that transition's τ over its value in `flux.mean_field`.
     """
 
     name: str
@@ -50,8 +50,8 @@ class Group(ABC):
     has_baryons = True
     casimir = beta = 0.0
     determinant: Polynomial | None = None
-    link_gaps: Mapping[int, float] = {}
-    mean_field_excess = 1.0
+    link_gaps: Mapping[tuple[str, int], float] = {}
+    mean_field_excess: Mapping[str, float] = {}
 
     @property
     def baryon(self) -> int:

@@ -22,9 +22,18 @@ from comparison.analysis.weights import SOUND
 from comparison.methods.flux import weighted
 from flux import baryons
 from flux.quarks import filling_of
-from flux.rarity import STEPS_FOR_AN_EVENT, Estimators, configurations_in, events_of_ratios, forward_baryons
+from flux.rarity import (
+    STEPS_FOR_AN_EVENT,
+    Estimators,
+    configurations_in,
+    events_of_ratios,
+    forward_baryons,
+    lines_of_flux,
+    on_neighbours,
+)
 from flux.schedule import steps_for
 from flux.stages import Stage
+from flux.tuning import pair_share, separations
 from reference import Point
 from reference.events import MISSED
 from reference.observables import MEASURED, Key, is_forbidden
@@ -102,6 +111,7 @@ def _predictions(point: Point, warm: History) -> dict[Key, Prediction]:
     if not by_worm.correlators:
         # The ratios' loops and correlators have the same events, which partly cancel in the connected correlators.
         keys |= set(connected_keys(keys))
+    on_links = _unseen_on_links(point, loops, length * pair_share(by_worm)) if point.model.has_linear_links else {}
     predictions = {}
     for key in keys:
         name = key.observable
@@ -113,7 +123,8 @@ def _predictions(point: Point, warm: History) -> dict[Key, Prediction]:
             rest = baryons.events_of_rest(point, *loops, warm[name].mean())
             predictions[key] = Prediction(_unseen_by_worms(point, warm, key) + rest.unseen(configurations))
         elif name != "density" or not point.model.loops_give_density:
-            predictions[key] = Prediction(0 if is_forbidden(point, name) else _unseen_by_worms(point, warm, key))
+            unseen = _unseen_by_worms(point, warm, key) + on_links.get(name, 0)
+            predictions[key] = Prediction(0 if is_forbidden(point, name) else unseen)
     return predictions
 
 
@@ -169,6 +180,22 @@ def _unseen_by_worms(point: Point, warm: History, key: Key) -> float:
     # `forward_baryons` is a part of the energy. In the square, it is multiplied by the baryon's own size b/V.
     for_each_baryon = {"energy": 1, "energy_squared": point.model.group.baryon / volume}.get(name, 0)
     return MISSED * burst * abs(values.mean()) / events + for_each_baryon * forward_baryons(point)
+
+
+def _unseen_on_links(point: Point, loops: tuple[float, float], measurements: float) -> dict[str, float]:
+    """What the pair worm may have missed of the terms of linear links, in so many measurements at its full rate.
+
+    It tallies a term only while its ends lie on an empty link. Where flux is rare they mostly lie on a full one, so the
+    tally may have no event at all, beside the field worm's many small ones.
+    """
+    lines = lines_of_flux(point, *loops)
+    # The worm shares its time equally among three kinds of ends and all separations.
+    visits = measurements * steps_for(point.lattice) / STEPS_FOR_AN_EVENT / (3 * (separations(point.lattice).max() + 1))
+    missed = np.minimum(lines.parts, MISSED * LARGE_BURST * on_neighbours(point, *loops) / max(visits, 1))
+    unseen = missed.sum()
+    # In the square, a line is multiplied by its own size, and by twice the constant of the full sites.
+    in_square = missed @ lines.sizes + 2 * filling_of(point)[0] * unseen
+    return {"energy": unseen, "energy_squared": in_square, "density": abs(point.model.link_charge) * unseen}
 
 
 def _noise(series: np.ndarray) -> float:

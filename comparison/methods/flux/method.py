@@ -21,6 +21,7 @@ from comparison.methods.flux import phases, transition, weighted
 from comparison.methods.flux.checks import checked_estimates
 from comparison.methods.simulation import Settings
 from flux.configuration import Configuration, can_draw
+from flux.rarity import freezes
 from flux.schedule import TUNING_ROUNDS, steps_for
 from flux.stages import Stage
 from reference import Point
@@ -37,6 +38,7 @@ MOST_SHARED = 16
 FEWEST_PAIRS = 2
 # A worm's step takes this long on a fast processor.
 STEP_SECONDS = 6e-8
+INSTEAD = "use exact for the truth, or reweighting as a control"
 
 
 class Flux(Algorithm):
@@ -45,6 +47,8 @@ class Flux(Algorithm):
     name = "flux"
     authority = 1
     revision = 5
+    without_links = f"its worms run only on spin models; {INSTEAD}"
+    without_complex = f"its weights are not positive at complex couplings; {INSTEAD}"
     # This is an attribute so that `comparison.storage.upgrade` can switch it off.
     transition_tables = staticmethod(transition.tables)
     # The couplings that share the simulation, in rising order, if there are several.
@@ -55,14 +59,11 @@ class Flux(Algorithm):
         """The chains come in pairs of a disordered and an ordered start."""
         return max(FEWEST_PAIRS, math.ceil(self.options.chains / 2))
 
-    def reason_to_skip(self, point: Point) -> str | None:
-        if point.model.is_gauge:
-            reason = f"to the gauge theory {point.model}, since its worms run only on spin models"
-        elif point.is_complex:
-            reason = f"at {point}, since its weights are not positive at complex couplings"
-        else:
+    def refusal(self, point: Point) -> str | None:
+        if not freezes(point):
             return None
-        return f"flux does not apply {reason}; use exact for the truth, or reweighting as a control"
+        reason = "its worms cannot turn round the lines of flux on full linear links in U(1)"
+        return f"flux does not apply at {point}, since {reason}; lower tau to 1, or use exact on a small lattice"
 
     def pooled(self, points: Sequence[Point]) -> list[tuple[Algorithm, list[Point]]]:
         # Each scan in τ is cut into groups, from its lowest coupling up.
