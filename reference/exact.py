@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from bisect import bisect_right
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +36,9 @@ FINEST_LEVEL = 600
 # The multiplications on one grid that take about ten seconds.
 CHEAP_WORK = 4e10
 PRESSURE, QUENCHED_PRESSURE = Key("pressure"), Key("quenched_pressure")
+MASS = Key("mass")
+# Two masses, or two phases, that differ by less than this are taken to be equal.
+TIE = 1e-9
 
 
 class Solution(NamedTuple):
@@ -71,12 +74,30 @@ def pressures(point: Point) -> Solution:
     Args:
         point: As for `solve`.
     """
-    if not site.has_kinks(point):
-        return _refined(point, _pressures_on_grid, _levels(point, radius=1))
-    # The error then falls unevenly, and only as a power of the level. So two grids that are near in level, or just any
-    # two, can agree far better than either does with the integral.
-    levels = [round(share * _finest_level(point)) for share in (0.43, 0.53, 0.67, 1)]
-    return _refined(point, _pressures_on_grid, levels, compared=3)
+    levels = _levels(point, radius=1)
+    full = _refined(point, partial(_pressure_on_grid, PRESSURE), levels)
+    compared = 1
+    if site.has_kinks(point):
+        # The error then falls unevenly, and only as a power of the level. So two grids that are near in level, or just
+        # any two, can agree far better than either does with the integral.
+        levels, compared = [round(share * _finest_level(point)) for share in (0.43, 0.53, 0.67, 1)], 3
+    quenched = _refined(point, partial(_pressure_on_grid, QUENCHED_PRESSURE), levels, compared)
+    return Solution(full.values | quenched.values, full.errors | quenched.errors, full.converged and quenched.converged)
+
+
+def lightest_mass(point: Point) -> Solution:
+    """MASS and its imaginary part: ln λ₀/λ₁, for the transfer matrix's two eigenvalues of largest modulus.
+
+    Args:
+        point: On a ring, or in a gauge theory. Any other has no values, and neither has τ = 0, where λ₁ = 0.
+    """
+    if point.lattice.of_loops.dimension != 1 or point.uncoupled:
+        return Solution({}, {}, converged=True)
+    # Where two eigenvalues meet, rounding moves them by its square root. So it is always measured.
+    solution = _refined(point, _mass_on_grid, _levels(point, rounding.radius(point)), measures_rounding=True)
+    if not point.is_complex and solution.values[MASS.imag] < solution.errors[MASS.imag]:
+        solution.values[MASS.imag] = 0.0
+    return solution
 
 
 def refusal(point: Point) -> str | None:
@@ -91,9 +112,16 @@ def refusal(point: Point) -> str | None:
 
 
 def _refined(
-    point: Point, on_grid: Callable[[Point, int], dict[Key, float]], levels: list[int], compared: int = 1
+    point: Point,
+    on_grid: Callable[[Point, int], dict[Key, float]],
+    levels: list[int],
+    compared: int = 1,
+    measures_rounding: bool = False,
 ) -> Solution:
-    """Call `on_grid` at these `levels` in turn, until a grid agrees with as many before it as are `compared`."""
+    """Call `on_grid` at these `levels` in turn, until a grid agrees with as many before it as are `compared`.
+
+    Rounding is measured where no bound on it holds, and with `measures_rounding` everywhere.
+    """
     with np.errstate(all="ignore"):
         grids = [on_grid(point, levels[0])]
         changes = dict.fromkeys(grids[0], 0.0)
@@ -106,7 +134,7 @@ def _refined(
             is_moving = any(changes[key] > max(TARGET, TARGET * abs(values[key]), noise[key]) for key in values)
             if len(grids) > compared and not is_moving:
                 break
-        if point.is_complex or point.model.links != EXPONENTIAL:
+        if measures_rounding or point.is_complex or point.model.links != EXPONENTIAL:
             # The last grid but one rounds like the last, and costs less.
             index = max(len(grids) - 2, 0)
             scatter = _largest_changes(grids[index], [on_grid(near, levels[index]) for near in rounding.nudged(point)])
@@ -247,15 +275,31 @@ def _contraction(point: Point) -> Callable[[Grid], Sums]:
     return contraction
 
 
-def _pressures_on_grid(point: Point, level: int) -> dict[Key, float]:
+def _pressure_on_grid(key: Key, point: Point, level: int) -> dict[Key, float]:
     """Z is the same on any contour. Z_pq is not, and is meant on the group itself, where the radius is 1."""
-    contraction, values = _contraction(point), {}
-    for key, radius in ((PRESSURE, rounding.radius(point)), (QUENCHED_PRESSURE, 1)):
-        grid = Grid.of(point, level, radius)
-        sums = contraction(grid.for_pressure(quenched=key == QUENCHED_PRESSURE))
-        log_z = np.log(abs(sums.totals[0].value)) + sums.log_scale
-        values[key] = float(grid.log_scale + log_z / point.lattice.volume)
-    return values
+    contraction, quenched = _contraction(point), key == QUENCHED_PRESSURE
+    grid = Grid.of(point, level, 1 if quenched else rounding.radius(point))
+    sums = contraction(grid.for_pressure(quenched))
+    log_z = np.log(abs(sums.totals[0].value)) + sums.log_scale
+    return {key: float(grid.log_scale + log_z / point.lattice.volume)}
+
+
+def _mass_on_grid(point: Point, level: int) -> dict[Key, float]:
+    grid = Grid.of(point, level, rounding.radius(point))
+    if point.model.is_gauge:
+        transfer = characters.transfer_matrix(grid)
+    else:
+        transfer = grid.sources[0].site.value[:, None] * grid.link(grid.sources[0], axis=0).value
+    # The zero stands for the characters that are too small to be kept.
+    largest, *others = sorted([0j, *np.linalg.eigvals(transfer)], key=abs, reverse=True)
+    # The turn by TIE gives a negative ratio the phase π, and never -π.
+    masses = np.log(largest / np.array(others) * np.exp(-1j * TIE)) + 1j * TIE
+    phases = masses.imag if point.is_complex else abs(masses.imag)
+    # Several states may be equally light, such as a conjugate pair. The one with the largest phase is taken.
+    return {
+        MASS: float(masses[0].real),
+        MASS.imag: float(phases[masses.real <= masses[0].real + TIE].max(initial=-np.pi)),
+    }
 
 
 def _on_grid(point: Point, level: int) -> dict[Key, float]:

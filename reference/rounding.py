@@ -93,6 +93,8 @@ def errors(point: Point, values: Mapping[Key, float]) -> dict[Key, float]:
     energy = max(1, modulus(values, Key("energy")))
     terms = {"polyakov": p, "polyakov_conj": q, "susceptibility": p * p, "heat_capacity": energy * energy}
     terms |= {"corr_pq": p * q, "corr_pp": p * p, "corr_qq": q * q}
+    # A mass m is -ln of an eigenvalue, which rounds like the largest one. Past m = 100 no digit is left anyway.
+    terms["mass"] = math.exp(min(values.get(Key("mass"), 0), 100))
     least = ROUNDING_A_SITE * point.lattice.volume
     return {
         key: max(least * max(1, modulus(values, key)), relative_error(point) * terms.get(key.real.observable, energy))

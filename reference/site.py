@@ -78,7 +78,8 @@ def has_kinks(point: Point) -> bool:
 
     It does where a linear link, or an odd power of a polynomial in f, has zeros on or near the group.
     """
-    if point.model.has_linear_links and (point.links_change_sign or point.tau.imag or point.link_asymmetry > 1):
+    has_phase = point.model.has_linear_links and (point.tau.imag or point.link_asymmetry > 1)
+    if point.links_change_sign or (has_phase and not point.uncoupled):
         return True
     integrals = []
     for level in (fine_level(point, radius=1) + more for more in (0, 7)):

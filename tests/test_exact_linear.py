@@ -1,31 +1,67 @@
 """The linear link and the lightest mass in `exact`, the series and the pressure."""
 
-import csv
-from pathlib import Path
-
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.special import iv, jv
 
 from reference import Model, Point, exact
+from reference.couplings import POINT_KEYS
 from reference.observables import Key, as_complex
-
-with (Path(__file__).parent / "data" / "links.csv").open() as file:
-    ON_RINGS = [row for row in csv.DictReader(file) if "x" not in row["lattice"]]
 
 
 def linear(group, **keys):
     return Model("linear", group, links="linear", **keys)
 
 
-def test_rings_match_independent_values():
-    for lattice, tau, kappa, mu, model in {
-        (row["lattice"], row["tau"], row["kappa"], row["mu"], row["model"]) for row in ON_RINGS
-    }:
-        solution = exact.solve(Point(lattice, float(tau), float(kappa), float(mu), model))
-        assert solution.converged
-        for row in ON_RINGS:
-            if (row["lattice"], row["tau"]) == (lattice, tau) and "mass" not in row["observable"]:
-                assert solution.values[Key(row["observable"])] == pytest.approx(float(row["value"]), abs=1e-7)
+def test_rings_match_independent_values(run, data):
+    given = pd.read_csv(data / "links.csv", dtype={"lattice": str}).query("lattice != '2x4'")
+    done = run(scan=given[POINT_KEYS].drop_duplicates().to_dict("records"), methods="exact")
+    rows = given.merge(pd.concat([done.results, done.masses]), on=[*POINT_KEYS, "observable"], suffixes=("", "_ours"))
+    assert len(rows) == len(given) and set(rows.status) == {"ok"} and rows.error_ours.max() < 1e-7
+    assert list(rows.value_ours) == pytest.approx(list(rows.value), abs=1e-7)
+    assert list(rows.value_ours == 0) == list(rows.value == 0)
+
+
+def mass_at(*where):
+    values, errors, converged = exact.lightest_mass(Point(*where))
+    assert converged
+    return complex(values[exact.MASS], values[exact.MASS.imag]), errors[exact.MASS]
+
+
+@pytest.mark.parametrize(
+    "where, ratio",
+    [
+        (("4x3", 0.7, 0, 0, "u1_gauge"), (iv(0, 1.4) / iv(1, 1.4)) ** 3),
+        (("4x2", 0.4j, 0, 0, "u1_gauge"), -((jv(0, 0.8) / jv(1, 0.8)) ** 2)),
+        (("9x2", 0.5 + 0.2j, 0, 0, "su2_gauge"), (iv(1, 2 + 0.8j) / iv(2, 2 + 0.8j)) ** 2),
+        ((7, 0.3, 0, 0, "su3_heavy"), 1 / 0.3),
+        ((2, 0.2 + 0.1j, 0, 0, linear("su2")), 1 / (0.4 + 0.2j)),
+        ((5, 0.3, 0, 0.5, "xy"), iv(0, 0.6) / iv(1, 0.6) / np.exp(0.5)),
+    ],
+)
+def test_the_mass_without_quarks_has_its_closed_form(where, ratio):
+    mass, error = mass_at(*where)
+    assert abs(mass - np.log(complex(ratio))) < error < 1e-7
+
+
+@pytest.mark.parametrize("model, tau", [("su3_gauge", 1.0), ("su2_gauge", 0.8 + 0.1j), ("u1_gauge", 0.8)])
+def test_a_gauge_theorys_correlator_falls_with_its_mass(model, tau):
+    """With a weak field, a quark and an antiquark are almost equally light. So two masses are fitted, as by Prony."""
+    point = Point("80x2", tau, 0.05, 0.5, model)
+    values = as_complex(point, exact.solve(point).values)
+    c = [values[Key("corr_pq", r)] - values[Key("polyakov")] * values[Key("polyakov_conj")] for r in range(7, 11)]
+    slowest = max(np.roots([-1, *np.linalg.solve([[c[1], c[0]], [c[2], c[1]]], c[2:])]), key=abs)
+    assert -np.log(slowest) == pytest.approx(mass_at("3x2", tau, 0.05, 0.5, model)[0], abs=1e-4)
+
+
+def test_a_mass_that_is_infinite_or_lost_in_rounding_is_not_ok(run):
+    scans = [
+        {"lattice": 5, "tau": [0, 1e-15], "model": "su3_heavy"},
+        {"lattice": "4x40", "tau": 0.1, "model": "u1_gauge"},
+    ]
+    rows = run(scan=scans, kappa=0.1, mu=1, methods="exact").masses.query("observable == 'mass'")
+    assert list(rows.status) == ["unconverged"]
 
 
 @pytest.mark.parametrize("lattice", ["3", "2x2", "2x3", "3x2", "2x2x2"])

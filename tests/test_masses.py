@@ -14,7 +14,7 @@ OSCILLATING = Point(16, 0.5, 0.01, 4, "z3")
 
 
 def statuses_of_masses(done, method):
-    rows = done.masses[(done.masses.method == method) & done.masses.observable.str.startswith("mass")]
+    rows = done.masses[(done.masses.method == method) & done.masses.observable.str.match("mass_[pq]")]
     return set(rows.status)
 
 

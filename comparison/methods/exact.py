@@ -2,6 +2,7 @@
 
 It runs as a simulation of a single measurement, so that it is stored and shared out like the rest. That measurement has
 `converged`, and `value_NAME` and `error_NAME` for each observable. A correlator's have one entry for each distance.
+On a ring and in a gauge theory, the two parts of the lightest mass are stored in the same way.
 """
 
 from __future__ import annotations
@@ -16,7 +17,7 @@ import numpy as np
 from comparison.analysis import masses
 from comparison.analysis.chains import estimate_row
 from comparison.analysis.history import History
-from comparison.analysis.outcome import Outcome
+from comparison.analysis.outcome import Estimates, Outcome
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.methods.algorithm import Algorithm
 from reference import Point, exact, rounding
@@ -36,16 +37,21 @@ class Exact(Algorithm):
         return exact.refusal(point)
 
     def sampler(self, point: Point) -> Computation:
-        return Computation(lambda: _as_measurement(exact.solve(point)))
+        # The mass may fail where all else converges. Its errors show that, so the second `converged` replaces its own.
+        return Computation(lambda: _as_measurement(exact.lightest_mass(point)) | _as_measurement(exact.solve(point)))
 
     def analyse(self, point: Point, history: History) -> Outcome:
         # An observable that was added after the run was stored is worked out from the others.
         keys = [key for key in keys_at(point) if f"value_{key.observable}" in history.data]
-        outcome = _outcome(point, exact.completed(point, _stored(point, history, keys)))
+        solution = _stored(point, history, keys)
+        solution = solution._replace(converged=solution.converged and bool(history["converged"].all()))
+        outcome = _outcome(point, exact.completed(point, solution))
         # The table `masses` has the connected correlators and the masses from their decay. It stays empty unless the
         # solution is `ok`. `_outcome` gives all estimates the same status, so it is enough to ask the energy.
-        mass_estimates = masses.of_exact(point, outcome.estimates) if outcome.estimates[Key("energy")].is_ok else {}
-        outcome.tables["masses"] = list(map(estimate_row, mass_estimates, mass_estimates.values()))
+        rows = {}
+        if outcome.estimates[Key("energy")].is_ok:
+            rows = masses.of_exact(point, outcome.estimates) | _lightest_mass(point, history)
+        outcome.tables["masses"] = list(map(estimate_row, rows, rows.values()))
         return outcome
 
 
@@ -59,7 +65,9 @@ class ExactPressure(Exact):
         return Computation(lambda: _as_measurement(exact.pressures(point)))
 
     def analyse(self, point: Point, history: History) -> Outcome:
-        return _outcome(point, _stored(point, history, [exact.PRESSURE, exact.QUENCHED_PRESSURE]))
+        # The modulus of the weight may have kinks that no grid resolves. That does not spoil Z.
+        keys = exact.PRESSURE, exact.QUENCHED_PRESSURE
+        return Outcome({key: _outcome(point, _stored(point, history, [key])).estimates[key] for key in keys})
 
 
 @dataclass
@@ -86,14 +94,20 @@ def _as_measurement(solution: exact.Solution) -> dict[str, Any]:
 
 
 def _stored(point: Point, history: History, keys: Sequence[Key]) -> exact.Solution:
-    """The inverse of `_as_measurement`, for these keys."""
+    """The inverse of `_as_measurement`, for these keys. Their own errors say whether they have converged."""
     # An observable with distances has one entry for each, and any other has a single entry.
     values, errors = (
         {key: history[f"{kind}_{key.observable}"].item(key.distance or 0) for key in keys}
         for kind in ("value", "error")
     )
-    solution = exact.with_rounding(point, values, errors)
-    return solution._replace(converged=solution.converged and bool(history["converged"].all()))
+    return exact.with_rounding(point, values, errors)
+
+
+def _lightest_mass(point: Point, history: History) -> Estimates:
+    """Its two parts, if the `point` has a finite mass. One that the `history` lacks is worked out here."""
+    is_stored = "value_mass" in history.data
+    solution = _stored(point, history, [exact.MASS, exact.MASS.imag]) if is_stored else exact.lightest_mass(point)
+    return _outcome(point, solution).estimates if np.isfinite(sum(solution.errors.values())) else {}
 
 
 def _outcome(point: Point, solution: exact.Solution) -> Outcome:

@@ -11,6 +11,7 @@ The grid does the integrals in a_r and in T.
 from __future__ import annotations
 
 import math
+from functools import partial
 from operator import matmul, mul
 
 import numpy as np
@@ -29,9 +30,7 @@ def ring_of_loops(grid: Grid) -> Sums:
     length, weight = grid.lattice.volume, grid.sources[0].site.value
     characters, link, log_scale = expansion(grid)
 
-    def between_characters(site: np.ndarray) -> np.ndarray:
-        return characters.conj() * site @ characters.T
-
+    between_characters = partial(_between, characters)
     plain = link.value[:, None] * between_characters(weight)
     largest = abs(np.linalg.eigvals(plain)).max()
     plain, link, log_scale = plain / largest, link.scaled(1 / largest), length * (log_scale + np.log(largest))
@@ -61,6 +60,17 @@ def ring_of_loops(grid: Grid) -> Sums:
         if distance > 1 and abs(pairs[-1] - pairs[-2]).max() < FLAT:
             break
     return Sums(totals, alone, pairs, log_scale)
+
+
+def transfer_matrix(grid: Grid) -> np.ndarray:
+    """T on this `grid`, up to a constant factor."""
+    characters, link, _ = expansion(grid)
+    return link.value[:, None] * _between(characters, grid.sources[0].site.value)
+
+
+def _between(characters: np.ndarray, site: np.ndarray) -> np.ndarray:
+    """∫ dP χ*_r f χ_s, where `site` is f times each node's weight."""
+    return characters.conj() * site @ characters.T
 
 
 def expansion(grid: Grid) -> tuple[np.ndarray, Jet, float]:
