@@ -145,7 +145,9 @@ class Action:
     def linear_links(self, loops: Loops, around: Loops | None = None) -> LinearLinks:
         """The links between these `loops` and those `around` them, which by default are their neighbours'."""
         forward, backward = (self.tau * jnp.array(factors)[:, None] for factors in self._both_ways)
-        return LinearLinks(loops, around or self.around(loops), forward, backward, self.step)
+        return LinearLinks(
+            loops, around or self.around(loops), forward, backward, self.step, self.model.group.is_abelian
+        )
 
     @property
     def _both_ways(self) -> tuple[list[Any], list[Any]]:

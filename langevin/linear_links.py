@@ -10,6 +10,7 @@ Arrays here are shaped (directions, sites), so each link appears twice: once fro
 
 from __future__ import annotations
 
+from operator import add, sub
 from typing import Any, NamedTuple
 
 import jax
@@ -28,6 +29,7 @@ class LinearLinks(NamedTuple):
         forward: τ_{x→y}.
         backward: τ_{y→x}.
         step: The step size for which the poles are tamed, or 0.
+        is_abelian: Whether the group is.
     """
 
     here: Any
@@ -35,15 +37,23 @@ class LinearLinks(NamedTuple):
     forward: Array
     backward: Array
     step: Array | float
+    is_abelian: bool
+
+    @property
+    def _terms(self) -> tuple[Complex, Complex]:
+        return self.here.p * self.there.q * self.forward, self.here.q * self.there.p * self.backward
 
     @property
     def weights(self) -> Complex:
         """w."""
-        return self.here.p * self.there.q * self.forward + self.here.q * self.there.p * self.backward + 1.0
+        return add(*self._terms) + 1.0
 
     @property
     def _tamed_below(self) -> Array:
-        """|w|² at the edge of the tamed region. At a zero, w changes with an angle by about 1 + 2|τ|."""
+        """|w|² at the edge of the tamed region. The slope is about how fast w changes with an angle."""
+        if self.is_abelian:
+            # At τ = 1/2 the slope vanishes with w, and a fixed one would tame far too much.
+            return self.step * 2 * NEAREST_ZERO**2 * sub(*self._terms).norm_squared()
         return self.step * (NEAREST_ZERO * (1 + abs(self.forward) + abs(self.backward))) ** 2
 
     @property

@@ -1,4 +1,4 @@
-"""Langevin with linear links: the drift, the measurements and the probes, and what it gives on both sides of τ = 1/9."""
+"""Langevin with linear links: the drift, the moments and the probes, and its values on both sides of τ = 1/9."""
 
 from dataclasses import replace
 

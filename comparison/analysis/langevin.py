@@ -12,16 +12,17 @@ import numpy as np
 
 from comparison.analysis.chains import analyse_chains
 from comparison.analysis.diagnostics import diagnose
-from comparison.analysis.diagnostics.criteria import share_near_zeros
+from comparison.analysis.diagnostics.criteria import NEAR_ZERO, share_near_zeros
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import Order
+from langevin.bounds import least_link
 from reference import Point
 from reference.sampling import WALKERS
 from reference.statuses import Status
 
-# Each zero of the quark determinant is a pole of the drift. Where more than this share of sites comes close to one, the
-# step's bias may be of first order only.
+# Each zero of the quark determinant or of a linear link is a pole of the drift. Where more than this share of sites
+# comes close to one, the step's bias may be of a lower order.
 AT_POLES = 1e-6
 # Steps that the matrix scheme shortens leave a bias of about 5 × their share × the step size. Past this share, that is
 # no longer far below the error of a run.
@@ -42,12 +43,14 @@ def analyse_langevin(
         user_limits: The limit of each of a user's diagnostics, by name.
     """
     history = with_equal_loops(point, history)
-    # The limit 1.5 tells schemes of about second order from those of about first order, which have nothing to lose.
     is_rough = meets_poles(history) or np.mean(history.data.get("first_order", 0)) > MOST_FIRST_ORDER
-    if order and order.power > 1.5 and is_rough:
-        # The power may then fall to 1. `Order` takes the middle and the half width of the range from 1 to the
-        # scheme's own power, so 2 becomes 1.5 ± 0.5.
-        order = Order((order.power + 1) / 2, (order.power - 1) / 2)
+    # The power may then fall to 1. If a link has a double zero on the group, the energy's pole cancels it. So the sites
+    # within √step of it, which no step resolves, count in full, and the power falls to 1/2.
+    lowest = 0.5 if least_link(point) < NEAR_ZERO else 1
+    # A scheme whose own power is about that low has nothing to lose.
+    if order and order.power > 1.5 * lowest and is_rough:
+        # `Order` takes the middle and the half width of the range, so 1 to 2 becomes 1.5 ± 0.5.
+        order = Order((order.power + lowest) / 2, (order.power - lowest) / 2)
     outcome, warm = analyse_chains(point, history, order)
     # Only our own sampler records `runaways`, and with it `protected`: the share of steps that it shortened, or whose
     # drift it tamed, to keep them stable.
@@ -66,7 +69,7 @@ def analyse_langevin(
 
 
 def meets_poles(history: History) -> bool:
-    """Whether enough sites in this `history` come near a zero of the determinant to lower the order of the bias."""
+    """Whether enough sites in this `history` come near a zero of the weight to lower the order of the bias."""
     return share_near_zeros(history) > AT_POLES
 
 
