@@ -15,7 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from comparison.analysis import masses, traces, unseen, weights
+from comparison.analysis import lightest, masses, traces, unseen, weights
 from comparison.analysis.history import WATCHED, History
 from comparison.analysis.outcome import Estimates, Outcome, Rows
 from comparison.analysis.statistics.extrapolation import Order, extrapolate, settled, slope
@@ -96,7 +96,8 @@ def estimates_of(point: Point, warm: History, predictions: Mapping[Key, unseen.P
             estimates[key] = _in_measurements(result, quantities[key], warm)
     estimates = unseen.allowing_for(point, estimates, predictions or _predictions(point, warm, means | screening))
     fault = weights.fault_of_weights(warm)
-    return with_faults_of_parts({key: result.overruled_by(fault) for key, result in estimates.items()}, point)
+    estimates = with_faults_of_parts({key: result.overruled_by(fault) for key, result in estimates.items()}, point)
+    return estimates | lightest.fits(point, quantities, estimates, warm)
 
 
 def without_rounding(point: Point, quantities: dict[Key, Linear]) -> dict[Key, Linear]:
@@ -190,9 +191,13 @@ def outcome_of(point: Point, history: History, at_steps: Mapping[float, Estimate
     screening = [key for key in by_step if masses.parts_of(key)]
     limits = with_faults_of_parts({key: at_zero_step(by_step[key], order) for key in observables + screening}, point)
     limits = masses.unless_oscillating(point, limits)
+    # A fit that some step lacks has no limit.
+    fits = [key for key in by_step if key.real.observable == "mass" and len(by_step[key]) == len(at_steps)]
+    mass = lightest.best_range(point, limits | {key: at_zero_step(by_step[key], order) for key in fits})
 
     outcome = Outcome({key: limits[key] for key in observables}, history=weights.unweighted(history, point.is_complex))
     outcome.tables["masses"] = [estimate_row(key, limits[key]) for key in screening]
+    outcome.tables["masses"] += map(estimate_row, mass, mass.values())
     if order:
         outcome.tables["steps"] = [row for key in observables for row in step_rows(key, by_step[key], order)]
     if any(limits[key].status in UNSETTLED for key in observables if key.real.observable in point.model.deciding):

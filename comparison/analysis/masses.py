@@ -6,7 +6,8 @@ A pair is `pq`, `pp` or `qq`, where p stands for the loop L and q for L*. With A
     connected_AB(t)  = Σ_⊥ (⟨A_0 B_(t,⊥)⟩ - ⟨A⟩⟨B⟩) = C(t)     at zero momentum, from `slab_AB`
     mass_AB(t)       = the m at which C(t) / C(t+1) = cosh m(n/2 - t) / cosh m(n/2 - t - 1),   on an axis of n sites
 
-At complex couplings the correlators have imaginary parts, and give no masses.
+At complex couplings the correlators have imaginary parts, and give no effective masses. `lightest` fits the
+rows `mass` and `mass_imag`.
 """
 
 from __future__ import annotations
@@ -38,6 +39,8 @@ RESOLVED = 10
 CLEARLY = 4
 # A complex mass passes for real while it turns the correlator by less than this angle, which lowers it by 5%.
 LARGEST_PHASE = 0.3
+# Only an exact mass has so small an error, and is then called real.
+REAL_WITHIN = 1e-6
 # What the difference of two exact correlators loses to rounding. In SU(3) each is up to |Tr P|² = 9.
 ROUNDING = 1e-13
 
@@ -180,6 +183,13 @@ def _is_negative_or_rises(correlator: list[Estimate]) -> bool:
 def _noise(result: Estimate) -> float:
     """How far from zero a correlator must be for its sign to count."""
     return CLEARLY * result.error + ROUNDING
+
+
+def oscillation(imaginary: Estimate) -> str:
+    """Whether the `imaginary` part of the lightest mass shows that the correlators oscillate."""
+    if abs(imaginary.value) > _noise(imaginary):
+        return "resolved"
+    return "unresolved" if imaginary.error > REAL_WITHIN else "none"
 
 
 def sites_summed(point: Point, key: Key) -> int:

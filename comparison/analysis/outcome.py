@@ -52,3 +52,6 @@ class Outcome:
             for key, result in estimates.items():
                 if result.status in in_place_of:
                     estimates[key] = replace(result, status=status, note=note, shortfall=math.inf)
+        for row in self.tables.get("masses", []):
+            if row["status"] in in_place_of:
+                row["status"] = status

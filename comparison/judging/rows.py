@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from comparison.analysis.masses import oscillation
 from comparison.analysis.outcome import Outcome, Rows
 from comparison.analysis.statistics.difference import Difference
 from comparison.analysis.statistics.gamma import Estimate
@@ -11,7 +12,7 @@ from comparison.judging.truth import Analysed, gets_a_verdict
 from comparison.judging.verdicts import Verdict, verdict_on
 from comparison.planning.plan import applying
 from reference.observables import Key
-from reference.statuses import Cause
+from reference.statuses import Cause, Status
 
 
 def job_rows(judged: Analysed, truth: Analysed | None, tolerance: float) -> dict[str, Rows]:
@@ -42,6 +43,8 @@ def job_rows(judged: Analysed, truth: Analysed | None, tolerance: float) -> dict
     for row in rows.get("masses", []):
         key, result = _estimate_in(row)
         row |= _beside(result, true_masses.get(key))
+        if key == Key("mass_imag") and row["status"] == Status.OK:
+            row["oscillation"] = oscillation(result)
     # Beside the bias that Langevin's boundary terms predict goes the bias that the truth shows.
     for row in rows.get("corrections", []):
         key = Key(row["observable"])

@@ -80,11 +80,12 @@ COLUMNS = {
 }
 # Every table that has couplings ends with their imaginary parts.
 COLUMNS |= {name: columns + IMAGINARY_COLUMNS for name, columns in COLUMNS.items() if set(_FIXED) & set(columns)}
+COLUMNS["masses"].append("oscillation")
 # The columns that hold text. The others hold floats, unless `typed` says that they are whole numbers.
 TEXT = {"method", "model", "lattice", "lattices", "observable", "status", "note", "source", "kind", "text", "label"}
 TEXT |= {"verdict", "reason", "advice", "truth_method", "worst", "expected", "phase_verdict", "phase_reason"}
 TEXT |= {"diagnostic", "result", "number", "curve", "start", "phase", "transition", "along", *EXPLAINED}
-TEXT |= {"problem", "made_by", "checked_by", "purpose", "device"}
+TEXT |= {"problem", "made_by", "checked_by", "purpose", "device", "oscillation"}
 
 Tables = dict[str, pd.DataFrame]
 

@@ -223,5 +223,3 @@ def flag_faults(simulation: Simulation, outcome: Outcome) -> None:
     else:
         return
     outcome.flag(status, f"{note}; run the study again")
-    for row in outcome.tables.get("masses", []):
-        row["status"] = status
