@@ -9,7 +9,7 @@ import pandas as pd
 from reference.couplings import ORDERING, POINT_COLUMNS, SCANNED
 from reference.observables import IMAGINARY
 from reference.statuses import AGREES
-from reports import criteria, definitions, scans, severity, suite, summary, transitions, volumes
+from reports import criteria, definitions, masses, scans, severity, suite, summary, transitions, volumes
 from reports.coordinates import BETA_PER_TAU, SYMBOLS, is_complex
 from reports.document import Block, bullets, cut_short, figure, html_only, section, table, text
 from reports.figures import diagnostics
@@ -66,6 +66,7 @@ def _sections_of_study(run: RunTables) -> list[Block]:
         *section(f"Peaks in {SYMBOLS[ORDERING]}", transitions.peaks_in_ordering(run)),
         *section("The bias and the volume", volumes.figures(run)),
         *section("The equation of state, and the sign problem", severity.values(run)),
+        *section("The lightest mass", masses.section(run)),
         *scans.sections(run, leading),
         *section(f"Peaks in {SYMBOLS[SCANNED]}", html_only(transitions.peaks_in_scanned(run))),
         *section("What one start alone would have given", html_only(*_starts(run))),

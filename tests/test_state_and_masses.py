@@ -19,7 +19,7 @@ from comparison.running import progress
 from comparison.storage.tables import COLUMNS, table_of
 from reference.models import named
 from reference.notation import with_error
-from reports import About, definitions, sentences, severity
+from reports import About, definitions, masses, sentences, severity
 from reports.document import for_print
 from reports.figures import correlators, drawing
 from reports.figures.style import theme
@@ -208,3 +208,40 @@ def test_the_report_states_and_cites_the_linear_link():
     assert "(1\xa0+\xa0τ" in linear and "exp(τ" not in linear and "exp(τ" in exponential
     for number in ("1010.0951", "1111.4953"):
         assert number in note and number in bibtex([], has_linear_links=True) and number not in bibtex([])
+
+
+def test_oscillations_are_stated_mapped_and_ringed_only_where_they_are_ok():
+    found = {
+        (0.1, 1): (0.01, "unresolved", "ok"),
+        (0.1, 2): (0.4, "resolved", "ok"),
+        (0.1, 3): (0.9, "resolved", "short"),
+        (0.2, 1): (0, "none", "ok"),
+        (0.2, 2): (0.3, "resolved", "ok"),
+        (0.2, 3): (0.02, "unresolved", "ok"),
+    }
+    rows = [
+        POINT
+        | {
+            "method": "flux",
+            "tau": tau,
+            "mu": mu,
+            "observable": name,
+            "value": value,
+            "error": 0.01,
+            "status": status,
+            "oscillation": kind if name == "mass_imag" else "",
+        }
+        for (tau, mu), (value, kind, status) in found.items()
+        for name in ("mass", "mass_imag")
+    ]
+    document = list(masses.section(tables(results=rows, masses=rows)))
+    assert document[0]["rows"] == [
+        "On a ring of 4, κ = 0.02, flux resolves an oscillation at 2 points (τ from 0.1 to 0.2; μ = 2; Im m reaches "
+        "0.400(10)), resolves no oscillation at 2 points (|Im m| < 0.05), finds a real mass at 1 point and has no mass "
+        "to trust at 1 point."
+    ]
+    figures = figures_of(document)
+    assert marks(figures["oscillations"]().axes[0], "*") == [(2, 0.1), (2, 0.2)]
+    assert [line.get_xydata().tolist() for line in figures["mass-1"]().axes[1].lines if line.get_markersize() == 9] == [
+        [[2, 0.4]]
+    ]
