@@ -14,14 +14,14 @@ IN_MATH = r"""
     ν\nu ξ\xi οo π\pi ρ\rho σ\sigma ς\varsigma τ\tau υ\upsilon φ\varphi ϕ\phi χ\chi ψ\psi ω\omega
     Γ\Gamma Δ\Delta Θ\Theta Λ\Lambda Ξ\Xi Π\Pi Σ\Sigma Υ\Upsilon Φ\Phi Ψ\Psi Ω\Omega
     << >> || −- ′' ≈\approx ∼\sim ≠\neq ≤\leq ≥\geq ∝\propto ∞\infty ∂\partial ∇\nabla √\surd ∑\sum ∫\int ℓ\ell ℏ\hbar
-    ×\times ±\pm →\to ↔\leftrightarrow ⟨\langle ⟩\rangle
+    ⋅\cdot ≡\equiv ×\times ±\pm →\to ↔\leftrightarrow ⟨\langle ⟩\rangle
 """
 COMMANDS = IN_TEXT | {entry[0]: f"${entry[1:]}$" for entry in IN_MATH.split()}
 SCRIPTS = {"<super>": "textsuperscript", "<sub>": "textsubscript"}
 
 
 def as_tex(text: str) -> str:
-    """The `text` in LaTeX. Letters of other scripts, such as Chinese, stay as they are and need XeLaTeX or LuaLaTeX."""
+    """The `text` in LaTeX. Rarer characters, such as þ or Chinese ones, stay as they are and need XeLaTeX or LuaLaTeX."""
     text = "".join(map(_character, unicodedata.normalize("NFC", text)))
     # Two hyphens would become a dash. A bar is a character of its own in Unicode, which follows its letter.
     return re.sub(r"(\w)\u0304", r"\\={\1}", re.sub("-(?=-)", "-{}", text))
