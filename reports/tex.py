@@ -21,7 +21,7 @@ SCRIPTS = {"<super>": "textsuperscript", "<sub>": "textsubscript"}
 
 
 def as_tex(text: str) -> str:
-    """The `text` in LaTeX. Rarer characters, such as þ or Chinese ones, stay as they are and need XeLaTeX or LuaLaTeX."""
+    """The `text` in LaTeX. Rare characters, such as þ or Chinese ones, are kept, and need XeLaTeX or LuaLaTeX."""
     text = "".join(map(_character, unicodedata.normalize("NFC", text)))
     # Two hyphens would become a dash. A bar is a character of its own in Unicode, which follows its letter.
     return re.sub(r"(\w)\u0304", r"\\={\1}", re.sub("-(?=-)", "-{}", text))

@@ -128,6 +128,12 @@ def test_a_panel_takes_a_label_and_a_look_and_names_what_it_shows(run):
     assert r"effective mass of $\langle L L^* \rangle$" in done.to_latex("mass_pq")
 
 
+def test_a_paper_gets_both_parts_of_a_complex_mass(run):
+    done = run(model="z3", lattice=16, tau=0.5, kappa=0.01, mu=4, methods="exact")
+    assert re.search(r"method & Re mass & Im mass .*\n.*\nexact & \$0\.96[89]\S* & \$0\.42[78]", done.to_latex("mass"))
+    assert panel(done, "mass").lines[0].get_ydata() == pytest.approx([0.969], abs=1e-3)
+
+
 def test_any_name_stays_text_in_a_table(named_oddly):
     rows = [line.split(" & ")[0] for line in named_oddly.to_latex("energy").splitlines() if "&" in line]
     assert rows[1:] == list(NAMES.values())

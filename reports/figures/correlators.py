@@ -103,8 +103,8 @@ def lightest(scan: ScanTables) -> Figure:
         rows = matching(scan.masses, observable=name)
         entries |= methods_along_scan(axes, rows, scan.styles)
         resolved = matching(rows, oscillation="resolved", status="ok")
-        if len(resolved):
-            axes.plot(resolved.place, resolved.value, **RING)
+        for method, part in resolved.groupby("method"):
+            axes.plot(part.place, part.value, **Look(RING, color=scan.styles[method]["color"]))
             entries["oscillation resolved"] = RING
         axes.set(ylabel=label, ymargin=0.1)
         label_scan(axes, scan.line)
