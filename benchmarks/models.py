@@ -21,4 +21,11 @@ _ABELIAN_MODELS = [
     Model("z3_directed", "z3", link_charge=1),
     Model("z3_fermions", "z3", exponent=H**2 * L_STAR / 4, polynomial=1 + H * L, largest_h=10),
 ]
-EVERY_MODEL = {model.name: model for model in USUAL_MODELS + _ABELIAN_MODELS}
+_LINEAR_MODELS = [
+    Model("su3_linear", quarks=[Quark(), Quark(1, kappa_factor=0.3, charge=0)], anisotropy=1.5, links="linear"),
+    Model("su2_linear", "su2", [Quark(2)], links="linear"),
+    Model("u1_linear", "u1", links="linear"),
+    Model("u1_linear_directed", "u1", [Quark(2)], link_charge=0.5, links="linear"),
+    Model("z3_linear", "z3", links="linear"),
+]
+EVERY_MODEL = {model.name: model for model in USUAL_MODELS + _ABELIAN_MODELS + _LINEAR_MODELS}

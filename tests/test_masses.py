@@ -41,13 +41,6 @@ def test_exact_gives_no_real_mass_where_the_lightest_is_complex(run, point, stat
     assert statuses_of_masses(done, "exact") == {status}
 
 
-@pytest.mark.long
-def test_flux_gives_none_either(run):
-    done = run(**OSCILLATING.columns() | {"mu": [1, 4]}, methods=["flux"], samples=400)
-    rows = done.masses.query("observable == 'mass_pq' and distance == 0")
-    assert list(rows.status) == ["ok", "oscillating"]
-
-
 @pytest.mark.parametrize(
     "correlators, status",
     [

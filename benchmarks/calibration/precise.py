@@ -7,6 +7,7 @@ one site, rings in U(1) and Z(3), and the ring of two in SU(3). Means and varian
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from decimal import Decimal, localcontext
 from typing import Any, NamedTuple
 
@@ -47,6 +48,8 @@ class _Sources(NamedTuple):
 
 def can_solve(point: Point) -> bool:
     """Whether `solve` takes this `point`, and needs no more than seconds for it."""
+    if point.model.group.has_real_loops:
+        return False
     if point.uncoupled or (point.lattice.dimension == 1 and point.model.group.is_abelian):
         return _exponent(point) <= LARGEST_EXPONENT
     is_pair = point.lattice.extents == (2,)
@@ -127,11 +130,16 @@ def _site_weights(point: Point, nodes: Nodes, sources: _Sources) -> list[Any]:
     return weights
 
 
-def _link_couplings(point: Point, sources: _Sources) -> tuple[Any, Any]:
-    """τ₊ and τ₋, forwards and backwards along a ring."""
+def _link(point: Point, sources: _Sources) -> Callable[[Any], Any]:
+    """The weight of a link along a ring, as a function of L_x L*_y."""
     tau = mpmath.mpf(point.tau) * point.model.anisotropy * (1 + sources.scale)
     asymmetry = mpmath.exp(point.model.link_charge * (mpmath.mpf(point.mu) + sources.mu))
-    return tau * asymmetry, tau / asymmetry
+
+    def weight(product: Any) -> Any:
+        hopping = tau * (asymmetry * product + product.conjugate() / asymmetry)
+        return 1 + hopping if point.model.has_linear_links else mpmath.exp(hopping)
+
+    return weight
 
 
 def _pressure(point: Point, nodes: Nodes, sources: _Sources) -> Any:
@@ -141,10 +149,10 @@ def _pressure(point: Point, nodes: Nodes, sources: _Sources) -> Any:
     if point.model.group.is_abelian:
         round_the_ring = np.linalg.matrix_power(_transfer_matrix(point, nodes, sources), point.lattice.volume)
         return mpmath.log(str(np.trace(round_the_ring))) / point.lattice.volume
-    # The two sites of a ring in SU(3) share two links, which give exp(2(τ₊ + τ₋) Re L₁L₂*).
-    coupling = 2 * sum(_link_couplings(point, sources))
+    # The two sites of a ring in SU(3) share two links, whose weights are each other's conjugates.
+    link = _link(point, sources)
     weights = _site_weights(point, nodes, sources)
-    links = ([mpmath.exp(coupling * (p.real * q.real + p.imag * q.imag)) for q, _ in nodes] for p, _ in nodes)
+    links = ([abs(link(p * q.conjugate())) ** 2 for q, _ in nodes] for p, _ in nodes)
     return mpmath.log(mpmath.fdot(weights, [mpmath.fdot(row, weights) for row in links]).real) / 2
 
 
@@ -160,8 +168,7 @@ def _transfer_matrix(point: Point, nodes: Nodes, sources: _Sources) -> np.ndarra
     def fourier_coefficient(weights: list[Any], charge: int) -> Decimal:
         return Decimal(str(mpmath.fdot(weights, [roots[-charge * node % count] for node in range(count)]).real))
 
-    forward, backward = _link_couplings(point, sources)
-    link_weights = [mpmath.exp(forward * root + backward / root) / count for root in roots]
+    link_weights = [weight / count for weight in map(_link(point, sources), roots)]
     links = {charge: fourier_coefficient(link_weights, charge) for charge in charges}
     site_weights = _site_weights(point, nodes, sources)
     sites = {change: fourier_coefficient(site_weights, change) for change in range(-len(charges), len(charges))}

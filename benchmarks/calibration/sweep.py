@@ -25,6 +25,7 @@ from comparison.methods.metropolis.imaginary_mu import ANGLES
 from reference import InputError, Point
 from reference.couplings import COUPLINGS, POINT_COLUMNS
 from reference.exact import PRESSURE, pressures
+from reference.observables import BOUNDED
 
 RIVALS = "contour", "density_of_states"
 METHODS = "exact", "flux", "reweighting", "taylor", "imaginary_mu", "series", *RIVALS
@@ -32,6 +33,8 @@ METHODS = "exact", "flux", "reweighting", "taylor", "imaginary_mu", "series", *R
 SHARE_AT_ZERO = 0.03
 # This share has three times the μ at the same h, so that h̄ is smaller by far.
 SHARE_AT_LARGE_MU = 0.15
+# And this share is cold matter, with the same h at a μ from this range.
+SHARE_COLD, COLD_MU = 0.1, (50, 500)
 # An `ok` value that misses by more errors than this is wrong.
 LARGEST_MISS = 5
 # The contour for the longest ring is learned on the middle one, which saves compiling.
@@ -40,7 +43,12 @@ MODELS_ON_RINGS = "su3", "su3_det1", "su3_det2", "xy", "z3", "directed"
 
 
 def sweep(
-    seed: int = 0, count: int = 110, methods: Sequence[str] = METHODS, models: Sequence[str] = tuple(EVERY_MODEL)
+    seed: int = 0,
+    count: int = 110,
+    methods: Sequence[str] = METHODS,
+    models: Sequence[str] = tuple(EVERY_MODEL),
+    lattices: Sequence[str] = (),
+    samples: int = 200,
 ) -> Table:
     """Every built-in method but Langevin against exact values, at random points on small lattices.
 
@@ -49,23 +57,27 @@ def sweep(
         count: The number of points for each method. It takes the first ones of one list at which it applies.
         methods: Those to test.
         models: Names from benchmarks/models.py.
+        lattices: Those to draw from. By default each model has three of its own.
+        samples: Each point gets from this many measurements to twice as many.
     """
-    candidates = _with_corners(draw_points(10 * count, seed, [EVERY_MODEL[name] for name in models]), seed)
+    candidates = _with_corners(draw_points(10 * count, seed, [EVERY_MODEL[name] for name in models], lattices), seed)
     chosen = {method: [point for point in candidates if _applies(method, point)][:count] for method in methods}
     random, scans = np.random.default_rng([seed, 1]), []
     # In this order, a worker seldom needs other compiled code than for its last point.
     for point in sorted(set().union(*chosen.values()), key=lambda point: (point.model.name, point)):
-        samples = int(rounded(log_uniform(random, (200, 400))))
+        length = int(rounded(log_uniform(random, (samples, 2 * samples))))
         for method in dict.fromkeys(["exact", *(method for method in methods if point in chosen[method])]):
             # `imaginary_mu` shares its measurements among its values of μ.
             shares = len(ANGLES) if method == "imaginary_mu" else 1
-            scans.append(scan_of(point, methods=method, samples=samples * shares))
+            scans.append(scan_of(point, methods=method, samples=length * shares))
     run = fresh(scan=scans, seed=seed)
     misses = {code(method): pulls(run.results, method) for method in methods}
     if "exact" in methods:
         misses["`exact`"] = _against_precise(run.results, chosen["exact"])
     if "flux" in methods:
+        misses["`flux`, the loops and the energy"] = pulls(run.results).query(f"observable in {BOUNDED}")
         misses["`flux`, in `masses.csv`"] = pulls(run.masses)
+        misses["`flux`, the lightest mass"] = pulls(run.masses).query("observable in ['mass', 'mass_imag']")
     return _checked_table(run, misses)
 
 
@@ -95,6 +107,9 @@ def _with_corners(points: list[Point], seed: int) -> list[Point]:
         corner: dict = {}
         if random.random() < SHARE_AT_LARGE_MU:
             corner = {"kappa": rounded(point.kappa * np.exp(-2 * abs(point.mu))), "mu": round(3 * point.mu, 2)}
+        elif random.random() < SHARE_COLD:
+            mu = round(random.uniform(*COLD_MU), 2)
+            corner = {"kappa": rounded(point.kappa * np.exp(abs(point.mu) - mu)), "mu": np.copysign(mu, point.mu)}
         corner |= {name: 0 for name in COUPLINGS if random.random() < SHARE_AT_ZERO}
         with suppress(InputError):
             moved.append(replace(point, **corner))

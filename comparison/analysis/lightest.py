@@ -110,7 +110,8 @@ def best_range(point: Point, limits: Estimates) -> Estimates:
     values = as_complex(point, {key: result.value for key, result in limits.items()})
     with np.errstate(all="ignore"):
         candidates = [_with_range_error(point, values, by_first, first) for first in range(1, len(by_first))]
-    return min(candidates, key=lambda fit: (not fit.real.is_ok, fit.real.error)).estimates()
+    sound = [fit for fit in candidates if fit.real.is_ok]
+    return min(sound, key=lambda fit: fit.real.error, default=candidates[0]).estimates()
 
 
 def _with_range_error(point: Point, values: Mapping[Key, complex], by_first: list[Fit], first: int) -> Fit:
@@ -118,6 +119,8 @@ def _with_range_error(point: Point, values: Mapping[Key, complex], by_first: lis
     mass, real = by_first[first]
     # What heavier states add falls by about exp(-m) a step, so the last change bounds the sum of all later ones.
     heavier = abs(mass - by_first[first - 1].mass) * max(1, 1 / np.expm1(mass.real))
+    if _has_only_two_states(point):
+        heavier = 0
     # Later ranges must agree within three of their errors.
     later = max(abs(other.mass - mass) - 3 * other.real.error for other in by_first[first:])
     # A state that winds round the axis has the weight exp(-mn), and adds a constant of up to about |L|² times that.
@@ -134,6 +137,11 @@ def _with_range_error(point: Point, values: Mapping[Key, complex], by_first: lis
     return Fit(mass, result if _is_sharp(result) else result.flagged(status, "no range of distances fixes the mass"))
 
 
+def _has_only_two_states(point: Point) -> bool:
+    """Whether the transfer matrix has no more beside the vacuum: on a ring of Z(3), or with linear links."""
+    return point.lattice.dimension == 1 and (point.model.has_linear_links or not point.model.group.continuous)
+
+
 def _hidden_masses(point: Point, values: Mapping[Key, complex]) -> list[complex]:
     """About the masses of the states that have next to no weight in the correlators, though they may be the lightest.
 
@@ -144,8 +152,7 @@ def _hidden_masses(point: Point, values: Mapping[Key, complex]) -> list[complex]
     if model.has_linear_links and not group.has_baryons and max(map(abs, point.link_couplings)) >= 1:
         # Flux then fills the links in one of two directions, and no single loop turns it round.
         return [0]
-    if point.lattice.dimension == 1 and (model.has_linear_links or not group.continuous):
-        # The transfer matrix has only the vacuum and the two fitted states.
+    if _has_only_two_states(point):
         return []
     p, q, variance = (values[key] for key in (Key("polyakov"), Key("polyakov_conj"), Key("connected_pq", 0)))
     area = sites_summed(point, Key("connected_pq", 0))
