@@ -41,7 +41,7 @@ class Langevin(Algorithm):
     @property
     def takes_links(self) -> bool:  # type: ignore[override]
         """Only the matrix scheme has them, whether it is the method's own or takes its place."""
-        return (self.scheme.on_matrices or self.scheme).path == schemes.MATRIX.path
+        return (self.scheme.on_matrices or self.scheme).takes_links
 
     def refusal(self, point: Point) -> str | None:
         group = point.model.group
@@ -79,8 +79,7 @@ class Langevin(Algorithm):
 
     def parts(self, point: Point) -> list[Part]:
         """All chains at this `point`, in groups that each have their own keyword arguments of `LangevinSampler`."""
-        is_best = self.scheme.on(point.model) is schemes.BEST
-        return [(self.chains(point), _best_settings(point) if is_best else {})]
+        return [(self.chains(point), _best_settings(point) if self.scheme.on(point.model).suits_point else {})]
 
     def joined(self, samplers: list[Independent]) -> Independent:
         """One sampler from the `samplers` of the `parts`, on a CPU."""
@@ -104,7 +103,7 @@ class Langevin(Algorithm):
 
 
 def _best_settings(point: Point) -> dict[str, Any]:
-    """The settings of `schemes.BEST` that depend on the point."""
+    """The settings of a scheme that `suits_point`."""
     # The further the action drives the matrices from the group, the more cooling they need.
     needs = 4 if point.tau.imag else 1 if point.field < GENTLE_FIELD else 2
     settings: dict[str, Any] = {"cooling_steps": 0 if stays_on_group(point) else needs}

@@ -35,7 +35,9 @@ class Scheme(NamedTuple):
         settings: Keyword arguments of the integrator.
         wide_steps: Longer relative steps, for points where the bias is known to be a power series in the step.
         on_abelian: The scheme that takes its place in a spin model of an abelian group.
-        on_matrices: The one that takes its place in a gauge theory, and in any other group but SU(3).
+        on_matrices: The one that takes its place in a gauge theory, and in a spin model of SU(2).
+        takes_links: Whether its own integrator can move the links of a gauge theory.
+        suits_point: Whether its cooling and its precision are chosen for each point.
     """
 
     path: str
@@ -47,6 +49,8 @@ class Scheme(NamedTuple):
     wide_steps: tuple[float, ...] = ()
     on_abelian: Scheme | None = None
     on_matrices: Scheme | None = None
+    takes_links: bool = False
+    suits_point: bool = False
 
     def on(self, model: Model) -> Scheme:
         """The scheme that runs on this `model`."""
@@ -72,9 +76,10 @@ MATRIX = Scheme(
     uncertainty=0.25,
     relative_steps=(0.2, 0.4, 0.6),
     source="Leimkuhler and Matthews, arXiv:1203.5428; cooled as by Seiler, Sexty and Stamatescu, arXiv:1211.3709",
+    takes_links=True,
 )
 # Cooled matrices stay so near the group that single precision will do, and that is over twice as fast.
-BEST = MATRIX._replace(settings={"precision": "float32", "fewest_sites": 256})
+BEST = MATRIX._replace(settings={"precision": "float32", "fewest_sites": 256}, suits_point=True)
 # The stabilising force is no gradient, so its part of the bias is of first order. Each strength has chains of its own,
 # so there are only two step sizes, to keep every chain long.
 STABILISED = MATRIX._replace(
