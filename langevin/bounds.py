@@ -17,7 +17,8 @@ from reference.models.quark import Species
 # At h = 1 the determinant vanishes at real angles, where the force has no bound. So the force is counted only up to
 # this many times `Species.field`. It reaches that size about a tenth of a radian from a zero.
 STEEPEST = 20
-# Likewise, this is the force a tenth of a radian from the zero of a linear link.
+# Likewise, this is the force a tenth of a radian from the zero of a linear link in U(1). In SU(N) it is divided by N,
+# since the Haar measure keeps sites away from the centre, where a link is least.
 STEEPEST_LINK = 10
 
 
@@ -51,8 +52,8 @@ def link_force(point: Point) -> float:
     # A linear link's force is divided by its weight. One link is taken at its least weight, and all at the typical
     # loop L = 1. So this is an estimate, and no strict bound.
     sizes = [abs(forward) + abs(backward) for forward, backward in _links(point)]
-    steepest = min(largest_loop * max(sizes, default=0) / max(least_link(point), 1e-100), STEEPEST_LINK)
-    return steepest + sum(2 * largest_loop * size / (1 + size) for size in sizes)
+    steepest = largest_loop * max(sizes, default=0) / max(least_link(point), 1e-100)
+    return min(steepest, STEEPEST_LINK / largest_loop) + sum(2 * largest_loop * size / (1 + size) for size in sizes)
 
 
 def least_link(point: Point) -> float:

@@ -16,7 +16,6 @@ from typing import Any
 import jax
 
 from langevin.action import Action, Fields, Loops, flow
-from langevin.linear_links import LinearLinks
 from reference.arrays import Complex
 from reference.compiler import staging
 
@@ -41,9 +40,9 @@ def twice(action: Action, loops: Loops, fields: Any, generated: Loops) -> Loops:
     if action.has_linear_links:
         # A link's fields are a/w, with a and w linear in the neighbour's loops. Their second derivatives then add up to
         # a first derivative along -2 ∇ ln w, which is the flow that the link gives to that neighbour.
-        here, there, forward, backward, *taming = action.linear_links(loops, fields)
-        at_neighbours = Fields(*LinearLinks(there, here, backward, forward, *taming).fields)
-        generated_fields = action.around(generated) + flow(action.model.group, there, at_neighbours) * -2.0
+        links = action.linear_links(loops, fields)
+        turned = links._replace(here=fields, there=loops, forward=links.backward, backward=links.forward)
+        generated_fields = action.around(generated) + flow(action.model.group, fields, Fields(*turned.fields)) * -2.0
     else:
         # The fields are linear in the neighbours' loops, so ℒ acts on them as it does on those loops. Their constant
         # part, which comes from the quarks, drops out.

@@ -26,6 +26,8 @@ In a gauge theory a site is an (x, t). Its p, q and det are those of the Polyako
 larger of that loop's and its plaquette's. Its drift is the larger √(Tr XX†) of its two links, and `unitarity` is that
 of the links. There is no `boundary_first` or `boundary_second`.
 
+A linear link counts as one more det of the site that it leaves, with its weight as its size.
+
 At complex couplings, `inverse_phase`, `gradients` and all that holds ℒ have their imaginary parts too, as NAME_imag.
 """
 
