@@ -128,11 +128,6 @@ def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, s
     # The energy has terms from pairs l, l̄, from links between the mean loops, and from the field. The pair worm sees
     # the stronger of τ₊t and τ₋t more rarely by their ratio, which raises its error.
     energy = (point.neighbour_coupling * (point.tau / 2 + p * q) + point.field * min(p, q)) * point.link_asymmetry
-    if point.model.has_linear_links:
-        # The pair worm counts only the share of its visits that find the link empty, and its error falls as the root.
-        energy = math.sqrt(lines_of_flux(point, p, q).parts.sum() * on_neighbours(point, p, q)) + point.field * min(
-            p, q
-        )
     # (Σ L/V)² is p² from two sites, and about q/V from one, since L² contains L* in SU(3).
     square = PAIRS_NOISIER * math.sqrt(volume) * (p * p + q / volume)
     loops = is_rare("polyakov", p), is_rare("polyakov_conj", q)
@@ -141,8 +136,14 @@ def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, s
     density_by_worm = any(loops)
     if point.link_asymmetry > 1:
         # The links along t carry μ. FEW_BARYONS and case 2 at the top of this file then apply.
-        energy_by_worm &= forward_baryons(point) < FEW_BARYONS * _without_field(point)
+        energy_by_worm &= forward_baryons(point) < FEW_BARYONS * _pairs_on_links(point)
         density_by_worm = _rests_on_few_windings(point)
+    if point.model.has_linear_links:
+        # The pair worm counts only the share of its visits that find the link empty, so its error goes as the root of
+        # that share. It can beat the ratios only at its full rate, which it has where the worms give both loops.
+        of_links = PAIRS_NOISIER * math.sqrt(lines_of_flux(point, p, q).parts.sum() * on_neighbours(point, p, q))
+        energy_by_worm = all(loops) and is_rare("energy", of_links + point.field * min(p, q))
+        density_by_worm &= energy_by_worm or not point.model.link_charge
     return Estimators(
         *loops,
         polyakov_squared=is_rare("polyakov_squared", square),
@@ -169,8 +170,9 @@ def events_of_ratios(point: Point, polyakov: float, polyakov_conj: float) -> dic
     # P(n,m), as at the top of this file. A leg L here has a leg L* on the neighbour, so n goes with q and m with p.
     counts = np.arange(size)
     log_legs = np.add.outer(*(xlogy(counts, scale * coupling * loop) - gammaln(counts + 1) for loop in loops[::-1]))
+    without_field = lines_of_flux(point, 0, 0).parts.sum() if point.model.has_linear_links else _pairs_on_links(point)
     with np.errstate(divide="ignore"):
-        with_pair = np.log(scale**2 * _without_field(point)) + log_legs[:-1, :-1]
+        with_pair = np.log(scale**2 * without_field) + log_legs[:-1, :-1]
         log_legs[1:, 1:] = np.logaddexp(log_legs[1:, 1:], with_pair)
         if point.model.has_linear_links:
             log_legs[np.add.outer(counts, counts) > 2 * lattice.dimension] = -np.inf
@@ -249,7 +251,7 @@ def forward_baryons(point: Point) -> float:
 def has_many_pairs(point: Point) -> bool:
     """Whether even a short run at this `point` meets so many pairs l, l̄ that those which it misses do no harm."""
     # Each pair adds 2 to -S.
-    return _are_many(point, _without_field(point) / 2 * point.lattice.volume)
+    return _are_many(point, _pairs_on_links(point) / 2 * point.lattice.volume)
 
 
 def freezes(point: Point) -> bool:
@@ -290,8 +292,6 @@ def _are_many(point: Point, rate: float) -> bool:
     return rate * SHORTEST_RUN * configurations_for(point.lattice) > MANY_EVENTS
 
 
-def _without_field(point: Point) -> float:
-    """About the part of N/V that needs no field. On exponential links it is Σ 2τ₊ν τ₋ν, from pairs l, l̄."""
-    if point.model.has_linear_links:
-        return lines_of_flux(point, 0, 0).parts.sum()
+def _pairs_on_links(point: Point) -> float:
+    """Σ 2τ₊ν τ₋ν, the part of -S/V from pairs l, l̄ to leading order."""
     return 2 * point.tau**2 * np.dot(point.link_factors[0::2], point.link_factors[1::2])

@@ -127,16 +127,12 @@ def separations(lattice: Lattice) -> np.ndarray:
     return np.minimum(positions, lattice.extents - positions).sum(axis=1, dtype=np.int32)
 
 
-def pair_share(by_worm: Estimators) -> float:
-    """The pair worm's rate as a share of its full one, if the worms give what `by_worm` says."""
-    return 1 if by_worm.both_loops else LESSER_SHARE * any(by_worm)
-
-
 def _steps_wanted(point: Point, by_worm: Estimators) -> np.ndarray:
     """The steps in a measurement, of the field worm and of the pair worm."""
     # The field worm runs only if there is a field to absorb its end, and flux for it to move.
     field_share = point.kappa > 0 and not point.uncoupled
-    return np.array([field_share, pair_share(by_worm)]) * steps_for(point.lattice)
+    pair_share = 1 if by_worm.both_loops else LESSER_SHARE * any(by_worm)
+    return np.array([field_share, pair_share]) * steps_for(point.lattice)
 
 
 def _least_weights(point: Point) -> tuple[np.ndarray, np.ndarray]:

@@ -176,12 +176,16 @@ def _arcs(point: Point, weights: np.ndarray, coupling: float, open_weight: float
     reversing = REVERSE_WEIGHT * min(1, MOST_BOUNCES / point.link_asymmetry) if group.has_baryons else 0
     # A head cannot be on a site where W(n+1,m) vanishes. A new field worm that is put there can only close.
     possible = after(1, 0) > 0
+    # The pair worm has c = c̄ = ∞, and the ratio 0 then shuts the exit of conjugating.
+    open_ratio = other_weight / open_weight if np.isfinite(open_weight) else 0
+    # With real loops a line's units may point either way, and a head lays the other kind only after conjugating. The
+    # site's two weights are then equal, which would shut that exit, and linear links have no pairs l, l̄ to help.
+    needs_both_kinds = group.has_real_loops and point.model.has_linear_links
     arcs = [
         coupling * possible,
         m * after(0, -1),
         reversing * n * after(-1, 1),
         np.where(possible, after(0, 0), 1) / open_weight,
-        # The pair worm has c = c̄ = ∞, and the ratio 0 then shuts this exit.
-        conjugation(after(0, 1), other_weight / open_weight if np.isfinite(open_weight) else 0),
+        possible * min(1, open_ratio) if needs_both_kinds else conjugation(after(0, 1), open_ratio),
     ]
     return np.stack(arcs, axis=-1)

@@ -25,7 +25,7 @@ class SU3(Group):
     # The determinant vanishes where an eigenvalue of P is -1/h, which gives Langevin's drift poles. Dividing by h³
     # turns it into the same polynomial with 1/h for h, and with L and L* swapped.
     determinant = 1 + H * L + H**2 * L_STAR + H**3
-    link_gaps = {("exponential", 3): 1.0, ("exponential", 4): 1.0, ("linear", 3): 0.2, ("linear", 4): 0.4}
+    link_gaps = {("exponential", 3): 1.0, ("exponential", 4): 1.0, ("linear", 3): 0.25, ("linear", 4): 0.5}
     # The transition lies 2% above mean field on a cube, or 40% with linear links, and further on a thin lattice.
     mean_field_excess = {"exponential": 1.08, "linear": 1.55}
     moment = staticmethod(haar.moment)

@@ -33,7 +33,7 @@ from flux.rarity import (
 )
 from flux.schedule import steps_for
 from flux.stages import Stage
-from flux.tuning import pair_share, separations
+from flux.tuning import separations
 from reference import Point
 from reference.events import MISSED
 from reference.observables import MEASURED, Key, is_forbidden
@@ -111,14 +111,16 @@ def _predictions(point: Point, warm: History) -> dict[Key, Prediction]:
     if not by_worm.correlators:
         # The ratios' loops and correlators have the same events, which partly cancel in the connected correlators.
         keys |= set(connected_keys(keys))
-    on_links = _unseen_on_links(point, loops, length * pair_share(by_worm)) if point.model.has_linear_links else {}
+    on_links = _unseen_on_links(point, loops, length) if point.model.has_linear_links else {}
     predictions = {}
     for key in keys:
         name = key.observable
         configurations = length * configurations_in(point, name)
         of_ratios = events_for(key, events)
         if of_ratios and not by_worm.of(name):
-            predictions[key] = Prediction.of(of_ratios.in_clusters(clusters.get(name, 1)), configurations)
+            unseen, error = Prediction.of(of_ratios.in_clusters(clusters.get(name, 1)), configurations)
+            # The rates of lines of flux are only upper bounds, so they predict no error. A full ring may well have none.
+            predictions[key] = Prediction(unseen, 0 if name in on_links else error)
         elif name == "density" and by_worm.baryons:
             rest = baryons.events_of_rest(point, *loops, warm[name].mean())
             predictions[key] = Prediction(_unseen_by_worms(point, warm, key) + rest.unseen(configurations))
@@ -183,7 +185,7 @@ def _unseen_by_worms(point: Point, warm: History, key: Key) -> float:
 
 
 def _unseen_on_links(point: Point, loops: tuple[float, float], measurements: float) -> dict[str, float]:
-    """What the pair worm may have missed of the terms of linear links, in so many measurements at its full rate.
+    """What the pair worm may have missed of the terms of linear links, in so many measurements.
 
     It tallies a term only while its ends lie on an empty link. Where flux is rare they mostly lie on a full one, so the
     tally may have no event at all, beside the field worm's many small ones.
@@ -191,10 +193,10 @@ def _unseen_on_links(point: Point, loops: tuple[float, float], measurements: flo
     lines = lines_of_flux(point, *loops)
     # The worm shares its time equally among three kinds of ends and all separations.
     visits = measurements * steps_for(point.lattice) / STEPS_FOR_AN_EVENT / (3 * (separations(point.lattice).max() + 1))
-    missed = np.minimum(lines.parts, MISSED * LARGE_BURST * on_neighbours(point, *loops) / max(visits, 1))
-    unseen = missed.sum()
-    # In the square, a line is multiplied by its own size, and by twice the constant of the full sites.
-    in_square = missed @ lines.sizes + 2 * filling_of(point)[0] * unseen
+    few_visits = MISSED * LARGE_BURST * on_neighbours(point, *loops) / visits
+    unseen = min(lines.parts.sum(), few_visits)
+    # In the square, a line is multiplied by its own size. The full sites' constant cancels in the heat capacity.
+    in_square = np.minimum(lines.parts, few_visits) @ lines.sizes
     return {"energy": unseen, "energy_squared": in_square, "density": abs(point.model.link_charge) * unseen}
 
 
