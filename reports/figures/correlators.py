@@ -40,7 +40,7 @@ def connected(results: pd.DataFrame, masses: pd.DataFrame) -> pd.DataFrame:
     plain = results[~results.method.isin(rows.method)].join(true, on=same, how="inner")
     # The truth's ⟨A⟩⟨B⟩ is its plain correlator, in the column `truth`, less its connected one.
     plain = plain.assign(value=plain.value - plain.truth + plain.true_connected)
-    return pd.concat([rows, plain[rows.columns]]) if len(plain) else rows
+    return pd.concat([rows, plain.filter(rows.columns)]) if len(plain) else rows
 
 
 def correlators(scan: ScanTables, rows: pd.DataFrame, masses: pd.DataFrame) -> Figure:
