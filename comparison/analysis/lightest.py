@@ -104,12 +104,11 @@ def best_range(point: Point, limits: Estimates) -> Estimates:
         # Of a conjugate pair we give the upper one. An extrapolation may have passed zero.
         mass = complex(real.value, imaginary.value if point.is_complex else max(0, imaginary.value))
         by_first.append(Fit(mass, replace(real, error=max(real.error, imaginary.error)).resting_on(imaginary, "mass")))
-    # The fit from the distance 0 serves only to show what heavier states do to the next.
-    if len(by_first) < 2:
+    if not by_first:
         return {}
     values = as_complex(point, {key: result.value for key, result in limits.items()})
     with np.errstate(all="ignore"):
-        candidates = [_with_range_error(point, values, by_first, first) for first in range(1, len(by_first))]
+        candidates = [_with_range_error(point, values, by_first, first) for first in range(len(by_first))]
     sound = [fit for fit in candidates if fit.real.is_ok]
     return min(sound, key=lambda fit: fit.real.error, default=candidates[0]).estimates()
 
@@ -117,10 +116,6 @@ def best_range(point: Point, limits: Estimates) -> Estimates:
 def _with_range_error(point: Point, values: Mapping[Key, complex], by_first: list[Fit], first: int) -> Fit:
     """The fit from this `first` distance, with an error that includes the states which it leaves out."""
     mass, real = by_first[first]
-    # What heavier states add falls by about exp(-m) a step, so the last change bounds the sum of all later ones.
-    heavier = abs(mass - by_first[first - 1].mass) * max(1, 1 / np.expm1(mass.real))
-    if _has_only_two_states(point):
-        heavier = 0
     # Later ranges must agree within three of their errors.
     later = max(abs(other.mass - mass) - 3 * other.real.error for other in by_first[first:])
     # A state that winds round the axis has the weight exp(-mn), and adds a constant of up to about |L|² times that.
@@ -129,12 +124,25 @@ def _with_range_error(point: Point, values: Mapping[Key, complex], by_first: lis
     winding = np.exp(-mass.real * point.lattice.long_extent) * loops / signal
     hidden = max((abs(mass - other) for other in _hidden_masses(point, values) if other.real < mass.real), default=0)
 
-    systematic = math.hypot(max(heavier, later), winding, hidden)
+    systematic = math.hypot(max(_heavier_states(point, by_first, first), later), winding, hidden)
     result = replace(real, error=math.hypot(real.error, systematic), systematic=systematic)
     # Much of the change from one range to the next may be noise.
     is_noisy = 2 * real.error > LARGEST_ERROR * real.value
     status = Status.SHORT if is_noisy else Status.TRUNCATION
     return Fit(mass, result if _is_sharp(result) else result.flagged(status, "no range of distances fixes the mass"))
+
+
+def _heavier_states(point: Point, by_first: list[Fit], first: int) -> float:
+    """How far heavier states may have moved the fit from this `first` distance."""
+    mass = by_first[first].mass
+    if first == 0:
+        # No earlier fit shows them. They enter by higher orders of the hop exp(-m), and in a continuous group by a
+        # site's higher characters, which a link couples to the loops at the order τ.
+        return max(np.exp(-mass.real), max(map(abs, point.link_couplings)) if point.model.group.continuous else 0)
+    if _has_only_two_states(point):
+        return 0
+    # What they add falls by about exp(-m) a step, so the last change bounds the sum of all later ones.
+    return abs(mass - by_first[first - 1].mass) * max(1, 1 / np.expm1(mass.real))
 
 
 def _has_only_two_states(point: Point) -> bool:
