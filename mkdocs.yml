@@ -67,6 +67,7 @@ nav:
       - xy.md
       - remedies.md
       - gauge.md
+      - heavy-dense.md
       - rivals.md
       - transitions.md
       - published.md

@@ -96,6 +96,7 @@ class Scan:
     max_budget: float | None = setting(
         between(1e-3, 1e7), "SECONDS", "go on past the budget where a verdict is still open, up to this time"
     )
+    severity: bool = setting(switch, "", "measure ln(Z/Z_pq) and the pressure at each point", False, "off")
 
     @property
     def points(self) -> list[Point]:
@@ -112,13 +113,12 @@ class Study(Options):
     `reference_seconds` is the unit of cost on the machine that runs it.
     """
 
-    scan: tuple[Scan, ...] = setting(_scans, "", "tables headed [[scan]], each with keys from lattice to max_budget")
+    scan: tuple[Scan, ...] = setting(_scans, "", "tables headed [[scan]], each with keys from lattice to severity")
     models: Mapping[str, Model] = setting(_models, "", "your own models, as tables headed [models.NAME]")
     title: str = setting(plain_text, "", "the report's title", "")
     description: str = setting(plain_text, "", "plain text for the report", "")
     seed: int = setting(whole_number(0, 2**128), "N", "a whole number that fixes all random numbers", 0)
     tolerance: float = setting(between(1e-12, 1e3), "BOUND", "the largest difference that agrees may leave open", 0.05)
-    severity: bool = setting(switch, "", "measure ln(Z/Z_pq) and the pressure at each point", False, "off")
     notices: tuple[Notice, ...] = ()
     reference_seconds: float = math.nan
 

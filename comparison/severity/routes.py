@@ -40,7 +40,7 @@ def further_jobs(study: Study, finished: Mapping[Node, Estimates]) -> list[Job]:
     A node that several scans want gets the largest of their budgets.
     """
     jobs: dict[Node, Job] = {}
-    for scan in study.scan if study.severity else ():
+    for scan in filter(attrgetter("severity"), study.scan):
         results = Results(finished)
         for point in scan.points:
             severity_at(point, results)
@@ -53,7 +53,7 @@ def further_jobs(study: Study, finished: Mapping[Node, Estimates]) -> list[Job]:
 def rows(study: Study, finished: Mapping[Node, Estimates]) -> tuple[Rows, list[Notice]]:
     """The rows of severity.csv for the `study` from its `finished` nodes, and a notice for each that is not `ok`."""
     # Equal models of two names make equal points, but each has its own row.
-    points = {str(point): point for scan in study.scan if study.severity for point in scan.points}
+    points = {str(point): point for scan in study.scan if scan.severity for point in scan.points}
     table, notices = [], []
     for point in points.values():
         log_phase, pressure = severity_at(point, Results(finished))
