@@ -1,9 +1,9 @@
 """The expansion in τ, as a linked-cluster expansion (Wortis, in Domb and Green, vol. 3).
 
-    ln Z = V ln G + Σ_k τ^k / k! Σ_graphs Π_vertices c(n, m) × embeddings
+    ln Z = V ln G + Σ_k τ^k Σ_graphs Π_vertices c(legs) × weight
 
-G is the integral over a single site, and c(n, m) is that site's cumulant of n factors L and m factors L*.
-`reference.graphs` lists the graphs and counts their embeddings. Each embedding weighs the product of τ±ν/τ over its
+G is the integral over a single site, and c is that site's joint cumulant of the products of L and L* that meet there.
+`reference.graphs` lists the graphs and weighs their embeddings. Each embedding also has the product of τ±ν/τ over its
 links. The observables are the derivatives of ln Z by the strength ε of a source.
 """
 
@@ -12,13 +12,14 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable
-from functools import reduce
+from functools import cache, reduce
+from itertools import compress, product
 from operator import mul
 
 import numpy as np
 
 from reference import rounding, site
-from reference.graphs import embeddings_by_vertices
+from reference.graphs import Leg, Vertex, weights_by_vertices
 from reference.jet import Jet
 from reference.observables import SOLVED, Key, as_real, from_variances
 from reference.point import Point
@@ -28,7 +29,6 @@ HIGHEST_ORDER = 5
 
 # Takes a number x, and gives one site's weight on each node, with a source ε and times exp(-xε).
 Sourced = Callable[[complex], Jet]
-Cumulants = dict[tuple[int, int], Jet]
 
 
 def terms(point: Point) -> list[dict[Key, float]]:
@@ -56,54 +56,63 @@ def terms(point: Point) -> list[dict[Key, float]]:
     return _with_derived(point, orders)
 
 
-def _log_z(point: Point, cumulants: Cumulants, link_charge: float) -> list[Jet]:
+def _log_z(point: Point, cumulant: Callable[[Vertex], Jet], link_charge: float) -> list[Jet]:
     """The terms of ln Z/V by order, if the source also multiplies τ±t by exp(±link_charge · ε)."""
     # A single site has no links, and so no factors.
     forward, backward = point.link_factors[-2:] or (1, 1)
-    orders = [cumulants[0, 0]]
+    orders = [cumulant(())]
     for order in range(1, HIGHEST_ORDER + 1):
         forwards, backwards = np.indices((order + 1, order + 1))
         links = Jet.tilted(forward**forwards * backward**backwards, link_charge * (forwards - backwards))
         graphs = (
-            reduce(mul, (cumulants[legs] for legs in vertices), links.scaled(embeddings).sum())
-            for vertices, embeddings in embeddings_by_vertices(point.lattice, order).items()
+            reduce(mul, map(cumulant, vertices), links.scaled(weights).sum())
+            for vertices, weights in weights_by_vertices(point.lattice, order, point.model.has_linear_links).items()
         )
-        orders.append(sum(graphs, Jet.constant(0.0)).scaled(point.tau**order / math.factorial(order)))
+        orders.append(sum(graphs, Jet.constant(0.0)).scaled(point.tau**order))
     return orders
 
 
-def _site_cumulants(point: Point, loop: np.ndarray, sourced: Sourced) -> Cumulants:
-    """The cumulants c(n, m), where c(0, 0) is ln G less its value at ε = 0.
+def _site_cumulants(point: Point, loop: np.ndarray, sourced: Sourced) -> Callable[[Vertex], Jet]:
+    """The function that gives a vertex its cumulant. That of no legs is ln G, less its value at ε = 0.
 
-    They are the Taylor coefficients in u and v of ln ⟨exp(uL + vL*)⟩. In a strong field the moments are far larger
-    than the cumulants. So the means of the source, L and L* are taken out first, and put back at the end.
+    In a strong field the moments are far larger than the cumulants. So the means of the source and of each leg are
+    taken out first, and put back at the end.
     """
     source_mean = rounding.without_noise(point, sourced(0).sum().cumulants()[0])
     weight = sourced(source_mean)
-    p, q = (rounding.without_noise(point, weight.value @ values / weight.value.sum()) for values in (loop, loop.conj()))
-    p_powers, q_powers = (np.vander(rest, HIGHEST_ORDER + 1, increasing=True) for rest in (loop - p, loop.conj() - q))
-    # moments[k, n, m] is the k-th derivative by ε of the moment of n factors L and m factors L*.
-    moments = np.array([weight.value, weight.first, weight.second])[:, None] * p_powers.T @ q_powers
-    moments = rounding.without_noise(point, moments)
-    factorials = np.vectorize(math.factorial)(np.indices(moments.shape)).prod(axis=0)
-    cumulants = _logarithm(moments / moments[0, 0, 0] / factorials) * factorials
-    cumulants[1, 0, 0] += source_mean
-    cumulants[0, 1, 0] += p
-    cumulants[0, 0, 1] += q
-    return {(n, m): Jet(*cumulants[:, n, m]) for n, m in np.ndindex(cumulants.shape[1:])}
+    weight = weight.scaled(1 / weight.value.sum())
+    slope, variance = rounding.without_noise(point, np.array(weight.sum().cumulants()))
+    # This divides by G as a function of ε.
+    weight *= Jet(1, -slope, slope**2 - variance)
 
+    @cache
+    def centred(leg: Leg) -> tuple[np.ndarray, complex]:
+        values = loop ** leg[0] * loop.conj() ** leg[1]
+        mean = rounding.without_noise(point, weight.value @ values)
+        return values - mean, mean
 
-def _logarithm(series: np.ndarray) -> np.ndarray:
-    """The coefficients C of ln M, from those of a power series M in several variables that starts with 1.
+    @cache
+    def moment(legs: Vertex) -> Jet:
+        values = math.prod(centred(leg)[0] for leg in legs)
+        return weight.map(lambda each: rounding.without_noise(point, np.sum(each * values)))
 
-    With D = Σ x ∂/∂x, which multiplies each term by its degree |k|, DM = M DC. So |k| M_k = Σ_{j ≤ k} |j| C_j M_{k-j}.
-    """
-    logarithm = np.zeros_like(series)
-    degree = np.indices(series.shape).sum(axis=0)
-    for k in list(np.ndindex(series.shape))[1:]:
-        up_to_k = tuple(slice(power + 1) for power in k)
-        logarithm[k] = series[k] - np.vdot((degree * logarithm)[up_to_k].conj(), np.flip(series[up_to_k])) / degree[k]
-    return logarithm
+    @cache
+    def connected(legs: Vertex) -> Jet:
+        """A moment is a sum over the sets that hold its first leg: their cumulant, times the moment of the rest."""
+        first, *others = legs
+        total = moment(legs)
+        # The last choice, which takes every leg, is the cumulant that is wanted.
+        for taken in list(product((False, True), repeat=len(others)))[:-1]:
+            rest = tuple(leg for leg, is_taken in zip(others, taken, strict=True) if not is_taken)
+            total += (connected((first, *compress(others, taken))) * moment(rest)).scaled(-1)
+        return total
+
+    def cumulant(legs: Vertex) -> Jet:
+        if not legs:
+            return Jet(0, source_mean + slope, variance)
+        return connected(legs) + Jet.constant(centred(legs[0])[1]) if len(legs) == 1 else connected(legs)
+
+    return cumulant
 
 
 def _with_derived(point: Point, orders: list[dict[Key, float]]) -> list[dict[Key, float]]:

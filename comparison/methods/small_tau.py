@@ -47,6 +47,12 @@ class SmallTau(Algorithm):
         forward = point.forward_weight if len(set(point.link_couplings[-2:])) > 1 else 0.0
         # Lines of fewer than 5 links are in the value already. The slice is [N_t], or empty for a single site.
         length = max([*point.lattice.extents[-1:], small_tau.HIGHEST_ORDER])
+        if point.model.has_linear_links and not point.uncoupled:
+            # In a weak field a linear link carries only closed lines, so all known terms may vanish. A line may then
+            # wind round any axis. With real loops its two directions add up on each link.
+            forward = max(point.forward_weight, *map(abs, point.link_couplings))
+            forward *= 2 if point.model.group.has_real_loops else 1
+            length = max(min(point.lattice.extents), small_tau.HIGHEST_ORDER)
         # Each link of the line counts once in the energy, and `link_charge` times in the density. All observables take
         # the larger of those two factors.
         winding = forward**length * max(1, abs(point.model.link_charge))
