@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reference.action import log_factor, site_derivatives
+from reference.action import Derivatives, log_factor, site_derivatives
 from reference.point import Point
 
 # A run that expects this many events meets none one time in twenty.
@@ -126,8 +126,8 @@ class Site(NamedTuple):
             correlator = min(point.neighbour_coupling, 1) * min(1, 2 * lattice.dimension / partners)
             # That is for the 2d neighbours among the partners. It is shared among the kinds in proportion to their
             # parts. Two events that coincide by chance add the product of their parts for one site, hence the 1/V².
-            together = correlator / first.parts.sum() / second.parts.sum()
-            parts = np.outer(first.parts, second.parts) * (together + 1 / volume**2)
+            shares = np.outer(first.parts / first.parts.sum(), second.parts / second.parts.sum())
+            parts = correlator * shares + np.outer(first.parts, second.parts) / volume**2
             # The two sites enter the mean twice, as (x, y) and as (y, x).
             return Events.of(2 * np.outer(first.sizes, second.sizes) / (volume * partners), parts)
 
@@ -185,22 +185,36 @@ def of_spins(point: Point) -> dict[str, Events]:
     # The site's weight has a peak of width 1/√field, which the grid must resolve. The numbers are a rule of thumb.
     loop, haar = group.nodes(min(int(12 + 4 * math.sqrt(point.field + local_field)), 60))
     with np.errstate(all="ignore"):
-        logarithm = (
-            np.log(haar) + (log_factor(point.species, loop, loop.conj(), np) + local_field * to_real * loop).real
-        )
+        log_links = _ordered_links(point, to_real * loop)[0]
+        logarithm = np.log(haar) + (log_factor(point.species, loop, loop.conj(), np) + log_links).real
         weights = np.exp(logarithm - logarithm.max())
         p, probabilities = loop[weights > 0], weights[weights > 0] / weights.sum()
         q = p.conj()
-        by_lambda, contact, by_mu = site_derivatives(point.species, p, q)
-    # Where μ is on the links, a link carries at most its share of the local field.
-    density = by_mu + point.model.link_charge * local_field * p / 2
-    action = by_lambda + local_field * (to_real * p).real
+        both = zip(site_derivatives(point.species, p, q), _ordered_links(point, to_real * p)[1], strict=True)
+        action, contact, density = (of_quarks + of_links for of_quarks, of_links in both)
     site = Site(probabilities, p, q, action, density, (p * q, p**2, q**2), contact)
     # On a thin lattice a whole domain flips as readily as one site. It is about as long as the walls are apart.
     # A site flips with the probability 1 - max(probabilities), which makes two walls, so one wall has the root of that.
     # Flips of each length up to that are equally likely, so they are that many times larger, and as many times more.
     domain = min(point.lattice.longest, max(1 - probabilities.max(), 1e-300) ** -0.5)
     return {name: Events(domain * sizes, domain**2 * parts) for name, (sizes, parts) in site.events(point).items()}
+
+
+def _ordered_links(point: Point, loop: np.ndarray) -> tuple[np.ndarray, Derivatives]:
+    """ln of the weight of a site's links, and its derivatives, if its neighbours are all at P = 1."""
+    largest = point.model.group.largest_loop
+    if not point.model.has_linear_links:
+        field = 2 * point.neighbour_coupling * largest * loop
+        # Where μ is on the links, a link carries at most its share of the local field.
+        return field.real, Derivatives(field.real, 0, point.model.link_charge * field / 2)
+    # Each array has a row for each direction. The reshape pairs a direction with its opposite.
+    couplings = largest * np.array(point.link_couplings)
+    out, back = np.outer(couplings, loop), np.outer(couplings.reshape(-1, 2)[:, ::-1], loop.conj())
+    # A state of no weight is never drawn, but still adds to the derivatives of Z. So it is kept, with a tiny weight.
+    weight = np.where(1 + out + back == 0, 1e-16, 1 + out + back)
+    slope, charges = (out + back) / weight, point.model.link_charges(point.lattice.dimension)
+    derivatives = Derivatives(slope.sum(axis=0), -(slope**2).sum(axis=0), charges @ ((out - back) / weight))
+    return np.log(abs(weight)).sum(axis=0), derivatives
 
 
 def _of_links(point: Point) -> dict[str, Events]:
