@@ -1,12 +1,18 @@
-"""The linear link and the lightest mass in `exact`, the series and the pressure."""
+"""The lightest mass in `exact`, and the linear link there, in the series, in the severity and in the rare events."""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import iv, jv
 
-from reference import Model, Point, exact
+from comparison.analysis.statistics.gamma import Estimate
+from comparison.severity.nodes import Results
+from comparison.severity.routes import sampled
+from reference import Model, Point, exact, small_tau
 from reference.couplings import POINT_KEYS
+from reference.events import of_spins
 from reference.observables import Key, as_complex
 
 
@@ -84,3 +90,78 @@ def test_each_contraction_matches_the_plain_sum(lattice, monkeypatch):
     assert values[Key("heat_capacity")] == pytest.approx(curvature, abs=1e-5)
     expected = np.log([abs(weight.mean()), abs(weight).mean()]) / volume
     assert list(exact.pressures(point).values.values()) == pytest.approx(expected, abs=1e-10)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "lattice, model", [("3x4", linear("z3", anisotropy=0.7, link_charge=0.5)), ("2x2", "su3_heavy"), (6, linear("su2"))]
+)
+def test_the_series_leaves_a_remainder_of_sixth_order(lattice, model):
+    remainders = []
+    for tau in (0.004, 0.008):
+        point = Point(lattice, tau + tau * 0.3j, 0.2, 0.9, model)
+        truth, terms = exact.solve(point).values, small_tau.terms(point)
+        remainders.append(max(abs(truth[key] - sum(order[key] for order in terms)) for key in terms[0]))
+    assert 50 < remainders[1] / remainders[0] < 75
+
+
+def test_the_series_allows_for_a_line_that_winds_past_its_order(run):
+    """Without quarks Z = 1 + 2τ⁶ on this ring, so every known term vanishes."""
+    energy = run(model="su3_heavy", lattice=6, tau=0.2, kappa=0, mu=0, methods="series").results.set_index("observable")
+    value, error, status = energy.loc["energy", ["value", "error", "status"]]
+    assert status == "ok" and abs(value + 2 * 0.2**6) < error < 1e-3
+
+
+def integrated(point, without=()):
+    """The severity by integrals over exact nodes, and their number. The kinds of node in `without` all fail."""
+
+    def slope(at, name, key):
+        ends = (replace(at, **{name: getattr(at, name) + step}) for step in (1e-5, -1e-5))
+        return np.subtract(*(exact.pressures(end).values[key] for end in ends)) / 2e-5
+
+    def estimates(kind, at):
+        if kind in ("phase", *without):
+            return {}
+        if kind == "link_action":
+            return {Key(kind): Estimate(at.tau * slope(at, "tau", exact.QUENCHED_PRESSURE), 1e-6)}
+        if kind == "quenched_density":
+            return {Key("density"): Estimate(slope(at, "mu", exact.QUENCHED_PRESSURE), 1e-6)}
+        return {Key(kind): Estimate(exact.solve(at).values[Key(kind)], 1e-6)}
+
+    finished = {}
+    while True:
+        severity = sampled(point, results := Results(finished))
+        if not results.wanted:
+            return severity, len(finished)
+        finished |= {node: estimates(*node) for node in set(results.wanted)}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("kappa, mu", [(0.15, 0), (0.05, 2), (1e-200, 460)])
+def test_the_integrals_hold_where_the_links_change_sign(kappa, mu):
+    point = Point(5, 1.6, kappa, mu, linear("z3"))
+    (log_phase, pressure), _ = integrated(point)
+    full, quenched = exact.pressures(point).values.values()
+    assert abs(pressure.value - full) < 2 * pressure.error < 0.004
+    assert abs(log_phase.value - 5 * (full - quenched)) < 2 * log_phase.error < 0.05 < -log_phase.value
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("mu", [100, 225, 230])
+def test_the_cold_pressure_takes_few_nodes_and_no_phase_quenched_one(mu):
+    point = Point(5, 0.2, 1e-100, mu, "su3_heavy")
+    (log_phase, pressure), nodes = integrated(point, without=("link_action", "quenched_density"))
+    # The transfer matrix has the rank 3, in the basis 1, L, L*.
+    loop, haar = point.model.group.nodes(12)
+    basis = np.array([loop**0, loop, loop.conj()])
+    weights = haar * (1 + point.h * loop + point.h**2 * loop.conj() + point.h**3) ** 2
+    transfer = np.diag([1, 0.2, 0.2]) @ (basis.conj() * weights @ basis.T)
+    truth = np.log(np.trace(np.linalg.matrix_power(transfer, 5)).real) / 5
+    assert not log_phase.is_ok and pressure.is_ok and nodes < 70
+    assert abs(pressure.value - truth) < 2 * pressure.error < 0.003
+
+
+def test_a_state_that_a_link_forbids_is_an_unseen_event():
+    """At τ = 1 unlike neighbours of Z(3) weigh nothing, but two such links add to the second derivative of Z."""
+    events = of_spins(Point(5, 1, 0.1, 1, linear("z3")))["energy_squared"]
+    assert events.unseen(1e9) > 0.01

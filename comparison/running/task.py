@@ -31,7 +31,7 @@ WORTH_DIVIDING = 3.0
 # they are better off on one worker.
 SHORTEST_PIECE = 0.02
 # The severity ln(Z/Z_pq) integrates these observables over a coupling. In its runs, which are the jobs with a `node`,
-# a precision applies to them, and not to those that decide a verdict.
+# a precision applies to them, and not to those that decide a verdict. So it does to one that names the node's kind.
 INTEGRATED = ("density", "link_action")
 
 
@@ -92,7 +92,8 @@ class Task:
             estimate.is_ok and estimate.error <= self._precision
             for job in self._jobs
             for key, estimate in job.method.outcome(job.point, history).estimates.items()
-            if key.observable in (INTEGRATED if job.node else with_imaginary(job.point, job.point.model.deciding))
+            if key.observable
+            in ((*INTEGRATED, job.node) if job.node else with_imaginary(job.point, job.point.model.deciding))
         )
 
     def resume(self) -> None:

@@ -10,6 +10,8 @@ function Z₁. It is integrated first along τ at μ = 0, and then along μ:
 
     ln Z/V = ln Z₁ + ∫₀^τ dτ' ∂(ln Z/V)/∂τ' + ∫₀^μ dμ' n.
 
+Where a linear link changes sign, Z and Z_pq differ even at μ = 0. Each then has its own integral along τ.
+
 Each value of an integrand needs a run of its own, which is called a node.
 
 At complex couplings both take |Z|, and there are no integrals, since flux has a sign problem there too.

@@ -16,6 +16,7 @@ from reference import Point
 
 # For each kind of node, its method and its share of the budget or samples that the scan gives to one point.
 # `phase` measures the average phase, `link_action` the integrand along τ, and the densities the integrands along μ.
+# Where the links change sign, Z has its own integrand along τ, the `energy`.
 # The phase-quenched density is the noisiest part. A measurement of flux is some ten times as precise.
 KINDS = {
     "exact": (ExactPressure, 1),
@@ -23,6 +24,7 @@ KINDS = {
     "link_action": (PhaseQuenched, 0.1),
     "quenched_density": (PhaseQuenched, 0.5),
     "density": (Flux, 0.25),
+    "energy": (Flux, 0.25),
 }
 # A node gets this many samples however small its share. It is twice what flux needs for its tuning and a first error.
 FEWEST_SAMPLES = 320

@@ -16,7 +16,17 @@ from comparison.planning.plan import Job
 from comparison.planning.study import Study
 from comparison.reading.notices import Notice
 from comparison.severity.nodes import Node, Results
-from comparison.severity.paths import NOT_RUN, ZERO, AlongMu, AlongTau, scaled
+from comparison.severity.paths import (
+    NEGLIGIBLE,
+    NOT_RUN,
+    ZERO,
+    AlongColdMu,
+    AlongLambda,
+    AlongMu,
+    AlongTau,
+    is_cold,
+    scaled,
+)
 from reference import Point, exact
 from reference.statuses import Status
 
@@ -58,6 +68,8 @@ def rows(study: Study, finished: Mapping[Node, Estimates]) -> tuple[Rows, list[N
     for point in points.values():
         log_phase, pressure = severity_at(point, Results(finished))
         worst = pressure if log_phase.is_ok else log_phase
+        # The two share a status, so a pressure is given only if it holds.
+        pressure = pressure if pressure.is_ok else NOT_RUN
         cells = {
             "log_phase": log_phase.value,
             "log_phase_error": log_phase.error,
@@ -68,6 +80,7 @@ def rows(study: Study, finished: Mapping[Node, Estimates]) -> tuple[Rows, list[N
         table.append(point.columns() | cells)
         if not worst.is_ok:
             advice = "; raise --budget or --samples" if math.isfinite(worst.shortfall) else ""
+            advice += "; the pressure holds" if pressure.is_ok else ""
             notices.append(Notice(f"The severity at {point}", "notice", worst.note + advice))
     return table, notices
 
@@ -113,34 +126,52 @@ def sampled(point: Point, results: Results, sharp: float = SHARP_PHASE) -> Sever
         sharp: The integral of flux's density is not needed if the average phase has a smaller relative error than
             this. With 0, the average phase is not used at all.
     """
+    # In cold matter the quarks play no part at μ = 0. Without them, all such points share the nodes there.
     neutral = replace(point, mu=0)
+    neutral = neutral if neutral.field > NEGLIGIBLE else replace(neutral, kappa=0)
     values, errors, _ = exact.pressures(neutral.one_site)
     one_site = Estimate(values[exact.PRESSURE], errors[exact.PRESSURE])
-    # The pressure at μ = 0 is that of independent sites, plus the integral along τ.
-    at_zero_mu = _sum(one_site, AlongTau("link_action", neutral).integrated(results))
-    # A rise is the growth of the pressure ln Z/V from μ = 0 to the point. This one is that of Z_pq.
-    quenched_rise = AlongMu("quenched_density", point).integrated(results)
+    along_mu = AlongColdMu if is_cold(point) else AlongMu
+
+    # The pressure is that of independent sites at μ = 0, plus an integral along τ there, plus one along μ.
+    def in_tau(quenched: bool) -> Estimate:
+        path = AlongTau("link_action", neutral) if quenched or neutral.is_real else AlongLambda("energy", neutral)
+        return path.integrated(results)
+
+    def in_mu(quenched: bool) -> Estimate:
+        return along_mu("quenched_density" if quenched else "density", point).integrated(results)
+
+    def pressure(quenched: bool) -> Estimate:
+        return _sum(one_site, in_tau(quenched), in_mu(quenched))
+
     # With a real action, Z is Z_pq.
     if point.is_real:
-        return Severity(ZERO, _sum(at_zero_mu, quenched_rise))
+        return Severity(ZERO, pressure(quenched=True))
     estimates = results.of(Node("phase", point))
     if estimates is None:
         return Severity(NOT_RUN, NOT_RUN)
-    phase = estimates.get(PHASE, NOT_RUN)
-    routes = []
-    if phase.is_ok and sharp:
-        log_phase = _logarithm(phase)
-        # The pressure is ln Z/V = ln Z_pq/V + ln(Z/Z_pq)/V.
-        routes.append(Severity(log_phase, _sum(at_zero_mu, quenched_rise, scaled(log_phase, 1 / point.lattice.volume))))
-        if log_phase.error < sharp:
-            return routes[0]
-    rise = AlongMu("density", point).integrated(results)
-    routes.append(Severity(_log_phase(point, rise, quenched_rise), _sum(at_zero_mu, rise)))
-    return min(routes, key=lambda route: route.log_phase.error if route.log_phase.is_ok else math.inf)
+    measured = _logarithm(estimates.get(PHASE, NOT_RUN)) if sharp else NOT_RUN
+    is_sharp = measured.is_ok and measured.error < sharp
+    # Flux is far more precise for an equation of state, and needs no phase-quenched integral beside it.
+    if is_sharp and (is_cold(point) or point.model.has_linear_links):
+        return Severity(measured, pressure(quenched=False))
+    # The pressure is ln Z/V = ln Z_pq/V + ln(Z/Z_pq)/V.
+    by_phase = _sum(pressure(quenched=True), scaled(measured, 1 / point.lattice.volume))
+    if is_sharp:
+        return Severity(measured, by_phase)
+    # With a real action at μ = 0, the two pressures share their integral along τ, and its error.
+    legs = [in_mu] if neutral.is_real else [in_tau, in_mu]
+    integrated = _log_phase(point, *(_sum(*(leg(quenched) for leg in legs)) for quenched in (False, True)))
+    return Severity(_best(integrated, measured), _best(pressure(quenched=False), by_phase))
+
+
+def _best(*estimates: Estimate) -> Estimate:
+    """The most precise one that is `ok`, or else the first."""
+    return min(estimates, key=lambda estimate: estimate.error if estimate.is_ok else math.inf)
 
 
 def _log_phase(point: Point, pressure: Estimate, quenched: Estimate) -> Estimate:
-    """V times the difference of the two pressures, or of their rises from μ = 0, where they are equal.
+    """V times the difference of the two pressures, or of the integrals in which they differ.
 
     Z ≤ Z_pq, so a value that noise puts above zero is given as zero.
     """

@@ -1,4 +1,4 @@
-"""The integral of a monotone function that is known only at some nodes, and there only within errors.
+"""The integral of a function that is known only at some nodes, and there only within errors.
 
 `comparison.severity` integrates the density and the energy with it, and these may jump at a transition. A jump J
 somewhere in an interval of the width Δ leaves its integral open by ±JΔ/2. We take JΔ/4 as the error, so that the worst
@@ -8,7 +8,8 @@ case is two errors. There are two ways to find J.
    changes the integral by δ, and would change that of a unit jump inside the interval by δ₁, then J = |δ/δ₁|. For a
    smooth function on even nodes, this error is five times the true one.
 2. J is at most the function's whole rise across the interval. Where that is the better bound, as beside a jump, where
-   a cubic overshoots, the interval gets a straight line in place of the cubic.
+   a cubic overshoots, the interval gets a straight line in place of the cubic. If the slopes on its two sides differ in
+   sign, the function turns inside it, as a linear link's does. The gentler slope times Δ is then added to the rise.
 """
 
 from __future__ import annotations
@@ -71,6 +72,8 @@ def integral(nodes: Mapping[float, Estimate], end: float, is_odd: bool = False) 
         used = slice(first, first + count)
         return _weights(x[used], low, high) @ at_node[used]
 
+    # The slope of the interval that starts at x[k] is slopes[k + 1]. The ends have none beyond them.
+    slopes = np.pad(np.diff(at_node @ measured.values) / np.diff(x), 1)
     total = np.zeros(len(nodes))
     intervals = []
     for index in np.flatnonzero((x >= 0) & (x < end)).tolist():
@@ -85,7 +88,8 @@ def integral(nodes: Mapping[float, Estimate], end: float, is_odd: bool = False) 
         jumps = changes / np.maximum(np.abs(changes @ (measured.x > low)), 1e-6 * width)[:, None]
         # What the nodes' noise adds to a jump is taken off, since it is already in the statistical error.
         jump = math.sqrt(max(0, *(jumps @ measured.values) ** 2 - jumps**2 @ measured.errors**2))
-        rise = abs((at_node[index + 1] - at_node[index]) @ measured.values)
+        before, within, after = slopes[index : index + 3]
+        rise = width * (abs(within) + (before * after < 0) * min(abs(before), abs(after)))
         # The polynomial is the cubic, or else the straight line through the interval's two ends.
         start, count = (first, CUBIC) if jump < rise else (index, 2)
         total += weights(start, count, low, min(high, end))
