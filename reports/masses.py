@@ -41,8 +41,8 @@ def section(run: RunTables) -> Iterator[Block]:
     imaginary = imaginary.assign(verdict=imaginary.oscillation.where(imaginary.status == "ok", "no mass"))
     findings = [_finding(rows) for _, rows in groups(imaginary, ["model", "lattice", "method"])]
     yield bullets(cut_short(findings, sentences.MOST_SENTENCES, "masses.csv has the other masses."))
-    # Flux has no pull where it is the truth itself.
-    true = imaginary[imaginary.method.isin(TRUTH_STYLES) & imaginary.pull.isna()]
+    # Flux has no pull where it is the truth itself. The map would take the mass's error for that of a coupling.
+    true = imaginary[imaginary.method.isin(TRUTH_STYLES) & imaginary.pull.isna()].drop(columns=["error", "status"])
     if planes := verdicts.planes(true)[0][:MOST_MAPS]:
         arguments = true, vars(run), planes, run.about.models, OSCILLATION_MARKS
         yield figure("oscillations", "Where the true correlators oscillate.", verdicts.maps, *arguments)

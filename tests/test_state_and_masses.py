@@ -247,7 +247,8 @@ def test_oscillations_are_stated_mapped_and_ringed_only_where_they_are_ok():
         "to trust at 1 point."
     ]
     figures = figures_of(document)
-    assert marks(figures["oscillations"]().axes[0], "*") == [(2, 0.1), (2, 0.2)]
+    (plane,) = figures["oscillations"]().axes
+    assert marks(plane, "*") == [(2, 0.1), (2, 0.2)] and not any(drawn.has_yerr for drawn in plane.containers)
     assert [line.get_xydata().tolist() for line in figures["mass-1"]().axes[1].lines if line.get_markersize() == 9] == [
         [[2, 0.4]]
     ]
