@@ -222,4 +222,4 @@ def flag_faults(simulation: Simulation, outcome: Outcome) -> None:
         status, note = Status.UNCROSSED, "a second phase may carry weight, and these samples never looked for it"
     else:
         return
-    outcome.flag(status, f"{note}; run the study again")
+    outcome.flag(status, f"{note}; run the study again", in_place_of=set(Status))
