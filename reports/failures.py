@@ -32,7 +32,7 @@ SECTORS = "it visits the Z(3) sectors of complex weight, and cannot give them th
 ONE_SECTOR = "its chains stay in one Z(3) sector"
 # The first of these diagnostics that warns or fails gives the reason for a failure.
 REASONS = {
-    "zero_distance": "it meets the zeros of the determinant, where its drift has poles",
+    "zero_distance": "it meets the zeros of the determinant or of a linear link, where its drift has poles",
     "sectors": SECTORS,
     "imaginary_spread": "its angles wander far from the real axis",
 }

@@ -149,6 +149,6 @@ def _diagnostics(name: str, scan: ScanTables) -> Iterator[Block]:
             caption = (
                 f"How near {method} comes to a zero of the determinant, where its drift has a pole. |det| is the "
                 "smaller of the quarks' and the antiquarks' determinants, each to the first power and divided by its "
-                "mean over the group."
+                "mean over the group. A linear link's weight counts as one more determinant."
             )
             yield figure(f"{name}-zeros-{number}", caption, diagnostics.zeros, scan, zeros)
