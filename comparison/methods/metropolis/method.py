@@ -13,6 +13,7 @@ from comparison.analysis.outcome import Estimates
 from comparison.methods.algorithm import FEWEST_ROUNDS, Algorithm
 from comparison.methods.metropolis import CHAINS, SWEEPS
 from comparison.methods.metropolis.totals import Totals
+from comparison.methods.metropolis.weak_links import of_linear_links
 from reference import Point, devices
 from reference.events import of_sectors, of_spins
 from reference.observables import Key, as_complex
@@ -25,6 +26,8 @@ FIRST_MOMENTS = "polyakov", "polyakov_conj", "density", "energy"
 POLYAKOV, CONJUGATE, DENSITY, ENERGY = map(Key, FIRST_MOMENTS)
 # The mean of w/|w|.
 PHASE = Key("phase")
+# Past this μ times the charge, an expansion about μ = 0 would overflow. Its errors are useless long before that.
+FARTHEST_MU = 50
 
 
 class Metropolis(Algorithm):
@@ -93,7 +96,7 @@ class Metropolis(Algorithm):
     ) -> Estimates:
         """The estimates, with the rare events that the run may have missed in their errors and statuses.
 
-        The events are rare values of single spins, and turns of the whole lattice into another sector of the centre.
+        The events are rare values of single spins or linear links, and turns of the whole lattice into another sector.
 
         Args:
             point: Where the estimates hold.
@@ -105,8 +108,9 @@ class Metropolis(Algorithm):
         # A noisy ratio may pass the largest loop that the group has.
         values = as_complex(point, {key: estimate.value for key, estimate in estimates.items()})
         loop = min(abs(values[POLYAKOV]), point.model.group.largest_loop)
-        sectors = of_sectors(point, loop, largest_angle)
-        events = of_spins(point) | {name: of_spins(point)[name].joined(sectors[name]) for name in sectors}
+        events = of_spins(point)
+        for more in (of_sectors(point, loop, largest_angle), *of_linear_links(point)):
+            events = events | {name: events[name].joined(more[name]) for name in more}
         # The run counts as this many configurations. A noisy phase may pass 1, hence the cap. The tiny term keeps the
         # number above 0 where the phase is 0.
         count = history.measurements * self.configurations(point) * min(1, abs(phase) + 1e-9)
@@ -127,6 +131,8 @@ class Expansion(Metropolis):
             return f"{name} does not apply to the model {model}, since it needs μ only in a factor exp(hL + h̄L*)"
         if point.links_change_sign:
             return f"{name} does not apply at {point}, since the linear link gives a sign problem even at μ = 0"
+        if abs(point.mu) * max(1, *(abs(quark.charge) for quark in model.quarks)) > FARTHEST_MU:
+            return f"{name} does not apply at {point}, since samples near μ = 0 show nothing of so large a μ"
         return None
 
     def sampled_at(self, point: Point) -> Point:

@@ -107,7 +107,7 @@ def _summed(point: Point, key: Key, coefficients: np.ndarray, warm: History) -> 
 
     charge = _largest_charge(point)
     # The fugacity of the most highly charged quark goes as exp(y).
-    y = np.clip(charge * point.mu, -LARGEST_EXPONENT, LARGEST_EXPONENT)
+    y = charge * point.mu
     by_mu, by_fugacity = with_rest_of(in_mu), with_rest_of(_regrouped(coefficients / charge**ORDERS, y))
     if not by_mu.is_ok:
         return by_fugacity if by_fugacity.is_ok else by_mu
