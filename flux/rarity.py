@@ -56,6 +56,8 @@ PAIRS_NOISIER = 5
 FEW_BARYONS = 0.05
 # A change that takes this many tries still comes hundreds of times in the shortest run.
 MOST_TRIES = 1000
+# With a smaller loop than this, as in cold matter, the states that carry the ratios are too light for the tables.
+FAINTEST = 1e-70
 
 
 class Estimators(NamedTuple):
@@ -113,10 +115,10 @@ def left_to_worms(point: Point, polyakov: float = 0, polyakov_conj: float = 0, s
     def is_rare(name: str, value: float) -> bool:
         """Whether the ratios could miss more than a harmless share of their error, and more than a worm's error."""
         count = length * configurations_in(point, name)
-        # Without a field the value is zero, no site is charged, and only a worm can bring L or L* to one.
-        return not value or events[name].unseen(count) > max(
-            HARMLESS * events[name].error(count), worm_precision * value
-        )
+        # Without a field no site is charged, and only a worm can bring L or L* to one. A faint field is like none.
+        if not value or (min(alone) < FAINTEST and name != "energy"):
+            return True
+        return events[name].unseen(count) > max(HARMLESS * events[name].error(count), worm_precision * value)
 
     def is_noisy(name: str, value: float) -> bool:
         """Whether the ratios are less precise than a worm, with all that they could miss."""

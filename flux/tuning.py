@@ -8,6 +8,7 @@ time in the open states that it belongs to, however small the loop or the correl
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -125,6 +126,16 @@ def separations(lattice: Lattice) -> np.ndarray:
     """For each site of the `lattice`, the fewest links that join it to site 0."""
     positions = np.indices(lattice.extents).reshape(-1, lattice.volume).T
     return np.minimum(positions, lattice.extents - positions).sum(axis=1, dtype=np.int32)
+
+
+def out_of_reach(loops: Sequence[float]) -> float:
+    """A bound on a loop that is too small for the field worm to build, or 0 if neither of these `loops` is.
+
+    Its weight c cannot grow to 1/loop then, so the worm closes at once, and gives the value of a lone site.
+    """
+    # Both weights start from the larger loop. A worm still moves often enough at c · loop = 0.001.
+    least = 1000 * max(1 / LARGEST_WEIGHT, max(loops) / FASTEST_GROWTH**WEIGHTING_ROUNDS)
+    return least if min(loops) < least else 0
 
 
 def _steps_wanted(point: Point, by_worm: Estimators) -> np.ndarray:

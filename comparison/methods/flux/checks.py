@@ -33,7 +33,7 @@ from flux.rarity import (
 )
 from flux.schedule import steps_for
 from flux.stages import Stage
-from flux.tuning import separations
+from flux.tuning import out_of_reach, separations
 from reference import Point
 from reference.events import MISSED
 from reference.observables import MEASURED, Key, is_forbidden
@@ -119,13 +119,14 @@ def _predictions(point: Point, warm: History) -> dict[Key, Prediction]:
         of_ratios = events_for(key, events)
         if of_ratios and not by_worm.of(name):
             unseen, error = Prediction.of(of_ratios.in_clusters(clusters.get(name, 1)), configurations)
-            # The rates of lines of flux are only upper bounds, so they predict no error. A full ring may well have none.
+            # The rates of lines of flux are only upper bounds, so they predict no error. A full ring may have none.
             predictions[key] = Prediction(unseen, 0 if name in on_links else error)
         elif name == "density" and by_worm.baryons:
             rest = baryons.events_of_rest(point, *loops, warm[name].mean())
             predictions[key] = Prediction(_unseen_by_worms(point, warm, key) + rest.unseen(configurations))
         elif name != "density" or not point.model.loops_give_density:
             unseen = _unseen_by_worms(point, warm, key) + on_links.get(name, 0)
+            unseen += out_of_reach(loops) * (point.field if name in ("energy", "density") else 1)
             predictions[key] = Prediction(0 if is_forbidden(point, name) else unseen)
     return predictions
 

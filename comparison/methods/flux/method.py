@@ -38,6 +38,8 @@ MOST_SHARED = 16
 FEWEST_PAIRS = 2
 # A worm's step takes this long on a fast processor.
 STEP_SECONDS = 6e-8
+# Products of τ₊t/τ₋t with the tables stay within the range of floats up to this.
+LARGEST_ASYMMETRY = 1e100
 INSTEAD = "use exact for the truth, or reweighting as a control"
 
 
@@ -60,10 +62,13 @@ class Flux(Algorithm):
         return max(FEWEST_PAIRS, math.ceil(self.options.chains / 2))
 
     def refusal(self, point: Point) -> str | None:
-        if not freezes(point):
+        if point.link_asymmetry > LARGEST_ASYMMETRY:
+            reason = "the two directions of t differ by too large a factor; lower mu and raise tau"
+        elif freezes(point):
+            reason = "its worms cannot turn round the flux on full linear links in U(1); lower tau to 1, or use exact"
+        else:
             return None
-        reason = "its worms cannot turn round the lines of flux on full linear links in U(1)"
-        return f"flux does not apply at {point}, since {reason}; lower tau to 1, or use exact on a small lattice"
+        return f"flux does not apply at {point}, since {reason}"
 
     def pooled(self, points: Sequence[Point]) -> list[tuple[Algorithm, list[Point]]]:
         # Each scan in τ is cut into groups, from its lowest coupling up.
