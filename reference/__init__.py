@@ -13,7 +13,7 @@ Read in this order:
     statuses                        the words for a value's status and a method's verdict
 
 The rest can be read when it is met:
-    events, probes                  what a run may have missed, and what Langevin records for its diagnostics
+    events, spin_events, probes     what a run may have missed, and what Langevin records for its diagnostics
     peaks, ising, cost              where a curve peaks, scaling at an end point, and what an answer costs
     compiler, arrays, cache         fast code from JAX, with no physics
     errors, plain, notation, text   bad input, arrays given as numbers, numbers as text, and file names

@@ -10,10 +10,10 @@ from helpers import assert_right
 from comparison.methods import built_in
 from comparison.methods.metropolis.colours import colours
 from comparison.methods.metropolis.flat import Flat
-from comparison.methods.metropolis.weak_links import of_linear_links
 from reference import Model, Point
 from reference.arrays import Complex
 from reference.compiler import own_settings
+from reference.spin_events import of_linear_links
 
 TILTED = Model("tilted", "u1", anisotropy=1.3, link_charge=0.4, links="linear")
 

@@ -13,9 +13,9 @@ from comparison.methods.density_of_states.sampler import range_for
 from comparison.methods.density_of_states.schedule import MOST_TERMS, WINDOWS
 from comparison.methods.metropolis.method import FIRST_MOMENTS
 from reference import Model, Point
-from reference.events import of_sectors
 from reference.observables import Key
 from reference.sampling import Chain
+from reference.spin_events import of_sectors
 
 POINT = Point(100, 0.1, 0.1, 2)
 

@@ -12,8 +12,8 @@ from comparison.severity.nodes import Results
 from comparison.severity.routes import sampled
 from reference import Model, Point, exact, small_tau
 from reference.couplings import POINT_KEYS
-from reference.events import of_spins
 from reference.observables import Key, as_complex
+from reference.spin_events import of_spins
 
 
 def linear(group, **keys):

@@ -22,17 +22,18 @@ from comparison.analysis.statistics.extrapolation import Order, extrapolate, set
 from comparison.analysis.statistics.gamma import Estimate, estimate, estimate_all, in_batches
 from comparison.analysis.statistics.linear import Linear
 from reference import Point
-from reference.events import of_spins
 from reference.observables import IMAGINARY, MEASURED, MOMENTS, Key, from_means, parts_of, vanishes, with_imaginary
 from reference.probes import FEWEST_BLOCKS, FEWEST_SITES
 from reference.sampling import WALKERS
+from reference.spin_events import of_spins
 from reference.statuses import Status
 from reference.weighted import LOG_WEIGHT, MODULUS, OF_THE_WEIGHT, imaginary
 
 # A history has one of these measurements if we measured its configurations ourselves: `drift_tail` comes from our
 # probes, and `protected` from our Langevin sampler. `reference.probes` defines both.
 FROM_CONFIGURATIONS = {"drift_tail", "protected"}
-# A part that must vanish counts as rounding below this. Near a pole, single precision's 10⁻⁷ grows a thousandfold.
+# At complex couplings, a part that must vanish counts as rounding below this. Near a pole, single precision's 10⁻⁷
+# grows a thousandfold.
 ONLY_ROUNDING = 1e-3
 # With these statuses, it helps to see what each chain did.
 UNSETTLED = (Status.UNMIXED, Status.DRIFTING)
@@ -105,12 +106,10 @@ def without_rounding(point: Point, quantities: dict[Key, Linear]) -> dict[Key, L
 
     Rounding has no meaningful error. Anything larger is kept, so that a sampler's fault still shows.
     """
-    if not point.is_complex:
-        return quantities
-    cleaned = dict(quantities)
+    cleaned, limit = dict(quantities), ONLY_ROUNDING if point.is_complex else unseen.ROUNDING
     for key, quantity in quantities.items():
         size = max(1, *(abs(quantities.get(part, quantity).value) for part in (key.real, key.imag)))
-        if vanishes(point, key) and (abs(quantity.samples()) < ONLY_ROUNDING * size).all():
+        if vanishes(point, key) and (abs(quantity.samples()) < limit * size).all():
             cleaned[key] = 0 * quantity
     return cleaned
 

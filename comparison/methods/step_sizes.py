@@ -16,10 +16,10 @@ from comparison.methods import Options
 from langevin.bounds import largest_force, quark_forces
 from langevin.schemes import Scheme
 from reference import Point, devices
-from reference.events import sector_fields
 from reference.observables import is_averaged_out
 from reference.plain import plain
 from reference.sampling import ORDERED_STARTS, Chain, measurement_seconds
+from reference.spin_events import sector_fields
 
 # Past this V times the field, the rotated Z(3) sectors carry no weight, and a chain there could only be metastable.
 WEAK_FIELD = 10

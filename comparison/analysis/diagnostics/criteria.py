@@ -21,9 +21,9 @@ from comparison.analysis.diagnostics.probed import Probed
 from comparison.analysis.history import History
 from comparison.analysis.statistics.difference import ROUNDING, Difference
 from comparison.analysis.statistics.gamma import Estimate
-from reference.events import sector_fields
 from reference.observables import IMAGINARY, with_imaginary
 from reference.probes import CUT_TERMS, DRIFT_EDGES, IMAGINARY_EDGES, ORDERED_LOOP, ZERO_EDGES
+from reference.spin_events import sector_fields
 
 # The drift's tail is read between these multiples of its bound at real angles.
 TAIL_FROM, TAIL_TO = 1.0, 8.0

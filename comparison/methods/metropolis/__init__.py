@@ -2,7 +2,6 @@
 
 The methods say what is measured and how it is analysed. They load no JAX, since planning and analysis import them:
     method          what all of them have in common
-    weak_links      the rare events near the zeros of a linear link
     totals          the sums over a configuration, from which they measure
     reweighting, taylor, imaginary_mu, phase_quenched
 

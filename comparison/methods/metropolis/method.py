@@ -13,11 +13,10 @@ from comparison.analysis.outcome import Estimates
 from comparison.methods.algorithm import FEWEST_ROUNDS, Algorithm
 from comparison.methods.metropolis import CHAINS, SWEEPS
 from comparison.methods.metropolis.totals import Totals
-from comparison.methods.metropolis.weak_links import of_linear_links
 from reference import Point, devices
-from reference.events import of_sectors, of_spins
 from reference.observables import Key, as_complex
 from reference.sampling import Sampler
+from reference.spin_events import of_sectors, of_spins, together
 
 # On a GPU, a walker's totals take about as much memory as this many sites. A smaller lattice counts as that large.
 SITES_OF_TOTALS = 4
@@ -108,9 +107,7 @@ class Metropolis(Algorithm):
         # A noisy ratio may pass the largest loop that the group has.
         values = as_complex(point, {key: estimate.value for key, estimate in estimates.items()})
         loop = min(abs(values[POLYAKOV]), point.model.group.largest_loop)
-        events = of_spins(point)
-        for more in (of_sectors(point, loop, largest_angle), *of_linear_links(point)):
-            events = events | {name: events[name].joined(more[name]) for name in more}
+        events = together(of_spins(point), of_sectors(point, loop, largest_angle))
         # The run counts as this many configurations. A noisy phase may pass 1, hence the cap. The tiny term keeps the
         # number above 0 where the phase is 0.
         count = history.measurements * self.configurations(point) * min(1, abs(phase) + 1e-9)
