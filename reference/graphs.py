@@ -1,7 +1,7 @@
 """The graphs of the expansion in τ, and the ways to lay them on a lattice. `reference.small_tau` sums them.
 
-A graph's link (a, b) is a term (τ L_x L*_y)^a (τ L*_x L_y)^b of -S, which starts at x and ends at y. An exponential link
-has only (1, 0). A linear one has them all, from the series of ln(1 + s). The links' ends are joined into vertices.
+A graph's link (a, b) is a term (τ L_x L*_y)^a (τ L*_x L_y)^b of -S, which starts at x and ends at y. An exponential
+link has only (1, 0). A linear one has them all, from the series of ln(1 + s). The links' ends are joined into vertices.
 An embedding lays each link on one of the lattice's, and may put several vertices on one site. Embeddings are counted
 on the periodic lattice itself, so short winding loops and double links are included.
 """

@@ -1,7 +1,7 @@
 """The integral of a derivative of ln Z/V along τ or μ, from zero up to a point.
 
-A node's place is its value of the variable of integration, which is that coupling except in cold matter. The nodes start
-on a fixed grid, so the points of a scan share them.
+A node's place is its value of the variable of integration, which is that coupling except in cold matter. The nodes
+start on a fixed grid, so the points of a scan share them.
 An interval is halved while its quadrature error is above the statistical error of the whole integral.
 A node that is not `ok`, as within a first-order transition, is left out. The error of the wider interval then covers
 the jump.
