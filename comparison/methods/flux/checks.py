@@ -178,8 +178,10 @@ def _unseen_by_worms(point: Point, warm: History, key: Key) -> float:
     events = min(events, warm.measurements * steps_for(point.lattice) / STEPS_FOR_AN_EVENT)
     # The energy, its square and the density also have terms from the links. Where τ₊t and τ₋t differ, the pair worm
     # sees the stronger term more rarely than the weaker, by their ratio: it gives the displacements +t and -t the same
-    # extra weight, though their correlators differ. It also misses baryons that run forwards in t.
-    burst = LARGE_BURST * (point.link_asymmetry if name in constants else 1)
+    # extra weight, though their correlators differ. It also misses baryons that run forwards in t. On linear links
+    # the correlators have bursts of that size too.
+    is_lopsided = name in constants or (point.model.has_linear_links and key.distance is not None)
+    burst = LARGE_BURST * (point.link_asymmetry if is_lopsided else 1)
     # `forward_baryons` is a part of the energy. In the square, it is multiplied by the baryon's own size b/V.
     for_each_baryon = {"energy": 1, "energy_squared": point.model.group.baryon / volume}.get(name, 0)
     return MISSED * burst * abs(values.mean()) / events + for_each_baryon * forward_baryons(point)
