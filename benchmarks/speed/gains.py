@@ -20,6 +20,10 @@ from reference import Point
 
 BASELINES = {"flux": baselines.flux, "langevin": baselines.langevin}
 
+# κ, μ, and two values of τ that give su3_det2 and su3_heavy a like correlation length: in the disordered phase, in the
+# crossover, in the ordered phase, and near half filling.
+LIKE_POINTS = (0.02, 1, 0.08, 0.09), (0.01, 1, 0.122, 0.152), (0.02, 2, 0.135, 0.175), (0.1, 2.2, 0.1, 0.1)
+
 
 def gains(seconds: int = 8, seed: int = 0) -> Table:
     """The gains of flux and Langevin over scalar C on 10³, as geometric means over the points and the observables.
@@ -61,6 +65,34 @@ def gauge_gains(seconds: int = 12, seed: int = 0, count: int = 4) -> Table:
             "Gain": f"{gmean(by_point, axis=None):.3g}",
             "Lowest": f"{np.min(by_point):.1f}",
             "`plaquette` alone": f"{gmean(by_point)[-1]:.3g}",
+        }
+
+
+def linear_links(seconds: int = 8, seed: int = 0) -> Table:
+    """The time that flux needs for a given error on 10³ with `su3_heavy`, over that with `su3_det2`.
+
+    Args:
+        seconds: The CPU time of each model at a point.
+        seed: Of the runs.
+    """
+    for kappa, mu, *taus in LIKE_POINTS:
+        points = [
+            Point("10^3", tau, kappa, mu, name) for tau, name in zip(taus, ("su3_det2", "su3_heavy"), strict=True)
+        ]
+        run = fresh(scan=[point.columns() for point in points], methods="flux", budget=seconds, seed=seed, workers=1)
+        results = run.results[run.results.observable.isin(points[0].model.deciding)].set_index(["model", "observable"])
+        costs = results.error**2 * results.cpu_seconds
+        ratios = costs["su3_heavy"] / costs["su3_det2"]
+        # The correlator's fall over the first link stands for the correlation length. It is known best.
+        correlators = run.masses.query("observable == 'subtracted_pq'").set_index(["distance", "model"]).value
+        falls = correlators[1] / correlators[0]
+        yield {
+            "κ, μ": f"{kappa}, {mu}",
+            "τ": " and ".join(map(str, taus)),
+            "C(1)/C(0)": " and ".join(f"{falls[point.model.name]:.2f}" for point in points),
+            "Times longer": f"{gmean(ratios):.2f}",
+            "Highest": f"{ratios.max():.2f}",
+            "`ok`": f"{(results.status == 'ok').mean():.0%}",
         }
 
 
