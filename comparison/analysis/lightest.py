@@ -38,7 +38,7 @@ LARGEST_ERROR = 0.2
 HELD_BY_LINKS = 3
 
 
-class Fit(NamedTuple):
+class FittedMass(NamedTuple):
     """A complex `mass`, and an estimate of its real part, whose error and status hold for both parts."""
 
     mass: complex
@@ -72,7 +72,9 @@ def fits(point: Point, correlators: Mapping[Key, Linear], estimates: Estimates, 
     return found
 
 
-def _fit_from(first: int, point: Point, correlators: Mapping[Key, Linear], estimates: Estimates, warm: History) -> Fit:
+def _fit_from(
+    first: int, point: Point, correlators: Mapping[Key, Linear], estimates: Estimates, warm: History
+) -> FittedMass:
     """The fit from the `first` distance to as far as the correlators are `ok`, and the samples allow."""
     distances = point.lattice.distances[first : first + LONGEST_RANGE]
     shortest = Range(point, distances[:3])
@@ -89,7 +91,7 @@ def _fit_from(first: int, point: Point, correlators: Mapping[Key, Linear], estim
     real = Estimate(mass.real, error)
     for key, part in needed.items():
         real = real.resting_on(part, f"in {key}")
-    return Fit(mass, real if spare >= 1 else real.flagged(Status.SHORT, "the covariance needs more samples"))
+    return FittedMass(mass, real if spare >= 1 else real.flagged(Status.SHORT, "the covariance needs more samples"))
 
 
 def _is_sharp(mass: Estimate) -> bool:
@@ -103,7 +105,9 @@ def best_range(point: Point, limits: Estimates) -> Estimates:
         real, imaginary = limits[Key("mass", first)], limits[Key("mass_imag", first)]
         # Of a conjugate pair we give the upper one. An extrapolation may have passed zero.
         mass = complex(real.value, imaginary.value if point.is_complex else max(0, imaginary.value))
-        by_first.append(Fit(mass, replace(real, error=max(real.error, imaginary.error)).resting_on(imaginary, "mass")))
+        by_first.append(
+            FittedMass(mass, replace(real, error=max(real.error, imaginary.error)).resting_on(imaginary, "mass"))
+        )
     if not by_first:
         return {}
     values = as_complex(point, {key: result.value for key, result in limits.items()})
@@ -113,7 +117,9 @@ def best_range(point: Point, limits: Estimates) -> Estimates:
     return min(sound, key=lambda fit: fit.real.error, default=candidates[0]).estimates()
 
 
-def _with_range_error(point: Point, values: Mapping[Key, complex], by_first: list[Fit], first: int) -> Fit:
+def _with_range_error(
+    point: Point, values: Mapping[Key, complex], by_first: list[FittedMass], first: int
+) -> FittedMass:
     """The fit from this `first` distance, with an error that includes the states which it leaves out."""
     mass, real = by_first[first]
     # Later ranges must agree within three of their errors.
@@ -129,10 +135,12 @@ def _with_range_error(point: Point, values: Mapping[Key, complex], by_first: lis
     # Much of the change from one range to the next may be noise.
     is_noisy = 2 * real.error > LARGEST_ERROR * real.value
     status = Status.SHORT if is_noisy else Status.TRUNCATION
-    return Fit(mass, result if _is_sharp(result) else result.flagged(status, "no range of distances fixes the mass"))
+    return FittedMass(
+        mass, result if _is_sharp(result) else result.flagged(status, "no range of distances fixes the mass")
+    )
 
 
-def _heavier_states(point: Point, by_first: list[Fit], first: int) -> float:
+def _heavier_states(point: Point, by_first: list[FittedMass], first: int) -> float:
     """How far heavier states may have moved the fit from this `first` distance."""
     mass = by_first[first].mass
     if first == 0:
