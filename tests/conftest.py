@@ -25,7 +25,9 @@ settings.load_profile("seeded")
 
 
 # The files that take longest go first, so that no worker is left alone with one of them at the end.
-SLOWEST = ["truth", "store", "reports", "flux", "flux_rare", "stored_formats", "flux_moves", "langevin", "weights"]
+# Near the front, no other worker takes over a part of a file, and repeats its module's fixtures.
+SLOWEST = ["truth", "cross_method", "contenders", "flux_phases", "processes", "transitions", "docs", "remedies"]
+SLOWEST += ["store", "reports", "flux", "flux_rare", "stored_formats", "flux_moves", "langevin", "weights"]
 
 
 def pytest_collection_modifyitems(items):

@@ -244,7 +244,7 @@ def test_the_recipe_for_a_group_gives_right_values(extended, tmp_path, one_core)
 def test_a_continuous_group_needs_only_its_own_file(extended, tmp_path):
     study = "lattice = 2\ntau = 0.2\nkappa = 0.15\nmu = 0.8\nsamples = 600\nmodel = 'su2'\n"
     (tmp_path / "su2.toml").write_text(study + "models.su2 = {group = 'su2', quarks = [{determinant = 2}]}")
-    methods = ["exact", "flux", "reweighting", "langevin_sra1", "langevin"]
+    methods = ["exact", "flux", "reweighting", "langevin"]
     extended(tmp_path / "su2.toml", "--methods", *methods, "--workers", 1, "--out", tmp_path, "--no-report")
     angles = 2 * np.pi / 40 * np.indices((40, 40))
     loops = 2 * np.cos(angles)
@@ -252,7 +252,7 @@ def test_a_continuous_group_needs_only_its_own_file(extended, tmp_path):
     # A ring of 2 has two links, each with two terms.
     weight = np.exp(4 * 0.2 * loops.prod(axis=0)) * (quarks * np.sin(angles) ** 2).prod(axis=0)
     rows = pd.read_csv(tmp_path / "results.csv").query("observable == 'polyakov'")
-    assert len(rows) == 5 and rows.error.max() < 0.02
+    assert len(rows) == 4 and rows.error.max() < 0.02
     assert (abs(rows.value - np.average(loops[0], weights=weight)) < 4.5 * rows.error + 1e-9).all()
     # The action is real, so the probes must find the eigenvalues on the unit circle.
     assert pd.read_csv(tmp_path / "diagnostics.csv").set_index("diagnostic").value["unitarity_norm"].max() < 1e-4

@@ -54,11 +54,9 @@ def test_reweighting_reports_its_phase_and_gives_up_when_it_is_lost(run):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("lattice, tau, kappa", [("3x4x5", 0.12, 0.05), ("2x3x2x3", 0.09, 0)])
-def test_reweighting_checks_flux_on_odd_lattices_at_zero_mu(run, lattice, tau, kappa):
-    done = run(
-        lattice=lattice, tau=tau, kappa=kappa, mu=0, methods=["flux", "reweighting"], samples=1200, tolerance=0.08
-    )
+def test_reweighting_checks_flux_in_four_dimensions_with_odd_extents_at_zero_mu(run):
+    methods = ["flux", "reweighting"]
+    done = run(lattice="2x3x2x3", tau=0.09, kappa=0.02, mu=0, methods=methods, samples=1200, tolerance=0.08)
     assert list(done.verdicts.verdict) == ["agrees"], done.verdicts.reason.item()
 
 

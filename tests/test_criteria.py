@@ -111,10 +111,9 @@ def test_starts_in_different_sectors_are_caught_together_and_alone():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("model", ["su3", "su3_det2"])
-def test_the_generator_is_that_of_the_angles(model):
+def test_the_generator_is_that_of_the_angles():
     """On a ring, by automatic derivatives of the weight with its Haar measure."""
-    point, metric = Point(3, 0.13, 0.3, 0.7, model), jnp.array([[2, -1], [-1, 2]]) / 3
+    point, metric = Point(3, 0.13, 0.3, 0.7, "su3_det2"), jnp.array([[2, -1], [-1, 2]]) / 3
 
     def loops(angles):
         z = jnp.exp(1j * jnp.stack([*angles, -angles[0] - angles[1]]))

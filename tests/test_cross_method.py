@@ -83,8 +83,9 @@ def test_published_langevin_values_agree_and_shifted_ones_do_not(run, data, tmp_
 
 
 @pytest.mark.long
-def test_quick_calibration():
-    results, verdicts = repeat(RIGHT[2:], ["flux", "langevin"], seeds=40, samples=240, workers=1)
+def test_langevins_errors_have_the_right_size():
+    """Those of flux are counted in test_truth.py."""
+    results, verdicts = repeat(RIGHT[2:], ["langevin"], seeds=40, samples=240, workers=1)
     assert "disagrees" not in set(verdicts.verdict)
     # 80 runs with about four independent observables each give the pulls' spread to 4%. That is far sharper than
     # counting them: errors a fifth too small would still cover 58%.

@@ -12,7 +12,7 @@ from comparison.methods.density_of_states import DensityOfStates, fits, integral
 from comparison.methods.density_of_states.sampler import range_for
 from comparison.methods.density_of_states.schedule import MOST_TERMS, WINDOWS
 from comparison.methods.metropolis.method import FIRST_MOMENTS
-from reference import Model, Point
+from reference import Model, Point, exact
 from reference.observables import Key
 from reference.sampling import Chain
 from reference.spin_events import of_sectors
@@ -72,12 +72,13 @@ def test_the_values_of_a_discrete_group_must_be_evenly_spaced():
 
 @pytest.mark.long
 @pytest.mark.parametrize("model, kappa", [("su3", 0.1), ("z3", 0.06)])
-def test_it_matches_exact_values_where_reweighting_has_lost_the_phase(run, model, kappa):
-    methods = ["exact", "density_of_states", "reweighting"]
+def test_it_matches_exact_values_where_the_average_phase_is_tiny(run, model, kappa):
+    methods = ["exact", "density_of_states"]
     done = run(model=model, lattice=200, tau=0.1, kappa=kappa, mu=2, methods=methods, samples=600)
     assert_right(done.results, "density_of_states")
     assert done.results.query("method == 'density_of_states'").error.max() < 0.03
-    assert set(done.results.query("method == 'reweighting'").status) == {"sign_problem"}
+    pressure, quenched = exact.pressures(Point(200, 0.1, kappa, 2, model)).values.values()
+    assert 200 * (pressure - quenched) < -5
 
 
 def test_lines_that_wind_round_t_are_unseen_where_their_ripple_is_below_the_noise():

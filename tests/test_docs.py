@@ -77,7 +77,8 @@ def test_the_trained_contour_agrees_where_the_flat_one_has_no_signal(tmp_path, o
     (example,) = (block for block in blocks("jax-methods.md", "python") if "class TrainedContour" in block)
     assert len(example.splitlines()) <= 40
     assert int(re.search(r"budget=(\d+)", example)[1]) <= 60
-    run_script(tmp_path, example)
+    # Each method stops once it has the errors asked for below, and need not use up its budget.
+    run_script(tmp_path, NO_REPORT, example.replace("budget=", "precision=0.005, budget="))
     done = load(tmp_path / "runs/contour")
     assert list(done.verdicts.verdict) == ["agrees"]
     rows = done.results.query("method == 'trained_contour'").set_index("observable")
@@ -115,15 +116,7 @@ def test_a_table_is_written_in_its_place_alone(tmp_path, monkeypatch):
 
 
 @pytest.mark.long
-def test_the_example_study_meets_its_expectations(run, tmp_path):
-    (tmp_path / "check.toml").write_text(*blocks("studies.md", "toml"))
-    done = run(tmp_path / "check.toml")
-    assert done.ok
-    assert len(done.verdicts) == 6
-
-
-@pytest.mark.long
-def test_the_walk_through_finds_the_failure_its_cause_and_the_cure(tmp_path, one_core):
+def test_the_walk_through_finds_the_cure_and_the_example_study_meets_its_expectations(run, tmp_path, one_core):
     printed, (first, *others) = [], blocks("walkthrough.md", "sh")
     for block in (first.strip() + " --no-report", *others):
         script = block.replace("python", f'"{sys.executable}"')
@@ -136,6 +129,10 @@ def test_the_walk_through_finds_the_failure_its_cause_and_the_cure(tmp_path, one
     assert (verdicts.cause["langevin"], verdicts.verdict["langevin_reweighted"]) == ("bias", "agrees")
     page = (tmp_path / "runs/ring/report.html").read_text()
     assert re.search(r"cannot give them their phases</td><td[^>]*>langevin_reweighted<", page)
+    # The example study has the same points, so it finds its samples in that folder.
+    (tmp_path / "check.toml").write_text(*blocks("studies.md", "toml"))
+    done = run(tmp_path / "check.toml", out=tmp_path / "runs/ring")
+    assert done.ok and len(done.verdicts) == 6
 
 
 @pytest.mark.long

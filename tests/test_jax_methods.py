@@ -1,6 +1,7 @@
 """A user's step in JAX, which we compile, batch and sum."""
 
 import inspect
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import jax
@@ -69,7 +70,7 @@ def test_a_step_of_one_walker_agrees_and_its_run_opens_without_the_script(run, t
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("device", "mu"), [("cpu", 0), ("gpu", 0), ("gpu", 1)])
+@pytest.mark.parametrize(("device", "mu"), [("cpu", 0), ("gpu", 1)])
 def test_configurations_get_correlators_and_with_a_real_weight_the_diagnostics(run, gpu_form, device, mu):
     done = run(**RING | {"mu": mu}, methods=["exact", WalkOfAngles()], samples=1200, device=device)
     assert_agrees(done, "walk")
@@ -147,7 +148,8 @@ def test_resuming_and_dividing_change_no_digit(run, tmp_path, monkeypatch):
     assert_agrees(whole, "walk", 0.005)
     monkeypatch.setattr("comparison.running.task.WORTH_DIVIDING", 0)
     run(**study | {"samples": 100}, out=tmp_path)
-    resumed = compare(**study, out=tmp_path, workers=3, report=False, progress=False)
+    with ThreadPoolExecutor(1) as thread:
+        resumed = compare(**study, out=tmp_path, executor=thread, workers=3, report=False, progress=False)
     assert np.array_equal(resumed.series("walk")["polyakov"], whole.series("walk")["polyakov"])
 
 

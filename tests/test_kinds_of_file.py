@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from made_up import LOOPS, POINT, A, B, chains_in, is_whole, rows, series
 
-from comparison import CustomSampler, InputError
+from comparison import CustomSampler, InputError, analyse
 from comparison.reading import streams
 from comparison.reading.sources import read
 from reference import Lattice
@@ -142,12 +142,11 @@ def test_a_sampler_may_hand_back_its_one_work_array(run, data):
         results["energy"][()] = 0.01 * buffer
         return buffer, results
 
-    methods = [
-        CustomSampler(name, script["start"], advance)
-        for name, advance in (("a", script["in_place"]), ("b", script["Buffered"]()))
-    ]
-    done = run(lattice=4, tau=0.1, kappa=0.1, mu=0, samples=4800, methods=["exact", *methods], tolerance=0.15)
-    assert list(done.verdicts.verdict) == ["agrees", "agrees"]
+    mine = CustomSampler("b", script["start"], script["Buffered"]())
+    done = run(lattice=4, tau=0.1, kappa=0.1, mu=0, samples=4800, methods=["exact", mine], tolerance=0.15)
+    assert list(done.verdicts.verdict) == ["agrees"]
+    assert "pass" in set(done.diagnostics.result) and "fail" not in set(done.diagnostics.result)
+    assert analyse(done.folder, report=False).results.equals(done.results)
     other = run(**A, samples=2400, methods=[CustomSampler("c", start, advance)])
     for chains in (done.series("b")["polyakov"], other.series("c")["energy"]):
         assert abs(np.corrcoef(chains[:2])[0, 1]) < 0.4

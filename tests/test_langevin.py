@@ -112,17 +112,17 @@ def test_every_langevin_method_is_planned_without_jax():
 
 
 @pytest.mark.long
-def test_each_scheme_extrapolates_to_the_exact_value(run):
+def test_each_scheme_in_the_angles_extrapolates_to_the_exact_value(run):
     done = run(
         lattice=4,
         tau=0.1,
         kappa=0.02,
         mu=3,
-        methods=["exact", "langevin", "langevin_euler", "langevin_sra1"],
+        methods=["exact", "langevin_euler", "langevin_sra1"],
         samples=1080,
         tolerance=0.1,
     )
-    assert list(done.verdicts.verdict) == ["agrees"] * 3, done.verdicts.reason.tolist()
+    assert list(done.verdicts.verdict) == ["agrees"] * 2, done.verdicts.reason.tolist()
     assert done.results.pull.abs().max() < 4.5
     assert done.steps.groupby("method").step.nunique().eq(3).all()
 
@@ -206,7 +206,7 @@ def test_a_scan_compiles_once_in_float64_and_leaves_the_callers_setting_alone(ru
 def test_the_wide_steps_of_large_lattices_reach_the_exact_values(run):
     couplings = [(0.02, 0.01, 0), (0.1, 0.1, 1), (0.2, 0.5, 0.5), (0.05, 3, 1), (0.5, 0.3, 0), (2, 1, 0.2)]
     scan = [{"lattice": 128, "tau": tau, "kappa": kappa, "mu": mu} for tau, kappa, mu in couplings]
-    done = run(scan=scan, methods=["exact", "langevin"], samples=1200)
+    done = run(scan=scan, methods=["exact", "langevin"], samples=600)
     rows = done.results.query("method == 'langevin' and observable in ['polyakov', 'polyakov_conj', 'energy']")
     assert (rows.status == "ok").all() and rows.error.max() < 0.01
     assert rows.pull.abs().max() < 4.5

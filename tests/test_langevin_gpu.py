@@ -15,7 +15,7 @@ from comparison.analysis.history import History
 from comparison.analysis.langevin import analyse_langevin
 from comparison.methods import Options
 from comparison.methods.cure import Reweighted
-from comparison.methods.langevin import SRA1, Euler, Langevin
+from comparison.methods.langevin import Euler, Langevin
 from comparison.methods.remedies import Stabilised
 from langevin import schemes
 from langevin.action import Action
@@ -41,7 +41,6 @@ SITE = {"lattice": 1, "tau": 0, "kappa": 0.1, "mu": 1}
         ("langevin", RING, 0.003),
         ("langevin", {"model": "xy", "lattice": 4, "tau": 0.3, "kappa": 3, "mu": 0.5}, 0.001),
         ("langevin_euler", SITE, 0.01),
-        ("langevin_sra1", SITE, 0.01),
         # V times the field is 5, so there are two batches: one at κ = 0 and one at the point.
         ("langevin_reweighted", RING | {"kappa": 0.6, "mu": 0.3}, 0.005),
     ],
@@ -145,11 +144,9 @@ def test_the_more_walkers_the_smaller_the_share_that_may_run_away(walkers, is_fl
 @pytest.mark.parametrize(
     "method, point, is_adaptive",
     [
-        (Langevin, Point("64^3", 0.1, 0.02, 1), False),
+        (Reweighted, Point("64^3", 0.1, 1e-7, 1), False),
         (Langevin, Point("8^3", 0.1, 0, 1, "xy"), True),
-        (Euler, Point(16, 0.1, 0.02, 1), True),
-        (SRA1, Point(1, 0, 0.1, 1, "su3_det2"), False),
-        (Reweighted, Point(4, 0.1, 0.02, 1), False),
+        (Euler, Point(16, 0.1, 0.02, 1, "su3_det2"), True),
         (Stabilised, Point(4, 0.1, 0.02, 1), True),
     ],
 )

@@ -123,8 +123,9 @@ def test_the_bias_is_of_second_order_and_the_identities_hold_in_the_limit():
 
 
 @pytest.mark.long
-def test_every_remedy_is_right_on_links_where_little_is_asked_of_it(run):
-    methods = ["langevin", "langevin_cooled", "langevin_stabilised", "langevin_kernel"]
+def test_the_remedies_are_right_on_links_where_little_is_asked_of_them(run):
+    """Both also cool the links."""
+    methods = ["langevin_stabilised", "langevin_kernel"]
     done = run(**SMALL, mu=0.3j, model="su2_gauge", methods=["exact", *methods], stabilisation=1, samples=1100)
     rows = done.results[done.results.observable.isin(["plaquette", "polyakov"])]
     for method in methods:

@@ -93,10 +93,11 @@ def test_a_phase_quenched_sweep_takes_at_most_40_launches_on_an_h100():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("model, lattice", [("su3", "5^3"), ("xy", "16")])
-def test_a_sweep_on_a_contour_takes_at_most_40_launches_on_an_h100(model, lattice):
+def test_a_sweep_on_a_contour_takes_at_most_40_launches_on_an_h100():
+    """A cube would take over a minute to compile, and in SU(3) two."""
+
     def build():
-        point = Point(lattice, 0.1, 0.1, 1, model)
+        point = Point(16, 0.1, 0.1, 1, "xy")
         Contour().configured(ON_GPU).simulation(point).build(coefficients=np.zeros(SHAPE))
         gradient_kernel(point, 4)
 

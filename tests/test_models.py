@@ -128,9 +128,9 @@ def test_the_worms_give_the_quarks_where_the_ratios_would_too(run, monkeypatch):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("model, kappa, mu", [("su3_det2", 0.1, 2), ("su3_det2", 0.1, 9), ("z3", 0.02, 1)])
-def test_couplings_that_share_a_simulation_are_right_in_every_model(run, model, kappa, mu):
-    done = run(model=model, lattice=4, tau=[0.15, 0.152], kappa=kappa, mu=mu, methods=["exact", "flux"], samples=600)
+@pytest.mark.parametrize("mu", [2, 9])
+def test_couplings_that_share_a_simulation_are_right_with_a_determinant(run, mu):
+    done = run(model="su3_det2", lattice=4, tau=[0.15, 0.152], kappa=0.1, mu=mu, methods=["exact", "flux"], samples=600)
     assert len(list(done.folder.glob("samples/flux*"))) == 1
     assert_right(done.results)
 
@@ -159,9 +159,8 @@ def test_the_contenders_are_right(run, model, methods):
     "method, fugacities",
     [
         ("langevin", [(0.3, 0.3), (0.3, 0.01), (4, 0.01), (1000, 0.01)]),
-        # These two have one drift, in the angles, so they share out the points.
-        ("langevin_euler", [(0.3, 0.01), (1000, 0.01)]),
-        ("langevin_sra1", [(0.3, 0.3), (4, 0.01)]),
+        # `langevin_sra1` has the same drift, in the angles.
+        ("langevin_euler", [(0.3, 0.3), (4, 0.01)]),
     ],
 )
 @pytest.mark.long

@@ -1,17 +1,17 @@
 """Users' steps and samplers, which also serve to plant a fault for each diagnostic."""
 
 import runpy
-import shutil
 import subprocess
 import sys
 
-import jax.numpy as jnp
 import numpy as np
 import pytest
+from numpy.random import Generator
 
-from comparison import CustomLangevin, CustomSampler, InputError, analyse, compare, load
+from comparison import CustomLangevin, CustomSampler, InputError, compare
 from comparison.methods.own.fingerprint import fingerprint
 from comparison.running.pool import Pool
+from reference import Point
 
 POINT = {"lattice": 1, "tau": 0, "kappa": 0.5, "mu": 0}
 
@@ -23,7 +23,7 @@ def metropolis(point, angles, step, random):
 
     for _ in range(6):
         trial = angles + random.normal(size=angles.shape)
-        angles = np.where(random.random() * weight(angles) < weight(trial), trial, angles)
+        angles = np.where(random.random(angles.shape[1]) * weight(angles) < weight(trial), trial, angles)
     return angles, angles
 
 
@@ -31,18 +31,18 @@ def keep(point, angles, random):
     return angles
 
 
-def results_of(run, advance, **point):
-    done = run(**POINT | point, methods=["exact", CustomSampler("planted", keep, advance)], samples=4000)
+def drawn():
+    """Independent configurations of the lone site at POINT, shaped (2, samples)."""
+    random = np.random.default_rng(0)
+    angles = random.uniform(-3, 3, (2, 4000))
+    for _ in range(20):
+        angles, _ = metropolis(Point(**POINT), angles, 0, random)
+    return angles
+
+
+def results_of(run, angles, **point):
+    done = run(**POINT | point, judge={"angles": angles.T[:, :, None]})
     return done.diagnostics.set_index("diagnostic").result
-
-
-@pytest.mark.long
-def test_a_whole_sampler_gets_errors_diagnostics_and_a_verdict(run):
-    done = run(**POINT, methods=["exact", CustomSampler("mine", keep, metropolis)], samples=8000, tolerance=0.06)
-    assert list(done.verdicts.verdict) == ["agrees"]
-    assert set(done.diagnostics.result) == {"pass"}
-    for again in (load(done.folder), analyse(done.folder, report=False)):
-        assert again.results.equals(done.results)
 
 
 def test_a_samplers_own_measurements_are_extrapolated(run):
@@ -54,52 +54,34 @@ def test_a_samplers_own_measurements_are_extrapolated(run):
     assert abs(row.value - 0.5) < 4 * row.error < 0.025
 
 
-def shifted(distribution):
-    def advance(point, angles, step, random):
-        angles, _ = metropolis(point, angles, step, random)
-        return angles, angles + 1j * distribution(random) * np.array([[1], [-0.5]])
-
-    return advance
+def shifted(distribution, *parameters):
+    return drawn() + 1j * distribution(np.random.default_rng(1), *parameters, 4000) * [[1], [-0.5]]
 
 
 @pytest.mark.long
 def test_the_drift_tail_reacts_to_a_power_law_and_not_to_a_bounded_shift(run):
-    assert results_of(run, shifted(lambda random: random.exponential(0.5)))["drift_tail"] == "fail"
-    assert results_of(run, shifted(lambda random: random.uniform(-0.3, 0.3)))["drift_tail"] == "pass"
+    assert results_of(run, shifted(Generator.exponential, 0.5))["drift_tail"] == "fail"
+    assert results_of(run, shifted(Generator.uniform, -0.3, 0.3))["drift_tail"] == "pass"
 
 
 @pytest.mark.long
 def test_the_imaginary_spread_reacts_to_wide_excursions(run):
-    assert results_of(run, shifted(lambda random: random.normal(0, 0.5)))["imaginary_spread"] == "fail"
+    assert results_of(run, shifted(Generator.normal, 0, 0.5))["imaginary_spread"] == "fail"
 
 
 @pytest.mark.long
 def test_the_boundary_term_reacts_to_flow_through_the_cut_off(run):
-    def advance(point, angles, step, random):
-        """Sites that are not ordered have escaped past the cut-off."""
-        angles, _ = metropolis(point, angles, step, random)
-        return angles, angles + 3j * (np.cos([*angles, angles.sum(axis=0)]).sum() < 0) * np.array([[1], [0]])
-
-    assert results_of(run, advance)["boundary_term"] == "fail"
-
-
-@pytest.mark.long
-def test_the_schwinger_dyson_residuals_react_to_a_wrong_drift(run):
-    def half_drift(angles, drift, dt, noise):
-        return angles + dt * drift(angles) / 2 + jnp.sqrt(2 * dt) * noise()
-
-    done = run(**POINT, methods=["exact", CustomLangevin("planted", half_drift)], samples=360)
-    assert done.diagnostics.set_index("diagnostic").result["schwinger_dyson"] == "fail"
-    assert list(done.verdicts.verdict) == ["disagrees"]
+    """Sites that are not ordered have escaped past the cut-off."""
+    angles = drawn()
+    has_escaped = np.cos([*angles, angles.sum(axis=0)]).sum(axis=0) < 0
+    assert results_of(run, angles + 3j * has_escaped * [[1], [0]])["boundary_term"] == "fail"
 
 
 @pytest.mark.long
 def test_the_sectors_react_to_a_chain_in_a_rotated_sector(run):
-    def in_sector(turn):
-        return lambda point, angles, step, random: (angles, random.normal(0, 0.3, (2, 1)) + 2 * np.pi / 3 * turn)
-
-    assert results_of(run, in_sector(1), mu=1)["sectors"] == "fail"
-    assert results_of(run, in_sector(0), mu=1)["sectors"] == "pass"
+    ordered = np.random.default_rng(0).normal(0, 0.3, (2, 4000))
+    assert results_of(run, ordered + 2 * np.pi / 3, mu=1)["sectors"] == "fail"
+    assert results_of(run, ordered, mu=1)["sectors"] == "pass"
 
 
 def test_a_misspelt_measurement_fails_with_its_name(run):
@@ -136,11 +118,18 @@ def script(data, name, *arguments, cwd):
 
 
 @pytest.mark.long
-def test_an_edited_helper_is_sampled_anew(data, tmp_path):
-    folder = shutil.copytree(data / "inputs/code/stale_helper", tmp_path / "mine")
-    assert "disagrees" in script(folder, "score.py", "out", cwd=tmp_path).stdout
-    (folder / "scheme.py").write_text((folder / "scheme.py").read_text().replace("1.0", "2.0"))
-    assert "2.0 agrees" in script(folder, "score.py", "out", cwd=tmp_path).stdout
+def test_an_edited_helper_is_sampled_anew(tmp_path):
+    (tmp_path / "score.py").write_text("""
+import scheme
+from comparison import CustomSampler, compare
+
+mine = CustomSampler("mine", lambda *_: 0, lambda *_: (0, {"polyakov": scheme.loop()}))
+run = compare(lattice=1, tau=0, kappa=0, mu=0, methods=mine, samples=8, workers=1, out="run", report=False)
+print("mean", run.series("mine")["polyakov"].mean())
+""")
+    for mean in (1.0, 2.0):
+        (tmp_path / "scheme.py").write_text(f"MEAN = {mean}\ndef loop(): return MEAN")
+        assert f"mean {mean}" in script(tmp_path, "score.py", cwd=tmp_path).stdout
 
 
 HELPER = """

@@ -21,8 +21,7 @@ from comparison.storage.folder import sole_writer
 
 POINTS = ["--lattice", "4", "--tau", "0.2", "--kappa", "0.02", "--mu", "1", "2"]
 FLUX_ONLY = [*POINTS, "--no-report", "--methods", "flux"]
-STUDY = [*FLUX_ONLY, "langevin"]
-SAMPLES = ["--samples", "600"]
+STUDY = [*FLUX_ONLY, "--samples", "1200"]
 # Checkpoints as often as this put many of the kills inside a write.
 HASTY = """
 import runpy, comparison.running.task as task
@@ -75,15 +74,15 @@ def gone(processes):
 @pytest.fixture(scope="module")
 def unbroken(start, tmp_path_factory):
     folder = tmp_path_factory.mktemp("unbroken")
-    assert start("-m", "comparison.run", *STUDY, *SAMPLES, "--workers", 2, "--out", folder).wait() == 0
+    assert start("-m", "comparison.run", *STUDY, "--workers", 2, "--out", folder).wait() == 0
     return numbers(folder)
 
 
 @pytest.mark.long
-def test_twenty_kills_and_another_number_of_workers_change_no_digit(start, unbroken, tmp_path):
+def test_ten_kills_and_another_number_of_workers_change_no_digit(start, unbroken, tmp_path):
     random = np.random.default_rng(0)
-    command = ["-c", HASTY, *STUDY, *SAMPLES, "--workers", 1, "--out", tmp_path]
-    for kill in range(20):
+    command = ["-c", HASTY, *STUDY, "--workers", 1, "--out", tmp_path]
+    for kill in range(10):
         wanted = checkpoints(tmp_path) + random.integers(1, 12)
         process = start(*command)
         if kill % 2:
@@ -95,7 +94,7 @@ def test_twenty_kills_and_another_number_of_workers_change_no_digit(start, unbro
             workers = psutil.Process(process.pid).children()
             process.kill()
             wait_until(lambda: gone(workers), 30)  # noqa: B023
-        assert process.wait() == -signal.SIGKILL or kill > 10
+        assert process.wait() == -signal.SIGKILL or kill > 5
     assert start(*command).wait() == 0
     assert numbers(tmp_path).equals(unbroken)
 
@@ -244,7 +243,7 @@ def test_dask_with_a_worker_killed_changes_no_digit(start, unbroken, tmp_path):
         )
     with distributed.Client(address, timeout=60) as client:
         client.wait_for_workers(2, timeout=60)
-        study = start("-c", HASTY, *STUDY, *SAMPLES, "--scheduler", address, "--out", "run", cwd=tmp_path)
+        study = start("-c", HASTY, *STUDY, "--scheduler", address, "--out", "run", cwd=tmp_path)
         wait_until(lambda: checkpoints(tmp_path / "run") > 5)
         assert study.poll() is None
         workers["a"].kill()

@@ -177,16 +177,18 @@ def test_a_fault_at_any_strength_reaches_the_limit():
 
 
 @pytest.mark.long
-def test_each_remedy_is_exact_at_zero_mu_and_on_a_lone_site(run):
-    scan = [{"lattice": 4, "tau": 0.1, "kappa": 0.2, "mu": 0}, SINGLE | {"mu": 0.3}]
-    # Stabilisation shares its samples among three strengths.
-    scan += [point | {"methods": "langevin_stabilised", "samples": 2160} for point in scan]
-    done = run(scan=scan, methods=["exact", *REMEDIES], samples=1080)
-    # Without cooling, any μ but 0 takes the matrices far from SU(3), where Langevin converges wrongly.
-    is_safe = "method != 'langevin_matrix' or mu == 0"
-    verdicts = done.verdicts.query(is_safe)
-    assert list(verdicts.verdict) == ["agrees"] * 7, verdicts.reason.tolist()
-    assert done.results.query(is_safe).pull.abs().max() < 4.5
+def test_matrices_are_exact_at_zero_mu_and_the_remedies_at_a_small_one(run):
+    """Cooling alone is tested below. Without it, any μ but 0 takes the matrices far from SU(3)."""
+    ring = {"lattice": 4, "tau": 0.1, "kappa": 0.2}
+    scan = [
+        ring | {"mu": 0, "methods": ["exact", "langevin_matrix"]},
+        # Stabilisation shares its samples among three strengths.
+        ring | {"mu": 0.3, "methods": ["exact", "langevin_stabilised"], "samples": 2160},
+        SINGLE | {"mu": 0.3, "methods": ["exact", "langevin_kernel"]},
+    ]
+    done = run(scan=scan, samples=1080)
+    assert list(done.verdicts.verdict) == ["agrees"] * 3, done.verdicts.reason.tolist()
+    assert done.results.pull.abs().max() < 4.5
     assert done.results.query("observable == 'polyakov'").error.max() < 0.01
 
 

@@ -1,7 +1,6 @@
 """ln(Z/Z_pq) and the pressure: by quadrature, from the average phase, and by integration."""
 
 import math
-import shutil
 
 import numpy as np
 import pandas as pd
@@ -113,7 +112,7 @@ def test_a_path_whose_runs_all_fail_has_their_status():
 def test_the_integrals_match_exact_values_where_the_phase_is_out_of_sight(run):
     with always_integrating():
         scan = {"model": EVERY_MODEL["two_masses"], "lattice": 200, "tau": 0.1, "kappa": 0.1, "mu": [0.8, 1.7]}
-        done = run(**scan, methods="series", severity=True, samples=800)
+        done = run(**scan, methods="series", severity=True, samples=320)
     rows = with_misses(done.severity)
     assert set(rows.status) == {"ok"} and rows.log_phase.min() < -5
     assert rows[["log_phase_miss", "pressure_miss"]].abs().max(axis=None) < 4.5
@@ -121,22 +120,17 @@ def test_the_integrals_match_exact_values_where_the_phase_is_out_of_sight(run):
 
 
 @pytest.mark.long
-def test_the_integral_agrees_with_the_measured_phase_and_the_run_opens_again(run, tmp_path):
-    scan = {"lattice": "4^3", "tau": 0.1, "kappa": 0.05, "mu": [0, 1, 2], "samples": 800, "severity": True}
-    direct = run(**scan, methods="reweighting")
-    with always_integrating():
-        # Both routes need the same runs for the phase-quenched pressure, so those are not made again.
-        integrated = run(**scan, methods="series", out=shutil.copytree(direct.folder, tmp_path / "copy")).severity
-    phases = direct.results.drop_duplicates("mu").reset_index()
-    for rows in (direct.severity, integrated):
-        assert set(rows.status) == {"ok"} and rows.log_phase_error.max() < 0.15 and rows.log_phase[0] == 0
-        error = np.hypot(rows.log_phase_error, phases.average_phase_error / phases.average_phase)
-        assert ((rows.log_phase - np.log(phases.average_phase)).abs() <= 4.5 * error).all()
-    error = np.hypot(direct.severity.pressure_error, integrated.pressure_error)
-    assert ((direct.severity.pressure - integrated.pressure).abs() < 4.5 * error).all()
-    assert set(direct.results.method) == {"reweighting"}
-    for again in (load(direct.folder), analyse(direct.folder, report=False)):
-        assert again.severity.equals(direct.severity)
+def test_a_phase_that_a_run_resolves_gives_the_exact_values_and_the_run_opens_again(run, monkeypatch):
+    monkeypatch.setattr(exact, "is_cheap", lambda point: False)
+    done = run(lattice=5, tau=0.1, kappa=0.1, mu=[0, 1], methods="reweighting", severity=True, samples=200)
+    rows = with_misses(done.severity)
+    assert set(rows.status) == {"ok"} and rows.log_phase[0] == 0
+    assert rows[["log_phase_miss", "pressure_miss"]].abs().max(axis=None) < 4.5
+    assert 0 < rows.log_phase_error[1] < 0.003 and rows.pressure_error.max() < 0.001
+    assert rows.log_phase[1] == pytest.approx(np.log(done.results.query("mu == 1").average_phase.iloc[0]), abs=0.003)
+    assert set(done.results.method) == {"reweighting"}
+    for again in (load(done.folder), analyse(done.folder, report=False)):
+        assert again.severity.equals(done.severity)
 
 
 def test_noise_in_the_pressures_never_gives_an_average_phase_above_one():

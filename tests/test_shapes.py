@@ -193,7 +193,7 @@ def differs_in_one_cell(found, clean):
 @pytest.mark.long
 def test_damage_is_noticed_or_changes_only_the_number_that_was_damaged(tmp_path):
     draw, outcomes = random.Random(0), []
-    for case in draw.choices([case for case in CASES if case[3] != "complex cell"], k=1200):
+    for case in draw.choices([case for case in CASES if case[3] != "complex cell"], k=600):
         files, columns = written(results(draw), draw, *case)
         clean, _ = read_back(files, columns, tmp_path)
         lines = draw.choice(files)

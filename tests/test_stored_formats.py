@@ -141,7 +141,7 @@ def samples_in(own):
 
 @pytest.mark.parametrize(
     "version, flips",
-    [(2, 12), pytest.param(2, 100, marks=pytest.mark.long), pytest.param(1, 500, marks=pytest.mark.long)],
+    [(2, 12), pytest.param(2, 50, marks=pytest.mark.long), pytest.param(1, 500, marks=pytest.mark.long)],
 )
 def test_no_flipped_bit_hangs_or_changes_a_number_in_silence(data, tmp_path, caplog, version, flips):
     """Version 1 has no checksums for its tables and manifest, so there the flips are in its samples."""

@@ -113,8 +113,9 @@ def test_the_executor_of_a_dask_client_runs_closures(tmp_path):
 )
 def test_the_kernel_cache_works_however_jax_is_set(tmp_path, settings, runs):
     environment = os.environ | settings | {"POLYAKOV_CACHE": str(tmp_path / "kernels")}
+    site = ["--lattice", "1", "--tau", "0", "--kappa", "0.02", "--mu", "1"]
     for number, flags in enumerate(runs):
-        arguments = [*COMMAND, *QUICK[:-2], "flux", "--no-report", *flags, "--out", str(number)]
+        arguments = [*COMMAND, *site, "--methods", "flux", "--no-report", *flags, "--out", str(number)]
         done = subprocess.run(arguments, cwd=tmp_path, env=environment, capture_output=True, text=True)
         assert done.returncode == 0 and "cache" not in done.stderr, done.stdout + done.stderr
     assert list(tmp_path.glob("kernels/*-cache"))

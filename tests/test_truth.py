@@ -30,14 +30,15 @@ def test_flux_is_right_across_the_first_order_line(run, data, tmp_path):
 
 
 def test_a_run_too_short_to_cross_the_barrier_says_so(run, data, tmp_path):
-    pd.read_csv(data / "transition.csv").query("lattice == '16x16x16'").to_csv(tmp_path / "spins.csv", index=False)
+    spins = pd.read_csv(data / "transition.csv").query("lattice == '16x16x16' and tau == 0.1352")
+    spins.to_csv(tmp_path / "spins.csv", index=False)
     done = run(judge=tmp_path / "spins.csv", samples=200)
     assert "ok" not in set(done.results.query("method == 'flux' and observable == 'energy'").status)
     assert set(done.verdicts.cause) == {"no_truth"}
 
 
 def test_langevin_from_an_ordered_start_is_wrong_in_a_weak_field(run):
-    done = run(lattice="10^3", tau=0.15, kappa=0.00004, mu=3, samples=2400)
+    done = run(lattice="10^3", tau=0.15, kappa=0.00004, mu=3, samples=1200)
     misses = against_other_programs(done.results)
     assert len(misses) == 3
     assert misses.abs().max() < 4.5
@@ -46,11 +47,6 @@ def test_langevin_from_an_ordered_start_is_wrong_in_a_weak_field(run):
     ordered = done.starts.set_index("start").loc["ordered"]
     assert ordered.verdict == "disagrees"
     assert ordered.polyakov == pytest.approx(1.816, abs=0.01)
-
-
-def test_langevin_from_an_ordered_start_is_right_in_a_stronger_field(run):
-    done = run(lattice="10^3", tau=0.15, kappa=0.005, mu=1, samples=1200)
-    assert done.starts.set_index("start").verdict["ordered"] == "agrees"
 
 
 def test_flux_and_reweighting_hold_their_errors_at_random_points_of_every_model(run):

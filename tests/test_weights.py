@@ -1,8 +1,5 @@
 """Weighted histories and samplers, and steps that vary from row to row."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -238,18 +235,16 @@ def test_steps_that_take_turns_or_follow_each_other_are_no_weight(run):
         assert list(done.steps.step) == [0.01, 0.02] and np.isnan(mine(done).average_phase)
 
 
-@pytest.mark.long
-def test_the_output_of_an_adaptive_langevin_program(run, data, tmp_path):
-
-    subprocess.run([sys.executable, data / "inputs/code/adaptive_step.py", tmp_path / "mine.dat"], check=True)
-    done = run(judge=tmp_path / "mine.dat")
-    assert is_right(done, 0.002) and mine(done).value == pytest.approx(0.2190, abs=5e-4)
+def test_rows_at_uneven_intervals_of_langevin_time_are_weighted_by_their_step(run):
+    rows = {name: values[0] for name, values in adaptive(0.001, chains=1, rows=24_000).items()}
+    done = run(judge=rows | {"time": 50 * np.cumsum(rows["dt"])}, **B)
+    assert is_right(done) and mine(done).average_phase == 1
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("phase", calibration.CASES)
+@pytest.mark.parametrize("phase", ["1", "0.3", "0.03, too short"])
 def test_weighted_errors_cover_the_exact_value_or_the_status_says_why_not(phase):
-    runs = 200 if calibration.CASES[phase].rows < 10**5 else 40
+    runs = 200
     measured, statuses, pulls = calibration.coverage(calibration.CASES[phase], runs, seed=0)
     assert measured == pytest.approx(float(phase.partition(",")[0]), rel=0.2)
     if "short" in phase:

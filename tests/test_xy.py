@@ -72,10 +72,10 @@ def test_langevin_misses_the_silver_blaze_and_is_right_in_the_ordered_phase(run)
 
 
 @pytest.mark.long
-def test_every_scheme_in_the_angles_is_right_in_a_strong_field(run):
-    methods = ["exact", "langevin", "langevin_euler", "langevin_sra1"]
+def test_schemes_in_the_angles_are_right_in_a_strong_field(run):
+    methods = ["exact", "langevin", "langevin_sra1"]
     done = run(model="xy", lattice=4, tau=0.3, kappa=3, mu=0.5, methods=methods, samples=800)
-    assert list(done.verdicts.verdict) == ["agrees"] * 3, done.verdicts.reason.tolist()
+    assert list(done.verdicts.verdict) == ["agrees"] * 2, done.verdicts.reason.tolist()
     assert done.verdicts.bound.max() < 0.03
     assert "fail" not in set(done.diagnostics.query("diagnostic in ('temperature', 'schwinger_dyson')").result)
 
