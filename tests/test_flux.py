@@ -124,6 +124,7 @@ def test_results_are_the_same_without_the_native_loop(monkeypatch, recompiled):
         ("su3", Stage.SETTLED),
         pytest.param("xy", Stage.SETTLED, marks=pytest.mark.long),
         pytest.param("su3_det2", Stage.BRACKETING, marks=pytest.mark.long),
+        pytest.param("su3_heavy", Stage.SETTLED, marks=pytest.mark.long),
     ],
 )
 def test_no_move_copies_the_lattice(model, stage):

@@ -18,7 +18,7 @@ ends and a part where the field absorbs each alone, and hops take very long to t
 from __future__ import annotations
 
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -105,7 +105,7 @@ def open_or_close(system: System, worm: PairWorm) -> PairWorm:
 
     # 2. Accept or reject.
     walk, to_accept, to_count = walk.draw()
-    is_open, exit_weight, *indices = _is_open_after(system, worm, head, tail, apart, to_accept)
+    is_open, exit_weight, legs, *indices = _is_open_after(system, worm, head, tail, apart, to_accept)
     for end in head, tail:
         walk = walk.with_factors(end.site, (jnp.int32(is_open) - was_open) * system.factor(end.kind))
 
@@ -116,7 +116,7 @@ def open_or_close(system: System, worm: PairWorm) -> PairWorm:
         quarks += _quarks_at_ends(system, head, tail, apart, *indices) * time
     tally = Tally(
         time=add(tally.time, (head.kind + tail.kind) * system.lattice.volume + apart, time),
-        link_time=tally.link_time + _on_link(system, walk, head, tail, apart)[:, None] * time,
+        link_time=tally.link_time + _on_link(system, head, tail, apart, walk.total, legs)[:, None] * time,
         quarks=quarks,
         # Steps measure the work. This test counts as one, and an open worm's swap and conjugation as another.
         steps=tally.steps + choose(is_open, 2, 1),
@@ -140,8 +140,8 @@ def _proposed_ends(
 @computed_once
 def _is_open_after(
     system: System, worm: PairWorm, head: Head, tail: Tail, apart: Array, word: Array
-) -> tuple[Array, Array, Array, Array]:
-    """The Metropolis test. It also gives the weight of the head's exits, and the new indices at the head and the tail.
+) -> tuple[Any, ...]:
+    """The Metropolis test, the weight of the head's exits, the tail's legs, and the new indices at head and tail.
 
     With W and W' the weights of a site without and with its end, the open state has the odds
 
@@ -165,7 +165,9 @@ def _is_open_after(
     closed = proposal * system.weight(bare_head) * system.weight(bare_tail)
 
     is_open = jnp.where(worm.is_open, uniform(word) * opened >= closed, uniform(word) * closed < opened)
-    return is_open, exit_weight, bare_head + is_open * on_head, bare_tail + is_open * on_tail
+    # Only linear links need the legs. If any later step read them, XLA would copy the whole lattice for it.
+    legs = read_several(worm.walk.legs, system.link(tail.site, 0), system.directions) if system.has_linear_links else ()
+    return is_open, exit_weight, legs, bare_head + is_open * on_head, bare_tail + is_open * on_tail
 
 
 def swap_and_conjugate(system: System, worm: PairWorm) -> PairWorm:
@@ -248,20 +250,20 @@ def _displacement(system: System, head: Head, tail: Tail) -> Array:
     return apart
 
 
-def _on_link(system: System, walk: Walk, head: Head, tail: Tail, apart: Array) -> Array:
+def _on_link(system: System, head: Head, tail: Tail, apart: Array, total: Array, legs: Array) -> Array:
     """Three sums over the links whose term L L* the two ends make: τ±ν/τ, N times that, and its derivative by μ."""
     # The first entries of `neighbours` are those of site 0, and so the displacements by one link.
     joins = (system.neighbours[: system.directions] == apart) & (head.kind != tail.kind)
     if system.has_linear_links:
         # The term takes the place of the link's 1, so the link must be empty.
-        joins &= read_several(walk.legs, system.link(tail.site, 0), system.directions) == 0
+        joins &= legs == 0
     # A tail L* sees each link from its other end, which swaps +ν and -ν.
     factors, charges = (
         jnp.where(tail.kind == 0, table, table.reshape(-1, 2)[:, ::-1].ravel())
         for table in (system.link_factors, system.link_charges)
     )
     terms = jnp.where(joins, factors, 0)
-    return jnp.stack([terms.sum(), walk.total * terms.sum(), (terms * charges).sum()])
+    return jnp.stack([terms.sum(), total * terms.sum(), (terms * charges).sum()])
 
 
 @computed_once
