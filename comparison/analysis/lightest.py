@@ -147,7 +147,7 @@ def _heavier_states(point: Point, by_first: list[FittedMass], first: int) -> flo
         # No earlier fit shows them. They enter by higher orders of the hop exp(-m), and in a continuous group by a
         # site's higher characters, which a link couples to the loops at the order τ.
         return max(np.exp(-mass.real), max(map(abs, point.link_couplings)) if point.model.group.continuous else 0)
-    if _has_only_two_states(point):
+    if first == 1 and _has_only_two_states(point):
         return 0
     # What they add falls by about exp(-m) a step, so the last change bounds the sum of all later ones.
     return abs(mass - by_first[first - 1].mass) * max(1, 1 / np.expm1(mass.real))

@@ -21,8 +21,9 @@ from comparison.analysis.statistics.gamma import Estimate
 from reference import Point
 from reference.observables import Key, is_forbidden
 
-# Symmetries can tie correlators together exactly. Each gets this share of the largest error as noise of its own.
-LEAST_NOISE = 1e-4
+# Symmetries can tie correlators together exactly, so each gets at least this share of its error as noise of its own.
+# One that is constant, to within the share ROUNDING of its value, gets this share of the largest error.
+LEAST_NOISE, ROUNDING = 1e-4, 1e-10
 # The mass is followed in so many directions of the parameters, out to each of these numbers of errors.
 DIRECTIONS, RADII = 200, np.arange(1, 6)
 
@@ -88,33 +89,38 @@ def fitted(span: Range, estimates: Sequence[Estimate], bins: np.ndarray) -> tupl
     from scipy.optimize import least_squares
 
     values = np.array([result.value for result in estimates])
-    whitening = np.linalg.inv(np.linalg.cholesky(_covariance(estimates, bins)))
+    errors, correlations = _errors_and_correlations(estimates, bins)
+    whitening = np.linalg.inv(np.linalg.cholesky(correlations)) / errors
+    # Correlators may differ by many powers of ten, so the fit moves the parameters in units of their errors.
+    guess, units = span.first_guess(values), span.first_guess(errors)
     fit = least_squares(
-        lambda parameters: whitening @ (span.correlators(parameters) - values),
-        span.first_guess(values),
-        x_scale=max(result.error for result in estimates),
+        lambda move: whitening @ (span.correlators(guess + units * (move - 1)) - values),
+        np.ones(len(guess)),
+        diff_step=1e-3,
         max_nfev=20,
     )
+    best = guess + units * (fit.x - 1)
     # A poor fit widens the errors, and so does the noise of a covariance that was measured on few bins.
     spare = len(values) - len(fit.x)
     widening = math.sqrt(max(1, 2 * fit.cost / max(1, spare))) * (1 + spare / len(bins))
     # Each row is a step of one error, in a direction that is independent of the others.
     _, strengths, axes = np.linalg.svd(fit.jac, full_matrices=False)
-    steps = widening * axes / strengths[:, None]
+    steps = widening * units * axes / strengths[:, None]
     directions = np.random.default_rng(0).normal(size=(DIRECTIONS, len(steps)))
     moves = directions / np.linalg.norm(directions, axis=1, keepdims=True) @ steps
     # The mass is not linear in the parameters where the two meet, or where the heavier is lost in the noise. So the
     # error must be such that no move by r errors changes the mass by more than r of its own.
-    mass = span.lightest(fit.x)
-    changes = abs(span.lightest(fit.x + RADII[:, None, None] * moves) - mass) / RADII[:, None]
+    mass = span.lightest(best)
+    changes = abs(span.lightest(best + RADII[:, None, None] * moves) - mass) / RADII[:, None]
     if_linear = math.sqrt(len(steps) * np.mean(changes[0] ** 2))
     return complex(mass), max(if_linear, changes.max())
 
 
-def _covariance(estimates: Sequence[Estimate], bins: np.ndarray) -> np.ndarray:
+def _errors_and_correlations(estimates: Sequence[Estimate], bins: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The bins give the correlations. What an error allows for beyond its measured part is taken as independent."""
-    errors, measured = np.array([(result.error, result.measured or result.error) for result in estimates]).T
+    values, errors, measured = np.array([(each.value, each.error, each.measured or each.error) for each in estimates]).T
+    errors = np.where(errors > ROUNDING * abs(values), errors, LEAST_NOISE * errors.max())
     fluctuations = bins - bins.mean(axis=0)
-    scaled = fluctuations * measured / np.maximum(np.linalg.norm(fluctuations, axis=0), 1e-300)
-    independent = np.maximum(errors**2 - (scaled**2).sum(axis=0), (LEAST_NOISE * errors.max()) ** 2)
-    return scaled.T @ scaled + np.diag(independent)
+    scaled = fluctuations * (measured / errors) / np.maximum(np.linalg.norm(fluctuations, axis=0), 1e-300)
+    independent = np.maximum(1 - (scaled**2).sum(axis=0), LEAST_NOISE**2)
+    return errors, scaled.T @ scaled + np.diag(independent)
