@@ -1,4 +1,4 @@
-"""The density of a linear model in a weak field, from the baryons that the pair worm builds.
+"""The density of linear quarks in a weak field, from the baryons that the pair worm builds.
 
 Let M count the quarks and antiquarks, and Q their charge. The density ⟨Q⟩/V is a small difference of the two loops,
 since all that is neutral cancels in it. What is left rests on a rare baryon of b quarks, where b = 3 is the order of

@@ -25,13 +25,13 @@ from reference.observables import CORRELATORS, SLABS
 def ratio_moments(system: System, walk: Walk) -> dict[str, Array]:
     """The moments on the configuration of this `walk`, as means over the sites of the `system`'s table `site_terms`.
 
-    For a linear model, `density` is only a small correction, which `flux.baryons` calls the rest. `flux.measurement`
+    For linear quarks, `density` is only a small correction, which `flux.baryons` calls the rest. `flux.measurement`
     adds the pair worm's part to it, and usually `flux.recording` takes the density from the loops in its place.
     """
     terms, volume = system.site_terms, system.lattice.volume
     sums = lax.fori_loop(0, volume, lambda x, sums: sums + read(terms, read(walk.sites, x)), jnp.zeros(terms.shape[1]))
-    # The columns are a site's L, L* and part of -S, its contact terms for (Σ L)² and S², and its charge. Only a linear
-    # model has two more. `flux.site_tables.SiteTables` makes them.
+    # The columns are a site's L, L* and part of -S, its contact terms for (Σ L)² and S², and its charge. Only linear
+    # quarks have two more. `flux.site_tables.SiteTables` makes them.
     p, q, minus_action, p_contact, action_contact, density, *of_baryons = sums / volume
     if of_baryons:
         count, contact = of_baryons
@@ -84,7 +84,7 @@ def ratio_correlators(lattice: Lattice, ratios: Ratios, snapshots: Array, weight
 
 
 def worm_moments(fugacities: Array, loops: Array, link_loops: Array, pairs: Array, links: Array) -> dict[str, Array]:
-    """The moments of a linear model, from the worms. Each argument but the first has the targets as its last axis.
+    """The moments with linear quarks, from the worms. Each argument but the first has the targets as its last axis.
 
     With M = hΣL + h̄ΣL* and B = Σ τ±ν L L* over the links, -S = B + M, and S² = B² + 2BM + M². The field worm measures
     M, and the pair worm B and M². The other two products would need more ends than a worm has. But τ ∂/∂τ brings down

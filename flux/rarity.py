@@ -17,7 +17,7 @@ worm's statistical error. They also give the energy if they give both loops, and
 
 The worms give the density in three cases:
 
-1. In a dilute linear model, nine tenths of its terms in ⟨L⟩ and ⟨L*⟩ cancel. See `flux.baryons`.
+1. With dilute linear quarks, nine tenths of its terms in ⟨L⟩ and ⟨L*⟩ cancel. See `flux.baryons`.
 2. Only the links carry μ, and lines that wind round t are too rare for the ratios to count.
 3. The links carry no μ, and the worms give a loop. See `flux.quarks`.
 
@@ -56,6 +56,8 @@ PAIRS_NOISIER = 5
 FEW_BARYONS = 0.05
 # A change that takes this many tries still comes hundreds of times in the shortest run.
 MOST_TRIES = 1000
+# A pair worm stays open for a time that grows as the square of a loop's mean. At this mean, a round takes a second.
+LARGEST_LOOP = 2500
 # With a smaller loop than this, as in cold matter, the states that carry the ratios are too light for the tables.
 FAINTEST = 1e-70
 
@@ -268,6 +270,12 @@ def freezes(point: Point) -> bool:
     is_full = weaker > MOST_TRIES ** (1 / np.array(point.lattice.extents))
     # A reversed unit leaves two charges on each of its sites, for the field to absorb.
     return is_full.any() and one_site_loops(point).prod() ** 2 < 1 / MOST_TRIES
+
+
+def has_endless_worms(point: Point) -> bool:
+    """Whether a loop's mean at this `point` is past LARGEST_LOOP. In U(1) a determinant lets it grow as h does."""
+    model = point.model
+    return not model.group.has_baryons and model.has_zeros and not max(one_site_loops(point)) <= LARGEST_LOOP
 
 
 def _has_forbidden_sites(model: Model) -> bool:

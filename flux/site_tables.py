@@ -40,7 +40,7 @@ class SiteTables(NamedTuple):
         ratios: The estimates of the loops and their products.
         quarks: The numbers of quarks, or None if the model is linear, since the loops then give them.
         site_terms: Six columns with what a site adds to Σ L, Σ L*, -S, (Σ L)², S² and the charge. Those for the two
-            squares are contact terms, to be added to the square of the plain sum. A linear model has two more
+            squares are contact terms, to be added to the square of the plain sum. Linear quarks have two more
             columns, the count and the contact term of `flux.baryons.site_terms`.
     """
 

@@ -37,6 +37,7 @@ FINEST_LEVEL = 600
 CHEAP_WORK = 4e10
 PRESSURE, QUENCHED_PRESSURE = Key("pressure"), Key("quenched_pressure")
 MASS = Key("mass")
+MOST_GRIDS_FOR_A_MASS = 6
 # Two masses, or two phases, that differ by less than this are taken to be equal.
 TIE = 1e-9
 
@@ -93,8 +94,10 @@ def lightest_mass(point: Point) -> Solution:
     """
     if point.lattice.of_loops.dimension != 1 or point.uncoupled:
         return Solution({}, {}, converged=True)
-    # Where two eigenvalues meet, rounding moves them by its square root. So it is always measured.
-    solution = _refined(point, _mass_on_grid, _levels(point, rounding.radius(point)), measures_rounding=True)
+    # Where two eigenvalues meet, rounding moves them by its square root. So it is always measured, and only a few grids
+    # are tried, since finer ones would go on differing by that much.
+    levels = _levels(point, rounding.radius(point))[:MOST_GRIDS_FOR_A_MASS]
+    solution = _refined(point, _mass_on_grid, levels, measures_rounding=True)
     if not point.is_complex and solution.values[MASS.imag] < solution.errors[MASS.imag]:
         solution.values[MASS.imag] = 0.0
     return solution

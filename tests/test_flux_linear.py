@@ -142,3 +142,10 @@ def test_the_errors_cover_the_loops_far_below_the_onset(run, h):
     for name, power in ("polyakov_conj", 1), ("polyakov", 2):
         row = results.results.set_index("observable").loc[name]
         assert row.status != "ok" or abs(row.value - resolved[Key(name)] * (h / 1e-4) ** power) < 4.5 * row.error
+
+
+@pytest.mark.parametrize("links", ["exponential", "linear"])
+def test_a_huge_loop_in_u1_is_refused_and_does_not_hang(links):
+    model = Model("electrons", "u1", [{"determinant": 2}], links=links)
+    mild, huge, largest = (built_in("flux").refusal(Point(6, 0.02, 1e-200, mu, model)) for mu in (465, -470, 500))
+    assert mild is None and "would not close" in huge and "would not close" in largest

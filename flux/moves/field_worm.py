@@ -32,7 +32,7 @@ class Tally(NamedTuple):
         time: A histogram of the time spent open. The field worm's is by the head's kind.
         link_time: The same, with each state counted N times.
         quarks: The tables of `flux.quarks`, summed over the open states, each divided by its extra weight c. It stays
-            zero for a linear model.
+            zero for linear quarks.
         steps: The hops. The pair worm also counts its tries to open, to close, or to swap its ends.
         closed: The closed states that count towards the end of a batch.
     """

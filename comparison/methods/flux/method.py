@@ -21,7 +21,7 @@ from comparison.methods.flux import phases, transition, weighted
 from comparison.methods.flux.checks import checked_estimates
 from comparison.methods.simulation import Settings
 from flux.configuration import Configuration, can_draw
-from flux.rarity import freezes
+from flux.rarity import freezes, has_endless_worms
 from flux.schedule import TUNING_ROUNDS, steps_for
 from flux.stages import Stage
 from reference import Point
@@ -66,6 +66,10 @@ class Flux(Algorithm):
             reason = "the two directions of t differ by too large a factor; lower mu and raise tau"
         elif freezes(point):
             reason = "its worms cannot turn round the flux on full linear links in U(1); lower tau to 1, or use exact"
+        elif has_endless_worms(point):
+            reason = (
+                "a loop's mean is so large in U(1) that its worms would not close; lower the fugacity, or use exact"
+            )
         else:
             return None
         return f"flux does not apply at {point}, since {reason}"

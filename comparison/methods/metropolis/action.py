@@ -35,7 +35,7 @@ class PointArrays(NamedTuple):
 
     Attributes:
         taus: τ in space, and τ₊t and τ₋t along the last axis. Their type is complex at a complex point.
-        fugacities: Of each quark and its antiquark in turn. At a real point, only a linear model may have complex
+        fugacities: Of each quark and its antiquark in turn. At a real point, only linear quarks may have complex
             ones. They have a column for each walker if one call runs several chains.
         width: The size of the Metropolis proposals, as `update.proposal` defines it.
     """
