@@ -64,6 +64,9 @@ def find_peak(x: np.ndarray, y: np.ndarray, error: np.ndarray) -> Peak | None:
         if points.sum() > degree
     ]
     position_error, height_error = np.hypot(noise, abs(np.array(others) - [offset, height]).max(axis=0))
+    if len(others) == 1:
+        # No point is left to show how lopsided the peak is. The width √(height/|a|) sets the scale of its cubic term.
+        position_error = np.hypot(position_error, -x[0] * x[-1] / (3 * np.sqrt(height / -a)))
     return Peak(centre + offset, position_error, height, height_error)
 
 
