@@ -17,7 +17,7 @@ from reference import InputError, Lattice, Model, Point
 from reference.exact import is_cheap
 
 TAUS = 1e-5, 5
-# The range of the larger fugacity h. Its upper end saturates the loop of a linear model, or fills a determinant.
+# The range of the larger fugacity h. Its upper end saturates the loop of linear quarks, or fills a determinant.
 FIELDS, FILLINGS = (1e-6, 100), (1e-6, 1e4)
 LARGEST_MU = 5
 # Exact values exist on these lattices, and for a discrete group on the thin ones too.

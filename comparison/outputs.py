@@ -171,7 +171,8 @@ class Run(make_dataclass("Fields", _FIELDS, frozen=True)):  # type: ignore[misc]
                 if not (found := [cell for cell in present if _is_same(name, cell, value)]):
                     raise InputError(f"no row has {name} = {value}; they have {', '.join(map(str, present))}")
                 chosen += found
-            rows = rows[cells.isin(chosen)]
+            # Any choice of distances keeps the quantities that have none.
+            rows = rows[cells.isin(chosen) | cells.isna()]
         return rows
 
     def _load(self, method: str, where: dict[str, Any], binned: bool) -> tuple[Job, History]:

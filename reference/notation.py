@@ -23,7 +23,8 @@ def with_error(value: float, error: float) -> str:
         digits, _, exponent = f"{value:.15e}".partition("e")
         return f"{with_error(float(digits), error / value * float(digits))}e{exponent}"
     if error <= max(2e-9, 1e-7 * abs(value)):
-        return f"{round(value, 8) + 0.0:.7g}"
+        # Rounding hides the noise in an exact zero, and must keep the digits of a small value.
+        return f"{round(value, 8 if abs(value) < 1e-5 else 11) + 0.0:.7g}"
     # The error is rounded first, since 0.00996 has the two digits 0.010. Adding 0.0 below turns -0.0 into 0.0.
     decimals = 1 - math.floor(math.log10(float(f"{error:.1e}")))
     if decimals <= 0:

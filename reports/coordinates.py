@@ -58,12 +58,12 @@ def is_complex(rows: pd.DataFrame) -> pd.Series:
 
 
 def fugacity(rows: Any, mu: Any = None) -> Any:
-    """h = κ exp(μ) in the `rows`, or in one row. Another `mu` may take the place of their own."""
+    """κ exp|μ|, the larger of h and h̄, in the `rows` or in one row. Another `mu` may take the place of their own."""
     # A tick can lie so far beyond the points that exp would overflow.
-    return rows[FIELDS[0]] * np.exp(np.minimum(rows[SCANNED] if mu is None else mu, 700))
+    return rows[FIELDS[0]] * np.exp(np.minimum(abs(rows[SCANNED] if mu is None else mu), 700))
 
 
-def is_cold(rows: Any) -> bool:
+def shows_fugacity(rows: Any) -> bool:
     """Whether h is shown beside μ in these `rows`, or in one row. It must be real, and κ below COLD."""
     kappa = rows.get(FIELDS[0], 0)
     return bool(np.all((kappa > 0) & (kappa < COLD) & (rows.get(SCANNED + IMAGINARY, 0) == 0)))
@@ -80,7 +80,7 @@ def cells_of(rows: pd.DataFrame, name: str) -> dict[str, pd.Series]:
     cells = {name: values.map(number)}
     if name == ORDERING and np.any(factors := rows.get(BETA_PER_TAU)):
         cells["beta"] = (factors * values).map(number).where(factors != 0, "")
-    if name == SCANNED and is_cold(rows):
+    if name == SCANNED and shows_fugacity(rows):
         cells["h"] = fugacity(rows).map("{:.3g}".format)
     return cells
 

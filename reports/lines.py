@@ -26,7 +26,7 @@ from reports.coordinates import (
     PHASE,
     SYMBOLS,
     beside_beta,
-    is_cold,
+    shows_fugacity,
     with_polar,
 )
 from reports.rows import groups, matching
@@ -59,7 +59,7 @@ class Line:
         # The name of a lone point has both parts of its coupling, so neither is stated here.
         is_alone = len(self.points) == 1
         name = describe(self.first, along=[self.axis, self.axis + IMAGINARY] if is_alone else [self.axis])
-        if self.axis == SCANNED and is_cold(self.points):
+        if self.axis == SCANNED and shows_fugacity(self.points):
             name += f" (h = 1 at {self.symbol} = {-math.log(self.first[FIELDS[0]]):.2f})"
         return name
 

@@ -20,7 +20,7 @@ from reports.lines import describe
 from reports.rows import groups, listed, matching
 from reports.tables import RunTables, ScanTables
 
-MOST_SCANS = 2
+MOST_SCANS = 3
 MOST_MAPS = 6
 # A bound is the value plus this many errors.
 BOUND_IN_ERRORS = 3
@@ -46,9 +46,11 @@ def section(run: RunTables) -> Iterator[Block]:
     if planes := verdicts.planes(true)[0][:MOST_MAPS]:
         arguments = true, vars(run), planes, run.about.models, OSCILLATION_MARKS
         yield figure("oscillations", "Where the true correlators oscillate.", verdicts.maps, *arguments)
-    # Scans with a resolved oscillation come first.
+    # Scans that set a method against the truth come first, and among those the ones with a resolved oscillation.
     lines = scans.most_telling([line for line in run.lines if line.of(trusted).place.nunique() > 1], run)
-    lines.sort(key=lambda line: "resolved" not in set(line.of(trusted).oscillation))
+    lines.sort(
+        key=lambda line: (line.of(trusted).pull.isna().all(), "resolved" not in set(line.of(trusted).oscillation))
+    )
     for number, line in enumerate(lines[:MOST_SCANS], 1):
         caption = (
             f"The lightest mass on {line}. Correlators fall as exp(−Re m t), and oscillate with the period 2π/Im m."

@@ -29,7 +29,8 @@ def as_tex(text: str) -> str:
 
 def label_as_tex(label: str) -> str:
     r"""A `label` of our own, in which a mean such as ⟨P*⟩ is one formula: `$\langle P^* \rangle$`."""
-    return re.sub(r"\\langle\$(.*?)\$\\rangle", r"\\langle \1 \\rangle", as_tex(label).replace("{*}", "^*"))
+    text = as_tex(label).replace("{*}", "^*").replace(r"Z/Z\_pq", "$Z/Z_{pq}$")
+    return "$h$" if label == "h" else re.sub(r"\\langle\$(.*?)\$\\rangle", r"\\langle \1 \\rangle", text)
 
 
 def number_as_tex(number: str) -> str:

@@ -84,7 +84,7 @@ def test_the_pressure_is_drawn_against_mu_or_h(cold):
 
 def test_a_table_has_the_pressure_beside_the_density_with_all_its_decades(cold):
     heading, first, _, last = (line for line in cold.to_latex(["density", "pressure"]).splitlines() if "&" in line)
-    assert heading == r"$\mu$ & h & pressure & method & density \\"
+    assert heading == r"$\mu$ & $h$ & pressure & method & density \\"
     # Far below the onset, the density is 12h³.
     assert re.match(r"\$224\$ & \$0.00191\$ & .* & exact & \$8\.415\S* \\times 10\^\{-8\}\$", first)
     assert last.startswith("$236$ & $312$ & $34.4")

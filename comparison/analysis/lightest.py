@@ -23,6 +23,7 @@ from comparison.analysis.statistics.control_variates import BINS_FOR_EACH, in_bi
 from comparison.analysis.statistics.gamma import Estimate
 from comparison.analysis.statistics.linear import Linear
 from comparison.analysis.two_states import Range, fitted, pairs_at
+from comparison.analysis.unseen import LARGEST_SHARE
 from reference import Point
 from reference.action import log_factor
 from reference.observables import Key, as_complex
@@ -89,8 +90,12 @@ def _fit_from(
     bins = in_bins(np.dstack([correlators[key].delta for key in span.parts()]), size).reshape(count, -1)
     mass, error = fitted(span, [estimates[key] for key in span.parts()], bins)
     real = Estimate(mass.real, error)
+    # An entry near zero is `rare` for its own size, though its error has the bound on what the run may have missed.
+    # Here that bound need only be small beside the whole matrix.
+    harmless = LARGEST_SHARE * max(abs(part.value) for part in needed.values())
     for key, part in needed.items():
-        real = real.resting_on(part, f"in {key}")
+        if not (part.status == Status.RARE and part.measured and part.error < harmless):
+            real = real.resting_on(part, f"in {key}")
     return FittedMass(mass, real if spare >= 1 else real.flagged(Status.SHORT, "the covariance needs more samples"))
 
 

@@ -19,7 +19,16 @@ from matplotlib.ticker import NullLocator
 
 from reference.couplings import ORDERING, SCANNED
 from reference.observables import IMAGINARY
-from reports.coordinates import BETA_PER_TAU, COMPLEX_AXES, FIELDS, IMAGINARY_TAU, SYMBOLS, TAU, fugacity, is_cold
+from reports.coordinates import (
+    BETA_PER_TAU,
+    COMPLEX_AXES,
+    FIELDS,
+    IMAGINARY_TAU,
+    SYMBOLS,
+    TAU,
+    fugacity,
+    shows_fugacity,
+)
 from reports.figures.style import FAINT, TRUTH_LINE, UNJOINED, UNTRUSTED, Look, Styles
 
 # The text width of a journal's page, in inches.
@@ -194,7 +203,7 @@ def label_coupling(axis: Axis, name: str, rows: pd.DataFrame) -> None:
     if name in (ORDERING, IMAGINARY_TAU) and factor and not others:
         label = f"{label.replace(TAU, 'β')} ({label})"
         axis.set_major_formatter(lambda tau, _: f"{factor * tau:g}{between}({tau:g})".replace("-", "−"))
-    if name == SCANNED and is_cold(rows) and rows[FIELDS[0]].nunique() == 1:
+    if name == SCANNED and shows_fugacity(rows) and rows[FIELDS[0]].nunique() == 1:
         label += " (h)"
         axis.set_major_formatter(lambda mu, _: f"{mu:g}{between}({fugacity(rows.iloc[0], mu):.3g})".replace("-", "−"))
     axis.set_label_text(label)

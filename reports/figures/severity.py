@@ -43,7 +43,7 @@ def equation_of_state(scan: ScanTables, verdicts: pd.DataFrame) -> Figure:
     # The truth has no pull of its own. A scan may have it from `exact` at some points, and from flux at the others.
     true = density[density.method.isin(TRUTH_STYLES) & density.pull.isna()]
     clear = true.value[(true.status == "ok") & (true.value > 3 * true.error)]
-    is_wide = clear.max() > WIDE_RANGE * clear.min()
+    is_wide = not (true.value < -3 * true.error).any() and clear.max() > WIDE_RANGE * clear.min()
     figure, (grid,) = panels(1, 2 + is_wide, 2.4, sharex=True)
     pressure = scan.severity.assign(value=scan.severity.pressure, error=scan.severity.pressure_error)
     entries = {"truth": TRUTH_STYLES[""] | {"markersize": 2}}
