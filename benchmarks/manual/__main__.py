@@ -6,6 +6,7 @@ from benchmarks.manual.atlas import atlas, atlas_maps
 from benchmarks.manual.atlas_tables import atlas_failures, atlas_fields, atlas_lattices
 from benchmarks.manual.diagnostics import warnings
 from benchmarks.manual.gauge import gauge_phases, gauge_strengths, gauge_warnings, gauge_zeros
+from benchmarks.manual.heavy_dense import heavy_dense
 from benchmarks.manual.listings import causes, columns, diagnostics, rules, settings, statuses
 from benchmarks.manual.published import phase_diagram, published
 from benchmarks.manual.rivals import costs
@@ -22,7 +23,7 @@ QUICK: list[Part] = [
 ]  # fmt: skip
 BY_NAME: list[Part] = [
     atlas, atlas_maps, suite_truth, suite_scores, determinant, remedies, xy, walkthrough, published, phase_diagram,
-    gauge_zeros, gauge_phases, gauge_warnings, gauge_strengths,
+    gauge_zeros, gauge_phases, gauge_warnings, gauge_strengths, heavy_dense,
     warnings, costs, sectors, *calibration.PARTS, *speed.PARTS,
 ]  # fmt: skip
 

@@ -92,8 +92,7 @@ class Task:
             estimate.is_ok and estimate.error <= self._precision
             for job in self._jobs
             for key, estimate in job.method.outcome(job.point, history).estimates.items()
-            if key.observable
-            in ((*INTEGRATED, job.node) if job.node else with_imaginary(job.point, job.point.model.deciding))
+            if key.observable in _held_to_precision(job)
         )
 
     def resume(self) -> None:
@@ -229,3 +228,8 @@ def _next_check(rounds: int) -> int:
     while check <= rounds:
         check += check // 2
     return check
+
+
+def _held_to_precision(job: Job) -> list[str]:
+    """The observables whose errors must reach the precision."""
+    return [*INTEGRATED, job.node] if job.node else with_imaginary(job.point, job.point.model.deciding)
