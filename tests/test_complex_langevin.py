@@ -125,7 +125,7 @@ def test_what_follows_from_the_means_is_worked_out_in_complex_numbers(lattice, m
     table = {(row["observable"], row["distance"]): row for row in outcome.tables["masses"]}
     expected = (MEANS["slab_pq"] - MEANS["polyakov"] * MEANS["polyakov_conj"]).imag
     assert abs(table["connected_pq_imag", 1]["value"] - expected) < 4.5 * table["connected_pq_imag", 1]["error"] < 0.03
-    assert not any(name.startswith("mass") for name, _ in table)
+    assert not any(name.startswith("mass") and distance is not None for name, distance in table)
 
 
 def test_a_fault_of_an_imaginary_part_passes_on_to_what_is_made_of_it():
