@@ -14,7 +14,7 @@ from reference.statuses import Status
 OSCILLATING = Point(16, 0.5, 0.01, 4, "z3")
 
 
-def outcomes(point, noise, repeats=1, is_relative=False):
+def outcomes(point, noise, repeats=1, is_relative=False, **names):
     """From exact means with the error `noise`, of which much is slow, and shared by all distances."""
     values, random = exact.solve(point).values, np.random.default_rng(0)
     means = {key.observable: [] for key in values if key.observable.startswith(("polyakov", "corr"))}
@@ -27,7 +27,7 @@ def outcomes(point, noise, repeats=1, is_relative=False):
             series = mean + 28 * noise * np.abs(mean if is_relative else 1) * (
                 shared + random.normal(size=(4, 400, len(mean)))
             )
-            data[name.replace("corr", "slab")] = series if "corr" in name else series[..., 0]
+            data[names.get(name, name.replace("corr", "slab"))] = series if "corr" in name else series[..., 0]
         yield analyse_chains(point, History((Chain("any"),) * 4, data, 0))[0]
 
 
@@ -64,6 +64,12 @@ def test_correlators_that_fall_by_many_powers_of_ten_give_the_mass():
     point = Point(10, 0.01, 0, 0, "z3")
     mass, error, status = fitted(*outcomes(point, 0.01, is_relative=True))
     assert status == "ok" and error < 0.01 and abs(mass - true_mass(point)) < 4 * error
+
+
+def test_the_loops_of_the_slabs_are_enough():
+    names = {"polyakov": "slab_p", "polyakov_conj": "slab_q"}
+    mass, error, status = fitted(*outcomes(OSCILLATING, 2e-4, **names))
+    assert status == "ok" and error < 0.1 and abs(mass - true_mass(OSCILLATING)) < 4 * error
 
 
 def test_the_error_holds_where_the_two_masses_meet():

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from comparison.analysis.history import History
-from comparison.analysis.masses import sites_summed
+from comparison.analysis.masses import LOOPS, sites_summed
 from comparison.analysis.outcome import Estimates
 from comparison.analysis.statistics.control_variates import BINS_FOR_EACH, in_bins
 from comparison.analysis.statistics.gamma import Estimate
@@ -64,7 +64,7 @@ def fits(point: Point, correlators: Mapping[Key, Linear], estimates: Estimates, 
     if point.uncoupled or (point.lattice.dimension == 1 and point.link_asymmetry > 1):
         return found
     # The fits end at correlators that are missing, constant or not finite, or that no two states can give.
-    with suppress(KeyError, ValueError, np.linalg.LinAlgError), np.errstate(all="ignore"):
+    with suppress(KeyError, ValueError, ArithmeticError), np.errstate(all="ignore"):
         for first in point.lattice.distances[:-1]:
             fit = _fit_from(first, point, correlators, estimates, warm)
             found |= fit.estimates(first)
@@ -115,7 +115,9 @@ def best_range(point: Point, limits: Estimates) -> Estimates:
         )
     if not by_first:
         return {}
-    values = as_complex(point, {key: result.value for key, result in limits.items()})
+    # A judged file may have measured its loops apart from its correlators. The largest loop then bounds them.
+    values = dict.fromkeys(map(Key, LOOPS.values()), point.model.group.largest_loop)
+    values |= as_complex(point, {key: result.value for key, result in limits.items()})
     with np.errstate(all="ignore"):
         candidates = [_with_range_error(point, values, by_first, first) for first in range(len(by_first))]
     sound = [fit for fit in candidates if fit.real.is_ok]

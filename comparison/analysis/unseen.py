@@ -120,7 +120,7 @@ def _slopes(point: Point, key: Key, values: Mapping[Key, Any]) -> list[tuple[Key
         return [(Key(SQUARES[key.observable]), point.lattice.volume)]
     if parts := masses.parts_of(key):
         # A connected correlator is sites · (⟨AB⟩ - ⟨A⟩⟨B⟩), and its parts are ⟨A⟩, ⟨B⟩ and ⟨AB⟩.
-        a, b = (values[loop] for loop in parts[:2])
+        a, b = (values.get(loop, math.nan) for loop in parts[:2])
         return list(zip(parts, masses.sites_summed(point, key) * np.abs([b, a, 1]), strict=True))
     # Any other quantity is differentiated numerically.
     at = {part: values[part] for part in parts_of(key) if part in values}
