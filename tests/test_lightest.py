@@ -17,7 +17,7 @@ OSCILLATING = Point(16, 0.5, 0.01, 4, "z3")
 def outcomes(point, noise, repeats=1, is_relative=False, **names):
     """From exact means with the error `noise`, of which much is slow, and shared by all distances."""
     values, random = exact.solve(point).values, np.random.default_rng(0)
-    means = {key.observable: [] for key in values if key.observable.startswith(("polyakov", "corr"))}
+    means = {key.observable: [] for key in values if key.observable.startswith(("polyakov", "energy", "corr"))}
     for key in values:
         means.get(key.observable, []).append(values[key])
     for _ in range(repeats):
