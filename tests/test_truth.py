@@ -53,6 +53,8 @@ def test_flux_and_reweighting_hold_their_errors_at_random_points_of_every_model(
     # Each model gets one of the two lattices, since each pair must be compiled.
     points = draw_points(36, seed=1, models=USUAL_MODELS[::2], lattices=("5",))
     points += draw_points(36, seed=2, models=USUAL_MODELS[1::2], lattices=("2x2",))
+    # Past this τ, an exact value on the ring in SU(3) takes as long as thirty other points.
+    points = [point for point in points if point.tau < 3 or point.model.group.is_abelian]
     done = run(scan=list(map(scan_of, points)), methods=["exact", "flux", "reweighting"], samples=200)
     assert "disagrees" not in set(done.verdicts.verdict)
     for method in ("flux", "reweighting"):
