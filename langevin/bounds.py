@@ -5,7 +5,6 @@ A study is planned from these bounds, so this module loads no JAX.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
@@ -51,15 +50,9 @@ def link_force(point: Point) -> float:
         return 2 * largest_loop * point.neighbour_coupling
     # A linear link's force is divided by its weight. One link is taken at its least weight, and all at the typical
     # loop L = 1. So this is an estimate, and no strict bound.
-    sizes = [abs(forward) + abs(backward) for forward, backward in _links(point)]
-    steepest = largest_loop * max(sizes, default=0) / max(least_link(point), 1e-100)
+    sizes = [abs(forward) + abs(backward) for forward, backward in point.couplings_by_axis]
+    steepest = largest_loop * max(sizes, default=0) / max(point.least_link, 1e-100)
     return min(steepest, STEEPEST_LINK / largest_loop) + sum(2 * largest_loop * size / (1 + size) for size in sizes)
-
-
-def least_link(point: Point) -> float:
-    """The least real part of a linear link's weight on the group, at this `point`. For any other link it is 1."""
-    products = (point.model.group.least_product(forward + backward.conjugate()) for forward, backward in _links(point))
-    return 1 + min(products, default=0) * point.model.has_linear_links
 
 
 def stays_on_group(point: Point) -> bool:
@@ -68,11 +61,6 @@ def stays_on_group(point: Point) -> bool:
     That includes real links that change sign. The process then samples the modulus of the weight.
     """
     return point.has_real_weight if point.model.has_linear_links else point.is_real
-
-
-def _links(point: Point) -> Iterator[tuple[complex, complex]]:
-    """τ₊ν and τ₋ν for each axis."""
-    return zip(point.link_couplings[0::2], point.link_couplings[1::2], strict=True)
 
 
 @lru_cache(maxsize=1024)

@@ -178,6 +178,11 @@ class Point:
         return [self.tau * factor for factor in self.link_factors]
 
     @property
+    def couplings_by_axis(self) -> list[tuple[Any, Any]]:
+        """τ₊ν and τ₋ν for each axis."""
+        return list(zip(self.link_couplings[0::2], self.link_couplings[1::2], strict=True))
+
+    @property
     def link_asymmetry(self) -> float:
         """|τ₊t/τ₋t|, or its inverse if that is larger."""
         sizes = list(map(abs, self.link_factors[-2:]))
@@ -237,10 +242,14 @@ class Point:
     @property
     def links_change_sign(self) -> bool:
         """Whether a linear link's real part is negative somewhere on the group. In SU(3) it is so past τ = 1/9."""
-        if not self.model.has_linear_links:
-            return False
-        pairs = zip(self.link_couplings[0::2], self.link_couplings[1::2], strict=True)
-        return any(self.model.group.least_product(forward + backward.conjugate()) < -1 for forward, backward in pairs)
+        return self.least_link < 0
+
+    @property
+    def least_link(self) -> float:
+        """The least real part of a linear link's weight on the group. For any other link it is 1."""
+        axes = self.couplings_by_axis if self.model.has_linear_links else []
+        products = (self.model.group.least_product(forward + backward.conjugate()) for forward, backward in axes)
+        return 1 + min(products, default=0)
 
     @property
     def is_neutral(self) -> bool:

@@ -83,8 +83,8 @@ def of_linear_links(point: Point) -> list[dict[str, Events]]:
     p, alone = np.outer(left, right.conj()).ravel(), np.outer(left_weights, right_weights).ravel()
     q, found = p.conj(), []
     counts = (1 + (extent == 2) for extent in point.lattice.extents)
-    axes = zip(point.link_couplings[0::2], point.link_couplings[1::2], counts, strict=True)
-    for forward, backward, count in dict.fromkeys(axes):
+    axes = zip(point.couplings_by_axis, counts, strict=True)
+    for (forward, backward), count in dict.fromkeys(axes):
         # Along an extent of 2, a second link joins the same two sites in the other direction.
         hops = np.array([forward * p + backward * q, forward * q + backward * p][:count])
         weights, slopes = alone * abs(NEARLY_ONE + hops).prod(axis=0), hops / (NEARLY_ONE + hops)

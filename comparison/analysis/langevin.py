@@ -16,7 +16,6 @@ from comparison.analysis.diagnostics.criteria import NEAR_ZERO, share_near_zeros
 from comparison.analysis.history import History
 from comparison.analysis.outcome import Outcome
 from comparison.analysis.statistics.extrapolation import Order
-from langevin.bounds import least_link
 from reference import Point
 from reference.sampling import WALKERS
 from reference.statuses import Status
@@ -46,7 +45,7 @@ def analyse_langevin(
     is_rough = meets_poles(history) or np.mean(history.data.get("first_order", 0)) > MOST_FIRST_ORDER
     # The power may then fall to 1. If a link has a double zero on the group, the energy's pole cancels it. So the sites
     # within √step of it, which no step resolves, count in full, and the power falls to 1/2.
-    lowest = 0.5 if least_link(point) < NEAR_ZERO else 1
+    lowest = 0.5 if point.least_link < NEAR_ZERO else 1
     # A scheme whose own power is about that low has nothing to lose.
     if order and order.power > 1.5 * lowest and is_rough:
         # `Order` takes the middle and the half width of the range, so 1 to 2 becomes 1.5 ± 0.5.

@@ -29,7 +29,6 @@ from comparison.analysis.weights import SOUND
 from comparison.methods.langevin import Langevin, Part
 from comparison.methods.simulation import Simulation
 from comparison.methods.step_sizes import steps_of
-from langevin.bounds import least_link
 from langevin.steps import strides
 from reference import Point
 from reference.observables import MEASURED, MOMENTS, Key
@@ -59,7 +58,7 @@ class Reweighted(Langevin):
     def _free_chains(self, point: Point) -> list[Chain]:
         """The chains at κ = 0. There are none with μ or a pole on the links, since κ = 0 is then not safe either."""
         # Without a field there is nothing to put back, and direct chains do the same job.
-        if point.model.link_charge or least_link(point) < NEAR_ZERO or not 0 < _total_field(point) <= NEVER_FREE:
+        if point.model.link_charge or point.least_link < NEAR_ZERO or not 0 < _total_field(point) <= NEVER_FREE:
             return []
         # A rotated start would add nothing, since each configuration already stands for all its rotations.
         return [chain for chain in self.chains(replace(point, kappa=0)) if chain.start != "rotated"]
