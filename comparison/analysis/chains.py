@@ -108,8 +108,10 @@ def without_rounding(point: Point, quantities: dict[Key, Linear]) -> dict[Key, L
     """
     cleaned, limit = dict(quantities), ONLY_ROUNDING if point.is_complex else unseen.ROUNDING
     for key, quantity in quantities.items():
+        if not vanishes(point, key):
+            continue
         size = max(1, *(abs(quantities.get(part, quantity).value) for part in (key.real, key.imag)))
-        if vanishes(point, key) and (abs(quantity.samples()) < limit * size).all():
+        if (abs(quantity.samples()) < limit * size).all():
             cleaned[key] = 0 * quantity
     return cleaned
 
